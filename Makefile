@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SOURCES := $(sort $(shell find codegen derivations toolkit -name '*.py' -o -name '*.c' -o -name '*.tex'))
 INSTALLED := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: install demo test lint notebooks bench clean
+.PHONY: install demo test sweep lint notebooks bench clean
 
 install: $(INSTALLED)
 
@@ -14,7 +14,10 @@ demo: install
 	$(BIN)/markopula derive examples/example_3_4_4.toml --out out
 
 test: install
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+sweep: install
+	$(BIN)/pytest -q -n 2 --dist worksteal -rxX tests/sweep
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,25 +1,25 @@
 """A generated module, loaded and ready to be verified."""
 
 import pickle
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from markopula.codegen.backends import Generated, generate
-from markopula.codegen.backends.c.building import load_library
+from markopula.codegen.backends.c.building import load_library, toolchain
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.loading import load_module
 from markopula.codegen.program import Program
 from markopula.codegen.runtime.measures import _pointwise
-from markopula.codegen.verification import Check, Report, verify
+from markopula.codegen.verification import Report
 
 
 def _load(generated: Generated) -> ModuleType:
     in_c = any(name.endswith(".c") for name in generated.files)
     # The library is part of what the module is, and so of its name.
-    module = load_module(generated.python, identity=repr(generated.files) * in_c)
+    module = load_module(generated.python, repr(generated.files) + toolchain() if in_c else "")
     if in_c and vars(module).get("_library") is None:
         vars(module)["_library"] = load_library(generated.files)
     vars(module)["_portable"] = partial(_function, generated)
@@ -45,34 +45,35 @@ class Compiled:
     """Fast numeric functions, under the names of the symbolic ones.
 
     `files` holds the generated files by name, and `source` is the main one. `parameters` names the
-    keyword arguments that every function takes. A measure with no formula for the machine is not in
-    the files. It comes from `exact`, one set of parameters at a time.
+    keyword arguments that every function takes. The `exact` measures have no formula for the
+    machine, and are not in the files. They come from the `origin`, the object that was compiled,
+    one set of parameters at a time.
     """
 
     def __init__(
         self,
         program: Program,
         backend: str,
-        checks: Callable[[], Iterable[Check]] = tuple,
-        exact: Mapping[str, Callable[..., Any]] | None = None,
+        exact: Sequence[str] = (),
         name: str = "copula",
         origin: Any = None,
     ) -> None:
         names = [function.name for function in program.functions]
-        self._checks, self._exact, self._origin = checks, exact or {}, origin
+        self._origin = origin
         self._recipe = (
             generate(program, backend, name),
             backend,
             tuple(program.parameters),
             names,
             program.groups,
-            list(self._exact),
+            list(exact),
         )
         self._attach()
 
     def _attach(self) -> None:
         generated, self.backend, self.parameters, names, groups, measures = self._recipe
         self.files, self._module = dict(generated.files), _load(generated)
+        self._EXACT = [name for name in measures if name not in names]
         self.source = next(iter(self.files.values()))
         functions = {name: _function(generated, name, self._module) for name in names}
         vars(self).update({name: partial(self._exactly, name) for name in measures} | functions)
@@ -97,26 +98,24 @@ class Compiled:
         return self._recipe, origin
 
     def __setstate__(self, state: tuple[Any, bytes | None]) -> None:
-        (self._recipe, self._origin), self._checks = state, None  # type: ignore[assignment]
+        self._recipe, self._origin = state
         self._attach()
 
-    def _revived(self) -> "Compiled":
-        """Itself, with the checks and exact measures that pickling left behind."""
-        if self._checks is None:
-            if self._origin is None:
-                raise ArgumentError(
-                    "the formulas could not be pickled with this object; compile again"
-                )
-            twin = pickle.loads(self._origin).compile("numpy")
-            self._checks, self._exact = twin._checks, twin._exact
-        return self
+    def _formulas(self) -> Any:
+        """The object that was compiled."""
+        if self._origin is None:
+            raise ArgumentError("the formulas could not be pickled with this object; compile again")
+        if isinstance(self._origin, bytes):
+            self._origin = pickle.loads(self._origin)
+        return self._origin
 
     def _exactly(self, name: str, /, **parameters: Any) -> Any:
-        values = self._module._evaluate.read(parameters)
-        return _pointwise(
-            self._revived()._exact[name], dict(zip(self.parameters, values, strict=True))
-        )
+        values = dict(zip(self.parameters, self._module._evaluate.read(parameters), strict=True))
+        return _pointwise(partial(self._formulas()._exactly, name), values)
 
-    def verify(self) -> Report:
-        """Compare every function with an independent mpmath reference."""
-        return verify(self._module, self.backend, self._revived()._checks())
+    def verify(self, *, thorough: bool = False) -> Report:
+        """Hold every function against an independent reference, or say why it goes unchecked.
+
+        A `thorough` verification also takes in what is slow, and calls with single points.
+        """
+        return self._formulas()._verify(self, thorough, compiled=self)  # type: ignore[no-any-return]

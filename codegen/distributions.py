@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from typing import Protocol
-
-import mpmath
+from typing import Any, Protocol
 
 from markopula.codegen.fitting import RationalFit, chebyshev_nodes, fit_rational
 from markopula.codegen.graph import (
@@ -29,12 +27,13 @@ from markopula.codegen.graph import (
     sqrt,
     variable,
 )
+from markopula.codegen.precision import mp
 from markopula.codegen.program import Kind, Routine, refine
 from markopula.codegen.roots import lifetime_quantile
 from markopula.codegen.special import Level, cumulative_hazard, horner, split_horner
 
-with mpmath.workdps(30):
-    PI = constant(as_fraction(mpmath.pi))
+with mp.workdps(30):
+    PI = constant(as_fraction(mp.pi))
 _MILLS_SCALE = 5
 _MILLS_TERMS = 27
 # The continued fraction needs this many terms at x**2 = 3 as the degrees of freedom grow.
@@ -63,14 +62,12 @@ def _sides(x: Node, tail: Node) -> Level:
 
 @cache
 def _mills_coefficients() -> list[Node]:
-    def scaled_ratio(z: mpmath.mpf) -> mpmath.mpf:
+    def scaled_ratio(z: Any) -> Any:
         x = _MILLS_SCALE * z / max(1 - z, 1e-9)
-        return mpmath.ncdf(-x) / mpmath.npdf(x) * (x + _MILLS_SCALE)
+        return mp.ncdf(-x) / mp.npdf(x) * (x + _MILLS_SCALE)
 
-    with mpmath.workdps(40):
-        return [
-            constant(float(c)) for c in mpmath.chebyfit(scaled_ratio, [0, 1], _MILLS_TERMS)[::-1]
-        ]
+    with mp.workdps(40):
+        return [constant(float(c)) for c in mp.chebyfit(scaled_ratio, [0, 1], _MILLS_TERMS)[::-1]]
 
 
 def mills_ratio(x: Node) -> Node:
@@ -85,9 +82,9 @@ def _quantile_seed() -> RationalFit:
     """`r - x` in terms of `r = sqrt(-2 log(tail(x)))`."""
 
     def sample(y: Fraction) -> tuple[Fraction, Fraction]:
-        with mpmath.workdps(20):
-            x = 4 * mpmath.mpf(float(y)) / (1.1 - float(y))
-            r = mpmath.sqrt(-2 * mpmath.log(mpmath.ncdf(-x)))
+        with mp.workdps(20):
+            x = 4 * mp.mpf(float(y)) / (1.1 - float(y))
+            r = mp.sqrt(-2 * mp.log(mp.ncdf(-x)))
             return as_fraction(r), as_fraction(r - x)
 
     fit = fit_rational(sample, chebyshev_nodes(100), 5e-7)
@@ -161,7 +158,7 @@ class Student:
         """`log(gamma(a + 1/2) / gamma(a) / sqrt(2 pi a))` at `a = nu / 2`, by Stirling's series."""
         a, shift = self.nu / 2, 10
         terms = [
-            (2 ** Fraction(1 - n) - 2) * Fraction(*map(int, mpmath.bernfrac(n))) / (n * (n - 1))
+            (2 ** Fraction(1 - n) - 2) * Fraction(*map(int, mp.bernfrac(n))) / (n * (n - 1))
             for n in range(2, 18, 2)
         ]
         z = 1 / (a + shift)
@@ -204,10 +201,16 @@ def _tail_fraction(argument: Node, degrees: Node) -> Node:
     """`1 / F(1/2, 1; nu / 2 + 1; -z)`, by Gauss's continued fraction, whose terms are positive."""
     value, k, z, nu = map(variable, ("value", "k", "z", "degrees"))
     term = named("term", k * (nu + k - 1) / ((nu + 2 * k - 2) * (nu + 2 * k)))
+    depth = constant(_DEPTH)
+    for levels in (64, 32, 16, 8):
+        # Each level divides the error by `exp(2 asinh(z**-1/2))` or more, and 20 digits are enough.
+        with mp.workdps(20):
+            reach = float(mp.nstr(mp.sinh(mp.mpf(23) / (levels - 1)) ** -2, 2))
+        depth = select(argument < reach, levels, depth)
     return refine(
         "student_fraction",
         "One level up in the continued fraction for the tail.",
-        state={value: (ONE, 1 + term * z / value), k: (select(argument > 0, _DEPTH, 1), k - 1)},
+        state={value: (ONE, 1 + term * z / value), k: (select(argument > 0, depth, 1), k - 1)},
         given={z: argument, nu: degrees},
         unsettled=k > 1,
         kind=Kind.SERIES,

@@ -11,8 +11,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import mpmath
-
 from markopula.codegen.graph import (
     INFINITY,
     Node,
@@ -23,6 +21,7 @@ from markopula.codegen.graph import (
     select,
     variable,
 )
+from markopula.codegen.precision import mp
 from markopula.codegen.program import Routine
 from markopula.codegen.special import split_horner
 
@@ -32,17 +31,17 @@ _MAGIC = 1.5 * 2**52 + 1023
 
 
 def _fitted(function: Callable[[Any], Any], low: float, high: float, terms: int) -> list[Node]:
-    with mpmath.workdps(60):
-        return [constant(float(c)) for c in mpmath.chebyfit(function, [low, high], terms)[::-1]]
+    with mp.workdps(60):
+        return [constant(float(c)) for c in mp.chebyfit(function, [low, high], terms)[::-1]]
 
 
-with mpmath.workdps(40):
-    _LN2 = as_fraction(mpmath.ln2)
+with mp.workdps(40):
+    _LN2 = as_fraction(mp.ln2)
 # The first part has 32 bits, so its products with exponents are exact.
 _LN2_HIGH = constant(math.floor(_LN2 * 2**32) / 2**32)
 _LN2_LOW = _LN2 - _LN2_HIGH
-_EXPM1 = _fitted(lambda r: mpmath.hyp1f1(1, 3, r) / 2, -0.3467, 0.3467, 11)
-_ATANH = _fitted(lambda z: 2 * mpmath.hyp2f1(1, 1.5, 2.5, z) / 3, 0, 0.02944, 7)
+_EXPM1 = _fitted(lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3467, 0.3467, 11)
+_ATANH = _fitted(lambda z: 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3, 0, 0.02944, 7)
 
 
 def _two_to(biased: Node) -> Node:

@@ -1,5 +1,11 @@
 """The errors that bad input raises."""
 
+import warnings
+from contextvars import ContextVar
+
+# Set while a verification runs, which reports by itself what cannot be computed.
+VERIFYING = ContextVar("verifying", default=False)
+
 
 class MarkopulaError(ValueError):
     """The base of every error that markopula raises on purpose. Its message is one line."""
@@ -26,4 +32,10 @@ class EstimationError(MarkopulaError):
 
 
 class MarkopulaWarning(UserWarning):
-    """Input was repaired or guessed at. The message says how, and by how much."""
+    """Input was repaired or guessed at, or a value could not be found. The message says which."""
+
+
+def warn_of_value(message: str) -> None:
+    """Generated modules warn through this wherever markopula is installed."""
+    if not VERIFYING.get():
+        warnings.warn(message, MarkopulaWarning, stacklevel=2)

@@ -6,9 +6,9 @@ from fractions import Fraction
 from functools import reduce
 
 import flint
-import mpmath
 
 from markopula.codegen.graph import Node, constant
+from markopula.codegen.precision import mp
 from markopula.codegen.special import horner
 
 _HIGHEST_DEGREE = 9
@@ -33,9 +33,9 @@ class RationalFit:
 
 def chebyshev_nodes(count: int) -> list[Fraction]:
     """Short fractions near the Chebyshev points of (0, 1)."""
-    with mpmath.workdps(20):
-        nodes = (mpmath.sinpi(mpmath.mpf(2 * k + 1) / (4 * count)) ** 2 for k in range(count))
-        return [Fraction(int(mpmath.nint(node * 2**20)), 2**20) for node in nodes]
+    with mp.workdps(20):
+        nodes = (mp.sinpi(mp.mpf(2 * k + 1) / (4 * count)) ** 2 for k in range(count))
+        return [Fraction(int(mp.nint(node * 2**20)), 2**20) for node in nodes]
 
 
 def fit_rational(

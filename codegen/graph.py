@@ -16,8 +16,10 @@ from functools import reduce
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
-import mpmath
 import numpy as np
+from mpmath import libmp
+
+from markopula.codegen.precision import mp
 
 Operand: TypeAlias = "Node | Fraction | float"
 
@@ -221,10 +223,8 @@ def _function(
             rough = float(special(rounded(node)))
         if not math.isfinite(rounded(node) + rough) or rough == 0:
             return constant(rough)
-        with mpmath.workdps(25):
-            return constant(
-                as_fraction(exact(mpmath.mpf(node.data.numerator) / node.data.denominator))
-            )
+        with mp.workdps(25):
+            return constant(as_fraction(exact(mp.mpf(node.data.numerator) / node.data.denominator)))
 
     FUNCTIONS[op] = apply
     return apply
@@ -232,17 +232,17 @@ def _function(
 
 def as_fraction(number: Any) -> Fraction:
     """The exact value of an mpmath number."""
-    return Fraction(*map(int, mpmath.libmp.to_rational(mpmath.mpf(number)._mpf_)))
+    return Fraction(*map(int, libmp.to_rational(mp.mpf(number)._mpf_)))
 
 
 FUNCTIONS: dict[str, Callable[[Operand], Node]] = {}
-sqrt = _function("sqrt", mpmath.sqrt, np.sqrt)
-exp = _function("exp", mpmath.exp, np.exp)
-expm1 = _function("expm1", mpmath.expm1, np.expm1)
-log = _function("log", mpmath.log, np.log)
-log1p = _function("log1p", mpmath.log1p, np.log1p)
+sqrt = _function("sqrt", mp.sqrt, np.sqrt)
+exp = _function("exp", mp.exp, np.exp)
+expm1 = _function("expm1", mp.expm1, np.expm1)
+log = _function("log", mp.log, np.log)
+log1p = _function("log1p", mp.log1p, np.log1p)
 # For seeds: a backend may return these two with an error of a tenth.
-rough_log2 = _function("rough_log2", lambda x: mpmath.nint(64 * mpmath.log(x, 2)) / 64, np.log2)
+rough_log2 = _function("rough_log2", lambda x: mp.nint(64 * mp.log(x, 2)) / 64, np.log2)
 rough_exp2 = _function("rough_exp2", lambda x: 2**x, np.exp2)
 # These appear only in users' formulas, and go by NumPy's names.
 RARE_FUNCTIONS = (
@@ -259,7 +259,7 @@ RARE_FUNCTIONS = (
     "arccosh",
 )
 for _name in RARE_FUNCTIONS:
-    _function(_name, getattr(mpmath, _name.replace("arc", "a")), getattr(np, _name))
+    _function(_name, getattr(mp, _name.replace("arc", "a")), getattr(np, _name))
 
 
 def settled(root: Node) -> Node:

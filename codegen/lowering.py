@@ -108,6 +108,8 @@ class Lowering:
             return -level.q
         if self._is_power(e):
             return graph.expm1(self.log(e))
+        if e.is_Pow and e.exp == -1:
+            return -self.less_one(e.base) * self.value(e)
         return self.value(e - 1) if e.is_Add else self.value(e) - 1
 
     def _log(self, e: sp.Expr) -> Node:

@@ -165,6 +165,11 @@ class Function:
     interior: Routine
     boundary: Routine | None = None
 
+    @property
+    def may_fail(self) -> bool:
+        """Whether the interior seeks a root or an integral."""
+        return any(r.kind in (Kind.ROOT, Kind.INTEGRAL) for r in reachable([self.interior]))
+
 
 @dataclass(frozen=True)
 class Program:
@@ -172,8 +177,7 @@ class Program:
 
     `parameters` are in sorted order. Each of `constraints` must be positive for them to be valid.
     `groups` become dictionaries of namespaces: `groups["margins"]["A"]["ppf"]` names the function
-    that the module offers as `margins["A"].ppf`. A program that `tabulates` is given its
-    parameters as scalars, one set of values at a time.
+    that the module offers as `margins["A"].ppf`.
     """
 
     summary: str
@@ -181,11 +185,17 @@ class Program:
     parameters: Sequence[str] = ()
     constraints: Mapping[str, Node] = field(default_factory=dict)
     groups: Mapping[str, Mapping[str, Mapping[str, str]]] = field(default_factory=dict)
-    tabulates: bool = False
     # The range of each parameter that need not be just positive: low, high and two brackets.
     bounds: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
     # Functions of the parameters that the module looks up in a package, as "module:name".
     delegates: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def tabulates(self) -> bool:
+        """Whether a table holds parameters, which must then come one set of values at a time."""
+        entries = (r for f in self.functions if f.boundary for r in (f.interior, f.boundary))
+        tables = (node for r in reachable(entries) for node in r.nodes if node.op == "table")
+        return any(node.op == "parameter" for node in walk(tables))
 
     def entry(self, routine: Routine) -> Routine:
         """A function's routine, taking every parameter."""

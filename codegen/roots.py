@@ -1,5 +1,6 @@
 """The quantile of any lifetime, to full relative accuracy in both tails."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from markopula.codegen.graph import (
@@ -7,6 +8,7 @@ from markopula.codegen.graph import (
     ONE,
     ZERO,
     Node,
+    equal,
     exp,
     expm1,
     log,
@@ -24,6 +26,8 @@ from markopula.codegen.special import cumulative_hazard
 # Newton's method squares the error, so a step this small leaves only rounding.
 LAST_STEP = 4e-9
 _ROUNDING = 4e-16
+# A bracket this narrow in log t has closed. In long double it pins a survival of 1e-100 too.
+_FINEST = 5e-17
 # The longest step in log t while the root has no bracket.
 _LONGEST_STEP = 8
 _SMALLEST = 5e-324
@@ -48,32 +52,48 @@ def lifetime_quantile(
     of time too small for the law to see.
 
     The cumulative hazard is nearly a power of the time at both ends, so Newton's method runs on
-    the logarithms of both. A step covers at most three quarters of what is left of the bracket,
-    which makes it converge from any seed.
+    the logarithms of both. A step that would leave the bracket halves it instead, and steps that
+    make no headway grow. The search ends when the residual is small, or the bracket has closed on a
+    jump. Where the law has no value it turns back, and if the root lies beyond, the result is NaN.
     """
-    t, down, up, target = map(variable, ("t", "room_down", "room_up", "target"))
+    names = ("t", "room_down", "room_up", "earlier_residual", "blind_side", "target")
+    t, down, up, earlier, blind, target = map(variable, names)
     cdf, sf, pdf = map(named, ("cdf", "sf", "pdf"), law(t))
     reached = named("reached", cumulative_hazard(cdf, sf))
     residual = named("residual", log(reached / target))
-    late = named("late", residual > 0)
+    known = named("known", residual >= -INFINITY)
+    # With no value here, the root is sought on the side from which the search came.
+    guess = select(abs(blind) > 0, blind, select(equal(down, up), t - 1, up - down))
+    late = named("late", select(known, residual, guess) > 0)
+    room, behind = named("room", select(late, down, up)), select(late, up, down)
+    side = select(late, 1, -1)
+    # 1 or -1 if the upper or the lower end of the bracket is a time at which the law has no value.
+    blind_now = named("blind", select(known, select(blind * side > 0, 0, blind), side))
+
     newton = named("newton", abs(residual * (reached / t) * (sf / pdf)))
-    room = named("room", select(late, down, up))
-    longest = named("longest", minimum(0.75 * room, _LONGEST_STEP))
-    # Written so that a NaN step, where the law underflows, gives way to the bracket.
-    size = named("size", select(newton < longest, newton, longest))
-    size = select(abs(residual) < _ROUNDING, select(size < LAST_STEP, size, 0), size)
+    is_root = named("is_root", (abs(residual) < LAST_STEP) & (newton < minimum(room, LAST_STEP)))
+    is_exact = named("is_exact", abs(residual) < _ROUNDING)
+    is_closed = named("is_closed", (room - _FINEST) * t < resolution)
+    is_slow = (2 * abs(residual) > abs(earlier)) & (residual * earlier > 0)
+    wished = named("wished", maximum(newton, select(is_slow, 2 * behind, _FINEST / 2)))
+    is_usable = (newton > 0) & (wished < minimum(0.75 * room, _LONGEST_STEP))
+    size = select(is_usable, wished, minimum(room / 2, _LONGEST_STEP))
+    size = named("size", select(is_root, newton, select(is_exact, 0, size)))
     following = maximum(t * exp(select(late, -size, size)), _SMALLEST)
-    large = (size > LAST_STEP) | (abs(residual) > LAST_STEP) | (size >= longest)
-    root, _, _ = refine(
+    is_found = is_root | is_exact | (late & (t <= _SMALLEST))
+    is_lost = select(target >= 0, select(is_closed, abs(blind_now), 0), 1) > 0
+    root, *_ = refine(
         name,
         "One bracketed Newton step in log t towards the target's cumulative hazard.",
         state={
-            t: (maximum(seed, _SMALLEST), following),
+            t: (maximum(seed, _SMALLEST), select(is_lost, math.nan, following)),
             down: (INFINITY, select(late, room - size, size)),
             up: (headroom, select(late, size, room - size)),
+            earlier: (ZERO, residual),
+            blind: (ZERO, blind_now),
         },
         given={target: hazard, **given},
-        unsettled=wanted & large & (size > _ROUNDING / 4 + resolution / t),
+        unsettled=wanted & (select(is_found | is_closed, 0, following) > 0) & (target >= 0),
     )
     return root
 

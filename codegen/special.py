@@ -197,6 +197,16 @@ def log1p_scaled(factor: Node, exponent: Node) -> Node:
     return log1p(factor * exp(capped)) + select(factor > 0, exponent - capped, 0)
 
 
+def log1mexp(x: Node) -> Node:
+    """`log(1 - exp(-x))` for `x >= 0`."""
+    return select(x < 0.7, log(-expm1(-x)), log1p(-exp(-x)))
+
+
+def log1mexp_of_log(size: Node) -> Node:
+    """The same at `x = exp(size)`, which may underflow."""
+    return select(size < -37, size, log1mexp(exp(size)))
+
+
 def log_add(first: Node, *rest: Node) -> Node:
     """The logarithm of the sum of the exponentials."""
     top = maximum(first, *rest)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any, Self
@@ -11,27 +11,28 @@ import sympy as sp
 
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, EstimationError
-from markopula.codegen.verification import Check
+from markopula.codegen.precision import exclusive
 from markopula.derivations import absorption, tails
 from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas import building
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.copulas.family import POSITIVE
-from markopula.derivations.copulas.measures import Chart, P, Q
-from markopula.derivations.copulas.reflection import ReflectedForms
+from markopula.derivations.copulas.measures import NAMES, Chart, P, Q
 from markopula.derivations.exponential import Instant
 from markopula.derivations.formulas import Formula, Workings, probability
 from markopula.derivations.implicit import Quantile
 from markopula.derivations.inverse import invert
-from markopula.derivations.machine.chain_forms import ChainForms
+from markopula.derivations.machine.chain_forms import ChainForms, ManyChainForms
 from markopula.derivations.machine.copula import CopulaCode
-from markopula.derivations.machine.forms import Forms
-from markopula.derivations.machine.margin import MarginCode, tabulates
+from markopula.derivations.machine.forms import Forms, ManyForms
+from markopula.derivations.machine.margin import MarginCode
 from markopula.derivations.marginal import Marginal
 from markopula.derivations.process import Mark, Process
-from markopula.derivations.reference.checks import copula_checks, margin_checks
+from markopula.derivations.reference.chain_copula import FromChain
+from markopula.derivations.reference.copula import Reference
 from markopula.derivations.regions import by_regions
 from markopula.derivations.transition import transitions
+from markopula.derivations.verification.margins import Margins
 from markopula.derivations.view import View
 
 
@@ -91,6 +92,7 @@ class ChainCopula(Copula):
         value = self._in_one_region(tuple(range(self.dimension)), levels)
         return super().pdf(*levels) if value is None else value
 
+    @exclusive
     def compile(self, backend: str = "numba", name: str = "copula") -> Compiled:
         """Fast numeric functions with the same names, `hinv1`, `hinv2`, `rvs` and `margins`."""
         view = self._view
@@ -101,17 +103,19 @@ class ChainCopula(Copula):
             own = MarginCode(process, tag).functions(invertible=True, prefix=f"margin_{tag}_")
             margins[firm] = {f.name.rpartition("_")[2]: f.name for f in own}
             functions += own
-        options = {"groups": {"margins": margins}, "tabulates": tabulates(view.process, *processes)}
-        program = building.program(self, functions, **options)
+        program = building.program(self, functions, groups={"margins": margins})
+        return Compiled(program, backend, NAMES, name, self)
 
-        def checks() -> Iterator[Check]:
-            names = [function.name for function in functions]
-            for values in view.parameter_choices():
-                yield from copula_checks(view.definition, self._survival, values, names)
-                for firm, own_names in enumerate(margins.values()):
-                    yield from margin_checks(view.definition, firm, values, own_names)
+    def _reference(self) -> Reference:
+        return FromChain(self._view.definition, [self._survival] * self.dimension)
 
-        return Compiled(program, backend, checks, building.exact_measures(self), name, self)
+    def _margins_to_check(self) -> Margins:
+        tags = zip(self.firms, self._view.tags, strict=True)
+        return Margins(self._view.definition, {firm: f"margin_{tag}_" for firm, tag in tags})
+
+    @property
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return self._view.exit_rates
 
     def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         own = {symbol: value for symbol, value in change.items() if symbol in self._free}
@@ -191,9 +195,9 @@ class ChainCopula(Copula):
         """Showing an object must be quick, and a large chain's formula is too long anyway."""
         return super()._repr_latex_() if len(self._view.process.states) <= 16 else None
 
-    def _forms(self) -> Forms:
-        forms = ChainForms(self._view)
-        return ReflectedForms(forms, flips_u=True, flips_v=True) if self._survival else forms
+    def _forms(self) -> Forms | ManyForms:
+        kind = ChainForms if self.dimension == 2 else ManyChainForms
+        return kind(self._view, [self._survival] * self.dimension)
 
     @cached_property
     def _quantiles(self) -> tuple[list[Instant], list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:

@@ -14,6 +14,7 @@ import sympy as sp
 from flint import arb
 
 from markopula.codegen.errors import ArgumentError
+from markopula.codegen.precision import exclusive
 
 # A ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
@@ -156,6 +157,7 @@ def as_float(ball: Any, digits: int) -> sp.Float:
     return sp.Float._new(mpmath.libmp.from_man_exp(mantissa, exponent, bits, "n"), bits, zero=False)
 
 
+@exclusive
 def _refined(attempt: Callable[[Balls], Any], values: Mapping[sp.Expr, Any], bits: int) -> Any:
     """The first result of `attempt` that is not None, as the precision doubles."""
     extra = 32
@@ -204,6 +206,12 @@ def is_costly(*expressions: sp.Basic) -> bool:
     return any(part.costly for x in expressions for part in x.atoms(Enclosed))
 
 
+def nesting(expression: sp.Basic) -> int:
+    """How deeply integrals and implicit functions lie within each other."""
+    return max((1 + nesting(x.expr) for x in expression.atoms(sp.Lambda)), default=0)
+
+
+@exclusive
 def cancels_deeply(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> bool:
     """Whether the value loses more digits than SymPy's `evalf` can be relied on to make up."""
     if is_costly(expression, *values.values()):
@@ -238,6 +246,16 @@ class Enclosed(sp.Expr):  # type: ignore[misc]
 
 
 _evaluated = lru_cache(maxsize=1024)(evaluate)
+
+
+class Sealed(sp.Lambda):  # type: ignore[misc]
+    """A `Lambda` that keeps its cases to itself.
+
+    SymPy lifts every `Piecewise` out of a condition, and would take the bound variable with it.
+    """
+
+    def has(self, *patterns: Any) -> bool:
+        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
 
 
 class Cancelling(Enclosed):

@@ -11,9 +11,9 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.roots import lifetime_quantile
 from markopula.codegen.special import cumulative_hazard
-from markopula.derivations.evaluation import Balls, Enclosed
+from markopula.derivations.evaluation import Balls, Enclosed, Sealed
 
-_MOST_STEPS = 400
+_SEARCH_STEPS = 100
 
 
 class Quantile(Enclosed):
@@ -24,7 +24,7 @@ class Quantile(Enclosed):
     def __new__(cls, level: sp.Expr, cdf: sp.Lambda) -> sp.Expr:
         if level.is_number and (level.is_zero or (level - 1).is_zero):
             return sp.S.Zero if level.is_zero else sp.oo
-        return sp.Expr.__new__(cls, level, cdf)
+        return sp.Expr.__new__(cls, level, Sealed(*cdf.args))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         level, cdf = self.args
@@ -52,25 +52,36 @@ class Quantile(Enclosed):
         (t,) = cdf.variables
         density = _derivative(cdf.expr, t)
         at = balls.binding(cdf)
-        low, high, time = arb(0), arb("inf"), arb(1)
-        for step in range(_MOST_STEPS):
+
+        def proved(time: Any, *radii: Any) -> Any:
+            """The smallest of these balls over which the function is sure to pass the level."""
+            for radius in radii:
+                if at(time - radius)(cdf.expr) < level < at(time + radius)(cdf.expr):
+                    return arb(time, radius)
+            return arb("nan")
+
+        low, high, time, previous = arb(0), arb("inf"), arb(1), arb("inf")
+        finest = arb(2) ** (8 - flint.ctx.prec)
+        for step in range(_SEARCH_STEPS + 2 * flint.ctx.prec):
             here = at(time)
             excess, slope = here(cdf.expr) - level, here(density)
             if 0 in excess or excess.is_nan():
-                # The root is as near as this precision can tell. Prove how near.
-                radius = 4 * (excess / slope).abs_upper() + time * arb(2) ** (8 - flint.ctx.prec)
-                sides = [at(time + r)(cdf.expr) - level for r in (-radius, radius)]
-                return arb(time, radius) if sides[0] < 0 < sides[1] else arb("nan")
+                # The root is as near as this precision can tell, or the function jumps here.
+                newton = 4 * (excess / slope).abs_upper() + time * finest
+                return proved(time, newton, time * finest**0.5)
             low, high = (time, high) if excess < 0 else (low, time)
-            newton = (time - excess / slope).mid()
-            if high < 1.1 * low and low < newton < high:
-                time = newton
-            elif low == 0 or not high.is_finite():
-                time = (time * arb(2) ** (2 ** min(step, 8) * (1 if excess < 0 else -1))).mid()
-            else:
-                time = (low * high).sqrt().mid()
-            if time in (low, high):
+            if high - low < low * finest:
                 return low.union(high)
+            change = (excess / slope).mid()
+            if high < 1.1 * low and low < time - change < high and 2 * abs(change) < previous:
+                following = time - change
+            elif low > 0 and high.is_finite():
+                following = (low * high).sqrt()
+            elif step < _SEARCH_STEPS:
+                following = time * arb(2) ** (2 ** min(step, 8) * (1 if excess < 0 else -1))
+            else:
+                break
+            time, previous = following.mid(), abs(following - time).mid()
         return arb("nan")
 
 

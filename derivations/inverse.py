@@ -12,6 +12,7 @@ from markopula.derivations.algebra import tidy
 from markopula.derivations.exponential import ExponentialPolynomial, Instant, common_divisor
 from markopula.derivations.formulas import Workings
 from markopula.derivations.implicit import Quantile
+from markopula.derivations.special_functions import LambertW
 from markopula.derivations.transition import Law
 
 _BY_DEGREE = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
@@ -74,7 +75,7 @@ def _lambert(survival: ExponentialPolynomial) -> Inverse:
     ratio = tidy(rate / survival.terms[rate, 1])
 
     def solve(q: sp.Expr, workings: Workings) -> Instant:
-        w = sp.LambertW(-ratio * sp.exp(-ratio) * q, -1, evaluate=False)
+        w = LambertW(-ratio * sp.exp(-ratio) * q, -1, evaluate=False)
         return Instant(workings.name("t", -(w + ratio) / rate, positive=True))
 
     return Inverse("lambert", f"two exit rates are equal, to {rate}", solve)

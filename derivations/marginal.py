@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
 
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Program
-from markopula.codegen.verification import Check
+from markopula.codegen.verification import Report, verifying
 from markopula.derivations import absorption
 from markopula.derivations.exponential import ExponentialPolynomial, Instant
 from markopula.derivations.formulas import Formula, Workings, exact, probability
 from markopula.derivations.inverse import Inverse, invert, power_base
 from markopula.derivations.latex import Sheet, Symbols, for_notebook
-from markopula.derivations.machine.margin import MarginCode, tabulates
+from markopula.derivations.machine.margin import MarginCode
 from markopula.derivations.process import Mark
 from markopula.derivations.rates import Rate
-from markopula.derivations.reference.checks import margin_checks
 from markopula.derivations.transition import Law, transitions
+from markopula.derivations.verification import margins
+from markopula.derivations.verification.candidates import Candidate
+from markopula.derivations.verification.effort import THOROUGH, USUAL
+from markopula.derivations.verification.formulas import margin_formulas
+from markopula.derivations.verification.margins import Margin
 from markopula.derivations.view import View
 
 HIGHEST_POLYNOMIAL_DEGREE = 10_000
+_MARKS = {"cdf": Mark.DEFAULTED, "sf": Mark.ALIVE, "pdf": Mark.DEFAULTS_NOW}
 _TIME, _LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
 
 
@@ -58,20 +64,19 @@ class Marginal:
 
     def cdf(self, t: Any) -> sp.Expr:
         """`P(tau <= t)`."""
-        return self._of_time(t, 0, lambda at: self._law(Mark.DEFAULTED).at(at))
+        return self._of_time("cdf", t)
 
     def sf(self, t: Any) -> sp.Expr:
         """`P(tau > t)`."""
-        return self._of_time(t, 1, lambda at: self._law(Mark.ALIVE).at(at))
+        return self._of_time("sf", t)
 
     def pdf(self, t: Any) -> sp.Expr:
         """The density."""
-        return self._of_time(t, 0, lambda at: self._law(Mark.DEFAULTS_NOW).at(at))
+        return self._of_time("pdf", t)
 
     def hazard(self, t: Any) -> sp.Expr:
         """`pdf(t) / sf(t)`."""
-        above, below = self._law(Mark.DEFAULTS_NOW), self._law(Mark.ALIVE)
-        return self._of_time(t, 0, lambda at: above.at(at) / below.at(at))
+        return self._of_time("hazard", t)
 
     def ppf(self, u: Any) -> sp.Expr:
         """The inverse of `cdf`."""
@@ -122,6 +127,7 @@ class Marginal:
     def _repr_latex_(self) -> str | None:
         return for_notebook(self.latex)
 
+    @exclusive
     def compile(self, backend: str = "numba", name: str = "margin") -> Compiled:
         """Fast numeric functions with the same names, and `rvs`."""
         view = self._view
@@ -131,21 +137,45 @@ class Marginal:
             functions,
             view.parameters,
             view.constraints,
-            tabulates=tabulates(view.process),
         )
+        return Compiled(program, backend, name=name, origin=self)
 
-        def checks() -> Iterator[Check]:
-            names = {function.name: function.name for function in functions}
-            for values in view.parameter_choices():
-                yield from margin_checks(view.definition, 0, values, names)
+    def verify(self, candidate: Any = None, *, thorough: bool = False) -> Report:
+        """Hold a candidate's functions against the chain's generator, or else the formulas.
 
-        return Compiled(program, backend, checks, name=name, origin=self)
+        The candidate is any object, module or dictionary with some of the names of `compile()`.
+        """
+        return margin_formulas(self) if candidate is None else self._verify(candidate, thorough)
+
+    @verifying
+    def _verify(self, candidate: Any, thorough: bool, compiled: Compiled | None = None) -> Report:
+        view, found = self._view, Candidate.of(candidate, self._names)
+        audit, own = found.audit(compiled is None), cache(lambda: self.compile("numpy"))
+        Margin(audit, view.definition, 0, dict(zip(self._names, self._names, strict=True))).check(
+            view.parameter_choices(),
+            THOROUGH if thorough else USUAL,
+            own if compiled is None else lambda: None,
+        )
+        return audit.report(found.label)
+
+    @property
+    def _names(self) -> Sequence[str]:
+        """Those of its compiled functions."""
+        return margins.OF_TIME if self._view.obstacle(0) else margins.NAMES
 
     def _formulas(self) -> dict[str, Formula]:
-        formulas = {"cdf": Formula((_TIME,), self._law(Mark.DEFAULTED).at(Instant(_TIME)))}
-        if not self._view.obstacle(0):
-            formulas["ppf"] = self._quantile_formula(upper=False)
-        return formulas
+        """Those that are printed."""
+        return {name: self._formula(name) for name in ("cdf", "ppf") if name in self._names}
+
+    def _formula(self, name: str) -> Formula:
+        if name in ("ppf", "isf"):
+            return self._quantile_formula(upper=name == "isf")
+        return Formula((_TIME,), self._value(name, Instant(_TIME)))
+
+    def _value(self, name: str, at: Instant) -> sp.Expr:
+        if name == "hazard":
+            return self._value("pdf", at) / self._value("sf", at)
+        return self._law(_MARKS[name]).at(at)
 
     def _law(self, mark: Mark) -> Law:
         return transitions(self._view.process).marginal(0, mark)
@@ -155,12 +185,10 @@ class Marginal:
         self._view.require_quantiles("quantile function")
         return invert(self._law(Mark.ALIVE))
 
-    def _of_time(self, t: Any, before: int, value: Callable[[Instant], sp.Expr]) -> sp.Expr:
+    def _of_time(self, name: str, t: Any) -> sp.Expr:
         if exact(t).is_extended_negative:
-            return sp.Integer(before)
-        if exact(t) is sp.oo:
-            return value(Instant(sp.oo))
-        return Formula((_TIME,), value(Instant(_TIME)))(t)
+            return sp.Integer(int(name == "sf"))
+        return self._value(name, Instant(sp.oo)) if exact(t) is sp.oo else self._formula(name)(t)
 
     def _quantile_formula(self, upper: bool) -> Formula:
         workings = Workings(self._view.tags[0])

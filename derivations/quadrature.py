@@ -17,7 +17,7 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.progress import track
 from markopula.codegen.special import Level
 from markopula.derivations.algebra import tidy
-from markopula.derivations.evaluation import Balls, Enclosed, is_costly
+from markopula.derivations.evaluation import Balls, Enclosed, Sealed, is_costly
 
 _MOST_HALVINGS = 10
 _MOST_OPERATIONS_TO_EXPAND = 80
@@ -28,10 +28,7 @@ def unit_integral(integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr) -> sp.Expr
     """The integral over (0, 1). It is closed if every term is `c x**k log(x)**m`."""
     if not integrand.has(x):
         return integrand
-    if (
-        not integrand.has(Enclosed, sp.Piecewise)
-        and integrand.count_ops() < _MOST_OPERATIONS_TO_EXPAND
-    ):
+    if _may_be_powers(integrand, x):
         terms = [_power_rule(term, x) for term in sp.Add.make_args(_expanded(integrand))]
         if None not in terms:
             return tidy(sp.Add(*terms))
@@ -46,6 +43,14 @@ def with_cases(expression: sp.Expr) -> sp.Expr:
     return expression.replace(
         lambda x: isinstance(x, kinks), lambda x: x.rewrite(sp.Piecewise, deep=False)
     )
+
+
+def _may_be_powers(integrand: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether multiplying out may leave powers and logarithms of x alone, and soon."""
+    if integrand.has(Enclosed, sp.Piecewise) or integrand.count_ops() >= _MOST_OPERATIONS_TO_EXPAND:
+        return False
+    sums = (p for p in integrand.atoms(sp.Pow) if p.base.is_Add and p.base.has(x))
+    return all(p.exp.is_Rational and p.exp > 0 and p.exp.q <= 2 for p in sums)
 
 
 def _expanded(integrand: sp.Expr) -> sp.Expr:
@@ -73,7 +78,11 @@ class Quadrature(Enclosed):
 
     def __new__(cls, function: sp.Lambda, *points: sp.Expr) -> sp.Expr:
         points = tuple(map(sp.sympify, points))
-        return sp.S.Zero if points[0] == points[1] else sp.Expr.__new__(cls, function, *points)
+        return (
+            sp.S.Zero
+            if points[0] == points[1]
+            else sp.Expr.__new__(cls, Sealed(*function.args), *points)
+        )
 
     def as_integral(self) -> sp.Integral:
         function, low, high = self.args[:3]

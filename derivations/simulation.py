@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.program import Domain, Function, Program, Routine, library
+from markopula.codegen.program import Domain, Function, Program, Routine
+from markopula.derivations.machine.draws import SAMPLE_INPUTS
 from markopula.derivations.machine.ladder import LadderClock
-from markopula.derivations.machine.margin import SAMPLE_INPUTS
 from markopula.derivations.view import View
 
 
@@ -15,8 +15,7 @@ def entry_times(
     view: View, size: int, rng: Any, parameters: dict[str, Any]
 ) -> np.ndarray[Any, Any]:
     """One row a path, and one column for each of the view's sets of states."""
-    flow = LadderClock(view.process, "joint", precise=False).flow
-    times = library("_entry_times", flow, *SAMPLE_INPUTS)
+    times = LadderClock(view.process, "joint", precise=False).entry_times(1)
     draw = Function(
         "rvs", "Default times.", Domain.SAMPLE, Routine("rvs", "Paths.", SAMPLE_INPUTS, times)
     )

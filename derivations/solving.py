@@ -8,13 +8,16 @@ from typing import Any
 
 import sympy as sp
 
-from markopula.derivations.evaluation import holds
+from markopula.codegen.errors import LimitError
+from markopula.derivations.evaluation import evaluate, holds, is_costly
 from markopula.derivations.implicit import Quantile
 from markopula.derivations.quadrature import with_cases
 
 _MOST_CALLS = 1_500_000
 # The case of a formula that holds here is taken to hold in the limit.
 _NEAR_ZERO = sp.Rational(1, 10**200)
+# A limit without a closed form is told from the values at 2**-k, for these k.
+_DEPTHS = (200, 400)
 
 
 def isolate(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
@@ -84,15 +87,33 @@ def limit_at_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return next(value for value, condition in cases if holds(condition, {x: _NEAR_ZERO}))
 
     unevaluated = sp.Limit(with_cases(expression).replace(sp.Piecewise, near_zero), x, 0)
+    if unevaluated.has(sp.Lambda):
+        return unevaluated
     above = unevaluated.args[0] * x
     # A smooth function over x needs only its derivative, which SymPy's limits may not notice.
     value, slope = (f.xreplace({x: sp.S.Zero}) for f in (above, above.diff(x)))
-    if value == 0 and slope.is_finite and not slope.has(sp.Lambda):
+    if value == 0 and slope.is_finite:
         return slope
     found = bounded(unevaluated.doit)
     return (
         unevaluated if found is None or found.has(sp.nan, sp.zoo, sp.oo, sp.AccumBounds) else found
     )
+
+
+def as_double(number: sp.Expr) -> sp.Expr:
+    """An exact number with the digits of a double. Limits at 0 are taken numerically."""
+    number = number.replace(sp.Limit, lambda f, x, *_: _settled_near_zero(f, x))
+    # SymPy's `evalf` would ask an integral for more digits than that, and more than once.
+    return evaluate(number, 15, floor=-1070) if is_costly(number) else number.evalf(17)
+
+
+def _settled_near_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    near, far = (evaluate(expression, 20, {x: sp.S.Half**k}, floor=-90) for k in _DEPTHS)
+    if abs(far) < 1e-24 or abs(far) < abs(near) / 1e6:
+        return sp.S.Zero
+    if abs(far - near) > 1e-17 * abs(far):
+        raise LimitError("the limit has no closed form, and converges too slowly to evaluate")
+    return far
 
 
 def bounded(work: Callable[[], sp.Expr]) -> sp.Expr | None:

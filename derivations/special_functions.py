@@ -1,4 +1,4 @@
-"""Special functions that SymPy lacks."""
+"""Special functions that SymPy lacks, or knows too little about."""
 
 from typing import Any
 
@@ -30,3 +30,10 @@ class Debye(Enclosed):
         return n * arb.fac_ui(n) * (arb(n + 1).zeta() - tail) / size**n + n * (size - x) / (
             2 * n + 2
         )
+
+
+class LambertW(sp.LambertW):  # type: ignore[misc]
+    """Lambert's W where it is known to be real. SymPy takes branch -1 of a symbol to be complex."""
+
+    def _eval_is_extended_real(self) -> bool:
+        return True

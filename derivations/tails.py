@@ -7,6 +7,7 @@ import sympy as sp
 from markopula.codegen.errors import LimitError
 from markopula.derivations.algebra import reciprocal, signs, smallest, tidy
 from markopula.derivations.exponential import ExponentialPolynomial, Instant
+from markopula.derivations.formulas import Formula
 from markopula.derivations.process import Mark, Process
 from markopula.derivations.transition import ImplicitLaw, Law, transitions
 
@@ -49,10 +50,11 @@ def upper_tail(pair: Process) -> sp.Expr:
         }
 
         def with_later(firm: int, own: sp.Expr, other: sp.Expr) -> sp.Expr:
-            gap = Instant.from_power(tidy(other * reciprocal(own)), rate)
-            alive = pair.row_sums(firm, Mark.ALIVE)
+            x, alive = sp.Dummy(positive=True), pair.row_sums(firm, Mark.ALIVE)
+            gap = Instant.from_power(x, rate)
             parts = (c * laws.law({i: sp.S.One}, alive).at(gap) for i, c in shares.items())
-            return tidy(sp.Add(*parts) * reciprocal(other))
+            total = Formula((x,), sp.Add(*parts))(tidy(other * reciprocal(own)))
+            return tidy(total * reciprocal(other))
 
         cases = [(with_later(1, b, a), b >= a)] if signs(b - a) != {-1} else []
         cases += [(with_later(0, a, b), True)] if -1 in signs(b - a) else []

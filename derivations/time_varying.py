@@ -6,7 +6,7 @@ For common shocks they run together, and the factors commute.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from operator import mul
 from typing import Any
@@ -23,6 +23,9 @@ from markopula.derivations.formulas import Formula, exact, probability
 from markopula.derivations.implicit import Quantile
 from markopula.derivations.models import contagion
 from markopula.derivations.rates import Rate, read_rate, shown
+from markopula.derivations.reference.chain import VaryingDefinition
+from markopula.derivations.reference.chain_copula import FromChain
+from markopula.derivations.reference.copula import Reference
 from markopula.derivations.regions import by_regions
 
 MOST_FIRMS = 4
@@ -117,7 +120,23 @@ class TimeVaryingChain:
         firms = tuple(self._first._several_firms(firms))
         levels = [sp.Dummy("u", positive=True) for _ in firms]
         times = (self.marginal(firm).ppf(u) for firm, u in zip(firms, levels, strict=True))
-        return ByConstruction(self._joint(firms, True, len(firms))(*times), levels)
+        copula = ByConstruction(self._joint(firms, True, len(firms))(*times), levels, None)
+        copula.define = partial(self._reference, firms)
+        return copula
+
+    def _reference(
+        self, firms: Sequence[str], kept: Sequence[int], change: Mapping[sp.Symbol, sp.Expr]
+    ) -> Reference:
+        def changed(weights: Mapping[int, sp.Expr]) -> dict[int, sp.Expr]:
+            return {i: x.xreplace(change) for i, x in weights.items()}
+
+        first = self._first._view([firms[k] for k in kept]).whole
+        factors = [list(map(changed, chain._process.jumps)) for chain in self._factors]
+        clocks = [clock.xreplace(change) for clock in self._clocks]
+        definition = VaryingDefinition(
+            factors[0], changed(first.start), first.defaulted, factors, clocks, _TIME
+        )
+        return FromChain(definition, [False] * len(kept))
 
     def _between(self, start: sp.Expr, end: sp.Expr) -> sp.Matrix:
         def factor(chain: Chain, clock: sp.Expr) -> sp.Matrix:

@@ -14,7 +14,7 @@ from markopula.derivations import generators
 from markopula.derivations.algebra import signs
 from markopula.derivations.process import Process
 from markopula.derivations.reference.chain import Definition
-from markopula.derivations.reference.checks import parameter_choices
+from markopula.derivations.verification.parameters import Space, Values
 
 
 def subscripts(names: Sequence[str]) -> tuple[str, ...]:
@@ -83,6 +83,10 @@ class View:
     def constraints(self) -> Mapping[str, Node]:
         return {name: lower(value) for name, value in self.conditions.items()}
 
-    def parameter_choices(self) -> Sequence[Mapping[str, Any]]:
-        positive = list(self.conditions.values())
-        return parameter_choices(self.parameters, positive, list(dict.fromkeys(self.process.exits)))
+    @property
+    def exit_rates(self) -> list[sp.Expr]:
+        return list(dict.fromkeys((self.process if self.names else self.whole).exits))
+
+    def parameter_choices(self) -> list[Values]:
+        ranges = dict.fromkeys(self.whole.parameters, sp.Interval.open(0, sp.oo))
+        return Space(ranges, list(self.conditions.values())).design(self.exit_rates)

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import mpmath as mp
+import numpy as np
 import sympy as sp
 
 import markopula as mk
@@ -40,3 +41,16 @@ def python(*arguments, **options):
     return subprocess.run(
         [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def failed(report):
+    return {name for name, result in report.functions.items() if not result.passed}
+
+
+def off_by(factor, function, where):
+    """The function, times the factor wherever `where` holds for its arguments."""
+
+    def planted(*points, **parameters):
+        return function(*points, **parameters) * np.where(where(*points, **parameters), factor, 1)
+
+    return planted

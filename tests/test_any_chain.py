@@ -208,22 +208,6 @@ def test_the_start_can_change():
     )
 
 
-@pytest.mark.parametrize(
-    "copula",
-    [
-        regimes().copula(),
-        ring().copula().survival(),
-        mk.two_firms(1, "1e-4", "1e4", "3e-4").copula(),
-        mk.two_firms(0, 1, 1, 5).copula().survival(),
-        mk.contagion({"A": "a", "B": 1, "C": 1}, {"A": {"C": 2}, "B": {"A": 30}}).copula("A", "B"),
-    ],
-    ids=["regimes", "ring", "stiff", "no base rate", "free and deep"],
-)
-def test_hard_chains_meet_the_contract(copula):
-    report = copula.compile("numpy").verify()
-    assert report.passed, str(report)
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_parameters_of_a_deep_chain_broadcast(backend):
     margin = mk.Chain(
@@ -245,8 +229,7 @@ def test_conditional_quantiles_invert_the_conditionals(name):
     assert fast.hinv1(1, 0.4) == pytest.approx(fast.hinv1(1 - 2**-53, 0.4), rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_random_chains_agree_with_mpmath_and_with_their_samples(seed):
+def random_chain(seed):
     generator = random.Random(seed)
     firms = "ABCD"[: 2 + seed % 3]
 
@@ -256,10 +239,13 @@ def test_random_chains_agree_with_mpmath_and_with_their_samples(seed):
     jumps = {firm: {other: rate() for other in firms if other != firm} for firm in firms}
     shocks = {"+".join(generator.sample(firms, 2)): rate()} if seed > 2 else {}
     model = mk.contagion({firm: rate() for firm in firms}, jumps, shocks)
-    copula = model.copula() if seed % 2 else model.copula(*firms[-2:])
-    fast = copula.compile("numpy")
-    assert fast.verify().passed
+    return model, model.copula() if seed % 2 else model.copula(*firms[-2:])
 
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_chains_agree_with_their_samples(seed):
+    model, copula = random_chain(seed)
+    fast, firms = copula.compile("numpy"), model.firms
     tau = float(model.copula(*firms[-2:]).kendall_tau())
     uniforms, times = fast.rvs(40_000, rng=seed), model.sample(40_000, rng=seed)
     for sample in (uniforms, times):

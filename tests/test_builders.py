@@ -43,23 +43,6 @@ def test_other_ways_to_a_known_copula(built, known):
     assert float(copula.upper_tail()) == pytest.approx(float(known.upper_tail()), abs=1e-15)
 
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda: F.archimedean("(1/t - 1)**k", domain={"k": (1, 8)}),
-        lambda: F.extreme_value("1 - t*(1 - t)/2"),
-        lambda: F.frailty("(exp(-s) + 1/(1 + s))/2"),
-        lambda: F.mixture([F.clayton(2), F.gumbel(3).survival()], ["w", "1 - w"]),
-        lambda: F.joe(3).survival(),
-        lambda: mk.two_firms(1, 2, 3, 5).copula().rotated(270),
-        lambda: F.shuffle([1, 2, 0], flips=[True, False, False]),
-    ],
-)
-def test_built_copulas_meet_the_contract(build):
-    report = build().compile("numpy").verify()
-    assert report.passed, str(report)
-
-
 def test_a_formula_that_cancels_says_where_it_misses():
     report = (
         F.from_cdf("(1 + 3*(u + v) - sqrt((1 + 3*(u + v))**2 - 48*u*v))/6")

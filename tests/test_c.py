@@ -2,6 +2,7 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 from support import CHAINS, EXAMPLES, example
 from test_any_chain import ring
@@ -47,13 +48,15 @@ def test_derive_writes_c_that_a_cpp_program_can_call(tmp_path):
     ],
     ids=["cycles", "three firms", "odd names", "student", "free gumbel", "singular"],
 )
-def test_c_is_clean_and_meets_the_contract(copula, tmp_path):
+def test_c_is_clean_and_agrees_with_numpy(copula, tmp_path):
     fast = copula.compile("c", name="1 odd-name")
     for name, text in fast.files.items():
         (tmp_path / name).write_text(text, "ascii")
     subprocess.run([*STRICT, next(iter(fast.files))], cwd=tmp_path, check=True)
-    report = fast.verify()
-    assert report.passed, str(report)
+    levels = np.random.default_rng(0).choice([0, 1e-30, 0.2, 0.7, 1], (copula.dimension, 40))
+    given = dict.fromkeys(fast.parameters, 1.5)
+    expected = copula.compile("numpy").cdf(*levels, **given)
+    np.testing.assert_allclose(fast.cdf(*levels, **given), expected, rtol=1e-13)
 
 
 def test_without_a_compiler_it_says_so(monkeypatch, tmp_path):

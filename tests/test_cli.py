@@ -4,8 +4,7 @@ import os
 import pytest
 from support import CHAINS, EXAMPLES, python
 
-from markopula import cli
-from markopula.codegen.compiled import Compiled
+from markopula import cli, commands
 from markopula.codegen.verification import Report, Result
 
 MODEL = "[base]\nA = 1\nB = 2\n"
@@ -94,7 +93,7 @@ def test_a_missing_file_is_bad_input(tmp_path):
 
 def test_a_module_that_fails_verification_is_not_written(tmp_path, monkeypatch):
     failed = Report("numpy", {"cdf": Result(1, 1e-3, 1e10, (0.5, 0.5), {})})
-    monkeypatch.setattr(Compiled, "verify", lambda self: failed)
+    monkeypatch.setattr(commands, "module_report", lambda *_: failed)
     assert derive(tmp_path, MODEL, "--backend", "numpy") == 1
     assert not (tmp_path / "out").exists()
 

@@ -49,14 +49,6 @@ def shipped(name, values):
     return lambda function, *points: getattr(module, function)(*points, **parameters)
 
 
-@pytest.mark.parametrize(
-    ("name", "values"), [(name, x) for name in CASES for x in CASES[name]], ids=str
-)
-def test_every_family_meets_the_contract_against_its_definition(name, values):
-    report = getattr(F, name)(*values).compile("numpy").verify()
-    assert report.passed, str(report)
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_shipped_modules_agree_with_fixed_parameters(name):
     levels = np.array([0, 1e-100, 1e-9, 1e-4, 0.3, 0.5, 0.8, 1 - 1e-6, 1, np.nan])
@@ -195,7 +187,6 @@ def test_stated_partials_are_those_of_the_pickands_function(copula):
 )
 def test_more_than_two_variables(copula):
     fast, point = copula.compile("numpy"), [0.3, 0.8, 0.5, 0.6][: copula.dimension]
-    assert fast.verify().passed
     assert fast.pdf(*point) == pytest.approx(float(copula.pdf(*point)), rel=1e-13)
     sample = fast.rvs(20_000, rng=0)
     assert kendalltau(sample[:, 1], sample[:, 2]).statistic == pytest.approx(

@@ -27,7 +27,7 @@ def imports(folder):
         ("derivations", ["codegen", "derivations"]),
         (
             "derivations/reference",
-            ["derivations.reference", "codegen.verification", "codegen.errors"],
+            ["derivations.reference", "codegen.verification", "codegen.precision"],
         ),
     ],
 )

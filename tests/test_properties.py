@@ -45,10 +45,3 @@ def test_axioms_and_quantiles_on_numpy(rates):
 @given(special)
 def test_axioms_and_quantiles_on_numba(rates):
     check_axioms(mk.two_firms(*rates).copula().compile("numba"))
-
-
-@settings(max_examples=5)
-@given(special | general)
-def test_random_two_firm_chains_meet_the_contract(rates):
-    report = mk.two_firms(*rates).copula().compile("numpy").verify()
-    assert report.passed, str(report)

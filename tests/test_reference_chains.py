@@ -53,11 +53,3 @@ def test_compiled_values_meet_the_contract_without_its_condition_number(name, ba
     np.testing.assert_allclose(fast.logpdf(us, vs), np.log(column(name, "pdf")), 1e-13, 1e-13)
     for key, exact in CHAINS[name]["pairs"]["A,B"].items():
         assert getattr(fast, key)() == pytest.approx(float(sp.Rational(exact)), rel=1e-15, abs=0)
-
-
-def test_verification_passes(name):
-    # The backends print the same program, so one chain for each kind of program goes through all.
-    kinds = ("example_3_4_6", "ratios_3_2_and_1_4", "common_shock", "example_3_5_1")
-    for backend in BACKENDS if name in kinds else ["numpy"]:
-        report = compiled(name, backend).verify()
-        assert report.passed, str(report)

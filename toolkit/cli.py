@@ -17,6 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # An exact rho can have more digits than Python prints by default.
+    most_digits = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", MarkopulaWarning)
@@ -26,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(str(error))
     except OSError as error:
         _say(f"cannot write {error.filename or 'the output'}: {error.strerror}")
+    finally:
+        sys.set_int_max_str_digits(most_digits)
     return 2
 
 

@@ -18,6 +18,7 @@ from markopula.derivations.copulas.measures import NAMES
 from markopula.derivations.latex.document import derivation
 from markopula.model_files import load
 from markopula.summary import summary
+from markopula.verifying import compiling_ahead, formula_report, module_report
 
 _READING = ("states", "default", "horizon", "block", "decimal", "encoding", "sheet")
 _MARGINAL = {"cdf": "t", "sf": "t", "pdf": "t", "hazard": "t", "ppf": "u", "isf": "u", "mean": ""}
@@ -26,8 +27,6 @@ _OF_COPULA = dict.fromkeys(("cdf", "pdf", "hfunc1", "hfunc2"), "uv") | dict.from
 
 def _model(arguments: Namespace) -> Chain:
     model = load(arguments.model, **{name: getattr(arguments, name) for name in _READING})
-    # An exact rho can have more digits than Python prints by default.
-    sys.set_int_max_str_digits(0)
     return model if arguments.start is None else model.starting_from(arguments.start)
 
 
@@ -46,11 +45,13 @@ def derive(arguments: Namespace) -> int:
         symbols = (
             "thesis" if symbols == ["thesis"] else dict(x.partition("=")[::2] for x in symbols)
         )
-    texts = {f"{stem}.tex": derivation(model, subject, symbols=symbols, label=stem)}
     fast = subject.compile(arguments.backend, stem)
-    for line in summary(model, subject):
-        print(line, flush=True)
-    report = fast.verify()
+    with compiling_ahead(fast):
+        texts = {f"{stem}.tex": derivation(model, subject, symbols=symbols, label=stem)}
+        for line in summary(model, subject):
+            print(line, flush=True)
+        formulas = formula_report(model, subject, arguments.document)
+        report = module_report(subject, fast).joined(formulas, "formula ")
     print(f"\nVerification against mpmath, {fast.backend} backend\n{report}\n")
     if _failed(report):
         return 1

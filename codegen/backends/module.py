@@ -30,6 +30,7 @@ _SHARED = (
     "wide",
     "flow",
     "sampling",
+    "frailties",
     "quadrature",
     "elliptical",
 )
@@ -120,6 +121,7 @@ def assemble(
         [
             _evaluator(program),
             *functions,
+            *[f"_EXACT = {tupled(map(quoted, program.delegates))}"] * bool(program.delegates),
             *starmap(_delegated, program.delegates.items()),
             *_groups(program),
         ]
@@ -194,6 +196,7 @@ def _function(function: Function, program: Program, routines: Mapping[Routine, s
     record = f"_{function.name}_function"
     fields = [quoted(function.name), tupled(map(quoted, inputs)), function.domain.value]
     fields += [entry(function.interior), entry(function.boundary or function.interior)]
+    fields += ["may_fail=True"] * function.may_fail
     # A parameter may be called u or t, and then the argument of that name is positional.
     slash = ["/"] * bool(set(inputs) & set(program.parameters))
     arguments = [*inputs, *slash, "*", "out=None", "threads=None", "**parameters"]

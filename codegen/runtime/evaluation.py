@@ -22,6 +22,7 @@ from markopula.codegen.runtime.arguments import (  # type: ignore[attr-defined]
     _Range,
     _reader,
     _Routine,
+    _warn,
     _whole,
 )
 from markopula.codegen.runtime.parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
@@ -36,6 +37,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -73,8 +76,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -131,19 +134,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -191,6 +201,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:

@@ -24,8 +24,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )

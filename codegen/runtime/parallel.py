@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array, _Routine, _whole
+from markopula.codegen.runtime.arguments import (  # type: ignore[attr-defined]
+    _ArgumentError,
+    _Array,
+    _Routine,
+    _whole,
+)
 
 # A thread must have at least this many points to be worth starting.
 _POINTS_A_THREAD = 2**17
@@ -41,14 +46,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:

@@ -20,7 +20,10 @@ def _leading_bits(x: Any) -> Any:
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -35,6 +38,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)

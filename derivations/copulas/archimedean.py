@@ -2,10 +2,15 @@
 
 import sympy as sp
 
+from markopula.codegen.graph import Node
 from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas.family import Family, compacted
 from markopula.derivations.formulas import Formula
+from markopula.derivations.machine.archimedean import Frailty, Generator
+from markopula.derivations.machine.lowered import Sampler
 from markopula.derivations.quadrature import unit_integral
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.families import FromGenerator
 from markopula.derivations.solving import isolate, unit_root
 
 T, S = sp.Dummy("t", positive=True), sp.Dummy("s", real=True)
@@ -27,10 +32,25 @@ class Archimedean(Family):
     def _generator(self) -> sp.Expr:
         return self.generator(T, *self._given_values)
 
+    def _reference(self) -> Reference:
+        return FromGenerator(self._generator, T, self.dimension)
+
+    def _frailty(self, *parameters: Node) -> Frailty | None:
+        """The common factor whose Laplace transform is psi, if its law is known."""
+        return None
+
+    def _sampler(self) -> Sampler:
+        if frailty := self._frailty(*self._nodes()):
+            return frailty.sample
+        slopes = [self._slope(order) for order in range(self.dimension + 1)]
+        return Generator(T, self._generator, S, slopes).sample
+
     def _inverse(self) -> sp.Expr:
         """psi at S."""
         explicit = isolate(self._generator, T, S)
-        return unit_root(sp.exp(-self._generator), T, sp.exp(-S)) if explicit is None else explicit
+        return (
+            unit_root(1 / (1 + self._generator), T, 1 / (1 + S)) if explicit is None else explicit
+        )
 
     def _slope(self, order: int) -> sp.Expr:
         def compute() -> sp.Expr:
@@ -45,7 +65,7 @@ class Archimedean(Family):
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
         total = sp.Add(*(self._generator.xreplace({T: u}) for u in self._levels))
-        slope = _factored(self._generator.diff(T))
+        slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
         value = outer * sp.Mul(*(slope.xreplace({T: self._levels[k]}) for k in given))
         inside = self.support(S, *self._given_values)

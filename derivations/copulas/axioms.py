@@ -8,7 +8,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.evaluation import evaluate
-from markopula.derivations.reference.formula_checks import parameter_samples
+from markopula.derivations.verification.parameters import Space
 
 # A limit on an edge is taken this near to it.
 _NEAR = sp.Rational(1, 10**40)
@@ -18,11 +18,11 @@ _POINTS = 400
 
 def check_axioms(copula: Copula) -> None:
     """Uniform margins, and no box of a grid with negative mass, at some parameter values."""
-    for values in parameter_samples(copula._free):
+    for values in Space(copula._free).landmarks():
         where = "".join(f" with {name} = {value:g}" for name, value in values.items())
         try:
             flaw = _flaw(
-                copula._substituted({s: sp.Rational(str(values[s.name])) for s in copula._free})
+                copula._substituted({s: sp.Rational(values[s.name]) for s in copula._free})
             )
         except ArgumentError as error:
             flaw = str(error)

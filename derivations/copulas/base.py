@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, Self
 
@@ -11,18 +12,24 @@ import sympy as sp
 
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError
+from markopula.codegen.precision import exclusive
 from markopula.codegen.progress import track
-from markopula.codegen.verification import Check
+from markopula.codegen.verification import Report, verifying
 from markopula.derivations.copulas import building, measures
 from markopula.derivations.estimation import calibration, likelihood
 from markopula.derivations.formulas import Formula, probability
 from markopula.derivations.generators import read_substitution
 from markopula.derivations.latex import Sheet, Symbols, for_notebook
 from markopula.derivations.machine.forms import Forms, ManyForms
-from markopula.derivations.machine.lowered import LoweredForms, LoweredManyForms
+from markopula.derivations.machine.lowered import LoweredForms, LoweredManyForms, Sampler
 from markopula.derivations.rates import Rate
-from markopula.derivations.reference.formula_checks import formula_checks
-from markopula.derivations.solving import unit_root
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.solving import as_double, unit_root
+from markopula.derivations.verification.copulas import Verification
+from markopula.derivations.verification.effort import THOROUGH, USUAL
+from markopula.derivations.verification.formulas import copula_formulas
+from markopula.derivations.verification.margins import Margins
+from markopula.derivations.verification.parameters import Space, Values
 
 
 class Copula(ABC):
@@ -47,6 +54,10 @@ class Copula(ABC):
     @abstractmethod
     def _derive(self, given: tuple[int, ...]) -> Formula:
         """The cdf, differentiated in the arguments with these numbers."""
+
+    @abstractmethod
+    def _reference(self) -> Reference:
+        """The copula in mpmath, from its definition and none of the formulas derived from that."""
 
     @abstractmethod
     def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self: ...
@@ -87,10 +98,21 @@ class Copula(ABC):
     def _forms(self) -> Forms | ManyForms:
         if self.dimension == 2:
             return LoweredForms(self._formula)
-        return LoweredManyForms(lambda count: self._margin(tuple(range(count)))._formula)
+        return LoweredManyForms(
+            lambda count: self._margin(tuple(range(count)))._formula, self._sampler()
+        )
 
-    def _checks(self, parameters: Mapping[str, float]) -> Iterable[Check]:
-        return formula_checks(self._formula, self.dimension, parameters)
+    def _sampler(self) -> Sampler | None:
+        """A better way to draw more than two variables than one after the other."""
+        return None
+
+    @property
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        """Rates in the parameters, by whose differences the formulas divide."""
+        return ()
+
+    def _margins_to_check(self) -> Margins | None:
+        return None
 
     def _derive_inverse(self, given: int) -> Formula:
         conditional, level = self._formula((given,)), self._levels[1 - given]
@@ -231,15 +253,47 @@ class Copula(ABC):
         """
         return likelihood.fit_copula(self, data, ranks)
 
+    @exclusive
     def compile(self, backend: str = "numba", name: str = "copula") -> Compiled:
         """Fast numeric functions with the same names, and `rvs`. `name` starts its files' names."""
         return building.compiled(self, backend, name)
 
+    def verify(self, candidate: Any = None, *, thorough: bool = False) -> Report:
+        """Hold a candidate's functions against this copula's definition, or else its own formulas.
+
+        The candidate is any object, module or dictionary with some of the names of `compile()`.
+        A `thorough` verification also takes in what is slow, and calls with single points.
+        """
+        if candidate is None:
+            return copula_formulas(self, thorough=thorough)
+        return self._verify(candidate, thorough)
+
     # Machinery.
+
+    @verifying
+    def _verify(self, candidate: Any, thorough: bool, compiled: Compiled | None = None) -> Report:
+        return Verification(self, THOROUGH if thorough else USUAL, compiled).report(candidate)
+
+    def _parameter_choices(self) -> list[Values]:
+        return Space(self._free, list(self._conditions.values())).design(self._exit_rates)
+
+    def _at_doubles(self, values: Mapping[str, float]) -> Self:
+        """The copula with a double for each parameter. The last few hundred are remembered."""
+        recent = self._remembered("recent", lambda: lru_cache(maxsize=256)(self._with_exact))
+        return recent(*(values[symbol.name] for symbol in self._free)) if self._free else self
+
+    def _with_exact(self, *values: float) -> Self:
+        return self._substituted(dict(zip(self._free, map(sp.Rational, values), strict=True)))
+
+    @exclusive
+    def _exactly(self, measure: str, /, **values: float) -> sp.Expr:
+        value = getattr(self._at_doubles(values), measure)()
+        return value.applyfunc(as_double) if value.is_Matrix else as_double(value)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_memory": {}}
 
+    @exclusive
     def _remembered(self, key: Any, compute: Callable[[], Any]) -> Any:
         if key not in self._memory:
             self._memory[key] = compute()
@@ -257,6 +311,11 @@ class Copula(ABC):
         from markopula.derivations.copulas.reflection import Reflection
 
         return Reflection(self, flips)
+
+    def _many_forms(self) -> ManyForms:
+        forms = self._forms()
+        assert isinstance(forms, ManyForms)
+        return forms
 
     def _pair_forms(self) -> Forms:
         forms = self._forms()

@@ -7,7 +7,8 @@ range `(low, high)` or a SymPy `Interval`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import sympy as sp
@@ -22,6 +23,9 @@ from markopula.derivations.formulas import Formula
 from markopula.derivations.implicit import Quantile
 from markopula.derivations.quadrature import with_cases
 from markopula.derivations.rates import read_formula, shown
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.families import FromJoint, FromLaplace
+from markopula.derivations.reference.operations import Within
 from markopula.derivations.solving import isolate, limit_at_zero
 
 Domain = Mapping[Any, Any] | None
@@ -72,6 +76,22 @@ class _FromCdf(_Written):
         return twin
 
 
+class _BySklar(_FromCdf):
+    """The copula of a given joint law."""
+
+    # Its cdf is derived, and so is no definition. `define(kept, change)` gives the reference for
+    # some of the variables, with values for some parameters.
+    define: Callable[[Sequence[int], Mapping[sp.Symbol, sp.Expr]], Reference]
+
+    def __init__(self, formula: sp.Expr, variables: Sequence[sp.Dummy], domain: Domain) -> None:
+        super().__init__(formula, variables, domain, len(variables))
+        self._all = variables
+
+    def _reference(self) -> Reference:
+        change = dict(zip(self._symbols, self._given_values, strict=True))
+        return self.define(list(map(self._all.index, self._variables)), change)
+
+
 class _FromGenerator(_Written, Archimedean):
     """The Archimedean copula of a given generator."""
 
@@ -104,6 +124,9 @@ class _FromLaplace(_Written, Archimedean):
 
     def _inverse(self) -> sp.Expr:
         return self._at_values([S], self._given_values)
+
+    def _reference(self) -> Reference:
+        return FromLaplace(self._inverse(), S, self.dimension)
 
 
 class _FromPickands(_Written, ExtremeValue):
@@ -163,20 +186,33 @@ def from_joint(
         sp.Dummy("t", positive=True),
         {},
     )
+    cdfs = []
     for margin, name, variable, level in zip(margins, variables, own, levels, strict=True):
         cdf, (x,) = _read(margin, [name], "a margin", real=True)
         scale = sp.Lambda(t, t if support == "positive" else sp.log(t))
         implicit = scale(Quantile(level, sp.Lambda(t, cdf.xreplace({x: scale(t)}))))
         explicit = isolate(cdf, x, level)
         quantiles[variable] = implicit if explicit is None else explicit
-    return _FromCdf(compacted(formula.xreplace(quantiles)), levels, domain, len(own))
+        cdfs.append(cdf.xreplace({x: variable}))
+    copula = _BySklar(compacted(formula.xreplace(quantiles)), levels, domain)
+    copula.define = partial(_joint_reference, formula, cdfs, own, support == "real")
+    return copula
 
 
-class ByConstruction(_FromCdf):
+def _joint_reference(
+    joint: sp.Expr,
+    margins: Sequence[sp.Expr],
+    variables: Sequence[sp.Dummy],
+    real: bool,
+    kept: Sequence[int],
+    change: Mapping[sp.Symbol, sp.Expr],
+) -> Reference:
+    joint, *margins = (x.xreplace(change) for x in (joint, *margins))
+    return Within(FromJoint(joint, margins, variables, real), kept)
+
+
+class ByConstruction(_BySklar):
     """The copula of the default times."""
-
-    def __init__(self, formula: sp.Expr, variables: Sequence[sp.Dummy]) -> None:
-        super().__init__(formula, variables, None, len(variables))
 
     def _check(self) -> None:
         """It comes from a joint law and its own margins, so it meets the axioms."""

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -13,11 +12,9 @@ from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Domain, Function, Program, Routine
-from markopula.codegen.verification import Check
 from markopula.derivations.copulas.measures import NAMES
 from markopula.derivations.evaluation import is_costly
-from markopula.derivations.machine.forms import functions
-from markopula.derivations.reference.formula_checks import parameter_samples
+from markopula.derivations.machine.functions import functions
 
 if TYPE_CHECKING:
     from markopula.derivations.copulas.base import Copula
@@ -59,30 +56,9 @@ def measure_functions(copula: Copula) -> Iterator[Function]:
                 yield Function(name, summary, Domain.NONE, routine)
 
 
-def exact_measures(copula: Copula) -> Mapping[str, Callable[..., Any]]:
-    def measure(name: str, /, **values: float) -> Any:
-        return getattr(
-            copula.subs({key: sp.Rational(x) for key, x in values.items()}), name
-        )().evalf(17)
-
-    return {name: partial(measure, name) for name in NAMES}
-
-
 def compiled(copula: Copula, backend: str, name: str, delegate: str | None = None) -> Compiled:
     """`delegate` names a function that makes the copula, for the measures that the module lacks."""
     made = [*functions(copula._forms(), copula.dimension), *measure_functions(copula)]
     missing = [x for x in _IN_MODULES if x not in {function.name for function in made}]
-
-    def checks() -> Iterable[Check]:
-        for values in parameter_samples(copula._free, list(copula._conditions.values())):
-            yield from copula._checks(values)
-
     delegates = dict.fromkeys(missing, delegate) if delegate else {}
-    return Compiled(
-        program(copula, made, delegates=delegates),
-        backend,
-        checks,
-        exact_measures(copula),
-        name,
-        copula,
-    )
+    return Compiled(program(copula, made, delegates=delegates), backend, NAMES, name, copula)

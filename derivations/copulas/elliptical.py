@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,6 @@ import sympy as sp
 from markopula.codegen import distributions
 from markopula.codegen.errors import ModelError
 from markopula.codegen.lowering import lower
-from markopula.codegen.verification import Check
 from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.copulas.family import POSITIVE, Family
@@ -22,7 +21,8 @@ from markopula.derivations.machine.elliptical import EllipticalForms, ManyEllipt
 from markopula.derivations.machine.forms import Forms, ManyForms
 from markopula.derivations.quadrature import Quadrature
 from markopula.derivations.rates import read_formula
-from markopula.derivations.reference.elliptical import elliptical_checks
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.elliptical import FromCorrelations
 
 CORRELATION = sp.Interval.open(-1, 1)
 
@@ -193,8 +193,8 @@ class Elliptical(Family):
             law, [list(map(lower, row)) for row in self._correlations.tolist()]
         )
 
-    def _checks(self, parameters: Mapping[str, float]) -> Iterable[Check]:
-        return elliptical_checks(self._correlations, self._nu, parameters)
+    def _reference(self) -> Reference:
+        return FromCorrelations(self._correlations, self._nu)
 
 
 def _correlation_matrix(given: Any) -> sp.ImmutableMatrix:

@@ -6,6 +6,8 @@ from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas.family import Family, compacted
 from markopula.derivations.formulas import Formula
 from markopula.derivations.quadrature import unit_integral, with_cases
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.families import FromPickands
 
 T = sp.Dummy("t", positive=True)
 _X, _Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
@@ -24,6 +26,9 @@ class ExtremeValue(Family):
         slope, bend = (compacted(value.diff(t, order)) for order in (1, 2))
         first, second = (_by_cases(value + weight * slope) for weight in (-t, 1 - t))
         return first, second, t * (1 - t) * bend
+
+    def _reference(self) -> Reference:
+        return FromPickands(self.pickands(T, *self._given_values), T)
 
     def _functions(self) -> tuple[sp.Expr, ...]:
         def compute() -> tuple[sp.Expr, ...]:

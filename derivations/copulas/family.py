@@ -17,6 +17,8 @@ from markopula.derivations.formulas import Formula
 from markopula.derivations.machine.forms import Forms, ManyForms
 from markopula.derivations.quadrature import with_cases
 from markopula.derivations.rates import read_formula, shown
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.families import FromCdf
 
 MOST_VARIABLES = 12
 POSITIVE = sp.Interval.open(0, sp.oo)
@@ -61,8 +63,10 @@ class Ranges:
                     if not gap.has(sp.oo) and not (
                         gap.is_positive if is_open else gap.is_nonnegative
                     ):
-                        self.conditions[f"the distance of {name} from its {side} end"] = gap + (
-                            0 if is_open else _SLACK
+                        slack = [] if is_open else [_SLACK]
+                        # Unevaluated, or rounding would lose the slack in the gap's constant.
+                        self.conditions[f"the distance of {name} from its {side} end"] = sp.Add(
+                            gap, *slack, evaluate=False
                         )
         check_distinct(self.free)
 
@@ -157,6 +161,9 @@ class Family(Copula):
 
     def _definition(self) -> Formula:
         return Formula(self._levels, self.definition(*self._levels, *self._given_values))
+
+    def _reference(self) -> Reference:
+        return FromCdf(self._definition().result, self._levels)
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
         if not given:

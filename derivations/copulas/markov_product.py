@@ -13,6 +13,8 @@ from markopula.derivations.copulas.mixture import Combination
 from markopula.derivations.families.shuffle import Shuffle, Strip
 from markopula.derivations.formulas import Formula
 from markopula.derivations.quadrature import unit_integral, with_cases
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.operations import AfterShuffle, Product, Transposed
 
 _T = sp.Dummy("t", positive=True)
 
@@ -29,6 +31,15 @@ class MarkovProduct(Combination):
     @property
     def _has_density(self) -> bool:
         return any(part._has_density for part in self._parts)
+
+    def _reference(self) -> Reference:
+        first, second = self._parts
+        if isinstance(first, Shuffle):
+            return AfterShuffle(first.strips, second._reference())
+        if isinstance(second, Shuffle):
+            strips = [strip.transposed() for strip in second.strips]
+            return Transposed(AfterShuffle(strips, Transposed(first._reference())))
+        return Product(first._reference(), second._reference())
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
         (first, second), (u, v) = self._parts, self._levels

@@ -16,8 +16,11 @@ from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.copulas.family import Ranges, check_distinct
 from markopula.derivations.formulas import Formula
+from markopula.derivations.machine.draws import Draws
 from markopula.derivations.machine.forms import Forms, ManyForms
 from markopula.derivations.rates import Rate, read_rate
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.operations import Mixed
 
 _LINEAR = (
     "spearman_rho",
@@ -55,6 +58,10 @@ class Combination(Copula):
     def _conditions(self) -> Mapping[str, sp.Expr]:
         return self._ranges.conditions
 
+    @property
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return list(dict.fromkeys(rate for part in self._parts for rate in part._exit_rates))
+
 
 class Mixture(Combination):
     """The copula that is `copulas[k]` with the probability `weights[k]`, by default all equal."""
@@ -80,6 +87,12 @@ class Mixture(Combination):
     def _has_density(self) -> bool:
         return all(part._has_density for part in self._parts)
 
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return Mixture([part._reflected(flips) for part in self._parts], self._weights)
+
+    def _reference(self) -> Reference:
+        return Mixed([part._reference() for part in self._parts], self._weights)
+
     def _weighted(self, values: Sequence[sp.Expr]) -> sp.Expr:
         return sp.Add(*(w * value for w, value in zip(self._weights, values, strict=True)))
 
@@ -103,7 +116,9 @@ class Mixture(Combination):
 
     def _forms(self) -> Forms | ManyForms:
         if self.dimension > 2:
-            return super()._forms()
+            return _ManyMixed(
+                list(map(lower, self._weights)), [x._many_forms() for x in self._parts]
+            )
         return MixedForms(
             [(lower(w), x._pair_forms()) for w, x in zip(self._weights, self._parts, strict=True)]
         )
@@ -119,6 +134,9 @@ class MixedForms(Forms):
     def swapped(self) -> Forms:
         return self._each(lambda forms: forms.swapped())
 
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        return self._each(lambda forms: forms.reflected(flips))
+
     def closed(self) -> Forms:
         return self._each(lambda forms: forms.closed())
 
@@ -132,3 +150,24 @@ class MixedForms(Forms):
         return Level(
             *(total(w * forms.conditional(u, v)[k] for w, forms in self.parts) for k in (0, 1))
         )
+
+
+@dataclass
+class _ManyMixed(ManyForms):
+    weights: Sequence[Node]
+    parts: Sequence[ManyForms]
+
+    def cdf(self, *levels: Level) -> Node:
+        return total(w * x.cdf(*levels) for w, x in zip(self.weights, self.parts, strict=True))
+
+    def log_pdf(self, *levels: Level) -> Node:
+        pairs = zip(self.weights, self.parts, strict=True)
+        return log_add(*(log(weight) + part.log_pdf(*levels) for weight, part in pairs))
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Level]:
+        """Every part is drawn, and one more draw chooses among them."""
+        chooser, chosen = draws.uniform().p, self.parts[0].sample(count, draws)
+        for k, part in enumerate(self.parts[1:], 1):
+            pairs = zip(part.sample(count, draws), chosen, strict=True)
+            chosen = [Level.choice(chooser > total(self.weights[:k]), *pair) for pair in pairs]
+        return chosen

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Self
@@ -10,13 +10,15 @@ from typing import Self
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
-from markopula.codegen.graph import Node, minimum, named, select
-from markopula.codegen.program import integral
+from markopula.codegen.graph import Node
 from markopula.codegen.special import Level
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.copulas.measures import Chart
 from markopula.derivations.formulas import Formula
+from markopula.derivations.machine.draws import Draws
 from markopula.derivations.machine.forms import Forms, ManyForms
+from markopula.derivations.reference import operations
+from markopula.derivations.reference.copula import Reference
 
 _ROTATIONS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}
 MOST_FLIPS = 6
@@ -53,6 +55,10 @@ class _Derived(Copula):
     def _has_density(self) -> bool:
         return self._inner._has_density
 
+    @property
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return self._inner._exit_rates
+
 
 class Transposed(_Derived):
     def __init__(self, inner: Copula) -> None:
@@ -65,8 +71,14 @@ class Transposed(_Derived):
         inner = self._inner._formula(tuple(sorted(1 - k for k in given)))
         return inner.renamed(self._levels, self._levels[::-1])
 
+    def _derive_inverse(self, given: int) -> Formula:
+        return self._inner._derive_inverse(1 - given).renamed(self._levels, self._levels[::-1])
+
     def _closed_form(self, measure: str) -> sp.Expr | None:
         return None if measure == "chatterjee_xi" else self._inner._measure(measure)
+
+    def _reference(self) -> Reference:
+        return operations.Transposed(self._inner._reference())
 
     def _chart(self) -> Chart:
         return self._inner._chart().transposed()
@@ -84,6 +96,10 @@ class Reflection(_Derived):
         super().__init__(inner, "survival copula of the" if all(flips) else "reflected")
         self._flips = tuple(flips)
 
+    @property
+    def _inner_levels(self) -> list[sp.Expr]:
+        return [1 - u if flip else u for u, flip in zip(self._levels, self._flips, strict=True)]
+
     def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         return type(self)(self._inner._substituted(change), self._flips)
 
@@ -91,12 +107,15 @@ class Reflection(_Derived):
         both = tuple(a != b for a, b in zip(self._flips, flips, strict=True))
         return Reflection(self._inner, both) if any(both) else self._inner
 
+    def _reference(self) -> Reference:
+        return self._inner._reference().reflected(self._flips)
+
     def _of(self, variables: tuple[int, ...]) -> Copula:
         return Reflection(self._inner._margin(variables), [self._flips[k] for k in variables])
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
         """By inclusion and exclusion: a flipped variable is either left out, or subtracted."""
-        at = [1 - u if flip else u for u, flip in zip(self._levels, self._flips, strict=True)]
+        at = self._inner_levels
         optional = [k for k, flip in enumerate(self._flips) if flip and k not in given]
         terms: list[sp.Expr] = []
         steps: list[tuple[sp.Symbol, sp.Expr]] = []
@@ -123,51 +142,30 @@ class Reflection(_Derived):
         same = measure == "chatterjee_xi" or all(self._flips)
         return self._inner._measure(opposite.get(measure, measure)) if same else None
 
+    def _derive_inverse(self, given: int) -> Formula:
+        inner = self._inner._derive_inverse(given).renamed(self._levels, self._inner_levels)
+        return inner.with_result(1 - inner.result) if self._flips[1 - given] else inner
+
     def _forms(self) -> Forms | ManyForms:
         if self.dimension > 2:
-            return super()._forms()
-        return ReflectedForms(self._inner._pair_forms(), *self._flips)
+            return _ManyReflected(self._inner._many_forms(), self._flips, super()._forms().cdf)
+        return self._inner._pair_forms().reflected(self._flips)
 
 
 @dataclass
-class ReflectedForms(Forms):
-    inner: Forms
-    flips_u: bool
-    flips_v: bool
+class _ManyReflected(ManyForms):
+    inner: ManyForms
+    flips: Sequence[bool]
+    by_formula: Callable[..., Node]
 
-    def _back(self, u: Level, v: Level) -> tuple[Level, Level]:
-        return u.flipped if self.flips_u else u, v.flipped if self.flips_v else v
+    def _turned(self, levels: Sequence[Level]) -> list[Level]:
+        return [u.flipped if flip else u for u, flip in zip(levels, self.flips, strict=True)]
 
-    def swapped(self) -> Forms:
-        return ReflectedForms(self.inner.swapped(), self.flips_v, self.flips_u)
+    def cdf(self, *levels: Level) -> Node:
+        return self.by_formula(*levels)
 
-    def closed(self) -> Forms:
-        return ReflectedForms(self.inner.closed(), self.flips_u, self.flips_v)
+    def log_pdf(self, *levels: Level) -> Node:
+        return self.inner.log_pdf(*self._turned(levels))
 
-    def cdf(self, u: Level, v: Level) -> Node:
-        """The difference of the definition, or where that cancels the integral of `conditional`."""
-        sign, inner = (-1) ** (self.flips_u + self.flips_v), self.inner.cdf(*self._back(u, v))
-        both = u.minus(v.flipped)
-        margins = both if self.flips_u and self.flips_v else v.p if self.flips_u else u.p
-        plain = named("plain", margins + sign * inner)
-        is_lost = named("is_lost", (plain < inner / 30) & (minimum(u.p, v.p) > 0))
-
-        def slope(distance: Node, *given: Node) -> Node:
-            end, other = Level(*given[:2]), Level(*given[2:])
-            shrunk = Level.from_hazard(distance)
-            at = Level(end.p * shrunk.p, end.q + end.p * shrunk.q)
-            return at.p * self.conditional(at, other).p
-
-        return select(is_lost, integral("conditional", slope, *u, *v, wanted=is_lost), plain)
-
-    def log_pdf(self, u: Level, v: Level) -> Node:
-        return self.inner.log_pdf(*self._back(u, v))
-
-    def pdf(self, u: Level, v: Level) -> Node:
-        return self.inner.pdf(*self._back(u, v))
-
-    def conditional(self, u: Level, v: Level) -> Level:
-        return self._back(u, self.inner.conditional(*self._back(u, v)))[1]
-
-    def inverse(self, u: Level, w: Level) -> Level:
-        return self._back(u, self.inner.inverse(*self._back(u, w)))[1]
+    def sample(self, count: int, draws: Draws) -> list[Level]:
+        return self._turned(self.inner.sample(count, draws))

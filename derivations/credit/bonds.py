@@ -1,6 +1,7 @@
 """Defaultable zero-coupon bonds, and any other cash flows on a chain."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -10,10 +11,14 @@ from markopula.derivations.chain import Chain
 from markopula.derivations.copulas.family import POSITIVE
 from markopula.derivations.credit.cash_flows import Valuation, guarded
 from markopula.derivations.credit.contract import Contract, read_term
+from markopula.derivations.credit.markets import market, on_chain
 from markopula.derivations.credit.swaps import single_name
 from markopula.derivations.credit.valuers import ExactValuer, NumericValuer, Valuer
 from markopula.derivations.generators import read_state
 from markopula.derivations.rates import Rate
+from markopula.derivations.reference import contracts
+from markopula.derivations.reference.chain import numbers
+from markopula.derivations.reference.formula import Parameters
 
 State = int | str
 
@@ -64,6 +69,12 @@ class Bond(Contract):
         price = final + self._valuer.increments([sp.S.Zero, early], maturity)
         return price.evalf() if price.has(sp.Float) else guarded(price)
 
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        model, firm, when = (self._given[name] for name in ("model", "firm", "recovery_at"))
+        return contracts.bond(market(model, parameters, firm), terms, when)
+
 
 class CashFlows(Contract):
     """Rates paid `while_in` states, and amounts paid `on_jumps` between them or `at_maturity`.
@@ -100,19 +111,27 @@ class CashFlows(Contract):
         }:
             self._free.setdefault(symbol, POSITIVE)
 
-    def price(self) -> sp.Expr:
-        model, end = self._given["model"], self._terms["maturity"]
-        valuation = Valuation(model._process, self._terms["rate"])
+    def _by_state(self) -> tuple[dict[Any, sp.Expr], ...]:
+        """The rates, the amounts on jumps and those at maturity, by the numbers of the states."""
+        number = partial(read_state, labels=self._given["model"].states)
         rates, final = (
-            {read_state(key, model.states): x for key, x in self._flows[kind].items()}
+            {number(key): x for key, x in self._flows[kind].items()}
             for kind in ("while_in", "at_maturity")
         )
-        jumps = {
-            (read_state(i, model.states), read_state(j, model.states)): x
-            for (i, j), x in self._flows["on_jumps"].items()
-        }
+        jumps = {(number(i), number(j)): x for (i, j), x in self._flows["on_jumps"].items()}
+        return rates, jumps, final
+
+    def price(self) -> sp.Expr:
+        (rates, jumps, final), end = self._by_state(), self._terms["maturity"]
+        valuation = Valuation(self._given["model"]._process, self._terms["rate"])
         return guarded(
             valuation.while_in(rates, end)
             + valuation.on_jumps(jumps, end)
             + valuation.at_date(final, end)
         )
+
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        amounts = (numbers(table, parameters) for table in self._by_state())
+        return contracts.cash_flows(on_chain(self._given["model"], parameters), terms, *amounts)

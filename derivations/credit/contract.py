@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
-from types import SimpleNamespace
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -16,9 +14,10 @@ from markopula.codegen.compiled import Compiled
 from markopula.codegen.differentiation import NotDifferentiableError, rounding_bound
 from markopula.codegen.errors import LimitError
 from markopula.codegen.lowering import lower
+from markopula.codegen.precision import exclusive, mp
 from markopula.codegen.program import Domain, Function, Routine, in_long_double
 from markopula.codegen.runtime.measures import _pointwise
-from markopula.codegen.verification import Check, Report, verify
+from markopula.codegen.verification import Report, verifying
 from markopula.derivations.chain import Chain
 from markopula.derivations.copulas import building
 from markopula.derivations.copulas.family import POSITIVE, Ranges
@@ -27,8 +26,12 @@ from markopula.derivations.formulas import Formula
 from markopula.derivations.generators import read_substitution
 from markopula.derivations.latex import Sheet, Symbols, for_notebook
 from markopula.derivations.rates import Rate, read_formula
-from markopula.derivations.reference.formula import value
-from markopula.derivations.reference.formula_checks import parameter_samples
+from markopula.derivations.reference.chain import numbers
+from markopula.derivations.reference.contracts import Figures
+from markopula.derivations.reference.formula import Parameters
+from markopula.derivations.verification.candidates import Candidate
+from markopula.derivations.verification.contracts import check_figures
+from markopula.derivations.verification.parameters import Space
 
 ANY, UNIT, NOT_NEGATIVE = sp.Interval(-sp.oo, sp.oo), sp.Interval(0, 1), sp.Interval(0, sp.oo)
 
@@ -89,9 +92,53 @@ class Contract:
     def _repr_latex_(self) -> str | None:
         return for_notebook(self.latex)
 
+    @exclusive
     def compile(self, backend: str = "numba", name: str = "prices") -> CompiledPrices:
         """The figures as fast functions of the free parameters."""
         return CompiledPrices(self, backend, name)
+
+    def verify(self, candidate: Any = None) -> Report:
+        """Hold a candidate's figures against this contract's terms, or else its own formulas.
+
+        The candidate is any object, module or dictionary with some of the names of `compile()`.
+        """
+        if candidate is None:
+            formulas = {figure: partial(self._exactly, figure) for figure in self.figures}
+            return self._verify(formulas | {"backend": "formulas", "_EXACT": self.figures}, True)
+        return self._verify(candidate, False)
+
+    def _reference(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
+        """At least this figure, in mpmath, from the numbers of the terms and from the model."""
+        raise NotImplementedError
+
+    @exclusive
+    def _exactly(self, figure: str, /, **at: float) -> sp.Expr:
+        exact = self.subs({key: sp.Rational(x) for key, x in at.items()}) if at else self
+        return evaluate(getattr(exact, figure)(), 17)
+
+    @verifying
+    def _verify(self, given: Any, is_own: bool) -> Report:
+        @cache
+        def priced(bits: int, at: tuple[tuple[str, Any], ...], figure: str) -> Figures:
+            return self._reference(numbers(self._terms, dict(at)), dict(at), figure)
+
+        def reference(figure: str, /, **at: Any) -> Any:
+            wanted = figure if is_costly(self._formula(figure)) else ""
+            return priced(mp.prec, tuple(at.items()), wanted)[figure]
+
+        fallbacks = [f"exact_{figure}" for figure in self.figures] * is_own
+        candidate = Candidate.of(given, [*self.figures, *fallbacks])
+        bounds = Candidate.of(given, [f"{figure}_rounding" for figure in self.figures]).functions
+        audit = candidate.audit(list_missing=not is_own)
+        check_figures(
+            audit,
+            {figure: partial(reference, figure) for figure in self.figures},
+            Space(self._free, list(self._conditions.values())).design(),
+            any(self._formula(figure).is_Float for figure in self.figures),
+            {name.removesuffix("_rounding"): bound for name, bound in bounds.items()},
+            candidate.exact,
+        )
+        return audit.report(candidate.label)
 
 
 class CompiledPrices(Compiled):
@@ -117,10 +164,7 @@ class CompiledPrices(Compiled):
         return type(self), (self._contract, self.backend, self._name)
 
     def _price(self, figure: str, /, **parameters: Any) -> Any:
-        def exactly(**at: float) -> Any:
-            exact = self._contract.subs({key: sp.Rational(x) for key, x in at.items()})
-            return evaluate(getattr(exact, figure)(), 17)
-
+        exactly = partial(self._contract._exactly, figure)
         values = list(np.broadcast_arrays(*self._module._evaluate.read(parameters), np.nan))
         prices, doubtful = np.array(values.pop()), np.array(True)
         if hasattr(self._module, figure):
@@ -135,21 +179,10 @@ class CompiledPrices(Compiled):
             )
         return prices[()]
 
-    def verify(self) -> Report:
-        """Compare each generated figure with its formula in mpmath."""
-        contract = self._contract
-        generated = [figure for figure in contract.figures if hasattr(self._module, figure)]
-
-        def reference(figure: str, /, **at: Any) -> Any:
-            exact = contract.subs(
-                {key: sp.Rational(*mp.libmp.to_rational(x._mpf_)) for key, x in at.items()}
-            )
-            return mp.mpf(value(exact._formula(figure), {}))
-
-        def checks() -> Iterator[Check]:
-            for at in parameter_samples(contract._free, list(contract._conditions.values())):
-                yield from (
-                    Check(figure, partial(reference, figure), [()], at) for figure in generated
-                )
-
-        return verify(SimpleNamespace(**vars(self)), self.backend, checks())  # type: ignore[arg-type]
+    def verify(self, *, thorough: bool = False) -> Report:
+        """Hold the generated file against the contract's terms, and its fallback apart from it."""
+        figures, module = self._contract.figures, vars(self._module)
+        exact = [figure for figure in figures if figure not in module]
+        functions = {figure: getattr(self, figure) for figure in figures} | module
+        functions |= {f"exact_{x}": getattr(self, x) for x in figures if x in module}
+        return self._contract._verify(functions | {"backend": self.backend, "_EXACT": exact}, True)

@@ -11,6 +11,8 @@ from markopula.derivations.implicit import Quantile
 from markopula.derivations.process import Process, added
 from markopula.derivations.quadrature import unit_integral
 from markopula.derivations.rates import Rate
+from markopula.derivations.reference import contracts
+from markopula.derivations.reference.formula import Parameters
 
 # The states: all alive, the reference entity has defaulted, and the contract has ended otherwise.
 _ALIVE, _TRIGGERED, _ENDED = range(3)
@@ -62,6 +64,12 @@ class CounterpartyCds(Contract):
         second = [(_ENDED, terms["seller_after_reference"])] * (settlement == "maturity")
         process = Process((added(first), added(second), {}), {_ALIVE: sp.S.One}, ())
         self._valuation = Valuation(process, terms["rate"])
+
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        options = (self._given[x] for x in ("settlement", "close_out", "premium_after_default"))
+        return contracts.counterparty_cds(terms, *options, solve=figure == "fair_spread")  # type: ignore[misc]
 
     def _left(self, t: Any) -> sp.Expr:
         left = self._terms["maturity"] - read_term("t", t)

@@ -94,11 +94,18 @@ class CopulaModel(CountModel):
             )
         self.copula = copula
 
+    @property
+    def factor_correlation(self) -> sp.Expr | None:
+        """The correlation of the `GaussianFactor` that is the same model, if there is one."""
+        copula = self.copula
+        is_factor = isinstance(copula, Gaussian) and copula._matrix is None
+        return copula._rho if is_factor and 0 <= copula._rho <= 0.9999 else None  # type: ignore[attr-defined]
+
     def count_law(self, times: Array) -> Array:
         """By inclusion and exclusion over the groups that have all defaulted."""
         copula, size = self.copula, self.size
-        if isinstance(copula, Gaussian) and copula._matrix is None and 0 <= copula._rho <= 0.9999:
-            return GaussianFactor(self.margins, copula._rho).count_law(times)
+        if self.factor_correlation is not None:
+            return GaussianFactor(self.margins, self.factor_correlation).count_law(times)
         levels, cdf = self._probabilities(times), lru_cache(lambda part: part.compile("numpy").cdf)
         sums = [np.ones_like(times), levels.sum(axis=0)]
         for k in range(2, size + 1):

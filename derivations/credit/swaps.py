@@ -16,12 +16,15 @@ from markopula.derivations.credit.cash_flows import guarded
 from markopula.derivations.credit.contract import UNIT, Contract, read_term
 from markopula.derivations.credit.counts import CopulaModel, CountModel, GaussianFactor
 from markopula.derivations.credit.margins import HazardCurve, positive_numbers
+from markopula.derivations.credit.markets import market
 from markopula.derivations.credit.valuers import ByCount, ExactValuer, NumericValuer, Valuer
 from markopula.derivations.formulas import exact
 from markopula.derivations.marginal import Marginal
 from markopula.derivations.models import contagion
 from markopula.derivations.process import Process
 from markopula.derivations.rates import Rate
+from markopula.derivations.reference import contracts
+from markopula.derivations.reference.formula import Parameters
 
 MOST_PERIODS = 1200
 # On a larger chain with numbers for rates, a formula would be too long to be of use.
@@ -69,6 +72,10 @@ class Swap(Contract):
                 raise LimitError(f"a swap has at most {MOST_PERIODS} premiums; use frequency=None")
             count = sp.ceiling(maturity * frequency)
             self._dates[1:] = [maturity - sp.Rational(k, frequency) for k in reversed(range(count))]
+
+    @property
+    def _premiums(self) -> dict[str, Any]:
+        return {name: self._given[name] for name in ("frequency", "accrual")}
 
     def _losses(self) -> ByCount:
         raise NotImplementedError
@@ -141,6 +148,12 @@ class NthToDefault(Swap):
                 f"n must be a whole number from 1 to {self._names}, the number of names"
             )
 
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        own = market(self._model, parameters, self._given.get("firm"))
+        return contracts.nth_to_default(own, terms, self._given.get("n", 1), **self._premiums)
+
     def _notionals(self) -> ByCount:
         return [sp.S(int(k < self._given.get("n", 1))) for k in range(self._names + 1)]
 
@@ -202,8 +215,17 @@ class Tranche(Swap):
             "accrual": accrual,
         }
         super().__init__(model=model, attachment=attachment, detachment=detachment, **terms)
-        if (self._terms["detachment"] - self._terms["attachment"]).is_nonpositive:
+        if (width := self._terms["detachment"] - self._terms["attachment"]).is_nonpositive:
             raise ModelError("the attachment must lie below the detachment")
+        if not width.is_positive:
+            self._conditions["the detachment less the attachment"] = width
+
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        return contracts.tranche(
+            market(self._model, parameters), terms, self._names, **self._premiums
+        )
 
     def _portfolio_losses(self) -> ByCount:
         return [

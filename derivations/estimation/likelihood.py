@@ -17,7 +17,7 @@ from markopula.codegen.program import Domain
 from markopula.codegen.special import Level
 from markopula.derivations.copulas import building
 from markopula.derivations.estimation.coordinates import Array, Coordinates
-from markopula.derivations.machine.forms import level_variables
+from markopula.derivations.machine.functions import level_variables
 from markopula.derivations.machine.margin import function
 from markopula.derivations.tables import load_data
 

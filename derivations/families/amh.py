@@ -6,12 +6,17 @@ import sympy as sp
 
 from markopula.codegen.graph import (
     Node,
+    exp,
+    expm1,
     log,
+    log1p,
     named,
     select,
 )
-from markopula.codegen.special import Level, tilted
+from markopula.codegen.special import Level, nonzero, tilted
 from markopula.derivations.copulas.archimedean import Archimedean
+from markopula.derivations.machine.archimedean import Frailty
+from markopula.derivations.machine.draws import log_frailty
 from markopula.derivations.machine.forms import Forms
 from markopula.derivations.rates import Rate
 
@@ -40,9 +45,9 @@ class AmhForms(Forms):
         return log(self.pdf(u, v))
 
     def conditional(self, u: Level, v: Level) -> Level:
-        above = self._one_less(u.q, u.p) ** 2 + self.theta * v.p * self._one_less(
-            u.q**2, u.p * (1 + u.q)
-        )
+        theta, far = self.theta, self._one_less(u.q**2, u.p * (1 + u.q))
+        positive = self._one_less(u.q, u.p) ** 2 + theta * v.p * far
+        above = select(theta < 0, (1 + theta) - theta * (2 * u.q + v.q * far), positive)
         square = self._denominator(u, v) ** 2
         return Level(v.p * self._one_less(v.q, v.p) / square, v.q * above / square)
 
@@ -73,3 +78,10 @@ class Amh(Archimedean):
             "kendall_tau": 1 - 2 * (theta + (1 - theta) * vanishing) / (3 * theta**2),
             "spearman_rho": (dilogarithm - 24 * vanishing) / theta**2 - 3 * (theta + 12) / theta,
         }
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        success = nonzero(1 - parameters[0])
+        return Frailty(
+            log_frailty("geometric", success),
+            lambda x: Level.from_hazard(log1p(expm1(exp(x)) / success)),
+        )

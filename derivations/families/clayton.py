@@ -3,6 +3,7 @@
 import sympy as sp
 
 from markopula.codegen.graph import (
+    ONE,
     ZERO,
     Node,
     equal,
@@ -19,6 +20,8 @@ from markopula.codegen.special import Level, log1p_scaled, nonzero
 from markopula.derivations.copulas.archimedean import Archimedean
 from markopula.derivations.copulas.family import POSITIVE
 from markopula.derivations.formulas import power_of_two
+from markopula.derivations.machine.archimedean import Frailty
+from markopula.derivations.machine.draws import log_frailty
 from markopula.derivations.machine.forms import Forms
 from markopula.derivations.rates import Rate
 
@@ -47,10 +50,11 @@ class ClaytonForms(Forms):
         )
 
     def conditional(self, u: Level, v: Level) -> Level:
-        z = self._z(u.hazard, v.hazard)
-        return Level.choice(
-            z > -1, Level.from_hazard((1 + 1 / self.theta) * log1p(z)), Level.of(ZERO)
-        )
+        """For a negative theta, `1 + z` keeps its digits only with the smaller level first."""
+        (x, y), theta = self._sorted(u, v), self.theta
+        z = self._z(x, y)
+        hazard = (1 + 1 / theta) * log1p(z) + (1 + theta) * (x - u.hazard)
+        return Level.choice(z > -1, Level.from_hazard(hazard), Level.of(ZERO))
 
     def inverse(self, u: Level, w: Level) -> Level:
         z = expm1(self.theta / (1 + self.theta) * w.hazard)
@@ -84,3 +88,9 @@ class Clayton(Archimedean):
     def closed_forms(self, theta: sp.Expr) -> dict[str, sp.Expr]:
         lower = sp.Piecewise((power_of_two(-1 / theta), theta > 0), (0, True)) if theta != 0 else 0
         return {"lower_tail": lower, "upper_tail": 0}
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        shape = 1 / parameters[0]
+        return Frailty(
+            log_frailty("gamma", shape), lambda x: Level.from_hazard(shape * log1p_scaled(ONE, x))
+        )

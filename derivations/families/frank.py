@@ -3,9 +3,11 @@
 import sympy as sp
 
 from markopula.codegen.graph import ONE, Node, exp, expm1, log, log1p, minimum, named, select
-from markopula.codegen.special import Level, log1p_scaled, nonzero
+from markopula.codegen.special import Level, log1mexp_of_log, log1p_scaled, log_add, nonzero
 from markopula.derivations.copulas.archimedean import Archimedean
 from markopula.derivations.copulas.family import POSITIVE
+from markopula.derivations.machine.archimedean import Frailty
+from markopula.derivations.machine.draws import log_frailty
 from markopula.derivations.machine.forms import Forms
 from markopula.derivations.rates import Rate
 from markopula.derivations.special_functions import Debye
@@ -89,3 +91,13 @@ class Frank(Archimedean):
             "kendall_tau": 1 - 4 * (1 - first) / theta,
             "spearman_rho": 1 - 12 * (first - second) / theta,
         }
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        (theta,) = parameters
+
+        def laplace(x: Node) -> Level:
+            share = -expm1(-theta) * exp(-exp(x))
+            rest = log_add(log1mexp_of_log(x), -theta - exp(x))
+            return Level.of(select(share < 0.5, log1p(-share), rest) * (-1 / theta))
+
+        return Frailty(log_frailty("logarithmic", theta), laplace)

@@ -20,6 +20,8 @@ from markopula.codegen.graph import (
 from markopula.codegen.program import refine
 from markopula.codegen.special import Level
 from markopula.derivations.copulas.archimedean import Archimedean
+from markopula.derivations.machine.archimedean import Frailty
+from markopula.derivations.machine.draws import log_frailty
 from markopula.derivations.machine.forms import Forms
 from markopula.derivations.quadrature import unit_integral
 from markopula.derivations.rates import Rate
@@ -109,3 +111,7 @@ class Gumbel(Archimedean):
             "lower_tail": 0,
             "upper_tail": 2 - power,
         }
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        alpha = 1 / parameters[0]
+        return Frailty(log_frailty("stable", alpha), lambda x: Level.from_hazard(exp(alpha * x)))

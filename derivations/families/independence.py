@@ -2,9 +2,10 @@
 
 import sympy as sp
 
-from markopula.codegen.graph import ZERO, Node
+from markopula.codegen.graph import ZERO, Node, exp
 from markopula.codegen.special import Level
 from markopula.derivations.copulas.archimedean import Archimedean
+from markopula.derivations.machine.archimedean import Frailty
 from markopula.derivations.machine.forms import Forms
 
 
@@ -32,3 +33,6 @@ class Independence(Archimedean):
 
     def generator(self, t: sp.Expr) -> sp.Expr:
         return -sp.log(t)
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        return Frailty(ZERO, lambda x: Level.from_hazard(exp(x)))

@@ -14,8 +14,10 @@ from markopula.codegen.graph import (
     named,
     select,
 )
-from markopula.codegen.special import Level, log1p_scaled, log_add
+from markopula.codegen.special import Level, log1mexp_of_log, log1p_scaled, log_add
 from markopula.derivations.copulas.archimedean import Archimedean
+from markopula.derivations.machine.archimedean import Frailty
+from markopula.derivations.machine.draws import log_frailty
 from markopula.derivations.machine.forms import Forms
 from markopula.derivations.rates import Rate
 
@@ -78,3 +80,10 @@ class Joe(Archimedean):
         )
         tau = 2 - sp.pi**2 / 6 if theta == 2 else 1 + 2 * step / (2 - theta)
         return {"kendall_tau": tau, "lower_tail": 0, "upper_tail": 2 - 2 ** (1 / theta)}
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        alpha = 1 / parameters[0]
+        return Frailty(
+            log_frailty("sibuya", alpha),
+            lambda x: Level.from_hazard(-alpha * log1mexp_of_log(x)).flipped,
+        )

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import sympy as sp
 
 from markopula.codegen.graph import (
+    INFINITY,
     Node,
     equal,
     exp,
     log1p,
     maximum,
+    minimum,
     select,
 )
 from markopula.codegen.special import Level
 from markopula.derivations.copulas.extreme_value import ExtremeValue
-from markopula.derivations.machine.forms import Forms
+from markopula.derivations.machine.forms import Forms, on_edge
 from markopula.derivations.rates import Rate
 
 
@@ -28,34 +30,37 @@ class MarshallOlkinForms(Forms):
     def swapped(self) -> Forms:
         return MarshallOlkinForms(self.beta, self.alpha)
 
+    def closed(self) -> Forms:
+        """They hold on the edges as they are."""
+        return self
+
     def _is_below_atom(self, u: Level, v: Level) -> Node:
-        return (self.alpha * u.hazard < self.beta * v.hazard) | equal(self.alpha, 0)
+        return (_power(self.alpha, u) < _power(self.beta, v)) | equal(self.alpha, 0)
 
     def cdf(self, u: Level, v: Level) -> Node:
-        x, y = u.hazard, v.hazard
-        return select(
-            self._is_below_atom(u, v),
-            v.p * exp((self.alpha - 1) * x),
-            u.p * exp((self.beta - 1) * y),
-        )
+        return minimum(v.p * exp(-_power(1 - self.alpha, u)), u.p * exp(-_power(1 - self.beta, v)))
 
     def log_pdf(self, u: Level, v: Level) -> Node:
-        sides = (log1p(-k) + k * w.hazard for k, w in ((self.alpha, u), (self.beta, v)))
+        pairs = (self.alpha, u), (self.beta, v)
+        sides = (select(k < 1, log1p(-k) + _power(k, w), -INFINITY) for k, w in pairs)
         return select(self._is_below_atom(u, v), *sides)
 
     def conditional(self, u: Level, v: Level) -> Level:
-        below = v.hazard - self.alpha * u.hazard - log1p(-self.alpha)
-        return Level.from_hazard(
-            select(self._is_below_atom(u, v), below, (1 - self.beta) * v.hazard)
-        )
+        below = v.hazard - _power(self.alpha, u) - log1p(-self.alpha)
+        hazard = select(self._is_below_atom(u, v), below, _power(1 - self.beta, v))
+        return Level.choice(on_edge(v), v, Level.from_hazard(hazard))
 
     def inverse(self, u: Level, w: Level) -> Level:
-        atom = select(self.alpha > 0, self.alpha * u.hazard / self.beta, 0)
-        above, below = (
-            w.hazard / (1 - self.beta),
-            w.hazard + self.alpha * u.hazard + log1p(-self.alpha),
-        )
-        return Level.from_hazard(select(above < atom, above, maximum(atom, below)))
+        own = _power(self.alpha, u)
+        atom, above = select(own > 0, own / self.beta, 0), w.hazard / (1 - self.beta)
+        below = select(self.alpha < 1, w.hazard + own + log1p(-self.alpha), 0)
+        hazard = select(above < atom, above, maximum(atom, below))
+        return Level.choice(on_edge(w), w, Level.from_hazard(select(self.beta > 0, hazard, above)))
+
+
+def _power(exponent: Node, level: Level) -> Node:
+    """`-log(level**exponent)`, also at 0."""
+    return select(exponent > 0, exponent * level.hazard, 0)
 
 
 class MarshallOlkin(ExtremeValue):

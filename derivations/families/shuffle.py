@@ -30,6 +30,11 @@ class Strip(NamedTuple):
     def image(self, u: sp.Expr) -> sp.Expr:
         return self.bottom + (self.left + self.width - u if self.flipped else u - self.left)
 
+    def reflected(self, across: bool, up: bool) -> "Strip":
+        left = 1 - self.left - self.width if across else self.left
+        bottom = 1 - self.bottom - self.width if up else self.bottom
+        return Strip(left, bottom, self.width, self.flipped != (across != up))
+
     def transposed(self) -> "Strip":
         return Strip(self.bottom, self.left, self.width, self.flipped)
 
@@ -40,6 +45,9 @@ class ShuffleForms(Forms):
 
     def swapped(self) -> Forms:
         return ShuffleForms(sorted(strip.transposed() for strip in self.strips))
+
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        return ShuffleForms(sorted(strip.reflected(*flips) for strip in self.strips))
 
     def cdf(self, u: Level, v: Level) -> Node:
         def mass(strip: Strip) -> Node:

@@ -77,13 +77,10 @@ def derivation(
         )
     )
     if document:
-        t, laws = sp.Dummy("t", positive=True), transitions(process)
 
         def occupation() -> str:
-            found = {
-                j: laws.law(process.start, {j: sp.S.One}).at(Instant(t)) for j in process.states
-            }
-            return sheet().equations({f"p_{{{j}}}": Formula((t,), x) for j, x in found.items()})
+            found = state_probabilities(model)
+            return sheet().equations({f"p_{{{j}}}": x for j, x in enumerate(found)})
 
         text = "From the start, the probabilities of the states at time $t$ are\n"
         parts.append(_paragraph("Transition probabilities", text + _within_limits(occupation)))
@@ -101,12 +98,17 @@ def derivation(
             rf"& {'ok' if r.passed else 'failed'} \\"
             for name, r in report.functions.items()
         )
-        parts.append(
-            _paragraph(
-                "Verification", _VERIFICATION.format(backend=report.backend, rows="\n".join(rows))
-            )
-        )
+        text = _VERIFICATION.format(backend=report.backend, rows="\n".join(rows))
+        for name, reason in report.unchecked.items():
+            text += f"\n\nUnchecked: {escape(name)}: {escape(reason)}."
+        parts.append(_paragraph("Verification", text))
     return _DOCUMENT.format(title=escape(label), body="\n\n".join(parts))
+
+
+def state_probabilities(model: Chain) -> list[Formula]:
+    process, t = model._process, sp.Dummy("t", positive=True)
+    laws = (transitions(process).law(process.start, {j: sp.S.One}) for j in process.states)
+    return [Formula((t,), law.at(Instant(t))) for law in laws]
 
 
 def _about_quantile(margin: Marginal) -> str:

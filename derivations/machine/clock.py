@@ -68,6 +68,12 @@ class Clock(ABC):
         _, ends = self.process.first_default(firm)
         return {state: tidy(weight / sp.Add(*ends.values())) for state, weight in ends.items()}
 
+    def corner_density(self, first: int) -> Node:
+        """The limit of a pair's copula density as this firm defaults early, the other late."""
+        _, shares = self.last_default(1 - first)
+        after = self.first_default(first)
+        return total(lower(weight) * shares.get(i, ZERO) for i, weight in after.items())
+
     def slowest_exits(self, firm: int) -> tuple[sp.Expr, ...]:
         return smallest([self.process.exits[i] for i in self.process.alive(firm)])
 

@@ -12,18 +12,16 @@ from markopula.codegen.graph import (
     minimum,
     named,
     select,
-    total,
     variable,
 )
-from markopula.codegen.lowering import lower
-from markopula.codegen.program import Domain, Function, Routine, library
+from markopula.codegen.program import Domain, Function, Routine
 from markopula.codegen.roots import lifetime_quantile
 from markopula.codegen.special import Wide, cumulative_hazard
 from markopula.derivations.machine.clock import FOREVER, Event, Moment
-from markopula.derivations.machine.forms import SUMMARIES, level_variables
+from markopula.derivations.machine.draws import SAMPLE_INPUTS
+from markopula.derivations.machine.functions import SUMMARIES, level_variables
 from markopula.derivations.machine.ladder import LadderClock
 from markopula.derivations.machine.margin import (
-    SAMPLE_INPUTS,
     MarginCode,
     clock_for,
     function,
@@ -135,9 +133,7 @@ class CopulaCode:
             )
 
         def corner(first: int) -> Node:
-            _, shares = self.clock.last_default(1 - first)
-            after = self.clock.first_default(first)
-            value = total(lower(weight) * shares.get(i, ZERO) for i, weight in after.items())
+            value = self.clock.corner_density(first)
             return log(value) if take_log else value
 
         u, v = self.levels
@@ -243,8 +239,7 @@ class CopulaCode:
         return select(hazard <= at_once, first, select(hazard >= ever, last, value))
 
     def _sampler(self) -> Function:
-        flow = LadderClock(self.process, "joint", self.survival).flow
-        times = library("_entry_times", flow, *SAMPLE_INPUTS, results=len(self.levels))
+        times = LadderClock(self.process, "joint", self.survival).entry_times(len(self.levels))
         columns = tuple(self._level(firm, Moment(t)) for firm, t in enumerate(times))
         summary = SUMMARIES["rvs"]
         return Function(

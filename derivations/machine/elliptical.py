@@ -18,6 +18,7 @@ from markopula.codegen.graph import (
 )
 from markopula.codegen.program import integral, library, table
 from markopula.codegen.special import Level
+from markopula.derivations.machine.draws import Draws
 from markopula.derivations.machine.forms import Forms, ManyForms
 
 
@@ -26,6 +27,9 @@ class EllipticalForms(Forms):
         self._law, self._rho = law, rho
         self._spread = sqrt((1 - rho) * (1 + rho))
         self.is_independent = ZERO if isinstance(law, Student) else equal(rho, 0)
+
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        return self if flips[0] == flips[1] else EllipticalForms(self._law, -self._rho)
 
     def _standardised(self, u: Level, v: Level) -> tuple[Symmetric, Node, Node, Node]:
         """The second coordinate's law given the first, its scale, y, and y in its units."""
@@ -96,10 +100,10 @@ class ManyEllipticalForms(ManyForms):
             uncorrelated.append(z)
         return value
 
-    def sample(self, draws: Sequence[Level]) -> list[Level]:
+    def sample(self, count: int, draws: Draws) -> list[Level]:
         law, scale, uncorrelated = self._law, ONE, []
-        for draw in draws:
-            standard = law.quantile(draw)
+        for _ in range(count):
+            standard = law.quantile(draws.uniform())
             uncorrelated.append(scale * standard)
             law, growth = law.given(standard)
             scale *= growth

@@ -1,10 +1,10 @@
-"""A copula's forms for the machine, and the functions of a module that they make."""
+"""A copula's forms for the machine."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 from markopula.codegen.graph import (
     INFINITY,
@@ -15,26 +15,18 @@ from markopula.codegen.graph import (
     exp,
     maximum,
     minimum,
+    named,
     select,
     variable,
 )
-from markopula.codegen.program import Domain, Function, Routine, in_long_double, library, literal
+from markopula.codegen.program import integral
 from markopula.codegen.roots import lifetime_quantile
 from markopula.codegen.special import Level
-from markopula.derivations.machine.margin import SAMPLE_INPUTS, function
+from markopula.derivations.machine.draws import Draws
 
 # A level this near an edge stands for the edge, and results of its order for zero.
 _TINY = 1e-300
-SUMMARIES = {
-    "cdf": "The copula.",
-    "pdf": "The density of the copula's continuous part.",
-    "logpdf": "The logarithm of pdf, also where pdf underflows.",
-    "hfunc1": "dC/du, which is P(V <= v | U = u).",
-    "hfunc2": "dC/dv, which is P(U <= u | V = v).",
-    "hinv1": "The inverse of hfunc1 in v.",
-    "hinv2": "The inverse of hfunc2 in u.",
-    "rvs": "A sample of the copula, one draw a row. rng is a seed or a numpy Generator.",
-}
+_SUBNORMAL = 1e-308
 
 
 class Forms(ABC):
@@ -61,19 +53,19 @@ class Forms(ABC):
         """The v at which `conditional` is w."""
         given = Level(variable("u"), variable("u_bar"))
 
-        def law(t: Node) -> tuple[Node, Node, Node]:
-            v = Level.from_hazard(t).flipped
-            return *self.conditional(given, v), self.pdf(given, v) * v.q
+        def law(v: Level) -> tuple[Level, Node]:
+            return self.conditional(given, v), self.pdf(given, v)
 
-        target = w.flipped.hazard
-        root = lifetime_quantile(
-            "hinv_step", law, target, target, given=dict(zip(given, u, strict=True))
-        )
-        return Level.from_hazard(root).flipped
+        root = unit_quantile("hinv_step", law, inside(w), dict(zip(given, u, strict=True)))
+        return Level.choice(on_edge(w), w, root)
 
     def swapped(self) -> Forms:
         """The forms with the arguments exchanged."""
         return self
+
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        """The forms of the copula with some variables flipped to `1 - U`."""
+        return _Reflected(self, *flips)
 
     def end_masses(self) -> tuple[Node | None, Node | None]:
         """If V given U = 0, and given U = 1, lies at 0 or 1: the probability of 0. Else None."""
@@ -94,16 +86,81 @@ class ManyForms(ABC):
     def log_pdf(self, *levels: Level) -> Node: ...
 
     @abstractmethod
-    def sample(self, draws: Sequence[Level]) -> list[Level]:
-        """A draw of the copula from independent uniform ones."""
+    def sample(self, count: int, draws: Draws) -> Sequence[Level]:
+        """A draw of the copula, which has so many variables."""
 
 
-def _inside(u: Level) -> Level:
-    return Level(*(select(side > 0, side, _TINY) for side in u))
+def unit_quantile(
+    name: str, law: Callable[[Level], tuple[Level, Node]], level: Level, given: Mapping[Node, Node]
+) -> Level:
+    """The point of (0, 1) at which a law's cdf is at the level. `law` also gives the density."""
+
+    def in_hazard(t: Node) -> tuple[Node, Node, Node]:
+        v = Level.from_hazard(t).flipped
+        cdf, pdf = law(v)
+        # Below the normal doubles a law may have no value, and a root there is as good as 0.
+        cdf = Level.choice(minimum(*v) < _SUBNORMAL, Level.of(select(v.p < v.q, 0, 1)), cdf)
+        return *cdf, pdf * v.q
+
+    target = level.flipped.hazard
+    root = lifetime_quantile(name, in_hazard, target, target, given=given)
+    return Level.from_hazard(root).flipped
 
 
-def _on_edge(u: Level) -> Node:
+def inside(u: Level, distance: float = _TINY) -> Level:
+    return Level(*(select(side <= 0, distance, side) for side in u))
+
+
+def on_edge(u: Level) -> Node:
     return (u.p <= 0) | (u.q <= 0)
+
+
+@dataclass
+class _Reflected(Forms):
+    inner: Forms
+    flips_u: bool
+    flips_v: bool
+
+    def _back(self, u: Level, v: Level) -> tuple[Level, Level]:
+        return u.flipped if self.flips_u else u, v.flipped if self.flips_v else v
+
+    def swapped(self) -> Forms:
+        return _Reflected(self.inner.swapped(), self.flips_v, self.flips_u)
+
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        both = self.flips_u != flips[0], self.flips_v != flips[1]
+        return _Reflected(self.inner, *both) if any(both) else self.inner
+
+    def closed(self) -> Forms:
+        return _Reflected(self.inner.closed(), self.flips_u, self.flips_v)
+
+    def cdf(self, u: Level, v: Level) -> Node:
+        """The difference of the definition, or where that cancels the integral of `conditional`."""
+        sign, inner = (-1) ** (self.flips_u + self.flips_v), self.inner.cdf(*self._back(u, v))
+        both = u.minus(v.flipped)
+        margins = both if self.flips_u and self.flips_v else v.p if self.flips_u else u.p
+        plain = named("plain", margins + sign * inner)
+        is_lost = named("is_lost", (plain < inner / 30) & (minimum(u.p, v.p) > 0))
+
+        def slope(distance: Node, *given: Node) -> Node:
+            end, other = Level(*given[:2]), Level(*given[2:])
+            shrunk = Level.from_hazard(distance)
+            at = Level(maximum(end.p * shrunk.p, _TINY), end.q + end.p * shrunk.q)
+            return end.p * shrunk.p * self.conditional(at, other).p
+
+        return select(is_lost, integral("conditional", slope, *u, *v, wanted=is_lost), plain)
+
+    def log_pdf(self, u: Level, v: Level) -> Node:
+        return self.inner.log_pdf(*self._back(u, v))
+
+    def pdf(self, u: Level, v: Level) -> Node:
+        return self.inner.pdf(*self._back(u, v))
+
+    def conditional(self, u: Level, v: Level) -> Level:
+        return self._back(u, self.inner.conditional(*self._back(u, v)))[1]
+
+    def inverse(self, u: Level, w: Level) -> Level:
+        return self._back(u, self.inner.inverse(*self._back(u, w)))[1]
 
 
 class _Closed(Forms):
@@ -125,85 +182,32 @@ class _Closed(Forms):
 
     def cdf(self, u: Level, v: Level) -> Node:
         return select(
-            _on_edge(u) | _on_edge(v), minimum(u.p, v.p), self._inner.cdf(_inside(u), _inside(v))
+            on_edge(u) | on_edge(v), minimum(u.p, v.p), self._inner.cdf(inside(u), inside(v))
         )
 
     def log_pdf(self, u: Level, v: Level) -> Node:
-        value = self._inner.log_pdf(_inside(u), _inside(v))
+        value = self._inner.log_pdf(inside(u), inside(v))
         for at_end, _ in self._ends(u) + _Closed(self._inner.swapped())._ends(v):
             value = select(at_end, -INFINITY, value)
         return value
 
     def pdf(self, u: Level, v: Level) -> Node:
-        return _flushed(exp(self.log_pdf(u, v)), _on_edge(u) | _on_edge(v))
+        return _flushed(exp(self.log_pdf(u, v)), on_edge(u) | on_edge(v))
 
     def conditional(self, u: Level, v: Level) -> Level:
-        inner = self._inner.conditional(_inside(u), _inside(v))
-        value = Level(*(_flushed(side, _on_edge(u)) for side in inner))
+        inner = self._inner.conditional(inside(u), inside(v))
+        value = Level(*(_flushed(side, on_edge(u)) for side in inner))
         for at_end, mass in self._ends(u):
             value = Level.choice(at_end, Level.of(mass), value)
-        return Level.choice(_on_edge(v), v, value)
+        return Level.choice(on_edge(v), v, value)
 
     def inverse(self, u: Level, w: Level) -> Level:
-        inner = self._inner.inverse(_inside(u), _inside(w))
-        value = Level(*(_flushed(side, _on_edge(u)) for side in inner))
+        inner = self._inner.inverse(inside(u), inside(w))
+        value = Level(*(_flushed(side, on_edge(u)) for side in inner))
         for at_end, mass in self._ends(u):
             value = Level.choice(at_end, Level.of(select(w.p <= mass, ZERO, ONE)), value)
-        return Level.choice(_on_edge(w), w, value)
+        return Level.choice(on_edge(w), w, value)
 
 
-def _flushed(value: Node, on_edge: Node) -> Node:
-    return select(on_edge & (value < 1e10 * _TINY), 0, value)
-
-
-def _unit(value: Node, *bounds: Node) -> Node:
-    return minimum(maximum(value, 0), *bounds or (ONE,))
-
-
-def _function(name: str, inputs: tuple[Node, ...], interior: Node, boundary: Node) -> Function:
-    made = function(name, SUMMARIES[name], Domain.DEEP_PROBABILITY, inputs, interior, boundary)
-    return replace(made, boundary=made.boundary and in_long_double(made.boundary))
-
-
-def _sampler(count: int, transform: Callable[[list[Level]], Sequence[Level]]) -> Function:
-    draws = [Level.of(library("_uniform", *SAMPLE_INPUTS, literal(k))[0]) for k in range(count)]
-    columns = tuple(_unit(level.p) for level in transform(draws))
-    return Function(
-        "rvs",
-        SUMMARIES["rvs"],
-        Domain.SAMPLE,
-        Routine("rvs", SUMMARIES["rvs"], SAMPLE_INPUTS, columns),
-    )
-
-
-def level_variables(count: int) -> tuple[Node, ...]:
-    return tuple(map(variable, "uv" if count == 2 else (f"u{k + 1}" for k in range(count))))
-
-
-def functions(forms: Forms | ManyForms, count: int) -> list[Function]:
-    inputs = level_variables(count)
-    levels = list(map(Level.of, inputs))
-    if isinstance(forms, ManyForms):
-        near = list(map(_inside, levels))
-        inner, outer = forms.log_pdf(*levels), forms.log_pdf(*near)
-        return [
-            _function("cdf", inputs, *(_unit(forms.cdf(*at), *inputs) for at in (levels, near))),
-            _function("pdf", inputs, exp(inner), exp(outer)),
-            _function("logpdf", inputs, inner, outer),
-            _sampler(count, forms.sample),
-        ]
-    u, v = levels
-    values: dict[str, Callable[[Forms], Node]] = {
-        "cdf": lambda f: _unit(f.cdf(u, v), *inputs),
-        "pdf": lambda f: f.pdf(u, v),
-        "logpdf": lambda f: f.log_pdf(u, v),
-        "hfunc1": lambda f: _unit(f.conditional(u, v).p),
-        "hfunc2": lambda f: _unit(f.swapped().conditional(v, u).p),
-        "hinv1": lambda f: _unit(f.inverse(u, v).p),
-        "hinv2": lambda f: _unit(f.swapped().inverse(v, u).p),
-    }
-    found = [
-        _function(name, inputs, value(forms), value(forms.closed()))
-        for name, value in values.items()
-    ]
-    return [*found, _sampler(2, lambda draws: [draws[0], forms.inverse(*draws)])]
+def _flushed(value: Node, is_limit: Node) -> Node:
+    return select(is_limit & (value < 1e10 * _TINY), 0, value)

@@ -11,6 +11,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.program import Routine, library, literal, table
 from markopula.codegen.special import ExponentialSum, Wide
 from markopula.derivations.machine.clock import Clock, Event, Moment
+from markopula.derivations.machine.draws import SAMPLE_INPUTS
 
 
 class LadderClock(Clock):
@@ -34,6 +35,10 @@ class LadderClock(Clock):
         )
         summary = "The chain: its jumps, their rates, its start, and the states of default."
         return Routine(f"chain_{self.name}", summary, (), outputs)()[0]
+
+    def entry_times(self, count: int) -> tuple[Node, ...]:
+        """Random default times of so many firms. A count of 1 gives those of all as one array."""
+        return library("_entry_times", self.flow, *SAMPLE_INPUTS, results=count)
 
     def weight(self, events: Sequence[Event]) -> Wide:
         return _weigh(self.flow, events)

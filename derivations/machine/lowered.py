@@ -1,18 +1,21 @@
 """Forms for the machine straight from a copula's formulas, for when it has no better ones."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from markopula.codegen.graph import Node, log, maximum, variable
+from markopula.codegen.graph import INFINITY, Node, equal, log, maximum, minimum, select, variable
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.roots import lifetime_quantile
 from markopula.codegen.special import Level
 from markopula.derivations.formulas import Formula
-from markopula.derivations.machine.forms import Forms, ManyForms
+from markopula.derivations.machine.draws import Draws
+from markopula.derivations.machine.forms import Forms, ManyForms, inside, on_edge, unit_quantile
 
 # The copula's formula, differentiated in the arguments with these numbers.
 Derivatives = Callable[[tuple[int, ...]], Formula]
+Sampler = Callable[[int, Draws], Sequence[Level]]
+_DISTANCES = (1e-150, 1e-300)
 
 
 def lowered(formula: Formula, levels: Sequence[Level]) -> Level:
@@ -34,6 +37,9 @@ class LoweredForms(Forms):
     def swapped(self) -> Forms:
         return LoweredForms(self._derivatives, 1 - self._first)
 
+    def closed(self) -> Forms:
+        return _WithLimits(self)
+
     def cdf(self, u: Level, v: Level) -> Node:
         return self._value((), u, v).p
 
@@ -47,11 +53,54 @@ class LoweredForms(Forms):
         return Level(*(maximum(side, 0) for side in self._value((self._first,), u, v)))
 
 
+class _WithLimits(Forms):
+    """Nothing is known of a formula's limits, so they are told from two points very near the edge.
+
+    A value that changes between them, but too slowly to be a power of the distance, gives NaN.
+    """
+
+    def __init__(self, inner: Forms) -> None:
+        self._inner = inner
+
+    def swapped(self) -> Forms:
+        return _WithLimits(self._inner.swapped())
+
+    def cdf(self, u: Level, v: Level) -> Node:
+        return select(on_edge(u) | on_edge(v), minimum(u.p, v.p), self._inner.cdf(u, v))
+
+    def pdf(self, u: Level, v: Level) -> Node:
+        """In a corner it is the limit along u, at the nearest v that the contract covers."""
+        other = Level.choice(on_edge(u), inside(v, 1e-100), v)
+        return _limit(*(self._inner.pdf(inside(u, x), inside(other, x)) for x in _DISTANCES))
+
+    def log_pdf(self, u: Level, v: Level) -> Node:
+        return log(self.pdf(u, v))
+
+    def _level(self, find: Callable[[Level, Level], Level], u: Level, v: Level) -> Level:
+        near, far = (find(inside(u, x), inside(v)) for x in _DISTANCES)
+        p, q = map(_limit, near, far)
+        limit = Level(select(q <= 0, 1, p), select(p <= 0, 1, select(q >= 0, q, 1 - p)))
+        return Level.choice(on_edge(v), v, limit)
+
+    def conditional(self, u: Level, v: Level) -> Level:
+        return self._level(self._inner.conditional, u, v)
+
+    def inverse(self, u: Level, w: Level) -> Level:
+        return self._level(self._inner.inverse, u, w)
+
+
+def _limit(near: Node, far: Node) -> Node:
+    moving = select(far < near / 1000, 0, select(near < far / 1000, INFINITY, math.nan))
+    return select((abs(far - near) <= 1e-14 * far) | equal(near, far), far, moving)
+
+
 class LoweredManyForms(ManyForms):
     """`leading(k)` gives the derivatives of the copula of the first k variables."""
 
-    def __init__(self, leading: Callable[[int], Derivatives]) -> None:
-        self._leading = leading
+    def __init__(
+        self, leading: Callable[[int], Derivatives], sampler: Sampler | None = None
+    ) -> None:
+        self._leading, self._sampler = leading, sampler
 
     def _value(self, levels: Sequence[Level], given: int) -> Node:
         return lowered(self._leading(len(levels))(tuple(range(given))), levels).p
@@ -62,20 +111,19 @@ class LoweredManyForms(ManyForms):
     def log_pdf(self, *levels: Level) -> Node:
         return log(maximum(self._value(levels, len(levels)), 0))
 
-    def sample(self, draws: Sequence[Level]) -> list[Level]:
-        """Each variable from its law given the earlier ones."""
-        found = [draws[0]]
-        for k, draw in enumerate(draws[1:], 1):
+    def sample(self, count: int, draws: Draws) -> Sequence[Level]:
+        """By default, each variable from its law given the earlier ones."""
+        if self._sampler:
+            return self._sampler(count, draws)
+        found = [draws.uniform()]
+        for k in range(1, count):
             earlier = [Level.of(variable(f"u{j + 1}")) for j in range(k)]
 
-            def law(t: Node, earlier: list[Level] = earlier, k: int = k) -> tuple[Node, Node, Node]:
-                v = Level.from_hazard(t).flipped
+            def law(v: Level, earlier: list[Level] = earlier, k: int = k) -> tuple[Level, Node]:
                 cdf, pdf = (self._value([*earlier, v], order) for order in (k, k + 1))
                 scale = self._value(earlier, k) if k > 1 else 1
-                return cdf / scale, maximum(1 - cdf / scale, 0), pdf / scale * v.q
+                return Level.of(minimum(cdf / scale, 1)), pdf / scale
 
             given = {old.p: level.p for old, level in zip(earlier, found, strict=True)}
-            target = draw.flipped.hazard
-            root = lifetime_quantile(f"draw{k + 1}_step", law, target, target, given=given)
-            found.append(Level.from_hazard(root).flipped)
+            found.append(unit_quantile(f"draw{k + 1}_step", law, draws.uniform(), given))
         return found

@@ -24,19 +24,14 @@ from markopula.codegen.special import Level, cumulative_hazard
 from markopula.derivations.algebra import smallest, tidy
 from markopula.derivations.machine import paths
 from markopula.derivations.machine.clock import FOREVER, Clock, Moment, excess
+from markopula.derivations.machine.draws import SAMPLE_INPUTS
 from markopula.derivations.machine.ladder import LadderClock
 from markopula.derivations.machine.powers import PowerClock
 from markopula.derivations.process import Mark, Process
 
-SAMPLE_INPUTS = (variable("count"), variable("rng"))
-
 
 def clock_for(process: Process, name: str, precise: bool = False) -> Clock:
     return (paths.PathClock if paths.suits(process) else LadderClock)(process, name, precise)
-
-
-def tabulates(*processes: Process) -> bool:
-    return any(process.parameters and not paths.suits(process) for process in processes)
 
 
 def function(

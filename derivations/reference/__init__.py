@@ -1,1 +1,1 @@
-"""Naive mpmath references for verification. They import none of the closed-form code."""
+"""Values straight from definitions, in mpmath. Nothing here imports a derivation or a kernel."""

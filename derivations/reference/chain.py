@@ -1,92 +1,199 @@
 """The laws of default times, straight from the matrix exponential and root finding."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any
+from __future__ import annotations
 
-import mpmath as mp
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache, cached_property, lru_cache
+from typing import Any, TypeVar
+
 import sympy as sp
 
-from markopula.derivations.reference.semigroup import Matrix, Semigroup, Vector, dot, ones, times
+from markopula.codegen.precision import mp
+from markopula.derivations.reference.balls import Ball, resolved
+from markopula.derivations.reference.formula import Parameters, function, number
+from markopula.derivations.reference.jets import Jet
+from markopula.derivations.reference.roots import crossing
+from markopula.derivations.reference.semigroup import Semigroup, Vector, times, total, vector
 
-# An operator on row vectors: it keeps, or differentiates, the paths with some property.
-Operator = Callable[[Vector], Vector]
+Key = TypeVar("Key")
+Rates = Sequence[Mapping[int, sp.Expr]]
+# Quantiles are sought from a table, whose times lie this far apart on a logarithmic scale.
+_SPACING = 0.125
+
+
+class Status(IntEnum):
+    DEFAULTED, ALIVE, DEFAULTING = range(3)
+
+
+# A time, a firm, and what is asked of that firm then.
+Event = tuple[Any, int, Status]
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
     """A chain as its user gave it: rates by state, the start, and each firm's states of default."""
 
-    jumps: Sequence[Mapping[int, sp.Expr]]
+    jumps: Rates
     start: Mapping[int, sp.Expr]
     defaulted: Sequence[Collection[int]]
 
-    def at(self, parameters: Mapping[str, Any]) -> "Laws":
+    def at(self, parameters: Parameters) -> Laws:
         """Its laws for these parameters, at the working precision."""
-        return _laws(self, tuple(parameters.items()), mp.mp.dps)
+        return _laws(self, tuple(parameters.items()), mp.prec)
+
+    def laws(self, parameters: Parameters) -> Laws:
+        return Laws(self, parameters)
+
+    @cached_property
+    def cost(self) -> float:
+        """Roughly the milliseconds that a row takes to move forward."""
+        reach = [set(row) | {i} for i, row in enumerate(self.jumps)]
+        for _ in range(len(reach).bit_length()):
+            reach = [set().union(*(reach[j] for j in own)) for own in reach]
+        return 0.1 + sum(map(len, reach)) / 100
 
 
-@lru_cache(maxsize=64)
-def _laws(definition: Definition, parameters: tuple[tuple[str, Any], ...], digits: int) -> "Laws":
-    exact = {name: sp.Rational(*mp.libmp.to_rational(mp.mpf(x)._mpf_)) for name, x in parameters}
+@dataclass(frozen=True, eq=False)
+class VaryingDefinition(Definition):
+    """The generator at a time is the sum of each factor's, times the slope of its clock.
 
-    def numbers(weights: Mapping[int, sp.Expr]) -> dict[int, Any]:
-        given = {s: exact[s.name] for x in weights.values() for s in x.free_symbols}
-        return {i: mp.mpf(x.xreplace(given).evalf(digits + 5)) for i, x in weights.items()}
+    The factors commute, or else run one after the other.
+    """
 
-    rows = enumerate(map(numbers, definition.jumps))
-    generator = {i: row | ({i: -mp.fsum(row.values())} if row else {}) for i, row in rows}
-    return Laws(generator, numbers(definition.start), definition.defaulted)
+    factors: Sequence[Rates]
+    clocks: Sequence[sp.Expr]
+    time: sp.Symbol
+
+    def laws(self, parameters: Parameters) -> Laws:
+        return _VaryingLaws(self, parameters)
+
+
+@lru_cache(maxsize=256)
+def _laws(definition: Definition, parameters: tuple[tuple[str, Any], ...], bits: int) -> Laws:
+    return definition.laws(dict(parameters))
+
+
+def numbers(weights: Mapping[Key, sp.Expr], parameters: Parameters) -> dict[Key, Any]:
+    with mp.extraprec(128):
+        return {i: number(x, parameters).value for i, x in weights.items()}
+
+
+def generator(jumps: Rates, parameters: Parameters) -> dict[int, dict[int, Any]]:
+    rows = enumerate(numbers(row, parameters) for row in jumps)
+    with mp.extraprec(128):
+        return {i: row | {i: -mp.fsum(row.values())} for i, row in rows}
 
 
 class Laws:
-    def __init__(self, generator: Matrix, start: Vector, defaulted: Sequence[Collection[int]]):
-        self.semigroup, self.start, self.defaulted = Semigroup(generator), start, defaulted
-        self.state_at = cache(lambda t: self.semigroup.advance(start, t))
-        self.quantile = cache(self._quantile)
+    def __init__(self, definition: Definition, parameters: Parameters) -> None:
+        self.semigroup = Semigroup(generator(definition.jumps, parameters))
+        self.start = vector(numbers(definition.start, parameters))
+        self.defaulted = definition.defaulted
+        self.state_at = lru_cache(1 << 12)(self._state_at)
+        self._after = lru_cache(1 << 12)(self._carried)
+        self._latest = mp.zero, self.start
+        self.quantile, self.margin = cache(self._quantile), cache(self._margin)
+        self._table = cache(lambda firm, k: self._log_odds(firm, mp.mpf(k * _SPACING)))
 
-    def defaulted_by(self, firm: int) -> Operator:
-        return lambda row: {i: x for i, x in row.items() if i in self.defaulted[firm]}
+    def advance(self, row: Vector, start: Any, end: Any) -> Vector:
+        return self.semigroup.advance(row, end - start)
 
-    def alive_at(self, firm: int) -> Operator:
-        return lambda row: {i: x for i, x in row.items() if i not in self.defaulted[firm]}
+    def _state_at(self, t: Any) -> Vector:
+        """Newton's method asks for times close together, so it pays to go on from the latest."""
+        latest, row = self._latest
+        if abs(t - latest) < min(self.semigroup.step, t / 1024):
+            return self.semigroup.nudge(row, t - latest)
+        self._latest = t, self.advance(self.start, mp.zero, t)
+        return self._latest[1]
 
-    def defaults_at(self, firm: int) -> Operator:
-        """The derivative in time of `defaulted_by`: the commutator of Q with its projection."""
-        dead, alive = self.defaulted_by(firm), self.alive_at(firm)
-        return lambda row: dead(times(alive(row), self.semigroup.generator))
+    def _carried(self, events: tuple[Event, ...], t: Any) -> Vector:
+        """The paths on which the events happen, at a later time."""
+        if not events:
+            return self.state_at(t)
+        *earlier, last = events
+        return self.advance(self.kept(self._after(tuple(earlier), last[0]), last), last[0], t)
 
-    def weight(self, *events: tuple[Any, Operator]) -> Any:
-        """The total left after each operator has acted at its time. Ties go as listed."""
-        (now, operator), *rest = sorted(events, key=lambda event: event[0])
-        row = operator(self.state_at(now))
-        for time, operator in rest:
-            row, now = operator(self.semigroup.advance(row, time - now)), time
-        return dot(row, ones(row))
+    def flow(self, row: Vector, t: Any) -> Vector:
+        """The row times the generator at a time."""
+        return times(row, self.semigroup.matrix)
+
+    def kept(self, row: Vector, event: Event) -> Vector:
+        """The paths on which the event happens, or for a default at that time their density."""
+        t, firm, status = event
+        dead = self.defaulted[firm]
+        chosen = {i: x for i, x in row.items() if (i in dead) == (status is Status.DEFAULTED)}
+        if status is not Status.DEFAULTING:
+            return chosen
+        return {i: x for i, x in self.flow(chosen, t).items() if i in dead}
+
+    def weight(self, *events: Event) -> Any:
+        """The probability, or density, of all the events. At equal times they apply as listed."""
+        *earlier, last = sorted(events, key=lambda event: event[0])
+        return total(self.kept(self._after(tuple(earlier), last[0]), last))
+
+    def _margin(self, firm: int, t: Any) -> tuple[Any, ...]:
+        """The cdf, the survival function and the density."""
+        row = self.state_at(t)
+        return tuple(total(self.kept(row, (t, firm, status))) for status in Status)
+
+    def _log_odds(self, firm: int, z: Any) -> tuple[Any, Any]:
+        """The log odds of a default by the time `exp(z)`, and their slope in z."""
+        t = mp.exp(z)
+        cdf, sf, pdf = self._margin(firm, t)
+        return mp.log(cdf / sf), t * pdf / (cdf * sf) if cdf else 0
 
     def _quantile(self, firm: int, level: Any, upper: bool) -> Any:
-        operators = self.defaulted_by(firm), self.alive_at(firm), self.defaults_at(firm)
-        return self.solve(lambda t: [self.weight((t, x)) for x in operators], level, upper)
-
-    def solve(self, law: Callable[[Any], Sequence[Any]], level: Any, upper: bool) -> Any:
-        """The time at which `law(t) = (cdf, sf, pdf)` has the cdf, or the sf, at the level.
-
-        This is Newton's method on the log odds, with bisection where it leaves the bracket.
-        """
+        """The time at which the cdf, or the survival function if `upper`, is at the level."""
         goal = mp.log(level / (1 - level)) * (-1 if upper else 1)
-        low, high, z = -mp.inf, mp.inf, min(goal, 0) - mp.log(self.semigroup.fastest)
-        for count in range(20 * mp.mp.dps):
-            t = mp.exp(z)
-            cdf, sf, pdf = law(t)
-            excess = mp.log(cdf) - mp.log(sf) - goal
-            low, high = (z, high) if excess < 0 else (low, z)
-            step = -excess * cdf * sf / (t * pdf) if cdf * sf * pdf else -excess
-            if abs(excess) < mp.sqrt(mp.eps) / 1e3 and abs(step) < mp.sqrt(mp.eps) / 1e3:
-                return t * mp.exp(step)
-            if high - low < 1e3 * mp.eps or abs(z) > 1000:
-                break
-            z += mp.sign(step) * min(abs(step), 2 + count if step > 0 else 200)
-            if not low < z < high or (count % 4 == 3 and count > 8 and mp.isfinite(high - low)):
-                z = (low + high) / 2 if mp.isfinite(high - low) else z + mp.sign(step)
-        return t
+
+        def excess(z: Any) -> tuple[Any, Any]:
+            odds, slope = self._log_odds(firm, z)
+            return odds - goal, slope
+
+        return mp.exp(crossing(excess, self._seed(firm, goal), mp.prec - 16))
+
+    def _seed(self, firm: int, goal: Any) -> Any:
+        """The log of nearly that time, by Hermite's interpolation in the table."""
+        low = high = int(-mp.log(self.semigroup.fastest) / _SPACING)
+        while self._table(firm, low)[0] > goal:
+            low -= 512
+        while self._table(firm, high)[0] <= goal and high < 2**13:
+            high += 8
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self._table(firm, middle)[0] > goal else (middle, high)
+        (a, first), (b, last) = (map(float, self._table(firm, k)) for k in (low, high))
+        if not (first > 0 < last and 0 < b - a < 1e300):
+            return high * _SPACING
+        s, share = (float(goal) - a) / (b - a), (b - a) / _SPACING
+        bend = (1 - s) * (share / first - 1) - s * (share / last - 1)
+        return (low + min(max(s + s * (1 - s) * bend, 0), 1)) * _SPACING
+
+
+class _VaryingLaws(Laws):
+    def __init__(self, definition: VaryingDefinition, parameters: Parameters) -> None:
+        super().__init__(definition, parameters)
+        self._factors = [Semigroup(generator(x, parameters)) for x in definition.factors]
+        clocks = [function(clock, [definition.time]) for clock in definition.clocks]
+
+        @lru_cache(maxsize=64)
+        def read(t: Any, order: int) -> list[Any]:
+            at = Jet.variable(Ball.of(t), order=order)
+            return [resolved(lambda c=c: c(parameters, at)[order]).value for c in clocks]  # type: ignore[misc]
+
+        self._clocks = read
+
+    def _state_at(self, t: Any) -> Vector:
+        return self.advance(self.start, mp.zero, t)
+
+    def advance(self, row: Vector, start: Any, end: Any) -> Vector:
+        earlier = self._clocks(start, 0) if start else [0] * len(self._factors)
+        for factor, a, b in zip(self._factors, earlier, self._clocks(end, 0), strict=True):
+            row = factor.advance(row, b - a)
+        return row
+
+    def flow(self, row: Vector, t: Any) -> Vector:
+        parts = {k: times(row, factor.matrix) for k, factor in enumerate(self._factors)}
+        return times(vector(dict(enumerate(self._clocks(t, 1)))), parts)

@@ -1,97 +1,214 @@
-"""A chain's copula from its laws, by Sklar's theorem. Edges are limits, taken numerically."""
+"""What the reference of any copula offers, from one method that gives its derivatives."""
 
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
-import mpmath as mp
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
+from markopula.derivations.reference.balls import (
+    EXACT,
+    GOOD_BITS,
+    ONE,
+    UNDERFLOW,
+    ZERO,
+    Ball,
+    CancellationError,
+    resolved,
+)
+from markopula.derivations.reference.formula import Parameters
+from markopula.derivations.reference.roots import crossing
 
-from markopula.derivations.reference.chain import Definition, Laws, Operator
+Levels = tuple[Any, ...]
+Given = tuple[int, ...]
+_ROOT_BITS = 76
+_TOO_SMALL = "the density is so small that the reference gives only a bound on it"
+# A limit is taken at distances of 2**-k from an edge, for these k. What changes between them by
+# the factor `_FAST` is a power of the distance, and tends to 0 or to infinity.
+_DEPTHS, _FAST = (400, 800), 2.0**-20
+_INFINITE = Ball.of(2**100_000)
 
-# Times of 2**-_FAR and 2**_FAR, in units of the fastest rate, stand for 0 and infinity.
-_FAR = (110, 130)
-_FAR_DIGITS = 45
 
+class Reference(ABC):
+    """A copula in mpmath. Its public methods take the levels, and the parameters by name."""
 
-@dataclass(frozen=True)
-class ReferenceCopula:
-    definition: Definition
-    survival: bool
+    dimension: int
+    # Roughly the milliseconds for one point. It sets how many points a verification can afford.
+    cost: float = 1.0
+    # The corners of the square at which the density is known to have a limit.
+    corners: Sequence[tuple[float, float]] = ()
+    # Whether the cdf is known only through `estimate`.
+    is_estimated = False
+
+    @abstractmethod
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """The cdf, differentiated in the `given` arguments, at the working precision.
+
+        The levels are exact and positive. A level of 1 is not given, and leaves its variable out.
+        """
+
+    def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """The same where a given level is 0 or 1, from two points very near that edge."""
+        scale = min(min(u, 1 - u) for u in levels if 0 < u < 1)
+
+        def at(depth: int) -> Any:
+            gap = mp.ldexp(scale, -depth)
+            moved = (
+                gap if u == 0 else mp.fsub(1, gap, exact=True) if u == 1 else u for u in levels
+            )
+            return self.value(given, tuple(moved), parameters)
+
+        near, far = map(at, _DEPTHS)
+        if max(near, far) < 2.0**-1022:
+            return ZERO.widened(UNDERFLOW)
+        if far < near * _FAST:
+            return ZERO
+        if near < far * _FAST:
+            return _INFINITE
+        if abs(far - near) > 1e-16 * far:
+            raise UnresolvedError("the reference's limit converges too slowly")
+        return Ball.of(far)
+
+    def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
+        """A measure of dependence, if the definition leads to it directly, and otherwise None."""
+        return None
+
+    def jumps(self, index: int, u: Any, parameters: Parameters) -> list[Levels]:
+        """The known points at which the density jumps, and one variable has the level u."""
+        return []
+
+    def estimate(self, levels: Sequence[float], parameters: Parameters) -> tuple[float, float]:
+        """The cdf as a double, and a bound on its error if it comes from a simulation."""
+        return float(self.value((), tuple(map(mp.mpf, levels)), parameters)), 0.0
+
+    def reflected(self, flips: Sequence[bool]) -> Reference:
+        """The copula of some variables flipped to `1 - U`."""
+        return Reflected(self, tuple(flips))
+
+    def anywhere(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """`derivative`, with the values that the axioms fix."""
+        free = [u for k, u in enumerate(levels) if k not in given and u != 1]
+        if 0 in free or len(free) + len(given) < 2:
+            return Ball.of(min(free, default=1))
+        inside = all(0 < levels[k] < 1 for k in given)
+        return (self.derivative if inside else self.limit)(levels, given, parameters)
+
+    def value(self, given: Given, levels: Levels, parameters: Parameters) -> Any:
+        return resolved(partial(self.anywhere, levels, given, parameters)).value
 
     def cdf(self, /, *levels: Any, **parameters: Any) -> Any:
-        laws = self.definition.at(parameters)
-        inner = [(firm, u) for firm, u in enumerate(levels) if u < 1]
-        if not inner or min(levels) == 0:
-            return min(levels)
-        events = ((laws.quantile(k, u, self.survival), self._below(laws, k)) for k, u in inner)
-        return laws.weight(*events)
+        return self.value((), levels, parameters)
 
     def pdf(self, /, *levels: Any, **parameters: Any) -> Any:
-        return self._derivative(range(len(levels)), levels, parameters)
+        return self.value(tuple(range(self.dimension)), levels, parameters)
 
     def logpdf(self, /, *levels: Any, **parameters: Any) -> Any:
-        return mp.log(self.pdf(*levels, **parameters))
+        density = partial(self.anywhere, levels, tuple(range(self.dimension)), parameters)
+        try:
+            found = resolved(density, negligible=EXACT)
+            return mp.inf if found.size > _INFINITE.size - 1000 else mp.log(max(+found.value, 0))
+        except CancellationError as error:
+            raise UnresolvedError(_TOO_SMALL, error.size * math.log(2)) from None
 
     def hfunc1(self, u: Any, v: Any, /, **parameters: Any) -> Any:
-        return self._derivative([0], (u, v), parameters) if 0 < v < 1 else v
+        return self.value((0,), (u, v), parameters)
 
     def hfunc2(self, u: Any, v: Any, /, **parameters: Any) -> Any:
-        return self._derivative([1], (u, v), parameters) if 0 < u < 1 else u
+        return self.value((1,), (u, v), parameters)
 
-    def hinv1(self, u: Any, level: Any, /, **parameters: Any) -> Any:
-        return self._conditional_quantile(0, u, level, parameters)
+    def inverse(self, given: int) -> Inverse:
+        """`hinv1` or `hinv2`, for the first or the second variable given."""
+        return Inverse(self, given)
 
-    def hinv2(self, level: Any, v: Any, /, **parameters: Any) -> Any:
-        return self._conditional_quantile(1, v, level, parameters)
 
-    def _below(self, laws: Laws, firm: int) -> Operator:
-        return laws.alive_at(firm) if self.survival else laws.defaulted_by(firm)
+class Inverse:
+    """The inverse of a conditional distribution function in its other argument."""
 
-    def _derivative(self, given: Sequence[int], levels: Sequence[Any], parameters: Any) -> Any:
-        def value(laws: Laws, when: Sequence[Any]) -> Any:
-            jumps = [(when[k], laws.defaults_at(k)) for k in given]
-            rest = [(t, self._below(laws, k)) for k, t in enumerate(when) if k not in given]
-            joint = laws.weight(*(rest + jumps if self.survival else jumps + rest))
-            return joint / mp.fprod(map(laws.weight, jumps))
+    def __init__(self, copula: Reference, given: int) -> None:
+        self._copula, self._given = copula, given
+        # Where the next search starts. It changes no result.
+        self._near = mp.mpf(0.5)
 
-        return self._limit(value, dict(enumerate(levels)), parameters)
+    def _excess(self, point: Levels, parameters: Parameters) -> Callable[[Any], tuple[Any, Any]]:
+        """How far the conditional lies above its level, and the slope of that, against `log v`."""
+        own, level = point[self._given], Ball.of(point[1 - self._given])
+        scale = min(level.value, 1 - level.value)
 
-    def _conditional_quantile(self, firm: int, given: Any, level: Any, parameters: Any) -> Any:
-        def value(laws: Laws, when: Sequence[Any]) -> Any:
-            jump, other = (when[0], laws.defaults_at(firm)), 1 - firm
-            operators = laws.defaulted_by(other), laws.alive_at(other), laws.defaults_at(other)
-            density = laws.weight(jump)
-            p = 1 - level if self.survival else level
-            sides = [(when[0], operators[0]), jump]
-            before, after = laws.weight(*sides) / density, laws.weight(*sides[::-1]) / density
+        def at(z: Any) -> tuple[Any, Any]:
+            if z >= 0:
+                return 1, 0
+            v = mp.exp(z)
+            levels = (own, v)[:: -1 if self._given else 1]
+            slope, conditional = ZERO, partial(self._copula.anywhere, levels)
 
-            def law(s: Any) -> list[Any]:
-                return [laws.weight(jump, (s, operator)) / density for operator in operators]
+            def gap() -> Ball:
+                nonlocal slope
+                slope = conditional((0, 1), parameters) if v < 1 and 0 < own < 1 else ZERO
+                return conditional((self._given,), parameters) - level
 
-            tied = before < after and before <= p <= after
-            s = when[0] if tied else laws.solve(law, level, self.survival)
-            return laws.weight((s, self._below(laws, other)))
+            ratio = resolved(gap, mp.mag(scale) - GOOD_BITS).value / scale
+            rate = slope.value * v / scale if slope.error < slope.size - 40 else 0
+            # Logarithms make a power of v, or of 1 - v, nearly a straight line.
+            side = 1 if level.value < 0.5 else -1
+            if side * ratio <= -1:
+                return -side * mp.inf, 0
+            return side * mp.log1p(side * ratio), rate / (1 + side * ratio)
 
-        return self._limit(value, {firm: given}, parameters) if 0 < level < 1 else level
+        return at
 
-    def _limit(
-        self, value: Callable[[Laws, Sequence[Any]], Any], levels: dict[int, Any], parameters: Any
-    ) -> Any:
-        """`value` at the firms' quantiles. What still falls fast as a time runs off tends to 0."""
+    def __call__(self, /, *point: Any, **parameters: Any) -> Any:
+        if not 0 < (level := point[1 - self._given]) < 1:
+            return level
+        z = crossing(
+            self._excess(point, parameters), mp.log(self._near), _ROOT_BITS, 2.0**-50, -UNDERFLOW
+        )
+        self._near = mp.exp(max(min(z, 0), -700))
+        return mp.exp(min(z, 0))
 
-        def at(far: int) -> Any:
-            laws = self.definition.at(parameters)
-            when = [
-                laws.quantile(firm, u, self.survival)
-                if 0 < u < 1
-                else mp.ldexp(1, -far if (u == 0) != self.survival else far)
-                / laws.semigroup.fastest
-                for firm, u in levels.items()
-            ]
-            return value(laws, when)
+    def bound(self, parameters: Parameters, point: Sequence[float], value: float) -> float:
+        """A bound on the relative error of a proposed value, from the forward function alone."""
+        if not 0 < point[1 - self._given] < 1 or not 0 <= value <= 1:
+            return math.inf
+        excess = self._excess(tuple(map(mp.mpf, point)), parameters)
+        self._near = mp.mpf(max(value, 2.0**-1022))
+        gap, slope = excess(z := mp.log(self._near))
+        if value < self._near or not gap:
+            return 0.0 if gap >= 0 else math.inf
+        if abs(gap) < 1e-6 and slope > 0:
+            return float(abs(gap / slope))
+        # At an atom the conditional jumps across its level.
+        widths = (2.0**-51, 2.0**-47, 2.0**-44)
+        return next((w for w in widths if excess(z - mp.sign(gap) * w)[0] * gap <= 0), math.inf)
 
-        if all(0 < u < 1 for u in levels.values()):
-            return at(0)
-        with mp.extradps(_FAR_DIGITS):
-            near, far = map(at, _FAR)
-        return mp.mpf(0) if far < near / 1000 else far
+
+@dataclass(eq=False)
+class Reflected(Reference):
+    """By inclusion and exclusion: a flipped variable is either left out, or subtracted."""
+
+    inner: Reference
+    flips: tuple[bool, ...]
+
+    def __post_init__(self) -> None:
+        self.dimension, self.cost = self.inner.dimension, self.inner.cost * 2
+        if self.dimension > 2:
+            self.cost *= 2 ** sum(self.flips)
+
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        def choices(k: int) -> list[tuple[Any, bool]]:
+            if not self.flips[k] or (levels[k] == 1 and k not in given):
+                return [(levels[k], False)]
+            flipped = mp.fsub(1, levels[k], exact=True)
+            return [(flipped, False)] if k in given else [(mp.one, False), (flipped, True)]
+
+        total = ZERO
+        for choice in product(*map(choices, range(self.dimension))):
+            at, subtracted = zip(*choice, strict=True)
+            term = self.inner.anywhere(at, given, parameters)
+            total += term * (-ONE if sum(subtracted) % 2 else ONE)
+        return total

@@ -1,83 +1,153 @@
 """The Gaussian and Student copulas in mpmath."""
 
-from collections.abc import Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import mpmath as mp
+import numpy as np
 import sympy as sp
 
-from markopula.codegen.verification import Check
-from markopula.derivations.reference.formula import student_cdf, symmetric_quantile, value
-from markopula.derivations.reference.formula_checks import many_checks, pair_checks
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
+from markopula.derivations.reference.balls import Ball
+from markopula.derivations.reference.copula import Given, Levels, Reference
+from markopula.derivations.reference.families import remembered
+from markopula.derivations.reference.formula import Parameters, number
+from markopula.derivations.reference.integrals import integral
+from markopula.derivations.reference.roots import crossing
+
+_DRAWS = 400_000
+_STANDARD_ERRORS = 6
 
 
 def _cdf(x: Any, nu: Any) -> Any:
-    return mp.ncdf(x) if nu is None else student_cdf(x, nu)
+    """Of the normal law if nu is None, and otherwise of Student's."""
+    if nu is None:
+        tail = mp.ncdf(-abs(x))
+    elif x * x < min(nu, 9):
+        tail = (1 - mp.betainc(0.5, nu / 2, 0, x * x / (nu + x * x), regularized=True)) / 2
+    else:
+        tail = mp.betainc(nu / 2, 0.5, 0, nu / (nu + x * x), regularized=True) / 2
+    return tail if x < 0 else 1 - tail
 
 
-@lru_cache(maxsize=4096)
-def _quantile_to(digits: int, u: Any, nu: Any) -> Any:
-    return symmetric_quantile(lambda x: _cdf(x, nu), u)
+@lru_cache(maxsize=256)
+def _peak(bits: int, nu: Any, count: int) -> Any:
+    half = mp.mpf(count) / 2
+    return (2 * mp.pi) ** -half if nu is None else mp.rf(nu / 2, half) / (mp.pi * nu) ** half
 
 
-def _quantile(u: Any, nu: Any) -> Any:
-    return _quantile_to(mp.mp.dps, u, nu)
+def _radial_sf(square: Any, nu: Any) -> Any:
+    return mp.exp(-square / 2 if nu is None else -nu / 2 * mp.log(1 + square / nu))
 
 
 def _density(square: Any, nu: Any, count: int) -> Any:
-    half = mp.mpf(count) / 2
-    if nu is None:
-        return mp.exp(-square / 2) / (2 * mp.pi) ** half
-    return mp.rf(nu / 2, half) / (mp.pi * nu) ** half * (1 + square / nu) ** (-nu / 2 - half)
+    """Of so many uncorrelated coordinates, at a squared radius."""
+    rest = 1 if nu is None else mp.sqrt(1 + square / nu) ** count
+    return _peak(mp.prec, nu, count) * _radial_sf(square, nu) / rest
 
 
-def elliptical_checks(
-    correlations: sp.Matrix, degrees: sp.Expr | None, parameters: Mapping[str, float]
-) -> Iterator[Check]:
-    """Above two variables the cdf is a Monte Carlo estimate, which the contract does not cover."""
+@lru_cache(maxsize=4096)
+def _quantile_to(bits: int, u: Any, nu: Any) -> Any:
+    from scipy import special
 
-    def numbers(given: Mapping[str, Any]) -> tuple[Any, Any]:
-        symbols = correlations.free_symbols | (set() if degrees is None else degrees.free_symbols)
-        at = {symbol: given[symbol.name] for symbol in symbols}
-        return value(correlations, at), None if degrees is None else value(degrees, at)
+    tail = min(u, 1 - u)
+    if 2 * tail == 1:
+        return mp.zero
 
-    def pdf(*levels: Any, **given: Any) -> Any:
-        matrix, nu = numbers(given)
-        xs = mp.matrix([_quantile(u, nu) for u in levels])
-        joint = _density((xs.T * mp.lu_solve(matrix, xs))[0], nu, len(xs)) / mp.sqrt(mp.det(matrix))
-        return joint / mp.fprod(_density(x * x, nu, 1) for x in xs)
+    def excess(z: Any) -> tuple[Any, Any]:
+        x = mp.exp(z)
+        beyond = _cdf(-x, nu)
+        return mp.log(tail / beyond), x * _density(x * x, nu, 1) / beyond
 
-    def second_given_first(u: Any, given: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
-        matrix, nu = numbers(given)
-        x, variance = _quantile(u, nu), 1 - matrix[0, 1] ** 2
-        variance *= 1 if nu is None else (nu + x * x) / (nu + 1)
-        return matrix[0, 1] * x, mp.sqrt(variance), nu, None if nu is None else nu + 1
+    rough = -special.ndtri(float(tail)) if nu is None else -special.stdtrit(float(nu), float(tail))
+    start = np.log(rough) if 0 < rough < np.inf else 0
+    size = mp.exp(crossing(excess, start, bits - 16))
+    return size if 2 * u > 1 else -size
 
-    def conditional(u: Any, v: Any, /, **given: Any) -> Any:
-        centre, scale, nu, inner = second_given_first(u, given)
-        return _cdf((_quantile(v, nu) - centre) / scale, inner)
 
-    def inverse(u: Any, level: Any, /, **given: Any) -> Any:
-        centre, scale, nu, inner = second_given_first(u, given)
-        return _cdf(centre + scale * _quantile(level, inner), nu)
+def _quantile(u: Any, nu: Any) -> Any:
+    return _quantile_to(mp.prec, u, nu)
 
-    def cdf(u: Any, v: Any, /, **given: Any) -> Any:
-        """The lower Frechet bound, plus the integral of the slope in the angle `acos(-r)`."""
-        matrix, nu = numbers(given)
-        x, y, top = _quantile(u, nu), _quantile(v, nu), mp.acos(-matrix[0, 1])
 
-        def slope(angle: Any) -> Any:
-            sine, cosine = mp.sin(angle / 2), mp.cos(angle / 2)
-            square = (((x + y) / sine) ** 2 + ((x - y) / cosine) ** 2) / 4
-            return mp.exp(-square / 2) if nu is None else (1 + square / nu) ** (-nu / 2)
+def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:
+    """The lower Frechet bound, plus the integral of the cdf's slope in the angle `acos(-r)`.
 
-        peak = min(2 * mp.atan2(mp.sqrt(abs(x + y)), mp.sqrt(abs(x - y))) or top, top)
-        points, height = sorted({mp.mpf(0), peak, top}), slope(peak)
-        return max(u + v - 1, 0) + height * mp.quad(lambda angle: slope(angle) / height, points) / (
-            2 * mp.pi
-        )
+    That slope is the chance that the squared radius exceeds the point's, over 2 pi. The variable
+    of integration is the tangent of half the angle.
+    """
+    with mp.workprec(128):
+        x, y, top = _quantile(u, nu), _quantile(v, nu), mp.sqrt((1 + rho) / (1 - rho))
+        along, across = (x + y) ** 2 / 4, (x - y) ** 2 / 4
 
-    if correlations.rows > 2:
-        return many_checks(None, pdf, correlations.rows, parameters)
-    return pair_checks(cdf, pdf, [conditional] * 2, [inverse] * 2, parameters)
+    def slope(t: Any) -> Any:
+        square = t * t
+        secant = square + mp.one
+        return _radial_sf(secant * (along / square + across), nu) / secant
+
+    peak = mp.sqrt(abs((x + y) / (x - y))) if x != y else top
+    edges = [mp.zero, min(peak, top), top]
+    return max(u + v - 1, 0) + integral(slope, edges) / mp.pi
+
+
+class FromCorrelations(Reference):
+    """`degrees` is None for the Gaussian copula."""
+
+    def __init__(self, correlations: sp.Matrix, degrees: sp.Expr | None) -> None:
+        self._correlations, self._degrees = correlations, degrees
+        self.dimension, self.is_estimated = correlations.rows, correlations.rows > 2
+        self.cost = 6 if degrees is None else 10
+        self._numbers, self._draws = remembered(self._read), remembered(self._simulate)
+
+    def _read(self, parameters: Parameters) -> tuple[Any, Any, Any]:
+        """The correlations, the inverse of their Cholesky factor, and nu."""
+        rows = self._correlations.tolist()
+        matrix = mp.matrix([[number(x, parameters).value for x in row] for row in rows])
+        nu = None if self._degrees is None else number(self._degrees, parameters).value
+        return matrix, mp.cholesky(matrix) ** -1, nu
+
+    def reflected(self, flips: Sequence[bool]) -> Reference:
+        signs = sp.diag(*(-1 if flip else 1 for flip in flips))
+        return FromCorrelations(signs * self._correlations * signs, self._degrees)
+
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        matrix, whitening, nu = self._numbers(parameters)
+        kept = [k for k, u in enumerate(levels) if u != 1]
+        if len(given) == self.dimension:
+            xs = [_quantile(u, nu) for u in levels]
+            square = mp.fsum(whitening * mp.matrix(xs), squared=True)
+            joint = _density(square, nu, len(xs)) * mp.fprod(whitening[k, k] for k in given)
+            value = joint / mp.fprod(_density(x * x, nu, 1) for x in xs)
+        elif len(kept) > 2:
+            raise UnresolvedError("the definition is a multiple integral")
+        elif given:
+            x, y = (_quantile(levels[k], nu) for k in (given[0], 1 - given[0]))
+            variance = (1 - matrix[0, 1] ** 2) * (1 if nu is None else (nu + x * x) / (nu + 1))
+            value = _cdf((y - matrix[0, 1] * x) / mp.sqrt(variance), None if nu is None else nu + 1)
+        else:
+            value = _pair_cdf(levels[kept[0]], levels[kept[1]], matrix[tuple(kept)], nu)
+        return Ball.of(value, mp.prec - 32)
+
+    def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
+        """The difference of two draws has the same correlation, so its orthants are the law's."""
+        if name != "kendall_tau":
+            return None
+        matrix, _, nu = self._numbers(parameters)
+        return 4 * _pair_cdf(mp.mpf(0.5), mp.mpf(0.5), matrix[pair], nu) - 1
+
+    def _simulate(self, parameters: Parameters) -> Any:
+        matrix, _, nu = self._numbers(parameters)
+        rng, factor = np.random.default_rng(0), np.array(mp.cholesky(matrix).tolist(), dtype=float)
+        count = _DRAWS // (8 if parameters else 1)
+        draws = factor @ rng.standard_normal((self.dimension, count))
+        return draws if nu is None else draws / np.sqrt(rng.chisquare(float(nu), count) / float(nu))
+
+    def estimate(self, levels: Sequence[float], parameters: Parameters) -> tuple[float, float]:
+        if sum(u < 1 for u in levels) <= 2 or 0 in levels:
+            return super().estimate(levels, parameters)
+        nu, draws = self._numbers(parameters)[2], self._draws(parameters)
+        limits = [float(_quantile(mp.mpf(u), nu)) if u < 1 else np.inf for u in levels]
+        share, count = (np.array(limits)[:, None] >= draws).all(axis=0).mean(), draws.shape[1]
+        return share, _STANDARD_ERRORS * np.sqrt((share * (1 - share) + 6 / count) / count)

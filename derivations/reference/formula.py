@@ -1,134 +1,148 @@
-"""A formula's value in mpmath, one operation at a time."""
+"""A SymPy formula as a function of jets, one operation at a time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import lru_cache, partial, reduce
+from operator import add, mul
 from typing import Any
 
-import mpmath as mp
 import sympy as sp
 
-from markopula.codegen.errors import VerificationError
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
+from markopula.derivations.reference import jets
+from markopula.derivations.reference.balls import Ball
+from markopula.derivations.reference.jets import Jet, exp, log, primitive, trigonometric
 
-Values = Mapping[sp.Symbol, Any]
-_RENAMED = {
-    "Abs": abs,
-    "Min": min,
-    "Max": max,
-    "LambertW": lambda x, k=0: mp.lambertw(x, int(k)).real,
+Parameters = Mapping[str, Any]
+# Takes the values so far, by node, to one more.
+Rule = Callable[[dict[Any, Any]], Any]
+
+
+def _bell(x: Jet) -> Jet:
+    return exp(-x * x) * Ball.of(2 / mp.sqrt(mp.pi), mp.prec - 2)
+
+
+def _erfc(x: Any) -> Ball:
+    """A tail is slow to find with many digits, and matters only in absolute terms by then."""
+    bits = int(max(mp.prec - x * x, min(mp.prec, 256)))
+    with mp.workprec(bits):
+        tail = Ball.of(mp.erfc(abs(x)), bits - 2)
+    return Ball.of(2) - tail if x < 0 else tail
+
+
+_FUNCTIONS: dict[str, Callable[..., Jet]] = {
+    "exp": exp,
+    "log": log,
+    "sin": partial(trigonometric, quarter_turns=0),
+    "cos": partial(trigonometric, quarter_turns=1),
+    "tan": lambda x: trigonometric(x, 0) / trigonometric(x, 1),
+    "sinh": lambda x: (jets.expm1(x) - jets.expm1(-x)) / 2,
+    "cosh": lambda x: (exp(x) + exp(-x)) / 2,
+    "tanh": lambda x: jets.expm1(2 * x) / (exp(2 * x) + 1),
+    "asin": primitive(mp.asin, lambda x: (1 - x * x) ** -0.5),
+    "acos": primitive(mp.acos, lambda x: -((1 - x * x) ** -0.5)),
+    "atan": primitive(mp.atan, lambda x: 1 / (1 + x * x)),
+    "asinh": primitive(mp.asinh, lambda x: (x * x + 1) ** -0.5),
+    "acosh": primitive(mp.acosh, lambda x: (x * x - 1) ** -0.5),
+    "erf": primitive(mp.erf, _bell),
+    "erfc": primitive(_erfc, lambda x: -_bell(x)),
+    "Abs": lambda x: -x if x[0].sign() < 0 else x,
+    "sign": lambda x: Jet.of(x[0].sign()),
+    "Min": lambda *xs: reduce(lambda a, b: b if (b[0] - a[0]).sign() < 0 else a, xs),
+    "Max": lambda *xs: reduce(lambda a, b: b if (b[0] - a[0]).sign() > 0 else a, xs),
+    "Add": lambda *xs: reduce(add, xs),
+    "Mul": lambda *xs: reduce(mul, xs),
+    "Pow": Jet.__pow__,
 }
 
 
-def student_cdf(x: Any, nu: Any) -> Any:
-    if x * x < 1:
-        return (
-            1 + mp.sign(x) * mp.betainc(0.5, nu / 2, 0, x * x / (nu + x * x), regularized=True)
-        ) / 2
-    tail = mp.betainc(nu / 2, 0.5, 0, nu / (nu + x * x), regularized=True) / 2
-    return tail if x < 0 else 1 - tail
+def function(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> Callable[..., Jet]:
+    """The formula as a function of its parameters, by name, and then of a jet for each variable."""
+    rule, symbols = _rule(formula), formula.free_symbols - {*variables}
+
+    def evaluate(parameters: Parameters, *given: Jet) -> Jet:
+        known = {_key(symbol): Jet.of(parameters[symbol.name]) for symbol in symbols}
+        return rule(known | dict(zip(map(_key, variables), given, strict=True)))  # type: ignore[no-any-return]
+
+    return evaluate
 
 
-def symmetric_quantile(cdf: Callable[[Any], Any], u: Any) -> Any:
-    if 2 * u == 1:
-        return mp.mpf(0)
-    size = crossing(lambda t: mp.log(2 * min(u, 1 - u)) - mp.log(2 * cdf(-t)))
-    return size if 2 * u > 1 else -size
+def number(formula: sp.Expr, parameters: Parameters) -> Ball:
+    """The value of a formula in parameters alone."""
+    return function(formula, ())(parameters)[0]
 
 
-def crossing(rising: Callable[[Any], Any], digits: int | None = None) -> Any:
-    """The t > 0 where an increasing function passes 0: false position and bisection on log t."""
-    tolerance = mp.mpf(10) ** (4 - (digits or mp.mp.dps))
-    at = cache(lambda z: rising(mp.exp(z)))
-    side = 1 if at(mp.mpf(0)) < 0 else -1
-    near, far = mp.mpf(0), mp.mpf(side)
-    while (at(far) < 0) == (side > 0):
-        if abs(far) > 3000:
-            return mp.exp(far)
-        near, far = far, 2 * far
-    (low, high), recent = sorted((near, far)), [near, far]
-    widths = [mp.inf] * 4
-    while high - low > tolerance:
-        (a, b), z = recent[-2:], (low + high) / 2
-        if mp.isfinite(at(a) - at(b)) and at(a) != at(b) and high - low < widths[-4] / 2:
-            secant = b - at(b) * (b - a) / (at(b) - at(a))
-            # A step a little too long closes the bracket once the secant has converged.
-            secant += mp.sign(secant - b or -at(b) or -1) * tolerance / 4
-            z = secant if low < secant < high else z
-        widths.append(high - low)
-        low, high = (z, high) if at(z) < 0 else (low, z)
-        recent.append(z)
-    return mp.exp(high)
+def _key(symbol: sp.Symbol) -> tuple[str, int]:
+    """SymPy's own comparison is slow."""
+    return symbol.name, getattr(symbol, "dummy_index", 0)
 
 
-class CancellationError(ArithmeticError):
-    """A sum has lost more digits than it was allowed to."""
+@lru_cache(maxsize=1 << 14)
+def _rule(node: sp.Basic) -> Rule:
+    if node.is_Symbol:
+        key = _key(node)
+        return lambda known: known[key]
+    compute = _computation(node)
+    if isinstance(node, sp.Expr) and node.is_number:
+        constant = lru_cache(maxsize=8)(lambda bits: compute({}))
+        return lambda known: constant(mp.prec)
+
+    def remembered(known: dict[Any, Any]) -> Any:
+        if compute not in known:
+            known[compute] = compute(known)
+        return known[compute]
+
+    return remembered
 
 
-def value(expression: sp.Basic, values: Values, spare_digits: int | None = None) -> Any:
-    """`values` gives each symbol a number, or an expression in the others."""
-
-    @cache
-    def of(node: sp.Basic) -> Any:
-        name = type(node).__name__
-        if node.is_Symbol:
-            return of(values[node]) if isinstance(values[node], sp.Basic) else values[node]
-        if node.is_Rational:
-            return mp.mpf(node.p) / node.q if node != 0 else 0
-        if node.is_NumberSymbol or node.is_Number:
-            return mp.mpf(node.evalf(mp.mp.dps))
-        if name == "Piecewise":
-            return next(of(x) for x, condition in node.args if of(condition))
-        if name in ("BooleanTrue", "BooleanFalse"):
-            return bool(node)
-        if name == "Lambda":
-            outer = {symbol: of(symbol) for symbol in node.free_symbols}
-            return lambda x: value(node.expr, {**outer, node.variables[0]: x})
-        if name == "ImmutableDenseMatrix":
-            return mp.matrix([[of(x) for x in row] for row in node.tolist()])
-        # Without these two rules, some families would need thousands of digits.
-        after_one = name == "log" and node.args[0].as_coeff_Add()[0] == 1
-        if after_one and abs(small := of(node.args[0] - 1)) < 0.5:
-            return mp.log1p(small)
-        sign = node.as_coeff_Add()[0] if name == "Add" and len(node.args) == 2 else 0
-        if abs(sign) == 1 and isinstance(power := 1 - sign * node, sp.exp):
-            return -int(sign) * mp.expm1(of(power.exp))
-        arguments = list(map(of, node.args))
-        result = _apply(node, name, arguments)
-        if (
-            name == "Add"
-            and spare_digits is not None
-            and abs(result) * 10 ** (spare_digits + 6) < max(map(abs, arguments))
-        ):
-            raise CancellationError
-        return result
-
-    return of(expression)
-
-
-def _apply(node: sp.Basic, name: str, arguments: Sequence[Any]) -> Any:
+def _computation(node: sp.Basic) -> Rule:
+    name = type(node).__name__
+    if node.is_Rational:
+        return lambda _: Jet.of(Ball.of(node.p) / Ball.of(node.q))
+    if node.is_NumberSymbol:
+        return lambda _: Jet.of(Ball.of(mp.make_mpf(node._as_mpf_val(mp.prec)), mp.prec))
+    if name == "Piecewise":
+        cases = [tuple(map(_rule, case)) for case in node.args]
+        return lambda known: next(value(known) for value, holds in cases if holds(known))
     if node.is_Relational:
-        left, right = arguments
-        return bool(node.func(sp.Integer(int(mp.sign(left - right))), 0))
-    match name, arguments:
-        case "Add", _:
-            return mp.fsum(arguments)
-        case "Mul", _:
-            return 0 if any(isinstance(x, int) for x in arguments) else mp.fprod(arguments)
-        case "Pow", [base, exponent]:
-            return mp.power(base, exponent)
-        case "And" | "Or" | "Not" | "ITE", _:
-            return bool(node.func(*arguments))
-        case "Quantile", [level, cdf]:
-            return crossing(lambda t: cdf(t) - level)
-        case "Quadrature", [function, low, high, *splits]:
-            points = sorted({low, high, *(x for x in splits if low < x < high)})
-            scale = abs(mp.quad(function, points, maxdegree=3)) or 1
-            return scale * mp.quad(lambda x: function(x) / scale, points)
-        case "MatrixExponential", [row, generator, column, t]:
-            return (row * mp.expm(generator * t) * column)[0, 0]
-        case "StudentCdf", _:
-            return student_cdf(*arguments)
-        case "StudentQuantile", [u, nu]:
-            return symmetric_quantile(lambda x: student_cdf(x, nu), u)
-    if name not in _RENAMED and not hasattr(mp, name):
-        raise VerificationError(f"mpmath has no reference for {name}")
-    return _RENAMED.get(name, getattr(mp, name, None))(*arguments)  # type: ignore[misc, operator]
+        left, right = map(_rule, node.args)
+        truths = [bool(node.func(sp.S(sign), 0)) for sign in (0, 1, -1)]
+        return lambda known: truths[(left(known)[0] - right(known)[0]).sign()]
+    if name == "Integral":
+        return partial(_integral, node)
+    apply, arguments = _operation(node, name)
+    rules = list(map(_rule, arguments))
+    return lambda known: apply(*(rule(known) for rule in rules))
+
+
+def _operation(node: sp.Basic, name: str) -> tuple[Callable[..., Any], Sequence[sp.Basic]]:
+    if isinstance(node, sp.logic.boolalg.Boolean):
+        return lambda *truths: bool(node.func(*truths) if truths else node), node.args
+    if name == "Pow" and node.exp.is_Integer:
+        return lambda base: base ** int(node.exp), [node.base]
+    # Without these two rules, some families would need many thousands of digits.
+    if name == "log" and node.args[0].as_coeff_Add()[0] == 1:
+        return jets.log1p, [node.args[0] - 1]
+    sign = node.as_coeff_Add()[0] if name == "Add" and len(node.args) == 2 else 0
+    if abs(sign) == 1 and isinstance(power := 1 - sign * node, sp.exp):
+        return lambda x: -int(sign) * jets.expm1(x), power.args
+    if name not in _FUNCTIONS:
+        return partial(_refuse, name), ()
+    return _FUNCTIONS[name], node.args
+
+
+def _refuse(name: str) -> None:
+    raise UnresolvedError(f"the definition holds {name}, for which there is no reference")
+
+
+def _integral(node: sp.Integral, known: dict[Any, Any]) -> Jet:
+    """An integral whose upper end alone varies."""
+    ((x, low, high),), integrand = node.limits, _rule(node.function)
+    outer = {key: value for key, value in known.items() if isinstance(key, tuple)}
+
+    def slope(at: Jet) -> Jet:
+        return integrand(outer | {_key(x): at})  # type: ignore[no-any-return]
+
+    start = _rule(low)(known)[0].value
+    area = primitive(lambda end: mp.quad(lambda t: slope(Jet.of(t))[0].value, [start, end]), slope)
+    return area(_rule(high)(known))

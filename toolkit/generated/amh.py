@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,7 +428,10 @@ _MOST_STEPS = 200
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -425,6 +446,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -454,6 +477,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -470,8 +509,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -610,6 +650,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -669,9 +714,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -680,14 +730,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -711,7 +768,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -728,7 +785,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -831,25 +888,6 @@ def _log(x):
     return _where((x > 0.0) & (x < np.inf), 0.6931471803691238 * k + (f + rest), c9)
 
 
-@_inline
-def _log1p(x):
-    """log1p(x), within 2 ulps."""
-    whole = 1.0 + x
-    k = _exponent_as_low_bits(whole) - 4503599627371519.0
-    scale = _low_bits_as_exponent(6755399441056767.0 - k)
-    f = _where(abs(k) < 53.0, x * scale + (scale - 1.0), _fraction(whole) - 1.0)
-    s = f / (2.0 + f)
-    c1 = s * s
-    c2 = c1 * c1
-    c3 = 0.18182889433757515 + 0.14616576421644387 * c2
-    c4 = 0.666666666666667 + c2 * (0.28571428626001427 + c2 * c3)
-    c5 = 0.22222211130560726 + 0.15331711346672997 * c2
-    c6 = c1 * (c4 + c1 * (0.3999999999989945 + c2 * c5))
-    rest = 1.9082149292705877e-10 * k - s * (f - c6)
-    c7 = _where(whole < 0.0, np.nan, _where(whole <= 0.0, -np.inf, whole))
-    return _where((whole > 0.0) & (whole < np.inf), 0.6931471803691238 * k + (f + rest), c7)
-
-
 @_kernel("d")
 def _cdf(u, v, theta):
     """The copula."""
@@ -864,19 +902,21 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = np.where(v > 0.0, v, 1e-300)
-    c6 = -theta
-    c7 = np.abs(c6)
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = 1.0 + c8 * np.where(c2 > 0.0, c2, 1e-300)
-    c10 = c7 * np.where(c6 > 0.0, c9, c4 + c5 * c8)
-    denominator = 1.0 - c7 + c10
-    c11 = np.where(c3, np.minimum(u, v), c4 * c5 / denominator)
-    return np.minimum(np.minimum(np.maximum(c11, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(c4, 1e-300, v)
+    c9 = -theta
+    c10 = np.abs(c9)
+    c11 = np.where(c3, 1e-300, c2)
+    c12 = np.where(c9 > 0.0, 1.0 + c11 * np.where(c6, 1e-300, c5), c7 + c8 * c11)
+    denominator = 1.0 - c10 + c10 * c12
+    c13 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), c7 * c8 / denominator)
+    return np.minimum(np.minimum(np.maximum(c13, 0.0), u), v)
 
 
 @_kernel("d")
@@ -898,25 +938,28 @@ def _pdf(u, v, theta):
 
 def _pdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(c1 > 0.0, c1, 1e-300)
-    c5 = np.where(c2 > 0.0, c2, 1e-300)
-    c6 = np.where(u > 0.0, u, 1e-300)
-    c7 = 2.0 * c4 + c5 + c6 * c5 - theta * c4 * c5
-    c8 = -theta
-    c9 = np.abs(c8)
-    c10 = 1.0 - c9
-    c11 = c8 > 0.0
-    c12 = np.where(v > 0.0, v, 1e-300)
-    c13 = (c10 + c9 * np.where(c11, 1.0 + c4, c6)) * (c10 + c9 * np.where(c11, 1.0 + c5, c12))
-    c14 = np.where(theta < 0.0, 1.0 + theta - theta * c7, c13 + theta * c6 * c12)
-    c15 = np.where(c11, 1.0 + c4 * c5, c6 + c12 * c4)
-    denominator = c10 + c9 * c15
-    c16 = c14 / (denominator * denominator * denominator)
-    c17 = np.exp(np.log(c16))
-    return np.where(c3 & (c17 < 1e-290), 0.0, c17)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c3, 1e-300, c2)
+    c8 = np.where(c6, 1e-300, c5)
+    c9 = np.where(c1, 1e-300, u)
+    c10 = 2.0 * c7 + c8 + c9 * c8 - theta * c7 * c8
+    c11 = -theta
+    c12 = np.abs(c11)
+    c13 = 1.0 - c12
+    c14 = c11 > 0.0
+    c15 = np.where(c4, 1e-300, v)
+    c16 = (c13 + c12 * np.where(c14, 1.0 + c7, c9)) * (c13 + c12 * np.where(c14, 1.0 + c8, c15))
+    c17 = np.where(theta < 0.0, 1.0 + theta - theta * c10, c16 + theta * c9 * c15)
+    c18 = np.where(c14, 1.0 + c7 * c8, c9 + c15 * c7)
+    denominator = c13 + c12 * c18
+    c19 = c17 / (denominator * denominator * denominator)
+    c20 = np.exp(np.log(c19))
+    return np.where((c1 | c3 | (c4 | c6)) & (c20 < 1e-290), 0.0, c20)
 
 
 @_kernel("d")
@@ -940,16 +983,16 @@ def _logpdf(u, v, theta):
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - u
-    c2 = np.where(c1 > 0.0, c1, 1e-300)
+    c2 = np.where(c1 <= 0.0, 1e-300, c1)
     c3 = 1.0 - v
-    c4 = np.where(c3 > 0.0, c3, 1e-300)
-    c5 = np.where(u > 0.0, u, 1e-300)
+    c4 = np.where(c3 <= 0.0, 1e-300, c3)
+    c5 = np.where(u <= 0.0, 1e-300, u)
     c6 = 2.0 * c2 + c4 + c5 * c4 - theta * c2 * c4
     c7 = -theta
     c8 = np.abs(c7)
     c9 = 1.0 - c8
     c10 = c7 > 0.0
-    c11 = np.where(v > 0.0, v, 1e-300)
+    c11 = np.where(v <= 0.0, 1e-300, v)
     c12 = (c9 + c8 * np.where(c10, 1.0 + c2, c5)) * (c9 + c8 * np.where(c10, 1.0 + c4, c11))
     c13 = np.where(theta < 0.0, 1.0 + theta - theta * c6, c12 + theta * c5 * c11)
     c14 = np.where(c10, 1.0 + c2 * c4, c5 + c11 * c2)
@@ -975,22 +1018,26 @@ def _hfunc1(u, v, theta):
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(v > 0.0, v, 1e-300)
-    c4 = -theta
-    c5 = np.abs(c4)
-    c6 = 1.0 - c5
-    c7 = c4 > 0.0
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = c3 * (c6 + c5 * np.where(c7, 1.0 + c8, c3))
-    c10 = np.where(c2 > 0.0, c2, 1e-300)
-    c11 = np.where(c7, 1.0 + c10 * c8, np.where(u > 0.0, u, 1e-300) + c3 * c10)
-    denominator = c6 + c5 * c11
-    c12 = c9 / (denominator * denominator)
-    c13 = ((u <= 0.0) | (c2 <= 0.0)) & (c12 < 1e-290)
-    c14 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c13, 0.0, c12))
-    return np.minimum(np.maximum(c14, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, v)
+    c8 = -theta
+    c9 = np.abs(c8)
+    c10 = 1.0 - c9
+    c11 = c8 > 0.0
+    c12 = np.where(c3, 1e-300, c2)
+    c13 = c7 * (c10 + c9 * np.where(c11, 1.0 + c12, c7))
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = np.where(c11, 1.0 + c14 * c12, np.where(c4, 1e-300, u) + c7 * c14)
+    denominator = c10 + c9 * c15
+    c16 = c13 / (denominator * denominator)
+    c17 = np.where((c4 | c6) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.maximum(np.where(c1 | c3, v, c17), 0.0)
+    return np.minimum(c18, 1.0)
 
 
 @_kernel("d")
@@ -1010,212 +1057,304 @@ def _hfunc2(u, v, theta):
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(u > 0.0, u, 1e-300)
-    c4 = -theta
-    c5 = np.abs(c4)
-    c6 = 1.0 - c5
-    c7 = c4 > 0.0
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = c3 * (c6 + c5 * np.where(c7, 1.0 + c8, c3))
-    c10 = np.where(c2 > 0.0, c2, 1e-300)
-    c11 = np.where(c7, 1.0 + c10 * c8, np.where(v > 0.0, v, 1e-300) + c3 * c10)
-    denominator = c6 + c5 * c11
-    c12 = c9 / (denominator * denominator)
-    c13 = ((v <= 0.0) | (c2 <= 0.0)) & (c12 < 1e-290)
-    c14 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c13, 0.0, c12))
-    return np.minimum(np.maximum(c14, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = -theta
+    c9 = np.abs(c8)
+    c10 = 1.0 - c9
+    c11 = c8 > 0.0
+    c12 = np.where(c3, 1e-300, c2)
+    c13 = c7 * (c10 + c9 * np.where(c11, 1.0 + c12, c7))
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = np.where(c11, 1.0 + c14 * c12, np.where(c4, 1e-300, v) + c7 * c14)
+    denominator = c10 + c9 * c15
+    c16 = c13 / (denominator * denominator)
+    c17 = np.where((c4 | c6) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.maximum(np.where(c1 | c3, u, c17), 0.0)
+    return np.minimum(c18, 1.0)
 
 
-@_iterated_kernel(3)
-def _hinv_step(t, room_down, room_up, target, u, u_bar, theta):
+@_iterated_kernel(5)
+def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -_expm1(c1)
-    c3 = -theta
-    c4 = abs(c3)
-    c5 = 1.0 - c4
-    c6 = c3 > 0.0
-    c7 = _exp(c1)
-    c8 = c5 + c4 * _where(c6, 1.0 + c7, c2)
-    c9 = _where(c6, 1.0 + u_bar * c7, u + c2 * u_bar)
-    denominator = c5 + c4 * c9
-    c10 = denominator * denominator
-    cdf = c2 * c8 / c10
-    c11 = cdf < 0.5
-    c12 = 1.0 + u_bar
-    c13 = c5 + c4 * _where(c6, c12, u)
-    c14 = c4 * _where(c6, 1.0 + u_bar * u_bar, u * c12)
-    c15 = c7 * (c13 * c13 + theta * c2 * (c5 + c14))
-    sf = c15 / c10
-    c16 = _where(c11, 1.0 - cdf, sf)
-    c17 = _where(c11, cdf - (1.0 - c16), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c17 - _log(c16)
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -_expm1(c2)
+    c4 = _exp(c2)
+    c5 = _least(c3, c4) < 1e-308
+    c6 = _where(c3 < c4, 0.0, 1.0)
+    c7 = -theta
+    c8 = abs(c7)
+    c9 = 1.0 - c8
+    c10 = c7 > 0.0
+    c11 = c9 + c8 * _where(c10, 1.0 + c4, c3)
+    c12 = _where(c10, 1.0 + u_bar * c4, u + c3 * u_bar)
+    denominator = c9 + c8 * c12
+    c13 = denominator * denominator
+    cdf = _where(c5, c6, c3 * c11 / c13)
+    c14 = cdf < 0.5
+    c15 = theta < 0.0
+    c16 = 1.0 + theta
+    c17 = 2.0 * u_bar
+    c18 = 1.0 + u_bar
+    c19 = _where(c10, 1.0 + u_bar * u_bar, u * c18)
+    c20 = c9 + c8 * c19
+    c21 = c9 + c8 * _where(c10, c18, u)
+    c22 = _where(c15, c16 - theta * (c17 + c4 * c20), c21 * c21 + theta * c3 * c20)
+    sf = _where(c5, 1.0 - c6, c4 * c22 / c13)
+    c23 = _where(c14, 1.0 - cdf, sf)
+    c24 = _where(c14, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c24 - _log(c23)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c18 = abs(residual)
-    c19 = 2.0 * u_bar + c7 + u * c7 - theta * u_bar * c7
-    c20 = _where(theta < 0.0, 1.0 + theta - theta * c19, c13 * c8 + theta * u * c2)
-    pdf = c20 / (c10 * denominator) * c7
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
+    late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c21 = _where(c18 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c22 = _greatest(t * _exp(_where(late, -c21, c21)), 5e-324)
-    c23 = room - c21
-    c24 = (c21 > 4e-09) | (c18 > 4e-09) | (c21 >= longest)
-    return c22, _where(late, c23, c21), _where(late, c21, c23), c24 & (c21 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c27 = _where(late, 1.0, -1.0)
+    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
+    blind = _where(known, c28, c27)
+    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c30 = abs(residual)
+    c31 = theta * (c17 + c4 + u * c4 - theta * u_bar * c4)
+    c32 = _where(c15, c16 - c31, c21 * c11 + theta * u * c3)
+    pdf = c32 / (c13 * denominator) * c4
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c30 < 4e-16
+    c33 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c34 = _where(c33, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c34)
+    c35 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c36 = _where(c35, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c36))
+    c37 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c38 = room - size
+    c39 = is_root | is_exact | late & (t <= 5e-324)
+    c40 = (_where(c39 | is_closed, 0.0, c37) > 0.0) & c1
+    return (
+        _where(c29 > 0.0, np.nan, c37), _where(late, c38, size), _where(late, size, c38), residual,
+        blind, c40,
+    )
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv1_part1(v, u):
     """Arithmetic of _hinv1."""
-    target = -_log1p(-v)
+    c1 = _where(v <= 0.0, 1e-300, v)
+    c2 = c1 < 0.5
+    c3 = 1.0 - v
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - u
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv1_part2(t):
+def _hinv1_part2(v, c, t):
     """Arithmetic of _hinv1."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
-    t, c1, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, u, u_bar, theta)
-    return _hinv1_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
+    return _hinv1_part2(v, c2, t_2)
 
 
-@_iterated(3)
-def _hinv_step_long(t, room_down, room_up, target, u, u_bar, theta):
+@_iterated(5)
+def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -np.expm1(c1)
-    c3 = -theta
-    c4 = np.abs(c3)
-    c5 = 1.0 - c4
-    c6 = c3 > 0.0
-    c7 = np.exp(c1)
-    c8 = c5 + c4 * np.where(c6, 1.0 + c7, c2)
-    c9 = np.where(c6, 1.0 + u_bar * c7, u + c2 * u_bar)
-    denominator = c5 + c4 * c9
-    c10 = denominator * denominator
-    cdf = c2 * c8 / c10
-    c11 = cdf < 0.5
-    c12 = 1.0 + u_bar
-    c13 = c5 + c4 * np.where(c6, c12, u)
-    c14 = np.where(c6, 1.0 + u_bar * u_bar, u * c12)
-    c15 = c7 * (c13 * c13 + theta * c2 * (c5 + c4 * c14))
-    sf = c15 / c10
-    c16 = np.where(c11, 1.0 - cdf, sf)
-    c17 = np.where(c11, cdf - (1.0 - c16), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c17 - np.log(c16)
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -np.expm1(c2)
+    c4 = np.exp(c2)
+    c5 = np.minimum(c3, c4) < 1e-308
+    c6 = np.where(c3 < c4, 0.0, 1.0)
+    c7 = -theta
+    c8 = np.abs(c7)
+    c9 = 1.0 - c8
+    c10 = c7 > 0.0
+    c11 = c9 + c8 * np.where(c10, 1.0 + c4, c3)
+    c12 = np.where(c10, 1.0 + u_bar * c4, u + c3 * u_bar)
+    denominator = c9 + c8 * c12
+    c13 = denominator * denominator
+    cdf = np.where(c5, c6, c3 * c11 / c13)
+    c14 = cdf < 0.5
+    c15 = theta < 0.0
+    c16 = 1.0 + theta
+    c17 = 2.0 * u_bar
+    c18 = 1.0 + u_bar
+    c19 = np.where(c10, 1.0 + u_bar * u_bar, u * c18)
+    c20 = c9 + c8 * c19
+    c21 = c9 + c8 * np.where(c10, c18, u)
+    c22 = np.where(c15, c16 - theta * (c17 + c4 * c20), c21 * c21 + theta * c3 * c20)
+    sf = np.where(c5, 1.0 - c6, c4 * c22 / c13)
+    c23 = np.where(c14, 1.0 - cdf, sf)
+    c24 = np.where(c14, cdf - (1.0 - c23), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c24 - np.log(c23)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c18 = np.abs(residual)
-    c19 = 2.0 * u_bar + c7 + u * c7 - theta * u_bar * c7
-    c20 = np.where(theta < 0.0, 1.0 + theta - theta * c19, c13 * c8 + theta * u * c2)
-    pdf = c20 / (c10 * denominator) * c7
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c25 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c26 = np.where(np.abs(blind_side) > 0.0, blind_side, c25)
+    late = np.where(known, residual, c26) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c21 = np.where(c18 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c22 = np.maximum(t * np.exp(np.where(late, -c21, c21)), 5e-324)
-    c23 = room - c21
-    c24 = (c21 > 4e-09) | (c18 > 4e-09) | (c21 >= longest)
-    return c22, np.where(late, c23, c21), np.where(late, c21, c23), c24 & (c21 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c27 = np.where(late, 1.0, -1.0)
+    c28 = np.where(blind_side * c27 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c28, c27)
+    c29 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c30 = np.abs(residual)
+    c31 = theta * (c17 + c4 + u * c4 - theta * u_bar * c4)
+    c32 = np.where(c15, c16 - c31, c21 * c11 + theta * u * c3)
+    pdf = c32 / (c13 * denominator) * c4
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c30 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c30 < 4e-16
+    c33 = (2.0 * c30 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c34 = np.where(c33, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c34)
+    c35 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c36 = np.where(c35, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c36))
+    c37 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c38 = room - size
+    c39 = is_root | is_exact | late & (t <= 5e-324)
+    c40 = np.where(c39 | is_closed, 0.0, c37) > 0.0
+    return (
+        np.where(c29 > 0.0, np.nan, c37), np.where(late, c38, size), np.where(late, size, c38),
+        residual, blind, c40 & c1,
+    )
 
 
 def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(v > 0.0, v, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(c1 > 0.0, c1, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    target = c6 - np.log(c5)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, v)
+    c8 = c7 <= 0.0
+    c9 = np.where(c3, 1e-300, c2)
+    c10 = c9 <= 0.0
+    c11 = np.where(c8, 1e-300, c7)
+    c12 = c11 < 0.5
+    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
+    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
+    target = c14 - np.log(c13)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(u > 0.0, u, 1e-300)
-    u_bar = np.where(c2 > 0.0, c2, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c7 = -np.expm1(-t_2)
-    c8 = ((u <= 0.0) | (c2 <= 0.0)) & (c7 < 1e-290)
-    c9 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c8, 0.0, c7))
-    return np.minimum(np.maximum(c9, 0.0), 1.0)
+    u_2 = np.where(c4, 1e-300, u)
+    u_bar = np.where(c6, 1e-300, c5)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
+    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
+    c17 = np.maximum(np.where(c1 | c3, v, c16), 0.0)
+    return np.minimum(c17, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv2_part1(u, v):
     """Arithmetic of _hinv2."""
-    target = -_log1p(-u)
+    c1 = _where(u <= 0.0, 1e-300, u)
+    c2 = c1 < 0.5
+    c3 = 1.0 - u
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - v
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv2_part2(t):
+def _hinv2_part2(u, c, t):
     """Arithmetic of _hinv2."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
-    t, c1, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, v, u_bar, theta)
-    return _hinv2_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
+    return _hinv2_part2(u, c2, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(u > 0.0, u, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(c1 > 0.0, c1, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    target = c6 - np.log(c5)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = c7 <= 0.0
+    c9 = np.where(c3, 1e-300, c2)
+    c10 = c9 <= 0.0
+    c11 = np.where(c8, 1e-300, c7)
+    c12 = c11 < 0.5
+    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
+    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
+    target = c14 - np.log(c13)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(v > 0.0, v, 1e-300)
-    u_bar = np.where(c2 > 0.0, c2, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c7 = -np.expm1(-t_2)
-    c8 = ((v <= 0.0) | (c2 <= 0.0)) & (c7 < 1e-290)
-    c9 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c8, 0.0, c7))
-    return np.minimum(np.maximum(c9, 0.0), 1.0)
+    u_2 = np.where(c4, 1e-300, v)
+    u_bar = np.where(c6, 1e-300, c5)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
+    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
+    c17 = np.maximum(np.where(c1 | c3, u, c16), 0.0)
+    return np.minimum(c17, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _rvs_part1(c, c_2):
     """Arithmetic of _rvs."""
-    target = -_log1p(-c)
+    c1 = _where(c <= 0.0, 1e-300, c)
+    c2 = c1 < 0.5
+    c3 = 1.0 - c
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - c_2
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("dd")
-def _rvs_part2(c, t):
+def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     c1 = _uniform(count, rng, 0)
     c2 = _uniform(count, rng, 1)
-    t, c3, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _ = _hinv_step(t, c3, c3, target, c1, u_bar, theta)
-    return _rvs_part2(c1, t_2)
+    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
+    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
+    return _rvs_part2(c1, c4, c2, t_2)
 
 
 # The public functions.
@@ -1263,7 +1402,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -1271,7 +1412,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -1282,6 +1425,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -430,6 +448,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -446,8 +480,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -572,6 +607,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -622,10 +662,17 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
     return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
 
 
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
+
+
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -649,7 +696,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -767,28 +814,31 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.where(c1 > 0.0, c1, 1e-300)
-    c6 = c5 < 0.5
-    c7 = np.where(u > 0.0, u, 1e-300)
-    c8 = np.where(c6, 1.0 - c5, c7)
-    c9 = np.where(c6, c5 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c5, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c2 > 0.0, c2, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(v > 0.0, v, 1e-300)
-    c14 = np.where(c12, 1.0 - c11, c13)
-    c15 = np.where(c12, c11 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c16 = c15 - np.log(c14)
-    c17 = np.minimum(c10, c16)
-    c18 = np.exp(c4 * (c17 - np.maximum(c10, c16)))
-    z = -np.expm1(-c4 * c17) * c18
-    c19 = np.minimum(c7, c13) * np.exp(np.log1p(z) * (-1.0 / c4))
-    c20 = np.where(c3, np.minimum(u, v), np.where(z > -1.0, c19, 0.0))
-    return np.minimum(np.minimum(np.maximum(c20, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c8 = np.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = np.where(c1, 1e-300, u)
+    c11 = np.where(c9, 1.0 - c8, c10)
+    c12 = np.where(c9, c8 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = np.where(c4, 1e-300, v)
+    c17 = np.where(c15, 1.0 - c14, c16)
+    c18 = np.where(c15, c14 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c19 = c18 - np.log(c17)
+    c20 = np.minimum(c13, c19)
+    c21 = np.exp(c7 * (c20 - np.maximum(c13, c19)))
+    z = -np.expm1(-c7 * c20) * c21
+    c22 = np.minimum(c10, c16) * np.exp(np.log1p(z) * (-1.0 / c7))
+    c23 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.where(z > -1.0, c22, 0.0))
+    return np.minimum(np.minimum(np.maximum(c23, 0.0), u), v)
 
 
 @_kernel("d")
@@ -808,28 +858,29 @@ def _pdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
-    c3 = v <= 0.0
-    c4 = 1.0 - v
-    c5 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c7 = np.where(c2 > 0.0, c2, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(u > 0.0, u, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    c11 = c10 - np.log(c9)
-    c12 = np.where(c4 > 0.0, c4, 1e-300)
-    c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(v > 0.0, v, 1e-300))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    c16 = c15 - np.log(c14)
-    c17 = np.minimum(c11, c16)
-    c18 = c6 * (c17 - np.maximum(c11, c16))
-    z = -np.expm1(-c6 * c17) * np.exp(c18)
-    c19 = np.log1p(c6) + c18 + (c17 - (2.0 + 1.0 / c6) * np.log1p(z))
-    c20 = np.where(c1 & c5, -np.inf, np.where(z > -1.0, c19, -np.inf))
-    c21 = np.exp(np.where(c3 & c5, -np.inf, c20))
-    c22 = (c1 | (c2 <= 0.0) | (c3 | (c4 <= 0.0))) & (c21 < 1e-290)
-    return np.where(c22, 0.0, c21)
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c9 = np.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = np.where(c10, 1.0 - c9, np.where(c1, 1e-300, u))
+    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, np.where(c4, 1e-300, v))
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = c17 - np.log(c16)
+    c19 = np.minimum(c13, c18)
+    c20 = c8 * (c19 - np.maximum(c13, c18))
+    z = -np.expm1(-c8 * c19) * np.exp(c20)
+    c21 = np.log1p(c8) + c20 + (c19 - (2.0 + 1.0 / c8) * np.log1p(z))
+    c22 = np.where(c1 & c7, -np.inf, np.where(z > -1.0, c21, -np.inf))
+    c23 = np.exp(np.where(c4 & c7, -np.inf, c22))
+    return np.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
 @_kernel("d")
@@ -847,96 +898,118 @@ def _logpdf(u, v, theta):
 
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c2 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c3 = 1.0 - u
-    c4 = np.where(c3 > 0.0, c3, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(c5, 1.0 - c4, np.where(u > 0.0, u, 1e-300))
-    c7 = np.where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c8 = c7 - np.log(c6)
-    c9 = 1.0 - v
-    c10 = np.where(c9 > 0.0, c9, 1e-300)
-    c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(v > 0.0, v, 1e-300))
-    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = c13 - np.log(c12)
-    c15 = np.minimum(c8, c14)
-    c16 = c2 * (c15 - np.maximum(c8, c14))
-    z = -np.expm1(-c2 * c15) * np.exp(c16)
-    c17 = np.log1p(c2) + c16 + (c15 - (2.0 + 1.0 / c2) * np.log1p(z))
-    c18 = np.where((u <= 0.0) & c1, -np.inf, np.where(z > -1.0, c17, -np.inf))
-    return np.where((v <= 0.0) & c1, -np.inf, c18)
+    c1 = v <= 0.0
+    c2 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c3 = u <= 0.0
+    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c5 = 1.0 - u
+    c6 = np.where(c5 <= 0.0, 1e-300, c5)
+    c7 = c6 < 0.5
+    c8 = np.where(c7, 1.0 - c6, np.where(c3, 1e-300, u))
+    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
+    c10 = c9 - np.log(c8)
+    c11 = 1.0 - v
+    c12 = np.where(c11 <= 0.0, 1e-300, c11)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, v))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    c16 = c15 - np.log(c14)
+    c17 = np.minimum(c10, c16)
+    c18 = c4 * (c17 - np.maximum(c10, c16))
+    z = -np.expm1(-c4 * c17) * np.exp(c18)
+    c19 = np.log1p(c4) + c18 + (c17 - (2.0 + 1.0 / c4) * np.log1p(z))
+    c20 = np.where(c3 & c2, -np.inf, np.where(z > -1.0, c19, -np.inf))
+    return np.where(c1 & c2, -np.inf, c20)
 
 
 @_kernel("d")
 def _hfunc1(u, v, theta):
     """dC/du, which is P(V <= v | U = u)."""
     c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(v)
-    z = -_expm1(-c1 * c2) * _exp(c1 * (c2 - -_log(u)))
-    c3 = _where(z > -1.0, _exp(-((1.0 + 1.0 / c1) * _log1p(z))), 0.0)
-    return _least(_greatest(c3, 0.0), 1.0)
+    c2 = -_log(u)
+    c3 = -_log(v)
+    c4 = _least(c2, c3)
+    c5 = _greatest(c2, c3)
+    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
+    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
+    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
+    return _least(c7, 1.0)
 
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = u <= 0.0
-    c3 = c2 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = 1.0 - u
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(v > 0.0, v, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c5 > 0.0, c5, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(u > 0.0, u, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    z = -np.expm1(-c4 * c10) * np.exp(c4 * (c10 - (c14 - np.log(c13))))
-    c15 = np.exp(-((1.0 + 1.0 / c4) * np.log1p(z)))
-    c16 = np.where(z > -1.0, c15, 0.0)
-    c17 = np.where((c2 | (c5 <= 0.0)) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c3, np.where(c4 > 0.0, 1.0, 0.0), c17)
-    c19 = np.where((v <= 0.0) | (c1 <= 0.0), v, c18)
-    return np.minimum(np.maximum(c19, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c7 = 1.0 - u
+    c8 = c7 <= 0.0
+    c9 = np.where(c8, 1e-300, c7)
+    c10 = c9 < 0.5
+    c11 = np.where(c10, 1.0 - c9, np.where(c4, 1e-300, u))
+    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c3, 1e-300, c2)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, v))
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = c17 - np.log(c16)
+    c19 = np.minimum(c13, c18)
+    c20 = np.maximum(c13, c18)
+    z = -np.expm1(-c6 * c19) * np.exp(c6 * (c19 - c20))
+    c21 = (1.0 + 1.0 / c6) * np.log1p(z) + (1.0 + c6) * (c20 - c13)
+    c22 = np.where(z > -1.0, np.exp(-c21), 0.0)
+    c23 = np.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
+    c24 = np.where(c5, np.where(c6 > 0.0, 1.0, 0.0), c23)
+    c25 = np.maximum(np.where(c1 | c3, v, c24), 0.0)
+    return np.minimum(c25, 1.0)
 
 
 @_kernel("d")
 def _hfunc2(u, v, theta):
     """dC/dv, which is P(U <= u | V = v)."""
     c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(u)
-    z = -_expm1(-c1 * c2) * _exp(c1 * (c2 - -_log(v)))
-    c3 = _where(z > -1.0, _exp(-((1.0 + 1.0 / c1) * _log1p(z))), 0.0)
-    return _least(_greatest(c3, 0.0), 1.0)
+    c2 = -_log(v)
+    c3 = -_log(u)
+    c4 = _least(c2, c3)
+    c5 = _greatest(c2, c3)
+    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
+    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
+    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
+    return _least(c7, 1.0)
 
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = v <= 0.0
-    c3 = c2 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = 1.0 - v
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(u > 0.0, u, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c5 > 0.0, c5, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(v > 0.0, v, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    z = -np.expm1(-c4 * c10) * np.exp(c4 * (c10 - (c14 - np.log(c13))))
-    c15 = np.exp(-((1.0 + 1.0 / c4) * np.log1p(z)))
-    c16 = np.where(z > -1.0, c15, 0.0)
-    c17 = np.where((c2 | (c5 <= 0.0)) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c3, np.where(c4 > 0.0, 1.0, 0.0), c17)
-    c19 = np.where((u <= 0.0) | (c1 <= 0.0), u, c18)
-    return np.minimum(np.maximum(c19, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c7 = 1.0 - v
+    c8 = c7 <= 0.0
+    c9 = np.where(c8, 1e-300, c7)
+    c10 = c9 < 0.5
+    c11 = np.where(c10, 1.0 - c9, np.where(c4, 1e-300, v))
+    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c3, 1e-300, c2)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, u))
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = c17 - np.log(c16)
+    c19 = np.minimum(c13, c18)
+    c20 = np.maximum(c13, c18)
+    z = -np.expm1(-c6 * c19) * np.exp(c6 * (c19 - c20))
+    c21 = (1.0 + 1.0 / c6) * np.log1p(z) + (1.0 + c6) * (c20 - c13)
+    c22 = np.where(z > -1.0, np.exp(-c21), 0.0)
+    c23 = np.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
+    c24 = np.where(c5, np.where(c6 > 0.0, 1.0, 0.0), c23)
+    c25 = np.maximum(np.where(c1 | c3, u, c24), 0.0)
+    return np.minimum(c25, 1.0)
 
 
 @_kernel("d")
@@ -952,28 +1025,31 @@ def _hinv1(u, v, theta):
 
 def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = u <= 0.0
-    c3 = c2 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.where(v <= np.where(c4 > 0.0, 1.0, 0.0), 0.0, 1.0)
-    c6 = 1.0 - u
-    c7 = np.where(c1 > 0.0, c1, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(v > 0.0, v, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    c11 = np.expm1(c4 / (1.0 + c4) * (c10 - np.log(c9)))
-    c12 = np.where(c6 > 0.0, c6, 1e-300)
-    c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(u > 0.0, u, 1e-300))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    c16 = c4 * (c15 - np.log(c14))
-    c17 = np.minimum(c16, 600.0)
-    c18 = np.log1p(c11 * np.exp(c17)) + np.where(c11 > 0.0, c16 - c17, 0.0)
-    c19 = np.exp(-(c18 * (1.0 / c4)))
-    c20 = np.where((c2 | (c6 <= 0.0)) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c3, c5, c20))
-    return np.minimum(np.maximum(c21, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c7 = np.where(v <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
+    c8 = 1.0 - u
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 < 0.5
+    c12 = np.where(c11, 1.0 - c10, np.where(c1, 1e-300, v))
+    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
+    c14 = np.expm1(c6 / (1.0 + c6) * (c13 - np.log(c12)))
+    c15 = np.where(c9, 1e-300, c8)
+    c16 = c15 < 0.5
+    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, u))
+    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
+    c19 = c6 * (c18 - np.log(c17))
+    c20 = np.minimum(c19, 600.0)
+    c21 = np.log1p(c14 * np.exp(c20)) + np.where(c14 > 0.0, c19 - c20, 0.0)
+    c22 = np.exp(-(c21 * (1.0 / c6)))
+    c23 = np.where((c4 | c9) & (c22 < 1e-290), 0.0, c22)
+    c24 = np.where(c1 | c3, v, np.where(c5, c7, c23))
+    return np.minimum(np.maximum(c24, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -989,28 +1065,31 @@ def _hinv2(u, v, theta):
 
 def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = v <= 0.0
-    c3 = c2 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.where(u <= np.where(c4 > 0.0, 1.0, 0.0), 0.0, 1.0)
-    c6 = 1.0 - v
-    c7 = np.where(c1 > 0.0, c1, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(u > 0.0, u, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    c11 = np.expm1(c4 / (1.0 + c4) * (c10 - np.log(c9)))
-    c12 = np.where(c6 > 0.0, c6, 1e-300)
-    c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(v > 0.0, v, 1e-300))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    c16 = c4 * (c15 - np.log(c14))
-    c17 = np.minimum(c16, 600.0)
-    c18 = np.log1p(c11 * np.exp(c17)) + np.where(c11 > 0.0, c16 - c17, 0.0)
-    c19 = np.exp(-(c18 * (1.0 / c4)))
-    c20 = np.where((c2 | (c6 <= 0.0)) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c3, c5, c20))
-    return np.minimum(np.maximum(c21, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c7 = np.where(u <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
+    c8 = 1.0 - v
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 < 0.5
+    c12 = np.where(c11, 1.0 - c10, np.where(c1, 1e-300, u))
+    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
+    c14 = np.expm1(c6 / (1.0 + c6) * (c13 - np.log(c12)))
+    c15 = np.where(c9, 1e-300, c8)
+    c16 = c15 < 0.5
+    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, v))
+    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
+    c19 = c6 * (c18 - np.log(c17))
+    c20 = np.minimum(c19, 600.0)
+    c21 = np.log1p(c14 * np.exp(c20)) + np.where(c14 > 0.0, c19 - c20, 0.0)
+    c22 = np.exp(-(c21 * (1.0 / c6)))
+    c23 = np.where((c4 | c9) & (c22 < 1e-290), 0.0, c22)
+    c24 = np.where(c1 | c3, u, np.where(c5, c7, c23))
+    return np.minimum(np.maximum(c24, 0.0), 1.0)
 
 
 @_kernel("dd")
@@ -1106,6 +1185,9 @@ def rvs(size, rng=None, *, chunks=None, **parameters):
 def kendall_tau(**parameters):
     """Kendall's tau."""
     return _evaluate.measure(_kendall_tau, parameters)
+
+
+_EXACT = ("spearman_rho",)
 
 
 def spearman_rho(**parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -166,14 +168,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -200,6 +207,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -237,8 +246,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -295,19 +304,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -355,6 +371,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -417,7 +435,10 @@ def _floats(*values: Any) -> tuple[float, ...]:
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -432,6 +453,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -627,6 +650,22 @@ def _entry_times(flow: _Flow, count: int, rng: np.random.Generator) -> _Array:
     return times
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -643,8 +682,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -783,6 +823,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -842,9 +887,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -853,14 +903,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -884,7 +941,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -901,7 +958,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -1344,55 +1401,75 @@ def _hfunc2_on_edge(u, v, a, b, shock):
     return np.where(c1 | (u >= 1.0), u, np.minimum(c9, 1.0))
 
 
-@_iterated_kernel(3)
-def _hinv1_step(t, room_down, room_up, target, t_given, f_given, origin, apart, a, b, shock):
+@_iterated_kernel(5)
+def _hinv1_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b, shock,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = b + shock
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a + b + shock
-    earlier = _where(in_order, t_given, c1)
-    c7 = _exp(-0.5 * (c6 * earlier))
-    c8 = (a * (c3 * c5) + shock) / f_given * c7 * c7
-    c9 = a + shock
-    c10 = b * c9
-    c11 = -b
-    c12 = _where(b * earlier > 1e-17, -_expm1(c11 * earlier) / b, earlier)
-    c13 = _exp(-0.5 * (c9 * earlier))
-    c14 = _exp(-0.5 * (c9 * gap))
-    c15 = c13 * c14
-    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, b * c12 * c9 / f_given * c15 * c15)
-    c16 = cdf < 0.5
-    c17 = c7 * _exp(-0.5 * c4)
-    c18 = c7 * _exp(-0.5 * (c6 * gap))
-    c19 = _where(b * gap > 1e-17, -_expm1(c11 * gap) / b, gap)
-    c20 = c7 * c14
-    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
-    sf = _where(in_order, a / f_given * c17 * c17, c21)
-    c22 = _where(c16, 1.0 - cdf, sf)
-    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c23 - _log(c22)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    c4 = b + shock
+    gap = abs(c3)
+    c5 = c4 * gap
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
+    c7 = a + b + shock
+    earlier = _where(in_order, t_given, c2)
+    c8 = _exp(-0.5 * (c7 * earlier))
+    c9 = (a * (c4 * c6) + shock) / f_given * c8 * c8
+    c10 = a + shock
+    c11 = b * c10
+    c12 = -b
+    c13 = _where(b * earlier > 1e-17, -_expm1(c12 * earlier) / b, earlier)
+    c14 = _exp(-0.5 * (c10 * earlier))
+    c15 = _exp(-0.5 * (c10 * gap))
+    c16 = c14 * c15
+    cdf = _where(in_order, c9 + c11 * c13 / f_given * c14 * c14, b * c13 * c10 / f_given * c16 * c16)
+    c17 = cdf < 0.5
+    c18 = c8 * _exp(-0.5 * c5)
+    c19 = c8 * _exp(-0.5 * (c7 * gap))
+    c20 = _where(b * gap > 1e-17, -_expm1(c12 * gap) / b, gap)
+    c21 = c8 * c15
+    c22 = c10 / f_given * c19 * c19 + c11 * c20 / f_given * c21 * c21
+    sf = _where(in_order, a / f_given * c18 * c18, c22)
+    c23 = _where(c17, 1.0 - cdf, sf)
+    c24 = _where(c17, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c24 - _log(c23)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c24 = abs(residual)
-    pdf = _where(in_order, a * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
+    late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c25 = _where(c24 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c26 = _greatest(t * _exp(_where(late, -c25, c25)), 5e-324)
-    c27 = room - c25
-    c28 = (c25 > 4e-09) | (c24 > 4e-09) | (c25 >= longest)
-    c29 = (apart > 0.0) & c28 & (c25 > 1e-16 + 1e-16 * origin / t)
-    return c26, _where(late, c27, c25), _where(late, c25, c27), c29
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c27 = _where(late, 1.0, -1.0)
+    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
+    blind = _where(known, c28, c27)
+    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c30 = abs(residual)
+    pdf = _where(in_order, a * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c30 < 4e-16
+    c31 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c32 = _where(c31, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c32)
+    c33 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c34 = _where(c33, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c34))
+    c35 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c36 = room - size
+    c37 = is_root | is_exact | late & (t <= 5e-324)
+    c38 = (apart > 0.0) & (_where(c37 | is_closed, 0.0, c35) > 0.0)
+    return (
+        _where(c29 > 0.0, np.nan, c35), _where(late, c36, size), _where(late, size, c36), residual,
+        blind, c38 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv1_part1(v, t_A, a, b, shock):
     """Arithmetic of _hinv1."""
     c1 = 1.0 - v
@@ -1418,11 +1495,11 @@ def _hinv1_part1(v, t_A, a, b, shock):
     c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
     early = hazard < c15 - _log(c14)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_A, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b, shock):
+def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b, shock):
     """Arithmetic of _hinv1."""
     c1 = b + shock
     c2 = _where(b * t_A > 1e-17, -_expm1(-b * t_A) / b, t_A)
@@ -1432,12 +1509,12 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b, shock):
     c6 = c5 < 0.5
     c7 = _exp(-0.5 * ((a + b + shock) * t_A))
     c8 = _where(c6, 1.0 - c5, c3 / f_A * c7 * c7)
-    c9 = _where(c6, c5 - (1.0 - c8), 0.0) * (1.0 + _least(c5, 1.0))
+    c9 = _where(c6, c5 - (1.0 - c8), c) * (1.0 + _least(c5, 1.0))
     early = hazard < c9 - _log(c8)
     c10 = shock / f_A * c7 * c7 + b * c3 * c2 / f_A * c4 * c4
     c11 = c10 < 0.5
     c12 = _where(c11, 1.0 - c10, a / f_A * c7 * c7)
-    c13 = _where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + _least(c10, 1.0))
+    c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
     late = hazard > c13 - _log(c12)
     c14 = _least(_where(early | late, origin + t, t_A), 1e+150)
     c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
@@ -1448,75 +1525,111 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b, shock):
 def _hinv1(u, v, a, b, shock):
     """The inverse of hfunc1 in v."""
     t_A = _time_below_A(u, a, shock)
-    t, c1, room_up, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b, shock)
-    t_2, _, _ = _hinv1_step(t, c1, room_up, hazard, t_A, f_A, origin, apart, a, b, shock)
-    return _hinv1_part2(hazard, t_A, f_A, origin, t_2, a, b, shock)
-
-
-@_iterated(3)
-def _hinv1_step_on_edge(t, room_down, room_up, target, between, a, b, shock):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = b + shock
-    c2 = a + shock
-    c3 = a * c1 / c2
-    c4 = c1 * t
-    c5 = np.where(c4 > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c3 * c5 + shock / c2
-    c6 = cdf < 0.5
-    c7 = np.exp(-0.5 * c4)
-    sf = a / c2 * c7 * c7
-    c8 = np.where(c6, 1.0 - cdf, sf)
-    c9 = np.where(c6, cdf - (1.0 - c8), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c9 - np.log(c8)
-    residual = np.log(reached / target)
-    late = residual > 0.0
-    c10 = np.abs(residual)
-    pdf = c3 * c7 * c7
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c11 = np.where(c10 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c12 = np.maximum(t * np.exp(np.where(late, -c11, c11)), 5e-324)
-    c13 = room - c11
-    c14 = (c11 > 4e-09) | (c10 > 4e-09) | (c11 >= longest)
-    return (
-        c12, np.where(late, c13, c11), np.where(late, c11, c13),
-        (between > 0.0) & c14 & (c11 > 1e-16),
+    t, c1, room_up, c2, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b, shock)
+    t_2, _, _, _, _ = _hinv1_step(
+        t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, b, shock,
     )
+    return _hinv1_part2(hazard, t_A, f_A, c2, origin, t_2, a, b, shock)
 
 
-@_iterated(3)
-def _hinv1_step_on_edge_2(t, room_down, room_up, target, between, a, b, shock):
+@_iterated(5)
+def _hinv1_step_on_edge(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = b > 0.0
-    c2 = a + shock
-    c3 = b * c2 / np.where(c1, b, 1.0)
-    c4 = np.where(1.0 == 1.0 + np.where(c1, 0.0, 1.0), c2 / c3, 0.0)
-    c5 = b * t
-    c6 = np.where(c5 > 1e-17, -np.expm1(-b * t) / b, t)
-    cdf = c4 * (b * c6)
+    c1 = target >= 0.0
+    c2 = b + shock
+    c3 = a + shock
+    c4 = a * c2 / c3
+    c5 = c2 * t
+    c6 = np.where(c5 > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c4 * c6 + shock / c3
     c7 = cdf < 0.5
     c8 = np.exp(-0.5 * c5)
-    sf = c3 / c3 * c8 * c8
+    sf = a / c3 * c8 * c8
     c9 = np.where(c7, 1.0 - cdf, sf)
     c10 = np.where(c7, cdf - (1.0 - c9), 0.0) * (1.0 + np.minimum(cdf, 1.0))
     reached = c10 - np.log(c9)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c11 = np.abs(residual)
-    pdf = c4 * b * c8 * c8
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c11 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c12 = np.where(np.abs(blind_side) > 0.0, blind_side, c11)
+    late = np.where(known, residual, c12) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c12 = np.where(c11 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c13 = np.maximum(t * np.exp(np.where(late, -c12, c12)), 5e-324)
-    c14 = room - c12
-    c15 = (c12 > 4e-09) | (c11 > 4e-09) | (c12 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c13 = np.where(late, 1.0, -1.0)
+    c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c14, c13)
+    c15 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c16 = np.abs(residual)
+    pdf = c4 * c8 * c8
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c16 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c16 < 4e-16
+    c17 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c18 = np.where(c17, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c18)
+    c19 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c20 = np.where(c19, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c20))
+    c21 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed, 0.0, c21) > 0.0
     return (
-        c13, np.where(late, c14, c12), np.where(late, c12, c14),
-        (between > 0.0) & c15 & (c12 > 1e-16),
+        np.where(c15 > 0.0, np.nan, c21), np.where(late, c22, size), np.where(late, size, c22),
+        residual, blind, (between > 0.0) & c24 & c1,
+    )
+
+
+@_iterated(5)
+def _hinv1_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = target >= 0.0
+    c2 = b > 0.0
+    c3 = a + shock
+    c4 = b * c3 / np.where(c2, b, 1.0)
+    c5 = np.where(1.0 == 1.0 + np.where(c2, 0.0, 1.0), c3 / c4, 0.0)
+    c6 = b * t
+    c7 = np.where(c6 > 1e-17, -np.expm1(-b * t) / b, t)
+    cdf = c5 * (b * c7)
+    c8 = cdf < 0.5
+    c9 = np.exp(-0.5 * c6)
+    sf = c4 / c4 * c9 * c9
+    c10 = np.where(c8, 1.0 - cdf, sf)
+    c11 = np.where(c8, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
+    residual = np.log(reached / target)
+    known = residual >= -np.inf
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
+    room = np.where(late, room_down, room_up)
+    is_closed = (room - 5e-17) * t < 0.0
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = np.abs(residual)
+    pdf = c5 * b * c9 * c9
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c17 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c17 < 4e-16
+    c18 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c23 = room - size
+    c24 = is_root | is_exact | late & (t <= 5e-324)
+    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
+    return (
+        np.where(c16 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
+        residual, blind, (between > 0.0) & c25 & c1,
     )
 
 
@@ -1544,7 +1657,10 @@ def _hinv1_on_edge(u, v, a, b, shock):
     c19 = c18 - np.log(c17)
     t = np.maximum(1.0 / c12, 5e-324)
     between = np.where((c11 < hazard) & (hazard < c19), 1.0, 0.0)
-    t_2, _, _ = _hinv1_step_on_edge(t, np.inf, np.inf, hazard, between, a, b, shock)
+    t_2, _, _, _, _ = _hinv1_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        shock,
+    )
     c20 = np.minimum(t_2, 1e+150)
     c21 = -c12
     c22 = np.where(c12 * c20 > 1e-17, -np.expm1(c21 * c20) / c12, c20)
@@ -1560,7 +1676,10 @@ def _hinv1_on_edge(u, v, a, b, shock):
     c32 = np.where(c29, c28 - (1.0 - c31), 0.0) * (1.0 + np.minimum(c28, 1.0))
     c33 = c32 - np.log(c31)
     between_2 = np.where((0.0 < hazard) & (hazard < c33), 1.0, 0.0)
-    t_3, _, _ = _hinv1_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, b, shock)
+    t_3, _, _, _, _ = _hinv1_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        b, shock,
+    )
     c34 = np.minimum(t_3, 1e+150)
     c35 = np.where(c12 * c34 > 1e-17, -np.expm1(c21 * c34) / c12, c34)
     c36 = np.where(hazard >= c33, 1.0, np.minimum(c12 * c35, 1.0))
@@ -1568,55 +1687,75 @@ def _hinv1_on_edge(u, v, a, b, shock):
     return np.where(c1 | (v >= 1.0), v, np.minimum(c37, 1.0))
 
 
-@_iterated_kernel(3)
-def _hinv2_step(t, room_down, room_up, target, t_given, f_given, origin, apart, a, b, shock):
+@_iterated_kernel(5)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b, shock,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = a + shock
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a + b + shock
-    earlier = _where(in_order, t_given, c1)
-    c7 = _exp(-0.5 * (c6 * earlier))
-    c8 = (b * (c3 * c5) + shock) / f_given * c7 * c7
-    c9 = b + shock
-    c10 = a * c9
-    c11 = -a
-    c12 = _where(a * earlier > 1e-17, -_expm1(c11 * earlier) / a, earlier)
-    c13 = _exp(-0.5 * (c9 * earlier))
-    c14 = _exp(-0.5 * (c9 * gap))
-    c15 = c13 * c14
-    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, a * c12 * c9 / f_given * c15 * c15)
-    c16 = cdf < 0.5
-    c17 = c7 * _exp(-0.5 * c4)
-    c18 = c7 * _exp(-0.5 * (c6 * gap))
-    c19 = _where(a * gap > 1e-17, -_expm1(c11 * gap) / a, gap)
-    c20 = c7 * c14
-    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
-    sf = _where(in_order, b / f_given * c17 * c17, c21)
-    c22 = _where(c16, 1.0 - cdf, sf)
-    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c23 - _log(c22)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    c4 = a + shock
+    gap = abs(c3)
+    c5 = c4 * gap
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
+    c7 = a + b + shock
+    earlier = _where(in_order, t_given, c2)
+    c8 = _exp(-0.5 * (c7 * earlier))
+    c9 = (b * (c4 * c6) + shock) / f_given * c8 * c8
+    c10 = b + shock
+    c11 = a * c10
+    c12 = -a
+    c13 = _where(a * earlier > 1e-17, -_expm1(c12 * earlier) / a, earlier)
+    c14 = _exp(-0.5 * (c10 * earlier))
+    c15 = _exp(-0.5 * (c10 * gap))
+    c16 = c14 * c15
+    cdf = _where(in_order, c9 + c11 * c13 / f_given * c14 * c14, a * c13 * c10 / f_given * c16 * c16)
+    c17 = cdf < 0.5
+    c18 = c8 * _exp(-0.5 * c5)
+    c19 = c8 * _exp(-0.5 * (c7 * gap))
+    c20 = _where(a * gap > 1e-17, -_expm1(c12 * gap) / a, gap)
+    c21 = c8 * c15
+    c22 = c10 / f_given * c19 * c19 + c11 * c20 / f_given * c21 * c21
+    sf = _where(in_order, b / f_given * c18 * c18, c22)
+    c23 = _where(c17, 1.0 - cdf, sf)
+    c24 = _where(c17, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c24 - _log(c23)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c24 = abs(residual)
-    pdf = _where(in_order, b * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
+    late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c25 = _where(c24 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c26 = _greatest(t * _exp(_where(late, -c25, c25)), 5e-324)
-    c27 = room - c25
-    c28 = (c25 > 4e-09) | (c24 > 4e-09) | (c25 >= longest)
-    c29 = (apart > 0.0) & c28 & (c25 > 1e-16 + 1e-16 * origin / t)
-    return c26, _where(late, c27, c25), _where(late, c25, c27), c29
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c27 = _where(late, 1.0, -1.0)
+    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
+    blind = _where(known, c28, c27)
+    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c30 = abs(residual)
+    pdf = _where(in_order, b * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c30 < 4e-16
+    c31 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c32 = _where(c31, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c32)
+    c33 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c34 = _where(c33, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c34))
+    c35 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c36 = room - size
+    c37 = is_root | is_exact | late & (t <= 5e-324)
+    c38 = (apart > 0.0) & (_where(c37 | is_closed, 0.0, c35) > 0.0)
+    return (
+        _where(c29 > 0.0, np.nan, c35), _where(late, c36, size), _where(late, size, c36), residual,
+        blind, c38 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv2_part1(u, t_B, a, b, shock):
     """Arithmetic of _hinv2."""
     c1 = 1.0 - u
@@ -1642,11 +1781,11 @@ def _hinv2_part1(u, t_B, a, b, shock):
     c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
     early = hazard < c15 - _log(c14)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_B, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b, shock):
+def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b, shock):
     """Arithmetic of _hinv2."""
     c1 = a + shock
     c2 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
@@ -1656,12 +1795,12 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b, shock):
     c6 = c5 < 0.5
     c7 = _exp(-0.5 * ((a + b + shock) * t_B))
     c8 = _where(c6, 1.0 - c5, c3 / f_B * c7 * c7)
-    c9 = _where(c6, c5 - (1.0 - c8), 0.0) * (1.0 + _least(c5, 1.0))
+    c9 = _where(c6, c5 - (1.0 - c8), c) * (1.0 + _least(c5, 1.0))
     early = hazard < c9 - _log(c8)
     c10 = shock / f_B * c7 * c7 + a * c3 * c2 / f_B * c4 * c4
     c11 = c10 < 0.5
     c12 = _where(c11, 1.0 - c10, b / f_B * c7 * c7)
-    c13 = _where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + _least(c10, 1.0))
+    c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
     late = hazard > c13 - _log(c12)
     c14 = _least(_where(early | late, origin + t, t_B), 1e+150)
     c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
@@ -1672,75 +1811,111 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b, shock):
 def _hinv2(u, v, a, b, shock):
     """The inverse of hfunc2 in u."""
     t_B = _time_below_B(v, b, shock)
-    t, c1, room_up, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, shock)
-    t_2, _, _ = _hinv2_step(t, c1, room_up, hazard, t_B, f_B, origin, apart, a, b, shock)
-    return _hinv2_part2(hazard, t_B, f_B, origin, t_2, a, b, shock)
-
-
-@_iterated(3)
-def _hinv2_step_on_edge(t, room_down, room_up, target, between, a, b, shock):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = a + shock
-    c2 = b + shock
-    c3 = b * c1 / c2
-    c4 = c1 * t
-    c5 = np.where(c4 > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c3 * c5 + shock / c2
-    c6 = cdf < 0.5
-    c7 = np.exp(-0.5 * c4)
-    sf = b / c2 * c7 * c7
-    c8 = np.where(c6, 1.0 - cdf, sf)
-    c9 = np.where(c6, cdf - (1.0 - c8), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c9 - np.log(c8)
-    residual = np.log(reached / target)
-    late = residual > 0.0
-    c10 = np.abs(residual)
-    pdf = c3 * c7 * c7
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c11 = np.where(c10 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c12 = np.maximum(t * np.exp(np.where(late, -c11, c11)), 5e-324)
-    c13 = room - c11
-    c14 = (c11 > 4e-09) | (c10 > 4e-09) | (c11 >= longest)
-    return (
-        c12, np.where(late, c13, c11), np.where(late, c11, c13),
-        (between > 0.0) & c14 & (c11 > 1e-16),
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, shock)
+    t_2, _, _, _, _ = _hinv2_step(
+        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b, shock,
     )
+    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b, shock)
 
 
-@_iterated(3)
-def _hinv2_step_on_edge_2(t, room_down, room_up, target, between, a, b, shock):
+@_iterated(5)
+def _hinv2_step_on_edge(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = a > 0.0
-    c2 = b + shock
-    c3 = a * c2 / np.where(c1, a, 1.0)
-    c4 = np.where(1.0 == 1.0 + np.where(c1, 0.0, 1.0), c2 / c3, 0.0)
-    c5 = a * t
-    c6 = np.where(c5 > 1e-17, -np.expm1(-a * t) / a, t)
-    cdf = c4 * (a * c6)
+    c1 = target >= 0.0
+    c2 = a + shock
+    c3 = b + shock
+    c4 = b * c2 / c3
+    c5 = c2 * t
+    c6 = np.where(c5 > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c4 * c6 + shock / c3
     c7 = cdf < 0.5
     c8 = np.exp(-0.5 * c5)
-    sf = c3 / c3 * c8 * c8
+    sf = b / c3 * c8 * c8
     c9 = np.where(c7, 1.0 - cdf, sf)
     c10 = np.where(c7, cdf - (1.0 - c9), 0.0) * (1.0 + np.minimum(cdf, 1.0))
     reached = c10 - np.log(c9)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c11 = np.abs(residual)
-    pdf = c4 * a * c8 * c8
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c11 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c12 = np.where(np.abs(blind_side) > 0.0, blind_side, c11)
+    late = np.where(known, residual, c12) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c12 = np.where(c11 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c13 = np.maximum(t * np.exp(np.where(late, -c12, c12)), 5e-324)
-    c14 = room - c12
-    c15 = (c12 > 4e-09) | (c11 > 4e-09) | (c12 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c13 = np.where(late, 1.0, -1.0)
+    c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c14, c13)
+    c15 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c16 = np.abs(residual)
+    pdf = c4 * c8 * c8
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c16 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c16 < 4e-16
+    c17 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c18 = np.where(c17, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c18)
+    c19 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c20 = np.where(c19, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c20))
+    c21 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed, 0.0, c21) > 0.0
     return (
-        c13, np.where(late, c14, c12), np.where(late, c12, c14),
-        (between > 0.0) & c15 & (c12 > 1e-16),
+        np.where(c15 > 0.0, np.nan, c21), np.where(late, c22, size), np.where(late, size, c22),
+        residual, blind, (between > 0.0) & c24 & c1,
+    )
+
+
+@_iterated(5)
+def _hinv2_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = target >= 0.0
+    c2 = a > 0.0
+    c3 = b + shock
+    c4 = a * c3 / np.where(c2, a, 1.0)
+    c5 = np.where(1.0 == 1.0 + np.where(c2, 0.0, 1.0), c3 / c4, 0.0)
+    c6 = a * t
+    c7 = np.where(c6 > 1e-17, -np.expm1(-a * t) / a, t)
+    cdf = c5 * (a * c7)
+    c8 = cdf < 0.5
+    c9 = np.exp(-0.5 * c6)
+    sf = c4 / c4 * c9 * c9
+    c10 = np.where(c8, 1.0 - cdf, sf)
+    c11 = np.where(c8, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
+    residual = np.log(reached / target)
+    known = residual >= -np.inf
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
+    room = np.where(late, room_down, room_up)
+    is_closed = (room - 5e-17) * t < 0.0
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = np.abs(residual)
+    pdf = c5 * a * c9 * c9
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c17 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c17 < 4e-16
+    c18 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c23 = room - size
+    c24 = is_root | is_exact | late & (t <= 5e-324)
+    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
+    return (
+        np.where(c16 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
+        residual, blind, (between > 0.0) & c25 & c1,
     )
 
 
@@ -1768,7 +1943,10 @@ def _hinv2_on_edge(u, v, a, b, shock):
     c19 = c18 - np.log(c17)
     t = np.maximum(1.0 / c12, 5e-324)
     between = np.where((c11 < hazard) & (hazard < c19), 1.0, 0.0)
-    t_2, _, _ = _hinv2_step_on_edge(t, np.inf, np.inf, hazard, between, a, b, shock)
+    t_2, _, _, _, _ = _hinv2_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        shock,
+    )
     c20 = np.minimum(t_2, 1e+150)
     c21 = -c12
     c22 = np.where(c12 * c20 > 1e-17, -np.expm1(c21 * c20) / c12, c20)
@@ -1784,7 +1962,10 @@ def _hinv2_on_edge(u, v, a, b, shock):
     c32 = np.where(c29, c28 - (1.0 - c31), 0.0) * (1.0 + np.minimum(c28, 1.0))
     c33 = c32 - np.log(c31)
     between_2 = np.where((0.0 < hazard) & (hazard < c33), 1.0, 0.0)
-    t_3, _, _ = _hinv2_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, b, shock)
+    t_3, _, _, _, _ = _hinv2_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        b, shock,
+    )
     c34 = np.minimum(t_3, 1e+150)
     c35 = np.where(c12 * c34 > 1e-17, -np.expm1(c21 * c34) / c12, c34)
     c36 = np.where(hazard >= c33, 1.0, np.minimum(c12 * c35, 1.0))
@@ -2056,7 +2237,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -2064,7 +2247,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -430,6 +448,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -446,8 +480,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -572,6 +607,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -622,10 +662,17 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
     return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
 
 
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
+
+
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -649,7 +696,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -782,36 +829,39 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = theta < 0.0
-    c5 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c6 = np.abs(c5)
-    c7 = -c6
-    c8 = np.where(u > 0.0, u, 1e-300)
-    c9 = np.where(v > 0.0, v, 1e-300)
-    c10 = -np.expm1(c7 * c9)
-    c11 = 1.0 / -np.expm1(c7)
-    share = -np.expm1(c7 * c8) * (c10 * c11)
-    c12 = np.where(c2 > 0.0, c2, 1e-300)
-    c13 = np.where(c1 > 0.0, c1, 1e-300)
-    c14 = np.where(c8 + c12 < 1.0, c8 - c12, c9 - c13)
-    c15 = c6 * c14
-    c16 = np.minimum(c15, 600.0)
-    c17 = np.log1p(share * np.exp(c16)) + np.where(share > 0.0, c15 - c16, 0.0)
-    c18 = 1.0 / c6
-    c19 = share < 0.5
-    c20 = np.where(c4, c13, c8)
-    lead = np.where(c9 + c20 < 1.0, c9 - c20, np.where(c4, c8, c13) - c12)
-    c21 = lead < 0.0
-    c22 = np.exp(-(c6 * np.abs(lead)))
-    below = c10 * np.where(c21, c22, 1.0)
-    above = -np.expm1(c7 * c12) * np.where(c21, 1.0, c22)
-    c23 = np.where(c19, -share, (below + above) * c11 - 1.0)
-    c24 = np.where(c19, 0.0, np.minimum(c8, c9)) - np.log1p(c23) * c18
-    c25 = np.where(c3, np.minimum(u, v), np.where(c4, c17 * c18, c24))
-    return np.minimum(np.minimum(np.maximum(c25, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = theta < 0.0
+    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c9 = np.abs(c8)
+    c10 = -c9
+    c11 = np.where(c1, 1e-300, u)
+    c12 = np.where(c4, 1e-300, v)
+    c13 = -np.expm1(c10 * c12)
+    c14 = 1.0 / -np.expm1(c10)
+    share = -np.expm1(c10 * c11) * (c13 * c14)
+    c15 = np.where(c6, 1e-300, c5)
+    c16 = np.where(c3, 1e-300, c2)
+    c17 = np.where(c11 + c15 < 1.0, c11 - c15, c12 - c16)
+    c18 = c9 * c17
+    c19 = np.minimum(c18, 600.0)
+    c20 = np.log1p(share * np.exp(c19)) + np.where(share > 0.0, c18 - c19, 0.0)
+    c21 = 1.0 / c9
+    c22 = share < 0.5
+    c23 = np.where(c7, c16, c11)
+    lead = np.where(c12 + c23 < 1.0, c12 - c23, np.where(c7, c11, c16) - c15)
+    c24 = lead < 0.0
+    c25 = np.exp(-(c9 * np.abs(lead)))
+    below = c13 * np.where(c24, c25, 1.0)
+    above = -np.expm1(c10 * c15) * np.where(c24, 1.0, c25)
+    c26 = np.where(c22, -share, (below + above) * c14 - 1.0)
+    c27 = np.where(c22, 0.0, np.minimum(c11, c12)) - np.log1p(c26) * c21
+    c28 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.where(c7, c20 * c21, c27))
+    return np.minimum(np.minimum(np.maximum(c28, 0.0), u), v)
 
 
 @_kernel("d")
@@ -834,28 +884,31 @@ def _pdf(u, v, theta):
 
 def _pdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.abs(c4)
-    c6 = -c5
-    c7 = np.where(v > 0.0, v, 1e-300)
-    c8 = theta < 0.0
-    c9 = np.where(c1 > 0.0, c1, 1e-300)
-    c10 = np.where(u > 0.0, u, 1e-300)
-    c11 = np.where(c8, c9, c10)
-    c12 = np.where(c2 > 0.0, c2, 1e-300)
-    lead = np.where(c7 + c11 < 1.0, c7 - c11, np.where(c8, c10, c9) - c12)
-    c13 = lead < 0.0
-    c14 = c5 * np.abs(lead)
-    c15 = np.exp(-c14)
-    below = -np.expm1(c6 * c7) * np.where(c13, c15, 1.0)
-    above = -np.expm1(c6 * c12) * np.where(c13, 1.0, c15)
-    c16 = below + above
-    c17 = np.log(c5 * -np.expm1(c6) / (c16 * c16)) - c14
-    c18 = np.exp(c17)
-    return np.where(c3 & (c18 < 1e-290), 0.0, c18)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c8 = np.abs(c7)
+    c9 = -c8
+    c10 = np.where(c4, 1e-300, v)
+    c11 = theta < 0.0
+    c12 = np.where(c3, 1e-300, c2)
+    c13 = np.where(c1, 1e-300, u)
+    c14 = np.where(c11, c12, c13)
+    c15 = np.where(c6, 1e-300, c5)
+    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c16 = lead < 0.0
+    c17 = c8 * np.abs(lead)
+    c18 = np.exp(-c17)
+    below = -np.expm1(c9 * c10) * np.where(c16, c18, 1.0)
+    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c18)
+    c19 = below + above
+    c20 = np.log(c8 * -np.expm1(c9) / (c19 * c19)) - c17
+    c21 = np.exp(c20)
+    return np.where((c1 | c3 | (c4 | c6)) & (c21 < 1e-290), 0.0, c21)
 
 
 @_kernel("d")
@@ -882,14 +935,14 @@ def _logpdf_on_edge_long(u, v, theta):
     c1 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
     c2 = np.abs(c1)
     c3 = -c2
-    c4 = np.where(v > 0.0, v, 1e-300)
+    c4 = np.where(v <= 0.0, 1e-300, v)
     c5 = theta < 0.0
     c6 = 1.0 - u
-    c7 = np.where(c6 > 0.0, c6, 1e-300)
-    c8 = np.where(u > 0.0, u, 1e-300)
+    c7 = np.where(c6 <= 0.0, 1e-300, c6)
+    c8 = np.where(u <= 0.0, 1e-300, u)
     c9 = np.where(c5, c7, c8)
     c10 = 1.0 - v
-    c11 = np.where(c10 > 0.0, c10, 1e-300)
+    c11 = np.where(c10 <= 0.0, 1e-300, c10)
     lead = np.where(c4 + c9 < 1.0, c4 - c9, np.where(c5, c8, c7) - c11)
     c12 = lead < 0.0
     c13 = c2 * np.abs(lead)
@@ -919,26 +972,30 @@ def _hfunc1(u, v, theta):
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c4 = np.abs(c3)
-    c5 = -c4
-    c6 = np.where(v > 0.0, v, 1e-300)
-    c7 = theta < 0.0
-    c8 = np.where(c2 > 0.0, c2, 1e-300)
-    c9 = np.where(u > 0.0, u, 1e-300)
-    c10 = np.where(c7, c8, c9)
-    c11 = np.where(c1 > 0.0, c1, 1e-300)
-    lead = np.where(c6 + c10 < 1.0, c6 - c10, np.where(c7, c9, c8) - c11)
-    c12 = lead < 0.0
-    c13 = np.exp(-(c4 * np.abs(lead)))
-    below = -np.expm1(c5 * c6) * np.where(c12, c13, 1.0)
-    above = -np.expm1(c5 * c11) * np.where(c12, 1.0, c13)
-    c14 = below / (below + above)
-    c15 = ((u <= 0.0) | (c2 <= 0.0)) & (c14 < 1e-290)
-    c16 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c15, 0.0, c14))
-    return np.minimum(np.maximum(c16, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c8 = np.abs(c7)
+    c9 = -c8
+    c10 = np.where(c1, 1e-300, v)
+    c11 = theta < 0.0
+    c12 = np.where(c6, 1e-300, c5)
+    c13 = np.where(c4, 1e-300, u)
+    c14 = np.where(c11, c12, c13)
+    c15 = np.where(c3, 1e-300, c2)
+    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c16 = lead < 0.0
+    c17 = np.exp(-(c8 * np.abs(lead)))
+    below = -np.expm1(c9 * c10) * np.where(c16, c17, 1.0)
+    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c17)
+    c18 = below / (below + above)
+    c19 = np.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.maximum(np.where(c1 | c3, v, c19), 0.0)
+    return np.minimum(c20, 1.0)
 
 
 @_kernel("d")
@@ -960,26 +1017,30 @@ def _hfunc2(u, v, theta):
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c4 = np.abs(c3)
-    c5 = -c4
-    c6 = np.where(u > 0.0, u, 1e-300)
-    c7 = theta < 0.0
-    c8 = np.where(c2 > 0.0, c2, 1e-300)
-    c9 = np.where(v > 0.0, v, 1e-300)
-    c10 = np.where(c7, c8, c9)
-    c11 = np.where(c1 > 0.0, c1, 1e-300)
-    lead = np.where(c6 + c10 < 1.0, c6 - c10, np.where(c7, c9, c8) - c11)
-    c12 = lead < 0.0
-    c13 = np.exp(-(c4 * np.abs(lead)))
-    below = -np.expm1(c5 * c6) * np.where(c12, c13, 1.0)
-    above = -np.expm1(c5 * c11) * np.where(c12, 1.0, c13)
-    c14 = below / (below + above)
-    c15 = ((v <= 0.0) | (c2 <= 0.0)) & (c14 < 1e-290)
-    c16 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c15, 0.0, c14))
-    return np.minimum(np.maximum(c16, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c8 = np.abs(c7)
+    c9 = -c8
+    c10 = np.where(c1, 1e-300, u)
+    c11 = theta < 0.0
+    c12 = np.where(c6, 1e-300, c5)
+    c13 = np.where(c4, 1e-300, v)
+    c14 = np.where(c11, c12, c13)
+    c15 = np.where(c3, 1e-300, c2)
+    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c16 = lead < 0.0
+    c17 = np.exp(-(c8 * np.abs(lead)))
+    below = -np.expm1(c9 * c10) * np.where(c16, c17, 1.0)
+    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c17)
+    c18 = below / (below + above)
+    c19 = np.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.maximum(np.where(c1 | c3, u, c19), 0.0)
+    return np.minimum(c20, 1.0)
 
 
 @_kernel("d")
@@ -999,24 +1060,28 @@ def _hinv1(u, v, theta):
 
 def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(v > 0.0, v, 1e-300)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.abs(c4)
-    c6 = -c5
-    c7 = theta < 0.0
-    c8 = np.where(u > 0.0, u, 1e-300)
-    c9 = np.where(c2 > 0.0, c2, 1e-300)
-    c10 = np.where(c1 > 0.0, c1, 1e-300) + c3 * np.exp(c6 * np.where(c7, c8, c9))
-    c11 = c3 * -np.expm1(c6) / c10
-    c12 = c5 * np.where(c7, c9, c8)
-    c13 = np.minimum(c12, 600.0)
-    c14 = np.log1p(c11 * np.exp(c13)) + np.where(c11 > 0.0, c12 - c13, 0.0)
-    c15 = c14 * (1.0 / c5)
-    c16 = ((u <= 0.0) | (c2 <= 0.0)) & (c15 < 1e-290)
-    c17 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c16, 0.0, c15))
-    return np.minimum(np.maximum(c17, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = u <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, v)
+    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c9 = np.abs(c8)
+    c10 = -c9
+    c11 = theta < 0.0
+    c12 = np.where(c4, 1e-300, u)
+    c13 = np.where(c6, 1e-300, c5)
+    c14 = c7 * np.exp(c10 * np.where(c11, c12, c13))
+    c15 = c7 * -np.expm1(c10) / (np.where(c3, 1e-300, c2) + c14)
+    c16 = c9 * np.where(c11, c13, c12)
+    c17 = np.minimum(c16, 600.0)
+    c18 = np.log1p(c15 * np.exp(c17)) + np.where(c15 > 0.0, c16 - c17, 0.0)
+    c19 = c18 * (1.0 / c9)
+    c20 = np.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("d")
@@ -1036,24 +1101,28 @@ def _hinv2(u, v, theta):
 
 def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(u > 0.0, u, 1e-300)
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c5 = np.abs(c4)
-    c6 = -c5
-    c7 = theta < 0.0
-    c8 = np.where(v > 0.0, v, 1e-300)
-    c9 = np.where(c2 > 0.0, c2, 1e-300)
-    c10 = np.where(c1 > 0.0, c1, 1e-300) + c3 * np.exp(c6 * np.where(c7, c8, c9))
-    c11 = c3 * -np.expm1(c6) / c10
-    c12 = c5 * np.where(c7, c9, c8)
-    c13 = np.minimum(c12, 600.0)
-    c14 = np.log1p(c11 * np.exp(c13)) + np.where(c11 > 0.0, c12 - c13, 0.0)
-    c15 = c14 * (1.0 / c5)
-    c16 = ((v <= 0.0) | (c2 <= 0.0)) & (c15 < 1e-290)
-    c17 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c16, 0.0, c15))
-    return np.minimum(np.maximum(c17, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c9 = np.abs(c8)
+    c10 = -c9
+    c11 = theta < 0.0
+    c12 = np.where(c4, 1e-300, v)
+    c13 = np.where(c6, 1e-300, c5)
+    c14 = c7 * np.exp(c10 * np.where(c11, c12, c13))
+    c15 = c7 * -np.expm1(c10) / (np.where(c3, 1e-300, c2) + c14)
+    c16 = c9 * np.where(c11, c13, c12)
+    c17 = np.minimum(c16, 600.0)
+    c18 = np.log1p(c15 * np.exp(c17)) + np.where(c15 > 0.0, c16 - c17, 0.0)
+    c19 = c18 * (1.0 / c9)
+    c20 = np.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -1143,6 +1212,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

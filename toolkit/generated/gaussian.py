@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -433,10 +451,30 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
 _FIRST_EDGES = (0, 2**-9, 2**-6, 2**-3, 0.5, 2, 5, 12, 45, 200, 800)
 
 
-_NODES = 12
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
 
 
 _MOST_PANELS = 96
+
+
+_MOST_HALVINGS = 56
+
+
+# Rounding may keep halves and whole apart. Beyond this share of the integral, it has no value.
+_MOST_DOUBT = 1e-9
 
 
 _POINTS_AT_ONCE = 256
@@ -451,42 +489,53 @@ def _integrated(integrand: _Routine) -> _Routine:
         points = np.flatnonzero(np.broadcast_to(wanted, size))
         for start in range(0, points.size, _POINTS_AT_ONCE):
             chosen = points[start : start + _POINTS_AT_ONCE]
-            rule = partial(_gauss, integrand, _chosen(given, chosen), result.dtype)
+            rule = partial(_panels, integrand, _chosen(given, chosen), result.dtype)
             result[chosen] = _bisected(rule, chosen.size)
         return result
 
     return integrate
 
 
-def _gauss(
+def _panels(
     integrand: _Routine, given: list[Any], kind: Any, owner: _Array, low: _Array, width: _Array
-) -> _Array:
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+) -> tuple[_Array, _Array]:
+    """Each panel's integral, and if the integrand has no value in a part, its size in the rest.
+
+    Far out it may overflow on the way to nothing. That does no harm once it has died away.
+    """
+    nodes, weights = np.transpose(_RULE)
     at = (low[:, None] + width[:, None] * ((nodes.astype(kind) + 1) / 2)).ravel()
     values = np.broadcast_to(integrand(at, *_chosen(given, np.repeat(owner, nodes.size))), at.shape)
-    return np.asarray(np.where(values > 0, values, 0).reshape(-1, nodes.size) @ weights * width / 2)
+    known = np.isfinite(values).reshape(-1, nodes.size)
+    values = np.where(known, np.maximum(values.reshape(known.shape), 0), 0)
+    lost = np.where(known.all(axis=1), 0, values.max(axis=1))
+    return values @ weights * width / 2, np.where(known[:, 0] | (low > 0), lost, np.inf)
 
 
 def _bisected(rule: _Routine, count: int) -> _Array:
-    """Halve each panel until its halves agree with it, or rounding keeps them from it."""
+    """Halve each panel until its halves agree with it. The result is NaN if that never comes."""
     owner = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
     low, width = np.tile(_FIRST_EDGES[:-1], count), np.tile(np.diff(_FIRST_EDGES), count)
-    whole = rule(owner, low, width)
-    total = np.zeros(count, whole.dtype)
-    for depth in range(50, -1, -1):
+    whole, _ = rule(owner, low, width)
+    total, doubt = np.zeros((2, count), whole.dtype)
+    for depth in range(_MOST_HALVINGS, -1, -1):
         width = width / 2
-        left, right = rule(owner, low, width), rule(owner, low + width, width)
+        (left, first), (right, second) = rule(owner, low, width), rule(owner, low + width, width)
         estimate = total.copy()
         np.add.at(estimate, owner, left + right)
-        close = abs(left + right - whole) <= 3e-14 * (left + right) + 1e-15 * estimate[owner]
-        done = close | (np.bincount(owner)[owner] > _MOST_PANELS) | (depth == 0)
+        gap, lost = abs(left + right - whole), first + second
+        # After a jump the integrand may fall like exp(-d), and show only faintly at the next node.
+        allowed = (3e-14 * (left + right) + 1e-15 * estimate[owner]) * np.exp(-width / 8)
+        crowded = np.bincount(owner)[owner] > _MOST_PANELS
+        done = (gap + lost <= allowed) | crowded | (depth == 0)
         np.add.at(total, owner[done], (left + right)[done])
+        np.add.at(doubt, owner[done], (1e4 * lost + gap * crowded)[done])
         if done.all():
             break
         low = np.concatenate([low[~done], (low + width)[~done]])
         whole = np.concatenate([left[~done], right[~done]])
         owner, width = np.tile(owner[~done], 2), np.tile(width[~done], 2)
-    return total
+    return np.where(doubt <= _MOST_DOUBT * total + 1e-305, total, np.nan)
 
 
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
@@ -505,8 +554,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -631,6 +681,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -681,10 +736,17 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
     return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
 
 
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
+
+
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -708,7 +770,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -886,85 +948,88 @@ def _plackett_long(distance, given1, given2, rho):
 
 def _cdf_on_edge_long(u, v, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = np.where(c2 > 0.0, c2, 1e-300)
-    c6 = np.where(v > 0.0, v, 1e-300)
-    c7 = np.where(c1 > 0.0, c1, 1e-300)
-    c8 = np.where(c4 + c5 < 1.0, c4 - c5, c6 - c7)
-    c9 = np.minimum(c4, c7)
-    c10 = np.sqrt(-2.0 * np.log(c9))
-    c11 = 0.031928854170750455 + 1.3525577901469668e-05 * c10
-    c12 = 39.566788423363 + c10 * (2.5371627288001775 + c10 * c11)
-    c13 = 76.90790625820493 + c10 * (138.5268999754773 + c10 * c12)
-    c14 = 0.5347573270201182 + 0.004749063386455331 * c10
-    c15 = 67.88573631489032 + c10 * (11.862026391099679 + c10 * c14)
-    c16 = 29.772753232853532 + c10 * (95.13489001686095 + c10 * c15)
-    c17 = (4.35623178698098 + c10 * c13) / (1.0 + c10 * c16)
-    seed = c10 - c17
-    c18 = 1.0 / (seed + 5.0)
-    c19 = np.minimum(seed, 1e+300) * c18
-    c20 = c19 * c19
-    c21 = -0.2892538003001739 + -0.003235571056200506 * c20
-    c22 = -9.143537819470984 + c20 * (-3.0812380815564944 + c20 * c21)
-    c23 = -4.8038221821067335 + c20 * (-10.15325832804936 + c20 * c22)
-    c24 = -0.05507355452347917 + c20 * (-1.0865366167750756 + c20 * c23)
-    c25 = -0.16399708083096845 + c20 * (0.024656616206127486 + c20 * c24)
-    c26 = 32.50187373476335 + c20 * (-1.881257320029656 + c20 * c25)
-    c27 = 6.266570686577501 + c20 * (34.59870426879613 + c20 * c26)
-    c28 = 1.1393245723113947 + 0.04501165771585738 * c20
-    c29 = 10.767323105753638 + c20 * (6.0861814609423766 + c20 * c28)
-    c30 = 2.493135906954088 + c20 * (7.7442723772389135 + c20 * c29)
-    c31 = 0.3630518298785456 + c20 * (0.25833719046263465 + c20 * c30)
-    c32 = 3.786026089479801 + c20 * (-1.0765489028396689 + c20 * c31)
-    c33 = -42.07036190008666 + c20 * (-12.532919026032413 + c20 * c32)
-    c34 = c27 + c19 * (-18.733429313422498 + c20 * c33)
-    mills = c34 * c18
-    c35 = np.exp(0.25 * (seed * seed))
-    c36 = np.longdouble("2.50662827463100050242") * (c9 * c35)
-    step = mills - c36 * c35
-    c37 = seed + (step + 0.5 * seed * (step * step))
-    c38 = np.where(c9 > 0.0, c37, np.inf)
-    c39 = np.where(c4 < c7, -c38, c38)
-    c40 = np.minimum(c6, c5)
-    c41 = np.sqrt(-2.0 * np.log(c40))
-    c42 = 0.031928854170750455 + 1.3525577901469668e-05 * c41
-    c43 = 39.566788423363 + c41 * (2.5371627288001775 + c41 * c42)
-    c44 = 76.90790625820493 + c41 * (138.5268999754773 + c41 * c43)
-    c45 = 0.5347573270201182 + 0.004749063386455331 * c41
-    c46 = 67.88573631489032 + c41 * (11.862026391099679 + c41 * c45)
-    c47 = 29.772753232853532 + c41 * (95.13489001686095 + c41 * c46)
-    c48 = (4.35623178698098 + c41 * c44) / (1.0 + c41 * c47)
-    seed_2 = c41 - c48
-    c49 = 1.0 / (seed_2 + 5.0)
-    c50 = np.minimum(seed_2, 1e+300) * c49
-    c51 = c50 * c50
-    c52 = -0.2892538003001739 + -0.003235571056200506 * c51
-    c53 = -9.143537819470984 + c51 * (-3.0812380815564944 + c51 * c52)
-    c54 = -4.8038221821067335 + c51 * (-10.15325832804936 + c51 * c53)
-    c55 = -0.05507355452347917 + c51 * (-1.0865366167750756 + c51 * c54)
-    c56 = -0.16399708083096845 + c51 * (0.024656616206127486 + c51 * c55)
-    c57 = 32.50187373476335 + c51 * (-1.881257320029656 + c51 * c56)
-    c58 = 6.266570686577501 + c51 * (34.59870426879613 + c51 * c57)
-    c59 = 1.1393245723113947 + 0.04501165771585738 * c51
-    c60 = 10.767323105753638 + c51 * (6.0861814609423766 + c51 * c59)
-    c61 = 2.493135906954088 + c51 * (7.7442723772389135 + c51 * c60)
-    c62 = 0.3630518298785456 + c51 * (0.25833719046263465 + c51 * c61)
-    c63 = 3.786026089479801 + c51 * (-1.0765489028396689 + c51 * c62)
-    c64 = -42.07036190008666 + c51 * (-12.532919026032413 + c51 * c63)
-    c65 = c58 + c50 * (-18.733429313422498 + c51 * c64)
-    mills_2 = c65 * c49
-    c66 = np.exp(0.25 * (seed_2 * seed_2))
-    c67 = np.longdouble("2.50662827463100050242") * (c40 * c66)
-    step_2 = mills_2 - c67 * c66
-    c68 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c69 = np.where(c40 > 0.0, seed_2 + c68, np.inf)
-    c70 = np.where(c6 < c5, -c69, c69)
-    c71 = _plackett_long(np.longdouble(1.0), c39 - c70, c39 + c70, rho)
-    c72 = np.where(c3, np.minimum(u, v), np.maximum(c8, 0.0) + c71)
-    return np.minimum(np.minimum(np.maximum(c72, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(c6, 1e-300, c5)
+    c9 = np.where(c4, 1e-300, v)
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = np.where(c7 + c8 < 1.0, c7 - c8, c9 - c10)
+    c12 = np.minimum(c7, c10)
+    c13 = np.sqrt(-2.0 * np.log(c12))
+    c14 = 0.031928854170750455 + 1.3525577901469668e-05 * c13
+    c15 = 39.566788423363 + c13 * (2.5371627288001775 + c13 * c14)
+    c16 = 76.90790625820493 + c13 * (138.5268999754773 + c13 * c15)
+    c17 = 0.5347573270201182 + 0.004749063386455331 * c13
+    c18 = 67.88573631489032 + c13 * (11.862026391099679 + c13 * c17)
+    c19 = 29.772753232853532 + c13 * (95.13489001686095 + c13 * c18)
+    c20 = (4.35623178698098 + c13 * c16) / (1.0 + c13 * c19)
+    seed = c13 - c20
+    c21 = 1.0 / (seed + 5.0)
+    c22 = np.minimum(seed, 1e+300) * c21
+    c23 = c22 * c22
+    c24 = -0.2892538003001739 + -0.003235571056200506 * c23
+    c25 = -9.143537819470984 + c23 * (-3.0812380815564944 + c23 * c24)
+    c26 = -4.8038221821067335 + c23 * (-10.15325832804936 + c23 * c25)
+    c27 = -0.05507355452347917 + c23 * (-1.0865366167750756 + c23 * c26)
+    c28 = -0.16399708083096845 + c23 * (0.024656616206127486 + c23 * c27)
+    c29 = 32.50187373476335 + c23 * (-1.881257320029656 + c23 * c28)
+    c30 = 6.266570686577501 + c23 * (34.59870426879613 + c23 * c29)
+    c31 = 1.1393245723113947 + 0.04501165771585738 * c23
+    c32 = 10.767323105753638 + c23 * (6.0861814609423766 + c23 * c31)
+    c33 = 2.493135906954088 + c23 * (7.7442723772389135 + c23 * c32)
+    c34 = 0.3630518298785456 + c23 * (0.25833719046263465 + c23 * c33)
+    c35 = 3.786026089479801 + c23 * (-1.0765489028396689 + c23 * c34)
+    c36 = -42.07036190008666 + c23 * (-12.532919026032413 + c23 * c35)
+    c37 = c30 + c22 * (-18.733429313422498 + c23 * c36)
+    mills = c37 * c21
+    c38 = np.exp(0.25 * (seed * seed))
+    c39 = np.longdouble("2.50662827463100050242") * (c12 * c38)
+    step = mills - c39 * c38
+    c40 = seed + (step + 0.5 * seed * (step * step))
+    c41 = np.where(c12 > 0.0, c40, np.inf)
+    c42 = np.where(c7 < c10, -c41, c41)
+    c43 = np.minimum(c9, c8)
+    c44 = np.sqrt(-2.0 * np.log(c43))
+    c45 = 0.031928854170750455 + 1.3525577901469668e-05 * c44
+    c46 = 39.566788423363 + c44 * (2.5371627288001775 + c44 * c45)
+    c47 = 76.90790625820493 + c44 * (138.5268999754773 + c44 * c46)
+    c48 = 0.5347573270201182 + 0.004749063386455331 * c44
+    c49 = 67.88573631489032 + c44 * (11.862026391099679 + c44 * c48)
+    c50 = 29.772753232853532 + c44 * (95.13489001686095 + c44 * c49)
+    c51 = (4.35623178698098 + c44 * c47) / (1.0 + c44 * c50)
+    seed_2 = c44 - c51
+    c52 = 1.0 / (seed_2 + 5.0)
+    c53 = np.minimum(seed_2, 1e+300) * c52
+    c54 = c53 * c53
+    c55 = -0.2892538003001739 + -0.003235571056200506 * c54
+    c56 = -9.143537819470984 + c54 * (-3.0812380815564944 + c54 * c55)
+    c57 = -4.8038221821067335 + c54 * (-10.15325832804936 + c54 * c56)
+    c58 = -0.05507355452347917 + c54 * (-1.0865366167750756 + c54 * c57)
+    c59 = -0.16399708083096845 + c54 * (0.024656616206127486 + c54 * c58)
+    c60 = 32.50187373476335 + c54 * (-1.881257320029656 + c54 * c59)
+    c61 = 6.266570686577501 + c54 * (34.59870426879613 + c54 * c60)
+    c62 = 1.1393245723113947 + 0.04501165771585738 * c54
+    c63 = 10.767323105753638 + c54 * (6.0861814609423766 + c54 * c62)
+    c64 = 2.493135906954088 + c54 * (7.7442723772389135 + c54 * c63)
+    c65 = 0.3630518298785456 + c54 * (0.25833719046263465 + c54 * c64)
+    c66 = 3.786026089479801 + c54 * (-1.0765489028396689 + c54 * c65)
+    c67 = -42.07036190008666 + c54 * (-12.532919026032413 + c54 * c66)
+    c68 = c61 + c53 * (-18.733429313422498 + c54 * c67)
+    mills_2 = c68 * c52
+    c69 = np.exp(0.25 * (seed_2 * seed_2))
+    c70 = np.longdouble("2.50662827463100050242") * (c43 * c69)
+    step_2 = mills_2 - c70 * c69
+    c71 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c72 = np.where(c43 > 0.0, seed_2 + c71, np.inf)
+    c73 = np.where(c9 < c8, -c72, c72)
+    c74 = _plackett_long(np.longdouble(1.0), c42 - c73, c42 + c73, rho)
+    c75 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.maximum(c11, 0.0) + c74)
+    return np.minimum(np.minimum(np.maximum(c75, 0.0), u), v)
 
 
 @_kernel("d")
@@ -1055,8 +1120,8 @@ def _pdf_on_edge_long(u, v, rho):
     c6 = c5 <= 0.0
     c7 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
     c8 = np.longdouble("-0.918938533204672741780")
-    c9 = np.where(v > 0.0, v, 1e-300)
-    c10 = np.where(c5 > 0.0, c5, 1e-300)
+    c9 = np.where(c4, 1e-300, v)
+    c10 = np.where(c6, 1e-300, c5)
     c11 = np.minimum(c9, c10)
     c12 = np.sqrt(-2.0 * np.log(c11))
     c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
@@ -1092,8 +1157,8 @@ def _pdf_on_edge_long(u, v, rho):
     c40 = np.where(c11 > 0.0, c39, np.inf)
     y = np.where(c9 < c10, -c40, c40)
     c41 = np.where(rho < 0.0, -1.0, 1.0)
-    c42 = np.where(u > 0.0, u, 1e-300)
-    c43 = np.where(c2 > 0.0, c2, 1e-300)
+    c42 = np.where(c1, 1e-300, u)
+    c43 = np.where(c3, 1e-300, c2)
     c44 = np.minimum(c42, c43)
     c45 = np.sqrt(-2.0 * np.log(c44))
     c46 = 0.031928854170750455 + 1.3525577901469668e-05 * c45
@@ -1218,88 +1283,92 @@ def _logpdf(u, v, rho):
 def _logpdf_on_edge_long(u, v, rho):
     """The limits on the edge."""
     c1 = 1.0 - v
-    c2 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
-    c3 = 1.0 - u
-    c4 = np.longdouble("-0.918938533204672741780")
-    c5 = np.where(v > 0.0, v, 1e-300)
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = np.minimum(c5, c6)
-    c8 = np.sqrt(-2.0 * np.log(c7))
-    c9 = 0.031928854170750455 + 1.3525577901469668e-05 * c8
-    c10 = 39.566788423363 + c8 * (2.5371627288001775 + c8 * c9)
-    c11 = 76.90790625820493 + c8 * (138.5268999754773 + c8 * c10)
-    c12 = 0.5347573270201182 + 0.004749063386455331 * c8
-    c13 = 67.88573631489032 + c8 * (11.862026391099679 + c8 * c12)
-    c14 = 29.772753232853532 + c8 * (95.13489001686095 + c8 * c13)
-    c15 = (4.35623178698098 + c8 * c11) / (1.0 + c8 * c14)
-    seed = c8 - c15
-    c16 = 1.0 / (seed + 5.0)
-    c17 = np.minimum(seed, 1e+300) * c16
-    c18 = c17 * c17
-    c19 = -0.2892538003001739 + -0.003235571056200506 * c18
-    c20 = -9.143537819470984 + c18 * (-3.0812380815564944 + c18 * c19)
-    c21 = -4.8038221821067335 + c18 * (-10.15325832804936 + c18 * c20)
-    c22 = -0.05507355452347917 + c18 * (-1.0865366167750756 + c18 * c21)
-    c23 = -0.16399708083096845 + c18 * (0.024656616206127486 + c18 * c22)
-    c24 = 32.50187373476335 + c18 * (-1.881257320029656 + c18 * c23)
-    c25 = 6.266570686577501 + c18 * (34.59870426879613 + c18 * c24)
-    c26 = 1.1393245723113947 + 0.04501165771585738 * c18
-    c27 = 10.767323105753638 + c18 * (6.0861814609423766 + c18 * c26)
-    c28 = 2.493135906954088 + c18 * (7.7442723772389135 + c18 * c27)
-    c29 = 0.3630518298785456 + c18 * (0.25833719046263465 + c18 * c28)
-    c30 = 3.786026089479801 + c18 * (-1.0765489028396689 + c18 * c29)
-    c31 = -42.07036190008666 + c18 * (-12.532919026032413 + c18 * c30)
-    c32 = c25 + c17 * (-18.733429313422498 + c18 * c31)
-    mills = c32 * c16
-    c33 = np.exp(0.25 * (seed * seed))
-    c34 = np.longdouble("2.50662827463100050242") * (c7 * c33)
-    step = mills - c34 * c33
-    c35 = seed + (step + 0.5 * seed * (step * step))
-    c36 = np.where(c7 > 0.0, c35, np.inf)
-    y = np.where(c5 < c6, -c36, c36)
-    c37 = np.where(rho < 0.0, -1.0, 1.0)
-    c38 = np.where(u > 0.0, u, 1e-300)
-    c39 = np.where(c3 > 0.0, c3, 1e-300)
-    c40 = np.minimum(c38, c39)
-    c41 = np.sqrt(-2.0 * np.log(c40))
-    c42 = 0.031928854170750455 + 1.3525577901469668e-05 * c41
-    c43 = 39.566788423363 + c41 * (2.5371627288001775 + c41 * c42)
-    c44 = 76.90790625820493 + c41 * (138.5268999754773 + c41 * c43)
-    c45 = 0.5347573270201182 + 0.004749063386455331 * c41
-    c46 = 67.88573631489032 + c41 * (11.862026391099679 + c41 * c45)
-    c47 = 29.772753232853532 + c41 * (95.13489001686095 + c41 * c46)
-    c48 = (4.35623178698098 + c41 * c44) / (1.0 + c41 * c47)
-    seed_2 = c41 - c48
-    c49 = 1.0 / (seed_2 + 5.0)
-    c50 = np.minimum(seed_2, 1e+300) * c49
-    c51 = c50 * c50
-    c52 = -0.2892538003001739 + -0.003235571056200506 * c51
-    c53 = -9.143537819470984 + c51 * (-3.0812380815564944 + c51 * c52)
-    c54 = -4.8038221821067335 + c51 * (-10.15325832804936 + c51 * c53)
-    c55 = -0.05507355452347917 + c51 * (-1.0865366167750756 + c51 * c54)
-    c56 = -0.16399708083096845 + c51 * (0.024656616206127486 + c51 * c55)
-    c57 = 32.50187373476335 + c51 * (-1.881257320029656 + c51 * c56)
-    c58 = 6.266570686577501 + c51 * (34.59870426879613 + c51 * c57)
-    c59 = 1.1393245723113947 + 0.04501165771585738 * c51
-    c60 = 10.767323105753638 + c51 * (6.0861814609423766 + c51 * c59)
-    c61 = 2.493135906954088 + c51 * (7.7442723772389135 + c51 * c60)
-    c62 = 0.3630518298785456 + c51 * (0.25833719046263465 + c51 * c61)
-    c63 = 3.786026089479801 + c51 * (-1.0765489028396689 + c51 * c62)
-    c64 = -42.07036190008666 + c51 * (-12.532919026032413 + c51 * c63)
-    c65 = c58 + c50 * (-18.733429313422498 + c51 * c64)
-    mills_2 = c65 * c49
-    c66 = np.exp(0.25 * (seed_2 * seed_2))
-    c67 = np.longdouble("2.50662827463100050242") * (c40 * c66)
-    step_2 = mills_2 - c67 * c66
-    c68 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c69 = np.where(c40 > 0.0, seed_2 + c68, np.inf)
-    x = np.where(c38 < c39, -c69, c69)
-    c70 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c37 * x + (c37 - rho) * x) * (1.0 / c70)
-    c71 = c4 - 0.5 * (z * z) - (c4 - 0.5 * (y * y))
-    c72 = np.where((u <= 0.0) & c2, -np.inf, c71 - np.log(c70))
-    c73 = np.where((v <= 0.0) & c2, -np.inf, np.where((c3 <= 0.0) & c2, -np.inf, c72))
-    return np.where((c1 <= 0.0) & c2, -np.inf, c73)
+    c2 = c1 <= 0.0
+    c3 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = u <= 0.0
+    c8 = np.longdouble("-0.918938533204672741780")
+    c9 = np.where(c4, 1e-300, v)
+    c10 = np.where(c2, 1e-300, c1)
+    c11 = np.minimum(c9, c10)
+    c12 = np.sqrt(-2.0 * np.log(c11))
+    c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
+    c14 = 39.566788423363 + c12 * (2.5371627288001775 + c12 * c13)
+    c15 = 76.90790625820493 + c12 * (138.5268999754773 + c12 * c14)
+    c16 = 0.5347573270201182 + 0.004749063386455331 * c12
+    c17 = 67.88573631489032 + c12 * (11.862026391099679 + c12 * c16)
+    c18 = 29.772753232853532 + c12 * (95.13489001686095 + c12 * c17)
+    c19 = (4.35623178698098 + c12 * c15) / (1.0 + c12 * c18)
+    seed = c12 - c19
+    c20 = 1.0 / (seed + 5.0)
+    c21 = np.minimum(seed, 1e+300) * c20
+    c22 = c21 * c21
+    c23 = -0.2892538003001739 + -0.003235571056200506 * c22
+    c24 = -9.143537819470984 + c22 * (-3.0812380815564944 + c22 * c23)
+    c25 = -4.8038221821067335 + c22 * (-10.15325832804936 + c22 * c24)
+    c26 = -0.05507355452347917 + c22 * (-1.0865366167750756 + c22 * c25)
+    c27 = -0.16399708083096845 + c22 * (0.024656616206127486 + c22 * c26)
+    c28 = 32.50187373476335 + c22 * (-1.881257320029656 + c22 * c27)
+    c29 = 6.266570686577501 + c22 * (34.59870426879613 + c22 * c28)
+    c30 = 1.1393245723113947 + 0.04501165771585738 * c22
+    c31 = 10.767323105753638 + c22 * (6.0861814609423766 + c22 * c30)
+    c32 = 2.493135906954088 + c22 * (7.7442723772389135 + c22 * c31)
+    c33 = 0.3630518298785456 + c22 * (0.25833719046263465 + c22 * c32)
+    c34 = 3.786026089479801 + c22 * (-1.0765489028396689 + c22 * c33)
+    c35 = -42.07036190008666 + c22 * (-12.532919026032413 + c22 * c34)
+    c36 = c29 + c21 * (-18.733429313422498 + c22 * c35)
+    mills = c36 * c20
+    c37 = np.exp(0.25 * (seed * seed))
+    c38 = np.longdouble("2.50662827463100050242") * (c11 * c37)
+    step = mills - c38 * c37
+    c39 = seed + (step + 0.5 * seed * (step * step))
+    c40 = np.where(c11 > 0.0, c39, np.inf)
+    y = np.where(c9 < c10, -c40, c40)
+    c41 = np.where(rho < 0.0, -1.0, 1.0)
+    c42 = np.where(c7, 1e-300, u)
+    c43 = np.where(c6, 1e-300, c5)
+    c44 = np.minimum(c42, c43)
+    c45 = np.sqrt(-2.0 * np.log(c44))
+    c46 = 0.031928854170750455 + 1.3525577901469668e-05 * c45
+    c47 = 39.566788423363 + c45 * (2.5371627288001775 + c45 * c46)
+    c48 = 76.90790625820493 + c45 * (138.5268999754773 + c45 * c47)
+    c49 = 0.5347573270201182 + 0.004749063386455331 * c45
+    c50 = 67.88573631489032 + c45 * (11.862026391099679 + c45 * c49)
+    c51 = 29.772753232853532 + c45 * (95.13489001686095 + c45 * c50)
+    c52 = (4.35623178698098 + c45 * c48) / (1.0 + c45 * c51)
+    seed_2 = c45 - c52
+    c53 = 1.0 / (seed_2 + 5.0)
+    c54 = np.minimum(seed_2, 1e+300) * c53
+    c55 = c54 * c54
+    c56 = -0.2892538003001739 + -0.003235571056200506 * c55
+    c57 = -9.143537819470984 + c55 * (-3.0812380815564944 + c55 * c56)
+    c58 = -4.8038221821067335 + c55 * (-10.15325832804936 + c55 * c57)
+    c59 = -0.05507355452347917 + c55 * (-1.0865366167750756 + c55 * c58)
+    c60 = -0.16399708083096845 + c55 * (0.024656616206127486 + c55 * c59)
+    c61 = 32.50187373476335 + c55 * (-1.881257320029656 + c55 * c60)
+    c62 = 6.266570686577501 + c55 * (34.59870426879613 + c55 * c61)
+    c63 = 1.1393245723113947 + 0.04501165771585738 * c55
+    c64 = 10.767323105753638 + c55 * (6.0861814609423766 + c55 * c63)
+    c65 = 2.493135906954088 + c55 * (7.7442723772389135 + c55 * c64)
+    c66 = 0.3630518298785456 + c55 * (0.25833719046263465 + c55 * c65)
+    c67 = 3.786026089479801 + c55 * (-1.0765489028396689 + c55 * c66)
+    c68 = -42.07036190008666 + c55 * (-12.532919026032413 + c55 * c67)
+    c69 = c62 + c54 * (-18.733429313422498 + c55 * c68)
+    mills_2 = c69 * c53
+    c70 = np.exp(0.25 * (seed_2 * seed_2))
+    c71 = np.longdouble("2.50662827463100050242") * (c44 * c70)
+    step_2 = mills_2 - c71 * c70
+    c72 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c73 = np.where(c44 > 0.0, seed_2 + c72, np.inf)
+    x = np.where(c42 < c43, -c73, c73)
+    c74 = np.sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c41 * x + (c41 - rho) * x) * (1.0 / c74)
+    c75 = c8 - 0.5 * (z * z) - (c8 - 0.5 * (y * y))
+    c76 = np.where(c7 & c3, -np.inf, c75 - np.log(c74))
+    c77 = np.where(c4 & c3, -np.inf, np.where(c6 & c3, -np.inf, c76))
+    return np.where(c2 & c3, -np.inf, c77)
 
 
 @_kernel("d")
@@ -1402,113 +1471,115 @@ def _hfunc1(u, v, rho):
 
 def _hfunc1_on_edge_long(u, v, rho):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
-    c5 = rho > 0.0
-    c6 = u <= 0.0
-    c7 = np.where(v > 0.0, v, 1e-300)
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = np.minimum(c7, c8)
-    c10 = np.sqrt(-2.0 * np.log(c9))
-    c11 = 0.031928854170750455 + 1.3525577901469668e-05 * c10
-    c12 = 39.566788423363 + c10 * (2.5371627288001775 + c10 * c11)
-    c13 = 76.90790625820493 + c10 * (138.5268999754773 + c10 * c12)
-    c14 = 0.5347573270201182 + 0.004749063386455331 * c10
-    c15 = 67.88573631489032 + c10 * (11.862026391099679 + c10 * c14)
-    c16 = 29.772753232853532 + c10 * (95.13489001686095 + c10 * c15)
-    c17 = (4.35623178698098 + c10 * c13) / (1.0 + c10 * c16)
-    seed = c10 - c17
-    c18 = 1.0 / (seed + 5.0)
-    c19 = np.minimum(seed, 1e+300) * c18
-    c20 = c19 * c19
-    c21 = -0.2892538003001739 + -0.003235571056200506 * c20
-    c22 = -9.143537819470984 + c20 * (-3.0812380815564944 + c20 * c21)
-    c23 = -4.8038221821067335 + c20 * (-10.15325832804936 + c20 * c22)
-    c24 = -0.05507355452347917 + c20 * (-1.0865366167750756 + c20 * c23)
-    c25 = -0.16399708083096845 + c20 * (0.024656616206127486 + c20 * c24)
-    c26 = 32.50187373476335 + c20 * (-1.881257320029656 + c20 * c25)
-    c27 = 6.266570686577501 + c20 * (34.59870426879613 + c20 * c26)
-    c28 = 1.1393245723113947 + 0.04501165771585738 * c20
-    c29 = 10.767323105753638 + c20 * (6.0861814609423766 + c20 * c28)
-    c30 = 2.493135906954088 + c20 * (7.7442723772389135 + c20 * c29)
-    c31 = 0.3630518298785456 + c20 * (0.25833719046263465 + c20 * c30)
-    c32 = 3.786026089479801 + c20 * (-1.0765489028396689 + c20 * c31)
-    c33 = -42.07036190008666 + c20 * (-12.532919026032413 + c20 * c32)
-    c34 = c27 + c19 * (-18.733429313422498 + c20 * c33)
-    mills = c34 * c18
-    c35 = np.exp(0.25 * (seed * seed))
-    c36 = np.longdouble("2.50662827463100050242") * (c9 * c35)
-    step = mills - c36 * c35
-    c37 = seed + (step + 0.5 * seed * (step * step))
-    c38 = np.where(c9 > 0.0, c37, np.inf)
-    y = np.where(c7 < c8, -c38, c38)
-    c39 = np.where(rho < 0.0, -1.0, 1.0)
-    c40 = np.where(u > 0.0, u, 1e-300)
-    c41 = np.where(c2 > 0.0, c2, 1e-300)
-    c42 = np.minimum(c40, c41)
-    c43 = np.sqrt(-2.0 * np.log(c42))
-    c44 = 0.031928854170750455 + 1.3525577901469668e-05 * c43
-    c45 = 39.566788423363 + c43 * (2.5371627288001775 + c43 * c44)
-    c46 = 76.90790625820493 + c43 * (138.5268999754773 + c43 * c45)
-    c47 = 0.5347573270201182 + 0.004749063386455331 * c43
-    c48 = 67.88573631489032 + c43 * (11.862026391099679 + c43 * c47)
-    c49 = 29.772753232853532 + c43 * (95.13489001686095 + c43 * c48)
-    c50 = (4.35623178698098 + c43 * c46) / (1.0 + c43 * c49)
-    seed_2 = c43 - c50
-    c51 = 1.0 / (seed_2 + 5.0)
-    c52 = np.minimum(seed_2, 1e+300) * c51
-    c53 = c52 * c52
-    c54 = -0.2892538003001739 + -0.003235571056200506 * c53
-    c55 = -9.143537819470984 + c53 * (-3.0812380815564944 + c53 * c54)
-    c56 = -4.8038221821067335 + c53 * (-10.15325832804936 + c53 * c55)
-    c57 = -0.05507355452347917 + c53 * (-1.0865366167750756 + c53 * c56)
-    c58 = -0.16399708083096845 + c53 * (0.024656616206127486 + c53 * c57)
-    c59 = 32.50187373476335 + c53 * (-1.881257320029656 + c53 * c58)
-    c60 = 6.266570686577501 + c53 * (34.59870426879613 + c53 * c59)
-    c61 = 1.1393245723113947 + 0.04501165771585738 * c53
-    c62 = 10.767323105753638 + c53 * (6.0861814609423766 + c53 * c61)
-    c63 = 2.493135906954088 + c53 * (7.7442723772389135 + c53 * c62)
-    c64 = 0.3630518298785456 + c53 * (0.25833719046263465 + c53 * c63)
-    c65 = 3.786026089479801 + c53 * (-1.0765489028396689 + c53 * c64)
-    c66 = -42.07036190008666 + c53 * (-12.532919026032413 + c53 * c65)
-    c67 = c60 + c52 * (-18.733429313422498 + c53 * c66)
-    mills_2 = c67 * c51
-    c68 = np.exp(0.25 * (seed_2 * seed_2))
-    c69 = np.longdouble("2.50662827463100050242") * (c42 * c68)
-    step_2 = mills_2 - c69 * c68
-    c70 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c71 = np.where(c42 > 0.0, seed_2 + c70, np.inf)
-    x = np.where(c40 < c41, -c71, c71)
-    z = (y - c39 * x + (c39 - rho) * x) * (1.0 / np.sqrt((1.0 - rho) * (1.0 + rho)))
-    c72 = np.longdouble("-0.918938533204672741780")
-    c73 = np.abs(z)
-    c74 = 1.0 / (c73 + 5.0)
-    c75 = np.minimum(c73, 1e+300) * c74
-    c76 = c75 * c75
-    c77 = -0.2892538003001739 + -0.003235571056200506 * c76
-    c78 = -9.143537819470984 + c76 * (-3.0812380815564944 + c76 * c77)
-    c79 = -4.8038221821067335 + c76 * (-10.15325832804936 + c76 * c78)
-    c80 = -0.05507355452347917 + c76 * (-1.0865366167750756 + c76 * c79)
-    c81 = -0.16399708083096845 + c76 * (0.024656616206127486 + c76 * c80)
-    c82 = 32.50187373476335 + c76 * (-1.881257320029656 + c76 * c81)
-    c83 = 6.266570686577501 + c76 * (34.59870426879613 + c76 * c82)
-    c84 = 1.1393245723113947 + 0.04501165771585738 * c76
-    c85 = 10.767323105753638 + c76 * (6.0861814609423766 + c76 * c84)
-    c86 = 2.493135906954088 + c76 * (7.7442723772389135 + c76 * c85)
-    c87 = 0.3630518298785456 + c76 * (0.25833719046263465 + c76 * c86)
-    c88 = 3.786026089479801 + c76 * (-1.0765489028396689 + c76 * c87)
-    c89 = -42.07036190008666 + c76 * (-12.532919026032413 + c76 * c88)
-    c90 = c83 + c75 * (-18.733429313422498 + c76 * c89)
-    mills_3 = c90 * c74
-    c91 = np.exp(c72 - 0.5 * (z * z)) * mills_3
-    c92 = np.where(z < 0.0, c91, 1.0 - c91)
-    c93 = np.where((c6 | c3) & (c92 < 1e-290), 0.0, c92)
-    c94 = np.where(c6 & c4, np.where(c5, 1.0, 0.0), c93)
-    c95 = np.where(c3 & c4, np.where(c5, 0.0, 1.0), c94)
-    c96 = np.where((v <= 0.0) | (c1 <= 0.0), v, c95)
-    return np.minimum(np.maximum(c96, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
+    c7 = rho > 0.0
+    c8 = u <= 0.0
+    c9 = np.where(c1, 1e-300, v)
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = np.minimum(c9, c10)
+    c12 = np.sqrt(-2.0 * np.log(c11))
+    c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
+    c14 = 39.566788423363 + c12 * (2.5371627288001775 + c12 * c13)
+    c15 = 76.90790625820493 + c12 * (138.5268999754773 + c12 * c14)
+    c16 = 0.5347573270201182 + 0.004749063386455331 * c12
+    c17 = 67.88573631489032 + c12 * (11.862026391099679 + c12 * c16)
+    c18 = 29.772753232853532 + c12 * (95.13489001686095 + c12 * c17)
+    c19 = (4.35623178698098 + c12 * c15) / (1.0 + c12 * c18)
+    seed = c12 - c19
+    c20 = 1.0 / (seed + 5.0)
+    c21 = np.minimum(seed, 1e+300) * c20
+    c22 = c21 * c21
+    c23 = -0.2892538003001739 + -0.003235571056200506 * c22
+    c24 = -9.143537819470984 + c22 * (-3.0812380815564944 + c22 * c23)
+    c25 = -4.8038221821067335 + c22 * (-10.15325832804936 + c22 * c24)
+    c26 = -0.05507355452347917 + c22 * (-1.0865366167750756 + c22 * c25)
+    c27 = -0.16399708083096845 + c22 * (0.024656616206127486 + c22 * c26)
+    c28 = 32.50187373476335 + c22 * (-1.881257320029656 + c22 * c27)
+    c29 = 6.266570686577501 + c22 * (34.59870426879613 + c22 * c28)
+    c30 = 1.1393245723113947 + 0.04501165771585738 * c22
+    c31 = 10.767323105753638 + c22 * (6.0861814609423766 + c22 * c30)
+    c32 = 2.493135906954088 + c22 * (7.7442723772389135 + c22 * c31)
+    c33 = 0.3630518298785456 + c22 * (0.25833719046263465 + c22 * c32)
+    c34 = 3.786026089479801 + c22 * (-1.0765489028396689 + c22 * c33)
+    c35 = -42.07036190008666 + c22 * (-12.532919026032413 + c22 * c34)
+    c36 = c29 + c21 * (-18.733429313422498 + c22 * c35)
+    mills = c36 * c20
+    c37 = np.exp(0.25 * (seed * seed))
+    c38 = np.longdouble("2.50662827463100050242") * (c11 * c37)
+    step = mills - c38 * c37
+    c39 = seed + (step + 0.5 * seed * (step * step))
+    c40 = np.where(c11 > 0.0, c39, np.inf)
+    y = np.where(c9 < c10, -c40, c40)
+    c41 = np.where(rho < 0.0, -1.0, 1.0)
+    c42 = np.where(c8, 1e-300, u)
+    c43 = np.where(c5, 1e-300, c4)
+    c44 = np.minimum(c42, c43)
+    c45 = np.sqrt(-2.0 * np.log(c44))
+    c46 = 0.031928854170750455 + 1.3525577901469668e-05 * c45
+    c47 = 39.566788423363 + c45 * (2.5371627288001775 + c45 * c46)
+    c48 = 76.90790625820493 + c45 * (138.5268999754773 + c45 * c47)
+    c49 = 0.5347573270201182 + 0.004749063386455331 * c45
+    c50 = 67.88573631489032 + c45 * (11.862026391099679 + c45 * c49)
+    c51 = 29.772753232853532 + c45 * (95.13489001686095 + c45 * c50)
+    c52 = (4.35623178698098 + c45 * c48) / (1.0 + c45 * c51)
+    seed_2 = c45 - c52
+    c53 = 1.0 / (seed_2 + 5.0)
+    c54 = np.minimum(seed_2, 1e+300) * c53
+    c55 = c54 * c54
+    c56 = -0.2892538003001739 + -0.003235571056200506 * c55
+    c57 = -9.143537819470984 + c55 * (-3.0812380815564944 + c55 * c56)
+    c58 = -4.8038221821067335 + c55 * (-10.15325832804936 + c55 * c57)
+    c59 = -0.05507355452347917 + c55 * (-1.0865366167750756 + c55 * c58)
+    c60 = -0.16399708083096845 + c55 * (0.024656616206127486 + c55 * c59)
+    c61 = 32.50187373476335 + c55 * (-1.881257320029656 + c55 * c60)
+    c62 = 6.266570686577501 + c55 * (34.59870426879613 + c55 * c61)
+    c63 = 1.1393245723113947 + 0.04501165771585738 * c55
+    c64 = 10.767323105753638 + c55 * (6.0861814609423766 + c55 * c63)
+    c65 = 2.493135906954088 + c55 * (7.7442723772389135 + c55 * c64)
+    c66 = 0.3630518298785456 + c55 * (0.25833719046263465 + c55 * c65)
+    c67 = 3.786026089479801 + c55 * (-1.0765489028396689 + c55 * c66)
+    c68 = -42.07036190008666 + c55 * (-12.532919026032413 + c55 * c67)
+    c69 = c62 + c54 * (-18.733429313422498 + c55 * c68)
+    mills_2 = c69 * c53
+    c70 = np.exp(0.25 * (seed_2 * seed_2))
+    c71 = np.longdouble("2.50662827463100050242") * (c44 * c70)
+    step_2 = mills_2 - c71 * c70
+    c72 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c73 = np.where(c44 > 0.0, seed_2 + c72, np.inf)
+    x = np.where(c42 < c43, -c73, c73)
+    z = (y - c41 * x + (c41 - rho) * x) * (1.0 / np.sqrt((1.0 - rho) * (1.0 + rho)))
+    c74 = np.longdouble("-0.918938533204672741780")
+    c75 = np.abs(z)
+    c76 = 1.0 / (c75 + 5.0)
+    c77 = np.minimum(c75, 1e+300) * c76
+    c78 = c77 * c77
+    c79 = -0.2892538003001739 + -0.003235571056200506 * c78
+    c80 = -9.143537819470984 + c78 * (-3.0812380815564944 + c78 * c79)
+    c81 = -4.8038221821067335 + c78 * (-10.15325832804936 + c78 * c80)
+    c82 = -0.05507355452347917 + c78 * (-1.0865366167750756 + c78 * c81)
+    c83 = -0.16399708083096845 + c78 * (0.024656616206127486 + c78 * c82)
+    c84 = 32.50187373476335 + c78 * (-1.881257320029656 + c78 * c83)
+    c85 = 6.266570686577501 + c78 * (34.59870426879613 + c78 * c84)
+    c86 = 1.1393245723113947 + 0.04501165771585738 * c78
+    c87 = 10.767323105753638 + c78 * (6.0861814609423766 + c78 * c86)
+    c88 = 2.493135906954088 + c78 * (7.7442723772389135 + c78 * c87)
+    c89 = 0.3630518298785456 + c78 * (0.25833719046263465 + c78 * c88)
+    c90 = 3.786026089479801 + c78 * (-1.0765489028396689 + c78 * c89)
+    c91 = -42.07036190008666 + c78 * (-12.532919026032413 + c78 * c90)
+    c92 = c85 + c77 * (-18.733429313422498 + c78 * c91)
+    mills_3 = c92 * c76
+    c93 = np.exp(c74 - 0.5 * (z * z)) * mills_3
+    c94 = np.where(z < 0.0, c93, 1.0 - c93)
+    c95 = np.where((c8 | c5) & (c94 < 1e-290), 0.0, c94)
+    c96 = np.where(c8 & c6, np.where(c7, 1.0, 0.0), c95)
+    c97 = np.where(c5 & c6, np.where(c7, 0.0, 1.0), c96)
+    c98 = np.maximum(np.where(c1 | c3, v, c97), 0.0)
+    return np.minimum(c98, 1.0)
 
 
 @_kernel("d")
@@ -1611,113 +1682,115 @@ def _hfunc2(u, v, rho):
 
 def _hfunc2_on_edge_long(u, v, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
-    c5 = rho > 0.0
-    c6 = v <= 0.0
-    c7 = np.where(u > 0.0, u, 1e-300)
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = np.minimum(c7, c8)
-    c10 = np.sqrt(-2.0 * np.log(c9))
-    c11 = 0.031928854170750455 + 1.3525577901469668e-05 * c10
-    c12 = 39.566788423363 + c10 * (2.5371627288001775 + c10 * c11)
-    c13 = 76.90790625820493 + c10 * (138.5268999754773 + c10 * c12)
-    c14 = 0.5347573270201182 + 0.004749063386455331 * c10
-    c15 = 67.88573631489032 + c10 * (11.862026391099679 + c10 * c14)
-    c16 = 29.772753232853532 + c10 * (95.13489001686095 + c10 * c15)
-    c17 = (4.35623178698098 + c10 * c13) / (1.0 + c10 * c16)
-    seed = c10 - c17
-    c18 = 1.0 / (seed + 5.0)
-    c19 = np.minimum(seed, 1e+300) * c18
-    c20 = c19 * c19
-    c21 = -0.2892538003001739 + -0.003235571056200506 * c20
-    c22 = -9.143537819470984 + c20 * (-3.0812380815564944 + c20 * c21)
-    c23 = -4.8038221821067335 + c20 * (-10.15325832804936 + c20 * c22)
-    c24 = -0.05507355452347917 + c20 * (-1.0865366167750756 + c20 * c23)
-    c25 = -0.16399708083096845 + c20 * (0.024656616206127486 + c20 * c24)
-    c26 = 32.50187373476335 + c20 * (-1.881257320029656 + c20 * c25)
-    c27 = 6.266570686577501 + c20 * (34.59870426879613 + c20 * c26)
-    c28 = 1.1393245723113947 + 0.04501165771585738 * c20
-    c29 = 10.767323105753638 + c20 * (6.0861814609423766 + c20 * c28)
-    c30 = 2.493135906954088 + c20 * (7.7442723772389135 + c20 * c29)
-    c31 = 0.3630518298785456 + c20 * (0.25833719046263465 + c20 * c30)
-    c32 = 3.786026089479801 + c20 * (-1.0765489028396689 + c20 * c31)
-    c33 = -42.07036190008666 + c20 * (-12.532919026032413 + c20 * c32)
-    c34 = c27 + c19 * (-18.733429313422498 + c20 * c33)
-    mills = c34 * c18
-    c35 = np.exp(0.25 * (seed * seed))
-    c36 = np.longdouble("2.50662827463100050242") * (c9 * c35)
-    step = mills - c36 * c35
-    c37 = seed + (step + 0.5 * seed * (step * step))
-    c38 = np.where(c9 > 0.0, c37, np.inf)
-    y = np.where(c7 < c8, -c38, c38)
-    c39 = np.where(rho < 0.0, -1.0, 1.0)
-    c40 = np.where(v > 0.0, v, 1e-300)
-    c41 = np.where(c2 > 0.0, c2, 1e-300)
-    c42 = np.minimum(c40, c41)
-    c43 = np.sqrt(-2.0 * np.log(c42))
-    c44 = 0.031928854170750455 + 1.3525577901469668e-05 * c43
-    c45 = 39.566788423363 + c43 * (2.5371627288001775 + c43 * c44)
-    c46 = 76.90790625820493 + c43 * (138.5268999754773 + c43 * c45)
-    c47 = 0.5347573270201182 + 0.004749063386455331 * c43
-    c48 = 67.88573631489032 + c43 * (11.862026391099679 + c43 * c47)
-    c49 = 29.772753232853532 + c43 * (95.13489001686095 + c43 * c48)
-    c50 = (4.35623178698098 + c43 * c46) / (1.0 + c43 * c49)
-    seed_2 = c43 - c50
-    c51 = 1.0 / (seed_2 + 5.0)
-    c52 = np.minimum(seed_2, 1e+300) * c51
-    c53 = c52 * c52
-    c54 = -0.2892538003001739 + -0.003235571056200506 * c53
-    c55 = -9.143537819470984 + c53 * (-3.0812380815564944 + c53 * c54)
-    c56 = -4.8038221821067335 + c53 * (-10.15325832804936 + c53 * c55)
-    c57 = -0.05507355452347917 + c53 * (-1.0865366167750756 + c53 * c56)
-    c58 = -0.16399708083096845 + c53 * (0.024656616206127486 + c53 * c57)
-    c59 = 32.50187373476335 + c53 * (-1.881257320029656 + c53 * c58)
-    c60 = 6.266570686577501 + c53 * (34.59870426879613 + c53 * c59)
-    c61 = 1.1393245723113947 + 0.04501165771585738 * c53
-    c62 = 10.767323105753638 + c53 * (6.0861814609423766 + c53 * c61)
-    c63 = 2.493135906954088 + c53 * (7.7442723772389135 + c53 * c62)
-    c64 = 0.3630518298785456 + c53 * (0.25833719046263465 + c53 * c63)
-    c65 = 3.786026089479801 + c53 * (-1.0765489028396689 + c53 * c64)
-    c66 = -42.07036190008666 + c53 * (-12.532919026032413 + c53 * c65)
-    c67 = c60 + c52 * (-18.733429313422498 + c53 * c66)
-    mills_2 = c67 * c51
-    c68 = np.exp(0.25 * (seed_2 * seed_2))
-    c69 = np.longdouble("2.50662827463100050242") * (c42 * c68)
-    step_2 = mills_2 - c69 * c68
-    c70 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c71 = np.where(c42 > 0.0, seed_2 + c70, np.inf)
-    x = np.where(c40 < c41, -c71, c71)
-    z = (y - c39 * x + (c39 - rho) * x) * (1.0 / np.sqrt((1.0 - rho) * (1.0 + rho)))
-    c72 = np.longdouble("-0.918938533204672741780")
-    c73 = np.abs(z)
-    c74 = 1.0 / (c73 + 5.0)
-    c75 = np.minimum(c73, 1e+300) * c74
-    c76 = c75 * c75
-    c77 = -0.2892538003001739 + -0.003235571056200506 * c76
-    c78 = -9.143537819470984 + c76 * (-3.0812380815564944 + c76 * c77)
-    c79 = -4.8038221821067335 + c76 * (-10.15325832804936 + c76 * c78)
-    c80 = -0.05507355452347917 + c76 * (-1.0865366167750756 + c76 * c79)
-    c81 = -0.16399708083096845 + c76 * (0.024656616206127486 + c76 * c80)
-    c82 = 32.50187373476335 + c76 * (-1.881257320029656 + c76 * c81)
-    c83 = 6.266570686577501 + c76 * (34.59870426879613 + c76 * c82)
-    c84 = 1.1393245723113947 + 0.04501165771585738 * c76
-    c85 = 10.767323105753638 + c76 * (6.0861814609423766 + c76 * c84)
-    c86 = 2.493135906954088 + c76 * (7.7442723772389135 + c76 * c85)
-    c87 = 0.3630518298785456 + c76 * (0.25833719046263465 + c76 * c86)
-    c88 = 3.786026089479801 + c76 * (-1.0765489028396689 + c76 * c87)
-    c89 = -42.07036190008666 + c76 * (-12.532919026032413 + c76 * c88)
-    c90 = c83 + c75 * (-18.733429313422498 + c76 * c89)
-    mills_3 = c90 * c74
-    c91 = np.exp(c72 - 0.5 * (z * z)) * mills_3
-    c92 = np.where(z < 0.0, c91, 1.0 - c91)
-    c93 = np.where((c6 | c3) & (c92 < 1e-290), 0.0, c92)
-    c94 = np.where(c6 & c4, np.where(c5, 1.0, 0.0), c93)
-    c95 = np.where(c3 & c4, np.where(c5, 0.0, 1.0), c94)
-    c96 = np.where((u <= 0.0) | (c1 <= 0.0), u, c95)
-    return np.minimum(np.maximum(c96, 0.0), 1.0)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
+    c7 = rho > 0.0
+    c8 = v <= 0.0
+    c9 = np.where(c1, 1e-300, u)
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = np.minimum(c9, c10)
+    c12 = np.sqrt(-2.0 * np.log(c11))
+    c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
+    c14 = 39.566788423363 + c12 * (2.5371627288001775 + c12 * c13)
+    c15 = 76.90790625820493 + c12 * (138.5268999754773 + c12 * c14)
+    c16 = 0.5347573270201182 + 0.004749063386455331 * c12
+    c17 = 67.88573631489032 + c12 * (11.862026391099679 + c12 * c16)
+    c18 = 29.772753232853532 + c12 * (95.13489001686095 + c12 * c17)
+    c19 = (4.35623178698098 + c12 * c15) / (1.0 + c12 * c18)
+    seed = c12 - c19
+    c20 = 1.0 / (seed + 5.0)
+    c21 = np.minimum(seed, 1e+300) * c20
+    c22 = c21 * c21
+    c23 = -0.2892538003001739 + -0.003235571056200506 * c22
+    c24 = -9.143537819470984 + c22 * (-3.0812380815564944 + c22 * c23)
+    c25 = -4.8038221821067335 + c22 * (-10.15325832804936 + c22 * c24)
+    c26 = -0.05507355452347917 + c22 * (-1.0865366167750756 + c22 * c25)
+    c27 = -0.16399708083096845 + c22 * (0.024656616206127486 + c22 * c26)
+    c28 = 32.50187373476335 + c22 * (-1.881257320029656 + c22 * c27)
+    c29 = 6.266570686577501 + c22 * (34.59870426879613 + c22 * c28)
+    c30 = 1.1393245723113947 + 0.04501165771585738 * c22
+    c31 = 10.767323105753638 + c22 * (6.0861814609423766 + c22 * c30)
+    c32 = 2.493135906954088 + c22 * (7.7442723772389135 + c22 * c31)
+    c33 = 0.3630518298785456 + c22 * (0.25833719046263465 + c22 * c32)
+    c34 = 3.786026089479801 + c22 * (-1.0765489028396689 + c22 * c33)
+    c35 = -42.07036190008666 + c22 * (-12.532919026032413 + c22 * c34)
+    c36 = c29 + c21 * (-18.733429313422498 + c22 * c35)
+    mills = c36 * c20
+    c37 = np.exp(0.25 * (seed * seed))
+    c38 = np.longdouble("2.50662827463100050242") * (c11 * c37)
+    step = mills - c38 * c37
+    c39 = seed + (step + 0.5 * seed * (step * step))
+    c40 = np.where(c11 > 0.0, c39, np.inf)
+    y = np.where(c9 < c10, -c40, c40)
+    c41 = np.where(rho < 0.0, -1.0, 1.0)
+    c42 = np.where(c8, 1e-300, v)
+    c43 = np.where(c5, 1e-300, c4)
+    c44 = np.minimum(c42, c43)
+    c45 = np.sqrt(-2.0 * np.log(c44))
+    c46 = 0.031928854170750455 + 1.3525577901469668e-05 * c45
+    c47 = 39.566788423363 + c45 * (2.5371627288001775 + c45 * c46)
+    c48 = 76.90790625820493 + c45 * (138.5268999754773 + c45 * c47)
+    c49 = 0.5347573270201182 + 0.004749063386455331 * c45
+    c50 = 67.88573631489032 + c45 * (11.862026391099679 + c45 * c49)
+    c51 = 29.772753232853532 + c45 * (95.13489001686095 + c45 * c50)
+    c52 = (4.35623178698098 + c45 * c48) / (1.0 + c45 * c51)
+    seed_2 = c45 - c52
+    c53 = 1.0 / (seed_2 + 5.0)
+    c54 = np.minimum(seed_2, 1e+300) * c53
+    c55 = c54 * c54
+    c56 = -0.2892538003001739 + -0.003235571056200506 * c55
+    c57 = -9.143537819470984 + c55 * (-3.0812380815564944 + c55 * c56)
+    c58 = -4.8038221821067335 + c55 * (-10.15325832804936 + c55 * c57)
+    c59 = -0.05507355452347917 + c55 * (-1.0865366167750756 + c55 * c58)
+    c60 = -0.16399708083096845 + c55 * (0.024656616206127486 + c55 * c59)
+    c61 = 32.50187373476335 + c55 * (-1.881257320029656 + c55 * c60)
+    c62 = 6.266570686577501 + c55 * (34.59870426879613 + c55 * c61)
+    c63 = 1.1393245723113947 + 0.04501165771585738 * c55
+    c64 = 10.767323105753638 + c55 * (6.0861814609423766 + c55 * c63)
+    c65 = 2.493135906954088 + c55 * (7.7442723772389135 + c55 * c64)
+    c66 = 0.3630518298785456 + c55 * (0.25833719046263465 + c55 * c65)
+    c67 = 3.786026089479801 + c55 * (-1.0765489028396689 + c55 * c66)
+    c68 = -42.07036190008666 + c55 * (-12.532919026032413 + c55 * c67)
+    c69 = c62 + c54 * (-18.733429313422498 + c55 * c68)
+    mills_2 = c69 * c53
+    c70 = np.exp(0.25 * (seed_2 * seed_2))
+    c71 = np.longdouble("2.50662827463100050242") * (c44 * c70)
+    step_2 = mills_2 - c71 * c70
+    c72 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c73 = np.where(c44 > 0.0, seed_2 + c72, np.inf)
+    x = np.where(c42 < c43, -c73, c73)
+    z = (y - c41 * x + (c41 - rho) * x) * (1.0 / np.sqrt((1.0 - rho) * (1.0 + rho)))
+    c74 = np.longdouble("-0.918938533204672741780")
+    c75 = np.abs(z)
+    c76 = 1.0 / (c75 + 5.0)
+    c77 = np.minimum(c75, 1e+300) * c76
+    c78 = c77 * c77
+    c79 = -0.2892538003001739 + -0.003235571056200506 * c78
+    c80 = -9.143537819470984 + c78 * (-3.0812380815564944 + c78 * c79)
+    c81 = -4.8038221821067335 + c78 * (-10.15325832804936 + c78 * c80)
+    c82 = -0.05507355452347917 + c78 * (-1.0865366167750756 + c78 * c81)
+    c83 = -0.16399708083096845 + c78 * (0.024656616206127486 + c78 * c82)
+    c84 = 32.50187373476335 + c78 * (-1.881257320029656 + c78 * c83)
+    c85 = 6.266570686577501 + c78 * (34.59870426879613 + c78 * c84)
+    c86 = 1.1393245723113947 + 0.04501165771585738 * c78
+    c87 = 10.767323105753638 + c78 * (6.0861814609423766 + c78 * c86)
+    c88 = 2.493135906954088 + c78 * (7.7442723772389135 + c78 * c87)
+    c89 = 0.3630518298785456 + c78 * (0.25833719046263465 + c78 * c88)
+    c90 = 3.786026089479801 + c78 * (-1.0765489028396689 + c78 * c89)
+    c91 = -42.07036190008666 + c78 * (-12.532919026032413 + c78 * c90)
+    c92 = c85 + c77 * (-18.733429313422498 + c78 * c91)
+    mills_3 = c92 * c76
+    c93 = np.exp(c74 - 0.5 * (z * z)) * mills_3
+    c94 = np.where(z < 0.0, c93, 1.0 - c93)
+    c95 = np.where((c8 | c5) & (c94 < 1e-290), 0.0, c94)
+    c96 = np.where(c8 & c6, np.where(c7, 1.0, 0.0), c95)
+    c97 = np.where(c5 & c6, np.where(c7, 0.0, 1.0), c96)
+    c98 = np.maximum(np.where(c1 | c3, u, c97), 0.0)
+    return np.minimum(c98, 1.0)
 
 
 @_kernel("d")
@@ -1819,113 +1892,115 @@ def _hinv1(u, v, rho):
 
 def _hinv1_on_edge_long(u, v, rho):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
-    c5 = rho > 0.0
-    c6 = np.where(v <= np.where(c5, 0.0, 1.0), 0.0, 1.0)
-    c7 = u <= 0.0
-    c8 = np.where(v <= np.where(c5, 1.0, 0.0), 0.0, 1.0)
-    c9 = np.where(u > 0.0, u, 1e-300)
-    c10 = np.where(c2 > 0.0, c2, 1e-300)
-    c11 = np.minimum(c9, c10)
-    c12 = np.sqrt(-2.0 * np.log(c11))
-    c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
-    c14 = 39.566788423363 + c12 * (2.5371627288001775 + c12 * c13)
-    c15 = 76.90790625820493 + c12 * (138.5268999754773 + c12 * c14)
-    c16 = 0.5347573270201182 + 0.004749063386455331 * c12
-    c17 = 67.88573631489032 + c12 * (11.862026391099679 + c12 * c16)
-    c18 = 29.772753232853532 + c12 * (95.13489001686095 + c12 * c17)
-    c19 = (4.35623178698098 + c12 * c15) / (1.0 + c12 * c18)
-    seed = c12 - c19
-    c20 = 1.0 / (seed + 5.0)
-    c21 = np.minimum(seed, 1e+300) * c20
-    c22 = c21 * c21
-    c23 = -0.2892538003001739 + -0.003235571056200506 * c22
-    c24 = -9.143537819470984 + c22 * (-3.0812380815564944 + c22 * c23)
-    c25 = -4.8038221821067335 + c22 * (-10.15325832804936 + c22 * c24)
-    c26 = -0.05507355452347917 + c22 * (-1.0865366167750756 + c22 * c25)
-    c27 = -0.16399708083096845 + c22 * (0.024656616206127486 + c22 * c26)
-    c28 = 32.50187373476335 + c22 * (-1.881257320029656 + c22 * c27)
-    c29 = 6.266570686577501 + c22 * (34.59870426879613 + c22 * c28)
-    c30 = 1.1393245723113947 + 0.04501165771585738 * c22
-    c31 = 10.767323105753638 + c22 * (6.0861814609423766 + c22 * c30)
-    c32 = 2.493135906954088 + c22 * (7.7442723772389135 + c22 * c31)
-    c33 = 0.3630518298785456 + c22 * (0.25833719046263465 + c22 * c32)
-    c34 = 3.786026089479801 + c22 * (-1.0765489028396689 + c22 * c33)
-    c35 = -42.07036190008666 + c22 * (-12.532919026032413 + c22 * c34)
-    c36 = c29 + c21 * (-18.733429313422498 + c22 * c35)
-    mills = c36 * c20
-    c37 = np.exp(0.25 * (seed * seed))
-    c38 = np.longdouble("2.50662827463100050242") * (c11 * c37)
-    step = mills - c38 * c37
-    c39 = seed + (step + 0.5 * seed * (step * step))
-    c40 = np.where(c11 > 0.0, c39, np.inf)
-    x = np.where(c9 < c10, -c40, c40)
-    c41 = np.where(v > 0.0, v, 1e-300)
-    c42 = np.where(c1 > 0.0, c1, 1e-300)
-    c43 = np.minimum(c41, c42)
-    c44 = np.sqrt(-2.0 * np.log(c43))
-    c45 = 0.031928854170750455 + 1.3525577901469668e-05 * c44
-    c46 = 39.566788423363 + c44 * (2.5371627288001775 + c44 * c45)
-    c47 = 76.90790625820493 + c44 * (138.5268999754773 + c44 * c46)
-    c48 = 0.5347573270201182 + 0.004749063386455331 * c44
-    c49 = 67.88573631489032 + c44 * (11.862026391099679 + c44 * c48)
-    c50 = 29.772753232853532 + c44 * (95.13489001686095 + c44 * c49)
-    c51 = (4.35623178698098 + c44 * c47) / (1.0 + c44 * c50)
-    seed_2 = c44 - c51
-    c52 = 1.0 / (seed_2 + 5.0)
-    c53 = np.minimum(seed_2, 1e+300) * c52
-    c54 = c53 * c53
-    c55 = -0.2892538003001739 + -0.003235571056200506 * c54
-    c56 = -9.143537819470984 + c54 * (-3.0812380815564944 + c54 * c55)
-    c57 = -4.8038221821067335 + c54 * (-10.15325832804936 + c54 * c56)
-    c58 = -0.05507355452347917 + c54 * (-1.0865366167750756 + c54 * c57)
-    c59 = -0.16399708083096845 + c54 * (0.024656616206127486 + c54 * c58)
-    c60 = 32.50187373476335 + c54 * (-1.881257320029656 + c54 * c59)
-    c61 = 6.266570686577501 + c54 * (34.59870426879613 + c54 * c60)
-    c62 = 1.1393245723113947 + 0.04501165771585738 * c54
-    c63 = 10.767323105753638 + c54 * (6.0861814609423766 + c54 * c62)
-    c64 = 2.493135906954088 + c54 * (7.7442723772389135 + c54 * c63)
-    c65 = 0.3630518298785456 + c54 * (0.25833719046263465 + c54 * c64)
-    c66 = 3.786026089479801 + c54 * (-1.0765489028396689 + c54 * c65)
-    c67 = -42.07036190008666 + c54 * (-12.532919026032413 + c54 * c66)
-    c68 = c61 + c53 * (-18.733429313422498 + c54 * c67)
-    mills_2 = c68 * c52
-    c69 = np.exp(0.25 * (seed_2 * seed_2))
-    c70 = np.longdouble("2.50662827463100050242") * (c43 * c69)
-    step_2 = mills_2 - c70 * c69
-    c71 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c72 = np.where(c43 > 0.0, seed_2 + c71, np.inf)
-    c73 = np.sqrt((1.0 - rho) * (1.0 + rho)) * np.where(c41 < c42, -c72, c72)
-    y = rho * x + c73
-    c74 = np.longdouble("-0.918938533204672741780")
-    c75 = np.abs(y)
-    c76 = 1.0 / (c75 + 5.0)
-    c77 = np.minimum(c75, 1e+300) * c76
-    c78 = c77 * c77
-    c79 = -0.2892538003001739 + -0.003235571056200506 * c78
-    c80 = -9.143537819470984 + c78 * (-3.0812380815564944 + c78 * c79)
-    c81 = -4.8038221821067335 + c78 * (-10.15325832804936 + c78 * c80)
-    c82 = -0.05507355452347917 + c78 * (-1.0865366167750756 + c78 * c81)
-    c83 = -0.16399708083096845 + c78 * (0.024656616206127486 + c78 * c82)
-    c84 = 32.50187373476335 + c78 * (-1.881257320029656 + c78 * c83)
-    c85 = 6.266570686577501 + c78 * (34.59870426879613 + c78 * c84)
-    c86 = 1.1393245723113947 + 0.04501165771585738 * c78
-    c87 = 10.767323105753638 + c78 * (6.0861814609423766 + c78 * c86)
-    c88 = 2.493135906954088 + c78 * (7.7442723772389135 + c78 * c87)
-    c89 = 0.3630518298785456 + c78 * (0.25833719046263465 + c78 * c88)
-    c90 = 3.786026089479801 + c78 * (-1.0765489028396689 + c78 * c89)
-    c91 = -42.07036190008666 + c78 * (-12.532919026032413 + c78 * c90)
-    c92 = c85 + c77 * (-18.733429313422498 + c78 * c91)
-    mills_3 = c92 * c76
-    c93 = np.exp(c74 - 0.5 * (y * y)) * mills_3
-    c94 = np.where(y < 0.0, c93, 1.0 - c93)
-    c95 = np.where((c7 | c3) & (c94 < 1e-290), 0.0, c94)
-    c96 = np.where(c3 & c4, c6, np.where(c7 & c4, c8, c95))
-    c97 = np.where((v <= 0.0) | (c1 <= 0.0), v, c96)
-    return np.minimum(np.maximum(c97, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
+    c7 = rho > 0.0
+    c8 = np.where(v <= np.where(c7, 0.0, 1.0), 0.0, 1.0)
+    c9 = u <= 0.0
+    c10 = np.where(v <= np.where(c7, 1.0, 0.0), 0.0, 1.0)
+    c11 = np.where(c9, 1e-300, u)
+    c12 = np.where(c5, 1e-300, c4)
+    c13 = np.minimum(c11, c12)
+    c14 = np.sqrt(-2.0 * np.log(c13))
+    c15 = 0.031928854170750455 + 1.3525577901469668e-05 * c14
+    c16 = 39.566788423363 + c14 * (2.5371627288001775 + c14 * c15)
+    c17 = 76.90790625820493 + c14 * (138.5268999754773 + c14 * c16)
+    c18 = 0.5347573270201182 + 0.004749063386455331 * c14
+    c19 = 67.88573631489032 + c14 * (11.862026391099679 + c14 * c18)
+    c20 = 29.772753232853532 + c14 * (95.13489001686095 + c14 * c19)
+    c21 = (4.35623178698098 + c14 * c17) / (1.0 + c14 * c20)
+    seed = c14 - c21
+    c22 = 1.0 / (seed + 5.0)
+    c23 = np.minimum(seed, 1e+300) * c22
+    c24 = c23 * c23
+    c25 = -0.2892538003001739 + -0.003235571056200506 * c24
+    c26 = -9.143537819470984 + c24 * (-3.0812380815564944 + c24 * c25)
+    c27 = -4.8038221821067335 + c24 * (-10.15325832804936 + c24 * c26)
+    c28 = -0.05507355452347917 + c24 * (-1.0865366167750756 + c24 * c27)
+    c29 = -0.16399708083096845 + c24 * (0.024656616206127486 + c24 * c28)
+    c30 = 32.50187373476335 + c24 * (-1.881257320029656 + c24 * c29)
+    c31 = 6.266570686577501 + c24 * (34.59870426879613 + c24 * c30)
+    c32 = 1.1393245723113947 + 0.04501165771585738 * c24
+    c33 = 10.767323105753638 + c24 * (6.0861814609423766 + c24 * c32)
+    c34 = 2.493135906954088 + c24 * (7.7442723772389135 + c24 * c33)
+    c35 = 0.3630518298785456 + c24 * (0.25833719046263465 + c24 * c34)
+    c36 = 3.786026089479801 + c24 * (-1.0765489028396689 + c24 * c35)
+    c37 = -42.07036190008666 + c24 * (-12.532919026032413 + c24 * c36)
+    c38 = c31 + c23 * (-18.733429313422498 + c24 * c37)
+    mills = c38 * c22
+    c39 = np.exp(0.25 * (seed * seed))
+    c40 = np.longdouble("2.50662827463100050242") * (c13 * c39)
+    step = mills - c40 * c39
+    c41 = seed + (step + 0.5 * seed * (step * step))
+    c42 = np.where(c13 > 0.0, c41, np.inf)
+    x = np.where(c11 < c12, -c42, c42)
+    c43 = np.where(c1, 1e-300, v)
+    c44 = np.where(c3, 1e-300, c2)
+    c45 = np.minimum(c43, c44)
+    c46 = np.sqrt(-2.0 * np.log(c45))
+    c47 = 0.031928854170750455 + 1.3525577901469668e-05 * c46
+    c48 = 39.566788423363 + c46 * (2.5371627288001775 + c46 * c47)
+    c49 = 76.90790625820493 + c46 * (138.5268999754773 + c46 * c48)
+    c50 = 0.5347573270201182 + 0.004749063386455331 * c46
+    c51 = 67.88573631489032 + c46 * (11.862026391099679 + c46 * c50)
+    c52 = 29.772753232853532 + c46 * (95.13489001686095 + c46 * c51)
+    c53 = (4.35623178698098 + c46 * c49) / (1.0 + c46 * c52)
+    seed_2 = c46 - c53
+    c54 = 1.0 / (seed_2 + 5.0)
+    c55 = np.minimum(seed_2, 1e+300) * c54
+    c56 = c55 * c55
+    c57 = -0.2892538003001739 + -0.003235571056200506 * c56
+    c58 = -9.143537819470984 + c56 * (-3.0812380815564944 + c56 * c57)
+    c59 = -4.8038221821067335 + c56 * (-10.15325832804936 + c56 * c58)
+    c60 = -0.05507355452347917 + c56 * (-1.0865366167750756 + c56 * c59)
+    c61 = -0.16399708083096845 + c56 * (0.024656616206127486 + c56 * c60)
+    c62 = 32.50187373476335 + c56 * (-1.881257320029656 + c56 * c61)
+    c63 = 6.266570686577501 + c56 * (34.59870426879613 + c56 * c62)
+    c64 = 1.1393245723113947 + 0.04501165771585738 * c56
+    c65 = 10.767323105753638 + c56 * (6.0861814609423766 + c56 * c64)
+    c66 = 2.493135906954088 + c56 * (7.7442723772389135 + c56 * c65)
+    c67 = 0.3630518298785456 + c56 * (0.25833719046263465 + c56 * c66)
+    c68 = 3.786026089479801 + c56 * (-1.0765489028396689 + c56 * c67)
+    c69 = -42.07036190008666 + c56 * (-12.532919026032413 + c56 * c68)
+    c70 = c63 + c55 * (-18.733429313422498 + c56 * c69)
+    mills_2 = c70 * c54
+    c71 = np.exp(0.25 * (seed_2 * seed_2))
+    c72 = np.longdouble("2.50662827463100050242") * (c45 * c71)
+    step_2 = mills_2 - c72 * c71
+    c73 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c74 = np.where(c45 > 0.0, seed_2 + c73, np.inf)
+    c75 = np.sqrt((1.0 - rho) * (1.0 + rho)) * np.where(c43 < c44, -c74, c74)
+    y = rho * x + c75
+    c76 = np.longdouble("-0.918938533204672741780")
+    c77 = np.abs(y)
+    c78 = 1.0 / (c77 + 5.0)
+    c79 = np.minimum(c77, 1e+300) * c78
+    c80 = c79 * c79
+    c81 = -0.2892538003001739 + -0.003235571056200506 * c80
+    c82 = -9.143537819470984 + c80 * (-3.0812380815564944 + c80 * c81)
+    c83 = -4.8038221821067335 + c80 * (-10.15325832804936 + c80 * c82)
+    c84 = -0.05507355452347917 + c80 * (-1.0865366167750756 + c80 * c83)
+    c85 = -0.16399708083096845 + c80 * (0.024656616206127486 + c80 * c84)
+    c86 = 32.50187373476335 + c80 * (-1.881257320029656 + c80 * c85)
+    c87 = 6.266570686577501 + c80 * (34.59870426879613 + c80 * c86)
+    c88 = 1.1393245723113947 + 0.04501165771585738 * c80
+    c89 = 10.767323105753638 + c80 * (6.0861814609423766 + c80 * c88)
+    c90 = 2.493135906954088 + c80 * (7.7442723772389135 + c80 * c89)
+    c91 = 0.3630518298785456 + c80 * (0.25833719046263465 + c80 * c90)
+    c92 = 3.786026089479801 + c80 * (-1.0765489028396689 + c80 * c91)
+    c93 = -42.07036190008666 + c80 * (-12.532919026032413 + c80 * c92)
+    c94 = c87 + c79 * (-18.733429313422498 + c80 * c93)
+    mills_3 = c94 * c78
+    c95 = np.exp(c76 - 0.5 * (y * y)) * mills_3
+    c96 = np.where(y < 0.0, c95, 1.0 - c95)
+    c97 = np.where((c9 | c5) & (c96 < 1e-290), 0.0, c96)
+    c98 = np.where(c5 & c6, c8, np.where(c9 & c6, c10, c97))
+    c99 = np.maximum(np.where(c1 | c3, v, c98), 0.0)
+    return np.minimum(c99, 1.0)
 
 
 @_kernel("d")
@@ -2027,113 +2102,115 @@ def _hinv2(u, v, rho):
 
 def _hinv2_on_edge_long(u, v, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
-    c5 = rho > 0.0
-    c6 = np.where(u <= np.where(c5, 0.0, 1.0), 0.0, 1.0)
-    c7 = v <= 0.0
-    c8 = np.where(u <= np.where(c5, 1.0, 0.0), 0.0, 1.0)
-    c9 = np.where(v > 0.0, v, 1e-300)
-    c10 = np.where(c2 > 0.0, c2, 1e-300)
-    c11 = np.minimum(c9, c10)
-    c12 = np.sqrt(-2.0 * np.log(c11))
-    c13 = 0.031928854170750455 + 1.3525577901469668e-05 * c12
-    c14 = 39.566788423363 + c12 * (2.5371627288001775 + c12 * c13)
-    c15 = 76.90790625820493 + c12 * (138.5268999754773 + c12 * c14)
-    c16 = 0.5347573270201182 + 0.004749063386455331 * c12
-    c17 = 67.88573631489032 + c12 * (11.862026391099679 + c12 * c16)
-    c18 = 29.772753232853532 + c12 * (95.13489001686095 + c12 * c17)
-    c19 = (4.35623178698098 + c12 * c15) / (1.0 + c12 * c18)
-    seed = c12 - c19
-    c20 = 1.0 / (seed + 5.0)
-    c21 = np.minimum(seed, 1e+300) * c20
-    c22 = c21 * c21
-    c23 = -0.2892538003001739 + -0.003235571056200506 * c22
-    c24 = -9.143537819470984 + c22 * (-3.0812380815564944 + c22 * c23)
-    c25 = -4.8038221821067335 + c22 * (-10.15325832804936 + c22 * c24)
-    c26 = -0.05507355452347917 + c22 * (-1.0865366167750756 + c22 * c25)
-    c27 = -0.16399708083096845 + c22 * (0.024656616206127486 + c22 * c26)
-    c28 = 32.50187373476335 + c22 * (-1.881257320029656 + c22 * c27)
-    c29 = 6.266570686577501 + c22 * (34.59870426879613 + c22 * c28)
-    c30 = 1.1393245723113947 + 0.04501165771585738 * c22
-    c31 = 10.767323105753638 + c22 * (6.0861814609423766 + c22 * c30)
-    c32 = 2.493135906954088 + c22 * (7.7442723772389135 + c22 * c31)
-    c33 = 0.3630518298785456 + c22 * (0.25833719046263465 + c22 * c32)
-    c34 = 3.786026089479801 + c22 * (-1.0765489028396689 + c22 * c33)
-    c35 = -42.07036190008666 + c22 * (-12.532919026032413 + c22 * c34)
-    c36 = c29 + c21 * (-18.733429313422498 + c22 * c35)
-    mills = c36 * c20
-    c37 = np.exp(0.25 * (seed * seed))
-    c38 = np.longdouble("2.50662827463100050242") * (c11 * c37)
-    step = mills - c38 * c37
-    c39 = seed + (step + 0.5 * seed * (step * step))
-    c40 = np.where(c11 > 0.0, c39, np.inf)
-    x = np.where(c9 < c10, -c40, c40)
-    c41 = np.where(u > 0.0, u, 1e-300)
-    c42 = np.where(c1 > 0.0, c1, 1e-300)
-    c43 = np.minimum(c41, c42)
-    c44 = np.sqrt(-2.0 * np.log(c43))
-    c45 = 0.031928854170750455 + 1.3525577901469668e-05 * c44
-    c46 = 39.566788423363 + c44 * (2.5371627288001775 + c44 * c45)
-    c47 = 76.90790625820493 + c44 * (138.5268999754773 + c44 * c46)
-    c48 = 0.5347573270201182 + 0.004749063386455331 * c44
-    c49 = 67.88573631489032 + c44 * (11.862026391099679 + c44 * c48)
-    c50 = 29.772753232853532 + c44 * (95.13489001686095 + c44 * c49)
-    c51 = (4.35623178698098 + c44 * c47) / (1.0 + c44 * c50)
-    seed_2 = c44 - c51
-    c52 = 1.0 / (seed_2 + 5.0)
-    c53 = np.minimum(seed_2, 1e+300) * c52
-    c54 = c53 * c53
-    c55 = -0.2892538003001739 + -0.003235571056200506 * c54
-    c56 = -9.143537819470984 + c54 * (-3.0812380815564944 + c54 * c55)
-    c57 = -4.8038221821067335 + c54 * (-10.15325832804936 + c54 * c56)
-    c58 = -0.05507355452347917 + c54 * (-1.0865366167750756 + c54 * c57)
-    c59 = -0.16399708083096845 + c54 * (0.024656616206127486 + c54 * c58)
-    c60 = 32.50187373476335 + c54 * (-1.881257320029656 + c54 * c59)
-    c61 = 6.266570686577501 + c54 * (34.59870426879613 + c54 * c60)
-    c62 = 1.1393245723113947 + 0.04501165771585738 * c54
-    c63 = 10.767323105753638 + c54 * (6.0861814609423766 + c54 * c62)
-    c64 = 2.493135906954088 + c54 * (7.7442723772389135 + c54 * c63)
-    c65 = 0.3630518298785456 + c54 * (0.25833719046263465 + c54 * c64)
-    c66 = 3.786026089479801 + c54 * (-1.0765489028396689 + c54 * c65)
-    c67 = -42.07036190008666 + c54 * (-12.532919026032413 + c54 * c66)
-    c68 = c61 + c53 * (-18.733429313422498 + c54 * c67)
-    mills_2 = c68 * c52
-    c69 = np.exp(0.25 * (seed_2 * seed_2))
-    c70 = np.longdouble("2.50662827463100050242") * (c43 * c69)
-    step_2 = mills_2 - c70 * c69
-    c71 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
-    c72 = np.where(c43 > 0.0, seed_2 + c71, np.inf)
-    c73 = np.sqrt((1.0 - rho) * (1.0 + rho)) * np.where(c41 < c42, -c72, c72)
-    y = rho * x + c73
-    c74 = np.longdouble("-0.918938533204672741780")
-    c75 = np.abs(y)
-    c76 = 1.0 / (c75 + 5.0)
-    c77 = np.minimum(c75, 1e+300) * c76
-    c78 = c77 * c77
-    c79 = -0.2892538003001739 + -0.003235571056200506 * c78
-    c80 = -9.143537819470984 + c78 * (-3.0812380815564944 + c78 * c79)
-    c81 = -4.8038221821067335 + c78 * (-10.15325832804936 + c78 * c80)
-    c82 = -0.05507355452347917 + c78 * (-1.0865366167750756 + c78 * c81)
-    c83 = -0.16399708083096845 + c78 * (0.024656616206127486 + c78 * c82)
-    c84 = 32.50187373476335 + c78 * (-1.881257320029656 + c78 * c83)
-    c85 = 6.266570686577501 + c78 * (34.59870426879613 + c78 * c84)
-    c86 = 1.1393245723113947 + 0.04501165771585738 * c78
-    c87 = 10.767323105753638 + c78 * (6.0861814609423766 + c78 * c86)
-    c88 = 2.493135906954088 + c78 * (7.7442723772389135 + c78 * c87)
-    c89 = 0.3630518298785456 + c78 * (0.25833719046263465 + c78 * c88)
-    c90 = 3.786026089479801 + c78 * (-1.0765489028396689 + c78 * c89)
-    c91 = -42.07036190008666 + c78 * (-12.532919026032413 + c78 * c90)
-    c92 = c85 + c77 * (-18.733429313422498 + c78 * c91)
-    mills_3 = c92 * c76
-    c93 = np.exp(c74 - 0.5 * (y * y)) * mills_3
-    c94 = np.where(y < 0.0, c93, 1.0 - c93)
-    c95 = np.where((c7 | c3) & (c94 < 1e-290), 0.0, c94)
-    c96 = np.where(c3 & c4, c6, np.where(c7 & c4, c8, c95))
-    c97 = np.where((u <= 0.0) | (c1 <= 0.0), u, c96)
-    return np.minimum(np.maximum(c97, 0.0), 1.0)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(rho == 0.0, 0.0, 1.0) > 0.0
+    c7 = rho > 0.0
+    c8 = np.where(u <= np.where(c7, 0.0, 1.0), 0.0, 1.0)
+    c9 = v <= 0.0
+    c10 = np.where(u <= np.where(c7, 1.0, 0.0), 0.0, 1.0)
+    c11 = np.where(c9, 1e-300, v)
+    c12 = np.where(c5, 1e-300, c4)
+    c13 = np.minimum(c11, c12)
+    c14 = np.sqrt(-2.0 * np.log(c13))
+    c15 = 0.031928854170750455 + 1.3525577901469668e-05 * c14
+    c16 = 39.566788423363 + c14 * (2.5371627288001775 + c14 * c15)
+    c17 = 76.90790625820493 + c14 * (138.5268999754773 + c14 * c16)
+    c18 = 0.5347573270201182 + 0.004749063386455331 * c14
+    c19 = 67.88573631489032 + c14 * (11.862026391099679 + c14 * c18)
+    c20 = 29.772753232853532 + c14 * (95.13489001686095 + c14 * c19)
+    c21 = (4.35623178698098 + c14 * c17) / (1.0 + c14 * c20)
+    seed = c14 - c21
+    c22 = 1.0 / (seed + 5.0)
+    c23 = np.minimum(seed, 1e+300) * c22
+    c24 = c23 * c23
+    c25 = -0.2892538003001739 + -0.003235571056200506 * c24
+    c26 = -9.143537819470984 + c24 * (-3.0812380815564944 + c24 * c25)
+    c27 = -4.8038221821067335 + c24 * (-10.15325832804936 + c24 * c26)
+    c28 = -0.05507355452347917 + c24 * (-1.0865366167750756 + c24 * c27)
+    c29 = -0.16399708083096845 + c24 * (0.024656616206127486 + c24 * c28)
+    c30 = 32.50187373476335 + c24 * (-1.881257320029656 + c24 * c29)
+    c31 = 6.266570686577501 + c24 * (34.59870426879613 + c24 * c30)
+    c32 = 1.1393245723113947 + 0.04501165771585738 * c24
+    c33 = 10.767323105753638 + c24 * (6.0861814609423766 + c24 * c32)
+    c34 = 2.493135906954088 + c24 * (7.7442723772389135 + c24 * c33)
+    c35 = 0.3630518298785456 + c24 * (0.25833719046263465 + c24 * c34)
+    c36 = 3.786026089479801 + c24 * (-1.0765489028396689 + c24 * c35)
+    c37 = -42.07036190008666 + c24 * (-12.532919026032413 + c24 * c36)
+    c38 = c31 + c23 * (-18.733429313422498 + c24 * c37)
+    mills = c38 * c22
+    c39 = np.exp(0.25 * (seed * seed))
+    c40 = np.longdouble("2.50662827463100050242") * (c13 * c39)
+    step = mills - c40 * c39
+    c41 = seed + (step + 0.5 * seed * (step * step))
+    c42 = np.where(c13 > 0.0, c41, np.inf)
+    x = np.where(c11 < c12, -c42, c42)
+    c43 = np.where(c1, 1e-300, u)
+    c44 = np.where(c3, 1e-300, c2)
+    c45 = np.minimum(c43, c44)
+    c46 = np.sqrt(-2.0 * np.log(c45))
+    c47 = 0.031928854170750455 + 1.3525577901469668e-05 * c46
+    c48 = 39.566788423363 + c46 * (2.5371627288001775 + c46 * c47)
+    c49 = 76.90790625820493 + c46 * (138.5268999754773 + c46 * c48)
+    c50 = 0.5347573270201182 + 0.004749063386455331 * c46
+    c51 = 67.88573631489032 + c46 * (11.862026391099679 + c46 * c50)
+    c52 = 29.772753232853532 + c46 * (95.13489001686095 + c46 * c51)
+    c53 = (4.35623178698098 + c46 * c49) / (1.0 + c46 * c52)
+    seed_2 = c46 - c53
+    c54 = 1.0 / (seed_2 + 5.0)
+    c55 = np.minimum(seed_2, 1e+300) * c54
+    c56 = c55 * c55
+    c57 = -0.2892538003001739 + -0.003235571056200506 * c56
+    c58 = -9.143537819470984 + c56 * (-3.0812380815564944 + c56 * c57)
+    c59 = -4.8038221821067335 + c56 * (-10.15325832804936 + c56 * c58)
+    c60 = -0.05507355452347917 + c56 * (-1.0865366167750756 + c56 * c59)
+    c61 = -0.16399708083096845 + c56 * (0.024656616206127486 + c56 * c60)
+    c62 = 32.50187373476335 + c56 * (-1.881257320029656 + c56 * c61)
+    c63 = 6.266570686577501 + c56 * (34.59870426879613 + c56 * c62)
+    c64 = 1.1393245723113947 + 0.04501165771585738 * c56
+    c65 = 10.767323105753638 + c56 * (6.0861814609423766 + c56 * c64)
+    c66 = 2.493135906954088 + c56 * (7.7442723772389135 + c56 * c65)
+    c67 = 0.3630518298785456 + c56 * (0.25833719046263465 + c56 * c66)
+    c68 = 3.786026089479801 + c56 * (-1.0765489028396689 + c56 * c67)
+    c69 = -42.07036190008666 + c56 * (-12.532919026032413 + c56 * c68)
+    c70 = c63 + c55 * (-18.733429313422498 + c56 * c69)
+    mills_2 = c70 * c54
+    c71 = np.exp(0.25 * (seed_2 * seed_2))
+    c72 = np.longdouble("2.50662827463100050242") * (c45 * c71)
+    step_2 = mills_2 - c72 * c71
+    c73 = step_2 + 0.5 * seed_2 * (step_2 * step_2)
+    c74 = np.where(c45 > 0.0, seed_2 + c73, np.inf)
+    c75 = np.sqrt((1.0 - rho) * (1.0 + rho)) * np.where(c43 < c44, -c74, c74)
+    y = rho * x + c75
+    c76 = np.longdouble("-0.918938533204672741780")
+    c77 = np.abs(y)
+    c78 = 1.0 / (c77 + 5.0)
+    c79 = np.minimum(c77, 1e+300) * c78
+    c80 = c79 * c79
+    c81 = -0.2892538003001739 + -0.003235571056200506 * c80
+    c82 = -9.143537819470984 + c80 * (-3.0812380815564944 + c80 * c81)
+    c83 = -4.8038221821067335 + c80 * (-10.15325832804936 + c80 * c82)
+    c84 = -0.05507355452347917 + c80 * (-1.0865366167750756 + c80 * c83)
+    c85 = -0.16399708083096845 + c80 * (0.024656616206127486 + c80 * c84)
+    c86 = 32.50187373476335 + c80 * (-1.881257320029656 + c80 * c85)
+    c87 = 6.266570686577501 + c80 * (34.59870426879613 + c80 * c86)
+    c88 = 1.1393245723113947 + 0.04501165771585738 * c80
+    c89 = 10.767323105753638 + c80 * (6.0861814609423766 + c80 * c88)
+    c90 = 2.493135906954088 + c80 * (7.7442723772389135 + c80 * c89)
+    c91 = 0.3630518298785456 + c80 * (0.25833719046263465 + c80 * c90)
+    c92 = 3.786026089479801 + c80 * (-1.0765489028396689 + c80 * c91)
+    c93 = -42.07036190008666 + c80 * (-12.532919026032413 + c80 * c92)
+    c94 = c87 + c79 * (-18.733429313422498 + c80 * c93)
+    mills_3 = c94 * c78
+    c95 = np.exp(c76 - 0.5 * (y * y)) * mills_3
+    c96 = np.where(y < 0.0, c95, 1.0 - c95)
+    c97 = np.where((c9 | c5) & (c96 < 1e-290), 0.0, c96)
+    c98 = np.where(c5 & c6, c8, np.where(c9 & c6, c10, c97))
+    c99 = np.maximum(np.where(c1 | c3, u, c98), 0.0)
+    return np.minimum(c99, 1.0)
 
 
 @_kernel("dd")
@@ -2245,7 +2322,9 @@ def _rvs(count, rng, rho):
 _evaluate = _Evaluator({"rho": _Range(-1.0, 1.0, "()")}, _inside)
 
 
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long, may_fail=True,
+)
 
 
 def cdf(u, v, *, out=None, threads=None, **parameters):
@@ -2304,6 +2383,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,7 +428,10 @@ _MOST_STEPS = 200
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -425,6 +446,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -454,6 +477,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -470,8 +509,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -610,6 +650,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -669,9 +714,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -680,14 +730,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -711,7 +768,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -728,7 +785,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -865,27 +922,30 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = np.where(v > 0.0, v, 1e-300)
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, c4)
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c2 > 0.0, c2, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, c5)
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    larger = np.maximum(c10, c15)
-    log_ratio = np.log(np.minimum(c10, c15) / larger)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(c4, 1e-300, v)
+    c9 = np.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = np.where(c10, 1.0 - c9, c7)
+    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, c8)
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = c17 - np.log(c16)
+    larger = np.maximum(c13, c18)
+    log_ratio = np.log(np.minimum(c13, c18) / larger)
     growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
     excess = larger * np.expm1(growth)
-    c16 = np.where(c3, np.minimum(u, v), np.minimum(c4, c5) * np.exp(-excess))
-    return np.minimum(np.minimum(np.maximum(c16, 0.0), u), v)
+    c19 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.minimum(c7, c8) * np.exp(-excess))
+    return np.minimum(np.minimum(np.maximum(c19, 0.0), u), v)
 
 
 @_kernel("d")
@@ -913,14 +973,14 @@ def _pdf_on_edge_long(u, v, theta):
     c5 = 1.0 - v
     c6 = c5 <= 0.0
     c7 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c2 > 0.0, c2, 1e-300)
+    c8 = np.where(c3, 1e-300, c2)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(u > 0.0, u, 1e-300))
+    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, u))
     c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
     c12 = c11 - np.log(c10)
-    c13 = np.where(c5 > 0.0, c5, 1e-300)
+    c13 = np.where(c6, 1e-300, c5)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(v > 0.0, v, 1e-300))
+    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
     c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
     c17 = c16 - np.log(c15)
     c18 = np.minimum(c12, c17)
@@ -954,28 +1014,32 @@ def _logpdf(u, v, theta):
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
-    c2 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c3 = 1.0 - u
-    c4 = np.where(c3 > 0.0, c3, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(c5, 1.0 - c4, np.where(u > 0.0, u, 1e-300))
-    c7 = np.where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c8 = c7 - np.log(c6)
-    c9 = np.where(c1 > 0.0, c1, 1e-300)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(v > 0.0, v, 1e-300))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.minimum(c8, c13)
-    larger = np.maximum(c8, c13)
-    log_ratio = np.log(c14 / larger)
+    c2 = c1 <= 0.0
+    c3 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c6, 1e-300, c5)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(c2, 1e-300, c1)
+    c14 = c13 < 0.5
+    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
+    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
+    c17 = c16 - np.log(c15)
+    c18 = np.minimum(c12, c17)
+    larger = np.maximum(c12, c17)
+    log_ratio = np.log(c18 / larger)
     growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
     excess = larger * np.expm1(growth)
-    c15 = theta - 1.0
-    c16 = c14 - excess + c15 * (log_ratio - 2.0 * growth)
-    c17 = np.where((u <= 0.0) & c2, -np.inf, c16 + np.log1p(c15 / (larger + excess)))
-    c18 = np.where((v <= 0.0) & c2, -np.inf, np.where((c3 <= 0.0) & c2, -np.inf, c17))
-    return np.where((c1 <= 0.0) & c2, -np.inf, c18)
+    c19 = theta - 1.0
+    c20 = c18 - excess + c19 * (log_ratio - 2.0 * growth)
+    c21 = np.where(c7 & c3, -np.inf, c20 + np.log1p(c19 / (larger + excess)))
+    c22 = np.where(c4 & c3, -np.inf, np.where(c6 & c3, -np.inf, c21))
+    return np.where(c2 & c3, -np.inf, c22)
 
 
 @_kernel("d")
@@ -994,32 +1058,34 @@ def _hfunc1(u, v, theta):
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c5 = u <= 0.0
-    c6 = np.where(c2 > 0.0, c2, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(u > 0.0, u, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c1 > 0.0, c1, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(v > 0.0, v, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    larger = np.maximum(c10, c15)
-    log_ratio = np.log(np.minimum(c10, c15) / larger)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c5, 1e-300, c4)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(c3, 1e-300, c2)
+    c14 = c13 < 0.5
+    c15 = np.where(c14, 1.0 - c13, np.where(c1, 1e-300, v))
+    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
+    c17 = c16 - np.log(c15)
+    larger = np.maximum(c12, c17)
+    log_ratio = np.log(np.minimum(c12, c17) / larger)
     growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
     excess = larger * np.expm1(growth)
-    c16 = np.where(c10 < larger, growth - log_ratio, growth)
-    c17 = excess + (larger - c10) + (theta - 1.0) * c16
-    c18 = np.exp(-c17)
-    c19 = np.where((c5 | c3) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c3 & c4, 0.0, np.where(c5 & c4, 1.0, c19))
-    c21 = np.where((v <= 0.0) | (c1 <= 0.0), v, c20)
-    return np.minimum(np.maximum(c21, 0.0), 1.0)
+    c18 = np.where(c12 < larger, growth - log_ratio, growth)
+    c19 = excess + (larger - c12) + (theta - 1.0) * c18
+    c20 = np.exp(-c19)
+    c21 = np.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c21))
+    c23 = np.maximum(np.where(c1 | c3, v, c22), 0.0)
+    return np.minimum(c23, 1.0)
 
 
 @_kernel("d")
@@ -1038,32 +1104,34 @@ def _hfunc2(u, v, theta):
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c5 = v <= 0.0
-    c6 = np.where(c2 > 0.0, c2, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(v > 0.0, v, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c1 > 0.0, c1, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(u > 0.0, u, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    larger = np.maximum(c10, c15)
-    log_ratio = np.log(np.minimum(c10, c15) / larger)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = np.where(c5, 1e-300, c4)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, v))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(c3, 1e-300, c2)
+    c14 = c13 < 0.5
+    c15 = np.where(c14, 1.0 - c13, np.where(c1, 1e-300, u))
+    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
+    c17 = c16 - np.log(c15)
+    larger = np.maximum(c12, c17)
+    log_ratio = np.log(np.minimum(c12, c17) / larger)
     growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
     excess = larger * np.expm1(growth)
-    c16 = np.where(c10 < larger, growth - log_ratio, growth)
-    c17 = excess + (larger - c10) + (theta - 1.0) * c16
-    c18 = np.exp(-c17)
-    c19 = np.where((c5 | c3) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c3 & c4, 0.0, np.where(c5 & c4, 1.0, c19))
-    c21 = np.where((u <= 0.0) | (c1 <= 0.0), u, c20)
-    return np.minimum(np.maximum(c21, 0.0), 1.0)
+    c18 = np.where(c12 < larger, growth - log_ratio, growth)
+    c19 = excess + (larger - c12) + (theta - 1.0) * c18
+    c20 = np.exp(-c19)
+    c21 = np.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c21))
+    c23 = np.maximum(np.where(c1 | c3, u, c22), 0.0)
+    return np.minimum(c23, 1.0)
 
 
 @_iterated_kernel(1)
@@ -1120,29 +1188,30 @@ def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
-    c3 = 1.0 - u
-    c4 = c3 <= 0.0
-    c5 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c6 = u <= 0.0
-    c7 = np.where(c3 > 0.0, c3, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(u > 0.0, u, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    x = c10 - np.log(c9)
-    c11 = np.where(c2 > 0.0, c2, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(v > 0.0, v, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c5, 1e-300, c4)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    x = c11 - np.log(c10)
+    c12 = np.where(c3, 1e-300, c2)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, v))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     growth = np.minimum(target / (x + (theta - 1.0)), np.log1p(target / x))
     growth_2 = _gumbel_step_long(growth, x, target, theta)
-    c15 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
-    c16 = np.exp(-(x * np.exp(growth_2 + c15)))
-    c17 = np.where((c6 | c4) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c6 & c5, np.where(v <= 1.0, 0.0, 1.0), c17)
-    c19 = np.where(c4 & c5, np.where(c1, 0.0, 1.0), c18)
-    c20 = np.maximum(np.where(c1 | (c2 <= 0.0), v, c19), 0.0)
-    return np.minimum(c20, 1.0)
+    c16 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
+    c17 = np.exp(-(x * np.exp(growth_2 + c16)))
+    c18 = np.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c7 & c6, np.where(v <= 1.0, 0.0, 1.0), c18)
+    c20 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddd")
@@ -1174,29 +1243,30 @@ def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
-    c3 = 1.0 - v
-    c4 = c3 <= 0.0
-    c5 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c6 = v <= 0.0
-    c7 = np.where(c3 > 0.0, c3, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(v > 0.0, v, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    x = c10 - np.log(c9)
-    c11 = np.where(c2 > 0.0, c2, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(u > 0.0, u, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = np.where(c5, 1e-300, c4)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, v))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    x = c11 - np.log(c10)
+    c12 = np.where(c3, 1e-300, c2)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, u))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     growth = np.minimum(target / (x + (theta - 1.0)), np.log1p(target / x))
     growth_2 = _gumbel_step_long(growth, x, target, theta)
-    c15 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
-    c16 = np.exp(-(x * np.exp(growth_2 + c15)))
-    c17 = np.where((c6 | c4) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c6 & c5, np.where(u <= 1.0, 0.0, 1.0), c17)
-    c19 = np.where(c4 & c5, np.where(c1, 0.0, 1.0), c18)
-    c20 = np.maximum(np.where(c1 | (c2 <= 0.0), u, c19), 0.0)
-    return np.minimum(c20, 1.0)
+    c16 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
+    c17 = np.exp(-(x * np.exp(growth_2 + c16)))
+    c18 = np.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c7 & c6, np.where(u <= 1.0, 0.0, 1.0), c18)
+    c20 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddd")
@@ -1275,7 +1345,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -1283,7 +1355,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -1299,6 +1373,9 @@ def rvs(size, rng=None, *, chunks=None, **parameters):
 def kendall_tau(**parameters):
     """Kendall's tau."""
     return _evaluate.measure(_kendall_tau, parameters)
+
+
+_EXACT = ("spearman_rho",)
 
 
 def spearman_rho(**parameters):

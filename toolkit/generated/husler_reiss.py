@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,7 +428,10 @@ _MOST_STEPS = 200
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -425,6 +446,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -454,6 +477,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -470,8 +509,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -610,6 +650,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -669,9 +714,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -680,14 +730,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -711,7 +768,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -728,7 +785,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -911,72 +968,75 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = np.where(v > 0.0, v, 1e-300)
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, c4)
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(c2 > 0.0, c2, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, c5)
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    c16 = np.minimum(c10, c15)
-    c17 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c18 = 1.0 / c17
-    c19 = np.maximum(c10, c15)
-    c20 = 0.5 * c17 * np.log(c19 / c16)
-    b = c18 - c20
-    c21 = np.longdouble("-0.918938533204672741780")
-    c22 = np.abs(b)
-    c23 = 1.0 / (c22 + 5.0)
-    c24 = np.minimum(c22, 1e+300) * c23
-    c25 = c24 * c24
-    c26 = -0.2892538003001739 + -0.003235571056200506 * c25
-    c27 = -9.143537819470984 + c25 * (-3.0812380815564944 + c25 * c26)
-    c28 = -4.8038221821067335 + c25 * (-10.15325832804936 + c25 * c27)
-    c29 = -0.05507355452347917 + c25 * (-1.0865366167750756 + c25 * c28)
-    c30 = -0.16399708083096845 + c25 * (0.024656616206127486 + c25 * c29)
-    c31 = 32.50187373476335 + c25 * (-1.881257320029656 + c25 * c30)
-    c32 = 6.266570686577501 + c25 * (34.59870426879613 + c25 * c31)
-    c33 = 1.1393245723113947 + 0.04501165771585738 * c25
-    c34 = 10.767323105753638 + c25 * (6.0861814609423766 + c25 * c33)
-    c35 = 2.493135906954088 + c25 * (7.7442723772389135 + c25 * c34)
-    c36 = 0.3630518298785456 + c25 * (0.25833719046263465 + c25 * c35)
-    c37 = 3.786026089479801 + c25 * (-1.0765489028396689 + c25 * c36)
-    c38 = -42.07036190008666 + c25 * (-12.532919026032413 + c25 * c37)
-    c39 = c32 + c24 * (-18.733429313422498 + c25 * c38)
-    mills = c39 * c23
-    c40 = np.exp(c21 - 0.5 * (b * b)) * mills
-    a = c18 + c20
-    c41 = np.abs(a)
-    c42 = 1.0 / (c41 + 5.0)
-    c43 = np.minimum(c41, 1e+300) * c42
-    c44 = c43 * c43
-    c45 = -0.2892538003001739 + -0.003235571056200506 * c44
-    c46 = -9.143537819470984 + c44 * (-3.0812380815564944 + c44 * c45)
-    c47 = -4.8038221821067335 + c44 * (-10.15325832804936 + c44 * c46)
-    c48 = -0.05507355452347917 + c44 * (-1.0865366167750756 + c44 * c47)
-    c49 = -0.16399708083096845 + c44 * (0.024656616206127486 + c44 * c48)
-    c50 = 32.50187373476335 + c44 * (-1.881257320029656 + c44 * c49)
-    c51 = 6.266570686577501 + c44 * (34.59870426879613 + c44 * c50)
-    c52 = 1.1393245723113947 + 0.04501165771585738 * c44
-    c53 = 10.767323105753638 + c44 * (6.0861814609423766 + c44 * c52)
-    c54 = 2.493135906954088 + c44 * (7.7442723772389135 + c44 * c53)
-    c55 = 0.3630518298785456 + c44 * (0.25833719046263465 + c44 * c54)
-    c56 = 3.786026089479801 + c44 * (-1.0765489028396689 + c44 * c55)
-    c57 = -42.07036190008666 + c44 * (-12.532919026032413 + c44 * c56)
-    c58 = c51 + c43 * (-18.733429313422498 + c44 * c57)
-    mills_2 = c58 * c42
-    c59 = np.exp(c21 - 0.5 * (a * a)) * mills_2
-    c60 = c16 * np.where(b < 0.0, c40, 1.0 - c40) - c19 * np.where(a < 0.0, 1.0 - c59, c59)
-    c61 = np.where(c3, np.minimum(u, v), np.minimum(c4, c5) * np.exp(-c60))
-    return np.minimum(np.minimum(np.maximum(c61, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(c4, 1e-300, v)
+    c9 = np.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = np.where(c10, 1.0 - c9, c7)
+    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
+    c13 = c12 - np.log(c11)
+    c14 = np.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, c8)
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = c17 - np.log(c16)
+    c19 = np.minimum(c13, c18)
+    c20 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c21 = 1.0 / c20
+    c22 = np.maximum(c13, c18)
+    c23 = 0.5 * c20 * np.log(c22 / c19)
+    b = c21 - c23
+    c24 = np.longdouble("-0.918938533204672741780")
+    c25 = np.abs(b)
+    c26 = 1.0 / (c25 + 5.0)
+    c27 = np.minimum(c25, 1e+300) * c26
+    c28 = c27 * c27
+    c29 = -0.2892538003001739 + -0.003235571056200506 * c28
+    c30 = -9.143537819470984 + c28 * (-3.0812380815564944 + c28 * c29)
+    c31 = -4.8038221821067335 + c28 * (-10.15325832804936 + c28 * c30)
+    c32 = -0.05507355452347917 + c28 * (-1.0865366167750756 + c28 * c31)
+    c33 = -0.16399708083096845 + c28 * (0.024656616206127486 + c28 * c32)
+    c34 = 32.50187373476335 + c28 * (-1.881257320029656 + c28 * c33)
+    c35 = 6.266570686577501 + c28 * (34.59870426879613 + c28 * c34)
+    c36 = 1.1393245723113947 + 0.04501165771585738 * c28
+    c37 = 10.767323105753638 + c28 * (6.0861814609423766 + c28 * c36)
+    c38 = 2.493135906954088 + c28 * (7.7442723772389135 + c28 * c37)
+    c39 = 0.3630518298785456 + c28 * (0.25833719046263465 + c28 * c38)
+    c40 = 3.786026089479801 + c28 * (-1.0765489028396689 + c28 * c39)
+    c41 = -42.07036190008666 + c28 * (-12.532919026032413 + c28 * c40)
+    c42 = c35 + c27 * (-18.733429313422498 + c28 * c41)
+    mills = c42 * c26
+    c43 = np.exp(c24 - 0.5 * (b * b)) * mills
+    a = c21 + c23
+    c44 = np.abs(a)
+    c45 = 1.0 / (c44 + 5.0)
+    c46 = np.minimum(c44, 1e+300) * c45
+    c47 = c46 * c46
+    c48 = -0.2892538003001739 + -0.003235571056200506 * c47
+    c49 = -9.143537819470984 + c47 * (-3.0812380815564944 + c47 * c48)
+    c50 = -4.8038221821067335 + c47 * (-10.15325832804936 + c47 * c49)
+    c51 = -0.05507355452347917 + c47 * (-1.0865366167750756 + c47 * c50)
+    c52 = -0.16399708083096845 + c47 * (0.024656616206127486 + c47 * c51)
+    c53 = 32.50187373476335 + c47 * (-1.881257320029656 + c47 * c52)
+    c54 = 6.266570686577501 + c47 * (34.59870426879613 + c47 * c53)
+    c55 = 1.1393245723113947 + 0.04501165771585738 * c47
+    c56 = 10.767323105753638 + c47 * (6.0861814609423766 + c47 * c55)
+    c57 = 2.493135906954088 + c47 * (7.7442723772389135 + c47 * c56)
+    c58 = 0.3630518298785456 + c47 * (0.25833719046263465 + c47 * c57)
+    c59 = 3.786026089479801 + c47 * (-1.0765489028396689 + c47 * c58)
+    c60 = -42.07036190008666 + c47 * (-12.532919026032413 + c47 * c59)
+    c61 = c54 + c46 * (-18.733429313422498 + c47 * c60)
+    mills_2 = c61 * c45
+    c62 = np.exp(c24 - 0.5 * (a * a)) * mills_2
+    c63 = c19 * np.where(b < 0.0, c43, 1.0 - c43) - c22 * np.where(a < 0.0, 1.0 - c62, c62)
+    c64 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.minimum(c7, c8) * np.exp(-c63))
+    return np.minimum(np.minimum(np.maximum(c64, 0.0), u), v)
 
 
 @_kernel("d")
@@ -1055,16 +1115,16 @@ def _pdf_on_edge_long(u, v, theta):
     c5 = 1.0 - v
     c6 = c5 <= 0.0
     c7 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c2 > 0.0, c2, 1e-300)
+    c8 = np.where(c3, 1e-300, c2)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(u > 0.0, u, 1e-300))
+    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, u))
     c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
     c12 = c11 - np.log(c10)
     c13 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
     c14 = 1.0 / c13
-    c15 = np.where(c5 > 0.0, c5, 1e-300)
+    c15 = np.where(c6, 1e-300, c5)
     c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(v > 0.0, v, 1e-300))
+    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, v))
     c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
     c19 = c18 - np.log(c17)
     c20 = 0.5 * c13 * np.log(c12 / c19)
@@ -1199,80 +1259,84 @@ def _logpdf(u, v, theta):
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
-    c2 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c3 = 1.0 - u
-    c4 = np.where(c3 > 0.0, c3, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(c5, 1.0 - c4, np.where(u > 0.0, u, 1e-300))
-    c7 = np.where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c8 = c7 - np.log(c6)
-    c9 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c10 = 1.0 / c9
-    c11 = np.where(c1 > 0.0, c1, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(v > 0.0, v, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    c16 = 0.5 * c9 * np.log(c8 / c15)
-    a = c10 + c16
-    c17 = a < 0.0
-    c18 = np.longdouble("-0.918938533204672741780")
-    c19 = c18 - 0.5 * (a * a)
-    c20 = np.abs(a)
-    c21 = 1.0 / (c20 + 5.0)
-    c22 = np.minimum(c20, 1e+300) * c21
-    c23 = c22 * c22
-    c24 = -0.2892538003001739 + -0.003235571056200506 * c23
-    c25 = -9.143537819470984 + c23 * (-3.0812380815564944 + c23 * c24)
-    c26 = -4.8038221821067335 + c23 * (-10.15325832804936 + c23 * c25)
-    c27 = -0.05507355452347917 + c23 * (-1.0865366167750756 + c23 * c26)
-    c28 = -0.16399708083096845 + c23 * (0.024656616206127486 + c23 * c27)
-    c29 = 32.50187373476335 + c23 * (-1.881257320029656 + c23 * c28)
-    c30 = 6.266570686577501 + c23 * (34.59870426879613 + c23 * c29)
-    c31 = 1.1393245723113947 + 0.04501165771585738 * c23
-    c32 = 10.767323105753638 + c23 * (6.0861814609423766 + c23 * c31)
-    c33 = 2.493135906954088 + c23 * (7.7442723772389135 + c23 * c32)
-    c34 = 0.3630518298785456 + c23 * (0.25833719046263465 + c23 * c33)
-    c35 = 3.786026089479801 + c23 * (-1.0765489028396689 + c23 * c34)
-    c36 = -42.07036190008666 + c23 * (-12.532919026032413 + c23 * c35)
-    c37 = c30 + c22 * (-18.733429313422498 + c23 * c36)
-    mills = c37 * c21
-    c38 = np.exp(c19) * mills
-    c39 = np.where(c17, 1.0 - c38, c38)
-    b = c10 - c16
-    c40 = b < 0.0
-    c41 = c18 - 0.5 * (b * b)
-    c42 = np.abs(b)
-    c43 = 1.0 / (c42 + 5.0)
-    c44 = np.minimum(c42, 1e+300) * c43
-    c45 = c44 * c44
-    c46 = -0.2892538003001739 + -0.003235571056200506 * c45
-    c47 = -9.143537819470984 + c45 * (-3.0812380815564944 + c45 * c46)
-    c48 = -4.8038221821067335 + c45 * (-10.15325832804936 + c45 * c47)
-    c49 = -0.05507355452347917 + c45 * (-1.0865366167750756 + c45 * c48)
-    c50 = -0.16399708083096845 + c45 * (0.024656616206127486 + c45 * c49)
-    c51 = 32.50187373476335 + c45 * (-1.881257320029656 + c45 * c50)
-    c52 = 6.266570686577501 + c45 * (34.59870426879613 + c45 * c51)
-    c53 = 1.1393245723113947 + 0.04501165771585738 * c45
-    c54 = 10.767323105753638 + c45 * (6.0861814609423766 + c45 * c53)
-    c55 = 2.493135906954088 + c45 * (7.7442723772389135 + c45 * c54)
-    c56 = 0.3630518298785456 + c45 * (0.25833719046263465 + c45 * c55)
-    c57 = 3.786026089479801 + c45 * (-1.0765489028396689 + c45 * c56)
-    c58 = -42.07036190008666 + c45 * (-12.532919026032413 + c45 * c57)
-    c59 = c52 + c44 * (-18.733429313422498 + c45 * c58)
-    mills_2 = c59 * c43
-    c60 = np.exp(c41) * mills_2
-    c61 = np.where(c40, 1.0 - c60, c60)
-    c62 = np.where(c17, c19 + np.log(mills), np.log1p(-c39))
-    c63 = np.where(c40, c41 + np.log(mills_2), np.log1p(-c61))
-    c64 = c62 + c63
-    c65 = c19 + np.log(c9 / (2.0 * c15))
-    c66 = np.maximum(c64, c65)
-    c67 = np.log(np.exp(c64 - c66) + np.exp(c65 - c66))
-    c68 = np.where(np.abs(c66) < np.inf, c66 + c67, c66)
-    c69 = np.where((u <= 0.0) & c2, -np.inf, c8 * c39 + c15 * c61 + c68)
-    c70 = np.where((v <= 0.0) & c2, -np.inf, np.where((c3 <= 0.0) & c2, -np.inf, c69))
-    return np.where((c1 <= 0.0) & c2, -np.inf, c70)
+    c2 = c1 <= 0.0
+    c3 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c6, 1e-300, c5)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = np.where(c2, 1e-300, c1)
+    c16 = c15 < 0.5
+    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, v))
+    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
+    c19 = c18 - np.log(c17)
+    c20 = 0.5 * c13 * np.log(c12 / c19)
+    a = c14 + c20
+    c21 = a < 0.0
+    c22 = np.longdouble("-0.918938533204672741780")
+    c23 = c22 - 0.5 * (a * a)
+    c24 = np.abs(a)
+    c25 = 1.0 / (c24 + 5.0)
+    c26 = np.minimum(c24, 1e+300) * c25
+    c27 = c26 * c26
+    c28 = -0.2892538003001739 + -0.003235571056200506 * c27
+    c29 = -9.143537819470984 + c27 * (-3.0812380815564944 + c27 * c28)
+    c30 = -4.8038221821067335 + c27 * (-10.15325832804936 + c27 * c29)
+    c31 = -0.05507355452347917 + c27 * (-1.0865366167750756 + c27 * c30)
+    c32 = -0.16399708083096845 + c27 * (0.024656616206127486 + c27 * c31)
+    c33 = 32.50187373476335 + c27 * (-1.881257320029656 + c27 * c32)
+    c34 = 6.266570686577501 + c27 * (34.59870426879613 + c27 * c33)
+    c35 = 1.1393245723113947 + 0.04501165771585738 * c27
+    c36 = 10.767323105753638 + c27 * (6.0861814609423766 + c27 * c35)
+    c37 = 2.493135906954088 + c27 * (7.7442723772389135 + c27 * c36)
+    c38 = 0.3630518298785456 + c27 * (0.25833719046263465 + c27 * c37)
+    c39 = 3.786026089479801 + c27 * (-1.0765489028396689 + c27 * c38)
+    c40 = -42.07036190008666 + c27 * (-12.532919026032413 + c27 * c39)
+    c41 = c34 + c26 * (-18.733429313422498 + c27 * c40)
+    mills = c41 * c25
+    c42 = np.exp(c23) * mills
+    c43 = np.where(c21, 1.0 - c42, c42)
+    b = c14 - c20
+    c44 = b < 0.0
+    c45 = c22 - 0.5 * (b * b)
+    c46 = np.abs(b)
+    c47 = 1.0 / (c46 + 5.0)
+    c48 = np.minimum(c46, 1e+300) * c47
+    c49 = c48 * c48
+    c50 = -0.2892538003001739 + -0.003235571056200506 * c49
+    c51 = -9.143537819470984 + c49 * (-3.0812380815564944 + c49 * c50)
+    c52 = -4.8038221821067335 + c49 * (-10.15325832804936 + c49 * c51)
+    c53 = -0.05507355452347917 + c49 * (-1.0865366167750756 + c49 * c52)
+    c54 = -0.16399708083096845 + c49 * (0.024656616206127486 + c49 * c53)
+    c55 = 32.50187373476335 + c49 * (-1.881257320029656 + c49 * c54)
+    c56 = 6.266570686577501 + c49 * (34.59870426879613 + c49 * c55)
+    c57 = 1.1393245723113947 + 0.04501165771585738 * c49
+    c58 = 10.767323105753638 + c49 * (6.0861814609423766 + c49 * c57)
+    c59 = 2.493135906954088 + c49 * (7.7442723772389135 + c49 * c58)
+    c60 = 0.3630518298785456 + c49 * (0.25833719046263465 + c49 * c59)
+    c61 = 3.786026089479801 + c49 * (-1.0765489028396689 + c49 * c60)
+    c62 = -42.07036190008666 + c49 * (-12.532919026032413 + c49 * c61)
+    c63 = c56 + c48 * (-18.733429313422498 + c49 * c62)
+    mills_2 = c63 * c47
+    c64 = np.exp(c45) * mills_2
+    c65 = np.where(c44, 1.0 - c64, c64)
+    c66 = np.where(c21, c23 + np.log(mills), np.log1p(-c43))
+    c67 = np.where(c44, c45 + np.log(mills_2), np.log1p(-c65))
+    c68 = c66 + c67
+    c69 = c23 + np.log(c13 / (2.0 * c19))
+    c70 = np.maximum(c68, c69)
+    c71 = np.log(np.exp(c68 - c70) + np.exp(c69 - c70))
+    c72 = np.where(np.abs(c70) < np.inf, c70 + c71, c70)
+    c73 = np.where(c7 & c3, -np.inf, c12 * c43 + c19 * c65 + c72)
+    c74 = np.where(c4 & c3, -np.inf, np.where(c6 & c3, -np.inf, c73))
+    return np.where(c2 & c3, -np.inf, c74)
 
 
 @_kernel("d")
@@ -1336,77 +1400,79 @@ def _hfunc1(u, v, theta):
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c5 = u <= 0.0
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(v > 0.0, v, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c12 = 1.0 / c11
-    c13 = np.where(c2 > 0.0, c2, 1e-300)
-    c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(u > 0.0, u, 1e-300))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = 0.5 * c11 * np.log(c17 / c10)
-    b = c12 - c18
-    c19 = np.longdouble("-0.918938533204672741780")
-    c20 = np.abs(b)
-    c21 = 1.0 / (c20 + 5.0)
-    c22 = np.minimum(c20, 1e+300) * c21
-    c23 = c22 * c22
-    c24 = -0.2892538003001739 + -0.003235571056200506 * c23
-    c25 = -9.143537819470984 + c23 * (-3.0812380815564944 + c23 * c24)
-    c26 = -4.8038221821067335 + c23 * (-10.15325832804936 + c23 * c25)
-    c27 = -0.05507355452347917 + c23 * (-1.0865366167750756 + c23 * c26)
-    c28 = -0.16399708083096845 + c23 * (0.024656616206127486 + c23 * c27)
-    c29 = 32.50187373476335 + c23 * (-1.881257320029656 + c23 * c28)
-    c30 = 6.266570686577501 + c23 * (34.59870426879613 + c23 * c29)
-    c31 = 1.1393245723113947 + 0.04501165771585738 * c23
-    c32 = 10.767323105753638 + c23 * (6.0861814609423766 + c23 * c31)
-    c33 = 2.493135906954088 + c23 * (7.7442723772389135 + c23 * c32)
-    c34 = 0.3630518298785456 + c23 * (0.25833719046263465 + c23 * c33)
-    c35 = 3.786026089479801 + c23 * (-1.0765489028396689 + c23 * c34)
-    c36 = -42.07036190008666 + c23 * (-12.532919026032413 + c23 * c35)
-    c37 = c30 + c22 * (-18.733429313422498 + c23 * c36)
-    mills = c37 * c21
-    c38 = np.exp(c19 - 0.5 * (b * b)) * mills
-    a = c12 + c18
-    c39 = a < 0.0
-    c40 = c19 - 0.5 * (a * a)
-    c41 = np.abs(a)
-    c42 = 1.0 / (c41 + 5.0)
-    c43 = np.minimum(c41, 1e+300) * c42
-    c44 = c43 * c43
-    c45 = -0.2892538003001739 + -0.003235571056200506 * c44
-    c46 = -9.143537819470984 + c44 * (-3.0812380815564944 + c44 * c45)
-    c47 = -4.8038221821067335 + c44 * (-10.15325832804936 + c44 * c46)
-    c48 = -0.05507355452347917 + c44 * (-1.0865366167750756 + c44 * c47)
-    c49 = -0.16399708083096845 + c44 * (0.024656616206127486 + c44 * c48)
-    c50 = 32.50187373476335 + c44 * (-1.881257320029656 + c44 * c49)
-    c51 = 6.266570686577501 + c44 * (34.59870426879613 + c44 * c50)
-    c52 = 1.1393245723113947 + 0.04501165771585738 * c44
-    c53 = 10.767323105753638 + c44 * (6.0861814609423766 + c44 * c52)
-    c54 = 2.493135906954088 + c44 * (7.7442723772389135 + c44 * c53)
-    c55 = 0.3630518298785456 + c44 * (0.25833719046263465 + c44 * c54)
-    c56 = 3.786026089479801 + c44 * (-1.0765489028396689 + c44 * c55)
-    c57 = -42.07036190008666 + c44 * (-12.532919026032413 + c44 * c56)
-    c58 = c51 + c43 * (-18.733429313422498 + c44 * c57)
-    mills_2 = c58 * c42
-    c59 = np.exp(c40) * mills_2
-    c60 = np.where(c39, 1.0 - c59, c59)
-    c61 = c10 * np.where(b < 0.0, c38, 1.0 - c38) - c17 * c60
-    c62 = np.where(c39, c40 + np.log(mills_2), np.log1p(-c60))
-    c63 = np.exp(-(c61 - c62))
-    c64 = np.where((c5 | c3) & (c63 < 1e-290), 0.0, c63)
-    c65 = np.where(c3 & c4, 0.0, np.where(c5 & c4, 1.0, c64))
-    c66 = np.where((v <= 0.0) | (c1 <= 0.0), v, c65)
-    return np.minimum(np.maximum(c66, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, v))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = np.where(c5, 1e-300, c4)
+    c16 = c15 < 0.5
+    c17 = np.where(c16, 1.0 - c15, np.where(c7, 1e-300, u))
+    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
+    c19 = c18 - np.log(c17)
+    c20 = 0.5 * c13 * np.log(c19 / c12)
+    b = c14 - c20
+    c21 = np.longdouble("-0.918938533204672741780")
+    c22 = np.abs(b)
+    c23 = 1.0 / (c22 + 5.0)
+    c24 = np.minimum(c22, 1e+300) * c23
+    c25 = c24 * c24
+    c26 = -0.2892538003001739 + -0.003235571056200506 * c25
+    c27 = -9.143537819470984 + c25 * (-3.0812380815564944 + c25 * c26)
+    c28 = -4.8038221821067335 + c25 * (-10.15325832804936 + c25 * c27)
+    c29 = -0.05507355452347917 + c25 * (-1.0865366167750756 + c25 * c28)
+    c30 = -0.16399708083096845 + c25 * (0.024656616206127486 + c25 * c29)
+    c31 = 32.50187373476335 + c25 * (-1.881257320029656 + c25 * c30)
+    c32 = 6.266570686577501 + c25 * (34.59870426879613 + c25 * c31)
+    c33 = 1.1393245723113947 + 0.04501165771585738 * c25
+    c34 = 10.767323105753638 + c25 * (6.0861814609423766 + c25 * c33)
+    c35 = 2.493135906954088 + c25 * (7.7442723772389135 + c25 * c34)
+    c36 = 0.3630518298785456 + c25 * (0.25833719046263465 + c25 * c35)
+    c37 = 3.786026089479801 + c25 * (-1.0765489028396689 + c25 * c36)
+    c38 = -42.07036190008666 + c25 * (-12.532919026032413 + c25 * c37)
+    c39 = c32 + c24 * (-18.733429313422498 + c25 * c38)
+    mills = c39 * c23
+    c40 = np.exp(c21 - 0.5 * (b * b)) * mills
+    a = c14 + c20
+    c41 = a < 0.0
+    c42 = c21 - 0.5 * (a * a)
+    c43 = np.abs(a)
+    c44 = 1.0 / (c43 + 5.0)
+    c45 = np.minimum(c43, 1e+300) * c44
+    c46 = c45 * c45
+    c47 = -0.2892538003001739 + -0.003235571056200506 * c46
+    c48 = -9.143537819470984 + c46 * (-3.0812380815564944 + c46 * c47)
+    c49 = -4.8038221821067335 + c46 * (-10.15325832804936 + c46 * c48)
+    c50 = -0.05507355452347917 + c46 * (-1.0865366167750756 + c46 * c49)
+    c51 = -0.16399708083096845 + c46 * (0.024656616206127486 + c46 * c50)
+    c52 = 32.50187373476335 + c46 * (-1.881257320029656 + c46 * c51)
+    c53 = 6.266570686577501 + c46 * (34.59870426879613 + c46 * c52)
+    c54 = 1.1393245723113947 + 0.04501165771585738 * c46
+    c55 = 10.767323105753638 + c46 * (6.0861814609423766 + c46 * c54)
+    c56 = 2.493135906954088 + c46 * (7.7442723772389135 + c46 * c55)
+    c57 = 0.3630518298785456 + c46 * (0.25833719046263465 + c46 * c56)
+    c58 = 3.786026089479801 + c46 * (-1.0765489028396689 + c46 * c57)
+    c59 = -42.07036190008666 + c46 * (-12.532919026032413 + c46 * c58)
+    c60 = c53 + c45 * (-18.733429313422498 + c46 * c59)
+    mills_2 = c60 * c44
+    c61 = np.exp(c42) * mills_2
+    c62 = np.where(c41, 1.0 - c61, c61)
+    c63 = c12 * np.where(b < 0.0, c40, 1.0 - c40) - c19 * c62
+    c64 = np.where(c41, c42 + np.log(mills_2), np.log1p(-c62))
+    c65 = np.exp(-(c63 - c64))
+    c66 = np.where((c7 | c5) & (c65 < 1e-290), 0.0, c65)
+    c67 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c66))
+    c68 = np.maximum(np.where(c1 | c3, v, c67), 0.0)
+    return np.minimum(c68, 1.0)
 
 
 @_kernel("d")
@@ -1470,29 +1536,107 @@ def _hfunc2(u, v, theta):
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c5 = v <= 0.0
-    c6 = np.where(c1 > 0.0, c1, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(u > 0.0, u, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = np.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, u))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = np.where(c5, 1e-300, c4)
+    c16 = c15 < 0.5
+    c17 = np.where(c16, 1.0 - c15, np.where(c7, 1e-300, v))
+    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
+    c19 = c18 - np.log(c17)
+    c20 = 0.5 * c13 * np.log(c19 / c12)
+    b = c14 - c20
+    c21 = np.longdouble("-0.918938533204672741780")
+    c22 = np.abs(b)
+    c23 = 1.0 / (c22 + 5.0)
+    c24 = np.minimum(c22, 1e+300) * c23
+    c25 = c24 * c24
+    c26 = -0.2892538003001739 + -0.003235571056200506 * c25
+    c27 = -9.143537819470984 + c25 * (-3.0812380815564944 + c25 * c26)
+    c28 = -4.8038221821067335 + c25 * (-10.15325832804936 + c25 * c27)
+    c29 = -0.05507355452347917 + c25 * (-1.0865366167750756 + c25 * c28)
+    c30 = -0.16399708083096845 + c25 * (0.024656616206127486 + c25 * c29)
+    c31 = 32.50187373476335 + c25 * (-1.881257320029656 + c25 * c30)
+    c32 = 6.266570686577501 + c25 * (34.59870426879613 + c25 * c31)
+    c33 = 1.1393245723113947 + 0.04501165771585738 * c25
+    c34 = 10.767323105753638 + c25 * (6.0861814609423766 + c25 * c33)
+    c35 = 2.493135906954088 + c25 * (7.7442723772389135 + c25 * c34)
+    c36 = 0.3630518298785456 + c25 * (0.25833719046263465 + c25 * c35)
+    c37 = 3.786026089479801 + c25 * (-1.0765489028396689 + c25 * c36)
+    c38 = -42.07036190008666 + c25 * (-12.532919026032413 + c25 * c37)
+    c39 = c32 + c24 * (-18.733429313422498 + c25 * c38)
+    mills = c39 * c23
+    c40 = np.exp(c21 - 0.5 * (b * b)) * mills
+    a = c14 + c20
+    c41 = a < 0.0
+    c42 = c21 - 0.5 * (a * a)
+    c43 = np.abs(a)
+    c44 = 1.0 / (c43 + 5.0)
+    c45 = np.minimum(c43, 1e+300) * c44
+    c46 = c45 * c45
+    c47 = -0.2892538003001739 + -0.003235571056200506 * c46
+    c48 = -9.143537819470984 + c46 * (-3.0812380815564944 + c46 * c47)
+    c49 = -4.8038221821067335 + c46 * (-10.15325832804936 + c46 * c48)
+    c50 = -0.05507355452347917 + c46 * (-1.0865366167750756 + c46 * c49)
+    c51 = -0.16399708083096845 + c46 * (0.024656616206127486 + c46 * c50)
+    c52 = 32.50187373476335 + c46 * (-1.881257320029656 + c46 * c51)
+    c53 = 6.266570686577501 + c46 * (34.59870426879613 + c46 * c52)
+    c54 = 1.1393245723113947 + 0.04501165771585738 * c46
+    c55 = 10.767323105753638 + c46 * (6.0861814609423766 + c46 * c54)
+    c56 = 2.493135906954088 + c46 * (7.7442723772389135 + c46 * c55)
+    c57 = 0.3630518298785456 + c46 * (0.25833719046263465 + c46 * c56)
+    c58 = 3.786026089479801 + c46 * (-1.0765489028396689 + c46 * c57)
+    c59 = -42.07036190008666 + c46 * (-12.532919026032413 + c46 * c58)
+    c60 = c53 + c45 * (-18.733429313422498 + c46 * c59)
+    mills_2 = c60 * c44
+    c61 = np.exp(c42) * mills_2
+    c62 = np.where(c41, 1.0 - c61, c61)
+    c63 = c12 * np.where(b < 0.0, c40, 1.0 - c40) - c19 * c62
+    c64 = np.where(c41, c42 + np.log(mills_2), np.log1p(-c62))
+    c65 = np.exp(-(c63 - c64))
+    c66 = np.where((c7 | c5) & (c65 < 1e-290), 0.0, c65)
+    c67 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c66))
+    c68 = np.maximum(np.where(c1 | c3, u, c67), 0.0)
+    return np.minimum(c68, 1.0)
+
+
+@_iterated_kernel(5)
+def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -_expm1(c2)
+    c4 = _exp(c2)
+    c5 = _least(c3, c4) < 1e-308
+    c6 = _where(c3 < c4, 0.0, 1.0)
+    c7 = c4 < 0.5
+    c8 = _where(c7, 1.0 - c4, c3)
+    c9 = _where(c7, c4 - (1.0 - c8), 0.0) * (1.0 + _least(c4, 1.0))
+    c10 = c9 - _log(c8)
+    c11 = _where(abs(theta) < 1e-60, 1e-60, theta)
     c12 = 1.0 / c11
-    c13 = np.where(c2 > 0.0, c2, 1e-300)
-    c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(v > 0.0, v, 1e-300))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = 0.5 * c11 * np.log(c17 / c10)
-    b = c12 - c18
-    c19 = np.longdouble("-0.918938533204672741780")
-    c20 = np.abs(b)
+    c13 = u_bar < 0.5
+    c14 = _where(c13, 1.0 - u_bar, u)
+    c15 = _where(c13, u_bar - (1.0 - c14), 0.0) * (1.0 + _least(u_bar, 1.0))
+    c16 = c15 - _log(c14)
+    c17 = 0.5 * c11 * _log(c16 / c10)
+    b = c12 - c17
+    c18 = b < 0.0
+    c19 = -0.9189385332046728 - 0.5 * (b * b)
+    c20 = abs(b)
     c21 = 1.0 / (c20 + 5.0)
-    c22 = np.minimum(c20, 1e+300) * c21
+    c22 = _least(c20, 1e+300) * c21
     c23 = c22 * c22
     c24 = -0.2892538003001739 + -0.003235571056200506 * c23
     c25 = -9.143537819470984 + c23 * (-3.0812380815564944 + c23 * c24)
@@ -1509,349 +1653,350 @@ def _hfunc2_on_edge_long(u, v, theta):
     c36 = -42.07036190008666 + c23 * (-12.532919026032413 + c23 * c35)
     c37 = c30 + c22 * (-18.733429313422498 + c23 * c36)
     mills = c37 * c21
-    c38 = np.exp(c19 - 0.5 * (b * b)) * mills
-    a = c12 + c18
-    c39 = a < 0.0
-    c40 = c19 - 0.5 * (a * a)
-    c41 = np.abs(a)
-    c42 = 1.0 / (c41 + 5.0)
-    c43 = np.minimum(c41, 1e+300) * c42
-    c44 = c43 * c43
-    c45 = -0.2892538003001739 + -0.003235571056200506 * c44
-    c46 = -9.143537819470984 + c44 * (-3.0812380815564944 + c44 * c45)
-    c47 = -4.8038221821067335 + c44 * (-10.15325832804936 + c44 * c46)
-    c48 = -0.05507355452347917 + c44 * (-1.0865366167750756 + c44 * c47)
-    c49 = -0.16399708083096845 + c44 * (0.024656616206127486 + c44 * c48)
-    c50 = 32.50187373476335 + c44 * (-1.881257320029656 + c44 * c49)
-    c51 = 6.266570686577501 + c44 * (34.59870426879613 + c44 * c50)
-    c52 = 1.1393245723113947 + 0.04501165771585738 * c44
-    c53 = 10.767323105753638 + c44 * (6.0861814609423766 + c44 * c52)
-    c54 = 2.493135906954088 + c44 * (7.7442723772389135 + c44 * c53)
-    c55 = 0.3630518298785456 + c44 * (0.25833719046263465 + c44 * c54)
-    c56 = 3.786026089479801 + c44 * (-1.0765489028396689 + c44 * c55)
-    c57 = -42.07036190008666 + c44 * (-12.532919026032413 + c44 * c56)
-    c58 = c51 + c43 * (-18.733429313422498 + c44 * c57)
-    mills_2 = c58 * c42
-    c59 = np.exp(c40) * mills_2
-    c60 = np.where(c39, 1.0 - c59, c59)
-    c61 = c10 * np.where(b < 0.0, c38, 1.0 - c38) - c17 * c60
-    c62 = np.where(c39, c40 + np.log(mills_2), np.log1p(-c60))
-    c63 = np.exp(-(c61 - c62))
-    c64 = np.where((c5 | c3) & (c63 < 1e-290), 0.0, c63)
-    c65 = np.where(c3 & c4, 0.0, np.where(c5 & c4, 1.0, c64))
-    c66 = np.where((u <= 0.0) | (c1 <= 0.0), u, c65)
-    return np.minimum(np.maximum(c66, 0.0), 1.0)
-
-
-@_iterated_kernel(3)
-def _hinv_step(t, room_down, room_up, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = _exp(c1)
-    c3 = c2 < 0.5
-    c4 = _where(c3, 1.0 - c2, -_expm1(c1))
-    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
-    c6 = c5 - _log(c4)
-    c7 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c8 = 1.0 / c7
-    c9 = u_bar < 0.5
-    c10 = _where(c9, 1.0 - u_bar, u)
-    c11 = _where(c9, u_bar - (1.0 - c10), 0.0) * (1.0 + _least(u_bar, 1.0))
-    c12 = c11 - _log(c10)
-    c13 = 0.5 * c7 * _log(c12 / c6)
-    b = c8 - c13
-    c14 = b < 0.0
-    c15 = -0.9189385332046728 - 0.5 * (b * b)
-    c16 = abs(b)
-    c17 = 1.0 / (c16 + 5.0)
-    c18 = _least(c16, 1e+300) * c17
-    c19 = c18 * c18
-    c20 = -0.2892538003001739 + -0.003235571056200506 * c19
-    c21 = -9.143537819470984 + c19 * (-3.0812380815564944 + c19 * c20)
-    c22 = -4.8038221821067335 + c19 * (-10.15325832804936 + c19 * c21)
-    c23 = -0.05507355452347917 + c19 * (-1.0865366167750756 + c19 * c22)
-    c24 = -0.16399708083096845 + c19 * (0.024656616206127486 + c19 * c23)
-    c25 = 32.50187373476335 + c19 * (-1.881257320029656 + c19 * c24)
-    c26 = 6.266570686577501 + c19 * (34.59870426879613 + c19 * c25)
-    c27 = 1.1393245723113947 + 0.04501165771585738 * c19
-    c28 = 10.767323105753638 + c19 * (6.0861814609423766 + c19 * c27)
-    c29 = 2.493135906954088 + c19 * (7.7442723772389135 + c19 * c28)
-    c30 = 0.3630518298785456 + c19 * (0.25833719046263465 + c19 * c29)
-    c31 = 3.786026089479801 + c19 * (-1.0765489028396689 + c19 * c30)
-    c32 = -42.07036190008666 + c19 * (-12.532919026032413 + c19 * c31)
-    c33 = c26 + c18 * (-18.733429313422498 + c19 * c32)
-    mills = c33 * c17
-    c34 = _exp(c15) * mills
-    c35 = 1.0 - c34
-    a = c8 + c13
-    c36 = a < 0.0
-    c37 = -0.9189385332046728 - 0.5 * (a * a)
-    c38 = abs(a)
-    c39 = 1.0 / (c38 + 5.0)
-    c40 = _least(c38, 1e+300) * c39
-    c41 = c40 * c40
-    c42 = -0.2892538003001739 + -0.003235571056200506 * c41
-    c43 = -9.143537819470984 + c41 * (-3.0812380815564944 + c41 * c42)
-    c44 = -4.8038221821067335 + c41 * (-10.15325832804936 + c41 * c43)
-    c45 = -0.05507355452347917 + c41 * (-1.0865366167750756 + c41 * c44)
-    c46 = -0.16399708083096845 + c41 * (0.024656616206127486 + c41 * c45)
-    c47 = 32.50187373476335 + c41 * (-1.881257320029656 + c41 * c46)
-    c48 = 6.266570686577501 + c41 * (34.59870426879613 + c41 * c47)
-    c49 = 1.1393245723113947 + 0.04501165771585738 * c41
-    c50 = 10.767323105753638 + c41 * (6.0861814609423766 + c41 * c49)
-    c51 = 2.493135906954088 + c41 * (7.7442723772389135 + c41 * c50)
-    c52 = 0.3630518298785456 + c41 * (0.25833719046263465 + c41 * c51)
-    c53 = 3.786026089479801 + c41 * (-1.0765489028396689 + c41 * c52)
-    c54 = -42.07036190008666 + c41 * (-12.532919026032413 + c41 * c53)
-    c55 = c48 + c40 * (-18.733429313422498 + c41 * c54)
-    mills_2 = c55 * c39
-    c56 = _exp(c37) * mills_2
-    c57 = _where(c36, 1.0 - c56, c56)
-    c58 = c12 * c57
-    c59 = _where(c36, c37 + _log(mills_2), _log1p(-c57))
-    c60 = -(c6 * _where(c14, c34, c35) - c58 - c59)
-    cdf = _exp(c60)
-    c61 = cdf < 0.5
-    sf = -_expm1(c60)
-    c62 = _where(c61, 1.0 - cdf, sf)
-    c63 = _where(c61, cdf - (1.0 - c62), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c63 - _log(c62)
+    c38 = _exp(c19) * mills
+    c39 = 1.0 - c38
+    a = c12 + c17
+    c40 = a < 0.0
+    c41 = -0.9189385332046728 - 0.5 * (a * a)
+    c42 = abs(a)
+    c43 = 1.0 / (c42 + 5.0)
+    c44 = _least(c42, 1e+300) * c43
+    c45 = c44 * c44
+    c46 = -0.2892538003001739 + -0.003235571056200506 * c45
+    c47 = -9.143537819470984 + c45 * (-3.0812380815564944 + c45 * c46)
+    c48 = -4.8038221821067335 + c45 * (-10.15325832804936 + c45 * c47)
+    c49 = -0.05507355452347917 + c45 * (-1.0865366167750756 + c45 * c48)
+    c50 = -0.16399708083096845 + c45 * (0.024656616206127486 + c45 * c49)
+    c51 = 32.50187373476335 + c45 * (-1.881257320029656 + c45 * c50)
+    c52 = 6.266570686577501 + c45 * (34.59870426879613 + c45 * c51)
+    c53 = 1.1393245723113947 + 0.04501165771585738 * c45
+    c54 = 10.767323105753638 + c45 * (6.0861814609423766 + c45 * c53)
+    c55 = 2.493135906954088 + c45 * (7.7442723772389135 + c45 * c54)
+    c56 = 0.3630518298785456 + c45 * (0.25833719046263465 + c45 * c55)
+    c57 = 3.786026089479801 + c45 * (-1.0765489028396689 + c45 * c56)
+    c58 = -42.07036190008666 + c45 * (-12.532919026032413 + c45 * c57)
+    c59 = c52 + c44 * (-18.733429313422498 + c45 * c58)
+    mills_2 = c59 * c43
+    c60 = _exp(c41) * mills_2
+    c61 = _where(c40, 1.0 - c60, c60)
+    c62 = c16 * c61
+    c63 = _where(c40, c41 + _log(mills_2), _log1p(-c61))
+    c64 = -(c10 * _where(c18, c38, c39) - c62 - c63)
+    cdf = _where(c5, c6, _exp(c64))
+    c65 = cdf < 0.5
+    sf = _where(c5, 1.0 - c6, -_expm1(c64))
+    c66 = _where(c65, 1.0 - cdf, sf)
+    c67 = _where(c65, cdf - (1.0 - c66), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c67 - _log(c66)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c64 = abs(residual)
-    c65 = _where(c14, c35, c34)
-    c66 = _where(c14, c15 + _log(mills), _log1p(-c65))
-    c67 = c59 + c66
-    c68 = c37 + _log(c7 / (2.0 * c6))
-    c69 = _greatest(c67, c68)
-    c70 = c69 + _log(_exp(c67 - c69) + _exp(c68 - c69))
-    c71 = c58 + c6 * c65 + _where(abs(c69) < np.inf, c70, c69)
-    pdf = _exp(c71) * c2
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c68 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c69 = _where(abs(blind_side) > 0.0, blind_side, c68)
+    late = _where(known, residual, c69) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c72 = _where(c64 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c73 = _greatest(t * _exp(_where(late, -c72, c72)), 5e-324)
-    c74 = room - c72
-    c75 = (c72 > 4e-09) | (c64 > 4e-09) | (c72 >= longest)
-    return c73, _where(late, c74, c72), _where(late, c72, c74), c75 & (c72 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c70 = _where(late, 1.0, -1.0)
+    c71 = _where(blind_side * c70 > 0.0, 0.0, blind_side)
+    blind = _where(known, c71, c70)
+    c72 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c73 = abs(residual)
+    c74 = _where(c18, c39, c38)
+    c75 = _where(c18, c19 + _log(mills), _log1p(-c74))
+    c76 = c63 + c75
+    c77 = c41 + _log(c11 / (2.0 * c10))
+    c78 = _greatest(c76, c77)
+    c79 = c78 + _log(_exp(c76 - c78) + _exp(c77 - c78))
+    c80 = c62 + c10 * c74 + _where(abs(c78) < np.inf, c79, c78)
+    pdf = _exp(c80) * c4
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c73 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c73 < 4e-16
+    c81 = (2.0 * c73 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c82 = _where(c81, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c82)
+    c83 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c84 = _where(c83, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c84))
+    c85 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c86 = room - size
+    c87 = is_root | is_exact | late & (t <= 5e-324)
+    c88 = (_where(c87 | is_closed, 0.0, c85) > 0.0) & c1
+    return (
+        _where(c72 > 0.0, np.nan, c85), _where(late, c86, size), _where(late, size, c86), residual,
+        blind, c88,
+    )
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv1_part1(v, u):
     """Arithmetic of _hinv1."""
-    target = -_log1p(-v)
+    c1 = _where(v <= 0.0, 1e-300, v)
+    c2 = c1 < 0.5
+    c3 = 1.0 - v
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - u
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv1_part2(t):
+def _hinv1_part2(v, c, t):
     """Arithmetic of _hinv1."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
-    t, c1, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, u, u_bar, theta)
-    return _hinv1_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
+    return _hinv1_part2(v, c2, t_2)
 
 
-@_iterated(3)
-def _hinv_step_long(t, room_down, room_up, target, u, u_bar, theta):
+@_iterated(5)
+def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = np.exp(c1)
-    c3 = c2 < 0.5
-    c4 = np.where(c3, 1.0 - c2, -np.expm1(c1))
-    c5 = np.where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + np.minimum(c2, 1.0))
-    c6 = c5 - np.log(c4)
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = 1.0 / c7
-    c9 = u_bar < 0.5
-    c10 = np.where(c9, 1.0 - u_bar, u)
-    c11 = np.where(c9, u_bar - (1.0 - c10), 0.0) * (1.0 + np.minimum(u_bar, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = 0.5 * c7 * np.log(c12 / c6)
-    b = c8 - c13
-    c14 = b < 0.0
-    c15 = np.longdouble("-0.918938533204672741780")
-    c16 = c15 - 0.5 * (b * b)
-    c17 = np.abs(b)
-    c18 = 1.0 / (c17 + 5.0)
-    c19 = np.minimum(c17, 1e+300) * c18
-    c20 = c19 * c19
-    c21 = -0.2892538003001739 + -0.003235571056200506 * c20
-    c22 = -9.143537819470984 + c20 * (-3.0812380815564944 + c20 * c21)
-    c23 = -4.8038221821067335 + c20 * (-10.15325832804936 + c20 * c22)
-    c24 = -0.05507355452347917 + c20 * (-1.0865366167750756 + c20 * c23)
-    c25 = -0.16399708083096845 + c20 * (0.024656616206127486 + c20 * c24)
-    c26 = 32.50187373476335 + c20 * (-1.881257320029656 + c20 * c25)
-    c27 = 6.266570686577501 + c20 * (34.59870426879613 + c20 * c26)
-    c28 = 1.1393245723113947 + 0.04501165771585738 * c20
-    c29 = 10.767323105753638 + c20 * (6.0861814609423766 + c20 * c28)
-    c30 = 2.493135906954088 + c20 * (7.7442723772389135 + c20 * c29)
-    c31 = 0.3630518298785456 + c20 * (0.25833719046263465 + c20 * c30)
-    c32 = 3.786026089479801 + c20 * (-1.0765489028396689 + c20 * c31)
-    c33 = -42.07036190008666 + c20 * (-12.532919026032413 + c20 * c32)
-    c34 = c27 + c19 * (-18.733429313422498 + c20 * c33)
-    mills = c34 * c18
-    c35 = np.exp(c16) * mills
-    c36 = 1.0 - c35
-    a = c8 + c13
-    c37 = a < 0.0
-    c38 = c15 - 0.5 * (a * a)
-    c39 = np.abs(a)
-    c40 = 1.0 / (c39 + 5.0)
-    c41 = np.minimum(c39, 1e+300) * c40
-    c42 = c41 * c41
-    c43 = -0.2892538003001739 + -0.003235571056200506 * c42
-    c44 = -9.143537819470984 + c42 * (-3.0812380815564944 + c42 * c43)
-    c45 = -4.8038221821067335 + c42 * (-10.15325832804936 + c42 * c44)
-    c46 = -0.05507355452347917 + c42 * (-1.0865366167750756 + c42 * c45)
-    c47 = -0.16399708083096845 + c42 * (0.024656616206127486 + c42 * c46)
-    c48 = 32.50187373476335 + c42 * (-1.881257320029656 + c42 * c47)
-    c49 = 6.266570686577501 + c42 * (34.59870426879613 + c42 * c48)
-    c50 = 1.1393245723113947 + 0.04501165771585738 * c42
-    c51 = 10.767323105753638 + c42 * (6.0861814609423766 + c42 * c50)
-    c52 = 2.493135906954088 + c42 * (7.7442723772389135 + c42 * c51)
-    c53 = 0.3630518298785456 + c42 * (0.25833719046263465 + c42 * c52)
-    c54 = 3.786026089479801 + c42 * (-1.0765489028396689 + c42 * c53)
-    c55 = -42.07036190008666 + c42 * (-12.532919026032413 + c42 * c54)
-    c56 = c49 + c41 * (-18.733429313422498 + c42 * c55)
-    mills_2 = c56 * c40
-    c57 = np.exp(c38) * mills_2
-    c58 = np.where(c37, 1.0 - c57, c57)
-    c59 = c12 * c58
-    c60 = np.where(c37, c38 + np.log(mills_2), np.log1p(-c58))
-    c61 = -(c6 * np.where(c14, c35, c36) - c59 - c60)
-    cdf = np.exp(c61)
-    c62 = cdf < 0.5
-    sf = -np.expm1(c61)
-    c63 = np.where(c62, 1.0 - cdf, sf)
-    c64 = np.where(c62, cdf - (1.0 - c63), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c64 - np.log(c63)
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -np.expm1(c2)
+    c4 = np.exp(c2)
+    c5 = np.minimum(c3, c4) < 1e-308
+    c6 = np.where(c3 < c4, 0.0, 1.0)
+    c7 = c4 < 0.5
+    c8 = np.where(c7, 1.0 - c4, c3)
+    c9 = np.where(c7, c4 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c4, 1.0))
+    c10 = c9 - np.log(c8)
+    c11 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c12 = 1.0 / c11
+    c13 = u_bar < 0.5
+    c14 = np.where(c13, 1.0 - u_bar, u)
+    c15 = np.where(c13, u_bar - (1.0 - c14), 0.0) * (1.0 + np.minimum(u_bar, 1.0))
+    c16 = c15 - np.log(c14)
+    c17 = 0.5 * c11 * np.log(c16 / c10)
+    b = c12 - c17
+    c18 = b < 0.0
+    c19 = np.longdouble("-0.918938533204672741780")
+    c20 = c19 - 0.5 * (b * b)
+    c21 = np.abs(b)
+    c22 = 1.0 / (c21 + 5.0)
+    c23 = np.minimum(c21, 1e+300) * c22
+    c24 = c23 * c23
+    c25 = -0.2892538003001739 + -0.003235571056200506 * c24
+    c26 = -9.143537819470984 + c24 * (-3.0812380815564944 + c24 * c25)
+    c27 = -4.8038221821067335 + c24 * (-10.15325832804936 + c24 * c26)
+    c28 = -0.05507355452347917 + c24 * (-1.0865366167750756 + c24 * c27)
+    c29 = -0.16399708083096845 + c24 * (0.024656616206127486 + c24 * c28)
+    c30 = 32.50187373476335 + c24 * (-1.881257320029656 + c24 * c29)
+    c31 = 6.266570686577501 + c24 * (34.59870426879613 + c24 * c30)
+    c32 = 1.1393245723113947 + 0.04501165771585738 * c24
+    c33 = 10.767323105753638 + c24 * (6.0861814609423766 + c24 * c32)
+    c34 = 2.493135906954088 + c24 * (7.7442723772389135 + c24 * c33)
+    c35 = 0.3630518298785456 + c24 * (0.25833719046263465 + c24 * c34)
+    c36 = 3.786026089479801 + c24 * (-1.0765489028396689 + c24 * c35)
+    c37 = -42.07036190008666 + c24 * (-12.532919026032413 + c24 * c36)
+    c38 = c31 + c23 * (-18.733429313422498 + c24 * c37)
+    mills = c38 * c22
+    c39 = np.exp(c20) * mills
+    c40 = 1.0 - c39
+    a = c12 + c17
+    c41 = a < 0.0
+    c42 = c19 - 0.5 * (a * a)
+    c43 = np.abs(a)
+    c44 = 1.0 / (c43 + 5.0)
+    c45 = np.minimum(c43, 1e+300) * c44
+    c46 = c45 * c45
+    c47 = -0.2892538003001739 + -0.003235571056200506 * c46
+    c48 = -9.143537819470984 + c46 * (-3.0812380815564944 + c46 * c47)
+    c49 = -4.8038221821067335 + c46 * (-10.15325832804936 + c46 * c48)
+    c50 = -0.05507355452347917 + c46 * (-1.0865366167750756 + c46 * c49)
+    c51 = -0.16399708083096845 + c46 * (0.024656616206127486 + c46 * c50)
+    c52 = 32.50187373476335 + c46 * (-1.881257320029656 + c46 * c51)
+    c53 = 6.266570686577501 + c46 * (34.59870426879613 + c46 * c52)
+    c54 = 1.1393245723113947 + 0.04501165771585738 * c46
+    c55 = 10.767323105753638 + c46 * (6.0861814609423766 + c46 * c54)
+    c56 = 2.493135906954088 + c46 * (7.7442723772389135 + c46 * c55)
+    c57 = 0.3630518298785456 + c46 * (0.25833719046263465 + c46 * c56)
+    c58 = 3.786026089479801 + c46 * (-1.0765489028396689 + c46 * c57)
+    c59 = -42.07036190008666 + c46 * (-12.532919026032413 + c46 * c58)
+    c60 = c53 + c45 * (-18.733429313422498 + c46 * c59)
+    mills_2 = c60 * c44
+    c61 = np.exp(c42) * mills_2
+    c62 = np.where(c41, 1.0 - c61, c61)
+    c63 = c16 * c62
+    c64 = np.where(c41, c42 + np.log(mills_2), np.log1p(-c62))
+    c65 = c10 * np.where(c18, c39, c40) - c63 - c64
+    c66 = -c65
+    cdf = np.where(c5, c6, np.exp(c66))
+    c67 = cdf < 0.5
+    sf = np.where(c5, 1.0 - c6, -np.expm1(c66))
+    c68 = np.where(c67, 1.0 - cdf, sf)
+    c69 = np.where(c67, cdf - (1.0 - c68), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c69 - np.log(c68)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c65 = np.abs(residual)
-    c66 = np.where(c14, c36, c35)
-    c67 = np.where(c14, c16 + np.log(mills), np.log1p(-c66))
-    c68 = c60 + c67
-    c69 = c38 + np.log(c7 / (2.0 * c6))
-    c70 = np.maximum(c68, c69)
-    c71 = np.log(np.exp(c68 - c70) + np.exp(c69 - c70))
-    c72 = np.where(np.abs(c70) < np.inf, c70 + c71, c70)
-    pdf = np.exp(c59 + c6 * c66 + c72) * c2
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c70 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c71 = np.where(np.abs(blind_side) > 0.0, blind_side, c70)
+    late = np.where(known, residual, c71) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c73 = np.where(c65 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c74 = np.maximum(t * np.exp(np.where(late, -c73, c73)), 5e-324)
-    c75 = room - c73
-    c76 = (c73 > 4e-09) | (c65 > 4e-09) | (c73 >= longest)
-    return c74, np.where(late, c75, c73), np.where(late, c73, c75), c76 & (c73 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c72 = np.where(late, 1.0, -1.0)
+    c73 = np.where(blind_side * c72 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c73, c72)
+    c74 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c75 = np.abs(residual)
+    c76 = np.where(c18, c40, c39)
+    c77 = np.where(c18, c20 + np.log(mills), np.log1p(-c76))
+    c78 = c64 + c77
+    c79 = c42 + np.log(c11 / (2.0 * c10))
+    c80 = np.maximum(c78, c79)
+    c81 = np.log(np.exp(c78 - c80) + np.exp(c79 - c80))
+    c82 = np.where(np.abs(c80) < np.inf, c80 + c81, c80)
+    pdf = np.exp(c63 + c10 * c76 + c82) * c4
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c75 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c75 < 4e-16
+    c83 = (2.0 * c75 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c84 = np.where(c83, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c84)
+    c85 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c86 = np.where(c85, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c86))
+    c87 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c88 = room - size
+    c89 = is_root | is_exact | late & (t <= 5e-324)
+    c90 = np.where(c89 | is_closed, 0.0, c87) > 0.0
+    return (
+        np.where(c74 > 0.0, np.nan, c87), np.where(late, c88, size), np.where(late, size, c88),
+        residual, blind, c90 & c1,
+    )
 
 
 def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
-    c3 = 1.0 - u
-    c4 = c3 <= 0.0
-    c5 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c6 = u <= 0.0
-    c7 = np.where(v > 0.0, v, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(c2 > 0.0, c2, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    target = c10 - np.log(c9)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = np.where(c1, 1e-300, v)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(u > 0.0, u, 1e-300)
-    u_bar = np.where(c3 > 0.0, c3, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c11 = -np.expm1(-t_2)
-    c12 = np.where((c6 | c4) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.where(c6 & c5, np.where(v <= 1.0, 0.0, 1.0), c12)
-    c14 = np.where(c4 & c5, np.where(c1, 0.0, 1.0), c13)
-    c15 = np.maximum(np.where(c1 | (c2 <= 0.0), v, c14), 0.0)
-    return np.minimum(c15, 1.0)
+    u_2 = np.where(c7, 1e-300, u)
+    u_bar = np.where(c5, 1e-300, c4)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
+    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.where(c7 & c6, np.where(v <= 1.0, 0.0, 1.0), c17)
+    c19 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c18)
+    c20 = np.maximum(np.where(c1 | c3, v, c19), 0.0)
+    return np.minimum(c20, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv2_part1(u, v):
     """Arithmetic of _hinv2."""
-    target = -_log1p(-u)
+    c1 = _where(u <= 0.0, 1e-300, u)
+    c2 = c1 < 0.5
+    c3 = 1.0 - u
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - v
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv2_part2(t):
+def _hinv2_part2(u, c, t):
     """Arithmetic of _hinv2."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
-    t, c1, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, v, u_bar, theta)
-    return _hinv2_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
+    return _hinv2_part2(u, c2, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
-    c3 = 1.0 - v
-    c4 = c3 <= 0.0
-    c5 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c6 = v <= 0.0
-    c7 = np.where(u > 0.0, u, 1e-300)
-    c8 = c7 < 0.5
-    c9 = np.where(c8, 1.0 - c7, np.where(c2 > 0.0, c2, 1e-300))
-    c10 = np.where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + np.minimum(c7, 1.0))
-    target = c10 - np.log(c9)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(v > 0.0, v, 1e-300)
-    u_bar = np.where(c3 > 0.0, c3, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c11 = -np.expm1(-t_2)
-    c12 = np.where((c6 | c4) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.where(c6 & c5, np.where(u <= 1.0, 0.0, 1.0), c12)
-    c14 = np.where(c4 & c5, np.where(c1, 0.0, 1.0), c13)
-    c15 = np.maximum(np.where(c1 | (c2 <= 0.0), u, c14), 0.0)
-    return np.minimum(c15, 1.0)
+    u_2 = np.where(c7, 1e-300, v)
+    u_bar = np.where(c5, 1e-300, c4)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
+    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.where(c7 & c6, np.where(u <= 1.0, 0.0, 1.0), c17)
+    c19 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c18)
+    c20 = np.maximum(np.where(c1 | c3, u, c19), 0.0)
+    return np.minimum(c20, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _rvs_part1(c, c_2):
     """Arithmetic of _rvs."""
-    target = -_log1p(-c)
+    c1 = _where(c <= 0.0, 1e-300, c)
+    c2 = c1 < 0.5
+    c3 = 1.0 - c
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - c_2
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("dd")
-def _rvs_part2(c, t):
+def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     c1 = _uniform(count, rng, 0)
     c2 = _uniform(count, rng, 1)
-    t, c3, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _ = _hinv_step(t, c3, c3, target, c1, u_bar, theta)
-    return _rvs_part2(c1, t_2)
+    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
+    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
+    return _rvs_part2(c1, c4, c2, t_2)
 
 
 # The public functions.
@@ -1899,7 +2044,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -1907,7 +2054,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -1918,6 +2067,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

@@ -9,6 +9,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -27,8 +28,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -162,14 +164,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -196,6 +203,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -233,8 +242,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -291,19 +300,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -351,6 +367,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,6 +428,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -418,8 +452,9 @@ def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -521,6 +556,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -571,10 +611,17 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
     return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
 
 
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
+
+
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -598,7 +645,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -627,10 +674,12 @@ def _cdf(u, v):
 
 def _cdf_on_edge_long(u, v):
     """The limits on the edge."""
-    c1 = (u <= 0.0) | (1.0 - u <= 0.0) | ((v <= 0.0) | (1.0 - v <= 0.0))
-    c2 = np.where(u > 0.0, u, 1e-300) * np.where(v > 0.0, v, 1e-300)
-    c3 = np.maximum(np.where(c1, np.minimum(u, v), c2), 0.0)
-    return np.minimum(np.minimum(c3, u), v)
+    c1 = u <= 0.0
+    c2 = v <= 0.0
+    c3 = c1 | (1.0 - u <= 0.0) | (c2 | (1.0 - v <= 0.0))
+    c4 = np.where(c1, 1e-300, u) * np.where(c2, 1e-300, v)
+    c5 = np.maximum(np.where(c3, np.minimum(u, v), c4), 0.0)
+    return np.minimum(np.minimum(c5, u), v)
 
 
 @_kernel("d")
@@ -663,10 +712,11 @@ def _hfunc1(u, v):
 
 def _hfunc1_on_edge_long(u, v):
     """The limits on the edge."""
-    c1 = np.where(v > 0.0, v, 1e-300)
-    c2 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c1 < 1e-290)
-    c3 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.where(c2, 0.0, c1))
-    return np.minimum(np.maximum(c3, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = np.where(c1, 1e-300, v)
+    c3 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c2 < 1e-290)
+    c4 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(c3, 0.0, c2))
+    return np.minimum(np.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -677,10 +727,11 @@ def _hfunc2(u, v):
 
 def _hfunc2_on_edge_long(u, v):
     """The limits on the edge."""
-    c1 = np.where(u > 0.0, u, 1e-300)
-    c2 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c1 < 1e-290)
-    c3 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.where(c2, 0.0, c1))
-    return np.minimum(np.maximum(c3, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = np.where(c1, 1e-300, u)
+    c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
+    c4 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(c3, 0.0, c2))
+    return np.minimum(np.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -691,10 +742,11 @@ def _hinv1(u, v):
 
 def _hinv1_on_edge_long(u, v):
     """The limits on the edge."""
-    c1 = np.where(v > 0.0, v, 1e-300)
-    c2 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c1 < 1e-290)
-    c3 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.where(c2, 0.0, c1))
-    return np.minimum(np.maximum(c3, 0.0), 1.0)
+    c1 = v <= 0.0
+    c2 = np.where(c1, 1e-300, v)
+    c3 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c2 < 1e-290)
+    c4 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(c3, 0.0, c2))
+    return np.minimum(np.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -705,10 +757,11 @@ def _hinv2(u, v):
 
 def _hinv2_on_edge_long(u, v):
     """The limits on the edge."""
-    c1 = np.where(u > 0.0, u, 1e-300)
-    c2 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c1 < 1e-290)
-    c3 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.where(c2, 0.0, c1))
-    return np.minimum(np.maximum(c3, 0.0), 1.0)
+    c1 = u <= 0.0
+    c2 = np.where(c1, 1e-300, u)
+    c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
+    c4 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(c3, 0.0, c2))
+    return np.minimum(np.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("dd")

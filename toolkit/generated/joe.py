@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,7 +428,10 @@ _MOST_STEPS = 200
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -425,6 +446,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -454,6 +477,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -470,8 +509,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -610,6 +650,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -669,9 +714,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -680,14 +730,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -711,7 +768,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -728,7 +785,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -871,31 +928,34 @@ def _cdf(u, v, theta):
 
 def _cdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = -theta
-    c5 = np.where(u > 0.0, u, 1e-300)
-    c6 = c5 < 0.5
-    c7 = np.where(c6, 1.0 - c5, np.where(c1 > 0.0, c1, 1e-300))
-    c8 = np.where(c6, c5 - (1.0 - c7), 0.0) * (1.0 + np.minimum(c5, 1.0))
-    c9 = c8 - np.log(c7)
-    c10 = np.where(v > 0.0, v, 1e-300)
-    c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(c2 > 0.0, c2, 1e-300))
-    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = c13 - np.log(c12)
-    c15 = np.minimum(c9, c14)
-    c16 = np.expm1(c4 * c15)
-    c17 = np.maximum(c9, c14)
-    both = c16 * np.expm1(c4 * c17)
-    c18 = -c16
-    c19 = theta * (c15 - c17)
-    c20 = np.minimum(c19, 600.0)
-    growth = np.log1p(c18 * np.exp(c20)) + np.where(c18 > 0.0, c19 - c20, 0.0)
-    c21 = np.where(both < 0.5, np.log1p(-both), growth - theta * c15)
-    c22 = np.where(c3, np.minimum(u, v), -np.expm1(c21 / theta))
-    return np.minimum(np.minimum(np.maximum(c22, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = -theta
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(c4, 1e-300, v)
+    c14 = c13 < 0.5
+    c15 = np.where(c14, 1.0 - c13, np.where(c6, 1e-300, c5))
+    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
+    c17 = c16 - np.log(c15)
+    c18 = np.minimum(c12, c17)
+    c19 = np.expm1(c7 * c18)
+    c20 = np.maximum(c12, c17)
+    both = c19 * np.expm1(c7 * c20)
+    c21 = -c19
+    c22 = theta * (c18 - c20)
+    c23 = np.minimum(c22, 600.0)
+    growth = np.log1p(c21 * np.exp(c23)) + np.where(c21 > 0.0, c22 - c23, 0.0)
+    c24 = np.where(both < 0.5, np.log1p(-both), growth - theta * c18)
+    c25 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), -np.expm1(c24 / theta))
+    return np.minimum(np.minimum(np.maximum(c25, 0.0), u), v)
 
 
 @_kernel("d")
@@ -919,37 +979,38 @@ def _pdf(u, v, theta):
 
 def _pdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = c1 <= 0.0
-    c3 = 1.0 - v
-    c4 = c3 <= 0.0
-    c5 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c6 = np.where(u > 0.0, u, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(c1 > 0.0, c1, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(v > 0.0, v, 1e-300)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c3 > 0.0, c3, 1e-300))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    c16 = np.minimum(c10, c15)
-    c17 = np.maximum(c10, c15)
-    c18 = theta * (c16 - c17)
-    c19 = -np.expm1(-theta * c16)
-    c20 = np.minimum(c18, 600.0)
-    growth = np.log1p(c19 * np.exp(c20)) + np.where(c19 > 0.0, c18 - c20, 0.0)
-    c21 = np.log(theta - 1.0)
-    c22 = growth - theta * c16
-    c23 = np.maximum(c21, c22)
-    c24 = np.log(np.exp(c21 - c23) + np.exp(c22 - c23))
-    c25 = np.where(np.abs(c23) < np.inf, c23 + c24, c23)
-    c26 = c18 + c17 + (1.0 / theta - 2.0) * growth + c25
-    c27 = np.where(c4 & c5, -np.inf, np.where(c2 & c5, -np.inf, c26))
-    c28 = np.exp(c27)
-    c29 = ((u <= 0.0) | c2 | ((v <= 0.0) | c4)) & (c28 < 1e-290)
-    return np.where(c29, 0.0, c28)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = np.where(c4, 1e-300, v)
+    c14 = c13 < 0.5
+    c15 = np.where(c14, 1.0 - c13, np.where(c6, 1e-300, c5))
+    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
+    c17 = c16 - np.log(c15)
+    c18 = np.minimum(c12, c17)
+    c19 = np.maximum(c12, c17)
+    c20 = theta * (c18 - c19)
+    c21 = -np.expm1(-theta * c18)
+    c22 = np.minimum(c20, 600.0)
+    growth = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c20 - c22, 0.0)
+    c23 = np.log(theta - 1.0)
+    c24 = growth - theta * c18
+    c25 = np.maximum(c23, c24)
+    c26 = np.log(np.exp(c23 - c25) + np.exp(c24 - c25))
+    c27 = np.where(np.abs(c25) < np.inf, c25 + c26, c25)
+    c28 = c20 + c19 + (1.0 / theta - 2.0) * growth + c27
+    c29 = np.where(c6 & c7, -np.inf, np.where(c3 & c7, -np.inf, c28))
+    c30 = np.exp(c29)
+    return np.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
 
 
 @_kernel("d")
@@ -973,31 +1034,33 @@ def _logpdf(u, v, theta):
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
-    c2 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c3 = 1.0 - u
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(c5, 1.0 - c4, np.where(c3 > 0.0, c3, 1e-300))
-    c7 = np.where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c8 = c7 - np.log(c6)
-    c9 = np.where(v > 0.0, v, 1e-300)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c1 > 0.0, c1, 1e-300))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.minimum(c8, c13)
-    c15 = np.maximum(c8, c13)
-    c16 = theta * (c14 - c15)
-    c17 = -np.expm1(-theta * c14)
-    c18 = np.minimum(c16, 600.0)
-    growth = np.log1p(c17 * np.exp(c18)) + np.where(c17 > 0.0, c16 - c18, 0.0)
-    c19 = np.log(theta - 1.0)
-    c20 = growth - theta * c14
-    c21 = np.maximum(c19, c20)
-    c22 = np.log(np.exp(c19 - c21) + np.exp(c20 - c21))
-    c23 = np.where(np.abs(c21) < np.inf, c21 + c22, c21)
-    c24 = c16 + c15 + (1.0 / theta - 2.0) * growth + c23
-    return np.where((c1 <= 0.0) & c2, -np.inf, np.where((c3 <= 0.0) & c2, -np.inf, c24))
+    c2 = c1 <= 0.0
+    c3 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = np.where(u <= 0.0, 1e-300, u)
+    c7 = c6 < 0.5
+    c8 = np.where(c7, 1.0 - c6, np.where(c5, 1e-300, c4))
+    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
+    c10 = c9 - np.log(c8)
+    c11 = np.where(v <= 0.0, 1e-300, v)
+    c12 = c11 < 0.5
+    c13 = np.where(c12, 1.0 - c11, np.where(c2, 1e-300, c1))
+    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
+    c15 = c14 - np.log(c13)
+    c16 = np.minimum(c10, c15)
+    c17 = np.maximum(c10, c15)
+    c18 = theta * (c16 - c17)
+    c19 = -np.expm1(-theta * c16)
+    c20 = np.minimum(c18, 600.0)
+    growth = np.log1p(c19 * np.exp(c20)) + np.where(c19 > 0.0, c18 - c20, 0.0)
+    c21 = np.log(theta - 1.0)
+    c22 = growth - theta * c16
+    c23 = np.maximum(c21, c22)
+    c24 = np.log(np.exp(c21 - c23) + np.exp(c22 - c23))
+    c25 = np.where(np.abs(c23) < np.inf, c23 + c24, c23)
+    c26 = c18 + c17 + (1.0 / theta - 2.0) * growth + c25
+    return np.where(c2 & c3, -np.inf, np.where(c5 & c3, -np.inf, c26))
 
 
 @_kernel("d")
@@ -1020,34 +1083,37 @@ def _hfunc1(u, v, theta):
 
 def _hfunc1_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = c3 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
-    c5 = np.where(v > 0.0, v, 1e-300)
-    c6 = c5 < 0.5
-    c7 = np.where(c6, 1.0 - c5, np.where(c1 > 0.0, c1, 1e-300))
-    c8 = np.where(c6, c5 - (1.0 - c7), 0.0) * (1.0 + np.minimum(c5, 1.0))
-    c9 = c8 - np.log(c7)
-    c10 = -(theta * c9)
-    c11 = np.exp(c10)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, -np.expm1(c10))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = np.where(u > 0.0, u, 1e-300)
-    c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c2 > 0.0, c2, 1e-300))
-    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c18 - np.log(c17)
-    c20 = -np.expm1(-theta * c19)
-    c21 = theta * (c19 - c9)
-    c22 = np.minimum(c21, 600.0)
-    growth = np.log1p(c20 * np.exp(c22)) + np.where(c20 > 0.0, c21 - c22, 0.0)
-    c23 = c14 - np.log(c13) + (theta - 1.0) / theta * growth
-    c24 = np.exp(-c23)
-    c25 = np.where(((u <= 0.0) | c3) & (c24 < 1e-290), 0.0, c24)
-    c26 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c4, 0.0, c25))
-    return np.minimum(np.maximum(c26, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c7 = u <= 0.0
+    c8 = np.where(c1, 1e-300, v)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = -(theta * c12)
+    c14 = np.exp(c13)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, -np.expm1(c13))
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = np.where(c7, 1e-300, u)
+    c19 = c18 < 0.5
+    c20 = np.where(c19, 1.0 - c18, np.where(c5, 1e-300, c4))
+    c21 = np.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + np.minimum(c18, 1.0))
+    c22 = c21 - np.log(c20)
+    c23 = -np.expm1(-theta * c22)
+    c24 = theta * (c22 - c12)
+    c25 = np.minimum(c24, 600.0)
+    growth = np.log1p(c23 * np.exp(c25)) + np.where(c23 > 0.0, c24 - c25, 0.0)
+    c26 = c17 - np.log(c16) + (theta - 1.0) / theta * growth
+    c27 = np.exp(-c26)
+    c28 = np.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
+    c29 = np.where(c1 | c3, v, np.where(c6, 0.0, c28))
+    return np.minimum(np.maximum(c29, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -1070,268 +1136,347 @@ def _hfunc2(u, v, theta):
 
 def _hfunc2_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = c3 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
-    c5 = np.where(u > 0.0, u, 1e-300)
-    c6 = c5 < 0.5
-    c7 = np.where(c6, 1.0 - c5, np.where(c1 > 0.0, c1, 1e-300))
-    c8 = np.where(c6, c5 - (1.0 - c7), 0.0) * (1.0 + np.minimum(c5, 1.0))
-    c9 = c8 - np.log(c7)
-    c10 = -(theta * c9)
-    c11 = np.exp(c10)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, -np.expm1(c10))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = np.where(v > 0.0, v, 1e-300)
-    c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c2 > 0.0, c2, 1e-300))
-    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c18 - np.log(c17)
-    c20 = -np.expm1(-theta * c19)
-    c21 = theta * (c19 - c9)
-    c22 = np.minimum(c21, 600.0)
-    growth = np.log1p(c20 * np.exp(c22)) + np.where(c20 > 0.0, c21 - c22, 0.0)
-    c23 = c14 - np.log(c13) + (theta - 1.0) / theta * growth
-    c24 = np.exp(-c23)
-    c25 = np.where(((v <= 0.0) | c3) & (c24 < 1e-290), 0.0, c24)
-    c26 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c4, 0.0, c25))
-    return np.minimum(np.maximum(c26, 0.0), 1.0)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c7 = v <= 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 < 0.5
+    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
+    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
+    c12 = c11 - np.log(c10)
+    c13 = -(theta * c12)
+    c14 = np.exp(c13)
+    c15 = c14 < 0.5
+    c16 = np.where(c15, 1.0 - c14, -np.expm1(c13))
+    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
+    c18 = np.where(c7, 1e-300, v)
+    c19 = c18 < 0.5
+    c20 = np.where(c19, 1.0 - c18, np.where(c5, 1e-300, c4))
+    c21 = np.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + np.minimum(c18, 1.0))
+    c22 = c21 - np.log(c20)
+    c23 = -np.expm1(-theta * c22)
+    c24 = theta * (c22 - c12)
+    c25 = np.minimum(c24, 600.0)
+    growth = np.log1p(c23 * np.exp(c25)) + np.where(c23 > 0.0, c24 - c25, 0.0)
+    c26 = c17 - np.log(c16) + (theta - 1.0) / theta * growth
+    c27 = np.exp(-c26)
+    c28 = np.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
+    c29 = np.where(c1 | c3, u, np.where(c6, 0.0, c28))
+    return np.minimum(np.maximum(c29, 0.0), 1.0)
 
 
-@_iterated_kernel(3)
-def _hinv_step(t, room_down, room_up, target, u, u_bar, theta):
+@_iterated_kernel(5)
+def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -_expm1(c1)
-    c3 = c2 < 0.5
-    c4 = _exp(c1)
-    c5 = _where(c3, 1.0 - c2, c4)
-    c6 = _where(c3, c2 - (1.0 - c5), 0.0) * (1.0 + _least(c2, 1.0))
-    c7 = c6 - _log(c5)
-    c8 = -(theta * c7)
-    c9 = _exp(c8)
-    c10 = c9 < 0.5
-    c11 = _where(c10, 1.0 - c9, -_expm1(c8))
-    c12 = _where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + _least(c9, 1.0))
-    c13 = theta - 1.0
-    c14 = -theta
-    c15 = u < 0.5
-    c16 = _where(c15, 1.0 - u, u_bar)
-    c17 = _where(c15, u - (1.0 - c16), 0.0) * (1.0 + _least(u, 1.0))
-    c18 = c17 - _log(c16)
-    c19 = -_expm1(c14 * c18)
-    c20 = theta * (c18 - c7)
-    c21 = _least(c20, 600.0)
-    growth = _log1p(c19 * _exp(c21)) + _where(c19 > 0.0, c20 - c21, 0.0)
-    c22 = -(c12 - _log(c11) + c13 / theta * growth)
-    cdf = _exp(c22)
-    c23 = cdf < 0.5
-    sf = -_expm1(c22)
-    c24 = _where(c23, 1.0 - cdf, sf)
-    c25 = _where(c23, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c25 - _log(c24)
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -_expm1(c2)
+    c4 = _exp(c2)
+    c5 = _least(c3, c4) < 1e-308
+    c6 = _where(c3 < c4, 0.0, 1.0)
+    c7 = c3 < 0.5
+    c8 = _where(c7, 1.0 - c3, c4)
+    c9 = _where(c7, c3 - (1.0 - c8), 0.0) * (1.0 + _least(c3, 1.0))
+    c10 = c9 - _log(c8)
+    c11 = -(theta * c10)
+    c12 = _exp(c11)
+    c13 = c12 < 0.5
+    c14 = _where(c13, 1.0 - c12, -_expm1(c11))
+    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
+    c16 = theta - 1.0
+    c17 = -theta
+    c18 = u < 0.5
+    c19 = _where(c18, 1.0 - u, u_bar)
+    c20 = _where(c18, u - (1.0 - c19), 0.0) * (1.0 + _least(u, 1.0))
+    c21 = c20 - _log(c19)
+    c22 = -_expm1(c17 * c21)
+    c23 = theta * (c21 - c10)
+    c24 = _least(c23, 600.0)
+    growth = _log1p(c22 * _exp(c24)) + _where(c22 > 0.0, c23 - c24, 0.0)
+    c25 = -(c15 - _log(c14) + c16 / theta * growth)
+    cdf = _where(c5, c6, _exp(c25))
+    c26 = cdf < 0.5
+    sf = _where(c5, 1.0 - c6, -_expm1(c25))
+    c27 = _where(c26, 1.0 - cdf, sf)
+    c28 = _where(c26, cdf - (1.0 - c27), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c28 - _log(c27)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c26 = abs(residual)
-    c27 = _least(c18, c7)
-    c28 = _greatest(c18, c7)
-    c29 = theta * (c27 - c28)
-    c30 = -_expm1(c14 * c27)
-    c31 = _least(c29, 600.0)
-    growth_2 = _log1p(c30 * _exp(c31)) + _where(c30 > 0.0, c29 - c31, 0.0)
-    c32 = c29 + c28 + (1.0 / theta - 2.0) * growth_2
-    c33 = _log(c13)
-    c34 = growth_2 - theta * c27
-    c35 = _greatest(c33, c34)
-    c36 = c35 + _log(_exp(c33 - c35) + _exp(c34 - c35))
-    c37 = c32 + _where(abs(c35) < np.inf, c36, c35)
-    pdf = _exp(c37) * c4
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c29 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c30 = _where(abs(blind_side) > 0.0, blind_side, c29)
+    late = _where(known, residual, c30) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c38 = _where(c26 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c39 = _greatest(t * _exp(_where(late, -c38, c38)), 5e-324)
-    c40 = room - c38
-    c41 = (c38 > 4e-09) | (c26 > 4e-09) | (c38 >= longest)
-    return c39, _where(late, c40, c38), _where(late, c38, c40), c41 & (c38 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c31 = _where(late, 1.0, -1.0)
+    c32 = _where(blind_side * c31 > 0.0, 0.0, blind_side)
+    blind = _where(known, c32, c31)
+    c33 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c34 = abs(residual)
+    c35 = _least(c21, c10)
+    c36 = _greatest(c21, c10)
+    c37 = theta * (c35 - c36)
+    c38 = -_expm1(c17 * c35)
+    c39 = _least(c37, 600.0)
+    growth_2 = _log1p(c38 * _exp(c39)) + _where(c38 > 0.0, c37 - c39, 0.0)
+    c40 = c37 + c36 + (1.0 / theta - 2.0) * growth_2
+    c41 = _log(c16)
+    c42 = growth_2 - theta * c35
+    c43 = _greatest(c41, c42)
+    c44 = c43 + _log(_exp(c41 - c43) + _exp(c42 - c43))
+    c45 = c40 + _where(abs(c43) < np.inf, c44, c43)
+    pdf = _exp(c45) * c4
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c34 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c34 < 4e-16
+    c46 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c47 = _where(c46, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c47)
+    c48 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c49 = _where(c48, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c49))
+    c50 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c51 = room - size
+    c52 = is_root | is_exact | late & (t <= 5e-324)
+    c53 = (_where(c52 | is_closed, 0.0, c50) > 0.0) & c1
+    return (
+        _where(c33 > 0.0, np.nan, c50), _where(late, c51, size), _where(late, size, c51), residual,
+        blind, c53,
+    )
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv1_part1(v, u):
     """Arithmetic of _hinv1."""
-    target = -_log1p(-v)
+    c1 = _where(v <= 0.0, 1e-300, v)
+    c2 = c1 < 0.5
+    c3 = 1.0 - v
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - u
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv1_part2(t):
+def _hinv1_part2(v, c, t):
     """Arithmetic of _hinv1."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
-    t, c1, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, u, u_bar, theta)
-    return _hinv1_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
+    return _hinv1_part2(v, c2, t_2)
 
 
-@_iterated(3)
-def _hinv_step_long(t, room_down, room_up, target, u, u_bar, theta):
+@_iterated(5)
+def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -np.expm1(c1)
-    c3 = c2 < 0.5
-    c4 = np.exp(c1)
-    c5 = np.where(c3, 1.0 - c2, c4)
-    c6 = np.where(c3, c2 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c2, 1.0))
-    c7 = c6 - np.log(c5)
-    c8 = -(theta * c7)
-    c9 = np.exp(c8)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, -np.expm1(c8))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = theta - 1.0
-    c14 = -theta
-    c15 = u < 0.5
-    c16 = np.where(c15, 1.0 - u, u_bar)
-    c17 = np.where(c15, u - (1.0 - c16), 0.0) * (1.0 + np.minimum(u, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = -np.expm1(c14 * c18)
-    c20 = theta * (c18 - c7)
-    c21 = np.minimum(c20, 600.0)
-    growth = np.log1p(c19 * np.exp(c21)) + np.where(c19 > 0.0, c20 - c21, 0.0)
-    c22 = -(c12 - np.log(c11) + c13 / theta * growth)
-    cdf = np.exp(c22)
-    c23 = cdf < 0.5
-    sf = -np.expm1(c22)
-    c24 = np.where(c23, 1.0 - cdf, sf)
-    c25 = np.where(c23, cdf - (1.0 - c24), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c25 - np.log(c24)
+    c1 = target >= 0.0
+    c2 = -t
+    c3 = -np.expm1(c2)
+    c4 = np.exp(c2)
+    c5 = np.minimum(c3, c4) < 1e-308
+    c6 = np.where(c3 < c4, 0.0, 1.0)
+    c7 = c3 < 0.5
+    c8 = np.where(c7, 1.0 - c3, c4)
+    c9 = np.where(c7, c3 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c3, 1.0))
+    c10 = c9 - np.log(c8)
+    c11 = -(theta * c10)
+    c12 = np.exp(c11)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, -np.expm1(c11))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    c16 = theta - 1.0
+    c17 = -theta
+    c18 = u < 0.5
+    c19 = np.where(c18, 1.0 - u, u_bar)
+    c20 = np.where(c18, u - (1.0 - c19), 0.0) * (1.0 + np.minimum(u, 1.0))
+    c21 = c20 - np.log(c19)
+    c22 = -np.expm1(c17 * c21)
+    c23 = theta * (c21 - c10)
+    c24 = np.minimum(c23, 600.0)
+    growth = np.log1p(c22 * np.exp(c24)) + np.where(c22 > 0.0, c23 - c24, 0.0)
+    c25 = -(c15 - np.log(c14) + c16 / theta * growth)
+    cdf = np.where(c5, c6, np.exp(c25))
+    c26 = cdf < 0.5
+    sf = np.where(c5, 1.0 - c6, -np.expm1(c25))
+    c27 = np.where(c26, 1.0 - cdf, sf)
+    c28 = np.where(c26, cdf - (1.0 - c27), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c28 - np.log(c27)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c26 = np.abs(residual)
-    c27 = np.minimum(c18, c7)
-    c28 = np.maximum(c18, c7)
-    c29 = theta * (c27 - c28)
-    c30 = -np.expm1(c14 * c27)
-    c31 = np.minimum(c29, 600.0)
-    growth_2 = np.log1p(c30 * np.exp(c31)) + np.where(c30 > 0.0, c29 - c31, 0.0)
-    c32 = c29 + c28 + (1.0 / theta - 2.0) * growth_2
-    c33 = np.log(c13)
-    c34 = growth_2 - theta * c27
-    c35 = np.maximum(c33, c34)
-    c36 = np.log(np.exp(c33 - c35) + np.exp(c34 - c35))
-    c37 = np.where(np.abs(c35) < np.inf, c35 + c36, c35)
-    pdf = np.exp(c32 + c37) * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c29 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c30 = np.where(np.abs(blind_side) > 0.0, blind_side, c29)
+    late = np.where(known, residual, c30) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c38 = np.where(c26 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c39 = np.maximum(t * np.exp(np.where(late, -c38, c38)), 5e-324)
-    c40 = room - c38
-    c41 = (c38 > 4e-09) | (c26 > 4e-09) | (c38 >= longest)
-    return c39, np.where(late, c40, c38), np.where(late, c38, c40), c41 & (c38 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c31 = np.where(late, 1.0, -1.0)
+    c32 = np.where(blind_side * c31 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c32, c31)
+    c33 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c34 = np.abs(residual)
+    c35 = np.minimum(c21, c10)
+    c36 = np.maximum(c21, c10)
+    c37 = theta * (c35 - c36)
+    c38 = -np.expm1(c17 * c35)
+    c39 = np.minimum(c37, 600.0)
+    growth_2 = np.log1p(c38 * np.exp(c39)) + np.where(c38 > 0.0, c37 - c39, 0.0)
+    c40 = c37 + c36 + (1.0 / theta - 2.0) * growth_2
+    c41 = np.log(c16)
+    c42 = growth_2 - theta * c35
+    c43 = np.maximum(c41, c42)
+    c44 = np.log(np.exp(c41 - c43) + np.exp(c42 - c43))
+    c45 = np.where(np.abs(c43) < np.inf, c43 + c44, c43)
+    pdf = np.exp(c40 + c45) * c4
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c34 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c34 < 4e-16
+    c46 = (2.0 * c34 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c47 = np.where(c46, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c47)
+    c48 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c49 = np.where(c48, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c49))
+    c50 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c51 = room - size
+    c52 = is_root | is_exact | late & (t <= 5e-324)
+    c53 = np.where(c52 | is_closed, 0.0, c50) > 0.0
+    return (
+        np.where(c33 > 0.0, np.nan, c50), np.where(late, c51, size), np.where(late, size, c51),
+        residual, blind, c53 & c1,
+    )
 
 
 def _hinv1_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
-    c3 = 1.0 - u
-    c4 = c3 <= 0.0
-    c5 = c4 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(v > 0.0, v, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(c2 > 0.0, c2, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    target = c9 - np.log(c8)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c7 = u <= 0.0
+    c8 = np.where(c1, 1e-300, v)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(u > 0.0, u, 1e-300)
-    u_bar = np.where(c3 > 0.0, c3, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c10 = -np.expm1(-t_2)
-    c11 = np.where(((u <= 0.0) | c4) & (c10 < 1e-290), 0.0, c10)
-    c12 = np.where(c5, np.where(c1, 0.0, 1.0), c11)
-    c13 = np.maximum(np.where(c1 | (c2 <= 0.0), v, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    u_2 = np.where(c7, 1e-300, u)
+    u_bar = np.where(c5, 1e-300, c4)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
+    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.where(c6, np.where(c1, 0.0, 1.0), c17)
+    c19 = np.maximum(np.where(c1 | c3, v, c18), 0.0)
+    return np.minimum(c19, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _hinv2_part1(u, v):
     """Arithmetic of _hinv2."""
-    target = -_log1p(-u)
+    c1 = _where(u <= 0.0, 1e-300, u)
+    c2 = c1 < 0.5
+    c3 = 1.0 - u
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - v
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("d")
-def _hinv2_part2(t):
+def _hinv2_part2(u, c, t):
     """Arithmetic of _hinv2."""
-    return _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
+    return _least(_greatest(c1, c), 1.0)
 
 
 @_Driver
 def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
-    t, c1, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _ = _hinv_step(t, c1, c1, target, v, u_bar, theta)
-    return _hinv2_part2(t_2)
+    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
+    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
+    return _hinv2_part2(u, c2, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
-    c3 = 1.0 - v
-    c4 = c3 <= 0.0
-    c5 = c4 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(u > 0.0, u, 1e-300)
-    c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(c2 > 0.0, c2, 1e-300))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    target = c9 - np.log(c8)
+    c3 = c2 <= 0.0
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c7 = v <= 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(v > 0.0, v, 1e-300)
-    u_bar = np.where(c3 > 0.0, c3, 1e-300)
-    t_2, _, _ = _hinv_step_long(t, np.inf, np.inf, target, u_2, u_bar, theta)
-    c10 = -np.expm1(-t_2)
-    c11 = np.where(((v <= 0.0) | c4) & (c10 < 1e-290), 0.0, c10)
-    c12 = np.where(c5, np.where(c1, 0.0, 1.0), c11)
-    c13 = np.maximum(np.where(c1 | (c2 <= 0.0), u, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    u_2 = np.where(c7, 1e-300, v)
+    u_bar = np.where(c5, 1e-300, c4)
+    t_2, _, _, _, _ = _hinv_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
+        u_bar, theta,
+    )
+    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
+    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
+    c18 = np.where(c6, np.where(c1, 0.0, 1.0), c17)
+    c19 = np.maximum(np.where(c1 | c3, u, c18), 0.0)
+    return np.minimum(c19, 1.0)
 
 
-@_kernel("dddd")
+@_kernel("ddddd")
 def _rvs_part1(c, c_2):
     """Arithmetic of _rvs."""
-    target = -_log1p(-c)
+    c1 = _where(c <= 0.0, 1e-300, c)
+    c2 = c1 < 0.5
+    c3 = 1.0 - c
+    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
+    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
+    target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
     u_bar = 1.0 - c_2
-    return t, np.inf, target, u_bar
+    return t, np.inf, 0.0, target, u_bar
 
 
 @_kernel("dd")
-def _rvs_part2(c, t):
+def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(-_expm1(-t), 0.0), 1.0)
+    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     c1 = _uniform(count, rng, 0)
     c2 = _uniform(count, rng, 1)
-    t, c3, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _ = _hinv_step(t, c3, c3, target, c1, u_bar, theta)
-    return _rvs_part2(c1, t_2)
+    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
+    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
+    return _rvs_part2(c1, c4, c2, t_2)
 
 
 # The public functions.
@@ -1379,7 +1524,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -1387,7 +1534,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -1398,6 +1547,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -411,6 +429,22 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     return np.maximum(rng.random(count), 2.0**-54)
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -427,8 +461,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -553,6 +588,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -603,10 +643,17 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
     return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
 
 
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
+
+
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -630,7 +677,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -715,148 +762,108 @@ def _log1p(x):
 @_kernel("d")
 def _cdf(u, v, alpha1, alpha2):
     """The copula."""
-    c1 = -_log(u)
-    c2 = -_log(v)
-    c3 = (alpha1 * c1 < alpha2 * c2) | (alpha1 == 0.0)
-    c4 = _where(c3, v * _exp((alpha1 - 1.0) * c1), u * _exp((alpha2 - 1.0) * c2))
-    return _least(_least(_greatest(c4, 0.0), u), v)
+    c1 = 1.0 - alpha1
+    c2 = _exp(-_where(c1 > 0.0, c1 * -_log(u), 0.0))
+    c3 = 1.0 - alpha2
+    c4 = _exp(-_where(c3 > 0.0, c3 * -_log(v), 0.0))
+    c5 = _least(_greatest(_least(v * c2, u * c4), 0.0), u)
+    return _least(c5, v)
 
 
 def _cdf_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(c1 > 0.0, c1, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(u > 0.0, u, 1e-300)
-    c7 = np.where(c5, 1.0 - c4, c6)
-    c8 = np.where(c5, c4 - (1.0 - c7), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c9 = c8 - np.log(c7)
-    c10 = np.where(c2 > 0.0, c2, 1e-300)
-    c11 = c10 < 0.5
-    c12 = np.where(v > 0.0, v, 1e-300)
-    c13 = np.where(c11, 1.0 - c10, c12)
-    c14 = np.where(c11, c10 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c15 = c14 - np.log(c13)
-    c16 = (alpha1 * c9 < alpha2 * c15) | (alpha1 == 0.0)
-    c17 = np.where(c16, c12 * np.exp((alpha1 - 1.0) * c9), c6 * np.exp((alpha2 - 1.0) * c15))
-    c18 = np.maximum(np.where(c3, np.minimum(u, v), c17), 0.0)
-    return np.minimum(np.minimum(c18, u), v)
+    c1 = 1.0 - alpha1
+    c2 = -np.where(c1 > 0.0, c1 * -np.log(u), 0.0)
+    c3 = 1.0 - alpha2
+    c4 = -np.where(c3 > 0.0, c3 * -np.log(v), 0.0)
+    c5 = np.minimum(v * np.exp(c2), u * np.exp(c4))
+    return np.minimum(np.minimum(np.maximum(c5, 0.0), u), v)
 
 
 @_kernel("d")
 def _pdf(u, v, alpha1, alpha2):
     """The density of the copula's continuous part."""
-    c1 = alpha1 * -_log(u)
-    c2 = alpha2 * -_log(v)
-    c3 = _where((c1 < c2) | (alpha1 == 0.0), _log1p(-alpha1) + c1, _log1p(-alpha2) + c2)
-    return _exp(c3)
+    c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
+    c2 = _where(alpha2 > 0.0, alpha2 * -_log(v), 0.0)
+    c3 = _where(alpha1 < 1.0, _log1p(-alpha1) + c1, -np.inf)
+    c4 = _where(alpha2 < 1.0, _log1p(-alpha2) + c2, -np.inf)
+    c5 = _where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+    return _exp(c5)
 
 
 def _pdf_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(c1 > 0.0, c1, 1e-300)
-    c5 = c4 < 0.5
-    c6 = np.where(c5, 1.0 - c4, np.where(u > 0.0, u, 1e-300))
-    c7 = np.where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c8 = alpha1 * (c7 - np.log(c6))
-    c9 = np.where(c2 > 0.0, c2, 1e-300)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(v > 0.0, v, 1e-300))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = alpha2 * (c12 - np.log(c11))
-    c14 = np.where((c8 < c13) | (alpha1 == 0.0), np.log1p(-alpha1) + c8, np.log1p(-alpha2) + c13)
-    c15 = np.exp(c14)
-    return np.where(c3 & (c15 < 1e-290), 0.0, c15)
+    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
+    c2 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
+    c3 = np.where(alpha1 < 1.0, np.log1p(-alpha1) + c1, -np.inf)
+    c4 = np.where(alpha2 < 1.0, np.log1p(-alpha2) + c2, -np.inf)
+    c5 = np.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+    return np.exp(c5)
 
 
 @_kernel("d")
 def _logpdf(u, v, alpha1, alpha2):
     """The logarithm of pdf, also where pdf underflows."""
-    c1 = alpha1 * -_log(u)
-    c2 = alpha2 * -_log(v)
-    return _where((c1 < c2) | (alpha1 == 0.0), _log1p(-alpha1) + c1, _log1p(-alpha2) + c2)
+    c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
+    c2 = _where(alpha2 > 0.0, alpha2 * -_log(v), 0.0)
+    c3 = _where(alpha1 < 1.0, _log1p(-alpha1) + c1, -np.inf)
+    c4 = _where(alpha2 < 1.0, _log1p(-alpha2) + c2, -np.inf)
+    return _where((c1 < c2) | (alpha1 == 0.0), c3, c4)
 
 
 def _logpdf_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = np.where(c1 > 0.0, c1, 1e-300)
-    c3 = c2 < 0.5
-    c4 = np.where(c3, 1.0 - c2, np.where(u > 0.0, u, 1e-300))
-    c5 = np.where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + np.minimum(c2, 1.0))
-    c6 = alpha1 * (c5 - np.log(c4))
-    c7 = 1.0 - v
-    c8 = np.where(c7 > 0.0, c7, 1e-300)
-    c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(v > 0.0, v, 1e-300))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = alpha2 * (c11 - np.log(c10))
-    return np.where((c6 < c12) | (alpha1 == 0.0), np.log1p(-alpha1) + c6, np.log1p(-alpha2) + c12)
+    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
+    c2 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
+    c3 = np.where(alpha1 < 1.0, np.log1p(-alpha1) + c1, -np.inf)
+    c4 = np.where(alpha2 < 1.0, np.log1p(-alpha2) + c2, -np.inf)
+    return np.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
 
 
 @_kernel("d")
 def _hfunc1(u, v, alpha1, alpha2):
     """dC/du, which is P(V <= v | U = u)."""
-    c1 = alpha1 * -_log(u)
+    c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
     c2 = -_log(v)
-    c3 = _where((c1 < alpha2 * c2) | (alpha1 == 0.0), c2 - c1 - _log1p(-alpha1), (1.0 - alpha2) * c2)
-    return _least(_greatest(_exp(-c3), 0.0), 1.0)
+    c3 = c1 < _where(alpha2 > 0.0, alpha2 * c2, 0.0)
+    c4 = 1.0 - alpha2
+    c5 = _where(c3 | (alpha1 == 0.0), c2 - c1 - _log1p(-alpha1), _where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = _where((v <= 0.0) | (1.0 - v <= 0.0), v, _exp(-c5))
+    return _least(_greatest(c6, 0.0), 1.0)
 
 
 def _hfunc1_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(c2 > 0.0, c2, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(u > 0.0, u, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    c7 = alpha1 * (c6 - np.log(c5))
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(v > 0.0, v, 1e-300))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where((c7 < alpha2 * c12) | (alpha1 == 0.0), c12 - c7 - np.log1p(-alpha1), (1.0 - alpha2) * c12)
-    c14 = np.exp(-c13)
-    c15 = ((u <= 0.0) | (c2 <= 0.0)) & (c14 < 1e-290)
-    c16 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c15, 0.0, c14))
-    return np.minimum(np.maximum(c16, 0.0), 1.0)
+    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
+    c2 = -np.log(v)
+    c3 = c1 < np.where(alpha2 > 0.0, alpha2 * c2, 0.0)
+    c4 = 1.0 - alpha2
+    c5 = np.where(c3 | (alpha1 == 0.0), c2 - c1 - np.log1p(-alpha1), np.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.exp(-c5))
+    return np.minimum(np.maximum(c6, 0.0), 1.0)
 
 
 @_kernel("d")
 def _hfunc2(u, v, alpha1, alpha2):
     """dC/dv, which is P(U <= u | V = v)."""
-    c1 = alpha2 * -_log(v)
+    c1 = _where(alpha2 > 0.0, alpha2 * -_log(v), 0.0)
     c2 = -_log(u)
-    c3 = _where((c1 < alpha1 * c2) | (alpha2 == 0.0), c2 - c1 - _log1p(-alpha2), (1.0 - alpha1) * c2)
-    return _least(_greatest(_exp(-c3), 0.0), 1.0)
+    c3 = c1 < _where(alpha1 > 0.0, alpha1 * c2, 0.0)
+    c4 = 1.0 - alpha1
+    c5 = _where(c3 | (alpha2 == 0.0), c2 - c1 - _log1p(-alpha2), _where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = _where((u <= 0.0) | (1.0 - u <= 0.0), u, _exp(-c5))
+    return _least(_greatest(c6, 0.0), 1.0)
 
 
 def _hfunc2_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(c2 > 0.0, c2, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(v > 0.0, v, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    c7 = alpha2 * (c6 - np.log(c5))
-    c8 = np.where(c1 > 0.0, c1, 1e-300)
-    c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(u > 0.0, u, 1e-300))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where((c7 < alpha1 * c12) | (alpha2 == 0.0), c12 - c7 - np.log1p(-alpha2), (1.0 - alpha1) * c12)
-    c14 = np.exp(-c13)
-    c15 = ((v <= 0.0) | (c2 <= 0.0)) & (c14 < 1e-290)
-    c16 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c15, 0.0, c14))
-    return np.minimum(np.maximum(c16, 0.0), 1.0)
+    c1 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
+    c2 = -np.log(u)
+    c3 = c1 < np.where(alpha1 > 0.0, alpha1 * c2, 0.0)
+    c4 = 1.0 - alpha1
+    c5 = np.where(c3 | (alpha2 == 0.0), c2 - c1 - np.log1p(-alpha2), np.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.exp(-c5))
+    return np.minimum(np.maximum(c6, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -864,33 +871,24 @@ def _hinv1(u, v, alpha1, alpha2):
     """The inverse of hfunc1 in v."""
     c1 = -_log(v)
     c2 = c1 / (1.0 - alpha2)
-    c3 = alpha1 * -_log(u)
-    c4 = _where(alpha1 > 0.0, c3 / alpha2, 0.0)
-    c5 = _where(c2 < c4, c2, _greatest(c4, c1 + c3 + _log1p(-alpha1)))
-    return _least(_greatest(_exp(-c5), 0.0), 1.0)
+    c3 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
+    c4 = _where(c3 > 0.0, c3 / alpha2, 0.0)
+    c5 = _where(alpha1 < 1.0, c1 + c3 + _log1p(-alpha1), 0.0)
+    c6 = _where(alpha2 > 0.0, _where(c2 < c4, c2, _greatest(c4, c5)), c2)
+    c7 = _where((v <= 0.0) | (1.0 - v <= 0.0), v, _exp(-c6))
+    return _least(_greatest(c7, 0.0), 1.0)
 
 
 def _hinv1_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = np.where(c1 > 0.0, c1, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(v > 0.0, v, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    c7 = c6 - np.log(c5)
-    c8 = c7 / (1.0 - alpha2)
-    c9 = np.where(c2 > 0.0, c2, 1e-300)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(u > 0.0, u, 1e-300))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = alpha1 * (c12 - np.log(c11))
-    c14 = np.where(alpha1 > 0.0, c13 / alpha2, 0.0)
-    c15 = np.maximum(c14, c7 + c13 + np.log1p(-alpha1))
-    c16 = np.exp(-np.where(c8 < c14, c8, c15))
-    c17 = ((u <= 0.0) | (c2 <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c17, 0.0, c16))
-    return np.minimum(np.maximum(c18, 0.0), 1.0)
+    c1 = -np.log(v)
+    c2 = c1 / (1.0 - alpha2)
+    c3 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
+    c4 = np.where(c3 > 0.0, c3 / alpha2, 0.0)
+    c5 = np.where(alpha1 < 1.0, c1 + c3 + np.log1p(-alpha1), 0.0)
+    c6 = np.where(c2 < c4, c2, np.maximum(c4, c5))
+    c7 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.exp(-np.where(alpha2 > 0.0, c6, c2)))
+    return np.minimum(np.maximum(c7, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -898,33 +896,24 @@ def _hinv2(u, v, alpha1, alpha2):
     """The inverse of hfunc2 in u."""
     c1 = -_log(u)
     c2 = c1 / (1.0 - alpha1)
-    c3 = alpha2 * -_log(v)
-    c4 = _where(alpha2 > 0.0, c3 / alpha1, 0.0)
-    c5 = _where(c2 < c4, c2, _greatest(c4, c1 + c3 + _log1p(-alpha2)))
-    return _least(_greatest(_exp(-c5), 0.0), 1.0)
+    c3 = _where(alpha2 > 0.0, alpha2 * -_log(v), 0.0)
+    c4 = _where(c3 > 0.0, c3 / alpha1, 0.0)
+    c5 = _where(alpha2 < 1.0, c1 + c3 + _log1p(-alpha2), 0.0)
+    c6 = _where(alpha1 > 0.0, _where(c2 < c4, c2, _greatest(c4, c5)), c2)
+    c7 = _where((u <= 0.0) | (1.0 - u <= 0.0), u, _exp(-c6))
+    return _least(_greatest(c7, 0.0), 1.0)
 
 
 def _hinv2_on_edge_long(u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = np.where(c1 > 0.0, c1, 1e-300)
-    c4 = c3 < 0.5
-    c5 = np.where(c4, 1.0 - c3, np.where(u > 0.0, u, 1e-300))
-    c6 = np.where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    c7 = c6 - np.log(c5)
-    c8 = c7 / (1.0 - alpha1)
-    c9 = np.where(c2 > 0.0, c2, 1e-300)
-    c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(v > 0.0, v, 1e-300))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = alpha2 * (c12 - np.log(c11))
-    c14 = np.where(alpha2 > 0.0, c13 / alpha1, 0.0)
-    c15 = np.maximum(c14, c7 + c13 + np.log1p(-alpha2))
-    c16 = np.exp(-np.where(c8 < c14, c8, c15))
-    c17 = ((v <= 0.0) | (c2 <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c17, 0.0, c16))
-    return np.minimum(np.maximum(c18, 0.0), 1.0)
+    c1 = -np.log(u)
+    c2 = c1 / (1.0 - alpha1)
+    c3 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
+    c4 = np.where(c3 > 0.0, c3 / alpha1, 0.0)
+    c5 = np.where(alpha2 < 1.0, c1 + c3 + np.log1p(-alpha2), 0.0)
+    c6 = np.where(c2 < c4, c2, np.maximum(c4, c5))
+    c7 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.exp(-np.where(alpha1 > 0.0, c6, c2)))
+    return np.minimum(np.maximum(c7, 0.0), 1.0)
 
 
 @_kernel("dd")
@@ -932,10 +921,12 @@ def _rvs_part1(c, c_2, alpha1, alpha2):
     """Arithmetic of _rvs."""
     c1 = -_log(c_2)
     c2 = c1 / (1.0 - alpha2)
-    c3 = alpha1 * -_log(c)
-    c4 = _where(alpha1 > 0.0, c3 / alpha2, 0.0)
-    c5 = _where(c2 < c4, c2, _greatest(c4, c1 + c3 + _log1p(-alpha1)))
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(_exp(-c5), 0.0), 1.0)
+    c3 = _where(alpha1 > 0.0, alpha1 * -_log(c), 0.0)
+    c4 = _where(c3 > 0.0, c3 / alpha2, 0.0)
+    c5 = _where(alpha1 < 1.0, c1 + c3 + _log1p(-alpha1), 0.0)
+    c6 = _where(alpha2 > 0.0, _where(c2 < c4, c2, _greatest(c4, c5)), c2)
+    c7 = _where((c_2 <= 0.0) | (1.0 - c_2 <= 0.0), c_2, _exp(-c6))
+    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(c7, 0.0), 1.0)
 
 
 def _rvs(count, rng, alpha1, alpha2):

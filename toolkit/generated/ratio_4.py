@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -166,14 +168,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -200,6 +207,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -237,8 +246,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -295,19 +304,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -355,6 +371,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -417,7 +435,10 @@ def _floats(*values: Any) -> tuple[float, ...]:
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -432,6 +453,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -627,6 +650,22 @@ def _entry_times(flow: _Flow, count: int, rng: np.random.Generator) -> _Array:
     return times
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -643,8 +682,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -783,6 +823,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -842,9 +887,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -853,14 +903,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -884,7 +941,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -901,7 +958,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -1576,50 +1633,70 @@ def _hfunc2_on_edge(u, v, a, b):
     return np.where(c1 | (u >= 1.0), u, c13)
 
 
-@_iterated_kernel(3)
-def _hinv1_step(t, room_down, room_up, target, t_given, f_given, origin, apart, a, b):
+@_iterated_kernel(5)
+def _hinv1_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = 4.0 * a + 4.0 * b
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = b * c3
-    c7 = 3.0 * a + 3.0 * b
-    earlier = _where(in_order, t_given, c1)
-    c8 = -c7
-    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
-    c10 = a + b
-    c11 = _exp(-0.5 * (c10 * earlier))
-    c12 = (a * (c3 * c5) + c6 * c9) / f_given * c11
-    c13 = c11 * _exp(-0.5 * c4)
-    cdf = _where(in_order, c12 * c11, b * c9 * c3 / f_given * c13 * c13)
-    c14 = cdf < 0.5
-    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
-    c16 = c11 * _exp(-0.5 * (c10 * gap))
-    sf = _where(in_order, a / f_given * c13 * c13, (a + c6 * c15) / f_given * c16 * c16)
-    c17 = _where(c14, 1.0 - cdf, sf)
-    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c18 - _log(c17)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    c4 = 4.0 * a + 4.0 * b
+    gap = abs(c3)
+    c5 = c4 * gap
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
+    c7 = b * c4
+    c8 = 3.0 * a + 3.0 * b
+    earlier = _where(in_order, t_given, c2)
+    c9 = -c8
+    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
+    c11 = a + b
+    c12 = _exp(-0.5 * (c11 * earlier))
+    c13 = (a * (c4 * c6) + c7 * c10) / f_given * c12
+    c14 = c12 * _exp(-0.5 * c5)
+    cdf = _where(in_order, c13 * c12, b * c10 * c4 / f_given * c14 * c14)
+    c15 = cdf < 0.5
+    c16 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
+    c17 = c12 * _exp(-0.5 * (c11 * gap))
+    sf = _where(in_order, a / f_given * c14 * c14, (a + c7 * c16) / f_given * c17 * c17)
+    c18 = _where(c15, 1.0 - cdf, sf)
+    c19 = _where(c15, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c19 - _log(c18)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c19 = abs(residual)
-    pdf = _where(in_order, a * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
+    late = _where(known, residual, c21) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c20 = _where(c19 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c21 = _greatest(t * _exp(_where(late, -c20, c20)), 5e-324)
-    c22 = room - c20
-    c23 = (c20 > 4e-09) | (c19 > 4e-09) | (c20 >= longest)
-    c24 = (apart > 0.0) & c23 & (c20 > 1e-16 + 1e-16 * origin / t)
-    return c21, _where(late, c22, c20), _where(late, c20, c22), c24
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c22 = _where(late, 1.0, -1.0)
+    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
+    blind = _where(known, c23, c22)
+    c24 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c25 = abs(residual)
+    pdf = _where(in_order, a * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c25 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c25 < 4e-16
+    c26 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c27 = _where(c26, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c27)
+    c28 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c29 = _where(c28, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c29))
+    c30 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c31 = room - size
+    c32 = is_root | is_exact | late & (t <= 5e-324)
+    c33 = (apart > 0.0) & (_where(c32 | is_closed, 0.0, c30) > 0.0)
+    return (
+        _where(c24 > 0.0, np.nan, c30), _where(late, c31, size), _where(late, size, c31), residual,
+        blind, c33 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv1_part1(v, t_A, a, b):
     """Arithmetic of _hinv1."""
     c1 = 1.0 - v
@@ -1647,11 +1724,11 @@ def _hinv1_part1(v, t_A, a, b):
     c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
     early = hazard < c17 - _log(c16)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_A, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b):
+def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b):
     """Arithmetic of _hinv1."""
     c1 = 4.0 * a + 4.0 * b
     c2 = a + b
@@ -1663,17 +1740,17 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b):
     c8 = c7 < 0.5
     c9 = a / f_A * c6 * c6
     c10 = _where(c8, 1.0 - c7, c9)
-    c11 = _where(c8, c7 - (1.0 - c10), 0.0) * (1.0 + _least(c7, 1.0))
+    c11 = _where(c8, c7 - (1.0 - c10), c) * (1.0 + _least(c7, 1.0))
     early = hazard < c11 - _log(c10)
     c12 = b * c1 * c5 / f_A * c6 * c6
     c13 = c12 < 0.5
     c14 = _where(c13, 1.0 - c12, c9)
-    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
+    c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
     late = hazard > c15 - _log(c14)
     c16 = _least(_where(early | late, origin + t, t_A), 1e+150)
     c17 = c3 * c16
     c18 = _least(c2, c1)
-    c19 = _where(c3 > 0.0, c18 / c3, 0.0)
+    c19 = _where(c3 > c, c18 / c3, c)
     c20 = 1.0 + c19
     c21 = 1.0 + c19 * c20
     c22 = 1.0 + c19 * c21
@@ -1717,73 +1794,106 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, b):
 def _hinv1(u, v, a, b):
     """The inverse of hfunc1 in v."""
     t_A = _time_below_A(u, a, b)
-    t, c1, room_up, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b)
-    t_2, _, _ = _hinv1_step(t, c1, room_up, hazard, t_A, f_A, origin, apart, a, b)
-    return _hinv1_part2(hazard, t_A, f_A, origin, t_2, a, b)
+    t, c1, room_up, c2, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b)
+    t_2, _, _, _, _ = _hinv1_step(t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, b)
+    return _hinv1_part2(hazard, t_A, f_A, c2, origin, t_2, a, b)
 
 
-@_iterated(3)
-def _hinv1_step_on_edge(t, room_down, room_up, target, between, a, b):
+@_iterated(5)
+def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = 4.0 * a + 4.0 * b
-    c2 = c1 * t
-    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c1 * c3
-    c4 = cdf < 0.5
-    c5 = np.exp(-0.5 * c2)
-    sf = c5 * c5
-    c6 = np.where(c4, 1.0 - cdf, sf)
-    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c7 - np.log(c6)
+    c1 = target >= 0.0
+    c2 = 4.0 * a + 4.0 * b
+    c3 = c2 * t
+    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c2 * c4
+    c5 = cdf < 0.5
+    c6 = np.exp(-0.5 * c3)
+    sf = c6 * c6
+    c7 = np.where(c5, 1.0 - cdf, sf)
+    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c8 - np.log(c7)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c8 = np.abs(residual)
-    pdf = c1 * c5 * c5
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
+    late = np.where(known, residual, c10) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c9 = np.where(c8 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c10 = np.maximum(t * np.exp(np.where(late, -c9, c9)), 5e-324)
-    c11 = room - c9
-    c12 = (c9 > 4e-09) | (c8 > 4e-09) | (c9 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c11 = np.where(late, 1.0, -1.0)
+    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c12, c11)
+    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.abs(residual)
+    pdf = c2 * c6 * c6
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c14 < 4e-16
+    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c16)
+    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
+    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c20 = room - size
+    c21 = is_root | is_exact | late & (t <= 5e-324)
+    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
     return (
-        c10, np.where(late, c11, c9), np.where(late, c9, c11), (between > 0.0) & c12 & (c9 > 1e-16),
+        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
+        residual, blind, (between > 0.0) & c22 & c1,
     )
 
 
-@_iterated(3)
-def _hinv1_step_on_edge_2(t, room_down, room_up, target, between, a, b):
+@_iterated(5)
+def _hinv1_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = c1 > 0.0
-    c3 = np.where(c2, 0.0, 1.0)
-    c4 = np.maximum(0.0, c3)
-    c5 = (4.0 * a + 4.0 * b) / np.where(c2, c1, 1.0)
-    c6 = np.where(0.0 == c4, a, 0.0) + np.where(c3 == c4, b * c5, 0.0)
-    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
-    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c7 * (b * c8)
-    c9 = cdf < 0.5
-    sf = c6 / c6
-    c10 = np.where(c9, 1.0 - cdf, sf)
-    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c11 - np.log(c10)
+    c1 = target >= 0.0
+    c2 = 3.0 * a + 3.0 * b
+    c3 = c2 > 0.0
+    c4 = np.where(c3, 0.0, 1.0)
+    c5 = np.maximum(0.0, c4)
+    c6 = (4.0 * a + 4.0 * b) / np.where(c3, c2, 1.0)
+    c7 = np.where(0.0 == c5, a, 0.0) + np.where(c4 == c5, b * c6, 0.0)
+    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
+    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c8 * (b * c9)
+    c10 = cdf < 0.5
+    sf = c7 / c7
+    c11 = np.where(c10, 1.0 - cdf, sf)
+    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c12 - np.log(c11)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c12 = np.abs(residual)
-    pdf = c7 * b
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
+    late = np.where(known, residual, c14) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c13 = np.where(c12 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c14 = np.maximum(t * np.exp(np.where(late, -c13, c13)), 5e-324)
-    c15 = room - c13
-    c16 = (c13 > 4e-09) | (c12 > 4e-09) | (c13 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c15 = np.where(late, 1.0, -1.0)
+    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c16, c15)
+    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c18 = np.abs(residual)
+    pdf = c8 * b
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c18 < 4e-16
+    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c20)
+    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
+    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
     return (
-        c14, np.where(late, c15, c13), np.where(late, c13, c15),
-        (between > 0.0) & c16 & (c13 > 1e-16),
+        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
+        residual, blind, (between > 0.0) & c26 & c1,
     )
 
 
@@ -1809,7 +1919,9 @@ def _hinv1_on_edge(u, v, a, b):
     t = np.maximum(1.0 / c15, 5e-324)
     c17 = 0.0 < hazard
     between = np.where(c17 & (hazard < c13), 1.0, 0.0)
-    t_2, _, _ = _hinv1_step_on_edge(t, np.inf, np.inf, hazard, between, a, b)
+    t_2, _, _, _, _ = _hinv1_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+    )
     c18 = np.minimum(t_2, 1e+150)
     c19 = c16 * c18
     c20 = np.minimum(c15, c6)
@@ -1877,7 +1989,10 @@ def _hinv1_on_edge(u, v, a, b):
     c82 = np.where(c80, c79 - (1.0 - c81), 0.0) * (1.0 + np.minimum(c79, 1.0))
     c83 = c82 - np.log(c81)
     between_2 = np.where(c17 & (hazard < c83), 1.0, 0.0)
-    t_3, _, _ = _hinv1_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, b)
+    t_3, _, _, _, _ = _hinv1_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        b,
+    )
     c84 = np.minimum(t_3, 1e+150)
     c85 = c16 * c84
     c86 = c49 + c85 * (c51 + c85 * (c53 + c85 * c54))
@@ -1896,50 +2011,70 @@ def _hinv1_on_edge(u, v, a, b):
     return np.where(c1 | (v >= 1.0), v, np.minimum(c98, 1.0))
 
 
-@_iterated_kernel(3)
-def _hinv2_step(t, room_down, room_up, target, t_given, f_given, origin, apart, a, b):
+@_iterated_kernel(5)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = 4.0 * a + 4.0 * b
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a * c3
-    c7 = 3.0 * a + 3.0 * b
-    earlier = _where(in_order, t_given, c1)
-    c8 = -c7
-    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
-    c10 = a + b
-    c11 = _exp(-0.5 * (c10 * earlier))
-    c12 = (b * (c3 * c5) + c6 * c9) / f_given * c11
-    c13 = c11 * _exp(-0.5 * c4)
-    cdf = _where(in_order, c12 * c11, a * c9 * c3 / f_given * c13 * c13)
-    c14 = cdf < 0.5
-    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
-    c16 = c11 * _exp(-0.5 * (c10 * gap))
-    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c15) / f_given * c16 * c16)
-    c17 = _where(c14, 1.0 - cdf, sf)
-    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c18 - _log(c17)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    c4 = 4.0 * a + 4.0 * b
+    gap = abs(c3)
+    c5 = c4 * gap
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
+    c7 = a * c4
+    c8 = 3.0 * a + 3.0 * b
+    earlier = _where(in_order, t_given, c2)
+    c9 = -c8
+    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
+    c11 = a + b
+    c12 = _exp(-0.5 * (c11 * earlier))
+    c13 = (b * (c4 * c6) + c7 * c10) / f_given * c12
+    c14 = c12 * _exp(-0.5 * c5)
+    cdf = _where(in_order, c13 * c12, a * c10 * c4 / f_given * c14 * c14)
+    c15 = cdf < 0.5
+    c16 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
+    c17 = c12 * _exp(-0.5 * (c11 * gap))
+    sf = _where(in_order, b / f_given * c14 * c14, (b + c7 * c16) / f_given * c17 * c17)
+    c18 = _where(c15, 1.0 - cdf, sf)
+    c19 = _where(c15, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c19 - _log(c18)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c19 = abs(residual)
-    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
+    late = _where(known, residual, c21) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c20 = _where(c19 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c21 = _greatest(t * _exp(_where(late, -c20, c20)), 5e-324)
-    c22 = room - c20
-    c23 = (c20 > 4e-09) | (c19 > 4e-09) | (c20 >= longest)
-    c24 = (apart > 0.0) & c23 & (c20 > 1e-16 + 1e-16 * origin / t)
-    return c21, _where(late, c22, c20), _where(late, c20, c22), c24
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c22 = _where(late, 1.0, -1.0)
+    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
+    blind = _where(known, c23, c22)
+    c24 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c25 = abs(residual)
+    pdf = _where(in_order, b * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c25 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c25 < 4e-16
+    c26 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c27 = _where(c26, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c27)
+    c28 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c29 = _where(c28, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c29))
+    c30 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c31 = room - size
+    c32 = is_root | is_exact | late & (t <= 5e-324)
+    c33 = (apart > 0.0) & (_where(c32 | is_closed, 0.0, c30) > 0.0)
+    return (
+        _where(c24 > 0.0, np.nan, c30), _where(late, c31, size), _where(late, size, c31), residual,
+        blind, c33 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv2_part1(u, t_B, a, b):
     """Arithmetic of _hinv2."""
     c1 = 1.0 - u
@@ -1967,11 +2102,11 @@ def _hinv2_part1(u, t_B, a, b):
     c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
     early = hazard < c17 - _log(c16)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_B, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b):
+def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b):
     """Arithmetic of _hinv2."""
     c1 = a + b
     c2 = 3.0 * a + 3.0 * b
@@ -1982,19 +2117,19 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b):
     c7 = c6 < 0.5
     c8 = b / f_B * c5 * c5
     c9 = _where(c7, 1.0 - c6, c8)
-    c10 = _where(c7, c6 - (1.0 - c9), 0.0) * (1.0 + _least(c6, 1.0))
+    c10 = _where(c7, c6 - (1.0 - c9), c) * (1.0 + _least(c6, 1.0))
     early = hazard < c10 - _log(c9)
     c11 = a * c4 * c3 / f_B * c5 * c5
     c12 = c11 < 0.5
     c13 = _where(c12, 1.0 - c11, c8)
-    c14 = _where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + _least(c11, 1.0))
+    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
     late = hazard > c14 - _log(c13)
     c15 = _least(_where(early | late, origin + t, t_B), 1e+150)
     c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
     c17 = _greatest(c1, c4)
     c18 = c17 * c15
     c19 = _least(c1, c4)
-    c20 = _where(c17 > 0.0, c19 / c17, 0.0)
+    c20 = _where(c17 > c, c19 / c17, c)
     c21 = 1.0 + c20
     c22 = 1.0 + c20 * c21
     c23 = 1.0 + c20 * c22
@@ -2037,73 +2172,106 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, b):
 def _hinv2(u, v, a, b):
     """The inverse of hfunc2 in u."""
     t_B = _time_below_B(v, a, b)
-    t, c1, room_up, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
-    t_2, _, _ = _hinv2_step(t, c1, room_up, hazard, t_B, f_B, origin, apart, a, b)
-    return _hinv2_part2(hazard, t_B, f_B, origin, t_2, a, b)
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
+    t_2, _, _, _, _ = _hinv2_step(t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b)
+    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b)
 
 
-@_iterated(3)
-def _hinv2_step_on_edge(t, room_down, room_up, target, between, a, b):
+@_iterated(5)
+def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = 4.0 * a + 4.0 * b
-    c2 = c1 * t
-    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c1 * c3
-    c4 = cdf < 0.5
-    c5 = np.exp(-0.5 * c2)
-    sf = c5 * c5
-    c6 = np.where(c4, 1.0 - cdf, sf)
-    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c7 - np.log(c6)
+    c1 = target >= 0.0
+    c2 = 4.0 * a + 4.0 * b
+    c3 = c2 * t
+    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c2 * c4
+    c5 = cdf < 0.5
+    c6 = np.exp(-0.5 * c3)
+    sf = c6 * c6
+    c7 = np.where(c5, 1.0 - cdf, sf)
+    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c8 - np.log(c7)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c8 = np.abs(residual)
-    pdf = c1 * c5 * c5
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
+    late = np.where(known, residual, c10) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c9 = np.where(c8 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c10 = np.maximum(t * np.exp(np.where(late, -c9, c9)), 5e-324)
-    c11 = room - c9
-    c12 = (c9 > 4e-09) | (c8 > 4e-09) | (c9 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c11 = np.where(late, 1.0, -1.0)
+    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c12, c11)
+    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.abs(residual)
+    pdf = c2 * c6 * c6
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c14 < 4e-16
+    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c16)
+    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
+    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c20 = room - size
+    c21 = is_root | is_exact | late & (t <= 5e-324)
+    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
     return (
-        c10, np.where(late, c11, c9), np.where(late, c9, c11), (between > 0.0) & c12 & (c9 > 1e-16),
+        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
+        residual, blind, (between > 0.0) & c22 & c1,
     )
 
 
-@_iterated(3)
-def _hinv2_step_on_edge_2(t, room_down, room_up, target, between, a, b):
+@_iterated(5)
+def _hinv2_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = c1 > 0.0
-    c3 = np.where(c2, 0.0, 1.0)
-    c4 = np.maximum(0.0, c3)
-    c5 = (4.0 * a + 4.0 * b) / np.where(c2, c1, 1.0)
-    c6 = np.where(0.0 == c4, b, 0.0) + np.where(c3 == c4, a * c5, 0.0)
-    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
-    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
-    cdf = c7 * (a * c8)
-    c9 = cdf < 0.5
-    sf = c6 / c6
-    c10 = np.where(c9, 1.0 - cdf, sf)
-    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c11 - np.log(c10)
+    c1 = target >= 0.0
+    c2 = 3.0 * a + 3.0 * b
+    c3 = c2 > 0.0
+    c4 = np.where(c3, 0.0, 1.0)
+    c5 = np.maximum(0.0, c4)
+    c6 = (4.0 * a + 4.0 * b) / np.where(c3, c2, 1.0)
+    c7 = np.where(0.0 == c5, b, 0.0) + np.where(c4 == c5, a * c6, 0.0)
+    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
+    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
+    cdf = c8 * (a * c9)
+    c10 = cdf < 0.5
+    sf = c7 / c7
+    c11 = np.where(c10, 1.0 - cdf, sf)
+    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c12 - np.log(c11)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c12 = np.abs(residual)
-    pdf = c7 * a
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
+    late = np.where(known, residual, c14) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c13 = np.where(c12 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c14 = np.maximum(t * np.exp(np.where(late, -c13, c13)), 5e-324)
-    c15 = room - c13
-    c16 = (c13 > 4e-09) | (c12 > 4e-09) | (c13 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c15 = np.where(late, 1.0, -1.0)
+    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c16, c15)
+    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c18 = np.abs(residual)
+    pdf = c8 * a
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c18 < 4e-16
+    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c20)
+    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
+    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
     return (
-        c14, np.where(late, c15, c13), np.where(late, c13, c15),
-        (between > 0.0) & c16 & (c13 > 1e-16),
+        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
+        residual, blind, (between > 0.0) & c26 & c1,
     )
 
 
@@ -2127,7 +2295,9 @@ def _hinv2_on_edge(u, v, a, b):
     t = np.maximum(1.0 / c14, 5e-324)
     c15 = 0.0 < hazard
     between = np.where(c15 & (hazard < c13), 1.0, 0.0)
-    t_2, _, _ = _hinv2_step_on_edge(t, np.inf, np.inf, hazard, between, a, b)
+    t_2, _, _, _, _ = _hinv2_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+    )
     c16 = np.minimum(t_2, 1e+150)
     c17 = -c14
     c18 = np.where(c14 * c16 > 1e-17, -np.expm1(c17 * c16) / c14, c16)
@@ -2197,7 +2367,10 @@ def _hinv2_on_edge(u, v, a, b):
     c82 = np.where(c80, c79 - (1.0 - c81), 0.0) * (1.0 + np.minimum(c79, 1.0))
     c83 = c82 - np.log(c81)
     between_2 = np.where(c15 & (hazard < c83), 1.0, 0.0)
-    t_3, _, _ = _hinv2_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, b)
+    t_3, _, _, _, _ = _hinv2_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        b,
+    )
     c84 = np.minimum(t_3, 1e+150)
     c85 = np.where(c14 * c84 > 1e-17, -np.expm1(c17 * c84) / c14, c84)
     c86 = c20 * c84
@@ -2726,7 +2899,7 @@ def _margin_B_rvs(count, rng, a, b):
 _evaluate = _Evaluator({"a": _Range(), "b": _Range()}, _inside)
 
 
-_cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge)
+_cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge, may_fail=True)
 
 
 def cdf(u, v, *, out=None, threads=None, **parameters):
@@ -2734,7 +2907,7 @@ def cdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_cdf_function, (u, v), parameters, out, threads)
 
 
-_pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge)
+_pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge, may_fail=True)
 
 
 def pdf(u, v, *, out=None, threads=None, **parameters):
@@ -2742,7 +2915,9 @@ def pdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_pdf_function, (u, v), parameters, out, threads)
 
 
-_logpdf_function = _Function("logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge, may_fail=True,
+)
 
 
 def logpdf(u, v, *, out=None, threads=None, **parameters):
@@ -2750,7 +2925,9 @@ def logpdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_logpdf_function, (u, v), parameters, out, threads)
 
 
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _PROBABILITY, _hfunc1, _hfunc1_on_edge)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _PROBABILITY, _hfunc1, _hfunc1_on_edge, may_fail=True,
+)
 
 
 def hfunc1(u, v, *, out=None, threads=None, **parameters):
@@ -2758,7 +2935,9 @@ def hfunc1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc1_function, (u, v), parameters, out, threads)
 
 
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _PROBABILITY, _hfunc2, _hfunc2_on_edge)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _PROBABILITY, _hfunc2, _hfunc2_on_edge, may_fail=True,
+)
 
 
 def hfunc2(u, v, *, out=None, threads=None, **parameters):
@@ -2766,7 +2945,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -2774,7 +2955,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -2836,7 +3019,7 @@ def margin_A_hazard(t, *, out=None, threads=None, **parameters):
 
 
 _margin_A_ppf_function = _Function(
-    "margin_A_ppf", ("u",), _PROBABILITY, _margin_A_ppf, _margin_A_ppf_on_edge,
+    "margin_A_ppf", ("u",), _PROBABILITY, _margin_A_ppf, _margin_A_ppf_on_edge, may_fail=True,
 )
 
 
@@ -2846,7 +3029,7 @@ def margin_A_ppf(u, *, out=None, threads=None, **parameters):
 
 
 _margin_A_isf_function = _Function(
-    "margin_A_isf", ("u",), _PROBABILITY, _margin_A_isf, _margin_A_isf_on_edge,
+    "margin_A_isf", ("u",), _PROBABILITY, _margin_A_isf, _margin_A_isf_on_edge, may_fail=True,
 )
 
 
@@ -2899,7 +3082,7 @@ def margin_B_hazard(t, *, out=None, threads=None, **parameters):
 
 
 _margin_B_ppf_function = _Function(
-    "margin_B_ppf", ("u",), _PROBABILITY, _margin_B_ppf, _margin_B_ppf_on_edge,
+    "margin_B_ppf", ("u",), _PROBABILITY, _margin_B_ppf, _margin_B_ppf_on_edge, may_fail=True,
 )
 
 
@@ -2909,7 +3092,7 @@ def margin_B_ppf(u, *, out=None, threads=None, **parameters):
 
 
 _margin_B_isf_function = _Function(
-    "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge,
+    "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge, may_fail=True,
 )
 
 

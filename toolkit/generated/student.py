@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -163,14 +165,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -197,6 +204,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -234,8 +243,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -292,19 +301,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -352,6 +368,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -410,7 +428,10 @@ _MOST_STEPS = 200
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -425,6 +446,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -457,10 +480,30 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
 _FIRST_EDGES = (0, 2**-9, 2**-6, 2**-3, 0.5, 2, 5, 12, 45, 200, 800)
 
 
-_NODES = 12
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
 
 
 _MOST_PANELS = 96
+
+
+_MOST_HALVINGS = 56
+
+
+# Rounding may keep halves and whole apart. Beyond this share of the integral, it has no value.
+_MOST_DOUBT = 1e-9
 
 
 _POINTS_AT_ONCE = 256
@@ -475,42 +518,53 @@ def _integrated(integrand: _Routine) -> _Routine:
         points = np.flatnonzero(np.broadcast_to(wanted, size))
         for start in range(0, points.size, _POINTS_AT_ONCE):
             chosen = points[start : start + _POINTS_AT_ONCE]
-            rule = partial(_gauss, integrand, _chosen(given, chosen), result.dtype)
+            rule = partial(_panels, integrand, _chosen(given, chosen), result.dtype)
             result[chosen] = _bisected(rule, chosen.size)
         return result
 
     return integrate
 
 
-def _gauss(
+def _panels(
     integrand: _Routine, given: list[Any], kind: Any, owner: _Array, low: _Array, width: _Array
-) -> _Array:
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+) -> tuple[_Array, _Array]:
+    """Each panel's integral, and if the integrand has no value in a part, its size in the rest.
+
+    Far out it may overflow on the way to nothing. That does no harm once it has died away.
+    """
+    nodes, weights = np.transpose(_RULE)
     at = (low[:, None] + width[:, None] * ((nodes.astype(kind) + 1) / 2)).ravel()
     values = np.broadcast_to(integrand(at, *_chosen(given, np.repeat(owner, nodes.size))), at.shape)
-    return np.asarray(np.where(values > 0, values, 0).reshape(-1, nodes.size) @ weights * width / 2)
+    known = np.isfinite(values).reshape(-1, nodes.size)
+    values = np.where(known, np.maximum(values.reshape(known.shape), 0), 0)
+    lost = np.where(known.all(axis=1), 0, values.max(axis=1))
+    return values @ weights * width / 2, np.where(known[:, 0] | (low > 0), lost, np.inf)
 
 
 def _bisected(rule: _Routine, count: int) -> _Array:
-    """Halve each panel until its halves agree with it, or rounding keeps them from it."""
+    """Halve each panel until its halves agree with it. The result is NaN if that never comes."""
     owner = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
     low, width = np.tile(_FIRST_EDGES[:-1], count), np.tile(np.diff(_FIRST_EDGES), count)
-    whole = rule(owner, low, width)
-    total = np.zeros(count, whole.dtype)
-    for depth in range(50, -1, -1):
+    whole, _ = rule(owner, low, width)
+    total, doubt = np.zeros((2, count), whole.dtype)
+    for depth in range(_MOST_HALVINGS, -1, -1):
         width = width / 2
-        left, right = rule(owner, low, width), rule(owner, low + width, width)
+        (left, first), (right, second) = rule(owner, low, width), rule(owner, low + width, width)
         estimate = total.copy()
         np.add.at(estimate, owner, left + right)
-        close = abs(left + right - whole) <= 3e-14 * (left + right) + 1e-15 * estimate[owner]
-        done = close | (np.bincount(owner)[owner] > _MOST_PANELS) | (depth == 0)
+        gap, lost = abs(left + right - whole), first + second
+        # After a jump the integrand may fall like exp(-d), and show only faintly at the next node.
+        allowed = (3e-14 * (left + right) + 1e-15 * estimate[owner]) * np.exp(-width / 8)
+        crowded = np.bincount(owner)[owner] > _MOST_PANELS
+        done = (gap + lost <= allowed) | crowded | (depth == 0)
         np.add.at(total, owner[done], (left + right)[done])
+        np.add.at(doubt, owner[done], (1e4 * lost + gap * crowded)[done])
         if done.all():
             break
         low = np.concatenate([low[~done], (low + width)[~done]])
         whole = np.concatenate([left[~done], right[~done]])
         owner, width = np.tile(owner[~done], 2), np.tile(width[~done], 2)
-    return total
+    return np.where(doubt <= _MOST_DOUBT * total + 1e-305, total, np.nan)
 
 
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
@@ -529,8 +583,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -669,6 +724,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -728,9 +788,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -739,14 +804,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -770,7 +842,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -787,7 +859,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -930,7 +1002,9 @@ def _student_part1(x, degrees):
     c1 = x * x
     is_far = c1 > 3.0 * degrees / (degrees + 2.0)
     z = _where(is_far, degrees / c1, 0.0)
-    k = _where(z > 0.0, 150.0, 1.0)
+    c2 = _where(z < 1.5, 32.0, _where(z < 7.2, 64.0, 150.0))
+    c3 = _where(z < 0.0056, 8.0, _where(z < 0.2, 16.0, c2))
+    k = _where(z > 0.0, c3, 1.0)
     return 1.0, k, z
 
 
@@ -987,36 +1061,55 @@ def _student(x, degrees):
     return _student_part3(x, degrees, c1, value, c2, total)
 
 
-@_kernel("ddd?")
-def _student_step_part1(t, cdf, sf, target, pdf, room_down, room_up):
+@_kernel("ddddd?")
+def _student_step_part1(target, cdf, sf, blind_side, room_down, room_up, t, pdf, earlier_residual):
     """Arithmetic of _student_step."""
-    c1 = cdf < 0.5
-    c2 = _where(c1, 1.0 - cdf, sf)
-    c3 = _where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c3 - _log(c2)
+    c1 = target >= 0.0
+    c2 = cdf < 0.5
+    c3 = _where(c2, 1.0 - cdf, sf)
+    c4 = _where(c2, cdf - (1.0 - c3), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c4 - _log(c3)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c4 = abs(residual)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c5 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c6 = _where(abs(blind_side) > 0.0, blind_side, c5)
+    late = _where(known, residual, c6) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c5 = _where(c4 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c6 = _greatest(t * _exp(_where(late, -c5, c5)), 5e-324)
-    c7 = room - c5
-    c8 = (c5 > 4e-09) | (c4 > 4e-09) | (c5 >= longest)
-    c9 = (target > 0.0) & (target < np.inf) & c8 & (c5 > 1e-16)
-    return c6, _where(late, c7, c5), _where(late, c5, c7), c9
+    is_closed = (room - 5e-17) * t < 0.0
+    c7 = _where(late, 1.0, -1.0)
+    c8 = _where(blind_side * c7 > 0.0, 0.0, blind_side)
+    blind = _where(known, c8, c7)
+    c9 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c10 = abs(residual)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c10 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c10 < 4e-16
+    c11 = (2.0 * c10 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c12 = _where(c11, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c12)
+    c13 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c14 = _where(c13, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c14))
+    c15 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c16 = room - size
+    c17 = is_root | is_exact | late & (t <= 5e-324)
+    c18 = (target > 0.0) & (target < np.inf) & (_where(c17 | is_closed, 0.0, c15) > 0.0)
+    return (
+        _where(c9 > 0.0, np.nan, c15), _where(late, c16, size), _where(late, size, c16), residual,
+        blind, c18 & c1,
+    )
 
 
-@_iterated(3)
-def _student_step(t, room_down, room_up, target, degrees):
+@_iterated(5)
+def _student_step(t, room_down, room_up, earlier_residual, blind_side, target, degrees):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     cdf, sf, pdf = _student(t, degrees)
-    return _student_step_part1(t, cdf, sf, target, pdf, room_down, room_up)
+    return _student_step_part1(
+        target, cdf, sf, blind_side, room_down, room_up, t, pdf, earlier_residual,
+    )
 
 
-@_kernel("ddd")
+@_kernel("dddd")
 def _student_quantile_part1(degrees, p, q):
     """Arithmetic of _student_quantile."""
     c1 = abs(p - q)
@@ -1026,24 +1119,24 @@ def _student_quantile_part1(degrees, p, q):
     hazard = c4 - _log(c3)
     c5 = degrees * _expm1(2.0 * hazard / degrees) * hazard
     t = _greatest(np.sqrt(c5 / (hazard + 1.0)), 5e-324)
-    return t, np.inf, hazard
+    return t, np.inf, 0.0, hazard
 
 
 @_kernel("d")
-def _student_quantile_part2(p, q, c, c_2, density, c_3):
+def _student_quantile_part2(p, q, c, c_2, c_3, density, c_4):
     """Arithmetic of _student_quantile."""
     c1 = 2.0 * _least(p, q)
-    c2 = _where(abs(p - q) > 0.0, c + (c_2 - c1) / density, 0.0)
-    c3 = _where(c1 > 0.0, c2, c_3)
+    c2 = _where(abs(p - q) > c, c_2 + (c_3 - c1) / density, c)
+    c3 = _where(c1 > c, c2, c_4)
     return _where(p < q, -c3, c3)
 
 
 def _student_quantile(p, q, degrees):
     """Student's quantile."""
-    t, c1, hazard = _student_quantile_part1(degrees, p, q)
-    t_2, _, _ = _student_step(t, c1, c1, hazard, degrees)
-    _, c2, density = _student(t_2, degrees)
-    return _student_quantile_part2(p, q, t_2, c2, density, c1)
+    t, c1, c2, hazard = _student_quantile_part1(degrees, p, q)
+    t_2, _, _, _, _ = _student_step(t, c1, c1, c2, c2, hazard, degrees)
+    _, c3, density = _student(t_2, degrees)
+    return _student_quantile_part2(p, q, c2, t_2, c3, density, c1)
 
 
 @_integrated
@@ -1143,39 +1236,59 @@ def _student_long(x, degrees):
     c29 = 0.5 * (degrees + 1.0) * np.log1p(c1 / degrees)
     density = 2.0 * np.exp(c28 - c29)
     z = np.where(is_far, degrees / c1, 0.0)
-    k = np.where(z > 0.0, 150.0, 1.0)
+    c30 = np.where(z < 1.5, 32.0, np.where(z < 7.2, 64.0, 150.0))
+    c31 = np.where(z < 0.0056, 8.0, np.where(z < 0.2, 16.0, c30))
+    k = np.where(z > 0.0, c31, 1.0)
     value, _ = _student_fraction_long(np.longdouble(1.0), k, z, degrees)
-    c30 = density * (1.0 / x + x / degrees) / value
-    c31 = np.where(x < np.inf, c30, 0.0)
+    c32 = density * (1.0 / x + x / degrees) / value
+    c33 = np.where(x < np.inf, c32, 0.0)
     w = np.where(is_far, 0.0, c1 / (degrees + c1))
     total, _, _ = _student_series_long(
         np.longdouble(1.0), np.longdouble(1.0), np.longdouble(0.0), w, degrees,
     )
-    c32 = x * density * total
-    return np.where(is_far, 1.0 - c31, c32), np.where(is_far, c31, 1.0 - c32), density
+    c34 = x * density * total
+    return np.where(is_far, 1.0 - c33, c34), np.where(is_far, c33, 1.0 - c34), density
 
 
-@_iterated(3)
-def _student_step_long(t, room_down, room_up, target, degrees):
+@_iterated(5)
+def _student_step_long(t, room_down, room_up, earlier_residual, blind_side, target, degrees):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = target >= 0.0
     cdf, sf, pdf = _student_long(t, degrees)
-    c1 = cdf < 0.5
-    c2 = np.where(c1, 1.0 - cdf, sf)
-    c3 = np.where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c3 - np.log(c2)
+    c2 = cdf < 0.5
+    c3 = np.where(c2, 1.0 - cdf, sf)
+    c4 = np.where(c2, cdf - (1.0 - c3), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c4 - np.log(c3)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c4 = np.abs(residual)
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c5 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c6 = np.where(np.abs(blind_side) > 0.0, blind_side, c5)
+    late = np.where(known, residual, c6) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c5 = np.where(c4 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c6 = np.maximum(t * np.exp(np.where(late, -c5, c5)), 5e-324)
-    c7 = room - c5
-    c8 = (c5 > 4e-09) | (c4 > 4e-09) | (c5 >= longest)
-    c9 = (target > 0.0) & (target < np.inf) & c8 & (c5 > 1e-16)
-    return c6, np.where(late, c7, c5), np.where(late, c5, c7), c9
+    is_closed = (room - 5e-17) * t < 0.0
+    c7 = np.where(late, 1.0, -1.0)
+    c8 = np.where(blind_side * c7 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c8, c7)
+    c9 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c10 = np.abs(residual)
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c10 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c10 < 4e-16
+    c11 = (2.0 * c10 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c12 = np.where(c11, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c12)
+    c13 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c14 = np.where(c13, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c14))
+    c15 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c16 = room - size
+    c17 = is_root | is_exact | late & (t <= 5e-324)
+    c18 = np.where(c17 | is_closed, 0.0, c15) > 0.0
+    c19 = (target > 0.0) & (target < np.inf) & c18 & c1
+    return (
+        np.where(c9 > 0.0, np.nan, c15), np.where(late, c16, size), np.where(late, size, c16),
+        residual, blind, c19,
+    )
 
 
 def _student_quantile_long(p, q, degrees):
@@ -1188,7 +1301,9 @@ def _student_quantile_long(p, q, degrees):
     hazard = c5 - np.log(c4)
     c6 = degrees * np.expm1(2.0 * hazard / degrees)
     t = np.maximum(np.sqrt(c6 * hazard / (hazard + 1.0)), 5e-324)
-    t_2, _, _ = _student_step_long(t, np.inf, np.inf, hazard, degrees)
+    t_2, _, _, _, _ = _student_step_long(
+        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), hazard, degrees,
+    )
     _, c7, density = _student_long(t_2, degrees)
     c8 = np.where(c2 > 0.0, t_2 + (c7 - c1) / density, 0.0)
     c9 = np.where(c1 > 0.0, c8, np.inf)
@@ -1210,19 +1325,22 @@ def _plackett_long(distance, given1, given2, nu, rho):
 
 def _cdf_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
-    c3 = (u <= 0.0) | (c1 <= 0.0) | ((v <= 0.0) | (c2 <= 0.0))
-    c4 = np.where(u > 0.0, u, 1e-300)
-    c5 = np.where(c2 > 0.0, c2, 1e-300)
-    c6 = np.where(v > 0.0, v, 1e-300)
-    c7 = np.where(c1 > 0.0, c1, 1e-300)
-    c8 = np.where(c4 + c5 < 1.0, c4 - c5, c6 - c7)
-    c9 = _student_quantile_long(c4, c7, nu)
-    c10 = _student_quantile_long(c6, c5, nu)
-    c11 = _plackett_long(np.longdouble(1.0), c9 - c10, c9 + c10, nu, rho)
-    c12 = np.where(c3, np.minimum(u, v), np.maximum(c8, 0.0) + c11)
-    return np.minimum(np.minimum(np.maximum(c12, 0.0), u), v)
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = np.where(c1, 1e-300, u)
+    c8 = np.where(c6, 1e-300, c5)
+    c9 = np.where(c4, 1e-300, v)
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = np.where(c7 + c8 < 1.0, c7 - c8, c9 - c10)
+    c12 = _student_quantile_long(c7, c10, nu)
+    c13 = _student_quantile_long(c9, c8, nu)
+    c14 = _plackett_long(np.longdouble(1.0), c12 - c13, c12 + c13, nu, rho)
+    c15 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.maximum(c11, 0.0) + c14)
+    return np.minimum(np.minimum(np.maximum(c15, 0.0), u), v)
 
 
 @_kernel("dd")
@@ -1339,13 +1457,9 @@ def _pdf_on_edge_long(u, v, nu, rho):
     c32 = c30 * (c31 / (c31 + 0.5))
     c33 = np.longdouble("6.28318530717958647693") * (c9 * c8)
     c34 = c9 * (-0.125 + c10 * (c11 + c10 * c18)) + 0.5 * np.log(c32 * c32 / c33)
-    y = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c5 > 0.0, c5, 1e-300), nu,
-    )
+    y = _student_quantile_long(np.where(c4, 1e-300, v), np.where(c6, 1e-300, c5), nu)
     c35 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
+    x = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), nu)
     c36 = np.sqrt((nu + x * x) / c7) * np.sqrt((1.0 - rho) * (1.0 + rho))
     z = (y - c35 * x + (c35 - rho) * x) * (1.0 / c36)
     c37 = c34 - 0.5 * (c7 + 1.0) * np.log1p(z * z / c7)
@@ -1457,69 +1571,69 @@ def _logpdf(u, v, nu, rho):
 def _logpdf_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
     c1 = 1.0 - v
-    c2 = 1.0 - u
-    c3 = nu + 1.0
-    c4 = 0.5 * c3
-    c5 = 1.0 / (c4 + 10.0)
-    c6 = c5 * c5
-    c7 = np.longdouble("0.00520833333333333333333")
-    c8 = np.longdouble("0.00118582589285714285714")
-    c9 = np.longdouble("-0.00168185763888888888889")
-    c10 = np.longdouble("0.00383411754261363636364")
-    c11 = np.longdouble("-0.0128197303185096153846")
-    c12 = np.longdouble("0.0591004053751627604167")
-    c13 = c6 * (c9 + c6 * (c10 + c6 * (c11 + c12 * c6)))
-    c14 = np.longdouble("-0.0015625") + c6 * (c8 + c13)
-    c15 = c4 + 1.0
-    c16 = c4 + 2.0
-    c17 = c4 / (c4 + 0.5) * (c15 / (c15 + 0.5)) * (c16 / (c16 + 0.5))
-    c18 = c4 + 3.0
-    c19 = c4 + 4.0
-    c20 = c17 * (c18 / (c18 + 0.5)) * (c19 / (c19 + 0.5))
-    c21 = c4 + 5.0
-    c22 = c4 + 6.0
-    c23 = c20 * (c21 / (c21 + 0.5)) * (c22 / (c22 + 0.5))
-    c24 = c4 + 7.0
-    c25 = c4 + 8.0
-    c26 = c23 * (c24 / (c24 + 0.5)) * (c25 / (c25 + 0.5))
-    c27 = c4 + 9.0
-    c28 = c26 * (c27 / (c27 + 0.5))
-    c29 = np.longdouble("6.28318530717958647693") * (c5 * c4)
-    c30 = c5 * (-0.125 + c6 * (c7 + c6 * c14)) + 0.5 * np.log(c28 * c28 / c29)
-    y = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c1 > 0.0, c1, 1e-300), nu,
-    )
-    c31 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
-    c32 = np.sqrt((nu + x * x) / c3) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c31 * x + (c31 - rho) * x) * (1.0 / c32)
-    c33 = c30 - 0.5 * (c3 + 1.0) * np.log1p(z * z / c3)
-    c34 = 0.5 * nu
-    c35 = 1.0 / (c34 + 10.0)
-    c36 = c35 * c35
-    c37 = c9 + c36 * (c10 + c36 * (c11 + c12 * c36))
-    c38 = np.longdouble("-0.0015625") + c36 * (c8 + c36 * c37)
-    c39 = c34 + 1.0
-    c40 = c34 + 2.0
-    c41 = c34 / (c34 + 0.5) * (c39 / (c39 + 0.5)) * (c40 / (c40 + 0.5))
-    c42 = c34 + 3.0
-    c43 = c34 + 4.0
-    c44 = c41 * (c42 / (c42 + 0.5)) * (c43 / (c43 + 0.5))
-    c45 = c34 + 5.0
-    c46 = c34 + 6.0
-    c47 = c44 * (c45 / (c45 + 0.5)) * (c46 / (c46 + 0.5))
-    c48 = c34 + 7.0
-    c49 = c34 + 8.0
-    c50 = c47 * (c48 / (c48 + 0.5)) * (c49 / (c49 + 0.5))
-    c51 = c34 + 9.0
-    c52 = c50 * (c51 / (c51 + 0.5))
-    c53 = np.longdouble("6.28318530717958647693") * (c35 * c34)
-    c54 = c35 * (-0.125 + c36 * (c7 + c36 * c38)) + 0.5 * np.log(c52 * c52 / c53)
-    c55 = c33 - (c54 - c4 * np.log1p(y * y / nu)) - np.log(c32)
-    c56 = np.where(c2 <= 0.0, -np.inf, np.where(u <= 0.0, -np.inf, c55))
-    return np.where(c1 <= 0.0, -np.inf, np.where(v <= 0.0, -np.inf, c56))
+    c2 = c1 <= 0.0
+    c3 = v <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = u <= 0.0
+    c7 = nu + 1.0
+    c8 = 0.5 * c7
+    c9 = 1.0 / (c8 + 10.0)
+    c10 = c9 * c9
+    c11 = np.longdouble("0.00520833333333333333333")
+    c12 = np.longdouble("0.00118582589285714285714")
+    c13 = np.longdouble("-0.00168185763888888888889")
+    c14 = np.longdouble("0.00383411754261363636364")
+    c15 = np.longdouble("-0.0128197303185096153846")
+    c16 = np.longdouble("0.0591004053751627604167")
+    c17 = c13 + c10 * (c14 + c10 * (c15 + c16 * c10))
+    c18 = np.longdouble("-0.0015625") + c10 * (c12 + c10 * c17)
+    c19 = c8 + 1.0
+    c20 = c8 + 2.0
+    c21 = c8 / (c8 + 0.5) * (c19 / (c19 + 0.5)) * (c20 / (c20 + 0.5))
+    c22 = c8 + 3.0
+    c23 = c8 + 4.0
+    c24 = c21 * (c22 / (c22 + 0.5)) * (c23 / (c23 + 0.5))
+    c25 = c8 + 5.0
+    c26 = c8 + 6.0
+    c27 = c24 * (c25 / (c25 + 0.5)) * (c26 / (c26 + 0.5))
+    c28 = c8 + 7.0
+    c29 = c8 + 8.0
+    c30 = c27 * (c28 / (c28 + 0.5)) * (c29 / (c29 + 0.5))
+    c31 = c8 + 9.0
+    c32 = c30 * (c31 / (c31 + 0.5))
+    c33 = np.longdouble("6.28318530717958647693") * (c9 * c8)
+    c34 = c9 * (-0.125 + c10 * (c11 + c10 * c18)) + 0.5 * np.log(c32 * c32 / c33)
+    y = _student_quantile_long(np.where(c3, 1e-300, v), np.where(c2, 1e-300, c1), nu)
+    c35 = np.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_long(np.where(c6, 1e-300, u), np.where(c5, 1e-300, c4), nu)
+    c36 = np.sqrt((nu + x * x) / c7) * np.sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c35 * x + (c35 - rho) * x) * (1.0 / c36)
+    c37 = c34 - 0.5 * (c7 + 1.0) * np.log1p(z * z / c7)
+    c38 = 0.5 * nu
+    c39 = 1.0 / (c38 + 10.0)
+    c40 = c39 * c39
+    c41 = c13 + c40 * (c14 + c40 * (c15 + c16 * c40))
+    c42 = np.longdouble("-0.0015625") + c40 * (c12 + c40 * c41)
+    c43 = c38 + 1.0
+    c44 = c38 + 2.0
+    c45 = c38 / (c38 + 0.5) * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
+    c46 = c38 + 3.0
+    c47 = c38 + 4.0
+    c48 = c45 * (c46 / (c46 + 0.5)) * (c47 / (c47 + 0.5))
+    c49 = c38 + 5.0
+    c50 = c38 + 6.0
+    c51 = c48 * (c49 / (c49 + 0.5)) * (c50 / (c50 + 0.5))
+    c52 = c38 + 7.0
+    c53 = c38 + 8.0
+    c54 = c51 * (c52 / (c52 + 0.5)) * (c53 / (c53 + 0.5))
+    c55 = c38 + 9.0
+    c56 = c54 * (c55 / (c55 + 0.5))
+    c57 = np.longdouble("6.28318530717958647693") * (c39 * c38)
+    c58 = c39 * (-0.125 + c40 * (c11 + c40 * c42)) + 0.5 * np.log(c56 * c56 / c57)
+    c59 = c37 - (c58 - c8 * np.log1p(y * y / nu)) - np.log(c36)
+    c60 = np.where(c5, -np.inf, np.where(c6, -np.inf, c59))
+    return np.where(c2, -np.inf, np.where(c3, -np.inf, c60))
 
 
 @_kernel("dd")
@@ -1568,32 +1682,31 @@ def _hfunc1(u, v, nu, rho):
 
 def _hfunc1_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = nu + 1.0
-    c5 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c6 = rho * np.sqrt(c4) / c5
-    c7 = c6 < 0.0
-    _, c8, _ = _student_long(np.abs(c6), c4)
-    c9 = 0.5 * c8
-    c10 = 1.0 - c9
-    c11 = u <= 0.0
-    y = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c1 > 0.0, c1, 1e-300), nu,
-    )
-    c12 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
-    z = (y - c12 * x + (c12 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c4) * c5))
-    _, c13, _ = _student_long(np.abs(z), c4)
-    c14 = 0.5 * c13
-    c15 = np.where(z < 0.0, c14, 1.0 - c14)
-    c16 = np.where((c11 | c3) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.where(c11, np.where(c7, c9, c10), c16)
-    c18 = np.where((v <= 0.0) | (c1 <= 0.0), v, np.where(c3, np.where(c7, c10, c9), c17))
-    return np.minimum(np.maximum(c18, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = nu + 1.0
+    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
+    c8 = rho * np.sqrt(c6) / c7
+    c9 = c8 < 0.0
+    _, c10, _ = _student_long(np.abs(c8), c6)
+    c11 = 0.5 * c10
+    c12 = 1.0 - c11
+    c13 = u <= 0.0
+    y = _student_quantile_long(np.where(c1, 1e-300, v), np.where(c3, 1e-300, c2), nu)
+    c14 = np.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_long(np.where(c13, 1e-300, u), np.where(c5, 1e-300, c4), nu)
+    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c6) * c7))
+    _, c15, _ = _student_long(np.abs(z), c6)
+    c16 = 0.5 * c15
+    c17 = np.where(z < 0.0, c16, 1.0 - c16)
+    c18 = np.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c13, np.where(c9, c11, c12), c18)
+    c20 = np.where(c5, np.where(c9, c12, c11), c19)
+    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -1642,32 +1755,31 @@ def _hfunc2(u, v, nu, rho):
 
 def _hfunc2_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = nu + 1.0
-    c5 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c6 = rho * np.sqrt(c4) / c5
-    c7 = c6 < 0.0
-    _, c8, _ = _student_long(np.abs(c6), c4)
-    c9 = 0.5 * c8
-    c10 = 1.0 - c9
-    c11 = v <= 0.0
-    y = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c1 > 0.0, c1, 1e-300), nu,
-    )
-    c12 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
-    z = (y - c12 * x + (c12 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c4) * c5))
-    _, c13, _ = _student_long(np.abs(z), c4)
-    c14 = 0.5 * c13
-    c15 = np.where(z < 0.0, c14, 1.0 - c14)
-    c16 = np.where((c11 | c3) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.where(c11, np.where(c7, c9, c10), c16)
-    c18 = np.where((u <= 0.0) | (c1 <= 0.0), u, np.where(c3, np.where(c7, c10, c9), c17))
-    return np.minimum(np.maximum(c18, 0.0), 1.0)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = nu + 1.0
+    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
+    c8 = rho * np.sqrt(c6) / c7
+    c9 = c8 < 0.0
+    _, c10, _ = _student_long(np.abs(c8), c6)
+    c11 = 0.5 * c10
+    c12 = 1.0 - c11
+    c13 = v <= 0.0
+    y = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), nu)
+    c14 = np.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_long(np.where(c13, 1e-300, v), np.where(c5, 1e-300, c4), nu)
+    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c6) * c7))
+    _, c15, _ = _student_long(np.abs(z), c6)
+    c16 = 0.5 * c15
+    c17 = np.where(z < 0.0, c16, 1.0 - c16)
+    c18 = np.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c13, np.where(c9, c11, c12), c18)
+    c20 = np.where(c5, np.where(c9, c12, c11), c19)
+    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -1713,33 +1825,31 @@ def _hinv1(u, v, nu, rho):
 
 def _hinv1_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = 1.0 - u
+    c1 = v <= 0.0
+    c2 = 1.0 - v
     c3 = c2 <= 0.0
-    c4 = nu + 1.0
-    c5 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c6 = rho * np.sqrt(c4) / c5
-    c7 = c6 < 0.0
-    _, c8, _ = _student_long(np.abs(c6), c4)
-    c9 = 0.5 * c8
-    c10 = 1.0 - c9
-    c11 = np.where(v <= np.where(c7, c10, c9), 0.0, 1.0)
-    c12 = u <= 0.0
-    c13 = np.where(v <= np.where(c7, c9, c10), 0.0, 1.0)
-    x = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
-    c14 = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c1 > 0.0, c1, 1e-300), c4,
-    )
-    y = rho * x + np.sqrt((nu + x * x) / c4) * c5 * c14
-    _, c15, _ = _student_long(np.abs(y), nu)
-    c16 = 0.5 * c15
-    c17 = np.where(y < 0.0, c16, 1.0 - c16)
-    c18 = np.where((c12 | c3) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c3, c11, np.where(c12, c13, c18))
-    c20 = np.where((v <= 0.0) | (c1 <= 0.0), v, c19)
-    return np.minimum(np.maximum(c20, 0.0), 1.0)
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = nu + 1.0
+    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
+    c8 = rho * np.sqrt(c6) / c7
+    c9 = c8 < 0.0
+    _, c10, _ = _student_long(np.abs(c8), c6)
+    c11 = 0.5 * c10
+    c12 = 1.0 - c11
+    c13 = np.where(v <= np.where(c9, c12, c11), 0.0, 1.0)
+    c14 = u <= 0.0
+    c15 = np.where(v <= np.where(c9, c11, c12), 0.0, 1.0)
+    x = _student_quantile_long(np.where(c14, 1e-300, u), np.where(c5, 1e-300, c4), nu)
+    c16 = _student_quantile_long(np.where(c1, 1e-300, v), np.where(c3, 1e-300, c2), c6)
+    y = rho * x + np.sqrt((nu + x * x) / c6) * c7 * c16
+    _, c17, _ = _student_long(np.abs(y), nu)
+    c18 = 0.5 * c17
+    c19 = np.where(y < 0.0, c18, 1.0 - c18)
+    c20 = np.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
+    c21 = np.where(c5, c13, np.where(c14, c15, c20))
+    c22 = np.maximum(np.where(c1 | c3, v, c21), 0.0)
+    return np.minimum(c22, 1.0)
 
 
 @_kernel("dd")
@@ -1785,33 +1895,31 @@ def _hinv2(u, v, nu, rho):
 
 def _hinv2_on_edge_long(u, v, nu, rho):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = 1.0 - v
+    c1 = u <= 0.0
+    c2 = 1.0 - u
     c3 = c2 <= 0.0
-    c4 = nu + 1.0
-    c5 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c6 = rho * np.sqrt(c4) / c5
-    c7 = c6 < 0.0
-    _, c8, _ = _student_long(np.abs(c6), c4)
-    c9 = 0.5 * c8
-    c10 = 1.0 - c9
-    c11 = np.where(u <= np.where(c7, c10, c9), 0.0, 1.0)
-    c12 = v <= 0.0
-    c13 = np.where(u <= np.where(c7, c9, c10), 0.0, 1.0)
-    x = _student_quantile_long(
-        np.where(v > 0.0, v, 1e-300), np.where(c2 > 0.0, c2, 1e-300), nu,
-    )
-    c14 = _student_quantile_long(
-        np.where(u > 0.0, u, 1e-300), np.where(c1 > 0.0, c1, 1e-300), c4,
-    )
-    y = rho * x + np.sqrt((nu + x * x) / c4) * c5 * c14
-    _, c15, _ = _student_long(np.abs(y), nu)
-    c16 = 0.5 * c15
-    c17 = np.where(y < 0.0, c16, 1.0 - c16)
-    c18 = np.where((c12 | c3) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c3, c11, np.where(c12, c13, c18))
-    c20 = np.where((u <= 0.0) | (c1 <= 0.0), u, c19)
-    return np.minimum(np.maximum(c20, 0.0), 1.0)
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = nu + 1.0
+    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
+    c8 = rho * np.sqrt(c6) / c7
+    c9 = c8 < 0.0
+    _, c10, _ = _student_long(np.abs(c8), c6)
+    c11 = 0.5 * c10
+    c12 = 1.0 - c11
+    c13 = np.where(u <= np.where(c9, c12, c11), 0.0, 1.0)
+    c14 = v <= 0.0
+    c15 = np.where(u <= np.where(c9, c11, c12), 0.0, 1.0)
+    x = _student_quantile_long(np.where(c14, 1e-300, v), np.where(c5, 1e-300, c4), nu)
+    c16 = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), c6)
+    y = rho * x + np.sqrt((nu + x * x) / c6) * c7 * c16
+    _, c17, _ = _student_long(np.abs(y), nu)
+    c18 = 0.5 * c17
+    c19 = np.where(y < 0.0, c18, 1.0 - c18)
+    c20 = np.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
+    c21 = np.where(c5, c13, np.where(c14, c15, c20))
+    c22 = np.maximum(np.where(c1 | c3, u, c21), 0.0)
+    return np.minimum(c22, 1.0)
 
 
 @_kernel("dd")
@@ -1862,7 +1970,9 @@ def _rvs(count, rng, nu, rho):
 _evaluate = _Evaluator({"nu": _Range(0.2, np.inf, "[)"), "rho": _Range(-1.0, 1.0, "()")}, _inside)
 
 
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long, may_fail=True,
+)
 
 
 def cdf(u, v, *, out=None, threads=None, **parameters):
@@ -1870,7 +1980,9 @@ def cdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_cdf_function, (u, v), parameters, out, threads)
 
 
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long, may_fail=True,
+)
 
 
 def pdf(u, v, *, out=None, threads=None, **parameters):
@@ -1878,7 +1990,9 @@ def pdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_pdf_function, (u, v), parameters, out, threads)
 
 
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long, may_fail=True,
+)
 
 
 def logpdf(u, v, *, out=None, threads=None, **parameters):
@@ -1886,7 +2000,9 @@ def logpdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_logpdf_function, (u, v), parameters, out, threads)
 
 
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long, may_fail=True,
+)
 
 
 def hfunc1(u, v, *, out=None, threads=None, **parameters):
@@ -1894,7 +2010,9 @@ def hfunc1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc1_function, (u, v), parameters, out, threads)
 
 
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long, may_fail=True,
+)
 
 
 def hfunc2(u, v, *, out=None, threads=None, **parameters):
@@ -1902,7 +2020,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -1910,7 +2030,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -1921,6 +2043,9 @@ def hinv2(u, v, *, out=None, threads=None, **parameters):
 def rvs(size, rng=None, *, chunks=None, **parameters):
     """A sample of the copula, one draw a row. rng is a seed or a numpy Generator."""
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, parameters)
+
+
+_EXACT = ("kendall_tau", "spearman_rho")
 
 
 def kendall_tau(**parameters):

@@ -10,6 +10,7 @@ import keyword
 import math
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,8 +29,9 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError = ValueError  # type: ignore[assignment, misc]
+    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -166,14 +168,19 @@ def _is_dask(value: Any) -> bool:
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function on each chunk, lazily. Dask has its own threads, so each chunk gets one."""
     dask = importlib.import_module("dask.array")
-    arrays = dask.broadcast_arrays(*(dask.asarray(x) for x in (*points, *keywords.values())))
+    arrays = [dask.asarray(x) for x in (*points, *keywords.values())]
     names, count = tuple(keywords), len(points)
 
     # Dask sends an inner function by value, so a worker need not be able to import this module.
     def task(*chunks: _Array) -> Any:
         return function(*chunks[:count], threads=1, **dict(zip(names, chunks[count:], strict=True)))
 
-    return dask.map_blocks(task, *arrays, dtype=np.float64, meta=np.empty((0,) * arrays[0].ndim))
+    try:
+        return dask.core.elemwise(task, *arrays, dtype=np.float64)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        advice = "; call compute_chunk_sizes()" * bool(np.isnan(sum(map(sum, shapes))))
+        raise _ArgumentError(f"the shapes {shapes} do not broadcast together{advice}") from None
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
@@ -200,6 +207,8 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
+    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    may_fail: bool = False
 
 
 def _portable(name: str) -> _Routine:
@@ -237,8 +246,8 @@ class _Evaluator(NamedTuple):
             for name, (low, high, _) in self.parameters.items():
                 if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords):
-                return np.float64(scalar(*numbers))
+            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+                return np.float64(x)
         if not any(map(_is_dask, (*points, *keywords.values()))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
@@ -295,19 +304,26 @@ class _Evaluator(NamedTuple):
         values: list[Any],
         shared: bool,
     ) -> None:
-        _, names, domain, interior, boundary = function
+        name, names, domain, interior, boundary, may_fail = function
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            if interior.checking(result, low, high, *points, *values):
-                return
-        elif shared and all(self.inside(x, low, high) for x in points):
+            done = interior.checking(result, low, high, *points, *values)
+        elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*points, *values)
+        if done and not (may_fail and np.isnan(result.min())):
             return
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
+        known = inside | edge
+        if low:
+            # The wider range of long double may succeed where doubles have failed.
+            edge |= inside & np.isnan(result)
         if low and edge.any():
             points, values = ([np.longdouble(x) for x in side] for side in (points, values))
         self.fill(result, edge, boundary, points, values)
+        if (failed := known & np.isnan(result)).any():
+            point = ", ".join(repr(float(x[failed][0])) for x in points)
+            _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -355,6 +371,8 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if rows.size and np.isnan(rows.min()):
+                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
     def read(self, keywords: dict[str, Any]) -> list[_Array]:
@@ -417,7 +435,10 @@ def _floats(*values: Any) -> tuple[float, ...]:
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state."""
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
@@ -432,6 +453,8 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 active, given = active[moving], _chosen(given, moving)
             if not active.size:
                 break
+        for x in state:
+            x[active] = np.nan
         return state if count > 1 else state[0]
 
     return lambda step: partial(settle, step)
@@ -627,6 +650,22 @@ def _entry_times(flow: _Flow, count: int, rng: np.random.Generator) -> _Array:
     return times
 
 
+# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
+# so wherever the integrand jumps, the halves of that panel disagree with the whole.
+_HALF_RULE = (
+    (0.0, 0.2519308493334467),
+    (0.24928693010623998, 0.24401579030667636),
+    (0.4829098210913362, 0.2207677935661101),
+    (0.6861884690817575, 0.18364686520355009),
+    (0.8463475646518723, 0.13498192668960834),
+    (0.9533098466421639, 0.07780168674681892),
+    (1.0, 0.01282051282051282),
+)
+
+
+_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+
+
 def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
     """A function of one to three arguments, with a double as its result, from its instructions."""
     typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
@@ -643,8 +682,9 @@ def _on_bits(compute: Callable[..., Any]) -> Any:
 
 
 def _picking(comparison: str) -> Any:
+    """A NaN in the first place goes through."""
     return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y),
+        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
         numba.float64,
         numba.float64,
     )
@@ -783,6 +823,11 @@ _BATCH = 128
 _INTERLEAVE = 4
 
 
+_WITHOUT_JIT = (
+    'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
+)
+
+
 _inline: Callable[[_Routine], Any] = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
@@ -842,9 +887,14 @@ def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
 
 def _until_settled(moving: _Array, state: Any, given: Any) -> None:
     for start in range(0, moving.size, _BATCH):
+        stop = min(start + _BATCH, moving.size)
         for _ in range(_MOST_STEPS):
-            if not _sweep(start, min(start + _BATCH, moving.size), state + given, state, (moving,)):
+            if not _sweep(start, stop, state + given, state, (moving,)):
                 break
+        else:
+            for k in range(start, stop):
+                if moving[k]:
+                    state[0][k] = np.nan
 
 
 def _settle_one(*arguments: Any) -> Any:
@@ -853,14 +903,21 @@ def _settle_one(*arguments: Any) -> Any:
         following = _point(*(state + given))
         state = following[:_count]
         if not following[_count]:
-            break
-    return _unwrapped(state)
+            return _unwrapped(state)
+    return _unwrapped((np.nan, *state[1:]))
+
+
+def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
 
 
 class _Kernel:
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
     def __init__(self, point: _Routine, kinds: str) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
@@ -884,7 +941,7 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
         # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, arguments, (0.0, 0.0) if self.kinds == "d" else ())
+        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
         return results if len(results) > 1 else results[0]
 
 
@@ -901,7 +958,7 @@ class _Iteration(_Kernel):
 
     def __call__(self, *arguments: Any) -> Any:
         state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, arguments[len(self.kinds) :])
+        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
         return state if len(state) > 1 else state[0]
 
 
@@ -1023,78 +1080,96 @@ def _log1p(x):
     return _where((whole > 0.0) & (whole < np.inf), 0.6931471803691238 * k + (f + rest), c7)
 
 
-@_iterated_kernel(3)
-def _quantile_step_B(t, room_down, room_up, target, a, b, b_after_a):
+@_iterated_kernel(5)
+def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target, a, b, b_after_a):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = a * b_after_a
-    c2 = a + b
-    c3 = _greatest(c2, b_after_a)
-    c4 = c3 * t
-    c5 = _least(c2, b_after_a)
-    c6 = _where(c3 > 0.0, c5 / c3, 0.0)
-    c7 = 1.0 + c6
-    c8 = 1.0 + c6 * c7
-    c9 = 1.0 + c6 * c8
-    c10 = 1.0 + c6 * c9
-    c11 = 1.0 + c6 * c10
-    c12 = 1.0 + c6 * c11
-    c13 = 1.0 + c6 * c12
-    c14 = 1.0 + c6 * c13
-    c15 = 1.0 + c6 * c14
-    c16 = 1.0 + c6 * c15
-    c17 = 1.0 + c6 * c16
-    c18 = 1.0 + c6 * c17
-    c19 = 1.0 + c6 * c18
-    c20 = 1.0 + c6 * c19
-    c21 = 1.0 + c6 * c20
-    c22 = 1.0 + c6 * c21
-    c23 = c4 * (-8.22063524662433e-18 * (1.0 + c6 * c22))
-    c24 = c4 * (1.5619206968586225e-16 * c22 + c23)
-    c25 = c4 * (-2.8114572543455206e-15 * c21 + c24)
-    c26 = -7.647163731819816e-13 * c19 + c4 * (4.779477332387385e-14 * c20 + c25)
-    c27 = c4 * (1.1470745597729725e-11 * c18 + c4 * c26)
-    c28 = c4 * (-1.6059043836821613e-10 * c17 + c27)
-    c29 = -2.505210838544172e-08 * c15 + c4 * (2.08767569878681e-09 * c16 + c28)
-    c30 = c4 * (2.755731922398589e-07 * c14 + c4 * c29)
-    c31 = c4 * (-2.7557319223985893e-06 * c13 + c30)
-    c32 = -0.0001984126984126984 * c11 + c4 * (2.48015873015873e-05 * c12 + c31)
-    c33 = c4 * (0.001388888888888889 * c10 + c4 * c32)
-    c34 = 0.041666666666666664 * c8 + c4 * (-0.008333333333333333 * c9 + c33)
-    c35 = c4 * (-0.16666666666666666 * c7 + c4 * c34)
-    c36 = c5 * t
-    c37 = -c5 * t
-    c38 = _where(c36 > 1e-17, -_expm1(c37) / c5, t)
-    c39 = c3 - c5
-    c40 = _where(c39 * t > 1e-17, -_expm1(-c39 * t) / c39, t)
-    c41 = _where(c4 < 1.0, t * t * (0.5 + c35), (c38 - _exp(c37) * c40) / c3)
-    c42 = c2 * t
-    c43 = _where(c42 > 1e-17, -_expm1(-c2 * t) / c2, t)
-    cdf = c1 * c41 + b * c43
-    c44 = cdf < 0.5
-    c45 = _exp(-0.5 * c42)
-    c46 = _greatest(_greatest(0.0, c2 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c47 = _where(c46 * t > 1e-17, -_expm1(-c46 * t) / c46, t)
-    c48 = _exp(-0.5 * c36)
-    sf = c45 * c45 + a * c47 * c48 * c48
-    c49 = _where(c44, 1.0 - cdf, sf)
-    c50 = _where(c44, cdf - (1.0 - c49), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c50 - _log(c49)
+    c1 = target >= 0.0
+    c2 = a * b_after_a
+    c3 = a + b
+    c4 = _greatest(c3, b_after_a)
+    c5 = c4 * t
+    c6 = _least(c3, b_after_a)
+    c7 = _where(c4 > 0.0, c6 / c4, 0.0)
+    c8 = 1.0 + c7
+    c9 = 1.0 + c7 * c8
+    c10 = 1.0 + c7 * c9
+    c11 = 1.0 + c7 * c10
+    c12 = 1.0 + c7 * c11
+    c13 = 1.0 + c7 * c12
+    c14 = 1.0 + c7 * c13
+    c15 = 1.0 + c7 * c14
+    c16 = 1.0 + c7 * c15
+    c17 = 1.0 + c7 * c16
+    c18 = 1.0 + c7 * c17
+    c19 = 1.0 + c7 * c18
+    c20 = 1.0 + c7 * c19
+    c21 = 1.0 + c7 * c20
+    c22 = 1.0 + c7 * c21
+    c23 = 1.0 + c7 * c22
+    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
+    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
+    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
+    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
+    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
+    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
+    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
+    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
+    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
+    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
+    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
+    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
+    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
+    c37 = c6 * t
+    c38 = -c6 * t
+    c39 = _where(c37 > 1e-17, -_expm1(c38) / c6, t)
+    c40 = c4 - c6
+    c41 = _where(c40 * t > 1e-17, -_expm1(-c40 * t) / c40, t)
+    c42 = _where(c5 < 1.0, t * t * (0.5 + c36), (c39 - _exp(c38) * c41) / c4)
+    c43 = c3 * t
+    c44 = _where(c43 > 1e-17, -_expm1(-c3 * t) / c3, t)
+    cdf = c2 * c42 + b * c44
+    c45 = cdf < 0.5
+    c46 = _exp(-0.5 * c43)
+    c47 = _greatest(_greatest(0.0, c3 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c48 = _where(c47 * t > 1e-17, -_expm1(-c47 * t) / c47, t)
+    c49 = _exp(-0.5 * c37)
+    sf = c46 * c46 + a * c48 * c49 * c49
+    c50 = _where(c45, 1.0 - cdf, sf)
+    c51 = _where(c45, cdf - (1.0 - c50), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c51 - _log(c50)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c51 = abs(residual)
-    pdf = b * c45 * c45 + c1 * c47 * c48 * c48
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c52 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
+    late = _where(known, residual, c53) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c52 = _where(c51 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c53 = _greatest(t * _exp(_where(late, -c52, c52)), 5e-324)
-    c54 = room - c52
-    c55 = (c52 > 4e-09) | (c51 > 4e-09) | (c52 >= longest)
-    return c53, _where(late, c54, c52), _where(late, c52, c54), c55 & (c52 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c54 = _where(late, 1.0, -1.0)
+    c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
+    blind = _where(known, c55, c54)
+    c56 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c57 = abs(residual)
+    pdf = b * c46 * c46 + c2 * c48 * c49 * c49
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c57 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c57 < 4e-16
+    c58 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c59 = _where(c58, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c59)
+    c60 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c61 = _where(c60, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c61))
+    c62 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c63 = room - size
+    c64 = is_root | is_exact | late & (t <= 5e-324)
+    c65 = (_where(c64 | is_closed, 0.0, c62) > 0.0) & c1
+    return (
+        _where(c56 > 0.0, np.nan, c62), _where(late, c63, size), _where(late, size, c63), residual,
+        blind, c65,
+    )
 
 
-@_kernel("ddd")
+@_kernel("dddd")
 def _time_below_B_part1(u, a, b, b_after_a):
     """Arithmetic of _time_below_B."""
     c1 = _least(a, b_after_a - b)
@@ -1132,89 +1207,107 @@ def _time_below_B_part1(u, a, b, b_after_a):
     c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
     t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, hazard
+    return t_3, np.inf, 0.0, hazard
 
 
 @_Driver
 def _time_below_B(u, a, b, b_after_a):
     """The time at which the default probability is u."""
-    t, c1, hazard = _time_below_B_part1(u, a, b, b_after_a)
-    t_B, _, _ = _quantile_step_B(t, c1, c1, hazard, a, b, b_after_a)
+    t, c1, c2, hazard = _time_below_B_part1(u, a, b, b_after_a)
+    t_B, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
     return t_B
 
 
-@_iterated_kernel(3)
-def _quantile_step_A(t, room_down, room_up, target, a, a_after_b, b):
+@_iterated_kernel(5)
+def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target, a, a_after_b, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = a + b
-    c2 = c1 * t
-    c3 = _where(c2 > 1e-17, -_expm1(-c1 * t) / c1, t)
-    c4 = a_after_b * b
-    c5 = _greatest(c1, a_after_b)
-    c6 = c5 * t
-    c7 = _least(c1, a_after_b)
-    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
-    c9 = 1.0 + c8
-    c10 = 1.0 + c8 * c9
-    c11 = 1.0 + c8 * c10
-    c12 = 1.0 + c8 * c11
-    c13 = 1.0 + c8 * c12
-    c14 = 1.0 + c8 * c13
-    c15 = 1.0 + c8 * c14
-    c16 = 1.0 + c8 * c15
-    c17 = 1.0 + c8 * c16
-    c18 = 1.0 + c8 * c17
-    c19 = 1.0 + c8 * c18
-    c20 = 1.0 + c8 * c19
-    c21 = 1.0 + c8 * c20
-    c22 = 1.0 + c8 * c21
-    c23 = 1.0 + c8 * c22
-    c24 = 1.0 + c8 * c23
-    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
-    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
-    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
-    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
-    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
-    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
-    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
-    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
-    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
-    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
-    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
-    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
-    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
-    c38 = c7 * t
-    c39 = -c7 * t
-    c40 = _where(c38 > 1e-17, -_expm1(c39) / c7, t)
-    c41 = c5 - c7
-    c42 = _where(c41 * t > 1e-17, -_expm1(-c41 * t) / c41, t)
-    c43 = _where(c6 < 1.0, t * t * (0.5 + c37), (c40 - _exp(c39) * c42) / c5)
-    cdf = a * c3 + c4 * c43
-    c44 = cdf < 0.5
-    c45 = _exp(-0.5 * c2)
-    c46 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c47 = _where(c46 * t > 1e-17, -_expm1(-c46 * t) / c46, t)
-    c48 = _exp(-0.5 * c38)
-    sf = c45 * c45 + b * c47 * c48 * c48
-    c49 = _where(c44, 1.0 - cdf, sf)
-    c50 = _where(c44, cdf - (1.0 - c49), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c50 - _log(c49)
+    c1 = target >= 0.0
+    c2 = a + b
+    c3 = c2 * t
+    c4 = _where(c3 > 1e-17, -_expm1(-c2 * t) / c2, t)
+    c5 = a_after_b * b
+    c6 = _greatest(c2, a_after_b)
+    c7 = c6 * t
+    c8 = _least(c2, a_after_b)
+    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
+    c10 = 1.0 + c9
+    c11 = 1.0 + c9 * c10
+    c12 = 1.0 + c9 * c11
+    c13 = 1.0 + c9 * c12
+    c14 = 1.0 + c9 * c13
+    c15 = 1.0 + c9 * c14
+    c16 = 1.0 + c9 * c15
+    c17 = 1.0 + c9 * c16
+    c18 = 1.0 + c9 * c17
+    c19 = 1.0 + c9 * c18
+    c20 = 1.0 + c9 * c19
+    c21 = 1.0 + c9 * c20
+    c22 = 1.0 + c9 * c21
+    c23 = 1.0 + c9 * c22
+    c24 = 1.0 + c9 * c23
+    c25 = 1.0 + c9 * c24
+    c26 = c7 * (-8.22063524662433e-18 * (1.0 + c9 * c25))
+    c27 = c7 * (1.5619206968586225e-16 * c25 + c26)
+    c28 = c7 * (-2.8114572543455206e-15 * c24 + c27)
+    c29 = -7.647163731819816e-13 * c22 + c7 * (4.779477332387385e-14 * c23 + c28)
+    c30 = c7 * (1.1470745597729725e-11 * c21 + c7 * c29)
+    c31 = c7 * (-1.6059043836821613e-10 * c20 + c30)
+    c32 = -2.505210838544172e-08 * c18 + c7 * (2.08767569878681e-09 * c19 + c31)
+    c33 = c7 * (2.755731922398589e-07 * c17 + c7 * c32)
+    c34 = c7 * (-2.7557319223985893e-06 * c16 + c33)
+    c35 = -0.0001984126984126984 * c14 + c7 * (2.48015873015873e-05 * c15 + c34)
+    c36 = c7 * (0.001388888888888889 * c13 + c7 * c35)
+    c37 = 0.041666666666666664 * c11 + c7 * (-0.008333333333333333 * c12 + c36)
+    c38 = c7 * (-0.16666666666666666 * c10 + c7 * c37)
+    c39 = c8 * t
+    c40 = -c8 * t
+    c41 = _where(c39 > 1e-17, -_expm1(c40) / c8, t)
+    c42 = c6 - c8
+    c43 = _where(c42 * t > 1e-17, -_expm1(-c42 * t) / c42, t)
+    c44 = _where(c7 < 1.0, t * t * (0.5 + c38), (c41 - _exp(c40) * c43) / c6)
+    cdf = a * c4 + c5 * c44
+    c45 = cdf < 0.5
+    c46 = _exp(-0.5 * c3)
+    c47 = _greatest(_greatest(0.0, c2 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c48 = _where(c47 * t > 1e-17, -_expm1(-c47 * t) / c47, t)
+    c49 = _exp(-0.5 * c39)
+    sf = c46 * c46 + b * c48 * c49 * c49
+    c50 = _where(c45, 1.0 - cdf, sf)
+    c51 = _where(c45, cdf - (1.0 - c50), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c51 - _log(c50)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c51 = abs(residual)
-    pdf = a * c45 * c45 + c4 * c47 * c48 * c48
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c52 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
+    late = _where(known, residual, c53) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c52 = _where(c51 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c53 = _greatest(t * _exp(_where(late, -c52, c52)), 5e-324)
-    c54 = room - c52
-    c55 = (c52 > 4e-09) | (c51 > 4e-09) | (c52 >= longest)
-    return c53, _where(late, c54, c52), _where(late, c52, c54), c55 & (c52 > 1e-16)
+    is_closed = (room - 5e-17) * t < 0.0
+    c54 = _where(late, 1.0, -1.0)
+    c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
+    blind = _where(known, c55, c54)
+    c56 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c57 = abs(residual)
+    pdf = a * c46 * c46 + c5 * c48 * c49 * c49
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c57 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c57 < 4e-16
+    c58 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c59 = _where(c58, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c59)
+    c60 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c61 = _where(c60, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c61))
+    c62 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c63 = room - size
+    c64 = is_root | is_exact | late & (t <= 5e-324)
+    c65 = (_where(c64 | is_closed, 0.0, c62) > 0.0) & c1
+    return (
+        _where(c56 > 0.0, np.nan, c62), _where(late, c63, size), _where(late, size, c63), residual,
+        blind, c65,
+    )
 
 
-@_kernel("ddd")
+@_kernel("dddd")
 def _time_below_A_part1(u, a, a_after_b, b):
     """Arithmetic of _time_below_A."""
     c1 = a_after_b - a
@@ -1253,14 +1346,14 @@ def _time_below_A_part1(u, a, a_after_b, b):
     c32 = c26 * (c29 - 0.5 * c30) / (c28 * (c29 - c30) - c31)
     t_2 = _where((abs(c32) < 0.5 * t) & c23, t - c32, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, hazard
+    return t_3, np.inf, 0.0, hazard
 
 
 @_Driver
 def _time_below_A(u, a, a_after_b, b):
     """The time at which the default probability is u."""
-    t, c1, hazard = _time_below_A_part1(u, a, a_after_b, b)
-    t_A, _, _ = _quantile_step_A(t, c1, c1, hazard, a, a_after_b, b)
+    t, c1, c2, hazard = _time_below_A_part1(u, a, a_after_b, b)
+    t_A, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
     return t_A
 
 
@@ -1659,60 +1752,78 @@ def _hfunc2_on_edge(u, v, a, a_after_b, b, b_after_a):
     return np.where(c1 | (u >= 1.0), u, np.minimum(c16, 1.0))
 
 
-@_iterated_kernel(3)
+@_iterated_kernel(5)
 def _hinv1_step(
-    t, room_down, room_up, target, t_given, f_given, origin, apart, a, a_after_b, b, b_after_a,
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    a_after_b, b, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    gap = abs(c2)
-    c3 = b_after_a * gap
-    c4 = _where(c3 > 1e-17, -_expm1(-b_after_a * gap) / b_after_a, gap)
-    c5 = a + b
-    earlier = _where(in_order, t_given, c1)
-    c6 = _exp(-0.5 * (c5 * earlier))
-    c7 = a_after_b * b
-    c8 = _greatest(_greatest(0.0, c5 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c9 = -c8
-    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
-    c11 = _least(c5, a_after_b)
-    c12 = _exp(-0.5 * (c11 * earlier))
-    c13 = a * (b_after_a * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
-    c14 = _exp(-0.5 * (a_after_b * gap))
-    c15 = c12 * c14
-    c16 = b * c10 * a_after_b / f_given * c15 * c15
-    cdf = _where(in_order, c13, c16)
-    c17 = cdf < 0.5
-    c18 = a / f_given
-    c19 = c6 * _exp(-0.5 * c3)
-    c20 = c6 * _exp(-0.5 * (c5 * gap))
-    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
-    c22 = c6 * _exp(-0.5 * (c11 * gap))
-    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
-    sf = _where(in_order, c18 * c19 * c19, c23)
-    c24 = _where(c17, 1.0 - cdf, sf)
-    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c25 - _log(c24)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    gap = abs(c3)
+    c4 = b_after_a * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-b_after_a * gap) / b_after_a, gap)
+    c6 = a + b
+    earlier = _where(in_order, t_given, c2)
+    c7 = _exp(-0.5 * (c6 * earlier))
+    c8 = a_after_b * b
+    c9 = _greatest(_greatest(0.0, c6 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c10 = -c9
+    c11 = _where(c9 * earlier > 1e-17, -_expm1(c10 * earlier) / c9, earlier)
+    c12 = _least(c6, a_after_b)
+    c13 = _exp(-0.5 * (c12 * earlier))
+    c14 = a * (b_after_a * c5) / f_given * c7 * c7 + c8 * c11 / f_given * c13 * c13
+    c15 = _exp(-0.5 * (a_after_b * gap))
+    c16 = c13 * c15
+    c17 = b * c11 * a_after_b / f_given * c16 * c16
+    cdf = _where(in_order, c14, c17)
+    c18 = cdf < 0.5
+    c19 = a / f_given
+    c20 = c7 * _exp(-0.5 * c4)
+    c21 = c7 * _exp(-0.5 * (c6 * gap))
+    c22 = _where(c9 * gap > 1e-17, -_expm1(c10 * gap) / c9, gap)
+    c23 = c7 * _exp(-0.5 * (c12 * gap))
+    c24 = c19 * c21 * c21 + c8 * c22 / f_given * c23 * c23
+    sf = _where(in_order, c19 * c20 * c20, c24)
+    c25 = _where(c18, 1.0 - cdf, sf)
+    c26 = _where(c18, cdf - (1.0 - c25), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c26 - _log(c25)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c26 = abs(residual)
-    c27 = c6 * c14
-    pdf = _where(in_order, a * b_after_a / f_given * c19 * c19, b * a_after_b / f_given * c27 * c27)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c27 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
+    late = _where(known, residual, c28) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c28 = _where(c26 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c29 = _greatest(t * _exp(_where(late, -c28, c28)), 5e-324)
-    c30 = room - c28
-    c31 = (c28 > 4e-09) | (c26 > 4e-09) | (c28 >= longest)
-    c32 = (apart > 0.0) & c31 & (c28 > 1e-16 + 1e-16 * origin / t)
-    return c29, _where(late, c30, c28), _where(late, c28, c30), c32
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c29 = _where(late, 1.0, -1.0)
+    c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
+    blind = _where(known, c30, c29)
+    c31 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c32 = abs(residual)
+    c33 = c7 * c15
+    pdf = _where(in_order, a * b_after_a / f_given * c20 * c20, b * a_after_b / f_given * c33 * c33)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c32 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c32 < 4e-16
+    c34 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c35)
+    c36 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c37 = _where(c36, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c37))
+    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c39 = room - size
+    c40 = is_root | is_exact | late & (t <= 5e-324)
+    c41 = (apart > 0.0) & (_where(c40 | is_closed, 0.0, c38) > 0.0)
+    return (
+        _where(c31 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
+        blind, c41 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv1_part1(v, t_A, a, a_after_b, b):
     """Arithmetic of _hinv1."""
     c1 = 1.0 - v
@@ -1740,15 +1851,15 @@ def _hinv1_part1(v, t_A, a, a_after_b, b):
     c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
     early = hazard < c17 - _log(c16)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_A, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
+def _hinv1_part2(hazard, c, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
     """Arithmetic of _hinv1."""
     c1 = a + b
     c2 = _greatest(c1, b_after_a)
-    c3 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c3 = _greatest(_greatest(c, c1 - a_after_b), _greatest(a_after_b - a - b, c))
     c4 = _where(c3 * t_A > 1e-17, -_expm1(-c3 * t_A) / c3, t_A)
     c5 = _exp(-0.5 * (_least(c1, a_after_b) * t_A))
     c6 = b * c4 * a_after_b / f_A * c5 * c5
@@ -1756,17 +1867,17 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
     c8 = _exp(-0.5 * (c1 * t_A))
     c9 = a / f_A * c8 * c8
     c10 = _where(c7, 1.0 - c6, c9)
-    c11 = _where(c7, c6 - (1.0 - c10), 0.0) * (1.0 + _least(c6, 1.0))
+    c11 = _where(c7, c6 - (1.0 - c10), c) * (1.0 + _least(c6, 1.0))
     early = hazard < c11 - _log(c10)
     c12 = a_after_b * b * c4 / f_A * c5 * c5
     c13 = c12 < 0.5
     c14 = _where(c13, 1.0 - c12, c9)
-    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
+    c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
     late = hazard > c15 - _log(c14)
     c16 = _least(_where(early | late, origin + t, t_A), 1e+150)
     c17 = c2 * c16
     c18 = _least(c1, b_after_a)
-    c19 = _where(c2 > 0.0, c18 / c2, 0.0)
+    c19 = _where(c2 > c, c18 / c2, c)
     c20 = 1.0 + c19
     c21 = 1.0 + c19 * c20
     c22 = 1.0 + c19 * c21
@@ -1810,80 +1921,116 @@ def _hinv1_part2(hazard, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
 def _hinv1(u, v, a, a_after_b, b, b_after_a):
     """The inverse of hfunc1 in v."""
     t_A = _time_below_A(u, a, a_after_b, b)
-    t, c1, room_up, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, a_after_b, b)
-    t_2, _, _ = _hinv1_step(
-        t, c1, room_up, hazard, t_A, f_A, origin, apart, a, a_after_b, b, b_after_a,
+    t, c1, room_up, c2, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, a_after_b, b)
+    t_2, _, _, _, _ = _hinv1_step(
+        t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, a_after_b, b,
+        b_after_a,
     )
-    return _hinv1_part2(hazard, t_A, f_A, origin, t_2, a, a_after_b, b, b_after_a)
+    return _hinv1_part2(hazard, c2, t_A, f_A, origin, t_2, a, a_after_b, b, b_after_a)
 
 
-@_iterated(3)
-def _hinv1_step_on_edge(t, room_down, room_up, target, between, b_after_a):
+@_iterated(5)
+def _hinv1_step_on_edge(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, b_after_a,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = b_after_a * t
-    c2 = np.where(c1 > 1e-17, -np.expm1(-b_after_a * t) / b_after_a, t)
-    cdf = b_after_a * c2
-    c3 = cdf < 0.5
-    c4 = np.exp(-0.5 * c1)
-    sf = c4 * c4
-    c5 = np.where(c3, 1.0 - cdf, sf)
-    c6 = np.where(c3, cdf - (1.0 - c5), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c6 - np.log(c5)
+    c1 = target >= 0.0
+    c2 = b_after_a * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-b_after_a * t) / b_after_a, t)
+    cdf = b_after_a * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c7 = np.abs(residual)
-    pdf = b_after_a * c4 * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c8 = np.where(c7 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c9 = np.maximum(t * np.exp(np.where(late, -c8, c8)), 5e-324)
-    c10 = room - c8
-    c11 = (c8 > 4e-09) | (c7 > 4e-09) | (c8 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = np.abs(residual)
+    pdf = b_after_a * c5 * c5
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c13 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c13 < 4e-16
+    c14 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c15 = np.where(c14, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c15)
+    c16 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c17 = np.where(c16, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c17))
+    c18 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c19 = room - size
+    c20 = is_root | is_exact | late & (t <= 5e-324)
+    c21 = np.where(c20 | is_closed, 0.0, c18) > 0.0
     return (
-        c9, np.where(late, c10, c8), np.where(late, c8, c10), (between > 0.0) & c11 & (c8 > 1e-16),
+        np.where(c12 > 0.0, np.nan, c18), np.where(late, c19, size), np.where(late, size, c19),
+        residual, blind, (between > 0.0) & c21 & c1,
     )
 
 
-@_iterated(3)
-def _hinv1_step_on_edge_2(t, room_down, room_up, target, between, a, a_after_b, b):
+@_iterated(5)
+def _hinv1_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, a_after_b, b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = np.maximum(a_after_b - a - b, 0.0)
-    c2 = c1 > 0.0
-    c3 = np.where(c2, 0.0, 1.0)
-    c4 = np.maximum(0.0, c3)
-    c5 = np.maximum(0.0, a + b - a_after_b)
-    c6 = c5 > 0.0
-    c7 = a_after_b / np.where(c2, c1, 1.0)
-    c8 = np.where(0.0 == c4, a, 0.0) + np.where(c3 == c4, b * c7, 0.0)
-    c9 = c8 / np.where(c6, c5, 1.0)
-    c10 = np.where(c3 == c4 + np.where(c6, 0.0, 1.0), c7 / c9, 0.0)
-    c11 = np.maximum(c5, c1)
-    c12 = np.where(c11 * t > 1e-17, -np.expm1(-c11 * t) / c11, t)
-    c13 = np.exp(-0.5 * (np.minimum(c5, c1) * t))
-    cdf = c10 * (b * c12) * c13 * c13
-    c14 = cdf < 0.5
-    c15 = np.exp(-0.5 * (c5 * t))
-    sf = c9 / c9 * c15 * c15
-    c16 = np.where(c14, 1.0 - cdf, sf)
-    c17 = np.where(c14, cdf - (1.0 - c16), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c17 - np.log(c16)
+    c1 = target >= 0.0
+    c2 = np.maximum(a_after_b - a - b, 0.0)
+    c3 = c2 > 0.0
+    c4 = np.where(c3, 0.0, 1.0)
+    c5 = np.maximum(0.0, c4)
+    c6 = np.maximum(0.0, a + b - a_after_b)
+    c7 = c6 > 0.0
+    c8 = a_after_b / np.where(c3, c2, 1.0)
+    c9 = np.where(0.0 == c5, a, 0.0) + np.where(c4 == c5, b * c8, 0.0)
+    c10 = c9 / np.where(c7, c6, 1.0)
+    c11 = np.where(c4 == c5 + np.where(c7, 0.0, 1.0), c8 / c10, 0.0)
+    c12 = np.maximum(c6, c2)
+    c13 = np.where(c12 * t > 1e-17, -np.expm1(-c12 * t) / c12, t)
+    c14 = np.exp(-0.5 * (np.minimum(c6, c2) * t))
+    cdf = c11 * (b * c13) * c14 * c14
+    c15 = cdf < 0.5
+    c16 = np.exp(-0.5 * (c6 * t))
+    sf = c10 / c10 * c16 * c16
+    c17 = np.where(c15, 1.0 - cdf, sf)
+    c18 = np.where(c15, cdf - (1.0 - c17), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c18 - np.log(c17)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c18 = np.abs(residual)
-    pdf = c10 * b * c15 * c15
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c19 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
+    late = np.where(known, residual, c20) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c19 = np.where(c18 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c20 = np.maximum(t * np.exp(np.where(late, -c19, c19)), 5e-324)
-    c21 = room - c19
-    c22 = (c19 > 4e-09) | (c18 > 4e-09) | (c19 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c21 = np.where(late, 1.0, -1.0)
+    c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c22, c21)
+    c23 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c24 = np.abs(residual)
+    pdf = c11 * b * c16 * c16
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c24 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c24 < 4e-16
+    c25 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c26)
+    c27 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
+    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c30 = room - size
+    c31 = is_root | is_exact | late & (t <= 5e-324)
+    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
     return (
-        c20, np.where(late, c21, c19), np.where(late, c19, c21),
-        (between > 0.0) & c22 & (c19 > 1e-16),
+        np.where(c23 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
+        residual, blind, (between > 0.0) & c32 & c1,
     )
 
 
@@ -1909,7 +2056,10 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     t = np.maximum(1.0 / c15, 5e-324)
     c17 = 0.0 < hazard
     between = np.where(c17 & (hazard < c13), 1.0, 0.0)
-    t_2, _, _ = _hinv1_step_on_edge(t, np.inf, np.inf, hazard, between, b_after_a)
+    t_2, _, _, _, _ = _hinv1_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between,
+        b_after_a,
+    )
     c18 = np.minimum(t_2, 1e+150)
     c19 = c16 * c18
     c20 = np.minimum(c15, b_after_a)
@@ -1983,7 +2133,10 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     c88 = np.where(c85, c84 - (1.0 - c87), 0.0) * (1.0 + np.minimum(c84, 1.0))
     c89 = c88 - np.log(c87)
     between_2 = np.where(c17 & (hazard < c89), 1.0, 0.0)
-    t_3, _, _ = _hinv1_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, a_after_b, b)
+    t_3, _, _, _, _ = _hinv1_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        a_after_b, b,
+    )
     c90 = np.minimum(t_3, 1e+150)
     c91 = c16 * c90
     c92 = c49 + c91 * (c51 + c91 * (c53 + c91 * c54))
@@ -2002,60 +2155,78 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     return np.where(c1 | (v >= 1.0), v, np.minimum(c104, 1.0))
 
 
-@_iterated_kernel(3)
+@_iterated_kernel(5)
 def _hinv2_step(
-    t, room_down, room_up, target, t_given, f_given, origin, apart, a, a_after_b, b, b_after_a,
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    a_after_b, b, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    gap = abs(c2)
-    c3 = a_after_b * gap
-    c4 = _where(c3 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
-    c5 = a + b
-    earlier = _where(in_order, t_given, c1)
-    c6 = _exp(-0.5 * (c5 * earlier))
-    c7 = a * b_after_a
-    c8 = _greatest(_greatest(0.0, c5 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c9 = -c8
-    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
-    c11 = _least(c5, b_after_a)
-    c12 = _exp(-0.5 * (c11 * earlier))
-    c13 = b * (a_after_b * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
-    c14 = _exp(-0.5 * (b_after_a * gap))
-    c15 = c12 * c14
-    c16 = a * c10 * b_after_a / f_given * c15 * c15
-    cdf = _where(in_order, c13, c16)
-    c17 = cdf < 0.5
-    c18 = b / f_given
-    c19 = c6 * _exp(-0.5 * c3)
-    c20 = c6 * _exp(-0.5 * (c5 * gap))
-    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
-    c22 = c6 * _exp(-0.5 * (c11 * gap))
-    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
-    sf = _where(in_order, c18 * c19 * c19, c23)
-    c24 = _where(c17, 1.0 - cdf, sf)
-    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c25 - _log(c24)
+    c1 = target >= 0.0
+    c2 = origin + t
+    c3 = c2 - t_given
+    in_order = c3 >= 0.0
+    gap = abs(c3)
+    c4 = a_after_b * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
+    c6 = a + b
+    earlier = _where(in_order, t_given, c2)
+    c7 = _exp(-0.5 * (c6 * earlier))
+    c8 = a * b_after_a
+    c9 = _greatest(_greatest(0.0, c6 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c10 = -c9
+    c11 = _where(c9 * earlier > 1e-17, -_expm1(c10 * earlier) / c9, earlier)
+    c12 = _least(c6, b_after_a)
+    c13 = _exp(-0.5 * (c12 * earlier))
+    c14 = b * (a_after_b * c5) / f_given * c7 * c7 + c8 * c11 / f_given * c13 * c13
+    c15 = _exp(-0.5 * (b_after_a * gap))
+    c16 = c13 * c15
+    c17 = a * c11 * b_after_a / f_given * c16 * c16
+    cdf = _where(in_order, c14, c17)
+    c18 = cdf < 0.5
+    c19 = b / f_given
+    c20 = c7 * _exp(-0.5 * c4)
+    c21 = c7 * _exp(-0.5 * (c6 * gap))
+    c22 = _where(c9 * gap > 1e-17, -_expm1(c10 * gap) / c9, gap)
+    c23 = c7 * _exp(-0.5 * (c12 * gap))
+    c24 = c19 * c21 * c21 + c8 * c22 / f_given * c23 * c23
+    sf = _where(in_order, c19 * c20 * c20, c24)
+    c25 = _where(c18, 1.0 - cdf, sf)
+    c26 = _where(c18, cdf - (1.0 - c25), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c26 - _log(c25)
     residual = _log(reached / target)
-    late = residual > 0.0
-    c26 = abs(residual)
-    c27 = c6 * c14
-    pdf = _where(in_order, b * a_after_b / f_given * c19 * c19, c7 / f_given * c27 * c27)
-    newton = abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c27 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
+    late = _where(known, residual, c28) > 0.0
     room = _where(late, room_down, room_up)
-    longest = _least(0.75 * room, 8.0)
-    size = _where(newton < longest, newton, longest)
-    c28 = _where(c26 < 4e-16, _where(size < 4e-09, size, 0.0), size)
-    c29 = _greatest(t * _exp(_where(late, -c28, c28)), 5e-324)
-    c30 = room - c28
-    c31 = (c28 > 4e-09) | (c26 > 4e-09) | (c28 >= longest)
-    c32 = (apart > 0.0) & c31 & (c28 > 1e-16 + 1e-16 * origin / t)
-    return c29, _where(late, c30, c28), _where(late, c28, c30), c32
+    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    c29 = _where(late, 1.0, -1.0)
+    c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
+    blind = _where(known, c30, c29)
+    c31 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c32 = abs(residual)
+    c33 = c7 * c15
+    pdf = _where(in_order, b * a_after_b / f_given * c20 * c20, c8 / f_given * c33 * c33)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c32 < 4e-09) & (newton < _least(room, 4e-09))
+    is_exact = c32 < 4e-16
+    c34 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c35)
+    c36 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
+    c37 = _where(c36, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c37))
+    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c39 = room - size
+    c40 = is_root | is_exact | late & (t <= 5e-324)
+    c41 = (apart > 0.0) & (_where(c40 | is_closed, 0.0, c38) > 0.0)
+    return (
+        _where(c31 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
+        blind, c41 & c1,
+    )
 
 
-@_kernel("ddddddd")
+@_kernel("dddddddd")
 def _hinv2_part1(u, t_B, a, b, b_after_a):
     """Arithmetic of _hinv2."""
     c1 = 1.0 - u
@@ -2083,14 +2254,14 @@ def _hinv2_part1(u, t_B, a, b, b_after_a):
     c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
     early = hazard < c17 - _log(c16)
     apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, hazard, f_B, origin, apart
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
+def _hinv2_part2(hazard, c, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
     """Arithmetic of _hinv2."""
     c1 = a + b
-    c2 = _greatest(_greatest(0.0, c1 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c2 = _greatest(_greatest(c, c1 - b_after_a), _greatest(b_after_a - a - b, c))
     c3 = _where(c2 * t_B > 1e-17, -_expm1(-c2 * t_B) / c2, t_B)
     c4 = _exp(-0.5 * (_least(c1, b_after_a) * t_B))
     c5 = a * c3 * b_after_a / f_B * c4 * c4
@@ -2098,19 +2269,19 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
     c7 = _exp(-0.5 * (c1 * t_B))
     c8 = b / f_B * c7 * c7
     c9 = _where(c6, 1.0 - c5, c8)
-    c10 = _where(c6, c5 - (1.0 - c9), 0.0) * (1.0 + _least(c5, 1.0))
+    c10 = _where(c6, c5 - (1.0 - c9), c) * (1.0 + _least(c5, 1.0))
     early = hazard < c10 - _log(c9)
     c11 = a * b_after_a * c3 / f_B * c4 * c4
     c12 = c11 < 0.5
     c13 = _where(c12, 1.0 - c11, c8)
-    c14 = _where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + _least(c11, 1.0))
+    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
     late = hazard > c14 - _log(c13)
     c15 = _least(_where(early | late, origin + t, t_B), 1e+150)
     c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
     c17 = _greatest(c1, a_after_b)
     c18 = c17 * c15
     c19 = _least(c1, a_after_b)
-    c20 = _where(c17 > 0.0, c19 / c17, 0.0)
+    c20 = _where(c17 > c, c19 / c17, c)
     c21 = 1.0 + c20
     c22 = 1.0 + c20 * c21
     c23 = 1.0 + c20 * c22
@@ -2153,80 +2324,116 @@ def _hinv2_part2(hazard, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
 def _hinv2(u, v, a, a_after_b, b, b_after_a):
     """The inverse of hfunc2 in u."""
     t_B = _time_below_B(v, a, b, b_after_a)
-    t, c1, room_up, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, b_after_a)
-    t_2, _, _ = _hinv2_step(
-        t, c1, room_up, hazard, t_B, f_B, origin, apart, a, a_after_b, b, b_after_a,
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, b_after_a)
+    t_2, _, _, _, _ = _hinv2_step(
+        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, a_after_b, b,
+        b_after_a,
     )
-    return _hinv2_part2(hazard, t_B, f_B, origin, t_2, a, a_after_b, b, b_after_a)
+    return _hinv2_part2(hazard, c2, t_B, f_B, origin, t_2, a, a_after_b, b, b_after_a)
 
 
-@_iterated(3)
-def _hinv2_step_on_edge(t, room_down, room_up, target, between, a_after_b):
+@_iterated(5)
+def _hinv2_step_on_edge(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a_after_b,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = a_after_b * t
-    c2 = np.where(c1 > 1e-17, -np.expm1(-a_after_b * t) / a_after_b, t)
-    cdf = a_after_b * c2
-    c3 = cdf < 0.5
-    c4 = np.exp(-0.5 * c1)
-    sf = c4 * c4
-    c5 = np.where(c3, 1.0 - cdf, sf)
-    c6 = np.where(c3, cdf - (1.0 - c5), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c6 - np.log(c5)
+    c1 = target >= 0.0
+    c2 = a_after_b * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-a_after_b * t) / a_after_b, t)
+    cdf = a_after_b * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c7 = np.abs(residual)
-    pdf = a_after_b * c4 * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c8 = np.where(c7 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c9 = np.maximum(t * np.exp(np.where(late, -c8, c8)), 5e-324)
-    c10 = room - c8
-    c11 = (c8 > 4e-09) | (c7 > 4e-09) | (c8 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = np.abs(residual)
+    pdf = a_after_b * c5 * c5
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c13 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c13 < 4e-16
+    c14 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c15 = np.where(c14, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c15)
+    c16 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c17 = np.where(c16, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c17))
+    c18 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c19 = room - size
+    c20 = is_root | is_exact | late & (t <= 5e-324)
+    c21 = np.where(c20 | is_closed, 0.0, c18) > 0.0
     return (
-        c9, np.where(late, c10, c8), np.where(late, c8, c10), (between > 0.0) & c11 & (c8 > 1e-16),
+        np.where(c12 > 0.0, np.nan, c18), np.where(late, c19, size), np.where(late, size, c19),
+        residual, blind, (between > 0.0) & c21 & c1,
     )
 
 
-@_iterated(3)
-def _hinv2_step_on_edge_2(t, room_down, room_up, target, between, a, b, b_after_a):
+@_iterated(5)
+def _hinv2_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, b_after_a,
+):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = np.maximum(b_after_a - a - b, 0.0)
-    c2 = c1 > 0.0
-    c3 = np.where(c2, 0.0, 1.0)
-    c4 = np.maximum(0.0, c3)
-    c5 = np.maximum(0.0, a + b - b_after_a)
-    c6 = c5 > 0.0
-    c7 = b_after_a / np.where(c2, c1, 1.0)
-    c8 = np.where(0.0 == c4, b, 0.0) + np.where(c3 == c4, a * c7, 0.0)
-    c9 = c8 / np.where(c6, c5, 1.0)
-    c10 = np.where(c3 == c4 + np.where(c6, 0.0, 1.0), c7 / c9, 0.0)
-    c11 = np.maximum(c5, c1)
-    c12 = np.where(c11 * t > 1e-17, -np.expm1(-c11 * t) / c11, t)
-    c13 = np.exp(-0.5 * (np.minimum(c5, c1) * t))
-    cdf = c10 * (a * c12) * c13 * c13
-    c14 = cdf < 0.5
-    c15 = np.exp(-0.5 * (c5 * t))
-    sf = c9 / c9 * c15 * c15
-    c16 = np.where(c14, 1.0 - cdf, sf)
-    c17 = np.where(c14, cdf - (1.0 - c16), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c17 - np.log(c16)
+    c1 = target >= 0.0
+    c2 = np.maximum(b_after_a - a - b, 0.0)
+    c3 = c2 > 0.0
+    c4 = np.where(c3, 0.0, 1.0)
+    c5 = np.maximum(0.0, c4)
+    c6 = np.maximum(0.0, a + b - b_after_a)
+    c7 = c6 > 0.0
+    c8 = b_after_a / np.where(c3, c2, 1.0)
+    c9 = np.where(0.0 == c5, b, 0.0) + np.where(c4 == c5, a * c8, 0.0)
+    c10 = c9 / np.where(c7, c6, 1.0)
+    c11 = np.where(c4 == c5 + np.where(c7, 0.0, 1.0), c8 / c10, 0.0)
+    c12 = np.maximum(c6, c2)
+    c13 = np.where(c12 * t > 1e-17, -np.expm1(-c12 * t) / c12, t)
+    c14 = np.exp(-0.5 * (np.minimum(c6, c2) * t))
+    cdf = c11 * (a * c13) * c14 * c14
+    c15 = cdf < 0.5
+    c16 = np.exp(-0.5 * (c6 * t))
+    sf = c10 / c10 * c16 * c16
+    c17 = np.where(c15, 1.0 - cdf, sf)
+    c18 = np.where(c15, cdf - (1.0 - c17), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c18 - np.log(c17)
     residual = np.log(reached / target)
-    late = residual > 0.0
-    c18 = np.abs(residual)
-    pdf = c10 * a * c15 * c15
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    known = residual >= -np.inf
+    c19 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
+    late = np.where(known, residual, c20) > 0.0
     room = np.where(late, room_down, room_up)
-    longest = np.minimum(0.75 * room, 8.0)
-    size = np.where(newton < longest, newton, longest)
-    c19 = np.where(c18 < 4e-16, np.where(size < 4e-09, size, 0.0), size)
-    c20 = np.maximum(t * np.exp(np.where(late, -c19, c19)), 5e-324)
-    c21 = room - c19
-    c22 = (c19 > 4e-09) | (c18 > 4e-09) | (c19 >= longest)
+    is_closed = (room - 5e-17) * t < 0.0
+    c21 = np.where(late, 1.0, -1.0)
+    c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c22, c21)
+    c23 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c24 = np.abs(residual)
+    pdf = c11 * a * c16 * c16
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    is_root = (c24 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_exact = c24 < 4e-16
+    c25 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c26)
+    c27 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
+    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
+    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c30 = room - size
+    c31 = is_root | is_exact | late & (t <= 5e-324)
+    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
     return (
-        c20, np.where(late, c21, c19), np.where(late, c19, c21),
-        (between > 0.0) & c22 & (c19 > 1e-16),
+        np.where(c23 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
+        residual, blind, (between > 0.0) & c32 & c1,
     )
 
 
@@ -2250,7 +2457,10 @@ def _hinv2_on_edge(u, v, a, a_after_b, b, b_after_a):
     t = np.maximum(1.0 / c14, 5e-324)
     c15 = 0.0 < hazard
     between = np.where(c15 & (hazard < c13), 1.0, 0.0)
-    t_2, _, _ = _hinv2_step_on_edge(t, np.inf, np.inf, hazard, between, a_after_b)
+    t_2, _, _, _, _ = _hinv2_step_on_edge(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between,
+        a_after_b,
+    )
     c16 = np.minimum(t_2, 1e+150)
     c17 = -c14
     c18 = np.where(c14 * c16 > 1e-17, -np.expm1(c17 * c16) / c14, c16)
@@ -2326,7 +2536,10 @@ def _hinv2_on_edge(u, v, a, a_after_b, b, b_after_a):
     c88 = np.where(c85, c84 - (1.0 - c87), 0.0) * (1.0 + np.minimum(c84, 1.0))
     c89 = c88 - np.log(c87)
     between_2 = np.where(c15 & (hazard < c89), 1.0, 0.0)
-    t_3, _, _ = _hinv2_step_on_edge_2(t, np.inf, np.inf, hazard, between_2, a, b, b_after_a)
+    t_3, _, _, _, _ = _hinv2_step_on_edge_2(
+        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
+        b, b_after_a,
+    )
     c90 = np.minimum(t_3, 1e+150)
     c91 = np.where(c14 * c90 > 1e-17, -np.expm1(c17 * c90) / c14, c90)
     c92 = c20 * c90
@@ -2619,7 +2832,7 @@ def _margin_A_ppf_on_edge(u, a, a_after_b, b, b_after_a):
     return np.where(u > 0.0, np.inf, 0.0)
 
 
-@_kernel("ddd")
+@_kernel("dddd")
 def _time_above_A_part1(u, a, a_after_b, b):
     """Arithmetic of _time_above_A."""
     c1 = a_after_b - a
@@ -2658,14 +2871,14 @@ def _time_above_A_part1(u, a, a_after_b, b):
     c32 = c26 * (c29 - 0.5 * c30) / (c28 * (c29 - c30) - c31)
     t_2 = _where((abs(c32) < 0.5 * t) & c23, t - c32, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, hazard
+    return t_3, np.inf, 0.0, hazard
 
 
 @_Driver
 def _time_above_A(u, a, a_after_b, b):
     """The time at which the survival probability is u."""
-    t, c1, hazard = _time_above_A_part1(u, a, a_after_b, b)
-    t_A, _, _ = _quantile_step_A(t, c1, c1, hazard, a, a_after_b, b)
+    t, c1, c2, hazard = _time_above_A_part1(u, a, a_after_b, b)
+    t_A, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
     return t_A
 
 
@@ -2803,7 +3016,7 @@ def _margin_B_ppf_on_edge(u, a, a_after_b, b, b_after_a):
     return np.where(u > 0.0, np.inf, 0.0)
 
 
-@_kernel("ddd")
+@_kernel("dddd")
 def _time_above_B_part1(u, a, b, b_after_a):
     """Arithmetic of _time_above_B."""
     c1 = _least(a, b_after_a - b)
@@ -2841,14 +3054,14 @@ def _time_above_B_part1(u, a, b, b_after_a):
     c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
     t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, hazard
+    return t_3, np.inf, 0.0, hazard
 
 
 @_Driver
 def _time_above_B(u, a, b, b_after_a):
     """The time at which the survival probability is u."""
-    t, c1, hazard = _time_above_B_part1(u, a, b, b_after_a)
-    t_B, _, _ = _quantile_step_B(t, c1, c1, hazard, a, b, b_after_a)
+    t, c1, c2, hazard = _time_above_B_part1(u, a, b, b_after_a)
+    t_B, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
     return t_B
 
 
@@ -2876,7 +3089,7 @@ _evaluate = _Evaluator(
 )
 
 
-_cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge)
+_cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge, may_fail=True)
 
 
 def cdf(u, v, *, out=None, threads=None, **parameters):
@@ -2884,7 +3097,7 @@ def cdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_cdf_function, (u, v), parameters, out, threads)
 
 
-_pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge)
+_pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge, may_fail=True)
 
 
 def pdf(u, v, *, out=None, threads=None, **parameters):
@@ -2892,7 +3105,9 @@ def pdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_pdf_function, (u, v), parameters, out, threads)
 
 
-_logpdf_function = _Function("logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge, may_fail=True,
+)
 
 
 def logpdf(u, v, *, out=None, threads=None, **parameters):
@@ -2900,7 +3115,9 @@ def logpdf(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_logpdf_function, (u, v), parameters, out, threads)
 
 
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _PROBABILITY, _hfunc1, _hfunc1_on_edge)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _PROBABILITY, _hfunc1, _hfunc1_on_edge, may_fail=True,
+)
 
 
 def hfunc1(u, v, *, out=None, threads=None, **parameters):
@@ -2908,7 +3125,9 @@ def hfunc1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc1_function, (u, v), parameters, out, threads)
 
 
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _PROBABILITY, _hfunc2, _hfunc2_on_edge)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _PROBABILITY, _hfunc2, _hfunc2_on_edge, may_fail=True,
+)
 
 
 def hfunc2(u, v, *, out=None, threads=None, **parameters):
@@ -2916,7 +3135,9 @@ def hfunc2(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hfunc2_function, (u, v), parameters, out, threads)
 
 
-_hinv1_function = _Function("hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _PROBABILITY, _hinv1, _hinv1_on_edge, may_fail=True,
+)
 
 
 def hinv1(u, v, *, out=None, threads=None, **parameters):
@@ -2924,7 +3145,9 @@ def hinv1(u, v, *, out=None, threads=None, **parameters):
     return _evaluate.call(_hinv1_function, (u, v), parameters, out, threads)
 
 
-_hinv2_function = _Function("hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _PROBABILITY, _hinv2, _hinv2_on_edge, may_fail=True,
+)
 
 
 def hinv2(u, v, *, out=None, threads=None, **parameters):
@@ -2986,7 +3209,7 @@ def margin_A_hazard(t, *, out=None, threads=None, **parameters):
 
 
 _margin_A_ppf_function = _Function(
-    "margin_A_ppf", ("u",), _PROBABILITY, _margin_A_ppf, _margin_A_ppf_on_edge,
+    "margin_A_ppf", ("u",), _PROBABILITY, _margin_A_ppf, _margin_A_ppf_on_edge, may_fail=True,
 )
 
 
@@ -2996,7 +3219,7 @@ def margin_A_ppf(u, *, out=None, threads=None, **parameters):
 
 
 _margin_A_isf_function = _Function(
-    "margin_A_isf", ("u",), _PROBABILITY, _margin_A_isf, _margin_A_isf_on_edge,
+    "margin_A_isf", ("u",), _PROBABILITY, _margin_A_isf, _margin_A_isf_on_edge, may_fail=True,
 )
 
 
@@ -3049,7 +3272,7 @@ def margin_B_hazard(t, *, out=None, threads=None, **parameters):
 
 
 _margin_B_ppf_function = _Function(
-    "margin_B_ppf", ("u",), _PROBABILITY, _margin_B_ppf, _margin_B_ppf_on_edge,
+    "margin_B_ppf", ("u",), _PROBABILITY, _margin_B_ppf, _margin_B_ppf_on_edge, may_fail=True,
 )
 
 
@@ -3059,7 +3282,7 @@ def margin_B_ppf(u, *, out=None, threads=None, **parameters):
 
 
 _margin_B_isf_function = _Function(
-    "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge,
+    "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge, may_fail=True,
 )
 
 

@@ -2,8 +2,9 @@
 #include <tgmath.h>
 
 #define MOST_STEPS 200
-#define LEAST(a, b) ((a) < (b) ? (a) : (b))
-#define GREATEST(a, b) ((a) > (b) ? (a) : (b))
+/* A NaN in the first place goes through. */
+#define LEAST(a, b) ((a) > (b) ? (b) : (a))
+#define GREATEST(a, b) ((a) < (b) ? (b) : (a))
 #define WHERE(condition, a, b) ((condition) ? (a) : (b))
 /* x cut to 26 bits. */
 #define LEADING_BITS(x) ((x) == 0 ? 0 : ldexp(trunc(ldexp((x), 25 - ilogb(x))), ilogb(x) - 25))

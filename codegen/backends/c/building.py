@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import tempfile
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
+from fnmatch import fnmatch
 from pathlib import Path
 
 from markopula.codegen.errors import LimitError
@@ -21,21 +23,38 @@ FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-math-errno")
 def compiler() -> list[str]:
     """The command in the variable CC, or else the first usual one that is installed."""
     for command in [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]:
-        if shutil.which(shlex.split(command)[0]):
-            return shlex.split(command)
+        words = shlex.shlex(command, posix=True)
+        # A backslash is part of a Windows path, and so may a space be.
+        words.whitespace_split, words.escape, words.commenters = True, "", ""
+        with suppress(ValueError):
+            program, *options = [command] if shutil.which(command) else words
+            if found := shutil.which(program):
+                return [os.path.abspath(found), *options]
     raise LimitError("found no C compiler; install one, name it in CC, or use the numba backend")
 
 
+def toolchain() -> str:
+    """A hash that tells one compiler from another. Without any, it matches every such hash."""
+    try:
+        command = compiler()
+    except LimitError:
+        if os.environ.get("CC"):
+            raise
+        return "*"
+    status = os.stat(command[0])
+    return _hashed(command, status.st_size, status.st_mtime_ns)
+
+
+def _hashed(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
 def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
-    """The built library. The cache keeps it under the hashes of its source and of itself."""
-    key = hashlib.sha256(
-        repr(
-            (sorted(files.items()), FLAGS, os.uname().machine if hasattr(os, "uname") else "")
-        ).encode()
-    ).hexdigest()[:24]
+    """The built library. The cache keeps it under hashes of its source, its compiler and itself."""
+    key = f"{_hashed(sorted(files.items()), FLAGS, platform.machine())}_{toolchain()}"
     for path in cache_folder().glob(f"markopula_{key}_*.so"):
         with suppress(OSError):
-            if path.name == _name(key, path.read_bytes()):
+            if fnmatch(path.name, _name(key, path.read_bytes())):
                 return ctypes.CDLL(str(path))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         for name, text in files.items():
@@ -58,4 +77,4 @@ def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
 
 
 def _name(key: str, content: bytes) -> str:
-    return f"markopula_{key}_{hashlib.sha256(content).hexdigest()[:16]}.so"
+    return f"markopula_{key}_{_hashed(content)}.so"

@@ -117,8 +117,9 @@ class Printer:
                         f"{real} next[{count + 1}];",
                         *loop,
                         f"    if (next[{count}] == 0)",
-                        "        break;",
+                        "        return;",
                         "}",
+                        "out[0] = NAN;",
                     ],
                 )
             ]

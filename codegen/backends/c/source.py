@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from string import Template
 
-import mpmath
-
 from markopula.codegen.backends import module
 from markopula.codegen.backends.c.routines import Printer, comment, function
 from markopula.codegen.backends.statements import Names, wish
@@ -118,10 +116,10 @@ def _support(body: str, routines: Mapping[Routine, str]) -> Iterator[str]:
 
     yield read("basics")
     if any(routine.kind is Kind.INTEGRAL for routine in routines):
-        rule = ",\n".join(f"        {{{x:.17g}, {w:.17g}}}" for x, w in gauss_rule())
+        rule = ",\n".join(f"        {{{x!r}, {w!r}}}" for x, w in quadrature._RULE)
         edges = ", ".join(map(repr, quadrature._FIRST_EDGES))
         yield Template(read("quadrature")).substitute(
-            gauss_rule=f"\n{rule}\n    ", first_edges=edges
+            rule=f"\n{rule}\n    ", first_edges=edges, most_doubt=quadrature._MOST_DOUBT
         )
     if "library_flow(" in body:
         core, *rest = re.split(r"\n/\*: (\w+) \*/\n", read("flow"))
@@ -131,12 +129,6 @@ def _support(body: str, routines: Mapping[Routine, str]) -> Iterator[str]:
             for name, text in zip(rest[::2], rest[1::2], strict=True)
             if f"{name}(" in body
         )
-
-
-def gauss_rule() -> Iterator[tuple[float, float]]:
-    with mpmath.workdps(30):
-        nodes, weights = mpmath.gauss_quadrature(quadrature._NODES, "legendre")
-    return zip(map(float, nodes), map(float, weights), strict=True)
 
 
 def _within(name: str, low: float, high: float, brackets: str) -> str:

@@ -1,0 +1,144 @@
+"""Runs a candidate's functions, and keeps the record of how each did."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import copy_context
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.errors import VERIFYING
+from markopula.codegen.precision import Arguments, exclusive
+from markopula.codegen.verification.contract import Check, Point, UnresolvedError, judge
+from markopula.codegen.verification.report import Report, Result
+
+Array = np.ndarray[Any, Any]
+Parameters = Mapping[str, float]
+
+# A function that has failed this often is not compared further, since failures cost the most.
+_ENOUGH_FAILURES = 8
+
+
+def verifying(function: Callable[Arguments, Report]) -> Callable[Arguments, Report]:
+    """Run a verification alone in the references, and without the warnings that it reports."""
+
+    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Report:
+        context = copy_context()
+        context.run(VERIFYING.set, True)
+        return context.run(function, *arguments, **keywords)
+
+    return exclusive(wraps(function)(run))
+
+
+class Audit:
+    """`functions` are the candidate's, by name. Each ends up checked, or listed as unchecked."""
+
+    def __init__(self, functions: Mapping[str, Callable[..., Any]]) -> None:
+        self.functions = functions
+        self._results: dict[str, list[Result]] = defaultdict(list)
+        self._screened: Counter[str] = Counter()
+        self._failures: Counter[str] = Counter()
+        self._reasons: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def wants(self, *names: str) -> bool:
+        """Whether the candidate has all these functions, and each is still worth checking."""
+        return all(x in self.functions and self._failures[x] < _ENOUGH_FAILURES for x in names)
+
+    def call(self, name: str, /, *arguments: Any, **keywords: Any) -> Array:
+        """The function's result as doubles. A floating-point warning is an error."""
+        with np.errstate(over="raise", divide="raise", invalid="raise", under="ignore"):
+            return np.asarray(self.functions[name](*arguments, **keywords), dtype=np.float64)
+
+    def value(self, name: str, point: Point, parameters: Parameters) -> float:
+        """The function at one point. If it raises an error, it fails, and its value is NaN."""
+        try:
+            return float(self.call(name, *point, **parameters))
+        except Exception as error:
+            self.fail(name, point, parameters, described(error))
+            return math.nan
+
+    def values(self, name: str, points: Array, parameters: Parameters) -> Array:
+        """The function at each row. Where it raises an error, it fails, and its value is NaN."""
+        if not self.wants(name):
+            return np.full(len(points), np.nan)
+        try:
+            return self.call(name, *points.T.copy(), **parameters).reshape(len(points))
+        except Exception as error:
+            if len(points) < 2:
+                self.fail(name, map(float, points.flat), parameters, described(error))
+                return np.full(len(points), np.nan)
+            before = self._failures[name]
+            halves = [self.values(name, half, parameters) for half in np.array_split(points, 2)]
+            if self._failures[name] == before:
+                self.fail(name, (), parameters, f"on an array, {described(error)}")
+            return np.concatenate(halves)
+
+    def compare(self, check: Check, values: Iterable[float] | None = None) -> None:
+        """Hold the function's values at the check's points, or these values, to the contract."""
+        name, parameters = check.function, check.parameters
+        if not check.points or not self.wants(name):
+            return
+        found = self.values(name, np.array(check.points), parameters) if values is None else values
+        for point, value in zip(check.points, map(float, found), strict=True):
+            if not self.wants(name):
+                break
+            try:
+                verdict = judge(check, point, value)
+                self.record(name, Result(1, *verdict, point, parameters, note=_about(value)))
+            except UnresolvedError as error:
+                if value <= error.ceiling or error.ceiling == math.inf:
+                    self.skip(name, str(error), points=1)
+                else:
+                    self.fail(name, point, parameters, f"it cannot exceed {error.ceiling:.3g}")
+
+    def record(self, name: str, result: Result) -> None:
+        self._results[name].append(result)
+        self._failures[name] += not result.passed
+
+    def fail(self, name: str, at: Iterable[float], parameters: Parameters, cause: str) -> None:
+        self.record(name, Result(1, math.inf, math.inf, tuple(at), parameters, note=cause))
+
+    def screened(self, name: str, count: int) -> None:
+        self._screened[name] += count
+
+    def skip(self, name: str, reason: str, points: int = 0) -> None:
+        """Note that a function goes unchecked: at so many points, if they can be counted."""
+        self._reasons[name][reason] += points
+
+    def report(self, backend: str) -> Report:
+        results = {name: self._summary(name) for name in self.functions if self._results[name]}
+        unchecked = {
+            name: "; ".join(
+                f"at {count} point{'s' * (count > 1)}, {reason}" if count else reason
+                for reason, count in reasons.items()
+            )
+            for name, reasons in self._reasons.items()
+        }
+        for name in self.functions.keys() - results.keys() - unchecked.keys():
+            unchecked[name] = "there is no reference for it"
+        return Report(backend, results, dict(sorted(unchecked.items())))
+
+    def _summary(self, name: str) -> Result:
+        results = self._results[name]
+        worst = max(results, key=lambda result: result.allowance_used)
+        return replace(
+            worst,
+            points=sum(result.points for result in results),
+            worst_error=max(result.worst_error for result in results),
+            screened=self._screened[name],
+        )
+
+
+def described(error: Exception) -> str:
+    return f"it raises {type(error).__name__}: {' '.join(str(error).split())[:200]}"
+
+
+def _about(value: float) -> str:
+    return "it gives NaN" if math.isnan(value) else ""
+
+
+def as_points(rows: Array) -> list[Point]:
+    return list(map(tuple, rows.tolist()))

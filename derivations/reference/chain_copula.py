@@ -1,0 +1,78 @@
+"""A chain's copula from its laws, by Sklar's theorem. Edges are limits, taken numerically."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from markopula.codegen.precision import mp
+from markopula.derivations.reference.balls import ZERO, Ball
+from markopula.derivations.reference.chain import Definition, Status, VaryingDefinition
+from markopula.derivations.reference.chain_measures import concordance
+from markopula.derivations.reference.copula import Given, Levels, Reference
+from markopula.derivations.reference.formula import Parameters
+
+# Times that are 2**_FAR times shorter, or longer, than any other stand for 0 and infinity.
+_FAR = (110, 130)
+_FAR_BITS = 128
+
+
+class FromChain(Reference):
+    """The level of a firm that `flips` is its survival probability."""
+
+    def __init__(self, definition: Definition, flips: Sequence[bool]) -> None:
+        self._definition, self._flips, self.dimension = definition, tuple(flips), len(flips)
+        self.cost = definition.cost * 6 * self.dimension
+        self._varies = isinstance(definition, VaryingDefinition)
+        if self.dimension == 2 and not self._varies:
+            self.corners = [(float(flips[0] == late), float(flips[1] != late)) for late in (0, 1)]
+        self._measures = cache(lambda pair, at: concordance(definition.at(dict(at)), *pair))
+
+    def reflected(self, flips: Sequence[bool]) -> Reference:
+        both = [a != b for a, b in zip(self._flips, flips, strict=True)]
+        return FromChain(self._definition, both)
+
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        return Ball.of(self._at(levels, given, parameters), mp.prec - 32)
+
+    def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        with mp.extraprec(_FAR_BITS):
+            near, far = (self._at(levels, given, parameters, far) for far in _FAR)
+        # What still falls fast as a time runs off tends to 0.
+        return ZERO if far < near / 1000 else Ball.of(far, mp.prec - 32)
+
+    def _at(self, levels: Levels, given: Given, parameters: Parameters, far: int = 0) -> Any:
+        laws = self._definition.at(parameters)
+
+        inner = {k: laws.quantile(k, u, self._flips[k]) for k, u in enumerate(levels) if 0 < u < 1}
+
+        def time(k: int) -> Any:
+            if k in inner:
+                return inner[k]
+            known = [1 / laws.semigroup.fastest, *inner.values()]
+            early = (levels[k] == 0) != self._flips[k]
+            return mp.ldexp(min(known), -far) if early else mp.ldexp(max(known), far)
+
+        defaults = [(time(k), k, Status.DEFAULTING) for k in given]
+        rest = [
+            (time(k), k, Status.ALIVE if self._flips[k] else Status.DEFAULTED)
+            for k, u in enumerate(levels)
+            if k not in given and u != 1
+        ]
+        # A simultaneous default counts towards the conditional cdf.
+        before = [event for event in rest if event[2] is Status.ALIVE]
+        joint = laws.weight(*before, *defaults, *(event for event in rest if event not in before))
+        return joint / mp.fprod(laws.margin(k, t)[2] for t, k, _ in defaults)
+
+    def jumps(self, index: int, u: Any, parameters: Parameters) -> list[Levels]:
+        laws = self._definition.at(parameters)
+        t = laws.quantile(index, u, self._flips[index])
+        return [tuple(laws.margin(k, t)[flip] for k, flip in enumerate(self._flips))]
+
+    def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
+        sign = -1 if self._flips[pair[0]] != self._flips[pair[1]] else 1
+        if self._varies or name not in ("kendall_tau", "spearman_rho"):
+            return None
+        found = self._measures(tuple(sorted(pair)), tuple(parameters.items()))
+        return sign * found[name == "spearman_rho"]

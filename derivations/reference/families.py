@@ -1,0 +1,162 @@
+"""Copulas from their definitions: a cdf, a generator, a Pickands function, or a joint law."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial, reduce
+from operator import add, mul
+from typing import Any
+
+import sympy as sp
+
+from markopula.codegen.precision import mp
+from markopula.derivations.reference.balls import ONE, Ball, ImpreciseError, resolved
+from markopula.derivations.reference.copula import Given, Levels, Reference
+from markopula.derivations.reference.formula import Parameters, function
+from markopula.derivations.reference.jets import Jet, exp, log
+from markopula.derivations.reference.roots import FARTHEST, POSITIVE, REAL, UNIT, inverse
+
+Frozen = tuple[tuple[str, Any], ...]
+
+
+def remembered(compute: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of parameters and numbers that is evaluated once for each precision."""
+
+    @lru_cache(maxsize=1 << 14)
+    def attempt(bits: int, parameters: Frozen, *arguments: Any) -> Any:
+        try:
+            return compute(dict(parameters), *arguments)
+        except ImpreciseError:
+            return None
+
+    def lookup(parameters: Parameters, *arguments: Any) -> Any:
+        if (found := attempt(mp.prec, tuple(parameters.items()), *arguments)) is None:
+            raise ImpreciseError
+        return found
+
+    return lookup
+
+
+class _ByJets(Reference):
+    """The cdf of jets gives its derivatives. For a pair, one evaluation gives them all."""
+
+    def __init__(self, dimension: int) -> None:
+        self.dimension, self._jet = dimension, remembered(self._at)
+
+    @abstractmethod
+    def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet: ...
+
+    def _at(self, parameters: Parameters, levels: Levels, varying: Given) -> Jet:
+        # A formula may have only a limit at 1. The cdf moves no more than its argument does.
+        near = ONE - Ball.of(mp.ldexp(1, 8 - mp.prec))
+        jets = (
+            Jet.variable(near if u == 1 else Ball.of(u), k, order=int(k in varying))
+            for k, u in enumerate(levels)
+        )
+        return self._cdf(parameters, *jets)
+
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        jet = self._jet(parameters, levels, (0, 1) if self.dimension == 2 else given)
+        found: Ball = jet[sum(1 << k for k in given)]
+        return found.widened(12 - mp.prec) if 1 in levels else found
+
+
+class FromCdf(_ByJets):
+    def __init__(self, cdf: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
+        super().__init__(len(variables))
+        self._formula = function(cdf, variables)
+        self.cost = cdf.count_ops() * 3**self.dimension / 300
+
+    def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet:
+        return self._formula(parameters, *levels)
+
+
+class FromPickands(_ByJets):
+    cost = 2.0
+
+    def __init__(self, pickands: sp.Expr, variable: sp.Symbol) -> None:
+        super().__init__(2)
+        self._pickands = function(pickands, [variable])
+
+    def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet:
+        x, y = map(log, levels)
+        return exp((x + y) * self._pickands(parameters, y / (x + y)))
+
+
+class FromJoint(_ByJets):
+    """Sklar's theorem. Each margin is a formula in its own variable of the joint cdf."""
+
+    def __init__(
+        self, joint: sp.Expr, margins: Sequence[sp.Expr], variables: Sequence[sp.Symbol], real: bool
+    ) -> None:
+        super().__init__(len(variables))
+        self._joint, self._scale = function(joint, variables), REAL if real else POSITIVE
+        self._margins = [function(cdf, [x]) for cdf, x in zip(margins, variables, strict=True)]
+        self.cost = 3.0**self.dimension / 2
+
+    def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet:
+        pairs = zip(self._margins, levels, strict=True)
+        quantiles = (inverse(partial(cdf, parameters), u, self._scale, 1) for cdf, u in pairs)
+        return self._joint(parameters, *quantiles)
+
+
+class _Archimedean(Reference):
+    """`psi(phi(u) + phi(v) + ...)`. One of the two functions is given, and the other inverts it."""
+
+    def __init__(self, formula: sp.Expr, variable: sp.Symbol, dimension: int) -> None:
+        self.dimension, self._given = dimension, function(formula, [variable])
+        self._inner, self._outer = remembered(self._phi), remembered(self._series)
+        self.cost = 1 + dimension**2 / 10
+
+    @abstractmethod
+    def _phi(self, parameters: Parameters, u: Any) -> Jet: ...
+
+    @abstractmethod
+    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+        """`least` is the smallest level, near which the result lies."""
+
+    def _series(self, parameters: Parameters, levels: Levels, order: int) -> Jet:
+        total = reduce(add, (self._inner(parameters, u)[0] for u in levels if u != 1))
+        return self._psi(parameters, Jet.variable(total, order=order), min(levels))
+
+    def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        series = self._outer(parameters, levels, 2 if self.dimension == 2 else len(given))
+        slopes = (self._inner(parameters, levels[k])[1] for k in given)
+        return reduce(mul, slopes, series[len(given)] * Ball.of(mp.factorial(len(given))))  # type: ignore[no-any-return]
+
+
+class FromGenerator(_Archimedean):
+    def __init__(self, formula: sp.Expr, variable: sp.Symbol, dimension: int) -> None:
+        super().__init__(formula, variable, dimension)
+        # Any multiple of a generator gives the same copula, so it may come with either sign.
+        self._sign = remembered(
+            lambda parameters: resolved(lambda: self._given(parameters, Jet.of(0.5))[0], -mp.inf)
+        )
+        self._top = remembered(lambda parameters: self._phi(parameters, mp.exp(-FARTHEST))[0])
+
+    def _generator(self, parameters: Parameters, t: Jet) -> Jet:
+        value = self._given(parameters, t)
+        return value if self._sign(parameters).sign() > 0 else -value
+
+    def _phi(self, parameters: Parameters, u: Any) -> Jet:
+        return self._generator(parameters, Jet.variable(Ball.of(u)))
+
+    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+        # A generator that is finite at 0 leaves a region without mass. Others may overflow there.
+        with suppress(ImpreciseError):
+            if (beyond := s[0] - self._top(parameters)).has_sign and beyond.sign() > 0:
+                return Jet.of(0)
+        return inverse(partial(self._generator, parameters), s, UNIT, least, rises=False)
+
+
+class FromLaplace(_Archimedean):
+    def __init__(self, formula: sp.Expr, variable: sp.Symbol, dimension: int) -> None:
+        super().__init__(formula, variable, dimension)
+        self.cost += 4 * dimension
+
+    def _phi(self, parameters: Parameters, u: Any) -> Jet:
+        level = Jet.variable(Ball.of(u))
+        return inverse(partial(self._given, parameters), level, POSITIVE, -mp.log(u), rises=False)
+
+    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+        return self._given(parameters, s)

@@ -1,0 +1,1 @@
+"""Where, and against which reference, each kind of function is checked."""

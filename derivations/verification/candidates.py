@@ -1,0 +1,69 @@
+"""Finding the functions of whatever is handed to `verify`."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.errors import ArgumentError
+from markopula.codegen.verification import Audit
+
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`functions` by their names in a report. The `exact` ones evaluate formulas on demand."""
+
+    label: str
+    functions: Mapping[str, Function]
+    missing: Sequence[str]
+    exact: Collection[str]
+
+    @staticmethod
+    def of(
+        given: Any, names: Sequence[str], margins: Mapping[str, Mapping[str, str]] | None = None
+    ) -> "Candidate":
+        """`margins[firm][name]` is the name in a report of that function of a firm's margin."""
+        found = {name: _member(given, name) for name in names}
+        for firm, own in (margins or {}).items():
+            margin = _member(_member(given, "margins"), firm)
+            found |= {x: _member(margin, name) or _member(given, x) for name, x in own.items()}
+        functions = {name: function for name, function in found.items() if callable(function)}
+        missing = [name for name in found if name not in functions]
+        if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
+            raise ArgumentError(
+                "give an object, module or dictionary of functions, not a file name"
+            )
+        if not _member(given, "_evaluate") and not hasattr(given, "backend"):
+            functions = {name: _on_arrays(function) for name, function in functions.items()}
+        label = backend if isinstance(backend := _member(given, "backend"), str) else "candidate"
+        return Candidate(label, functions, missing, _member(given, "_EXACT") or ())
+
+    def audit(self, list_missing: bool) -> Audit:
+        audit = Audit(self.functions)
+        for name in self.missing if list_missing else ():
+            audit.skip(name, "the candidate has no such function")
+        return audit
+
+
+def _member(owner: Any, name: str) -> Any:
+    return owner.get(name) if isinstance(owner, Mapping) else getattr(owner, name, None)
+
+
+def _on_arrays(function: Function) -> Function:
+    """The function, applied point by point if it takes no arrays."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if not arguments or not np.ndim(arguments[0]):
+            return function(*arguments, **keywords)
+        try:
+            return np.broadcast_to(function(*arguments, **keywords), arguments[0].shape)
+        except (TypeError, ValueError):
+            rows = zip(*(column.tolist() for column in arguments), strict=True)
+            return [function(*row, **keywords) for row in rows]
+
+    return call

@@ -1,0 +1,103 @@
+"""Checks of a contract's figures, as functions of its free parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import Audit, Check, Result, UnresolvedError, settled
+from markopula.codegen.verification.audit import Parameters
+from markopula.codegen.verification.contract import DIGITS
+
+# From a figure's name and the parameters to its value.
+Prices = Callable[..., Any]
+# The relative error allowed to a figure that is documented as a quadrature in floats.
+FLOAT_TOLERANCE = 1e-8
+# Deriving a price exactly is slow, so that is tried at so many choices of the parameters.
+FEW = 2
+
+
+def check_figure(
+    audit: Audit,
+    name: str,
+    reference: Prices,
+    choices: Sequence[Parameters],
+    in_floats: bool,
+    rounding: Callable[..., Any] | None = None,
+) -> list[Parameters]:
+    """Return the choices at which the figure's own bound on its `rounding` disowns it.
+
+    There it need only lie within that bound. It must be usable somewhere.
+    """
+    disowned = []
+    for parameters in choices:
+        if not audit.wants(name) or _is_undefined(audit, name, reference, parameters):
+            continue
+        value = audit.value(name, (), parameters)
+        bound = float(rounding(**parameters) * np.finfo(np.longdouble).eps) if rounding else 0.0
+        if in_floats:
+            _hold(audit, name, reference, parameters, value, None)
+        elif not (bound <= 3e-14 * abs(value) or bound == 0):
+            disowned.append(parameters)
+            if math.isfinite(bound):
+                _hold(audit, name, reference, parameters, value, bound)
+        else:
+            audit.compare(Check(name, reference, [()], parameters, cancels=True), [value])
+    if disowned and len(disowned) == len(choices):
+        audit.fail(name, (), choices[0], "its rounding bound disowns it at every choice")
+    return disowned
+
+
+def _is_undefined(audit: Audit, name: str, reference: Prices, parameters: Parameters) -> bool:
+    try:
+        with mp.workdps(DIGITS):
+            if math.isfinite(reference(**{key: mp.mpf(x) for key, x in parameters.items()})):
+                return False
+        audit.skip(name, "its value is no finite double", points=1)
+    except UnresolvedError as error:
+        audit.skip(name, str(error), points=1)
+    return True
+
+
+def _hold(
+    audit: Audit,
+    name: str,
+    reference: Prices,
+    parameters: Parameters,
+    value: float,
+    bound: float | None,
+) -> None:
+    exact = partial(reference, **{key: mp.mpf(x) for key, x in parameters.items()})
+    with mp.workdps(DIGITS):
+        true = float(exact() if bound is None else settled(exact)[0])
+    size = max(abs(true), 1e-8 if bound is None else 1e-300)
+    error = abs(value - true) / size if math.isfinite(value) else math.inf
+    if bound is None:
+        note = f"to {FLOAT_TOLERANCE:g}, as a quadrature in floats"
+        audit.record(name, Result(1, error, error / FLOAT_TOLERANCE, (), parameters, note=note))
+    elif error > 4 * bound / size + 1e-13:
+        audit.fail(name, (), parameters, "its error exceeds its own rounding bound")
+    else:
+        audit.skip(name, "the file's own bound calls for the exact price", points=1)
+
+
+def check_figures(
+    audit: Audit,
+    references: Mapping[str, Prices],
+    choices: Sequence[Parameters],
+    in_floats: bool,
+    bounds: Mapping[str, Callable[..., Any]],
+    exact: Collection[str],
+) -> None:
+    """A function `exact_NAME` of the audit is the figure with its fallback."""
+    for name, reference in references.items():
+        if name in exact and len(choices) > FEW:
+            audit.skip(name, f"each value is derived on demand, so only {FEW} are checked")
+        own = choices[len(choices) // 3 :][:FEW] if name in exact else choices
+        disowned = check_figure(audit, name, reference, own, in_floats, bounds.get(name))
+        check_figure(audit, f"exact_{name}", reference, [*disowned, *own][:FEW], in_floats)

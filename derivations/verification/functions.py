@@ -1,0 +1,162 @@
+"""Checks of a copula's functions of the levels, and of its sampler."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
+from markopula.codegen.verification.audit import Array, Parameters, as_points
+from markopula.codegen.verification.contract import DIGITS, Point
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.verification import draws, points
+from markopula.derivations.verification.effort import Effort
+from markopula.derivations.verification.identities import Screen
+
+OF_MANY = ("cdf", "pdf", "logpdf")
+OF_PAIRS = (*OF_MANY, "hfunc1", "hfunc2", "hinv1", "hinv2")
+# The documented error of a cdf that is itself a quasi-Monte Carlo estimate.
+_ESTIMATED = 1e-4
+# The identities tie an inverse to its conditional, so it needs only this share of the points.
+_INVERSES = 0.25
+
+
+class Functions:
+    def __init__(
+        self,
+        audit: Audit,
+        reference: Callable[[Parameters], Reference],
+        choices: Sequence[Parameters],
+    ) -> None:
+        self._audit, self._reference, self._choices = audit, reference, choices
+        first = reference(choices[0])
+        self._count, self._cost = first.dimension, first.cost
+        self._names = OF_PAIRS if self._count == 2 else OF_MANY
+
+    def check(self, effort: Effort, own: Callable[[], Any]) -> None:
+        """`own()` gives our compiled functions to compare with, or None."""
+        audit, choices = self._audit, self._choices
+        share = effort.share(audit, self._names, self._cost, len(points.design(self._count)))
+        rows = as_points(points.design(self._count, share))
+        hands = zip(
+            points.dealt(rows, len(choices)), points.dealt(self._edges(), len(choices)), strict=True
+        )
+        screen = Screen(audit)
+        for k, (inside, edges) in enumerate(hands):
+            # However few points there are, each choice of parameters gets one that is ordinary.
+            inside.append(tuple(0.4 + 0.01 * j for j in range(self._count)))
+            self._compare(inside, edges * effort.edges, choices[k], effort)
+            if size := effort.screened(self._cost, len(choices))[k]:
+                screen.choose(k, choices[k])
+                self._screen(screen, points.for_screening(size, self._count, k), own())
+        for suspect in screen.suspects(effort.suspects(self._cost)):
+            for name, point in suspect.places:
+                self._hold(name, [point], choices[suspect.choice])
+
+    def check_draws(self, effort: Effort, conditional: Callable[..., Any] | None) -> None:
+        shape = effort.draws(self._cost, len(self._choices)), self._count
+        probes = max(int(min(32, effort.budget / self._cost / 4) / len(self._choices)), 3)
+        screened = effort.screened(self._cost, len(self._choices))
+        for parameters, is_screened in zip(self._choices, screened, strict=True):
+            if self._audit.wants("rvs"):
+                sample = draws.Sample(self._audit, "rvs", shape, parameters, 1)
+                with mp.workdps(DIGITS):
+                    reference, law = (
+                        self._reference(parameters),
+                        conditional if is_screened else None,
+                    )
+                    draws.check_copula_draws(sample, reference, parameters, probes, law)
+
+    def _edges(self) -> list[Point]:
+        if self._count == 2:
+            along = product((0.0, 1.0), (1e-6, 0.4, 1 - 1e-6))
+            return [*(p[::k] for p in along for k in (1, -1)), *product((0.0, 1.0), repeat=2)]
+        rng = np.random.default_rng(0)
+        rows = rng.uniform(0.1, 0.9, (24, self._count))
+        for k, row in enumerate(rows):
+            row[rng.permutation(self._count)[: 1 + k % (self._count - 1)]] = k % 8 > 0
+        return as_points(rows)
+
+    def _compare(
+        self, inside: list[Point], edges: list[Point], parameters: Parameters, effort: Effort
+    ) -> None:
+        reference = self._reference(parameters)
+        if any(map(self._audit.wants, self._names)):
+            inside += self._beside_jumps(reference, [p[0] for p in inside[::40]], parameters)
+        for name in self._names:
+            few = inside[:: -round(1 / _INVERSES)] if name.startswith("hinv") else inside
+            # Only the cdf has a value in every corner.
+            few = few + [
+                p
+                for p in edges
+                if name == "cdf" or (self._count == 2 and ({*p} - {0, 1} or p in reference.corners))
+            ]
+            self._hold(name, few, parameters)
+            if effort.thorough:
+                self._hold_singly(name, few[:8], parameters)
+
+    def _beside_jumps(
+        self, reference: Reference, levels: Sequence[float], parameters: Parameters
+    ) -> list[Point]:
+        with mp.workdps(DIGITS):
+            on = [p for u in levels for p in reference.jumps(0, mp.mpf(u), parameters)]
+        rows = np.array(on, dtype=np.float64).reshape(-1, self._count)
+        shift = 1e-11 * np.arange(self._count) * np.minimum(rows, 1 - rows)
+        return as_points(
+            np.vstack([rows + shift, rows - shift]).clip(points.LOWEST, points.HIGHEST)
+        )
+
+    def _check(self, name: str, at: Sequence[Point], parameters: Parameters) -> Check:
+        reference = self._reference(parameters)
+        if name.startswith("hinv"):
+            inverse = reference.inverse(int(name[-1]) - 1)
+            return Check(name, inverse, at, parameters, bound=partial(inverse.bound, parameters))
+        return Check(name, getattr(reference, name), at, parameters, floor=name == "logpdf")
+
+    def _hold(self, name: str, at: Sequence[Point], parameters: Parameters) -> None:
+        if name == "cdf" and self._reference(parameters).is_estimated:
+            self._hold_estimate(at, parameters)
+        else:
+            self._audit.compare(self._check(name, at, parameters))
+
+    def _hold_singly(self, name: str, at: Sequence[Point], parameters: Parameters) -> None:
+        """A call with floats may run other machine code than one with arrays."""
+        if self._audit.wants(name) and not self._reference(parameters).is_estimated:
+            values = (self._audit.value(name, point, parameters) for point in at)
+            self._audit.compare(self._check(name, at, parameters), values)
+
+    def _hold_estimate(self, at: Sequence[Point], parameters: Parameters) -> None:
+        chosen = [p for p in at if min(p) > 1e-3 or min(p) == 0]
+        chosen = chosen[:: -math.ceil(len(chosen) * len(self._choices) / 48) or 1]
+        if not chosen or not self._audit.wants("cdf"):
+            return
+        values = self._audit.values("cdf", np.array(chosen), parameters)
+        for point, value in zip(chosen, values, strict=True):
+            try:
+                with mp.workdps(DIGITS):
+                    true, slack = self._reference(parameters).estimate(point, parameters)
+            except UnresolvedError as error:
+                self._audit.skip("cdf", str(error), points=1)
+                continue
+            gap = float(abs(value - true)) if np.isfinite(value) else math.inf
+            note = "as an estimate, against a simulation"
+            used = gap / (_ESTIMATED + slack)
+            self._audit.record("cdf", Result(1, gap, used, point, parameters, note=note))
+
+    def _screen(self, screen: Screen, at: Array, own: Any) -> None:
+        exact = self._names[self._reference(self._choices[0]).is_estimated :]
+        if "cdf" in exact:
+            lowest = np.maximum(at.sum(axis=1) - (self._count - 1) - 1e-14, 0)
+            screen.between("cdf", at[::2], lowest[::2], at.min(axis=1)[::2])
+        screen.related("pdf", at, np.exp, "logpdf")
+        for given in range(2 * (self._count == 2)):
+            conditional = f"hfunc{given + 1}"
+            screen.slope("cdf", conditional, given, at)
+            screen.slope(conditional, "pdf", 1 - given, at)
+            screen.inverse(f"hinv{given + 1}", conditional, 1 - given, at[::4])
+        for name in exact if own else ():
+            screen.agrees(name, at[::4], getattr(own, name), 1 if name == "logpdf" else 1e-290)

@@ -1,0 +1,173 @@
+"""Checks of the measures of dependence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cache, partial
+from itertools import combinations, pairwise, permutations
+from typing import Any, Protocol
+
+import numpy as np
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
+from markopula.codegen.verification.audit import Array, Parameters, described
+from markopula.codegen.verification.contract import DIGITS
+from markopula.derivations.reference.balls import Ball, resolved
+from markopula.derivations.reference.copula import Reference
+from markopula.derivations.reference.measures import along_diagonals, over_square
+from markopula.derivations.verification.parameters import of_each_size
+
+Pair = tuple[int, int]
+# The absolute error allowed where the reference is a limit, or an integral in doubles.
+TOLERANCE = 5e-12
+_NOTE = f"to {TOLERANCE:g} in absolute terms"
+_ON_DIAGONALS = ("spearman_footrule", "gini_gamma")
+# A tail coefficient is extrapolated from the levels 2**-k, for these k.
+_DEPTHS = (100, 200, 300, 400)
+_MOST_COST = 1000
+_SPOTS = ((0.13, 0.62), (0.81, 0.77))
+_SLOW = "each value is a multiple integral that takes seconds; verify(thorough=True) checks it"
+
+
+class Subject(Protocol):
+    def reference(self, parameters: Parameters) -> Reference: ...
+
+    def compiled_pair(self, pair: Pair) -> Any:
+        """Our own fast functions for two of the variables, which serve as integrands."""
+
+    def is_slow(self, measure: str, parameters: Parameters) -> bool: ...
+
+
+def check_measures(
+    audit: Audit,
+    subject: Subject,
+    names: Sequence[str],
+    choices: Sequence[Parameters],
+    hurried: Collection[str],
+) -> None:
+    """The `hurried` measures are left out if they are slow, and else get fewer choices."""
+    integrals = _Integrals(subject)
+    for name in filter(audit.wants, names):
+        try:
+            if name in hurried and subject.is_slow(name, choices[0]):
+                audit.skip(name, _SLOW)
+                continue
+            for parameters in of_each_size(choices) if name in hurried else choices:
+                if audit.wants(name):
+                    _check(audit, subject.reference(parameters), name, parameters, integrals)
+        except LimitError as error:
+            audit.skip(name, f"it is refused, since {error}")
+
+
+def _check(
+    audit: Audit, reference: Reference, name: str, parameters: Parameters, integrals: _Integrals
+) -> None:
+    count = reference.dimension
+    try:
+        value = audit.call(name, **parameters).reshape((count, count) if count > 2 else ())
+    except LimitError as error:
+        audit.skip(name, f"it is refused, since {error}", points=1)
+        return
+    except Exception as error:
+        audit.fail(name, (), parameters, described(error))
+        return
+    matrix: Array = value if count > 2 else np.array([[1, value], [value, 1]])
+    symmetric = name != "chatterjee_xi" or count == 2
+    if (np.diag(matrix) != 1).any() or (symmetric and (abs(matrix - matrix.T) > 0).any()):
+        audit.fail(name, (), parameters, "it is no symmetric matrix with ones on its diagonal")
+    for pair in (combinations if symmetric else permutations)(range(count), 2):
+        found = float(matrix[pair])
+        try:
+            with mp.workdps(DIGITS):
+                if _direct(reference, name, pair, **parameters) is not None:
+                    exact = partial(_direct, reference, name, pair)
+                    audit.compare(Check(name, exact, [()], parameters, floor=1e-3), [found])
+                    continue
+                where = reference, name, pair, parameters
+                true = _tail(*where) if name.endswith("tail") else integrals.value(*where, _SPOTS)
+                if not name.endswith("tail") and abs(found - true) > TOLERANCE:
+                    # The fault may be the integrand's.
+                    integrals.value(*where, [(u, u) for u in np.geomspace(1e-4, 0.99, 24).tolist()])
+        except UnresolvedError as error:
+            audit.skip(name, str(error), points=1)
+            continue
+        gap = abs(found - true) if np.isfinite(found) else np.inf
+        note = _NOTE if gap <= TOLERANCE else f"it is {found!r}, and should be {true:.12g}"
+        at = tuple(map(float, pair)) * (count > 2)
+        audit.record(name, Result(1, gap, gap / TOLERANCE, at, parameters, note=note))
+
+
+def _levels(reference: Reference, pair: Pair, u: Any, v: Any) -> tuple[Any, ...]:
+    own = dict(zip(pair, (u, v), strict=True))
+    return tuple(mp.convert(own.get(k, 1)) for k in range(reference.dimension))
+
+
+def _direct(reference: Reference, name: str, pair: Pair, /, **parameters: Any) -> Any:
+    if name == "blomqvist_beta":
+        return 4 * reference.cdf(*_levels(reference, pair, 0.5, 0.5), **parameters) - 1
+    return reference.measure(name, pair, parameters)
+
+
+def _tail(reference: Reference, name: str, pair: Pair, parameters: Parameters) -> float:
+    """The limit of `C(u, u) / u`. Aitken's extrapolation removes a term that is a power of u."""
+    if reference.cost > _MOST_COST:
+        raise UnresolvedError("the reference is too slow to take a limit")
+    if name == "upper_tail":
+        reference = reference.reflected([k in pair for k in range(reference.dimension)])
+
+    def ratio(u: Any) -> Ball:
+        return reference.anywhere(_levels(reference, pair, u, u), (), parameters) / Ball.of(u)
+
+    values = [resolved(partial(ratio, mp.ldexp(1, -k)), negligible=-80).value for k in _DEPTHS]
+    steps = [b - a for a, b in pairwise(values)]
+    if abs(steps[-1]) < TOLERANCE / 1e4:
+        return float(values[-1])
+    limits = [x - b * b / (b - a) for x, (a, b) in zip(values[2:], pairwise(steps), strict=True)]
+    if abs(limits[1] - limits[0]) > TOLERANCE / 10:
+        raise UnresolvedError("the reference's limit converges too slowly")
+    return float(limits[1])
+
+
+class _Integrals:
+    """Integrals of our compiled functions, which are first held against the reference."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._found = subject, cache(self._integrate)
+
+    def value(
+        self,
+        reference: Reference,
+        name: str,
+        pair: Pair,
+        parameters: Parameters,
+        spots: Sequence[tuple[float, ...]],
+    ) -> float:
+        try:
+            fast = self._subject.compiled_pair(pair)
+        except LimitError as error:
+            raise UnresolvedError(f"the reference needs compiled functions, but {error}") from None
+        own = {name: parameters[name] for name in fast.parameters}
+        for u, v in spots:
+            true = float(reference.cdf(*_levels(reference, pair, u, v), **parameters))
+            if not abs(fast.cdf([u], v, **own) - true) < 1e-12:
+                raise UnresolvedError("the compiled cdf is not accurate enough to integrate")
+        found = self._found(fast, name in _ON_DIAGONALS, tuple(own.items()))
+        if isinstance(found, UnresolvedError):
+            raise found
+        return found[name]
+
+    @staticmethod
+    def _integrate(
+        fast: Any, on_diagonals: bool, parameters: tuple[tuple[str, float], ...]
+    ) -> dict[str, float] | UnresolvedError:
+        def bound(function: Callable[..., Any]) -> Callable[..., Any]:
+            return partial(function, threads=1, **dict(parameters))
+
+        try:
+            if on_diagonals:
+                return along_diagonals(bound(fast.cdf))
+            return over_square(bound(fast.hfunc1), bound(fast.hfunc2))
+        except UnresolvedError as error:
+            return error

@@ -1,0 +1,109 @@
+"""The values of free parameters at which functions are checked."""
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
+
+import sympy as sp
+
+from markopula.codegen.errors import VerificationError
+
+Values = dict[str, float]
+# Each lies within a factor of two of the next, from 0.1 to 100. They are short binary fractions,
+# so that sums of them can be exactly equal, and exact formulas in them stay small.
+_SIZES = tuple(round(16 * 2 ** (k * 5 / 6 % 1)) * 2.0 ** (k * 5 // 6 - 7) for k in range(12))
+_TRIES = 200
+
+
+class Space:
+    """Parameters with their ranges, and further quantities that must be positive."""
+
+    def __init__(
+        self, ranges: Mapping[sp.Symbol, sp.Interval], positive: Sequence[sp.Expr] = ()
+    ) -> None:
+        self._ranges, self._positive = ranges, positive
+        self._symbols, self._random = sorted(ranges, key=str), random.Random(0)
+
+    def landmarks(self) -> list[Values]:
+        """A few choices: in the middle of each range, near its ends, and near 0."""
+        return self._covering([_landmarks(self._ranges[s]) for s in self._symbols])
+
+    def design(self, exits: Sequence[sp.Expr] = ()) -> list[Values]:
+        """Also each closed end, each of the sizes, and a place where two of the `exits` meet."""
+        options = [[*_sizes(self._ranges[s]), *_landmarks(self._ranges[s])] for s in self._symbols]
+        found = self._covering([list(dict.fromkeys(own)) for own in options])
+        return found + next(self._meetings(found, exits), [])
+
+    def _is_valid(self, row: Sequence[float]) -> bool:
+        at = {symbol: sp.Rational(x) for symbol, x in zip(self._symbols, row, strict=True)}
+        inside = all(at[symbol] in self._ranges[symbol] for symbol in at)
+        return inside and all(x.xreplace(at).is_positive for x in self._positive)
+
+    def _named(self, row: Sequence[float]) -> Values:
+        return {symbol.name: x for symbol, x in zip(self._symbols, row, strict=True)}
+
+    def _covering(self, options: list[list[float]]) -> list[Values]:
+        """Valid choices in which each parameter takes each of its options that it can."""
+        rows: list[list[float]] = []
+        for k, own in enumerate(options):
+            for x in own:
+                if all(row[k] != x for row in rows):
+                    trials = (self._trial(options, rows, k, x, n) for n in range(_TRIES))
+                    tries = _TRIES if len(options) > 1 else 1
+                    rows += islice(filter(self._is_valid, islice(trials, tries)), 1)
+        if options and not rows:
+            raise VerificationError("found no valid values for the parameters")
+        return list(map(self._named, rows)) or [{}]
+
+    def _trial(
+        self, options: list[list[float]], rows: list[list[float]], k: int, x: float, attempt: int
+    ) -> list[float]:
+        """A row with x in place k. The first attempts take options that no row has yet."""
+
+        def pick(j: int) -> float:
+            fresh = [y for y in options[j] if all(row[j] != y for row in rows)][:6]
+            chosen = self._random.choice(fresh if fresh and attempt < 8 else options[j])
+            return chosen if attempt < _TRIES / 2 else chosen * self._random.randrange(1, 64) / 32
+
+        return [x if j == k else pick(j) for j in range(len(options))]
+
+    def _meetings(self, choices: list[Values], exits: Sequence[sp.Expr]) -> Iterator[list[Values]]:
+        """Pairs of choices that make two exit rates equal, and nearly equal."""
+        gaps = (a - b for a, b in product(exits, exits) if a != b and a != 0 != b)
+        for gap, symbol, values in product(gaps, self._symbols, choices[:3]):
+            at = {s: sp.Rational(values[s.name]) for s in self._symbols if s != symbol}
+            line = sp.cancel(gap.xreplace(at))
+            if line.has(symbol) and line.diff(symbol).is_number:
+                root = float(sp.cancel(symbol - line / line.diff(symbol)))
+                near = [values | {symbol.name: root * (1 + 2**-40 * k)} for k in (0, 1)]
+                if all(self._is_valid(list(choice.values())) for choice in near):
+                    yield near
+
+
+def of_each_size(choices: Sequence[Mapping[str, float]]) -> list[Mapping[str, float]]:
+    """Few of the choices, in which each parameter still has each positive size and sign."""
+    seen: set[tuple[str, float]] = set()
+
+    def is_new(choice: Mapping[str, float]) -> bool:
+        kinds = {(name, x if x in _SIZES else float(x < 0)) for name, x in choice.items()}
+        new = not seen.issuperset(kinds)
+        seen.update(kinds)
+        return new
+
+    return list(filter(is_new, choices)) or list(choices[:1])
+
+
+def _sizes(allowed: sp.Interval) -> list[float]:
+    ends = (float(end) for end in (allowed.start, allowed.end) if end.is_finite)
+    signed = (side * x for side in (1, -1) for x in (*_SIZES, 2.0**-6))
+    return [x for x in (*signed, *ends, 0.0) if sp.Rational(x) in allowed]
+
+
+def _landmarks(allowed: sp.Interval) -> list[float]:
+    low, high = float(allowed.start), float(allowed.end)
+    if high - low < float("inf"):
+        found = [low + (high - low) * share for share in (0.6875, 0.1875, 2**-13, 1 - 2**-13)]
+    else:
+        anchor = max(low, 0) if high > 0 else high
+        found = [anchor + side * x for side in (1, -1) for x in (1.6875, 0.5625, 2**-13, 60)]
+    return [x for x in dict.fromkeys([*found, 2.0**-30]) if low < x < high]

@@ -1,0 +1,87 @@
+"""The points at which functions are checked. They are seeded, and the same on every run."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+
+from markopula.codegen.verification.audit import Array
+
+Item = TypeVar("Item")
+
+# The ends of the range that the accuracy contract covers.
+LOWEST, HIGHEST = 1e-100, 1 - 2.0**-53
+LANDMARKS = (LOWEST, 1e-20, 2e-8, 0.3, 0.75, 1 - 1e-7, HIGHEST)
+# A net of so many points has one in every rectangle of more than 1/64 of the square.
+_NET = 256
+_DECADES_APART = 0.75
+
+
+def uniform(count: int, dimension: int, seed: int = 0) -> Array:
+    """The start of a scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
+    net = qmc.Sobol(dimension, bits=53, rng=seed).random_base2(math.ceil(math.log2(max(count, 1))))
+    return np.asarray(net[:count].clip(LOWEST, HIGHEST))
+
+
+def in_tails(shares: Array) -> Array:
+    """Uniform numbers as levels that are uniform in `log u`, or in `log(1 - u)`."""
+    lower, upper = LOWEST ** (shares * 2), 1 - 2.0 ** (-53 * (2 * shares - 1).clip(0))
+    return np.asarray(np.where(shares < 0.5, lower, upper).clip(LOWEST, HIGHEST))
+
+
+def rungs(apart: float, rng: np.random.Generator) -> Array:
+    """Levels through both tails, one in each stretch of so many decades."""
+    lower, upper = (np.arange(0.5, end, apart) for end in (100, 16))
+    lower, upper = (10 ** -(x + rng.uniform(0, 0.05, len(x))) for x in (lower, upper))
+    return np.concatenate([lower, 1 - upper]).clip(LOWEST, HIGHEST)
+
+
+def beside(levels: Array, rng: np.random.Generator, spread: float = 0.3) -> Array:
+    """Levels whose odds are within about this many decades of those given."""
+    factor = 10 ** (spread * rng.uniform(-1, 1, levels.shape))
+    near = np.where(levels < 0.5, levels * factor, 1 - (1 - levels) * factor)
+    return near.clip(LOWEST, HIGHEST)
+
+
+def design(dimension: int, share: float = 1) -> Array:
+    """The points for mpmath, or an evenly spread share of them.
+
+    A net covers the cube. Each variable in turn goes through both tails, while the others take
+    turns at being uniform, near it, and anywhere in a tail. The corners of the range come last.
+    """
+    rng, tails = np.random.default_rng(0), []
+    for axis in range(dimension):
+        levels = rungs(_DECADES_APART * (1 if dimension == 2 else 1.25), rng)
+        own, others = np.tile(levels[:, None], dimension), rng.random((len(levels), dimension))
+        turn = (np.arange(len(levels))[:, None] + axis) % 3
+        points = np.choose(turn, [others, beside(own, rng), in_tails(others)])
+        points[:, axis] = levels
+        tails.append(points)
+    marks = (
+        list(product(LANDMARKS, repeat=2))
+        if dimension == 2
+        else [*np.tile(LANDMARKS, (dimension, 1)).T, *rng.choice(LANDMARKS, (12, dimension))]
+    )
+    parts = uniform(_NET, dimension), rng.permutation(np.vstack(tails)), rng.permutation(marks)
+    return np.vstack([part[: math.ceil(share * len(part))] for part in parts])
+
+
+def for_screening(count: int, dimension: int, seed: int) -> Array:
+    """Half uniform; the rest with variables near an edge, deep in a tail, or near each other."""
+    rng, points = np.random.default_rng(seed), uniform(count, dimension, seed + 1)
+    deep = points[count // 2 :]
+    shallow = abs((deep > 0.5) - 1e-8 ** (2 * deep % 1))
+    deep[:] = np.choose(rng.integers(3, size=deep.shape), [in_tails(deep), shallow, deep])
+    deep = deep.clip(LOWEST, HIGHEST, out=deep)[::3]
+    deep[:, 1:] = beside(np.tile(deep[:, :1], dimension - 1), rng)
+    return points
+
+
+def dealt(items: Sequence[Item] | Array, hands: int) -> list[list[Item]]:
+    """The items shuffled and dealt, so that each choice of parameters gets some of all kinds."""
+    order = np.random.default_rng(0).permutation(len(items))
+    return [[items[k] for k in sorted(order[hand::hands])] for hand in range(hands)]

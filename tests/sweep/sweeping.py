@@ -1,0 +1,48 @@
+"""What the sweeps share."""
+
+from itertools import cycle
+
+import pytest
+from support import BACKENDS, EXAMPLES, example, failed, t, x, y
+from test_any_chain import random_chain, regimes, ring
+
+import markopula as mk
+
+NAMES = {
+    "mk": mk,
+    "F": mk.families,
+    "credit": mk.credit,
+    "example": example,
+    "EXAMPLES": EXAMPLES,
+    "random_chain": random_chain,
+    "regimes": regimes,
+    "ring": ring,
+    "t": t,
+    "x": x,
+    "y": y,
+}
+
+
+def built(text):
+    """A case is written as the Python that builds it, which is also its name in pytest."""
+    return eval(text, NAMES)
+
+
+def on_each_backend_in_turn(texts):
+    return list(zip(texts, cycle(BACKENDS)))
+
+
+def require_pass(text, backends=BACKENDS, **options):
+    """One object serves all backends, so that its references are worked out once."""
+    subject = built(text)
+    for backend in backends:
+        report = subject.compile(backend).verify(**options)
+        assert report.passed, f"on {backend}:\n{report}"
+
+
+def require_lost_digits(text, backend):
+    """The formula cancels or overflows as it is written, and the verification must say so."""
+    wrong = failed(built(text).compile(backend).verify())
+    assert wrong & {"cdf", "pdf", "logpdf", "hfunc1", "hinv1"}
+    assert "rvs" not in wrong
+    pytest.xfail(f"digits lost in {', '.join(sorted(wrong))}")

@@ -1,0 +1,86 @@
+"""Every kind of chain, its margins, and the contracts on it."""
+
+import pytest
+from hypothesis import given, settings
+from support import CHAINS
+from sweeping import built, on_each_backend_in_turn, require_pass
+from test_properties import general, special
+
+import markopula as mk
+
+# One chain for each kind of program.
+KINDS = ["example_3_4_6", "ratios_3_2_and_1_4", "common_shock", "example_3_5_1"]
+ON_ALL_BACKENDS = [
+    *(f"example('{name}').copula('A', 'B')" for name in KINDS),
+    "mk.two_firms('a', 'b', 'x', 'y').copula()",
+    "mk.load(EXAMPLES / 'ratings.csv').starting_from('BBB').marginal()",
+    "ring().copula()",
+]
+ON_ONE = [
+    *(f"example('{name}').copula('A', 'B')" for name in CHAINS if name not in KINDS),
+    *(f"random_chain({seed})[1]" for seed in range(6)),
+    "regimes().copula()",
+    "ring().copula().survival()",
+    "example('example_3_5_1').copula()",
+    "mk.two_firms(1, '1e-4', '1e4', '3e-4').copula()",
+    "mk.two_firms(0, 1, 1, 5).copula().survival()",
+    "mk.contagion({'*/ #error ??/': 'double', 'é': 'I'}).copula()",
+    "mk.contagion({'A': 'a', 'B': 1, 'C': 1}, {'A': {'C': 2}, 'B': {'A': 30}}).copula('A', 'B')",
+    "mk.contagion({'A': 'a', 'B': 'b'}, shocks={'A+B': 'c'}).copula().survival()",
+    "mk.exchangeable(12, base='0.01', jump='j').kth_default(3)",
+    "mk.two_firms(1, 1, 4, 4).copula().rotated(90)",
+    "mk.two_firms(1, 2, 3, 5).copula().rotated(270)",
+    "mk.two_firms('a', 2, 3, 5).copula().rotated(90)",
+    "example('common_shock').copula().rotated(90)",
+    "example('example_3_5_1').copula('A', 'C').rotated(270)",
+    "F.mixture([example('common_shock').copula(), F.frank(3)])",
+    "F.mixture([example('example_3_4_4').copula().rotated(90), F.clayton(2)]).survival()",
+    "F.mixture([example('example_3_5_1').copula(), F.independence(dim=3)]).survival()",
+]
+FORMULAS = [
+    "mk.two_firms('a', 'b', '3*(a + b)', 'y').copula()",
+    "mk.two_firms(1, 1, 2, 2).copula().survival()",
+    "example('common_shock').copula().rotated(90)",
+    "ring().marginal('A')",
+    "mk.piecewise({0: mk.two_firms(1, 2, 9, 9), 2: mk.two_firms(2, 2, 5, 5)}).copula()",
+]
+TERMS = "rate='r', maturity=5, recovery='R'"
+NUMBERS = "rate=0.03, maturity=5, recovery=0.4"
+MARGINS = "[0.01, credit.Weibull(0.02, 0.5), credit.HazardCurve([1, 2.1], [0.01, 0.05])]"
+CONTRACTS = [
+    f"credit.cds(mk.two_firms('a', 0.02, 'x', 0.03), 'A', {TERMS})",
+    "credit.bond(mk.two_firms('a', 0.02, 'x', 0.03), 'A', rate='r', maturity='T', recovery=0.4)",
+    f"credit.nth_to_default(example('example_3_5_1'), 2, {TERMS}, frequency=None)",
+    f"credit.tranche(example('example_3_5_1'), 0.1, 'd', {TERMS}, frequency=1, accrual=False)",
+    "credit.cash_flows(mk.two_firms('a', 1, 2, 3), rate='r', maturity=2, while_in={0: 1}, "
+    "on_jumps={(0, 1): 'c'}, at_maturity={2: -1})",
+    "credit.counterparty_cds(seller='s', reference='h', rate=0.05, maturity=5, close_out=False)",
+    "credit.counterparty_cds(buyer=0.01, seller=0.02, reference=0.05, rate=0.05, maturity=5)",
+    f"credit.cds(ring(), 'A', {NUMBERS})",
+    f"credit.tranche(credit.GaussianFactor([0.01] * 30, 0.3), 0.03, 0.07, {NUMBERS})",
+    f"credit.tranche(mk.exchangeable(40, base='0.003', jump='0.0007'), 0.03, 0.07, {NUMBERS})",
+    f"credit.nth_to_default((F.clayton(2, dim=3), {MARGINS}), 2, {NUMBERS})",
+]
+
+
+@pytest.mark.parametrize("text", ON_ALL_BACKENDS + CONTRACTS)
+def test_each_kind(text):
+    require_pass(text)
+
+
+@pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(ON_ONE))
+def test_further_chains(text, backend):
+    require_pass(text, [backend])
+
+
+@pytest.mark.parametrize("text", FORMULAS)
+def test_formulas(text):
+    report = built(text).verify()
+    assert report.passed, str(report)
+
+
+@settings(max_examples=5)
+@given(special | general)
+def test_random_two_firm_chains(rates):
+    report = mk.two_firms(*rates).copula().compile("numpy").verify()
+    assert report.passed, str(report)
