@@ -136,7 +136,9 @@ class Student:
         law, target = Student(nu)._folded, variable("target")
         wanted = (target > 0) & (target < INFINITY)
         root = settled(
-            lifetime_quantile("student_step", law, hazard, seed, given={nu: nu}, wanted=wanted)
+            lifetime_quantile(
+                "student_step", law, hazard, seed, given={nu: nu}, wanted=wanted, smooth=True
+            )
         )
         _, sf, pdf = law(root)
         size = select(outer > 0, select(inner > 0, root + (sf - outer) / pdf, 0), INFINITY)

@@ -43,13 +43,15 @@ def lifetime_quantile(
     headroom: Node = INFINITY,
     wanted: Node = ONE,
     resolution: Node = ZERO,
+    smooth: bool = False,
 ) -> Node:
     """The time at which a law has the cumulative hazard `hazard`.
 
     `law(t)` gives the cdf, the survival function and the density, in terms of `t` and the variables
     of `given`. The root lies below `seed * exp(headroom)`. Two more expressions in those variables
     save steps: `wanted` is false where the result will not be used, and `resolution` is a change
-    of time too small for the law to see.
+    of time too small for the law to see. A `smooth` law has an accurate density that does not jump
+    near the root, so the last step can be trusted from further away.
 
     The cumulative hazard is nearly a power of the time at both ends, so Newton's method runs on
     the logarithms of both. A step that would leave the bracket halves it instead, and steps that
@@ -70,8 +72,9 @@ def lifetime_quantile(
     # 1 or -1 if the upper or the lower end of the bracket is a time at which the law has no value.
     blind_now = named("blind", select(known, select(blind * side > 0, 0, blind), side))
 
+    last_step = LAST_STEP if smooth else 5 * _ROUNDING
     newton = named("newton", abs(residual * (reached / t) * (sf / pdf)))
-    is_root = named("is_root", (abs(residual) < LAST_STEP) & (newton < minimum(room, LAST_STEP)))
+    is_root = named("is_root", (abs(residual) < LAST_STEP) & (newton < minimum(room, last_step)))
     is_exact = named("is_exact", abs(residual) < _ROUNDING)
     is_closed = named("is_closed", (room - _FINEST) * t < resolution)
     is_slow = (2 * abs(residual) > abs(earlier)) & (residual * earlier > 0)

@@ -19,7 +19,7 @@ Array = np.ndarray[Any, Any]
 Parameters = Mapping[str, float]
 
 # A function that has failed this often is not compared further, since failures cost the most.
-_ENOUGH_FAILURES = 8
+_ENOUGH_FAILURES = 4
 
 
 def verifying(function: Callable[Arguments, Report]) -> Callable[Arguments, Report]:

@@ -28,7 +28,7 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        return self.allowance_used <= 1
+        return bool(self.allowance_used <= 1)
 
     def verdict(self) -> str:
         if self.passed:

@@ -97,13 +97,13 @@ class Copula(ABC):
 
     def _forms(self) -> Forms | ManyForms:
         if self.dimension == 2:
-            return LoweredForms(self._formula)
+            return LoweredForms(self._formula, self._sampler())
         return LoweredManyForms(
             lambda count: self._margin(tuple(range(count)))._formula, self._sampler()
         )
 
     def _sampler(self) -> Sampler | None:
-        """A better way to draw more than two variables than one after the other."""
+        """A better way to draw than one variable after the other."""
         return None
 
     @property

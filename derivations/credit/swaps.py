@@ -236,7 +236,7 @@ class Tranche(Swap):
     def _losses(self) -> ByCount:
         low, high = self._terms["attachment"], self._terms["detachment"]
         # Python's own are far quicker on numbers.
-        numbers = (low + high * self._terms["recovery"]).is_number
+        numbers = all(x.is_number for x in (low, high, self._terms["recovery"]))
         least, most = (min, max) if numbers else (sp.Min, sp.Max)
         return [
             (least(most(loss, low), high) - low) / (high - low) for loss in self._portfolio_losses()

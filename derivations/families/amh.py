@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from markopula.codegen.graph import (
+    ONE,
     Node,
     exp,
     expm1,
@@ -24,6 +25,12 @@ from markopula.derivations.rates import Rate
 @dataclass
 class AmhForms(Forms):
     theta: Node
+
+    def __post_init__(self) -> None:
+        self.lacks_end_masses = self.theta < 1
+
+    def end_masses(self) -> tuple[Node | None, Node | None]:
+        return ONE, None
 
     def _one_less(self, z: Node, complement: Node) -> Node:
         """`1 - theta z`."""

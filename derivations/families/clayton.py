@@ -1,5 +1,7 @@
 """Clayton's copula."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from markopula.codegen.graph import (
@@ -30,7 +32,7 @@ class ClaytonForms(Forms):
     """With `z = u**theta (v**-theta - 1)`, the cdf is `u (1 + z)**(-1 / theta)`."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.is_independent = nonzero(theta), equal(theta, 0)
+        self._given, self.theta, self.lacks_end_masses = theta, nonzero(theta), equal(theta, 0)
 
     def _z(self, x: Node, y: Node) -> Node:
         return named("z", -expm1(-self.theta * y) * exp(self.theta * (y - x)))
@@ -62,6 +64,19 @@ class ClaytonForms(Forms):
 
     def end_masses(self) -> tuple[Node | None, Node | None]:
         return select(self.theta > 0, 1, 0), None
+
+    def reflected(self, flips: Sequence[bool]) -> Forms:
+        return Forms.reflected(_NearOne(self._given), flips)
+
+
+class _NearOne(ClaytonForms):
+    """Slower, but it keeps the digits of `1 - u` for a negative theta, which a rotation needs."""
+
+    def inverse(self, u: Level, w: Level) -> Level:
+        theta, own = self.theta, self.theta * u.hazard
+        rest = named("rest", exp(own + theta / (1 + theta) * w.hazard) - expm1(own))
+        small = Level.from_hazard(log(rest) * (1 / theta))
+        return Level.choice((theta < 0) & (rest < 0.5), small, super().inverse(u, w))
 
 
 class Clayton(Archimedean):

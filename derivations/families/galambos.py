@@ -25,7 +25,7 @@ class GalambosForms(Forms):
     """The cdf is `u v exp(G)`, with `G = (x**-theta + y**-theta)**(-1 / theta)`."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.is_independent = nonzero(theta), equal(theta, 0)
+        self.theta, self.lacks_end_masses = nonzero(theta), equal(theta, 0)
 
     def _shrinking(self, x: Node, y: Node) -> Node:
         """`log(x / G)`."""

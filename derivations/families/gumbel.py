@@ -31,7 +31,7 @@ class GumbelForms(Forms):
     """The cdf is `exp(-A)`, where A is the theta-norm of `x = -log u` and `y = -log v`."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.is_independent = theta, equal(theta, 1)
+        self.theta, self.lacks_end_masses = theta, equal(theta, 1)
 
     def _norm(self, u: Level, v: Level) -> tuple[Node, Node, Node, Node]:
         """The larger of x and y, the log of their ratio, log(A / larger), and A - larger."""
@@ -56,7 +56,7 @@ class GumbelForms(Forms):
     def pdf(self, u: Level, v: Level) -> Node:
         exponent, correction = self._log_pdf_parts(u, v)
         # At independence the exponent is only rounding error. The factor is worked out once a call.
-        half = exp(exponent * select(self.is_independent, 0, 0.5))
+        half = exp(exponent * select(equal(self.theta, 1), 0, 0.5))
         return (1 + correction) * half * half
 
     def conditional(self, u: Level, v: Level) -> Level:

@@ -17,7 +17,7 @@ class HuslerReissForms(Forms):
     """The cdf is `exp(-x Phi(a) - y Phi(b))`, with a and b as below."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.is_independent = nonzero(theta), equal(theta, 0)
+        self.theta, self.lacks_end_masses = nonzero(theta), equal(theta, 0)
 
     def _arguments(self, x: Node, y: Node) -> tuple[Node, Node]:
         shift = self.theta / 2 * log(x / y)

@@ -26,7 +26,7 @@ class JoeForms(Forms):
     """In `x = -log(1 - u)` and `y = -log(1 - v)`. The cdf is `1 - S**(1 / theta)`."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.is_independent = theta, equal(theta, 1)
+        self.theta, self.lacks_end_masses = theta, equal(theta, 1)
 
     def _growth(self, x: Node, y: Node) -> Node:
         """`log(S) + theta x`."""

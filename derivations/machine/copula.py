@@ -204,6 +204,7 @@ class CopulaCode:
             headroom=select(late, float("inf"), log(2)),
             wanted=apart > 0,
             resolution=1e-16 * origin,
+            smooth=True,
         )
         s = (
             polished(lambda s: law(default, density, Moment(s)), root, q)
@@ -233,6 +234,7 @@ class CopulaCode:
             self.margins[1 - firm].time_scale,
             given={between: select((at_once < hazard) & (hazard < ever), 1, 0)},
             wanted=between > 0,
+            smooth=True,
         )
         value = self._level(1 - firm, polished(law, root, q) if self.survival else Moment(root))
         first, last = (ONE, ZERO) if self.survival else (ZERO, ONE)

@@ -26,7 +26,7 @@ class EllipticalForms(Forms):
     def __init__(self, law: Symmetric, rho: Node) -> None:
         self._law, self._rho = law, rho
         self._spread = sqrt((1 - rho) * (1 + rho))
-        self.is_independent = ZERO if isinstance(law, Student) else equal(rho, 0)
+        self.lacks_end_masses = ZERO if isinstance(law, Student) else equal(rho, 0)
 
     def reflected(self, flips: Sequence[bool]) -> Forms:
         return self if flips[0] == flips[1] else EllipticalForms(self._law, -self._rho)

@@ -33,8 +33,8 @@ class Forms(ABC):
     """The forms of a copula inside the square. Arguments come with their complements, so the
     same forms serve its rotations. They must not overflow in long double from 1e-300 up."""
 
-    # Whether `end_masses` is void because the parameters give the product copula.
-    is_independent: Node = ZERO
+    # Whether `end_masses` is void at these parameters, as at independence.
+    lacks_end_masses: Node = ZERO
 
     @abstractmethod
     def cdf(self, u: Level, v: Level) -> Node: ...
@@ -57,7 +57,11 @@ class Forms(ABC):
             return self.conditional(given, v), self.pdf(given, v)
 
         root = unit_quantile("hinv_step", law, inside(w), dict(zip(given, u, strict=True)))
-        return Level.choice(on_edge(w), w, root)
+        return Level.choice(on_edge(w), w, Level(*(_flushed(side, on_edge(u)) for side in root)))
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Level]:
+        first = draws.uniform()
+        return first, self.inverse(first, draws.uniform())
 
     def swapped(self) -> Forms:
         """The forms with the arguments exchanged."""
@@ -173,9 +177,9 @@ class _Closed(Forms):
     def _ends(self, u: Level) -> list[tuple[Node, Node]]:
         """For each end at which V has two points: whether u is there, and the mass at 0."""
         dependent = (
-            equal(self._inner.is_independent, 0)
-            if self._inner.is_independent.op == "constant"
-            else select(self._inner.is_independent, 0, 1) > 0
+            equal(self._inner.lacks_end_masses, 0)
+            if self._inner.lacks_end_masses.op == "constant"
+            else select(self._inner.lacks_end_masses, 0, 1) > 0
         )
         masses = zip(u, self._inner.end_masses(), strict=True)
         return [((side <= 0) & dependent, mass) for side, mass in masses if mass is not None]

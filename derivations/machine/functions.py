@@ -71,5 +71,4 @@ def functions(forms: Forms | ManyForms, count: int) -> list[Function]:
         _function(name, inputs, value(forms), value(forms.closed()))
         for name, value in values.items()
     ]
-    first = draws.uniform()
-    return [*found, _sampler([first, forms.inverse(first, draws.uniform())])]
+    return [*found, _sampler(forms.sample(count, draws))]

@@ -28,14 +28,19 @@ def lowered(formula: Formula, levels: Sequence[Level]) -> Level:
 
 
 class LoweredForms(Forms):
-    def __init__(self, derivatives: Derivatives, first: int = 0) -> None:
-        self._derivatives, self._first = derivatives, first
+    def __init__(
+        self, derivatives: Derivatives, sampler: Sampler | None = None, first: int = 0
+    ) -> None:
+        self._derivatives, self._sampler, self._first = derivatives, sampler, first
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Level]:
+        return (self._sampler or super().sample)(count, draws)
 
     def _value(self, given: tuple[int, ...], u: Level, v: Level) -> Level:
         return lowered(self._derivatives(given), (v, u) if self._first else (u, v))
 
     def swapped(self) -> Forms:
-        return LoweredForms(self._derivatives, 1 - self._first)
+        return LoweredForms(self._derivatives, first=1 - self._first)
 
     def closed(self) -> Forms:
         return _WithLimits(self)

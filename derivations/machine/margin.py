@@ -76,7 +76,7 @@ class MarginCode:
         """The time at which the cdf is at the level, by a method that suits every chain."""
         hazard = named("hazard", level.flipped.hazard)
         seed, step = self._seed(hazard), f"quantile_step_{self.tag}"
-        return Moment(lifetime_quantile(step, self._law_at, hazard, seed, given={}))
+        return Moment(lifetime_quantile(step, self._law_at, hazard, seed, given={}, smooth=True))
 
     def _seed(self, hazard: Node) -> Node:
         process = self.process

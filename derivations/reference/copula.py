@@ -41,6 +41,8 @@ class Reference(ABC):
     dimension: int
     # Roughly the milliseconds for one point. It sets how many points a verification can afford.
     cost: float = 1.0
+    # How near to 0 a limit is taken, as for `_DEPTHS`.
+    lower_depths = _DEPTHS
     # The corners of the square at which the density is known to have a limit.
     corners: Sequence[tuple[float, float]] = ()
     # Whether the cdf is known only through `estimate`.
@@ -64,14 +66,14 @@ class Reference(ABC):
             )
             return self.value(given, tuple(moved), parameters)
 
-        near, far = map(at, _DEPTHS)
+        near, far = map(at, _DEPTHS if 1 in levels else self.lower_depths)
         if max(near, far) < 2.0**-1022:
             return ZERO.widened(UNDERFLOW)
         if far < near * _FAST:
             return ZERO
         if near < far * _FAST:
             return _INFINITE
-        if abs(far - near) > 1e-16 * far:
+        if abs(far - near) > 1e-24 * far:
             raise UnresolvedError("the reference's limit converges too slowly")
         return Ball.of(far)
 
@@ -212,3 +214,5 @@ class Reflected(Reference):
             term = self.inner.anywhere(at, given, parameters)
             total += term * (-ONE if sum(subtracted) % 2 else ONE)
         return total
+
+    limit = derivative

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache, partial, reduce
 from operator import add, mul
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.balls import ONE, Ball, ImpreciseError, resolved
+from markopula.derivations.reference.balls import ONE, ZERO, Ball, ImpreciseError, resolved
 from markopula.derivations.reference.copula import Given, Levels, Reference
 from markopula.derivations.reference.formula import Parameters, function
 from markopula.derivations.reference.jets import Jet, exp, log
@@ -73,6 +72,8 @@ class FromCdf(_ByJets):
 
 class FromPickands(_ByJets):
     cost = 2.0
+    # The definition is in log u, where a kink may lie far out.
+    lower_depths = (2**100, 2**200)
 
     def __init__(self, pickands: sp.Expr, variable: sp.Symbol) -> None:
         super().__init__(2)
@@ -143,9 +144,12 @@ class FromGenerator(_Archimedean):
 
     def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
         # A generator that is finite at 0 leaves a region without mass. Others may overflow there.
-        with suppress(ImpreciseError):
-            if (beyond := s[0] - self._top(parameters)).has_sign and beyond.sign() > 0:
-                return Jet.of(0)
+        try:
+            top = self._top(parameters)
+        except ImpreciseError:
+            top = ZERO
+        if top.has_sign and (s[0] - top).sign() >= 0:
+            return Jet.of(0)
         return inverse(partial(self._generator, parameters), s, UNIT, least, rises=False)
 
 

@@ -7,6 +7,7 @@ from support import BACKENDS, EXAMPLES, example, failed, t, x, y
 from test_any_chain import random_chain, regimes, ring
 
 import markopula as mk
+from markopula.verifying import module_report
 
 NAMES = {
     "mk": mk,
@@ -32,17 +33,25 @@ def on_each_backend_in_turn(texts):
     return list(zip(texts, cycle(BACKENDS)))
 
 
-def require_pass(text, backends=BACKENDS, **options):
+def verified(subject, backend, measures, thorough=False):
+    """Measures from exact formulas are slow, and the same on every backend."""
+    fast = subject.compile(backend)
+    if measures or not hasattr(subject, "dimension"):
+        return fast.verify(thorough=thorough)
+    return module_report(subject, fast)
+
+
+def require_pass(text, backends=BACKENDS, measures=True, thorough=False):
     """One object serves all backends, so that its references are worked out once."""
     subject = built(text)
     for backend in backends:
-        report = subject.compile(backend).verify(**options)
+        report = verified(subject, backend, measures and backend == backends[0], thorough)
         assert report.passed, f"on {backend}:\n{report}"
 
 
 def require_lost_digits(text, backend):
     """The formula cancels or overflows as it is written, and the verification must say so."""
-    wrong = failed(built(text).compile(backend).verify())
+    wrong = failed(verified(built(text), backend, measures=False))
     assert wrong & {"cdf", "pdf", "logpdf", "hfunc1", "hinv1"}
     assert "rvs" not in wrong
     pytest.xfail(f"digits lost in {', '.join(sorted(wrong))}")

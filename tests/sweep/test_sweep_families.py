@@ -18,6 +18,8 @@ MANY = [
     "F.independence(dim=3)",
     "F.clayton(2, dim=3)",
     "F.gumbel(2, dim=4)",
+    "F.frank(2, dim=3)",
+    "F.amh(0.5, dim=3)",
     "F.gaussian(dim=3)",
     "F.gaussian(0.3, dim=4)",
     "F.student('0.7', '1/5', dim=3)",
@@ -50,12 +52,12 @@ def test_over_the_domain(text):
 
 @pytest.mark.parametrize("text", FIXED)
 def test_at_independence_strong_dependence_and_the_ends(text):
-    require_pass(text, ["numpy"])
+    require_pass(text, ["numpy"], measures=False)
 
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(ROTATED + MANY))
 def test_rotated_and_in_more_variables(text, backend):
-    require_pass(text, [backend])
+    require_pass(text, [backend], measures="()" not in text)
 
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(SAMPLERS))

@@ -1,4 +1,4 @@
-"""Faults at seeded places and sizes, in generated code and in the derivation. Each must be caught."""
+"""Faults at seeded places and sizes, in generated code and in the derivation. All are found."""
 
 import random
 import re

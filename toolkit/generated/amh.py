@@ -944,22 +944,24 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c3, 1e-300, c2)
-    c8 = np.where(c6, 1e-300, c5)
-    c9 = np.where(c1, 1e-300, u)
-    c10 = 2.0 * c7 + c8 + c9 * c8 - theta * c7 * c8
-    c11 = -theta
-    c12 = np.abs(c11)
-    c13 = 1.0 - c12
-    c14 = c11 > 0.0
-    c15 = np.where(c4, 1e-300, v)
-    c16 = (c13 + c12 * np.where(c14, 1.0 + c7, c9)) * (c13 + c12 * np.where(c14, 1.0 + c8, c15))
-    c17 = np.where(theta < 0.0, 1.0 + theta - theta * c10, c16 + theta * c9 * c15)
-    c18 = np.where(c14, 1.0 + c7 * c8, c9 + c15 * c7)
-    denominator = c13 + c12 * c18
-    c19 = c17 / (denominator * denominator * denominator)
-    c20 = np.exp(np.log(c19))
-    return np.where((c1 | c3 | (c4 | c6)) & (c20 < 1e-290), 0.0, c20)
+    c7 = np.where(theta < 1.0, 0.0, 1.0) > 0.0
+    c8 = np.where(c3, 1e-300, c2)
+    c9 = np.where(c6, 1e-300, c5)
+    c10 = np.where(c1, 1e-300, u)
+    c11 = 2.0 * c8 + c9 + c10 * c9 - theta * c8 * c9
+    c12 = -theta
+    c13 = np.abs(c12)
+    c14 = 1.0 - c13
+    c15 = c12 > 0.0
+    c16 = np.where(c4, 1e-300, v)
+    c17 = (c14 + c13 * np.where(c15, 1.0 + c8, c10)) * (c14 + c13 * np.where(c15, 1.0 + c9, c16))
+    c18 = np.where(theta < 0.0, 1.0 + theta - theta * c11, c17 + theta * c10 * c16)
+    c19 = np.where(c15, 1.0 + c8 * c9, c10 + c16 * c8)
+    denominator = c14 + c13 * c19
+    c20 = c18 / (denominator * denominator * denominator)
+    c21 = np.where(c4 & c7, -np.inf, np.where(c1 & c7, -np.inf, np.log(c20)))
+    c22 = np.exp(c21)
+    return np.where((c1 | c3 | (c4 | c6)) & (c22 < 1e-290), 0.0, c22)
 
 
 @_kernel("d")
@@ -982,23 +984,26 @@ def _logpdf(u, v, theta):
 
 def _logpdf_on_edge_long(u, v, theta):
     """The limits on the edge."""
-    c1 = 1.0 - u
-    c2 = np.where(c1 <= 0.0, 1e-300, c1)
-    c3 = 1.0 - v
-    c4 = np.where(c3 <= 0.0, 1e-300, c3)
-    c5 = np.where(u <= 0.0, 1e-300, u)
-    c6 = 2.0 * c2 + c4 + c5 * c4 - theta * c2 * c4
-    c7 = -theta
-    c8 = np.abs(c7)
-    c9 = 1.0 - c8
-    c10 = c7 > 0.0
-    c11 = np.where(v <= 0.0, 1e-300, v)
-    c12 = (c9 + c8 * np.where(c10, 1.0 + c2, c5)) * (c9 + c8 * np.where(c10, 1.0 + c4, c11))
-    c13 = np.where(theta < 0.0, 1.0 + theta - theta * c6, c12 + theta * c5 * c11)
-    c14 = np.where(c10, 1.0 + c2 * c4, c5 + c11 * c2)
-    denominator = c9 + c8 * c14
-    c15 = c13 / (denominator * denominator * denominator)
-    return np.log(c15)
+    c1 = v <= 0.0
+    c2 = np.where(theta < 1.0, 0.0, 1.0) > 0.0
+    c3 = u <= 0.0
+    c4 = 1.0 - u
+    c5 = np.where(c4 <= 0.0, 1e-300, c4)
+    c6 = 1.0 - v
+    c7 = np.where(c6 <= 0.0, 1e-300, c6)
+    c8 = np.where(c3, 1e-300, u)
+    c9 = 2.0 * c5 + c7 + c8 * c7 - theta * c5 * c7
+    c10 = -theta
+    c11 = np.abs(c10)
+    c12 = 1.0 - c11
+    c13 = c10 > 0.0
+    c14 = np.where(c1, 1e-300, v)
+    c15 = (c12 + c11 * np.where(c13, 1.0 + c5, c8)) * (c12 + c11 * np.where(c13, 1.0 + c7, c14))
+    c16 = np.where(theta < 0.0, 1.0 + theta - theta * c9, c15 + theta * c8 * c14)
+    c17 = np.where(c13, 1.0 + c5 * c7, c8 + c14 * c5)
+    denominator = c12 + c11 * c17
+    c18 = c16 / (denominator * denominator * denominator)
+    return np.where(c1 & c2, -np.inf, np.where(c3 & c2, -np.inf, np.log(c18)))
 
 
 @_kernel("d")
@@ -1022,22 +1027,23 @@ def _hfunc1_on_edge_long(u, v, theta):
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = 1.0 - u
-    c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
-    c8 = -theta
-    c9 = np.abs(c8)
-    c10 = 1.0 - c9
-    c11 = c8 > 0.0
-    c12 = np.where(c3, 1e-300, c2)
-    c13 = c7 * (c10 + c9 * np.where(c11, 1.0 + c12, c7))
-    c14 = np.where(c6, 1e-300, c5)
-    c15 = np.where(c11, 1.0 + c14 * c12, np.where(c4, 1e-300, u) + c7 * c14)
-    denominator = c10 + c9 * c15
-    c16 = c13 / (denominator * denominator)
-    c17 = np.where((c4 | c6) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.maximum(np.where(c1 | c3, v, c17), 0.0)
-    return np.minimum(c18, 1.0)
+    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c6 = 1.0 - u
+    c7 = c6 <= 0.0
+    c8 = np.where(c1, 1e-300, v)
+    c9 = -theta
+    c10 = np.abs(c9)
+    c11 = 1.0 - c10
+    c12 = c9 > 0.0
+    c13 = np.where(c3, 1e-300, c2)
+    c14 = c8 * (c11 + c10 * np.where(c12, 1.0 + c13, c8))
+    c15 = np.where(c7, 1e-300, c6)
+    c16 = np.where(c12, 1.0 + c15 * c13, np.where(c4, 1e-300, u) + c8 * c15)
+    denominator = c11 + c10 * c16
+    c17 = c14 / (denominator * denominator)
+    c18 = np.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c1 | c3, v, np.where(c5, 1.0, c18))
+    return np.minimum(np.maximum(c19, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -1061,22 +1067,23 @@ def _hfunc2_on_edge_long(u, v, theta):
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = -theta
-    c9 = np.abs(c8)
-    c10 = 1.0 - c9
-    c11 = c8 > 0.0
-    c12 = np.where(c3, 1e-300, c2)
-    c13 = c7 * (c10 + c9 * np.where(c11, 1.0 + c12, c7))
-    c14 = np.where(c6, 1e-300, c5)
-    c15 = np.where(c11, 1.0 + c14 * c12, np.where(c4, 1e-300, v) + c7 * c14)
-    denominator = c10 + c9 * c15
-    c16 = c13 / (denominator * denominator)
-    c17 = np.where((c4 | c6) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.maximum(np.where(c1 | c3, u, c17), 0.0)
-    return np.minimum(c18, 1.0)
+    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c6 = 1.0 - v
+    c7 = c6 <= 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = -theta
+    c10 = np.abs(c9)
+    c11 = 1.0 - c10
+    c12 = c9 > 0.0
+    c13 = np.where(c3, 1e-300, c2)
+    c14 = c8 * (c11 + c10 * np.where(c12, 1.0 + c13, c8))
+    c15 = np.where(c7, 1e-300, c6)
+    c16 = np.where(c12, 1.0 + c15 * c13, np.where(c4, 1e-300, v) + c8 * c15)
+    denominator = c11 + c10 * c16
+    c17 = c14 / (denominator * denominator)
+    c18 = np.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.where(c1 | c3, u, np.where(c5, 1.0, c18))
+    return np.minimum(np.maximum(c19, 0.0), 1.0)
 
 
 @_iterated_kernel(5)
@@ -1126,7 +1133,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c32 = _where(c15, c16 - c31, c21 * c11 + theta * u * c3)
     pdf = c32 / (c13 * denominator) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    is_root = (c30 < 4e-09) & (newton < _least(room, 2e-15))
     is_exact = c30 < 4e-16
     c33 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c34 = _where(c33, 2.0 * _where(late, room_up, room_down), 2.5e-17)
@@ -1159,10 +1166,12 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, t):
+def _hinv1_part2(v, c, u, t):
     """Arithmetic of _hinv1."""
-    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
+    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1170,7 +1179,7 @@ def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
     t, c1, c2, target, u_bar = _hinv1_part1(v, u)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, t_2)
+    return _hinv1_part2(v, c2, u, t_2)
 
 
 @_iterated(5)
@@ -1220,7 +1229,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c32 = np.where(c15, c16 - c31, c21 * c11 + theta * u * c3)
     pdf = c32 / (c13 * denominator) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_root = (c30 < 4e-09) & (newton < np.minimum(room, 2e-15))
     is_exact = c30 < 4e-16
     c33 = (2.0 * c30 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c34 = np.where(c33, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
@@ -1244,28 +1253,32 @@ def _hinv1_on_edge_long(u, v, theta):
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = 1.0 - u
-    c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
-    c8 = c7 <= 0.0
-    c9 = np.where(c3, 1e-300, c2)
-    c10 = c9 <= 0.0
-    c11 = np.where(c8, 1e-300, c7)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
-    t = np.maximum(target, 5e-324)
+    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c6 = 1.0 - u
+    c7 = c6 <= 0.0
+    c8 = np.where(c1, 1e-300, v)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
     u_2 = np.where(c4, 1e-300, u)
-    u_bar = np.where(c6, 1e-300, c5)
+    u_bar = np.where(c7, 1e-300, c6)
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
+    t = np.maximum(target, 5e-324)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
-    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.maximum(np.where(c1 | c3, v, c16), 0.0)
-    return np.minimum(c17, 1.0)
+    c16 = -np.expm1(-t_2)
+    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
+    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
+    c19 = np.where((c4 | c7) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.where(c5, np.where(v <= 1.0, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -1283,10 +1296,12 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, t):
+def _hinv2_part2(u, c, v, t):
     """Arithmetic of _hinv2."""
-    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
+    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1294,7 +1309,7 @@ def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
     t, c1, c2, target, u_bar = _hinv2_part1(u, v)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, t_2)
+    return _hinv2_part2(u, c2, v, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
@@ -1303,28 +1318,32 @@ def _hinv2_on_edge_long(u, v, theta):
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = c7 <= 0.0
-    c9 = np.where(c3, 1e-300, c2)
-    c10 = c9 <= 0.0
-    c11 = np.where(c8, 1e-300, c7)
-    c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
-    t = np.maximum(target, 5e-324)
+    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c6 = 1.0 - v
+    c7 = c6 <= 0.0
+    c8 = np.where(c1, 1e-300, u)
+    c9 = c8 <= 0.0
+    c10 = np.where(c3, 1e-300, c2)
+    c11 = c10 <= 0.0
     u_2 = np.where(c4, 1e-300, v)
-    u_bar = np.where(c6, 1e-300, c5)
+    u_bar = np.where(c7, 1e-300, c6)
+    c12 = np.where(c9, 1e-300, c8)
+    c13 = c12 < 0.5
+    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
+    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
+    target = c15 - np.log(c14)
+    t = np.maximum(target, 5e-324)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
-    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.maximum(np.where(c1 | c3, u, c16), 0.0)
-    return np.minimum(c17, 1.0)
+    c16 = -np.expm1(-t_2)
+    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
+    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
+    c19 = np.where((c4 | c7) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.where(c5, np.where(u <= 1.0, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -1344,8 +1363,10 @@ def _rvs_part1(c, c_2):
 @_kernel("dd")
 def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
+    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):

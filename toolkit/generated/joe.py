@@ -1230,7 +1230,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c45 = c40 + _where(abs(c43) < np.inf, c44, c43)
     pdf = _exp(c45) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c34 < 4e-09) & (newton < _least(room, 4e-09))
+    is_root = (c34 < 4e-09) & (newton < _least(room, 2e-15))
     is_exact = c34 < 4e-16
     c46 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c47 = _where(c46, 2.0 * _where(late, room_up, room_down), 2.5e-17)
@@ -1263,10 +1263,12 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, t):
+def _hinv1_part2(v, c, u, t):
     """Arithmetic of _hinv1."""
-    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
+    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1274,7 +1276,7 @@ def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
     t, c1, c2, target, u_bar = _hinv1_part1(v, u)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, t_2)
+    return _hinv1_part2(v, c2, u, t_2)
 
 
 @_iterated(5)
@@ -1338,7 +1340,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c45 = np.where(np.abs(c43) < np.inf, c43 + c44, c43)
     pdf = np.exp(c40 + c45) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c34 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_root = (c34 < 4e-09) & (newton < np.minimum(room, 2e-15))
     is_exact = c34 < 4e-16
     c46 = (2.0 * c34 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c47 = np.where(c46, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
@@ -1369,23 +1371,25 @@ def _hinv1_on_edge_long(u, v, theta):
     c9 = c8 <= 0.0
     c10 = np.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
+    u_2 = np.where(c7, 1e-300, u)
+    u_bar = np.where(c5, 1e-300, c4)
     c12 = np.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
     c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
     c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
     target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(c7, 1e-300, u)
-    u_bar = np.where(c5, 1e-300, c4)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
-    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c6, np.where(c1, 0.0, 1.0), c17)
-    c19 = np.maximum(np.where(c1 | c3, v, c18), 0.0)
-    return np.minimum(c19, 1.0)
+    c16 = -np.expm1(-t_2)
+    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
+    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
+    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.where(c6, np.where(c1, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -1403,10 +1407,12 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, t):
+def _hinv2_part2(u, c, v, t):
     """Arithmetic of _hinv2."""
-    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
+    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1414,7 +1420,7 @@ def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
     t, c1, c2, target, u_bar = _hinv2_part1(u, v)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, t_2)
+    return _hinv2_part2(u, c2, v, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
@@ -1430,23 +1436,25 @@ def _hinv2_on_edge_long(u, v, theta):
     c9 = c8 <= 0.0
     c10 = np.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
+    u_2 = np.where(c7, 1e-300, v)
+    u_bar = np.where(c5, 1e-300, c4)
     c12 = np.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
     c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
     c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
     target = c15 - np.log(c14)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(c7, 1e-300, v)
-    u_bar = np.where(c5, 1e-300, c4)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c16 = np.where(c9 | c11, c8, -np.expm1(-t_2))
-    c17 = np.where((c7 | c5) & (c16 < 1e-290), 0.0, c16)
-    c18 = np.where(c6, np.where(c1, 0.0, 1.0), c17)
-    c19 = np.maximum(np.where(c1 | c3, u, c18), 0.0)
-    return np.minimum(c19, 1.0)
+    c16 = -np.expm1(-t_2)
+    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
+    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
+    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
+    c20 = np.where(c6, np.where(c1, 0.0, 1.0), c19)
+    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
+    return np.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -1466,8 +1474,10 @@ def _rvs_part1(c, c_2):
 @_kernel("dd")
 def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
+    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):

@@ -1091,7 +1091,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c22 = u * c4 + u_bar * c5 + theta * (u * c5 + u_bar * c4)
     pdf = theta * c22 / (c10 * root) * c5
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c21 < 4e-09) & (newton < _least(room, 4e-09))
+    is_root = (c21 < 4e-09) & (newton < _least(room, 2e-15))
     is_exact = c21 < 4e-16
     c23 = (2.0 * c21 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c24 = _where(c23, 2.0 * _where(late, room_up, room_down), 2.5e-17)
@@ -1124,10 +1124,12 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, t):
+def _hinv1_part2(v, c, u, t):
     """Arithmetic of _hinv1."""
-    c1 = _where((v <= c) | (1.0 - v <= c), v, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
+    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1135,7 +1137,7 @@ def _hinv1(u, v, theta):
     """The inverse of hfunc1 in v."""
     t, c1, c2, target, u_bar = _hinv1_part1(v, u)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, t_2)
+    return _hinv1_part2(v, c2, u, t_2)
 
 
 @_iterated(5)
@@ -1177,7 +1179,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c23 = u * c4 + u_bar * c5 + theta * (u * c5 + u_bar * c4)
     pdf = theta * c23 / (c11 * root) * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c22 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    is_root = (c22 < 4e-09) & (newton < np.minimum(room, 2e-15))
     is_exact = c22 < 4e-16
     c24 = (2.0 * c22 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c25 = np.where(c24, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
@@ -1207,22 +1209,24 @@ def _hinv1_on_edge_long(u, v, theta):
     c8 = c7 <= 0.0
     c9 = np.where(c3, 1e-300, c2)
     c10 = c9 <= 0.0
+    u_2 = np.where(c4, 1e-300, u)
+    u_bar = np.where(c6, 1e-300, c5)
     c11 = np.where(c8, 1e-300, c7)
     c12 = c11 < 0.5
     c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
     c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
     target = c14 - np.log(c13)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(c4, 1e-300, u)
-    u_bar = np.where(c6, 1e-300, c5)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
-    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.maximum(np.where(c1 | c3, v, c16), 0.0)
-    return np.minimum(c17, 1.0)
+    c15 = -np.expm1(-t_2)
+    c16 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c15 < 1e-290)
+    c17 = np.where(c8 | c10, c7, np.where(c16, 0.0, c15))
+    c18 = np.where((c4 | c6) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.maximum(np.where(c1 | c3, v, c18), 0.0)
+    return np.minimum(c19, 1.0)
 
 
 @_kernel("ddddd")
@@ -1240,10 +1244,12 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, t):
+def _hinv2_part2(u, c, v, t):
     """Arithmetic of _hinv2."""
-    c1 = _where((u <= c) | (1.0 - u <= c), u, -_expm1(-t))
-    return _least(_greatest(c1, c), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
+    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
+    return _least(_greatest(c3, c), 1.0)
 
 
 @_Driver
@@ -1251,7 +1257,7 @@ def _hinv2(u, v, theta):
     """The inverse of hfunc2 in u."""
     t, c1, c2, target, u_bar = _hinv2_part1(u, v)
     t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, t_2)
+    return _hinv2_part2(u, c2, v, t_2)
 
 
 def _hinv2_on_edge_long(u, v, theta):
@@ -1266,22 +1272,24 @@ def _hinv2_on_edge_long(u, v, theta):
     c8 = c7 <= 0.0
     c9 = np.where(c3, 1e-300, c2)
     c10 = c9 <= 0.0
+    u_2 = np.where(c4, 1e-300, v)
+    u_bar = np.where(c6, 1e-300, c5)
     c11 = np.where(c8, 1e-300, c7)
     c12 = c11 < 0.5
     c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
     c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
     target = c14 - np.log(c13)
     t = np.maximum(target, 5e-324)
-    u_2 = np.where(c4, 1e-300, v)
-    u_bar = np.where(c6, 1e-300, c5)
     t_2, _, _, _, _ = _hinv_step_long(
         t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
         u_bar, theta,
     )
-    c15 = np.where(c8 | c10, c7, -np.expm1(-t_2))
-    c16 = np.where((c4 | c6) & (c15 < 1e-290), 0.0, c15)
-    c17 = np.maximum(np.where(c1 | c3, u, c16), 0.0)
-    return np.minimum(c17, 1.0)
+    c15 = -np.expm1(-t_2)
+    c16 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c15 < 1e-290)
+    c17 = np.where(c8 | c10, c7, np.where(c16, 0.0, c15))
+    c18 = np.where((c4 | c6) & (c17 < 1e-290), 0.0, c17)
+    c19 = np.maximum(np.where(c1 | c3, u, c18), 0.0)
+    return np.minimum(c19, 1.0)
 
 
 @_kernel("ddddd")
@@ -1301,8 +1309,10 @@ def _rvs_part1(c, c_2):
 @_kernel("dd")
 def _rvs_part2(c, c_2, c_3, t):
     """Arithmetic of _rvs."""
-    c1 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, -_expm1(-t))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c1, c_2), 1.0)
+    c1 = -_expm1(-t)
+    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
+    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
 
 
 def _rvs(count, rng, theta):

@@ -556,7 +556,7 @@ def _bisected(rule: _Routine, count: int) -> _Array:
         # After a jump the integrand may fall like exp(-d), and show only faintly at the next node.
         allowed = (3e-14 * (left + right) + 1e-15 * estimate[owner]) * np.exp(-width / 8)
         crowded = np.bincount(owner)[owner] > _MOST_PANELS
-        done = (gap + lost <= allowed) | crowded | (depth == 0)
+        done = (gap + lost <= allowed) | crowded | (depth == 0) | (lost * (width < 1e-3) > 0)
         np.add.at(total, owner[done], (left + right)[done])
         np.add.at(doubt, owner[done], (1e4 * lost + gap * crowded)[done])
         if done.all():
