@@ -109,7 +109,9 @@ class Compiled:
             self._origin = pickle.loads(self._origin)
         return self._origin
 
-    def _exactly(self, name: str, /, **parameters: Any) -> Any:
+    def _exactly(self, name: str, /, *levels: Any, **parameters: Any) -> Any:
+        if levels:
+            raise ArgumentError(f"the compiled {name} takes no level; the copula's own method does")
         values = dict(zip(self.parameters, self._module._evaluate.read(parameters), strict=True))
         return _pointwise(partial(self._formulas()._exactly, name), values)
 

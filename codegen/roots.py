@@ -76,7 +76,7 @@ def lifetime_quantile(
     newton = named("newton", abs(residual * (reached / t) * (sf / pdf)))
     is_root = named("is_root", (abs(residual) < LAST_STEP) & (newton < minimum(room, last_step)))
     is_exact = named("is_exact", abs(residual) < _ROUNDING)
-    is_closed = named("is_closed", (room - _FINEST) * t < resolution)
+    is_closed = named("is_closed", room < _FINEST + resolution / t)
     is_slow = (2 * abs(residual) > abs(earlier)) & (residual * earlier > 0)
     wished = named("wished", maximum(newton, select(is_slow, 2 * behind, _FINEST / 2)))
     is_usable = (newton > 0) & (wished < minimum(0.75 * room, _LONGEST_STEP))

@@ -166,7 +166,7 @@ def _refined(attempt: Callable[[Balls], Any], values: Mapping[sp.Expr, Any], bit
             result = attempt(
                 Balls(
                     values,
-                    bits + min(extra, _MOST_EXTRA_IN_INTEGRALS) - 28,
+                    bits + min(extra, 2 * _MOST_EXTRA_IN_INTEGRALS) - 28,
                     last=extra == _MOST_EXTRA_BITS,
                 )
             )

@@ -196,3 +196,10 @@ def test_a_compiled_tranche_refuses_a_detachment_below_its_attachment():
     tranche = mk.credit.tranche(model, 0.1, "d", rate=0, maturity=1, recovery=0, frequency=None)
     with pytest.raises(mk.MarkopulaError, match="detachment"):
         tranche.compile("numpy").premium_leg(d=0.05)
+
+
+def test_draws_of_a_generator_with_mass_on_its_zero_curve():
+    """Nelsen's second family has the share 1 / theta of its mass there."""
+    first, second = F.archimedean("(1 - t)**2").compile("numpy").rvs(4000, rng=0).T
+    on_curve = np.isclose((1 - first) ** 2 + (1 - second) ** 2, 1, rtol=1e-9)
+    assert on_curve.mean() == pytest.approx(0.5, abs=0.03)

@@ -150,12 +150,13 @@ def test_a_coefficient_wrong_in_its_twelfth_digit_is_caught():
         (lambda x: x**1.03, "expected"),
         (lambda x: np.minimum(x * 1.0001, 1), "outside"),
         (lambda x: x[:, :1], "shape"),
+        (lambda x: x[x[:, 0].argsort()], "expected"),
         (
             lambda x: x[np.random.default_rng().permutation(len(x))] * (1 - np.random.rand() / 1e9),
             "seed",
         ),
     ],
-    ids=["turned round", "bent", "on the edge", "one column", "unseeded"],
+    ids=["turned round", "bent", "on the edge", "one column", "sorted", "unseeded"],
 )
 def test_wrong_draws_are_caught(change, cause):
     copula, fast = clayton(2)
@@ -212,6 +213,13 @@ def test_an_exception_is_a_failure_with_its_cause():
     result = F.independence().verify({"cdf": cdf}).functions["cdf"]
     assert (result.passed, result.note) == (False, "it raises KeyError: 'too deep'")
     assert result.at[0] < 1e-50
+
+
+def test_what_is_no_function_of_a_known_name_is_listed_or_fails():
+    report = F.independence().verify({"cdf": lambda u, v: u * v + 1j, "kendall_tau": 0, "cfd": min})
+    assert "complex" in report.functions["cdf"].note
+    assert report.unchecked["kendall_tau"] == "it is not callable"
+    assert "no function of that name" in report.unchecked["cfd"]
 
 
 def test_a_file_name_is_no_candidate():

@@ -50,7 +50,10 @@ class Audit:
     def call(self, name: str, /, *arguments: Any, **keywords: Any) -> Array:
         """The function's result as doubles. A floating-point warning is an error."""
         with np.errstate(over="raise", divide="raise", invalid="raise", under="ignore"):
-            return np.asarray(self.functions[name](*arguments, **keywords), dtype=np.float64)
+            result = np.asarray(self.functions[name](*arguments, **keywords))
+        if np.iscomplexobj(result) and result.imag.any():
+            raise TypeError("the result is complex")
+        return np.asarray(result.real, dtype=np.float64)
 
     def value(self, name: str, point: Point, parameters: Parameters) -> float:
         """The function at one point. If it raises an error, it fails, and its value is NaN."""
@@ -86,13 +89,14 @@ class Audit:
             if not self.wants(name):
                 break
             try:
-                verdict = judge(check, point, value)
-                self.record(name, Result(1, *verdict, point, parameters, note=_about(value)))
-            except UnresolvedError as error:
-                if value <= error.ceiling or error.ceiling == math.inf:
-                    self.skip(name, str(error), points=1)
+                error, used = judge(check, point, value)
+                note = "" if used <= 1 else f"it gives {value!r}"
+                self.record(name, Result(1, error, used, point, parameters, note=note))
+            except UnresolvedError as cause:
+                if value <= cause.ceiling or cause.ceiling == math.inf:
+                    self.skip(name, str(cause), points=1)
                 else:
-                    self.fail(name, point, parameters, f"it cannot exceed {error.ceiling:.3g}")
+                    self.fail(name, point, parameters, f"it cannot exceed {cause.ceiling:.3g}")
 
     def record(self, name: str, result: Result) -> None:
         self._results[name].append(result)
@@ -134,10 +138,6 @@ class Audit:
 
 def described(error: Exception) -> str:
     return f"it raises {type(error).__name__}: {' '.join(str(error).split())[:200]}"
-
-
-def _about(value: float) -> str:
-    return "it gives NaN" if math.isnan(value) else ""
 
 
 def as_points(rows: Array) -> list[Point]:

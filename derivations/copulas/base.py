@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from itertools import combinations
 from typing import Any, Self
 
@@ -24,12 +23,11 @@ from markopula.derivations.machine.forms import Forms, ManyForms
 from markopula.derivations.machine.lowered import LoweredForms, LoweredManyForms, Sampler
 from markopula.derivations.rates import Rate
 from markopula.derivations.reference.copula import Reference
-from markopula.derivations.solving import as_double, unit_root
+from markopula.derivations.solving import unit_root
 from markopula.derivations.verification.copulas import Verification
 from markopula.derivations.verification.effort import THOROUGH, USUAL
 from markopula.derivations.verification.formulas import copula_formulas
 from markopula.derivations.verification.margins import Margins
-from markopula.derivations.verification.parameters import Space, Values
 
 
 class Copula(ABC):
@@ -274,21 +272,9 @@ class Copula(ABC):
     def _verify(self, candidate: Any, thorough: bool, compiled: Compiled | None = None) -> Report:
         return Verification(self, THOROUGH if thorough else USUAL, compiled).report(candidate)
 
-    def _parameter_choices(self) -> list[Values]:
-        return Space(self._free, list(self._conditions.values())).design(self._exit_rates)
-
-    def _at_doubles(self, values: Mapping[str, float]) -> Self:
-        """The copula with a double for each parameter. The last few hundred are remembered."""
-        recent = self._remembered("recent", lambda: lru_cache(maxsize=256)(self._with_exact))
-        return recent(*(values[symbol.name] for symbol in self._free)) if self._free else self
-
-    def _with_exact(self, *values: float) -> Self:
-        return self._substituted(dict(zip(self._free, map(sp.Rational, values), strict=True)))
-
     @exclusive
     def _exactly(self, measure: str, /, **values: float) -> sp.Expr:
-        value = getattr(self._at_doubles(values), measure)()
-        return value.applyfunc(as_double) if value.is_Matrix else as_double(value)
+        return building.exact_measure(self, measure, values)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_memory": {}}

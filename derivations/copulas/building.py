@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -15,6 +16,7 @@ from markopula.codegen.program import Domain, Function, Program, Routine
 from markopula.derivations.copulas.measures import NAMES
 from markopula.derivations.evaluation import is_costly
 from markopula.derivations.machine.functions import functions
+from markopula.derivations.solving import as_double
 
 if TYPE_CHECKING:
     from markopula.derivations.copulas.base import Copula
@@ -54,6 +56,21 @@ def measure_functions(copula: Copula) -> Iterator[Function]:
             if all(x.is_rational_function() and not is_costly(x) for x in entries):
                 routine = Routine(name, summary, (), tuple(map(lower, entries)))
                 yield Function(name, summary, Domain.NONE, routine)
+
+
+def at_doubles(copula: Copula, values: Mapping[str, float]) -> Copula:
+    """The copula with a double for each parameter. The last few hundred are remembered."""
+
+    def substituted(*numbers: float) -> Copula:
+        return copula._substituted(dict(zip(copula._free, map(sp.Rational, numbers), strict=True)))
+
+    recent = copula._remembered("recent", lambda: lru_cache(maxsize=256)(substituted))
+    return recent(*(values[symbol.name] for symbol in copula._free)) if copula._free else copula
+
+
+def exact_measure(copula: Copula, name: str, values: Mapping[str, float]) -> sp.Expr:
+    value = getattr(at_doubles(copula, values), name)()
+    return value.applyfunc(as_double) if value.is_Matrix else as_double(value)
 
 
 def compiled(copula: Copula, backend: str, name: str, delegate: str | None = None) -> Compiled:

@@ -65,12 +65,15 @@ class ClaytonForms(Forms):
     def end_masses(self) -> tuple[Node | None, Node | None]:
         return select(self.theta > 0, 1, 0), None
 
+    def closed(self) -> Forms:
+        return Forms.closed(_NearOne(self._given))
+
     def reflected(self, flips: Sequence[bool]) -> Forms:
         return Forms.reflected(_NearOne(self._given), flips)
 
 
 class _NearOne(ClaytonForms):
-    """Slower, but it keeps the digits of `1 - u` for a negative theta, which a rotation needs."""
+    """Slower, but it keeps the digits of `1 - u` for a negative theta, for edges and rotations."""
 
     def inverse(self, u: Level, w: Level) -> Level:
         theta, own = self.theta, self.theta * u.hazard

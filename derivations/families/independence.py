@@ -5,6 +5,7 @@ import sympy as sp
 from markopula.codegen.graph import ZERO, Node, exp
 from markopula.codegen.special import Level
 from markopula.derivations.copulas.archimedean import Archimedean
+from markopula.derivations.copulas.base import Copula
 from markopula.derivations.machine.archimedean import Frailty
 from markopula.derivations.machine.forms import Forms
 
@@ -30,6 +31,9 @@ class Independence(Archimedean):
 
     def __init__(self, dim: int = 2) -> None:
         super().__init__(dim)
+
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return self
 
     def generator(self, t: sp.Expr) -> sp.Expr:
         return -sp.log(t)

@@ -46,6 +46,11 @@ class Definition:
     def laws(self, parameters: Parameters) -> Laws:
         return Laws(self, parameters)
 
+    @property
+    def slowness(self) -> float:
+        """Beyond two firms' states, compiled code takes a matrix exponential too."""
+        return 1 if len(self.jumps) <= 4 else 8
+
     @cached_property
     def cost(self) -> float:
         """Roughly the milliseconds that a row takes to move forward."""

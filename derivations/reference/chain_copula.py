@@ -24,6 +24,7 @@ class FromChain(Reference):
     def __init__(self, definition: Definition, flips: Sequence[bool]) -> None:
         self._definition, self._flips, self.dimension = definition, tuple(flips), len(flips)
         self.cost = definition.cost * 6 * self.dimension
+        self.slowness = definition.slowness
         self._varies = isinstance(definition, VaryingDefinition)
         if self.dimension == 2 and not self._varies:
             self.corners = [(float(flips[0] == late), float(flips[1] != late)) for late in (0, 1)]

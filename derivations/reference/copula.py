@@ -41,6 +41,8 @@ class Reference(ABC):
     dimension: int
     # Roughly the milliseconds for one point. It sets how many points a verification can afford.
     cost: float = 1.0
+    # How much slower than that suggests its compiled functions are, which thins the identities.
+    slowness: float = 1.0
     # How near to 0 a limit is taken, as for `_DEPTHS`.
     lower_depths = _DEPTHS
     # The corners of the square at which the density is known to have a limit.
@@ -75,7 +77,7 @@ class Reference(ABC):
             return _INFINITE
         if abs(far - near) > 1e-24 * far:
             raise UnresolvedError("the reference's limit converges too slowly")
-        return Ball.of(far)
+        return ONE if abs(far - 1) < 1e-24 else Ball.of(far)
 
     def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
         """A measure of dependence, if the definition leads to it directly, and otherwise None."""

@@ -130,6 +130,19 @@ class FromCorrelations(Reference):
             value = _pair_cdf(levels[kept[0]], levels[kept[1]], matrix[tuple(kept)], nu)
         return Ball.of(value, mp.prec - 32)
 
+    def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """As the given coordinate goes to infinity, the other's quantile no longer counts."""
+        matrix, _, nu = self._numbers(parameters)
+        rho, other = matrix[0, 1], levels[1 - given[0]]
+        if nu is None and not rho:
+            return Ball.of(other if len(given) == 1 else 1)
+        if len(given) > 1:
+            return Ball.of(0)
+        shift = -rho if levels[given[0]] else rho
+        if nu is None:
+            return Ball.of(int(shift > 0))
+        return Ball.of(_cdf(shift * mp.sqrt((nu + 1) / (1 - rho**2)), nu + 1), mp.prec - 32)
+
     def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
         """The difference of two draws has the same correlation, so its orthants are the law's."""
         if name != "kendall_tau":

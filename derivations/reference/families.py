@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
 from markopula.derivations.reference.balls import ONE, ZERO, Ball, ImpreciseError, resolved
 from markopula.derivations.reference.copula import Given, Levels, Reference
 from markopula.derivations.reference.formula import Parameters, function
@@ -82,6 +83,13 @@ class FromPickands(_ByJets):
     def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet:
         x, y = map(log, levels)
         return exp((x + y) * self._pickands(parameters, y / (x + y)))
+
+    def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """A dependence too faint to see at any level may still decide the limit."""
+        found = super().limit(levels, given, parameters)
+        if abs(found.value / (1 if len(given) > 1 else levels[1 - given[0]]) - 1) < 1e-20:
+            raise UnresolvedError("the reference's limit converges too slowly")
+        return found
 
 
 class FromJoint(_ByJets):

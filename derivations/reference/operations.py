@@ -30,6 +30,7 @@ class Transposed(Reference):
 
     def __post_init__(self) -> None:
         self.dimension, self.cost = 2, self.inner.cost
+        self.slowness = self.inner.slowness
         self.corners = [corner[::-1] for corner in self.inner.corners]
 
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
@@ -70,6 +71,7 @@ class Mixed(Reference):
 
     def __post_init__(self) -> None:
         self.dimension, self.cost = self.parts[0].dimension, sum(x.cost for x in self.parts)
+        self.slowness = max(part.slowness for part in self.parts)
         self.is_estimated = any(part.is_estimated for part in self.parts)
 
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:

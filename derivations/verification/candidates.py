@@ -19,7 +19,8 @@ class Candidate:
 
     label: str
     functions: Mapping[str, Function]
-    missing: Sequence[str]
+    # Why each of the other names is not checked.
+    missing: Mapping[str, str]
     exact: Collection[str]
 
     @staticmethod
@@ -32,7 +33,13 @@ class Candidate:
             margin = _member(_member(given, "margins"), firm)
             found |= {x: _member(margin, name) or _member(given, x) for name, x in own.items()}
         functions = {name: function for name, function in found.items() if callable(function)}
-        missing = [name for name in found if name not in functions]
+        missing = {
+            name: "the candidate has no such function" if x is None else "it is not callable"
+            for name, x in found.items()
+            if name not in functions
+        }
+        for key in given.keys() - found.keys() - {"margins"} if isinstance(given, Mapping) else ():
+            missing[str(key)] = "verification knows no function of that name"
         if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
             raise ArgumentError(
                 "give an object, module or dictionary of functions, not a file name"
@@ -44,8 +51,8 @@ class Candidate:
 
     def audit(self, list_missing: bool) -> Audit:
         audit = Audit(self.functions)
-        for name in self.missing if list_missing else ():
-            audit.skip(name, "the candidate has no such function")
+        for name, reason in self.missing.items() if list_missing else ():
+            audit.skip(name, reason)
         return audit
 
 

@@ -11,6 +11,7 @@ import sympy as sp
 from markopula.codegen.errors import LimitError
 from markopula.codegen.verification import Audit, Report
 from markopula.codegen.verification.audit import Parameters
+from markopula.derivations.copulas.building import at_doubles
 from markopula.derivations.copulas.measures import NAMES
 from markopula.derivations.evaluation import nesting
 from markopula.derivations.reference.copula import Reference
@@ -19,6 +20,7 @@ from markopula.derivations.verification.effort import Effort
 from markopula.derivations.verification.functions import OF_MANY, OF_PAIRS, Functions
 from markopula.derivations.verification.margins import Margin
 from markopula.derivations.verification.measures import Pair, check_measures
+from markopula.derivations.verification.parameters import Space
 
 if TYPE_CHECKING:
     from markopula.derivations.copulas.base import Copula
@@ -55,7 +57,8 @@ class Verification:
 
     @cached_property
     def choices(self) -> list[dict[str, float]]:
-        return self._copula._parameter_choices()
+        copula = self._copula
+        return Space(copula._free, list(copula._conditions.values())).design(copula._exit_rates)
 
     def reference(self, parameters: Parameters) -> Reference:
         """A definition may take another form where a parameter is 0, 1 or -1."""
@@ -72,7 +75,7 @@ class Verification:
         return self._compiled if self._compiled and part is self._copula else self._compile(part)
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool:
-        return nesting(getattr(self._copula._at_doubles(parameters), measure)()) > 1
+        return nesting(getattr(at_doubles(self._copula, parameters), measure)()) > 1
 
     @cached_property
     def _own(self) -> Any:

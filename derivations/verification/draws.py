@@ -73,6 +73,8 @@ def check_copula_draws(
     for k, column in enumerate(draws.T):
         for u in LEVELS:
             sample.expect(column <= u, u, [u], f"have variable {k + 1} below that")
+    first, second = (draws[k : len(draws) // 2 * 2 : 2, 0] <= 0.5 for k in (0, 1))
+    sample.expect(first & second, 0.25, [0.5], "and their next have variable 1 below that")
     # Orthants at draws lie where the mass is, however strong the dependence.
     corners, draws = list(draws[:probes].clip(1e-3, 1 - 1e-3)), draws[probes:]
     count = reference.dimension

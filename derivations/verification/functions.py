@@ -35,6 +35,7 @@ class Functions:
         self._audit, self._reference, self._choices = audit, reference, choices
         first = reference(choices[0])
         self._count, self._cost = first.dimension, first.cost
+        self._slowness = first.slowness
         self._names = OF_PAIRS if self._count == 2 else OF_MANY
 
     def check(self, effort: Effort, own: Callable[[], Any]) -> None:
@@ -50,7 +51,7 @@ class Functions:
             # However few points there are, each choice of parameters gets one that is ordinary.
             inside.append(tuple(0.4 + 0.01 * j for j in range(self._count)))
             self._compare(inside, edges * effort.edges, choices[k], effort)
-            if size := effort.screened(self._cost, len(choices))[k]:
+            if size := effort.screened(self._cost * self._slowness, len(choices))[k]:
                 screen.choose(k, choices[k])
                 self._screen(screen, points.for_screening(size, self._count, k), own())
         for suspect in screen.suspects(effort.suspects(self._cost)):
@@ -58,9 +59,9 @@ class Functions:
                 self._hold(name, [point], choices[suspect.choice])
 
     def check_draws(self, effort: Effort, conditional: Callable[..., Any] | None) -> None:
-        shape = effort.draws(self._cost, len(self._choices)), self._count
+        shape = effort.draws(self._cost * self._slowness, len(self._choices)), self._count
         probes = max(int(min(32, effort.budget / self._cost / 4) / len(self._choices)), 3)
-        screened = effort.screened(self._cost, len(self._choices))
+        screened = effort.screened(self._cost * self._slowness, len(self._choices))
         for parameters, is_screened in zip(self._choices, screened, strict=True):
             if self._audit.wants("rvs"):
                 sample = draws.Sample(self._audit, "rvs", shape, parameters, 1)

@@ -61,7 +61,7 @@ class Margin:
             for kind in (x for x in names if x != "rvs"):
                 at = these if kind in OF_LEVEL else times
                 audit.compare(self._check(kind, as_points(np.c_[at]), parameters))
-            if size := effort.screened(cost, len(choices))[k] // 4:
+            if size := effort.screened(cost * self._definition.slowness, len(choices))[k] // 4:
                 screen.choose(k, parameters)
                 self._screen(screen, size, k, np.array(times), own())
             self._check_draws(effort.draws(cost, len(choices)), parameters)

@@ -12,6 +12,8 @@ Values = dict[str, float]
 # Each lies within a factor of two of the next, from 0.1 to 100. They are short binary fractions,
 # so that sums of them can be exactly equal, and exact formulas in them stay small.
 _SIZES = tuple(round(16 * 2 ** (k * 5 / 6 % 1)) * 2.0 ** (k * 5 // 6 - 7) for k in range(12))
+# Hazards and interest rates mostly lie below those.
+_RATES = (2.0**-4, 2.0**-5, 2.0**-8)
 _TRIES = 200
 
 
@@ -96,7 +98,7 @@ def of_each_size(choices: Sequence[Mapping[str, float]]) -> list[Mapping[str, fl
 def _sizes(allowed: sp.Interval) -> list[float]:
     ends = (float(end) for end in (allowed.start, allowed.end) if end.is_finite)
     signed = (side * x for side in (1, -1) for x in (*_SIZES, 2.0**-6))
-    return [x for x in (*signed, *ends, 0.0) if sp.Rational(x) in allowed]
+    return [x for x in (*signed, *_RATES, *ends, 0.0) if sp.Rational(x) in allowed]
 
 
 def _landmarks(allowed: sp.Interval) -> list[float]:

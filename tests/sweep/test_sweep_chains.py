@@ -70,7 +70,7 @@ def test_each_kind(text):
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(ON_ONE))
 def test_further_chains(text, backend):
-    require_pass(text, [backend])
+    require_pass(text, [backend], measures="two_firms" in text)
 
 
 @pytest.mark.parametrize("text", FORMULAS)

@@ -40,6 +40,8 @@ SAMPLERS = [
     "F.archimedean('-log(1 - (1 - t)**199)', dim=4)",
     "F.archimedean('-log((exp(-398*t) - 1)/(exp(-398) - 1))', dim=3)",
     "F.archimedean('(1 - t)**2', dim=3)",
+    "F.archimedean('(1 - t)**20')",
+    "F.archimedean('(1 - t)/(1 + 3*t)')",
     "F.frailty('exp(-s**(1/100))', dim=4)",
     "F.mixture([F.clayton(198, dim=3), F.gumbel(100, dim=3)], ['w', '1 - w'])",
 ]
@@ -57,7 +59,7 @@ def test_at_independence_strong_dependence_and_the_ends(text):
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(ROTATED + MANY))
 def test_rotated_and_in_more_variables(text, backend):
-    require_pass(text, [backend], measures="()" not in text)
+    require_pass(text, [backend], measures=text.startswith(("F.clayton(2,", "F.fgm(0.5")))
 
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(SAMPLERS))

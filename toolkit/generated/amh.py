@@ -1123,7 +1123,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
     late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c27 = _where(late, 1.0, -1.0)
     c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
     blind = _where(known, c28, c27)
@@ -1219,7 +1219,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c26 = np.where(np.abs(blind_side) > 0.0, blind_side, c25)
     late = np.where(known, residual, c26) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c27 = np.where(late, 1.0, -1.0)
     c28 = np.where(blind_side * c27 > 0.0, 0.0, blind_side)
     blind = np.where(known, c28, c27)

@@ -1034,22 +1034,25 @@ def _hinv1_on_edge_long(u, v, theta):
     c7 = np.where(v <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
     c8 = 1.0 - u
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = np.where(c9, 1e-300, c8)
     c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(c1, 1e-300, v))
+    c12 = np.where(c11, 1.0 - c10, np.where(c4, 1e-300, u))
     c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = np.expm1(c6 / (1.0 + c6) * (c13 - np.log(c12)))
-    c15 = np.where(c9, 1e-300, c8)
+    c14 = c6 * (c13 - np.log(c12))
+    c15 = np.where(c3, 1e-300, c2)
     c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, u))
+    c17 = np.where(c16, 1.0 - c15, np.where(c1, 1e-300, v))
     c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c6 * (c18 - np.log(c17))
-    c20 = np.minimum(c19, 600.0)
-    c21 = np.log1p(c14 * np.exp(c20)) + np.where(c14 > 0.0, c19 - c20, 0.0)
-    c22 = np.exp(-(c21 * (1.0 / c6)))
-    c23 = np.where((c4 | c9) & (c22 < 1e-290), 0.0, c22)
-    c24 = np.where(c1 | c3, v, np.where(c5, c7, c23))
-    return np.minimum(np.maximum(c24, 0.0), 1.0)
+    c19 = c6 / (1.0 + c6) * (c18 - np.log(c17))
+    rest = np.exp(c14 + c19) - np.expm1(c14)
+    c20 = 1.0 / c6
+    c21 = np.expm1(c19)
+    c22 = np.minimum(c14, 600.0)
+    c23 = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c14 - c22, 0.0)
+    c24 = np.where((c6 < 0.0) & (rest < 0.5), np.exp(-(np.log(rest) * c20)), np.exp(-(c23 * c20)))
+    c25 = np.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
+    c26 = np.where(c1 | c3, v, np.where(c5, c7, c25))
+    return np.minimum(np.maximum(c26, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -1074,22 +1077,25 @@ def _hinv2_on_edge_long(u, v, theta):
     c7 = np.where(u <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
     c8 = 1.0 - v
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = np.where(c9, 1e-300, c8)
     c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(c1, 1e-300, u))
+    c12 = np.where(c11, 1.0 - c10, np.where(c4, 1e-300, v))
     c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = np.expm1(c6 / (1.0 + c6) * (c13 - np.log(c12)))
-    c15 = np.where(c9, 1e-300, c8)
+    c14 = c6 * (c13 - np.log(c12))
+    c15 = np.where(c3, 1e-300, c2)
     c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c4, 1e-300, v))
+    c17 = np.where(c16, 1.0 - c15, np.where(c1, 1e-300, u))
     c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c6 * (c18 - np.log(c17))
-    c20 = np.minimum(c19, 600.0)
-    c21 = np.log1p(c14 * np.exp(c20)) + np.where(c14 > 0.0, c19 - c20, 0.0)
-    c22 = np.exp(-(c21 * (1.0 / c6)))
-    c23 = np.where((c4 | c9) & (c22 < 1e-290), 0.0, c22)
-    c24 = np.where(c1 | c3, u, np.where(c5, c7, c23))
-    return np.minimum(np.maximum(c24, 0.0), 1.0)
+    c19 = c6 / (1.0 + c6) * (c18 - np.log(c17))
+    rest = np.exp(c14 + c19) - np.expm1(c14)
+    c20 = 1.0 / c6
+    c21 = np.expm1(c19)
+    c22 = np.minimum(c14, 600.0)
+    c23 = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c14 - c22, 0.0)
+    c24 = np.where((c6 < 0.0) & (rest < 0.5), np.exp(-(np.log(rest) * c20)), np.exp(-(c23 * c20)))
+    c25 = np.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
+    c26 = np.where(c1 | c3, u, np.where(c5, c7, c25))
+    return np.minimum(np.maximum(c26, 0.0), 1.0)
 
 
 @_kernel("dd")

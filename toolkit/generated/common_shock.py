@@ -1443,7 +1443,7 @@ def _hinv1_step(
     c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
     late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c27 = _where(late, 1.0, -1.0)
     c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
     blind = _where(known, c28, c27)
@@ -1556,7 +1556,7 @@ def _hinv1_step_on_edge(
     c12 = np.where(np.abs(blind_side) > 0.0, blind_side, c11)
     late = np.where(known, residual, c12) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c13 = np.where(late, 1.0, -1.0)
     c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
     blind = np.where(known, c14, c13)
@@ -1607,7 +1607,7 @@ def _hinv1_step_on_edge_2(
     c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
     late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c14 = np.where(late, 1.0, -1.0)
     c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
     blind = np.where(known, c15, c14)
@@ -1729,7 +1729,7 @@ def _hinv2_step(
     c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
     late = _where(known, residual, c26) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c27 = _where(late, 1.0, -1.0)
     c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
     blind = _where(known, c28, c27)
@@ -1842,7 +1842,7 @@ def _hinv2_step_on_edge(
     c12 = np.where(np.abs(blind_side) > 0.0, blind_side, c11)
     late = np.where(known, residual, c12) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c13 = np.where(late, 1.0, -1.0)
     c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
     blind = np.where(known, c14, c13)
@@ -1893,7 +1893,7 @@ def _hinv2_step_on_edge_2(
     c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
     late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c14 = np.where(late, 1.0, -1.0)
     c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
     blind = np.where(known, c15, c14)

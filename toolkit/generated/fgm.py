@@ -1029,7 +1029,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c18 = _where(abs(blind_side) > 0.0, blind_side, c17)
     late = _where(known, residual, c18) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c19 = _where(late, 1.0, -1.0)
     c20 = _where(blind_side * c19 > 0.0, 0.0, blind_side)
     blind = _where(known, c20, c19)
@@ -1115,7 +1115,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c18 = np.where(np.abs(blind_side) > 0.0, blind_side, c17)
     late = np.where(known, residual, c18) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c19 = np.where(late, 1.0, -1.0)
     c20 = np.where(blind_side * c19 > 0.0, 0.0, blind_side)
     blind = np.where(known, c20, c19)

@@ -1224,7 +1224,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c33 = _where(abs(blind_side) > 0.0, blind_side, c32)
     late = _where(known, residual, c33) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c34 = _where(late, 1.0, -1.0)
     c35 = _where(blind_side * c34 > 0.0, 0.0, blind_side)
     blind = _where(known, c35, c34)
@@ -1333,7 +1333,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c33 = np.where(np.abs(blind_side) > 0.0, blind_side, c32)
     late = np.where(known, residual, c33) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c34 = np.where(late, 1.0, -1.0)
     c35 = np.where(blind_side * c34 > 0.0, 0.0, blind_side)
     blind = np.where(known, c35, c34)

@@ -1694,7 +1694,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c69 = _where(abs(blind_side) > 0.0, blind_side, c68)
     late = _where(known, residual, c69) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c70 = _where(late, 1.0, -1.0)
     c71 = _where(blind_side * c70 > 0.0, 0.0, blind_side)
     blind = _where(known, c71, c70)
@@ -1843,7 +1843,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c71 = np.where(np.abs(blind_side) > 0.0, blind_side, c70)
     late = np.where(known, residual, c71) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c72 = np.where(late, 1.0, -1.0)
     c73 = np.where(blind_side * c72 > 0.0, 0.0, blind_side)
     blind = np.where(known, c73, c72)

@@ -1210,7 +1210,7 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c30 = _where(abs(blind_side) > 0.0, blind_side, c29)
     late = _where(known, residual, c30) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c31 = _where(late, 1.0, -1.0)
     c32 = _where(blind_side * c31 > 0.0, 0.0, blind_side)
     blind = _where(known, c32, c31)
@@ -1320,7 +1320,7 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c30 = np.where(np.abs(blind_side) > 0.0, blind_side, c29)
     late = np.where(known, residual, c30) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c31 = np.where(late, 1.0, -1.0)
     c32 = np.where(blind_side * c31 > 0.0, 0.0, blind_side)
     blind = np.where(known, c32, c31)

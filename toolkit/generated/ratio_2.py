@@ -1457,7 +1457,7 @@ def _hinv1_step(
     c22 = _where(abs(blind_side) > 0.0, blind_side, c21)
     late = _where(known, residual, c22) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c23 = _where(late, 1.0, -1.0)
     c24 = _where(blind_side * c23 > 0.0, 0.0, blind_side)
     blind = _where(known, c24, c23)
@@ -1607,7 +1607,7 @@ def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
     late = np.where(known, residual, c10) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c11 = np.where(late, 1.0, -1.0)
     c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
     blind = np.where(known, c12, c11)
@@ -1659,7 +1659,7 @@ def _hinv1_step_on_edge_2(
     c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
     late = np.where(known, residual, c14) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c15 = np.where(late, 1.0, -1.0)
     c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
     blind = np.where(known, c16, c15)
@@ -1836,7 +1836,7 @@ def _hinv2_step(
     c22 = _where(abs(blind_side) > 0.0, blind_side, c21)
     late = _where(known, residual, c22) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c23 = _where(late, 1.0, -1.0)
     c24 = _where(blind_side * c23 > 0.0, 0.0, blind_side)
     blind = _where(known, c24, c23)
@@ -1986,7 +1986,7 @@ def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
     late = np.where(known, residual, c10) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c11 = np.where(late, 1.0, -1.0)
     c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
     blind = np.where(known, c12, c11)
@@ -2038,7 +2038,7 @@ def _hinv2_step_on_edge_2(
     c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
     late = np.where(known, residual, c14) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c15 = np.where(late, 1.0, -1.0)
     c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
     blind = np.where(known, c16, c15)

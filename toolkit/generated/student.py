@@ -1075,7 +1075,7 @@ def _student_step_part1(target, cdf, sf, blind_side, room_down, room_up, t, pdf,
     c6 = _where(abs(blind_side) > 0.0, blind_side, c5)
     late = _where(known, residual, c6) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c7 = _where(late, 1.0, -1.0)
     c8 = _where(blind_side * c7 > 0.0, 0.0, blind_side)
     blind = _where(known, c8, c7)
@@ -1265,7 +1265,7 @@ def _student_step_long(t, room_down, room_up, earlier_residual, blind_side, targ
     c6 = np.where(np.abs(blind_side) > 0.0, blind_side, c5)
     late = np.where(known, residual, c6) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c7 = np.where(late, 1.0, -1.0)
     c8 = np.where(blind_side * c7 > 0.0, 0.0, blind_side)
     blind = np.where(known, c8, c7)

@@ -1143,7 +1143,7 @@ def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target
     c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
     late = _where(known, residual, c53) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c54 = _where(late, 1.0, -1.0)
     c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
     blind = _where(known, c55, c54)
@@ -1281,7 +1281,7 @@ def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target
     c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
     late = _where(known, residual, c53) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c54 = _where(late, 1.0, -1.0)
     c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
     blind = _where(known, c55, c54)
@@ -1796,7 +1796,7 @@ def _hinv1_step(
     c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
     late = _where(known, residual, c28) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c29 = _where(late, 1.0, -1.0)
     c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
     blind = _where(known, c30, c29)
@@ -1950,7 +1950,7 @@ def _hinv1_step_on_edge(
     c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
     late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c10 = np.where(late, 1.0, -1.0)
     c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
     blind = np.where(known, c11, c10)
@@ -2008,7 +2008,7 @@ def _hinv1_step_on_edge_2(
     c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
     late = np.where(known, residual, c20) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c21 = np.where(late, 1.0, -1.0)
     c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
     blind = np.where(known, c22, c21)
@@ -2199,7 +2199,7 @@ def _hinv2_step(
     c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
     late = _where(known, residual, c28) > 0.0
     room = _where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 1e-16 * origin
+    is_closed = room < 5e-17 + 1e-16 * origin / t
     c29 = _where(late, 1.0, -1.0)
     c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
     blind = _where(known, c30, c29)
@@ -2353,7 +2353,7 @@ def _hinv2_step_on_edge(
     c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
     late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c10 = np.where(late, 1.0, -1.0)
     c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
     blind = np.where(known, c11, c10)
@@ -2411,7 +2411,7 @@ def _hinv2_step_on_edge_2(
     c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
     late = np.where(known, residual, c20) > 0.0
     room = np.where(late, room_down, room_up)
-    is_closed = (room - 5e-17) * t < 0.0
+    is_closed = room < 5e-17
     c21 = np.where(late, 1.0, -1.0)
     c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
     blind = np.where(known, c22, c21)
