@@ -74,7 +74,8 @@ def lifetime_quantile(
 
     last_step = LAST_STEP if smooth else 5 * _ROUNDING
     newton = named("newton", abs(residual * (reached / t) * (sf / pdf)))
-    is_root = named("is_root", (abs(residual) < LAST_STEP) & (newton < minimum(room, last_step)))
+    is_near = (newton > 0) & (newton < minimum(room, last_step))
+    is_root = named("is_root", (abs(residual) < LAST_STEP) & is_near)
     is_exact = named("is_exact", abs(residual) < _ROUNDING)
     is_closed = named("is_closed", room < _FINEST + resolution / t)
     is_slow = (2 * abs(residual) > abs(earlier)) & (residual * earlier > 0)

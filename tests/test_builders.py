@@ -77,7 +77,7 @@ def test_rates_that_change_with_time_compile_too():
         ),
         (
             lambda: F.from_cdf("u*v*(1 + k*(1 - u)*(1 - v))"),
-            "with k = 1.7: the box .* narrower domain",
+            "with k = 1.6875: the box .* narrower domain",
         ),
         (lambda: F.from_cdf("u**2*v"), r"C\(0.005, 1\) is 2.5e-05, and must be 0.005"),
         (lambda: F.from_cdf("max(u, v)"), r"C\(0, 0.005\) is 0.005, and must be 0"),

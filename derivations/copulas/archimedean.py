@@ -14,6 +14,8 @@ from markopula.derivations.reference.families import FromGenerator
 from markopula.derivations.solving import isolate, unit_root
 
 T, S = sp.Dummy("t", positive=True), sp.Dummy("s", real=True)
+# Higher powers are not multiplied out to look for factors.
+_HIGHEST_FACTORED = 32
 
 
 class Archimedean(Family):
@@ -42,7 +44,10 @@ class Archimedean(Family):
     def _sampler(self) -> Sampler:
         if frailty := self._frailty(*self._nodes()):
             return frailty.sample
-        slopes = [self._slope(order) for order in range(self.dimension + 1)]
+        # Not multiplied out, since a denominator would then cancel.
+        slopes = [self._slope(0)]
+        for _ in range(self.dimension):
+            slopes.append(slopes[-1].diff(S))
         return Generator(T, self._generator, S, slopes).sample
 
     def _inverse(self) -> sp.Expr:
@@ -97,6 +102,8 @@ def _factored(value: sp.Expr) -> sp.Expr:
     """The shorter of the value and its factors, as a rational function of `exp(-s)` and more."""
     if value.has(sp.Lambda):
         return value
+    if any(x.exp.is_Rational and abs(x.exp.p) > _HIGHEST_FACTORED for x in value.atoms(sp.Pow)):
+        return compacted(value)
     z = sp.Dummy(positive=True)
     rational = sp.expand_power_exp(value).xreplace({sp.exp(S): 1 / z, sp.exp(-S): z})
     factored = sp.powsimp(tidy(rational).xreplace({z: sp.exp(-S)}), combine="exp")

@@ -39,7 +39,7 @@ SAMPLERS = [
     "F.archimedean('t**-198 - 1', dim=5)",
     "F.archimedean('-log(1 - (1 - t)**199)', dim=4)",
     "F.archimedean('-log((exp(-398*t) - 1)/(exp(-398) - 1))', dim=3)",
-    "F.archimedean('(1 - t)**2', dim=3)",
+    "F.archimedean('1 - sqrt(t)', dim=3)",
     "F.archimedean('(1 - t)**20')",
     "F.archimedean('(1 - t)/(1 + 3*t)')",
     "F.frailty('exp(-s**(1/100))', dim=4)",

@@ -1133,21 +1133,22 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c32 = _where(c15, c16 - c31, c21 * c11 + theta * u * c3)
     pdf = c32 / (c13 * denominator) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < _least(room, 2e-15))
+    c33 = newton > 0.0
+    is_root = (c30 < 4e-09) & (c33 & (newton < _least(room, 2e-15)))
     is_exact = c30 < 4e-16
-    c33 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c34 = _where(c33, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c34)
-    c35 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c36 = _where(c35, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c36))
-    c37 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c38 = room - size
-    c39 = is_root | is_exact | late & (t <= 5e-324)
-    c40 = (_where(c39 | is_closed, 0.0, c37) > 0.0) & c1
+    c34 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c35)
+    c36 = c33 & (wished < _least(0.75 * room, 8.0))
+    c37 = _where(c36, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c37))
+    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c39 = room - size
+    c40 = is_root | is_exact | late & (t <= 5e-324)
+    c41 = (_where(c40 | is_closed, 0.0, c38) > 0.0) & c1
     return (
-        _where(c29 > 0.0, np.nan, c37), _where(late, c38, size), _where(late, size, c38), residual,
-        blind, c40,
+        _where(c29 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
+        blind, c41,
     )
 
 
@@ -1229,21 +1230,22 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c32 = np.where(c15, c16 - c31, c21 * c11 + theta * u * c3)
     pdf = c32 / (c13 * denominator) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < np.minimum(room, 2e-15))
+    c33 = newton > 0.0
+    is_root = (c30 < 4e-09) & (c33 & (newton < np.minimum(room, 2e-15)))
     is_exact = c30 < 4e-16
-    c33 = (2.0 * c30 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c34 = np.where(c33, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c34)
-    c35 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c36 = np.where(c35, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c36))
-    c37 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c38 = room - size
-    c39 = is_root | is_exact | late & (t <= 5e-324)
-    c40 = np.where(c39 | is_closed, 0.0, c37) > 0.0
+    c34 = (2.0 * c30 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c35 = np.where(c34, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c35)
+    c36 = c33 & (wished < np.minimum(0.75 * room, 8.0))
+    c37 = np.where(c36, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c37))
+    c38 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c39 = room - size
+    c40 = is_root | is_exact | late & (t <= 5e-324)
+    c41 = np.where(c40 | is_closed, 0.0, c38) > 0.0
     return (
-        np.where(c29 > 0.0, np.nan, c37), np.where(late, c38, size), np.where(late, size, c38),
-        residual, blind, c40 & c1,
+        np.where(c29 > 0.0, np.nan, c38), np.where(late, c39, size), np.where(late, size, c39),
+        residual, blind, c41 & c1,
     )
 
 

@@ -1451,21 +1451,22 @@ def _hinv1_step(
     c30 = abs(residual)
     pdf = _where(in_order, a * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    c31 = newton > 0.0
+    is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
     is_exact = c30 < 4e-16
-    c31 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c32 = _where(c31, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c32)
-    c33 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c34 = _where(c33, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c34))
-    c35 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c36 = room - size
-    c37 = is_root | is_exact | late & (t <= 5e-324)
-    c38 = (apart > 0.0) & (_where(c37 | is_closed, 0.0, c35) > 0.0)
+    c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c33)
+    c34 = c31 & (wished < _least(0.75 * room, 8.0))
+    c35 = _where(c34, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c35))
+    c36 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c37 = room - size
+    c38 = is_root | is_exact | late & (t <= 5e-324)
+    c39 = (apart > 0.0) & (_where(c38 | is_closed, 0.0, c36) > 0.0)
     return (
-        _where(c29 > 0.0, np.nan, c35), _where(late, c36, size), _where(late, size, c36), residual,
-        blind, c38 & c1,
+        _where(c29 > 0.0, np.nan, c36), _where(late, c37, size), _where(late, size, c37), residual,
+        blind, c39 & c1,
     )
 
 
@@ -1564,21 +1565,22 @@ def _hinv1_step_on_edge(
     c16 = np.abs(residual)
     pdf = c4 * c8 * c8
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c16 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c17 = newton > 0.0
+    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
     is_exact = c16 < 4e-16
-    c17 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c18 = np.where(c17, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c18)
-    c19 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c20 = np.where(c19, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c20))
-    c21 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c22 = room - size
-    c23 = is_root | is_exact | late & (t <= 5e-324)
-    c24 = np.where(c23 | is_closed, 0.0, c21) > 0.0
+    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c23 = room - size
+    c24 = is_root | is_exact | late & (t <= 5e-324)
+    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
     return (
-        np.where(c15 > 0.0, np.nan, c21), np.where(late, c22, size), np.where(late, size, c22),
-        residual, blind, (between > 0.0) & c24 & c1,
+        np.where(c15 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
+        residual, blind, (between > 0.0) & c25 & c1,
     )
 
 
@@ -1615,21 +1617,22 @@ def _hinv1_step_on_edge_2(
     c17 = np.abs(residual)
     pdf = c5 * b * c9 * c9
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c17 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c18 = newton > 0.0
+    is_root = (c17 < 4e-09) & (c18 & (newton < np.minimum(room, 4e-09)))
     is_exact = c17 < 4e-16
-    c18 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c19)
-    c20 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
-    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c23 = room - size
-    c24 = is_root | is_exact | late & (t <= 5e-324)
-    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
+    c19 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c20)
+    c21 = c18 & (wished < np.minimum(0.75 * room, 8.0))
+    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
+    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
     return (
-        np.where(c16 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
-        residual, blind, (between > 0.0) & c25 & c1,
+        np.where(c16 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
+        residual, blind, (between > 0.0) & c26 & c1,
     )
 
 
@@ -1737,21 +1740,22 @@ def _hinv2_step(
     c30 = abs(residual)
     pdf = _where(in_order, b * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c30 < 4e-09) & (newton < _least(room, 4e-09))
+    c31 = newton > 0.0
+    is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
     is_exact = c30 < 4e-16
-    c31 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c32 = _where(c31, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c32)
-    c33 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c34 = _where(c33, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c34))
-    c35 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c36 = room - size
-    c37 = is_root | is_exact | late & (t <= 5e-324)
-    c38 = (apart > 0.0) & (_where(c37 | is_closed, 0.0, c35) > 0.0)
+    c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c33)
+    c34 = c31 & (wished < _least(0.75 * room, 8.0))
+    c35 = _where(c34, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c35))
+    c36 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c37 = room - size
+    c38 = is_root | is_exact | late & (t <= 5e-324)
+    c39 = (apart > 0.0) & (_where(c38 | is_closed, 0.0, c36) > 0.0)
     return (
-        _where(c29 > 0.0, np.nan, c35), _where(late, c36, size), _where(late, size, c36), residual,
-        blind, c38 & c1,
+        _where(c29 > 0.0, np.nan, c36), _where(late, c37, size), _where(late, size, c37), residual,
+        blind, c39 & c1,
     )
 
 
@@ -1850,21 +1854,22 @@ def _hinv2_step_on_edge(
     c16 = np.abs(residual)
     pdf = c4 * c8 * c8
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c16 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c17 = newton > 0.0
+    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
     is_exact = c16 < 4e-16
-    c17 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c18 = np.where(c17, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c18)
-    c19 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c20 = np.where(c19, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c20))
-    c21 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c22 = room - size
-    c23 = is_root | is_exact | late & (t <= 5e-324)
-    c24 = np.where(c23 | is_closed, 0.0, c21) > 0.0
+    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c23 = room - size
+    c24 = is_root | is_exact | late & (t <= 5e-324)
+    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
     return (
-        np.where(c15 > 0.0, np.nan, c21), np.where(late, c22, size), np.where(late, size, c22),
-        residual, blind, (between > 0.0) & c24 & c1,
+        np.where(c15 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
+        residual, blind, (between > 0.0) & c25 & c1,
     )
 
 
@@ -1901,21 +1906,22 @@ def _hinv2_step_on_edge_2(
     c17 = np.abs(residual)
     pdf = c5 * a * c9 * c9
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c17 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c18 = newton > 0.0
+    is_root = (c17 < 4e-09) & (c18 & (newton < np.minimum(room, 4e-09)))
     is_exact = c17 < 4e-16
-    c18 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c19)
-    c20 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
-    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c23 = room - size
-    c24 = is_root | is_exact | late & (t <= 5e-324)
-    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
+    c19 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c20)
+    c21 = c18 & (wished < np.minimum(0.75 * room, 8.0))
+    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
+    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
     return (
-        np.where(c16 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
-        residual, blind, (between > 0.0) & c25 & c1,
+        np.where(c16 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
+        residual, blind, (between > 0.0) & c26 & c1,
     )
 
 

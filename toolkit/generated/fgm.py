@@ -1038,21 +1038,22 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c23 = _where(c9, 2.0 * (u * c3 + u_bar * c4), 2.0 * (u * c4 + u_bar * c3))
     pdf = (c8 + c7 * c23) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c22 < 4e-09) & (newton < _least(room, 2e-15))
+    c24 = newton > 0.0
+    is_root = (c22 < 4e-09) & (c24 & (newton < _least(room, 2e-15)))
     is_exact = c22 < 4e-16
-    c24 = (2.0 * c22 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c25 = _where(c24, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c25)
-    c26 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c27 = _where(c26, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c27))
-    c28 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c29 = room - size
-    c30 = is_root | is_exact | late & (t <= 5e-324)
-    c31 = (_where(c30 | is_closed, 0.0, c28) > 0.0) & c1
+    c25 = (2.0 * c22 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c26 = _where(c25, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c26)
+    c27 = c24 & (wished < _least(0.75 * room, 8.0))
+    c28 = _where(c27, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c28))
+    c29 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c30 = room - size
+    c31 = is_root | is_exact | late & (t <= 5e-324)
+    c32 = (_where(c31 | is_closed, 0.0, c29) > 0.0) & c1
     return (
-        _where(c21 > 0.0, np.nan, c28), _where(late, c29, size), _where(late, size, c29), residual,
-        blind, c31,
+        _where(c21 > 0.0, np.nan, c29), _where(late, c30, size), _where(late, size, c30), residual,
+        blind, c32,
     )
 
 
@@ -1124,21 +1125,22 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c23 = np.where(c9, 2.0 * (u * c3 + u_bar * c4), 2.0 * (u * c4 + u_bar * c3))
     pdf = (c8 + c7 * c23) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c22 < 4e-09) & (newton < np.minimum(room, 2e-15))
+    c24 = newton > 0.0
+    is_root = (c22 < 4e-09) & (c24 & (newton < np.minimum(room, 2e-15)))
     is_exact = c22 < 4e-16
-    c24 = (2.0 * c22 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c25 = np.where(c24, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c25)
-    c26 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c27 = np.where(c26, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c27))
-    c28 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c29 = room - size
-    c30 = is_root | is_exact | late & (t <= 5e-324)
-    c31 = np.where(c30 | is_closed, 0.0, c28) > 0.0
+    c25 = (2.0 * c22 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c26)
+    c27 = c24 & (wished < np.minimum(0.75 * room, 8.0))
+    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
+    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c30 = room - size
+    c31 = is_root | is_exact | late & (t <= 5e-324)
+    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
     return (
-        np.where(c21 > 0.0, np.nan, c28), np.where(late, c29, size), np.where(late, size, c29),
-        residual, blind, c31 & c1,
+        np.where(c21 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
+        residual, blind, c32 & c1,
     )
 
 

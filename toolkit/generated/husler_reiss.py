@@ -1709,21 +1709,22 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c80 = c62 + c10 * c74 + _where(abs(c78) < np.inf, c79, c78)
     pdf = _exp(c80) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c73 < 4e-09) & (newton < _least(room, 2e-15))
+    c81 = newton > 0.0
+    is_root = (c73 < 4e-09) & (c81 & (newton < _least(room, 2e-15)))
     is_exact = c73 < 4e-16
-    c81 = (2.0 * c73 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c82 = _where(c81, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c82)
-    c83 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c84 = _where(c83, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c84))
-    c85 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c86 = room - size
-    c87 = is_root | is_exact | late & (t <= 5e-324)
-    c88 = (_where(c87 | is_closed, 0.0, c85) > 0.0) & c1
+    c82 = (2.0 * c73 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c83 = _where(c82, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c83)
+    c84 = c81 & (wished < _least(0.75 * room, 8.0))
+    c85 = _where(c84, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c85))
+    c86 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c87 = room - size
+    c88 = is_root | is_exact | late & (t <= 5e-324)
+    c89 = (_where(c88 | is_closed, 0.0, c86) > 0.0) & c1
     return (
-        _where(c72 > 0.0, np.nan, c85), _where(late, c86, size), _where(late, size, c86), residual,
-        blind, c88,
+        _where(c72 > 0.0, np.nan, c86), _where(late, c87, size), _where(late, size, c87), residual,
+        blind, c89,
     )
 
 
@@ -1858,21 +1859,22 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c82 = np.where(np.abs(c80) < np.inf, c80 + c81, c80)
     pdf = np.exp(c63 + c10 * c76 + c82) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c75 < 4e-09) & (newton < np.minimum(room, 2e-15))
+    c83 = newton > 0.0
+    is_root = (c75 < 4e-09) & (c83 & (newton < np.minimum(room, 2e-15)))
     is_exact = c75 < 4e-16
-    c83 = (2.0 * c75 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c84 = np.where(c83, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c84)
-    c85 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c86 = np.where(c85, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c86))
-    c87 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c88 = room - size
-    c89 = is_root | is_exact | late & (t <= 5e-324)
-    c90 = np.where(c89 | is_closed, 0.0, c87) > 0.0
+    c84 = (2.0 * c75 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c85 = np.where(c84, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c85)
+    c86 = c83 & (wished < np.minimum(0.75 * room, 8.0))
+    c87 = np.where(c86, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c87))
+    c88 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c89 = room - size
+    c90 = is_root | is_exact | late & (t <= 5e-324)
+    c91 = np.where(c90 | is_closed, 0.0, c88) > 0.0
     return (
-        np.where(c74 > 0.0, np.nan, c87), np.where(late, c88, size), np.where(late, size, c88),
-        residual, blind, c90 & c1,
+        np.where(c74 > 0.0, np.nan, c88), np.where(late, c89, size), np.where(late, size, c89),
+        residual, blind, c91 & c1,
     )
 
 

@@ -1230,21 +1230,22 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     c45 = c40 + _where(abs(c43) < np.inf, c44, c43)
     pdf = _exp(c45) * c4
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c34 < 4e-09) & (newton < _least(room, 2e-15))
+    c46 = newton > 0.0
+    is_root = (c34 < 4e-09) & (c46 & (newton < _least(room, 2e-15)))
     is_exact = c34 < 4e-16
-    c46 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c47 = _where(c46, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c47)
-    c48 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c49 = _where(c48, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c49))
-    c50 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c51 = room - size
-    c52 = is_root | is_exact | late & (t <= 5e-324)
-    c53 = (_where(c52 | is_closed, 0.0, c50) > 0.0) & c1
+    c47 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c48 = _where(c47, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c48)
+    c49 = c46 & (wished < _least(0.75 * room, 8.0))
+    c50 = _where(c49, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c50))
+    c51 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c52 = room - size
+    c53 = is_root | is_exact | late & (t <= 5e-324)
+    c54 = (_where(c53 | is_closed, 0.0, c51) > 0.0) & c1
     return (
-        _where(c33 > 0.0, np.nan, c50), _where(late, c51, size), _where(late, size, c51), residual,
-        blind, c53,
+        _where(c33 > 0.0, np.nan, c51), _where(late, c52, size), _where(late, size, c52), residual,
+        blind, c54,
     )
 
 
@@ -1340,21 +1341,22 @@ def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target,
     c45 = np.where(np.abs(c43) < np.inf, c43 + c44, c43)
     pdf = np.exp(c40 + c45) * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c34 < 4e-09) & (newton < np.minimum(room, 2e-15))
+    c46 = newton > 0.0
+    is_root = (c34 < 4e-09) & (c46 & (newton < np.minimum(room, 2e-15)))
     is_exact = c34 < 4e-16
-    c46 = (2.0 * c34 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c47 = np.where(c46, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c47)
-    c48 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c49 = np.where(c48, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c49))
-    c50 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c51 = room - size
-    c52 = is_root | is_exact | late & (t <= 5e-324)
-    c53 = np.where(c52 | is_closed, 0.0, c50) > 0.0
+    c47 = (2.0 * c34 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c48 = np.where(c47, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c48)
+    c49 = c46 & (wished < np.minimum(0.75 * room, 8.0))
+    c50 = np.where(c49, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c50))
+    c51 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c52 = room - size
+    c53 = is_root | is_exact | late & (t <= 5e-324)
+    c54 = np.where(c53 | is_closed, 0.0, c51) > 0.0
     return (
-        np.where(c33 > 0.0, np.nan, c50), np.where(late, c51, size), np.where(late, size, c51),
-        residual, blind, c53 & c1,
+        np.where(c33 > 0.0, np.nan, c51), np.where(late, c52, size), np.where(late, size, c52),
+        residual, blind, c54 & c1,
     )
 
 

@@ -1465,21 +1465,22 @@ def _hinv1_step(
     c26 = abs(residual)
     pdf = _where(in_order, a * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c26 < 4e-09) & (newton < _least(room, 4e-09))
+    c27 = newton > 0.0
+    is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
     is_exact = c26 < 4e-16
-    c27 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c28)
-    c29 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
-    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c32 = room - size
-    c33 = is_root | is_exact | late & (t <= 5e-324)
-    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
+    c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c29)
+    c30 = c27 & (wished < _least(0.75 * room, 8.0))
+    c31 = _where(c30, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c31))
+    c32 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c33 = room - size
+    c34 = is_root | is_exact | late & (t <= 5e-324)
+    c35 = (apart > 0.0) & (_where(c34 | is_closed, 0.0, c32) > 0.0)
     return (
-        _where(c25 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
-        blind, c34 & c1,
+        _where(c25 > 0.0, np.nan, c32), _where(late, c33, size), _where(late, size, c33), residual,
+        blind, c35 & c1,
     )
 
 
@@ -1615,21 +1616,22 @@ def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c14 = np.abs(residual)
     pdf = c2 * c6 * c6
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c15 = newton > 0.0
+    is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
     is_exact = c14 < 4e-16
-    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c16)
-    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c17)
+    c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
+    c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
+    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
     return (
-        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
+        residual, blind, (between > 0.0) & c23 & c1,
     )
 
 
@@ -1667,21 +1669,22 @@ def _hinv1_step_on_edge_2(
     c18 = np.abs(residual)
     pdf = c8 * b
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c19 = newton > 0.0
+    is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
     is_exact = c18 < 4e-16
-    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c20)
-    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c21)
+    c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
+    c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
+    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
     return (
-        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
+        residual, blind, (between > 0.0) & c27 & c1,
     )
 
 
@@ -1844,21 +1847,22 @@ def _hinv2_step(
     c26 = abs(residual)
     pdf = _where(in_order, b * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c26 < 4e-09) & (newton < _least(room, 4e-09))
+    c27 = newton > 0.0
+    is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
     is_exact = c26 < 4e-16
-    c27 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c28)
-    c29 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
-    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c32 = room - size
-    c33 = is_root | is_exact | late & (t <= 5e-324)
-    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
+    c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c29)
+    c30 = c27 & (wished < _least(0.75 * room, 8.0))
+    c31 = _where(c30, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c31))
+    c32 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c33 = room - size
+    c34 = is_root | is_exact | late & (t <= 5e-324)
+    c35 = (apart > 0.0) & (_where(c34 | is_closed, 0.0, c32) > 0.0)
     return (
-        _where(c25 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
-        blind, c34 & c1,
+        _where(c25 > 0.0, np.nan, c32), _where(late, c33, size), _where(late, size, c33), residual,
+        blind, c35 & c1,
     )
 
 
@@ -1994,21 +1998,22 @@ def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c14 = np.abs(residual)
     pdf = c2 * c6 * c6
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c15 = newton > 0.0
+    is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
     is_exact = c14 < 4e-16
-    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c16)
-    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c17)
+    c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
+    c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
+    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
     return (
-        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
+        residual, blind, (between > 0.0) & c23 & c1,
     )
 
 
@@ -2046,21 +2051,22 @@ def _hinv2_step_on_edge_2(
     c18 = np.abs(residual)
     pdf = c8 * a
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c19 = newton > 0.0
+    is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
     is_exact = c18 < 4e-16
-    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c20)
-    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c21)
+    c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
+    c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
+    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
     return (
-        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
+        residual, blind, (between > 0.0) & c27 & c1,
     )
 
 

@@ -1678,21 +1678,22 @@ def _hinv1_step(
     c25 = abs(residual)
     pdf = _where(in_order, a * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c25 < 4e-09) & (newton < _least(room, 4e-09))
+    c26 = newton > 0.0
+    is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
     is_exact = c25 < 4e-16
-    c26 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c27 = _where(c26, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c27)
-    c28 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c29 = _where(c28, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c29))
-    c30 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c31 = room - size
-    c32 = is_root | is_exact | late & (t <= 5e-324)
-    c33 = (apart > 0.0) & (_where(c32 | is_closed, 0.0, c30) > 0.0)
+    c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c28)
+    c29 = c26 & (wished < _least(0.75 * room, 8.0))
+    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
+    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c32 = room - size
+    c33 = is_root | is_exact | late & (t <= 5e-324)
+    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
     return (
-        _where(c24 > 0.0, np.nan, c30), _where(late, c31, size), _where(late, size, c31), residual,
-        blind, c33 & c1,
+        _where(c24 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
+        blind, c34 & c1,
     )
 
 
@@ -1827,21 +1828,22 @@ def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c14 = np.abs(residual)
     pdf = c2 * c6 * c6
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c15 = newton > 0.0
+    is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
     is_exact = c14 < 4e-16
-    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c16)
-    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c17)
+    c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
+    c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
+    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
     return (
-        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
+        residual, blind, (between > 0.0) & c23 & c1,
     )
 
 
@@ -1879,21 +1881,22 @@ def _hinv1_step_on_edge_2(
     c18 = np.abs(residual)
     pdf = c8 * b
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c19 = newton > 0.0
+    is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
     is_exact = c18 < 4e-16
-    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c20)
-    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c21)
+    c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
+    c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
+    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
     return (
-        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
+        residual, blind, (between > 0.0) & c27 & c1,
     )
 
 
@@ -2056,21 +2059,22 @@ def _hinv2_step(
     c25 = abs(residual)
     pdf = _where(in_order, b * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c25 < 4e-09) & (newton < _least(room, 4e-09))
+    c26 = newton > 0.0
+    is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
     is_exact = c25 < 4e-16
-    c26 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c27 = _where(c26, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c27)
-    c28 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c29 = _where(c28, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c29))
-    c30 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c31 = room - size
-    c32 = is_root | is_exact | late & (t <= 5e-324)
-    c33 = (apart > 0.0) & (_where(c32 | is_closed, 0.0, c30) > 0.0)
+    c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c28)
+    c29 = c26 & (wished < _least(0.75 * room, 8.0))
+    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
+    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c32 = room - size
+    c33 = is_root | is_exact | late & (t <= 5e-324)
+    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
     return (
-        _where(c24 > 0.0, np.nan, c30), _where(late, c31, size), _where(late, size, c31), residual,
-        blind, c33 & c1,
+        _where(c24 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
+        blind, c34 & c1,
     )
 
 
@@ -2205,21 +2209,22 @@ def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, tar
     c14 = np.abs(residual)
     pdf = c2 * c6 * c6
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c14 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c15 = newton > 0.0
+    is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
     is_exact = c14 < 4e-16
-    c15 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c16)
-    c17 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c17)
+    c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
+    c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
+    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
     return (
-        np.where(c13 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
+        residual, blind, (between > 0.0) & c23 & c1,
     )
 
 
@@ -2257,21 +2262,22 @@ def _hinv2_step_on_edge_2(
     c18 = np.abs(residual)
     pdf = c8 * a
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c18 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c19 = newton > 0.0
+    is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
     is_exact = c18 < 4e-16
-    c19 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c20)
-    c21 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c21)
+    c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
+    c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
+    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
     return (
-        np.where(c17 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
+        residual, blind, (between > 0.0) & c27 & c1,
     )
 
 

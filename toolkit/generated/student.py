@@ -1082,21 +1082,22 @@ def _student_step_part1(target, cdf, sf, blind_side, room_down, room_up, t, pdf,
     c9 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
     c10 = abs(residual)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c10 < 4e-09) & (newton < _least(room, 4e-09))
+    c11 = newton > 0.0
+    is_root = (c10 < 4e-09) & (c11 & (newton < _least(room, 4e-09)))
     is_exact = c10 < 4e-16
-    c11 = (2.0 * c10 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c12 = _where(c11, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c12)
-    c13 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c14 = _where(c13, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c14))
-    c15 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c16 = room - size
-    c17 = is_root | is_exact | late & (t <= 5e-324)
-    c18 = (target > 0.0) & (target < np.inf) & (_where(c17 | is_closed, 0.0, c15) > 0.0)
+    c12 = (2.0 * c10 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c13 = _where(c12, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c13)
+    c14 = c11 & (wished < _least(0.75 * room, 8.0))
+    c15 = _where(c14, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c15))
+    c16 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c17 = room - size
+    c18 = is_root | is_exact | late & (t <= 5e-324)
+    c19 = (target > 0.0) & (target < np.inf) & (_where(c18 | is_closed, 0.0, c16) > 0.0)
     return (
-        _where(c9 > 0.0, np.nan, c15), _where(late, c16, size), _where(late, size, c16), residual,
-        blind, c18 & c1,
+        _where(c9 > 0.0, np.nan, c16), _where(late, c17, size), _where(late, size, c17), residual,
+        blind, c19 & c1,
     )
 
 
@@ -1272,22 +1273,23 @@ def _student_step_long(t, room_down, room_up, earlier_residual, blind_side, targ
     c9 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
     c10 = np.abs(residual)
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c10 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c11 = newton > 0.0
+    is_root = (c10 < 4e-09) & (c11 & (newton < np.minimum(room, 4e-09)))
     is_exact = c10 < 4e-16
-    c11 = (2.0 * c10 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c12 = np.where(c11, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c12)
-    c13 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c14 = np.where(c13, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c14))
-    c15 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c16 = room - size
-    c17 = is_root | is_exact | late & (t <= 5e-324)
-    c18 = np.where(c17 | is_closed, 0.0, c15) > 0.0
-    c19 = (target > 0.0) & (target < np.inf) & c18 & c1
+    c12 = (2.0 * c10 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c13 = np.where(c12, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c13)
+    c14 = c11 & (wished < np.minimum(0.75 * room, 8.0))
+    c15 = np.where(c14, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c15))
+    c16 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c17 = room - size
+    c18 = is_root | is_exact | late & (t <= 5e-324)
+    c19 = np.where(c18 | is_closed, 0.0, c16) > 0.0
+    c20 = (target > 0.0) & (target < np.inf) & c19 & c1
     return (
-        np.where(c9 > 0.0, np.nan, c15), np.where(late, c16, size), np.where(late, size, c16),
-        residual, blind, c19,
+        np.where(c9 > 0.0, np.nan, c16), np.where(late, c17, size), np.where(late, size, c17),
+        residual, blind, c20,
     )
 
 

@@ -1151,21 +1151,22 @@ def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target
     c57 = abs(residual)
     pdf = b * c46 * c46 + c2 * c48 * c49 * c49
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c57 < 4e-09) & (newton < _least(room, 4e-09))
+    c58 = newton > 0.0
+    is_root = (c57 < 4e-09) & (c58 & (newton < _least(room, 4e-09)))
     is_exact = c57 < 4e-16
-    c58 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c59 = _where(c58, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c59)
-    c60 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c61 = _where(c60, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c61))
-    c62 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c63 = room - size
-    c64 = is_root | is_exact | late & (t <= 5e-324)
-    c65 = (_where(c64 | is_closed, 0.0, c62) > 0.0) & c1
+    c59 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c60 = _where(c59, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c60)
+    c61 = c58 & (wished < _least(0.75 * room, 8.0))
+    c62 = _where(c61, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c62))
+    c63 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c64 = room - size
+    c65 = is_root | is_exact | late & (t <= 5e-324)
+    c66 = (_where(c65 | is_closed, 0.0, c63) > 0.0) & c1
     return (
-        _where(c56 > 0.0, np.nan, c62), _where(late, c63, size), _where(late, size, c63), residual,
-        blind, c65,
+        _where(c56 > 0.0, np.nan, c63), _where(late, c64, size), _where(late, size, c64), residual,
+        blind, c66,
     )
 
 
@@ -1289,21 +1290,22 @@ def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target
     c57 = abs(residual)
     pdf = a * c46 * c46 + c5 * c48 * c49 * c49
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c57 < 4e-09) & (newton < _least(room, 4e-09))
+    c58 = newton > 0.0
+    is_root = (c57 < 4e-09) & (c58 & (newton < _least(room, 4e-09)))
     is_exact = c57 < 4e-16
-    c58 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c59 = _where(c58, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c59)
-    c60 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c61 = _where(c60, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c61))
-    c62 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c63 = room - size
-    c64 = is_root | is_exact | late & (t <= 5e-324)
-    c65 = (_where(c64 | is_closed, 0.0, c62) > 0.0) & c1
+    c59 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c60 = _where(c59, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c60)
+    c61 = c58 & (wished < _least(0.75 * room, 8.0))
+    c62 = _where(c61, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c62))
+    c63 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c64 = room - size
+    c65 = is_root | is_exact | late & (t <= 5e-324)
+    c66 = (_where(c65 | is_closed, 0.0, c63) > 0.0) & c1
     return (
-        _where(c56 > 0.0, np.nan, c62), _where(late, c63, size), _where(late, size, c63), residual,
-        blind, c65,
+        _where(c56 > 0.0, np.nan, c63), _where(late, c64, size), _where(late, size, c64), residual,
+        blind, c66,
     )
 
 
@@ -1805,21 +1807,22 @@ def _hinv1_step(
     c33 = c7 * c15
     pdf = _where(in_order, a * b_after_a / f_given * c20 * c20, b * a_after_b / f_given * c33 * c33)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c32 < 4e-09) & (newton < _least(room, 4e-09))
+    c34 = newton > 0.0
+    is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
     is_exact = c32 < 4e-16
-    c34 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c35)
-    c36 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c37 = _where(c36, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c37))
-    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c39 = room - size
-    c40 = is_root | is_exact | late & (t <= 5e-324)
-    c41 = (apart > 0.0) & (_where(c40 | is_closed, 0.0, c38) > 0.0)
+    c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c36)
+    c37 = c34 & (wished < _least(0.75 * room, 8.0))
+    c38 = _where(c37, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c38))
+    c39 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c40 = room - size
+    c41 = is_root | is_exact | late & (t <= 5e-324)
+    c42 = (apart > 0.0) & (_where(c41 | is_closed, 0.0, c39) > 0.0)
     return (
-        _where(c31 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
-        blind, c41 & c1,
+        _where(c31 > 0.0, np.nan, c39), _where(late, c40, size), _where(late, size, c40), residual,
+        blind, c42 & c1,
     )
 
 
@@ -1958,21 +1961,22 @@ def _hinv1_step_on_edge(
     c13 = np.abs(residual)
     pdf = b_after_a * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c13 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c14 = newton > 0.0
+    is_root = (c13 < 4e-09) & (c14 & (newton < np.minimum(room, 4e-09)))
     is_exact = c13 < 4e-16
-    c14 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c15 = np.where(c14, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c15)
-    c16 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c17 = np.where(c16, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c17))
-    c18 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c19 = room - size
-    c20 = is_root | is_exact | late & (t <= 5e-324)
-    c21 = np.where(c20 | is_closed, 0.0, c18) > 0.0
+    c15 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c16)
+    c17 = c14 & (wished < np.minimum(0.75 * room, 8.0))
+    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
+    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c20 = room - size
+    c21 = is_root | is_exact | late & (t <= 5e-324)
+    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
     return (
-        np.where(c12 > 0.0, np.nan, c18), np.where(late, c19, size), np.where(late, size, c19),
-        residual, blind, (between > 0.0) & c21 & c1,
+        np.where(c12 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
+        residual, blind, (between > 0.0) & c22 & c1,
     )
 
 
@@ -2016,21 +2020,22 @@ def _hinv1_step_on_edge_2(
     c24 = np.abs(residual)
     pdf = c11 * b * c16 * c16
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c24 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c25 = newton > 0.0
+    is_root = (c24 < 4e-09) & (c25 & (newton < np.minimum(room, 4e-09)))
     is_exact = c24 < 4e-16
-    c25 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c26)
-    c27 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
-    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c30 = room - size
-    c31 = is_root | is_exact | late & (t <= 5e-324)
-    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
+    c26 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c27 = np.where(c26, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c27)
+    c28 = c25 & (wished < np.minimum(0.75 * room, 8.0))
+    c29 = np.where(c28, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c29))
+    c30 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c31 = room - size
+    c32 = is_root | is_exact | late & (t <= 5e-324)
+    c33 = np.where(c32 | is_closed, 0.0, c30) > 0.0
     return (
-        np.where(c23 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
-        residual, blind, (between > 0.0) & c32 & c1,
+        np.where(c23 > 0.0, np.nan, c30), np.where(late, c31, size), np.where(late, size, c31),
+        residual, blind, (between > 0.0) & c33 & c1,
     )
 
 
@@ -2208,21 +2213,22 @@ def _hinv2_step(
     c33 = c7 * c15
     pdf = _where(in_order, b * a_after_b / f_given * c20 * c20, c8 / f_given * c33 * c33)
     newton = abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c32 < 4e-09) & (newton < _least(room, 4e-09))
+    c34 = newton > 0.0
+    is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
     is_exact = c32 < 4e-16
-    c34 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c35)
-    c36 = (newton > 0.0) & (wished < _least(0.75 * room, 8.0))
-    c37 = _where(c36, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c37))
-    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c39 = room - size
-    c40 = is_root | is_exact | late & (t <= 5e-324)
-    c41 = (apart > 0.0) & (_where(c40 | is_closed, 0.0, c38) > 0.0)
+    c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c36)
+    c37 = c34 & (wished < _least(0.75 * room, 8.0))
+    c38 = _where(c37, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c38))
+    c39 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
+    c40 = room - size
+    c41 = is_root | is_exact | late & (t <= 5e-324)
+    c42 = (apart > 0.0) & (_where(c41 | is_closed, 0.0, c39) > 0.0)
     return (
-        _where(c31 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
-        blind, c41 & c1,
+        _where(c31 > 0.0, np.nan, c39), _where(late, c40, size), _where(late, size, c40), residual,
+        blind, c42 & c1,
     )
 
 
@@ -2361,21 +2367,22 @@ def _hinv2_step_on_edge(
     c13 = np.abs(residual)
     pdf = a_after_b * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c13 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c14 = newton > 0.0
+    is_root = (c13 < 4e-09) & (c14 & (newton < np.minimum(room, 4e-09)))
     is_exact = c13 < 4e-16
-    c14 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c15 = np.where(c14, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c15)
-    c16 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c17 = np.where(c16, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c17))
-    c18 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c19 = room - size
-    c20 = is_root | is_exact | late & (t <= 5e-324)
-    c21 = np.where(c20 | is_closed, 0.0, c18) > 0.0
+    c15 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c16)
+    c17 = c14 & (wished < np.minimum(0.75 * room, 8.0))
+    c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
+    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c20 = room - size
+    c21 = is_root | is_exact | late & (t <= 5e-324)
+    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
     return (
-        np.where(c12 > 0.0, np.nan, c18), np.where(late, c19, size), np.where(late, size, c19),
-        residual, blind, (between > 0.0) & c21 & c1,
+        np.where(c12 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
+        residual, blind, (between > 0.0) & c22 & c1,
     )
 
 
@@ -2419,21 +2426,22 @@ def _hinv2_step_on_edge_2(
     c24 = np.abs(residual)
     pdf = c11 * a * c16 * c16
     newton = np.abs(residual * (reached / t) * (sf / pdf))
-    is_root = (c24 < 4e-09) & (newton < np.minimum(room, 4e-09))
+    c25 = newton > 0.0
+    is_root = (c24 < 4e-09) & (c25 & (newton < np.minimum(room, 4e-09)))
     is_exact = c24 < 4e-16
-    c25 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c26)
-    c27 = (newton > 0.0) & (wished < np.minimum(0.75 * room, 8.0))
-    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
-    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c30 = room - size
-    c31 = is_root | is_exact | late & (t <= 5e-324)
-    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
+    c26 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c27 = np.where(c26, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c27)
+    c28 = c25 & (wished < np.minimum(0.75 * room, 8.0))
+    c29 = np.where(c28, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c29))
+    c30 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
+    c31 = room - size
+    c32 = is_root | is_exact | late & (t <= 5e-324)
+    c33 = np.where(c32 | is_closed, 0.0, c30) > 0.0
     return (
-        np.where(c23 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
-        residual, blind, (between > 0.0) & c32 & c1,
+        np.where(c23 > 0.0, np.nan, c30), np.where(late, c31, size), np.where(late, size, c31),
+        residual, blind, (between > 0.0) & c33 & c1,
     )
 
 
