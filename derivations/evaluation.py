@@ -188,13 +188,18 @@ def evaluate(
     """
     bits, costly = int(digits * 3.33) + 4, is_costly(expression, *(values or {}).values())
 
+    # A tiny number takes bits of its own before an integral can be told from zero.
+    numbers = sp.Tuple(expression, *(values or {}).values()).atoms(sp.Rational) if costly else ()
+    depth = max((x.q.bit_length() - x.p.bit_length() for x in numbers), default=0)
+    patience = _MOST_EXTRA_IN_INTEGRALS + (2 * depth if depth > 32 else 0)
+
     def attempt(balls: Balls) -> sp.Expr | None:
         ball = balls(expression)
         if ball.is_finite() and (
             ball.rel_accuracy_bits() >= bits or (floor and ball.rad() < 2.0**floor)
         ):
             return as_float(ball, digits)
-        spent = balls.last or (costly and flint.ctx.prec >= bits + _MOST_EXTRA_IN_INTEGRALS)
+        spent = balls.last or (costly and flint.ctx.prec >= bits + patience)
         return sp.Float(0) if spent and ball.is_finite() and 0 in ball else None
 
     return _refined(attempt, values or {}, bits)

@@ -2,9 +2,14 @@
 
 import sympy as sp
 
+from markopula.codegen.graph import constant, select
+from markopula.codegen.lowering import Lowering
+from markopula.codegen.special import Level
 from markopula.derivations.algebra import tidy
 from markopula.derivations.copulas.family import Family, compacted
 from markopula.derivations.formulas import Formula
+from markopula.derivations.machine.forms import Forms, ManyForms
+from markopula.derivations.machine.lowered import ExtremeValueForms
 from markopula.derivations.quadrature import unit_integral, with_cases
 from markopula.derivations.reference.copula import Reference
 from markopula.derivations.reference.families import FromPickands
@@ -29,6 +34,16 @@ class ExtremeValue(Family):
 
     def _reference(self) -> Reference:
         return FromPickands(self.pickands(T, *self._given_values), T)
+
+    def _forms(self) -> Forms | ManyForms:
+        if self.forms:
+            return super()._forms()
+        (_, first, second, _), near_zero = self._functions(), Level.of(constant(1e-300))
+        slopes = (
+            Lowering({T: t}).value(slope)
+            for slope, t in ((second, near_zero), (first, near_zero.flipped))
+        )
+        return ExtremeValueForms(self._formula, [select(x > 1e-15, x, 0) for x in slopes])
 
     def _functions(self) -> tuple[sp.Expr, ...]:
         def compute() -> tuple[sp.Expr, ...]:

@@ -5,7 +5,19 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from markopula.codegen.graph import INFINITY, Node, equal, log, maximum, minimum, select, variable
+from markopula.codegen.graph import (
+    INFINITY,
+    ONE,
+    Node,
+    constant,
+    equal,
+    exp,
+    log,
+    maximum,
+    minimum,
+    select,
+    variable,
+)
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.special import Level
 from markopula.derivations.formulas import Formula
@@ -57,6 +69,12 @@ class LoweredForms(Forms):
     def conditional(self, u: Level, v: Level) -> Level:
         return Level(*(maximum(side, 0) for side in self._value((self._first,), u, v)))
 
+    def inverse(self, u: Level, w: Level) -> Level:
+        """A formula's complement may be all rounding, which matters only if v is not nearly 1."""
+        found, near = super().inverse(u, w), Level(ONE, constant(math.nan))
+        is_beyond = self.conditional(u, Level.of(ONE - 2.0**-48)).p < w.p
+        return Level.choice(found.p >= 0, found, Level.choice(is_beyond, near, found))
+
 
 class _WithLimits(Forms):
     """Nothing is known of a formula's limits, so they are told from two points very near the edge.
@@ -92,6 +110,45 @@ class _WithLimits(Forms):
 
     def inverse(self, u: Level, w: Level) -> Level:
         return self._level(self._inner.inverse, u, w)
+
+
+class ExtremeValueForms(LoweredForms):
+    """Given a level of 0 for one variable, the other's cdf is a power, with one of `exponents`."""
+
+    def __init__(self, derivatives: Derivatives, exponents: Sequence[Node], first: int = 0) -> None:
+        super().__init__(derivatives, first=first)
+        self._exponents = exponents
+
+    def swapped(self) -> Forms:
+        return ExtremeValueForms(self._derivatives, self._exponents[::-1], 1 - self._first)
+
+    def closed(self) -> Forms:
+        return _WithPowers(self, self._exponents)
+
+
+class _WithPowers(_WithLimits):
+    """Those limits are reached only like `1 / log u`, too slowly to be told from inside."""
+
+    def __init__(self, inner: Forms, exponents: Sequence[Node]) -> None:
+        super().__init__(inner)
+        self._exponents = exponents
+
+    def swapped(self) -> Forms:
+        return _WithPowers(self._inner.swapped(), self._exponents[::-1])
+
+    def pdf(self, u: Level, v: Level) -> Node:
+        value = super().pdf(u, v)
+        for k, own, other in ((self._exponents[1], v, u), (self._exponents[0], u, v)):
+            value = select(own.p <= 0, k * exp((1 - k) * inside(other, 1e-100).hazard), value)
+        return value
+
+    def conditional(self, u: Level, v: Level) -> Level:
+        power = Level.from_hazard(self._exponents[0] * v.hazard)
+        return Level.choice((u.p <= 0) & (v.p > 0), power, super().conditional(u, v))
+
+    def inverse(self, u: Level, w: Level) -> Level:
+        power = Level.from_hazard(w.hazard / self._exponents[0])
+        return Level.choice((u.p <= 0) & (w.q > 0), power, super().inverse(u, w))
 
 
 def _limit(near: Node, far: Node) -> Node:
