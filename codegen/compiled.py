@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -14,6 +14,7 @@ from markopula.codegen.loading import load_module
 from markopula.codegen.program import Program
 from markopula.codegen.runtime.measures import _pointwise
 from markopula.codegen.verification import Report
+from markopula.codegen.warming import ahead
 
 
 def _load(generated: Generated) -> ModuleType:
@@ -120,4 +121,8 @@ class Compiled:
 
         A `thorough` verification also takes in what is slow, and calls with single points.
         """
-        return self._formulas()._verify(self, thorough, compiled=self)  # type: ignore[no-any-return]
+        with self._compiling_ahead():
+            return self._formulas()._verify(self, thorough, compiled=self)  # type: ignore[no-any-return]
+
+    def _compiling_ahead(self) -> AbstractContextManager[None]:
+        return ahead(self._module) if self.backend == "numba" else nullcontext()

@@ -1,14 +1,32 @@
 """Compile a cached numba module's functions, so that other processes find their machine code."""
 
 import importlib.util
+import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from markopula.codegen.errors import ArgumentError
+
+
+@contextmanager
+def ahead(module: ModuleType) -> Iterator[None]:
+    """Have a second process fill an empty cache meanwhile. If it fails, only time is lost."""
+    path = Path(str(module.__file__))
+    if getattr(sys, "frozen", False) or any(path.parent.glob(f"__pycache__/{path.stem}.*.nbi")):
+        yield
+        return
+    command, quiet = [sys.executable, "-m", __name__, str(path)], subprocess.DEVNULL
+    with ExitStack() as stack:
+        with suppress(OSError):
+            process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            stack.callback(stack.enter_context(process).kill)
+        yield
 
 
 def warm(path: Path) -> None:

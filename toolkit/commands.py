@@ -18,7 +18,7 @@ from markopula.derivations.copulas.measures import NAMES
 from markopula.derivations.latex.document import derivation
 from markopula.model_files import load
 from markopula.summary import summary
-from markopula.verifying import compiling_ahead, formula_report, module_report
+from markopula.verifying import formula_report, module_report
 
 _READING = ("states", "default", "horizon", "block", "decimal", "encoding", "sheet")
 _MARGINAL = {"cdf": "t", "sf": "t", "pdf": "t", "hazard": "t", "ppf": "u", "isf": "u", "mean": ""}
@@ -46,7 +46,7 @@ def derive(arguments: Namespace) -> int:
             "thesis" if symbols == ["thesis"] else dict(x.partition("=")[::2] for x in symbols)
         )
     fast = subject.compile(arguments.backend, stem)
-    with compiling_ahead(fast):
+    with fast._compiling_ahead():
         texts = {f"{stem}.tex": derivation(model, subject, symbols=symbols, label=stem)}
         for line in summary(model, subject):
             print(line, flush=True)

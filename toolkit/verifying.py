@@ -1,9 +1,6 @@
 """The verification of all that `markopula derive` writes and prints."""
 
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
@@ -37,18 +34,3 @@ def formula_report(model: Chain, subject: ChainCopula | Marginal, document: bool
 def module_report(subject: ChainCopula | Marginal, fast: Compiled) -> Report:
     """Of the module alone. The compiled object has further measures, which are not written."""
     return subject._verify(fast._module, False, compiled=fast)
-
-
-@contextmanager
-def compiling_ahead(fast: Compiled) -> Iterator[None]:
-    """Have a second process fill numba's cache meanwhile. If it fails, only time is lost."""
-    if fast.backend != "numba":
-        yield
-        return
-    command = [sys.executable, "-m", "markopula.codegen.warming", str(fast._module.__file__)]
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
-        try:
-            yield
-        finally:
-            process.kill()
