@@ -1,20 +1,35 @@
 """A generated module, loaded and ready to be verified."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from markopula.codegen.backends import Generated, generate
-from markopula.codegen.backends.c.building import load_library, toolchain
-from markopula.codegen.errors import ArgumentError
-from markopula.codegen.loading import load_module
-from markopula.codegen.program import Program
-from markopula.codegen.runtime.measures import _pointwise
-from markopula.codegen.verification import Report
-from markopula.codegen.warming import ahead
+from .arrays import Array
+from .backends import Generated, generate
+from .backends.c.building import load_library, toolchain
+from .errors import ArgumentError
+from .loading import load_module
+from .program import Program
+from .runtime import pointwise
+from .verification import Report
+from .warming import ahead
+
+_ON_DEMAND = """`{name}`, from the exact formula, one set of parameters at a time.
+
+Parameters
+----------
+*levels : none
+    A tail function at a level is a method of the copula itself.
+**parameters : array_like
+    The free parameters, by name.
+
+Returns
+-------
+ndarray or float
+"""
 
 
 def _load(generated: Generated) -> ModuleType:
@@ -45,10 +60,18 @@ def _function(generated: Generated, name: str, module: ModuleType | None = None)
 class Compiled:
     """Fast numeric functions, under the names of the symbolic ones.
 
-    `files` holds the generated files by name, and `source` is the main one. `parameters` names the
-    keyword arguments that every function takes. The `exact` measures have no formula for the
-    machine, and are not in the files. They come from the `origin`, the object that was compiled,
-    one set of parameters at a time.
+    `compile()` returns this. Each function takes numbers or arrays, which broadcast, and the free
+    parameters as keywords. It pickles with its source.
+
+    Attributes
+    ----------
+    backend : str
+    parameters : tuple of str
+        The keywords that every function takes.
+    files : dict
+        The text of each generated file, by name.
+    source : str
+        The text of the main file.
     """
 
     def __init__(
@@ -59,6 +82,10 @@ class Compiled:
         name: str = "copula",
         origin: Any = None,
     ) -> None:
+        """The `exact` measures have no kernel, and are not in the files.
+
+        They come from the `origin`, the object that was compiled, one set of parameters at a time.
+        """
         names = [function.name for function in program.functions]
         self._origin = origin
         self._recipe = (
@@ -73,11 +100,11 @@ class Compiled:
 
     def _attach(self) -> None:
         generated, self.backend, self.parameters, names, groups, measures = self._recipe
-        self.files, self._module = dict(generated.files), _load(generated)
+        self.files, self.module = dict(generated.files), _load(generated)
         self._EXACT = [name for name in measures if name not in names]
         self.source = next(iter(self.files.values()))
-        functions = {name: _function(generated, name, self._module) for name in names}
-        vars(self).update({name: partial(self._exactly, name) for name in measures} | functions)
+        functions = {name: _function(generated, name, self.module) for name in names}
+        vars(self).update({name: self._exact_function(name) for name in measures} | functions)
         for group, members in groups.items():
             spaces = {
                 key: {own: functions[name] for own, name in x.items()} for key, x in members.items()
@@ -86,6 +113,10 @@ class Compiled:
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"this compiled object has no function {name!r}")
+
+    def __dir__(self) -> list[str]:
+        """Without what only the package itself uses."""
+        return [x for x in super().__dir__() if x not in ("compiling_ahead", "module", "values")]
 
     def __repr__(self) -> str:
         return f"<compiled for {self.backend}: {', '.join(self._recipe[3])}>"
@@ -110,19 +141,39 @@ class Compiled:
             self._origin = pickle.loads(self._origin)
         return self._origin
 
+    def values(self, keywords: Mapping[str, Any]) -> dict[str, Array]:
+        """The parameters of a call, checked and by name."""
+        return dict(
+            zip(self.parameters, vars(self.module)["_evaluate"].read(keywords), strict=True)
+        )
+
+    def _exact_function(self, name: str) -> Callable[..., Any]:
+        function = partial(self._exactly, name)
+        function.__doc__ = _ON_DEMAND.format(name=name)
+        return function
+
     def _exactly(self, name: str, /, *levels: Any, **parameters: Any) -> Any:
         if levels:
             raise ArgumentError(f"the compiled {name} takes no level; the copula's own method does")
-        values = dict(zip(self.parameters, self._module._evaluate.read(parameters), strict=True))
-        return _pointwise(partial(self._formulas()._exactly, name), values)
+        return pointwise(partial(self._formulas().exactly, name), self.values(parameters))
 
     def verify(self, *, thorough: bool = False) -> Report:
         """Hold every function against an independent reference, or say why it goes unchecked.
 
-        A `thorough` verification also takes in what is slow, and calls with single points.
-        """
-        with self._compiling_ahead():
-            return self._formulas()._verify(self, thorough, compiled=self)  # type: ignore[no-any-return]
+        Parameters
+        ----------
+        thorough : bool
+            Whether to take in what is slow, and calls with single points.
 
-    def _compiling_ahead(self) -> AbstractContextManager[None]:
-        return ahead(self._module) if self.backend == "numba" else nullcontext()
+        Returns
+        -------
+        Report
+        """
+        return self._verified(thorough)
+
+    def _verified(self, thorough: bool) -> Report:
+        with self.compiling_ahead():
+            return self._formulas().verify_functions(self, thorough, compiled=self)  # type: ignore[no-any-return]
+
+    def compiling_ahead(self) -> AbstractContextManager[None]:
+        return ahead(self.module) if self.backend == "numba" else nullcontext()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from markopula.codegen.graph import (
+from .graph import (
     FUNCTIONS,
     ONE,
     ZERO,
@@ -17,7 +17,7 @@ from markopula.codegen.graph import (
     variable,
     walk,
 )
-from markopula.codegen.program import Kind, Routine, unpack
+from .program import Kind, Routine, unpack
 
 
 class NotDifferentiableError(Exception):

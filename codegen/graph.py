@@ -19,7 +19,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from mpmath import libmp
 
-from markopula.codegen.precision import mp
+from .precision import mp
 
 Operand: TypeAlias = "Node | Fraction | float"
 

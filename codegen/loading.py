@@ -10,7 +10,7 @@ from types import ModuleType
 
 from platformdirs import user_cache_path
 
-from markopula.codegen.files import write_atomically
+from .files import write_atomically
 
 _LOADING = Lock()
 

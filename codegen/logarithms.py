@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from markopula.codegen.graph import INFINITY, ONE, Node, exp, log, log1p, maximum, named, select
-from markopula.codegen.lowering import Lowering
-from markopula.codegen.special import log1mexp
+from .graph import INFINITY, ONE, Node, exp, log, log1p, maximum, named, select
+from .lowering import Lowering
+from .numerics.special import log1mexp
 
 # Below this logarithm, log(1 + x) and exp(x) - 1 are x.
 _NEGLIGIBLE = -37

@@ -11,11 +11,11 @@ from operator import and_, or_
 
 import sympy as sp
 
-from markopula.codegen import graph
-from markopula.codegen.distributions import Normal
-from markopula.codegen.errors import LimitError
-from markopula.codegen.graph import Node, select
-from markopula.codegen.special import Level
+from . import graph
+from .errors import LimitError
+from .graph import Node, select
+from .numerics.distributions import Normal
+from .numerics.special import Probability
 
 # Enough for the difference of two close irrational constants to round correctly.
 _CONSTANT_DIGITS = 60
@@ -32,32 +32,32 @@ _RELATIONS: dict[str, Callable[[Node], Node]] = {
 class Lowering:
     """Lowers expressions in which `known` symbols have values. The others become parameters.
 
-    A class joins in by defining `_lower(self, lowering)`.
+    A class joins in by defining `lowered(self, lowering)`.
     """
 
-    def __init__(self, known: Mapping[sp.Symbol, Node | Level]) -> None:
+    def __init__(self, known: Mapping[sp.Symbol, Node | Probability]) -> None:
         self.known = known
         self.value, self.less_one, self.log = map(cache, (self._value, self._less_one, self._log))
 
     def as_variables(
         self, symbols: Iterable[sp.Symbol]
-    ) -> tuple[dict[sp.Symbol, Node | Level], dict[Node, Node]]:
+    ) -> tuple[dict[sp.Symbol, Node | Probability], dict[Node, Node]]:
         """For an inner routine: a variable for each known symbol, and each variable's value."""
-        inner: dict[sp.Symbol, Node | Level] = {}
+        inner: dict[sp.Symbol, Node | Probability] = {}
         given: dict[Node, Node] = {}
         used = set(symbols)
         for symbol, value in self.known.items():
             if symbol in used:
-                parts = value if isinstance(value, Level) else [value]
+                parts = value if isinstance(value, Probability) else [value]
                 names = [graph.variable(f"given{len(given) + k + 1}") for k in range(len(parts))]
                 given.update(zip(names, parts, strict=True))
-                inner[symbol] = Level(*names) if isinstance(value, Level) else names[0]
+                inner[symbol] = Probability(*names) if isinstance(value, Probability) else names[0]
         return inner, given
 
     def _value(self, e: sp.Expr) -> Node:
         if e.is_Symbol:
             given = self.known.get(e, graph.parameter(e.name))
-            return given.p if isinstance(given, Level) else given
+            return given.p if isinstance(given, Probability) else given
         if e.is_Rational:
             return graph.constant(Fraction(e.p, e.q))
         if e.is_number and not e.is_Add and not e.is_Mul:
@@ -99,12 +99,12 @@ class Lowering:
         if e.is_Mul:
             return all(map(self._is_power, e.args))
         if e.is_Pow:
-            complement = isinstance(self.known.get(1 - e.base), Level)
+            complement = isinstance(self.known.get(1 - e.base), Probability)
             return not e.exp.is_Integer or complement or self._is_power(e.base)
-        return isinstance(e, sp.exp) or isinstance(self.known.get(e), Level)
+        return isinstance(e, sp.exp) or isinstance(self.known.get(e), Probability)
 
     def _less_one(self, e: sp.Expr) -> Node:
-        if isinstance(level := self.known.get(e), Level):
+        if isinstance(level := self.known.get(e), Probability):
             return -level.q
         if self._is_power(e):
             return graph.expm1(self.log(e))
@@ -113,7 +113,7 @@ class Lowering:
         return self.value(e - 1) if e.is_Add else self.value(e) - 1
 
     def _log(self, e: sp.Expr) -> Node:
-        if isinstance(level := self.known.get(e), Level):
+        if isinstance(level := self.known.get(e), Probability):
             return -level.hazard
         if isinstance(e, sp.exp):
             return self.value(e.exp)
@@ -130,8 +130,8 @@ class Lowering:
 
     def _function(self, e: sp.Basic) -> Node:
         name = type(e).__name__
-        if hasattr(e, "_lower"):
-            return e._lower(self)  # type: ignore[no-any-return]
+        if hasattr(e, "lowered"):
+            return e.lowered(self)  # type: ignore[no-any-return]
         if isinstance(e, sp.Piecewise):
             cases = [(self.condition(c), self.value(x)) for x, c in reversed(e.args)]
             return reduce(
@@ -145,7 +145,7 @@ class Lowering:
             return (graph.minimum if name == "Min" else graph.maximum)(*map(self.value, e.args))
         if name == "erfinv":
             halves = (self.value(sp.expand((1 + sign * e.args[0]) / 2)) for sign in (1, -1))
-            return Normal().quantile(Level(*halves)) / graph.sqrt(2)
+            return Normal().quantile(Probability(*halves)) / graph.sqrt(2)
         if len(e.args) == 1:
             x = self.value(e.args[0])
             if name in ("erf", "erfc"):

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property, lru_cache
 
-from markopula.codegen.graph import ONE, Node, make, named, rebuilt, select, variable, walk
+from .graph import ONE, Node, make, named, rebuilt, select, variable, walk
 
 CALLS = frozenset({"call", "library"})
 
@@ -146,10 +146,23 @@ class Domain(Enum):
     # exponent alone would use up a quarter of the accuracy contract.
     DEEP_PROBABILITY = "_DEEP_PROBABILITY"
     TIME = "_TIME"
+    # Times below 1e-8 go with the edges, for the same reason.
+    DEEP_TIME = "_DEEP_TIME"
+    # The input is a time, and the output an array for each.
+    TABLE = "table"
     # The inputs are a count and a random generator, and the outputs the columns of a sample.
     SAMPLE = "sample"
     # There are no inputs, and the outputs are one number or the rows of a square matrix.
     NONE = "measure"
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether a function gives one number for each point."""
+        return self not in (Domain.TABLE, Domain.SAMPLE, Domain.NONE)
+
+    @property
+    def is_deep(self) -> bool:
+        return self in (Domain.DEEP_PROBABILITY, Domain.DEEP_TIME)
 
 
 @dataclass(frozen=True)
@@ -164,11 +177,33 @@ class Function:
     domain: Domain
     interior: Routine
     boundary: Routine | None = None
+    # Of each array, for `Domain.TABLE`.
+    shape: tuple[int, ...] = ()
 
     @property
     def may_fail(self) -> bool:
-        """Whether the interior seeks a root or an integral."""
-        return any(r.kind in (Kind.ROOT, Kind.INTEGRAL) for r in reachable([self.interior]))
+        """Whether the interior seeks a root or an integral, or leaves work to the library."""
+        return any(
+            routine.kind in (Kind.ROOT, Kind.INTEGRAL)
+            or any(x.op == "library" for x in routine.nodes)
+            for routine in reachable([self.interior])
+        )
+
+
+def function(
+    name: str,
+    summary: str,
+    domain: Domain,
+    inputs: tuple[Node, ...],
+    interior: Node,
+    boundary: Node | None = None,
+) -> Function:
+    """A function with one result. In a deep domain, the boundary runs on long doubles."""
+    edge = None
+    if boundary is not None:
+        edge = Routine(f"{name}_on_edge", "The limits on the edge.", inputs, (boundary,))
+        edge = in_long_double(edge) if domain.is_deep else edge
+    return Function(name, summary, domain, Routine(name, summary, inputs, (interior,)), edge)
 
 
 @dataclass(frozen=True)
@@ -189,6 +224,8 @@ class Program:
     bounds: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
     # Functions of the parameters that the module looks up in a package, as "module:name".
     delegates: Mapping[str, str] = field(default_factory=dict)
+    # Paragraphs that state the model and its formulas, for the head of the module.
+    outline: Sequence[str] = ()
 
     @property
     def tabulates(self) -> bool:

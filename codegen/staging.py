@@ -3,8 +3,8 @@
 from dataclasses import replace
 from itertools import count
 
-from markopula.codegen.graph import Node, make, walk
-from markopula.codegen.program import CALLS, Routine
+from .graph import Node, make, walk
+from .program import CALLS, Routine
 
 
 def is_kernel(routine: Routine) -> bool:

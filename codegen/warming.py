@@ -11,7 +11,7 @@ from types import ModuleType
 
 import numpy as np
 
-from markopula.codegen.errors import ArgumentError
+from .errors import ArgumentError
 
 
 @contextmanager
@@ -36,8 +36,8 @@ def warm(path: Path) -> None:
         return
     module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    names = list(module._evaluate.parameters)
-    records = [x for x in vars(module).values() if isinstance(x, module._Function)]
+    names = list(vars(module)["_evaluate"].parameters)
+    records = [x for x in vars(module).values() if isinstance(x, vars(module)["_Function"])]
     records.sort(key=lambda record: not record.name.startswith("margin"))
     for record in reversed(records):
         points = np.full((len(record.arguments), 2), 0.5)

@@ -1,1 +1,5 @@
-"""The exact mathematics: chains, their laws, inverses, copulas and measures, and their LaTeX."""
+"""The exact mathematics: laws, copulas, models of default and prices, with their kernels."""
+
+from . import released
+
+released.install()

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 from markopula.codegen.errors import MarkopulaError, MarkopulaWarning
 
 if TYPE_CHECKING:
-    from markopula import credit, families, plot
-    from markopula.derivations.chain import Chain
-    from markopula.derivations.checking import check
-    from markopula.derivations.models import contagion, exchangeable, two_firms
-    from markopula.derivations.tables import load_data
-    from markopula.derivations.time_varying import common_shock, piecewise
-    from markopula.exporting import export
-    from markopula.model_files import load
+    from markopula.derivations.data.observations import load_data
+    from markopula.derivations.models.markov.chain import Chain
+    from markopula.derivations.models.markov.contagion import contagion, exchangeable, two_firms
+    from markopula.derivations.models.markov.varying.chain import common_shock, piecewise
+    from markopula.derivations.symbolic.checking import check
+
+    from . import credit, families, plot
+    from .exporting import export
+    from .io.model_files import load
 
 __all__ = [
     "Chain",
@@ -36,16 +37,16 @@ __all__ = [
 # Loaded on first use, so that generated modules can be imported without SymPy.
 _MODULES = ("credit", "families", "plot")
 _HOMES = {
-    "Chain": "derivations.chain",
-    "check": "derivations.checking",
-    "common_shock": "derivations.time_varying",
-    "contagion": "derivations.models",
-    "exchangeable": "derivations.models",
+    "Chain": "derivations.models.markov.chain",
+    "check": "derivations.symbolic.checking",
+    "common_shock": "derivations.models.markov.varying.chain",
+    "contagion": "derivations.models.markov.contagion",
+    "exchangeable": "derivations.models.markov.contagion",
     "export": "exporting",
-    "load": "model_files",
-    "load_data": "derivations.tables",
-    "piecewise": "derivations.time_varying",
-    "two_firms": "derivations.models",
+    "load": "io.model_files",
+    "load_data": "derivations.data.observations",
+    "piecewise": "derivations.models.markov.varying.chain",
+    "two_firms": "derivations.models.markov.contagion",
 }
 
 

@@ -1,16 +1,27 @@
 """The modules that ship in `markopula.generated`, and how they are written."""
 
-from collections.abc import Callable
+import importlib
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
-from markopula import families, generated
-from markopula.codegen.compiled import Compiled
+from markopula.codegen.backends import numba_source
+from markopula.codegen.files import write_atomically
+from markopula.codegen.program import Program
 from markopula.codegen.progress import track
-from markopula.derivations.chain import Chain
-from markopula.derivations.copulas import building
-from markopula.derivations.latex.document import copula_fragment
-from markopula.derivations.models import contagion, two_firms
+from markopula.codegen.verification import Report
+from markopula.derivations.copulas.base import Copula
+from markopula.derivations.copulas.compiling import copula_program
+from markopula.derivations.copulas.paragraphs import copula_paragraphs
+from markopula.derivations.latex.document import fragment
+from markopula.derivations.models.markov.chain import Chain
+from markopula.derivations.models.markov.contagion import contagion, two_firms
+
+from . import families, generated
 
 FOLDER = Path(generated.__file__).resolve().parent
 
@@ -34,22 +45,31 @@ FAMILIES = [
 ]
 
 
-def _chain(name: str, model: Chain) -> tuple[Compiled, str]:
-    return model.copula().compile(), model.latex(label=name)
+_RUNTIME = "_runtime"
 
 
-def _ratio(ratio: int) -> tuple[Compiled, str]:
+class Entry(NamedTuple):
+    copula: Copula
+    program: Program
+    tex: str
+
+
+def _chain(name: str, model: Chain) -> Entry:
+    copula = model.copula()
+    return Entry(copula, copula_program(copula), model.latex(label=name))
+
+
+def _ratio(ratio: int) -> Entry:
     return _chain(f"ratio_{ratio}", two_firms("a", "b", f"{ratio}*(a+b)", f"{ratio}*(a+b)"))
 
 
-def _family(name: str) -> tuple[Compiled, str]:
+def _family(name: str) -> Entry:
     copula = getattr(families, name)()
-    fast = building.compiled(copula, "numba", name, f"markopula.families:{name}")
-    return fast, copula_fragment(copula, name)
+    program = copula_program(copula, delegate=f"markopula.families:{name}")
+    return Entry(copula, program, fragment(copula_paragraphs(copula, None, name)))
 
 
-# Each entry gives a compiled copula and its LaTeX.
-CATALOGUE: dict[str, Callable[[], tuple[Compiled, str]]] = {
+CATALOGUE: dict[str, Callable[[], Entry]] = {
     "two_firms": lambda: _chain("two_firms", two_firms("a", "b", "a_after_b", "b_after_a")),
     "common_shock": lambda: _chain(
         "common_shock", contagion({"A": "a", "B": "b"}, shocks={"A+B": "shock"})
@@ -59,19 +79,47 @@ CATALOGUE: dict[str, Callable[[], tuple[Compiled, str]]] = {
 }
 
 
-def outdated(folder: Path) -> tuple[dict[Path, str], list[Compiled]]:
-    """The files that differ from a fresh derivation, with their new texts, and those modules."""
-    texts, changed = {}, []
-    for name in track(CATALOGUE, "Deriving"):
-        fast, tex = CATALOGUE[name]()
-        for path, text in ((folder / f"{name}.py", fast.source), (folder / f"{name}.tex", tex)):
-            if not path.is_file() or path.read_bytes().replace(b"\r\n", b"\n") != text.encode():
-                texts[path] = text
-                changed += [fast] * (path.suffix == ".py")
-    return texts, changed
+class Derived:
+    """The catalogue's files for a folder. In a package its modules share one run-time library."""
 
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._texts, self._copulas = folder, dict[str, str](), dict[str, Copula]()
+        runtime = f".{_RUNTIME}" if (folder / "__init__.py").is_file() else None
+        for name in track(CATALOGUE, "Deriving"):
+            self._copulas[name], program, tex = CATALOGUE[name]()
+            self._texts |= {
+                f"{name}.py": numba_source.generate(program, runtime),
+                f"{name}.tex": tex,
+            }
+        if runtime:
+            modules = (self._texts[f"{name}.py"] for name in CATALOGUE)
+            self._texts[f"{_RUNTIME}.py"] = numba_source.shared_runtime(modules)
 
-def strays(folder: Path) -> list[Path]:
-    """Modules and LaTeX files that the catalogue does not produce."""
-    found = (path for pattern in ("*.py", "*.tex") for path in sorted(folder.glob(pattern)))
-    return [path for path in found if path.stem not in (*CATALOGUE, "__init__")]
+    def outdated(self) -> dict[Path, str]:
+        """The files that differ from these, with their new texts."""
+        texts = {self._folder / name: text for name, text in self._texts.items()}
+        return {
+            path: text
+            for path, text in texts.items()
+            if not path.is_file() or path.read_bytes().replace(b"\r\n", b"\n") != text.encode()
+        }
+
+    def strays(self) -> list[Path]:
+        """Modules and LaTeX files that the catalogue does not produce."""
+        found = (
+            path for pattern in ("*.py", "*.tex") for path in sorted(self._folder.glob(pattern))
+        )
+        return [path for path in found if path.name not in (*self._texts, "__init__.py")]
+
+    def reports(self) -> Iterator[Report]:
+        """Of each module that would change, loaded from a copy of the new files."""
+        changed = {path.name for path in self.outdated()}
+        names = [x for x in CATALOGUE if changed & {f"{x}.py", f"{_RUNTIME}.py"}]
+        with tempfile.TemporaryDirectory() as folder:
+            write_atomically({Path(folder, name): text for name, text in self._texts.items()})
+            package = ModuleType(f"markopula_{Path(folder).name}")
+            package.__path__, sys.modules[package.__name__] = [folder], package
+            for name in track(names, "Verifying"):
+                yield self._copulas[name].verify(
+                    importlib.import_module(f".{name}", package.__name__)
+                )

@@ -10,19 +10,20 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.files import write_atomically
-from markopula.codegen.progress import track
 from markopula.codegen.verification import Report
-from markopula.derivations import checking
-from markopula.derivations.chain import Chain
-from markopula.derivations.copulas.measures import NAMES
-from markopula.derivations.latex.document import derivation
-from markopula.model_files import load
-from markopula.summary import summary
-from markopula.verifying import formula_report, module_report
+from markopula.derivations.copulas.measures import MEASURES
+from markopula.derivations.models.markov.chain import Chain
+from markopula.derivations.models.markov.derivation import derivation
+from markopula.derivations.symbolic import checking
+
+from . import catalogue
+from .io.model_files import load
+from .summary import summary
+from .verifying import formula_report, module_report
 
 _READING = ("states", "default", "horizon", "block", "decimal", "encoding", "sheet")
 _MARGINAL = {"cdf": "t", "sf": "t", "pdf": "t", "hazard": "t", "ppf": "u", "isf": "u", "mean": ""}
-_OF_COPULA = dict.fromkeys(("cdf", "pdf", "hfunc1", "hfunc2"), "uv") | dict.fromkeys(NAMES, "")
+_OF_COPULA = dict.fromkeys(("cdf", "pdf", "hfunc1", "hfunc2"), "uv") | dict.fromkeys(MEASURES, "")
 
 
 def _model(arguments: Namespace) -> Chain:
@@ -38,7 +39,7 @@ def _failed(report: Report) -> bool:
 
 def derive(arguments: Namespace) -> int:
     model, stem, symbols = _model(arguments), arguments.model.stem, arguments.symbols
-    subject = model._subject(arguments.firms)
+    subject = model.subject(arguments.firms)
     if arguments.out.exists() and not arguments.out.is_dir():
         raise ArgumentError(f"--out must be a folder, and {arguments.out} is a file")
     if symbols:
@@ -46,7 +47,7 @@ def derive(arguments: Namespace) -> int:
             "thesis" if symbols == ["thesis"] else dict(x.partition("=")[::2] for x in symbols)
         )
     fast = subject.compile(arguments.backend, stem)
-    with fast._compiling_ahead():
+    with fast.compiling_ahead():
         texts = {f"{stem}.tex": derivation(model, subject, symbols=symbols, label=stem)}
         for line in summary(model, subject):
             print(line, flush=True)
@@ -101,17 +102,16 @@ def _quantity(model: Chain, quantity: str, firms: list[str]) -> sp.Expr:
 
 
 def regenerate(arguments: Namespace) -> int:
-    from markopula import catalogue
-
     folder = arguments.out or catalogue.FOLDER
-    texts, changed = catalogue.outdated(folder)
+    derived = catalogue.Derived(folder)
+    texts = derived.outdated()
     if arguments.check:
-        wrong = [*texts, *catalogue.strays(folder)]
+        wrong = [*texts, *derived.strays()]
         for path in wrong:
             print(f"{path} differs from a fresh derivation")
         return int(bool(wrong))
-    for fast in track(changed, "Verifying"):
-        if _failed(report := fast.verify()):
+    for report in derived.reports():
+        if _failed(report):
             print(report)
             return 1
     write_atomically(texts)

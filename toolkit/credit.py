@@ -1,15 +1,17 @@
 """Credit contracts and their prices. Spreads and rates are fractions a year."""
 
-from markopula.derivations.credit.bonds import Bond as bond
-from markopula.derivations.credit.bonds import CashFlows as cash_flows
-from markopula.derivations.credit.counterparty import CounterpartyCds as counterparty_cds
-from markopula.derivations.credit.counts import CopulaModel, GaussianFactor
-from markopula.derivations.credit.intensities import TwoNames, copula_intensity
-from markopula.derivations.credit.margins import HazardCurve, Weibull
-from markopula.derivations.credit.swaps import Cds as cds
-from markopula.derivations.credit.swaps import NthToDefault as nth_to_default
-from markopula.derivations.credit.swaps import Tranche as tranche
-from markopula.derivations.credit.swaps import bootstrap
+from markopula.derivations.laws.hazard_curve import HazardCurve
+from markopula.derivations.laws.weibull import Weibull
+from markopula.derivations.models.copula_model import CopulaModel
+from markopula.derivations.models.factor import GaussianFactor
+from markopula.derivations.pricing.credit.bonds import Bond as bond
+from markopula.derivations.pricing.credit.bonds import CashFlows as cash_flows
+from markopula.derivations.pricing.credit.bootstrap import bootstrap
+from markopula.derivations.pricing.credit.counterparty import CounterpartyCds as counterparty_cds
+from markopula.derivations.pricing.credit.intensities import TwoNames, copula_intensity
+from markopula.derivations.pricing.credit.swaps import Cds as cds
+from markopula.derivations.pricing.credit.swaps import NthToDefault as nth_to_default
+from markopula.derivations.pricing.credit.swaps import Tranche as tranche
 
 __all__ = [
     "CopulaModel",

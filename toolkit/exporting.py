@@ -8,7 +8,7 @@ from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.rcode import RCodePrinter
 
 from markopula.codegen.errors import ArgumentError, LimitError
-from markopula.derivations.rates import read_formula, shown
+from markopula.derivations.symbolic.parsing import Rate, read_formula, shown
 
 
 class _Shared:
@@ -113,9 +113,20 @@ class _R(_Shared, RCodePrinter):  # type: ignore[misc]
 _PRINTERS = {"mathematica": _Mathematica, "r": _R}
 
 
-def export(formula: Any, language: str) -> str:
-    """The formula, or matrix, as one expression in "mathematica" or "r".
+def export(formula: Rate | sp.MatrixBase, language: str) -> str:
+    """Write a formula as one expression of another language.
 
+    Parameters
+    ----------
+    formula : str, sympy.Expr or sympy.Matrix
+    language : {"mathematica", "r"}
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
     >>> export("exp(-a_after_b*t)/2", "mathematica"), export("exp(-a_after_b*t)/2", "r")
     ('(1/2)*Exp[-aAfterB*t]', '(1.0/2.0)*exp(-a_after_b*t)')
     """

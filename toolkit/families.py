@@ -13,25 +13,25 @@ from markopula.derivations.copulas.builders import (
     from_cdf,
     from_joint,
 )
+from markopula.derivations.copulas.families.amh import Amh as amh
+from markopula.derivations.copulas.families.clayton import Clayton as clayton
+from markopula.derivations.copulas.families.fgm import Fgm as fgm
+from markopula.derivations.copulas.families.frank import Frank as frank
+from markopula.derivations.copulas.families.galambos import Galambos as galambos
+from markopula.derivations.copulas.families.gaussian import Brownian as brownian
+from markopula.derivations.copulas.families.gaussian import Gaussian as gaussian
+from markopula.derivations.copulas.families.gaussian import OrnsteinUhlenbeck as ornstein_uhlenbeck
+from markopula.derivations.copulas.families.gumbel import Gumbel as gumbel
+from markopula.derivations.copulas.families.husler_reiss import HuslerReiss as husler_reiss
+from markopula.derivations.copulas.families.independence import Independence as independence
+from markopula.derivations.copulas.families.joe import Joe as joe
+from markopula.derivations.copulas.families.marshall_olkin import MarshallOlkin as marshall_olkin
+from markopula.derivations.copulas.families.plackett import Plackett as plackett
+from markopula.derivations.copulas.families.shuffle import LowerFrechet as lower_frechet
+from markopula.derivations.copulas.families.shuffle import Shuffle as shuffle
+from markopula.derivations.copulas.families.shuffle import UpperFrechet as upper_frechet
+from markopula.derivations.copulas.families.student import Student as student
 from markopula.derivations.copulas.mixture import Mixture as mixture
-from markopula.derivations.families.amh import Amh as amh
-from markopula.derivations.families.clayton import Clayton as clayton
-from markopula.derivations.families.fgm import Fgm as fgm
-from markopula.derivations.families.frank import Frank as frank
-from markopula.derivations.families.galambos import Galambos as galambos
-from markopula.derivations.families.gaussian import Brownian as brownian
-from markopula.derivations.families.gaussian import Gaussian as gaussian
-from markopula.derivations.families.gaussian import OrnsteinUhlenbeck as ornstein_uhlenbeck
-from markopula.derivations.families.gumbel import Gumbel as gumbel
-from markopula.derivations.families.husler_reiss import HuslerReiss as husler_reiss
-from markopula.derivations.families.independence import Independence as independence
-from markopula.derivations.families.joe import Joe as joe
-from markopula.derivations.families.marshall_olkin import MarshallOlkin as marshall_olkin
-from markopula.derivations.families.plackett import Plackett as plackett
-from markopula.derivations.families.shuffle import LowerFrechet as lower_frechet
-from markopula.derivations.families.shuffle import Shuffle as shuffle
-from markopula.derivations.families.shuffle import UpperFrechet as upper_frechet
-from markopula.derivations.families.student import Student as student
 
 __all__ = [
     "amh",

@@ -1,15 +1,24 @@
 """Pictures, with matplotlib. Each function draws on `ax` or a new figure, and returns the axes."""
 
+from __future__ import annotations
+
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, MarkopulaError
-from markopula.derivations.chain import Chain
 from markopula.derivations.copulas.base import Copula
-from markopula.derivations.latex.diagram import MOST_STATES, positions
+from markopula.derivations.laws.base import TIME, Law
+from markopula.derivations.models.base import Model
+from markopula.derivations.models.markov.base import StateModel
+from markopula.derivations.models.markov.diagram import MOST_STATES, positions
+from markopula.derivations.symbolic.printing import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["contours", "density", "error_map", "hazards", "samples", "states", "surface"]
 
@@ -25,14 +34,14 @@ def _axes(ax: Any, **options: Any) -> Any:
 
 
 def _pair(copula: Copula) -> Any:
-    if copula.dimension != 2 or copula._free:
+    if copula.dimension != 2 or copula.free:
         raise ArgumentError(
             "a plot needs a pair with no free parameter; use subs(), or name two firms"
         )
     return copula.compile("numpy")
 
 
-def _square(ax: Any, title: str) -> Any:
+def _square(ax: Axes, title: str) -> Axes:
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="$u$", ylabel="$v$", title=title, aspect="equal")
     return ax
 
@@ -41,8 +50,20 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def surface(copula: Copula, ax: Any = None) -> Any:
-    """The cdf in three dimensions."""
+def surface(copula: Copula, ax: Axes | None = None) -> Axes:
+    """Draw the cdf in three dimensions.
+
+    Parameters
+    ----------
+    copula : Copula
+        A pair with no free parameter.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     us, vs = np.meshgrid(*[np.linspace(0, 1, 41)] * 2)
     values, ax = _pair(copula).cdf(us, vs), _axes(ax, projection="3d")
     ax.plot_surface(us, vs, values, cmap="viridis", edgecolor="white", linewidth=0.15)
@@ -51,15 +72,39 @@ def surface(copula: Copula, ax: Any = None) -> Any:
     return ax
 
 
-def contours(copula: Copula, ax: Any = None) -> Any:
-    """The level curves of the cdf."""
+def contours(copula: Copula, ax: Axes | None = None) -> Axes:
+    """Draw the level curves of the cdf.
+
+    Parameters
+    ----------
+    copula : Copula
+        A pair with no free parameter.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     values, ax = _pair(copula).cdf(_GRID, _GRID[:, None]), _axes(ax)
     ax.clabel(ax.contour(_GRID, _GRID, values, np.arange(1, 10) / 10, vmax=1.2), fontsize=8)
     return _square(ax, "$C(u, v)$")
 
 
-def density(copula: Copula, ax: Any = None) -> Any:
-    """The density, on a logarithmic scale about independence."""
+def density(copula: Copula, ax: Axes | None = None) -> Axes:
+    """Draw the density, on a logarithmic scale about independence.
+
+    Parameters
+    ----------
+    copula : Copula
+        A pair with no free parameter.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     values, ax = _pair(copula).pdf(_GRID, _GRID[:, None]), _axes(ax)
     scale = importlib.import_module("matplotlib.colors").LogNorm(0.05, 20)
     image = ax.imshow(
@@ -69,32 +114,76 @@ def density(copula: Copula, ax: Any = None) -> Any:
     return _square(ax, "Density")
 
 
-def samples(copula: Copula, size: int = 2000, rng: Any = 0, ax: Any = None) -> Any:
+def samples(copula: Copula, size: int = 2000, rng: Seed = 0, ax: Axes | None = None) -> Axes:
+    """Draw a sample as a scatter plot.
+
+    Parameters
+    ----------
+    copula : Copula
+        A pair with no free parameter.
+    size : int
+    rng : int or numpy.random.Generator
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     draws, ax = _pair(copula).rvs(size, rng), _axes(ax)
     ax.scatter(*draws.T, s=4, alpha=0.5, linewidths=0)
     return _square(ax, f"{size} draws")
 
 
-def hazards(model: Chain, horizon: float | None = None, ax: Any = None) -> Any:
-    """Each firm's hazard rate, by default until the slowest has defaulted with probability 0.95."""
-    if model._process.parameters:
+def hazards(model: Model | Law, horizon: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the hazard rate of a law, or of each of a model's first eight firms.
+
+    Parameters
+    ----------
+    model : Model or Law
+        With no free parameter.
+    horizon : float, optional
+        The default is the time by which the slowest has defaulted with probability 0.95.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if model.free:
         raise ArgumentError("a plot needs numbers for the rates; use subs()")
-    margins, ax = (
-        {firm: model.marginal(firm).compile("numpy") for firm in model.firms[:8]},
-        _axes(ax),
+    laws = (
+        {x: model.marginal(x) for x in model.firms[:8]} if isinstance(model, Model) else {"": model}
     )
+    for law in laws.values():
+        if law.obstacle:
+            raise ArgumentError(f"no hazard rate is compiled, since {law.obstacle}")
+    margins, ax = {firm: law.compile("numpy") for firm, law in laws.items()}, _axes(ax)
     times = np.linspace(0, horizon or max(margin.ppf(0.95) for margin in margins.values()), 300)
     lines = [ax.plot(times, margin.hazard(times))[0] for margin in margins.values()]
-    ax.legend(lines, map(_literal, margins), frameon=False)
+    if isinstance(model, Model):
+        ax.legend(lines, list(map(_literal, margins)), frameon=False)
     ax.set(xlabel="$t$", title="Hazard rate", xlim=(0, times[-1]), ylim=(0, None))
     return ax
 
 
-def states(model: Chain, ax: Any = None) -> Any:
-    """The state diagram, with the rates if they are few."""
-    if len(model.states) > MOST_STATES:
-        raise ArgumentError(f"a state diagram has at most {MOST_STATES} states")
-    process, ax = model._process, _axes(ax)
+def states(model: StateModel, ax: Axes | None = None) -> Axes:
+    """Draw the state diagram, with the rates if they are few and short.
+
+    Parameters
+    ----------
+    model : Chain or TimeVaryingChain
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(model, StateModel) or len(model.states) > MOST_STATES:
+        raise ArgumentError(f"a state diagram needs a chain of at most {MOST_STATES} states")
+    process, ax = model.rates(), _axes(ax)
     places, box = positions(process), {"boxstyle": "round", "facecolor": "white"}
     centred = {"ha": "center", "va": "center"}
     nodes = {
@@ -112,7 +201,8 @@ def states(model: Chain, ax: Any = None) -> Any:
         )
         if len(process.graph.edges) <= 16:
             at, rate = 0.6 * np.array(places[i]) + 0.4 * np.array(places[j]), process.jumps[i][j]
-            text = f"{float(rate):.3g}" if rate.is_number else _literal(str(rate))
+            text = f"{float(rate):.3g}" if rate.is_number else _literal(plain(rate))
+            text = text if len(text) <= 40 else "varies" if rate.has(TIME) else "..."
             ax.text(*at, text, fontsize=8, bbox={"color": "white", "pad": 1}, zorder=5, **centred)
     ax.set(xlim=(-0.12, 1.12), ylim=(-0.1, 1.1), title="States")
     ax.set_axis_off()
@@ -120,9 +210,28 @@ def states(model: Chain, ax: Any = None) -> Any:
 
 
 def error_map(
-    copula: Copula, function: Callable[..., Any] | None = None, name: str = "cdf", ax: Any = None
-) -> Any:
-    """The relative error of a numeric function, by default the compiled one, down to 1e-12."""
+    copula: Copula,
+    function: Callable[[Array, Array], Array] | None = None,
+    name: str = "cdf",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the relative error of a numeric function, for arguments down to 1e-12.
+
+    Parameters
+    ----------
+    copula : Copula
+        A pair with no free parameter.
+    function : callable, optional
+        Of two arrays. The default is the compiled one.
+    name : str
+        Which of the copula's functions it computes.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     powers = np.linspace(-12, -0.1, 24)
     us, vs = np.meshgrid(10**powers, 1.1 * 10**powers)
     with np.errstate(all="ignore"):

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import sympy as sp
 
 from markopula.codegen.errors import LimitError
-from markopula.derivations.chain import Chain
-from markopula.derivations.chain_copula import ChainCopula
-from markopula.derivations.formulas import Formula
-from markopula.derivations.marginal import Marginal
+from markopula.derivations.models.markov.chain import Chain
+from markopula.derivations.models.markov.copula import ChainCopula
+from markopula.derivations.models.markov.derivation import margins_of
+from markopula.derivations.models.markov.marginal import Marginal
+from markopula.derivations.symbolic.printing import equations, plain
 
-# Longer formulas are left to the .tex file.
-_LONGEST = 600
 _MOST_STATES = 8
 
 
@@ -22,13 +21,10 @@ def summary(model: Chain, subject: ChainCopula | Marginal) -> Iterator[str]:
     )
     if len(model.states) <= _MOST_STATES:
         yield from _table(model.generator)
-    for firm in subject._view.names:
-        margin = model.marginal(firm)
-        yield f"\nMargin of {firm}: " + (
-            margin._view.obstacle(0) or f"{margin.kind}; {margin.reason}"
-        )
-        for name, formula in margin._formulas().items():
-            yield from _equations({"cdf": "F", "ppf": "F^-1"}[name], formula)
+    for firm, margin in margins_of(subject).items():
+        yield f"\nMargin of {firm}: {margin.obstacle or f'{margin.kind}; {margin.reason}'}"
+        for name, formula in zip(("F", "F^-1"), margin.printed().values(), strict=False):
+            yield from (f"  {line}" for line in equations(name, formula))
     if isinstance(subject, Marginal):
         return
     yield ""
@@ -45,26 +41,14 @@ def summary(model: Chain, subject: ChainCopula | Marginal) -> Iterator[str]:
             yield f"{name}, by pairs"
             yield from _table(value.evalf(12))
         else:
-            exact = _text(value)
+            exact = plain(value)
             yield f"{name} = {exact}" + (
                 f" = {value.evalf(12)}" if value.is_number and not value.is_Integer else ""
             )
 
 
-def _equations(name: str, formula: Formula) -> Iterator[str]:
-    yield f"  {name}({_text(formula.arguments[0])}) = {_text(formula.result)}"
-    for symbol, value in reversed(formula.used_steps.items()):
-        yield f"    {_text(symbol)} = {_text(value)}"
-
-
-def _text(value: sp.Basic) -> str:
-    names = {dummy: sp.Symbol(dummy.name) for dummy in value.atoms(sp.Dummy)}
-    text = sp.sstr(value.xreplace(names))
-    return text if len(text) <= _LONGEST else "(see the .tex file)"
-
-
 def _table(matrix: sp.Matrix) -> Iterator[str]:
-    cells = [list(map(_text, row)) for row in matrix.tolist()]
+    cells = [list(map(plain, row)) for row in matrix.tolist()]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         yield "  " + "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))

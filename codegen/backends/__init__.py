@@ -1,12 +1,14 @@
 """A backend turns a program into files that stand alone, and a Python module to call them by."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
-from markopula.codegen.backends import numba_source, numpy_source
-from markopula.codegen.backends.c import source as c_source
-from markopula.codegen.errors import ArgumentError
-from markopula.codegen.program import Program
+from ..errors import ArgumentError
+from ..program import Program
+from . import numba_source, numpy_source
+from .c import source as c_source
+
+Backend: TypeAlias = Literal["numba", "numpy", "c"]
 
 
 class Generated(NamedTuple):

@@ -1,13 +1,32 @@
-"""Copy into a generated module the parts of the run-time library that it uses."""
+"""Give a generated module the parts of the run-time library that it uses."""
 
 import ast
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
+
+from .statements import bracketed
+
+_SHARED = (
+    "arguments",
+    "parallel",
+    "evaluation",
+    "calls",
+    "steps",
+    "measures",
+    "wide",
+    "chain",
+    "varying",
+    "counts",
+    "sampling",
+    "frailties",
+    "quadrature",
+    "elliptical",
+)
 
 
 class _Definition(NamedTuple):
@@ -17,31 +36,46 @@ class _Definition(NamedTuple):
     imported_from: str | None = None
 
 
-def support(body: str, modules: Sequence[str]) -> str:
-    """The imports and definitions that `body` needs from these files of `codegen.runtime`."""
-    definitions = list(dict.fromkeys(d for module in modules for d in _definitions(module)))
-    needed, count = set(_names(ast.parse(body), ast.Load)), 0
-    while len(needed) != count:
-        count = len(needed)
-        needed.update(*(d.uses for d in definitions if d.defines & needed))
-    kept = [d for d in definitions if d.defines & needed]
+class Library:
+    """The run-time files that all backends share, a backend's `own`, and `more` source text."""
 
-    def imports(standard: bool) -> str:
-        lines = sorted(
-            {
-                d.text
-                for d in kept
-                if d.imported_from and (d.imported_from in sys.stdlib_module_names) == standard
-            }
-        )
+    def __init__(self, own: Sequence[str], more: str = "") -> None:
+        folder = files("markopula.codegen.runtime")
+        sources = [folder.joinpath(f"{name}.py").read_text("utf-8") for name in (*_SHARED, *own)]
+        found = (definition for source in (*sources, more) for definition in _definitions(source))
+        self._definitions = list(dict.fromkeys(found))
+
+    def copied_for(self, code: str) -> tuple[str, str]:
+        """The imports and the definitions that make `code` stand alone."""
+        needed, count = set(_names(ast.parse(code), ast.Load)), 0
+        while len(needed) != count:
+            count = len(needed)
+            needed.update(*(d.uses for d in self._definitions if d.defines & needed))
+        kept = [d for d in self._definitions if d.defines & needed]
+        return _import_lines(kept), "\n\n\n".join(d.text for d in kept if not d.imported_from)
+
+    def imported_for(self, code: str, origin: str) -> str:
+        """The imports that `code` needs, if the module `origin` holds the definitions."""
+        needed = _names(ast.parse(code), ast.Load)
+        kept = [d for d in self._definitions if d.defines & needed]
+        names = {name for d in kept if not d.imported_from for name in d.defines & needed}
+        own = bracketed(f"from {origin} import (", sorted(names, key=str.lower), ")", indent=0)
+        return "\n\n".join(filter(None, [_import_lines(kept), own]))
+
+
+def _import_lines(definitions: Iterable[_Definition]) -> str:
+    """Those from the standard library, and then the others."""
+    imports = {d.text: d.imported_from for d in definitions if d.imported_from}
+
+    def block(standard: bool) -> str:
+        lines = sorted(x for x in imports if (imports[x] in sys.stdlib_module_names) == standard)
         plain = [line for line in lines if line.startswith("import")]
         parts = (line.partition(" import ") for line in lines if line not in plain)
         grouped = groupby(parts, key=itemgetter(0))
         merged = (f"{origin} import {', '.join(p[2] for p in names)}" for origin, names in grouped)
         return "\n".join([*plain, *merged])
 
-    head = "\n\n".join(filter(None, [imports(standard=True), imports(standard=False)]))
-    return "\n\n\n".join([head, *(d.text for d in kept if not d.imported_from)])
+    return "\n\n".join(filter(None, [block(standard=True), block(standard=False)]))
 
 
 def _names(tree: ast.AST, context: type) -> frozenset[str]:
@@ -50,26 +84,24 @@ def _names(tree: ast.AST, context: type) -> frozenset[str]:
 
 
 @cache
-def _definitions(module: str) -> list[_Definition]:
-    source = files("markopula.codegen.runtime").joinpath(f"{module}.py").read_text("utf-8")
+def _definitions(source: str) -> list[_Definition]:
     lines, found, start = source.splitlines(), [], 0
     for statement in ast.parse(source).body:
         # A definition takes along the comment above it.
         text = "\n".join(lines[start : statement.end_lineno]).strip()
         start = statement.end_lineno or start
+        uses = _names(statement, ast.Load)
         if isinstance(statement, ast.Import | ast.ImportFrom):
             found.extend(_imports(statement))
         elif isinstance(statement, ast.FunctionDef | ast.ClassDef):
-            found.append(
-                _Definition(text, frozenset([statement.name]), _names(statement, ast.Load))
-            )
+            found.append(_Definition(text, frozenset([statement.name]), uses))
         else:
-            defines, uses = _names(statement, ast.Store), _names(statement, ast.Load)
-            found.append(_Definition(text, defines, uses))
+            found.append(_Definition(text, _names(statement, ast.Store), uses))
     return found
 
 
 def _imports(statement: ast.Import | ast.ImportFrom) -> list[_Definition]:
+    """Relative imports are left out, since the library's files become one."""
     origin = statement.module if isinstance(statement, ast.ImportFrom) else None
     prefix = f"from {origin} import" if origin else "import"
     return [
@@ -77,8 +109,8 @@ def _imports(statement: ast.Import | ast.ImportFrom) -> list[_Definition]:
             f"{prefix} {ast.unparse(alias)}",
             frozenset([alias.asname or alias.name]),
             frozenset(),
-            package,
+            (origin or alias.name).partition(".")[0],
         )
         for alias in statement.names
-        if (package := (origin or alias.name).split(".")[0]) != "markopula"
+        if not getattr(statement, "level", 0)
     ]

@@ -4,19 +4,15 @@ Routines that only the edges of a domain reach stay in NumPy. They see few point
 them would double the wait for the first result.
 """
 
-import re
+from collections.abc import Iterable
+from functools import cache
 
-from markopula.codegen.backends.module import (
-    NUMPY_FUNCTIONS,
-    assemble,
-    entry_points,
-    python_routine,
-    routine_names,
-)
-from markopula.codegen.elementary import BIT_OPERATIONS, ELEMENTARY
-from markopula.codegen.graph import is_condition
-from markopula.codegen.program import Kind, Program, Routine, reachable
-from markopula.codegen.staging import is_kernel, stage
+from ..graph import is_condition
+from ..numerics.elementary import BIT_OPERATIONS, ELEMENTARY
+from ..program import Domain, Kind, Program, Routine, reachable
+from ..staging import is_kernel, stage
+from .library import Library
+from .module import BANNER, NUMPY_FUNCTIONS, assemble, entry_points, python_routine, routine_names
 
 _FUNCTIONS = NUMPY_FUNCTIONS | {
     **{name: f"_{name}" for name in (*ELEMENTARY, *BIT_OPERATIONS)},
@@ -30,8 +26,10 @@ _FUNCTIONS = NUMPY_FUNCTIONS | {
 }
 
 
-def generate(program: Program) -> str:
-    hot = set(reachable(program.entry(f.interior) for f in program.functions if f.interior.inputs))
+def generate(program: Program, runtime: str | None = None) -> str:
+    """`runtime` names a module from `shared_runtime`, if this one is not to stand alone."""
+    looped = (f for f in program.functions if f.domain not in (Domain.NONE, Domain.TABLE))
+    hot = set(reachable(program.entry(f.interior) for f in looped))
     bodies: dict[Routine, Routine] = {}
     for routine in reachable(entry_points(program)):
         body = stage(routine) if routine in hot and not is_kernel(routine) else routine
@@ -52,7 +50,7 @@ def generate(program: Program) -> str:
             decorator = f'_kernel("{kinds}")'
         return python_routine(routine, callable_as, _FUNCTIONS, decorator)
 
-    return assemble(program, "numba", names, print_routine, _with_elementary)
+    return assemble(program, "numba", names, print_routine, _library(), runtime)
 
 
 def _runs_on_scalars(routine: Routine) -> bool:
@@ -67,7 +65,16 @@ def _runs_on_scalars(routine: Routine) -> bool:
     )
 
 
-def _with_elementary(routines: str) -> str:
-    used = (routine for name, routine in ELEMENTARY.items() if re.search(rf"\b_{name}\(", routines))
-    texts = (python_routine(x, {x: f"_{x.name}"}, _FUNCTIONS, "_inline") for x in used)
-    return "\n\n\n".join([*texts, routines])
+@cache
+def _library() -> Library:
+    texts = (
+        python_routine(x, {x: f"_{x.name}"}, _FUNCTIONS, "_inline") for x in ELEMENTARY.values()
+    )
+    return Library(["intrinsics", "for_numba"], "\n\n\n".join(texts))
+
+
+def shared_runtime(modules: Iterable[str]) -> str:
+    """The one module from which all these import their library."""
+    imports, definitions = _library().copied_for("\n".join(modules))
+    summary = '"""The run-time library that the modules of this package share."""'
+    return f"{BANNER.format(backend='numba')}\n{summary}\n\n{imports}\n\n\n{definitions}\n"

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
-from markopula.codegen.graph import Node, rounded, walk
-from markopula.codegen.program import CALLS, Routine
+from ..graph import Node, rounded, walk
+from ..program import CALLS, Routine
 
 WIDTH = 100
 # An expression longer than this gets a line of its own.
@@ -76,6 +76,18 @@ def bracketed(head: str, items: Iterable[str], tail: str, indent: int = 4) -> st
         rows[-1] += f"{item}, "
     inner = textwrap.indent("\n".join(row.rstrip() for row in rows), "    ")
     return f"{head}\n{inner}\n{tail.removeprefix(',')}"
+
+
+def definition(name: str, arguments: Iterable[str], summary: str, lines: Iterable[str]) -> str:
+    head = bracketed(f"def {name}(", arguments, "):", indent=0)
+    return (
+        head + "\n" + textwrap.indent("\n".join([f'"""{as_docstring(summary)}"""', *lines]), "    ")
+    )
+
+
+def as_docstring(summary: str) -> str:
+    """Text that stays inside a docstring, whatever a user put in it."""
+    return "\n".join(ascii(line)[1:-1].replace('"', '\\"') for line in summary.split("\n"))
 
 
 class Statements:

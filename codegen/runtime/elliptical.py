@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array, _warn  # type: ignore[attr-defined]
+from .arguments import _Array, _warn  # type: ignore[attr-defined]
 
 _ESTIMATE_ERROR = 1e-4
 _SCRAMBLINGS = 8

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import (  # type: ignore[attr-defined]
+from .arguments import (  # type: ignore[attr-defined]
     _ArgumentError,
     _Array,
     _chosen,
@@ -25,7 +25,7 @@ from markopula.codegen.runtime.arguments import (  # type: ignore[attr-defined]
     _warn,
     _whole,
 )
-from markopula.codegen.runtime.parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
+from .parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
 _BLOCK = 16384
@@ -37,53 +37,51 @@ class _Function(NamedTuple):
     domain: _Domain
     interior: _Routine
     boundary: _Routine
-    # Whether the interior routine seeks a root or an integral, and gives NaN if it finds none.
+    # Whether the interior routine gives NaN where it finds no value, as a search for a root may.
     may_fail: bool = False
-
-
-def _portable(name: str) -> _Routine:
-    """A public function in a form that pickles. A loader may put its own in place of this."""
-    return globals()[name]  # type: ignore[no-any-return]
 
 
 class _Evaluator(NamedTuple):
     parameters: dict[str, _Range]
     inside: Callable[[_Array, float, float], bool]
+    # The globals of the module.
+    namespace: dict[str, Any]
     constraints: tuple[tuple[str, _Routine], ...] = ()
     # Whether the routines need scalar parameters, because they build tables from them.
     tabulates: bool = False
+
+    def portable(self, name: str) -> Any:
+        """A public function in a form that pickles. A loader may have its own way to give one."""
+        return self.namespace.get("_portable", self.namespace.get)(name)
 
     def call(
         self,
         function: _Function,
         points: tuple[Any, ...],
-        keywords: dict[str, Any],
+        values: tuple[Any, ...],
         out: Any,
         threads: Any,
     ) -> Any:
         """A point of floats inside the domain goes straight to any compiled code."""
         scalar = getattr(function.interior, "scalar", None)
-        if (
-            scalar
-            and out is None
-            and len(keywords) == len(self.parameters)
-            and not self.constraints
-        ):
-            low, high, numbers = function.domain.interior_above, function.domain.high, []
+        if scalar and out is None and not self.constraints:
+            _, high, _, low = function.domain
+            numbers = []
             for x in points:
                 if isinstance(x, float) and low < x < high:
                     numbers.append(x)
-            for name, (low, high, _) in self.parameters.items():
-                if isinstance(x := keywords.get(name), (float, int)) and low < x < high:
+            for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
+                if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(keywords) and (x := scalar(*numbers)) == x:
+            if len(numbers) == len(points) + len(values) and (x := scalar(*numbers)) == x:
                 return np.float64(x)
-        if not any(map(_is_dask, (*points, *keywords.values()))):
+        keywords = dict(zip(self.parameters, values, strict=True))
+        if not any(map(_is_dask, (*points, *values))):
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
             raise _ArgumentError("out cannot be given with Dask arrays")
         self.read({name: np.nan if _is_dask(x) else x for name, x in keywords.items()})
-        return _on_dask(_portable(function.name), points, keywords)
+        return _on_dask(self.portable(function.name), points, keywords)
 
     def on_arrays(
         self,
@@ -168,10 +166,10 @@ class _Evaluator(NamedTuple):
             alike = chosen & (rows == row).all(axis=1)
             result[alike] = run(*_chosen(points, alike), *row)
 
-    def measure(self, routine: _Routine, keywords: dict[str, Any]) -> Any:
+    def measure(self, routine: _Routine, given: tuple[Any, ...]) -> Any:
         """A number, or a matrix on the last two axes, that depends on the parameters alone."""
         with np.errstate(all="ignore"):
-            values = [value.astype(np.longdouble) for value in self.read(keywords)]
+            values = [value.astype(np.longdouble) for value in self.read_in_order(given).values()]
             shape, found = _common_shape(values), routine(*values)
             unknown = sum(0 * value for value in values) + np.zeros(shape)
         if not isinstance(found, tuple):
@@ -180,16 +178,35 @@ class _Evaluator(NamedTuple):
         entries = np.stack([entry + unknown for entry in found], axis=-1)
         return entries.astype(np.float64).reshape(*shape, size, size)
 
+    def tabulate(
+        self, routine: _Routine, name: str, each: tuple[int, ...], t: Any, given: tuple[Any, ...]
+    ) -> _Array:
+        """An array of the shape `each` for every time, on the last axes."""
+        arrays = [_numbers("t", t), *self.read_in_order(given).values()]
+        _Range(0, math.inf, "[]").check("t", arrays[0])
+        shape = _common_shape(arrays)
+        rows = np.stack([np.broadcast_to(x, shape).ravel() for x in arrays], axis=1).astype(float)
+        result, known = np.full((len(rows), *each), np.nan), ~np.isnan(rows).any(axis=1)
+        for values in np.unique(rows[known, 1:], axis=0):
+            alike = np.flatnonzero(known & (rows[:, 1:] == values).all(axis=1))
+            for block in np.array_split(alike, 1 + len(alike) * each[0] // (4 * _BLOCK)):
+                with np.errstate(all="ignore"):
+                    result[block] = routine(rows[block, 0].astype(np.longdouble), *values)
+        if np.isnan(result[known]).any():
+            _warn(f"{name} cannot be computed accurately at some times, and gives NaN there")
+        return result.reshape(shape + each)
+
     def sample(
-        self, draw: _Routine, name: str, size: Any, rng: Any, chunks: Any, keywords: dict[str, Any]
+        self, draw: _Routine, name: str, size: Any, rng: Any, chunks: Any, given: tuple[Any, ...]
     ) -> Any:
         """`size` draws, one a row. The routine takes a count and a generator."""
-        size, rng, values = _whole("size", size, 0), _generator(rng), self.read(keywords)
+        size, rng, keywords = _whole("size", size, 0), _generator(rng), self.read_in_order(given)
+        values = list(keywords.values())
         if any(value.ndim or np.isnan(value) for value in values):
             raise _ArgumentError("sampling needs one number for each parameter")
         if chunks is not None:
             return _sample_on_dask(
-                partial(_portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
+                partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
             )
         with np.errstate(all="ignore"):
             for start in range(0, max(size, 1), _BLOCK):
@@ -205,17 +222,25 @@ class _Evaluator(NamedTuple):
                     raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result
 
-    def read(self, keywords: dict[str, Any]) -> list[_Array]:
-        """The values of the parameters, in order. `lambda_` may stand for `lambda`."""
-        given = {
-            name[:-1] if name not in self.parameters and keyword.iskeyword(name[:-1]) else name: x
-            for name, x in keywords.items()
-        }
-        if len(given) != len(keywords) or given.keys() != set(self.parameters):
+    def check_names(self, names: Sequence[str]) -> None:
+        if sorted(names) != sorted(self.parameters):
             raise _ArgumentError(
                 f"the parameters are: {', '.join(self.parameters) or 'none'}; "
-                f"given: {', '.join(keywords) or 'none'}"
+                f"given: {', '.join(names) or 'none'}"
             )
+
+    def read_in_order(self, values: tuple[Any, ...]) -> dict[str, _Array]:
+        keywords = dict(zip(self.parameters, values, strict=True))
+        return dict(zip(self.parameters, self.read(keywords), strict=True))
+
+    def read(self, keywords: dict[str, Any]) -> list[_Array]:
+        """The values of the parameters, in order. `lambda_` may stand for `lambda`."""
+        names = [
+            name[:-1] if name not in self.parameters and keyword.iskeyword(name[:-1]) else name
+            for name in keywords
+        ]
+        self.check_names(names)
+        given = dict(zip(names, keywords.values(), strict=True))
         values = [_numbers(name, given[name]) for name in self.parameters]
         for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
             allowed.check(name, value)

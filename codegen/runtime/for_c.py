@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array, _Routine
+from .arguments import _Array, _Routine
 
 # The loader sets this.
 _library: Any = None

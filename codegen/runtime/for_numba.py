@@ -13,9 +13,9 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 
-from markopula.codegen.runtime.arguments import _ArgumentError, _Array, _Routine  # type: ignore[attr-defined]
-from markopula.codegen.runtime.intrinsics import _sweeper, _unwrapped
-from markopula.codegen.runtime.steps import _MOST_STEPS
+from .arguments import _ArgumentError, _Array, _Routine  # type: ignore[attr-defined]
+from .intrinsics import _sweeper, _unwrapped
+from .steps import _MOST_STEPS
 
 # Fused multiply-add is allowed, but no other fast-math.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -32,8 +32,10 @@ _inline: Callable[[_Routine], Any] = numba.njit(
 
 
 @cache
-def _fingerprint() -> int:
-    return zlib.crc32(__name__.encode() + Path(__file__).read_bytes())
+def _fingerprint(module: str) -> int:
+    """Of a module and of its library, which may be the same file."""
+    paths = dict.fromkeys([sys.modules[module].__file__ or "", __file__])
+    return zlib.crc32(module.encode() + b"".join(Path(path).read_bytes() for path in paths))
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -54,17 +56,17 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def _bound(template: _Routine, **names: Any) -> _Routine:
     """The template with some of its globals bound."""
-    return FunctionType(template.__code__, globals() | names)
+    return FunctionType(template.__code__, template.__globals__ | names)
 
 
-def _compiled(function: _Routine, name: str, **options: Any) -> Any:
-    """It compiles on its first call, and is cached under this name."""
+def _compiled(function: _Routine, name: str, module: str, **options: Any) -> Any:
+    """It compiles on its first call, and is cached under this name in a module."""
     compiled = numba.njit(no_cfunc_wrapper=True, **(_OPTIONS | options))(function)
-    if __name__ in sys.modules:
+    if module in sys.modules:
         # numba judges cached code by its file's date, and imports the module that cached it.
         # A name made of the file's content and the module's name keeps stale code from loading.
-        with suppress(OSError, NameError, RuntimeError):
-            function.__qualname__ = f"{name}_{_fingerprint():08x}"
+        with suppress(OSError, AttributeError, NameError, RuntimeError):
+            function.__qualname__ = f"{name}_{_fingerprint(module):08x}"
             compiled._cache = _ForgivingCache(function)
     return compiled
 
@@ -118,7 +120,7 @@ class _Kernel:
         bound = _bound(
             template, _point=self.inline, _sweep=_sweeper(self.inline, _INTERLEAVE), **names
         )
-        return _compiled(bound, self.point.__name__ + template.__name__)
+        return _compiled(bound, self.point.__name__ + template.__name__, self.point.__module__)
 
     @cached_property
     def loop(self) -> Any:
@@ -130,7 +132,9 @@ class _Kernel:
 
     @cached_property
     def scalar(self) -> Any:
-        return _compiled(_bound(self.point), self.point.__name__, nogil=False)
+        return _compiled(
+            _bound(self.point), self.point.__name__, self.point.__module__, nogil=False
+        )
 
     def __call__(self, *arguments: Any) -> Any:
         results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
@@ -164,8 +168,9 @@ class _Driver:
 
     @cached_property
     def scalar(self) -> Any:
-        callees = {name: globals()[name].scalar for name in self.calls.__code__.co_names}
-        return _compiled(_bound(self.calls, **callees), self.calls.__name__, nogil=False)
+        calls = self.calls
+        callees = {name: calls.__globals__[name].scalar for name in calls.__code__.co_names}
+        return _compiled(_bound(calls, **callees), calls.__name__, calls.__module__, nogil=False)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.calls(*arguments)
@@ -197,4 +202,4 @@ def _all_between(x: _Array, low: float, high: float) -> bool:
     return inside
 
 
-_inside = _compiled(_all_between, "_inside")
+_inside = _compiled(_all_between, "_inside", __name__)

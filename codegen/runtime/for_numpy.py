@@ -1,6 +1,6 @@
 """What only the NumPy backend needs."""
 
-from markopula.codegen.runtime.arguments import _Array
+from .arguments import _Array
 
 
 def _inside(x: _Array, low: float, high: float) -> bool:

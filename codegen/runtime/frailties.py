@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array
+from .arguments import _Array
 
 # Beyond this, a logarithm's number is too large for 1 to change it, or too small to change 1.
 _HUGE_LOG = 37

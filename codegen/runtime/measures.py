@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array, _common_shape, _Routine
+from .arguments import _Array, _common_shape, _Routine
 
 
-def _delegate(target: str, name: str, values: dict[str, _Array]) -> Any:
-    """A measure that has no formula for the machine, from the exact one in a package."""
+def _delegate(read: _Routine, target: str, name: str, values: tuple[Any, ...]) -> Any:
+    """A measure that has no kernel, from the exact one in a package."""
     package, _, maker = target.partition(":")
     build = getattr(importlib.import_module(package), maker)
-    return _pointwise(lambda **given: getattr(build(**given), name)(), values)
+    return _pointwise(lambda **given: getattr(build(**given), name)(), read(values))
 
 
 def _pointwise(exact: _Routine, values: dict[str, _Array]) -> Any:

@@ -8,12 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import (  # type: ignore[attr-defined]
-    _ArgumentError,
-    _Array,
-    _Routine,
-    _whole,
-)
+from .arguments import _ArgumentError, _Array, _Routine, _whole  # type: ignore[attr-defined]
 
 # A thread must have at least this many points to be worth starting.
 _POINTS_A_THREAD = 2**17

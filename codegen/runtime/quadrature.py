@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array, _chosen, _Routine
+from .arguments import _Array, _chosen, _Routine
 
 _FIRST_EDGES = (0, 2**-9, 2**-6, 2**-3, 0.5, 2, 5, 12, 45, 200, 800)
 # Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _chosen, _Routine
+from .arguments import _chosen, _Routine
 
 _MOST_STEPS = 200
 
@@ -16,7 +16,7 @@ def _floats(*values: Any) -> tuple[float, ...]:
 
 
 def _leading_bits(x: Any) -> Any:
-    return (np.asarray(x).view(np.int64) >> 27 << 27).view(np.float64)
+    return (np.asarray(x, np.float64).view(np.int64) >> 27 << 27).view(np.float64)
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.runtime.arguments import _Array
+from .arguments import _Array
 
 # The exponent of zero: below any other, and safe to add to itself.
 _NO_EXPONENT = -(2**61)
 
 
 class _WideArray:
-    """Entries `mantissa * 2**exponent`, with the few operations that `_Flow` needs."""
+    """Entries `mantissa * 2**exponent`, with the few operations that `_Chain` needs."""
 
     def __init__(self, mantissa: Any, exponent: Any = 0) -> None:
         self.mantissa, shift = np.frexp(np.asarray(mantissa, dtype=np.float64))

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.errors import VERIFYING
-from markopula.codegen.precision import Arguments, exclusive
-from markopula.codegen.verification.contract import Check, Point, UnresolvedError, judge
-from markopula.codegen.verification.report import Report, Result
+from ..arrays import Array
+from ..errors import VERIFYING
+from ..precision import Arguments, exclusive
+from .contract import Check, Point, UnresolvedError, judge
+from .report import Report, Result
 
-Array = np.ndarray[Any, Any]
 Parameters = Mapping[str, float]
 
 # A function that has failed this often is not compared further, since failures cost the most.

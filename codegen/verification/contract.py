@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from markopula.codegen.errors import VerificationError
-from markopula.codegen.precision import mp
+from ..errors import VerificationError
+from ..precision import mp
 
 RELATIVE_ERROR = 1e-13
 PER_CONDITION = 1e-14

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
-from markopula.codegen.verification.contract import PER_CONDITION, RELATIVE_ERROR
+from .contract import PER_CONDITION, RELATIVE_ERROR
 
 REPORT_FORMAT = 1
 
@@ -41,7 +41,13 @@ class Result:
 class Report:
     """The result for each function, and the reason for each that went wholly or partly unchecked.
 
-    It passes if something was checked and nothing failed. It prints as a table.
+    It prints as a table.
+
+    Attributes
+    ----------
+    backend : str
+    functions : dict of Result
+    unchecked : dict of str
     """
 
     backend: str
@@ -50,10 +56,22 @@ class Report:
 
     @property
     def passed(self) -> bool:
+        """Whether something was checked, and nothing failed."""
         return bool(self.functions) and all(result.passed for result in self.functions.values())
 
     def joined(self, other: "Report", prefix: str) -> "Report":
-        """With the other's entries too, whose names get the prefix."""
+        """A report with another's entries too.
+
+        Parameters
+        ----------
+        other : Report
+        prefix : str
+            Goes before the names of the other's entries.
+
+        Returns
+        -------
+        Report
+        """
         functions = {prefix + name: result for name, result in other.functions.items()}
         unchecked = {prefix + name: reason for name, reason in other.unchecked.items()}
         return Report(
@@ -76,6 +94,12 @@ class Report:
         return "\n".join(rows)
 
     def to_json(self) -> str:
+        """The report as `markopula derive` stores it.
+
+        Returns
+        -------
+        str
+        """
         report = {
             "format": REPORT_FORMAT,
             "passed": self.passed,

@@ -3,15 +3,16 @@
 import sympy as sp
 
 from markopula.codegen.graph import Node
-from markopula.derivations.algebra import tidy
-from markopula.derivations.copulas.family import Family, compacted
-from markopula.derivations.formulas import Formula
-from markopula.derivations.machine.archimedean import Frailty, Generator
-from markopula.derivations.machine.lowered import Sampler
-from markopula.derivations.quadrature import unit_integral
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.families import FromGenerator
-from markopula.derivations.solving import isolate, unit_root
+
+from ..reference.copula import Reference
+from ..reference.families import FromGenerator
+from ..symbolic.algebra import compacted, tidy
+from ..symbolic.formulas import Formula
+from ..symbolic.quadrature import unit_integral
+from ..symbolic.solving import isolate, unit_root
+from .family import Family
+from .kernels.archimedean import Frailty, Generator
+from .kernels.lowered import Sampler
 
 T, S = sp.Dummy("t", positive=True), sp.Dummy("s", real=True)
 # Higher powers are not multiplied out to look for factors.
@@ -24,17 +25,38 @@ class Archimedean(Family):
     domain_above_two: dict[str, sp.Interval] | None = {}
 
     def generator(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
+        """The generator phi, which falls to 0 at t = 1. A new family states it.
+
+        Parameters
+        ----------
+        t : sympy.Expr
+        *parameters : sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
         raise NotImplementedError
 
     def support(self, s: sp.Expr, /, *parameters: sp.Expr) -> sp.Basic:
-        """The condition `s < phi(0)`, for a generator that is finite at 0."""
+        """The condition `s < phi(0)`, which a family states if its generator is finite at 0.
+
+        Parameters
+        ----------
+        s : sympy.Expr
+        *parameters : sympy.Expr
+
+        Returns
+        -------
+        sympy.Basic
+        """
         return sp.true
 
     @property
     def _generator(self) -> sp.Expr:
         return self.generator(T, *self._given_values)
 
-    def _reference(self) -> Reference:
+    def reference(self) -> Reference:
         return FromGenerator(self._generator, T, self.dimension)
 
     def _frailty(self, *parameters: Node) -> Frailty | None:
@@ -66,21 +88,21 @@ class Archimedean(Family):
                 else self._inverse()
             )
 
-        return self._remembered(("psi", order), compute)
+        return self.remembered(("psi", order), compute)
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
-        total = sp.Add(*(self._generator.xreplace({T: u}) for u in self._levels))
+        total = sp.Add(*(self._generator.xreplace({T: u}) for u in self.levels))
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
-        value = outer * sp.Mul(*(slope.xreplace({T: self._levels[k]}) for k in given))
+        value = outer * sp.Mul(*(slope.xreplace({T: self.levels[k]}) for k in given))
         inside = self.support(S, *self._given_values)
         if given or value.has(sp.Lambda):
-            return Formula(self._levels, sp.Piecewise((value, inside), (0, True)), [(S, total)])
+            return Formula(self.levels, sp.Piecewise((value, inside), (0, True)), [(S, total)])
         direct = value.xreplace({S: total})
         shortest = min(
             direct, sp.expand_mul(direct, deep=True), _inner_expanded(direct), key=sp.count_ops
         )
-        return Formula(self._levels, sp.Piecewise((shortest, inside), (0, True)), [(S, total)])
+        return Formula(self.levels, sp.Piecewise((shortest, inside), (0, True)), [(S, total)])
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
         known = super()._closed_form(measure)

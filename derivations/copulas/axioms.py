@@ -6,9 +6,10 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, ModelError
-from markopula.derivations.copulas.base import Copula
-from markopula.derivations.evaluation import evaluate
-from markopula.derivations.verification.parameters import Space
+
+from ..symbolic.evaluation import evaluate
+from ..verification.parameters import Space
+from .base import Copula
 
 # A limit on an edge is taken this near to it.
 _NEAR = sp.Rational(1, 10**40)
@@ -18,12 +19,10 @@ _POINTS = 400
 
 def check_axioms(copula: Copula) -> None:
     """Uniform margins, and no box of a grid with negative mass, at some parameter values."""
-    for values in Space(copula._free).landmarks():
+    for values in Space(copula.free).landmarks():
         where = "".join(f" with {name} = {value:g}" for name, value in values.items())
         try:
-            flaw = _flaw(
-                copula._substituted({s: sp.Rational(values[s.name]) for s in copula._free})
-            )
+            flaw = _flaw(copula.substituted({s: sp.Rational(values[s.name]) for s in copula.free}))
         except ArgumentError as error:
             flaw = str(error)
         if flaw:
@@ -32,7 +31,7 @@ def check_axioms(copula: Copula) -> None:
 
 
 def _flaw(copula: Copula) -> str | None:
-    formula, count = copula._formula(()), copula.dimension
+    formula, count = copula.formula(()), copula.dimension
     implicit = any(x.has(sp.Lambda) for x in (formula.result, *formula.used_steps.values()))
     steps = max(round((_POINTS / 10 if implicit else _POINTS) ** (1 / count)) - 4, 1)
     inner = [sp.Rational(k, steps + 1) for k in range(1, steps + 1)]

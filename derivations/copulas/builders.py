@@ -9,26 +9,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
-from markopula.derivations.copulas.archimedean import Archimedean, S, T
-from markopula.derivations.copulas.axioms import check_axioms
-from markopula.derivations.copulas.base import Copula
-from markopula.derivations.copulas.extreme_value import ExtremeValue
-from markopula.derivations.copulas.family import POSITIVE, Family, compacted
-from markopula.derivations.formulas import Formula
-from markopula.derivations.implicit import Quantile
-from markopula.derivations.quadrature import with_cases
-from markopula.derivations.rates import read_formula, shown
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.families import FromJoint, FromLaplace
-from markopula.derivations.reference.operations import Within
-from markopula.derivations.solving import isolate, limit_at_zero
 
-Domain = Mapping[Any, Any] | None
+from ..parametric import Change
+from ..reference.copula import Reference
+from ..reference.families import FromJoint, FromLaplace
+from ..reference.operations import Within
+from ..symbolic.algebra import compacted
+from ..symbolic.formulas import Formula
+from ..symbolic.implicit import Quantile
+from ..symbolic.parsing import Rate, read_formula, shown
+from ..symbolic.quadrature import with_cases
+from ..symbolic.ranges import POSITIVE
+from ..symbolic.solving import isolate, limit_at_zero
+from .archimedean import Archimedean, S, T
+from .axioms import check_axioms
+from .base import Copula
+from .extreme_value import ExtremeValue
+from .family import Family
+
+Written: TypeAlias = str | sp.Expr
+Variable: TypeAlias = str | sp.Symbol
+Domain: TypeAlias = Mapping[str, tuple[Rate, Rate] | sp.Interval] | None
 
 
 class _Written(Family):
@@ -55,51 +61,51 @@ class _Written(Family):
             dict(zip((*self._variables, *self._symbols), (*variables, *parameters), strict=True))
         )
 
-    def subs(self, values: Any = None, /, **named: Any) -> Self:
-        copula = super().subs(values, **named)
-        copula._check()
-        return copula
-
 
 class _FromCdf(_Written):
-    """The copula of a given cdf."""
+    title = "copula of a given cdf"
 
     domain_above_two: dict[str, sp.Interval] | None = {}
 
     def _definition(self) -> Formula:
-        return Formula(self._levels, self._at_values(self._levels, self._given_values))
+        return Formula(self.levels, self._at_values(self.levels, self._given_values))
 
-    def _of(self, variables: tuple[int, ...]) -> Copula:
-        twin, kept = self._copy(len(variables)), [self._variables[k] for k in variables]
+    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+        twin: Self = self._copy(len(variables))
+        kept = [self._variables[k] for k in variables]
         twin._written = self._written.subs({x: 1 for x in self._variables if x not in kept})
         twin._variables = kept
         return twin
 
 
 class _BySklar(_FromCdf):
-    """The copula of a given joint law."""
+    title = "copula of a given joint law"
 
     # Its cdf is derived, and so is no definition. `define(kept, change)` gives the reference for
     # some of the variables, with values for some parameters.
-    define: Callable[[Sequence[int], Mapping[sp.Symbol, sp.Expr]], Reference]
+    _internal = {"define"}
+    define: Callable[[Sequence[int], Change], Reference]
 
     def __init__(self, formula: sp.Expr, variables: Sequence[sp.Dummy], domain: Domain) -> None:
         super().__init__(formula, variables, domain, len(variables))
         self._all = variables
 
-    def _reference(self) -> Reference:
+    def reference(self) -> Reference:
+        if not hasattr(self, "define"):
+            # It was stored by a release that kept only the cdf.
+            return super().reference()
         change = dict(zip(self._symbols, self._given_values, strict=True))
         return self.define(list(map(self._all.index, self._variables)), change)
 
 
 class _FromGenerator(_Written, Archimedean):
-    """The Archimedean copula of a given generator."""
+    title = "Archimedean copula of a given generator"
 
     def generator(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
         return self._at_values([t], parameters)
 
     def support(self, s: sp.Expr, /, *parameters: sp.Expr) -> sp.Basic:
-        top = self._remembered("top", lambda: self._generator.xreplace({T: sp.S.Zero}))
+        top = self.remembered("top", lambda: self._generator.xreplace({T: sp.S.Zero}))
         if top.has(sp.nan):
             top = limit_at_zero(self._generator, T)
         # What is left of a zero to a symbolic power is infinite, or else the axioms say so.
@@ -114,7 +120,7 @@ class _FromGenerator(_Written, Archimedean):
 
 
 class _FromLaplace(_Written, Archimedean):
-    """The frailty copula of a given Laplace transform."""
+    title = "frailty copula of a given Laplace transform"
 
     def generator(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
         explicit = isolate(self._inverse(), S, t)
@@ -125,20 +131,34 @@ class _FromLaplace(_Written, Archimedean):
     def _inverse(self) -> sp.Expr:
         return self._at_values([S], self._given_values)
 
-    def _reference(self) -> Reference:
+    def reference(self) -> Reference:
         return FromLaplace(self._inverse(), S, self.dimension)
 
 
 class _FromPickands(_Written, ExtremeValue):
-    """The extreme-value copula of a given Pickands function."""
+    title = "extreme-value copula of a given Pickands function"
 
     def pickands(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
         return self._at_values([t], parameters)
 
 
-def from_cdf(cdf: Any, variables: Sequence[Any] = "uv", domain: Domain = None) -> Copula:
-    """The copula with this cdf.
+def from_cdf(cdf: Written, variables: Sequence[Variable] = "uv", domain: Domain = None) -> Copula:
+    """The copula with this cdf. It is tested against the axioms on a grid.
 
+    Parameters
+    ----------
+    cdf : str or sympy.Expr
+    variables : sequence of str or sympy.Symbol
+        Two or more. Every other name is a parameter.
+    domain : dict, optional
+        A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
     >>> from_cdf("u*v*(1 + k*(1 - u)*(1 - v))", domain={"k": (-1, 1)}).spearman_rho()
     k/3
     """
@@ -146,37 +166,118 @@ def from_cdf(cdf: Any, variables: Sequence[Any] = "uv", domain: Domain = None) -
     return _FromCdf(formula, own, domain, len(own))
 
 
-def archimedean(generator: Any, variable: Any = "t", domain: Domain = None, dim: int = 2) -> Copula:
-    """The Archimedean copula whose generator falls to 0 at t = 1."""
+def archimedean(
+    generator: Written, variable: Variable = "t", domain: Domain = None, dim: int = 2
+) -> Copula:
+    """The Archimedean copula with this generator.
+
+    Parameters
+    ----------
+    generator : str or sympy.Expr
+        It falls to 0 where its variable is 1.
+    variable : str or sympy.Symbol
+        Every other name is a parameter.
+    domain : dict, optional
+        A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
+    dim : int
+        The number of variables.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> archimedean("1/t - 1").kendall_tau()
+    1/3
+    """
     return _FromGenerator(*_read(generator, [variable], "the generator"), domain, dim)
 
 
-def frailty(laplace: Any, variable: Any = "s", domain: Domain = None, dim: int = 2) -> Copula:
-    """The copula of defaults that are independent given a factor with this Laplace transform.
+def frailty(
+    laplace: Written, variable: Variable = "s", domain: Domain = None, dim: int = 2
+) -> Copula:
+    """The copula of defaults that are independent given a common factor.
 
     This is the copula of CreditRisk+ (Roncalli 2001). A gamma factor gives Clayton's.
 
+    Parameters
+    ----------
+    laplace : str or sympy.Expr
+        The factor's Laplace transform.
+    variable : str or sympy.Symbol
+        Every other name is a parameter.
+    domain : dict, optional
+        A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
+    dim : int
+        The number of variables.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
     >>> frailty("(1 + sigma**2*s)**(-1/sigma**2)").kendall_tau()
     sigma**2/(sigma**2 + 2)
     """
     return _FromLaplace(*_read(laplace, [variable], "the Laplace transform"), domain, dim)
 
 
-def extreme_value(pickands: Any, variable: Any = "t", domain: Domain = None) -> Copula:
-    """The extreme-value copula with this Pickands function of `t = log v / log(u v)`."""
+def extreme_value(pickands: Written, variable: Variable = "t", domain: Domain = None) -> Copula:
+    """The extreme-value copula with this Pickands function.
+
+    Parameters
+    ----------
+    pickands : str or sympy.Expr
+        A function of `log v / log(u v)`.
+    variable : str or sympy.Symbol
+        Every other name is a parameter.
+    domain : dict, optional
+        A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> extreme_value("1 - t*(1 - t)/2").upper_tail()
+    1/4
+    """
     return _FromPickands(*_read(pickands, [variable], "the Pickands function"), domain)
 
 
 def from_joint(
-    joint: Any,
-    margins: Sequence[Any],
-    variables: Sequence[Any] = "xy",
+    joint: Written,
+    margins: Sequence[Written],
+    variables: Sequence[Variable] = "xy",
     domain: Domain = None,
     support: str = "positive",
 ) -> Copula:
-    """The copula of a joint cdf with these marginal cdfs, by Sklar's theorem.
+    """The copula of a joint cdf, by Sklar's theorem.
 
-    `support` is "positive" or "real". It matters where a margin has no explicit inverse.
+    Parameters
+    ----------
+    joint : str or sympy.Expr
+    margins : sequence of str or sympy.Expr
+        The cdf of each variable.
+    variables : sequence of str or sympy.Symbol
+        Every other name is a parameter.
+    domain : dict, optional
+        A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
+    support : {"positive", "real"}
+        Of the variables. It matters where a margin has no explicit inverse.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> logistic = ["1/(1 + exp(-x))", "1/(1 + exp(-y))"]
+    >>> from_joint("1/(1 + exp(-x) + exp(-y))", logistic, support="real").cdf("1/2", "1/2")
+    1/3
     """
     if len(margins) != len(variables) or support not in ("positive", "real"):
         raise ModelError('give a margin for each variable, and the support "positive" or "real"')
@@ -212,14 +313,14 @@ def _joint_reference(
 
 
 class ByConstruction(_BySklar):
-    """The copula of the default times."""
+    title = "copula of the default times"
 
     def _check(self) -> None:
         """It comes from a joint law and its own margins, so it meets the axioms."""
 
 
 def _read(
-    formula: Any, variables: Sequence[Any], what: str, real: bool = False
+    formula: Written, variables: Sequence[Variable], what: str, real: bool = False
 ) -> tuple[sp.Expr, list[sp.Dummy]]:
     expression, names = read_formula(formula, what), list(map(str, variables))
     own = {name: sp.Dummy(name, **{"real" if real else "positive": True}) for name in names}

@@ -2,37 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
-from markopula.codegen import distributions
 from markopula.codegen.errors import ModelError
 from markopula.codegen.lowering import lower
-from markopula.derivations.algebra import tidy
-from markopula.derivations.copulas.base import Copula
-from markopula.derivations.copulas.family import POSITIVE, Family
-from markopula.derivations.copulas.measures import Chart, P, Q, plain_chart
-from markopula.derivations.copulas.symmetric_laws import Normal, Student
-from markopula.derivations.formulas import Formula
-from markopula.derivations.machine.elliptical import EllipticalForms, ManyEllipticalForms
-from markopula.derivations.machine.forms import Forms, ManyForms
-from markopula.derivations.quadrature import Quadrature
-from markopula.derivations.rates import read_formula
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.elliptical import FromCorrelations
+from markopula.codegen.numerics import distributions
+
+from ..laws.symmetric import Normal, Student
+from ..reference.copula import Reference
+from ..reference.elliptical import FromCorrelations
+from ..symbolic.algebra import tidy
+from ..symbolic.formulas import Formula
+from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.quadrature import Quadrature
+from ..symbolic.ranges import POSITIVE
+from .base import Copula
+from .core import ChangeOfVariables, Given, P, Q
+from .family import Family
+from .kernels.base import Kernel, ManyKernel
+from .kernels.elliptical import EllipticalKernel, ManyEllipticalKernel
 
 CORRELATION = sp.Interval.open(-1, 1)
+Correlations: TypeAlias = Rate | ArrayLike | sp.MatrixBase
 
 
 class Elliptical(Family):
     """`rho` is one correlation for all pairs, or a matrix of them."""
 
+    _internal = {"common_correlation"}
     domain_above_two: dict[str, sp.Interval] | None = {}
 
-    def __init__(self, dim: int = 2, **given: Any) -> None:
+    def __init__(self, dim: int = 2, **given: Correlations | None) -> None:
         self._matrix: sp.ImmutableMatrix | None = None
         rho = given.get("rho")
         if isinstance(rho, sp.MatrixBase) or np.ndim(np.array(rho, dtype=object)):
@@ -42,10 +47,25 @@ class Elliptical(Family):
         super().__init__(dim, **given)
 
     def correlation(self, *parameters: sp.Expr) -> sp.Expr:
+        """The correlation of a pair, in terms of the family's parameters.
+
+        Parameters
+        ----------
+        *parameters : sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
         return parameters[0]
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def common_correlation(self) -> sp.Expr | None:
+        """That of every pair, unless a matrix gives them."""
+        return self._rho if self._matrix is None else None
+
+    @property
+    def parameters(self) -> dict[str, sp.Expr | float]:
         return super().parameters | ({} if self._matrix is None else {"rho": self._matrix})
 
     @property
@@ -83,30 +103,27 @@ class Elliptical(Family):
                 required[f"the correlations' minor of order {k}"] = minor, POSITIVE
         return required
 
-    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
-        twin = self._copy(self.dimension)
-        twin._matrix = None if self._matrix is None else self._matrix.xreplace(change)
-        return Family._substituted(twin, change)
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        matrix = None if self._matrix is None else self._matrix.xreplace(change)
+        return Family.substituted(self._twin(_matrix=matrix), change)
 
-    def _of(self, variables: tuple[int, ...]) -> Copula:
-        twin, kept = (
-            self._copy(len(variables)),
-            self._correlations[list(variables), list(variables)],
-        )
+    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+        twin: Self = self._copy(len(variables))
+        kept = self._correlations[list(variables), list(variables)]
         twin._matrix = kept if len(variables) > 2 and self._matrix is not None else None
         twin._set(self._arguments | {"rho": kept[0, 1]})
         return twin
 
-    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
-        return self if all(flips) else super()._reflected(flips)
+    def reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return self if all(flips) else super().reflected(flips)
 
     def _quantiles(self) -> list[tuple[sp.Dummy, sp.Expr]]:
         names = "xy" if self.dimension == 2 else [f"x_{k + 1}" for k in range(self.dimension)]
-        return self._remembered(  # type: ignore[no-any-return]
+        return self.remembered(
             "quantiles",
             lambda: [
                 (sp.Dummy(name, real=True), self._law.ppf(u))
-                for name, u in zip(names, self._levels, strict=True)
+                for name, u in zip(names, self.levels, strict=True)
             ],
         )
 
@@ -127,26 +144,21 @@ class Elliptical(Family):
             square = (1 + t**2) * ((x - y) ** 2 + (x + y) ** 2 / t**2) / 4
             slope = sp.Lambda(t, law.radial_sf(square) / (sp.pi * (1 + t**2)))
             top = sp.sqrt((1 + self._rho) / (1 - self._rho))
-            value = sp.Max(sp.Add(*self._levels) - 1, 0) + Quadrature(
+            value = sp.Max(sp.Add(*self.levels) - 1, 0) + Quadrature(
                 slope, 0, top, sp.Abs(x + y) / 8, 1
             )
         else:
             inner = [sp.Dummy(f"z_{k + 1}", real=True) for k in range(self.dimension)]
             limits = ((z, -sp.oo, x) for z, x in zip(inner, xs, strict=True))
             value = sp.Integral(self._joint_density(inner), *limits)
-        return Formula(self._levels, value, steps)
+        return Formula(self.levels, value, steps)
 
-    def cdf(self, *levels: Any) -> sp.Expr:
-        values = self._read(levels)
-        if (
-            0 not in values
-            and len(values) - values.count(1) > 2
-            and all(x.is_number for x in values)
-        ):
+    def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
+        if not given and len(kept) > 2 and all(x.is_number for x in point):
             raise ModelError(
                 "above two variables this cdf is a multiple integral; compile() evaluates it"
             )
-        return super().cdf(*levels)
+        return super()._formula_at(given, kept, point)
 
     def _joint_density(self, xs: list[sp.Dummy]) -> sp.Expr:
         matrix, vector = (
@@ -161,23 +173,23 @@ class Elliptical(Family):
             square = (vector.T * matrix.inv().to_Matrix() * vector)[0]
         return self._law.radial_density(square, self.dimension) / sp.sqrt(determinant)
 
-    def _derive_inverse(self, given: int) -> Formula:
+    def inverse_formula(self, given: int) -> Formula:
         x, quantile = self._quantiles()[given]
         law, scale = self._law.given(x)
-        y = self._rho * x + scale * sp.sqrt(1 - self._rho**2) * law.ppf(self._levels[1 - given])
-        return Formula(self._levels, self._law.cdf(y), [(x, quantile)])
+        y = self._rho * x + scale * sp.sqrt(1 - self._rho**2) * law.ppf(self.levels[1 - given])
+        return Formula(self.levels, self._law.cdf(y), [(x, quantile)])
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
         if measure in ("kendall_tau", "blomqvist_beta"):
             return 2 * sp.asin(self._rho) / sp.pi
         return super()._closed_form(measure)
 
-    def _chart(self) -> Chart:
+    def change_of_variables(self) -> ChangeOfVariables:
         if self._nu is None:
-            return plain_chart(self)
+            return super().change_of_variables()
         x, y = ((2 * w - 1) / (w * (1 - w)) for w in (P, Q))
         area = self._law.pdf(x) * x.diff(P) * self._law.pdf(y) * y.diff(Q)
-        return Chart(
+        return ChangeOfVariables(
             self._law.cdf(x),
             self._law.cdf(y),
             area,
@@ -185,15 +197,15 @@ class Elliptical(Family):
             self._conditional(y, x),
         )
 
-    def _forms(self) -> Forms | ManyForms:
+    def kernel(self) -> Kernel | ManyKernel:
         law = distributions.Normal() if self._nu is None else distributions.Student(lower(self._nu))
         if self.dimension == 2:
-            return EllipticalForms(law, lower(self._rho))
-        return ManyEllipticalForms(
+            return EllipticalKernel(law, lower(self._rho))
+        return ManyEllipticalKernel(
             law, [list(map(lower, row)) for row in self._correlations.tolist()]
         )
 
-    def _reference(self) -> Reference:
+    def reference(self) -> Reference:
         return FromCorrelations(self._correlations, self._nu)
 
 

@@ -4,15 +4,16 @@ import sympy as sp
 
 from markopula.codegen.graph import constant, select
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.special import Level
-from markopula.derivations.algebra import tidy
-from markopula.derivations.copulas.family import Family, compacted
-from markopula.derivations.formulas import Formula
-from markopula.derivations.machine.forms import Forms, ManyForms
-from markopula.derivations.machine.lowered import ExtremeValueForms
-from markopula.derivations.quadrature import unit_integral, with_cases
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.families import FromPickands
+from markopula.codegen.numerics.special import Probability
+
+from ..reference.copula import Reference
+from ..reference.families import FromPickands
+from ..symbolic.algebra import compacted, tidy
+from ..symbolic.formulas import Formula
+from ..symbolic.quadrature import unit_integral, with_cases
+from .family import Family
+from .kernels.base import Kernel, ManyKernel
+from .kernels.lowered import ExtremeValueKernel
 
 T = sp.Dummy("t", positive=True)
 _X, _Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
@@ -23,27 +24,48 @@ class ExtremeValue(Family):
     """A family states its Pickands function A. Its measures are then single integrals."""
 
     def pickands(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
+        """The Pickands function A, which a new family states.
+
+        Parameters
+        ----------
+        t : sympy.Expr
+        *parameters : sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
         raise NotImplementedError
 
     def partials(self, t: sp.Expr, /, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """The derivatives of `(x + y) A` in x and in y, and `t (1 - t) A''`, at the symbol t."""
+        """The derivatives of `(x + y) A` in x and in y, and `t (1 - t) A''`.
+
+        Parameters
+        ----------
+        t : sympy.Symbol
+        *parameters : sympy.Expr
+
+        Returns
+        -------
+        tuple of sympy.Expr
+        """
         value = with_cases(self.pickands(t, *parameters))
         slope, bend = (compacted(value.diff(t, order)) for order in (1, 2))
         first, second = (_by_cases(value + weight * slope) for weight in (-t, 1 - t))
         return first, second, t * (1 - t) * bend
 
-    def _reference(self) -> Reference:
+    def reference(self) -> Reference:
         return FromPickands(self.pickands(T, *self._given_values), T)
 
-    def _forms(self) -> Forms | ManyForms:
-        if self.forms:
-            return super()._forms()
-        (_, first, second, _), near_zero = self._functions(), Level.of(constant(1e-300))
+    def kernel(self) -> Kernel | ManyKernel:
+        if own := self._own_kernel():
+            return own
+        (_, first, second, _), near_zero = self._functions(), Probability.of(constant(1e-300))
         slopes = (
             Lowering({T: t}).value(slope)
             for slope, t in ((second, near_zero), (first, near_zero.flipped))
         )
-        return ExtremeValueForms(self._formula, [select(x > 1e-15, x, 0) for x in slopes])
+        return ExtremeValueKernel(self.formula, [select(x > 1e-15, x, 0) for x in slopes])
 
     def _functions(self) -> tuple[sp.Expr, ...]:
         def compute() -> tuple[sp.Expr, ...]:
@@ -51,10 +73,10 @@ class ExtremeValue(Family):
                 T, *self._given_values
             )
 
-        return self._remembered("pickands", compute)  # type: ignore[no-any-return]
+        return self.remembered("pickands", compute)
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
-        (u, v), (value, first, second, bend) = self._levels, _NAMES
+        (u, v), (value, first, second, bend) = self.levels, _NAMES
         steps = [(_X, -sp.log(u)), (_Y, -sp.log(v)), (T, _Y / (_X + _Y))]
         steps += zip(_NAMES, self._functions(), strict=True)
         factors = {
@@ -63,7 +85,7 @@ class ExtremeValue(Family):
             (1,): second / v,
             (0, 1): (first * second + bend / (_X + _Y)) / (u * v),
         }
-        return Formula(self._levels, sp.exp(-(_X + _Y) * value) * factors[given], steps)
+        return Formula(self.levels, sp.exp(-(_X + _Y) * value) * factors[given], steps)
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
         if (known := super()._closed_form(measure)) is not None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-Array = np.ndarray[Any, Any]
+from markopula.codegen.arrays import Array
+
 # The optimisers keep within this, which is about 1e-11 from a finite end of a range.
 REACH = 25.0
 _DEGENERATE = 1e-9

@@ -1,7 +1,7 @@
 """LaTeX for papers. The output needs only amsmath."""
 
-from markopula.derivations.latex.printer import Symbols
-from markopula.derivations.latex.sheet import Sheet, for_notebook
-from markopula.derivations.latex.text import escape
+from .equations import EquationBlock, for_notebook
+from .printer import Symbols
+from .text import escape
 
-__all__ = ["Sheet", "Symbols", "escape", "for_notebook"]
+__all__ = ["EquationBlock", "Symbols", "escape", "for_notebook"]

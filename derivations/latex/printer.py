@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from markopula.codegen.errors import ArgumentError
-from markopula.derivations.latex.text import GREEK, escape, greek_name
-from markopula.derivations.rates import shown
 
-Symbols = Mapping[Any, str] | str | None
+from ..symbolic.parsing import shown
+from .text import GREEK, escape, greek_name
+
+Symbols: TypeAlias = Mapping[str, str] | Mapping[sp.Symbol, str] | str | None
 _THESIS = {
     "a": r"\lambda^{01}",
     "b": r"\lambda^{02}",

@@ -11,11 +11,13 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.balls import Ball, resolved
-from markopula.derivations.reference.formula import Parameters, function, number
-from markopula.derivations.reference.jets import Jet
-from markopula.derivations.reference.roots import crossing
-from markopula.derivations.reference.semigroup import Semigroup, Vector, times, total, vector
+from markopula.codegen.verification import UnresolvedError
+
+from .balls import Ball, resolved
+from .formula import Parameters, function, number
+from .jets import Jet
+from .roots import crossing
+from .semigroup import Semigroup, Vector, times, total, vector
 
 Key = TypeVar("Key")
 Rates = Sequence[Mapping[int, sp.Expr]]
@@ -62,13 +64,13 @@ class Definition:
 
 @dataclass(frozen=True, eq=False)
 class VaryingDefinition(Definition):
-    """The generator at a time is the sum of each factor's, times the slope of its clock.
+    """The generator at a time is the sum of each factor's, times the slope of its time change.
 
     The factors commute, or else run one after the other.
     """
 
     factors: Sequence[Rates]
-    clocks: Sequence[sp.Expr]
+    time_changes: Sequence[sp.Expr]
     time: sp.Symbol
 
     def laws(self, parameters: Parameters) -> Laws:
@@ -102,6 +104,11 @@ class Laws:
         self.quantile, self.margin = cache(self._quantile), cache(self._margin)
         self._table = cache(lambda firm, k: self._log_odds(firm, mp.mpf(k * _SPACING)))
 
+    @property
+    def unit(self) -> float:
+        """The mean time in the state that is left fastest."""
+        return 1 / float(self.semigroup.fastest or 1)
+
     def advance(self, row: Vector, start: Any, end: Any) -> Vector:
         return self.semigroup.advance(row, end - start)
 
@@ -120,7 +127,7 @@ class Laws:
         *earlier, last = events
         return self.advance(self.kept(self._after(tuple(earlier), last[0]), last), last[0], t)
 
-    def flow(self, row: Vector, t: Any) -> Vector:
+    def times_generator(self, row: Vector, t: Any) -> Vector:
         """The row times the generator at a time."""
         return times(row, self.semigroup.matrix)
 
@@ -131,7 +138,7 @@ class Laws:
         chosen = {i: x for i, x in row.items() if (i in dead) == (status is Status.DEFAULTED)}
         if status is not Status.DEFAULTING:
             return chosen
-        return {i: x for i, x in self.flow(chosen, t).items() if i in dead}
+        return {i: x for i, x in self.times_generator(chosen, t).items() if i in dead}
 
     def weight(self, *events: Event) -> Any:
         """The probability, or density, of all the events. At equal times they apply as listed."""
@@ -161,7 +168,7 @@ class Laws:
 
     def _seed(self, firm: int, goal: Any) -> Any:
         """The log of nearly that time, by Hermite's interpolation in the table."""
-        low = high = int(-mp.log(self.semigroup.fastest) / _SPACING)
+        low = high = int(mp.log(self.unit) / _SPACING)
         while self._table(firm, low)[0] > goal:
             low -= 512
         while self._table(firm, high)[0] <= goal and high < 2**13:
@@ -181,24 +188,34 @@ class _VaryingLaws(Laws):
     def __init__(self, definition: VaryingDefinition, parameters: Parameters) -> None:
         super().__init__(definition, parameters)
         self._factors = [Semigroup(generator(x, parameters)) for x in definition.factors]
-        clocks = [function(clock, [definition.time]) for clock in definition.clocks]
+        changes = [function(change, [definition.time]) for change in definition.time_changes]
 
         @lru_cache(maxsize=64)
         def read(t: Any, order: int) -> list[Any]:
             at = Jet.variable(Ball.of(t), order=order)
-            return [resolved(lambda c=c: c(parameters, at)[order]).value for c in clocks]  # type: ignore[misc]
+            return [resolved(lambda c=c: c(parameters, at)[order]).value for c in changes]  # type: ignore[misc]
 
-        self._clocks = read
+        self._time_changes = read
+
+    @property
+    def unit(self) -> float:
+        return 1 / float(max(factor.fastest for factor in self._factors) or 1)
+
+    def _quantile(self, firm: int, level: Any, upper: bool) -> Any:
+        cdf, sf, _ = self.margin(firm, mp.mpf(self.unit * 2**40))
+        if sf > level if upper else cdf < level:
+            raise UnresolvedError("the law does not reach that level")
+        return super()._quantile(firm, level, upper)
 
     def _state_at(self, t: Any) -> Vector:
         return self.advance(self.start, mp.zero, t)
 
     def advance(self, row: Vector, start: Any, end: Any) -> Vector:
-        earlier = self._clocks(start, 0) if start else [0] * len(self._factors)
-        for factor, a, b in zip(self._factors, earlier, self._clocks(end, 0), strict=True):
+        earlier = self._time_changes(start, 0) if start else [0] * len(self._factors)
+        for factor, a, b in zip(self._factors, earlier, self._time_changes(end, 0), strict=True):
             row = factor.advance(row, b - a)
         return row
 
-    def flow(self, row: Vector, t: Any) -> Vector:
+    def times_generator(self, row: Vector, t: Any) -> Vector:
         parts = {k: times(row, factor.matrix) for k, factor in enumerate(self._factors)}
-        return times(vector(dict(enumerate(self._clocks(t, 1)))), parts)
+        return times(vector(dict(enumerate(self._time_changes(t, 1)))), parts)

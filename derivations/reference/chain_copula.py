@@ -7,11 +7,12 @@ from functools import cache
 from typing import Any
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.balls import ZERO, Ball
-from markopula.derivations.reference.chain import Definition, Status, VaryingDefinition
-from markopula.derivations.reference.chain_measures import concordance
-from markopula.derivations.reference.copula import Given, Levels, Reference
-from markopula.derivations.reference.formula import Parameters
+
+from .balls import ZERO, Ball
+from .chain import Definition, Status, VaryingDefinition
+from .chain_measures import concordance
+from .copula import Given, Levels, Reference
+from .formula import Parameters
 
 # Times that are 2**_FAR times shorter, or longer, than any other stand for 0 and infinity.
 _FAR = (110, 130)
@@ -51,7 +52,7 @@ class FromChain(Reference):
         def time(k: int) -> Any:
             if k in inner:
                 return inner[k]
-            known = [1 / laws.semigroup.fastest, *inner.values()]
+            known = [mp.mpf(laws.unit), *inner.values()]
             early = (levels[k] == 0) != self._flips[k]
             return mp.ldexp(min(known), -far) if early else mp.ldexp(max(known), far)
 

@@ -11,8 +11,9 @@ from functools import cache
 from typing import Any
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.chain import Laws, Status
-from markopula.derivations.reference.semigroup import Matrix, Vector, ones, times, total
+
+from .chain import Laws, Status
+from .semigroup import Matrix, Vector, ones, times, total
 
 _NODES = 14
 _NEGLIGIBLE = 1e-20

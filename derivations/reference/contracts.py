@@ -6,9 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.integrals import integral
-from markopula.derivations.reference.roots import crossing
-from markopula.derivations.reference.valuation import Amounts, Market, OnChain
+
+from .chain import Laws
+from .integrals import integral
+from .roots import crossing
+from .semigroup import ones, total
+from .valuation import Amounts, Market, OnChain, Values
 
 Terms = Mapping[str, Any]
 Figures = dict[str, Any]
@@ -29,13 +32,37 @@ def cash_flows(
     on_jumps: Mapping[tuple[int, int], Any],
     at_maturity: Mapping[int, Any],
 ) -> Figures:
-    rates = [
-        while_in.get(i, 0) + mp.fsum(q * on_jumps.get((i, j), 0) for j, q in row.items() if j != i)
-        for i, row in market.generator.items()
-    ]
-    finals = [at_maturity.get(i, 0) for i in market.generator]
-    paid, left = (market.values(x, terms["rate"], [0, terms["maturity"]]) for x in (rates, finals))
-    return {"price": paid.running + left.at_ends[0]}
+    def flows(amounts: Mapping[int, Any]) -> Values:
+        by_state = [amounts.get(i, 0) for i in range(len(market.counts))]
+        dates = [mp.zero, terms["maturity"]]
+        return market.flows(by_state, lambda *jump: on_jumps.get(jump, 0), terms["rate"], dates)
+
+    paid, left = flows(while_in), flows(at_maturity)
+    return {"price": paid.running + paid.changes + left.at_ends[0]}
+
+
+def varying_cash_flows(
+    laws: Laws,
+    terms: Terms,
+    while_in: Mapping[int, Any],
+    on_jumps: Mapping[tuple[int, int], Any],
+    at_maturity: Mapping[int, Any],
+) -> Figures:
+    """By quadrature, where the rates change continuously."""
+
+    def discounted(amounts: Mapping[int, Any], t: Any) -> Any:
+        row = laws.state_at(t)
+        return mp.exp(-terms["rate"] * t) * mp.fsum(x * total(row, [i]) for i, x in amounts.items())
+
+    def paid(t: Any) -> Any:
+        rates = dict(while_in)
+        for (i, j), amount in on_jumps.items():
+            intensity = total(laws.times_generator(ones([i]), t), [j]) if i != j else 0
+            rates[i] = rates.get(i, 0) + amount * intensity
+        return discounted(rates, t)
+
+    end = terms["maturity"]
+    return {"price": integral(paid, [mp.zero, end]) + discounted(at_maturity, end)}
 
 
 def nth_to_default(market: Market, terms: Terms, n: int, **premiums: Any) -> Figures:
@@ -86,7 +113,7 @@ def counterparty_cds(
         1: {1: -later, 2: later},
         2: {},
     }
-    market, end = OnChain(generator, {0: 1}, ()), terms["maturity"]
+    market, end = OnChain([(0, generator)], {0: 1}, ()), terms["maturity"]
 
     @cache
     def legs(left: Any) -> tuple[Any, Any]:

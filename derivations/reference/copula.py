@@ -12,18 +12,10 @@ from typing import Any
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.derivations.reference.balls import (
-    EXACT,
-    GOOD_BITS,
-    ONE,
-    UNDERFLOW,
-    ZERO,
-    Ball,
-    CancellationError,
-    resolved,
-)
-from markopula.derivations.reference.formula import Parameters
-from markopula.derivations.reference.roots import crossing
+
+from .balls import EXACT, GOOD_BITS, ONE, UNDERFLOW, ZERO, Ball, CancellationError, resolved
+from .formula import Parameters
+from .roots import crossing
 
 Levels = tuple[Any, ...]
 Given = tuple[int, ...]

@@ -4,15 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.verification import UnresolvedError
-from markopula.codegen.verification.audit import Array
 
-# Clenshaw and Curtis's rules of 17 and 9 points. They take in the ends, and so miss no jump.
-_NODES = (1 - np.cos(np.arange(17) * np.pi / 16)) / 2
-_FINE, _COARSE = (
-    np.linalg.solve(np.polynomial.legendre.legvander(2 * x - 1, len(x) - 1).T, np.eye(len(x))[0])
-    for x in (_NODES, _NODES[::2])
-)
+
+def clenshaw_curtis(count: int) -> tuple[Array, Array, Array]:
+    """So many nodes on [0, 1], their weights, and the weights of every other node alone."""
+    nodes = (1 - np.cos(np.arange(count) * np.pi / (count - 1))) / 2
+    moments = (np.polynomial.legendre.legvander(2 * x - 1, len(x) - 1) for x in (nodes, nodes[::2]))
+    fine, coarse = (np.linalg.solve(x.T, np.eye(len(x))[0]) for x in moments)
+    return nodes, fine, coarse
+
+
+# The rules take in the ends, and so miss no jump.
+_NODES, _FINE, _COARSE = clenshaw_curtis(17)
 _MOST_VALUES = 3_000_000
 
 

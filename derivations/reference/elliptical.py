@@ -11,12 +11,13 @@ import sympy as sp
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.derivations.reference.balls import Ball
-from markopula.derivations.reference.copula import Given, Levels, Reference
-from markopula.derivations.reference.families import remembered
-from markopula.derivations.reference.formula import Parameters, number
-from markopula.derivations.reference.integrals import integral
-from markopula.derivations.reference.roots import crossing
+
+from .balls import Ball
+from .copula import Given, Levels, Reference
+from .families import remembered
+from .formula import Parameters, number
+from .integrals import integral
+from .roots import crossing
 
 _DRAWS = 400_000
 _STANDARD_ERRORS = 6
@@ -70,6 +71,10 @@ def _quantile_to(bits: int, u: Any, nu: Any) -> Any:
 
 def _quantile(u: Any, nu: Any) -> Any:
     return _quantile_to(mp.prec, u, nu)
+
+
+def normal_quantile(u: Any) -> Any:
+    return _quantile(u, None)
 
 
 def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:

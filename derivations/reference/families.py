@@ -10,11 +10,12 @@ import sympy as sp
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.derivations.reference.balls import ONE, ZERO, Ball, ImpreciseError, resolved
-from markopula.derivations.reference.copula import Given, Levels, Reference
-from markopula.derivations.reference.formula import Parameters, function
-from markopula.derivations.reference.jets import Jet, exp, log
-from markopula.derivations.reference.roots import FARTHEST, POSITIVE, REAL, UNIT, inverse
+
+from .balls import ONE, ZERO, Ball, ImpreciseError, resolved
+from .copula import Given, Levels, Reference
+from .formula import Parameters, function
+from .jets import Jet, exp, log
+from .roots import FARTHEST, POSITIVE, REAL, UNIT, inverse
 
 Frozen = tuple[tuple[str, Any], ...]
 

@@ -9,9 +9,10 @@ import sympy as sp
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.derivations.reference import jets
-from markopula.derivations.reference.balls import Ball
-from markopula.derivations.reference.jets import Jet, exp, log, primitive, trigonometric
+
+from . import jets
+from .balls import Ball
+from .jets import Jet, exp, log, primitive, trigonometric
 
 Parameters = Mapping[str, Any]
 # Takes the values so far, by node, to one more.

@@ -8,7 +8,8 @@ from operator import add
 from typing import Any
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.balls import EXACT, ONE, ZERO, Ball, ImpreciseError
+
+from .balls import EXACT, ONE, ZERO, Ball, ImpreciseError
 
 # A function's Taylor coefficients at a number, up to an order.
 Series = Callable[[Ball, int], Sequence[Ball]]

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from markopula.codegen.verification.audit import Array
-from markopula.derivations.reference.cubature import integrals
+from markopula.codegen.arrays import Array
+
+from .cubature import integrals
 
 # Panels shrink towards the ends, where a sliver of mass could hide behind a weight of zero.
 _CUTS = (0, 2**-13, 2**-7, 0.5, 1 - 2**-7, 1 - 2**-13, 1)

@@ -14,11 +14,12 @@ from mpmath.libmp import to_rational
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.derivations.reference.balls import ZERO, Ball, resolved
-from markopula.derivations.reference.copula import Given, Levels, Reference
-from markopula.derivations.reference.formula import Parameters, number
-from markopula.derivations.reference.integrals import integral
-from markopula.derivations.reference.roots import UNIT
+
+from .balls import ZERO, Ball, resolved
+from .copula import Given, Levels, Reference
+from .formula import Parameters, number
+from .integrals import integral
+from .roots import UNIT
 
 # Over this much of the log odds, the weight of a tail falls by 18 digits.
 _TAIL = 42

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from markopula.codegen.precision import mp
-from markopula.derivations.reference.balls import Ball, ImpreciseError
-from markopula.derivations.reference.jets import Jet, reverted
+
+from .balls import Ball, ImpreciseError
+from .jets import Jet, reverted
 
 # A root that lies beyond this, on a logarithmic scale, is taken to lie at infinity.
 FARTHEST = 2**22

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
-from markopula.codegen.verification.audit import Array
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.cubature import integrals
-from markopula.derivations.reference.semigroup import Semigroup, total, vector
+
+from .copula import Reference
+from .cubature import integrals
+from .laws import LawReference
+from .semigroup import Semigroup, total, vector
 
 Amounts = Sequence[Any]
 # From times to the probabilities of 0, 1, ... defaults, a row for each count.
@@ -39,27 +41,48 @@ class Market(Protocol):
     def values(self, amounts: Amounts, rate: Any, dates: Sequence[Any]) -> Values: ...
 
 
+Generator = Mapping[int, Mapping[int, Any]]
+
+
 class OnChain:
-    """More states collect the integrals, so that one matrix exponential gives them all."""
+    """More states collect the integrals, so that one matrix exponential gives them all.
+
+    Each of `periods` is a date, and the generator that holds from then on.
+    """
 
     def __init__(
         self,
-        generator: Mapping[int, Mapping[int, Any]],
+        periods: Sequence[tuple[Any, Generator]],
         start: Mapping[int, Any],
         counts: Sequence[int],
     ) -> None:
-        self.generator, self._start, self.counts = generator, vector(start), counts
+        self._periods, self._start, self.counts = periods, vector(start), counts
 
     def values(self, amounts: Amounts, rate: Any, dates: Sequence[Any]) -> Values:
-        states, size = self.generator.keys(), len(self.generator)
-        running, changes, twice = range(size, size + 3)
-        rows: dict[int, dict[int, Any]] = {running: {}, changes: {twice: 1}, twice: {}}
-        for i, row in self.generator.items():
-            drift = mp.fsum(q * (amounts[j] - amounts[i]) for j, q in row.items())
-            rows[i] = {**row, i: row.get(i, 0) - rate, running: amounts[i], changes: drift}
-        semigroup, now, found = Semigroup(rows), self._start, []
+        return self.flows(amounts, lambda i, j: amounts[j] - amounts[i], rate, dates)
+
+    def flows(
+        self, amounts: Amounts, on_jump: Callable[[int, int], Any], rate: Any, dates: Sequence[Any]
+    ) -> Values:
+        """As `values`, with any amount on each jump in place of the change."""
+        states = range(len(self._periods[0][1]))
+        running, changes, twice = range(len(states), len(states) + 3)
+
+        def extended(generator: Generator) -> Semigroup:
+            rows: dict[int, dict[int, Any]] = {running: {}, changes: {twice: 1}, twice: {}}
+            for i, row in generator.items():
+                drift = mp.fsum(q * on_jump(i, j) for j, q in row.items() if j != i)
+                rows[i] = {**row, i: row.get(i, 0) - rate, running: amounts[i], changes: drift}
+            return Semigroup(rows)
+
+        semigroups = [extended(generator) for _, generator in self._periods]
+        spans = list(pairwise([*(date for date, _ in self._periods), mp.inf]))
+        now, found = self._start, []
         for start, end in pairwise(dates):
-            now = semigroup.advance({i: now[i] for i in states if i in now}, end - start)
+            now = {i: now[i] for i in states if i in now}
+            for semigroup, (first, last) in zip(semigroups, spans, strict=True):
+                if (length := min(end, last) - max(start, first)) > 0:
+                    now = semigroup.advance(now, length)
             final = mp.fsum(amounts[i] * total(now, [i]) for i in states)
             sums = [total(now, [k]) for k in (running, changes, twice)]
             found.append((final, sums[0], sums[1], (end - start) * sums[1] - sums[2]))
@@ -96,48 +119,49 @@ class OnCounts:
         return Values(list(at_ends[1:]), plain, at_ends[-1] - at_ends[0] + r * plain, accrued)
 
 
-def factor_law(cdfs: Sequence[Callable[[Array], Array]], correlation: float) -> CountLaw:
+def law_market(law: LawReference, knots: Sequence[float]) -> OnCounts:
+    def counts(times: Array) -> Array:
+        defaulted = law.in_doubles(times)
+        return np.array([1 - defaulted, defaulted])
+
+    return OnCounts(counts, 1, knots)
+
+
+def factor_count_law(correlation: float, levels: Array) -> Array:
     """Given a normal factor the names are independent, so their generating functions multiply."""
     from scipy import special
 
-    def law(times: Array) -> Array:
-        known = {cdf: special.ndtri(cdf(times)) for cdf in set(cdfs)}
+    thresholds, times = special.ndtri(levels), np.arange(levels.shape[1])
 
-        def integrand(rows: Array, z: Array) -> Array:
-            found = np.zeros((len(cdfs) + 1, len(z)))
-            found[0] = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-            for k, cdf in enumerate(cdfs, 1):
-                x = (known[cdf][rows] - np.sqrt(correlation) * z) / np.sqrt(1 - correlation)
-                found[1 : k + 1], found[0] = (
-                    found[1 : k + 1] * special.ndtr(-x) + found[:k] * special.ndtr(x),
-                    found[0] * special.ndtr(-x),
-                )
-            return found
+    def integrand(columns: Array, z: Array) -> Array:
+        found = np.zeros((len(levels) + 1, len(z)))
+        found[0] = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        for k, own in enumerate(thresholds, 1):
+            x = (own[columns] - np.sqrt(correlation) * z) / np.sqrt(1 - correlation)
+            found[1 : k + 1] = found[1 : k + 1] * special.ndtr(-x) + found[:k] * special.ndtr(x)
+            found[0] *= special.ndtr(-x)
+        return found
 
-        def some(rows: Array) -> Array:
-            edges = np.tile(np.linspace(-9, 9, 7), (len(rows), 1))
-            return integrals(lambda own, z: integrand(rows[own], z), edges, 1e-11)
+    def some(columns: Array) -> Array:
+        edges = np.tile(np.linspace(-9, 9, 7), (len(columns), 1))
+        return integrals(lambda own, z: integrand(columns[own], z), edges, 1e-11)
 
-        return np.hstack(
-            [some(x) for x in np.array_split(np.arange(len(times)), len(times) // 8 + 1)]
-        )
-
-    return law
+    return np.hstack([some(x) for x in np.array_split(times, len(times) // 8 + 1)])
 
 
-def copula_law(copula: Reference, cdfs: Sequence[Callable[[Array], Array]]) -> CountLaw:
+def copula_counts(copula: Reference, levels: Array) -> Array:
     """The probability of each set of survivors, by differences of the cdf."""
-    size = len(cdfs)
+    size = len(levels)
     if copula.is_estimated or 2**size * copula.cost > _MOST_MILLISECONDS:
         raise UnresolvedError(
             "the reference for this copula is too slow or too coarse to integrate"
         )
 
-    def at(levels: Array) -> Array:
-        corners = product(*((u, 1.0) for u in levels.tolist()))
+    def at(own: Array) -> Array:
+        corners = product(*((u, 1.0) for u in own.tolist()))
         masses = np.reshape([copula.estimate(corner, {})[0] for corner in corners], (2,) * size)
         for axis in range(size):
             masses = np.diff(masses, axis=axis, prepend=0)
         return np.bincount((size - np.indices(masses.shape).sum(axis=0)).ravel(), masses.ravel())
 
-    return lambda times: np.transpose([at(x) for x in np.transpose([f(times) for f in cdfs])])
+    return np.transpose([at(own) for own in levels.T])

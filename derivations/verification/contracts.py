@@ -30,11 +30,11 @@ def check_figure(
     in_floats: bool,
     rounding: Callable[..., Any] | None = None,
 ) -> list[Parameters]:
-    """Return the choices at which the figure's own bound on its `rounding` disowns it.
+    """Return the choices at which the figure's own bound on its `rounding` rejects it.
 
     There it need only lie within that bound. It must be usable somewhere.
     """
-    disowned = []
+    rejected = []
     for parameters in choices:
         if not audit.wants(name) or _is_undefined(audit, name, reference, parameters):
             continue
@@ -43,14 +43,14 @@ def check_figure(
         if in_floats:
             _hold(audit, name, reference, parameters, value, None)
         elif not (bound <= 3e-14 * abs(value) or bound == 0):
-            disowned.append(parameters)
+            rejected.append(parameters)
             if math.isfinite(bound):
                 _hold(audit, name, reference, parameters, value, bound)
         else:
             audit.compare(Check(name, reference, [()], parameters, cancels=True), [value])
-    if disowned and len(disowned) == len(choices):
-        audit.fail(name, (), choices[0], "its rounding bound disowns it at every choice")
-    return disowned
+    if rejected and len(rejected) == len(choices):
+        audit.fail(name, (), choices[0], "its rounding bound rejects it at every choice")
+    return rejected
 
 
 def _is_undefined(audit: Audit, name: str, reference: Prices, parameters: Parameters) -> bool:
@@ -99,5 +99,5 @@ def check_figures(
         if name in exact and len(choices) > FEW:
             audit.skip(name, f"each value is derived on demand, so only {FEW} are checked")
         own = choices[len(choices) // 3 :][:FEW] if name in exact else choices
-        disowned = check_figure(audit, name, reference, own, in_floats, bounds.get(name))
-        check_figure(audit, f"exact_{name}", reference, [*disowned, *own][:FEW], in_floats)
+        rejected = check_figure(audit, name, reference, own, in_floats, bounds.get(name))
+        check_figure(audit, f"exact_{name}", reference, [*rejected, *own][:FEW], in_floats)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.verification import Audit, Result, UnresolvedError
-from markopula.codegen.verification.audit import Array, Parameters, described
-from markopula.derivations.reference.copula import Reference
+from markopula.codegen.verification.audit import Parameters, described
+
+from ..reference.copula import Reference
 
 # A count fails if right draws would give one so extreme with less than this probability. A report
 # has up to some thousands of counts, so a right sampler fails once in a million seeds at most.

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
-from markopula.codegen.verification.audit import Array, Parameters, as_points
+from markopula.codegen.verification.audit import Parameters, as_points
 from markopula.codegen.verification.contract import DIGITS, Point
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.verification import draws, points
-from markopula.derivations.verification.effort import Effort
-from markopula.derivations.verification.identities import Screen
+
+from ..reference.copula import Reference
+from . import draws, points
+from .effort import Effort
+from .identities import Screen
 
 OF_MANY = ("cdf", "pdf", "logpdf")
 OF_PAIRS = (*OF_MANY, "hfunc1", "hfunc2", "hinv1", "hinv2")
@@ -43,15 +45,17 @@ class Functions:
         audit, choices = self._audit, self._choices
         share = effort.share(audit, self._names, self._cost, len(points.design(self._count)))
         rows = as_points(points.design(self._count, share))
-        hands = zip(
-            points.dealt(rows, len(choices)), points.dealt(self._edges(), len(choices)), strict=True
+        parts = zip(
+            points.shared_out(rows, len(choices)),
+            points.shared_out(self._edges(), len(choices)),
+            strict=True,
         )
-        screen = Screen(audit)
-        for k, (inside, edges) in enumerate(hands):
+        screen, sizes = Screen(audit), effort.screened(self._cost * self._slowness, len(choices))
+        for k, (inside, edges) in enumerate(parts):
             # However few points there are, each choice of parameters gets one that is ordinary.
             inside.append(tuple(0.4 + 0.01 * j for j in range(self._count)))
             self._compare(inside, edges * effort.edges, choices[k], effort)
-            if size := effort.screened(self._cost * self._slowness, len(choices))[k]:
+            if size := sizes[k]:
                 screen.choose(k, choices[k])
                 self._screen(screen, points.for_screening(size, self._count, k), own())
         for suspect in screen.suspects(effort.suspects(self._cost)):

@@ -10,20 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.verification import Audit
-from markopula.codegen.verification.audit import Array, Parameters
+from markopula.codegen.verification.audit import Parameters
 from markopula.codegen.verification.contract import Point
+
+from ..reference.cubature import clenshaw_curtis
 
 # What rounding may do to an identity, in relative terms. An excess is measured in this unit.
 _NOISE = 2e-12
 _TINY = 1e-290
 _SUSPECTS = 4
-# Clenshaw and Curtis's rules of 9 and 5 points, on (0, 1). They share their nodes.
-_NODES = (1 - np.cos(np.arange(9) * np.pi / 8)) / 2
-_FINE, _COARSE = (
-    np.linalg.solve(np.vander(x, increasing=True).T, 1 / np.arange(1, len(x) + 1))
-    for x in (_NODES, _NODES[::2])
-)
+_NODES, _FINE, _COARSE = clenshaw_curtis(9)
 
 
 class Suspect(NamedTuple):

@@ -9,15 +9,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
-from markopula.codegen.verification.audit import Array, Parameters, described
+from markopula.codegen.verification.audit import Parameters, described
 from markopula.codegen.verification.contract import DIGITS
-from markopula.derivations.reference.balls import Ball, resolved
-from markopula.derivations.reference.copula import Reference
-from markopula.derivations.reference.measures import along_diagonals, over_square
-from markopula.derivations.verification.parameters import of_each_size
+
+from ..reference.balls import Ball, resolved
+from ..reference.copula import Reference
+from ..reference.measures import along_diagonals, over_square
+from .parameters import of_each_size
 
 Pair = tuple[int, int]
 # The absolute error allowed where the reference is a limit, or an integral in doubles.
@@ -45,16 +47,16 @@ def check_measures(
     subject: Subject,
     names: Sequence[str],
     choices: Sequence[Parameters],
-    hurried: Collection[str],
+    on_demand: Collection[str],
 ) -> None:
-    """The `hurried` measures are left out if they are slow, and else get fewer choices."""
+    """Measures that are derived `on_demand` are left out if slow, and else get fewer choices."""
     integrals = _Integrals(subject)
     for name in filter(audit.wants, names):
         try:
-            if name in hurried and subject.is_slow(name, choices[0]):
+            if name in on_demand and subject.is_slow(name, choices[0]):
                 audit.skip(name, _SLOW)
                 continue
-            for parameters in of_each_size(choices) if name in hurried else choices:
+            for parameters in of_each_size(choices) if name in on_demand else choices:
                 if audit.wants(name):
                     _check(audit, subject.reference(parameters), name, parameters, integrals)
         except LimitError as error:

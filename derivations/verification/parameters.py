@@ -8,7 +8,7 @@ import sympy as sp
 
 from markopula.codegen.errors import VerificationError
 
-Values = dict[str, float]
+Choice = dict[str, float]
 # Each lies within a factor of two of the next, from 0.1 to 100. They are short binary fractions,
 # so that sums of them can be exactly equal, and exact formulas in them stay small.
 _SIZES = tuple(round(16 * 2 ** (k * 5 / 6 % 1)) * 2.0 ** (k * 5 // 6 - 7) for k in range(12))
@@ -26,11 +26,11 @@ class Space:
         self._ranges, self._positive = ranges, positive
         self._symbols, self._random = sorted(ranges, key=str), random.Random(0)
 
-    def landmarks(self) -> list[Values]:
+    def landmarks(self) -> list[Choice]:
         """A few choices: in the middle of each range, near its ends, and near 0."""
         return self._covering([_landmarks(self._ranges[s]) for s in self._symbols])
 
-    def design(self, exits: Sequence[sp.Expr] = ()) -> list[Values]:
+    def design(self, exits: Sequence[sp.Expr] = ()) -> list[Choice]:
         """Also each closed end, each of the sizes, and a place where two of the `exits` meet."""
         options = [[*_sizes(self._ranges[s]), *_landmarks(self._ranges[s])] for s in self._symbols]
         found = self._covering([list(dict.fromkeys(own)) for own in options])
@@ -41,10 +41,10 @@ class Space:
         inside = all(at[symbol] in self._ranges[symbol] for symbol in at)
         return inside and all(x.xreplace(at).is_positive for x in self._positive)
 
-    def _named(self, row: Sequence[float]) -> Values:
+    def _named(self, row: Sequence[float]) -> Choice:
         return {symbol.name: x for symbol, x in zip(self._symbols, row, strict=True)}
 
-    def _covering(self, options: list[list[float]]) -> list[Values]:
+    def _covering(self, options: list[list[float]]) -> list[Choice]:
         """Valid choices in which each parameter takes each of its options that it can."""
         rows: list[list[float]] = []
         for k, own in enumerate(options):
@@ -69,7 +69,7 @@ class Space:
 
         return [x if j == k else pick(j) for j in range(len(options))]
 
-    def _meetings(self, choices: list[Values], exits: Sequence[sp.Expr]) -> Iterator[list[Values]]:
+    def _meetings(self, choices: list[Choice], exits: Sequence[sp.Expr]) -> Iterator[list[Choice]]:
         """Pairs of choices that make two exit rates equal, and nearly equal."""
         gaps = (a - b for a, b in product(exits, exits) if a != b and a != 0 != b)
         for gap, symbol, values in product(gaps, self._symbols, choices[:3]):

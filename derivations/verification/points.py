@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from markopula.codegen.verification.audit import Array
+from markopula.codegen.arrays import Array
 
 Item = TypeVar("Item")
 
@@ -33,7 +33,7 @@ def in_tails(shares: Array) -> Array:
     return np.asarray(np.where(shares < 0.5, lower, upper).clip(LOWEST, HIGHEST))
 
 
-def rungs(apart: float, rng: np.random.Generator) -> Array:
+def tail_levels(apart: float, rng: np.random.Generator) -> Array:
     """Levels through both tails, one in each stretch of so many decades."""
     lower, upper = (np.arange(0.5, end, apart) for end in (100, 16))
     lower, upper = (10 ** -(x + rng.uniform(0, 0.05, len(x))) for x in (lower, upper))
@@ -55,7 +55,7 @@ def design(dimension: int, share: float = 1) -> Array:
     """
     rng, tails = np.random.default_rng(0), []
     for axis in range(dimension):
-        levels = rungs(_DECADES_APART * (1 if dimension == 2 else 1.25), rng)
+        levels = tail_levels(_DECADES_APART * (1 if dimension == 2 else 1.25), rng)
         own, others = np.tile(levels[:, None], dimension), rng.random((len(levels), dimension))
         turn = (np.arange(len(levels))[:, None] + axis) % 3
         points = np.choose(turn, [others, beside(own, rng), in_tails(others)])
@@ -81,7 +81,7 @@ def for_screening(count: int, dimension: int, seed: int) -> Array:
     return points
 
 
-def dealt(items: Sequence[Item] | Array, hands: int) -> list[list[Item]]:
-    """The items shuffled and dealt, so that each choice of parameters gets some of all kinds."""
+def shared_out(items: Sequence[Item] | Array, parts: int) -> list[list[Item]]:
+    """The items in random parts, so that each choice of parameters gets some of all kinds."""
     order = np.random.default_rng(0).permutation(len(items))
-    return [[items[k] for k in sorted(order[hand::hands])] for hand in range(hands)]
+    return [[items[k] for k in sorted(order[part::parts])] for part in range(parts)]

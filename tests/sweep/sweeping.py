@@ -3,6 +3,7 @@
 from itertools import cycle
 
 import pytest
+import sympy as sp
 from support import BACKENDS, EXAMPLES, example, failed, t, x, y
 from test_any_chain import random_chain, regimes, ring
 
@@ -18,6 +19,7 @@ NAMES = {
     "random_chain": random_chain,
     "regimes": regimes,
     "ring": ring,
+    "sp": sp,
     "t": t,
     "x": x,
     "y": y,

@@ -12,7 +12,7 @@ from sweeping import built
 
 from markopula.codegen.loading import load_module
 from markopula.derivations.copulas.base import Copula
-from markopula.derivations.formulas import Formula
+from markopula.derivations.symbolic.formulas import Formula
 
 FUNCTIONS = ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1", "hinv2")
 FIXED = (
@@ -131,7 +131,7 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
     rng, copula = random.Random(seed), built(LOWERED[seed % len(LOWERED)])
     names = {(): "cdf", (0,): "hfunc1", (1,): "hfunc2"} if copula.dimension == 2 else {(): "cdf"}
     given, name = rng.choice([*names.items(), (tuple(range(copula.dimension)), "pdf")])
-    low, factor, formula = sp.Rational(rng.randrange(97), 100), size(rng), Copula._formula
+    low, factor, formula = sp.Rational(rng.randrange(97), 100), size(rng), Copula.formula
 
     def planted(self, asked):
         found = formula(self, asked)
@@ -142,6 +142,6 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
         return Formula(found.arguments, found.result * scale, found.steps)
 
     for others in (*names, tuple(range(copula.dimension))):
-        copula._formula(others)
+        copula.formula(others)
     monkeypatch.setattr(Copula, "_formula", planted)
     assert name in failed(copula.compile("numpy").verify())

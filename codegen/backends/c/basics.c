@@ -17,7 +17,7 @@ typedef struct block {
 
 typedef struct {
     block *blocks;
-    struct flow *flows;
+    struct chain *chains;
 } context;
 
 static void release(context *ctx)
@@ -27,5 +27,5 @@ static void release(context *ctx)
         free(ctx->blocks);
         ctx->blocks = next;
     }
-    ctx->flows = NULL;
+    ctx->chains = NULL;
 }

@@ -14,8 +14,8 @@ from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
-from markopula.codegen.errors import LimitError
-from markopula.codegen.loading import cache_folder
+from ...errors import LimitError
+from ...loading import cache_folder
 
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-math-errno")
 

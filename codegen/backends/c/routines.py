@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, localcontext
 
-from markopula.codegen.backends.statements import Names, bracketed, wish
-from markopula.codegen.graph import Node, is_condition, rounded
-from markopula.codegen.program import Kind, Routine
+from ...graph import Node, is_condition, rounded
+from ...program import Kind, Routine
+from ..statements import Names, bracketed, wish
 
 _OPERATORS = {"&": "&&", "|": "||"} | {
     op: op for op in ("+", "-", "*", "/", "<", "<=", ">", ">=", "==")
@@ -23,14 +23,15 @@ _RENAMED = {
     "rough_log2": "log2",
     "rough_exp2": "exp2",
 }
-_MAKE_FLOWS = ("_flow", "_restarted", "_conditioned")
+_MAKE_CHAINS = ("_chain", "_restarted", "_conditioned")
 _LONGEST_INLINE = 40
 
 
 def comment(text: str) -> str:
     """A comment that no text can end, continue or turn into a trigraph."""
-    safe = re.sub(r"[^ \w.,;:=<>()|+'\-]", "_", text.replace("/", " over "), flags=re.ASCII)
-    return f"/* {safe} */"
+    safe = re.sub(r"[^\n \w.,;:=<>()\[\]|&^*/+'\-]", "_", text, flags=re.ASCII)
+    lines = re.sub(r"\*(?=/)|/(?=\*)", r"\g<0> ", safe).split("\n")
+    return "/*" + "\n *".join(f" {line}".rstrip() for line in lines) + " */"
 
 
 def function(head: str, lines: list[str]) -> str:
@@ -48,10 +49,10 @@ def number(node: Node, extended: bool) -> str:
     return f"({code})" if value < 0 else code
 
 
-def _is_flow(node: Node) -> bool:
+def _is_chain(node: Node) -> bool:
     if node.op == "call":
-        return _is_flow(node.data.outputs[0])
-    return node.op == "library" and node.data in _MAKE_FLOWS
+        return _is_chain(node.data.outputs[0])
+    return node.op == "library" and node.data in _MAKE_CHAINS
 
 
 def _flattened(value: object, inner: bool = False) -> Iterator[str]:
@@ -89,8 +90,8 @@ class Printer:
         arguments = ["context *ctx", *(f"{self._real} {x}" for x in inputs)]
         text = "\n".join([*self._lines, *results])
         unused = [f"(void){x};" for x in ["ctx", *inputs] if not re.search(rf"\b{x}\b", text)]
-        if _is_flow(routine.outputs[0]):
-            head = bracketed(f"static flow *{name}(", arguments, ")", 0)
+        if _is_chain(routine.outputs[0]):
+            head = bracketed(f"static chain *{name}(", arguments, ")", 0)
             return function(_c(head), [*unused, *self._lines, f"return {results[0]};"])
         stores = [f"out[{k}] = {code};" for k, code in enumerate(results)]
         own = name if routine.kind is Kind.PLAIN else f"{name}_once"
@@ -189,11 +190,11 @@ class Printer:
             count = len(node.data.outputs)
         else:
             callee, real = f"library{node.data}", "long double"
-            fixed = sum(x.op in ("literal", "table") or _is_flow(x) for x in node.args)
+            fixed = sum(x.op in ("literal", "table") or _is_chain(x) for x in node.args)
             packed = f"(const long double[]){{{', '.join(codes[fixed:])}}}"
             codes = codes[:fixed] + [packed] * (len(codes) > fixed)
-        if _is_flow(node):
-            self._lines.append(_c(bracketed(f"flow *{name} = {callee}(", ["ctx", *codes], ");")))
+        if _is_chain(node):
+            self._lines.append(_c(bracketed(f"chain *{name} = {callee}(", ["ctx", *codes], ");")))
             return name
         self._lines += [
             f"{real} {name}[{count}];",

@@ -1,0 +1,131 @@
+"""The public functions of a generated Python module: signatures, docstrings and their wiring."""
+
+import keyword
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..program import Domain, Function, Program, Routine
+from .statements import Names, bracketed, definition, quoted, tupled, wish
+
+_OPTIONS = ("out", "threads", "size", "rng", "chunks")
+_ARGUMENTS = {Domain.PROBABILITY: " in [0, 1]", Domain.DEEP_PROBABILITY: " in [0, 1]"}
+_DOCSTRING = """{summary}
+
+{parameters}Returns
+-------
+{returns}
+"""
+
+
+def _is_usable(name: str) -> bool:
+    """Whether Python takes the name as it is spelled, and the module has no other use for it."""
+    plain = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
+    return plain and not (keyword.iskeyword(name) or name.startswith("_") or name in _OPTIONS)
+
+
+class Public:
+    """`routines` gives the name of each routine in the module."""
+
+    def __init__(self, program: Program, routines: Mapping[Routine, str]) -> None:
+        self._program, self._routines = program, routines
+        others = Names([*program.parameters, *_OPTIONS])
+        self._keywords = {
+            name: name if _is_usable(name) else self._stand_in(name, others)
+            for name in program.parameters
+        }
+        self._values = tupled(self._keywords.values())
+
+    def _stand_in(self, name: str, others: Names) -> str:
+        is_free = keyword.iskeyword(name) and f"{name}_" not in self._program.parameters
+        return f"{name}_" if is_free else others.claim(name)
+
+    def exports(self) -> str:
+        program = self._program
+        names = [*(f.name for f in program.functions), *program.delegates, *program.groups]
+        return bracketed("__all__ = [", map(quoted, names), "]", indent=0)
+
+    def definitions(self) -> str:
+        delegated = (self._delegated(*item) for item in self._program.delegates.items())
+        return "\n\n\n".join([*map(self._function, self._program.functions), *delegated])
+
+    def wiring(self) -> str:
+        """What joins the public functions to the routines. It comes after both."""
+        program = self._program
+        lines = [self._record(f) for f in program.functions if f.domain.is_pointwise]
+        lines += [f"_EXACT = {tupled(map(quoted, program.delegates))}"] * bool(program.delegates)
+        renamed = [f"{quoted(k)}: {quoted(x)}" for k, x in self._keywords.items() if k != x]
+        aliases = [bracketed("{", renamed, "}")] * bool(renamed)
+        lines.append(bracketed("_check_calls(", ["_evaluate", *aliases], ")", indent=0))
+        for group, members in program.groups.items():
+            rows = (
+                bracketed(f"{quoted(key)}: SimpleNamespace(", map("=".join, names.items()), "),")
+                for key, names in members.items()
+            )
+            lines.append(f"{group} = {{\n" + textwrap.indent("\n".join(rows), "    ") + "\n}")
+        return "\n".join(lines)
+
+    def _entry(self, routine: Routine) -> str:
+        return self._routines[self._program.entry(routine)]
+
+    def _record(self, function: Function) -> str:
+        inputs = tupled(quoted(wish(node)) for node in function.interior.inputs)
+        fields = [quoted(function.name), inputs, function.domain.value]
+        fields += map(self._entry, (function.interior, function.boundary or function.interior))
+        fields += ["may_fail=True"] * function.may_fail
+        return bracketed(f"_{function.name}_function = _Function(", fields, ")", indent=0)
+
+    def _function(self, function: Function) -> str:
+        name, domain, routine = function.name, function.domain, self._entry(function.interior)
+        if domain is Domain.NONE:
+            return self._defined(name, function.summary, [], [], "measure", [routine, self._values])
+        if domain is Domain.SAMPLE:
+            before = [("size", "int"), ("rng=None", "int or numpy.random.Generator, optional")]
+            after = [("chunks=None", "int, optional")]
+            call = [routine, quoted(name), "size", "rng", "chunks", self._values]
+            return self._defined(name, function.summary, before, after, "sample", call)
+        # A parameter may be called u or t, and then the argument gives way.
+        wishes, others = list(map(wish, function.interior.inputs)), Names(self._keywords.values())
+        inputs = [x if x not in self._keywords.values() else others.claim(x) for x in wishes]
+        before = [(x, f"array_like{_ARGUMENTS.get(domain, '')}") for x in inputs]
+        before += [("/", "")] * (inputs != wishes)
+        if domain is Domain.TABLE:
+            call = [routine, quoted(name), tupled(map(str, function.shape)), *inputs, self._values]
+            return self._defined(name, function.summary, before, [], "tabulate", call)
+        after = [("out=None", "ndarray, optional"), ("threads=None", "int, optional")]
+        call = [f"_{name}_function", tupled(inputs), self._values, "out", "threads"]
+        return self._defined(name, function.summary, before, after, "call", call)
+
+    def _delegated(self, name: str, target: str) -> str:
+        summary = f"The exact value, from {target}. It needs markopula."
+        call = ["_evaluate.read_in_order", quoted(target), quoted(name), self._values]
+        return self._defined(name, summary, [], [], "", call)
+
+    def _defined(
+        self,
+        name: str,
+        summary: str,
+        before: Sequence[tuple[str, str]],
+        after: Sequence[tuple[str, str]],
+        method: str,
+        call: Iterable[str],
+    ) -> str:
+        """The arguments `before` and `after` the model's parameters come with their types."""
+        kind = "float" if method == "sample" else "array_like"
+        own = [(x, f"{kind} in {self._range(key)}") for key, x in self._keywords.items()]
+        arguments = [x for x, _ in (*before, *[("*", "")] * bool(own or after), *own, *after)]
+        by_type: dict[str, list[str]] = {}
+        for argument, type_ in (*before, *own, *after):
+            by_type.setdefault(type_, []).append(argument.partition("=")[0])
+        rows = "".join(f"{', '.join(names)} : {x}\n" for x, names in by_type.items() if x)
+        docstring = _DOCSTRING.format(
+            summary=summary,
+            parameters=f"Parameters\n----------\n{rows}\n" * bool(rows),
+            returns="ndarray" if method in ("sample", "tabulate") else "ndarray or float",
+        )
+        head = f"return _evaluate.{method}(" if method else "return _delegate("
+        return definition(name, arguments, docstring, [bracketed(head, call, ")")])
+
+    def _range(self, parameter: str) -> str:
+        low, high, brackets = self._program.bounds.get(parameter, (0, float("inf"), "()"))
+        return f"{brackets[0]}{low:g}, {high:g}{brackets[1]}"

@@ -1,0 +1,1 @@
+"""Stable building blocks for programs: special functions, roots, and random draws."""

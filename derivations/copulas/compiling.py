@@ -1,0 +1,42 @@
+"""The program of a copula's module."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.lowering import lower
+from markopula.codegen.program import Domain, Function, Program, Routine
+
+from ..symbolic.evaluation import is_costly
+from .kernels.functions import kernel_functions
+from .measures import CopulaMeasures
+
+_IN_MODULES = {"kendall_tau": "Kendall's tau.", "spearman_rho": "Spearman's rho."}
+
+
+def copula_program(copula: CopulaMeasures, delegate: str | None = None) -> Program:
+    """`delegate` names a function that makes the copula, for the measures that the module lacks."""
+    made = [*kernel_functions(copula.kernel(), copula.dimension), *_measure_functions(copula)]
+    missing = [x for x in _IN_MODULES if x not in {function.name for function in made}]
+    margins = {}
+    for firm, (prefix, law, _) in copula.named_margins().items():
+        own = law.kernel().functions(invertible=True, prefix=prefix)
+        margins[firm] = {function.name.removeprefix(prefix): function.name for function in own}
+        made += own
+    return copula.program(
+        made,
+        groups={"margins": margins} if margins else {},
+        delegates=dict.fromkeys(missing, delegate) if delegate else {},
+        outline=copula.outline(),
+    )
+
+
+def _measure_functions(copula: CopulaMeasures) -> Iterator[Function]:
+    """Tau and rho, where they are closed numbers or rational in the parameters."""
+    for name, summary in _IN_MODULES.items():
+        with suppress(LimitError):
+            value = copula.measure(name)
+            entries = list(value) if value.is_Matrix else [value]
+            if all(x.is_rational_function() and not is_costly(x) for x in entries):
+                routine = Routine(name, summary, (), tuple(map(lower, entries)))
+                yield Function(name, summary, Domain.NONE, routine)

@@ -1,0 +1,130 @@
+"""Frank's copula."""
+
+import sympy as sp
+
+from markopula.codegen.graph import ONE, Node, exp, expm1, log, log1p, minimum, named, select
+from markopula.codegen.numerics.draws import log_frailty
+from markopula.codegen.numerics.special import (
+    Probability,
+    log1mexp_of_log,
+    log1p_scaled,
+    log_add,
+    nonzero,
+)
+
+from ...symbolic.parsing import Rate
+from ...symbolic.ranges import POSITIVE
+from ...symbolic.special_functions import Debye
+from ..archimedean import Archimedean
+from ..kernels.archimedean import Frailty
+from ..kernels.base import Kernel
+
+
+class Frank(Archimedean):
+    """The Frank copula, the one Archimedean family that is its own survival copula (Frank 1979).
+
+    Parameters
+    ----------
+    theta : number, str or sympy.Expr, optional
+        Any number, and positive above two variables. If it is left out, it stays a symbol.
+    dim : int
+        The number of variables.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> round(float(Frank(5).kendall_tau()), 4)
+    0.4567
+    """
+
+    title = "Frank copula"
+    domain = {"theta": sp.Interval(-sp.oo, sp.oo)}
+    domain_above_two = {"theta": POSITIVE}
+
+    def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
+        super().__init__(dim, theta=theta)
+
+    def generator(self, t: sp.Expr, theta: sp.Expr) -> sp.Expr:
+        return -sp.log(t if theta == 0 else (sp.exp(-theta * t) - 1) / (sp.exp(-theta) - 1))
+
+    def closed_forms(self, theta: sp.Expr) -> dict[str, sp.Expr]:
+        tails = {"lower_tail": 0, "upper_tail": 0}
+        if theta == 0:
+            return tails
+        first, second = Debye(1, theta), Debye(2, theta)
+        return tails | {
+            "kendall_tau": 1 - 4 * (1 - first) / theta,
+            "spearman_rho": 1 - 12 * (first - second) / theta,
+        }
+
+    def _frailty(self, *parameters: Node) -> Frailty:
+        (theta,) = parameters
+
+        def laplace(x: Node) -> Probability:
+            share = -expm1(-theta) * exp(-exp(x))
+            rest = log_add(log1mexp_of_log(x), -theta - exp(x))
+            return Probability.of(select(share < 0.5, log1p(-share), rest) * (-1 / theta))
+
+        return Frailty(log_frailty("logarithmic", theta), laplace)
+
+    def _stable_kernel(self, *parameters: Node) -> Kernel:
+        return FrankKernel(*parameters)
+
+
+class FrankKernel(Kernel):
+    """Written for `a = |theta|`. A negative theta is the same with u flipped."""
+
+    def __init__(self, theta: Node) -> None:
+        self.a, self.is_negative = abs(nonzero(theta)), theta < 0
+
+    def _e(self, x: Node) -> Node:
+        return -expm1(-self.a * x)
+
+    def _oriented(self, u: Probability) -> Probability:
+        return Probability.choice(self.is_negative, u.flipped, u)
+
+    def _weights(self, u: Probability, v: Probability) -> tuple[Node, Node, Node]:
+        """The odds of `V <= v` given u, as two terms, and their exponent `a |u - v|`."""
+        lead = named("lead", v.minus(self._oriented(u)))
+        exponent = self.a * abs(lead)
+        below = named("below", self._e(v.p) * select(lead < 0, exp(-exponent), 1))
+        return below, named("above", self._e(v.q) * select(lead < 0, 1, exp(-exponent))), exponent
+
+    def cdf(self, u: Probability, v: Probability) -> Node:
+        below, above, _ = self._weights(u, v)
+        share = named("share", self._e(u.p) * (self._e(v.p) * (1 / self._e(ONE))))
+        is_small = share < 0.5
+        logarithm = log1p(select(is_small, -share, (below + above) * (1 / self._e(ONE)) - 1))
+        positive = select(is_small, 0, minimum(u.p, v.p)) - logarithm * (1 / self.a)
+        return select(
+            self.is_negative,
+            log1p_scaled(share, self.a * u.minus(v.flipped)) * (1 / self.a),
+            positive,
+        )
+
+    def _pdf_parts(self, u: Probability, v: Probability) -> tuple[Node, Node]:
+        below, above, exponent = self._weights(u, v)
+        return self.a * self._e(ONE) / (below + above) ** 2, exponent
+
+    def log_pdf(self, u: Probability, v: Probability) -> Node:
+        factor, exponent = self._pdf_parts(u, v)
+        return log(factor) - exponent
+
+    def pdf(self, u: Probability, v: Probability) -> Node:
+        factor, exponent = self._pdf_parts(u, v)
+        return factor * exp(-exponent)
+
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        below, above, _ = self._weights(u, v)
+        return Probability(below / (below + above), above / (below + above))
+
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        def side(u: Probability, w: Probability) -> Node:
+            ratio = w.p * self._e(ONE) / (w.q + w.p * exp(-self.a * u.q))
+            return log1p_scaled(ratio, self.a * u.p) * (1 / self.a)
+
+        u = self._oriented(u)
+        return Probability(side(u, w), side(u.flipped, w.flipped))

@@ -1,0 +1,1 @@
+"""Copulas arranged for floating point, and the functions of their modules."""

@@ -1,0 +1,265 @@
+"""A kernel is a copula arranged for floating point, so that it keeps its digits."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from markopula.codegen.graph import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Node,
+    equal,
+    exp,
+    maximum,
+    minimum,
+    named,
+    select,
+    variable,
+)
+from markopula.codegen.numerics.draws import Draws
+from markopula.codegen.numerics.roots import lifetime_quantile
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.program import integral
+
+# A level this near an edge stands for the edge, and results of its order for zero.
+_TINY = 1e-300
+_SUBNORMAL = 1e-308
+
+
+class _AnyKernel(ABC):
+    # Whether levels below 1e-8 go to `closed()`, in long double. If not, only the edges leave the
+    # interior, and they go to `on_edges()`.
+    needs_long_double = True
+    # Whether rounding may take a probability below zero.
+    may_cancel = True
+
+    @abstractmethod
+    def closed(self) -> Any:
+        """A kernel that holds on the edges too."""
+
+    def on_edges(self) -> Any:
+        """A kernel that need only hold where some level is 0 or 1."""
+        return self.closed()
+
+
+class Kernel(_AnyKernel):
+    """A pair inside the square.
+
+    Arguments come with their complements, so the same kernel serves the rotations. It must not
+    overflow in long double from 1e-300 up.
+    """
+
+    # Whether `end_masses` is void at these parameters, as at independence.
+    lacks_end_masses: Node = ZERO
+
+    @abstractmethod
+    def cdf(self, u: Probability, v: Probability) -> Node: ...
+
+    @abstractmethod
+    def log_pdf(self, u: Probability, v: Probability) -> Node: ...
+
+    @abstractmethod
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        """`P(V <= v | U = u)`."""
+
+    def pdf(self, u: Probability, v: Probability) -> Node:
+        return exp(self.log_pdf(u, v))
+
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        """The v at which `conditional` is w."""
+        given = Probability(variable("u"), variable("u_bar"))
+
+        def law(v: Probability) -> tuple[Probability, Node]:
+            return self.conditional(given, v), self.pdf(given, v)
+
+        root = unit_quantile("hinv_step", law, inside(w), dict(zip(given, u, strict=True)))
+        return Probability.choice(
+            on_edge(w), w, Probability(*(_flushed(side, on_edge(u)) for side in root))
+        )
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
+        first = draws.uniform()
+        return first, self.inverse(first, draws.uniform())
+
+    def swapped(self) -> Kernel:
+        """The kernel with the arguments exchanged."""
+        return self
+
+    def reflected(self, flips: Sequence[bool]) -> Kernel:
+        """The kernel of the copula with some variables flipped to `1 - U`."""
+        return _Reflected(self, *flips)
+
+    def end_masses(self) -> tuple[Node | None, Node | None]:
+        """If V given U = 0, and given U = 1, lies at 0 or 1: the probability of 0. Else None."""
+        return None, None
+
+    def closed(self) -> Kernel:
+        return _Closed(self)
+
+
+class ManyKernel(_AnyKernel):
+    """A copula of more than two variables, inside the cube."""
+
+    @abstractmethod
+    def cdf(self, *levels: Probability) -> Node: ...
+
+    @abstractmethod
+    def log_pdf(self, *levels: Probability) -> Node: ...
+
+    @abstractmethod
+    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
+        """A draw of the copula, which has so many variables."""
+
+    def pdf(self, *levels: Probability) -> Node:
+        return exp(self.log_pdf(*levels))
+
+    def closed(self) -> ManyKernel:
+        return _JustInside(self)
+
+
+@dataclass
+class _JustInside(ManyKernel):
+    inner: ManyKernel
+
+    def cdf(self, *levels: Probability) -> Node:
+        return self.inner.cdf(*map(inside, levels))
+
+    def log_pdf(self, *levels: Probability) -> Node:
+        return self.inner.log_pdf(*map(inside, levels))
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
+        return self.inner.sample(count, draws)
+
+
+def unit_quantile(
+    name: str,
+    law: Callable[[Probability], tuple[Probability, Node]],
+    level: Probability,
+    given: Mapping[Node, Node],
+) -> Probability:
+    """The point of (0, 1) at which a law's cdf is at the level. `law` also gives the density."""
+
+    def in_hazard(t: Node) -> tuple[Node, Node, Node]:
+        v = Probability.from_hazard(t).flipped
+        cdf, pdf = law(v)
+        # Below the normal doubles a law may have no value, and a root there is as good as 0.
+        cdf = Probability.choice(
+            minimum(*v) < _SUBNORMAL, Probability.of(select(v.p < v.q, 0, 1)), cdf
+        )
+        return *cdf, pdf * v.q
+
+    target = level.flipped.hazard
+    root = lifetime_quantile(name, in_hazard, target, target, given=given)
+    return Probability.from_hazard(root).flipped
+
+
+def inside(u: Probability, distance: float = _TINY) -> Probability:
+    return Probability(*(select(side <= 0, distance, side) for side in u))
+
+
+def on_edge(u: Probability) -> Node:
+    return (u.p <= 0) | (u.q <= 0)
+
+
+@dataclass
+class _Reflected(Kernel):
+    inner: Kernel
+    flips_u: bool
+    flips_v: bool
+
+    def _back(self, u: Probability, v: Probability) -> tuple[Probability, Probability]:
+        return u.flipped if self.flips_u else u, v.flipped if self.flips_v else v
+
+    def swapped(self) -> Kernel:
+        return _Reflected(self.inner.swapped(), self.flips_v, self.flips_u)
+
+    def reflected(self, flips: Sequence[bool]) -> Kernel:
+        both = self.flips_u != flips[0], self.flips_v != flips[1]
+        return _Reflected(self.inner, *both) if any(both) else self.inner
+
+    def closed(self) -> Kernel:
+        return _Reflected(self.inner.closed(), self.flips_u, self.flips_v)
+
+    def cdf(self, u: Probability, v: Probability) -> Node:
+        """The difference of the definition, or where that cancels the integral of `conditional`."""
+        sign, inner = (-1) ** (self.flips_u + self.flips_v), self.inner.cdf(*self._back(u, v))
+        both = u.minus(v.flipped)
+        margins = both if self.flips_u and self.flips_v else v.p if self.flips_u else u.p
+        plain = named("plain", margins + sign * inner)
+        is_lost = named("is_lost", (plain < inner / 30) & (minimum(u.p, v.p) > 0))
+
+        def slope(distance: Node, *given: Node) -> Node:
+            end, other = Probability(*given[:2]), Probability(*given[2:])
+            shrunk = Probability.from_hazard(distance)
+            at = Probability(maximum(end.p * shrunk.p, _TINY), end.q + end.p * shrunk.q)
+            return end.p * shrunk.p * self.conditional(at, other).p
+
+        return select(is_lost, integral("conditional", slope, *u, *v, wanted=is_lost), plain)
+
+    def log_pdf(self, u: Probability, v: Probability) -> Node:
+        return self.inner.log_pdf(*self._back(u, v))
+
+    def pdf(self, u: Probability, v: Probability) -> Node:
+        return self.inner.pdf(*self._back(u, v))
+
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        return self._back(u, self.inner.conditional(*self._back(u, v)))[1]
+
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        return self._back(u, self.inner.inverse(*self._back(u, w)))[1]
+
+
+class _Closed(Kernel):
+    def __init__(self, inner: Kernel) -> None:
+        self._inner = inner
+
+    def swapped(self) -> Kernel:
+        return _Closed(self._inner.swapped())
+
+    def ends(self, u: Probability) -> list[tuple[Node, Node]]:
+        """For each end at which V has two points: whether u is there, and the mass at 0."""
+        dependent = (
+            equal(self._inner.lacks_end_masses, 0)
+            if self._inner.lacks_end_masses.op == "constant"
+            else select(self._inner.lacks_end_masses, 0, 1) > 0
+        )
+        masses = zip(u, self._inner.end_masses(), strict=True)
+        return [((side <= 0) & dependent, mass) for side, mass in masses if mass is not None]
+
+    def cdf(self, u: Probability, v: Probability) -> Node:
+        return select(
+            on_edge(u) | on_edge(v), minimum(u.p, v.p), self._inner.cdf(inside(u), inside(v))
+        )
+
+    def log_pdf(self, u: Probability, v: Probability) -> Node:
+        value = self._inner.log_pdf(inside(u), inside(v))
+        for at_end, _ in self.ends(u) + _Closed(self._inner.swapped()).ends(v):
+            value = select(at_end, -INFINITY, value)
+        return value
+
+    def pdf(self, u: Probability, v: Probability) -> Node:
+        return _flushed(exp(self.log_pdf(u, v)), on_edge(u) | on_edge(v))
+
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        inner = self._inner.conditional(inside(u), inside(v))
+        value = Probability(*(_flushed(side, on_edge(u)) for side in inner))
+        for at_end, mass in self.ends(u):
+            value = Probability.choice(at_end, Probability.of(mass), value)
+        return Probability.choice(on_edge(v), v, value)
+
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        inner = self._inner.inverse(inside(u), inside(w))
+        value = Probability(*(_flushed(side, on_edge(u)) for side in inner))
+        for at_end, mass in self.ends(u):
+            value = Probability.choice(
+                at_end, Probability.of(select(w.p <= mass, ZERO, ONE)), value
+            )
+        return Probability.choice(on_edge(w), w, value)
+
+
+def _flushed(value: Node, is_limit: Node) -> Node:
+    return select(is_limit & (value < 1e10 * _TINY), 0, value)

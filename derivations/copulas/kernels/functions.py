@@ -1,0 +1,55 @@
+"""The functions of a copula's module, from its kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+from markopula.codegen.graph import ONE, Node, maximum, minimum, variable
+from markopula.codegen.numerics.draws import Draws, sampler
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.program import Domain, Function, function
+
+from .base import Kernel, ManyKernel
+
+_SUMMARIES = {
+    "cdf": "The copula C.",
+    "pdf": "The density of the copula's continuous part.",
+    "logpdf": "The logarithm of pdf, also where pdf underflows.",
+    "hfunc1": "dC/du, which is P(V <= v | U = u).",
+    "hfunc2": "dC/dv, which is P(U <= u | V = v).",
+    "hinv1": "The inverse of hfunc1 in v.",
+    "hinv2": "The inverse of hfunc2 in u.",
+}
+
+
+def level_variables(count: int) -> tuple[Node, ...]:
+    return tuple(map(variable, "uv" if count == 2 else (f"u{k + 1}" for k in range(count))))
+
+
+def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
+    inputs = level_variables(count)
+    levels = list(map(Probability.of, inputs))
+
+    def within(value: Node, *bounds: Node) -> Node:
+        return minimum(maximum(value, 0) if kernel.may_cancel else value, *bounds or (ONE,))
+
+    values: dict[str, Callable[[Any], Node]] = {
+        "cdf": lambda own: within(own.cdf(*levels), *inputs),
+        "pdf": lambda own: own.pdf(*levels),
+        "logpdf": lambda own: own.log_pdf(*levels),
+    }
+    if isinstance(kernel, Kernel):
+        u, v = levels
+        values |= {
+            "hfunc1": lambda own: within(own.conditional(u, v).p),
+            "hfunc2": lambda own: within(own.swapped().conditional(v, u).p),
+            "hinv1": lambda own: within(own.inverse(u, v).p),
+            "hinv2": lambda own: within(own.swapped().inverse(v, u).p),
+        }
+    domain = Domain.DEEP_PROBABILITY if kernel.needs_long_double else Domain.PROBABILITY
+    boundary = kernel.closed() if kernel.needs_long_double else kernel.on_edges()
+    found = [
+        function(name, _SUMMARIES[name], domain, inputs, value(kernel), value(boundary))
+        for name, value in values.items()
+    ]
+    draws = (within(level.p) for level in kernel.sample(count, Draws()))
+    return [*found, sampler("rvs", "A sample of the copula, one draw a row.", draws)]

@@ -1,0 +1,1 @@
+"""Copulas made from others: reflections, Markov products and weighted sums."""

@@ -1,0 +1,81 @@
+"""The product of Darsow, Nguyen and Olsen (1992): the integral of `A_2(u, t) B_1(t, v)` over t."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Self
+
+import sympy as sp
+
+from markopula.codegen.errors import ArgumentError, LimitError
+
+from ...reference.copula import Reference
+from ...reference.operations import AfterShuffle, Product, Transposed
+from ...symbolic.formulas import Formula
+from ...symbolic.quadrature import unit_integral, with_cases
+from ..measures import CopulaMeasures
+from ..strips import Strip
+from .combination import Combination
+
+_T = sp.Dummy("t", positive=True)
+
+
+class MarkovProduct(Combination):
+    def __init__(self, first: CopulaMeasures, second: CopulaMeasures) -> None:
+        super().__init__([first, second], "Markov product of two copulas")
+        if self.dimension != 2:
+            raise ArgumentError("the Markov product is for pairs")
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return type(self)(*(part.substituted(change) for part in self._parts))
+
+    @property
+    def has_density(self) -> bool:
+        return any(part.has_density for part in self._parts)
+
+    def reference(self) -> Reference:
+        first, second = self._parts
+        if first.strips:
+            return AfterShuffle(first.strips, second.reference())
+        if second.strips:
+            strips = [strip.transposed() for strip in second.strips]
+            return Transposed(AfterShuffle(strips, Transposed(first.reference())))
+        return Product(first.reference(), second.reference())
+
+    def outline(self) -> list[str]:
+        text = "C(u, v) is the integral over t in (0, 1) of dC_1(u, t)/dt * dC_2(t, v)/dt."
+        return [text, *self._outlines()]
+
+    def _derive(self, given: tuple[int, ...]) -> Formula:
+        (first, second), (u, v) = self._parts, self.levels
+        if first.strips or second.strips:
+            return (
+                self.formula(given[:-1]).derivative(self.levels[given[-1]])
+                if given
+                else self._shuffled()
+            )
+        if any(k in given and not part.has_density for k, part in enumerate(self._parts)):
+            raise LimitError(
+                "the derivatives of a Markov product need factors with densities, or a shuffle"
+            )
+        left = first.formula((0, 1) if 0 in given else (1,))(u, _T)
+        right = second.formula((0, 1) if 1 in given else (0,))(_T, v)
+        return Formula(self.levels, unit_integral(left * right, _T, u, v))
+
+    def _shuffled(self) -> Formula:
+        """A shuffle only moves strips of the other factor, so the integral is a finite sum."""
+        side = 0 if self._parts[0].strips else 1
+        shuffle, other = self._parts[side], self._parts[1 - side]
+        own, far = self.levels[side], self.levels[1 - side]
+
+        def below(t: sp.Expr) -> sp.Expr:
+            return with_cases(other.cdf(*(t, far)[:: -1 if side else 1]))
+
+        def mass(strip: Strip) -> sp.Expr:
+            low, start = strip.left, below(strip.image(strip.left))
+            ends = (below(strip.image(x)) - start for x in (own, low + strip.width))
+            partly, wholly = (-x if strip.flipped else x for x in ends)
+            return sp.Piecewise((0, own <= low), (partly, own < low + strip.width), (wholly, True))
+
+        strips = (strip.transposed() if side else strip for strip in shuffle.strips)
+        return Formula(self.levels, sp.Add(*map(mass, strips)))

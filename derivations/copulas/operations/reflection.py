@@ -1,0 +1,172 @@
+"""The copula of some variables flipped to `1 - U`: survival copulas and rotations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Self
+
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.graph import Node
+from markopula.codegen.numerics.draws import Draws
+from markopula.codegen.numerics.special import Probability
+
+from ...reference import operations
+from ...reference.copula import Reference
+from ...symbolic.formulas import Formula
+from ...symbolic.printing import prose
+from ..core import ChangeOfVariables
+from ..kernels.base import Kernel, ManyKernel
+from ..measures import CopulaMeasures
+
+MOST_FLIPS = 6
+
+
+class _Derived(CopulaMeasures):
+    """A copula made from one other, with its parameters."""
+
+    def __init__(self, inner: CopulaMeasures, description: str) -> None:
+        super().__init__(inner.dimension, f"{description} {inner.description}")
+        self._inner = inner
+
+    @property
+    def has_density(self) -> bool:
+        return self._inner.has_density
+
+    @property
+    def parameters(self) -> dict[str, sp.Expr]:
+        return self._inner.parameters | dict(self._values)
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._inner.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._inner.conditions
+
+    @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self._inner.exit_rates
+
+
+class Transposition(_Derived):
+    def __init__(self, inner: CopulaMeasures) -> None:
+        super().__init__(inner, "transposed")
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return type(self)(self._inner.substituted(change))
+
+    def _derive(self, given: tuple[int, ...]) -> Formula:
+        inner = self._inner.formula(tuple(sorted(1 - k for k in given)))
+        return inner.renamed(self.levels, self.levels[::-1])
+
+    def outline(self) -> list[str]:
+        return ["C(u, v) = C0(v, u), where C0 is this copula:", *self._inner.outline()]
+
+    def inverse_formula(self, given: int) -> Formula:
+        return self._inner.inverse_formula(1 - given).renamed(self.levels, self.levels[::-1])
+
+    def _closed_form(self, measure: str) -> sp.Expr | None:
+        return None if measure == "chatterjee_xi" else self._inner.measure(measure)
+
+    def reference(self) -> Reference:
+        return operations.Transposed(self._inner.reference())
+
+    def change_of_variables(self) -> ChangeOfVariables:
+        return self._inner.change_of_variables().transposed()
+
+    def kernel(self) -> Kernel:
+        return self._inner.pair_kernel().swapped()
+
+
+class Reflection(_Derived):
+    def __init__(self, inner: CopulaMeasures, flips: Sequence[bool]) -> None:
+        if sum(flips) > MOST_FLIPS:
+            raise LimitError(
+                f"a survival copula has 2**n terms, and is limited to {MOST_FLIPS} variables"
+            )
+        super().__init__(inner, "survival copula of the" if all(flips) else "reflected")
+        self._flips = tuple(flips)
+
+    @property
+    def _inner_levels(self) -> list[sp.Expr]:
+        return [1 - u if flip else u for u, flip in zip(self.levels, self._flips, strict=True)]
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return type(self)(self._inner.substituted(change), self._flips)
+
+    def reflected(self, flips: tuple[bool, ...]) -> Any:
+        both = tuple(a != b for a, b in zip(self._flips, flips, strict=True))
+        return type(self)(self._inner, both) if any(both) else self._inner
+
+    def reference(self) -> Reference:
+        return self._inner.reference().reflected(self._flips)
+
+    def _of_variables(self, variables: tuple[int, ...]) -> Any:
+        return type(self)(self._inner.of_variables(variables), [self._flips[k] for k in variables])
+
+    def _derive(self, given: tuple[int, ...]) -> Formula:
+        """By inclusion and exclusion: a flipped variable is either left out, or subtracted."""
+        at = self._inner_levels
+        optional = [k for k, flip in enumerate(self._flips) if flip and k not in given]
+        terms: list[sp.Expr] = []
+        steps: list[tuple[sp.Symbol, sp.Expr]] = []
+        for choice in product((False, True), repeat=len(optional)):
+            left_out = {k for k, out in zip(optional, choice, strict=True) if out}
+            kept = tuple(k for k in range(self.dimension) if k not in left_out)
+            if len(kept) < 2:
+                term = sp.Mul(*(at[k] for k in kept if k not in given))
+            else:
+                inner = self._inner.of_variables(kept).formula(tuple(map(kept.index, given)))
+                part = inner.renamed(
+                    self.levels,
+                    [at[k] for k in kept],
+                    "".join(str(k + 1) for k in kept) * bool(left_out),
+                )
+                term, steps = part.result, [*steps, *part.steps]
+            terms.append((-1) ** choice.count(False) * term)
+        return Formula(self.levels, sp.Add(*terms), steps)
+
+    def outline(self) -> list[str]:
+        names = (f"1 - U_{k + 1}" if flip else f"U_{k + 1}" for k, flip in enumerate(self._flips))
+        text = f"C is the copula of ({', '.join(names)}), where U has this copula:"
+        return [prose(text), *self._inner.outline()]
+
+    def _closed_form(self, measure: str) -> sp.Expr | None:
+        if measure in ("kendall_tau", "spearman_rho", "blomqvist_beta", "gini_gamma"):
+            return (-1) ** sum(self._flips) * self._inner.measure(measure)
+        opposite = {"lower_tail": "upper_tail", "upper_tail": "lower_tail"}
+        same = measure == "chatterjee_xi" or all(self._flips)
+        return self._inner.measure(opposite.get(measure, measure)) if same else None
+
+    def inverse_formula(self, given: int) -> Formula:
+        inner = self._inner.inverse_formula(given).renamed(self.levels, self._inner_levels)
+        return inner.with_result(1 - inner.result) if self._flips[1 - given] else inner
+
+    def kernel(self) -> Kernel | ManyKernel:
+        if self.dimension > 2:
+            return _ManyReflected(self._inner.many_kernel(), self._flips, super().kernel().cdf)
+        return self._inner.pair_kernel().reflected(self._flips)
+
+
+@dataclass
+class _ManyReflected(ManyKernel):
+    inner: ManyKernel
+    flips: Sequence[bool]
+    by_formula: Callable[..., Node]
+
+    def _turned(self, levels: Sequence[Probability]) -> list[Probability]:
+        return [u.flipped if flip else u for u, flip in zip(levels, self.flips, strict=True)]
+
+    def cdf(self, *levels: Probability) -> Node:
+        return self.by_formula(*levels)
+
+    def log_pdf(self, *levels: Probability) -> Node:
+        return self.inner.log_pdf(*self._turned(levels))
+
+    def sample(self, count: int, draws: Draws) -> list[Probability]:
+        return self._turned(self.inner.sample(count, draws))

@@ -1,0 +1,151 @@
+"""Weighted sums of copulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+from markopula.codegen.graph import Node, log, total
+from markopula.codegen.lowering import lower
+from markopula.codegen.numerics.draws import Draws
+from markopula.codegen.numerics.special import Probability, log_add
+
+from ...reference.copula import Reference
+from ...reference.operations import Mixed
+from ...symbolic.algebra import tidy
+from ...symbolic.formulas import Formula
+from ...symbolic.parsing import Rate, read_rate
+from ...symbolic.printing import display, plain
+from ...symbolic.ranges import Ranges
+from ..kernels.base import Kernel, ManyKernel
+from ..measures import CopulaMeasures
+from .combination import Combination
+
+_LINEAR = (
+    "spearman_rho",
+    "blomqvist_beta",
+    "gini_gamma",
+    "spearman_footrule",
+    "lower_tail",
+    "upper_tail",
+)
+
+
+class WeightedSum(Combination):
+    def __init__(
+        self, copulas: Sequence[CopulaMeasures], weights: Sequence[Rate] | None = None
+    ) -> None:
+        shares = [sp.Rational(1, len(copulas)) for _ in copulas] if weights is None else weights
+        self._weights = [read_rate(w, "a weight") for w in shares]
+        if len(self._weights) != len(copulas) or tidy(sp.Add(*self._weights)) != 1:
+            raise ModelError("give a weight for each copula; the weights must sum to 1")
+        required = {f"weight {k + 1}": (w, sp.Interval(0, 1)) for k, w in enumerate(self._weights)}
+        super().__init__(copulas, "mixture of copulas", Ranges(required))
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return type(self)(
+            [x.substituted(change) for x in self._parts],
+            [w.xreplace(change) for w in self._weights],
+        )
+
+    def _of_variables(self, variables: tuple[int, ...]) -> Any:
+        return type(self)([part.of_variables(variables) for part in self._parts], self._weights)
+
+    @property
+    def has_density(self) -> bool:
+        return all(part.has_density for part in self._parts)
+
+    def reflected(self, flips: tuple[bool, ...]) -> Any:
+        return type(self)([part.reflected(flips) for part in self._parts], self._weights)
+
+    def reference(self) -> Reference:
+        return Mixed([part.reference() for part in self._parts], self._weights)
+
+    def outline(self) -> list[str]:
+        terms = (f"({plain(w)})*C_{k}" for k, w in enumerate(self._weights, 1))
+        return [display([f"C = {' + '.join(terms)}"]), *self._outlines()]
+
+    def _weighted(self, values: Sequence[sp.Expr]) -> sp.Expr:
+        return sp.Add(*(w * value for w, value in zip(self._weights, values, strict=True)))
+
+    def _derive(self, given: tuple[int, ...]) -> Formula:
+        parts = [
+            x.formula(given).renamed(self.levels, self.levels, str(k + 1))
+            for k, x in enumerate(self._parts)
+        ]
+        return Formula(
+            self.levels,
+            self._weighted([x.result for x in parts]),
+            [s for x in parts for s in x.steps],
+        )
+
+    def _closed_form(self, measure: str) -> sp.Expr | None:
+        return (
+            self._weighted([x.measure(measure) for x in self._parts])
+            if measure in _LINEAR
+            else None
+        )
+
+    def kernel(self) -> Kernel | ManyKernel:
+        if self.dimension > 2:
+            return _ManyMixed(
+                list(map(lower, self._weights)), [x.many_kernel() for x in self._parts]
+            )
+        return MixedKernel(
+            [(lower(w), x.pair_kernel()) for w, x in zip(self._weights, self._parts, strict=True)]
+        )
+
+
+@dataclass
+class MixedKernel(Kernel):
+    parts: Sequence[tuple[Node, Kernel]]
+
+    def _each(self, change: Callable[[Kernel], Kernel]) -> Kernel:
+        return MixedKernel([(weight, change(kernel)) for weight, kernel in self.parts])
+
+    def swapped(self) -> Kernel:
+        return self._each(lambda kernel: kernel.swapped())
+
+    def reflected(self, flips: Sequence[bool]) -> Kernel:
+        return self._each(lambda kernel: kernel.reflected(flips))
+
+    def closed(self) -> Kernel:
+        return self._each(lambda kernel: kernel.closed())
+
+    def cdf(self, u: Probability, v: Probability) -> Node:
+        return total(weight * kernel.cdf(u, v) for weight, kernel in self.parts)
+
+    def log_pdf(self, u: Probability, v: Probability) -> Node:
+        return log_add(*(log(weight) + kernel.log_pdf(u, v) for weight, kernel in self.parts))
+
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        return Probability(
+            *(total(w * kernel.conditional(u, v)[k] for w, kernel in self.parts) for k in (0, 1))
+        )
+
+
+@dataclass
+class _ManyMixed(ManyKernel):
+    weights: Sequence[Node]
+    parts: Sequence[ManyKernel]
+
+    def cdf(self, *levels: Probability) -> Node:
+        return total(w * x.cdf(*levels) for w, x in zip(self.weights, self.parts, strict=True))
+
+    def log_pdf(self, *levels: Probability) -> Node:
+        pairs = zip(self.weights, self.parts, strict=True)
+        return log_add(*(log(weight) + part.log_pdf(*levels) for weight, part in pairs))
+
+    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
+        """Every part is drawn, and one more draw chooses among them."""
+        chooser, chosen = draws.uniform().p, self.parts[0].sample(count, draws)
+        for k, part in enumerate(self.parts[1:], 1):
+            pairs = zip(part.sample(count, draws), chosen, strict=True)
+            chosen = [
+                Probability.choice(chooser > total(self.weights[:k]), *pair) for pair in pairs
+            ]
+        return chosen

@@ -1,0 +1,107 @@
+"""The verification of a copula: its functions, its sampler, its measures and its margins."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import cache, cached_property, partial
+from typing import Any
+
+import sympy as sp
+
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import LimitError
+from markopula.codegen.verification import Audit, Report, verifying
+from markopula.codegen.verification.audit import Parameters
+
+from ..reference.copula import Reference
+from ..symbolic.evaluation import nesting
+from ..symbolic.formulas import Formula
+from ..verification.candidates import Candidate
+from ..verification.effort import FOR_FORMULAS, THOROUGH, USUAL, Effort
+from ..verification.formulas import LABEL, formula_audit, ordinary
+from ..verification.functions import OF_MANY, OF_PAIRS, Functions
+from ..verification.laws import FUNCTIONS, LawChecks
+from ..verification.measures import Pair, check_measures
+from .measures import MEASURES, CopulaMeasures
+
+
+@verifying
+def report(
+    copula: CopulaMeasures, given: object, thorough: bool, compiled: Compiled | None
+) -> Report:
+    """`compiled` is the copula's compiled object, if that is what the candidate comes from."""
+    checks = _Checks(copula, THOROUGH if thorough else USUAL, compiled)
+    names = [*(OF_PAIRS if copula.dimension == 2 else OF_MANY), "rvs", *MEASURES]
+    candidate = Candidate.of(given, names, checks.margin_names)
+    audit = candidate.audit(list_missing=compiled is None)
+    checks.run(audit, copula.parameter_choices(), () if thorough else candidate.exact)
+    return audit.report(compiled.backend if compiled else candidate.label)
+
+
+@verifying
+def formula_report(copula: CopulaMeasures, only: Collection[str], thorough: bool) -> Report:
+    """`only` names the functions, of the copula and of its margins, if not all are wanted."""
+    every = tuple(range(copula.dimension))
+    derivations: dict[str, Callable[[], Formula]] = {
+        "cdf": partial(copula.formula, ()),
+        "pdf": partial(copula.formula, every),
+    }
+    for k in every if copula.dimension == 2 else ():
+        derivations[f"hfunc{k + 1}"] = partial(copula.formula, (k,))
+        derivations[f"hinv{k + 1}"] = partial(copula.inverse_formula, k)
+    derivations |= {x: partial(lambda x: Formula((), copula.measure(x)), x) for x in MEASURES}
+    derivations = {name: x for name, x in derivations.items() if not only or name in only}
+    for prefix, law, _ in copula.named_margins().values():
+        names = (x for x in FUNCTIONS if x != "rvs" and (not only or x in only))
+        derivations |= {prefix + name: partial(law.formula, name) for name in names}
+    audit = formula_audit(derivations, thorough)
+    choices = ordinary(copula.parameter_choices(), copula.exit_rates)
+    _Checks(copula, FOR_FORMULAS, None).run(audit, choices, ())
+    return audit.report(LABEL)
+
+
+class _Checks:
+    def __init__(self, copula: CopulaMeasures, effort: Effort, compiled: Compiled | None) -> None:
+        self._copula, self._effort, self._compiled = copula, effort, compiled
+        self._margins = copula.named_margins()
+        self.margin_names = {
+            firm: {name: margin.prefix + name for name in FUNCTIONS}
+            for firm, margin in self._margins.items()
+        }
+        self._compile = cache(lambda part: part.compile("numpy"))
+
+    def run(self, audit: Audit, choices: Sequence[Parameters], on_demand: Collection[str]) -> None:
+        functions = Functions(audit, self.reference, choices)
+        for firm, margin in self._margins.items():
+            checks = LawChecks(audit, margin.reference, self.margin_names[firm])
+            checks.check(choices, self._effort, partial(self._other, firm))
+        functions.check(self._effort, self._other)
+        if audit.wants("rvs"):
+            functions.check_draws(self._effort, getattr(self._own, "hfunc1", None))
+        check_measures(audit, self, MEASURES, choices, on_demand)
+
+    def reference(self, parameters: Parameters) -> Reference:
+        """A definition may take another form where a parameter is 0, 1 or -1."""
+        copula = self._copula
+        values = ((symbol, parameters[symbol.name]) for symbol in copula.free)
+        whole = {symbol: sp.Integer(x) for symbol, x in values if x in (0, 1, -1)}
+        return copula.remembered(
+            ("reference", *whole.items()),
+            lambda: (copula.substituted(whole) if whole else copula).reference(),
+        )
+
+    def compiled_pair(self, pair: Pair) -> Any:
+        part = self._copula.of_variables(pair)
+        return self._compiled if self._compiled and part is self._copula else self._compile(part)
+
+    def is_slow(self, measure: str, parameters: Parameters) -> bool:
+        return nesting(self._copula.at_doubles(parameters).measure(measure)) > 1
+
+    @cached_property
+    def _own(self) -> Any:
+        with suppress(LimitError):
+            return self._compiled or self._compile(self._copula)
+
+    def _other(self, firm: str | None = None) -> Any:
+        """Our compiled functions, unless they are the candidate."""
+        own = None if self._compiled else self._own
+        return own.margins[firm] if own and firm else own

@@ -1,0 +1,1 @@
+"""Tables of numbers, from files as people save them."""

@@ -1,0 +1,1 @@
+"""The law of one variable: the interface, and the laws that come from no chain."""

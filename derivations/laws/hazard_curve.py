@@ -1,0 +1,147 @@
+"""A hazard rate that is constant between dates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ModelError
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
+
+from ..parametric import Change
+from ..symbolic.formulas import Formula
+from ..symbolic.parsing import Rate, positive_numbers, read_formula
+from ..symbolic.printing import display, plain
+from .base import LEVEL, TIME, Law
+from .kernel import HazardKernel, LawKernel
+
+_SPENT = sp.Dummy("H", positive=True)
+
+
+class _Piece(NamedTuple):
+    start: sp.Expr
+    end: sp.Expr
+    hazard: sp.Expr
+    # The cumulative hazard at its start.
+    before: sp.Expr
+
+
+class HazardCurve(Law):
+    """A hazard rate that is `hazards[k]` until `times[k]`, and keeps its last value after that.
+
+    Parameters
+    ----------
+    times : sequence of numbers
+        Positive and increasing.
+    hazards : sequence of numbers
+        One for each time, and not negative.
+
+    Returns
+    -------
+    Law
+
+    Examples
+    --------
+    >>> HazardCurve([1, 5], [0.01, 0.03]).sf(2)
+    exp(-1/25)
+    """
+
+    description = "law of a piecewise-constant hazard rate"
+
+    def __init__(self, times: Sequence[Rate], hazards: Sequence[Rate]) -> None:
+        self.times = positive_numbers(times, "times")
+        self.hazards = positive_numbers(hazards, "hazards", zero=True)
+        if len(self.times) != len(self.hazards) or (np.diff(self.times) <= 0).any():
+            raise ModelError("give increasing times, and a hazard for each")
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return {}
+
+    @property
+    def obstacle(self) -> str | None:
+        return None if self.hazards[-1] else "the last hazard rate is 0"
+
+    @property
+    def knots(self) -> list[float]:
+        return list(map(float, self.times))
+
+    def substituted(self, change: Change) -> Self:
+        return self._twin()
+
+    @cached_property
+    def _pieces(self) -> list[_Piece]:
+        dates = [sp.S.Zero, *(read_formula(t, "a time") for t in self.times[:-1]), sp.oo]
+        pieces, before = [], sp.S.Zero
+        for (start, end), hazard in zip(pairwise(dates), self.hazards, strict=True):
+            pieces.append(_Piece(start, end, read_formula(hazard, "a hazard"), before))
+            before += pieces[-1].hazard * (end - start) if hazard else 0
+        return pieces
+
+    def _by_pieces(self, value: Callable[[_Piece], sp.Expr]) -> sp.Expr:
+        return sp.Piecewise(*((value(piece), piece.end > TIME) for piece in self._pieces))
+
+    def _cumulative(self) -> sp.Expr:
+        # Unevaluated, since multiplying out would cancel just after a date.
+        return self._by_pieces(
+            lambda x: x.before + sp.Mul(x.hazard, TIME - x.start, evaluate=0 in (x.start, x.hazard))
+        )
+
+    def _inverse(self) -> sp.Expr:
+        """The first time at which the cumulative hazard is `_SPENT`."""
+        cases = [
+            (
+                x.start + sp.Mul(1 / x.hazard, _SPENT - x.before, evaluate=x.before == 0),
+                x.before + x.hazard * (x.end - x.start) >= _SPENT,
+            )
+            for x in self._pieces
+            if x.hazard
+        ]
+        return sp.Piecewise(*cases, (sp.oo, True))
+
+    def _survival(self) -> sp.Expr:
+        return sp.exp(-self._by_pieces(lambda x: x.before + x.hazard * (TIME - x.start)))
+
+    def _value(self, name: str) -> sp.Expr:
+        if name == "hazard":
+            return self._by_pieces(lambda piece: piece.hazard)
+        return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
+
+    def _quantile(self, survival: sp.Expr) -> Formula:
+        if self.obstacle:
+            raise ModelError(f"{self.obstacle}, so there is no quantile function")
+        return Formula((LEVEL,), self._inverse(), [(_SPENT, -sp.log(survival))])
+
+    def _mean(self) -> sp.Expr:
+        def area(x: _Piece) -> sp.Expr:
+            width = x.end - x.start
+            own = (1 - sp.exp(-x.hazard * width)) / x.hazard if x.hazard else width
+            return sp.exp(-x.before) * own
+
+        return sp.Add(*map(area, self._pieces))
+
+    def _probabilities(self, times: Array) -> Array:
+        pieces = zip(pairwise([0.0, *self.times[:-1], np.inf]), self.hazards, strict=True)
+        spent = sum(
+            (h * (np.clip(times, a, b) - a) for (a, b), h in pieces if h), np.zeros(times.shape)
+        )
+        return np.asarray(-np.expm1(-spent))
+
+    def kernel(self) -> LawKernel:
+        def lowered(formula: sp.Expr, symbol: sp.Dummy) -> Callable[[Node], Node]:
+            return lambda x: Lowering({symbol: x}).value(formula)
+
+        return HazardKernel(
+            lowered(self._cumulative(), TIME),
+            lowered(self._value("hazard"), TIME),
+            lowered(self._inverse(), _SPENT),
+        )
+
+    def outline(self) -> list[str]:
+        rates = (f"{plain(x.hazard)} from t = {plain(x.start)}" for x in self._pieces)
+        return ["P(tau > t) = exp(-H(t)), where H is the integral of this rate:", display(rates)]

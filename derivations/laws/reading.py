@@ -1,0 +1,42 @@
+"""Margins as users give them."""
+
+from functools import lru_cache
+from typing import Protocol, TypeAlias, runtime_checkable
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+
+from ..symbolic.parsing import Rate, read_formula, shown
+from .base import TIME, Law
+from .survival import FromSurvival
+from .weibull import Weibull
+
+
+@runtime_checkable
+class HasSurvival(Protocol):
+    def sf(self, t: sp.Expr, /) -> sp.Expr: ...
+
+
+MarginLike: TypeAlias = Law | HasSurvival | Rate
+
+
+def read_margin(given: MarginLike) -> Law:
+    """A rate stands for a constant hazard, and any other object for its formula `sf(t)`."""
+    if isinstance(given, Law):
+        return given
+    if not isinstance(given, HasSurvival):
+        return _constant(read_formula(given, "a hazard"))
+    try:
+        survival = given.sf(TIME)
+    except TypeError:
+        survival = None
+    if not isinstance(survival, sp.Expr):
+        raise ModelError(f"{shown(given)} is no margin: its sf(t) must give a SymPy formula")
+    return FromSurvival(survival)
+
+
+@lru_cache(maxsize=256)
+def _constant(rate: sp.Expr) -> Law:
+    """Equal names share one law, and so whatever is derived for it."""
+    return Weibull(rate)

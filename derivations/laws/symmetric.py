@@ -1,0 +1,129 @@
+"""The normal and Student laws as SymPy expressions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
+from markopula.codegen.numerics import distributions
+from markopula.codegen.numerics.special import Probability
+
+from ..symbolic.evaluation import Balls, Enclosed
+from ..symbolic.implicit import Quantile
+
+
+class Normal:
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return sp.erfc(-x / sp.sqrt(2), evaluate=x.is_number) / 2
+
+    def pdf(self, x: sp.Expr) -> sp.Expr:
+        return self.radial_density(x**2, 1)
+
+    def ppf(self, u: sp.Expr) -> sp.Expr:
+        return sp.sqrt(2) * sp.erfinv(2 * u - 1)
+
+    def radial_density(self, square: sp.Expr, dimension: int) -> sp.Expr:
+        """The joint density of uncorrelated coordinates, at this squared radius."""
+        return sp.exp(-square / 2) / (2 * sp.pi) ** sp.Rational(dimension, 2)
+
+    def radial_sf(self, square: sp.Expr) -> sp.Expr:
+        return sp.exp(-square / 2)
+
+    def given(self, x: sp.Expr) -> tuple[Normal, sp.Expr]:
+        """The law of an uncorrelated coordinate once this one is x, and its scale."""
+        return self, sp.S.One
+
+
+@dataclass(frozen=True)
+class Student:
+    nu: sp.Expr
+
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return StudentCdf(x, self.nu)
+
+    def pdf(self, x: sp.Expr) -> sp.Expr:
+        return self.radial_density(x**2, 1)
+
+    def ppf(self, u: sp.Expr) -> sp.Expr:
+        return StudentQuantile(u, self.nu)
+
+    def radial_density(self, square: sp.Expr, dimension: int) -> sp.Expr:
+        half, nu = sp.Rational(dimension, 2), self.nu
+        # For a large nu the gamma functions would be worked out as huge exact numbers.
+        above, below = (
+            sp.gamma(x, evaluate=x.is_number and bool(x < 50)) for x in (nu / 2 + half, nu / 2)
+        )
+        return above / below / (sp.pi * nu) ** half * (1 + square / nu) ** (-nu / 2 - half)
+
+    def radial_sf(self, square: sp.Expr) -> sp.Expr:
+        return (1 + square / self.nu) ** (-self.nu / 2)
+
+    def given(self, x: sp.Expr) -> tuple[Student, sp.Expr]:
+        return Student(self.nu + 1), sp.sqrt((self.nu + x**2) / (self.nu + 1))
+
+
+class _OfStudent(Enclosed):
+    """A function of one argument and the degrees of freedom."""
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        argument, nu = self.args
+        return None if nu.has(symbol) else self._slope() * argument.diff(symbol)
+
+
+class StudentCdf(_OfStudent):
+    def __new__(cls, x: sp.Expr, nu: sp.Expr) -> sp.Expr:
+        return sp.S.Half if x == 0 else sp.Expr.__new__(cls, x, nu)
+
+    def _slope(self) -> sp.Expr:
+        return Student(self.args[1]).pdf(self.args[0])
+
+    def _latex(self, printer: Any) -> str:
+        x, nu = map(printer._print, self.args)
+        return rf"T_{{{nu}}}\!\left({x}\right)"
+
+    def lowered(self, lowering: Lowering) -> Node:
+        x, nu = map(lowering.value, self.args)
+        return distributions.Student(nu).cdf(x).p
+
+    def enclosure(self, balls: Balls) -> Any:
+        x, nu = map(balls, self.args)
+        if 0 in x:
+            return arb(0.5, x.abs_upper())
+        if x * x < nu.min(1):
+            return (
+                1 + x.sgn() * (x * x / (nu + x * x)).beta_lower(0.5, nu / 2, regularized=True)
+            ) / 2
+        tail = (nu / (nu + x * x)).beta_lower(nu / 2, 0.5, regularized=True) / 2
+        return tail if x < 0 else 1 - tail
+
+
+class StudentQuantile(_OfStudent):
+    def __new__(cls, u: sp.Expr, nu: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if u == sp.S.Half else sp.Expr.__new__(cls, u, nu)
+
+    def _slope(self) -> sp.Expr:
+        return 1 / Student(self.args[1]).pdf(self)
+
+    def _latex(self, printer: Any) -> str:
+        u, nu = map(printer._print, self.args)
+        return rf"T_{{{nu}}}^{{-1}}\!\left({u}\right)"
+
+    def lowered(self, lowering: Lowering) -> Node:
+        u, nu = self.args
+        level = Probability(lowering.value(u), -lowering.less_one(u))
+        return distributions.Student(lowering.value(nu)).quantile(level)
+
+    def enclosure(self, balls: Balls) -> Any:
+        centred, nu = 2 * balls(self.args[0]) - 1, balls(self.args[1])
+        if 0 in centred:
+            return arb(0, 10 * centred.abs_upper())
+        return centred.sgn() * Balls({_LEVEL: abs(centred), _NU: nu}, balls.goal)(_SIZE)
+
+
+_LEVEL, _NU, _T = sp.symbols("u nu t", positive=True, cls=sp.Dummy)
+_SIZE = Quantile(_LEVEL, sp.Lambda(_T, 2 * StudentCdf(_T, _NU) - 1))

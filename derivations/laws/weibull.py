@@ -1,0 +1,110 @@
+"""Weibull's law, and with it the constant hazard."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ModelError
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering, lower
+
+from ..parametric import Change
+from ..symbolic.formulas import Formula
+from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE, Ranges
+from .base import LEVEL, TIME, Law
+from .kernel import HazardKernel, LawKernel
+
+_X = sp.Dummy("x", positive=True)
+
+
+class Weibull(Law):
+    """The default time with the survival function `exp(-(rate t)**shape)`.
+
+    Parameters
+    ----------
+    rate : number, str or sympy.Expr
+        Not negative. A name is a positive parameter.
+    shape : number, str or sympy.Expr
+        Positive. With 1, the hazard rate is constant.
+
+    Returns
+    -------
+    Law
+
+    Examples
+    --------
+    >>> Weibull("h", 2).mean()
+    sqrt(pi)/(2*h)
+    """
+
+    description = "Weibull law"
+
+    def __init__(self, rate: Rate, shape: Rate = 1) -> None:
+        self.rate, self.shape = read_formula(rate, "rate"), read_formula(shape, "shape")
+        if self.rate.is_negative or self.shape.is_nonpositive:
+            raise ModelError("a hazard must not be negative, and a shape must be positive")
+
+    def __repr__(self) -> str:
+        return f"<{self.description}: rate={self.rate}, shape={self.shape}>"
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        rates = NOT_NEGATIVE if self.rate.is_number else POSITIVE
+        return Ranges({"rate": (self.rate, rates), "shape": (self.shape, POSITIVE)})
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
+
+    @property
+    def obstacle(self) -> str | None:
+        return "the hazard rate is 0" if self.rate == 0 else None
+
+    def substituted(self, change: Change) -> Self:
+        return type(self)(self.rate.xreplace(change), self.shape.xreplace(change))
+
+    def _survival(self) -> sp.Expr:
+        return sp.exp(-((self.rate * TIME) ** self.shape)) if self.rate != 0 else sp.S.One
+
+    def _value(self, name: str) -> sp.Expr:
+        if name == "hazard":
+            power = (self.rate * TIME) ** (self.shape - 1) if self.rate != 0 else 0
+            return self.shape * self.rate * power
+        return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
+
+    def _at_infinity(self, name: str) -> sp.Expr:
+        if name == "hazard" or self.obstacle:
+            return super()._at_infinity(name)
+        return sp.Integer(int(name == "cdf"))
+
+    def _quantile(self, survival: sp.Expr) -> Formula:
+        if self.obstacle:
+            raise ModelError(f"{self.obstacle}, so there is no quantile function")
+        return Formula((LEVEL,), (-sp.log(survival)) ** (1 / self.shape) / self.rate)
+
+    def _mean(self) -> sp.Expr:
+        return sp.oo if self.obstacle else sp.gamma(1 + 1 / self.shape) / self.rate
+
+    def _probabilities(self, times: Array) -> Array:
+        scaled = float(self.rate) * np.maximum(times, 0)
+        return np.asarray(-np.expm1(-(scaled ** float(self.shape))))
+
+    def kernel(self) -> LawKernel:
+        def power(x: Node, exponent: sp.Expr) -> Node:
+            return Lowering({_X: x}).value(_X**exponent)
+
+        rate, shape = lower(self.rate), self.shape if self.rate != 0 else sp.S.One
+        return HazardKernel(
+            lambda t: power(rate * t, shape),
+            lambda t: lower(shape) * rate * power(rate * t, shape - 1),
+            lambda x: power(x, 1 / shape) / rate,
+        )

@@ -1,1 +1,0 @@
-"""The formulas for the machine: the same laws as sums of non-negative terms, as programs."""

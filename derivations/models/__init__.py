@@ -1,0 +1,1 @@
+"""Joint laws of default times: the interface, and the models that implement it."""

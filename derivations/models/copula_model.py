@@ -1,0 +1,220 @@
+"""Default times that any copula joins."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from itertools import combinations
+from math import comb
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.graph import Node, minimum
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.program import Routine, library
+from markopula.codegen.runtime import counts_from_sums
+
+from ..copulas.base import Copula
+from ..copulas.families.gaussian import Gaussian
+from ..copulas.kernels.functions import level_variables
+from ..laws.base import TIME, Law
+from ..laws.kernel import LawKernel
+from ..laws.reading import MarginLike
+from ..laws.status import STATUSES, Status
+from ..reference.models import OfCopula, OfMargins
+from ..symbolic.formulas import Argument, Formula
+from ..symbolic.printing import prose
+from .factor import HIGHEST_CORRELATION, GaussianFactor
+from .joined import JoinedKernel, JoinedModel, joint_density
+from .kernel import JointKernel
+
+# A formula for the law of the count has a term for each group of names.
+_MOST_IN_FORMULAS = 8
+
+
+class CopulaModel(JoinedModel):
+    """Default times with given margins, whose cdfs a copula joins (Roncalli 2001).
+
+    Parameters
+    ----------
+    copula : Copula
+        With no free parameter.
+    margins : sequence
+        For each of its variables a constant hazard rate, or a law. The names are then called "1",
+        "2", and so on.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> model = CopulaModel(mk.families.clayton(2), [0.01, mk.credit.Weibull(0.02, 2)])
+    >>> round(float(model.cdf(5, 5)), 6)
+    0.00975
+    """
+
+    description = "model of default times joined by a copula"
+
+    def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
+        super().__init__(margins)
+        if not isinstance(copula, Copula) or copula.dimension != self.size or copula.free:
+            raise ModelError(
+                "give a copula with no free parameter, and a margin for each of its variables"
+            )
+        self._copula = copula
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release stored the copula under the name of today's method."""
+        super().__setstate__({"_copula" if k == "copula" else k: x for k, x in state.items()})
+
+    def __repr__(self) -> str:
+        return f"<model of {self.size} default times, joined by {self._copula!r}>"
+
+    @property
+    def copula(self) -> Any:
+        """`copula(*names)` is the copula of some names, or of all, as for every model."""
+        return _CopulaAndMethod(self._copula, super().copula)
+
+    @cached_property
+    def _as_factor(self) -> GaussianFactor | None:
+        """The same model, if it is a Gaussian one with a single factor."""
+        rho = self._copula.common_correlation if isinstance(self._copula, Gaussian) else None
+        is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION
+        return GaussianFactor(self.margins, rho) if is_factor else None
+
+    def count_law(self, times: Array) -> Array:
+        if self._as_factor:
+            return self._as_factor.count_law(times)
+        levels = self._each(lambda margin: margin.probabilities(times))
+        compiled = cache(lambda part: part.compile("numpy"))
+        return counts_from_sums(*_sums(self._copula, levels, lambda x, *at: compiled(x).cdf(*at)))
+
+    def kernel(self) -> JointKernel:
+        if self._as_factor:
+            return self._as_factor.kernel()
+        return _CopulaKernel(self._each(lambda margin: margin.kernel()), self._copula)
+
+    def reference(self) -> OfMargins:
+        if self._as_factor:
+            return self._as_factor.reference()
+        return OfCopula(self._copula.reference(), self._each(lambda margin: margin.reference()))
+
+    def outline(self) -> list[str]:
+        text = (
+            f"The joint cdf is C(F_1(t1), F_2(t2), ...), where C is the {self._copula.description}:"
+        )
+        return [prose(text), *self._copula.outline(), *self._margin_outlines()]
+
+    def _copula_of(self, firms: Sequence[int]) -> Copula:
+        return self._copula.of_variables(tuple(firms))
+
+    def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
+        if self._as_factor and self.size > 2:
+            return getattr(self._as_factor, list(STATUSES)[status])(*times)
+        return super()._joint(status, times)
+
+    def _default_count(self, t: Argument) -> list[sp.Expr]:
+        return self._as_factor.default_count(t) if self._as_factor else super()._default_count(t)
+
+    def _kth_default(self, k: int) -> Law:
+        return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)
+
+    def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
+        copula = self._copula_of(firms)
+        if status is Status.DEFAULTS_NOW:
+            return joint_density(copula, [self.margins[k] for k in firms], times)
+        name, copula = ("sf", copula.survival()) if status is Status.ALIVE else ("cdf", copula)
+        levels = [self._margin_at(name, k, t) for k, t in zip(firms, times, strict=True)]
+        return copula.formula(()).renamed(times, levels)
+
+    def _count_formulas(self) -> list[Formula]:
+        """By inclusion and exclusion over the groups that have all defaulted."""
+        if self.size > _MOST_IN_FORMULAS:
+            raise LimitError(
+                f"the formula for the count is limited to {_MOST_IN_FORMULAS} names; "
+                "compile() gives default_count in floats"
+            )
+        levels = [self._margin_at("cdf", k, TIME) for k in range(self.size)]
+        sums = [sp.S.One, *_sums(self._copula, levels, lambda part, *at: part.cdf(*at))]
+        return [
+            Formula(
+                (TIME,), sp.Add(*((-1) ** (k + m) * comb(k, m) * x for k, x in enumerate(sums)))
+            )
+            for m in range(self.size + 1)
+        ]
+
+    def _levels(self, size: int, rng: np.random.Generator) -> Array:
+        fast = self.remembered("copula", lambda: self._copula.compile("numpy"))
+        return np.asarray(fast.rvs(size, rng))
+
+
+def _sums(copula: Copula, levels: Sequence[Any], cdf: Callable[..., Any]) -> list[Any]:
+    """For each size from 1 up, the sum of `cdf(copula, *levels)` over all groups of that size."""
+    sums, names = [sum(levels)], range(len(levels))
+    for size in range(2, len(levels) + 1):
+        groups = combinations(names, size)
+        sums.append(sum(cdf(copula.of_variables(x), *(levels[k] for k in x)) for x in groups))
+    return sums
+
+
+class _CopulaAndMethod:
+    """The method `copula`, which also acts as the copula, since that was once an attribute."""
+
+    def __init__(self, copula: Copula, method: Callable[..., Copula]) -> None:
+        self.__wrapped__, self._copula, self.__doc__ = method, copula, method.__doc__
+
+    def __call__(self, *firms: str) -> Copula:
+        return self.__wrapped__(*firms)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._copula, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.itemgetter(0), ([self._copula],)
+
+    def __eq__(self, other: object) -> bool:
+        return other is self._copula or other is self
+
+    def __hash__(self) -> int:
+        return hash(self._copula)
+
+    def __repr__(self) -> str:
+        return repr(self._copula)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._copula)
+
+
+class _CopulaKernel(JoinedKernel):
+    def __init__(self, margins: Sequence[LawKernel], copula: Copula) -> None:
+        super().__init__(margins)
+        self._copula = copula
+
+    def _below(self, levels: Sequence[Probability]) -> Node:
+        return _cdf(self._copula, levels)
+
+    def _above(self, levels: Sequence[Probability]) -> Node:
+        return _cdf(self._copula.survival(), [level.flipped for level in levels])
+
+    def _log_density(self, levels: Sequence[Probability]) -> Node:
+        return self._copula.kernel().closed().log_pdf(*levels)
+
+    def counts(self, t: Node) -> Node:
+        @cache
+        def routine(part: Copula) -> Routine:
+            inputs = level_variables(part.dimension)
+            value = _cdf(part, list(map(Probability.of, inputs)))
+            return Routine("group", "The copula of some of the names.", inputs, (value,))
+
+        sums = _sums(self._copula, self._defaulted(t), lambda part, *at: routine(part)(*at)[0])
+        return library("_counts_from_sums", *sums)[0]
+
+
+def _cdf(copula: Copula, levels: Sequence[Probability]) -> Node:
+    return minimum(copula.kernel().closed().cdf(*levels), *(level.p for level in levels))

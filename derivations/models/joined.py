@@ -1,0 +1,204 @@
+"""What models share that start from each name's own law, and then join those."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.graph import INFINITY, Node, exp, log, maximum, minimum, select, total
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.verification.audit import Parameters
+
+from ..copulas.base import Copula
+from ..copulas.family import MOST_VARIABLES
+from ..laws.base import TIME, Law
+from ..laws.kernel import LawKernel
+from ..laws.reading import MarginLike, read_margin
+from ..laws.status import STATUSES, Status
+from ..laws.survival import FromSurvival
+from ..parametric import Change
+from ..reference.models import OfMargins
+from ..reference.valuation import Market
+from ..symbolic.formulas import Argument, Formula, exact
+from ..symbolic.printing import prose
+from ..symbolic.ranges import Ranges
+from .base import Model
+from .kernel import JointKernel
+
+Found = TypeVar("Found")
+_MOST_LISTED = 12
+
+
+class JoinedModel(Model):
+    """The names are "1", "2", ... A subclass says how they depend on each other."""
+
+    def __init__(self, margins: Sequence[MarginLike]) -> None:
+        if isinstance(margins, str) or not np.iterable(margins) or not len(margins):
+            raise ModelError("give a list with a hazard or a margin for each name")
+        self.margins = list(map(read_margin, margins))
+
+    @cached_property
+    def firms(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The names, in the order of the arguments."""
+        return tuple(str(k + 1) for k in range(len(self.margins)))
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        ranges = Ranges({})
+        for margin in self._distinct:
+            ranges.include(margin.free, margin.conditions)
+        return ranges
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
+
+    @property
+    def knots(self) -> list[float]:
+        return sorted({t for margin in self._distinct for t in margin.knots})
+
+    @property
+    def _distinct(self) -> list[Law]:
+        return list(dict.fromkeys(self.margins))
+
+    def _each(self, find: Callable[[Law], Found]) -> list[Found]:
+        """Something of each name's law, found once for names that share a law."""
+        found = {margin: find(margin) for margin in self._distinct}
+        return [found[margin] for margin in self.margins]
+
+    def substituted(self, change: Change) -> Self:
+        return self._twin(margins=self._each(lambda margin: margin.substituted(change)))
+
+    def market(self, parameters: Parameters) -> Market:
+        return self.remembered("market", lambda: self.reference().market(self.knots))
+
+    @abstractmethod
+    def reference(self) -> OfMargins: ...
+
+    @abstractmethod
+    def _count_formulas(self) -> list[Formula]:
+        """The probabilities of 0, 1, ... defaults at `TIME`."""
+
+    @abstractmethod
+    def _levels(self, size: int, rng: np.random.Generator) -> Array:
+        """Draws of the copula."""
+
+    def _marginal(self, firm: int) -> Law:
+        return self.margins[firm]
+
+    def _is_sure_to_default(self, firm: int) -> bool:
+        return bool(self.margins[firm].sf(sp.oo) == 0)
+
+    def _is_before_any_default(self, firm: int, t: sp.Expr, status: Status) -> bool:
+        """A copula's formula may have no value at a level of 0."""
+        if status is Status.DEFAULTS_NOW or not t.is_number or t is sp.oo:
+            return bool(t.is_extended_negative)
+        return bool(self.margins[firm].cdf(t) == 0)
+
+    def _margin_at(self, name: str, firm: int, t: sp.Expr) -> sp.Expr:
+        return self.margins[firm].formula(name)(t)
+
+    def _default_count(self, t: Argument) -> list[sp.Expr]:
+        every, time = range(self.size), exact(t)
+        if all(self._is_before_any_default(k, time, Status.DEFAULTED) for k in every):
+            return [sp.S.One, *[sp.S.Zero] * self.size]
+        if time is sp.oo and all(map(self._is_sure_to_default, every)):
+            return [*[sp.S.Zero] * self.size, sp.S.One]
+        return [_evaluable(x, [time])(t) for x in self.remembered("counts", self._count_formulas)]
+
+    def _kth_default(self, k: int) -> Law:
+        counts = self.remembered("counts", self._count_formulas)
+        return FromSurvival(sp.Add(*(formula(TIME) for formula in counts[:k])))
+
+    def _joint_formula(
+        self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
+    ) -> Formula:
+        if len(firms) > 1:
+            return _evaluable(self._joined(status, firms, times), list(point.values()))
+        return self.margins[firms[0]].formula(list(STATUSES)[status]).renamed(times, times)
+
+    @abstractmethod
+    def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
+        """The joint law of two or more names."""
+
+    def _sample(
+        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
+    ) -> Array:
+        margins = self._with_numbers(parameters).margins
+        for firm, margin in zip(self.firms, margins, strict=True):
+            if margin.obstacle:
+                raise ModelError(f"name {firm} cannot be sampled, since {margin.obstacle}")
+        fast = {margin: margin.compile("numpy") for margin in dict.fromkeys(margins)}
+        columns = zip(margins, self._levels(size, rng).T, strict=True)
+        return np.column_stack([fast[margin].ppf(u) for margin, u in columns])
+
+    def _margin_outlines(self) -> Iterator[str]:
+        for margin in self._distinct[:_MOST_LISTED]:
+            names = ", ".join(
+                x for x, own in zip(self.firms, self.margins, strict=True) if own is margin
+            )
+            yield prose(f"F_k, for k = {names}, is the cdf of the {margin.description}:")
+            yield from margin.outline()
+        if len(self._distinct) > _MOST_LISTED:
+            yield "The other names' laws are in the code below."
+
+
+def joint_density(copula: Copula, margins: Sequence[Law], times: Sequence[sp.Dummy]) -> Formula:
+    """The copula's density at the margins' cdfs, times their densities."""
+    levels, densities = (
+        [margin.formula(name)(t) for margin, t in zip(margins, times, strict=True)]
+        for name in ("cdf", "pdf")
+    )
+    own = copula.formula(tuple(range(len(times)))).renamed(times, levels)
+    return own.with_result(own.result * sp.Mul(*densities))
+
+
+def _evaluable(formula: Formula, times: Sequence[sp.Expr]) -> Formula:
+    parts = sp.Tuple(formula.result, *formula.used_steps.values())
+    if (
+        times
+        and all(t.is_number for t in times)
+        and any(len(x.limits) > 1 for x in parts.atoms(sp.Integral))
+    ):
+        raise LimitError("above two names this law is a multiple integral; compile() evaluates it")
+    return formula
+
+
+class JoinedKernel(JointKernel):
+    def __init__(self, margins: Sequence[LawKernel]) -> None:
+        self._margins = margins
+
+    @abstractmethod
+    def _below(self, levels: Sequence[Probability]) -> Node:
+        """The copula, on the edges too."""
+
+    @abstractmethod
+    def _above(self, levels: Sequence[Probability]) -> Node:
+        """The probability that every variable exceeds its level."""
+
+    @abstractmethod
+    def _log_density(self, levels: Sequence[Probability]) -> Node: ...
+
+    def _defaulted(self, t: Node) -> list[Node]:
+        return [minimum(margin.at(t)[0], 1) for margin in self._margins]
+
+    def weight(self, status: Status, times: Sequence[Node]) -> Node:
+        if len(times) > MOST_VARIABLES:
+            raise LimitError(f"a joint law is compiled for at most {MOST_VARIABLES} names")
+        laws = [margin.at(t) for margin, t in zip(self._margins, times, strict=True)]
+        levels = [Probability(cdf, sf) for cdf, sf, _ in laws]
+        if len(laws) == 1:
+            return laws[0][status]
+        if status is not Status.DEFAULTS_NOW:
+            return maximum((self._above if status is Status.ALIVE else self._below)(levels), 0)
+        own = total(log(pdf) for _, _, pdf in laws)
+        return select(own <= -INFINITY, 0, exp(self._log_density(levels) + own))

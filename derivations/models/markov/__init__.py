@@ -1,0 +1,1 @@
+"""Markov chains of defaults: their transitions, margins, copulas and measures."""

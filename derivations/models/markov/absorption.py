@@ -1,0 +1,176 @@
+"""Expected totals up to absorption, which are rational in the rates of any chain.
+
+Kendall's tau and Spearman's rho are such totals for two and three independent copies of a chain,
+so they need no inverse of a margin, and no division by a difference of rates.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any, TypeVar
+
+import flint
+import networkx as nx
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.progress import track
+
+from ...laws.status import Status
+from ...symbolic.algebra import as_rational, tidy
+from .process import Process, classes
+
+State = TypeVar("State", bound=Hashable)
+# From a state: the total rate of leaving, the reward a unit of time, and weights of next states.
+Step = tuple[Any, Any, Sequence[tuple[State, Any]]]
+
+MOST_STATES = {"numbers": 150_000, "symbols": 300}
+LARGEST_CLASS = {"numbers": 600, "symbols": 8}
+
+
+class _Arithmetic:
+    """FLINT's fractions where every rate is one, and SymPy expressions, unexpanded, elsewhere."""
+
+    def __init__(self, process: Process) -> None:
+        values = (x for weights in (*process.jumps, process.start) for x in weights.values())
+        self.kind = "numbers" if all(x.is_Rational for x in values) else "symbols"
+
+    def __call__(self, value: sp.Expr) -> Any:
+        return flint.fmpq(value.p, value.q) if self.kind == "numbers" else value
+
+    def solve(self, matrix: list[list[Any]], right: list[Any]) -> list[Any]:
+        if len(right) == 1:
+            return [right[0] / matrix[0][0]]
+        if self.kind == "numbers":
+            return list(
+                flint.fmpq_mat(matrix).solve(flint.fmpq_mat(len(right), 1, right)).entries()
+            )
+        # The matrix is diagonally dominant, so no pivot vanishes.
+        return list(sp.Matrix(matrix).LUsolve(sp.Matrix(right), iszerofunc=lambda _: False))
+
+    def check(self, states: int, largest_class: int) -> None:
+        for count, limits in ((states, MOST_STATES), (largest_class, LARGEST_CLASS)):
+            if count > limits[self.kind]:
+                advice = "give the rates numbers" if self.kind == "symbols" else "sample the copula"
+                raise LimitError(
+                    f"the exact value needs {count} equations at once, and the limit is "
+                    f"{limits[self.kind]} with rates in {self.kind}; {advice}"
+                )
+
+    def expected_total(
+        self, start: Mapping[State, Any], step: Callable[[State], Step[State]]
+    ) -> sp.Expr:
+        """Solve `exit V(x) = reward + sum(weight V(y))` backwards, and average V over the start."""
+        numbers = {state: index for index, state in enumerate(start)}
+        queue, equations = list(start), []
+        for state in queue:
+            leaving, reward, moves = step(state)
+            for following, _ in moves:
+                if following not in numbers:
+                    numbers[following] = len(queue)
+                    queue.append(following)
+            equations.append((leaving, reward, [(numbers[y], weight) for y, weight in moves]))
+        graph = nx.DiGraph({i: [j for j, _ in moves] for i, (*_, moves) in enumerate(equations)})
+        zero = self(sp.S.Zero)
+        values: dict[int, Any] = {}
+        for block in track(classes(graph)[::-1], "Solving for an exact expectation"):
+            position = {i: k for k, i in enumerate(block)}
+            matrix, right = [[zero] * len(block) for _ in block], []
+            for row, i in zip(matrix, block, strict=True):
+                row[position[i]], known, onward = equations[i]
+                for j, weight in onward:
+                    if j in position:
+                        row[position[j]] -= weight
+                    else:
+                        known += weight * values[j]
+                right.append(known)
+            values.update(zip(block, self.solve(matrix, right), strict=True))
+        total = sum((weight * values[numbers[state]] for state, weight in start.items()), zero)
+        return as_rational(total) if self.kind == "numbers" else tidy(total)
+
+
+def _accumulated(
+    process: Process, states: Iterable[int], rewards: Mapping[int, sp.Expr]
+) -> sp.Expr:
+    """The expected integral of `rewards` until the process leaves `states`, as it surely does."""
+    number, inside = _Arithmetic(process), set(states)
+    number.check(0, _largest_class(process, inside))
+
+    def step(i: int) -> Step[int]:
+        moves = [(j, number(q)) for j, q in process.jumps[i].items() if j in inside]
+        return number(process.exits[i]), number(rewards.get(i, sp.S.Zero)), moves
+
+    start = {i: number(weight) for i, weight in process.start.items() if i in inside}
+    return number.expected_total(start, step)
+
+
+def _largest_class(process: Process, states: Iterable[int]) -> int:
+    inside = set(states)
+    return max((len(block) for block in process.blocks if block[0] in inside), default=0)
+
+
+def mean_default_time(process: Process) -> sp.Expr:
+    return _accumulated(process, process.alive(0), process.row_sums(0, Status.ALIVE))
+
+
+def simultaneous_default(process: Process) -> sp.Expr:
+    """The probability that all the firms default at one instant after the start."""
+    joint = process.together()
+    hopeful = [i for i in joint.alive(0) if joint.reachable([i]) & joint.defaulted[0]]
+    return _accumulated(joint, hopeful, joint.row_sums(0, Status.DEFAULTS_NOW))
+
+
+def kendall_tau(pair: Process) -> sp.Expr:
+    """`E[sign(X - X') sign(Y - Y')]` for independent copies (X, Y) and (X', Y')."""
+    return _concordance(pair, rivals=[(0, 1)])
+
+
+def spearman_rho(pair: Process) -> sp.Expr:
+    """`3 E[sign(X - X') sign(Y - Y'')]`, where X' and Y'' come from two more copies."""
+    return tidy(3 * _concordance(pair, rivals=[(0,), (1,)]))
+
+
+def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]]) -> sp.Expr:
+    """Race each firm of the pair against itself in a rival copy, and multiply the two signs.
+
+    A state lists the races still open, and where each copy is that runs in one. Whichever copy
+    loses the firm first ends its race, with the sign +1 for the pair's own and -1 for the rival.
+    """
+    number, runs_in = _Arithmetic(pair), [(0, 1), *rivals]
+    copies = [pair, *(pair.about(firms) if len(firms) == 1 else pair for firms in rivals)]
+    lost = [
+        [
+            frozenset(f for f, dead in zip(firms, copy.defaulted, strict=True) if i in dead)
+            for i in copy.states
+        ]
+        for copy, firms in zip(copies, runs_in, strict=True)
+    ]
+    running = [[i for i, firms in enumerate(losses) if not firms] for losses in lost]
+    sizes = map(_largest_class, copies, running)
+    number.check(prod(map(len, running)), prod(sizes))
+    jumps = [[{j: number(q) for j, q in row.items()} for row in copy.jumps] for copy in copies]
+    zero = number(sp.S.Zero)
+
+    def step(state: tuple[Any, ...]) -> Step[tuple[Any, ...]]:
+        races, *places = state
+        leaving, reward, moves = zero, zero, []
+        for copy, i in enumerate(places):
+            for j, rate in jumps[copy][i].items() if i is not None else ():
+                ended = races & lost[copy][j]
+                left, weight = races - ended, -rate if copy and len(ended) == 1 else rate
+                leaving += rate
+                if not left:
+                    reward += weight
+                    continue
+                moved = [*places[:copy], j, *places[copy + 1 :]]
+                kept = [k if left.intersection(runs_in[c]) else None for c, k in enumerate(moved)]
+                moves.append(((left, *kept), weight))
+        return leaving, reward, moves
+
+    start = {
+        (frozenset((0, 1)), *places): prod(
+            number(c.start[i]) for c, i in zip(copies, places, strict=True)
+        )
+        for places in product(*(copy.start for copy in copies))
+    }
+    return number.expected_total(start, step)

@@ -1,0 +1,242 @@
+"""The thesis's approximations of a pair's copula, each with its error against the exact one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise, product
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ArgumentError, ModelError
+
+from ...latex import EquationBlock
+from ...laws.status import Status
+from ...symbolic import radicals
+from ...symbolic.algebra import signs, tidy
+from ...symbolic.exponential import Instant
+from ...symbolic.formulas import Argument, Formula, Intermediates, probability
+from ...symbolic.quadrature import gauss_panels
+from ...symbolic.regions import by_regions
+from ..base import Model
+from .copula import ChainCopula
+from .process import Process, added
+from .submodel import Submodel
+from .transition import transitions
+
+# Takes the nodes of u and of v, and gives the values on their grid.
+Surface = Callable[[Array, Array], Array]
+
+_RATIOS = [sp.Rational(p, q) for p, q in product(range(1, 5), repeat=2) if p != q]
+_LEVELS = sp.Dummy("u", positive=True), sp.Dummy("v", positive=True)
+_PANELS, _NODES = 48, 10
+
+
+class Approximation:
+    """An approximate copula. `model` is the chain whose copula it is, if it is one."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        exact: Submodel,
+        surface: Callable[[], Surface],
+        kinks: Sequence[sp.Expr] = (),
+        model: Model | None = None,
+    ) -> None:
+        self._formula, self._exact, self._surface, self._kinks = formula, exact, surface, kinks
+        self.model = model
+
+    def cdf(self, u: Argument, v: Argument) -> sp.Expr:
+        """The approximate copula.
+
+        Parameters
+        ----------
+        u, v : number, str or sympy.Expr
+            Probabilities.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        return sp.S.Zero if 0 in (probability(u), probability(v)) else self._formula(u, v)
+
+    def latex(self) -> str:
+        """Its formula, as LaTeX for amsmath.
+
+        Returns
+        -------
+        str
+        """
+        return EquationBlock(self._exact.whole.parameters).equations({r"\tilde{C}": self._formula})
+
+    def l1_error(self) -> float:
+        """The integral over the square of its distance from the exact copula.
+
+        Returns
+        -------
+        float
+        """
+        _, weights, errors = self._grid
+        return float(weights @ errors @ weights)
+
+    def max_error(self) -> float:
+        """Its largest distance from the exact copula.
+
+        Returns
+        -------
+        float
+        """
+        nodes, _, errors = self._grid
+        axes = [nodes, nodes]
+        for _ in range(8):
+            peak = np.unravel_index(np.argmax(errors), errors.shape)
+            ends = (np.r_[0, axis, 1][[k, k + 2]] for axis, k in zip(axes, peak, strict=True))
+            axes = [np.linspace(low, high, 17) for low, high in ends]
+            errors = self._distance(*axes)
+        return float(errors.max())
+
+    @cached_property
+    def _distance(self) -> Surface:
+        if self._exact.parameters:
+            raise ArgumentError("an error is a number only if the rates are; use subs() first")
+        exact, approximate = _surface(self._exact), self._surface()
+        return lambda us, vs: np.abs(exact(us, vs) - approximate(us, vs))
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        distance = self._distance
+        nodes, weights = _quadrature([float(kink) for kink in self._kinks], _PANELS)
+        return nodes, weights, distance(nodes, nodes)
+
+
+def _surface(submodel: Submodel) -> Surface:
+    cdf = ChainCopula(submodel).compile("numpy").cdf
+    return lambda us, vs: cdf(us[:, None], vs)
+
+
+def _quadrature(kinks: Sequence[float], panels: int) -> tuple[Array, Array]:
+    """Gauss-Legendre on (0, 1). The panels crowd towards the ends and the kinks."""
+    spacing = np.sin(np.linspace(0, np.pi / 2, panels + 1)) ** 2
+    stretches = pairwise(sorted({0, 1, *(kink for kink in kinks if 0 < kink < 1)}))
+    edges = np.unique([low + (high - low) * spacing for low, high in stretches])
+    return gauss_panels(edges, _NODES)
+
+
+def taylor(submodel: Submodel, order: int) -> Approximation:
+    """The exact joint law at the quantiles of Taylor polynomials (Stotska 2011, chapter 4).
+
+    A polynomial is inverted while it rises. At levels above its first peak the time is infinite.
+    """
+    if order not in (2, 3, 4):
+        raise ArgumentError(f"the order must be 2, 3 or 4, not {order!r}")
+    submodel.require_quantiles("copula")
+    margins = [submodel.process.about([firm]) for firm in (0, 1)]
+    quantiles = [
+        _TaylorQuantile(*given, order)
+        for given in zip(margins, submodel.tags, _LEVELS, strict=True)
+    ]
+    instants, laws = [Instant(x.time) for x in quantiles], transitions(submodel.process)
+    joint = by_regions(
+        instants, lambda o: laws.joint([Status.DEFAULTED] * 2, instants, o), (0, 1), {}
+    )
+    alone = [
+        transitions(m).marginal(0, Status.DEFAULTED).at(t)
+        for m, t in zip(margins, instants, strict=True)
+    ]
+    first, second = (x.reached for x in quantiles)
+    formula = sp.Piecewise(
+        (joint, first & second), (alone[0], first), (alone[1], second), (1, True)
+    )
+    steps = [step for x in quantiles for step in x.intermediates.steps]
+
+    def surface() -> Surface:
+        fast = ChainCopula(submodel).compile("numpy")
+
+        def distorted(firm: int, levels: Array) -> Array:
+            return np.asarray(fast.margins[submodel.names[firm]].cdf(quantiles[firm].times(levels)))
+
+        return lambda us, vs: fast.cdf(distorted(0, us)[:, None], distorted(1, vs))
+
+    return Approximation(
+        Formula(_LEVELS, formula, steps), submodel, surface, [x.peak for x in quantiles]
+    )
+
+
+class _TaylorQuantile:
+    def __init__(self, margin: Process, tag: str, level: sp.Dummy, order: int) -> None:
+        coefficients, row = [], dict(margin.start)
+        for k in range(order + 1):
+            coefficients.append(
+                tidy(sp.Add(*(row.get(i, 0) for i in margin.defaulted[0])) / sp.factorial(k))
+            )
+            flows = [(j, w * q) for i, w in row.items() for j, q in margin.jumps[i].items()]
+            row = added(flows + [(i, -w * margin.exits[i]) for i, w in row.items()])
+        polynomial = sp.Poly(coefficients[::-1], sp.Dummy())
+        if polynomial.is_zero or (margin.parameters and coefficients[1] == 0):
+            raise ModelError(
+                f"the margin of {tag} starts too flat for a Taylor polynomial of this order"
+            )
+        # Where symbols leave the peak open, the formula holds for as long as it is real.
+        turns = (
+            []
+            if polynomial.domain not in (sp.ZZ, sp.QQ)
+            else polynomial.diff().real_roots(multiple=False)
+        )
+        peaks = [t for t, multiplicity in turns if t > 0 and multiplicity % 2]
+        inside = sp.Rational(min((t for t, _ in turns if t > 0), default=sp.S.One).evalf(5)) / 2
+        self.peak = polynomial.as_expr(peaks[0]) if peaks else sp.S.One
+        self.reached = level < self.peak if peaks and self.peak <= 1 else sp.true
+        self.intermediates = Intermediates(tag)
+        rising = coefficients[: polynomial.degree() + 1]
+        root = radicals.root(
+            rising, level, self.intermediates, sp.S.Zero if coefficients[1] != 0 else inside
+        )
+        self.time = self.intermediates.name("t", root, positive=True)
+        self._formula = Formula(
+            (level,),
+            sp.Piecewise((self.time, self.reached), (sp.oo, True)),
+            self.intermediates.steps,
+        )
+
+    def times(self, levels: Array) -> Array:
+        peak = float(self.peak) if self.reached is not sp.true else np.inf
+        return np.array([np.inf if u >= peak else u and float(self._formula(u)) for u in levels])
+
+
+def radical_neighbours(whole: Process) -> Iterator[Process]:
+    """Two-firm chains with the rates after a default moved to the next radical cases either way."""
+    if (
+        len(whole.jumps) != 4
+        or [*map(sorted, whole.defaulted)] != [[1, 3], [2, 3]]
+        or whole.start.keys() != {0}
+    ):
+        raise ModelError("the nearest chain in radicals is defined for two firms on four states")
+    if whole.parameters:
+        raise ArgumentError("the nearest chain in radicals needs numbers for the rates; use subs()")
+    choices = []
+    for state in (1, 2):
+        # At the second of these rates, the survivor's margin is exponential.
+        rates = {
+            *(ratio * whole.exits[0] for ratio in _RATIOS),
+            whole.exits[0] - whole.jumps[0].get(state, 0),
+        }
+        sides = (
+            [q for q in rates if q > 0 and signs(q - whole.exits[state]) <= {0, side}]
+            for side in (-1, 1)
+        )
+        choices.append(
+            sorted({pick(side) for pick, side in zip((max, min), sides, strict=True) if side})
+        )
+    for first, second in product(*choices):
+        yield replace(whole, jumps=(whole.jumps[0], {3: first}, {3: second}, {}))
+
+
+def nearest_in_radicals(submodel: Submodel, as_chain: Callable[[Process], Model]) -> Approximation:
+    """The neighbour whose copula is nearest in L1 (Stotska 2011, section 3.4, case 7)."""
+    candidates = [replace(submodel, whole=whole) for whole in radical_neighbours(submodel.whole)]
+    nodes, weights = _quadrature([], panels=8)
+    exact = _surface(submodel)(nodes, nodes)
+    best = min(candidates, key=lambda x: weights @ abs(_surface(x)(nodes, nodes) - exact) @ weights)
+    formula = ChainCopula(best).formula(())
+    return Approximation(formula, submodel, lambda: _surface(best), model=as_chain(best.whole))

@@ -1,0 +1,291 @@
+"""The copula of a chain's default times: its joint law at the margins' quantiles (Sklar)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Self
+
+import sympy as sp
+
+from markopula.codegen.errors import ArgumentError, EstimationError
+
+from ...copulas.base import Copula
+from ...copulas.core import ChangeOfVariables, Given, NamedMargin, P, Q
+from ...copulas.kernels.base import Kernel, ManyKernel
+from ...laws.status import Status
+from ...parametric import Change
+from ...reference.chain_copula import FromChain
+from ...reference.copula import Reference
+from ...reference.laws import OfFirm
+from ...symbolic.algebra import tidy
+from ...symbolic.exponential import Instant
+from ...symbolic.formulas import Argument, Formula, Intermediates, probability
+from ...symbolic.implicit import Quantile
+from ...symbolic.regions import by_regions
+from . import absorption, tails
+from .inverse import invert
+from .kernels.copula import ChainKernel, ManyChainKernel
+from .kernels.laws import ChainLaws
+from .marginal import Marginal
+from .outline import copula_outline
+from .process import Process
+from .submodel import Submodel
+from .transition import transitions
+
+
+class ChainCopula(Copula):
+    """The copula of some firms' default times.
+
+    Attributes
+    ----------
+    firms : tuple of str
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> C = mk.two_firms(1, 1, 4, 4).copula()
+    >>> C.kendall_tau(), C.spearman_rho(), C.upper_tail()
+    (1/2, 27/40, 2/3)
+    """
+
+    _internal = {"submodel"}
+    # The density jumps on a curve that moves with the rates.
+    is_smooth = False
+
+    def __init__(self, submodel: Submodel, survival: bool = False) -> None:
+        submodel.require_quantiles("copula")
+        title = f"{'survival ' * survival}copula of the firms {', '.join(submodel.names)}"
+        super().__init__(len(submodel.names), title)
+        self.submodel, self._survival, self.firms = submodel, survival, submodel.names
+        self._values = dict(submodel.values)
+
+    @cached_property
+    def margins(self) -> dict[str, Marginal]:
+        """The law of each firm's default time."""
+        return {firm: Marginal(self.submodel.only([k])) for k, firm in enumerate(self.firms)}
+
+    def singular_mass(self) -> sp.Expr:
+        """The probability that two firms default at the same instant.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+        """
+        return self.measure("singular_mass")
+
+    def singular_part(self, *levels: Argument) -> sp.Expr:
+        """The part of a pair's `cdf` that lies on the curve of simultaneous defaults.
+
+        Parameters
+        ----------
+        *levels : number, str or sympy.Expr
+            The two probabilities.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        if len(self._read(levels)) != 2:
+            raise ArgumentError("the singular part is given for pairs; name two firms")
+        process = self.submodel.process.together()
+        joint, mass = transitions(process).marginal(0, Status.DEFAULTED), self.singular_mass()
+        instants, _, steps = self._quantiles
+        ends = [probability(u) == int(not self._survival) for u in levels]
+        if 0 in self._read(levels) or all(probability(u) == 1 for u in levels):
+            return sp.Mul(*self._read(levels)) * mass
+
+        def in_order(order: Sequence[int]) -> sp.Expr:
+            if self._survival:
+                return _collapsed(mass - joint.at(instants[order[1]]), steps, self.levels)
+            return _collapsed(joint.at(instants[order[0]]), steps, self.levels)
+
+        value = (
+            in_order((int(ends[0]), int(ends[1])))
+            if any(ends)
+            else by_regions(instants, in_order, (0, 1), {})
+        )
+        return Formula(self.levels, value, steps)(*levels)
+
+    def reference(self) -> Reference:
+        return FromChain(self.submodel.definition, [self._survival] * self.dimension)
+
+    def named_margins(self) -> dict[str, NamedMargin]:
+        """Their references share the copula's definition, and so its matrices and quantiles."""
+        return {
+            firm: NamedMargin(f"margin_{law.tag}_", law, OfFirm(self.submodel.definition, k))
+            for k, (firm, law) in enumerate(self.margins.items())
+        }
+
+    def outline(self) -> list[str]:
+        return copula_outline(self.submodel, self._survival)
+
+    @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self.submodel.exit_rates
+
+    def substituted(self, change: Change) -> Self:
+        return type(self)(self.submodel.substituted(change), self._survival)
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self.submodel.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self.submodel.conditions
+
+    @property
+    def has_density(self) -> bool:
+        return not self.submodel.process.has_joint_defaults
+
+    def require_identifiable(self, unknown: Sequence[sp.Symbol]) -> None:
+        rates = [rate for row in self.submodel.process.jumps for rate in row.values()]
+        for scaled in (
+            group
+            for size in range(min(len(unknown), 6))
+            for group in combinations(unknown, len(unknown) - size)
+        ):
+            doubled = {symbol: 2 * symbol for symbol in scaled}
+            if all(tidy(rate.xreplace(doubled) - 2 * rate) == 0 for rate in rates):
+                names = ", ".join(symbol.name for symbol in scaled)
+                raise EstimationError(
+                    f"the overall scale of the rates ({names}) cannot be identified "
+                    "from a copula; fix one with subs()"
+                )
+
+    def _of_variables(self, variables: tuple[int, ...]) -> Copula:
+        return ChainCopula(self.submodel.only(variables), self._survival)
+
+    def reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return (
+            ChainCopula(self.submodel, not self._survival)
+            if all(flips)
+            else super().reflected(flips)
+        )
+
+    def _closed_form(self, measure: str) -> sp.Expr | None:
+        ends = (tails.lower_tail, tails.upper_tail)[:: -1 if self._survival else 1]
+        derive = {
+            "kendall_tau": absorption.kendall_tau,
+            "spearman_rho": absorption.spearman_rho,
+            "singular_mass": absorption.simultaneous_default,
+            **dict(zip(("lower_tail", "upper_tail"), ends, strict=True)),
+        }
+        return derive[measure](self.submodel.process) if measure in derive else None
+
+    def change_of_variables(self) -> ChangeOfVariables:
+        """Each coordinate is a time, mapped onto (0, 1)."""
+        process, below = self.submodel.process, Status.ALIVE if self._survival else Status.DEFAULTED
+        scale = absorption.mean_default_time(self._lumped((0,)))
+        instants = [Instant(scale * w / (1 - w)) for w in (P, Q)]
+        levels, densities = (
+            [transitions(self._lumped((k,))).marginal(0, status).at(instants[k]) for k in (0, 1)]
+            for status in (below, Status.DEFAULTS_NOW)
+        )
+
+        def conditional(firm: int) -> sp.Expr:
+            statuses = [Status.DEFAULTS_NOW if k == firm else below for k in (0, 1)]
+            first, second = (
+                transitions(process).joint(statuses, instants, order) for order in ((0, 1), (1, 0))
+            )
+            return sp.Piecewise((first, P < Q), (second, True)) / densities[firm]
+
+        area = sp.Mul(*densities, instants[0].time.diff(P), instants[1].time.diff(Q))
+        return ChangeOfVariables(levels[0], levels[1], area, conditional(0), conditional(1))
+
+    def _repr_latex_(self) -> str | None:
+        """Showing an object must be quick, and a large chain's formula is too long anyway."""
+        return super()._repr_latex_() if len(self.submodel.process.states) <= 16 else None
+
+    def kernel(self) -> Kernel | ManyKernel:
+        laws = ChainLaws(
+            self.submodel.process, self.submodel.tags, [self._survival] * self.dimension
+        )
+        return ChainKernel(laws) if self.dimension == 2 else ManyChainKernel(laws)
+
+    @cached_property
+    def _quantiles(self) -> tuple[list[Instant], list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:
+        """Each firm's time at its argument, its density there, and the named quantities."""
+        instants, densities, steps = [], [], []
+        for firm, (u, tag) in enumerate(zip(self.levels, self.submodel.tags, strict=True)):
+            laws, intermediates = transitions(self._lumped((firm,))), Intermediates(tag)
+            inverse = invert(laws.marginal(0, Status.ALIVE))
+            instants.append(inverse.solve(u if self._survival else 1 - u, intermediates))
+            densities.append(
+                intermediates.shorten("f", laws.marginal(0, Status.DEFAULTS_NOW).at(instants[-1]))
+            )
+            steps += intermediates.steps
+        return instants, densities, steps
+
+    def _lumped(self, firms: tuple[int, ...]) -> Process:
+        return self.remembered(("process", firms), lambda: self.submodel.process.about(firms))
+
+    def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
+        """Of many firms' regions, only the one that holds the point need be derived."""
+        if self.dimension > 2 and all(x.is_number and 0 < x < 1 for x in point):
+            return self._derive(given, point)
+        return super()._formula_at(given, kept, point)
+
+    def inverse_formula(self, given: int) -> Formula:
+        firm, other, laws = given, 1 - given, transitions(self.submodel.process)
+        instants, densities, steps = self._quantiles
+        level, s = self.levels[other], sp.Dummy("s", positive=True)
+        level = 1 - level if self._survival else level
+
+        def conditional(instant: Instant, order: Sequence[int]) -> sp.Expr:
+            statuses = [Status.DEFAULTS_NOW if k == firm else Status.DEFAULTED for k in (0, 1)]
+            at = [instants[k] if k == firm else instant for k in (0, 1)]
+            return laws.joint(statuses, at, order) / densities[firm]
+
+        own, orders = instants[firm], ((other, firm), (firm, other))
+        before, after = (conditional(own, order) for order in orders)
+        early, late = (conditional(Instant(s), order) for order in orders)
+        time = Quantile(level, sp.Lambda(s, sp.Piecewise((early, s < own.time), (late, True))))
+        if before != after and self.singular_mass() != 0:
+            time = sp.Piecewise((time, level < before), (own.time, level <= after), (time, True))
+        solved = sp.Dummy("s", positive=True)
+        law = transitions(self._lumped((other,))).marginal(
+            0, Status.ALIVE if self._survival else Status.DEFAULTED
+        )
+        return Formula(self.levels, law.at(Instant(solved)), [*steps, (solved, time)])
+
+    def _derive(self, given: tuple[int, ...], levels: Sequence[sp.Expr] = ()) -> Formula:
+        """The copula, differentiated in the arguments of the `given` firms."""
+        laws, (instants, densities, steps) = transitions(self.submodel.process), self._quantiles
+        firms, below = range(len(self.firms)), Status.ALIVE if self._survival else Status.DEFAULTED
+        statuses = [Status.DEFAULTS_NOW if firm in given else below for firm in firms]
+
+        def in_order(order: Sequence[int]) -> sp.Expr:
+            if not given and not self._survival and len(order) == 2:
+                # The thesis's form: the earlier firm's probability, less the later one's survival.
+                split = [Status.DEFAULTED if firm == order[0] else Status.ALIVE for firm in firms]
+                value = self.levels[order[0]] - laws.joint(split, instants, order)
+            else:
+                value = laws.joint(statuses, instants, order) / sp.Mul(
+                    *(densities[k] for k in given)
+                )
+            return _collapsed(value, steps, self.levels)
+
+        ties = sorted(firms, key=lambda firm: (firm in given) == self._survival)
+        point = dict(steps) | dict(zip(self.levels, levels, strict=False))
+        return Formula(self.levels, by_regions(instants, in_order, ties, point), steps)
+
+
+def _collapsed(
+    value: sp.Expr, steps: Sequence[tuple[sp.Dummy, sp.Expr]], levels: Sequence[sp.Dummy]
+) -> sp.Expr:
+    """The value in the arguments themselves, if every margin is exponential."""
+    powers = {x: known for x, known in steps if known in (*levels, *(1 - u for u in levels))}
+    if len(powers) < len(levels):
+        return value
+    value = value.xreplace(dict(steps) | {x: x for x in powers})
+
+    def merged(form: sp.Expr) -> sp.Expr:
+        return sp.powsimp(form).replace(sp.Pow, lambda x, k: x ** tidy(k)).xreplace(powers)
+
+    direct = min(merged(value), merged(sp.expand_mul(value)), key=sp.count_ops)
+    exponents = [power.exp for power in direct.atoms(sp.Pow) if power.base.has(*levels)]
+    plain = all(exponent.is_Integer and abs(exponent) <= 8 for exponent in exponents)
+    return min(tidy(direct) if plain else direct, direct, key=sp.count_ops)

@@ -1,0 +1,113 @@
+"""A chain's rates from default probabilities and tau, or from observed default times."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import ArgumentError
+from markopula.codegen.graph import variable
+from markopula.codegen.lowering import lower
+from markopula.codegen.program import Domain, Function, Program, function
+
+from ...data.observations import read_table, refuse_cells
+from ...estimation import calibration
+from ...estimation.coordinates import Coordinates
+from ...estimation.likelihood import Estimate, maximise
+from ...laws.status import Status
+from ...symbolic.ranges import POSITIVE
+from . import absorption
+from .kernels.evaluator import Event, SplitTime
+from .kernels.margin import MarginKernel, evaluator_for
+from .kernels.squaring import SquaringEvaluator
+from .submodel import Submodel
+
+
+def _coordinates(submodel: Submodel) -> Coordinates:
+    return Coordinates(dict.fromkeys(submodel.whole.parameters, POSITIVE))
+
+
+def _module(submodel: Submodel, functions: Sequence[Function]) -> Compiled:
+    return Compiled(
+        Program("For estimation.", functions, submodel.parameters, submodel.constraints), "numpy"
+    )
+
+
+def calibrate(
+    submodel: Submodel, probabilities: Sequence[Any], horizon: Any, kendall_tau: Any
+) -> dict[str, float]:
+    """`probabilities` are those of the submodel's firms. Tau is that of the first two."""
+    goals = {
+        f"P({name})": calibration.target(name, p)
+        for name, p in zip(submodel.names, probabilities, strict=True)
+    }
+    time, t = calibration.target("the horizon", horizon), variable("t")
+    if time <= 0 or not all(0 < p < 1 for p in goals.values()):
+        raise ArgumentError("the horizon must be positive, and each probability between 0 and 1")
+    margins = (
+        MarginKernel(submodel.process.about([k]), tag) for k, tag in enumerate(submodel.tags)
+    )
+    values = [margin.law(SplitTime(t))[0] for margin in margins]
+    if kendall_tau is not None:
+        if len(submodel.names) != 2:
+            raise ArgumentError("tau needs the default probabilities of exactly two firms")
+        submodel.require_quantiles("tau")
+        goals["kendall_tau"] = calibration.target("kendall_tau", kendall_tau)
+        values.append(lower(absorption.kendall_tau(submodel.process)))
+    module = _module(
+        submodel,
+        [function(f"f{k}", "A figure.", Domain.TIME, (t,), x) for k, x in enumerate(values)],
+    )
+
+    def figures(at: Mapping[str, float]) -> Array:
+        return np.array([getattr(module, f"f{k}")(time, **at) for k in range(len(values))])
+
+    return calibration.solve(_coordinates(submodel), figures, goals)
+
+
+def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
+    """Rows with the same pattern of defaults and ties share one generated log likelihood."""
+    count = len(submodel.names)
+    table = read_table(times, count, "the times")
+    refuse_cells(~((table > 0) & (table < np.inf)), table, "a time must be positive and finite")
+    alive = np.zeros(table.shape) if censored is None else read_table(censored, count, "censored")
+    if alive.shape != table.shape:
+        raise ArgumentError("censored must have the shape of the times")
+    refuse_cells((alive != 0) & (alive != 1), alive, "censored must be true or false")
+    # Each firm gets the first firm that defaults at the same time, or -1 if it is alive.
+    together = (table[:, :, None] == table[:, None, :]) & (alive[:, None, :] == 0)
+    leaders = together.argmax(axis=2) if submodel.process.has_joint_defaults else np.arange(count)
+    patterns, groups = np.unique(np.where(alive, -1, leaders), axis=0, return_inverse=True)
+
+    inputs = tuple(variable(f"t{k + 1}") for k in range(count))
+    functions = []
+    for number, pattern in enumerate(patterns):
+        statuses = [(k, Status.ALIVE) for k, leader in enumerate(pattern) if leader not in (k, -1)]
+        statuses += [(k, Status.DEFAULTS_NOW) for k, leader in enumerate(pattern) if leader == k]
+        statuses += [
+            (k, Status.ALIVE if leader < 0 else Status.DEFAULTED)
+            for k, leader in enumerate(pattern)
+            if leader != k
+        ]
+        evaluator = (
+            evaluator_for(submodel.process, "joint")
+            if len(statuses) == 2
+            else SquaringEvaluator(submodel.process, "joint", False)
+        )
+        weight = evaluator.weight(
+            [Event(k, status, SplitTime(inputs[k])) for k, status in statuses]
+        )
+        functions.append(
+            function(f"f{number}", "A log likelihood.", Domain.TIME, inputs, weight.log_over())
+        )
+    module, rows = (
+        _module(submodel, functions),
+        [table[groups.ravel() == k].T for k in range(len(patterns))],
+    )
+
+    def log_density(at: Mapping[str, float]) -> Array:
+        return np.concatenate([getattr(module, f"f{k}")(*own, **at) for k, own in enumerate(rows)])
+
+    return maximise(_coordinates(submodel), log_density, None)

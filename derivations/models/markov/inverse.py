@@ -1,0 +1,89 @@
+"""The inverse of a survival function, in the most explicit form that it has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ...symbolic import radicals
+from ...symbolic.algebra import tidy
+from ...symbolic.exponential import ExponentialPolynomial, Instant, common_divisor
+from ...symbolic.formulas import Intermediates
+from ...symbolic.implicit import Quantile
+from ...symbolic.special_functions import LambertW
+from .transition import TimeFunction
+
+_BY_DEGREE = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
+_TIME = sp.Dummy("t", positive=True)
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """`solve(q, intermediates)` is the instant at which the survival probability is q."""
+
+    kind: str
+    reason: str
+    solve: Callable[[sp.Expr, Intermediates], Instant]
+
+
+def power_base(survival: TimeFunction) -> sp.Expr | None:
+    """The greatest g that makes the law a polynomial in `exp(-g t)`, if there is one."""
+    if not isinstance(survival, ExponentialPolynomial) or survival.has_powers_of_time:
+        return None
+    return common_divisor(survival.rates)
+
+
+def invert(survival: TimeFunction) -> Inverse:
+    if not isinstance(survival, ExponentialPolynomial):
+        return _implicit(survival, "the chain has cycles whose spectrum has no short closed form")
+    if (g := power_base(survival)) is not None:
+        return _in_radicals(survival, g)
+    if {power for _, power in survival.terms} == {0, 1} and len(survival.rates) == 1:
+        return _lambert(survival)
+    if survival.has_powers_of_time:
+        return _implicit(survival, "equal exit rates mix powers of t with exponentials")
+    return _implicit(survival, "the decay rates are not in a fixed rational ratio")
+
+
+def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:
+    by_power = survival.in_powers(g)
+    degree = max(by_power)
+    form = f"the law is a polynomial of degree {degree} in exp(-g t), with g = {g}"
+    if degree > radicals.HIGHEST_DECOMPOSED_DEGREE:
+        return _implicit(survival, f"{form}, too high to look for a decomposition")
+    parts = radicals.components([by_power.get(k, sp.S.Zero) for k in range(degree + 1)])
+    if parts is None:
+        return _implicit(survival, f"{form}, and does not decompose into degrees up to 4")
+
+    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+        for part in parts[:-1]:
+            q = intermediates.name("y", radicals.root(part, q, intermediates), positive=True)
+        x = intermediates.name("x", radicals.root(parts[-1], q, intermediates), positive=True)
+        return Instant.from_power(x, g)
+
+    if degree in _BY_DEGREE:
+        return Inverse(_BY_DEGREE[degree], form, solve)
+    degrees = ", ".join(str(len(part) - 1) for part in parts)
+    return Inverse("composite", f"{form}, made of solvable parts of degree {degrees}", solve)
+
+
+def _lambert(survival: ExponentialPolynomial) -> Inverse:
+    """`(1 + c t) exp(-r t) = q`. The density at 0 is `r - c >= 0`, which selects branch -1."""
+    (rate,) = survival.rates
+    ratio = tidy(rate / survival.terms[rate, 1])
+
+    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+        w = LambertW(-ratio * sp.exp(-ratio) * q, -1, evaluate=False)
+        return Instant(intermediates.name("t", -(w + ratio) / rate, positive=True))
+
+    return Inverse("lambert", f"two exit rates are equal, to {rate}", solve)
+
+
+def _implicit(survival: TimeFunction, reason: str) -> Inverse:
+    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+        cdf = sp.Lambda(_TIME, 1 - survival.at(Instant(_TIME)))
+        return Instant(intermediates.name("t", Quantile(1 - q, cdf), positive=True))
+
+    return Inverse("implicit", reason, solve)

@@ -1,0 +1,44 @@
+"""The kernel of a chain's joint law, transition matrix and default count."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from markopula.codegen.graph import Node, minimum
+from markopula.codegen.program import library, literal
+
+from ....laws.kernel import FOREVER
+from ....laws.status import Status
+from ...kernel import JointKernel
+from ..process import Process
+from ..submodel import Submodel
+from .evaluator import Event, SplitTime
+from .margin import evaluator_for
+from .squaring import SquaringEvaluator
+
+
+class ChainJointKernel(JointKernel):
+    """State i of the `whole` chain has `counts[i]` defaults. `apart()` tells the firms apart."""
+
+    needs_long_double = False
+
+    def __init__(
+        self, whole: Process, counts: Sequence[int], size: int, apart: Callable[[], Submodel]
+    ) -> None:
+        self._counts, self._size, self._apart = counts, size, cache(apart)
+        self._chain = SquaringEvaluator(whole, "whole", precise=False).chain
+        self.states, self.starts_alive = len(whole.states), not any(counts[i] for i in whole.start)
+
+    def weight(self, status: Status, times: Sequence[Node]) -> Node:
+        evaluator = evaluator_for(self._apart().process, "joint")
+        events = [Event(k, status, SplitTime(minimum(t, FOREVER))) for k, t in enumerate(times)]
+        if len(events) == 1:
+            return evaluator.law(events[0].time)[status]
+        return evaluator.weight(events).over()
+
+    def counts(self, t: Node) -> Node:
+        return library(
+            "_count_law", literal(tuple(self._counts)), literal(self._size), self._chain, t
+        )[0]
+
+    def transition(self, t: Node) -> Node:
+        return library("_transition", self._chain, t)[0]

@@ -1,0 +1,163 @@
+"""The law of one default time in a chain with constant rates."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Self
+
+import sympy as sp
+
+from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.verification.audit import Parameters
+
+from ...laws.base import LEVEL, TIME, Law
+from ...laws.kernel import LawKernel
+from ...laws.status import STATUSES, Status
+from ...parametric import Change
+from ...reference.laws import LawReference, OfFirm
+from ...reference.valuation import Market
+from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.formulas import Formula, Intermediates
+from . import absorption
+from .base import Markovian, Period, chain_market
+from .inverse import Inverse, invert, power_base
+from .kernels.margin import MarginKernel
+from .outline import chain_outline, is_small
+from .submodel import Submodel
+from .transition import TimeFunction, transitions
+
+HIGHEST_POLYNOMIAL_DEGREE = 10_000
+
+
+class Marginal(Law, Markovian):
+    """The law of a default time in a chain. It also says how its quantile is found.
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> A = mk.two_firms(1, 1, 4, 4).marginal("A")
+    >>> A.kind, A.polynomial().as_expr(), A.mean()
+    ('quadratic', x**2/2 - 3*x/2 + 1, 5/8)
+    """
+
+    _internal = {"submodel"}
+
+    def __init__(self, submodel: Submodel) -> None:
+        self.submodel, self._values = submodel, dict(submodel.values)
+
+    def __repr__(self) -> str:
+        return f"<law of the default time of {self.submodel.names[0]!r}>"
+
+    @property
+    def kind(self) -> str:
+        """How to invert: linear, quadratic, cubic, quartic, composite, lambert or implicit."""
+        return self._inverse.kind
+
+    @property
+    def reason(self) -> str:
+        """Why the quantile has that form."""
+        return self._inverse.reason
+
+    @property
+    def g(self) -> sp.Expr:
+        """The greatest rate for which the cdf is a polynomial in `x = exp(-g t)`."""
+        g = power_base(self._weight(Status.DEFAULTED))
+        if g is None:
+            name = self.submodel.names[0]
+            raise ModelError(f"the cdf of {name!r} is no polynomial in an exponential")
+        return g
+
+    def polynomial(self, x: sp.Symbol | None = None) -> sp.Poly:
+        """The cdf as a polynomial in `x = exp(-g t)`.
+
+        Parameters
+        ----------
+        x : sympy.Symbol, optional
+            The variable. The default is a positive symbol named x.
+
+        Returns
+        -------
+        sympy.Poly
+        """
+        g, cdf = self.g, self._weight(Status.DEFAULTED)
+        powers = cdf.in_powers(g) if isinstance(cdf, ExponentialPolynomial) else {}
+        if max(powers) > HIGHEST_POLYNOMIAL_DEGREE:
+            raise LimitError(f"the polynomial has degree {max(powers)}; use cdf(t) instead")
+        if x is None:
+            x = sp.Dummy("x") if "x" in self.submodel.parameters else sp.Symbol("x", positive=True)
+        return sp.Poly({(power,): c for power, c in powers.items()}, x)
+
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        return f"law of the default time of {self.submodel.names[0]}"
+
+    @property
+    def tag(self) -> str:  # type: ignore[override]
+        return self.submodel.tags[0]
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self.submodel.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self.submodel.conditions
+
+    @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self.submodel.exit_rates
+
+    @property
+    def obstacle(self) -> str | None:
+        return self.submodel.obstacle(0)
+
+    def substituted(self, change: Change) -> Self:
+        return type(self)(self.submodel.substituted(change))
+
+    def kernel(self) -> LawKernel:
+        return MarginKernel(self.submodel.process, self.tag)
+
+    def reference(self) -> LawReference:
+        return OfFirm(self.submodel.definition, 0)
+
+    def counting_periods(self) -> list[Period]:
+        return [Period(sp.S.Zero, self.submodel.process)]
+
+    def market(self, parameters: Parameters) -> Market:
+        whole = self.submodel.whole
+        return chain_market([Period(sp.S.Zero, whole)], whole.counts, parameters)
+
+    def outline(self) -> list[str]:
+        process = self.submodel.process
+        return chain_outline(process, self.submodel.names) + (
+            super().outline() if is_small(process) else []
+        )
+
+    def _weight(self, status: Status) -> TimeFunction:
+        return transitions(self.submodel.process).marginal(0, status)
+
+    def _survival(self) -> sp.Expr:
+        return self._value("sf")
+
+    def _value(self, name: str) -> sp.Expr:
+        if name == "hazard":
+            return super()._value(name)
+        return self._weight(STATUSES[name]).at(Instant(TIME))
+
+    def _at_infinity(self, name: str) -> sp.Expr:
+        if name == "hazard":
+            return self._at_infinity("pdf") / self._at_infinity("sf")
+        return self._weight(STATUSES[name]).at(Instant(sp.oo))
+
+    @cached_property
+    def _inverse(self) -> Inverse:
+        self.submodel.require_quantiles("quantile function")
+        return invert(self._weight(Status.ALIVE))
+
+    def _quantile(self, survival: sp.Expr) -> Formula:
+        intermediates = Intermediates(self.tag)
+        instant = self._inverse.solve(survival, intermediates)
+        return Formula((LEVEL,), instant.time, intermediates.steps)
+
+    def _mean(self) -> sp.Expr:
+        process = self.submodel.process
+        return absorption.mean_default_time(process) if process.surely_defaults(0) else sp.oo

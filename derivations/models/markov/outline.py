@@ -1,0 +1,62 @@
+"""A chain in plain text, for the head of a generated module."""
+
+from collections.abc import Sequence
+
+from ...laws.status import Status
+from ...symbolic.exponential import Instant
+from ...symbolic.printing import display, plain, prose
+from ..core import time_symbols
+from .process import Process
+from .submodel import Submodel
+from .transition import transitions
+
+_MOST_LISTED = 40
+
+
+def is_small(process: Process) -> bool:
+    """Whether its formulas are short, and quick to derive."""
+    return len(process.states) <= 4 and process.is_acyclic
+
+
+def chain_start(process: Process, firms: Sequence[str]) -> str:
+    start = ", ".join(
+        f"state {i}" + f" with probability {plain(p)}" * (p != 1) for i, p in process.start.items()
+    )
+    text = f"A Markov chain on the states 0 to {len(process.states) - 1} starts in {start}."
+    sets = (
+        f" Firm {firm} has defaulted in the states {{{', '.join(map(str, sorted(states)))}}}."
+        for firm, states in zip(firms, process.defaulted, strict=False)
+    )
+    return text + "".join(sets) * (len(process.states) <= _MOST_LISTED)
+
+
+def chain_outline(process: Process, firms: Sequence[str]) -> list[str]:
+    return [
+        prose(f"{chain_start(process, firms)} Its generator Q has these rates:"),
+        rate_lines(process),
+    ]
+
+
+def rate_lines(process: Process) -> str:
+    edges = list(process.graph.edges)
+    lines = [f"{i} -> {j}: {plain(process.jumps[i][j])}" for i, j in edges[:_MOST_LISTED]]
+    return display(lines + ["..."] * (len(edges) > _MOST_LISTED) or ["none"])
+
+
+def copula_outline(submodel: Submodel, survival: bool) -> list[str]:
+    process, status = submodel.process, Status.ALIVE if survival else Status.DEFAULTED
+    kind, letter = ("survival function", "S") if survival else ("cdf", "F")
+    names = [f"{letter}_{tag}" for tag in submodel.tags]
+    levels = "uv" if len(names) == 2 else [f"u{k + 1}" for k in range(len(names))]
+    times = ", ".join(f"{name}^-1({u})" for name, u in zip(names, levels, strict=True))
+    lines = [f"C({', '.join(levels)}) = H({times})"]
+    if is_small(process) and len(names) == 2:
+        laws, instants = transitions(process), [Instant(t) for t in time_symbols((0, 1))]
+        for order, sign in (((0, 1), "<="), ((1, 0), ">")):
+            joint = laws.joint([status] * 2, instants, order)
+            lines.append(f"H(t_1, t_2) = {plain(joint)}, if t_1 {sign} t_2")
+        for firm, name in enumerate(names):
+            margin = laws.marginal(firm, status).at(instants[firm])
+            lines.append(f"{name}(t_{firm + 1}) = {plain(margin)}")
+    text = f"With H the joint {kind} of the default times, and {letter} each firm's own:"
+    return [*chain_outline(process, submodel.names), text, display(lines)]

@@ -1,0 +1,178 @@
+"""A chain stripped to what its laws depend on: rates, a start, and who has defaulted where."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import networkx as nx
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+
+from ...laws.status import Status
+from ...symbolic.algebra import tidy
+
+# A sparse vector over the states.
+Weights: TypeAlias = Mapping[int, sp.Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """`jumps[i][j]` is the rate from state i to j. Firm k has defaulted in `defaulted[k]`."""
+
+    jumps: tuple[Weights, ...]
+    start: Weights
+    defaulted: tuple[frozenset[int], ...]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {x.name: getattr(self, x.name) for x in fields(self)}
+
+    @property
+    def states(self) -> range:
+        return range(len(self.jumps))
+
+    @cached_property
+    def exits(self) -> tuple[sp.Expr, ...]:
+        return tuple(tidy(sp.Add(*row.values())) for row in self.jumps)
+
+    @cached_property
+    def generator(self) -> sp.ImmutableMatrix:
+        entries = {(i, j): rate for i, row in enumerate(self.jumps) for j, rate in row.items()}
+        entries |= {(i, i): -rate for i, rate in enumerate(self.exits)}
+        return sp.ImmutableMatrix(sp.SparseMatrix(len(self.jumps), len(self.jumps), entries))
+
+    @cached_property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        values = (x for weights in (*self.jumps, self.start) for x in weights.values())
+        return tuple(sorted(set().union(*(x.free_symbols for x in values)), key=str))
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        return nx.DiGraph({i: list(row) for i, row in enumerate(self.jumps)})
+
+    @cached_property
+    def blocks(self) -> list[list[int]]:
+        """The classes of states that reach each other, each before the classes it leads to."""
+        return classes(self.graph)
+
+    @property
+    def is_acyclic(self) -> bool:
+        return len(self.blocks) == len(self.jumps)
+
+    @property
+    def has_joint_defaults(self) -> bool:
+        edges = self.graph.edges
+        return any(
+            sum(j in dead and i not in dead for dead in self.defaulted) > 1 for i, j in edges
+        )
+
+    @cached_property
+    def depth(self) -> int:
+        """A bound on the jumps of a path that visits no state twice, exact without cycles."""
+        return nx.dag_longest_path_length(self.graph) if self.is_acyclic else len(self.jumps) - 1
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of defaults in each state."""
+        return [sum(i in dead for dead in self.defaulted) for i in self.states]
+
+    def in_doubles(self) -> Array:
+        """The rates off the diagonal, which must be numbers."""
+        rates = np.zeros((len(self.jumps),) * 2)
+        for i, row in enumerate(self.jumps):
+            rates[i, list(row)] = list(map(float, row.values()))
+        return rates
+
+    def surely_defaults(self, firm: int) -> bool:
+        """Whether a default can follow every state."""
+        return all(self.defaulted[firm] & self.reachable(block) for block in self.blocks)
+
+    def reachable(self, sources: Iterable[int]) -> set[int]:
+        return {state for layer in nx.bfs_layers(self.graph, list(sources)) for state in layer}
+
+    def alive(self, firm: int) -> list[int]:
+        return [state for state in self.states if state not in self.defaulted[firm]]
+
+    def status_matrix(self, firm: int, status: Status) -> dict[int, Weights]:
+        """The status as a sparse matrix, by rows. Laws are products of these and transitions."""
+        dead = self.defaulted[firm]
+        if status is not Status.DEFAULTS_NOW:
+            return {
+                i: {i: sp.S.One} for i in self.states if (i in dead) == (status is Status.DEFAULTED)
+            }
+        rows = {i: {j: q for j, q in self.jumps[i].items() if j in dead} for i in self.alive(firm)}
+        return {i: row for i, row in rows.items() if row}
+
+    def columns(self, firm: int, status: Status) -> dict[int, dict[int, sp.Expr]]:
+        """The same matrix, by columns."""
+        columns: dict[int, dict[int, sp.Expr]] = {}
+        for i, row in self.status_matrix(firm, status).items():
+            for j, weight in row.items():
+                columns.setdefault(j, {})[i] = weight
+        return columns
+
+    def row_sums(self, firm: int, status: Status) -> Weights:
+        return {i: sp.Add(*row.values()) for i, row in self.status_matrix(firm, status).items()}
+
+    def first_default(self, firm: int) -> tuple[int, dict[int, sp.Expr]]:
+        """The fewest jumps to the firm's default, and the weight of such paths by their end."""
+        dead, front, count = self.defaulted[firm], dict(self.start), 0
+        while front and not dead & front.keys() and count < len(self.jumps):
+            front = added((j, w * q) for i, w in front.items() for j, q in self.jumps[i].items())
+            count += 1
+        return count, {state: weight for state, weight in front.items() if state in dead}
+
+    def together(self) -> Process:
+        """The chain with one firm, which defaults if and when all of these do at once."""
+        anyone, joint = frozenset().union(*self.defaulted), len(self.jumps)
+        everyone = anyone.intersection(*self.defaulted)
+        rows = [
+            {} if i in anyone else added((joint if j in everyone else j, q) for j, q in row.items())
+            for i, row in enumerate(self.jumps)
+        ]
+        return Process((*rows, {}), self.start, (frozenset([joint]),)).about([0])
+
+    def about(self, firms: Sequence[int]) -> Process:
+        """The smallest chain, by ordinary lumping, that gives these firms the same joint law."""
+        states = sorted(self.reachable(self.start))
+        groups = _numbered({i: tuple(i in self.defaulted[k] for k in firms) for i in states})
+
+        def leaving(i: int) -> dict[int, sp.Expr]:
+            moves = ((groups[j], q) for j, q in self.jumps[i].items() if groups[j] != groups[i])
+            return added(moves)
+
+        while True:
+            rows = {i: leaving(i) for i in states}
+            finer = _numbered({i: (groups[i], frozenset(rows[i].items())) for i in states})
+            if finer == groups:
+                break
+            groups = finer
+        return Process(
+            tuple({groups[i]: rows[i] for i in states}.values()),
+            added((groups[i], weight) for i, weight in self.start.items()),
+            tuple(frozenset(groups[i] for i in states if i in self.defaulted[k]) for k in firms),
+        )
+
+
+def classes(graph: nx.DiGraph) -> list[list[int]]:
+    """The strongly connected components of a graph, in topological order."""
+    # Tarjan's algorithm finishes a component only after all that it leads to.
+    return [sorted(part) for part in nx.strongly_connected_components(graph)][::-1]
+
+
+def added(terms: Iterable[tuple[int, sp.Expr]]) -> dict[int, sp.Expr]:
+    """The terms summed by their index, without zeros."""
+    grouped: dict[int, list[sp.Expr]] = {}
+    for index, term in terms:
+        grouped.setdefault(index, []).append(term)
+    sums = {index: tidy(sp.Add(*group)) for index, group in sorted(grouped.items())}
+    return {index: value for index, value in sums.items() if value != 0}
+
+
+def _numbered(keys: Mapping[int, Hashable]) -> dict[int, int]:
+    numbers: dict[Hashable, int] = {}
+    return {state: numbers.setdefault(key, len(numbers)) for state, key in keys.items()}

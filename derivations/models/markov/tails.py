@@ -1,0 +1,100 @@
+"""Tail dependence of a pair, from the leading terms of its laws at 0 and at infinity."""
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+
+from ...laws.status import Status
+from ...symbolic.algebra import reciprocal, signs, smallest, tidy
+from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.formulas import Formula
+from .process import Process
+from .transition import ImplicitLaw, TimeFunction, transitions
+
+
+def lower_tail(pair: Process) -> sp.Expr:
+    """The limit of `C(u, u) / u` at 0.
+
+    Only the shortest paths to default count. They must be as long for one firm as for the other,
+    and then the coefficient is the share of them that ends in a joint default.
+    """
+    (first, ends), (second, other_ends) = pair.first_default(0), pair.first_default(1)
+    joint = sp.Add(*(weight for state, weight in ends.items() if state in other_ends))
+    if first != second or joint == 0:
+        return sp.S.Zero
+    return tidy(joint) / sp.Max(*(tidy(sp.Add(*w.values())) for w in (ends, other_ends)))
+
+
+def upper_tail(pair: Process) -> sp.Expr:
+    """The limit of `P(U > u, V > u) / (1 - u)` at 1.
+
+    It is positive only if both firms survive with the same leading term `c t**k exp(-r t)`, up to
+    c, and do so together. Their quantiles then stay `log(c' / c) / r` apart.
+    """
+    laws = transitions(pair)
+    margins = [laws.marginal(firm, Status.ALIVE) for firm in (0, 1)]
+    both = [i for i in pair.alive(0) if i not in pair.defaulted[1]]
+    together = {i: _poles(laws.law(pair.start, {i: sp.S.One})) for i in both}
+    poles = list(map(_poles, margins))
+    rates = [rate for found in poles for rate in found]
+
+    def coefficient(rate: sp.Expr) -> sp.Expr:
+        if (
+            any(rate not in found for found in poles)
+            or poles[0][rate].power != poles[1][rate].power
+        ):
+            return sp.S.Zero
+        (power, a), (_, b) = poles[0][rate], poles[1][rate]
+        shares = {
+            i: p[rate].weight for i, p in together.items() if rate in p and p[rate].power == power
+        }
+
+        def with_later(firm: int, own: sp.Expr, other: sp.Expr) -> sp.Expr:
+            x, alive = sp.Dummy(positive=True), pair.row_sums(firm, Status.ALIVE)
+            gap = Instant.from_power(x, rate)
+            parts = (c * laws.law({i: sp.S.One}, alive).at(gap) for i, c in shares.items())
+            total = Formula((x,), sp.Add(*parts))(tidy(other * reciprocal(own)))
+            return tidy(total * reciprocal(other))
+
+        cases = [(with_later(1, b, a), b >= a)] if signs(b - a) != {-1} else []
+        cases += [(with_later(0, a, b), True)] if -1 in signs(b - a) else []
+        return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+    slowest = smallest(rates)
+    cases = [(coefficient(r), sp.And(*(r < x for x in slowest if x != r))) for r in slowest]
+    return sp.piecewise_fold(sp.Piecewise(*(case for case in cases if case[0] != 0), (0, True)))
+
+
+class _Pole(NamedTuple):
+    power: int
+    weight: sp.Expr
+
+
+def _poles(law: TimeFunction) -> dict[sp.Expr, _Pole]:
+    """For each real rate r of the law, its highest term `weight t**power exp(-r t)`."""
+    if isinstance(law, ExponentialPolynomial):
+        terms = sorted(law.terms.items(), key=lambda term: term[0][1])
+        return {rate: _Pole(power, c) for (rate, power), c in terms if not rate.has(sp.I)}
+    above, below = _laplace_transform(law)
+    found: dict[sp.Expr, _Pole] = {}
+    for factor, order in below.factor_list()[1]:
+        derivative = below.diff((below.gen, order))
+        weight = (order * above * derivative.invert(factor)).rem(factor)
+        found |= {-z: _Pole(order - 1, weight.as_expr(z)) for z in factor.real_roots()}
+    return found
+
+
+def _laplace_transform(law: ImplicitLaw) -> tuple[sp.Poly, sp.Poly]:
+    """`row (z - Q)**-1 column` in lowest terms, by the matrix determinant lemma."""
+    generator, states, z = law.process.generator, law.process.states, sp.Symbol("z")
+    update = sp.Matrix([[law.column.get(i, 0) * law.row.get(j, 0) for j in states] for i in states])
+    if not all(entry.is_Rational for entry in (*generator, *update)):
+        raise LimitError(
+            "the upper tail of a chain with such cycles needs rational rates; use subs()"
+        )
+    below, updated = (
+        sp.Poly(m.charpoly(z), z, domain="QQ") for m in (generator, generator - update)
+    )
+    return (updated - below).cancel(below, include=True)  # type: ignore[no-any-return]

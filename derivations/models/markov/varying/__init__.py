@@ -1,0 +1,1 @@
+"""Chains whose rates change with time."""

@@ -1,0 +1,253 @@
+"""Piecewise-constant rates, and common shocks at any rates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.verification.audit import Parameters
+
+from ....copulas.base import Copula
+from ....copulas.builders import ByConstruction
+from ....laws.base import TIME, Law
+from ....laws.status import Status
+from ....parametric import Change
+from ....reference.chain_copula import FromChain
+from ....reference.copula import Reference
+from ....reference.models import ModelReference, OfChain
+from ....reference.valuation import Market
+from ....symbolic.formulas import Argument, Formula, exact
+from ....symbolic.parsing import Rate, read_rate, shown
+from ...core import subscripts, time_symbols
+from ...kernel import JointKernel
+from ..base import Period, StateModel, at_least, chain_market
+from ..chain import Chain
+from ..contagion import contagion
+from ..process import Process
+from .kernel import VaryingJointKernel
+from .marginal import VaryingMarginal
+from .schedule import Schedule, merged_exponentials
+from .simulation import varying_entry_times
+
+MOST_STATES = 16
+
+
+def piecewise(periods: Mapping[Rate, Chain]) -> TimeVaryingChain:
+    """A chain whose rates are constant between dates.
+
+    Parameters
+    ----------
+    periods : dict
+        Each chain holds from its date until the next. The dates start at 0 and increase, and the
+        chains have the same firms and states. The first gives the start.
+
+    Returns
+    -------
+    TimeVaryingChain
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> calm, crisis = mk.contagion({"A": "0.01"}), mk.contagion({"A": "0.05"})
+    >>> mk.piecewise({0: calm, 2: crisis}).marginal().sf(3)
+    exp(-7/100)
+    """
+    if not isinstance(periods, Mapping) or not all(type(x) is Chain for x in periods.values()):
+        raise ModelError("give a dictionary from each period's first date to its chain")
+    dates, models = [read_rate(date, "a date") for date in periods], list(periods.values())
+    sets = models[0].process.defaulted if models else ()
+    schedule = Schedule.by_dates([model.process for model in models], dates, sets)
+    if len({(x.firms, x.states, x.process.defaulted) for x in models}) > 1:
+        raise ModelError("every period needs the same firms and the same states")
+    return TimeVaryingChain(models[0].firms, models[0].states, schedule)
+
+
+def common_shock(rates: Mapping[str, Rate], time: sp.Symbol) -> TimeVaryingChain:
+    """Independent shocks to firms and to groups, at any rates (Jeanblanc 2012).
+
+    Parameters
+    ----------
+    rates : dict
+        By firm, such as "A", or by group, such as "A+B". Each is a formula in `time`, and is never
+        negative.
+    time : sympy.Symbol
+
+    Returns
+    -------
+    TimeVaryingChain
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> t, s = sp.symbols("t s", positive=True)
+    >>> common_shock({"A": 2 * t, "B": 1, "A+B": 3}, t).marginal("A").sf(s)
+    exp(-s**2 - 3*s)
+    """
+    if not isinstance(time, sp.Symbol) or not isinstance(rates, Mapping) or not rates:
+        raise ModelError("give a dictionary of rates by group of firms, and the symbol for time")
+    firms = dict.fromkeys((name.strip() for group in rates for name in str(group).split("+")), 0)
+    changes = []
+    for group, given in rates.items():
+        what = f"the rate of {shown(group)}"
+        rate = given if isinstance(given, sp.Expr) else read_rate(given, what)
+        named = {symbol: TIME for symbol in rate.free_symbols if symbol.name == time.name}
+        rate = rate.xreplace(named | {x: read_rate(x, what) for x in rate.atoms(sp.Float)})
+        if rate.is_negative:
+            raise ModelError(f"{what} is negative")
+        # Other integrals stay as they are, since SymPy may never finish them. They still evaluate.
+        integral = sp.Integral(rate.xreplace({TIME: time}), (time, 0, TIME))
+        changes.append(integral.doit() if rate.is_polynomial(TIME) else integral)
+    shocks = [contagion(firms, shocks={group: 1}) for group in rates]
+    factors = tuple(shock.process for shock in shocks)
+    schedule = Schedule(factors, tuple(changes), factors[0].defaulted)
+    return TimeVaryingChain(shocks[0].firms, shocks[0].states, schedule)
+
+
+class TimeVaryingChain(StateModel):
+    """A chain from `piecewise` or `common_shock`.
+
+    Attributes
+    ----------
+    firms, states : tuple of str
+    """
+
+    _internal = {"schedule"}
+
+    def __init__(self, firms: tuple[str, ...], states: tuple[str, ...], schedule: Schedule) -> None:
+        if len(states) > MOST_STATES:
+            raise LimitError(f"rates that vary in time are limited to {MOST_STATES} states")
+        self.firms, self.states, self.schedule = firms, states, schedule
+        self.description = f"time-varying chain of {len(firms)} firms on {len(states)} states"
+
+    def generator(self, t: Argument) -> sp.ImmutableMatrix:
+        """The matrix of rates at a time.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+
+        Returns
+        -------
+        sympy.ImmutableMatrix
+        """
+        return _at(self.schedule.generator, t)
+
+    def transition(self, t: Argument, start: Argument = 0) -> sp.ImmutableMatrix:
+        """The probabilities of moving between the states from one time to another.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+            The later time.
+        start : number, str or sympy.Expr
+            The earlier one.
+
+        Returns
+        -------
+        sympy.ImmutableMatrix
+        """
+        if (exact(t) - exact(start)).is_negative or exact(start).is_negative:
+            raise ArgumentError("a transition runs forward, from a time that is not negative")
+        first = exact(start)
+        return _at(self.remembered(("from", first), lambda: self.schedule.between(first, TIME)), t)
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self.schedule.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self.schedule.conditions
+
+    @property
+    def knots(self) -> list[float]:
+        return self.schedule.knots
+
+    @property
+    def is_large(self) -> bool:
+        return self.schedule.is_large
+
+    def substituted(self, change: Change) -> Self:
+        return self._twin(schedule=self.schedule.substituted(change))
+
+    def rates(self) -> Process:
+        return self.schedule.rates
+
+    def periods(self) -> list[Period] | None:
+        return self.schedule.periods()
+
+    def counting_periods(self) -> list[Period] | None:
+        return self.schedule.periods()
+
+    def kernel(self) -> JointKernel:
+        return VaryingJointKernel(self.schedule)
+
+    def reference(self) -> ModelReference:
+        definition = self.schedule.definition
+        return OfChain(definition, self.default_counts(), self.size, lambda: definition)
+
+    def count_law(self, times: Array) -> Array:
+        if self.free:
+            raise ModelError("this model is priced with numbers; give its parameters values")
+        return np.asarray(
+            self.remembered("fast", lambda: self.compile("numpy")).default_count(times)
+        )
+
+    def market(self, parameters: Parameters) -> Market:
+        if periods := self.periods():
+            return chain_market(periods, self.default_counts(), parameters)
+        return self.remembered("market", lambda: self.reference().market(self.knots))
+
+    def outline(self) -> list[str]:
+        return self.schedule.outline(self.firms)
+
+    def _marginal(self, firm: int) -> Law:
+        return VaryingMarginal(
+            self.schedule.only([firm]), self.firms[firm], subscripts(self.firms)[firm]
+        )
+
+    def _kth_default(self, k: int) -> Law:
+        schedule = replace(self.schedule, defaulted=at_least(self.default_counts(), [k]))
+        return VaryingMarginal(schedule, f"default number {k}", str(k))
+
+    def _default_count(self, t: Argument) -> list[sp.Expr]:
+        return list(_at(self._count_row, t))
+
+    @cached_property
+    def _count_row(self) -> sp.Matrix:
+        by_count = sp.eye(self.size + 1)[self.default_counts(), :]
+        return (self.schedule.occupation(TIME) * by_count).applyfunc(merged_exponentials)
+
+    def _sample(
+        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
+    ) -> Array:
+        return varying_entry_times(self._with_numbers(parameters).schedule, size, rng)
+
+    def _joint_formula(
+        self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
+    ) -> Formula:
+        is_finite = all(t.is_finite for t in point.values())
+        return self.schedule.only(firms).joint(status, times, point if is_finite else {})
+
+    def _copula_of(self, firms: Sequence[int]) -> Copula:
+        schedule, levels = self.schedule.only(firms), [sp.Dummy("u", positive=True) for _ in firms]
+        times = (self._marginal(firm).ppf(u) for firm, u in zip(firms, levels, strict=True))
+        joint = schedule.joint(Status.DEFAULTED, time_symbols(firms), {})
+        copula = ByConstruction(joint(*times), levels, None)
+        copula.define = partial(_copula_reference, schedule)
+        return copula
+
+
+def _copula_reference(schedule: Schedule, kept: Sequence[int], change: Change) -> Reference:
+    return FromChain(schedule.only(kept).substituted(change).definition, [False] * len(kept))
+
+
+def _at(matrix: sp.Matrix, t: Argument) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix(matrix.applyfunc(lambda entry: Formula((TIME,), entry)(t)))

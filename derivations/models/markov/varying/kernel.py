@@ -1,0 +1,98 @@
+"""The kernels of a chain whose rates change with time, through the run-time library."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from markopula.codegen.graph import Node, minimum, named, select
+from markopula.codegen.lowering import Lowering
+from markopula.codegen.numerics.roots import lifetime_quantile
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.program import library, literal
+
+from ....laws.base import TIME
+from ....laws.kernel import FOREVER, LawKernel
+from ....laws.status import Status
+from ....symbolic.quadrature import Quadrature
+from ...kernel import JointKernel
+from ..kernels.squaring import SquaringEvaluator
+from .schedule import Schedule
+
+
+class TimeChanges:
+    """A schedule's factors as objects of the library, and its time changes as nodes."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        factors = (replace(factor, defaulted=schedule.defaulted) for factor in schedule.factors)
+        self.chains = [SquaringEvaluator(x, str(k + 1), False).chain for k, x in enumerate(factors)]
+        self._changes = [x.replace(sp.Integral, _on_unit_interval) for x in schedule.time_changes]
+        self._slopes = schedule.slopes
+
+    def values(self, t: Node) -> list[Node]:
+        lowering = Lowering({TIME: minimum(t, FOREVER)})
+        return [select(t > 0, minimum(lowering.value(x), FOREVER), 0) for x in self._changes]
+
+    def slopes(self, t: Node) -> list[Node]:
+        return list(map(Lowering({TIME: t}).value, self._slopes))
+
+    def event(self, t: Node) -> list[Node]:
+        """What the library needs to know of a time."""
+        return [t, *self.values(t), *self.slopes(t)]
+
+    def event_without_slopes(self, t: Node) -> list[Node]:
+        """The same for a probability, to which a rate that has no value at t does no harm."""
+        return [t, *self.values(t), *(select(x < 0, x, 0) for x in self.slopes(t))]
+
+
+def _on_unit_interval(rate: sp.Expr, limits: sp.Tuple) -> sp.Expr:
+    time, _, end = limits
+    share = sp.Dummy("w", positive=True)
+    return Quadrature(sp.Lambda(share, end * rate.xreplace({time: end * share})), 0, 1)
+
+
+class VaryingJointKernel(JointKernel):
+    def __init__(self, schedule: Schedule) -> None:
+        self._time, self._counts = TimeChanges(schedule), schedule.rates.counts
+        self._size, self.states = len(schedule.defaulted), len(self._counts)
+        self.starts_alive = not any(self._counts[i] for i in schedule.rates.start)
+
+    def weight(self, status: Status, times: Sequence[Node]) -> Node:
+        statuses = literal(tuple((firm, int(status)) for firm in range(len(times))))
+        event = (
+            self._time.event if status is Status.DEFAULTS_NOW else self._time.event_without_slopes
+        )
+        events = (x for t in times for x in event(t))
+        return library("_weigh_varying", statuses, *self._time.chains, *events)[0]
+
+    def counts(self, t: Node) -> Node:
+        counts = literal(tuple(self._counts)), literal(self._size)
+        return library("_count_law", *counts, *self._time.chains, *self._time.values(t))[0]
+
+    def transition(self, t: Node) -> Node:
+        return library("_transition", *self._time.chains, *self._time.values(t))[0]
+
+
+class VaryingLawKernel(LawKernel):
+    def __init__(self, schedule: Schedule) -> None:
+        self._time = TimeChanges(schedule)
+
+    def at(self, t: Node) -> tuple[Node, Node, Node]:
+        cdf, sf, _ = self._law(self._time.event_without_slopes(t))
+        return cdf, sf, self._law(self._time.event(t))[2]
+
+    def hazard(self, t: Node) -> Node:
+        return library("_varying_hazard", *self._time.chains, *self._time.event(t))[0]
+
+    def time_at(self, u: Node, upper: bool) -> Node:
+        level = Probability.of(u)
+        hazard = named("hazard", (level if upper else level.flipped).hazard)
+
+        def law(t: Node) -> tuple[Node, Node, Node]:
+            return self._law(self._time.event(t))
+
+        return lifetime_quantile("quantile_step", law, hazard, hazard, given={})
+
+    def _law(self, event: Sequence[Node]) -> tuple[Node, Node, Node]:
+        cdf, sf, pdf = library("_varying_law", *self._time.chains, *event, results=3)
+        return cdf, sf, pdf

@@ -1,0 +1,176 @@
+"""A generator that changes with time, as a product of constant chains.
+
+Both kinds here have `P(s, t) = prod(exp(Q_k (c_k(t) - c_k(s))))`, where each constant chain Q_k
+runs on a time change c_k of its own. For piecewise-constant rates the factors run one after
+another. For common shocks they run together, and commute.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise
+from operator import mul
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+
+from ....laws.base import TIME
+from ....laws.status import Status
+from ....parametric import Change
+from ....reference.chain import VaryingDefinition
+from ....symbolic.algebra import signs
+from ....symbolic.exponential import Instant
+from ....symbolic.formulas import Formula, time_within
+from ....symbolic.printing import plain, prose
+from ....symbolic.ranges import POSITIVE
+from ....symbolic.regions import by_regions
+from ....symbolic.solving import isolate
+from .. import generators
+from ..base import Period
+from ..outline import chain_start, rate_lines
+from ..process import Process
+from ..submodel import Submodel
+from ..transition import transition_matrix
+
+_MOST_EXACT = 16
+_SPAN = sp.Dummy("d", positive=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The first factor holds the start. If there are `dates`, each factor runs from its own."""
+
+    factors: tuple[Process, ...]
+    # Formulas in `TIME`.
+    time_changes: tuple[sp.Expr, ...]
+    # For each firm, the states in which it has defaulted.
+    defaulted: tuple[frozenset[int], ...]
+    dates: tuple[sp.Expr, ...] = ()
+
+    @staticmethod
+    def by_dates(
+        factors: Sequence[Process], dates: Sequence[sp.Expr], defaulted: tuple[frozenset[int], ...]
+    ) -> Schedule:
+        if list(dates[:1]) != [0] or any(
+            signs(end - start) != {1} for start, end in pairwise(dates)
+        ):
+            raise ModelError("the dates must start at 0 and increase")
+        elapsed = (time_within(TIME, *span) for span in pairwise([*dates, sp.oo]))
+        return Schedule(tuple(factors), tuple(elapsed), defaulted, tuple(dates))
+
+    def only(self, firms: Iterable[int]) -> Schedule:
+        return replace(self, defaulted=tuple(self.defaulted[firm] for firm in firms))
+
+    def substituted(self, change: Change) -> Schedule:
+        factors = tuple(generators.substituted(factor, change) for factor in self.factors)
+        if self.dates:
+            return self.by_dates(factors, [x.xreplace(change) for x in self.dates], self.defaulted)
+        changes = tuple(x.xreplace(change) for x in self.time_changes)
+        if any(x.diff(TIME).is_negative for x in changes):
+            raise ModelError("a rate is negative")
+        return Schedule(factors, changes, self.defaulted)
+
+    @cached_property
+    def free(self) -> dict[sp.Symbol, sp.Interval]:
+        symbols = sp.Tuple(*self.time_changes).free_symbols - {TIME}
+        symbols.update(*(factor.parameters for factor in self.factors))
+        return dict.fromkeys(sorted(symbols, key=str), POSITIVE)
+
+    @cached_property
+    def conditions(self) -> dict[str, sp.Expr]:
+        parts = (Submodel(factor, (), ()).conditions for factor in self.factors)
+        return {name: value for part in parts for name, value in part.items()}
+
+    @property
+    def knots(self) -> list[float]:
+        """The times at which a rate jumps, as far as they are numbers."""
+        switches = (x.lhs - x.rhs for x in sp.Tuple(*self.time_changes).atoms(sp.Rel))
+        roots = (isolate(x, TIME, sp.S.Zero) for x in switches if x.free_symbols == {TIME})
+        return sorted({float(t) for t in roots if t is not None and t.is_positive})
+
+    @property
+    def is_large(self) -> bool:
+        """A price has a term for each sequence of states at the dates."""
+        return len(self.factors) * len(self.rates.states) > _MOST_EXACT
+
+    @cached_property
+    def slopes(self) -> list[sp.Expr]:
+        return [change.diff(TIME) for change in self.time_changes]
+
+    @cached_property
+    def rates(self) -> Process:
+        """The chain with formulas in `TIME` for its rates."""
+        rows: list[dict[int, sp.Expr]] = [{} for _ in self.factors[0].states]
+        for factor, slope in zip(self.factors, self.slopes, strict=True):
+            for i, j in factor.graph.edges:
+                rows[i][j] = rows[i].get(j, 0) + factor.jumps[i][j] * slope
+        return Process(tuple(rows), self.factors[0].start, self.defaulted)
+
+    @cached_property
+    def generator(self) -> sp.Matrix:
+        terms = (x.generator * slope for x, slope in zip(self.factors, self.slopes, strict=True))
+        return sum(terms, sp.zeros(len(self.rates.states)))
+
+    @cached_property
+    def definition(self) -> VaryingDefinition:
+        first, jumps = self.factors[0], [factor.jumps for factor in self.factors]
+        return VaryingDefinition(
+            first.jumps, first.start, self.defaulted, jumps, self.time_changes, TIME
+        )
+
+    def periods(self) -> list[Period] | None:
+        chains = (replace(factor, defaulted=self.defaulted) for factor in self.factors)
+        return list(map(Period, self.dates, chains)) or None
+
+    def between(self, start: sp.Expr, end: sp.Expr) -> sp.Matrix:
+        def part(factor: Process, change: sp.Expr) -> sp.Matrix:
+            since = 0 if start == 0 else change.xreplace({TIME: start})
+            return _transition(factor).xreplace({_SPAN: change.xreplace({TIME: end}) - since})
+
+        return reduce(mul, map(part, self.factors, self.time_changes))
+
+    def occupation(self, t: sp.Expr) -> sp.Matrix:
+        """The row of the states' probabilities."""
+        return self._start * self.between(sp.S.Zero, t)
+
+    def joint(self, status: Status, times: Sequence[sp.Dummy], point: Change) -> Formula:
+        def within(firm: int, defaulted: bool) -> sp.Matrix:
+            return sp.diag(
+                *(int((i in self.defaulted[firm]) == defaulted) for i in self.rates.states)
+            )
+
+        def in_order(order: Sequence[int]) -> sp.Expr:
+            row, now = self._start, sp.S.Zero
+            for k in order:
+                row = row * self.between(now, times[k]) * within(k, status is Status.DEFAULTED)
+                if status is Status.DEFAULTS_NOW:
+                    row = row * self.generator.xreplace({TIME: times[k]}) * within(k, True)
+                now = times[k]
+            return merged_exponentials(sum(row))
+
+        regions = by_regions([Instant(t) for t in times], in_order, range(len(times)), point)
+        return Formula(tuple(times), regions)
+
+    def outline(self, firms: Sequence[str]) -> list[str]:
+        found = [prose(chain_start(self.rates, firms))]
+        if self.dates:
+            for date, factor in zip(self.dates, self.factors, strict=True):
+                found += [prose(f"From t = {plain(date)} on, its rates are:"), rate_lines(factor)]
+            return found
+        return [*found, "Its rates at time t are:", rate_lines(self.rates)]
+
+    @property
+    def _start(self) -> sp.Matrix:
+        return sp.Matrix([[self.rates.start.get(i, 0) for i in self.rates.states]])
+
+
+def merged_exponentials(value: sp.Expr) -> sp.Expr:
+    return sp.powsimp(sp.expand_mul(value), combine="exp")
+
+
+@lru_cache(maxsize=64)
+def _transition(factor: Process) -> sp.ImmutableMatrix:
+    return transition_matrix(factor, _SPAN)

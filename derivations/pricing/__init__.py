@@ -1,0 +1,1 @@
+"""Contracts, and the valuation of their cash flows."""

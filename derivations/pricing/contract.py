@@ -1,0 +1,168 @@
+"""What every contract offers: its terms, substitution, LaTeX, compilation and verification."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from functools import cache, partial
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from markopula.codegen.backends import Backend
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.precision import exclusive, mp
+from markopula.codegen.verification import Report, verifying
+from markopula.codegen.verification.audit import Parameters
+
+from ..parametric import Change, Parametric
+from ..reference.chain import numbers
+from ..reference.contracts import Figures
+from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.formulas import Formula
+from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.printing import display, plain, prose
+from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges
+from ..verification.candidates import Candidate
+from ..verification.contracts import check_figures
+from .compiled import CompiledPrices, figure_formula
+
+
+def read_term(name: str, given: Rate) -> sp.Expr:
+    """An interest rate that is given as a name may be negative. Other names are positive."""
+    read = read_formula(given, name)
+    is_interest = name == "rate" and isinstance(given, str) and read.is_Symbol
+    return sp.Symbol(given, real=True) if is_interest else read
+
+
+class Contract(Parametric):
+    """A contract on a notional of 1.
+
+    Attributes
+    ----------
+    figures : tuple of str
+        The names of the methods that `compile()` and `latex()` take in.
+    ranges : dict
+        The `Interval` of each term.
+    """
+
+    figures: ClassVar[tuple[str, ...]]
+    ranges: ClassVar[Mapping[str, sp.Interval]] = {
+        "rate": ANY,
+        "maturity": POSITIVE,
+        "recovery": UNIT,
+    }
+
+    def __init__(self, **given: Any) -> None:
+        """`given` holds the arguments from which the subclass can be built again."""
+        self._given, self.description = given, f"{type(self).__name__} contract"
+        self._terms = {name: read_term(name, given[name]) for name in self.ranges if name in given}
+        self._ranges = Ranges({name: (x, self.ranges[name]) for name, x in self._terms.items()})
+        if isinstance(model := given.get("model"), Parametric):
+            self._ranges.include(model.free, model.conditions)
+
+    @exclusive
+    def compile(self, backend: Backend = "numba", name: str = "prices") -> CompiledPrices:
+        """Generate the figures as functions of the free parameters, for arrays.
+
+        Parameters
+        ----------
+        backend : {"numba", "numpy", "c"}
+        name : str
+            The stem of the generated files.
+
+        Returns
+        -------
+        Compiled
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> fast = mk.credit.bond("h", rate=0, maturity=5).compile("numpy")
+        >>> fast.price(h=[0.01, 0.02]).round(4)
+        array([0.9512, 0.9048])
+        """
+        return CompiledPrices(self, backend, name)
+
+    @abstractmethod
+    def _reference(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
+        """At least this figure, in mpmath, from the numbers of the terms and from the model."""
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
+
+    def substituted(self, change: Change) -> Self:
+        given = self._given | {name: term.xreplace(change) for name, term in self._terms.items()}
+        for name, value in given.items():
+            if isinstance(value, dict):
+                given[name] = {key: amount.xreplace(change) for key, amount in value.items()}
+            elif isinstance(value, Parametric) and value.free.keys() & change.keys():
+                given[name] = value.substituted(change)
+        return type(self)(**given)
+
+    def printed(self) -> dict[str, Formula]:
+        return {
+            rf"\text{{{x.replace('_', ' ')}}}": Formula((), figure_formula(self, x))
+            for x in self.figures
+        }
+
+    def outline(self) -> list[str]:
+        model = self._given.get("model")
+        simple = (x for x in self._given.items() if isinstance(x[1], str | int | None))
+        terms = {name: repr(x) for name, x in simple if name != "firm"}
+        terms |= {name: plain(x) for name, x in self._terms.items()}
+        found = ["Its terms are:", display(f"{name} = {x}" for name, x in terms.items())]
+        if isinstance(model, Parametric):
+            found += [prose(f"It is priced on the {model.description}."), *model.outline()]
+        return found
+
+    @exclusive
+    def exactly(self, name: str, /, **values: float) -> sp.Expr:
+        return evaluate(getattr(self.at_doubles(values), name)(), 17)
+
+    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+        formulas = {figure: partial(self.exactly, figure) for figure in self.figures}
+        return self._report(formulas | {"backend": "formulas", "_EXACT": self.figures}, True)
+
+    def verify_functions(
+        self, candidate: object, thorough: bool, compiled: Compiled | None = None
+    ) -> Report:
+        return self._report(candidate, compiled is not None)
+
+    @verifying
+    def _report(self, given: object, is_own: bool) -> Report:
+        @cache
+        def priced(bits: int, at: tuple[tuple[str, Any], ...], figure: str) -> Figures:
+            return self._reference(numbers(self._terms, dict(at)), dict(at), figure)
+
+        def reference(figure: str, /, **at: Any) -> Any:
+            wanted = figure if is_costly(figure_formula(self, figure)) else ""
+            return priced(mp.prec, tuple(at.items()), wanted)[figure]
+
+        fallbacks = [f"exact_{figure}" for figure in self.figures] * is_own
+        candidate = Candidate.of(given, [*self.figures, *fallbacks])
+        bounds = Candidate.of(given, [f"{figure}_rounding" for figure in self.figures]).functions
+        audit = candidate.audit(list_missing=not is_own)
+        check_figures(
+            audit,
+            {figure: partial(reference, figure) for figure in self.figures},
+            self.parameter_choices(),
+            any(figure_formula(self, figure).is_Float for figure in self.figures),
+            {name.removesuffix("_rounding"): bound for name, bound in bounds.items()},
+            candidate.exact,
+        )
+        return audit.report(candidate.label)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_given": self._given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state["_given"])
+
+    def __repr__(self) -> str:
+        return f"<{self.description}: {', '.join(f'{k}={x}' for k, x in self._terms.items())}>"

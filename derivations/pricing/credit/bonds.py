@@ -1,0 +1,201 @@
+"""Defaultable zero-coupon bonds, and any other cash flows on a chain."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+
+from ...laws.reading import MarginLike
+from ...models.base import Model
+from ...models.markov.base import StateModel
+from ...models.markov.chain import State
+from ...models.markov.generators import read_state
+from ...reference import contracts
+from ...reference.chain import numbers
+from ...reference.formula import Parameters
+from ...symbolic.parsing import Rate
+from ...symbolic.ranges import POSITIVE
+from ..contract import Contract, read_term
+from ..valuation import guarded
+from ..varying import IntegralValuation, valuation_by_periods
+from .underlying import single_name
+from .valuers import valuer_for
+
+
+class Bond(Contract):
+    """A zero-coupon bond that pays 1 at maturity, or else the recovery.
+
+    For the price after another firm's default (Jarrow and Yu 2001), start the chain from there.
+
+    Parameters
+    ----------
+    model : Model, Law or rate
+        A rate stands for a constant hazard.
+    firm : str, optional
+        Which of the model's firms, if it has several.
+    rate : number, str or sympy.Expr
+        The interest rate, continuously compounded.
+    maturity : number, str or sympy.Expr
+        In years.
+    recovery : number, str or sympy.Expr
+        The share of the notional that a default leaves.
+    recovery_at : {"default", "maturity"}
+        When the recovery is paid.
+
+    Returns
+    -------
+    Bond
+
+    Examples
+    --------
+    >>> Bond("h", rate="r", maturity="T").price()
+    exp(-T*h)*exp(-T*r)
+    """
+
+    figures = ("price",)
+
+    def __init__(
+        self,
+        model: Model | MarginLike,
+        firm: str | None = None,
+        *,
+        rate: Rate,
+        maturity: Rate,
+        recovery: Rate = 0,
+        recovery_at: str = "default",
+    ) -> None:
+        if recovery_at not in ("default", "maturity"):
+            raise ModelError('recovery_at must be "default" or "maturity"')
+        super().__init__(
+            model=single_name(model, firm),
+            rate=rate,
+            maturity=maturity,
+            recovery=recovery,
+            recovery_at=recovery_at,
+        )
+        rate, dates = self._terms["rate"], [sp.S.Zero, self._terms["maturity"]]
+        self._valuer = valuer_for(self._given["model"], rate, dates, bool(self.free))
+
+    def price(self) -> sp.Expr:
+        """The present value.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        rate, maturity, recovery = (self._terms[name] for name in ("rate", "maturity", "recovery"))
+        late, early = (
+            recovery * int(self._given["recovery_at"] == x) for x in ("maturity", "default")
+        )
+        final = sp.exp(-rate * maturity) * self._valuer.expected([sp.S.One, late], maturity)
+        price = final + self._valuer.increments([sp.S.Zero, early], maturity)
+        return price.evalf() if price.has(sp.Float) else guarded(price)
+
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        market = self._given["model"].market(parameters)
+        return contracts.bond(market, terms, self._given["recovery_at"])
+
+
+class CashFlows(Contract):
+    """Any payments that depend on a chain's state. States are numbers or labels.
+
+    Parameters
+    ----------
+    model : Chain or TimeVaryingChain
+    rate : number, str or sympy.Expr
+        The interest rate, continuously compounded.
+    maturity : number, str or sympy.Expr
+        In years.
+    while_in : dict, optional
+        By state, an amount a year that is paid continuously.
+    on_jumps : dict, optional
+        By pair of states, an amount that is paid on each jump from the first to the second.
+    at_maturity : dict, optional
+        By state, an amount that is paid at the end.
+
+    Returns
+    -------
+    CashFlows
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> CashFlows(mk.contagion({"A": "h"}), rate=0, maturity=1, while_in={"none": "h"}).price()
+    1 - exp(-h)
+    """
+
+    figures = ("price",)
+
+    def __init__(
+        self,
+        model: StateModel,
+        *,
+        rate: Rate,
+        maturity: Rate,
+        while_in: Mapping[State, Rate] | None = None,
+        on_jumps: Mapping[tuple[State, State], Rate] | None = None,
+        at_maturity: Mapping[State, Rate] | None = None,
+    ) -> None:
+        if not isinstance(model, StateModel):
+            raise ModelError("cash flows by state need a chain")
+        flows: dict[str, Mapping[Any, Any]] = {
+            "while_in": while_in or {},
+            "on_jumps": on_jumps or {},
+            "at_maturity": at_maturity or {},
+        }
+        self._flows = {
+            kind: {key: read_term("an amount", x) for key, x in table.items()}
+            for kind, table in flows.items()
+        }
+        super().__init__(model=model, rate=rate, maturity=maturity, **self._flows)
+        for symbol in {
+            s for table in self._flows.values() for x in table.values() for s in x.free_symbols
+        }:
+            self._ranges.free.setdefault(symbol, POSITIVE)
+
+    def _by_state(self) -> tuple[dict[Any, sp.Expr], ...]:
+        """The rates, the amounts on jumps and those at maturity, by the numbers of the states."""
+        number = partial(read_state, labels=self._given["model"].states)
+        rates, final = (
+            {number(key): x for key, x in self._flows[kind].items()}
+            for kind in ("while_in", "at_maturity")
+        )
+        jumps = {(number(i), number(j)): x for (i, j), x in self._flows["on_jumps"].items()}
+        return rates, jumps, final
+
+    def price(self) -> sp.Expr:
+        """The present value.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        (rates, jumps, final), end = self._by_state(), self._terms["maturity"]
+        model, rate = self._given["model"], self._terms["rate"]
+        periods = model.periods()
+        valuation = (
+            valuation_by_periods(periods, rate)
+            if periods
+            else IntegralValuation(model.schedule, rate)
+        )
+        return guarded(
+            valuation.while_in(rates, end)
+            + valuation.on_jumps(jumps, end)
+            + valuation.at_date(final, end)
+        )
+
+    def _reference(
+        self, terms: Parameters, parameters: Parameters, figure: str
+    ) -> contracts.Figures:
+        amounts = (numbers(table, parameters) for table in self._by_state())
+        model = self._given["model"]
+        if model.periods():
+            return contracts.cash_flows(model.market(parameters), terms, *amounts)
+        return contracts.varying_cash_flows(
+            model.schedule.definition.at(parameters), terms, *amounts
+        )

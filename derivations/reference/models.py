@@ -1,0 +1,172 @@
+"""Joint laws of default times: from a chain's generator, or from margins and what joins them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
+
+from .chain import Definition, Event, Status
+from .copula import Reference
+from .elliptical import normal_quantile
+from .formula import Parameters, number
+from .integrals import integral
+from .laws import LawReference
+from .semigroup import ones, total
+from .valuation import OnCounts, copula_counts, factor_count_law
+
+
+class ModelReference(ABC):
+    size: int
+    # Roughly the milliseconds for one point.
+    cost: float
+    # Whether `counts` is in doubles, and right only in absolute terms.
+    counts_in_floats = False
+
+    @abstractmethod
+    def unit(self, parameters: Parameters) -> float:
+        """A time at which the law has begun to move."""
+
+    @abstractmethod
+    def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
+        """The probability, or density, that each firm has this status at its time."""
+
+    @abstractmethod
+    def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
+        """The probabilities of 0, 1, ... defaults."""
+
+    def market(self, knots: Sequence[float]) -> OnCounts:
+        """For prices in floats, if there is no free parameter."""
+
+        def law(times: Array) -> Array:
+            return np.array([self.counts(mp.mpf(t), {}) for t in times.tolist()], dtype=float).T
+
+        return OnCounts(law, self.size, knots)
+
+    def transition(self, state: int, t: Any, parameters: Parameters) -> Sequence[Any]:
+        """A row of the transition matrix."""
+        raise UnresolvedError("the model has no states")
+
+
+@dataclass
+class OfChain(ModelReference):
+    """State i of the `whole` chain has `defaults[i]` defaults. `firms` tells the firms apart."""
+
+    whole: Definition
+    defaults: Sequence[int]
+    size: int
+    firms: Callable[[], Definition]
+
+    def __post_init__(self) -> None:
+        self.cost = self.whole.cost * 6 * min(self.size, 8)
+
+    def unit(self, parameters: Parameters) -> float:
+        return self.whole.at(parameters).unit
+
+    def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
+        events: list[Event] = [(t, firm, Status(status)) for firm, t in enumerate(times)]
+        return self.firms().at(parameters).weight(*events)
+
+    def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
+        row = self.whole.at(parameters).state_at(t)
+        groups = ([i for i, k in enumerate(self.defaults) if k == n] for n in range(self.size + 1))
+        return [total(row, states) for states in groups]
+
+    def transition(self, state: int, t: Any, parameters: Parameters) -> Sequence[Any]:
+        row = self.whole.at(parameters).advance(ones([state]), mp.zero, t)
+        return [total(row, [j]) for j in range(len(self.defaults))]
+
+
+class OfMargins(ModelReference):
+    counts_in_floats = True
+
+    def __init__(self, margins: Sequence[LawReference]) -> None:
+        self._margins, self.size = margins, len(margins)
+
+    @abstractmethod
+    def count_law(self, levels: Array) -> Array:
+        """A row for each count, from a row of default probabilities for each name."""
+
+    def unit(self, parameters: Parameters) -> float:
+        return min(margin.unit(parameters) for margin in dict.fromkeys(self._margins))
+
+    def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
+        known = {x: float(x.cdf(t, parameters)) for x in dict.fromkeys(self._margins)}
+        return list(self.count_law(np.array([[known[x]] for x in self._margins]))[:, 0])
+
+    def market(self, knots: Sequence[float]) -> OnCounts:
+        def law(times: Array) -> Array:
+            known = {margin: margin.in_doubles(times) for margin in dict.fromkeys(self._margins)}
+            return self.count_law(np.array([known[margin] for margin in self._margins]))
+
+        return OnCounts(law, self.size, knots)
+
+    def _laws(self, times: Sequence[Any], parameters: Parameters) -> list[Sequence[Any]]:
+        laws = [x.values(t, parameters) for x, t in zip(self._margins, times, strict=True)]
+        if not all(min(cdf, sf) > 1e-100 for cdf, sf, _ in laws):
+            raise UnresolvedError("a margin lies below 1e-100, where the contract of copulas ends")
+        return laws
+
+
+def _as_level(law: Sequence[Any]) -> Any:
+    """The cdf, with the digits of the survival function too."""
+    return law[0] if law[0] < 0.5 else mp.fsub(1, law[1], exact=True)
+
+
+class OfCopula(OfMargins):
+    def __init__(self, copula: Reference, margins: Sequence[LawReference]) -> None:
+        super().__init__(margins)
+        self._copula, self.cost = copula, 4 * copula.cost + sum(x.cost for x in margins)
+
+    def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
+        laws = self._laws(times, parameters)
+        if status == Status.DEFAULTING:
+            return self._copula.pdf(*map(_as_level, laws)) * mp.fprod(law[2] for law in laws)
+        if self._copula.is_estimated:
+            raise UnresolvedError("it is an estimate, which the copula's own verification checks")
+        if status == Status.DEFAULTED:
+            return self._copula.cdf(*map(_as_level, laws))
+        survival = self._copula.reflected([True] * self.size)
+        return survival.cdf(*(_as_level((sf, cdf)) for cdf, sf, _ in laws))
+
+    def count_law(self, levels: Array) -> Array:
+        return copula_counts(self._copula, levels)
+
+
+class OfFactor(OfMargins):
+    """Given a normal factor, the names are independent."""
+
+    def __init__(self, correlation: sp.Expr, margins: Sequence[LawReference]) -> None:
+        super().__init__(margins)
+        self._correlation, self.cost = correlation, 120.0 * min(self.size, 12)
+
+    def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
+        laws, rho = self._laws(times, parameters), number(self._correlation, {}).value
+        thresholds = [normal_quantile(_as_level(law)) for law in laws]
+        loading, rest = mp.sqrt(rho), mp.sqrt(1 - rho)
+        side = -1 if status == Status.ALIVE else 1
+
+        def given(z: Any) -> Any:
+            scores = ((x - loading * z) / rest for x in thresholds)
+            if status == Status.DEFAULTING:
+                return mp.npdf(z) * mp.fprod(mp.npdf(x) / rest for x in scores)
+            return mp.npdf(z) * mp.fprod(mp.ncdf(side * x) for x in scores)
+
+        # The integrand is log-concave, and falls from its peak at least as fast as the factor's.
+        low, high = mp.mpf(-100), mp.mpf(100)
+        for _ in range(24):
+            a, b = low + (high - low) / 3, high - (high - low) / 3
+            low, high = (a, high) if given(a) < given(b) else (low, b)
+        value = integral(given, [low + x for x in (-12, -1, 0, 1, 12)])
+        if status == Status.DEFAULTING:
+            value *= mp.fprod(law[2] / mp.npdf(x) for law, x in zip(laws, thresholds, strict=True))
+        return value
+
+    def count_law(self, levels: Array) -> Array:
+        return factor_count_law(float(self._correlation), levels)

@@ -1,0 +1,1 @@
+"""Exact algebra that knows no probability: parsing, formulas, radicals, integrals, evaluation."""

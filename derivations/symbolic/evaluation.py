@@ -1,0 +1,296 @@
+"""Numbers from formulas, in ball arithmetic, with as many bits as their cancellation needs.
+
+SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel far more.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial, reduce
+from operator import add, mul
+from typing import Any
+
+import flint
+import mpmath
+import sympy as sp
+from flint import arb
+
+from markopula.codegen.errors import ArgumentError
+from markopula.codegen.precision import exclusive
+
+# A ball that still holds zero with this many extra bits is taken to be zero.
+# Integrals give up sooner.
+_MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
+_METHODS = {
+    **{
+        name: name
+        for name in [
+            "exp",
+            "log",
+            "sin",
+            "cos",
+            "tan",
+            "sinh",
+            "cosh",
+            "tanh",
+            "asin",
+            "acos",
+            "atan",
+        ]
+    },
+    **{name: name for name in ["asinh", "acosh", "erf", "erfc", "erfinv", "gamma"]},
+    "loggamma": "lgamma",
+    "sign": "sgn",
+    "Abs": "__abs__",
+}
+Rule = Callable[["Balls"], Any]
+
+
+class Balls:
+    """Encloses the values of expressions at FLINT's working precision.
+
+    A comparison that the balls cannot decide gives NaN, or counts as a tie if this is the `last`
+    precision that will be tried. Integrals aim at `goal` bits, in absolute terms if `nested`.
+    """
+
+    def __init__(self, values: Mapping[sp.Expr, Any], goal: int, last: bool = False) -> None:
+        self.values, self.goal, self.last = values, goal, last
+        self.nested = False
+        self.known: dict[Rule, Any] = {}
+
+    def __call__(self, expression: sp.Basic) -> Any:
+        return _rule(expression)(self)
+
+    def binding(self, function: sp.Lambda, last: bool = False) -> Callable[[Any], "Balls"]:
+        """Balls for each value of the function's variable. Its other symbols are enclosed once."""
+        outer = {symbol: self(symbol) for symbol in function.free_symbols}
+        return lambda x: Balls({**outer, function.variables[0]: x}, self.goal, last or self.last)
+
+
+@lru_cache(maxsize=1 << 16)
+def _rule(node: sp.Basic) -> Rule:
+    """The node as a closure, which costs far less in a quadrature than a walk through SymPy."""
+    compute = _computation(node)
+    if (
+        isinstance(node, sp.Expr)
+        and node.is_number
+        and not node.is_Rational
+        and not node.has(Enclosed)
+    ):
+        at_precision = lru_cache(maxsize=8)(lambda bits, last: compute(Balls({}, 0, last)))
+        return lambda balls: at_precision(flint.ctx.prec, balls.last)
+
+    def remembered(balls: Balls) -> Any:
+        if compute not in balls.known:
+            balls.known[compute] = compute(balls)
+        return balls.known[compute]
+
+    return remembered
+
+
+def _computation(node: sp.Basic) -> Rule:
+    name = type(node).__name__
+    if node.is_Symbol:
+        return lambda b: b(x) if isinstance(x := b.values[node], sp.Basic) else x
+    if node is sp.pi:
+        return lambda b: arb.pi()
+    if node.is_Rational:
+        fraction = flint.fmpq(node.p, node.q)
+        return lambda b: arb(fraction)
+    if isinstance(node, Enclosed):
+        return node.enclosure  # type: ignore[no-any-return]
+    if isinstance(node, sp.Piecewise):
+        return partial(_first_case, [tuple(map(_rule, case)) for case in node.args])
+    if isinstance(node, sp.logic.boolalg.Boolean):
+        return partial(_truth, node)
+    if name not in (*_METHODS, "Add", "Mul", "Min", "Max", "Pow", "LambertW"):
+        return partial(_by_sympy, node)
+    first, *rest = map(_rule, node.args)
+    if name in _METHODS:
+        method = getattr(arb, _METHODS[name])
+        return lambda b: method(first(b))
+    if name == "LambertW":
+        return lambda b: first(b).lambertw(int(node.args[1]) if rest else 0)
+    combine = {"Add": add, "Mul": mul, "Min": arb.min, "Max": arb.max, "Pow": _power}[name]
+    return lambda b: reduce(combine, [rule(b) for rule in rest], first(b))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if 0 in base and exponent > 0:
+        return arb(0, (base.abs_upper() ** exponent).abs_upper())
+    return base**exponent
+
+
+def _first_case(cases: list[tuple[Rule, ...]], balls: Balls) -> Any:
+    for value, condition in cases:
+        if (holds := condition(balls)) is not False:
+            return value(balls) if holds else arb("nan")
+    return arb("nan")
+
+
+def _truth(condition: sp.Basic, balls: Balls) -> bool | None:
+    if not condition.is_Relational:
+        truths = list(map(balls, condition.args))
+        return None if None in truths else bool(condition.func(*truths) if truths else condition)
+    difference = balls(condition.lhs) - balls(condition.rhs)
+    if difference.is_nan() or (0 in difference and not (balls.last or difference.is_zero())):
+        return None
+    sign = "<" if difference < 0 else ">" if difference > 0 else "="
+    return sign != "=" if condition.rel_op == "!=" else sign in condition.rel_op
+
+
+def _by_sympy(node: sp.Expr, balls: Balls) -> Any:
+    digits = flint.ctx.dps + 5
+    given = {symbol: balls(symbol) for symbol in node.free_symbols}
+    if not all(x.is_finite() for x in given.values()):
+        return arb("nan")
+    number = node.xreplace({s: as_float(x, digits) for s, x in given.items()}).evalf(digits)
+    if number.is_infinite and number.is_extended_real:
+        return arb(float(number))
+    if not number.is_Number or number is sp.nan:
+        return arb("nan")
+    bits = min([flint.ctx.prec, *(x.rel_accuracy_bits() - 8 for x in given.values() if x != 0)])
+    return balls(sp.Rational(number)) * arb(1, arb(2) ** -bits)
+
+
+def as_float(ball: Any, digits: int) -> sp.Float:
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    bits = mpmath.libmp.dps_to_prec(digits)
+    return sp.Float._new(mpmath.libmp.from_man_exp(mantissa, exponent, bits, "n"), bits, zero=False)
+
+
+@exclusive
+def _refined(attempt: Callable[[Balls], Any], values: Mapping[sp.Expr, Any], bits: int) -> Any:
+    """The first result of `attempt` that is not None, as the precision doubles."""
+    extra = 32
+    while extra <= _MOST_EXTRA_BITS:
+        with flint.ctx.workprec(bits + extra):
+            result = attempt(
+                Balls(
+                    values,
+                    bits + min(extra, 2 * _MOST_EXTRA_IN_INTEGRALS) - 28,
+                    last=extra == _MOST_EXTRA_BITS,
+                )
+            )
+        if result is not None:
+            return result
+        extra *= 2
+    raise ArgumentError("the formula has no real value there; compile() gives limits on the edges")
+
+
+def evaluate(
+    expression: sp.Expr,
+    digits: int,
+    values: Mapping[sp.Expr, sp.Expr] | None = None,
+    floor: int | None = None,
+) -> sp.Expr:
+    """The value at exact `values` of the symbols, as a Float that is right in all its digits.
+
+    Given a `floor`, an absolute error below `2**floor` is enough.
+    """
+    bits, costly = int(digits * 3.33) + 4, is_costly(expression, *(values or {}).values())
+
+    # A tiny number takes bits of its own before an integral can be told from zero.
+    numbers = sp.Tuple(expression, *(values or {}).values()).atoms(sp.Rational) if costly else ()
+    depth = max((x.q.bit_length() - x.p.bit_length() for x in numbers), default=0)
+    patience = _MOST_EXTRA_IN_INTEGRALS + (2 * depth if depth > 32 else 0)
+
+    def attempt(balls: Balls) -> sp.Expr | None:
+        ball = balls(expression)
+        if ball.is_finite() and (
+            ball.rel_accuracy_bits() >= bits or (floor and ball.rad() < 2.0**floor)
+        ):
+            return as_float(ball, digits)
+        spent = balls.last or (costly and flint.ctx.prec >= bits + patience)
+        return sp.Float(0) if spent and ball.is_finite() and 0 in ball else None
+
+    return _refined(attempt, values or {}, bits)
+
+
+@lru_cache(maxsize=256)
+def is_costly(*expressions: sp.Basic) -> bool:
+    """Whether evaluation needs a quadrature."""
+    return any(part.costly for x in expressions for part in x.atoms(Enclosed))
+
+
+def nesting(expression: sp.Basic) -> int:
+    """How deeply integrals and implicit functions lie within each other."""
+    return max((1 + nesting(x.expr) for x in expression.atoms(sp.Lambda)), default=0)
+
+
+@exclusive
+def cancels_deeply(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> bool:
+    """Whether the value loses more digits than SymPy's `evalf` can be relied on to make up."""
+    if is_costly(expression, *values.values()):
+        return False
+    with flint.ctx.workprec(180):
+        ball = Balls(values, goal=0)(expression)
+    return bool(ball.is_finite() and ball.rel_accuracy_bits() < 30)
+
+
+def holds(condition: sp.Basic, values: Mapping[sp.Expr, sp.Expr]) -> bool:
+    return bool(_refined(lambda balls: balls(condition), values, 64))
+
+
+def sign_of_number(number: sp.Expr) -> int:
+    value = number if number.is_Rational else evaluate(number, 2)
+    return int(bool(value > 0)) - int(bool(value < 0))
+
+
+class Enclosed(sp.Expr):  # type: ignore[misc]
+    """A real expression whose `evalf` goes through balls. A subclass defines `enclosure`."""
+
+    is_commutative = True
+    is_real = True
+    costly = False
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        return _evaluated(self, mpmath.libmp.prec_to_dps(bits) + 2) if self.is_number else None
+
+
+_evaluated = lru_cache(maxsize=1024)(evaluate)
+
+
+class Sealed(sp.Lambda):  # type: ignore[misc]
+    """A `Lambda` that keeps its cases to itself.
+
+    SymPy lifts every `Piecewise` out of a condition, and would take the bound variable with it.
+    """
+
+    def has(self, *patterns: Any) -> bool:
+        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
+
+
+class Cancelling(Enclosed):
+    """An exact number, wrapped so that `evalf` and `float` are right. `doit` unwraps it."""
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self.args[0]
+
+    def enclosure(self, balls: Balls) -> Any:
+        return balls(self.args[0])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left({printer._print(self.args[0])}\right)"
+
+
+class Deferred(Enclosed):
+    """`Deferred(f, *numbers)` is the `Lambda` f at these numbers, whose powers would be huge."""
+
+    def enclosure(self, balls: Balls) -> Any:
+        function, *numbers = self.args
+        values = dict(zip(function.variables, map(balls, numbers), strict=True))
+        return Balls(values, balls.goal, balls.last)(function.expr)
+
+    def _as_subs(self) -> sp.Expr:
+        return sp.Subs(self.args[0].expr, self.args[0].variables, self.args[1:])
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self._as_subs()))
+
+    _latex = _sympystr

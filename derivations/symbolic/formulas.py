@@ -1,0 +1,195 @@
+"""A formula with named intermediate quantities, and its value at a user's arguments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from markopula.codegen.errors import ArgumentError
+
+from .evaluation import Cancelling, Deferred, Enclosed, cancels_deeply, evaluate, holds
+from .parsing import Rate, read_rate, shown
+
+# What a formula takes as an argument.
+Argument: TypeAlias = Rate | mpmath.mpf
+# Float arguments give a Float with at least this many correct digits.
+FLOAT_DIGITS = 30
+_HIGHEST_EXACT_POWER = 500
+
+
+class Intermediates:
+    """Collects the named quantities of a derivation. `tag` is the subscript of their names."""
+
+    def __init__(self, tag: str = "") -> None:
+        self.tag = tag
+        self.steps: list[tuple[sp.Dummy, sp.Expr]] = []
+
+    def name(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Expr:
+        """A symbol that stands for `value`."""
+        for symbol, known in self.steps:
+            if known == value:
+                return symbol
+        taken = sum(symbol.name.partition("_")[0] == letter for symbol, _ in self.steps)
+        subscript = ",".join(filter(None, [self.tag, str(taken + 1) * bool(taken)]))
+        symbol = sp.Dummy(f"{letter}_{subscript}".rstrip("_"), **(assumptions or {"real": True}))
+        self.steps.append((symbol, value))
+        return symbol
+
+    def shorten(self, letter: str, value: sp.Expr) -> sp.Expr:
+        """A name for `value`, unless it is as short as one."""
+        return self.name(letter, value) if value.free_symbols and value.count_ops() > 2 else value
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`result`, a function of `arguments` through `steps` that each may use the earlier ones."""
+
+    arguments: tuple[sp.Dummy, ...]
+    result: sp.Expr
+    steps: Sequence[tuple[sp.Dummy, sp.Expr]] = ()
+
+    @cached_property
+    def used_steps(self) -> dict[sp.Dummy, sp.Expr]:
+        needed, used = set(self.result.free_symbols), []
+        for symbol, value in reversed(self.steps):
+            if symbol in needed:
+                needed |= value.free_symbols
+                used.append((symbol, value))
+        return dict(reversed(used))
+
+    def derivative(self, argument: sp.Dummy) -> "Formula":
+        """By the chain rule, so that the named quantities stay."""
+        slopes = {argument: sp.S.One}
+
+        def slope(value: sp.Expr) -> sp.Expr:
+            if isinstance(value, sp.Piecewise):
+                return sp.Piecewise(*((slope(x), condition) for x, condition in value.args))
+            return sp.Add(*(value.diff(symbol) * known for symbol, known in slopes.items()))
+
+        for symbol, value in self.used_steps.items():
+            slopes[symbol] = slope(value)
+        return Formula(self.arguments, slope(self.result), self.steps)
+
+    def renamed(
+        self, arguments: Sequence[sp.Dummy], values: Sequence[sp.Expr], tag: str = ""
+    ) -> "Formula":
+        """A function of new arguments: this one at `values`, with named quantities of its own."""
+        change, steps = dict(zip(self.arguments, values, strict=True)), []
+        for symbol, value in self.used_steps.items():
+            name = f"{symbol.name}{',' if '_' in symbol.name else '_'}{tag}" if tag else symbol.name
+            steps.append((sp.Dummy(name, **symbol.assumptions0), value.xreplace(change)))
+            change[symbol] = steps[-1][0]
+        return Formula(tuple(arguments), self.result.xreplace(change), steps)
+
+    def with_result(self, result: sp.Expr) -> "Formula":
+        return Formula(self.arguments, result, self.steps)
+
+    def __call__(self, *given: Any) -> sp.Expr:
+        """One expression. With floats and no symbol left it is evaluated, and otherwise exact."""
+        values = dict(zip(self.arguments, map(exact, given), strict=True))
+        if any(value.has(*self.arguments, *self.used_steps) for value in values.values()):
+            fresh = [sp.Dummy(x.name, **x.assumptions0) for x in self.arguments]
+            return self.renamed(fresh, fresh)(*given)
+        definitions = {**self.used_steps, **values}
+        substitute = Substitution(definitions)
+        floats = [x for x in given if isinstance(x, float | np.floating | sp.Float | mpmath.mpf)]
+        finite = not any(value.is_infinite for value in values.values())
+        if not finite or self.result.has(AppliedUndef) or substitute.free_symbols(self.result):
+            return substitute(self.result)
+        if floats:
+            digits = (mpmath.libmp.prec_to_dps(_as_float(x)._prec) for x in floats)
+            return evaluate(self.result, max(FLOAT_DIGITS, *digits), definitions)
+        if any(map(_has_huge_power, (self.result, *self.used_steps.values()))):
+            whole = sp.Lambda(self.arguments, Substitution(self.used_steps)(self.result))
+            return Deferred(whole, *values.values())
+        number = substitute(self.result)
+        plain = number.is_Atom or number.has(sp.Integral) or isinstance(number, Enclosed)
+        return (
+            number if plain or not cancels_deeply(self.result, definitions) else Cancelling(number)
+        )
+
+
+def _has_huge_power(expression: sp.Expr) -> bool:
+    exponents = (power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Rational)
+    return any(abs(exponent.p) > _HIGHEST_EXACT_POWER for exponent in exponents)
+
+
+def power_of_two(exponent: sp.Expr) -> sp.Expr:
+    """`2**exponent`, without working out a number of astronomical length."""
+    x = sp.Dummy("x", positive=True)
+    return Formula((x,), x**exponent)(2)
+
+
+def exact(argument: Any) -> sp.Expr:
+    """An argument as a SymPy expression. A float stands for the double itself, as in NumPy."""
+    if isinstance(argument, float | np.floating | sp.Float | mpmath.mpf):
+        argument = _as_float(argument)
+        argument = sp.Rational(argument) if argument.is_Float else argument
+    if not isinstance(argument, sp.Expr):
+        if np.ndim(argument):
+            raise ArgumentError("formulas take one point at a time; compile() takes arrays")
+        return read_rate(argument, "argument")
+    if argument is sp.nan or (argument.is_number and argument.is_extended_real is False):
+        raise ArgumentError(f"{shown(argument)} is not a real number")
+    return argument
+
+
+def _as_float(number: Any) -> sp.Expr:
+    """A float of any library, with all its bits."""
+    bits = max(53, number.bc) if isinstance(number, mpmath.mpf) else getattr(number, "_prec", 53)
+    return sp.Float(float(number) if isinstance(number, np.floating) else number, precision=bits)
+
+
+def probability(argument: Any) -> sp.Expr:
+    value = exact(argument)
+    if value.is_number and not 0 <= value <= 1:
+        raise ArgumentError(f"a probability must lie in [0, 1], not {shown(argument)}")
+    return value
+
+
+class Substitution:
+    """Puts definitions in place. A case that numbers decide is chosen before it is built."""
+
+    def __init__(self, definitions: Mapping[sp.Expr, sp.Expr]) -> None:
+        self._definitions = definitions
+        self._done: dict[sp.Basic, sp.Basic] = {}
+
+    def __call__(self, node: sp.Basic) -> sp.Basic:
+        if node not in self._done:
+            self._done[node] = self._build(node)
+        return self._done[node]
+
+    def free_symbols(self, node: sp.Basic) -> set[sp.Symbol]:
+        """The symbols that would be left."""
+        own, known = node.free_symbols, self._definitions
+        inner = (self.free_symbols(known[symbol]) for symbol in own if symbol in known)
+        return set(own - known.keys()).union(*inner)
+
+    def _build(self, node: sp.Basic) -> sp.Basic:
+        if node in self._definitions:
+            return self(self._definitions[node])
+        if isinstance(node, sp.Piecewise):
+            cases = []
+            for value, condition in node.args:
+                if (condition := self(condition)) is not sp.false:
+                    cases.append((self(value), condition))
+                if condition is sp.true:
+                    break
+            return sp.Piecewise(*cases)
+        arguments = [self(argument) for argument in node.args]
+        if node.is_Relational and all(x.is_number and not x.is_infinite for x in arguments):
+            tied = arguments[0] == arguments[1]
+            return (
+                node.func(0, 0) if tied else sp.S(holds(node.func(*arguments, evaluate=False), {}))
+            )
+        return node.func(*arguments) if arguments != list(node.args) else node
+
+
+def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """How much of the span from `start` to `end` has passed by time t."""
+    return sp.Piecewise((0, start > t), (t - start, end > t), (end - start, True))

@@ -1,0 +1,241 @@
+"""The root in [0, 1] of `P(x) = q`, in real radicals, for a polynomial P that rises from 0 to 1.
+
+P is increasing on all of [0, 1], so that interval lies within one monotone branch of P. Which
+branch it is follows from the signs of the coefficients and from where x = 1/2 lies, and does not
+depend on q. Where symbols leave a sign open, the formula keeps a case for each.
+"""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from .algebra import signs, tidy
+from .formulas import Intermediates
+
+HIGHEST_DECOMPOSED_DEGREE = 64
+_X, _Q = sp.Dummy("x"), sp.Dummy("q", positive=True)
+_ENDS = sp.S.Zero, sp.S.One
+_HALF, _THIRD = sp.Rational(1, 2), sp.Rational(1, 3)
+
+Coefficients = Sequence[sp.Expr]
+
+
+def components(coefficients: Coefficients) -> list[Coefficients] | None:
+    """Polynomials of the same kind that radicals can invert and that compose to P, outer first.
+
+    Coefficients are listed from the constant, which is zero, upwards.
+    """
+    if len(coefficients) - 1 > HIGHEST_DECOMPOSED_DEGREE:
+        return None
+    if _is_solvable(coefficients):
+        return [coefficients]
+    parts: list[Coefficients] = []
+    low, high = _ENDS
+    for part in reversed(sp.Poly(coefficients[::-1], _X, field=True).decompose()):
+        stretched = part.as_expr().xreplace({_X: low + (high - low) * _X})
+        low, high = (tidy(stretched.xreplace({_X: end})) for end in _ENDS)
+        scaled = sp.Poly((stretched - low) / (high - low), _X)
+        parts.append([tidy(c) for c in reversed(scaled.all_coeffs())])
+    return parts[::-1] if all(map(_is_solvable, parts)) else None
+
+
+def root(
+    coefficients: Coefficients, q: sp.Expr, intermediates: Intermediates, inside: sp.Expr = _HALF
+) -> sp.Expr:
+    """The root on the rising branch that holds the point `inside`. Its parts go to `intermediates`.
+
+    The polynomial has degree 4 at most, or is one that `components` returned.
+    """
+    *lower, leading = coefficients
+    degree = len(lower)
+    if degree == 1:
+        return q / leading
+    if degree == 2:
+        return _quadratic(lower[1], leading, q)
+    solve = {3: _cubic, 4: _quartic}.get(degree, _pure_power)
+    shift, depressed = _depressed(coefficients)
+
+    def branch(orientation: int) -> Callable[[], sp.Expr]:
+        return lambda: (
+            solve(_Depressed(depressed, shift + inside, orientation, q, intermediates)) - shift
+        )
+
+    return _by_sign(
+        leading, {0: lambda: root(lower, q, intermediates, inside), 1: branch(1), -1: branch(-1)}
+    )
+
+
+def _is_solvable(coefficients: Coefficients) -> bool:
+    if len(coefficients) <= 5:
+        return True
+    return 0 not in signs(coefficients[-1]) and not any(_depressed(coefficients)[1][1:-1])
+
+
+def _depressed(coefficients: Coefficients) -> tuple[sp.Expr, list[sp.Expr]]:
+    """`shift`, and `(P - q) / leading` in `z = x + shift`, where it lacks its second term."""
+    degree, leading = len(coefficients) - 1, coefficients[-1]
+    shift = tidy(coefficients[-2] / (degree * leading))
+    result = [
+        tidy(
+            sum(
+                sp.binomial(n, k) * c * (-shift) ** (n - k)
+                for n, c in enumerate(coefficients)
+                if n >= k
+            )
+            / leading
+        )
+        for k in range(degree + 1)
+    ]
+    result[0] -= _Q / leading
+    return shift, result
+
+
+class _Depressed:
+    """A depressed equation, its coefficients in terms of `_Q`, and the facts about its branch."""
+
+    def __init__(
+        self,
+        coefficients: Coefficients,
+        midpoint: sp.Expr,
+        orientation: int,
+        q: sp.Expr,
+        intermediates: Intermediates,
+    ) -> None:
+        self.coefficients, self.intermediates, self._q = coefficients, intermediates, q
+        # A point of the branch, and the sign of the monic polynomial's slope along it.
+        self.midpoint, self.orientation = midpoint, orientation
+
+    def named(self, letter: str, value: sp.Expr) -> sp.Expr:
+        return self.intermediates.shorten(letter, self.at_level(value))
+
+    def at_level(self, value: sp.Expr) -> sp.Expr:
+        ends = [tidy(value.xreplace({_Q: end})) for end in _ENDS]
+        return ends[0] + tidy(ends[1] - ends[0]) * self._q
+
+
+def _sign(value: sp.Expr) -> sp.Expr:
+    """The sign of a value that is not zero."""
+    possible = signs(value) - {0}
+    return sp.Integer(*possible) if len(possible) == 1 else sp.sign(tidy(value))
+
+
+def _signs_throughout(value: sp.Expr) -> frozenset[int]:
+    """The signs of a linear function of q on the open interval (0, 1)."""
+    ends = signs(value.xreplace({_Q: sp.S.Zero})) | signs(value.xreplace({_Q: sp.S.One}))
+    return ends - {0} if ends in ({0, 1}, {0, -1}) else ends
+
+
+def _by_sign(value: sp.Expr, cases: dict[int, Callable[[], sp.Expr]]) -> sp.Expr:
+    """The case for the sign of `value`, or all those that it may take."""
+    possible = [sign for sign in cases if sign in signs(value)]
+    if len(possible) == 1:
+        return cases[possible[0]]()
+    deciding = sp.Mul(*(f for f in sp.Mul.make_args(tidy(value)) if signs(f) != {1}))
+    relations = {0: sp.Eq, 1: sp.Gt, -1: sp.Lt}
+    pieces = [(cases[sign](), relations[sign](deciding, 0)) for sign in possible]
+    return sp.Piecewise(*pieces[:-1], (pieces[-1][0], True))
+
+
+def _quadratic(linear: sp.Expr, leading: sp.Expr, q: sp.Expr) -> sp.Expr:
+    """The slope `linear + 2 leading x` is not negative, so it is the discriminant's root."""
+    scale = sp.denom(tidy(linear))
+    scale = scale if signs(scale) == {1} else sp.S.One
+    b, a = tidy(linear * scale), tidy(leading * scale)
+    at_zero, slope = tidy(b**2 + 4 * a * scale * q.as_coeff_Add()[0]), tidy(4 * a * scale)
+    content, _ = (at_zero + slope * _Q).as_content_primitive()
+    square = sp.sqrt(content).as_coeff_Mul()[0]
+    radical = square * sp.sqrt(at_zero / square**2 + slope / square**2 * q.as_coeff_Add()[1])
+    if 0 in signs(a):
+        return 2 * scale * q / (b + radical)
+    return (b - radical) / (-2 * a) if signs(a) == {-1} else (radical - b) / (2 * a)
+
+
+def _pure_power(equation: _Depressed) -> sp.Expr:
+    """`z**n + r = 0`. The slope vanishes at z = 0, so z keeps its sign along the branch."""
+    side, degree = _sign(equation.midpoint), len(equation.coefficients) - 1
+    power = equation.at_level(-(side**degree) * equation.coefficients[0])
+    return side * power ** sp.Rational(1, degree)
+
+
+def _cubic(equation: _Depressed) -> sp.Expr:
+    """`z**3 + p z + r = 0`, by the triple-angle formulas after `z = 2 m y`."""
+    r, p, _, _ = equation.coefficients
+
+    def scaled(sign: int, side: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        m = sp.sqrt(tidy(sign * p / 3))
+        level = -side * r / (2 * m**3)
+        return equation.intermediates.shorten("m", m), equation.named("w", level), level
+
+    def monotone() -> sp.Expr:
+        m, w, _ = scaled(1, sp.S.One)
+        return 2 * m * sp.sinh(sp.asinh(w) / 3)
+
+    def outer() -> sp.Expr:
+        side = _sign(equation.midpoint)
+        m, w, level = scaled(-1, side)
+        excess = _signs_throughout(level - 1)
+        cases = [(sp.cos(sp.acos(w) / 3), w <= 1)] * (-1 in excess)
+        cases += [(sp.cosh(sp.acosh(w) / 3), True)] * (1 in excess)
+        return 2 * side * m * sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+    if equation.orientation < 0:
+        # A monic cubic falls only between its two turning points.
+        m, w, _ = scaled(-1, sp.S.NegativeOne)
+        return 2 * m * sp.sin(sp.asin(w) / 3)
+    return _by_sign(p, {0: lambda: _pure_power(equation), 1: monotone, -1: outer})
+
+
+def _quartic(equation: _Depressed) -> sp.Expr:
+    """`z**4 + p z**2 + k z + r = 0`."""
+    r, k, p, _, _ = equation.coefficients
+
+    def biquadratic() -> sp.Expr:
+        side = _sign(equation.midpoint)
+        inner = side * equation.orientation * sp.sqrt(equation.at_level(p**2 / 4 - r))
+        return side * sp.sqrt(inner - p / 2)
+
+    return _by_sign(k**2, {0: biquadratic, 1: lambda: _ferrari(equation)})
+
+
+def _ferrari(equation: _Depressed) -> sp.Expr:
+    """Ferrari's two quadratics, from the largest real root m of the resolvent, which is positive.
+
+    With two real roots, one quadratic holds both: that on the side opposite to the sign of k.
+    With four, one holds the lower two and one the upper two. Within its quadratic, a root on a
+    rising branch is the larger.
+    """
+    r, k, p, _, _ = equation.coefficients
+    intermediates, orientation = equation.intermediates, equation.orientation
+    # The resolvent is y**3 + 3 g y - 2 h = 0 in y = m + p / 3.
+    g, h = -(p**2) / 36 - r / 3, p**3 / 216 - p * r / 6 + k**2 / 16
+    g_name, h_name = equation.named("g", g), equation.named("h", h)
+    discriminant = intermediates.name("Delta", g_name**3 + h_name**2)
+
+    def from_resolvent(y: sp.Expr, side: sp.Expr) -> sp.Expr:
+        m = intermediates.name("m", y - p / 3, positive=True)
+        rest = -(p + m) / 2 - tidy(side * k / 2) / sp.sqrt(2 * m)
+        return side * sp.sqrt(m / 2) + orientation * sp.sqrt(rest)
+
+    def two_real() -> sp.Expr:
+        possible = _signs_throughout(h)
+        sign = sp.Integer(*possible) if len(possible) == 1 else sp.sign(h_name)
+        size = sign * h_name if sign.is_number else sp.Abs(h_name)
+        w = intermediates.name("w", (size + sp.sqrt(discriminant)) ** _THIRD, positive=True)
+        partner = -g_name / w
+        if all(tidy(x.xreplace({_Q: sp.S.Zero})) == 0 for x in (g, h)):
+            # A triple root makes that quotient 0 / 0 at q = 0, so write it as a cube root too.
+            side = -_sign(g.xreplace({_Q: sp.S.One}))
+            partner = side * (side * (size - sp.sqrt(discriminant))) ** _THIRD
+        return from_resolvent(sign * (w + partner), -_sign(k))
+
+    def two_or_four_real() -> sp.Expr:
+        # The middle turning point lies between the points of inflection, and the others outside.
+        side = _sign(equation.midpoint - orientation * sp.sqrt(tidy(-p / 6)))
+        angle = sp.acos(h_name / (-g_name) ** sp.Rational(3, 2))
+        four_real = from_resolvent(2 * sp.sqrt(-g_name) * sp.cos(angle / 3), side)
+        return sp.Piecewise((four_real, discriminant <= 0), (two_real(), True))
+
+    turning = 8 * p**3 + 27 * k**2
+    if -1 not in signs(turning):
+        return two_real()
+    return _by_sign(turning, {-1: two_or_four_real, 0: two_real, 1: two_real})

@@ -1,0 +1,80 @@
+"""The ranges of parameters."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+
+from .parsing import shown
+
+ANY, UNIT = sp.Interval(-sp.oo, sp.oo), sp.Interval(0, 1)
+POSITIVE, NOT_NEGATIVE = sp.Interval.open(0, sp.oo), sp.Interval(0, sp.oo)
+# Added to a quantity that may be zero, where only positive ones can be checked.
+_SLACK = sp.Rational(1, 10**300)
+
+
+def brackets(interval: sp.Interval) -> str:
+    return "[("[bool(interval.left_open)] + "])"[bool(interval.right_open)]
+
+
+def interval_text(interval: sp.Interval) -> str:
+    ends = (str(end).replace("oo", "inf") for end in (interval.start, interval.end))
+    return ", ".join(ends).join(brackets(interval))
+
+
+def assumed_range(symbol: sp.Symbol) -> sp.Interval:
+    return (
+        POSITIVE
+        if symbol.is_positive
+        else sp.Interval(0 if symbol.is_nonnegative else -sp.oo, sp.oo)
+    )
+
+
+class Ranges:
+    """Quantities that must lie in intervals, read as ranges of symbols and further conditions."""
+
+    def __init__(self, required: Mapping[str, tuple[sp.Expr, sp.Interval]]) -> None:
+        self.free: dict[sp.Symbol, sp.Interval] = {}
+        self.conditions: dict[str, sp.Expr] = {}
+        for name, (value, interval) in required.items():
+            if value.is_number and (not value.is_real or interval.contains(value) != sp.true):
+                raise ModelError(
+                    f"{name} must lie in {interval_text(interval)}, not {shown(value)}"
+                )
+            for symbol in value.free_symbols - self.free.keys():
+                self.free[symbol] = assumed_range(symbol)
+            if value.is_Symbol:
+                self.free[value] &= interval
+            elif not value.is_number:
+                sides = (
+                    (value - interval.start, interval.left_open),
+                    (interval.end - value, interval.right_open),
+                )
+                for (gap, is_open), side in zip(sides, ("lower", "upper"), strict=True):
+                    if not gap.has(sp.oo) and not (
+                        gap.is_positive if is_open else gap.is_nonnegative
+                    ):
+                        slack = [] if is_open else [_SLACK]
+                        # Unevaluated, or rounding would lose the slack in the gap's constant.
+                        self.conditions[f"the distance of {name} from its {side} end"] = sp.Add(
+                            gap, *slack, evaluate=False
+                        )
+        _check_distinct(self.free)
+
+    def include(
+        self, free: Mapping[sp.Symbol, sp.Interval], conditions: Mapping[str, sp.Expr]
+    ) -> None:
+        """Take in the parameters of a part. One that both have must suit both."""
+        for symbol, allowed in free.items():
+            self.free[symbol] = self.free.get(symbol, allowed) & allowed
+        self.conditions.update(conditions)
+        _check_distinct(self.free)
+
+
+def _check_distinct(free: Mapping[sp.Symbol, sp.Set]) -> None:
+    if len({symbol.name for symbol in free}) < len(free):
+        raise ModelError("two different symbols have the same name; rename one")
+    for symbol, allowed in free.items():
+        if not isinstance(allowed, sp.Interval):
+            raise ModelError(f"the parameter {symbol.name} has no range that suits all its uses")

@@ -1,0 +1,61 @@
+"""A joint law has one formula for each order of the firms' times."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cmp_to_key
+from itertools import pairwise, permutations
+
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+
+from .algebra import tidy
+from .evaluation import holds
+from .exponential import Instant
+from .formulas import Substitution
+
+MOST_FIRMS = 4
+
+
+def by_regions(
+    instants: Sequence[Instant],
+    in_order: Callable[[Sequence[int]], sp.Expr],
+    ties: Sequence[int],
+    point: Mapping[sp.Expr, sp.Expr],
+) -> sp.Expr:
+    """The formula over all orders. Equal times are taken in the order of `ties`.
+
+    With more than two firms, only one region is derived if the values in `point` decide which.
+    """
+    substitute, times = Substitution(point), sp.Tuple(*(instant.time for instant in instants))
+    if len(instants) > 2 and not substitute.free_symbols(times):
+
+        def compare(a: int, b: int) -> int:
+            before, after = (
+                holds(_no_later(instants[i], instants[j]), point) for i, j in ((a, b), (b, a))
+            )
+            return after - before
+
+        return in_order(sorted(ties, key=cmp_to_key(compare)))
+    if len(instants) > MOST_FIRMS:
+        raise LimitError(
+            f"a joint formula has a region for each order of the times, and is limited to "
+            f"{MOST_FIRMS} firms; give numbers for the arguments, or use compile()"
+        )
+    cases = [
+        (
+            in_order(order),
+            sp.And(*(_no_later(instants[a], instants[b]) for a, b in pairwise(order))),
+        )
+        for order in permutations(ties)
+    ]
+    return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+
+def _no_later(first: Instant, second: Instant) -> sp.Basic:
+    """The condition, in powers where both times are known through them."""
+    if first.powers and second.powers:
+        ((x, g),), ((y, h),) = first.powers, second.powers
+        ratio = tidy(h / g)
+        if ratio.is_Rational and max(ratio.p, ratio.q) <= 12:
+            return sp.Ge(x**ratio.p, y**ratio.q)
+    return sp.Le(first.time, second.time)

@@ -1,0 +1,145 @@
+"""Checks of the functions of one default time."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import Audit, Check, Report, UnresolvedError, verifying
+from markopula.codegen.verification.audit import Parameters, as_points
+from markopula.codegen.verification.contract import DIGITS
+
+from ..reference.laws import LawReference
+from ..symbolic.formulas import Formula
+from . import draws, points
+from .candidates import Candidate
+from .effort import FOR_FORMULAS, Effort
+from .formulas import LABEL, formula_audit
+from .identities import Screen
+
+OF_TIME, OF_LEVEL = ("cdf", "sf", "pdf"), ("ppf", "isf")
+FUNCTIONS = (*OF_TIME, "hazard", *OF_LEVEL, "rvs")
+# Times in units of the fastest rate: sparse where a law is a power, and dense where it turns.
+_TIMES = (0, *np.geomspace(1e-100, 1e-3, 70), *np.geomspace(2e-3, 1e6, 50))
+
+
+@verifying
+def report(
+    given: object,
+    names: Sequence[str],
+    reference: LawReference,
+    choices: Sequence[Parameters],
+    effort: Effort,
+    own: Callable[[], Any] | None,
+) -> Report:
+    """`own()` gives our compiled functions to compare with, unless they are the candidate."""
+    candidate = Candidate.of(given, names)
+    audit = candidate.audit(list_missing=own is not None)
+    LawChecks(audit, reference, {x: x for x in names}).check(choices, effort, own or (lambda: None))
+    return audit.report(candidate.label)
+
+
+@verifying
+def formula_report(
+    formulas: Mapping[str, Callable[[], Formula]],
+    names: Sequence[str],
+    reference: LawReference,
+    choices: Sequence[Parameters],
+) -> Report:
+    audit = formula_audit(formulas, thorough=False)
+    LawChecks(audit, reference, {x: x for x in names}).check(choices, FOR_FORMULAS, lambda: None)
+    return audit.report(LABEL)
+
+
+class LawChecks:
+    """A law's functions in a candidate. `names` gives each one's name in the audit."""
+
+    def __init__(self, audit: Audit, law: LawReference, names: Mapping[str, str]) -> None:
+        self._audit, self._law, self._names = audit, law, names
+        self._kinds = {name: kind for kind, name in names.items()}
+
+    def check(self, choices: Sequence[Parameters], effort: Effort, own: Callable[[], Any]) -> None:
+        """`own()` gives our compiled functions to compare with, or None."""
+        audit, names, rng = self._audit, self._names, np.random.default_rng(0)
+        if not any(map(audit.wants, names.values())):
+            return
+        levels = [*points.uniform(64, 1)[:, 0], *points.tail_levels(1.4, rng), *points.LANDMARKS]
+        levels = levels * ("ppf" in names) + [0.0, 1.0] * effort.edges
+        cost = self._law.cost
+        share = effort.share(audit, [x for k, x in names.items() if k != "rvs"], cost, 200)
+        parts = (points.shared_out(x, round(len(choices) / share)) for x in (levels, _TIMES))
+        screen = Screen(audit)
+        for k, (parameters, these, times) in enumerate(zip(choices, *parts, strict=False)):
+            with mp.workdps(DIGITS):
+                unit = self._law.unit(parameters)
+            these = [*these, 0.4]
+            times = [unit * t for t in (*times, 1) if t or effort.edges]
+            times += self._quantiles(these, parameters).values() if "ppf" in names else []
+            for kind in (x for x in names if x != "rvs"):
+                at = these if kind in OF_LEVEL else times
+                audit.compare(self._check(kind, as_points(np.c_[at]), parameters))
+            if size := effort.screened(cost * self._law.slowness, len(choices))[k] // 4:
+                screen.choose(k, parameters)
+                self._screen(screen, size, k, np.array(times), own())
+            self._check_draws(effort.draws(cost, len(choices)), parameters)
+        for suspect in screen.suspects(effort.suspects(cost)):
+            for name, point in suspect.places:
+                audit.compare(self._check(self._kinds[name], [point], choices[suspect.choice]))
+
+    def _quantiles(self, levels: Sequence[float], parameters: Parameters) -> dict[float, float]:
+        """At those of the levels that the law reaches."""
+        found = {}
+        for u in levels:
+            with mp.workdps(DIGITS), suppress(UnresolvedError):
+                found[u] = float(self._reference("ppf", mp.mpf(u), **parameters))
+        return {u: t for u, t in found.items() if 0 < t < math.inf}
+
+    def _reference(self, kind: str, x: Any, /, **parameters: Any) -> Any:
+        if kind in OF_LEVEL:
+            if 0 < x < 1:
+                return self._law.quantile(x, kind == "isf", parameters)
+            return mp.zero if (x == 0) == (kind == "ppf") else mp.inf
+        law = self._law.values(x, parameters)
+        return law[2] / law[1] if kind == "hazard" else law[OF_TIME.index(kind)]
+
+    def _check(self, kind: str, at: Sequence[tuple[float, ...]], parameters: Parameters) -> Check:
+        def bound(point: tuple[float, ...], t: float) -> float:
+            """The error of a quantile is that of its level, over the density."""
+            if not (0 < point[0] < 1 and 0 < t < math.inf):
+                return math.inf
+            cdf, sf, pdf = self._law.values(mp.mpf(t), parameters)
+            gap = abs((cdf if kind == "ppf" else sf) - point[0])
+            return float(gap / (t * pdf)) if pdf else math.inf
+
+        reference, shortcut = partial(self._reference, kind), bound if kind in OF_LEVEL else None
+        return Check(self._names[kind], reference, at, parameters, bound=shortcut)
+
+    def _screen(self, screen: Screen, size: int, seed: int, known: Array, own: Any) -> None:
+        """The times lie around those at which the reference was asked."""
+        rng, levels = np.random.default_rng(seed), points.for_screening(size, 1, seed)
+        times = rng.choice(known[known > 0], (size, 1)) * 10 ** rng.uniform(-1, 1, (size, 1))
+        cdf, sf, pdf, hazard, ppf, isf = (self._names.get(kind, kind) for kind in FUNCTIONS[:-1])
+        screen.slope(cdf, pdf, 0, times, top=math.inf)
+        screen.related(pdf, times, np.multiply, hazard, sf)
+        screen.inverse(ppf, cdf, 0, levels, top=math.inf)
+        screen.inverse(isf, sf, 0, levels, top=math.inf, side=-1)
+        for kind in (x for x in self._names if own and x != "rvs"):
+            at = levels if kind in OF_LEVEL else times
+            screen.agrees(self._names[kind], at, getattr(own, kind), 1e-290)
+
+    def _check_draws(self, size: int, parameters: Parameters) -> None:
+        if not self._audit.wants(name := self._names.get("rvs", "")):
+            return
+        sample, levels = (
+            draws.Sample(self._audit, name, (size,), parameters, math.inf),
+            draws.LEVELS,
+        )
+        levels = levels[::4] if parameters else levels
+        if sample.draws is not None:
+            for u, t in self._quantiles(levels, parameters).items():
+                sample.expect(sample.draws <= t, u, [t], "lie below that time")
