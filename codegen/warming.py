@@ -1,5 +1,6 @@
 """Compile a cached numba module's functions, so that other processes find their machine code."""
 
+import gc
 import importlib.util
 import subprocess
 import sys
@@ -50,4 +51,6 @@ def warm(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    # The process is short, and numba makes many objects that live as long.
+    gc.disable()
     warm(Path(sys.argv[1]))

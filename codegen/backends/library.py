@@ -96,7 +96,9 @@ def _definitions(source: str) -> list[_Definition]:
         elif isinstance(statement, ast.FunctionDef | ast.ClassDef):
             found.append(_Definition(text, frozenset([statement.name]), uses))
         else:
-            found.append(_Definition(text, _names(statement, ast.Store), uses))
+            # Any other name is the variable of a comprehension.
+            stored = frozenset(x for x in _names(statement, ast.Store) if x.startswith("_"))
+            found.append(_Definition(text, stored, uses))
     return found
 
 

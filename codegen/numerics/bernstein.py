@@ -7,6 +7,7 @@ this is well conditioned: `log(cdf / sf)` has a slope between 1 and n against `l
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 from ..graph import (
     ONE,
@@ -45,12 +46,13 @@ def bernstein_quantile(
     if len(cdf) == 3:
         root = named("root", sqrt(cdf[1] ** 2 * q + sf[1] ** 2 * p))
         return q * (cdf[1] + root), p * (sf[1] + root)
-    if fit := _fitted_odds(cdf, sf):
+    if fit := _fitted_odds(tuple(cdf), tuple(sf)):
         above, below = fit.at(p)
         return _one_halley_step(cdf, sf, p, named("odds", p * above / (q * below)))
     return _by_iteration(name, cdf, sf, p, q)
 
 
+@lru_cache(maxsize=64)
 def _fitted_odds(cdf: Coefficients, sf: Coefficients) -> RationalFit | None:
     """`w q / p` as a rational function of p, if the law is fixed and one of low degree is close."""
     if any(c.op != "constant" for c in (*cdf, *sf)) or cdf[1] is ZERO or sf[-2] is ZERO:

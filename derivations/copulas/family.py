@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import sympy as sp
 
@@ -40,12 +40,11 @@ class Family(Copula):
         The narrower ranges for more than two variables, if the family has such members.
     """
 
+    _internal = {"forms"}
     title = ""
     has_density = True
     domain: Mapping[str, sp.Interval] = {}
     domain_above_two: Mapping[str, sp.Interval] | None = None
-    # An earlier way to give `_stable_kernel`: the kernel's class.
-    forms: ClassVar[type[Kernel] | None] = None
 
     def __init__(self, dim: int = 2, **given: Rate | None) -> None:
         if not isinstance(dim, int) or dim < 2 or (dim > 2 and self.domain_above_two is None):
@@ -143,13 +142,19 @@ class Family(Copula):
     def _nodes(self) -> list[Node]:
         return list(map(lower, self._given_values))
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel | None:
+    def _stable_kernel(self, /, *parameters: Any) -> Kernel | None:
         """A kernel for a pair, if the formulas as they are would lose digits."""
         return None
 
+    @property
+    def forms(self) -> Callable[..., Kernel | None]:
+        """`_stable_kernel` under its earlier name, which a subclass may set to a kernel's class."""
+        return self._stable_kernel
+
     def _own_kernel(self) -> Kernel | None:
-        make = self.forms or self._stable_kernel
-        return make(*self._nodes()) if self.dimension == 2 else None
+        return (
+            self.forms(*self._nodes()) if self.dimension == 2 and self.forms is not None else None
+        )
 
     def kernel(self) -> Kernel | ManyKernel:
         return self._own_kernel() or super().kernel()

@@ -14,7 +14,7 @@ import numpy as np
 
 from ._runtime import (
     _check_calls, _DEEP_PROBABILITY, _delegate, _Evaluator, _exp, _Function, _greatest, _inside,
-    _integrated, _kernel, _least, _log, _Range, _uniform, _where, x,
+    _integrated, _kernel, _least, _log, _Range, _uniform, _where,
 )
 
 __all__ = [

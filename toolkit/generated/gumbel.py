@@ -12,7 +12,7 @@ import numpy as np
 from ._runtime import (
     _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
     _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
-    _uniform, _where, x,
+    _uniform, _where,
 )
 
 __all__ = [

@@ -34,7 +34,7 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats, _Function,
     _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _PROBABILITY, _Range,
-    _rough_exp2, _rough_log2, _TIME, _uniform, _where, x,
+    _rough_exp2, _rough_log2, _TIME, _uniform, _where,
 )
 
 __all__ = [

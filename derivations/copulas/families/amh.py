@@ -65,8 +65,8 @@ class Amh(Archimedean):
             lambda x: Probability.from_hazard(log1p(expm1(exp(x)) / success)),
         )
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return AmhKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return AmhKernel(theta)
 
 
 @dataclass

@@ -74,8 +74,8 @@ class Clayton(Archimedean):
             lambda x: Probability.from_hazard(shape * log1p_scaled(ONE, x)),
         )
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return ClaytonKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return ClaytonKernel(theta)
 
 
 class ClaytonKernel(Kernel):

@@ -39,8 +39,8 @@ class Fgm(Family):
     def definition(self, u: sp.Expr, v: sp.Expr, theta: sp.Expr) -> sp.Expr:
         return u * v * (1 + theta * (1 - u) * (1 - v))
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return FgmKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return FgmKernel(theta)
 
 
 @dataclass

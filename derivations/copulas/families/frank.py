@@ -70,8 +70,8 @@ class Frank(Archimedean):
 
         return Frailty(log_frailty("logarithmic", theta), laplace)
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return FrankKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return FrankKernel(theta)
 
 
 class FrankKernel(Kernel):

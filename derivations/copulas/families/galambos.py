@@ -58,8 +58,8 @@ class Galambos(ExtremeValue):
         norm = (t**-theta + (1 - t) ** -theta) ** (1 / theta)
         return 1 - first, 1 - second, (1 + theta) * first * second * norm
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return GalambosKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return GalambosKernel(theta)
 
 
 class GalambosKernel(Kernel):

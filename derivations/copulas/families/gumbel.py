@@ -74,8 +74,8 @@ class Gumbel(Archimedean):
             log_frailty("stable", alpha), lambda x: Probability.from_hazard(exp(alpha * x))
         )
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return GumbelKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return GumbelKernel(theta)
 
 
 class GumbelKernel(Kernel):

@@ -50,8 +50,8 @@ class HuslerReiss(ExtremeValue):
         a, b = 1 / theta + shift, 1 / theta - shift
         return normal.cdf(a), normal.cdf(b), theta * normal.pdf(a) / (2 * t)
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return HuslerReissKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return HuslerReissKernel(theta)
 
 
 class HuslerReissKernel(Kernel):

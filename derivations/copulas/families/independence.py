@@ -43,8 +43,8 @@ class Independence(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         return Frailty(ZERO, lambda x: Probability.from_hazard(exp(x)))
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return IndependenceKernel(*parameters)
+    def _stable_kernel(self) -> Kernel:
+        return IndependenceKernel()
 
 
 class IndependenceKernel(Kernel):

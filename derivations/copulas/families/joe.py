@@ -66,8 +66,8 @@ class Joe(Archimedean):
             lambda x: Probability.from_hazard(-alpha * log1mexp_of_log(x)).flipped,
         )
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return JoeKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return JoeKernel(theta)
 
 
 class JoeKernel(Kernel):

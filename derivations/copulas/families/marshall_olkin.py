@@ -49,8 +49,8 @@ class MarshallOlkin(ExtremeValue):
             "chatterjee_xi": 2 * a**2 * b / (3 * a + b - 2 * a * b),
         }
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return MarshallOlkinKernel(*parameters)
+    def _stable_kernel(self, alpha1: Node, alpha2: Node) -> Kernel:
+        return MarshallOlkinKernel(alpha1, alpha2)
 
 
 @dataclass

@@ -53,8 +53,8 @@ class Plackett(Family):
         )
         return {"spearman_rho": rho, "lower_tail": 0, "upper_tail": 0}
 
-    def _stable_kernel(self, *parameters: Node) -> Kernel:
-        return PlackettKernel(*parameters)
+    def _stable_kernel(self, theta: Node) -> Kernel:
+        return PlackettKernel(theta)
 
 
 @dataclass
