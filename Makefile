@@ -6,11 +6,11 @@ BIN := $(VENV)/bin
 SOURCES := $(sort $(shell find codegen derivations toolkit -name '*.py' -o -name '*.c' -o -name '*.tex'))
 INSTALLED := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: install demo test sweep lint notebooks bench clean
+.PHONY: install demo test sweep lint docs notebooks bench clean
 
-install: $(INSTALLED)
+install: $(INSTALLED)-dev
 
-demo: install
+demo: $(INSTALLED)-base
 	$(BIN)/markopula derive examples/example_3_4_4.toml --out out
 
 test: install
@@ -23,6 +23,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p markopula
+	$(BIN)/lint-imports --no-cache
+
+docs: $(INSTALLED)-docs
+	$(BIN)/sphinx-build -q -W --keep-going -E docs out/site
 
 # Pass FLAGS=--inplace to store the new outputs.
 notebooks: install
@@ -37,8 +41,9 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(INSTALLED): pyproject.toml | $(BIN)/python
+# The stem names the extra to install with the package, unless it is "base".
+$(INSTALLED)-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
-		--editable '.[dev]' --config-settings editable_mode=strict
-	rm -f $(VENV)/installed-*
-	touch $@
+		--editable '.$(filter-out [base],[$*])' --config-settings editable_mode=strict
+	rm -f $(filter-out $(INSTALLED)-%,$(wildcard $(VENV)/installed-*))
+	touch $@ $(INSTALLED)-base

@@ -1,0 +1,41 @@
+"""The manual and the API reference as a site. `make docs` builds it."""
+
+import markopula as mk
+from markopula.derivations.parametric import Parametric
+
+project = "markopula"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+html_theme, html_title = "furo", project
+html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+autodoc_default_options = {"members": True, "inherited-members": True}
+napoleon_use_rtype, napoleon_use_ivar = False, True
+add_module_names = False
+
+
+def subclasses(kind):
+    return [kind, *(x for child in kind.__subclasses__() for x in subclasses(child))]
+
+
+def functions(module):
+    """A directive for each public name. A class shows as the call that makes one."""
+    names = (x for x in module.__all__ if callable(getattr(module, x)))
+    names = (x for x in names if not x.startswith("Markopula") and x != "Chain")
+    return "\n".join(f".. autofunction:: {module.__name__}.{name}" for name in names)
+
+
+def setup(app):
+    lists = {x.__name__: functions(x) for x in (mk, mk.families, mk.credit, mk.plot)}
+    internal = {name for kind in subclasses(Parametric) for name in vars(kind).get("_internal", ())}
+    internal |= {"compiling_ahead", "module", "values"}
+
+    def fill_in(app, name, source):
+        for module, directives in lists.items():
+            source[0] = source[0].replace(f".. functions of {module}\n", f"{directives}\n")
+
+    app.connect("source-read", fill_in)
+    app.connect("autodoc-skip-member", lambda app, what, name, *_: name in internal or None)
