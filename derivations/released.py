@@ -37,7 +37,7 @@ _MODULES = {
     "credit.counterparty": ["pricing.credit.counterparty"],
     "credit.counts": ["models.factor", "models.copula_model"],
     "credit.margins": ["laws.weibull", "laws.hazard_curve"],
-    "credit.swaps": ["pricing.credit.swaps"],
+    "credit.swaps": ["pricing.credit.swaps", "pricing.credit.tranche"],
     "credit.valuers": ["pricing.credit.valuers"],
     "families": [],
     "machine": [],

@@ -11,7 +11,7 @@ from markopula.derivations.pricing.credit.counterparty import CounterpartyCds as
 from markopula.derivations.pricing.credit.intensities import TwoNames, copula_intensity
 from markopula.derivations.pricing.credit.swaps import Cds as cds
 from markopula.derivations.pricing.credit.swaps import NthToDefault as nth_to_default
-from markopula.derivations.pricing.credit.swaps import Tranche as tranche
+from markopula.derivations.pricing.credit.tranche import Tranche as tranche
 
 __all__ = [
     "CopulaModel",

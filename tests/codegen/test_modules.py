@@ -1,7 +1,10 @@
 """A generated module is made to be read."""
 
+import ast
 import inspect
 import runpy
+import sys
+from importlib.resources import files
 
 import pytest
 import sympy as sp
@@ -40,3 +43,16 @@ def test_wrong_parameters_are_named():
             clayton.cdf(0.3, 0.7, threads=1, **keywords)
     with pytest.raises(TypeError, match="positional"):
         clayton.cdf(0.3, theta=1)
+
+
+def test_the_run_time_library_needs_only_numpy_and_numba():
+    packages = set()
+    for path in files("markopula.codegen.runtime").iterdir():
+        text = path.read_text("utf-8") if path.name.endswith(".py") else ""
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Import):
+                packages |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                packages.add(node.module.partition(".")[0])
+    # Of markopula, a module takes the classes of its errors, if it is installed.
+    assert packages - sys.stdlib_module_names == {"llvmlite", "markopula", "numba", "numpy"}
