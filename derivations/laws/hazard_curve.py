@@ -54,7 +54,7 @@ class HazardCurve(Law):
     description = "law of a piecewise-constant hazard rate"
 
     def __init__(self, times: Sequence[Rate], hazards: Sequence[Rate]) -> None:
-        self.times = positive_numbers(times, "times")
+        self.times = positive_numbers(list(times) if isinstance(times, Mapping) else times, "times")
         self.hazards = positive_numbers(hazards, "hazards", zero=True)
         if len(self.times) != len(self.hazards) or (np.diff(self.times) <= 0).any():
             raise ModelError("give increasing times, and a hazard for each")

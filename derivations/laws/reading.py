@@ -27,6 +27,8 @@ def read_margin(given: MarginLike) -> Law:
         return given
     if not isinstance(given, HasSurvival):
         return _constant(read_formula(given, "a hazard"))
+    if len(getattr(given, "firms", ())) > 1:
+        raise ModelError("a model of several firms is no margin; give its marginal(firm)")
     try:
         survival = given.sf(TIME)
     except TypeError:

@@ -25,6 +25,7 @@ from ..parametric import Change
 from ..reference.models import OfMargins
 from ..reference.valuation import Market
 from ..symbolic.formulas import Argument, Formula, exact
+from ..symbolic.parsing import is_list
 from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from .base import Model
@@ -38,7 +39,7 @@ class JoinedModel(Model):
     """The names are "1", "2", ... A subclass says how they depend on each other."""
 
     def __init__(self, margins: Sequence[MarginLike]) -> None:
-        if isinstance(margins, str) or not np.iterable(margins) or not len(margins):
+        if not is_list(margins) or not len(margins):
             raise ModelError("give a list with a hazard or a margin for each name")
         self.margins = list(map(read_margin, margins))
 

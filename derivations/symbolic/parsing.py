@@ -97,7 +97,14 @@ def read_substitution(
     return change
 
 
+def is_list(values: object) -> bool:
+    """Text and dictionaries do not count, since they would be read by letters and by keys."""
+    return np.iterable(values) and not isinstance(values, str | Mapping)
+
+
 def positive_numbers(values: Iterable[Rate], what: str, zero: bool = False) -> Array:
+    if not is_list(values):
+        raise ModelError(f"give the {what} as a list")
     read = [read_formula(x, what) for x in values]
     if not read or not all(
         x.is_number and x.is_finite and (x >= 0 if zero else x > 0) for x in read

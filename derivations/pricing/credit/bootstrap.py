@@ -47,7 +47,7 @@ def bootstrap(
     if not isinstance(quotes, Mapping):
         raise ModelError("give the quotes as a dictionary from maturity to spread")
     times, spreads = (
-        positive_numbers(quotes, "maturities"),
+        positive_numbers(quotes.keys(), "maturities"),
         positive_numbers(quotes.values(), "spreads", zero=True),
     )
     dates, hazards = sorted(map(float, times)), list[float]()

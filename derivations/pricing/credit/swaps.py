@@ -33,6 +33,8 @@ class Swap(Contract):
         super().__init__(**given)
         self._model: Underlying = given["model"]
         self._names, frequency = self._model.size, given["frequency"]
+        if isinstance(given["accrual"], str):
+            raise ModelError("accrual must be True or False")
         maturity = self._terms["maturity"]
         self._dates = [sp.S.Zero, maturity]
         if frequency is not None:

@@ -1,7 +1,7 @@
 """Values of payments that depend on the number of defaults: exact on a chain, or by quadrature."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Protocol, cast
 
@@ -12,13 +12,12 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError
 
 from ...models.markov.base import Markovian, Period
-from ...symbolic.quadrature import gauss_panels
 from ..varying import valuation_by_periods
+from .panels import Rule, adapted
 from .underlying import Underlying
 
 # An amount for each number of defaults.
 ByCount = Sequence[sp.Expr]
-_NODES = 8
 
 
 class Valuer(Protocol):
@@ -94,21 +93,25 @@ class NumericValuer:
                 "this model is priced with numbers; give the rate and the maturity values"
             )
         self._model, self._rate, self._dates = model, float(rate), np.array(dates, dtype=np.float64)
-        end = self._dates[-1]
+
+    @cached_property
+    def _laws(self) -> tuple[Rule, Array]:
+        """The law of the count at the nodes, whose weights are discounted, and at the dates."""
+        model, end = self._model, self._dates[-1]
         # Panels shrink towards 0, where a law may start like a fractional power of the time, and
         # towards each date from which a chain may have fast rates.
         starts = [0, *model.knots] if isinstance(model, Markovian) else [0]
         shrinking = np.add.outer(starts, min(end, 0.25) / 4.0 ** np.arange(1, 7))
         cuts = [*self._dates, *np.arange(0, end, 0.25), *shrinking.flat, *model.knots]
         edges = np.unique([x for x in cuts if x <= end])
-        self._times, weights = gauss_panels(edges, _NODES)
-        self._weights = weights * np.exp(-self._rate * self._times)
+        rule, at_edges = adapted(lambda times: _count_law(model, tuple(times)), edges)
+        discounted = Rule(rule.nodes, rule.weights * np.exp(-self._rate * rule.nodes), rule.values)
+        return discounted, at_edges[np.searchsorted(edges, self._dates)]
 
     def _means(self, amounts: ByCount) -> tuple[Array, Array]:
         """The expected amount at the nodes and at the dates."""
-        law = _count_law(self._model, (*self._times, *self._dates))
-        means = law @ _floats(amounts)
-        return means[: len(self._times)], means[len(self._times) :]
+        (rule, at_dates), values = self._laws, _floats(amounts)
+        return rule.values @ values, at_dates @ values
 
     def expected(self, amounts: ByCount, date: sp.Expr) -> sp.Expr:
         return sp.Float(_count_law(self._model, (*_floats([date]),))[0] @ _floats(amounts))
@@ -118,21 +121,22 @@ class NumericValuer:
         return sp.Float(np.diff(self._dates) @ values[1:])
 
     def continuous(self, amounts: ByCount, end: sp.Expr) -> sp.Expr:
-        return sp.Float(self._weights @ self._means(amounts)[0])
+        return sp.Float(self._laws[0].weights @ self._means(amounts)[0])
 
     def increments(self, amounts: ByCount, end: sp.Expr) -> sp.Expr:
         at_nodes, at_dates = self._means(amounts)
         last = at_dates[-1] * np.exp(-self._rate * self._dates[-1])
-        return sp.Float(last - at_dates[0] + self._rate * self._weights @ at_nodes)
+        return sp.Float(last - at_dates[0] + self._rate * self._laws[0].weights @ at_nodes)
 
     def accrued(self, amounts: ByCount, dates: Sequence[sp.Expr]) -> sp.Expr:
         at_nodes, at_dates = self._means(amounts)
-        period = np.searchsorted(self._dates, self._times)
-        slope = 1 - self._rate * (self._times - self._dates[period - 1])
-        return sp.Float((self._weights * slope) @ (at_nodes - at_dates[period]))
+        times, weights, _ = self._laws[0]
+        period = np.searchsorted(self._dates, times)
+        slope = 1 - self._rate * (times - self._dates[period - 1])
+        return sp.Float((weights * slope) @ (at_nodes - at_dates[period]))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _count_law(model: Underlying, times: tuple[float, ...]) -> Array:
     """Remembered, because the tranches of one portfolio all need the same law."""
     return model.count_law(np.array(times))

@@ -25,6 +25,7 @@ from ....symbolic.algebra import signs
 from ....symbolic.exponential import Instant
 from ....symbolic.formulas import Formula, time_within
 from ....symbolic.printing import plain, prose
+from ....symbolic.quadrature import with_cases
 from ....symbolic.ranges import POSITIVE
 from ....symbolic.regions import by_regions
 from ....symbolic.solving import isolate
@@ -87,7 +88,8 @@ class Schedule:
     @property
     def knots(self) -> list[float]:
         """The times at which a rate jumps, as far as they are numbers."""
-        switches = (x.lhs - x.rhs for x in sp.Tuple(*self.time_changes).atoms(sp.Rel))
+        cases = with_cases(sp.Tuple(*self.time_changes, *self.slopes))
+        switches = (x.lhs - x.rhs for x in cases.atoms(sp.Rel))
         roots = (isolate(x, TIME, sp.S.Zero) for x in switches if x.free_symbols == {TIME})
         return sorted({float(t) for t in roots if t is not None and t.is_positive})
 

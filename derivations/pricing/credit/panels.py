@@ -1,0 +1,63 @@
+"""Gauss-Legendre quadrature in floats, on panels that are halved where the integrand is rough."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import warn_of_value
+
+from ...symbolic.quadrature import gauss_panels
+
+_NODES = 8
+# For a panel's width times the gap, at its ends, between the integrand and the polynomial through
+# the nodes. The rule's own error is a small part of that at a kink, and far less elsewhere.
+_TOLERANCE = 3e-8
+_MOST_SPLITS = 400
+# From the values at the nodes to those of that polynomial at the two ends.
+_TO_ENDS = legendre.legvander([-1, 1], _NODES - 1) @ np.linalg.inv(
+    legendre.legvander(legendre.leggauss(_NODES)[0], _NODES - 1)
+)
+
+
+class Rule(NamedTuple):
+    nodes: Array
+    weights: Array
+    # A row for each node.
+    values: Array
+
+
+def adapted(integrand: Callable[[Array], Array], edges: Array) -> tuple[Rule, Array]:
+    """A rule for a continuous integrand, which gives a row for each time, and its rows at `edges`.
+
+    The ends of a panel show what its nodes miss, such as a steep rise before the first node.
+    """
+    pending, parts, splits = np.column_stack([edges[:-1], edges[1:]]), [], 0
+    at_edges = None
+    while len(pending):
+        points, places = np.unique(pending, return_inverse=True)
+        places = places.reshape(-1, 2)
+        nodes, weights = (x.reshape(-1, _NODES)[places[:, 0]] for x in gauss_panels(points, _NODES))
+        at_points, at_nodes = np.split(integrand(np.append(points, nodes)), [len(points)])
+        at_nodes = at_nodes.reshape(*nodes.shape, -1)
+        at_edges = at_points if at_edges is None else at_edges
+        gaps = np.abs(_TO_ENDS @ at_nodes - at_points[places]).max(axis=(1, 2))
+        errors = gaps * np.ptp(pending, axis=1)
+        rough = errors > _TOLERANCE
+        splits += rough.sum()
+        if splits > _MOST_SPLITS:
+            warn_of_value(
+                "the law of the defaults is too rough for the quadrature over time; "
+                f"a leg may be off by {errors.sum():.0e}"
+            )
+            rough[:] = False
+        parts.append((nodes[~rough], weights[~rough], at_nodes[~rough]))
+        low, high = pending[rough].T
+        middle = (low + high) / 2
+        pending = np.column_stack([low, middle, middle, high]).reshape(-1, 2)
+    nodes, weights, values = map(np.concatenate, zip(*parts, strict=True))
+    return Rule(nodes.ravel(), weights.ravel(), values.reshape(nodes.size, -1)), np.asarray(
+        at_edges
+    )
