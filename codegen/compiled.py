@@ -7,6 +7,8 @@ from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .arrays import Array
 from .backends import Generated, generate
 from .backends.c.building import load_library, toolchain
@@ -152,10 +154,12 @@ class Compiled:
         function.__doc__ = _ON_DEMAND.format(name=name)
         return function
 
-    def _exactly(self, name: str, /, *levels: Any, **parameters: Any) -> Any:
+    def _exactly(self, name: str, /, *levels: float, **parameters: ArrayLike) -> Array | float:
         if levels:
             raise ArgumentError(f"the compiled {name} takes no level; the copula's own method does")
-        return pointwise(partial(self._formulas().exactly, name), self.values(parameters))
+        exactly = partial(self._formulas().exactly, name)
+        result: Array | float = pointwise(exactly, self.values(parameters))
+        return result
 
     def verify(self, *, thorough: bool = False) -> Report:
         """Hold every function against an independent reference, or say why it goes unchecked.

@@ -72,10 +72,6 @@ def test_free_parameters_are_keywords_that_broadcast(backend):
     assert family(backend).kendall_tau(**{"lambda": 1, "E": 2}) == pytest.approx(23 / 36, rel=1e-15)
 
 
-def test_a_family_meets_the_contract():
-    assert family("numba").verify().passed
-
-
 def test_long_exact_numbers_compile(backend):
     fast = mk.two_firms(0.123456789012345, "1/99991", 0.5, "1/99989").marginal("A").compile(backend)
     assert fast.verify().passed

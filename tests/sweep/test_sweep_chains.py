@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from support import CHAINS
 from sweeping import built, on_each_backend_in_turn, require_pass
-from test_properties import general, special
+from test_properties import check_axioms, general, special
 
 import markopula as mk
 
@@ -84,3 +84,20 @@ def test_formulas(text):
 def test_random_two_firm_chains(rates):
     report = mk.two_firms(*rates).copula().compile("numpy").verify()
     assert report.passed, str(report)
+
+
+@settings(max_examples=30)
+@given(special | general)
+def test_axioms_and_quantiles_on_numpy(rates):
+    check_axioms(mk.two_firms(*rates).copula().compile("numpy"))
+
+
+@settings(max_examples=3)
+@given(special)
+def test_axioms_and_quantiles_on_numba(rates):
+    check_axioms(mk.two_firms(*rates).copula().compile("numba"))
+
+
+def test_parameters_with_the_names_of_a_keyword_and_a_constant():
+    model = mk.two_firms("lambda", "E", "3*(lambda+E)", "3*(lambda+E)")
+    assert model.copula().compile("numba").verify().passed

@@ -35,13 +35,8 @@ def check_axioms(fast):
         np.testing.assert_allclose(margin.sf(margin.ppf(GRID)), 1 - GRID, rtol=1e-13)
 
 
-@settings(max_examples=30)
+# `make sweep` tries more, and numba too.
+@settings(max_examples=6)
 @given(special | general)
 def test_axioms_and_quantiles_on_numpy(rates):
     check_axioms(mk.two_firms(*rates).copula().compile("numpy"))
-
-
-@settings(max_examples=3)
-@given(special)
-def test_axioms_and_quantiles_on_numba(rates):
-    check_axioms(mk.two_firms(*rates).copula().compile("numba"))
