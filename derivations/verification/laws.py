@@ -26,6 +26,8 @@ OF_TIME, OF_LEVEL = ("cdf", "sf", "pdf"), ("ppf", "isf")
 FUNCTIONS = (*OF_TIME, "hazard", *OF_LEVEL, "rvs")
 # Times in units of the fastest rate: sparse where a law is a power, and dense where it turns.
 _TIMES = (0, *np.geomspace(1e-100, 1e-3, 70), *np.geomspace(2e-3, 1e6, 50))
+# Near the end of a double's range.
+_TINY = 1e-290
 
 
 @verifying
@@ -130,16 +132,20 @@ class LawChecks:
         screen.inverse(isf, sf, 0, levels, top=math.inf, side=-1)
         for kind in (x for x in self._names if own and x != "rvs"):
             at = levels if kind in OF_LEVEL else times
-            screen.agrees(self._names[kind], at, getattr(own, kind), 1e-290)
+            screen.agrees(self._names[kind], at, getattr(own, kind), _TINY)
 
     def _check_draws(self, size: int, parameters: Parameters) -> None:
         if not self._audit.wants(name := self._names.get("rvs", "")):
             return
-        sample, levels = (
-            draws.Sample(self._audit, name, (size,), parameters, math.inf),
-            draws.LEVELS,
-        )
-        levels = levels[::4] if parameters else levels
+
+        def rounds_to(end: float) -> float:
+            kind, t = ("sf", 1 / _TINY) if end else ("cdf", _TINY)
+            with mp.workdps(DIGITS), suppress(UnresolvedError):
+                return float(self._reference(kind, mp.mpf(t), **parameters))
+            return 0.0
+
+        sample = draws.Sample(self._audit, name, (size,), parameters, math.inf, rounds_to)
+        levels = draws.LEVELS[::4] if parameters else draws.LEVELS
         if sample.draws is not None:
             for u, t in self._quantiles(levels, parameters).items():
                 sample.expect(sample.draws <= t, u, [t], "lie below that time")

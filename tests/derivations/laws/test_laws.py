@@ -81,3 +81,15 @@ def test_a_default_that_may_never_come(law):
     assert not hasattr(fast, "ppf")
     with pytest.raises(mk.MarkopulaError, match="no quantile function"):
         law.ppf(0.9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "share", "passes"), [(2, 1e-4, False), (0.004, 0.2, False), (0.004, 0, True)]
+)
+def test_draws_may_be_zero_only_as_often_as_they_underflow(shape, share, passes):
+    def rvs(size, rng):
+        spent = np.random.default_rng(rng).exponential(size=size)
+        with np.errstate(all="ignore"):
+            return np.where(-np.expm1(-spent) < share, 0, spent ** (1 / shape))
+
+    assert mk.credit.Weibull(1, shape).verify({"rvs": rvs}).passed is passes
