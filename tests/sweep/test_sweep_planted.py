@@ -143,5 +143,5 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
 
     for others in (*names, tuple(range(copula.dimension))):
         copula.formula(others)
-    monkeypatch.setattr(Copula, "_formula", planted)
+    monkeypatch.setattr(Copula, "formula", planted)
     assert name in failed(copula.compile("numpy").verify())
