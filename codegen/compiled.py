@@ -76,6 +76,9 @@ class Compiled:
         The text of the main file.
     """
 
+    # What only the package itself uses.
+    _internal = frozenset({"compiling_ahead", "module", "values"})
+
     def __init__(
         self,
         program: Program,
@@ -117,8 +120,7 @@ class Compiled:
         raise AttributeError(f"this compiled object has no function {name!r}")
 
     def __dir__(self) -> list[str]:
-        """Without what only the package itself uses."""
-        return [x for x in super().__dir__() if x not in ("compiling_ahead", "module", "values")]
+        return [x for x in super().__dir__() if x not in self._internal]
 
     def __repr__(self) -> str:
         return f"<compiled for {self.backend}: {', '.join(self._recipe[3])}>"

@@ -1,6 +1,7 @@
 """The manual and the API reference as a site. `make docs` builds it."""
 
 import markopula as mk
+from markopula.codegen.compiled import Compiled
 from markopula.derivations.parametric import Parametric
 
 project = "markopula"
@@ -30,8 +31,8 @@ def functions(module):
 
 def setup(app):
     lists = {x.__name__: functions(x) for x in (mk, mk.families, mk.credit, mk.plot)}
-    internal = {name for kind in subclasses(Parametric) for name in vars(kind).get("_internal", ())}
-    internal |= {"compiling_ahead", "module", "values"}
+    kinds = [Compiled, *subclasses(Parametric)]
+    internal = {name for kind in kinds for name in vars(kind).get("_internal", ())}
 
     def fill_in(app, name, source):
         for module, directives in lists.items():

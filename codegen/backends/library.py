@@ -45,14 +45,19 @@ class Library:
         found = (definition for source in (*sources, more) for definition in _definitions(source))
         self._definitions = list(dict.fromkeys(found))
 
-    def copied_for(self, code: str) -> tuple[str, str]:
-        """The imports and the definitions that make `code` stand alone."""
+    def copied_for(self, code: str, alone: bool = False) -> tuple[str, str]:
+        """The imports and the definitions that `code` needs.
+
+        If the definitions are to stand `alone` in a module, the imports are theirs only.
+        """
         needed, count = set(_names(ast.parse(code), ast.Load)), 0
         while len(needed) != count:
             count = len(needed)
             needed.update(*(d.uses for d in self._definitions if d.defines & needed))
         kept = [d for d in self._definitions if d.defines & needed]
-        return _import_lines(kept), "\n\n\n".join(d.text for d in kept if not d.imported_from)
+        used = {name for d in kept for name in d.uses} if alone else needed
+        imports = _import_lines(d for d in kept if d.defines & used)
+        return imports, "\n\n\n".join(d.text for d in kept if not d.imported_from)
 
     def imported_for(self, code: str, origin: str) -> str:
         """The imports that `code` needs, if the module `origin` holds the definitions."""

@@ -75,8 +75,6 @@ def _library() -> Library:
 
 def shared_runtime(modules: Iterable[str]) -> str:
     """The one module from which all these import their library."""
-    _, definitions = _library().copied_for("\n".join(modules))
-    # Each module has its own imports, so only those of the definitions are needed here.
-    imports, _ = _library().copied_for(definitions)
+    imports, definitions = _library().copied_for("\n".join(modules), alone=True)
     summary = '"""The run-time library that the modules of this package share."""'
     return f"{BANNER.format(backend='numba')}\n{summary}\n\n{imports}\n\n\n{definitions}\n"

@@ -20,11 +20,20 @@ _DECADES_APART = 0.75
 
 
 def uniform(count: int, dimension: int, seed: int = 0) -> Array:
-    """The start of a scrambled Sobol sequence."""
-    from scipy.stats import qmc
+    """The start of a digital sequence in base 2, with a random shift.
 
-    net = qmc.Sobol(dimension, bits=53, rng=seed).random_base2(math.ceil(math.log2(max(count, 1))))
-    return np.asarray(net[:count].clip(LOWEST, HIGHEST))
+    The first two variables are Sobol's, and the others have random triangular matrices. SciPy has
+    such sequences, but importing `scipy.stats` would take a tenth of the time of a derivation.
+    """
+    rng, size = np.random.default_rng(seed), max(count - 1, 1).bit_length()
+    pascal = [[math.comb(j, i) % 2 for j in range(size)] for i in range(size)]
+    matrices = np.triu(rng.integers(2, size=(dimension, size, size)), 1) + np.eye(size, dtype=int)
+    matrices[0], matrices[1:2] = np.eye(size), pascal
+    columns = 2 ** np.arange(size)[::-1] @ matrices
+    cells = rng.integers(2**size, size=(1, dimension))
+    for column in columns.T:
+        cells = np.vstack([cells, cells ^ column])
+    return np.asarray((cells + rng.random(cells.shape))[:count] / 2**size).clip(LOWEST, HIGHEST)
 
 
 def in_tails(shares: Array) -> Array:
