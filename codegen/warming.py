@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from types import ModuleType
@@ -31,7 +32,7 @@ def ahead(module: ModuleType) -> Iterator[None]:
 
 
 def warm(path: Path) -> None:
-    """In the reverse of the order in which a verification calls them, so that the two meet."""
+    """A verification calls them in order. This goes from the first to the last, and then back."""
     spec = importlib.util.spec_from_file_location(path.stem, path)
     if spec is None or spec.loader is None:
         return
@@ -39,14 +40,15 @@ def warm(path: Path) -> None:
     spec.loader.exec_module(module)
     names = list(vars(module)["_evaluate"].parameters)
     records = [x for x in vars(module).values() if isinstance(x, vars(module)["_Function"])]
-    records.sort(key=lambda record: not record.name.startswith("margin"))
-    for record in reversed(records):
-        points = np.full((len(record.arguments), 2), 0.5)
+    calls = [
+        partial(getattr(module, x.name), *np.full((len(x.arguments), 2), 0.5)) for x in records
+    ]
+    calls += [partial(getattr(module, x), 2) for x in module.__all__ if x.endswith("rvs")]
+    for call in [*calls[:1], *calls[:0:-1]]:
         # Any valid values will do.
         for size, ratio in product((1.0, 0.1), (1.5, 1 / 1.5)):
             with suppress(ArgumentError):
-                values = {name: size * ratio**k for k, name in enumerate(names)}
-                getattr(module, record.name)(*points, **values)
+                call(**{name: size * ratio**k for k, name in enumerate(names)})
                 break
 
 

@@ -71,10 +71,11 @@ class _Checks:
 
     def run(self, audit: Audit, choices: Sequence[Parameters], on_demand: Collection[str]) -> None:
         functions = Functions(audit, self.reference, choices)
+        # These references are the slowest, and meanwhile a second process may be compiling.
+        functions.check(self._effort, self._other)
         for firm, margin in self._margins.items():
             checks = LawChecks(audit, margin.reference, self.margin_names[firm])
             checks.check(choices, self._effort, partial(self._other, firm))
-        functions.check(self._effort, self._other)
         if audit.wants("rvs"):
             functions.check_draws(self._effort, getattr(self._own, "hfunc1", None))
         check_measures(audit, self, MEASURES, choices, on_demand)
