@@ -14,26 +14,25 @@ Item = TypeVar("Item")
 # The ends of the range that the accuracy contract covers.
 LOWEST, HIGHEST = 1e-100, 1 - 2.0**-53
 LANDMARKS = (LOWEST, 1e-20, 2e-8, 0.3, 0.75, 1 - 1e-7, HIGHEST)
-# A net of so many points has one in every rectangle of more than 1/64 of the square.
+# So many points of `uniform` put one in every rectangle of 2% of the square.
 _NET = 256
 _DECADES_APART = 0.75
 
 
 def uniform(count: int, dimension: int, seed: int = 0) -> Array:
-    """The start of a digital sequence in base 2, with a random shift.
+    """The start of a shifted lattice, in van der Corput's order, so that any start is even.
 
-    The first two variables are Sobol's, and the others have random triangular matrices. SciPy has
-    such sequences, but importing `scipy.stats` would take a tenth of the time of a derivation.
+    The first variable has equal steps, and the others are Kronecker sequences of a generalised
+    golden ratio. SciPy has nets, but importing `scipy.stats` takes a tenth of a derivation's time.
     """
-    rng, size = np.random.default_rng(seed), max(count - 1, 1).bit_length()
-    pascal = [[math.comb(j, i) % 2 for j in range(size)] for i in range(size)]
-    matrices = np.triu(rng.integers(2, size=(dimension, size, size)), 1) + np.eye(size, dtype=int)
-    matrices[0], matrices[1:2] = np.eye(size), pascal
-    columns = 2 ** np.arange(size)[::-1] @ matrices
-    cells = rng.integers(2**size, size=(1, dimension))
-    for column in columns.T:
-        cells = np.vstack([cells, cells ^ column])
-    return np.asarray((cells + rng.random(cells.shape))[:count] / 2**size).clip(LOWEST, HIGHEST)
+    order, ratio = np.zeros(1), 2.0
+    while len(order) < count:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / max(dimension, 2))
+    steps = np.append(1 / len(order), ratio ** -np.arange(1, dimension))
+    start = np.random.default_rng(seed).random(dimension)
+    return np.asarray((start + order[:count, None] * steps) % 1).clip(LOWEST, HIGHEST)
 
 
 def in_tails(shares: Array) -> Array:
