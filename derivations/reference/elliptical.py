@@ -85,12 +85,15 @@ def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:
     """
     with mp.workprec(128):
         x, y, top = _quantile(u, nu), _quantile(v, nu), mp.sqrt((1 + rho) / (1 - rho))
-        along, across = (x + y) ** 2 / 4, (x - y) ** 2 / 4
+        # This is `_radial_sf` again, with what is constant taken out of the many calls.
+        scale, power = (mp.mpf(-8), None) if nu is None else (4 * nu, -nu / 2)
+        along, across, one = (x + y) ** 2 / scale, (x - y) ** 2 / scale, mp.one
 
     def slope(t: Any) -> Any:
         square = t * t
-        secant = square + mp.one
-        return _radial_sf(secant * (along / square + across), nu) / secant
+        secant = square + one
+        radius = secant * (along / square + across)
+        return (mp.exp(radius) if power is None else (radius + one) ** power) / secant
 
     peak = mp.sqrt(abs((x + y) / (x - y))) if x != y else top
     edges = [mp.zero, min(peak, top), top]

@@ -50,14 +50,16 @@ class Functions:
             points.shared_out(self._edges(), len(choices)),
             strict=True,
         )
+        chosen = [self._points(*part, x, effort) for part, x in zip(parts, choices, strict=True)]
+        # One function at a time, so that a second process can compile the later ones meanwhile.
+        for name, (at, parameters) in product(self._names, zip(chosen, choices, strict=True)):
+            self._hold(name, at[name], parameters)
+            if effort.thorough:
+                self._hold_singly(name, at[name][:8], parameters)
         screen, sizes = Screen(audit), effort.screened(self._cost * self._slowness, len(choices))
-        for k, (inside, edges) in enumerate(parts):
-            # However few points there are, each choice of parameters gets one that is ordinary.
-            inside.append(tuple(0.4 + 0.01 * j for j in range(self._count)))
-            self._compare(inside, edges * effort.edges, choices[k], effort)
-            if size := sizes[k]:
-                screen.choose(k, choices[k])
-                self._screen(screen, points.for_screening(size, self._count, k), own())
+        for k in np.flatnonzero(sizes).tolist():
+            screen.choose(k, choices[k])
+            self._screen(screen, points.for_screening(sizes[k], self._count, k), own())
         for suspect in screen.suspects(effort.suspects(self._cost)):
             for name, point in suspect.places:
                 self._hold(name, [point], choices[suspect.choice])
@@ -86,23 +88,22 @@ class Functions:
             row[rng.permutation(self._count)[: 1 + k % (self._count - 1)]] = k % 8 > 0
         return as_points(rows)
 
-    def _compare(
+    def _points(
         self, inside: list[Point], edges: list[Point], parameters: Parameters, effort: Effort
-    ) -> None:
-        reference = self._reference(parameters)
+    ) -> dict[str, list[Point]]:
+        """By function, for one choice of the parameters."""
+        # However few points there are, each choice gets one that is ordinary.
+        inside = [*inside, tuple(0.4 + 0.01 * j for j in range(self._count))]
+        reference, edges = self._reference(parameters), edges * effort.edges
         if any(map(self._audit.wants, self._names)):
             inside += self._beside_jumps(reference, [p[0] for p in inside[::40]], parameters)
-        for name in self._names:
-            few = inside[:: -round(1 / _INVERSES)] if name.startswith("hinv") else inside
-            # Only the cdf has a value in every corner.
-            few = few + [
-                p
-                for p in edges
-                if name == "cdf" or (self._count == 2 and ({*p} - {0, 1} or p in reference.corners))
-            ]
-            self._hold(name, few, parameters)
-            if effort.thorough:
-                self._hold_singly(name, few[:8], parameters)
+        # Only the cdf has a value in every corner.
+        sides = [p for p in edges if self._count == 2 and ({*p} - {0, 1} or p in reference.corners)]
+        few = inside[:: -round(1 / _INVERSES)]
+        return {
+            name: (few if name.startswith("hinv") else inside) + (edges if name == "cdf" else sides)
+            for name in self._names
+        }
 
     def _beside_jumps(
         self, reference: Reference, levels: Sequence[float], parameters: Parameters
