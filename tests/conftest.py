@@ -1,8 +1,11 @@
+import gc
 import os
 
 import pytest
 from hypothesis import settings
 
+# SymPy and numba make many long-lived objects, which the collector would scan again and again.
+gc.set_threshold(200_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
