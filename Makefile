@@ -17,7 +17,7 @@ test: install
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 sweep: install
-	$(BIN)/pytest -q -n 2 --dist worksteal -rxX tests/sweep
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/sweep
 
 lint: install
 	$(BIN)/ruff check .

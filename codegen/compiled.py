@@ -7,6 +7,7 @@ from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
@@ -77,7 +78,7 @@ class Compiled:
     """
 
     # What only the package itself uses.
-    _internal = frozenset({"compiling_ahead", "module", "values"})
+    _internal = frozenset({"compiling_ahead", "in_doubles", "module", "on_batches", "values"})
 
     def __init__(
         self,
@@ -150,6 +151,39 @@ class Compiled:
         return dict(
             zip(self.parameters, vars(self.module)["_evaluate"].read(keywords), strict=True)
         )
+
+    def in_doubles(self, name: str) -> Callable[..., Any]:
+        """A function of levels that is faster in the tails, and there good in absolute terms."""
+        module = vars(self.module)
+        record = module[f"_{name}_function"]
+        record = record._replace(domain=record.domain._replace(interior_above=0.0))
+        return lambda *points, **values: module["_evaluate"].on_arrays(
+            record, points, values, None, 1
+        )
+
+    def on_batches(
+        self, name: str, batches: Sequence[tuple[Array, Mapping[str, float]]]
+    ) -> list[Array]:
+        """A function at the rows of each batch, with its parameters.
+
+        This is what a call for each would give, but the routines for more digits start only once.
+        """
+        evaluator, record = (vars(self.module)[x] for x in ("_evaluate", f"_{name}_function"))
+        results, left, rest = [], [], []
+        with np.errstate(all="ignore"):
+            for rows, parameters in batches:
+                values = [np.float64(parameters[key]) for key in self.parameters]
+                results.append(np.empty(len(rows)))
+                left.append(
+                    evaluator.on_block(record, results[-1], [*rows.T.copy(), *values], True)
+                )
+                rest.append(np.column_stack([rows[left[-1]], np.tile(values, (len(left[-1]), 1))]))
+            found = evaluator.on_rest(record, list(np.vstack(rest).T.copy()))
+        for result, places, part in zip(
+            results, left, np.split(found, np.cumsum(list(map(len, left)))), strict=False
+        ):
+            result[places] = part
+        return results
 
     def _exact_function(self, name: str) -> Callable[..., Any]:
         function = partial(self._exactly, name)

@@ -4,16 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from .graph import (
-    FUNCTIONS,
+    MARKS,
     ONE,
     ZERO,
     Node,
+    cos,
+    exp,
     is_condition,
     make,
     rebuilt,
     select,
-    sqrt,
-    total,
+    sin,
     variable,
     walk,
 )
@@ -27,16 +28,16 @@ class NotDifferentiableError(Exception):
 # The slope of each function, from its argument and its value.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "negative": lambda x, y: -ONE,
-    "named": lambda x, y: ONE,
+    **dict.fromkeys(("named", *MARKS), lambda x, y: ONE),
     "abs": lambda x, y: select(x < 0, -1, 1),
     "sqrt": lambda x, y: 0.5 / y,
     "exp": lambda x, y: y,
-    "expm1": lambda x, y: FUNCTIONS["exp"](x),
+    "expm1": lambda x, y: exp(x),
     "log": lambda x, y: 1 / x,
     "log1p": lambda x, y: 1 / (1 + x),
-    "sin": lambda x, y: FUNCTIONS["cos"](x),
-    "cos": lambda x, y: -FUNCTIONS["sin"](x),
-    "arcsin": lambda x, y: 1 / sqrt(1 - x * x),
+    "sin": lambda x, y: cos(x),
+    "cos": lambda x, y: -sin(x),
+    "arctan": lambda x, y: 1 / (1 + x * x),
 }
 
 
@@ -119,27 +120,3 @@ class _Tangents:
             outputs=outputs,
         )
         return unpack(make("call", *interleaved(call.args, slopes), data=longer), 2 * count)[count:]
-
-
-def rounding_bound(value: Node) -> Node:
-    """A first-order bound on the value's rounding error, in units of the machine epsilon."""
-    bounds: dict[Node, Node] = {}
-    for node in walk([value]):
-        errors = [bounds[argument] for argument in node.args]
-        if node.op == "parameter" or is_condition(node):
-            bounds[node] = ZERO
-        elif node.op == "where":
-            bounds[node] = select(node.args[0], *errors[1:])
-        elif node.op in ("constant", "+", "-", "minimum", "maximum"):
-            bounds[node] = total(errors) + abs(node)
-        elif node.op in ("*", "/"):
-            (a, b), (da, db) = node.args, errors
-            carried = (
-                da * abs(b) + abs(a) * db if node.op == "*" else (da + abs(node) * db) / abs(b)
-            )
-            bounds[node] = carried + abs(node)
-        elif node.op in _SLOPES:
-            bounds[node] = abs(_SLOPES[node.op](node.args[0], node)) * errors[0] + abs(node)
-        else:
-            raise NotDifferentiableError(node.op)
-    return bounds[value]

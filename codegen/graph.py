@@ -132,6 +132,8 @@ _EXACT: dict[str, Callable[[Any, Any], Any]] = {
 _NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "&": ONE, "|": ZERO}
 _ABSORBING = {"*": ZERO, "/": ZERO, "&": ZERO, "|": ONE}
 CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "&", "|"})
+# In doubles, these operations are just their argument. See `accuracy.marks`.
+MARKS = frozenset({"formula", "either", "within", "trusted", "settled"})
 
 
 def _binary(op: str, first: Operand, second: Operand) -> Node:
@@ -226,7 +228,6 @@ def _function(
         with mp.workdps(25):
             return constant(as_fraction(exact(mp.mpf(node.data.numerator) / node.data.denominator)))
 
-    FUNCTIONS[op] = apply
     return apply
 
 
@@ -235,7 +236,6 @@ def as_fraction(number: Any) -> Fraction:
     return Fraction(*map(int, libmp.to_rational(mp.mpf(number)._mpf_)))
 
 
-FUNCTIONS: dict[str, Callable[[Operand], Node]] = {}
 sqrt = _function("sqrt", mp.sqrt, np.sqrt)
 exp = _function("exp", mp.exp, np.exp)
 expm1 = _function("expm1", mp.expm1, np.expm1)
@@ -244,27 +244,10 @@ log1p = _function("log1p", mp.log1p, np.log1p)
 # For seeds: a backend may return these two with an error of a tenth.
 rough_log2 = _function("rough_log2", lambda x: mp.nint(64 * mp.log(x, 2)) / 64, np.log2)
 rough_exp2 = _function("rough_exp2", lambda x: 2**x, np.exp2)
-# These appear only in users' formulas, and go by NumPy's names.
-RARE_FUNCTIONS = (
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "arcsin",
-    "arccos",
-    "arctan",
-    "arcsinh",
-    "arccosh",
-)
-for _name in RARE_FUNCTIONS:
-    _function(_name, getattr(mp, _name.replace("arc", "a")), getattr(np, _name))
-
-
-def settled(root: Node) -> Node:
-    """A root that differentiation takes as constant. A Newton step after it carries the slope."""
-    return make("settled", root)
+sin = _function("sin", mp.sin, np.sin)
+cos = _function("cos", mp.cos, np.cos)
+arctan = _function("arctan", mp.atan, np.arctan)
+floor = _function("floor", mp.floor, np.floor)
 
 
 def rebuilt(
@@ -284,6 +267,11 @@ def rounded(node: Node) -> float:
         return float(node.data)
     except OverflowError:
         return math.inf if node.data > 0 else -math.inf
+
+
+def is_double(node: Node) -> bool:
+    """Whether a constant needs no rounding."""
+    return isinstance(node.data, float) or rounded(node) == node.data
 
 
 def leading_bits(value: Node) -> Node:

@@ -74,7 +74,8 @@ class InLogarithms:
             return plain.unless_tiny(self.signed(rest)) if number == 1 else plain
         if e.is_Add:
             plain, (number, rest) = reduce(add, map(self.signed, e.args)), e.as_coeff_Add()
-            if abs(number) == 1 and isinstance(power := -number * rest, sp.exp):
-                return plain.unless_tiny(self.signed(-number * power.exp))
+            base, power = (-number * rest).as_base_exp()
+            if abs(number) == 1 and power != 1 and (base is sp.E or base.as_coeff_Add()[0] == 1):
+                return plain.unless_tiny(self.signed(-number * power * sp.log(base)))
             return plain
         return Signed.of(self._plain.value(e))

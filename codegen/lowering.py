@@ -4,21 +4,30 @@ Each subexpression can be had in three forms: itself, itself less 1, and its log
 the form that the context needs turns `1 - (1 - u)**k` into `-expm1(k log1p(-u))`, and so on.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, lru_cache, reduce
 from operator import and_, or_
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from . import graph
+from .accuracy.marks import either, trusted, within
 from .errors import LimitError
+from .functions import FUNCTIONS, is_real
+from .functions.debye import dilogarithm
+from .functions.error_function import erfinv
+from .functions.series import PI, parity, unfolded
 from .graph import Node, select
-from .numerics.distributions import Normal
-from .numerics.special import Probability
+from .numerics.special import Probability, horner
 
-# Enough for the difference of two close irrational constants to round correctly.
+# For an irrational constant that cannot be worked out at run time.
 _CONSTANT_DIGITS = 60
+# Up to this power, `x**n - 1` is `x - 1` times a geometric sum.
+_LONGEST_SUM = 64
 _RELATIONS: dict[str, Callable[[Node], Node]] = {
     "<": lambda d: d < 0,
     "<=": lambda d: d <= 0,
@@ -32,11 +41,14 @@ _RELATIONS: dict[str, Callable[[Node], Node]] = {
 class Lowering:
     """Lowers expressions in which `known` symbols have values. The others become parameters.
 
-    A class joins in by defining `lowered(self, lowering)`.
+    A class joins in by defining `lowered(self, lowering)`. Unless `any_sign` is set, the bases of
+    powers and all integrands are taken not to be negative.
     """
 
-    def __init__(self, known: Mapping[sp.Symbol, Node | Probability]) -> None:
-        self.known = known
+    def __init__(
+        self, known: Mapping[sp.Symbol, Node | Probability], any_sign: bool = False
+    ) -> None:
+        self.known, self.any_sign = known, any_sign
         self.value, self.less_one, self.log = map(cache, (self._value, self._less_one, self._log))
 
     def as_variables(
@@ -60,39 +72,87 @@ class Lowering:
             return given.p if isinstance(given, Probability) else given
         if e.is_Rational:
             return graph.constant(Fraction(e.p, e.q))
-        if e.is_number and not e.is_Add and not e.is_Mul:
-            number = e.evalf(_CONSTANT_DIGITS)
-            return (
-                self.value(sp.Rational(number))
-                if number.is_Float
-                else graph.constant(float(number))
-            )
+        if e.is_Number:
+            return self.value(sp.Rational(e)) if e.is_finite else graph.constant(float(e))
+        return self._irrational(e) if e.is_number else self._composite(e)
+
+    def _irrational(self, e: sp.Expr) -> Node:
+        """A double comes from SymPy. More digits come from the definition, if it can be lowered."""
+        if e is sp.pi:
+            return PI
+        try:
+            number = e.evalf(_CONSTANT_DIGITS, strict=True)
+        except sp.PrecisionExhausted:
+            return self._composite(e)
+        if not number.is_Number:
+            raise LimitError(f"cannot generate code for {str(e)[:60]}, which is no real number")
+        value = self.value(number)
+        rough = within(value, value / 10 ** (_CONSTANT_DIGITS - 2))
+        with suppress(LimitError):
+            if not hasattr(e, "lowered"):
+                return either(rough, self._composite(e))
+        return rough
+
+    def _composite(self, e: sp.Expr) -> Node:
         if e.is_Add:
             return self._sum(e)
         if e.is_Mul:
-            below = [f for f in e.args if f.is_Pow and f.exp.is_Integer and f.exp.is_negative]
-            above = graph.product(self.value(f) for f in e.args if f not in below)
-            return above / graph.product(self.value(1 / f) for f in below)
-        if e.is_Pow and (2 * e.exp).is_Integer and abs(e.exp) <= 16:
-            base = self.value(e.base)
-            return base ** int(e.exp) if e.exp.is_Integer else graph.sqrt(base) ** int(2 * e.exp)
-        if e.is_Pow and e.exp.is_Integer:
+            return self._product(e)
+        if e is sp.E or isinstance(e, sp.exp):
+            return graph.exp(unfolded(self.value(e.as_base_exp()[1])))
+        if e is sp.EulerGamma:
+            return -FUNCTIONS["polygamma"](graph.ZERO, unfolded(graph.ONE))
+        if not e.is_Pow:
+            return self._function(e)
+        if e.exp.is_Float:
+            return self.value(sp.Pow(e.base, sp.Rational(e.exp), evaluate=False))
+        if e.exp.is_Integer:
             return self.value(e.base) ** int(e.exp)
-        if e.is_Pow:
-            power = self.value(e.exp)
-            return select(graph.equal(power, 0), 1, graph.exp(power * self.log(e.base)))
-        return self._function(e)
+        if not self._is_by_logarithm(e) and e.exp.is_number:
+            return graph.sqrt(unfolded(self.value(e.base))) ** int(2 * e.exp)
+        power = self.value(e.exp)
+        if self._is_by_logarithm(e):
+            return graph.exp(self.log(e))
+        base = self.value(e.base)
+        sign = select(base < 0, parity(power), 1)
+        return select(graph.equal(power, 0), 1, sign * graph.exp(power * graph.log(abs(base))))
+
+    def _is_by_logarithm(self, e: sp.Expr) -> bool:
+        """Whether it is a power that is computed from the logarithm of its base."""
+        if not e.is_Pow or e.exp.is_Integer or ((2 * e.exp).is_Integer and abs(e.exp) <= 16):
+            return False
+        return not self.any_sign or bool(e.exp.is_number or e.base.is_nonnegative)
+
+    def _product(self, e: sp.Expr) -> Node:
+        """Powers share one exponential, so that they overflow only if their product does."""
+        powers = [f for f in e.args if self._is_by_logarithm(f) and not f.is_number]
+        powers = powers if len(powers) > 1 else []
+        below = [f for f in e.args if f.is_Pow and f.exp.is_Integer and f.exp.is_negative]
+        above = graph.product(self.value(f) for f in e.args if f not in (*below, *powers))
+        above *= graph.exp(graph.total(map(self.log, powers)))
+        return above / graph.product(self.value(f.base) ** -int(f.exp) for f in below)
 
     def _sum(self, e: sp.Expr) -> Node:
+        if not self._vanishes_with_powers(e):
+            return graph.total(map(self.value, e.args))
+        parts = (term.as_coeff_Mul() for term in e.as_coeff_add()[1])
+        return graph.total(self.value(c) * self.less_one(f) for c, f in parts)
+
+    def _vanishes_with_powers(self, e: sp.Expr) -> bool:
+        """Whether it is a sum of multiples of `power - 1`."""
         number, terms = e.as_coeff_add()
         parts = [term.as_coeff_Mul() for term in terms]
-        if (
-            number != 0
-            and number + sum(c for c, _ in parts) == 0
-            and all(self._is_power(f) for _, f in parts)
-        ):
-            return graph.total(self.value(c) * self.less_one(f) for c, f in parts)
-        return graph.total(map(self.value, e.args))
+        is_balanced = number != 0 and number + sum(c for c, _ in parts) == 0
+        return is_balanced and all(self._has_less_one(f) for _, f in parts)
+
+    def _has_less_one(self, e: sp.Expr) -> bool:
+        """Whether `less_one` keeps the digits where the expression is near 1."""
+        if e.is_Pow and e.exp.is_Integer and abs(e.exp) <= _LONGEST_SUM and e.base.is_Add:
+            return self._is_one_plus(e.base)
+        return self._is_power(e)
+
+    def _is_one_plus(self, e: sp.Expr) -> bool:
+        return bool(e.is_Add and (e.as_coeff_add()[0] == 1 or self._vanishes_with_powers(e - 1)))
 
     def _is_power(self, e: sp.Expr) -> bool:
         """Whether the expression is best known through its logarithm."""
@@ -100,65 +160,85 @@ class Lowering:
             return all(map(self._is_power, e.args))
         if e.is_Pow:
             complement = isinstance(self.known.get(1 - e.base), Probability)
-            return not e.exp.is_Integer or complement or self._is_power(e.base)
+            is_root = e.exp.is_number and not e.exp.is_Integer
+            return is_root or self._is_by_logarithm(e) or complement or self._is_power(e.base)
         return isinstance(e, sp.exp) or isinstance(self.known.get(e), Probability)
 
     def _less_one(self, e: sp.Expr) -> Node:
         if isinstance(level := self.known.get(e), Probability):
             return -level.q
         if self._is_power(e):
-            return graph.expm1(self.log(e))
-        if e.is_Pow and e.exp == -1:
-            return -self.less_one(e.base) * self.value(e)
+            return graph.expm1(unfolded(self.log(e)))
+        if e.is_Pow and (e.exp == -1 or self._has_less_one(e)):
+            above = self.less_one(e.base) * horner(
+                [graph.ONE] * abs(int(e.exp)), self.value(e.base)
+            )
+            return above if e.exp > 0 else -above * self.value(e)
         return self.value(e - 1) if e.is_Add else self.value(e) - 1
 
     def _log(self, e: sp.Expr) -> Node:
         if isinstance(level := self.known.get(e), Probability):
-            return -level.hazard
+            return self._log_of_level(level)
+        if e.is_Add and isinstance(level := self.known.get(1 - e), Probability):
+            return self._log_of_level(level.flipped)
         if isinstance(e, sp.exp):
             return self.value(e.exp)
+        if isinstance(e, sp.Piecewise):
+            return self._cases(e, self.log)
+        if e.is_number and not self._is_power(e):
+            return -graph.INFINITY if e == 0 else self.value(sp.log(e, evaluate=False))
+        if self._is_power(e) and e.is_Mul:
+            return graph.total(map(self.log, e.args))
         if self._is_power(e):
-            return (
-                self.value(e.exp) * self.log(e.base)
-                if e.is_Pow
-                else graph.total(map(self.log, e.args))
-            )
-        if not e.is_Add or not e.as_coeff_add()[0]:
+            # Zero to the power 0 is 1. In doubles it is left to give NaN, and be tried again.
+            power, is_fixed = self.value(e.exp), not e.base.has(*self.known)
+            guarded = select(graph.equal(power, 0), 0, plain := power * self.log(e.base))
+            return guarded if is_fixed or guarded is plain else either(plain, guarded)
+        if not self._is_one_plus(e):
             return graph.log(self.value(e))
         near = self.less_one(e)
-        return select(abs(near) < 0.5, graph.log1p(near), graph.log(self.value(e)))
+        if not self._vanishes_with_powers(e):
+            return graph.log1p(near)
+        return select(trusted(near) > -0.5, graph.log1p(near), graph.log(self.value(e)))
+
+    @staticmethod
+    def _log_of_level(level: Probability) -> Node:
+        """`Probability.hazard` saves a logarithm by a correction that no error bound would see."""
+        if level.is_plain or level.flipped.is_plain:
+            return -level.hazard
+        return select(trusted(level.p) < 0.5, graph.log(level.p), graph.log1p(-level.q))
+
+    def _cases(self, e: sp.Piecewise, form: Callable[[sp.Expr], Node]) -> Node:
+        cases = [(self.condition(c), self._defined(c), form(x)) for x, c in reversed(e.args)]
+        return reduce(
+            lambda rest, case: select(case[1], select(case[0], case[2], rest), math.nan),
+            cases,
+            graph.constant(math.nan),
+        )
+
+    def _defined(self, e: sp.Basic) -> Node:
+        """Whether all that a condition compares is real, where that is in question."""
+        sides = (x.lhs - x.rhs for x in sorted(e.atoms(sp.Rel), key=sp.default_sort_key))
+        return is_real(*map(self.value, sides)) if self.any_sign else graph.ONE
 
     def _function(self, e: sp.Basic) -> Node:
         name = type(e).__name__
         if hasattr(e, "lowered"):
             return e.lowered(self)  # type: ignore[no-any-return]
         if isinstance(e, sp.Piecewise):
-            cases = [(self.condition(c), self.value(x)) for x, c in reversed(e.args)]
-            return reduce(
-                lambda rest, case: select(case[0], case[1], rest),
-                cases,
-                graph.constant(float("nan")),
-            )
-        if name == "log":
-            return self.log(e.args[0])
-        if name in ("Min", "Max"):
-            return (graph.minimum if name == "Min" else graph.maximum)(*map(self.value, e.args))
-        if name == "erfinv":
-            halves = (self.value(sp.expand((1 + sign * e.args[0]) / 2)) for sign in (1, -1))
-            return Normal().quantile(Probability(*halves)) / graph.sqrt(2)
-        if len(e.args) == 1:
-            x = self.value(e.args[0])
-            if name in ("erf", "erfc"):
-                below, above = Normal().cdf(graph.sqrt(2) * x)
-                return 2 * above if name == "erfc" else below - above
-            if name in ("Abs", "sign"):
-                return abs(x) if name == "Abs" else select(x > 0, 1, select(x < 0, -1, 0))
-            spelled = f"arc{name[1:]}" if name.startswith("a") else name
-            if spelled in graph.FUNCTIONS:
-                return graph.FUNCTIONS[spelled](x)
-        raise LimitError(
-            f"cannot generate code for {name}; the formulas still evaluate with floats"
-        )
+            return self._cases(e, self.value)
+        if isinstance(e, sp.log):
+            (x,) = e.args
+            return graph.log(unfolded(self.value(x))) if x.is_number else self.log(x)
+        if isinstance(e, sp.erfinv):
+            (y,) = e.args
+            sides = (y, sp.expand_mul(1 - y), sp.expand_mul(1 + y))
+            return erfinv(*(unfolded(self.value(x)) for x in sides))
+        if isinstance(e, sp.polylog) and e.args[0] == 2:
+            return dilogarithm(unfolded(self.value(e.args[1])))
+        if name in FUNCTIONS and not isinstance(e, AppliedUndef):
+            return FUNCTIONS[name](*(unfolded(self.value(x)) for x in e.args))
+        raise LimitError(f"cannot generate code for {name}")
 
     def condition(self, e: sp.Basic) -> Node:
         if e in (sp.true, sp.false):
@@ -167,10 +247,17 @@ class Lowering:
             return _RELATIONS[e.rel_op](self.value(e.lhs - e.rhs))
         if isinstance(e, sp.And | sp.Or):
             return reduce(and_ if isinstance(e, sp.And) else or_, map(self.condition, e.args))
-        return self.condition(e.to_nnf())
+        if (simpler := e.to_nnf()) == e:
+            raise LimitError(f"cannot generate code for the condition {type(e).__name__}")
+        return self.condition(simpler)
+
+
+class _Rounding(Lowering):
+    def _irrational(self, e: sp.Expr) -> Node:
+        return self._composite(e) if e.is_Add or e.is_Mul else self.value(e.evalf(_CONSTANT_DIGITS))
 
 
 @lru_cache(maxsize=1 << 16)
 def lower(expression: sp.Expr) -> Node:
-    """An expression in parameters alone, as a node."""
-    return Lowering({}).value(expression)
+    """An expression in parameters alone, for a kernel. A number becomes a plain constant."""
+    return _Rounding({}).value(expression)

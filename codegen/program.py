@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from functools import cached_property, lru_cache
+from functools import cached_property
 
-from .graph import ONE, Node, make, named, rebuilt, select, variable, walk
+from .graph import ONE, Node, make, named, select, variable, walk
 
 CALLS = frozenset({"call", "library"})
 
@@ -35,8 +35,9 @@ class Kind(Enum):
 class Routine:
     """Equal routines are printed once, however often they are built.
 
-    `also_reads` lists parameters that it is given whether or not it uses them. An `extended` one
-    runs on long doubles.
+    `also_reads` lists parameters that it is given whether or not it uses them. One that
+    `is_precise` runs on numbers that are wider than doubles. One that is `in_doubles` is accurate
+    as it is, and stays so when a precise routine calls it.
     """
 
     name: str
@@ -45,13 +46,30 @@ class Routine:
     outputs: tuple[Node, ...]
     kind: Kind = Kind.PLAIN
     also_reads: tuple[str, ...] = ()
-    extended: bool = False
+    is_precise: bool = False
+    in_doubles: bool = False
 
     @property
     def iterated(self) -> bool:
         return self.kind in (Kind.ROOT, Kind.SERIES)
 
+    @property
+    def most_steps(self) -> int:
+        """Of a precise routine. More digits take more terms of a series, unlike a search."""
+        return 200 if self.kind is Kind.ROOT else 6000
+
+    @property
+    def makes_object(self) -> bool:
+        """Whether it only sets up something for the library, such as a chain."""
+        return not self.inputs and self.outputs[0].op == "library"
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it is always called as it is, with no error bound and in doubles."""
+        return self.in_doubles or self.makes_object
+
     def __call__(self, *arguments: Node) -> tuple[Node, ...]:
+        """Arguments beyond the inputs stand for the parameters, which else are the caller's."""
         return unpack(make("call", *arguments, data=self), len(self.outputs))
 
     @cached_property
@@ -86,6 +104,7 @@ def refine(
     given: Mapping[Node, Node],
     unsettled: Node,
     kind: Kind = Kind.ROOT,
+    in_doubles: bool = False,
 ) -> tuple[Node, ...]:
     """Repeat a step at each point until `unsettled` is false there, and return the state.
 
@@ -94,7 +113,9 @@ def refine(
     depends on the points evaluated with it.
     """
     following = [new for _, new in state.values()]
-    step = Routine(name, summary, (*state, *given), (*following, unsettled), kind)
+    step = Routine(
+        name, summary, (*state, *given), (*following, unsettled), kind, in_doubles=in_doubles
+    )
     seeds = [named(old.data, seed) for old, (seed, _) in state.items()]
     seeds += [x if x.op in (*CALLS, "item") else named(old.data, x) for old, x in given.items()]
     return unpack(make("call", *seeds, data=step), len(state))
@@ -108,19 +129,6 @@ def integral(name: str, integrand: Callable[..., Node], *given: Node, wanted: No
     inputs = (variable("distance"), *(variable(f"given{k + 1}") for k in range(len(given))))
     routine = Routine(name, "An integrand.", inputs, (integrand(*inputs),), Kind.INTEGRAL)
     return routine(select(wanted, 1, 0), *given)[0]
-
-
-@lru_cache(maxsize=256)
-def in_long_double(routine: Routine) -> Routine:
-    """The routine, and all that it calls, in extended precision."""
-
-    def change(node: Node) -> Node:
-        if node.op != "call" or not node.data.inputs:
-            return node
-        return make("call", *node.args, data=in_long_double(node.data))
-
-    outputs = tuple(rebuilt(routine.outputs, change, {}))
-    return replace(routine, name=f"{routine.name}_long", outputs=outputs, extended=True)
 
 
 def library(name: str, *arguments: Node, results: int = 1) -> tuple[Node, ...]:
@@ -142,12 +150,13 @@ class Domain(Enum):
     """The range of a function's arguments, by its name in the run-time library."""
 
     PROBABILITY = "_PROBABILITY"
-    # Probabilities below 1e-8 go with the edges, in long double. In exp(-230) the rounding of the
+    # Probabilities below 1e-8 go with the edges, in double-double. In exp(-230) the rounding of the
     # exponent alone would use up a quarter of the accuracy contract.
     DEEP_PROBABILITY = "_DEEP_PROBABILITY"
     TIME = "_TIME"
     # Times below 1e-8 go with the edges, for the same reason.
     DEEP_TIME = "_DEEP_TIME"
+    REAL = "_REAL"
     # The input is a time, and the output an array for each.
     TABLE = "table"
     # The inputs are a count and a random generator, and the outputs the columns of a sample.
@@ -170,6 +179,8 @@ class Function:
     """A public function of the module.
 
     `interior` sees only points strictly inside the domain. `boundary` sees the others, NaN aside.
+    If there is a `precise` routine, the function is checked: the interior gives NaN where its error
+    may be too large, that routine takes those points, and the boundary is checked as well.
     """
 
     name: str
@@ -177,33 +188,41 @@ class Function:
     domain: Domain
     interior: Routine
     boundary: Routine | None = None
+    precise: Routine | None = None
+    # An error is relative to the larger of the value and this.
+    floor: float = 0
     # Of each array, for `Domain.TABLE`.
     shape: tuple[int, ...] = ()
+    # For that domain, the routine that makes the arrays of the interior's results.
+    to_array: Routine | None = None
+
+    @property
+    def routines(self) -> list[Routine]:
+        return [x for x in (self.interior, self.precise, self.boundary, self.to_array) if x]
+
+    @property
+    def steps(self) -> int:
+        """How often the precision may rise. An integral is slow, and keeps a double's digits."""
+        return 2 if any(x.kind is Kind.INTEGRAL for x in reachable([self.interior])) else 4
+
+    @property
+    def edge(self) -> Routine:
+        """What takes the points on the edge of the domain."""
+        return self.boundary or self.precise or self.interior
+
+    @property
+    def retry(self) -> Routine | None:
+        """What takes the points inside where doubles fail. A precise boundary holds there too."""
+        return self.precise or (self.edge if self.edge.is_precise else None)
 
     @property
     def may_fail(self) -> bool:
-        """Whether the interior seeks a root or an integral, or leaves work to the library."""
-        return any(
+        """Whether the interior is checked, seeks a root or an integral, or calls the library."""
+        return bool(self.precise) or any(
             routine.kind in (Kind.ROOT, Kind.INTEGRAL)
             or any(x.op == "library" for x in routine.nodes)
             for routine in reachable([self.interior])
         )
-
-
-def function(
-    name: str,
-    summary: str,
-    domain: Domain,
-    inputs: tuple[Node, ...],
-    interior: Node,
-    boundary: Node | None = None,
-) -> Function:
-    """A function with one result. In a deep domain, the boundary runs on long doubles."""
-    edge = None
-    if boundary is not None:
-        edge = Routine(f"{name}_on_edge", "The limits on the edge.", inputs, (boundary,))
-        edge = in_long_double(edge) if domain.is_deep else edge
-    return Function(name, summary, domain, Routine(name, summary, inputs, (interior,)), edge)
 
 
 @dataclass(frozen=True)
@@ -224,13 +243,15 @@ class Program:
     bounds: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
     # Functions of the parameters that the module looks up in a package, as "module:name".
     delegates: Mapping[str, str] = field(default_factory=dict)
+    # Functions that give a matrix on the last two axes, with the function of each entry.
+    matrices: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
     # Paragraphs that state the model and its formulas, for the head of the module.
     outline: Sequence[str] = ()
 
     @property
     def tabulates(self) -> bool:
         """Whether a table holds parameters, which must then come one set of values at a time."""
-        entries = (r for f in self.functions if f.boundary for r in (f.interior, f.boundary))
+        entries = (r for f in self.functions if f.domain.is_pointwise for r in f.routines)
         tables = (node for r in reachable(entries) for node in r.nodes if node.op == "table")
         return any(node.op == "parameter" for node in walk(tables))
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import count
 
-from .graph import Node, make, walk
+from .graph import MARKS, Node, make, walk
 from .program import CALLS, Routine
 
 
@@ -37,6 +37,6 @@ def stage(routine: Routine) -> Routine:
         if node.op in CALLS or node.op == "item":
             kept = ("constant", "literal", "table") if node.op == "library" else ()
             ready[node] = make(node.op, *compute(node.args, kept), data=node.data)
-        elif node.op in ("named", "settled") and node.args[0] in ready:
+        elif node.op in ("named", *MARKS) and node.args[0] in ready:
             ready[node] = make(node.op, ready[node.args[0]], data=node.data)
     return replace(routine, outputs=tuple(compute(routine.outputs)))

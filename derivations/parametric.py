@@ -9,8 +9,10 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import sympy as sp
 
+from markopula.codegen.accuracy.functions import measure
+from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.lowering import lower
+from markopula.codegen.lowering import Lowering, lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Function, Program
 from markopula.codegen.verification import Report
@@ -43,6 +45,7 @@ class Parametric(ABC):
         "exactly",
         "exit_rates",
         "free",
+        "measure_function",
         "outline",
         "parameter_choices",
         "printed",
@@ -207,6 +210,12 @@ class Parametric(ABC):
             bounds=bounds,
             **options,
         )
+
+    def measure_function(self, name: str, summary: str, entries: Sequence[sp.Expr]) -> Function:
+        """A number, or the rows of a square matrix, as a function of the parameters."""
+        lowering = Lowering({}, any_sign=True)
+        highest = {symbol.name: float(x.end) for symbol, x in self.free.items()}
+        return measure(name, summary, [formula(lowering.value(x)) for x in entries], highest)
 
     def _twin(self, **changes: Any) -> Self:
         """A copy with some attributes changed, and without what was derived or fitted."""

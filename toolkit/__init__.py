@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from markopula.derivations.symbolic.checking import check
 
     from . import credit, families, plot
+    from .compiling import compile
     from .exporting import export
     from .io.model_files import load
 
@@ -22,6 +23,7 @@ __all__ = [
     "MarkopulaWarning",
     "check",
     "common_shock",
+    "compile",
     "contagion",
     "credit",
     "exchangeable",
@@ -40,6 +42,7 @@ _HOMES = {
     "Chain": "derivations.models.markov.chain",
     "check": "derivations.symbolic.checking",
     "common_shock": "derivations.models.markov.varying.chain",
+    "compile": "compiling",
     "contagion": "derivations.models.markov.contagion",
     "exchangeable": "derivations.models.markov.contagion",
     "export": "exporting",

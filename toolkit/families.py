@@ -14,6 +14,10 @@ from markopula.derivations.copulas.builders import (
     from_joint,
 )
 from markopula.derivations.copulas.families.amh import Amh as amh
+from markopula.derivations.copulas.families.bb import Bb1 as bb1
+from markopula.derivations.copulas.families.bb import Bb6 as bb6
+from markopula.derivations.copulas.families.bb import Bb7 as bb7
+from markopula.derivations.copulas.families.bb import Bb8 as bb8
 from markopula.derivations.copulas.families.clayton import Clayton as clayton
 from markopula.derivations.copulas.families.fgm import Fgm as fgm
 from markopula.derivations.copulas.families.frank import Frank as frank
@@ -26,16 +30,22 @@ from markopula.derivations.copulas.families.husler_reiss import HuslerReiss as h
 from markopula.derivations.copulas.families.independence import Independence as independence
 from markopula.derivations.copulas.families.joe import Joe as joe
 from markopula.derivations.copulas.families.marshall_olkin import MarshallOlkin as marshall_olkin
+from markopula.derivations.copulas.families.nelsen import nelsen
 from markopula.derivations.copulas.families.plackett import Plackett as plackett
 from markopula.derivations.copulas.families.shuffle import LowerFrechet as lower_frechet
 from markopula.derivations.copulas.families.shuffle import Shuffle as shuffle
 from markopula.derivations.copulas.families.shuffle import UpperFrechet as upper_frechet
 from markopula.derivations.copulas.families.student import Student as student
+from markopula.derivations.copulas.families.tawn import Tawn as tawn
 from markopula.derivations.copulas.mixture import Mixture as mixture
 
 __all__ = [
     "amh",
     "archimedean",
+    "bb1",
+    "bb6",
+    "bb7",
+    "bb8",
     "brownian",
     "clayton",
     "extreme_value",
@@ -53,9 +63,11 @@ __all__ = [
     "lower_frechet",
     "marshall_olkin",
     "mixture",
+    "nelsen",
     "ornstein_uhlenbeck",
     "plackett",
     "shuffle",
     "student",
+    "tawn",
     "upper_frechet",
 ]

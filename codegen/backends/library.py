@@ -18,6 +18,12 @@ _SHARED = (
     "calls",
     "steps",
     "measures",
+    "numbers",
+    "pairs",
+    "double_double",
+    "decimals",
+    "balls",
+    "precise",
     "wide",
     "chain",
     "varying",
@@ -66,6 +72,14 @@ class Library:
         names = {name for d in kept if not d.imported_from for name in d.defines & needed}
         own = bracketed(f"from {origin} import (", sorted(names, key=str.lower), ")", indent=0)
         return "\n\n".join(filter(None, [_import_lines(kept), own]))
+
+
+@cache
+def library_names() -> frozenset[str]:
+    """All that any backend's library defines, which no routine may be called."""
+    paths = (x for x in files("markopula.codegen.runtime").iterdir() if x.name.endswith(".py"))
+    found = (d for path in paths for d in _definitions(path.read_text("utf-8")))
+    return frozenset(name for d in found for name in d.defines if name.startswith("_"))
 
 
 def _import_lines(definitions: Iterable[_Definition]) -> str:

@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 
-from ..graph import RARE_FUNCTIONS
 from ..program import Kind, Program, Routine
-from .library import Library
+from .library import Library, library_names
 from .public import Public
 from .statements import (
     WIDTH,
     Names,
+    PreciseStatements,
     Statements,
     as_docstring,
     bracketed,
@@ -22,7 +22,19 @@ from .statements import (
 NUMPY_FUNCTIONS = {
     **{
         name: f"np.{name}"
-        for name in ("sqrt", "exp", "expm1", "log", "log1p", "abs", "where", *RARE_FUNCTIONS)
+        for name in (
+            "sqrt",
+            "exp",
+            "expm1",
+            "log",
+            "log1p",
+            "abs",
+            "where",
+            "sin",
+            "cos",
+            "arctan",
+            "floor",
+        )
     },
     "minimum": "np.minimum",
     "maximum": "np.maximum",
@@ -67,18 +79,29 @@ def python_routine(
     decorator: str = "",
 ) -> str:
     """A routine as a Python function, by default of whole NumPy arrays."""
-    names = Names()
+    names = Names(["real"])
     parameters = {name: names.claim(name) for name in routine.parameters}
     inputs = {node: names.claim(wish(node)) for node in routine.inputs}
-    body = Statements(
-        routine.outputs, inputs, parameters, names, functions, routines, routine.extended
+    printer = PreciseStatements if routine.is_precise else Statements
+    body = printer(routine.outputs, inputs, parameters, names, functions, routines)
+    arguments = [*["real"] * routine.is_precise, *inputs.values(), *parameters.values()]
+    decorator = decorator or (_iterator(routine) if routine.iterated else "")
+    text = definition(routines[routine], arguments, routine.summary, returning(body))
+    integrates = _integrator(routine) if routine.kind is Kind.INTEGRAL else ""
+    return "".join(f"@{x}\n" for x in (integrates, decorator) if x) + text
+
+
+def _iterator(routine: Routine) -> str:
+    count = len(routine.outputs) - 1
+    return (
+        f"_repeated({count}, {routine.most_steps})" if routine.is_precise else f"_iterated({count})"
     )
-    arguments = [*inputs.values(), *parameters.values()]
-    lines = returning(body)
-    if routine.iterated and not decorator:
-        decorator = f"_iterated({len(routine.outputs) - 1})"
-    head = "@_integrated\n" * (routine.kind is Kind.INTEGRAL) + f"@{decorator}\n" * bool(decorator)
-    return head + definition(routines[routine], arguments, routine.summary, lines)
+
+
+def _integrator(routine: Routine) -> str:
+    if routine.is_precise:
+        return "_integrated_precisely"
+    return "_integrated_with_error" if len(routine.outputs) > 1 else "_integrated"
 
 
 def returning(body: Statements) -> list[str]:
@@ -90,13 +113,12 @@ def returning(body: Statements) -> list[str]:
 
 
 def routine_names(routines: Iterable[Routine]) -> dict[Routine, str]:
-    names = Names()
+    names = Names(name.removeprefix("_") for name in library_names())
     return {routine: f"_{names.claim(routine.name)}" for routine in routines}
 
 
 def entry_points(program: Program) -> list[Routine]:
-    pairs = ((function.interior, function.boundary) for function in program.functions)
-    return [program.entry(routine) for pair in pairs for routine in pair if routine]
+    return [program.entry(routine) for made in program.functions for routine in made.routines]
 
 
 def assemble(

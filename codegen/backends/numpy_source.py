@@ -6,11 +6,14 @@ from .module import assemble, entry_points, python_routine, routine_names
 
 
 def generate(program: Program) -> str:
-    names = routine_names(reachable(entry_points(program)))
+    return module_text(program, "numpy")
+
+
+def module_text(program: Program, backend: str, *runtime_files: str) -> str:
+    names, library = (
+        routine_names(reachable(entry_points(program))),
+        Library(["for_numpy", *runtime_files]),
+    )
     return assemble(
-        program,
-        "numpy",
-        names,
-        lambda routine: python_routine(routine, names),
-        Library(["for_numpy"]),
+        program, backend, names, lambda routine: python_routine(routine, names), library
     )

@@ -42,12 +42,18 @@ class Public:
 
     def exports(self) -> str:
         program = self._program
-        names = [*(f.name for f in program.functions), *program.delegates, *program.groups]
+        names = [
+            *(f.name for f in program.functions),
+            *program.matrices,
+            *program.delegates,
+            *program.groups,
+        ]
         return bracketed("__all__ = [", map(quoted, names), "]", indent=0)
 
     def definitions(self) -> str:
         delegated = (self._delegated(*item) for item in self._program.delegates.items())
-        return "\n\n\n".join([*map(self._function, self._program.functions), *delegated])
+        matrices = (self._matrix(*item) for item in self._program.matrices.items())
+        return "\n\n\n".join([*matrices, *map(self._function, self._program.functions), *delegated])
 
     def wiring(self) -> str:
         """What joins the public functions to the routines. It comes after both."""
@@ -68,17 +74,40 @@ class Public:
     def _entry(self, routine: Routine) -> str:
         return self._routines[self._program.entry(routine)]
 
+    def _runner(self, function: Function, routine: Routine) -> str:
+        """The code of a function of doubles that runs the routine."""
+        if not routine.is_precise:
+            return self._entry(routine)
+        if not function.precise:
+            return f"_extended({self._entry(routine)})"
+        floor = f", floor={function.floor:g}" * bool(function.floor)
+        return f"_checked({self._entry(routine)}, steps={function.steps}{floor})"
+
+    def _in_turn(self, function: Function) -> str:
+        routines = (x for x in function.routines if x is not function.to_array)
+        return bracketed("_in_turn(", (self._runner(function, x) for x in routines), ")", 8)
+
+    def _matrix(self, name: str, rows: Sequence[Sequence[str]]) -> str:
+        first = next(x for x in self._program.functions if x.name == rows[0][0])
+        inputs = list(map(wish, first.interior.inputs))
+        call = [tupled(map(tupled, rows)), tupled(inputs)]
+        before, summary = [(x, "array_like") for x in inputs], "The matrix, on the last two axes."
+        return self._defined(name, summary, before, [], "matrix", call)
+
     def _record(self, function: Function) -> str:
         inputs = tupled(quoted(wish(node)) for node in function.interior.inputs)
         fields = [quoted(function.name), inputs, function.domain.value]
-        fields += map(self._entry, (function.interior, function.boundary or function.interior))
+        fields += [self._entry(function.interior), self._runner(function, function.edge)]
         fields += ["may_fail=True"] * function.may_fail
+        if again := function.retry:
+            fields.append(f"retry={self._runner(function, again)}")
         return bracketed(f"_{function.name}_function = _Function(", fields, ")", indent=0)
 
     def _function(self, function: Function) -> str:
         name, domain, routine = function.name, function.domain, self._entry(function.interior)
         if domain is Domain.NONE:
-            return self._defined(name, function.summary, [], [], "measure", [routine, self._values])
+            call = [self._in_turn(function), quoted(name), self._values]
+            return self._defined(name, function.summary, [], [], "measure", call)
         if domain is Domain.SAMPLE:
             before = [("size", "int"), ("rng=None", "int or numpy.random.Generator, optional")]
             after = [("chunks=None", "int, optional")]
@@ -89,8 +118,9 @@ class Public:
         inputs = [x if x not in self._keywords.values() else others.claim(x) for x in wishes]
         before = [(x, f"array_like{_ARGUMENTS.get(domain, '')}") for x in inputs]
         before += [("/", "")] * (inputs != wishes)
-        if domain is Domain.TABLE:
-            call = [routine, quoted(name), tupled(map(str, function.shape)), *inputs, self._values]
+        if function.to_array:
+            call = [self._in_turn(function), self._entry(function.to_array), quoted(name)]
+            call += [tupled(map(str, function.shape)), *inputs, self._values]
             return self._defined(name, function.summary, before, [], "tabulate", call)
         after = [("out=None", "ndarray, optional"), ("threads=None", "int, optional")]
         call = [f"_{name}_function", tupled(inputs), self._values, "out", "threads"]
@@ -121,7 +151,7 @@ class Public:
         docstring = _DOCSTRING.format(
             summary=summary,
             parameters=f"Parameters\n----------\n{rows}\n" * bool(rows),
-            returns="ndarray" if method in ("sample", "tabulate") else "ndarray or float",
+            returns="ndarray" if method in ("sample", "tabulate", "matrix") else "ndarray or float",
         )
         head = f"return _evaluate.{method}(" if method else "return _delegate("
         return definition(name, arguments, docstring, [bracketed(head, call, ")")])

@@ -7,10 +7,9 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from decimal import Decimal, localcontext
 from typing import NamedTuple
 
-from ..graph import Node, rounded, walk
+from ..graph import MARKS, Node, is_double, rounded, walk
 from ..program import CALLS, Routine
 
 WIDTH = 100
@@ -106,9 +105,7 @@ class Statements:
         names: Names,
         functions: Mapping[str, str],
         routines: Mapping[Routine, str],
-        extended: bool = False,
     ) -> None:
-        self._extended = extended
         self._parameters, self._functions, self._routines = parameters, functions, routines
         self._texts = {node: _Text(code) for node, code in known.items()}
         self._names, self._locals = names, 0
@@ -117,16 +114,25 @@ class Statements:
         outputs = list(outputs)
         nodes = [node for node in walk(outputs, known) if node not in known]
         uses = Counter([*outputs, *(argument for node in nodes for argument in node.args)])
+        for node in reversed(nodes):
+            if self._is_transparent(node):
+                uses[node.args[0]] += uses[node] - 1
         self._wishes = {node.args[0]: node.data for node in nodes if node.op == "named"}
         self._items = {(n.args[0], n.data[0]): n for n in nodes if n.op == "item"}
         for node in nodes:
             self._define(node, shared=uses[node] > 1)
-        self.results = [self._texts[node].code for node in outputs]
+        self.results = [self._result(node) for node in outputs]
+
+    def _result(self, node: Node) -> str:
+        return self._texts[node].code
+
+    def _is_transparent(self, node: Node) -> bool:
+        return node.op == "named" or node.op in MARKS
 
     def _define(self, node: Node, shared: bool) -> None:
         if node.op == "item":
             return
-        if node.op in ("named", "settled"):
+        if self._is_transparent(node):
             self._texts[node] = self._texts[node.args[0]]
             return
         text = self._expression(node)
@@ -160,17 +166,10 @@ class Statements:
             level = _PRECEDENCE[node.op]
             # Rounding depends on the order, so a right operand of equal rank keeps its brackets.
             left, right = operands[0].within(level), operands[1].within(level + 1)
+            # Python's own floats would raise an error on a division by zero.
+            left = f"np.float64({left})" if all(map(_is_number, codes)) else left
             return _Text(f"{left} {node.op} {right}", level)
         match node.op:
-            case "constant" if (
-                self._extended
-                and rounded(node) not in (node.data, 0)
-                and math.isfinite(rounded(node))
-            ):
-                with localcontext(prec=21):
-                    return _Text(
-                        f'np.longdouble("{Decimal(node.data.numerator) / node.data.denominator}")'
-                    )
             case "constant":
                 return _number(rounded(node))
             case "parameter":
@@ -186,19 +185,77 @@ class Statements:
             case "library":
                 return _Text(bracketed(f"{node.data}(", codes, ")", indent=20))
             case "call":
-                # Python's own floats would raise an error on a division by zero.
-                kind = "np.longdouble" if self._extended else "np.float64"
-                plain = (
-                    x.op == "constant" and "np." not in code
-                    for x, code in zip(node.args, codes, strict=True)
+                codes = [f"np.float64({x})" if _is_number(x) else x for x in codes]
+                return _Text(
+                    bracketed(
+                        f"{self._routines[node.data]}(", codes + self._passed(node), ")", indent=20
+                    )
                 )
-                codes = [
-                    f"{kind}({code})" if wrap else code
-                    for wrap, code in zip(plain, codes, strict=True)
-                ]
-                codes += [self._parameters[name] for name in node.data.parameters]
-                return _Text(bracketed(f"{self._routines[node.data]}(", codes, ")", indent=20))
         return _Text(f"{self._functions[node.op]}({', '.join(codes)})")
+
+    def _passed(self, call: Node) -> list[str]:
+        """The parameters that follow a call's arguments."""
+        is_given = len(call.args) > len(call.data.inputs)
+        return [] if is_given else [self._parameters[name] for name in call.data.parameters]
+
+
+class PreciseStatements(Statements):
+    """The same for the kind of number that a precise routine is given as `real`."""
+
+    def _is_transparent(self, node: Node) -> bool:
+        return node.op == "named"
+
+    def _result(self, node: Node) -> str:
+        return _as_real(self._texts[node].code)
+
+    def _expression(self, node: Node) -> _Text:
+        codes = [self._texts[argument].code for argument in node.args]
+        match node.op:
+            case "constant" if not is_double(node):
+                spelled = (
+                    str(x) if abs(x) < 10**18 else hex(x) for x in node.data.as_integer_ratio()
+                )
+                return _Text(f"real.rational({', '.join(spelled)})")
+            case "call" if node.data.is_precise:
+                arguments = ["real", *map(_as_real, codes), *self._passed(node)]
+                return _Text(bracketed(f"{self._routines[node.data]}(", arguments, ")", indent=20))
+            case "call" if node.data.makes_object:
+                arguments = [f"np.float64(float({x}))" for x in self._passed(node)]
+                return _Text(bracketed(f"{self._routines[node.data]}(", arguments, ")", indent=20))
+            case "call" | "library":
+                name = node.data if node.op == "library" else self._routines[node.data]
+                groups = [
+                    list(map(_as_real, codes)),
+                    self._passed(node) if node.op == "call" else [],
+                ]
+                return _Text(
+                    bracketed(
+                        "_in_doubles(", ["real", name, *map(tupled, filter(None, groups))], ")", 20
+                    )
+                )
+            case "where" | "minimum" | "maximum" | "pi" | "epsilon":
+                return _Text(f"real.{node.op}({', '.join(codes)})")
+            case "abs":
+                return _Text(f"abs({_as_real(codes[0])})")
+            case op if op in _PRECEDENCE and all(map(_is_number, codes)):
+                return _Text(f"({_as_real(codes[0])} {op} {codes[1]})")
+            case op if op in _PRECEDENCE or op in ("constant", "parameter", "literal", "table"):
+                return super()._expression(node)
+        first = self._texts[node.args[0]]
+        number = _as_real(first.code) if _is_number(first.code) else first.within(_ATOM)
+        if node.op == "negative":
+            return _Text(f"-{number}", _SIGNED)
+        method = "midpoint" if node.op == "trusted" else node.op
+        return _Text(f"{number}.{method}({', '.join(codes[1:])})")
+
+
+def _is_number(code: str) -> bool:
+    """Whether the code is a float of Python's own."""
+    return bool(re.fullmatch(r"-?(\d[\d.]*(e[+-]?\d+)?|np\.inf|np\.nan)", code))
+
+
+def _as_real(code: str) -> str:
+    return f"real.of({code})" if _is_number(code) else code
 
 
 def _number(value: float) -> _Text:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, Protocol
 
+from ..accuracy.marks import in_doubles, settled
 from ..graph import (
     INFINITY,
     ONE,
@@ -22,7 +23,6 @@ from ..graph import (
     named,
     product,
     select,
-    settled,
     sqrt,
     variable,
 )
@@ -72,6 +72,10 @@ def _mills_coefficients() -> list[Node]:
 
 def mills_ratio(x: Node) -> Node:
     """The normal tail over the density at `x >= 0`."""
+    return in_doubles("mills_ratio", _mills_ratio, x)
+
+
+def _mills_ratio(x: Node) -> Node:
     inverse = 1 / (x + _MILLS_SCALE)
     z = minimum(x, 1e300) * inverse
     return named("mills", split_horner(_mills_coefficients(), z) * inverse)
@@ -92,6 +96,12 @@ def _quantile_seed() -> RationalFit:
     return fit
 
 
+def _normal_seed(log_tail: Node) -> Node:
+    r = sqrt(-2 * log_tail)
+    above, below = _quantile_seed().at(r)
+    return r - above / below
+
+
 class Normal:
     def cdf(self, x: Node) -> Probability:
         return _sides(x, exp(self.log_pdf(x)) * mills_ratio(abs(x)))
@@ -102,9 +112,7 @@ class Normal:
     def quantile(self, level: Probability) -> Node:
         """A fitted seed and one Halley step."""
         tail = minimum(level.p, level.q)
-        r = sqrt(-2 * log(tail))
-        above, below = _quantile_seed().at(r)
-        seed = named("seed", r - above / below)
+        seed = named("seed", in_doubles("normal_seed", _normal_seed, log(tail)))
         # tail / pdf(seed), in two factors so that neither overflows first.
         half = exp(seed * seed / 4)
         step = named("step", mills_ratio(seed) - sqrt(2 * PI) * (tail * half) * half)
@@ -148,7 +156,9 @@ class Student:
         )[0]
 
     def log_pdf(self, x: Node) -> Node:
-        return self._log_peak() - (self.nu + 1) / 2 * log1p(x * x / self.nu)
+        return in_doubles("student_peak", self._log_peak, self.nu) - (self.nu + 1) / 2 * log1p(
+            x * x / self.nu
+        )
 
     def radial_sf(self, square: Node) -> Node:
         return exp(-self.nu / 2 * log1p(square / self.nu))
@@ -156,9 +166,10 @@ class Student:
     def given(self, x: Node) -> tuple[Symmetric, Node]:
         return Student(self.nu + 1), sqrt((self.nu + x * x) / (self.nu + 1))
 
-    def _log_peak(self) -> Node:
+    @staticmethod
+    def _log_peak(nu: Node) -> Node:
         """`log(gamma(a + 1/2) / gamma(a) / sqrt(2 pi a))` at `a = nu / 2`, by Stirling's series."""
-        a, shift = self.nu / 2, 10
+        a, shift = nu / 2, 10
         terms = [
             (2 ** Fraction(1 - n) - 2) * Fraction(*map(int, mp.bernfrac(n))) / (n * (n - 1))
             for n in range(2, 18, 2)
@@ -196,6 +207,7 @@ def _central_series(argument: Node, degrees: Node) -> Node:
         given={w: argument, nu: degrees},
         unsettled=following > 1e-18,
         kind=Kind.SERIES,
+        in_doubles=True,
     )[0]
 
 
@@ -216,4 +228,5 @@ def _tail_fraction(argument: Node, degrees: Node) -> Node:
         given={z: argument, nu: degrees},
         unsettled=k > 1,
         kind=Kind.SERIES,
+        in_doubles=True,
     )[0]

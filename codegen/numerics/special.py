@@ -8,6 +8,7 @@ from fractions import Fraction
 from math import factorial
 from typing import NamedTuple, Protocol
 
+from ..accuracy.marks import either, trusted
 from ..graph import (
     INFINITY,
     ONE,
@@ -170,6 +171,14 @@ class Probability(NamedTuple):
         return Probability(self.q, self.p)
 
     @property
+    def consistent(self) -> Probability:
+        """Two sides that add up to 1 at any precision, since a formula may cancel the rest."""
+        if self.is_plain or self.flipped.is_plain:
+            return self
+        sides = Probability.of(self.p), Probability.of(self.q).flipped
+        return Probability.choice(trusted(self.p) < 0.5, *sides)
+
+    @property
     def hazard(self) -> Node:
         """`-log(p)`."""
         if self.is_plain:
@@ -191,14 +200,14 @@ def cumulative_hazard(cdf: Node, sf: Node) -> Node:
     return lost * (1 + minimum(cdf, 1)) - log(rounded)
 
 
-def nonzero(x: Node) -> Node:
+def nonzero(x: Node, least: float = 1e-60) -> Node:
     """x, or where it is zero a number so small that `f(x) / x` is its limit there."""
-    return select(abs(x) < 1e-60, 1e-60, x)
+    return select(abs(x) < least, least, x)
 
 
 def log1p_scaled(factor: Node, exponent: Node) -> Node:
     """`log(1 + factor exp(exponent))` without overflow, for a factor above 1e-200 in size."""
-    capped = minimum(exponent, 600)
+    capped = minimum(exponent, either(600, 1e9))
     return log1p(factor * exp(capped)) + select(factor > 0, exponent - capped, 0)
 
 

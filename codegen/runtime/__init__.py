@@ -7,11 +7,13 @@ one namespace, which users' parameters share, so every name starts with an under
 The rest of the package uses the few that are named here.
 """
 
-from . import arguments, chain, counts, measures, quadrature, varying
+from . import arguments, chain, counts, measures, precise, quadrature, varying
 
 DOMAINS = {name: x for name, x in vars(arguments).items() if isinstance(x, arguments._Domain)}
 Range = arguments._Range
 FIRST_EDGES, MOST_DOUBT, RULE = quadrature._FIRST_EDGES, quadrature._MOST_DOUBT, quadrature._RULE
+TOLERANCE, ARGUMENT_TOLERANCE = precise._TOLERANCE, precise._ARGUMENT_TOLERANCE
+RULE_ERROR = quadrature._RULE_ERROR
 NumericChain = chain._Chain
 chain_counts = varying._count_law
 counts_from_sums = counts._counts_from_sums

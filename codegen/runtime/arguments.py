@@ -24,7 +24,7 @@ class _Domain(NamedTuple):
     low: float
     high: float
     beyond_is_error: bool
-    # Points up to this one are treated with the edge, and then in long double.
+    # Points up to this one are treated with the edge, and then in double-double.
     interior_above: float = 0.0
 
 
@@ -32,6 +32,7 @@ _PROBABILITY = _Domain(0.0, 1.0, beyond_is_error=True)
 _DEEP_PROBABILITY = _Domain(0.0, 1.0, beyond_is_error=True, interior_above=1e-8)
 _TIME = _Domain(0.0, np.inf, beyond_is_error=False)
 _DEEP_TIME = _Domain(0.0, np.inf, beyond_is_error=False, interior_above=1e-8)
+_REAL = _Domain(-np.inf, np.inf, beyond_is_error=False, interior_above=-np.inf)
 
 
 class _Range(NamedTuple):
@@ -109,5 +110,5 @@ def _reader(array: _Array, shape: tuple[int, ...]) -> Callable[[slice], _Array]:
     return lambda block: np.array(flat[block], dtype=np.float64)
 
 
-def _chosen(arrays: Sequence[Any], chosen: _Array) -> list[Any]:
+def _chosen(arrays: Sequence[Any], chosen: _Array | slice) -> list[Any]:
     return [array[chosen] if np.ndim(array) else array for array in arrays]

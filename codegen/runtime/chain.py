@@ -12,6 +12,14 @@ from typing import Any
 import numpy as np
 
 from .arguments import _Array
+from .pairs import (
+    _exact_sum,
+    _Pair,
+    _pair_matrix_product,
+    _pair_quotient,
+    _pair_row_sums,
+    _pair_sum,
+)
 from .wide import _WideArray
 
 # What a status asks of a set of states: to be in it, to be outside it, or to enter it just now.
@@ -21,15 +29,21 @@ _EXTRA_TERMS = 16
 # A result below this may have lost terms to underflow.
 _UNDERFLOW = 1e-270
 _WIDE_SQUARES = 56
-# Extended precision has no BLAS, and is too slow for larger matrices.
+# Double-double has no BLAS, and is too slow for larger matrices.
 _MOST_EXTENDED = 128
 
 
 class _Chain:
-    """A chain: its rates between states, its first distribution, and sets it never leaves."""
+    """A chain: its rates between states, its first distribution, and sets it never leaves.
 
-    def __init__(self, rates: _Array, start: _Array, sets: _Array, depth: int) -> None:
+    `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
+    """
+
+    def __init__(
+        self, rates: _Array, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
+    ) -> None:
         self.rates, self.start, self.sets, self.depth = rates, start, sets, depth
+        self.rests, self.is_extended = rests, rests is not None and len(start) <= _MOST_EXTENDED
         exits = rates.sum(axis=1)
         self.speed = 2.0 ** np.frexp(float(exits.max()))[1]
         self.step = 0.5 / self.speed
@@ -40,26 +54,42 @@ class _Chain:
     def status(self, which: int, kind: int) -> _Array:
         inside = self.sets[which]
         if kind == _ENTERS:
-            return np.asarray(self.rates * np.outer(~inside, inside), dtype=np.float64)
+            return np.asarray(self.rates * np.outer(~inside, inside))
         return np.diag((inside == (kind == _IN)).astype(np.float64))
 
-    def uniformised(self, rows: Any, jump: _Array, mean: Any) -> Any:
+    def uniformised(self, rows: Any, mean: Any) -> Any:
         total = rows
         for k in range(self.depth + _EXTRA_TERMS, 0, -1):
-            total = rows + (total @ jump) * (mean / k)
+            total = rows + (total @ self.jump) * (mean / k)
         return total * np.exp(-mean)
+
+    def first_power(self) -> _Pair:
+        """The transition matrix of one step."""
+        eye = np.eye(len(self.start))
+        if not self.is_extended:
+            return self.uniformised(eye, 0.5), 0 * eye
+        moves = self.rates / self.speed, (self.rests + 0 * eye) / self.speed
+        exits = _pair_row_sums(moves)
+        stays = _exact_sum(*_pair_sum((1.0, 0.0), (-exits[0], -exits[1])))
+        jump, power = (moves[0] + stays[0] * eye, moves[1] + stays[1] * eye), (eye, 0 * eye)
+        for k in range(self.depth + _EXTRA_TERMS + 2, 0, -1):
+            term = _pair_quotient(_pair_matrix_product(power, jump), (2.0 * k, 0.0))
+            power = _pair_sum((eye, 0.0), term)
+        return power
 
     def powers(self) -> list[_Array]:
         """The squares, up to the time from which nothing changes."""
         if not self.squares:
-            kind = self.rates.dtype.type if len(self.start) <= _MOST_EXTENDED else np.float64
-            power = self.uniformised(np.eye(len(self.start)), self.jump.astype(kind), kind(0.5))
-            squares: list[_Array] = []
-            while len(squares) < 2 or not np.allclose(squares[-1], squares[-2], 4e-16, 0, True):
+            power, squares = self.first_power(), list[_Array]()
+            while len(squares) < 2 or (abs(squares[-1] - squares[-2]) > 4e-16 * squares[-2]).any():
                 # Rows that sum to 1 keep squaring from doubling the error each time.
-                power /= power.sum(axis=1, keepdims=True)
-                squares.append(power.astype(np.float64))
-                power = power @ power
+                if self.is_extended:
+                    power = _exact_sum(*_pair_quotient(power, _pair_row_sums(power)))
+                    squares.append(power[0])
+                    power = _pair_matrix_product(power, power)
+                else:
+                    squares.append(power[0] / power[0].sum(axis=1, keepdims=True))
+                    power = squares[-1] @ squares[-1], 0.0
                 if len(squares) > 1000:
                     break
             self.squares = squares
@@ -76,16 +106,17 @@ class _Chain:
             self.wide_squares = squares
         return self.wide_squares
 
-    def advance(self, rows: Any, t: _Array) -> Any:
-        """Each row times exp(Q t), with its own t."""
+    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
+        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
         squares: Sequence[Any] = (
             self.wide_powers() if isinstance(rows, _WideArray) else self.powers()
         )
         steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
         whole = np.floor(steps)
-        remainder = (steps - whole).astype(np.float64)
-        rows = self.uniformised(rows, self.jump.astype(np.float64), 0.5 * remainder[:, None])
-        whole = whole.astype(np.float64)
+        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
+        carry = np.maximum(np.floor(remainder), -whole)
+        rows = self.uniformised(rows, 0.5 * np.maximum(remainder - carry, 0)[:, None])
+        whole = whole + carry
         for square in squares:
             if not whole.any():
                 break
@@ -100,12 +131,15 @@ class _Chain:
         return _WideArray(rows) if wide else rows
 
     def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, wide: bool = False) -> Any:
-        """The weight of the paths that meet each status at its time: one column of `times` each."""
-        order = np.argsort(times, axis=1, kind="stable")
-        gaps = np.diff(np.take_along_axis(times, order, axis=1), axis=1, prepend=0)
+        """The weight of the paths that meet each status at its time.
+
+        `times[point, k]` holds the time of status k, and then its rest.
+        """
+        order = np.lexsort((times[..., 1], times[..., 0]), axis=1)
+        ends, now = np.take_along_axis(times, order[..., None], axis=1), np.zeros((2, len(times)))
         rows = self.first_rows(len(times), wide)
-        for gap, due in zip(gaps.T, order.T, strict=True):
-            rows = self.advance(rows, gap)
+        for end, due in zip(ends.transpose(1, 2, 0), order.T, strict=True):
+            rows, now = self.advance(rows, *_exact_sum(*_pair_sum(end, (-now[0], -now[1])))), end
             for index, status in enumerate(statuses):
                 rows[due == index] = rows[due == index] @ self.status(*status)
         return (rows @ np.ones((len(self.start), 1)))[:, 0]
@@ -121,16 +155,16 @@ def _chain(
     depth: int,
 ) -> _Chain:
     """The rate along an edge is `rate + correction`, to more digits than one double holds."""
-    matrix = np.zeros((len(start), len(start)), dtype=np.longdouble)
+    matrix, rests = np.zeros((2, len(start), len(start)))
     rows, columns = np.array(edges, dtype=int).reshape(-1, 2).T
-    matrix[rows, columns] = np.add(rates, corrections or 0, dtype=np.longdouble)
+    matrix[rows, columns], rests[rows, columns] = rates, corrections or 0
     members = np.array([np.isin(np.arange(len(start)), states) for states in sets])
-    return _Chain(matrix, np.array(start), members, depth)
+    return _Chain(matrix, np.array(start), members, depth, rests)
 
 
 @lru_cache(maxsize=32)
 def _restarted(chain: _Chain, start: tuple[float, ...]) -> _Chain:
-    return _Chain(chain.rates, np.array(start), chain.sets, chain.depth)
+    return _Chain(chain.rates, np.array(start), chain.sets, chain.depth, chain.rests)
 
 
 @lru_cache(maxsize=32)
@@ -158,14 +192,16 @@ def _last_entry(chain: _Chain, which: int) -> tuple[float, ...]:
 
 
 def _exact_times(times: Sequence[Any], rests: Sequence[Any]) -> _Array:
-    columns = [np.add(t, rest, dtype=np.longdouble) for t, rest in zip(times, rests, strict=True)]
-    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, columns)), axis=1)
+    """By point and time, a double and its rest. An infinite time is as late as any."""
+    columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, (*times, *rests))), np.float64)
+    pair = _exact_sum(np.minimum(columns[: len(times)], 1e300), columns[len(times) :])
+    return np.transpose(pair)
 
 
 def _law(chain: _Chain, t: Any, rest: Any) -> tuple[_Array, ...]:
     """The cdf, survival function and density of the time of entry into the first set."""
     times = _exact_times([t], [rest])[:, 0]
-    rows = chain.advance(chain.first_rows(len(times)), times)
+    rows = chain.advance(chain.first_rows(len(times)), *times.T)
     return tuple(rows @ chain.status(0, kind).sum(axis=1) for kind in (_IN, _OUT, _ENTERS))
 
 
@@ -174,7 +210,10 @@ def _chain_hazard(chain: _Chain, t: Any) -> _Array:
     _, sf, pdf = _law(chain, t, 0.0)
     hazard, lost = pdf / sf, sf < _UNDERFLOW
     if lost.any():
-        above, below = (chain.weigh([(0, k)], t[lost, None], wide=True) for k in (_ENTERS, _OUT))
+        above, below = (
+            chain.weigh([(0, k)], _exact_times([t[lost]], [0.0]), wide=True)
+            for k in (_ENTERS, _OUT)
+        )
         hazard[lost] = above.scaled(below.exponent) / below.mantissa
     return np.asarray(hazard)
 

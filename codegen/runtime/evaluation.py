@@ -29,6 +29,7 @@ from .parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
 _BLOCK = 16384
+_NOWHERE = np.empty(0, np.intp)
 
 
 class _Function(NamedTuple):
@@ -39,6 +40,8 @@ class _Function(NamedTuple):
     boundary: _Routine
     # Whether the interior routine gives NaN where it finds no value, as a search for a root may.
     may_fail: bool = False
+    # What takes the points inside at which it does.
+    retry: _Routine | None = None
 
 
 class _Evaluator(NamedTuple):
@@ -110,48 +113,55 @@ class _Evaluator(NamedTuple):
         step = _BLOCK * (8 if direct and shared and hasattr(function.interior, "checking") else 1)
 
         def work(starts: range) -> None:
+            # The slower routines cost much for each call, so their points are gathered.
+            left: list[list[_Array]] = []
             with np.errstate(all="ignore"):
                 for start in starts:
                     block = slice(start, min(start + step, result.size))
-                    here = [read(block) for read in readers] + scalars
+                    here = [read(block) for read in readers]
                     target = result.reshape(-1)[block] if direct else np.empty(block.stop - start)
-                    self.on_block(
-                        function, target, here[: len(points)], here[len(points) :], shared
-                    )
+                    places = self.on_block(function, target, here + scalars, shared)
+                    if places.size:
+                        left.append([start + places, *(x[places] for x in here)])
                     if not direct:
                         result.flat[block] = target
+                    if left and (start == starts[-1] or sum(x[0].size for x in left) >= _BLOCK):
+                        places, *here = map(np.concatenate, zip(*left, strict=True))
+                        result.flat[places], left = self.on_rest(function, here + scalars), []
 
         _in_threads(work, range(0, result.size, step), threads)
         return result[()] if out is None else out
 
     def on_block(
-        self,
-        function: _Function,
-        result: _Array,
-        points: list[Any],
-        values: list[Any],
-        shared: bool,
-    ) -> None:
-        name, names, domain, interior, boundary, may_fail = function
+        self, function: _Function, result: _Array, given: list[Any], shared: bool
+    ) -> _Array:
+        """Fill in the interior, and return the places that are left."""
+        _, names, domain, interior, _, may_fail, _ = function
+        points, values = given[: len(names)], given[len(names) :]
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
-            done = interior.checking(result, low, high, *points, *values)
+            done = interior.checking(result, low, high, *given)
         elif done := shared and all(self.inside(x, low, high) for x in points):
-            result[:] = interior(*points, *values)
-        if done and not (may_fail and np.isnan(result.min())):
-            return
+            result[:] = interior(*given)
+        if done:
+            return np.flatnonzero(np.isnan(result)) if may_fail else _NOWHERE
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
-        known = inside | edge
-        if low:
-            # The wider range of long double may succeed where doubles have failed.
-            edge |= inside & np.isnan(result)
-        if low and edge.any():
-            points, values = ([np.longdouble(x) for x in side] for side in (points, values))
+        return np.flatnonzero(edge | (inside & np.isnan(result)))
+
+    def on_rest(self, function: _Function, given: list[Any]) -> _Array:
+        """The points on the edge, and those at which the interior routine has failed."""
+        name, names, domain, _, boundary, _, retry = function
+        points, values = given[: len(names)], given[len(names) :]
+        result = np.full(points[0].size, np.nan)
+        inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, edge, boundary, points, values)
-        if (failed := known & np.isnan(result)).any():
+        if retry:
+            self.fill(result, inside, retry, points, values)
+        if (failed := np.isnan(result)).any():
             point = ", ".join(repr(float(x[failed][0])) for x in points)
             _warn(f"{name}({point}) cannot be computed accurately, and gives NaN")
+        return result
 
     def fill(
         self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
@@ -166,20 +176,31 @@ class _Evaluator(NamedTuple):
             alike = chosen & (rows == row).all(axis=1)
             result[alike] = run(*_chosen(points, alike), *row)
 
-    def measure(self, routine: _Routine, given: tuple[Any, ...]) -> Any:
+    def measure(self, routine: _Routine, name: str, given: tuple[Any, ...]) -> Any:
         """A number, or a matrix on the last two axes, that depends on the parameters alone."""
+        values = [x.astype(np.float64) for x in self.read_in_order(given).values()]
+        shape = _common_shape(values)
+        columns = [np.broadcast_to(x, shape).ravel() if x.ndim else x[()] for x in values]
         with np.errstate(all="ignore"):
-            values = [value.astype(np.longdouble) for value in self.read_in_order(given).values()]
-            shape, found = _common_shape(values), routine(*values)
-            unknown = sum(0 * value for value in values) + np.zeros(shape)
-        if not isinstance(found, tuple):
-            return np.asarray(found + unknown, np.float64)[()]
-        size = math.isqrt(len(found))
-        entries = np.stack([entry + unknown for entry in found], axis=-1)
-        return entries.astype(np.float64).reshape(*shape, size, size)
+            unknown = sum(0 * x for x in columns) + np.zeros(math.prod(shape))
+            entries = routine(*(x if x.size else np.float64("nan") for x in columns)) + unknown
+        if np.isnan(entries[:, unknown == 0]).any():
+            _warn(f"{name} cannot be computed accurately at some parameters, and gives NaN there")
+        size = math.isqrt(len(entries))
+        return entries.T.reshape(shape + (size, size) * (size > 1))[()]
+
+    def matrix(self, rows: Sequence[Sequence[_Routine]], points: Sequence[Any]) -> Any:
+        """The values of a matrix of functions, on the last two axes."""
+        return np.stack([np.stack([f(*points) for f in row], axis=-1) for row in rows], axis=-2)
 
     def tabulate(
-        self, routine: _Routine, name: str, each: tuple[int, ...], t: Any, given: tuple[Any, ...]
+        self,
+        routine: _Routine,
+        to_array: _Routine,
+        name: str,
+        each: tuple[int, ...],
+        t: Any,
+        given: tuple[Any, ...],
     ) -> _Array:
         """An array of the shape `each` for every time, on the last axes."""
         arrays = [_numbers("t", t), *self.read_in_order(given).values()]
@@ -191,7 +212,7 @@ class _Evaluator(NamedTuple):
             alike = np.flatnonzero(known & (rows[:, 1:] == values).all(axis=1))
             for block in np.array_split(alike, 1 + len(alike) * each[0] // (4 * _BLOCK)):
                 with np.errstate(all="ignore"):
-                    result[block] = routine(rows[block, 0].astype(np.longdouble), *values)
+                    result[block] = to_array(*routine(rows[block, 0], *values), *values)
         if np.isnan(result[known]).any():
             _warn(f"{name} cannot be computed accurately at some times, and gives NaN there")
         return result.reshape(shape + each)

@@ -24,62 +24,101 @@ _MOST_PANELS = 96
 _MOST_HALVINGS = 56
 # Rounding may keep halves and whole apart. Beyond this share of the integral, it has no value.
 _MOST_DOUBT = 1e-9
+# What is left of the rule's error in halves that agree with their panel.
+_RULE_ERROR = 2e-15
 _POINTS_AT_ONCE = 256
 
 
 def _integrated(integrand: _Routine) -> _Routine:
     """The integral from 0 to infinity over the first argument, which says where it is wanted."""
+    bounded = _integrated_with_error(lambda *arguments: (integrand(*arguments), 0.0))
+    return lambda *arguments: bounded(*arguments)[0]
 
-    def integrate(wanted: Any, *given: Any) -> _Array:
-        size = max(map(np.size, (wanted, *given)))
-        result = np.zeros(size, np.result_type(wanted, *given))
-        points = np.flatnonzero(np.broadcast_to(wanted, size))
-        for start in range(0, points.size, _POINTS_AT_ONCE):
-            chosen = points[start : start + _POINTS_AT_ONCE]
-            rule = partial(_panels, integrand, _chosen(given, chosen), result.dtype)
-            result[chosen] = _bisected(rule, chosen.size)
-        return result
+
+def _integrated_with_error(integrand: _Routine) -> _Routine:
+    """The same, where the integrand and the integral come with errors in units of 2**-53."""
+
+    def integrate(wanted: Any, *given: Any) -> tuple[_Array, _Array]:
+        def at(points: _Array, low: _Array, offset: _Array) -> tuple[Any, Any]:
+            value, error = integrand(low + offset, *_chosen(given, points))
+            return value, error * 2.0**-53
+
+        total, error = _integrals(at, np.broadcast_to(wanted, max(map(np.size, (wanted, *given)))))
+        return total, error * 2.0**53
 
     return integrate
 
 
+def _integrated_precisely(integrand: _Routine) -> _Routine:
+    """The same for a precise integrand. The sum itself is in doubles."""
+
+    def integrate(real: Any, *arguments: Any) -> Any:
+        wanted, *given = numbers = list(map(real.of, arguments))
+
+        def at(points: _Array, low: _Array, offset: _Array) -> tuple[Any, Any]:
+            value = real.of(integrand(real, real.of(low) + offset, *(x[points] for x in given)))
+            return value.rounded(), value.rough_radius()
+
+        size = max(part.size for x in numbers for part in x.parts)
+        total, error = _integrals(at, np.broadcast_to(wanted.rounded(), size))
+        return real.of(total).widened(error)
+
+    return integrate
+
+
+def _integrals(integrand: _Routine, wanted: _Array) -> _Array:
+    """A row of integrals and a row of their errors."""
+    results, points = np.zeros((2, wanted.size)), np.flatnonzero(wanted)
+    for start in range(0, points.size, _POINTS_AT_ONCE):
+        chosen = points[start : start + _POINTS_AT_ONCE]
+        results[:, chosen] = _bisected(partial(_panels, integrand, chosen), chosen.size)
+    return results
+
+
 def _panels(
-    integrand: _Routine, given: list[Any], kind: Any, owner: _Array, low: _Array, width: _Array
-) -> tuple[_Array, _Array]:
-    """Each panel's integral, and if the integrand has no value in a part, its size in the rest.
+    integrand: _Routine, points: _Array, owner: _Array, low: _Array, width: _Array
+) -> tuple[_Array, ...]:
+    """Each panel's integral, its error, and the integrand's size if it has no value in a part.
 
     Far out it may overflow on the way to nothing. That does no harm once it has died away.
     """
     nodes, weights = np.transpose(_RULE)
-    at = (low[:, None] + width[:, None] * ((nodes.astype(kind) + 1) / 2)).ravel()
-    values = np.broadcast_to(integrand(at, *_chosen(given, np.repeat(owner, nodes.size))), at.shape)
-    known = np.isfinite(values).reshape(-1, nodes.size)
-    values = np.where(known, np.maximum(values.reshape(known.shape), 0), 0)
+    offsets = np.outer(width, (nodes + 1) / 2)
+    found = integrand(points[owner].repeat(nodes.size), low.repeat(nodes.size), offsets.ravel())
+    values, errors = (np.broadcast_to(x, offsets.size).reshape(offsets.shape) for x in found)
+    known = np.isfinite(values + errors)
+    values, errors = np.where(known, np.maximum(values, 0), 0), np.where(known, errors, 0)
     lost = np.where(known.all(axis=1), 0, values.max(axis=1))
-    return values @ weights * width / 2, np.where(known[:, 0] | (low > 0), lost, np.inf)
+    lost = np.where(known[:, 0] | (low > 0), lost, np.inf)
+    return values @ weights * width / 2, errors @ weights * width / 2, lost
 
 
-def _bisected(rule: _Routine, count: int) -> _Array:
+def _bisected(rule: _Routine, count: int) -> tuple[_Array, _Array]:
     """Halve each panel until its halves agree with it. The result is NaN if that never comes."""
     owner = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
     low, width = np.tile(_FIRST_EDGES[:-1], count), np.tile(np.diff(_FIRST_EDGES), count)
-    whole, _ = rule(owner, low, width)
-    total, doubt = np.zeros((2, count), whole.dtype)
+    whole = rule(owner, low, width)[0]
+    total, error, doubt = np.zeros((3, count))
     for depth in range(_MOST_HALVINGS, -1, -1):
-        width = width / 2
-        (left, first), (right, second) = rule(owner, low, width), rule(owner, low + width, width)
-        estimate = total.copy()
-        np.add.at(estimate, owner, left + right)
-        gap, lost = abs(left + right - whole), first + second
+        width = np.tile(width / 2, 2)
+        low, owners = np.concatenate([low, low + width[: low.size]]), np.tile(owner, 2)
+        halves, *others = rule(owners, low, width)
+        both, noise, lost = (x.reshape(2, -1).sum(axis=0) for x in (halves, *others))
+        estimate, gap, half = (
+            total + np.bincount(owner, both, count),
+            abs(both - whole),
+            width[: owner.size],
+        )
         # After a jump the integrand may fall like exp(-d), and show only faintly at the next node.
-        allowed = (3e-14 * (left + right) + 1e-15 * estimate[owner]) * np.exp(-width / 8)
+        allowed = (3e-14 * both + 1e-15 * estimate[owner]) * np.exp(-half / 8) + noise
         crowded = np.bincount(owner)[owner] > _MOST_PANELS
-        done = (gap + lost <= allowed) | crowded | (depth == 0) | (lost * (width < 1e-3) > 0)
-        np.add.at(total, owner[done], (left + right)[done])
-        np.add.at(doubt, owner[done], (1e4 * lost + gap * crowded)[done])
+        done = (gap + lost <= allowed) | crowded | (depth == 0) | (lost * (half < 1e-3) > 0)
+        for sums, terms in ((total, both), (error, noise), (doubt, 1e4 * lost + gap * crowded)):
+            sums += np.bincount(owner[done], terms[done], count)
         if done.all():
             break
-        low = np.concatenate([low[~done], (low + width)[~done]])
-        whole = np.concatenate([left[~done], right[~done]])
-        owner, width = np.tile(owner[~done], 2), np.tile(width[~done], 2)
-    return np.where(doubt <= _MOST_DOUBT * total + 1e-305, total, np.nan)
+        low, whole, owner, width = (x[np.tile(~done, 2)] for x in (low, halves, owners, width))
+    is_found = doubt <= _MOST_DOUBT * total + 1e-305
+    return np.where(is_found, total, np.nan), np.where(
+        is_found, error + _RULE_ERROR * total, np.inf
+    )

@@ -13,7 +13,7 @@ def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
 
 def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
     """Follow `count` paths jump by jump. Row k holds the times at which they enter set k."""
-    rates = chain.rates.astype(np.float64)
+    rates = chain.rates
     exits = rates.sum(axis=1)
     # Row i of the cumulative jump law, shifted into (i, i + 1], so that one search serves all.
     cumulative = np.cumsum(rates, axis=1)

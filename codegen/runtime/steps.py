@@ -27,7 +27,7 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
 
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
-        state = [np.full(size, x, np.result_type(*arguments)) for x in arguments[:count]]
+        state = [np.full(size, x, np.float64) for x in arguments[:count]]
         given, active = list(arguments[count:]), np.arange(size)
         for _ in range(_MOST_STEPS):
             *following, moving = step(*(x[active] for x in state), *given)
@@ -40,6 +40,6 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
                 break
         for x in state:
             x[active] = np.nan
-        return state if count > 1 else state[0]
+        return tuple(state) if count > 1 else state[0]
 
     return lambda step: partial(settle, step)

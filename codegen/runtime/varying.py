@@ -14,7 +14,7 @@ from .wide import _WideArray
 
 
 def _columns(values: Sequence[Any]) -> _Array:
-    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, values)), axis=1).astype(np.longdouble)
+    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, values)), axis=1)
 
 
 def _carried(rows: Any, factors: Sequence[_Chain], spans: _Array) -> Any:
@@ -59,7 +59,7 @@ def _paths_weight(
             if kind != _ENTERS:
                 rows[now] = rows[now] @ factors[0].status(which, kind)
                 continue
-            slopes = events[now, k, count + 1 :].astype(np.float64)
+            slopes = events[now, k, count + 1 :]
             first, *rest = (
                 (rows[now] @ factor.status(which, kind)) * slope[:, None]
                 for factor, slope in zip(factors, slopes.T, strict=True)
@@ -87,7 +87,7 @@ def _varying_law(*given: Any) -> tuple[_Array, ...]:
     rows = _carried(factors[0].first_rows(len(events)), factors, spans)
     cdf, sf = (rows @ factors[0].status(0, kind).sum(axis=1) for kind in (_IN, _OUT))
     exits = np.array([factor.status(0, _ENTERS).sum(axis=1) for factor in factors])
-    pdf = (rows @ exits.T * slopes).sum(axis=1).astype(np.float64)
+    pdf = (rows @ exits.T * slopes).sum(axis=1)
     return tuple(_unless_backwards(x, events[:, 0]) for x in (cdf, sf, pdf))
 
 

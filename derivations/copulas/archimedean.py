@@ -1,8 +1,14 @@
 """Archimedean copulas: `C(u, v) = psi(phi(u) + phi(v))`, where psi inverts the generator phi."""
 
+from collections.abc import Callable
+from functools import partial
+
 import sympy as sp
 
+from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
+from markopula.codegen.numerics.special import Probability
 
 from ..reference.copula import Reference
 from ..reference.families import FromGenerator
@@ -10,13 +16,18 @@ from ..symbolic.algebra import compacted, tidy
 from ..symbolic.formulas import Formula
 from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import isolate, unit_root
+from ..symbolic.time_limit import in_time
 from .family import Family
-from .kernels.archimedean import Frailty, Generator
-from .kernels.lowered import Sampler
+from .kernels.archimedean import DerivativeInCode, Frailty, Generator
+from .kernels.base import Kernel, ManyKernel
+from .kernels.limits import GeneratorEnds
+from .kernels.lowered import ArchimedeanKernel, LoweredManyKernel, Sampler, lowered
 
 T, S = sp.Dummy("t", positive=True), sp.Dummy("s", real=True)
 # Higher powers are not multiplied out to look for factors.
 _HIGHEST_FACTORED = 32
+# Multiplied out, a cdf of n variables may have 2**n terms.
+_MOST_EXPANDED = 4
 
 
 class Archimedean(Family):
@@ -72,6 +83,81 @@ class Archimedean(Family):
             slopes.append(slopes[-1].diff(S))
         return Generator(T, self._generator, S, slopes).sample
 
+    def _off_poles(self, *parameters: sp.Expr) -> tuple[sp.Expr, ...]:
+        """Free parameters as the code takes them: just off any value at which phi degenerates."""
+        return parameters
+
+    def kernel(self) -> Kernel | ManyKernel:
+        if kernel := self._own_kernel():
+            return kernel
+        values = self._off_poles(*self._given_values) if self.free else self._given_values
+        if values == self._given_values:
+            return self._lowered()
+        return Archimedean._lowered(self._twin(_given_values=values))
+
+    def _lowered(self) -> Kernel | ManyKernel:
+        if self.dimension == 2:
+            return ArchimedeanKernel(
+                self._for_code, self._sampler(), self._ends(), self._zero_curve()
+            )
+        return LoweredManyKernel(
+            lambda count: partial(Archimedean._for_code, self.of_variables(tuple(range(count)))),
+            self._sampler(),
+        )
+
+    def _zero_curve(self) -> Formula | None:
+        inside = self.support(S, *self._given_values)
+        if not isinstance(inside, sp.StrictLessThan) or inside.lhs != S:
+            return None
+        return Formula((T,), self._slope(0), [(S, inside.rhs - self._generator)])
+
+    def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """The limits of `-t phi'(t)` at 0 and of `-phi'(t)` at 1, which make the edges exact.
+
+        SymPy's limits may miss special values of a parameter, so a family with one states them.
+        """
+        phi = self._generator
+        if phi.free_symbols != {T} or phi.has(sp.Lambda, sp.Piecewise):
+            return None
+        slope = -phi.diff(T)
+        first, last = (in_time(sp.limit, x, T, 0) for x in (T * slope, slope.subs(T, 1 - T)))
+        is_known = all(x is not None and x.is_comparable and x >= 0 for x in (first, last))
+        return (first, last) if is_known and phi.subs(T, sp.S.Half) > 0 else None
+
+    def _ends(self) -> GeneratorEnds | None:
+        def function(value: sp.Expr, log: bool = False) -> Callable[[Probability], Node]:
+            return lambda t: lowered(Formula((T,), value), [t], log).p
+
+        def psi(s: Node) -> Probability:
+            lowering, inverse = Lowering({S: s}), self._slope(0)
+            return Probability(
+                formula(lowering.value(inverse)), formula(-lowering.less_one(inverse))
+            )
+
+        if (slopes := self._end_slopes(*self._given_values)) is None:
+            return None
+        first, last = (formula(Lowering({}).value(sp.S(x))) for x in slopes)
+        slope, bend = (DerivativeInCode(self._generator, T, order) for order in (1, 2))
+        parts = function(self._generator), function(-1 / slope), function(bend / slope**2, log=True)
+        return GeneratorEnds(first, last, *parts, psi)
+
+    def _for_code(self, given: tuple[int, ...]) -> Formula:
+        """The same as `formula`, but the derivatives are left to the generated code."""
+        slopes = (
+            DerivativeInCode(self._generator.xreplace({T: self.levels[k]}), self.levels[k], 1)
+            for k in given
+        )
+        outer = DerivativeInCode(self._slope(0), S, len(given)) if given else self._slope(0)
+        return self._where_supported(outer * sp.Mul(*slopes))
+
+    def _where_supported(self, value: sp.Expr) -> Formula:
+        inside = self.support(S, *self._given_values)
+        return Formula(self.levels, sp.Piecewise((value, inside), (0, True)), [(S, self._total)])
+
+    @property
+    def _total(self) -> sp.Expr:
+        return sp.Add(*(self._generator.xreplace({T: u}) for u in self.levels))
+
     def _inverse(self) -> sp.Expr:
         """psi at S."""
         explicit = isolate(self._generator, T, S)
@@ -91,18 +177,16 @@ class Archimedean(Family):
         return self.remembered(("psi", order), compute)
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
-        total = sp.Add(*(self._generator.xreplace({T: u}) for u in self.levels))
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
         value = outer * sp.Mul(*(slope.xreplace({T: self.levels[k]}) for k in given))
-        inside = self.support(S, *self._given_values)
         if given or value.has(sp.Lambda):
-            return Formula(self.levels, sp.Piecewise((value, inside), (0, True)), [(S, total)])
-        direct = value.xreplace({S: total})
-        shortest = min(
-            direct, sp.expand_mul(direct, deep=True), _inner_expanded(direct), key=sp.count_ops
-        )
-        return Formula(self.levels, sp.Piecewise((shortest, inside), (0, True)), [(S, total)])
+            return self._where_supported(value)
+        direct = value.xreplace({S: self._total})
+        if self.dimension > _MOST_EXPANDED:
+            return self._where_supported(min(direct, _inner_expanded(direct), key=sp.count_ops))
+        forms = direct, sp.expand_mul(direct, deep=True), _inner_expanded(direct)
+        return self._where_supported(min(forms, key=sp.count_ops))
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
         known = super()._closed_form(measure)
@@ -111,6 +195,11 @@ class Archimedean(Family):
             ratio = sp.powsimp(sp.expand_mul(self._generator / compacted(self._generator.diff(T))))
             return tidy(1 + 4 * unit_integral(ratio, T))
         return known
+
+
+def if_one(parameter: sp.Expr, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    """For the many generators whose ends are of another kind where a parameter is 1."""
+    return sp.Piecewise((value, sp.Eq(parameter, 1)), (otherwise, True))
 
 
 def _inner_expanded(value: sp.Expr) -> sp.Expr:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from markopula.codegen.errors import LimitError
-from markopula.codegen.lowering import lower
-from markopula.codegen.program import Domain, Function, Program, Routine
+from markopula.codegen.program import Function, Program
 
 from ..symbolic.evaluation import is_costly
 from .kernels.functions import kernel_functions
@@ -32,11 +31,10 @@ def copula_program(copula: CopulaMeasures, delegate: str | None = None) -> Progr
 
 
 def _measure_functions(copula: CopulaMeasures) -> Iterator[Function]:
-    """Tau and rho, where they are closed numbers or rational in the parameters."""
+    """Tau and rho, where they have closed forms."""
     for name, summary in _IN_MODULES.items():
         with suppress(LimitError):
             value = copula.measure(name)
             entries = list(value) if value.is_Matrix else [value]
-            if all(x.is_rational_function() and not is_costly(x) for x in entries):
-                routine = Routine(name, summary, (), tuple(map(lower, entries)))
-                yield Function(name, summary, Domain.NONE, routine)
+            if not is_costly(*entries):
+                yield copula.measure_function(name, summary, entries)

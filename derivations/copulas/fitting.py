@@ -7,13 +7,14 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.differentiation import NotDifferentiableError, derivative
 from markopula.codegen.errors import ArgumentError, EstimationError
 from markopula.codegen.graph import parameter
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, function
+from markopula.codegen.program import Domain
 
 from ..data.observations import Observations, read_table, refuse_cells
 from ..estimation.calibration import solve, target

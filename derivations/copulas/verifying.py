@@ -7,8 +7,10 @@ from typing import Any
 
 import sympy as sp
 
+from markopula.codegen.accuracy.marks import has_formula
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
+from markopula.codegen.numerics.special import Probability
 from markopula.codegen.verification import Audit, Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
@@ -21,6 +23,7 @@ from ..verification.formulas import LABEL, formula_audit, ordinary
 from ..verification.functions import OF_MANY, OF_PAIRS, Functions
 from ..verification.laws import FUNCTIONS, LawChecks
 from ..verification.measures import Pair, check_measures
+from .kernels.functions import level_variables
 from .measures import MEASURES, CopulaMeasures
 
 
@@ -70,9 +73,11 @@ class _Checks:
         self._compile = cache(lambda part: part.compile("numpy"))
 
     def run(self, audit: Audit, choices: Sequence[Parameters], on_demand: Collection[str]) -> None:
-        functions = Functions(audit, self.reference, choices)
+        functions = Functions(
+            audit, self.reference, choices, self._effort.screens and self._is_checked()
+        )
         # These references are the slowest, and meanwhile a second process may be compiling.
-        functions.check(self._effort, self._other)
+        functions.check(self._effort, self._other, self._compiled)
         for firm, margin in self._margins.items():
             checks = LawChecks(audit, margin.reference, self.margin_names[firm])
             checks.check(choices, self._effort, partial(self._other, firm))
@@ -89,6 +94,12 @@ class _Checks:
             ("reference", *whole.items()),
             lambda: (copula.substituted(whole) if whole else copula).reference(),
         )
+
+    def _is_checked(self) -> bool:
+        levels = map(Probability.of, level_variables(self._copula.dimension))
+        with suppress(LimitError):
+            return has_formula(self._copula.kernel().cdf(*levels))
+        return False
 
     def compiled_pair(self, pair: Pair) -> Any:
         part = self._copula.of_variables(pair)

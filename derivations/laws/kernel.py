@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.graph import (
     INFINITY,
     ONE,
@@ -19,15 +20,15 @@ from markopula.codegen.graph import (
     variable,
 )
 from markopula.codegen.numerics.draws import SAMPLE_INPUTS, sampler
-from markopula.codegen.program import Domain, Function, function, library
+from markopula.codegen.program import Domain, Function, library
 
 # A time by which every law has reached its limit, and whose square is still a double.
 FOREVER = 1e150
 
 
 class LawKernel(ABC):
-    # Whether times and levels below 1e-8 need long double, as the exponent of a power does.
-    needs_long_double = True
+    # Whether times and levels below 1e-8 need double-double, as the exponent of a power does.
+    has_deep_tails = True
 
     @abstractmethod
     def at(self, t: Node) -> tuple[Node, Node, Node]:
@@ -47,7 +48,7 @@ class LawKernel(ABC):
 
     def functions(self, invertible: bool, prefix: str = "") -> list[Function]:
         """A law that is not `invertible` has no quantiles, hazard rate or sampler."""
-        t, u, deep = variable("t"), variable("u"), self.needs_long_double
+        t, u, deep = variable("t"), variable("u"), self.has_deep_tails
 
         def of_time(
             name: str, summary: str, value: Callable[[Node], Node], before: int, last: Node

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from markopula.codegen.accuracy.marks import within
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics import distributions
@@ -15,6 +16,9 @@ from markopula.codegen.numerics.special import Probability
 
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.implicit import Quantile
+
+# Student's series are summed in doubles, whatever the working precision.
+_SERIES_ERROR = 6e-16
 
 
 class Normal:
@@ -88,7 +92,8 @@ class StudentCdf(_OfStudent):
 
     def lowered(self, lowering: Lowering) -> Node:
         x, nu = map(lowering.value, self.args)
-        return distributions.Student(nu).cdf(x).p
+        value = distributions.Student(nu).cdf(x).p
+        return within(value, _SERIES_ERROR * value)
 
     def enclosure(self, balls: Balls) -> Any:
         x, nu = map(balls, self.args)
@@ -116,7 +121,8 @@ class StudentQuantile(_OfStudent):
     def lowered(self, lowering: Lowering) -> Node:
         u, nu = self.args
         level = Probability(lowering.value(u), -lowering.less_one(u))
-        return distributions.Student(lowering.value(nu)).quantile(level)
+        value = distributions.Student(lowering.value(nu)).quantile(level)
+        return within(value, _SERIES_ERROR * value * (1 + 1 / lowering.value(nu)))
 
     def enclosure(self, balls: Balls) -> Any:
         centred, nu = 2 * balls(self.args[0]) - 1, balls(self.args[1])

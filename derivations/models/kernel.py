@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 
+from markopula.codegen.accuracy.functions import array_function, function
 from markopula.codegen.errors import LimitError
 from markopula.codegen.graph import INFINITY, ZERO, Node, maximum, minimum, select, variable
-from markopula.codegen.program import Domain, Function, Routine, function, in_long_double
+from markopula.codegen.program import Domain, Function
 
 from ..laws.status import STATUSES, Status
 
@@ -21,8 +22,8 @@ _SUMMARIES = {
 
 
 class JointKernel(ABC):
-    # Whether times below 1e-8 need long double, as the exponent of a power does.
-    needs_long_double = True
+    # Whether times below 1e-8 need double-double, as the exponent of a power does.
+    has_deep_tails = True
     # Whether no firm can have defaulted at time 0.
     starts_alive = True
     # The size of the transition matrix, if there is one.
@@ -62,11 +63,10 @@ class JointKernel(ABC):
         if status is Status.DEFAULTS_NOW:
             edge = select(maximum(*times) < INFINITY, edge, 0)
         before = ZERO if status is not Status.ALIVE else edge if self.starts_alive else math.nan
-        domain = Domain.DEEP_TIME if self.needs_long_double else Domain.TIME
+        domain = Domain.DEEP_TIME if self.has_deep_tails else Domain.TIME
         edge = select(minimum(*times) < 0, before, edge)
         return function(name, _SUMMARIES[name], domain, times, value(times), edge)
 
 
 def _table(name: str, t: Node, value: Node, *shape: int) -> Function:
-    routine = in_long_double(Routine(name, _SUMMARIES[name], (t,), (value,)))
-    return Function(name, _SUMMARIES[name], Domain.TABLE, routine, shape=shape)
+    return array_function(name, _SUMMARIES[name], t, value, shape)

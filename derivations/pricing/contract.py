@@ -144,8 +144,7 @@ class Contract(Parametric):
             wanted = figure if is_costly(figure_formula(self, figure)) else ""
             return priced(mp.prec, tuple(at.items()), wanted)[figure]
 
-        fallbacks = [f"exact_{figure}" for figure in self.figures] * is_own
-        candidate = Candidate.of(given, [*self.figures, *fallbacks])
+        candidate = Candidate.of(given, self.figures)
         bounds = Candidate.of(given, [f"{figure}_rounding" for figure in self.figures]).functions
         audit = candidate.audit(list_missing=not is_own)
         check_figures(

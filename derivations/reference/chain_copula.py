@@ -39,7 +39,8 @@ class FromChain(Reference):
         return Ball.of(self._at(levels, given, parameters), mp.prec - 32)
 
     def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        with mp.extraprec(_FAR_BITS):
+        # The integral of a rate that changes may grow like a power of the time.
+        with mp.extraprec(_FAR_BITS * (3 if self._varies else 1)):
             near, far = (self._at(levels, given, parameters, far) for far in _FAR)
         # What still falls fast as a time runs off tends to 0.
         return ZERO if far < near / 1000 else Ball.of(far, mp.prec - 32)

@@ -148,7 +148,11 @@ class Inverse:
                 slope = conditional((0, 1), parameters) if v < 1 and 0 < own < 1 else ZERO
                 return conditional((self._given,), parameters) - level
 
-            ratio = resolved(gap, mp.mag(scale) - GOOD_BITS).value / scale
+            try:
+                ratio = resolved(gap, mp.mag(scale) - GOOD_BITS).value / scale
+            except CancellationError as error:
+                # Its ceiling is one on the gap, and says nothing of the root.
+                raise UnresolvedError(str(error)) from None
             rate = slope.value * v / scale if slope.error < slope.size - 40 else 0
             # Logarithms make a power of v, or of 1 - v, nearly a straight line.
             side = 1 if level.value < 0.5 else -1

@@ -14,6 +14,7 @@ from markopula.codegen.verification import UnresolvedError
 from .balls import ONE, ZERO, Ball, ImpreciseError, resolved
 from .copula import Given, Levels, Reference
 from .formula import Parameters, function
+from .integrals import integral
 from .jets import Jet, exp, log
 from .roots import FARTHEST, POSITIVE, REAL, UNIT, inverse
 
@@ -142,7 +143,18 @@ class FromGenerator(_Archimedean):
         self._sign = remembered(
             lambda parameters: resolved(lambda: self._given(parameters, Jet.of(0.5))[0], -mp.inf)
         )
-        self._top = remembered(lambda parameters: self._phi(parameters, mp.exp(-FARTHEST))[0])
+        top = formula.xreplace({variable: sp.S.Zero})
+        is_plain = not top.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.Piecewise) and all(
+            x.base != 0 for x in top.atoms(sp.Pow)
+        )
+        self._at_zero = function(abs(top), []) if is_plain else None
+        self._top = remembered(self._highest)
+
+    def _highest(self, parameters: Parameters) -> Ball:
+        """The generator at 0, or very near it if the formula has no value there."""
+        if self._at_zero:
+            return self._at_zero(parameters)[0]
+        return self._phi(parameters, mp.exp(-FARTHEST))[0]
 
     def _generator(self, parameters: Parameters, t: Jet) -> Jet:
         value = self._given(parameters, t)
@@ -151,12 +163,39 @@ class FromGenerator(_Archimedean):
     def _phi(self, parameters: Parameters, u: Any) -> Jet:
         return self._generator(parameters, Jet.variable(Ball.of(u)))
 
-    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
-        # A generator that is finite at 0 leaves a region without mass. Others may overflow there.
+    def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
+        """Tau is 1 plus 4 times the integral of `phi / phi'` (Genest and MacKay 1986)."""
+
+        def ratio(t: Any) -> Ball:
+            jet = self._given(parameters, Jet.variable(Ball.of(t)))
+            return jet[0] / jet[1]
+
+        def value(t: Any) -> Any:
+            return (
+                resolved(partial(ratio, t), negligible=-70).value
+                if t > 1e-20 and 1 - t > 1e-20
+                else 0
+            )
+
+        return 1 + 4 * integral(value, [mp.zero, mp.one]) if name == "kendall_tau" else None
+
+    def _finite_top(self, parameters: Parameters) -> Ball:
+        """A generator that is finite at 0 leaves a region without mass. Others may overflow."""
         try:
-            top = self._top(parameters)
+            return self._top(parameters)  # type: ignore[no-any-return]
         except ImpreciseError:
-            top = ZERO
+            return ZERO
+
+    def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
+        """That region takes in the edge at 0, even where it is too thin to be seen from inside."""
+        if 0 in levels and 1 not in levels and (top := self._finite_top(parameters)).has_sign:
+            gap = ZERO if self._at_zero else top - self._phi(parameters, mp.exp(-FARTHEST // 2))[0]
+            if max(gap.size, gap.error) < top.size - 100:
+                return ZERO
+        return super().limit(levels, given, parameters)
+
+    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+        top = self._finite_top(parameters)
         if top.has_sign and (s[0] - top).sign() >= 0:
             return Jet.of(0)
         return inverse(partial(self._generator, parameters), s, UNIT, least, rises=False)

@@ -145,5 +145,15 @@ def _integral(node: sp.Integral, known: dict[Any, Any]) -> Jet:
         return integrand(outer | {_key(x): at})  # type: ignore[no-any-return]
 
     start = _rule(low)(known)[0].value
-    area = primitive(lambda end: mp.quad(lambda t: slope(Jet.of(t))[0].value, [start, end]), slope)
-    return area(_rule(high)(known))
+
+    def area(end: Any) -> Any:
+        """mpmath aims at an absolute error, so a rough value first brings the integral near 1."""
+
+        def over(size: Any) -> Any:
+            return mp.quad(lambda t: slope(Jet.of(t))[0].value / size, [start, end]) * size
+
+        with mp.workprec(30):
+            size = min(abs(over(1)) or 1, 1)
+        return over(size)
+
+    return primitive(area, slope)(_rule(high)(known))

@@ -4,8 +4,7 @@ SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel fa
 """
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial, reduce
-from operator import add, mul
+from functools import lru_cache, partial
 from typing import Any
 
 import flint
@@ -16,31 +15,11 @@ from flint import arb
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.precision import exclusive
 
+from .ball_functions import IN_BALLS
+
 # A ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
-_METHODS = {
-    **{
-        name: name
-        for name in [
-            "exp",
-            "log",
-            "sin",
-            "cos",
-            "tan",
-            "sinh",
-            "cosh",
-            "tanh",
-            "asin",
-            "acos",
-            "atan",
-        ]
-    },
-    **{name: name for name in ["asinh", "acosh", "erf", "erfc", "erfinv", "gamma"]},
-    "loggamma": "lgamma",
-    "sign": "sgn",
-    "Abs": "__abs__",
-}
 Rule = Callable[["Balls"], Any]
 
 
@@ -92,6 +71,8 @@ def _computation(node: sp.Basic) -> Rule:
         return lambda b: b(x) if isinstance(x := b.values[node], sp.Basic) else x
     if node is sp.pi:
         return lambda b: arb.pi()
+    if node.is_Float:
+        return _computation(sp.Rational(node))
     if node.is_Rational:
         fraction = flint.fmpq(node.p, node.q)
         return lambda b: arb(fraction)
@@ -101,22 +82,10 @@ def _computation(node: sp.Basic) -> Rule:
         return partial(_first_case, [tuple(map(_rule, case)) for case in node.args])
     if isinstance(node, sp.logic.boolalg.Boolean):
         return partial(_truth, node)
-    if name not in (*_METHODS, "Add", "Mul", "Min", "Max", "Pow", "LambertW"):
+    if name not in IN_BALLS:
         return partial(_by_sympy, node)
-    first, *rest = map(_rule, node.args)
-    if name in _METHODS:
-        method = getattr(arb, _METHODS[name])
-        return lambda b: method(first(b))
-    if name == "LambertW":
-        return lambda b: first(b).lambertw(int(node.args[1]) if rest else 0)
-    combine = {"Add": add, "Mul": mul, "Min": arb.min, "Max": arb.max, "Pow": _power}[name]
-    return lambda b: reduce(combine, [rule(b) for rule in rest], first(b))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if 0 in base and exponent > 0:
-        return arb(0, (base.abs_upper() ** exponent).abs_upper())
-    return base**exponent
+    function, rules = IN_BALLS[name], list(map(_rule, node.args))
+    return lambda b: function(*(rule(b) for rule in rules))
 
 
 def _first_case(cases: list[tuple[Rule, ...]], balls: Balls) -> Any:
@@ -268,6 +237,9 @@ class Cancelling(Enclosed):
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self.args[0]
+
+    def lowered(self, lowering: Any) -> Any:
+        return lowering.value(self.args[0])
 
     def enclosure(self, balls: Balls) -> Any:
         return balls(self.args[0])

@@ -7,7 +7,10 @@ import flint
 import sympy as sp
 from flint import arb
 
-from markopula.codegen.graph import Node
+from markopula.codegen.accuracy.marks import formula, trusted
+from markopula.codegen.functions.matrix_exponential import matrix_exponential
+from markopula.codegen.functions.series import newton_root
+from markopula.codegen.graph import INFINITY, Node, equal, select, variable
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
@@ -42,11 +45,21 @@ class Quantile(Enclosed):
         known, given = lowering.as_variables(cdf.free_symbols)
 
         def law(t: Node) -> tuple[Node, Node, Node]:
-            inner, density = Lowering({**known, cdf.variables[0]: t}), cdf.expr.diff(*cdf.variables)
-            return inner.value(cdf.expr), -inner.less_one(cdf.expr), inner.value(density)
+            inner = Lowering({**known, cdf.variables[0]: t}, lowering.any_sign)
+            density = inner.value(_derivative(cdf.expr, *cdf.variables))
+            return formula(inner.value(cdf.expr)), formula(-inner.less_one(cdf.expr)), density
 
-        hazard = cumulative_hazard(lowering.value(level), -lowering.less_one(level))
-        return lifetime_quantile("quantile_step", law, hazard, hazard, given=given)
+        p, q = variable("level"), variable("level_bar")
+
+        def step(t: Node) -> Node:
+            below, above, density = law(t)
+            return select(trusted(p) < 0.5, below - p, q - above) / density
+
+        sides = {p: lowering.value(level), q: -lowering.less_one(level)}
+        hazard = cumulative_hazard(*sides.values())
+        seed = trusted(lifetime_quantile("quantile_step", law, hazard, hazard, given=given))
+        root = newton_root("quantile_polish", step, seed, given | sides)
+        return select(equal(sides[p], 0), 0, select(equal(sides[q], 0), INFINITY, root))
 
     def enclosure(self, balls: Balls) -> Any:
         level, cdf = balls(self.args[0]), self.args[1]
@@ -124,6 +137,13 @@ class MatrixExponential(Enclosed):
         ends = [printer._print(vector) for vector in (row, column.T)]
         power = printer.parenthesize(t, sp.printing.precedence.PRECEDENCE["Mul"])
         return rf"{ends[0]} \exp\left({power} {printer._print(generator)}\right) {ends[1]}^\top"
+
+    def lowered(self, lowering: Lowering) -> Node:
+        row, generator, column, t = self.args
+        first, last, *rows = (
+            list(map(lowering.value, x)) for x in (row, column, *generator.tolist())
+        )
+        return matrix_exponential(first, rows, last, lowering.value(t))
 
     def enclosure(self, balls: Balls) -> Any:
         row, generator, column = (

@@ -105,18 +105,27 @@ class Quadrature(Enclosed):
 
     def lowered(self, lowering: Lowering) -> Node:
         function, low, high = self.args[:3]
-        if (low, high) != (0, 1):
-            raise LimitError(
-                "cannot generate code for this integral; it still evaluates with floats"
-            )
-        known, given = lowering.as_variables(function.free_symbols)
+        if low.is_infinite or high.is_infinite:
+            raise LimitError("cannot generate code for an integral over an infinite range")
+        share = sp.Dummy("w", positive=True)
+        integrand = (high - low) * function.expr.xreplace(
+            {function.variables[0]: low + (high - low) * share}
+        )
+        known, given = lowering.as_variables(integrand.free_symbols)
 
-        def both_halves(distance: Node, *_: Node) -> Node:
-            level = Probability.of(graph.exp(-distance) / 2)
-            sides = (Lowering({**known, function.variables[0]: x}) for x in (level, level.flipped))
-            return level.p * graph.total(side.value(function.expr) for side in sides)
+        def part(sign: int) -> Node:
+            """The quadrature takes what is negative for zero."""
 
-        return program.integral("integrand", both_halves, *given.values())
+            def both_halves(distance: Node, *_: Node) -> Node:
+                level = Probability.of(graph.exp(-distance) / 2)
+                sides = (
+                    Lowering({**known, share: x}, lowering.any_sign) for x in (level, level.flipped)
+                )
+                return sign * level.p * graph.total(side.value(integrand) for side in sides)
+
+            return program.integral("integrand", both_halves, *given.values())
+
+        return part(1) - part(-1) if lowering.any_sign and not integrand.is_nonnegative else part(1)
 
     def enclosure(self, balls: Balls) -> Any:
         function, (low, high, *splits) = self.args[0], map(balls, self.args[1:])

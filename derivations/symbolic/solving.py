@@ -39,6 +39,8 @@ def isolate(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None
             )
         elif isinstance(expression, sp.exp | sp.log):
             value = sp.log(value) if isinstance(expression, sp.exp) else sp.exp(value)
+        elif isinstance(expression, sp.asin):
+            value = sp.sin(value)
         else:
             return None
         expression = inner[0]

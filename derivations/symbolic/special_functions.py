@@ -5,6 +5,10 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from markopula.codegen.functions.debye import debye
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
+
 from .evaluation import Balls, Enclosed
 
 
@@ -21,6 +25,9 @@ class Debye(Enclosed):
     def _latex(self, printer: Any) -> str:
         n, x = map(printer._print, self.args)
         return rf"D_{{{n}}}\!\left({x}\right)"
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return debye(int(self.args[0]), lowering.value(self.args[1]))
 
     def enclosure(self, balls: Balls) -> Any:
         """By polylogarithms of `exp(-|x|)`, and `D(-x) = D(x) + n x / (n + 1)`."""

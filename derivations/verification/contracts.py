@@ -7,12 +7,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Result, UnresolvedError, settled
 from markopula.codegen.verification.audit import Parameters
-from markopula.codegen.verification.contract import DIGITS
+from markopula.codegen.verification.contract import DIGITS, RELATIVE_ERROR
 
 # From a figure's name and the parameters to its value.
 Prices = Callable[..., Any]
@@ -20,6 +18,8 @@ Prices = Callable[..., Any]
 FLOAT_TOLERANCE = 1e-8
 # Deriving a price exactly is slow, so that is tried at so many choices of the parameters.
 FEW = 2
+# Of a module's `NAME_rounding`. A module that does not check its own figures relies on that bound.
+ROUNDING_UNIT = 2.0**-63
 
 
 def check_figure(
@@ -29,20 +29,20 @@ def check_figure(
     choices: Sequence[Parameters],
     in_floats: bool,
     rounding: Callable[..., Any] | None = None,
-) -> list[Parameters]:
-    """Return the choices at which the figure's own bound on its `rounding` rejects it.
+) -> None:
+    """Where a figure's own bound on its `rounding` is large, it need only lie within that.
 
-    There it need only lie within that bound. It must be usable somewhere.
+    It must be usable somewhere.
     """
     rejected = []
     for parameters in choices:
         if not audit.wants(name) or _is_undefined(audit, name, reference, parameters):
             continue
         value = audit.value(name, (), parameters)
-        bound = float(rounding(**parameters) * np.finfo(np.longdouble).eps) if rounding else 0.0
+        bound = float(rounding(**parameters) * ROUNDING_UNIT) if rounding else 0.0
         if in_floats:
             _hold(audit, name, reference, parameters, value, None)
-        elif not (bound <= 3e-14 * abs(value) or bound == 0):
+        elif bound != 0 and not bound <= RELATIVE_ERROR * abs(value):
             rejected.append(parameters)
             if math.isfinite(bound):
                 _hold(audit, name, reference, parameters, value, bound)
@@ -50,7 +50,6 @@ def check_figure(
             audit.compare(Check(name, reference, [()], parameters, cancels=True), [value])
     if rejected and len(rejected) == len(choices):
         audit.fail(name, (), choices[0], "its rounding bound rejects it at every choice")
-    return rejected
 
 
 def _is_undefined(audit: Audit, name: str, reference: Prices, parameters: Parameters) -> bool:
@@ -94,10 +93,8 @@ def check_figures(
     bounds: Mapping[str, Callable[..., Any]],
     exact: Collection[str],
 ) -> None:
-    """A function `exact_NAME` of the audit is the figure with its fallback."""
     for name, reference in references.items():
         if name in exact and len(choices) > FEW:
             audit.skip(name, f"each value is derived on demand, so only {FEW} are checked")
         own = choices[len(choices) // 3 :][:FEW] if name in exact else choices
-        rejected = check_figure(audit, name, reference, own, in_floats, bounds.get(name))
-        check_figure(audit, f"exact_{name}", reference, [*rejected, *own][:FEW], in_floats)
+        check_figure(audit, name, reference, own, in_floats, bounds.get(name))

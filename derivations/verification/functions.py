@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
 from markopula.codegen.verification.audit import Parameters, as_points
@@ -25,6 +27,7 @@ OF_PAIRS = (*OF_MANY, "hfunc1", "hfunc2", "hinv1", "hinv2")
 _ESTIMATED = 1e-4
 # The identities tie an inverse to its conditional, so it needs only this share of the points.
 _INVERSES = 0.25
+_CHECKED_COST = 60
 
 
 class Functions:
@@ -33,15 +36,21 @@ class Functions:
         audit: Audit,
         reference: Callable[[Parameters], Reference],
         choices: Sequence[Parameters],
+        is_checked: bool = False,
     ) -> None:
+        """Our code `is_checked` if it comes from a formula. It is then slow in the tails."""
         self._audit, self._reference, self._choices = audit, reference, choices
         first = reference(choices[0])
         self._count, self._cost = first.dimension, first.cost
-        self._slowness = first.slowness
+        self._slowness = max(first.slowness, _CHECKED_COST / first.cost * is_checked)
+        self._draw_cost = first.cost * first.slowness
         self._names = OF_PAIRS if self._count == 2 else OF_MANY
 
-    def check(self, effort: Effort, own: Callable[[], Any]) -> None:
-        """`own()` gives our compiled functions to compare with, or None."""
+    def check(self, effort: Effort, own: Callable[[], Any], compiled: Compiled | None) -> None:
+        """`own()` gives our compiled functions to compare with, or None.
+
+        `compiled` is the object that the candidate comes from, if it is one of ours.
+        """
         audit, choices = self._audit, self._choices
         share = effort.share(audit, self._names, self._cost, len(points.design(self._count)))
         rows = as_points(points.design(self._count, share))
@@ -51,11 +60,8 @@ class Functions:
             strict=True,
         )
         chosen = [self._points(*part, x, effort) for part, x in zip(parts, choices, strict=True)]
-        # One function at a time, so that a second process can compile the later ones meanwhile.
-        for name, (at, parameters) in product(self._names, zip(chosen, choices, strict=True)):
-            self._hold(name, at[name], parameters)
-            if effort.thorough:
-                self._hold_singly(name, at[name][:8], parameters)
+        for name in filter(audit.wants, self._names):
+            self._compare(name, [own_points[name] for own_points in chosen], effort, compiled)
         screen, sizes = Screen(audit), effort.screened(self._cost * self._slowness, len(choices))
         for k in np.flatnonzero(sizes).tolist():
             screen.choose(k, choices[k])
@@ -65,9 +71,9 @@ class Functions:
                 self._hold(name, [point], choices[suspect.choice])
 
     def check_draws(self, effort: Effort, conditional: Callable[..., Any] | None) -> None:
-        shape = effort.draws(self._cost * self._slowness, len(self._choices)), self._count
+        shape = effort.draws(self._draw_cost, len(self._choices)), self._count
         probes = max(int(min(32, effort.budget / self._cost / 4) / len(self._choices)), 3)
-        screened = effort.screened(self._cost * self._slowness, len(self._choices))
+        screened = effort.screened(self._draw_cost, len(self._choices))
         for parameters, is_screened in zip(self._choices, screened, strict=True):
             if self._audit.wants("rvs"):
                 sample = draws.Sample(self._audit, "rvs", shape, parameters, 1)
@@ -96,14 +102,35 @@ class Functions:
         inside = [*inside, tuple(0.4 + 0.01 * j for j in range(self._count))]
         reference, edges = self._reference(parameters), edges * effort.edges
         if any(map(self._audit.wants, self._names)):
-            inside += self._beside_jumps(reference, [p[0] for p in inside[::40]], parameters)
+            inside += self._beside_jumps(reference, [p[0] for p in inside[::39]], parameters)
         # Only the cdf has a value in every corner.
         sides = [p for p in edges if self._count == 2 and ({*p} - {0, 1} or p in reference.corners)]
-        few = inside[:: -round(1 / _INVERSES)]
+        few = [*points.shared_out(inside[:-1], round(1 / _INVERSES))[0], inside[-1]]
         return {
             name: (few if name.startswith("hinv") else inside) + (edges if name == "cdf" else sides)
             for name in self._names
         }
+
+    def _compare(
+        self, name: str, parts: Sequence[list[Point]], effort: Effort, compiled: Compiled | None
+    ) -> None:
+        """Our own module takes all choices but the first at once, as its tails start slowly."""
+        function, choices = self._audit.functions[name], self._choices
+        found: list[Array | None] = [None] * len(parts)
+        if (
+            compiled
+            and parts[1:]
+            and getattr(function, "func", function) is getattr(compiled.module, name)
+        ):
+            # If that raises an error, the calls one by one tell where.
+            with suppress(Exception):
+                found[1:] = compiled.on_batches(
+                    name, list(zip(map(np.array, parts[1:]), choices[1:], strict=True))
+                )
+        for at, parameters, values in zip(parts, choices, found, strict=True):
+            self._hold(name, at, parameters, values)
+            if effort.thorough:
+                self._hold_singly(name, at[:8], parameters)
 
     def _beside_jumps(
         self, reference: Reference, levels: Sequence[float], parameters: Parameters
@@ -123,11 +150,13 @@ class Functions:
             return Check(name, inverse, at, parameters, bound=partial(inverse.bound, parameters))
         return Check(name, getattr(reference, name), at, parameters, floor=name == "logpdf")
 
-    def _hold(self, name: str, at: Sequence[Point], parameters: Parameters) -> None:
+    def _hold(
+        self, name: str, at: Sequence[Point], parameters: Parameters, values: Array | None = None
+    ) -> None:
         if name == "cdf" and self._reference(parameters).is_estimated:
             self._hold_estimate(at, parameters)
         else:
-            self._audit.compare(self._check(name, at, parameters))
+            self._audit.compare(self._check(name, at, parameters), values)
 
     def _hold_singly(self, name: str, at: Sequence[Point], parameters: Parameters) -> None:
         """A call with floats may run other machine code than one with arrays."""

@@ -164,12 +164,12 @@ class _Integrals:
     def _integrate(
         fast: Any, on_diagonals: bool, parameters: tuple[tuple[str, float], ...]
     ) -> dict[str, float] | UnresolvedError:
-        def bound(function: Callable[..., Any]) -> Callable[..., Any]:
-            return partial(function, threads=1, **dict(parameters))
+        def bound(name: str) -> Callable[..., Any]:
+            return partial(fast.in_doubles(name), **dict(parameters))
 
         try:
             if on_diagonals:
-                return along_diagonals(bound(fast.cdf))
-            return over_square(bound(fast.hfunc1), bound(fast.hfunc2))
+                return along_diagonals(bound("cdf"))
+            return over_square(bound("hfunc1"), bound("hfunc2"))
         except UnresolvedError as error:
             return error

@@ -86,7 +86,8 @@ def for_screening(count: int, dimension: int, seed: int) -> Array:
     deep[:] = np.choose(rng.integers(3, size=deep.shape), [in_tails(deep), shallow, deep])
     deep = deep.clip(LOWEST, HIGHEST, out=deep)[::3]
     deep[:, 1:] = beside(np.tile(deep[:, :1], dimension - 1), rng)
-    return points
+    # In the lattice's own order, every second point would lie in one half of the cube.
+    return rng.permutation(points)
 
 
 def shared_out(items: Sequence[Item] | Array, parts: int) -> list[list[Item]]:

@@ -8,11 +8,12 @@ import pytest
 import sympy as sp
 
 from markopula.codegen import graph
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.distributions import Normal
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, Program, function
+from markopula.codegen.program import Domain, Program
 
 RNG = np.random.default_rng(0)
 SMALL = 10 ** RNG.uniform(-300, 0, 500)

@@ -7,10 +7,11 @@ import pytest
 from support import BACKENDS
 
 import markopula as mk
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.graph import exp, expm1, select, variable
 from markopula.codegen.numerics.roots import lifetime_quantile
-from markopula.codegen.program import Domain, Program, function, integral
+from markopula.codegen.program import Domain, Program, integral
 
 X, Y = variable("x"), variable("y")
 pytestmark = pytest.mark.parametrize("backend", BACKENDS)

@@ -2,9 +2,8 @@
 
 from itertools import cycle
 
-import pytest
 import sympy as sp
-from support import BACKENDS, EXAMPLES, example, failed, t, x, y
+from support import BACKENDS, EXAMPLES, example, t, x, y
 from test_any_chain import random_chain, regimes, ring
 
 import markopula as mk
@@ -49,11 +48,3 @@ def require_pass(text, backends=BACKENDS, measures=True, thorough=False):
     for backend in backends:
         report = verified(subject, backend, measures and backend == backends[0], thorough)
         assert report.passed, f"on {backend}:\n{report}"
-
-
-def require_lost_digits(text, backend):
-    """The formula cancels or overflows as it is written, and the verification must say so."""
-    wrong = failed(verified(built(text), backend, measures=False))
-    assert wrong & {"cdf", "pdf", "logpdf", "hfunc1", "hinv1"}
-    assert "rvs" not in wrong
-    pytest.xfail(f"digits lost in {', '.join(sorted(wrong))}")

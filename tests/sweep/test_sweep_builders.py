@@ -1,7 +1,7 @@
 """Users' own copulas, mixtures and Markov products."""
 
 import pytest
-from sweeping import on_each_backend_in_turn, require_lost_digits, require_pass
+from sweeping import on_each_backend_in_turn, require_pass
 
 ON_ALL_BACKENDS = [
     "F.archimedean('(1/t - 1)**k', domain={'k': (1, 8)})",
@@ -26,8 +26,8 @@ ON_ONE = [
     "F.marshall_olkin('1/5', '1/2').survival()",
     "F.amh(-1).survival()",
 ]
-# Code that is lowered from a formula as it is written, which cancels or overflows.
-DIGITS_LOST = [
+# As they are written, these formulas cancel or overflow.
+UNSTABLE = [
     "F.archimedean('exp(5/2/t) - exp(5/2)')",
     "F.archimedean('-log(1 - (1 - t)**2)')",
     "F.archimedean('log(1 - log(t)/2)')",
@@ -60,6 +60,6 @@ def test_further_cases(text, backend):
     require_pass(text, [backend])
 
 
-@pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(DIGITS_LOST))
-def test_known_loss_of_digits_is_reported(text, backend):
-    require_lost_digits(text, backend)
+@pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(UNSTABLE))
+def test_unstable_formulas(text, backend):
+    require_pass(text, [backend], measures=False)

@@ -11,6 +11,7 @@ from support import failed, off_by
 from sweeping import built
 
 from markopula.codegen.loading import load_module
+from markopula.derivations.copulas.archimedean import Archimedean
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.symbolic.formulas import Formula
 
@@ -131,7 +132,11 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
     rng, copula = random.Random(seed), built(LOWERED[seed % len(LOWERED)])
     names = {(): "cdf", (0,): "hfunc1", (1,): "hfunc2"} if copula.dimension == 2 else {(): "cdf"}
     given, name = rng.choice([*names.items(), (tuple(range(copula.dimension)), "pdf")])
-    low, factor, formula = sp.Rational(rng.randrange(97), 100), size(rng), Copula.formula
+    low, factor = sp.Rational(rng.randrange(97), 100), size(rng)
+    owner, method = (
+        (Archimedean, "_for_code") if isinstance(copula, Archimedean) else (Copula, "formula")
+    )
+    formula = getattr(owner, method)
 
     def planted(self, asked):
         found = formula(self, asked)
@@ -143,5 +148,5 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
 
     for others in (*names, tuple(range(copula.dimension))):
         copula.formula(others)
-    monkeypatch.setattr(Copula, "formula", planted)
+    monkeypatch.setattr(owner, method, planted)
     assert name in failed(copula.compile("numpy").verify())

@@ -10,9 +10,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _Range, _uniform,
-    _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _Driver, _Evaluator, _exp, _expm1, _extended,
+    _Function, _greatest, _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel, _kernel,
+    _least, _log, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -158,7 +158,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
 
 
 def kendall_tau(*, theta):
-    """The exact value, from markopula.families:amh. It needs markopula.
+    """Kendall's tau.
 
     Parameters
     ----------
@@ -168,11 +168,17 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:amh", "kendall_tau", (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
-    """The exact value, from markopula.families:amh. It needs markopula.
+    """Spearman's rho.
 
     Parameters
     ----------
@@ -182,7 +188,13 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:amh", "spearman_rho", (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (theta,),
+    )
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -200,7 +212,7 @@ def _cdf(u, v, theta):
     return _least(c5, v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -208,15 +220,15 @@ def _cdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c4, 1e-300, v)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
     c9 = -theta
-    c10 = np.abs(c9)
-    c11 = np.where(c3, 1e-300, c2)
-    c12 = np.where(c9 > 0.0, 1.0 + c11 * np.where(c6, 1e-300, c5), c7 + c8 * c11)
+    c10 = abs(c9)
+    c11 = real.where(c3, 1e-300, c2)
+    c12 = real.where(c9 > 0.0, 1.0 + c11 * real.where(c6, 1e-300, c5), c7 + c8 * c11)
     denominator = 1.0 - c10 + c10 * c12
-    c13 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), c7 * c8 / denominator)
-    return np.minimum(np.minimum(np.maximum(c13, 0.0), u), v)
+    c13 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c7 * c8 / denominator)
+    return real.minimum(real.minimum(real.maximum(c13, 0.0), u), v)
 
 
 @_kernel("d")
@@ -236,7 +248,7 @@ def _pdf(u, v, theta):
     return c9 / (denominator * denominator * denominator)
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -244,24 +256,25 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(theta < 1.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c3, 1e-300, c2)
-    c9 = np.where(c6, 1e-300, c5)
-    c10 = np.where(c1, 1e-300, u)
+    c7 = real.where(theta < 1.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c3, 1e-300, c2)
+    c9 = real.where(c6, 1e-300, c5)
+    c10 = real.where(c1, 1e-300, u)
     c11 = 2.0 * c8 + c9 + c10 * c9 - theta * c8 * c9
     c12 = -theta
-    c13 = np.abs(c12)
+    c13 = abs(c12)
     c14 = 1.0 - c13
     c15 = c12 > 0.0
-    c16 = np.where(c4, 1e-300, v)
-    c17 = (c14 + c13 * np.where(c15, 1.0 + c8, c10)) * (c14 + c13 * np.where(c15, 1.0 + c9, c16))
-    c18 = np.where(theta < 0.0, 1.0 + theta - theta * c11, c17 + theta * c10 * c16)
-    c19 = np.where(c15, 1.0 + c8 * c9, c10 + c16 * c8)
-    denominator = c14 + c13 * c19
-    c20 = c18 / (denominator * denominator * denominator)
-    c21 = np.where(c4 & c7, -np.inf, np.where(c1 & c7, -np.inf, np.log(c20)))
-    c22 = np.exp(c21)
-    return np.where((c1 | c3 | (c4 | c6)) & (c22 < 1e-290), 0.0, c22)
+    c16 = c14 + c13 * real.where(c15, 1.0 + c8, c10)
+    c17 = real.where(c4, 1e-300, v)
+    c18 = c14 + c13 * real.where(c15, 1.0 + c9, c17)
+    c19 = real.where(theta < 0.0, 1.0 + theta - theta * c11, c16 * c18 + theta * c10 * c17)
+    c20 = real.where(c15, 1.0 + c8 * c9, c10 + c17 * c8)
+    denominator = c14 + c13 * c20
+    c21 = c19 / (denominator * denominator * denominator)
+    c22 = real.where(c4 & c7, -np.inf, real.where(c1 & c7, -np.inf, c21.log()))
+    c23 = c22.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
 @_kernel("d")
@@ -282,28 +295,29 @@ def _logpdf(u, v, theta):
     return _log(c11)
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
-    c2 = np.where(theta < 1.0, 0.0, 1.0) > 0.0
+    c2 = real.where(theta < 1.0, 0.0, 1.0) > 0.0
     c3 = u <= 0.0
     c4 = 1.0 - u
-    c5 = np.where(c4 <= 0.0, 1e-300, c4)
+    c5 = real.where(c4 <= 0.0, 1e-300, c4)
     c6 = 1.0 - v
-    c7 = np.where(c6 <= 0.0, 1e-300, c6)
-    c8 = np.where(c3, 1e-300, u)
+    c7 = real.where(c6 <= 0.0, 1e-300, c6)
+    c8 = real.where(c3, 1e-300, u)
     c9 = 2.0 * c5 + c7 + c8 * c7 - theta * c5 * c7
     c10 = -theta
-    c11 = np.abs(c10)
+    c11 = abs(c10)
     c12 = 1.0 - c11
     c13 = c10 > 0.0
-    c14 = np.where(c1, 1e-300, v)
-    c15 = (c12 + c11 * np.where(c13, 1.0 + c5, c8)) * (c12 + c11 * np.where(c13, 1.0 + c7, c14))
-    c16 = np.where(theta < 0.0, 1.0 + theta - theta * c9, c15 + theta * c8 * c14)
-    c17 = np.where(c13, 1.0 + c5 * c7, c8 + c14 * c5)
-    denominator = c12 + c11 * c17
-    c18 = c16 / (denominator * denominator * denominator)
-    return np.where(c1 & c2, -np.inf, np.where(c3 & c2, -np.inf, np.log(c18)))
+    c14 = c12 + c11 * real.where(c13, 1.0 + c5, c8)
+    c15 = real.where(c1, 1e-300, v)
+    c16 = c12 + c11 * real.where(c13, 1.0 + c7, c15)
+    c17 = real.where(theta < 0.0, 1.0 + theta - theta * c9, c14 * c16 + theta * c8 * c15)
+    c18 = real.where(c13, 1.0 + c5 * c7, c8 + c15 * c5)
+    denominator = c12 + c11 * c18
+    c19 = c17 / (denominator * denominator * denominator)
+    return real.where(c1 & c2, -np.inf, real.where(c3 & c2, -np.inf, c19.log()))
 
 
 @_kernel("d")
@@ -321,29 +335,29 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(c8, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c5 = c4 & (real.where(theta < 1.0, 0.0, 1.0) > 0.0)
     c6 = 1.0 - u
     c7 = c6 <= 0.0
-    c8 = np.where(c1, 1e-300, v)
+    c8 = real.where(c1, 1e-300, v)
     c9 = -theta
-    c10 = np.abs(c9)
+    c10 = abs(c9)
     c11 = 1.0 - c10
     c12 = c9 > 0.0
-    c13 = np.where(c3, 1e-300, c2)
-    c14 = c8 * (c11 + c10 * np.where(c12, 1.0 + c13, c8))
-    c15 = np.where(c7, 1e-300, c6)
-    c16 = np.where(c12, 1.0 + c15 * c13, np.where(c4, 1e-300, u) + c8 * c15)
+    c13 = real.where(c3, 1e-300, c2)
+    c14 = c11 + c10 * real.where(c12, 1.0 + c13, c8)
+    c15 = real.where(c7, 1e-300, c6)
+    c16 = real.where(c12, 1.0 + c15 * c13, real.where(c4, 1e-300, u) + c8 * c15)
     denominator = c11 + c10 * c16
-    c17 = c14 / (denominator * denominator)
-    c18 = np.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c1 | c3, v, np.where(c5, 1.0, c18))
-    return np.minimum(np.maximum(c19, 0.0), 1.0)
+    c17 = c8 * c14 / (denominator * denominator)
+    c18 = real.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c1 | c3, v, real.where(c5, 1.0, c18))
+    return real.minimum(real.maximum(c19, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -361,95 +375,93 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(c8, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c5 = c4 & (real.where(theta < 1.0, 0.0, 1.0) > 0.0)
     c6 = 1.0 - v
     c7 = c6 <= 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = -theta
-    c10 = np.abs(c9)
+    c10 = abs(c9)
     c11 = 1.0 - c10
     c12 = c9 > 0.0
-    c13 = np.where(c3, 1e-300, c2)
-    c14 = c8 * (c11 + c10 * np.where(c12, 1.0 + c13, c8))
-    c15 = np.where(c7, 1e-300, c6)
-    c16 = np.where(c12, 1.0 + c15 * c13, np.where(c4, 1e-300, v) + c8 * c15)
+    c13 = real.where(c3, 1e-300, c2)
+    c14 = c11 + c10 * real.where(c12, 1.0 + c13, c8)
+    c15 = real.where(c7, 1e-300, c6)
+    c16 = real.where(c12, 1.0 + c15 * c13, real.where(c4, 1e-300, v) + c8 * c15)
     denominator = c11 + c10 * c16
-    c17 = c14 / (denominator * denominator)
-    c18 = np.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c1 | c3, u, np.where(c5, 1.0, c18))
-    return np.minimum(np.maximum(c19, 0.0), 1.0)
+    c17 = c8 * c14 / (denominator * denominator)
+    c18 = real.where((c4 | c7) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c1 | c3, u, real.where(c5, 1.0, c18))
+    return real.minimum(real.maximum(c19, 0.0), 1.0)
 
 
 @_iterated_kernel(5)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -_expm1(c2)
-    c4 = _exp(c2)
-    c5 = _least(c3, c4) < 1e-308
-    c6 = _where(c3 < c4, 0.0, 1.0)
-    c7 = -theta
-    c8 = abs(c7)
-    c9 = 1.0 - c8
-    c10 = c7 > 0.0
-    c11 = c9 + c8 * _where(c10, 1.0 + c4, c3)
-    c12 = _where(c10, 1.0 + u_bar * c4, u + c3 * u_bar)
-    denominator = c9 + c8 * c12
-    c13 = denominator * denominator
-    cdf = _where(c5, c6, c3 * c11 / c13)
-    c14 = cdf < 0.5
-    c15 = theta < 0.0
-    c16 = 1.0 + theta
-    c17 = 2.0 * u_bar
-    c18 = 1.0 + u_bar
-    c19 = _where(c10, 1.0 + u_bar * u_bar, u * c18)
-    c20 = c9 + c8 * c19
-    c21 = c9 + c8 * _where(c10, c18, u)
-    c22 = _where(c15, c16 - theta * (c17 + c4 * c20), c21 * c21 + theta * c3 * c20)
-    sf = _where(c5, 1.0 - c6, c4 * c22 / c13)
-    c23 = _where(c14, 1.0 - cdf, sf)
-    c24 = _where(c14, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c24 - _log(c23)
+    c1 = -t
+    c2 = -_expm1(c1)
+    c3 = _exp(c1)
+    c4 = _least(c2, c3) < 1e-308
+    c5 = _where(c2 < c3, 0.0, 1.0)
+    c6 = -theta
+    c7 = abs(c6)
+    c8 = 1.0 - c7
+    c9 = c6 > 0.0
+    c10 = c8 + c7 * _where(c9, 1.0 + c3, c2)
+    c11 = _where(c9, 1.0 + u_bar * c3, u + c2 * u_bar)
+    denominator = c8 + c7 * c11
+    c12 = denominator * denominator
+    cdf = _where(c4, c5, c2 * c10 / c12)
+    c13 = cdf < 0.5
+    c14 = theta < 0.0
+    c15 = 1.0 + theta
+    c16 = 2.0 * u_bar
+    c17 = 1.0 + u_bar
+    c18 = c7 * _where(c9, 1.0 + u_bar * u_bar, u * c17)
+    c19 = c8 + c18
+    c20 = c8 + c7 * _where(c9, c17, u)
+    c21 = _where(c14, c15 - theta * (c16 + c3 * c19), c20 * c20 + theta * c2 * c19)
+    sf = _where(c4, 1.0 - c5, c3 * c21 / c12)
+    c22 = _where(c13, 1.0 - cdf, sf)
+    c23 = _where(c13, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c23 - _log(c22)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
-    late = _where(known, residual, c26) > 0.0
+    c24 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c25 = _where(abs(blind_side) > 0.0, blind_side, c24)
+    late = _where(known, residual, c25) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c27 = _where(late, 1.0, -1.0)
-    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
-    blind = _where(known, c28, c27)
-    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c26 = _where(late, 1.0, -1.0)
+    c27 = _where(blind_side * c26 > 0.0, 0.0, blind_side)
+    blind = _where(known, c27, c26)
+    c28 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c29 = c28 > 0.0
     c30 = abs(residual)
-    c31 = theta * (c17 + c4 + u * c4 - theta * u_bar * c4)
-    c32 = _where(c15, c16 - c31, c21 * c11 + theta * u * c3)
-    pdf = c32 / (c13 * denominator) * c4
+    c31 = theta * (c16 + c3 + u * c3 - theta * u_bar * c3)
+    c32 = _where(c14, c15 - c31, c20 * c10 + theta * u * c2)
+    pdf = c32 / (c12 * denominator) * c3
     newton = abs(residual * (reached / t) * (sf / pdf))
     c33 = newton > 0.0
     is_root = (c30 < 4e-09) & (c33 & (newton < _least(room, 2e-15)))
-    is_exact = c30 < 4e-16
+    is_exact = c30 <= 4e-16
     c34 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c35 = _where(c34, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c35)
     c36 = c33 & (wished < _least(0.75 * room, 8.0))
     c37 = _where(c36, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c37))
-    c38 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c39 = room - size
-    c40 = is_root | is_exact | late & (t <= 5e-324)
-    c41 = (_where(c40 | is_closed, 0.0, c38) > 0.0) & c1
-    return (
-        _where(c29 > 0.0, np.nan, c38), _where(late, c39, size), _where(late, size, c39), residual,
-        blind, c41,
-    )
+    c38 = _where(c29, np.nan, _where(late, -size, size))
+    c39 = _greatest(t * _exp(c38), 5e-324)
+    c40 = room - size
+    c41 = is_root | is_exact | late & (t <= 5e-324)
+    c42 = _where(c41 | is_closed | c29, 0.0, 1.0) * c39
+    return c39, _where(late, c40, size), _where(late, size, c40), residual, blind, c42 > 0.0
 
 
 @_kernel("ddddd")
@@ -467,9 +479,9 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, u, t):
+def _hinv1_part2(v, c, u, c_2):
     """Arithmetic of _hinv1."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
     c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -483,104 +495,131 @@ def _hinv1(u, v, theta):
     return _hinv1_part2(v, c2, u, t_2)
 
 
-@_iterated(5)
-def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -np.expm1(c2)
-    c4 = np.exp(c2)
-    c5 = np.minimum(c3, c4) < 1e-308
-    c6 = np.where(c3 < c4, 0.0, 1.0)
-    c7 = -theta
-    c8 = np.abs(c7)
-    c9 = 1.0 - c8
-    c10 = c7 > 0.0
-    c11 = c9 + c8 * np.where(c10, 1.0 + c4, c3)
-    c12 = np.where(c10, 1.0 + u_bar * c4, u + c3 * u_bar)
-    denominator = c9 + c8 * c12
-    c13 = denominator * denominator
-    cdf = np.where(c5, c6, c3 * c11 / c13)
-    c14 = cdf < 0.5
-    c15 = theta < 0.0
-    c16 = 1.0 + theta
-    c17 = 2.0 * u_bar
-    c18 = 1.0 + u_bar
-    c19 = np.where(c10, 1.0 + u_bar * u_bar, u * c18)
-    c20 = c9 + c8 * c19
-    c21 = c9 + c8 * np.where(c10, c18, u)
-    c22 = np.where(c15, c16 - theta * (c17 + c4 * c20), c21 * c21 + theta * c3 * c20)
-    sf = np.where(c5, 1.0 - c6, c4 * c22 / c13)
-    c23 = np.where(c14, 1.0 - cdf, sf)
-    c24 = np.where(c14, cdf - (1.0 - c23), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c24 - np.log(c23)
-    residual = np.log(reached / target)
+def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
+    """The next move of a search with more digits."""
     known = residual >= -np.inf
-    c25 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c26 = np.where(np.abs(blind_side) > 0.0, blind_side, c25)
-    late = np.where(known, residual, c26) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c27 = np.where(late, 1.0, -1.0)
-    c28 = np.where(blind_side * c27 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c28, c27)
-    c29 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c30 = np.abs(residual)
-    c31 = theta * (c17 + c4 + u * c4 - theta * u_bar * c4)
-    c32 = np.where(c15, c16 - c31, c21 * c11 + theta * u * c3)
-    pdf = c32 / (c13 * denominator) * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c33 = newton > 0.0
-    is_root = (c30 < 4e-09) & (c33 & (newton < np.minimum(room, 2e-15)))
-    is_exact = c30 < 4e-16
-    c34 = (2.0 * c30 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c35 = np.where(c34, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c35)
-    c36 = c33 & (wished < np.minimum(0.75 * room, 8.0))
-    c37 = np.where(c36, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c37))
-    c38 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c39 = room - size
-    c40 = is_root | is_exact | late & (t <= 5e-324)
-    c41 = np.where(c40 | is_closed, 0.0, c38) > 0.0
+    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
+    late = np.where(known, residual, c1) > 0.0
+    room = np.where(late, down, up)
+    is_closed = room < closed
+    c2 = np.where(late, 1.0, -1.0)
+    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
+    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
+    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
+    c5 = np.abs(residual)
+    c6 = newton > 0.0
+    c7 = c6 & (newton < np.minimum(room, last_step))
+    is_root = (c5 < 4e-09) & c7
+    is_exact = c5 <= noise
+    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
+    c9 = np.where(late, up, down)
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
+    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
+    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
+    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
+    c14 = np.where(c4, np.nan, np.where(late, -size, size))
+    c15 = is_root | is_exact | late & (t <= 5e-324)
+    c16 = room - size
     return (
-        np.where(c29 > 0.0, np.nan, c38), np.where(late, c39, size), np.where(late, size, c39),
-        residual, blind, c41 & c1,
+        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
+        np.where(late, size, c16), residual, blind_2,
     )
 
 
-def _hinv1_on_edge_long(u, v, theta):
+@_repeated(5, 200)
+def _hinv_step_precise(
+    real, t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = -t
+    c2 = -c1.expm1()
+    c3 = c1.exp()
+    c4 = real.minimum(c2, c3) < 1e-308
+    c5 = real.where(c2 < c3, 0.0, 1.0)
+    c6 = -theta
+    c7 = abs(c6)
+    c8 = 1.0 - c7
+    c9 = c6 > 0.0
+    c10 = c8 + c7 * real.where(c9, 1.0 + c3, c2)
+    c11 = real.where(c9, 1.0 + u_bar * c3, u + c2 * u_bar)
+    denominator = c8 + c7 * c11
+    c12 = denominator * denominator
+    cdf = real.where(c4, c5, c2 * c10 / c12)
+    c13 = cdf < 0.5
+    c14 = theta < 0.0
+    c15 = 1.0 + theta
+    c16 = 2.0 * u_bar
+    c17 = 1.0 + u_bar
+    c18 = real.where(c9, 1.0 + u_bar * u_bar, u * c17)
+    c19 = c8 + c7 * c18
+    c20 = c8 + c7 * real.where(c9, c17, u)
+    c21 = real.where(c14, c15 - theta * (c16 + c3 * c19), c20 * c20 + theta * c2 * c19)
+    sf = real.where(c4, 1.0 - c5, c3 * c21 / c12)
+    c22 = real.where(c13, 1.0 - cdf, sf)
+    c23 = real.where(c13, cdf - (1.0 - c22), 0.0) * (1.0 + real.minimum(cdf, 1.0))
+    reached = c23 - c22.log()
+    residual = (reached / target).log()
+    c24 = theta * (c16 + c3 + u * c3 - theta * u_bar * c3)
+    c25 = real.where(c14, c15 - c24, c20 * c10 + theta * u * c2)
+    pdf = c25 / (c12 * denominator) * c3
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c26, c27, c28, c29, residual_2, blind = _in_doubles(
+        real, _move,
+        (
+            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
+            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
+            blind_side.midpoint(), real.of(2e-15), real.of(4e-16), real.of(5e-17),
+        ),
+    )
+    c30 = real.maximum(t * c26.exp(), 5e-324)
+    return (
+        c30.midpoint(), c28.midpoint(), c29.midpoint(), residual_2.midpoint(), blind.midpoint(),
+        c27 * c30 > 0.0,
+    )
+
+
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c5 = c4 & (real.where(theta < 1.0, 0.0, 1.0) > 0.0)
     c6 = 1.0 - u
     c7 = c6 <= 0.0
-    c8 = np.where(c1, 1e-300, v)
+    c8 = real.where(c1, 1e-300, v)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c4, 1e-300, u)
-    u_bar = np.where(c7, 1e-300, c6)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c4, 1e-300, u)
+    u_bar = real.where(c7, 1e-300, c6)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c4 | c7) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c5, np.where(v <= 1.0, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c4 | c7) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c5, real.where(v <= 1.0, 0.0, 1.0), c21)
+    c23 = real.maximum(real.where(c1 | c3, v, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_kernel("ddddd")
@@ -598,9 +637,9 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, v, t):
+def _hinv2_part2(u, c, v, c_2):
     """Arithmetic of _hinv2."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
     c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -614,38 +653,46 @@ def _hinv2(u, v, theta):
     return _hinv2_part2(u, c2, v, t_2)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = c4 & (np.where(theta < 1.0, 0.0, 1.0) > 0.0)
+    c5 = c4 & (real.where(theta < 1.0, 0.0, 1.0) > 0.0)
     c6 = 1.0 - v
     c7 = c6 <= 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c4, 1e-300, v)
-    u_bar = np.where(c7, 1e-300, c6)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c4, 1e-300, v)
+    u_bar = real.where(c7, 1e-300, c6)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c4 | c7) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c5, np.where(u <= 1.0, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c4 | c7) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c5, real.where(u <= 1.0, 0.0, 1.0), c21)
+    c23 = real.maximum(real.where(c1 | c3, u, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_kernel("ddddd")
@@ -663,9 +710,9 @@ def _rvs_part1(c, c_2):
 
 
 @_kernel("dd")
-def _rvs_part2(c, c_2, c_3, t):
+def _rvs_part2(c, c_2, c_3, c_4):
     """Arithmetic of _rvs."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_4)
     c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
     c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
     return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
@@ -680,19 +727,604 @@ def _rvs(count, rng, theta):
     return _rvs_part2(c1, c4, c2, t_2)
 
 
+def _kendall_tau(theta):
+    """Kendall's tau."""
+    c1 = 1.0 - theta
+    c2 = c1 * c1
+    c3 = 2.0 * c2
+    c4 = np.log1p(-theta)
+    c5 = c3 * c4
+    c6 = 2.0 * theta + c5
+    c7 = -0.3333333333333333 * c6
+    c8 = theta * theta
+    c9 = c7 / c8
+    c10 = 1.0 + c9
+    c11 = np.abs(c10)
+    c12 = 1.0 / c11
+    c13 = np.abs(c12)
+    c14 = np.abs(c10)
+    c15 = np.abs(c9) + 4.450147717014403e-308
+    c16 = -c9
+    c17 = 1.0 / c8
+    c18 = np.abs(c8)
+    c19 = c18 + 4.450147717014403e-308
+    c20 = c13 * c14 + c13 * c15 + np.abs(c12 * c16 * c17) * c19
+    c21 = c12 * c17
+    c22 = np.abs(c6)
+    c23 = np.abs(c1)
+    c24 = np.abs(c2) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c23 * c23
+    c25 = c23 * c23
+    c26 = 4.450147717014403e-308 + 2.0 * (c24 + (c25 + c25))
+    c27 = np.abs(c4)
+    c28 = 4.0 * c27
+    c29 = np.abs(c5) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c26 * c28
+    c30 = 4.450147717014403e-308 + (c29 + (c26 * c27 + c28 * np.abs(c3)))
+    c31 = c22 + c30
+    c32 = np.abs(c7) + 4.450147717014403e-308 + 3.700743415417188e-17 * c31
+    c33 = -0.3333333333333333 * c21
+    c34 = np.abs(c33)
+    c35 = c20 + np.abs(c21) * c32 + c34 * c22 + c34 * c29
+    c36 = c33 * c4
+    c37 = c35 + np.abs(c33 * c3) * c28 + 4.450147717014403e-308 * np.abs(c36)
+    c38 = 2.0 * c36
+    c39 = c38 * c1
+    c40 = c37 + np.abs(c38) * c24 + np.abs(c39 + c39) * c23
+    c41 = c40 + 4.450147717014403e-308 * c34 + 0.3333333333333333 * np.abs(c21 * c6)
+    c42 = 0.3333333333333333 * c22 + 0.3333333333333333 * c31
+    c43 = np.abs(c17)
+    c44 = (c32 + c42) * c43 + c19 * c43 * np.abs(c16)
+    c45 = np.where(c19 < 536870912.0 * c18, c15 + c44, np.inf)
+    c46 = c14 + c45
+    c47 = c41 * c11 + 4.76837158203125e-07 * c46
+    error = np.where(c47 < c46, c47, c46)
+    c48 = (error <= 855.6839292003942 * c11) & (error < np.inf)
+    return np.where(c48, c10, np.nan)
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = 1.0 - theta
+    c2 = 2.0 * theta + 2.0 * (c1 * c1) * (-theta).log1p()
+    c3 = real.rational(-1, 3) * c2 / (theta * theta)
+    c4 = 1.0 + c3
+    return real.where(abs(c4) < np.inf, c4, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < 1.0, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+
+
+@_iterated(4)
+def _debye_series_bounded(total, k, error_total, error_k, size, error_size):
+    """One more term of the tail of Debye's integral."""
+    c1 = -k
+    c2 = c1 * size
+    c3 = np.exp(c2)
+    c4 = k * size
+    c5 = 1.0 + c4
+    c6 = c3 * c5
+    c7 = k * k
+    term = c6 / c7
+    c8 = total + term
+    c9 = k + 1.0
+    c10 = np.abs(c7)
+    c11 = 1.1102230246251565e-16 * error_k
+    c12 = c10 + 4.450147717014403e-308 + c11 * error_k
+    c13 = np.abs(k)
+    c14 = error_k * c13
+    c15 = c12 + (c14 + c14)
+    c16 = c11 * error_size
+    c17 = np.abs(c2) + 4.450147717014403e-308 + c16
+    c18 = error_k * np.abs(size)
+    c19 = c17 + (c18 + error_size * np.abs(c1))
+    c20 = np.abs(c3)
+    c21 = 4.0 * c20 + 4.450147717014403e-308 + c19 * c20
+    c22 = np.where(c19 < 536870912.0, c21, np.inf)
+    c23 = np.abs(c5)
+    c24 = np.abs(c4) + 4.450147717014403e-308 + c16
+    c25 = c23 + (c24 + (c18 + error_size * c13))
+    c26 = np.abs(c6) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c22 * c25
+    c27 = np.abs(1.0 / c7)
+    c28 = (c26 + (c22 * c23 + c25 * c20)) * c27 + c15 * c27 * np.abs(-term)
+    c29 = np.abs(term) + 4.450147717014403e-308 + c28
+    c30 = np.where(c15 < 536870912.0 * c10, c29, np.inf)
+    return (
+        c8, c9, np.abs(c8) + (error_total + c30), np.abs(c9) + error_k,
+        term > 1.1102230246251565e-16,
+    )
+
+
+def _spearman_rho(theta):
+    """Spearman's rho."""
+    c1 = 12.0 * theta
+    c2 = 12.0 + c1
+    c3 = theta == 1.0
+    c4 = np.float64(3.141592653589793) * 3.141592653589793
+    c5 = 0.16666666666666666 * c4
+    c6 = np.log1p(-theta)
+    c7 = -c6
+    c8 = np.abs(c7)
+    c9 = c8 <= 1.0
+    c10 = c7 * c7
+    c11 = 8.178208777562102e-39 * c10
+    c12 = -3.3721219654850894e-37 + c11
+    c13 = c10 * c12
+    c14 = 1.393179479647008e-35 + c13
+    c15 = c10 * c14
+    c16 = -5.76834735536739e-34 + c15
+    c17 = c10 * c16
+    c18 = 2.3940344248961652e-32 + c17
+    c19 = c10 * c18
+    c20 = -9.962148488284622e-31 + c19
+    c21 = c10 * c20
+    c22 = 4.1576356446139e-29 + c21
+    c23 = c10 * c22
+    c24 = -1.740845657234001e-27 + c23
+    c25 = c10 * c24
+    c26 = 7.315975652702203e-26 + c25
+    c27 = c10 * c26
+    c28 = -3.0874198024267403e-24 + c27
+    c29 = c10 * c28
+    c30 = 1.3091507554183213e-22 + c29
+    c31 = c10 * c30
+    c32 = -5.581785874325009e-21 + c31
+    c33 = c10 * c32
+    c34 = 2.395218621026187e-19 + c33
+    c35 = c10 * c34
+    c36 = -1.0356517612181247e-17 + c35
+    c37 = c10 * c36
+    c38 = 4.518980029619918e-16 + c37
+    c39 = c10 * c38
+    c40 = -1.9939295860721074e-14 + c39
+    c41 = c10 * c40
+    c42 = 8.921691020456452e-13 + c41
+    c43 = c10 * c42
+    c44 = -4.0647616451442256e-11 + c43
+    c45 = c10 * c44
+    c46 = 1.8978869988971e-09 + c45
+    c47 = c10 * c46
+    c48 = -9.185773074661964e-08 + c47
+    c49 = c10 * c48
+    c50 = 4.72411186696901e-06 + c49
+    c51 = c10 * c50
+    c52 = -0.0002777777777777778 + c51
+    c53 = c10 * c52
+    c54 = 0.027777777777777776 + c53
+    c55 = c10 * c54
+    c56 = 1.0 + c55
+    c57 = c56 - -0.25 * c6
+    size = np.maximum(c8, 1.0)
+    c58 = np.abs(c6)
+    c59 = 4.485301019485632e-16 * c58
+    c60 = 4.0 * c58
+    c61 = np.where(c58 - c59 >= 0.0, 0.0, 2.0 * (c60 + c60))
+    c62 = c61 + c60
+    c63 = np.abs(1.0 - c8) - 1.121325254871408e-16 * c62
+    c64 = np.where(c63 >= 0.0, 0.0, 2.0 * c62) + np.where(1.0 <= c8, c62, 0.0)
+    total, _, error_total, _ = _debye_series_bounded(
+        np.float64(0.0), np.float64(1.0), np.float64(0.0), np.float64(0.0), size,
+        c64,
+    )
+    c65 = 1.6449340668482264 - total
+    c66 = c65 / c8
+    c67 = c66 + 0.5 * np.maximum(c6, 0.0)
+    c68 = np.where(c9, c57, c67)
+    c69 = c7 * c68
+    c70 = np.where(c3, c5, c69)
+    c71 = c2 * c70
+    c72 = 1.0 - theta
+    c73 = -24.0 * c72
+    c74 = c73 * c6
+    c75 = c71 + c74
+    c76 = theta * theta
+    c77 = c75 / c76
+    c78 = 3.0 * theta
+    c79 = 36.0 + c78
+    c80 = -c79 / theta
+    c81 = c77 + c80
+    c82 = np.abs(c81)
+    c83 = 1.0 / c82
+    c84 = np.abs(c83)
+    c85 = np.abs(c81)
+    c86 = np.abs(c80) + 4.450147717014403e-308
+    c87 = 1.0 / theta
+    c88 = np.abs(-(c83 * c87))
+    c89 = np.abs(c79)
+    c90 = np.abs(c78) + 4.450147717014403e-308
+    c91 = c84 * c85 + c84 * c86 + c88 * c89 + c88 * c90
+    c92 = np.abs(c77) + 4.450147717014403e-308
+    c93 = -c77
+    c94 = 1.0 / c76
+    c95 = np.abs(c76)
+    c96 = c95 + 4.450147717014403e-308
+    c97 = c91 + c84 * c92 + np.abs(c83 * c93 * c94) * c96
+    c98 = c83 * c94
+    c99 = np.abs(c98)
+    c100 = np.abs(c75)
+    c101 = np.abs(c73)
+    c102 = c101 + 4.450147717014403e-308
+    c103 = np.abs(c72)
+    c104 = c102 + 24.0 * c103
+    c105 = np.abs(c74) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c104 * c60
+    c106 = c98 * c6
+    c107 = c97 + c99 * c100 + c99 * c105 + np.abs(c106) * c102
+    c108 = np.abs(c2)
+    c109 = np.abs(c1) + 4.450147717014403e-308
+    c110 = c108 + c109
+    c111 = np.abs(c4)
+    c112 = c111 + 4.450147717014403e-308 + 1.0957462050031184e-15
+    c113 = 3.141592653589793 * np.abs(3.141592653589793)
+    c114 = c112 + (c113 + c113)
+    c115 = np.abs(c5) + 4.450147717014403e-308 + 1.850371707708594e-17 * c114
+    c116 = 0.16666666666666666 * c111 + 0.16666666666666666 * c114
+    c117 = 4.440892098500626e-16 * c58
+    c118 = np.abs(c57)
+    c119 = c10 * c10
+    c120 = c119 * c10
+    c121 = c120 * c120
+    c122 = c121 * c121
+    c123 = c122 * c122
+    c124 = np.abs(-1.987010831152386e-40 * c123)
+    c125 = np.abs(c123)
+    c126 = np.abs(c122)
+    c127 = np.abs(c121)
+    c128 = np.abs(c120)
+    c129 = np.abs(c119)
+    c130 = np.abs(c10)
+    c131 = c130 + 4.450147717014403e-308 + c117 * c60
+    c132 = c60 * c8
+    c133 = c131 + (c132 + c132)
+    c134 = 1.1102230246251565e-16 * c133
+    c135 = c129 + 4.450147717014403e-308 + c134 * c133
+    c136 = c133 * c130
+    c137 = c135 + (c136 + c136)
+    c138 = c128 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c137 * c133
+    c139 = c138 + (c137 * c130 + c133 * c129)
+    c140 = c127 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c139 * c139
+    c141 = c139 * c128
+    c142 = c140 + (c141 + c141)
+    c143 = c126 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c142 * c142
+    c144 = c142 * c127
+    c145 = c143 + (c144 + c144)
+    c146 = c125 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c145 * c145
+    c147 = c145 * c126
+    c148 = c146 + (c147 + c147)
+    c149 = c124 + 4.450147717014403e-308 + 2.206025174924948e-56 * c148
+    c150 = 1.987010831152386e-40 * c125 + 1.987010831152386e-40 * c148
+    c151 = 9007199254740992.0 * c124 + (c149 + c150)
+    c152 = np.abs(c56)
+    c153 = np.abs(c54)
+    c154 = np.abs(c52)
+    c155 = np.abs(c50)
+    c156 = np.abs(c48)
+    c157 = np.abs(c46)
+    c158 = np.abs(c44)
+    c159 = np.abs(c42)
+    c160 = np.abs(c40)
+    c161 = np.abs(c38)
+    c162 = np.abs(c36)
+    c163 = np.abs(c34)
+    c164 = np.abs(c32)
+    c165 = np.abs(c30)
+    c166 = np.abs(c28)
+    c167 = np.abs(c26)
+    c168 = np.abs(c24)
+    c169 = np.abs(c22)
+    c170 = np.abs(c20)
+    c171 = np.abs(c18)
+    c172 = np.abs(c16)
+    c173 = np.abs(c14)
+    c174 = np.abs(c12)
+    c175 = np.abs(c11) + 4.450147717014403e-308 + 9.079635685041001e-55 * c133
+    c176 = 8.178208777562102e-39 * c130 + 8.178208777562102e-39 * c133
+    c177 = c174 + (3.3721219654850894e-37 + (c175 + c176))
+    c178 = np.abs(c13) + 4.450147717014403e-308 + c134 * c177
+    c179 = 1.393179479647008e-35 + (c178 + (c133 * c174 + c177 * c130))
+    c180 = c173 + c179
+    c181 = np.abs(c15) + 4.450147717014403e-308 + c134 * c180
+    c182 = 5.76834735536739e-34 + (c181 + (c133 * c173 + c180 * c130))
+    c183 = c172 + c182
+    c184 = np.abs(c17) + 4.450147717014403e-308 + c134 * c183
+    c185 = 2.3940344248961652e-32 + (c184 + (c133 * c172 + c183 * c130))
+    c186 = c171 + c185
+    c187 = np.abs(c19) + 4.450147717014403e-308 + c134 * c186
+    c188 = 9.962148488284622e-31 + (c187 + (c133 * c171 + c186 * c130))
+    c189 = c170 + c188
+    c190 = np.abs(c21) + 4.450147717014403e-308 + c134 * c189
+    c191 = 4.1576356446139e-29 + (c190 + (c133 * c170 + c189 * c130))
+    c192 = c169 + c191
+    c193 = np.abs(c23) + 4.450147717014403e-308 + c134 * c192
+    c194 = 1.740845657234001e-27 + (c193 + (c133 * c169 + c192 * c130))
+    c195 = c168 + c194
+    c196 = np.abs(c25) + 4.450147717014403e-308 + c134 * c195
+    c197 = 7.315975652702203e-26 + (c196 + (c133 * c168 + c195 * c130))
+    c198 = c167 + c197
+    c199 = np.abs(c27) + 4.450147717014403e-308 + c134 * c198
+    c200 = 3.0874198024267403e-24 + (c199 + (c133 * c167 + c198 * c130))
+    c201 = c166 + c200
+    c202 = np.abs(c29) + 4.450147717014403e-308 + c134 * c201
+    c203 = 1.3091507554183213e-22 + (c202 + (c133 * c166 + c201 * c130))
+    c204 = c165 + c203
+    c205 = np.abs(c31) + 4.450147717014403e-308 + c134 * c204
+    c206 = 5.581785874325009e-21 + (c205 + (c133 * c165 + c204 * c130))
+    c207 = c164 + c206
+    c208 = np.abs(c33) + 4.450147717014403e-308 + c134 * c207
+    c209 = 2.395218621026187e-19 + (c208 + (c133 * c164 + c207 * c130))
+    c210 = c163 + c209
+    c211 = np.abs(c35) + 4.450147717014403e-308 + c134 * c210
+    c212 = 1.0356517612181247e-17 + (c211 + (c133 * c163 + c210 * c130))
+    c213 = c162 + c212
+    c214 = np.abs(c37) + 4.450147717014403e-308 + c134 * c213
+    c215 = 4.518980029619918e-16 + (c214 + (c133 * c162 + c213 * c130))
+    c216 = c161 + c215
+    c217 = np.abs(c39) + 4.450147717014403e-308 + c134 * c216
+    c218 = 1.9939295860721074e-14 + (c217 + (c133 * c161 + c216 * c130))
+    c219 = c160 + c218
+    c220 = np.abs(c41) + 4.450147717014403e-308 + c134 * c219
+    c221 = 8.921691020456452e-13 + (c220 + (c133 * c160 + c219 * c130))
+    c222 = c159 + c221
+    c223 = np.abs(c43) + 4.450147717014403e-308 + c134 * c222
+    c224 = 4.0647616451442256e-11 + (c223 + (c133 * c159 + c222 * c130))
+    c225 = c158 + c224
+    c226 = np.abs(c45) + 4.450147717014403e-308 + c134 * c225
+    c227 = 1.8978869988971e-09 + (c226 + (c133 * c158 + c225 * c130))
+    c228 = c157 + c227
+    c229 = np.abs(c47) + 4.450147717014403e-308 + c134 * c228
+    c230 = 9.185773074661964e-08 + (c229 + (c133 * c157 + c228 * c130))
+    c231 = c156 + c230
+    c232 = np.abs(c49) + 4.450147717014403e-308 + c134 * c231
+    c233 = 4.72411186696901e-06 + (c232 + (c133 * c156 + c231 * c130))
+    c234 = c155 + c233
+    c235 = np.abs(c51) + 4.450147717014403e-308 + c134 * c234
+    c236 = 0.0002777777777777778 + (c235 + (c133 * c155 + c234 * c130))
+    c237 = c154 + c236
+    c238 = np.abs(c53) + 4.450147717014403e-308 + c134 * c237
+    c239 = 0.027777777777777776 + (c238 + (c133 * c154 + c237 * c130))
+    c240 = c153 + c239
+    c241 = np.abs(c55) + 4.450147717014403e-308 + c134 * c240
+    c242 = c152 + (c241 + (c133 * c153 + c240 * c130))
+    c243 = c151 + c242 + (4.450147717014403e-308 + c58)
+    c244 = np.abs(c67)
+    c245 = np.abs(c66) + 4.450147717014403e-308
+    c246 = np.abs(c65)
+    c247 = np.float64(1.1102230246251565e-16) + 1e-68
+    c248 = np.abs(c247)
+    c249 = 9007199254740992.0 * c248 + c248
+    c250 = c246 + (c249 + 1.6449340668482264 + error_total)
+    c251 = 1.0 / c8
+    c252 = np.abs(c251)
+    c253 = -c66
+    c254 = c245 + (c250 * c252 + c62 * c252 * np.abs(c253))
+    c255 = np.where(c62 < 536870912.0 * np.abs(c8), c254, np.inf)
+    c256 = np.where(c8 - c59 >= 0.0, 0.0, 8.0 * c58)
+    c257 = 0.0 <= c6
+    c258 = 4.450147717014403e-308 + 0.5 * (c256 + np.where(c257, c60, 0.0))
+    c259 = np.where(c9, c118 + c243, c244 + (c255 + c258))
+    c260 = np.abs(c69) + 4.450147717014403e-308 + c117 * c259
+    c261 = np.where(c3, c115 + c116, c260 + (c60 * np.abs(c68) + c259 * c8))
+    c262 = np.abs(c71) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c110 * c261
+    c263 = c107 + np.abs(-24.0 * c106) * c103 + c99 * c262
+    c264 = c98 * c2
+    c265 = c264 * np.where(c3, 0.0, 1.0)
+    c266 = c265 * c7
+    c267 = c266 * np.where(c9, 0.0, 1.0)
+    c268 = np.abs(c267)
+    c269 = c263 + np.abs(c265) * c260 + c268 * c244 + 4.450147717014403e-308 * c268
+    c270 = 0.5 * c267
+    c271 = c267 * c251
+    c272 = np.abs(c271)
+    c273 = c269 + np.abs(c270) * c256 + c268 * c245 + c272 * c246
+    c274 = c267 * c253 * c251
+    c275 = c273 + np.abs(-c271) * error_total + np.abs(c274) * c61
+    c276 = c275 + c272 * c249 + 1.6449340668482264 * c272
+    c277 = c266 * np.where(c9, 1.0, 0.0)
+    c278 = np.abs(c277)
+    c279 = c276 + c278 * c118 + 4.450147717014403e-308 * np.abs(-c277)
+    c280 = c279 + c278 * c151 + c278 * c152 + c278 * c241
+    c281 = c277 * c10
+    c282 = np.abs(c281)
+    c283 = c281 * c10
+    c284 = np.abs(c283)
+    c285 = c280 + c282 * c153 + c282 * c238 + c284 * c154
+    c286 = c283 * c10
+    c287 = np.abs(c286)
+    c288 = c285 + c284 * c235 + c287 * c155 + c287 * c232
+    c289 = c286 * c10
+    c290 = np.abs(c289)
+    c291 = c289 * c10
+    c292 = np.abs(c291)
+    c293 = c288 + c290 * c156 + c290 * c229 + c292 * c157
+    c294 = c291 * c10
+    c295 = np.abs(c294)
+    c296 = c293 + c292 * c226 + c295 * c158 + c295 * c223
+    c297 = c294 * c10
+    c298 = np.abs(c297)
+    c299 = c297 * c10
+    c300 = np.abs(c299)
+    c301 = c296 + c298 * c159 + c298 * c220 + c300 * c160
+    c302 = c299 * c10
+    c303 = np.abs(c302)
+    c304 = c301 + c300 * c217 + c303 * c161 + c303 * c214
+    c305 = c302 * c10
+    c306 = np.abs(c305)
+    c307 = c305 * c10
+    c308 = np.abs(c307)
+    c309 = c304 + c306 * c162 + c306 * c211 + c308 * c163
+    c310 = c307 * c10
+    c311 = np.abs(c310)
+    c312 = c309 + c308 * c208 + c311 * c164 + c311 * c205
+    c313 = c310 * c10
+    c314 = np.abs(c313)
+    c315 = c313 * c10
+    c316 = np.abs(c315)
+    c317 = c312 + c314 * c165 + c314 * c202 + c316 * c166
+    c318 = c315 * c10
+    c319 = np.abs(c318)
+    c320 = c317 + c316 * c199 + c319 * c167 + c319 * c196
+    c321 = c318 * c10
+    c322 = np.abs(c321)
+    c323 = c321 * c10
+    c324 = np.abs(c323)
+    c325 = c320 + c322 * c168 + c322 * c193 + c324 * c169
+    c326 = c323 * c10
+    c327 = np.abs(c326)
+    c328 = c325 + c324 * c190 + c327 * c170 + c327 * c187
+    c329 = c326 * c10
+    c330 = np.abs(c329)
+    c331 = c329 * c10
+    c332 = np.abs(c331)
+    c333 = c328 + c330 * c171 + c330 * c184 + c332 * c172
+    c334 = c331 * c10
+    c335 = np.abs(c334)
+    c336 = c333 + c332 * c181 + c335 * c173 + c335 * c178
+    c337 = c334 * c10
+    c338 = np.abs(c337)
+    c339 = 8.178208777562102e-39 * np.abs(c337 * c10)
+    c340 = c336 + c338 * c174 + c338 * c175 + c339 + 3.3721219654850894e-37 * c338
+    c341 = c340 + 1.393179479647008e-35 * c335 + 5.76834735536739e-34 * c332
+    c342 = c341 + 2.3940344248961652e-32 * c330 + 9.962148488284622e-31 * c327
+    c343 = c342 + 4.1576356446139e-29 * c324 + 1.740845657234001e-27 * c322
+    c344 = c343 + 7.315975652702203e-26 * c319 + 3.0874198024267403e-24 * c316
+    c345 = c344 + 1.3091507554183213e-22 * c314 + 5.581785874325009e-21 * c311
+    c346 = c345 + 2.395218621026187e-19 * c308 + 1.0356517612181247e-17 * c306
+    c347 = c346 + 4.518980029619918e-16 * c303 + 1.9939295860721074e-14 * c300
+    c348 = c347 + 8.921691020456452e-13 * c298 + 4.0647616451442256e-11 * c295
+    c349 = c348 + 1.8978869988971e-09 * c292 + 9.185773074661964e-08 * c290
+    c350 = c349 + 4.72411186696901e-06 * c287 + 0.0002777777777777778 * c284
+    c351 = c277 * c54 + c281 * c52 + c283 * c50 + c286 * c48
+    c352 = c351 + c289 * c46 + c291 * c44 + c294 * c42
+    c353 = c352 + c297 * c40 + c299 * c38 + c302 * c36
+    c354 = c353 + c305 * c34 + c307 * c32 + c310 * c30
+    c355 = c354 + c313 * c28 + c315 * c26 + c318 * c24
+    c356 = c355 + c321 * c22 + c323 * c20 + c326 * c18
+    c357 = c356 + c329 * c16 + c331 * c14 + c334 * c12
+    c358 = c357 + 8.178208777562102e-39 * c337
+    c359 = c350 + 0.027777777777777776 * c282 + np.abs(c358) * c131
+    c360 = c98 * c73 + c270 * np.where(c257, 1.0, 0.0)
+    c361 = 0.0 <= c7
+    c362 = c265 * c68 + c274 * np.where(c361, 1.0, 0.0)
+    c363 = c358 * c7
+    c364 = c362 + c274 * np.where(c361, 0.0, -1.0) + c363
+    c365 = np.abs(c360 + 0.25 * c277 - (c364 + c363))
+    c366 = c264 * np.where(c3, 1.0, 0.0)
+    c367 = 0.16666666666666666 * c366
+    c368 = c359 + c365 * c60 + np.abs(c366) * c115 + np.abs(c367) * c112
+    c369 = c367 * 3.141592653589793
+    c370 = c368 + 3.141592653589793 * np.abs(c369 + c369)
+    c371 = c370 + 0.16666666666666666 * np.abs(c366 * c4)
+    c372 = np.abs(c98 * c70)
+    c373 = c262 + (c110 * np.abs(c70) + c261 * c108)
+    c374 = c373 + (c105 + (c104 * c58 + c60 * c101))
+    c375 = np.abs(c94)
+    c376 = (c100 + c374) * c375 + c96 * c375 * np.abs(c93)
+    c377 = np.where(c96 < 536870912.0 * c95, c92 + c376, np.inf)
+    c378 = c85 + (c377 + (c86 + (c89 + c90) * np.abs(c87)))
+    c379 = (c371 + c372 * c108 + c372 * c109) * c82 + 4.76837158203125e-07 * c378
+    error = np.where(c379 < c378, c379, c378)
+    c380 = (error <= 855.6839292003942 * c82) & (error < np.inf)
+    return np.where(c380, c81, np.nan)
+
+
+@_repeated(2, 6000)
+def _debye_series_precise(real, total, k, size):
+    """One more term of the tail of Debye's integral."""
+    term = (-k * size).exp() * (1.0 + k * size) / (k * k)
+    return total + term, k + 1.0, term > real.epsilon()
+
+
+def _spearman_rho_precise(real, theta):
+    """Spearman's rho."""
+    c1 = real.rational(1, 6) * (real.pi() * real.pi())
+    c2 = (-theta).log1p()
+    c3 = -c2
+    c4 = abs(c3)
+    c5 = c3 * c3
+    c6 = real.rational(43867, 0x54327d44e5f0e0000)
+    c7 = real.rational(-174611, 0x391fba7688a2ca80000)
+    c8 = real.rational(77683, 0x44adb5b4e8ed9c300000)
+    c9 = real.rational(-236364091, 0x88d3765110f0e4c7ad800000)
+    c10 = real.rational(657931, 0x103d1afb8e1b76dc9f000000)
+    c11 = real.rational(-3392780147, 0x362e209af76f9a60b1705c000000)
+    c12 = real.rational(1723168255201, 0x11b83d2931ac1065dffed014b8000000)
+    c13 = real.rational(-7709321041217, 0xd03a0884850ce1ba2017cce5500000000)
+    c14 = real.rational(151628697551, 0xab7b1612c7ec7da856aa3044600000000)
+    c15 = real.rational(-0x16d32a00d9fb1c9fd, 0x1212f51a7aeac94ab04501c005c04695f800000000)
+    c16 = real.rational(154210205991661, 0x120d81062bb83ef7aac96a3d433ea1000000000)
+    c17 = real.rational(-0xe274025326e284f03, 0x4b9ba2a90fe9b1c79ff69a22bce06a3df8c8000000000)
+    c18 = real.rational(0x526797b1522cd66903, 0x4732943a3d2d9068b8175cf79d0bef416124d0000000000)
+    c19 = real.rational(-0x892aed98ac0799e88d, 0x13204fc41c356c415731c2062f846a5515b965c0000000000)
+    c20 = real.rational(0x57dcfe957e13e3a8c5f, 0x1f9292b31ea28d896d10f8f68f07bfe02ce323d780000000000)
+    c21 = c5 * (c17 + c5 * (c18 + c5 * (c19 + c20 * c5)))
+    c22 = c5 * (c14 + c5 * (c15 + c5 * (c16 + c21)))
+    c23 = c5 * (c11 + c5 * (c12 + c5 * (c13 + c22)))
+    c24 = c7 + c5 * (c8 + c5 * (c9 + c5 * (c10 + c23)))
+    c25 = real.rational(-3617, 181400588328960000) + c5 * (c6 + c5 * c24)
+    c26 = real.rational(1, 1120863744000) + c5 * c25
+    c27 = real.rational(-691, 16999766784000) + c5 * c26
+    c28 = c5 * (real.rational(1, 526901760) + c5 * c27)
+    c29 = real.rational(1, 211680) + c5 * (real.rational(-1, 10886400) + c28)
+    c30 = c5 * (real.rational(-1, 3600) + c5 * c29)
+    c31 = real.rational(-0x121ffd5df3642920c21b3e7b, 0x10c1034f91a8df003bf8c0aed09993a7480eea822d6f1800000000000)
+    c32 = c5 * c5 * c5
+    c33 = c32 * c32
+    c34 = c33 * c33
+    c35 = (1.0 + c5 * (real.rational(1, 36) + c30)).widened(c31 * (c34 * c34))
+    c36 = real.rational(0x694699894c1f4c8c39ec4891005d672f5ae446d5408b16c599ac16018d3, 0x40000000000000000000000000000000000000000000000000000000000)
+    size = real.maximum(c4, 1.0)
+    total, _ = _debye_series_precise(real, real.of(0.0), real.of(1.0), size)
+    c37 = c36.widened(real.epsilon() + 1e-68) - total
+    c38 = real.where(c4.midpoint() <= 1.0, c35 - -0.25 * c2, c37 / c4 + 0.5 * real.maximum(c2, 0.0))
+    c39 = (12.0 + 12.0 * theta) * real.where(theta == 1.0, c1, c3 * c38)
+    c40 = (c39 + -24.0 * (1.0 - theta) * c2) / (theta * theta)
+    c41 = c40 + -(36.0 + 3.0 * theta) / theta
+    return real.where(abs(c41) < np.inf, c41, np.nan)
+
+
+def _spearman_rho_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < 1.0, c2, -c2)
+    c4 = _spearman_rho_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _spearman_rho_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+
+
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-1.0, 1.0, "[]")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
-_EXACT = ("kendall_tau", "spearman_rho")
 _check_calls(_evaluate)

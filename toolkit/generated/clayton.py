@@ -11,8 +11,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Evaluator, _exp, _expm1, _Function, _greatest,
-    _inside, _kernel, _least, _log, _log1p, _Range, _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Evaluator, _exp, _expm1, _extended,
+    _Function, _greatest, _in_turn, _inside, _kernel, _least, _log, _log1p, _Range, _uniform,
+    _where,
 )
 
 __all__ = [
@@ -168,7 +169,13 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
@@ -203,7 +210,7 @@ def _cdf(u, v, theta):
     return _least(_least(c6, u), v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -211,25 +218,25 @@ def _cdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = np.where(c3, 1e-300, c2)
+    c7 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c8 = real.where(c3, 1e-300, c2)
     c9 = c8 < 0.5
-    c10 = np.where(c1, 1e-300, u)
-    c11 = np.where(c9, 1.0 - c8, c10)
-    c12 = np.where(c9, c8 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c6, 1e-300, c5)
+    c10 = real.where(c1, 1e-300, u)
+    c11 = real.where(c9, 1.0 - c8, c10)
+    c12 = real.where(c9, c8 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
     c15 = c14 < 0.5
-    c16 = np.where(c4, 1e-300, v)
-    c17 = np.where(c15, 1.0 - c14, c16)
-    c18 = np.where(c15, c14 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c19 = c18 - np.log(c17)
-    c20 = np.minimum(c13, c19)
-    c21 = np.exp(c7 * (c20 - np.maximum(c13, c19)))
-    z = -np.expm1(-c7 * c20) * c21
-    c22 = np.minimum(c10, c16) * np.exp(np.log1p(z) * (-1.0 / c7))
-    c23 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.where(z > -1.0, c22, 0.0))
-    return np.minimum(np.minimum(np.maximum(c23, 0.0), u), v)
+    c16 = real.where(c4, 1e-300, v)
+    c17 = real.where(c15, 1.0 - c14, c16)
+    c18 = real.where(c15, c14 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c19 = c18 - c17.log()
+    c20 = real.minimum(c13, c19)
+    c21 = (c7 * (c20 - real.maximum(c13, c19))).exp()
+    z = -(-c7 * c20).expm1() * c21
+    c22 = real.minimum(c10, c16) * (z.log1p() * (-1.0 / c7)).exp()
+    c23 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), real.where(z > -1.0, c22, 0.0))
+    return real.minimum(real.minimum(real.maximum(c23, 0.0), u), v)
 
 
 @_kernel("d")
@@ -245,7 +252,7 @@ def _pdf(u, v, theta):
     return _exp(_where(z > -1.0, c6, -np.inf))
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -253,25 +260,25 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.where(c3, 1e-300, c2)
+    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = real.where(c3, 1e-300, c2)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c1, 1e-300, u))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c6, 1e-300, c5)
+    c11 = real.where(c10, 1.0 - c9, real.where(c1, 1e-300, u))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, np.where(c4, 1e-300, v))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = np.minimum(c13, c18)
-    c20 = c8 * (c19 - np.maximum(c13, c18))
-    z = -np.expm1(-c8 * c19) * np.exp(c20)
-    c21 = np.log1p(c8) + c20 + (c19 - (2.0 + 1.0 / c8) * np.log1p(z))
-    c22 = np.where(c1 & c7, -np.inf, np.where(z > -1.0, c21, -np.inf))
-    c23 = np.exp(np.where(c4 & c7, -np.inf, c22))
-    return np.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
+    c16 = real.where(c15, 1.0 - c14, real.where(c4, 1e-300, v))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = c8 * (c19 - real.maximum(c13, c18))
+    z = -(-c8 * c19).expm1() * c20.exp()
+    c21 = c8.log1p() + c20 + (c19 - (2.0 + 1.0 / c8) * z.log1p())
+    c22 = real.where(c1 & c7, -np.inf, real.where(z > -1.0, c21, -np.inf))
+    c23 = real.where(c4 & c7, -np.inf, c22).exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
 @_kernel("d")
@@ -287,30 +294,30 @@ def _logpdf(u, v, theta):
     return _where(z > -1.0, c6, -np.inf)
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
-    c2 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c2 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c3 = u <= 0.0
-    c4 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c4 = real.where(abs(theta) < 1e-60, 1e-60, theta)
     c5 = 1.0 - u
-    c6 = np.where(c5 <= 0.0, 1e-300, c5)
+    c6 = real.where(c5 <= 0.0, 1e-300, c5)
     c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(c3, 1e-300, u))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
+    c8 = real.where(c7, 1.0 - c6, real.where(c3, 1e-300, u))
+    c9 = real.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + real.minimum(c6, 1.0))
+    c10 = c9 - c8.log()
     c11 = 1.0 - v
-    c12 = np.where(c11 <= 0.0, 1e-300, c11)
+    c12 = real.where(c11 <= 0.0, 1e-300, c11)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, v))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    c16 = c15 - np.log(c14)
-    c17 = np.minimum(c10, c16)
-    c18 = c4 * (c17 - np.maximum(c10, c16))
-    z = -np.expm1(-c4 * c17) * np.exp(c18)
-    c19 = np.log1p(c4) + c18 + (c17 - (2.0 + 1.0 / c4) * np.log1p(z))
-    c20 = np.where(c3 & c2, -np.inf, np.where(z > -1.0, c19, -np.inf))
-    return np.where(c1 & c2, -np.inf, c20)
+    c14 = real.where(c13, 1.0 - c12, real.where(c1, 1e-300, v))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    c16 = c15 - c14.log()
+    c17 = real.minimum(c10, c16)
+    c18 = c4 * (c17 - real.maximum(c10, c16))
+    z = -(-c4 * c17).expm1() * c18.exp()
+    c19 = c4.log1p() + c18 + (c17 - (2.0 + 1.0 / c4) * z.log1p())
+    c20 = real.where(c3 & c2, -np.inf, real.where(z > -1.0, c19, -np.inf))
+    return real.where(c1 & c2, -np.inf, c20)
 
 
 @_kernel("d")
@@ -327,35 +334,35 @@ def _hfunc1(u, v, theta):
     return _least(c7, 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c5 = c4 & (real.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = real.where(abs(theta) < 1e-60, 1e-60, theta)
     c7 = 1.0 - u
     c8 = c7 <= 0.0
-    c9 = np.where(c8, 1e-300, c7)
+    c9 = real.where(c8, 1e-300, c7)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c4, 1e-300, u))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c3, 1e-300, c2)
+    c11 = real.where(c10, 1.0 - c9, real.where(c4, 1e-300, u))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, v))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = np.minimum(c13, c18)
-    c20 = np.maximum(c13, c18)
-    z = -np.expm1(-c6 * c19) * np.exp(c6 * (c19 - c20))
-    c21 = (1.0 + 1.0 / c6) * np.log1p(z) + (1.0 + c6) * (c20 - c13)
-    c22 = np.where(z > -1.0, np.exp(-c21), 0.0)
-    c23 = np.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
-    c24 = np.where(c5, np.where(c6 > 0.0, 1.0, 0.0), c23)
-    c25 = np.maximum(np.where(c1 | c3, v, c24), 0.0)
-    return np.minimum(c25, 1.0)
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, v))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = real.maximum(c13, c18)
+    z = -(-c6 * c19).expm1() * (c6 * (c19 - c20)).exp()
+    c21 = (1.0 + 1.0 / c6) * z.log1p() + (1.0 + c6) * (c20 - c13)
+    c22 = real.where(z > -1.0, (-c21).exp(), 0.0)
+    c23 = real.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
+    c24 = real.where(c5, real.where(c6 > 0.0, 1.0, 0.0), c23)
+    c25 = real.maximum(real.where(c1 | c3, v, c24), 0.0)
+    return real.minimum(c25, 1.0)
 
 
 @_kernel("d")
@@ -372,35 +379,35 @@ def _hfunc2(u, v, theta):
     return _least(c7, 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
+    c5 = c4 & (real.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = real.where(abs(theta) < 1e-60, 1e-60, theta)
     c7 = 1.0 - v
     c8 = c7 <= 0.0
-    c9 = np.where(c8, 1e-300, c7)
+    c9 = real.where(c8, 1e-300, c7)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c4, 1e-300, v))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c3, 1e-300, c2)
+    c11 = real.where(c10, 1.0 - c9, real.where(c4, 1e-300, v))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, u))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = np.minimum(c13, c18)
-    c20 = np.maximum(c13, c18)
-    z = -np.expm1(-c6 * c19) * np.exp(c6 * (c19 - c20))
-    c21 = (1.0 + 1.0 / c6) * np.log1p(z) + (1.0 + c6) * (c20 - c13)
-    c22 = np.where(z > -1.0, np.exp(-c21), 0.0)
-    c23 = np.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
-    c24 = np.where(c5, np.where(c6 > 0.0, 1.0, 0.0), c23)
-    c25 = np.maximum(np.where(c1 | c3, u, c24), 0.0)
-    return np.minimum(c25, 1.0)
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, u))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = real.maximum(c13, c18)
+    z = -(-c6 * c19).expm1() * (c6 * (c19 - c20)).exp()
+    c21 = (1.0 + 1.0 / c6) * z.log1p() + (1.0 + c6) * (c20 - c13)
+    c22 = real.where(z > -1.0, (-c21).exp(), 0.0)
+    c23 = real.where((c4 | c8) & (c22 < 1e-290), 0.0, c22)
+    c24 = real.where(c5, real.where(c6 > 0.0, 1.0, 0.0), c23)
+    c25 = real.maximum(real.where(c1 | c3, u, c24), 0.0)
+    return real.minimum(c25, 1.0)
 
 
 @_kernel("d")
@@ -414,36 +421,36 @@ def _hinv1(u, v, theta):
     return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
 
 
-def _hinv1_on_edge_long(u, v, theta):
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = u <= 0.0
-    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c7 = np.where(v <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
+    c5 = c4 & (real.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c7 = real.where(v <= real.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
     c8 = 1.0 - u
     c9 = c8 <= 0.0
-    c10 = np.where(c9, 1e-300, c8)
+    c10 = real.where(c9, 1e-300, c8)
     c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(c4, 1e-300, u))
-    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = c6 * (c13 - np.log(c12))
-    c15 = np.where(c3, 1e-300, c2)
+    c12 = real.where(c11, 1.0 - c10, real.where(c4, 1e-300, u))
+    c13 = real.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + real.minimum(c10, 1.0))
+    c14 = c6 * (c13 - c12.log())
+    c15 = real.where(c3, 1e-300, c2)
     c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c1, 1e-300, v))
-    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c6 / (1.0 + c6) * (c18 - np.log(c17))
-    rest = np.exp(c14 + c19) - np.expm1(c14)
+    c17 = real.where(c16, 1.0 - c15, real.where(c1, 1e-300, v))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c6 / (1.0 + c6) * (c18 - c17.log())
+    rest = (c14 + c19).exp() - c14.expm1()
     c20 = 1.0 / c6
-    c21 = np.expm1(c19)
-    c22 = np.minimum(c14, 600.0)
-    c23 = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c14 - c22, 0.0)
-    c24 = np.where((c6 < 0.0) & (rest < 0.5), np.exp(-(np.log(rest) * c20)), np.exp(-(c23 * c20)))
-    c25 = np.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
-    c26 = np.where(c1 | c3, v, np.where(c5, c7, c25))
-    return np.minimum(np.maximum(c26, 0.0), 1.0)
+    c21 = c19.expm1()
+    c22 = real.minimum(c14, 1000000000.0)
+    c23 = (c21 * c22.exp()).log1p() + real.where(c21 > 0.0, c14 - c22, 0.0)
+    c24 = real.where((c6 < 0.0) & (rest < 0.5), (-(rest.log() * c20)).exp(), (-(c23 * c20)).exp())
+    c25 = real.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
+    c26 = real.where(c1 | c3, v, real.where(c5, c7, c25))
+    return real.minimum(real.maximum(c26, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -457,36 +464,36 @@ def _hinv2(u, v, theta):
     return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = v <= 0.0
-    c5 = c4 & (np.where(theta == 0.0, 0.0, 1.0) > 0.0)
-    c6 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c7 = np.where(u <= np.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
+    c5 = c4 & (real.where(theta == 0.0, 0.0, 1.0) > 0.0)
+    c6 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c7 = real.where(u <= real.where(c6 > 0.0, 1.0, 0.0), 0.0, 1.0)
     c8 = 1.0 - v
     c9 = c8 <= 0.0
-    c10 = np.where(c9, 1e-300, c8)
+    c10 = real.where(c9, 1e-300, c8)
     c11 = c10 < 0.5
-    c12 = np.where(c11, 1.0 - c10, np.where(c4, 1e-300, v))
-    c13 = np.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + np.minimum(c10, 1.0))
-    c14 = c6 * (c13 - np.log(c12))
-    c15 = np.where(c3, 1e-300, c2)
+    c12 = real.where(c11, 1.0 - c10, real.where(c4, 1e-300, v))
+    c13 = real.where(c11, c10 - (1.0 - c12), 0.0) * (1.0 + real.minimum(c10, 1.0))
+    c14 = c6 * (c13 - c12.log())
+    c15 = real.where(c3, 1e-300, c2)
     c16 = c15 < 0.5
-    c17 = np.where(c16, 1.0 - c15, np.where(c1, 1e-300, u))
-    c18 = np.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + np.minimum(c15, 1.0))
-    c19 = c6 / (1.0 + c6) * (c18 - np.log(c17))
-    rest = np.exp(c14 + c19) - np.expm1(c14)
+    c17 = real.where(c16, 1.0 - c15, real.where(c1, 1e-300, u))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c6 / (1.0 + c6) * (c18 - c17.log())
+    rest = (c14 + c19).exp() - c14.expm1()
     c20 = 1.0 / c6
-    c21 = np.expm1(c19)
-    c22 = np.minimum(c14, 600.0)
-    c23 = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c14 - c22, 0.0)
-    c24 = np.where((c6 < 0.0) & (rest < 0.5), np.exp(-(np.log(rest) * c20)), np.exp(-(c23 * c20)))
-    c25 = np.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
-    c26 = np.where(c1 | c3, u, np.where(c5, c7, c25))
-    return np.minimum(np.maximum(c26, 0.0), 1.0)
+    c21 = c19.expm1()
+    c22 = real.minimum(c14, 1000000000.0)
+    c23 = (c21 * c22.exp()).log1p() + real.where(c21 > 0.0, c14 - c22, 0.0)
+    c24 = real.where((c6 < 0.0) & (rest < 0.5), (-(rest.log() * c20)).exp(), (-(c23 * c20)).exp())
+    c25 = real.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
+    c26 = real.where(c1 | c3, u, real.where(c5, c7, c25))
+    return real.minimum(real.maximum(c26, 0.0), 1.0)
 
 
 @_kernel("dd")
@@ -510,18 +517,68 @@ def _rvs(count, rng, theta):
 
 def _kendall_tau(theta):
     """Kendall's tau."""
-    return theta / (2.0 + theta)
+    c1 = 2.0 + theta
+    c2 = theta / c1
+    c3 = np.abs(c2)
+    c4 = 1.0 / c3
+    c5 = np.abs(c2) + 4.450147717014403e-308
+    c6 = -c2
+    c7 = 1.0 / c1
+    c8 = np.abs(c1)
+    c9 = np.abs(c4) * c5 + np.abs(c4 * c6 * c7) * c8
+    c10 = np.where(c8 < 536870912.0 * c8, c5 + c8 * np.abs(c7) * np.abs(c6), np.inf)
+    c11 = c9 * c3 + 4.76837158203125e-07 * c10
+    error = np.where(c11 < c10, c11, c10)
+    c12 = (error <= 855.6839292003942 * c3) & (error < np.inf)
+    return np.where(c12, c2, np.nan)
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = theta / (2.0 + theta)
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < np.inf, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    retry=_extended(_hinv1_on_edge_precise),
+)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    retry=_extended(_hinv2_on_edge_precise),
+)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

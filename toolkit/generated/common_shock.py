@@ -31,9 +31,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from ._runtime import (
-    _chain, _check_calls, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _PROBABILITY, _Range,
-    _TIME, _uniform, _where,
+    _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
+    _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
+    _PROBABILITY, _Range, _TIME, _uniform, _where,
 )
 
 __all__ = [
@@ -191,7 +191,13 @@ def kendall_tau(*, a, b, shock):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (a, b, shock))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (a, b, shock),
+    )
 
 
 def spearman_rho(*, a, b, shock):
@@ -205,7 +211,13 @@ def spearman_rho(*, a, b, shock):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (a, b, shock))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (a, b, shock),
+    )
 
 
 def margin_A_cdf(t, *, a, b, shock, out=None, threads=None):
@@ -802,66 +814,67 @@ def _hinv1_step(
     b, shock,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = b + shock
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = a + b + shock
-    earlier = _where(in_order, t_given, c2)
-    c8 = _exp(-0.5 * (c7 * earlier))
-    c9 = (a * (c4 * c6) + shock) / f_given * c8 * c8
-    c10 = a + shock
-    c11 = b * c10
-    c12 = -b
-    c13 = _where(b * earlier > 1e-17, -_expm1(c12 * earlier) / b, earlier)
-    c14 = _exp(-0.5 * (c10 * earlier))
-    c15 = _exp(-0.5 * (c10 * gap))
-    c16 = c14 * c15
-    cdf = _where(in_order, c9 + c11 * c13 / f_given * c14 * c14, b * c13 * c10 / f_given * c16 * c16)
-    c17 = cdf < 0.5
-    c18 = c8 * _exp(-0.5 * c5)
-    c19 = c8 * _exp(-0.5 * (c7 * gap))
-    c20 = _where(b * gap > 1e-17, -_expm1(c12 * gap) / b, gap)
-    c21 = c8 * c15
-    c22 = c10 / f_given * c19 * c19 + c11 * c20 / f_given * c21 * c21
-    sf = _where(in_order, a / f_given * c18 * c18, c22)
-    c23 = _where(c17, 1.0 - cdf, sf)
-    c24 = _where(c17, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c24 - _log(c23)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = b + shock
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a + b + shock
+    earlier = _where(in_order, t_given, c1)
+    c7 = _exp(-0.5 * (c6 * earlier))
+    c8 = (a * (c3 * c5) + shock) / f_given * c7 * c7
+    c9 = a + shock
+    c10 = b * c9
+    c11 = -b
+    c12 = _where(b * earlier > 1e-17, -_expm1(c11 * earlier) / b, earlier)
+    c13 = _exp(-0.5 * (c9 * earlier))
+    c14 = _exp(-0.5 * (c9 * gap))
+    c15 = c13 * c14
+    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, b * c12 * c9 / f_given * c15 * c15)
+    c16 = cdf < 0.5
+    c17 = c7 * _exp(-0.5 * c4)
+    c18 = c7 * _exp(-0.5 * (c6 * gap))
+    c19 = _where(b * gap > 1e-17, -_expm1(c11 * gap) / b, gap)
+    c20 = c7 * c14
+    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
+    sf = _where(in_order, a / f_given * c17 * c17, c21)
+    c22 = _where(c16, 1.0 - cdf, sf)
+    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c23 - _log(c22)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
-    late = _where(known, residual, c26) > 0.0
+    c24 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c25 = _where(abs(blind_side) > 0.0, blind_side, c24)
+    late = _where(known, residual, c25) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c27 = _where(late, 1.0, -1.0)
-    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
-    blind = _where(known, c28, c27)
-    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c26 = _where(late, 1.0, -1.0)
+    c27 = _where(blind_side * c26 > 0.0, 0.0, blind_side)
+    blind = _where(known, c27, c26)
+    c28 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c29 = c28 > 0.0
     c30 = abs(residual)
-    pdf = _where(in_order, a * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
+    pdf = _where(in_order, a * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c31 = newton > 0.0
     is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
-    is_exact = c30 < 4e-16
+    is_exact = c30 <= 4e-16
     c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c33)
     c34 = c31 & (wished < _least(0.75 * room, 8.0))
     c35 = _where(c34, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c35))
-    c36 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c37 = room - size
-    c38 = is_root | is_exact | late & (t <= 5e-324)
-    c39 = (apart > 0.0) & (_where(c38 | is_closed, 0.0, c36) > 0.0)
+    c36 = _where(c29, np.nan, _where(late, -size, size))
+    c37 = _greatest(t * _exp(c36), 5e-324)
+    c38 = room - size
+    c39 = is_root | is_exact | late & (t <= 5e-324)
+    c40 = _where(c39 | is_closed | c29, 0.0, 1.0) * c37
     return (
-        _where(c29 > 0.0, np.nan, c36), _where(late, c37, size), _where(late, size, c37), residual,
-        blind, c39 & c1,
+        c37, _where(late, c38, size), _where(late, size, c38), residual, blind,
+        (apart > 0.0) & (c40 > 0.0),
     )
 
 
@@ -895,7 +908,7 @@ def _hinv1_part1(v, t_A, a, b, shock):
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b, shock):
+def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b, shock):
     """Arithmetic of _hinv1."""
     c1 = b + shock
     c2 = _where(b * t_A > 1e-17, -_expm1(-b * t_A) / b, t_A)
@@ -912,7 +925,7 @@ def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b, shock):
     c12 = _where(c11, 1.0 - c10, a / f_A * c7 * c7)
     c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
     late = hazard > c13 - _log(c12)
-    c14 = _least(_where(early | late, origin + t, t_A), 1e+150)
+    c14 = _least(_where(early | late, origin + c_2, t_A), 1e+150)
     c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
     return _least(c1 * c15, 1.0)
 
@@ -933,16 +946,68 @@ def _hinv1_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = b + shock
-    c3 = a + shock
-    c4 = a * c2 / c3
-    c5 = c2 * t
-    c6 = np.where(c5 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c4 * c6 + shock / c3
+    c1 = b + shock
+    c2 = a + shock
+    c3 = a * c1 / c2
+    c4 = c1 * t
+    c5 = np.where(c4 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c3 * c5 + shock / c2
+    c6 = cdf < 0.5
+    c7 = np.exp(-0.5 * c4)
+    sf = a / c2 * c7 * c7
+    c8 = np.where(c6, 1.0 - cdf, sf)
+    c9 = np.where(c6, cdf - (1.0 - c8), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c9 - np.log(c8)
+    residual = np.log(reached / target)
+    known = residual >= -np.inf
+    c10 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c11 = np.where(np.abs(blind_side) > 0.0, blind_side, c10)
+    late = np.where(known, residual, c11) > 0.0
+    room = np.where(late, room_down, room_up)
+    is_closed = room < 5e-17
+    c12 = np.where(late, 1.0, -1.0)
+    c13 = np.where(blind_side * c12 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c13, c12)
+    c14 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c15 = c14 > 0.0
+    c16 = np.abs(residual)
+    pdf = c3 * c7 * c7
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    c17 = newton > 0.0
+    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
+    is_exact = c16 <= 4e-16
+    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.where(c15, np.nan, np.where(late, -size, size))
+    c23 = np.maximum(t * np.exp(c22), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed | c15, 0.0, 1.0)
+    return (
+        c23, np.where(late, c24, size), np.where(late, size, c24), residual, blind,
+        (between > 0.0) & (c26 * c23 > 0.0),
+    )
+
+
+@_iterated(5)
+def _hinv1_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = b > 0.0
+    c2 = a + shock
+    c3 = b * c2 / np.where(c1, b, 1.0)
+    c4 = np.where(1.0 == 1.0 + np.where(c1, 0.0, 1.0), c2 / c3, 0.0)
+    c5 = b * t
+    c6 = np.where(c5 > 1e-17, -np.expm1(-b * t) / b, t)
+    cdf = c4 * (b * c6)
     c7 = cdf < 0.5
     c8 = np.exp(-0.5 * c5)
-    sf = a / c3 * c8 * c8
+    sf = c3 / c3 * c8 * c8
     c9 = np.where(c7, 1.0 - cdf, sf)
     c10 = np.where(c7, cdf - (1.0 - c9), 0.0) * (1.0 + np.minimum(cdf, 1.0))
     reached = c10 - np.log(c9)
@@ -956,78 +1021,28 @@ def _hinv1_step_on_edge(
     c13 = np.where(late, 1.0, -1.0)
     c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
     blind = np.where(known, c14, c13)
-    c15 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c16 = np.abs(residual)
-    pdf = c4 * c8 * c8
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c17 = newton > 0.0
-    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c16 < 4e-16
-    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c19)
-    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
-    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
-    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c23 = room - size
-    c24 = is_root | is_exact | late & (t <= 5e-324)
-    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
-    return (
-        np.where(c15 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
-        residual, blind, (between > 0.0) & c25 & c1,
-    )
-
-
-@_iterated(5)
-def _hinv1_step_on_edge_2(
-    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = b > 0.0
-    c3 = a + shock
-    c4 = b * c3 / np.where(c2, b, 1.0)
-    c5 = np.where(1.0 == 1.0 + np.where(c2, 0.0, 1.0), c3 / c4, 0.0)
-    c6 = b * t
-    c7 = np.where(c6 > 1e-17, -np.expm1(-b * t) / b, t)
-    cdf = c5 * (b * c7)
-    c8 = cdf < 0.5
-    c9 = np.exp(-0.5 * c6)
-    sf = c4 / c4 * c9 * c9
-    c10 = np.where(c8, 1.0 - cdf, sf)
-    c11 = np.where(c8, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c11 - np.log(c10)
-    residual = np.log(reached / target)
-    known = residual >= -np.inf
-    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
-    late = np.where(known, residual, c13) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c14 = np.where(late, 1.0, -1.0)
-    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c15, c14)
-    c16 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c15 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c16 = c15 > 0.0
     c17 = np.abs(residual)
-    pdf = c5 * b * c9 * c9
+    pdf = c4 * b * c8 * c8
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c18 = newton > 0.0
     is_root = (c17 < 4e-09) & (c18 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c17 < 4e-16
+    is_exact = c17 <= 4e-16
     c19 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c20)
     c21 = c18 & (wished < np.minimum(0.75 * room, 8.0))
     c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c23 = np.where(c16, np.nan, np.where(late, -size, size))
+    c24 = np.maximum(t * np.exp(c23), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed | c16, 0.0, 1.0)
     return (
-        np.where(c16 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        c24, np.where(late, c25, size), np.where(late, size, c25), residual, blind,
+        (between > 0.0) & (c27 * c24 > 0.0),
     )
 
 
@@ -1056,8 +1071,8 @@ def _hinv1_on_edge(u, v, a, b, shock):
     t = np.maximum(1.0 / c12, 5e-324)
     between = np.where((c11 < hazard) & (hazard < c19), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv1_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
-        shock,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b, shock,
     )
     c20 = np.minimum(t_2, 1e+150)
     c21 = -c12
@@ -1075,8 +1090,8 @@ def _hinv1_on_edge(u, v, a, b, shock):
     c33 = c32 - np.log(c31)
     between_2 = np.where((0.0 < hazard) & (hazard < c33), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv1_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b, shock,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b, shock,
     )
     c34 = np.minimum(t_3, 1e+150)
     c35 = np.where(c12 * c34 > 1e-17, -np.expm1(c21 * c34) / c12, c34)
@@ -1091,66 +1106,67 @@ def _hinv2_step(
     b, shock,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = a + shock
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = a + b + shock
-    earlier = _where(in_order, t_given, c2)
-    c8 = _exp(-0.5 * (c7 * earlier))
-    c9 = (b * (c4 * c6) + shock) / f_given * c8 * c8
-    c10 = b + shock
-    c11 = a * c10
-    c12 = -a
-    c13 = _where(a * earlier > 1e-17, -_expm1(c12 * earlier) / a, earlier)
-    c14 = _exp(-0.5 * (c10 * earlier))
-    c15 = _exp(-0.5 * (c10 * gap))
-    c16 = c14 * c15
-    cdf = _where(in_order, c9 + c11 * c13 / f_given * c14 * c14, a * c13 * c10 / f_given * c16 * c16)
-    c17 = cdf < 0.5
-    c18 = c8 * _exp(-0.5 * c5)
-    c19 = c8 * _exp(-0.5 * (c7 * gap))
-    c20 = _where(a * gap > 1e-17, -_expm1(c12 * gap) / a, gap)
-    c21 = c8 * c15
-    c22 = c10 / f_given * c19 * c19 + c11 * c20 / f_given * c21 * c21
-    sf = _where(in_order, b / f_given * c18 * c18, c22)
-    c23 = _where(c17, 1.0 - cdf, sf)
-    c24 = _where(c17, cdf - (1.0 - c23), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c24 - _log(c23)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = a + shock
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a + b + shock
+    earlier = _where(in_order, t_given, c1)
+    c7 = _exp(-0.5 * (c6 * earlier))
+    c8 = (b * (c3 * c5) + shock) / f_given * c7 * c7
+    c9 = b + shock
+    c10 = a * c9
+    c11 = -a
+    c12 = _where(a * earlier > 1e-17, -_expm1(c11 * earlier) / a, earlier)
+    c13 = _exp(-0.5 * (c9 * earlier))
+    c14 = _exp(-0.5 * (c9 * gap))
+    c15 = c13 * c14
+    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, a * c12 * c9 / f_given * c15 * c15)
+    c16 = cdf < 0.5
+    c17 = c7 * _exp(-0.5 * c4)
+    c18 = c7 * _exp(-0.5 * (c6 * gap))
+    c19 = _where(a * gap > 1e-17, -_expm1(c11 * gap) / a, gap)
+    c20 = c7 * c14
+    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
+    sf = _where(in_order, b / f_given * c17 * c17, c21)
+    c22 = _where(c16, 1.0 - cdf, sf)
+    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c23 - _log(c22)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c25 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c26 = _where(abs(blind_side) > 0.0, blind_side, c25)
-    late = _where(known, residual, c26) > 0.0
+    c24 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c25 = _where(abs(blind_side) > 0.0, blind_side, c24)
+    late = _where(known, residual, c25) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c27 = _where(late, 1.0, -1.0)
-    c28 = _where(blind_side * c27 > 0.0, 0.0, blind_side)
-    blind = _where(known, c28, c27)
-    c29 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c26 = _where(late, 1.0, -1.0)
+    c27 = _where(blind_side * c26 > 0.0, 0.0, blind_side)
+    blind = _where(known, c27, c26)
+    c28 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c29 = c28 > 0.0
     c30 = abs(residual)
-    pdf = _where(in_order, b * c4 / f_given * c18 * c18, c11 / f_given * c21 * c21)
+    pdf = _where(in_order, b * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c31 = newton > 0.0
     is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
-    is_exact = c30 < 4e-16
+    is_exact = c30 <= 4e-16
     c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c33)
     c34 = c31 & (wished < _least(0.75 * room, 8.0))
     c35 = _where(c34, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c35))
-    c36 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c37 = room - size
-    c38 = is_root | is_exact | late & (t <= 5e-324)
-    c39 = (apart > 0.0) & (_where(c38 | is_closed, 0.0, c36) > 0.0)
+    c36 = _where(c29, np.nan, _where(late, -size, size))
+    c37 = _greatest(t * _exp(c36), 5e-324)
+    c38 = room - size
+    c39 = is_root | is_exact | late & (t <= 5e-324)
+    c40 = _where(c39 | is_closed | c29, 0.0, 1.0) * c37
     return (
-        _where(c29 > 0.0, np.nan, c36), _where(late, c37, size), _where(late, size, c37), residual,
-        blind, c39 & c1,
+        c37, _where(late, c38, size), _where(late, size, c38), residual, blind,
+        (apart > 0.0) & (c40 > 0.0),
     )
 
 
@@ -1184,7 +1200,7 @@ def _hinv2_part1(u, t_B, a, b, shock):
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b, shock):
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b, shock):
     """Arithmetic of _hinv2."""
     c1 = a + shock
     c2 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
@@ -1201,7 +1217,7 @@ def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b, shock):
     c12 = _where(c11, 1.0 - c10, b / f_B * c7 * c7)
     c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
     late = hazard > c13 - _log(c12)
-    c14 = _least(_where(early | late, origin + t, t_B), 1e+150)
+    c14 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
     c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
     return _least(c1 * c15, 1.0)
 
@@ -1222,16 +1238,68 @@ def _hinv2_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a + shock
-    c3 = b + shock
-    c4 = b * c2 / c3
-    c5 = c2 * t
-    c6 = np.where(c5 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c4 * c6 + shock / c3
+    c1 = a + shock
+    c2 = b + shock
+    c3 = b * c1 / c2
+    c4 = c1 * t
+    c5 = np.where(c4 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c3 * c5 + shock / c2
+    c6 = cdf < 0.5
+    c7 = np.exp(-0.5 * c4)
+    sf = b / c2 * c7 * c7
+    c8 = np.where(c6, 1.0 - cdf, sf)
+    c9 = np.where(c6, cdf - (1.0 - c8), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c9 - np.log(c8)
+    residual = np.log(reached / target)
+    known = residual >= -np.inf
+    c10 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c11 = np.where(np.abs(blind_side) > 0.0, blind_side, c10)
+    late = np.where(known, residual, c11) > 0.0
+    room = np.where(late, room_down, room_up)
+    is_closed = room < 5e-17
+    c12 = np.where(late, 1.0, -1.0)
+    c13 = np.where(blind_side * c12 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c13, c12)
+    c14 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c15 = c14 > 0.0
+    c16 = np.abs(residual)
+    pdf = c3 * c7 * c7
+    newton = np.abs(residual * (reached / t) * (sf / pdf))
+    c17 = newton > 0.0
+    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
+    is_exact = c16 <= 4e-16
+    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
+    wished = np.maximum(newton, c19)
+    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
+    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
+    c22 = np.where(c15, np.nan, np.where(late, -size, size))
+    c23 = np.maximum(t * np.exp(c22), 5e-324)
+    c24 = room - size
+    c25 = is_root | is_exact | late & (t <= 5e-324)
+    c26 = np.where(c25 | is_closed | c15, 0.0, 1.0)
+    return (
+        c23, np.where(late, c24, size), np.where(late, size, c24), residual, blind,
+        (between > 0.0) & (c26 * c23 > 0.0),
+    )
+
+
+@_iterated(5)
+def _hinv2_step_on_edge_2(
+    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = a > 0.0
+    c2 = b + shock
+    c3 = a * c2 / np.where(c1, a, 1.0)
+    c4 = np.where(1.0 == 1.0 + np.where(c1, 0.0, 1.0), c2 / c3, 0.0)
+    c5 = a * t
+    c6 = np.where(c5 > 1e-17, -np.expm1(-a * t) / a, t)
+    cdf = c4 * (a * c6)
     c7 = cdf < 0.5
     c8 = np.exp(-0.5 * c5)
-    sf = b / c3 * c8 * c8
+    sf = c3 / c3 * c8 * c8
     c9 = np.where(c7, 1.0 - cdf, sf)
     c10 = np.where(c7, cdf - (1.0 - c9), 0.0) * (1.0 + np.minimum(cdf, 1.0))
     reached = c10 - np.log(c9)
@@ -1245,78 +1313,28 @@ def _hinv2_step_on_edge(
     c13 = np.where(late, 1.0, -1.0)
     c14 = np.where(blind_side * c13 > 0.0, 0.0, blind_side)
     blind = np.where(known, c14, c13)
-    c15 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c16 = np.abs(residual)
-    pdf = c4 * c8 * c8
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c17 = newton > 0.0
-    is_root = (c16 < 4e-09) & (c17 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c16 < 4e-16
-    c18 = (2.0 * c16 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c19 = np.where(c18, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c19)
-    c20 = c17 & (wished < np.minimum(0.75 * room, 8.0))
-    c21 = np.where(c20, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c21))
-    c22 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c23 = room - size
-    c24 = is_root | is_exact | late & (t <= 5e-324)
-    c25 = np.where(c24 | is_closed, 0.0, c22) > 0.0
-    return (
-        np.where(c15 > 0.0, np.nan, c22), np.where(late, c23, size), np.where(late, size, c23),
-        residual, blind, (between > 0.0) & c25 & c1,
-    )
-
-
-@_iterated(5)
-def _hinv2_step_on_edge_2(
-    t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a > 0.0
-    c3 = b + shock
-    c4 = a * c3 / np.where(c2, a, 1.0)
-    c5 = np.where(1.0 == 1.0 + np.where(c2, 0.0, 1.0), c3 / c4, 0.0)
-    c6 = a * t
-    c7 = np.where(c6 > 1e-17, -np.expm1(-a * t) / a, t)
-    cdf = c5 * (a * c7)
-    c8 = cdf < 0.5
-    c9 = np.exp(-0.5 * c6)
-    sf = c4 / c4 * c9 * c9
-    c10 = np.where(c8, 1.0 - cdf, sf)
-    c11 = np.where(c8, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c11 - np.log(c10)
-    residual = np.log(reached / target)
-    known = residual >= -np.inf
-    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
-    late = np.where(known, residual, c13) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c14 = np.where(late, 1.0, -1.0)
-    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c15, c14)
-    c16 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c15 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c16 = c15 > 0.0
     c17 = np.abs(residual)
-    pdf = c5 * a * c9 * c9
+    pdf = c4 * a * c8 * c8
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c18 = newton > 0.0
     is_root = (c17 < 4e-09) & (c18 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c17 < 4e-16
+    is_exact = c17 <= 4e-16
     c19 = (2.0 * c17 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c20 = np.where(c19, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c20)
     c21 = c18 & (wished < np.minimum(0.75 * room, 8.0))
     c22 = np.where(c21, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c22))
-    c23 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c24 = room - size
-    c25 = is_root | is_exact | late & (t <= 5e-324)
-    c26 = np.where(c25 | is_closed, 0.0, c23) > 0.0
+    c23 = np.where(c16, np.nan, np.where(late, -size, size))
+    c24 = np.maximum(t * np.exp(c23), 5e-324)
+    c25 = room - size
+    c26 = is_root | is_exact | late & (t <= 5e-324)
+    c27 = np.where(c26 | is_closed | c16, 0.0, 1.0)
     return (
-        np.where(c16 > 0.0, np.nan, c23), np.where(late, c24, size), np.where(late, size, c24),
-        residual, blind, (between > 0.0) & c26 & c1,
+        c24, np.where(late, c25, size), np.where(late, size, c25), residual, blind,
+        (between > 0.0) & (c27 * c24 > 0.0),
     )
 
 
@@ -1345,8 +1363,8 @@ def _hinv2_on_edge(u, v, a, b, shock):
     t = np.maximum(1.0 / c12, 5e-324)
     between = np.where((c11 < hazard) & (hazard < c19), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv2_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
-        shock,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b, shock,
     )
     c20 = np.minimum(t_2, 1e+150)
     c21 = -c12
@@ -1364,8 +1382,8 @@ def _hinv2_on_edge(u, v, a, b, shock):
     c33 = c32 - np.log(c31)
     between_2 = np.where((0.0 < hazard) & (hazard < c33), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv2_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b, shock,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b, shock,
     )
     c34 = np.minimum(t_3, 1e+150)
     c35 = np.where(c12 * c34 > 1e-17, -np.expm1(c21 * c34) / c12, c34)
@@ -1404,13 +1422,110 @@ def _rvs(count, rng, a, b, shock):
 
 def _kendall_tau(a, b, shock):
     """Kendall's tau."""
-    return shock / (a + b + shock)
+    c1 = a + b
+    c2 = c1 + shock
+    c3 = shock / c2
+    c4 = np.abs(c3)
+    c5 = 1.0 / c4
+    c6 = np.abs(c3) + 4.450147717014403e-308
+    c7 = -c3
+    c8 = 1.0 / c2
+    c9 = np.abs(c5 * c7 * c8)
+    c10 = np.abs(c2)
+    c11 = np.abs(c1)
+    c12 = (np.abs(c5) * c6 + c9 * c10 + c9 * c11) * c4
+    c13 = c10 + c11
+    c14 = np.where(c13 < 536870912.0 * c10, c6 + c13 * np.abs(c8) * np.abs(c7), np.inf)
+    c15 = c12 + 4.76837158203125e-07 * c14
+    error = np.where(c15 < c14, c15, c14)
+    c16 = (error <= 855.6839292003942 * c4) & (error < np.inf)
+    return np.where(c16, c3, np.nan)
+
+
+def _kendall_tau_precise(real, a, b, shock):
+    """Kendall's tau."""
+    c1 = shock / (a + b + shock)
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _kendall_tau_limit(real, a, b, shock):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = abs(shock)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(shock < np.inf, c8, -c8)
+    c10 = _kendall_tau_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+        shock + 2.3402056887484547e-29 * c9,
+    )
+    c11 = _kendall_tau_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+        shock + 1.0051106899087768e-19 * c9,
+    )
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 def _spearman_rho(a, b, shock):
     """Spearman's rho."""
     c1 = 3.0 * shock
-    return c1 / (2.0 * a + 2.0 * b + c1)
+    c2 = 2.0 * a + 2.0 * b
+    c3 = c2 + c1
+    c4 = c1 / c3
+    c5 = np.abs(c4)
+    c6 = 1.0 / c5
+    c7 = np.abs(c4) + 4.450147717014403e-308
+    c8 = -c4
+    c9 = 1.0 / c3
+    c10 = c6 * c8 * c9
+    c11 = np.abs(c10)
+    c12 = np.abs(c3)
+    c13 = np.abs(c2)
+    c14 = 4.450147717014403e-308 * c11
+    c15 = np.abs(c6) * c7 + c11 * c12 + c11 * c13 + c14
+    c16 = np.abs(c1) + 4.450147717014403e-308
+    c17 = (c15 + c14 + np.abs(c6 * c9 + c10) * c16) * c5
+    c18 = c12 + (c13 + 8.900295434028806e-308 + c16)
+    c19 = np.abs(c9)
+    c20 = c7 + (c16 * c19 + c18 * c19 * np.abs(c8))
+    c21 = np.where(c18 < 536870912.0 * c12, c20, np.inf)
+    c22 = c17 + 4.76837158203125e-07 * c21
+    error = np.where(c22 < c21, c22, c21)
+    c23 = (error <= 855.6839292003942 * c5) & (error < np.inf)
+    return np.where(c23, c4, np.nan)
+
+
+def _spearman_rho_precise(real, a, b, shock):
+    """Spearman's rho."""
+    c1 = 3.0 * shock
+    c2 = c1 / (2.0 * a + 2.0 * b + c1)
+    return real.where(abs(c2) < np.inf, c2, np.nan)
+
+
+def _spearman_rho_limit(real, a, b, shock):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = abs(shock)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(shock < np.inf, c8, -c8)
+    c10 = _spearman_rho_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+        shock + 2.3402056887484547e-29 * c9,
+    )
+    c11 = _spearman_rho_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+        shock + 1.0051106899087768e-19 * c9,
+    )
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 @_kernel("d")

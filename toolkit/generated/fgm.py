@@ -10,8 +10,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Driver, _Evaluator, _exp, _expm1, _Function, _greatest,
-    _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _Range, _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _Driver, _Evaluator, _exp, _expm1, _extended,
+    _Function, _greatest, _in_doubles, _in_turn, _inside, _iterated_kernel, _kernel, _least, _log,
+    _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -167,7 +168,13 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
@@ -181,7 +188,13 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (theta,),
+    )
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -197,7 +210,7 @@ def _cdf(u, v, theta):
     return _least(_least(c4, u), v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -205,13 +218,13 @@ def _cdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c4, 1e-300, v)
-    c9 = np.abs(theta)
-    c10 = np.where(c3, 1e-300, c2)
-    c11 = np.where(theta > 0.0, 1.0 + c10 * np.where(c6, 1e-300, c5), c7 + c8 * c10)
-    c12 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), c7 * c8 * (1.0 - c9 + c9 * c11))
-    return np.minimum(np.minimum(np.maximum(c12, 0.0), u), v)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = abs(theta)
+    c10 = real.where(c3, 1e-300, c2)
+    c11 = real.where(theta > 0.0, 1.0 + c10 * real.where(c6, 1e-300, c5), c7 + c8 * c10)
+    c12 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c7 * c8 * (1.0 - c9 + c9 * c11))
+    return real.minimum(real.minimum(real.maximum(c12, 0.0), u), v)
 
 
 @_kernel("d")
@@ -224,7 +237,7 @@ def _pdf(u, v, theta):
     return 1.0 - c1 + c1 * c4
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -232,14 +245,14 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.abs(theta)
-    c8 = np.where(c1, 1e-300, u)
-    c9 = np.where(c4, 1e-300, v)
-    c10 = np.where(c3, 1e-300, c2)
-    c11 = np.where(c6, 1e-300, c5)
-    c12 = np.where(theta > 0.0, 2.0 * (c8 * c9 + c10 * c11), 2.0 * (c8 * c11 + c10 * c9))
-    c13 = np.exp(np.log(1.0 - c7 + c7 * c12))
-    return np.where((c1 | c3 | (c4 | c6)) & (c13 < 1e-290), 0.0, c13)
+    c7 = abs(theta)
+    c8 = real.where(c1, 1e-300, u)
+    c9 = real.where(c4, 1e-300, v)
+    c10 = real.where(c3, 1e-300, c2)
+    c11 = real.where(c6, 1e-300, c5)
+    c12 = real.where(theta > 0.0, 2.0 * (c8 * c9 + c10 * c11), 2.0 * (c8 * c11 + c10 * c9))
+    c13 = (1.0 - c7 + c7 * c12).log().exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c13 < 1e-290), 0.0, c13)
 
 
 @_kernel("d")
@@ -252,17 +265,17 @@ def _logpdf(u, v, theta):
     return _log(1.0 - c1 + c1 * c4)
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
-    c1 = np.abs(theta)
-    c2 = np.where(u <= 0.0, 1e-300, u)
-    c3 = np.where(v <= 0.0, 1e-300, v)
+    c1 = abs(theta)
+    c2 = real.where(u <= 0.0, 1e-300, u)
+    c3 = real.where(v <= 0.0, 1e-300, v)
     c4 = 1.0 - u
-    c5 = np.where(c4 <= 0.0, 1e-300, c4)
+    c5 = real.where(c4 <= 0.0, 1e-300, c4)
     c6 = 1.0 - v
-    c7 = np.where(c6 <= 0.0, 1e-300, c6)
-    c8 = np.where(theta > 0.0, 2.0 * (c2 * c3 + c5 * c7), 2.0 * (c2 * c7 + c5 * c3))
-    return np.log(1.0 - c1 + c1 * c8)
+    c7 = real.where(c6 <= 0.0, 1e-300, c6)
+    c8 = real.where(theta > 0.0, 2.0 * (c2 * c3 + c5 * c7), 2.0 * (c2 * c7 + c5 * c3))
+    return (1.0 - c1 + c1 * c8).log()
 
 
 @_kernel("d")
@@ -274,7 +287,7 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(v * (1.0 - c1 + c1 * c3), 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -282,14 +295,16 @@ def _hfunc1_on_edge_long(u, v, theta):
     c4 = u <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
-    c8 = np.abs(theta)
-    c9 = np.where(c3, 1e-300, c2)
-    c10 = np.where(theta > 0.0, c7 + 2.0 * np.where(c6, 1e-300, c5) * c9, c7 + 2.0 * np.where(c4, 1e-300, u) * c9)
-    c11 = c7 * (1.0 - c8 + c8 * c10)
-    c12 = np.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.maximum(np.where(c1 | c3, v, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    c7 = real.where(c1, 1e-300, v)
+    c8 = abs(theta)
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c7 + 2.0 * real.where(c6, 1e-300, c5) * c9
+    c11 = c7 + 2.0 * real.where(c4, 1e-300, u) * c9
+    c12 = 1.0 - c8 + c8 * real.where(theta > 0.0, c10, c11)
+    c13 = c7 * c12
+    c14 = real.where((c4 | c6) & (c13 < 1e-290), 0.0, c13)
+    c15 = real.maximum(real.where(c1 | c3, v, c14), 0.0)
+    return real.minimum(c15, 1.0)
 
 
 @_kernel("d")
@@ -301,7 +316,7 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(u * (1.0 - c1 + c1 * c3), 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -309,70 +324,70 @@ def _hfunc2_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.abs(theta)
-    c9 = np.where(c3, 1e-300, c2)
-    c10 = np.where(theta > 0.0, c7 + 2.0 * np.where(c6, 1e-300, c5) * c9, c7 + 2.0 * np.where(c4, 1e-300, v) * c9)
-    c11 = c7 * (1.0 - c8 + c8 * c10)
-    c12 = np.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.maximum(np.where(c1 | c3, u, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = abs(theta)
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c7 + 2.0 * real.where(c6, 1e-300, c5) * c9
+    c11 = c7 + 2.0 * real.where(c4, 1e-300, v) * c9
+    c12 = 1.0 - c8 + c8 * real.where(theta > 0.0, c10, c11)
+    c13 = c7 * c12
+    c14 = real.where((c4 | c6) & (c13 < 1e-290), 0.0, c13)
+    c15 = real.maximum(real.where(c1 | c3, u, c14), 0.0)
+    return real.minimum(c15, 1.0)
 
 
 @_iterated_kernel(5)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -_expm1(c2)
-    c4 = _exp(c2)
-    c5 = _least(c3, c4) < 1e-308
-    c6 = _where(c3 < c4, 0.0, 1.0)
-    c7 = abs(theta)
-    c8 = 1.0 - c7
-    c9 = theta > 0.0
-    c10 = 2.0 * u_bar
-    c11 = 2.0 * u
-    c12 = c7 * _where(c9, c3 + c10 * c4, c3 + c11 * c4)
-    cdf = _where(c5, c6, c3 * (c8 + c12))
-    c13 = cdf < 0.5
-    c14 = c7 * _where(c9, c4 + c11 * c3, c4 + c10 * c3)
-    sf = _where(c5, 1.0 - c6, c4 * (c8 + c14))
-    c15 = _where(c13, 1.0 - cdf, sf)
-    c16 = _where(c13, cdf - (1.0 - c15), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c16 - _log(c15)
+    c1 = -t
+    c2 = -_expm1(c1)
+    c3 = _exp(c1)
+    c4 = _least(c2, c3) < 1e-308
+    c5 = _where(c2 < c3, 0.0, 1.0)
+    c6 = abs(theta)
+    c7 = 1.0 - c6
+    c8 = theta > 0.0
+    c9 = 2.0 * u_bar
+    c10 = 2.0 * u
+    c11 = c6 * _where(c8, c2 + c9 * c3, c2 + c10 * c3)
+    cdf = _where(c4, c5, c2 * (c7 + c11))
+    c12 = cdf < 0.5
+    c13 = c6 * _where(c8, c3 + c10 * c2, c3 + c9 * c2)
+    sf = _where(c4, 1.0 - c5, c3 * (c7 + c13))
+    c14 = _where(c12, 1.0 - cdf, sf)
+    c15 = _where(c12, cdf - (1.0 - c14), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c15 - _log(c14)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c17 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c18 = _where(abs(blind_side) > 0.0, blind_side, c17)
-    late = _where(known, residual, c18) > 0.0
+    c16 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c17 = _where(abs(blind_side) > 0.0, blind_side, c16)
+    late = _where(known, residual, c17) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c19 = _where(late, 1.0, -1.0)
-    c20 = _where(blind_side * c19 > 0.0, 0.0, blind_side)
-    blind = _where(known, c20, c19)
-    c21 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c18 = _where(late, 1.0, -1.0)
+    c19 = _where(blind_side * c18 > 0.0, 0.0, blind_side)
+    blind = _where(known, c19, c18)
+    c20 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c21 = c20 > 0.0
     c22 = abs(residual)
-    c23 = _where(c9, 2.0 * (u * c3 + u_bar * c4), 2.0 * (u * c4 + u_bar * c3))
-    pdf = (c8 + c7 * c23) * c4
+    c23 = _where(c8, 2.0 * (u * c2 + u_bar * c3), 2.0 * (u * c3 + u_bar * c2))
+    pdf = (c7 + c6 * c23) * c3
     newton = abs(residual * (reached / t) * (sf / pdf))
     c24 = newton > 0.0
     is_root = (c22 < 4e-09) & (c24 & (newton < _least(room, 2e-15)))
-    is_exact = c22 < 4e-16
+    is_exact = c22 <= 4e-16
     c25 = (2.0 * c22 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c26 = _where(c25, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c26)
     c27 = c24 & (wished < _least(0.75 * room, 8.0))
     c28 = _where(c27, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c28))
-    c29 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c30 = room - size
-    c31 = is_root | is_exact | late & (t <= 5e-324)
-    c32 = (_where(c31 | is_closed, 0.0, c29) > 0.0) & c1
-    return (
-        _where(c21 > 0.0, np.nan, c29), _where(late, c30, size), _where(late, size, c30), residual,
-        blind, c32,
-    )
+    c29 = _where(c21, np.nan, _where(late, -size, size))
+    c30 = _greatest(t * _exp(c29), 5e-324)
+    c31 = room - size
+    c32 = is_root | is_exact | late & (t <= 5e-324)
+    c33 = _where(c32 | is_closed | c21, 0.0, 1.0) * c30
+    return c30, _where(late, c31, size), _where(late, size, c31), residual, blind, c33 > 0.0
 
 
 @_kernel("ddddd")
@@ -390,9 +405,9 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, u, t):
+def _hinv1_part2(v, c, u, c_2):
     """Arithmetic of _hinv1."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
     c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -406,63 +421,82 @@ def _hinv1(u, v, theta):
     return _hinv1_part2(v, c2, u, t_2)
 
 
-@_iterated(5)
-def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -np.expm1(c2)
-    c4 = np.exp(c2)
-    c5 = np.minimum(c3, c4) < 1e-308
-    c6 = np.where(c3 < c4, 0.0, 1.0)
-    c7 = np.abs(theta)
-    c8 = 1.0 - c7
-    c9 = theta > 0.0
-    c10 = 2.0 * u_bar
-    c11 = 2.0 * u
-    c12 = np.where(c9, c3 + c10 * c4, c3 + c11 * c4)
-    cdf = np.where(c5, c6, c3 * (c8 + c7 * c12))
-    c13 = cdf < 0.5
-    c14 = np.where(c9, c4 + c11 * c3, c4 + c10 * c3)
-    sf = np.where(c5, 1.0 - c6, c4 * (c8 + c7 * c14))
-    c15 = np.where(c13, 1.0 - cdf, sf)
-    c16 = np.where(c13, cdf - (1.0 - c15), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c16 - np.log(c15)
-    residual = np.log(reached / target)
+def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
+    """The next move of a search with more digits."""
     known = residual >= -np.inf
-    c17 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c18 = np.where(np.abs(blind_side) > 0.0, blind_side, c17)
-    late = np.where(known, residual, c18) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c19 = np.where(late, 1.0, -1.0)
-    c20 = np.where(blind_side * c19 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c20, c19)
-    c21 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c22 = np.abs(residual)
-    c23 = np.where(c9, 2.0 * (u * c3 + u_bar * c4), 2.0 * (u * c4 + u_bar * c3))
-    pdf = (c8 + c7 * c23) * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c24 = newton > 0.0
-    is_root = (c22 < 4e-09) & (c24 & (newton < np.minimum(room, 2e-15)))
-    is_exact = c22 < 4e-16
-    c25 = (2.0 * c22 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c26 = np.where(c25, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c26)
-    c27 = c24 & (wished < np.minimum(0.75 * room, 8.0))
-    c28 = np.where(c27, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c28))
-    c29 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c30 = room - size
-    c31 = is_root | is_exact | late & (t <= 5e-324)
-    c32 = np.where(c31 | is_closed, 0.0, c29) > 0.0
+    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
+    late = np.where(known, residual, c1) > 0.0
+    room = np.where(late, down, up)
+    is_closed = room < closed
+    c2 = np.where(late, 1.0, -1.0)
+    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
+    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
+    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
+    c5 = np.abs(residual)
+    c6 = newton > 0.0
+    c7 = c6 & (newton < np.minimum(room, last_step))
+    is_root = (c5 < 4e-09) & c7
+    is_exact = c5 <= noise
+    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
+    c9 = np.where(late, up, down)
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
+    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
+    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
+    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
+    c14 = np.where(c4, np.nan, np.where(late, -size, size))
+    c15 = is_root | is_exact | late & (t <= 5e-324)
+    c16 = room - size
     return (
-        np.where(c21 > 0.0, np.nan, c29), np.where(late, c30, size), np.where(late, size, c30),
-        residual, blind, c32 & c1,
+        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
+        np.where(late, size, c16), residual, blind_2,
     )
 
 
-def _hinv1_on_edge_long(u, v, theta):
+@_repeated(5, 200)
+def _hinv_step_precise(
+    real, t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = -t
+    c2 = -c1.expm1()
+    c3 = c1.exp()
+    c4 = real.minimum(c2, c3) < 1e-308
+    c5 = real.where(c2 < c3, 0.0, 1.0)
+    c6 = abs(theta)
+    c7 = 1.0 - c6
+    c8 = theta > 0.0
+    c9 = 2.0 * u_bar
+    c10 = 2.0 * u
+    c11 = real.where(c8, c2 + c9 * c3, c2 + c10 * c3)
+    cdf = real.where(c4, c5, c2 * (c7 + c6 * c11))
+    c12 = cdf < 0.5
+    c13 = real.where(c8, c3 + c10 * c2, c3 + c9 * c2)
+    sf = real.where(c4, 1.0 - c5, c3 * (c7 + c6 * c13))
+    c14 = real.where(c12, 1.0 - cdf, sf)
+    c15 = real.where(c12, cdf - (1.0 - c14), 0.0) * (1.0 + real.minimum(cdf, 1.0))
+    reached = c15 - c14.log()
+    residual = (reached / target).log()
+    c16 = real.where(c8, 2.0 * (u * c2 + u_bar * c3), 2.0 * (u * c3 + u_bar * c2))
+    pdf = (c7 + c6 * c16) * c3
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c17, c18, c19, c20, residual_2, blind = _in_doubles(
+        real, _move,
+        (
+            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
+            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
+            blind_side.midpoint(), real.of(2e-15), real.of(4e-16), real.of(5e-17),
+        ),
+    )
+    c21 = real.maximum(t * c17.exp(), 5e-324)
+    return (
+        c21.midpoint(), c19.midpoint(), c20.midpoint(), residual_2.midpoint(), blind.midpoint(),
+        c18 * c21 > 0.0,
+    )
+
+
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -470,28 +504,36 @@ def _hinv1_on_edge_long(u, v, theta):
     c4 = u <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
+    c7 = real.where(c1, 1e-300, v)
     c8 = c7 <= 0.0
-    c9 = np.where(c3, 1e-300, c2)
+    c9 = real.where(c3, 1e-300, c2)
     c10 = c9 <= 0.0
-    u_2 = np.where(c4, 1e-300, u)
-    u_bar = np.where(c6, 1e-300, c5)
-    c11 = np.where(c8, 1e-300, c7)
+    u_2 = real.where(c4, 1e-300, u)
+    u_bar = real.where(c6, 1e-300, c5)
+    c11 = real.where(c8, 1e-300, c7)
     c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c13 = real.where(c12, 1.0 - c11, real.where(c10, 1e-300, c9))
+    c14 = real.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c11, 1.0))
+    target = c14 - c13.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c15 = -np.expm1(-t_2)
-    c16 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c15 < 1e-290)
-    c17 = np.where(c8 | c10, c7, np.where(c16, 0.0, c15))
-    c18 = np.where((c4 | c6) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.maximum(np.where(c1 | c3, v, c18), 0.0)
-    return np.minimum(c19, 1.0)
+    c15 = t_2.midpoint()
+    c16 = real.where((c15 > 0.0) & (c15 < 1e+150), c15, target)
+    t_3 = real.maximum(c16.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c17 = -(-t_4).expm1()
+    c18 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c17 < 1e-290)
+    c19 = real.where(c8 | c10, c7, real.where(c18, 0.0, c17))
+    c20 = real.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.maximum(real.where(c1 | c3, v, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -509,9 +551,9 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, v, t):
+def _hinv2_part2(u, c, v, c_2):
     """Arithmetic of _hinv2."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
     c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -525,7 +567,7 @@ def _hinv2(u, v, theta):
     return _hinv2_part2(u, c2, v, t_2)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -533,28 +575,36 @@ def _hinv2_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
+    c7 = real.where(c1, 1e-300, u)
     c8 = c7 <= 0.0
-    c9 = np.where(c3, 1e-300, c2)
+    c9 = real.where(c3, 1e-300, c2)
     c10 = c9 <= 0.0
-    u_2 = np.where(c4, 1e-300, v)
-    u_bar = np.where(c6, 1e-300, c5)
-    c11 = np.where(c8, 1e-300, c7)
+    u_2 = real.where(c4, 1e-300, v)
+    u_bar = real.where(c6, 1e-300, c5)
+    c11 = real.where(c8, 1e-300, c7)
     c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c10, 1e-300, c9))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    target = c14 - np.log(c13)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c13 = real.where(c12, 1.0 - c11, real.where(c10, 1e-300, c9))
+    c14 = real.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c11, 1.0))
+    target = c14 - c13.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c15 = -np.expm1(-t_2)
-    c16 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c15 < 1e-290)
-    c17 = np.where(c8 | c10, c7, np.where(c16, 0.0, c15))
-    c18 = np.where((c4 | c6) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.maximum(np.where(c1 | c3, u, c18), 0.0)
-    return np.minimum(c19, 1.0)
+    c15 = t_2.midpoint()
+    c16 = real.where((c15 > 0.0) & (c15 < 1e+150), c15, target)
+    t_3 = real.maximum(c16.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c17 = -(-t_4).expm1()
+    c18 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c17 < 1e-290)
+    c19 = real.where(c8 | c10, c7, real.where(c18, 0.0, c17))
+    c20 = real.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("ddddd")
@@ -572,9 +622,9 @@ def _rvs_part1(c, c_2):
 
 
 @_kernel("dd")
-def _rvs_part2(c, c_2, c_3, t):
+def _rvs_part2(c, c_2, c_3, c_4):
     """Arithmetic of _rvs."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_4)
     c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
     c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
     return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
@@ -591,26 +641,93 @@ def _rvs(count, rng, theta):
 
 def _kendall_tau(theta):
     """Kendall's tau."""
-    return 0.2222222222222222 * theta
+    c1 = 0.2222222222222222 * theta
+    c2 = np.abs(c1)
+    c3 = 1.0 / c2
+    c4 = np.abs(c1) + 4.450147717014403e-308
+    c5 = np.abs(c3) * c4 + 0.2222222222222222 * np.abs(c3 * theta)
+    c6 = c4 + 0.2222222222222222 * np.abs(theta)
+    c7 = c5 * c2 + 4.76837158203125e-07 * c6
+    error = np.where(c7 < c6, c7, c6)
+    c8 = (error <= 855.6839292003942 * c2) & (error < np.inf)
+    return np.where(c8, c1, np.nan)
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = real.rational(2, 9) * theta
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < 1.0, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
 
 
 def _spearman_rho(theta):
     """Spearman's rho."""
-    return 0.3333333333333333 * theta
+    c1 = 0.3333333333333333 * theta
+    c2 = np.abs(c1)
+    c3 = 1.0 / c2
+    c4 = np.abs(c1) + 4.450147717014403e-308
+    c5 = np.abs(c3) * c4 + 0.3333333333333333 * np.abs(c3 * theta)
+    c6 = c4 + 0.3333333333333333 * np.abs(theta)
+    c7 = c5 * c2 + 4.76837158203125e-07 * c6
+    error = np.where(c7 < c6, c7, c6)
+    c8 = (error <= 855.6839292003942 * c2) & (error < np.inf)
+    return np.where(c8, c1, np.nan)
+
+
+def _spearman_rho_precise(real, theta):
+    """Spearman's rho."""
+    c1 = real.rational(1, 3) * theta
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _spearman_rho_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < 1.0, c2, -c2)
+    c4 = _spearman_rho_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _spearman_rho_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-1.0, 1.0, "[]")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
 _check_calls(_evaluate)

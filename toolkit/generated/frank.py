@@ -10,8 +10,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Evaluator, _exp, _expm1, _Function, _greatest,
-    _inside, _kernel, _least, _log, _log1p, _Range, _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _Evaluator, _exp, _expm1, _extended, _Function,
+    _greatest, _in_turn, _inside, _iterated, _kernel, _least, _log, _log1p, _Range, _repeated,
+    _uniform, _where,
 )
 
 __all__ = [
@@ -157,7 +158,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
 
 
 def kendall_tau(*, theta):
-    """The exact value, from markopula.families:frank. It needs markopula.
+    """Kendall's tau.
 
     Parameters
     ----------
@@ -167,11 +168,17 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:frank", "kendall_tau", (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
-    """The exact value, from markopula.families:frank. It needs markopula.
+    """Spearman's rho.
 
     Parameters
     ----------
@@ -181,7 +188,13 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:frank", "spearman_rho", (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (theta,),
+    )
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -215,7 +228,7 @@ def _cdf(u, v, theta):
     return _least(_least(c18, u), v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -224,32 +237,33 @@ def _cdf_on_edge_long(u, v, theta):
     c5 = 1.0 - v
     c6 = c5 <= 0.0
     c7 = theta < 0.0
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.abs(c8)
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = abs(c8)
     c10 = -c9
-    c11 = np.where(c1, 1e-300, u)
-    c12 = np.where(c4, 1e-300, v)
-    c13 = -np.expm1(c10 * c12)
-    c14 = 1.0 / -np.expm1(c10)
-    share = -np.expm1(c10 * c11) * (c13 * c14)
-    c15 = np.where(c6, 1e-300, c5)
-    c16 = np.where(c3, 1e-300, c2)
-    c17 = np.where(c11 + c15 < 1.0, c11 - c15, c12 - c16)
+    c11 = real.where(c1, 1e-300, u)
+    c12 = real.where(c4, 1e-300, v)
+    c13 = -(c10 * c12).expm1()
+    c14 = 1.0 / -c10.expm1()
+    share = -(c10 * c11).expm1() * (c13 * c14)
+    c15 = real.where(c6, 1e-300, c5)
+    c16 = real.where(c3, 1e-300, c2)
+    c17 = real.where(c11 + c15 < 1.0, c11 - c15, c12 - c16)
     c18 = c9 * c17
-    c19 = np.minimum(c18, 600.0)
-    c20 = np.log1p(share * np.exp(c19)) + np.where(share > 0.0, c18 - c19, 0.0)
+    c19 = real.minimum(c18, 1000000000.0)
+    c20 = (share * c19.exp()).log1p() + real.where(share > 0.0, c18 - c19, 0.0)
     c21 = 1.0 / c9
     c22 = share < 0.5
-    c23 = np.where(c7, c16, c11)
-    lead = np.where(c12 + c23 < 1.0, c12 - c23, np.where(c7, c11, c16) - c15)
-    c24 = lead < 0.0
-    c25 = np.exp(-(c9 * np.abs(lead)))
-    below = c13 * np.where(c24, c25, 1.0)
-    above = -np.expm1(c10 * c15) * np.where(c24, 1.0, c25)
-    c26 = np.where(c22, -share, (below + above) * c14 - 1.0)
-    c27 = np.where(c22, 0.0, np.minimum(c11, c12)) - np.log1p(c26) * c21
-    c28 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.where(c7, c20 * c21, c27))
-    return np.minimum(np.minimum(np.maximum(c28, 0.0), u), v)
+    c23 = real.where(c22, 0.0, real.minimum(c11, c12))
+    c24 = real.where(c7, c16, c11)
+    lead = real.where(c12 + c24 < 1.0, c12 - c24, real.where(c7, c11, c16) - c15)
+    c25 = lead < 0.0
+    c26 = (-(c9 * abs(lead))).exp()
+    below = c13 * real.where(c25, c26, 1.0)
+    above = -(c10 * c15).expm1() * real.where(c25, 1.0, c26)
+    c27 = real.where(c22, -share, (below + above) * c14 - 1.0)
+    c28 = real.where(c7, c20 * c21, c23 - c27.log1p() * c21)
+    c29 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c28)
+    return real.minimum(real.minimum(real.maximum(c29, 0.0), u), v)
 
 
 @_kernel("d")
@@ -270,7 +284,7 @@ def _pdf(u, v, theta):
     return c1 * -_expm1(c2) / (c9 * c9) * c8
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -278,25 +292,25 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = np.abs(c7)
+    c7 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c8 = abs(c7)
     c9 = -c8
-    c10 = np.where(c4, 1e-300, v)
+    c10 = real.where(c4, 1e-300, v)
     c11 = theta < 0.0
-    c12 = np.where(c3, 1e-300, c2)
-    c13 = np.where(c1, 1e-300, u)
-    c14 = np.where(c11, c12, c13)
-    c15 = np.where(c6, 1e-300, c5)
-    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c12 = real.where(c3, 1e-300, c2)
+    c13 = real.where(c1, 1e-300, u)
+    c14 = real.where(c11, c12, c13)
+    c15 = real.where(c6, 1e-300, c5)
+    lead = real.where(c10 + c14 < 1.0, c10 - c14, real.where(c11, c13, c12) - c15)
     c16 = lead < 0.0
-    c17 = c8 * np.abs(lead)
-    c18 = np.exp(-c17)
-    below = -np.expm1(c9 * c10) * np.where(c16, c18, 1.0)
-    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c18)
+    c17 = c8 * abs(lead)
+    c18 = (-c17).exp()
+    below = -(c9 * c10).expm1() * real.where(c16, c18, 1.0)
+    above = -(c9 * c15).expm1() * real.where(c16, 1.0, c18)
     c19 = below + above
-    c20 = np.log(c8 * -np.expm1(c9) / (c19 * c19)) - c17
-    c21 = np.exp(c20)
-    return np.where((c1 | c3 | (c4 | c6)) & (c21 < 1e-290), 0.0, c21)
+    c20 = (c8 * -c9.expm1() / (c19 * c19)).log() - c17
+    c21 = c20.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c21 < 1e-290), 0.0, c21)
 
 
 @_kernel("d")
@@ -318,27 +332,27 @@ def _logpdf(u, v, theta):
     return _log(c1 * -_expm1(c2) / (c10 * c10)) - c8
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
-    c1 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c2 = np.abs(c1)
+    c1 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = abs(c1)
     c3 = -c2
-    c4 = np.where(v <= 0.0, 1e-300, v)
+    c4 = real.where(v <= 0.0, 1e-300, v)
     c5 = theta < 0.0
     c6 = 1.0 - u
-    c7 = np.where(c6 <= 0.0, 1e-300, c6)
-    c8 = np.where(u <= 0.0, 1e-300, u)
-    c9 = np.where(c5, c7, c8)
+    c7 = real.where(c6 <= 0.0, 1e-300, c6)
+    c8 = real.where(u <= 0.0, 1e-300, u)
+    c9 = real.where(c5, c7, c8)
     c10 = 1.0 - v
-    c11 = np.where(c10 <= 0.0, 1e-300, c10)
-    lead = np.where(c4 + c9 < 1.0, c4 - c9, np.where(c5, c8, c7) - c11)
+    c11 = real.where(c10 <= 0.0, 1e-300, c10)
+    lead = real.where(c4 + c9 < 1.0, c4 - c9, real.where(c5, c8, c7) - c11)
     c12 = lead < 0.0
-    c13 = c2 * np.abs(lead)
-    c14 = np.exp(-c13)
-    below = -np.expm1(c3 * c4) * np.where(c12, c14, 1.0)
-    above = -np.expm1(c3 * c11) * np.where(c12, 1.0, c14)
+    c13 = c2 * abs(lead)
+    c14 = (-c13).exp()
+    below = -(c3 * c4).expm1() * real.where(c12, c14, 1.0)
+    above = -(c3 * c11).expm1() * real.where(c12, 1.0, c14)
     c15 = below + above
-    return np.log(c2 * -np.expm1(c3) / (c15 * c15)) - c13
+    return (c2 * -c3.expm1() / (c15 * c15)).log() - c13
 
 
 @_kernel("d")
@@ -358,7 +372,7 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(below / (below + above), 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -366,24 +380,24 @@ def _hfunc1_on_edge_long(u, v, theta):
     c4 = u <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = np.abs(c7)
+    c7 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c8 = abs(c7)
     c9 = -c8
-    c10 = np.where(c1, 1e-300, v)
+    c10 = real.where(c1, 1e-300, v)
     c11 = theta < 0.0
-    c12 = np.where(c6, 1e-300, c5)
-    c13 = np.where(c4, 1e-300, u)
-    c14 = np.where(c11, c12, c13)
-    c15 = np.where(c3, 1e-300, c2)
-    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c12 = real.where(c6, 1e-300, c5)
+    c13 = real.where(c4, 1e-300, u)
+    c14 = real.where(c11, c12, c13)
+    c15 = real.where(c3, 1e-300, c2)
+    lead = real.where(c10 + c14 < 1.0, c10 - c14, real.where(c11, c13, c12) - c15)
     c16 = lead < 0.0
-    c17 = np.exp(-(c8 * np.abs(lead)))
-    below = -np.expm1(c9 * c10) * np.where(c16, c17, 1.0)
-    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c17)
+    c17 = (-(c8 * abs(lead))).exp()
+    below = -(c9 * c10).expm1() * real.where(c16, c17, 1.0)
+    above = -(c9 * c15).expm1() * real.where(c16, 1.0, c17)
     c18 = below / (below + above)
-    c19 = np.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.maximum(np.where(c1 | c3, v, c19), 0.0)
-    return np.minimum(c20, 1.0)
+    c19 = real.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
+    c20 = real.maximum(real.where(c1 | c3, v, c19), 0.0)
+    return real.minimum(c20, 1.0)
 
 
 @_kernel("d")
@@ -403,7 +417,7 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(below / (below + above), 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -411,24 +425,24 @@ def _hfunc2_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = np.abs(c7)
+    c7 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c8 = abs(c7)
     c9 = -c8
-    c10 = np.where(c1, 1e-300, u)
+    c10 = real.where(c1, 1e-300, u)
     c11 = theta < 0.0
-    c12 = np.where(c6, 1e-300, c5)
-    c13 = np.where(c4, 1e-300, v)
-    c14 = np.where(c11, c12, c13)
-    c15 = np.where(c3, 1e-300, c2)
-    lead = np.where(c10 + c14 < 1.0, c10 - c14, np.where(c11, c13, c12) - c15)
+    c12 = real.where(c6, 1e-300, c5)
+    c13 = real.where(c4, 1e-300, v)
+    c14 = real.where(c11, c12, c13)
+    c15 = real.where(c3, 1e-300, c2)
+    lead = real.where(c10 + c14 < 1.0, c10 - c14, real.where(c11, c13, c12) - c15)
     c16 = lead < 0.0
-    c17 = np.exp(-(c8 * np.abs(lead)))
-    below = -np.expm1(c9 * c10) * np.where(c16, c17, 1.0)
-    above = -np.expm1(c9 * c15) * np.where(c16, 1.0, c17)
+    c17 = (-(c8 * abs(lead))).exp()
+    below = -(c9 * c10).expm1() * real.where(c16, c17, 1.0)
+    above = -(c9 * c15).expm1() * real.where(c16, 1.0, c17)
     c18 = below / (below + above)
-    c19 = np.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.maximum(np.where(c1 | c3, u, c19), 0.0)
-    return np.minimum(c20, 1.0)
+    c19 = real.where((c4 | c6) & (c18 < 1e-290), 0.0, c18)
+    c20 = real.maximum(real.where(c1 | c3, u, c19), 0.0)
+    return real.minimum(c20, 1.0)
 
 
 @_kernel("d")
@@ -446,7 +460,7 @@ def _hinv1(u, v, theta):
     return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
 
 
-def _hinv1_on_edge_long(u, v, theta):
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -454,22 +468,22 @@ def _hinv1_on_edge_long(u, v, theta):
     c4 = u <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.abs(c8)
+    c7 = real.where(c1, 1e-300, v)
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = abs(c8)
     c10 = -c9
     c11 = theta < 0.0
-    c12 = np.where(c4, 1e-300, u)
-    c13 = np.where(c6, 1e-300, c5)
-    c14 = c7 * np.exp(c10 * np.where(c11, c12, c13))
-    c15 = c7 * -np.expm1(c10) / (np.where(c3, 1e-300, c2) + c14)
-    c16 = c9 * np.where(c11, c13, c12)
-    c17 = np.minimum(c16, 600.0)
-    c18 = np.log1p(c15 * np.exp(c17)) + np.where(c15 > 0.0, c16 - c17, 0.0)
+    c12 = real.where(c4, 1e-300, u)
+    c13 = real.where(c6, 1e-300, c5)
+    c14 = c7 * (c10 * real.where(c11, c12, c13)).exp()
+    c15 = c7 * -c10.expm1() / (real.where(c3, 1e-300, c2) + c14)
+    c16 = c9 * real.where(c11, c13, c12)
+    c17 = real.minimum(c16, 1000000000.0)
+    c18 = (c15 * c17.exp()).log1p() + real.where(c15 > 0.0, c16 - c17, 0.0)
     c19 = c18 * (1.0 / c9)
-    c20 = np.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c20 = real.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.maximum(real.where(c1 | c3, v, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("d")
@@ -487,7 +501,7 @@ def _hinv2(u, v, theta):
     return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -495,22 +509,22 @@ def _hinv2_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.abs(c8)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = abs(c8)
     c10 = -c9
     c11 = theta < 0.0
-    c12 = np.where(c4, 1e-300, v)
-    c13 = np.where(c6, 1e-300, c5)
-    c14 = c7 * np.exp(c10 * np.where(c11, c12, c13))
-    c15 = c7 * -np.expm1(c10) / (np.where(c3, 1e-300, c2) + c14)
-    c16 = c9 * np.where(c11, c13, c12)
-    c17 = np.minimum(c16, 600.0)
-    c18 = np.log1p(c15 * np.exp(c17)) + np.where(c15 > 0.0, c16 - c17, 0.0)
+    c12 = real.where(c4, 1e-300, v)
+    c13 = real.where(c6, 1e-300, c5)
+    c14 = c7 * (c10 * real.where(c11, c12, c13)).exp()
+    c15 = c7 * -c10.expm1() / (real.where(c3, 1e-300, c2) + c14)
+    c16 = c9 * real.where(c11, c13, c12)
+    c17 = real.minimum(c16, 1000000000.0)
+    c18 = (c15 * c17.exp()).log1p() + real.where(c15 > 0.0, c16 - c17, 0.0)
     c19 = c18 * (1.0 / c9)
-    c20 = np.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c20 = real.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -536,15 +550,1151 @@ def _rvs(count, rng, theta):
     return _rvs_part1(c1, c2, theta)
 
 
+@_iterated(4)
+def _debye_series_bounded(total, k, error_total, error_k, size):
+    """One more term of the tail of Debye's integral."""
+    c1 = -k * size
+    c2 = np.exp(c1)
+    c3 = k * size
+    c4 = 1.0 + c3
+    c5 = c2 * c4
+    c6 = k * k
+    term = c5 / c6
+    c7 = total + term
+    c8 = k + 1.0
+    c9 = np.abs(c6)
+    c10 = 1.1102230246251565e-16 * error_k * error_k
+    c11 = error_k * np.abs(k)
+    c12 = c9 + 4.450147717014403e-308 + c10 + (c11 + c11)
+    c13 = error_k * np.abs(size)
+    c14 = np.abs(c1) + 4.450147717014403e-308 + c13
+    c15 = np.abs(c2)
+    c16 = 4.0 * c15 + 4.450147717014403e-308 + c14 * c15
+    c17 = np.where(c14 < 536870912.0, c16, np.inf)
+    c18 = np.abs(c4)
+    c19 = np.abs(c3) + 4.450147717014403e-308 + c13
+    c20 = c18 + c19
+    c21 = np.abs(c5) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c17 * c20
+    c22 = np.abs(1.0 / c6)
+    c23 = (c21 + (c17 * c18 + c20 * c15)) * c22 + c12 * c22 * np.abs(-term)
+    c24 = np.abs(term) + 4.450147717014403e-308 + c23
+    c25 = np.where(c12 < 536870912.0 * c9, c24, np.inf)
+    return (
+        c7, c8, np.abs(c7) + (error_total + c25), np.abs(c8) + error_k,
+        term > 1.1102230246251565e-16,
+    )
+
+
+def _kendall_tau(theta):
+    """Kendall's tau."""
+    c1 = np.abs(theta)
+    c2 = c1 <= 1.0
+    c3 = theta * theta
+    c4 = 8.178208777562102e-39 * c3
+    c5 = -3.3721219654850894e-37 + c4
+    c6 = c3 * c5
+    c7 = 1.393179479647008e-35 + c6
+    c8 = c3 * c7
+    c9 = -5.76834735536739e-34 + c8
+    c10 = c3 * c9
+    c11 = 2.3940344248961652e-32 + c10
+    c12 = c3 * c11
+    c13 = -9.962148488284622e-31 + c12
+    c14 = c3 * c13
+    c15 = 4.1576356446139e-29 + c14
+    c16 = c3 * c15
+    c17 = -1.740845657234001e-27 + c16
+    c18 = c3 * c17
+    c19 = 7.315975652702203e-26 + c18
+    c20 = c3 * c19
+    c21 = -3.0874198024267403e-24 + c20
+    c22 = c3 * c21
+    c23 = 1.3091507554183213e-22 + c22
+    c24 = c3 * c23
+    c25 = -5.581785874325009e-21 + c24
+    c26 = c3 * c25
+    c27 = 2.395218621026187e-19 + c26
+    c28 = c3 * c27
+    c29 = -1.0356517612181247e-17 + c28
+    c30 = c3 * c29
+    c31 = 4.518980029619918e-16 + c30
+    c32 = c3 * c31
+    c33 = -1.9939295860721074e-14 + c32
+    c34 = c3 * c33
+    c35 = 8.921691020456452e-13 + c34
+    c36 = c3 * c35
+    c37 = -4.0647616451442256e-11 + c36
+    c38 = c3 * c37
+    c39 = 1.8978869988971e-09 + c38
+    c40 = c3 * c39
+    c41 = -9.185773074661964e-08 + c40
+    c42 = c3 * c41
+    c43 = 4.72411186696901e-06 + c42
+    c44 = c3 * c43
+    c45 = -0.0002777777777777778 + c44
+    c46 = c3 * c45
+    c47 = 0.027777777777777776 + c46
+    c48 = c3 * c47
+    c49 = 1.0 + c48
+    c50 = c49 - 0.25 * theta
+    size = np.maximum(c1, 1.0)
+    total, _, error_total, _ = _debye_series_bounded(
+        np.float64(0.0), np.float64(1.0), np.float64(0.0), np.float64(0.0), size,
+    )
+    c51 = 1.6449340668482264 - total
+    c52 = c51 / c1
+    c53 = c52 + 0.5 * np.maximum(-theta, 0.0)
+    c54 = 4.0 + -4.0 * np.where(c2, c50, c53)
+    c55 = -c54 / theta
+    c56 = 1.0 + c55
+    c57 = np.abs(c56)
+    c58 = 1.0 / c57
+    c59 = np.abs(c58)
+    c60 = np.abs(c56)
+    c61 = np.abs(c55) + 4.450147717014403e-308
+    c62 = 1.0 / theta
+    c63 = c58 * c62
+    c64 = np.abs(-c63)
+    c65 = np.abs(c54)
+    c66 = c59 * c60 + c59 * c61 + c64 * c65 + 4.450147717014403e-308 * c64
+    c67 = 4.0 * c63
+    c68 = c67 * np.where(c2, 0.0, 1.0)
+    c69 = np.abs(c68)
+    c70 = np.abs(c53)
+    c71 = c66 + c69 * c70 + 4.450147717014403e-308 * c69
+    c72 = np.abs(c52) + 4.450147717014403e-308
+    c73 = 1.0 / c1
+    c74 = c68 * c73
+    c75 = np.abs(c74)
+    c76 = np.abs(c51)
+    c77 = c71 + c69 * c72 + c75 * c76 + np.abs(-c74) * error_total
+    c78 = np.float64(1.1102230246251565e-16) + 1e-68
+    c79 = np.abs(c78)
+    c80 = 9007199254740992.0 * c79 + c79
+    c81 = c77 + c75 * c80 + 1.6449340668482264 * c75
+    c82 = c67 * np.where(c2, 1.0, 0.0)
+    c83 = np.abs(c82)
+    c84 = np.abs(c50)
+    c85 = c81 + c83 * c84 + 4.450147717014403e-308 * np.abs(-c82)
+    c86 = c3 * c3
+    c87 = c86 * c3
+    c88 = c87 * c87
+    c89 = c88 * c88
+    c90 = c89 * c89
+    c91 = np.abs(-1.987010831152386e-40 * c90)
+    c92 = np.abs(c90)
+    c93 = np.abs(c89)
+    c94 = np.abs(c88)
+    c95 = np.abs(c87)
+    c96 = np.abs(c86)
+    c97 = np.abs(c3)
+    c98 = c97 + 4.450147717014403e-308
+    c99 = 1.1102230246251565e-16 * c98
+    c100 = c98 * c97
+    c101 = c96 + 4.450147717014403e-308 + c99 * c98 + (c100 + c100)
+    c102 = c95 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c101 * c98
+    c103 = c102 + (c101 * c97 + c98 * c96)
+    c104 = c94 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c103 * c103
+    c105 = c103 * c95
+    c106 = c104 + (c105 + c105)
+    c107 = c93 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c106 * c106
+    c108 = c106 * c94
+    c109 = c107 + (c108 + c108)
+    c110 = c92 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c109 * c109
+    c111 = c109 * c93
+    c112 = c110 + (c111 + c111)
+    c113 = c91 + 4.450147717014403e-308 + 2.206025174924948e-56 * c112
+    c114 = 1.987010831152386e-40 * c92 + 1.987010831152386e-40 * c112
+    c115 = 9007199254740992.0 * c91 + (c113 + c114)
+    c116 = np.abs(c49)
+    c117 = np.abs(c47)
+    c118 = np.abs(c45)
+    c119 = np.abs(c43)
+    c120 = np.abs(c41)
+    c121 = np.abs(c39)
+    c122 = np.abs(c37)
+    c123 = np.abs(c35)
+    c124 = np.abs(c33)
+    c125 = np.abs(c31)
+    c126 = np.abs(c29)
+    c127 = np.abs(c27)
+    c128 = np.abs(c25)
+    c129 = np.abs(c23)
+    c130 = np.abs(c21)
+    c131 = np.abs(c19)
+    c132 = np.abs(c17)
+    c133 = np.abs(c15)
+    c134 = np.abs(c13)
+    c135 = np.abs(c11)
+    c136 = np.abs(c9)
+    c137 = np.abs(c7)
+    c138 = np.abs(c5)
+    c139 = np.abs(c4) + 4.450147717014403e-308 + 9.079635685041001e-55 * c98
+    c140 = 8.178208777562102e-39 * c97 + 8.178208777562102e-39 * c98
+    c141 = c138 + (3.3721219654850894e-37 + (c139 + c140))
+    c142 = np.abs(c6) + 4.450147717014403e-308 + c99 * c141
+    c143 = 1.393179479647008e-35 + (c142 + (c98 * c138 + c141 * c97))
+    c144 = c137 + c143
+    c145 = np.abs(c8) + 4.450147717014403e-308 + c99 * c144
+    c146 = 5.76834735536739e-34 + (c145 + (c98 * c137 + c144 * c97))
+    c147 = c136 + c146
+    c148 = np.abs(c10) + 4.450147717014403e-308 + c99 * c147
+    c149 = 2.3940344248961652e-32 + (c148 + (c98 * c136 + c147 * c97))
+    c150 = c135 + c149
+    c151 = np.abs(c12) + 4.450147717014403e-308 + c99 * c150
+    c152 = 9.962148488284622e-31 + (c151 + (c98 * c135 + c150 * c97))
+    c153 = c134 + c152
+    c154 = np.abs(c14) + 4.450147717014403e-308 + c99 * c153
+    c155 = 4.1576356446139e-29 + (c154 + (c98 * c134 + c153 * c97))
+    c156 = c133 + c155
+    c157 = np.abs(c16) + 4.450147717014403e-308 + c99 * c156
+    c158 = 1.740845657234001e-27 + (c157 + (c98 * c133 + c156 * c97))
+    c159 = c132 + c158
+    c160 = np.abs(c18) + 4.450147717014403e-308 + c99 * c159
+    c161 = 7.315975652702203e-26 + (c160 + (c98 * c132 + c159 * c97))
+    c162 = c131 + c161
+    c163 = np.abs(c20) + 4.450147717014403e-308 + c99 * c162
+    c164 = 3.0874198024267403e-24 + (c163 + (c98 * c131 + c162 * c97))
+    c165 = c130 + c164
+    c166 = np.abs(c22) + 4.450147717014403e-308 + c99 * c165
+    c167 = 1.3091507554183213e-22 + (c166 + (c98 * c130 + c165 * c97))
+    c168 = c129 + c167
+    c169 = np.abs(c24) + 4.450147717014403e-308 + c99 * c168
+    c170 = 5.581785874325009e-21 + (c169 + (c98 * c129 + c168 * c97))
+    c171 = c128 + c170
+    c172 = np.abs(c26) + 4.450147717014403e-308 + c99 * c171
+    c173 = 2.395218621026187e-19 + (c172 + (c98 * c128 + c171 * c97))
+    c174 = c127 + c173
+    c175 = np.abs(c28) + 4.450147717014403e-308 + c99 * c174
+    c176 = 1.0356517612181247e-17 + (c175 + (c98 * c127 + c174 * c97))
+    c177 = c126 + c176
+    c178 = np.abs(c30) + 4.450147717014403e-308 + c99 * c177
+    c179 = 4.518980029619918e-16 + (c178 + (c98 * c126 + c177 * c97))
+    c180 = c125 + c179
+    c181 = np.abs(c32) + 4.450147717014403e-308 + c99 * c180
+    c182 = 1.9939295860721074e-14 + (c181 + (c98 * c125 + c180 * c97))
+    c183 = c124 + c182
+    c184 = np.abs(c34) + 4.450147717014403e-308 + c99 * c183
+    c185 = 8.921691020456452e-13 + (c184 + (c98 * c124 + c183 * c97))
+    c186 = c123 + c185
+    c187 = np.abs(c36) + 4.450147717014403e-308 + c99 * c186
+    c188 = 4.0647616451442256e-11 + (c187 + (c98 * c123 + c186 * c97))
+    c189 = c122 + c188
+    c190 = np.abs(c38) + 4.450147717014403e-308 + c99 * c189
+    c191 = 1.8978869988971e-09 + (c190 + (c98 * c122 + c189 * c97))
+    c192 = c121 + c191
+    c193 = np.abs(c40) + 4.450147717014403e-308 + c99 * c192
+    c194 = 9.185773074661964e-08 + (c193 + (c98 * c121 + c192 * c97))
+    c195 = c120 + c194
+    c196 = np.abs(c42) + 4.450147717014403e-308 + c99 * c195
+    c197 = 4.72411186696901e-06 + (c196 + (c98 * c120 + c195 * c97))
+    c198 = c119 + c197
+    c199 = np.abs(c44) + 4.450147717014403e-308 + c99 * c198
+    c200 = 0.0002777777777777778 + (c199 + (c98 * c119 + c198 * c97))
+    c201 = c118 + c200
+    c202 = np.abs(c46) + 4.450147717014403e-308 + c99 * c201
+    c203 = 0.027777777777777776 + (c202 + (c98 * c118 + c201 * c97))
+    c204 = c117 + c203
+    c205 = np.abs(c48) + 4.450147717014403e-308 + c99 * c204
+    c206 = c85 + c83 * c115 + c83 * c116 + c83 * c205
+    c207 = c82 * c3
+    c208 = np.abs(c207)
+    c209 = c207 * c3
+    c210 = np.abs(c209)
+    c211 = c206 + c208 * c117 + c208 * c202 + c210 * c118
+    c212 = c209 * c3
+    c213 = np.abs(c212)
+    c214 = c211 + c210 * c199 + c213 * c119 + c213 * c196
+    c215 = c212 * c3
+    c216 = np.abs(c215)
+    c217 = c215 * c3
+    c218 = np.abs(c217)
+    c219 = c214 + c216 * c120 + c216 * c193 + c218 * c121
+    c220 = c217 * c3
+    c221 = np.abs(c220)
+    c222 = c219 + c218 * c190 + c221 * c122 + c221 * c187
+    c223 = c220 * c3
+    c224 = np.abs(c223)
+    c225 = c223 * c3
+    c226 = np.abs(c225)
+    c227 = c222 + c224 * c123 + c224 * c184 + c226 * c124
+    c228 = c225 * c3
+    c229 = np.abs(c228)
+    c230 = c227 + c226 * c181 + c229 * c125 + c229 * c178
+    c231 = c228 * c3
+    c232 = np.abs(c231)
+    c233 = c231 * c3
+    c234 = np.abs(c233)
+    c235 = c230 + c232 * c126 + c232 * c175 + c234 * c127
+    c236 = c233 * c3
+    c237 = np.abs(c236)
+    c238 = c235 + c234 * c172 + c237 * c128 + c237 * c169
+    c239 = c236 * c3
+    c240 = np.abs(c239)
+    c241 = c239 * c3
+    c242 = np.abs(c241)
+    c243 = c238 + c240 * c129 + c240 * c166 + c242 * c130
+    c244 = c241 * c3
+    c245 = np.abs(c244)
+    c246 = c243 + c242 * c163 + c245 * c131 + c245 * c160
+    c247 = c244 * c3
+    c248 = np.abs(c247)
+    c249 = c247 * c3
+    c250 = np.abs(c249)
+    c251 = c246 + c248 * c132 + c248 * c157 + c250 * c133
+    c252 = c249 * c3
+    c253 = np.abs(c252)
+    c254 = c251 + c250 * c154 + c253 * c134 + c253 * c151
+    c255 = c252 * c3
+    c256 = np.abs(c255)
+    c257 = c255 * c3
+    c258 = np.abs(c257)
+    c259 = c254 + c256 * c135 + c256 * c148 + c258 * c136
+    c260 = c257 * c3
+    c261 = np.abs(c260)
+    c262 = c259 + c258 * c145 + c261 * c137 + c261 * c142
+    c263 = c260 * c3
+    c264 = np.abs(c263)
+    c265 = 8.178208777562102e-39 * np.abs(c263 * c3)
+    c266 = c262 + c264 * c138 + c264 * c139 + c265 + 3.3721219654850894e-37 * c264
+    c267 = c266 + 1.393179479647008e-35 * c261 + 5.76834735536739e-34 * c258
+    c268 = c267 + 2.3940344248961652e-32 * c256 + 9.962148488284622e-31 * c253
+    c269 = c268 + 4.1576356446139e-29 * c250 + 1.740845657234001e-27 * c248
+    c270 = c269 + 7.315975652702203e-26 * c245 + 3.0874198024267403e-24 * c242
+    c271 = c270 + 1.3091507554183213e-22 * c240 + 5.581785874325009e-21 * c237
+    c272 = c271 + 2.395218621026187e-19 * c234 + 1.0356517612181247e-17 * c232
+    c273 = c272 + 4.518980029619918e-16 * c229 + 1.9939295860721074e-14 * c226
+    c274 = c273 + 8.921691020456452e-13 * c224 + 4.0647616451442256e-11 * c221
+    c275 = c274 + 1.8978869988971e-09 * c218 + 9.185773074661964e-08 * c216
+    c276 = c275 + 4.72411186696901e-06 * c213 + 0.0002777777777777778 * c210
+    c277 = c82 * c47 + c207 * c45 + c209 * c43 + c212 * c41
+    c278 = c277 + c215 * c39 + c217 * c37 + c220 * c35
+    c279 = c278 + c223 * c33 + c225 * c31 + c228 * c29
+    c280 = c279 + c231 * c27 + c233 * c25 + c236 * c23
+    c281 = c280 + c239 * c21 + c241 * c19 + c244 * c17
+    c282 = c281 + c247 * c15 + c249 * c13 + c252 * c11
+    c283 = c282 + c255 * c9 + c257 * c7 + c260 * c5 + 8.178208777562102e-39 * c263
+    c284 = c276 + 0.027777777777777776 * c208 + np.abs(c283) * c98
+    c285 = c116 + (c205 + (c98 * c117 + c204 * c97))
+    c286 = c84 + (c115 + c285 + 4.450147717014403e-308)
+    c287 = c76 + (c80 + 1.6449340668482264 + error_total)
+    c288 = c72 + c287 * np.abs(c73) + 4.450147717014403e-308
+    c289 = 4.450147717014403e-308 + 4.0 * np.where(c2, c286, c70 + c288)
+    c290 = c60 + (c61 + (c65 + c289) * np.abs(c62))
+    c291 = c284 * c57 + 4.76837158203125e-07 * c290
+    error = np.where(c291 < c290, c291, c290)
+    c292 = (error <= 855.6839292003942 * c57) & (error < np.inf)
+    return np.where(c292, c56, np.nan)
+
+
+@_repeated(2, 6000)
+def _debye_series_precise(real, total, k, size):
+    """One more term of the tail of Debye's integral."""
+    term = (-k * size).exp() * (1.0 + k * size) / (k * k)
+    return total + term, k + 1.0, term > real.epsilon()
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = abs(theta)
+    c2 = theta * theta
+    c3 = real.rational(43867, 0x54327d44e5f0e0000)
+    c4 = real.rational(-174611, 0x391fba7688a2ca80000)
+    c5 = real.rational(77683, 0x44adb5b4e8ed9c300000)
+    c6 = real.rational(-236364091, 0x88d3765110f0e4c7ad800000)
+    c7 = real.rational(657931, 0x103d1afb8e1b76dc9f000000)
+    c8 = real.rational(-3392780147, 0x362e209af76f9a60b1705c000000)
+    c9 = real.rational(1723168255201, 0x11b83d2931ac1065dffed014b8000000)
+    c10 = real.rational(-7709321041217, 0xd03a0884850ce1ba2017cce5500000000)
+    c11 = real.rational(151628697551, 0xab7b1612c7ec7da856aa3044600000000)
+    c12 = real.rational(-0x16d32a00d9fb1c9fd, 0x1212f51a7aeac94ab04501c005c04695f800000000)
+    c13 = real.rational(154210205991661, 0x120d81062bb83ef7aac96a3d433ea1000000000)
+    c14 = real.rational(-0xe274025326e284f03, 0x4b9ba2a90fe9b1c79ff69a22bce06a3df8c8000000000)
+    c15 = real.rational(0x526797b1522cd66903, 0x4732943a3d2d9068b8175cf79d0bef416124d0000000000)
+    c16 = real.rational(-0x892aed98ac0799e88d, 0x13204fc41c356c415731c2062f846a5515b965c0000000000)
+    c17 = real.rational(0x57dcfe957e13e3a8c5f, 0x1f9292b31ea28d896d10f8f68f07bfe02ce323d780000000000)
+    c18 = c2 * (c14 + c2 * (c15 + c2 * (c16 + c17 * c2)))
+    c19 = c2 * (c11 + c2 * (c12 + c2 * (c13 + c18)))
+    c20 = c7 + c2 * (c8 + c2 * (c9 + c2 * (c10 + c19)))
+    c21 = c2 * (c4 + c2 * (c5 + c2 * (c6 + c2 * c20)))
+    c22 = real.rational(-3617, 181400588328960000) + c2 * (c3 + c21)
+    c23 = real.rational(1, 1120863744000) + c2 * c22
+    c24 = real.rational(-691, 16999766784000) + c2 * c23
+    c25 = c2 * (real.rational(1, 526901760) + c2 * c24)
+    c26 = real.rational(1, 211680) + c2 * (real.rational(-1, 10886400) + c25)
+    c27 = c2 * (real.rational(-1, 3600) + c2 * c26)
+    c28 = real.rational(-0x121ffd5df3642920c21b3e7b, 0x10c1034f91a8df003bf8c0aed09993a7480eea822d6f1800000000000)
+    c29 = c2 * c2 * c2
+    c30 = c29 * c29
+    c31 = c30 * c30
+    c32 = (1.0 + c2 * (real.rational(1, 36) + c27)).widened(c28 * (c31 * c31))
+    c33 = real.rational(0x694699894c1f4c8c39ec4891005d672f5ae446d5408b16c599ac16018d3, 0x40000000000000000000000000000000000000000000000000000000000)
+    size = real.maximum(c1, 1.0)
+    total, _ = _debye_series_precise(real, real.of(0.0), real.of(1.0), size)
+    c34 = c33.widened(real.epsilon() + 1e-68) - total
+    c35 = c34 / c1 + 0.5 * real.maximum(-theta, 0.0)
+    c36 = real.where(c1.midpoint() <= 1.0, c32 - 0.25 * theta, c35)
+    c37 = 1.0 + -(4.0 + -4.0 * c36) / theta
+    return real.where(abs(c37) < np.inf, c37, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < np.inf, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+
+
+@_iterated(4)
+def _debye_series_bounded_2(total, k, error_total, error_k, size):
+    """One more term of the tail of Debye's integral."""
+    c1 = -k * size
+    c2 = np.exp(c1)
+    c3 = k * size
+    c4 = 1.0 + 0.5 * c3
+    c5 = c3 * c4
+    c6 = 1.0 + c5
+    c7 = c2 * c6
+    c8 = k * k
+    c9 = c8 * k
+    term = c7 / c9
+    c10 = total + term
+    c11 = k + 1.0
+    c12 = np.abs(c9)
+    c13 = np.abs(c8)
+    c14 = 1.1102230246251565e-16 * error_k * error_k
+    c15 = np.abs(k)
+    c16 = error_k * c15
+    c17 = c13 + 4.450147717014403e-308 + c14 + (c16 + c16)
+    c18 = c12 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c17 * error_k
+    c19 = c18 + (c17 * c15 + error_k * c13)
+    c20 = error_k * np.abs(size)
+    c21 = np.abs(c1) + 4.450147717014403e-308 + c20
+    c22 = np.abs(c2)
+    c23 = 4.0 * c22 + 4.450147717014403e-308 + c21 * c22
+    c24 = np.where(c21 < 536870912.0, c23, np.inf)
+    c25 = np.abs(c6)
+    c26 = np.abs(c3)
+    c27 = c26 + 4.450147717014403e-308 + c20
+    c28 = np.abs(c4)
+    c29 = c28 + (4.450147717014403e-308 + 0.5 * c27)
+    c30 = np.abs(c5) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c27 * c29
+    c31 = c25 + (c30 + (c27 * c28 + c29 * c26))
+    c32 = np.abs(c7) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c24 * c31
+    c33 = np.abs(1.0 / c9)
+    c34 = (c32 + (c24 * c25 + c31 * c22)) * c33 + c19 * c33 * np.abs(-term)
+    c35 = np.abs(term) + 4.450147717014403e-308 + c34
+    c36 = np.where(c19 < 536870912.0 * c12, c35, np.inf)
+    return (
+        c10, c11, np.abs(c10) + (error_total + c36), np.abs(c11) + error_k,
+        term > 1.1102230246251565e-16,
+    )
+
+
+def _spearman_rho(theta):
+    """Spearman's rho."""
+    c1 = np.abs(theta)
+    c2 = c1 <= 1.0
+    c3 = theta * theta
+    c4 = 1.6015658856059117e-38 * c3
+    c5 = -6.597629932470827e-37 + c4
+    c6 = c3 * c5
+    c7 = 2.723032619310061e-35 + c6
+    c8 = c3 * c7
+    c9 = -1.1262011503336334e-33 + c8
+    c10 = c3 * c9
+    c11 = 4.6683671285475223e-32 + c10
+    c12 = c3 * c11
+    c13 = -1.9399973371922687e-30 + c12
+    c14 = c3 * c13
+    c15 = 8.084291531193694e-29 + c14
+    c16 = c3 * c15
+    c17 = -3.379288628748354e-27 + c16
+    c18 = c3 * c17
+    c19 = 1.4174702827110518e-25 + c18
+    c20 = c3 * c19
+    c21 = -5.969011618025031e-24 + c20
+    c22 = c3 * c21
+    c23 = 2.524790742592477e-22 + c22
+    c24 = c3 * c23
+    c25 = -1.0734203604471172e-20 + c24
+    c26 = c3 * c25
+    c27 = 4.590835690300191e-19 + c26
+    c28 = c3 * c27
+    c29 = -1.9771533623255108e-17 + c28
+    c30 = c3 * c29
+    c31 = 8.586062056277844e-16 + c30
+    c32 = c3 * c31
+    c33 = -3.766311440358425e-14 + c32
+    c34 = c3 * c33
+    c35 = 1.6728170663355849e-12 + c34
+    c36 = c3 * c35
+    c37 = -7.548843055267848e-11 + c36
+    c38 = c3 * c37
+    c39 = 3.4794594979780167e-09 + c38
+    c40 = c3 * c39
+    c41 = -1.6534391534391535e-07 + c40
+    c42 = c3 * c41
+    c43 = 8.267195767195768e-06 + c42
+    c44 = c3 * c43
+    c45 = -0.000462962962962963 + c44
+    c46 = c3 * c45
+    c47 = 0.041666666666666664 + c46
+    c48 = c3 * c47
+    c49 = 1.0 + c48
+    c50 = 0.3333333333333333 * theta
+    c51 = c49 - c50
+    size = np.maximum(c1, 1.0)
+    total, _, error_total, _ = _debye_series_bounded_2(
+        np.float64(0.0), np.float64(1.0), np.float64(0.0), np.float64(0.0), size,
+    )
+    c52 = 1.2020569031595942 - total
+    c53 = c1 * c1
+    c54 = 4.0 * c52 / c53
+    c55 = np.maximum(-theta, 0.0)
+    c56 = 0.6666666666666666 * c55
+    c57 = c54 + c56
+    c58 = -12.0 * np.where(c2, c51, c57)
+    c59 = 8.178208777562102e-39 * c3
+    c60 = -3.3721219654850894e-37 + c59
+    c61 = c3 * c60
+    c62 = 1.393179479647008e-35 + c61
+    c63 = c3 * c62
+    c64 = -5.76834735536739e-34 + c63
+    c65 = c3 * c64
+    c66 = 2.3940344248961652e-32 + c65
+    c67 = c3 * c66
+    c68 = -9.962148488284622e-31 + c67
+    c69 = c3 * c68
+    c70 = 4.1576356446139e-29 + c69
+    c71 = c3 * c70
+    c72 = -1.740845657234001e-27 + c71
+    c73 = c3 * c72
+    c74 = 7.315975652702203e-26 + c73
+    c75 = c3 * c74
+    c76 = -3.0874198024267403e-24 + c75
+    c77 = c3 * c76
+    c78 = 1.3091507554183213e-22 + c77
+    c79 = c3 * c78
+    c80 = -5.581785874325009e-21 + c79
+    c81 = c3 * c80
+    c82 = 2.395218621026187e-19 + c81
+    c83 = c3 * c82
+    c84 = -1.0356517612181247e-17 + c83
+    c85 = c3 * c84
+    c86 = 4.518980029619918e-16 + c85
+    c87 = c3 * c86
+    c88 = -1.9939295860721074e-14 + c87
+    c89 = c3 * c88
+    c90 = 8.921691020456452e-13 + c89
+    c91 = c3 * c90
+    c92 = -4.0647616451442256e-11 + c91
+    c93 = c3 * c92
+    c94 = 1.8978869988971e-09 + c93
+    c95 = c3 * c94
+    c96 = -9.185773074661964e-08 + c95
+    c97 = c3 * c96
+    c98 = 4.72411186696901e-06 + c97
+    c99 = c3 * c98
+    c100 = -0.0002777777777777778 + c99
+    c101 = c3 * c100
+    c102 = 0.027777777777777776 + c101
+    c103 = c3 * c102
+    c104 = 1.0 + c103
+    c105 = c104 - 0.25 * theta
+    total_2, _, error_total_2, _ = _debye_series_bounded(
+        np.float64(0.0), np.float64(1.0), np.float64(0.0), np.float64(0.0), size,
+    )
+    c106 = 1.6449340668482264 - total_2
+    c107 = c106 / c1
+    c108 = c107 + 0.5 * c55
+    c109 = 12.0 * np.where(c2, c105, c108)
+    c110 = c58 + c109
+    c111 = -c110 / theta
+    c112 = 1.0 + c111
+    c113 = np.abs(c112)
+    c114 = 1.0 / c113
+    c115 = np.abs(c114)
+    c116 = np.abs(c112)
+    c117 = np.abs(c111) + 4.450147717014403e-308
+    c118 = 1.0 / theta
+    c119 = c114 * c118
+    c120 = np.abs(-c119)
+    c121 = np.abs(c110)
+    c122 = np.abs(c109) + 4.450147717014403e-308
+    c123 = c115 * c116 + c115 * c117 + c120 * c121 + c120 * c122
+    c124 = -12.0 * c119
+    c125 = np.where(c2, 0.0, 1.0)
+    c126 = c124 * c125
+    c127 = np.abs(c126)
+    c128 = np.abs(c108)
+    c129 = c123 + c127 * c128 + 4.450147717014403e-308 * c127
+    c130 = np.abs(c107) + 4.450147717014403e-308
+    c131 = 1.0 / c1
+    c132 = c126 * c131
+    c133 = np.abs(c132)
+    c134 = np.abs(c106)
+    c135 = c129 + c127 * c130 + c133 * c134 + np.abs(-c132) * error_total_2
+    c136 = np.float64(1.1102230246251565e-16) + 1e-68
+    c137 = np.abs(c136)
+    c138 = 9007199254740992.0 * c137 + c137
+    c139 = c135 + c133 * c138 + 1.6449340668482264 * c133
+    c140 = np.where(c2, 1.0, 0.0)
+    c141 = c124 * c140
+    c142 = np.abs(c141)
+    c143 = np.abs(c105)
+    c144 = c139 + c142 * c143 + 4.450147717014403e-308 * np.abs(-c141)
+    c145 = c3 * c3
+    c146 = c145 * c3
+    c147 = c146 * c146
+    c148 = c147 * c147
+    c149 = c148 * c148
+    c150 = np.abs(-1.987010831152386e-40 * c149)
+    c151 = np.abs(c149)
+    c152 = np.abs(c148)
+    c153 = np.abs(c147)
+    c154 = np.abs(c146)
+    c155 = np.abs(c145)
+    c156 = np.abs(c3)
+    c157 = c156 + 4.450147717014403e-308
+    c158 = 1.1102230246251565e-16 * c157
+    c159 = c155 + 4.450147717014403e-308 + c158 * c157
+    c160 = c157 * c156
+    c161 = c159 + (c160 + c160)
+    c162 = c154 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c161 * c157
+    c163 = c162 + (c161 * c156 + c157 * c155)
+    c164 = c153 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c163 * c163
+    c165 = c163 * c154
+    c166 = c164 + (c165 + c165)
+    c167 = c152 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c166 * c166
+    c168 = c166 * c153
+    c169 = c167 + (c168 + c168)
+    c170 = c151 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c169 * c169
+    c171 = c169 * c152
+    c172 = c170 + (c171 + c171)
+    c173 = c150 + 4.450147717014403e-308 + 2.206025174924948e-56 * c172
+    c174 = 1.987010831152386e-40 * c151 + 1.987010831152386e-40 * c172
+    c175 = 9007199254740992.0 * c150 + (c173 + c174)
+    c176 = np.abs(c104)
+    c177 = np.abs(c102)
+    c178 = np.abs(c100)
+    c179 = np.abs(c98)
+    c180 = np.abs(c96)
+    c181 = np.abs(c94)
+    c182 = np.abs(c92)
+    c183 = np.abs(c90)
+    c184 = np.abs(c88)
+    c185 = np.abs(c86)
+    c186 = np.abs(c84)
+    c187 = np.abs(c82)
+    c188 = np.abs(c80)
+    c189 = np.abs(c78)
+    c190 = np.abs(c76)
+    c191 = np.abs(c74)
+    c192 = np.abs(c72)
+    c193 = np.abs(c70)
+    c194 = np.abs(c68)
+    c195 = np.abs(c66)
+    c196 = np.abs(c64)
+    c197 = np.abs(c62)
+    c198 = np.abs(c60)
+    c199 = np.abs(c59) + 4.450147717014403e-308 + 9.079635685041001e-55 * c157
+    c200 = 8.178208777562102e-39 * c156 + 8.178208777562102e-39 * c157
+    c201 = c198 + (3.3721219654850894e-37 + (c199 + c200))
+    c202 = np.abs(c61) + 4.450147717014403e-308 + c158 * c201
+    c203 = 1.393179479647008e-35 + (c202 + (c157 * c198 + c201 * c156))
+    c204 = c197 + c203
+    c205 = np.abs(c63) + 4.450147717014403e-308 + c158 * c204
+    c206 = 5.76834735536739e-34 + (c205 + (c157 * c197 + c204 * c156))
+    c207 = c196 + c206
+    c208 = np.abs(c65) + 4.450147717014403e-308 + c158 * c207
+    c209 = 2.3940344248961652e-32 + (c208 + (c157 * c196 + c207 * c156))
+    c210 = c195 + c209
+    c211 = np.abs(c67) + 4.450147717014403e-308 + c158 * c210
+    c212 = 9.962148488284622e-31 + (c211 + (c157 * c195 + c210 * c156))
+    c213 = c194 + c212
+    c214 = np.abs(c69) + 4.450147717014403e-308 + c158 * c213
+    c215 = 4.1576356446139e-29 + (c214 + (c157 * c194 + c213 * c156))
+    c216 = c193 + c215
+    c217 = np.abs(c71) + 4.450147717014403e-308 + c158 * c216
+    c218 = 1.740845657234001e-27 + (c217 + (c157 * c193 + c216 * c156))
+    c219 = c192 + c218
+    c220 = np.abs(c73) + 4.450147717014403e-308 + c158 * c219
+    c221 = 7.315975652702203e-26 + (c220 + (c157 * c192 + c219 * c156))
+    c222 = c191 + c221
+    c223 = np.abs(c75) + 4.450147717014403e-308 + c158 * c222
+    c224 = 3.0874198024267403e-24 + (c223 + (c157 * c191 + c222 * c156))
+    c225 = c190 + c224
+    c226 = np.abs(c77) + 4.450147717014403e-308 + c158 * c225
+    c227 = 1.3091507554183213e-22 + (c226 + (c157 * c190 + c225 * c156))
+    c228 = c189 + c227
+    c229 = np.abs(c79) + 4.450147717014403e-308 + c158 * c228
+    c230 = 5.581785874325009e-21 + (c229 + (c157 * c189 + c228 * c156))
+    c231 = c188 + c230
+    c232 = np.abs(c81) + 4.450147717014403e-308 + c158 * c231
+    c233 = 2.395218621026187e-19 + (c232 + (c157 * c188 + c231 * c156))
+    c234 = c187 + c233
+    c235 = np.abs(c83) + 4.450147717014403e-308 + c158 * c234
+    c236 = 1.0356517612181247e-17 + (c235 + (c157 * c187 + c234 * c156))
+    c237 = c186 + c236
+    c238 = np.abs(c85) + 4.450147717014403e-308 + c158 * c237
+    c239 = 4.518980029619918e-16 + (c238 + (c157 * c186 + c237 * c156))
+    c240 = c185 + c239
+    c241 = np.abs(c87) + 4.450147717014403e-308 + c158 * c240
+    c242 = 1.9939295860721074e-14 + (c241 + (c157 * c185 + c240 * c156))
+    c243 = c184 + c242
+    c244 = np.abs(c89) + 4.450147717014403e-308 + c158 * c243
+    c245 = 8.921691020456452e-13 + (c244 + (c157 * c184 + c243 * c156))
+    c246 = c183 + c245
+    c247 = np.abs(c91) + 4.450147717014403e-308 + c158 * c246
+    c248 = 4.0647616451442256e-11 + (c247 + (c157 * c183 + c246 * c156))
+    c249 = c182 + c248
+    c250 = np.abs(c93) + 4.450147717014403e-308 + c158 * c249
+    c251 = 1.8978869988971e-09 + (c250 + (c157 * c182 + c249 * c156))
+    c252 = c181 + c251
+    c253 = np.abs(c95) + 4.450147717014403e-308 + c158 * c252
+    c254 = 9.185773074661964e-08 + (c253 + (c157 * c181 + c252 * c156))
+    c255 = c180 + c254
+    c256 = np.abs(c97) + 4.450147717014403e-308 + c158 * c255
+    c257 = 4.72411186696901e-06 + (c256 + (c157 * c180 + c255 * c156))
+    c258 = c179 + c257
+    c259 = np.abs(c99) + 4.450147717014403e-308 + c158 * c258
+    c260 = 0.0002777777777777778 + (c259 + (c157 * c179 + c258 * c156))
+    c261 = c178 + c260
+    c262 = np.abs(c101) + 4.450147717014403e-308 + c158 * c261
+    c263 = 0.027777777777777776 + (c262 + (c157 * c178 + c261 * c156))
+    c264 = c177 + c263
+    c265 = np.abs(c103) + 4.450147717014403e-308 + c158 * c264
+    c266 = c144 + c142 * c175 + c142 * c176 + c142 * c265
+    c267 = c141 * c3
+    c268 = np.abs(c267)
+    c269 = c267 * c3
+    c270 = np.abs(c269)
+    c271 = c266 + c268 * c177 + c268 * c262 + c270 * c178
+    c272 = c269 * c3
+    c273 = np.abs(c272)
+    c274 = c271 + c270 * c259 + c273 * c179 + c273 * c256
+    c275 = c272 * c3
+    c276 = np.abs(c275)
+    c277 = c275 * c3
+    c278 = np.abs(c277)
+    c279 = c274 + c276 * c180 + c276 * c253 + c278 * c181
+    c280 = c277 * c3
+    c281 = np.abs(c280)
+    c282 = c279 + c278 * c250 + c281 * c182 + c281 * c247
+    c283 = c280 * c3
+    c284 = np.abs(c283)
+    c285 = c283 * c3
+    c286 = np.abs(c285)
+    c287 = c282 + c284 * c183 + c284 * c244 + c286 * c184
+    c288 = c285 * c3
+    c289 = np.abs(c288)
+    c290 = c287 + c286 * c241 + c289 * c185 + c289 * c238
+    c291 = c288 * c3
+    c292 = np.abs(c291)
+    c293 = c291 * c3
+    c294 = np.abs(c293)
+    c295 = c290 + c292 * c186 + c292 * c235 + c294 * c187
+    c296 = c293 * c3
+    c297 = np.abs(c296)
+    c298 = c295 + c294 * c232 + c297 * c188 + c297 * c229
+    c299 = c296 * c3
+    c300 = np.abs(c299)
+    c301 = c299 * c3
+    c302 = np.abs(c301)
+    c303 = c298 + c300 * c189 + c300 * c226 + c302 * c190
+    c304 = c301 * c3
+    c305 = np.abs(c304)
+    c306 = c303 + c302 * c223 + c305 * c191 + c305 * c220
+    c307 = c304 * c3
+    c308 = np.abs(c307)
+    c309 = c307 * c3
+    c310 = np.abs(c309)
+    c311 = c306 + c308 * c192 + c308 * c217 + c310 * c193
+    c312 = c309 * c3
+    c313 = np.abs(c312)
+    c314 = c311 + c310 * c214 + c313 * c194 + c313 * c211
+    c315 = c312 * c3
+    c316 = np.abs(c315)
+    c317 = c315 * c3
+    c318 = np.abs(c317)
+    c319 = c314 + c316 * c195 + c316 * c208 + c318 * c196
+    c320 = c317 * c3
+    c321 = np.abs(c320)
+    c322 = c319 + c318 * c205 + c321 * c197 + c321 * c202
+    c323 = c320 * c3
+    c324 = np.abs(c323)
+    c325 = 8.178208777562102e-39 * np.abs(c323 * c3)
+    c326 = c322 + c324 * c198 + c324 * c199 + c325 + 3.3721219654850894e-37 * c324
+    c327 = c326 + 1.393179479647008e-35 * c321 + 5.76834735536739e-34 * c318
+    c328 = c327 + 2.3940344248961652e-32 * c316 + 9.962148488284622e-31 * c313
+    c329 = c328 + 4.1576356446139e-29 * c310 + 1.740845657234001e-27 * c308
+    c330 = c329 + 7.315975652702203e-26 * c305 + 3.0874198024267403e-24 * c302
+    c331 = c330 + 1.3091507554183213e-22 * c300 + 5.581785874325009e-21 * c297
+    c332 = c331 + 2.395218621026187e-19 * c294 + 1.0356517612181247e-17 * c292
+    c333 = c332 + 4.518980029619918e-16 * c289 + 1.9939295860721074e-14 * c286
+    c334 = c333 + 8.921691020456452e-13 * c284 + 4.0647616451442256e-11 * c281
+    c335 = c334 + 1.8978869988971e-09 * c278 + 9.185773074661964e-08 * c276
+    c336 = c335 + 4.72411186696901e-06 * c273 + 0.0002777777777777778 * c270
+    c337 = np.abs(c58) + 4.450147717014403e-308
+    c338 = c336 + 0.027777777777777776 * c268 + c120 * c337
+    c339 = 12.0 * c119
+    c340 = c339 * c125
+    c341 = np.abs(c340)
+    c342 = np.abs(c57)
+    c343 = np.abs(c56) + 4.450147717014403e-308
+    c344 = c338 + c341 * c342 + c341 * c343 + 0.6666666666666666 * np.abs(c340 * c55)
+    c345 = np.abs(c54) + 4.450147717014403e-308
+    c346 = -c54
+    c347 = 1.0 / c53
+    c348 = np.abs(c53)
+    c349 = c348 + 4.450147717014403e-308
+    c350 = c344 + c341 * c345 + np.abs(c340 * c346 * c347) * c349
+    c351 = c340 * c347
+    c352 = c350 + 4.450147717014403e-308 * np.abs(c351)
+    c353 = np.abs(4.0 * c351)
+    c354 = np.abs(c52)
+    c355 = c352 + c353 * c354 + np.abs(-4.0 * c351) * error_total
+    c356 = c355 + c353 * c138 + 1.2020569031595942 * c353
+    c357 = c339 * c140
+    c358 = np.abs(c357)
+    c359 = np.abs(c51)
+    c360 = -c357
+    c361 = np.abs(c50) + 4.450147717014403e-308
+    c362 = 0.3333333333333333 * np.abs(c360 * theta)
+    c363 = c356 + c358 * c359 + np.abs(c360) * c361 + c362
+    c364 = np.abs(-3.8945412290586765e-40 * c149)
+    c365 = c364 + 4.450147717014403e-308 + 4.323809342852898e-56 * c172
+    c366 = 3.8945412290586765e-40 * c151 + 3.8945412290586765e-40 * c172
+    c367 = 9007199254740992.0 * c364 + (c365 + c366)
+    c368 = np.abs(c49)
+    c369 = np.abs(c47)
+    c370 = np.abs(c45)
+    c371 = np.abs(c43)
+    c372 = np.abs(c41)
+    c373 = np.abs(c39)
+    c374 = np.abs(c37)
+    c375 = np.abs(c35)
+    c376 = np.abs(c33)
+    c377 = np.abs(c31)
+    c378 = np.abs(c29)
+    c379 = np.abs(c27)
+    c380 = np.abs(c25)
+    c381 = np.abs(c23)
+    c382 = np.abs(c21)
+    c383 = np.abs(c19)
+    c384 = np.abs(c17)
+    c385 = np.abs(c15)
+    c386 = np.abs(c13)
+    c387 = np.abs(c11)
+    c388 = np.abs(c9)
+    c389 = np.abs(c7)
+    c390 = np.abs(c5)
+    c391 = np.abs(c4) + 4.450147717014403e-308 + 1.7780953216538628e-54 * c157
+    c392 = 1.6015658856059117e-38 * c156 + 1.6015658856059117e-38 * c157
+    c393 = c390 + (6.597629932470827e-37 + (c391 + c392))
+    c394 = np.abs(c6) + 4.450147717014403e-308 + c158 * c393
+    c395 = 2.723032619310061e-35 + (c394 + (c157 * c390 + c393 * c156))
+    c396 = c389 + c395
+    c397 = np.abs(c8) + 4.450147717014403e-308 + c158 * c396
+    c398 = 1.1262011503336334e-33 + (c397 + (c157 * c389 + c396 * c156))
+    c399 = c388 + c398
+    c400 = np.abs(c10) + 4.450147717014403e-308 + c158 * c399
+    c401 = 4.6683671285475223e-32 + (c400 + (c157 * c388 + c399 * c156))
+    c402 = c387 + c401
+    c403 = np.abs(c12) + 4.450147717014403e-308 + c158 * c402
+    c404 = 1.9399973371922687e-30 + (c403 + (c157 * c387 + c402 * c156))
+    c405 = c386 + c404
+    c406 = np.abs(c14) + 4.450147717014403e-308 + c158 * c405
+    c407 = 8.084291531193694e-29 + (c406 + (c157 * c386 + c405 * c156))
+    c408 = c385 + c407
+    c409 = np.abs(c16) + 4.450147717014403e-308 + c158 * c408
+    c410 = 3.379288628748354e-27 + (c409 + (c157 * c385 + c408 * c156))
+    c411 = c384 + c410
+    c412 = np.abs(c18) + 4.450147717014403e-308 + c158 * c411
+    c413 = 1.4174702827110518e-25 + (c412 + (c157 * c384 + c411 * c156))
+    c414 = c383 + c413
+    c415 = np.abs(c20) + 4.450147717014403e-308 + c158 * c414
+    c416 = 5.969011618025031e-24 + (c415 + (c157 * c383 + c414 * c156))
+    c417 = c382 + c416
+    c418 = np.abs(c22) + 4.450147717014403e-308 + c158 * c417
+    c419 = 2.524790742592477e-22 + (c418 + (c157 * c382 + c417 * c156))
+    c420 = c381 + c419
+    c421 = np.abs(c24) + 4.450147717014403e-308 + c158 * c420
+    c422 = 1.0734203604471172e-20 + (c421 + (c157 * c381 + c420 * c156))
+    c423 = c380 + c422
+    c424 = np.abs(c26) + 4.450147717014403e-308 + c158 * c423
+    c425 = 4.590835690300191e-19 + (c424 + (c157 * c380 + c423 * c156))
+    c426 = c379 + c425
+    c427 = np.abs(c28) + 4.450147717014403e-308 + c158 * c426
+    c428 = 1.9771533623255108e-17 + (c427 + (c157 * c379 + c426 * c156))
+    c429 = c378 + c428
+    c430 = np.abs(c30) + 4.450147717014403e-308 + c158 * c429
+    c431 = 8.586062056277844e-16 + (c430 + (c157 * c378 + c429 * c156))
+    c432 = c377 + c431
+    c433 = np.abs(c32) + 4.450147717014403e-308 + c158 * c432
+    c434 = 3.766311440358425e-14 + (c433 + (c157 * c377 + c432 * c156))
+    c435 = c376 + c434
+    c436 = np.abs(c34) + 4.450147717014403e-308 + c158 * c435
+    c437 = 1.6728170663355849e-12 + (c436 + (c157 * c376 + c435 * c156))
+    c438 = c375 + c437
+    c439 = np.abs(c36) + 4.450147717014403e-308 + c158 * c438
+    c440 = 7.548843055267848e-11 + (c439 + (c157 * c375 + c438 * c156))
+    c441 = c374 + c440
+    c442 = np.abs(c38) + 4.450147717014403e-308 + c158 * c441
+    c443 = 3.4794594979780167e-09 + (c442 + (c157 * c374 + c441 * c156))
+    c444 = c373 + c443
+    c445 = np.abs(c40) + 4.450147717014403e-308 + c158 * c444
+    c446 = 1.6534391534391535e-07 + (c445 + (c157 * c373 + c444 * c156))
+    c447 = c372 + c446
+    c448 = np.abs(c42) + 4.450147717014403e-308 + c158 * c447
+    c449 = 8.267195767195768e-06 + (c448 + (c157 * c372 + c447 * c156))
+    c450 = c371 + c449
+    c451 = np.abs(c44) + 4.450147717014403e-308 + c158 * c450
+    c452 = 0.000462962962962963 + (c451 + (c157 * c371 + c450 * c156))
+    c453 = c370 + c452
+    c454 = np.abs(c46) + 4.450147717014403e-308 + c158 * c453
+    c455 = 0.041666666666666664 + (c454 + (c157 * c370 + c453 * c156))
+    c456 = c369 + c455
+    c457 = np.abs(c48) + 4.450147717014403e-308 + c158 * c456
+    c458 = c363 + c358 * c367 + c358 * c368 + c358 * c457
+    c459 = c357 * c3
+    c460 = np.abs(c459)
+    c461 = c459 * c3
+    c462 = np.abs(c461)
+    c463 = c458 + c460 * c369 + c460 * c454 + c462 * c370
+    c464 = c461 * c3
+    c465 = np.abs(c464)
+    c466 = c463 + c462 * c451 + c465 * c371 + c465 * c448
+    c467 = c464 * c3
+    c468 = np.abs(c467)
+    c469 = c467 * c3
+    c470 = np.abs(c469)
+    c471 = c466 + c468 * c372 + c468 * c445 + c470 * c373
+    c472 = c469 * c3
+    c473 = np.abs(c472)
+    c474 = c471 + c470 * c442 + c473 * c374 + c473 * c439
+    c475 = c472 * c3
+    c476 = np.abs(c475)
+    c477 = c475 * c3
+    c478 = np.abs(c477)
+    c479 = c474 + c476 * c375 + c476 * c436 + c478 * c376
+    c480 = c477 * c3
+    c481 = np.abs(c480)
+    c482 = c479 + c478 * c433 + c481 * c377 + c481 * c430
+    c483 = c480 * c3
+    c484 = np.abs(c483)
+    c485 = c483 * c3
+    c486 = np.abs(c485)
+    c487 = c482 + c484 * c378 + c484 * c427 + c486 * c379
+    c488 = c485 * c3
+    c489 = np.abs(c488)
+    c490 = c487 + c486 * c424 + c489 * c380 + c489 * c421
+    c491 = c488 * c3
+    c492 = np.abs(c491)
+    c493 = c491 * c3
+    c494 = np.abs(c493)
+    c495 = c490 + c492 * c381 + c492 * c418 + c494 * c382
+    c496 = c493 * c3
+    c497 = np.abs(c496)
+    c498 = c495 + c494 * c415 + c497 * c383 + c497 * c412
+    c499 = c496 * c3
+    c500 = np.abs(c499)
+    c501 = c499 * c3
+    c502 = np.abs(c501)
+    c503 = c498 + c500 * c384 + c500 * c409 + c502 * c385
+    c504 = c501 * c3
+    c505 = np.abs(c504)
+    c506 = c503 + c502 * c406 + c505 * c386 + c505 * c403
+    c507 = c504 * c3
+    c508 = np.abs(c507)
+    c509 = c507 * c3
+    c510 = np.abs(c509)
+    c511 = c506 + c508 * c387 + c508 * c400 + c510 * c388
+    c512 = c509 * c3
+    c513 = np.abs(c512)
+    c514 = c511 + c510 * c397 + c513 * c389 + c513 * c394
+    c515 = c512 * c3
+    c516 = np.abs(c515)
+    c517 = 1.6015658856059117e-38 * np.abs(c515 * c3)
+    c518 = c514 + c516 * c390 + c516 * c391 + c517 + 6.597629932470827e-37 * c516
+    c519 = c518 + 2.723032619310061e-35 * c513 + 1.1262011503336334e-33 * c510
+    c520 = c519 + 4.6683671285475223e-32 * c508 + 1.9399973371922687e-30 * c505
+    c521 = c520 + 8.084291531193694e-29 * c502 + 3.379288628748354e-27 * c500
+    c522 = c521 + 1.4174702827110518e-25 * c497 + 5.969011618025031e-24 * c494
+    c523 = c522 + 2.524790742592477e-22 * c492 + 1.0734203604471172e-20 * c489
+    c524 = c523 + 4.590835690300191e-19 * c486 + 1.9771533623255108e-17 * c484
+    c525 = c524 + 8.586062056277844e-16 * c481 + 3.766311440358425e-14 * c478
+    c526 = c525 + 1.6728170663355849e-12 * c476 + 7.548843055267848e-11 * c473
+    c527 = c526 + 3.4794594979780167e-09 * c470 + 1.6534391534391535e-07 * c468
+    c528 = c527 + 8.267195767195768e-06 * c465 + 0.000462962962962963 * c462
+    c529 = c141 * c102 + c267 * c100 + c269 * c98 + c272 * c96
+    c530 = c529 + c275 * c94 + c277 * c92 + c280 * c90
+    c531 = c530 + c283 * c88 + c285 * c86 + c288 * c84
+    c532 = c531 + c291 * c82 + c293 * c80 + c296 * c78
+    c533 = c532 + c299 * c76 + c301 * c74 + c304 * c72
+    c534 = c533 + c307 * c70 + c309 * c68 + c312 * c66
+    c535 = c534 + c315 * c64 + c317 * c62 + c320 * c60
+    c536 = c535 + 8.178208777562102e-39 * c323 + c357 * c47
+    c537 = c536 + c459 * c45 + c461 * c43 + c464 * c41
+    c538 = c537 + c467 * c39 + c469 * c37 + c472 * c35
+    c539 = c538 + c475 * c33 + c477 * c31 + c480 * c29
+    c540 = c539 + c483 * c27 + c485 * c25 + c488 * c23
+    c541 = c540 + c491 * c21 + c493 * c19 + c496 * c17
+    c542 = c541 + c499 * c15 + c501 * c13 + c504 * c11
+    c543 = c542 + c507 * c9 + c509 * c7 + c512 * c5 + 1.6015658856059117e-38 * c515
+    c544 = c528 + 0.041666666666666664 * c460 + np.abs(c543) * c157
+    c545 = c368 + (c457 + (c157 * c369 + c456 * c156))
+    c546 = c367 + c545 + (c361 + 0.3333333333333333 * c1)
+    c547 = c354 + (c138 + 1.2020569031595942 + error_total)
+    c548 = np.abs(c347)
+    c549 = (4.450147717014403e-308 + 4.0 * c547) * c548
+    c550 = c345 + (c549 + c349 * c548 * np.abs(c346))
+    c551 = np.where(c349 < 536870912.0 * c348, c550, np.inf)
+    c552 = c551 + (c343 + 0.6666666666666666 * np.abs(c55))
+    c553 = 12.0 * np.where(c2, c359 + c546, c342 + c552)
+    c554 = c176 + (c265 + (c157 * c177 + c264 * c156))
+    c555 = c143 + (c175 + c554 + 4.450147717014403e-308)
+    c556 = c138 + 1.6449340668482264 + error_total_2
+    c557 = c130 + (c134 + c556) * np.abs(c131) + 4.450147717014403e-308
+    c558 = c122 + 12.0 * np.where(c2, c555, c128 + c557)
+    c559 = (c121 + (c337 + c553 + c558)) * np.abs(c118)
+    c560 = c116 + (c117 + c559)
+    c561 = c544 * c113 + 4.76837158203125e-07 * c560
+    error = np.where(c561 < c560, c561, c560)
+    c562 = (error <= 855.6839292003942 * c113) & (error < np.inf)
+    return np.where(c562, c112, np.nan)
+
+
+@_repeated(2, 6000)
+def _debye_series_precise_2(real, total, k, size):
+    """One more term of the tail of Debye's integral."""
+    c1 = k * size
+    c2 = (-k * size).exp() * (1.0 + c1 * (1.0 + 0.5 * c1))
+    term = c2 / (k * k * k)
+    return total + term, k + 1.0, term > real.epsilon()
+
+
+def _spearman_rho_precise(real, theta):
+    """Spearman's rho."""
+    c1 = abs(theta)
+    c2 = c1.midpoint() <= 1.0
+    c3 = theta * theta
+    c4 = real.rational(43867, 0x2c5077d36b8c40000)
+    c5 = real.rational(-174611, 0x1dec0c5678554580000)
+    c6 = real.rational(77683, 0x23d510e3f3f667c00000)
+    c7 = real.rational(-236364091, 0x472647c3c1211ace3b800000)
+    c8 = real.rational(657931, 0x86b894010cbded136000000)
+    c9 = real.rational(-3392780147, 0x1c06342cd8428da4c5b5b4000000)
+    c10 = real.rational(1723168255201, 0x92548db7479d6ea420fe74480000000)
+    c11 = real.rational(-7709321041217, 0x6b44af0df6f71ef346d5f530500000000)
+    c12 = real.rational(151628697551, 0x5830ac442c4dbcf77d071182400000000)
+    c13 = real.rational(-0x16d32a00d9fb1c9fd, 0x9480152c97f7c1f6f4607d14f0fb58b4800000000)
+    c14 = real.rational(154210205991661, 0x942008672515b5e3032c6e456ff4c000000000)
+    c15 = real.rational(-0xe274025326e284f03, 0x26b9dcae01e8166000c2fdc6dd9ea6ce9228000000000)
+    c16 = real.rational(0x526797b1522cd66903, 0x246d39fa1364b50be71dd04f0edc6e80b4ada0000000000)
+    c17 = real.rational(-0x892aed98ac0799e88d, 0x9c68f2b585f925a4902ad1f9b218bae550f1d40000000000)
+    c18 = real.rational(0x57dcfe957e13e3a8c5f, 0x101f4576b30c327ca4a12d6d8fd861faa489c60c00000000000)
+    c19 = c3 * (c15 + c3 * (c16 + c3 * (c17 + c18 * c3)))
+    c20 = c3 * (c12 + c3 * (c13 + c3 * (c14 + c19)))
+    c21 = c3 * (c9 + c3 * (c10 + c3 * (c11 + c20)))
+    c22 = c5 + c3 * (c6 + c3 * (c7 + c3 * (c8 + c21)))
+    c23 = real.rational(-3617, 96035605585920000) + c3 * (c4 + c3 * c22)
+    c24 = real.rational(1, 597793996800) + c3 * c23
+    c25 = real.rational(-691, 9153720576000) + c3 * c24
+    c26 = c3 * (real.rational(1, 287400960) + c3 * c25)
+    c27 = real.rational(1, 120960) + c3 * (real.rational(-1, 6048000) + c26)
+    c28 = c3 * (real.rational(-1, 2160) + c3 * c27)
+    c29 = real.rational(-0x121ffd5df3642920c21b3e7b, 0x88c459b8902911f776a04444b14e2d7f5be77a5aeb0d800000000000)
+    c30 = c3 * c3 * c3
+    c31 = c30 * c30
+    c32 = c31 * c31
+    c33 = c32 * c32
+    c34 = (1.0 + c3 * (real.rational(1, 24) + c28)).widened(c29 * c33)
+    c35 = real.rational(0x99dd0027803109c1b8b8ae2cf3483f8d8c05bed8ba49a02ee8a4e3d5897, 0x80000000000000000000000000000000000000000000000000000000000)
+    c36 = real.epsilon() + 1e-68
+    size = real.maximum(c1, 1.0)
+    total, _ = _debye_series_precise_2(real, real.of(0.0), real.of(1.0), size)
+    c37 = 4.0 * (c35.widened(c36) - total) / (c1 * c1)
+    c38 = real.maximum(-theta, 0.0)
+    c39 = real.where(c2, c34 - real.rational(1, 3) * theta, c37 + real.rational(2, 3) * c38)
+    c40 = real.rational(43867, 0x54327d44e5f0e0000)
+    c41 = real.rational(-174611, 0x391fba7688a2ca80000)
+    c42 = real.rational(77683, 0x44adb5b4e8ed9c300000)
+    c43 = real.rational(-236364091, 0x88d3765110f0e4c7ad800000)
+    c44 = real.rational(657931, 0x103d1afb8e1b76dc9f000000)
+    c45 = real.rational(-3392780147, 0x362e209af76f9a60b1705c000000)
+    c46 = real.rational(1723168255201, 0x11b83d2931ac1065dffed014b8000000)
+    c47 = real.rational(-7709321041217, 0xd03a0884850ce1ba2017cce5500000000)
+    c48 = real.rational(151628697551, 0xab7b1612c7ec7da856aa3044600000000)
+    c49 = real.rational(-0x16d32a00d9fb1c9fd, 0x1212f51a7aeac94ab04501c005c04695f800000000)
+    c50 = real.rational(154210205991661, 0x120d81062bb83ef7aac96a3d433ea1000000000)
+    c51 = real.rational(-0xe274025326e284f03, 0x4b9ba2a90fe9b1c79ff69a22bce06a3df8c8000000000)
+    c52 = real.rational(0x526797b1522cd66903, 0x4732943a3d2d9068b8175cf79d0bef416124d0000000000)
+    c53 = real.rational(-0x892aed98ac0799e88d, 0x13204fc41c356c415731c2062f846a5515b965c0000000000)
+    c54 = real.rational(0x57dcfe957e13e3a8c5f, 0x1f9292b31ea28d896d10f8f68f07bfe02ce323d780000000000)
+    c55 = c3 * (c51 + c3 * (c52 + c3 * (c53 + c54 * c3)))
+    c56 = c3 * (c48 + c3 * (c49 + c3 * (c50 + c55)))
+    c57 = c3 * (c45 + c3 * (c46 + c3 * (c47 + c56)))
+    c58 = c3 * (c42 + c3 * (c43 + c3 * (c44 + c57)))
+    c59 = real.rational(-3617, 181400588328960000) + c3 * (c40 + c3 * (c41 + c58))
+    c60 = real.rational(1, 1120863744000) + c3 * c59
+    c61 = real.rational(-691, 16999766784000) + c3 * c60
+    c62 = c3 * (real.rational(1, 526901760) + c3 * c61)
+    c63 = real.rational(1, 211680) + c3 * (real.rational(-1, 10886400) + c62)
+    c64 = c3 * (real.rational(-1, 3600) + c3 * c63)
+    c65 = real.rational(-0x121ffd5df3642920c21b3e7b, 0x10c1034f91a8df003bf8c0aed09993a7480eea822d6f1800000000000)
+    c66 = (1.0 + c3 * (real.rational(1, 36) + c64)).widened(c65 * c33)
+    c67 = real.rational(0x694699894c1f4c8c39ec4891005d672f5ae446d5408b16c599ac16018d3, 0x40000000000000000000000000000000000000000000000000000000000)
+    total_2, _ = _debye_series_precise(real, real.of(0.0), real.of(1.0), size)
+    c68 = (c67.widened(c36) - total_2) / c1 + 0.5 * c38
+    c69 = 12.0 * real.where(c2, c66 - 0.25 * theta, c68)
+    c70 = 1.0 + -(-12.0 * c39 + c69) / theta
+    return real.where(abs(c70) < np.inf, c70, np.nan)
+
+
+def _spearman_rho_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < np.inf, c2, -c2)
+    c4 = _spearman_rho_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _spearman_rho_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+
+
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-np.inf, np.inf, "()")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
-_EXACT = ("kendall_tau", "spearman_rho")
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    retry=_extended(_hinv1_on_edge_precise),
+)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    retry=_extended(_hinv2_on_edge_precise),
+)
 _check_calls(_evaluate)

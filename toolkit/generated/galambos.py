@@ -14,9 +14,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
-    _uniform, _where,
+    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _extended,
+    _Function, _greatest, _in_doubles, _inside, _iterated_kernel, _kernel, _least, _log, _log1p,
+    _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -210,7 +210,7 @@ def _cdf(u, v, theta):
     return _least(_least(c8, u), v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -218,26 +218,26 @@ def _cdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c4, 1e-300, v)
-    c9 = np.where(c3, 1e-300, c2)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = real.where(c3, 1e-300, c2)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, c7)
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c6, 1e-300, c5)
+    c11 = real.where(c10, 1.0 - c9, c7)
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, c8)
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = np.minimum(c13, c18)
-    c20 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c21 = c20 * np.log(c19 / np.maximum(c13, c18))
-    c22 = np.minimum(c21, 600.0)
-    c23 = (np.log1p(np.exp(c22)) + (c21 - c22)) / c20
-    c24 = np.minimum(c7, c8) * np.exp(c19 * np.expm1(-c23))
-    c25 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), c24)
-    return np.minimum(np.minimum(np.maximum(c25, 0.0), u), v)
+    c16 = real.where(c15, 1.0 - c14, c8)
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c21 = c20 * (c19 / real.maximum(c13, c18)).log()
+    c22 = real.minimum(c21, 1000000000.0)
+    c23 = -((c22.exp().log1p() + (c21 - c22)) / c20)
+    c24 = real.minimum(c7, c8) * (c19 * c23.expm1()).exp()
+    c25 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c24)
+    return real.minimum(real.minimum(real.maximum(c25, 0.0), u), v)
 
 
 @_kernel("d")
@@ -259,7 +259,7 @@ def _pdf(u, v, theta):
     return _exp(c3 * _exp(-own) + c7 + _log(c11))
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -267,33 +267,33 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c3, 1e-300, c2)
+    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c3, 1e-300, c2)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c6, 1e-300, c5)
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c6, 1e-300, c5)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    c19 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c20 = np.maximum(c12, c17)
-    c21 = np.log(c18 / c20)
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c20 = real.maximum(c12, c17)
+    c21 = (c18 / c20).log()
     c22 = c19 * c21
-    power = np.maximum(np.exp(c22), 1e-200)
-    own = np.log1p(power) / c19
+    power = real.maximum(c22.exp(), 1e-200)
+    own = power.log1p() / c19
     c23 = c19 + 1.0
     c24 = -c23
-    c25 = np.expm1(c24 * own) / power * np.expm1(c24 * (own - c21))
-    c26 = c23 * np.exp(-(2.0 * c19 + 1.0) * own) / c20
-    c27 = c18 * np.exp(-own) + c22 + np.log(c25 + c26)
-    c28 = np.where(c3 & c7, -np.inf, np.where(c1 & c7, -np.inf, c27))
-    c29 = np.where(c6 & c7, -np.inf, np.where(c4 & c7, -np.inf, c28))
-    c30 = np.exp(c29)
-    return np.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
+    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
+    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
+    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
+    c28 = real.where(c3 & c7, -np.inf, real.where(c1 & c7, -np.inf, c27))
+    c29 = real.where(c6 & c7, -np.inf, real.where(c4 & c7, -np.inf, c28))
+    c30 = c29.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
 
 
 @_kernel("d")
@@ -315,39 +315,39 @@ def _logpdf(u, v, theta):
     return c3 * _exp(-own) + c7 + _log(c11)
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
     c2 = c1 <= 0.0
-    c3 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c3 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c4 = v <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
     c7 = u <= 0.0
-    c8 = np.where(c6, 1e-300, c5)
+    c8 = real.where(c6, 1e-300, c5)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c2, 1e-300, c1)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c2, 1e-300, c1)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    c19 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c20 = np.maximum(c12, c17)
-    c21 = np.log(c18 / c20)
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c20 = real.maximum(c12, c17)
+    c21 = (c18 / c20).log()
     c22 = c19 * c21
-    power = np.maximum(np.exp(c22), 1e-200)
-    own = np.log1p(power) / c19
+    power = real.maximum(c22.exp(), 1e-200)
+    own = power.log1p() / c19
     c23 = c19 + 1.0
     c24 = -c23
-    c25 = np.expm1(c24 * own) / power * np.expm1(c24 * (own - c21))
-    c26 = c23 * np.exp(-(2.0 * c19 + 1.0) * own) / c20
-    c27 = c18 * np.exp(-own) + c22 + np.log(c25 + c26)
-    c28 = np.where(c6 & c3, -np.inf, np.where(c7 & c3, -np.inf, c27))
-    return np.where(c2 & c3, -np.inf, np.where(c4 & c3, -np.inf, c28))
+    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
+    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
+    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
+    c28 = real.where(c6 & c3, -np.inf, real.where(c7 & c3, -np.inf, c27))
+    return real.where(c2 & c3, -np.inf, real.where(c4 & c3, -np.inf, c28))
 
 
 @_kernel("d")
@@ -371,43 +371,42 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(c15, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c7 = u <= 0.0
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.where(c5, 1e-300, c4)
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = real.where(c5, 1e-300, c4)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c7, 1e-300, u))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c3, 1e-300, c2)
+    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, u))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, v))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = c8 * np.log(c13 / c18)
-    c20 = np.minimum(c19, 600.0)
-    c21 = (np.log1p(np.exp(c20)) + (c19 - c20)) / c8
-    c22 = -((c8 + 1.0) * c21)
-    c23 = np.exp(c22)
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, v))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = c8 * (c13 / c18).log()
+    c20 = real.minimum(c19, 1000000000.0)
+    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
+    c22 = -c21
+    c23 = c22.exp()
     c24 = c23 < 0.5
-    c25 = np.where(c24, 1.0 - c23, -np.expm1(c22))
-    c26 = np.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + np.minimum(c23, 1.0))
-    c27 = c8 * np.log(c18 / c13)
-    c28 = np.minimum(c27, 600.0)
-    c29 = (np.log1p(np.exp(c28)) + (c27 - c28)) / c8
-    c30 = -(c26 - np.log(c25) - c18 * np.expm1(-c29))
-    c31 = np.exp(c30)
-    c32 = np.where((c7 | c5) & (c31 < 1e-290), 0.0, c31)
-    c33 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c32))
-    c34 = np.maximum(np.where(c1 | c3, v, c33), 0.0)
-    return np.minimum(c34, 1.0)
+    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
+    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
+    c27 = c8 * (c18 / c13).log()
+    c28 = real.minimum(c27, 1000000000.0)
+    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
+    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
+    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
+    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
+    c33 = real.maximum(real.where(c1 | c3, v, c32), 0.0)
+    return real.minimum(c33, 1.0)
 
 
 @_kernel("d")
@@ -431,122 +430,119 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(c15, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c7 = v <= 0.0
-    c8 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c9 = np.where(c5, 1e-300, c4)
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = real.where(c5, 1e-300, c4)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, np.where(c7, 1e-300, v))
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c3, 1e-300, c2)
+    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, v))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, np.where(c1, 1e-300, u))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    c19 = c8 * np.log(c13 / c18)
-    c20 = np.minimum(c19, 600.0)
-    c21 = (np.log1p(np.exp(c20)) + (c19 - c20)) / c8
-    c22 = -((c8 + 1.0) * c21)
-    c23 = np.exp(c22)
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, u))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = c8 * (c13 / c18).log()
+    c20 = real.minimum(c19, 1000000000.0)
+    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
+    c22 = -c21
+    c23 = c22.exp()
     c24 = c23 < 0.5
-    c25 = np.where(c24, 1.0 - c23, -np.expm1(c22))
-    c26 = np.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + np.minimum(c23, 1.0))
-    c27 = c8 * np.log(c18 / c13)
-    c28 = np.minimum(c27, 600.0)
-    c29 = (np.log1p(np.exp(c28)) + (c27 - c28)) / c8
-    c30 = -(c26 - np.log(c25) - c18 * np.expm1(-c29))
-    c31 = np.exp(c30)
-    c32 = np.where((c7 | c5) & (c31 < 1e-290), 0.0, c31)
-    c33 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c32))
-    c34 = np.maximum(np.where(c1 | c3, u, c33), 0.0)
-    return np.minimum(c34, 1.0)
+    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
+    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
+    c27 = c8 * (c18 / c13).log()
+    c28 = real.minimum(c27, 1000000000.0)
+    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
+    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
+    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
+    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
+    c33 = real.maximum(real.where(c1 | c3, u, c32), 0.0)
+    return real.minimum(c33, 1.0)
 
 
 @_iterated_kernel(5)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -_expm1(c2)
-    c4 = _exp(c2)
-    c5 = _least(c3, c4) < 1e-308
-    c6 = _where(c3 < c4, 0.0, 1.0)
-    c7 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c8 = c7 + 1.0
-    c9 = u_bar < 0.5
-    c10 = _where(c9, 1.0 - u_bar, u)
-    c11 = _where(c9, u_bar - (1.0 - c10), 0.0) * (1.0 + _least(u_bar, 1.0))
-    c12 = c11 - _log(c10)
-    c13 = c4 < 0.5
-    c14 = _where(c13, 1.0 - c4, c3)
-    c15 = _where(c13, c4 - (1.0 - c14), 0.0) * (1.0 + _least(c4, 1.0))
-    c16 = c15 - _log(c14)
-    c17 = c7 * _log(c12 / c16)
-    c18 = _least(c17, 600.0)
-    c19 = c8 * ((_log1p(_exp(c18)) + (c17 - c18)) / c7)
-    c20 = -c19
-    c21 = _exp(c20)
-    c22 = c21 < 0.5
-    c23 = _where(c22, 1.0 - c21, -_expm1(c20))
-    c24 = _where(c22, c21 - (1.0 - c23), 0.0) * (1.0 + _least(c21, 1.0))
-    c25 = c7 * _log(c16 / c12)
-    c26 = _least(c25, 600.0)
-    c27 = -((_log1p(_exp(c26)) + (c25 - c26)) / c7)
-    c28 = -(c24 - _log(c23) - c16 * _expm1(c27))
-    cdf = _where(c5, c6, _exp(c28))
-    c29 = cdf < 0.5
-    sf = _where(c5, 1.0 - c6, -_expm1(c28))
-    c30 = _where(c29, 1.0 - cdf, sf)
-    c31 = _where(c29, cdf - (1.0 - c30), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c31 - _log(c30)
+    c1 = -t
+    c2 = -_expm1(c1)
+    c3 = _exp(c1)
+    c4 = _least(c2, c3) < 1e-308
+    c5 = _where(c2 < c3, 0.0, 1.0)
+    c6 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c7 = c6 + 1.0
+    c8 = u_bar < 0.5
+    c9 = _where(c8, 1.0 - u_bar, u)
+    c10 = _where(c8, u_bar - (1.0 - c9), 0.0) * (1.0 + _least(u_bar, 1.0))
+    c11 = c10 - _log(c9)
+    c12 = c3 < 0.5
+    c13 = _where(c12, 1.0 - c3, c2)
+    c14 = _where(c12, c3 - (1.0 - c13), 0.0) * (1.0 + _least(c3, 1.0))
+    c15 = c14 - _log(c13)
+    c16 = c6 * _log(c11 / c15)
+    c17 = _least(c16, 600.0)
+    c18 = c7 * ((_log1p(_exp(c17)) + (c16 - c17)) / c6)
+    c19 = -c18
+    c20 = _exp(c19)
+    c21 = c20 < 0.5
+    c22 = _where(c21, 1.0 - c20, -_expm1(c19))
+    c23 = _where(c21, c20 - (1.0 - c22), 0.0) * (1.0 + _least(c20, 1.0))
+    c24 = c6 * _log(c15 / c11)
+    c25 = _least(c24, 600.0)
+    c26 = -((_log1p(_exp(c25)) + (c24 - c25)) / c6)
+    c27 = -(c23 - _log(c22) - c15 * _expm1(c26))
+    cdf = _where(c4, c5, _exp(c27))
+    c28 = cdf < 0.5
+    sf = _where(c4, 1.0 - c5, -_expm1(c27))
+    c29 = _where(c28, 1.0 - cdf, sf)
+    c30 = _where(c28, cdf - (1.0 - c29), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c30 - _log(c29)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c32 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c33 = _where(abs(blind_side) > 0.0, blind_side, c32)
-    late = _where(known, residual, c33) > 0.0
+    c31 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c32 = _where(abs(blind_side) > 0.0, blind_side, c31)
+    late = _where(known, residual, c32) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c34 = _where(late, 1.0, -1.0)
-    c35 = _where(blind_side * c34 > 0.0, 0.0, blind_side)
-    blind = _where(known, c35, c34)
-    c36 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c33 = _where(late, 1.0, -1.0)
+    c34 = _where(blind_side * c33 > 0.0, 0.0, blind_side)
+    blind = _where(known, c34, c33)
+    c35 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c36 = c35 > 0.0
     c37 = abs(residual)
-    c38 = _least(c12, c16)
-    c39 = _greatest(c12, c16)
+    c38 = _least(c11, c15)
+    c39 = _greatest(c11, c15)
     c40 = _log(c38 / c39)
-    c41 = c7 * c40
+    c41 = c6 * c40
     power = _greatest(_exp(c41), 1e-200)
-    own = _log1p(power) / c7
-    c42 = -c8
+    own = _log1p(power) / c6
+    c42 = -c7
     c43 = _expm1(c42 * own) / power * _expm1(c42 * (own - c40))
-    c44 = c43 + c8 * _exp(-(2.0 * c7 + 1.0) * own) / c39
-    pdf = _exp(c38 * _exp(-own) + c41 + _log(c44)) * c4
+    c44 = c43 + c7 * _exp(-(2.0 * c6 + 1.0) * own) / c39
+    pdf = _exp(c38 * _exp(-own) + c41 + _log(c44)) * c3
     newton = abs(residual * (reached / t) * (sf / pdf))
     c45 = newton > 0.0
     is_root = (c37 < 4e-09) & (c45 & (newton < _least(room, 2e-15)))
-    is_exact = c37 < 4e-16
+    is_exact = c37 <= 4e-16
     c46 = (2.0 * c37 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c47 = _where(c46, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c47)
     c48 = c45 & (wished < _least(0.75 * room, 8.0))
     c49 = _where(c48, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c49))
-    c50 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c51 = room - size
-    c52 = is_root | is_exact | late & (t <= 5e-324)
-    c53 = (_where(c52 | is_closed, 0.0, c50) > 0.0) & c1
-    return (
-        _where(c36 > 0.0, np.nan, c50), _where(late, c51, size), _where(late, size, c51), residual,
-        blind, c53,
-    )
+    c50 = _where(c36, np.nan, _where(late, -size, size))
+    c51 = _greatest(t * _exp(c50), 5e-324)
+    c52 = room - size
+    c53 = is_root | is_exact | late & (t <= 5e-324)
+    c54 = _where(c53 | is_closed | c36, 0.0, 1.0) * c51
+    return c51, _where(late, c52, size), _where(late, size, c52), residual, blind, c54 > 0.0
 
 
 @_kernel("ddddd")
@@ -564,9 +560,9 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, u, t):
+def _hinv1_part2(v, c, u, c_2):
     """Arithmetic of _hinv1."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
     c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -580,119 +576,146 @@ def _hinv1(u, v, theta):
     return _hinv1_part2(v, c2, u, t_2)
 
 
-@_iterated(5)
-def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -np.expm1(c2)
-    c4 = np.exp(c2)
-    c5 = np.minimum(c3, c4) < 1e-308
-    c6 = np.where(c3 < c4, 0.0, 1.0)
-    c7 = np.where(np.abs(theta) < 1e-60, 1e-60, theta)
-    c8 = c7 + 1.0
-    c9 = u_bar < 0.5
-    c10 = np.where(c9, 1.0 - u_bar, u)
-    c11 = np.where(c9, u_bar - (1.0 - c10), 0.0) * (1.0 + np.minimum(u_bar, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = c4 < 0.5
-    c14 = np.where(c13, 1.0 - c4, c3)
-    c15 = np.where(c13, c4 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c4, 1.0))
-    c16 = c15 - np.log(c14)
-    c17 = c7 * np.log(c12 / c16)
-    c18 = np.minimum(c17, 600.0)
-    c19 = (np.log1p(np.exp(c18)) + (c17 - c18)) / c7
-    c20 = -(c8 * c19)
-    c21 = np.exp(c20)
-    c22 = c21 < 0.5
-    c23 = np.where(c22, 1.0 - c21, -np.expm1(c20))
-    c24 = np.where(c22, c21 - (1.0 - c23), 0.0) * (1.0 + np.minimum(c21, 1.0))
-    c25 = c7 * np.log(c16 / c12)
-    c26 = np.minimum(c25, 600.0)
-    c27 = (np.log1p(np.exp(c26)) + (c25 - c26)) / c7
-    c28 = -(c24 - np.log(c23) - c16 * np.expm1(-c27))
-    cdf = np.where(c5, c6, np.exp(c28))
-    c29 = cdf < 0.5
-    sf = np.where(c5, 1.0 - c6, -np.expm1(c28))
-    c30 = np.where(c29, 1.0 - cdf, sf)
-    c31 = np.where(c29, cdf - (1.0 - c30), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c31 - np.log(c30)
-    residual = np.log(reached / target)
+def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
+    """The next move of a search with more digits."""
     known = residual >= -np.inf
-    c32 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c33 = np.where(np.abs(blind_side) > 0.0, blind_side, c32)
-    late = np.where(known, residual, c33) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c34 = np.where(late, 1.0, -1.0)
-    c35 = np.where(blind_side * c34 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c35, c34)
-    c36 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c37 = np.abs(residual)
-    c38 = np.minimum(c12, c16)
-    c39 = np.maximum(c12, c16)
-    c40 = np.log(c38 / c39)
-    c41 = c7 * c40
-    power = np.maximum(np.exp(c41), 1e-200)
-    own = np.log1p(power) / c7
-    c42 = -c8
-    c43 = np.expm1(c42 * own) / power * np.expm1(c42 * (own - c40))
-    c44 = c8 * np.exp(-(2.0 * c7 + 1.0) * own) / c39
-    c45 = c38 * np.exp(-own) + c41 + np.log(c43 + c44)
-    pdf = np.exp(c45) * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c46 = newton > 0.0
-    is_root = (c37 < 4e-09) & (c46 & (newton < np.minimum(room, 2e-15)))
-    is_exact = c37 < 4e-16
-    c47 = (2.0 * c37 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c48 = np.where(c47, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c48)
-    c49 = c46 & (wished < np.minimum(0.75 * room, 8.0))
-    c50 = np.where(c49, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c50))
-    c51 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c52 = room - size
-    c53 = is_root | is_exact | late & (t <= 5e-324)
-    c54 = np.where(c53 | is_closed, 0.0, c51) > 0.0
+    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
+    late = np.where(known, residual, c1) > 0.0
+    room = np.where(late, down, up)
+    is_closed = room < closed
+    c2 = np.where(late, 1.0, -1.0)
+    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
+    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
+    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
+    c5 = np.abs(residual)
+    c6 = newton > 0.0
+    c7 = c6 & (newton < np.minimum(room, last_step))
+    is_root = (c5 < 4e-09) & c7
+    is_exact = c5 <= noise
+    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
+    c9 = np.where(late, up, down)
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
+    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
+    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
+    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
+    c14 = np.where(c4, np.nan, np.where(late, -size, size))
+    c15 = is_root | is_exact | late & (t <= 5e-324)
+    c16 = room - size
     return (
-        np.where(c36 > 0.0, np.nan, c51), np.where(late, c52, size), np.where(late, size, c52),
-        residual, blind, c54 & c1,
+        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
+        np.where(late, size, c16), residual, blind_2,
     )
 
 
-def _hinv1_on_edge_long(u, v, theta):
+@_repeated(5, 200)
+def _hinv_step_precise(
+    real, t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = -t
+    c2 = -c1.expm1()
+    c3 = c1.exp()
+    c4 = real.minimum(c2, c3) < 1e-308
+    c5 = real.where(c2 < c3, 0.0, 1.0)
+    c6 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c7 = c6 + 1.0
+    c8 = u_bar < 0.5
+    c9 = real.where(c8, 1.0 - u_bar, u)
+    c10 = real.where(c8, u_bar - (1.0 - c9), 0.0) * (1.0 + real.minimum(u_bar, 1.0))
+    c11 = c10 - c9.log()
+    c12 = c3 < 0.5
+    c13 = real.where(c12, 1.0 - c3, c2)
+    c14 = real.where(c12, c3 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c3, 1.0))
+    c15 = c14 - c13.log()
+    c16 = c6 * (c11 / c15).log()
+    c17 = real.minimum(c16, 1000000000.0)
+    c18 = c7 * ((c17.exp().log1p() + (c16 - c17)) / c6)
+    c19 = -c18
+    c20 = c19.exp()
+    c21 = c20 < 0.5
+    c22 = real.where(c21, 1.0 - c20, -c19.expm1())
+    c23 = real.where(c21, c20 - (1.0 - c22), 0.0) * (1.0 + real.minimum(c20, 1.0))
+    c24 = c6 * (c15 / c11).log()
+    c25 = real.minimum(c24, 1000000000.0)
+    c26 = -((c25.exp().log1p() + (c24 - c25)) / c6)
+    c27 = -(c23 - c22.log() - c15 * c26.expm1())
+    cdf = real.where(c4, c5, c27.exp())
+    c28 = cdf < 0.5
+    sf = real.where(c4, 1.0 - c5, -c27.expm1())
+    c29 = real.where(c28, 1.0 - cdf, sf)
+    c30 = real.where(c28, cdf - (1.0 - c29), 0.0) * (1.0 + real.minimum(cdf, 1.0))
+    reached = c30 - c29.log()
+    residual = (reached / target).log()
+    c31 = real.minimum(c11, c15)
+    c32 = real.maximum(c11, c15)
+    c33 = (c31 / c32).log()
+    c34 = c6 * c33
+    power = real.maximum(c34.exp(), 1e-200)
+    own = power.log1p() / c6
+    c35 = -c7
+    c36 = (c35 * own).expm1() / power * (c35 * (own - c33)).expm1()
+    c37 = c7 * (-(2.0 * c6 + 1.0) * own).exp() / c32
+    c38 = c31 * (-own).exp() + c34 + (c36 + c37).log()
+    pdf = c38.exp() * c3
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c39, c40, c41, c42, residual_2, blind = _in_doubles(
+        real, _move,
+        (
+            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
+            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
+            blind_side.midpoint(), real.of(2e-15), real.of(4e-16), real.of(5e-17),
+        ),
+    )
+    c43 = real.maximum(t * c39.exp(), 5e-324)
+    return (
+        c43.midpoint(), c41.midpoint(), c42.midpoint(), residual_2.midpoint(), blind.midpoint(),
+        c40 * c43 > 0.0,
+    )
+
+
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c7 = u <= 0.0
-    c8 = np.where(c1, 1e-300, v)
+    c8 = real.where(c1, 1e-300, v)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c7, 1e-300, u)
-    u_bar = np.where(c5, 1e-300, c4)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c7, 1e-300, u)
+    u_bar = real.where(c5, 1e-300, c4)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c7 & c6, np.where(v <= 1.0, 0.0, 1.0), c19)
-    c21 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c20)
-    c22 = np.maximum(np.where(c1 | c3, v, c21), 0.0)
-    return np.minimum(c22, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c7 & c6, real.where(v <= 1.0, 0.0, 1.0), c21)
+    c23 = real.where(c5 & c6, real.where(c1, 0.0, 1.0), c22)
+    c24 = real.maximum(real.where(c1 | c3, v, c23), 0.0)
+    return real.minimum(c24, 1.0)
 
 
 @_kernel("ddddd")
@@ -710,9 +733,9 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, v, t):
+def _hinv2_part2(u, c, v, c_2):
     """Arithmetic of _hinv2."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
     c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -726,39 +749,47 @@ def _hinv2(u, v, theta):
     return _hinv2_part2(u, c2, v, t_2)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
     c7 = v <= 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c7, 1e-300, v)
-    u_bar = np.where(c5, 1e-300, c4)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c7, 1e-300, v)
+    u_bar = real.where(c5, 1e-300, c4)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c7 & c6, np.where(u <= 1.0, 0.0, 1.0), c19)
-    c21 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c20)
-    c22 = np.maximum(np.where(c1 | c3, u, c21), 0.0)
-    return np.minimum(c22, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c7 & c6, real.where(u <= 1.0, 0.0, 1.0), c21)
+    c23 = real.where(c5 & c6, real.where(c1, 0.0, 1.0), c22)
+    c24 = real.maximum(real.where(c1 | c3, u, c23), 0.0)
+    return real.minimum(c24, 1.0)
 
 
 @_kernel("ddddd")
@@ -776,9 +807,9 @@ def _rvs_part1(c, c_2):
 
 
 @_kernel("dd")
-def _rvs_part2(c, c_2, c_3, t):
+def _rvs_part2(c, c_2, c_3, c_4):
     """Arithmetic of _rvs."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_4)
     c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
     c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
     return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
@@ -796,16 +827,33 @@ def _rvs(count, rng, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(0.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
 _EXACT = ("kendall_tau", "spearman_rho")
 _check_calls(_evaluate)

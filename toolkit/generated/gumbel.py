@@ -10,9 +10,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
-    _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
+    _extended, _Function, _greatest, _in_turn, _inside, _iterated_kernel, _kernel, _least, _log,
+    _log1p, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -168,7 +168,13 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
@@ -201,7 +207,7 @@ def _cdf(u, v, theta):
     return _least(_least(c3, u), v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -209,24 +215,24 @@ def _cdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c4, 1e-300, v)
-    c9 = np.where(c3, 1e-300, c2)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = real.where(c3, 1e-300, c2)
     c10 = c9 < 0.5
-    c11 = np.where(c10, 1.0 - c9, c7)
-    c12 = np.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + np.minimum(c9, 1.0))
-    c13 = c12 - np.log(c11)
-    c14 = np.where(c6, 1e-300, c5)
+    c11 = real.where(c10, 1.0 - c9, c7)
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, c8)
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = c17 - np.log(c16)
-    larger = np.maximum(c13, c18)
-    log_ratio = np.log(np.minimum(c13, c18) / larger)
-    growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * np.expm1(growth)
-    c19 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.minimum(c7, c8) * np.exp(-excess))
-    return np.minimum(np.minimum(np.maximum(c19, 0.0), u), v)
+    c16 = real.where(c15, 1.0 - c14, c8)
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    larger = real.maximum(c13, c18)
+    log_ratio = (real.minimum(c13, c18) / larger).log()
+    growth = (theta * log_ratio).exp().log1p() * (1.0 / theta)
+    excess = larger * growth.expm1()
+    c19 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), real.minimum(c7, c8) * (-excess).exp())
+    return real.minimum(real.minimum(real.maximum(c19, 0.0), u), v)
 
 
 @_kernel("d")
@@ -245,7 +251,7 @@ def _pdf(u, v, theta):
     return (1.0 + c1 / (larger + excess)) * c6 * c6
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -253,28 +259,28 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c3, 1e-300, c2)
+    c7 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c3, 1e-300, c2)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c1, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c6, 1e-300, c5)
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c6, 1e-300, c5)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    larger = np.maximum(c12, c17)
-    log_ratio = np.log(c18 / larger)
-    growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * np.expm1(growth)
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    larger = real.maximum(c12, c17)
+    log_ratio = (c18 / larger).log()
+    growth = (theta * log_ratio).exp().log1p() * (1.0 / theta)
+    excess = larger * growth.expm1()
     c19 = theta - 1.0
     c20 = c18 - excess + c19 * (log_ratio - 2.0 * growth)
-    c21 = np.where(c1 & c7, -np.inf, c20 + np.log1p(c19 / (larger + excess)))
-    c22 = np.where(c4 & c7, -np.inf, np.where(c3 & c7, -np.inf, c21))
-    c23 = np.exp(np.where(c6 & c7, -np.inf, c22))
-    return np.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
+    c21 = real.where(c1 & c7, -np.inf, c20 + (c19 / (larger + excess)).log1p())
+    c22 = real.where(c4 & c7, -np.inf, real.where(c3 & c7, -np.inf, c21))
+    c23 = real.where(c6 & c7, -np.inf, c22).exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
 @_kernel("d")
@@ -292,35 +298,35 @@ def _logpdf(u, v, theta):
     return c5 + _log1p(c4 / (larger + excess))
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
     c2 = c1 <= 0.0
-    c3 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c3 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c4 = v <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
     c7 = u <= 0.0
-    c8 = np.where(c6, 1e-300, c5)
+    c8 = real.where(c6, 1e-300, c5)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c2, 1e-300, c1)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c2, 1e-300, c1)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c4, 1e-300, v))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    larger = np.maximum(c12, c17)
-    log_ratio = np.log(c18 / larger)
-    growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * np.expm1(growth)
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    larger = real.maximum(c12, c17)
+    log_ratio = (c18 / larger).log()
+    growth = (theta * log_ratio).exp().log1p() * (1.0 / theta)
+    excess = larger * growth.expm1()
     c19 = theta - 1.0
     c20 = c18 - excess + c19 * (log_ratio - 2.0 * growth)
-    c21 = np.where(c7 & c3, -np.inf, c20 + np.log1p(c19 / (larger + excess)))
-    c22 = np.where(c4 & c3, -np.inf, np.where(c6 & c3, -np.inf, c21))
-    return np.where(c2 & c3, -np.inf, c22)
+    c21 = real.where(c7 & c3, -np.inf, c20 + (c19 / (larger + excess)).log1p())
+    c22 = real.where(c4 & c3, -np.inf, real.where(c6 & c3, -np.inf, c21))
+    return real.where(c2 & c3, -np.inf, c22)
 
 
 @_kernel("d")
@@ -337,36 +343,36 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(_exp(-c4), 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c7 = u <= 0.0
-    c8 = np.where(c5, 1e-300, c4)
+    c8 = real.where(c5, 1e-300, c4)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c3, 1e-300, c2)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c1, 1e-300, v))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    larger = np.maximum(c12, c17)
-    log_ratio = np.log(np.minimum(c12, c17) / larger)
-    growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * np.expm1(growth)
-    c18 = np.where(c12 < larger, growth - log_ratio, growth)
+    c15 = real.where(c14, 1.0 - c13, real.where(c1, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    larger = real.maximum(c12, c17)
+    log_ratio = (real.minimum(c12, c17) / larger).log()
+    growth = (theta * log_ratio).exp().log1p() * (1.0 / theta)
+    excess = larger * growth.expm1()
+    c18 = real.where(c12 < larger, growth - log_ratio, growth)
     c19 = excess + (larger - c12) + (theta - 1.0) * c18
-    c20 = np.exp(-c19)
-    c21 = np.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
-    c22 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c21))
-    c23 = np.maximum(np.where(c1 | c3, v, c22), 0.0)
-    return np.minimum(c23, 1.0)
+    c20 = (-c19).exp()
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c21))
+    c23 = real.maximum(real.where(c1 | c3, v, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_kernel("d")
@@ -383,36 +389,36 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(_exp(-c4), 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c7 = v <= 0.0
-    c8 = np.where(c5, 1e-300, c4)
+    c8 = real.where(c5, 1e-300, c4)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, v))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, v))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c3, 1e-300, c2)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c1, 1e-300, u))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    larger = np.maximum(c12, c17)
-    log_ratio = np.log(np.minimum(c12, c17) / larger)
-    growth = np.log1p(np.exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * np.expm1(growth)
-    c18 = np.where(c12 < larger, growth - log_ratio, growth)
+    c15 = real.where(c14, 1.0 - c13, real.where(c1, 1e-300, u))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    larger = real.maximum(c12, c17)
+    log_ratio = (real.minimum(c12, c17) / larger).log()
+    growth = (theta * log_ratio).exp().log1p() * (1.0 / theta)
+    excess = larger * growth.expm1()
+    c18 = real.where(c12 < larger, growth - log_ratio, growth)
     c19 = excess + (larger - c12) + (theta - 1.0) * c18
-    c20 = np.exp(-c19)
-    c21 = np.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
-    c22 = np.where(c5 & c6, 0.0, np.where(c7 & c6, 1.0, c21))
-    c23 = np.maximum(np.where(c1 | c3, u, c22), 0.0)
-    return np.minimum(c23, 1.0)
+    c20 = (-c19).exp()
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c21))
+    c23 = real.maximum(real.where(c1 | c3, u, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_iterated_kernel(1)
@@ -452,47 +458,47 @@ def _hinv1(u, v, theta):
     return _hinv1_part2(u, growth_2, theta)
 
 
-@_iterated(1)
-def _gumbel_step_long(growth, x, target, theta):
+@_repeated(1, 200)
+def _gumbel_step_precise(real, growth, x, target, theta):
     """One Halley step towards the conditional quantile."""
-    c1 = x * np.expm1(growth)
+    c1 = x * growth.expm1()
     c2 = theta - 1.0
     residual = c1 + c2 * growth - target
     c3 = c1 + x
     slope = c3 + c2
     step = residual * slope / (slope * slope - 0.5 * (residual * c3))
-    c4 = np.abs(step) > 1e-06 * np.minimum(growth, 1.0)
-    return growth - step, c4
+    c4 = abs(step) > 1e-06 * real.minimum(growth, 1.0)
+    return (growth - step).midpoint(), c4
 
 
-def _hinv1_on_edge_long(u, v, theta):
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c7 = u <= 0.0
-    c8 = np.where(c5, 1e-300, c4)
+    c8 = real.where(c5, 1e-300, c4)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, u))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    x = c11 - np.log(c10)
-    c12 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    x = c11 - c10.log()
+    c12 = real.where(c3, 1e-300, c2)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, v))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    growth = np.minimum(target / (x + (theta - 1.0)), np.log1p(target / x))
-    growth_2 = _gumbel_step_long(growth, x, target, theta)
-    c16 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
-    c17 = np.exp(-(x * np.exp(growth_2 + c16)))
-    c18 = np.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c7 & c6, np.where(v <= 1.0, 0.0, 1.0), c18)
-    c20 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c14 = real.where(c13, 1.0 - c12, real.where(c1, 1e-300, v))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    growth = real.minimum(target / (x + (theta - 1.0)), (target / x).log1p())
+    growth_2 = _gumbel_step_precise(real, growth, x, target, theta)
+    c16 = (-(-theta * growth_2).expm1()).log() * (1.0 / theta)
+    c17 = (-(x * (growth_2 + c16).exp())).exp()
+    c18 = real.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c7 & c6, real.where(v <= 1.0, 0.0, 1.0), c18)
+    c20 = real.where(c5 & c6, real.where(c1, 0.0, 1.0), c19)
+    c21 = real.maximum(real.where(c1 | c3, v, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("ddd")
@@ -520,34 +526,34 @@ def _hinv2(u, v, theta):
     return _hinv2_part2(v, growth_2, theta)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c6 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c7 = v <= 0.0
-    c8 = np.where(c5, 1e-300, c4)
+    c8 = real.where(c5, 1e-300, c4)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c7, 1e-300, v))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    x = c11 - np.log(c10)
-    c12 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, v))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    x = c11 - c10.log()
+    c12 = real.where(c3, 1e-300, c2)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c1, 1e-300, u))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    growth = np.minimum(target / (x + (theta - 1.0)), np.log1p(target / x))
-    growth_2 = _gumbel_step_long(growth, x, target, theta)
-    c16 = np.log(-np.expm1(-theta * growth_2)) * (1.0 / theta)
-    c17 = np.exp(-(x * np.exp(growth_2 + c16)))
-    c18 = np.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c7 & c6, np.where(u <= 1.0, 0.0, 1.0), c18)
-    c20 = np.where(c5 & c6, np.where(c1, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c14 = real.where(c13, 1.0 - c12, real.where(c1, 1e-300, u))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    growth = real.minimum(target / (x + (theta - 1.0)), (target / x).log1p())
+    growth_2 = _gumbel_step_precise(real, growth, x, target, theta)
+    c16 = (-(-theta * growth_2).expm1()).log() * (1.0 / theta)
+    c17 = (-(x * (growth_2 + c16).exp())).exp()
+    c18 = real.where((c7 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c7 & c6, real.where(u <= 1.0, 0.0, 1.0), c18)
+    c20 = real.where(c5 & c6, real.where(c1, 0.0, 1.0), c19)
+    c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("ddd")
@@ -578,22 +584,67 @@ def _rvs(count, rng, theta):
 
 def _kendall_tau(theta):
     """Kendall's tau."""
-    return (-1.0 + theta) / theta
+    c1 = -1.0 + theta
+    c2 = c1 / theta
+    c3 = np.abs(c2)
+    c4 = 1.0 / c3
+    c5 = np.abs(c2) + 4.450147717014403e-308
+    c6 = 1.0 / theta
+    c7 = np.abs(c1)
+    c8 = (np.abs(c4) * c5 + np.abs(c4 * c6) * c7) * c3
+    c9 = c5 + c7 * np.abs(c6)
+    c10 = c8 + 4.76837158203125e-07 * c9
+    error = np.where(c10 < c9, c10, c9)
+    c11 = (error <= 855.6839292003942 * c3) & (error < np.inf)
+    return np.where(c11, c2, np.nan)
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = (-1.0 + theta) / theta
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < np.inf, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

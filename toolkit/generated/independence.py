@@ -6,11 +6,9 @@
 Arguments may be numbers, lists or arrays, and broadcast together.
 """
 
-import numpy as np
-
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Evaluator, _Function, _greatest, _inside, _kernel, _least,
-    _uniform,
+    _check_calls, _DEEP_PROBABILITY, _Evaluator, _extended, _Function, _greatest, _in_turn, _inside,
+    _kernel, _least, _uniform,
 )
 
 __all__ = [
@@ -154,7 +152,7 @@ def kendall_tau():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, ())
+    return _evaluate.measure(_in_turn(_kendall_tau), "kendall_tau", ())
 
 
 def spearman_rho():
@@ -164,7 +162,7 @@ def spearman_rho():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, ())
+    return _evaluate.measure(_in_turn(_spearman_rho), "spearman_rho", ())
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -176,14 +174,14 @@ def _cdf(u, v):
     return _least(_least(_greatest(u * v, 0.0), u), v)
 
 
-def _cdf_on_edge_long(u, v):
+def _cdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = v <= 0.0
     c3 = c1 | (1.0 - u <= 0.0) | (c2 | (1.0 - v <= 0.0))
-    c4 = np.where(c1, 1e-300, u) * np.where(c2, 1e-300, v)
-    c5 = np.maximum(np.where(c3, np.minimum(u, v), c4), 0.0)
-    return np.minimum(np.minimum(c5, u), v)
+    c4 = real.where(c1, 1e-300, u) * real.where(c2, 1e-300, v)
+    c5 = real.maximum(real.where(c3, real.minimum(u, v), c4), 0.0)
+    return real.minimum(real.minimum(c5, u), v)
 
 
 @_kernel("d")
@@ -192,9 +190,9 @@ def _pdf(u, v):
     return 1.0
 
 
-def _pdf_on_edge_long(u, v):
+def _pdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
-    return 1.0
+    return real.of(1.0)
 
 
 @_kernel("d")
@@ -203,9 +201,9 @@ def _logpdf(u, v):
     return 0.0
 
 
-def _logpdf_on_edge_long(u, v):
+def _logpdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
-    return 0.0
+    return real.of(0.0)
 
 
 @_kernel("d")
@@ -214,13 +212,13 @@ def _hfunc1(u, v):
     return _least(_greatest(v, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v):
+def _hfunc1_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = v <= 0.0
-    c2 = np.where(c1, 1e-300, v)
+    c2 = real.where(c1, 1e-300, v)
     c3 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c2 < 1e-290)
-    c4 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(c3, 0.0, c2))
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c4 = real.where(c1 | (1.0 - v <= 0.0), v, real.where(c3, 0.0, c2))
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -229,13 +227,13 @@ def _hfunc2(u, v):
     return _least(_greatest(u, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v):
+def _hfunc2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
-    c2 = np.where(c1, 1e-300, u)
+    c2 = real.where(c1, 1e-300, u)
     c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
-    c4 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(c3, 0.0, c2))
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c4 = real.where(c1 | (1.0 - u <= 0.0), u, real.where(c3, 0.0, c2))
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -244,13 +242,13 @@ def _hinv1(u, v):
     return _least(_greatest(v, 0.0), 1.0)
 
 
-def _hinv1_on_edge_long(u, v):
+def _hinv1_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = v <= 0.0
-    c2 = np.where(c1, 1e-300, v)
+    c2 = real.where(c1, 1e-300, v)
     c3 = ((u <= 0.0) | (1.0 - u <= 0.0)) & (c2 < 1e-290)
-    c4 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(c3, 0.0, c2))
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c4 = real.where(c1 | (1.0 - v <= 0.0), v, real.where(c3, 0.0, c2))
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -259,13 +257,13 @@ def _hinv2(u, v):
     return _least(_greatest(u, 0.0), 1.0)
 
 
-def _hinv2_on_edge_long(u, v):
+def _hinv2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
-    c2 = np.where(c1, 1e-300, u)
+    c2 = real.where(c1, 1e-300, u)
     c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
-    c4 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(c3, 0.0, c2))
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c4 = real.where(c1 | (1.0 - u <= 0.0), u, real.where(c3, 0.0, c2))
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("dd")
@@ -294,11 +292,32 @@ def _spearman_rho():
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    retry=_extended(_hinv1_on_edge_precise),
+)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    retry=_extended(_hinv2_on_edge_precise),
+)
 _check_calls(_evaluate)

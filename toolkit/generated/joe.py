@@ -10,9 +10,9 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
-    _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
+    _extended, _Function, _greatest, _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel,
+    _kernel, _least, _log, _log1p, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -158,7 +158,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
 
 
 def kendall_tau(*, theta):
-    """The exact value, from markopula.families:joe. It needs markopula.
+    """Kendall's tau.
 
     Parameters
     ----------
@@ -168,7 +168,13 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:joe", "kendall_tau", (theta,))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (theta,),
+    )
 
 
 def spearman_rho(*, theta):
@@ -207,7 +213,7 @@ def _cdf(u, v, theta):
     return _least(c11, v)
 
 
-def _cdf_on_edge_long(u, v, theta):
+def _cdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -216,27 +222,27 @@ def _cdf_on_edge_long(u, v, theta):
     c5 = 1.0 - v
     c6 = c5 <= 0.0
     c7 = -theta
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c4, 1e-300, v)
+    c10 = real.where(c9, 1.0 - c8, real.where(c3, 1e-300, c2))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c4, 1e-300, v)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c6, 1e-300, c5))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    c19 = np.expm1(c7 * c18)
-    c20 = np.maximum(c12, c17)
-    both = c19 * np.expm1(c7 * c20)
+    c15 = real.where(c14, 1.0 - c13, real.where(c6, 1e-300, c5))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = (c7 * c18).expm1()
+    c20 = real.maximum(c12, c17)
+    both = c19 * (c7 * c20).expm1()
     c21 = -c19
     c22 = theta * (c18 - c20)
-    c23 = np.minimum(c22, 600.0)
-    growth = np.log1p(c21 * np.exp(c23)) + np.where(c21 > 0.0, c22 - c23, 0.0)
-    c24 = np.where(both < 0.5, np.log1p(-both), growth - theta * c18)
-    c25 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), -np.expm1(c24 / theta))
-    return np.minimum(np.minimum(np.maximum(c25, 0.0), u), v)
+    c23 = real.minimum(c22, 1000000000.0)
+    growth = (c21 * c23.exp()).log1p() + real.where(c21 > 0.0, c22 - c23, 0.0)
+    c24 = real.where(both < 0.5, (-both).log1p(), growth - theta * c18)
+    c25 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), -(c24 / theta).expm1())
+    return real.minimum(real.minimum(real.maximum(c25, 0.0), u), v)
 
 
 @_kernel("d")
@@ -258,7 +264,7 @@ def _pdf(u, v, theta):
     return _exp(c12)
 
 
-def _pdf_on_edge_long(u, v, theta):
+def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -266,32 +272,32 @@ def _pdf_on_edge_long(u, v, theta):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c7 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
-    c13 = np.where(c4, 1e-300, v)
+    c10 = real.where(c9, 1.0 - c8, real.where(c3, 1e-300, c2))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c4, 1e-300, v)
     c14 = c13 < 0.5
-    c15 = np.where(c14, 1.0 - c13, np.where(c6, 1e-300, c5))
-    c16 = np.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + np.minimum(c13, 1.0))
-    c17 = c16 - np.log(c15)
-    c18 = np.minimum(c12, c17)
-    c19 = np.maximum(c12, c17)
+    c15 = real.where(c14, 1.0 - c13, real.where(c6, 1e-300, c5))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = real.maximum(c12, c17)
     c20 = theta * (c18 - c19)
-    c21 = -np.expm1(-theta * c18)
-    c22 = np.minimum(c20, 600.0)
-    growth = np.log1p(c21 * np.exp(c22)) + np.where(c21 > 0.0, c20 - c22, 0.0)
-    c23 = np.log(theta - 1.0)
+    c21 = -(-theta * c18).expm1()
+    c22 = real.minimum(c20, 1000000000.0)
+    growth = (c21 * c22.exp()).log1p() + real.where(c21 > 0.0, c20 - c22, 0.0)
+    c23 = (theta - 1.0).log()
     c24 = growth - theta * c18
-    c25 = np.maximum(c23, c24)
-    c26 = np.log(np.exp(c23 - c25) + np.exp(c24 - c25))
-    c27 = np.where(np.abs(c25) < np.inf, c25 + c26, c25)
+    c25 = real.maximum(c23, c24)
+    c26 = ((c23 - c25).exp() + (c24 - c25).exp()).log()
+    c27 = real.where(abs(c25) < np.inf, c25 + c26, c25)
     c28 = c20 + c19 + (1.0 / theta - 2.0) * growth + c27
-    c29 = np.where(c6 & c7, -np.inf, np.where(c3 & c7, -np.inf, c28))
-    c30 = np.exp(c29)
-    return np.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
+    c29 = real.where(c6 & c7, -np.inf, real.where(c3 & c7, -np.inf, c28))
+    c30 = c29.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
 
 
 @_kernel("d")
@@ -312,36 +318,36 @@ def _logpdf(u, v, theta):
     return c5 + c4 + (1.0 / theta - 2.0) * growth + _where(abs(c10) < np.inf, c11, c10)
 
 
-def _logpdf_on_edge_long(u, v, theta):
+def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
     c2 = c1 <= 0.0
-    c3 = np.where(theta == 1.0, 0.0, 1.0) > 0.0
+    c3 = real.where(theta == 1.0, 0.0, 1.0) > 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = np.where(u <= 0.0, 1e-300, u)
+    c6 = real.where(u <= 0.0, 1e-300, u)
     c7 = c6 < 0.5
-    c8 = np.where(c7, 1.0 - c6, np.where(c5, 1e-300, c4))
-    c9 = np.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c6, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = np.where(v <= 0.0, 1e-300, v)
+    c8 = real.where(c7, 1.0 - c6, real.where(c5, 1e-300, c4))
+    c9 = real.where(c7, c6 - (1.0 - c8), 0.0) * (1.0 + real.minimum(c6, 1.0))
+    c10 = c9 - c8.log()
+    c11 = real.where(v <= 0.0, 1e-300, v)
     c12 = c11 < 0.5
-    c13 = np.where(c12, 1.0 - c11, np.where(c2, 1e-300, c1))
-    c14 = np.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + np.minimum(c11, 1.0))
-    c15 = c14 - np.log(c13)
-    c16 = np.minimum(c10, c15)
-    c17 = np.maximum(c10, c15)
+    c13 = real.where(c12, 1.0 - c11, real.where(c2, 1e-300, c1))
+    c14 = real.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c11, 1.0))
+    c15 = c14 - c13.log()
+    c16 = real.minimum(c10, c15)
+    c17 = real.maximum(c10, c15)
     c18 = theta * (c16 - c17)
-    c19 = -np.expm1(-theta * c16)
-    c20 = np.minimum(c18, 600.0)
-    growth = np.log1p(c19 * np.exp(c20)) + np.where(c19 > 0.0, c18 - c20, 0.0)
-    c21 = np.log(theta - 1.0)
+    c19 = -(-theta * c16).expm1()
+    c20 = real.minimum(c18, 1000000000.0)
+    growth = (c19 * c20.exp()).log1p() + real.where(c19 > 0.0, c18 - c20, 0.0)
+    c21 = (theta - 1.0).log()
     c22 = growth - theta * c16
-    c23 = np.maximum(c21, c22)
-    c24 = np.log(np.exp(c21 - c23) + np.exp(c22 - c23))
-    c25 = np.where(np.abs(c23) < np.inf, c23 + c24, c23)
+    c23 = real.maximum(c21, c22)
+    c24 = ((c21 - c23).exp() + (c22 - c23).exp()).log()
+    c25 = real.where(abs(c23) < np.inf, c23 + c24, c23)
     c26 = c18 + c17 + (1.0 / theta - 2.0) * growth + c25
-    return np.where(c2 & c3, -np.inf, np.where(c5 & c3, -np.inf, c26))
+    return real.where(c2 & c3, -np.inf, real.where(c5 & c3, -np.inf, c26))
 
 
 @_kernel("d")
@@ -362,39 +368,39 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(_exp(-c11), 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, theta):
+def _hfunc1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = u <= 0.0
-    c8 = np.where(c1, 1e-300, v)
+    c8 = real.where(c1, 1e-300, v)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
+    c10 = real.where(c9, 1.0 - c8, real.where(c3, 1e-300, c2))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
     c13 = -(theta * c12)
-    c14 = np.exp(c13)
+    c14 = c13.exp()
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, -np.expm1(c13))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = np.where(c7, 1e-300, u)
+    c16 = real.where(c15, 1.0 - c14, -c13.expm1())
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = real.where(c7, 1e-300, u)
     c19 = c18 < 0.5
-    c20 = np.where(c19, 1.0 - c18, np.where(c5, 1e-300, c4))
-    c21 = np.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + np.minimum(c18, 1.0))
-    c22 = c21 - np.log(c20)
-    c23 = -np.expm1(-theta * c22)
+    c20 = real.where(c19, 1.0 - c18, real.where(c5, 1e-300, c4))
+    c21 = real.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + real.minimum(c18, 1.0))
+    c22 = c21 - c20.log()
+    c23 = -(-theta * c22).expm1()
     c24 = theta * (c22 - c12)
-    c25 = np.minimum(c24, 600.0)
-    growth = np.log1p(c23 * np.exp(c25)) + np.where(c23 > 0.0, c24 - c25, 0.0)
-    c26 = c17 - np.log(c16) + (theta - 1.0) / theta * growth
-    c27 = np.exp(-c26)
-    c28 = np.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
-    c29 = np.where(c1 | c3, v, np.where(c6, 0.0, c28))
-    return np.minimum(np.maximum(c29, 0.0), 1.0)
+    c25 = real.minimum(c24, 1000000000.0)
+    growth = (c23 * c25.exp()).log1p() + real.where(c23 > 0.0, c24 - c25, 0.0)
+    c26 = c17 - c16.log() + (theta - 1.0) / theta * growth
+    c27 = (-c26).exp()
+    c28 = real.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
+    c29 = real.where(c1 | c3, v, real.where(c6, 0.0, c28))
+    return real.minimum(real.maximum(c29, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -415,119 +421,117 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(_exp(-c11), 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, theta):
+def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = v <= 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 < 0.5
-    c10 = np.where(c9, 1.0 - c8, np.where(c3, 1e-300, c2))
-    c11 = np.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + np.minimum(c8, 1.0))
-    c12 = c11 - np.log(c10)
+    c10 = real.where(c9, 1.0 - c8, real.where(c3, 1e-300, c2))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
     c13 = -(theta * c12)
-    c14 = np.exp(c13)
+    c14 = c13.exp()
     c15 = c14 < 0.5
-    c16 = np.where(c15, 1.0 - c14, -np.expm1(c13))
-    c17 = np.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + np.minimum(c14, 1.0))
-    c18 = np.where(c7, 1e-300, v)
+    c16 = real.where(c15, 1.0 - c14, -c13.expm1())
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = real.where(c7, 1e-300, v)
     c19 = c18 < 0.5
-    c20 = np.where(c19, 1.0 - c18, np.where(c5, 1e-300, c4))
-    c21 = np.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + np.minimum(c18, 1.0))
-    c22 = c21 - np.log(c20)
-    c23 = -np.expm1(-theta * c22)
+    c20 = real.where(c19, 1.0 - c18, real.where(c5, 1e-300, c4))
+    c21 = real.where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + real.minimum(c18, 1.0))
+    c22 = c21 - c20.log()
+    c23 = -(-theta * c22).expm1()
     c24 = theta * (c22 - c12)
-    c25 = np.minimum(c24, 600.0)
-    growth = np.log1p(c23 * np.exp(c25)) + np.where(c23 > 0.0, c24 - c25, 0.0)
-    c26 = c17 - np.log(c16) + (theta - 1.0) / theta * growth
-    c27 = np.exp(-c26)
-    c28 = np.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
-    c29 = np.where(c1 | c3, u, np.where(c6, 0.0, c28))
-    return np.minimum(np.maximum(c29, 0.0), 1.0)
+    c25 = real.minimum(c24, 1000000000.0)
+    growth = (c23 * c25.exp()).log1p() + real.where(c23 > 0.0, c24 - c25, 0.0)
+    c26 = c17 - c16.log() + (theta - 1.0) / theta * growth
+    c27 = (-c26).exp()
+    c28 = real.where((c7 | c5) & (c27 < 1e-290), 0.0, c27)
+    c29 = real.where(c1 | c3, u, real.where(c6, 0.0, c28))
+    return real.minimum(real.maximum(c29, 0.0), 1.0)
 
 
 @_iterated_kernel(5)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -_expm1(c2)
-    c4 = _exp(c2)
-    c5 = _least(c3, c4) < 1e-308
-    c6 = _where(c3 < c4, 0.0, 1.0)
-    c7 = c3 < 0.5
-    c8 = _where(c7, 1.0 - c3, c4)
-    c9 = _where(c7, c3 - (1.0 - c8), 0.0) * (1.0 + _least(c3, 1.0))
-    c10 = c9 - _log(c8)
-    c11 = -(theta * c10)
-    c12 = _exp(c11)
-    c13 = c12 < 0.5
-    c14 = _where(c13, 1.0 - c12, -_expm1(c11))
-    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
-    c16 = theta - 1.0
-    c17 = -theta
-    c18 = u < 0.5
-    c19 = _where(c18, 1.0 - u, u_bar)
-    c20 = _where(c18, u - (1.0 - c19), 0.0) * (1.0 + _least(u, 1.0))
-    c21 = c20 - _log(c19)
-    c22 = -_expm1(c17 * c21)
-    c23 = theta * (c21 - c10)
-    c24 = _least(c23, 600.0)
-    growth = _log1p(c22 * _exp(c24)) + _where(c22 > 0.0, c23 - c24, 0.0)
-    c25 = -(c15 - _log(c14) + c16 / theta * growth)
-    cdf = _where(c5, c6, _exp(c25))
-    c26 = cdf < 0.5
-    sf = _where(c5, 1.0 - c6, -_expm1(c25))
-    c27 = _where(c26, 1.0 - cdf, sf)
-    c28 = _where(c26, cdf - (1.0 - c27), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c28 - _log(c27)
+    c1 = -t
+    c2 = -_expm1(c1)
+    c3 = _exp(c1)
+    c4 = _least(c2, c3) < 1e-308
+    c5 = _where(c2 < c3, 0.0, 1.0)
+    c6 = c2 < 0.5
+    c7 = _where(c6, 1.0 - c2, c3)
+    c8 = _where(c6, c2 - (1.0 - c7), 0.0) * (1.0 + _least(c2, 1.0))
+    c9 = c8 - _log(c7)
+    c10 = -(theta * c9)
+    c11 = _exp(c10)
+    c12 = c11 < 0.5
+    c13 = _where(c12, 1.0 - c11, -_expm1(c10))
+    c14 = _where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + _least(c11, 1.0))
+    c15 = theta - 1.0
+    c16 = -theta
+    c17 = u < 0.5
+    c18 = _where(c17, 1.0 - u, u_bar)
+    c19 = _where(c17, u - (1.0 - c18), 0.0) * (1.0 + _least(u, 1.0))
+    c20 = c19 - _log(c18)
+    c21 = -_expm1(c16 * c20)
+    c22 = theta * (c20 - c9)
+    c23 = _least(c22, 600.0)
+    growth = _log1p(c21 * _exp(c23)) + _where(c21 > 0.0, c22 - c23, 0.0)
+    c24 = -(c14 - _log(c13) + c15 / theta * growth)
+    cdf = _where(c4, c5, _exp(c24))
+    c25 = cdf < 0.5
+    sf = _where(c4, 1.0 - c5, -_expm1(c24))
+    c26 = _where(c25, 1.0 - cdf, sf)
+    c27 = _where(c25, cdf - (1.0 - c26), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c27 - _log(c26)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c29 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c30 = _where(abs(blind_side) > 0.0, blind_side, c29)
-    late = _where(known, residual, c30) > 0.0
+    c28 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c29 = _where(abs(blind_side) > 0.0, blind_side, c28)
+    late = _where(known, residual, c29) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c31 = _where(late, 1.0, -1.0)
-    c32 = _where(blind_side * c31 > 0.0, 0.0, blind_side)
-    blind = _where(known, c32, c31)
-    c33 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c30 = _where(late, 1.0, -1.0)
+    c31 = _where(blind_side * c30 > 0.0, 0.0, blind_side)
+    blind = _where(known, c31, c30)
+    c32 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c33 = c32 > 0.0
     c34 = abs(residual)
-    c35 = _least(c21, c10)
-    c36 = _greatest(c21, c10)
+    c35 = _least(c20, c9)
+    c36 = _greatest(c20, c9)
     c37 = theta * (c35 - c36)
-    c38 = -_expm1(c17 * c35)
+    c38 = -_expm1(c16 * c35)
     c39 = _least(c37, 600.0)
     growth_2 = _log1p(c38 * _exp(c39)) + _where(c38 > 0.0, c37 - c39, 0.0)
     c40 = c37 + c36 + (1.0 / theta - 2.0) * growth_2
-    c41 = _log(c16)
+    c41 = _log(c15)
     c42 = growth_2 - theta * c35
     c43 = _greatest(c41, c42)
     c44 = c43 + _log(_exp(c41 - c43) + _exp(c42 - c43))
     c45 = c40 + _where(abs(c43) < np.inf, c44, c43)
-    pdf = _exp(c45) * c4
+    pdf = _exp(c45) * c3
     newton = abs(residual * (reached / t) * (sf / pdf))
     c46 = newton > 0.0
     is_root = (c34 < 4e-09) & (c46 & (newton < _least(room, 2e-15)))
-    is_exact = c34 < 4e-16
+    is_exact = c34 <= 4e-16
     c47 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c48 = _where(c47, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c48)
     c49 = c46 & (wished < _least(0.75 * room, 8.0))
     c50 = _where(c49, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c50))
-    c51 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c52 = room - size
-    c53 = is_root | is_exact | late & (t <= 5e-324)
-    c54 = (_where(c53 | is_closed, 0.0, c51) > 0.0) & c1
-    return (
-        _where(c33 > 0.0, np.nan, c51), _where(late, c52, size), _where(late, size, c52), residual,
-        blind, c54,
-    )
+    c51 = _where(c33, np.nan, _where(late, -size, size))
+    c52 = _greatest(t * _exp(c51), 5e-324)
+    c53 = room - size
+    c54 = is_root | is_exact | late & (t <= 5e-324)
+    c55 = _where(c54 | is_closed | c33, 0.0, 1.0) * c52
+    return c52, _where(late, c53, size), _where(late, size, c53), residual, blind, c55 > 0.0
 
 
 @_kernel("ddddd")
@@ -545,9 +549,9 @@ def _hinv1_part1(v, u):
 
 
 @_kernel("d")
-def _hinv1_part2(v, c, u, t):
+def _hinv1_part2(v, c, u, c_2):
     """Arithmetic of _hinv1."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
     c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -561,118 +565,145 @@ def _hinv1(u, v, theta):
     return _hinv1_part2(v, c2, u, t_2)
 
 
-@_iterated(5)
-def _hinv_step_long(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = -t
-    c3 = -np.expm1(c2)
-    c4 = np.exp(c2)
-    c5 = np.minimum(c3, c4) < 1e-308
-    c6 = np.where(c3 < c4, 0.0, 1.0)
-    c7 = c3 < 0.5
-    c8 = np.where(c7, 1.0 - c3, c4)
-    c9 = np.where(c7, c3 - (1.0 - c8), 0.0) * (1.0 + np.minimum(c3, 1.0))
-    c10 = c9 - np.log(c8)
-    c11 = -(theta * c10)
-    c12 = np.exp(c11)
-    c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, -np.expm1(c11))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    c16 = theta - 1.0
-    c17 = -theta
-    c18 = u < 0.5
-    c19 = np.where(c18, 1.0 - u, u_bar)
-    c20 = np.where(c18, u - (1.0 - c19), 0.0) * (1.0 + np.minimum(u, 1.0))
-    c21 = c20 - np.log(c19)
-    c22 = -np.expm1(c17 * c21)
-    c23 = theta * (c21 - c10)
-    c24 = np.minimum(c23, 600.0)
-    growth = np.log1p(c22 * np.exp(c24)) + np.where(c22 > 0.0, c23 - c24, 0.0)
-    c25 = -(c15 - np.log(c14) + c16 / theta * growth)
-    cdf = np.where(c5, c6, np.exp(c25))
-    c26 = cdf < 0.5
-    sf = np.where(c5, 1.0 - c6, -np.expm1(c25))
-    c27 = np.where(c26, 1.0 - cdf, sf)
-    c28 = np.where(c26, cdf - (1.0 - c27), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c28 - np.log(c27)
-    residual = np.log(reached / target)
+def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
+    """The next move of a search with more digits."""
     known = residual >= -np.inf
-    c29 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c30 = np.where(np.abs(blind_side) > 0.0, blind_side, c29)
-    late = np.where(known, residual, c30) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c31 = np.where(late, 1.0, -1.0)
-    c32 = np.where(blind_side * c31 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c32, c31)
-    c33 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c34 = np.abs(residual)
-    c35 = np.minimum(c21, c10)
-    c36 = np.maximum(c21, c10)
-    c37 = theta * (c35 - c36)
-    c38 = -np.expm1(c17 * c35)
-    c39 = np.minimum(c37, 600.0)
-    growth_2 = np.log1p(c38 * np.exp(c39)) + np.where(c38 > 0.0, c37 - c39, 0.0)
-    c40 = c37 + c36 + (1.0 / theta - 2.0) * growth_2
-    c41 = np.log(c16)
-    c42 = growth_2 - theta * c35
-    c43 = np.maximum(c41, c42)
-    c44 = np.log(np.exp(c41 - c43) + np.exp(c42 - c43))
-    c45 = np.where(np.abs(c43) < np.inf, c43 + c44, c43)
-    pdf = np.exp(c40 + c45) * c4
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c46 = newton > 0.0
-    is_root = (c34 < 4e-09) & (c46 & (newton < np.minimum(room, 2e-15)))
-    is_exact = c34 < 4e-16
-    c47 = (2.0 * c34 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c48 = np.where(c47, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c48)
-    c49 = c46 & (wished < np.minimum(0.75 * room, 8.0))
-    c50 = np.where(c49, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c50))
-    c51 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c52 = room - size
-    c53 = is_root | is_exact | late & (t <= 5e-324)
-    c54 = np.where(c53 | is_closed, 0.0, c51) > 0.0
+    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
+    late = np.where(known, residual, c1) > 0.0
+    room = np.where(late, down, up)
+    is_closed = room < closed
+    c2 = np.where(late, 1.0, -1.0)
+    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
+    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
+    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
+    c5 = np.abs(residual)
+    c6 = newton > 0.0
+    c7 = c6 & (newton < np.minimum(room, last_step))
+    is_root = (c5 < 4e-09) & c7
+    is_exact = c5 <= noise
+    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
+    c9 = np.where(late, up, down)
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
+    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
+    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
+    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
+    c14 = np.where(c4, np.nan, np.where(late, -size, size))
+    c15 = is_root | is_exact | late & (t <= 5e-324)
+    c16 = room - size
     return (
-        np.where(c33 > 0.0, np.nan, c51), np.where(late, c52, size), np.where(late, size, c52),
-        residual, blind, c54 & c1,
+        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
+        np.where(late, size, c16), residual, blind_2,
     )
 
 
-def _hinv1_on_edge_long(u, v, theta):
+@_repeated(5, 200)
+def _hinv_step_precise(
+    real, t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = -t
+    c2 = -c1.expm1()
+    c3 = c1.exp()
+    c4 = real.minimum(c2, c3) < 1e-308
+    c5 = real.where(c2 < c3, 0.0, 1.0)
+    c6 = c2 < 0.5
+    c7 = real.where(c6, 1.0 - c2, c3)
+    c8 = real.where(c6, c2 - (1.0 - c7), 0.0) * (1.0 + real.minimum(c2, 1.0))
+    c9 = c8 - c7.log()
+    c10 = -(theta * c9)
+    c11 = c10.exp()
+    c12 = c11 < 0.5
+    c13 = real.where(c12, 1.0 - c11, -c10.expm1())
+    c14 = real.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c11, 1.0))
+    c15 = theta - 1.0
+    c16 = -theta
+    c17 = u < 0.5
+    c18 = real.where(c17, 1.0 - u, u_bar)
+    c19 = real.where(c17, u - (1.0 - c18), 0.0) * (1.0 + real.minimum(u, 1.0))
+    c20 = c19 - c18.log()
+    c21 = -(c16 * c20).expm1()
+    c22 = theta * (c20 - c9)
+    c23 = real.minimum(c22, 1000000000.0)
+    growth = (c21 * c23.exp()).log1p() + real.where(c21 > 0.0, c22 - c23, 0.0)
+    c24 = -(c14 - c13.log() + c15 / theta * growth)
+    cdf = real.where(c4, c5, c24.exp())
+    c25 = cdf < 0.5
+    sf = real.where(c4, 1.0 - c5, -c24.expm1())
+    c26 = real.where(c25, 1.0 - cdf, sf)
+    c27 = real.where(c25, cdf - (1.0 - c26), 0.0) * (1.0 + real.minimum(cdf, 1.0))
+    reached = c27 - c26.log()
+    residual = (reached / target).log()
+    c28 = real.minimum(c20, c9)
+    c29 = real.maximum(c20, c9)
+    c30 = theta * (c28 - c29)
+    c31 = -(c16 * c28).expm1()
+    c32 = real.minimum(c30, 1000000000.0)
+    growth_2 = (c31 * c32.exp()).log1p() + real.where(c31 > 0.0, c30 - c32, 0.0)
+    c33 = c30 + c29 + (1.0 / theta - 2.0) * growth_2
+    c34 = c15.log()
+    c35 = growth_2 - theta * c28
+    c36 = real.maximum(c34, c35)
+    c37 = ((c34 - c36).exp() + (c35 - c36).exp()).log()
+    c38 = real.where(abs(c36) < np.inf, c36 + c37, c36)
+    pdf = (c33 + c38).exp() * c3
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c39, c40, c41, c42, residual_2, blind = _in_doubles(
+        real, _move,
+        (
+            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
+            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
+            blind_side.midpoint(), real.of(2e-15), real.of(4e-16), real.of(5e-17),
+        ),
+    )
+    c43 = real.maximum(t * c39.exp(), 5e-324)
+    return (
+        c43.midpoint(), c41.midpoint(), c42.midpoint(), residual_2.midpoint(), blind.midpoint(),
+        c40 * c43 > 0.0,
+    )
+
+
+def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
     c3 = c2 <= 0.0
     c4 = 1.0 - u
     c5 = c4 <= 0.0
-    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = u <= 0.0
-    c8 = np.where(c1, 1e-300, v)
+    c8 = real.where(c1, 1e-300, v)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c7, 1e-300, u)
-    u_bar = np.where(c5, 1e-300, c4)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c7, 1e-300, u)
+    u_bar = real.where(c5, 1e-300, c4)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c6, np.where(c1, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c6, real.where(c1, 0.0, 1.0), c21)
+    c23 = real.maximum(real.where(c1 | c3, v, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_kernel("ddddd")
@@ -690,9 +721,9 @@ def _hinv2_part1(u, v):
 
 
 @_kernel("d")
-def _hinv2_part2(u, c, v, t):
+def _hinv2_part2(u, c, v, c_2):
     """Arithmetic of _hinv2."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_2)
     c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
     c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
     return _least(_greatest(c3, c), 1.0)
@@ -706,38 +737,46 @@ def _hinv2(u, v, theta):
     return _hinv2_part2(u, c2, v, t_2)
 
 
-def _hinv2_on_edge_long(u, v, theta):
+def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
     c3 = c2 <= 0.0
     c4 = 1.0 - v
     c5 = c4 <= 0.0
-    c6 = c5 & (np.where(theta == 1.0, 0.0, 1.0) > 0.0)
+    c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = v <= 0.0
-    c8 = np.where(c1, 1e-300, u)
+    c8 = real.where(c1, 1e-300, u)
     c9 = c8 <= 0.0
-    c10 = np.where(c3, 1e-300, c2)
+    c10 = real.where(c3, 1e-300, c2)
     c11 = c10 <= 0.0
-    u_2 = np.where(c7, 1e-300, v)
-    u_bar = np.where(c5, 1e-300, c4)
-    c12 = np.where(c9, 1e-300, c8)
+    u_2 = real.where(c7, 1e-300, v)
+    u_bar = real.where(c5, 1e-300, c4)
+    c12 = real.where(c9, 1e-300, c8)
     c13 = c12 < 0.5
-    c14 = np.where(c13, 1.0 - c12, np.where(c11, 1e-300, c10))
-    c15 = np.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + np.minimum(c12, 1.0))
-    target = c15 - np.log(c14)
-    t = np.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _hinv_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), target, u_2,
-        u_bar, theta,
+    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
+    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
+    target = c15 - c14.log()
+    t = real.maximum(target, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _hinv_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
+        (theta,),
     )
-    c16 = -np.expm1(-t_2)
-    c17 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c16 < 1e-290)
-    c18 = np.where(c9 | c11, c8, np.where(c17, 0.0, c16))
-    c19 = np.where((c7 | c5) & (c18 < 1e-290), 0.0, c18)
-    c20 = np.where(c6, np.where(c1, 0.0, 1.0), c19)
-    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c16 = t_2.midpoint()
+    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
+    t_3 = real.maximum(c17.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _hinv_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        target, u_2, u_bar, theta,
+    )
+    c18 = -(-t_4).expm1()
+    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
+    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
+    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
+    c22 = real.where(c6, real.where(c1, 0.0, 1.0), c21)
+    c23 = real.maximum(real.where(c1 | c3, u, c22), 0.0)
+    return real.minimum(c23, 1.0)
 
 
 @_kernel("ddddd")
@@ -755,9 +794,9 @@ def _rvs_part1(c, c_2):
 
 
 @_kernel("dd")
-def _rvs_part2(c, c_2, c_3, t):
+def _rvs_part2(c, c_2, c_3, c_4):
     """Arithmetic of _rvs."""
-    c1 = -_expm1(-t)
+    c1 = -_expm1(-c_4)
     c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
     c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
     return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
@@ -772,19 +811,391 @@ def _rvs(count, rng, theta):
     return _rvs_part2(c1, c4, c2, t_2)
 
 
+@_iterated(4)
+def _polygamma_shift_bounded(z, carried, error_z, error_carried, goal):
+    """One step of the recurrence towards a large argument."""
+    c1 = z + 1.0
+    c2 = 1.0 / z
+    c3 = carried + c2
+    c4 = np.abs(c2)
+    c5 = c4 + 4.450147717014403e-308 + error_z * c4 * np.abs(-c2)
+    c6 = np.where(error_z < 536870912.0 * np.abs(z), c5, np.inf)
+    return c1, c3, np.abs(c1) + error_z, np.abs(c3) + (error_carried + c6), z < goal
+
+
+def _kendall_tau(theta):
+    """Kendall's tau."""
+    c1 = np.float64(2.0) + -1.1544313298030657
+    c2 = 2.0 / theta
+    c3 = 1.0 + c2
+    c4 = c3 > 0.0
+    c5 = 1.0 - c3
+    z = np.where(c4, c3, c5)
+    c6 = np.abs(c3) + (np.abs(c2) + 4.450147717014403e-308)
+    z_2, carried, error_z, error_carried = _polygamma_shift_bounded(
+        z, np.float64(0.0), np.where(c4, c6, np.abs(c5) + c6), np.float64(0.0),
+        np.float64(8.0),
+    )
+    c7 = np.log(z_2)
+    c8 = 2.0 * z_2
+    c9 = 1.0 / c8
+    c10 = z_2 * z_2
+    c11 = 1.0 / c10
+    c12 = -0.4432598039215686 * c11
+    c13 = 0.08333333333333333 + c12
+    c14 = c11 * c13
+    c15 = -0.021092796092796094 + c14
+    c16 = c11 * c15
+    c17 = 0.007575757575757576 + c16
+    c18 = c11 * c17
+    c19 = -0.004166666666666667 + c18
+    c20 = c11 * c19
+    c21 = 0.003968253968253968 + c20
+    c22 = c11 * c21
+    c23 = -0.008333333333333333 + c22
+    c24 = c11 * c23
+    c25 = 0.08333333333333333 + c24
+    c26 = c11 * c25
+    c27 = c9 + c26
+    c28 = c27 + carried
+    c29 = c7 - c28
+    c30 = c3 - np.floor(c3 + 0.5)
+    c31 = 3.141592653589793 * c30
+    c32 = np.cos(c31)
+    c33 = np.sin(c31)
+    c34 = c32 / c33
+    c35 = 3.141592653589793 * c34
+    c36 = c29 - c35
+    c37 = c1 + -2.0 * np.where(c4, c29, c36)
+    c38 = 2.0 - theta
+    c39 = c37 / c38
+    c40 = 1.0 + c39
+    c41 = np.abs(c40)
+    c42 = 1.0 / c41
+    c43 = np.abs(c42)
+    c44 = np.abs(c40)
+    c45 = np.abs(c39) + 4.450147717014403e-308
+    c46 = -c39
+    c47 = 1.0 / c38
+    c48 = np.abs(c38)
+    c49 = c43 * c44 + c43 * c45 + np.abs(c42 * c46 * c47) * c48
+    c50 = c42 * c47
+    c51 = np.abs(c50)
+    c52 = np.abs(c37)
+    c53 = c49 + c51 * c52 + 4.450147717014403e-308 * c51
+    c54 = -2.0 * c50
+    c55 = c54 * np.where(c4, 0.0, 1.0)
+    c56 = np.abs(c36)
+    c57 = -c55
+    c58 = np.abs(c30)
+    c59 = c58 + c6
+    c60 = np.abs(c31) + 4.450147717014403e-308 + 3.487868498008632e-16 * c59
+    c61 = np.abs(3.141592653589793)
+    c62 = c60 + (3.141592653589793 * c58 + c59 * c61)
+    c63 = 4.0 * np.abs(c33) + c62
+    c64 = np.abs(c34)
+    c65 = c64 + 4.450147717014403e-308
+    c66 = 4.0 * np.abs(c32) + c62
+    c67 = 1.0 / c33
+    c68 = np.abs(c67)
+    c69 = -c34
+    c70 = c65 + (c66 * c68 + c63 * c68 * np.abs(c69))
+    c71 = np.where(c63 < 536870912.0 * np.abs(c33), c70, np.inf)
+    c72 = np.abs(c35) + 4.450147717014403e-308 + 3.487868498008632e-16 * c71
+    c73 = c53 + np.abs(c55) * c56 + np.abs(c57) * c72
+    c74 = c57 * 3.141592653589793
+    c75 = c73 + np.abs(c74) * c65 + np.abs(c74 * c69 * c67) * c63
+    c76 = c75 + np.abs(c74 * c67) * c66 + 3.141592653589793 * np.abs(c57 * c34)
+    c77 = c54 * np.where(c4, 1.0, 0.0) + c55
+    c78 = np.abs(c77)
+    c79 = np.abs(c29)
+    c80 = -c77
+    c81 = np.abs(c80)
+    c82 = np.abs(c28)
+    c83 = c76 + c78 * c79 + c81 * c82 + c81 * error_carried
+    c84 = np.abs(c27)
+    c85 = c11 * c11
+    c86 = c85 * c85
+    c87 = c86 * c86
+    c88 = c87 * c11
+    c89 = np.abs(3.0539543302701198 * c88)
+    c90 = np.abs(c88)
+    c91 = np.abs(c87)
+    c92 = np.abs(c86)
+    c93 = np.abs(c85)
+    c94 = np.abs(c10)
+    c95 = 1.1102230246251565e-16 * error_z * error_z
+    c96 = c94 + 4.450147717014403e-308 + c95
+    c97 = error_z * np.abs(z_2)
+    c98 = c96 + (c97 + c97)
+    c99 = np.abs(c11)
+    c100 = c99 + 4.450147717014403e-308
+    c101 = -c11
+    c102 = np.where(c98 < 536870912.0 * c94, c100 + c98 * c99 * np.abs(c101), np.inf)
+    c103 = 1.1102230246251565e-16 * c102
+    c104 = c93 + 4.450147717014403e-308 + c103 * c102
+    c105 = c102 * c99
+    c106 = c104 + (c105 + c105)
+    c107 = c92 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c106 * c106
+    c108 = c106 * c93
+    c109 = c107 + (c108 + c108)
+    c110 = c91 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c109 * c109
+    c111 = c109 * c92
+    c112 = c110 + (c111 + c111)
+    c113 = c90 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c112 * c102
+    c114 = c113 + (c112 * c99 + c102 * c91)
+    c115 = c89 + 4.450147717014403e-308 + 3.3905704136195866e-16 * c114
+    c116 = 3.0539543302701198 * c90 + 3.0539543302701198 * c114
+    c117 = 9007199254740992.0 * c89 + (c115 + c116)
+    c118 = np.abs(c25)
+    c119 = np.abs(c23)
+    c120 = np.abs(c21)
+    c121 = np.abs(c19)
+    c122 = np.abs(c17)
+    c123 = np.abs(c15)
+    c124 = np.abs(c13)
+    c125 = np.abs(c12) + 4.450147717014403e-308 + 4.921172402045577e-17 * c102
+    c126 = 0.4432598039215686 * c99 + 0.4432598039215686 * c102
+    c127 = c124 + (0.08333333333333333 + (c125 + c126))
+    c128 = np.abs(c14) + 4.450147717014403e-308 + c103 * c127
+    c129 = 0.021092796092796094 + (c128 + (c102 * c124 + c127 * c99))
+    c130 = c123 + c129
+    c131 = np.abs(c16) + 4.450147717014403e-308 + c103 * c130
+    c132 = 0.007575757575757576 + (c131 + (c102 * c123 + c130 * c99))
+    c133 = c122 + c132
+    c134 = np.abs(c18) + 4.450147717014403e-308 + c103 * c133
+    c135 = 0.004166666666666667 + (c134 + (c102 * c122 + c133 * c99))
+    c136 = c121 + c135
+    c137 = np.abs(c20) + 4.450147717014403e-308 + c103 * c136
+    c138 = 0.003968253968253968 + (c137 + (c102 * c121 + c136 * c99))
+    c139 = c120 + c138
+    c140 = np.abs(c22) + 4.450147717014403e-308 + c103 * c139
+    c141 = 0.008333333333333333 + (c140 + (c102 * c120 + c139 * c99))
+    c142 = c119 + c141
+    c143 = np.abs(c24) + 4.450147717014403e-308 + c103 * c142
+    c144 = 0.08333333333333333 + (c143 + (c102 * c119 + c142 * c99))
+    c145 = c118 + c144
+    c146 = np.abs(c26) + 4.450147717014403e-308 + c103 * c145
+    c147 = c83 + c81 * c84 + c81 * c117 + c81 * c146
+    c148 = c80 * c11
+    c149 = np.abs(c148)
+    c150 = c148 * c11
+    c151 = np.abs(c150)
+    c152 = c147 + c149 * c118 + c149 * c143 + c151 * c119
+    c153 = c150 * c11
+    c154 = np.abs(c153)
+    c155 = c152 + c151 * c140 + c154 * c120 + c154 * c137
+    c156 = c153 * c11
+    c157 = np.abs(c156)
+    c158 = c156 * c11
+    c159 = np.abs(c158)
+    c160 = c155 + c157 * c121 + c157 * c134 + c159 * c122
+    c161 = c158 * c11
+    c162 = np.abs(c161)
+    c163 = c160 + c159 * c131 + c162 * c123 + c162 * c128
+    c164 = c161 * c11
+    c165 = np.abs(c164)
+    c166 = c163 + c165 * c124 + c165 * c125 + 0.4432598039215686 * np.abs(c164 * c11)
+    c167 = c166 + 0.021092796092796094 * c162 + 0.007575757575757576 * c159
+    c168 = c167 + 0.004166666666666667 * c157 + 0.003968253968253968 * c154
+    c169 = 0.08333333333333333 * np.abs(c148 + c164)
+    c170 = c168 + 0.008333333333333333 * c151 + c169
+    c171 = c80 * c25 + c148 * c23 + c150 * c21 + c153 * c19
+    c172 = c171 + c156 * c17 + c158 * c15 + c161 * c13
+    c173 = c172 + -0.4432598039215686 * c164
+    c174 = c173 * c101 * c11
+    c175 = c170 + np.abs(c173) * c100 + np.abs(c174) * c96
+    c176 = np.abs(c9)
+    c177 = c176 + 4.450147717014403e-308
+    c178 = -c9
+    c179 = c80 * c178 * c9
+    c180 = c175 + c81 * c177 + 4.450147717014403e-308 * np.abs(c179)
+    c181 = 4.0 * np.abs(c7)
+    c182 = c174 * z_2
+    c183 = 1.0 / z_2
+    c184 = np.abs(c182 + c182 + 2.0 * c179 + c77 * c183)
+    c185 = np.abs(c1)
+    c186 = c180 + c78 * c181 + c184 * error_z + c51 * c185
+    c187 = c186 + 1.0398193013451827e-42 * c51 + 1.1544313298030657 * c51
+    c188 = np.where(error_z < 536870912.0 * z_2, c181 + error_z * np.abs(c183), np.inf)
+    c189 = 4.450147717014403e-308 + 2.0 * error_z
+    c190 = np.where(c189 < 536870912.0 * np.abs(c8), c177 + c189 * c176 * np.abs(c178), np.inf)
+    c191 = c117 + (c146 + (c102 * c118 + c145 * c99))
+    c192 = c82 + (c84 + (c190 + c191) + error_carried)
+    c193 = c79 + (c188 + c192)
+    c194 = c72 + (3.141592653589793 * c64 + c71 * c61)
+    c195 = 2.0 * np.where(c4, c193, c56 + (c193 + c194))
+    c196 = c185 + 1.1544313298030657 + (4.450147717014403e-308 + c195)
+    c197 = np.abs(c47)
+    c198 = (c52 + c196) * c197 + c48 * c197 * np.abs(c46)
+    c199 = np.where(c48 < 536870912.0 * c48, c45 + c198, np.inf)
+    c200 = c44 + c199
+    c201 = c187 * c41 + 4.76837158203125e-07 * c200
+    error = np.where(c201 < c200, c201, c200)
+    c202 = (error <= 855.6839292003942 * c41) & (error < np.inf)
+    return np.where(c202, c40, np.nan)
+
+
+@_repeated(2, 6000)
+def _polygamma_shift_precise(real, z, carried, goal):
+    """One step of the recurrence towards a large argument."""
+    return z + 1.0, carried + 1.0 / z, z < goal
+
+
+@_repeated(3, 6000)
+def _sine_series_precise(real, total, term, k, given1):
+    """One more term of a series."""
+    c1 = 2.0 * k
+    c2 = -given1 / (c1 * (c1 + 1.0))
+    following = term * c2
+    c3 = abs(following) > real.epsilon() * abs(total)
+    return total + following, following, k + 1.0, (c3 | (abs(c2) > 0.6)) & (given1 < 4.0)
+
+
+def _kendall_tau_precise(real, theta):
+    """Kendall's tau."""
+    c1 = real.of(1.0).midpoint() > 0.0
+    z = real.where(c1, 1.0, (real.of(1.0) - 1.0))
+    c2 = real.rational(1, 60) * (79.0486966196708 - real.epsilon().log())
+    goal = real.minimum(c2.exp(), 1000.0).midpoint()
+    z_2, carried = _polygamma_shift_precise(real, z, real.of(0.0), goal)
+    c3 = 1.0 / (z_2 * z_2)
+    c4 = real.rational(-0x16d32a00d9fb1c9fd, 69090840)
+    c5 = real.rational(-0xe274025326e284f03, 541200)
+    c6 = real.rational(0x526797b1522cd66903, 75852)
+    c7 = real.rational(-0x892aed98ac0799e88d, 2760)
+    c8 = real.rational(0x57dcfe957e13e3a8c5f, 564)
+    c9 = real.rational(-0x121ffd5df3642920c21b3e7b, 2227680)
+    c10 = real.rational(0x10614c31e1f3009f996f9d, 132)
+    c11 = real.rational(-0xc721989aefa9abed27d1a4e1, 6360)
+    c12 = real.rational(0x16fec9cc680c7eda8fe2a855f53, 43092)
+    c13 = real.rational(-0x11769ea96ec5fe7e0a7c3d7e975b, 6960)
+    c14 = real.rational(0x8fa21b8005788631fc84c1a6eff9, 708)
+    c15 = c3 * (c11 + c3 * (c12 + c3 * (c13 + c14 * c3)))
+    c16 = c7 + c3 * (c8 + c3 * (c9 + c3 * (c10 + c15)))
+    c17 = real.rational(154210205991661, 12) + c3 * (c5 + c3 * (c6 + c3 * c16))
+    c18 = real.rational(151628697551, 12) + c3 * (c4 + c3 * c17)
+    c19 = real.rational(-7709321041217, 16320) + c3 * c18
+    c20 = real.rational(1723168255201, 85932) + c3 * c19
+    c21 = real.rational(-3392780147, 3480) + c3 * c20
+    c22 = c3 * (real.rational(657931, 12) + c3 * c21)
+    c23 = c3 * (real.rational(-236364091, 65520) + c22)
+    c24 = real.rational(-174611, 6600) + c3 * (real.rational(77683, 276) + c23)
+    c25 = c3 * (real.rational(43867, 14364) + c3 * c24)
+    c26 = real.rational(1, 12) + c3 * (real.rational(-3617, 8160) + c25)
+    c27 = c3 * (real.rational(-691, 32760) + c3 * c26)
+    c28 = real.rational(-1, 240) + c3 * (real.rational(1, 132) + c27)
+    c29 = real.rational(-1, 120) + c3 * (real.rational(1, 252) + c3 * c28)
+    c30 = real.rational(-0xdf33fcd77896a343f435047daa8a7e64393, 3407203800)
+    c31 = c3 * c3 * c3
+    c32 = c31 * c31 * c3
+    c33 = c32 * c32 * c3
+    c34 = (c3 * (real.rational(1, 12) + c3 * c29)).widened(c30 * (c33 * c33))
+    c35 = z_2.log() - (1.0 / (2.0 * z_2) + c34 + carried)
+    c36 = (real.of(1.0) + 0.5).midpoint().floor().midpoint()
+    c37 = real.pi() * (1.0 - c36)
+    c38 = c37 / real.pi() + 0.5
+    c39 = (c38 + 0.5).midpoint().floor().midpoint()
+    rest = c37 - (c39 - 0.5) * real.pi()
+    given1 = rest * rest
+    total, term, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
+    c40 = rest * total.widened(2.0 * term)
+    c41 = real.where(2.0 * (0.5 * c39).floor() == c39, c40, -c40)
+    c42 = c38.midpoint().floor().midpoint()
+    rest_2 = c37 - c42 * real.pi()
+    given1_2 = rest_2 * rest_2
+    total_2, term_2, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_2)
+    c43 = rest_2 * total_2.widened(2.0 * term_2)
+    c44 = real.where(2.0 * (0.5 * c42).floor() == c42, c43, -c43)
+    c45 = real.where(c1, c35, c35 - real.pi() * (c41 / c44))
+    c46 = 1.0 + 2.0 / theta
+    c47 = c46.midpoint() > 0.0
+    z_3 = real.where(c47, c46, 1.0 - c46)
+    z_4, carried_2 = _polygamma_shift_precise(real, z_3, real.of(0.0), goal)
+    c48 = 1.0 / (z_4 * z_4)
+    c49 = c11 + c48 * (c12 + c48 * (c13 + c14 * c48))
+    c50 = c8 + c48 * (c9 + c48 * (c10 + c48 * c49))
+    c51 = c48 * (c5 + c48 * (c6 + c48 * (c7 + c48 * c50)))
+    c52 = c48 * (real.rational(154210205991661, 12) + c51)
+    c53 = real.rational(151628697551, 12) + c48 * (c4 + c52)
+    c54 = real.rational(-7709321041217, 16320) + c48 * c53
+    c55 = real.rational(1723168255201, 85932) + c48 * c54
+    c56 = real.rational(-3392780147, 3480) + c48 * c55
+    c57 = c48 * (real.rational(657931, 12) + c48 * c56)
+    c58 = c48 * (real.rational(-236364091, 65520) + c57)
+    c59 = real.rational(-174611, 6600) + c48 * (real.rational(77683, 276) + c58)
+    c60 = c48 * (real.rational(43867, 14364) + c48 * c59)
+    c61 = real.rational(1, 12) + c48 * (real.rational(-3617, 8160) + c60)
+    c62 = c48 * (real.rational(-691, 32760) + c48 * c61)
+    c63 = real.rational(-1, 240) + c48 * (real.rational(1, 132) + c62)
+    c64 = c48 * (real.rational(1, 252) + c48 * c63)
+    c65 = real.rational(1, 12) + c48 * (real.rational(-1, 120) + c64)
+    c66 = c48 * c48 * c48
+    c67 = c66 * c66 * c48
+    c68 = c67 * c67 * c48
+    c69 = 1.0 / (2.0 * z_4) + (c48 * c65).widened(c30 * (c68 * c68))
+    c70 = z_4.log() - (c69 + carried_2)
+    c71 = (c46 + 0.5).midpoint().floor().midpoint()
+    c72 = real.pi() * (c46 - c71)
+    c73 = c72 / real.pi() + 0.5
+    c74 = (c73 + 0.5).midpoint().floor().midpoint()
+    rest_3 = c72 - (c74 - 0.5) * real.pi()
+    given1_3 = rest_3 * rest_3
+    total_3, term_3, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_3)
+    c75 = rest_3 * total_3.widened(2.0 * term_3)
+    c76 = real.where(2.0 * (0.5 * c74).floor() == c74, c75, -c75)
+    c77 = c73.midpoint().floor().midpoint()
+    rest_4 = c72 - c77 * real.pi()
+    given1_4 = rest_4 * rest_4
+    total_4, term_4, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_4)
+    c78 = rest_4 * total_4.widened(2.0 * term_4)
+    c79 = real.where(2.0 * (0.5 * c77).floor() == c77, c78, -c78)
+    c80 = real.where(c47, c70, c70 - real.pi() * (c76 / c79))
+    c81 = (2.0 + -2.0 * -c45 + -2.0 * c80) / (2.0 - theta)
+    c82 = 1.0 + c81
+    return real.where(abs(c82) < np.inf, c82, np.nan)
+
+
+def _kendall_tau_limit(real, theta):
+    """The limit from nearby parameters."""
+    c1 = abs(theta)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(theta < np.inf, c2, -c2)
+    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
+    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
+    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+
+
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
-_EXACT = ("kendall_tau", "spearman_rho")
+_EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

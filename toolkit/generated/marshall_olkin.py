@@ -14,8 +14,8 @@ So do the keyword parameters: alpha1, alpha2.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Evaluator, _exp, _Function, _greatest, _inside, _kernel,
-    _least, _log, _log1p, _Range, _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _Evaluator, _exp, _extended, _Function, _greatest,
+    _in_turn, _inside, _kernel, _least, _log, _log1p, _Range, _uniform, _where,
 )
 
 __all__ = [
@@ -164,7 +164,13 @@ def kendall_tau(*, alpha1, alpha2):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (alpha1, alpha2))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (alpha1, alpha2),
+    )
 
 
 def spearman_rho(*, alpha1, alpha2):
@@ -178,7 +184,13 @@ def spearman_rho(*, alpha1, alpha2):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (alpha1, alpha2))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (alpha1, alpha2),
+    )
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -195,14 +207,14 @@ def _cdf(u, v, alpha1, alpha2):
     return _least(c5, v)
 
 
-def _cdf_on_edge_long(u, v, alpha1, alpha2):
+def _cdf_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
     c1 = 1.0 - alpha1
-    c2 = -np.where(c1 > 0.0, c1 * -np.log(u), 0.0)
+    c2 = -real.where(c1 > 0.0, c1 * -u.log(), 0.0)
     c3 = 1.0 - alpha2
-    c4 = -np.where(c3 > 0.0, c3 * -np.log(v), 0.0)
-    c5 = np.minimum(v * np.exp(c2), u * np.exp(c4))
-    return np.minimum(np.minimum(np.maximum(c5, 0.0), u), v)
+    c4 = -real.where(c3 > 0.0, c3 * -v.log(), 0.0)
+    c5 = real.maximum(real.minimum(v * c2.exp(), u * c4.exp()), 0.0)
+    return real.minimum(real.minimum(c5, u), v)
 
 
 @_kernel("d")
@@ -216,14 +228,14 @@ def _pdf(u, v, alpha1, alpha2):
     return _exp(c5)
 
 
-def _pdf_on_edge_long(u, v, alpha1, alpha2):
+def _pdf_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
-    c2 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
-    c3 = np.where(alpha1 < 1.0, np.log1p(-alpha1) + c1, -np.inf)
-    c4 = np.where(alpha2 < 1.0, np.log1p(-alpha2) + c2, -np.inf)
-    c5 = np.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
-    return np.exp(c5)
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
+    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
+    c5 = real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+    return c5.exp()
 
 
 @_kernel("d")
@@ -236,13 +248,13 @@ def _logpdf(u, v, alpha1, alpha2):
     return _where((c1 < c2) | (alpha1 == 0.0), c3, c4)
 
 
-def _logpdf_on_edge_long(u, v, alpha1, alpha2):
+def _logpdf_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
-    c2 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
-    c3 = np.where(alpha1 < 1.0, np.log1p(-alpha1) + c1, -np.inf)
-    c4 = np.where(alpha2 < 1.0, np.log1p(-alpha2) + c2, -np.inf)
-    return np.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
+    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
+    return real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
 
 
 @_kernel("d")
@@ -257,15 +269,15 @@ def _hfunc1(u, v, alpha1, alpha2):
     return _least(_greatest(c6, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_long(u, v, alpha1, alpha2):
+def _hfunc1_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
-    c2 = -np.log(v)
-    c3 = c1 < np.where(alpha2 > 0.0, alpha2 * c2, 0.0)
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = -v.log()
+    c3 = real.where(alpha2 > 0.0, alpha2 * c2, 0.0)
     c4 = 1.0 - alpha2
-    c5 = np.where(c3 | (alpha1 == 0.0), c2 - c1 - np.log1p(-alpha1), np.where(c4 > 0.0, c4 * c2, 0.0))
-    c6 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.exp(-c5))
-    return np.minimum(np.maximum(c6, 0.0), 1.0)
+    c5 = real.where((c1 < c3) | (alpha1 == 0.0), c2 - c1 - (-alpha1).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, (-c5).exp())
+    return real.minimum(real.maximum(c6, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -280,15 +292,15 @@ def _hfunc2(u, v, alpha1, alpha2):
     return _least(_greatest(c6, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_long(u, v, alpha1, alpha2):
+def _hfunc2_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
-    c2 = -np.log(u)
-    c3 = c1 < np.where(alpha1 > 0.0, alpha1 * c2, 0.0)
+    c1 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c2 = -u.log()
+    c3 = real.where(alpha1 > 0.0, alpha1 * c2, 0.0)
     c4 = 1.0 - alpha1
-    c5 = np.where(c3 | (alpha2 == 0.0), c2 - c1 - np.log1p(-alpha2), np.where(c4 > 0.0, c4 * c2, 0.0))
-    c6 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.exp(-c5))
-    return np.minimum(np.maximum(c6, 0.0), 1.0)
+    c5 = real.where((c1 < c3) | (alpha2 == 0.0), c2 - c1 - (-alpha2).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, (-c5).exp())
+    return real.minimum(real.maximum(c6, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -304,16 +316,17 @@ def _hinv1(u, v, alpha1, alpha2):
     return _least(_greatest(c7, 0.0), 1.0)
 
 
-def _hinv1_on_edge_long(u, v, alpha1, alpha2):
+def _hinv1_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = -np.log(v)
+    c1 = -v.log()
     c2 = c1 / (1.0 - alpha2)
-    c3 = np.where(alpha1 > 0.0, alpha1 * -np.log(u), 0.0)
-    c4 = np.where(c3 > 0.0, c3 / alpha2, 0.0)
-    c5 = np.where(alpha1 < 1.0, c1 + c3 + np.log1p(-alpha1), 0.0)
-    c6 = np.where(c2 < c4, c2, np.maximum(c4, c5))
-    c7 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, np.exp(-np.where(alpha2 > 0.0, c6, c2)))
-    return np.minimum(np.maximum(c7, 0.0), 1.0)
+    c3 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c4 = real.where(c3 > 0.0, c3 / alpha2, 0.0)
+    c5 = real.where(alpha1 < 1.0, c1 + c3 + (-alpha1).log1p(), 0.0)
+    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
+    c7 = (-real.where(alpha2 > 0.0, c6, c2)).exp()
+    c8 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, c7)
+    return real.minimum(real.maximum(c8, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -329,16 +342,17 @@ def _hinv2(u, v, alpha1, alpha2):
     return _least(_greatest(c7, 0.0), 1.0)
 
 
-def _hinv2_on_edge_long(u, v, alpha1, alpha2):
+def _hinv2_on_edge_precise(real, u, v, alpha1, alpha2):
     """The limits on the edge."""
-    c1 = -np.log(u)
+    c1 = -u.log()
     c2 = c1 / (1.0 - alpha1)
-    c3 = np.where(alpha2 > 0.0, alpha2 * -np.log(v), 0.0)
-    c4 = np.where(c3 > 0.0, c3 / alpha1, 0.0)
-    c5 = np.where(alpha2 < 1.0, c1 + c3 + np.log1p(-alpha2), 0.0)
-    c6 = np.where(c2 < c4, c2, np.maximum(c4, c5))
-    c7 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, np.exp(-np.where(alpha1 > 0.0, c6, c2)))
-    return np.minimum(np.maximum(c7, 0.0), 1.0)
+    c3 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c4 = real.where(c3 > 0.0, c3 / alpha1, 0.0)
+    c5 = real.where(alpha2 < 1.0, c1 + c3 + (-alpha2).log1p(), 0.0)
+    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
+    c7 = (-real.where(alpha1 > 0.0, c6, c2)).exp()
+    c8 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, c7)
+    return real.minimum(real.maximum(c8, 0.0), 1.0)
 
 
 @_kernel("dd")
@@ -363,13 +377,114 @@ def _rvs(count, rng, alpha1, alpha2):
 
 def _kendall_tau(alpha1, alpha2):
     """Kendall's tau."""
-    return alpha1 * alpha2 / (alpha1 + alpha2 + -alpha1 * alpha2)
+    c1 = alpha1 * alpha2
+    c2 = alpha1 + alpha2
+    c3 = -alpha1 * alpha2
+    c4 = c2 + c3
+    c5 = c1 / c4
+    c6 = np.abs(c5)
+    c7 = 1.0 / c6
+    c8 = np.abs(c5) + 4.450147717014403e-308
+    c9 = -c5
+    c10 = 1.0 / c4
+    c11 = np.abs(c7 * c9 * c10)
+    c12 = np.abs(c4)
+    c13 = np.abs(c3) + 4.450147717014403e-308
+    c14 = np.abs(c2)
+    c15 = np.abs(c7) * c8 + c11 * c12 + c11 * c13 + c11 * c14
+    c16 = np.abs(c1) + 4.450147717014403e-308
+    c17 = c12 + (c14 + c13)
+    c18 = np.abs(c10)
+    c19 = c8 + (c16 * c18 + c17 * c18 * np.abs(c9))
+    c20 = np.where(c17 < 536870912.0 * c12, c19, np.inf)
+    c21 = (c15 + np.abs(c7 * c10) * c16) * c6 + 4.76837158203125e-07 * c20
+    error = np.where(c21 < c20, c21, c20)
+    c22 = (error <= 855.6839292003942 * c6) & (error < np.inf)
+    return np.where(c22, c5, np.nan)
+
+
+def _kendall_tau_precise(real, alpha1, alpha2):
+    """Kendall's tau."""
+    c1 = alpha1 * alpha2 / (alpha1 + alpha2 + -alpha1 * alpha2)
+    return real.where(abs(c1) < np.inf, c1, np.nan)
+
+
+def _kendall_tau_limit(real, alpha1, alpha2):
+    """The limit from nearby parameters."""
+    c1 = abs(alpha1)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(alpha1 < 1.0, c2, -c2)
+    c4 = abs(alpha2)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(alpha2 < 1.0, c5, -c5)
+    c7 = _kendall_tau_precise(
+        real, alpha1 + 2.0422460112697704e-29 * c3,
+        alpha2 + 1.560137125832303e-29 * c6,
+    )
+    c8 = _kendall_tau_precise(
+        real, alpha1 + 8.771379828790111e-20 * c3,
+        alpha2 + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 def _spearman_rho(alpha1, alpha2):
     """Spearman's rho."""
+    c1 = 3.0 * alpha1
+    c2 = c1 * alpha2
+    c3 = 2.0 * alpha1 + 2.0 * alpha2
+    c4 = -alpha1 * alpha2
+    c5 = c3 + c4
+    c6 = c2 / c5
+    c7 = np.abs(c6)
+    c8 = 1.0 / c7
+    c9 = np.abs(c6) + 4.450147717014403e-308
+    c10 = -c6
+    c11 = 1.0 / c5
+    c12 = np.abs(c8 * c10 * c11)
+    c13 = np.abs(c5)
+    c14 = np.abs(c4) + 4.450147717014403e-308
+    c15 = np.abs(c3)
+    c16 = np.abs(c8) * c9 + c12 * c13 + c12 * c14 + c12 * c15
+    c17 = 4.450147717014403e-308 * c12
+    c18 = c8 * c11
+    c19 = np.abs(c2) + 4.450147717014403e-308
+    c20 = np.abs(c1) + 4.450147717014403e-308
+    c21 = c16 + c17 + c17 + np.abs(c18) * c19 + np.abs(c18 * alpha2) * c20
+    c22 = c13 + (c15 + 8.900295434028806e-308 + c14)
+    c23 = np.abs(c11)
+    c24 = (c19 + c20 * np.abs(alpha2)) * c23 + c22 * c23 * np.abs(c10)
+    c25 = np.where(c22 < 536870912.0 * c13, c9 + c24, np.inf)
+    c26 = c21 * c7 + 4.76837158203125e-07 * c25
+    error = np.where(c26 < c25, c26, c25)
+    c27 = (error <= 855.6839292003942 * c7) & (error < np.inf)
+    return np.where(c27, c6, np.nan)
+
+
+def _spearman_rho_precise(real, alpha1, alpha2):
+    """Spearman's rho."""
     c1 = 2.0 * alpha1 + 2.0 * alpha2 + -alpha1 * alpha2
-    return 3.0 * alpha1 * alpha2 / c1
+    c2 = 3.0 * alpha1 * alpha2 / c1
+    return real.where(abs(c2) < np.inf, c2, np.nan)
+
+
+def _spearman_rho_limit(real, alpha1, alpha2):
+    """The limit from nearby parameters."""
+    c1 = abs(alpha1)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(alpha1 < 1.0, c2, -c2)
+    c4 = abs(alpha2)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(alpha2 < 1.0, c5, -c5)
+    c7 = _spearman_rho_precise(
+        real, alpha1 + 2.0422460112697704e-29 * c3,
+        alpha2 + 1.560137125832303e-29 * c6,
+    )
+    c8 = _spearman_rho_precise(
+        real, alpha1 + 8.771379828790111e-20 * c3,
+        alpha2 + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 # What joins the public functions to the routines.
@@ -377,11 +492,32 @@ def _spearman_rho(alpha1, alpha2):
 _evaluate = _Evaluator(
     {"alpha1": _Range(0.0, 1.0, "[]"), "alpha2": _Range(0.0, 1.0, "[]")}, _inside, globals(),
 )
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    retry=_extended(_hinv1_on_edge_precise),
+)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    retry=_extended(_hinv2_on_edge_precise),
+)
 _check_calls(_evaluate)

@@ -30,9 +30,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from ._runtime import (
-    _chain, _check_calls, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _PROBABILITY, _Range,
-    _TIME, _uniform, _where,
+    _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
+    _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
+    _PROBABILITY, _Range, _TIME, _uniform, _where,
 )
 
 __all__ = [
@@ -190,7 +190,13 @@ def kendall_tau(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (a, b))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (a, b),
+    )
 
 
 def spearman_rho(*, a, b):
@@ -204,7 +210,13 @@ def spearman_rho(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (a, b))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (a, b),
+    )
 
 
 def margin_A_cdf(t, *, a, b, out=None, threads=None):
@@ -820,62 +832,63 @@ def _hinv1_step(
     b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = 2.0 * a + 2.0 * b
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = b * c4
-    c8 = a + b
-    earlier = _where(in_order, t_given, c2)
-    c9 = c8 * earlier
-    c10 = -c8
-    c11 = _where(c9 > 1e-17, -_expm1(c10 * earlier) / c8, earlier)
-    c12 = _exp(-0.5 * c9)
-    c13 = (a * (c4 * c6) + c7 * c11) / f_given * c12
-    c14 = c12 * _exp(-0.5 * c5)
-    cdf = _where(in_order, c13 * c12, b * c11 * c4 / f_given * c14 * c14)
-    c15 = cdf < 0.5
-    c16 = c8 * gap
-    c17 = _where(c16 > 1e-17, -_expm1(c10 * gap) / c8, gap)
-    c18 = c12 * _exp(-0.5 * c16)
-    sf = _where(in_order, a / f_given * c14 * c14, (a + c7 * c17) / f_given * c18 * c18)
-    c19 = _where(c15, 1.0 - cdf, sf)
-    c20 = _where(c15, cdf - (1.0 - c19), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c20 - _log(c19)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 2.0 * a + 2.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = b * c3
+    c7 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c8 = c7 * earlier
+    c9 = -c7
+    c10 = _where(c8 > 1e-17, -_expm1(c9 * earlier) / c7, earlier)
+    c11 = _exp(-0.5 * c8)
+    c12 = (a * (c3 * c5) + c6 * c10) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, b * c10 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = c7 * gap
+    c16 = _where(c15 > 1e-17, -_expm1(c9 * gap) / c7, gap)
+    c17 = c11 * _exp(-0.5 * c15)
+    sf = _where(in_order, a / f_given * c13 * c13, (a + c6 * c16) / f_given * c17 * c17)
+    c18 = _where(c14, 1.0 - cdf, sf)
+    c19 = _where(c14, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c19 - _log(c18)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c21 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c22 = _where(abs(blind_side) > 0.0, blind_side, c21)
-    late = _where(known, residual, c22) > 0.0
+    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
+    late = _where(known, residual, c21) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c23 = _where(late, 1.0, -1.0)
-    c24 = _where(blind_side * c23 > 0.0, 0.0, blind_side)
-    blind = _where(known, c24, c23)
-    c25 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c22 = _where(late, 1.0, -1.0)
+    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
+    blind = _where(known, c23, c22)
+    c24 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c25 = c24 > 0.0
     c26 = abs(residual)
-    pdf = _where(in_order, a * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    pdf = _where(in_order, a * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c27 = newton > 0.0
     is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
-    is_exact = c26 < 4e-16
+    is_exact = c26 <= 4e-16
     c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c29)
     c30 = c27 & (wished < _least(0.75 * room, 8.0))
     c31 = _where(c30, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c31))
-    c32 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c33 = room - size
-    c34 = is_root | is_exact | late & (t <= 5e-324)
-    c35 = (apart > 0.0) & (_where(c34 | is_closed, 0.0, c32) > 0.0)
+    c32 = _where(c25, np.nan, _where(late, -size, size))
+    c33 = _greatest(t * _exp(c32), 5e-324)
+    c34 = room - size
+    c35 = is_root | is_exact | late & (t <= 5e-324)
+    c36 = _where(c35 | is_closed | c25, 0.0, 1.0) * c33
     return (
-        _where(c25 > 0.0, np.nan, c32), _where(late, c33, size), _where(late, size, c33), residual,
-        blind, c35 & c1,
+        c33, _where(late, c34, size), _where(late, size, c34), residual, blind,
+        (apart > 0.0) & (c36 > 0.0),
     )
 
 
@@ -911,7 +924,7 @@ def _hinv1_part1(v, t_A, a, b):
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b):
+def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b):
     """Arithmetic of _hinv1."""
     c1 = 2.0 * a + 2.0 * b
     c2 = a + b
@@ -931,7 +944,7 @@ def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b):
     c15 = _where(c14, 1.0 - c13, c10)
     c16 = _where(c14, c13 - (1.0 - c15), c) * (1.0 + _least(c13, 1.0))
     late = hazard > c16 - _log(c15)
-    c17 = _least(_where(early | late, origin + t, t_A), 1e+150)
+    c17 = _least(_where(early | late, origin + c_2, t_A), 1e+150)
     c18 = c3 * c17
     c19 = _least(c2, c1)
     c20 = _where(c3 > c, c19 / c3, c)
@@ -986,47 +999,48 @@ def _hinv1(u, v, a, b):
 @_iterated(5)
 def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = c2 * t
-    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c2 * c4
-    c5 = cdf < 0.5
-    c6 = np.exp(-0.5 * c3)
-    sf = c6 * c6
-    c7 = np.where(c5, 1.0 - cdf, sf)
-    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c8 - np.log(c7)
+    c1 = 2.0 * a + 2.0 * b
+    c2 = c1 * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c1 * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
-    late = np.where(known, residual, c10) > 0.0
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c11 = np.where(late, 1.0, -1.0)
-    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c12, c11)
-    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = c12 > 0.0
     c14 = np.abs(residual)
-    pdf = c2 * c6 * c6
+    pdf = c1 * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c15 = newton > 0.0
     is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c14 < 4e-16
+    is_exact = c14 <= 4e-16
     c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c17)
     c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
     c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
-    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c21 = room - size
-    c22 = is_root | is_exact | late & (t <= 5e-324)
-    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
+    c20 = np.where(c13, np.nan, np.where(late, -size, size))
+    c21 = np.maximum(t * np.exp(c20), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed | c13, 0.0, 1.0)
     return (
-        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
-        residual, blind, (between > 0.0) & c23 & c1,
+        c21, np.where(late, c22, size), np.where(late, size, c22), residual, blind,
+        (between > 0.0) & (c24 * c21 > 0.0),
     )
 
 
@@ -1035,51 +1049,52 @@ def _hinv1_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a + b
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = (2.0 * a + 2.0 * b) / np.where(c3, c2, 1.0)
-    c7 = np.where(0.0 == c5, a, 0.0) + np.where(c4 == c5, b * c6, 0.0)
-    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
-    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c8 * (b * c9)
-    c10 = cdf < 0.5
-    sf = c7 / c7
-    c11 = np.where(c10, 1.0 - cdf, sf)
-    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c12 - np.log(c11)
+    c1 = a + b
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = (2.0 * a + 2.0 * b) / np.where(c2, c1, 1.0)
+    c6 = np.where(0.0 == c4, a, 0.0) + np.where(c3 == c4, b * c5, 0.0)
+    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
+    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c7 * (b * c8)
+    c9 = cdf < 0.5
+    sf = c6 / c6
+    c10 = np.where(c9, 1.0 - cdf, sf)
+    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
-    late = np.where(known, residual, c14) > 0.0
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c15 = np.where(late, 1.0, -1.0)
-    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c16, c15)
-    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = c16 > 0.0
     c18 = np.abs(residual)
-    pdf = c8 * b
+    pdf = c7 * b
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c19 = newton > 0.0
     is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c18 < 4e-16
+    is_exact = c18 <= 4e-16
     c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c21)
     c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
     c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
-    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c25 = room - size
-    c26 = is_root | is_exact | late & (t <= 5e-324)
-    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
+    c24 = np.where(c17, np.nan, np.where(late, -size, size))
+    c25 = np.maximum(t * np.exp(c24), 5e-324)
+    c26 = room - size
+    c27 = is_root | is_exact | late & (t <= 5e-324)
+    c28 = np.where(c27 | is_closed | c17, 0.0, 1.0)
     return (
-        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
-        residual, blind, (between > 0.0) & c27 & c1,
+        c25, np.where(late, c26, size), np.where(late, size, c26), residual, blind,
+        (between > 0.0) & (c28 * c25 > 0.0),
     )
 
 
@@ -1106,7 +1121,8 @@ def _hinv1_on_edge(u, v, a, b):
     c17 = 0.0 < hazard
     between = np.where(c17 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv1_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b,
     )
     c18 = np.minimum(t_2, 1e+150)
     c19 = c16 * c18
@@ -1175,8 +1191,8 @@ def _hinv1_on_edge(u, v, a, b):
     c82 = c81 - np.log(c80)
     between_2 = np.where(c17 & (hazard < c82), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv1_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b,
     )
     c83 = np.minimum(t_3, 1e+150)
     c84 = c16 * c83
@@ -1202,62 +1218,63 @@ def _hinv2_step(
     b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = 2.0 * a + 2.0 * b
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = a * c4
-    c8 = a + b
-    earlier = _where(in_order, t_given, c2)
-    c9 = c8 * earlier
-    c10 = -c8
-    c11 = _where(c9 > 1e-17, -_expm1(c10 * earlier) / c8, earlier)
-    c12 = _exp(-0.5 * c9)
-    c13 = (b * (c4 * c6) + c7 * c11) / f_given * c12
-    c14 = c12 * _exp(-0.5 * c5)
-    cdf = _where(in_order, c13 * c12, a * c11 * c4 / f_given * c14 * c14)
-    c15 = cdf < 0.5
-    c16 = c8 * gap
-    c17 = _where(c16 > 1e-17, -_expm1(c10 * gap) / c8, gap)
-    c18 = c12 * _exp(-0.5 * c16)
-    sf = _where(in_order, b / f_given * c14 * c14, (b + c7 * c17) / f_given * c18 * c18)
-    c19 = _where(c15, 1.0 - cdf, sf)
-    c20 = _where(c15, cdf - (1.0 - c19), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c20 - _log(c19)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 2.0 * a + 2.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a * c3
+    c7 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c8 = c7 * earlier
+    c9 = -c7
+    c10 = _where(c8 > 1e-17, -_expm1(c9 * earlier) / c7, earlier)
+    c11 = _exp(-0.5 * c8)
+    c12 = (b * (c3 * c5) + c6 * c10) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, a * c10 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = c7 * gap
+    c16 = _where(c15 > 1e-17, -_expm1(c9 * gap) / c7, gap)
+    c17 = c11 * _exp(-0.5 * c15)
+    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c16) / f_given * c17 * c17)
+    c18 = _where(c14, 1.0 - cdf, sf)
+    c19 = _where(c14, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c19 - _log(c18)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c21 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c22 = _where(abs(blind_side) > 0.0, blind_side, c21)
-    late = _where(known, residual, c22) > 0.0
+    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
+    late = _where(known, residual, c21) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c23 = _where(late, 1.0, -1.0)
-    c24 = _where(blind_side * c23 > 0.0, 0.0, blind_side)
-    blind = _where(known, c24, c23)
-    c25 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c22 = _where(late, 1.0, -1.0)
+    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
+    blind = _where(known, c23, c22)
+    c24 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c25 = c24 > 0.0
     c26 = abs(residual)
-    pdf = _where(in_order, b * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c27 = newton > 0.0
     is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
-    is_exact = c26 < 4e-16
+    is_exact = c26 <= 4e-16
     c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c29)
     c30 = c27 & (wished < _least(0.75 * room, 8.0))
     c31 = _where(c30, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c31))
-    c32 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c33 = room - size
-    c34 = is_root | is_exact | late & (t <= 5e-324)
-    c35 = (apart > 0.0) & (_where(c34 | is_closed, 0.0, c32) > 0.0)
+    c32 = _where(c25, np.nan, _where(late, -size, size))
+    c33 = _greatest(t * _exp(c32), 5e-324)
+    c34 = room - size
+    c35 = is_root | is_exact | late & (t <= 5e-324)
+    c36 = _where(c35 | is_closed | c25, 0.0, 1.0) * c33
     return (
-        _where(c25 > 0.0, np.nan, c32), _where(late, c33, size), _where(late, size, c33), residual,
-        blind, c35 & c1,
+        c33, _where(late, c34, size), _where(late, size, c34), residual, blind,
+        (apart > 0.0) & (c36 > 0.0),
     )
 
 
@@ -1293,7 +1310,7 @@ def _hinv2_part1(u, t_B, a, b):
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b):
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
     """Arithmetic of _hinv2."""
     c1 = a + b
     c2 = c1 * t_B
@@ -1312,7 +1329,7 @@ def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b):
     c14 = _where(c13, 1.0 - c12, c9)
     c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
     late = hazard > c15 - _log(c14)
-    c16 = _least(_where(early | late, origin + t, t_B), 1e+150)
+    c16 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
     c17 = _where(c1 * c16 > 1e-17, -_expm1(c3 * c16) / c1, c16)
     c18 = _greatest(c1, c5)
     c19 = c18 * c16
@@ -1368,47 +1385,48 @@ def _hinv2(u, v, a, b):
 @_iterated(5)
 def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = c2 * t
-    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c2 * c4
-    c5 = cdf < 0.5
-    c6 = np.exp(-0.5 * c3)
-    sf = c6 * c6
-    c7 = np.where(c5, 1.0 - cdf, sf)
-    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c8 - np.log(c7)
+    c1 = 2.0 * a + 2.0 * b
+    c2 = c1 * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c1 * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
-    late = np.where(known, residual, c10) > 0.0
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c11 = np.where(late, 1.0, -1.0)
-    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c12, c11)
-    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = c12 > 0.0
     c14 = np.abs(residual)
-    pdf = c2 * c6 * c6
+    pdf = c1 * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c15 = newton > 0.0
     is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c14 < 4e-16
+    is_exact = c14 <= 4e-16
     c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c17)
     c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
     c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
-    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c21 = room - size
-    c22 = is_root | is_exact | late & (t <= 5e-324)
-    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
+    c20 = np.where(c13, np.nan, np.where(late, -size, size))
+    c21 = np.maximum(t * np.exp(c20), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed | c13, 0.0, 1.0)
     return (
-        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
-        residual, blind, (between > 0.0) & c23 & c1,
+        c21, np.where(late, c22, size), np.where(late, size, c22), residual, blind,
+        (between > 0.0) & (c24 * c21 > 0.0),
     )
 
 
@@ -1417,51 +1435,52 @@ def _hinv2_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a + b
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = (2.0 * a + 2.0 * b) / np.where(c3, c2, 1.0)
-    c7 = np.where(0.0 == c5, b, 0.0) + np.where(c4 == c5, a * c6, 0.0)
-    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
-    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c8 * (a * c9)
-    c10 = cdf < 0.5
-    sf = c7 / c7
-    c11 = np.where(c10, 1.0 - cdf, sf)
-    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c12 - np.log(c11)
+    c1 = a + b
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = (2.0 * a + 2.0 * b) / np.where(c2, c1, 1.0)
+    c6 = np.where(0.0 == c4, b, 0.0) + np.where(c3 == c4, a * c5, 0.0)
+    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
+    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c7 * (a * c8)
+    c9 = cdf < 0.5
+    sf = c6 / c6
+    c10 = np.where(c9, 1.0 - cdf, sf)
+    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
-    late = np.where(known, residual, c14) > 0.0
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c15 = np.where(late, 1.0, -1.0)
-    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c16, c15)
-    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = c16 > 0.0
     c18 = np.abs(residual)
-    pdf = c8 * a
+    pdf = c7 * a
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c19 = newton > 0.0
     is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c18 < 4e-16
+    is_exact = c18 <= 4e-16
     c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c21)
     c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
     c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
-    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c25 = room - size
-    c26 = is_root | is_exact | late & (t <= 5e-324)
-    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
+    c24 = np.where(c17, np.nan, np.where(late, -size, size))
+    c25 = np.maximum(t * np.exp(c24), 5e-324)
+    c26 = room - size
+    c27 = is_root | is_exact | late & (t <= 5e-324)
+    c28 = np.where(c27 | is_closed | c17, 0.0, 1.0)
     return (
-        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
-        residual, blind, (between > 0.0) & c27 & c1,
+        c25, np.where(late, c26, size), np.where(late, size, c26), residual, blind,
+        (between > 0.0) & (c28 * c25 > 0.0),
     )
 
 
@@ -1486,7 +1505,8 @@ def _hinv2_on_edge(u, v, a, b):
     c15 = 0.0 < hazard
     between = np.where(c15 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv2_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b,
     )
     c16 = np.minimum(t_2, 1e+150)
     c17 = -c14
@@ -1557,8 +1577,8 @@ def _hinv2_on_edge(u, v, a, b):
     c82 = c81 - np.log(c80)
     between_2 = np.where(c15 & (hazard < c82), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv2_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b,
     )
     c83 = np.minimum(t_3, 1e+150)
     c84 = np.where(c14 * c83 > 1e-17, -np.expm1(c17 * c83) / c14, c83)
@@ -1669,16 +1689,152 @@ def _rvs(count, rng, a, b):
 
 def _kendall_tau(a, b):
     """Kendall's tau."""
-    c1 = 0.6666666666666666 * (a * a + b * b + a * b)
+    c1 = a * a
+    c2 = b * b
+    c3 = c1 + c2
+    c4 = a * b
+    c5 = c3 + c4
+    c6 = 0.6666666666666666 * c5
+    c7 = a + b
+    c8 = c7 * c7
+    c9 = c6 / c8
+    c10 = np.abs(c9)
+    c11 = 1.0 / c10
+    c12 = np.abs(c9) + 4.450147717014403e-308
+    c13 = -c9
+    c14 = 1.0 / c8
+    c15 = c11 * c13 * c14
+    c16 = np.abs(c8)
+    c17 = np.abs(c7)
+    c18 = c16 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c17 * c17
+    c19 = c15 * c7
+    c20 = np.abs(c11) * c12 + np.abs(c15) * c18 + np.abs(c19 + c19) * c17
+    c21 = c11 * c14
+    c22 = np.abs(c5)
+    c23 = np.abs(c3)
+    c24 = np.abs(c1) + 4.450147717014403e-308
+    c25 = np.abs(c2) + 4.450147717014403e-308
+    c26 = np.abs(c4) + 4.450147717014403e-308
+    c27 = c22 + (c23 + (c24 + c25) + c26)
+    c28 = np.abs(c6) + 4.450147717014403e-308 + 7.401486830834377e-17 * c27
+    c29 = np.abs(0.6666666666666666 * c21)
+    c30 = c20 + np.abs(c21) * c28 + c29 * c22 + c29 * c26
+    c31 = c30 + c29 * c23 + c29 * c25 + c29 * c24 + 0.6666666666666666 * np.abs(c21 * c5)
+    c32 = c17 * c17
+    c33 = c18 + (c32 + c32)
+    c34 = 0.6666666666666666 * c22 + 0.6666666666666666 * c27
+    c35 = np.abs(c14)
+    c36 = (c28 + c34) * c35 + c33 * c35 * np.abs(c13)
+    c37 = np.where(c33 < 536870912.0 * c16, c12 + c36, np.inf)
+    c38 = c31 * c10 + 4.76837158203125e-07 * c37
+    error = np.where(c38 < c37, c38, c37)
+    c39 = (error <= 855.6839292003942 * c10) & (error < np.inf)
+    return np.where(c39, c9, np.nan)
+
+
+def _kendall_tau_precise(real, a, b):
+    """Kendall's tau."""
+    c1 = real.rational(2, 3) * (a * a + b * b + a * b)
     c2 = a + b
-    return c1 / (c2 * c2)
+    c3 = c1 / (c2 * c2)
+    return real.where(abs(c3) < np.inf, c3, np.nan)
+
+
+def _kendall_tau_limit(real, a, b):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = _kendall_tau_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    )
+    c8 = _kendall_tau_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 def _spearman_rho(a, b):
     """Spearman's rho."""
+    c1 = a * a
+    c2 = 25.0 * c1
+    c3 = b * b
+    c4 = 25.0 * c3
+    c5 = c2 + c4
+    c6 = 31.0 * a
+    c7 = c6 * b
+    c8 = c5 + c7
+    c9 = 0.03333333333333333 * c8
+    c10 = a + b
+    c11 = c10 * c10
+    c12 = c9 / c11
+    c13 = np.abs(c12)
+    c14 = 1.0 / c13
+    c15 = np.abs(c12) + 4.450147717014403e-308
+    c16 = -c12
+    c17 = 1.0 / c11
+    c18 = c14 * c16 * c17
+    c19 = np.abs(c11)
+    c20 = np.abs(c10)
+    c21 = c19 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c20 * c20
+    c22 = c18 * c10
+    c23 = np.abs(c14) * c15 + np.abs(c18) * c21 + np.abs(c22 + c22) * c20
+    c24 = c14 * c17
+    c25 = np.abs(c8)
+    c26 = np.abs(c5)
+    c27 = np.abs(c2) + 4.450147717014403e-308
+    c28 = np.abs(c1) + 4.450147717014403e-308
+    c29 = np.abs(c4) + 4.450147717014403e-308
+    c30 = np.abs(c3) + 4.450147717014403e-308
+    c31 = c26 + (c27 + 25.0 * c28 + (c29 + 25.0 * c30))
+    c32 = np.abs(c7) + 4.450147717014403e-308
+    c33 = np.abs(c6) + 4.450147717014403e-308
+    c34 = c25 + (c31 + (c32 + c33 * np.abs(b)))
+    c35 = np.abs(c9) + 4.450147717014403e-308 + 3.7007434154171884e-18 * c34
+    c36 = 0.03333333333333333 * c24
+    c37 = np.abs(c36)
+    c38 = c23 + np.abs(c24) * c35 + c37 * c25 + c37 * c32
+    c39 = c38 + np.abs(c36 * b) * c33 + c37 * c26 + c37 * c29
+    c40 = np.abs(0.8333333333333334 * c24)
+    c41 = c39 + c40 * c30 + c37 * c27 + c40 * c28 + 0.03333333333333333 * np.abs(c24 * c8)
+    c42 = c20 * c20
+    c43 = c21 + (c42 + c42)
+    c44 = 0.03333333333333333 * c25 + 0.03333333333333333 * c34
+    c45 = np.abs(c17)
+    c46 = (c35 + c44) * c45 + c43 * c45 * np.abs(c16)
+    c47 = np.where(c43 < 536870912.0 * c19, c15 + c46, np.inf)
+    c48 = c41 * c13 + 4.76837158203125e-07 * c47
+    error = np.where(c48 < c47, c48, c47)
+    c49 = (error <= 855.6839292003942 * c13) & (error < np.inf)
+    return np.where(c49, c12, np.nan)
+
+
+def _spearman_rho_precise(real, a, b):
+    """Spearman's rho."""
     c1 = 25.0 * (a * a) + 25.0 * (b * b) + 31.0 * a * b
     c2 = a + b
-    return 0.03333333333333333 * c1 / (c2 * c2)
+    c3 = real.rational(1, 30) * c1 / (c2 * c2)
+    return real.where(abs(c3) < np.inf, c3, np.nan)
+
+
+def _spearman_rho_limit(real, a, b):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = _spearman_rho_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    )
+    c8 = _spearman_rho_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 @_kernel("d")

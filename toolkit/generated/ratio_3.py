@@ -32,9 +32,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from ._runtime import (
-    _chain, _check_calls, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _PROBABILITY, _Range,
-    _rough_exp2, _rough_log2, _TIME, _uniform, _where,
+    _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
+    _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
+    _PROBABILITY, _Range, _rough_exp2, _rough_log2, _TIME, _uniform, _where,
 )
 
 __all__ = [
@@ -192,7 +192,13 @@ def kendall_tau(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (a, b))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (a, b),
+    )
 
 
 def spearman_rho(*, a, b):
@@ -206,7 +212,13 @@ def spearman_rho(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (a, b))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (a, b),
+    )
 
 
 def margin_A_cdf(t, *, a, b, out=None, threads=None):
@@ -965,61 +977,62 @@ def _hinv1_step(
     b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = 3.0 * a + 3.0 * b
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = b * c4
-    c8 = 2.0 * a + 2.0 * b
-    earlier = _where(in_order, t_given, c2)
-    c9 = -c8
-    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
-    c11 = a + b
-    c12 = _exp(-0.5 * (c11 * earlier))
-    c13 = (a * (c4 * c6) + c7 * c10) / f_given * c12
-    c14 = c12 * _exp(-0.5 * c5)
-    cdf = _where(in_order, c13 * c12, b * c10 * c4 / f_given * c14 * c14)
-    c15 = cdf < 0.5
-    c16 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
-    c17 = c12 * _exp(-0.5 * (c11 * gap))
-    sf = _where(in_order, a / f_given * c14 * c14, (a + c7 * c16) / f_given * c17 * c17)
-    c18 = _where(c15, 1.0 - cdf, sf)
-    c19 = _where(c15, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c19 - _log(c18)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 3.0 * a + 3.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = b * c3
+    c7 = 2.0 * a + 2.0 * b
+    earlier = _where(in_order, t_given, c1)
+    c8 = -c7
+    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
+    c10 = a + b
+    c11 = _exp(-0.5 * (c10 * earlier))
+    c12 = (a * (c3 * c5) + c6 * c9) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, b * c9 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
+    c16 = c11 * _exp(-0.5 * (c10 * gap))
+    sf = _where(in_order, a / f_given * c13 * c13, (a + c6 * c15) / f_given * c16 * c16)
+    c17 = _where(c14, 1.0 - cdf, sf)
+    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c18 - _log(c17)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
-    late = _where(known, residual, c21) > 0.0
+    c19 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c20 = _where(abs(blind_side) > 0.0, blind_side, c19)
+    late = _where(known, residual, c20) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c22 = _where(late, 1.0, -1.0)
-    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
-    blind = _where(known, c23, c22)
-    c24 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c21 = _where(late, 1.0, -1.0)
+    c22 = _where(blind_side * c21 > 0.0, 0.0, blind_side)
+    blind = _where(known, c22, c21)
+    c23 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c24 = c23 > 0.0
     c25 = abs(residual)
-    pdf = _where(in_order, a * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    pdf = _where(in_order, a * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c26 = newton > 0.0
     is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
-    is_exact = c25 < 4e-16
+    is_exact = c25 <= 4e-16
     c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c28)
     c29 = c26 & (wished < _least(0.75 * room, 8.0))
     c30 = _where(c29, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c30))
-    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c32 = room - size
-    c33 = is_root | is_exact | late & (t <= 5e-324)
-    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
+    c31 = _where(c24, np.nan, _where(late, -size, size))
+    c32 = _greatest(t * _exp(c31), 5e-324)
+    c33 = room - size
+    c34 = is_root | is_exact | late & (t <= 5e-324)
+    c35 = _where(c34 | is_closed | c24, 0.0, 1.0) * c32
     return (
-        _where(c24 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
-        blind, c34 & c1,
+        c32, _where(late, c33, size), _where(late, size, c33), residual, blind,
+        (apart > 0.0) & (c35 > 0.0),
     )
 
 
@@ -1055,7 +1068,7 @@ def _hinv1_part1(v, t_A, a, b):
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b):
+def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b):
     """Arithmetic of _hinv1."""
     c1 = 3.0 * a + 3.0 * b
     c2 = a + b
@@ -1074,7 +1087,7 @@ def _hinv1_part2(hazard, t_A, f_A, c, origin, t, a, b):
     c14 = _where(c13, 1.0 - c12, c9)
     c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
     late = hazard > c15 - _log(c14)
-    c16 = _least(_where(early | late, origin + t, t_A), 1e+150)
+    c16 = _least(_where(early | late, origin + c_2, t_A), 1e+150)
     c17 = c3 * c16
     c18 = _least(c2, c1)
     c19 = _where(c3 > c, c18 / c3, c)
@@ -1129,47 +1142,48 @@ def _hinv1(u, v, a, b):
 @_iterated(5)
 def _hinv1_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 3.0 * a + 3.0 * b
-    c3 = c2 * t
-    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c2 * c4
-    c5 = cdf < 0.5
-    c6 = np.exp(-0.5 * c3)
-    sf = c6 * c6
-    c7 = np.where(c5, 1.0 - cdf, sf)
-    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c8 - np.log(c7)
+    c1 = 3.0 * a + 3.0 * b
+    c2 = c1 * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c1 * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
-    late = np.where(known, residual, c10) > 0.0
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c11 = np.where(late, 1.0, -1.0)
-    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c12, c11)
-    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = c12 > 0.0
     c14 = np.abs(residual)
-    pdf = c2 * c6 * c6
+    pdf = c1 * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c15 = newton > 0.0
     is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c14 < 4e-16
+    is_exact = c14 <= 4e-16
     c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c17)
     c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
     c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
-    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c21 = room - size
-    c22 = is_root | is_exact | late & (t <= 5e-324)
-    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
+    c20 = np.where(c13, np.nan, np.where(late, -size, size))
+    c21 = np.maximum(t * np.exp(c20), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed | c13, 0.0, 1.0)
     return (
-        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
-        residual, blind, (between > 0.0) & c23 & c1,
+        c21, np.where(late, c22, size), np.where(late, size, c22), residual, blind,
+        (between > 0.0) & (c24 * c21 > 0.0),
     )
 
 
@@ -1178,51 +1192,52 @@ def _hinv1_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = (3.0 * a + 3.0 * b) / np.where(c3, c2, 1.0)
-    c7 = np.where(0.0 == c5, a, 0.0) + np.where(c4 == c5, b * c6, 0.0)
-    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
-    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c8 * (b * c9)
-    c10 = cdf < 0.5
-    sf = c7 / c7
-    c11 = np.where(c10, 1.0 - cdf, sf)
-    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c12 - np.log(c11)
+    c1 = 2.0 * a + 2.0 * b
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = (3.0 * a + 3.0 * b) / np.where(c2, c1, 1.0)
+    c6 = np.where(0.0 == c4, a, 0.0) + np.where(c3 == c4, b * c5, 0.0)
+    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
+    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c7 * (b * c8)
+    c9 = cdf < 0.5
+    sf = c6 / c6
+    c10 = np.where(c9, 1.0 - cdf, sf)
+    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
-    late = np.where(known, residual, c14) > 0.0
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c15 = np.where(late, 1.0, -1.0)
-    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c16, c15)
-    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = c16 > 0.0
     c18 = np.abs(residual)
-    pdf = c8 * b
+    pdf = c7 * b
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c19 = newton > 0.0
     is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c18 < 4e-16
+    is_exact = c18 <= 4e-16
     c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c21)
     c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
     c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
-    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c25 = room - size
-    c26 = is_root | is_exact | late & (t <= 5e-324)
-    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
+    c24 = np.where(c17, np.nan, np.where(late, -size, size))
+    c25 = np.maximum(t * np.exp(c24), 5e-324)
+    c26 = room - size
+    c27 = is_root | is_exact | late & (t <= 5e-324)
+    c28 = np.where(c27 | is_closed | c17, 0.0, 1.0)
     return (
-        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
-        residual, blind, (between > 0.0) & c27 & c1,
+        c25, np.where(late, c26, size), np.where(late, size, c26), residual, blind,
+        (between > 0.0) & (c28 * c25 > 0.0),
     )
 
 
@@ -1249,7 +1264,8 @@ def _hinv1_on_edge(u, v, a, b):
     c17 = 0.0 < hazard
     between = np.where(c17 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv1_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b,
     )
     c18 = np.minimum(t_2, 1e+150)
     c19 = c16 * c18
@@ -1319,8 +1335,8 @@ def _hinv1_on_edge(u, v, a, b):
     c83 = c82 - np.log(c81)
     between_2 = np.where(c17 & (hazard < c83), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv1_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b,
     )
     c84 = np.minimum(t_3, 1e+150)
     c85 = c16 * c84
@@ -1346,61 +1362,62 @@ def _hinv2_step(
     b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    c4 = 3.0 * a + 3.0 * b
-    gap = abs(c3)
-    c5 = c4 * gap
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * gap) / c4, gap)
-    c7 = a * c4
-    c8 = 2.0 * a + 2.0 * b
-    earlier = _where(in_order, t_given, c2)
-    c9 = -c8
-    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
-    c11 = a + b
-    c12 = _exp(-0.5 * (c11 * earlier))
-    c13 = (b * (c4 * c6) + c7 * c10) / f_given * c12
-    c14 = c12 * _exp(-0.5 * c5)
-    cdf = _where(in_order, c13 * c12, a * c10 * c4 / f_given * c14 * c14)
-    c15 = cdf < 0.5
-    c16 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
-    c17 = c12 * _exp(-0.5 * (c11 * gap))
-    sf = _where(in_order, b / f_given * c14 * c14, (b + c7 * c16) / f_given * c17 * c17)
-    c18 = _where(c15, 1.0 - cdf, sf)
-    c19 = _where(c15, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c19 - _log(c18)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 3.0 * a + 3.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a * c3
+    c7 = 2.0 * a + 2.0 * b
+    earlier = _where(in_order, t_given, c1)
+    c8 = -c7
+    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
+    c10 = a + b
+    c11 = _exp(-0.5 * (c10 * earlier))
+    c12 = (b * (c3 * c5) + c6 * c9) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, a * c9 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
+    c16 = c11 * _exp(-0.5 * (c10 * gap))
+    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c15) / f_given * c16 * c16)
+    c17 = _where(c14, 1.0 - cdf, sf)
+    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c18 - _log(c17)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
-    late = _where(known, residual, c21) > 0.0
+    c19 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c20 = _where(abs(blind_side) > 0.0, blind_side, c19)
+    late = _where(known, residual, c20) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c22 = _where(late, 1.0, -1.0)
-    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
-    blind = _where(known, c23, c22)
-    c24 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c21 = _where(late, 1.0, -1.0)
+    c22 = _where(blind_side * c21 > 0.0, 0.0, blind_side)
+    blind = _where(known, c22, c21)
+    c23 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c24 = c23 > 0.0
     c25 = abs(residual)
-    pdf = _where(in_order, b * c4 / f_given * c14 * c14, c7 / f_given * c14 * c14)
+    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c26 = newton > 0.0
     is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
-    is_exact = c25 < 4e-16
+    is_exact = c25 <= 4e-16
     c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c28)
     c29 = c26 & (wished < _least(0.75 * room, 8.0))
     c30 = _where(c29, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c30))
-    c31 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c32 = room - size
-    c33 = is_root | is_exact | late & (t <= 5e-324)
-    c34 = (apart > 0.0) & (_where(c33 | is_closed, 0.0, c31) > 0.0)
+    c31 = _where(c24, np.nan, _where(late, -size, size))
+    c32 = _greatest(t * _exp(c31), 5e-324)
+    c33 = room - size
+    c34 = is_root | is_exact | late & (t <= 5e-324)
+    c35 = _where(c34 | is_closed | c24, 0.0, 1.0) * c32
     return (
-        _where(c24 > 0.0, np.nan, c31), _where(late, c32, size), _where(late, size, c32), residual,
-        blind, c34 & c1,
+        c32, _where(late, c33, size), _where(late, size, c33), residual, blind,
+        (apart > 0.0) & (c35 > 0.0),
     )
 
 
@@ -1436,7 +1453,7 @@ def _hinv2_part1(u, t_B, a, b):
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b):
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
     """Arithmetic of _hinv2."""
     c1 = a + b
     c2 = 2.0 * a + 2.0 * b
@@ -1454,7 +1471,7 @@ def _hinv2_part2(hazard, t_B, f_B, c, origin, t, a, b):
     c13 = _where(c12, 1.0 - c11, c8)
     c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
     late = hazard > c14 - _log(c13)
-    c15 = _least(_where(early | late, origin + t, t_B), 1e+150)
+    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
     c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
     c17 = _greatest(c1, c4)
     c18 = c17 * c15
@@ -1510,47 +1527,48 @@ def _hinv2(u, v, a, b):
 @_iterated(5)
 def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 3.0 * a + 3.0 * b
-    c3 = c2 * t
-    c4 = np.where(c3 > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c2 * c4
-    c5 = cdf < 0.5
-    c6 = np.exp(-0.5 * c3)
-    sf = c6 * c6
-    c7 = np.where(c5, 1.0 - cdf, sf)
-    c8 = np.where(c5, cdf - (1.0 - c7), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c8 - np.log(c7)
+    c1 = 3.0 * a + 3.0 * b
+    c2 = c1 * t
+    c3 = np.where(c2 > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c1 * c3
+    c4 = cdf < 0.5
+    c5 = np.exp(-0.5 * c2)
+    sf = c5 * c5
+    c6 = np.where(c4, 1.0 - cdf, sf)
+    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c7 - np.log(c6)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c9 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c10 = np.where(np.abs(blind_side) > 0.0, blind_side, c9)
-    late = np.where(known, residual, c10) > 0.0
+    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
+    late = np.where(known, residual, c9) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c11 = np.where(late, 1.0, -1.0)
-    c12 = np.where(blind_side * c11 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c12, c11)
-    c13 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c10 = np.where(late, 1.0, -1.0)
+    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c11, c10)
+    c12 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c13 = c12 > 0.0
     c14 = np.abs(residual)
-    pdf = c2 * c6 * c6
+    pdf = c1 * c5 * c5
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c15 = newton > 0.0
     is_root = (c14 < 4e-09) & (c15 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c14 < 4e-16
+    is_exact = c14 <= 4e-16
     c16 = (2.0 * c14 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c17 = np.where(c16, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c17)
     c18 = c15 & (wished < np.minimum(0.75 * room, 8.0))
     c19 = np.where(c18, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c19))
-    c20 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c21 = room - size
-    c22 = is_root | is_exact | late & (t <= 5e-324)
-    c23 = np.where(c22 | is_closed, 0.0, c20) > 0.0
+    c20 = np.where(c13, np.nan, np.where(late, -size, size))
+    c21 = np.maximum(t * np.exp(c20), 5e-324)
+    c22 = room - size
+    c23 = is_root | is_exact | late & (t <= 5e-324)
+    c24 = np.where(c23 | is_closed | c13, 0.0, 1.0)
     return (
-        np.where(c13 > 0.0, np.nan, c20), np.where(late, c21, size), np.where(late, size, c21),
-        residual, blind, (between > 0.0) & c23 & c1,
+        c21, np.where(late, c22, size), np.where(late, size, c22), residual, blind,
+        (between > 0.0) & (c24 * c21 > 0.0),
     )
 
 
@@ -1559,51 +1577,52 @@ def _hinv2_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = (3.0 * a + 3.0 * b) / np.where(c3, c2, 1.0)
-    c7 = np.where(0.0 == c5, b, 0.0) + np.where(c4 == c5, a * c6, 0.0)
-    c8 = np.where(c4 == c5 + 1.0, c6 / c7, 0.0)
-    c9 = np.where(c2 * t > 1e-17, -np.expm1(-c2 * t) / c2, t)
-    cdf = c8 * (a * c9)
-    c10 = cdf < 0.5
-    sf = c7 / c7
-    c11 = np.where(c10, 1.0 - cdf, sf)
-    c12 = np.where(c10, cdf - (1.0 - c11), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c12 - np.log(c11)
+    c1 = 2.0 * a + 2.0 * b
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = (3.0 * a + 3.0 * b) / np.where(c2, c1, 1.0)
+    c6 = np.where(0.0 == c4, b, 0.0) + np.where(c3 == c4, a * c5, 0.0)
+    c7 = np.where(c3 == c4 + 1.0, c5 / c6, 0.0)
+    c8 = np.where(c1 * t > 1e-17, -np.expm1(-c1 * t) / c1, t)
+    cdf = c7 * (a * c8)
+    c9 = cdf < 0.5
+    sf = c6 / c6
+    c10 = np.where(c9, 1.0 - cdf, sf)
+    c11 = np.where(c9, cdf - (1.0 - c10), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c11 - np.log(c10)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c13 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c14 = np.where(np.abs(blind_side) > 0.0, blind_side, c13)
-    late = np.where(known, residual, c14) > 0.0
+    c12 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c13 = np.where(np.abs(blind_side) > 0.0, blind_side, c12)
+    late = np.where(known, residual, c13) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c15 = np.where(late, 1.0, -1.0)
-    c16 = np.where(blind_side * c15 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c16, c15)
-    c17 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c14 = np.where(late, 1.0, -1.0)
+    c15 = np.where(blind_side * c14 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c15, c14)
+    c16 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c17 = c16 > 0.0
     c18 = np.abs(residual)
-    pdf = c8 * a
+    pdf = c7 * a
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c19 = newton > 0.0
     is_root = (c18 < 4e-09) & (c19 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c18 < 4e-16
+    is_exact = c18 <= 4e-16
     c20 = (2.0 * c18 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c21 = np.where(c20, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c21)
     c22 = c19 & (wished < np.minimum(0.75 * room, 8.0))
     c23 = np.where(c22, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c23))
-    c24 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c25 = room - size
-    c26 = is_root | is_exact | late & (t <= 5e-324)
-    c27 = np.where(c26 | is_closed, 0.0, c24) > 0.0
+    c24 = np.where(c17, np.nan, np.where(late, -size, size))
+    c25 = np.maximum(t * np.exp(c24), 5e-324)
+    c26 = room - size
+    c27 = is_root | is_exact | late & (t <= 5e-324)
+    c28 = np.where(c27 | is_closed | c17, 0.0, 1.0)
     return (
-        np.where(c17 > 0.0, np.nan, c24), np.where(late, c25, size), np.where(late, size, c25),
-        residual, blind, (between > 0.0) & c27 & c1,
+        c25, np.where(late, c26, size), np.where(late, size, c26), residual, blind,
+        (between > 0.0) & (c28 * c25 > 0.0),
     )
 
 
@@ -1628,7 +1647,8 @@ def _hinv2_on_edge(u, v, a, b):
     c15 = 0.0 < hazard
     between = np.where(c15 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv2_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between, a, b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a, b,
     )
     c16 = np.minimum(t_2, 1e+150)
     c17 = -c14
@@ -1700,8 +1720,8 @@ def _hinv2_on_edge(u, v, a, b):
     c83 = c82 - np.log(c81)
     between_2 = np.where(c15 & (hazard < c83), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv2_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b,
     )
     c84 = np.minimum(t_3, 1e+150)
     c85 = np.where(c14 * c84 > 1e-17, -np.expm1(c17 * c84) / c14, c84)
@@ -1812,16 +1832,158 @@ def _rvs(count, rng, a, b):
 
 def _kendall_tau(a, b):
     """Kendall's tau."""
+    c1 = a * a
+    c2 = 3.0 * c1
+    c3 = b * b
+    c4 = 3.0 * c3
+    c5 = c2 + c4
+    c6 = 4.0 * a * b
+    c7 = c5 + c6
+    c8 = a + b
+    c9 = c8 * c8
+    c10 = 0.25 * c7 / c9
+    c11 = np.abs(c10)
+    c12 = 1.0 / c11
+    c13 = np.abs(c10) + 4.450147717014403e-308
+    c14 = -c10
+    c15 = 1.0 / c9
+    c16 = c12 * c14 * c15
+    c17 = np.abs(c9)
+    c18 = np.abs(c8)
+    c19 = c17 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c18 * c18
+    c20 = c16 * c8
+    c21 = np.abs(c12) * c13 + np.abs(c16) * c19 + np.abs(c20 + c20) * c18
+    c22 = c12 * c15
+    c23 = c21 + 4.450147717014403e-308 * np.abs(c22)
+    c24 = 0.25 * c22
+    c25 = np.abs(c24)
+    c26 = np.abs(c7)
+    c27 = np.abs(c6) + 4.450147717014403e-308
+    c28 = c23 + c25 * c26 + c25 * c27 + 4.450147717014403e-308 * np.abs(c24 * b)
+    c29 = np.abs(c5)
+    c30 = np.abs(c4) + 4.450147717014403e-308
+    c31 = np.abs(0.75 * c22)
+    c32 = np.abs(c3) + 4.450147717014403e-308
+    c33 = np.abs(c2) + 4.450147717014403e-308
+    c34 = c28 + c25 * c29 + c25 * c30 + c31 * c32 + c25 * c33
+    c35 = np.abs(c1) + 4.450147717014403e-308
+    c36 = c18 * c18
+    c37 = c19 + (c36 + c36)
+    c38 = c29 + (c33 + 3.0 * c35 + (c30 + 3.0 * c32))
+    c39 = c38 + (c27 + 4.450147717014403e-308 * np.abs(b))
+    c40 = 4.450147717014403e-308 + 0.25 * (c26 + c39)
+    c41 = np.abs(c15)
+    c42 = c13 + (c40 * c41 + c37 * c41 * np.abs(c14))
+    c43 = np.where(c37 < 536870912.0 * c17, c42, np.inf)
+    c44 = (c34 + c31 * c35) * c11 + 4.76837158203125e-07 * c43
+    error = np.where(c44 < c43, c44, c43)
+    c45 = (error <= 855.6839292003942 * c11) & (error < np.inf)
+    return np.where(c45, c10, np.nan)
+
+
+def _kendall_tau_precise(real, a, b):
+    """Kendall's tau."""
     c1 = 3.0 * (a * a) + 3.0 * (b * b) + 4.0 * a * b
     c2 = a + b
-    return 0.25 * c1 / (c2 * c2)
+    c3 = 0.25 * c1 / (c2 * c2)
+    return real.where(abs(c3) < np.inf, c3, np.nan)
+
+
+def _kendall_tau_limit(real, a, b):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = _kendall_tau_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    )
+    c8 = _kendall_tau_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 def _spearman_rho(a, b):
     """Spearman's rho."""
+    c1 = a * a
+    c2 = 7.0 * c1
+    c3 = b * b
+    c4 = 7.0 * c3
+    c5 = c2 + c4
+    c6 = 11.0 * a
+    c7 = c6 * b
+    c8 = c5 + c7
+    c9 = 0.12857142857142856 * c8
+    c10 = a + b
+    c11 = c10 * c10
+    c12 = c9 / c11
+    c13 = np.abs(c12)
+    c14 = 1.0 / c13
+    c15 = np.abs(c12) + 4.450147717014403e-308
+    c16 = -c12
+    c17 = 1.0 / c11
+    c18 = c14 * c16 * c17
+    c19 = np.abs(c11)
+    c20 = np.abs(c10)
+    c21 = c19 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c20 * c20
+    c22 = c18 * c10
+    c23 = np.abs(c14) * c15 + np.abs(c18) * c21 + np.abs(c22 + c22) * c20
+    c24 = c14 * c17
+    c25 = np.abs(c8)
+    c26 = np.abs(c5)
+    c27 = np.abs(c2) + 4.450147717014403e-308
+    c28 = np.abs(c1) + 4.450147717014403e-308
+    c29 = np.abs(c4) + 4.450147717014403e-308
+    c30 = np.abs(c3) + 4.450147717014403e-308
+    c31 = c26 + (c27 + 7.0 * c28 + (c29 + 7.0 * c30))
+    c32 = np.abs(c7) + 4.450147717014403e-308
+    c33 = np.abs(c6) + 4.450147717014403e-308
+    c34 = c25 + (c31 + (c32 + c33 * np.abs(b)))
+    c35 = np.abs(c9) + 4.450147717014403e-308 + 1.4274296030894868e-17 * c34
+    c36 = 0.12857142857142856 * c24
+    c37 = np.abs(c36)
+    c38 = c23 + np.abs(c24) * c35 + c37 * c25 + c37 * c32
+    c39 = c38 + np.abs(c36 * b) * c33 + c37 * c26 + c37 * c29
+    c40 = np.abs(0.9 * c24)
+    c41 = c39 + c40 * c30 + c37 * c27 + c40 * c28 + 0.12857142857142856 * np.abs(c24 * c8)
+    c42 = c20 * c20
+    c43 = c21 + (c42 + c42)
+    c44 = 0.12857142857142856 * c25 + 0.12857142857142856 * c34
+    c45 = np.abs(c17)
+    c46 = (c35 + c44) * c45 + c43 * c45 * np.abs(c16)
+    c47 = np.where(c43 < 536870912.0 * c19, c15 + c46, np.inf)
+    c48 = c41 * c13 + 4.76837158203125e-07 * c47
+    error = np.where(c48 < c47, c48, c47)
+    c49 = (error <= 855.6839292003942 * c13) & (error < np.inf)
+    return np.where(c49, c12, np.nan)
+
+
+def _spearman_rho_precise(real, a, b):
+    """Spearman's rho."""
     c1 = 7.0 * (a * a) + 7.0 * (b * b) + 11.0 * a * b
     c2 = a + b
-    return 0.12857142857142856 * c1 / (c2 * c2)
+    c3 = real.rational(9, 70) * c1 / (c2 * c2)
+    return real.where(abs(c3) < np.inf, c3, np.nan)
+
+
+def _spearman_rho_limit(real, a, b):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(b < np.inf, c5, -c5)
+    c7 = _spearman_rho_precise(
+        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    )
+    c8 = _spearman_rho_precise(
+        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 @_kernel("d")

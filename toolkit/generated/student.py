@@ -13,9 +13,10 @@ So do the keyword parameters: nu, rho.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _Function,
-    _greatest, _inside, _integrated, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p,
-    _Range, _uniform, _where,
+    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
+    _extended, _Function, _greatest, _in_doubles, _in_turn, _inside, _integrated,
+    _integrated_precisely, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
+    _repeated, _uniform, _where,
 )
 
 __all__ = [
@@ -169,7 +170,7 @@ def rvs(size, rng=None, *, nu, rho, chunks=None):
 
 
 def kendall_tau(*, nu, rho):
-    """The exact value, from markopula.families:student. It needs markopula.
+    """Kendall's tau.
 
     Parameters
     ----------
@@ -180,8 +181,12 @@ def kendall_tau(*, nu, rho):
     -------
     ndarray or float
     """
-    return _delegate(
-        _evaluate.read_in_order, "markopula.families:student", "kendall_tau", (nu, rho),
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (nu, rho),
     )
 
 
@@ -286,43 +291,42 @@ def _student(x, degrees):
 
 
 @_kernel("ddddd?")
-def _student_step_part1(target, cdf, sf, blind_side, room_down, room_up, t, pdf, earlier_residual):
+def _student_step_part1(t, target, cdf, sf, blind_side, room_down, room_up, pdf, earlier_residual):
     """Arithmetic of _student_step."""
-    c1 = target >= 0.0
-    c2 = cdf < 0.5
-    c3 = _where(c2, 1.0 - cdf, sf)
-    c4 = _where(c2, cdf - (1.0 - c3), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c4 - _log(c3)
+    c1 = cdf < 0.5
+    c2 = _where(c1, 1.0 - cdf, sf)
+    c3 = _where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c3 - _log(c2)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c5 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c6 = _where(abs(blind_side) > 0.0, blind_side, c5)
-    late = _where(known, residual, c6) > 0.0
+    c4 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c5 = _where(abs(blind_side) > 0.0, blind_side, c4)
+    late = _where(known, residual, c5) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c7 = _where(late, 1.0, -1.0)
-    c8 = _where(blind_side * c7 > 0.0, 0.0, blind_side)
-    blind = _where(known, c8, c7)
-    c9 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c6 = _where(late, 1.0, -1.0)
+    c7 = _where(blind_side * c6 > 0.0, 0.0, blind_side)
+    blind = _where(known, c7, c6)
+    c8 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c9 = c8 > 0.0
     c10 = abs(residual)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c11 = newton > 0.0
     is_root = (c10 < 4e-09) & (c11 & (newton < _least(room, 4e-09)))
-    is_exact = c10 < 4e-16
+    is_exact = c10 <= 4e-16
     c12 = (2.0 * c10 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c13 = _where(c12, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c13)
     c14 = c11 & (wished < _least(0.75 * room, 8.0))
     c15 = _where(c14, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c15))
-    c16 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c17 = room - size
-    c18 = is_root | is_exact | late & (t <= 5e-324)
-    c19 = (target > 0.0) & (target < np.inf) & (_where(c18 | is_closed, 0.0, c16) > 0.0)
-    return (
-        _where(c9 > 0.0, np.nan, c16), _where(late, c17, size), _where(late, size, c17), residual,
-        blind, c19 & c1,
-    )
+    c16 = _where(c9, np.nan, _where(late, -size, size))
+    c17 = _greatest(t * _exp(c16), 5e-324)
+    c18 = room - size
+    c19 = is_root | is_exact | late & (t <= 5e-324)
+    c20 = _where(c19 | is_closed | c9, 0.0, 1.0) * c17
+    c21 = (target > 0.0) & (target < np.inf) & (c20 > 0.0)
+    return c17, _where(late, c18, size), _where(late, size, c18), residual, blind, c21
 
 
 @_iterated(5)
@@ -330,7 +334,7 @@ def _student_step(t, room_down, room_up, earlier_residual, blind_side, target, d
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     cdf, sf, pdf = _student(t, degrees)
     return _student_step_part1(
-        target, cdf, sf, blind_side, room_down, room_up, t, pdf, earlier_residual,
+        t, target, cdf, sf, blind_side, room_down, room_up, pdf, earlier_residual,
     )
 
 
@@ -412,144 +416,159 @@ def _cdf(u, v, nu, rho):
     return _cdf_part4(u, c1, c5, v, c2, c8)
 
 
-@_iterated(2)
-def _student_fraction_long(value, k, z, degrees):
-    """One level up in the continued fraction for the tail."""
-    c1 = degrees + 2.0 * k
-    term = k * (degrees + k - 1.0) / ((c1 - 2.0) * c1)
-    return 1.0 + term * z / value, k - 1.0, k > 1.0
+def _student_peak(x):
+    """As in the other routines."""
+    c1 = 0.5 * x
+    c2 = 1.0 / (c1 + 10.0)
+    c3 = c2 * c2
+    c4 = -0.012819730318509616 + 0.059100405375162764 * c3
+    c5 = -0.001681857638888889 + c3 * (0.0038341175426136365 + c3 * c4)
+    c6 = -0.0015625 + c3 * (0.0011858258928571428 + c3 * c5)
+    c7 = -0.125 + c3 * (0.005208333333333333 + c3 * c6)
+    c8 = c1 + 1.0
+    c9 = c1 + 2.0
+    c10 = c1 / (c1 + 0.5) * (c8 / (c8 + 0.5)) * (c9 / (c9 + 0.5))
+    c11 = c1 + 3.0
+    c12 = c1 + 4.0
+    c13 = c10 * (c11 / (c11 + 0.5)) * (c12 / (c12 + 0.5))
+    c14 = c1 + 5.0
+    c15 = c1 + 6.0
+    c16 = c13 * (c14 / (c14 + 0.5)) * (c15 / (c15 + 0.5))
+    c17 = c1 + 7.0
+    c18 = c1 + 8.0
+    c19 = c16 * (c17 / (c17 + 0.5)) * (c18 / (c18 + 0.5))
+    c20 = c1 + 9.0
+    c21 = c19 * (c20 / (c20 + 0.5))
+    c22 = c21 * c21 / (6.283185307179586 * (c2 * c1))
+    return c2 * c7 + 0.5 * np.log(c22)
 
 
-@_iterated(3)
-def _student_series_long(total, term, k, w, degrees):
-    """One more term of the series for the centre."""
-    following = term * w * (degrees + 1.0 + k) / (3.0 + k)
-    return total + following, following, k + 2.0, following > 1e-18
-
-
-def _student_long(x, degrees):
+def _student_precise(real, x, degrees):
     """The law of the size of Student's t."""
     c1 = x * x
     is_far = c1 > 3.0 * degrees / (degrees + 2.0)
-    c2 = 0.5 * degrees
-    c3 = 1.0 / (c2 + 10.0)
-    c4 = c3 * c3
-    c5 = np.longdouble("0.00520833333333333333333")
-    c6 = np.longdouble("0.00118582589285714285714")
-    c7 = np.longdouble("-0.00168185763888888888889")
-    c8 = np.longdouble("0.00383411754261363636364")
-    c9 = np.longdouble("-0.0128197303185096153846")
-    c10 = np.longdouble("0.0591004053751627604167")
-    c11 = c4 * (c7 + c4 * (c8 + c4 * (c9 + c10 * c4)))
-    c12 = np.longdouble("-0.0015625") + c4 * (c6 + c11)
-    c13 = c2 + 1.0
-    c14 = c2 + 2.0
-    c15 = c2 / (c2 + 0.5) * (c13 / (c13 + 0.5)) * (c14 / (c14 + 0.5))
-    c16 = c2 + 3.0
-    c17 = c2 + 4.0
-    c18 = c15 * (c16 / (c16 + 0.5)) * (c17 / (c17 + 0.5))
-    c19 = c2 + 5.0
-    c20 = c2 + 6.0
-    c21 = c18 * (c19 / (c19 + 0.5)) * (c20 / (c20 + 0.5))
-    c22 = c2 + 7.0
-    c23 = c2 + 8.0
-    c24 = c21 * (c22 / (c22 + 0.5)) * (c23 / (c23 + 0.5))
-    c25 = c2 + 9.0
-    c26 = c24 * (c25 / (c25 + 0.5))
-    c27 = np.longdouble("6.28318530717958647693") * (c3 * c2)
-    c28 = c3 * (-0.125 + c4 * (c5 + c4 * c12)) + 0.5 * np.log(c26 * c26 / c27)
-    c29 = 0.5 * (degrees + 1.0) * np.log1p(c1 / degrees)
-    density = 2.0 * np.exp(c28 - c29)
-    z = np.where(is_far, degrees / c1, 0.0)
-    c30 = np.where(z < 1.5, 32.0, np.where(z < 7.2, 64.0, 150.0))
-    c31 = np.where(z < 0.0056, 8.0, np.where(z < 0.2, 16.0, c30))
-    k = np.where(z > 0.0, c31, 1.0)
-    value, _ = _student_fraction_long(np.longdouble(1.0), k, z, degrees)
-    c32 = density * (1.0 / x + x / degrees) / value
-    c33 = np.where(x < np.inf, c32, 0.0)
-    w = np.where(is_far, 0.0, c1 / (degrees + c1))
-    total, _, _ = _student_series_long(
-        np.longdouble(1.0), np.longdouble(1.0), np.longdouble(0.0), w, degrees,
+    c2 = _in_doubles(real, _student_peak, (degrees,))
+    c3 = 0.5 * (degrees + 1.0) * (c1 / degrees).log1p()
+    density = 2.0 * (c2 - c3).exp()
+    z = real.where(is_far, degrees / c1, 0.0)
+    c4 = real.where(z < 1.5, 32.0, real.where(z < 7.2, 64.0, 150.0))
+    c5 = real.where(z < 0.0056, 8.0, real.where(z < 0.2, 16.0, c4))
+    k = real.where(z > 0.0, c5, 1.0)
+    value, _ = _in_doubles(real, _student_fraction, (real.of(1.0), k, z, degrees))
+    c6 = density * (1.0 / x + x / degrees) / value
+    c7 = real.where(x < np.inf, c6, 0.0)
+    w = real.where(is_far, 0.0, c1 / (degrees + c1))
+    total, _, _ = _in_doubles(
+        real, _student_series,
+        (real.of(1.0), real.of(1.0), real.of(0.0), w, degrees),
     )
-    c34 = x * density * total
-    return np.where(is_far, 1.0 - c33, c34), np.where(is_far, c33, 1.0 - c34), density
+    c8 = x * density * total
+    return real.where(is_far, 1.0 - c7, c8), real.where(is_far, c7, 1.0 - c8), density
 
 
-@_iterated(5)
-def _student_step_long(t, room_down, room_up, earlier_residual, blind_side, target, degrees):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    cdf, sf, pdf = _student_long(t, degrees)
-    c2 = cdf < 0.5
-    c3 = np.where(c2, 1.0 - cdf, sf)
-    c4 = np.where(c2, cdf - (1.0 - c3), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c4 - np.log(c3)
-    residual = np.log(reached / target)
+def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
+    """The next move of a search with more digits."""
     known = residual >= -np.inf
-    c5 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c6 = np.where(np.abs(blind_side) > 0.0, blind_side, c5)
-    late = np.where(known, residual, c6) > 0.0
-    room = np.where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c7 = np.where(late, 1.0, -1.0)
-    c8 = np.where(blind_side * c7 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c8, c7)
-    c9 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
-    c10 = np.abs(residual)
-    newton = np.abs(residual * (reached / t) * (sf / pdf))
-    c11 = newton > 0.0
-    is_root = (c10 < 4e-09) & (c11 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c10 < 4e-16
-    c12 = (2.0 * c10 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c13 = np.where(c12, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
-    wished = np.maximum(newton, c13)
-    c14 = c11 & (wished < np.minimum(0.75 * room, 8.0))
-    c15 = np.where(c14, wished, np.minimum(0.5 * room, 8.0))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c15))
-    c16 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c17 = room - size
-    c18 = is_root | is_exact | late & (t <= 5e-324)
-    c19 = np.where(c18 | is_closed, 0.0, c16) > 0.0
-    c20 = (target > 0.0) & (target < np.inf) & c19 & c1
+    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
+    late = np.where(known, residual, c1) > 0.0
+    room = np.where(late, down, up)
+    is_closed = room < closed
+    c2 = np.where(late, 1.0, -1.0)
+    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
+    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
+    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
+    c5 = np.abs(residual)
+    c6 = newton > 0.0
+    c7 = c6 & (newton < np.minimum(room, last_step))
+    is_root = (c5 < 4e-09) & c7
+    is_exact = c5 <= noise
+    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
+    c9 = np.where(late, up, down)
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
+    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
+    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
+    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
+    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
+    c14 = np.where(c4, np.nan, np.where(late, -size, size))
+    c15 = is_root | is_exact | late & (t <= 5e-324)
+    c16 = room - size
     return (
-        np.where(c9 > 0.0, np.nan, c16), np.where(late, c17, size), np.where(late, size, c17),
-        residual, blind, c20,
+        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
+        np.where(late, size, c16), residual, blind_2,
     )
 
 
-def _student_quantile_long(p, q, degrees):
+@_repeated(5, 200)
+def _student_step_precise(
+    real, t, room_down, room_up, earlier_residual, blind_side, target, degrees,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    cdf, sf, pdf = _student_precise(real, t, degrees)
+    c1 = cdf < 0.5
+    c2 = real.where(c1, 1.0 - cdf, sf)
+    c3 = real.where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + real.minimum(cdf, 1.0))
+    reached = c3 - c2.log()
+    residual = (reached / target).log()
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c4, c5, c6, c7, residual_2, blind = _in_doubles(
+        real, _move,
+        (
+            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
+            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
+            blind_side.midpoint(), real.of(4e-09), real.of(4e-16), real.of(5e-17),
+        ),
+    )
+    c8 = real.maximum(t * c4.exp(), 5e-324)
+    c9 = (target > 0.0) & (target < np.inf) & (c5 * c8 > 0.0)
+    return (
+        c8.midpoint(), c6.midpoint(), c7.midpoint(), residual_2.midpoint(), blind.midpoint(), c9,
+    )
+
+
+def _student_quantile_precise(real, p, q, degrees):
     """Student's quantile."""
-    c1 = 2.0 * np.minimum(p, q)
-    c2 = np.abs(p - q)
+    c1 = 2.0 * real.minimum(p, q)
+    c2 = abs(p - q)
     c3 = c2 < 0.5
-    c4 = np.where(c3, 1.0 - c2, c1)
-    c5 = np.where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + np.minimum(c2, 1.0))
-    hazard = c5 - np.log(c4)
-    c6 = degrees * np.expm1(2.0 * hazard / degrees)
-    t = np.maximum(np.sqrt(c6 * hazard / (hazard + 1.0)), 5e-324)
-    t_2, _, _, _, _ = _student_step_long(
-        t, np.inf, np.inf, np.longdouble(0.0), np.longdouble(0.0), hazard, degrees,
+    c4 = real.where(c3, 1.0 - c2, c1)
+    c5 = real.where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + real.minimum(c2, 1.0))
+    hazard = c5 - c4.log()
+    c6 = degrees * (2.0 * hazard / degrees).expm1()
+    c7 = (c6 * hazard / (hazard + 1.0)).sqrt()
+    t = real.maximum(c7, 5e-324)
+    t_2, _, _, _, _ = _in_doubles(
+        real, _student_step,
+        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), hazard, degrees),
     )
-    _, c7, density = _student_long(t_2, degrees)
-    c8 = np.where(c2 > 0.0, t_2 + (c7 - c1) / density, 0.0)
-    c9 = np.where(c1 > 0.0, c8, np.inf)
-    return np.where(p < q, -c9, c9)
+    c8 = t_2.midpoint()
+    c9 = real.where((c8 > 0.0) & (c8 < 1e+150), c8, c7)
+    t_3 = real.maximum(c9.midpoint(), 5e-324)
+    t_4, _, _, _, _ = _student_step_precise(
+        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
+        hazard, degrees,
+    )
+    c10 = t_4.midpoint()
+    _, c11, density = _student_precise(real, c10, degrees)
+    c12 = real.where(c2 > 0.0, c10 + (c11 - c1) / density, 0.0)
+    c13 = real.where(c1 > 0.0, c12, np.inf)
+    return real.where(p < q, -c13, c13)
 
 
-@_integrated
-def _plackett_long(distance, given1, given2, nu, rho):
+@_integrated_precisely
+def _plackett_precise(real, distance, given1, given2, nu, rho):
     """An integrand."""
     c1 = 1.0 + rho
-    c2 = c1 / np.sqrt((1.0 - rho) * c1) * np.exp(-distance)
+    c2 = c1 / ((1.0 - rho) * c1).sqrt() * (-distance).exp()
     c3 = 1.0 + c2 * c2
     c4 = given2 / c2
     c5 = 0.25 * (c3 * (given1 * given1 + c4 * c4))
-    c6 = np.exp(-0.5 * nu * np.log1p(c5 / nu)) * c2
-    c7 = np.longdouble("3.14159265358979323846") * c3
-    return c6 / c7
+    c6 = (-0.5 * nu * (c5 / nu).log1p()).exp() * c2
+    c7 = real.rational(0x1921fb54442d18469898cc517, 0x800000000000000000000000)
+    return c6 / (c7 * c3)
 
 
-def _cdf_on_edge_long(u, v, nu, rho):
+def _cdf_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -557,16 +576,16 @@ def _cdf_on_edge_long(u, v, nu, rho):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c6, 1e-300, c5)
-    c9 = np.where(c4, 1e-300, v)
-    c10 = np.where(c3, 1e-300, c2)
-    c11 = np.where(c7 + c8 < 1.0, c7 - c8, c9 - c10)
-    c12 = _student_quantile_long(c7, c10, nu)
-    c13 = _student_quantile_long(c9, c8, nu)
-    c14 = _plackett_long(np.longdouble(1.0), c12 - c13, c12 + c13, nu, rho)
-    c15 = np.where(c1 | c3 | (c4 | c6), np.minimum(u, v), np.maximum(c11, 0.0) + c14)
-    return np.minimum(np.minimum(np.maximum(c15, 0.0), u), v)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c6, 1e-300, c5)
+    c9 = real.where(c4, 1e-300, v)
+    c10 = real.where(c3, 1e-300, c2)
+    c11 = real.where(c7 + c8 < 1.0, c7 - c8, c9 - c10)
+    c12 = _student_quantile_precise(real, c7, c10, nu)
+    c13 = _student_quantile_precise(real, c9, c8, nu)
+    c14 = _plackett_precise(real, real.of(1.0), c12 - c13, c12 + c13, nu, rho)
+    c15 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), real.maximum(c11, 0.0) + c14)
+    return real.minimum(real.minimum(real.maximum(c15, 0.0), u), v)
 
 
 @_kernel("dd")
@@ -647,7 +666,7 @@ def _pdf(u, v, nu, rho):
     return _pdf_part3(nu_2, y, x, nu, rho)
 
 
-def _pdf_on_edge_long(u, v, nu, rho):
+def _pdf_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -656,65 +675,23 @@ def _pdf_on_edge_long(u, v, nu, rho):
     c5 = 1.0 - v
     c6 = c5 <= 0.0
     c7 = nu + 1.0
-    c8 = 0.5 * c7
-    c9 = 1.0 / (c8 + 10.0)
-    c10 = c9 * c9
-    c11 = np.longdouble("0.00520833333333333333333")
-    c12 = np.longdouble("0.00118582589285714285714")
-    c13 = np.longdouble("-0.00168185763888888888889")
-    c14 = np.longdouble("0.00383411754261363636364")
-    c15 = np.longdouble("-0.0128197303185096153846")
-    c16 = np.longdouble("0.0591004053751627604167")
-    c17 = c13 + c10 * (c14 + c10 * (c15 + c16 * c10))
-    c18 = np.longdouble("-0.0015625") + c10 * (c12 + c10 * c17)
-    c19 = c8 + 1.0
-    c20 = c8 + 2.0
-    c21 = c8 / (c8 + 0.5) * (c19 / (c19 + 0.5)) * (c20 / (c20 + 0.5))
-    c22 = c8 + 3.0
-    c23 = c8 + 4.0
-    c24 = c21 * (c22 / (c22 + 0.5)) * (c23 / (c23 + 0.5))
-    c25 = c8 + 5.0
-    c26 = c8 + 6.0
-    c27 = c24 * (c25 / (c25 + 0.5)) * (c26 / (c26 + 0.5))
-    c28 = c8 + 7.0
-    c29 = c8 + 8.0
-    c30 = c27 * (c28 / (c28 + 0.5)) * (c29 / (c29 + 0.5))
-    c31 = c8 + 9.0
-    c32 = c30 * (c31 / (c31 + 0.5))
-    c33 = np.longdouble("6.28318530717958647693") * (c9 * c8)
-    c34 = c9 * (-0.125 + c10 * (c11 + c10 * c18)) + 0.5 * np.log(c32 * c32 / c33)
-    y = _student_quantile_long(np.where(c4, 1e-300, v), np.where(c6, 1e-300, c5), nu)
-    c35 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), nu)
-    c36 = np.sqrt((nu + x * x) / c7) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c35 * x + (c35 - rho) * x) * (1.0 / c36)
-    c37 = c34 - 0.5 * (c7 + 1.0) * np.log1p(z * z / c7)
-    c38 = 0.5 * nu
-    c39 = 1.0 / (c38 + 10.0)
-    c40 = c39 * c39
-    c41 = c13 + c40 * (c14 + c40 * (c15 + c16 * c40))
-    c42 = np.longdouble("-0.0015625") + c40 * (c12 + c40 * c41)
-    c43 = c38 + 1.0
-    c44 = c38 + 2.0
-    c45 = c38 / (c38 + 0.5) * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
-    c46 = c38 + 3.0
-    c47 = c38 + 4.0
-    c48 = c45 * (c46 / (c46 + 0.5)) * (c47 / (c47 + 0.5))
-    c49 = c38 + 5.0
-    c50 = c38 + 6.0
-    c51 = c48 * (c49 / (c49 + 0.5)) * (c50 / (c50 + 0.5))
-    c52 = c38 + 7.0
-    c53 = c38 + 8.0
-    c54 = c51 * (c52 / (c52 + 0.5)) * (c53 / (c53 + 0.5))
-    c55 = c38 + 9.0
-    c56 = c54 * (c55 / (c55 + 0.5))
-    c57 = np.longdouble("6.28318530717958647693") * (c39 * c38)
-    c58 = c39 * (-0.125 + c40 * (c11 + c40 * c42)) + 0.5 * np.log(c56 * c56 / c57)
-    c59 = c37 - (c58 - c8 * np.log1p(y * y / nu)) - np.log(c36)
-    c60 = np.where(c3, -np.inf, np.where(c1, -np.inf, c59))
-    c61 = np.where(c6, -np.inf, np.where(c4, -np.inf, c60))
-    c62 = np.exp(c61)
-    return np.where((c1 | c3 | (c4 | c6)) & (c62 < 1e-290), 0.0, c62)
+    c8 = _in_doubles(real, _student_peak, (c7,))
+    y = _student_quantile_precise(
+        real, real.where(c4, 1e-300, v), real.where(c6, 1e-300, c5), nu,
+    )
+    c9 = real.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c1, 1e-300, u), real.where(c3, 1e-300, c2), nu,
+    )
+    c10 = ((nu + x * x) / c7).sqrt() * ((1.0 - rho) * (1.0 + rho)).sqrt()
+    z = (y - c9 * x + (c9 - rho) * x) * (1.0 / c10)
+    c11 = c8 - 0.5 * (c7 + 1.0) * (z * z / c7).log1p()
+    c12 = _in_doubles(real, _student_peak, (nu,))
+    c13 = c11 - (c12 - 0.5 * c7 * (y * y / nu).log1p())
+    c14 = real.where(c3, -np.inf, real.where(c1, -np.inf, c13 - c10.log()))
+    c15 = real.where(c6, -np.inf, real.where(c4, -np.inf, c14))
+    c16 = c15.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c16 < 1e-290), 0.0, c16)
 
 
 @_kernel("dd")
@@ -794,7 +771,7 @@ def _logpdf(u, v, nu, rho):
     return _logpdf_part3(nu_2, y, x, nu, rho)
 
 
-def _logpdf_on_edge_long(u, v, nu, rho):
+def _logpdf_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = 1.0 - v
     c2 = c1 <= 0.0
@@ -803,63 +780,21 @@ def _logpdf_on_edge_long(u, v, nu, rho):
     c5 = c4 <= 0.0
     c6 = u <= 0.0
     c7 = nu + 1.0
-    c8 = 0.5 * c7
-    c9 = 1.0 / (c8 + 10.0)
-    c10 = c9 * c9
-    c11 = np.longdouble("0.00520833333333333333333")
-    c12 = np.longdouble("0.00118582589285714285714")
-    c13 = np.longdouble("-0.00168185763888888888889")
-    c14 = np.longdouble("0.00383411754261363636364")
-    c15 = np.longdouble("-0.0128197303185096153846")
-    c16 = np.longdouble("0.0591004053751627604167")
-    c17 = c13 + c10 * (c14 + c10 * (c15 + c16 * c10))
-    c18 = np.longdouble("-0.0015625") + c10 * (c12 + c10 * c17)
-    c19 = c8 + 1.0
-    c20 = c8 + 2.0
-    c21 = c8 / (c8 + 0.5) * (c19 / (c19 + 0.5)) * (c20 / (c20 + 0.5))
-    c22 = c8 + 3.0
-    c23 = c8 + 4.0
-    c24 = c21 * (c22 / (c22 + 0.5)) * (c23 / (c23 + 0.5))
-    c25 = c8 + 5.0
-    c26 = c8 + 6.0
-    c27 = c24 * (c25 / (c25 + 0.5)) * (c26 / (c26 + 0.5))
-    c28 = c8 + 7.0
-    c29 = c8 + 8.0
-    c30 = c27 * (c28 / (c28 + 0.5)) * (c29 / (c29 + 0.5))
-    c31 = c8 + 9.0
-    c32 = c30 * (c31 / (c31 + 0.5))
-    c33 = np.longdouble("6.28318530717958647693") * (c9 * c8)
-    c34 = c9 * (-0.125 + c10 * (c11 + c10 * c18)) + 0.5 * np.log(c32 * c32 / c33)
-    y = _student_quantile_long(np.where(c3, 1e-300, v), np.where(c2, 1e-300, c1), nu)
-    c35 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(np.where(c6, 1e-300, u), np.where(c5, 1e-300, c4), nu)
-    c36 = np.sqrt((nu + x * x) / c7) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c35 * x + (c35 - rho) * x) * (1.0 / c36)
-    c37 = c34 - 0.5 * (c7 + 1.0) * np.log1p(z * z / c7)
-    c38 = 0.5 * nu
-    c39 = 1.0 / (c38 + 10.0)
-    c40 = c39 * c39
-    c41 = c13 + c40 * (c14 + c40 * (c15 + c16 * c40))
-    c42 = np.longdouble("-0.0015625") + c40 * (c12 + c40 * c41)
-    c43 = c38 + 1.0
-    c44 = c38 + 2.0
-    c45 = c38 / (c38 + 0.5) * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
-    c46 = c38 + 3.0
-    c47 = c38 + 4.0
-    c48 = c45 * (c46 / (c46 + 0.5)) * (c47 / (c47 + 0.5))
-    c49 = c38 + 5.0
-    c50 = c38 + 6.0
-    c51 = c48 * (c49 / (c49 + 0.5)) * (c50 / (c50 + 0.5))
-    c52 = c38 + 7.0
-    c53 = c38 + 8.0
-    c54 = c51 * (c52 / (c52 + 0.5)) * (c53 / (c53 + 0.5))
-    c55 = c38 + 9.0
-    c56 = c54 * (c55 / (c55 + 0.5))
-    c57 = np.longdouble("6.28318530717958647693") * (c39 * c38)
-    c58 = c39 * (-0.125 + c40 * (c11 + c40 * c42)) + 0.5 * np.log(c56 * c56 / c57)
-    c59 = c37 - (c58 - c8 * np.log1p(y * y / nu)) - np.log(c36)
-    c60 = np.where(c5, -np.inf, np.where(c6, -np.inf, c59))
-    return np.where(c2, -np.inf, np.where(c3, -np.inf, c60))
+    c8 = _in_doubles(real, _student_peak, (c7,))
+    y = _student_quantile_precise(
+        real, real.where(c3, 1e-300, v), real.where(c2, 1e-300, c1), nu,
+    )
+    c9 = real.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c6, 1e-300, u), real.where(c5, 1e-300, c4), nu,
+    )
+    c10 = ((nu + x * x) / c7).sqrt() * ((1.0 - rho) * (1.0 + rho)).sqrt()
+    z = (y - c9 * x + (c9 - rho) * x) * (1.0 / c10)
+    c11 = c8 - 0.5 * (c7 + 1.0) * (z * z / c7).log1p()
+    c12 = _in_doubles(real, _student_peak, (nu,))
+    c13 = c11 - (c12 - 0.5 * c7 * (y * y / nu).log1p())
+    c14 = real.where(c5, -np.inf, real.where(c6, -np.inf, c13 - c10.log()))
+    return real.where(c2, -np.inf, real.where(c3, -np.inf, c14))
 
 
 @_kernel("dd")
@@ -906,7 +841,7 @@ def _hfunc1(u, v, nu, rho):
     return _hfunc1_part4(y, x, nu_2, c4, c5, nu, rho)
 
 
-def _hfunc1_on_edge_long(u, v, nu, rho):
+def _hfunc1_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -914,25 +849,29 @@ def _hfunc1_on_edge_long(u, v, nu, rho):
     c4 = 1.0 - u
     c5 = c4 <= 0.0
     c6 = nu + 1.0
-    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c8 = rho * np.sqrt(c6) / c7
+    c7 = ((1.0 - rho) * (1.0 + rho)).sqrt()
+    c8 = rho * c6.sqrt() / c7
     c9 = c8 < 0.0
-    _, c10, _ = _student_long(np.abs(c8), c6)
+    _, c10, _ = _student_precise(real, abs(c8), c6)
     c11 = 0.5 * c10
     c12 = 1.0 - c11
     c13 = u <= 0.0
-    y = _student_quantile_long(np.where(c1, 1e-300, v), np.where(c3, 1e-300, c2), nu)
-    c14 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(np.where(c13, 1e-300, u), np.where(c5, 1e-300, c4), nu)
-    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c6) * c7))
-    _, c15, _ = _student_long(np.abs(z), c6)
+    y = _student_quantile_precise(
+        real, real.where(c1, 1e-300, v), real.where(c3, 1e-300, c2), nu,
+    )
+    c14 = real.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c13, 1e-300, u), real.where(c5, 1e-300, c4), nu,
+    )
+    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (((nu + x * x) / c6).sqrt() * c7))
+    _, c15, _ = _student_precise(real, abs(z), c6)
     c16 = 0.5 * c15
-    c17 = np.where(z < 0.0, c16, 1.0 - c16)
-    c18 = np.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c13, np.where(c9, c11, c12), c18)
-    c20 = np.where(c5, np.where(c9, c12, c11), c19)
-    c21 = np.maximum(np.where(c1 | c3, v, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c17 = real.where(z < 0.0, c16, 1.0 - c16)
+    c18 = real.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c13, real.where(c9, c11, c12), c18)
+    c20 = real.where(c5, real.where(c9, c12, c11), c19)
+    c21 = real.maximum(real.where(c1 | c3, v, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -979,7 +918,7 @@ def _hfunc2(u, v, nu, rho):
     return _hfunc2_part4(y, x, nu_2, c4, c5, nu, rho)
 
 
-def _hfunc2_on_edge_long(u, v, nu, rho):
+def _hfunc2_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -987,25 +926,29 @@ def _hfunc2_on_edge_long(u, v, nu, rho):
     c4 = 1.0 - v
     c5 = c4 <= 0.0
     c6 = nu + 1.0
-    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c8 = rho * np.sqrt(c6) / c7
+    c7 = ((1.0 - rho) * (1.0 + rho)).sqrt()
+    c8 = rho * c6.sqrt() / c7
     c9 = c8 < 0.0
-    _, c10, _ = _student_long(np.abs(c8), c6)
+    _, c10, _ = _student_precise(real, abs(c8), c6)
     c11 = 0.5 * c10
     c12 = 1.0 - c11
     c13 = v <= 0.0
-    y = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), nu)
-    c14 = np.where(rho < 0.0, -1.0, 1.0)
-    x = _student_quantile_long(np.where(c13, 1e-300, v), np.where(c5, 1e-300, c4), nu)
-    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (np.sqrt((nu + x * x) / c6) * c7))
-    _, c15, _ = _student_long(np.abs(z), c6)
+    y = _student_quantile_precise(
+        real, real.where(c1, 1e-300, u), real.where(c3, 1e-300, c2), nu,
+    )
+    c14 = real.where(rho < 0.0, -1.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c13, 1e-300, v), real.where(c5, 1e-300, c4), nu,
+    )
+    z = (y - c14 * x + (c14 - rho) * x) * (1.0 / (((nu + x * x) / c6).sqrt() * c7))
+    _, c15, _ = _student_precise(real, abs(z), c6)
     c16 = 0.5 * c15
-    c17 = np.where(z < 0.0, c16, 1.0 - c16)
-    c18 = np.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
-    c19 = np.where(c13, np.where(c9, c11, c12), c18)
-    c20 = np.where(c5, np.where(c9, c12, c11), c19)
-    c21 = np.maximum(np.where(c1 | c3, u, c20), 0.0)
-    return np.minimum(c21, 1.0)
+    c17 = real.where(z < 0.0, c16, 1.0 - c16)
+    c18 = real.where((c13 | c5) & (c17 < 1e-290), 0.0, c17)
+    c19 = real.where(c13, real.where(c9, c11, c12), c18)
+    c20 = real.where(c5, real.where(c9, c12, c11), c19)
+    c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
+    return real.minimum(c21, 1.0)
 
 
 @_kernel("dd")
@@ -1049,7 +992,7 @@ def _hinv1(u, v, nu, rho):
     return _hinv1_part4(x, nu_2, c3, c4, c6, nu, rho)
 
 
-def _hinv1_on_edge_long(u, v, nu, rho):
+def _hinv1_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -1057,25 +1000,29 @@ def _hinv1_on_edge_long(u, v, nu, rho):
     c4 = 1.0 - u
     c5 = c4 <= 0.0
     c6 = nu + 1.0
-    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c8 = rho * np.sqrt(c6) / c7
+    c7 = ((1.0 - rho) * (1.0 + rho)).sqrt()
+    c8 = rho * c6.sqrt() / c7
     c9 = c8 < 0.0
-    _, c10, _ = _student_long(np.abs(c8), c6)
+    _, c10, _ = _student_precise(real, abs(c8), c6)
     c11 = 0.5 * c10
     c12 = 1.0 - c11
-    c13 = np.where(v <= np.where(c9, c12, c11), 0.0, 1.0)
+    c13 = real.where(v <= real.where(c9, c12, c11), 0.0, 1.0)
     c14 = u <= 0.0
-    c15 = np.where(v <= np.where(c9, c11, c12), 0.0, 1.0)
-    x = _student_quantile_long(np.where(c14, 1e-300, u), np.where(c5, 1e-300, c4), nu)
-    c16 = _student_quantile_long(np.where(c1, 1e-300, v), np.where(c3, 1e-300, c2), c6)
-    y = rho * x + np.sqrt((nu + x * x) / c6) * c7 * c16
-    _, c17, _ = _student_long(np.abs(y), nu)
+    c15 = real.where(v <= real.where(c9, c11, c12), 0.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c14, 1e-300, u), real.where(c5, 1e-300, c4), nu,
+    )
+    c16 = _student_quantile_precise(
+        real, real.where(c1, 1e-300, v), real.where(c3, 1e-300, c2), c6,
+    )
+    y = rho * x + ((nu + x * x) / c6).sqrt() * c7 * c16
+    _, c17, _ = _student_precise(real, abs(y), nu)
     c18 = 0.5 * c17
-    c19 = np.where(y < 0.0, c18, 1.0 - c18)
-    c20 = np.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.where(c5, c13, np.where(c14, c15, c20))
-    c22 = np.maximum(np.where(c1 | c3, v, c21), 0.0)
-    return np.minimum(c22, 1.0)
+    c19 = real.where(y < 0.0, c18, 1.0 - c18)
+    c20 = real.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.where(c5, c13, real.where(c14, c15, c20))
+    c22 = real.maximum(real.where(c1 | c3, v, c21), 0.0)
+    return real.minimum(c22, 1.0)
 
 
 @_kernel("dd")
@@ -1119,7 +1066,7 @@ def _hinv2(u, v, nu, rho):
     return _hinv2_part4(x, nu_2, c3, c4, c6, nu, rho)
 
 
-def _hinv2_on_edge_long(u, v, nu, rho):
+def _hinv2_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -1127,25 +1074,29 @@ def _hinv2_on_edge_long(u, v, nu, rho):
     c4 = 1.0 - v
     c5 = c4 <= 0.0
     c6 = nu + 1.0
-    c7 = np.sqrt((1.0 - rho) * (1.0 + rho))
-    c8 = rho * np.sqrt(c6) / c7
+    c7 = ((1.0 - rho) * (1.0 + rho)).sqrt()
+    c8 = rho * c6.sqrt() / c7
     c9 = c8 < 0.0
-    _, c10, _ = _student_long(np.abs(c8), c6)
+    _, c10, _ = _student_precise(real, abs(c8), c6)
     c11 = 0.5 * c10
     c12 = 1.0 - c11
-    c13 = np.where(u <= np.where(c9, c12, c11), 0.0, 1.0)
+    c13 = real.where(u <= real.where(c9, c12, c11), 0.0, 1.0)
     c14 = v <= 0.0
-    c15 = np.where(u <= np.where(c9, c11, c12), 0.0, 1.0)
-    x = _student_quantile_long(np.where(c14, 1e-300, v), np.where(c5, 1e-300, c4), nu)
-    c16 = _student_quantile_long(np.where(c1, 1e-300, u), np.where(c3, 1e-300, c2), c6)
-    y = rho * x + np.sqrt((nu + x * x) / c6) * c7 * c16
-    _, c17, _ = _student_long(np.abs(y), nu)
+    c15 = real.where(u <= real.where(c9, c11, c12), 0.0, 1.0)
+    x = _student_quantile_precise(
+        real, real.where(c14, 1e-300, v), real.where(c5, 1e-300, c4), nu,
+    )
+    c16 = _student_quantile_precise(
+        real, real.where(c1, 1e-300, u), real.where(c3, 1e-300, c2), c6,
+    )
+    y = rho * x + ((nu + x * x) / c6).sqrt() * c7 * c16
+    _, c17, _ = _student_precise(real, abs(y), nu)
     c18 = 0.5 * c17
-    c19 = np.where(y < 0.0, c18, 1.0 - c18)
-    c20 = np.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
-    c21 = np.where(c5, c13, np.where(c14, c15, c20))
-    c22 = np.maximum(np.where(c1 | c3, u, c21), 0.0)
-    return np.minimum(c22, 1.0)
+    c19 = real.where(y < 0.0, c18, 1.0 - c18)
+    c20 = real.where((c14 | c5) & (c19 < 1e-290), 0.0, c19)
+    c21 = real.where(c5, c13, real.where(c14, c15, c20))
+    c22 = real.maximum(real.where(c1 | c3, u, c21), 0.0)
+    return real.minimum(c22, 1.0)
 
 
 @_kernel("dd")
@@ -1191,31 +1142,133 @@ def _rvs(count, rng, nu, rho):
     return _rvs_part4(c1, x, nu_2, c5, c6, c8, nu, rho)
 
 
+def _kendall_tau(nu, rho):
+    """Kendall's tau."""
+    c1 = 1.0 - rho
+    c2 = 1.0 + rho
+    c3 = c1 * c2
+    c4 = np.sqrt(c3)
+    c5 = 1.0 + c4
+    c6 = rho / c5
+    c7 = np.arctan(c6)
+    c8 = 4.0 * c7 / 3.141592653589793
+    c9 = np.abs(c8)
+    c10 = 1.0 / c9
+    c11 = np.abs(c8) + 4.450147717014403e-308
+    c12 = -c8
+    c13 = np.float64(1.0) / 3.141592653589793
+    c14 = 3.141592653589793 * np.abs(c10 * c12 * c13)
+    c15 = c10 * c13
+    c16 = np.abs(c10) * c11 + c14 + 4.450147717014403e-308 * np.abs(c15)
+    c17 = 4.0 * c15
+    c18 = 4.0 * np.abs(c7) + 4.450147717014403e-308
+    c19 = 1.0 / (1.0 + c6 * c6)
+    c20 = c17 * c19
+    c21 = np.abs(c6)
+    c22 = c21 + 4.450147717014403e-308
+    c23 = c16 + np.abs(c17) * c18 + np.abs(c20) * c22
+    c24 = -c6
+    c25 = 1.0 / c5
+    c26 = c20 * c24 * c25
+    c27 = np.abs(c26)
+    c28 = np.abs(c5)
+    c29 = np.abs(c4)
+    c30 = 0.5 / c4
+    c31 = c26 * c30
+    c32 = np.abs(c1)
+    c33 = np.abs(c2)
+    c34 = np.abs(c3) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c32 * c33
+    c35 = c23 + c27 * c28 + c27 * c29 + np.abs(c31) * c34
+    c36 = c35 + np.abs(c31 * c1) * c33 + np.abs(c31 * c2) * c32
+    c37 = 3.141592653589793 < 536870912.0 * np.abs(3.141592653589793)
+    c38 = c34 + (c32 * c33 + c33 * c32)
+    c39 = np.where(c38 < 536870912.0 * c3, c29 + c38 * np.abs(c30), np.inf)
+    c40 = c28 + c39
+    c41 = np.where(c40 < 536870912.0 * c28, c22 + c40 * np.abs(c25) * np.abs(c24), np.inf)
+    c42 = np.where(c41 < 536870912.0 * (1.0 + c21), c18 + c41 * np.abs(c19), np.inf)
+    c43 = np.abs(c13)
+    c44 = (4.450147717014403e-308 + 4.0 * c42) * c43
+    c45 = c44 + 3.141592653589793 * c43 * np.abs(c12)
+    c46 = np.where(c37, c11 + c45, np.inf)
+    c47 = c36 * c9 + 4.76837158203125e-07 * c46
+    error = np.where(c47 < c46, c47, c46)
+    c48 = (error <= 855.6839292003942 * c9) & (error < np.inf)
+    return np.where(c48, c8, np.nan)
+
+
+@_repeated(3, 6000)
+def _arctan_series_precise(real, total, term, k, given1):
+    """One more term of a series."""
+    c1 = 2.0 * given1 * k / (2.0 * k + 1.0)
+    following = term * c1
+    c2 = abs(following) > real.epsilon() * abs(total)
+    return total + following, following, k + 1.0, c2 | (abs(c1) > 0.6)
+
+
+def _kendall_tau_precise(real, nu, rho):
+    """Kendall's tau."""
+    c1 = rho / (1.0 + ((1.0 - rho) * (1.0 + rho)).sqrt())
+    c2 = real.where(abs(c1) == np.inf, real.where(c1 < 0.0, -1.0, 1.0), c1 / (1.0 + (1.0 + c1 * c1).sqrt()))
+    tangent = c2 / (1.0 + (1.0 + c2 * c2).sqrt())
+    tangent_2 = tangent / (1.0 + (1.0 + tangent * tangent).sqrt())
+    c3 = tangent_2 * tangent_2
+    c4 = 1.0 + c3
+    given1 = c3 / c4
+    total, term, _ = _arctan_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
+    c5 = 8.0 * tangent_2 / c4 * total.widened(2.0 * term)
+    c6 = 4.0 * c5 / real.pi()
+    return real.where(abs(c6) < np.inf, c6, np.nan)
+
+
+def _kendall_tau_limit(real, nu, rho):
+    """The limit from nearby parameters."""
+    c1 = abs(nu)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(nu < np.inf, c2, -c2)
+    c4 = abs(rho)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(rho < 1.0, c5, -c5)
+    c7 = _kendall_tau_precise(
+        real, nu + 2.0422460112697704e-29 * c3, rho + 1.560137125832303e-29 * c6,
+    )
+    c8 = _kendall_tau_precise(
+        real, nu + 8.771379828790111e-20 * c3, rho + 6.700737932725179e-20 * c6,
+    )
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+
+
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator(
     {"nu": _Range(0.2, np.inf, "[)"), "rho": _Range(-1.0, 1.0, "()")}, _inside, globals(),
 )
 _cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long, may_fail=True,
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise), may_fail=True,
+    retry=_extended(_cdf_on_edge_precise),
 )
 _pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long, may_fail=True,
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise), may_fail=True,
+    retry=_extended(_pdf_on_edge_precise),
 )
 _logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long, may_fail=True,
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    may_fail=True, retry=_extended(_logpdf_on_edge_precise),
 )
 _hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long, may_fail=True,
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    may_fail=True, retry=_extended(_hfunc1_on_edge_precise),
 )
 _hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long, may_fail=True,
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    may_fail=True, retry=_extended(_hfunc2_on_edge_precise),
 )
 _hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long, may_fail=True,
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
 )
 _hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long, may_fail=True,
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
 )
-_EXACT = ("kendall_tau", "spearman_rho")
+_EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

@@ -36,9 +36,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from ._runtime import (
-    _chain, _check_calls, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats, _Function,
-    _greatest, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _PROBABILITY,
-    _Range, _TIME, _uniform, _where,
+    _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
+    _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
+    _log1p, _PROBABILITY, _Range, _TIME, _uniform, _where,
 )
 
 __all__ = [
@@ -196,7 +196,13 @@ def kendall_tau(*, a, a_after_b, b, b_after_a):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, (a, a_after_b, b, b_after_a))
+    return _evaluate.measure(
+        _in_turn(
+            _kendall_tau, _checked(_kendall_tau_precise, steps=4),
+            _checked(_kendall_tau_limit, steps=4),
+        ),
+        "kendall_tau", (a, a_after_b, b, b_after_a),
+    )
 
 
 def spearman_rho(*, a, a_after_b, b, b_after_a):
@@ -210,7 +216,13 @@ def spearman_rho(*, a, a_after_b, b, b_after_a):
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, (a, a_after_b, b, b_after_a))
+    return _evaluate.measure(
+        _in_turn(
+            _spearman_rho, _checked(_spearman_rho_precise, steps=4),
+            _checked(_spearman_rho_limit, steps=4),
+        ),
+        "spearman_rho", (a, a_after_b, b, b_after_a),
+    )
 
 
 def margin_A_cdf(t, *, a, a_after_b, b, b_after_a, out=None, threads=None):
@@ -465,91 +477,89 @@ def margin_B_rvs(size, rng=None, *, a, a_after_b, b, b_after_a, chunks=None):
 @_iterated_kernel(5)
 def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target, a, b, b_after_a):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a * b_after_a
-    c3 = a + b
-    c4 = _greatest(c3, b_after_a)
-    c5 = c4 * t
-    c6 = _least(c3, b_after_a)
-    c7 = _where(c4 > 0.0, c6 / c4, 0.0)
-    c8 = 1.0 + c7
-    c9 = 1.0 + c7 * c8
-    c10 = 1.0 + c7 * c9
-    c11 = 1.0 + c7 * c10
-    c12 = 1.0 + c7 * c11
-    c13 = 1.0 + c7 * c12
-    c14 = 1.0 + c7 * c13
-    c15 = 1.0 + c7 * c14
-    c16 = 1.0 + c7 * c15
-    c17 = 1.0 + c7 * c16
-    c18 = 1.0 + c7 * c17
-    c19 = 1.0 + c7 * c18
-    c20 = 1.0 + c7 * c19
-    c21 = 1.0 + c7 * c20
-    c22 = 1.0 + c7 * c21
-    c23 = 1.0 + c7 * c22
-    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
-    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
-    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
-    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
-    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
-    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
-    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
-    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
-    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
-    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
-    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
-    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
-    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
-    c37 = c6 * t
-    c38 = -c6 * t
-    c39 = _where(c37 > 1e-17, -_expm1(c38) / c6, t)
-    c40 = c4 - c6
-    c41 = _where(c40 * t > 1e-17, -_expm1(-c40 * t) / c40, t)
-    c42 = _where(c5 < 1.0, t * t * (0.5 + c36), (c39 - _exp(c38) * c41) / c4)
-    c43 = c3 * t
-    c44 = _where(c43 > 1e-17, -_expm1(-c3 * t) / c3, t)
-    cdf = c2 * c42 + b * c44
-    c45 = cdf < 0.5
-    c46 = _exp(-0.5 * c43)
-    c47 = _greatest(_greatest(0.0, c3 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c48 = _where(c47 * t > 1e-17, -_expm1(-c47 * t) / c47, t)
-    c49 = _exp(-0.5 * c37)
-    sf = c46 * c46 + a * c48 * c49 * c49
-    c50 = _where(c45, 1.0 - cdf, sf)
-    c51 = _where(c45, cdf - (1.0 - c50), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c51 - _log(c50)
+    c1 = a * b_after_a
+    c2 = a + b
+    c3 = _greatest(c2, b_after_a)
+    c4 = c3 * t
+    c5 = _least(c2, b_after_a)
+    c6 = _where(c3 > 0.0, c5 / c3, 0.0)
+    c7 = 1.0 + c6
+    c8 = 1.0 + c6 * c7
+    c9 = 1.0 + c6 * c8
+    c10 = 1.0 + c6 * c9
+    c11 = 1.0 + c6 * c10
+    c12 = 1.0 + c6 * c11
+    c13 = 1.0 + c6 * c12
+    c14 = 1.0 + c6 * c13
+    c15 = 1.0 + c6 * c14
+    c16 = 1.0 + c6 * c15
+    c17 = 1.0 + c6 * c16
+    c18 = 1.0 + c6 * c17
+    c19 = 1.0 + c6 * c18
+    c20 = 1.0 + c6 * c19
+    c21 = 1.0 + c6 * c20
+    c22 = 1.0 + c6 * c21
+    c23 = c4 * (-8.22063524662433e-18 * (1.0 + c6 * c22))
+    c24 = c4 * (1.5619206968586225e-16 * c22 + c23)
+    c25 = c4 * (-2.8114572543455206e-15 * c21 + c24)
+    c26 = -7.647163731819816e-13 * c19 + c4 * (4.779477332387385e-14 * c20 + c25)
+    c27 = c4 * (1.1470745597729725e-11 * c18 + c4 * c26)
+    c28 = c4 * (-1.6059043836821613e-10 * c17 + c27)
+    c29 = -2.505210838544172e-08 * c15 + c4 * (2.08767569878681e-09 * c16 + c28)
+    c30 = c4 * (2.755731922398589e-07 * c14 + c4 * c29)
+    c31 = c4 * (-2.7557319223985893e-06 * c13 + c30)
+    c32 = -0.0001984126984126984 * c11 + c4 * (2.48015873015873e-05 * c12 + c31)
+    c33 = c4 * (0.001388888888888889 * c10 + c4 * c32)
+    c34 = 0.041666666666666664 * c8 + c4 * (-0.008333333333333333 * c9 + c33)
+    c35 = c4 * (-0.16666666666666666 * c7 + c4 * c34)
+    c36 = c5 * t
+    c37 = -c5 * t
+    c38 = _where(c36 > 1e-17, -_expm1(c37) / c5, t)
+    c39 = c3 - c5
+    c40 = _where(c39 * t > 1e-17, -_expm1(-c39 * t) / c39, t)
+    c41 = _where(c4 < 1.0, t * t * (0.5 + c35), (c38 - _exp(c37) * c40) / c3)
+    c42 = c2 * t
+    c43 = _where(c42 > 1e-17, -_expm1(-c2 * t) / c2, t)
+    cdf = c1 * c41 + b * c43
+    c44 = cdf < 0.5
+    c45 = _exp(-0.5 * c42)
+    c46 = _greatest(_greatest(0.0, c2 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c47 = _where(c46 * t > 1e-17, -_expm1(-c46 * t) / c46, t)
+    c48 = _exp(-0.5 * c36)
+    sf = c45 * c45 + a * c47 * c48 * c48
+    c49 = _where(c44, 1.0 - cdf, sf)
+    c50 = _where(c44, cdf - (1.0 - c49), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c50 - _log(c49)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c52 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
-    late = _where(known, residual, c53) > 0.0
+    c51 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c52 = _where(abs(blind_side) > 0.0, blind_side, c51)
+    late = _where(known, residual, c52) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c54 = _where(late, 1.0, -1.0)
-    c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
-    blind = _where(known, c55, c54)
-    c56 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c53 = _where(late, 1.0, -1.0)
+    c54 = _where(blind_side * c53 > 0.0, 0.0, blind_side)
+    blind = _where(known, c54, c53)
+    c55 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c56 = c55 > 0.0
     c57 = abs(residual)
-    pdf = b * c46 * c46 + c2 * c48 * c49 * c49
+    pdf = b * c45 * c45 + c1 * c47 * c48 * c48
     newton = abs(residual * (reached / t) * (sf / pdf))
     c58 = newton > 0.0
     is_root = (c57 < 4e-09) & (c58 & (newton < _least(room, 4e-09)))
-    is_exact = c57 < 4e-16
+    is_exact = c57 <= 4e-16
     c59 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c60 = _where(c59, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c60)
     c61 = c58 & (wished < _least(0.75 * room, 8.0))
     c62 = _where(c61, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c62))
-    c63 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c64 = room - size
-    c65 = is_root | is_exact | late & (t <= 5e-324)
-    c66 = (_where(c65 | is_closed, 0.0, c63) > 0.0) & c1
-    return (
-        _where(c56 > 0.0, np.nan, c63), _where(late, c64, size), _where(late, size, c64), residual,
-        blind, c66,
-    )
+    c63 = _where(c56, np.nan, _where(late, -size, size))
+    c64 = _greatest(t * _exp(c63), 5e-324)
+    c65 = room - size
+    c66 = is_root | is_exact | late & (t <= 5e-324)
+    c67 = _where(c66 | is_closed | c56, 0.0, 1.0) * c64
+    return c64, _where(late, c65, size), _where(late, size, c65), residual, blind, c67 > 0.0
 
 
 @_kernel("dddd")
@@ -597,98 +607,96 @@ def _time_below_B_part1(u, a, b, b_after_a):
 def _time_below_B(u, a, b, b_after_a):
     """The time at which the default probability is u."""
     t, c1, c2, hazard = _time_below_B_part1(u, a, b, b_after_a)
-    t_B, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
-    return t_B
+    t_2, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
+    return t_2
 
 
 @_iterated_kernel(5)
 def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target, a, a_after_b, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a + b
-    c3 = c2 * t
-    c4 = _where(c3 > 1e-17, -_expm1(-c2 * t) / c2, t)
-    c5 = a_after_b * b
-    c6 = _greatest(c2, a_after_b)
-    c7 = c6 * t
-    c8 = _least(c2, a_after_b)
-    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
-    c10 = 1.0 + c9
-    c11 = 1.0 + c9 * c10
-    c12 = 1.0 + c9 * c11
-    c13 = 1.0 + c9 * c12
-    c14 = 1.0 + c9 * c13
-    c15 = 1.0 + c9 * c14
-    c16 = 1.0 + c9 * c15
-    c17 = 1.0 + c9 * c16
-    c18 = 1.0 + c9 * c17
-    c19 = 1.0 + c9 * c18
-    c20 = 1.0 + c9 * c19
-    c21 = 1.0 + c9 * c20
-    c22 = 1.0 + c9 * c21
-    c23 = 1.0 + c9 * c22
-    c24 = 1.0 + c9 * c23
-    c25 = 1.0 + c9 * c24
-    c26 = c7 * (-8.22063524662433e-18 * (1.0 + c9 * c25))
-    c27 = c7 * (1.5619206968586225e-16 * c25 + c26)
-    c28 = c7 * (-2.8114572543455206e-15 * c24 + c27)
-    c29 = -7.647163731819816e-13 * c22 + c7 * (4.779477332387385e-14 * c23 + c28)
-    c30 = c7 * (1.1470745597729725e-11 * c21 + c7 * c29)
-    c31 = c7 * (-1.6059043836821613e-10 * c20 + c30)
-    c32 = -2.505210838544172e-08 * c18 + c7 * (2.08767569878681e-09 * c19 + c31)
-    c33 = c7 * (2.755731922398589e-07 * c17 + c7 * c32)
-    c34 = c7 * (-2.7557319223985893e-06 * c16 + c33)
-    c35 = -0.0001984126984126984 * c14 + c7 * (2.48015873015873e-05 * c15 + c34)
-    c36 = c7 * (0.001388888888888889 * c13 + c7 * c35)
-    c37 = 0.041666666666666664 * c11 + c7 * (-0.008333333333333333 * c12 + c36)
-    c38 = c7 * (-0.16666666666666666 * c10 + c7 * c37)
-    c39 = c8 * t
-    c40 = -c8 * t
-    c41 = _where(c39 > 1e-17, -_expm1(c40) / c8, t)
-    c42 = c6 - c8
-    c43 = _where(c42 * t > 1e-17, -_expm1(-c42 * t) / c42, t)
-    c44 = _where(c7 < 1.0, t * t * (0.5 + c38), (c41 - _exp(c40) * c43) / c6)
-    cdf = a * c4 + c5 * c44
-    c45 = cdf < 0.5
-    c46 = _exp(-0.5 * c3)
-    c47 = _greatest(_greatest(0.0, c2 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c48 = _where(c47 * t > 1e-17, -_expm1(-c47 * t) / c47, t)
-    c49 = _exp(-0.5 * c39)
-    sf = c46 * c46 + b * c48 * c49 * c49
-    c50 = _where(c45, 1.0 - cdf, sf)
-    c51 = _where(c45, cdf - (1.0 - c50), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c51 - _log(c50)
+    c1 = a + b
+    c2 = c1 * t
+    c3 = _where(c2 > 1e-17, -_expm1(-c1 * t) / c1, t)
+    c4 = a_after_b * b
+    c5 = _greatest(c1, a_after_b)
+    c6 = c5 * t
+    c7 = _least(c1, a_after_b)
+    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
+    c9 = 1.0 + c8
+    c10 = 1.0 + c8 * c9
+    c11 = 1.0 + c8 * c10
+    c12 = 1.0 + c8 * c11
+    c13 = 1.0 + c8 * c12
+    c14 = 1.0 + c8 * c13
+    c15 = 1.0 + c8 * c14
+    c16 = 1.0 + c8 * c15
+    c17 = 1.0 + c8 * c16
+    c18 = 1.0 + c8 * c17
+    c19 = 1.0 + c8 * c18
+    c20 = 1.0 + c8 * c19
+    c21 = 1.0 + c8 * c20
+    c22 = 1.0 + c8 * c21
+    c23 = 1.0 + c8 * c22
+    c24 = 1.0 + c8 * c23
+    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
+    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
+    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
+    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
+    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
+    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
+    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
+    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
+    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
+    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
+    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
+    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
+    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
+    c38 = c7 * t
+    c39 = -c7 * t
+    c40 = _where(c38 > 1e-17, -_expm1(c39) / c7, t)
+    c41 = c5 - c7
+    c42 = _where(c41 * t > 1e-17, -_expm1(-c41 * t) / c41, t)
+    c43 = _where(c6 < 1.0, t * t * (0.5 + c37), (c40 - _exp(c39) * c42) / c5)
+    cdf = a * c3 + c4 * c43
+    c44 = cdf < 0.5
+    c45 = _exp(-0.5 * c2)
+    c46 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c47 = _where(c46 * t > 1e-17, -_expm1(-c46 * t) / c46, t)
+    c48 = _exp(-0.5 * c38)
+    sf = c45 * c45 + b * c47 * c48 * c48
+    c49 = _where(c44, 1.0 - cdf, sf)
+    c50 = _where(c44, cdf - (1.0 - c49), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c50 - _log(c49)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c52 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c53 = _where(abs(blind_side) > 0.0, blind_side, c52)
-    late = _where(known, residual, c53) > 0.0
+    c51 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c52 = _where(abs(blind_side) > 0.0, blind_side, c51)
+    late = _where(known, residual, c52) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c54 = _where(late, 1.0, -1.0)
-    c55 = _where(blind_side * c54 > 0.0, 0.0, blind_side)
-    blind = _where(known, c55, c54)
-    c56 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c53 = _where(late, 1.0, -1.0)
+    c54 = _where(blind_side * c53 > 0.0, 0.0, blind_side)
+    blind = _where(known, c54, c53)
+    c55 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c56 = c55 > 0.0
     c57 = abs(residual)
-    pdf = a * c46 * c46 + c5 * c48 * c49 * c49
+    pdf = a * c45 * c45 + c4 * c47 * c48 * c48
     newton = abs(residual * (reached / t) * (sf / pdf))
     c58 = newton > 0.0
     is_root = (c57 < 4e-09) & (c58 & (newton < _least(room, 4e-09)))
-    is_exact = c57 < 4e-16
+    is_exact = c57 <= 4e-16
     c59 = (2.0 * c57 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c60 = _where(c59, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c60)
     c61 = c58 & (wished < _least(0.75 * room, 8.0))
     c62 = _where(c61, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c62))
-    c63 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c64 = room - size
-    c65 = is_root | is_exact | late & (t <= 5e-324)
-    c66 = (_where(c65 | is_closed, 0.0, c63) > 0.0) & c1
-    return (
-        _where(c56 > 0.0, np.nan, c63), _where(late, c64, size), _where(late, size, c64), residual,
-        blind, c66,
-    )
+    c63 = _where(c56, np.nan, _where(late, -size, size))
+    c64 = _greatest(t * _exp(c63), 5e-324)
+    c65 = room - size
+    c66 = is_root | is_exact | late & (t <= 5e-324)
+    c67 = _where(c66 | is_closed | c56, 0.0, 1.0) * c64
+    return c64, _where(late, c65, size), _where(late, size, c65), residual, blind, c67 > 0.0
 
 
 @_kernel("dddd")
@@ -737,8 +745,8 @@ def _time_below_A_part1(u, a, a_after_b, b):
 def _time_below_A(u, a, a_after_b, b):
     """The time at which the default probability is u."""
     t, c1, c2, hazard = _time_below_A_part1(u, a, a_after_b, b)
-    t_A, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
-    return t_A
+    t_2, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
+    return t_2
 
 
 @_kernel("d")
@@ -1150,69 +1158,70 @@ def _hinv1_step(
     a_after_b, b, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    gap = abs(c3)
-    c4 = b_after_a * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-b_after_a * gap) / b_after_a, gap)
-    c6 = a + b
-    earlier = _where(in_order, t_given, c2)
-    c7 = _exp(-0.5 * (c6 * earlier))
-    c8 = a_after_b * b
-    c9 = _greatest(_greatest(0.0, c6 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c10 = -c9
-    c11 = _where(c9 * earlier > 1e-17, -_expm1(c10 * earlier) / c9, earlier)
-    c12 = _least(c6, a_after_b)
-    c13 = _exp(-0.5 * (c12 * earlier))
-    c14 = a * (b_after_a * c5) / f_given * c7 * c7 + c8 * c11 / f_given * c13 * c13
-    c15 = _exp(-0.5 * (a_after_b * gap))
-    c16 = c13 * c15
-    c17 = b * c11 * a_after_b / f_given * c16 * c16
-    cdf = _where(in_order, c14, c17)
-    c18 = cdf < 0.5
-    c19 = a / f_given
-    c20 = c7 * _exp(-0.5 * c4)
-    c21 = c7 * _exp(-0.5 * (c6 * gap))
-    c22 = _where(c9 * gap > 1e-17, -_expm1(c10 * gap) / c9, gap)
-    c23 = c7 * _exp(-0.5 * (c12 * gap))
-    c24 = c19 * c21 * c21 + c8 * c22 / f_given * c23 * c23
-    sf = _where(in_order, c19 * c20 * c20, c24)
-    c25 = _where(c18, 1.0 - cdf, sf)
-    c26 = _where(c18, cdf - (1.0 - c25), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c26 - _log(c25)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    gap = abs(c2)
+    c3 = b_after_a * gap
+    c4 = _where(c3 > 1e-17, -_expm1(-b_after_a * gap) / b_after_a, gap)
+    c5 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c6 = _exp(-0.5 * (c5 * earlier))
+    c7 = a_after_b * b
+    c8 = _greatest(_greatest(0.0, c5 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c9 = -c8
+    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
+    c11 = _least(c5, a_after_b)
+    c12 = _exp(-0.5 * (c11 * earlier))
+    c13 = a * (b_after_a * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
+    c14 = _exp(-0.5 * (a_after_b * gap))
+    c15 = c12 * c14
+    c16 = b * c10 * a_after_b / f_given * c15 * c15
+    cdf = _where(in_order, c13, c16)
+    c17 = cdf < 0.5
+    c18 = a / f_given
+    c19 = c6 * _exp(-0.5 * c3)
+    c20 = c6 * _exp(-0.5 * (c5 * gap))
+    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
+    c22 = c6 * _exp(-0.5 * (c11 * gap))
+    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
+    sf = _where(in_order, c18 * c19 * c19, c23)
+    c24 = _where(c17, 1.0 - cdf, sf)
+    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c25 - _log(c24)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c27 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
-    late = _where(known, residual, c28) > 0.0
+    c26 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c27 = _where(abs(blind_side) > 0.0, blind_side, c26)
+    late = _where(known, residual, c27) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c29 = _where(late, 1.0, -1.0)
-    c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
-    blind = _where(known, c30, c29)
-    c31 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c28 = _where(late, 1.0, -1.0)
+    c29 = _where(blind_side * c28 > 0.0, 0.0, blind_side)
+    blind = _where(known, c29, c28)
+    c30 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c31 = c30 > 0.0
     c32 = abs(residual)
-    c33 = c7 * c15
-    pdf = _where(in_order, a * b_after_a / f_given * c20 * c20, b * a_after_b / f_given * c33 * c33)
+    c33 = c6 * c14
+    pdf = _where(in_order, a * b_after_a / f_given * c19 * c19, b * a_after_b / f_given * c33 * c33)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c34 = newton > 0.0
     is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
-    is_exact = c32 < 4e-16
+    is_exact = c32 <= 4e-16
     c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c36)
     c37 = c34 & (wished < _least(0.75 * room, 8.0))
     c38 = _where(c37, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c38))
-    c39 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c40 = room - size
-    c41 = is_root | is_exact | late & (t <= 5e-324)
-    c42 = (apart > 0.0) & (_where(c41 | is_closed, 0.0, c39) > 0.0)
+    c39 = _where(c31, np.nan, _where(late, -size, size))
+    c40 = _greatest(t * _exp(c39), 5e-324)
+    c41 = room - size
+    c42 = is_root | is_exact | late & (t <= 5e-324)
+    c43 = _where(c42 | is_closed | c31, 0.0, 1.0) * c40
     return (
-        _where(c31 > 0.0, np.nan, c39), _where(late, c40, size), _where(late, size, c40), residual,
-        blind, c42 & c1,
+        c40, _where(late, c41, size), _where(late, size, c41), residual, blind,
+        (apart > 0.0) & (c43 > 0.0),
     )
 
 
@@ -1248,7 +1257,7 @@ def _hinv1_part1(v, t_A, a, a_after_b, b):
 
 
 @_kernel("d")
-def _hinv1_part2(hazard, c, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
+def _hinv1_part2(hazard, c, t_A, f_A, origin, c_2, a, a_after_b, b, b_after_a):
     """Arithmetic of _hinv1."""
     c1 = a + b
     c2 = _greatest(c1, b_after_a)
@@ -1267,7 +1276,7 @@ def _hinv1_part2(hazard, c, t_A, f_A, origin, t, a, a_after_b, b, b_after_a):
     c14 = _where(c13, 1.0 - c12, c9)
     c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
     late = hazard > c15 - _log(c14)
-    c16 = _least(_where(early | late, origin + t, t_A), 1e+150)
+    c16 = _least(_where(early | late, origin + c_2, t_A), 1e+150)
     c17 = c2 * c16
     c18 = _least(c1, b_after_a)
     c19 = _where(c2 > c, c18 / c2, c)
@@ -1327,46 +1336,47 @@ def _hinv1_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = b_after_a * t
-    c3 = np.where(c2 > 1e-17, -np.expm1(-b_after_a * t) / b_after_a, t)
-    cdf = b_after_a * c3
-    c4 = cdf < 0.5
-    c5 = np.exp(-0.5 * c2)
-    sf = c5 * c5
-    c6 = np.where(c4, 1.0 - cdf, sf)
-    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c7 - np.log(c6)
+    c1 = b_after_a * t
+    c2 = np.where(c1 > 1e-17, -np.expm1(-b_after_a * t) / b_after_a, t)
+    cdf = b_after_a * c2
+    c3 = cdf < 0.5
+    c4 = np.exp(-0.5 * c1)
+    sf = c4 * c4
+    c5 = np.where(c3, 1.0 - cdf, sf)
+    c6 = np.where(c3, cdf - (1.0 - c5), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c6 - np.log(c5)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
-    late = np.where(known, residual, c9) > 0.0
+    c7 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c8 = np.where(np.abs(blind_side) > 0.0, blind_side, c7)
+    late = np.where(known, residual, c8) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c10 = np.where(late, 1.0, -1.0)
-    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c11, c10)
-    c12 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c9 = np.where(late, 1.0, -1.0)
+    c10 = np.where(blind_side * c9 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c10, c9)
+    c11 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c12 = c11 > 0.0
     c13 = np.abs(residual)
-    pdf = b_after_a * c5 * c5
+    pdf = b_after_a * c4 * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c14 = newton > 0.0
     is_root = (c13 < 4e-09) & (c14 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c13 < 4e-16
+    is_exact = c13 <= 4e-16
     c15 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c16)
     c17 = c14 & (wished < np.minimum(0.75 * room, 8.0))
     c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c19 = np.where(c12, np.nan, np.where(late, -size, size))
+    c20 = np.maximum(t * np.exp(c19), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed | c12, 0.0, 1.0)
     return (
-        np.where(c12 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        c20, np.where(late, c21, size), np.where(late, size, c21), residual, blind,
+        (between > 0.0) & (c23 * c20 > 0.0),
     )
 
 
@@ -1375,57 +1385,58 @@ def _hinv1_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, a_after_b, b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = np.maximum(a_after_b - a - b, 0.0)
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = np.maximum(0.0, a + b - a_after_b)
-    c7 = c6 > 0.0
-    c8 = a_after_b / np.where(c3, c2, 1.0)
-    c9 = np.where(0.0 == c5, a, 0.0) + np.where(c4 == c5, b * c8, 0.0)
-    c10 = c9 / np.where(c7, c6, 1.0)
-    c11 = np.where(c4 == c5 + np.where(c7, 0.0, 1.0), c8 / c10, 0.0)
-    c12 = np.maximum(c6, c2)
-    c13 = np.where(c12 * t > 1e-17, -np.expm1(-c12 * t) / c12, t)
-    c14 = np.exp(-0.5 * (np.minimum(c6, c2) * t))
-    cdf = c11 * (b * c13) * c14 * c14
-    c15 = cdf < 0.5
-    c16 = np.exp(-0.5 * (c6 * t))
-    sf = c10 / c10 * c16 * c16
-    c17 = np.where(c15, 1.0 - cdf, sf)
-    c18 = np.where(c15, cdf - (1.0 - c17), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c18 - np.log(c17)
+    c1 = np.maximum(a_after_b - a - b, 0.0)
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = np.maximum(0.0, a + b - a_after_b)
+    c6 = c5 > 0.0
+    c7 = a_after_b / np.where(c2, c1, 1.0)
+    c8 = np.where(0.0 == c4, a, 0.0) + np.where(c3 == c4, b * c7, 0.0)
+    c9 = c8 / np.where(c6, c5, 1.0)
+    c10 = np.where(c3 == c4 + np.where(c6, 0.0, 1.0), c7 / c9, 0.0)
+    c11 = np.maximum(c5, c1)
+    c12 = np.where(c11 * t > 1e-17, -np.expm1(-c11 * t) / c11, t)
+    c13 = np.exp(-0.5 * (np.minimum(c5, c1) * t))
+    cdf = c10 * (b * c12) * c13 * c13
+    c14 = cdf < 0.5
+    c15 = np.exp(-0.5 * (c5 * t))
+    sf = c9 / c9 * c15 * c15
+    c16 = np.where(c14, 1.0 - cdf, sf)
+    c17 = np.where(c14, cdf - (1.0 - c16), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c17 - np.log(c16)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c19 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
-    late = np.where(known, residual, c20) > 0.0
+    c18 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c19 = np.where(np.abs(blind_side) > 0.0, blind_side, c18)
+    late = np.where(known, residual, c19) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c21 = np.where(late, 1.0, -1.0)
-    c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c22, c21)
-    c23 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c20 = np.where(late, 1.0, -1.0)
+    c21 = np.where(blind_side * c20 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c21, c20)
+    c22 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c23 = c22 > 0.0
     c24 = np.abs(residual)
-    pdf = c11 * b * c16 * c16
+    pdf = c10 * b * c15 * c15
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c25 = newton > 0.0
     is_root = (c24 < 4e-09) & (c25 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c24 < 4e-16
+    is_exact = c24 <= 4e-16
     c26 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c27 = np.where(c26, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c27)
     c28 = c25 & (wished < np.minimum(0.75 * room, 8.0))
     c29 = np.where(c28, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c29))
-    c30 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c31 = room - size
-    c32 = is_root | is_exact | late & (t <= 5e-324)
-    c33 = np.where(c32 | is_closed, 0.0, c30) > 0.0
+    c30 = np.where(c23, np.nan, np.where(late, -size, size))
+    c31 = np.maximum(t * np.exp(c30), 5e-324)
+    c32 = room - size
+    c33 = is_root | is_exact | late & (t <= 5e-324)
+    c34 = np.where(c33 | is_closed | c23, 0.0, 1.0)
     return (
-        np.where(c23 > 0.0, np.nan, c30), np.where(late, c31, size), np.where(late, size, c31),
-        residual, blind, (between > 0.0) & c33 & c1,
+        c31, np.where(late, c32, size), np.where(late, size, c32), residual, blind,
+        (between > 0.0) & (c34 * c31 > 0.0),
     )
 
 
@@ -1452,8 +1463,8 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     c17 = 0.0 < hazard
     between = np.where(c17 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv1_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between,
-        b_after_a,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, b_after_a,
     )
     c18 = np.minimum(t_2, 1e+150)
     c19 = c16 * c18
@@ -1529,8 +1540,8 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     c89 = c88 - np.log(c87)
     between_2 = np.where(c17 & (hazard < c89), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv1_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        a_after_b, b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, a_after_b, b,
     )
     c90 = np.minimum(t_3, 1e+150)
     c91 = c16 * c90
@@ -1556,69 +1567,70 @@ def _hinv2_step(
     a_after_b, b, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = origin + t
-    c3 = c2 - t_given
-    in_order = c3 >= 0.0
-    gap = abs(c3)
-    c4 = a_after_b * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
-    c6 = a + b
-    earlier = _where(in_order, t_given, c2)
-    c7 = _exp(-0.5 * (c6 * earlier))
-    c8 = a * b_after_a
-    c9 = _greatest(_greatest(0.0, c6 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c10 = -c9
-    c11 = _where(c9 * earlier > 1e-17, -_expm1(c10 * earlier) / c9, earlier)
-    c12 = _least(c6, b_after_a)
-    c13 = _exp(-0.5 * (c12 * earlier))
-    c14 = b * (a_after_b * c5) / f_given * c7 * c7 + c8 * c11 / f_given * c13 * c13
-    c15 = _exp(-0.5 * (b_after_a * gap))
-    c16 = c13 * c15
-    c17 = a * c11 * b_after_a / f_given * c16 * c16
-    cdf = _where(in_order, c14, c17)
-    c18 = cdf < 0.5
-    c19 = b / f_given
-    c20 = c7 * _exp(-0.5 * c4)
-    c21 = c7 * _exp(-0.5 * (c6 * gap))
-    c22 = _where(c9 * gap > 1e-17, -_expm1(c10 * gap) / c9, gap)
-    c23 = c7 * _exp(-0.5 * (c12 * gap))
-    c24 = c19 * c21 * c21 + c8 * c22 / f_given * c23 * c23
-    sf = _where(in_order, c19 * c20 * c20, c24)
-    c25 = _where(c18, 1.0 - cdf, sf)
-    c26 = _where(c18, cdf - (1.0 - c25), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c26 - _log(c25)
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    gap = abs(c2)
+    c3 = a_after_b * gap
+    c4 = _where(c3 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
+    c5 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c6 = _exp(-0.5 * (c5 * earlier))
+    c7 = a * b_after_a
+    c8 = _greatest(_greatest(0.0, c5 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c9 = -c8
+    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
+    c11 = _least(c5, b_after_a)
+    c12 = _exp(-0.5 * (c11 * earlier))
+    c13 = b * (a_after_b * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
+    c14 = _exp(-0.5 * (b_after_a * gap))
+    c15 = c12 * c14
+    c16 = a * c10 * b_after_a / f_given * c15 * c15
+    cdf = _where(in_order, c13, c16)
+    c17 = cdf < 0.5
+    c18 = b / f_given
+    c19 = c6 * _exp(-0.5 * c3)
+    c20 = c6 * _exp(-0.5 * (c5 * gap))
+    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
+    c22 = c6 * _exp(-0.5 * (c11 * gap))
+    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
+    sf = _where(in_order, c18 * c19 * c19, c23)
+    c24 = _where(c17, 1.0 - cdf, sf)
+    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c25 - _log(c24)
     residual = _log(reached / target)
     known = residual >= -np.inf
-    c27 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c28 = _where(abs(blind_side) > 0.0, blind_side, c27)
-    late = _where(known, residual, c28) > 0.0
+    c26 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c27 = _where(abs(blind_side) > 0.0, blind_side, c26)
+    late = _where(known, residual, c27) > 0.0
     room = _where(late, room_down, room_up)
     is_closed = room < 5e-17 + 1e-16 * origin / t
-    c29 = _where(late, 1.0, -1.0)
-    c30 = _where(blind_side * c29 > 0.0, 0.0, blind_side)
-    blind = _where(known, c30, c29)
-    c31 = _where(c1, _where(is_closed, abs(blind), 0.0), 1.0)
+    c28 = _where(late, 1.0, -1.0)
+    c29 = _where(blind_side * c28 > 0.0, 0.0, blind_side)
+    blind = _where(known, c29, c28)
+    c30 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c31 = c30 > 0.0
     c32 = abs(residual)
-    c33 = c7 * c15
-    pdf = _where(in_order, b * a_after_b / f_given * c20 * c20, c8 / f_given * c33 * c33)
+    c33 = c6 * c14
+    pdf = _where(in_order, b * a_after_b / f_given * c19 * c19, c7 / f_given * c33 * c33)
     newton = abs(residual * (reached / t) * (sf / pdf))
     c34 = newton > 0.0
     is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
-    is_exact = c32 < 4e-16
+    is_exact = c32 <= 4e-16
     c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
     wished = _greatest(newton, c36)
     c37 = c34 & (wished < _least(0.75 * room, 8.0))
     c38 = _where(c37, wished, _least(0.5 * room, 8.0))
     size = _where(is_root, newton, _where(is_exact, 0.0, c38))
-    c39 = _greatest(t * _exp(_where(late, -size, size)), 5e-324)
-    c40 = room - size
-    c41 = is_root | is_exact | late & (t <= 5e-324)
-    c42 = (apart > 0.0) & (_where(c41 | is_closed, 0.0, c39) > 0.0)
+    c39 = _where(c31, np.nan, _where(late, -size, size))
+    c40 = _greatest(t * _exp(c39), 5e-324)
+    c41 = room - size
+    c42 = is_root | is_exact | late & (t <= 5e-324)
+    c43 = _where(c42 | is_closed | c31, 0.0, 1.0) * c40
     return (
-        _where(c31 > 0.0, np.nan, c39), _where(late, c40, size), _where(late, size, c40), residual,
-        blind, c42 & c1,
+        c40, _where(late, c41, size), _where(late, size, c41), residual, blind,
+        (apart > 0.0) & (c43 > 0.0),
     )
 
 
@@ -1654,7 +1666,7 @@ def _hinv2_part1(u, t_B, a, b, b_after_a):
 
 
 @_kernel("d")
-def _hinv2_part2(hazard, c, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
+def _hinv2_part2(hazard, c, t_B, f_B, origin, c_2, a, a_after_b, b, b_after_a):
     """Arithmetic of _hinv2."""
     c1 = a + b
     c2 = _greatest(_greatest(c, c1 - b_after_a), _greatest(b_after_a - a - b, c))
@@ -1672,7 +1684,7 @@ def _hinv2_part2(hazard, c, t_B, f_B, origin, t, a, a_after_b, b, b_after_a):
     c13 = _where(c12, 1.0 - c11, c8)
     c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
     late = hazard > c14 - _log(c13)
-    c15 = _least(_where(early | late, origin + t, t_B), 1e+150)
+    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
     c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
     c17 = _greatest(c1, a_after_b)
     c18 = c17 * c15
@@ -1733,46 +1745,47 @@ def _hinv2_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a_after_b,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = a_after_b * t
-    c3 = np.where(c2 > 1e-17, -np.expm1(-a_after_b * t) / a_after_b, t)
-    cdf = a_after_b * c3
-    c4 = cdf < 0.5
-    c5 = np.exp(-0.5 * c2)
-    sf = c5 * c5
-    c6 = np.where(c4, 1.0 - cdf, sf)
-    c7 = np.where(c4, cdf - (1.0 - c6), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c7 - np.log(c6)
+    c1 = a_after_b * t
+    c2 = np.where(c1 > 1e-17, -np.expm1(-a_after_b * t) / a_after_b, t)
+    cdf = a_after_b * c2
+    c3 = cdf < 0.5
+    c4 = np.exp(-0.5 * c1)
+    sf = c4 * c4
+    c5 = np.where(c3, 1.0 - cdf, sf)
+    c6 = np.where(c3, cdf - (1.0 - c5), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c6 - np.log(c5)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c8 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c9 = np.where(np.abs(blind_side) > 0.0, blind_side, c8)
-    late = np.where(known, residual, c9) > 0.0
+    c7 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c8 = np.where(np.abs(blind_side) > 0.0, blind_side, c7)
+    late = np.where(known, residual, c8) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c10 = np.where(late, 1.0, -1.0)
-    c11 = np.where(blind_side * c10 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c11, c10)
-    c12 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c9 = np.where(late, 1.0, -1.0)
+    c10 = np.where(blind_side * c9 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c10, c9)
+    c11 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c12 = c11 > 0.0
     c13 = np.abs(residual)
-    pdf = a_after_b * c5 * c5
+    pdf = a_after_b * c4 * c4
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c14 = newton > 0.0
     is_root = (c13 < 4e-09) & (c14 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c13 < 4e-16
+    is_exact = c13 <= 4e-16
     c15 = (2.0 * c13 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c16 = np.where(c15, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c16)
     c17 = c14 & (wished < np.minimum(0.75 * room, 8.0))
     c18 = np.where(c17, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c18))
-    c19 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c20 = room - size
-    c21 = is_root | is_exact | late & (t <= 5e-324)
-    c22 = np.where(c21 | is_closed, 0.0, c19) > 0.0
+    c19 = np.where(c12, np.nan, np.where(late, -size, size))
+    c20 = np.maximum(t * np.exp(c19), 5e-324)
+    c21 = room - size
+    c22 = is_root | is_exact | late & (t <= 5e-324)
+    c23 = np.where(c22 | is_closed | c12, 0.0, 1.0)
     return (
-        np.where(c12 > 0.0, np.nan, c19), np.where(late, c20, size), np.where(late, size, c20),
-        residual, blind, (between > 0.0) & c22 & c1,
+        c20, np.where(late, c21, size), np.where(late, size, c21), residual, blind,
+        (between > 0.0) & (c23 * c20 > 0.0),
     )
 
 
@@ -1781,57 +1794,58 @@ def _hinv2_step_on_edge_2(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, b_after_a,
 ):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = target >= 0.0
-    c2 = np.maximum(b_after_a - a - b, 0.0)
-    c3 = c2 > 0.0
-    c4 = np.where(c3, 0.0, 1.0)
-    c5 = np.maximum(0.0, c4)
-    c6 = np.maximum(0.0, a + b - b_after_a)
-    c7 = c6 > 0.0
-    c8 = b_after_a / np.where(c3, c2, 1.0)
-    c9 = np.where(0.0 == c5, b, 0.0) + np.where(c4 == c5, a * c8, 0.0)
-    c10 = c9 / np.where(c7, c6, 1.0)
-    c11 = np.where(c4 == c5 + np.where(c7, 0.0, 1.0), c8 / c10, 0.0)
-    c12 = np.maximum(c6, c2)
-    c13 = np.where(c12 * t > 1e-17, -np.expm1(-c12 * t) / c12, t)
-    c14 = np.exp(-0.5 * (np.minimum(c6, c2) * t))
-    cdf = c11 * (a * c13) * c14 * c14
-    c15 = cdf < 0.5
-    c16 = np.exp(-0.5 * (c6 * t))
-    sf = c10 / c10 * c16 * c16
-    c17 = np.where(c15, 1.0 - cdf, sf)
-    c18 = np.where(c15, cdf - (1.0 - c17), 0.0) * (1.0 + np.minimum(cdf, 1.0))
-    reached = c18 - np.log(c17)
+    c1 = np.maximum(b_after_a - a - b, 0.0)
+    c2 = c1 > 0.0
+    c3 = np.where(c2, 0.0, 1.0)
+    c4 = np.maximum(0.0, c3)
+    c5 = np.maximum(0.0, a + b - b_after_a)
+    c6 = c5 > 0.0
+    c7 = b_after_a / np.where(c2, c1, 1.0)
+    c8 = np.where(0.0 == c4, b, 0.0) + np.where(c3 == c4, a * c7, 0.0)
+    c9 = c8 / np.where(c6, c5, 1.0)
+    c10 = np.where(c3 == c4 + np.where(c6, 0.0, 1.0), c7 / c9, 0.0)
+    c11 = np.maximum(c5, c1)
+    c12 = np.where(c11 * t > 1e-17, -np.expm1(-c11 * t) / c11, t)
+    c13 = np.exp(-0.5 * (np.minimum(c5, c1) * t))
+    cdf = c10 * (a * c12) * c13 * c13
+    c14 = cdf < 0.5
+    c15 = np.exp(-0.5 * (c5 * t))
+    sf = c9 / c9 * c15 * c15
+    c16 = np.where(c14, 1.0 - cdf, sf)
+    c17 = np.where(c14, cdf - (1.0 - c16), 0.0) * (1.0 + np.minimum(cdf, 1.0))
+    reached = c17 - np.log(c16)
     residual = np.log(reached / target)
     known = residual >= -np.inf
-    c19 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
-    c20 = np.where(np.abs(blind_side) > 0.0, blind_side, c19)
-    late = np.where(known, residual, c20) > 0.0
+    c18 = np.where(room_down == room_up, t - 1.0, room_up - room_down)
+    c19 = np.where(np.abs(blind_side) > 0.0, blind_side, c18)
+    late = np.where(known, residual, c19) > 0.0
     room = np.where(late, room_down, room_up)
     is_closed = room < 5e-17
-    c21 = np.where(late, 1.0, -1.0)
-    c22 = np.where(blind_side * c21 > 0.0, 0.0, blind_side)
-    blind = np.where(known, c22, c21)
-    c23 = np.where(c1, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c20 = np.where(late, 1.0, -1.0)
+    c21 = np.where(blind_side * c20 > 0.0, 0.0, blind_side)
+    blind = np.where(known, c21, c20)
+    c22 = np.where(target >= 0.0, np.where(is_closed, np.abs(blind), 0.0), 1.0)
+    c23 = c22 > 0.0
     c24 = np.abs(residual)
-    pdf = c11 * a * c16 * c16
+    pdf = c10 * a * c15 * c15
     newton = np.abs(residual * (reached / t) * (sf / pdf))
     c25 = newton > 0.0
     is_root = (c24 < 4e-09) & (c25 & (newton < np.minimum(room, 4e-09)))
-    is_exact = c24 < 4e-16
+    is_exact = c24 <= 4e-16
     c26 = (2.0 * c24 > np.abs(earlier_residual)) & (residual * earlier_residual > 0.0)
     c27 = np.where(c26, 2.0 * np.where(late, room_up, room_down), 2.5e-17)
     wished = np.maximum(newton, c27)
     c28 = c25 & (wished < np.minimum(0.75 * room, 8.0))
     c29 = np.where(c28, wished, np.minimum(0.5 * room, 8.0))
     size = np.where(is_root, newton, np.where(is_exact, 0.0, c29))
-    c30 = np.maximum(t * np.exp(np.where(late, -size, size)), 5e-324)
-    c31 = room - size
-    c32 = is_root | is_exact | late & (t <= 5e-324)
-    c33 = np.where(c32 | is_closed, 0.0, c30) > 0.0
+    c30 = np.where(c23, np.nan, np.where(late, -size, size))
+    c31 = np.maximum(t * np.exp(c30), 5e-324)
+    c32 = room - size
+    c33 = is_root | is_exact | late & (t <= 5e-324)
+    c34 = np.where(c33 | is_closed | c23, 0.0, 1.0)
     return (
-        np.where(c23 > 0.0, np.nan, c30), np.where(late, c31, size), np.where(late, size, c31),
-        residual, blind, (between > 0.0) & c33 & c1,
+        c31, np.where(late, c32, size), np.where(late, size, c32), residual, blind,
+        (between > 0.0) & (c34 * c31 > 0.0),
     )
 
 
@@ -1856,8 +1870,8 @@ def _hinv2_on_edge(u, v, a, a_after_b, b, b_after_a):
     c15 = 0.0 < hazard
     between = np.where(c15 & (hazard < c13), 1.0, 0.0)
     t_2, _, _, _, _ = _hinv2_step_on_edge(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between,
-        a_after_b,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between, a_after_b,
     )
     c16 = np.minimum(t_2, 1e+150)
     c17 = -c14
@@ -1935,8 +1949,8 @@ def _hinv2_on_edge(u, v, a, a_after_b, b, b_after_a):
     c89 = c88 - np.log(c87)
     between_2 = np.where(c15 & (hazard < c89), 1.0, 0.0)
     t_3, _, _, _, _ = _hinv2_step_on_edge_2(
-        t, np.inf, np.inf, np.float64(0.0), np.float64(0.0), hazard, between_2, a,
-        b, b_after_a,
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        hazard, between_2, a, b, b_after_a,
     )
     c90 = np.minimum(t_3, 1e+150)
     c91 = np.where(c14 * c90 > 1e-17, -np.expm1(c17 * c90) / c14, c90)
@@ -2065,15 +2079,711 @@ def _rvs(count, rng, a, a_after_b, b, b_after_a):
 def _kendall_tau(a, a_after_b, b, b_after_a):
     """Kendall's tau."""
     c1 = b * b
+    c2 = a_after_b * c1
+    c3 = a * a
+    c4 = b_after_a * c3
+    c5 = c2 + c4
+    c6 = -2.0 * a
+    c7 = c6 * c1
+    c8 = c5 + c7
+    c9 = -2.0 * b
+    c10 = c9 * c3
+    c11 = c8 + c10
+    c12 = a * a_after_b
+    c13 = c12 * b_after_a
+    c14 = c11 + c13
+    c15 = a_after_b * b
+    c16 = c15 * b_after_a
+    c17 = c14 + c16
+    c18 = a + b
+    c19 = a + a_after_b
+    c20 = c19 + b
+    c21 = c18 * c20
+    c22 = c18 + b_after_a
+    c23 = c21 * c22
+    c24 = c17 / c23
+    c25 = np.abs(c24)
+    c26 = 1.0 / c25
+    c27 = np.abs(c24) + 4.450147717014403e-308
+    c28 = -c24
+    c29 = 1.0 / c23
+    c30 = c26 * c28 * c29
+    c31 = np.abs(c23)
+    c32 = np.abs(c21)
+    c33 = np.abs(c18)
+    c34 = np.abs(c20)
+    c35 = np.abs(c19)
+    c36 = c34 + c35
+    c37 = c32 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c33 * c36
+    c38 = c37 + (c33 * c34 + c36 * c33)
+    c39 = np.abs(c22)
+    c40 = c39 + c33
+    c41 = c31 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c38 * c40
+    c42 = c30 * c21
+    c43 = np.abs(c26) * c27 + np.abs(c30) * c41 + np.abs(c42) * c39
+    c44 = c30 * c22
+    c45 = np.abs(c44 * c18)
+    c46 = c43 + np.abs(c44) * c37 + c45 * c34 + c45 * c35
+    c47 = c26 * c29
+    c48 = np.abs(c47)
+    c49 = np.abs(c17)
+    c50 = c46 + np.abs(c42 + c44 * c20) * c33 + c48 * c49
+    c51 = np.abs(c16) + 4.450147717014403e-308
+    c52 = c47 * b_after_a
+    c53 = np.abs(c52)
+    c54 = np.abs(c15) + 4.450147717014403e-308
+    c55 = np.abs(c14)
+    c56 = np.abs(c13) + 4.450147717014403e-308
+    c57 = c50 + c48 * c51 + c53 * c54 + c48 * c55 + c48 * c56
+    c58 = np.abs(c12) + 4.450147717014403e-308
+    c59 = np.abs(c11)
+    c60 = np.abs(c3)
+    c61 = c60 + 4.450147717014403e-308
+    c62 = np.abs(c10) + 4.450147717014403e-308 + 5e-324 * c61
+    c63 = 4.450147717014403e-308 * np.abs(c47 * c3)
+    c64 = c57 + c53 * c58 + c48 * c59 + c48 * c62 + c63
+    c65 = np.abs(c8)
+    c66 = np.abs(c1)
+    c67 = c66 + 4.450147717014403e-308
+    c68 = np.abs(c7) + 4.450147717014403e-308 + 5e-324 * c67
+    c69 = 4.450147717014403e-308 * np.abs(c47 * c1)
+    c70 = np.abs(c5)
+    c71 = c64 + c48 * c65 + c48 * c68 + c69 + c48 * c70
+    c72 = np.abs(c4) + 4.450147717014403e-308
+    c73 = c71 + c48 * c72 + np.abs(c47 * c9 + c52) * c61
+    c74 = np.abs(c2) + 4.450147717014403e-308
+    c75 = c73 + c48 * c74 + np.abs(c47 * c6 + c47 * a_after_b) * c67
+    c76 = c41 + (c38 * c39 + c40 * c32)
+    c77 = np.abs(b_after_a)
+    c78 = c74 + c67 * np.abs(a_after_b) + (c72 + c61 * c77)
+    c79 = 4.450147717014403e-308 * c66 + c67 * np.abs(c6)
+    c80 = 4.450147717014403e-308 * c60 + c61 * np.abs(c9)
+    c81 = c65 + (c70 + c78 + (c68 + c79)) + (c62 + c80)
+    c82 = c55 + (c59 + c81 + (c56 + c58 * c77)) + (c51 + c54 * c77)
+    c83 = np.abs(c29)
+    c84 = (c49 + c82) * c83 + c76 * c83 * np.abs(c28)
+    c85 = np.where(c76 < 536870912.0 * c31, c27 + c84, np.inf)
+    c86 = c75 * c25 + 4.76837158203125e-07 * c85
+    error = np.where(c86 < c85, c86, c85)
+    c87 = (error <= 855.6839292003942 * c25) & (error < np.inf)
+    return np.where(c87, c24, np.nan)
+
+
+def _kendall_tau_precise(real, a, a_after_b, b, b_after_a):
+    """Kendall's tau."""
+    c1 = b * b
     c2 = a * a
     c3 = a_after_b * c1 + b_after_a * c2 + -2.0 * a * c1
     c4 = c3 + -2.0 * b * c2 + a * a_after_b * b_after_a
     c5 = a + b
     c6 = c5 * (a + a_after_b + b) * (c5 + b_after_a)
-    return (c4 + a_after_b * b * b_after_a) / c6
+    c7 = (c4 + a_after_b * b * b_after_a) / c6
+    return real.where(abs(c7) < np.inf, c7, np.nan)
+
+
+def _kendall_tau_limit(real, a, a_after_b, b, b_after_a):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(a_after_b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(a_after_b < np.inf, c5, -c5)
+    c7 = abs(b)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = abs(b_after_a)
+    c11 = real.where(c10 > 0.0, c10, 1.0)
+    c12 = real.where(b_after_a < np.inf, c11, -c11)
+    c13 = _kendall_tau_precise(
+        real, a + 2.0422460112697704e-29 * c3,
+        a_after_b + 1.560137125832303e-29 * c6, b + 2.3402056887484547e-29 * c9,
+        b_after_a + 1.8580968033109873e-29 * c12,
+    )
+    c14 = _kendall_tau_precise(
+        real, a + 8.771379828790111e-20 * c3,
+        a_after_b + 6.700737932725179e-20 * c6, b + 1.0051106899087768e-19 * c9,
+        b_after_a + 7.980465003022835e-20 * c12,
+    )
+    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
 
 
 def _spearman_rho(a, a_after_b, b, b_after_a):
+    """Spearman's rho."""
+    c1 = a_after_b * a_after_b
+    c2 = b_after_a * b_after_a
+    c3 = c2 * b_after_a
+    c4 = c1 * c3
+    c5 = c1 * a_after_b
+    c6 = c5 * c2
+    c7 = c4 + c6
+    c8 = a * a
+    c9 = -36.0 * c8
+    c10 = b * b
+    c11 = c10 * b
+    c12 = c9 * c11
+    c13 = c7 + c12
+    c14 = c8 * a
+    c15 = -36.0 * c14
+    c16 = c15 * c10
+    c17 = c13 + c16
+    c18 = -12.0 * a
+    c19 = c10 * c10
+    c20 = c18 * c19
+    c21 = c17 + c20
+    c22 = -12.0 * b
+    c23 = c8 * c8
+    c24 = c22 * c23
+    c25 = c21 + c24
+    c26 = 2.0 * c8
+    c27 = c26 * c3
+    c28 = c25 + c27
+    c29 = 2.0 * c5
+    c30 = c29 * c10
+    c31 = c28 + c30
+    c32 = 6.0 * a_after_b
+    c33 = c32 * c19
+    c34 = c31 + c33
+    c35 = 6.0 * b_after_a
+    c36 = c35 * c23
+    c37 = c34 + c36
+    c38 = 8.0 * c14
+    c39 = c38 * c2
+    c40 = c37 + c39
+    c41 = 8.0 * c1
+    c42 = c41 * c11
+    c43 = c40 + c42
+    c44 = -32.0 * a_after_b
+    c45 = c44 * c8
+    c46 = c45 * c10
+    c47 = c43 + c46
+    c48 = -32.0 * b_after_a
+    c49 = c48 * c8
+    c50 = c49 * c10
+    c51 = c47 + c50
+    c52 = -18.0 * a
+    c53 = c52 * b_after_a
+    c54 = c53 * c11
+    c55 = c51 + c54
+    c56 = -18.0 * a_after_b
+    c57 = c56 * b
+    c58 = c57 * c14
+    c59 = c55 + c58
+    c60 = -8.0 * a * a_after_b
+    c61 = c60 * c11
+    c62 = c59 + c61
+    c63 = -8.0 * b * b_after_a
+    c64 = c63 * c14
+    c65 = c62 + c64
+    c66 = -6.0 * a
+    c67 = c66 * c10
+    c68 = c67 * c2
+    c69 = c65 + c68
+    c70 = -6.0 * b
+    c71 = c70 * c8
+    c72 = c71 * c1
+    c73 = c69 + c72
+    c74 = 3.0 * a
+    c75 = c74 * a_after_b
+    c76 = c75 * c3
+    c77 = c73 + c76
+    c78 = c74 * b_after_a
+    c79 = c78 * c5
+    c80 = c77 + c79
+    c81 = 3.0 * a_after_b
+    c82 = c81 * b
+    c83 = c82 * c3
+    c84 = c80 + c83
+    c85 = 3.0 * b
+    c86 = c85 * b_after_a
+    c87 = c86 * c5
+    c88 = c84 + c87
+    c89 = 7.0 * a
+    c90 = c89 * c1
+    c91 = c90 * c2
+    c92 = c88 + c91
+    c93 = 7.0 * b
+    c94 = c93 * c1
+    c95 = c94 * c2
+    c96 = c92 + c95
+    c97 = 12.0 * a_after_b
+    c98 = c97 * c10
+    c99 = c98 * c2
+    c100 = c96 + c99
+    c101 = 12.0 * b_after_a
+    c102 = c101 * c8
+    c103 = c102 * c1
+    c104 = c100 + c103
+    c105 = 14.0 * a_after_b
+    c106 = c105 * c8
+    c107 = c106 * c2
+    c108 = c104 + c107
+    c109 = 14.0 * b_after_a
+    c110 = c109 * c1
+    c111 = c110 * c10
+    c112 = c108 + c111
+    c113 = 15.0 * a_after_b
+    c114 = c113 * b_after_a
+    c115 = c114 * c14
+    c116 = c112 + c115
+    c117 = c114 * c11
+    c118 = c116 + c117
+    c119 = 20.0 * a
+    c120 = c119 * a_after_b
+    c121 = c120 * b
+    c122 = c121 * c2
+    c123 = c118 + c122
+    c124 = c119 * b
+    c125 = c124 * b_after_a
+    c126 = c125 * c1
+    c127 = c123 + c126
+    c128 = 21.0 * a
+    c129 = c128 * a_after_b
+    c130 = c129 * b_after_a
+    c131 = c130 * c10
+    c132 = c127 + c131
+    c133 = 21.0 * a_after_b
+    c134 = c133 * b
+    c135 = c134 * b_after_a
+    c136 = c135 * c8
+    c137 = c132 + c136
+    c138 = a + a_after_b
+    c139 = c138 + b
+    c140 = a + b
+    c141 = c140 + b_after_a
+    c142 = c139 * c141
+    c143 = 2.0 * a
+    c144 = a_after_b + c143
+    c145 = 2.0 * b
+    c146 = c144 + c145
+    c147 = c142 * c146
+    c148 = b_after_a + c143
+    c149 = c148 + c145
+    c150 = c147 * c149
+    c151 = c139 + b_after_a
+    c152 = c150 * c151
+    c153 = c137 / c152
+    c154 = np.abs(c153)
+    c155 = 1.0 / c154
+    c156 = np.abs(c153) + 4.450147717014403e-308
+    c157 = -c153
+    c158 = 1.0 / c152
+    c159 = c155 * c157 * c158
+    c160 = np.abs(c152)
+    c161 = np.abs(c150)
+    c162 = np.abs(c147)
+    c163 = np.abs(c142)
+    c164 = np.abs(c139)
+    c165 = np.abs(c138)
+    c166 = c164 + c165
+    c167 = np.abs(c141)
+    c168 = np.abs(c140)
+    c169 = c167 + c168
+    c170 = c163 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c166 * c169
+    c171 = c170 + (c166 * c167 + c169 * c164)
+    c172 = np.abs(c146)
+    c173 = np.abs(c144)
+    c174 = c173 + 4.450147717014403e-308 + 4.450147717014403e-308
+    c175 = c172 + c174
+    c176 = c162 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c171 * c175
+    c177 = c176 + (c171 * c172 + c175 * c163)
+    c178 = np.abs(c149)
+    c179 = np.abs(c148)
+    c180 = c179 + 4.450147717014403e-308 + 4.450147717014403e-308
+    c181 = c178 + c180
+    c182 = c161 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c177 * c181
+    c183 = c182 + (c177 * c178 + c181 * c162)
+    c184 = np.abs(c151)
+    c185 = c184 + c166
+    c186 = c160 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c183 * c185
+    c187 = np.abs(c155) * c156 + np.abs(c159) * c186
+    c188 = c159 * c150
+    c189 = c159 * c151
+    c190 = c187 + np.abs(c188) * c184 + np.abs(c189) * c182
+    c191 = c189 * c147
+    c192 = np.abs(c191)
+    c193 = c189 * c149
+    c194 = c190 + c192 * c178 + c192 * c179 + np.abs(c193) * c176
+    c195 = c193 * c142
+    c196 = np.abs(c195)
+    c197 = 4.450147717014403e-308 * np.abs(c191 + c195)
+    c198 = c194 + c196 * c172 + c197 + c196 * c173 + c197
+    c199 = c193 * c146
+    c200 = np.abs(c199 * c139)
+    c201 = c198 + np.abs(c199) * c170 + c200 * c167 + c200 * c168
+    c202 = np.abs(c188 + c199 * c141)
+    c203 = c155 * c158
+    c204 = np.abs(c203)
+    c205 = np.abs(c137)
+    c206 = c201 + c202 * c164 + c202 * c165 + c204 * c205
+    c207 = np.abs(c135)
+    c208 = c207 + 4.450147717014403e-308
+    c209 = np.abs(c134) + 4.450147717014403e-308
+    c210 = np.abs(c133) + 4.450147717014403e-308
+    c211 = np.abs(b)
+    c212 = np.abs(b_after_a)
+    c213 = c208 + (c209 + c210 * c211) * c212
+    c214 = np.abs(c8)
+    c215 = c214 + 4.450147717014403e-308
+    c216 = np.abs(c136) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c213 * c215
+    c217 = c203 * c8
+    c218 = c217 * b_after_a
+    c219 = c206 + c204 * c216 + np.abs(c217) * c208 + np.abs(c218) * c209
+    c220 = np.abs(c132)
+    c221 = c219 + np.abs(c218 * b) * c210 + c204 * c220
+    c222 = np.abs(c130)
+    c223 = c222 + 4.450147717014403e-308
+    c224 = np.abs(c129) + 4.450147717014403e-308
+    c225 = np.abs(c128) + 4.450147717014403e-308
+    c226 = np.abs(a_after_b)
+    c227 = c223 + (c224 + c225 * c226) * c212
+    c228 = np.abs(c10)
+    c229 = c228 + 4.450147717014403e-308
+    c230 = np.abs(c131) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c227 * c229
+    c231 = c203 * c10
+    c232 = np.abs(c231)
+    c233 = c231 * b_after_a
+    c234 = c221 + c204 * c230 + c232 * c223 + np.abs(c233) * c224
+    c235 = np.abs(c127)
+    c236 = c234 + np.abs(c233 * a_after_b) * c225 + c204 * c235
+    c237 = np.abs(c125)
+    c238 = c237 + 4.450147717014403e-308
+    c239 = np.abs(c124) + 4.450147717014403e-308
+    c240 = np.abs(c119) + 4.450147717014403e-308
+    c241 = c238 + (c239 + c240 * c211) * c212
+    c242 = np.abs(c1)
+    c243 = c242 + 4.450147717014403e-308
+    c244 = np.abs(c126) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c241 * c243
+    c245 = c203 * c1
+    c246 = np.abs(c245)
+    c247 = c245 * b_after_a
+    c248 = c236 + c204 * c244 + c246 * c238 + np.abs(c247) * c239
+    c249 = np.abs(c123)
+    c250 = np.abs(c121)
+    c251 = c250 + 4.450147717014403e-308
+    c252 = np.abs(c120) + 4.450147717014403e-308
+    c253 = c251 + (c252 + c240 * c226) * c211
+    c254 = np.abs(c2)
+    c255 = c254 + 4.450147717014403e-308
+    c256 = np.abs(c122) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c253 * c255
+    c257 = c203 * c2
+    c258 = np.abs(c257)
+    c259 = c248 + c204 * c249 + c204 * c256 + c258 * c251
+    c260 = c257 * b
+    c261 = np.abs(c247 * b + c260 * a_after_b) * c240
+    c262 = np.abs(c118)
+    c263 = c259 + np.abs(c260) * c252 + c261 + c204 * c262
+    c264 = np.abs(c114)
+    c265 = c264 + 4.450147717014403e-308
+    c266 = np.abs(c113) + 4.450147717014403e-308
+    c267 = c265 + c266 * c212
+    c268 = 1.1102230246251565e-16 * c267
+    c269 = np.abs(c11)
+    c270 = c269 + 4.450147717014403e-308
+    c271 = c270 + c229 * c211
+    c272 = np.abs(c117) + 4.450147717014403e-308 + c268 * c271
+    c273 = np.abs(c116)
+    c274 = np.abs(c14)
+    c275 = c274 + 4.450147717014403e-308
+    c276 = c275 + c215 * np.abs(a)
+    c277 = np.abs(c115) + 4.450147717014403e-308 + c268 * c276
+    c278 = c263 + c204 * c272 + c204 * c273 + c204 * c277
+    c279 = c203 * c11
+    c280 = c203 * c14
+    c281 = c279 + c280
+    c282 = c278 + np.abs(c281) * c265 + np.abs(c281 * b_after_a) * c266
+    c283 = np.abs(c112)
+    c284 = np.abs(c110)
+    c285 = np.abs(c109)
+    c286 = c285 + 4.450147717014403e-308
+    c287 = c284 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c286 * c243
+    c288 = c287 + (c286 * c242 + c243 * c285)
+    c289 = np.abs(c111) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c288 * c229
+    c290 = c282 + c204 * c283 + c204 * c289 + c232 * c287
+    c291 = np.abs(c108)
+    c292 = c290 + np.abs(c231 * c1) * c286 + c204 * c291
+    c293 = np.abs(c106)
+    c294 = np.abs(c105)
+    c295 = c294 + 4.450147717014403e-308
+    c296 = c293 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c295 * c215
+    c297 = c296 + (c295 * c214 + c215 * c294)
+    c298 = np.abs(c107) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c297 * c255
+    c299 = c292 + c204 * c298 + c258 * c296 + np.abs(c257 * c8) * c295
+    c300 = np.abs(c104)
+    c301 = np.abs(c102)
+    c302 = np.abs(c101)
+    c303 = c302 + 4.450147717014403e-308
+    c304 = c301 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c303 * c215
+    c305 = c304 + (c303 * c214 + c215 * c302)
+    c306 = np.abs(c103) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c305 * c243
+    c307 = c299 + c204 * c300 + c204 * c306 + c246 * c304
+    c308 = np.abs(c245 * c8)
+    c309 = np.abs(c100)
+    c310 = np.abs(c98)
+    c311 = np.abs(c97)
+    c312 = c311 + 4.450147717014403e-308
+    c313 = c310 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c312 * c229
+    c314 = c313 + (c312 * c228 + c229 * c311)
+    c315 = np.abs(c99) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c314 * c255
+    c316 = c307 + c308 * c303 + c204 * c309 + c204 * c315
+    c317 = np.abs(c257 * c10)
+    c318 = np.abs(c96)
+    c319 = c316 + c258 * c313 + c317 * c312 + c204 * c318
+    c320 = np.abs(c94)
+    c321 = np.abs(c93)
+    c322 = c321 + 4.450147717014403e-308
+    c323 = c320 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c322 * c243
+    c324 = c323 + (c322 * c242 + c243 * c321)
+    c325 = np.abs(c95) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c324 * c255
+    c326 = np.abs(c257 * c1)
+    c327 = c319 + c204 * c325 + c258 * c323 + c326 * c322
+    c328 = np.abs(c92)
+    c329 = np.abs(c90)
+    c330 = np.abs(c89)
+    c331 = c330 + 4.450147717014403e-308
+    c332 = c329 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c331 * c243
+    c333 = c332 + (c331 * c242 + c243 * c330)
+    c334 = np.abs(c91) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c333 * c255
+    c335 = c327 + c204 * c328 + c204 * c334 + c258 * c332
+    c336 = np.abs(c88)
+    c337 = np.abs(c86)
+    c338 = c337 + 4.450147717014403e-308
+    c339 = np.abs(c85) + 4.450147717014403e-308
+    c340 = c338 + c339 * c212
+    c341 = np.abs(c5)
+    c342 = c341 + 4.450147717014403e-308
+    c343 = c342 + c243 * c226
+    c344 = np.abs(c87) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c340 * c343
+    c345 = c335 + c326 * c331 + c204 * c336 + c204 * c344
+    c346 = c203 * c5
+    c347 = np.abs(c346)
+    c348 = c346 * b_after_a
+    c349 = np.abs(c84)
+    c350 = c345 + c347 * c338 + np.abs(c348) * c339 + c204 * c349
+    c351 = np.abs(c82)
+    c352 = c351 + 4.450147717014403e-308
+    c353 = np.abs(c81) + 4.450147717014403e-308
+    c354 = c352 + c353 * c211
+    c355 = np.abs(c3)
+    c356 = c355 + 4.450147717014403e-308
+    c357 = c356 + c255 * c212
+    c358 = np.abs(c83) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c354 * c357
+    c359 = c203 * c3
+    c360 = np.abs(c359)
+    c361 = c350 + c204 * c358 + c360 * c352 + np.abs(c359 * b) * c353
+    c362 = np.abs(c80)
+    c363 = np.abs(c78)
+    c364 = c363 + 4.450147717014403e-308
+    c365 = np.abs(c74) + 4.450147717014403e-308
+    c366 = c364 + c365 * c212
+    c367 = np.abs(c79) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c366 * c343
+    c368 = c361 + c204 * c362 + c204 * c367 + c347 * c364
+    c369 = np.abs(c77)
+    c370 = np.abs(c75)
+    c371 = c370 + 4.450147717014403e-308
+    c372 = c371 + c365 * c226
+    c373 = np.abs(c76) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c372 * c357
+    c374 = c368 + c204 * c369 + c204 * c373 + c360 * c371
+    c375 = c374 + np.abs(c348 + c359 * a_after_b) * c365
+    c376 = np.abs(c73)
+    c377 = np.abs(c71)
+    c378 = np.abs(c70)
+    c379 = c378 + 4.450147717014403e-308
+    c380 = c377 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c379 * c215
+    c381 = c380 + (c379 * c214 + c215 * c378)
+    c382 = np.abs(c72) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c381 * c243
+    c383 = c375 + c204 * c376 + c204 * c382 + c246 * c380
+    c384 = np.abs(c69)
+    c385 = np.abs(c67)
+    c386 = np.abs(c66)
+    c387 = c386 + 4.450147717014403e-308
+    c388 = c385 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c387 * c229
+    c389 = c388 + (c387 * c228 + c229 * c386)
+    c390 = np.abs(c68) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c389 * c255
+    c391 = c383 + c308 * c379 + c204 * c384 + c204 * c390
+    c392 = np.abs(c65)
+    c393 = c391 + c258 * c388 + c317 * c387 + c204 * c392
+    c394 = np.abs(c63)
+    c395 = c394 + 4.450147717014403e-308
+    c396 = c395 + 4.450147717014403e-308 * c212
+    c397 = np.abs(c64) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c396 * c276
+    c398 = np.abs(c280)
+    c399 = 4.450147717014403e-308 * np.abs(c280 * b_after_a)
+    c400 = np.abs(c62)
+    c401 = c393 + c204 * c397 + c398 * c395 + c399 + c204 * c400
+    c402 = np.abs(c60)
+    c403 = c402 + 4.450147717014403e-308
+    c404 = c403 + 4.450147717014403e-308 * c226
+    c405 = np.abs(c61) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c404 * c271
+    c406 = np.abs(c279)
+    c407 = 4.450147717014403e-308 * np.abs(c279 * a_after_b)
+    c408 = np.abs(c59)
+    c409 = c401 + c204 * c405 + c406 * c403 + c407 + c204 * c408
+    c410 = np.abs(c57)
+    c411 = c410 + 4.450147717014403e-308
+    c412 = np.abs(c56) + 4.450147717014403e-308
+    c413 = c411 + c412 * c211
+    c414 = np.abs(c58) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c413 * c276
+    c415 = c409 + c204 * c414 + c398 * c411 + np.abs(c280 * b) * c412
+    c416 = np.abs(c55)
+    c417 = np.abs(c53)
+    c418 = c417 + 4.450147717014403e-308
+    c419 = np.abs(c52) + 4.450147717014403e-308
+    c420 = c418 + c419 * c212
+    c421 = np.abs(c54) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c420 * c271
+    c422 = c415 + c204 * c416 + c204 * c421 + c406 * c418
+    c423 = np.abs(c51)
+    c424 = c422 + np.abs(c279 * b_after_a) * c419 + c204 * c423
+    c425 = np.abs(c49)
+    c426 = 5e-324 * c215
+    c427 = c425 + 4.450147717014403e-308 + c426
+    c428 = 4.450147717014403e-308 * c214
+    c429 = c427 + (c428 + c215 * np.abs(c48))
+    c430 = np.abs(c50) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c429 * c229
+    c431 = 4.450147717014403e-308 * np.abs(c231 * c8)
+    c432 = np.abs(c47)
+    c433 = c424 + c204 * c430 + c232 * c427 + c431 + c204 * c432
+    c434 = np.abs(c45)
+    c435 = c434 + 4.450147717014403e-308 + c426
+    c436 = c435 + (c428 + c215 * np.abs(c44))
+    c437 = np.abs(c46) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c436 * c229
+    c438 = np.abs(c43)
+    c439 = c433 + c204 * c437 + c232 * c435 + c431 + c204 * c438
+    c440 = 4.450147717014403e-308 + 8.0 * c243
+    c441 = np.abs(c42) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c440 * c271
+    c442 = c439 + c204 * c441 + 4.450147717014403e-308 * c406
+    c443 = np.abs(c40)
+    c444 = 4.450147717014403e-308 + 8.0 * c276
+    c445 = np.abs(c39) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c444 * c255
+    c446 = c442 + c204 * c443 + c204 * c445 + 4.450147717014403e-308 * c258
+    c447 = np.abs(c37)
+    c448 = np.abs(c35)
+    c449 = c448 + 4.450147717014403e-308
+    c450 = np.abs(c23)
+    c451 = c450 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c215 * c215
+    c452 = c215 * c214
+    c453 = c451 + (c452 + c452)
+    c454 = np.abs(c36) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c449 * c453
+    c455 = np.abs(c203 * c23)
+    c456 = c446 + c204 * c447 + c204 * c454 + c455 * c449
+    c457 = np.abs(c34)
+    c458 = np.abs(c32)
+    c459 = c458 + 4.450147717014403e-308
+    c460 = np.abs(c19)
+    c461 = c460 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c229 * c229
+    c462 = c229 * c228
+    c463 = c461 + (c462 + c462)
+    c464 = np.abs(c33) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c459 * c463
+    c465 = np.abs(c203 * c19)
+    c466 = c456 + c204 * c457 + c204 * c464 + c465 * c459
+    c467 = np.abs(c31)
+    c468 = 4.450147717014403e-308 + 2.0 * c343
+    c469 = np.abs(c30) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c468 * c229
+    c470 = c466 + c204 * c467 + c204 * c469 + 4.450147717014403e-308 * c232
+    c471 = np.abs(c28)
+    c472 = 4.450147717014403e-308 + 2.0 * c215
+    c473 = np.abs(c27) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c472 * c357
+    c474 = c470 + c204 * c471 + c204 * c473 + 4.450147717014403e-308 * c360
+    c475 = np.abs(c25)
+    c476 = np.abs(c22)
+    c477 = c476 + 4.450147717014403e-308
+    c478 = np.abs(c24) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c477 * c453
+    c479 = c203 * c35 + c203 * c22
+    c480 = c474 + c204 * c475 + c204 * c478 + np.abs(c479) * c451
+    c481 = np.abs(c21)
+    c482 = np.abs(c18)
+    c483 = c482 + 4.450147717014403e-308
+    c484 = np.abs(c20) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c483 * c463
+    c485 = c480 + c455 * c477 + c204 * c481 + c204 * c484
+    c486 = c203 * c32 + c203 * c18
+    c487 = np.abs(c17)
+    c488 = c485 + np.abs(c486) * c461 + c465 * c483 + c204 * c487
+    c489 = np.abs(c15)
+    c490 = c489 + 4.450147717014403e-308
+    c491 = c490 + 36.0 * c276
+    c492 = np.abs(c16) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c491 * c229
+    c493 = c203 * c114
+    c494 = c493 + c203 * c63 + c203 * c57 + 8.0 * c257
+    c495 = c494 + -36.0 * c231
+    c496 = c488 + c204 * c492 + c232 * c490 + np.abs(c495) * c275
+    c497 = np.abs(c13)
+    c498 = np.abs(c9)
+    c499 = c498 + 4.450147717014403e-308
+    c500 = c499 + 36.0 * c215
+    c501 = np.abs(c12) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c500 * c271
+    c502 = c493 + c203 * c60 + c203 * c53 + c203 * c41
+    c503 = c502 + c203 * c9
+    c504 = c496 + c204 * c497 + c204 * c501 + np.abs(c503) * c270
+    c505 = c203 * c130 + c203 * c110 + c257 * c97 + c257 * c66
+    c506 = c505 + c203 * c49 + c203 * c45 + c203 * c29
+    c507 = c486 * c10
+    c508 = c506 + c507 + c507 + c203 * c15 + c503 * b
+    c509 = c203 * c135 + c257 * c105 + c245 * c101 + c245 * c70
+    c510 = c509 + c231 * c48 + c231 * c44 + 2.0 * c359
+    c511 = c479 * c8
+    c512 = c510 + c511 + c511 + c495 * a + -36.0 * c279
+    c513 = c504 + np.abs(c508) * c229 + c406 * c499 + np.abs(c512) * c215
+    c514 = np.abs(c7)
+    c515 = np.abs(c6) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c343 * c255
+    c516 = c203 * c86 + c203 * c78 + 2.0 * c231 + c257
+    c517 = c513 + c204 * c514 + c204 * c515 + np.abs(c516) * c342
+    c518 = np.abs(c4) + 4.450147717014403e-308 + 1.1102230246251565e-16 * c243 * c357
+    c519 = c203 * c82 + c203 * c75 + c203 * c26 + c245
+    c520 = c203 * c121 + c203 * c106 + c203 * c98 + c203 * c94
+    c521 = c520 + c203 * c90 + c203 * c67 + c203 * c38
+    c522 = np.abs(c521 + c346 + c519 * b_after_a) * c255
+    c523 = c517 + c204 * c518 + np.abs(c519) * c356 + c522
+    c524 = c203 * c125 + c231 * c109 + c203 * c102 + c257 * c93
+    c525 = c524 + c257 * c89 + c203 * c71 + 8.0 * c279
+    c526 = np.abs(c525 + c516 * a_after_b + c359) * c243
+    c527 = c186 + (c183 * c184 + c185 * c161)
+    c528 = c518 + (c243 * c355 + c357 * c242) + (c515 + (c343 * c254 + c255 * c341))
+    c529 = c514 + c528 + (c501 + (c500 * c269 + c271 * c498))
+    c530 = c497 + c529 + (c492 + (c491 * c228 + c229 * c489))
+    c531 = c487 + c530 + (c484 + (c483 * c460 + c463 * c482))
+    c532 = c481 + c531 + (c478 + (c477 * c450 + c453 * c476))
+    c533 = c473 + (c472 * c355 + c357 * np.abs(c26))
+    c534 = c469 + (c468 * c228 + c229 * np.abs(c29))
+    c535 = c467 + (c471 + (c475 + c532 + c533) + c534)
+    c536 = c535 + (c464 + (c459 * c460 + c463 * c458))
+    c537 = c457 + c536 + (c454 + (c449 * c450 + c453 * c448))
+    c538 = c445 + (c444 * c254 + c255 * np.abs(c38))
+    c539 = c441 + (c440 * c269 + c271 * np.abs(c41))
+    c540 = c438 + (c443 + (c447 + c537 + c538) + c539)
+    c541 = c540 + (c437 + (c436 * c228 + c229 * c434))
+    c542 = c432 + c541 + (c430 + (c429 * c228 + c229 * c425))
+    c543 = c423 + c542 + (c421 + (c420 * c269 + c271 * c417))
+    c544 = c416 + c543 + (c414 + (c413 * c274 + c276 * c410))
+    c545 = c408 + c544 + (c405 + (c404 * c269 + c271 * c402))
+    c546 = c400 + c545 + (c397 + (c396 * c274 + c276 * c394))
+    c547 = c392 + c546 + (c390 + (c389 * c254 + c255 * c385))
+    c548 = c384 + c547 + (c382 + (c381 * c242 + c243 * c377))
+    c549 = c376 + c548 + (c373 + (c372 * c355 + c357 * c370))
+    c550 = c369 + c549 + (c367 + (c366 * c341 + c343 * c363))
+    c551 = c362 + c550 + (c358 + (c354 * c355 + c357 * c351))
+    c552 = c349 + c551 + (c344 + (c340 * c341 + c343 * c337))
+    c553 = c336 + c552 + (c334 + (c333 * c254 + c255 * c329))
+    c554 = c328 + c553 + (c325 + (c324 * c254 + c255 * c320))
+    c555 = c318 + c554 + (c315 + (c314 * c254 + c255 * c310))
+    c556 = c309 + c555 + (c306 + (c305 * c242 + c243 * c301))
+    c557 = c300 + c556 + (c298 + (c297 * c254 + c255 * c293))
+    c558 = c291 + c557 + (c289 + (c288 * c228 + c229 * c284))
+    c559 = c283 + c558 + (c277 + (c267 * c274 + c276 * c264))
+    c560 = c273 + c559 + (c272 + (c267 * c269 + c271 * c264))
+    c561 = c262 + c560 + (c256 + (c253 * c254 + c255 * c250))
+    c562 = c249 + c561 + (c244 + (c241 * c242 + c243 * c237))
+    c563 = c235 + c562 + (c230 + (c227 * c228 + c229 * c222))
+    c564 = c220 + c563 + (c216 + (c213 * c214 + c215 * c207))
+    c565 = np.abs(c158)
+    c566 = (c205 + c564) * c565 + c527 * c565 * np.abs(c157)
+    c567 = np.where(c527 < 536870912.0 * c160, c156 + c566, np.inf)
+    c568 = (c523 + c526) * c154 + 4.76837158203125e-07 * c567
+    error = np.where(c568 < c567, c568, c567)
+    c569 = (error <= 855.6839292003942 * c154) & (error < np.inf)
+    return np.where(c569, c153, np.nan)
+
+
+def _spearman_rho_precise(real, a, a_after_b, b, b_after_a):
     """Spearman's rho."""
     c1 = a_after_b * a_after_b
     c2 = b_after_a * b_after_a
@@ -2110,7 +2820,35 @@ def _spearman_rho(a, a_after_b, b, b_after_a):
     c33 = 2.0 * b
     c34 = c31 * (a + b + b_after_a) * (a_after_b + c32 + c33)
     c35 = c34 * (b_after_a + c32 + c33) * (c31 + b_after_a)
-    return c30 / c35
+    c36 = c30 / c35
+    return real.where(abs(c36) < np.inf, c36, np.nan)
+
+
+def _spearman_rho_limit(real, a, a_after_b, b, b_after_a):
+    """The limit from nearby parameters."""
+    c1 = abs(a)
+    c2 = real.where(c1 > 0.0, c1, 1.0)
+    c3 = real.where(a < np.inf, c2, -c2)
+    c4 = abs(a_after_b)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(a_after_b < np.inf, c5, -c5)
+    c7 = abs(b)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = abs(b_after_a)
+    c11 = real.where(c10 > 0.0, c10, 1.0)
+    c12 = real.where(b_after_a < np.inf, c11, -c11)
+    c13 = _spearman_rho_precise(
+        real, a + 2.0422460112697704e-29 * c3,
+        a_after_b + 1.560137125832303e-29 * c6, b + 2.3402056887484547e-29 * c9,
+        b_after_a + 1.8580968033109873e-29 * c12,
+    )
+    c14 = _spearman_rho_precise(
+        real, a + 8.771379828790111e-20 * c3,
+        a_after_b + 6.700737932725179e-20 * c6, b + 1.0051106899087768e-19 * c9,
+        b_after_a + 7.980465003022835e-20 * c12,
+    )
+    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
 
 
 @_kernel("d")
@@ -2276,8 +3014,8 @@ def _time_above_A_part1(u, a, a_after_b, b):
 def _time_above_A(u, a, a_after_b, b):
     """The time at which the survival probability is u."""
     t, c1, c2, hazard = _time_above_A_part1(u, a, a_after_b, b)
-    t_A, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
-    return t_A
+    t_2, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
+    return t_2
 
 
 @_Driver
@@ -2459,8 +3197,8 @@ def _time_above_B_part1(u, a, b, b_after_a):
 def _time_above_B(u, a, b, b_after_a):
     """The time at which the survival probability is u."""
     t, c1, c2, hazard = _time_above_B_part1(u, a, b, b_after_a)
-    t_B, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
-    return t_B
+    t_2, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
+    return t_2
 
 
 @_Driver

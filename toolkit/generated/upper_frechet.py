@@ -9,8 +9,8 @@ Arguments may be numbers, lists or arrays, and broadcast together.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Evaluator, _Function, _greatest, _inside, _kernel, _least,
-    _uniform, _where,
+    _check_calls, _DEEP_PROBABILITY, _Evaluator, _extended, _Function, _greatest, _in_turn, _inside,
+    _kernel, _least, _uniform, _where,
 )
 
 __all__ = [
@@ -154,7 +154,7 @@ def kendall_tau():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_kendall_tau, ())
+    return _evaluate.measure(_in_turn(_kendall_tau), "kendall_tau", ())
 
 
 def spearman_rho():
@@ -164,7 +164,7 @@ def spearman_rho():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_spearman_rho, ())
+    return _evaluate.measure(_in_turn(_spearman_rho), "spearman_rho", ())
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -177,14 +177,15 @@ def _cdf(u, v):
     return _least(_least(_greatest(c1, 0.0), u), v)
 
 
-def _cdf_on_edge_long(u, v):
+def _cdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = v <= 0.0
     c3 = c1 | (1.0 - u <= 0.0) | (c2 | (1.0 - v <= 0.0))
-    c4 = np.minimum(np.minimum(np.where(c1, 1e-300, u), 1.0), np.minimum(np.where(c2, 1e-300, v), 1.0))
-    c5 = np.where(c3, np.minimum(u, v), np.maximum(c4, 0.0))
-    return np.minimum(np.minimum(np.maximum(c5, 0.0), u), v)
+    c4 = real.minimum(real.where(c1, 1e-300, u), 1.0)
+    c5 = real.minimum(real.where(c2, 1e-300, v), 1.0)
+    c6 = real.where(c3, real.minimum(u, v), real.maximum(real.minimum(c4, c5), 0.0))
+    return real.minimum(real.minimum(real.maximum(c6, 0.0), u), v)
 
 
 @_kernel("d")
@@ -193,9 +194,9 @@ def _pdf(u, v):
     return 0.0
 
 
-def _pdf_on_edge_long(u, v):
+def _pdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
-    return 0.0
+    return real.of(0.0)
 
 
 @_kernel("d")
@@ -204,9 +205,9 @@ def _logpdf(u, v):
     return -np.inf
 
 
-def _logpdf_on_edge_long(u, v):
+def _logpdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
-    return -np.inf
+    return real.of(-np.inf)
 
 
 @_kernel("d")
@@ -216,7 +217,7 @@ def _hfunc1(u, v):
     return _least(c1, 1.0)
 
 
-def _hfunc1_on_edge_long(u, v):
+def _hfunc1_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = v <= 0.0
     c2 = 1.0 - v
@@ -224,14 +225,14 @@ def _hfunc1_on_edge_long(u, v):
     c4 = u <= 0.0
     c5 = 1.0 - u
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, v)
-    c8 = np.where(c4, 1e-300, u)
-    c9 = np.where(c6, 1e-300, c5) - np.where(c3, 1e-300, c2)
-    c10 = np.where(c7 + c8 < 1.0, c7 - c8, c9) >= 0.0
-    c11 = np.where(c10, 1.0, 0.0)
-    c12 = np.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.maximum(np.where(c1 | c3, v, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    c7 = real.where(c1, 1e-300, v)
+    c8 = real.where(c4, 1e-300, u)
+    c9 = real.where(c6, 1e-300, c5) - real.where(c3, 1e-300, c2)
+    c10 = real.where(c7 + c8 < 1.0, c7 - c8, c9) >= 0.0
+    c11 = real.where(c10, 1.0, 0.0)
+    c12 = real.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
+    c13 = real.maximum(real.where(c1 | c3, v, c12), 0.0)
+    return real.minimum(c13, 1.0)
 
 
 @_kernel("d")
@@ -241,7 +242,7 @@ def _hfunc2(u, v):
     return _least(c1, 1.0)
 
 
-def _hfunc2_on_edge_long(u, v):
+def _hfunc2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
     c2 = 1.0 - u
@@ -249,14 +250,14 @@ def _hfunc2_on_edge_long(u, v):
     c4 = v <= 0.0
     c5 = 1.0 - v
     c6 = c5 <= 0.0
-    c7 = np.where(c1, 1e-300, u)
-    c8 = np.where(c4, 1e-300, v)
-    c9 = np.where(c6, 1e-300, c5) - np.where(c3, 1e-300, c2)
-    c10 = np.where(c7 + c8 < 1.0, c7 - c8, c9) >= 0.0
-    c11 = np.where(c10, 1.0, 0.0)
-    c12 = np.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
-    c13 = np.maximum(np.where(c1 | c3, u, c12), 0.0)
-    return np.minimum(c13, 1.0)
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = real.where(c6, 1e-300, c5) - real.where(c3, 1e-300, c2)
+    c10 = real.where(c7 + c8 < 1.0, c7 - c8, c9) >= 0.0
+    c11 = real.where(c10, 1.0, 0.0)
+    c12 = real.where((c4 | c6) & (c11 < 1e-290), 0.0, c11)
+    c13 = real.maximum(real.where(c1 | c3, u, c12), 0.0)
+    return real.minimum(c13, 1.0)
 
 
 @_kernel("d")
@@ -265,13 +266,13 @@ def _hinv1(u, v):
     return _least(_greatest(u, 0.0), 1.0)
 
 
-def _hinv1_on_edge_long(u, v):
+def _hinv1_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
-    c2 = np.where(c1, 1e-300, u)
-    c3 = np.where((c1 | (1.0 - u <= 0.0)) & (c2 < 1e-290), 0.0, c2)
-    c4 = np.where((v <= 0.0) | (1.0 - v <= 0.0), v, c3)
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c2 = real.where(c1, 1e-300, u)
+    c3 = real.where((c1 | (1.0 - u <= 0.0)) & (c2 < 1e-290), 0.0, c2)
+    c4 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, c3)
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -280,13 +281,13 @@ def _hinv2(u, v):
     return _least(_greatest(v, 0.0), 1.0)
 
 
-def _hinv2_on_edge_long(u, v):
+def _hinv2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = v <= 0.0
-    c2 = np.where(c1, 1e-300, v)
-    c3 = np.where((c1 | (1.0 - v <= 0.0)) & (c2 < 1e-290), 0.0, c2)
-    c4 = np.where((u <= 0.0) | (1.0 - u <= 0.0), u, c3)
-    return np.minimum(np.maximum(c4, 0.0), 1.0)
+    c2 = real.where(c1, 1e-300, v)
+    c3 = real.where((c1 | (1.0 - v <= 0.0)) & (c2 < 1e-290), 0.0, c2)
+    c4 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, c3)
+    return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
 @_kernel("d")
@@ -315,11 +316,32 @@ def _spearman_rho():
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({}, _inside, globals())
-_cdf_function = _Function("cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _cdf_on_edge_long)
-_pdf_function = _Function("pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _pdf_on_edge_long)
-_logpdf_function = _Function("logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _logpdf_on_edge_long)
-_hfunc1_function = _Function("hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _hfunc1_on_edge_long)
-_hfunc2_function = _Function("hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _hfunc2_on_edge_long)
-_hinv1_function = _Function("hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _hinv1_on_edge_long)
-_hinv2_function = _Function("hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _hinv2_on_edge_long)
+_cdf_function = _Function(
+    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
+    retry=_extended(_cdf_on_edge_precise),
+)
+_pdf_function = _Function(
+    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
+    retry=_extended(_pdf_on_edge_precise),
+)
+_logpdf_function = _Function(
+    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
+    retry=_extended(_logpdf_on_edge_precise),
+)
+_hfunc1_function = _Function(
+    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
+    retry=_extended(_hfunc1_on_edge_precise),
+)
+_hfunc2_function = _Function(
+    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
+    retry=_extended(_hfunc2_on_edge_precise),
+)
+_hinv1_function = _Function(
+    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
+    retry=_extended(_hinv1_on_edge_precise),
+)
+_hinv2_function = _Function(
+    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
+    retry=_extended(_hinv2_on_edge_precise),
+)
 _check_calls(_evaluate)

@@ -1,17 +1,16 @@
-/* The matrix exponential of a generator, by the squares exp(Q h 2^k) and uniformisation. What
- * would underflow even a long double is worked out again in logarithms. */
-enum { IN, OUT, ENTERS, SQUARES = 256, LOG_SQUARES = 56, EXTRA_TERMS = 18 };
-typedef long double real;
+/* The matrix exponential of a generator, by the squares exp(Q h 2^k) and uniformisation. */
+enum { IN, OUT, ENTERS, SQUARES = 256, EXTRA_TERMS = 18 };
 
 typedef struct chain {
     struct chain *next;
-    size_t n, depth, sets, count[2];
-    real speed, *rates, *start, *members, *jump, *scratch, *squares[2][SQUARES];
+    size_t n, depth, sets, count;
+    double speed, *rates, *rests, *start, *members;
+    wide *jump, *scratch, *squares[SQUARES];
 } chain;
 
-static real *allocate(context *ctx, size_t count)
+static void *allocate(context *ctx, size_t count, size_t size)
 {
-    block *fresh = calloc(1, sizeof(block) + count * sizeof(real));
+    block *fresh = calloc(1, sizeof(block) + count * size);
     if (!fresh)
         abort();
     fresh->next = ctx->blocks;
@@ -19,117 +18,92 @@ static real *allocate(context *ctx, size_t count)
     return fresh->data;
 }
 
-static real coded(real x, int logs) { return logs ? log(x) : x; }
-static real scaled(real a, real b, int logs) { return logs ? a + b : a * b; }
-
-static real added(real a, real b, int logs)
+static inline void uniformise(const chain *f, wide *row, double mean, int finely)
 {
-    real top = GREATEST(a, b);
-    return !logs ? a + b : isinf(top) ? top : top + log1p(exp(LEAST(a, b) - top));
-}
-
-/* result = row * matrix. The matrix is plain, or in the row's form if is_coded. */
-static void times(size_t n, const real *row, const real *matrix, real *result, int logs, int is_coded)
-{
-    real zero = coded(0, logs);
-    for (size_t j = 0; j < n; j++)
-        result[j] = zero;
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = 0; j < n && row[i] != zero; j++) {
-            real entry = matrix[i * n + j];
-            if (entry != (is_coded ? zero : 0))
-                result[j] = added(result[j], scaled(row[i], is_coded ? entry : coded(entry, logs), logs), logs);
-        }
-}
-
-static void uniformise(const chain *f, real *row, real mean, int logs)
-{
-    real *total = f->scratch, *moved = total + f->n;
-    for (size_t j = 0; j < f->n; j++)
-        total[j] = row[j];
+    wide *total = memcpy(f->scratch, row, f->n * sizeof(wide)), *moved = total + f->n;
     for (size_t k = f->depth + EXTRA_TERMS; k > 0; k--) {
-        real factor = coded(mean / (real)k, logs);
-        times(f->n, total, f->jump, moved, logs, 0);
+        wide factor = widely(mean / (double)k, 0, 0);
+        factor = finely ? wide_quotient(widely(mean, 0, 0), widely((double)k, 0, 0)) : factor;
+        times(f->n, total, f->jump, moved, finely);
         for (size_t j = 0; j < f->n; j++)
-            total[j] = added(row[j], scaled(moved[j], factor, logs), logs);
+            total[j] = wide_sum(row[j], wide_product(moved[j], factor, finely), finely);
     }
     for (size_t j = 0; j < f->n; j++)
-        row[j] = scaled(total[j], logs ? -mean : exp(-mean), logs);
+        row[j] = wide_product(total[j], widely(exp(-mean), 0, 0), finely);
 }
 
-static const real *square(context *ctx, chain *f, size_t k, int logs)
+static const wide *square(context *ctx, chain *f, size_t k)
 {
-    for (size_t n = f->n; f->count[logs] <= k; f->count[logs]++) {
-        size_t level = f->count[logs];
-        real *power = f->squares[logs][level] = allocate(ctx, n * n);
-        for (real *row = power; row < power + n * n; row += n) {
-            real sum = coded(0, logs);
-            if (level) {
-                const real *last = f->squares[logs][level - 1];
-                times(n, last + (row - power), last, row, logs, 1);
-            } else {
-                for (size_t j = 0; j < n; j++)
-                    row[j] = coded(row == power + j * n, logs);
-                uniformise(f, row, 0.5, logs);
-            }
+    for (size_t n = f->n; f->count <= k; f->count++) {
+        wide *power = f->squares[f->count] = allocate(ctx, n * n, sizeof(wide));
+        for (size_t i = 0; i < n; i++) {
+            wide *row = power + i * n, sum;
+            row[i].high = 1;
+            if (f->count)
+                times(n, f->squares[f->count - 1] + i * n, f->squares[f->count - 1], row, 1);
+            else
+                uniformise(f, row, 0.5, 1);
             /* Rows that sum to 1 keep squaring from doubling the error each time. */
+            sum = row_sum(n, row);
             for (size_t j = 0; j < n; j++)
-                sum = added(sum, row[j], logs);
-            for (size_t j = 0; j < n; j++)
-                row[j] = logs ? row[j] - sum : row[j] / sum;
+                row[j] = wide_quotient(row[j], sum);
         }
     }
-    return f->squares[logs][k];
+    return f->squares[k];
 }
 
-static void advance(context *ctx, chain *f, real *row, real t, int logs)
+/* `rest` has the digits of t beyond a double. */
+static void advance(context *ctx, chain *f, wide *row, double t, double rest)
 {
-    real steps = fmin(2 * f->speed * t, ldexp(1.0L, (logs ? LOG_SQUARES : SQUARES) - 1));
-    real whole = floor(steps), *moved = f->scratch + 2 * f->n;
-    uniformise(f, row, (steps - whole) / 2, logs);
+    double steps = fmin(2 * f->speed * t, ldexp(1, SQUARES - 1)), whole = floor(steps);
+    double remainder = steps - whole + (steps < 0x1p52 ? 2 * f->speed * rest : 0);
+    double carry = fmax(floor(remainder), -whole);
+    wide *moved = f->scratch + 2 * f->n;
+    uniformise(f, row, fmax(remainder - carry, 0) / 2, 0);
+    whole += carry;
     for (size_t k = 0; whole >= 1; k++, whole = floor(whole / 2))
-        if (fmod(whole, 2) == 1) {
-            times(f->n, row, square(ctx, f, k, logs), moved, logs, 1);
-            for (size_t j = 0; j < f->n; j++)
-                row[j] = moved[j];
+        if (whole != 2 * floor(whole / 2)) {
+            times(f->n, row, square(ctx, f, k), moved, 0);
+            memcpy(row, moved, f->n * sizeof(wide));
         }
 }
 
 /* Keep the paths that are in a set, that are outside it, or that enter it just now. */
-static void status(const chain *f, real *row, size_t which, int kind, int logs)
+static void status(const chain *f, wide *row, size_t which, int kind)
 {
-    const real *inside = f->members + which * f->n;
-    real *moved = f->scratch;
+    const double *inside = f->members + which * f->n;
+    const wide zero = {0, 0, 0};
     for (size_t j = 0; j < f->n; j++)
-        row[j] = inside[j] == (kind == IN) ? row[j] : coded(0, logs);
+        row[j] = inside[j] == (kind == IN) ? row[j] : zero;
     if (kind == ENTERS) {
-        times(f->n, row, f->rates, moved, logs, 0);
+        times(f->n, row, f->jump, f->scratch, 0);
         for (size_t j = 0; j < f->n; j++)
-            row[j] = inside[j] != 0 ? moved[j] : coded(0, logs);
+            row[j] = inside[j] != 0 ? wide_product(f->scratch[j], widely(f->speed, 0, 0), 0) : zero;
     }
 }
 
 /* `statuses` holds a set and a kind for each event. `instants` holds times, then their corrections. */
-static real weight(context *ctx, chain *f, const int *statuses, size_t count, const real *instants, int logs)
+static wide weight(context *ctx, chain *f, const int *statuses, size_t count, const double *instants)
 {
-    real *row = f->scratch + 3 * f->n, now = 0, total = coded(0, logs);
-    unsigned long long done = 0;
+    const double *rests = instants + count;
+    wide *row = f->scratch + 3 * f->n;
+    double now = 0, rest = 0;
+    uint64_t done = 0;
     for (size_t j = 0; j < f->n; j++)
-        row[j] = coded(f->start[j], logs);
+        row[j] = widely(f->start[j], 0, 0);
     for (size_t step = 0; step < count; step++) {
         size_t due = count;
-        real next = 0;
         for (size_t k = 0; k < count; k++)
-            if (!(done >> k & 1) && (due == count || instants[k] + instants[count + k] < next))
-                next = instants[due = k] + instants[count + k];
-        advance(ctx, f, row, next - now, logs);
-        status(f, row, (size_t)statuses[2 * due], statuses[2 * due + 1], logs);
-        done |= 1ULL << due;
+            if (!(done >> k & 1) && (due == count || instants[k] - instants[due] < rests[due] - rests[k]))
+                due = k;
+        double next = fmin(instants[due], 1e300), gap = next - now;
+        advance(ctx, f, row, gap, ((next - gap) - now) + (rests[due] - rest));
+        status(f, row, (size_t)statuses[2 * due], statuses[2 * due + 1]);
+        done |= (uint64_t)1 << due;
         now = next;
+        rest = rests[due];
     }
-    for (size_t j = 0; j < f->n; j++)
-        total = added(total, row[j], logs);
-    return total;
+    return row_sum(f->n, row);
 }
 
 /* A copy of `like`, as yet without squares, to be changed and then interned. */
@@ -138,10 +112,11 @@ static chain draft(context *ctx, const chain *like, size_t n, size_t sets)
     chain f = {0};
     f.n = n;
     f.sets = sets;
-    f.rates = allocate(ctx, n * (n + 1 + sets));
-    f.start = f.rates + n * n;
+    f.rates = allocate(ctx, n * (2 * n + 1 + sets), sizeof(double));
+    f.rests = f.rates + n * n;
+    f.start = f.rests + n * n;
     f.members = f.start + n;
-    for (size_t k = 0; like && k < n * (n + 1 + sets); k++)
+    for (size_t k = 0; like && k < n * (2 * n + 1 + sets); k++)
         f.rates[k] = like->rates[k];
     f.depth = like ? like->depth : 0;
     return f;
@@ -150,9 +125,9 @@ static chain draft(context *ctx, const chain *like, size_t n, size_t sets)
 /* The chain equal to a draft, whose memory must be the latest allocated. */
 static chain *interned(context *ctx, chain f)
 {
-    size_t n = f.n, size = n * (n + 1 + f.sets);
+    size_t n = f.n, size = n * (2 * n + 1 + f.sets);
     chain *known;
-    real fastest = 0;
+    double fastest = 0;
     int exponent;
     for (known = ctx->chains; known; known = known->next) {
         size_t k = 0;
@@ -165,18 +140,21 @@ static chain *interned(context *ctx, chain f)
             return known;
         }
     }
-    f.jump = allocate(ctx, n * (n + 4));
+    f.jump = allocate(ctx, n * (n + 4), sizeof(wide));
     f.scratch = f.jump + n * n;
     for (size_t k = 0; k < n * n; k++) {
-        f.scratch[k / n] += f.rates[k];
-        fastest = GREATEST(fastest, f.scratch[k / n]);
+        f.scratch[k / n] = wide_sum(f.scratch[k / n], (wide){f.rates[k], f.rests[k], 0}, 1);
+        fastest = GREATEST(fastest, f.scratch[k / n].high);
     }
     frexp(fastest, &exponent);
-    f.speed = ldexp(1.0L, exponent);
-    for (size_t k = 0; k < n * n; k++)
-        f.jump[k] = k / n == k % n ? 1 - f.scratch[k / n] / f.speed : f.rates[k] / f.speed;
+    f.speed = ldexp(1, exponent);
+    for (size_t k = 0; k < n * n; k++) {
+        wide leaving = {-f.scratch[k / n].high / f.speed, -f.scratch[k / n].low / f.speed, 0};
+        wide moving = widely(f.rates[k] / f.speed, f.rests[k] / f.speed, 0), one = {1, 0, 0};
+        f.jump[k] = k / n == k % n ? wide_sum(one, leaving, 1) : moving;
+    }
     f.next = ctx->chains;
-    known = ctx->chains = (void *)allocate(ctx, sizeof(chain) / sizeof(real) + 1);
+    known = ctx->chains = allocate(ctx, 1, sizeof(chain));
     *known = f;
     return known;
 }
@@ -192,8 +170,10 @@ static chain *library_chain(context *ctx, const int *edges, size_t ends, const d
         number += sets[k] < 0;
     f = draft(ctx, NULL, n, number);
     f.depth = depth;
-    for (size_t k = 0; k < count && 3 * k < ends; k++)
-        f.rates[edges[3 * k] * (int)n + edges[3 * k + 1]] = (real)rates[k] + (corrected ? corrections[k] : 0);
+    for (size_t k = 0; k < count && 3 * k < ends; k++) {
+        f.rates[edges[3 * k] * (int)n + edges[3 * k + 1]] = rates[k];
+        f.rests[edges[3 * k] * (int)n + edges[3 * k + 1]] = corrected ? corrections[k] : 0;
+    }
     for (size_t j = 0; j < n; j++)
         f.start[j] = start[j];
     for (size_t k = 0, which = 0; k < listed; k++)
@@ -217,8 +197,10 @@ static chain *library_restarted(context *ctx, const chain *like, const double *s
 static chain *library_conditioned(context *ctx, const chain *like, const double *weights, size_t n)
 {
     chain f = draft(ctx, like, n, like->sets);
-    for (size_t k = 0; k < n * n; k++)
-        f.rates[k] *= weights[k / n] > 0 ? (real)weights[k % n] / weights[k / n] : 0;
+    for (size_t k = 0; k < n * n; k++) {
+        f.rates[k] *= weights[k / n] > 0 ? weights[k % n] / weights[k / n] : 0;
+        f.rests[k] = 0;
+    }
     for (size_t j = 0; j < n; j++)
         f.start[j] *= weights[j];
     return interned(ctx, f);
@@ -226,34 +208,33 @@ static chain *library_conditioned(context *ctx, const chain *like, const double 
 
 /*: library_last_entry */
 /* The limit of the hazard of entering a set, then each state's share of a very late entry. */
-static void library_last_entry(context *ctx, chain *f, size_t which, real *results)
+static void library_last_entry(context *ctx, chain *f, size_t which, double *results)
 {
-    const real *inside = f->members + which * f->n;
+    const double *inside = f->members + which * f->n;
+    const wide *first = square(ctx, f, 0);
     size_t n = f->n;
-    real *power = allocate(ctx, 2 * n * n), *next = power + n * n, density = 0, survival = 0;
+    wide *power = allocate(ctx, 2 * n * n, sizeof(wide)), *next = power + n * n;
+    double density = 0, survival = 0;
     block *spare = ctx->blocks;
     ctx->blocks = spare->next;
     for (size_t k = 0; k < n * n; k++)
-        power[k] = inside[k / n] + inside[k % n] == 0 ? square(ctx, f, 0, 0)[k] : 0;
+        power[k] = inside[k / n] + inside[k % n] == 0 ? first[k] : power[k];
     for (int step = 0, moving = 1; step < 100 && moving; step++) {
-        real top = 0;
+        wide sum;
         for (size_t i = 0; i < n; i++)
-            times(n, power + i * n, power, next + i * n, 0, 1);
-        for (size_t k = 0; k < n * n; k++)
-            top = GREATEST(top, next[k]);
+            times(n, power + i * n, power, next + i * n, 1);
+        sum = row_sum(n * n, next);
         moving = 0;
         for (size_t k = 0; k < n * n; k++) {
-            moving |= fabs(next[k] / top - power[k]) > 1e-15 * power[k] + 1e-300;
-            power[k] = next[k] > 1e-300 * top ? next[k] / top : 0;
+            double before = narrowed(power[k]);
+            power[k] = wide_quotient(next[k], sum);
+            moving |= fabs(narrowed(power[k]) - before) > 1e-15 * before + 1e-300;
         }
     }
     for (size_t i = 0; i < n; i++) {
-        results[1 + i] = 0;
-        for (size_t j = 0; j < n; j++)
-            survival += f->start[i] * power[i * n + j];
-        status(f, power + i * n, which, ENTERS, 0);
-        for (size_t j = 0; j < n; j++)
-            results[1 + i] += power[i * n + j];
+        survival += f->start[i] * narrowed(row_sum(n, power + i * n));
+        status(f, power + i * n, which, ENTERS);
+        results[1 + i] = narrowed(row_sum(n, power + i * n));
         density += f->start[i] * results[1 + i];
     }
     for (size_t i = 0; i < n; i++)
@@ -263,36 +244,39 @@ static void library_last_entry(context *ctx, chain *f, size_t which, real *resul
 }
 
 /*: library_law */
-static void library_law(context *ctx, chain *f, const real *time, real *results)
+static void library_law(context *ctx, chain *f, const double *time, double *results)
 {
     for (int kind = IN; kind <= ENTERS; kind++)
-        results[kind] = weight(ctx, f, (const int[]){0, kind}, 1, time, 0);
+        results[kind] = narrowed(weight(ctx, f, (const int[]){0, kind}, 1, time));
 }
 
 /*: library_chain_hazard */
-static void library_chain_hazard(context *ctx, chain *f, const real *t, real *results)
+static void library_chain_hazard(context *ctx, chain *f, const double *t, double *results)
 {
-    const real time[] = {t[0], 0};
-    int logs = weight(ctx, f, (const int[]){0, OUT}, 1, time, 0) < 1e-270;
-    real density = weight(ctx, f, (const int[]){0, ENTERS}, 1, time, logs);
-    real survival = weight(ctx, f, (const int[]){0, OUT}, 1, time, logs);
-    results[0] = logs ? exp(density - survival) : density / survival;
+    /* Later, the scales would no longer be whole numbers. */
+    const double time[] = {fmin(t[0], 0x1p54 / f->speed), 0};
+    wide density = weight(ctx, f, (const int[]){0, ENTERS}, 1, time);
+    results[0] = narrowed(wide_quotient(density, weight(ctx, f, (const int[]){0, OUT}, 1, time)));
 }
 
 /*: library_weigh */
 /* The weight as results[0] * exp(results[1]). `listed` has a set, a kind and -1 for each event. */
-static void library_weigh(context *ctx, chain *f, const int *listed, size_t size, const real *instants, real *results)
+static void library_weigh(context *ctx, chain *f, const int *listed, size_t size,
+    const double *instants, double *results)
 {
     int statuses[128] = {0};
+    wide found;
     for (size_t k = 0; k < size / 3; k++) {
         statuses[2 * k] = listed[3 * k];
         statuses[2 * k + 1] = listed[3 * k + 1];
     }
-    results[0] = weight(ctx, f, statuses, size / 3, instants, 0);
+    found = weight(ctx, f, statuses, size / 3, instants);
+    results[0] = narrowed(found);
     results[1] = 0;
-    if (results[0] < 1e-270) {
-        real logarithm = weight(ctx, f, statuses, size / 3, instants, 1);
-        results[0] = isinf(logarithm) ? 0 : 1;
-        results[1] = isinf(logarithm) ? 0 : logarithm;
+    if (results[0] < 1e-270 && found.high > 0) {
+        /* The factor takes up what rounding leaves out of the exponent. */
+        const double power = 256 * found.scale, ln2 = 0.6931471805599453, ln2_rest = 2.3190468138462996e-17;
+        results[1] = power * ln2;
+        results[0] = found.high * exp(power > -1e15 ? fma(power, ln2, -results[1]) + power * ln2_rest : 0);
     }
 }

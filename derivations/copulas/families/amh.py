@@ -10,7 +10,7 @@ from markopula.codegen.numerics.special import Probability, nonzero, tilted
 
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
-from ..kernels.archimedean import Frailty
+from ..kernels.archimedean import Frailty, NotZero
 from ..kernels.base import Kernel
 
 
@@ -58,6 +58,9 @@ class Amh(Archimedean):
             "spearman_rho": (dilogarithm - 24 * vanishing) / theta**2 - 3 * (theta + 12) / theta,
         }
 
+    def _off_poles(self, *parameters: sp.Expr) -> tuple[sp.Expr, ...]:
+        return (1 - NotZero(1 - parameters[0]),)
+
     def _frailty(self, *parameters: Node) -> Frailty:
         success = nonzero(1 - parameters[0])
         return Frailty(
@@ -72,6 +75,7 @@ class Amh(Archimedean):
 @dataclass
 class AmhKernel(Kernel):
     theta: Node
+    is_exact = True
 
     def __post_init__(self) -> None:
         self.lacks_end_masses = self.theta < 1

@@ -81,6 +81,8 @@ class Clayton(Archimedean):
 class ClaytonKernel(Kernel):
     """With `z = u**theta (v**-theta - 1)`, the cdf is `u (1 + z)**(-1 / theta)`."""
 
+    is_exact = True
+
     def __init__(self, theta: Node) -> None:
         self._given, self.theta, self.lacks_end_masses = theta, nonzero(theta), equal(theta, 0)
 

@@ -46,6 +46,7 @@ class Fgm(Family):
 @dataclass
 class FgmKernel(Kernel):
     theta: Node
+    is_exact = True
 
     def cdf(self, u: Probability, v: Probability) -> Node:
         return u.p * v.p * tilted(self.theta, 1 + u.q * v.q, u.p + v.p * u.q)

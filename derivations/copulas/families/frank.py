@@ -1,7 +1,10 @@
 """Frank's copula."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
+from markopula.codegen.functions.series import unfolded
 from markopula.codegen.graph import ONE, Node, exp, expm1, log, log1p, minimum, named, select
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import (
@@ -77,8 +80,10 @@ class Frank(Archimedean):
 class FrankKernel(Kernel):
     """Written for `a = |theta|`. A negative theta is the same with u flipped."""
 
+    is_exact = True
+
     def __init__(self, theta: Node) -> None:
-        self.a, self.is_negative = abs(nonzero(theta)), theta < 0
+        self._given, self.a, self.is_negative = theta, abs(nonzero(theta)), theta < 0
 
     def _e(self, x: Node) -> Node:
         return -expm1(-self.a * x)
@@ -128,3 +133,6 @@ class FrankKernel(Kernel):
 
         u = self._oriented(u)
         return Probability(side(u, w), side(u.flipped, w.flipped))
+
+    def reflected(self, flips: Sequence[bool]) -> Kernel:
+        return Kernel.reflected(FrankKernel(unfolded(self._given)), flips)

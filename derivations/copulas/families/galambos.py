@@ -65,6 +65,8 @@ class Galambos(ExtremeValue):
 class GalambosKernel(Kernel):
     """The cdf is `u v exp(G)`, with `G = (x**-theta + y**-theta)**(-1 / theta)`."""
 
+    is_exact = True
+
     def __init__(self, theta: Node) -> None:
         self.theta, self.lacks_end_masses = nonzero(theta), equal(theta, 0)
 

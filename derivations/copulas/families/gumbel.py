@@ -81,6 +81,8 @@ class Gumbel(Archimedean):
 class GumbelKernel(Kernel):
     """The cdf is `exp(-A)`, where A is the theta-norm of `x = -log u` and `y = -log v`."""
 
+    is_exact = True
+
     def __init__(self, theta: Node) -> None:
         self.theta, self.lacks_end_masses = theta, equal(theta, 1)
 

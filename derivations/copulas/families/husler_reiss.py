@@ -1,8 +1,24 @@
 """The copula of Huesler and Reiss."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
-from markopula.codegen.graph import ONE, ZERO, Node, equal, exp, log, maximum, minimum, named
+from markopula.codegen.functions.error_function import erfc
+from markopula.codegen.functions.series import unfolded
+from markopula.codegen.graph import (
+    ONE,
+    ZERO,
+    Node,
+    constant,
+    equal,
+    exp,
+    log,
+    maximum,
+    minimum,
+    named,
+    sqrt,
+)
 from markopula.codegen.numerics.distributions import Normal
 from markopula.codegen.numerics.special import Probability, log_add, nonzero
 
@@ -58,7 +74,7 @@ class HuslerReissKernel(Kernel):
     """The cdf is `exp(-x Phi(a) - y Phi(b))`, with a and b as below."""
 
     def __init__(self, theta: Node) -> None:
-        self.theta, self.lacks_end_masses = nonzero(theta), equal(theta, 0)
+        self._given, self.theta, self.lacks_end_masses = theta, nonzero(theta), equal(theta, 0)
 
     def _arguments(self, x: Node, y: Node) -> tuple[Node, Node]:
         shift = self.theta / 2 * log(x / y)
@@ -85,3 +101,17 @@ class HuslerReissKernel(Kernel):
 
     def end_masses(self) -> tuple[Node | None, Node | None]:
         return ONE, ZERO
+
+    def reflected(self, flips: Sequence[bool]) -> Kernel:
+        return Kernel.reflected(_ToAnyPrecision(self._given), flips)
+
+
+class _ToAnyPrecision(HuslerReissKernel):
+    """Slower, but its cdf can make up the digits that a rotation cancels."""
+
+    is_exact = True
+
+    def cdf(self, u: Probability, v: Probability) -> Node:
+        x, y = maximum(u.hazard, v.hazard), minimum(u.hazard, v.hazard)
+        a, b = (z / sqrt(unfolded(constant(2))) for z in self._arguments(x, y))
+        return minimum(u.p, v.p) * exp((x * erfc(a) - y * erfc(-b)) / 2)

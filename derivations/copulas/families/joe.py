@@ -53,11 +53,7 @@ class Joe(Archimedean):
         return -sp.log(1 - (1 - t) ** theta)
 
     def closed_forms(self, theta: sp.Expr) -> dict[str, sp.Expr]:
-        step = sp.digamma(2) - sp.polygamma(
-            0, 2 / theta + 1, evaluate=theta.is_Integer and theta < 3
-        )
-        tau = 2 - sp.pi**2 / 6 if theta == 2 else 1 + 2 * step / (2 - theta)
-        return {"kendall_tau": tau, "lower_tail": 0, "upper_tail": 2 - 2 ** (1 / theta)}
+        return {"kendall_tau": joe_tau(theta), "lower_tail": 0, "upper_tail": 2 - 2 ** (1 / theta)}
 
     def _frailty(self, *parameters: Node) -> Frailty:
         alpha = 1 / parameters[0]
@@ -70,8 +66,15 @@ class Joe(Archimedean):
         return JoeKernel(theta)
 
 
+def joe_tau(theta: sp.Expr) -> sp.Expr:
+    far = sp.polygamma(0, 2 / theta + 1, evaluate=theta.is_Integer and theta < 3)
+    return 2 - sp.pi**2 / 6 if theta == 2 else 1 + 2 * (sp.digamma(2) - far) / (2 - theta)
+
+
 class JoeKernel(Kernel):
     """In `x = -log(1 - u)` and `y = -log(1 - v)`. The cdf is `1 - S**(1 / theta)`."""
+
+    is_exact = True
 
     def __init__(self, theta: Node) -> None:
         self.theta, self.lacks_end_masses = theta, equal(theta, 1)

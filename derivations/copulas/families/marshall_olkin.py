@@ -59,6 +59,7 @@ class MarshallOlkinKernel(Kernel):
 
     alpha: Node
     beta: Node
+    is_exact = True
 
     def swapped(self) -> Kernel:
         return MarshallOlkinKernel(self.beta, self.alpha)

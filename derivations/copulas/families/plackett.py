@@ -62,6 +62,7 @@ class PlackettKernel(Kernel):
     """The square root in the definition is that of `k**2 + 4 theta v (1 - v)`, with k as below."""
 
     theta: Node
+    is_exact = True
 
     def _root(self, u: Probability, v: Probability) -> tuple[Node, Node]:
         k = named("k", v.flipped.minus(u) + self.theta * u.minus(v))

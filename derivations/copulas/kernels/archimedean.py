@@ -1,6 +1,6 @@
-"""Samplers of Archimedean copulas in many variables.
+"""The density and the samplers of Archimedean copulas in many variables.
 
-Strong dependence takes a generator far out of the range of a double, so both work in logarithms.
+Strong dependence takes a generator far out of a double's range, so the samplers use logarithms.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,12 +9,35 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from markopula.codegen.graph import ONE, Node, log, minimum, total
+from markopula.codegen.graph import INFINITY, ONE, Node, log, minimum, total
 from markopula.codegen.logarithms import InLogarithms, Signed
+from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.draws import Draws
-from markopula.codegen.numerics.special import Probability
+from markopula.codegen.numerics.special import Probability, nonzero
+from markopula.codegen.taylor import derivative
 
 from .base import unit_quantile
+
+
+class DerivativeInCode(sp.Expr):  # type: ignore[misc]
+    """`DerivativeInCode(f, x, n)`, which is never worked out in symbols."""
+
+    is_commutative = True
+
+    def __new__(cls, function: sp.Expr, x: sp.Symbol, order: int) -> sp.Expr:
+        return sp.Expr.__new__(cls, function, x, sp.S(order))
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return derivative(lowering, self.args[0], self.args[1], int(self.args[2]))
+
+
+class NotZero(sp.Expr):  # type: ignore[misc]
+    """A parameter that the code moves off zero, by far less than the lowest level."""
+
+    is_commutative = is_real = True
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return nonzero(lowering.value(self.args[0]), 1e-130)
 
 
 class Frailty(NamedTuple):
@@ -46,17 +69,29 @@ class Generator(NamedTuple):
             t = Signed(ONE, -w.hazard)
             return InLogarithms({self.t: t, self.s: InLogarithms({self.t: t}).signed(self.phi)})
 
+        # This is `-phi / phi'`. Its exponentials are cancelled beforehand, as they may be huge.
+        slope = self.phi.diff(self.t)
+        run = (
+            sp.powsimp(sp.expand_mul(-self.phi / slope))
+            if isinstance(slope.as_independent(sp.exp, as_Add=False)[1], sp.exp)
+            else -self.s * self.psi[1]
+        )
+
         def kendall(w: Probability) -> tuple[Probability, Node]:
             terms = [(-self.s) ** k / factorial(k) for k in range(count)]
-            density = terms[-1] * self.psi[count] * self.phi.diff(self.t)
+            density = terms[-1] * self.psi[count] * slope
             signed = at(w).signed
-            rest = total(signed(terms[k] * self.psi[k]).value for k in range(1, count))
+            rest = total(
+                signed(x).value for x in (run, *(terms[k] * self.psi[k] for k in range(2, count)))
+            )
             return Probability.of(minimum(w.p + rest, 1)), signed(density).value
 
-        whole = at(unit_quantile("kendall_step", kendall, draws.uniform(), {})).signed(self.s)
-        parts = [draws.exponential() for _ in range(count)]
+        level = unit_quantile("kendall_step", kendall, draws.uniform(), {})
+        whole, parts = at(level).signed(self.s), [draws.exponential() for _ in range(count)]
         shares = (whole * Signed(ONE, log(part / total(parts))) for part in parts)
+        found = (-InLogarithms({self.s: s}).signed(self.psi[0]).log for s in shares)
+        # A generator whose logarithm overflows is so steep that every variable is W.
         return [
-            Probability.from_hazard(-InLogarithms({self.s: s}).signed(self.psi[0]).log)
-            for s in shares
+            Probability.choice(whole.log >= INFINITY, level, Probability.from_hazard(x))
+            for x in found
         ]

@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from markopula.codegen.accuracy.marks import formula, trusted
 from markopula.codegen.graph import (
     INFINITY,
     ONE,
@@ -14,6 +16,7 @@ from markopula.codegen.graph import (
     Node,
     equal,
     exp,
+    expm1,
     maximum,
     minimum,
     named,
@@ -21,7 +24,7 @@ from markopula.codegen.graph import (
     variable,
 )
 from markopula.codegen.numerics.draws import Draws
-from markopula.codegen.numerics.roots import lifetime_quantile
+from markopula.codegen.numerics.roots import ROOT_WIDTH, certified, lifetime_quantile
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import integral
 
@@ -31,9 +34,9 @@ _SUBNORMAL = 1e-308
 
 
 class _AnyKernel(ABC):
-    # Whether levels below 1e-8 go to `closed()`, in long double. If not, only the edges leave the
+    # Whether levels below 1e-8 go to `closed()`, in double-double. If not, only the edges leave the
     # interior, and they go to `on_edges()`.
-    needs_long_double = True
+    has_deep_tails = True
     # Whether rounding may take a probability below zero.
     may_cancel = True
 
@@ -49,12 +52,15 @@ class _AnyKernel(ABC):
 class Kernel(_AnyKernel):
     """A pair inside the square.
 
-    Arguments come with their complements, so the same kernel serves the rotations. It must not
-    overflow in long double from 1e-300 up.
+    Arguments come with their complements, so the same kernel serves the rotations. It must hold
+    from 1e-300 up, given an exponent that cannot overflow.
     """
 
     # Whether `end_masses` is void at these parameters, as at independence.
     lacks_end_masses: Node = ZERO
+    # Whether more precision makes `cdf` as accurate as is wanted. It must approximate nothing, and
+    # take no exponential, logarithm or root of a constant, since the graph would round that.
+    is_exact = False
 
     @abstractmethod
     def cdf(self, u: Probability, v: Probability) -> Node: ...
@@ -76,10 +82,15 @@ class Kernel(_AnyKernel):
         def law(v: Probability) -> tuple[Probability, Node]:
             return self.conditional(given, v), self.pdf(given, v)
 
-        root = unit_quantile("hinv_step", law, inside(w), dict(zip(given, u, strict=True)))
+        known, reseed = dict(zip(given, u, strict=True)), partial(self.seeds, u, w)
+        root = unit_quantile("hinv_step", law, inside(w), known, reseed)
         return Probability.choice(
             on_edge(w), w, Probability(*(_flushed(side, on_edge(u)) for side in root))
         )
+
+    def seeds(self, u: Probability, w: Probability, rough: Node) -> Sequence[Node]:
+        """Where a finer search for `inverse` starts, in `-log(1 - v)`. `rough` is in doubles."""
+        return [rough]
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
         first = draws.uniform()
@@ -140,6 +151,7 @@ def unit_quantile(
     law: Callable[[Probability], tuple[Probability, Node]],
     level: Probability,
     given: Mapping[Node, Node],
+    reseed: Callable[[Node], Sequence[Node]] = lambda rough: [rough],
 ) -> Probability:
     """The point of (0, 1) at which a law's cdf is at the level. `law` also gives the density."""
 
@@ -153,8 +165,11 @@ def unit_quantile(
         return *cdf, pdf * v.q
 
     target = level.flipped.hazard
-    root = lifetime_quantile(name, in_hazard, target, target, given=given)
-    return Probability.from_hazard(root).flipped
+    root = lifetime_quantile(name, in_hazard, target, target, given=given, reseed=reseed)
+    # The point and its complement each need the root to their own accuracy.
+    widths = minimum(ROOT_WIDTH * expm1(root) / root, 1e-10), ROOT_WIDTH / maximum(root, 1)
+    p, q = (certified(f"{name}_excess", in_hazard, target, root, given, trusted(x)) for x in widths)
+    return Probability(-expm1(-p), exp(-q))
 
 
 def inside(u: Probability, distance: float = _TINY) -> Probability:
@@ -171,6 +186,9 @@ class _Reflected(Kernel):
     flips_u: bool
     flips_v: bool
 
+    def __post_init__(self) -> None:
+        self.has_deep_tails = self.inner.has_deep_tails
+
     def _back(self, u: Probability, v: Probability) -> tuple[Probability, Probability]:
         return u.flipped if self.flips_u else u, v.flipped if self.flips_v else v
 
@@ -185,11 +203,15 @@ class _Reflected(Kernel):
         return _Reflected(self.inner.closed(), self.flips_u, self.flips_v)
 
     def cdf(self, u: Probability, v: Probability) -> Node:
-        """The difference of the definition, or where that cancels the integral of `conditional`."""
+        """The difference of the definition. If more digits cannot mend it, an integral does."""
+        if self.inner.is_exact:
+            u, v = u.consistent, v.consistent
         sign, inner = (-1) ** (self.flips_u + self.flips_v), self.inner.cdf(*self._back(u, v))
         both = u.minus(v.flipped)
         margins = both if self.flips_u and self.flips_v else v.p if self.flips_u else u.p
         plain = named("plain", margins + sign * inner)
+        if self.inner.is_exact:
+            return formula(plain)
         is_lost = named("is_lost", (plain < inner / 30) & (minimum(u.p, v.p) > 0))
 
         def slope(distance: Node, *given: Node) -> Node:
@@ -215,7 +237,7 @@ class _Reflected(Kernel):
 
 class _Closed(Kernel):
     def __init__(self, inner: Kernel) -> None:
-        self._inner = inner
+        self._inner, self.is_exact = inner, inner.is_exact
 
     def swapped(self) -> Kernel:
         return _Closed(self._inner.swapped())

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.graph import ONE, Node, maximum, minimum, variable
 from markopula.codegen.numerics.draws import Draws, sampler
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, Function, function
+from markopula.codegen.program import Domain, Function
 
 from .base import Kernel, ManyKernel
 
@@ -45,10 +46,18 @@ def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
             "hinv1": lambda own: within(own.inverse(u, v).p),
             "hinv2": lambda own: within(own.swapped().inverse(v, u).p),
         }
-    domain = Domain.DEEP_PROBABILITY if kernel.needs_long_double else Domain.PROBABILITY
-    boundary = kernel.closed() if kernel.needs_long_double else kernel.on_edges()
+    domain = Domain.DEEP_PROBABILITY if kernel.has_deep_tails else Domain.PROBABILITY
+    boundary = kernel.closed() if kernel.has_deep_tails else kernel.on_edges()
     found = [
-        function(name, _SUMMARIES[name], domain, inputs, value(kernel), value(boundary))
+        function(
+            name,
+            _SUMMARIES[name],
+            domain,
+            inputs,
+            value(kernel),
+            value(boundary),
+            floor=name == "logpdf",
+        )
         for name, value in values.items()
     ]
     draws = (within(level.p) for level in kernel.sample(count, Draws()))

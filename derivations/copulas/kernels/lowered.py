@@ -5,14 +5,11 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from markopula.codegen.accuracy import marks
 from markopula.codegen.graph import (
-    INFINITY,
     ONE,
     Node,
     constant,
-    equal,
-    exp,
-    log,
     maximum,
     minimum,
     select,
@@ -21,42 +18,87 @@ from markopula.codegen.graph import (
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
+from markopula.codegen.program import Routine
 
+from ...symbolic.evaluation import is_costly
 from ...symbolic.formulas import Formula
-from .base import Kernel, ManyKernel, inside, on_edge, unit_quantile
+from .base import Kernel, ManyKernel, unit_quantile
+from .limits import GeneratorEnds, WithEnds, WithLimits, WithPowers
 
 # The copula's formula, differentiated in the arguments with these numbers.
 Derivatives = Callable[[tuple[int, ...]], Formula]
 Sampler = Callable[[int, Draws], Sequence[Probability]]
-_DISTANCES = (1e-150, 1e-300)
 
 
-def lowered(formula: Formula, levels: Sequence[Probability]) -> Probability:
-    """The formula's value, with its complement."""
+def _lowering(formula: Formula, levels: Sequence[Probability]) -> Lowering:
     known: dict[sp.Symbol, Node | Probability] = dict(zip(formula.arguments, levels, strict=False))
     lowering = Lowering(known)
     for symbol, value in formula.used_steps.items():
-        known[symbol] = lowering.value(value)
-    return Probability(lowering.value(formula.result), -lowering.less_one(formula.result))
+        known[symbol] = found = lowering.value(value)
+        part, whole = sp.fraction(value, exact=True) if value.is_Mul else (value, sp.S.One)
+        if whole.is_Add and part in whole.args and all(x.is_positive for x in whole.args):
+            known[symbol] = Probability(found, lowering.value((whole - part) / whole))
+    return lowering
+
+
+def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) -> Probability:
+    """The formula's value, or its logarithm, with the complement.
+
+    In doubles it is inline. For more digits it is a routine, which a module needs only once.
+    """
+
+    def sides(at: Sequence[Probability]) -> tuple[Node, ...]:
+        lowering, result = _lowering(formula, at), formula.result
+        return (
+            (lowering.log(result),) * 2
+            if log
+            else (lowering.value(result), -lowering.less_one(result))
+        )
+
+    levels = [u.consistent for u in levels]
+    inputs = [
+        Probability(variable(f"u{k + 1}"), variable(f"u{k + 1}_bar")) for k in range(len(levels))
+    ]
+    routine = Routine("formula", "A formula, and 1 less it.", sum(inputs, ()), sides(inputs))
+    pairs = zip(sides(levels), routine(*sum(levels, ())), strict=True)
+    return Probability(*(marks.formula(marks.either(*pair)) for pair in pairs))
 
 
 class LoweredKernel(Kernel):
+    """`complements` gives 1 less a first derivative, if more digits would not."""
+
+    has_deep_tails = False
+
     def __init__(
-        self, derivatives: Derivatives, sampler: Sampler | None = None, first: int = 0
+        self,
+        derivatives: Derivatives,
+        sampler: Sampler | None = None,
+        first: int = 0,
+        complements: Derivatives | None = None,
     ) -> None:
         self._derivatives, self._sampler, self._first = derivatives, sampler, first
+        self._complements = complements
+        self.is_exact = not is_costly(derivatives(()).result)
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
-        return (self._sampler or super().sample)(count, draws)
+        """In doubles a complement may be all rounding, which does no harm if v is nearly 1."""
+        if self._sampler:
+            return self._sampler(count, draws)
+        u, w = draws.uniform(), draws.uniform()
+        found, near = self.inverse(u, w), Probability(ONE, constant(math.nan))
+        is_beyond = self.conditional(u, Probability.of(ONE - 2.0**-48)).p < w.p
+        return u, Probability.choice(
+            found.p >= 0, found, Probability.choice(is_beyond, near, found)
+        )
 
     def _value(self, given: tuple[int, ...], u: Probability, v: Probability) -> Probability:
         return lowered(self._derivatives(given), (v, u) if self._first else (u, v))
 
     def swapped(self) -> Kernel:
-        return LoweredKernel(self._derivatives, first=1 - self._first)
+        return LoweredKernel(self._derivatives, None, 1 - self._first, self._complements)
 
     def closed(self) -> Kernel:
-        return _WithLimits(self)
+        return WithLimits(self)
 
     def cdf(self, u: Probability, v: Probability) -> Node:
         return self._value((), u, v).p
@@ -65,57 +107,44 @@ class LoweredKernel(Kernel):
         return maximum(self._value((0, 1), u, v).p, 0)
 
     def log_pdf(self, u: Probability, v: Probability) -> Node:
-        return log(self.pdf(u, v))
+        return lowered(self._derivatives((0, 1)), (v, u) if self._first else (u, v), log=True).p
 
     def conditional(self, u: Probability, v: Probability) -> Probability:
-        return Probability(*(maximum(side, 0) for side in self._value((self._first,), u, v)))
-
-    def inverse(self, u: Probability, w: Probability) -> Probability:
-        """A formula's complement may be all rounding, which matters only if v is not nearly 1."""
-        found, near = super().inverse(u, w), Probability(ONE, constant(math.nan))
-        is_beyond = self.conditional(u, Probability.of(ONE - 2.0**-48)).p < w.p
-        return Probability.choice(found.p >= 0, found, Probability.choice(is_beyond, near, found))
+        p, q = self._value((self._first,), u, v)
+        if self._complements:
+            q = lowered(self._complements((self._first,)), (v, u) if self._first else (u, v)).p
+        return Probability(maximum(p, 0), maximum(q, 0))
 
 
-class _WithLimits(Kernel):
-    """Nothing is known of a formula's limits, so they are told from two points very near the edge.
+class ArchimedeanKernel(LoweredKernel):
+    """`zero_curve` gives the v at which the cdf leaves 0, if the generator is bounded."""
 
-    A value that changes between them, but too slowly to be a power of the distance, gives NaN.
-    """
+    def __init__(
+        self,
+        derivatives: Derivatives,
+        sampler: Sampler,
+        ends: GeneratorEnds | None,
+        zero_curve: Formula | None,
+    ) -> None:
+        super().__init__(derivatives, sampler)
+        self._ends, self._zero_curve = ends, zero_curve
 
-    def __init__(self, inner: Kernel) -> None:
-        self._inner = inner
+    def seeds(self, u: Probability, w: Probability, rough: Node) -> Sequence[Node]:
+        """In the tails the mass gathers on that curve, or else on the diagonal."""
+        if self._zero_curve is None:
+            return [rough, u.flipped.hazard]
+        # On the curve itself, no precision would tell on which side the point lies.
+        on_curve = lowered(self._zero_curve, [u]).flipped.hazard * (1 + 3e-15)
+        return [select(marks.trusted(minimum(u.p, w.p)) < 1e-8, on_curve, rough), on_curve]
 
     def swapped(self) -> Kernel:
-        return _WithLimits(self._inner.swapped())
+        return self
 
-    def cdf(self, u: Probability, v: Probability) -> Node:
-        return select(on_edge(u) | on_edge(v), minimum(u.p, v.p), self._inner.cdf(u, v))
+    def closed(self) -> Kernel:
+        return WithEnds(self, self._ends, holds_inside=True) if self._ends else super().closed()
 
-    def pdf(self, u: Probability, v: Probability) -> Node:
-        """In a corner it is the limit along u, at the nearest v that the contract covers."""
-        other = Probability.choice(on_edge(u), inside(v, 1e-100), v)
-        return _limit(*(self._inner.pdf(inside(u, x), inside(other, x)) for x in _DISTANCES))
-
-    def log_pdf(self, u: Probability, v: Probability) -> Node:
-        return log(self.pdf(u, v))
-
-    def _level(
-        self,
-        find: Callable[[Probability, Probability], Probability],
-        u: Probability,
-        v: Probability,
-    ) -> Probability:
-        near, far = (find(inside(u, x), inside(v)) for x in _DISTANCES)
-        p, q = map(_limit, near, far)
-        limit = Probability(select(q <= 0, 1, p), select(p <= 0, 1, select(q >= 0, q, 1 - p)))
-        return Probability.choice(on_edge(v), v, limit)
-
-    def conditional(self, u: Probability, v: Probability) -> Probability:
-        return self._level(self._inner.conditional, u, v)
-
-    def inverse(self, u: Probability, w: Probability) -> Probability:
-        return self._level(self._inner.inverse, u, w)
+    def on_edges(self) -> Kernel:
+        return WithEnds(self, self._ends, holds_inside=False) if self._ends else super().closed()
 
 
 class ExtremeValueKernel(LoweredKernel):
@@ -129,41 +158,13 @@ class ExtremeValueKernel(LoweredKernel):
         return ExtremeValueKernel(self._derivatives, self._exponents[::-1], 1 - self._first)
 
     def closed(self) -> Kernel:
-        return _WithPowers(self, self._exponents)
-
-
-class _WithPowers(_WithLimits):
-    """Those limits are reached only like `1 / log u`, too slowly to be told from inside."""
-
-    def __init__(self, inner: Kernel, exponents: Sequence[Node]) -> None:
-        super().__init__(inner)
-        self._exponents = exponents
-
-    def swapped(self) -> Kernel:
-        return _WithPowers(self._inner.swapped(), self._exponents[::-1])
-
-    def pdf(self, u: Probability, v: Probability) -> Node:
-        value = super().pdf(u, v)
-        for k, own, other in ((self._exponents[1], v, u), (self._exponents[0], u, v)):
-            value = select(own.p <= 0, k * exp((1 - k) * inside(other, 1e-100).hazard), value)
-        return value
-
-    def conditional(self, u: Probability, v: Probability) -> Probability:
-        power = Probability.from_hazard(self._exponents[0] * v.hazard)
-        return Probability.choice((u.p <= 0) & (v.p > 0), power, super().conditional(u, v))
-
-    def inverse(self, u: Probability, w: Probability) -> Probability:
-        power = Probability.from_hazard(w.hazard / self._exponents[0])
-        return Probability.choice((u.p <= 0) & (w.q > 0), power, super().inverse(u, w))
-
-
-def _limit(near: Node, far: Node) -> Node:
-    moving = select(far < near / 1000, 0, select(near < far / 1000, INFINITY, math.nan))
-    return select((abs(far - near) <= 1e-14 * far) | equal(near, far), far, moving)
+        return WithPowers(self, self._exponents)
 
 
 class LoweredManyKernel(ManyKernel):
     """`leading(k)` gives the derivatives of the copula of the first k variables."""
+
+    has_deep_tails = False
 
     def __init__(
         self, leading: Callable[[int], Derivatives], sampler: Sampler | None = None
@@ -177,7 +178,10 @@ class LoweredManyKernel(ManyKernel):
         return self._value(levels, 0)
 
     def log_pdf(self, *levels: Probability) -> Node:
-        return log(maximum(self._value(levels, len(levels)), 0))
+        return lowered(self._leading(len(levels))(tuple(range(len(levels)))), levels, log=True).p
+
+    def pdf(self, *levels: Probability) -> Node:
+        return maximum(self._value(levels, len(levels)), 0)
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
         """By default, each variable from its law given the earlier ones."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Self
 
 import sympy as sp
@@ -13,6 +14,8 @@ from ...reference.copula import Reference
 from ...reference.operations import AfterShuffle, Product, Transposed
 from ...symbolic.formulas import Formula
 from ...symbolic.quadrature import unit_integral, with_cases
+from ..kernels.base import Kernel
+from ..kernels.lowered import LoweredKernel
 from ..measures import CopulaMeasures
 from ..strips import Strip
 from .combination import Combination
@@ -47,19 +50,30 @@ class MarkovProduct(Combination):
         return [text, *self._outlines()]
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
-        (first, second), (u, v) = self._parts, self.levels
-        if first.strips or second.strips:
+        if any(part.strips for part in self._parts):
             return (
                 self.formula(given[:-1]).derivative(self.levels[given[-1]])
                 if given
                 else self._shuffled()
             )
+        return self._integral(given)
+
+    def kernel(self) -> Kernel:
+        if any(part.strips for part in self._parts):
+            return LoweredKernel(self.formula)
+        return LoweredKernel(self.formula, complements=partial(self._integral, is_complement=True))
+
+    def _integral(self, given: tuple[int, ...], is_complement: bool = False) -> Formula:
+        """A density integrates to 1, so 1 less a first derivative is an integral too."""
+        (first, second), (u, v) = self._parts, self.levels
         if any(k in given and not part.has_density for k, part in enumerate(self._parts)):
             raise LimitError(
                 "the derivatives of a Markov product need factors with densities, or a shuffle"
             )
         left = first.formula((0, 1) if 0 in given else (1,))(u, _T)
         right = second.formula((0, 1) if 1 in given else (0,))(_T, v)
+        if is_complement:
+            left, right = (left, 1 - right) if 0 in given else (1 - left, right)
         return Formula(self.levels, unit_integral(left * right, _T, u, v))
 
     def _shuffled(self) -> Formula:

@@ -97,7 +97,7 @@ class ConstantChain(StateModel):
     def count_law(self, times: Array) -> Array:
         process = self.process
         start = np.array([float(process.start.get(i, 0)) for i in process.states])
-        chain = NumericChain(process.in_doubles(), start, np.empty(0), process.depth)
+        chain = NumericChain(process.in_doubles(), start, np.empty(0), process.depth, rests=None)
         return chain_counts(self.default_counts(), self.size, chain, times)
 
     def outline(self) -> list[str]:

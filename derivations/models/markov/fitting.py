@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.graph import variable
 from markopula.codegen.lowering import lower
-from markopula.codegen.program import Domain, Function, Program, function
+from markopula.codegen.program import Domain, Function, Program
 
 from ...data.observations import read_table, refuse_cells
 from ...estimation import calibration

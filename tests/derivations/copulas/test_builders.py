@@ -43,14 +43,10 @@ def test_other_ways_to_a_known_copula(built, known):
     assert float(copula.upper_tail()) == pytest.approx(float(known.upper_tail()), abs=1e-15)
 
 
-def test_a_formula_that_cancels_says_where_it_misses():
-    report = (
-        F.from_cdf("(1 + 3*(u + v) - sqrt((1 + 3*(u + v))**2 - 48*u*v))/6")
-        .compile("numpy")
-        .verify()
-    )
-    assert not report.functions["cdf"].passed
-    assert min(report.functions["cdf"].at) < 1e-6
+def test_a_formula_that_cancels_keeps_its_digits():
+    fast = F.from_cdf("(1 + 3*(u + v) - sqrt((1 + 3*(u + v))**2 - 48*u*v))/6").compile("numpy")
+    # It is Plackett's copula at theta = 4, which is 4 u v to first order.
+    assert fast.cdf([1e-20, 1e-100], 3e-90) == pytest.approx([12e-110, 12e-190], 1e-13, 0)
 
 
 def test_margins_without_an_explicit_inverse():

@@ -5,11 +5,12 @@ import pytest
 import sympy as sp
 
 import markopula as mk
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.differentiation import derivative
 from markopula.codegen.graph import parameter, variable
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, function
+from markopula.codegen.program import Domain
 
 F = mk.families
 TRUTHS = [

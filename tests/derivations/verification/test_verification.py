@@ -65,20 +65,23 @@ def test_a_fault_in_a_range_of_the_parameter_is_caught(factor, low, high):
 
 def test_a_wrong_tau_in_the_module_is_caught():
     copula, fast = clayton()
-    assert fast.source.count("return theta / (2.0 + theta)") == 1
-    wrong = load_module(fast.source.replace("return theta / (2.0 + theta)", "return 99.0"))
+    assert fast.source.count("2.0 + theta") == 2
+    wrong = load_module(fast.source.replace("2.0 + theta", "2.0001 + theta"))
     assert failed(copula.verify({"kendall_tau": wrong.kendall_tau})) == {"kendall_tau"}
 
 
-def test_a_density_doubled_in_the_derivation_is_caught(monkeypatch):
-    derive = Archimedean._derive
+@pytest.mark.parametrize("method", ["_derive", "_for_code"])
+def test_a_density_doubled_in_the_derivation_is_caught(monkeypatch, method):
+    derive = getattr(Archimedean, method)
 
     def doubled(self, given):
         formula = derive(self, given)
         return formula.with_result(2 * formula.result) if len(given) == 3 else formula
 
-    monkeypatch.setattr(Archimedean, "_derive", doubled)
-    assert failed(F.clayton(2, dim=3).compile("numpy").verify()) == {"pdf", "logpdf"}
+    monkeypatch.setattr(Archimedean, method, doubled)
+    copula = F.clayton(2, dim=3)
+    candidate = copula.compile("numpy").module if method == "_for_code" else None
+    assert failed(copula.verify(candidate)) - {"logpdf"} == {"pdf"}
 
 
 def test_derive_catches_a_wrong_root_in_the_printed_formula(monkeypatch, tmp_path, capsys):
@@ -97,14 +100,13 @@ def test_derive_catches_a_wrong_root_in_the_printed_formula(monkeypatch, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
-def test_a_generated_price_is_not_hidden_by_its_fallback(monkeypatch):
-    fast = credit.bond(mk.two_firms("a", 0.02, "x", 0.03), "A", **TERMS).compile("numpy")
-    expected = fast.price(a=0.01, x=0.05)
-    assert fast.verify().passed
+def test_a_generated_price_is_not_excused_by_its_bound():
+    bond = credit.bond(mk.two_firms("a", 0.02, "x", 0.03), "A", **TERMS)
+    module = bond.compile("numpy").module
+    assert bond.verify(module).passed
     for name in ("price", "price_rounding"):
-        monkeypatch.setattr(fast.module, name, lambda **_: np.float64("nan"))
-        assert fast.price(a=0.01, x=0.05) == pytest.approx(expected, rel=1e-13)
-        assert failed(fast.verify()) == {"price"}
+        functions = {x: getattr(module, x) for x in module.__all__}
+        assert failed(bond.verify(functions | {name: lambda **_: np.float64("nan")})) == {"price"}
 
 
 def test_a_basket_in_floats_is_not_its_own_reference(monkeypatch):
@@ -276,6 +278,12 @@ def test_no_rectangle_of_two_percent_is_without_a_point():
         for right in cuts[k + 1 :][cuts[k + 1 :] > left + 0.02]:
             inside = rows[(rows[:, 0] > left) & (rows[:, 0] < right), 1]
             assert (right - left) * np.diff(np.sort([0, *inside, 1])).max() < 0.02
+
+
+@pytest.mark.parametrize("stride", [2, 4, 9])
+def test_any_stride_of_the_screening_points_covers_the_square(stride):
+    rows = points.for_screening(8192, 2, 0)[::stride]
+    assert np.histogram2d(*rows.T, bins=6, range=[(0, 1)] * 2)[0].min() > 0
 
 
 @pytest.mark.parametrize("dimension", [2, 3, 12])

@@ -10,6 +10,7 @@ from markopula.codegen.graph import ZERO, Node, log, minimum, named, select, var
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import Probability, cumulative_hazard
+from markopula.codegen.program import Routine
 
 from ....copulas.kernels.base import Kernel, ManyKernel, on_edge
 from ....laws.kernel import FOREVER
@@ -22,7 +23,7 @@ from .laws import ChainLaws, off_edge
 class ManyChainKernel(ManyKernel):
     """The level of a firm that `flips` is its survival probability."""
 
-    needs_long_double, may_cancel = False, False
+    has_deep_tails, may_cancel = False, False
 
     def __init__(self, laws: ChainLaws) -> None:
         self._laws = laws
@@ -67,7 +68,7 @@ class ChainKernel(Kernel):
 
     laws: ChainLaws
     first: int = 0
-    needs_long_double, may_cancel = False, False
+    has_deep_tails, may_cancel = False, False
 
     def _by_firm(self, u: Any, v: Any) -> list[Any]:
         return [v, u] if self.first else [u, v]
@@ -143,7 +144,7 @@ class ChainKernel(Kernel):
 
 @dataclass
 class _Closed(Kernel):
-    """The interior and the edges as one, for a mixture with copulas that need long double."""
+    """The interior and the edges as one, for use beside other copulas. It stays in doubles."""
 
     inner: Kernel
 
@@ -151,10 +152,17 @@ class _Closed(Kernel):
         return _Closed(self.inner.swapped())
 
     def _value(self, name: str, u: Probability, v: Probability) -> Any:
-        limit = getattr(self.inner.on_edges(), name)(u, v)
-        value = getattr(self.inner, name)(off_edge(u), off_edge(v))
-        choose: Any = Probability.choice if isinstance(value, Probability) else select
-        return choose(on_edge(u) | on_edge(v), limit, value)
+        first, second = (Probability(variable(x), variable(f"{x}_bar")) for x in "uv")
+        limit = getattr(self.inner.on_edges(), name)(first, second)
+        value = getattr(self.inner, name)(off_edge(first), off_edge(second))
+        is_pair = isinstance(value, Probability)
+        sides = zip(limit, value, strict=True) if is_pair else [(limit, value)]
+        outputs = tuple(select(on_edge(first) | on_edge(second), *pair) for pair in sides)
+        summary = "A function of a chain's copula, on the edges too."
+        found = Routine(f"closed_{name}", summary, (*first, *second), outputs, in_doubles=True)(
+            *u, *v
+        )
+        return Probability(*found) if is_pair else found[0]
 
     def cdf(self, u: Probability, v: Probability) -> Any:
         return self._value("cdf", u, v)

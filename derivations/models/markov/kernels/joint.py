@@ -19,7 +19,7 @@ from .squaring import SquaringEvaluator
 class ChainJointKernel(JointKernel):
     """State i of the `whole` chain has `counts[i]` defaults. `apart()` tells the firms apart."""
 
-    needs_long_double = False
+    has_deep_tails = False
 
     def __init__(
         self, whole: Process, counts: Sequence[int], size: int, apart: Callable[[], Submodel]

@@ -44,7 +44,7 @@ def polished(law: Callable[[Node], tuple[Node, Node, Node]], t: Node, q: Node) -
 class MarginKernel(LawKernel):
     """The routines of a process with one firm. `tag` tells them from those of other firms."""
 
-    needs_long_double = False
+    has_deep_tails = False
 
     def __init__(self, process: Process, tag: str, precise: bool = False) -> None:
         self.process, self.tag = process, tag

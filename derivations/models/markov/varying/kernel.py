@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import sympy as sp
 
+from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.graph import Node, minimum, named, select
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.numerics.roots import lifetime_quantile
+from markopula.codegen.numerics.roots import certified, lifetime_quantile
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import library, literal
 
@@ -31,10 +32,12 @@ class TimeChanges:
 
     def values(self, t: Node) -> list[Node]:
         lowering = Lowering({TIME: minimum(t, FOREVER)})
-        return [select(t > 0, minimum(lowering.value(x), FOREVER), 0) for x in self._changes]
+        return [
+            select(t > 0, minimum(formula(lowering.value(x)), FOREVER), 0) for x in self._changes
+        ]
 
     def slopes(self, t: Node) -> list[Node]:
-        return list(map(Lowering({TIME: t}).value, self._slopes))
+        return list(map(formula, map(Lowering({TIME: t}).value, self._slopes)))
 
     def event(self, t: Node) -> list[Node]:
         """What the library needs to know of a time."""
@@ -91,7 +94,8 @@ class VaryingLawKernel(LawKernel):
         def law(t: Node) -> tuple[Node, Node, Node]:
             return self._law(self._time.event(t))
 
-        return lifetime_quantile("quantile_step", law, hazard, hazard, given={})
+        root = lifetime_quantile("quantile_step", law, hazard, hazard, given={})
+        return certified("quantile_excess", law, hazard, root, {})
 
     def _law(self, event: Sequence[Node]) -> tuple[Node, Node, Node]:
         cdf, sf, pdf = library("_varying_law", *self._time.chains, *event, results=3)

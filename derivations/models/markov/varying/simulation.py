@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import variable
-from markopula.codegen.program import Domain, Program, function
+from markopula.codegen.program import Domain, Program
 
 from ..process import Process
 from .kernel import TimeChanges

@@ -1,0 +1,82 @@
+"""What a graph says about its own accuracy. In plain doubles, each mark is just its value."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+from ..graph import ZERO, Node, Operand, constant, is_condition, make, variable, walk
+from ..program import Routine, reachable
+
+
+def formula(value: Node) -> Node:
+    """A value that is computed as someone wrote it. A function that holds one checks its error."""
+    return value if value.op == "constant" else make("formula", value)
+
+
+def either(rough: Operand, precise: Operand) -> Node:
+    """One value in two ways: for doubles, and for any higher precision."""
+    return make("either", rough, data=constant(precise))
+
+
+def in_doubles(name: str, function: Callable[[Node], Node], x: Node) -> Node:
+    """A function that has only a double's digits at any precision, and so is not worth more."""
+    own = variable("x")
+    routine = Routine(name, "As in the other routines.", (own,), (function(own),), in_doubles=True)
+    return function(x) if x.op == "constant" else either(function(x), routine(x)[0])
+
+
+def within(value: Operand, error: Node) -> Node:
+    """An approximation. The true value differs by no more than `error`, rounding aside."""
+    return make("within", value, data=error)
+
+
+def trusted(value: Node) -> Node:
+    """A value whose error need not be bounded: it is accurate by design, or only a guess."""
+    return value if value.op == "constant" else make("trusted", value)
+
+
+def settled(root: Node) -> Node:
+    """A trusted root, constant for differentiation. A Newton step after it has the slope."""
+    return make("settled", root)
+
+
+def radius(value: Node) -> Node:
+    """The bound on a value's error, so that a search can stop. In doubles it is just 0."""
+    return either(ZERO, make("radius", value))
+
+
+def has_formula(*roots: Node) -> bool:
+    nodes = walk(roots)
+    called = reachable(node.data for node in nodes if node.op == "call")
+    return any(node.op == "formula" for own in (nodes, *(x.nodes for x in called)) for node in own)
+
+
+def trusting_the_rest(roots: Iterable[Node]) -> tuple[Node, ...]:
+    """Whatever neither goes into a formula nor comes from one is arranged by hand, and trusted."""
+    changed: dict[Node, Node] = {}
+
+    def taken(node: Node) -> Node:
+        if node in changed:
+            return changed[node]
+        if is_condition(node):
+            return make(node.op, *map(taken, node.args), data=node.data)
+        is_object = node.op == "table" or (node.op == "call" and node.data.makes_object)
+        return trusted(node) if node.args and not is_object else node
+
+    for node in walk(roots := list(roots)):
+        if node.op == "formula":
+            changed[node] = node
+        elif node.op == "call" and has_formula(*node.data.outputs):
+            changed[node] = make("call", *node.args, data=_trusting(node.data))
+        elif any(x in changed for x in node.args):
+            changed[node] = make(node.op, *map(taken, node.args), data=node.data)
+    return tuple(map(taken, roots))
+
+
+@lru_cache(maxsize=256)
+def _trusting(routine: Routine) -> Routine:
+    return replace(routine, outputs=trusting_the_rest(routine.outputs))
+
+
+# The relative size of a rounding error.
+EPSILON = either(2.0**-53, make("epsilon"))
