@@ -28,6 +28,11 @@ FAMILIES = {
     frank: {"theta": 5.0},
     gaussian: {"rho": 0.6},
 }
+FROM_FORMULAS = {
+    "bb1": {"theta": 1.2, "delta": 1.6},
+    "bb7": {"theta": 2.2, "delta": 1.8},
+    "tawn": {"psi1": 0.7, "psi2": 0.9, "theta": 2.5},
+}
 U, V = uniform()
 PAIRS = np.asfortranarray(np.column_stack([U, V]))
 # Errors are relative, against the exact formulas, on a grid that reaches 1e-9 from the edges.
@@ -94,7 +99,8 @@ def against_statsmodels() -> Iterator[Race]:
 
 
 def bicop(name: str, values: dict[str, float]) -> pv.Bicop:
-    return pv.Bicop(family=getattr(pv.BicopFamily, name), parameters=np.array([[*values.values()]]))
+    column = np.array([[*values.values()]]).T
+    return pv.Bicop(family=getattr(pv.BicopFamily, name), parameters=column)
 
 
 def against_pyvinecopulib() -> Iterator[Race]:
@@ -114,6 +120,15 @@ def against_pyvinecopulib() -> Iterator[Race]:
         )
 
 
+def against_families_without_kernels() -> Iterator[Race]:
+    for name, values in FROM_FORMULAS.items():
+        family, peer = getattr(mk.families, name), bicop(name, values)
+        fast = family().compile()
+        for kind in ("cdf", "pdf", "hfunc1"):
+            ours, exact = columns(getattr(fast, kind), **values), getattr(family(**values), kind)
+            yield Race(f"{family.title.split()[0]} {kind}", ours, getattr(peer, kind), exact)
+
+
 def against_gumbel() -> Iterator[Race]:
     rates = {"a": 0.0137, "b": 0.0291, "a_after_b": 0.0853, "b_after_a": 0.0619}
     sides = columns(two_firms.logpdf, **rates), bicop("gumbel", {"theta": 2.5}).pdf
@@ -131,6 +146,7 @@ GROUPS = [
     ("SciPy find_root", against_find_root, 50, 50),
     ("statsmodels", against_statsmodels, 2, 1),
     ("pyvinecopulib", against_pyvinecopulib, 8, 1),
+    ("pyvinecopulib, from formulas", against_families_without_kernels, 3, 1),
     ("pyvinecopulib Gumbel pdf", against_gumbel, 3, 3),
 ]
 
