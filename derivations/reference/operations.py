@@ -114,7 +114,7 @@ class AfterShuffle(Reference):
 
         def below(t: sp.Rational) -> Ball:
             # Twice the bits make the rounding of a fraction negligible, short of a jump.
-            level = mp.fdiv(t.p, t.q, prec=2 * mp.prec + 340)
+            level = mp.fdiv(t.p, t.q, prec=2 * mp.prec + t.q.bit_length())
             found = self.other.anywhere((level, levels[1]), given, parameters)
             return found if t in (0, 1) else found.widened(found.size - mp.prec)
 
@@ -122,10 +122,13 @@ class AfterShuffle(Reference):
             covered = min(max(u - left, 0), width)
             start, end = (bottom + width - x if falls else bottom + x for x in (0, covered))
             if 0 in given:
-                total += below(end) if left <= u < left + width else ZERO
+                is_within = left <= u < left + width or u == left + width == 1
+                total += below(end) if is_within else ZERO
             elif covered:
                 total += below(max(start, end)) - below(min(start, end))
         return total
+
+    limit = derivative
 
 
 @dataclass(eq=False)

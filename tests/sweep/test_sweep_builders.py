@@ -5,7 +5,6 @@ from sweeping import on_each_backend_in_turn, require_pass
 
 ON_ALL_BACKENDS = [
     "F.archimedean('(1/t - 1)**k', domain={'k': (1, 8)})",
-    "F.archimedean('(5/2/t + 1)*(1 - t)')",
     "F.extreme_value('1 - k*t*(1 - t)', domain={'k': (0, 0.9)})",
     "F.from_cdf('u*v*(1 + k*(1 - u)*(1 - v))', domain={'k': (-0.9, 0.9)})",
     "F.from_joint('1/(1 + exp(-x) + exp(-y))', ['1/(1 + exp(-x))', '1/(1 + exp(-y))'], "
@@ -25,6 +24,9 @@ ON_ONE = [
     "F.gumbel().survival()",
     "F.marshall_olkin('1/5', '1/2').survival()",
     "F.amh(-1).survival()",
+    "F.archimedean('(5/2/t + 1)*(1 - t)')",
+    "F.lower_frechet().markov_product(F.tawn(0.3, 0.9, 3))",
+    "F.fgm(1).markov_product(F.shuffle([1, 0]))",
 ]
 # As they are written, these formulas cancel or overflow.
 UNSTABLE = [

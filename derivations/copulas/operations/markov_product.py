@@ -59,6 +59,12 @@ class MarkovProduct(Combination):
         return self._integral(given)
 
     def kernel(self) -> Kernel:
+        """A Frechet bound at most flips a variable of the other factor, whose edges are known."""
+        for side, part in enumerate(self._parts):
+            if len(part.strips) == 1:
+                other, flips = self._parts[1 - side], (side == 0, side == 1)
+                own: CopulaMeasures = other.reflected(flips) if part.strips[0].flipped else other
+                return own.pair_kernel()
         if any(part.strips for part in self._parts):
             return LoweredKernel(self.formula)
         return LoweredKernel(self.formula, complements=partial(self._integral, is_complement=True))
