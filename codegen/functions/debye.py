@@ -18,10 +18,10 @@ from ..graph import (
     select,
     variable,
 )
-from ..numerics.special import horner
+from ..numerics.special import bernoulli, horner
 from ..precision import mp
 from ..program import Kind, refine
-from .series import PI, bernoulli
+from .series import PI
 
 _TERMS = 24
 

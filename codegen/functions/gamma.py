@@ -26,9 +26,9 @@ from ..graph import (
     select,
     variable,
 )
-from ..numerics.special import horner
+from ..numerics.special import bernoulli, horner
 from ..program import Kind, integral, refine
-from .series import PI, bernoulli, parity, series
+from .series import PI, parity, series
 from .trigonometric import cos, sin
 
 _TERMS_IN_DOUBLES, _TERMS = 9, 30

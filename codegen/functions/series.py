@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from fractions import Fraction
-from functools import cache
 
 from ..accuracy.marks import EPSILON, either, radius, settled, within
 from ..graph import ONE, Node, as_fraction, constant, equal, floor, make, named, select, variable
@@ -22,11 +20,6 @@ def unfolded(x: Node) -> Node:
 def parity(n: Node) -> Node:
     """`(-1)**n`, which is real only for a whole n."""
     return select(equal(floor(n), n), select(equal(floor(n / 2), n / 2), 1, -1), math.nan)
-
-
-@cache
-def bernoulli(n: int) -> Fraction:
-    return Fraction(*map(int, mp.bernfrac(n)))
 
 
 def series(

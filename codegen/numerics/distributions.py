@@ -30,7 +30,7 @@ from ..precision import mp
 from ..program import Kind, Routine, refine
 from .fitting import RationalFit, chebyshev_nodes, fit_rational
 from .roots import lifetime_quantile
-from .special import Probability, cumulative_hazard, horner, split_horner
+from .special import Probability, bernoulli, cumulative_hazard, horner, split_horner
 
 with mp.workdps(30):
     PI = constant(as_fraction(mp.pi))
@@ -170,10 +170,7 @@ class Student:
     def _log_peak(nu: Node) -> Node:
         """`log(gamma(a + 1/2) / gamma(a) / sqrt(2 pi a))` at `a = nu / 2`, by Stirling's series."""
         a, shift = nu / 2, 10
-        terms = [
-            (2 ** Fraction(1 - n) - 2) * Fraction(*map(int, mp.bernfrac(n))) / (n * (n - 1))
-            for n in range(2, 18, 2)
-        ]
+        terms = [(2 ** Fraction(1 - n) - 2) * bernoulli(n) / (n * (n - 1)) for n in range(2, 18, 2)]
         z = 1 / (a + shift)
         stepped = product((a + k) / (a + k + Fraction(1, 2)) for k in range(shift))
         return (

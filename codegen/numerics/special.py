@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from math import factorial
 from typing import NamedTuple, Protocol
 
@@ -23,12 +24,19 @@ from ..graph import (
     product,
     select,
     total,
+    variable,
 )
+from ..precision import mp
 
 # Below this, 1 - exp(-z) equals z in double precision.
 _NEGLIGIBLE = 1e-17
 # The first term left out of the series below is at most 19/20!, about 8e-18.
 _SERIES_TERMS = 18
+
+
+@cache
+def bernoulli(n: int) -> Fraction:
+    return Fraction(*map(int, mp.bernfrac(n)))
 
 
 def horner(coefficients: Sequence[Node], z: Node) -> Node:
@@ -151,6 +159,11 @@ class Probability(NamedTuple):
     @classmethod
     def of(cls, p: Node) -> Probability:
         return cls(p, 1 - p)
+
+    @classmethod
+    def input(cls, name: str) -> Probability:
+        """Two variables, for a routine that takes both sides."""
+        return cls(variable(name), variable(f"{name}_bar"))
 
     @classmethod
     def from_hazard(cls, x: Node) -> Probability:

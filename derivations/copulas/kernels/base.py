@@ -21,7 +21,6 @@ from markopula.codegen.graph import (
     minimum,
     named,
     select,
-    variable,
 )
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.roots import ROOT_WIDTH, certified, lifetime_quantile
@@ -77,7 +76,7 @@ class Kernel(_AnyKernel):
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
         """The v at which `conditional` is w."""
-        given = Probability(variable("u"), variable("u_bar"))
+        given = Probability.input("u")
 
         def law(v: Probability) -> tuple[Probability, Node]:
             return self.conditional(given, v), self.pdf(given, v)

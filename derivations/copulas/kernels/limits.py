@@ -17,7 +17,6 @@ from markopula.codegen.graph import (
     log,
     minimum,
     select,
-    variable,
 )
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
@@ -59,7 +58,7 @@ class WithLimits(Kernel):
 
         That saves two searches, which would be long ones.
         """
-        given, level = (Probability(variable(x), variable(f"{x}_bar")) for x in "uw")
+        given, level = map(Probability.input, "uw")
         search = Routine(
             "inverse", "hinv inside.", (*given, *level), self._inner.inverse(given, level)
         )

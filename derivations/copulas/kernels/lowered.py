@@ -56,9 +56,7 @@ def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) 
         )
 
     levels = [u.consistent for u in levels]
-    inputs = [
-        Probability(variable(f"u{k + 1}"), variable(f"u{k + 1}_bar")) for k in range(len(levels))
-    ]
+    inputs = [Probability.input(f"u{k + 1}") for k in range(len(levels))]
     routine = Routine("formula", "A formula, and 1 less it.", sum(inputs, ()), sides(inputs))
     pairs = zip(sides(levels), routine(*sum(levels, ())), strict=True)
     return Probability(*(marks.formula(marks.either(*pair)) for pair in pairs))

@@ -152,7 +152,7 @@ class _Closed(Kernel):
         return _Closed(self.inner.swapped())
 
     def _value(self, name: str, u: Probability, v: Probability) -> Any:
-        first, second = (Probability(variable(x), variable(f"{x}_bar")) for x in "uv")
+        first, second = map(Probability.input, "uv")
         limit = getattr(self.inner.on_edges(), name)(first, second)
         value = getattr(self.inner, name)(off_edge(first), off_edge(second))
         is_pair = isinstance(value, Probability)
