@@ -9,18 +9,22 @@ from ..graph import Node, equal, exp, expm1, floor, log1p, named, select, sqrt
 from .series import PI, series
 
 _HALF = Fraction(1, 2)
+# A series is summed at a small angle. Each of these steps costs less than one of its terms.
+_TRIPLINGS, _HALVINGS = 8, 12
 
 
 def _turned_sine(x: Node, shift: Fraction) -> Node:
     """`sin(x + shift pi)`. Any number of half turns may be taken out, so that is never in doubt."""
     turns = trusted(floor(trusted(x / PI + shift + _HALF)))
-    rest = named("rest", x - (turns - shift) * PI)
+    rest = named("rest", (x - (turns - shift) * PI) / 3**_TRIPLINGS)
     sine = rest * series(
         "sine_series",
-        lambda k, square: -square / (2 * k * (2 * k + 1)),
+        lambda k, square: square / (-2 * k * (2 * k + 1)),
         rest * rest,
         goes_on=lambda k, square: square < 4,
     )
+    for _ in range(_TRIPLINGS):
+        sine = named("sine", sine * (3 - 4 * (sine * sine)))
     return select(equal(2 * floor(turns / 2), turns), sine, -sine)
 
 
@@ -33,13 +37,13 @@ def cos(x: Node) -> Node:
 
 
 def atan(x: Node) -> Node:
-    """The angle is halved three times, and then Euler's series has positive terms."""
+    """The angle is halved many times, and then Euler's series has positive terms."""
     small = select(equal(abs(x), graph.INFINITY), select(x < 0, -1, 1), x / (1 + sqrt(1 + x * x)))
-    for _ in range(2):
+    for _ in range(_HALVINGS - 1):
         small = named("tangent", small / (1 + sqrt(1 + small * small)))
     secant = 1 + small * small
     total = series("arctan_series", lambda k, z: z * 2 * k / (2 * k + 1), small * small / secant)
-    return either(graph.arctan(x), 8 * small / secant * total)
+    return either(graph.arctan(x), 2**_HALVINGS * small / secant * total)
 
 
 def atan2(y: Node, x: Node) -> Node:

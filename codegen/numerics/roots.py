@@ -159,7 +159,9 @@ def _move(
     is_exact = named("is_exact", abs(residual) <= noise)
     is_closed = named("is_closed", room < closed)
     is_slow = (2 * abs(residual) > abs(earlier)) & (residual * earlier > 0)
-    wished = named("wished", maximum(newton, select(is_slow, 2 * behind, _FINEST / 2)))
+    # A step of this size that crosses the root closes the bracket.
+    shortest = closed / 2 if is_seeded else _FINEST / 2
+    wished = named("wished", maximum(newton, select(is_slow, 2 * behind, shortest)))
     is_usable = (newton > 0) & (wished < minimum(0.75 * room, longest))
     size = select(is_usable, wished, minimum(room / 2, longest))
     size = named("size", select(is_root, newton, select(is_exact, 0, size)))

@@ -4,6 +4,8 @@ import decimal
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -63,14 +65,17 @@ def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
         return whole.ln()
     is_near, power = abs(near) < 0.5, whole.adjusted()
     seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
-    y = decimal.Decimal(seed)
-    while True:
-        grown = _decimal_exp(y, is_near)
-        step = ((near if is_near else whole) - grown) / (grown + is_near)
-        y += step * (1 - step / 2)
-        if not step or not 3 * step.adjusted() > y.adjusted() - decimal.getcontext().prec + 12:
-            decimal.getcontext().flags[decimal.Inexact] = True
-            return y
+    y, digits = decimal.Decimal(seed), decimal.getcontext().prec
+    # Each step triples the digits, so the first ones need few.
+    for places in chain((x for x in (60, 170, 500) if x < digits / 1.5), repeat(digits)):
+        with decimal.localcontext(prec=places):
+            grown = _decimal_exp(y, is_near)
+            step = ((near if is_near else whole) - grown) / (grown + is_near)
+            y += step * (1 - step / 2)
+        if places == digits and not (step and 3 * step.adjusted() > y.adjusted() - digits + 12):
+            break
+    decimal.getcontext().flags[decimal.Inexact] = True
+    return y
 
 
 class _Decimals(_Real):
@@ -113,6 +118,10 @@ class _Decimals(_Real):
 
     def size(self) -> _Array:
         """The binary logarithm of the absolute value."""
+        return self._size
+
+    @cached_property
+    def _size(self) -> _Array:
         short, values = decimal.getcontext().copy(), self.parts[0].tolist()
         short.prec, exponents = 6, [x.adjusted() for x in values]
         leading = [float(short.scaleb(x, -k)) for x, k in zip(values, exponents, strict=True)]

@@ -21,7 +21,8 @@ from .steps import _MOST_STEPS
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Points that iterate together, until the last of them has settled.
 _BATCH = 128
-_INTERLEAVE = 4
+# A routine with more locals fills the processor by itself, and interleaving only slows LLVM down.
+_INTERLEAVE, _MOST_LOCALS_TO_INTERLEAVE = 4, 120
 _WITHOUT_JIT = (
     'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
 )
@@ -117,9 +118,9 @@ class _Kernel:
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
-        bound = _bound(
-            template, _point=self.inline, _sweep=_sweeper(self.inline, _INTERLEAVE), **names
-        )
+        is_short = self.point.__code__.co_nlocals <= _MOST_LOCALS_TO_INTERLEAVE
+        sweep = _sweeper(self.inline, _INTERLEAVE if is_short else 1)
+        bound = _bound(template, _point=self.inline, _sweep=sweep, **names)
         return _compiled(bound, self.point.__name__ + template.__name__, self.point.__module__)
 
     @cached_property

@@ -77,11 +77,14 @@ class Archimedean(Family):
     def _sampler(self) -> Sampler:
         if frailty := self._frailty(*self._nodes()):
             return frailty.sample
+        return self._with_inverse().sample
+
+    def _with_inverse(self) -> Generator:
         # Not multiplied out, since a denominator would then cancel.
         slopes = [self._slope(0)]
         for _ in range(self.dimension):
             slopes.append(slopes[-1].diff(S))
-        return Generator(T, self._generator, S, slopes).sample
+        return Generator(T, self._generator, S, slopes)
 
     def _off_poles(self, *parameters: sp.Expr) -> tuple[sp.Expr, ...]:
         """Free parameters as the code takes them: just off any value at which phi degenerates."""
@@ -97,19 +100,14 @@ class Archimedean(Family):
 
     def _lowered(self) -> Kernel | ManyKernel:
         if self.dimension == 2:
+            is_bounded = self.support(S, *self._given_values) is not sp.true
             return ArchimedeanKernel(
-                self._for_code, self._sampler(), self._ends(), self._zero_curve()
+                self._for_code, self._sampler(), self._ends(), self._with_inverse(), is_bounded
             )
         return LoweredManyKernel(
             lambda count: partial(Archimedean._for_code, self.of_variables(tuple(range(count)))),
             self._sampler(),
         )
-
-    def _zero_curve(self) -> Formula | None:
-        inside = self.support(S, *self._given_values)
-        if not isinstance(inside, sp.StrictLessThan) or inside.lhs != S:
-            return None
-        return Formula((T,), self._slope(0), [(S, inside.rhs - self._generator)])
 
     def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         """The limits of `-t phi'(t)` at 0 and of `-phi'(t)` at 1, which make the edges exact.

@@ -22,7 +22,8 @@ def _stretched(x: Array) -> tuple[Array, Array]:
 def along_diagonals(cdf: Callable[..., Any]) -> dict[str, float]:
     def integrand(_: Array, x: Array) -> Array:
         u, slope = _stretched(x)
-        return np.array([cdf(u, u) * slope, cdf(u, 1 - u) * slope])
+        # On a diagonal itself, a formula may need many digits to choose between its cases.
+        return np.array([cdf(u, np.nextafter(v, 0)) * slope for v in (u, 1 - u)])
 
     (rising,), (falling,) = integrals(integrand, np.linspace(0, 1, 9)[None], 1e-14)
     return {"spearman_footrule": 6 * rising - 2, "gini_gamma": 4 * (rising + falling) - 2}

@@ -12,12 +12,12 @@ import mpmath
 import sympy as sp
 from flint import arb
 
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.precision import exclusive
 
 from .ball_functions import IN_BALLS
 
-# A ball that still holds zero with this many extra bits is taken to be zero.
+# A narrow ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
 Rule = Callable[["Balls"], Any]
@@ -82,10 +82,26 @@ def _computation(node: sp.Basic) -> Rule:
         return partial(_first_case, [tuple(map(_rule, case)) for case in node.args])
     if isinstance(node, sp.logic.boolalg.Boolean):
         return partial(_truth, node)
+    if isinstance(node, sp.log) and node.args[0].is_Add and node.has(sp.exp):
+        return partial(_log_of_sum, list(map(_with_exponent, node.args[0].args)))
     if name not in IN_BALLS:
         return partial(_by_sympy, node)
     function, rules = IN_BALLS[name], list(map(_rule, node.args))
     return lambda b: function(*(rule(b) for rule in rules))
+
+
+def _with_exponent(term: sp.Expr) -> tuple[Rule, Rule]:
+    """c and x in `c exp(x)`."""
+    powers, others = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), binary=True)
+    return _rule(sp.Mul(*others)), _rule(sp.Add(*(power.exp for power in powers)))
+
+
+def _log_of_sum(terms: list[tuple[Rule, Rule]], balls: Balls) -> Any:
+    """The largest exponent is drawn out, as its exponential could take any number of bits."""
+    pairs = [(factor(balls), exponent(balls)) for factor, exponent in terms]
+    top = max((x for c, x in pairs if not c.is_zero()), key=arb.mid, default=arb(0))
+    top = top if top.is_finite() and top > 0 else arb(0)
+    return top + sum(c if x is top else c * (x - top).exp() for c, x in pairs).log()
 
 
 def _first_case(cases: list[tuple[Rule, ...]], balls: Balls) -> Any:
@@ -169,7 +185,11 @@ def evaluate(
         ):
             return as_float(ball, digits)
         spent = balls.last or (costly and flint.ctx.prec >= bits + patience)
-        return sp.Float(0) if spent and ball.is_finite() and 0 in ball else None
+        if not (spent and ball.is_finite() and 0 in ball):
+            return None
+        if ball.rad() > arb(2) ** -bits:
+            raise LimitError("the formula cancels too many digits there to be evaluated")
+        return sp.Float(0)
 
     return _refined(attempt, values or {}, bits)
 

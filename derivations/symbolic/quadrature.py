@@ -23,6 +23,8 @@ from .evaluation import Balls, Enclosed, Sealed, is_costly
 _MOST_HALVINGS = 10
 _MOST_OPERATIONS_TO_EXPAND = 80
 _TRIALS = 24
+# For an integrand that cancels.
+_MORE_BITS = (4000, 16_000, 64_000)
 
 
 def unit_integral(integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr) -> sp.Expr:
@@ -197,11 +199,12 @@ def _tanh_sinh(
     precision = flint.ctx.prec
 
     def term(end: Any, width: Any, near: Any, lost: int) -> Any:
-        for extra in (lost, 4 * lost + 200, 4000):
+        typical = (abs(estimate.mid()) / abs(width)).max(1 if costly else floor)
+        for extra in (lost, 4 * lost + 200, *_MORE_BITS):
             with flint.ctx.workprec(precision + extra):
                 value = function((end.mid() + width * near).mid(), lost)
-            size = abs(value.mid()).max(1 if costly else floor)
-            if value.is_finite() and value.rad() <= size * arb(2) ** (lost - bits):
+            allowed = value.abs_lower().max(typical) * arb(2) ** (lost - bits)
+            if value.rad() <= allowed if value.is_finite() else extra >= _MORE_BITS[0]:
                 break
         return value * abs(width) if value.is_finite() or lost < bits else arb(0)
 

@@ -10,6 +10,7 @@ ON_ALL_BACKENDS = [
     "F.from_joint('1/(1 + exp(-x) + exp(-y))', ['1/(1 + exp(-x))', '1/(1 + exp(-y))'], "
     "support='real')",
     "F.mixture([F.clayton(2), F.gumbel(3).survival()], ['w', '1 - w'])",
+    "F.archimedean('(5/2/t + 1)*(1 - t)')",
     "F.shuffle([1, 2, 0], flips=[True, False, False])",
 ]
 ON_ONE = [
@@ -24,7 +25,6 @@ ON_ONE = [
     "F.gumbel().survival()",
     "F.marshall_olkin('1/5', '1/2').survival()",
     "F.amh(-1).survival()",
-    "F.archimedean('(5/2/t + 1)*(1 - t)')",
     "F.lower_frechet().markov_product(F.tawn(0.3, 0.9, 3))",
     "F.fgm(1).markov_product(F.shuffle([1, 0]))",
 ]

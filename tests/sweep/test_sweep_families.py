@@ -8,7 +8,7 @@ from test_families import CASES
 FREE = [f"F.{name}()" for name in (*CASES, "brownian", "ornstein_uhlenbeck")]
 FIXED = [f"F.{name}{values}" for name, cases in CASES.items() for values in cases if values]
 WITHOUT_KERNELS = [
-    *(f"F.nelsen({number})" for number in (2, *range(7, 22))),
+    *(f"F.nelsen({number})" for number in (2, *range(7, 23))),
     *(f"F.{name}()" for name in ("bb1", "bb6", "bb7", "bb8", "tawn")),
 ]
 ROTATIONS = (90, 180, 270)
@@ -56,10 +56,7 @@ def test_over_the_domain(text):
     require_pass(text)
 
 
-# In NumPy, the tails of number 22 take minutes: its arcsine is a series at each step of a search.
-@pytest.mark.parametrize(
-    ("text", "backend"), [*on_each_backend_in_turn(WITHOUT_KERNELS), ("F.nelsen(22)", "c")]
-)
+@pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(WITHOUT_KERNELS))
 def test_families_without_kernels_over_their_domains(text, backend):
     require_pass(text, [backend], measures=False)
 

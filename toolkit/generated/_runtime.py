@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial, wraps
+from itertools import chain, repeat
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -984,14 +985,17 @@ def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
         return whole.ln()
     is_near, power = abs(near) < 0.5, whole.adjusted()
     seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
-    y = decimal.Decimal(seed)
-    while True:
-        grown = _decimal_exp(y, is_near)
-        step = ((near if is_near else whole) - grown) / (grown + is_near)
-        y += step * (1 - step / 2)
-        if not step or not 3 * step.adjusted() > y.adjusted() - decimal.getcontext().prec + 12:
-            decimal.getcontext().flags[decimal.Inexact] = True
-            return y
+    y, digits = decimal.Decimal(seed), decimal.getcontext().prec
+    # Each step triples the digits, so the first ones need few.
+    for places in chain((x for x in (60, 170, 500) if x < digits / 1.5), repeat(digits)):
+        with decimal.localcontext(prec=places):
+            grown = _decimal_exp(y, is_near)
+            step = ((near if is_near else whole) - grown) / (grown + is_near)
+            y += step * (1 - step / 2)
+        if places == digits and not (step and 3 * step.adjusted() > y.adjusted() - digits + 12):
+            break
+    decimal.getcontext().flags[decimal.Inexact] = True
+    return y
 
 
 class _Decimals(_Real):
@@ -1034,6 +1038,10 @@ class _Decimals(_Real):
 
     def size(self) -> _Array:
         """The binary logarithm of the absolute value."""
+        return self._size
+
+    @cached_property
+    def _size(self) -> _Array:
         short, values = decimal.getcontext().copy(), self.parts[0].tolist()
         short.prec, exponents = 6, [x.adjusted() for x in values]
         leading = [float(short.scaleb(x, -k)) for x, k in zip(values, exponents, strict=True)]
@@ -1947,7 +1955,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _BATCH = 128
 
 
-_INTERLEAVE = 4
+# A routine with more locals fills the processor by itself, and interleaving only slows LLVM down.
+_INTERLEAVE, _MOST_LOCALS_TO_INTERLEAVE = 4, 120
 
 
 _WITHOUT_JIT = (
@@ -2050,9 +2059,9 @@ class _Kernel:
         self.point, self.kinds, self.inline = point, kinds, _inline(point)
 
     def around(self, template: _Routine, **names: Any) -> Any:
-        bound = _bound(
-            template, _point=self.inline, _sweep=_sweeper(self.inline, _INTERLEAVE), **names
-        )
+        is_short = self.point.__code__.co_nlocals <= _MOST_LOCALS_TO_INTERLEAVE
+        sweep = _sweeper(self.inline, _INTERLEAVE if is_short else 1)
+        bound = _bound(template, _point=self.inline, _sweep=sweep, **names)
         return _compiled(bound, self.point.__name__ + template.__name__, self.point.__module__)
 
     @cached_property

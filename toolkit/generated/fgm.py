@@ -439,7 +439,7 @@ def _move(t, target, residual, newton, down, up, earlier, blind, last_step, nois
     is_exact = c5 <= noise
     c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
     c9 = np.where(late, up, down)
-    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 0.5 * closed))
     c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
     c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
     c12 = c6 & (wished < np.minimum(0.75 * room, c11))

@@ -1354,13 +1354,31 @@ def _kendall_tau_precise(real, rho):
     c2 = real.where(abs(c1) == np.inf, real.where(c1 < 0.0, -1.0, 1.0), c1 / (1.0 + (1.0 + c1 * c1).sqrt()))
     tangent = c2 / (1.0 + (1.0 + c2 * c2).sqrt())
     tangent_2 = tangent / (1.0 + (1.0 + tangent * tangent).sqrt())
-    c3 = tangent_2 * tangent_2
-    c4 = 1.0 + c3
-    given1 = c3 / c4
+    c3 = 1.0 + (1.0 + tangent_2 * tangent_2).sqrt()
+    tangent_3 = tangent_2 / c3
+    c4 = 1.0 + (1.0 + tangent_3 * tangent_3).sqrt()
+    tangent_4 = tangent_3 / c4
+    c5 = 1.0 + (1.0 + tangent_4 * tangent_4).sqrt()
+    tangent_5 = tangent_4 / c5
+    c6 = 1.0 + (1.0 + tangent_5 * tangent_5).sqrt()
+    tangent_6 = tangent_5 / c6
+    c7 = 1.0 + (1.0 + tangent_6 * tangent_6).sqrt()
+    tangent_7 = tangent_6 / c7
+    c8 = 1.0 + (1.0 + tangent_7 * tangent_7).sqrt()
+    tangent_8 = tangent_7 / c8
+    c9 = 1.0 + (1.0 + tangent_8 * tangent_8).sqrt()
+    tangent_9 = tangent_8 / c9
+    c10 = 1.0 + (1.0 + tangent_9 * tangent_9).sqrt()
+    tangent_10 = tangent_9 / c10
+    c11 = 1.0 + (1.0 + tangent_10 * tangent_10).sqrt()
+    tangent_11 = tangent_10 / c11
+    c12 = tangent_11 * tangent_11
+    c13 = 1.0 + c12
+    given1 = c12 / c13
     total, term, _ = _arctan_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
-    c5 = 8.0 * tangent_2 / c4 * total.widened(2.0 * term)
-    c6 = 4.0 * c5 / real.pi()
-    return real.where(abs(c6) < np.inf, c6, np.nan)
+    c14 = 4096.0 * tangent_11 / c13 * total.widened(2.0 * term)
+    c15 = 4.0 * c14 / real.pi()
+    return real.where(abs(c15) < np.inf, c15, np.nan)
 
 
 def _kendall_tau_limit(real, rho):
@@ -1443,13 +1461,31 @@ def _spearman_rho_precise(real, rho):
     c3 = real.where(abs(c2) == np.inf, real.where(c2 < 0.0, -1.0, 1.0), c2 / (1.0 + (1.0 + c2 * c2).sqrt()))
     tangent = c3 / (1.0 + (1.0 + c3 * c3).sqrt())
     tangent_2 = tangent / (1.0 + (1.0 + tangent * tangent).sqrt())
-    c4 = tangent_2 * tangent_2
-    c5 = 1.0 + c4
-    given1 = c4 / c5
+    c4 = 1.0 + (1.0 + tangent_2 * tangent_2).sqrt()
+    tangent_3 = tangent_2 / c4
+    c5 = 1.0 + (1.0 + tangent_3 * tangent_3).sqrt()
+    tangent_4 = tangent_3 / c5
+    c6 = 1.0 + (1.0 + tangent_4 * tangent_4).sqrt()
+    tangent_5 = tangent_4 / c6
+    c7 = 1.0 + (1.0 + tangent_5 * tangent_5).sqrt()
+    tangent_6 = tangent_5 / c7
+    c8 = 1.0 + (1.0 + tangent_6 * tangent_6).sqrt()
+    tangent_7 = tangent_6 / c8
+    c9 = 1.0 + (1.0 + tangent_7 * tangent_7).sqrt()
+    tangent_8 = tangent_7 / c9
+    c10 = 1.0 + (1.0 + tangent_8 * tangent_8).sqrt()
+    tangent_9 = tangent_8 / c10
+    c11 = 1.0 + (1.0 + tangent_9 * tangent_9).sqrt()
+    tangent_10 = tangent_9 / c11
+    c12 = 1.0 + (1.0 + tangent_10 * tangent_10).sqrt()
+    tangent_11 = tangent_10 / c12
+    c13 = tangent_11 * tangent_11
+    c14 = 1.0 + c13
+    given1 = c13 / c14
     total, term, _ = _arctan_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
-    c6 = 8.0 * tangent_2 / c5 * total.widened(2.0 * term)
-    c7 = 12.0 * c6 / real.pi()
-    return real.where(abs(c7) < np.inf, c7, np.nan)
+    c15 = 4096.0 * tangent_11 / c14 * total.widened(2.0 * term)
+    c16 = 12.0 * c15 / real.pi()
+    return real.where(abs(c16) < np.inf, c16, np.nan)
 
 
 def _spearman_rho_limit(real, rho):

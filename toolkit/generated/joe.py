@@ -583,7 +583,7 @@ def _move(t, target, residual, newton, down, up, earlier, blind, last_step, nois
     is_exact = c5 <= noise
     c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
     c9 = np.where(late, up, down)
-    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 0.5 * closed))
     c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
     c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
     c12 = c6 & (wished < np.minimum(0.75 * room, c11))
@@ -1045,11 +1045,10 @@ def _polygamma_shift_precise(real, z, carried, goal):
 @_repeated(3, 6000)
 def _sine_series_precise(real, total, term, k, given1):
     """One more term of a series."""
-    c1 = 2.0 * k
-    c2 = -given1 / (c1 * (c1 + 1.0))
-    following = term * c2
-    c3 = abs(following) > real.epsilon() * abs(total)
-    return total + following, following, k + 1.0, (c3 | (abs(c2) > 0.6)) & (given1 < 4.0)
+    c1 = given1 / (-2.0 * k * (2.0 * k + 1.0))
+    following = term * c1
+    c2 = abs(following) > real.epsilon() * abs(total)
+    return total + following, following, k + 1.0, (c2 | (abs(c1) > 0.6)) & (given1 < 4.0)
 
 
 def _kendall_tau_precise(real, theta):
@@ -1096,17 +1095,33 @@ def _kendall_tau_precise(real, theta):
     c37 = real.pi() * (1.0 - c36)
     c38 = c37 / real.pi() + 0.5
     c39 = (c38 + 0.5).midpoint().floor().midpoint()
-    rest = c37 - (c39 - 0.5) * real.pi()
+    rest = real.rational(1, 6561) * (c37 - (c39 - 0.5) * real.pi())
     given1 = rest * rest
     total, term, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
     c40 = rest * total.widened(2.0 * term)
-    c41 = real.where(2.0 * (0.5 * c39).floor() == c39, c40, -c40)
+    sine = c40 * (3.0 - 4.0 * (c40 * c40))
+    sine_2 = sine * (3.0 - 4.0 * (sine * sine))
+    sine_3 = sine_2 * (3.0 - 4.0 * (sine_2 * sine_2))
+    sine_4 = sine_3 * (3.0 - 4.0 * (sine_3 * sine_3))
+    sine_5 = sine_4 * (3.0 - 4.0 * (sine_4 * sine_4))
+    sine_6 = sine_5 * (3.0 - 4.0 * (sine_5 * sine_5))
+    sine_7 = sine_6 * (3.0 - 4.0 * (sine_6 * sine_6))
+    sine_8 = sine_7 * (3.0 - 4.0 * (sine_7 * sine_7))
+    c41 = real.where(2.0 * (0.5 * c39).floor() == c39, sine_8, -sine_8)
     c42 = c38.midpoint().floor().midpoint()
-    rest_2 = c37 - c42 * real.pi()
+    rest_2 = real.rational(1, 6561) * (c37 - c42 * real.pi())
     given1_2 = rest_2 * rest_2
     total_2, term_2, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_2)
     c43 = rest_2 * total_2.widened(2.0 * term_2)
-    c44 = real.where(2.0 * (0.5 * c42).floor() == c42, c43, -c43)
+    sine_9 = c43 * (3.0 - 4.0 * (c43 * c43))
+    sine_10 = sine_9 * (3.0 - 4.0 * (sine_9 * sine_9))
+    sine_11 = sine_10 * (3.0 - 4.0 * (sine_10 * sine_10))
+    sine_12 = sine_11 * (3.0 - 4.0 * (sine_11 * sine_11))
+    sine_13 = sine_12 * (3.0 - 4.0 * (sine_12 * sine_12))
+    sine_14 = sine_13 * (3.0 - 4.0 * (sine_13 * sine_13))
+    sine_15 = sine_14 * (3.0 - 4.0 * (sine_14 * sine_14))
+    sine_16 = sine_15 * (3.0 - 4.0 * (sine_15 * sine_15))
+    c44 = real.where(2.0 * (0.5 * c42).floor() == c42, sine_16, -sine_16)
     c45 = real.where(c1, c35, c35 - real.pi() * (c41 / c44))
     c46 = 1.0 + 2.0 / theta
     c47 = c46.midpoint() > 0.0
@@ -1139,17 +1154,33 @@ def _kendall_tau_precise(real, theta):
     c72 = real.pi() * (c46 - c71)
     c73 = c72 / real.pi() + 0.5
     c74 = (c73 + 0.5).midpoint().floor().midpoint()
-    rest_3 = c72 - (c74 - 0.5) * real.pi()
+    rest_3 = real.rational(1, 6561) * (c72 - (c74 - 0.5) * real.pi())
     given1_3 = rest_3 * rest_3
     total_3, term_3, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_3)
     c75 = rest_3 * total_3.widened(2.0 * term_3)
-    c76 = real.where(2.0 * (0.5 * c74).floor() == c74, c75, -c75)
+    sine_17 = c75 * (3.0 - 4.0 * (c75 * c75))
+    sine_18 = sine_17 * (3.0 - 4.0 * (sine_17 * sine_17))
+    sine_19 = sine_18 * (3.0 - 4.0 * (sine_18 * sine_18))
+    sine_20 = sine_19 * (3.0 - 4.0 * (sine_19 * sine_19))
+    sine_21 = sine_20 * (3.0 - 4.0 * (sine_20 * sine_20))
+    sine_22 = sine_21 * (3.0 - 4.0 * (sine_21 * sine_21))
+    sine_23 = sine_22 * (3.0 - 4.0 * (sine_22 * sine_22))
+    sine_24 = sine_23 * (3.0 - 4.0 * (sine_23 * sine_23))
+    c76 = real.where(2.0 * (0.5 * c74).floor() == c74, sine_24, -sine_24)
     c77 = c73.midpoint().floor().midpoint()
-    rest_4 = c72 - c77 * real.pi()
+    rest_4 = real.rational(1, 6561) * (c72 - c77 * real.pi())
     given1_4 = rest_4 * rest_4
     total_4, term_4, _ = _sine_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1_4)
     c78 = rest_4 * total_4.widened(2.0 * term_4)
-    c79 = real.where(2.0 * (0.5 * c77).floor() == c77, c78, -c78)
+    sine_25 = c78 * (3.0 - 4.0 * (c78 * c78))
+    sine_26 = sine_25 * (3.0 - 4.0 * (sine_25 * sine_25))
+    sine_27 = sine_26 * (3.0 - 4.0 * (sine_26 * sine_26))
+    sine_28 = sine_27 * (3.0 - 4.0 * (sine_27 * sine_27))
+    sine_29 = sine_28 * (3.0 - 4.0 * (sine_28 * sine_28))
+    sine_30 = sine_29 * (3.0 - 4.0 * (sine_29 * sine_29))
+    sine_31 = sine_30 * (3.0 - 4.0 * (sine_30 * sine_30))
+    sine_32 = sine_31 * (3.0 - 4.0 * (sine_31 * sine_31))
+    c79 = real.where(2.0 * (0.5 * c77).floor() == c77, sine_32, -sine_32)
     c80 = real.where(c47, c70, c70 - real.pi() * (c76 / c79))
     c81 = (2.0 + -2.0 * -c45 + -2.0 * c80) / (2.0 - theta)
     c82 = 1.0 + c81

@@ -484,7 +484,7 @@ def _move(t, target, residual, newton, down, up, earlier, blind, last_step, nois
     is_exact = c5 <= noise
     c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
     c9 = np.where(late, up, down)
-    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 2.5e-17))
+    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 0.5 * closed))
     c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
     c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
     c12 = c6 & (wished < np.minimum(0.75 * room, c11))
@@ -1211,13 +1211,31 @@ def _kendall_tau_precise(real, nu, rho):
     c2 = real.where(abs(c1) == np.inf, real.where(c1 < 0.0, -1.0, 1.0), c1 / (1.0 + (1.0 + c1 * c1).sqrt()))
     tangent = c2 / (1.0 + (1.0 + c2 * c2).sqrt())
     tangent_2 = tangent / (1.0 + (1.0 + tangent * tangent).sqrt())
-    c3 = tangent_2 * tangent_2
-    c4 = 1.0 + c3
-    given1 = c3 / c4
+    c3 = 1.0 + (1.0 + tangent_2 * tangent_2).sqrt()
+    tangent_3 = tangent_2 / c3
+    c4 = 1.0 + (1.0 + tangent_3 * tangent_3).sqrt()
+    tangent_4 = tangent_3 / c4
+    c5 = 1.0 + (1.0 + tangent_4 * tangent_4).sqrt()
+    tangent_5 = tangent_4 / c5
+    c6 = 1.0 + (1.0 + tangent_5 * tangent_5).sqrt()
+    tangent_6 = tangent_5 / c6
+    c7 = 1.0 + (1.0 + tangent_6 * tangent_6).sqrt()
+    tangent_7 = tangent_6 / c7
+    c8 = 1.0 + (1.0 + tangent_7 * tangent_7).sqrt()
+    tangent_8 = tangent_7 / c8
+    c9 = 1.0 + (1.0 + tangent_8 * tangent_8).sqrt()
+    tangent_9 = tangent_8 / c9
+    c10 = 1.0 + (1.0 + tangent_9 * tangent_9).sqrt()
+    tangent_10 = tangent_9 / c10
+    c11 = 1.0 + (1.0 + tangent_10 * tangent_10).sqrt()
+    tangent_11 = tangent_10 / c11
+    c12 = tangent_11 * tangent_11
+    c13 = 1.0 + c12
+    given1 = c12 / c13
     total, term, _ = _arctan_series_precise(real, real.of(1.0), real.of(1.0), real.of(1.0), given1)
-    c5 = 8.0 * tangent_2 / c4 * total.widened(2.0 * term)
-    c6 = 4.0 * c5 / real.pi()
-    return real.where(abs(c6) < np.inf, c6, np.nan)
+    c14 = 4096.0 * tangent_11 / c13 * total.widened(2.0 * term)
+    c15 = 4.0 * c14 / real.pi()
+    return real.where(abs(c15) < np.inf, c15, np.nan)
 
 
 def _kendall_tau_limit(real, nu, rho):

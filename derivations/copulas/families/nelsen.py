@@ -8,7 +8,7 @@ from sympy import E, Interval, asin, atan, exp, expint, log, oo, sqrt
 
 from markopula.codegen.errors import ModelError
 
-from ...symbolic.formulas import power_of_two
+from ...symbolic.formulas import Formula, power_of_two
 from ...symbolic.parsing import Rate, shown
 from ...symbolic.ranges import POSITIVE
 from ..archimedean import Archimedean, S, if_one
@@ -203,6 +203,25 @@ class Nelsen(Archimedean):
         return sp.Piecewise((1 - S, sp.Eq(theta, 0)), (root, True))
 
 
+class _Arcsine(Nelsen):
+    """Number 22. The addition theorems remove its angles, which are slow at high precision."""
+
+    def _for_code(self, given: tuple[int, ...]) -> Formula:
+        (theta,) = self._given_values
+        powers = [u**theta for u in self.levels]
+        sines, cosines = [1 - x for x in powers], [sqrt(x * (2 - x)) for x in powers]
+        sine, cosine = sp.symbols("sine cosine", cls=sp.Dummy, real=True)
+        steps = [
+            (sine, sines[0] * cosines[1] + sines[1] * cosines[0]),
+            (cosine, sp.Mul(*cosines) - sp.Mul(*sines)),
+        ]
+        rest = cosine**2 / (1 + sine)
+        outer = (1, -cosine / rest / theta, (1 + sine - theta) / rest / theta**2)[len(given)]
+        slopes = (-theta * powers[k] / self.levels[k] / cosines[k] for k in given)
+        value = rest ** (1 / theta) * outer * sp.Mul(*slopes)
+        return Formula(self.levels, sp.Piecewise((value, cosine > 0), (0, True)), steps)
+
+
 def nelsen(number: int, theta: Rate | None = None) -> Copula:
     """One of the 22 Archimedean families of Nelsen (2006, table 4.1), for a pair.
 
@@ -226,4 +245,6 @@ def nelsen(number: int, theta: Rate | None = None) -> Copula:
     """
     if not isinstance(number, int) or not 1 <= number <= 22:
         raise ModelError(f"Nelsen's families are numbered from 1 to 22, not {shown(number)}")
-    return _NAMED[number](theta) if number in _NAMED else Nelsen(number, theta)
+    if number in _NAMED:
+        return _NAMED[number](theta)
+    return (_Arcsine if number == 22 else Nelsen)(number, theta)

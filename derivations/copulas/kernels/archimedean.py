@@ -9,11 +9,23 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from markopula.codegen.graph import INFINITY, ONE, Node, log, minimum, total
+from markopula.codegen.graph import (
+    INFINITY,
+    ONE,
+    Node,
+    constant,
+    exp,
+    log,
+    minimum,
+    select,
+    total,
+    variable,
+)
 from markopula.codegen.logarithms import InLogarithms, Signed
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability, nonzero
+from markopula.codegen.program import refine
 from markopula.codegen.taylor import derivative
 
 from .base import unit_quantile
@@ -58,6 +70,26 @@ class Generator(NamedTuple):
     phi: sp.Expr
     s: sp.Symbol
     psi: Sequence[sp.Expr]
+
+    def reached(self, u: Probability, w: Probability) -> Node:
+        """`log(C(u, v) / u)` at the v whose conditional probability is w, roughly.
+
+        There `phi'(C) = phi'(u) / w`, and this bisects on the logarithm of the result's size.
+        """
+
+        def log_slope(hazard: Node) -> Node:
+            return InLogarithms({self.t: Signed(ONE, -hazard)}).signed(self.phi.diff(self.t)).log
+
+        x, reach, start, target = map(variable, ("x", "reach", "start", "target"))
+        following = x + select(log_slope(start + exp(x)) > target, -reach, reach)
+        found, _ = refine(
+            "reached_step",
+            "One bisection towards the level at which the generator has the target's slope.",
+            state={x: (constant(-40), following), reach: (constant(25), reach / 2)},
+            given={start: u.hazard, target: log_slope(u.hazard) + w.hazard},
+            unsettled=reach > 1e-15,
+        )
+        return -exp(found)
 
     def sample(self, count: int, draws: Draws) -> list[Probability]:
         """Draw `W = C(U)` from Kendall's distribution, and split `phi(W)` uniformly at random.

@@ -12,7 +12,6 @@ from markopula.codegen.graph import (
     constant,
     maximum,
     minimum,
-    select,
     variable,
 )
 from markopula.codegen.lowering import Lowering
@@ -22,6 +21,7 @@ from markopula.codegen.program import Routine
 
 from ...symbolic.evaluation import is_costly
 from ...symbolic.formulas import Formula
+from .archimedean import Generator
 from .base import Kernel, ManyKernel, unit_quantile
 from .limits import GeneratorEnds, WithEnds, WithLimits, WithPowers
 
@@ -115,25 +115,33 @@ class LoweredKernel(Kernel):
 
 
 class ArchimedeanKernel(LoweredKernel):
-    """`zero_curve` gives the v at which the cdf leaves 0, if the generator is bounded."""
+    """`is_bounded` says that the generator is finite at 0, so that a region has no mass."""
 
     def __init__(
         self,
         derivatives: Derivatives,
         sampler: Sampler,
         ends: GeneratorEnds | None,
-        zero_curve: Formula | None,
+        generator: Generator,
+        is_bounded: bool,
     ) -> None:
         super().__init__(derivatives, sampler)
-        self._ends, self._zero_curve = ends, zero_curve
+        self._ends, self._generator, self._is_bounded = ends, generator, is_bounded
 
     def seeds(self, u: Probability, w: Probability, rough: Node) -> Sequence[Node]:
-        """In the tails the mass gathers on that curve, or else on the diagonal."""
-        if self._zero_curve is None:
-            return [rough, u.flipped.hazard]
-        # On the curve itself, no precision would tell on which side the point lies.
-        on_curve = lowered(self._zero_curve, [u]).flipped.hazard * (1 + 3e-15)
-        return [select(marks.trusted(minimum(u.p, w.p)) < 1e-8, on_curve, rough), on_curve]
+        """In the tails the mass gathers beside that region, or else on the diagonal."""
+        if not self._is_bounded:
+            return [rough, _beside(u)]
+        t, phi, s, psi = self._generator
+        inputs = Probability.input("u"), Probability.input("w")
+        about = "The log of C over u, at the inverse."
+        share = (self._generator.reached(*inputs),)
+        routine = Routine("reached", about, sum(inputs, ()), share, in_doubles=True)
+        (log_share,) = routine(*map(marks.trusted, (*u, *w)))
+        c = sp.Dummy("c", positive=True)
+        level = Formula((t, c), psi[0], [(s, phi.xreplace({t: c}) - phi)])
+        reached = Probability.from_hazard(u.consistent.hazard - marks.trusted(log_share))
+        return [_beside(lowered(level, [u, reached])), rough]
 
     def swapped(self) -> Kernel:
         return self
@@ -143,6 +151,11 @@ class ArchimedeanKernel(LoweredKernel):
 
     def on_edges(self) -> Kernel:
         return WithEnds(self, self._ends, holds_inside=False) if self._ends else super().closed()
+
+
+def _beside(v: Probability) -> Node:
+    """A seed. On a curve where the law jumps, no precision would tell on which side it lies."""
+    return v.flipped.hazard + 3e-15 * minimum(v.flipped.hazard, 1)
 
 
 class ExtremeValueKernel(LoweredKernel):

@@ -81,3 +81,20 @@ def test_five_of_the_numbers_have_names():
 def test_a_wrong_number_or_parameter_is_refused(arguments):
     with pytest.raises(mk.MarkopulaError):
         F.nelsen(*arguments)
+
+
+@pytest.mark.parametrize("theta", ["25/2", "400"])
+def test_a_tau_whose_integrand_cancels_thousands_of_bits(theta):
+    a = mp.mpf(sp.Rational(theta))
+
+    def ratio(s):
+        return s ** (1 - a) * (1 - s**a) * mp.expm1(-mp.log1p(-(s**a)) / a)
+
+    with mp.workdps(30):
+        tau = 1 - 4 * mp.quad(ratio, [0, 0.5, 0.9, 0.99, 1])
+    assert float(F.nelsen(21, theta).kendall_tau()) == pytest.approx(float(tau), rel=1e-14)
+
+
+def test_a_formula_with_exponentials_of_astronomical_numbers():
+    """Number 20 is there the smaller level, to all digits."""
+    assert float(F.nelsen(20, 72).cdf(1e-90, 2e-90)) == pytest.approx(1e-90, rel=1e-15, abs=0)

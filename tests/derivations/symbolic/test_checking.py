@@ -32,3 +32,8 @@ def test_version(capsys):
     with pytest.raises(SystemExit, match="0"):
         cli.main(["--version"])
     assert capsys.readouterr().out.startswith("markopula 0.")
+
+
+def test_a_value_of_which_no_digit_is_known_is_not_taken_for_zero():
+    with pytest.raises(mk.MarkopulaError, match="cancels too many digits"):
+        mk.check("cosh(x) - sinh(x) + 1", "0", ranges={"x": (20_000, 30_000)})
