@@ -58,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         "--document", action="store_true", help="also write a complete LaTeX document"
     )
     derive.add_argument("--symbols", nargs="+", metavar="NAME=LATEX", help='or just "thesis"')
+    derive.add_argument("--parts", nargs="+", metavar="PART", help="of the LaTeX; default: all")
 
     check = commands.add_parser("check", help="compare a claimed formula with the derived one")
     check.add_argument("model", type=Path, nargs="?", help="leave out to compare two formulas")

@@ -1,7 +1,9 @@
 """What each command of the command line does."""
 
+import os
 import sys
 from argparse import Namespace
+from functools import partial
 from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,8 @@ from markopula.codegen.files import write_atomically
 from markopula.codegen.verification import Report
 from markopula.derivations.copulas.measures import MEASURES
 from markopula.derivations.models.markov.chain import Chain
-from markopula.derivations.models.markov.derivation import derivation
+from markopula.derivations.models.markov.derivation import chosen_parts, derivation
+from markopula.derivations.models.markov.printed import Printed
 from markopula.derivations.symbolic import checking
 
 from . import catalogue
@@ -31,6 +34,15 @@ def _model(arguments: Namespace) -> Chain:
     return model if arguments.start is None else model.starting_from(arguments.start)
 
 
+def _show(text: str) -> None:
+    """The work goes on if the reader has left, as `head` does."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
 def _failed(report: Report) -> bool:
     if not report.passed:
         print("markopula: verification failed, so nothing was written", file=sys.stderr)
@@ -46,27 +58,30 @@ def derive(arguments: Namespace) -> int:
         symbols = (
             "thesis" if symbols == ["thesis"] else dict(x.partition("=")[::2] for x in symbols)
         )
+    printed = Printed(model.process, subject)
+    parts = chosen_parts(printed, arguments.parts, arguments.document)
+    typeset = partial(
+        derivation, model, subject, symbols=symbols, label=stem, parts=arguments.parts
+    )
     fast = subject.compile(arguments.backend, stem)
     with fast.compiling_ahead():
-        texts = {f"{stem}.tex": derivation(model, subject, symbols=symbols, label=stem)}
-        for line in summary(model, subject):
-            print(line, flush=True)
-        formulas = formula_report(model, subject, arguments.document)
+        texts = {f"{stem}.tex": typeset()}
+        for line in summary(model.states, printed):
+            _show(line)
+        formulas = formula_report(printed, "transition" in parts)
         report = module_report(subject, fast).joined(formulas, "formula ")
-    print(f"\nVerification against mpmath, {fast.backend} backend\n{report}\n")
+    _show(f"\nVerification against mpmath, {fast.backend} backend\n{report}\n")
     if _failed(report):
         return 1
 
     texts = fast.files | texts | {f"{stem}.verification.json": report.to_json()}
     if arguments.document:
-        texts[f"{stem}.document.tex"] = derivation(
-            model, subject, document=True, symbols=symbols, label=stem, report=report
-        )
+        texts[f"{stem}.document.tex"] = typeset(document=True, report=report)
     files = {arguments.out / name: text for name, text in texts.items()}
     write_atomically(files)
     # Python trusts bytecode whose source has the same size and the same second of change.
     Path(cache_from_source(str(arguments.out / f"{stem}.py"))).unlink(missing_ok=True)
-    print("Wrote", *files, sep="\n  ")
+    _show("\n  ".join(["Wrote", *map(str, files)]))
     return 0
 
 
@@ -75,7 +90,7 @@ def check(arguments: Namespace) -> int:
     if arguments.model is not None:
         derived = _quantity(_model(arguments), derived, arguments.firms)
     verdict = checking.check(derived, arguments.claimed, where=arguments.where)
-    print(verdict)
+    _show(str(verdict))
     return int(not verdict)
 
 
@@ -108,12 +123,12 @@ def regenerate(arguments: Namespace) -> int:
     if arguments.check:
         wrong = [*texts, *derived.strays()]
         for path in wrong:
-            print(f"{path} differs from a fresh derivation")
+            _show(f"{path} differs from a fresh derivation")
         return int(bool(wrong))
     for report in derived.reports():
         if _failed(report):
-            print(report)
+            _show(str(report))
             return 1
     write_atomically(texts)
-    print(f"Wrote {len(texts)} files in {folder}")
+    _show(f"Wrote {len(texts)} files in {folder}")
     return 0

@@ -1,50 +1,85 @@
 """A derivation as plain text for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import sympy as sp
 
 from markopula.codegen.errors import LimitError
-from markopula.derivations.models.markov.chain import Chain
-from markopula.derivations.models.markov.copula import ChainCopula
-from markopula.derivations.models.markov.derivation import margins_of
-from markopula.derivations.models.markov.marginal import Marginal
-from markopula.derivations.symbolic.printing import equations, plain
+from markopula.derivations.models.markov.printed import Printed
+from markopula.derivations.symbolic.formulas import Formula
+from markopula.derivations.symbolic.implicit import Quantile
+from markopula.derivations.symbolic.printing import call, definition, plain
 
 _MOST_STATES = 8
+# A copula of more firms has 24 cases or more.
+_MOST_FIRMS = 3
+_MEASURES = {
+    "kendall_tau": "Kendall's tau",
+    "spearman_rho": "Spearman's rho",
+    "lower_tail": "Lower tail",
+    "upper_tail": "Upper tail",
+}
 
 
-def summary(model: Chain, subject: ChainCopula | Marginal) -> Iterator[str]:
-    """The lines, as each is derived."""
-    yield f"Generator, on the states {', '.join(model.states[:_MOST_STATES])}" + (
-        ", ...: see the .tex file" if len(model.states) > _MOST_STATES else ""
-    )
-    if len(model.states) <= _MOST_STATES:
-        yield from _table(model.generator)
-    for firm, margin in margins_of(subject).items():
+def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
+    """The lines, as each is derived. A named quantity is defined before its first use."""
+    defined: set[sp.Symbol] = set()
+
+    def lines(name: str, formula: Formula) -> Iterator[str]:
+        for symbol, value in printed.shown(formula).used_steps.items():
+            if symbol not in defined:
+                defined.add(symbol)
+                if isinstance(value, Quantile):
+                    x, level = plain(symbol), plain(value.args[0])
+                    yield f"  {x} solves {name.removesuffix('^-1')}({x}) = {level}"
+                else:
+                    yield from definition(f"  {plain(symbol)}", value)
+        yield from definition(f"  {call(name, formula)}", printed.exits.of(formula.result))
+
+    is_short = len(states) <= _MOST_STATES
+    rest = "" if is_short else ", ...: see the .tex file"
+    yield f"Generator, on the states {', '.join(states[:_MOST_STATES])}{rest}"
+    if is_short:
+        yield from _table(printed.process.generator)
+    for firm, margin in printed.margins.items():
         yield f"\nMargin of {firm}: {margin.obstacle or f'{margin.kind}; {margin.reason}'}"
-        for name, formula in zip(("F", "F^-1"), margin.printed().values(), strict=False):
-            yield from (f"  {line}" for line in equations(name, formula))
-    if isinstance(subject, Marginal):
+        yield from lines("F", margin.formula("cdf"))
+        if not margin.obstacle:
+            yield from lines("F^-1", printed.quantile(firm))
+    if (copula := printed.copula) is None:
         return
-    yield ""
-    for name, measure in (
-        ("Kendall's tau", subject.kendall_tau),
-        ("Spearman's rho", subject.spearman_rho),
-    ):
-        try:
-            value = measure()
-        except LimitError as error:
-            yield f"{name} is left out: {error}"
-            continue
+
+    def cdf() -> Iterator[str]:
+        if copula.dimension > _MOST_FIRMS:
+            raise LimitError(f"it has a case for each order of {copula.dimension} times")
+        yield "Copula"
+        yield from lines("C", copula.formula(()))
+
+    def measure(name: str) -> Iterator[str]:
+        value = copula.measure(name)
         if value.is_Matrix:
-            yield f"{name}, by pairs"
+            yield f"{_MEASURES[name]}, by pairs"
             yield from _table(value.evalf(12))
-        else:
-            exact = plain(value)
-            yield f"{name} = {exact}" + (
-                f" = {value.evalf(12)}" if value.is_number and not value.is_Integer else ""
+        elif value.is_number:
+            yield f"{_MEASURES[name]} = {plain(value)}" + f" = {value.evalf(12)}" * (
+                not value.is_Integer
             )
+        else:
+            yield from map(str.strip, lines(_MEASURES[name], Formula((), value)))
+
+    yield ""
+    yield from _within_limits("The copula", cdf)
+    yield ""
+    for name, title in _MEASURES.items():
+        yield from _within_limits(title, partial(measure, name))
+
+
+def _within_limits(title: str, lines: Callable[[], Iterator[str]]) -> list[str]:
+    try:
+        return list(lines())
+    except LimitError as error:
+        return [f"{title} is left out: {error}"]
 
 
 def _table(matrix: sp.Matrix) -> Iterator[str]:

@@ -1,24 +1,17 @@
 """The verification of all that `markopula derive` writes and prints."""
 
-from contextlib import suppress
-
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import LimitError
 from markopula.codegen.verification import Report
-from markopula.derivations.models.markov.chain import Chain
-from markopula.derivations.models.markov.derivation import state_report
+from markopula.derivations.models.markov.printed import Printed
 from markopula.derivations.parametric import Parametric
 
-_PRINTED = ("cdf", "pdf", "ppf", "kendall_tau", "spearman_rho")
+_PRINTED = ("cdf", "pdf", "ppf", "kendall_tau", "spearman_rho", "lower_tail", "upper_tail")
 
 
-def formula_report(model: Chain, subject: Parametric, document: bool) -> Report:
+def formula_report(printed: Printed, with_states: bool) -> Report:
     """Of the formulas in the summary and the LaTeX."""
-    report = subject.verify_formulas(thorough=False, only=_PRINTED)
-    # A document leaves out what is past a limit.
-    with suppress(LimitError):
-        return report.joined(state_report(model.process), "") if document else report
-    return report
+    report = printed.subject.verify_formulas(thorough=False, only=_PRINTED)
+    return report.joined(printed.report(with_states), "")
 
 
 def module_report(subject: Parametric, fast: Compiled) -> Report:

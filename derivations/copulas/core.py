@@ -132,7 +132,8 @@ class CopulaCore(Estimable):
         return
 
     def printed(self) -> dict[str, Formula]:
-        return {"C": self.formula(()), "c": self.formula(tuple(range(self.dimension)))}
+        orders = {"C": (), "c": tuple(range(self.dimension))}
+        return {name: self.formula(given).shortened() for name, given in orders.items()}
 
     def outline(self) -> list[str]:
         return [display(equations("C", self.formula(())))]
@@ -156,4 +157,6 @@ class CopulaCore(Estimable):
         return kernel
 
     def _repr_latex_(self) -> str | None:
-        return for_notebook(lambda: EquationBlock(self.free).equations({"C": self.formula(())}))
+        return for_notebook(
+            lambda: EquationBlock(self.free).equations({"C": self.formula(()).shortened()})
+        )

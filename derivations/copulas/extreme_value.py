@@ -54,6 +54,10 @@ class ExtremeValue(Family):
         first, second = (_by_cases(value + weight * slope) for weight in (-t, 1 - t))
         return first, second, t * (1 - t) * bend
 
+    def _knee(self, *parameters: sp.Expr) -> sp.Expr:
+        """Where A bends ever more sharply as the dependence grows. Integrals are cut there."""
+        return sp.S.Half
+
     def reference(self) -> Reference:
         return FromPickands(self.pickands(T, *self._given_values), T)
 
@@ -93,11 +97,12 @@ class ExtremeValue(Family):
         value, first, second, _ = self._functions()
         # On the diagonal, C(u, u) is u to this power.
         power = 2 * Formula((T,), value)(sp.S.Half)
+        knee = self._knee(*self._given_values)
         forms = {
-            "kendall_tau": lambda: 1 - unit_integral(first * second / value**2, T, sp.S.Half),
-            "spearman_rho": lambda: 12 * unit_integral(1 / (1 + value) ** 2, T, sp.S.Half) - 3,
+            "kendall_tau": lambda: 1 - unit_integral(first * second / value**2, T, knee),
+            "spearman_rho": lambda: 12 * unit_integral(1 / (1 + value) ** 2, T, knee) - 3,
             "chatterjee_xi": lambda: (
-                6 * unit_integral((first / (2 * value + 2 * T - 1)) ** 2, T, sp.S.Half) - 2
+                6 * unit_integral((first / (2 * value + 2 * T - 1)) ** 2, T, knee) - 2
             ),
             "spearman_footrule": lambda: 6 / (power + 1) - 2,
             "blomqvist_beta": lambda: 2 ** (2 - power) - 1,

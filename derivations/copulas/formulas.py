@@ -36,7 +36,7 @@ class CopulaFormulas(CopulaCore):
         kept = tuple(k for k, value in enumerate(values) if value != 1)
         if 0 in values or len(kept) < 2:
             return sp.Mul(*values)
-        return self._formula_at((), kept, values)(*(levels[k] for k in kept))
+        return self._formula_at((), kept, values).tidied(*(levels[k] for k in kept))
 
     def pdf(self, *levels: Argument) -> sp.Expr:
         """The density of the continuous part.
@@ -170,7 +170,7 @@ class CopulaFormulas(CopulaCore):
 
     def _at(self, formula: Formula, levels: Sequence[Argument]) -> sp.Expr:
         on_edge = {0, 1} & set(self._read(levels))
-        value = formula(*levels)
+        value = formula.tidied(*levels)
         if on_edge and value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise ArgumentError("the formula has only a limit on that edge; compile() evaluates it")
         return value

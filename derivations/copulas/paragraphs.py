@@ -1,30 +1,42 @@
 """A copula's part of a derivation in LaTeX."""
 
 from collections.abc import Callable
-from functools import partial
 
-import sympy as sp
+from markopula.codegen.errors import LimitError
 
 from ..latex import EquationBlock, Symbols, escape
-from ..latex.document import paragraph, within_limits
+from ..latex.document import left_out, paragraph, within_limits
 from ..symbolic.formulas import Formula
 from .measures import CopulaMeasures
+
+_MEASURES = {
+    "kendall_tau": (r"\tau", "Kendall's"),
+    "spearman_rho": (r"\rho_S", "Spearman's"),
+    "lower_tail": (r"\lambda_L", "the coefficient of lower tail dependence"),
+    "upper_tail": (r"\lambda_U", "that of upper tail dependence"),
+}
 
 
 def copula_paragraphs(copula: CopulaMeasures, symbols: Symbols, label: str) -> list[str]:
     block = EquationBlock(copula.free, symbols, label)
+    formulas = within_limits(lambda: block.equations(copula.printed()))
+    cdf, density = map(block.names.function, "Cc")
+    text = f"The {escape(copula.description)} has the cdf ${cdf}$ and the density ${density}$:"
+    return [paragraph("Copula", f"{text}\n{formulas}"), dependence_paragraph(copula, block)]
 
-    def measure(name: str, derive: Callable[[], sp.Expr]) -> str:
-        value = derive()
-        if value.is_Matrix:
-            return block.matrix(name, value)
-        return block.equations({name: Formula((), value)})
 
-    measures = {r"\tau": copula.kendall_tau, r"\rho_S": copula.spearman_rho}
-    formulas = within_limits(partial(copula.latex, symbols, label))
-    values = "\n".join(within_limits(partial(measure, *item)) for item in measures.items())
-    subject = escape(copula.description)
-    return [
-        paragraph("Copula", f"The {subject} has the cdf $C$ and the density $c$:\n{formulas}"),
-        paragraph("Dependence", f"Kendall's $\\tau$ and Spearman's $\\rho_S$ are\n{values}"),
-    ]
+def dependence_paragraph(
+    copula: CopulaMeasures,
+    block: EquationBlock,
+    shown: Callable[[Formula], Formula] = lambda formula: formula,
+) -> str:
+    formulas, notes = {}, ""
+    for measure, (name, _) in _MEASURES.items():
+        try:
+            formulas[name] = shown(Formula((), copula.measure(measure)))
+        except LimitError as error:
+            notes += f"\n{left_out(error, f'${block.names.function(name)}$')}"
+    *names, last = (f"{words} ${block.names.function(x)}$" for x, words in _MEASURES.values())
+    pairs = ", by pairs of variables," * (copula.dimension > 2)
+    values = (block.equations(formulas) if formulas else "") + notes
+    return paragraph("Dependence", f"{', '.join(names)} and {last}{pairs} are\n{values}")

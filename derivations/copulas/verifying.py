@@ -76,14 +76,14 @@ class _Checks:
         functions = Functions(
             audit, self.reference, choices, self._effort.screens and self._is_checked()
         )
-        # These references are the slowest, and meanwhile a second process may be compiling.
+        # What needs little machine code comes first, while a second process may be compiling.
+        check_measures(audit, self, MEASURES, choices, on_demand)
         functions.check(self._effort, self._other, self._compiled)
         for firm, margin in self._margins.items():
             checks = LawChecks(audit, margin.reference, self.margin_names[firm])
             checks.check(choices, self._effort, partial(self._other, firm))
         if audit.wants("rvs"):
             functions.check_draws(self._effort, getattr(self._own, "hfunc1", None))
-        check_measures(audit, self, MEASURES, choices, on_demand)
 
     def reference(self, parameters: Parameters) -> Reference:
         """A definition may take another form where a parameter is 0, 1 or -1."""

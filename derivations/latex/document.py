@@ -22,10 +22,15 @@ _DOCUMENT = (
 )
 _VERIFICATION = r"""The {backend} code against mpmath. The allowance is a relative error of
 $10^{{-13}}$, or $10^{{-14}}$ times the condition number.
-\begin{{longtable}}{{lrrrl}}
-Function & Points & Worst error & Allowance used & \\ \hline \endhead
+\begin{{longtable}}{{@{{}}l@{{}}}}
+{heading} \\ \hline \endhead
 {rows}
 \end{{longtable}}"""
+# A long table finds the widths of its columns only in a second run, so these have their own.
+_ROW = (
+    r"\makebox[4.6cm][l]{{{}}}\makebox[1.3cm][r]{{{}}}\makebox[2.2cm][r]{{{}}}"
+    r"\makebox[2.7cm][r]{{{}}}\makebox[1.2cm][r]{{{}}}"
+)
 
 
 def paragraph(title: str, text: str) -> str:
@@ -42,11 +47,17 @@ def whole_document(title: str, paragraphs: Iterable[str]) -> str:
 
 def verification_paragraph(report: Report) -> str:
     rows = (
-        f"{escape(name)} & {r.points} & {r.worst_error:.1e} & {r.allowance_used:.3f} "
-        rf"& {'ok' if r.passed else 'failed'} \\"
+        _ROW.format(
+            escape(name),
+            r.points,
+            f"{r.worst_error:.1e}",
+            f"{r.allowance_used:.3f}",
+            "ok" if r.passed else "failed",
+        )
         for name, r in report.functions.items()
     )
-    text = _VERIFICATION.format(backend=report.backend, rows="\n".join(rows))
+    heading = _ROW.format("Function", "Points", "Worst error", "Allowance used", "Result")
+    text = _VERIFICATION.format(backend=report.backend, heading=heading, rows=" \\\\\n".join(rows))
     for name, reason in report.unchecked.items():
         text += f"\n\nUnchecked: {escape(name)}: {escape(reason)}."
     return paragraph("Verification", text)
@@ -56,4 +67,8 @@ def within_limits(typeset: Callable[[], str]) -> str:
     try:
         return typeset()
     except LimitError as error:
-        return f"left out: {escape(str(error).partition(';')[0])}."
+        return left_out(error)
+
+
+def left_out(error: LimitError, what: str = "A formula") -> str:
+    return f"{what} is left out here: {escape(str(error).partition(';')[0])}."

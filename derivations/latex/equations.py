@@ -1,22 +1,33 @@
 """Formulas as aligned equations that fit the page."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import count
+from functools import partial
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from markopula.codegen.errors import MarkopulaError
 
+from ..symbolic.abbreviation import named_once
+from ..symbolic.evaluation import Deferred
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import MatrixExponential, Quantile
+from ..symbolic.length import is_negated
+from ..symbolic.long_numbers import as_text
+from ..symbolic.ordering import ordered_terms
 from ..symbolic.quadrature import Quadrature
-from .printer import Printer, Symbols, chosen_symbols, symbol_latex, width
+from .names import Names, Symbols
+from .printer import Printer, width
 
 # The room for a right-hand side on the article class's page, in digits.
 ROOM = 50
-_WIDEST_MATRIX = 10
-_ENVIRONMENT = r"""\begingroup\allowdisplaybreaks\renewcommand{{\arraystretch}}{{1.4}}
+# A matrix has a line to itself. In small type, an entry takes this share of its width.
+_MATRIX_ROOM, _SMALL = 58, 0.75
+# The most columns of `pmatrix`, and of a matrix in small type.
+_WIDEST_MATRIX, _WIDEST_SMALL_MATRIX = 10, 16
+_ENVIRONMENT = r"""\begingroup\allowdisplaybreaks\def\arraystretch{{1.4}}\jot=6pt\relax
 \begin{{{kind}}}
 {body}
 \end{{{kind}}}
@@ -35,32 +46,45 @@ class EquationBlock:
         symbols: Symbols = None,
         label: str | None = None,
     ) -> None:
-        self._names = chosen_symbols(parameters, symbols)
-        self._label = label
+        self.names, self._label = Names(parameters, symbols), label
         self._tags: dict[int, str] = {}
-        self._printer = Printer(self._names)
+        self._printer = Printer(self.names.of_symbols)
+        self._defined: set[sp.Symbol] = set()
         self._parts: dict[sp.Basic, sp.Expr] = {}
+        self._functions: dict[sp.Lambda, str] = {}
         self._rows: list[str] = []
-        self._serial = count(1)
+        self._serials: dict[str, int] = Counter()
 
     def expression(self, value: sp.Basic) -> str:
         return str(self._printer.doprint(value))
 
+    def in_text(self, symbol: sp.Symbol, value: sp.Expr) -> str:
+        """A short definition, to stand in a sentence."""
+        self._defined.add(symbol)
+        return f"${self.names.symbol(symbol)} = {self.expression(value)}$"
+
     def equations(self, formulas: Mapping[str, Formula]) -> str:
         """An `align` environment. Each key is the LaTeX of a function's name."""
-        for name, formula in formulas.items():
-            arguments = ", ".join(map(self._claim, formula.arguments))
+        for wish, formula in formulas.items():
+            name = self.names.function(wish)
+            arguments = ", ".join(self.names.symbol(x, True) for x in formula.arguments)
             for symbol, value in formula.used_steps.items():
-                if symbol not in self._names:
-                    self._define(self._claim(symbol), value)
-            self._define(f"{name}({arguments})" if arguments else name, formula.result)
-            self._tags[len(self._rows) - 1] = name
-        return self._environment()
-
-    def matrix(self, name: str, matrix: sp.Matrix) -> str:
-        """The matrix, or its entries that are not zero if it would be too wide."""
-        self._matrix(name, matrix)
-        self._tags[len(self._rows) - 1] = name
+                if (
+                    isinstance(value, Quantile)
+                    and value.args[:1] == formula.arguments
+                    and "^{-1}" in name
+                ):
+                    self._functions[value.args[1]] = name.removesuffix("^{-1}")
+                if symbol not in self._defined:
+                    self._defined.add(symbol)
+                    self._define(partial(self.names.symbol, symbol), value)
+            if formula.result.is_Matrix:
+                self._matrix(name, formula.result)
+            elif arguments:
+                self._define(f"{name}({arguments})", formula.result)
+            else:
+                self._define(name, named_once(formula.result, self._part))
+            self._tags[len(self._rows) - 1] = wish
         return self._environment()
 
     def _environment(self) -> str:
@@ -72,83 +96,121 @@ class EquationBlock:
         marked = (row + ends.get(k, r" \notag") for k, row in enumerate(rows))
         return _ENVIRONMENT.format(kind="align", body=" \\\\\n".join(marked))
 
-    def _claim(self, symbol: sp.Symbol) -> str:
-        """The symbol's LaTeX, with primes if a parameter has that name."""
-        if symbol not in self._names:
-            name = symbol_latex(symbol.name)
-            taken = {text for s, text in self._names.items() if not s.is_Dummy}
-            self._names[symbol] = f"{{{name}'}}" if name in taken else name
-        return self._names[symbol]
+    def _numbered(self, letter: str) -> sp.Dummy:
+        self._serials[letter] += 1
+        return sp.Dummy(f"{letter}_{self._serials[letter]}", real=True)
+
+    def _bound(self, function: sp.Lambda) -> str:
+        """The name of the function's own variable, apart from any outer one."""
+        (x,) = function.variables
+        is_taken = any(other.name == x.name for other in function.free_symbols)
+        return self.names.symbol(x, is_argument=not is_taken)
 
     def _matrix(self, name: str, matrix: sp.Matrix) -> None:
-        columns = [max(map(width, matrix[:, j])) + 2 for j in range(matrix.cols)]
-        if matrix.cols <= _WIDEST_MATRIX and sum(columns) <= ROOM:
-            self._rows.append(f"{name} &= {self.expression(sp.Matrix(matrix))}")
-            return
-        for (i, j), entry in sorted(matrix.todok().items()):
-            self._define(f"({name})_{{{i},{j}}}", entry)
+        """If need be in small type and with names for its widest entries, or entry by entry."""
 
-    def _define(self, left: str, value: sp.Expr) -> None:
+        def room(entries: sp.Matrix, scale: float, gap: float) -> float:
+            return sum(scale * max(map(width, entries[:, j])) + gap for j in range(entries.cols))
+
+        matrix = sp.Matrix(matrix).applyfunc(self._without_blocks)
+        if matrix.cols <= _WIDEST_MATRIX and room(matrix, 1, 2) <= _MATRIX_ROOM:
+            self._rows.append(f"{name} &= {self._array('pmatrix', matrix)}")
+        elif matrix.cols <= _WIDEST_SMALL_MATRIX:
+            for entry in sorted(dict.fromkeys(matrix), key=width, reverse=True):
+                if room(matrix, _SMALL, 0.7) > _MATRIX_ROOM and width(entry) > 3:
+                    part = -self._part(-entry) if is_negated(entry) else self._part(entry)
+                    matrix = matrix.applyfunc(lambda x: part if x == entry else x)  # noqa: B023
+            self._rows.append(rf"{name} &= \left({self._array('smallmatrix', matrix)}\right)")
+        else:
+            for (i, j), entry in sorted(matrix.todok().items()):
+                self._define(f"({name})_{{{i},{j}}}", entry)
+
+    def _array(self, kind: str, matrix: sp.Matrix) -> str:
+        rows = (" & ".join(map(self.expression, row)) for row in matrix.tolist())
+        return rf"\begin{{{kind}}}" + " \\\\\n  ".join(rows) + rf"\end{{{kind}}}"
+
+    def _define(self, left: str | Callable[[], str], value: sp.Expr) -> None:
+        """A name that is still to be chosen comes after those of the value's parts."""
         if isinstance(value, Quantile):
-            level, cdf = value.args
-            (t,), name = cdf.variables, f"G_{{{next(self._serial)}}}"
-            self._define(f"{name}({self._claim(t)})", cdf.expr)
-            self._rows.append(rf"{left} &= {name}^{{-1}}({self.expression(level)})")
-        elif isinstance(value, MatrixExponential):
+            level, cdf = self.expression(self._fitted(value.args[0], ROOM / 2)), value.args[1]
+            if cdf not in self._functions:
+                name = self._functions[cdf] = self.names.symbol(self._numbered("G"))
+                self._define(f"{name}({self._bound(cdf)})", cdf.expr)
+            left, inverse = left() if callable(left) else left, self._functions[cdf]
+            self._rows.append(
+                rf"{inverse}({left}) &= {level} \qquad \text{{(solved for ${left}$)}}"
+            )
+            return
+        first, *rest = self._right_side(value)
+        left = left() if callable(left) else left
+        self._rows += (f"{left * x.startswith('=')} &{x}".strip() for x in (f"= {first}", *rest))
+
+    def _right_side(self, value: sp.Expr) -> list[str]:
+        if isinstance(value, MatrixExponential):
             row, generator, column, t = value.args
             r, q, c = (
                 self._named_matrix(*x) for x in zip("rQc", (row, generator, column.T), strict=True)
             )
-            self._rows.append(
-                rf"{left} &= {r} \exp\left(({self.expression(t)}) {q}\right) {c}^\top"
-            )
-        elif isinstance(value, Quadrature):
+            time = self._printer.parenthesize(t, PRECEDENCE["Add"])
+            return [rf"{r} \exp\left({time}\, {q}\right) {c}^\top"]
+        if isinstance(value, Quadrature):
             function, low, high = value.args[:3]
-            x, ends = self._claim(*function.variables), map(self.expression, (low, high))
-            body = self.expression(self._fitted(function.expr, ROOM - 8))
-            self._rows.append(
-                r"{} &= \int_{{{}}}^{{{}}} \left({}\right) d{}".format(left, *ends, body, x)
+            x, ends = self._bound(function), map(self.expression, (low, high))
+            body = self._printer.parenthesize(
+                self._fitted(function.expr, ROOM - 8), PRECEDENCE["Add"]
             )
-        elif isinstance(value, sp.Piecewise):
-            self._cases(left, value)
-        else:
-            self._lines(left, value)
+            return [r"\int_{{{}}}^{{{}}} {} \, d{}".format(*ends, body, x)]
+        if value.is_Integer:
+            digits, step = as_text(value.p), ROOM - 4
+            chunks = r"{\cdots}|\quad {\cdots}".join(
+                digits[k : k + step] for k in range(0, len(digits), step)
+            )
+            return chunks.split("|")
+        return self._cases(value) if isinstance(value, sp.Piecewise) else self._lines(value)
 
     def _named_matrix(self, letter: str, matrix: sp.Matrix) -> str:
         if matrix not in self._parts:
-            self._parts[matrix] = sp.Dummy(f"{letter}_{next(self._serial)}")
-            self._matrix(self._claim(self._parts[matrix]), matrix)
-        return self._names[self._parts[matrix]]
+            self._parts[matrix] = self._numbered(letter)
+            self._matrix(self.names.symbol(self._parts[matrix]), matrix)
+        return self.names.symbol(self._parts[matrix])
 
-    def _cases(self, left: str, value: sp.Piecewise) -> None:
-        conditions = [self._fitted(condition, ROOM / 2) for _, condition in value.args]
-        room = ROOM - 6 - max(9, *map(width, conditions))
-        cases = [
-            rf"\displaystyle {self.expression(self._fitted(piece, room))} & "
-            + (
-                r"\text{otherwise}"
-                if condition is sp.true
-                else rf"\text{{if }} {self.expression(condition)}"
+    def _cases(self, value: sp.Piecewise) -> list[str]:
+        """Behind a brace if each fits on a line, and otherwise one equation after another."""
+        conditions = [self._fitted(condition, 0.7 * ROOM) for _, condition in value.args]
+        pieces = [self._without_blocks(piece) for piece, _ in value.args]
+        texts = [self._condition(x, conditions[:k]) for k, x in enumerate(conditions)]
+        if max(map(width, pieces)) + max(7, *map(width, conditions)) + 4 <= ROOM:
+            cases = (
+                rf"\displaystyle {self.expression(x)} & {y}"
+                for x, y in zip(pieces, texts, strict=True)
             )
-            for (piece, _), condition in zip(value.args, conditions, strict=True)
-        ]
-        body = " \\\\[2ex]\n  ".join(cases)
-        self._rows.append(f"{left} &= \\begin{{cases}}\n  {body}\n\\end{{cases}}")
+            body = " \\\\[2.5ex]\n  ".join(cases)
+            return [f"\\begin{{cases}}\n  {body}\n\\end{{cases}}"]
+        rows: list[str] = []
+        for piece, condition, text in zip(pieces, conditions, texts, strict=True):
+            lines = self._lines(piece)
+            ending = rf"\qquad {text}{'.' if text is texts[-1] else ','}"
+            if not lines[1:] and width(piece) + max(7, width(condition)) + 6 <= ROOM:
+                ending = f"{lines.pop()} {ending}"
+            first, *rest = *lines, ending
+            rows += ["= " * bool(rows) + first, *rest]
+        return rows
 
-    def _lines(self, left: str, value: sp.Expr) -> None:
-        terms = [self._shrunk(term, ROOM - 3) for term in value.as_ordered_terms()]
-        leading = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    def _condition(self, condition: sp.Basic, earlier: Sequence[sp.Basic]) -> str:
+        if condition is sp.true:
+            return r"\text{otherwise}"
+        overlaps = any({*sp.And.make_args(condition)} <= {*sp.And.make_args(x)} for x in earlier)
+        return rf"\text{{{'else ' * overlaps}if }} {self.expression(condition)}"
+
+    def _lines(self, value: sp.Expr) -> list[str]:
         lines, used = [""], 0.0
-        for term in sorted(terms, key=lambda term: term is not leading):
-            negative = term.could_extract_minus_sign()
+        for term in (self._shrunk(x, ROOM - 3) for x in ordered_terms(value)):
             if lines[-1] and used + width(term) + 2.5 > ROOM:
                 lines.append(r"\quad {}")
                 used = 2
-            text = self.expression(-term if negative else term)
-            text = rf"\left({text}\right)" if (-term if negative else term).is_Add else text
-            lines[-1] += (" - " if negative else " + " * bool(lines[-1])) + text
+            lines[-1] += self._printer.signed(term)
             used += width(term) + 2.5
-        self._rows += [f"{left} &= {lines[0].strip()}", *(f"&{line}" for line in lines[1:])]
+        return [lines[0].removeprefix(" + ").strip(), *lines[1:]]
 
     def _fitted(self, value: sp.Basic, room: float) -> sp.Basic:
         """The value if it fits, and otherwise a name for it."""
@@ -159,6 +221,11 @@ class EquationBlock:
 
     def _without_blocks(self, value: sp.Basic) -> sp.Basic:
         """The value with a name for each case distinction and implicit function inside it."""
+        if value in self._parts and value.args:
+            return self._parts[value]
+        if isinstance(value, Deferred):
+            function, *numbers = value.args
+            return self._without_blocks(function(*map(self._part, numbers)))
         if isinstance(value, sp.Piecewise | Quantile | MatrixExponential | Quadrature):
             return self._part(value)
         return _rebuilt(value, [self._without_blocks(argument) for argument in value.args])
@@ -195,16 +262,12 @@ class EquationBlock:
         return self._part(abs(number)) * sp.sign(number)
 
     def _part(self, value: sp.Expr) -> sp.Expr:
+        def name() -> str:
+            self._parts[value] = self._numbered("K")
+            return self.names.symbol(self._parts[value])
+
         if value not in self._parts:
-            symbol = self._parts[value] = sp.Dummy(f"K_{next(self._serial)}", real=True)
-            if value.is_Integer:
-                digits, step = str(value), ROOM - 4
-                chunks = [digits[k : k + step] for k in range(0, len(digits), step)]
-                starts = [f"{self._claim(symbol)} &= ", *[r"&\quad {\cdots}"] * (len(chunks) - 1)]
-                ends = [r"{\cdots}"] * (len(chunks) - 1) + [""]
-                self._rows += map("".join, zip(starts, chunks, ends, strict=True))
-            else:
-                self._define(self._claim(symbol), value)
+            self._define(name, value)
         return self._parts[value]
 
 

@@ -1,65 +1,17 @@
 """One expression as LaTeX, with a guess at how wide it prints."""
 
-import re
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from markopula.codegen.errors import ArgumentError
-
-from ..symbolic.parsing import shown
-from .text import GREEK, escape, greek_name
-
-Symbols: TypeAlias = Mapping[str, str] | Mapping[sp.Symbol, str] | str | None
-_THESIS = {
-    "a": r"\lambda^{01}",
-    "b": r"\lambda^{02}",
-    "a_after_b": r"\lambda^{23}",
-    "b_after_a": r"\lambda^{13}",
-}
-_COMMANDS = GREEK | {"bar", "hat", "tilde", "mathrm", "mathcal", "mathbf", "ell", "varepsilon"}
-_LETTER = r"(?:\\[A-Za-z]++|[A-Za-z])"
-_SCRIPT = r"(?:[A-Za-z0-9]|\{(?:\\[A-Za-z]++|[A-Za-z0-9,|*+() -])+\})"
-_SYMBOL = re.compile(
-    rf"{_LETTER}(?:\{{{_LETTER}+\}})?(?:_{_SCRIPT}(?:\^{_SCRIPT})?|\^{_SCRIPT}(?:_{_SCRIPT})?)?"
-)
-
-
-def chosen_symbols(parameters: Iterable[sp.Symbol], symbols: Symbols) -> dict[sp.Symbol, str]:
-    """Each parameter's LaTeX. A choice is a letter with an accent and scripts, and no more."""
-    if isinstance(symbols, str) and symbols != "thesis":
-        raise ArgumentError(f'symbols must be "thesis" or a mapping, not {shown(symbols)}')
-    wishes = (
-        _THESIS if isinstance(symbols, str) else {str(k): x for k, x in (symbols or {}).items()}
-    )
-    for name, text in wishes.items():
-        plain = isinstance(text, str) and _SYMBOL.fullmatch(text)
-        if not plain or not _COMMANDS.issuperset(re.findall(r"\\([A-Za-z]+)", text)):
-            raise ArgumentError(
-                f"the symbol for {shown(name)} must be a Latin or Greek letter, "
-                f"with any accent and scripts, and is {shown(text)}"
-            )
-    return {
-        s: f"{{{wishes[s.name]}}}" if s.name in wishes else symbol_latex(s.name) for s in parameters
-    }
-
-
-def symbol_latex(name: str) -> str:
-    """`lambda_01` as a Greek letter with a subscript. Anything unusual is set as text."""
-    match = re.fullmatch(r"([^\W\d_]+)_?([A-Za-z0-9_,]*)", name)
-    if match is None:
-        return rf"\text{{{escape(name)}}}"
-    head, tail = match.groups()
-    head = (greek_name(head) or head) if len(head) == 1 else head
-    if head in GREEK:
-        head = f"\\{head}"
-    elif len(head) > 1 or not head.isascii():
-        head = rf"\text{{{escape(head)}}}"
-    words = [w if len(w) < 3 or not w.isalpha() else rf"\mathrm{{{w}}}" for w in tail.split("_")]
-    subscript = r"\,".join(words)
-    return f"{head}_{{{subscript}}}" if tail else head
+from ..symbolic.length import is_below, is_negated
+from ..symbolic.long_numbers import as_text
+from ..symbolic.ordering import Layout, as_chain, ordered_terms, unsigned
+from ..symbolic.quadrature import Quadrature
+from .names import symbol_latex
+from .text import GREEK
 
 
 class Printer(LatexPrinter):  # type: ignore[misc]
@@ -72,38 +24,141 @@ class Printer(LatexPrinter):  # type: ignore[misc]
 
     _print_Dummy = _print_Symbol
 
+    def _print_Add(self, total: sp.Expr) -> str:
+        return "".join(map(self.signed, ordered_terms(total))).removeprefix(" + ").strip()
 
+    def signed(self, term: sp.Expr) -> str:
+        text = self._bracketed(x) if (x := unsigned(term)).is_Add else self._print(x)
+        return f" {'-' if is_negated(term) else '+'} {text}"
+
+    def _bracketed(self, value: sp.Expr) -> str:
+        return rf"\left({self._print(value)}\right)"
+
+    def _side_by_side(self, factors: Sequence[sp.Expr], bare: bool = False) -> str:
+        """A single factor may be `bare` of brackets."""
+        text = ""
+        for factor in factors:
+            is_bracketed = self._needs_mul_brackets(factor, last=factor is factors[-1])
+            if (is_bracketed or isinstance(factor, Quadrature)) and (factors[1:] or not bare):
+                own = self._bracketed(factor)
+            else:
+                own = self._print(factor)
+            text += (r" \cdot " if own[0].isdigit() and text else " ") + own
+        return text.strip()
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        above, below, after = _laid_out(product)
+        if below:
+            top, bottom = (self._side_by_side(x, bare=True) or "1" for x in (above, below))
+            text = rf"\frac{{{top}}}{{{bottom}}} {self._side_by_side(after)}"
+        else:
+            text = self._side_by_side(above + after)
+        return "- " * is_negated(product) + text.strip()
+
+    def _print_Pow(self, power: sp.Expr) -> str:
+        if is_below(power):
+            return self._print_Mul(power)
+        if power.base.is_Symbol and power.exp != sp.S.Half:
+            base = self._print(power.base)
+            base = rf"\left({base}\right)" if "^" in base else base
+            return f"{base}^{{{self._exponent(power.exp)}}}"
+        if (power.base.is_Add or power.base.is_Mul) and power.exp != sp.S.Half:
+            return f"{self._bracketed(power.base)}^{{{self._exponent(power.exp)}}}"
+        return str(super()._print_Pow(power))
+
+    def _print_ExpBase(self, power: sp.exp, exp: str | None = None) -> str:
+        return str(self._do_exponent(f"e^{{{self._exponent(power.args[0])}}}", exp))
+
+    def _print_And(self, condition: sp.And) -> str:
+        if chain := as_chain(condition):
+            return r" \leq ".join(map(self._print, chain))
+        parts = (
+            self._bracketed(x) if isinstance(x, sp.Or) else self._print(x) for x in condition.args
+        )
+        return r" \text{ and } ".join(sorted(parts))
+
+    def _exponent(self, value: sp.Expr) -> str:
+        """A plain fraction takes a slash there."""
+        above, below, after = Layout.of(value)
+        if all(x.is_Symbol for x in after):
+            above, after = above + after, []
+        if value.is_Add and not any(unsigned(x).is_Add for x in value.args):
+            terms = (
+                f" {'-' if is_negated(x) else '+'} {self._exponent(unsigned(x))}"
+                for x in ordered_terms(value)
+            )
+            return "".join(terms).removeprefix(" + ").strip()
+        if value.is_Add or len(below) != 1 or after:
+            return str(self._print(value))
+        top, bottom = self._side_by_side(above) or "1", self._side_by_side(below)
+        return f"{'-' * is_negated(value)}{top}/{bottom}"
+
+
+def _laid_out(product: sp.Expr) -> Layout:
+    """SymPy splits the root of a product into the roots of its factors. Here they are one again."""
+    above, below, after = layout = Layout.of(product)
+    roots = [[x for x in side if x.is_Pow and x.exp == sp.S.Half] for side in layout]
+    bases = [[x.base for x in side] for side in roots]
+    every = [x for side in bases for x in side]
+    if len(every) < 2 or all(x.is_Add for x in every):
+        return layout
+    inverses = (sp.Pow(x, -1, evaluate=False) for x in bases[1])
+    inside = sp.Mul(*bases[0], *bases[2], *inverses, evaluate=False)
+    above, below, after = (
+        [x for x in s if x not in own] for s, own in zip(layout, roots, strict=True)
+    )
+    (after if bases[1] else above).append(sp.Pow(inside, sp.S.Half, evaluate=False))
+    return Layout(above, below, after)
+
+
+@lru_cache(maxsize=1 << 14)
 def width(node: sp.Basic) -> float:
     """Roughly how many digits wide the node prints."""
+    if node is sp.true:
+        return 0
     if node.is_Symbol:
         head, _, tail = node.name.partition("_")
         return 1.2 * (1 if head in GREEK else len(head)) + 0.9 * len(tail)
     if node.is_Rational:
-        return len(str(max(abs(node.p), node.q))) + int(node.q != 1) / 2 + (1.5 if node < 0 else 0)
+        digits = len(as_text(max(abs(node.p), node.q)))
+        return digits + int(node.q != 1) / 2 + (1.5 if node < 0 else 0)
     if node.is_Add:
-        return sum(width(-x if x.could_extract_minus_sign() else x) + 2.5 for x in node.args) - 1
-    if node.is_Mul or _is_below(node):
-        factors = sp.Mul.make_args(node)
-        above = [sp.Integer(x.p) if x.is_Rational else x for x in factors if not _is_below(x)]
-        below = [
-            sp.Integer(x.q) if x.is_Rational else 1 / x
-            for x in factors
-            if x.is_Rational or _is_below(x)
-        ]
-        return 1 + max(sum(_factor_width(x) for x in side if x != 1) for side in (above, below))
+        return (
+            sum(width(unsigned(x)) + 2.5 for x in node.args)
+            - 2.5
+            + 1.5 * all(map(is_negated, node.args))
+        )
+    if node.is_Mul or is_below(node):
+        above, below, after = (sum(map(_factor_width, side)) for side in Layout.of(node))
+        return 1 + max(above, below) + after
     if isinstance(node, sp.exp):
-        return 1 + 0.8 * width(node.exp)
+        return 1 + _script_width(node.exp)
+    if node.is_Pow and node.exp == sp.S.Half:
+        return 2 + width(node.base)
     if node.is_Pow:
-        return _factor_width(node.base) + max(2, 0.8 * width(node.exp))
-    if node.is_Relational or isinstance(node, sp.And | sp.Or):
-        return sum(width(argument) + 3 for argument in node.args) - 3
+        # Over a subscript, an exponent takes no room of its own.
+        shared = 0.9 * (node.base.is_Symbol and "_" in node.base.name)
+        return _factor_width(node.base) + max(_script_width(node.exp) - shared, 0)
+    if isinstance(node, sp.And | sp.Or) and not (isinstance(node, sp.And) and as_chain(node)):
+        return sum(width(argument) + 5 for argument in node.args) - 5
+    if node.is_Relational or isinstance(node, sp.And):
+        return (
+            sum(width(x) + 3 for x in (node.args if node.is_Relational else as_chain(node) or ()))
+            - 3
+        )
     return len(type(node).__name__) + 3 + sum(map(width, node.args))
 
 
 def _factor_width(factor: sp.Expr) -> float:
-    return width(factor) + (2.5 if factor.is_Add else 0.4)
+    return width(factor) + (2.5 if factor.is_Add else 0.15)
 
 
-def _is_below(factor: sp.Basic) -> bool:
-    """Whether the factor prints under the line of a fraction."""
-    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp.is_negative)
+def _script_width(exponent: sp.Expr) -> float:
+    """Signs have no space around them there."""
+    if exponent.is_Add:
+        return sum(_script_width(x) + 1.3 * (not is_negated(x)) for x in exponent.args)
+    above, below, after = Layout.of(exponent)
+    widths = (
+        _script_width(x) + 0.5 if x.is_Add else 0.85 * width(x) for x in above + below + after
+    )
+    return 1.3 * is_negated(exponent) + 0.9 * bool(below) + sum(widths)

@@ -133,7 +133,7 @@ class Law(Parametric):
         --------
         >>> import markopula as mk
         >>> mk.two_firms(1, 1, 4, 4).marginal("A").ppf("u")
-        -log(3/2 - sqrt(8*u + 1)/2)/2
+        -log((3 - sqrt(8*u + 1))/2)/2
         """
         return self._of_level("ppf", u)
 
@@ -299,4 +299,4 @@ class Law(Parametric):
         formula, level = self.formula(name), probability(u)
         if level in (0, 1):
             return sp.S.Zero if (level == 0) == (name == "ppf") else sp.oo
-        return formula(u)
+        return formula.tidied(u)

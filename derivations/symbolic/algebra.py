@@ -7,6 +7,7 @@ import flint
 import sympy as sp
 
 from .evaluation import sign_of_number
+from .long_numbers import as_rational
 
 # A polynomial with more terms than this is left unexpanded.
 _MOST_TERMS = 4000
@@ -53,10 +54,6 @@ def reciprocal(expression: sp.Expr) -> sp.Expr:
     """`1 / expression`, with the square roots of a number cleared from the denominator."""
     plain = expression.is_Rational or not expression.is_number
     return 1 / expression if plain else sp.radsimp(1 / expression)
-
-
-def as_rational(number: Any) -> sp.Rational:
-    return sp.Rational(int(number.p), int(number.q))
 
 
 @lru_cache(maxsize=1 << 16)

@@ -10,10 +10,9 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError
 
-from .algebra import merged_terms, tidy
-from .evaluation import Cancelling, Enclosed, evaluate, holds
+from .evaluation import Cancelling, evaluate, holds
+from .identities import vanishes
 from .parsing import Rate, read_formula, shown
-from .time_limit import in_time
 
 DIGITS = 40
 _PROBABILITIES = re.compile(r"[uv]|u_?\d+")
@@ -113,7 +112,7 @@ def check(
         raise ArgumentError(
             "found no point that meets the condition and gives the derived formula a real value"
         )
-    return Verdict("proved" if _vanishes(left - right) else "equal", count)
+    return Verdict("proved" if vanishes(left - right) else "equal", count)
 
 
 def _condition(where: Any) -> sp.Basic:
@@ -155,13 +154,3 @@ def _value(formula: sp.Expr, at: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
         return evaluate(formula, DIGITS + 3, at)
     except ArgumentError:
         return None
-
-
-def _vanishes(difference: sp.Expr) -> bool:
-    if difference == 0 or difference.has(Enclosed) or difference.count_ops() > 2000:
-        return bool(difference == 0)
-    return any(in_time(search, difference) == 0 for search in (_numerator, sp.simplify))
-
-
-def _numerator(value: sp.Expr) -> sp.Expr:
-    return tidy(sp.Add(*merged_terms(sp.numer(sp.together(value)))))

@@ -3,8 +3,9 @@
 SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel far more.
 """
 
+import pickle
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import lru_cache, partial, partialmethod
 from typing import Any
 
 import flint
@@ -83,25 +84,27 @@ def _computation(node: sp.Basic) -> Rule:
     if isinstance(node, sp.logic.boolalg.Boolean):
         return partial(_truth, node)
     if isinstance(node, sp.log) and node.args[0].is_Add and node.has(sp.exp):
-        return partial(_log_of_sum, list(map(_with_exponent, node.args[0].args)))
+        return partial(
+            _log_of_sum, [tuple(map(_rule, with_exponent(x))) for x in node.args[0].args]
+        )
     if name not in IN_BALLS:
         return partial(_by_sympy, node)
     function, rules = IN_BALLS[name], list(map(_rule, node.args))
     return lambda b: function(*(rule(b) for rule in rules))
 
 
-def _with_exponent(term: sp.Expr) -> tuple[Rule, Rule]:
+def with_exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """c and x in `c exp(x)`."""
     powers, others = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), binary=True)
-    return _rule(sp.Mul(*others)), _rule(sp.Add(*(power.exp for power in powers)))
+    return sp.Mul(*others), sp.Add(*(power.exp for power in powers))
 
 
-def _log_of_sum(terms: list[tuple[Rule, Rule]], balls: Balls) -> Any:
+def _log_of_sum(terms: list[tuple[Rule, ...]], balls: Balls) -> Any:
     """The largest exponent is drawn out, as its exponential could take any number of bits."""
     pairs = [(factor(balls), exponent(balls)) for factor, exponent in terms]
     top = max((x for c, x in pairs if not c.is_zero()), key=arb.mid, default=arb(0))
     top = top if top.is_finite() and top > 0 else arb(0)
-    return top + sum(c if x is top else c * (x - top).exp() for c, x in pairs).log()
+    return top + sum((c if x is top else c * (x - top).exp() for c, x in pairs), arb(0)).log()
 
 
 def _first_case(cases: list[tuple[Rule, ...]], balls: Balls) -> Any:
@@ -224,7 +227,20 @@ def sign_of_number(number: sp.Expr) -> int:
     return int(bool(value > 0)) - int(bool(value < 0))
 
 
-class Enclosed(sp.Expr):  # type: ignore[misc]
+class Lambdifiable:
+    """An expression that `sympy.lambdify` turns into a call that evaluates it in balls."""
+
+    def _as_call(self: Any, printer: Any, function: str = "in_doubles") -> str:
+        symbols = sorted(self.free_symbols, key=sp.default_sort_key)
+        arguments = [repr(pickle.dumps((symbols, self))), *map(printer._print, symbols)]
+        name = printer._module_format(f"{__package__}.lambdifying.{function}")  # noqa: SLF001
+        return f"{name}({', '.join(arguments)})"
+
+    _numpycode = _pythoncode = _lambdacode = _as_call
+    _mpmathcode = partialmethod(_as_call, function="in_mpmath")
+
+
+class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     """A real expression whose `evalf` goes through balls. A subclass defines `enclosure`."""
 
     is_commutative = True

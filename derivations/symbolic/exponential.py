@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from math import perm
@@ -10,26 +10,40 @@ from math import perm
 import sympy as sp
 
 from .algebra import reciprocal, signs, tidy
+from .evaluation import with_exponent
+from .length import length
+from .shortening import flat, is_small, oriented, scaled
 
 # A coefficient whose factors would be longer than this reads better as a sum over paths.
 _LONGEST_FACTOR = 12
+_FEW_DECAYS = 8
 
 
 @dataclass(frozen=True)
 class Instant:
-    """A time in a formula. It may be known through powers: `exp(-time) = prod(x**(1 / g))`."""
+    """A time in a formula. It may be known through powers: `exp(-time) = prod(x**(1 / g))`.
+
+    If it is a quantile, `law` tells its law from others, and `rank` rises with the time.
+    """
 
     time: sp.Expr
     powers: tuple[tuple[sp.Expr, sp.Expr], ...] | None = None
+    law: object = None
+    rank: sp.Expr = sp.S.Zero
 
     @classmethod
     def from_power(cls, x: sp.Expr, g: sp.Expr) -> Instant:
         """The time at which `exp(-g t)` is `x`."""
         return cls(-sp.log(x) / g, ((x, g),))
 
+    def exponent(self, rate: sp.Expr) -> sp.Expr:
+        """`-rate time`, with any number in front."""
+        number, rest = rate.primitive() if rate.is_Add else rate.as_coeff_Mul()
+        return scaled(-number, rest * self.time) if rate != 0 else sp.S.Zero
+
     def decay(self, rate: sp.Expr) -> sp.Expr:
         if self.powers is None:
-            return sp.exp(sp.Mul(-1, rate, self.time)) if rate != 0 else sp.S.One
+            return sp.exp(self.exponent(rate))
         return sp.Mul(*(x ** tidy(rate / g) for x, g in self.powers))
 
     def __sub__(self, earlier: Instant) -> Instant:
@@ -98,7 +112,7 @@ class ExponentialPolynomial:
                 c = real * sp.cos(frequency * t) + imaginary * sp.sin(frequency * t)
             elif c.has(sp.I):
                 c = sp.re(c)
-            decay = instant.decay(rate)
+            c, decay = oriented([c]) if c.is_Mul else c, instant.decay(rate)
             # Most terms are a number times an exponential, which is in SymPy's form as it stands.
             plain = not power and c.is_Rational and c != 1 and isinstance(decay, sp.exp)
             values.append(sp.Mul(c, decay, evaluate=False) if plain else sp.Mul(c, t**power, decay))
@@ -111,6 +125,20 @@ class ExponentialPolynomial:
     @property
     def has_powers_of_time(self) -> bool:
         return any(power for _, power in self.terms)
+
+
+def by_decay(value: sp.Expr, times: Sequence[sp.Expr]) -> sp.Expr:
+    """A sum of products of laws with one exponential to a term, if they are few or shorter."""
+    if not is_small(value):
+        return value
+    grouped: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(flat(value)):
+        rest, exponent = with_exponent(term)
+        decay = sp.exp(sp.Add(*(Instant(t).exponent(tidy(-exponent.diff(t))) for t in times)))
+        constant, varying = rest.as_independent(*times, as_Add=False)
+        grouped.setdefault(decay * varying, []).append(constant)
+    merged = sp.Add(*(oriented([_sum(parts)]) * x for x, parts in grouped.items()))
+    return merged if len(grouped) <= _FEW_DECAYS else min(value, merged, key=length)
 
 
 def common_divisor(rates: Iterable[sp.Expr]) -> sp.Expr | None:

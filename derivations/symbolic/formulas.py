@@ -14,6 +14,7 @@ from markopula.codegen.errors import ArgumentError
 
 from .evaluation import Cancelling, Deferred, Enclosed, cancels_deeply, evaluate, holds
 from .parsing import Rate, read_rate, shown
+from .shortening import shortened
 
 # What a formula takes as an argument.
 Argument: TypeAlias = Rate | mpmath.mpf
@@ -28,9 +29,12 @@ class Intermediates:
     def __init__(self, tag: str = "") -> None:
         self.tag = tag
         self.steps: list[tuple[sp.Dummy, sp.Expr]] = []
+        # Which branch of an inverse each case takes.
+        self.branches: list[str] = []
 
     def name(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Expr:
         """A symbol that stands for `value`."""
+        value = shortened(value)
         for symbol, known in self.steps:
             if known == value:
                 return symbol
@@ -88,6 +92,15 @@ class Formula:
 
     def with_result(self, result: sp.Expr) -> "Formula":
         return Formula(self.arguments, result, self.steps)
+
+    def shortened(self) -> "Formula":
+        steps = [(symbol, shortened(value)) for symbol, value in self.used_steps.items()]
+        return Formula(self.arguments, shortened(self.result), steps)
+
+    def tidied(self, *given: Any) -> sp.Expr:
+        """The same as a call, in its shortest form if symbols are left."""
+        value = self(*given)
+        return shortened(value) if value.free_symbols else value
 
     def __call__(self, *given: Any) -> sp.Expr:
         """One expression. With floats and no symbol left it is evaluated, and otherwise exact."""

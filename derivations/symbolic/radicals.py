@@ -6,6 +6,7 @@ depend on q. Where symbols leave a sign open, the formula keeps a case for each.
 """
 
 from collections.abc import Callable, Sequence
+from math import lcm, prod
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from .algebra import signs, tidy
 from .formulas import Intermediates
 
 HIGHEST_DECOMPOSED_DEGREE = 64
+_LARGEST_TRIAL_PRIME = 1000
 _X, _Q = sp.Dummy("x"), sp.Dummy("q", positive=True)
 _ENDS = sp.S.Zero, sp.S.One
 _HALF, _THIRD = sp.Rational(1, 2), sp.Rational(1, 3)
@@ -51,6 +53,7 @@ def root(
     if degree == 1:
         return q / leading
     if degree == 2:
+        intermediates.branches.append(_ranked("quadratic", _sign(leading)))
         return _quadratic(lower[1], leading, q)
     solve = {3: _cubic, 4: _quartic}.get(degree, _pure_power)
     shift, depressed = _depressed(coefficients)
@@ -119,6 +122,11 @@ def _sign(value: sp.Expr) -> sp.Expr:
     return sp.Integer(*possible) if len(possible) == 1 else sp.sign(tidy(value))
 
 
+def _ranked(method: str, side: sp.Expr | int) -> str:
+    """The name of the branch with the largest real root if `side` is 1, or the smallest if -1."""
+    return {1: f"{method}, largest", -1: f"{method}, smallest"}.get(side, "by signs")
+
+
 def _signs_throughout(value: sp.Expr) -> frozenset[int]:
     """The signs of a linear function of q on the open interval (0, 1)."""
     ends = signs(value.xreplace({_Q: sp.S.Zero})) | signs(value.xreplace({_Q: sp.S.One}))
@@ -153,25 +161,28 @@ def _quadratic(linear: sp.Expr, leading: sp.Expr, q: sp.Expr) -> sp.Expr:
 def _pure_power(equation: _Depressed) -> sp.Expr:
     """`z**n + r = 0`. The slope vanishes at z = 0, so z keeps its sign along the branch."""
     side, degree = _sign(equation.midpoint), len(equation.coefficients) - 1
+    equation.intermediates.branches.append("power")
     power = equation.at_level(-(side**degree) * equation.coefficients[0])
     return side * power ** sp.Rational(1, degree)
 
 
 def _cubic(equation: _Depressed) -> sp.Expr:
     """`z**3 + p z + r = 0`, by the triple-angle formulas after `z = 2 m y`."""
-    r, p, _, _ = equation.coefficients
+    (r, p, _, _), branches = equation.coefficients, equation.intermediates.branches
 
     def scaled(sign: int, side: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         m = sp.sqrt(tidy(sign * p / 3))
-        level = -side * r / (2 * m**3)
-        return equation.intermediates.shorten("m", m), equation.named("w", level), level
+        name = equation.intermediates.shorten("m", m)
+        return name, equation.named("w", -side * r / (2 * name**3)), -side * r / (2 * m**3)
 
     def monotone() -> sp.Expr:
+        branches.append("cubic, only")
         m, w, _ = scaled(1, sp.S.One)
         return 2 * m * sp.sinh(sp.asinh(w) / 3)
 
     def outer() -> sp.Expr:
         side = _sign(equation.midpoint)
+        branches.append(_ranked("cubic", side))
         m, w, level = scaled(-1, side)
         excess = _signs_throughout(level - 1)
         cases = [(sp.cos(sp.acos(w) / 3), w <= 1)] * (-1 in excess)
@@ -180,6 +191,7 @@ def _cubic(equation: _Depressed) -> sp.Expr:
 
     if equation.orientation < 0:
         # A monic cubic falls only between its two turning points.
+        branches.append("cubic, middle")
         m, w, _ = scaled(-1, sp.S.NegativeOne)
         return 2 * m * sp.sin(sp.asin(w) / 3)
     return _by_sign(p, {0: lambda: _pure_power(equation), 1: monotone, -1: outer})
@@ -191,10 +203,21 @@ def _quartic(equation: _Depressed) -> sp.Expr:
 
     def biquadratic() -> sp.Expr:
         side = _sign(equation.midpoint)
+        equation.intermediates.branches.append("biquadratic")
         inner = side * equation.orientation * sp.sqrt(equation.at_level(p**2 / 4 - r))
         return side * sp.sqrt(inner - p / 2)
 
     return _by_sign(k**2, {0: biquadratic, 1: lambda: _ferrari(equation)})
+
+
+def _clearing(*coefficients: sp.Expr) -> sp.Expr:
+    """The least whole number whose square, cube and so on clear these of numeric denominators."""
+    scale = 1
+    for degree, value in enumerate(coefficients, 2):
+        below = tidy(value).as_content_primitive()[0].q
+        primes = sp.factorint(below, limit=_LARGEST_TRIAL_PRIME)
+        scale = lcm(scale, prod(p ** -(-k // degree) for p, k in primes.items()))
+    return sp.Integer(scale)
 
 
 def _ferrari(equation: _Depressed) -> sp.Expr:
@@ -206,15 +229,17 @@ def _ferrari(equation: _Depressed) -> sp.Expr:
     """
     r, k, p, _, _ = equation.coefficients
     intermediates, orientation = equation.intermediates, equation.orientation
-    # The resolvent is y**3 + 3 g y - 2 h = 0 in y = m + p / 3.
+    # The resolvent is y**3 + 3 g y - 2 h = 0 in y = scale (m / 2 + p / 3).
     g, h = -(p**2) / 36 - r / 3, p**3 / 216 - p * r / 6 + k**2 / 16
-    g_name, h_name = equation.named("g", g), equation.named("h", h)
+    scale = _clearing(g, h)
+    g, h = scale**2 * g, scale**3 * h
+    g_name, h_name = equation.named("d", g), equation.named("h", h)
     discriminant = intermediates.name("Delta", g_name**3 + h_name**2)
 
     def from_resolvent(y: sp.Expr, side: sp.Expr) -> sp.Expr:
-        m = intermediates.name("m", y - p / 3, positive=True)
-        rest = -(p + m) / 2 - tidy(side * k / 2) / sp.sqrt(2 * m)
-        return side * sp.sqrt(m / 2) + orientation * sp.sqrt(rest)
+        m = intermediates.name("m", 2 * y / scale - 2 * p / 3, positive=True)
+        rest = -2 * p - m - tidy(2 * side * k) / sp.sqrt(m)
+        return (side * sp.sqrt(m) + orientation * sp.sqrt(rest)) / 2
 
     def two_real() -> sp.Expr:
         possible = _signs_throughout(h)
@@ -237,5 +262,7 @@ def _ferrari(equation: _Depressed) -> sp.Expr:
 
     turning = 8 * p**3 + 27 * k**2
     if -1 not in signs(turning):
+        intermediates.branches.append(_ranked("quartic", orientation))
         return two_real()
+    intermediates.branches.append("quartic, three turns" if signs(turning) == {-1} else "by signs")
     return _by_sign(turning, {-1: two_or_four_real, 0: two_real, 1: two_real})

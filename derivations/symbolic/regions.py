@@ -52,7 +52,10 @@ def by_regions(
 
 
 def _no_later(first: Instant, second: Instant) -> sp.Basic:
-    """The condition, in powers where both times are known through them."""
+    """The condition, in levels under one law, or in powers where the times are known in them."""
+    if first.law is not None and first.law == second.law:
+        is_falling = first.rank.could_extract_minus_sign()
+        return sp.Ge(-first.rank, -second.rank) if is_falling else sp.Le(first.rank, second.rank)
     if first.powers and second.powers:
         ((x, g),), ((y, h),) = first.powers, second.powers
         ratio = tidy(h / g)

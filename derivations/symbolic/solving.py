@@ -1,8 +1,10 @@
 """Inverses and limits of users' formulas, with bounded work."""
 
+from contextlib import suppress
+
 import sympy as sp
 
-from markopula.codegen.errors import LimitError
+from markopula.codegen.errors import ArgumentError, LimitError
 
 from .evaluation import evaluate, holds, is_costly
 from .implicit import Quantile
@@ -88,9 +90,18 @@ def limit_at_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if value == 0 and slope.is_finite:
         return slope
     found = in_time(sp.Limit.doit, unevaluated)
-    return (
-        unevaluated if found is None or found.has(sp.nan, sp.zoo, sp.oo, sp.AccumBounds) else found
-    )
+    if found is None or found.has(sp.nan, sp.zoo, sp.oo, sp.AccumBounds):
+        return unevaluated
+    return unevaluated if _is_refuted(found, unevaluated.args[0], x) else found
+
+
+def _is_refuted(limit: sp.Expr, expression: sp.Expr, x: sp.Symbol) -> bool:
+    """SymPy's limits may take the wrong branch of a root. Values that settle elsewhere show it."""
+    if expression.free_symbols != {x}:
+        return False
+    with suppress(ArgumentError, LimitError):
+        return bool(abs(_settled_near_zero(expression, x) - limit.evalf(20)) > 1e-12)
+    return False
 
 
 def as_double(number: sp.Expr) -> sp.Expr:

@@ -9,7 +9,7 @@ from markopula.codegen.functions.debye import debye
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 
-from .evaluation import Balls, Enclosed
+from .evaluation import Balls, Enclosed, Lambdifiable
 
 
 class Debye(Enclosed):
@@ -39,8 +39,16 @@ class Debye(Enclosed):
         )
 
 
-class LambertW(sp.LambertW):  # type: ignore[misc]
+class LambertW(Lambdifiable, sp.LambertW):  # type: ignore[misc]
     """Lambert's W where it is known to be real. SymPy takes branch -1 of a symbol to be complex."""
 
     def _eval_is_extended_real(self) -> bool:
         return True
+
+
+class expint(Lambdifiable, sp.expint):  # type: ignore[misc]
+    """The generalised exponential integral. SciPy's would cut its order to a whole number."""
+
+
+class polylog(Lambdifiable, sp.polylog):  # type: ignore[misc]
+    """The polylogarithm, which SciPy does not have."""

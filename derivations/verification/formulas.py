@@ -22,7 +22,9 @@ _FLOOR = -1070
 def formula_values(formula: Formula, *columns: Any, **parameters: float) -> Any:
     steps = formula.used_steps
     symbols = formula.result.free_symbols.union(*(x.free_symbols for x in steps.values()))
-    known = {s: sp.Rational(parameters[s.name]) for s in symbols if not s.is_Dummy} | steps
+    known = {
+        s: sp.Rational(parameters[s.name]) for s in symbols - {*steps} if not s.is_Dummy
+    } | steps
 
     def at(*point: float) -> Any:
         values = known | dict(zip(formula.arguments, map(sp.Rational, point), strict=True))

@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from languages import needs_r, r_shown, run_r
 from support import CHAINS, EXAMPLES, example
 from test_any_chain import ring
 
@@ -11,6 +12,7 @@ import markopula as mk
 from markopula import cli
 
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2", "-c"]
+AS_CPP = ["g++", "-std=gnu++11", "-Werror", "-fsyntax-only"]
 CLIENT = """
 #include <cstdio>
 #include "example_3_4_4.h"
@@ -52,7 +54,8 @@ def test_c_is_clean_and_agrees_with_numpy(copula, tmp_path):
     fast = copula.compile("c", name="1 odd-name")
     for name, text in fast.files.items():
         (tmp_path / name).write_text(text, "ascii")
-    subprocess.run([*STRICT, next(iter(fast.files))], cwd=tmp_path, check=True)
+    for command in (STRICT, AS_CPP):
+        subprocess.run([*command, next(iter(fast.files))], cwd=tmp_path, check=True)
     levels = np.random.default_rng(0).choice([0, 1e-30, 0.2, 0.7, 1], (copula.dimension, 40))
     given = dict.fromkeys(fast.parameters, 1.5)
     expected = copula.compile("numpy").cdf(*levels, **given)
@@ -64,3 +67,19 @@ def test_without_a_compiler_it_says_so(monkeypatch, tmp_path):
     monkeypatch.delenv("CC", raising=False)
     with pytest.raises(mk.MarkopulaError, match="no C compiler"):
         mk.families.fgm(0.123).compile("c")
+
+
+@needs_r
+@pytest.mark.parametrize("compiler", ["cc", "g++"])
+def test_r_calls_the_library_through_pointers(compiler, tmp_path):
+    for name, text in mk.families.nelsen(12).compile("c", name="pair").files.items():
+        (tmp_path / name).write_text(text, "ascii")
+    build = [compiler, "-O1", "-fPIC", "-shared", "pair.c", "-o", "pair.so", "-lm"]
+    subprocess.run(build, cwd=tmp_path, check=True)
+    calls = [
+        '.C("pair_cdf_r", 3L, c(0.2, 1e-90, 1), c(0.5, 0.5, 0.3), 1, out = double(3))$out',
+        '.C("pair_kendall_tau_r", 2, out = double(1))$out',
+    ]
+    cdf, tau = run_r("\n".join(['dyn.load("pair.so")', *map(r_shown, calls)]), tmp_path)
+    # At theta = 1, the copula is u v / (u + v - u v). Tau is 1 - 2 / (3 theta).
+    np.testing.assert_allclose([*cdf, *tau], [1 / 6, 1e-90, 0.3, 2 / 3], 1e-13)

@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 
 import pytest
 from support import CHAINS, EXAMPLES, python
@@ -19,7 +21,16 @@ def derive(tmp_path, text, *options):
 def test_derive_prints_and_writes_a_module_that_stands_alone(tmp_path, capsys):
     assert cli.main(["derive", str(EXAMPLES / "example_3_4_4.toml"), "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
-    for part in ("-3/1000", "F(t) =", "F^-1(u) =", "23/36", "57/70", "worst error"):
+    for part in (
+        "-3/1000",
+        "F(t) =",
+        "F^-1(u) =",
+        "C(u, v) = u - x_B^3*",
+        "if x_A >= x_B",
+        "23/36",
+        "57/70",
+        "worst error",
+    ):
         assert part in printed
     endings = sorted(path.name.partition(".")[2] for path in tmp_path.iterdir())
     assert endings == ["py", "tex", "verification.json"]
@@ -105,3 +116,24 @@ def test_no_file_is_replaced_unless_all_can_be(tmp_path, capsys):
     assert "model.tex" in capsys.readouterr().err
     assert (tmp_path / "out/model.py").read_text() == "old"
     assert len(list((tmp_path / "out").iterdir())) == 2
+
+
+def test_derive_prints_an_implicit_quantile_as_its_equation_and_takes_parts(tmp_path, capsys):
+    options = ["--backend", "numpy", "--parts", "copula", "--out", str(tmp_path)]
+    assert cli.main(["derive", str(EXAMPLES / "general_rates.toml"), *options]) == 0
+    printed = capsys.readouterr().out
+    assert "t_A solves F(t_A) = u" in printed
+    assert "Lambda" not in printed
+    assert (tmp_path / "general_rates.tex").read_text().count("paragraph") == 1
+
+
+def test_derive_writes_its_files_when_the_reader_has_left(tmp_path):
+    options = [str(EXAMPLES / "common_shock.toml"), "--backend", "numpy", "--document"]
+    command = [sys.executable, "-m", "markopula", "derive", *options]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as run:
+        run.stdout.close()
+        assert (run.stderr.read(), run.wait()) == (b"", 0)
+    report = json.loads((tmp_path / "common_shock.verification.json").read_text())
+    assert {"formula joint", "formula singular_part", "formula p_1_3"} < report["functions"].keys()

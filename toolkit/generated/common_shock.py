@@ -13,14 +13,12 @@ A Markov chain on the states 0 to 3 starts in state 0. Firm A has defaulted in t
 With H the joint cdf of the default times, and F each firm's own:
 
     C(u, v) = H(F_A^-1(u), F_B^-1(v))
-    H(t_1, t_2) = (1 - exp(-(b + shock)*(-t_1 + t_2)))*(-exp(-t_1*(a + b + shock)) + exp(-t_1*(b
-          + shock))) + 1 + exp(-t_1*(a + b + shock)) - exp(-t_1*(b + shock)) - exp(-t_1*(a +
-          shock)), if t_1 <= t_2
-    H(t_1, t_2) = (1 - exp(-(a + shock)*(t_1 - t_2)))*(-exp(-t_2*(a + b + shock)) + exp(-t_2*(a
-          + shock))) + 1 + exp(-t_2*(a + b + shock)) - exp(-t_2*(b + shock)) - exp(-t_2*(a +
-          shock)), if t_1 > t_2
-    F_A(t_1) = 1 - exp(-t_1*(a + shock))
-    F_B(t_2) = 1 - exp(-t_2*(b + shock))
+    H(t_1, t_2) = 1 - exp(-(a + shock)*t_1) - exp(-(b + shock)*t_2) + exp(-a*t_1 - (b +
+          shock)*t_2)    if t_1 <= t_2
+                = 1 - exp(-(a + shock)*t_1) + exp(-(a + shock)*t_1 - b*t_2) - exp(-(b +
+          shock)*t_2)    otherwise
+    F_A(t_1) = 1 - exp(-(a + shock)*t_1)
+    F_B(t_2) = 1 - exp(-(b + shock)*t_2)
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, b, shock.

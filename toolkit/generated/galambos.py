@@ -2,7 +2,7 @@
 """The Galambos copula.
 
     C(u, v) = exp(A*(-x - y))
-      A = 1 - 1/((1 - t)**(-theta) + t**(-theta))**(1/theta)
+      A = 1 - (t^(-theta) + (1 - t)^(-theta))^(-1/theta)
       t = y/(x + y)
       y = -log(v)
       x = -log(u)

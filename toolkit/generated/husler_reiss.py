@@ -3,7 +3,7 @@
 
     C(u, v) = exp(A*(-x - y))
       A = t*erfc(sqrt(2)*(theta*log((1 - t)/t)/2 - 1/theta)/2)/2 + (1 -
-          t)*erfc(sqrt(2)*(-theta*log((1 - t)/t)/2 - 1/theta)/2)/2
+          t)*erfc(sqrt(2)*(-1/theta - theta*log((1 - t)/t)/2)/2)/2
       t = y/(x + y)
       y = -log(v)
       x = -log(u)

@@ -2,7 +2,7 @@
 """The Marshall-Olkin copula.
 
     C(u, v) = exp(A*(-x - y))
-      A = 1 - Piecewise((alpha1*(1 - t), alpha2*t > alpha1*(1 - t)), (alpha2*t, True))
+      A = 1 - (alpha1*(1 - t) if alpha2*t > alpha1*(1 - t), alpha2*t otherwise)
       t = y/(x + y)
       y = -log(v)
       x = -log(u)

@@ -12,14 +12,13 @@ A Markov chain on the states 0 to 3 starts in state 0. Firm A has defaulted in t
 With H the joint cdf of the default times, and F each firm's own:
 
     C(u, v) = H(F_A^-1(u), F_B^-1(v))
-    H(t_1, t_2) = (1 - exp(-(2*a + 2*b)*(-t_1 + t_2)))*(-a*exp(-t_1*(2*a + 2*b))/(a + b) +
-          a*exp(-t_1*(a + b))/(a + b)) + 1 + exp(-t_1*(2*a + 2*b)) - 2*exp(-t_1*(a + b)), if t_1
+    H(t_1, t_2) = 1 - (a + 2*b)*exp(-(a + b)*t_1)/(a + b) + b*exp(-2*(a + b)*t_1)/(a + b) -
+          a*exp(-(-a - b)*t_1 - 2*(a + b)*t_2)/(a + b) + a*exp(-2*(a + b)*t_2)/(a + b)    if t_1
           <= t_2
-    H(t_1, t_2) = (1 - exp(-(2*a + 2*b)*(t_1 - t_2)))*(-b*exp(-t_2*(2*a + 2*b))/(a + b) +
-          b*exp(-t_2*(a + b))/(a + b)) + 1 + exp(-t_2*(2*a + 2*b)) - 2*exp(-t_2*(a + b)), if t_1
-          > t_2
-    F_A(t_1) = b*exp(-t_1*(2*a + 2*b))/(a + b) + 1 - (a + 2*b)*exp(-t_1*(a + b))/(a + b)
-    F_B(t_2) = a*exp(-t_2*(2*a + 2*b))/(a + b) + 1 - (2*a + b)*exp(-t_2*(a + b))/(a + b)
+                = 1 + b*exp(-2*(a + b)*t_1)/(a + b) - b*exp(-2*(a + b)*t_1 - (-a - b)*t_2)/(a +
+          b) - (2*a + b)*exp(-(a + b)*t_2)/(a + b) + a*exp(-2*(a + b)*t_2)/(a + b)    otherwise
+    F_A(t_1) = 1 - (a + 2*b)*exp(-(a + b)*t_1)/(a + b) + b*exp(-2*(a + b)*t_1)/(a + b)
+    F_B(t_2) = 1 - (2*a + b)*exp(-(a + b)*t_2)/(a + b) + a*exp(-2*(a + b)*t_2)/(a + b)
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, b.
@@ -1689,55 +1688,49 @@ def _rvs(count, rng, a, b):
 
 def _kendall_tau(a, b):
     """Kendall's tau."""
-    c1 = a * a
-    c2 = b * b
-    c3 = c1 + c2
-    c4 = a * b
-    c5 = c3 + c4
-    c6 = 0.6666666666666666 * c5
-    c7 = a + b
-    c8 = c7 * c7
-    c9 = c6 / c8
-    c10 = np.abs(c9)
-    c11 = 1.0 / c10
-    c12 = np.abs(c9) + 4.450147717014403e-308
-    c13 = -c9
-    c14 = 1.0 / c8
-    c15 = c11 * c13 * c14
-    c16 = np.abs(c8)
-    c17 = np.abs(c7)
-    c18 = c16 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c17 * c17
-    c19 = c15 * c7
-    c20 = np.abs(c11) * c12 + np.abs(c15) * c18 + np.abs(c19 + c19) * c17
-    c21 = c11 * c14
-    c22 = np.abs(c5)
-    c23 = np.abs(c3)
-    c24 = np.abs(c1) + 4.450147717014403e-308
-    c25 = np.abs(c2) + 4.450147717014403e-308
-    c26 = np.abs(c4) + 4.450147717014403e-308
-    c27 = c22 + (c23 + (c24 + c25) + c26)
-    c28 = np.abs(c6) + 4.450147717014403e-308 + 7.401486830834377e-17 * c27
-    c29 = np.abs(0.6666666666666666 * c21)
-    c30 = c20 + np.abs(c21) * c28 + c29 * c22 + c29 * c26
-    c31 = c30 + c29 * c23 + c29 * c25 + c29 * c24 + 0.6666666666666666 * np.abs(c21 * c5)
-    c32 = c17 * c17
-    c33 = c18 + (c32 + c32)
-    c34 = 0.6666666666666666 * c22 + 0.6666666666666666 * c27
-    c35 = np.abs(c14)
-    c36 = (c28 + c34) * c35 + c33 * c35 * np.abs(c13)
-    c37 = np.where(c33 < 536870912.0 * c16, c12 + c36, np.inf)
-    c38 = c31 * c10 + 4.76837158203125e-07 * c37
-    error = np.where(c38 < c37, c38, c37)
-    c39 = (error <= 855.6839292003942 * c10) & (error < np.inf)
-    return np.where(c39, c9, np.nan)
+    c1 = -0.6666666666666666 * a
+    c2 = c1 * b
+    c3 = a + b
+    c4 = c3 * c3
+    c5 = c2 / c4
+    c6 = 0.6666666666666666 + c5
+    c7 = np.abs(c6)
+    c8 = 1.0 / c7
+    c9 = np.abs(c8)
+    c10 = np.abs(c6)
+    c11 = np.abs(c5) + 4.450147717014403e-308
+    c12 = -c5
+    c13 = 1.0 / c4
+    c14 = c8 * c12 * c13
+    c15 = np.abs(c4)
+    c16 = np.abs(c3)
+    c17 = c15 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c16 * c16
+    c18 = c14 * c3
+    c19 = c9 * c10 + c9 * c11 + np.abs(c14) * c17 + np.abs(c18 + c18) * c16
+    c20 = c8 * c13
+    c21 = np.abs(c2) + 4.450147717014403e-308
+    c22 = c20 * b
+    c23 = np.abs(c1) + 4.450147717014403e-308
+    c24 = c19 + np.abs(c20) * c21 + np.abs(c22) * c23
+    c25 = c24 + 0.6666666666666666 * np.abs(c22 * a)
+    c26 = c16 * c16
+    c27 = c17 + (c26 + c26)
+    c28 = (c23 + 0.6666666666666666 * np.abs(a)) * np.abs(b)
+    c29 = np.abs(c13)
+    c30 = (c21 + c28) * c29 + c27 * c29 * np.abs(c12)
+    c31 = np.where(c27 < 536870912.0 * c15, c11 + c30, np.inf)
+    c32 = c10 + (0.6666666666666666 + c31)
+    c33 = (c25 + 0.6666666666666666 * c9) * c7 + 4.76837158203125e-07 * c32
+    error = np.where(c33 < c32, c33, c32)
+    c34 = (error <= 855.6839292003942 * c7) & (error < np.inf)
+    return np.where(c34, c6, np.nan)
 
 
 def _kendall_tau_precise(real, a, b):
     """Kendall's tau."""
-    c1 = real.rational(2, 3) * (a * a + b * b + a * b)
-    c2 = a + b
-    c3 = c1 / (c2 * c2)
-    return real.where(abs(c3) < np.inf, c3, np.nan)
+    c1 = a + b
+    c2 = real.rational(2, 3) + real.rational(-2, 3) * a * b / (c1 * c1)
+    return real.where(abs(c2) < np.inf, c2, np.nan)
 
 
 def _kendall_tau_limit(real, a, b):
@@ -1759,64 +1752,49 @@ def _kendall_tau_limit(real, a, b):
 
 def _spearman_rho(a, b):
     """Spearman's rho."""
-    c1 = a * a
-    c2 = 25.0 * c1
-    c3 = b * b
-    c4 = 25.0 * c3
-    c5 = c2 + c4
-    c6 = 31.0 * a
-    c7 = c6 * b
-    c8 = c5 + c7
-    c9 = 0.03333333333333333 * c8
-    c10 = a + b
-    c11 = c10 * c10
-    c12 = c9 / c11
-    c13 = np.abs(c12)
-    c14 = 1.0 / c13
-    c15 = np.abs(c12) + 4.450147717014403e-308
-    c16 = -c12
-    c17 = 1.0 / c11
-    c18 = c14 * c16 * c17
-    c19 = np.abs(c11)
-    c20 = np.abs(c10)
-    c21 = c19 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c20 * c20
-    c22 = c18 * c10
-    c23 = np.abs(c14) * c15 + np.abs(c18) * c21 + np.abs(c22 + c22) * c20
-    c24 = c14 * c17
-    c25 = np.abs(c8)
-    c26 = np.abs(c5)
-    c27 = np.abs(c2) + 4.450147717014403e-308
-    c28 = np.abs(c1) + 4.450147717014403e-308
-    c29 = np.abs(c4) + 4.450147717014403e-308
-    c30 = np.abs(c3) + 4.450147717014403e-308
-    c31 = c26 + (c27 + 25.0 * c28 + (c29 + 25.0 * c30))
-    c32 = np.abs(c7) + 4.450147717014403e-308
-    c33 = np.abs(c6) + 4.450147717014403e-308
-    c34 = c25 + (c31 + (c32 + c33 * np.abs(b)))
-    c35 = np.abs(c9) + 4.450147717014403e-308 + 3.7007434154171884e-18 * c34
-    c36 = 0.03333333333333333 * c24
-    c37 = np.abs(c36)
-    c38 = c23 + np.abs(c24) * c35 + c37 * c25 + c37 * c32
-    c39 = c38 + np.abs(c36 * b) * c33 + c37 * c26 + c37 * c29
-    c40 = np.abs(0.8333333333333334 * c24)
-    c41 = c39 + c40 * c30 + c37 * c27 + c40 * c28 + 0.03333333333333333 * np.abs(c24 * c8)
-    c42 = c20 * c20
-    c43 = c21 + (c42 + c42)
-    c44 = 0.03333333333333333 * c25 + 0.03333333333333333 * c34
-    c45 = np.abs(c17)
-    c46 = (c35 + c44) * c45 + c43 * c45 * np.abs(c16)
-    c47 = np.where(c43 < 536870912.0 * c19, c15 + c46, np.inf)
-    c48 = c41 * c13 + 4.76837158203125e-07 * c47
-    error = np.where(c48 < c47, c48, c47)
-    c49 = (error <= 855.6839292003942 * c13) & (error < np.inf)
-    return np.where(c49, c12, np.nan)
+    c1 = -0.6333333333333333 * a
+    c2 = c1 * b
+    c3 = a + b
+    c4 = c3 * c3
+    c5 = c2 / c4
+    c6 = 0.8333333333333334 + c5
+    c7 = np.abs(c6)
+    c8 = 1.0 / c7
+    c9 = np.abs(c8)
+    c10 = np.abs(c6)
+    c11 = np.abs(c5) + 4.450147717014403e-308
+    c12 = -c5
+    c13 = 1.0 / c4
+    c14 = c8 * c12 * c13
+    c15 = np.abs(c4)
+    c16 = np.abs(c3)
+    c17 = c15 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c16 * c16
+    c18 = c14 * c3
+    c19 = c9 * c10 + c9 * c11 + np.abs(c14) * c17 + np.abs(c18 + c18) * c16
+    c20 = c8 * c13
+    c21 = np.abs(c2) + 4.450147717014403e-308
+    c22 = c20 * b
+    c23 = np.abs(c1) + 4.450147717014403e-308
+    c24 = c19 + np.abs(c20) * c21 + np.abs(c22) * c23
+    c25 = c24 + 0.6333333333333333 * np.abs(c22 * a)
+    c26 = c16 * c16
+    c27 = c17 + (c26 + c26)
+    c28 = (c23 + 0.6333333333333333 * np.abs(a)) * np.abs(b)
+    c29 = np.abs(c13)
+    c30 = (c21 + c28) * c29 + c27 * c29 * np.abs(c12)
+    c31 = np.where(c27 < 536870912.0 * c15, c11 + c30, np.inf)
+    c32 = c10 + (0.8333333333333334 + c31)
+    c33 = (c25 + 0.8333333333333334 * c9) * c7 + 4.76837158203125e-07 * c32
+    error = np.where(c33 < c32, c33, c32)
+    c34 = (error <= 855.6839292003942 * c7) & (error < np.inf)
+    return np.where(c34, c6, np.nan)
 
 
 def _spearman_rho_precise(real, a, b):
     """Spearman's rho."""
-    c1 = 25.0 * (a * a) + 25.0 * (b * b) + 31.0 * a * b
-    c2 = a + b
-    c3 = real.rational(1, 30) * c1 / (c2 * c2)
+    c1 = a + b
+    c2 = real.rational(-19, 30) * a * b / (c1 * c1)
+    c3 = real.rational(5, 6) + c2
     return real.where(abs(c3) < np.inf, c3, np.nan)
 
 

@@ -12,16 +12,14 @@ A Markov chain on the states 0 to 3 starts in state 0. Firm A has defaulted in t
 With H the joint cdf of the default times, and F each firm's own:
 
     C(u, v) = H(F_A^-1(u), F_B^-1(v))
-    H(t_1, t_2) = (1 - exp(-(4*a + 4*b)*(-t_1 + t_2)))*(-a*exp(-t_1*(4*a + 4*b))/(3*(a + b)) +
-          a*exp(-t_1*(a + b))/(3*(a + b))) + 1 + exp(-t_1*(4*a + 4*b))/3 - 4*exp(-t_1*(a +
-          b))/3, if t_1 <= t_2
-    H(t_1, t_2) = (1 - exp(-(4*a + 4*b)*(t_1 - t_2)))*(-b*exp(-t_2*(4*a + 4*b))/(3*(a + b)) +
-          b*exp(-t_2*(a + b))/(3*(a + b))) + 1 + exp(-t_2*(4*a + 4*b))/3 - 4*exp(-t_2*(a +
-          b))/3, if t_1 > t_2
-    F_A(t_1) = b*exp(-t_1*(4*a + 4*b))/(3*(a + b)) + 1 - (3*a + 4*b)*exp(-t_1*(a + b))/(3*(a +
-          b))
-    F_B(t_2) = a*exp(-t_2*(4*a + 4*b))/(3*(a + b)) + 1 - (4*a + 3*b)*exp(-t_2*(a + b))/(3*(a +
-          b))
+    H(t_1, t_2) = 1 - (3*a + 4*b)*exp(-(a + b)*t_1)/(3*(a + b)) + b*exp(-4*(a + b)*t_1)/(3*(a +
+          b)) - a*exp(-3*(-a - b)*t_1 - 4*(a + b)*t_2)/(3*(a + b)) + a*exp(-4*(a + b)*t_2)/(3*(a
+          + b))    if t_1 <= t_2
+                = 1 + b*exp(-4*(a + b)*t_1)/(3*(a + b)) - (4*a + 3*b)*exp(-(a + b)*t_2)/(3*(a +
+          b)) - b*exp(-4*(a + b)*t_1 - 3*(-a - b)*t_2)/(3*(a + b)) + a*exp(-4*(a + b)*t_2)/(3*(a
+          + b))    otherwise
+    F_A(t_1) = 1 - (3*a + 4*b)*exp(-(a + b)*t_1)/(3*(a + b)) + b*exp(-4*(a + b)*t_1)/(3*(a + b))
+    F_B(t_2) = 1 - (4*a + 3*b)*exp(-(a + b)*t_2)/(3*(a + b)) + a*exp(-4*(a + b)*t_2)/(3*(a + b))
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, b.
@@ -1892,61 +1890,49 @@ def _rvs(count, rng, a, b):
 
 def _kendall_tau(a, b):
     """Kendall's tau."""
-    c1 = a * a
-    c2 = b * b
-    c3 = 2.0 * c1 + 2.0 * c2
-    c4 = 3.0 * a
-    c5 = c4 * b
-    c6 = c3 + c5
-    c7 = 0.4 * c6
-    c8 = a + b
-    c9 = c8 * c8
-    c10 = c7 / c9
-    c11 = np.abs(c10)
-    c12 = 1.0 / c11
-    c13 = np.abs(c10) + 4.450147717014403e-308
-    c14 = -c10
-    c15 = 1.0 / c9
-    c16 = c12 * c14 * c15
-    c17 = np.abs(c9)
-    c18 = np.abs(c8)
-    c19 = c17 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c18 * c18
-    c20 = c16 * c8
-    c21 = np.abs(c12) * c13 + np.abs(c16) * c19 + np.abs(c20 + c20) * c18
-    c22 = c12 * c15
-    c23 = np.abs(c6)
-    c24 = np.abs(c3)
-    c25 = np.abs(c1) + 4.450147717014403e-308
-    c26 = np.abs(c2) + 4.450147717014403e-308
-    c27 = 4.450147717014403e-308 + 2.0 * c25 + (4.450147717014403e-308 + 2.0 * c26)
-    c28 = np.abs(c5) + 4.450147717014403e-308
-    c29 = np.abs(c4) + 4.450147717014403e-308
-    c30 = c23 + (c24 + c27 + (c28 + c29 * np.abs(b)))
-    c31 = np.abs(c7) + 4.450147717014403e-308 + 4.4408920985006264e-17 * c30
-    c32 = 0.4 * c22
-    c33 = np.abs(c32)
-    c34 = c21 + np.abs(c22) * c31 + c33 * c23 + c33 * c28
-    c35 = 4.450147717014403e-308 * c33
-    c36 = c34 + np.abs(c32 * b) * c29 + c33 * c24 + c35
-    c37 = np.abs(0.8 * c22)
-    c38 = c36 + c37 * c26 + c35 + c37 * c25 + 0.4 * np.abs(c22 * c6)
-    c39 = c18 * c18
-    c40 = c19 + (c39 + c39)
-    c41 = np.abs(c15)
-    c42 = (c31 + (0.4 * c23 + 0.4 * c30)) * c41 + c40 * c41 * np.abs(c14)
-    c43 = np.where(c40 < 536870912.0 * c17, c13 + c42, np.inf)
-    c44 = c38 * c11 + 4.76837158203125e-07 * c43
-    error = np.where(c44 < c43, c44, c43)
-    c45 = (error <= 855.6839292003942 * c11) & (error < np.inf)
-    return np.where(c45, c10, np.nan)
+    c1 = -0.4 * a
+    c2 = c1 * b
+    c3 = a + b
+    c4 = c3 * c3
+    c5 = c2 / c4
+    c6 = 0.8 + c5
+    c7 = np.abs(c6)
+    c8 = 1.0 / c7
+    c9 = np.abs(c8)
+    c10 = np.abs(c6)
+    c11 = np.abs(c5) + 4.450147717014403e-308
+    c12 = -c5
+    c13 = 1.0 / c4
+    c14 = c8 * c12 * c13
+    c15 = np.abs(c4)
+    c16 = np.abs(c3)
+    c17 = c15 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c16 * c16
+    c18 = c14 * c3
+    c19 = c9 * c10 + c9 * c11 + np.abs(c14) * c17 + np.abs(c18 + c18) * c16
+    c20 = c8 * c13
+    c21 = np.abs(c2) + 4.450147717014403e-308
+    c22 = c20 * b
+    c23 = np.abs(c1) + 4.450147717014403e-308
+    c24 = c19 + np.abs(c20) * c21 + np.abs(c22) * c23
+    c25 = (c24 + 0.4 * np.abs(c22 * a) + 0.8 * c9) * c7
+    c26 = c16 * c16
+    c27 = c17 + (c26 + c26)
+    c28 = c21 + (c23 + 0.4 * np.abs(a)) * np.abs(b)
+    c29 = np.abs(c13)
+    c30 = c11 + (c28 * c29 + c27 * c29 * np.abs(c12))
+    c31 = np.where(c27 < 536870912.0 * c15, c30, np.inf)
+    c32 = c10 + (0.8 + c31)
+    c33 = c25 + 4.76837158203125e-07 * c32
+    error = np.where(c33 < c32, c33, c32)
+    c34 = (error <= 855.6839292003942 * c7) & (error < np.inf)
+    return np.where(c34, c6, np.nan)
 
 
 def _kendall_tau_precise(real, a, b):
     """Kendall's tau."""
-    c1 = 2.0 * (a * a) + 2.0 * (b * b) + 3.0 * a * b
-    c2 = a + b
-    c3 = real.rational(2, 5) * c1 / (c2 * c2)
-    return real.where(abs(c3) < np.inf, c3, np.nan)
+    c1 = a + b
+    c2 = real.rational(4, 5) + real.rational(-2, 5) * a * b / (c1 * c1)
+    return real.where(abs(c2) < np.inf, c2, np.nan)
 
 
 def _kendall_tau_limit(real, a, b):
@@ -1968,64 +1954,49 @@ def _kendall_tau_limit(real, a, b):
 
 def _spearman_rho(a, b):
     """Spearman's rho."""
-    c1 = a * a
-    c2 = 18.0 * c1
-    c3 = b * b
-    c4 = 18.0 * c3
-    c5 = c2 + c4
-    c6 = 31.0 * a
-    c7 = c6 * b
-    c8 = c5 + c7
-    c9 = 0.05185185185185185 * c8
-    c10 = a + b
-    c11 = c10 * c10
-    c12 = c9 / c11
-    c13 = np.abs(c12)
-    c14 = 1.0 / c13
-    c15 = np.abs(c12) + 4.450147717014403e-308
-    c16 = -c12
-    c17 = 1.0 / c11
-    c18 = c14 * c16 * c17
-    c19 = np.abs(c11)
-    c20 = np.abs(c10)
-    c21 = c19 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c20 * c20
-    c22 = c18 * c10
-    c23 = np.abs(c14) * c15 + np.abs(c18) * c21 + np.abs(c22 + c22) * c20
-    c24 = c14 * c17
-    c25 = np.abs(c8)
-    c26 = np.abs(c5)
-    c27 = np.abs(c2) + 4.450147717014403e-308
-    c28 = np.abs(c1) + 4.450147717014403e-308
-    c29 = np.abs(c4) + 4.450147717014403e-308
-    c30 = np.abs(c3) + 4.450147717014403e-308
-    c31 = c26 + (c27 + 18.0 * c28 + (c29 + 18.0 * c30))
-    c32 = np.abs(c7) + 4.450147717014403e-308
-    c33 = np.abs(c6) + 4.450147717014403e-308
-    c34 = c25 + (c31 + (c32 + c33 * np.abs(b)))
-    c35 = np.abs(c9) + 4.450147717014403e-308 + 5.7567119795378486e-18 * c34
-    c36 = 0.05185185185185185 * c24
-    c37 = np.abs(c36)
-    c38 = c23 + np.abs(c24) * c35 + c37 * c25 + c37 * c32
-    c39 = c38 + np.abs(c36 * b) * c33 + c37 * c26 + c37 * c29
-    c40 = np.abs(0.9333333333333333 * c24)
-    c41 = c39 + c40 * c30 + c37 * c27 + c40 * c28 + 0.05185185185185185 * np.abs(c24 * c8)
-    c42 = c20 * c20
-    c43 = c21 + (c42 + c42)
-    c44 = 0.05185185185185185 * c25 + 0.05185185185185185 * c34
-    c45 = np.abs(c17)
-    c46 = (c35 + c44) * c45 + c43 * c45 * np.abs(c16)
-    c47 = np.where(c43 < 536870912.0 * c19, c15 + c46, np.inf)
-    c48 = c41 * c13 + 4.76837158203125e-07 * c47
-    error = np.where(c48 < c47, c48, c47)
-    c49 = (error <= 855.6839292003942 * c13) & (error < np.inf)
-    return np.where(c49, c12, np.nan)
+    c1 = -0.25925925925925924 * a
+    c2 = c1 * b
+    c3 = a + b
+    c4 = c3 * c3
+    c5 = c2 / c4
+    c6 = 0.9333333333333333 + c5
+    c7 = np.abs(c6)
+    c8 = 1.0 / c7
+    c9 = np.abs(c8)
+    c10 = np.abs(c6)
+    c11 = np.abs(c5) + 4.450147717014403e-308
+    c12 = -c5
+    c13 = 1.0 / c4
+    c14 = c8 * c12 * c13
+    c15 = np.abs(c4)
+    c16 = np.abs(c3)
+    c17 = c15 + 4.450147717014403e-308 + 1.1102230246251565e-16 * c16 * c16
+    c18 = c14 * c3
+    c19 = c9 * c10 + c9 * c11 + np.abs(c14) * c17 + np.abs(c18 + c18) * c16
+    c20 = c8 * c13
+    c21 = np.abs(c2) + 4.450147717014403e-308
+    c22 = c20 * b
+    c23 = np.abs(c1) + 4.450147717014403e-308
+    c24 = c19 + np.abs(c20) * c21 + np.abs(c22) * c23
+    c25 = c24 + 0.25925925925925924 * np.abs(c22 * a)
+    c26 = c16 * c16
+    c27 = c17 + (c26 + c26)
+    c28 = (c23 + 0.25925925925925924 * np.abs(a)) * np.abs(b)
+    c29 = np.abs(c13)
+    c30 = (c21 + c28) * c29 + c27 * c29 * np.abs(c12)
+    c31 = np.where(c27 < 536870912.0 * c15, c11 + c30, np.inf)
+    c32 = c10 + (0.9333333333333333 + c31)
+    c33 = (c25 + 0.9333333333333333 * c9) * c7 + 4.76837158203125e-07 * c32
+    error = np.where(c33 < c32, c33, c32)
+    c34 = (error <= 855.6839292003942 * c7) & (error < np.inf)
+    return np.where(c34, c6, np.nan)
 
 
 def _spearman_rho_precise(real, a, b):
     """Spearman's rho."""
-    c1 = 18.0 * (a * a) + 18.0 * (b * b) + 31.0 * a * b
-    c2 = a + b
-    c3 = real.rational(7, 135) * c1 / (c2 * c2)
+    c1 = a + b
+    c2 = real.rational(-7, 27) * a * b / (c1 * c1)
+    c3 = real.rational(14, 15) + c2
     return real.where(abs(c3) < np.inf, c3, np.nan)
 
 

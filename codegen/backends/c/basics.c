@@ -11,21 +11,31 @@
 #define LEADING_BITS(x) ((x) == 0 ? 0 : ldexp(trunc(ldexp((x), 25 - ilogb(x))), ilogb(x) - 25))
 #define MOST_STEPS 200
 
+/* Values that last until the end of the statement, as a pointer to the first. */
+#ifdef __cplusplus
+template <class T, size_t n> static T *first_of(T (&&values)[n]) { return values; }
+#define ARRAY(type, ...) first_of<type>({__VA_ARGS__})
+#else
+#define ARRAY(type, ...) ((type[]){__VA_ARGS__})
+#endif
+
 /* What one call has allocated. Nothing is static, so any thread may call at any time. */
 typedef struct block {
     struct block *next;
     double data[];
 } block;
 
+struct place {
+    block *pool;
+    size_t used;
+};
+
 typedef struct {
     block *blocks;
     struct chain *chains;
     /* For long numbers: how many limbs they have, whether errors count, and where the next goes. */
     int limbs, is_checked;
-    struct place {
-        block *pool;
-        size_t used;
-    } first, next;
+    struct place first, next;
 } context;
 
 static void free_blocks(block *first)

@@ -10,7 +10,7 @@ typedef struct chain {
 
 static void *allocate(context *ctx, size_t count, size_t size)
 {
-    block *fresh = calloc(1, sizeof(block) + count * size);
+    block *fresh = (block *)calloc(1, sizeof(block) + count * size);
     if (!fresh)
         abort();
     fresh->next = ctx->blocks;
@@ -20,7 +20,7 @@ static void *allocate(context *ctx, size_t count, size_t size)
 
 static inline void uniformise(const chain *f, wide *row, double mean, int finely)
 {
-    wide *total = memcpy(f->scratch, row, f->n * sizeof(wide)), *moved = total + f->n;
+    wide *total = (wide *)memcpy(f->scratch, row, f->n * sizeof(wide)), *moved = total + f->n;
     for (size_t k = f->depth + EXTRA_TERMS; k > 0; k--) {
         wide factor = widely(mean / (double)k, 0, 0);
         factor = finely ? wide_quotient(widely(mean, 0, 0), widely((double)k, 0, 0)) : factor;
@@ -35,7 +35,7 @@ static inline void uniformise(const chain *f, wide *row, double mean, int finely
 static const wide *square(context *ctx, chain *f, size_t k)
 {
     for (size_t n = f->n; f->count <= k; f->count++) {
-        wide *power = f->squares[f->count] = allocate(ctx, n * n, sizeof(wide));
+        wide *power = f->squares[f->count] = (wide *)allocate(ctx, n * n, sizeof(wide));
         for (size_t i = 0; i < n; i++) {
             wide *row = power + i * n, sum;
             row[i].high = 1;
@@ -112,7 +112,7 @@ static chain draft(context *ctx, const chain *like, size_t n, size_t sets)
     chain f = {0};
     f.n = n;
     f.sets = sets;
-    f.rates = allocate(ctx, n * (2 * n + 1 + sets), sizeof(double));
+    f.rates = (double *)allocate(ctx, n * (2 * n + 1 + sets), sizeof(double));
     f.rests = f.rates + n * n;
     f.start = f.rests + n * n;
     f.members = f.start + n;
@@ -140,7 +140,7 @@ static chain *interned(context *ctx, chain f)
             return known;
         }
     }
-    f.jump = allocate(ctx, n * (n + 4), sizeof(wide));
+    f.jump = (wide *)allocate(ctx, n * (n + 4), sizeof(wide));
     f.scratch = f.jump + n * n;
     for (size_t k = 0; k < n * n; k++) {
         f.scratch[k / n] = wide_sum(f.scratch[k / n], (wide){f.rates[k], f.rests[k], 0}, 1);
@@ -154,7 +154,7 @@ static chain *interned(context *ctx, chain f)
         f.jump[k] = k / n == k % n ? wide_sum(one, leaving, 1) : moving;
     }
     f.next = ctx->chains;
-    known = ctx->chains = allocate(ctx, 1, sizeof(chain));
+    known = ctx->chains = (chain *)allocate(ctx, 1, sizeof(chain));
     *known = f;
     return known;
 }
@@ -213,7 +213,7 @@ static void library_last_entry(context *ctx, chain *f, size_t which, double *res
     const double *inside = f->members + which * f->n;
     const wide *first = square(ctx, f, 0);
     size_t n = f->n;
-    wide *power = allocate(ctx, 2 * n * n, sizeof(wide)), *next = power + n * n;
+    wide *power = (wide *)allocate(ctx, 2 * n * n, sizeof(wide)), *next = power + n * n;
     double density = 0, survival = 0;
     block *spare = ctx->blocks;
     ctx->blocks = spare->next;
@@ -247,7 +247,7 @@ static void library_last_entry(context *ctx, chain *f, size_t which, double *res
 static void library_law(context *ctx, chain *f, const double *time, double *results)
 {
     for (int kind = IN; kind <= ENTERS; kind++)
-        results[kind] = narrowed(weight(ctx, f, (const int[]){0, kind}, 1, time));
+        results[kind] = narrowed(weight(ctx, f, ARRAY(int, 0, kind), 1, time));
 }
 
 /*: library_chain_hazard */
@@ -255,8 +255,8 @@ static void library_chain_hazard(context *ctx, chain *f, const double *t, double
 {
     /* Later, the scales would no longer be whole numbers. */
     const double time[] = {fmin(t[0], 0x1p54 / f->speed), 0};
-    wide density = weight(ctx, f, (const int[]){0, ENTERS}, 1, time);
-    results[0] = narrowed(wide_quotient(density, weight(ctx, f, (const int[]){0, OUT}, 1, time)));
+    wide density = weight(ctx, f, ARRAY(int, 0, ENTERS), 1, time);
+    results[0] = narrowed(wide_quotient(density, weight(ctx, f, ARRAY(int, 0, OUT), 1, time)));
 }
 
 /*: library_weigh */

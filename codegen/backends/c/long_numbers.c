@@ -36,7 +36,7 @@ static inline real special(context *ctx, double value)
     if (!ctx->next.pool || ctx->next.used + size > POOL_DOUBLES) {
         block **link = ctx->next.pool ? &ctx->next.pool->next : &ctx->first.pool;
         if (!*link) {
-            if (!(*link = malloc(sizeof(block) + POOL_DOUBLES * sizeof(double))))
+            if (!(*link = (block *)malloc(sizeof(block) + POOL_DOUBLES * sizeof(double))))
                 abort();
             (*link)->next = NULL;
         }

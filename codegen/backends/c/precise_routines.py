@@ -36,7 +36,7 @@ def _constant(node: Node) -> str:
 
 
 def _array(codes: list[str]) -> str:
-    return bracketed("(real[]){", codes or ["NULL"], "}", 16)
+    return bracketed("ARRAY(", ["real", *(codes or ["NULL"])], ")", 16)
 
 
 class PrecisePrinter(Printer):

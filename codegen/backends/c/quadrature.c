@@ -80,7 +80,7 @@ typedef struct {
 
 static estimate precise_integrand(context *ctx, double low, double offset, const void *given)
 {
-    const precise_problem *p = given;
+    const precise_problem *p = (const precise_problem *)given;
     struct place since = ctx->next;
     real value;
     p->in[0] = add(ctx, exact(ctx, low), exact(ctx, offset));

@@ -194,7 +194,7 @@ class Printer:
             codes = self._doubles([*codes, *self._passed(node)])
         else:
             callee, count = f"library{node.data}", self._counts.get(node, 1)
-            packed = f"(const double[]){{{', '.join(self._doubles(codes[fixed:]))}}}"
+            packed = f"ARRAY(double, {', '.join(self._doubles(codes[fixed:]))})"
             codes = codes[:fixed] + [packed] * (len(codes) > fixed)
         if is_chain(node):
             self._lines.append(called(f"chain *{name} = {callee}", ["ctx", *codes]))

@@ -21,10 +21,11 @@ _HEADER = """\
 {banner}
 {summary}
 
-/* Each function comes three ways: for one point; for arrays of n points with the same parameters;
- * and strided, where argument k of point i is arguments[k][i * steps[k]]. An argument or a
- * parameter outside its domain gives NaN, and so does a value that cannot be computed accurately.
- * Link with -lm, and do not use -ffast-math. */
+/* Each function comes four ways: for one point; for arrays of n points with the same parameters;
+ * strided, where argument k of point i is arguments[k][i * steps[k]]; and for arrays with every
+ * argument a pointer, as R's .C passes them. An argument or a parameter outside its domain gives
+ * NaN, and so does a value that cannot be computed accurately.
+ * The source is C99, and g++ takes it too. Link with -lm, and do not use -ffast-math. */
 
 #ifndef {guard}
 #define {guard}
@@ -187,6 +188,9 @@ class _Public:
                 "size_t n, const double *const *arguments, const ptrdiff_t *steps, double *out"
             )
             self.heads += [f"void {name}_array({arrays})", f"void {name}_strided({strided})"]
+        pointers = [f"const double *{x}" for x in (*self.points, *self.parameters)]
+        pointers = [*["const int *n"] * bool(self.points), *pointers, "double *out"]
+        self.heads.append(f"void {name}_r({', '.join(pointers)})")
 
     def declarations(self) -> str:
         return "\n".join([comment(self.made.summary), *(f"{head};" for head in self.heads)])
@@ -197,7 +201,7 @@ class _Public:
         if not routine.is_precise:
             return called(name, ["ctx", *given, "&value"])
         checks = str(self.made.steps if self.made.precise else 0), repr(float(self.made.floor))
-        doubles = f"(const double[]){{{', '.join(given) or '0'}}}"
+        doubles = f"ARRAY(double, {', '.join(given) or '0'})"
         return called(
             "value = precisely", ["ctx", name, *checks, doubles, str(len(given))], indent=12
         )
@@ -257,4 +261,11 @@ class _Public:
                 [*arrays, f"{self.name}_strided(n, arguments, steps, out);"],
                 [start, *loop, "}", end],
             ]
+        values = [f"*{p}" for p in self.parameters]
+        on_arrays = ", ".join(["(size_t)*n", *self.points, *values, "out"])
+        bodies.append(
+            ["if (*n > 0)", f"    {self.name}_array({on_arrays});"]
+            if self.points
+            else [f"*out = {self.name}({', '.join(values)});"]
+        )
         return "\n\n".join([function(head, lines), *map(function, self.heads, bodies)])

@@ -9,6 +9,7 @@ from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, nonzero, tilted
 
 from ...symbolic.parsing import Rate
+from ...symbolic.special_functions import polylog
 from ..archimedean import Archimedean
 from ..kernels.archimedean import Frailty, NotZero
 from ..kernels.base import Kernel
@@ -52,7 +53,7 @@ class Amh(Archimedean):
         if theta == 0:
             return tails
         vanishing = 0 if theta == 1 else (1 - theta) * sp.log(1 - theta)
-        dilogarithm = 12 * (1 + theta) * sp.polylog(2, theta)
+        dilogarithm = 12 * (1 + theta) * polylog(2, theta)
         return tails | {
             "kendall_tau": 1 - 2 * (theta + (1 - theta) * vanishing) / (3 * theta**2),
             "spearman_rho": (dilogarithm - 24 * vanishing) / theta**2 - 3 * (theta + 12) / theta,

@@ -68,7 +68,12 @@ class Joe(Archimedean):
 
 def joe_tau(theta: sp.Expr) -> sp.Expr:
     far = sp.polygamma(0, 2 / theta + 1, evaluate=theta.is_Integer and theta < 3)
-    return 2 - sp.pi**2 / 6 if theta == 2 else 1 + 2 * (sp.digamma(2) - far) / (2 - theta)
+    at_two = 2 - sp.pi**2 / 6
+    if theta == 2:
+        return at_two
+    return sp.Piecewise(
+        (at_two, sp.Eq(theta, 2)), (1 + 2 * (sp.digamma(2) - far) / (2 - theta), True)
+    )
 
 
 class JoeKernel(Kernel):

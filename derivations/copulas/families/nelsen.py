@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
-from sympy import E, Interval, asin, atan, exp, expint, log, oo, sqrt
+from sympy import E, Interval, asin, atan, exp, log, oo, sqrt
 
 from markopula.codegen.errors import ModelError
 
 from ...symbolic.formulas import Formula, power_of_two
 from ...symbolic.parsing import Rate, shown
 from ...symbolic.ranges import POSITIVE
+from ...symbolic.special_functions import expint
 from ..archimedean import Archimedean, S, if_one
 from ..base import Copula
 from ..kernels.archimedean import NotZero
@@ -112,7 +113,7 @@ _ROWS = {
         Interval(0, oo),
         _tau_16,
         lambda a: sp.Piecewise((sp.S.Half, a > 0), (0, True)),
-        top=lambda a: sp.Piecewise((1, sp.Eq(a, 0)), (oo, True)),
+        top=lambda a: 1 if a == 0 else oo,
         is_singular=lambda a: a == 0,
     ),
     17: _Row(_generator_17, Interval(-oo, oo)),
@@ -179,9 +180,9 @@ class Nelsen(Archimedean):
         return _ROWS[self._number].generator(t, theta)
 
     def support(self, s: sp.Expr, theta: sp.Expr) -> sp.Basic:
-        top = sp.S(_ROWS[self._number].top(theta))
-        cases = top.args if isinstance(top, sp.Piecewise) else [(top, True)]
-        return sp.And(*((s < x) | sp.Not(holds) for x, holds in cases))
+        if self._number == 16 and theta.free_symbols:
+            return sp.Max(theta, 1 - s) > 0
+        return s < _ROWS[self._number].top(theta)
 
     def closed_forms(self, theta: sp.Expr) -> dict[str, sp.Expr]:
         row = _ROWS[self._number]

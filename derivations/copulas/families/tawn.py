@@ -50,3 +50,6 @@ class Tawn(ExtremeValue):
         first, second = (x ** (theta - 1) * total ** (1 / theta - 1) for x in (a, b))
         bend = (theta - 1) * psi1 * psi2 * first * second / total ** (1 / theta)
         return 1 - psi1 + psi1 * first, 1 - psi2 + psi2 * second, bend
+
+    def _knee(self, *parameters: sp.Expr) -> sp.Expr:
+        return parameters[0] / (parameters[0] + parameters[1])

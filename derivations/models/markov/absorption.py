@@ -17,7 +17,9 @@ from markopula.codegen.errors import LimitError
 from markopula.codegen.progress import track
 
 from ...laws.status import Status
-from ...symbolic.algebra import as_rational, tidy
+from ...symbolic.algebra import tidy
+from ...symbolic.long_numbers import as_rational
+from ...symbolic.shortening import as_short_fraction
 from .process import Process, classes
 
 State = TypeVar("State", bound=Hashable)
@@ -26,6 +28,7 @@ Step = tuple[Any, Any, Sequence[tuple[State, Any]]]
 
 MOST_STATES = {"numbers": 150_000, "symbols": 300}
 LARGEST_CLASS = {"numbers": 600, "symbols": 8}
+_MOST_TO_SHORTEN = 40
 
 
 class _Arithmetic:
@@ -86,7 +89,10 @@ class _Arithmetic:
                 right.append(known)
             values.update(zip(block, self.solve(matrix, right), strict=True))
         total = sum((weight * values[numbers[state]] for state, weight in start.items()), zero)
-        return as_rational(total) if self.kind == "numbers" else tidy(total)
+        if self.kind == "numbers":
+            return as_rational(total)
+        # As it stands, the total is a sum over paths, which may well be shorter than one fraction.
+        return as_short_fraction(total) if len(equations) <= _MOST_TO_SHORTEN else tidy(total)
 
 
 def _accumulated(
@@ -127,10 +133,10 @@ def kendall_tau(pair: Process) -> sp.Expr:
 
 def spearman_rho(pair: Process) -> sp.Expr:
     """`3 E[sign(X - X') sign(Y - Y'')]`, where X' and Y'' come from two more copies."""
-    return tidy(3 * _concordance(pair, rivals=[(0,), (1,)]))
+    return _concordance(pair, rivals=[(0,), (1,)], scale=3)
 
 
-def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]]) -> sp.Expr:
+def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]], scale: int = 1) -> sp.Expr:
     """Race each firm of the pair against itself in a rival copy, and multiply the two signs.
 
     A state lists the races still open, and where each copy is that runs in one. Whichever copy
@@ -168,9 +174,8 @@ def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]]) -> sp.Expr:
         return leaving, reward, moves
 
     start = {
-        (frozenset((0, 1)), *places): prod(
-            number(c.start[i]) for c, i in zip(copies, places, strict=True)
-        )
+        (frozenset((0, 1)), *places): scale
+        * prod(number(c.start[i]) for c, i in zip(copies, places, strict=True))
         for places in product(*(copy.start for copy in copies))
     }
     return number.expected_total(start, step)

@@ -59,7 +59,7 @@ class Approximation:
         -------
         sympy.Expr
         """
-        return sp.S.Zero if 0 in (probability(u), probability(v)) else self._formula(u, v)
+        return sp.S.Zero if 0 in (probability(u), probability(v)) else self._formula.tidied(u, v)
 
     def latex(self) -> str:
         """Its formula, as LaTeX for amsmath.
@@ -68,7 +68,9 @@ class Approximation:
         -------
         str
         """
-        return EquationBlock(self._exact.whole.parameters).equations({r"\tilde{C}": self._formula})
+        return EquationBlock(self._exact.whole.parameters).equations(
+            {r"\tilde{C}": self._formula.shortened()}
+        )
 
     def l1_error(self) -> float:
         """The integral over the square of its distance from the exact copula.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Self, TypeAlias, cast
 
 import sympy as sp
@@ -134,7 +134,12 @@ class Chain(ConstantChain, Estimable):
         return approximations.nearest_in_radicals(whole, lambda own: self._twin(process=own))
 
     def latex(
-        self, symbols: Symbols = None, label: str | None = "model", *, document: bool = False
+        self,
+        symbols: Symbols = None,
+        label: str | None = "model",
+        *,
+        document: bool = False,
+        parts: Collection[str] | None = None,
     ) -> str:
         """The derivation, from the generator to the copula and its measures.
 
@@ -146,13 +151,21 @@ class Chain(ConstantChain, Estimable):
             The results are labelled `eq:label:name`.
         document : bool
             Whether to give a complete document, and not a fragment that needs amsmath.
+        parts : sequence of str, optional
+            Some of "model", "generator", "transition", "joint", "margins", "copula", "density" and
+            "measures". The default is all.
 
         Returns
         -------
         str
         """
         return derivation(
-            self, self.subject(()), document=document, symbols=symbols, label=cast(str, label)
+            self,
+            self.subject(()),
+            document=document,
+            symbols=symbols,
+            label=cast(str, label),
+            parts=parts,
         )
 
     def calibrate(

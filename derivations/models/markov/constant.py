@@ -21,9 +21,7 @@ from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
-from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula
-from ...symbolic.regions import by_regions
 from ..core import subscripts
 from ..kernel import JointKernel
 from . import generators
@@ -35,7 +33,7 @@ from .outline import chain_outline
 from .process import Process
 from .simulation import entry_times
 from .submodel import Submodel
-from .transition import distribution, transitions
+from .transition import distribution, joint_formula
 
 # On a larger chain with numbers for rates, the formula of a price would be too long to be of use.
 MOST_EXACT_STATES = 32
@@ -158,14 +156,11 @@ class ConstantChain(StateModel):
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
     ) -> Formula:
-        laws, instants = transitions(self._submodel(firms).process), [Instant(t) for t in times]
-
-        def in_order(order: Sequence[int]) -> sp.Expr:
-            return laws.joint([status] * len(firms), instants, order)
-
-        return Formula(tuple(times), by_regions(instants, in_order, range(len(firms)), point))
+        return joint_formula(self._submodel(firms).process, status, times, point)
 
     def _repr_latex_(self) -> str | None:
         if len(self.states) > 16:
             return None
-        return for_notebook(lambda: EquationBlock(self.free).matrix("Q", self.process.generator))
+        return for_notebook(
+            lambda: EquationBlock(self.free).equations({"Q": Formula((), self.process.generator)})
+        )

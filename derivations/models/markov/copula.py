@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from typing import Self
@@ -24,6 +25,7 @@ from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, Intermediates, probability
 from ...symbolic.implicit import Quantile
 from ...symbolic.regions import by_regions
+from ...symbolic.shortening import reduced, shortened
 from . import absorption, tails
 from .inverse import invert
 from .kernels.copula import ChainKernel, ManyChainKernel
@@ -50,7 +52,7 @@ class ChainCopula(Copula):
     (1/2, 27/40, 2/3)
     """
 
-    _internal = {"submodel"}
+    _internal = {"quantile_formula", "singular_formula", "submodel"}
     # The density jumps on a curve that moves with the rates.
     is_smooth = False
 
@@ -89,24 +91,28 @@ class ChainCopula(Copula):
         """
         if len(self._read(levels)) != 2:
             raise ArgumentError("the singular part is given for pairs; name two firms")
-        process = self.submodel.process.together()
-        joint, mass = transitions(process).marginal(0, Status.DEFAULTED), self.singular_mass()
-        instants, _, steps = self._quantiles
         ends = [probability(u) == int(not self._survival) for u in levels]
         if 0 in self._read(levels) or all(probability(u) == 1 for u in levels):
-            return sp.Mul(*self._read(levels)) * mass
+            return sp.Mul(*self._read(levels)) * self.singular_mass()
+        order = (int(ends[0]), int(ends[1])) if any(ends) else ()
+        return self.singular_formula(order).tidied(*levels)
+
+    def singular_formula(self, order: Sequence[int] = ()) -> Formula:
+        """For this order of the two quantiles, or for both."""
+        joint = transitions(self.submodel.process.together()).marginal(0, Status.DEFAULTED)
+        instants = self._quantiles[0]
 
         def in_order(order: Sequence[int]) -> sp.Expr:
-            if self._survival:
-                return _collapsed(mass - joint.at(instants[order[1]]), steps, self.levels)
-            return _collapsed(joint.at(instants[order[0]]), steps, self.levels)
+            value = joint.at(instants[order[self._survival]])
+            return self._shortest(self.singular_mass() - value if self._survival else value)
 
-        value = (
-            in_order((int(ends[0]), int(ends[1])))
-            if any(ends)
-            else by_regions(instants, in_order, (0, 1), {})
-        )
-        return Formula(self.levels, value, steps)(*levels)
+        value = in_order(order) if order else by_regions(instants, in_order, (0, 1), {})
+        return self._over_regions(value)
+
+    def quantile_formula(self, firm: int) -> Formula:
+        """The firm's time at its level, in the named quantities of the other formulas."""
+        instants, _, steps = self._quantiles
+        return Formula((self.levels[firm],), instants[firm].time, steps)
 
     def reference(self) -> Reference:
         return FromChain(self.submodel.definition, [self._survival] * self.dimension)
@@ -211,11 +217,12 @@ class ChainCopula(Copula):
         instants, densities, steps = [], [], []
         for firm, (u, tag) in enumerate(zip(self.levels, self.submodel.tags, strict=True)):
             laws, intermediates = transitions(self._lumped((firm,))), Intermediates(tag)
-            inverse = invert(laws.marginal(0, Status.ALIVE))
-            instants.append(inverse.solve(u if self._survival else 1 - u, intermediates))
-            densities.append(
-                intermediates.shorten("f", laws.marginal(0, Status.DEFAULTS_NOW).at(instants[-1]))
-            )
+            survival = laws.marginal(0, Status.ALIVE)
+            instant = invert(survival).solve(u if self._survival else 1 - u, intermediates)
+            instants.append(replace(instant, law=survival, rank=-u if self._survival else u))
+            # In powers, a density has factors that cancel against the joint law's.
+            density = laws.marginal(0, Status.DEFAULTS_NOW).at(instant)
+            densities.append(density if instant.powers else intermediates.shorten("f", density))
             steps += intermediates.steps
         return instants, densities, steps
 
@@ -266,19 +273,45 @@ class ChainCopula(Copula):
                 value = laws.joint(statuses, instants, order) / sp.Mul(
                     *(densities[k] for k in given)
                 )
-            return _collapsed(value, steps, self.levels)
+            return self._shortest(value, is_cdf=not given)
 
         ties = sorted(firms, key=lambda firm: (firm in given) == self._survival)
         point = dict(steps) | dict(zip(self.levels, levels, strict=False))
-        return Formula(self.levels, by_regions(instants, in_order, ties, point), steps)
+        return self._over_regions(by_regions(instants, in_order, ties, point))
+
+    def _over_regions(self, value: sp.Expr) -> Formula:
+        """Exponential margins leave no named quantity in the cases, so none in the conditions."""
+        steps = self._quantiles[2]
+        if isinstance(value, sp.Piecewise) and (powers := _exponential(steps, self.levels)):
+            value = value.xreplace(powers)
+        return Formula(self.levels, value, steps)
+
+    def _shortest(self, value: sp.Expr, is_cdf: bool = False) -> sp.Expr:
+        """A cdf may hold a margin's law at its own quantile, which is the level."""
+        instants, _, steps = self._quantiles
+        if (direct := _collapsed(value, steps, self.levels)) is not value:
+            return shortened(direct)
+        status = Status.ALIVE if self._survival else Status.DEFAULTED
+        zeros = (
+            u - transitions(self._lumped((k,))).marginal(0, status).at(instants[k])
+            for k, u in enumerate(self.levels if is_cdf else ())
+        )
+        return reduced(value, zeros)
+
+
+def _exponential(
+    steps: Sequence[tuple[sp.Dummy, sp.Expr]], levels: Sequence[sp.Dummy]
+) -> dict[sp.Dummy, sp.Expr]:
+    """Each named power in its level, if every margin is exponential."""
+    powers = {x: known for x, known in steps if known in (*levels, *(1 - u for u in levels))}
+    return powers if len(powers) >= len(levels) else {}
 
 
 def _collapsed(
     value: sp.Expr, steps: Sequence[tuple[sp.Dummy, sp.Expr]], levels: Sequence[sp.Dummy]
 ) -> sp.Expr:
     """The value in the arguments themselves, if every margin is exponential."""
-    powers = {x: known for x, known in steps if known in (*levels, *(1 - u for u in levels))}
-    if len(powers) < len(levels):
+    if not (powers := _exponential(steps, levels)):
         return value
     value = value.xreplace(dict(steps) | {x: x for x in powers})
 

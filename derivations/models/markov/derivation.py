@@ -1,45 +1,43 @@
 """The derivation of a model, as a fragment for `\\input` or as a whole document."""
 
-from functools import partial
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from markopula.codegen.precision import mp
-from markopula.codegen.verification import Audit, Check, Report, verifying
-from markopula.codegen.verification.contract import DIGITS
+from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.verification import Report
 
-from ...copulas.paragraphs import copula_paragraphs
+from ...copulas.paragraphs import dependence_paragraph
+from ...latex import EquationBlock, Symbols, escape
 from ...latex.document import (
     fragment,
+    left_out,
     paragraph,
     verification_paragraph,
     whole_document,
-    within_limits,
 )
-from ...latex.equations import EquationBlock
-from ...latex.printer import Symbols
-from ...latex.text import escape
 from ...laws.base import TIME
-from ...reference.semigroup import total
-from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Formula
-from ...verification.formulas import LABEL, formula_values, ordinary
-from ...verification.parameters import Space
-from . import diagram
+from ...symbolic.parsing import shown
+from . import diagram, sentences
 from .base import StateModel
 from .copula import ChainCopula
 from .marginal import Marginal
-from .process import Process
-from .submodel import Submodel
-from .transition import transitions
+from .printed import POWER, Printed
 
-_KINDS = {
-    "lambert": "a value of Lambert's $W$",
-    "implicit": "implicit",
-    "composite": "in nested radicals",
-}
+PARTS = ("model", "generator", "transition", "joint", "margins", "copula", "density", "measures")
+_OF_COPULAS = ("joint", "copula", "density", "measures")
+
+
+def chosen_parts(printed: Printed, parts: Collection[str] | None, document: bool) -> list[str]:
+    """By default all, but a fragment leaves out the transition probabilities of many states."""
+    if parts is None:
+        parts = [x for x in PARTS if x != "transition" or document or printed.is_small]
+    parts = [parts] if isinstance(parts, str) else parts
+    if not isinstance(parts, Collection) or not len(parts) or any(x not in PARTS for x in parts):
+        raise ArgumentError(f"parts must be some of {', '.join(PARTS)}, not {shown(parts)}")
+    return [x for x in PARTS if x in parts and (printed.copula or x not in _OF_COPULAS)]
 
 
 def derivation(
@@ -49,68 +47,168 @@ def derivation(
     document: bool = False,
     symbols: Symbols = None,
     label: str = "model",
+    parts: Collection[str] | None = None,
     report: Report | None = None,
 ) -> str:
-    """The model's formulas. A `document` adds the diagram, the state laws and any `report`."""
-    process = model.rates()
-    block = partial(EquationBlock, process.parameters, symbols, label)
-    firms, states = (", ".join(map(escape, names)) for names in (model.firms, model.states))
-    parts = [paragraph("Model", f"The firms are {firms}. The states are, from 0: {states}.")]
-    if document and len(model.states) <= diagram.MOST_STATES:
-        parts.append(diagram.tikz(process, model.states, block().expression))
-    generator = block().matrix("Q", process.generator)
-    parts.append(paragraph("Generator", f"The rates between the states are\n{generator}"))
-    if document:
-
-        def occupation() -> str:
-            found = state_probabilities(process)
-            return block().equations({f"p_{{{j}}}": x for j, x in enumerate(found)})
-
-        text = "From the start, the probabilities of the states at time $t$ are\n"
-        parts.append(paragraph("Transition probabilities", text + within_limits(occupation)))
-    for firm, margin in margins_of(subject).items():
-        text = f"For {escape(firm)}: {_about_quantile(margin)}.\n{margin.latex(symbols, label)}"
-        parts.append(paragraph("Default time", text))
-    if isinstance(subject, ChainCopula):
-        parts += copula_paragraphs(subject, symbols, label)
+    """The model's formulas. A `document` adds the diagram and any `report`."""
+    printed = Printed(model.rates(), subject)
+    block = EquationBlock(printed.process.parameters, symbols, label)
+    writer = _Writer(model, printed, block, document)
+    found = [x for part in chosen_parts(printed, parts, document) for x in writer.paragraphs(part)]
     if not document:
-        return fragment(parts)
-    return whole_document(label, [*parts, verification_paragraph(report)] if report else parts)
+        return fragment(found)
+    return whole_document(label, [*found, verification_paragraph(report)] if report else found)
 
 
-def margins_of(subject: ChainCopula | Marginal) -> dict[str, Marginal]:
-    return (
-        subject.margins
-        if isinstance(subject, ChainCopula)
-        else {subject.submodel.names[0]: subject}
-    )
+def _listed(items: Iterable[Any], word: str = "and") -> str:
+    *most, last = map(str, items)
+    return f"{', '.join(most)} {word} {last}" if most else last
 
 
-def state_probabilities(process: Process) -> list[Formula]:
-    laws = (transitions(process).law(process.start, {j: sp.S.One}) for j in process.states)
-    return [Formula((TIME,), law.at(Instant(TIME))) for law in laws]
+class _Writer:
+    """One block sets all the equations, so that each quantity is defined once."""
 
+    def __init__(
+        self, model: StateModel, printed: Printed, block: EquationBlock, has_diagram: bool
+    ) -> None:
+        self._model, self._printed, self._block = model, printed, block
+        self._has_diagram = has_diagram and len(model.states) <= diagram.MOST_STATES
+        self._name = block.names.function
+        self._words = {x: self._name(x) for x in "QHC"} | {"t": block.names.symbol(TIME, True)}
+        self._tags = {firm: margin.tag for firm, margin in printed.margins.items()}
 
-@verifying
-def state_report(process: Process) -> Report:
-    """The verification of `state_probabilities`."""
-    formulas, whole = state_probabilities(process), Submodel(process, (), ())
-    audit = Audit({f"p_{state}": partial(formula_values, x) for state, x in enumerate(formulas)})
+    def paragraphs(self, part: str) -> list[str]:
+        if part == "margins":
+            return [self._paragraph(f"Margin of {escape(x)}", self._margin(x)) for x in self._tags]
+        if part == "measures":
+            return [dependence_paragraph(self._copula, self._block, self._printed.shown)]
+        title, write = {
+            "model": ("Model", self._states),
+            "generator": ("Generator", self._generator),
+            "transition": ("Transition probabilities", self._transition),
+            "joint": ("Joint law", self._joint),
+            "copula": ("Copula", self._cdf),
+            "density": ("Density", self._density),
+        }[part]
+        return [self._paragraph(title, write())]
 
-    def reference(state: int, t: Any, /, **parameters: Any) -> Any:
-        return total(whole.definition.at(parameters).state_at(t), [state])
+    @staticmethod
+    def _paragraph(title: str, pieces: Iterator[str]) -> str:
+        """It ends where a formula is past a limit."""
+        found: list[str] = []
+        try:
+            for piece in pieces:
+                found.append(piece)
+        except LimitError as error:
+            found.append(left_out(error))
+        return paragraph(title, "\n".join(found))
 
-    choices = Space(whole.free, list(whole.conditions.values())).design(whole.exit_rates)
-    for parameters in ordinary(choices, whole.exit_rates):
-        with mp.workdps(DIGITS):
-            unit = whole.definition.at(parameters).unit
-        times = [(float(t),) for t in unit * np.geomspace(1e-3, 1e2, 4)]
-        for state, name in enumerate(audit.functions):
-            audit.compare(Check(name, partial(reference, state), times, parameters))
-    return audit.report(LABEL)
+    @property
+    def _copula(self) -> ChainCopula:
+        assert self._printed.copula
+        return self._printed.copula
 
+    def _say(self, template: str, **words: Any) -> str:
+        return template.format(**self._words | words)
 
-def _about_quantile(margin: Marginal) -> str:
-    if margin.obstacle:
-        return "it has no quantile function"
-    return "the quantile is " + _KINDS.get(margin.kind, f"the root of a {margin.kind} equation")
+    def _set(self, name: str, formula: Formula) -> str:
+        return self._block.equations({name: self._printed.shown(formula)})
+
+    def _of(self, letter: str, firm: str) -> str:
+        return self._name(f"{letter}_{{{self._tags[firm]}}}")
+
+    def _states(self) -> Iterator[str]:
+        process, submodel = self._printed.process, self._printed.subject.submodel
+        starts = (
+            f"state {i}" + f" with probability ${self._block.expression(p)}$" * (p != 1)
+            for i, p in process.start.items()
+        )
+        firms = ""
+        for firm, dead in zip(submodel.names, submodel.whole.defaulted, strict=True):
+            is_listed = self._printed.is_small and dead and submodel.whole.jumps == process.jumps
+            states = f"state {_listed(sorted(dead), 'or')}" if is_listed else ""
+            template = sentences.FIRM if is_listed else sentences.UNLISTED_FIRM
+            firms += self._say(template, firm=escape(firm), T=self._of("T", firm), states=states)
+        labels = _listed(f"``{escape(x)}''" for x in self._model.states)
+        yield self._say(sentences.MODEL, states=labels, start=_listed(starts, "or"), firms=firms)
+        if self._has_diagram:
+            yield diagram.tikz(process, self._model.states, self._block.expression)
+
+    def _generator(self) -> Iterator[str]:
+        exits, process = self._printed.exits, self._printed.process
+        rates = [
+            f"{self._block.in_text(*step)} for state {i}"
+            for i, step in zip(
+                (i for i, x in enumerate(process.exits) if x != 0), exits.steps, strict=False
+            )
+        ]
+        matrix = self._set("Q", Formula((), process.generator))
+        yield self._say(sentences.GENERATOR, matrix=matrix) + (
+            self._say(sentences.EXITS, rates=_listed(rates)) if rates else ""
+        )
+
+    def _transition(self) -> Iterator[str]:
+        found = self._printed.state_probabilities()
+        yield self._say(sentences.TRANSITION + sentences.ROWS * any(key[1:] for key in found))
+        yield self._block.equations({f"p_{{{','.join(map(str, k))}}}": x for k, x in found.items()})
+
+    def _joint(self) -> Iterator[str]:
+        joint = self._printed.joint()
+        times = [self._block.names.symbol(t, True) for t in joint.arguments]
+        events = (rf"{self._of('T', x)} \leq {t}" for x, t in zip(self._tags, times, strict=True))
+        yield self._say(sentences.JOINT, times=", ".join(times), events=", ".join(events))
+        yield self._block.equations({"H": joint})
+
+    def _margin(self, firm: str) -> Iterator[str]:
+        margin, names = self._printed.margins[firm], self._block.names
+        words = {letter: self._of(letter, firm) for letter in "FT"}
+        cdf = f"F_{{{margin.tag}}}"
+        yield self._say(sentences.CDF, **words)
+        yield self._set(cdf, margin.formula("cdf"))
+        if margin.obstacle:
+            yield self._say(sentences.NO_QUANTILE, obstacle=escape(margin.obstacle))
+            return
+        quantile = self._printed.quantile(firm)
+        words["u"] = names.symbol(quantile.arguments[0], True)
+        if polynomial := self._printed.polynomial(firm):
+            g = sp.Dummy(f"g_{margin.tag}")
+            words |= {"x": names.symbol(POWER, True), "P": self._of("P", firm)}
+            words |= {"g": self._block.in_text(g, self._printed.exits.of(margin.g))}
+            words |= {"g_name": names.symbol(g)}
+            yield self._say(sentences.POLYNOMIAL, degree=margin.inverse.degree, **words)
+            yield self._block.equations({f"P_{{{margin.tag}}}": polynomial})
+        if margin.kind in ("implicit", "lambert"):
+            template = sentences.IMPLICIT if margin.kind == "implicit" else sentences.LAMBERT
+            yield self._say(template, reason=escape(margin.inverse.obstacle), **words)
+        else:
+            steps = {x.name[0]: x for x in quantile.used_steps if x.is_Dummy}
+            own = {letter: names.symbol(steps[letter]) for letter in "mx" if letter in steps}
+            which = sentences.WHICH_ROOT[margin.inverse.branch()].format(**own)
+            yield self._say(sentences.ONE_ROOT, root=own["x"], which=which, **words)
+        yield self._block.equations({f"{cdf}^{{-1}}": quantile})
+
+    def _cdf(self) -> Iterator[str]:
+        copula = self._copula
+        cdf, levels = copula.formula(()), [self._block.names.symbol(u, True) for u in copula.levels]
+        at = [f"{self._of('F', x)}^{{-1}}({u})" for x, u in zip(self._tags, levels, strict=True)]
+        words = {"levels": ", ".join(levels), "at": ", ".join(at), "first": at[0], "second": at[1]}
+        regions = sentences.TWO_REGIONS if copula.dimension == 2 else sentences.REGIONS
+        yield self._say(sentences.SKLAR + regions * isinstance(cdf.result, sp.Piecewise), **words)
+        yield self._set("C", cdf)
+        if self._printed.has_singular_curve:
+            yield sentences.SINGULAR_MASS
+            yield self._set("p_s", Formula((), copula.singular_mass()))
+            yield self._say(sentences.SINGULAR, **words)
+            yield self._set("C_s", copula.singular_formula())
+        else:
+            yield self._say(
+                sentences.CONTINUOUS if copula.has_density else sentences.SINGULAR_PAIRS
+            )
+
+    def _density(self) -> Iterator[str]:
+        copula = self._copula
+        density = copula.formula(tuple(range(copula.dimension)))
+        text = self._say(sentences.DENSITY, part="'s continuous part" * (not copula.has_density))
+        named = [f"${self._block.names.symbol(x)}$" for x in density.used_steps if x.name[0] == "f"]
+        yield text + (self._say(sentences.DENSITIES, names=_listed(named)) if named else "")
+        yield self._set("c", density)

@@ -12,11 +12,12 @@ from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant, common_divisor
 from ...symbolic.formulas import Intermediates
 from ...symbolic.implicit import Quantile
+from ...symbolic.printing import plain
 from ...symbolic.special_functions import LambertW
 from .transition import TimeFunction
 
 _BY_DEGREE = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
-_TIME = sp.Dummy("t", positive=True)
+_TIME, _LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,18 @@ class Inverse:
     kind: str
     reason: str
     solve: Callable[[sp.Expr, Intermediates], Instant]
+    # Of the law in `exp(-g t)`, if it is a polynomial.
+    degree: int | None = None
+    # Why it stays implicit, if it does.
+    obstacle: str = ""
+
+    def branch(self) -> str:
+        """Which root of the polynomial it takes, by one of the names that `radicals` gives."""
+        self.solve(1 - _LEVEL, intermediates := Intermediates())
+        if self.kind in ("linear", "composite"):
+            return self.kind
+        first, *others = dict.fromkeys(intermediates.branches)
+        return "by signs" if others else first
 
 
 def power_base(survival: TimeFunction) -> sp.Expr | None:
@@ -50,12 +63,16 @@ def invert(survival: TimeFunction) -> Inverse:
 def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:
     by_power = survival.in_powers(g)
     degree = max(by_power)
-    form = f"the law is a polynomial of degree {degree} in exp(-g t), with g = {g}"
+    form = f"the law is a polynomial of degree {degree} in exp(-g t), with g = {plain(g)}"
     if degree > radicals.HIGHEST_DECOMPOSED_DEGREE:
-        return _implicit(survival, f"{form}, too high to look for a decomposition")
+        obstacle = "the degree is too high to look for a decomposition"
+        return _implicit(
+            survival, obstacle, f"{form}, too high to look for a decomposition", degree
+        )
     parts = radicals.components([by_power.get(k, sp.S.Zero) for k in range(degree + 1)])
     if parts is None:
-        return _implicit(survival, f"{form}, and does not decompose into degrees up to 4")
+        obstacle = "does not decompose into degrees up to 4"
+        return _implicit(survival, f"the polynomial {obstacle}", f"{form}, and {obstacle}", degree)
 
     def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
         for part in parts[:-1]:
@@ -64,9 +81,11 @@ def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:
         return Instant.from_power(x, g)
 
     if degree in _BY_DEGREE:
-        return Inverse(_BY_DEGREE[degree], form, solve)
+        return Inverse(_BY_DEGREE[degree], form, solve, degree)
     degrees = ", ".join(str(len(part) - 1) for part in parts)
-    return Inverse("composite", f"{form}, made of solvable parts of degree {degrees}", solve)
+    return Inverse(
+        "composite", f"{form}, made of solvable parts of degree {degrees}", solve, degree
+    )
 
 
 def _lambert(survival: ExponentialPolynomial) -> Inverse:
@@ -78,12 +97,14 @@ def _lambert(survival: ExponentialPolynomial) -> Inverse:
         w = LambertW(-ratio * sp.exp(-ratio) * q, -1, evaluate=False)
         return Instant(intermediates.name("t", -(w + ratio) / rate, positive=True))
 
-    return Inverse("lambert", f"two exit rates are equal, to {rate}", solve)
+    return Inverse("lambert", f"two exit rates are equal, to {plain(rate)}", solve)
 
 
-def _implicit(survival: TimeFunction, reason: str) -> Inverse:
+def _implicit(
+    survival: TimeFunction, obstacle: str, reason: str = "", degree: int | None = None
+) -> Inverse:
     def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
         cdf = sp.Lambda(_TIME, 1 - survival.at(Instant(_TIME)))
         return Instant(intermediates.name("t", Quantile(1 - q, cdf), positive=True))
 
-    return Inverse("implicit", reason, solve)
+    return Inverse("implicit", reason or obstacle, solve, degree, obstacle)

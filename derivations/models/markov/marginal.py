@@ -39,7 +39,7 @@ class Marginal(Law, Markovian):
     ('quadratic', x**2/2 - 3*x/2 + 1, 5/8)
     """
 
-    _internal = {"submodel"}
+    _internal = {"inverse", "submodel"}
 
     def __init__(self, submodel: Submodel) -> None:
         self.submodel, self._values = submodel, dict(submodel.values)
@@ -50,12 +50,12 @@ class Marginal(Law, Markovian):
     @property
     def kind(self) -> str:
         """How to invert: linear, quadratic, cubic, quartic, composite, lambert or implicit."""
-        return self._inverse.kind
+        return self.inverse.kind
 
     @property
     def reason(self) -> str:
         """Why the quantile has that form."""
-        return self._inverse.reason
+        return self.inverse.reason
 
     @property
     def g(self) -> sp.Expr:
@@ -149,13 +149,13 @@ class Marginal(Law, Markovian):
         return self._weight(STATUSES[name]).at(Instant(sp.oo))
 
     @cached_property
-    def _inverse(self) -> Inverse:
+    def inverse(self) -> Inverse:
         self.submodel.require_quantiles("quantile function")
         return invert(self._weight(Status.ALIVE))
 
     def _quantile(self, survival: sp.Expr) -> Formula:
         intermediates = Intermediates(self.tag)
-        instant = self._inverse.solve(survival, intermediates)
+        instant = self.inverse.solve(survival, intermediates)
         return Formula((LEVEL,), instant.time, intermediates.steps)
 
     def _mean(self) -> sp.Expr:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from ...laws.status import Status
 from ...symbolic.exponential import Instant
-from ...symbolic.printing import display, plain, prose
+from ...symbolic.formulas import Formula
+from ...symbolic.printing import display, equations, plain, prose
 from ..core import time_symbols
 from .process import Process
 from .submodel import Submodel
-from .transition import transitions
+from .transition import joint_formula, transitions
 
 _MOST_LISTED = 40
 
@@ -51,12 +52,10 @@ def copula_outline(submodel: Submodel, survival: bool) -> list[str]:
     times = ", ".join(f"{name}^-1({u})" for name, u in zip(names, levels, strict=True))
     lines = [f"C({', '.join(levels)}) = H({times})"]
     if is_small(process) and len(names) == 2:
-        laws, instants = transitions(process), [Instant(t) for t in time_symbols((0, 1))]
-        for order, sign in (((0, 1), "<="), ((1, 0), ">")):
-            joint = laws.joint([status] * 2, instants, order)
-            lines.append(f"H(t_1, t_2) = {plain(joint)}, if t_1 {sign} t_2")
-        for firm, name in enumerate(names):
-            margin = laws.marginal(firm, status).at(instants[firm])
-            lines.append(f"{name}(t_{firm + 1}) = {plain(margin)}")
+        symbols = time_symbols((0, 1))
+        lines += equations("H", joint_formula(process, status, symbols, {}))
+        for firm, (name, t) in enumerate(zip(names, symbols, strict=True)):
+            margin = transitions(process).marginal(firm, status).at(Instant(t))
+            lines += equations(name, Formula((t,), margin))
     text = f"With H the joint {kind} of the default times, and {letter} each firm's own:"
     return [*chain_outline(process, submodel.names), text, display(lines)]

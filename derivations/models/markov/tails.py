@@ -10,6 +10,7 @@ from ...laws.status import Status
 from ...symbolic.algebra import reciprocal, signs, smallest, tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula
+from ...symbolic.shortening import shortened
 from .process import Process
 from .transition import ImplicitLaw, TimeFunction, transitions
 
@@ -54,9 +55,10 @@ def upper_tail(pair: Process) -> sp.Expr:
         def with_later(firm: int, own: sp.Expr, other: sp.Expr) -> sp.Expr:
             x, alive = sp.Dummy(positive=True), pair.row_sums(firm, Status.ALIVE)
             gap = Instant.from_power(x, rate)
-            parts = (c * laws.law({i: sp.S.One}, alive).at(gap) for i, c in shares.items())
-            total = Formula((x,), sp.Add(*parts))(tidy(other * reciprocal(own)))
-            return tidy(total * reciprocal(other))
+            laws_at_gap = {i: laws.law({i: sp.S.One}, alive).at(gap) for i in shares}
+            parts = (tidy(shares[i] * reciprocal(other)) * law for i, law in laws_at_gap.items())
+            value = Formula((x,), sp.Add(*parts))(tidy(other * reciprocal(own)))
+            return value if value.free_symbols else tidy(value)
 
         cases = [(with_later(1, b, a), b >= a)] if signs(b - a) != {-1} else []
         cases += [(with_later(0, a, b), True)] if -1 in signs(b - a) else []
@@ -64,7 +66,8 @@ def upper_tail(pair: Process) -> sp.Expr:
 
     slowest = smallest(rates)
     cases = [(coefficient(r), sp.And(*(r < x for x in slowest if x != r))) for r in slowest]
-    return sp.piecewise_fold(sp.Piecewise(*(case for case in cases if case[0] != 0), (0, True)))
+    found = sp.Piecewise(*(case for case in cases if case[0] != 0), (0, True))
+    return shortened(sp.piecewise_fold(found))
 
 
 class _Pole(NamedTuple):

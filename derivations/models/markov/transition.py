@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -15,10 +15,11 @@ from markopula.codegen.progress import track
 from ...laws.base import TIME
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
-from ...symbolic.exponential import ORIGIN, ExponentialPolynomial, Instant
+from ...symbolic.exponential import ORIGIN, ExponentialPolynomial, Instant, by_decay
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.implicit import MatrixExponential
 from ...symbolic.parsing import shown
+from ...symbolic.regions import by_regions
 from .process import Process, Weights
 
 # Past these a spectrum is no clearer than the matrix exponential, and much slower to work with.
@@ -164,6 +165,18 @@ class Transitions:
 @lru_cache(maxsize=64)
 def transitions(process: Process) -> Transitions:
     return Transitions(process)
+
+
+def joint_formula(
+    process: Process, status: Status, times: Sequence[sp.Dummy], point: Mapping[sp.Expr, sp.Expr]
+) -> Formula:
+    """The weight of the paths on which each firm has this status at its time."""
+    laws, instants = transitions(process), [Instant(t) for t in times]
+
+    def in_order(order: Sequence[int]) -> sp.Expr:
+        return by_decay(laws.joint([status] * len(times), instants, order), times)
+
+    return Formula(tuple(times), by_regions(instants, in_order, range(len(times)), point))
 
 
 def distribution(

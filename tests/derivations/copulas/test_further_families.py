@@ -98,3 +98,8 @@ def test_a_tau_whose_integrand_cancels_thousands_of_bits(theta):
 def test_a_formula_with_exponentials_of_astronomical_numbers():
     """Number 20 is there the smaller level, to all digits."""
     assert float(F.nelsen(20, 72).cdf(1e-90, 2e-90)) == pytest.approx(1e-90, rel=1e-15, abs=0)
+
+
+def test_a_limit_on_the_wrong_branch_is_not_believed():
+    copula = F.from_cdf("1/(1 + sqrt((1 - 1/u)**2 + (1 - 1/v)**2))")
+    assert copula.compile("numpy").upper_tail() == pytest.approx(2 - 2**0.5, 1e-14)

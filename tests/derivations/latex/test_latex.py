@@ -1,7 +1,9 @@
 import re
 import shutil
 import subprocess
+from collections import Counter
 
+import numpy as np
 import pytest
 from support import EXAMPLES, example
 
@@ -13,6 +15,8 @@ FILES = {path.stem: mk.load(path) for path in sorted(EXAMPLES.glob("*.toml"))}
 MODELS = {name: model for name, model in FILES.items() if len(model.firms) <= 3} | {
     "free": mk.two_firms("a", "b", "a_after_b", "b_after_a"),
     "quartic family": mk.two_firms("lambda_01", "t", "4*(lambda_01+t)", "3*(lambda_01+t)/4"),
+    "ratio 3": mk.two_firms("a", "b", "3*(a+b)", "3*(a+b)"),
+    "shock": mk.contagion({"A": "a", "B": "b"}, {}, {"A+B": "c"}),
     "odd names": mk.contagion({"S&P_500 100%": "λ", 'Société "G" \\input{x} #$^~<中>': "N"}),
 }
 
@@ -52,7 +56,77 @@ def test_the_fragment_needs_only_amsmath_and_labels_its_results(tmp_path):
         rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{fragment}\end{{document}}",
     )
     labels = re.findall(r"newlabel\{eq:my_model:(\w+)", (tmp_path / "paper.aux").read_text())
-    assert labels == ["Q", "F_A", "F_A_inv", "F_B", "F_B_inv", "C", "c", "tau", "rho_S"]
+    released = ["Q", "F_A", "F_A_inv", "F_B", "F_B_inv", "C", "c", "tau", "rho_S"]
+    assert [x for x in labels if x in released] == released
+    assert {"p_3", "p_1_3", "H", "lambda_L", "lambda_U"} < {*labels}
+    assert len(labels) == len({*labels})
+
+
+def left_sides(latex):
+    """A formula whose cases stand one after another counts once."""
+    rows = re.sub(r"(?s)(\\qquad \\text\{(else )?if .*?\n)\S+( \S+)* &=", r"\1", latex)
+    return re.findall(r"(?m)^(\S.*?) &=", rows) + re.findall(r"\$(\w(?:_\{\w+\})?) = [^e]", rows)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_each_quantity_is_defined_once(name):
+    defined = left_sides(MODELS[name].latex())
+    assert len(defined) > 10
+    assert [x for x, count in Counter(defined).items() if count > 1] == []
+
+
+def test_the_derivation_says_what_its_names_stand_for():
+    latex = example("example_3_4_4").latex()
+    for words in (
+        r"$x = e^{-g_{A} t}$ makes it a polynomial of degree 3",
+        r"$x_{A} = e^{-g_{A} F_{A}^{-1}(u)}$",
+        "the middle one of three real roots",
+        "has no singular part",
+    ):
+        assert words in latex
+    assert r"F_{A}(t_{A}) &= u" in MODELS["free"].latex()
+    assert r"C_s(u, v) &=" in example("common_shock").latex()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_text_names_the_right_root(seed):
+    ratio, b = ("2", "1/2", "3", "1/3", "4", "1/4", "3/2", "2/3")[seed % 8], 1 + 7 * (seed % 3)
+    model = mk.two_firms(3, b, f"{ratio}*{3 + b}", 1)
+    coefficients = np.array(model.marginal("A").polynomial().all_coeffs(), float)
+    roots = np.roots(coefficients - 0.5 * (np.arange(len(coefficients)) == len(coefficients) - 1))
+    real = np.sort(roots[abs(roots.imag) < 1e-9].real)
+    text = model.latex(parts=["margins"]).partition("Margin of B")[0]
+    places = {"smalle": 0, "large": -1, "middle": 1, "only": 0}
+    (place,) = re.findall(r"(?:it is the|this is its) (smalle|large|middle|only)", text)
+    assert 0 < real[places[place]] < 1
+
+
+def test_no_name_clashes_with_a_parameter():
+    latex = mk.contagion({"A": "c", "B": "L"}, {}, {"A+B": "x_A"}).latex({"c": "c"})
+    for name in (r"\tilde{c}(u, v) &=", r"\tilde{x}_{A} &= 1 - u", r"$\Lambda = "):
+        assert name in latex
+
+
+def test_parts_can_be_chosen_and_define_what_they_use():
+    latex = MODELS["quartic family"].latex(parts=["copula"])
+    assert re.findall(r"\\paragraph\{(\w+)", latex) == ["Copula"]
+    assert {"L", "x_{A}", "x_{B}"} < {*left_sides(latex)}
+    with pytest.raises(mk.MarkopulaError, match="parts must be some of model, generator"):
+        MODELS["free"].latex(parts=["proof"])
+
+
+@needs_tex
+def test_a_generator_in_symbols_is_a_matrix(tmp_path):
+    jumps = {x: {y: f"{x.lower()}_after_{y.lower()}" for y in "ABC" if y != x} for x in "ABC"}
+    for model in (MODELS["free"], mk.contagion({"A": "a", "B": "b", "C": "c"}, jumps)):
+        latex = model.latex(document=True, parts=["generator"])
+        assert re.search(r"Q &= \S*\\begin\{(p|small)matrix", latex)
+        typeset(tmp_path, latex)
+
+
+def test_the_general_rho_takes_three_lines():
+    rows = MODELS["free"].latex("thesis", parts=["measures"]).partition("eq:model:tau}")[2]
+    assert rows.partition("eq:model:rho_S")[0].count("&") == 3
 
 
 @pytest.mark.parametrize("symbol", [r"\input{x}", "a}", "$", "a^1^2", r"\mu_{\end}", "", 3])

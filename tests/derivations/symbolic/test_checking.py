@@ -37,3 +37,31 @@ def test_version(capsys):
 def test_a_value_of_which_no_digit_is_known_is_not_taken_for_zero():
     with pytest.raises(mk.MarkopulaError, match="cancels too many digits"):
         mk.check("cosh(x) - sinh(x) + 1", "0", ranges={"x": (20_000, 30_000)})
+
+
+@pytest.mark.parametrize(
+    "sides",
+    [
+        ("sqrt(1/4 + 2*u)", "sqrt(1 + 8*u)/2"),
+        ("1/(sqrt(1 + u) - 1)", "(sqrt(1 + u) + 1)/u"),
+        ("sqrt(6)*u**(3/2)", "sqrt(2*u)*sqrt(3)*u"),
+        ("sin(2*t)", "2*sin(t)*cos(t)"),
+        ("cosh(t/2)**2", "(1 + cosh(t))/2"),
+        ("log(4*u**2/v)", "2*log(2) + 2*log(u) - log(v)"),
+        ("(u**a + u**(2*a))/(1 + u**a)", "u**a"),
+    ],
+)
+def test_a_proof_needs_no_search_and_so_no_clock(sides):
+    assert mk.check(*sides).kind == "proved"
+
+
+@pytest.mark.parametrize(
+    "sides",
+    [
+        ("sqrt((1 - u)**2)", "1 - u"),
+        ("u*v", "u*v*(1 + exp(-200 - t))"),
+        ("sqrt((1 - u)*(1 - v))", "sqrt(1 - u)*sqrt(1 - v)"),
+    ],
+)
+def test_what_holds_only_at_the_points_is_not_proved(sides):
+    assert mk.check(*sides).kind == "equal"

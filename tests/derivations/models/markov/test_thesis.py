@@ -44,13 +44,13 @@ def test_ratio_two_gives_equations_3_27_and_3_28():
         assert agrees(second.subs(at), printed(v, u, b, a).subs(at).evalf(60), 45)
 
 
-def test_tau_is_a_factored_formula_in_the_rates():
+def test_tau_is_a_short_formula_in_the_rates():
     total, tau = a + b, FREE.copula().kendall_tau()
     expected = (a * y * (a + x) + b * x * (b + y) - 2 * a * b * total) / (
         total * (total + x) * (total + y)
     )
     assert sp.cancel(tau - expected) == 0
-    assert sp.denom(tau) == sp.denom(expected)
+    assert sp.count_ops(tau) < sp.count_ops(expected)
 
 
 def test_symbolic_rho_gives_the_examples():

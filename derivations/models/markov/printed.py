@@ -1,0 +1,172 @@
+"""The formulas that a chain's derivation shows, in terms of its exit rates, and their check."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.precision import mp
+from markopula.codegen.verification import Audit, Check, Report, verifying
+from markopula.codegen.verification.contract import DIGITS
+
+from ...laws.base import TIME
+from ...laws.status import Status
+from ...reference import chain as reference
+from ...reference.semigroup import ones, total
+from ...symbolic.abbreviation import Abbreviations
+from ...symbolic.exponential import Instant
+from ...symbolic.formulas import Formula
+from ...symbolic.shortening import factored
+from ...verification.formulas import LABEL, formula_values, ordinary
+from ...verification.parameters import Space
+from ..core import time_symbols
+from .copula import ChainCopula
+from .inverse import power_base
+from .marginal import Marginal
+from .process import Process
+from .submodel import Submodel
+from .transition import joint_formula, transitions
+
+# Past so many states, the exit rates get no names, and only a document has each state's law.
+FEW_STATES = 16
+# Up to so many, the transition probabilities from every state are shown.
+_MOST_FOR_ALL_ROWS = 8
+POWER = sp.Dummy("x", positive=True)
+
+
+class Printed:
+    """`process` is the whole chain, and `subject` what is derived about some of its firms."""
+
+    def __init__(self, process: Process, subject: ChainCopula | Marginal) -> None:
+        self.process, self.subject = process, subject
+        self.is_small = len(process.states) <= FEW_STATES
+        self.copula = subject if isinstance(subject, ChainCopula) else None
+        self.margins = (
+            subject.margins
+            if isinstance(subject, ChainCopula)
+            else {subject.submodel.names[0]: subject}
+        )
+
+    @cached_property
+    def exits(self) -> Abbreviations:
+        """L for state 0 and L_i for state i, or another letter if a parameter starts with it."""
+        heads = {x.name.partition("_")[0] for x in self.process.parameters}
+        letters = ("L" if k == 0 else "Lambda" if k == 1 else "L" * k for k in count())
+        letter = next(x for x in letters if x not in heads)
+        rates = enumerate(self.process.exits if self.is_small else ())
+        names = {f"{letter}_{i}" if i else letter: rate for i, rate in rates if rate != 0}
+        return Abbreviations({sp.Symbol(x, positive=True): rate for x, rate in names.items()})
+
+    def shown(self, formula: Formula) -> Formula:
+        return self.exits.formula(formula)
+
+    def state_probabilities(self) -> dict[tuple[int, ...], Formula]:
+        """By the state that is reached from the start, or by the state that is left and that."""
+        process, laws = self.process, transitions(self.process)
+        rows = {(): process.start}
+        if len(process.states) <= _MOST_FOR_ALL_ROWS:
+            others = (i for i in process.states if process.jumps[i] and {i} != {*process.start})
+            rows |= {(i,): {i: sp.S.One} for i in others}  # type: ignore[misc]
+        return {
+            (*i, j): self.shown(Formula((TIME,), laws.law(row, {j: sp.S.One}).at(Instant(TIME))))
+            for i, row in rows.items()
+            for j in (sorted(process.reachable(row)) if i else process.states)
+        }
+
+    def joint(self) -> Formula:
+        times = time_symbols(range(len(self.margins)))
+        return self.shown(joint_formula(self.subject.submodel.process, Status.DEFAULTED, times, {}))
+
+    def polynomial(self, firm: str) -> Formula | None:
+        """The firm's cdf in `exp(-g t)`, if it is a polynomial."""
+        cdf = transitions(self.margins[firm].submodel.process).marginal(0, Status.DEFAULTED)
+        if (g := power_base(cdf)) is None:
+            return None
+        by_terms = cdf.at(Instant.from_power(POWER, g))
+        return self.shown(Formula((POWER,), min(by_terms, factored(by_terms), key=sp.count_ops)))
+
+    def quantile(self, firm: str) -> Formula:
+        """In the names and at the level that the copula has for it."""
+        if self.copula:
+            return self.shown(self.copula.quantile_formula(self.copula.firms.index(firm)))
+        return self.shown(self.margins[firm].formula("ppf"))
+
+    @property
+    def has_singular_curve(self) -> bool:
+        return len(self.margins) == 2 and self.subject.submodel.process.has_joint_defaults
+
+    @verifying
+    def report(self, with_states: bool) -> Report:
+        """Of those formulas that are no function of the subject, which verifies its own."""
+        whole, firms = Submodel(self.process, (), ()), self.subject.submodel.definition
+        checks: dict[str, tuple[Formula, Callable[..., Any]]] = {}
+        with suppress(LimitError):
+            for states, formula in self.state_probabilities().items() if with_states else ():
+                name = "_".join(map(str, ("p", *states)))
+                checks[name] = formula, partial(_transition, whole.definition, states)
+        with suppress(LimitError):
+            if self.copula:
+                checks["joint"] = self.joint(), partial(_joint, firms)
+        for k, (firm, margin) in enumerate(self.margins.items()):
+            with suppress(LimitError):
+                if own := self.polynomial(firm):
+                    steps = [*own.steps, (POWER, sp.exp(-margin.g * TIME))]
+                    in_time = Formula((TIME,), own.result, steps)
+                    checks[f"polynomial_{margin.tag}"] = in_time, partial(_margin, firms, k)
+        if self.copula and self.has_singular_curve:
+            with suppress(LimitError):
+                singular = self.shown(self.copula.singular_formula())
+                checks["singular_part"] = singular, partial(_singular, firms)
+                mass = self.shown(Formula((), self.copula.singular_mass()))
+                checks["singular_mass"] = mass, partial(_singular, firms)
+
+        audit = Audit({name: partial(formula_values, x) for name, (x, _) in checks.items()})
+        choices = Space(whole.free, list(whole.conditions.values())).design(whole.exit_rates)
+        for parameters in ordinary(choices, whole.exit_rates):
+            with mp.workdps(DIGITS):
+                unit = whole.definition.at(parameters).unit
+            for name, (formula, expected) in checks.items():
+                points = _points(formula, unit)
+                audit.compare(Check(name, expected, points, parameters))
+        return audit.report(LABEL)
+
+
+def _points(formula: Formula, unit: float) -> list[tuple[float, ...]]:
+    """Times or levels, in every order for up to three, and in some for more."""
+    if not formula.arguments:
+        return [()]
+    size, rng = len(formula.arguments), np.random.default_rng(0)
+    is_time = formula.arguments[0].name.startswith("t")
+    values = unit * np.geomspace(1e-3, 1e2, 4) if is_time else np.array([0.01, 0.3, 0.6, 0.97])
+    rows = values[:, None] if size == 1 else [rng.permutation(values)[:size] for _ in range(24)]
+    return list(dict.fromkeys(tuple(row.tolist()) for row in rows))
+
+
+def _transition(chain: reference.Definition, states: tuple[int, ...], t: Any, /, **at: Any) -> Any:
+    laws = chain.at(at)
+    row = laws.advance(ones(states[:1]), mp.zero, t) if states[1:] else laws.state_at(t)
+    return total(row, states[-1:])
+
+
+def _joint(chain: reference.Definition, /, *times: Any, **at: Any) -> Any:
+    return chain.at(at).weight(*((t, k, reference.Status.DEFAULTED) for k, t in enumerate(times)))
+
+
+def _margin(chain: reference.Definition, firm: int, t: Any, /, **at: Any) -> Any:
+    return chain.at(at).weight((t, firm, reference.Status.DEFAULTED))
+
+
+def _singular(chain: reference.Definition, /, *levels: Any, **at: Any) -> Any:
+    """The chain that stops at the first default has lost both firms only if they went together."""
+    first, second = map(set, chain.defaulted)
+    jumps = tuple({} if i in first | second else row for i, row in enumerate(chain.jumps))
+    quantile = chain.at(at).quantile
+    times = [quantile(k, u, False) for k, u in enumerate(levels)]
+    t = min(times or [quantile(0, mp.mpf(10) ** -60, True)])
+    return total(replace(chain, jumps=jumps).at(at).state_at(t), first & second)

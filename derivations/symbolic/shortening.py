@@ -1,0 +1,245 @@
+"""The shortest of a formula's equal forms, by a bounded search from the inside out.
+
+A sum may be factored, or split into parts that are. Factors may be multiplied out in pairs. Roots
+and functions count as variables, so nothing here needs `simplify`.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import lru_cache
+from itertools import combinations, product
+from math import prod
+
+import sympy as sp
+
+from .algebra import tidy
+from .evaluation import Enclosed
+from .length import common_powers, is_below, is_negated, length
+
+# A sum that multiplies out to more terms is left as it is.
+_MOST_TERMS = 48
+# Up to so many terms, every way to split a sum is tried. Above, only the most promising one.
+_FEW_TERMS = 6
+_LONGEST_FOR_PARTIAL_FRACTIONS = 60
+
+
+@lru_cache(maxsize=1 << 14)
+def shortened(node: sp.Basic) -> sp.Basic:
+    if not node.args or isinstance(node, Enclosed | sp.Lambda | sp.Integral | sp.Limit):
+        return node
+    if isinstance(node, sp.Piecewise):
+        return sp.Piecewise(*(tuple(map(shortened, case)) for case in node.args))
+    arguments = tuple(map(shortened, node.args))
+    if node.is_Mul:
+        found = _product(arguments)
+        may_cancel = _denominator(found) and any(x.is_Add for x in found.args) and is_small(found)
+        return min(found, _merged_factors(found), key=length) if may_cancel else found
+    if isinstance(node, sp.exp) and is_negated(node.exp):
+        # A decay keeps its minus sign in front.
+        return node
+    node = node if arguments == node.args else node.func(*arguments)
+    if node.is_Add:
+        return _sum(node)
+    if node.is_Relational:
+        return _comparison(node)
+    return _product((node,)) if node.is_Mul or node.is_Pow else node
+
+
+def reduced(value: sp.Expr, zeros: Iterable[sp.Expr]) -> sp.Expr:
+    """The same, for a value to which any of these may be added, since they vanish."""
+    best = shortened(value)
+    for zero in zeros:
+        if is_small(value + zero):
+            trial = flat(value + zero)
+            if len(sp.Add.make_args(trial)) < len(sp.Add.make_args(flat(value))):
+                value, best = trial, min(best, shortened(trial), key=length)
+    return best
+
+
+def as_short_fraction(value: sp.Expr) -> sp.Expr:
+    """The same for a rational function, whose partial fractions are tried too."""
+    forms, whole = [shortened(value)], tidy(value)
+    if length(whole) <= _LONGEST_FOR_PARTIAL_FRACTIONS and whole.is_rational_function():
+        whole = shortened(whole)
+        poles = sorted(sp.denom(whole).free_symbols, key=str)
+        forms += [shortened(sp.apart(whole, x)) for x in poles if len(poles) <= 2]
+    return min(whole, *forms, key=length)
+
+
+@lru_cache(maxsize=1 << 14)
+def _count_terms(node: sp.Expr) -> int:
+    """At most so many, once it is multiplied out."""
+    if node.is_Add or node.is_Mul:
+        counts = list(map(_count_terms, node.args))
+        return sum(counts) if node.is_Add else prod(counts)
+    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+        return int(_count_terms(node.base) ** min(int(node.exp), _MOST_TERMS))
+    return 1
+
+
+def _multiplied(*factors: sp.Expr) -> sp.Expr:
+    return sp.Add(*(sp.Mul(*terms) for terms in product(*map(sp.Add.make_args, factors))))
+
+
+def is_small(node: sp.Expr) -> bool:
+    """Whether it multiplies out to few terms."""
+    return _count_terms(node) <= _MOST_TERMS
+
+
+def flat(node: sp.Expr) -> sp.Expr:
+    """Multiplied out, but not within functions and denominators."""
+    if node.is_Add:
+        return sp.Add(*map(flat, node.args))
+    return _multiplied(*map(flat, node.args)) if node.is_Mul else node
+
+
+@lru_cache(maxsize=1 << 14)
+def _sum(total: sp.Expr) -> sp.Expr:
+    if not total.is_Add:
+        return _product((total,))
+    if total.is_number or len(total.args) > _MOST_TERMS:
+        return total
+    forms = [total, _with_sign(oriented([total])), *_split(total, _denominator)]
+    if common := [x**k for x, k in common_powers(total).items()]:
+        rest = sp.Add(*(sp.Mul(term, *(1 / x for x in common)) for term in total.args))
+        forms.append(_product((*common, rest if common_powers(rest) else _sum(rest))))
+    if is_small(total):
+        forms += [_merged_factors(total), *_grouped(flat(total))]
+    return min(forms, key=length)
+
+
+def factored(total: sp.Expr) -> sp.Expr:
+    """In lowest terms, with each factor in its shortest form."""
+
+    def factor(power: sp.Expr) -> sp.Expr:
+        base, k = power.as_base_exp()
+        is_new = base.is_Add and k.is_Integer and len(base.args) <= _MOST_TERMS
+        return min(base, *_grouped(base), key=_length_of_factor) ** k if is_new else power
+
+    # Different fractions go over one line only if the numerator stays short.
+    is_mixed = not total.is_Add or len(set(map(_denominator, total.args))) > 1
+    if (whole := tidy(total, 2 * _FEW_TERMS if is_mixed else _MOST_TERMS)) == total:
+        return total
+    return oriented(map(factor, sp.Mul.make_args(whole)))
+
+
+def _merged_factors(value: sp.Expr) -> sp.Expr:
+    return _with_sign(_product((factored(value),)))
+
+
+def _length_of_factor(polynomial: sp.Expr) -> tuple[int, int]:
+    """In one variable, Horner's form wins a tie."""
+    return length(polynomial), polynomial.count_ops() if len(polynomial.free_symbols) == 1 else 0
+
+
+def _with_sign(found: sp.Expr) -> sp.Expr:
+    """A single sum takes the minus sign in front of it, if that leaves it a positive term."""
+    number, rest = found.as_coeff_Mul()
+    return scaled(-number, -rest) if number < 0 and rest.is_Add and _lean(-rest) > -2 else found
+
+
+@lru_cache(maxsize=1 << 14)
+def _grouped(total: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The sum, and the terms that hold some variable apart from those that do not."""
+    terms = sp.Add.make_args(total)
+    bases = [{x.as_base_exp()[0] if x.is_Pow else x for x in sp.Mul.make_args(t)} for t in terms]
+    counts = {x: sum(x in own for own in bases) for x in set().union(*bases) if not x.is_number}
+    shared = [x for x, count in counts.items() if 1 < count < len(terms)]
+    shared.sort(key=lambda x: (-counts[x], length(x), str(x) if x.is_Atom else "", x.sort_key()))
+    holds = dict(zip(terms, bases, strict=True))
+    splits = (
+        _split(total, lambda term, x=x: x in holds[term])  # type: ignore[misc]
+        for x in shared[: 3 if len(terms) <= _FEW_TERMS else 1]
+    )
+    return total, *(form for forms in splits for form in forms)
+
+
+def _denominator(term: sp.Expr) -> Hashable:
+    return frozenset(x.base for x in sp.Mul.make_args(term) if is_below(x) and x.base.is_Add)
+
+
+def _split(total: sp.Expr, key: Callable[[sp.Expr], Hashable]) -> Iterator[sp.Expr]:
+    groups = sp.sift(total.args, key).values()
+    if 1 < len(groups) < len(total.args):
+        yield sp.Add(*(_sum(sp.Add(*group)) for group in groups))
+
+
+@lru_cache(maxsize=1 << 14)
+def _product(parts: tuple[sp.Expr, ...]) -> sp.Expr:
+    best = oriented(parts)
+    while True:
+        factors = sp.Mul.make_args(best)
+        trials = (
+            oriented((joined, *(x for k, x in enumerate(factors) if k not in pair)))
+            for pair in combinations(range(len(factors)), 2)
+            for order in (pair, pair[::-1])
+            if (joined := _joined(*(factors[k] for k in order))) is not None
+        )
+        if (shorter := min((best, *trials), key=length)) is best:
+            return best
+        best = shorter
+
+
+def _joined(first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
+    """Equal powers of two sums, or the root of a sum and a positive factor, as one power."""
+    (total, power), (base, other) = first.as_base_exp(), second.as_base_exp()
+    if not (total.is_Add and power.is_Rational and other.is_Rational):
+        return None
+    if abs(power) == sp.S.Half and base.is_positive and not base.is_Add:
+        base = second ** (1 / power)
+        if second.is_Rational and base * total.as_coeff_Add()[0] != 1:
+            return None
+    elif other != power or not base.is_Add or not (power.is_Integer or base.is_positive):
+        return None
+    if len(total.args) * len(sp.Add.make_args(base)) > 2 * _FEW_TERMS:
+        return None
+    return _multiplied(total, base) ** power
+
+
+def oriented(parts: Iterable[sp.Expr]) -> sp.Expr:
+    """The product, with each sum's number drawn out and its sign as it reads best."""
+    number, factors = sp.S.One, []
+    for factor in (x for part in parts for x in sp.Mul.make_args(part)):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer and not base.is_number:
+            content, base = base.primitive()
+            if _lean(base) < 0:
+                content, base = -content, -base
+            number, factor = number * content**power, base**power
+        if factor.is_Rational:
+            number *= factor
+        else:
+            factors.append(factor)
+    content, rest = sp.Mul(*factors).as_coeff_Mul()
+    number, factors = number * content, list(sp.Mul.make_args(rest))
+    for k, factor in enumerate(factors):
+        base, power = factor.as_base_exp()
+        if number < 0 and base.is_Add and power.is_odd and abs(_lean(base)) < 1:
+            number, factors[k] = -number, (-base) ** power
+    return scaled(number, sp.Mul(*factors))
+
+
+def scaled(number: sp.Expr, rest: sp.Expr) -> sp.Expr:
+    """SymPy would multiply a number into a sum."""
+    is_kept = rest.is_Add and abs(number) != 1
+    return sp.Mul(number, rest, evaluate=False) if is_kept else number * rest
+
+
+def _lean(total: sp.Expr) -> float:
+    """Above 0 if most terms are positive. The constant breaks a tie, and then SymPy's order."""
+    balance = sum(-1 if is_negated(x) else 1 for x in total.args)
+    return (
+        balance or int(sp.sign(total.as_coeff_Add()[0])) or 0.5 - total.could_extract_minus_sign()
+    )
+
+
+def _comparison(relation: sp.Basic) -> sp.Basic:
+    """Without positive factors, and with the terms on the side on which they are positive."""
+    difference = relation.lhs - relation.rhs
+    if relation.lhs.is_Atom or relation.rhs.is_Atom or not is_small(difference):
+        return relation
+    factors = [x for x in sp.Mul.make_args(tidy(difference)) if not x.is_positive]
+    if len(factors) != 1:
+        return relation
+    right, left = sp.sift(sp.Add.make_args(factors[0].primitive()[1]), is_negated, binary=True)
+    trial = relation.func(_sum(sp.Add(*left)), _sum(-sp.Add(*right)))
+    return min(relation, trial, key=length)

@@ -1,0 +1,69 @@
+"""What the printers for other languages share."""
+
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+from markopula.derivations.symbolic.evaluation import Cancelling, Deferred, Enclosed
+from markopula.derivations.symbolic.long_numbers import as_text
+
+
+class Exporter:
+    """Goes before one of SymPy's printers among a class's bases.
+
+    `templates` has the code of a function by its name. A `Lambda` fills two places in it, with its
+    variable and its body.
+    """
+
+    templates: ClassVar[dict[str, str]]
+
+    def __init__(self, formula: sp.Basic) -> None:
+        super().__init__({"strict": True})  # type: ignore[call-arg]
+        self.formula, self.names = formula, dict[sp.Basic, str]()
+        for symbol in sorted(formula.atoms(sp.Symbol), key=lambda s: (s.is_Dummy, s.sort_key())):
+            wish = symbol.name
+            while self.name(wish) in self.names.values():
+                wish += "0"
+            self.names[symbol] = self.name(wish)
+
+    def name(self, wish: str) -> str:
+        """One that the language cannot misread."""
+        raise NotImplementedError
+
+    def code(self) -> str:
+        return self._print(self.formula)
+
+    def _print(self, node: Any, **options: Any) -> str:
+        if not isinstance(node, sp.Basic):
+            return str(super()._print(node, **options))  # type: ignore[misc]
+        if node in self.names:
+            return self.names[node]
+        if (kind := type(node).__name__) in self.templates:
+            return self.filled(kind, *node.args)
+        if isinstance(node, Cancelling):
+            return f"({self._print(node.args[0])})"
+        if isinstance(node, Deferred):
+            function, *numbers = node.args
+            given = zip(function.variables, numbers, strict=True)
+            self.names |= {x: f"({self._print(number)})" for x, number in given}
+            return f"({self._print(function.expr)})"
+        if isinstance(node, Enclosed | sp.Limit):
+            raise LimitError(f"{kind} has no counterpart in this language")
+        if node.is_Rational:
+            return self.number(node)
+        return str(super()._print(node, **options))  # type: ignore[misc]
+
+    def number(self, value: sp.Rational) -> str:
+        return as_text(value.p) + f"/{as_text(value.q)}" * bool(value.q > 1)
+
+    def filled(self, kind: str, *arguments: sp.Basic) -> str:
+        parts = ((*x.variables, x.expr) if isinstance(x, sp.Lambda) else (x,) for x in arguments)
+        return self.templates[kind].format(*(self._print(x) for part in parts for x in part))
+
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        *inner, (x, *ends) = integral.limits
+        if len(ends) < 2:
+            raise LimitError("an integral without bounds cannot be exported")
+        body = sp.Integral(integral.function, *inner) if inner else integral.function
+        return self.filled("Quadrature", sp.Lambda(x, body), *ends)

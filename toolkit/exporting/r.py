@@ -1,0 +1,158 @@
+"""Formulas in R, for vectors as well as numbers."""
+
+import re
+from typing import ClassVar
+
+import sympy as sp
+from sympy.printing.rcode import RCodePrinter
+
+from markopula.derivations.symbolic.evaluation import with_exponent
+from markopula.derivations.symbolic.implicit import Quantile
+from markopula.derivations.symbolic.quadrature import Quadrature
+
+from .printer import Exporter
+
+_INTEGRAL = "integrate({}, {}, {}, rel.tol = 1e-10, abs.tol = 1e-13, subdivisions = 1000L)$value"
+# The search runs in log t, so that a root of any size has its digits.
+_ROOT = 'exp(uniroot(function(.z) {}, c(-1, 1), extendInt = "upX", tol = 1e-14)$root)'
+_EXPINT = _INTEGRAL.format("function(.s) exp((1 - .n)*.s - .x*exp(.s))", 0, "Inf")
+# These take one number at a time.
+_ON_NUMBERS = {
+    "Quantile": "(function(.p, .f) ifelse(.p <= 0, 0, ifelse(.p >= 1, Inf, "
+    + _ROOT.format(".f(exp(.z)) - .p")
+    + ")))({0}, function({1}) {2})",
+    "Quadrature": _INTEGRAL.format("Vectorize(function({0}) {1})", "{2}", "{3}"),
+    # With cases, in panels that shrink towards the ends, where a short one could hide.
+    "Quadrature in panels": "(function(.f, .x) sum(mapply(function(.a, .b) "
+    + _INTEGRAL.format(".f", ".a", ".b")
+    + ", .x[-length(.x)], .x[-1])))(Vectorize(function({0}) {1}), "
+    + "{2} + ({3} - ({2}))*c(0, 10^(-4:-1), 2:8/10, 1 - 10^(-1:-4), 1))",
+    "MatrixExponential": "as.numeric({0} %*% Matrix::expm(({3})*{1}) %*% {2})",
+    "Debye": "(function(.x) ifelse(.x == 0, 1, {0}/.x^{0}*"
+    + _INTEGRAL.format("function(.t) .t^{0}/expm1(.t)", 0, ".x")
+    + "))({1})",
+    "expint": f"(function(.n, .x) {_EXPINT})({{0}}, {{1}})",
+    "uppergamma": f"(function(.n, .x) .x^(1 - .n)*{_EXPINT})(1 - ({{0}}), {{1}})",
+    "polylog": "(function(.n, .x) .x/gamma(.n)*"
+    + _INTEGRAL.format("function(.t) .t^(.n - 1)/(exp(.t) - .x)", 0, "Inf")
+    + ")({0}, {1})",
+    "ITE": "ifelse({0}, {1}, {2})",
+}
+# Lambert's W by branch, from equations that rise with a positive unknown.
+_LAMBERT = {
+    "LambertW -1": "(function(.x) -1 - ifelse(.x <= -exp(-1), 0, "
+    + _ROOT.format("exp(.z) - log1p(exp(.z)) + 1 + log(-.x)")
+    + "))({0})",
+    "LambertW 0": "(function(.x) ifelse(.x == 0, 0, ifelse(.x <= -exp(-1), -1, sign(.x)*"
+    + _ROOT.format("ifelse(.x < 0 & .z > 0, .z - 1, .z + sign(.x)*exp(.z)) - log(abs(.x))")
+    + ")))({0})",
+}
+_MAPPED = {*_ON_NUMBERS, "Piecewise", "LambertW", "Integral"}
+_EXACT_IN_DOUBLES = 2**53
+# Larger coefficients are drawn out of a sum.
+_LARGEST_COEFFICIENT = 10**100
+
+
+class R(Exporter, RCodePrinter):  # type: ignore[misc]
+    templates: ClassVar[dict[str, str]] = {
+        **_ON_NUMBERS,
+        **_LAMBERT,
+        "StudentCdf": "pt({0}, {1})",
+        "StudentQuantile": "qt({0}, {1})",
+        "erf": "(2*pnorm(sqrt(2)*({0})) - 1)",
+        "erfc": "(2*pnorm(-sqrt(2)*({0})))",
+        "erfinv": "(qnorm(({0} + 1)/2)/sqrt(2))",
+        "erfcinv": "(-qnorm(({0})/2)/sqrt(2))",
+        "polygamma": "psigamma({1}, {0})",
+        "loggamma": "lgamma({0})",
+        "lowergamma": "(gamma({0})*pgamma({1}, {0}))",
+        # R's own takes no negative argument.
+        "beta": "(function(.a, .b) (-1)^(floor(pmin(.a, 0)) + floor(pmin(.b, 0)) + "
+        "floor(pmin(.a + .b, 0)))*exp(lgamma(.a) + lgamma(.b) - lgamma(.a + .b)))({0}, {1})",
+        "binomial": "choose({0}, {1})",
+        "EulerGamma": "(-digamma(1))",
+        "Infinity": "Inf",
+        "NegativeInfinity": "-Inf",
+        "NaN": "NaN",
+        "BooleanTrue": "TRUE",
+        "BooleanFalse": "FALSE",
+    }
+
+    def name(self, wish: str) -> str:
+        plain = re.sub(r"\W", "_", wish, flags=re.ASCII)
+        is_free = plain[:1].isalpha() and plain not in (*self.reserved_words, "pi", "in")
+        return plain if is_free else f"p_{plain}"
+
+    def code(self) -> str:
+        """What takes only numbers is mapped over the vectors, as a function of one point.
+
+        Roots and integrals are default arguments of it, so R works each out once, and only if used.
+        """
+        formula, free = _in_range(self.formula), self.formula.free_symbols
+        nodes = list(dict.fromkeys(sp.postorder_traversal(formula)))
+        kinds = {type(node).__name__ for node in nodes}
+        if not free or not (formula.is_Matrix or kinds & _MAPPED):
+            return self._print(formula)
+        given, shared = sorted(self.names[x] for x in free), list[str]()
+        for node in nodes:
+            if isinstance(node, Quantile | Quadrature) and node.free_symbols <= free:
+                name = f".k{len(shared) + 1}"
+                shared.append(f"{name} = {self._print(node)}")
+                self.names[node] = name
+        call = f"function({', '.join(given + shared)}) {self._print(formula)}, {', '.join(given)}"
+        if formula.is_Matrix:
+            return f"drop(simplify2array(Map({call})))"
+        return f"as.numeric(Map({call}))"
+
+    def filled(self, kind: str, *arguments: sp.Basic) -> str:
+        if kind == "Quadrature" and all(x.is_finite for x in arguments[1:3]):
+            kind += " in panels" * arguments[0].expr.has(sp.Piecewise)
+        return super().filled(kind, *arguments)
+
+    def number(self, value: sp.Rational) -> str:
+        if max(abs(value.p), value.q) <= _EXACT_IN_DOUBLES:
+            return super().number(value)
+        return str(sp.Float(value, 20))
+
+    def _print_log(self, node: sp.log) -> str:
+        """The largest exponent is drawn out of a sum, so that none overflows."""
+        factors, exponents = zip(*map(with_exponent, sp.Add.make_args(node.args[0])), strict=True)
+        if not any(x.free_symbols for x in exponents):
+            return f"log({self._print(node.args[0])})"
+        names = [f".e{k + 1}" for k in range(len(factors))]
+        terms = (f"({self._print(c)})*exp({x} - .m)" for c, x in zip(factors, names, strict=True))
+        head = f"function({', '.join(names)}, .m = pmax({', '.join(names)}))"
+        return f"({head} .m + log({' + '.join(terms)}))({', '.join(map(self._print, exponents))})"
+
+    def _print_LambertW(self, node: sp.Expr) -> str:
+        x, branch = (*node.args, 0)[:2]
+        return self.filled(f"LambertW {branch}", x)
+
+    def _print_Piecewise(self, node: sp.Piecewise) -> str:
+        """R's parser allows few levels of brackets, so many cases stand side by side."""
+        cases = [*node.args, *[(sp.nan, sp.true)] * (node.args[-1][1] is not sp.true)]
+        values, conditions = ([self._print(x) for x in side] for side in zip(*cases, strict=True))
+        if len(cases) == 2:
+            return f"ifelse({conditions[0]}, {values[0]}, {values[1]})"
+        return f"switch(match(TRUE, c({', '.join(conditions)})), {', '.join(values)})"
+
+    def _print_ImmutableDenseMatrix(self, matrix: sp.Matrix) -> str:
+        return f"matrix(c({', '.join(map(self._print, matrix))}), {matrix.rows}, byrow = TRUE)"
+
+    def _print_Min(self, node: sp.Expr) -> str:
+        return f"p{type(node).__name__.lower()}({', '.join(map(self._print, node.args))})"
+
+    _print_Max = _print_Min
+
+
+def _in_range(formula: sp.Basic) -> sp.Basic:
+    """A ratio of polynomials with huge coefficients, as one whose parts do not overflow."""
+
+    def largest(node: sp.Basic) -> sp.Expr:
+        return max(abs(x.as_coeff_Mul()[0]) for x in node.args) if node.is_Add else sp.S.One
+
+    def scaled(total: sp.Expr) -> sp.Expr:
+        size = largest(total)
+        return sp.Mul(size, sp.Add(*(x / size for x in total.args)), evaluate=False)
+
+    return formula.replace(lambda x: _LARGEST_COEFFICIENT < largest(x) < sp.oo, scaled)
