@@ -178,7 +178,14 @@ class Archimedean(Family):
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
         value = outer * sp.Mul(*(slope.xreplace({T: self.levels[k]}) for k in given))
-        if given or value.has(sp.Lambda):
+        # SymPy makes k log(u) a power in an exponent, and then looks for its polynomial's roots.
+        heights = (max(abs(x.p), x.q) for x in self._total.atoms(sp.Rational))
+        is_unsafe = (
+            value.has(sp.exp)
+            and self._total.has(sp.log)
+            and max(heights, default=0) > _HIGHEST_FACTORED
+        )
+        if given or value.has(sp.Lambda) or is_unsafe:
             return self._where_supported(value)
         direct = value.xreplace({S: self._total})
         if self.dimension > _MOST_EXPANDED:

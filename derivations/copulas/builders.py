@@ -322,7 +322,8 @@ class ByConstruction(_BySklar):
 def _read(
     formula: Written, variables: Sequence[Variable], what: str, real: bool = False
 ) -> tuple[sp.Expr, list[sp.Dummy]]:
-    expression, names = read_formula(formula, what), list(map(str, variables))
+    names = list(map(str, variables))
+    expression = read_formula(formula, what, lambda name: real or name not in names)
     own = {name: sp.Dummy(name, **{"real" if real else "positive": True}) for name in names}
     for name in own.keys() - {symbol.name for symbol in expression.free_symbols}:
         if expression != 1:

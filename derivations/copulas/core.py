@@ -117,7 +117,7 @@ class CopulaCore(Estimable):
     def inverse_formula(self, given: int) -> Formula:
         conditional, level = self.formula((given,)), self.levels[1 - given]
         unknown = sp.Dummy(positive=True)
-        rising = conditional(*(unknown if u is level else u for u in self.levels))
+        rising = conditional.tidied(*(unknown if u is level else u for u in self.levels))
         return Formula(self.levels, unit_root(rising, unknown, level))
 
     def change_of_variables(self) -> ChangeOfVariables:

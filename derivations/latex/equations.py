@@ -11,15 +11,16 @@ from sympy.printing.precedence import PRECEDENCE
 from markopula.codegen.errors import MarkopulaError
 
 from ..symbolic.abbreviation import named_once
-from ..symbolic.evaluation import Deferred
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import MatrixExponential, Quantile
 from ..symbolic.length import is_negated
 from ..symbolic.long_numbers import as_text
 from ..symbolic.ordering import ordered_terms
 from ..symbolic.quadrature import Quadrature
+from .fitting import Fitter
 from .names import Names, Symbols
-from .printer import Printer, width
+from .printer import Printer
+from .widths import width
 
 # The room for a right-hand side on the article class's page, in digits.
 ROOM = 50
@@ -51,7 +52,11 @@ class EquationBlock:
         self._printer = Printer(self.names.of_symbols)
         self._defined: set[sp.Symbol] = set()
         self._parts: dict[sp.Basic, sp.Expr] = {}
+        self._fit = Fitter(self._part, self._parts)
         self._functions: dict[sp.Lambda, str] = {}
+        self._steps: dict[tuple[str, sp.Expr], sp.Symbol] = {}
+        self._same: dict[sp.Symbol, sp.Symbol] = {}
+        self._printed: dict[str, sp.Expr] = {}
         self._rows: list[str] = []
         self._serials: dict[str, int] = Counter()
 
@@ -77,7 +82,7 @@ class EquationBlock:
                     self._functions[value.args[1]] = name.removesuffix("^{-1}")
                 if symbol not in self._defined:
                     self._defined.add(symbol)
-                    self._define(partial(self.names.symbol, symbol), value)
+                    self._step(symbol, value)
             if formula.result.is_Matrix:
                 self._matrix(name, formula.result)
             elif arguments:
@@ -96,6 +101,14 @@ class EquationBlock:
         marked = (row + ends.get(k, r" \notag") for k, row in enumerate(rows))
         return _ENVIRONMENT.format(kind="align", body=" \\\\\n".join(marked))
 
+    def _step(self, symbol: sp.Symbol, value: sp.Expr) -> None:
+        """Two formulas may each have their own symbol for one quantity."""
+        first = self._steps.setdefault((symbol.name, value.xreplace(self._same)), symbol)
+        if first is symbol:
+            self._define(partial(self.names.symbol, symbol), value)
+        else:
+            self._same[symbol], self.names.of_symbols[symbol] = first, self.names.symbol(first)
+
     def _numbered(self, letter: str) -> sp.Dummy:
         self._serials[letter] += 1
         return sp.Dummy(f"{letter}_{self._serials[letter]}", real=True)
@@ -112,7 +125,7 @@ class EquationBlock:
         def room(entries: sp.Matrix, scale: float, gap: float) -> float:
             return sum(scale * max(map(width, entries[:, j])) + gap for j in range(entries.cols))
 
-        matrix = sp.Matrix(matrix).applyfunc(self._without_blocks)
+        matrix = sp.Matrix(matrix).applyfunc(self._fit.without_blocks)
         if matrix.cols <= _WIDEST_MATRIX and room(matrix, 1, 2) <= _MATRIX_ROOM:
             self._rows.append(f"{name} &= {self._array('pmatrix', matrix)}")
         elif matrix.cols <= _WIDEST_SMALL_MATRIX:
@@ -132,7 +145,7 @@ class EquationBlock:
     def _define(self, left: str | Callable[[], str], value: sp.Expr) -> None:
         """A name that is still to be chosen comes after those of the value's parts."""
         if isinstance(value, Quantile):
-            level, cdf = self.expression(self._fitted(value.args[0], ROOM / 2)), value.args[1]
+            level, cdf = self.expression(self._fit.fitted(value.args[0], ROOM / 2)), value.args[1]
             if cdf not in self._functions:
                 name = self._functions[cdf] = self.names.symbol(self._numbered("G"))
                 self._define(f"{name}({self._bound(cdf)})", cdf.expr)
@@ -157,7 +170,7 @@ class EquationBlock:
             function, low, high = value.args[:3]
             x, ends = self._bound(function), map(self.expression, (low, high))
             body = self._printer.parenthesize(
-                self._fitted(function.expr, ROOM - 8), PRECEDENCE["Add"]
+                self._fit.fitted(function.expr, ROOM - 8), PRECEDENCE["Add"]
             )
             return [r"\int_{{{}}}^{{{}}} {} \, d{}".format(*ends, body, x)]
         if value.is_Integer:
@@ -176,8 +189,11 @@ class EquationBlock:
 
     def _cases(self, value: sp.Piecewise) -> list[str]:
         """Behind a brace if each fits on a line, and otherwise one equation after another."""
-        conditions = [self._fitted(condition, 0.7 * ROOM) for _, condition in value.args]
-        pieces = [self._without_blocks(piece) for piece, _ in value.args]
+        conditions = [
+            sp.Or(*(self._fit.fitted(x, 0.8 * ROOM) for x in sp.Or.make_args(condition)))
+            for _, condition in value.args
+        ]
+        pieces = [self._fit.without_blocks(piece) for piece, _ in value.args]
         texts = [self._condition(x, conditions[:k]) for k, x in enumerate(conditions)]
         if max(map(width, pieces)) + max(7, *map(width, conditions)) + 4 <= ROOM:
             cases = (
@@ -192,7 +208,13 @@ class EquationBlock:
             ending = rf"\qquad {text}{'.' if text is texts[-1] else ','}"
             if not lines[1:] and width(piece) + max(7, width(condition)) + 6 <= ROOM:
                 ending = f"{lines.pop()} {ending}"
-            first, *rest = *lines, ending
+            # A long condition goes on in further rows.
+            parts = (
+                re.split(r"(?= \\text\{ or \})", ending)
+                if width(condition) > ROOM - 6
+                else [ending]
+            )
+            first, *rest = *lines, parts[0], *(rf"\qquad{x}" for x in parts[1:])
             rows += ["= " * bool(rows) + first, *rest]
         return rows
 
@@ -204,7 +226,7 @@ class EquationBlock:
 
     def _lines(self, value: sp.Expr) -> list[str]:
         lines, used = [""], 0.0
-        for term in (self._shrunk(x, ROOM - 3) for x in ordered_terms(value)):
+        for term in (self._fit.shrunk(x, ROOM - 3) for x in ordered_terms(value)):
             if lines[-1] and used + width(term) + 2.5 > ROOM:
                 lines.append(r"\quad {}")
                 used = 2
@@ -212,67 +234,21 @@ class EquationBlock:
             used += width(term) + 2.5
         return [lines[0].removeprefix(" + ").strip(), *lines[1:]]
 
-    def _fitted(self, value: sp.Basic, room: float) -> sp.Basic:
-        """The value if it fits, and otherwise a name for it."""
-        value = self._without_blocks(value)
-        if width(value) <= room:
-            return value
-        return self._part(value) if isinstance(value, sp.Expr) else self._shrunk(value, room)
-
-    def _without_blocks(self, value: sp.Basic) -> sp.Basic:
-        """The value with a name for each case distinction and implicit function inside it."""
-        if value in self._parts and value.args:
-            return self._parts[value]
-        if isinstance(value, Deferred):
-            function, *numbers = value.args
-            return self._without_blocks(function(*map(self._part, numbers)))
-        if isinstance(value, sp.Piecewise | Quantile | MatrixExponential | Quadrature):
-            return self._part(value)
-        return _rebuilt(value, [self._without_blocks(argument) for argument in value.args])
-
-    def _shrunk(self, value: sp.Basic, room: float) -> sp.Basic:
-        """The value with its widest parts named until it fits."""
-        value = self._without_blocks(value)
-        while width(value) > room:
-            if value.is_Rational:
-                return self._long_number(value)
-            arguments = list(value.args)
-            widest = max(arguments, key=width)
-            if width(widest) < 9 and value.is_Mul and len(arguments) > 3:
-                half = len(arguments) // 2
-                value = sp.Mul(self._part(sp.Mul(*arguments[:half])), *arguments[half:])
-            elif widest.is_Symbol or width(widest) < 6:
-                break
-            else:
-                inner = widest.is_Pow or not isinstance(widest, sp.Expr)
-                shorter = self._shrunk(widest, width(widest) - 1) if inner else self._part(widest)
-                shorter = self._part(widest) if shorter == widest and widest.is_Pow else shorter
-                if shorter == widest:
-                    break
-                value = _rebuilt(value, [shorter if x is widest else x for x in arguments])
-        return value
-
-    def _long_number(self, number: sp.Rational) -> sp.Expr:
-        if not number.is_Integer:
-            return (
-                self._part(sp.Integer(abs(number.p)))
-                * sp.sign(number)
-                / self._part(sp.Integer(number.q))
-            )
-        return self._part(abs(number)) * sp.sign(number)
-
     def _part(self, value: sp.Expr) -> sp.Expr:
         def name() -> str:
             self._parts[value] = self._numbered("K")
             return self.names.symbol(self._parts[value])
 
         if value not in self._parts:
-            self._define(name, value)
+            # Unequal expressions may print alike, as their bound variables do.
+            twin = self._printed.setdefault(
+                self.expression(value) if not value.is_Integer else as_text(value.p), value
+            )
+            if twin is value or twin.free_symbols != value.free_symbols or twin not in self._parts:
+                self._define(name, value)
+            else:
+                self._parts[value] = self._parts[twin]
         return self._parts[value]
-
-
-def _rebuilt(value: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
-    return value if tuple(arguments) == value.args else value.func(*arguments)
 
 
 def _key(name: str) -> str:

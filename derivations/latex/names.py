@@ -28,7 +28,7 @@ _SYMBOL = re.compile(
 
 
 def _chosen(parameters: Iterable[sp.Symbol], symbols: Symbols) -> dict[sp.Symbol, str]:
-    """Each parameter's LaTeX. A choice is a letter with an accent and scripts, and no more."""
+    """The LaTeX that was chosen. A choice is a letter with an accent and scripts, and no more."""
     if isinstance(symbols, str) and symbols != "thesis":
         raise ArgumentError(f'symbols must be "thesis" or a mapping, not {shown(symbols)}')
     wishes = (
@@ -41,9 +41,10 @@ def _chosen(parameters: Iterable[sp.Symbol], symbols: Symbols) -> dict[sp.Symbol
                 f"the symbol for {shown(name)} must be a Latin or Greek letter, "
                 f"with any accent and scripts, and is {shown(text)}"
             )
-    return {
-        s: f"{{{wishes[s.name]}}}" if s.name in wishes else symbol_latex(s.name) for s in parameters
-    }
+    chosen = {s: f"{{{wishes[s.name]}}}" for s in parameters if s.name in wishes}
+    if len(set(map(_as_printed, chosen.values()))) < len(chosen):
+        raise ArgumentError("two parameters cannot have the same symbol")
+    return chosen
 
 
 def symbol_latex(name: str) -> str:
@@ -66,9 +67,11 @@ class Names:
     """Parameters keep their names. Any other quantity gets an accent if its own is taken."""
 
     def __init__(self, parameters: Iterable[sp.Symbol], symbols: Symbols) -> None:
-        self.of_symbols = _chosen(parameters, symbols)
+        self.of_symbols = _chosen(parameters := list(parameters), symbols)
         self._given: dict[Hashable, str] = {}
         self._taken = set(map(_as_printed, self.of_symbols.values()))
+        for parameter in parameters:
+            self.symbol(parameter)
 
     def claim(self, wish: str, owner: Hashable = None) -> str:
         """The same owner gets the same name again. Without one, that is the wish itself."""

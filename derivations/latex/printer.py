@@ -1,17 +1,14 @@
-"""One expression as LaTeX, with a guess at how wide it prints."""
+"""One expression as LaTeX."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ..symbolic.length import is_below, is_negated
-from ..symbolic.long_numbers import as_text
 from ..symbolic.ordering import Layout, as_chain, ordered_terms, unsigned
 from ..symbolic.quadrature import Quadrature
 from .names import symbol_latex
-from .text import GREEK
 
 
 class Printer(LatexPrinter):  # type: ignore[misc]
@@ -77,6 +74,9 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         )
         return r" \text{ and } ".join(sorted(parts))
 
+    def _print_Or(self, condition: sp.Or) -> str:
+        return r" \text{ or } ".join(sorted(map(self._print, condition.args)))
+
     def _exponent(self, value: sp.Expr) -> str:
         """A plain fraction takes a slash there."""
         above, below, after = Layout.of(value)
@@ -109,56 +109,3 @@ def _laid_out(product: sp.Expr) -> Layout:
     )
     (after if bases[1] else above).append(sp.Pow(inside, sp.S.Half, evaluate=False))
     return Layout(above, below, after)
-
-
-@lru_cache(maxsize=1 << 14)
-def width(node: sp.Basic) -> float:
-    """Roughly how many digits wide the node prints."""
-    if node is sp.true:
-        return 0
-    if node.is_Symbol:
-        head, _, tail = node.name.partition("_")
-        return 1.2 * (1 if head in GREEK else len(head)) + 0.9 * len(tail)
-    if node.is_Rational:
-        digits = len(as_text(max(abs(node.p), node.q)))
-        return digits + int(node.q != 1) / 2 + (1.5 if node < 0 else 0)
-    if node.is_Add:
-        return (
-            sum(width(unsigned(x)) + 2.5 for x in node.args)
-            - 2.5
-            + 1.5 * all(map(is_negated, node.args))
-        )
-    if node.is_Mul or is_below(node):
-        above, below, after = (sum(map(_factor_width, side)) for side in Layout.of(node))
-        return 1 + max(above, below) + after
-    if isinstance(node, sp.exp):
-        return 1 + _script_width(node.exp)
-    if node.is_Pow and node.exp == sp.S.Half:
-        return 2 + width(node.base)
-    if node.is_Pow:
-        # Over a subscript, an exponent takes no room of its own.
-        shared = 0.9 * (node.base.is_Symbol and "_" in node.base.name)
-        return _factor_width(node.base) + max(_script_width(node.exp) - shared, 0)
-    if isinstance(node, sp.And | sp.Or) and not (isinstance(node, sp.And) and as_chain(node)):
-        return sum(width(argument) + 5 for argument in node.args) - 5
-    if node.is_Relational or isinstance(node, sp.And):
-        return (
-            sum(width(x) + 3 for x in (node.args if node.is_Relational else as_chain(node) or ()))
-            - 3
-        )
-    return len(type(node).__name__) + 3 + sum(map(width, node.args))
-
-
-def _factor_width(factor: sp.Expr) -> float:
-    return width(factor) + (2.5 if factor.is_Add else 0.15)
-
-
-def _script_width(exponent: sp.Expr) -> float:
-    """Signs have no space around them there."""
-    if exponent.is_Add:
-        return sum(_script_width(x) + 1.3 * (not is_negated(x)) for x in exponent.args)
-    above, below, after = Layout.of(exponent)
-    widths = (
-        _script_width(x) + 0.5 if x.is_Add else 0.85 * width(x) for x in above + below + after
-    )
-    return 1.3 * is_negated(exponent) + 0.9 * bool(below) + sum(widths)

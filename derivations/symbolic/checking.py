@@ -2,7 +2,7 @@
 
 import random
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,12 +86,14 @@ def check(
         str(name): [read_formula(x, "a bound") for x in pair]
         for name, pair in (ranges or {}).items()
     }
-    parts = [read_formula(derived, "derived"), read_formula(claimed, "claimed"), _condition(where)]
+    signed = {name for name, (low, _) in bounds.items() if low < 0}
+    parts = [
+        read_formula(derived, "derived", signed.__contains__),
+        read_formula(claimed, "claimed", signed.__contains__),
+        _condition(where, signed),
+    ]
     names = sorted({symbol.name for part in parts for symbol in part.free_symbols})
-    symbols = {
-        name: sp.Symbol(name, **{"real" if bounds.get(name, [0])[0] < 0 else "positive": True})
-        for name in names
-    }
+    symbols = {x: sp.Symbol(x, **{"real" if x in signed else "positive": True}) for x in names}
     left, right, condition = (
         part.replace(Cancelling, lambda x: x).xreplace(
             {s: symbols[s.name] for s in part.free_symbols}
@@ -115,7 +117,7 @@ def check(
     return Verdict("proved" if vanishes(left - right) else "equal", count)
 
 
-def _condition(where: Any) -> sp.Basic:
+def _condition(where: Any, signed: Collection[str]) -> sp.Basic:
     if not isinstance(where, str):
         return sp.true if where is None else where
     sides = re.split("(<=|>=|<|>)", where)
@@ -123,7 +125,7 @@ def _condition(where: Any) -> sp.Basic:
         raise ArgumentError(
             f"where must compare two formulas, as in 't < s', and is {shown(where)}"
         )
-    return sp.Rel(read_formula(sides[0], "where"), read_formula(sides[2], "where"), sides[1])
+    return sp.Rel(*(read_formula(x, "where", signed.__contains__) for x in sides[::2]), sides[1])
 
 
 def _points(

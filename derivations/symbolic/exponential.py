@@ -12,7 +12,8 @@ import sympy as sp
 from .algebra import reciprocal, signs, tidy
 from .evaluation import with_exponent
 from .length import length
-from .shortening import flat, is_small, oriented, scaled
+from .products import oriented, scaled
+from .shortening import flat, is_small
 
 # A coefficient whose factors would be longer than this reads better as a sum over paths.
 _LONGEST_FACTOR = 12
@@ -30,6 +31,8 @@ class Instant:
     powers: tuple[tuple[sp.Expr, sp.Expr], ...] | None = None
     law: object = None
     rank: sp.Expr = sp.S.Zero
+    # The part of a difference of times that the powers leave out.
+    rest: sp.Expr = sp.S.Zero
 
     @classmethod
     def from_power(cls, x: sp.Expr, g: sp.Expr) -> Instant:
@@ -44,13 +47,15 @@ class Instant:
     def decay(self, rate: sp.Expr) -> sp.Expr:
         if self.powers is None:
             return sp.exp(self.exponent(rate))
-        return sp.Mul(*(x ** tidy(rate / g) for x, g in self.powers))
+        rest = Instant(self.rest).decay(rate) if self.rest != 0 else sp.S.One
+        return sp.Mul(rest, *(x ** tidy(rate / g) for x, g in self.powers))
 
     def __sub__(self, earlier: Instant) -> Instant:
-        if self.powers is None or earlier.powers is None:
+        if not self.powers and not earlier.powers:
             return Instant(self.time - earlier.time)
-        powers = (*self.powers, *((x, -g) for x, g in earlier.powers))
-        return Instant(self.time - earlier.time, powers)
+        powers = (*(self.powers or ()), *((x, -g) for x, g in earlier.powers or ()))
+        own, other = (x.rest if x.powers else x.time for x in (self, earlier))
+        return Instant(self.time - earlier.time, powers, rest=own - other)
 
 
 ORIGIN = Instant(sp.S.Zero, ())

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -72,12 +72,17 @@ def read_rate(value: object, what: str) -> sp.Expr:
         raise ModelError(f"{what}: {error}") from None
 
 
-def read_formula(value: object, what: str) -> sp.Expr:
-    """Like a rate, but with any powers and the functions of `FUNCTIONS`. Symbols stay as given."""
+def read_formula(
+    value: object, what: str, is_signed: Callable[[str], bool] | None = None
+) -> sp.Expr:
+    """Like a rate, but with any powers and the functions of `FUNCTIONS`. Symbols stay as given.
+
+    Those in a text are positive, unless `is_signed` holds of their name.
+    """
     try:
         if isinstance(value, sp.Expr):
             return value.xreplace({x: _read(x) for x in value.atoms(sp.Float)})
-        return _Parser(value, general=True).parse() if isinstance(value, str) else _read(value)
+        return _Parser(value, True, is_signed).parse() if isinstance(value, str) else _read(value)
     except ModelError as error:
         raise ModelError(f"{what}: {error}") from None
 
@@ -171,8 +176,10 @@ def _bits(expression: sp.Expr) -> int:
 class _Parser:
     """Recursive descent over numbers, names, + - * /, whole powers and brackets."""
 
-    def __init__(self, text: str, general: bool = False) -> None:
-        self._text, self._general = text, general
+    def __init__(
+        self, text: str, general: bool = False, is_signed: Callable[[str], bool] | None = None
+    ) -> None:
+        self._text, self._general, self._is_signed = text, general, is_signed
         if len(text) > LONGEST_FORMULA:
             self._fail(f"it is longer than {LONGEST_FORMULA} characters")
         self._tokens: list[tuple[str | None, str]] = []
@@ -256,7 +263,12 @@ class _Parser:
         if self._general and token in FUNCTIONS and self._take("("):
             return self._call(token, depth)
         if kind == "name":
-            return parameter(token)
+            symbol = parameter(token)
+            return (
+                sp.Symbol(token, real=True)
+                if self._is_signed and self._is_signed(token)
+                else symbol
+            )
         if kind == "number":
             digits, _, exponent = token.lower().partition("e")
             return sp.Rational(Fraction(digits)) * self._power(sp.S(10), sp.S(int(exponent or 0)))

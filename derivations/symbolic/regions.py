@@ -1,9 +1,10 @@
 """A joint law has one formula for each order of the firms' times."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cmp_to_key
-from itertools import pairwise, permutations
+from itertools import combinations, pairwise, permutations
 
+import networkx as nx
 import sympy as sp
 
 from markopula.codegen.errors import LimitError
@@ -14,6 +15,7 @@ from .exponential import Instant
 from .formulas import Substitution
 
 MOST_FIRMS = 4
+Order = tuple[int, ...]
 
 
 def by_regions(
@@ -41,14 +43,24 @@ def by_regions(
             f"a joint formula has a region for each order of the times, and is limited to "
             f"{MOST_FIRMS} firms; give numbers for the arguments, or use compile()"
         )
-    cases = [
-        (
-            in_order(order),
-            sp.And(*(_no_later(instants[a], instants[b]) for a, b in pairwise(order))),
-        )
-        for order in permutations(ties)
-    ]
+    orders: dict[sp.Expr, list[Order]] = {}
+    for order in permutations(ties):
+        orders.setdefault(in_order(order), []).append(order)
+
+    def condition(links: Iterable[Order]) -> sp.Basic:
+        return sp.And(*(_no_later(instants[a], instants[b]) for a, b in links))
+
+    cases = [(value, sp.Or(*map(condition, _described(own)))) for value, own in orders.items()]
     return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+
+def _described(orders: Sequence[Order]) -> list[list[Order]]:
+    """The pairs whose order tells these from all others. If none do, those of each order."""
+    shared = nx.DiGraph(set.intersection(*(set(combinations(order, 2)) for order in orders)))
+    shared.add_nodes_from(orders[0])
+    if len(list(nx.all_topological_sorts(shared))) == len(orders):
+        return [sorted(nx.transitive_reduction(shared).edges)]
+    return [list(pairwise(order)) for order in orders]
 
 
 def _no_later(first: Instant, second: Instant) -> sp.Basic:

@@ -6,7 +6,6 @@ and functions count as variables, so nothing here needs `simplify`.
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import lru_cache
-from itertools import combinations, product
 from math import prod
 
 import sympy as sp
@@ -14,6 +13,7 @@ import sympy as sp
 from .algebra import tidy
 from .evaluation import Enclosed
 from .length import common_powers, is_below, is_negated, length
+from .products import multiplied, oriented, shortest_product, with_sign
 
 # A sum that multiplies out to more terms is left as it is.
 _MOST_TERMS = 48
@@ -30,7 +30,7 @@ def shortened(node: sp.Basic) -> sp.Basic:
         return sp.Piecewise(*(tuple(map(shortened, case)) for case in node.args))
     arguments = tuple(map(shortened, node.args))
     if node.is_Mul:
-        found = _product(arguments)
+        found = shortest_product(arguments)
         may_cancel = _denominator(found) and any(x.is_Add for x in found.args) and is_small(found)
         return min(found, _merged_factors(found), key=length) if may_cancel else found
     if isinstance(node, sp.exp) and is_negated(node.exp):
@@ -41,7 +41,7 @@ def shortened(node: sp.Basic) -> sp.Basic:
         return _sum(node)
     if node.is_Relational:
         return _comparison(node)
-    return _product((node,)) if node.is_Mul or node.is_Pow else node
+    return shortest_product((node,)) if node.is_Mul or node.is_Pow else node
 
 
 def reduced(value: sp.Expr, zeros: Iterable[sp.Expr]) -> sp.Expr:
@@ -76,10 +76,6 @@ def _count_terms(node: sp.Expr) -> int:
     return 1
 
 
-def _multiplied(*factors: sp.Expr) -> sp.Expr:
-    return sp.Add(*(sp.Mul(*terms) for terms in product(*map(sp.Add.make_args, factors))))
-
-
 def is_small(node: sp.Expr) -> bool:
     """Whether it multiplies out to few terms."""
     return _count_terms(node) <= _MOST_TERMS
@@ -89,19 +85,19 @@ def flat(node: sp.Expr) -> sp.Expr:
     """Multiplied out, but not within functions and denominators."""
     if node.is_Add:
         return sp.Add(*map(flat, node.args))
-    return _multiplied(*map(flat, node.args)) if node.is_Mul else node
+    return multiplied(*map(flat, node.args)) if node.is_Mul else node
 
 
 @lru_cache(maxsize=1 << 14)
 def _sum(total: sp.Expr) -> sp.Expr:
     if not total.is_Add:
-        return _product((total,))
+        return shortest_product((total,))
     if total.is_number or len(total.args) > _MOST_TERMS:
         return total
-    forms = [total, _with_sign(oriented([total])), *_split(total, _denominator)]
+    forms = [total, with_sign(oriented([total])), *_split(total, _denominator)]
     if common := [x**k for x, k in common_powers(total).items()]:
         rest = sp.Add(*(sp.Mul(term, *(1 / x for x in common)) for term in total.args))
-        forms.append(_product((*common, rest if common_powers(rest) else _sum(rest))))
+        forms.append(shortest_product((*common, rest if common_powers(rest) else _sum(rest))))
     if is_small(total):
         forms += [_merged_factors(total), *_grouped(flat(total))]
     return min(forms, key=length)
@@ -123,18 +119,12 @@ def factored(total: sp.Expr) -> sp.Expr:
 
 
 def _merged_factors(value: sp.Expr) -> sp.Expr:
-    return _with_sign(_product((factored(value),)))
+    return with_sign(shortest_product((factored(value),)))
 
 
 def _length_of_factor(polynomial: sp.Expr) -> tuple[int, int]:
     """In one variable, Horner's form wins a tie."""
     return length(polynomial), polynomial.count_ops() if len(polynomial.free_symbols) == 1 else 0
-
-
-def _with_sign(found: sp.Expr) -> sp.Expr:
-    """A single sum takes the minus sign in front of it, if that leaves it a positive term."""
-    number, rest = found.as_coeff_Mul()
-    return scaled(-number, -rest) if number < 0 and rest.is_Add and _lean(-rest) > -2 else found
 
 
 @lru_cache(maxsize=1 << 14)
@@ -161,75 +151,6 @@ def _split(total: sp.Expr, key: Callable[[sp.Expr], Hashable]) -> Iterator[sp.Ex
     groups = sp.sift(total.args, key).values()
     if 1 < len(groups) < len(total.args):
         yield sp.Add(*(_sum(sp.Add(*group)) for group in groups))
-
-
-@lru_cache(maxsize=1 << 14)
-def _product(parts: tuple[sp.Expr, ...]) -> sp.Expr:
-    best = oriented(parts)
-    while True:
-        factors = sp.Mul.make_args(best)
-        trials = (
-            oriented((joined, *(x for k, x in enumerate(factors) if k not in pair)))
-            for pair in combinations(range(len(factors)), 2)
-            for order in (pair, pair[::-1])
-            if (joined := _joined(*(factors[k] for k in order))) is not None
-        )
-        if (shorter := min((best, *trials), key=length)) is best:
-            return best
-        best = shorter
-
-
-def _joined(first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
-    """Equal powers of two sums, or the root of a sum and a positive factor, as one power."""
-    (total, power), (base, other) = first.as_base_exp(), second.as_base_exp()
-    if not (total.is_Add and power.is_Rational and other.is_Rational):
-        return None
-    if abs(power) == sp.S.Half and base.is_positive and not base.is_Add:
-        base = second ** (1 / power)
-        if second.is_Rational and base * total.as_coeff_Add()[0] != 1:
-            return None
-    elif other != power or not base.is_Add or not (power.is_Integer or base.is_positive):
-        return None
-    if len(total.args) * len(sp.Add.make_args(base)) > 2 * _FEW_TERMS:
-        return None
-    return _multiplied(total, base) ** power
-
-
-def oriented(parts: Iterable[sp.Expr]) -> sp.Expr:
-    """The product, with each sum's number drawn out and its sign as it reads best."""
-    number, factors = sp.S.One, []
-    for factor in (x for part in parts for x in sp.Mul.make_args(part)):
-        base, power = factor.as_base_exp()
-        if base.is_Add and power.is_Integer and not base.is_number:
-            content, base = base.primitive()
-            if _lean(base) < 0:
-                content, base = -content, -base
-            number, factor = number * content**power, base**power
-        if factor.is_Rational:
-            number *= factor
-        else:
-            factors.append(factor)
-    content, rest = sp.Mul(*factors).as_coeff_Mul()
-    number, factors = number * content, list(sp.Mul.make_args(rest))
-    for k, factor in enumerate(factors):
-        base, power = factor.as_base_exp()
-        if number < 0 and base.is_Add and power.is_odd and abs(_lean(base)) < 1:
-            number, factors[k] = -number, (-base) ** power
-    return scaled(number, sp.Mul(*factors))
-
-
-def scaled(number: sp.Expr, rest: sp.Expr) -> sp.Expr:
-    """SymPy would multiply a number into a sum."""
-    is_kept = rest.is_Add and abs(number) != 1
-    return sp.Mul(number, rest, evaluate=False) if is_kept else number * rest
-
-
-def _lean(total: sp.Expr) -> float:
-    """Above 0 if most terms are positive. The constant breaks a tie, and then SymPy's order."""
-    balance = sum(-1 if is_negated(x) else 1 for x in total.args)
-    return (
-        balance or int(sp.sign(total.as_coeff_Add()[0])) or 0.5 - total.could_extract_minus_sign()
-    )
 
 
 def _comparison(relation: sp.Basic) -> sp.Basic:

@@ -28,6 +28,8 @@ _NOTE = f"to {TOLERANCE:g} in absolute terms"
 _ON_DIAGONALS = ("spearman_footrule", "gini_gamma")
 # A tail coefficient is extrapolated from the levels 2**-k, for these k.
 _DEPTHS = (100, 200, 300, 400)
+# Steps between those values that are only rounding.
+_NOISE = 1e-18
 _MOST_COST = 1000
 _SPOTS = ((0.13, 0.62), (0.81, 0.77))
 _SLOW = "each value is a multiple integral that takes seconds; verify(thorough=True) checks it"
@@ -124,8 +126,11 @@ def _tail(reference: Reference, name: str, pair: Pair, parameters: Parameters) -
 
     values = [resolved(partial(ratio, mp.ldexp(1, -k)), negligible=-80).value for k in _DEPTHS]
     steps = [b - a for a, b in pairwise(values)]
-    if abs(steps[-1]) < TOLERANCE / 1e4:
+    is_shrinking = abs(steps[-1]) < abs(steps[-2]) * (1 - 1e-6)
+    if abs(steps[-1]) < (TOLERANCE / 1e4 if is_shrinking else _NOISE):
         return float(values[-1])
+    if not is_shrinking:
+        raise UnresolvedError("the reference's limit converges too slowly")
     limits = [x - b * b / (b - a) for x, (a, b) in zip(values[2:], pairwise(steps), strict=True)]
     if abs(limits[1] - limits[0]) > TOLERANCE / 10:
         raise UnresolvedError("the reference's limit converges too slowly")

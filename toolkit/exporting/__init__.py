@@ -33,7 +33,7 @@ def export(formula: Rate | sp.MatrixBase, language: str) -> str:
     expression = (
         sp.ImmutableMatrix(formula)
         if isinstance(formula, sp.MatrixBase)
-        else read_formula(formula, "the formula")
+        else read_formula(formula, "the formula", is_signed=lambda _: True)
     )
     try:
         return _PRINTERS[language.lower()](expression).code()

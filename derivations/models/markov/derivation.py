@@ -210,5 +210,5 @@ class _Writer:
         density = copula.formula(tuple(range(copula.dimension)))
         text = self._say(sentences.DENSITY, part="'s continuous part" * (not copula.has_density))
         named = [f"${self._block.names.symbol(x)}$" for x in density.used_steps if x.name[0] == "f"]
-        yield text + (self._say(sentences.DENSITIES, names=_listed(named)) if named else "")
+        yield text + (self._say(sentences.DENSITIES, names=_listed(named, "or")) if named else "")
         yield self._set("c", density)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import networkx as nx
 import sympy as sp
 
-from ...latex.printer import width
 from ...latex.text import escape
+from ...latex.widths import width
 from .process import Process
 
 MOST_STATES = 16

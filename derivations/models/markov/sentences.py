@@ -71,7 +71,8 @@ IMPLICIT = (
 )
 
 SKLAR = (
-    "By Sklar's theorem, the copula is the joint law at the quantiles, ${C}({levels}) = {H}({at})$."
+    "By Sklar's theorem, the copula is the joint distribution function ${H}$ of the default times "
+    "at the quantiles of its margins, ${C}({levels}) = {H}({at})$."
 )
 TWO_REGIONS = r" Its first case is that of ${first} \leq {second}$."
 REGIONS = " Its cases are the orders of these quantiles."
@@ -85,4 +86,4 @@ SINGULAR_PAIRS = (
     "quantiles are equal."
 )
 DENSITY = "The density of the copula{part} is its mixed derivative in all the arguments."
-DENSITIES = " The margins have the densities {names} at their quantiles."
+DENSITIES = " A margin's density at its quantile is written {names}."

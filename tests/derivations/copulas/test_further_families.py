@@ -103,3 +103,16 @@ def test_a_formula_with_exponentials_of_astronomical_numbers():
 def test_a_limit_on_the_wrong_branch_is_not_believed():
     copula = F.from_cdf("1/(1 + sqrt((1 - 1/u)**2 + (1 - 1/v)**2))")
     assert copula.compile("numpy").upper_tail() == pytest.approx(2 - 2**0.5, 1e-14)
+
+
+def test_an_inverse_in_symbols_holds_where_the_generator_degenerates():
+    u, w = sp.symbols("u w", positive=True)
+    copula = F.amh()
+    v = float(copula.hinv1(u, w).subs({u: 0.6, w: 0.5, copula.parameters["theta"]: 1}))
+    assert (v / (0.6 + v - 0.6 * v)) ** 2 == pytest.approx(0.5, 1e-13)
+
+
+def test_the_inverse_gaussian_frailty():
+    copula = F.frailty("exp(theta*(1 - sqrt(1 + 2*s/theta)))").subs(theta=2)
+    total = sum((1 - np.log(u) / 2) ** 2 - 1 for u in (0.3, 0.8))
+    assert float(copula.cdf(0.3, 0.8)) == pytest.approx(np.exp(2 * (1 - np.sqrt(1 + total))), 1e-14)

@@ -17,6 +17,8 @@ MODELS = {name: model for name, model in FILES.items() if len(model.firms) <= 3}
     "quartic family": mk.two_firms("lambda_01", "t", "4*(lambda_01+t)", "3*(lambda_01+t)/4"),
     "ratio 3": mk.two_firms("a", "b", "3*(a+b)", "3*(a+b)"),
     "shock": mk.contagion({"A": "a", "B": "b"}, {}, {"A+B": "c"}),
+    "one apart": mk.contagion({"A": 1, "B": 2, "C": 3}, shocks={"A+C": 1}),
+    "mixed kinds": mk.two_firms("x", "L", "2*(x + L)", "x + L"),
     "odd names": mk.contagion({"S&P_500 100%": "λ", 'Société "G" \\input{x} #$^~<中>': "N"}),
 }
 
@@ -125,7 +127,8 @@ def test_a_generator_in_symbols_is_a_matrix(tmp_path):
 
 
 def test_the_general_rho_takes_three_lines():
-    rows = MODELS["free"].latex("thesis", parts=["measures"]).partition("eq:model:tau}")[2]
+    latex = mk.two_firms("a", "b", "x", "y").latex(parts=["measures"])
+    rows = latex.partition("eq:model:tau}")[2]
     assert rows.partition("eq:model:rho_S")[0].count("&") == 3
 
 
@@ -149,3 +152,13 @@ def test_objects_show_as_mathematics_in_a_notebook():
 def test_a_large_chain_is_not_typeset_for_a_notebook():
     model = mk.exchangeable(125, "0.01", "0.001")
     assert model.copula(*model.firms[:2])._repr_latex_() is None
+
+
+def test_two_parameters_never_print_alike():
+    with pytest.raises(mk.MarkopulaError, match="same symbol"):
+        MODELS["free"].latex({"a": "q", "b": "q"})
+    assert r"a_{1} + \tilde{a}_{1}" in mk.two_firms("a1", "a_1", 9, 3).latex(parts=["generator"])
+
+
+def test_a_rotation_names_its_sum_once():
+    assert "tilde" not in mk.families.clayton().rotated(90).latex()

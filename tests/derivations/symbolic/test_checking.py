@@ -65,3 +65,13 @@ def test_a_proof_needs_no_search_and_so_no_clock(sides):
 )
 def test_what_holds_only_at_the_points_is_not_proved(sides):
     assert mk.check(*sides).kind == "equal"
+
+
+def test_text_keeps_the_sign_of_a_symbol_that_may_be_negative():
+    negative = {"x": (-2, -1), "y": (-2, -1)}
+    assert not mk.check("abs(x)", "x", ranges=negative)
+    assert mk.check("abs(x)", "-x", ranges=negative)
+    assert not mk.check("sqrt(x*y)", "sqrt(x)*sqrt(y)", ranges=negative)
+    assert mk.export("abs(x)", "r") == "abs(x)"
+    copula = mk.families.from_cdf("u*v*(1 + abs(k)*(1 - u)*(1 - v))", domain={"k": (-1, 1)})
+    assert copula.subs(k=-1).cdf("1/2", "1/2") == sp.Rational(5, 16)

@@ -1,6 +1,8 @@
 """Tidy forms: as short as by hand, and equal to what they came from."""
 
 import random
+import re
+from functools import reduce
 
 import mpmath as mp
 import pytest
@@ -9,6 +11,7 @@ import thesis
 from support import example, t, u, v
 
 import markopula as mk
+from markopula.derivations.latex.printer import Printer
 from markopula.derivations.symbolic.printing import plain
 from markopula.derivations.symbolic.shortening import shortened
 
@@ -81,6 +84,22 @@ def random_formula(rng, depth):
     return rng.choice([*choices, sp.exp(-u * a / 9) * b, sp.Piecewise((a, a < b), (b / 3, True))])
 
 
+def from_latex(text, symbols):
+    """Braces become brackets from the inside out, and factors side by side are multiplied."""
+    text = re.sub(r"\\left|\\right|\\cdot", " ", text)
+    rules = [
+        (r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r" ((\1)/(\2)) "),
+        (r"\\sqrt\{([^{}]*)\}", r" ((\1)**(1/2)) "),
+        (r"\\sqrt\[(\d+)\]\{([^{}]*)\}", r" ((\2)**(1/\1)) "),
+        (r"\^\{([^{}]*)\}", r"**(\1) "),
+    ]
+    while "{" in text:
+        before, text = text, reduce(lambda x, rule: re.sub(*rule, x), rules, text)
+        assert text != before, text
+    text = re.sub(r"(?<=[\w)])\s+(?=[\w(])", "*", text)
+    return sp.sympify(text, {"e": sp.E, **{x.name: x for x in symbols}})
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_shortened_formula_has_the_same_values_and_prints_as_itself(seed):
     rng, symbols = random.Random(seed), (u, v, sp.Symbol("w"))
@@ -89,7 +108,14 @@ def test_a_shortened_formula_has_the_same_values_and_prints_as_itself(seed):
         forms = [formula, shortened(formula)]
         if not forms[1].has(sp.Piecewise) and "see" not in plain(forms[1]):
             forms.append(sp.sympify(plain(forms[1]), {x.name: x for x in symbols}))
+            forms.append(from_latex(Printer({}).doprint(forms[1]), symbols))
         with mp.workdps(50):
             point = [mp.mpf(rng.uniform(*ends)) for ends in ((0, 1), (0, 3), (-2, 2))]
             expected, *found = (sp.lambdify(symbols, x, "mpmath")(*point) for x in forms)
             assert all(mp.almosteq(x, expected, 1e-30, 1e-30) for x in found), formula
+
+
+def test_orders_with_one_formula_share_the_simplest_condition():
+    model = mk.contagion({"A": 1, "B": 2, "C": 3}, shocks={"A+C": 1})
+    z = sp.Symbol("z", positive=True)
+    assert [condition for _, condition in model.cdf(t, u, z).args] == [t <= z, True]

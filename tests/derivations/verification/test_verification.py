@@ -308,3 +308,10 @@ def test_each_parameter_has_a_value_in_every_factor_of_two():
     for name in "str":
         values = [x[name] for x in choices if 0.1 < x[name] < 100]
         assert np.diff(np.log2(np.sort([0.1, *values, 100]))).max() < 1
+
+
+def test_a_tail_that_falls_too_slowly_to_see_fails_no_formula():
+    model = mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "2*a + 3*b + 2*c"}}, {"A+B": "c"})
+    report = model.copula().verify_formulas(False, only=["upper_tail"])
+    assert report.passed
+    assert "converges too slowly" in report.unchecked["upper_tail"]

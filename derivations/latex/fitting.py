@@ -1,0 +1,72 @@
+"""Make a formula narrow enough for its line, by naming parts of it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ..symbolic.evaluation import Deferred
+from ..symbolic.implicit import MatrixExponential, Quantile
+from ..symbolic.quadrature import Quadrature
+from .widths import width
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """`_part` defines a name for a value, and `_parts` has the names so far."""
+
+    _part: Callable[[sp.Expr], sp.Expr]
+    _parts: Mapping[sp.Basic, sp.Expr]
+
+    def fitted(self, value: sp.Basic, room: float) -> sp.Basic:
+        """The value if it fits, and otherwise a name for it."""
+        value = self.without_blocks(value)
+        if width(value) <= room:
+            return value
+        return self._part(value) if isinstance(value, sp.Expr) else self.shrunk(value, room)
+
+    def without_blocks(self, value: sp.Basic) -> sp.Basic:
+        """The value with a name for each case distinction and implicit function inside it."""
+        if value in self._parts and value.args:
+            return self._parts[value]
+        if isinstance(value, Deferred):
+            function, *numbers = value.args
+            return self.without_blocks(function(*map(self._part, numbers)))
+        if isinstance(value, sp.Piecewise | Quantile | MatrixExponential | Quadrature):
+            return self._part(value)
+        return _rebuilt(value, [self.without_blocks(argument) for argument in value.args])
+
+    def shrunk(self, value: sp.Basic, room: float) -> sp.Basic:
+        """The value with its widest parts named until it fits."""
+        value = self.without_blocks(value)
+        while width(value) > room:
+            if value.is_Rational:
+                return self._long_number(value)
+            arguments = list(value.args)
+            widest = max(arguments, key=width)
+            if width(widest) < 9 and value.is_Mul and len(arguments) > 3:
+                half = len(arguments) // 2
+                value = sp.Mul(self._part(sp.Mul(*arguments[:half])), *arguments[half:])
+            elif widest.is_Symbol or width(widest) < 6:
+                break
+            else:
+                inner = widest.is_Pow or not isinstance(widest, sp.Expr)
+                shorter = self.shrunk(widest, width(widest) - 1) if inner else self._part(widest)
+                shorter = self._part(widest) if shorter == widest and widest.is_Pow else shorter
+                if shorter == widest:
+                    break
+                value = _rebuilt(value, [shorter if x is widest else x for x in arguments])
+        return value
+
+    def _long_number(self, number: sp.Rational) -> sp.Expr:
+        if not number.is_Integer:
+            return (
+                self._part(sp.Integer(abs(number.p)))
+                * sp.sign(number)
+                / self._part(sp.Integer(number.q))
+            )
+        return self._part(abs(number)) * sp.sign(number)
+
+
+def _rebuilt(value: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
+    return value if tuple(arguments) == value.args else value.func(*arguments)
