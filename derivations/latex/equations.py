@@ -214,7 +214,7 @@ class EquationBlock:
                 if width(condition) > ROOM - 6
                 else [ending]
             )
-            first, *rest = *lines, parts[0], *(rf"\qquad{x}" for x in parts[1:])
+            first, *rest = [*lines, parts[0]] + [rf"\qquad{x}" for x in parts[1:]]
             rows += ["= " * bool(rows) + first, *rest]
         return rows
 
