@@ -1,7 +1,6 @@
 """A derivation as plain text for the terminal."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -27,7 +26,8 @@ def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
     defined: set[sp.Symbol] = set()
 
     def lines(name: str, formula: Formula) -> Iterator[str]:
-        for symbol, value in printed.shown(formula).used_steps.items():
+        formula = printed.shown(formula)
+        for symbol, value in formula.used_steps.items():
             if symbol not in defined:
                 defined.add(symbol)
                 if isinstance(value, Quantile):
@@ -35,7 +35,7 @@ def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
                     yield f"  {x} solves {name.removesuffix('^-1')}({x}) = {level}"
                 else:
                     yield from definition(f"  {plain(symbol)}", value)
-        yield from definition(f"  {call(name, formula)}", printed.exits.of(formula.result))
+        yield from definition(f"  {call(name, formula)}", formula.result)
 
     is_short = len(states) <= _MOST_STATES
     rest = "" if is_short else ", ...: see the .tex file"
@@ -69,15 +69,15 @@ def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
             yield from map(str.strip, lines(_MEASURES[name], Formula((), value)))
 
     yield ""
-    yield from _within_limits("The copula", cdf)
+    yield from _within_limits("The copula", cdf())
     yield ""
     for name, title in _MEASURES.items():
-        yield from _within_limits(title, partial(measure, name))
+        yield from _within_limits(title, measure(name))
 
 
-def _within_limits(title: str, lines: Callable[[], Iterator[str]]) -> list[str]:
+def _within_limits(title: str, lines: Iterator[str]) -> list[str]:
     try:
-        return list(lines())
+        return list(lines)
     except LimitError as error:
         return [f"{title} is left out: {error}"]
 

@@ -159,8 +159,13 @@ def _over_square(
     return unit_integral(unit_integral(integrand(change) * change.area, Q, P, 1 - P), P)
 
 
+def _as_derived(pair: CopulaMeasures, u: sp.Expr, v: sp.Expr) -> sp.Expr:
+    """The cdf without tidying, which limits and integrals do not need."""
+    return pair.formula(())(u, v)
+
+
 def _gini_gamma(pair: CopulaMeasures) -> sp.Expr:
-    across = unit_integral(pair.formula(())(P, 1 - P), P, sp.S.Half)
+    across = unit_integral(_as_derived(pair, P, 1 - P), P, sp.S.Half)
     return 2 * (pair.spearman_footrule() + 2) / 3 + 4 * across - 2
 
 
@@ -176,9 +181,9 @@ _DEFINITIONS: dict[str, Callable[[CopulaMeasures], sp.Expr]] = {
     "spearman_rho": lambda pair: 3 - 12 * _over_square(pair, lambda x: x.u * x.hfunc1),
     "blomqvist_beta": lambda pair: 4 * pair.diagonal(sp.S.Half) - 1,
     "gini_gamma": _gini_gamma,
-    "spearman_footrule": lambda pair: 6 * unit_integral(pair.formula(())(P, P), P, sp.S.Half) - 2,
+    "spearman_footrule": lambda pair: 6 * unit_integral(_as_derived(pair, P, P), P, sp.S.Half) - 2,
     "chatterjee_xi": lambda pair: 6 * _over_square(pair, lambda x: x.hfunc1**2) - 2,
-    "lower_tail": lambda pair: _limit(pair.formula(())(P, P) / P),
-    "upper_tail": lambda pair: _limit((2 * P - 1 + pair.formula(())(1 - P, 1 - P)) / P),
+    "lower_tail": lambda pair: _limit(_as_derived(pair, P, P) / P),
+    "upper_tail": lambda pair: _limit((2 * P - 1 + _as_derived(pair, 1 - P, 1 - P)) / P),
 }
 MEASURES = tuple(_DEFINITIONS)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import count
+from itertools import count, permutations
 from typing import Any
 
 import numpy as np
@@ -138,14 +138,10 @@ class Printed:
 
 
 def _points(formula: Formula, unit: float) -> list[tuple[float, ...]]:
-    """Times or levels, in every order for up to three, and in some for more."""
-    if not formula.arguments:
-        return [()]
-    size, rng = len(formula.arguments), np.random.default_rng(0)
-    is_time = formula.arguments[0].name.startswith("t")
+    """Times or levels, in every order."""
+    is_time = any(x.name.startswith("t") for x in formula.arguments)
     values = unit * np.geomspace(1e-3, 1e2, 4) if is_time else np.array([0.01, 0.3, 0.6, 0.97])
-    rows = values[:, None] if size == 1 else [rng.permutation(values)[:size] for _ in range(24)]
-    return list(dict.fromkeys(tuple(row.tolist()) for row in rows))
+    return list(permutations(values.tolist(), len(formula.arguments)))
 
 
 def _transition(chain: reference.Definition, states: tuple[int, ...], t: Any, /, **at: Any) -> Any:
