@@ -14,9 +14,10 @@ demo: $(INSTALLED)-base
 	$(BIN)/markopula derive examples/example_3_4_4.toml --out out
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 sweep: install
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 	$(BIN)/pytest -q -n 2 --dist worksteal tests/sweep
 
 lint: install

@@ -14,9 +14,11 @@ def uniform(columns: int = 2, points: int = POINTS) -> np.ndarray:
     return np.random.default_rng(0).random((columns, points))
 
 
-def best_times(*calls: Callable[[], object], seconds: float = 1.0) -> list[float]:
-    """The shortest time of each call, over rounds that follow one to warm up."""
-    for call in calls:
+def best_times(
+    *calls: Callable[[], object], seconds: float = 1.0, warm: bool = True
+) -> list[float]:
+    """The shortest time of each call, over rounds that may follow one to `warm` up."""
+    for call in calls * warm:
         call()
     times: list[list[float]] = []
     while len(times) < 3 or np.sum(times) < seconds:

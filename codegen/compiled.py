@@ -92,13 +92,12 @@ class Compiled:
 
         They come from the `origin`, the object that was compiled, one set of parameters at a time.
         """
-        names = [function.name for function in program.functions]
         self._origin = origin
         self._recipe = (
             generate(program, backend, name),
             backend,
             tuple(program.parameters),
-            names,
+            program.names,
             program.groups,
             list(exact),
         )

@@ -1,5 +1,6 @@
 """The errors that bad input raises."""
 
+import inspect
 import warnings
 from contextvars import ContextVar
 
@@ -39,3 +40,13 @@ def warn_of_value(message: str) -> None:
     """Generated modules warn through this wherever markopula is installed."""
     if not VERIFYING.get():
         warnings.warn(message, MarkopulaWarning, stacklevel=2)
+
+
+def warn(message: str) -> None:
+    """The warning names the line that called into the package."""
+    level, frame = 2, inspect.currentframe()
+    while frame and (frame := frame.f_back):
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ("markopula", "contextlib"):
+            break
+        level += 1
+    warnings.warn(message, MarkopulaWarning, stacklevel=level)

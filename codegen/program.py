@@ -159,6 +159,8 @@ class Domain(Enum):
     REAL = "_REAL"
     # The input is a time, and the output an array for each.
     TABLE = "table"
+    # The inputs are the columns of an array of probabilities, and the outputs those of another.
+    ROWS = "rows"
     # The inputs are a count and a random generator, and the outputs the columns of a sample.
     SAMPLE = "sample"
     # There are no inputs, and the outputs are one number or the rows of a square matrix.
@@ -167,7 +169,7 @@ class Domain(Enum):
     @property
     def is_pointwise(self) -> bool:
         """Whether a function gives one number for each point."""
-        return self not in (Domain.TABLE, Domain.SAMPLE, Domain.NONE)
+        return self not in (Domain.TABLE, Domain.ROWS, Domain.SAMPLE, Domain.NONE)
 
     @property
     def is_deep(self) -> bool:
@@ -195,6 +197,8 @@ class Function:
     shape: tuple[int, ...] = ()
     # For that domain, the routine that makes the arrays of the interior's results.
     to_array: Routine | None = None
+    # For `Domain.ROWS`, what the array is called.
+    argument: str = ""
 
     @property
     def routines(self) -> list[Routine]:
@@ -226,6 +230,16 @@ class Function:
 
 
 @dataclass(frozen=True)
+class Paired:
+    """A function of rows of two columns. It keeps the first, and `second` gives the other."""
+
+    name: str
+    summary: str
+    argument: str
+    second: str
+
+
+@dataclass(frozen=True)
 class Program:
     """A module to generate.
 
@@ -247,6 +261,13 @@ class Program:
     matrices: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
     # Paragraphs that state the model and its formulas, for the head of the module.
     outline: Sequence[str] = ()
+    paired: Sequence[Paired] = ()
+    # The names of the variables, by which the columns of a data frame are found.
+    labels: Sequence[str] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [x.name for x in self.functions] + [x.name for x in self.paired]
 
     @property
     def tabulates(self) -> bool:

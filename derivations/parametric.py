@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from html import escape
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import sympy as sp
@@ -17,7 +18,7 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Function, Program
 from markopula.codegen.verification import Report
 
-from .estimation.likelihood import Estimate
+from .estimation.estimate import Estimate
 from .latex import EquationBlock, Symbols, for_notebook
 from .released import migrated
 from .symbolic.formulas import Formula
@@ -189,7 +190,7 @@ class Parametric(ABC):
     def exactly(self, name: str, /, **values: float) -> sp.Expr:
         """The number or matrix that a method gives at these parameters, with a double's digits."""
         value = getattr(self.at_doubles(values), name)()
-        return value.applyfunc(as_double) if value.is_Matrix else as_double(value)
+        return value.applyfunc(cache(as_double)) if value.is_Matrix else as_double(value)
 
     def parameter_choices(self) -> list[dict[str, float]]:
         """The values at which it is verified."""
@@ -259,6 +260,25 @@ class Estimable(Parametric):
     def log_likelihood(self) -> float | None:
         """At the estimate, if this object comes from `fit`."""
         return self._fit.log_likelihood if self._fit else None
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, if this object comes from `fit`. The lower is the better."""
+        return self._fit.aic if self._fit else None
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion, if this object comes from `fit`. The lower is the better."""
+        return self._fit.bic if self._fit else None
+
+    def __str__(self) -> str:
+        return self._fit.table(self.description) if self._fit else repr(self)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """A notebook shows a fit as its table, and not as a formula full of digits."""
+        if not self._fit:
+            return {}
+        return {"text/plain": str(self), "text/html": f"<pre>{escape(str(self))}</pre>"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release stored the parts of a fit one by one."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+import pytest
 import sympy as sp
 
 import markopula as mk
@@ -24,6 +25,11 @@ t, s, u, v, a, b, x, y = sp.symbols("t s u v a b x y", positive=True)
 @cache
 def example(name):
     return mk.load(EXAMPLES / f"{name}.toml")
+
+
+def ratings():
+    with pytest.warns(mk.MarkopulaWarning, match="column 'NR'"):
+        return mk.load(EXAMPLES / "ratings.csv").starting_from("BBB")
 
 
 @cache

@@ -7,8 +7,12 @@ from markopula.codegen.errors import MarkopulaError, MarkopulaWarning
 
 if TYPE_CHECKING:
     from markopula.derivations.data.observations import load_data
+    from markopula.derivations.models.affine.building import affine
+    from markopula.derivations.models.affine.factor import Cir as cir
+    from markopula.derivations.models.hawkes import Hawkes as hawkes
     from markopula.derivations.models.markov.chain import Chain
     from markopula.derivations.models.markov.contagion import contagion, exchangeable, two_firms
+    from markopula.derivations.models.markov.regimes import regimes
     from markopula.derivations.models.markov.varying.chain import common_shock, piecewise
     from markopula.derivations.symbolic.checking import check
 
@@ -21,7 +25,9 @@ __all__ = [
     "Chain",
     "MarkopulaError",
     "MarkopulaWarning",
+    "affine",
     "check",
+    "cir",
     "common_shock",
     "compile",
     "contagion",
@@ -29,10 +35,12 @@ __all__ = [
     "exchangeable",
     "export",
     "families",
+    "hawkes",
     "load",
     "load_data",
     "piecewise",
     "plot",
+    "regimes",
     "two_firms",
 ]
 
@@ -40,15 +48,19 @@ __all__ = [
 _MODULES = ("credit", "families", "plot")
 _HOMES = {
     "Chain": "derivations.models.markov.chain",
+    "affine": "derivations.models.affine.building",
     "check": "derivations.symbolic.checking",
+    "cir": "derivations.models.affine.factor:Cir",
     "common_shock": "derivations.models.markov.varying.chain",
     "compile": "compiling",
     "contagion": "derivations.models.markov.contagion",
     "exchangeable": "derivations.models.markov.contagion",
     "export": "exporting",
+    "hawkes": "derivations.models.hawkes:Hawkes",
     "load": "io.model_files",
     "load_data": "derivations.data.observations",
     "piecewise": "derivations.models.markov.varying.chain",
+    "regimes": "derivations.models.markov.regimes",
     "two_firms": "derivations.models.markov.contagion",
 }
 
@@ -58,7 +70,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"markopula.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'markopula' has no attribute {name!r}")
-    return getattr(import_module(f"markopula.{_HOMES[name]}"), name)
+    home, _, own = _HOMES[name].partition(":")
+    return getattr(import_module(f"markopula.{home}"), own or name)
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +12,28 @@ from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, MarkopulaError
 from markopula.derivations.copulas.base import Copula
 from markopula.derivations.laws.base import TIME, Law
+from markopula.derivations.models.affine.model import AffineModel
 from markopula.derivations.models.base import Model
+from markopula.derivations.models.history import read_history
 from markopula.derivations.models.markov.base import StateModel
 from markopula.derivations.models.markov.diagram import MOST_STATES, positions
+from markopula.derivations.models.markov.regimes import Regimes
+from markopula.derivations.symbolic.parsing import real_number
 from markopula.derivations.symbolic.printing import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["contours", "density", "error_map", "hazards", "samples", "states", "surface"]
+__all__ = [
+    "contours",
+    "density",
+    "error_map",
+    "filtered",
+    "hazards",
+    "samples",
+    "states",
+    "surface",
+]
 
 _GRID = (np.arange(200) + 0.5) / 200
 
@@ -156,15 +169,54 @@ def hazards(model: Model | Law, horizon: float | None = None, ax: Axes | None = 
     laws = (
         {x: model.marginal(x) for x in model.firms[:8]} if isinstance(model, Model) else {"": model}
     )
-    for law in laws.values():
-        if law.obstacle:
-            raise ArgumentError(f"no hazard rate is compiled, since {law.obstacle}")
     margins, ax = {firm: law.compile("numpy") for firm, law in laws.items()}, _axes(ax)
-    times = np.linspace(0, horizon or max(margin.ppf(0.95) for margin in margins.values()), 300)
+    ends = (x.ppf(0.05 * x.cdf(0.0) + 0.95 * x.cdf(np.inf)) for x in margins.values())
+    times = np.linspace(0, horizon or max(ends) or 1, 300)
     lines = [ax.plot(times, margin.hazard(times))[0] for margin in margins.values()]
     if isinstance(model, Model):
         ax.legend(lines, list(map(_literal, margins)), frameon=False)
     ax.set(xlabel="$t$", title="Hazard rate", xlim=(0, times[-1]), ylim=(0, None))
+    return ax
+
+
+def filtered(
+    model: Regimes | AffineModel,
+    t: float,
+    defaults: Mapping[str, float] | None = None,
+    signal: Mapping[float, float] | None = None,
+    drifts: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the probability of each hidden regime, or the mean of each factor, from time 0 to t.
+
+    Parameters
+    ----------
+    model : Model
+        From `regimes` or `affine`, with no free parameter.
+    t : number
+    defaults, signal : dict, optional
+        As for the model's `filter`.
+    drifts : sequence or dict, optional
+        Of the signal in each regime.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(model, Regimes | AffineModel) or model.free:
+        raise ArgumentError("give a model from regimes or affine, with no free parameter")
+    history = read_history(model.firms, real_number(t, "t"), defaults)
+    # A point just before each default makes its jump upright.
+    dates = [x for time, _ in history.events for x in (time - time / 10**6, time)]
+    times = sorted({*dates, *(history.now * k / 120 for k in range(121))})
+    paths, ax = model.filtered_path(history, times, signal, drifts), _axes(ax)
+    lines = [ax.plot(list(map(float, times)), path)[0] for path in paths.values()]
+    for time, _ in history.events:
+        ax.axvline(float(time), color="0.8", linewidth=0.8, zorder=0)
+    ax.legend(lines, list(map(_literal, paths)), frameon=False)
+    title = "Probability of each regime" if isinstance(model, Regimes) else "Mean of each factor"
+    ax.set(xlabel="$t$", title=title, xlim=(0, float(times[-1]) or 1), ylim=(0, None))
     return ax
 
 

@@ -77,6 +77,23 @@ def measure(
     return Function(name, summary, Domain.NONE, first, limit if again.parameters else None, again)
 
 
+def row_function(
+    name: str,
+    summary: str,
+    argument: str,
+    inputs: tuple[Node, ...],
+    outputs: tuple[Node, ...],
+    is_deep: bool,
+) -> Function:
+    """From a row of probabilities to another. If it `is_deep`, the tails take more digits."""
+    inside = Routine(name, summary, inputs, outputs)
+    if has_formula(*outputs):
+        first, again = _checked(inside)
+        return Function(name, summary, Domain.ROWS, first, None, again, argument=argument)
+    tails = precise(inside) if is_deep else None
+    return Function(name, summary, Domain.ROWS, inside, tails, argument=argument)
+
+
 def array_function(
     name: str, summary: str, t: Node, call: Node, shape: tuple[int, ...]
 ) -> Function:

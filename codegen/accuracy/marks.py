@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
+from inspect import signature
 
 from ..graph import ZERO, Node, Operand, constant, is_condition, make, variable, walk
 from ..program import Routine, reachable
@@ -18,11 +19,14 @@ def either(rough: Operand, precise: Operand) -> Node:
     return make("either", rough, data=constant(precise))
 
 
-def in_doubles(name: str, function: Callable[[Node], Node], x: Node) -> Node:
+@lru_cache(maxsize=256)
+def in_doubles(name: str, function: Callable[..., Node], *arguments: Node) -> Node:
     """A function that has only a double's digits at any precision, and so is not worth more."""
-    own = variable("x")
-    routine = Routine(name, "As in the other routines.", (own,), (function(own),), in_doubles=True)
-    return function(x) if x.op == "constant" else either(function(x), routine(x)[0])
+    if all(x.op == "constant" for x in arguments):
+        return function(*arguments)
+    own = tuple(map(variable, signature(function).parameters))
+    routine = Routine(name, "As in the other routines.", own, (function(*own),), in_doubles=True)
+    return either(function(*arguments), routine(*arguments)[0])
 
 
 def within(value: Operand, error: Node) -> Node:

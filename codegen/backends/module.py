@@ -171,6 +171,7 @@ def _evaluator(program: Program) -> str:
     )
     arguments = [bracketed("{", ranges, "}"), "_inside", "globals()"]
     arguments += [tupled(entries)] * bool(entries) + ["tabulates=True"] * program.tabulates
+    arguments += [f"labels={tupled(map(quoted, program.labels))}"] * bool(program.labels)
     return "\n\n\n".join([*checks, bracketed("_evaluate = _Evaluator(", arguments, ")", 0)])
 
 

@@ -6,71 +6,65 @@ them would double the wait for the first result.
 
 from collections.abc import Iterable
 from functools import cache
+from math import inf
 
-from ..graph import is_condition
+from ..graph import MARKS, is_condition
 from ..numerics.elementary import BIT_OPERATIONS, ELEMENTARY
-from ..program import Domain, Kind, Program, Routine, reachable
-from ..staging import is_kernel, stage
+from ..program import Domain, Program, Routine
+from ..staging import is_arithmetic, is_kernel, staged, with_callees
 from .library import Library
 from .module import BANNER, NUMPY_FUNCTIONS, assemble, entry_points, python_routine, routine_names
 
-_FUNCTIONS = NUMPY_FUNCTIONS | {
-    **{name: f"_{name}" for name in (*ELEMENTARY, *BIT_OPERATIONS)},
+_FUNCTIONS = {name: f"_{name}" for name in (*NUMPY_FUNCTIONS, *BIT_OPERATIONS)} | {
     "abs": "abs",
     "minimum": "_least",
     "maximum": "_greatest",
-    "where": "_where",
     "leading_bits": "_cut_to_26_bits",
-    "rough_log2": "_rough_log2",
-    "rough_exp2": "_rough_exp2",
 }
+# A routine is one long chain of dependent operations, so several registers of points run side by
+# side. One with many operations fills the processor by itself, and would only compile more slowly.
+_REGISTERS = ((600, 4), (inf, 2))
 
 
 def generate(program: Program, runtime: str | None = None) -> str:
     """`runtime` names a module from `shared_runtime`, if this one is not to stand alone."""
     looped = (f for f in program.functions if f.domain not in (Domain.NONE, Domain.TABLE))
-    hot = set(reachable(program.entry(f.interior) for f in looped))
-    bodies: dict[Routine, Routine] = {}
-    for routine in reachable(entry_points(program)):
-        body = stage(routine) if routine in hot and not is_kernel(routine) else routine
-        parts = [callee for callee in body.callees if callee not in bodies]
-        hot.update(parts)
-        bodies |= {part: part for part in parts} | {routine: body}
+    hot = staged((program.entry(f.interior) for f in looped), holds_loops=True)
+    bodies = with_callees(hot, entry_points(program))
     names = routine_names(bodies)
     callable_as = names | {body: names[routine] for routine, body in bodies.items()}
 
     def print_routine(routine: Routine) -> str:
-        if routine not in hot or not is_kernel(routine):
-            wrapped = routine in hot and _runs_on_scalars(routine)
+        if routine not in hot or not is_kernel(routine, holds_loops=True):
+            wrapped = routine in hot and is_arithmetic(routine)
             return python_routine(bodies[routine], callable_as, decorator="_Driver" * wrapped)
+        size = _operations(routine)
+        registers = next(k for most, k in _REGISTERS if size <= most)
         if routine.iterated:
-            decorator = f"_iterated_kernel({len(routine.outputs) - 1})"
+            decorator = f"_iterated_kernel({len(routine.outputs) - 1}, {registers=})"
         else:
             kinds = "".join("?" if is_condition(node) else "d" for node in routine.outputs)
-            decorator = f'_kernel("{kinds}")'
+            decorator = f'_kernel("{kinds}", {registers=})'
         return python_routine(routine, callable_as, _FUNCTIONS, decorator)
 
     return assemble(program, "numba", names, print_routine, _library(), runtime)
 
 
-def _runs_on_scalars(routine: Routine) -> bool:
-    """Whether the routine, and all that it calls, can be compiled for a single point."""
-    return all(
-        callee.kind is not Kind.INTEGRAL
-        and (
-            is_kernel(callee)
-            or not (callee.iterated or any(n.op == "library" for n in callee.nodes))
-        )
-        for callee in reachable([routine])
-    )
+def _operations(routine: Routine) -> int:
+    """Roughly how many instructions a point takes. What depends on no input is done only once."""
+    varying, count = set(routine.inputs), 0
+    for node in routine.nodes:
+        if node not in varying and varying.intersection(node.args):
+            varying.add(node)
+            callee = node.data if node.op == "call" else ELEMENTARY.get(node.op)
+            count += _operations(callee) if callee else node.op not in ("named", "item", *MARKS)
+    return count
 
 
 @cache
 def _library() -> Library:
-    texts = (
-        python_routine(x, {x: f"_{x.name}"}, _FUNCTIONS, "_inline") for x in ELEMENTARY.values()
-    )
-    return Library(["intrinsics", "for_numba"], "\n\n\n".join(texts))
+    texts = (python_routine(x, {x: f"_{x.name}"}, _FUNCTIONS) for x in ELEMENTARY.values())
+    return Library(["lanes", "loops", "for_numba", "chain_loops"], "\n\n\n".join(texts))
 
 
 def shared_runtime(modules: Iterable[str]) -> str:

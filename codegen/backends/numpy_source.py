@@ -1,6 +1,8 @@
 """The NumPy backend: every routine is a function of whole arrays."""
 
-from ..program import Program, reachable
+from collections.abc import Mapping
+
+from ..program import Program, Routine, reachable
 from .library import Library
 from .module import assemble, entry_points, python_routine, routine_names
 
@@ -9,11 +11,13 @@ def generate(program: Program) -> str:
     return module_text(program, "numpy")
 
 
-def module_text(program: Program, backend: str, *runtime_files: str) -> str:
-    names, library = (
-        routine_names(reachable(entry_points(program))),
-        Library(["for_numpy", *runtime_files]),
-    )
-    return assemble(
-        program, backend, names, lambda routine: python_routine(routine, names), library
-    )
+def module_text(
+    program: Program, backend: str, *runtime_files: str, given: Mapping[Routine, str] = {}
+) -> str:
+    """Some routines may be `given`, each as the code of a callable."""
+    names = routine_names(reachable(entry_points(program)))
+
+    def printed(x: Routine) -> str:
+        return f"{names[x]} = {given[x]}" if x in given else python_routine(x, names)
+
+    return assemble(program, backend, names, printed, Library(["for_numpy", *runtime_files]))

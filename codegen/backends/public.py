@@ -5,11 +5,13 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..program import Domain, Function, Program, Routine
+from ..program import Domain, Function, Paired, Program, Routine
 from .statements import Names, bracketed, definition, quoted, tupled, wish
 
 _OPTIONS = ("out", "threads", "size", "rng", "chunks")
 _ARGUMENTS = {Domain.PROBABILITY: " in [0, 1]", Domain.DEEP_PROBABILITY: " in [0, 1]"}
+# What takes one number for each parameter.
+_FOR_ONE_SET = ("sample", "_paired", "_transformed")
 _DOCSTRING = """{summary}
 
 {parameters}Returns
@@ -42,18 +44,14 @@ class Public:
 
     def exports(self) -> str:
         program = self._program
-        names = [
-            *(f.name for f in program.functions),
-            *program.matrices,
-            *program.delegates,
-            *program.groups,
-        ]
+        names = [*program.names, *program.matrices, *program.delegates, *program.groups]
         return bracketed("__all__ = [", map(quoted, names), "]", indent=0)
 
     def definitions(self) -> str:
         delegated = (self._delegated(*item) for item in self._program.delegates.items())
         matrices = (self._matrix(*item) for item in self._program.matrices.items())
-        return "\n\n\n".join([*matrices, *map(self._function, self._program.functions), *delegated])
+        own = *map(self._function, self._program.functions), *map(self._pair, self._program.paired)
+        return "\n\n\n".join([*matrices, *own, *delegated])
 
     def wiring(self) -> str:
         """What joins the public functions to the routines. It comes after both."""
@@ -96,18 +94,33 @@ class Public:
 
     def _record(self, function: Function) -> str:
         inputs = tupled(quoted(wish(node)) for node in function.interior.inputs)
-        fields = [quoted(function.name), inputs, function.domain.value]
-        fields += [self._entry(function.interior), self._runner(function, function.edge)]
-        fields += ["may_fail=True"] * function.may_fail
-        if again := function.retry:
-            fields.append(f"retry={self._runner(function, again)}")
-        return bracketed(f"_{function.name}_function = _Function(", fields, ")", indent=0)
+        start, interior = [quoted(function.name), inputs], self._entry(function.interior)
+        head, options = f"_{function.name}_function = ", ["may_fail=True"] * function.may_fail
+        if function.domain is Domain.DEEP_PROBABILITY and not function.precise and function.retry:
+            fields = [*start, interior, self._entry(function.edge), *options]
+            return bracketed(f"{head}_deep(", fields, ")", indent=0)
+        fields = [*start, function.domain.value, interior, self._runner(function, function.edge)]
+        options += [f"retry={self._runner(function, x)}" for x in [function.retry] if x]
+        return bracketed(f"{head}_Function(", fields + options, ")", indent=0)
+
+    def _of_rows(self, made: Function | Paired, count: int, method: str, *call: str) -> str:
+        argument = Names(self._keywords.values()).claim(made.argument)
+        before = [(argument, f"array_like in [0, 1], of shape (n, {count})")]
+        arguments = ["_evaluate", quoted(made.name), *call, argument, self._values]
+        return self._defined(made.name, made.summary, before, [], method, arguments)
+
+    def _pair(self, made: Paired) -> str:
+        return self._of_rows(made, 2, "_paired", quoted(made.second))
 
     def _function(self, function: Function) -> str:
         name, domain, routine = function.name, function.domain, self._entry(function.interior)
         if domain is Domain.NONE:
             call = [self._in_turn(function), quoted(name), self._values]
             return self._defined(name, function.summary, [], [], "measure", call)
+        if domain is Domain.ROWS:
+            count, is_deep = len(function.interior.inputs), function.boundary is not None
+            runners = tupled(self._runner(function, x) for x in function.routines)
+            return self._of_rows(function, count, "_transformed", str(count), runners, str(is_deep))
         if domain is Domain.SAMPLE:
             before = [("size", "int"), ("rng=None", "int or numpy.random.Generator, optional")]
             after = [("chunks=None", "int, optional")]
@@ -129,7 +142,7 @@ class Public:
     def _delegated(self, name: str, target: str) -> str:
         summary = f"The exact value, from {target}. It needs markopula."
         call = ["_evaluate.read_in_order", quoted(target), quoted(name), self._values]
-        return self._defined(name, summary, [], [], "", call)
+        return self._defined(name, summary, [], [], "_delegate", call)
 
     def _defined(
         self,
@@ -141,7 +154,7 @@ class Public:
         call: Iterable[str],
     ) -> str:
         """The arguments `before` and `after` the model's parameters come with their types."""
-        kind = "float" if method == "sample" else "array_like"
+        kind = "float" if method in _FOR_ONE_SET else "array_like"
         own = [(x, f"{kind} in {self._range(key)}") for key, x in self._keywords.items()]
         arguments = [x for x, _ in (*before, *[("*", "")] * bool(own or after), *own, *after)]
         by_type: dict[str, list[str]] = {}
@@ -151,9 +164,11 @@ class Public:
         docstring = _DOCSTRING.format(
             summary=summary,
             parameters=f"Parameters\n----------\n{rows}\n" * bool(rows),
-            returns="ndarray" if method in ("sample", "tabulate", "matrix") else "ndarray or float",
+            returns="ndarray"
+            if method in (*_FOR_ONE_SET, "tabulate", "matrix")
+            else "ndarray or float",
         )
-        head = f"return _evaluate.{method}(" if method else "return _delegate("
+        head = f"return {method}(" if method.startswith("_") else f"return _evaluate.{method}("
         return definition(name, arguments, docstring, [bracketed(head, call, ")")])
 
     def _range(self, parameter: str) -> str:

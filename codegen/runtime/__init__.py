@@ -7,17 +7,48 @@ one namespace, which users' parameters share, so every name starts with an under
 The rest of the package uses the few that are named here.
 """
 
-from . import arguments, chain, counts, measures, precise, quadrature, varying
+from collections.abc import Callable
+from typing import Any
+
+from . import (
+    arguments,
+    chain,
+    counts,
+    frames,
+    hawkes,
+    measures,
+    precise,
+    quadrature,
+    sparse,
+    student_counts,
+    varying,
+)
 
 DOMAINS = {name: x for name, x in vars(arguments).items() if isinstance(x, arguments._Domain)}
 Range = arguments._Range
 FIRST_EDGES, MOST_DOUBT, RULE = quadrature._FIRST_EDGES, quadrature._MOST_DOUBT, quadrature._RULE
 TOLERANCE, ARGUMENT_TOLERANCE = precise._TOLERANCE, precise._ARGUMENT_TOLERANCE
 RULE_ERROR = quadrature._RULE_ERROR
-NumericChain = chain._Chain
+dense_chain, sparse_chain = chain._chain, sparse._sparse_chain
 chain_counts = varying._count_law
 counts_from_sums = counts._counts_from_sums
-factor_counts = counts._factor_counts
+factor_law = counts._factor_law
+hawkes_law = hawkes._hawkes_law
+student_law, student_levels = student_counts._student_law, student_counts._student_levels
+is_frame, label_places = frames._is_frame, frames._places
 pointwise = measures._pointwise
 random_generator = arguments._generator
 whole_number = arguments._whole
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """A loop of the package's own, which numba compiles on its first call and caches."""
+    from . import for_numba
+
+    return for_numba._compiled(function, function.__name__, function.__module__)
+
+
+def has_jit() -> bool:
+    import numba
+
+    return not numba.config.DISABLE_JIT

@@ -1,10 +1,13 @@
-"""Clear errors for calls with the wrong parameters."""
+"""Calls that do not fit a signature: one array for all the arguments, or wrong parameters."""
 
 from functools import wraps
 from typing import Any
 
+import numpy as np
+
 from .arguments import _Routine
 from .evaluation import _Evaluator
+from .frames import _in_order, _labelled, _rows_of
 
 
 def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
@@ -17,6 +20,8 @@ def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -
 def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
     names = {aliases.get(name, name): name for name in evaluator.parameters}
     others = set(function.__code__.co_varnames) - names.keys()
+    record = evaluator.namespace.get(f"_{function.__name__}_function")
+    count = len(record.arguments) if record else 1
 
     @wraps(function)
     def call(*points: Any, **keywords: Any) -> Any:
@@ -27,6 +32,11 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
             if error.__traceback__ and error.__traceback__.tb_next:
                 raise
         evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
-        return function(*points, **{aliases.get(key, key): x for key, x in keywords.items()})
+        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
+        if not (len(points) == 1 < count and np.iterable(points[0])):
+            return function(*points, **keywords)
+        table = _in_order(points[0], evaluator.labels)
+        array = _rows_of(f"a single argument of {function.__name__}", table, count)
+        return _labelled(function(*(array[..., k] for k in range(count)), **keywords), table)
 
     return call

@@ -5,13 +5,14 @@ them for each binary digit of t / h, and by uniformisation for the remainder. No
 none divides by a difference of rates, so stiff rates, equal rates and cycles need no special care.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .arguments import _Array
+from .for_numpy import _moved
 from .pairs import (
     _exact_sum,
     _Pair,
@@ -31,6 +32,7 @@ _UNDERFLOW = 1e-270
 _WIDE_SQUARES = 56
 # Double-double has no BLAS, and is too slow for larger matrices.
 _MOST_EXTENDED = 128
+_MOST_ENTRIES = 2**21
 
 
 class _Chain:
@@ -39,23 +41,34 @@ class _Chain:
     `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
     """
 
+    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
+    span, extra_terms, most_steps = 0.5, 19, 2**16
+    keeps_every_step = False
+
+    @staticmethod
+    def diagonal(values: _Array) -> Any:
+        return np.diag(values)
+
     def __init__(
-        self, rates: _Array, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
+        self, rates: Any, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
     ) -> None:
         self.rates, self.start, self.sets, self.depth = rates, start, sets, depth
         self.rests, self.is_extended = rests, rests is not None and len(start) <= _MOST_EXTENDED
         exits = rates.sum(axis=1)
         self.speed = 2.0 ** np.frexp(float(exits.max()))[1]
-        self.step = 0.5 / self.speed
-        self.jump = rates / self.speed + np.diag(1 - exits / self.speed)
+        self.step, self.terms = self.span / self.speed, depth + self.extra_terms
+        self.jump = rates / self.speed + self.diagonal(1 - exits / self.speed)
+        self.slope = (rates - self.diagonal(exits)) * self.step
         self.squares: list[_Array] = []
         self.wide_squares: list[_WideArray] = []
+        # What other parts of the library work out once for this chain.
+        self.kept: dict[Any, Any] = {}
 
-    def status(self, which: int, kind: int) -> _Array:
+    def status(self, which: int, kind: int) -> Any:
         inside = self.sets[which]
         if kind == _ENTERS:
-            return np.asarray(self.rates * np.outer(~inside, inside))
-        return np.diag((inside == (kind == _IN)).astype(np.float64))
+            return self.rates * ~inside[:, None] * inside
+        return self.diagonal((inside == (kind == _IN)).astype(np.float64))
 
     def uniformised(self, rows: Any, mean: Any) -> Any:
         total = rows
@@ -106,17 +119,18 @@ class _Chain:
             self.wide_squares = squares
         return self.wide_squares
 
-    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
-        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
-        squares: Sequence[Any] = (
-            self.wide_powers() if isinstance(rows, _WideArray) else self.powers()
-        )
-        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
-        whole = np.floor(steps)
-        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
-        carry = np.maximum(np.floor(remainder), -whole)
-        rows = self.uniformised(rows, 0.5 * np.maximum(remainder - carry, 0)[:, None])
-        whole = whole + carry
+    def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
+        """Gives the vector after whole numbers of steps, one a column."""
+
+        def at_steps(steps: _Array) -> _Array:
+            squares = [x.T if backward else x for x in self.powers()]
+            whole = np.minimum(steps, 2.0 ** (len(squares) - 1))
+            return np.asarray(self.squared(np.tile(vector, (len(steps), 1)), whole, squares).T)
+
+        return at_steps
+
+    @staticmethod
+    def squared(rows: Any, whole: _Array, squares: Sequence[Any]) -> Any:
         for square in squares:
             if not whole.any():
                 break
@@ -125,6 +139,19 @@ class _Chain:
             rows[odd] = rows[odd] @ square
             whole = half
         return rows
+
+    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
+        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
+        is_wide = isinstance(rows, _WideArray)
+        squares: Sequence[Any] = self.wide_powers() if is_wide else self.powers()
+        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
+        whole = np.floor(steps)
+        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
+        carry = np.maximum(np.floor(remainder), -whole)
+        mean, whole = 0.5 * np.maximum(remainder - carry, 0), whole + carry
+        if is_wide:
+            return self.squared(self.uniformised(rows, mean[:, None]), whole, squares)
+        return _moved(self, rows, mean, whole)
 
     def first_rows(self, count: int, wide: bool = False) -> Any:
         rows = np.tile(self.start, (count, 1))
@@ -135,6 +162,8 @@ class _Chain:
 
         `times[point, k]` holds the time of status k, and then its rest.
         """
+        if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
+            return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
         order = np.lexsort((times[..., 1], times[..., 0]), axis=1)
         ends, now = np.take_along_axis(times, order[..., None], axis=1), np.zeros((2, len(times)))
         rows = self.first_rows(len(times), wide)
@@ -144,89 +173,36 @@ class _Chain:
                 rows[due == index] = rows[due == index] @ self.status(*status)
         return (rows @ np.ones((len(self.start), 1)))[:, 0]
 
+    def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
+        """The same as a factor and a power of two, which cannot underflow."""
+        found = self.weigh(statuses, times, wide=True)
+        return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
+
+
+def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
+    return np.array([np.isin(np.arange(count), states) for states in sets])
+
 
 @lru_cache(maxsize=32)
 def _chain(
     edges: tuple[tuple[int, int], ...],
     rates: tuple[float, ...],
-    corrections: tuple[float, ...],
+    corrections: tuple[float, ...] | None,
     start: tuple[float, ...],
     sets: tuple[tuple[int, ...], ...],
     depth: int,
 ) -> _Chain:
-    """The rate along an edge is `rate + correction`, to more digits than one double holds."""
+    """The rate along an edge is `rate + correction`, to more digits than one double holds.
+
+    With None for the corrections, doubles are enough throughout.
+    """
     matrix, rests = np.zeros((2, len(start), len(start)))
     rows, columns = np.array(edges, dtype=int).reshape(-1, 2).T
     matrix[rows, columns], rests[rows, columns] = rates, corrections or 0
-    members = np.array([np.isin(np.arange(len(start)), states) for states in sets])
-    return _Chain(matrix, np.array(start), members, depth, rests)
-
-
-@lru_cache(maxsize=32)
-def _restarted(chain: _Chain, start: tuple[float, ...]) -> _Chain:
-    return _Chain(chain.rates, np.array(start), chain.sets, chain.depth, chain.rests)
-
-
-@lru_cache(maxsize=32)
-def _conditioned(chain: _Chain, weights: tuple[float, ...]) -> _Chain:
-    """Doob's transform of the chain by a function of its state."""
-    weight = np.array(weights)
-    ratios = np.where(weight[:, None] > 0, weight / weight[:, None], 0)
-    return _Chain(chain.rates * ratios, chain.start * weight, chain.sets, chain.depth)
-
-
-@lru_cache(maxsize=32)
-def _last_entry(chain: _Chain, which: int) -> tuple[float, ...]:
-    """The limit of the hazard of entering a set, then each state's share of a very late entry."""
-    outside = ~chain.sets[which]
-    blocks = [square * np.outer(outside, outside) for square in chain.powers()]
-    power = [block for block in blocks if block.max() > 1e-3 * blocks[0].max()][-1]
-    for _ in range(60):
-        previous, power = power, power @ power
-        power /= power.max()
-        if np.allclose(power, previous, 1e-13, 1e-300):
-            break
-    entries = power @ chain.status(which, _ENTERS).sum(axis=1)
-    density = chain.start @ entries
-    return density / (chain.start @ power.sum(axis=1)), *(entries / density)
-
-
-def _exact_times(times: Sequence[Any], rests: Sequence[Any]) -> _Array:
-    """By point and time, a double and its rest. An infinite time is as late as any."""
-    columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, (*times, *rests))), np.float64)
-    pair = _exact_sum(np.minimum(columns[: len(times)], 1e300), columns[len(times) :])
-    return np.transpose(pair)
-
-
-def _law(chain: _Chain, t: Any, rest: Any) -> tuple[_Array, ...]:
-    """The cdf, survival function and density of the time of entry into the first set."""
-    times = _exact_times([t], [rest])[:, 0]
-    rows = chain.advance(chain.first_rows(len(times)), *times.T)
-    return tuple(rows @ chain.status(0, kind).sum(axis=1) for kind in (_IN, _OUT, _ENTERS))
-
-
-def _chain_hazard(chain: _Chain, t: Any) -> _Array:
-    t = np.atleast_1d(t)
-    _, sf, pdf = _law(chain, t, 0.0)
-    hazard, lost = pdf / sf, sf < _UNDERFLOW
-    if lost.any():
-        above, below = (
-            chain.weigh([(0, k)], _exact_times([t[lost]], [0.0]), wide=True)
-            for k in (_ENTERS, _OUT)
-        )
-        hazard[lost] = above.scaled(below.exponent) / below.mantissa
-    return np.asarray(hazard)
-
-
-def _weigh(
-    chain: _Chain, statuses: Sequence[tuple[int, int]], *instants: Any
-) -> tuple[_Array, _Array]:
-    """The weight as `factor * exp(exponent)`. `instants` are the times, then their corrections."""
-    times = _exact_times(instants[: len(statuses)], instants[len(statuses) :])
-    factor, exponent = chain.weigh(statuses, times), np.zeros(len(times))
-    lost = factor < _UNDERFLOW
-    if lost.any():
-        wide = chain.weigh(statuses, times[lost], wide=True)
-        factor[lost] = wide.mantissa
-        exponent[lost] = np.where(wide.mantissa > 0, wide.exponent * np.log(2), 0)
-    return factor, exponent
+    return _Chain(
+        matrix,
+        np.array(start),
+        _members(sets, len(start)),
+        depth,
+        None if corrections is None else rests,
+    )

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from .arguments import _Array, _warn  # type: ignore[attr-defined]
+from .triangular import _Triangular
 
 _ESTIMATE_ERROR = 1e-4
 _SCRAMBLINGS = 8
+# With more, the largest nets would take too much memory.
+_FEW_VARIABLES = 12
 
 
 @lru_cache(maxsize=32)
@@ -32,14 +35,15 @@ def _orthant(matrix: _Array, degrees: tuple[float, ...], limits: _Array) -> floa
     """Each variable in turn is drawn below its limit, given the earlier ones."""
     special, order = importlib.import_module("scipy.special"), np.argsort(limits)
     factor = np.linalg.cholesky(matrix[np.ix_(order, order)])
-    for power in range(9, 18, 2):
+    for power in range(9, 18 if len(limits) <= _FEW_VARIABLES else 14, 2):
         scale, *shares = _nets(len(limits), power, degrees)
-        chance, drawn = 1.0, list[_Array]()
+        chance, drawn = 1.0, np.empty((len(shares), *scale.shape))
         for k, limit in enumerate(limits[order]):
-            shift = sum(weight * z for weight, z in zip(factor[k], drawn, strict=False))
+            shift = np.tensordot(factor[k, :k], drawn[:k], 1)
             below = special.ndtr((limit * scale - shift) / factor[k, k])
             chance = chance * below
-            drawn += [special.ndtri(np.maximum(x * below, 1e-300)) for x in shares[k : k + 1]]
+            if k < len(shares):
+                drawn[k] = special.ndtri(np.maximum(shares[k] * below, 1e-300))
         means = np.mean(chance, axis=1)
         if (error := 5 * means.std(ddof=1) / _SCRAMBLINGS**0.5) <= _ESTIMATE_ERROR:
             break
@@ -48,10 +52,13 @@ def _orthant(matrix: _Array, degrees: tuple[float, ...], limits: _Array) -> floa
     return float(means.mean())
 
 
-def _elliptical_cdf(
-    correlations: tuple[float, ...], degrees: tuple[float, ...], *limits: Any
-) -> _Array:
+def _elliptical_cdf(correlations: Any, degrees: tuple[float, ...], *limits: Any) -> _Array:
     """Student's if `degrees` holds the degrees of freedom, and normal if it is empty."""
     matrix = np.reshape(correlations, (len(limits), len(limits)))
     points = np.clip(np.stack(np.broadcast_arrays(*limits), axis=-1), -1e150, 1e150)
     return np.array([_orthant(matrix, degrees, x) for x in np.atleast_2d(points).astype(float)])
+
+
+def _cdf_by_factor(factor: _Triangular, degrees: tuple[float, ...], *limits: Any) -> _Array:
+    """The same from the Cholesky factor of the correlations."""
+    return _elliptical_cdf(factor.matrix @ factor.matrix.T, degrees, *limits)

@@ -52,6 +52,7 @@ class _Evaluator(NamedTuple):
     constraints: tuple[tuple[str, _Routine], ...] = ()
     # Whether the routines need scalar parameters, because they build tables from them.
     tabulates: bool = False
+    labels: tuple[str, ...] = ()
 
     def portable(self, name: str) -> Any:
         """A public function in a form that pickles. A loader may have its own way to give one."""
@@ -66,8 +67,7 @@ class _Evaluator(NamedTuple):
         threads: Any,
     ) -> Any:
         """A point of floats inside the domain goes straight to any compiled code."""
-        scalar = getattr(function.interior, "scalar", None)
-        if scalar and out is None and not self.constraints:
+        if out is None and not self.constraints:
             _, high, _, low = function.domain
             numbers = []
             for x in points:
@@ -76,7 +76,9 @@ class _Evaluator(NamedTuple):
             for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
                 if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(values) and (x := scalar(*numbers)) == x:
+            is_plain = len(numbers) == len(points) + len(values)
+            scalar = is_plain and getattr(function.interior, "scalar", None)
+            if scalar and (x := scalar(tuple(numbers))) == x:
                 return np.float64(x)
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
@@ -144,7 +146,8 @@ class _Evaluator(NamedTuple):
         elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*given)
         if done:
-            return np.flatnonzero(np.isnan(result)) if may_fail else _NOWHERE
+            has_failed = may_fail and np.isnan(result.max())
+            return np.flatnonzero(np.isnan(result)) if has_failed else _NOWHERE
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
         return np.flatnonzero(edge | (inside & np.isnan(result)))

@@ -1,7 +1,7 @@
 """What only the module that calls a C library needs."""
 
 import ctypes
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,22 @@ from .arguments import _Array
 _library: Any = None
 
 
-def _in_c(name: str, *arguments: Any) -> _Array:
-    arrays = [np.ascontiguousarray(x, dtype=np.float64) for x in arguments]
-    result = np.empty(arrays[0].size)
-    pointers = np.array([x.ctypes.data for x in arrays], dtype=np.uintp)
-    steps = np.array([np.ndim(x) for x in arguments], dtype=np.intp)
-    addresses = (ctypes.c_void_p(x.ctypes.data) for x in (pointers, steps, result))
-    getattr(_library, name)(ctypes.c_size_t(result.size), *addresses)
-    return result
+class _InC(NamedTuple):
+    """The strided function of this name. It takes the edges too, and gives NaN beyond them."""
+
+    name: str
+
+    def fill(self, result: _Array, arguments: Any) -> _Array:
+        arrays = [np.ascontiguousarray(x, dtype=np.float64) for x in arguments]
+        pointers = (ctypes.c_void_p * len(arrays))(*(x.ctypes.data for x in arrays))
+        steps = (ctypes.c_ssize_t * len(arrays))(*map(np.ndim, arguments))
+        size, out = ctypes.c_size_t(result.size), ctypes.c_void_p(result.ctypes.data)
+        getattr(_library, self.name)(size, pointers, steps, out)
+        return result
+
+    def checking(self, result: _Array, low: float, high: float, *arguments: Any) -> bool:
+        """Fill `result`, and say if every point has a value."""
+        return not np.isnan(self.fill(result, arguments).max())
+
+    def __call__(self, *arguments: Any) -> _Array:
+        return self.fill(np.empty(np.size(arguments[0])), arguments)

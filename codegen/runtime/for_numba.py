@@ -1,4 +1,4 @@
-"""What only the numba backend needs: loops, for LLVM to vectorise, around routines of a point."""
+"""What only the numba backend needs: routines that compile on their first call, and are cached."""
 
 import sys
 import zlib
@@ -13,22 +13,14 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 
-from .arguments import _ArgumentError, _Array, _Routine  # type: ignore[attr-defined]
-from .intrinsics import _sweeper, _unwrapped
-from .steps import _MOST_STEPS
+from .arguments import _ArgumentError, _Array, _chosen, _Routine  # type: ignore[attr-defined]
+from .lanes import _Lanes, _settled
+from .loops import _for_arrays, _for_one_point, _register_lanes
 
 # Fused multiply-add is allowed, but no other fast-math.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-# Points that iterate together, until the last of them has settled.
-_BATCH = 128
-# A routine with more locals fills the processor by itself, and interleaving only slows LLVM down.
-_INTERLEAVE, _MOST_LOCALS_TO_INTERLEAVE = 4, 120
 _WITHOUT_JIT = (
     'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
-)
-
-_inline: Callable[[_Routine], Any] = numba.njit(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
 
 
@@ -72,128 +64,94 @@ def _compiled(function: _Routine, name: str, module: str, **options: Any) -> Any
     return compiled
 
 
-# The templates below use these globals, which `_bound` replaces.
-_point: Any = None
-_sweep: Any = None
-_count = 0
+# The templates below use this global, which `_bound` replaces.
+_written: Any = None
 
 
 def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
-    return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
+    return _written(results[0].size, arguments, results, bounds)
 
 
-def _until_settled(moving: _Array, state: Any, given: Any) -> None:
-    for start in range(0, moving.size, _BATCH):
-        stop = min(start + _BATCH, moving.size)
-        for _ in range(_MOST_STEPS):
-            if not _sweep(start, stop, state + given, state, (moving,)):
-                break
-        else:
-            for k in range(start, stop):
-                if moving[k]:
-                    state[0][k] = np.nan
-
-
-def _settle_one(*arguments: Any) -> Any:
-    state, given = arguments[:_count], arguments[_count:]
-    for _ in range(_MOST_STEPS):
-        following = _point(*(state + given))
-        state = following[:_count]
-        if not following[_count]:
-            return _unwrapped(state)
-    return _unwrapped((np.nan, *state[1:]))
+def _one_point(numbers: Any) -> Any:
+    return _written(numbers)
 
 
 def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     """A loop reads its arrays straight from memory, and a library's result may have strides."""
-    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
-
-
-class _Kernel:
-    """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
-
-    def __init__(self, point: _Routine, kinds: str) -> None:
-        if numba.config.DISABLE_JIT:
-            raise _ArgumentError(_WITHOUT_JIT)
-        self.point, self.kinds, self.inline = point, kinds, _inline(point)
-
-    def around(self, template: _Routine, **names: Any) -> Any:
-        is_short = self.point.__code__.co_nlocals <= _MOST_LOCALS_TO_INTERLEAVE
-        sweep = _sweeper(self.inline, _INTERLEAVE if is_short else 1)
-        bound = _bound(template, _point=self.inline, _sweep=sweep, **names)
-        return _compiled(bound, self.point.__name__ + template.__name__, self.point.__module__)
-
-    @cached_property
-    def loop(self) -> Any:
-        return self.around(_each_point)
-
-    def checking(self, result: _Array, low: float, high: float, *arguments: Any) -> bool:
-        """Fill `result`, and say if all points lay within bounds. Memory is then read only once."""
-        return not self.loop((result,), arguments, (low, high))
-
-    @cached_property
-    def scalar(self) -> Any:
-        return _compiled(
-            _bound(self.point), self.point.__name__, self.point.__module__, nogil=False
-        )
-
-    def __call__(self, *arguments: Any) -> Any:
-        results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
-        # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
-        return results if len(results) > 1 else results[0]
-
-
-class _Iteration(_Kernel):
-    """A step at one point, repeated over a block. `kinds` is that of its state."""
-
-    @cached_property
-    def loop(self) -> Any:
-        return self.around(_until_settled)
-
-    @cached_property
-    def scalar(self) -> Any:
-        return self.around(_settle_one, _count=len(self.kinds))
-
-    def __call__(self, *arguments: Any) -> Any:
-        state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
-        return state if len(state) > 1 else state[0]
+    return tuple([np.ascontiguousarray(x) if getattr(x, "ndim", 0) else x for x in arguments])
 
 
 class _Driver:
     """A routine that only calls others: in Python on blocks, and compiled on a single point."""
 
-    def __init__(self, calls: _Routine) -> None:
-        self.calls = calls
+    def __init__(self, point: _Routine) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
+        self.point = self.written = point
+
+    def around(self, template: _Routine, written: Any, **options: Any) -> Any:
+        name, module = self.point.__name__ + template.__name__, self.point.__module__
+        return _compiled(_bound(template, _written=written), name, module, **options)
 
     @cached_property
     def scalar(self) -> Any:
-        calls = self.calls
-        callees = {name: calls.__globals__[name].scalar for name in calls.__code__.co_names}
-        return _compiled(_bound(calls, **callees), calls.__name__, calls.__module__, nogil=False)
+        """A function of a tuple of floats."""
+        numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
+        compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
+        return compiled.compile((numbers,))
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.calls(*arguments)
+        return self.point(*arguments)
 
 
-def _kernel(kinds: str) -> Callable[[_Routine], _Kernel]:
-    return lambda point: _Kernel(point, kinds)
+class _Kernel(_Driver):
+    """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
+
+    def __init__(self, point: _Routine, kinds: str, registers: int, is_step: bool = False) -> None:
+        super().__init__(point)
+        self.kinds, self.registers = kinds, registers
+        if is_step:
+            self.written = lambda *arguments: _settled(point, len(kinds), arguments)
+
+    @cached_property
+    def lanes(self) -> int:
+        return _register_lanes() * self.registers
+
+    @cached_property
+    def loop(self) -> Any:
+        return self.around(_each_point, _for_arrays(self.written, self.lanes))
+
+    def run(self, results: tuple[_Array, ...], arguments: Any, bounds: tuple[float, ...]) -> bool:
+        size = results[0].size
+        if size >= self.lanes or not size:
+            return not size or bool(self.loop(results, arguments, bounds))
+        places = np.arange(self.lanes) % size
+        longer = tuple(x[places] for x in results)
+        is_inside = self.loop(longer, tuple(_chosen(arguments, places)), bounds)
+        for result, found in zip(results, longer, strict=True):
+            result[:] = found[:size]
+        return bool(is_inside)
+
+    def checking(self, result: _Array, low: float, high: float, *arguments: Any) -> bool:
+        """Fill `result`, and say if all points lay within bounds. Memory is then read only once."""
+        return self.run((result,), arguments, (low, high))
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _Lanes in map(type, arguments):
+            return self.written(*arguments)
+        results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
+        # A kernel with one result may be an entry point. Bounds let it share that machine code.
+        self.run(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
+        return results if len(results) > 1 else results[0]
 
 
-def _iterated_kernel(count: int) -> Callable[[_Routine], _Iteration]:
-    return lambda point: _Iteration(point, "d" * count)
+def _kernel(kinds: str, registers: int) -> Callable[[_Routine], _Kernel]:
+    return lambda point: _Kernel(point, kinds, registers)
 
 
-@_inline
-def _rough_log2(x: float) -> float:
-    """The bits of a double, read as an integer, are a piecewise linear logarithm."""
-    return float(np.float64(x).view(np.int64)) * 2.0**-52 - 1023.0
-
-
-@_inline
-def _rough_exp2(x: float) -> float:
-    return float(np.int64((min(max(x, -1022.0), 1022.0) + 1023.0) * 2.0**52).view(np.float64))
+def _iterated_kernel(count: int, registers: int) -> Callable[[_Routine], _Kernel]:
+    """The step is repeated until no point moves. Its first `count` arguments are its state."""
+    return lambda step: _Kernel(step, "d" * count, registers, is_step=True)
 
 
 def _all_between(x: _Array, low: float, high: float) -> bool:

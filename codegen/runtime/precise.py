@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import _Array, _chosen, _Routine
+from .arguments import _DEEP_PROBABILITY, _Array, _chosen, _Routine
 from .balls import _Ball, _LongBall, _ShortBall, _Truth
 from .decimals import _with_digits
 from .double_double import _DoubleDouble
+from .evaluation import _Function
 from .numbers import _Real
 
 # The relative error at which a checked result is accepted.
@@ -49,6 +50,18 @@ def _extended(routine: _Routine) -> _Routine:
         return [np.broadcast_to(x.rounded(), size) for x in results]
 
     return _in_parts(run)
+
+
+def _deep(
+    name: str,
+    arguments: tuple[str, ...],
+    inside: _Routine,
+    closed: _Routine,
+    may_fail: bool = False,
+) -> _Function:
+    """A function of levels whose precise routine takes the edges, the tails and any failures."""
+    wide = _extended(closed)
+    return _Function(name, arguments, _DEEP_PROBABILITY, inside, wide, may_fail, wide)
 
 
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:

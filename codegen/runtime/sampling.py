@@ -15,10 +15,10 @@ def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
     """Follow `count` paths jump by jump. Row k holds the times at which they enter set k."""
     rates = chain.rates
     exits = rates.sum(axis=1)
-    # Row i of the cumulative jump law, shifted into (i, i + 1], so that one search serves all.
-    cumulative = np.cumsum(rates, axis=1)
-    shares = np.divide(cumulative, cumulative[:, -1:], where=exits[:, None] > 0, out=cumulative * 0)
-    thresholds = (shares + np.arange(len(exits))[:, None]).ravel()
+    sources, targets = rates.nonzero()
+    # The cumulative law of a jump from state i, shifted into (i, i + 1], so one search serves all.
+    shares = np.split(rates[sources, targets], np.flatnonzero(np.diff(sources)) + 1)
+    thresholds = sources + np.concatenate([x / x[-1:] for x in map(np.cumsum, shares)])
     reach = chain.sets.T.copy()
     for _ in range(chain.depth):
         reach = reach | ((rates > 0) @ reach)
@@ -31,6 +31,6 @@ def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
         paths, now, state = paths[going], now[going], state[going]
         now = now + rng.standard_exponential(len(state)) / exits[state]
         draw = state + np.maximum(rng.random(len(state)), 2.0**-43)
-        state = np.searchsorted(thresholds, draw) - state * len(exits)
+        state = targets[np.searchsorted(thresholds, draw)]
         times[:, paths] = np.minimum(times[:, paths], np.where(chain.sets[:, state], now, np.inf))
     return times

@@ -28,18 +28,22 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
         state = [np.full(size, x, np.float64) for x in arguments[:count]]
-        given, active = list(arguments[count:]), np.arange(size)
+        given, active, found = (
+            list(arguments[count:]),
+            np.arange(size),
+            np.full((count, size), np.nan),
+        )
         for _ in range(_MOST_STEPS):
-            *following, moving = step(*(x[active] for x in state), *given)
-            for x, value in zip(state, following, strict=True):
-                x[active] = value
+            *state, moving = step(*state, *given)
+            state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
             if not np.all(moving):
-                moving = np.broadcast_to(moving, active.shape)
-                active, given = active[moving], _chosen(given, moving)
+                moving = np.broadcast_to(moving, active.shape).astype(bool, copy=False)
+                done, left = np.flatnonzero(~moving), np.flatnonzero(moving)
+                for row, x in zip(found, state, strict=True):
+                    row[active[done]] = x[done]
+                active, state, given = active[left], _chosen(state, left), _chosen(given, left)
             if not active.size:
                 break
-        for x in state:
-            x[active] = np.nan
-        return tuple(state) if count > 1 else state[0]
+        return tuple(found) if count > 1 else found[0]
 
     return lambda step: partial(settle, step)

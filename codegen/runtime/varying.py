@@ -10,6 +10,7 @@ import numpy as np
 
 from .arguments import _Array
 from .chain import _ENTERS, _IN, _OUT, _UNDERFLOW, _Chain
+from .chain_laws import _read_at
 from .wide import _WideArray
 
 
@@ -40,6 +41,11 @@ def _transition(*given: Any) -> _Array:
 def _count_law(counts: Sequence[int], most: int, *given: Any) -> _Array:
     """The probabilities of the counts from 0 to `most`, where state i has `counts[i]`."""
     factors, spans = given[: len(given) // 2], _columns(given[len(given) // 2 :])
+    key = "counts", most, *counts
+    if len(factors) == 1:
+        t = np.fmax(spans[:, 0], 0)
+        found = _read_at(factors[0], key, lambda: np.eye(most + 1)[list(counts)], t, 0.0)
+        return _unless_backwards(found.T, spans)
     rows = _carried(factors[0].first_rows(len(spans)), factors, spans)
     return _unless_backwards(rows @ np.eye(most + 1)[list(counts)], spans)
 

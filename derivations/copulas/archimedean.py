@@ -19,9 +19,11 @@ from ..symbolic.solving import isolate, unit_root
 from ..symbolic.time_limit import in_time
 from .family import Family
 from .kernels.archimedean import DerivativeInCode, Frailty, Generator
-from .kernels.base import Kernel, ManyKernel
+from .kernels.base import Kernel
+from .kernels.frailty import Derivatives, FrailtyKernel
 from .kernels.limits import GeneratorEnds
 from .kernels.lowered import ArchimedeanKernel, LoweredManyKernel, Sampler, lowered
+from .kernels.many import FEW_VARIABLES, ManyKernel
 
 T, S = sp.Dummy("t", positive=True), sp.Dummy("s", real=True)
 # Higher powers are not multiplied out to look for factors.
@@ -74,6 +76,14 @@ class Archimedean(Family):
         """The common factor whose Laplace transform is psi, if its law is known."""
         return None
 
+    def _derivatives(self, *parameters: Node) -> Derivatives | None:
+        """Of any order, if the family knows them. It then needs its frailty too."""
+        return None
+
+    def _many_kernel(self) -> ManyKernel | None:
+        frailty, derivatives = self._frailty(*self._nodes()), self._derivatives(*self._nodes())
+        return FrailtyKernel(derivatives, frailty) if frailty and derivatives else None
+
     def _sampler(self) -> Sampler:
         if frailty := self._frailty(*self._nodes()):
             return frailty.sample
@@ -93,6 +103,8 @@ class Archimedean(Family):
     def kernel(self) -> Kernel | ManyKernel:
         if kernel := self._own_kernel():
             return kernel
+        if self.dimension > FEW_VARIABLES and (many := self._many_kernel()):
+            return many
         values = self._off_poles(*self._given_values) if self.free else self._given_values
         if values == self._given_values:
             return self._lowered()
@@ -107,6 +119,7 @@ class Archimedean(Family):
         return LoweredManyKernel(
             lambda count: partial(Archimedean._for_code, self.of_variables(tuple(range(count)))),
             self._sampler(),
+            self._many_kernel(),
         )
 
     def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -175,6 +188,8 @@ class Archimedean(Family):
         return self.remembered(("psi", order), compute)
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
+        if len(given) > 2:
+            self._require_few()
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
         value = outer * sp.Mul(*(slope.xreplace({T: self.levels[k]}) for k in given))

@@ -6,17 +6,21 @@ It is built up in layers, so that nothing imports in a circle: `core`, then `for
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, Self, cast
 
+from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.precision import exclusive
+from markopula.codegen.runtime import random_generator, whole_number
 from markopula.codegen.verification import Report
 
 from ..data.observations import Observations
-from . import compiling, fitting, verifying
+from ..estimation.estimate import Estimate
+from ..estimation.samples import Sample
+from . import compiling, fitting, sampling, verifying
 from .measures import MEASURES, CopulaMeasures
 from .operations.markov_product import MarkovProduct
 from .operations.reflection import Reflection, Transposition
@@ -33,7 +37,11 @@ class Copula(CopulaMeasures):
     ----------
     dimension : int
         The number of variables.
+    labels : tuple of str
+        Their names, if the copula comes from firms or from labelled data.
     """
+
+    _internal = {"estimate"}
 
     def survival(self) -> Copula:
         """The copula of `1 - U`, which joins survival functions.
@@ -84,6 +92,39 @@ class Copula(CopulaMeasures):
         """
         return ProductCopula(self, other)
 
+    def sample(
+        self,
+        size: int,
+        rng: Seed = None,
+        given: Mapping[int, float] | Mapping[str, float] | None = None,
+        **parameters: float,
+    ) -> Array:
+        """Draw from the copula, or from its law given some of the variables.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or numpy.random.Generator, optional
+        given : dict, optional
+            The levels of some variables, by number from 0 or by label.
+        **parameters : float
+            A value for each free parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each draw, and a column for each variable, given or not.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> draws = mk.families.clayton(2, dim=3).sample(10_000, rng=0, given={0: 0.2, 1: 0.3})
+        >>> print((draws[:, 2] <= 0.4).mean().round(1))
+        0.7
+        """
+        size, rng = whole_number("size", size, 0), random_generator(rng)
+        return sampling.sample(self, size, rng, {} if given is None else given, parameters)
+
     def calibrate(self, **targets: float) -> Self:
         """Solve for the free parameters, so that measures of dependence take given values.
 
@@ -105,20 +146,23 @@ class Copula(CopulaMeasures):
         """
         return fitting.calibrate_copula(self, targets)
 
-    def fit(self, data: Observations, *, ranks: bool = False) -> Self:
-        """Estimate the free parameters by maximum likelihood.
+    def fit(self, data: Observations, *, ranks: bool = False, method: str = "likelihood") -> Self:
+        """Estimate the free parameters from data.
 
         Parameters
         ----------
-        data : array_like or path
+        data : array_like, DataFrame or path
             A row for each draw, strictly inside the unit cube.
         ranks : bool
             Whether to replace each column by its ranks over n + 1, so that any scale will do.
+        method : {"likelihood", "tau"}
+            Whether to maximise the likelihood, or to invert Kendall's tau.
 
         Returns
         -------
         Copula
-            A new one, with `parameters`, `standard_errors` and `log_likelihood`.
+            A new one, with `parameters`, `standard_errors`, `log_likelihood`, `aic` and `bic`.
+            It prints as a table.
 
         Examples
         --------
@@ -127,13 +171,17 @@ class Copula(CopulaMeasures):
         >>> round(mk.families.gumbel().fit(data).parameters["theta"], 1)
         2.0
         """
-        return fitting.fit_copula(self, data, ranks)
+        sample, labels = fitting.read_sample(self, data, ranks, method)
+        result: Self = self.fitted(self.estimate(sample, method))
+        vars(result)["labels"] = self.labels or labels
+        return result
 
     @exclusive
     def compile(self, backend: Backend = "numba", name: str = "copula") -> Compiled:
         """Generate the functions and measures under the same names, for arrays.
 
-        The result also has the sampler `rvs`, and for a chain's copula the firms' `margins`.
+        The result also has `inverse_rosenblatt`, the sampler `rvs`, and for a chain's copula the
+        firms' `margins`.
 
         Parameters
         ----------
@@ -152,6 +200,11 @@ class Copula(CopulaMeasures):
         array([0.2     , 0.333333])
         """
         return Compiled(compiling.copula_program(self), backend, MEASURES, name, self)
+
+    def estimate(self, sample: Sample, method: str) -> Estimate:
+        if method == "tau":
+            return fitting.by_tau(self, sample, lambda rest: rest.estimate(sample, "likelihood"))
+        return fitting.by_likelihood(self, sample)
 
     def reflected(self, flips: tuple[bool, ...]) -> Any:
         return ReflectedCopula(self, flips)

@@ -7,7 +7,8 @@ from markopula.codegen.errors import LimitError
 from markopula.codegen.program import Function, Program
 
 from ..symbolic.evaluation import is_costly
-from .kernels.functions import kernel_functions
+from .kernels.functions import INVERSE, ROSENBLATT, kernel_functions, transform
+from .kernels.many import FEW_VARIABLES, ManyKernel
 from .measures import CopulaMeasures
 
 _IN_MODULES = {"kendall_tau": "Kendall's tau.", "spearman_rho": "Spearman's rho."}
@@ -15,11 +16,16 @@ _IN_MODULES = {"kendall_tau": "Kendall's tau.", "spearman_rho": "Spearman's rho.
 
 def copula_program(copula: CopulaMeasures, delegate: str | None = None) -> Program:
     """`delegate` names a function that makes the copula, for the measures that the module lacks."""
-    made = [*kernel_functions(copula.kernel(), copula.dimension), *_measure_functions(copula)]
+    kernel, count = copula.kernel(), copula.dimension
+    made = kernel_functions(kernel, count)
+    if isinstance(kernel, ManyKernel) and copula.has_conditionals:
+        made.append(transform(kernel, count, ROSENBLATT, kernel.conditionals))
+        made.append(transform(kernel, count, INVERSE, kernel.inverses))
+    made += _measure_functions(copula) if count <= FEW_VARIABLES else ()
     missing = [x for x in _IN_MODULES if x not in {function.name for function in made}]
     margins = {}
     for firm, (prefix, law, _) in copula.named_margins().items():
-        own = law.kernel().functions(invertible=True, prefix=prefix)
+        own = law.kernel().functions(prefix=prefix)
         margins[firm] = {function.name.removeprefix(prefix): function.name for function in own}
         made += own
     return copula.program(
@@ -27,14 +33,18 @@ def copula_program(copula: CopulaMeasures, delegate: str | None = None) -> Progr
         groups={"margins": margins} if margins else {},
         delegates=dict.fromkeys(missing, delegate) if delegate else {},
         outline=copula.outline(),
+        paired=(ROSENBLATT, INVERSE) * (count == 2),
+        labels=copula.labels,
     )
 
 
 def _measure_functions(copula: CopulaMeasures) -> Iterator[Function]:
     """Tau and rho, where they have closed forms."""
     for name, summary in _IN_MODULES.items():
+        if copula.is_in_floats(name):
+            continue
         with suppress(LimitError):
             value = copula.measure(name)
             entries = list(value) if value.is_Matrix else [value]
-            if not is_costly(*entries):
+            if not (is_costly(*entries) or any(x.is_Float for x in entries)):
                 yield copula.measure_function(name, summary, entries)

@@ -16,8 +16,9 @@ from ..reference.laws import LawReference
 from ..symbolic.formulas import Formula
 from ..symbolic.printing import display, equations
 from ..symbolic.solving import unit_root
-from .kernels.base import Kernel, ManyKernel
+from .kernels.base import Kernel
 from .kernels.lowered import LoweredKernel, LoweredManyKernel, Sampler
+from .kernels.many import ManyKernel
 from .strips import Strip
 
 P: sp.Dummy = sp.Dummy("u", positive=True)
@@ -51,8 +52,11 @@ class CopulaCore(Estimable):
 
     _internal = {
         "change_of_variables",
+        "conditional_formula",
         "formula",
+        "has_conditionals",
         "inverse_formula",
+        "is_in_floats",
         "is_smooth",
         "kernel",
         "levels",
@@ -67,6 +71,7 @@ class CopulaCore(Estimable):
     }
     # Whether the likelihood is continuous in the parameters.
     is_smooth = True
+    labels: tuple[str, ...] = ()
 
     def __init__(self, dimension: int, description: str) -> None:
         self.dimension, self.description = dimension, description
@@ -102,6 +107,15 @@ class CopulaCore(Estimable):
         return True
 
     @property
+    def has_conditionals(self) -> bool:
+        """Whether its derivatives give the law of a variable at every point of the others."""
+        return self.dimension == 2 or self.has_density
+
+    def is_in_floats(self, measure: str) -> bool:
+        """Whether the measure is known to come from a quadrature in floats, and not exactly."""
+        return False
+
+    @property
     def strips(self) -> Sequence[Strip]:
         """The diagonals that hold all the mass, if it is a shuffle."""
         return ()
@@ -113,6 +127,15 @@ class CopulaCore(Estimable):
         return LoweredManyKernel(
             lambda count: self.of_variables(tuple(range(count))).formula, self._sampler()
         )
+
+    def conditional_formula(self) -> Formula:
+        """The cdf of the last variable, given the others."""
+        given = tuple(range(self.dimension - 1))
+        above = self.formula(given)
+        if self.dimension == 2:
+            return above
+        below = self.of_variables(given).formula(given).renamed(self.levels, self.levels[:-1], "0")
+        return Formula(self.levels, above.result / below.result, [*above.steps, *below.steps])
 
     def inverse_formula(self, given: int) -> Formula:
         conditional, level = self.formula((given,)), self.levels[1 - given]

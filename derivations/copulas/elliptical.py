@@ -3,32 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from itertools import combinations
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from markopula.codegen.errors import ModelError
+from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.lowering import lower
-from markopula.codegen.numerics import distributions
+from markopula.codegen.numerics import distributions, student
 
+from ..estimation.estimate import Estimate
+from ..estimation.samples import Sample
 from ..laws.symmetric import Normal, Student
 from ..reference.copula import Reference
 from ..reference.elliptical import FromCorrelations
-from ..symbolic.algebra import tidy
 from ..symbolic.formulas import Formula
-from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.parsing import Rate, shown
+from ..symbolic.printing import display, plain, prose
 from ..symbolic.quadrature import Quadrature
 from ..symbolic.ranges import POSITIVE
+from . import correlations
 from .base import Copula
 from .core import ChangeOfVariables, Given, P, Q
-from .family import Family
-from .kernels.base import Kernel, ManyKernel
-from .kernels.elliptical import EllipticalKernel, ManyEllipticalKernel
+from .family import MOST_VARIABLES, Family
+from .fitting import by_likelihood
+from .kernels.base import Kernel
+from .kernels.elliptical import EllipticalKernel
+from .kernels.factors import Factor, StoredFactor
+from .kernels.many import FEW_VARIABLES, ManyKernel
+from .kernels.many_elliptical import ManyEllipticalKernel
 
 CORRELATION = sp.Interval.open(-1, 1)
 Correlations: TypeAlias = Rate | ArrayLike | sp.MatrixBase
+# A formula holds the inverse of the matrix, which grows fast with the symbols in it.
+_MOST_SYMBOLS = 10
 
 
 class Elliptical(Family):
@@ -36,15 +47,31 @@ class Elliptical(Family):
 
     _internal = {"common_correlation"}
     domain_above_two: dict[str, sp.Interval] | None = {}
+    _most_variables = MOST_VARIABLES
 
-    def __init__(self, dim: int = 2, **given: Correlations | None) -> None:
+    def __init__(
+        self, dim: int = 2, structure: str = "common", **given: Correlations | None
+    ) -> None:
         self._matrix: sp.ImmutableMatrix | None = None
-        rho = given.get("rho")
+        rho, is_full = given.get("rho"), structure == "full"
+        if structure not in ("common", "full"):
+            raise ModelError(f'structure must be "common" or "full", not {shown(structure)}')
         if isinstance(rho, sp.MatrixBase) or np.ndim(np.array(rho, dtype=object)):
-            matrix = _correlation_matrix(rho)
-            dim, given["rho"] = matrix.rows, matrix[0, 1]
-            self._matrix = matrix if dim > 2 else None
+            if (dim := len(np.array(rho, dtype=object))) <= MOST_VARIABLES:
+                self._matrix, self.labels = correlations.read_correlations(rho)
+        elif is_full and isinstance(dim, int) and 2 < dim <= MOST_VARIABLES:
+            if rho is not None:
+                raise ModelError('with structure="full", give a matrix for rho or leave it out')
+            self._matrix = correlations.free_matrix(dim)
+        if self._matrix is not None:
+            given["rho"], self._matrix = self._matrix[0, 1], self._matrix if dim > 2 else None
         super().__init__(dim, **given)
+
+    def __repr__(self) -> str:
+        if self._matrix is None or self.dimension < 5:
+            return super().__repr__()
+        nu = "" if self._nu is None else f": nu={self.parameters['nu']}"
+        return f"<{self.description} of {self.dimension} variables, with a matrix{nu}>"
 
     def correlation(self, *parameters: sp.Expr) -> sp.Expr:
         """The correlation of a pair, in terms of the family's parameters.
@@ -72,11 +99,16 @@ class Elliptical(Family):
     def _rho(self) -> sp.Expr:
         return self.correlation(*self._given_values)
 
-    @property
+    @cached_property
     def _correlations(self) -> sp.ImmutableMatrix:
-        size = self.dimension
-        equal = sp.ImmutableMatrix(size, size, lambda i, j: 1 if i == j else self._rho)
-        return equal if self._matrix is None else self._matrix
+        if self._matrix is not None:
+            return self._matrix
+        size, rho = self.dimension, self._rho
+        return sp.ImmutableMatrix(size, size, lambda i, j: 1 if i == j else rho)
+
+    @cached_property
+    def _entries(self) -> list[sp.Expr]:
+        return correlations.above_diagonal(self._correlations)
 
     @property
     def _nu(self) -> sp.Expr | None:
@@ -91,16 +123,13 @@ class Elliptical(Family):
         if self._matrix is None and self.dimension > 2:
             required["rho"] = self._rho, sp.Interval.open(sp.Rational(-1, self.dimension - 1), 1)
         elif self._matrix is not None:
-            required |= {
-                f"the correlation at {at}": (x, CORRELATION)
-                for at, x in self._matrix.todok().items()
-                if at[0] < at[1]
-            }
-            for k in range(3, self.dimension + 1):
-                minor = tidy(self._matrix[:k, :k].det(method="berkowitz"))
-                if minor.is_nonpositive:
-                    raise ModelError("the correlation matrix is not positive definite")
-                required[f"the correlations' minor of order {k}"] = minor, POSITIVE
+            entries = correlations.above_diagonal(self._matrix)
+            places = zip(combinations(range(self.dimension), 2), entries, strict=True)
+            required |= {f"the correlation at {at}": (x, CORRELATION) for at, x in places}
+            is_definite = correlations.Definiteness(*entries)
+            if is_definite == 0 and all(abs(x) < 1 for x in entries):
+                raise ModelError("the correlation matrix is not positive definite")
+            required["the correlation matrix's definiteness"] = is_definite, POSITIVE
         return required
 
     def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
@@ -108,11 +137,34 @@ class Elliptical(Family):
         return Family.substituted(self._twin(_matrix=matrix), change)
 
     def _of_variables(self, variables: tuple[int, ...]) -> Self:
-        twin: Self = self._copy(len(variables))
-        kept = self._correlations[list(variables), list(variables)]
-        twin._matrix = kept if len(variables) > 2 and self._matrix is not None else None
-        twin._set(self._arguments | {"rho": kept[0, 1]})
+        rho, matrix = self._correlations[variables[:2]], self._matrix
+        kept = matrix[list(variables), list(variables)] if matrix and variables[2:] else None
+        part = partial(self._part, len(variables), kept, rho)
+        return self.remembered(part.args, part)
+
+    def _part(self, size: int, matrix: sp.ImmutableMatrix | None, rho: sp.Expr) -> Self:
+        twin: Self = self._copy(size)
+        twin._matrix = matrix
+        twin._set(self._arguments | {"rho": rho})
         return twin
+
+    def parameter_choices(self) -> list[dict[str, float]]:
+        """Correlations that are chosen one by one would seldom make a positive definite matrix."""
+        if self.dimension < 5 or not self._is_full:
+            return super().parameter_choices()
+        rng, found = np.random.default_rng(0), []
+        for k, choice in enumerate(self.of_variables((0, 1)).parameter_choices()):
+            matrix: Any = np.corrcoef(rng.normal(size=(self.dimension, self.dimension + 2 + k * k)))
+            values = matrix[np.triu_indices(self.dimension, 1)].tolist()
+            found.append(choice | dict(zip(map(str, self._entries), values, strict=True)))
+        return found
+
+    @property
+    def _is_full(self) -> bool:
+        """Whether each pair has a parameter of its own, which nothing else holds."""
+        own = {x for x in self._entries if self.free.get(x) == CORRELATION}
+        shared = self._nu is not None and not (self._nu.is_number or self._nu.is_Symbol)
+        return len(own - {self._nu}) == len(self._entries) and not shared
 
     def reflected(self, flips: tuple[bool, ...]) -> Copula:
         return self if all(flips) else super().reflected(flips)
@@ -132,6 +184,11 @@ class Elliptical(Family):
         return law.cdf((y - self._rho * x) / (scale * sp.sqrt(1 - self._rho**2)))
 
     def _derive(self, given: tuple[int, ...]) -> Formula:
+        self._require_few()
+        if len(self._correlations.free_symbols) > _MOST_SYMBOLS:
+            raise LimitError(
+                f"a formula holds at most {_MOST_SYMBOLS} free correlations; give them numbers"
+            )
         steps, law = self._quantiles(), self._law
         xs = [x for x, _ in steps]
         if len(given) == self.dimension:
@@ -152,6 +209,32 @@ class Elliptical(Family):
             limits = ((z, -sp.oo, x) for z, x in zip(inner, xs, strict=True))
             value = sp.Integral(self._joint_density(inner), *limits)
         return Formula(self.levels, value, steps)
+
+    def conditional_formula(self) -> Formula:
+        if self.dimension == 2:
+            return super().conditional_formula()
+        steps = self.formula(tuple(range(self.dimension))).steps
+        *xs, last = (x for x, _ in steps)
+        inverse = self._correlations[:-1, :-1].to_DM(field=True).inv().to_Matrix()
+        given, across = sp.Matrix(xs), self._correlations[-1, :-1]
+        mean, variance = (across * inverse * given)[0], 1 - (across * inverse * across.T)[0]
+        if self._nu is None:
+            return Formula(self.levels, Normal().cdf((last - mean) / sp.sqrt(variance)), steps)
+        nu = self._nu + len(xs)
+        variance *= (self._nu + (given.T * inverse * given)[0]) / nu
+        return Formula(self.levels, Student(nu).cdf((last - mean) / sp.sqrt(variance)), steps)
+
+    def outline(self) -> list[str]:
+        if self.dimension == 2:
+            return super().outline()
+        law = "normal" if self._nu is None else f"Student's, with nu = {plain(self._nu)},"
+        text = f"C is the copula of {self.dimension} variables whose joint law is {law} and has"
+        if self._matrix is None:
+            return [prose(f"{text} the correlation {plain(self._rho)} for every pair.")]
+        if self.dimension > FEW_VARIABLES:
+            return [prose(f"{text} the correlations whose Cholesky factor is in the code below.")]
+        rows = (", ".join(map(plain, row)) for row in self._matrix.tolist())
+        return [prose(f"{text} these correlations:"), display(rows)]
 
     def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
         if not given and len(kept) > 2 and all(x.is_number for x in point):
@@ -197,32 +280,33 @@ class Elliptical(Family):
             self._conditional(y, x),
         )
 
+    def estimate(self, sample: Sample, method: str) -> Estimate:
+        from . import elliptical_fitting
+
+        if self.dimension > 2 and self._is_full:
+            names, allowed = list(map(str, self._entries)), self.free.get(self._nu, POSITIVE)
+            return elliptical_fitting.full_matrix(sample, method, names, self._nu, allowed)
+        if self.dimension <= 4 or method == "tau":
+            return super().estimate(sample, method)
+        return by_likelihood(self, sample, elliptical_fitting.log_density(self._entries, self._nu))
+
     def kernel(self) -> Kernel | ManyKernel:
-        law = distributions.Normal() if self._nu is None else distributions.Student(lower(self._nu))
+        law = distributions.Normal() if self._nu is None else student.Student(lower(self._nu))
         if self.dimension == 2:
             return EllipticalKernel(law, lower(self._rho))
-        return ManyEllipticalKernel(
-            law, [list(map(lower, row)) for row in self._correlations.tolist()]
+        return ManyEllipticalKernel(law, self.remembered("factor", self._factor))
+
+    def _factor(self) -> Factor:
+        if self.dimension <= FEW_VARIABLES:
+            return correlations.written_factor(list(map(lower, self._entries)))
+        if not self._correlations.free_symbols:
+            return correlations.stored_factor(self._entries)
+        if self._matrix is None:
+            return StoredFactor.of_common(lower(self._rho), self.dimension)
+        raise LimitError(
+            f"a matrix with free correlations compiles for at most {FEW_VARIABLES} variables; "
+            "fit it, or give them numbers"
         )
 
     def reference(self) -> Reference:
         return FromCorrelations(self._correlations, self._nu)
-
-
-def _correlation_matrix(given: Any) -> sp.ImmutableMatrix:
-    rows = np.array(given.tolist() if hasattr(given, "tolist") else given, dtype=object)
-    if rows.ndim != 2 or rows.shape[0] != rows.shape[1] or len(rows) < 2:
-        raise ModelError("rho must be one correlation or a square matrix of them")
-    matrix = sp.Matrix([[_entry(x) for x in row] for row in rows])
-    errors = [*(matrix - matrix.T), *(x - 1 for x in matrix.diagonal())]
-    # A matrix from np.corrcoef misses by a rounding error.
-    if not all(x.is_number and abs(x) < 1e-12 for x in errors):
-        raise ModelError("a correlation matrix must be symmetric, with ones on its diagonal")
-    return sp.ImmutableMatrix(
-        len(rows), len(rows), lambda i, j: 1 if i == j else matrix[min(i, j), max(i, j)]
-    )
-
-
-def _entry(value: Any) -> sp.Expr:
-    read = read_formula(value, "a correlation")
-    return sp.Symbol(value, real=True) if isinstance(value, str) and read.is_Symbol else read

@@ -11,9 +11,12 @@ from ..reference.families import FromPickands
 from ..symbolic.algebra import compacted, tidy
 from ..symbolic.formulas import Formula
 from ..symbolic.quadrature import unit_integral, with_cases
+from ..symbolic.solving import unit_root
 from .family import Family
-from .kernels.base import Kernel, ManyKernel
+from .kernels.base import Kernel
 from .kernels.lowered import ExtremeValueKernel
+from .kernels.many import ManyKernel
+from .measures import gini_gamma
 
 T = sp.Dummy("t", positive=True)
 _X, _Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
@@ -109,6 +112,10 @@ class ExtremeValue(Family):
             "upper_tail": lambda: 2 - power,
             "lower_tail": lambda: sp.Piecewise((1, sp.Eq(power, 1)), (0, True)),
         }
+        if measure == "gini_gamma" and knee != sp.S.Half:
+            # The point at which the other diagonal crosses the knee.
+            crossing = unit_root(sp.log(1 - T) / (sp.log(T) + sp.log(1 - T)), T, knee)
+            return gini_gamma(self, crossing)
         return forms[measure]() if measure in forms else None
 
 

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import sympy as sp
 
-from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.errors import LimitError, MarkopulaError, ModelError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import lower
+from markopula.codegen.precision import exclusive
 
 from ..reference.copula import Reference
 from ..reference.families import FromCdf
 from ..symbolic.algebra import compacted
+from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.quadrature import with_cases
 from ..symbolic.ranges import Ranges
 from .base import Copula
-from .kernels.base import Kernel, ManyKernel
+from .kernels.base import Kernel
+from .kernels.many import FEW_VARIABLES, ManyKernel
+from .measures import INTEGRALS
 
-MOST_VARIABLES = 12
+# Of the families whose code need not be written out for each variable.
+MOST_VARIABLES = 100
 
 
 class Family(Copula):
@@ -45,12 +51,13 @@ class Family(Copula):
     has_density = True
     domain: Mapping[str, sp.Interval] = {}
     domain_above_two: Mapping[str, sp.Interval] | None = None
+    _most_variables = FEW_VARIABLES
 
     def __init__(self, dim: int = 2, **given: Rate | None) -> None:
         if not isinstance(dim, int) or dim < 2 or (dim > 2 and self.domain_above_two is None):
             raise ModelError(f"this family cannot have {shown(dim)} variables")
-        if dim > MOST_VARIABLES:
-            raise LimitError(f"a family has at most {MOST_VARIABLES} variables")
+        if dim > self._most_variables:
+            raise LimitError(f"this family has at most {self._most_variables} variables")
         super().__init__(dim, self.title or f"{type(self).__name__} copula")
         self._set({name: self._argument(name, given.get(name)) for name in self.domain})
 
@@ -101,7 +108,7 @@ class Family(Copula):
         return {name: (value, ranges[name]) for name, value in self._arguments.items()}
 
     def _copy(self, dimension: int) -> Self:
-        twin = self._twin(_values={})
+        twin = self._twin(_values={}, labels=self.labels * (dimension == self.dimension))
         Copula.__init__(twin, dimension, self.description)
         return twin
 
@@ -122,6 +129,12 @@ class Family(Copula):
     def conditions(self) -> Mapping[str, sp.Expr]:
         return self._ranges.conditions
 
+    def _require_few(self) -> None:
+        if self.dimension > FEW_VARIABLES:
+            raise LimitError(
+                f"this formula has at most {FEW_VARIABLES} variables; compile() evaluates it"
+            )
+
     def _definition(self) -> Formula:
         return Formula(self.levels, self.definition(*self.levels, *self._given_values))
 
@@ -138,6 +151,17 @@ class Family(Copula):
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
         return self.closed_forms(*self._given_values).get(measure)
+
+    @exclusive
+    def exactly(self, name: str, /, **values: float) -> sp.Expr:
+        """An integral is derived once, since SymPy is slow to build one with high powers."""
+        # A definition may take another form where a parameter is 0, 1 or -1.
+        if name in INTEGRALS and self.dimension == 2 and not {*values.values()} & {0, 1, -1}:
+            at = {symbol: sp.Rational(values[symbol.name]) for symbol in self.free}
+            with suppress(MarkopulaError):
+                if is_costly(general := self.measure(name)):
+                    return evaluate(general, 15, at, floor=-1070)
+        return super().exactly(name, **values)
 
     def _nodes(self) -> list[Node]:
         return list(map(lower, self._given_values))

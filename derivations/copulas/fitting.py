@@ -1,8 +1,9 @@
 """A copula's parameters from target measures, and from data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TypeVar
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -12,19 +13,28 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.differentiation import NotDifferentiableError, derivative
 from markopula.codegen.errors import ArgumentError, EstimationError
-from markopula.codegen.graph import parameter
+from markopula.codegen.graph import Node, parameter
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain
+from markopula.codegen.program import Domain, Program
+from markopula.codegen.runtime import has_jit
 
-from ..data.observations import Observations, read_table, refuse_cells
+from ..data.observations import Observations, read_observations
 from ..estimation.calibration import solve, target
 from ..estimation.coordinates import REACH, Coordinates
-from ..estimation.likelihood import maximise
+from ..estimation.estimate import Estimate
+from ..estimation.likelihood import ByObservation, Likelihood
+from ..estimation.ranks import sample_taus, tau_influences
+from ..estimation.samples import Sample, checked_sample
 from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.parsing import shown
 from .kernels.functions import level_variables
+from .kernels.many import ManyKernel
 from .measures import MEASURES, CopulaMeasures
 
 Fitted = TypeVar("Fitted", bound=CopulaMeasures)
+TAU = "Kendall's tau"
+# For more rows, machine code is worth the seconds that numba takes to compile it once.
+_MOST_ROWS_IN_NUMPY = 5000
 
 
 def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
@@ -48,43 +58,100 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
     return copula.estimated(solve(coordinates, figures, goals, reach=7.0 if costly else REACH))
 
 
-def fit_copula(copula: Fitted, data: Observations, ranks: bool) -> Fitted:
-    table = read_table(data, copula.dimension, "the data")
-    refuse_cells(np.isnan(table), table, "leave out rows with missing values")
-    if ranks:
-        from scipy.stats import rankdata
+def read_sample(
+    copula: CopulaMeasures, given: Observations, ranks: bool, method: str
+) -> tuple[Sample, tuple[str, ...]]:
+    """With the labels of the columns."""
+    if method not in ("likelihood", "tau"):
+        raise ArgumentError(f'method must be "likelihood" or "tau", not {shown(method)}')
+    data = read_observations(given, copula.dimension, "the data", copula.labels)
+    # Tau is the same on any scale.
+    ranks = ranks or (method == "tau" and not (abs(data.values - 0.5) < 0.5).all())
+    return checked_sample(data, bool(ranks)), data.labels
 
-        table = rankdata(table, axis=0) / (len(table) + 1)
-    refuse_cells(
-        (table <= 0) | (table >= 1),
-        table,
-        "values must lie strictly between 0 and 1, or use ranks=True",
-    )
+
+def by_likelihood(
+    copula: CopulaMeasures, sample: Sample, log_density: ByObservation | None = None
+) -> Estimate:
+    """The log density comes from the kernel, unless it is given."""
     if not copula.has_density:
         raise EstimationError(
-            "this copula has a singular part, and so no likelihood; use calibrate()"
+            'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
         )
     coordinates = Coordinates(copula.free)
     copula.require_identifiable(coordinates.symbols)
+    log_density, scores = (log_density, None) if log_density else _generated(copula, sample)
+    levels, ranks = sample
+    found = Likelihood(coordinates, log_density, levels, scores, copula.is_smooth, ranks).maximum()
+    return found._replace(method=found.method + sample.basis)
 
-    inputs = level_variables(copula.dimension)
-    log_pdf = copula.kernel().log_pdf(*map(Probability.of, inputs))
+
+def by_tau(
+    copula: CopulaMeasures, sample: Sample, by_other_means: Callable[[Any], Estimate]
+) -> Estimate:
+    """One parameter from the mean tau of the pairs. `by_other_means` fits any that remain."""
+    tau, count = copula.of_variables((0, 1)).measure("kendall_tau"), len(sample.levels)
+    if copula.dimension > 2 and set(copula.measure("kendall_tau")) - {tau, 1}:
+        raise EstimationError('method="tau" needs the same tau for every pair, or a full matrix')
+    partly = calibrate_copula(copula, {"kendall_tau": float(sample_taus(sample.levels).mean())})
+    (symbol,) = tau.free_symbols & copula.free.keys()
+    value = float(partly.parameters[symbol.name])
+    spread = np.std([x.mean() for x in tau_influences(sample.levels)], ddof=1) / np.sqrt(count)
+    error = float(spread / abs(_slope(tau, symbol, value, copula.free[symbol])))
+    rest = by_other_means(partly) if partly.free else Estimate({}, {}, None)
+    if not partly.free and partly.has_density:
+        rest = Estimate({}, {}, float(_generated(partly, sample)[0](sample.levels, {}).sum()))
+    values, errors = (
+        {symbol.name: value, **rest.values},
+        {symbol.name: error, **rest.standard_errors},
+    )
+    return Estimate(values, errors, rest.log_likelihood, count, TAU + sample.basis)
+
+
+def _slope(formula: sp.Expr, symbol: sp.Symbol, value: float, allowed: sp.Interval) -> float:
+    """By a difference on one side, where the formula may be 0/0 at the value itself."""
+    step = 1e-5 * max(abs(value), 0.1)
+    step *= 1 if value + 2 * step < allowed.end else -1
+    near, far = (evaluate(formula, 12, {symbol: sp.Rational(value + k * step)}) for k in (1, 2))
+    return float(far - near) / step
+
+
+def _generated(
+    copula: CopulaMeasures, sample: Sample
+) -> tuple[ByObservation, ByObservation | None]:
+    """The log density from the kernel, and its gradient if that can be generated."""
+    inputs, kernel, frame = level_variables(copula.dimension), copula.kernel(), copula.program(())
+    log_pdf = kernel.rough_log_pdf if isinstance(kernel, ManyKernel) else kernel.log_pdf
+    backend = "numba" if len(sample.levels) > _MOST_ROWS_IN_NUMPY and has_jit() else "numpy"
+    bounds, constraints = tuple(frame.bounds.items()), tuple(frame.constraints.items())
+    value = log_pdf(*map(Probability.of, inputs))
+    first, *slopes = _likelihood(
+        value, inputs, tuple(frame.parameters), bounds, constraints, backend
+    )
+
+    def scores(levels: Array, at: Mapping[str, float]) -> Array:
+        return np.stack([slope(*levels.T, **at) for slope in slopes], axis=1)
+
+    return lambda levels, at: first(*levels.T, **at), scores if slopes else None
+
+
+@lru_cache(maxsize=16)
+def _likelihood(
+    log_pdf: Node,
+    inputs: tuple[Node, ...],
+    names: tuple[str, ...],
+    bounds: tuple[tuple[str, Any], ...],
+    constraints: tuple[tuple[str, Node], ...],
+    backend: str,
+) -> list[Callable[..., Array]]:
+    """The log density, and then its derivative in each parameter, if those can be found."""
     values = [log_pdf]
     with suppress(NotDifferentiableError):
-        values += [derivative(log_pdf, parameter(name)) for name in coordinates.names]
+        values += [derivative(log_pdf, parameter(name)) for name in names]
     made = [
         function(f"f{k}", "The log density, or a score.", Domain.PROBABILITY, inputs, x)
         for k, x in enumerate(values)
     ]
-    module = Compiled(copula.program(made), "numpy")
-
-    def column(k: int, at: Mapping[str, float]) -> Array:
-        return np.asarray(getattr(module, f"f{k}")(*table.T, **at))
-
-    def scores(at: Mapping[str, float]) -> Array:
-        return np.stack([column(k, at) for k in range(1, len(values))], axis=1)
-
-    estimate = maximise(
-        coordinates, lambda at: column(0, at), scores if values[1:] else None, copula.is_smooth
-    )
-    return copula.fitted(estimate)
+    program = Program("A likelihood.", made, names, dict(constraints), bounds=dict(bounds))
+    module = Compiled(program, backend)
+    return [getattr(module, x.name) for x in made]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, LimitError
 
 from ..symbolic.formulas import Argument, Formula, probability
 from .core import CopulaCore, Given
@@ -36,7 +36,7 @@ class CopulaFormulas(CopulaCore):
         kept = tuple(k for k, value in enumerate(values) if value != 1)
         if 0 in values or len(kept) < 2:
             return sp.Mul(*values)
-        return self._formula_at((), kept, values).tidied(*(levels[k] for k in kept))
+        return self._at(self._formula_at((), kept, values), [levels[k] for k in kept])
 
     def pdf(self, *levels: Argument) -> sp.Expr:
         """The density of the continuous part.
@@ -129,6 +129,34 @@ class CopulaFormulas(CopulaCore):
         """
         return self._given(1, (level, v), lambda: self.inverse_formula(1))
 
+    def rosenblatt(self, *levels: Argument) -> list[sp.Expr]:
+        """Each variable's cdf, given those to its left (Rosenblatt 1952).
+
+        Parameters
+        ----------
+        *levels : number, str or sympy.Expr
+            A probability for each variable.
+
+        Returns
+        -------
+        list of sympy.Expr
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.clayton(1, dim=3).rosenblatt("1/2", "1/2", "1/2")
+        [1/2, 4/9, 27/64]
+        """
+        found = self._read(levels)[:1]
+        if self.dimension > 2 and not self.has_density:
+            raise LimitError("above two variables, this formula needs a copula with a density")
+        for count in range(2, self.dimension + 1):
+            part, own = self.of_variables(tuple(range(count))), probability(levels[count - 1])
+            found.append(
+                own if own in (0, 1) else self._at(part.conditional_formula(), levels[:count])
+            )
+        return found
+
     def diagonal(self, u: Argument) -> sp.Expr:
         """`C(u, ..., u)`, the cdf of the largest variable.
 
@@ -169,7 +197,7 @@ class CopulaFormulas(CopulaCore):
         return list(map(probability, levels))
 
     def _at(self, formula: Formula, levels: Sequence[Argument]) -> sp.Expr:
-        on_edge = {0, 1} & set(self._read(levels))
+        on_edge = {0, 1} & set(map(probability, levels))
         value = formula.tidied(*levels)
         if on_edge and value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise ArgumentError("the formula has only a limit on that edge; compile() evaluates it")

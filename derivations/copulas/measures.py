@@ -164,8 +164,9 @@ def _as_derived(pair: CopulaMeasures, u: sp.Expr, v: sp.Expr) -> sp.Expr:
     return pair.formula(())(u, v)
 
 
-def _gini_gamma(pair: CopulaMeasures) -> sp.Expr:
-    across = unit_integral(_as_derived(pair, P, 1 - P), P, sp.S.Half)
+def gini_gamma(pair: CopulaMeasures, bend: sp.Expr = sp.S.Half) -> sp.Expr:
+    """`bend` is the u at which `C(u, 1 - u)` may bend sharply."""
+    across = unit_integral(_as_derived(pair, P, 1 - P), P, bend)
     return 2 * (pair.spearman_footrule() + 2) / 3 + 4 * across - 2
 
 
@@ -180,10 +181,11 @@ _DEFINITIONS: dict[str, Callable[[CopulaMeasures], sp.Expr]] = {
     # This is 12 times the integral of C, less 3, after an integration by parts in u.
     "spearman_rho": lambda pair: 3 - 12 * _over_square(pair, lambda x: x.u * x.hfunc1),
     "blomqvist_beta": lambda pair: 4 * pair.diagonal(sp.S.Half) - 1,
-    "gini_gamma": _gini_gamma,
+    "gini_gamma": gini_gamma,
     "spearman_footrule": lambda pair: 6 * unit_integral(_as_derived(pair, P, P), P, sp.S.Half) - 2,
     "chatterjee_xi": lambda pair: 6 * _over_square(pair, lambda x: x.hfunc1**2) - 2,
     "lower_tail": lambda pair: _limit(_as_derived(pair, P, P) / P),
     "upper_tail": lambda pair: _limit((2 * P - 1 + _as_derived(pair, 1 - P, 1 - P)) / P),
 }
 MEASURES = tuple(_DEFINITIONS)
+INTEGRALS = tuple(x for x in MEASURES if x != "blomqvist_beta" and not x.endswith("tail"))

@@ -23,6 +23,7 @@ from ..verification.formulas import LABEL, formula_audit, ordinary
 from ..verification.functions import OF_MANY, OF_PAIRS, Functions
 from ..verification.laws import FUNCTIONS, LawChecks
 from ..verification.measures import Pair, check_measures
+from ..verification.transforms import TRANSFORMS
 from .kernels.functions import level_variables
 from .measures import MEASURES, CopulaMeasures
 
@@ -34,6 +35,7 @@ def report(
     """`compiled` is the copula's compiled object, if that is what the candidate comes from."""
     checks = _Checks(copula, THOROUGH if thorough else USUAL, compiled)
     names = [*(OF_PAIRS if copula.dimension == 2 else OF_MANY), "rvs", *MEASURES]
+    names += TRANSFORMS * copula.has_conditionals
     candidate = Candidate.of(given, names, checks.margin_names)
     audit = candidate.audit(list_missing=compiled is None)
     checks.run(audit, copula.parameter_choices(), () if thorough else candidate.exact)
@@ -79,6 +81,7 @@ class _Checks:
         # What needs little machine code comes first, while a second process may be compiling.
         check_measures(audit, self, MEASURES, choices, on_demand)
         functions.check(self._effort, self._other, self._compiled)
+        functions.check_transforms(self._effort)
         for firm, margin in self._margins.items():
             checks = LawChecks(audit, margin.reference, self.margin_names[firm])
             checks.check(choices, self._effort, partial(self._other, firm))
@@ -107,6 +110,9 @@ class _Checks:
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool:
         return nesting(self._copula.at_doubles(parameters).measure(measure)) > 1
+
+    def is_rounded(self, measure: str, parameters: Parameters) -> bool:
+        return bool(self._copula.at_doubles(parameters).measure(measure).has(sp.Float))
 
     @cached_property
     def _own(self) -> Any:

@@ -2,31 +2,25 @@
 
 import os
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.errors import ArgumentError
+from markopula.codegen.runtime import is_frame, label_places
 
 from ..symbolic.parsing import shown
-from .tables import (
-    MIB,
-    TRUTHS,
-    Row,
-    decimal_mark,
-    is_counting,
-    is_number,
-    is_numeric,
-    naming,
-    read_number,
-    read_rows,
-)
+from .data_files import Data, names_dates, variables
+from .frames import Frame, labels_of
+from .tables import read_table
+from .text import MIB, reading
 
 LARGEST_DATA_FILE = 32 * MIB
-Observations: TypeAlias = ArrayLike | str | os.PathLike[str]
+Observations: TypeAlias = ArrayLike | Frame | str | os.PathLike[str]
 
 
 def load_data(
@@ -39,7 +33,7 @@ def load_data(
 ) -> Array:
     """Read a table of observations for `fit`, from CSV, TSV or xlsx.
 
-    Titles, a header, and columns of text or of row numbers are left out.
+    Titles, notes, and columns of text, dates or row numbers are left out, with a warning.
 
     Parameters
     ----------
@@ -57,60 +51,81 @@ def load_data(
     -------
     numpy.ndarray
     """
-    with naming(path):
-        rows = read_rows(Path(path), LARGEST_DATA_FILE, encoding, sheet)
-        first = next(
-            (k for k, row in enumerate(rows) if is_numeric(row.cells) and not _is_header(row)), None
-        )
-        if first is None:
-            raise ModelError("found no rows of two or more numbers")
-        body, header = rows[first:], rows[first - 1].cells if first else []
-        if (
-            first
-            and sum(map(is_number, header))
-            and not _is_header(rows[first - 1])
-            and len(header) == len(body[0].cells)
-        ):
-            body = rows[first - 1 :]
-        if columns is not None and not set(columns) <= set(header):
-            raise ModelError(f"columns must be among the headers: {', '.join(map(shown, header))}")
-        kept = [header.index(name) for name in columns] if columns else _numeric_columns(body)
-        mark = decimal_mark(body, decimal)
-        return np.array([[float(read_number(row, k, mark)) for k in kept] for row in body])
+    return _from_file(path, columns, decimal, encoding, sheet).values
 
 
-def _is_header(row: Row) -> bool:
-    return is_counting([cell for cell in row.cells if cell]) and row.line == 1
+def _from_file(
+    path: str | os.PathLike[str],
+    columns: Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Data:
+    with reading(path) as left_out:
+        table = read_table(Path(path), LARGEST_DATA_FILE, encoding, sheet, left_out)
+        return variables(table, columns, decimal, left_out)
 
 
-def _numeric_columns(body: Sequence[Row]) -> list[int]:
-    width = max(len(row.cells) for row in body)
-    found = ([row.cells[k] if k < len(row.cells) else "" for row in body] for k in range(width))
-    return [
-        k
-        for k, cells in enumerate(found)
-        if any(is_number(TRUTHS.get(x.lower(), x)) for x in cells)
-        and not (k == 0 and is_counting(cells))
-    ]
-
-
-def read_table(data: Observations, columns: int, what: str) -> Array:
-    data = load_data(data) if isinstance(data, str | os.PathLike) else data
-    try:
-        table = np.array(data, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ArgumentError(f"{what} must be a table of numbers") from None
-    table = table[:, None] if table.ndim == 1 and columns == 1 else table
-    if table.ndim != 2 or table.shape[1] != columns or len(table) < 2:
+def read_observations(given: Any, count: int, what: str, labels: Sequence[str] = ()) -> Data:
+    """So many columns, none with a missing value. Those that have the `labels` go by them."""
+    if isinstance(given, str | os.PathLike):
+        data = _from_file(given)
+    else:
+        data = _from_frame(given, what) if is_frame(given) else Data(_as_doubles(given, what))
+    if places := label_places(data.labels, labels):
+        data = Data(data.values[:, places], tuple(labels), places)
+    values = data.values[:, None] if data.values.ndim == 1 == count else data.values
+    if values.ndim != 2 or values.shape[1] != count or len(values) < 2:
         raise ArgumentError(
-            f"{what} needs two or more rows of {columns} numbers, not the shape {table.shape}"
+            f"{what} needs two or more rows of {count} numbers, not the shape {values.shape}"
         )
-    return table
+    data = data._replace(values=values)
+    refuse_cells(np.isnan(values), data, "leave out rows with missing values")
+    return data
 
 
-def refuse_cells(wrong: Array, table: Array, rule: str) -> None:
+def _from_frame(frame: Any, what: str) -> Data:
+    names, kept = list(map(str, frame.columns)), {}
+    with reading(what) as left_out:
+        for k, (_, column) in enumerate(frame.items()):
+            if column.dtype.kind in "mM" or names_dates(names[k]):
+                left_out.append(f"column {shown(names[k])}, of dates or durations")
+            elif column.dtype.kind in "biuf":
+                kept[k] = column.to_numpy(dtype=np.float64, na_value=np.nan)
+            elif any(map(_is_number, column.dropna())):
+                kept[k] = _as_doubles(
+                    column.to_numpy(dtype=object, na_value=np.nan), shown(names[k])
+                )
+            else:
+                left_out.append(f"column {shown(names[k])}, with no numbers")
+    labels = tuple(names[k] for k in kept) if labels_of(frame.columns) else ()
+    return Data(np.transpose(list(kept.values())), labels)
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return isinstance(value, Real) or not np.isnan(float(value))
+    except (TypeError, ValueError):
+        return False
+
+
+def _as_doubles(given: Any, what: str) -> Array:
+    """With NaN for a masked cell, and for None or pandas's NA."""
+    try:
+        array: Any = np.ma.array(given, copy=True)
+        if array.dtype.kind == "O":
+            is_missing = np.vectorize(lambda x: type(x).__name__ == "NAType", otypes=[bool])
+            array[is_missing(array.data)] = np.nan
+        if array.dtype.kind not in "cmM":
+            return np.array(array.astype(np.float64).filled(np.nan))
+    except (TypeError, ValueError):
+        pass
+    raise ArgumentError(f"{what} must be a table of numbers")
+
+
+def refuse_cells(wrong: Array, data: Data, rule: str) -> None:
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
-        raise ArgumentError(
-            f"row {row + 1}, column {column + 1} holds {table[row, column]:g}; {rule}"
-        )
+        value = data.values[row, column]
+        found = "has no value" if np.isnan(value) else f"holds {value:g}"
+        raise ArgumentError(f"row {row + 1}, {data.column(column)} {found}; {rule}")

@@ -1,231 +1,122 @@
-"""Text and tables of numbers, from files as people and spreadsheets save them."""
+"""The cells of a table in a file, before anything is known of their meaning."""
 
-import codecs
 import csv
-import io
 import math
-import os
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from decimal import Decimal
-from fractions import Fraction
+from itertools import compress, repeat, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from markopula.codegen.errors import LimitError, MarkopulaError, MarkopulaWarning, ModelError
+from markopula.codegen.errors import LimitError, ModelError
 
-from ..symbolic.parsing import shown
+from .cells import ERROR, Row, is_numeric
+from .text import decoded, read_bytes
+from .workbooks import read_sheet
 
-MIB = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_NUMBER = re.compile(
-    r"[-+]?(?:\d[\d.,' ]{0,60}|[.,]\d{1,60})(?:[eE][-+]?\d{1,3})?(?:/[1-9]\d{0,30})? ?%?", re.ASCII
-)
-_TOTALS = ("total", "totals", "sum")
-TRUTHS = {"true": "1", "false": "0"}
+_TOTALS = re.compile(r"(?im)^(?:grand )?(?:totals?|sum):?$")
+_COMMENT = re.compile(rf"[ \t]*(?!{ERROR})#|sep=.$")
+# So many lines are enough to tell the delimiter.
+_HEAD = 200
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Table(NamedTuple):
+    """It is held by columns, as a long one is then quick to read. `lines` numbers its rows."""
+
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+
+    @staticmethod
+    def of(rows: Sequence[Sequence[str]], lines: Sequence[int] = ()) -> "Table":
+        return Table(lines or range(1, len(rows) + 1), list(zip_longest(*rows, fillvalue="")))
+
+    def row(self, k: int) -> Row:
+        """Without the empty cells at its end."""
+        cells = [column[k] for column in self.columns]
+        while cells and not cells[-1]:
+            cells.pop()
+        return Row(self.lines[k], cells)
+
+    def rows(self) -> Iterator[Row]:
+        return map(self.row, range(len(self.lines)))
+
+    def between(self, start: int, stop: int) -> "Table":
+        return Table(self.lines[start:stop], [x[start:stop] for x in self.columns])
+
+    def where(self, kept: Sequence[bool]) -> "Table":
+        columns = [list(compress(x, kept)) for x in self.columns]
+        return Table(list(compress(self.lines, kept)), columns)
 
 
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Puts the file's name before any error."""
-    try:
-        yield
-    except MarkopulaError as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from None
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, MarkopulaWarning, stacklevel=4)
-
-
-def _bytes(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
-        raise ModelError(f"cannot read the file: {error.strerror}") from None
-    if len(data) > limit:
-        raise LimitError(f"this kind of file is at most {limit // MIB} MiB")
-    return data
-
-
-def read_text(path: Path, limit: int, encoding: str | None) -> str:
-    """The text, with plain line ends and spaces, and without a byte-order mark."""
-    return _decoded(_bytes(path, limit), path.name, encoding)
-
-
-def _decoded(data: bytes, file_name: str, encoding: str | None) -> str:
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if data.startswith(mark)), None
-    )
-    if encoding is None and data.count(0) > len(data) / 4:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ModelError(f"unknown encoding {shown(encoding)}") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise ModelError(
-                f"line {line} is not valid {encoding}; give another encoding="
-            ) from None
-        warn(
-            f"line {line} of {file_name} is not UTF-8, so it is read as Windows-1252; "
-            "if names look wrong, give encoding="
-        )
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ModelError("the file is not text; save it as UTF-8 text or xlsx, or give encoding=")
-    text = re.sub("[\ufeff\u200b\x1a]", "", unicodedata.normalize("NFC", text))
-    return re.sub("[\xa0\u2009\u202f]", " ", re.sub("\r+\n?", "\n", text))
-
-
-def read_rows(
-    path: Path, limit: int, encoding: str | None, sheet: str | None, most_lines: float = math.inf
-) -> list[Row]:
-    """The rows that are not empty, without the columns that are."""
-    data = _bytes(path, limit)
+def read_table(
+    path: Path,
+    limit: int,
+    encoding: str | None,
+    sheet: str | None,
+    left_out: list[str],
+    most_lines: float = math.inf,
+) -> Table:
+    """Without empty rows and columns, comments and totals."""
+    data = read_bytes(path, limit)
     if data.startswith(b"PK\x03\x04"):
-        rows = _workbook(data, limit, sheet)
-    else:
-        text = _decoded(data, path.name, encoding)
-        if text.count("\n") > most_lines:
-            raise LimitError(f"this kind of file has at most {most_lines} lines")
-        rows = _delimited(text)
-    rows = [
-        Row(line, [cell.strip().replace("\N{MINUS SIGN}", "-") for cell in cells])
-        for line, cells in rows
-    ]
-    for total in [row for row in rows if row.cells and row.cells[0].lower() in _TOTALS][:8]:
-        warn(f"line {total.line} is a total, and is left out")
-        rows.remove(total)
-    used = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
-    kept = (
-        Row(line, [cells[k] for k in used if k < len(cells)]) for line, cells in rows if any(cells)
-    )
-    return [
-        Row(line, cells[: max(k for k, x in enumerate(cells) if x) + 1]) for line, cells in kept
-    ]
+        return tidied(Table.of(read_sheet(data, limit, sheet, left_out)), left_out)
+    text = decoded(data, path.name, encoding)
+    if text.count("\n") > most_lines:
+        raise LimitError(f"this kind of file has at most {most_lines} lines")
+    return tidied(_delimited(text, left_out), left_out)
 
 
-def _delimited(text: str) -> list[Row]:
-    lines = [
-        ("" if line.lstrip().startswith("#") or re.fullmatch("sep=.", line) else line)
-        for line in text.split("\n")
-    ]
+def tidied(table: Table, left_out: list[str]) -> Table:
+    columns = []
+    for cells in table.columns:
+        text = "".join(cells)
+        if " " in text or not (text.isascii() and text.isprintable()):
+            cells = [x.strip().replace("\N{MINUS SIGN}", "-") for x in cells]
+        columns += [cells] * any(cells)
+    table = Table(table.lines if columns else [], columns)
+    if columns and "" in columns[0]:
+        table = table.where(list(map(any, zip(*columns, strict=True))))
+    if columns and _TOTALS.search("\n".join(firsts := table.columns[0])):
+        kept = [k == 0 or not _TOTALS.fullmatch(cell) for k, cell in enumerate(firsts)]
+        left_out += [f"line {k}, a total" for k, x in zip(table.lines, kept, strict=True) if not x]
+        table = table.where(kept)
+    return table
 
-    def split(delimiter: str, count: int | None = None) -> list[Row]:
-        reader = csv.reader(lines[:count], delimiter=delimiter, skipinitialspace=True, strict=False)
-        try:
-            return [Row(reader.line_num, cells) for cells in reader]
-        except csv.Error as error:
-            raise ModelError(f"line {reader.line_num} is no row of a table: {error}") from None
 
-    def numeric_rows(delimiter: str) -> int:
-        return sum(is_numeric(row.cells) for row in split(delimiter, 200))
-
+def _delimited(text: str, left_out: list[str]) -> Table:
+    lines, comments = text.rstrip("\n").split("\n"), {}
+    if "#" in text or "sep=" in text:
+        comments = {k: line for k, line in enumerate(lines, 1) if _COMMENT.match(line)}
+        lines = ["" if k in comments else line for k, line in enumerate(lines, 1)]
     # A comma or a space may be part of a number, so the other delimiters come first.
-    counts = {delimiter: numeric_rows(delimiter) for delimiter in "\t;|, "}
-    return split(next(d for d, count in counts.items() if count >= max(counts.values()) / 2))
+    counts = {x: sum(map(is_numeric, _split(lines[:_HEAD], x)[0])) for x in "\t;|, "}
+    delimiter = next(x for x, count in counts.items() if count >= max(counts.values()) / 2)
+    for number, line in comments.items():
+        left_out += [f"line {number}, a comment"] * is_numeric(line.split(delimiter))
+    return _regular(lines, delimiter) or Table.of(*_split(lines, delimiter))
 
 
-def _workbook(data: bytes, limit: int, sheet: str | None) -> list[Row]:
-    import openpyxl
-
+def _split(lines: Sequence[str], delimiter: str) -> tuple[list[Sequence[str]], list[int]]:
+    """The rows, and the line on which each ends."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    rows, numbers = list[Sequence[str]](), []
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-        if size > 4 * limit:
-            raise LimitError(
-                f"this workbook unpacks to more than {4 * limit // MIB} MiB; save the table alone"
-            )
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        tables = {}
-        for page in book.worksheets:
-            page.reset_dimensions()
-            rows = enumerate(page.iter_rows(values_only=True), 1)
-            tables[page.title] = [
-                Row(k, ["" if x is None else _spelled(x) for x in row]) for k, row in rows if row
-            ]
-    except MarkopulaError:
-        raise
-    except Exception as error:
-        raise ModelError(f"not a readable xlsx workbook: {shown(str(error))}") from None
-    filled = [name for name, rows in tables.items() if any(is_numeric(row.cells) for row in rows)]
-    if sheet not in tables and (sheet is not None or len(filled) > 1):
-        raise ModelError(
-            f"choose a table with sheet=; the sheets are {', '.join(map(shown, tables))}"
-        )
-    return tables[sheet or filled[0]] if sheet or filled else []
+        for cells in reader:
+            rows.append(tuple(cells))
+            numbers.append(reader.line_num)
+    except csv.Error as error:
+        raise ModelError(f"line {reader.line_num} is no row of a table: {error}") from None
+    return rows, numbers
 
 
-def _spelled(value: Any) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip()))
-
-
-def is_numeric(cells: Sequence[str]) -> bool:
-    """Whether a row is mostly numbers, and has at least two."""
-    filled = [cell for cell in cells if cell.strip() not in ("", "-")]
-    numbers = sum(is_number(TRUTHS.get(cell.lower(), cell)) for cell in filled)
-    count = numbers + list(cells).count("-")
-    return numbers > 0 and count >= 2 and 2 * count >= len(filled)
-
-
-def decimal_mark(rows: Sequence[Row], decimal: str | None) -> str:
-    """The decimal mark that the numbers show, or an error if they could have either."""
-    if decimal not in (None, ".", ","):
-        raise ModelError('decimal must be "." or ","')
-    cells = [(row.line, cell) for row in rows for cell in row.cells if is_number(cell)]
-    if decimal or not any("," in cell for _, cell in cells):
-        return decimal or "."
-    for _, cell in cells:
-        if re.search("[.,]", cell) and not re.fullmatch(
-            r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})* ?%?", cell
-        ):
-            return cell[max(cell.rfind("."), cell.rfind(","))]
-    line, cell = next(x for x in cells if "," in x[1])
-    raise ModelError(
-        f"line {line} has {shown(cell)}, whose comma may mark decimals or thousands; "
-        'give decimal="," or decimal="."'
-    )
-
-
-def read_number(row: Row, column: int, decimal: str) -> Fraction:
-    """A cell's exact value. A lone dash is zero, and a percent sign divides by 100."""
-    cell = row.cells[column] if column < len(row.cells) else ""
-    text, mark = TRUTHS.get(cell.lower(), "0" if cell == "-" else cell), re.escape(decimal)
-    whole = rf"\d*|[1-9]\d{{0,2}}((?!{mark})[.,' ]\d{{3}})+"
-    grouped = rf"[-+]?({whole})({mark}\d*)?([eE][-+]?\d+)?(/\d+)? ?%?"
-    if not is_number(text) or not re.fullmatch(grouped, text):
-        raise ModelError(
-            f"line {row.line}, column {column + 1} has {shown(cell) if cell else 'nothing'}, "
-            f"where a number with the decimal mark {decimal!r} belongs"
-        )
-    above, _, below = re.sub(rf"(?!{mark})[.,' %]", "", text).replace(",", ".").partition("/")
-    return Fraction(Decimal(above)) / int(below or 1) / (100 if text.endswith("%") else 1)
-
-
-def is_counting(cells: Sequence[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(cells) > 1 and any(
-        list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1)
-    )
+def _regular(lines: Sequence[str], delimiter: str) -> Table | None:
+    """A short cut for a long file, if past its head all lines are alike and have no quotes."""
+    rest, (head, numbers) = lines[_HEAD:], _split(lines[:_HEAD], delimiter)
+    text, widths = delimiter.join(rest), set(map(str.count, rest, repeat(delimiter)))
+    is_padded = delimiter == " " and ("  " in text or text.startswith(" "))
+    if len(widths) != 1 or '"' in text or is_padded or "".join(lines[:_HEAD]).count('"') % 2:
+        return None
+    cells, width, top = text.split(delimiter), widths.pop() + 1, Table.of(head).columns
+    parts = zip_longest(top, (cells[k::width] for k in range(width)))
+    columns = [[*(a or [""] * len(head)), *(b or [""] * len(rest))] for a, b in parts]
+    return Table([*numbers, *range(_HEAD + 1, len(lines) + 1)], columns)

@@ -18,12 +18,19 @@ class Coordinates:
         self.symbols = sorted(ranges, key=lambda symbol: symbol.name)
         self.names = [symbol.name for symbol in self.symbols]
         self._ends = [(float(ranges[s].start), float(ranges[s].end)) for s in self.symbols]
+        self._are_closed = [
+            (not ranges[s].left_open, not ranges[s].right_open) for s in self.symbols
+        ]
 
     def values(self, point: Sequence[float] | Array) -> dict[str, float]:
         return {
             name: _mapped(x, *ends)
             for name, x, ends in zip(self.names, point, self._ends, strict=True)
         }
+
+    def end(self, k: int, side: int) -> tuple[float, bool]:
+        """The lower or, for side 1, the upper end of a range, and whether it includes that."""
+        return self._ends[k][side], self._are_closed[k][side]
 
     def slopes(self, point: Array) -> Array:
         """The derivative of each parameter in its coordinate."""

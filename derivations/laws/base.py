@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cache, partial
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.arrays import Array
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ModelError
+from markopula.codegen.lowering import lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
@@ -28,7 +30,7 @@ from ..symbolic.quadrature import unit_integral
 from ..verification import laws as checks
 from ..verification.effort import THOROUGH, USUAL
 from ..verification.formulas import ordinary
-from .kernel import LawKernel
+from .kernel import Atoms, LawKernel
 
 TIME, LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
 
@@ -44,11 +46,11 @@ class Law(Parametric):
     _internal = {
         "count_law",
         "formula",
-        "function_names",
         "kernel",
         "knots",
         "market",
         "obstacle",
+        "quantiles",
         "reference",
         "size",
         "tag",
@@ -127,7 +129,8 @@ class Law(Parametric):
         Returns
         -------
         sympy.Expr
-            In closed form where there is one, and otherwise an exact implicit `Quantile`.
+            In closed form where there is one, and otherwise an exact implicit `Quantile`. It is
+            infinite from the probability that the firm ever defaults.
 
         Examples
         --------
@@ -180,8 +183,6 @@ class Law(Parametric):
     def compile(self, backend: Backend = "numba", name: str = "margin") -> Compiled:
         """Generate `cdf`, `sf`, `pdf`, `hazard`, `ppf`, `isf` and the sampler `rvs`, for arrays.
 
-        A law under which default is not certain gets only the first three.
-
         Parameters
         ----------
         backend : {"numba", "numpy", "c"}
@@ -198,7 +199,8 @@ class Law(Parametric):
         >>> mk.credit.Weibull("h", 2).compile("numpy").hazard([1, 2], h=0.1).round(12)
         array([0.02, 0.04])
         """
-        program = self.program(self.kernel().functions(not self.obstacle), outline=self.outline())
+        atoms = Atoms(*(formula(lower(x)) for x in self._atoms)) if self.obstacle else None
+        program = self.program(self.kernel().functions(atoms), outline=self.outline())
         return Compiled(program, backend, name=name, origin=self)
 
     # What a subclass gives.
@@ -212,8 +214,13 @@ class Law(Parametric):
 
     @property
     def obstacle(self) -> str | None:
-        """Why the law has no finite quantile at some level, if it is known to have none."""
+        """Why the quantile is 0 or infinite at some levels, if it is known to be."""
         return None
+
+    @property
+    def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        """Given an obstacle: the probabilities of default at 0, at any time, and at none."""
+        return sp.S.Zero, self._at_infinity("cdf"), self._at_infinity("sf")
 
     @property
     def knots(self) -> list[float]:
@@ -238,7 +245,7 @@ class Law(Parametric):
         return Formula((LEVEL,), Quantile(1 - survival, sp.Lambda(TIME, self._value("cdf"))))
 
     def _mean(self) -> sp.Expr:
-        if self.obstacle and self.sf(sp.oo) != 0:
+        if self.obstacle and self._atoms[2] != 0:
             return sp.oo
         w = sp.Dummy("w", positive=True)
         return unit_integral(self._survival().xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
@@ -248,22 +255,28 @@ class Law(Parametric):
 
     # What the rest of the package uses.
 
-    @property
-    def function_names(self) -> Sequence[str]:
-        return checks.OF_TIME if self.obstacle else checks.FUNCTIONS
+    def quantiles(self, levels: Array) -> Array:
+        """Of a law with no free parameter, as doubles."""
+        return np.asarray(self.remembered("fast", lambda: self.compile("numpy")).ppf(levels))
 
     def formula(self, name: str) -> Formula:
         def derive() -> Formula:
-            if name in checks.OF_LEVEL:
-                return self._quantile(LEVEL if name == "isf" else 1 - LEVEL)
-            return Formula((TIME,), self._value(name))
+            if name not in checks.OF_LEVEL:
+                return Formula((TIME,), self._value(name))
+            survival = LEVEL if name == "isf" else 1 - LEVEL
+            if not self.obstacle:
+                return self._quantile(survival)
+            at_start, ever, never = self._atoms
+            inner = Formula((LEVEL,), sp.oo) if ever == at_start else self._quantile(survival)
+            early = [(0, 1 - survival <= at_start)] * (at_start != 0)
+            late = [(sp.oo, survival <= never)] * (never != 0)
+            return inner.with_result(sp.Piecewise(*early, *late, (inner.result, True)))
 
         return self.remembered(name, derive)
 
     def printed(self) -> dict[str, Formula]:
         letter = f"F_{{{self.tag}}}" if self.tag else "F"
-        names = {"cdf": letter, "ppf": f"{letter}^{{-1}}"}
-        return {x: self.formula(name) for name, x in names.items() if name in self.function_names}
+        return {letter: self.formula("cdf"), f"{letter}^{{-1}}": self.formula("ppf")}
 
     def outline(self) -> list[str]:
         return [display(equations("P(tau > t) = S", self.formula("sf")))]
@@ -278,17 +291,22 @@ class Law(Parametric):
         return self.remembered("market", lambda: law_market(self.reference(), self.knots))
 
     def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
-        names = [x for x in self.function_names if x != "rvs" and (not only or x in only)]
+        names = [x for x in checks.FUNCTIONS if x != "rvs" and (not only or x in only)]
         formulas = {name: partial(self.formula, name) for name in names}
         choices = ordinary(self.parameter_choices(), self.exit_rates)
-        return checks.formula_report(formulas, self.function_names, self.reference(), choices)
+        return checks.formula_report(formulas, self._reference(), choices)
+
+    def _reference(self) -> LawReference:
+        reference = self.reference()
+        reference.has_atoms = bool(self.obstacle)
+        return reference
 
     def verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
         own = None if compiled else cache(lambda: self.compile("numpy"))
         choices, effort = self.parameter_choices(), THOROUGH if thorough else USUAL
-        return checks.report(candidate, self.function_names, self.reference(), choices, effort, own)
+        return checks.report(candidate, self._reference(), choices, effort, own)
 
     def _of_time(self, name: str, t: Argument) -> sp.Expr:
         if exact(t).is_extended_negative:
@@ -296,7 +314,6 @@ class Law(Parametric):
         return self._at_infinity(name) if exact(t) is sp.oo else self.formula(name)(t)
 
     def _of_level(self, name: str, u: Argument) -> sp.Expr:
-        formula, level = self.formula(name), probability(u)
-        if level in (0, 1):
+        if (level := probability(u)) in (0, 1):
             return sp.S.Zero if (level == 0) == (name == "ppf") else sp.oo
-        return formula.tidied(u)
+        return self.formula(name).tidied(u)

@@ -104,6 +104,11 @@ class HazardCurve(Law):
         ]
         return sp.Piecewise(*cases, (sp.oo, True))
 
+    def _at_infinity(self, name: str) -> sp.Expr:
+        last = self._pieces[-1]
+        never = sp.S.Zero if last.hazard else sp.exp(-last.before)
+        return {"cdf": 1 - never, "sf": never, "pdf": sp.S.Zero, "hazard": last.hazard}[name]
+
     def _survival(self) -> sp.Expr:
         return sp.exp(-self._by_pieces(lambda x: x.before + x.hazard * (TIME - x.start)))
 
@@ -113,8 +118,6 @@ class HazardCurve(Law):
         return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
 
     def _quantile(self, survival: sp.Expr) -> Formula:
-        if self.obstacle:
-            raise ModelError(f"{self.obstacle}, so there is no quantile function")
         return Formula((LEVEL,), self._inverse(), [(_SPENT, -sp.log(survival))])
 
     def _mean(self) -> sp.Expr:

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from markopula.codegen.accuracy.functions import function
+from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.graph import (
     INFINITY,
     ONE,
@@ -20,10 +22,20 @@ from markopula.codegen.graph import (
     variable,
 )
 from markopula.codegen.numerics.draws import SAMPLE_INPUTS, sampler
+from markopula.codegen.numerics.roots import certified, lifetime_quantile
+from markopula.codegen.numerics.special import Probability, cumulative_hazard
 from markopula.codegen.program import Domain, Function, library
 
 # A time by which every law has reached its limit, and whose square is still a double.
 FOREVER = 1e150
+
+
+class Atoms(NamedTuple):
+    """The probabilities of a default at time 0, of one at any time, and of none."""
+
+    at_start: Node
+    ever: Node
+    never: Node
 
 
 class LawKernel(ABC):
@@ -42,12 +54,25 @@ class LawKernel(ABC):
     def time_at(self, u: Node, upper: bool) -> Node:
         """The time at which the cdf, or the survival function if `upper`, is u."""
 
+    def cumulative_hazard(self, t: Node) -> Node:
+        """Minus the log of the survival function. A subclass may know it where that underflows."""
+        return cumulative_hazard(*self.at(t)[:2])
+
     def final_hazard(self) -> Node:
         """The limit of the hazard rate."""
         return self.hazard(INFINITY)
 
-    def functions(self, invertible: bool, prefix: str = "") -> list[Function]:
-        """A law that is not `invertible` has no quantiles, hazard rate or sampler."""
+    def _time_within(self, u: Node, upper: bool, atoms: Atoms | None) -> Node:
+        """As `time_at`, but 0 and infinity at the levels that the atoms take."""
+        if atoms is None:
+            return self.time_at(u, upper)
+        first, last = (1 - atoms.at_start, atoms.never) if upper else atoms[:2]
+        is_early, is_late = (u >= first, u <= last) if upper else (u <= first, u >= last)
+        time = self.time_at(select(is_early | is_late, trusted((first + last) / 2), u), upper)
+        return select(is_early, 0, select(is_late, INFINITY, time))
+
+    def functions(self, atoms: Atoms | None = None, prefix: str = "") -> list[Function]:
+        """There are `atoms` unless the firm is sure to default at some positive time."""
         t, u, deep = variable("t"), variable("u"), self.has_deep_tails
 
         def of_time(
@@ -58,36 +83,43 @@ class LawKernel(ABC):
             return function(prefix + name, summary, domain, (t,), value(t), edge)
 
         def quantile(name: str, inverted: str, upper: bool) -> Function:
-            time, (first, last) = self.time_at(u, upper), (ZERO, INFINITY)[:: -1 if upper else 1]
+            time = self._time_within(u, upper, atoms)
+            first, last = (ZERO, INFINITY)[:: -1 if upper else 1]
             edge = select(u > 0, select(u < 1, time, last) if deep else last, first)
             domain = Domain.DEEP_PROBABILITY if deep else Domain.PROBABILITY
             return function(prefix + name, f"The inverse of {inverted}.", domain, (u,), time, edge)
 
-        limits = (ONE, ZERO) if invertible else self.at(t)[:2]
-        found = [
+        limits = atoms[1:] if atoms else (ONE, ZERO)
+        # Where the survival function stays above 0, nothing underflows.
+        hazard = self.hazard if limits[1] is ZERO else lambda x: self.at(x)[2] / self.at(x)[1]
+        final = self.final_hazard() if limits[1] is ZERO else ZERO
+        draws = self._time_within(library("_uniform", *SAMPLE_INPUTS)[0], False, atoms)
+        return [
             of_time("cdf", "P(tau <= t).", lambda x: minimum(self.at(x)[0], 1), 0, limits[0]),
             of_time("sf", "P(tau > t).", lambda x: minimum(self.at(x)[1], 1), 1, limits[1]),
             of_time("pdf", "The density of the default time.", lambda x: self.at(x)[2], 0, ZERO),
-        ]
-        if not invertible:
-            return found
-        draws = self.time_at(library("_uniform", *SAMPLE_INPUTS)[0], upper=False)
-        return [
-            *found,
-            of_time("hazard", "pdf(t) / sf(t).", self.hazard, 0, self.final_hazard()),
+            of_time("hazard", "pdf(t) / sf(t).", hazard, 0, final),
             quantile("ppf", "cdf", upper=False),
             quantile("isf", "sf", upper=True),
             sampler(f"{prefix}rvs", "Random default times.", [draws]),
         ]
 
 
+def searched(law: Callable[[Node], tuple[Node, Node, Node]], u: Node, upper: bool) -> Node:
+    """`time_at` by a root search, given the cdf, the survival function and the density."""
+    level = Probability.of(u)
+    hazard = named("hazard", (level if upper else level.flipped).hazard)
+    root = lifetime_quantile("quantile_step", law, hazard, hazard, given={})
+    return certified("quantile_excess", law, hazard, root, {})
+
+
 @dataclass
 class HazardKernel(LawKernel):
-    """From the cumulative hazard, its derivative and its inverse."""
+    """From the cumulative hazard, its derivative and its inverse, if that is known."""
 
     cumulative: Callable[[Node], Node]
     rate: Callable[[Node], Node]
-    inverse: Callable[[Node], Node]
+    inverse: Callable[[Node], Node] | None = None
 
     def at(self, t: Node) -> tuple[Node, Node, Node]:
         spent = named("cumulative_hazard", self.cumulative(t))
@@ -98,5 +130,10 @@ class HazardKernel(LawKernel):
     def hazard(self, t: Node) -> Node:
         return self.rate(t)
 
+    def cumulative_hazard(self, t: Node) -> Node:
+        return self.cumulative(t)
+
     def time_at(self, u: Node, upper: bool) -> Node:
+        if self.inverse is None:
+            return searched(self.at, u, upper)
         return self.inverse(-log(u) if upper else -log1p(-u))

@@ -9,6 +9,7 @@ from markopula.codegen.errors import ModelError
 
 from ..symbolic.parsing import Rate, read_formula, shown
 from .base import TIME, Law
+from .from_scipy import FromScipy, is_frozen
 from .survival import FromSurvival
 from .weibull import Weibull
 
@@ -22,10 +23,12 @@ MarginLike: TypeAlias = Law | HasSurvival | Rate
 
 
 def read_margin(given: MarginLike) -> Law:
-    """A rate stands for a constant hazard, and any other object for its formula `sf(t)`."""
+    """A rate stands for a constant hazard, and an unknown object for its formula `sf(t)`."""
     if isinstance(given, Law):
         return given
-    if not isinstance(given, HasSurvival):
+    if is_frozen(given):
+        return FromScipy(given)
+    if isinstance(given, float) or not isinstance(given, HasSurvival):
         return _constant(read_formula(given, "a hazard"))
     if len(getattr(given, "firms", ())) > 1:
         raise ModelError("a model of several firms is no margin; give its marginal(firm)")
@@ -34,11 +37,14 @@ def read_margin(given: MarginLike) -> Law:
     except TypeError:
         survival = None
     if not isinstance(survival, sp.Expr):
-        raise ModelError(f"{shown(given)} is no margin: its sf(t) must give a SymPy formula")
+        raise ModelError(
+            f"{shown(given)} is no margin: its sf(t) must give a SymPy formula, "
+            "unless it is a frozen scipy.stats distribution"
+        )
     return FromSurvival(survival)
 
 
 @lru_cache(maxsize=256)
 def _constant(rate: sp.Expr) -> Law:
     """Equal names share one law, and so whatever is derived for it."""
-    return Weibull(rate)
+    return Weibull(rate, sp.S.One)

@@ -11,14 +11,14 @@ from flint import arb
 from markopula.codegen.accuracy.marks import within
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.numerics import distributions
+from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
 
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.implicit import Quantile
 
 # Student's series are summed in doubles, whatever the working precision.
-_SERIES_ERROR = 6e-16
+_SERIES_ERROR = 1.5e-15
 
 
 class Normal:
@@ -92,7 +92,7 @@ class StudentCdf(_OfStudent):
 
     def lowered(self, lowering: Lowering) -> Node:
         x, nu = map(lowering.value, self.args)
-        value = distributions.Student(nu).cdf(x).p
+        value = student.Student(nu).cdf(x).p
         return within(value, _SERIES_ERROR * value)
 
     def enclosure(self, balls: Balls) -> Any:
@@ -121,7 +121,7 @@ class StudentQuantile(_OfStudent):
     def lowered(self, lowering: Lowering) -> Node:
         u, nu = self.args
         level = Probability(lowering.value(u), -lowering.less_one(u))
-        value = distributions.Student(lowering.value(nu)).quantile(level)
+        value = student.Student(lowering.value(nu)).quantile(level)
         return within(value, _SERIES_ERROR * value * (1 + 1 / lowering.value(nu)))
 
     def enclosure(self, balls: Balls) -> Any:

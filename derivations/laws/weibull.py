@@ -46,7 +46,9 @@ class Weibull(Law):
 
     def __init__(self, rate: Rate, shape: Rate = 1) -> None:
         self.rate, self.shape = read_formula(rate, "rate"), read_formula(shape, "shape")
-        if self.rate.is_negative or self.shape.is_nonpositive:
+        # SymPy is slow to find the sign of a new fraction by its assumptions.
+        is_negative = self.rate.p < 0 if self.rate.is_Rational else self.rate.is_negative
+        if is_negative or self.shape.is_nonpositive:
             raise ModelError("a hazard must not be negative, and a shape must be positive")
 
     def __repr__(self) -> str:
@@ -54,6 +56,8 @@ class Weibull(Law):
 
     @cached_property
     def _ranges(self) -> Ranges:
+        if self.rate.is_Rational and self.shape.is_Rational:
+            return Ranges({})
         rates = NOT_NEGATIVE if self.rate.is_number else POSITIVE
         return Ranges({"rate": (self.rate, rates), "shape": (self.shape, POSITIVE)})
 
@@ -87,16 +91,18 @@ class Weibull(Law):
         return sp.Integer(int(name == "cdf"))
 
     def _quantile(self, survival: sp.Expr) -> Formula:
-        if self.obstacle:
-            raise ModelError(f"{self.obstacle}, so there is no quantile function")
         return Formula((LEVEL,), (-sp.log(survival)) ** (1 / self.shape) / self.rate)
 
     def _mean(self) -> sp.Expr:
         return sp.oo if self.obstacle else sp.gamma(1 + 1 / self.shape) / self.rate
 
     def _probabilities(self, times: Array) -> Array:
-        scaled = float(self.rate) * np.maximum(times, 0)
-        return np.asarray(-np.expm1(-(scaled ** float(self.shape))))
+        rate, shape = self._in_floats
+        return np.asarray(-np.expm1(-((rate * np.maximum(times, 0)) ** shape)))
+
+    @cached_property
+    def _in_floats(self) -> tuple[float, float]:
+        return float(self.rate), float(self.shape)
 
     def kernel(self) -> LawKernel:
         def power(x: Node, exponent: sp.Expr) -> Node:

@@ -104,6 +104,7 @@ class Model(ModelCore):
         >>> mk.two_firms(1, 1, 4, 4).marginal("A").sf("t")
         3*exp(-2*t)/2 - exp(-4*t)/2
         """
+        self._require_firms()
         if firm is None and len(self.firms) > 1:
             raise ArgumentError(f"name one of the firms: {self._listed()}")
         return self._marginal(0 if firm is None else self._numbers([firm])[0])
@@ -175,6 +176,7 @@ class Model(ModelCore):
         numpy.ndarray
             A row for each draw, and a column for each firm.
         """
+        self._require_firms()
         return self._sample(whole_number("size", size, 0), random_generator(rng), parameters)
 
     @exclusive
@@ -202,7 +204,9 @@ class Model(ModelCore):
         array([[0.7408, 0.1671, 0.0921],
                [0.0498, 0.0248, 0.9254]])
         """
-        program = self.program(self.kernel().functions(self.size), outline=self.outline())
+        functions = self.kernel().functions(self.size)
+        is_joint = any(len(x.interior.inputs) > 1 for x in functions)
+        program = self.program(functions, outline=self.outline(), labels=self.firms * is_joint)
         return Compiled(program, backend, name=name, origin=self)
 
     def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:

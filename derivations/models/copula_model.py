@@ -27,9 +27,14 @@ from ..laws.status import STATUSES, Status
 from ..reference.models import OfCopula, OfMargins
 from ..symbolic.formulas import Argument, Formula
 from ..symbolic.printing import prose
-from .factor import HIGHEST_CORRELATION, GaussianFactor
+from .conditioned import OnCopula
+from .core import Outlook
+from .factor import GaussianFactor
+from .history import History
 from .joined import JoinedKernel, JoinedModel, joint_density
 from .kernel import JointKernel
+from .losses import LossLevels
+from .one_factor import HIGHEST_CORRELATION
 
 # A formula for the law of the count has a term for each group of names.
 _MOST_IN_FORMULAS = 8
@@ -60,6 +65,8 @@ class CopulaModel(JoinedModel):
 
     description = "model of default times joined by a copula"
 
+    _internal = {"as_factor"}
+
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         super().__init__(margins)
         if not isinstance(copula, Copula) or copula.dimension != self.size or copula.free:
@@ -81,27 +88,44 @@ class CopulaModel(JoinedModel):
         return _CopulaAndMethod(self._copula, super().copula)
 
     @cached_property
-    def _as_factor(self) -> GaussianFactor | None:
+    def as_factor(self) -> GaussianFactor | None:
         """The same model, if it is a Gaussian one with a single factor."""
         rho = self._copula.common_correlation if isinstance(self._copula, Gaussian) else None
         is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION
         return GaussianFactor(self.margins, rho) if is_factor else None
 
     def count_law(self, times: Array) -> Array:
-        if self._as_factor:
-            return self._as_factor.count_law(times)
-        levels = self._each(lambda margin: margin.probabilities(times))
-        compiled = cache(lambda part: part.compile("numpy"))
-        return counts_from_sums(*_sums(self._copula, levels, lambda x, *at: compiled(x).cdf(*at)))
+        if self.as_factor:
+            return self.as_factor.count_law(times)
+        return counts_from_sums(*_sums(self._copula, self._defaulted(times), self._group_cdf))
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        if self.as_factor:
+            return self.as_factor.loss_law(times, levels)
+        defaulted = self._defaulted(times)
+
+        def all_default(group: tuple[int, ...]) -> Array:
+            own = defaulted[list(group)]
+            return self._group_cdf(self._copula.of_variables(group), *own) if group[1:] else own[0]
+
+        return levels.of_groups(range(self.size), all_default)
+
+    def seen_from(self, history: History) -> Outlook:
+        if self.as_factor:
+            return self.as_factor.seen_from(history)
+        return OnCopula(self.firms, self.margins, history, self._copula.survival())
+
+    def _group_cdf(self, part: Copula, *levels: Array) -> Array:
+        return np.asarray(self.remembered(part, lambda: part.compile("numpy")).cdf(*levels))
 
     def kernel(self) -> JointKernel:
-        if self._as_factor:
-            return self._as_factor.kernel()
+        if self.as_factor:
+            return self.as_factor.kernel()
         return _CopulaKernel(self._each(lambda margin: margin.kernel()), self._copula)
 
     def reference(self) -> OfMargins:
-        if self._as_factor:
-            return self._as_factor.reference()
+        if self.as_factor:
+            return self.as_factor.reference()
         return OfCopula(self._copula.reference(), self._each(lambda margin: margin.reference()))
 
     def outline(self) -> list[str]:
@@ -114,15 +138,15 @@ class CopulaModel(JoinedModel):
         return self._copula.of_variables(tuple(firms))
 
     def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
-        if self._as_factor and self.size > 2:
-            return getattr(self._as_factor, list(STATUSES)[status])(*times)
+        if self.as_factor and self.size > 2:
+            return getattr(self.as_factor, list(STATUSES)[status])(*times)
         return super()._joint(status, times)
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
-        return self._as_factor.default_count(t) if self._as_factor else super()._default_count(t)
+        return self.as_factor.default_count(t) if self.as_factor else super()._default_count(t)
 
     def _kth_default(self, k: int) -> Law:
-        return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)
+        return self.as_factor.kth_default(k) if self.as_factor else super()._kth_default(k)
 
     def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
         copula = self._copula_of(firms)
@@ -149,11 +173,11 @@ class CopulaModel(JoinedModel):
         ]
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
-        fast = self.remembered("copula", lambda: self._copula.compile("numpy"))
+        fast = self.remembered(self._copula, lambda: self._copula.compile("numpy"))
         return np.asarray(fast.rvs(size, rng))
 
 
-def _sums(copula: Copula, levels: Sequence[Any], cdf: Callable[..., Any]) -> list[Any]:
+def _sums(copula: Copula, levels: Sequence[Any] | Array, cdf: Callable[..., Any]) -> list[Any]:
     """For each size from 1 up, the sum of `cdf(copula, *levels)` over all groups of that size."""
     sums, names = [sum(levels)], range(len(levels))
     for size in range(2, len(levels) + 1):

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import sympy as sp
@@ -21,13 +21,40 @@ from ..reference.models import ModelReference
 from ..reference.valuation import Market
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import shown
+from .history import Firms, History
 from .kernel import JointKernel
+from .losses import LossLevels
+
+
+class Outlook(Protocol):
+    """What prices need of a model that is seen from a later time."""
+
+    def marginal(self, firm: str) -> Any:
+        """The law of one name, which need only have what a valuer asks for."""
+
+    def seen_from(self, history: History) -> "Outlook": ...
+
+    def next_defaults(self) -> Mapping[Firms, sp.Expr]:
+        """The intensity of each group of firms that may be the next to default, together."""
+
+    @property
+    def gone(self) -> Firms:
+        """The firms that have defaulted."""
 
 
 class ModelCore(Parametric):
     """Firms are given by number here."""
 
-    _internal = {"count_law", "kernel", "knots", "market", "reference", "size"}
+    _internal = {
+        "count_law",
+        "kernel",
+        "knots",
+        "loss_law",
+        "market",
+        "reference",
+        "seen_from",
+        "size",
+    }
     _function_names: ClassVar[tuple[str, ...]] = (*STATUSES, "default_count")
     firms: tuple[str, ...]
 
@@ -67,6 +94,14 @@ class ModelCore(Parametric):
         """A row for each time, with the probabilities of 0, 1, ... defaults in doubles."""
 
     @abstractmethod
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        """The same for the levels of the loss."""
+
+    @abstractmethod
+    def seen_from(self, history: History) -> "Outlook":
+        """What lies ahead of a history. Its times count from the end of that."""
+
+    @abstractmethod
     def market(self, parameters: Parameters) -> Market:
         """The model as the references price on it."""
 
@@ -95,6 +130,7 @@ class ModelCore(Parametric):
         return found
 
     def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
+        self._require_firms()
         if len(times) != self.size:
             raise ArgumentError(f"give a time for each of the {self.size} firms")
         values = list(map(exact, times))
@@ -119,6 +155,12 @@ class ModelCore(Parametric):
         if model.free:
             raise ArgumentError(f"give values for {', '.join(x.name for x in model.free)}")
         return model
+
+    def _require_firms(self) -> None:
+        if not self.firms:
+            raise ModelError(
+                "this chain has no firm; give it defaults for more than its transitions"
+            )
 
     def _numbers(self, firms: Sequence[str]) -> list[int]:
         for firm in firms:

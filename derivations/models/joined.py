@@ -15,7 +15,7 @@ from markopula.codegen.numerics.special import Probability
 from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.base import Copula
-from ..copulas.family import MOST_VARIABLES
+from ..copulas.kernels.many import FEW_VARIABLES
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike, read_margin
@@ -28,6 +28,7 @@ from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import is_list
 from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
+from ..symbolic.terms import ranges_of
 from .base import Model
 from .kernel import JointKernel
 
@@ -50,10 +51,7 @@ class JoinedModel(Model):
 
     @cached_property
     def _ranges(self) -> Ranges:
-        ranges = Ranges({})
-        for margin in self._distinct:
-            ranges.include(margin.free, margin.conditions)
-        return ranges
+        return ranges_of(self._distinct)
 
     @property
     def free(self) -> Mapping[sp.Symbol, sp.Interval]:
@@ -75,6 +73,10 @@ class JoinedModel(Model):
         """Something of each name's law, found once for names that share a law."""
         found = {margin: find(margin) for margin in self._distinct}
         return [found[margin] for margin in self.margins]
+
+    def _defaulted(self, times: Array) -> Array:
+        """A row for each name, with its cdf at the times."""
+        return np.array(self._each(lambda margin: margin.probabilities(times)))
 
     def substituted(self, change: Change) -> Self:
         return self._twin(margins=self._each(lambda margin: margin.substituted(change)))
@@ -135,12 +137,8 @@ class JoinedModel(Model):
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
         margins = self._with_numbers(parameters).margins
-        for firm, margin in zip(self.firms, margins, strict=True):
-            if margin.obstacle:
-                raise ModelError(f"name {firm} cannot be sampled, since {margin.obstacle}")
-        fast = {margin: margin.compile("numpy") for margin in dict.fromkeys(margins)}
         columns = zip(margins, self._levels(size, rng).T, strict=True)
-        return np.column_stack([fast[margin].ppf(u) for margin, u in columns])
+        return np.column_stack([margin.quantiles(u) for margin, u in columns])
 
     def _margin_outlines(self) -> Iterator[str]:
         for margin in self._distinct[:_MOST_LISTED]:
@@ -193,8 +191,8 @@ class JoinedKernel(JointKernel):
         return [minimum(margin.at(t)[0], 1) for margin in self._margins]
 
     def weight(self, status: Status, times: Sequence[Node]) -> Node:
-        if len(times) > MOST_VARIABLES:
-            raise LimitError(f"a joint law is compiled for at most {MOST_VARIABLES} names")
+        if len(times) > FEW_VARIABLES:
+            raise LimitError(f"a joint law is compiled for at most {FEW_VARIABLES} names")
         laws = [margin.at(t) for margin, t in zip(self._margins, times, strict=True)]
         levels = [Probability(cdf, sf) for cdf, sf, _ in laws]
         if len(laws) == 1:

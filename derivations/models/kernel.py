@@ -45,7 +45,7 @@ class JointKernel(ABC):
 
     def functions(self, size: int) -> list[Function]:
         found, t = [], variable("t")
-        for name, status in STATUSES.items():
+        for name, status in STATUSES.items() if size else ():
             with suppress(LimitError):
                 found.append(self._joint(name, status, size))
         if self.states:

@@ -18,6 +18,7 @@ from markopula.codegen.verification.audit import Parameters
 from ..parametric import Change, Parametric
 from ..reference.chain import numbers
 from ..reference.contracts import Figures
+from ..reference.interest import ZeroRates
 from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula
@@ -26,6 +27,7 @@ from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges
 from ..verification.candidates import Candidate
 from ..verification.contracts import check_figures
 from .compiled import CompiledPrices, figure_formula
+from .discount import Curve, Interest, read_curve
 
 
 def read_term(name: str, given: Rate) -> sp.Expr:
@@ -46,7 +48,7 @@ class Contract(Parametric):
         The `Interval` of each term.
     """
 
-    figures: ClassVar[tuple[str, ...]]
+    figures: tuple[str, ...]
     ranges: ClassVar[Mapping[str, sp.Interval]] = {
         "rate": ANY,
         "maturity": POSITIVE,
@@ -55,11 +57,19 @@ class Contract(Parametric):
 
     def __init__(self, **given: Any) -> None:
         """`given` holds the arguments from which the subclass can be built again."""
-        self._given, self.description = given, f"{type(self).__name__} contract"
-        self._terms = {name: read_term(name, given[name]) for name in self.ranges if name in given}
+        self.description = f"{type(self).__name__} contract"
+        curve = read_curve(given["rate"])
+        given = {name: x for name, x in given.items() if not (curve and name == "rate")}
+        self._terms = {name: read_term(name, given[name]) for name in self._names_of_terms(given)}
+        self._interest: Interest = curve or self._terms["rate"]
+        self._curve = {"rate": curve} if curve else {}
+        self._given: dict[str, Any] = given | self._curve
         self._ranges = Ranges({name: (x, self.ranges[name]) for name, x in self._terms.items()})
         if isinstance(model := given.get("model"), Parametric):
             self._ranges.include(model.free, model.conditions)
+
+    def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
+        return [name for name in self.ranges if name in given]
 
     @exclusive
     def compile(self, backend: Backend = "numba", name: str = "prices") -> CompiledPrices:
@@ -115,6 +125,7 @@ class Contract(Parametric):
         model = self._given.get("model")
         simple = (x for x in self._given.items() if isinstance(x[1], str | int | None))
         terms = {name: repr(x) for name, x in simple if name != "firm"}
+        terms |= {name: repr(x) for name, x in self._curve.items()}
         terms |= {name: plain(x) for name, x in self._terms.items()}
         found = ["Its terms are:", display(f"{name} = {x}" for name, x in terms.items())]
         if isinstance(model, Parametric):
@@ -138,10 +149,13 @@ class Contract(Parametric):
     def _report(self, given: object, is_own: bool) -> Report:
         @cache
         def priced(bits: int, at: tuple[tuple[str, Any], ...], figure: str) -> Figures:
-            return self._reference(numbers(self._terms, dict(at)), dict(at), figure)
+            terms, own = numbers(self._terms, dict(at)), self._interest
+            rate = own.reference() if isinstance(own, Curve) else ZeroRates.flat(terms["rate"])
+            terms["rate"] = rate
+            return self._reference(terms, dict(at), figure)
 
         def reference(figure: str, /, **at: Any) -> Any:
-            wanted = figure if is_costly(figure_formula(self, figure)) else ""
+            wanted = figure if self._curve or is_costly(figure_formula(self, figure)) else ""
             return priced(mp.prec, tuple(at.items()), wanted)[figure]
 
         candidate = Candidate.of(given, self.figures)
@@ -164,4 +178,5 @@ class Contract(Parametric):
         type(self).__init__(self, **state["_given"])
 
     def __repr__(self) -> str:
-        return f"<{self.description}: {', '.join(f'{k}={x}' for k, x in self._terms.items())}>"
+        terms = (f"{name}={x}" for name, x in (self._curve | self._terms).items())
+        return f"<{self.description}: {', '.join(terms)}>"

@@ -9,6 +9,7 @@ import sympy as sp
 from ..models.markov.process import Process, Weights, added
 from ..models.markov.transition import transitions
 from ..symbolic.algebra import tidy
+from ..symbolic.evaluation import evaluate
 from ..symbolic.exponential import ExponentialPolynomial, Instant
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import MatrixExponential
@@ -53,6 +54,7 @@ class Valuation:
     def _integrated(self, amounts: Weights, times: int, end: sp.Expr) -> sp.Expr:
         """The discounted expected amount, integrated from 0 so many times."""
         process = self.process
+        process.refuse_if_vast("formulas for prices; price a bond or a swap with numbers")
         start = process.start if self.state is None else {self.state: sp.S.One}
         law = transitions(process).law(start, {i: x for i, x in amounts.items() if x != 0})
         if isinstance(law, ExponentialPolynomial):
@@ -74,4 +76,6 @@ class Valuation:
 
 def guarded(price: sp.Expr) -> sp.Expr:
     """A price that is a number, in a form whose `evalf` and `float` survive any cancellation."""
-    return Formula((), price)() if price.is_number and not price.is_Float else price
+    if not price.is_number or price.is_Float:
+        return price
+    return evaluate(price, 15) if price.has(sp.Float) else Formula((), price)()

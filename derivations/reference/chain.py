@@ -40,6 +40,8 @@ class Definition:
     jumps: Rates
     start: Mapping[int, sp.Expr]
     defaulted: Sequence[Collection[int]]
+    # Whether the rates are constant.
+    is_constant = True
 
     def at(self, parameters: Parameters) -> Laws:
         """Its laws for these parameters, at the working precision."""
@@ -72,6 +74,7 @@ class VaryingDefinition(Definition):
     factors: Sequence[Rates]
     time_changes: Sequence[sp.Expr]
     time: sp.Symbol
+    is_constant = False
 
     def laws(self, parameters: Parameters) -> Laws:
         return _VaryingLaws(self, parameters)
@@ -101,6 +104,9 @@ class Laws:
         self.state_at = lru_cache(1 << 12)(self._state_at)
         self._after = lru_cache(1 << 12)(self._carried)
         self._latest = mp.zero, self.start
+        self._remember()
+
+    def _remember(self) -> None:
         self.quantile, self.margin = cache(self._quantile), cache(self._margin)
         self._table = cache(lambda firm, k: self._log_odds(firm, mp.mpf(k * _SPACING)))
 
@@ -119,6 +125,9 @@ class Laws:
             return self.semigroup.nudge(row, t - latest)
         self._latest = t, self.advance(self.start, mp.zero, t)
         return self._latest[1]
+
+    def within(self, t: Any, states: Collection[int]) -> Any:
+        return total(self.state_at(t), states)
 
     def _carried(self, events: tuple[Event, ...], t: Any) -> Vector:
         """The paths on which the events happen, at a later time."""

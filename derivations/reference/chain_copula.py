@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 from markopula.codegen.precision import mp
+from markopula.codegen.verification import UnresolvedError
 
 from .balls import ZERO, Ball
 from .chain import Definition, Status, VaryingDefinition
@@ -17,6 +19,9 @@ from .formula import Parameters
 # Times that are 2**_FAR times shorter, or longer, than any other stand for 0 and infinity.
 _FAR = (110, 130)
 _FAR_BITS = 128
+# Two times are the same if rounding by the first share explains their gap, and not if the second
+# does not.
+_SAME, _APART = 1.5e-15, 3e-15
 
 
 class FromChain(Reference):
@@ -26,7 +31,7 @@ class FromChain(Reference):
         self._definition, self._flips, self.dimension = definition, tuple(flips), len(flips)
         self.cost = definition.cost * 6 * self.dimension
         self.slowness = definition.slowness
-        self._varies = isinstance(definition, VaryingDefinition)
+        self._varies = not definition.is_constant
         if self.dimension == 2 and not self._varies:
             self.corners = [(float(flips[0] == late), float(flips[1] != late)) for late in (0, 1)]
         self._measures = cache(lambda pair, at: concordance(definition.at(dict(at)), *pair))
@@ -67,6 +72,43 @@ class FromChain(Reference):
         before = [event for event in rest if event[2] is Status.ALIVE]
         joint = laws.weight(*before, *defaults, *(event for event in rest if event not in before))
         return joint / mp.fprod(laws.margin(k, t)[2] for t, k, _ in defaults)
+
+    def given_earlier(self, levels: Levels, is_density: bool, parameters: Parameters) -> Ball:
+        """Of two firms with one time, the second is alive just before the jump, and not after."""
+        laws, last = self._definition.at(parameters), len(levels) - 1
+        times = [laws.quantile(k, u, self._flips[k]) for k, u in enumerate(levels)]
+        densities = [laws.margin(k, t)[2] for k, t in enumerate(times)]
+        sizes = [t + min(u / f, t * 5e11) for t, u, f in zip(times, levels, densities, strict=True)]
+        follows = set()
+        for i, j in combinations(range(last), 2):
+            gap = abs(times[i] - times[j]) / (sizes[i] + sizes[j])
+            if gap < _APART and self._may_fall_together(i, j):
+                if gap > _SAME:
+                    raise UnresolvedError("rounding leaves open whether two defaults are joint")
+                times[j] = times[i]
+                follows.add(j)
+        given = [
+            (times[k], k, status)
+            for status in (Status.ALIVE, Status.DEFAULTING, Status.DEFAULTED)
+            for k in range(last)
+            if (k in follows) != (status is Status.DEFAULTING)
+        ]
+        if not (weight := laws.weight(*given)):
+            raise UnresolvedError("the given variables have no density there")
+        if is_density:
+            joint = laws.weight(*given, (times[last], last, Status.DEFAULTING)) / densities[last]
+        elif self._flips[last]:
+            joint = laws.weight((times[last], last, Status.ALIVE), *given)
+        else:
+            joint = laws.weight(*given, (times[last], last, Status.DEFAULTED))
+        return Ball.of(joint / weight, mp.prec - 32)
+
+    def _may_fall_together(self, *firms: int) -> bool:
+        own = self._definition
+        sets, tables = [own.defaulted[k] for k in firms], [own.jumps]
+        tables = list(own.factors) if isinstance(own, VaryingDefinition) else tables
+        jumps = ((i, j) for table in tables for i, row in enumerate(table) for j in row)
+        return any(all(j in dead and i not in dead for dead in sets) for i, j in jumps)
 
     def jumps(self, index: int, u: Any, parameters: Parameters) -> list[Levels]:
         laws = self._definition.at(parameters)

@@ -9,6 +9,7 @@ from markopula.codegen.precision import mp
 
 from .chain import Laws
 from .integrals import integral
+from .laws import LawReference
 from .roots import crossing
 from .semigroup import ones, total
 from .valuation import Amounts, Market, OnChain, Values
@@ -23,6 +24,16 @@ def bond(market: Market, terms: Terms, recovery_at: str) -> Figures:
     alive, dead = (market.values(x, terms["rate"], dates) for x in ([1 - k for k in lost], lost))
     recovered = dead.changes if recovery_at == "default" else dead.at_ends[0]
     return {"price": alive.at_ends[0] + terms["recovery"] * recovered}
+
+
+def loss_bond(passage: LawReference | None, terms: Terms, parameters: Terms) -> Figures:
+    """From the law of the time at which the loss passes the level."""
+    end, rate = terms["maturity"], terms["rate"]
+    _, kept, density = passage.values(end, parameters) if passage else (0, 1, 0)
+    return {
+        "price": mp.exp(-rate.exponent(end)) * kept,
+        "forward_rate": rate.forward(end) + density / kept if kept else mp.nan,
+    }
 
 
 def cash_flows(
@@ -52,7 +63,8 @@ def varying_cash_flows(
 
     def discounted(amounts: Mapping[int, Any], t: Any) -> Any:
         row = laws.state_at(t)
-        return mp.exp(-terms["rate"] * t) * mp.fsum(x * total(row, [i]) for i, x in amounts.items())
+        factor = mp.exp(-terms["rate"].exponent(t))
+        return factor * mp.fsum(x * total(row, [i]) for i, x in amounts.items())
 
     def paid(t: Any) -> Any:
         rates = dict(while_in)
@@ -62,7 +74,8 @@ def varying_cash_flows(
         return discounted(rates, t)
 
     end = terms["maturity"]
-    return {"price": integral(paid, [mp.zero, end]) + discounted(at_maturity, end)}
+    edges = [mp.zero, *(t for t in terms["rate"].knots if t < end), end]
+    return {"price": integral(paid, edges) + discounted(at_maturity, end)}
 
 
 def nth_to_default(market: Market, terms: Terms, n: int, **premiums: Any) -> Figures:
@@ -71,9 +84,10 @@ def nth_to_default(market: Market, terms: Terms, n: int, **premiums: Any) -> Fig
     return _swap(market, terms, losses, [1 - x for x in lost], **premiums)
 
 
-def tranche(market: Market, terms: Terms, names: int, **premiums: Any) -> Figures:
+def tranche(market: Market, terms: Terms, each: Any, **premiums: Any) -> Figures:
+    """The portfolio loses `each` for each count."""
     low, width = terms["attachment"], terms["detachment"] - terms["attachment"]
-    shares = (((1 - terms["recovery"]) * k / names - low) / width for k in market.counts)
+    shares = ((each * k - low) / width for k in market.counts)
     losses = [min(max(x, 0), 1) for x in shares]
     return _swap(market, terms, losses, [1 - x for x in losses], **premiums)
 
@@ -117,9 +131,8 @@ def counterparty_cds(
 
     @cache
     def legs(left: Any) -> tuple[Any, Any]:
-        alive, triggered = (
-            market.values(x, terms["rate"], [0, left]) for x in ([1, 0, 0], [0, 1, 0])
-        )
+        rate = terms["rate"].seen_from(end - left)
+        alive, triggered = (market.values(x, rate, [0, left]) for x in ([1, 0, 0], [0, 1, 0]))
         protection = triggered.at_ends[0] if settlement == "maturity" else triggered.changes
         return protection, alive.running + premium_after_default * triggered.running
 
@@ -130,7 +143,7 @@ def counterparty_cds(
             return mp.fdot(legs(left), (1, -spread))
 
         def integrand(left: Any) -> Any:
-            alive = mp.exp((generator[0][0] - terms["rate"]) * (end - left))
+            alive = mp.exp(generator[0][0] * (end - left) - terms["rate"].exponent(end - left))
             return (
                 terms["buyer" if value(left) > 0 else "seller"] * alive * mp.fdot(legs(left), part)
             )
@@ -141,7 +154,8 @@ def counterparty_cds(
             for a, b in pairwise(grid)
             if value(a) * value(b) < 0
         )
-        return integral(integrand, [mp.zero, *kinks, end])
+        dates = (end - t for t in terms["rate"].knots if t < end)
+        return integral(integrand, sorted([mp.zero, *kinks, *dates, end]))
 
     figures, (protection, premium) = _legs(*legs(end)), legs(end)
     if solve and close_out and protection and (terms["buyer"] or terms["seller"]):

@@ -118,35 +118,54 @@ class Reference(ABC):
     def hfunc2(self, u: Any, v: Any, /, **parameters: Any) -> Any:
         return self.value((1,), (u, v), parameters)
 
+    def given_earlier(self, levels: Levels, is_density: bool, parameters: Parameters) -> Ball:
+        """The cdf or the density of the last of the first few variables, given the others."""
+        count, ones = len(levels), (mp.one,) * self.dimension
+        above, below = (
+            self.anywhere((*levels[:kept], *ones[kept:]), tuple(range(given)), parameters)
+            for kept, given in ((count, count - 1 + is_density), (count - 1, count - 1))
+        )
+        return above / below
+
+    def conditional(self, /, *levels: Any, **parameters: Any) -> Any:
+        return resolved(partial(self.given_earlier, levels, False, parameters)).value
+
     def inverse(self, given: int) -> Inverse:
         """`hinv1` or `hinv2`, for the first or the second variable given."""
-        return Inverse(self, given)
+
+        def law(levels: Levels, is_density: bool, parameters: Parameters) -> Ball:
+            return self.anywhere(levels, (0, 1) if is_density else (given,), parameters)
+
+        return Inverse(law, 1 - given)
 
 
 class Inverse:
-    """The inverse of a conditional distribution function in its other argument."""
+    """The inverse of a conditional cdf, in the argument at this place.
 
-    def __init__(self, copula: Reference, given: int) -> None:
-        self._copula, self._given = copula, given
+    `law(levels, is_density, parameters)` is the cdf or the density.
+    """
+
+    def __init__(self, law: Callable[[Levels, bool, Parameters], Ball], place: int) -> None:
+        self._law, self._place = law, place
         # Where the next search starts. It changes no result.
         self._near = mp.mpf(0.5)
 
     def _excess(self, point: Levels, parameters: Parameters) -> Callable[[Any], tuple[Any, Any]]:
         """How far the conditional lies above its level, and the slope of that, against `log v`."""
-        own, level = point[self._given], Ball.of(point[1 - self._given])
+        before, after = point[: self._place], point[self._place + 1 :]
+        level, is_inside = Ball.of(point[self._place]), all(0 < u < 1 for u in before + after)
         scale = min(level.value, 1 - level.value)
 
         def at(z: Any) -> tuple[Any, Any]:
             if z >= 0:
                 return 1, 0
             v = mp.exp(z)
-            levels = (own, v)[:: -1 if self._given else 1]
-            slope, conditional = ZERO, partial(self._copula.anywhere, levels)
+            slope, conditional = ZERO, partial(self._law, (*before, v, *after))
 
             def gap() -> Ball:
                 nonlocal slope
-                slope = conditional((0, 1), parameters) if v < 1 and 0 < own < 1 else ZERO
-                return conditional((self._given,), parameters) - level
+                slope = conditional(True, parameters) if v < 1 and is_inside else ZERO
+                return conditional(False, parameters) - level
 
             try:
                 ratio = resolved(gap, mp.mag(scale) - GOOD_BITS).value / scale
@@ -163,7 +182,7 @@ class Inverse:
         return at
 
     def __call__(self, /, *point: Any, **parameters: Any) -> Any:
-        if not 0 < (level := point[1 - self._given]) < 1:
+        if not 0 < (level := point[self._place]) < 1:
             return level
         z = crossing(
             self._excess(point, parameters), mp.log(self._near), _ROOT_BITS, 2.0**-50, -UNDERFLOW
@@ -173,7 +192,7 @@ class Inverse:
 
     def bound(self, parameters: Parameters, point: Sequence[float], value: float) -> float:
         """A bound on the relative error of a proposed value, from the forward function alone."""
-        if not 0 < point[1 - self._given] < 1 or not 0 <= value <= 1:
+        if not 0 < point[self._place] < 1 or not 0 <= value <= 1:
             return math.inf
         excess = self._excess(tuple(map(mp.mpf, point)), parameters)
         self._near = mp.mpf(max(value, 2.0**-1022))

@@ -21,9 +21,11 @@ from .roots import crossing
 
 _DRAWS = 400_000
 _STANDARD_ERRORS = 6
+# With more variables than these, there are fewer draws.
+_FEW = 12
 
 
-def _cdf(x: Any, nu: Any) -> Any:
+def symmetric_cdf(x: Any, nu: Any) -> Any:
     """Of the normal law if nu is None, and otherwise of Student's."""
     if nu is None:
         tail = mp.ncdf(-abs(x))
@@ -44,7 +46,7 @@ def _radial_sf(square: Any, nu: Any) -> Any:
     return mp.exp(-square / 2 if nu is None else -nu / 2 * mp.log(1 + square / nu))
 
 
-def _density(square: Any, nu: Any, count: int) -> Any:
+def radial_density(square: Any, nu: Any, count: int) -> Any:
     """Of so many uncorrelated coordinates, at a squared radius."""
     rest = 1 if nu is None else mp.sqrt(1 + square / nu) ** count
     return _peak(mp.prec, nu, count) * _radial_sf(square, nu) / rest
@@ -60,8 +62,8 @@ def _quantile_to(bits: int, u: Any, nu: Any) -> Any:
 
     def excess(z: Any) -> tuple[Any, Any]:
         x = mp.exp(z)
-        beyond = _cdf(-x, nu)
-        return mp.log(tail / beyond), x * _density(x * x, nu, 1) / beyond
+        beyond = symmetric_cdf(-x, nu)
+        return mp.log(tail / beyond), x * radial_density(x * x, nu, 1) / beyond
 
     rough = -special.ndtri(float(tail)) if nu is None else -special.stdtrit(float(nu), float(tail))
     start = np.log(rough) if 0 < rough < np.inf else 0
@@ -100,40 +102,61 @@ def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:
     return max(u + v - 1, 0) + integral(slope, edges) / mp.pi
 
 
+def _solved(factor: Sequence[Sequence[Any]], xs: Sequence[Any]) -> list[Any]:
+    """By forward substitution, in as many rows as there are values."""
+    zs: list[Any] = []
+    for x, row in zip(xs, factor, strict=False):
+        zs.append((x - mp.fdot(row[:-1], zs)) / row[-1])
+    return zs
+
+
 class FromCorrelations(Reference):
     """`degrees` is None for the Gaussian copula."""
 
     def __init__(self, correlations: sp.Matrix, degrees: sp.Expr | None) -> None:
         self._correlations, self._degrees = correlations, degrees
         self.dimension, self.is_estimated = correlations.rows, correlations.rows > 2
-        self.cost = 6 if degrees is None else 10
+        self.cost = (6 if degrees is None else 10) * max(self.dimension / _FEW, 1) ** 2
         self._numbers, self._draws = remembered(self._read), remembered(self._simulate)
 
     def _read(self, parameters: Parameters) -> tuple[Any, Any, Any]:
-        """The correlations, the inverse of their Cholesky factor, and nu."""
+        """The correlations, the rows of their Cholesky factor, and nu."""
         rows = self._correlations.tolist()
-        matrix = mp.matrix([[number(x, parameters).value for x in row] for row in rows])
+        values = {x: number(x, parameters).value for x in set().union(*rows)}
+        matrix, factor = mp.matrix([[values[x] for x in row] for row in rows]), list[Any]()
+        for k, row in enumerate(rows):
+            own = _solved(factor, [values[x] for x in row[:k]])
+            factor.append([*own, mp.sqrt(1 - mp.fdot(own, own))])
         nu = None if self._degrees is None else number(self._degrees, parameters).value
-        return matrix, mp.cholesky(matrix) ** -1, nu
+        return matrix, factor, nu
 
     def reflected(self, flips: Sequence[bool]) -> Reference:
         signs = sp.diag(*(-1 if flip else 1 for flip in flips))
         return FromCorrelations(signs * self._correlations * signs, self._degrees)
 
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        matrix, whitening, nu = self._numbers(parameters)
+        matrix, factor, nu = self._numbers(parameters)
         kept = [k for k, u in enumerate(levels) if u != 1]
-        if len(given) == self.dimension:
-            xs = [_quantile(u, nu) for u in levels]
-            square = mp.fsum(whitening * mp.matrix(xs), squared=True)
-            joint = _density(square, nu, len(xs)) * mp.fprod(whitening[k, k] for k in given)
-            value = joint / mp.fprod(_density(x * x, nu, 1) for x in xs)
+        if given and [*given] == kept[: len(given)] == [*range(len(given))]:
+            # The density of the first few, times the conditional cdf of any that follows.
+            count, xs = len(given), [_quantile(levels[k], nu) for k in kept]
+            if kept[count:] not in ([], [count]):
+                raise UnresolvedError("the definition is a multiple integral")
+            zs = _solved(factor, xs)
+            square = mp.fsum(zs[:count], squared=True)
+            value = radial_density(square, nu, count) / mp.fprod(factor[k][k] for k in given)
+            value /= mp.fprod(radial_density(x * x, nu, 1) for x in xs[:count])
+            for z in zs[count:]:
+                scale = 1 if nu is None else mp.sqrt((nu + square) / (nu + count))
+                value *= symmetric_cdf(z / scale, None if nu is None else nu + count)
         elif len(kept) > 2:
             raise UnresolvedError("the definition is a multiple integral")
         elif given:
             x, y = (_quantile(levels[k], nu) for k in (given[0], 1 - given[0]))
             variance = (1 - matrix[0, 1] ** 2) * (1 if nu is None else (nu + x * x) / (nu + 1))
-            value = _cdf((y - matrix[0, 1] * x) / mp.sqrt(variance), None if nu is None else nu + 1)
+            value = symmetric_cdf(
+                (y - matrix[0, 1] * x) / mp.sqrt(variance), None if nu is None else nu + 1
+            )
         else:
             value = _pair_cdf(levels[kept[0]], levels[kept[1]], matrix[tuple(kept)], nu)
         return Ball.of(value, mp.prec - 32)
@@ -149,7 +172,9 @@ class FromCorrelations(Reference):
         shift = -rho if levels[given[0]] else rho
         if nu is None:
             return Ball.of(int(shift > 0))
-        return Ball.of(_cdf(shift * mp.sqrt((nu + 1) / (1 - rho**2)), nu + 1), mp.prec - 32)
+        return Ball.of(
+            symmetric_cdf(shift * mp.sqrt((nu + 1) / (1 - rho**2)), nu + 1), mp.prec - 32
+        )
 
     def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
         """The difference of two draws has the same correlation, so its orthants are the law's."""
@@ -159,9 +184,10 @@ class FromCorrelations(Reference):
         return 4 * _pair_cdf(mp.mpf(0.5), mp.mpf(0.5), matrix[pair], nu) - 1
 
     def _simulate(self, parameters: Parameters) -> Any:
-        matrix, _, nu = self._numbers(parameters)
-        rng, factor = np.random.default_rng(0), np.array(mp.cholesky(matrix).tolist(), dtype=float)
-        count = _DRAWS // (8 if parameters else 1)
+        _, rows, nu = self._numbers(parameters)
+        rng, factor = np.random.default_rng(0), np.zeros((self.dimension,) * 2)
+        factor[np.tril_indices(self.dimension)] = [x for row in rows for x in row]
+        count = _DRAWS // (8 if parameters or self.dimension > _FEW else 1)
         draws = factor @ rng.standard_normal((self.dimension, count))
         return draws if nu is None else draws / np.sqrt(rng.chisquare(float(nu), count) / float(nu))
 

@@ -149,8 +149,11 @@ def _integral(node: sp.Integral, known: dict[Any, Any]) -> Jet:
     def area(end: Any) -> Any:
         """mpmath aims at an absolute error, so a rough value first brings the integral near 1."""
 
+        # On one long stretch, the rule would miss an integrand that dies away early.
+        cuts = [start, *(x for k in range(1, 16) if start < (x := mp.mpf(256) ** k) < end), end]
+
         def over(size: Any) -> Any:
-            return mp.quad(lambda t: slope(Jet.of(t))[0].value / size, [start, end]) * size
+            return mp.quad(lambda t: slope(Jet.of(t))[0].value / size, cuts) * size
 
         with mp.workprec(30):
             size = min(abs(over(1)) or 1, 1)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import add
+from operator import add, mul
 from typing import Any
 
 from markopula.codegen.precision import mp
 
 from .balls import EXACT, ONE, ZERO, Ball, ImpreciseError
+from .long_series import in_flint
 
 # A function's Taylor coefficients at a number, up to an order.
 Series = Callable[[Ball, int], Sequence[Ball]]
+# Above this order, FLINT does the work.
+_LOW_ORDER = 12
 
 
 class Jet:
@@ -38,6 +41,9 @@ class Jet:
 
     def __getitem__(self, key: int) -> Ball:
         return self.terms.get(key, ZERO)
+
+    def listed(self, order: int) -> list[Ball]:
+        return [self[k] for k in range(order + 1)]
 
     @property
     def depth(self) -> int:
@@ -66,6 +72,8 @@ class Jet:
     def __mul__(self, other: Any) -> Jet:
         other = Jet.of(other)
         order, terms = max(self.order, other.order), dict[int, Ball]()
+        if order > _LOW_ORDER and min(len(self.terms), len(other.terms)) > 2:
+            return _long(mul, self.listed(order), other.listed(order))
         for i, x in self.terms.items():
             for j, y in other.terms.items():
                 if i + j <= order if order > 1 else not i & j:
@@ -95,11 +103,17 @@ class Jet:
         first, *higher = series(self[0], self.depth)
         power = small = Jet({key: x for key, x in self.terms.items() if key}, self.order)
         terms = {0: first}
+        if len(higher) > _LOW_ORDER:
+            return _long(lambda f, x: f(x), [first, *higher], small.listed(self.order))
         for k, coefficient in enumerate(higher):
             power = power * small if k else power
             for key, x in power.terms.items():
                 terms[key] = terms[key] + x * coefficient if key in terms else x * coefficient
         return Jet(terms, self.order)
+
+
+def _long(operation: Callable[..., Any], *series: Sequence[Ball]) -> Jet:
+    return Jet(dict(enumerate(in_flint(operation, *series))), len(series[0]) - 1)
 
 
 def _power(x: Ball, exponent: Ball, order: int) -> list[Ball]:
@@ -190,6 +204,8 @@ def reverted(series: Jet, order: int) -> list[Ball]:
     """The higher Taylor coefficients of the inverse function, by Lagrange's formula."""
     if not series[1].has_sign:
         raise ImpreciseError
+    if order > _LOW_ORDER:
+        return in_flint(lambda f: f.reversion(), [ZERO, *series.listed(order)[1:]])[1:]
     ratio = [ONE / series[1]]
     for k in range(1, order):
         ratio.append(-reduce(add, (series[j + 2] * ratio[k - 1 - j] for j in range(k))) * ratio[0])

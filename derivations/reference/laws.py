@@ -19,11 +19,16 @@ from .formula import Parameters, function
 from .jets import Jet
 from .roots import crossing
 
+# By so many doublings of its unit of time, a law has reached its limit.
+_LATE = 100
+
 
 class LawReference(ABC):
     # Roughly the milliseconds for one point, and how much slower than that suggests our code is.
     cost: float = 1.0
     slowness: float = 1.0
+    # Whether the time may be 0, or infinite.
+    has_atoms = False
 
     @abstractmethod
     def unit(self, parameters: Parameters) -> float:
@@ -37,6 +42,25 @@ class LawReference(ABC):
     def quantile(self, level: Any, upper: bool, parameters: Parameters) -> Any:
         """The time at which the cdf, or the survival function if `upper`, is at the level."""
 
+    def limits(self, parameters: Parameters) -> Sequence[Any]:
+        """The `values` at a very late time."""
+        known, key = vars(self).setdefault("_limits", {}), (mp.prec, *parameters.items())
+        if key not in known:
+            known[key] = self.values(mp.ldexp(self.unit(parameters), _LATE), parameters)
+        return known[key]  # type: ignore[no-any-return]
+
+    def time_at(self, level: Any, upper: bool, parameters: Parameters) -> Any:
+        """The same, at levels that an atom takes too."""
+        if self.has_atoms:
+            with mp.extraprec(400):
+                goal = 1 - level if upper else level
+            if goal <= self.cdf(mp.zero, parameters):
+                return mp.zero
+            cdf, sf, _ = self.limits(parameters)
+            if level <= sf if upper else level >= cdf:
+                return mp.inf
+        return self.quantile(level, upper, parameters)
+
     def cdf(self, t: Any, parameters: Parameters) -> Any:
         return self.values(t, parameters)[0]
 
@@ -48,7 +72,11 @@ class LawReference(ABC):
 class OfFirm(LawReference):
     def __init__(self, definition: Definition, firm: int) -> None:
         self._definition, self._firm = definition, firm
-        self.cost, self.slowness = definition.cost * 10, definition.slowness
+        self.slowness = definition.slowness
+
+    @property
+    def cost(self) -> float:  # type: ignore[override]
+        return self._definition.cost * 10
 
     def unit(self, parameters: Parameters) -> float:
         return self._definition.at(parameters).unit
@@ -60,17 +88,35 @@ class OfFirm(LawReference):
         return self._definition.at(parameters).quantile(self._firm, level, upper)
 
 
-class OfSurvival(LawReference):
-    cost = 4.0
-
-    def __init__(self, survival: sp.Expr, time: sp.Symbol) -> None:
-        self._survival = function(survival, [time])
+class Searched(LawReference):
+    """Its quantiles come from its values."""
 
     def unit(self, parameters: Parameters) -> float:
         with suppress(UnresolvedError):
             if 1e-100 < (quartile := self.quantile(mp.mpf(0.25), False, parameters)) < 1e100:
                 return float(quartile)
         return 1.0
+
+    def quantile(self, level: Any, upper: bool, parameters: Parameters) -> Any:
+        goal = mp.log(-(mp.log(level) if upper else mp.log1p(-level)))
+
+        def excess(z: Any) -> tuple[Any, Any]:
+            """The log of the cumulative hazard is nearly a straight line in the log of the time."""
+            cdf, sf, pdf = self.values(t := mp.exp(z), parameters)
+            spent = -(mp.log1p(-cdf) if cdf < 0.5 else mp.log(sf))
+            return (mp.log(spent) - goal, t * pdf / (sf * spent)) if spent > 0 else (-mp.inf, 0)
+
+        time = mp.exp(crossing(excess, 0, GOOD_BITS - 8, farthest=2.0**14))
+        if mp.isinf(time):
+            raise UnresolvedError("the law does not reach that level")
+        return time
+
+
+class OfSurvival(Searched):
+    cost = 4.0
+
+    def __init__(self, survival: sp.Expr, time: sp.Symbol) -> None:
+        self._survival = function(survival, [time])
 
     def cdf(self, t: Any, parameters: Parameters) -> Any:
         return resolved(lambda: (1 - self._survival(parameters, Jet.of(t)))[0]).value
@@ -88,16 +134,25 @@ class OfSurvival(LawReference):
             -resolved(lambda: jet(mp.prec)[1], EXACT).value,
         )
 
+
+class InDoubles(LawReference):
+    """A law that is defined by functions of doubles. Between those, it is a straight line."""
+
+    def __init__(self, distribution: Any) -> None:
+        self._law = distribution
+
+    def unit(self, parameters: Parameters) -> float:
+        return float(self._law.median())
+
+    def values(self, t: Any, parameters: Parameters) -> Sequence[Any]:
+        cdf, sf, pdf = (mp.mpf(getattr(self._law, x)(float(t))) for x in ("cdf", "sf", "pdf"))
+        shift = pdf * (t - float(t)) if t != float(t) else 0
+        return (
+            (cdf + shift, 1 - cdf - shift, pdf) if cdf < sf else (1 - sf + shift, sf - shift, pdf)
+        )
+
     def quantile(self, level: Any, upper: bool, parameters: Parameters) -> Any:
-        goal = mp.log(-(mp.log(level) if upper else mp.log1p(-level)))
+        return mp.mpf((self._law.isf if upper else self._law.ppf)(float(level)))
 
-        def excess(z: Any) -> tuple[Any, Any]:
-            """The log of the cumulative hazard is nearly a straight line in the log of the time."""
-            cdf, sf, pdf = self.values(t := mp.exp(z), parameters)
-            spent = -(mp.log1p(-cdf) if cdf < 0.5 else mp.log(sf))
-            return (mp.log(spent) - goal, t * pdf / (sf * spent)) if spent > 0 else (-mp.inf, 0)
-
-        time = mp.exp(crossing(excess, 0, GOOD_BITS - 8, farthest=2.0**14))
-        if mp.isinf(time):
-            raise UnresolvedError("the law does not reach that level")
-        return time
+    def in_doubles(self, times: Array) -> Array:
+        return np.asarray(self._law.cdf(times))

@@ -19,7 +19,9 @@ from .formula import Parameters, number
 from .integrals import integral
 from .laws import LawReference
 from .semigroup import ones, total
-from .valuation import OnCounts, copula_counts, factor_count_law
+from .valuation import OnCounts, copula_loss_law, factor_loss_law, sums_of
+
+_MOST_APART = 6
 
 
 class ModelReference(ABC):
@@ -47,7 +49,11 @@ class ModelReference(ABC):
         def law(times: Array) -> Array:
             return np.array([self.counts(mp.mpf(t), {}) for t in times.tolist()], dtype=float).T
 
-        return OnCounts(law, self.size, knots)
+        return OnCounts(law, range(self.size + 1), knots)
+
+    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+        """The same, where each name's default counts so many times."""
+        raise UnresolvedError("the model has no reference for losses by name")
 
     def transition(self, state: int, t: Any, parameters: Parameters) -> Sequence[Any]:
         """A row of the transition matrix."""
@@ -64,7 +70,7 @@ class OfChain(ModelReference):
     firms: Callable[[], Definition]
 
     def __post_init__(self) -> None:
-        self.cost = self.whole.cost * 6 * min(self.size, 8)
+        self.cost = self.whole.cost * 6 * min(self.size or 1, 8)
 
     def unit(self, parameters: Parameters) -> float:
         return self.whole.at(parameters).unit
@@ -74,9 +80,23 @@ class OfChain(ModelReference):
         return self.firms().at(parameters).weight(*events)
 
     def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
-        row = self.whole.at(parameters).state_at(t)
         groups = ([i for i, k in enumerate(self.defaults) if k == n] for n in range(self.size + 1))
-        return [total(row, states) for states in groups]
+        return [self.whole.at(parameters).within(t, states) for states in groups]
+
+    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+        if self.size > _MOST_APART:
+            return super().loss_market(knots, sizes)
+        own = self.firms()
+        firms = list(zip(sizes, own.defaulted, strict=True))
+        losses = [sum(x for x, dead in firms if i in dead) for i in range(len(own.jumps))]
+
+        def law(times: Array) -> Array:
+            at = own.at({}).within
+            return np.array(
+                [[at(mp.mpf(t), [i]) for t in times] for i in range(len(losses))], float
+            )
+
+        return OnCounts(law, losses, knots)
 
     def transition(self, state: int, t: Any, parameters: Parameters) -> Sequence[Any]:
         row = self.whole.at(parameters).advance(ones([state]), mp.zero, t)
@@ -90,22 +110,26 @@ class OfMargins(ModelReference):
         self._margins, self.size = margins, len(margins)
 
     @abstractmethod
-    def count_law(self, levels: Array) -> Array:
-        """A row for each count, from a row of default probabilities for each name."""
+    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
+        """A row for each loss, from a row of default probabilities for each name."""
 
     def unit(self, parameters: Parameters) -> float:
         return min(margin.unit(parameters) for margin in dict.fromkeys(self._margins))
 
     def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
         known = {x: float(x.cdf(t, parameters)) for x in dict.fromkeys(self._margins)}
-        return list(self.count_law(np.array([[known[x]] for x in self._margins]))[:, 0])
+        levels = np.array([[known[x]] for x in self._margins])
+        return list(self.loss_law(levels, [1] * self.size)[:, 0])
 
     def market(self, knots: Sequence[float]) -> OnCounts:
+        return self.loss_market(knots, [1] * self.size)
+
+    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
         def law(times: Array) -> Array:
             known = {margin: margin.in_doubles(times) for margin in dict.fromkeys(self._margins)}
-            return self.count_law(np.array([known[margin] for margin in self._margins]))
+            return self.loss_law(np.array([known[margin] for margin in self._margins]), sizes)
 
-        return OnCounts(law, self.size, knots)
+        return OnCounts(law, sums_of(sizes), knots)
 
     def _laws(self, times: Sequence[Any], parameters: Parameters) -> list[Sequence[Any]]:
         laws = [x.values(t, parameters) for x, t in zip(self._margins, times, strict=True)]
@@ -135,38 +159,41 @@ class OfCopula(OfMargins):
         survival = self._copula.reflected([True] * self.size)
         return survival.cdf(*(_as_level((sf, cdf)) for cdf, sf, _ in laws))
 
-    def count_law(self, levels: Array) -> Array:
-        return copula_counts(self._copula, levels)
+    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
+        return copula_loss_law(self._copula, levels, sizes)
 
 
 class OfFactor(OfMargins):
     """Given a normal factor, the names are independent."""
 
-    def __init__(self, correlation: sp.Expr, margins: Sequence[LawReference]) -> None:
+    def __init__(self, loadings: Sequence[sp.Expr], margins: Sequence[LawReference]) -> None:
         super().__init__(margins)
-        self._correlation, self.cost = correlation, 120.0 * min(self.size, 12)
+        self._loadings, self.cost = loadings, 120.0 * min(self.size, 12)
 
     def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
-        laws, rho = self._laws(times, parameters), number(self._correlation, {}).value
+        laws, loadings = (
+            self._laws(times, parameters),
+            [number(x, {}).value for x in self._loadings],
+        )
         thresholds = [normal_quantile(_as_level(law)) for law in laws]
-        loading, rest = mp.sqrt(rho), mp.sqrt(1 - rho)
+        names = [(x, a, mp.sqrt(1 - a * a)) for x, a in zip(thresholds, loadings, strict=True)]
         side = -1 if status == Status.ALIVE else 1
 
         def given(z: Any) -> Any:
-            scores = ((x - loading * z) / rest for x in thresholds)
             if status == Status.DEFAULTING:
-                return mp.npdf(z) * mp.fprod(mp.npdf(x) / rest for x in scores)
-            return mp.npdf(z) * mp.fprod(mp.ncdf(side * x) for x in scores)
+                return mp.npdf(z) * mp.fprod(mp.npdf(x, a * z, rest) for x, a, rest in names)
+            return mp.npdf(z) * mp.fprod(mp.ncdf(side * (x - a * z) / rest) for x, a, rest in names)
 
         # The integrand is log-concave, and falls from its peak at least as fast as the factor's.
         low, high = mp.mpf(-100), mp.mpf(100)
         for _ in range(24):
             a, b = low + (high - low) / 3, high - (high - low) / 3
             low, high = (a, high) if given(a) < given(b) else (low, b)
-        value = integral(given, [low + x for x in (-12, -1, 0, 1, 12)])
+        steps = (x / a for x, a, _ in names if abs(a) > 0.9 and abs(x / a - low) < 12)
+        value = integral(given, sorted([*steps, *(low + x for x in (-12, -1, 0, 1, 12))]))
         if status == Status.DEFAULTING:
             value *= mp.fprod(law[2] / mp.npdf(x) for law, x in zip(laws, thresholds, strict=True))
         return value
 
-    def count_law(self, levels: Array) -> Array:
-        return factor_count_law(float(self._correlation), levels)
+    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
+        return factor_loss_law(np.array(self._loadings, dtype=float), levels, sizes)

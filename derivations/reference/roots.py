@@ -36,7 +36,10 @@ def crossing(
             return z - mp.sign(value) * step
         if high - low <= tolerance + abs(z) * mp.eps * 4 and mp.isfinite(high - low):
             return high
-        if mp.isinf(high - low):
+        if step < tolerance < min(previous, high - low):
+            # So steep a function has its root within one tolerance, and this step closes on it.
+            step = tolerance
+        elif mp.isinf(high - low):
             slow = step > previous / 2 or step < tolerance
             step, reach = reach if slow else min(step, reach), reach * (16 if reach < 1 else 2)
         elif not tolerance / 2 < step < min(high - low, previous / 2):

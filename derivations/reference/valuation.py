@@ -1,6 +1,6 @@
 """Present values of payments that depend on a chain's state, or on the number of defaults."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise, product
 from typing import Any, NamedTuple, Protocol
 
@@ -12,6 +12,7 @@ from markopula.codegen.verification import UnresolvedError
 
 from .copula import Reference
 from .cubature import integrals
+from .interest import ZeroRates
 from .laws import LawReference
 from .semigroup import Semigroup, total, vector
 
@@ -19,6 +20,7 @@ Amounts = Sequence[Any]
 # From times to the probabilities of 0, 1, ... defaults, a row for each count.
 CountLaw = Callable[[Array], Array]
 _MOST_MILLISECONDS = 60
+_MOST_LOSSES = 1100
 
 
 class Values(NamedTuple):
@@ -38,7 +40,7 @@ class Market(Protocol):
     # The number of defaults in each state.
     counts: Sequence[int]
 
-    def values(self, amounts: Amounts, rate: Any, dates: Sequence[Any]) -> Values: ...
+    def values(self, amounts: Amounts, rate: ZeroRates, dates: Sequence[Any]) -> Values: ...
 
 
 Generator = Mapping[int, Mapping[int, Any]]
@@ -58,25 +60,31 @@ class OnChain:
     ) -> None:
         self._periods, self._start, self.counts = periods, vector(start), counts
 
-    def values(self, amounts: Amounts, rate: Any, dates: Sequence[Any]) -> Values:
+    def values(self, amounts: Amounts, rate: ZeroRates, dates: Sequence[Any]) -> Values:
         return self.flows(amounts, lambda i, j: amounts[j] - amounts[i], rate, dates)
 
     def flows(
-        self, amounts: Amounts, on_jump: Callable[[int, int], Any], rate: Any, dates: Sequence[Any]
+        self,
+        amounts: Amounts,
+        on_jump: Callable[[int, int], Any],
+        rate: ZeroRates,
+        dates: Sequence[Any],
     ) -> Values:
         """As `values`, with any amount on each jump in place of the change."""
         states = range(len(self._periods[0][1]))
         running, changes, twice = range(len(states), len(states) + 3)
 
-        def extended(generator: Generator) -> Semigroup:
+        def extended(time: Any) -> Semigroup:
+            generator = [own for date, own in self._periods if date <= time][-1]
             rows: dict[int, dict[int, Any]] = {running: {}, changes: {twice: 1}, twice: {}}
+            forward = rate.forward(time)
             for i, row in generator.items():
                 drift = mp.fsum(q * on_jump(i, j) for j, q in row.items() if j != i)
-                rows[i] = {**row, i: row.get(i, 0) - rate, running: amounts[i], changes: drift}
+                rows[i] = {**row, i: row.get(i, 0) - forward, running: amounts[i], changes: drift}
             return Semigroup(rows)
 
-        semigroups = [extended(generator) for _, generator in self._periods]
-        spans = list(pairwise([*(date for date, _ in self._periods), mp.inf]))
+        changes_at = sorted({*(date for date, _ in self._periods), *rate.knots})
+        semigroups, spans = list(map(extended, changes_at)), list(pairwise([*changes_at, mp.inf]))
         now, found = self._start, []
         for start, end in pairwise(dates):
             now = {i: now[i] for i in states if i in now}
@@ -91,11 +99,10 @@ class OnChain:
 
 
 class OnCounts:
-    """In doubles. `knots` are the times at which the law has a kink."""
+    """In doubles. The law has a row for each of the `counts`, and a kink at the `knots`."""
 
-    def __init__(self, law: CountLaw, names: int, knots: Sequence[float]) -> None:
-        self._law, self._knots = law, knots
-        self.counts: Sequence[int] = range(names + 1)
+    def __init__(self, law: CountLaw, counts: Sequence[int], knots: Sequence[float]) -> None:
+        self._law, self.counts, self._knots = law, counts, knots
         self._known: dict[bytes, Array] = {}
 
     def _mean(self, amounts: Array, times: Array) -> Array:
@@ -103,20 +110,24 @@ class OnCounts:
             self._known[key] = self._law(times)
         return np.asarray(amounts @ self._known[key])
 
-    def values(self, amounts: Amounts, rate: Any, dates: Sequence[Any]) -> Values:
-        own, ends, r = np.array(amounts, dtype=float), np.array(dates, dtype=float), float(rate)
-        cuts = np.unique([*ends, *(t for t in self._knots if t < ends[-1])])
+    def values(self, amounts: Amounts, rate: ZeroRates, dates: Sequence[Any]) -> Values:
+        own, ends = np.array(amounts, dtype=float), np.array(dates, dtype=float)
+        kinks = (*self._knots, *map(float, rate.knots))
+        cuts = np.unique([*ends, *(t for t in kinks if t < ends[-1])])
         starts = ends[np.searchsorted(ends, cuts[:-1], side="right") - 1]
-        at_ends = self._mean(own, ends) * np.exp(-r * ends)
+        exponents = np.array([float(rate.exponent(t)) for t in cuts])
+        forwards = np.array([float(rate.forward(t)) for t in (cuts[:-1] + cuts[1:]) / 2])
+        at_ends = self._mean(own, ends) * np.exp(-np.interp(ends, cuts, exponents))
 
         def integrand(piece: Array, t: Array) -> Array:
-            value = self._mean(own, t) * np.exp(-r * t)
+            value = self._mean(own, t) * np.exp(-np.interp(t, cuts, exponents))
             return np.array([value, (t - starts[piece]) * value])
 
         tolerance = 1e-11 * max(abs(at_ends).max(), 1e-20)
-        plain, moment = integrals(integrand, np.c_[cuts[:-1], cuts[1:]], tolerance).sum(axis=1)
-        accrued = np.diff(ends) @ at_ends[1:] - plain + r * moment
-        return Values(list(at_ends[1:]), plain, at_ends[-1] - at_ends[0] + r * plain, accrued)
+        plain, moment = integrals(integrand, np.c_[cuts[:-1], cuts[1:]], tolerance)
+        accrued = np.diff(ends) @ at_ends[1:] - plain.sum() + forwards @ moment
+        changes = at_ends[-1] - at_ends[0] + forwards @ plain
+        return Values(list(at_ends[1:]), plain.sum(), changes, accrued)
 
 
 def law_market(law: LawReference, knots: Sequence[float]) -> OnCounts:
@@ -124,23 +135,37 @@ def law_market(law: LawReference, knots: Sequence[float]) -> OnCounts:
         defaulted = law.in_doubles(times)
         return np.array([1 - defaulted, defaulted])
 
-    return OnCounts(counts, 1, knots)
+    return OnCounts(counts, (0, 1), knots)
 
 
-def factor_count_law(correlation: float, levels: Array) -> Array:
-    """Given a normal factor the names are independent, so their generating functions multiply."""
+def of_independent(sizes: Sequence[int], chances: Iterable[Array], weight: Array) -> Array:
+    """A row for each sum of the sizes, in rising order. Generating functions multiply."""
+    law = {0: weight}
+    for size, chance in zip(sizes, chances, strict=True):
+        law, earlier = {loss: x * (1 - chance) for loss, x in law.items()}, law
+        for loss, x in earlier.items():
+            law[loss + size] = law.get(loss + size, 0) + x * chance
+    return np.array([law[loss] for loss in sorted(law)])
+
+
+def sums_of(sizes: Sequence[int]) -> list[int]:
+    found = {0}
+    for size in sizes:
+        if len(found := found | {loss + size for loss in found}) > _MOST_LOSSES:
+            raise UnresolvedError("the portfolio can lose too many different amounts")
+    return sorted(found)
+
+
+def factor_loss_law(loadings: Array, levels: Array, sizes: Sequence[int]) -> Array:
+    """Given a normal factor the names are independent."""
     from scipy import special
 
     thresholds, times = special.ndtri(levels), np.arange(levels.shape[1])
 
     def integrand(columns: Array, z: Array) -> Array:
-        found = np.zeros((len(levels) + 1, len(z)))
-        found[0] = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        for k, own in enumerate(thresholds, 1):
-            x = (own[columns] - np.sqrt(correlation) * z) / np.sqrt(1 - correlation)
-            found[1 : k + 1] = found[1 : k + 1] * special.ndtr(-x) + found[:k] * special.ndtr(x)
-            found[0] *= special.ndtr(-x)
-        return found
+        names = zip(thresholds, loadings, strict=True)
+        chances = (special.ndtr((x[columns] - a * z) / np.sqrt(1 - a * a)) for x, a in names)
+        return of_independent(sizes, chances, np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
     def some(columns: Array) -> Array:
         edges = np.tile(np.linspace(-9, 9, 7), (len(columns), 1))
@@ -149,19 +174,21 @@ def factor_count_law(correlation: float, levels: Array) -> Array:
     return np.hstack([some(x) for x in np.array_split(times, len(times) // 8 + 1)])
 
 
-def copula_counts(copula: Reference, levels: Array) -> Array:
+def copula_loss_law(copula: Reference, levels: Array, sizes: Sequence[int]) -> Array:
     """The probability of each set of survivors, by differences of the cdf."""
     size = len(levels)
     if copula.is_estimated or 2**size * copula.cost > _MOST_MILLISECONDS:
         raise UnresolvedError(
             "the reference for this copula is too slow or too coarse to integrate"
         )
+    losses = sums_of(sizes)
+    places = [losses.index(sum(own)) for own in product(*((x, 0) for x in sizes))]
 
     def at(own: Array) -> Array:
         corners = product(*((u, 1.0) for u in own.tolist()))
         masses = np.reshape([copula.estimate(corner, {})[0] for corner in corners], (2,) * size)
         for axis in range(size):
             masses = np.diff(masses, axis=axis, prepend=0)
-        return np.bincount((size - np.indices(masses.shape).sum(axis=0)).ravel(), masses.ravel())
+        return np.bincount(places, masses.ravel())
 
     return np.transpose([at(own) for own in levels.T])

@@ -50,6 +50,7 @@ def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     return sp.Mul(content, *(_as_sympy(factor, atoms) ** int(power) for factor, power in factors))
 
 
+@lru_cache(maxsize=1024)
 def reciprocal(expression: sp.Expr) -> sp.Expr:
     """`1 / expression`, with the square roots of a number cleared from the denominator."""
     plain = expression.is_Rational or not expression.is_number

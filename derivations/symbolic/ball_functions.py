@@ -53,5 +53,6 @@ IN_BALLS: dict[str, Callable[..., Any]] = {
     "lowergamma": lambda a, x: x.gamma_lower(a),
     "uppergamma": lambda a, x: x.gamma_upper(a),
     "expint": lambda n, x: x.expint(n),
+    "besseli": lambda order, x: x.bessel_i(order),
     "polylog": lambda s, x: x.polylog(s),
 }

@@ -4,8 +4,9 @@ SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel fa
 """
 
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial, partialmethod
+from itertools import takewhile
 from typing import Any
 
 import flint
@@ -21,6 +22,7 @@ from .ball_functions import IN_BALLS
 # A narrow ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
+_REFINED_BY_SYMPY = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.floor)
 Rule = Callable[["Balls"], Any]
 
 
@@ -40,9 +42,14 @@ class Balls:
         return _rule(expression)(self)
 
     def binding(self, function: sp.Lambda, last: bool = False) -> Callable[[Any], "Balls"]:
-        """Balls for each value of the function's variable. Its other symbols are enclosed once."""
-        outer = {symbol: self(symbol) for symbol in function.free_symbols}
+        """Balls for each value of the function's variable. What is constant is enclosed once."""
+        outer = {x: self(x) for x in (*function.free_symbols, *_costly_numbers(function))}
         return lambda x: Balls({**outer, function.variables[0]: x}, self.goal, last or self.last)
+
+
+@lru_cache(maxsize=256)
+def _costly_numbers(function: sp.Lambda) -> list[sp.Expr]:
+    return [x for x in function.atoms(Enclosed) if x.is_number and is_costly(x)]
 
 
 @lru_cache(maxsize=1 << 16)
@@ -78,7 +85,7 @@ def _computation(node: sp.Basic) -> Rule:
         fraction = flint.fmpq(node.p, node.q)
         return lambda b: arb(fraction)
     if isinstance(node, Enclosed):
-        return node.enclosure  # type: ignore[no-any-return]
+        return lambda b: b.values[node] if node in b.values else node.enclosure(b)
     if isinstance(node, sp.Piecewise):
         return partial(_first_case, [tuple(map(_rule, case)) for case in node.args])
     if isinstance(node, sp.logic.boolalg.Boolean):
@@ -197,6 +204,17 @@ def evaluate(
     return _refined(attempt, values or {}, bits)
 
 
+def in_doubles(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, sp.Expr]) -> list[float]:
+    """To a double's digits in absolute terms. What the expressions share is evaluated once."""
+
+    def attempt(balls: Balls) -> list[float] | None:
+        found = takewhile(lambda ball: ball.rad() < 2.0**-56, map(balls, expressions))
+        numbers = list(map(float, found))
+        return numbers if len(numbers) == len(expressions) else None
+
+    return list(_refined(attempt, values, 64 + 2 * len(expressions)))
+
+
 @lru_cache(maxsize=256)
 def is_costly(*expressions: sp.Basic) -> bool:
     """Whether evaluation needs a quadrature."""
@@ -214,7 +232,12 @@ def cancels_deeply(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> bo
     if is_costly(expression, *values.values()):
         return False
     with flint.ctx.workprec(180):
-        ball = Balls(values, goal=0)(expression)
+        balls = Balls(values, goal=0)
+        # SymPy gives the argument of a special function no extra digits, however steep that is.
+        special = (x for x in expression.atoms(sp.Function) if type(x) not in _REFINED_BY_SYMPY)
+        if any(x.is_number and balls(x).rel_accuracy_bits() < 165 for x in special):
+            return True
+        ball = balls(expression)
     return bool(ball.is_finite() and ball.rel_accuracy_bits() < 30)
 
 

@@ -10,11 +10,15 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from markopula.codegen.accuracy import marks
 from markopula.codegen.errors import ArgumentError
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
 
 from .evaluation import Cancelling, Deferred, Enclosed, cancels_deeply, evaluate, holds
 from .parsing import Rate, read_rate, shown
 from .shortening import shortened
+from .stepwise import Stepwise, is_too_long
 
 # What a formula takes as an argument.
 Argument: TypeAlias = Rate | mpmath.mpf
@@ -66,6 +70,10 @@ class Formula:
                 used.append((symbol, value))
         return dict(reversed(used))
 
+    @cached_property
+    def _is_too_long(self) -> bool:
+        return is_too_long(self.result, self.used_steps)
+
     def derivative(self, argument: sp.Dummy) -> "Formula":
         """By the chain rule, so that the named quantities stay."""
         slopes = {argument: sp.S.One}
@@ -89,6 +97,14 @@ class Formula:
             steps.append((sp.Dummy(name, **symbol.assumptions0), value.xreplace(change)))
             change[symbol] = steps[-1][0]
         return Formula(tuple(arguments), self.result.xreplace(change), steps)
+
+    def lowered(self, arguments: Sequence[Node]) -> Node:
+        """As code that checks its own digits."""
+        known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=True))
+        lowering = Lowering(known)
+        for symbol, value in self.used_steps.items():
+            known[symbol] = lowering.value(value)
+        return marks.formula(lowering.value(self.result))
 
     def with_result(self, result: sp.Expr) -> "Formula":
         return Formula(self.arguments, result, self.steps)
@@ -114,17 +130,28 @@ class Formula:
         finite = not any(value.is_infinite for value in values.values())
         if not finite or self.result.has(AppliedUndef) or substitute.free_symbols(self.result):
             return substitute(self.result)
+        if is_infinite(self.result, definitions):
+            return sp.oo
         if floats:
             digits = (mpmath.libmp.prec_to_dps(_as_float(x)._prec) for x in floats)
             return evaluate(self.result, max(FLOAT_DIGITS, *digits), definitions)
         if any(map(_has_huge_power, (self.result, *self.used_steps.values()))):
             whole = sp.Lambda(self.arguments, Substitution(self.used_steps)(self.result))
             return Deferred(whole, *values.values())
+        if self._is_too_long:
+            steps = (sp.Tuple(*step) for step in {**values, **self.used_steps}.items())
+            own = {x: sp.Dummy(x.name, **x.assumptions0) for x in definitions}
+            return Stepwise(*(x.xreplace(own) for x in (self.result, *steps)))
         number = substitute(self.result)
         plain = number.is_Atom or number.has(sp.Integral) or isinstance(number, Enclosed)
-        return (
-            number if plain or not cancels_deeply(self.result, definitions) else Cancelling(number)
-        )
+        return number if plain or not cancels_deeply(number, {}) else Cancelling(number)
+
+
+def is_infinite(value: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr]) -> bool:
+    """Whether the case that holds says so in as many words."""
+    if isinstance(value, sp.Piecewise) and any(x is sp.oo for x, _ in value.args):
+        value = next(x for x, condition in value.args if holds(condition, definitions))
+    return value is sp.oo
 
 
 def _has_huge_power(expression: sp.Expr) -> bool:
@@ -179,9 +206,12 @@ class Substitution:
 
     def free_symbols(self, node: sp.Basic) -> set[sp.Symbol]:
         """The symbols that would be left."""
-        own, known = node.free_symbols, self._definitions
-        inner = (self.free_symbols(known[symbol]) for symbol in own if symbol in known)
-        return set(own - known.keys()).union(*inner)
+        seen, known = set[sp.Symbol](), self._definitions
+        new = set(node.free_symbols)
+        while new:
+            seen |= new
+            new = {y for x in new if x in known for y in known[x].free_symbols} - seen
+        return seen - known.keys()
 
     def _build(self, node: sp.Basic) -> sp.Basic:
         if node in self._definitions:
@@ -200,9 +230,16 @@ class Substitution:
             return (
                 node.func(0, 0) if tied else sp.S(holds(node.func(*arguments, evaluate=False), {}))
             )
+        if isinstance(node, sp.erfc) and _may_be_either_tail(arguments[0]):
+            # SymPy would write a far tail as 2 less a number near 2.
+            return sp.erfc(*arguments, evaluate=False)
         return node.func(*arguments) if arguments != list(node.args) else node
 
 
 def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
     """How much of the span from `start` to `end` has passed by time t."""
     return sp.Piecewise((0, start > t), (t - start, end > t), (end - start, True))
+
+
+def _may_be_either_tail(x: sp.Expr) -> bool:
+    return not x.is_Atom and bool(x.has(sp.Add) or not x.is_negative)

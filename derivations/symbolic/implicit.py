@@ -8,6 +8,7 @@ import sympy as sp
 from flint import arb
 
 from markopula.codegen.accuracy.marks import formula, trusted
+from markopula.codegen.errors import LimitError
 from markopula.codegen.functions.matrix_exponential import matrix_exponential
 from markopula.codegen.functions.series import newton_root
 from markopula.codegen.graph import INFINITY, Node, equal, select, variable
@@ -15,9 +16,10 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
 
-from .evaluation import Balls, Enclosed, Sealed
+from .evaluation import Balls, Enclosed, Sealed, is_costly
 
 _SEARCH_STEPS = 100
+_SPARE_BITS = 24
 
 
 class Quantile(Enclosed):
@@ -62,6 +64,15 @@ class Quantile(Enclosed):
         return select(equal(sides[p], 0), 0, select(equal(sides[q], 0), INFINITY, root))
 
     def enclosure(self, balls: Balls) -> Any:
+        if not is_costly(self.args[1]):
+            return self._root(balls)
+        with flint.ctx.workprec(2 * _SPARE_BITS + 16):
+            rough = self._root(Balls(balls.values, _SPARE_BITS, balls.last))
+        # The root has only the digits of the integrals, and another integral may need them all.
+        with flint.ctx.workprec(flint.ctx.prec + _SPARE_BITS):
+            return self._root(Balls(balls.values, balls.goal + _SPARE_BITS, balls.last), rough)
+
+    def _root(self, balls: Balls, rough: Any = 0) -> Any:
         level, cdf = balls(self.args[0]), self.args[1]
         (t,) = cdf.variables
         density = _derivative(cdf.expr, t)
@@ -75,10 +86,18 @@ class Quantile(Enclosed):
             return arb("nan")
 
         low, high, time, previous = arb(0), arb("inf"), arb(1), arb("inf")
+        if rough > 0 and rough.rel_accuracy_bits() > 8:
+            low, high, time = (rough * 0.98).mid(), (rough * 1.02).mid(), rough.mid()
         finest = arb(2) ** (8 - flint.ctx.prec)
         for step in range(_SEARCH_STEPS + 2 * flint.ctx.prec):
             here = at(time)
-            excess, slope = here(cdf.expr) - level, here(density)
+            excess = here(cdf.expr) - level
+            try:
+                slope = here(density)
+            except LimitError:
+                # The derivative of an integral may cancel to nearly nothing.
+                nudge = (time * arb(2) ** -(balls.goal // 2)).mid()
+                slope = (at(time + nudge)(cdf.expr) - level - excess) / nudge
             if 0 in excess or excess.is_nan():
                 # The root is as near as this precision can tell, or the function jumps here.
                 newton = 4 * (excess / slope).abs_upper() + time * finest

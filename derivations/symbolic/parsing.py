@@ -79,6 +79,8 @@ def read_formula(
 
     Those in a text are positive, unless `is_signed` holds of their name.
     """
+    if isinstance(value, sp.Rational):
+        return value
     try:
         if isinstance(value, sp.Expr):
             return value.xreplace({x: _read(x) for x in value.atoms(sp.Float)})
@@ -110,14 +112,28 @@ def is_list(values: object) -> bool:
 def positive_numbers(values: Iterable[Rate], what: str, zero: bool = False) -> Array:
     if not is_list(values):
         raise ModelError(f"give the {what} as a list")
-    read = [read_formula(x, what) for x in values]
+    read: list[Any] = [x if _is_plain(x) else read_formula(x, what) for x in values]
     if not read or not all(
-        x.is_number and x.is_finite and (x >= 0 if zero else x > 0) for x in read
+        (_is_plain(x) or (x.is_number and x.is_finite)) and (x >= 0 if zero else x > 0)
+        for x in read
     ):
         raise ModelError(
             f"{what} must be {'numbers that are not negative' if zero else 'positive numbers'}"
         )
     return np.array(read, dtype=np.float64)
+
+
+def real_number(value: Rate, what: str) -> float:
+    if _is_plain(value):
+        return float(value)
+    if not ((read := read_formula(value, what)).is_number and read.is_real):
+        raise ModelError(f"{what} must be a number, not {shown(value)}")
+    return float(read)
+
+
+def _is_plain(value: object) -> bool:
+    """Whether it is a float or a whole number of ordinary size, which needs no parsing."""
+    return type(value) in (float, np.float64, int) and abs(value) < 1e30  # type: ignore[arg-type]
 
 
 def _read(value: object) -> sp.Expr:
@@ -128,6 +144,8 @@ def _read(value: object) -> sp.Expr:
     if isinstance(value, float | np.floating | Decimal):
         if not Decimal(str(value)).is_finite():
             raise ModelError(f"{value} is not a finite number")
+        if _is_plain(value) and abs(float(value)) > 1e-30:
+            return sp.Rational(*Decimal(str(value)).as_integer_ratio())
         return _parsed(str(value))
     if isinstance(value, str):
         return _parsed(value)

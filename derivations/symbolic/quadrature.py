@@ -225,8 +225,11 @@ def _tanh_sinh(
     raise LimitError("an integral does not converge to this many digits; ask for fewer")
 
 
+_gauss_rule = lru_cache(np.polynomial.legendre.leggauss)
+
+
 def gauss_panels(edges: np.ndarray[Any, Any], nodes_each: int) -> tuple[Any, Any]:
     """The nodes and weights, in doubles, of Gauss-Legendre rules between neighbouring edges."""
-    nodes, weights = np.polynomial.legendre.leggauss(nodes_each)
+    nodes, weights = _gauss_rule(nodes_each)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()

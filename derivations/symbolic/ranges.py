@@ -1,6 +1,7 @@
 """The ranges of parameters."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy as sp
 
@@ -24,11 +25,7 @@ def interval_text(interval: sp.Interval) -> str:
 
 
 def assumed_range(symbol: sp.Symbol) -> sp.Interval:
-    return (
-        POSITIVE
-        if symbol.is_positive
-        else sp.Interval(0 if symbol.is_nonnegative else -sp.oo, sp.oo)
-    )
+    return POSITIVE if symbol.is_positive else NOT_NEGATIVE if symbol.is_nonnegative else ANY
 
 
 class Ranges:
@@ -38,14 +35,14 @@ class Ranges:
         self.free: dict[sp.Symbol, sp.Interval] = {}
         self.conditions: dict[str, sp.Expr] = {}
         for name, (value, interval) in required.items():
-            if value.is_number and (not value.is_real or interval.contains(value) != sp.true):
+            if value.is_number and not _lies_in(value, interval):
                 raise ModelError(
                     f"{name} must lie in {interval_text(interval)}, not {shown(value)}"
                 )
-            for symbol in value.free_symbols - self.free.keys():
-                self.free[symbol] = assumed_range(symbol)
+            for symbol in value.free_symbols:
+                self.free.setdefault(symbol, assumed_range(symbol))
             if value.is_Symbol:
-                self.free[value] &= interval
+                self.free[value] = _common(self.free[value], interval)
             elif not value.is_number:
                 sides = (
                     (value - interval.start, interval.left_open),
@@ -70,6 +67,21 @@ class Ranges:
             self.free[symbol] = self.free.get(symbol, allowed) & allowed
         self.conditions.update(conditions)
         _check_distinct(self.free)
+
+
+_common = lru_cache(maxsize=64)(sp.Intersection)
+
+
+@lru_cache(maxsize=64)
+def _in_floats(interval: sp.Interval) -> tuple[float, float]:
+    return float(interval.start), float(interval.end)
+
+
+def _lies_in(number: sp.Expr, interval: sp.Interval) -> bool:
+    """SymPy's own test takes a millisecond, and floats decide nearly every case."""
+    if number.is_Rational and _in_floats(interval)[0] < float(number) < _in_floats(interval)[1]:
+        return True
+    return bool(number.is_real and interval.contains(number) == sp.true)
 
 
 def _check_distinct(free: Mapping[sp.Symbol, sp.Set]) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from markopula.codegen.verification import Audit, Result, UnresolvedError
 from markopula.codegen.verification.audit import Parameters, described
 
 from ..reference.copula import Reference
+from . import points
 
 # A count fails if right draws would give one so extreme with less than this probability. A report
 # has up to some thousands of counts, so a right sampler fails once in a million seeds at most.
@@ -54,7 +54,7 @@ class Sample:
             audit.fail(name, (), parameters, f"its shape is {draws.shape}, and not {shape}")
         elif outside := np.count_nonzero(~inside):
             audit.fail(name, (), parameters, f"{outside} values lie outside (0, {top:g})")
-        elif not np.array_equal(first, again) or np.array_equal(first, other):
+        elif not np.array_equal(first, again) or (np.array_equal(first, other) and not ends):
             audit.fail(name, (), parameters, "its draws do not follow from the seed")
         else:
             self.draws = draws
@@ -95,7 +95,7 @@ def check_copula_draws(
     # Orthants at draws lie where the mass is, however strong the dependence.
     corners, draws = list(draws[:probes].clip(1e-3, 1 - 1e-3)), draws[probes:]
     count = reference.dimension
-    for k, pair in enumerate(combinations(range(count), 2) if count > 2 else ()):
+    for k, pair in enumerate(points.pairs(count) if count > 2 else ()):
         corners.append(np.where(np.isin(range(count), pair), corners[k % probes], 1))
     for corner in corners:
         try:

@@ -1,5 +1,6 @@
 """Exact formulas as candidates. They are evaluated in ball arithmetic, and held like any code."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from markopula.codegen.verification import Audit
 from markopula.codegen.verification.audit import Parameters
 
 from ..symbolic.evaluation import evaluate, nesting
-from ..symbolic.formulas import Formula
+from ..symbolic.formulas import Formula, is_infinite
 
 LABEL = "formulas"
 _SHOWN = 17
@@ -28,6 +29,8 @@ def formula_values(formula: Formula, *columns: Any, **parameters: float) -> Any:
 
     def at(*point: float) -> Any:
         values = known | dict(zip(formula.arguments, map(sp.Rational, point), strict=True))
+        if is_infinite(formula.result, values):
+            return math.inf
         if not formula.result.is_Matrix:
             return float(evaluate(formula.result, _SHOWN, values, _FLOOR))
         return [float(evaluate(x, _SHOWN, values, _FLOOR)) for x in formula.result]

@@ -20,6 +20,7 @@ from ..reference.copula import Reference
 from . import draws, points
 from .effort import Effort
 from .identities import Screen
+from .transforms import TRANSFORMS, check_transforms
 
 OF_MANY = ("cdf", "pdf", "logpdf")
 OF_PAIRS = (*OF_MANY, "hfunc1", "hfunc2", "hinv1", "hinv2")
@@ -70,6 +71,10 @@ class Functions:
             for name, point in suspect.places:
                 self._hold(name, [point], choices[suspect.choice])
 
+    def check_transforms(self, effort: Effort) -> None:
+        if any(map(self._audit.wants, TRANSFORMS)):
+            check_transforms(self._audit, self._reference, self._choices, effort, self._slowness)
+
     def check_draws(self, effort: Effort, conditional: Callable[..., Any] | None) -> None:
         shape = effort.draws(self._draw_cost, len(self._choices)), self._count
         probes = max(int(min(32, effort.budget / self._cost / 4) / len(self._choices)), 3)
@@ -99,7 +104,10 @@ class Functions:
     ) -> dict[str, list[Point]]:
         """By function, for one choice of the parameters."""
         # However few points there are, each choice gets one that is ordinary.
-        inside = [*inside, tuple(0.4 + 0.01 * j for j in range(self._count))]
+        inside = [
+            *inside,
+            tuple(0.4 + min(0.01, 0.5 / self._count) * j for j in range(self._count)),
+        ]
         reference, edges = self._reference(parameters), edges * effort.edges
         if any(map(self._audit.wants, self._names)):
             inside += self._beside_jumps(reference, [p[0] for p in inside[::39]], parameters)

@@ -24,6 +24,7 @@ from .identities import Screen
 
 OF_TIME, OF_LEVEL = ("cdf", "sf", "pdf"), ("ppf", "isf")
 FUNCTIONS = (*OF_TIME, "hazard", *OF_LEVEL, "rvs")
+_OWN_NAMES = {name: name for name in FUNCTIONS}
 # Times in units of the fastest rate: sparse where a law is a power, and dense where it turns.
 _TIMES = (0, *np.geomspace(1e-100, 1e-3, 70), *np.geomspace(2e-3, 1e6, 50))
 # Near the end of a double's range.
@@ -33,28 +34,26 @@ _TINY = 1e-290
 @verifying
 def report(
     given: object,
-    names: Sequence[str],
     reference: LawReference,
     choices: Sequence[Parameters],
     effort: Effort,
     own: Callable[[], Any] | None,
 ) -> Report:
     """`own()` gives our compiled functions to compare with, unless they are the candidate."""
-    candidate = Candidate.of(given, names)
+    candidate = Candidate.of(given, FUNCTIONS)
     audit = candidate.audit(list_missing=own is not None)
-    LawChecks(audit, reference, {x: x for x in names}).check(choices, effort, own or (lambda: None))
+    LawChecks(audit, reference, _OWN_NAMES).check(choices, effort, own or (lambda: None))
     return audit.report(candidate.label)
 
 
 @verifying
 def formula_report(
     formulas: Mapping[str, Callable[[], Formula]],
-    names: Sequence[str],
     reference: LawReference,
     choices: Sequence[Parameters],
 ) -> Report:
     audit = formula_audit(formulas, thorough=False)
-    LawChecks(audit, reference, {x: x for x in names}).check(choices, FOR_FORMULAS, lambda: None)
+    LawChecks(audit, reference, _OWN_NAMES).check(choices, FOR_FORMULAS, lambda: None)
     return audit.report(LABEL)
 
 
@@ -71,7 +70,7 @@ class LawChecks:
         if not any(map(audit.wants, names.values())):
             return
         levels = [*points.uniform(64, 1)[:, 0], *points.tail_levels(1.4, rng), *points.LANDMARKS]
-        levels = levels * ("ppf" in names) + [0.0, 1.0] * effort.edges
+        levels = levels + [0.0, 1.0] * effort.edges
         cost = self._law.cost
         share = effort.share(audit, [x for k, x in names.items() if k != "rvs"], cost, 200)
         parts = (points.shared_out(x, round(len(choices) / share)) for x in (levels, _TIMES))
@@ -81,7 +80,7 @@ class LawChecks:
                 unit = self._law.unit(parameters)
             these = [*these, 0.4]
             times = [unit * t for t in (*times, 1) if t or effort.edges]
-            times += self._quantiles(these, parameters).values() if "ppf" in names else []
+            times += self._quantiles(these, parameters).values()
             for kind in (x for x in names if x != "rvs"):
                 at = these if kind in OF_LEVEL else times
                 audit.compare(self._check(kind, as_points(np.c_[at]), parameters))
@@ -104,7 +103,7 @@ class LawChecks:
     def _reference(self, kind: str, x: Any, /, **parameters: Any) -> Any:
         if kind in OF_LEVEL:
             if 0 < x < 1:
-                return self._law.quantile(x, kind == "isf", parameters)
+                return self._law.time_at(x, kind == "isf", parameters)
             return mp.zero if (x == 0) == (kind == "ppf") else mp.inf
         law = self._law.values(x, parameters)
         return law[2] / law[1] if kind == "hazard" else law[OF_TIME.index(kind)]
@@ -141,6 +140,8 @@ class LawChecks:
         def rounds_to(end: float) -> float:
             kind, t = ("sf", 1 / _TINY) if end else ("cdf", _TINY)
             with mp.workdps(DIGITS), suppress(UnresolvedError):
+                if end and self._law.has_atoms:
+                    return float(self._law.limits(parameters)[1])
                 return float(self._reference(kind, mp.mpf(t), **parameters))
             return 0.0
 

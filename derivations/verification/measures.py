@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, partial
-from itertools import combinations, pairwise, permutations
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +19,7 @@ from markopula.codegen.verification.contract import DIGITS
 from ..reference.balls import Ball, resolved
 from ..reference.copula import Reference
 from ..reference.measures import along_diagonals, over_square
+from . import points
 from .parameters import of_each_size
 
 Pair = tuple[int, int]
@@ -43,6 +44,9 @@ class Subject(Protocol):
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool: ...
 
+    def is_rounded(self, measure: str, parameters: Parameters) -> bool:
+        """Whether our value is a quadrature in floats, where the reference has more digits."""
+
 
 def check_measures(
     audit: Audit,
@@ -60,14 +64,15 @@ def check_measures(
                 continue
             for parameters in of_each_size(choices) if name in on_demand else choices:
                 if audit.wants(name):
-                    _check(audit, subject.reference(parameters), name, parameters, integrals)
+                    _check(audit, subject, name, parameters, integrals)
         except LimitError as error:
             audit.skip(name, f"it is refused, since {error}")
 
 
 def _check(
-    audit: Audit, reference: Reference, name: str, parameters: Parameters, integrals: _Integrals
+    audit: Audit, subject: Subject, name: str, parameters: Parameters, integrals: _Integrals
 ) -> None:
+    reference = subject.reference(parameters)
     count = reference.dimension
     try:
         value = audit.call(name, **parameters).reshape((count, count) if count > 2 else ())
@@ -81,19 +86,22 @@ def _check(
     symmetric = name != "chatterjee_xi" or count == 2
     if (np.diag(matrix) != 1).any() or (symmetric and (abs(matrix - matrix.T) > 0).any()):
         audit.fail(name, (), parameters, "it is no symmetric matrix with ones on its diagonal")
-    for pair in (combinations if symmetric else permutations)(range(count), 2):
+    if count > points.ALL_PAIRS_UP_TO:
+        audit.skip(name, "of so many pairs, only a few are compared")
+    pairs = points.pairs(count)
+    for pair in pairs + [(j, i) for i, j in pairs] * (not symmetric):
         found = float(matrix[pair])
         try:
             with mp.workdps(DIGITS):
-                if _direct(reference, name, pair, **parameters) is not None:
+                where = reference, name, pair, parameters
+                if (direct := _direct(reference, name, pair, **parameters)) is None:
+                    true = _by_limit_or_integral(integrals, found, *where)
+                elif abs(found - direct) > 1e-15 and subject.is_rounded(name, parameters):
+                    true = float(direct)
+                else:
                     exact = partial(_direct, reference, name, pair)
                     audit.compare(Check(name, exact, [()], parameters, floor=1e-3), [found])
                     continue
-                where = reference, name, pair, parameters
-                true = _tail(*where) if name.endswith("tail") else integrals.value(*where, _SPOTS)
-                if not name.endswith("tail") and abs(found - true) > TOLERANCE:
-                    # The fault may be the integrand's.
-                    integrals.value(*where, [(u, u) for u in np.geomspace(1e-4, 0.99, 24).tolist()])
         except UnresolvedError as error:
             audit.skip(name, str(error), points=1)
             continue
@@ -101,6 +109,22 @@ def _check(
         note = _NOTE if gap <= TOLERANCE else f"it is {found!r}, and should be {true:.12g}"
         at = tuple(map(float, pair)) * (count > 2)
         audit.record(name, Result(1, gap, gap / TOLERANCE, at, parameters, note=note))
+
+
+def _by_limit_or_integral(
+    integrals: _Integrals,
+    found: float,
+    reference: Reference,
+    name: str,
+    pair: Pair,
+    parameters: Parameters,
+) -> float:
+    where = reference, name, pair, parameters
+    true = _tail(*where) if name.endswith("tail") else integrals.value(*where, _SPOTS)
+    if not name.endswith("tail") and abs(found - true) > TOLERANCE:
+        # The fault may be the integrand's.
+        integrals.value(*where, [(u, u) for u in np.geomspace(1e-4, 0.99, 24).tolist()])
+    return true
 
 
 def _levels(reference: Reference, pair: Pair, u: Any, v: Any) -> tuple[Any, ...]:

@@ -96,7 +96,7 @@ def of_each_size(choices: Sequence[Mapping[str, float]]) -> list[Mapping[str, fl
 
 
 def _sizes(allowed: sp.Interval) -> list[float]:
-    ends = (float(end) for end in (allowed.start, allowed.end) if end.is_finite)
+    ends = (float(end) for end in (allowed.start, allowed.end) if end in allowed)
     signed = (side * x for side in (1, -1) for x in (*_SIZES, 2.0**-6))
     return [x for x in (*signed, *_RATES, *ends, 0.0) if sp.Rational(x) in allowed]
 

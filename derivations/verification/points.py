@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import combinations, product
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +17,8 @@ LANDMARKS = (LOWEST, 1e-20, 2e-8, 0.3, 0.75, 1 - 1e-7, HIGHEST)
 # So many points of `uniform` put one in every rectangle of 2% of the square.
 _NET = 256
 _DECADES_APART = 0.75
+# With more variables than these, not every pair is checked.
+ALL_PAIRS_UP_TO = 12
 
 
 def uniform(count: int, dimension: int, seed: int = 0) -> Array:
@@ -94,3 +96,11 @@ def shared_out(items: Sequence[Item] | Array, parts: int) -> list[list[Item]]:
     """The items in random parts, so that each choice of parameters gets some of all kinds."""
     order = np.random.default_rng(0).permutation(len(items))
     return [[items[k] for k in sorted(order[part::parts])] for part in range(parts)]
+
+
+def pairs(dimension: int) -> list[tuple[int, int]]:
+    """Every pair of few variables. Of more, the first, the last and a few others."""
+    every = list(combinations(range(dimension), 2))
+    if dimension <= ALL_PAIRS_UP_TO:
+        return every
+    return [every[0], *shared_out(every[1:-1], len(every) // 3)[0], every[-1]]

@@ -24,6 +24,7 @@ int main() {
 """
 
 
+@pytest.mark.slow
 def test_derive_writes_c_that_a_cpp_program_can_call(tmp_path):
     model = str(EXAMPLES / "example_3_4_4.toml")
     assert cli.main(["derive", model, "--backend", "c", "--out", str(tmp_path)]) == 0

@@ -102,6 +102,7 @@ def test_parameters_that_make_a_rate_negative_are_refused():
         fast.cdf(0.5, 0.5, a=0.5)
 
 
+@pytest.mark.slow
 def test_source_and_latex_are_the_same_bytes_in_every_process():
     script = """
 import markopula as mk

@@ -154,6 +154,7 @@ def test_dask_arrays_on_a_local_cluster():
 
 
 @pytest.mark.parametrize("backend", ["numba", "c"])
+@pytest.mark.slow
 def test_a_cache_that_is_raced_for_damaged_or_unwritable(backend, tmp_path):
     cache_folder, command = tmp_path / "cache", [sys.executable, "-c", SCRIPT.format(backend)]
     environment = os.environ | {"MARKOPULA_CACHE": str(cache_folder)}

@@ -2,20 +2,31 @@
 
 from itertools import cycle
 
+import numpy as np
 import sympy as sp
-from support import BACKENDS, EXAMPLES, example, t, x, y
+from scipy import stats
+from support import BACKENDS, EXAMPLES, example, ratings, t, x, y
 from test_any_chain import random_chain, regimes, ring
 
 import markopula as mk
 from markopula.verifying import module_report
 
+
+def correlations(size):
+    rng = np.random.default_rng(size)
+    return np.corrcoef(rng.normal(size=(size, 4 * size)) + rng.normal(size=4 * size))
+
+
 NAMES = {
+    "correlations": correlations,
+    "stats": stats,
     "mk": mk,
     "F": mk.families,
     "credit": mk.credit,
     "example": example,
     "EXAMPLES": EXAMPLES,
     "random_chain": random_chain,
+    "ratings": ratings,
     "regimes": regimes,
     "ring": ring,
     "sp": sp,

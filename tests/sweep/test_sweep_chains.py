@@ -1,19 +1,23 @@
 """Every kind of chain, its margins, and the contracts on it."""
 
+import numpy as np
 import pytest
+import test_large_chains as large
 from hypothesis import given, settings
-from support import CHAINS
+from support import CHAINS, failed
 from sweeping import built, on_each_backend_in_turn, require_pass
 from test_properties import check_axioms, general, special
 
 import markopula as mk
+from markopula.derivations.models.markov import process
+from markopula.verifying import module_report
 
 # One chain for each kind of program.
 KINDS = ["example_3_4_6", "ratios_3_2_and_1_4", "common_shock", "example_3_5_1"]
 ON_ALL_BACKENDS = [
     *(f"example('{name}').copula('A', 'B')" for name in KINDS),
     "mk.two_firms('a', 'b', 'x', 'y').copula()",
-    "mk.load(EXAMPLES / 'ratings.csv').starting_from('BBB').marginal()",
+    "ratings().marginal()",
     "ring().copula()",
 ]
 ON_ONE = [
@@ -27,6 +31,7 @@ ON_ONE = [
     "mk.contagion({'*/ #error ??/': 'double', 'é': 'I'}).copula()",
     "mk.contagion({'A': 'a', 'B': 1, 'C': 1}, {'A': {'C': 2}, 'B': {'A': 30}}).copula('A', 'B')",
     "mk.contagion({'A': 'a', 'B': 'b'}, shocks={'A+B': 'c'}).copula().survival()",
+    "mk.contagion({'A': 1, 'B': 2, 'C': 1}, {'A': {'C': 2}}, {'A+B': 1}).copula()",
     "mk.exchangeable(12, base='0.01', jump='j').kth_default(3)",
     "mk.two_firms(1, 1, 4, 4).copula().rotated(90)",
     "mk.two_firms(1, 2, 3, 5).copula().rotated(270)",
@@ -101,3 +106,22 @@ def test_axioms_and_quantiles_on_numba(rates):
 def test_parameters_with_the_names_of_a_keyword_and_a_constant():
     model = mk.two_firms("lambda", "E", "3*(lambda+E)", "3*(lambda+E)")
     assert model.copula().compile("numba").verify().passed
+
+
+def test_twelve_unequal_firms():
+    large.check_margins_and_counts(12, "numba")
+    large.check_a_pair(12, "numba")
+    large.check_draws_and_a_basket(12)
+
+
+def test_the_sparse_steps_pass_verification(monkeypatch):
+    monkeypatch.setattr(process, "MOST_DENSE_STATES", 4)
+    copula = built("mk.load(EXAMPLES / 'example_3_5_1.toml').copula('A', 'B')")
+    fast = copula.compile("numpy")
+    assert "_sparse_chain(" in fast.source
+    # As the manual says, they give no hazard rate where the survival function underflows.
+    assert failed(module_report(copula, fast)) == {"margin_A_hazard", "margin_B_hazard"}
+    law, times = fast.margins["A"], np.geomspace(1e-9, 1e3, 50)
+    np.testing.assert_allclose(law.hazard(times), law.pdf(times) / law.sf(times), 1e-15)
+    with pytest.warns(mk.MarkopulaWarning, match="cannot be computed"):
+        assert np.isnan(law.hazard(1e5))

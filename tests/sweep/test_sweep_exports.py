@@ -24,7 +24,7 @@ MARGINS = {
     "mk.contagion(dict.fromkeys('ABCDEF', 1)).kth_default(6)": {},
     "example('equal_exit_rates').marginal('A')": {},
     "mk.two_firms('a', 2, 'x', 1).marginal('A')": {"a": 0.7, "x": 4.1},
-    "mk.load(EXAMPLES / 'ratings.csv').starting_from('BBB').kth_default(1)": {},
+    "ratings().kth_default(1)": {},
     "ring().marginal('A')": {},
     "credit.Weibull('h', 'k')": {"h": 0.3, "k": 1.7},
     "credit.HazardCurve([0.3, 1, 2.1, 5], [0.02, 0.01, 0.2, 0.05])": {},

@@ -28,6 +28,11 @@ MANY = [
     "F.gaussian(0.3, dim=4)",
     "F.student('0.7', '1/5', dim=3)",
     "F.student([[1, 0.2, 0.3], [0.2, 1, -0.4], [0.3, -0.4, 1]], 4)",
+    "F.student(dim=4)",
+    "F.gumbel(2, dim=14)",
+    "F.gaussian(dim=3, structure='full')",
+    "F.clayton(2, dim=100)",
+    "F.gaussian(correlations(30))",
 ]
 SAMPLERS = [
     "F.clayton(dim=4)",
@@ -68,7 +73,7 @@ def test_at_independence_strong_dependence_and_the_ends(text):
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(ROTATED + MANY))
 def test_rotated_and_in_more_variables(text, backend):
-    require_pass(text, [backend], measures=text.startswith(("F.clayton(2,", "F.fgm(0.5")))
+    require_pass(text, [backend], measures=text.startswith(("F.clayton(2, dim=3", "F.fgm(0.5")))
 
 
 @pytest.mark.parametrize(("text", "backend"), on_each_backend_in_turn(SAMPLERS))

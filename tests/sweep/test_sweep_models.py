@@ -16,7 +16,7 @@ CASES = {
     f"{STEPPED}.marginal('A')": IN_PYTHON,
     f"{SHOCKS}.kth_default(2)": ["numpy"],
     "mk.two_firms('a', 'b', 'x', 'y')": BACKENDS,
-    "mk.load(EXAMPLES / 'ratings.csv').starting_from('BBB')": BACKENDS,
+    "ratings()": BACKENDS,
     "example('example_3_5_1')": BACKENDS,
     "example('common_shock')": ["numba"],
     "ring()": ["c"],
@@ -28,6 +28,8 @@ CASES = {
     "credit.GaussianFactor(['a', 0.02], 0.99)": ["numpy"],
     "credit.CopulaModel(F.gumbel(2), [credit.Weibull('h', 2), 0.02])": BACKENDS,
     "credit.CopulaModel(F.student(-0.4, 3), [0.01, ring().marginal('A')])": ["numba"],
+    "credit.CopulaModel(F.frank(3), [stats.lognorm(1, scale=9), 0.02])": IN_PYTHON,
+    "mk.Chain([['-a - 2', 'a', 2], [0, 0, 0], [0, 0, 0]], {'A': [1]}).marginal()": BACKENDS,
     "credit.CopulaModel(example('example_3_4_4').copula(), [0.01, 0.3])": ["numpy"],
 }
 NUMBERS = "rate=0.03, maturity=2, recovery=0.4"
@@ -38,6 +40,8 @@ CONTRACTS = [
     f"credit.nth_to_default({SHOCKS}.subs(x=1), 2, {NUMBERS})",
     f"credit.bond({ROOTS}, 'A', {NUMBERS})",
     f"credit.cash_flows({SHOCKS}.subs(x=1), rate=0.1, maturity=2, on_jumps={{(0, 3): 1}})",
+    "credit.bond(mk.two_firms('a', 1, 2, 3), 'A', rate={1: 0.02, 3: -0.01}, maturity=5)",
+    "credit.counterparty_cds(buyer=0.01, reference=0.05, rate={1: 0.02, 3: 0.04}, maturity=5)",
     f"credit.cds(credit.GaussianFactor({MARGINS}, 0.3), '2', {NUMBERS})",
 ]
 

@@ -54,6 +54,7 @@ print(by_name.cdf(0.3, 0.7), by_path.cdf(0.3, 0.7))
         )
 
 
+@pytest.mark.slow
 def test_deriving_again_to_the_same_file_gives_the_new_values(tmp_path):
     script = "import model; print(model.margin_A_ppf([0.5])[0])"
     quantiles = []
@@ -127,6 +128,7 @@ def test_derive_prints_an_implicit_quantile_as_its_equation_and_takes_parts(tmp_
     assert (tmp_path / "general_rates.tex").read_text().count("paragraph") == 1
 
 
+@pytest.mark.slow
 def test_derive_writes_its_files_when_the_reader_has_left(tmp_path):
     options = [str(EXAMPLES / "common_shock.toml"), "--backend", "numpy", "--document"]
     command = [sys.executable, "-m", "markopula", "derive", *options]

@@ -106,6 +106,7 @@ def by_sympy(formula, values):
 
 @pytest.mark.parametrize("backend", ["numpy", "c"])
 @pytest.mark.filterwarnings("ignore::markopula.MarkopulaWarning")
+@pytest.mark.slow
 def test_every_further_function(backend):
     points = np.array([[-0.3, 0.02, 0.93, 1.7, -2.5, 31.5, -3], [0.4, 2.5, 0.1, 3, 3, 0.7, 2]]).T
     fast = mk.compile(sp.Matrix(SPECIAL), [x, y], backend)

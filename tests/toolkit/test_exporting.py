@@ -9,7 +9,7 @@ from languages import in_mathics, in_r, needs_mathics, needs_r
 from scipy.linalg import expm
 from scipy.special import lambertw
 from scipy.stats import norm
-from support import CHAINS, EXAMPLES, example, t, u, v
+from support import CHAINS, example, ratings, t, u, v
 from sympy.parsing.mathematica import parse_mathematica
 
 import markopula as mk
@@ -53,7 +53,7 @@ def test_r_takes_a_vector_beside_parameters_that_choose_the_case(tmp_path):
 
 @needs_r
 def test_r_takes_a_matrix_exponential_at_many_times(tmp_path):
-    model, times = mk.load(EXAMPLES / "ratings.csv").starting_from("BBB"), np.arange(1.0, 6)
+    model, times = ratings(), np.arange(1.0, 6)
     rates, start = np.array(model.generator, float), model.states.index("BBB")
     expected = np.array([expm(rates * time) for time in times])
     law, matrix = in_r(
@@ -76,6 +76,7 @@ def test_long_numbers_do_not_overflow_in_r(tmp_path):
 
 
 @needs_r
+@pytest.mark.slow
 def test_a_shuffle_of_many_strips_in_r(tmp_path):
     rng = np.random.default_rng(0)
     order, (first, second) = rng.permutation(64), rng.uniform(size=(2, 6))

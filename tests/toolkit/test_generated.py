@@ -52,6 +52,7 @@ print(len(compilations.buffer), "sympy" in sys.modules)
     assert python("-c", script).stdout == "0 False\n"
 
 
+@pytest.mark.slow
 def test_check_passes_on_the_shipped_files_and_fails_on_any_difference(tmp_path, capsys):
     folder = shutil.copytree(catalogue.FOLDER, tmp_path / "generated")
     with (folder / "ratio_3.tex").open("a") as file:
@@ -64,6 +65,7 @@ def test_check_passes_on_the_shipped_files_and_fails_on_any_difference(tmp_path,
 
 
 @pytest.mark.parametrize("package", [True, False])
+@pytest.mark.slow
 def test_regenerate_writes_what_is_missing(package, tmp_path, monkeypatch):
     monkeypatch.setattr(catalogue, "CATALOGUE", {"fgm": catalogue.CATALOGUE["fgm"]})
     if package:

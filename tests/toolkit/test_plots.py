@@ -32,6 +32,18 @@ def test_the_error_map_shows_a_planted_error():
     assert np.allclose(ax.collections[0].get_array(), 1e-3)
 
 
+def test_a_default_multiplies_the_odds_of_a_crisis():
+    model = mk.regimes([[0, 0], [0, 0]], [mk.exchangeable(2, x) for x in (1, 3)], [0.5, 0.5])
+    times, crisis = drawn(mk.plot.filtered, model, 2, {"1": 1}).lines[1].get_data()
+    odds = np.where(times < 1, np.exp(-4 * times), 3 * np.exp(-2 - 2 * times))
+    assert crisis == pytest.approx(odds / (1 + odds), rel=1e-12)
+
+
+def test_a_factor_that_stands_still_is_drawn_flat():
+    model = mk.affine({"A": "X", "B": "X"}, {"X": mk.cir(0.1, 1, 0.1, 0)})
+    assert drawn(mk.plot.filtered, model, 2, {"A": 1}).lines[0].get_ydata() == pytest.approx(0.1)
+
+
 def test_a_plot_needs_numbers():
     with pytest.raises(mk.MarkopulaError, match="subs"):
         mk.plot.density(mk.families.clayton())

@@ -6,7 +6,9 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError
 from markopula.derivations.symbolic.evaluation import Cancelling, Deferred, Enclosed
+from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
+from markopula.derivations.symbolic.stepwise import Stepwise
 
 
 class Exporter:
@@ -41,8 +43,10 @@ class Exporter:
             return self.names[node]
         if (kind := type(node).__name__) in self.templates:
             return self.filled(kind, *node.args)
-        if isinstance(node, Cancelling):
-            return f"({self._print(node.args[0])})"
+        if isinstance(node, Cancelling | LogRatio):
+            return f"({self._print(node.doit())})"
+        if isinstance(node, Stepwise):
+            raise LimitError("this number is too long to write out; export its evalf()")
         if isinstance(node, Deferred):
             function, *numbers = node.args
             given = zip(function.variables, numbers, strict=True)

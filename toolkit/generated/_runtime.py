@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
-from functools import cache, cached_property, lru_cache, partial, wraps
+from functools import cache, cached_property, lru_cache, partial, partialmethod, wraps
 from itertools import chain, repeat
 from pathlib import Path
 from types import FunctionType
@@ -23,6 +23,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 
@@ -226,6 +227,7 @@ class _Evaluator(NamedTuple):
     constraints: tuple[tuple[str, _Routine], ...] = ()
     # Whether the routines need scalar parameters, because they build tables from them.
     tabulates: bool = False
+    labels: tuple[str, ...] = ()
 
     def portable(self, name: str) -> Any:
         """A public function in a form that pickles. A loader may have its own way to give one."""
@@ -240,8 +242,7 @@ class _Evaluator(NamedTuple):
         threads: Any,
     ) -> Any:
         """A point of floats inside the domain goes straight to any compiled code."""
-        scalar = getattr(function.interior, "scalar", None)
-        if scalar and out is None and not self.constraints:
+        if out is None and not self.constraints:
             _, high, _, low = function.domain
             numbers = []
             for x in points:
@@ -250,7 +251,9 @@ class _Evaluator(NamedTuple):
             for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
                 if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(values) and (x := scalar(*numbers)) == x:
+            is_plain = len(numbers) == len(points) + len(values)
+            scalar = is_plain and getattr(function.interior, "scalar", None)
+            if scalar and (x := scalar(tuple(numbers))) == x:
                 return np.float64(x)
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
@@ -318,7 +321,8 @@ class _Evaluator(NamedTuple):
         elif done := shared and all(self.inside(x, low, high) for x in points):
             result[:] = interior(*given)
         if done:
-            return np.flatnonzero(np.isnan(result)) if may_fail else _NOWHERE
+            has_failed = may_fail and np.isnan(result.max())
+            return np.flatnonzero(np.isnan(result)) if has_failed else _NOWHERE
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, inside, interior, points, values)
         return np.flatnonzero(edge | (inside & np.isnan(result)))
@@ -477,6 +481,54 @@ def _sort(
     return inside, known & ~inside
 
 
+def _is_frame(value: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+
+
+def _is_series(value: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
+
+
+def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
+    """Where each label is among the columns' names, or None if they count by their places."""
+    texts = list(map(str, names))
+    if labels and all(texts.count(label) == 1 for label in labels):
+        return list(map(texts.index, labels))
+    if any(name in labels and name not in labels[k : k + 1] for k, name in enumerate(names)):
+        raise _ArgumentError(
+            f"the columns must be named {', '.join(labels)}, or else have none of those names"
+        )
+    return None
+
+
+def _in_order(table: Any, labels: Sequence[str]) -> Any:
+    """A Series is one row."""
+    places = _places(table.keys(), labels) if _is_frame(table) or _is_series(table) else None
+    return table if places is None else table.take(places, axis=table.ndim - 1)
+
+
+def _rows_of(name: str, table: Any, count: int) -> Any:
+    if _is_frame(table) and table.isna().any(axis=None):
+        table = table.astype(object).where(table.notna(), np.nan)
+    if np.ma.isMaskedArray(table):
+        table = np.ma.filled(table.astype(np.float64), np.nan)
+    array = table if _is_dask(table) else _numbers(name, table)
+    if array.shape[-1:] != (count,):
+        raise _ArgumentError(
+            f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
+        )
+    return array
+
+
+def _labelled(result: Any, table: Any) -> Any:
+    """The result with the labels of the data frame that it comes from."""
+    if not (_is_frame(table) or _is_series(table)) or np.ndim(result) == 0:
+        return result
+    if result.ndim == 1:
+        return sys.modules["pandas"].Series(result, table.index)
+    return sys.modules["pandas"].DataFrame(result, table.index, table.columns)
+
+
 def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
     """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
     for name in evaluator.namespace["__all__"]:
@@ -487,6 +539,8 @@ def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -
 def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
     names = {aliases.get(name, name): name for name in evaluator.parameters}
     others = set(function.__code__.co_varnames) - names.keys()
+    record = evaluator.namespace.get(f"_{function.__name__}_function")
+    count = len(record.arguments) if record else 1
 
     @wraps(function)
     def call(*points: Any, **keywords: Any) -> Any:
@@ -497,9 +551,39 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
             if error.__traceback__ and error.__traceback__.tb_next:
                 raise
         evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
-        return function(*points, **{aliases.get(key, key): x for key, x in keywords.items()})
+        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
+        if not (len(points) == 1 < count and np.iterable(points[0])):
+            return function(*points, **keywords)
+        table = _in_order(points[0], evaluator.labels)
+        array = _rows_of(f"a single argument of {function.__name__}", table, count)
+        return _labelled(function(*(array[..., k] for k in range(count)), **keywords), table)
 
     return call
+
+
+def _by_rows(
+    evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
+) -> Any:
+    """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
+    table, keywords = _in_order(table, evaluator.labels), evaluator.read_in_order(given)
+    array = _rows_of(f"the array for {name}", table, count)
+    if any(value.ndim for value in keywords.values()):
+        raise _ArgumentError(f"{name} needs one number for each parameter")
+    if _is_dask(array):
+        function = partial(evaluator.portable(name), **keywords)
+        return array.rechunk({-1: -1}).map_blocks(function, meta=np.empty((0,) * array.ndim))
+    _Range(0, 1, "[]").check("a level", array)
+    rows = array.reshape(-1, count).astype(np.float64, copy=False)
+    return _labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape), table)
+
+
+def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: Any) -> Any:
+    def run(rows: _Array, *values: Any) -> _Array:
+        record, result = evaluator.namespace[f"_{second}_function"], rows.copy()
+        result[:, 1] = evaluator.call(record, tuple(rows.T), values, None, None)
+        return result
+
+    return _by_rows(evaluator, name, 2, run, table, given)
 
 
 _MOST_STEPS = 200
@@ -518,19 +602,23 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
     def settle(step: _Routine, *arguments: Any) -> Any:
         size = max(map(np.size, arguments))
         state = [np.full(size, x, np.float64) for x in arguments[:count]]
-        given, active = list(arguments[count:]), np.arange(size)
+        given, active, found = (
+            list(arguments[count:]),
+            np.arange(size),
+            np.full((count, size), np.nan),
+        )
         for _ in range(_MOST_STEPS):
-            *following, moving = step(*(x[active] for x in state), *given)
-            for x, value in zip(state, following, strict=True):
-                x[active] = value
+            *state, moving = step(*state, *given)
+            state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
             if not np.all(moving):
-                moving = np.broadcast_to(moving, active.shape)
-                active, given = active[moving], _chosen(given, moving)
+                moving = np.broadcast_to(moving, active.shape).astype(bool, copy=False)
+                done, left = np.flatnonzero(~moving), np.flatnonzero(moving)
+                for row, x in zip(found, state, strict=True):
+                    row[active[done]] = x[done]
+                active, state, given = active[left], _chosen(state, left), _chosen(given, left)
             if not active.size:
                 break
-        for x in state:
-            x[active] = np.nan
-        return tuple(state) if count > 1 else state[0]
+        return tuple(found) if count > 1 else found[0]
 
     return lambda step: partial(settle, step)
 
@@ -1355,6 +1443,18 @@ def _extended(routine: _Routine) -> _Routine:
     return _in_parts(run)
 
 
+def _deep(
+    name: str,
+    arguments: tuple[str, ...],
+    inside: _Routine,
+    closed: _Routine,
+    may_fail: bool = False,
+) -> _Function:
+    """A function of levels whose precise routine takes the edges, the tails and any failures."""
+    wide = _extended(closed)
+    return _Function(name, arguments, _DEEP_PROBABILITY, inside, wide, may_fail, wide)
+
+
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
     """A result is accurate relative to the larger of its size and `floor`, or else it is NaN.
 
@@ -1511,29 +1611,43 @@ _WIDE_SQUARES = 56
 _MOST_EXTENDED = 128
 
 
+_MOST_ENTRIES = 2**21
+
+
 class _Chain:
     """A chain: its rates between states, its first distribution, and sets it never leaves.
 
     `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
     """
 
+    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
+    span, extra_terms, most_steps = 0.5, 19, 2**16
+    keeps_every_step = False
+
+    @staticmethod
+    def diagonal(values: _Array) -> Any:
+        return np.diag(values)
+
     def __init__(
-        self, rates: _Array, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
+        self, rates: Any, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
     ) -> None:
         self.rates, self.start, self.sets, self.depth = rates, start, sets, depth
         self.rests, self.is_extended = rests, rests is not None and len(start) <= _MOST_EXTENDED
         exits = rates.sum(axis=1)
         self.speed = 2.0 ** np.frexp(float(exits.max()))[1]
-        self.step = 0.5 / self.speed
-        self.jump = rates / self.speed + np.diag(1 - exits / self.speed)
+        self.step, self.terms = self.span / self.speed, depth + self.extra_terms
+        self.jump = rates / self.speed + self.diagonal(1 - exits / self.speed)
+        self.slope = (rates - self.diagonal(exits)) * self.step
         self.squares: list[_Array] = []
         self.wide_squares: list[_WideArray] = []
+        # What other parts of the library work out once for this chain.
+        self.kept: dict[Any, Any] = {}
 
-    def status(self, which: int, kind: int) -> _Array:
+    def status(self, which: int, kind: int) -> Any:
         inside = self.sets[which]
         if kind == _ENTERS:
-            return np.asarray(self.rates * np.outer(~inside, inside))
-        return np.diag((inside == (kind == _IN)).astype(np.float64))
+            return self.rates * ~inside[:, None] * inside
+        return self.diagonal((inside == (kind == _IN)).astype(np.float64))
 
     def uniformised(self, rows: Any, mean: Any) -> Any:
         total = rows
@@ -1584,17 +1698,18 @@ class _Chain:
             self.wide_squares = squares
         return self.wide_squares
 
-    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
-        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
-        squares: Sequence[Any] = (
-            self.wide_powers() if isinstance(rows, _WideArray) else self.powers()
-        )
-        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
-        whole = np.floor(steps)
-        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
-        carry = np.maximum(np.floor(remainder), -whole)
-        rows = self.uniformised(rows, 0.5 * np.maximum(remainder - carry, 0)[:, None])
-        whole = whole + carry
+    def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
+        """Gives the vector after whole numbers of steps, one a column."""
+
+        def at_steps(steps: _Array) -> _Array:
+            squares = [x.T if backward else x for x in self.powers()]
+            whole = np.minimum(steps, 2.0 ** (len(squares) - 1))
+            return np.asarray(self.squared(np.tile(vector, (len(steps), 1)), whole, squares).T)
+
+        return at_steps
+
+    @staticmethod
+    def squared(rows: Any, whole: _Array, squares: Sequence[Any]) -> Any:
         for square in squares:
             if not whole.any():
                 break
@@ -1603,6 +1718,19 @@ class _Chain:
             rows[odd] = rows[odd] @ square
             whole = half
         return rows
+
+    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
+        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
+        is_wide = isinstance(rows, _WideArray)
+        squares: Sequence[Any] = self.wide_powers() if is_wide else self.powers()
+        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
+        whole = np.floor(steps)
+        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
+        carry = np.maximum(np.floor(remainder), -whole)
+        mean, whole = 0.5 * np.maximum(remainder - carry, 0), whole + carry
+        if is_wide:
+            return self.squared(self.uniformised(rows, mean[:, None]), whole, squares)
+        return _moved(self, rows, mean, whole)
 
     def first_rows(self, count: int, wide: bool = False) -> Any:
         rows = np.tile(self.start, (count, 1))
@@ -1613,6 +1741,8 @@ class _Chain:
 
         `times[point, k]` holds the time of status k, and then its rest.
         """
+        if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
+            return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
         order = np.lexsort((times[..., 1], times[..., 0]), axis=1)
         ends, now = np.take_along_axis(times, order[..., None], axis=1), np.zeros((2, len(times)))
         rows = self.first_rows(len(times), wide)
@@ -1622,22 +1752,39 @@ class _Chain:
                 rows[due == index] = rows[due == index] @ self.status(*status)
         return (rows @ np.ones((len(self.start), 1)))[:, 0]
 
+    def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
+        """The same as a factor and a power of two, which cannot underflow."""
+        found = self.weigh(statuses, times, wide=True)
+        return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
+
+
+def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
+    return np.array([np.isin(np.arange(count), states) for states in sets])
+
 
 @lru_cache(maxsize=32)
 def _chain(
     edges: tuple[tuple[int, int], ...],
     rates: tuple[float, ...],
-    corrections: tuple[float, ...],
+    corrections: tuple[float, ...] | None,
     start: tuple[float, ...],
     sets: tuple[tuple[int, ...], ...],
     depth: int,
 ) -> _Chain:
-    """The rate along an edge is `rate + correction`, to more digits than one double holds."""
+    """The rate along an edge is `rate + correction`, to more digits than one double holds.
+
+    With None for the corrections, doubles are enough throughout.
+    """
     matrix, rests = np.zeros((2, len(start), len(start)))
     rows, columns = np.array(edges, dtype=int).reshape(-1, 2).T
     matrix[rows, columns], rests[rows, columns] = rates, corrections or 0
-    members = np.array([np.isin(np.arange(len(start)), states) for states in sets])
-    return _Chain(matrix, np.array(start), members, depth, rests)
+    return _Chain(
+        matrix,
+        np.array(start),
+        _members(sets, len(start)),
+        depth,
+        None if corrections is None else rests,
+    )
 
 
 def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
@@ -1649,10 +1796,10 @@ def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
     """Follow `count` paths jump by jump. Row k holds the times at which they enter set k."""
     rates = chain.rates
     exits = rates.sum(axis=1)
-    # Row i of the cumulative jump law, shifted into (i, i + 1], so that one search serves all.
-    cumulative = np.cumsum(rates, axis=1)
-    shares = np.divide(cumulative, cumulative[:, -1:], where=exits[:, None] > 0, out=cumulative * 0)
-    thresholds = (shares + np.arange(len(exits))[:, None]).ravel()
+    sources, targets = rates.nonzero()
+    # The cumulative law of a jump from state i, shifted into (i, i + 1], so one search serves all.
+    shares = np.split(rates[sources, targets], np.flatnonzero(np.diff(sources)) + 1)
+    thresholds = sources + np.concatenate([x / x[-1:] for x in map(np.cumsum, shares)])
     reach = chain.sets.T.copy()
     for _ in range(chain.depth):
         reach = reach | ((rates > 0) @ reach)
@@ -1665,173 +1812,128 @@ def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
         paths, now, state = paths[going], now[going], state[going]
         now = now + rng.standard_exponential(len(state)) / exits[state]
         draw = state + np.maximum(rng.random(len(state)), 2.0**-43)
-        state = np.searchsorted(thresholds, draw) - state * len(exits)
+        state = targets[np.searchsorted(thresholds, draw)]
         times[:, paths] = np.minimum(times[:, paths], np.where(chain.sets[:, state], now, np.inf))
     return times
 
 
-_FIRST_EDGES = (0, 2**-9, 2**-6, 2**-3, 0.5, 2, 5, 12, 45, 200, 800)
+_DOUBLE, _TRUTH, _WHOLE = ir.DoubleType(), ir.IntType(1), ir.IntType(64)
 
 
-# Lobatto's rule of 13 points, from the middle of (-1, 1) outwards. It takes in the ends of a panel,
-# so wherever the integrand jumps, the halves of that panel disagree with the whole.
-_HALF_RULE = (
-    (0.0, 0.2519308493334467),
-    (0.24928693010623998, 0.24401579030667636),
-    (0.4829098210913362, 0.2207677935661101),
-    (0.6861884690817575, 0.18364686520355009),
-    (0.8463475646518723, 0.13498192668960834),
-    (0.9533098466421639, 0.07780168674681892),
-    (1.0, 0.01282051282051282),
-)
+class _Lanes:
+    """A double or a truth value. What depends on the parameters alone has a single lane."""
+
+    builder: ClassVar[Any] = None
+    __array_ufunc__ = None
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.count = value, getattr(value.type, "count", 1)
+
+    def arithmetic(self, name: str, other: Any, order: int = 1) -> "_Lanes":
+        # Fused multiply-add is allowed, but no other fast-math.
+        operands = _alike(self, other)[::order]
+        return _Lanes(getattr(self.builder, name)(*operands, flags=["contract"]))
+
+    def compared(self, sign: str, other: Any) -> "_Lanes":
+        return _Lanes(self.builder.fcmp_ordered(sign, *_alike(self, other)))
+
+    def logic(self, name: str, other: Any) -> "_Lanes":
+        return _Lanes(getattr(self.builder, name)(*_alike(self, other)))
+
+    __add__ = __radd__ = partialmethod(arithmetic, "fadd")
+    __mul__ = __rmul__ = partialmethod(arithmetic, "fmul")
+    __sub__ = partialmethod(arithmetic, "fsub")
+    __rsub__ = partialmethod(arithmetic, "fsub", order=-1)
+    __truediv__ = partialmethod(arithmetic, "fdiv")
+    __rtruediv__ = partialmethod(arithmetic, "fdiv", order=-1)
+    __lt__, __le__ = partialmethod(compared, "<"), partialmethod(compared, "<=")
+    __gt__, __ge__ = partialmethod(compared, ">"), partialmethod(compared, ">=")
+    __eq__ = partialmethod(compared, "==")
+    __and__ = __rand__ = partialmethod(logic, "and_")
+    __or__ = __ror__ = partialmethod(logic, "or_")
+
+    def __neg__(self) -> "_Lanes":
+        return _Lanes(self.builder.fneg(self.value))
+
+    def __abs__(self) -> "_Lanes":
+        return _intrinsic("fabs")(self)
+
+    def is_true_somewhere(self) -> Any:
+        bits = self.builder.bitcast(self.value, ir.IntType(self.count))
+        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-_RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
+def _lanes_of(kind: Any, count: int) -> Any:
+    return ir.VectorType(kind, count) if count > 1 else kind
 
 
-_MOST_PANELS = 96
+@cache
+def _splat(kind: Any, number: float, count: int) -> Any:
+    return ir.Constant(_lanes_of(kind, count), [number] * count if count > 1 else number)
 
 
-_MOST_HALVINGS = 56
+def _spread(x: Any, count: int) -> Any:
+    """The value in LLVM, with so many lanes."""
+    if not isinstance(x, _Lanes):
+        is_truth = isinstance(x, bool | np.bool_)
+        return _splat(_TRUTH, int(x), count) if is_truth else _splat(_DOUBLE, float(x), count)
+    if x.count == count:
+        return x.value
+    empty, index = ir.Constant(_lanes_of(x.value.type, count), None), ir.IntType(32)
+    first = x.builder.insert_element(empty, x.value, index(0))
+    return x.builder.shuffle_vector(first, empty, ir.Constant(_lanes_of(index, count), None))
 
 
-# Rounding may keep halves and whole apart. Beyond this share of the integral, it has no value.
-_MOST_DOUBT = 1e-9
+def _most_lanes(operands: Sequence[Any]) -> int:
+    return max(x.count if isinstance(x, _Lanes) else 1 for x in operands)
 
 
-# What is left of the rule's error in halves that agree with their panel.
-_RULE_ERROR = 2e-15
+def _alike(*operands: Any) -> list[Any]:
+    count = _most_lanes(operands)
+    return [_spread(x, count) for x in operands]
 
 
-_POINTS_AT_ONCE = 256
-
-
-def _integrated(integrand: _Routine) -> _Routine:
-    """The integral from 0 to infinity over the first argument, which says where it is wanted."""
-    bounded = _integrated_with_error(lambda *arguments: (integrand(*arguments), 0.0))
-    return lambda *arguments: bounded(*arguments)[0]
-
-
-def _integrated_with_error(integrand: _Routine) -> _Routine:
-    """The same, where the integrand and the integral come with errors in units of 2**-53."""
-
-    def integrate(wanted: Any, *given: Any) -> tuple[_Array, _Array]:
-        def at(points: _Array, low: _Array, offset: _Array) -> tuple[Any, Any]:
-            value, error = integrand(low + offset, *_chosen(given, points))
-            return value, error * 2.0**-53
-
-        total, error = _integrals(at, np.broadcast_to(wanted, max(map(np.size, (wanted, *given)))))
-        return total, error * 2.0**53
-
-    return integrate
-
-
-def _integrated_precisely(integrand: _Routine) -> _Routine:
-    """The same for a precise integrand. The sum itself is in doubles."""
-
-    def integrate(real: Any, *arguments: Any) -> Any:
-        wanted, *given = numbers = list(map(real.of, arguments))
-
-        def at(points: _Array, low: _Array, offset: _Array) -> tuple[Any, Any]:
-            value = real.of(integrand(real, real.of(low) + offset, *(x[points] for x in given)))
-            return value.rounded(), value.rough_radius()
-
-        size = max(part.size for x in numbers for part in x.parts)
-        total, error = _integrals(at, np.broadcast_to(wanted.rounded(), size))
-        return real.of(total).widened(error)
-
-    return integrate
-
-
-def _integrals(integrand: _Routine, wanted: _Array) -> _Array:
-    """A row of integrals and a row of their errors."""
-    results, points = np.zeros((2, wanted.size)), np.flatnonzero(wanted)
-    for start in range(0, points.size, _POINTS_AT_ONCE):
-        chosen = points[start : start + _POINTS_AT_ONCE]
-        results[:, chosen] = _bisected(partial(_panels, integrand, chosen), chosen.size)
-    return results
-
-
-def _panels(
-    integrand: _Routine, points: _Array, owner: _Array, low: _Array, width: _Array
-) -> tuple[_Array, ...]:
-    """Each panel's integral, its error, and the integrand's size if it has no value in a part.
-
-    Far out it may overflow on the way to nothing. That does no harm once it has died away.
-    """
-    nodes, weights = np.transpose(_RULE)
-    offsets = np.outer(width, (nodes + 1) / 2)
-    found = integrand(points[owner].repeat(nodes.size), low.repeat(nodes.size), offsets.ravel())
-    values, errors = (np.broadcast_to(x, offsets.size).reshape(offsets.shape) for x in found)
-    known = np.isfinite(values + errors)
-    values, errors = np.where(known, np.maximum(values, 0), 0), np.where(known, errors, 0)
-    lost = np.where(known.all(axis=1), 0, values.max(axis=1))
-    lost = np.where(known[:, 0] | (low > 0), lost, np.inf)
-    return values @ weights * width / 2, errors @ weights * width / 2, lost
-
-
-def _bisected(rule: _Routine, count: int) -> tuple[_Array, _Array]:
-    """Halve each panel until its halves agree with it. The result is NaN if that never comes."""
-    owner = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
-    low, width = np.tile(_FIRST_EDGES[:-1], count), np.tile(np.diff(_FIRST_EDGES), count)
-    whole = rule(owner, low, width)[0]
-    total, error, doubt = np.zeros((3, count))
-    for depth in range(_MOST_HALVINGS, -1, -1):
-        width = np.tile(width / 2, 2)
-        low, owners = np.concatenate([low, low + width[: low.size]]), np.tile(owner, 2)
-        halves, *others = rule(owners, low, width)
-        both, noise, lost = (x.reshape(2, -1).sum(axis=0) for x in (halves, *others))
-        estimate, gap, half = (
-            total + np.bincount(owner, both, count),
-            abs(both - whole),
-            width[: owner.size],
-        )
-        # After a jump the integrand may fall like exp(-d), and show only faintly at the next node.
-        allowed = (3e-14 * both + 1e-15 * estimate[owner]) * np.exp(-half / 8) + noise
-        crowded = np.bincount(owner)[owner] > _MOST_PANELS
-        done = (gap + lost <= allowed) | crowded | (depth == 0) | (lost * (half < 1e-3) > 0)
-        for sums, terms in ((total, both), (error, noise), (doubt, 1e4 * lost + gap * crowded)):
-            sums += np.bincount(owner[done], terms[done], count)
-        if done.all():
-            break
-        low, whole, owner, width = (x[np.tile(~done, 2)] for x in (low, halves, owners, width))
-    is_found = doubt <= _MOST_DOUBT * total + 1e-305
-    return np.where(is_found, total, np.nan), np.where(
-        is_found, error + _RULE_ERROR * total, np.inf
+def _called(name: str, value: Any) -> Any:
+    signature = ir.FunctionType(value.type, [value.type])
+    return _Lanes.builder.call(
+        _Lanes.builder.module.declare_intrinsic(name, (), signature), [value]
     )
 
 
-def _inlined(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """A function of one to three arguments, with a double as its result, from its instructions."""
-    typed = numba.float64(*kinds), lambda context, builder, signature, given: emit(builder, *given)
-    by_count = (lambda _, a: typed), (lambda _, a, b: typed), (lambda _, a, b, c: typed)
-    return intrinsic(by_count[len(kinds) - 1])
+def _intrinsic(name: str) -> Callable[[Any], _Lanes]:
+    def apply(x: Any) -> _Lanes:
+        count = _most_lanes([x])
+        return _Lanes(_called(f"llvm.{name}.{f'v{count}' * (count > 1)}f64", *_alike(x)))
+
+    return apply
 
 
-def _on_bits(compute: Callable[..., Any]) -> Any:
-    """A function from a double to a double, as integer operations on its bits."""
-    whole = ir.IntType(64)
-    return _inlined(
-        lambda b, x: b.bitcast(compute(b, b.bitcast(x, whole), whole), x.type), numba.float64
-    )
+def _on_bits(compute: Callable[..., Any]) -> Callable[[Any], _Lanes]:
+    """A function of a double, as `compute(builder, bits, whole)`, where `whole` makes constants."""
+
+    def apply(x: Any) -> _Lanes:
+        builder, count, (value,) = _Lanes.builder, _most_lanes([x]), _alike(x)
+        bits = builder.bitcast(value, _lanes_of(_WHOLE, count))
+        found = compute(builder, bits, lambda k: _splat(_WHOLE, k, count))
+        return _Lanes(builder.bitcast(found, value.type))
+
+    return apply
 
 
-def _picking(comparison: str) -> Any:
+def _where(condition: Any, chosen: Any, otherwise: Any) -> _Lanes:
+    return _Lanes(_Lanes.builder.select(*_alike(condition, chosen, otherwise)))
+
+
+def _least(x: Any, y: Any) -> _Lanes:
     """A NaN in the first place goes through."""
-    return _inlined(
-        lambda b, x, y: b.select(b.fcmp_ordered(comparison, y, x), y, x),
-        numba.float64,
-        numba.float64,
-    )
+    return _where(y < x, y, x)
 
 
-_where = _inlined(lambda b, *given: b.select(*given), numba.boolean, numba.float64, numba.float64)
+def _greatest(x: Any, y: Any) -> _Lanes:
+    return _where(y > x, y, x)
 
 
-_least = _picking("<")
-
-
-_greatest = _picking(">")
+_sqrt = _intrinsic("sqrt")
 
 
 # The bits of sqrt(1/2), and what must be added to them to make those of 1.
@@ -1854,118 +1956,134 @@ _fraction = _on_bits(
 )
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _unwrapped(typing: Any, values: Any) -> Any:
-    """A tuple of one as its element, and any other as it is."""
+_high_bits_as_low = _on_bits(lambda b, x, n: b.or_(b.lshr(x, n(32)), n(0x433 << 52)))
+
+
+_low_bits_as_high = _on_bits(lambda b, x, n: b.shl(x, n(32)))
+
+
+def _rough_log2(x: Any) -> Any:
+    """The bits of a double, read as an integer, are a piecewise linear logarithm."""
+    return _high_bits_as_low(x) * 2.0**-20 - (2.0**32 + 1023)
+
+
+def _rough_exp2(x: Any) -> Any:
+    return _low_bits_as_high(_least(_greatest(x, -1022.0), 1022.0) + (2.0**32 + 1023))
+
+
+def _looped(first: Sequence[Any], body: Callable[..., tuple[Sequence[Any], Any]]) -> Sequence[Any]:
+    """Write a loop that runs at least once. `body` gives the next values, and whether to go on."""
+    builder = _Lanes.builder
+    before, start, after = builder.block, *map(builder.append_basic_block, ("loop", "after"))
+    builder.branch(start)
+    builder.position_at_end(start)
+    values = [builder.phi(x.type) for x in first]
+    following, goes_on = body(*values)
+    for value, old, new in zip(values, first, following, strict=True):
+        value.add_incoming(old, before)
+        value.add_incoming(new, builder.block)
+    builder.cbranch(goes_on, start, after)
+    builder.position_at_end(after)
+    return following
+
+
+def _settled(step: Callable[..., Any], size: int, arguments: Sequence[Any]) -> Any:
+    """Repeat a step on a state of this size until no lane moves. One that never stops is NaN."""
+    builder, count = _Lanes.builder, _most_lanes(arguments)
+
+    def body(steps: Any, *values: Any) -> tuple[list[Any], Any]:
+        moving, *state = map(_Lanes, values)
+        *following, goes_on = step(*state, *arguments[size:])
+        kept = (_where(moving, new, old).value for new, old in zip(following, state, strict=True))
+        moving, steps, state = moving & goes_on, builder.add(steps, _WHOLE(1)), list(kept)
+        has_time = builder.icmp_signed("<", steps, _WHOLE(_MOST_STEPS))
+        return [steps, moving.value, *state], builder.and_(has_time, moving.is_true_somewhere())
+
+    first = (_spread(x, count) for x in (True, *arguments[:size]))
+    moving, *state = map(_Lanes, _looped([_WHOLE(0), *first], body)[1:])
+    found = tuple(_where(moving, np.nan, x) for x in state)
+    return found if size > 1 else found[0]
+
+
+_BYTE = ir.IntType(8)
+
+
+@cache
+def _register_lanes() -> int:
+    """The doubles in a vector register of the processor that numba compiles for."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def _for_one_point(point: _Routine) -> Any:
+    """`f(numbers)` is `point(*numbers)`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return arguments[0] if len(values) > 1 else builder.extract_value(arguments[0], 0)
+        _Lanes.builder = builder
+        numbers = numba.core.cgutils.unpack_tuple(builder, arguments[0])
+        return _spread(point(*map(_Lanes, numbers)), 1)
 
-    return (values if len(values) > 1 else values[0])(values), emit
+    return intrinsic(lambda _, numbers: (numba.float64(numbers), emit))
 
 
-def _sweeper(point: Any, interleave: int) -> Any:
-    """`sweep(start, stop, inputs, outputs, extra)` stores `point(*inputs)` over a range.
+def _for_arrays(point: _Routine, count: int) -> Any:
+    """`f(size, inputs, outputs, bounds)` stores `point(*inputs)`, `count` points at a time.
 
-    Inputs may be scalars, and what depends on those alone is hoisted out of the loop. `extra` is
-    empty; or two bounds, and the result says if some input array leaves them; or an array that
-    says which points still move, and the result says if any does.
-
-    A routine is one long chain of dependent operations. Interleaving several vectors of points
-    fills the processor's pipelines, and LLVM does it for long loops only when asked.
+    It says whether every input array lies between the two bounds. Inputs may be scalars. The last
+    vector overlaps the one before it, so the size is at least `count`, and no output is an input.
     """
 
-    def typer(typing: Any, start: Any, stop: Any, inputs: Any, outputs: Any, extra: Any) -> Any:
-        callee = numba.typeof(point)
-        call = callee.get_call_type(typing, tuple(getattr(x, "dtype", x) for x in inputs), {})
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def parts(k: int) -> list[tuple[Any, Any]]:
+            values = numba.core.cgutils.unpack_tuple(builder, arguments[k])
+            return list(zip(signature.args[k], values, strict=True))
 
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            def parts(kinds: Any, packed: Any) -> list[tuple[Any, Any]]:
-                values = ((kind, builder.extract_value(packed, k)) for k, kind in enumerate(kinds))
-                return [
-                    (kind.dtype, context.make_array(kind)(context, builder, x).data)
-                    if hasattr(kind, "dtype")
-                    else (None, x)
-                    for kind, x in values
-                ]
+        def address(kind: Any, array: Any, index: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            vector = _lanes_of(data.type.pointee, count)
+            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
-            def load(kind: Any, x: Any) -> Any:
-                return (
-                    x
-                    if kind is None
-                    else context.unpack_value(builder, kind, builder.gep(x, [index]))
-                )
+        def load(kind: Any, x: Any, index: Any) -> _Lanes:
+            if not isinstance(kind, numba.types.Array):
+                goal = kind if kind == numba.boolean else numba.float64
+                return _Lanes(context.cast(builder, x, kind, goal))
+            found = builder.load(address(kind, x, index), align=1)
+            is_truth = kind.dtype == numba.boolean
+            return _Lanes(builder.trunc(found, _lanes_of(_TRUTH, count)) if is_truth else found)
 
-            sources, targets, others = map(parts, (inputs, outputs, extra), arguments[2:])
-            before, body, after = builder.block, *map(builder.append_basic_block, ("body", "after"))
-            builder.branch(body)
-            builder.position_at_end(body)
-            index, found = builder.phi(arguments[0].type), builder.phi(ir.IntType(1))
-            given = [load(*source) for source in sources]
-            result = context.get_function(callee, call)(builder, given)
-            count = (
-                len(call.return_type) if isinstance(call.return_type, numba.types.BaseTuple) else 0
-            )
-            results = [builder.extract_value(result, k) for k in range(count)] or [result]
-            flag = found
-            if len(others) == 1:
-                moving, targets = load(*others[0]), targets + others
-                results = [
-                    builder.select(moving, new, load(*old))
-                    for new, old in zip(results, targets, strict=True)
-                ]
-                flag = builder.or_(flag, results[-1])
-            for (kind, _), x in zip(sources, given, strict=True):
-                for comparison, (_, bound) in zip(("<=", ">="), others, strict=False):
-                    if kind is not None and len(others) == 2:
-                        flag = builder.or_(flag, builder.fcmp_unordered(comparison, x, bound))
-            for (kind, data), value in zip(targets, results, strict=True):
-                context.pack_value(builder, kind, value, builder.gep(data, [index]))
-            following = builder.add(index, index.type(1), flags=["nsw"])
-            for phi, first, later in (
-                (index, arguments[0], following),
-                (found, found.type(0), flag),
+        def body(start: Any, is_inside: Any) -> tuple[Sequence[Any], Any]:
+            index = builder.select(builder.icmp_signed("<", start, last), start, last)
+            given = [load(kind, x, index) for kind, x in inputs]
+            found = point(*given)
+            for x, (kind, array) in zip(
+                found if isinstance(found, tuple) else [found], outputs, strict=True
             ):
-                phi.add_incoming(first, before)
-                phi.add_incoming(later, builder.block)
-            latch = builder.cbranch(builder.icmp_signed("<", following, arguments[1]), body, after)
-            latch.set_metadata("llvm.loop", _loop_hints(builder.module, interleave))
-            builder.position_at_end(after)
-            return flag
+                value = _spread(x, count)
+                if kind.dtype == numba.boolean:
+                    value = builder.zext(value, _lanes_of(_BYTE, count))
+                builder.store(value, address(kind, array, index), align=1)
+            for x in (x for x in given if bounds and x.value.type == _lanes_of(_DOUBLE, count)):
+                beyond = _Lanes(builder.not_(((x > bounds[0]) & (x < bounds[1])).value))
+                is_inside = builder.and_(is_inside, builder.not_(beyond.is_true_somewhere()))
+            following = builder.add(start, _WHOLE(count))
+            return (following, is_inside), builder.icmp_signed("<", start, last)
 
-        return numba.boolean(numba.intp, numba.intp, inputs, outputs, extra), emit
+        _Lanes.builder, last = builder, builder.sub(arguments[0], _WHOLE(count))
+        inputs, outputs, bounds = parts(1), parts(2), [_Lanes(x) for _, x in parts(3)]
+        return _looped((_WHOLE(0), _TRUTH(1)), body)[1]
+
+    def typer(typing: Any, size: Any, inputs: Any, outputs: Any, bounds: Any) -> Any:
+        return numba.boolean(numba.int64, inputs, outputs, bounds), emit
 
     return intrinsic(typer)
-
-
-def _loop_hints(module: Any, interleave: int) -> Any:
-    count = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(interleave)])
-    once = module.add_metadata(["llvm.loop.unroll.disable"])
-    # LLVM tells loops apart by metadata that refers to itself.
-    hints = ir.MDValue(module, [], name=str(len(module.metadata)))
-    hints.operands = (hints, count, once)
-    return hints
 
 
 # Fused multiply-add is allowed, but no other fast-math.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-# Points that iterate together, until the last of them has settled.
-_BATCH = 128
-
-
-# A routine with more locals fills the processor by itself, and interleaving only slows LLVM down.
-_INTERLEAVE, _MOST_LOCALS_TO_INTERLEAVE = 4, 120
-
-
 _WITHOUT_JIT = (
     'NUMBA_DISABLE_JIT is set, and this code needs numba; unset it, or use backend="numpy"'
-)
-
-
-_inline: Callable[[_Routine], Any] = numba.njit(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
 )
 
 
@@ -2009,132 +2127,94 @@ def _compiled(function: _Routine, name: str, module: str, **options: Any) -> Any
     return compiled
 
 
-# The templates below use these globals, which `_bound` replaces.
-_point: Any = None
-
-
-_sweep: Any = None
-
-
-_count = 0
+# The templates below use this global, which `_bound` replaces.
+_written: Any = None
 
 
 def _each_point(results: Any, arguments: Any, bounds: Any) -> Any:
-    return results[0].size > 0 and _sweep(0, results[0].size, arguments, results, bounds)
+    return _written(results[0].size, arguments, results, bounds)
 
 
-def _until_settled(moving: _Array, state: Any, given: Any) -> None:
-    for start in range(0, moving.size, _BATCH):
-        stop = min(start + _BATCH, moving.size)
-        for _ in range(_MOST_STEPS):
-            if not _sweep(start, stop, state + given, state, (moving,)):
-                break
-        else:
-            for k in range(start, stop):
-                if moving[k]:
-                    state[0][k] = np.nan
-
-
-def _settle_one(*arguments: Any) -> Any:
-    state, given = arguments[:_count], arguments[_count:]
-    for _ in range(_MOST_STEPS):
-        following = _point(*(state + given))
-        state = following[:_count]
-        if not following[_count]:
-            return _unwrapped(state)
-    return _unwrapped((np.nan, *state[1:]))
+def _one_point(numbers: Any) -> Any:
+    return _written(numbers)
 
 
 def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     """A loop reads its arrays straight from memory, and a library's result may have strides."""
-    return tuple(np.ascontiguousarray(x) if np.ndim(x) else x for x in arguments)
-
-
-class _Kernel:
-    """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
-
-    def __init__(self, point: _Routine, kinds: str) -> None:
-        if numba.config.DISABLE_JIT:
-            raise _ArgumentError(_WITHOUT_JIT)
-        self.point, self.kinds, self.inline = point, kinds, _inline(point)
-
-    def around(self, template: _Routine, **names: Any) -> Any:
-        is_short = self.point.__code__.co_nlocals <= _MOST_LOCALS_TO_INTERLEAVE
-        sweep = _sweeper(self.inline, _INTERLEAVE if is_short else 1)
-        bound = _bound(template, _point=self.inline, _sweep=sweep, **names)
-        return _compiled(bound, self.point.__name__ + template.__name__, self.point.__module__)
-
-    @cached_property
-    def loop(self) -> Any:
-        return self.around(_each_point)
-
-    def checking(self, result: _Array, low: float, high: float, *arguments: Any) -> bool:
-        """Fill `result`, and say if all points lay within bounds. Memory is then read only once."""
-        return not self.loop((result,), arguments, (low, high))
-
-    @cached_property
-    def scalar(self) -> Any:
-        return _compiled(
-            _bound(self.point), self.point.__name__, self.point.__module__, nogil=False
-        )
-
-    def __call__(self, *arguments: Any) -> Any:
-        results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
-        # A kernel with one result may be an entry point. Bounds let it share that machine code.
-        self.loop(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
-        return results if len(results) > 1 else results[0]
-
-
-class _Iteration(_Kernel):
-    """A step at one point, repeated over a block. `kinds` is that of its state."""
-
-    @cached_property
-    def loop(self) -> Any:
-        return self.around(_until_settled)
-
-    @cached_property
-    def scalar(self) -> Any:
-        return self.around(_settle_one, _count=len(self.kinds))
-
-    def __call__(self, *arguments: Any) -> Any:
-        state = tuple(x.copy() for x in arguments[: len(self.kinds)])
-        self.loop(np.ones(state[0].size, dtype=bool), state, _packed(arguments[len(self.kinds) :]))
-        return state if len(state) > 1 else state[0]
+    return tuple([np.ascontiguousarray(x) if getattr(x, "ndim", 0) else x for x in arguments])
 
 
 class _Driver:
     """A routine that only calls others: in Python on blocks, and compiled on a single point."""
 
-    def __init__(self, calls: _Routine) -> None:
-        self.calls = calls
+    def __init__(self, point: _Routine) -> None:
+        if numba.config.DISABLE_JIT:
+            raise _ArgumentError(_WITHOUT_JIT)
+        self.point = self.written = point
+
+    def around(self, template: _Routine, written: Any, **options: Any) -> Any:
+        name, module = self.point.__name__ + template.__name__, self.point.__module__
+        return _compiled(_bound(template, _written=written), name, module, **options)
 
     @cached_property
     def scalar(self) -> Any:
-        calls = self.calls
-        callees = {name: calls.__globals__[name].scalar for name in calls.__code__.co_names}
-        return _compiled(_bound(calls, **callees), calls.__name__, calls.__module__, nogil=False)
+        """A function of a tuple of floats."""
+        numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
+        compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
+        return compiled.compile((numbers,))
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.calls(*arguments)
+        return self.point(*arguments)
 
 
-def _kernel(kinds: str) -> Callable[[_Routine], _Kernel]:
-    return lambda point: _Kernel(point, kinds)
+class _Kernel(_Driver):
+    """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
+
+    def __init__(self, point: _Routine, kinds: str, registers: int, is_step: bool = False) -> None:
+        super().__init__(point)
+        self.kinds, self.registers = kinds, registers
+        if is_step:
+            self.written = lambda *arguments: _settled(point, len(kinds), arguments)
+
+    @cached_property
+    def lanes(self) -> int:
+        return _register_lanes() * self.registers
+
+    @cached_property
+    def loop(self) -> Any:
+        return self.around(_each_point, _for_arrays(self.written, self.lanes))
+
+    def run(self, results: tuple[_Array, ...], arguments: Any, bounds: tuple[float, ...]) -> bool:
+        size = results[0].size
+        if size >= self.lanes or not size:
+            return not size or bool(self.loop(results, arguments, bounds))
+        places = np.arange(self.lanes) % size
+        longer = tuple(x[places] for x in results)
+        is_inside = self.loop(longer, tuple(_chosen(arguments, places)), bounds)
+        for result, found in zip(results, longer, strict=True):
+            result[:] = found[:size]
+        return bool(is_inside)
+
+    def checking(self, result: _Array, low: float, high: float, *arguments: Any) -> bool:
+        """Fill `result`, and say if all points lay within bounds. Memory is then read only once."""
+        return self.run((result,), arguments, (low, high))
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _Lanes in map(type, arguments):
+            return self.written(*arguments)
+        results = tuple(np.empty(arguments[0].size, kind) for kind in self.kinds)
+        # A kernel with one result may be an entry point. Bounds let it share that machine code.
+        self.run(results, _packed(arguments), (0.0, 0.0) if self.kinds == "d" else ())
+        return results if len(results) > 1 else results[0]
 
 
-def _iterated_kernel(count: int) -> Callable[[_Routine], _Iteration]:
-    return lambda point: _Iteration(point, "d" * count)
+def _kernel(kinds: str, registers: int) -> Callable[[_Routine], _Kernel]:
+    return lambda point: _Kernel(point, kinds, registers)
 
 
-@_inline
-def _rough_log2(x: float) -> float:
-    """The bits of a double, read as an integer, are a piecewise linear logarithm."""
-    return float(np.float64(x).view(np.int64)) * 2.0**-52 - 1023.0
-
-
-@_inline
-def _rough_exp2(x: float) -> float:
-    return float(np.int64((min(max(x, -1022.0), 1022.0) + 1023.0) * 2.0**52).view(np.float64))
+def _iterated_kernel(count: int, registers: int) -> Callable[[_Routine], _Kernel]:
+    """The step is repeated until no point moves. Its first `count` arguments are its state."""
+    return lambda step: _Kernel(step, "d" * count, registers, is_step=True)
 
 
 def _all_between(x: _Array, low: float, high: float) -> bool:
@@ -2147,7 +2227,74 @@ def _all_between(x: _Array, low: float, high: float) -> bool:
 _inside = _compiled(_all_between, "_inside", __name__)
 
 
-@_inline
+# Points that move together, so that each entry of a matrix is one vector operation.
+_TOGETHER = 64
+
+
+# With more states, BLAS is faster.
+_MOST_LOOPED_STATES = 256
+
+
+def _products(
+    rows: _Array,
+    mean: _Array,
+    whole: _Array,
+    terms: int,
+    places: _Array,
+    entries: _Array,
+    ends: _Array,
+) -> None:
+    """The matrices are the jump matrix and then the squares, each up to its place in `ends`."""
+    first, total, moved = np.zeros((3, rows.shape[1], _TOGETHER))
+    means, left, weights, kept = np.zeros((4, _TOGETHER))
+    for start in range(0, len(rows), _TOGETHER):
+        count = min(_TOGETHER, len(rows) - start)
+        for p in range(count):
+            means[p], left[p], fading = mean[start + p], whole[start + p], np.exp(-mean[start + p])
+            for j in range(len(first)):
+                first[j, p] = total[j, p] = fading * rows[start + p, j]
+        for turn in range(-terms, len(ends) - 2):
+            busy = turn < 0
+            for p in range(count):
+                if turn < 0:
+                    weights[p], kept[p] = means[p] / -turn, 1
+                else:
+                    half, busy = np.floor(0.5 * left[p]), busy or left[p] > 0
+                    weights[p], left[p] = left[p] - 2 * half, half
+                    kept[p] = 1 - weights[p]
+            if not busy:
+                break
+            moved.fill(0)
+            for e in range(ends[max(turn + 1, 0)], ends[max(turn + 2, 1)]):
+                source, target, entry = total[places[0, e]], moved[places[1, e]], entries[e]
+                for p in range(len(source)):
+                    target[p] += entry * source[p]
+            for j in range(len(first)):
+                source, own = first[j] if turn < 0 else total[j], moved[j]
+                for p in range(len(own)):
+                    own[p] = kept[p] * source[p] + weights[p] * own[p]
+            total, moved = moved, total
+        for p in range(count):
+            for j in range(len(first)):
+                rows[start + p, j] = total[j, p]
+
+
+_products_loop = _compiled(_products, "_products", __name__)
+
+
+def _moved(chain: Any, rows: _Array, mean: _Array, whole: _Array) -> Any:
+    if len(chain.start) > _MOST_LOOPED_STATES:
+        return chain.squared(chain.uniformised(rows, mean[:, None]), whole, chain.powers())
+    if "entries" not in chain.kept:
+        matrices = np.array([chain.jump, *chain.powers()])
+        numbers, *places = found = np.nonzero(matrices)
+        ends = np.searchsorted(numbers, np.arange(len(matrices) + 1))
+        chain.kept["entries"] = np.array(places), matrices[found], ends
+    rows = np.array(rows, np.float64, order="C")
+    _products_loop(rows, mean, whole, chain.depth + _EXTRA_TERMS, *chain.kept["entries"])
+    return rows
+
+
 def _exp(x):
     """exp(x), within 2 ulps."""
     floored = _where(x < -746.0, -746.0, x)
@@ -2169,7 +2316,6 @@ def _exp(x):
     return (c2 + c2 * small) * c10
 
 
-@_inline
 def _expm1(x):
     """expm1(x), within 2 ulps."""
     c1 = x > 700.0
@@ -2190,7 +2336,6 @@ def _expm1(x):
     return _where(c1, 2.0, 1.0) * (power * small + (power - 1.0))
 
 
-@_inline
 def _log(x):
     """log(x), within 2 ulps."""
     c1 = x < 2.2250738585072014e-308
@@ -2210,7 +2355,6 @@ def _log(x):
     return _where((x > 0.0) & (x < np.inf), 0.6931471803691238 * k + (f + rest), c9)
 
 
-@_inline
 def _log1p(x):
     """log1p(x), within 2 ulps."""
     whole = 1.0 + x

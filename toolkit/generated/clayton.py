@@ -12,14 +12,13 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Evaluator, _exp, _expm1, _extended,
-    _Function, _greatest, _in_turn, _inside, _kernel, _least, _log, _log1p, _Range, _uniform,
-    _where,
+    _check_calls, _checked, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_turn,
+    _inside, _kernel, _least, _log, _log1p, _paired, _Range, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "rosenblatt", "inverse_rosenblatt", "spearman_rho",
 ]
 
 
@@ -179,6 +178,36 @@ def kendall_tau(*, theta):
     )
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in [-1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in [-1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 def spearman_rho(*, theta):
     """The exact value, from markopula.families:clayton. It needs markopula.
 
@@ -198,7 +227,7 @@ def spearman_rho(*, theta):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
@@ -209,6 +238,101 @@ def _cdf(u, v, theta):
     c5 = _least(u, v) * _exp(_log1p(z) * (-1.0 / c1))
     c6 = _greatest(_where(z > -1.0, c5, 0.0), 0.0)
     return _least(_least(c6, u), v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v, theta):
+    """The density of the copula's continuous part."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = -_log(u)
+    c3 = -_log(v)
+    c4 = _least(c2, c3)
+    c5 = c1 * (c4 - _greatest(c2, c3))
+    z = -_expm1(-c1 * c4) * _exp(c5)
+    c6 = _log1p(c1) + c5 + (c4 - (2.0 + 1.0 / c1) * _log1p(z))
+    return _exp(_where(z > -1.0, c6, -np.inf))
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v, theta):
+    """The logarithm of pdf, also where pdf underflows."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = -_log(u)
+    c3 = -_log(v)
+    c4 = _least(c2, c3)
+    c5 = c1 * (c4 - _greatest(c2, c3))
+    z = -_expm1(-c1 * c4) * _exp(c5)
+    c6 = _log1p(c1) + c5 + (c4 - (2.0 + 1.0 / c1) * _log1p(z))
+    return _where(z > -1.0, c6, -np.inf)
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v, theta):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = -_log(u)
+    c3 = -_log(v)
+    c4 = _least(c2, c3)
+    c5 = _greatest(c2, c3)
+    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
+    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
+    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
+    return _least(c7, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v, theta):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = -_log(v)
+    c3 = -_log(u)
+    c4 = _least(c2, c3)
+    c5 = _greatest(c2, c3)
+    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
+    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
+    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
+    return _least(c7, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = _expm1(c1 / (1.0 + c1) * -_log(v))
+    c3 = c1 * -_log(u)
+    c4 = _least(c3, 600.0)
+    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
+    return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = _expm1(c1 / (1.0 + c1) * -_log(u))
+    c3 = c1 * -_log(v)
+    c4 = _least(c3, 600.0)
+    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
+    return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, theta):
+    """Arithmetic of _rvs."""
+    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
+    c2 = _expm1(c1 / (1.0 + c1) * -_log(c_2))
+    c3 = c1 * -_log(c)
+    c4 = _least(c3, 600.0)
+    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
+    c6 = _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
+    return _least(_greatest(c, 0.0), 1.0), c6
+
+
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    return _rvs_part1(c1, c2, theta)
 
 
 def _cdf_on_edge_precise(real, u, v, theta):
@@ -240,19 +364,6 @@ def _cdf_on_edge_precise(real, u, v, theta):
     return real.minimum(real.minimum(real.maximum(c23, 0.0), u), v)
 
 
-@_kernel("d")
-def _pdf(u, v, theta):
-    """The density of the copula's continuous part."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(u)
-    c3 = -_log(v)
-    c4 = _least(c2, c3)
-    c5 = c1 * (c4 - _greatest(c2, c3))
-    z = -_expm1(-c1 * c4) * _exp(c5)
-    c6 = _log1p(c1) + c5 + (c4 - (2.0 + 1.0 / c1) * _log1p(z))
-    return _exp(_where(z > -1.0, c6, -np.inf))
-
-
 def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -282,19 +393,6 @@ def _pdf_on_edge_precise(real, u, v, theta):
     return real.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
-@_kernel("d")
-def _logpdf(u, v, theta):
-    """The logarithm of pdf, also where pdf underflows."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(u)
-    c3 = -_log(v)
-    c4 = _least(c2, c3)
-    c5 = c1 * (c4 - _greatest(c2, c3))
-    z = -_expm1(-c1 * c4) * _exp(c5)
-    c6 = _log1p(c1) + c5 + (c4 - (2.0 + 1.0 / c1) * _log1p(z))
-    return _where(z > -1.0, c6, -np.inf)
-
-
 def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
@@ -319,20 +417,6 @@ def _logpdf_on_edge_precise(real, u, v, theta):
     c19 = c4.log1p() + c18 + (c17 - (2.0 + 1.0 / c4) * z.log1p())
     c20 = real.where(c3 & c2, -np.inf, real.where(z > -1.0, c19, -np.inf))
     return real.where(c1 & c2, -np.inf, c20)
-
-
-@_kernel("d")
-def _hfunc1(u, v, theta):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(u)
-    c3 = -_log(v)
-    c4 = _least(c2, c3)
-    c5 = _greatest(c2, c3)
-    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
-    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
-    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
-    return _least(c7, 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v, theta):
@@ -366,20 +450,6 @@ def _hfunc1_on_edge_precise(real, u, v, theta):
     return real.minimum(c25, 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v, theta):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = -_log(v)
-    c3 = -_log(u)
-    c4 = _least(c2, c3)
-    c5 = _greatest(c2, c3)
-    z = -_expm1(-c1 * c4) * _exp(c1 * (c4 - c5))
-    c6 = (1.0 + 1.0 / c1) * _log1p(z) + (1.0 + c1) * (c5 - c2)
-    c7 = _greatest(_where(z > -1.0, _exp(-c6), 0.0), 0.0)
-    return _least(c7, 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -409,17 +479,6 @@ def _hfunc2_on_edge_precise(real, u, v, theta):
     c24 = real.where(c5, real.where(c6 > 0.0, 1.0, 0.0), c23)
     c25 = real.maximum(real.where(c1 | c3, u, c24), 0.0)
     return real.minimum(c25, 1.0)
-
-
-@_kernel("d")
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = _expm1(c1 / (1.0 + c1) * -_log(v))
-    c3 = c1 * -_log(u)
-    c4 = _least(c3, 600.0)
-    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
-    return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
 
 
 def _hinv1_on_edge_precise(real, u, v, theta):
@@ -454,17 +513,6 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     return real.minimum(real.maximum(c26, 0.0), 1.0)
 
 
-@_kernel("d")
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = _expm1(c1 / (1.0 + c1) * -_log(u))
-    c3 = c1 * -_log(v)
-    c4 = _least(c3, 600.0)
-    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
-    return _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
-
-
 def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -495,25 +543,6 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     c25 = real.where((c4 | c9) & (c24 < 1e-290), 0.0, c24)
     c26 = real.where(c1 | c3, u, real.where(c5, c7, c25))
     return real.minimum(real.maximum(c26, 0.0), 1.0)
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, theta):
-    """Arithmetic of _rvs."""
-    c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
-    c2 = _expm1(c1 / (1.0 + c1) * -_log(c_2))
-    c3 = c1 * -_log(c)
-    c4 = _least(c3, 600.0)
-    c5 = _log1p(c2 * _exp(c4)) + _where(c2 > 0.0, c3 - c4, 0.0)
-    c6 = _least(_greatest(_exp(-(c5 * (1.0 / c1))), 0.0), 1.0)
-    return _least(_greatest(c, 0.0), 1.0), c6
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    return _rvs_part1(c1, c2, theta)
 
 
 def _kendall_tau(theta):
@@ -553,33 +582,12 @@ def _kendall_tau_limit(real, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

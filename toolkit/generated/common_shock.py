@@ -31,14 +31,15 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _PROBABILITY, _Range, _TIME, _uniform, _where,
+    _paired, _PROBABILITY, _Range, _TIME, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
     "spearman_rho", "margin_A_cdf", "margin_A_sf", "margin_A_pdf", "margin_A_hazard",
     "margin_A_ppf", "margin_A_isf", "margin_A_rvs", "margin_B_cdf", "margin_B_sf", "margin_B_pdf",
-    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "margins",
+    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "rosenblatt",
+    "inverse_rosenblatt", "margins",
 ]
 
 
@@ -456,10 +457,40 @@ def margin_B_rvs(size, rng=None, *, a, b, shock, chunks=None):
     return _evaluate.sample(_margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b, shock))
 
 
+def rosenblatt(points, *, a, b, shock):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    a, b, shock : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (a, b, shock))
+
+
+def inverse_rosenblatt(levels, *, a, b, shock):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    a, b, shock : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (a, b, shock))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _time_below_B(u, b, shock):
     """The time at which the default probability is u."""
     c1 = 1.0 - u
@@ -471,7 +502,7 @@ def _time_below_B(u, b, shock):
     return (c6 - _log(c5)) / (b + shock)
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _time_below_A(u, a, shock):
     """The time at which the default probability is u."""
     c1 = 1.0 - u
@@ -483,7 +514,7 @@ def _time_below_A(u, a, shock):
     return (c6 - _log(c5)) / (a + shock)
 
 
-@_kernel("d")
+@_kernel("d", registers=2)
 def _cdf_part1(t_B, t_A, u, v, a, b, shock):
     """Arithmetic of _cdf."""
     c1 = t_B - t_A
@@ -591,12 +622,7 @@ def _cdf(u, v, a, b, shock):
     return _cdf_part1(t_B, t_A, u, v, a, b, shock)
 
 
-def _cdf_on_edge(u, v, a, b, shock):
-    """The limits on the edge."""
-    return np.minimum(np.minimum(np.minimum(u, v), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf_part1(t_B, t_A, a, b, shock):
     """Arithmetic of _pdf."""
     c1 = t_B - t_A
@@ -624,41 +650,7 @@ def _pdf(u, v, a, b, shock):
     return _pdf_part1(t_B, t_A, a, b, shock)
 
 
-def _pdf_on_edge(u, v, a, b, shock):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = b + shock
-    c9 = b > 0.0
-    c10 = a + shock
-    c11 = b * c10
-    c12 = np.where(1.0 == 1.0 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, b, 1.0)), 0.0)
-    c13 = u < 0.5
-    c14 = a > 0.0
-    c15 = a * c8
-    c16 = np.where(1.0 == 1.0 + np.where(c14, 0.0, 1.0), c8 / (c15 / np.where(c14, a, 1.0)), 0.0)
-    c17 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c17, b, shock)
-    c18 = np.exp(-0.5 * (c8 * t_B))
-    f_B = c8 * c18 * c18
-    c19 = np.exp(-0.5 * (b * t_B))
-    c20 = np.where(c13, c15 / c10 / f_B * c18 * c18, c12 * b / f_B * c19 * c19)
-    c21 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c21, a, shock)
-    c22 = np.exp(-0.5 * (c10 * t_A))
-    f_A = c10 * c22 * c22
-    c23 = np.exp(-0.5 * (a * t_A))
-    c24 = np.where(c7, c11 / c8 / f_A * c22 * c22, c16 * a / f_A * c23 * c23)
-    c25 = np.where(c6 & c13 & (c5 < 0.5), a / c10 * c16, np.where(c3, c20, c24))
-    return np.where(c6 & c7 & (c2 < 0.5), b / c8 * c12, c25)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf_part1(t_B, t_A, a, b, shock):
     """Arithmetic of _logpdf."""
     c1 = t_B - t_A
@@ -684,41 +676,7 @@ def _logpdf(u, v, a, b, shock):
     return _logpdf_part1(t_B, t_A, a, b, shock)
 
 
-def _logpdf_on_edge(u, v, a, b, shock):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = b + shock
-    c9 = b > 0.0
-    c10 = a + shock
-    c11 = b * c10
-    c12 = np.where(1.0 == 1.0 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, b, 1.0)), 0.0)
-    c13 = u < 0.5
-    c14 = a > 0.0
-    c15 = a * c8
-    c16 = np.where(1.0 == 1.0 + np.where(c14, 0.0, 1.0), c8 / (c15 / np.where(c14, a, 1.0)), 0.0)
-    c17 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c17, b, shock)
-    c18 = c8 * t_B
-    c19 = np.exp(-0.5 * c18)
-    f_B = c8 * c19 * c19
-    c20 = np.where(c13, np.log(c15 / c10 / f_B) - c18, np.log(c12 * b / f_B) - b * t_B)
-    c21 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c21, a, shock)
-    c22 = c10 * t_A
-    c23 = np.exp(-0.5 * c22)
-    f_A = c10 * c23 * c23
-    c24 = np.where(c7, np.log(c11 / c8 / f_A) - c22, np.log(c16 * a / f_A) - a * t_A)
-    c25 = np.where(c6 & c13 & (c5 < 0.5), np.log(a / c10 * c16), np.where(c3, c20, c24))
-    return np.where(c6 & c7 & (c2 < 0.5), np.log(b / c8 * c12), c25)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1_part1(t_B, t_A, a, b, shock):
     """Arithmetic of _hfunc1."""
     c1 = t_B - t_A
@@ -747,22 +705,7 @@ def _hfunc1(u, v, a, b, shock):
     return _hfunc1_part1(t_B, t_A, a, b, shock)
 
 
-def _hfunc1_on_edge(u, v, a, b, shock):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = b + shock
-    c3 = a + shock
-    c4 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c4, b, shock)
-    c5 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
-    c6 = b > 0.0
-    c7 = np.where(1.0 == 1.0 + np.where(c6, 0.0, 1.0), c3 / (b * c3 / np.where(c6, b, 1.0)), 0.0)
-    c8 = np.where(b * t_B > 1e-17, -np.expm1(-b * t_B) / b, t_B)
-    c9 = np.where(u < 0.5, a * c2 / c3 * c5 + shock / c3, c7 * (b * c8))
-    return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c9), 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2_part1(t_A, t_B, a, b, shock):
     """Arithmetic of _hfunc2."""
     c1 = t_A - t_B
@@ -791,22 +734,36 @@ def _hfunc2(u, v, a, b, shock):
     return _hfunc2_part1(t_A, t_B, a, b, shock)
 
 
-def _hfunc2_on_edge(u, v, a, b, shock):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = a + shock
-    c3 = b + shock
-    c4 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c4, a, shock)
-    c5 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
-    c6 = a > 0.0
-    c7 = np.where(1.0 == 1.0 + np.where(c6, 0.0, 1.0), c3 / (a * c3 / np.where(c6, a, 1.0)), 0.0)
-    c8 = np.where(a * t_A > 1e-17, -np.expm1(-a * t_A) / a, t_A)
-    c9 = np.where(v < 0.5, b * c2 / c3 * c5 + shock / c3, c7 * (a * c8))
-    return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c9), 1.0)
+@_kernel("dddddddd", registers=4)
+def _hinv1_part1(v, t_A, a, b, shock):
+    """Arithmetic of _hinv1."""
+    c1 = 1.0 - v
+    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = a + shock
+    c4 = _exp(-0.5 * (c3 * t_A))
+    f_A = c3 * c4 * c4
+    c5 = _exp(-0.5 * ((a + b + shock) * t_A))
+    c6 = _where(b * t_A > 1e-17, -_expm1(-b * t_A) / b, t_A)
+    c7 = shock / f_A * c5 * c5 + b * c3 * c6 / f_A * c4 * c4
+    c8 = c7 < 0.5
+    c9 = _where(c8, 1.0 - c7, a / f_A * c5 * c5)
+    c10 = _where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + _least(c7, 1.0))
+    late = hazard > c10 - _log(c9)
+    c11 = _where(late, 1.0 / (b + shock), 0.5 * t_A)
+    t = _greatest(c11, 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_A, 0.0)
+    c12 = b * c6 * c3 / f_A * c4 * c4
+    c13 = c12 < 0.5
+    c14 = _where(c13, 1.0 - c12, c3 / f_A * c5 * c5)
+    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
+    early = hazard < c15 - _log(c14)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
 
 
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=2)
 def _hinv1_step(
     t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
     b, shock,
@@ -876,36 +833,7 @@ def _hinv1_step(
     )
 
 
-@_kernel("dddddddd")
-def _hinv1_part1(v, t_A, a, b, shock):
-    """Arithmetic of _hinv1."""
-    c1 = 1.0 - v
-    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = a + shock
-    c4 = _exp(-0.5 * (c3 * t_A))
-    f_A = c3 * c4 * c4
-    c5 = _exp(-0.5 * ((a + b + shock) * t_A))
-    c6 = _where(b * t_A > 1e-17, -_expm1(-b * t_A) / b, t_A)
-    c7 = shock / f_A * c5 * c5 + b * c3 * c6 / f_A * c4 * c4
-    c8 = c7 < 0.5
-    c9 = _where(c8, 1.0 - c7, a / f_A * c5 * c5)
-    c10 = _where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + _least(c7, 1.0))
-    late = hazard > c10 - _log(c9)
-    c11 = _where(late, 1.0 / (b + shock), 0.5 * t_A)
-    t = _greatest(c11, 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_A, 0.0)
-    c12 = b * c6 * c3 / f_A * c4 * c4
-    c13 = c12 < 0.5
-    c14 = _where(c13, 1.0 - c12, c3 / f_A * c5 * c5)
-    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
-    early = hazard < c15 - _log(c14)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b, shock):
     """Arithmetic of _hinv1."""
     c1 = b + shock
@@ -937,6 +865,390 @@ def _hinv1(u, v, a, b, shock):
         t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, b, shock,
     )
     return _hinv1_part2(hazard, t_A, f_A, c2, origin, t_2, a, b, shock)
+
+
+@_kernel("dddddddd", registers=4)
+def _hinv2_part1(u, t_B, a, b, shock):
+    """Arithmetic of _hinv2."""
+    c1 = 1.0 - u
+    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = b + shock
+    c4 = _exp(-0.5 * (c3 * t_B))
+    f_B = c3 * c4 * c4
+    c5 = _exp(-0.5 * ((a + b + shock) * t_B))
+    c6 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
+    c7 = shock / f_B * c5 * c5 + a * c3 * c6 / f_B * c4 * c4
+    c8 = c7 < 0.5
+    c9 = _where(c8, 1.0 - c7, b / f_B * c5 * c5)
+    c10 = _where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + _least(c7, 1.0))
+    late = hazard > c10 - _log(c9)
+    c11 = _where(late, 1.0 / (a + shock), 0.5 * t_B)
+    t = _greatest(c11, 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_B, 0.0)
+    c12 = a * c6 * c3 / f_B * c4 * c4
+    c13 = c12 < 0.5
+    c14 = _where(c13, 1.0 - c12, c3 / f_B * c5 * c5)
+    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
+    early = hazard < c15 - _log(c14)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
+
+
+@_iterated_kernel(5, registers=2)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b, shock,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = a + shock
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a + b + shock
+    earlier = _where(in_order, t_given, c1)
+    c7 = _exp(-0.5 * (c6 * earlier))
+    c8 = (b * (c3 * c5) + shock) / f_given * c7 * c7
+    c9 = b + shock
+    c10 = a * c9
+    c11 = -a
+    c12 = _where(a * earlier > 1e-17, -_expm1(c11 * earlier) / a, earlier)
+    c13 = _exp(-0.5 * (c9 * earlier))
+    c14 = _exp(-0.5 * (c9 * gap))
+    c15 = c13 * c14
+    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, a * c12 * c9 / f_given * c15 * c15)
+    c16 = cdf < 0.5
+    c17 = c7 * _exp(-0.5 * c4)
+    c18 = c7 * _exp(-0.5 * (c6 * gap))
+    c19 = _where(a * gap > 1e-17, -_expm1(c11 * gap) / a, gap)
+    c20 = c7 * c14
+    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
+    sf = _where(in_order, b / f_given * c17 * c17, c21)
+    c22 = _where(c16, 1.0 - cdf, sf)
+    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c23 - _log(c22)
+    residual = _log(reached / target)
+    known = residual >= -np.inf
+    c24 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c25 = _where(abs(blind_side) > 0.0, blind_side, c24)
+    late = _where(known, residual, c25) > 0.0
+    room = _where(late, room_down, room_up)
+    is_closed = room < 5e-17 + 1e-16 * origin / t
+    c26 = _where(late, 1.0, -1.0)
+    c27 = _where(blind_side * c26 > 0.0, 0.0, blind_side)
+    blind = _where(known, c27, c26)
+    c28 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c29 = c28 > 0.0
+    c30 = abs(residual)
+    pdf = _where(in_order, b * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c31 = newton > 0.0
+    is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
+    is_exact = c30 <= 4e-16
+    c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c33)
+    c34 = c31 & (wished < _least(0.75 * room, 8.0))
+    c35 = _where(c34, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c35))
+    c36 = _where(c29, np.nan, _where(late, -size, size))
+    c37 = _greatest(t * _exp(c36), 5e-324)
+    c38 = room - size
+    c39 = is_root | is_exact | late & (t <= 5e-324)
+    c40 = _where(c39 | is_closed | c29, 0.0, 1.0) * c37
+    return (
+        c37, _where(late, c38, size), _where(late, size, c38), residual, blind,
+        (apart > 0.0) & (c40 > 0.0),
+    )
+
+
+@_kernel("d", registers=4)
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b, shock):
+    """Arithmetic of _hinv2."""
+    c1 = a + shock
+    c2 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
+    c3 = b + shock
+    c4 = _exp(-0.5 * (c3 * t_B))
+    c5 = a * c2 * c3 / f_B * c4 * c4
+    c6 = c5 < 0.5
+    c7 = _exp(-0.5 * ((a + b + shock) * t_B))
+    c8 = _where(c6, 1.0 - c5, c3 / f_B * c7 * c7)
+    c9 = _where(c6, c5 - (1.0 - c8), c) * (1.0 + _least(c5, 1.0))
+    early = hazard < c9 - _log(c8)
+    c10 = shock / f_B * c7 * c7 + a * c3 * c2 / f_B * c4 * c4
+    c11 = c10 < 0.5
+    c12 = _where(c11, 1.0 - c10, b / f_B * c7 * c7)
+    c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
+    late = hazard > c13 - _log(c12)
+    c14 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
+    c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
+    return _least(c1 * c15, 1.0)
+
+
+@_Driver
+def _hinv2(u, v, a, b, shock):
+    """The inverse of hfunc2 in u."""
+    t_B = _time_below_B(v, b, shock)
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, shock)
+    t_2, _, _, _, _ = _hinv2_step(
+        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b, shock,
+    )
+    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b, shock)
+
+
+def _chain_joint(a, b, shock):
+    """The chain: its jumps, their rates, its start, and the states of default."""
+    c1 = _floats(a, b, shock, b + shock, a + shock)
+    return _chain(
+        ((0, 1), (0, 2), (0, 3), (1, 3), (2, 3)), c1, (), (1.0, 0.0, 0.0, 0.0),
+        ((1, 3), (2, 3)), 2,
+    )
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, a, b, shock):
+    """Arithmetic of _rvs."""
+    c1 = a + shock
+    c2 = _least(c, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = b + shock
+    c5 = _least(c_2, 1e+150)
+    c6 = _where(c4 * c5 > 1e-17, -_expm1(-c4 * c5) / c4, c5)
+    return _least(c1 * c3, 1.0), _least(c4 * c6, 1.0)
+
+
+def _rvs(count, rng, a, b, shock):
+    """A sample of the copula, one draw a row."""
+    c1 = _chain_joint(a, b, shock)
+    c2, c3 = _entry_times(c1, count, rng)
+    return _rvs_part1(c2, c3, a, b, shock)
+
+
+@_kernel("d", registers=4)
+def _margin_A_cdf(t, a, b, shock):
+    """P(tau <= t)."""
+    c1 = a + shock
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return _least(c1 * c3, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_sf(t, a, b, shock):
+    """P(tau > t)."""
+    c1 = _exp(-0.5 * ((a + shock) * _least(t, 1e+150)))
+    return _least(c1 * c1, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_pdf(t, a, b, shock):
+    """The density of the default time."""
+    c1 = a + shock
+    c2 = _exp(-0.5 * (c1 * _least(t, 1e+150)))
+    return c1 * c2 * c2
+
+
+@_kernel("d", registers=4)
+def _margin_A_hazard(t, a, b, shock):
+    """pdf(t) / sf(t)."""
+    return a + shock
+
+
+@_Driver
+def _margin_A_ppf(u, a, b, shock):
+    """The inverse of cdf."""
+    return _time_below_A(u, a, shock)
+
+
+@_kernel("d", registers=4)
+def _time_above_A(u, a, shock):
+    """The time at which the survival probability is u."""
+    c1 = 1.0 - u
+    c2 = 1.0 / (u + c1)
+    c3 = c1 * c2
+    c4 = c3 < 0.5
+    c5 = _where(c4, 1.0 - c3, u * c2)
+    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
+    return (c6 - _log(c5)) / (a + shock)
+
+
+@_Driver
+def _margin_A_isf(u, a, b, shock):
+    """The inverse of sf."""
+    return _time_above_A(u, a, shock)
+
+
+def _margin_A_rvs(count, rng, a, b, shock):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_A(c1, a, shock)
+
+
+@_kernel("d", registers=4)
+def _margin_B_cdf(t, a, b, shock):
+    """P(tau <= t)."""
+    c1 = b + shock
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return _least(c1 * c3, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_sf(t, a, b, shock):
+    """P(tau > t)."""
+    c1 = _exp(-0.5 * ((b + shock) * _least(t, 1e+150)))
+    return _least(c1 * c1, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_pdf(t, a, b, shock):
+    """The density of the default time."""
+    c1 = b + shock
+    c2 = _exp(-0.5 * (c1 * _least(t, 1e+150)))
+    return c1 * c2 * c2
+
+
+@_kernel("d", registers=4)
+def _margin_B_hazard(t, a, b, shock):
+    """pdf(t) / sf(t)."""
+    return b + shock
+
+
+@_Driver
+def _margin_B_ppf(u, a, b, shock):
+    """The inverse of cdf."""
+    return _time_below_B(u, b, shock)
+
+
+@_kernel("d", registers=4)
+def _time_above_B(u, b, shock):
+    """The time at which the survival probability is u."""
+    c1 = 1.0 - u
+    c2 = 1.0 / (u + c1)
+    c3 = c1 * c2
+    c4 = c3 < 0.5
+    c5 = _where(c4, 1.0 - c3, u * c2)
+    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
+    return (c6 - _log(c5)) / (b + shock)
+
+
+@_Driver
+def _margin_B_isf(u, a, b, shock):
+    """The inverse of sf."""
+    return _time_above_B(u, b, shock)
+
+
+def _margin_B_rvs(count, rng, a, b, shock):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_B(c1, b, shock)
+
+
+def _cdf_on_edge(u, v, a, b, shock):
+    """The limits on the edge."""
+    return np.minimum(np.minimum(np.minimum(u, v), u), v)
+
+
+def _pdf_on_edge(u, v, a, b, shock):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = b + shock
+    c9 = b > 0.0
+    c10 = a + shock
+    c11 = b * c10
+    c12 = np.where(1.0 == 1.0 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, b, 1.0)), 0.0)
+    c13 = u < 0.5
+    c14 = a > 0.0
+    c15 = a * c8
+    c16 = np.where(1.0 == 1.0 + np.where(c14, 0.0, 1.0), c8 / (c15 / np.where(c14, a, 1.0)), 0.0)
+    c17 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c17, b, shock)
+    c18 = np.exp(-0.5 * (c8 * t_B))
+    f_B = c8 * c18 * c18
+    c19 = np.exp(-0.5 * (b * t_B))
+    c20 = np.where(c13, c15 / c10 / f_B * c18 * c18, c12 * b / f_B * c19 * c19)
+    c21 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c21, a, shock)
+    c22 = np.exp(-0.5 * (c10 * t_A))
+    f_A = c10 * c22 * c22
+    c23 = np.exp(-0.5 * (a * t_A))
+    c24 = np.where(c7, c11 / c8 / f_A * c22 * c22, c16 * a / f_A * c23 * c23)
+    c25 = np.where(c6 & c13 & (c5 < 0.5), a / c10 * c16, np.where(c3, c20, c24))
+    return np.where(c6 & c7 & (c2 < 0.5), b / c8 * c12, c25)
+
+
+def _logpdf_on_edge(u, v, a, b, shock):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = b + shock
+    c9 = b > 0.0
+    c10 = a + shock
+    c11 = b * c10
+    c12 = np.where(1.0 == 1.0 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, b, 1.0)), 0.0)
+    c13 = u < 0.5
+    c14 = a > 0.0
+    c15 = a * c8
+    c16 = np.where(1.0 == 1.0 + np.where(c14, 0.0, 1.0), c8 / (c15 / np.where(c14, a, 1.0)), 0.0)
+    c17 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c17, b, shock)
+    c18 = c8 * t_B
+    c19 = np.exp(-0.5 * c18)
+    f_B = c8 * c19 * c19
+    c20 = np.where(c13, np.log(c15 / c10 / f_B) - c18, np.log(c12 * b / f_B) - b * t_B)
+    c21 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c21, a, shock)
+    c22 = c10 * t_A
+    c23 = np.exp(-0.5 * c22)
+    f_A = c10 * c23 * c23
+    c24 = np.where(c7, np.log(c11 / c8 / f_A) - c22, np.log(c16 * a / f_A) - a * t_A)
+    c25 = np.where(c6 & c13 & (c5 < 0.5), np.log(a / c10 * c16), np.where(c3, c20, c24))
+    return np.where(c6 & c7 & (c2 < 0.5), np.log(b / c8 * c12), c25)
+
+
+def _hfunc1_on_edge(u, v, a, b, shock):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = b + shock
+    c3 = a + shock
+    c4 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c4, b, shock)
+    c5 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
+    c6 = b > 0.0
+    c7 = np.where(1.0 == 1.0 + np.where(c6, 0.0, 1.0), c3 / (b * c3 / np.where(c6, b, 1.0)), 0.0)
+    c8 = np.where(b * t_B > 1e-17, -np.expm1(-b * t_B) / b, t_B)
+    c9 = np.where(u < 0.5, a * c2 / c3 * c5 + shock / c3, c7 * (b * c8))
+    return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c9), 1.0)
+
+
+def _hfunc2_on_edge(u, v, a, b, shock):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = a + shock
+    c3 = b + shock
+    c4 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c4, a, shock)
+    c5 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
+    c6 = a > 0.0
+    c7 = np.where(1.0 == 1.0 + np.where(c6, 0.0, 1.0), c3 / (a * c3 / np.where(c6, a, 1.0)), 0.0)
+    c8 = np.where(a * t_A > 1e-17, -np.expm1(-a * t_A) / a, t_A)
+    c9 = np.where(v < 0.5, b * c2 / c3 * c5 + shock / c3, c7 * (a * c8))
+    return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c9), 1.0)
 
 
 @_iterated(5)
@@ -1098,139 +1410,6 @@ def _hinv1_on_edge(u, v, a, b, shock):
     return np.minimum(c37, 1.0)
 
 
-@_iterated_kernel(5)
-def _hinv2_step(
-    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
-    b, shock,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = a + shock
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a + b + shock
-    earlier = _where(in_order, t_given, c1)
-    c7 = _exp(-0.5 * (c6 * earlier))
-    c8 = (b * (c3 * c5) + shock) / f_given * c7 * c7
-    c9 = b + shock
-    c10 = a * c9
-    c11 = -a
-    c12 = _where(a * earlier > 1e-17, -_expm1(c11 * earlier) / a, earlier)
-    c13 = _exp(-0.5 * (c9 * earlier))
-    c14 = _exp(-0.5 * (c9 * gap))
-    c15 = c13 * c14
-    cdf = _where(in_order, c8 + c10 * c12 / f_given * c13 * c13, a * c12 * c9 / f_given * c15 * c15)
-    c16 = cdf < 0.5
-    c17 = c7 * _exp(-0.5 * c4)
-    c18 = c7 * _exp(-0.5 * (c6 * gap))
-    c19 = _where(a * gap > 1e-17, -_expm1(c11 * gap) / a, gap)
-    c20 = c7 * c14
-    c21 = c9 / f_given * c18 * c18 + c10 * c19 / f_given * c20 * c20
-    sf = _where(in_order, b / f_given * c17 * c17, c21)
-    c22 = _where(c16, 1.0 - cdf, sf)
-    c23 = _where(c16, cdf - (1.0 - c22), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c23 - _log(c22)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c24 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c25 = _where(abs(blind_side) > 0.0, blind_side, c24)
-    late = _where(known, residual, c25) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17 + 1e-16 * origin / t
-    c26 = _where(late, 1.0, -1.0)
-    c27 = _where(blind_side * c26 > 0.0, 0.0, blind_side)
-    blind = _where(known, c27, c26)
-    c28 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c29 = c28 > 0.0
-    c30 = abs(residual)
-    pdf = _where(in_order, b * c3 / f_given * c17 * c17, c10 / f_given * c20 * c20)
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c31 = newton > 0.0
-    is_root = (c30 < 4e-09) & (c31 & (newton < _least(room, 4e-09)))
-    is_exact = c30 <= 4e-16
-    c32 = (2.0 * c30 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c33 = _where(c32, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c33)
-    c34 = c31 & (wished < _least(0.75 * room, 8.0))
-    c35 = _where(c34, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c35))
-    c36 = _where(c29, np.nan, _where(late, -size, size))
-    c37 = _greatest(t * _exp(c36), 5e-324)
-    c38 = room - size
-    c39 = is_root | is_exact | late & (t <= 5e-324)
-    c40 = _where(c39 | is_closed | c29, 0.0, 1.0) * c37
-    return (
-        c37, _where(late, c38, size), _where(late, size, c38), residual, blind,
-        (apart > 0.0) & (c40 > 0.0),
-    )
-
-
-@_kernel("dddddddd")
-def _hinv2_part1(u, t_B, a, b, shock):
-    """Arithmetic of _hinv2."""
-    c1 = 1.0 - u
-    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = b + shock
-    c4 = _exp(-0.5 * (c3 * t_B))
-    f_B = c3 * c4 * c4
-    c5 = _exp(-0.5 * ((a + b + shock) * t_B))
-    c6 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
-    c7 = shock / f_B * c5 * c5 + a * c3 * c6 / f_B * c4 * c4
-    c8 = c7 < 0.5
-    c9 = _where(c8, 1.0 - c7, b / f_B * c5 * c5)
-    c10 = _where(c8, c7 - (1.0 - c9), 0.0) * (1.0 + _least(c7, 1.0))
-    late = hazard > c10 - _log(c9)
-    c11 = _where(late, 1.0 / (a + shock), 0.5 * t_B)
-    t = _greatest(c11, 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_B, 0.0)
-    c12 = a * c6 * c3 / f_B * c4 * c4
-    c13 = c12 < 0.5
-    c14 = _where(c13, 1.0 - c12, c3 / f_B * c5 * c5)
-    c15 = _where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + _least(c12, 1.0))
-    early = hazard < c15 - _log(c14)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
-
-
-@_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b, shock):
-    """Arithmetic of _hinv2."""
-    c1 = a + shock
-    c2 = _where(a * t_B > 1e-17, -_expm1(-a * t_B) / a, t_B)
-    c3 = b + shock
-    c4 = _exp(-0.5 * (c3 * t_B))
-    c5 = a * c2 * c3 / f_B * c4 * c4
-    c6 = c5 < 0.5
-    c7 = _exp(-0.5 * ((a + b + shock) * t_B))
-    c8 = _where(c6, 1.0 - c5, c3 / f_B * c7 * c7)
-    c9 = _where(c6, c5 - (1.0 - c8), c) * (1.0 + _least(c5, 1.0))
-    early = hazard < c9 - _log(c8)
-    c10 = shock / f_B * c7 * c7 + a * c3 * c2 / f_B * c4 * c4
-    c11 = c10 < 0.5
-    c12 = _where(c11, 1.0 - c10, b / f_B * c7 * c7)
-    c13 = _where(c11, c10 - (1.0 - c12), c) * (1.0 + _least(c10, 1.0))
-    late = hazard > c13 - _log(c12)
-    c14 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
-    c15 = _where(c1 * c14 > 1e-17, -_expm1(-c1 * c14) / c1, c14)
-    return _least(c1 * c15, 1.0)
-
-
-@_Driver
-def _hinv2(u, v, a, b, shock):
-    """The inverse of hfunc2 in u."""
-    t_B = _time_below_B(v, b, shock)
-    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, shock)
-    t_2, _, _, _, _ = _hinv2_step(
-        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b, shock,
-    )
-    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b, shock)
-
-
 @_iterated(5)
 def _hinv2_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a, b, shock,
@@ -1390,34 +1569,6 @@ def _hinv2_on_edge(u, v, a, b, shock):
     return np.minimum(c37, 1.0)
 
 
-def _chain_joint(a, b, shock):
-    """The chain: its jumps, their rates, its start, and the states of default."""
-    c1 = _floats(a, b, shock, b + shock, a + shock)
-    return _chain(
-        ((0, 1), (0, 2), (0, 3), (1, 3), (2, 3)), c1, (), (1.0, 0.0, 0.0, 0.0),
-        ((1, 3), (2, 3)), 2,
-    )
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, a, b, shock):
-    """Arithmetic of _rvs."""
-    c1 = a + shock
-    c2 = _least(c, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = b + shock
-    c5 = _least(c_2, 1e+150)
-    c6 = _where(c4 * c5 > 1e-17, -_expm1(-c4 * c5) / c4, c5)
-    return _least(c1 * c3, 1.0), _least(c4 * c6, 1.0)
-
-
-def _rvs(count, rng, a, b, shock):
-    """A sample of the copula, one draw a row."""
-    c1 = _chain_joint(a, b, shock)
-    c2, c3 = _entry_times(c1, count, rng)
-    return _rvs_part1(c2, c3, a, b, shock)
-
-
 def _kendall_tau(a, b, shock):
     """Kendall's tau."""
     c1 = a + b
@@ -1526,25 +1677,9 @@ def _spearman_rho_limit(real, a, b, shock):
     return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
-@_kernel("d")
-def _margin_A_cdf(t, a, b, shock):
-    """P(tau <= t)."""
-    c1 = a + shock
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return _least(c1 * c3, 1.0)
-
-
 def _margin_A_cdf_on_edge(t, a, b, shock):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_A_sf(t, a, b, shock):
-    """P(tau > t)."""
-    c1 = _exp(-0.5 * ((a + shock) * _least(t, 1e+150)))
-    return _least(c1 * c1, 1.0)
 
 
 def _margin_A_sf_on_edge(t, a, b, shock):
@@ -1552,23 +1687,9 @@ def _margin_A_sf_on_edge(t, a, b, shock):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_A_pdf(t, a, b, shock):
-    """The density of the default time."""
-    c1 = a + shock
-    c2 = _exp(-0.5 * (c1 * _least(t, 1e+150)))
-    return c1 * c2 * c2
-
-
 def _margin_A_pdf_on_edge(t, a, b, shock):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a + shock, 0.0))
-
-
-@_kernel("d")
-def _margin_A_hazard(t, a, b, shock):
-    """pdf(t) / sf(t)."""
-    return a + shock
 
 
 def _margin_A_hazard_on_edge(t, a, b, shock):
@@ -1576,33 +1697,9 @@ def _margin_A_hazard_on_edge(t, a, b, shock):
     return np.where(t < 0.0, 0.0, a + shock)
 
 
-@_Driver
-def _margin_A_ppf(u, a, b, shock):
-    """The inverse of cdf."""
-    return _time_below_A(u, a, shock)
-
-
 def _margin_A_ppf_on_edge(u, a, b, shock):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("d")
-def _time_above_A(u, a, shock):
-    """The time at which the survival probability is u."""
-    c1 = 1.0 - u
-    c2 = 1.0 / (u + c1)
-    c3 = c1 * c2
-    c4 = c3 < 0.5
-    c5 = _where(c4, 1.0 - c3, u * c2)
-    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
-    return (c6 - _log(c5)) / (a + shock)
-
-
-@_Driver
-def _margin_A_isf(u, a, b, shock):
-    """The inverse of sf."""
-    return _time_above_A(u, a, shock)
 
 
 def _margin_A_isf_on_edge(u, a, b, shock):
@@ -1610,31 +1707,9 @@ def _margin_A_isf_on_edge(u, a, b, shock):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_A_rvs(count, rng, a, b, shock):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_A(c1, a, shock)
-
-
-@_kernel("d")
-def _margin_B_cdf(t, a, b, shock):
-    """P(tau <= t)."""
-    c1 = b + shock
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return _least(c1 * c3, 1.0)
-
-
 def _margin_B_cdf_on_edge(t, a, b, shock):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_B_sf(t, a, b, shock):
-    """P(tau > t)."""
-    c1 = _exp(-0.5 * ((b + shock) * _least(t, 1e+150)))
-    return _least(c1 * c1, 1.0)
 
 
 def _margin_B_sf_on_edge(t, a, b, shock):
@@ -1642,23 +1717,9 @@ def _margin_B_sf_on_edge(t, a, b, shock):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_B_pdf(t, a, b, shock):
-    """The density of the default time."""
-    c1 = b + shock
-    c2 = _exp(-0.5 * (c1 * _least(t, 1e+150)))
-    return c1 * c2 * c2
-
-
 def _margin_B_pdf_on_edge(t, a, b, shock):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b + shock, 0.0))
-
-
-@_kernel("d")
-def _margin_B_hazard(t, a, b, shock):
-    """pdf(t) / sf(t)."""
-    return b + shock
 
 
 def _margin_B_hazard_on_edge(t, a, b, shock):
@@ -1666,33 +1727,9 @@ def _margin_B_hazard_on_edge(t, a, b, shock):
     return np.where(t < 0.0, 0.0, b + shock)
 
 
-@_Driver
-def _margin_B_ppf(u, a, b, shock):
-    """The inverse of cdf."""
-    return _time_below_B(u, b, shock)
-
-
 def _margin_B_ppf_on_edge(u, a, b, shock):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("d")
-def _time_above_B(u, b, shock):
-    """The time at which the survival probability is u."""
-    c1 = 1.0 - u
-    c2 = 1.0 / (u + c1)
-    c3 = c1 * c2
-    c4 = c3 < 0.5
-    c5 = _where(c4, 1.0 - c3, u * c2)
-    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
-    return (c6 - _log(c5)) / (b + shock)
-
-
-@_Driver
-def _margin_B_isf(u, a, b, shock):
-    """The inverse of sf."""
-    return _time_above_B(u, b, shock)
 
 
 def _margin_B_isf_on_edge(u, a, b, shock):
@@ -1700,15 +1737,11 @@ def _margin_B_isf_on_edge(u, a, b, shock):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_B_rvs(count, rng, a, b, shock):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_B(c1, b, shock)
-
-
 # What joins the public functions to the routines.
 
-_evaluate = _Evaluator({"a": _Range(), "b": _Range(), "shock": _Range()}, _inside, globals())
+_evaluate = _Evaluator(
+    {"a": _Range(), "b": _Range(), "shock": _Range()}, _inside, globals(), labels=("A", "B"),
+)
 _cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge)
 _pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge)
 _logpdf_function = _Function("logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge)

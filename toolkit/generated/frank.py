@@ -10,14 +10,13 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _Evaluator, _exp, _expm1, _extended, _Function,
-    _greatest, _in_turn, _inside, _iterated, _kernel, _least, _log, _log1p, _Range, _repeated,
-    _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _expm1, _greatest, _in_turn, _inside,
+    _iterated, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "spearman_rho", "rosenblatt", "inverse_rosenblatt",
 ]
 
 
@@ -197,10 +196,40 @@ def spearman_rho(*, theta):
     )
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in (-inf, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in (-inf, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = theta < 0.0
@@ -226,6 +255,130 @@ def _cdf(u, v, theta):
     c17 = _where(c12, 0.0, _least(u, v)) - _log1p(c16) * c11
     c18 = _greatest(_where(c1, c10 * c11, c17), 0.0)
     return _least(_least(c18, u), v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v, theta):
+    """The density of the copula's continuous part."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - u
+    c5 = _where(c3, c4, u)
+    c6 = 1.0 - v
+    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
+    c7 = lead < 0.0
+    c8 = _exp(-(c1 * abs(lead)))
+    below = -_expm1(c2 * v) * _where(c7, c8, 1.0)
+    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
+    c9 = below + above
+    return c1 * -_expm1(c2) / (c9 * c9) * c8
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v, theta):
+    """The logarithm of pdf, also where pdf underflows."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - u
+    c5 = _where(c3, c4, u)
+    c6 = 1.0 - v
+    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
+    c7 = lead < 0.0
+    c8 = c1 * abs(lead)
+    c9 = _exp(-c8)
+    below = -_expm1(c2 * v) * _where(c7, c9, 1.0)
+    above = -_expm1(c2 * c6) * _where(c7, 1.0, c9)
+    c10 = below + above
+    return _log(c1 * -_expm1(c2) / (c10 * c10)) - c8
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v, theta):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - u
+    c5 = _where(c3, c4, u)
+    c6 = 1.0 - v
+    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
+    c7 = lead < 0.0
+    c8 = _exp(-(c1 * abs(lead)))
+    below = -_expm1(c2 * v) * _where(c7, c8, 1.0)
+    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
+    return _least(_greatest(below / (below + above), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v, theta):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - v
+    c5 = _where(c3, c4, v)
+    c6 = 1.0 - u
+    lead = _where(u + c5 < 1.0, u - c5, _where(c3, v, c4) - c6)
+    c7 = lead < 0.0
+    c8 = _exp(-(c1 * abs(lead)))
+    below = -_expm1(c2 * u) * _where(c7, c8, 1.0)
+    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
+    return _least(_greatest(below / (below + above), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - u
+    c5 = 1.0 - v + v * _exp(c2 * _where(c3, u, c4))
+    c6 = v * -_expm1(c2) / c5
+    c7 = c1 * _where(c3, c4, u)
+    c8 = _least(c7, 600.0)
+    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
+    return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - v
+    c5 = 1.0 - u + u * _exp(c2 * _where(c3, v, c4))
+    c6 = u * -_expm1(c2) / c5
+    c7 = c1 * _where(c3, c4, v)
+    c8 = _least(c7, 600.0)
+    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
+    return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, theta):
+    """Arithmetic of _rvs."""
+    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
+    c2 = -c1
+    c3 = theta < 0.0
+    c4 = 1.0 - c
+    c5 = 1.0 - c_2 + c_2 * _exp(c2 * _where(c3, c, c4))
+    c6 = c_2 * -_expm1(c2) / c5
+    c7 = c1 * _where(c3, c4, c)
+    c8 = _least(c7, 600.0)
+    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
+    c10 = _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
+    return _least(_greatest(c, 0.0), 1.0), c10
+
+
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    return _rvs_part1(c1, c2, theta)
 
 
 def _cdf_on_edge_precise(real, u, v, theta):
@@ -266,24 +419,6 @@ def _cdf_on_edge_precise(real, u, v, theta):
     return real.minimum(real.minimum(real.maximum(c29, 0.0), u), v)
 
 
-@_kernel("d")
-def _pdf(u, v, theta):
-    """The density of the copula's continuous part."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - u
-    c5 = _where(c3, c4, u)
-    c6 = 1.0 - v
-    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
-    c7 = lead < 0.0
-    c8 = _exp(-(c1 * abs(lead)))
-    below = -_expm1(c2 * v) * _where(c7, c8, 1.0)
-    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
-    c9 = below + above
-    return c1 * -_expm1(c2) / (c9 * c9) * c8
-
-
 def _pdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -313,25 +448,6 @@ def _pdf_on_edge_precise(real, u, v, theta):
     return real.where((c1 | c3 | (c4 | c6)) & (c21 < 1e-290), 0.0, c21)
 
 
-@_kernel("d")
-def _logpdf(u, v, theta):
-    """The logarithm of pdf, also where pdf underflows."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - u
-    c5 = _where(c3, c4, u)
-    c6 = 1.0 - v
-    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
-    c7 = lead < 0.0
-    c8 = c1 * abs(lead)
-    c9 = _exp(-c8)
-    below = -_expm1(c2 * v) * _where(c7, c9, 1.0)
-    above = -_expm1(c2 * c6) * _where(c7, 1.0, c9)
-    c10 = below + above
-    return _log(c1 * -_expm1(c2) / (c10 * c10)) - c8
-
-
 def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = real.where(abs(theta) < 1e-60, 1e-60, theta)
@@ -353,23 +469,6 @@ def _logpdf_on_edge_precise(real, u, v, theta):
     above = -(c3 * c11).expm1() * real.where(c12, 1.0, c14)
     c15 = below + above
     return (c2 * -c3.expm1() / (c15 * c15)).log() - c13
-
-
-@_kernel("d")
-def _hfunc1(u, v, theta):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - u
-    c5 = _where(c3, c4, u)
-    c6 = 1.0 - v
-    lead = _where(v + c5 < 1.0, v - c5, _where(c3, u, c4) - c6)
-    c7 = lead < 0.0
-    c8 = _exp(-(c1 * abs(lead)))
-    below = -_expm1(c2 * v) * _where(c7, c8, 1.0)
-    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
-    return _least(_greatest(below / (below + above), 0.0), 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v, theta):
@@ -400,23 +499,6 @@ def _hfunc1_on_edge_precise(real, u, v, theta):
     return real.minimum(c20, 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v, theta):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - v
-    c5 = _where(c3, c4, v)
-    c6 = 1.0 - u
-    lead = _where(u + c5 < 1.0, u - c5, _where(c3, v, c4) - c6)
-    c7 = lead < 0.0
-    c8 = _exp(-(c1 * abs(lead)))
-    below = -_expm1(c2 * u) * _where(c7, c8, 1.0)
-    above = -_expm1(c2 * c6) * _where(c7, 1.0, c8)
-    return _least(_greatest(below / (below + above), 0.0), 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -445,21 +527,6 @@ def _hfunc2_on_edge_precise(real, u, v, theta):
     return real.minimum(c20, 1.0)
 
 
-@_kernel("d")
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - u
-    c5 = 1.0 - v + v * _exp(c2 * _where(c3, u, c4))
-    c6 = v * -_expm1(c2) / c5
-    c7 = c1 * _where(c3, c4, u)
-    c8 = _least(c7, 600.0)
-    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
-    return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
-
-
 def _hinv1_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = v <= 0.0
@@ -486,21 +553,6 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     return real.minimum(c21, 1.0)
 
 
-@_kernel("d")
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - v
-    c5 = 1.0 - u + u * _exp(c2 * _where(c3, v, c4))
-    c6 = u * -_expm1(c2) / c5
-    c7 = c1 * _where(c3, c4, v)
-    c8 = _least(c7, 600.0)
-    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
-    return _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
-
-
 def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -525,29 +577,6 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     c20 = real.where((c4 | c6) & (c19 < 1e-290), 0.0, c19)
     c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
     return real.minimum(c21, 1.0)
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, theta):
-    """Arithmetic of _rvs."""
-    c1 = abs(_where(abs(theta) < 1e-60, 1e-60, theta))
-    c2 = -c1
-    c3 = theta < 0.0
-    c4 = 1.0 - c
-    c5 = 1.0 - c_2 + c_2 * _exp(c2 * _where(c3, c, c4))
-    c6 = c_2 * -_expm1(c2) / c5
-    c7 = c1 * _where(c3, c4, c)
-    c8 = _least(c7, 600.0)
-    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
-    c10 = _least(_greatest(c9 * (1.0 / c1), 0.0), 1.0)
-    return _least(_greatest(c, 0.0), 1.0), c10
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    return _rvs_part1(c1, c2, theta)
 
 
 @_iterated(4)
@@ -1669,32 +1698,11 @@ def _spearman_rho_limit(real, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-np.inf, np.inf, "()")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
 _check_calls(_evaluate)

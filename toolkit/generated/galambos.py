@@ -14,14 +14,13 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _extended,
-    _Function, _greatest, _in_doubles, _inside, _iterated_kernel, _kernel, _least, _log, _log1p,
-    _Range, _repeated, _uniform, _where,
+    _check_calls, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_doubles, _inside,
+    _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
-    "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "rosenblatt",
+    "inverse_rosenblatt", "kendall_tau", "spearman_rho",
 ]
 
 
@@ -161,6 +160,36 @@ def rvs(size, rng=None, *, theta, chunks=None):
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in [0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in [0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 def kendall_tau(*, theta):
     """The exact value, from markopula.families:galambos. It needs markopula.
 
@@ -196,7 +225,7 @@ def spearman_rho(*, theta):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = -_log(u)
@@ -210,37 +239,7 @@ def _cdf(u, v, theta):
     return _least(_least(c8, u), v)
 
 
-def _cdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = real.where(c1, 1e-300, u)
-    c8 = real.where(c4, 1e-300, v)
-    c9 = real.where(c3, 1e-300, c2)
-    c10 = c9 < 0.5
-    c11 = real.where(c10, 1.0 - c9, c7)
-    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
-    c13 = c12 - c11.log()
-    c14 = real.where(c6, 1e-300, c5)
-    c15 = c14 < 0.5
-    c16 = real.where(c15, 1.0 - c14, c8)
-    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
-    c18 = c17 - c16.log()
-    c19 = real.minimum(c13, c18)
-    c20 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c21 = c20 * (c19 / real.maximum(c13, c18)).log()
-    c22 = real.minimum(c21, 1000000000.0)
-    c23 = -((c22.exp().log1p() + (c21 - c22)) / c20)
-    c24 = real.minimum(c7, c8) * (c19 * c23.expm1()).exp()
-    c25 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c24)
-    return real.minimum(real.minimum(real.maximum(c25, 0.0), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf(u, v, theta):
     """The density of the copula's continuous part."""
     c1 = -_log(u)
@@ -259,44 +258,7 @@ def _pdf(u, v, theta):
     return _exp(c3 * _exp(-own) + c7 + _log(c11))
 
 
-def _pdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c8 = real.where(c3, 1e-300, c2)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(c6, 1e-300, c5)
-    c14 = c13 < 0.5
-    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
-    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
-    c17 = c16 - c15.log()
-    c18 = real.minimum(c12, c17)
-    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c20 = real.maximum(c12, c17)
-    c21 = (c18 / c20).log()
-    c22 = c19 * c21
-    power = real.maximum(c22.exp(), 1e-200)
-    own = power.log1p() / c19
-    c23 = c19 + 1.0
-    c24 = -c23
-    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
-    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
-    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
-    c28 = real.where(c3 & c7, -np.inf, real.where(c1 & c7, -np.inf, c27))
-    c29 = real.where(c6 & c7, -np.inf, real.where(c4 & c7, -np.inf, c28))
-    c30 = c29.exp()
-    return real.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf(u, v, theta):
     """The logarithm of pdf, also where pdf underflows."""
     c1 = -_log(u)
@@ -315,42 +277,7 @@ def _logpdf(u, v, theta):
     return c3 * _exp(-own) + c7 + _log(c11)
 
 
-def _logpdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = c1 <= 0.0
-    c3 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - u
-    c6 = c5 <= 0.0
-    c7 = u <= 0.0
-    c8 = real.where(c6, 1e-300, c5)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(c2, 1e-300, c1)
-    c14 = c13 < 0.5
-    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
-    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
-    c17 = c16 - c15.log()
-    c18 = real.minimum(c12, c17)
-    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c20 = real.maximum(c12, c17)
-    c21 = (c18 / c20).log()
-    c22 = c19 * c21
-    power = real.maximum(c22.exp(), 1e-200)
-    own = power.log1p() / c19
-    c23 = c19 + 1.0
-    c24 = -c23
-    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
-    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
-    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
-    c28 = real.where(c6 & c3, -np.inf, real.where(c7 & c3, -np.inf, c27))
-    return real.where(c2 & c3, -np.inf, real.where(c4 & c3, -np.inf, c28))
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1(u, v, theta):
     """dC/du, which is P(V <= v | U = u)."""
     c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
@@ -371,45 +298,7 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(c15, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = 1.0 - v
-    c3 = c2 <= 0.0
-    c4 = 1.0 - u
-    c5 = c4 <= 0.0
-    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c7 = u <= 0.0
-    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c9 = real.where(c5, 1e-300, c4)
-    c10 = c9 < 0.5
-    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, u))
-    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
-    c13 = c12 - c11.log()
-    c14 = real.where(c3, 1e-300, c2)
-    c15 = c14 < 0.5
-    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, v))
-    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
-    c18 = c17 - c16.log()
-    c19 = c8 * (c13 / c18).log()
-    c20 = real.minimum(c19, 1000000000.0)
-    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
-    c22 = -c21
-    c23 = c22.exp()
-    c24 = c23 < 0.5
-    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
-    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
-    c27 = c8 * (c18 / c13).log()
-    c28 = real.minimum(c27, 1000000000.0)
-    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
-    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
-    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
-    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
-    c33 = real.maximum(real.where(c1 | c3, v, c32), 0.0)
-    return real.minimum(c33, 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2(u, v, theta):
     """dC/dv, which is P(U <= u | V = v)."""
     c1 = _where(abs(theta) < 1e-60, 1e-60, theta)
@@ -430,45 +319,7 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(c15, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = 1.0 - v
-    c5 = c4 <= 0.0
-    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c7 = v <= 0.0
-    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c9 = real.where(c5, 1e-300, c4)
-    c10 = c9 < 0.5
-    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, v))
-    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
-    c13 = c12 - c11.log()
-    c14 = real.where(c3, 1e-300, c2)
-    c15 = c14 < 0.5
-    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, u))
-    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
-    c18 = c17 - c16.log()
-    c19 = c8 * (c13 / c18).log()
-    c20 = real.minimum(c19, 1000000000.0)
-    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
-    c22 = -c21
-    c23 = c22.exp()
-    c24 = c23 < 0.5
-    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
-    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
-    c27 = c8 * (c18 / c13).log()
-    c28 = real.minimum(c27, 1000000000.0)
-    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
-    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
-    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
-    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
-    c33 = real.maximum(real.where(c1 | c3, u, c32), 0.0)
-    return real.minimum(c33, 1.0)
-
-
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=2)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     c1 = -t
@@ -545,35 +396,260 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     return c51, _where(late, c52, size), _where(late, size, c52), residual, blind, c54 > 0.0
 
 
-@_kernel("ddddd")
-def _hinv1_part1(v, u):
-    """Arithmetic of _hinv1."""
-    c1 = _where(v <= 0.0, 1e-300, v)
+@_kernel("d", registers=2)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    u_bar = 1.0 - u
+    c4 = _where(c1, 1e-300, v)
+    c5 = c4 < 0.5
+    c6 = _where(c5, 1.0 - c4, _where(c3, 1e-300, c2))
+    c7 = _where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + _least(c4, 1.0))
+    target = c7 - _log(c6)
+    t = _greatest(target, 5e-324)
+    t_2, _, _, _, _ = _hinv_step(
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        target, u, u_bar, theta,
+    )
+    c8 = -_expm1(-t_2)
+    c9 = ((u <= 0.0) | (u_bar <= 0.0)) & (c8 < 1e-290)
+    c10 = _greatest(_where(c1 | c3, v, _where(c9, 0.0, c8)), 0.0)
+    return _least(c10, 1.0)
+
+
+@_kernel("d", registers=2)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    u_bar = 1.0 - v
+    c4 = _where(c1, 1e-300, u)
+    c5 = c4 < 0.5
+    c6 = _where(c5, 1.0 - c4, _where(c3, 1e-300, c2))
+    c7 = _where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + _least(c4, 1.0))
+    target = c7 - _log(c6)
+    t = _greatest(target, 5e-324)
+    t_2, _, _, _, _ = _hinv_step(
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        target, v, u_bar, theta,
+    )
+    c8 = -_expm1(-t_2)
+    c9 = ((v <= 0.0) | (u_bar <= 0.0)) & (c8 < 1e-290)
+    c10 = _greatest(_where(c1 | c3, u, _where(c9, 0.0, c8)), 0.0)
+    return _least(c10, 1.0)
+
+
+@_kernel("ddddd", registers=4)
+def _rvs_part1(c, c_2):
+    """Arithmetic of _rvs."""
+    c1 = _where(c <= 0.0, 1e-300, c)
     c2 = c1 < 0.5
-    c3 = 1.0 - v
+    c3 = 1.0 - c
     c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
     c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
     target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
-    u_bar = 1.0 - u
+    u_bar = 1.0 - c_2
     return t, np.inf, 0.0, target, u_bar
 
 
-@_kernel("d")
-def _hinv1_part2(v, c, u, c_2):
-    """Arithmetic of _hinv1."""
-    c1 = -_expm1(-c_2)
-    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
-    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
+@_kernel("dd", registers=4)
+def _rvs_part2(c, c_2, c_3, c_4):
+    """Arithmetic of _rvs."""
+    c1 = -_expm1(-c_4)
+    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
+    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
 
 
-@_Driver
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, u, t_2)
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
+    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
+    return _rvs_part2(c1, c4, c2, t_2)
+
+
+def _cdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, c7)
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = real.where(c15, 1.0 - c14, c8)
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c21 = c20 * (c19 / real.maximum(c13, c18)).log()
+    c22 = real.minimum(c21, 1000000000.0)
+    c23 = -((c22.exp().log1p() + (c21 - c22)) / c20)
+    c24 = real.minimum(c7, c8) * (c19 * c23.expm1()).exp()
+    c25 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c24)
+    return real.minimum(real.minimum(real.maximum(c25, 0.0), u), v)
+
+
+def _pdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c6, 1e-300, c5)
+    c14 = c13 < 0.5
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c20 = real.maximum(c12, c17)
+    c21 = (c18 / c20).log()
+    c22 = c19 * c21
+    power = real.maximum(c22.exp(), 1e-200)
+    own = power.log1p() / c19
+    c23 = c19 + 1.0
+    c24 = -c23
+    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
+    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
+    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
+    c28 = real.where(c3 & c7, -np.inf, real.where(c1 & c7, -np.inf, c27))
+    c29 = real.where(c6 & c7, -np.inf, real.where(c4 & c7, -np.inf, c28))
+    c30 = c29.exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
+
+
+def _logpdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = 1.0 - v
+    c2 = c1 <= 0.0
+    c3 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = u <= 0.0
+    c8 = real.where(c6, 1e-300, c5)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(c2, 1e-300, c1)
+    c14 = c13 < 0.5
+    c15 = real.where(c14, 1.0 - c13, real.where(c4, 1e-300, v))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    c17 = c16 - c15.log()
+    c18 = real.minimum(c12, c17)
+    c19 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c20 = real.maximum(c12, c17)
+    c21 = (c18 / c20).log()
+    c22 = c19 * c21
+    power = real.maximum(c22.exp(), 1e-200)
+    own = power.log1p() / c19
+    c23 = c19 + 1.0
+    c24 = -c23
+    c25 = (c24 * own).expm1() / power * (c24 * (own - c21)).expm1()
+    c26 = c23 * (-(2.0 * c19 + 1.0) * own).exp() / c20
+    c27 = c18 * (-own).exp() + c22 + (c25 + c26).log()
+    c28 = real.where(c6 & c3, -np.inf, real.where(c7 & c3, -np.inf, c27))
+    return real.where(c2 & c3, -np.inf, real.where(c4 & c3, -np.inf, c28))
+
+
+def _hfunc1_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = real.where(c5, 1e-300, c4)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, u))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
+    c15 = c14 < 0.5
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, v))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = c8 * (c13 / c18).log()
+    c20 = real.minimum(c19, 1000000000.0)
+    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
+    c22 = -c21
+    c23 = c22.exp()
+    c24 = c23 < 0.5
+    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
+    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
+    c27 = c8 * (c18 / c13).log()
+    c28 = real.minimum(c27, 1000000000.0)
+    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
+    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
+    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
+    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
+    c33 = real.maximum(real.where(c1 | c3, v, c32), 0.0)
+    return real.minimum(c33, 1.0)
+
+
+def _hfunc2_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c9 = real.where(c5, 1e-300, c4)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, real.where(c7, 1e-300, v))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c3, 1e-300, c2)
+    c15 = c14 < 0.5
+    c16 = real.where(c15, 1.0 - c14, real.where(c1, 1e-300, u))
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = c8 * (c13 / c18).log()
+    c20 = real.minimum(c19, 1000000000.0)
+    c21 = (c8 + 1.0) * ((c20.exp().log1p() + (c19 - c20)) / c8)
+    c22 = -c21
+    c23 = c22.exp()
+    c24 = c23 < 0.5
+    c25 = real.where(c24, 1.0 - c23, -c22.expm1())
+    c26 = real.where(c24, c23 - (1.0 - c25), 0.0) * (1.0 + real.minimum(c23, 1.0))
+    c27 = c8 * (c18 / c13).log()
+    c28 = real.minimum(c27, 1000000000.0)
+    c29 = -((c28.exp().log1p() + (c27 - c28)) / c8)
+    c30 = (-(c26 - c25.log() - c18 * c29.expm1())).exp()
+    c31 = real.where((c7 | c5) & (c30 < 1e-290), 0.0, c30)
+    c32 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c31))
+    c33 = real.maximum(real.where(c1 | c3, u, c32), 0.0)
+    return real.minimum(c33, 1.0)
 
 
 def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
@@ -718,37 +794,6 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     return real.minimum(c24, 1.0)
 
 
-@_kernel("ddddd")
-def _hinv2_part1(u, v):
-    """Arithmetic of _hinv2."""
-    c1 = _where(u <= 0.0, 1e-300, u)
-    c2 = c1 < 0.5
-    c3 = 1.0 - u
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - v
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("d")
-def _hinv2_part2(u, c, v, c_2):
-    """Arithmetic of _hinv2."""
-    c1 = -_expm1(-c_2)
-    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
-    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
-
-
-@_Driver
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, v, t_2)
-
-
 def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -792,68 +837,15 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     return real.minimum(c24, 1.0)
 
 
-@_kernel("ddddd")
-def _rvs_part1(c, c_2):
-    """Arithmetic of _rvs."""
-    c1 = _where(c <= 0.0, 1e-300, c)
-    c2 = c1 < 0.5
-    c3 = 1.0 - c
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - c_2
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("dd")
-def _rvs_part2(c, c_2, c_3, c_4):
-    """Arithmetic of _rvs."""
-    c1 = -_expm1(-c_4)
-    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
-    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
-    return _rvs_part2(c1, c4, c2, t_2)
-
-
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(0.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
 _EXACT = ("kendall_tau", "spearman_rho")
 _check_calls(_evaluate)

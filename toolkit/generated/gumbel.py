@@ -10,14 +10,14 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
-    _extended, _Function, _greatest, _in_turn, _inside, _iterated_kernel, _kernel, _least, _log,
-    _log1p, _Range, _repeated, _uniform, _where,
+    _check_calls, _checked, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_turn,
+    _inside, _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform,
+    _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "rosenblatt", "inverse_rosenblatt", "spearman_rho",
 ]
 
 
@@ -177,6 +177,36 @@ def kendall_tau(*, theta):
     )
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in [1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in [1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 def spearman_rho(*, theta):
     """The exact value, from markopula.families:gumbel. It needs markopula.
 
@@ -194,7 +224,7 @@ def spearman_rho(*, theta):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = -_log(u)
@@ -205,6 +235,127 @@ def _cdf(u, v, theta):
     excess = larger * _expm1(growth)
     c3 = _greatest(_least(u, v) * _exp(-excess), 0.0)
     return _least(_least(c3, u), v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v, theta):
+    """The density of the copula's continuous part."""
+    c1 = theta - 1.0
+    c2 = -_log(u)
+    c3 = -_log(v)
+    larger = _greatest(c2, c3)
+    c4 = _least(c2, c3)
+    log_ratio = _log(c4 / larger)
+    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
+    excess = larger * _expm1(growth)
+    c5 = c4 - excess + c1 * (log_ratio - 2.0 * growth)
+    c6 = _exp(c5 * _where(theta == 1.0, 0.0, 0.5))
+    return (1.0 + c1 / (larger + excess)) * c6 * c6
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v, theta):
+    """The logarithm of pdf, also where pdf underflows."""
+    c1 = -_log(u)
+    c2 = -_log(v)
+    c3 = _least(c1, c2)
+    larger = _greatest(c1, c2)
+    log_ratio = _log(c3 / larger)
+    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
+    excess = larger * _expm1(growth)
+    c4 = theta - 1.0
+    c5 = c3 - excess + c4 * (log_ratio - 2.0 * growth)
+    return c5 + _log1p(c4 / (larger + excess))
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v, theta):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = -_log(u)
+    c2 = -_log(v)
+    larger = _greatest(c1, c2)
+    log_ratio = _log(_least(c1, c2) / larger)
+    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
+    excess = larger * _expm1(growth)
+    c3 = _where(c1 < larger, growth - log_ratio, growth)
+    c4 = excess + (larger - c1) + (theta - 1.0) * c3
+    return _least(_greatest(_exp(-c4), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v, theta):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = -_log(v)
+    c2 = -_log(u)
+    larger = _greatest(c1, c2)
+    log_ratio = _log(_least(c1, c2) / larger)
+    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
+    excess = larger * _expm1(growth)
+    c3 = _where(c1 < larger, growth - log_ratio, growth)
+    c4 = excess + (larger - c1) + (theta - 1.0) * c3
+    return _least(_greatest(_exp(-c4), 0.0), 1.0)
+
+
+@_iterated_kernel(1, registers=4)
+def _gumbel_step(growth, x, target, theta):
+    """One Halley step towards the conditional quantile."""
+    c1 = x * _expm1(growth)
+    c2 = theta - 1.0
+    residual = c1 + c2 * growth - target
+    c3 = c1 + x
+    slope = c3 + c2
+    step = residual * slope / (slope * slope - 0.5 * (residual * c3))
+    return growth - step, abs(step) > 1e-06 * _least(growth, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    x = -_log(u)
+    target = -_log(v)
+    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
+    growth_2 = _gumbel_step(growth, x, target, theta)
+    c1 = _log(-_expm1(-theta * growth_2)) * (1.0 / theta)
+    c2 = _greatest(_exp(-(x * _exp(growth_2 + c1))), 0.0)
+    return _least(c2, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    x = -_log(v)
+    target = -_log(u)
+    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
+    growth_2 = _gumbel_step(growth, x, target, theta)
+    c1 = _log(-_expm1(-theta * growth_2)) * (1.0 / theta)
+    c2 = _greatest(_exp(-(x * _exp(growth_2 + c1))), 0.0)
+    return _least(c2, 1.0)
+
+
+@_kernel("ddd", registers=4)
+def _rvs_part1(c, c_2, theta):
+    """Arithmetic of _rvs."""
+    target = -_log(c)
+    x = -_log(c_2)
+    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
+    return growth, x, target
+
+
+@_kernel("dd", registers=4)
+def _rvs_part2(c, growth, theta):
+    """Arithmetic of _rvs."""
+    c1 = _log(-_expm1(-theta * growth)) * (1.0 / theta)
+    c2 = _greatest(_exp(-(-_log(c) * _exp(growth + c1))), 0.0)
+    return _least(_greatest(c, 0.0), 1.0), _least(c2, 1.0)
+
+
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    growth, x, target = _rvs_part1(c2, c1, theta)
+    growth_2 = _gumbel_step(growth, x, target, theta)
+    return _rvs_part2(c1, growth_2, theta)
 
 
 def _cdf_on_edge_precise(real, u, v, theta):
@@ -233,22 +384,6 @@ def _cdf_on_edge_precise(real, u, v, theta):
     excess = larger * growth.expm1()
     c19 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), real.minimum(c7, c8) * (-excess).exp())
     return real.minimum(real.minimum(real.maximum(c19, 0.0), u), v)
-
-
-@_kernel("d")
-def _pdf(u, v, theta):
-    """The density of the copula's continuous part."""
-    c1 = theta - 1.0
-    c2 = -_log(u)
-    c3 = -_log(v)
-    larger = _greatest(c2, c3)
-    c4 = _least(c2, c3)
-    log_ratio = _log(c4 / larger)
-    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * _expm1(growth)
-    c5 = c4 - excess + c1 * (log_ratio - 2.0 * growth)
-    c6 = _exp(c5 * _where(theta == 1.0, 0.0, 0.5))
-    return (1.0 + c1 / (larger + excess)) * c6 * c6
 
 
 def _pdf_on_edge_precise(real, u, v, theta):
@@ -283,21 +418,6 @@ def _pdf_on_edge_precise(real, u, v, theta):
     return real.where((c1 | c3 | (c4 | c6)) & (c23 < 1e-290), 0.0, c23)
 
 
-@_kernel("d")
-def _logpdf(u, v, theta):
-    """The logarithm of pdf, also where pdf underflows."""
-    c1 = -_log(u)
-    c2 = -_log(v)
-    c3 = _least(c1, c2)
-    larger = _greatest(c1, c2)
-    log_ratio = _log(c3 / larger)
-    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * _expm1(growth)
-    c4 = theta - 1.0
-    c5 = c3 - excess + c4 * (log_ratio - 2.0 * growth)
-    return c5 + _log1p(c4 / (larger + excess))
-
-
 def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
@@ -327,20 +447,6 @@ def _logpdf_on_edge_precise(real, u, v, theta):
     c21 = real.where(c7 & c3, -np.inf, c20 + (c19 / (larger + excess)).log1p())
     c22 = real.where(c4 & c3, -np.inf, real.where(c6 & c3, -np.inf, c21))
     return real.where(c2 & c3, -np.inf, c22)
-
-
-@_kernel("d")
-def _hfunc1(u, v, theta):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1 = -_log(u)
-    c2 = -_log(v)
-    larger = _greatest(c1, c2)
-    log_ratio = _log(_least(c1, c2) / larger)
-    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * _expm1(growth)
-    c3 = _where(c1 < larger, growth - log_ratio, growth)
-    c4 = excess + (larger - c1) + (theta - 1.0) * c3
-    return _least(_greatest(_exp(-c4), 0.0), 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v, theta):
@@ -375,20 +481,6 @@ def _hfunc1_on_edge_precise(real, u, v, theta):
     return real.minimum(c23, 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v, theta):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1 = -_log(v)
-    c2 = -_log(u)
-    larger = _greatest(c1, c2)
-    log_ratio = _log(_least(c1, c2) / larger)
-    growth = _log1p(_exp(theta * log_ratio)) * (1.0 / theta)
-    excess = larger * _expm1(growth)
-    c3 = _where(c1 < larger, growth - log_ratio, growth)
-    c4 = excess + (larger - c1) + (theta - 1.0) * c3
-    return _least(_greatest(_exp(-c4), 0.0), 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -419,43 +511,6 @@ def _hfunc2_on_edge_precise(real, u, v, theta):
     c22 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c21))
     c23 = real.maximum(real.where(c1 | c3, u, c22), 0.0)
     return real.minimum(c23, 1.0)
-
-
-@_iterated_kernel(1)
-def _gumbel_step(growth, x, target, theta):
-    """One Halley step towards the conditional quantile."""
-    c1 = x * _expm1(growth)
-    c2 = theta - 1.0
-    residual = c1 + c2 * growth - target
-    c3 = c1 + x
-    slope = c3 + c2
-    step = residual * slope / (slope * slope - 0.5 * (residual * c3))
-    return growth - step, abs(step) > 1e-06 * _least(growth, 1.0)
-
-
-@_kernel("ddd")
-def _hinv1_part1(v, u, theta):
-    """Arithmetic of _hinv1."""
-    target = -_log(v)
-    x = -_log(u)
-    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
-    return growth, x, target
-
-
-@_kernel("d")
-def _hinv1_part2(u, growth, theta):
-    """Arithmetic of _hinv1."""
-    c1 = _log(-_expm1(-theta * growth)) * (1.0 / theta)
-    c2 = _greatest(_exp(-(-_log(u) * _exp(growth + c1))), 0.0)
-    return _least(c2, 1.0)
-
-
-@_Driver
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    growth, x, target = _hinv1_part1(v, u, theta)
-    growth_2 = _gumbel_step(growth, x, target, theta)
-    return _hinv1_part2(u, growth_2, theta)
 
 
 @_repeated(1, 200)
@@ -501,31 +556,6 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     return real.minimum(c21, 1.0)
 
 
-@_kernel("ddd")
-def _hinv2_part1(u, v, theta):
-    """Arithmetic of _hinv2."""
-    target = -_log(u)
-    x = -_log(v)
-    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
-    return growth, x, target
-
-
-@_kernel("d")
-def _hinv2_part2(v, growth, theta):
-    """Arithmetic of _hinv2."""
-    c1 = _log(-_expm1(-theta * growth)) * (1.0 / theta)
-    c2 = _greatest(_exp(-(-_log(v) * _exp(growth + c1))), 0.0)
-    return _least(c2, 1.0)
-
-
-@_Driver
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    growth, x, target = _hinv2_part1(u, v, theta)
-    growth_2 = _gumbel_step(growth, x, target, theta)
-    return _hinv2_part2(v, growth_2, theta)
-
-
 def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -554,32 +584,6 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     c20 = real.where(c5 & c6, real.where(c1, 0.0, 1.0), c19)
     c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
     return real.minimum(c21, 1.0)
-
-
-@_kernel("ddd")
-def _rvs_part1(c, c_2, theta):
-    """Arithmetic of _rvs."""
-    target = -_log(c)
-    x = -_log(c_2)
-    growth = _least(target / (x + (theta - 1.0)), _log1p(target / x))
-    return growth, x, target
-
-
-@_kernel("dd")
-def _rvs_part2(c, growth, theta):
-    """Arithmetic of _rvs."""
-    c1 = _log(-_expm1(-theta * growth)) * (1.0 / theta)
-    c2 = _greatest(_exp(-(-_log(c) * _exp(growth + c1))), 0.0)
-    return _least(_greatest(c, 0.0), 1.0), _least(c2, 1.0)
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    growth, x, target = _rvs_part1(c2, c1, theta)
-    growth_2 = _gumbel_step(growth, x, target, theta)
-    return _rvs_part2(c1, growth_2, theta)
 
 
 def _kendall_tau(theta):
@@ -618,33 +622,12 @@ def _kendall_tau_limit(real, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

@@ -15,14 +15,13 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1, _extended,
-    _Function, _greatest, _in_doubles, _inside, _iterated_kernel, _kernel, _least, _log, _log1p,
-    _Range, _repeated, _uniform, _where,
+    _check_calls, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_doubles, _inside,
+    _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform, _where,
 )
 
 __all__ = [
-    "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "rosenblatt",
+    "inverse_rosenblatt", "kendall_tau", "spearman_rho",
 ]
 
 
@@ -162,6 +161,36 @@ def rvs(size, rng=None, *, theta, chunks=None):
     return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in [0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in [0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 def kendall_tau(*, theta):
     """The exact value, from markopula.families:husler_reiss. It needs markopula.
 
@@ -197,7 +226,7 @@ def spearman_rho(*, theta):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = -_log(u)
@@ -256,68 +285,7 @@ def _cdf(u, v, theta):
     return _least(_least(c49, u), v)
 
 
-def _mills_ratio(x):
-    """As in the other routines."""
-    c1 = 1.0 / (x + 5.0)
-    c2 = np.minimum(x, 1e+300) * c1
-    c3 = c2 * c2
-    c4 = -0.2892538003001739 + -0.003235571056200506 * c3
-    c5 = -9.143537819470984 + c3 * (-3.0812380815564944 + c3 * c4)
-    c6 = -4.8038221821067335 + c3 * (-10.15325832804936 + c3 * c5)
-    c7 = -0.05507355452347917 + c3 * (-1.0865366167750756 + c3 * c6)
-    c8 = -0.16399708083096845 + c3 * (0.024656616206127486 + c3 * c7)
-    c9 = 32.50187373476335 + c3 * (-1.881257320029656 + c3 * c8)
-    c10 = 6.266570686577501 + c3 * (34.59870426879613 + c3 * c9)
-    c11 = 1.1393245723113947 + 0.04501165771585738 * c3
-    c12 = 10.767323105753638 + c3 * (6.0861814609423766 + c3 * c11)
-    c13 = 2.493135906954088 + c3 * (7.7442723772389135 + c3 * c12)
-    c14 = 0.3630518298785456 + c3 * (0.25833719046263465 + c3 * c13)
-    c15 = 3.786026089479801 + c3 * (-1.0765489028396689 + c3 * c14)
-    c16 = -42.07036190008666 + c3 * (-12.532919026032413 + c3 * c15)
-    c17 = c10 + c2 * (-18.733429313422498 + c3 * c16)
-    return c17 * c1
-
-
-def _cdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = real.where(c1, 1e-300, u)
-    c8 = real.where(c4, 1e-300, v)
-    c9 = real.where(c3, 1e-300, c2)
-    c10 = c9 < 0.5
-    c11 = real.where(c10, 1.0 - c9, c7)
-    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
-    c13 = c12 - c11.log()
-    c14 = real.where(c6, 1e-300, c5)
-    c15 = c14 < 0.5
-    c16 = real.where(c15, 1.0 - c14, c8)
-    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
-    c18 = c17 - c16.log()
-    c19 = real.minimum(c13, c18)
-    c20 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c21 = 1.0 / c20
-    c22 = real.maximum(c13, c18)
-    c23 = 0.5 * c20 * (c22 / c19).log()
-    b = c21 - c23
-    c24 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
-    mills = _in_doubles(real, _mills_ratio, (abs(b),))
-    c25 = (c24 - 0.5 * (b * b)).exp() * mills
-    c26 = c19 * real.where(b < 0.0, c25, 1.0 - c25)
-    a = c21 + c23
-    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
-    c27 = (c24 - 0.5 * (a * a)).exp() * mills_2
-    c28 = c22 * real.where(a < 0.0, 1.0 - c27, c27)
-    c29 = real.minimum(c7, c8) * (-(c26 - c28)).exp()
-    c30 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c29)
-    return real.minimum(real.minimum(real.maximum(c30, 0.0), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=2)
 def _pdf(u, v, theta):
     """The density of the copula's continuous part."""
     c1 = -_log(u)
@@ -384,55 +352,7 @@ def _pdf(u, v, theta):
     return _exp(c57)
 
 
-def _pdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c5 <= 0.0
-    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c8 = real.where(c3, 1e-300, c2)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c14 = 1.0 / c13
-    c15 = real.where(c6, 1e-300, c5)
-    c16 = c15 < 0.5
-    c17 = real.where(c16, 1.0 - c15, real.where(c4, 1e-300, v))
-    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
-    c19 = c18 - c17.log()
-    c20 = 0.5 * c13 * (c12 / c19).log()
-    a = c14 + c20
-    c21 = a < 0.0
-    c22 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
-    c23 = c22 - 0.5 * (a * a)
-    mills = _in_doubles(real, _mills_ratio, (abs(a),))
-    c24 = c23.exp() * mills
-    c25 = real.where(c21, 1.0 - c24, c24)
-    b = c14 - c20
-    c26 = b < 0.0
-    c27 = c22 - 0.5 * (b * b)
-    mills_2 = _in_doubles(real, _mills_ratio, (abs(b),))
-    c28 = c27.exp() * mills_2
-    c29 = real.where(c26, 1.0 - c28, c28)
-    c30 = real.where(c21, c23 + mills.log(), (-c25).log1p())
-    c31 = real.where(c26, c27 + mills_2.log(), (-c29).log1p())
-    c32 = c30 + c31
-    c33 = c23 + (c13 / (2.0 * c19)).log()
-    c34 = real.maximum(c32, c33)
-    c35 = ((c32 - c34).exp() + (c33 - c34).exp()).log()
-    c36 = real.where(abs(c34) < np.inf, c34 + c35, c34)
-    c37 = real.where(c1 & c7, -np.inf, c12 * c25 + c19 * c29 + c36)
-    c38 = real.where(c4 & c7, -np.inf, real.where(c3 & c7, -np.inf, c37))
-    c39 = real.where(c6 & c7, -np.inf, c38).exp()
-    return real.where((c1 | c3 | (c4 | c6)) & (c39 < 1e-290), 0.0, c39)
-
-
-@_kernel("d")
+@_kernel("d", registers=2)
 def _logpdf(u, v, theta):
     """The logarithm of pdf, also where pdf underflows."""
     c1 = -_log(u)
@@ -498,54 +418,7 @@ def _logpdf(u, v, theta):
     return c1 * c28 + c5 * c50 + _where(abs(c55) < np.inf, c56, c55)
 
 
-def _logpdf_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = 1.0 - v
-    c2 = c1 <= 0.0
-    c3 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c4 = v <= 0.0
-    c5 = 1.0 - u
-    c6 = c5 <= 0.0
-    c7 = u <= 0.0
-    c8 = real.where(c6, 1e-300, c5)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c14 = 1.0 / c13
-    c15 = real.where(c2, 1e-300, c1)
-    c16 = c15 < 0.5
-    c17 = real.where(c16, 1.0 - c15, real.where(c4, 1e-300, v))
-    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
-    c19 = c18 - c17.log()
-    c20 = 0.5 * c13 * (c12 / c19).log()
-    a = c14 + c20
-    c21 = a < 0.0
-    c22 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
-    c23 = c22 - 0.5 * (a * a)
-    mills = _in_doubles(real, _mills_ratio, (abs(a),))
-    c24 = c23.exp() * mills
-    c25 = real.where(c21, 1.0 - c24, c24)
-    b = c14 - c20
-    c26 = b < 0.0
-    c27 = c22 - 0.5 * (b * b)
-    mills_2 = _in_doubles(real, _mills_ratio, (abs(b),))
-    c28 = c27.exp() * mills_2
-    c29 = real.where(c26, 1.0 - c28, c28)
-    c30 = real.where(c21, c23 + mills.log(), (-c25).log1p())
-    c31 = real.where(c26, c27 + mills_2.log(), (-c29).log1p())
-    c32 = c30 + c31
-    c33 = c23 + (c13 / (2.0 * c19)).log()
-    c34 = real.maximum(c32, c33)
-    c35 = ((c32 - c34).exp() + (c33 - c34).exp()).log()
-    c36 = real.where(abs(c34) < np.inf, c34 + c35, c34)
-    c37 = real.where(c7 & c3, -np.inf, c12 * c25 + c19 * c29 + c36)
-    c38 = real.where(c4 & c3, -np.inf, real.where(c6 & c3, -np.inf, c37))
-    return real.where(c2 & c3, -np.inf, c38)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1(u, v, theta):
     """dC/du, which is P(V <= v | U = u)."""
     c1 = -_log(v)
@@ -604,48 +477,7 @@ def _hfunc1(u, v, theta):
     return _least(_greatest(_exp(-(c48 - c49)), 0.0), 1.0)
 
 
-def _hfunc1_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = 1.0 - v
-    c3 = c2 <= 0.0
-    c4 = 1.0 - u
-    c5 = c4 <= 0.0
-    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c7 = u <= 0.0
-    c8 = real.where(c3, 1e-300, c2)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, v))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c14 = 1.0 / c13
-    c15 = real.where(c5, 1e-300, c4)
-    c16 = c15 < 0.5
-    c17 = real.where(c16, 1.0 - c15, real.where(c7, 1e-300, u))
-    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
-    c19 = c18 - c17.log()
-    c20 = 0.5 * c13 * (c19 / c12).log()
-    b = c14 - c20
-    c21 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
-    mills = _in_doubles(real, _mills_ratio, (abs(b),))
-    c22 = (c21 - 0.5 * (b * b)).exp() * mills
-    c23 = c12 * real.where(b < 0.0, c22, 1.0 - c22)
-    a = c14 + c20
-    c24 = a < 0.0
-    c25 = c21 - 0.5 * (a * a)
-    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
-    c26 = c25.exp() * mills_2
-    c27 = real.where(c24, 1.0 - c26, c26)
-    c28 = real.where(c24, c25 + mills_2.log(), (-c27).log1p())
-    c29 = (-(c23 - c19 * c27 - c28)).exp()
-    c30 = real.where((c7 | c5) & (c29 < 1e-290), 0.0, c29)
-    c31 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c30))
-    c32 = real.maximum(real.where(c1 | c3, v, c31), 0.0)
-    return real.minimum(c32, 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2(u, v, theta):
     """dC/dv, which is P(U <= u | V = v)."""
     c1 = -_log(u)
@@ -704,48 +536,7 @@ def _hfunc2(u, v, theta):
     return _least(_greatest(_exp(-(c48 - c49)), 0.0), 1.0)
 
 
-def _hfunc2_on_edge_precise(real, u, v, theta):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c2 <= 0.0
-    c4 = 1.0 - v
-    c5 = c4 <= 0.0
-    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
-    c7 = v <= 0.0
-    c8 = real.where(c3, 1e-300, c2)
-    c9 = c8 < 0.5
-    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
-    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
-    c12 = c11 - c10.log()
-    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
-    c14 = 1.0 / c13
-    c15 = real.where(c5, 1e-300, c4)
-    c16 = c15 < 0.5
-    c17 = real.where(c16, 1.0 - c15, real.where(c7, 1e-300, v))
-    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
-    c19 = c18 - c17.log()
-    c20 = 0.5 * c13 * (c19 / c12).log()
-    b = c14 - c20
-    c21 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
-    mills = _in_doubles(real, _mills_ratio, (abs(b),))
-    c22 = (c21 - 0.5 * (b * b)).exp() * mills
-    c23 = c12 * real.where(b < 0.0, c22, 1.0 - c22)
-    a = c14 + c20
-    c24 = a < 0.0
-    c25 = c21 - 0.5 * (a * a)
-    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
-    c26 = c25.exp() * mills_2
-    c27 = real.where(c24, 1.0 - c26, c26)
-    c28 = real.where(c24, c25 + mills_2.log(), (-c27).log1p())
-    c29 = (-(c23 - c19 * c27 - c28)).exp()
-    c30 = real.where((c7 | c5) & (c29 < 1e-290), 0.0, c29)
-    c31 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c30))
-    c32 = real.maximum(real.where(c1 | c3, u, c31), 0.0)
-    return real.minimum(c32, 1.0)
-
-
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=2)
 def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     c1 = -t
@@ -860,35 +651,320 @@ def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u
     return c87, _where(late, c88, size), _where(late, size, c88), residual, blind, c90 > 0.0
 
 
-@_kernel("ddddd")
-def _hinv1_part1(v, u):
-    """Arithmetic of _hinv1."""
-    c1 = _where(v <= 0.0, 1e-300, v)
+@_kernel("d", registers=2)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    u_bar = 1.0 - u
+    c4 = _where(c1, 1e-300, v)
+    c5 = c4 < 0.5
+    c6 = _where(c5, 1.0 - c4, _where(c3, 1e-300, c2))
+    c7 = _where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + _least(c4, 1.0))
+    target = c7 - _log(c6)
+    t = _greatest(target, 5e-324)
+    t_2, _, _, _, _ = _hinv_step(
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        target, u, u_bar, theta,
+    )
+    c8 = -_expm1(-t_2)
+    c9 = ((u <= 0.0) | (u_bar <= 0.0)) & (c8 < 1e-290)
+    c10 = _greatest(_where(c1 | c3, v, _where(c9, 0.0, c8)), 0.0)
+    return _least(c10, 1.0)
+
+
+@_kernel("d", registers=2)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    u_bar = 1.0 - v
+    c4 = _where(c1, 1e-300, u)
+    c5 = c4 < 0.5
+    c6 = _where(c5, 1.0 - c4, _where(c3, 1e-300, c2))
+    c7 = _where(c5, c4 - (1.0 - c6), 0.0) * (1.0 + _least(c4, 1.0))
+    target = c7 - _log(c6)
+    t = _greatest(target, 5e-324)
+    t_2, _, _, _, _ = _hinv_step(
+        t, np.float64(np.inf), np.float64(np.inf), np.float64(0.0), np.float64(0.0),
+        target, v, u_bar, theta,
+    )
+    c8 = -_expm1(-t_2)
+    c9 = ((v <= 0.0) | (u_bar <= 0.0)) & (c8 < 1e-290)
+    c10 = _greatest(_where(c1 | c3, u, _where(c9, 0.0, c8)), 0.0)
+    return _least(c10, 1.0)
+
+
+@_kernel("ddddd", registers=4)
+def _rvs_part1(c, c_2):
+    """Arithmetic of _rvs."""
+    c1 = _where(c <= 0.0, 1e-300, c)
     c2 = c1 < 0.5
-    c3 = 1.0 - v
+    c3 = 1.0 - c
     c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
     c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
     target = c5 - _log(c4)
     t = _greatest(target, 5e-324)
-    u_bar = 1.0 - u
+    u_bar = 1.0 - c_2
     return t, np.inf, 0.0, target, u_bar
 
 
-@_kernel("d")
-def _hinv1_part2(v, c, u, c_2):
-    """Arithmetic of _hinv1."""
-    c1 = -_expm1(-c_2)
-    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
-    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
+@_kernel("dd", registers=4)
+def _rvs_part2(c, c_2, c_3, c_4):
+    """Arithmetic of _rvs."""
+    c1 = -_expm1(-c_4)
+    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
+    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
+    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
 
 
-@_Driver
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, u, t_2)
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
+    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
+    return _rvs_part2(c1, c4, c2, t_2)
+
+
+def _mills_ratio(x):
+    """As in the other routines."""
+    c1 = 1.0 / (x + 5.0)
+    c2 = np.minimum(x, 1e+300) * c1
+    c3 = c2 * c2
+    c4 = -0.2892538003001739 + -0.003235571056200506 * c3
+    c5 = -9.143537819470984 + c3 * (-3.0812380815564944 + c3 * c4)
+    c6 = -4.8038221821067335 + c3 * (-10.15325832804936 + c3 * c5)
+    c7 = -0.05507355452347917 + c3 * (-1.0865366167750756 + c3 * c6)
+    c8 = -0.16399708083096845 + c3 * (0.024656616206127486 + c3 * c7)
+    c9 = 32.50187373476335 + c3 * (-1.881257320029656 + c3 * c8)
+    c10 = 6.266570686577501 + c3 * (34.59870426879613 + c3 * c9)
+    c11 = 1.1393245723113947 + 0.04501165771585738 * c3
+    c12 = 10.767323105753638 + c3 * (6.0861814609423766 + c3 * c11)
+    c13 = 2.493135906954088 + c3 * (7.7442723772389135 + c3 * c12)
+    c14 = 0.3630518298785456 + c3 * (0.25833719046263465 + c3 * c13)
+    c15 = 3.786026089479801 + c3 * (-1.0765489028396689 + c3 * c14)
+    c16 = -42.07036190008666 + c3 * (-12.532919026032413 + c3 * c15)
+    c17 = c10 + c2 * (-18.733429313422498 + c3 * c16)
+    return c17 * c1
+
+
+def _cdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = real.where(c1, 1e-300, u)
+    c8 = real.where(c4, 1e-300, v)
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, c7)
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    c13 = c12 - c11.log()
+    c14 = real.where(c6, 1e-300, c5)
+    c15 = c14 < 0.5
+    c16 = real.where(c15, 1.0 - c14, c8)
+    c17 = real.where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + real.minimum(c14, 1.0))
+    c18 = c17 - c16.log()
+    c19 = real.minimum(c13, c18)
+    c20 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c21 = 1.0 / c20
+    c22 = real.maximum(c13, c18)
+    c23 = 0.5 * c20 * (c22 / c19).log()
+    b = c21 - c23
+    c24 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
+    mills = _in_doubles(real, _mills_ratio, (abs(b),))
+    c25 = (c24 - 0.5 * (b * b)).exp() * mills
+    c26 = c19 * real.where(b < 0.0, c25, 1.0 - c25)
+    a = c21 + c23
+    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
+    c27 = (c24 - 0.5 * (a * a)).exp() * mills_2
+    c28 = c22 * real.where(a < 0.0, 1.0 - c27, c27)
+    c29 = real.minimum(c7, c8) * (-(c26 - c28)).exp()
+    c30 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), c29)
+    return real.minimum(real.minimum(real.maximum(c30, 0.0), u), v)
+
+
+def _pdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c5 <= 0.0
+    c7 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c8 = real.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = real.where(c6, 1e-300, c5)
+    c16 = c15 < 0.5
+    c17 = real.where(c16, 1.0 - c15, real.where(c4, 1e-300, v))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c18 - c17.log()
+    c20 = 0.5 * c13 * (c12 / c19).log()
+    a = c14 + c20
+    c21 = a < 0.0
+    c22 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
+    c23 = c22 - 0.5 * (a * a)
+    mills = _in_doubles(real, _mills_ratio, (abs(a),))
+    c24 = c23.exp() * mills
+    c25 = real.where(c21, 1.0 - c24, c24)
+    b = c14 - c20
+    c26 = b < 0.0
+    c27 = c22 - 0.5 * (b * b)
+    mills_2 = _in_doubles(real, _mills_ratio, (abs(b),))
+    c28 = c27.exp() * mills_2
+    c29 = real.where(c26, 1.0 - c28, c28)
+    c30 = real.where(c21, c23 + mills.log(), (-c25).log1p())
+    c31 = real.where(c26, c27 + mills_2.log(), (-c29).log1p())
+    c32 = c30 + c31
+    c33 = c23 + (c13 / (2.0 * c19)).log()
+    c34 = real.maximum(c32, c33)
+    c35 = ((c32 - c34).exp() + (c33 - c34).exp()).log()
+    c36 = real.where(abs(c34) < np.inf, c34 + c35, c34)
+    c37 = real.where(c1 & c7, -np.inf, c12 * c25 + c19 * c29 + c36)
+    c38 = real.where(c4 & c7, -np.inf, real.where(c3 & c7, -np.inf, c37))
+    c39 = real.where(c6 & c7, -np.inf, c38).exp()
+    return real.where((c1 | c3 | (c4 | c6)) & (c39 < 1e-290), 0.0, c39)
+
+
+def _logpdf_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = 1.0 - v
+    c2 = c1 <= 0.0
+    c3 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c4 = v <= 0.0
+    c5 = 1.0 - u
+    c6 = c5 <= 0.0
+    c7 = u <= 0.0
+    c8 = real.where(c6, 1e-300, c5)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c7, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = real.where(c2, 1e-300, c1)
+    c16 = c15 < 0.5
+    c17 = real.where(c16, 1.0 - c15, real.where(c4, 1e-300, v))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c18 - c17.log()
+    c20 = 0.5 * c13 * (c12 / c19).log()
+    a = c14 + c20
+    c21 = a < 0.0
+    c22 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
+    c23 = c22 - 0.5 * (a * a)
+    mills = _in_doubles(real, _mills_ratio, (abs(a),))
+    c24 = c23.exp() * mills
+    c25 = real.where(c21, 1.0 - c24, c24)
+    b = c14 - c20
+    c26 = b < 0.0
+    c27 = c22 - 0.5 * (b * b)
+    mills_2 = _in_doubles(real, _mills_ratio, (abs(b),))
+    c28 = c27.exp() * mills_2
+    c29 = real.where(c26, 1.0 - c28, c28)
+    c30 = real.where(c21, c23 + mills.log(), (-c25).log1p())
+    c31 = real.where(c26, c27 + mills_2.log(), (-c29).log1p())
+    c32 = c30 + c31
+    c33 = c23 + (c13 / (2.0 * c19)).log()
+    c34 = real.maximum(c32, c33)
+    c35 = ((c32 - c34).exp() + (c33 - c34).exp()).log()
+    c36 = real.where(abs(c34) < np.inf, c34 + c35, c34)
+    c37 = real.where(c7 & c3, -np.inf, c12 * c25 + c19 * c29 + c36)
+    c38 = real.where(c4 & c3, -np.inf, real.where(c6 & c3, -np.inf, c37))
+    return real.where(c2 & c3, -np.inf, c38)
+
+
+def _hfunc1_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = 1.0 - v
+    c3 = c2 <= 0.0
+    c4 = 1.0 - u
+    c5 = c4 <= 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = u <= 0.0
+    c8 = real.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, v))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = real.where(c5, 1e-300, c4)
+    c16 = c15 < 0.5
+    c17 = real.where(c16, 1.0 - c15, real.where(c7, 1e-300, u))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c18 - c17.log()
+    c20 = 0.5 * c13 * (c19 / c12).log()
+    b = c14 - c20
+    c21 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
+    mills = _in_doubles(real, _mills_ratio, (abs(b),))
+    c22 = (c21 - 0.5 * (b * b)).exp() * mills
+    c23 = c12 * real.where(b < 0.0, c22, 1.0 - c22)
+    a = c14 + c20
+    c24 = a < 0.0
+    c25 = c21 - 0.5 * (a * a)
+    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
+    c26 = c25.exp() * mills_2
+    c27 = real.where(c24, 1.0 - c26, c26)
+    c28 = real.where(c24, c25 + mills_2.log(), (-c27).log1p())
+    c29 = (-(c23 - c19 * c27 - c28)).exp()
+    c30 = real.where((c7 | c5) & (c29 < 1e-290), 0.0, c29)
+    c31 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c30))
+    c32 = real.maximum(real.where(c1 | c3, v, c31), 0.0)
+    return real.minimum(c32, 1.0)
+
+
+def _hfunc2_on_edge_precise(real, u, v, theta):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c2 <= 0.0
+    c4 = 1.0 - v
+    c5 = c4 <= 0.0
+    c6 = real.where(theta == 0.0, 0.0, 1.0) > 0.0
+    c7 = v <= 0.0
+    c8 = real.where(c3, 1e-300, c2)
+    c9 = c8 < 0.5
+    c10 = real.where(c9, 1.0 - c8, real.where(c1, 1e-300, u))
+    c11 = real.where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + real.minimum(c8, 1.0))
+    c12 = c11 - c10.log()
+    c13 = real.where(abs(theta) < 1e-60, 1e-60, theta)
+    c14 = 1.0 / c13
+    c15 = real.where(c5, 1e-300, c4)
+    c16 = c15 < 0.5
+    c17 = real.where(c16, 1.0 - c15, real.where(c7, 1e-300, v))
+    c18 = real.where(c16, c15 - (1.0 - c17), 0.0) * (1.0 + real.minimum(c15, 1.0))
+    c19 = c18 - c17.log()
+    c20 = 0.5 * c13 * (c19 / c12).log()
+    b = c14 - c20
+    c21 = real.rational(-0xeb3f8e4325f5a53494bc9, 0x1000000000000000000000)
+    mills = _in_doubles(real, _mills_ratio, (abs(b),))
+    c22 = (c21 - 0.5 * (b * b)).exp() * mills
+    c23 = c12 * real.where(b < 0.0, c22, 1.0 - c22)
+    a = c14 + c20
+    c24 = a < 0.0
+    c25 = c21 - 0.5 * (a * a)
+    mills_2 = _in_doubles(real, _mills_ratio, (abs(a),))
+    c26 = c25.exp() * mills_2
+    c27 = real.where(c24, 1.0 - c26, c26)
+    c28 = real.where(c24, c25 + mills_2.log(), (-c27).log1p())
+    c29 = (-(c23 - c19 * c27 - c28)).exp()
+    c30 = real.where((c7 | c5) & (c29 < 1e-290), 0.0, c29)
+    c31 = real.where(c5 & c6, 0.0, real.where(c7 & c6, 1.0, c30))
+    c32 = real.maximum(real.where(c1 | c3, u, c31), 0.0)
+    return real.minimum(c32, 1.0)
 
 
 def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
@@ -1036,37 +1112,6 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     return real.minimum(c24, 1.0)
 
 
-@_kernel("ddddd")
-def _hinv2_part1(u, v):
-    """Arithmetic of _hinv2."""
-    c1 = _where(u <= 0.0, 1e-300, u)
-    c2 = c1 < 0.5
-    c3 = 1.0 - u
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - v
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("d")
-def _hinv2_part2(u, c, v, c_2):
-    """Arithmetic of _hinv2."""
-    c1 = -_expm1(-c_2)
-    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
-    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
-
-
-@_Driver
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, v, t_2)
-
-
 def _hinv2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -1110,68 +1155,15 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     return real.minimum(c24, 1.0)
 
 
-@_kernel("ddddd")
-def _rvs_part1(c, c_2):
-    """Arithmetic of _rvs."""
-    c1 = _where(c <= 0.0, 1e-300, c)
-    c2 = c1 < 0.5
-    c3 = 1.0 - c
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - c_2
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("dd")
-def _rvs_part2(c, c_2, c_3, c_4):
-    """Arithmetic of _rvs."""
-    c1 = -_expm1(-c_4)
-    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
-    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
-    return _rvs_part2(c1, c4, c2, t_2)
-
-
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(0.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
 _EXACT = ("kendall_tau", "spearman_rho")
 _check_calls(_evaluate)

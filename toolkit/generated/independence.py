@@ -7,13 +7,13 @@ Arguments may be numbers, lists or arrays, and broadcast together.
 """
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Evaluator, _extended, _Function, _greatest, _in_turn, _inside,
-    _kernel, _least, _uniform,
+    _check_calls, _deep, _Evaluator, _greatest, _in_turn, _inside, _kernel, _least, _paired,
+    _uniform,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "spearman_rho", "rosenblatt", "inverse_rosenblatt",
 ]
 
 
@@ -165,13 +165,90 @@ def spearman_rho():
     return _evaluate.measure(_in_turn(_spearman_rho), "spearman_rho", ())
 
 
+def rosenblatt(points):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, ())
+
+
+def inverse_rosenblatt(levels):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, ())
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v):
     """The copula C."""
     return _least(_least(_greatest(u * v, 0.0), u), v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v):
+    """The density of the copula's continuous part."""
+    return 1.0
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v):
+    """The logarithm of pdf, also where pdf underflows."""
+    return 0.0
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v):
+    """dC/du, which is P(V <= v | U = u)."""
+    return _least(_greatest(v, 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v):
+    """dC/dv, which is P(U <= u | V = v)."""
+    return _least(_greatest(u, 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv1(u, v):
+    """The inverse of hfunc1 in v."""
+    return _least(_greatest(v, 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv2(u, v):
+    """The inverse of hfunc2 in u."""
+    return _least(_greatest(u, 0.0), 1.0)
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2):
+    """Arithmetic of _rvs."""
+    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(c_2, 0.0), 1.0)
+
+
+def _rvs(count, rng):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    return _rvs_part1(c1, c2)
 
 
 def _cdf_on_edge_precise(real, u, v):
@@ -184,32 +261,14 @@ def _cdf_on_edge_precise(real, u, v):
     return real.minimum(real.minimum(c5, u), v)
 
 
-@_kernel("d")
-def _pdf(u, v):
-    """The density of the copula's continuous part."""
-    return 1.0
-
-
 def _pdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     return real.of(1.0)
 
 
-@_kernel("d")
-def _logpdf(u, v):
-    """The logarithm of pdf, also where pdf underflows."""
-    return 0.0
-
-
 def _logpdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     return real.of(0.0)
-
-
-@_kernel("d")
-def _hfunc1(u, v):
-    """dC/du, which is P(V <= v | U = u)."""
-    return _least(_greatest(v, 0.0), 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v):
@@ -221,12 +280,6 @@ def _hfunc1_on_edge_precise(real, u, v):
     return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v):
-    """dC/dv, which is P(U <= u | V = v)."""
-    return _least(_greatest(u, 0.0), 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -234,12 +287,6 @@ def _hfunc2_on_edge_precise(real, u, v):
     c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
     c4 = real.where(c1 | (1.0 - u <= 0.0), u, real.where(c3, 0.0, c2))
     return real.minimum(real.maximum(c4, 0.0), 1.0)
-
-
-@_kernel("d")
-def _hinv1(u, v):
-    """The inverse of hfunc1 in v."""
-    return _least(_greatest(v, 0.0), 1.0)
 
 
 def _hinv1_on_edge_precise(real, u, v):
@@ -251,12 +298,6 @@ def _hinv1_on_edge_precise(real, u, v):
     return real.minimum(real.maximum(c4, 0.0), 1.0)
 
 
-@_kernel("d")
-def _hinv2(u, v):
-    """The inverse of hfunc2 in u."""
-    return _least(_greatest(u, 0.0), 1.0)
-
-
 def _hinv2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -264,19 +305,6 @@ def _hinv2_on_edge_precise(real, u, v):
     c3 = ((v <= 0.0) | (1.0 - v <= 0.0)) & (c2 < 1e-290)
     c4 = real.where(c1 | (1.0 - u <= 0.0), u, real.where(c3, 0.0, c2))
     return real.minimum(real.maximum(c4, 0.0), 1.0)
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2):
-    """Arithmetic of _rvs."""
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(c_2, 0.0), 1.0)
-
-
-def _rvs(count, rng):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    return _rvs_part1(c1, c2)
 
 
 def _kendall_tau():
@@ -292,32 +320,11 @@ def _spearman_rho():
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
 _check_calls(_evaluate)

@@ -10,14 +10,14 @@ So do the keyword parameters: theta.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
-    _extended, _Function, _greatest, _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel,
-    _kernel, _least, _log, _log1p, _Range, _repeated, _uniform, _where,
+    _check_calls, _checked, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_turn,
+    _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated,
+    _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "rosenblatt", "inverse_rosenblatt", "spearman_rho",
 ]
 
 
@@ -177,6 +177,36 @@ def kendall_tau(*, theta):
     )
 
 
+def rosenblatt(points, *, theta):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    theta : float in [1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (theta,))
+
+
+def inverse_rosenblatt(levels, *, theta):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    theta : float in [1, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (theta,))
+
+
 def spearman_rho(*, theta):
     """The exact value, from markopula.families:joe. It needs markopula.
 
@@ -194,7 +224,7 @@ def spearman_rho(*, theta):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, theta):
     """The copula C."""
     c1 = -theta
@@ -211,6 +241,170 @@ def _cdf(u, v, theta):
     c10 = _where(both < 0.5, _log1p(-both), growth - theta * c4)
     c11 = _least(_greatest(-_expm1(c10 / theta), 0.0), u)
     return _least(c11, v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v, theta):
+    """The density of the copula's continuous part."""
+    c1 = -_log1p(-u)
+    c2 = -_log1p(-v)
+    c3 = _least(c1, c2)
+    c4 = _greatest(c1, c2)
+    c5 = theta * (c3 - c4)
+    c6 = -_expm1(-theta * c3)
+    c7 = _least(c5, 600.0)
+    growth = _log1p(c6 * _exp(c7)) + _where(c6 > 0.0, c5 - c7, 0.0)
+    c8 = _log(theta - 1.0)
+    c9 = growth - theta * c3
+    c10 = _greatest(c8, c9)
+    c11 = c10 + _log(_exp(c8 - c10) + _exp(c9 - c10))
+    c12 = c5 + c4 + (1.0 / theta - 2.0) * growth + _where(abs(c10) < np.inf, c11, c10)
+    return _exp(c12)
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v, theta):
+    """The logarithm of pdf, also where pdf underflows."""
+    c1 = -_log1p(-u)
+    c2 = -_log1p(-v)
+    c3 = _least(c1, c2)
+    c4 = _greatest(c1, c2)
+    c5 = theta * (c3 - c4)
+    c6 = -_expm1(-theta * c3)
+    c7 = _least(c5, 600.0)
+    growth = _log1p(c6 * _exp(c7)) + _where(c6 > 0.0, c5 - c7, 0.0)
+    c8 = _log(theta - 1.0)
+    c9 = growth - theta * c3
+    c10 = _greatest(c8, c9)
+    c11 = c10 + _log(_exp(c8 - c10) + _exp(c9 - c10))
+    return c5 + c4 + (1.0 / theta - 2.0) * growth + _where(abs(c10) < np.inf, c11, c10)
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v, theta):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = -_log1p(-v)
+    c2 = -(theta * c1)
+    c3 = _exp(c2)
+    c4 = c3 < 0.5
+    c5 = _where(c4, 1.0 - c3, -_expm1(c2))
+    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
+    c7 = -_log1p(-u)
+    c8 = -_expm1(-theta * c7)
+    c9 = theta * (c7 - c1)
+    c10 = _least(c9, 600.0)
+    growth = _log1p(c8 * _exp(c10)) + _where(c8 > 0.0, c9 - c10, 0.0)
+    c11 = c6 - _log(c5) + (theta - 1.0) / theta * growth
+    return _least(_greatest(_exp(-c11), 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v, theta):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = -_log1p(-u)
+    c2 = -(theta * c1)
+    c3 = _exp(c2)
+    c4 = c3 < 0.5
+    c5 = _where(c4, 1.0 - c3, -_expm1(c2))
+    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
+    c7 = -_log1p(-v)
+    c8 = -_expm1(-theta * c7)
+    c9 = theta * (c7 - c1)
+    c10 = _least(c9, 600.0)
+    growth = _log1p(c8 * _exp(c10)) + _where(c8 > 0.0, c9 - c10, 0.0)
+    c11 = c6 - _log(c5) + (theta - 1.0) / theta * growth
+    return _least(_greatest(_exp(-c11), 0.0), 1.0)
+
+
+@_iterated_kernel(1, registers=4)
+def _joe_step(growth, spent, target, theta):
+    """One Halley step towards the conditional quantile."""
+    c1 = 1.0 / theta
+    c2 = (theta - 1.0) * c1
+    c3 = growth - spent
+    c4 = _least(c3, 300.0)
+    grown = _exp(c4)
+    odds = -grown * _expm1(-growth)
+    c5 = c2 * growth + c1 * (_log1p(odds) + (c3 - c4))
+    residual = c5 - target
+    pull = grown / (1.0 + odds)
+    slope = c2 + c1 * pull
+    c6 = slope * slope
+    c7 = 0.5 * (residual * c1 * pull * (1.0 - pull))
+    step = residual * slope / _greatest(c6 - c7, 0.25 * c6)
+    return growth - step, abs(step) > 1e-06 * _least(growth, 1.0)
+
+
+@_kernel("d", registers=2)
+def _hinv1(u, v, theta):
+    """The inverse of hfunc1 in v."""
+    c1 = 1.0 / theta
+    target = -_log(v)
+    spent = theta * -_log1p(-u)
+    c2 = target / ((theta - 1.0) * c1 + c1 * _exp(-spent))
+    c3 = _expm1(theta * target)
+    c4 = _least(spent, 600.0)
+    c5 = _log1p(c3 * _exp(c4)) + _where(c3 > 0.0, spent - c4, 0.0)
+    growth = _least(_least(c2, c5), target + c1 * spent)
+    growth_2 = _joe_step(growth, spent, target, theta)
+    c6 = -1.0 / _expm1(-growth_2)
+    c7 = spent - growth_2
+    c8 = _least(c7, 600.0)
+    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
+    return _least(_greatest(-_expm1(-(c1 * c9)), 0.0), 1.0)
+
+
+@_kernel("d", registers=2)
+def _hinv2(u, v, theta):
+    """The inverse of hfunc2 in u."""
+    c1 = 1.0 / theta
+    target = -_log(u)
+    spent = theta * -_log1p(-v)
+    c2 = target / ((theta - 1.0) * c1 + c1 * _exp(-spent))
+    c3 = _expm1(theta * target)
+    c4 = _least(spent, 600.0)
+    c5 = _log1p(c3 * _exp(c4)) + _where(c3 > 0.0, spent - c4, 0.0)
+    growth = _least(_least(c2, c5), target + c1 * spent)
+    growth_2 = _joe_step(growth, spent, target, theta)
+    c6 = -1.0 / _expm1(-growth_2)
+    c7 = spent - growth_2
+    c8 = _least(c7, 600.0)
+    c9 = _log1p(c6 * _exp(c8)) + _where(c6 > 0.0, c7 - c8, 0.0)
+    return _least(_greatest(-_expm1(-(c1 * c9)), 0.0), 1.0)
+
+
+@_kernel("ddd", registers=4)
+def _rvs_part1(c, c_2, theta):
+    """Arithmetic of _rvs."""
+    target = -_log(c)
+    c1 = 1.0 / theta
+    spent = theta * -_log1p(-c_2)
+    c2 = target / ((theta - 1.0) * c1 + c1 * _exp(-spent))
+    c3 = _expm1(theta * target)
+    c4 = _least(spent, 600.0)
+    c5 = _log1p(c3 * _exp(c4)) + _where(c3 > 0.0, spent - c4, 0.0)
+    growth = _least(_least(c2, c5), target + c1 * spent)
+    return growth, spent, target
+
+
+@_kernel("dd", registers=4)
+def _rvs_part2(c, growth, theta):
+    """Arithmetic of _rvs."""
+    c1 = -1.0 / _expm1(-growth)
+    c2 = theta * -_log1p(-c) - growth
+    c3 = _least(c2, 600.0)
+    c4 = _log1p(c1 * _exp(c3)) + _where(c1 > 0.0, c2 - c3, 0.0)
+    c5 = _greatest(-_expm1(-(1.0 / theta * c4)), 0.0)
+    return _least(_greatest(c, 0.0), 1.0), _least(c5, 1.0)
+
+
+def _rvs(count, rng, theta):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _uniform(count, rng, 1)
+    growth, spent, target = _rvs_part1(c2, c1, theta)
+    growth_2 = _joe_step(growth, spent, target, theta)
+    return _rvs_part2(c1, growth_2, theta)
 
 
 def _cdf_on_edge_precise(real, u, v, theta):
@@ -243,25 +437,6 @@ def _cdf_on_edge_precise(real, u, v, theta):
     c24 = real.where(both < 0.5, (-both).log1p(), growth - theta * c18)
     c25 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), -(c24 / theta).expm1())
     return real.minimum(real.minimum(real.maximum(c25, 0.0), u), v)
-
-
-@_kernel("d")
-def _pdf(u, v, theta):
-    """The density of the copula's continuous part."""
-    c1 = -_log1p(-u)
-    c2 = -_log1p(-v)
-    c3 = _least(c1, c2)
-    c4 = _greatest(c1, c2)
-    c5 = theta * (c3 - c4)
-    c6 = -_expm1(-theta * c3)
-    c7 = _least(c5, 600.0)
-    growth = _log1p(c6 * _exp(c7)) + _where(c6 > 0.0, c5 - c7, 0.0)
-    c8 = _log(theta - 1.0)
-    c9 = growth - theta * c3
-    c10 = _greatest(c8, c9)
-    c11 = c10 + _log(_exp(c8 - c10) + _exp(c9 - c10))
-    c12 = c5 + c4 + (1.0 / theta - 2.0) * growth + _where(abs(c10) < np.inf, c11, c10)
-    return _exp(c12)
 
 
 def _pdf_on_edge_precise(real, u, v, theta):
@@ -300,24 +475,6 @@ def _pdf_on_edge_precise(real, u, v, theta):
     return real.where((c1 | c3 | (c4 | c6)) & (c30 < 1e-290), 0.0, c30)
 
 
-@_kernel("d")
-def _logpdf(u, v, theta):
-    """The logarithm of pdf, also where pdf underflows."""
-    c1 = -_log1p(-u)
-    c2 = -_log1p(-v)
-    c3 = _least(c1, c2)
-    c4 = _greatest(c1, c2)
-    c5 = theta * (c3 - c4)
-    c6 = -_expm1(-theta * c3)
-    c7 = _least(c5, 600.0)
-    growth = _log1p(c6 * _exp(c7)) + _where(c6 > 0.0, c5 - c7, 0.0)
-    c8 = _log(theta - 1.0)
-    c9 = growth - theta * c3
-    c10 = _greatest(c8, c9)
-    c11 = c10 + _log(_exp(c8 - c10) + _exp(c9 - c10))
-    return c5 + c4 + (1.0 / theta - 2.0) * growth + _where(abs(c10) < np.inf, c11, c10)
-
-
 def _logpdf_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = 1.0 - v
@@ -348,24 +505,6 @@ def _logpdf_on_edge_precise(real, u, v, theta):
     c25 = real.where(abs(c23) < np.inf, c23 + c24, c23)
     c26 = c18 + c17 + (1.0 / theta - 2.0) * growth + c25
     return real.where(c2 & c3, -np.inf, real.where(c5 & c3, -np.inf, c26))
-
-
-@_kernel("d")
-def _hfunc1(u, v, theta):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1 = -_log1p(-v)
-    c2 = -(theta * c1)
-    c3 = _exp(c2)
-    c4 = c3 < 0.5
-    c5 = _where(c4, 1.0 - c3, -_expm1(c2))
-    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
-    c7 = -_log1p(-u)
-    c8 = -_expm1(-theta * c7)
-    c9 = theta * (c7 - c1)
-    c10 = _least(c9, 600.0)
-    growth = _log1p(c8 * _exp(c10)) + _where(c8 > 0.0, c9 - c10, 0.0)
-    c11 = c6 - _log(c5) + (theta - 1.0) / theta * growth
-    return _least(_greatest(_exp(-c11), 0.0), 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v, theta):
@@ -403,24 +542,6 @@ def _hfunc1_on_edge_precise(real, u, v, theta):
     return real.minimum(real.maximum(c29, 0.0), 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v, theta):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1 = -_log1p(-u)
-    c2 = -(theta * c1)
-    c3 = _exp(c2)
-    c4 = c3 < 0.5
-    c5 = _where(c4, 1.0 - c3, -_expm1(c2))
-    c6 = _where(c4, c3 - (1.0 - c5), 0.0) * (1.0 + _least(c3, 1.0))
-    c7 = -_log1p(-v)
-    c8 = -_expm1(-theta * c7)
-    c9 = theta * (c7 - c1)
-    c10 = _least(c9, 600.0)
-    growth = _log1p(c8 * _exp(c10)) + _where(c8 > 0.0, c9 - c10, 0.0)
-    c11 = c6 - _log(c5) + (theta - 1.0) / theta * growth
-    return _least(_greatest(_exp(-c11), 0.0), 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v, theta):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -456,212 +577,24 @@ def _hfunc2_on_edge_precise(real, u, v, theta):
     return real.minimum(real.maximum(c29, 0.0), 1.0)
 
 
-@_iterated_kernel(5)
-def _hinv_step(t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -_expm1(c1)
-    c3 = _exp(c1)
-    c4 = _least(c2, c3) < 1e-308
-    c5 = _where(c2 < c3, 0.0, 1.0)
-    c6 = c2 < 0.5
-    c7 = _where(c6, 1.0 - c2, c3)
-    c8 = _where(c6, c2 - (1.0 - c7), 0.0) * (1.0 + _least(c2, 1.0))
-    c9 = c8 - _log(c7)
-    c10 = -(theta * c9)
-    c11 = _exp(c10)
-    c12 = c11 < 0.5
-    c13 = _where(c12, 1.0 - c11, -_expm1(c10))
-    c14 = _where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + _least(c11, 1.0))
-    c15 = theta - 1.0
-    c16 = -theta
-    c17 = u < 0.5
-    c18 = _where(c17, 1.0 - u, u_bar)
-    c19 = _where(c17, u - (1.0 - c18), 0.0) * (1.0 + _least(u, 1.0))
-    c20 = c19 - _log(c18)
-    c21 = -_expm1(c16 * c20)
-    c22 = theta * (c20 - c9)
-    c23 = _least(c22, 600.0)
-    growth = _log1p(c21 * _exp(c23)) + _where(c21 > 0.0, c22 - c23, 0.0)
-    c24 = -(c14 - _log(c13) + c15 / theta * growth)
-    cdf = _where(c4, c5, _exp(c24))
-    c25 = cdf < 0.5
-    sf = _where(c4, 1.0 - c5, -_expm1(c24))
-    c26 = _where(c25, 1.0 - cdf, sf)
-    c27 = _where(c25, cdf - (1.0 - c26), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c27 - _log(c26)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c28 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c29 = _where(abs(blind_side) > 0.0, blind_side, c28)
-    late = _where(known, residual, c29) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c30 = _where(late, 1.0, -1.0)
-    c31 = _where(blind_side * c30 > 0.0, 0.0, blind_side)
-    blind = _where(known, c31, c30)
-    c32 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c33 = c32 > 0.0
-    c34 = abs(residual)
-    c35 = _least(c20, c9)
-    c36 = _greatest(c20, c9)
-    c37 = theta * (c35 - c36)
-    c38 = -_expm1(c16 * c35)
-    c39 = _least(c37, 600.0)
-    growth_2 = _log1p(c38 * _exp(c39)) + _where(c38 > 0.0, c37 - c39, 0.0)
-    c40 = c37 + c36 + (1.0 / theta - 2.0) * growth_2
-    c41 = _log(c15)
-    c42 = growth_2 - theta * c35
-    c43 = _greatest(c41, c42)
-    c44 = c43 + _log(_exp(c41 - c43) + _exp(c42 - c43))
-    c45 = c40 + _where(abs(c43) < np.inf, c44, c43)
-    pdf = _exp(c45) * c3
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c46 = newton > 0.0
-    is_root = (c34 < 4e-09) & (c46 & (newton < _least(room, 2e-15)))
-    is_exact = c34 <= 4e-16
-    c47 = (2.0 * c34 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c48 = _where(c47, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c48)
-    c49 = c46 & (wished < _least(0.75 * room, 8.0))
-    c50 = _where(c49, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c50))
-    c51 = _where(c33, np.nan, _where(late, -size, size))
-    c52 = _greatest(t * _exp(c51), 5e-324)
-    c53 = room - size
-    c54 = is_root | is_exact | late & (t <= 5e-324)
-    c55 = _where(c54 | is_closed | c33, 0.0, 1.0) * c52
-    return c52, _where(late, c53, size), _where(late, size, c53), residual, blind, c55 > 0.0
-
-
-@_kernel("ddddd")
-def _hinv1_part1(v, u):
-    """Arithmetic of _hinv1."""
-    c1 = _where(v <= 0.0, 1e-300, v)
-    c2 = c1 < 0.5
-    c3 = 1.0 - v
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - u
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("d")
-def _hinv1_part2(v, c, u, c_2):
-    """Arithmetic of _hinv1."""
-    c1 = -_expm1(-c_2)
-    c2 = ((u <= c) | (1.0 - u <= c)) & (c1 < 1e-290)
-    c3 = _where((v <= c) | (1.0 - v <= c), v, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
-
-
-@_Driver
-def _hinv1(u, v, theta):
-    """The inverse of hfunc1 in v."""
-    t, c1, c2, target, u_bar = _hinv1_part1(v, u)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, u, u_bar, theta)
-    return _hinv1_part2(v, c2, u, t_2)
-
-
-def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
-    """The next move of a search with more digits."""
-    known = residual >= -np.inf
-    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
-    late = np.where(known, residual, c1) > 0.0
-    room = np.where(late, down, up)
-    is_closed = room < closed
-    c2 = np.where(late, 1.0, -1.0)
-    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
-    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
-    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
-    c5 = np.abs(residual)
-    c6 = newton > 0.0
-    c7 = c6 & (newton < np.minimum(room, last_step))
-    is_root = (c5 < 4e-09) & c7
-    is_exact = c5 <= noise
-    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
-    c9 = np.where(late, up, down)
-    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 0.5 * closed))
-    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
-    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
-    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
-    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
-    c14 = np.where(c4, np.nan, np.where(late, -size, size))
-    c15 = is_root | is_exact | late & (t <= 5e-324)
-    c16 = room - size
-    return (
-        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
-        np.where(late, size, c16), residual, blind_2,
-    )
-
-
-@_repeated(5, 200)
-def _hinv_step_precise(
-    real, t, room_down, room_up, earlier_residual, blind_side, target, u, u_bar, theta,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = -t
-    c2 = -c1.expm1()
-    c3 = c1.exp()
-    c4 = real.minimum(c2, c3) < 1e-308
-    c5 = real.where(c2 < c3, 0.0, 1.0)
-    c6 = c2 < 0.5
-    c7 = real.where(c6, 1.0 - c2, c3)
-    c8 = real.where(c6, c2 - (1.0 - c7), 0.0) * (1.0 + real.minimum(c2, 1.0))
-    c9 = c8 - c7.log()
-    c10 = -(theta * c9)
-    c11 = c10.exp()
-    c12 = c11 < 0.5
-    c13 = real.where(c12, 1.0 - c11, -c10.expm1())
-    c14 = real.where(c12, c11 - (1.0 - c13), 0.0) * (1.0 + real.minimum(c11, 1.0))
-    c15 = theta - 1.0
-    c16 = -theta
-    c17 = u < 0.5
-    c18 = real.where(c17, 1.0 - u, u_bar)
-    c19 = real.where(c17, u - (1.0 - c18), 0.0) * (1.0 + real.minimum(u, 1.0))
-    c20 = c19 - c18.log()
-    c21 = -(c16 * c20).expm1()
-    c22 = theta * (c20 - c9)
-    c23 = real.minimum(c22, 1000000000.0)
-    growth = (c21 * c23.exp()).log1p() + real.where(c21 > 0.0, c22 - c23, 0.0)
-    c24 = -(c14 - c13.log() + c15 / theta * growth)
-    cdf = real.where(c4, c5, c24.exp())
-    c25 = cdf < 0.5
-    sf = real.where(c4, 1.0 - c5, -c24.expm1())
-    c26 = real.where(c25, 1.0 - cdf, sf)
-    c27 = real.where(c25, cdf - (1.0 - c26), 0.0) * (1.0 + real.minimum(cdf, 1.0))
-    reached = c27 - c26.log()
-    residual = (reached / target).log()
-    c28 = real.minimum(c20, c9)
-    c29 = real.maximum(c20, c9)
-    c30 = theta * (c28 - c29)
-    c31 = -(c16 * c28).expm1()
-    c32 = real.minimum(c30, 1000000000.0)
-    growth_2 = (c31 * c32.exp()).log1p() + real.where(c31 > 0.0, c30 - c32, 0.0)
-    c33 = c30 + c29 + (1.0 / theta - 2.0) * growth_2
-    c34 = c15.log()
-    c35 = growth_2 - theta * c28
-    c36 = real.maximum(c34, c35)
-    c37 = ((c34 - c36).exp() + (c35 - c36).exp()).log()
-    c38 = real.where(abs(c36) < np.inf, c36 + c37, c36)
-    pdf = (c33 + c38).exp() * c3
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c39, c40, c41, c42, residual_2, blind = _in_doubles(
-        real, _move,
-        (
-            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
-            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
-            blind_side.midpoint(), real.of(2e-15), real.of(4e-16), real.of(5e-17),
-        ),
-    )
-    c43 = real.maximum(t * c39.exp(), 5e-324)
-    return (
-        c43.midpoint(), c41.midpoint(), c42.midpoint(), residual_2.midpoint(), blind.midpoint(),
-        c40 * c43 > 0.0,
-    )
+@_repeated(1, 200)
+def _joe_step_precise(real, growth, spent, target, theta):
+    """One Halley step towards the conditional quantile."""
+    c1 = 1.0 / theta
+    c2 = (theta - 1.0) * c1
+    c3 = growth - spent
+    c4 = real.minimum(c3, 300.0)
+    grown = c4.exp()
+    odds = -grown * (-growth).expm1()
+    c5 = c2 * growth + c1 * (odds.log1p() + (c3 - c4))
+    residual = c5 - target
+    pull = grown / (1.0 + odds)
+    slope = c2 + c1 * pull
+    c6 = slope * slope
+    c7 = 0.5 * (residual * c1 * pull * (1.0 - pull))
+    step = residual * slope / real.maximum(c6 - c7, 0.25 * c6)
+    c8 = abs(step) > 1e-06 * real.minimum(growth, 1.0)
+    return (growth - step).midpoint(), c8
 
 
 def _hinv1_on_edge_precise(real, u, v, theta):
@@ -673,68 +606,32 @@ def _hinv1_on_edge_precise(real, u, v, theta):
     c5 = c4 <= 0.0
     c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = u <= 0.0
-    c8 = real.where(c1, 1e-300, v)
-    c9 = c8 <= 0.0
-    c10 = real.where(c3, 1e-300, c2)
-    c11 = c10 <= 0.0
-    u_2 = real.where(c7, 1e-300, u)
-    u_bar = real.where(c5, 1e-300, c4)
-    c12 = real.where(c9, 1e-300, c8)
-    c13 = c12 < 0.5
-    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
-    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
-    target = c15 - c14.log()
-    t = real.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _in_doubles(
-        real, _hinv_step,
-        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
-        (theta,),
-    )
-    c16 = t_2.midpoint()
-    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
-    t_3 = real.maximum(c17.midpoint(), 5e-324)
-    t_4, _, _, _, _ = _hinv_step_precise(
-        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
-        target, u_2, u_bar, theta,
-    )
-    c18 = -(-t_4).expm1()
-    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
-    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
-    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
-    c22 = real.where(c6, real.where(c1, 0.0, 1.0), c21)
-    c23 = real.maximum(real.where(c1 | c3, v, c22), 0.0)
-    return real.minimum(c23, 1.0)
-
-
-@_kernel("ddddd")
-def _hinv2_part1(u, v):
-    """Arithmetic of _hinv2."""
-    c1 = _where(u <= 0.0, 1e-300, u)
-    c2 = c1 < 0.5
-    c3 = 1.0 - u
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - v
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("d")
-def _hinv2_part2(u, c, v, c_2):
-    """Arithmetic of _hinv2."""
-    c1 = -_expm1(-c_2)
-    c2 = ((v <= c) | (1.0 - v <= c)) & (c1 < 1e-290)
-    c3 = _where((u <= c) | (1.0 - u <= c), u, _where(c2, c, c1))
-    return _least(_greatest(c3, c), 1.0)
-
-
-@_Driver
-def _hinv2(u, v, theta):
-    """The inverse of hfunc2 in u."""
-    t, c1, c2, target, u_bar = _hinv2_part1(u, v)
-    t_2, _, _, _, _ = _hinv_step(t, c1, c1, c2, c2, target, v, u_bar, theta)
-    return _hinv2_part2(u, c2, v, t_2)
+    c8 = 1.0 / theta
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, real.where(c1, 1e-300, v))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    target = c12 - c11.log()
+    c13 = real.where(c7, 1e-300, u)
+    c14 = c13 < 0.5
+    c15 = real.where(c14, 1.0 - c13, real.where(c5, 1e-300, c4))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    spent = theta * (c16 - c15.log())
+    c17 = target / ((theta - 1.0) * c8 + c8 * (-spent).exp())
+    c18 = (theta * target).expm1()
+    c19 = real.minimum(spent, 1000000000.0)
+    c20 = (c18 * c19.exp()).log1p() + real.where(c18 > 0.0, spent - c19, 0.0)
+    growth = real.minimum(real.minimum(c17, c20), target + c8 * spent)
+    growth_2 = _joe_step_precise(real, growth, spent, target, theta)
+    c21 = -1.0 / (-growth_2).expm1()
+    c22 = spent - growth_2
+    c23 = real.minimum(c22, 1000000000.0)
+    c24 = (c21 * c23.exp()).log1p() + real.where(c21 > 0.0, c22 - c23, 0.0)
+    c25 = -(-(c8 * c24)).expm1()
+    c26 = real.where((c7 | c5) & (c25 < 1e-290), 0.0, c25)
+    c27 = real.where(c6, real.where(c1, 0.0, 1.0), c26)
+    c28 = real.maximum(real.where(c1 | c3, v, c27), 0.0)
+    return real.minimum(c28, 1.0)
 
 
 def _hinv2_on_edge_precise(real, u, v, theta):
@@ -746,69 +643,32 @@ def _hinv2_on_edge_precise(real, u, v, theta):
     c5 = c4 <= 0.0
     c6 = c5 & (real.where(theta == 1.0, 0.0, 1.0) > 0.0)
     c7 = v <= 0.0
-    c8 = real.where(c1, 1e-300, u)
-    c9 = c8 <= 0.0
-    c10 = real.where(c3, 1e-300, c2)
-    c11 = c10 <= 0.0
-    u_2 = real.where(c7, 1e-300, v)
-    u_bar = real.where(c5, 1e-300, c4)
-    c12 = real.where(c9, 1e-300, c8)
-    c13 = c12 < 0.5
-    c14 = real.where(c13, 1.0 - c12, real.where(c11, 1e-300, c10))
-    c15 = real.where(c13, c12 - (1.0 - c14), 0.0) * (1.0 + real.minimum(c12, 1.0))
-    target = c15 - c14.log()
-    t = real.maximum(target, 5e-324)
-    t_2, _, _, _, _ = _in_doubles(
-        real, _hinv_step,
-        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), target, u_2, u_bar),
-        (theta,),
-    )
-    c16 = t_2.midpoint()
-    c17 = real.where((c16 > 0.0) & (c16 < 1e+150), c16, target)
-    t_3 = real.maximum(c17.midpoint(), 5e-324)
-    t_4, _, _, _, _ = _hinv_step_precise(
-        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
-        target, u_2, u_bar, theta,
-    )
-    c18 = -(-t_4).expm1()
-    c19 = ((u_2 <= 0.0) | (u_bar <= 0.0)) & (c18 < 1e-290)
-    c20 = real.where(c9 | c11, c8, real.where(c19, 0.0, c18))
-    c21 = real.where((c7 | c5) & (c20 < 1e-290), 0.0, c20)
-    c22 = real.where(c6, real.where(c1, 0.0, 1.0), c21)
-    c23 = real.maximum(real.where(c1 | c3, u, c22), 0.0)
-    return real.minimum(c23, 1.0)
-
-
-@_kernel("ddddd")
-def _rvs_part1(c, c_2):
-    """Arithmetic of _rvs."""
-    c1 = _where(c <= 0.0, 1e-300, c)
-    c2 = c1 < 0.5
-    c3 = 1.0 - c
-    c4 = _where(c2, 1.0 - c1, _where(c3 <= 0.0, 1e-300, c3))
-    c5 = _where(c2, c1 - (1.0 - c4), 0.0) * (1.0 + _least(c1, 1.0))
-    target = c5 - _log(c4)
-    t = _greatest(target, 5e-324)
-    u_bar = 1.0 - c_2
-    return t, np.inf, 0.0, target, u_bar
-
-
-@_kernel("dd")
-def _rvs_part2(c, c_2, c_3, c_4):
-    """Arithmetic of _rvs."""
-    c1 = -_expm1(-c_4)
-    c2 = ((c <= c_2) | (1.0 - c <= c_2)) & (c1 < 1e-290)
-    c3 = _where((c_3 <= c_2) | (1.0 - c_3 <= c_2), c_3, _where(c2, c_2, c1))
-    return _least(_greatest(c, c_2), 1.0), _least(_greatest(c3, c_2), 1.0)
-
-
-def _rvs(count, rng, theta):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2 = _uniform(count, rng, 1)
-    t, c3, c4, target, u_bar = _rvs_part1(c2, c1)
-    t_2, _, _, _, _ = _hinv_step(t, c3, c3, c4, c4, target, c1, u_bar, theta)
-    return _rvs_part2(c1, c4, c2, t_2)
+    c8 = 1.0 / theta
+    c9 = real.where(c3, 1e-300, c2)
+    c10 = c9 < 0.5
+    c11 = real.where(c10, 1.0 - c9, real.where(c1, 1e-300, u))
+    c12 = real.where(c10, c9 - (1.0 - c11), 0.0) * (1.0 + real.minimum(c9, 1.0))
+    target = c12 - c11.log()
+    c13 = real.where(c7, 1e-300, v)
+    c14 = c13 < 0.5
+    c15 = real.where(c14, 1.0 - c13, real.where(c5, 1e-300, c4))
+    c16 = real.where(c14, c13 - (1.0 - c15), 0.0) * (1.0 + real.minimum(c13, 1.0))
+    spent = theta * (c16 - c15.log())
+    c17 = target / ((theta - 1.0) * c8 + c8 * (-spent).exp())
+    c18 = (theta * target).expm1()
+    c19 = real.minimum(spent, 1000000000.0)
+    c20 = (c18 * c19.exp()).log1p() + real.where(c18 > 0.0, spent - c19, 0.0)
+    growth = real.minimum(real.minimum(c17, c20), target + c8 * spent)
+    growth_2 = _joe_step_precise(real, growth, spent, target, theta)
+    c21 = -1.0 / (-growth_2).expm1()
+    c22 = spent - growth_2
+    c23 = real.minimum(c22, 1000000000.0)
+    c24 = (c21 * c23.exp()).log1p() + real.where(c21 > 0.0, c22 - c23, 0.0)
+    c25 = -(-(c8 * c24)).expm1()
+    c26 = real.where((c7 | c5) & (c25 < 1e-290), 0.0, c25)
+    c27 = real.where(c6, real.where(c1, 0.0, 1.0), c26)
+    c28 = real.maximum(real.where(c1 | c3, u, c27), 0.0)
+    return real.minimum(c28, 1.0)
 
 
 @_iterated(4)
@@ -1220,33 +1080,12 @@ def _kendall_tau_limit(real, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

@@ -9,13 +9,13 @@ Arguments may be numbers, lists or arrays, and broadcast together.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _DEEP_PROBABILITY, _Evaluator, _extended, _Function, _greatest, _in_turn, _inside,
-    _kernel, _least, _uniform, _where,
+    _check_calls, _deep, _Evaluator, _greatest, _in_turn, _inside, _kernel, _least, _paired,
+    _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "spearman_rho", "rosenblatt", "inverse_rosenblatt",
 ]
 
 
@@ -167,14 +167,96 @@ def spearman_rho():
     return _evaluate.measure(_in_turn(_spearman_rho), "spearman_rho", ())
 
 
+def rosenblatt(points):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, ())
+
+
+def inverse_rosenblatt(levels):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, ())
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v):
     """The copula C."""
     c1 = _greatest(_least(u, v) - _least(1.0 - u, 1.0 - v), 0.0)
     return _least(_least(_greatest(c1, 0.0), u), v)
+
+
+@_kernel("d", registers=4)
+def _pdf(u, v):
+    """The density of the copula's continuous part."""
+    return 0.0
+
+
+@_kernel("d", registers=4)
+def _logpdf(u, v):
+    """The logarithm of pdf, also where pdf underflows."""
+    return -np.inf
+
+
+@_kernel("d", registers=4)
+def _hfunc1(u, v):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = 1.0 - u
+    c2 = _where(v + c1 < 1.0, v - c1, u - (1.0 - v))
+    c3 = _greatest(_where(c2 >= 0.0, 1.0, 0.0), 0.0)
+    return _least(c3, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hfunc2(u, v):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = 1.0 - v
+    c2 = _where(u + c1 < 1.0, u - c1, v - (1.0 - u))
+    c3 = _greatest(_where(c2 >= 0.0, 1.0, 0.0), 0.0)
+    return _least(c3, 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv1(u, v):
+    """The inverse of hfunc1 in v."""
+    return _least(_greatest(1.0 - u, 0.0), 1.0)
+
+
+@_kernel("d", registers=4)
+def _hinv2(u, v):
+    """The inverse of hfunc2 in u."""
+    return _least(_greatest(1.0 - v, 0.0), 1.0)
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c):
+    """Arithmetic of _rvs."""
+    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(1.0 - c, 0.0), 1.0)
+
+
+def _rvs(count, rng):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    return _rvs_part1(c1)
 
 
 def _cdf_on_edge_precise(real, u, v):
@@ -191,35 +273,14 @@ def _cdf_on_edge_precise(real, u, v):
     return real.minimum(real.minimum(real.maximum(c9, 0.0), u), v)
 
 
-@_kernel("d")
-def _pdf(u, v):
-    """The density of the copula's continuous part."""
-    return 0.0
-
-
 def _pdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     return real.of(0.0)
 
 
-@_kernel("d")
-def _logpdf(u, v):
-    """The logarithm of pdf, also where pdf underflows."""
-    return -np.inf
-
-
 def _logpdf_on_edge_precise(real, u, v):
     """The limits on the edge."""
     return real.of(-np.inf)
-
-
-@_kernel("d")
-def _hfunc1(u, v):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1 = 1.0 - u
-    c2 = _where(v + c1 < 1.0, v - c1, u - (1.0 - v))
-    c3 = _greatest(_where(c2 >= 0.0, 1.0, 0.0), 0.0)
-    return _least(c3, 1.0)
 
 
 def _hfunc1_on_edge_precise(real, u, v):
@@ -240,15 +301,6 @@ def _hfunc1_on_edge_precise(real, u, v):
     return real.minimum(c13, 1.0)
 
 
-@_kernel("d")
-def _hfunc2(u, v):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1 = 1.0 - v
-    c2 = _where(u + c1 < 1.0, u - c1, v - (1.0 - u))
-    c3 = _greatest(_where(c2 >= 0.0, 1.0, 0.0), 0.0)
-    return _least(c3, 1.0)
-
-
 def _hfunc2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -267,12 +319,6 @@ def _hfunc2_on_edge_precise(real, u, v):
     return real.minimum(c13, 1.0)
 
 
-@_kernel("d")
-def _hinv1(u, v):
-    """The inverse of hfunc1 in v."""
-    return _least(_greatest(1.0 - u, 0.0), 1.0)
-
-
 def _hinv1_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = 1.0 - u
@@ -283,12 +329,6 @@ def _hinv1_on_edge_precise(real, u, v):
     return real.minimum(real.maximum(c5, 0.0), 1.0)
 
 
-@_kernel("d")
-def _hinv2(u, v):
-    """The inverse of hfunc2 in u."""
-    return _least(_greatest(1.0 - v, 0.0), 1.0)
-
-
 def _hinv2_on_edge_precise(real, u, v):
     """The limits on the edge."""
     c1 = 1.0 - v
@@ -297,18 +337,6 @@ def _hinv2_on_edge_precise(real, u, v):
     c4 = real.where(((v <= 0.0) | c2) & (c3 < 1e-290), 0.0, c3)
     c5 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, c4)
     return real.minimum(real.maximum(c5, 0.0), 1.0)
-
-
-@_kernel("dd")
-def _rvs_part1(c):
-    """Arithmetic of _rvs."""
-    return _least(_greatest(c, 0.0), 1.0), _least(_greatest(1.0 - c, 0.0), 1.0)
-
-
-def _rvs(count, rng):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    return _rvs_part1(c1)
 
 
 def _kendall_tau():
@@ -324,32 +352,11 @@ def _spearman_rho():
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({}, _inside, globals())
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
 _check_calls(_evaluate)

@@ -14,13 +14,13 @@ So do the keyword parameters: alpha1, alpha2.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _Evaluator, _exp, _extended, _Function, _greatest,
-    _in_turn, _inside, _kernel, _least, _log, _log1p, _Range, _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _greatest, _in_turn, _inside, _kernel, _least,
+    _log, _log1p, _paired, _Range, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "spearman_rho", "rosenblatt", "inverse_rosenblatt",
 ]
 
 
@@ -193,10 +193,40 @@ def spearman_rho(*, alpha1, alpha2):
     )
 
 
+def rosenblatt(points, *, alpha1, alpha2):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    alpha1, alpha2 : float in [0, 1]
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (alpha1, alpha2))
+
+
+def inverse_rosenblatt(levels, *, alpha1, alpha2):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    alpha1, alpha2 : float in [0, 1]
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (alpha1, alpha2))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, alpha1, alpha2):
     """The copula C."""
     c1 = 1.0 - alpha1
@@ -207,17 +237,7 @@ def _cdf(u, v, alpha1, alpha2):
     return _least(c5, v)
 
 
-def _cdf_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = 1.0 - alpha1
-    c2 = -real.where(c1 > 0.0, c1 * -u.log(), 0.0)
-    c3 = 1.0 - alpha2
-    c4 = -real.where(c3 > 0.0, c3 * -v.log(), 0.0)
-    c5 = real.maximum(real.minimum(v * c2.exp(), u * c4.exp()), 0.0)
-    return real.minimum(real.minimum(c5, u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf(u, v, alpha1, alpha2):
     """The density of the copula's continuous part."""
     c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
@@ -228,17 +248,7 @@ def _pdf(u, v, alpha1, alpha2):
     return _exp(c5)
 
 
-def _pdf_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
-    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
-    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
-    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
-    c5 = real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
-    return c5.exp()
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf(u, v, alpha1, alpha2):
     """The logarithm of pdf, also where pdf underflows."""
     c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
@@ -248,16 +258,7 @@ def _logpdf(u, v, alpha1, alpha2):
     return _where((c1 < c2) | (alpha1 == 0.0), c3, c4)
 
 
-def _logpdf_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
-    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
-    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
-    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
-    return real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1(u, v, alpha1, alpha2):
     """dC/du, which is P(V <= v | U = u)."""
     c1 = _where(alpha1 > 0.0, alpha1 * -_log(u), 0.0)
@@ -269,18 +270,7 @@ def _hfunc1(u, v, alpha1, alpha2):
     return _least(_greatest(c6, 0.0), 1.0)
 
 
-def _hfunc1_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
-    c2 = -v.log()
-    c3 = real.where(alpha2 > 0.0, alpha2 * c2, 0.0)
-    c4 = 1.0 - alpha2
-    c5 = real.where((c1 < c3) | (alpha1 == 0.0), c2 - c1 - (-alpha1).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
-    c6 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, (-c5).exp())
-    return real.minimum(real.maximum(c6, 0.0), 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2(u, v, alpha1, alpha2):
     """dC/dv, which is P(U <= u | V = v)."""
     c1 = _where(alpha2 > 0.0, alpha2 * -_log(v), 0.0)
@@ -292,18 +282,7 @@ def _hfunc2(u, v, alpha1, alpha2):
     return _least(_greatest(c6, 0.0), 1.0)
 
 
-def _hfunc2_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
-    c2 = -u.log()
-    c3 = real.where(alpha1 > 0.0, alpha1 * c2, 0.0)
-    c4 = 1.0 - alpha1
-    c5 = real.where((c1 < c3) | (alpha2 == 0.0), c2 - c1 - (-alpha2).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
-    c6 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, (-c5).exp())
-    return real.minimum(real.maximum(c6, 0.0), 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv1(u, v, alpha1, alpha2):
     """The inverse of hfunc1 in v."""
     c1 = -_log(v)
@@ -316,20 +295,7 @@ def _hinv1(u, v, alpha1, alpha2):
     return _least(_greatest(c7, 0.0), 1.0)
 
 
-def _hinv1_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = -v.log()
-    c2 = c1 / (1.0 - alpha2)
-    c3 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
-    c4 = real.where(c3 > 0.0, c3 / alpha2, 0.0)
-    c5 = real.where(alpha1 < 1.0, c1 + c3 + (-alpha1).log1p(), 0.0)
-    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
-    c7 = (-real.where(alpha2 > 0.0, c6, c2)).exp()
-    c8 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, c7)
-    return real.minimum(real.maximum(c8, 0.0), 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv2(u, v, alpha1, alpha2):
     """The inverse of hfunc2 in u."""
     c1 = -_log(u)
@@ -342,20 +308,7 @@ def _hinv2(u, v, alpha1, alpha2):
     return _least(_greatest(c7, 0.0), 1.0)
 
 
-def _hinv2_on_edge_precise(real, u, v, alpha1, alpha2):
-    """The limits on the edge."""
-    c1 = -u.log()
-    c2 = c1 / (1.0 - alpha1)
-    c3 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
-    c4 = real.where(c3 > 0.0, c3 / alpha1, 0.0)
-    c5 = real.where(alpha2 < 1.0, c1 + c3 + (-alpha2).log1p(), 0.0)
-    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
-    c7 = (-real.where(alpha1 > 0.0, c6, c2)).exp()
-    c8 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, c7)
-    return real.minimum(real.maximum(c8, 0.0), 1.0)
-
-
-@_kernel("dd")
+@_kernel("dd", registers=4)
 def _rvs_part1(c, c_2, alpha1, alpha2):
     """Arithmetic of _rvs."""
     c1 = -_log(c_2)
@@ -373,6 +326,83 @@ def _rvs(count, rng, alpha1, alpha2):
     c1 = _uniform(count, rng, 0)
     c2 = _uniform(count, rng, 1)
     return _rvs_part1(c1, c2, alpha1, alpha2)
+
+
+def _cdf_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = 1.0 - alpha1
+    c2 = -real.where(c1 > 0.0, c1 * -u.log(), 0.0)
+    c3 = 1.0 - alpha2
+    c4 = -real.where(c3 > 0.0, c3 * -v.log(), 0.0)
+    c5 = real.maximum(real.minimum(v * c2.exp(), u * c4.exp()), 0.0)
+    return real.minimum(real.minimum(c5, u), v)
+
+
+def _pdf_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
+    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
+    c5 = real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+    return c5.exp()
+
+
+def _logpdf_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c3 = real.where(alpha1 < 1.0, (-alpha1).log1p() + c1, -np.inf)
+    c4 = real.where(alpha2 < 1.0, (-alpha2).log1p() + c2, -np.inf)
+    return real.where((c1 < c2) | (alpha1 == 0.0), c3, c4)
+
+
+def _hfunc1_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c2 = -v.log()
+    c3 = real.where(alpha2 > 0.0, alpha2 * c2, 0.0)
+    c4 = 1.0 - alpha2
+    c5 = real.where((c1 < c3) | (alpha1 == 0.0), c2 - c1 - (-alpha1).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, (-c5).exp())
+    return real.minimum(real.maximum(c6, 0.0), 1.0)
+
+
+def _hfunc2_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c2 = -u.log()
+    c3 = real.where(alpha1 > 0.0, alpha1 * c2, 0.0)
+    c4 = 1.0 - alpha1
+    c5 = real.where((c1 < c3) | (alpha2 == 0.0), c2 - c1 - (-alpha2).log1p(), real.where(c4 > 0.0, c4 * c2, 0.0))
+    c6 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, (-c5).exp())
+    return real.minimum(real.maximum(c6, 0.0), 1.0)
+
+
+def _hinv1_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = -v.log()
+    c2 = c1 / (1.0 - alpha2)
+    c3 = real.where(alpha1 > 0.0, alpha1 * -u.log(), 0.0)
+    c4 = real.where(c3 > 0.0, c3 / alpha2, 0.0)
+    c5 = real.where(alpha1 < 1.0, c1 + c3 + (-alpha1).log1p(), 0.0)
+    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
+    c7 = (-real.where(alpha2 > 0.0, c6, c2)).exp()
+    c8 = real.where((v <= 0.0) | (1.0 - v <= 0.0), v, c7)
+    return real.minimum(real.maximum(c8, 0.0), 1.0)
+
+
+def _hinv2_on_edge_precise(real, u, v, alpha1, alpha2):
+    """The limits on the edge."""
+    c1 = -u.log()
+    c2 = c1 / (1.0 - alpha1)
+    c3 = real.where(alpha2 > 0.0, alpha2 * -v.log(), 0.0)
+    c4 = real.where(c3 > 0.0, c3 / alpha1, 0.0)
+    c5 = real.where(alpha2 < 1.0, c1 + c3 + (-alpha2).log1p(), 0.0)
+    c6 = real.where(c2 < c4, c2, real.maximum(c4, c5))
+    c7 = (-real.where(alpha1 > 0.0, c6, c2)).exp()
+    c8 = real.where((u <= 0.0) | (1.0 - u <= 0.0), u, c7)
+    return real.minimum(real.maximum(c8, 0.0), 1.0)
 
 
 def _kendall_tau(alpha1, alpha2):
@@ -492,32 +522,11 @@ def _spearman_rho_limit(real, alpha1, alpha2):
 _evaluate = _Evaluator(
     {"alpha1": _Range(0.0, 1.0, "[]"), "alpha2": _Range(0.0, 1.0, "[]")}, _inside, globals(),
 )
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise),
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise),
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
 _check_calls(_evaluate)

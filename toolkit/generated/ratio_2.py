@@ -31,14 +31,15 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _PROBABILITY, _Range, _TIME, _uniform, _where,
+    _paired, _PROBABILITY, _Range, _sqrt, _TIME, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
     "spearman_rho", "margin_A_cdf", "margin_A_sf", "margin_A_pdf", "margin_A_hazard",
     "margin_A_ppf", "margin_A_isf", "margin_A_rvs", "margin_B_cdf", "margin_B_sf", "margin_B_pdf",
-    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "margins",
+    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "rosenblatt",
+    "inverse_rosenblatt", "margins",
 ]
 
 
@@ -456,22 +457,52 @@ def margin_B_rvs(size, rng=None, *, a, b, chunks=None):
     return _evaluate.sample(_margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b))
 
 
+def rosenblatt(points, *, a, b):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    a, b : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (a, b))
+
+
+def inverse_rosenblatt(levels, *, a, b):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    a, b : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (a, b))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf(u, v, a, b):
     """The copula C."""
     c1 = 1.0 - u
     c2 = a + b
     c3 = a / c2
     c4 = (a + 2.0 * b) / c2
-    root = np.sqrt(c3 * c3 * c1 + c4 * c4 * u)
+    root = _sqrt(c3 * c3 * c1 + c4 * c4 * u)
     x_A = c1 * (c3 + root)
     c5 = (b + 2.0 * a) / c2
     c6 = b / c2
     c7 = 1.0 - v
-    root_2 = np.sqrt(c6 * c6 * c7 + c5 * c5 * v)
+    root_2 = _sqrt(c6 * c6 * c7 + c5 * c5 * v)
     y_B = v * (c5 + root_2)
     c8 = x_A * y_B
     x_B = c7 * (c6 + root_2)
@@ -496,12 +527,7 @@ def _cdf(u, v, a, b):
     return _least(_least(c19, u), v)
 
 
-def _cdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    return np.minimum(np.minimum(np.minimum(u, v), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf(u, v, a, b):
     """The density of the copula's continuous part."""
     c1 = 1.0 - u
@@ -510,14 +536,14 @@ def _pdf(u, v, a, b):
     c4 = 2.0 * b
     c5 = a + c4
     c6 = c5 / c2
-    root = np.sqrt(c3 * c3 * c1 + c6 * c6 * u)
+    root = _sqrt(c3 * c3 * c1 + c6 * c6 * u)
     x_A = c1 * (c3 + root)
     c7 = 2.0 * a
     c8 = b + c7
     c9 = c8 / c2
     c10 = b / c2
     c11 = 1.0 - v
-    root_2 = np.sqrt(c10 * c10 * c11 + c9 * c9 * v)
+    root_2 = _sqrt(c10 * c10 * c11 + c9 * c9 * v)
     y_B = v * (c9 + root_2)
     x_B = c11 * (c10 + root_2)
     y_A = u * (c6 + root)
@@ -540,87 +566,7 @@ def _pdf(u, v, a, b):
     return _where(in_order, a * x * c16 / c21, b * x * c16 / c21)
 
 
-@_kernel("d")
-def _time_below_B(u, a, b):
-    """The time at which the default probability is u."""
-    c1 = a + b
-    c2 = (b + 2.0 * a) / c1
-    c3 = b / c1
-    c4 = 1.0 - u
-    root = np.sqrt(c3 * c3 * c4 + c2 * c2 * u)
-    c5 = u * (c2 + root)
-    c6 = c4 * (c3 + root)
-    c7 = 1.0 / (c6 + c5)
-    c8 = c5 * c7
-    c9 = c8 < 0.5
-    c10 = _where(c9, 1.0 - c8, c6 * c7)
-    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
-    return (c11 - _log(c10)) / c1
-
-
-@_kernel("d")
-def _time_below_A(u, a, b):
-    """The time at which the default probability is u."""
-    c1 = a + b
-    c2 = (a + 2.0 * b) / c1
-    c3 = a / c1
-    c4 = 1.0 - u
-    root = np.sqrt(c3 * c3 * c4 + c2 * c2 * u)
-    c5 = u * (c2 + root)
-    c6 = c4 * (c3 + root)
-    c7 = 1.0 / (c6 + c5)
-    c8 = c5 * c7
-    c9 = c8 < 0.5
-    c10 = _where(c9, 1.0 - c8, c6 * c7)
-    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
-    return (c11 - _log(c10)) / c1
-
-
-def _pdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = a + b
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = c10 == c11 + 1.0
-    c13 = 2.0 * a + 2.0 * b
-    c14 = c13 / np.where(c9, c8, 1.0)
-    c15 = 0.0 == c11
-    c16 = c10 == c11
-    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
-    c18 = np.where(c12, c14 / c17, 0.0)
-    c19 = u < 0.5
-    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
-    c21 = np.where(c12, c14 / c20, 0.0)
-    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c22, a, b)
-    c23 = c8 * t_B
-    c24 = -c8
-    c25 = np.where(c23 > 1e-17, -np.expm1(c24 * t_B) / c8, t_B)
-    c26 = np.exp(-0.5 * c23)
-    f_B = (b + a * c13 * c25) * c26 * c26
-    c27 = np.exp(-0.5 * (c13 * t_B))
-    c28 = np.where(c19, c13 / f_B * c27 * c27, c18 * b / f_B)
-    c29 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c29, a, b)
-    c30 = c8 * t_A
-    c31 = np.where(c30 > 1e-17, -np.expm1(c24 * t_A) / c8, t_A)
-    c32 = np.exp(-0.5 * c30)
-    f_A = (a + b * c13 * c31) * c32 * c32
-    c33 = np.exp(-0.5 * (c13 * t_A))
-    c34 = np.where(c7, c13 / f_A * c33 * c33, c21 * a / f_A)
-    c35 = np.where(c6 & c19 & (c5 < 0.5), c21, np.where(c3, c28, c34))
-    return np.where(c6 & c7 & (c2 < 0.5), c18, c35)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf(u, v, a, b):
     """The logarithm of pdf, also where pdf underflows."""
     c1 = 1.0 - u
@@ -629,14 +575,14 @@ def _logpdf(u, v, a, b):
     c4 = 2.0 * b
     c5 = a + c4
     c6 = c5 / c2
-    root = np.sqrt(c3 * c3 * c1 + c6 * c6 * u)
+    root = _sqrt(c3 * c3 * c1 + c6 * c6 * u)
     x_A = c1 * (c3 + root)
     c7 = 2.0 * a
     c8 = b + c7
     c9 = c8 / c2
     c10 = b / c2
     c11 = 1.0 - v
-    root_2 = np.sqrt(c10 * c10 * c11 + c9 * c9 * v)
+    root_2 = _sqrt(c10 * c10 * c11 + c9 * c9 * v)
     y_B = v * (c9 + root_2)
     x_B = c11 * (c10 + root_2)
     y_A = u * (c6 + root)
@@ -659,49 +605,7 @@ def _logpdf(u, v, a, b):
     return _where(in_order, _log(a * x * c16 / c21), _log(b * x * c16 / c21))
 
 
-def _logpdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = a + b
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = c10 == c11 + 1.0
-    c13 = 2.0 * a + 2.0 * b
-    c14 = c13 / np.where(c9, c8, 1.0)
-    c15 = 0.0 == c11
-    c16 = c10 == c11
-    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
-    c18 = np.where(c12, c14 / c17, 0.0)
-    c19 = u < 0.5
-    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
-    c21 = np.where(c12, c14 / c20, 0.0)
-    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c22, a, b)
-    c23 = c8 * t_B
-    c24 = -c8
-    c25 = np.where(c23 > 1e-17, -np.expm1(c24 * t_B) / c8, t_B)
-    c26 = np.exp(-0.5 * c23)
-    f_B = (b + a * c13 * c25) * c26 * c26
-    c27 = np.where(c19, np.log(c13 / f_B) - c13 * t_B, np.log(c18 * b / f_B))
-    c28 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c28, a, b)
-    c29 = c8 * t_A
-    c30 = np.where(c29 > 1e-17, -np.expm1(c24 * t_A) / c8, t_A)
-    c31 = np.exp(-0.5 * c29)
-    f_A = (a + b * c13 * c30) * c31 * c31
-    c32 = np.where(c7, np.log(c13 / f_A) - c13 * t_A, np.log(c21 * a / f_A))
-    c33 = np.where(c6 & c19 & (c5 < 0.5), np.log(c21), np.where(c3, c27, c32))
-    return np.where(c6 & c7 & (c2 < 0.5), np.log(c18), c33)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1(u, v, a, b):
     """dC/du, which is P(V <= v | U = u)."""
     c1 = 1.0 - u
@@ -710,13 +614,13 @@ def _hfunc1(u, v, a, b):
     c4 = 2.0 * b
     c5 = a + c4
     c6 = c5 / c2
-    root = np.sqrt(c3 * c3 * c1 + c6 * c6 * u)
+    root = _sqrt(c3 * c3 * c1 + c6 * c6 * u)
     x_A = c1 * (c3 + root)
     c7 = 2.0 * a
     c8 = (b + c7) / c2
     c9 = b / c2
     c10 = 1.0 - v
-    root_2 = np.sqrt(c9 * c9 * c10 + c8 * c8 * v)
+    root_2 = _sqrt(c9 * c9 * c10 + c8 * c8 * v)
     y_B = v * (c8 + root_2)
     c11 = x_A * y_B
     x_B = c10 * (c9 + root_2)
@@ -744,26 +648,7 @@ def _hfunc1(u, v, a, b):
     return _least(c24, 1.0)
 
 
-def _hfunc1_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c3, a, b)
-    c4 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
-    c5 = a + b
-    c6 = c5 > 0.0
-    c7 = np.where(c6, 0.0, 1.0)
-    c8 = np.maximum(0.0, c7)
-    c9 = c2 / np.where(c6, c5, 1.0)
-    c10 = np.where(0.0 == c8, a, 0.0) + np.where(c7 == c8, b * c9, 0.0)
-    c11 = np.where(c5 * t_B > 1e-17, -np.expm1(-c5 * t_B) / c5, t_B)
-    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (b * c11)
-    c13 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(u < 0.5, c2 * c4, c12))
-    return np.minimum(c13, 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2(u, v, a, b):
     """dC/dv, which is P(U <= u | V = v)."""
     c1 = 1.0 - v
@@ -772,13 +657,13 @@ def _hfunc2(u, v, a, b):
     c4 = 2.0 * a
     c5 = b + c4
     c6 = c5 / c2
-    root = np.sqrt(c3 * c3 * c1 + c6 * c6 * v)
+    root = _sqrt(c3 * c3 * c1 + c6 * c6 * v)
     x_B = c1 * (c3 + root)
     c7 = 2.0 * b
     c8 = (a + c7) / c2
     c9 = a / c2
     c10 = 1.0 - u
-    root_2 = np.sqrt(c9 * c9 * c10 + c8 * c8 * u)
+    root_2 = _sqrt(c9 * c9 * c10 + c8 * c8 * u)
     y_A = u * (c8 + root_2)
     c11 = x_B * y_A
     x_A = c10 * (c9 + root_2)
@@ -806,26 +691,56 @@ def _hfunc2(u, v, a, b):
     return _least(c24, 1.0)
 
 
-def _hfunc2_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 2.0 * a + 2.0 * b
-    c3 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c3, a, b)
-    c4 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
-    c5 = a + b
-    c6 = c5 > 0.0
-    c7 = np.where(c6, 0.0, 1.0)
-    c8 = np.maximum(0.0, c7)
-    c9 = c2 / np.where(c6, c5, 1.0)
-    c10 = np.where(0.0 == c8, b, 0.0) + np.where(c7 == c8, a * c9, 0.0)
-    c11 = np.where(c5 * t_A > 1e-17, -np.expm1(-c5 * t_A) / c5, t_A)
-    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (a * c11)
-    c13 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(v < 0.5, c2 * c4, c12))
-    return np.minimum(c13, 1.0)
+@_kernel("d", registers=4)
+def _time_below_A(u, a, b):
+    """The time at which the default probability is u."""
+    c1 = a + b
+    c2 = (a + 2.0 * b) / c1
+    c3 = a / c1
+    c4 = 1.0 - u
+    root = _sqrt(c3 * c3 * c4 + c2 * c2 * u)
+    c5 = u * (c2 + root)
+    c6 = c4 * (c3 + root)
+    c7 = 1.0 / (c6 + c5)
+    c8 = c5 * c7
+    c9 = c8 < 0.5
+    c10 = _where(c9, 1.0 - c8, c6 * c7)
+    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
+    return (c11 - _log(c10)) / c1
 
 
-@_iterated_kernel(5)
+@_kernel("dddddddd", registers=4)
+def _hinv1_part1(v, t_A, a, b):
+    """Arithmetic of _hinv1."""
+    c1 = 1.0 - v
+    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = 2.0 * a + 2.0 * b
+    c4 = a + b
+    c5 = c4 * t_A
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
+    c7 = b * c3 * c6
+    c8 = _exp(-0.5 * c5)
+    f_A = (a + c7) * c8 * c8
+    c9 = c7 / f_A * c8 * c8
+    c10 = c9 < 0.5
+    c11 = a / f_A * c8 * c8
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c4, 0.5 * t_A), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_A, 0.0)
+    c14 = b * c6 * c3 / f_A * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
+
+
+@_iterated_kernel(5, registers=4)
 def _hinv1_step(
     t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
     b,
@@ -891,38 +806,7 @@ def _hinv1_step(
     )
 
 
-@_kernel("dddddddd")
-def _hinv1_part1(v, t_A, a, b):
-    """Arithmetic of _hinv1."""
-    c1 = 1.0 - v
-    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = 2.0 * a + 2.0 * b
-    c4 = a + b
-    c5 = c4 * t_A
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
-    c7 = b * c3 * c6
-    c8 = _exp(-0.5 * c5)
-    f_A = (a + c7) * c8 * c8
-    c9 = c7 / f_A * c8 * c8
-    c10 = c9 < 0.5
-    c11 = a / f_A * c8 * c8
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c4, 0.5 * t_A), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_A, 0.0)
-    c14 = b * c6 * c3 / f_A * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b):
     """Arithmetic of _hinv1."""
     c1 = 2.0 * a + 2.0 * b
@@ -993,6 +877,642 @@ def _hinv1(u, v, a, b):
     t, c1, room_up, c2, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b)
     t_2, _, _, _, _ = _hinv1_step(t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, b)
     return _hinv1_part2(hazard, t_A, f_A, c2, origin, t_2, a, b)
+
+
+@_kernel("d", registers=4)
+def _time_below_B(u, a, b):
+    """The time at which the default probability is u."""
+    c1 = a + b
+    c2 = (b + 2.0 * a) / c1
+    c3 = b / c1
+    c4 = 1.0 - u
+    root = _sqrt(c3 * c3 * c4 + c2 * c2 * u)
+    c5 = u * (c2 + root)
+    c6 = c4 * (c3 + root)
+    c7 = 1.0 / (c6 + c5)
+    c8 = c5 * c7
+    c9 = c8 < 0.5
+    c10 = _where(c9, 1.0 - c8, c6 * c7)
+    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
+    return (c11 - _log(c10)) / c1
+
+
+@_kernel("dddddddd", registers=4)
+def _hinv2_part1(u, t_B, a, b):
+    """Arithmetic of _hinv2."""
+    c1 = 1.0 - u
+    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = 2.0 * a + 2.0 * b
+    c4 = a + b
+    c5 = c4 * t_B
+    c6 = _where(c5 > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
+    c7 = a * c3 * c6
+    c8 = _exp(-0.5 * c5)
+    f_B = (b + c7) * c8 * c8
+    c9 = c7 / f_B * c8 * c8
+    c10 = c9 < 0.5
+    c11 = b / f_B * c8 * c8
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c4, 0.5 * t_B), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_B, 0.0)
+    c14 = a * c6 * c3 / f_B * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
+
+
+@_iterated_kernel(5, registers=4)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 2.0 * a + 2.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a * c3
+    c7 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c8 = c7 * earlier
+    c9 = -c7
+    c10 = _where(c8 > 1e-17, -_expm1(c9 * earlier) / c7, earlier)
+    c11 = _exp(-0.5 * c8)
+    c12 = (b * (c3 * c5) + c6 * c10) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, a * c10 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = c7 * gap
+    c16 = _where(c15 > 1e-17, -_expm1(c9 * gap) / c7, gap)
+    c17 = c11 * _exp(-0.5 * c15)
+    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c16) / f_given * c17 * c17)
+    c18 = _where(c14, 1.0 - cdf, sf)
+    c19 = _where(c14, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c19 - _log(c18)
+    residual = _log(reached / target)
+    known = residual >= -np.inf
+    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
+    late = _where(known, residual, c21) > 0.0
+    room = _where(late, room_down, room_up)
+    is_closed = room < 5e-17 + 1e-16 * origin / t
+    c22 = _where(late, 1.0, -1.0)
+    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
+    blind = _where(known, c23, c22)
+    c24 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c25 = c24 > 0.0
+    c26 = abs(residual)
+    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c27 = newton > 0.0
+    is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
+    is_exact = c26 <= 4e-16
+    c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c29)
+    c30 = c27 & (wished < _least(0.75 * room, 8.0))
+    c31 = _where(c30, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c31))
+    c32 = _where(c25, np.nan, _where(late, -size, size))
+    c33 = _greatest(t * _exp(c32), 5e-324)
+    c34 = room - size
+    c35 = is_root | is_exact | late & (t <= 5e-324)
+    c36 = _where(c35 | is_closed | c25, 0.0, 1.0) * c33
+    return (
+        c33, _where(late, c34, size), _where(late, size, c34), residual, blind,
+        (apart > 0.0) & (c36 > 0.0),
+    )
+
+
+@_kernel("d", registers=4)
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
+    """Arithmetic of _hinv2."""
+    c1 = a + b
+    c2 = c1 * t_B
+    c3 = -c1
+    c4 = _where(c2 > 1e-17, -_expm1(c3 * t_B) / c1, t_B)
+    c5 = 2.0 * a + 2.0 * b
+    c6 = _exp(-0.5 * c2)
+    c7 = a * c4 * c5 / f_B * c6 * c6
+    c8 = c7 < 0.5
+    c9 = b / f_B * c6 * c6
+    c10 = _where(c8, 1.0 - c7, c9)
+    c11 = _where(c8, c7 - (1.0 - c10), c) * (1.0 + _least(c7, 1.0))
+    early = hazard < c11 - _log(c10)
+    c12 = a * c5 * c4 / f_B * c6 * c6
+    c13 = c12 < 0.5
+    c14 = _where(c13, 1.0 - c12, c9)
+    c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
+    late = hazard > c15 - _log(c14)
+    c16 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
+    c17 = _where(c1 * c16 > 1e-17, -_expm1(c3 * c16) / c1, c16)
+    c18 = _greatest(c1, c5)
+    c19 = c18 * c16
+    c20 = _least(c1, c5)
+    c21 = _where(c18 > c, c20 / c18, c)
+    c22 = 1.0 + c21
+    c23 = 1.0 + c21 * c22
+    c24 = 1.0 + c21 * c23
+    c25 = 1.0 + c21 * c24
+    c26 = 1.0 + c21 * c25
+    c27 = 1.0 + c21 * c26
+    c28 = 1.0 + c21 * c27
+    c29 = 1.0 + c21 * c28
+    c30 = 1.0 + c21 * c29
+    c31 = 1.0 + c21 * c30
+    c32 = 1.0 + c21 * c31
+    c33 = 1.0 + c21 * c32
+    c34 = 1.0 + c21 * c33
+    c35 = 1.0 + c21 * c34
+    c36 = 1.0 + c21 * c35
+    c37 = 1.0 + c21 * c36
+    c38 = -8.22063524662433e-18 * (1.0 + c21 * c37)
+    c39 = c19 * (1.5619206968586225e-16 * c37 + c19 * c38)
+    c40 = c19 * (-2.8114572543455206e-15 * c36 + c39)
+    c41 = c19 * (4.779477332387385e-14 * c35 + c40)
+    c42 = c19 * (-7.647163731819816e-13 * c34 + c41)
+    c43 = c19 * (1.1470745597729725e-11 * c33 + c42)
+    c44 = c19 * (-1.6059043836821613e-10 * c32 + c43)
+    c45 = -2.505210838544172e-08 * c30 + c19 * (2.08767569878681e-09 * c31 + c44)
+    c46 = c19 * (2.755731922398589e-07 * c29 + c19 * c45)
+    c47 = c19 * (-2.7557319223985893e-06 * c28 + c46)
+    c48 = -0.0001984126984126984 * c26 + c19 * (2.48015873015873e-05 * c27 + c47)
+    c49 = c19 * (0.001388888888888889 * c25 + c19 * c48)
+    c50 = c19 * (-0.008333333333333333 * c24 + c49)
+    c51 = -0.16666666666666666 * c22 + c19 * (0.041666666666666664 * c23 + c50)
+    c52 = -c20 * c16
+    c53 = _where(c20 * c16 > 1e-17, -_expm1(c52) / c20, c16)
+    c54 = c18 - c20
+    c55 = _where(c54 * c16 > 1e-17, -_expm1(-c54 * c16) / c54, c16)
+    c56 = _where(c19 < 1.0, c16 * c16 * (0.5 + c19 * c51), (c53 - _exp(c52) * c55) / c18)
+    return _least(a * c17 + b * c5 * c56, 1.0)
+
+
+@_Driver
+def _hinv2(u, v, a, b):
+    """The inverse of hfunc2 in u."""
+    t_B = _time_below_B(v, a, b)
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
+    t_2, _, _, _, _ = _hinv2_step(t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b)
+    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b)
+
+
+def _chain_joint(a, b):
+    """The chain: its jumps, their rates, its start, and the states of default."""
+    c1 = 2.0 * a + 2.0 * b
+    return _chain(
+        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, c1, c1), (),
+        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
+    )
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, a, b):
+    """Arithmetic of _rvs."""
+    c1 = a + b
+    c2 = _least(c, 1e+150)
+    c3 = -c1
+    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
+    c5 = 2.0 * a + 2.0 * b
+    c6 = _greatest(c1, c5)
+    c7 = c6 * c2
+    c8 = _least(c1, c5)
+    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
+    c10 = 1.0 + c9
+    c11 = -0.16666666666666666 * c10
+    c12 = 1.0 + c9 * c10
+    c13 = 0.041666666666666664 * c12
+    c14 = 1.0 + c9 * c12
+    c15 = -0.008333333333333333 * c14
+    c16 = 1.0 + c9 * c14
+    c17 = 0.001388888888888889 * c16
+    c18 = 1.0 + c9 * c16
+    c19 = -0.0001984126984126984 * c18
+    c20 = 1.0 + c9 * c18
+    c21 = 2.48015873015873e-05 * c20
+    c22 = 1.0 + c9 * c20
+    c23 = -2.7557319223985893e-06 * c22
+    c24 = 1.0 + c9 * c22
+    c25 = 2.755731922398589e-07 * c24
+    c26 = 1.0 + c9 * c24
+    c27 = -2.505210838544172e-08 * c26
+    c28 = 1.0 + c9 * c26
+    c29 = 2.08767569878681e-09 * c28
+    c30 = 1.0 + c9 * c28
+    c31 = -1.6059043836821613e-10 * c30
+    c32 = 1.0 + c9 * c30
+    c33 = 1.1470745597729725e-11 * c32
+    c34 = 1.0 + c9 * c32
+    c35 = -7.647163731819816e-13 * c34
+    c36 = 1.0 + c9 * c34
+    c37 = 4.779477332387385e-14 * c36
+    c38 = 1.0 + c9 * c36
+    c39 = -2.8114572543455206e-15 * c38
+    c40 = 1.0 + c9 * c38
+    c41 = 1.5619206968586225e-16 * c40
+    c42 = -8.22063524662433e-18 * (1.0 + c9 * c40)
+    c43 = c7 * (c37 + c7 * (c39 + c7 * (c41 + c7 * c42)))
+    c44 = c7 * (c31 + c7 * (c33 + c7 * (c35 + c43)))
+    c45 = c7 * (c25 + c7 * (c27 + c7 * (c29 + c44)))
+    c46 = c7 * (c19 + c7 * (c21 + c7 * (c23 + c45)))
+    c47 = c7 * (c13 + c7 * (c15 + c7 * (c17 + c46)))
+    c48 = -c8
+    c49 = c48 * c2
+    c50 = _where(c8 * c2 > 1e-17, -_expm1(c49) / c8, c2)
+    c51 = c6 - c8
+    c52 = -c51
+    c53 = _where(c51 * c2 > 1e-17, -_expm1(c52 * c2) / c51, c2)
+    c54 = _where(c7 < 1.0, c2 * c2 * (0.5 + c7 * (c11 + c47)), (c50 - _exp(c49) * c53) / c6)
+    c55 = _least(c_2, 1e+150)
+    c56 = c6 * c55
+    c57 = c37 + c56 * (c39 + c56 * (c41 + c56 * c42))
+    c58 = c31 + c56 * (c33 + c56 * (c35 + c56 * c57))
+    c59 = c25 + c56 * (c27 + c56 * (c29 + c56 * c58))
+    c60 = c19 + c56 * (c21 + c56 * (c23 + c56 * c59))
+    c61 = c13 + c56 * (c15 + c56 * (c17 + c56 * c60))
+    c62 = c55 * c55 * (0.5 + c56 * (c11 + c56 * c61))
+    c63 = c48 * c55
+    c64 = _where(c8 * c55 > 1e-17, -_expm1(c63) / c8, c55)
+    c65 = _where(c51 * c55 > 1e-17, -_expm1(c52 * c55) / c51, c55)
+    c66 = _where(c56 < 1.0, c62, (c64 - _exp(c63) * c65) / c6)
+    c67 = _where(c1 * c55 > 1e-17, -_expm1(c3 * c55) / c1, c55)
+    return _least(a * c4 + b * c5 * c54, 1.0), _least(a * c5 * c66 + b * c67, 1.0)
+
+
+def _rvs(count, rng, a, b):
+    """A sample of the copula, one draw a row."""
+    c1 = _chain_joint(a, b)
+    c2, c3 = _entry_times(c1, count, rng)
+    return _rvs_part1(c2, c3, a, b)
+
+
+@_kernel("d", registers=4)
+def _margin_A_cdf(t, a, b):
+    """P(tau <= t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = 2.0 * a + 2.0 * b
+    c5 = _greatest(c1, c4)
+    c6 = c5 * c2
+    c7 = _least(c1, c4)
+    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
+    c9 = 1.0 + c8
+    c10 = 1.0 + c8 * c9
+    c11 = 1.0 + c8 * c10
+    c12 = 1.0 + c8 * c11
+    c13 = 1.0 + c8 * c12
+    c14 = 1.0 + c8 * c13
+    c15 = 1.0 + c8 * c14
+    c16 = 1.0 + c8 * c15
+    c17 = 1.0 + c8 * c16
+    c18 = 1.0 + c8 * c17
+    c19 = 1.0 + c8 * c18
+    c20 = 1.0 + c8 * c19
+    c21 = 1.0 + c8 * c20
+    c22 = 1.0 + c8 * c21
+    c23 = 1.0 + c8 * c22
+    c24 = 1.0 + c8 * c23
+    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
+    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
+    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
+    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
+    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
+    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
+    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
+    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
+    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
+    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
+    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
+    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
+    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
+    c38 = -c7 * c2
+    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
+    c40 = c5 - c7
+    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
+    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
+    return _least(a * c3 + b * c4 * c42, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_sf(t, a, b):
+    """P(tau > t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = c1 * c2
+    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c5 = _exp(-0.5 * c3)
+    return _least((1.0 + b * c4) * c5 * c5, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_pdf(t, a, b):
+    """The density of the default time."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = c1 * c2
+    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c5 = _exp(-0.5 * c3)
+    return (a + b * (2.0 * a + 2.0 * b) * c4) * c5 * c5
+
+
+@_kernel("d", registers=4)
+def _margin_A_hazard(t, a, b):
+    """pdf(t) / sf(t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return (a + b * (2.0 * a + 2.0 * b) * c3) / (1.0 + b * c3)
+
+
+@_Driver
+def _margin_A_ppf(u, a, b):
+    """The inverse of cdf."""
+    return _time_below_A(u, a, b)
+
+
+@_kernel("d", registers=4)
+def _time_above_A(u, a, b):
+    """The time at which the survival probability is u."""
+    c1 = 1.0 - u
+    c2 = a + b
+    c3 = (a + 2.0 * b) / c2
+    c4 = a / c2
+    root = _sqrt(c3 * c3 * c1 + c4 * c4 * u)
+    c5 = c1 * (c3 + root)
+    c6 = u * (c4 + root)
+    c7 = 1.0 / (c6 + c5)
+    c8 = c5 * c7
+    c9 = c8 < 0.5
+    c10 = _where(c9, 1.0 - c8, c6 * c7)
+    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
+    return (c11 - _log(c10)) / c2
+
+
+@_Driver
+def _margin_A_isf(u, a, b):
+    """The inverse of sf."""
+    return _time_above_A(u, a, b)
+
+
+def _margin_A_rvs(count, rng, a, b):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_A(c1, a, b)
+
+
+@_kernel("d", registers=4)
+def _margin_B_cdf(t, a, b):
+    """P(tau <= t)."""
+    c1 = 2.0 * a + 2.0 * b
+    c2 = a + b
+    c3 = _greatest(c2, c1)
+    c4 = _least(t, 1e+150)
+    c5 = c3 * c4
+    c6 = _least(c2, c1)
+    c7 = _where(c3 > 0.0, c6 / c3, 0.0)
+    c8 = 1.0 + c7
+    c9 = 1.0 + c7 * c8
+    c10 = 1.0 + c7 * c9
+    c11 = 1.0 + c7 * c10
+    c12 = 1.0 + c7 * c11
+    c13 = 1.0 + c7 * c12
+    c14 = 1.0 + c7 * c13
+    c15 = 1.0 + c7 * c14
+    c16 = 1.0 + c7 * c15
+    c17 = 1.0 + c7 * c16
+    c18 = 1.0 + c7 * c17
+    c19 = 1.0 + c7 * c18
+    c20 = 1.0 + c7 * c19
+    c21 = 1.0 + c7 * c20
+    c22 = 1.0 + c7 * c21
+    c23 = 1.0 + c7 * c22
+    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
+    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
+    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
+    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
+    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
+    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
+    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
+    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
+    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
+    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
+    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
+    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
+    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
+    c37 = -c6 * c4
+    c38 = _where(c6 * c4 > 1e-17, -_expm1(c37) / c6, c4)
+    c39 = c3 - c6
+    c40 = _where(c39 * c4 > 1e-17, -_expm1(-c39 * c4) / c39, c4)
+    c41 = _where(c5 < 1.0, c4 * c4 * (0.5 + c36), (c38 - _exp(c37) * c40) / c3)
+    c42 = _where(c2 * c4 > 1e-17, -_expm1(-c2 * c4) / c2, c4)
+    return _least(a * c1 * c41 + b * c42, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_sf(t, a, b):
+    """P(tau > t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = c1 * c2
+    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c5 = _exp(-0.5 * c3)
+    return _least((1.0 + a * c4) * c5 * c5, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_pdf(t, a, b):
+    """The density of the default time."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = c1 * c2
+    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c5 = _exp(-0.5 * c3)
+    return (b + a * (2.0 * a + 2.0 * b) * c4) * c5 * c5
+
+
+@_kernel("d", registers=4)
+def _margin_B_hazard(t, a, b):
+    """pdf(t) / sf(t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return (b + a * (2.0 * a + 2.0 * b) * c3) / (1.0 + a * c3)
+
+
+@_Driver
+def _margin_B_ppf(u, a, b):
+    """The inverse of cdf."""
+    return _time_below_B(u, a, b)
+
+
+@_kernel("d", registers=4)
+def _time_above_B(u, a, b):
+    """The time at which the survival probability is u."""
+    c1 = 1.0 - u
+    c2 = a + b
+    c3 = (b + 2.0 * a) / c2
+    c4 = b / c2
+    root = _sqrt(c3 * c3 * c1 + c4 * c4 * u)
+    c5 = c1 * (c3 + root)
+    c6 = u * (c4 + root)
+    c7 = 1.0 / (c6 + c5)
+    c8 = c5 * c7
+    c9 = c8 < 0.5
+    c10 = _where(c9, 1.0 - c8, c6 * c7)
+    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
+    return (c11 - _log(c10)) / c2
+
+
+@_Driver
+def _margin_B_isf(u, a, b):
+    """The inverse of sf."""
+    return _time_above_B(u, a, b)
+
+
+def _margin_B_rvs(count, rng, a, b):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_B(c1, a, b)
+
+
+def _cdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    return np.minimum(np.minimum(np.minimum(u, v), u), v)
+
+
+def _pdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = a + b
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = c10 == c11 + 1.0
+    c13 = 2.0 * a + 2.0 * b
+    c14 = c13 / np.where(c9, c8, 1.0)
+    c15 = 0.0 == c11
+    c16 = c10 == c11
+    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
+    c18 = np.where(c12, c14 / c17, 0.0)
+    c19 = u < 0.5
+    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
+    c21 = np.where(c12, c14 / c20, 0.0)
+    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c22, a, b)
+    c23 = c8 * t_B
+    c24 = -c8
+    c25 = np.where(c23 > 1e-17, -np.expm1(c24 * t_B) / c8, t_B)
+    c26 = np.exp(-0.5 * c23)
+    f_B = (b + a * c13 * c25) * c26 * c26
+    c27 = np.exp(-0.5 * (c13 * t_B))
+    c28 = np.where(c19, c13 / f_B * c27 * c27, c18 * b / f_B)
+    c29 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c29, a, b)
+    c30 = c8 * t_A
+    c31 = np.where(c30 > 1e-17, -np.expm1(c24 * t_A) / c8, t_A)
+    c32 = np.exp(-0.5 * c30)
+    f_A = (a + b * c13 * c31) * c32 * c32
+    c33 = np.exp(-0.5 * (c13 * t_A))
+    c34 = np.where(c7, c13 / f_A * c33 * c33, c21 * a / f_A)
+    c35 = np.where(c6 & c19 & (c5 < 0.5), c21, np.where(c3, c28, c34))
+    return np.where(c6 & c7 & (c2 < 0.5), c18, c35)
+
+
+def _logpdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = a + b
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = c10 == c11 + 1.0
+    c13 = 2.0 * a + 2.0 * b
+    c14 = c13 / np.where(c9, c8, 1.0)
+    c15 = 0.0 == c11
+    c16 = c10 == c11
+    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
+    c18 = np.where(c12, c14 / c17, 0.0)
+    c19 = u < 0.5
+    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
+    c21 = np.where(c12, c14 / c20, 0.0)
+    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c22, a, b)
+    c23 = c8 * t_B
+    c24 = -c8
+    c25 = np.where(c23 > 1e-17, -np.expm1(c24 * t_B) / c8, t_B)
+    c26 = np.exp(-0.5 * c23)
+    f_B = (b + a * c13 * c25) * c26 * c26
+    c27 = np.where(c19, np.log(c13 / f_B) - c13 * t_B, np.log(c18 * b / f_B))
+    c28 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c28, a, b)
+    c29 = c8 * t_A
+    c30 = np.where(c29 > 1e-17, -np.expm1(c24 * t_A) / c8, t_A)
+    c31 = np.exp(-0.5 * c29)
+    f_A = (a + b * c13 * c30) * c31 * c31
+    c32 = np.where(c7, np.log(c13 / f_A) - c13 * t_A, np.log(c21 * a / f_A))
+    c33 = np.where(c6 & c19 & (c5 < 0.5), np.log(c21), np.where(c3, c27, c32))
+    return np.where(c6 & c7 & (c2 < 0.5), np.log(c18), c33)
+
+
+def _hfunc1_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = 2.0 * a + 2.0 * b
+    c3 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c3, a, b)
+    c4 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
+    c5 = a + b
+    c6 = c5 > 0.0
+    c7 = np.where(c6, 0.0, 1.0)
+    c8 = np.maximum(0.0, c7)
+    c9 = c2 / np.where(c6, c5, 1.0)
+    c10 = np.where(0.0 == c8, a, 0.0) + np.where(c7 == c8, b * c9, 0.0)
+    c11 = np.where(c5 * t_B > 1e-17, -np.expm1(-c5 * t_B) / c5, t_B)
+    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (b * c11)
+    c13 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(u < 0.5, c2 * c4, c12))
+    return np.minimum(c13, 1.0)
+
+
+def _hfunc2_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 2.0 * a + 2.0 * b
+    c3 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c3, a, b)
+    c4 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
+    c5 = a + b
+    c6 = c5 > 0.0
+    c7 = np.where(c6, 0.0, 1.0)
+    c8 = np.maximum(0.0, c7)
+    c9 = c2 / np.where(c6, c5, 1.0)
+    c10 = np.where(0.0 == c8, b, 0.0) + np.where(c7 == c8, a * c9, 0.0)
+    c11 = np.where(c5 * t_A > 1e-17, -np.expm1(-c5 * t_A) / c5, t_A)
+    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (a * c11)
+    c13 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(v < 0.5, c2 * c4, c12))
+    return np.minimum(c13, 1.0)
 
 
 @_iterated(5)
@@ -1211,176 +1731,6 @@ def _hinv1_on_edge(u, v, a, b):
     return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c97), 1.0)
 
 
-@_iterated_kernel(5)
-def _hinv2_step(
-    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
-    b,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = 2.0 * a + 2.0 * b
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a * c3
-    c7 = a + b
-    earlier = _where(in_order, t_given, c1)
-    c8 = c7 * earlier
-    c9 = -c7
-    c10 = _where(c8 > 1e-17, -_expm1(c9 * earlier) / c7, earlier)
-    c11 = _exp(-0.5 * c8)
-    c12 = (b * (c3 * c5) + c6 * c10) / f_given * c11
-    c13 = c11 * _exp(-0.5 * c4)
-    cdf = _where(in_order, c12 * c11, a * c10 * c3 / f_given * c13 * c13)
-    c14 = cdf < 0.5
-    c15 = c7 * gap
-    c16 = _where(c15 > 1e-17, -_expm1(c9 * gap) / c7, gap)
-    c17 = c11 * _exp(-0.5 * c15)
-    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c16) / f_given * c17 * c17)
-    c18 = _where(c14, 1.0 - cdf, sf)
-    c19 = _where(c14, cdf - (1.0 - c18), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c19 - _log(c18)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c20 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c21 = _where(abs(blind_side) > 0.0, blind_side, c20)
-    late = _where(known, residual, c21) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17 + 1e-16 * origin / t
-    c22 = _where(late, 1.0, -1.0)
-    c23 = _where(blind_side * c22 > 0.0, 0.0, blind_side)
-    blind = _where(known, c23, c22)
-    c24 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c25 = c24 > 0.0
-    c26 = abs(residual)
-    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c27 = newton > 0.0
-    is_root = (c26 < 4e-09) & (c27 & (newton < _least(room, 4e-09)))
-    is_exact = c26 <= 4e-16
-    c28 = (2.0 * c26 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c29 = _where(c28, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c29)
-    c30 = c27 & (wished < _least(0.75 * room, 8.0))
-    c31 = _where(c30, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c31))
-    c32 = _where(c25, np.nan, _where(late, -size, size))
-    c33 = _greatest(t * _exp(c32), 5e-324)
-    c34 = room - size
-    c35 = is_root | is_exact | late & (t <= 5e-324)
-    c36 = _where(c35 | is_closed | c25, 0.0, 1.0) * c33
-    return (
-        c33, _where(late, c34, size), _where(late, size, c34), residual, blind,
-        (apart > 0.0) & (c36 > 0.0),
-    )
-
-
-@_kernel("dddddddd")
-def _hinv2_part1(u, t_B, a, b):
-    """Arithmetic of _hinv2."""
-    c1 = 1.0 - u
-    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = 2.0 * a + 2.0 * b
-    c4 = a + b
-    c5 = c4 * t_B
-    c6 = _where(c5 > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
-    c7 = a * c3 * c6
-    c8 = _exp(-0.5 * c5)
-    f_B = (b + c7) * c8 * c8
-    c9 = c7 / f_B * c8 * c8
-    c10 = c9 < 0.5
-    c11 = b / f_B * c8 * c8
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c4, 0.5 * t_B), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_B, 0.0)
-    c14 = a * c6 * c3 / f_B * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
-
-
-@_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
-    """Arithmetic of _hinv2."""
-    c1 = a + b
-    c2 = c1 * t_B
-    c3 = -c1
-    c4 = _where(c2 > 1e-17, -_expm1(c3 * t_B) / c1, t_B)
-    c5 = 2.0 * a + 2.0 * b
-    c6 = _exp(-0.5 * c2)
-    c7 = a * c4 * c5 / f_B * c6 * c6
-    c8 = c7 < 0.5
-    c9 = b / f_B * c6 * c6
-    c10 = _where(c8, 1.0 - c7, c9)
-    c11 = _where(c8, c7 - (1.0 - c10), c) * (1.0 + _least(c7, 1.0))
-    early = hazard < c11 - _log(c10)
-    c12 = a * c5 * c4 / f_B * c6 * c6
-    c13 = c12 < 0.5
-    c14 = _where(c13, 1.0 - c12, c9)
-    c15 = _where(c13, c12 - (1.0 - c14), c) * (1.0 + _least(c12, 1.0))
-    late = hazard > c15 - _log(c14)
-    c16 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
-    c17 = _where(c1 * c16 > 1e-17, -_expm1(c3 * c16) / c1, c16)
-    c18 = _greatest(c1, c5)
-    c19 = c18 * c16
-    c20 = _least(c1, c5)
-    c21 = _where(c18 > c, c20 / c18, c)
-    c22 = 1.0 + c21
-    c23 = 1.0 + c21 * c22
-    c24 = 1.0 + c21 * c23
-    c25 = 1.0 + c21 * c24
-    c26 = 1.0 + c21 * c25
-    c27 = 1.0 + c21 * c26
-    c28 = 1.0 + c21 * c27
-    c29 = 1.0 + c21 * c28
-    c30 = 1.0 + c21 * c29
-    c31 = 1.0 + c21 * c30
-    c32 = 1.0 + c21 * c31
-    c33 = 1.0 + c21 * c32
-    c34 = 1.0 + c21 * c33
-    c35 = 1.0 + c21 * c34
-    c36 = 1.0 + c21 * c35
-    c37 = 1.0 + c21 * c36
-    c38 = -8.22063524662433e-18 * (1.0 + c21 * c37)
-    c39 = c19 * (1.5619206968586225e-16 * c37 + c19 * c38)
-    c40 = c19 * (-2.8114572543455206e-15 * c36 + c39)
-    c41 = c19 * (4.779477332387385e-14 * c35 + c40)
-    c42 = c19 * (-7.647163731819816e-13 * c34 + c41)
-    c43 = c19 * (1.1470745597729725e-11 * c33 + c42)
-    c44 = c19 * (-1.6059043836821613e-10 * c32 + c43)
-    c45 = -2.505210838544172e-08 * c30 + c19 * (2.08767569878681e-09 * c31 + c44)
-    c46 = c19 * (2.755731922398589e-07 * c29 + c19 * c45)
-    c47 = c19 * (-2.7557319223985893e-06 * c28 + c46)
-    c48 = -0.0001984126984126984 * c26 + c19 * (2.48015873015873e-05 * c27 + c47)
-    c49 = c19 * (0.001388888888888889 * c25 + c19 * c48)
-    c50 = c19 * (-0.008333333333333333 * c24 + c49)
-    c51 = -0.16666666666666666 * c22 + c19 * (0.041666666666666664 * c23 + c50)
-    c52 = -c20 * c16
-    c53 = _where(c20 * c16 > 1e-17, -_expm1(c52) / c20, c16)
-    c54 = c18 - c20
-    c55 = _where(c54 * c16 > 1e-17, -_expm1(-c54 * c16) / c54, c16)
-    c56 = _where(c19 < 1.0, c16 * c16 * (0.5 + c19 * c51), (c53 - _exp(c52) * c55) / c18)
-    return _least(a * c17 + b * c5 * c56, 1.0)
-
-
-@_Driver
-def _hinv2(u, v, a, b):
-    """The inverse of hfunc2 in u."""
-    t_B = _time_below_B(v, a, b)
-    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
-    t_2, _, _, _, _ = _hinv2_step(t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b)
-    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b)
-
-
 @_iterated(5)
 def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
@@ -1597,95 +1947,6 @@ def _hinv2_on_edge(u, v, a, b):
     return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c97), 1.0)
 
 
-def _chain_joint(a, b):
-    """The chain: its jumps, their rates, its start, and the states of default."""
-    c1 = 2.0 * a + 2.0 * b
-    return _chain(
-        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, c1, c1), (),
-        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
-    )
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, a, b):
-    """Arithmetic of _rvs."""
-    c1 = a + b
-    c2 = _least(c, 1e+150)
-    c3 = -c1
-    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
-    c5 = 2.0 * a + 2.0 * b
-    c6 = _greatest(c1, c5)
-    c7 = c6 * c2
-    c8 = _least(c1, c5)
-    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
-    c10 = 1.0 + c9
-    c11 = -0.16666666666666666 * c10
-    c12 = 1.0 + c9 * c10
-    c13 = 0.041666666666666664 * c12
-    c14 = 1.0 + c9 * c12
-    c15 = -0.008333333333333333 * c14
-    c16 = 1.0 + c9 * c14
-    c17 = 0.001388888888888889 * c16
-    c18 = 1.0 + c9 * c16
-    c19 = -0.0001984126984126984 * c18
-    c20 = 1.0 + c9 * c18
-    c21 = 2.48015873015873e-05 * c20
-    c22 = 1.0 + c9 * c20
-    c23 = -2.7557319223985893e-06 * c22
-    c24 = 1.0 + c9 * c22
-    c25 = 2.755731922398589e-07 * c24
-    c26 = 1.0 + c9 * c24
-    c27 = -2.505210838544172e-08 * c26
-    c28 = 1.0 + c9 * c26
-    c29 = 2.08767569878681e-09 * c28
-    c30 = 1.0 + c9 * c28
-    c31 = -1.6059043836821613e-10 * c30
-    c32 = 1.0 + c9 * c30
-    c33 = 1.1470745597729725e-11 * c32
-    c34 = 1.0 + c9 * c32
-    c35 = -7.647163731819816e-13 * c34
-    c36 = 1.0 + c9 * c34
-    c37 = 4.779477332387385e-14 * c36
-    c38 = 1.0 + c9 * c36
-    c39 = -2.8114572543455206e-15 * c38
-    c40 = 1.0 + c9 * c38
-    c41 = 1.5619206968586225e-16 * c40
-    c42 = -8.22063524662433e-18 * (1.0 + c9 * c40)
-    c43 = c7 * (c37 + c7 * (c39 + c7 * (c41 + c7 * c42)))
-    c44 = c7 * (c31 + c7 * (c33 + c7 * (c35 + c43)))
-    c45 = c7 * (c25 + c7 * (c27 + c7 * (c29 + c44)))
-    c46 = c7 * (c19 + c7 * (c21 + c7 * (c23 + c45)))
-    c47 = c7 * (c13 + c7 * (c15 + c7 * (c17 + c46)))
-    c48 = -c8
-    c49 = c48 * c2
-    c50 = _where(c8 * c2 > 1e-17, -_expm1(c49) / c8, c2)
-    c51 = c6 - c8
-    c52 = -c51
-    c53 = _where(c51 * c2 > 1e-17, -_expm1(c52 * c2) / c51, c2)
-    c54 = _where(c7 < 1.0, c2 * c2 * (0.5 + c7 * (c11 + c47)), (c50 - _exp(c49) * c53) / c6)
-    c55 = _least(c_2, 1e+150)
-    c56 = c6 * c55
-    c57 = c37 + c56 * (c39 + c56 * (c41 + c56 * c42))
-    c58 = c31 + c56 * (c33 + c56 * (c35 + c56 * c57))
-    c59 = c25 + c56 * (c27 + c56 * (c29 + c56 * c58))
-    c60 = c19 + c56 * (c21 + c56 * (c23 + c56 * c59))
-    c61 = c13 + c56 * (c15 + c56 * (c17 + c56 * c60))
-    c62 = c55 * c55 * (0.5 + c56 * (c11 + c56 * c61))
-    c63 = c48 * c55
-    c64 = _where(c8 * c55 > 1e-17, -_expm1(c63) / c8, c55)
-    c65 = _where(c51 * c55 > 1e-17, -_expm1(c52 * c55) / c51, c55)
-    c66 = _where(c56 < 1.0, c62, (c64 - _exp(c63) * c65) / c6)
-    c67 = _where(c1 * c55 > 1e-17, -_expm1(c3 * c55) / c1, c55)
-    return _least(a * c4 + b * c5 * c54, 1.0), _least(a * c5 * c66 + b * c67, 1.0)
-
-
-def _rvs(count, rng, a, b):
-    """A sample of the copula, one draw a row."""
-    c1 = _chain_joint(a, b)
-    c2, c3 = _entry_times(c1, count, rng)
-    return _rvs_part1(c2, c3, a, b)
-
-
 def _kendall_tau(a, b):
     """Kendall's tau."""
     c1 = -0.6666666666666666 * a
@@ -1815,68 +2076,9 @@ def _spearman_rho_limit(real, a, b):
     return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
-@_kernel("d")
-def _margin_A_cdf(t, a, b):
-    """P(tau <= t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = 2.0 * a + 2.0 * b
-    c5 = _greatest(c1, c4)
-    c6 = c5 * c2
-    c7 = _least(c1, c4)
-    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
-    c9 = 1.0 + c8
-    c10 = 1.0 + c8 * c9
-    c11 = 1.0 + c8 * c10
-    c12 = 1.0 + c8 * c11
-    c13 = 1.0 + c8 * c12
-    c14 = 1.0 + c8 * c13
-    c15 = 1.0 + c8 * c14
-    c16 = 1.0 + c8 * c15
-    c17 = 1.0 + c8 * c16
-    c18 = 1.0 + c8 * c17
-    c19 = 1.0 + c8 * c18
-    c20 = 1.0 + c8 * c19
-    c21 = 1.0 + c8 * c20
-    c22 = 1.0 + c8 * c21
-    c23 = 1.0 + c8 * c22
-    c24 = 1.0 + c8 * c23
-    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
-    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
-    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
-    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
-    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
-    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
-    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
-    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
-    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
-    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
-    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
-    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
-    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
-    c38 = -c7 * c2
-    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
-    c40 = c5 - c7
-    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
-    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
-    return _least(a * c3 + b * c4 * c42, 1.0)
-
-
 def _margin_A_cdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_A_sf(t, a, b):
-    """P(tau > t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = c1 * c2
-    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c5 = _exp(-0.5 * c3)
-    return _least((1.0 + b * c4) * c5 * c5, 1.0)
 
 
 def _margin_A_sf_on_edge(t, a, b):
@@ -1884,29 +2086,9 @@ def _margin_A_sf_on_edge(t, a, b):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_A_pdf(t, a, b):
-    """The density of the default time."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = c1 * c2
-    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c5 = _exp(-0.5 * c3)
-    return (a + b * (2.0 * a + 2.0 * b) * c4) * c5 * c5
-
-
 def _margin_A_pdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a, 0.0))
-
-
-@_kernel("d")
-def _margin_A_hazard(t, a, b):
-    """pdf(t) / sf(t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return (a + b * (2.0 * a + 2.0 * b) * c3) / (1.0 + b * c3)
 
 
 def _margin_A_hazard_on_edge(t, a, b):
@@ -1914,39 +2096,9 @@ def _margin_A_hazard_on_edge(t, a, b):
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a, a + b))
 
 
-@_Driver
-def _margin_A_ppf(u, a, b):
-    """The inverse of cdf."""
-    return _time_below_A(u, a, b)
-
-
 def _margin_A_ppf_on_edge(u, a, b):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("d")
-def _time_above_A(u, a, b):
-    """The time at which the survival probability is u."""
-    c1 = 1.0 - u
-    c2 = a + b
-    c3 = (a + 2.0 * b) / c2
-    c4 = a / c2
-    root = np.sqrt(c3 * c3 * c1 + c4 * c4 * u)
-    c5 = c1 * (c3 + root)
-    c6 = u * (c4 + root)
-    c7 = 1.0 / (c6 + c5)
-    c8 = c5 * c7
-    c9 = c8 < 0.5
-    c10 = _where(c9, 1.0 - c8, c6 * c7)
-    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
-    return (c11 - _log(c10)) / c2
-
-
-@_Driver
-def _margin_A_isf(u, a, b):
-    """The inverse of sf."""
-    return _time_above_A(u, a, b)
 
 
 def _margin_A_isf_on_edge(u, a, b):
@@ -1954,74 +2106,9 @@ def _margin_A_isf_on_edge(u, a, b):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_A_rvs(count, rng, a, b):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_A(c1, a, b)
-
-
-@_kernel("d")
-def _margin_B_cdf(t, a, b):
-    """P(tau <= t)."""
-    c1 = 2.0 * a + 2.0 * b
-    c2 = a + b
-    c3 = _greatest(c2, c1)
-    c4 = _least(t, 1e+150)
-    c5 = c3 * c4
-    c6 = _least(c2, c1)
-    c7 = _where(c3 > 0.0, c6 / c3, 0.0)
-    c8 = 1.0 + c7
-    c9 = 1.0 + c7 * c8
-    c10 = 1.0 + c7 * c9
-    c11 = 1.0 + c7 * c10
-    c12 = 1.0 + c7 * c11
-    c13 = 1.0 + c7 * c12
-    c14 = 1.0 + c7 * c13
-    c15 = 1.0 + c7 * c14
-    c16 = 1.0 + c7 * c15
-    c17 = 1.0 + c7 * c16
-    c18 = 1.0 + c7 * c17
-    c19 = 1.0 + c7 * c18
-    c20 = 1.0 + c7 * c19
-    c21 = 1.0 + c7 * c20
-    c22 = 1.0 + c7 * c21
-    c23 = 1.0 + c7 * c22
-    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
-    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
-    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
-    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
-    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
-    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
-    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
-    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
-    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
-    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
-    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
-    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
-    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
-    c37 = -c6 * c4
-    c38 = _where(c6 * c4 > 1e-17, -_expm1(c37) / c6, c4)
-    c39 = c3 - c6
-    c40 = _where(c39 * c4 > 1e-17, -_expm1(-c39 * c4) / c39, c4)
-    c41 = _where(c5 < 1.0, c4 * c4 * (0.5 + c36), (c38 - _exp(c37) * c40) / c3)
-    c42 = _where(c2 * c4 > 1e-17, -_expm1(-c2 * c4) / c2, c4)
-    return _least(a * c1 * c41 + b * c42, 1.0)
-
-
 def _margin_B_cdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_B_sf(t, a, b):
-    """P(tau > t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = c1 * c2
-    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c5 = _exp(-0.5 * c3)
-    return _least((1.0 + a * c4) * c5 * c5, 1.0)
 
 
 def _margin_B_sf_on_edge(t, a, b):
@@ -2029,29 +2116,9 @@ def _margin_B_sf_on_edge(t, a, b):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_B_pdf(t, a, b):
-    """The density of the default time."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = c1 * c2
-    c4 = _where(c3 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c5 = _exp(-0.5 * c3)
-    return (b + a * (2.0 * a + 2.0 * b) * c4) * c5 * c5
-
-
 def _margin_B_pdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b, 0.0))
-
-
-@_kernel("d")
-def _margin_B_hazard(t, a, b):
-    """pdf(t) / sf(t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return (b + a * (2.0 * a + 2.0 * b) * c3) / (1.0 + a * c3)
 
 
 def _margin_B_hazard_on_edge(t, a, b):
@@ -2059,39 +2126,9 @@ def _margin_B_hazard_on_edge(t, a, b):
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b, a + b))
 
 
-@_Driver
-def _margin_B_ppf(u, a, b):
-    """The inverse of cdf."""
-    return _time_below_B(u, a, b)
-
-
 def _margin_B_ppf_on_edge(u, a, b):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("d")
-def _time_above_B(u, a, b):
-    """The time at which the survival probability is u."""
-    c1 = 1.0 - u
-    c2 = a + b
-    c3 = (b + 2.0 * a) / c2
-    c4 = b / c2
-    root = np.sqrt(c3 * c3 * c1 + c4 * c4 * u)
-    c5 = c1 * (c3 + root)
-    c6 = u * (c4 + root)
-    c7 = 1.0 / (c6 + c5)
-    c8 = c5 * c7
-    c9 = c8 < 0.5
-    c10 = _where(c9, 1.0 - c8, c6 * c7)
-    c11 = _where(c9, c8 - (1.0 - c10), 0.0) * (1.0 + _least(c8, 1.0))
-    return (c11 - _log(c10)) / c2
-
-
-@_Driver
-def _margin_B_isf(u, a, b):
-    """The inverse of sf."""
-    return _time_above_B(u, a, b)
 
 
 def _margin_B_isf_on_edge(u, a, b):
@@ -2099,15 +2136,9 @@ def _margin_B_isf_on_edge(u, a, b):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_B_rvs(count, rng, a, b):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_B(c1, a, b)
-
-
 # What joins the public functions to the routines.
 
-_evaluate = _Evaluator({"a": _Range(), "b": _Range()}, _inside, globals())
+_evaluate = _Evaluator({"a": _Range(), "b": _Range()}, _inside, globals(), labels=("A", "B"))
 _cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge)
 _pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge)
 _logpdf_function = _Function("logpdf", ("u", "v"), _PROBABILITY, _logpdf, _logpdf_on_edge)

@@ -32,14 +32,15 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _PROBABILITY, _Range, _rough_exp2, _rough_log2, _TIME, _uniform, _where,
+    _paired, _PROBABILITY, _Range, _rough_exp2, _rough_log2, _TIME, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
     "spearman_rho", "margin_A_cdf", "margin_A_sf", "margin_A_pdf", "margin_A_hazard",
     "margin_A_ppf", "margin_A_isf", "margin_A_rvs", "margin_B_cdf", "margin_B_sf", "margin_B_pdf",
-    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "margins",
+    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "rosenblatt",
+    "inverse_rosenblatt", "margins",
 ]
 
 
@@ -457,10 +458,40 @@ def margin_B_rvs(size, rng=None, *, a, b, chunks=None):
     return _evaluate.sample(_margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b))
 
 
+def rosenblatt(points, *, a, b):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    a, b : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (a, b))
+
+
+def inverse_rosenblatt(levels, *, a, b):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    a, b : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (a, b))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_iterated_kernel(2)
+@_iterated_kernel(2, registers=4)
 def _quantile_step_A(x, y, p, q, a, b):
     """One Newton step in log(y / x) towards q cdf = p sf."""
     c1 = 3.0 * a
@@ -491,9 +522,9 @@ def _quantile_step_A(x, y, p, q, a, b):
     return c17 * c19, c18 * c19, abs(step) > 4e-09
 
 
-@_kernel("ddd")
-def _power_A_part1(u, a, b):
-    """Arithmetic of _power_A."""
+@_kernel("dd", registers=4)
+def _power_A(u, a, b):
+    """In proportion, x = exp(-g t) and y = 1 - x when the default probability is u."""
     q = 1.0 - u
     c1 = _rough_log2(u) - _rough_log2(q)
     c2 = a + b
@@ -514,17 +545,10 @@ def _power_A_part1(u, a, b):
     odds = _rough_exp2(_least(c12, c16))
     x = 1.0 / (1.0 + odds)
     y = odds * x
-    return x, y, q
-
-
-@_Driver
-def _power_A(u, a, b):
-    """In proportion, x = exp(-g t) and y = 1 - x when the default probability is u."""
-    x, y, q = _power_A_part1(u, a, b)
     return _quantile_step_A(x, y, u, q, a, b)
 
 
-@_iterated_kernel(2)
+@_iterated_kernel(2, registers=4)
 def _quantile_step_B(x, y, p, q, a, b):
     """One Newton step in log(y / x) towards q cdf = p sf."""
     c1 = 3.0 * b
@@ -555,9 +579,9 @@ def _quantile_step_B(x, y, p, q, a, b):
     return c17 * c19, c18 * c19, abs(step) > 4e-09
 
 
-@_kernel("ddd")
-def _power_B_part1(u, a, b):
-    """Arithmetic of _power_B."""
+@_kernel("dd", registers=4)
+def _power_B(u, a, b):
+    """In proportion, x = exp(-g t) and y = 1 - x when the default probability is u."""
     q = 1.0 - u
     c1 = _rough_log2(u) - _rough_log2(q)
     c2 = a + b
@@ -578,17 +602,10 @@ def _power_B_part1(u, a, b):
     odds = _rough_exp2(_least(c12, c16))
     x = 1.0 / (1.0 + odds)
     y = odds * x
-    return x, y, q
-
-
-@_Driver
-def _power_B(u, a, b):
-    """In proportion, x = exp(-g t) and y = 1 - x when the default probability is u."""
-    x, y, q = _power_B_part1(u, a, b)
     return _quantile_step_B(x, y, u, q, a, b)
 
 
-@_kernel("d")
+@_kernel("d", registers=4)
 def _cdf_part1(x_A, y_B, x_B, y_A, u, v, a, b):
     """Arithmetic of _cdf."""
     c1 = x_A * y_B
@@ -630,12 +647,7 @@ def _cdf(u, v, a, b):
     return _cdf_part1(x_A, y_B, x_B, y_A, u, v, a, b)
 
 
-def _cdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    return np.minimum(np.minimum(np.minimum(u, v), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf_part1(x_A, y_B, x_B, y_A, a, b):
     """Arithmetic of _pdf."""
     in_order = x_A * y_B >= x_B * y_A
@@ -677,140 +689,7 @@ def _pdf(u, v, a, b):
     return _pdf_part1(x_A, y_B, x_B, y_A, a, b)
 
 
-@_kernel("ddd")
-def _time_below_B_part1(u, a, b):
-    """Arithmetic of _time_below_B."""
-    q = 1.0 - u
-    c1 = _rough_log2(u) - _rough_log2(q)
-    c2 = a + b
-    c3 = 3.0 * b
-    c4 = _rough_log2((2.0 * a + c3) / c2)
-    c5 = c3 + 4.0 * a
-    c6 = _rough_log2(c5 / c2)
-    c7 = _greatest(0.5 * (c1 - c4), c1 + (c6 - c4))
-    c8 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c2
-    c9 = _rough_log2(c8)
-    c10 = c1 + (c6 - c9)
-    c11 = _greatest(0.3333333333333333 * (c1 - c9), 0.5 * c10)
-    c12 = _least(_least(c1 - _rough_log2(b / c2), c7), _greatest(c11, c10))
-    c13 = c1 + c6
-    c14 = _greatest(0.25 * c1, 0.3333333333333333 * c13)
-    c15 = _rough_log2(0.3333333333333333 * c5 / c2)
-    c16 = _greatest(_greatest(c14, 0.5 * c13), c1 + c15)
-    odds = _rough_exp2(_least(c12, c16))
-    x = 1.0 / (1.0 + odds)
-    y = odds * x
-    return x, y, q
-
-
-@_kernel("d")
-def _time_below_B_part2(y, x, a, b):
-    """Arithmetic of _time_below_B."""
-    c1 = 1.0 / (x + y)
-    c2 = y * c1
-    c3 = c2 < 0.5
-    c4 = _where(c3, 1.0 - c2, x * c1)
-    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
-    return (c5 - _log(c4)) / (a + b)
-
-
-@_Driver
-def _time_below_B(u, a, b):
-    """The time at which the default probability is u."""
-    x, y, q = _time_below_B_part1(u, a, b)
-    x_2, y_2 = _quantile_step_B(x, y, u, q, a, b)
-    return _time_below_B_part2(y_2, x_2, a, b)
-
-
-@_kernel("ddd")
-def _time_below_A_part1(u, a, b):
-    """Arithmetic of _time_below_A."""
-    q = 1.0 - u
-    c1 = _rough_log2(u) - _rough_log2(q)
-    c2 = a + b
-    c3 = 3.0 * a
-    c4 = _rough_log2((2.0 * b + c3) / c2)
-    c5 = c3 + 4.0 * b
-    c6 = _rough_log2(c5 / c2)
-    c7 = _greatest(0.5 * (c1 - c4), c1 + (c6 - c4))
-    c8 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c2
-    c9 = _rough_log2(c8)
-    c10 = c1 + (c6 - c9)
-    c11 = _greatest(0.3333333333333333 * (c1 - c9), 0.5 * c10)
-    c12 = _least(_least(c1 - _rough_log2(a / c2), c7), _greatest(c11, c10))
-    c13 = c1 + c6
-    c14 = _greatest(0.25 * c1, 0.3333333333333333 * c13)
-    c15 = _rough_log2(0.3333333333333333 * c5 / c2)
-    c16 = _greatest(_greatest(c14, 0.5 * c13), c1 + c15)
-    odds = _rough_exp2(_least(c12, c16))
-    x = 1.0 / (1.0 + odds)
-    y = odds * x
-    return x, y, q
-
-
-@_kernel("d")
-def _time_below_A_part2(y, x, a, b):
-    """Arithmetic of _time_below_A."""
-    c1 = 1.0 / (x + y)
-    c2 = y * c1
-    c3 = c2 < 0.5
-    c4 = _where(c3, 1.0 - c2, x * c1)
-    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
-    return (c5 - _log(c4)) / (a + b)
-
-
-@_Driver
-def _time_below_A(u, a, b):
-    """The time at which the default probability is u."""
-    x, y, q = _time_below_A_part1(u, a, b)
-    x_2, y_2 = _quantile_step_A(x, y, u, q, a, b)
-    return _time_below_A_part2(y_2, x_2, a, b)
-
-
-def _pdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = 3.0 * a + 3.0 * b
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = c10 == c11 + 1.0
-    c13 = 4.0 * a + 4.0 * b
-    c14 = c13 / np.where(c9, c8, 1.0)
-    c15 = 0.0 == c11
-    c16 = c10 == c11
-    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
-    c18 = np.where(c12, c14 / c17, 0.0)
-    c19 = u < 0.5
-    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
-    c21 = np.where(c12, c14 / c20, 0.0)
-    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c22, a, b)
-    c23 = -c8
-    c24 = np.where(c8 * t_B > 1e-17, -np.expm1(c23 * t_B) / c8, t_B)
-    c25 = a + b
-    c26 = np.exp(-0.5 * (c25 * t_B))
-    f_B = (b + a * c13 * c24) * c26 * c26
-    c27 = np.exp(-0.5 * (c13 * t_B))
-    c28 = np.where(c19, c13 / f_B * c27 * c27, c18 * b / f_B)
-    c29 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c29, a, b)
-    c30 = np.where(c8 * t_A > 1e-17, -np.expm1(c23 * t_A) / c8, t_A)
-    c31 = np.exp(-0.5 * (c25 * t_A))
-    f_A = (a + b * c13 * c30) * c31 * c31
-    c32 = np.exp(-0.5 * (c13 * t_A))
-    c33 = np.where(c7, c13 / f_A * c32 * c32, c21 * a / f_A)
-    c34 = np.where(c6 & c19 & (c5 < 0.5), c21, np.where(c3, c28, c33))
-    return np.where(c6 & c7 & (c2 < 0.5), c18, c34)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf_part1(x_A, y_B, x_B, y_A, a, b):
     """Arithmetic of _logpdf."""
     in_order = x_A * y_B >= x_B * y_A
@@ -852,48 +731,7 @@ def _logpdf(u, v, a, b):
     return _logpdf_part1(x_A, y_B, x_B, y_A, a, b)
 
 
-def _logpdf_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = 3.0 * a + 3.0 * b
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = c10 == c11 + 1.0
-    c13 = 4.0 * a + 4.0 * b
-    c14 = c13 / np.where(c9, c8, 1.0)
-    c15 = 0.0 == c11
-    c16 = c10 == c11
-    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
-    c18 = np.where(c12, c14 / c17, 0.0)
-    c19 = u < 0.5
-    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
-    c21 = np.where(c12, c14 / c20, 0.0)
-    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c22, a, b)
-    c23 = -c8
-    c24 = np.where(c8 * t_B > 1e-17, -np.expm1(c23 * t_B) / c8, t_B)
-    c25 = a + b
-    c26 = np.exp(-0.5 * (c25 * t_B))
-    f_B = (b + a * c13 * c24) * c26 * c26
-    c27 = np.where(c19, np.log(c13 / f_B) - c13 * t_B, np.log(c18 * b / f_B))
-    c28 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c28, a, b)
-    c29 = np.where(c8 * t_A > 1e-17, -np.expm1(c23 * t_A) / c8, t_A)
-    c30 = np.exp(-0.5 * (c25 * t_A))
-    f_A = (a + b * c13 * c29) * c30 * c30
-    c31 = np.where(c7, np.log(c13 / f_A) - c13 * t_A, np.log(c21 * a / f_A))
-    c32 = np.where(c6 & c19 & (c5 < 0.5), np.log(c21), np.where(c3, c27, c31))
-    return np.where(c6 & c7 & (c2 < 0.5), np.log(c18), c32)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1_part1(x_A, y_B, x_B, y_A, a, b):
     """Arithmetic of _hfunc1."""
     c1 = x_A * y_B
@@ -942,26 +780,7 @@ def _hfunc1(u, v, a, b):
     return _hfunc1_part1(x_A, y_B, x_B, y_A, a, b)
 
 
-def _hfunc1_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = 4.0 * a + 4.0 * b
-    c3 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c3, a, b)
-    c4 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
-    c5 = 3.0 * a + 3.0 * b
-    c6 = c5 > 0.0
-    c7 = np.where(c6, 0.0, 1.0)
-    c8 = np.maximum(0.0, c7)
-    c9 = c2 / np.where(c6, c5, 1.0)
-    c10 = np.where(0.0 == c8, a, 0.0) + np.where(c7 == c8, b * c9, 0.0)
-    c11 = np.where(c5 * t_B > 1e-17, -np.expm1(-c5 * t_B) / c5, t_B)
-    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (b * c11)
-    c13 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(u < 0.5, c2 * c4, c12))
-    return np.minimum(c13, 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2_part1(x_B, y_A, x_A, y_B, a, b):
     """Arithmetic of _hfunc2."""
     c1 = x_B * y_A
@@ -1010,26 +829,70 @@ def _hfunc2(u, v, a, b):
     return _hfunc2_part1(x_B, y_A, x_A, y_B, a, b)
 
 
-def _hfunc2_on_edge(u, v, a, b):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 4.0 * a + 4.0 * b
-    c3 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c3, a, b)
-    c4 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
-    c5 = 3.0 * a + 3.0 * b
-    c6 = c5 > 0.0
-    c7 = np.where(c6, 0.0, 1.0)
-    c8 = np.maximum(0.0, c7)
-    c9 = c2 / np.where(c6, c5, 1.0)
-    c10 = np.where(0.0 == c8, b, 0.0) + np.where(c7 == c8, a * c9, 0.0)
-    c11 = np.where(c5 * t_A > 1e-17, -np.expm1(-c5 * t_A) / c5, t_A)
-    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (a * c11)
-    c13 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(v < 0.5, c2 * c4, c12))
-    return np.minimum(c13, 1.0)
+@_kernel("d", registers=4)
+def _time_below_A(u, a, b):
+    """The time at which the default probability is u."""
+    q = 1.0 - u
+    c1 = _rough_log2(u) - _rough_log2(q)
+    c2 = a + b
+    c3 = 3.0 * a
+    c4 = _rough_log2((2.0 * b + c3) / c2)
+    c5 = c3 + 4.0 * b
+    c6 = _rough_log2(c5 / c2)
+    c7 = _greatest(0.5 * (c1 - c4), c1 + (c6 - c4))
+    c8 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c2
+    c9 = _rough_log2(c8)
+    c10 = c1 + (c6 - c9)
+    c11 = _greatest(0.3333333333333333 * (c1 - c9), 0.5 * c10)
+    c12 = _least(_least(c1 - _rough_log2(a / c2), c7), _greatest(c11, c10))
+    c13 = c1 + c6
+    c14 = _greatest(0.25 * c1, 0.3333333333333333 * c13)
+    c15 = _rough_log2(0.3333333333333333 * c5 / c2)
+    c16 = _greatest(_greatest(c14, 0.5 * c13), c1 + c15)
+    odds = _rough_exp2(_least(c12, c16))
+    x = 1.0 / (1.0 + odds)
+    y = odds * x
+    x_2, y_2 = _quantile_step_A(x, y, u, q, a, b)
+    c17 = 1.0 / (x_2 + y_2)
+    c18 = y_2 * c17
+    c19 = c18 < 0.5
+    c20 = _where(c19, 1.0 - c18, x_2 * c17)
+    c21 = _where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + _least(c18, 1.0))
+    return (c21 - _log(c20)) / c2
 
 
-@_iterated_kernel(5)
+@_kernel("dddddddd", registers=4)
+def _hinv1_part1(v, t_A, a, b):
+    """Arithmetic of _hinv1."""
+    c1 = 1.0 - v
+    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = 4.0 * a + 4.0 * b
+    c4 = 3.0 * a + 3.0 * b
+    c5 = _where(c4 * t_A > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
+    c6 = b * c3 * c5
+    c7 = a + b
+    c8 = _exp(-0.5 * (c7 * t_A))
+    f_A = (a + c6) * c8 * c8
+    c9 = c6 / f_A * c8 * c8
+    c10 = c9 < 0.5
+    c11 = a / f_A * c8 * c8
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c7, 0.5 * t_A), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_A, 0.0)
+    c14 = b * c5 * c3 / f_A * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
+
+
+@_iterated_kernel(5, registers=4)
 def _hinv1_step(
     t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
     b,
@@ -1094,38 +957,7 @@ def _hinv1_step(
     )
 
 
-@_kernel("dddddddd")
-def _hinv1_part1(v, t_A, a, b):
-    """Arithmetic of _hinv1."""
-    c1 = 1.0 - v
-    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = 4.0 * a + 4.0 * b
-    c4 = 3.0 * a + 3.0 * b
-    c5 = _where(c4 * t_A > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
-    c6 = b * c3 * c5
-    c7 = a + b
-    c8 = _exp(-0.5 * (c7 * t_A))
-    f_A = (a + c6) * c8 * c8
-    c9 = c6 / f_A * c8 * c8
-    c10 = c9 < 0.5
-    c11 = a / f_A * c8 * c8
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c7, 0.5 * t_A), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_A, 0.0)
-    c14 = b * c5 * c3 / f_A * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv1_part2(hazard, t_A, f_A, c, origin, c_2, a, b):
     """Arithmetic of _hinv1."""
     c1 = 4.0 * a + 4.0 * b
@@ -1195,6 +1027,738 @@ def _hinv1(u, v, a, b):
     t, c1, room_up, c2, hazard, f_A, origin, apart = _hinv1_part1(v, t_A, a, b)
     t_2, _, _, _, _ = _hinv1_step(t, c1, room_up, c2, c2, hazard, t_A, f_A, origin, apart, a, b)
     return _hinv1_part2(hazard, t_A, f_A, c2, origin, t_2, a, b)
+
+
+@_kernel("d", registers=4)
+def _time_below_B(u, a, b):
+    """The time at which the default probability is u."""
+    q = 1.0 - u
+    c1 = _rough_log2(u) - _rough_log2(q)
+    c2 = a + b
+    c3 = 3.0 * b
+    c4 = _rough_log2((2.0 * a + c3) / c2)
+    c5 = c3 + 4.0 * a
+    c6 = _rough_log2(c5 / c2)
+    c7 = _greatest(0.5 * (c1 - c4), c1 + (c6 - c4))
+    c8 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c2
+    c9 = _rough_log2(c8)
+    c10 = c1 + (c6 - c9)
+    c11 = _greatest(0.3333333333333333 * (c1 - c9), 0.5 * c10)
+    c12 = _least(_least(c1 - _rough_log2(b / c2), c7), _greatest(c11, c10))
+    c13 = c1 + c6
+    c14 = _greatest(0.25 * c1, 0.3333333333333333 * c13)
+    c15 = _rough_log2(0.3333333333333333 * c5 / c2)
+    c16 = _greatest(_greatest(c14, 0.5 * c13), c1 + c15)
+    odds = _rough_exp2(_least(c12, c16))
+    x = 1.0 / (1.0 + odds)
+    y = odds * x
+    x_2, y_2 = _quantile_step_B(x, y, u, q, a, b)
+    c17 = 1.0 / (x_2 + y_2)
+    c18 = y_2 * c17
+    c19 = c18 < 0.5
+    c20 = _where(c19, 1.0 - c18, x_2 * c17)
+    c21 = _where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + _least(c18, 1.0))
+    return (c21 - _log(c20)) / c2
+
+
+@_kernel("dddddddd", registers=4)
+def _hinv2_part1(u, t_B, a, b):
+    """Arithmetic of _hinv2."""
+    c1 = 1.0 - u
+    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = 4.0 * a + 4.0 * b
+    c4 = 3.0 * a + 3.0 * b
+    c5 = _where(c4 * t_B > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
+    c6 = a * c3 * c5
+    c7 = a + b
+    c8 = _exp(-0.5 * (c7 * t_B))
+    f_B = (b + c6) * c8 * c8
+    c9 = c6 / f_B * c8 * c8
+    c10 = c9 < 0.5
+    c11 = b / f_B * c8 * c8
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c7, 0.5 * t_B), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_B, 0.0)
+    c14 = a * c5 * c3 / f_B * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
+
+
+@_iterated_kernel(5, registers=4)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    b,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    c3 = 4.0 * a + 4.0 * b
+    gap = abs(c2)
+    c4 = c3 * gap
+    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
+    c6 = a * c3
+    c7 = 3.0 * a + 3.0 * b
+    earlier = _where(in_order, t_given, c1)
+    c8 = -c7
+    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
+    c10 = a + b
+    c11 = _exp(-0.5 * (c10 * earlier))
+    c12 = (b * (c3 * c5) + c6 * c9) / f_given * c11
+    c13 = c11 * _exp(-0.5 * c4)
+    cdf = _where(in_order, c12 * c11, a * c9 * c3 / f_given * c13 * c13)
+    c14 = cdf < 0.5
+    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
+    c16 = c11 * _exp(-0.5 * (c10 * gap))
+    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c15) / f_given * c16 * c16)
+    c17 = _where(c14, 1.0 - cdf, sf)
+    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c18 - _log(c17)
+    residual = _log(reached / target)
+    known = residual >= -np.inf
+    c19 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c20 = _where(abs(blind_side) > 0.0, blind_side, c19)
+    late = _where(known, residual, c20) > 0.0
+    room = _where(late, room_down, room_up)
+    is_closed = room < 5e-17 + 1e-16 * origin / t
+    c21 = _where(late, 1.0, -1.0)
+    c22 = _where(blind_side * c21 > 0.0, 0.0, blind_side)
+    blind = _where(known, c22, c21)
+    c23 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c24 = c23 > 0.0
+    c25 = abs(residual)
+    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c26 = newton > 0.0
+    is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
+    is_exact = c25 <= 4e-16
+    c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c28)
+    c29 = c26 & (wished < _least(0.75 * room, 8.0))
+    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
+    c31 = _where(c24, np.nan, _where(late, -size, size))
+    c32 = _greatest(t * _exp(c31), 5e-324)
+    c33 = room - size
+    c34 = is_root | is_exact | late & (t <= 5e-324)
+    c35 = _where(c34 | is_closed | c24, 0.0, 1.0) * c32
+    return (
+        c32, _where(late, c33, size), _where(late, size, c33), residual, blind,
+        (apart > 0.0) & (c35 > 0.0),
+    )
+
+
+@_kernel("d", registers=4)
+def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
+    """Arithmetic of _hinv2."""
+    c1 = a + b
+    c2 = 3.0 * a + 3.0 * b
+    c3 = _where(c2 * t_B > 1e-17, -_expm1(-c2 * t_B) / c2, t_B)
+    c4 = 4.0 * a + 4.0 * b
+    c5 = _exp(-0.5 * (c1 * t_B))
+    c6 = a * c3 * c4 / f_B * c5 * c5
+    c7 = c6 < 0.5
+    c8 = b / f_B * c5 * c5
+    c9 = _where(c7, 1.0 - c6, c8)
+    c10 = _where(c7, c6 - (1.0 - c9), c) * (1.0 + _least(c6, 1.0))
+    early = hazard < c10 - _log(c9)
+    c11 = a * c4 * c3 / f_B * c5 * c5
+    c12 = c11 < 0.5
+    c13 = _where(c12, 1.0 - c11, c8)
+    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
+    late = hazard > c14 - _log(c13)
+    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
+    c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
+    c17 = _greatest(c1, c4)
+    c18 = c17 * c15
+    c19 = _least(c1, c4)
+    c20 = _where(c17 > c, c19 / c17, c)
+    c21 = 1.0 + c20
+    c22 = 1.0 + c20 * c21
+    c23 = 1.0 + c20 * c22
+    c24 = 1.0 + c20 * c23
+    c25 = 1.0 + c20 * c24
+    c26 = 1.0 + c20 * c25
+    c27 = 1.0 + c20 * c26
+    c28 = 1.0 + c20 * c27
+    c29 = 1.0 + c20 * c28
+    c30 = 1.0 + c20 * c29
+    c31 = 1.0 + c20 * c30
+    c32 = 1.0 + c20 * c31
+    c33 = 1.0 + c20 * c32
+    c34 = 1.0 + c20 * c33
+    c35 = 1.0 + c20 * c34
+    c36 = 1.0 + c20 * c35
+    c37 = -8.22063524662433e-18 * (1.0 + c20 * c36)
+    c38 = c18 * (1.5619206968586225e-16 * c36 + c18 * c37)
+    c39 = c18 * (-2.8114572543455206e-15 * c35 + c38)
+    c40 = c18 * (4.779477332387385e-14 * c34 + c39)
+    c41 = c18 * (-7.647163731819816e-13 * c33 + c40)
+    c42 = c18 * (1.1470745597729725e-11 * c32 + c41)
+    c43 = c18 * (-1.6059043836821613e-10 * c31 + c42)
+    c44 = -2.505210838544172e-08 * c29 + c18 * (2.08767569878681e-09 * c30 + c43)
+    c45 = c18 * (2.755731922398589e-07 * c28 + c18 * c44)
+    c46 = c18 * (-2.7557319223985893e-06 * c27 + c45)
+    c47 = -0.0001984126984126984 * c25 + c18 * (2.48015873015873e-05 * c26 + c46)
+    c48 = c18 * (0.001388888888888889 * c24 + c18 * c47)
+    c49 = c18 * (-0.008333333333333333 * c23 + c48)
+    c50 = -0.16666666666666666 * c21 + c18 * (0.041666666666666664 * c22 + c49)
+    c51 = -c19 * c15
+    c52 = _where(c19 * c15 > 1e-17, -_expm1(c51) / c19, c15)
+    c53 = c17 - c19
+    c54 = _where(c53 * c15 > 1e-17, -_expm1(-c53 * c15) / c53, c15)
+    c55 = _where(c18 < 1.0, c15 * c15 * (0.5 + c18 * c50), (c52 - _exp(c51) * c54) / c17)
+    return _least(a * c16 + b * c4 * c55, 1.0)
+
+
+@_Driver
+def _hinv2(u, v, a, b):
+    """The inverse of hfunc2 in u."""
+    t_B = _time_below_B(v, a, b)
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
+    t_2, _, _, _, _ = _hinv2_step(t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b)
+    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b)
+
+
+def _chain_joint(a, b):
+    """The chain: its jumps, their rates, its start, and the states of default."""
+    c1 = 4.0 * a + 4.0 * b
+    return _chain(
+        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, c1, c1), (),
+        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
+    )
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, a, b):
+    """Arithmetic of _rvs."""
+    c1 = a + b
+    c2 = _least(c, 1e+150)
+    c3 = -c1
+    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
+    c5 = 4.0 * a + 4.0 * b
+    c6 = _greatest(c1, c5)
+    c7 = c6 * c2
+    c8 = _least(c1, c5)
+    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
+    c10 = 1.0 + c9
+    c11 = -0.16666666666666666 * c10
+    c12 = 1.0 + c9 * c10
+    c13 = 0.041666666666666664 * c12
+    c14 = 1.0 + c9 * c12
+    c15 = -0.008333333333333333 * c14
+    c16 = 1.0 + c9 * c14
+    c17 = 0.001388888888888889 * c16
+    c18 = 1.0 + c9 * c16
+    c19 = -0.0001984126984126984 * c18
+    c20 = 1.0 + c9 * c18
+    c21 = 2.48015873015873e-05 * c20
+    c22 = 1.0 + c9 * c20
+    c23 = -2.7557319223985893e-06 * c22
+    c24 = 1.0 + c9 * c22
+    c25 = 2.755731922398589e-07 * c24
+    c26 = 1.0 + c9 * c24
+    c27 = -2.505210838544172e-08 * c26
+    c28 = 1.0 + c9 * c26
+    c29 = 2.08767569878681e-09 * c28
+    c30 = 1.0 + c9 * c28
+    c31 = -1.6059043836821613e-10 * c30
+    c32 = 1.0 + c9 * c30
+    c33 = 1.1470745597729725e-11 * c32
+    c34 = 1.0 + c9 * c32
+    c35 = -7.647163731819816e-13 * c34
+    c36 = 1.0 + c9 * c34
+    c37 = 4.779477332387385e-14 * c36
+    c38 = 1.0 + c9 * c36
+    c39 = -2.8114572543455206e-15 * c38
+    c40 = 1.0 + c9 * c38
+    c41 = 1.5619206968586225e-16 * c40
+    c42 = -8.22063524662433e-18 * (1.0 + c9 * c40)
+    c43 = c7 * (c37 + c7 * (c39 + c7 * (c41 + c7 * c42)))
+    c44 = c7 * (c31 + c7 * (c33 + c7 * (c35 + c43)))
+    c45 = c7 * (c25 + c7 * (c27 + c7 * (c29 + c44)))
+    c46 = c7 * (c19 + c7 * (c21 + c7 * (c23 + c45)))
+    c47 = c7 * (c13 + c7 * (c15 + c7 * (c17 + c46)))
+    c48 = -c8
+    c49 = c48 * c2
+    c50 = _where(c8 * c2 > 1e-17, -_expm1(c49) / c8, c2)
+    c51 = c6 - c8
+    c52 = -c51
+    c53 = _where(c51 * c2 > 1e-17, -_expm1(c52 * c2) / c51, c2)
+    c54 = _where(c7 < 1.0, c2 * c2 * (0.5 + c7 * (c11 + c47)), (c50 - _exp(c49) * c53) / c6)
+    c55 = _least(c_2, 1e+150)
+    c56 = c6 * c55
+    c57 = c37 + c56 * (c39 + c56 * (c41 + c56 * c42))
+    c58 = c31 + c56 * (c33 + c56 * (c35 + c56 * c57))
+    c59 = c25 + c56 * (c27 + c56 * (c29 + c56 * c58))
+    c60 = c19 + c56 * (c21 + c56 * (c23 + c56 * c59))
+    c61 = c13 + c56 * (c15 + c56 * (c17 + c56 * c60))
+    c62 = c55 * c55 * (0.5 + c56 * (c11 + c56 * c61))
+    c63 = c48 * c55
+    c64 = _where(c8 * c55 > 1e-17, -_expm1(c63) / c8, c55)
+    c65 = _where(c51 * c55 > 1e-17, -_expm1(c52 * c55) / c51, c55)
+    c66 = _where(c56 < 1.0, c62, (c64 - _exp(c63) * c65) / c6)
+    c67 = _where(c1 * c55 > 1e-17, -_expm1(c3 * c55) / c1, c55)
+    return _least(a * c4 + b * c5 * c54, 1.0), _least(a * c5 * c66 + b * c67, 1.0)
+
+
+def _rvs(count, rng, a, b):
+    """A sample of the copula, one draw a row."""
+    c1 = _chain_joint(a, b)
+    c2, c3 = _entry_times(c1, count, rng)
+    return _rvs_part1(c2, c3, a, b)
+
+
+@_kernel("d", registers=4)
+def _margin_A_cdf(t, a, b):
+    """P(tau <= t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = 4.0 * a + 4.0 * b
+    c5 = _greatest(c1, c4)
+    c6 = c5 * c2
+    c7 = _least(c1, c4)
+    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
+    c9 = 1.0 + c8
+    c10 = 1.0 + c8 * c9
+    c11 = 1.0 + c8 * c10
+    c12 = 1.0 + c8 * c11
+    c13 = 1.0 + c8 * c12
+    c14 = 1.0 + c8 * c13
+    c15 = 1.0 + c8 * c14
+    c16 = 1.0 + c8 * c15
+    c17 = 1.0 + c8 * c16
+    c18 = 1.0 + c8 * c17
+    c19 = 1.0 + c8 * c18
+    c20 = 1.0 + c8 * c19
+    c21 = 1.0 + c8 * c20
+    c22 = 1.0 + c8 * c21
+    c23 = 1.0 + c8 * c22
+    c24 = 1.0 + c8 * c23
+    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
+    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
+    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
+    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
+    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
+    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
+    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
+    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
+    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
+    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
+    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
+    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
+    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
+    c38 = -c7 * c2
+    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
+    c40 = c5 - c7
+    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
+    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
+    return _least(a * c3 + b * c4 * c42, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_sf(t, a, b):
+    """P(tau > t)."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = _exp(-0.5 * ((a + b) * c2))
+    return _least((1.0 + b * c3) * c4 * c4, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_pdf(t, a, b):
+    """The density of the default time."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = _exp(-0.5 * ((a + b) * c2))
+    return (a + b * (4.0 * a + 4.0 * b) * c3) * c4 * c4
+
+
+@_kernel("d", registers=4)
+def _margin_A_hazard(t, a, b):
+    """pdf(t) / sf(t)."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return (a + b * (4.0 * a + 4.0 * b) * c3) / (1.0 + b * c3)
+
+
+@_Driver
+def _margin_A_ppf(u, a, b):
+    """The inverse of cdf."""
+    return _time_below_A(u, a, b)
+
+
+@_iterated_kernel(2, registers=4)
+def _quantile_step_A_2(x, y, p, q, a, b):
+    """One Newton step in log(y / x) towards q cdf = p sf."""
+    c1 = a + b
+    c2 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c1
+    c3 = 3.0 * a
+    c4 = (2.0 * b + c3) / c1
+    c5 = y * y
+    c6 = a / c1
+    c7 = c5 * y
+    c8 = c6 * c7
+    sf = (((x + c2 * y) * x + c4 * c5) * x + c8) * x
+    c9 = p * sf
+    c10 = c3 + 4.0 * b
+    c11 = 0.3333333333333333 * c10 / c1
+    c12 = c10 / c1
+    c13 = ((c11 * y * x + c12 * c5) * x + c12 * c7) * x
+    cdf = c13 + c5 * c5
+    c14 = q * cdf
+    residual = c9 - c14
+    c15 = (c11 * x + (2.0 * c12 - 3.0 * c11) * y) * x
+    c16 = (c15 + (2.0 * c4 - 3.0 * c6) * c5) * x + c8
+    slope = x * y * c16 / (cdf * sf)
+    scale = slope * (c9 + c14)
+    step = _where(abs(residual) < scale, residual / scale, 0.0)
+    c17 = x - x * step
+    c18 = y + y * step
+    c19 = 1.0 / (c17 + c18)
+    return c17 * c19, c18 * c19, abs(step) > 4e-09
+
+
+@_kernel("d", registers=4)
+def _time_above_A(u, a, b):
+    """The time at which the survival probability is u."""
+    q = 1.0 - u
+    c1 = _rough_log2(u) - _rough_log2(q)
+    c2 = 3.0 * a
+    c3 = c2 + 4.0 * b
+    c4 = a + b
+    c5 = _rough_log2(0.3333333333333333 * c3 / c4)
+    c6 = _rough_log2(c3 / c4)
+    c7 = c1 - c6
+    c8 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c4
+    c9 = _rough_log2(c8)
+    c10 = c1 + (c9 - c6)
+    c11 = _least(c1 - c5, _greatest(0.5 * c7, c10))
+    c12 = _greatest(0.3333333333333333 * c7, 0.5 * c10)
+    c13 = _rough_log2((2.0 * b + c2) / c4)
+    c14 = _least(c11, _greatest(c12, c1 + (c13 - c6)))
+    c15 = _greatest(0.25 * c1, 0.3333333333333333 * (c1 + c9))
+    c16 = _greatest(_greatest(c15, 0.5 * (c1 + c13)), c1 + _rough_log2(a / c4))
+    odds = _rough_exp2(_least(c14, c16))
+    x = 1.0 / (1.0 + odds)
+    y = odds * x
+    x_2, y_2 = _quantile_step_A_2(x, y, u, q, a, b)
+    c17 = 1.0 / (y_2 + x_2)
+    c18 = x_2 * c17
+    c19 = c18 < 0.5
+    c20 = _where(c19, 1.0 - c18, y_2 * c17)
+    c21 = _where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + _least(c18, 1.0))
+    return (c21 - _log(c20)) / c4
+
+
+@_Driver
+def _margin_A_isf(u, a, b):
+    """The inverse of sf."""
+    return _time_above_A(u, a, b)
+
+
+def _margin_A_rvs(count, rng, a, b):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_A(c1, a, b)
+
+
+@_kernel("d", registers=4)
+def _margin_B_cdf(t, a, b):
+    """P(tau <= t)."""
+    c1 = 4.0 * a + 4.0 * b
+    c2 = a + b
+    c3 = _greatest(c2, c1)
+    c4 = _least(t, 1e+150)
+    c5 = c3 * c4
+    c6 = _least(c2, c1)
+    c7 = _where(c3 > 0.0, c6 / c3, 0.0)
+    c8 = 1.0 + c7
+    c9 = 1.0 + c7 * c8
+    c10 = 1.0 + c7 * c9
+    c11 = 1.0 + c7 * c10
+    c12 = 1.0 + c7 * c11
+    c13 = 1.0 + c7 * c12
+    c14 = 1.0 + c7 * c13
+    c15 = 1.0 + c7 * c14
+    c16 = 1.0 + c7 * c15
+    c17 = 1.0 + c7 * c16
+    c18 = 1.0 + c7 * c17
+    c19 = 1.0 + c7 * c18
+    c20 = 1.0 + c7 * c19
+    c21 = 1.0 + c7 * c20
+    c22 = 1.0 + c7 * c21
+    c23 = 1.0 + c7 * c22
+    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
+    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
+    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
+    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
+    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
+    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
+    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
+    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
+    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
+    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
+    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
+    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
+    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
+    c37 = -c6 * c4
+    c38 = _where(c6 * c4 > 1e-17, -_expm1(c37) / c6, c4)
+    c39 = c3 - c6
+    c40 = _where(c39 * c4 > 1e-17, -_expm1(-c39 * c4) / c39, c4)
+    c41 = _where(c5 < 1.0, c4 * c4 * (0.5 + c36), (c38 - _exp(c37) * c40) / c3)
+    c42 = _where(c2 * c4 > 1e-17, -_expm1(-c2 * c4) / c2, c4)
+    return _least(a * c1 * c41 + b * c42, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_sf(t, a, b):
+    """P(tau > t)."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = _exp(-0.5 * ((a + b) * c2))
+    return _least((1.0 + a * c3) * c4 * c4, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_pdf(t, a, b):
+    """The density of the default time."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = _exp(-0.5 * ((a + b) * c2))
+    return (b + a * (4.0 * a + 4.0 * b) * c3) * c4 * c4
+
+
+@_kernel("d", registers=4)
+def _margin_B_hazard(t, a, b):
+    """pdf(t) / sf(t)."""
+    c1 = 3.0 * a + 3.0 * b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    return (b + a * (4.0 * a + 4.0 * b) * c3) / (1.0 + a * c3)
+
+
+@_Driver
+def _margin_B_ppf(u, a, b):
+    """The inverse of cdf."""
+    return _time_below_B(u, a, b)
+
+
+@_iterated_kernel(2, registers=4)
+def _quantile_step_B_2(x, y, p, q, a, b):
+    """One Newton step in log(y / x) towards q cdf = p sf."""
+    c1 = a + b
+    c2 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c1
+    c3 = 3.0 * b
+    c4 = (2.0 * a + c3) / c1
+    c5 = y * y
+    c6 = b / c1
+    c7 = c5 * y
+    c8 = c6 * c7
+    sf = (((x + c2 * y) * x + c4 * c5) * x + c8) * x
+    c9 = p * sf
+    c10 = c3 + 4.0 * a
+    c11 = 0.3333333333333333 * c10 / c1
+    c12 = c10 / c1
+    c13 = ((c11 * y * x + c12 * c5) * x + c12 * c7) * x
+    cdf = c13 + c5 * c5
+    c14 = q * cdf
+    residual = c9 - c14
+    c15 = (c11 * x + (2.0 * c12 - 3.0 * c11) * y) * x
+    c16 = (c15 + (2.0 * c4 - 3.0 * c6) * c5) * x + c8
+    slope = x * y * c16 / (cdf * sf)
+    scale = slope * (c9 + c14)
+    step = _where(abs(residual) < scale, residual / scale, 0.0)
+    c17 = x - x * step
+    c18 = y + y * step
+    c19 = 1.0 / (c17 + c18)
+    return c17 * c19, c18 * c19, abs(step) > 4e-09
+
+
+@_kernel("d", registers=4)
+def _time_above_B(u, a, b):
+    """The time at which the survival probability is u."""
+    q = 1.0 - u
+    c1 = _rough_log2(u) - _rough_log2(q)
+    c2 = 3.0 * b
+    c3 = c2 + 4.0 * a
+    c4 = a + b
+    c5 = _rough_log2(0.3333333333333333 * c3 / c4)
+    c6 = _rough_log2(c3 / c4)
+    c7 = c1 - c6
+    c8 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c4
+    c9 = _rough_log2(c8)
+    c10 = c1 + (c9 - c6)
+    c11 = _least(c1 - c5, _greatest(0.5 * c7, c10))
+    c12 = _greatest(0.3333333333333333 * c7, 0.5 * c10)
+    c13 = _rough_log2((2.0 * a + c2) / c4)
+    c14 = _least(c11, _greatest(c12, c1 + (c13 - c6)))
+    c15 = _greatest(0.25 * c1, 0.3333333333333333 * (c1 + c9))
+    c16 = _greatest(_greatest(c15, 0.5 * (c1 + c13)), c1 + _rough_log2(b / c4))
+    odds = _rough_exp2(_least(c14, c16))
+    x = 1.0 / (1.0 + odds)
+    y = odds * x
+    x_2, y_2 = _quantile_step_B_2(x, y, u, q, a, b)
+    c17 = 1.0 / (y_2 + x_2)
+    c18 = x_2 * c17
+    c19 = c18 < 0.5
+    c20 = _where(c19, 1.0 - c18, y_2 * c17)
+    c21 = _where(c19, c18 - (1.0 - c20), 0.0) * (1.0 + _least(c18, 1.0))
+    return (c21 - _log(c20)) / c4
+
+
+@_Driver
+def _margin_B_isf(u, a, b):
+    """The inverse of sf."""
+    return _time_above_B(u, a, b)
+
+
+def _margin_B_rvs(count, rng, a, b):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_B(c1, a, b)
+
+
+def _cdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    return np.minimum(np.minimum(np.minimum(u, v), u), v)
+
+
+def _pdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = 3.0 * a + 3.0 * b
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = c10 == c11 + 1.0
+    c13 = 4.0 * a + 4.0 * b
+    c14 = c13 / np.where(c9, c8, 1.0)
+    c15 = 0.0 == c11
+    c16 = c10 == c11
+    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
+    c18 = np.where(c12, c14 / c17, 0.0)
+    c19 = u < 0.5
+    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
+    c21 = np.where(c12, c14 / c20, 0.0)
+    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c22, a, b)
+    c23 = -c8
+    c24 = np.where(c8 * t_B > 1e-17, -np.expm1(c23 * t_B) / c8, t_B)
+    c25 = a + b
+    c26 = np.exp(-0.5 * (c25 * t_B))
+    f_B = (b + a * c13 * c24) * c26 * c26
+    c27 = np.exp(-0.5 * (c13 * t_B))
+    c28 = np.where(c19, c13 / f_B * c27 * c27, c18 * b / f_B)
+    c29 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c29, a, b)
+    c30 = np.where(c8 * t_A > 1e-17, -np.expm1(c23 * t_A) / c8, t_A)
+    c31 = np.exp(-0.5 * (c25 * t_A))
+    f_A = (a + b * c13 * c30) * c31 * c31
+    c32 = np.exp(-0.5 * (c13 * t_A))
+    c33 = np.where(c7, c13 / f_A * c32 * c32, c21 * a / f_A)
+    c34 = np.where(c6 & c19 & (c5 < 0.5), c21, np.where(c3, c28, c33))
+    return np.where(c6 & c7 & (c2 < 0.5), c18, c34)
+
+
+def _logpdf_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = 3.0 * a + 3.0 * b
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = c10 == c11 + 1.0
+    c13 = 4.0 * a + 4.0 * b
+    c14 = c13 / np.where(c9, c8, 1.0)
+    c15 = 0.0 == c11
+    c16 = c10 == c11
+    c17 = np.where(c15, a, 0.0) + np.where(c16, b * c14, 0.0)
+    c18 = np.where(c12, c14 / c17, 0.0)
+    c19 = u < 0.5
+    c20 = np.where(c15, b, 0.0) + np.where(c16, a * c14, 0.0)
+    c21 = np.where(c12, c14 / c20, 0.0)
+    c22 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c22, a, b)
+    c23 = -c8
+    c24 = np.where(c8 * t_B > 1e-17, -np.expm1(c23 * t_B) / c8, t_B)
+    c25 = a + b
+    c26 = np.exp(-0.5 * (c25 * t_B))
+    f_B = (b + a * c13 * c24) * c26 * c26
+    c27 = np.where(c19, np.log(c13 / f_B) - c13 * t_B, np.log(c18 * b / f_B))
+    c28 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c28, a, b)
+    c29 = np.where(c8 * t_A > 1e-17, -np.expm1(c23 * t_A) / c8, t_A)
+    c30 = np.exp(-0.5 * (c25 * t_A))
+    f_A = (a + b * c13 * c29) * c30 * c30
+    c31 = np.where(c7, np.log(c13 / f_A) - c13 * t_A, np.log(c21 * a / f_A))
+    c32 = np.where(c6 & c19 & (c5 < 0.5), np.log(c21), np.where(c3, c27, c31))
+    return np.where(c6 & c7 & (c2 < 0.5), np.log(c18), c32)
+
+
+def _hfunc1_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = 4.0 * a + 4.0 * b
+    c3 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c3, a, b)
+    c4 = np.where(c2 * t_B > 1e-17, -np.expm1(-c2 * t_B) / c2, t_B)
+    c5 = 3.0 * a + 3.0 * b
+    c6 = c5 > 0.0
+    c7 = np.where(c6, 0.0, 1.0)
+    c8 = np.maximum(0.0, c7)
+    c9 = c2 / np.where(c6, c5, 1.0)
+    c10 = np.where(0.0 == c8, a, 0.0) + np.where(c7 == c8, b * c9, 0.0)
+    c11 = np.where(c5 * t_B > 1e-17, -np.expm1(-c5 * t_B) / c5, t_B)
+    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (b * c11)
+    c13 = np.where(c1 | (1.0 - v <= 0.0), v, np.where(u < 0.5, c2 * c4, c12))
+    return np.minimum(c13, 1.0)
+
+
+def _hfunc2_on_edge(u, v, a, b):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 4.0 * a + 4.0 * b
+    c3 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c3, a, b)
+    c4 = np.where(c2 * t_A > 1e-17, -np.expm1(-c2 * t_A) / c2, t_A)
+    c5 = 3.0 * a + 3.0 * b
+    c6 = c5 > 0.0
+    c7 = np.where(c6, 0.0, 1.0)
+    c8 = np.maximum(0.0, c7)
+    c9 = c2 / np.where(c6, c5, 1.0)
+    c10 = np.where(0.0 == c8, b, 0.0) + np.where(c7 == c8, a * c9, 0.0)
+    c11 = np.where(c5 * t_A > 1e-17, -np.expm1(-c5 * t_A) / c5, t_A)
+    c12 = np.where(c7 == c8 + 1.0, c9 / c10, 0.0) * (a * c11)
+    c13 = np.where(c1 | (1.0 - u <= 0.0), u, np.where(v < 0.5, c2 * c4, c12))
+    return np.minimum(c13, 1.0)
 
 
 @_iterated(5)
@@ -1414,174 +1978,6 @@ def _hinv1_on_edge(u, v, a, b):
     return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c98), 1.0)
 
 
-@_iterated_kernel(5)
-def _hinv2_step(
-    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
-    b,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    c3 = 4.0 * a + 4.0 * b
-    gap = abs(c2)
-    c4 = c3 * gap
-    c5 = _where(c4 > 1e-17, -_expm1(-c3 * gap) / c3, gap)
-    c6 = a * c3
-    c7 = 3.0 * a + 3.0 * b
-    earlier = _where(in_order, t_given, c1)
-    c8 = -c7
-    c9 = _where(c7 * earlier > 1e-17, -_expm1(c8 * earlier) / c7, earlier)
-    c10 = a + b
-    c11 = _exp(-0.5 * (c10 * earlier))
-    c12 = (b * (c3 * c5) + c6 * c9) / f_given * c11
-    c13 = c11 * _exp(-0.5 * c4)
-    cdf = _where(in_order, c12 * c11, a * c9 * c3 / f_given * c13 * c13)
-    c14 = cdf < 0.5
-    c15 = _where(c7 * gap > 1e-17, -_expm1(c8 * gap) / c7, gap)
-    c16 = c11 * _exp(-0.5 * (c10 * gap))
-    sf = _where(in_order, b / f_given * c13 * c13, (b + c6 * c15) / f_given * c16 * c16)
-    c17 = _where(c14, 1.0 - cdf, sf)
-    c18 = _where(c14, cdf - (1.0 - c17), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c18 - _log(c17)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c19 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c20 = _where(abs(blind_side) > 0.0, blind_side, c19)
-    late = _where(known, residual, c20) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17 + 1e-16 * origin / t
-    c21 = _where(late, 1.0, -1.0)
-    c22 = _where(blind_side * c21 > 0.0, 0.0, blind_side)
-    blind = _where(known, c22, c21)
-    c23 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c24 = c23 > 0.0
-    c25 = abs(residual)
-    pdf = _where(in_order, b * c3 / f_given * c13 * c13, c6 / f_given * c13 * c13)
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c26 = newton > 0.0
-    is_root = (c25 < 4e-09) & (c26 & (newton < _least(room, 4e-09)))
-    is_exact = c25 <= 4e-16
-    c27 = (2.0 * c25 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c28 = _where(c27, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c28)
-    c29 = c26 & (wished < _least(0.75 * room, 8.0))
-    c30 = _where(c29, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c30))
-    c31 = _where(c24, np.nan, _where(late, -size, size))
-    c32 = _greatest(t * _exp(c31), 5e-324)
-    c33 = room - size
-    c34 = is_root | is_exact | late & (t <= 5e-324)
-    c35 = _where(c34 | is_closed | c24, 0.0, 1.0) * c32
-    return (
-        c32, _where(late, c33, size), _where(late, size, c33), residual, blind,
-        (apart > 0.0) & (c35 > 0.0),
-    )
-
-
-@_kernel("dddddddd")
-def _hinv2_part1(u, t_B, a, b):
-    """Arithmetic of _hinv2."""
-    c1 = 1.0 - u
-    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = 4.0 * a + 4.0 * b
-    c4 = 3.0 * a + 3.0 * b
-    c5 = _where(c4 * t_B > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
-    c6 = a * c3 * c5
-    c7 = a + b
-    c8 = _exp(-0.5 * (c7 * t_B))
-    f_B = (b + c6) * c8 * c8
-    c9 = c6 / f_B * c8 * c8
-    c10 = c9 < 0.5
-    c11 = b / f_B * c8 * c8
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c7, 0.5 * t_B), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_B, 0.0)
-    c14 = a * c5 * c3 / f_B * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
-
-
-@_kernel("d")
-def _hinv2_part2(hazard, t_B, f_B, c, origin, c_2, a, b):
-    """Arithmetic of _hinv2."""
-    c1 = a + b
-    c2 = 3.0 * a + 3.0 * b
-    c3 = _where(c2 * t_B > 1e-17, -_expm1(-c2 * t_B) / c2, t_B)
-    c4 = 4.0 * a + 4.0 * b
-    c5 = _exp(-0.5 * (c1 * t_B))
-    c6 = a * c3 * c4 / f_B * c5 * c5
-    c7 = c6 < 0.5
-    c8 = b / f_B * c5 * c5
-    c9 = _where(c7, 1.0 - c6, c8)
-    c10 = _where(c7, c6 - (1.0 - c9), c) * (1.0 + _least(c6, 1.0))
-    early = hazard < c10 - _log(c9)
-    c11 = a * c4 * c3 / f_B * c5 * c5
-    c12 = c11 < 0.5
-    c13 = _where(c12, 1.0 - c11, c8)
-    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
-    late = hazard > c14 - _log(c13)
-    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
-    c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
-    c17 = _greatest(c1, c4)
-    c18 = c17 * c15
-    c19 = _least(c1, c4)
-    c20 = _where(c17 > c, c19 / c17, c)
-    c21 = 1.0 + c20
-    c22 = 1.0 + c20 * c21
-    c23 = 1.0 + c20 * c22
-    c24 = 1.0 + c20 * c23
-    c25 = 1.0 + c20 * c24
-    c26 = 1.0 + c20 * c25
-    c27 = 1.0 + c20 * c26
-    c28 = 1.0 + c20 * c27
-    c29 = 1.0 + c20 * c28
-    c30 = 1.0 + c20 * c29
-    c31 = 1.0 + c20 * c30
-    c32 = 1.0 + c20 * c31
-    c33 = 1.0 + c20 * c32
-    c34 = 1.0 + c20 * c33
-    c35 = 1.0 + c20 * c34
-    c36 = 1.0 + c20 * c35
-    c37 = -8.22063524662433e-18 * (1.0 + c20 * c36)
-    c38 = c18 * (1.5619206968586225e-16 * c36 + c18 * c37)
-    c39 = c18 * (-2.8114572543455206e-15 * c35 + c38)
-    c40 = c18 * (4.779477332387385e-14 * c34 + c39)
-    c41 = c18 * (-7.647163731819816e-13 * c33 + c40)
-    c42 = c18 * (1.1470745597729725e-11 * c32 + c41)
-    c43 = c18 * (-1.6059043836821613e-10 * c31 + c42)
-    c44 = -2.505210838544172e-08 * c29 + c18 * (2.08767569878681e-09 * c30 + c43)
-    c45 = c18 * (2.755731922398589e-07 * c28 + c18 * c44)
-    c46 = c18 * (-2.7557319223985893e-06 * c27 + c45)
-    c47 = -0.0001984126984126984 * c25 + c18 * (2.48015873015873e-05 * c26 + c46)
-    c48 = c18 * (0.001388888888888889 * c24 + c18 * c47)
-    c49 = c18 * (-0.008333333333333333 * c23 + c48)
-    c50 = -0.16666666666666666 * c21 + c18 * (0.041666666666666664 * c22 + c49)
-    c51 = -c19 * c15
-    c52 = _where(c19 * c15 > 1e-17, -_expm1(c51) / c19, c15)
-    c53 = c17 - c19
-    c54 = _where(c53 * c15 > 1e-17, -_expm1(-c53 * c15) / c53, c15)
-    c55 = _where(c18 < 1.0, c15 * c15 * (0.5 + c18 * c50), (c52 - _exp(c51) * c54) / c17)
-    return _least(a * c16 + b * c4 * c55, 1.0)
-
-
-@_Driver
-def _hinv2(u, v, a, b):
-    """The inverse of hfunc2 in u."""
-    t_B = _time_below_B(v, a, b)
-    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b)
-    t_2, _, _, _, _ = _hinv2_step(t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, b)
-    return _hinv2_part2(hazard, t_B, f_B, c2, origin, t_2, a, b)
-
-
 @_iterated(5)
 def _hinv2_step_on_edge(t, room_down, room_up, earlier_residual, blind_side, target, between, a, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
@@ -1799,95 +2195,6 @@ def _hinv2_on_edge(u, v, a, b):
     return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c98), 1.0)
 
 
-def _chain_joint(a, b):
-    """The chain: its jumps, their rates, its start, and the states of default."""
-    c1 = 4.0 * a + 4.0 * b
-    return _chain(
-        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, c1, c1), (),
-        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
-    )
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, a, b):
-    """Arithmetic of _rvs."""
-    c1 = a + b
-    c2 = _least(c, 1e+150)
-    c3 = -c1
-    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
-    c5 = 4.0 * a + 4.0 * b
-    c6 = _greatest(c1, c5)
-    c7 = c6 * c2
-    c8 = _least(c1, c5)
-    c9 = _where(c6 > 0.0, c8 / c6, 0.0)
-    c10 = 1.0 + c9
-    c11 = -0.16666666666666666 * c10
-    c12 = 1.0 + c9 * c10
-    c13 = 0.041666666666666664 * c12
-    c14 = 1.0 + c9 * c12
-    c15 = -0.008333333333333333 * c14
-    c16 = 1.0 + c9 * c14
-    c17 = 0.001388888888888889 * c16
-    c18 = 1.0 + c9 * c16
-    c19 = -0.0001984126984126984 * c18
-    c20 = 1.0 + c9 * c18
-    c21 = 2.48015873015873e-05 * c20
-    c22 = 1.0 + c9 * c20
-    c23 = -2.7557319223985893e-06 * c22
-    c24 = 1.0 + c9 * c22
-    c25 = 2.755731922398589e-07 * c24
-    c26 = 1.0 + c9 * c24
-    c27 = -2.505210838544172e-08 * c26
-    c28 = 1.0 + c9 * c26
-    c29 = 2.08767569878681e-09 * c28
-    c30 = 1.0 + c9 * c28
-    c31 = -1.6059043836821613e-10 * c30
-    c32 = 1.0 + c9 * c30
-    c33 = 1.1470745597729725e-11 * c32
-    c34 = 1.0 + c9 * c32
-    c35 = -7.647163731819816e-13 * c34
-    c36 = 1.0 + c9 * c34
-    c37 = 4.779477332387385e-14 * c36
-    c38 = 1.0 + c9 * c36
-    c39 = -2.8114572543455206e-15 * c38
-    c40 = 1.0 + c9 * c38
-    c41 = 1.5619206968586225e-16 * c40
-    c42 = -8.22063524662433e-18 * (1.0 + c9 * c40)
-    c43 = c7 * (c37 + c7 * (c39 + c7 * (c41 + c7 * c42)))
-    c44 = c7 * (c31 + c7 * (c33 + c7 * (c35 + c43)))
-    c45 = c7 * (c25 + c7 * (c27 + c7 * (c29 + c44)))
-    c46 = c7 * (c19 + c7 * (c21 + c7 * (c23 + c45)))
-    c47 = c7 * (c13 + c7 * (c15 + c7 * (c17 + c46)))
-    c48 = -c8
-    c49 = c48 * c2
-    c50 = _where(c8 * c2 > 1e-17, -_expm1(c49) / c8, c2)
-    c51 = c6 - c8
-    c52 = -c51
-    c53 = _where(c51 * c2 > 1e-17, -_expm1(c52 * c2) / c51, c2)
-    c54 = _where(c7 < 1.0, c2 * c2 * (0.5 + c7 * (c11 + c47)), (c50 - _exp(c49) * c53) / c6)
-    c55 = _least(c_2, 1e+150)
-    c56 = c6 * c55
-    c57 = c37 + c56 * (c39 + c56 * (c41 + c56 * c42))
-    c58 = c31 + c56 * (c33 + c56 * (c35 + c56 * c57))
-    c59 = c25 + c56 * (c27 + c56 * (c29 + c56 * c58))
-    c60 = c19 + c56 * (c21 + c56 * (c23 + c56 * c59))
-    c61 = c13 + c56 * (c15 + c56 * (c17 + c56 * c60))
-    c62 = c55 * c55 * (0.5 + c56 * (c11 + c56 * c61))
-    c63 = c48 * c55
-    c64 = _where(c8 * c55 > 1e-17, -_expm1(c63) / c8, c55)
-    c65 = _where(c51 * c55 > 1e-17, -_expm1(c52 * c55) / c51, c55)
-    c66 = _where(c56 < 1.0, c62, (c64 - _exp(c63) * c65) / c6)
-    c67 = _where(c1 * c55 > 1e-17, -_expm1(c3 * c55) / c1, c55)
-    return _least(a * c4 + b * c5 * c54, 1.0), _least(a * c5 * c66 + b * c67, 1.0)
-
-
-def _rvs(count, rng, a, b):
-    """A sample of the copula, one draw a row."""
-    c1 = _chain_joint(a, b)
-    c2, c3 = _entry_times(c1, count, rng)
-    return _rvs_part1(c2, c3, a, b)
-
-
 def _kendall_tau(a, b):
     """Kendall's tau."""
     c1 = -0.4 * a
@@ -2017,67 +2324,9 @@ def _spearman_rho_limit(real, a, b):
     return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
-@_kernel("d")
-def _margin_A_cdf(t, a, b):
-    """P(tau <= t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = 4.0 * a + 4.0 * b
-    c5 = _greatest(c1, c4)
-    c6 = c5 * c2
-    c7 = _least(c1, c4)
-    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
-    c9 = 1.0 + c8
-    c10 = 1.0 + c8 * c9
-    c11 = 1.0 + c8 * c10
-    c12 = 1.0 + c8 * c11
-    c13 = 1.0 + c8 * c12
-    c14 = 1.0 + c8 * c13
-    c15 = 1.0 + c8 * c14
-    c16 = 1.0 + c8 * c15
-    c17 = 1.0 + c8 * c16
-    c18 = 1.0 + c8 * c17
-    c19 = 1.0 + c8 * c18
-    c20 = 1.0 + c8 * c19
-    c21 = 1.0 + c8 * c20
-    c22 = 1.0 + c8 * c21
-    c23 = 1.0 + c8 * c22
-    c24 = 1.0 + c8 * c23
-    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
-    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
-    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
-    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
-    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
-    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
-    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
-    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
-    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
-    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
-    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
-    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
-    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
-    c38 = -c7 * c2
-    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
-    c40 = c5 - c7
-    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
-    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
-    return _least(a * c3 + b * c4 * c42, 1.0)
-
-
 def _margin_A_cdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_A_sf(t, a, b):
-    """P(tau > t)."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = _exp(-0.5 * ((a + b) * c2))
-    return _least((1.0 + b * c3) * c4 * c4, 1.0)
 
 
 def _margin_A_sf_on_edge(t, a, b):
@@ -2085,28 +2334,9 @@ def _margin_A_sf_on_edge(t, a, b):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_A_pdf(t, a, b):
-    """The density of the default time."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = _exp(-0.5 * ((a + b) * c2))
-    return (a + b * (4.0 * a + 4.0 * b) * c3) * c4 * c4
-
-
 def _margin_A_pdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a, 0.0))
-
-
-@_kernel("d")
-def _margin_A_hazard(t, a, b):
-    """pdf(t) / sf(t)."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return (a + b * (4.0 * a + 4.0 * b) * c3) / (1.0 + b * c3)
 
 
 def _margin_A_hazard_on_edge(t, a, b):
@@ -2114,97 +2344,9 @@ def _margin_A_hazard_on_edge(t, a, b):
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a, a + b))
 
 
-@_Driver
-def _margin_A_ppf(u, a, b):
-    """The inverse of cdf."""
-    return _time_below_A(u, a, b)
-
-
 def _margin_A_ppf_on_edge(u, a, b):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_iterated_kernel(2)
-def _quantile_step_A_2(x, y, p, q, a, b):
-    """One Newton step in log(y / x) towards q cdf = p sf."""
-    c1 = a + b
-    c2 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c1
-    c3 = 3.0 * a
-    c4 = (2.0 * b + c3) / c1
-    c5 = y * y
-    c6 = a / c1
-    c7 = c5 * y
-    c8 = c6 * c7
-    sf = (((x + c2 * y) * x + c4 * c5) * x + c8) * x
-    c9 = p * sf
-    c10 = c3 + 4.0 * b
-    c11 = 0.3333333333333333 * c10 / c1
-    c12 = c10 / c1
-    c13 = ((c11 * y * x + c12 * c5) * x + c12 * c7) * x
-    cdf = c13 + c5 * c5
-    c14 = q * cdf
-    residual = c9 - c14
-    c15 = (c11 * x + (2.0 * c12 - 3.0 * c11) * y) * x
-    c16 = (c15 + (2.0 * c4 - 3.0 * c6) * c5) * x + c8
-    slope = x * y * c16 / (cdf * sf)
-    scale = slope * (c9 + c14)
-    step = _where(abs(residual) < scale, residual / scale, 0.0)
-    c17 = x - x * step
-    c18 = y + y * step
-    c19 = 1.0 / (c17 + c18)
-    return c17 * c19, c18 * c19, abs(step) > 4e-09
-
-
-@_kernel("ddd")
-def _time_above_A_part1(u, a, b):
-    """Arithmetic of _time_above_A."""
-    q = 1.0 - u
-    c1 = _rough_log2(u) - _rough_log2(q)
-    c2 = 3.0 * a
-    c3 = c2 + 4.0 * b
-    c4 = a + b
-    c5 = _rough_log2(0.3333333333333333 * c3 / c4)
-    c6 = _rough_log2(c3 / c4)
-    c7 = c1 - c6
-    c8 = 0.3333333333333333 * (8.0 * b + 9.0 * a) / c4
-    c9 = _rough_log2(c8)
-    c10 = c1 + (c9 - c6)
-    c11 = _least(c1 - c5, _greatest(0.5 * c7, c10))
-    c12 = _greatest(0.3333333333333333 * c7, 0.5 * c10)
-    c13 = _rough_log2((2.0 * b + c2) / c4)
-    c14 = _least(c11, _greatest(c12, c1 + (c13 - c6)))
-    c15 = _greatest(0.25 * c1, 0.3333333333333333 * (c1 + c9))
-    c16 = _greatest(_greatest(c15, 0.5 * (c1 + c13)), c1 + _rough_log2(a / c4))
-    odds = _rough_exp2(_least(c14, c16))
-    x = 1.0 / (1.0 + odds)
-    y = odds * x
-    return x, y, q
-
-
-@_kernel("d")
-def _time_above_A_part2(x, y, a, b):
-    """Arithmetic of _time_above_A."""
-    c1 = 1.0 / (y + x)
-    c2 = x * c1
-    c3 = c2 < 0.5
-    c4 = _where(c3, 1.0 - c2, y * c1)
-    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
-    return (c5 - _log(c4)) / (a + b)
-
-
-@_Driver
-def _time_above_A(u, a, b):
-    """The time at which the survival probability is u."""
-    x, y, q = _time_above_A_part1(u, a, b)
-    x_2, y_2 = _quantile_step_A_2(x, y, u, q, a, b)
-    return _time_above_A_part2(x_2, y_2, a, b)
-
-
-@_Driver
-def _margin_A_isf(u, a, b):
-    """The inverse of sf."""
-    return _time_above_A(u, a, b)
 
 
 def _margin_A_isf_on_edge(u, a, b):
@@ -2212,73 +2354,9 @@ def _margin_A_isf_on_edge(u, a, b):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_A_rvs(count, rng, a, b):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_A(c1, a, b)
-
-
-@_kernel("d")
-def _margin_B_cdf(t, a, b):
-    """P(tau <= t)."""
-    c1 = 4.0 * a + 4.0 * b
-    c2 = a + b
-    c3 = _greatest(c2, c1)
-    c4 = _least(t, 1e+150)
-    c5 = c3 * c4
-    c6 = _least(c2, c1)
-    c7 = _where(c3 > 0.0, c6 / c3, 0.0)
-    c8 = 1.0 + c7
-    c9 = 1.0 + c7 * c8
-    c10 = 1.0 + c7 * c9
-    c11 = 1.0 + c7 * c10
-    c12 = 1.0 + c7 * c11
-    c13 = 1.0 + c7 * c12
-    c14 = 1.0 + c7 * c13
-    c15 = 1.0 + c7 * c14
-    c16 = 1.0 + c7 * c15
-    c17 = 1.0 + c7 * c16
-    c18 = 1.0 + c7 * c17
-    c19 = 1.0 + c7 * c18
-    c20 = 1.0 + c7 * c19
-    c21 = 1.0 + c7 * c20
-    c22 = 1.0 + c7 * c21
-    c23 = 1.0 + c7 * c22
-    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
-    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
-    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
-    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
-    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
-    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
-    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
-    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
-    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
-    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
-    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
-    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
-    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
-    c37 = -c6 * c4
-    c38 = _where(c6 * c4 > 1e-17, -_expm1(c37) / c6, c4)
-    c39 = c3 - c6
-    c40 = _where(c39 * c4 > 1e-17, -_expm1(-c39 * c4) / c39, c4)
-    c41 = _where(c5 < 1.0, c4 * c4 * (0.5 + c36), (c38 - _exp(c37) * c40) / c3)
-    c42 = _where(c2 * c4 > 1e-17, -_expm1(-c2 * c4) / c2, c4)
-    return _least(a * c1 * c41 + b * c42, 1.0)
-
-
 def _margin_B_cdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_B_sf(t, a, b):
-    """P(tau > t)."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = _exp(-0.5 * ((a + b) * c2))
-    return _least((1.0 + a * c3) * c4 * c4, 1.0)
 
 
 def _margin_B_sf_on_edge(t, a, b):
@@ -2286,28 +2364,9 @@ def _margin_B_sf_on_edge(t, a, b):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_B_pdf(t, a, b):
-    """The density of the default time."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = _exp(-0.5 * ((a + b) * c2))
-    return (b + a * (4.0 * a + 4.0 * b) * c3) * c4 * c4
-
-
 def _margin_B_pdf_on_edge(t, a, b):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b, 0.0))
-
-
-@_kernel("d")
-def _margin_B_hazard(t, a, b):
-    """pdf(t) / sf(t)."""
-    c1 = 3.0 * a + 3.0 * b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    return (b + a * (4.0 * a + 4.0 * b) * c3) / (1.0 + a * c3)
 
 
 def _margin_B_hazard_on_edge(t, a, b):
@@ -2315,97 +2374,9 @@ def _margin_B_hazard_on_edge(t, a, b):
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b, a + b))
 
 
-@_Driver
-def _margin_B_ppf(u, a, b):
-    """The inverse of cdf."""
-    return _time_below_B(u, a, b)
-
-
 def _margin_B_ppf_on_edge(u, a, b):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_iterated_kernel(2)
-def _quantile_step_B_2(x, y, p, q, a, b):
-    """One Newton step in log(y / x) towards q cdf = p sf."""
-    c1 = a + b
-    c2 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c1
-    c3 = 3.0 * b
-    c4 = (2.0 * a + c3) / c1
-    c5 = y * y
-    c6 = b / c1
-    c7 = c5 * y
-    c8 = c6 * c7
-    sf = (((x + c2 * y) * x + c4 * c5) * x + c8) * x
-    c9 = p * sf
-    c10 = c3 + 4.0 * a
-    c11 = 0.3333333333333333 * c10 / c1
-    c12 = c10 / c1
-    c13 = ((c11 * y * x + c12 * c5) * x + c12 * c7) * x
-    cdf = c13 + c5 * c5
-    c14 = q * cdf
-    residual = c9 - c14
-    c15 = (c11 * x + (2.0 * c12 - 3.0 * c11) * y) * x
-    c16 = (c15 + (2.0 * c4 - 3.0 * c6) * c5) * x + c8
-    slope = x * y * c16 / (cdf * sf)
-    scale = slope * (c9 + c14)
-    step = _where(abs(residual) < scale, residual / scale, 0.0)
-    c17 = x - x * step
-    c18 = y + y * step
-    c19 = 1.0 / (c17 + c18)
-    return c17 * c19, c18 * c19, abs(step) > 4e-09
-
-
-@_kernel("ddd")
-def _time_above_B_part1(u, a, b):
-    """Arithmetic of _time_above_B."""
-    q = 1.0 - u
-    c1 = _rough_log2(u) - _rough_log2(q)
-    c2 = 3.0 * b
-    c3 = c2 + 4.0 * a
-    c4 = a + b
-    c5 = _rough_log2(0.3333333333333333 * c3 / c4)
-    c6 = _rough_log2(c3 / c4)
-    c7 = c1 - c6
-    c8 = 0.3333333333333333 * (8.0 * a + 9.0 * b) / c4
-    c9 = _rough_log2(c8)
-    c10 = c1 + (c9 - c6)
-    c11 = _least(c1 - c5, _greatest(0.5 * c7, c10))
-    c12 = _greatest(0.3333333333333333 * c7, 0.5 * c10)
-    c13 = _rough_log2((2.0 * a + c2) / c4)
-    c14 = _least(c11, _greatest(c12, c1 + (c13 - c6)))
-    c15 = _greatest(0.25 * c1, 0.3333333333333333 * (c1 + c9))
-    c16 = _greatest(_greatest(c15, 0.5 * (c1 + c13)), c1 + _rough_log2(b / c4))
-    odds = _rough_exp2(_least(c14, c16))
-    x = 1.0 / (1.0 + odds)
-    y = odds * x
-    return x, y, q
-
-
-@_kernel("d")
-def _time_above_B_part2(x, y, a, b):
-    """Arithmetic of _time_above_B."""
-    c1 = 1.0 / (y + x)
-    c2 = x * c1
-    c3 = c2 < 0.5
-    c4 = _where(c3, 1.0 - c2, y * c1)
-    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
-    return (c5 - _log(c4)) / (a + b)
-
-
-@_Driver
-def _time_above_B(u, a, b):
-    """The time at which the survival probability is u."""
-    x, y, q = _time_above_B_part1(u, a, b)
-    x_2, y_2 = _quantile_step_B_2(x, y, u, q, a, b)
-    return _time_above_B_part2(x_2, y_2, a, b)
-
-
-@_Driver
-def _margin_B_isf(u, a, b):
-    """The inverse of sf."""
-    return _time_above_B(u, a, b)
 
 
 def _margin_B_isf_on_edge(u, a, b):
@@ -2413,15 +2384,9 @@ def _margin_B_isf_on_edge(u, a, b):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_B_rvs(count, rng, a, b):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_B(c1, a, b)
-
-
 # What joins the public functions to the routines.
 
-_evaluate = _Evaluator({"a": _Range(), "b": _Range()}, _inside, globals())
+_evaluate = _Evaluator({"a": _Range(), "b": _Range()}, _inside, globals(), labels=("A", "B"))
 _cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge, may_fail=True)
 _pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge, may_fail=True)
 _logpdf_function = _Function(

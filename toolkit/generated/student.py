@@ -13,15 +13,14 @@ So do the keyword parameters: nu, rho.
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _DEEP_PROBABILITY, _delegate, _Driver, _Evaluator, _exp, _expm1,
-    _extended, _Function, _greatest, _in_doubles, _in_turn, _inside, _integrated,
-    _integrated_precisely, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p, _Range,
-    _repeated, _uniform, _where,
+    _check_calls, _checked, _deep, _delegate, _Driver, _Evaluator, _exp, _expm1, _greatest,
+    _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p,
+    _paired, _Range, _repeated, _sqrt, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
-    "spearman_rho",
+    "rosenblatt", "inverse_rosenblatt", "spearman_rho",
 ]
 
 
@@ -190,6 +189,38 @@ def kendall_tau(*, nu, rho):
     )
 
 
+def rosenblatt(points, *, nu, rho):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    nu : float in [0.2, inf)
+    rho : float in (-1, 1)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (nu, rho))
+
+
+def inverse_rosenblatt(levels, *, nu, rho):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    nu : float in [0.2, inf)
+    rho : float in (-1, 1)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (nu, rho))
+
+
 def spearman_rho(*, nu, rho):
     """The exact value, from markopula.families:student. It needs markopula.
 
@@ -210,55 +241,470 @@ def spearman_rho(*, nu, rho):
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_iterated_kernel(2)
-def _student_fraction(value, k, z, degrees):
-    """One level up in the continued fraction for the tail."""
-    c1 = degrees + 2.0 * k
-    term = k * (degrees + k - 1.0) / ((c1 - 2.0) * c1)
-    return 1.0 + term * z / value, k - 1.0, k > 1.0
+@_kernel("d", registers=4)
+def _cdf_part2(v):
+    """Arithmetic of _cdf."""
+    return 1.0 - v
 
 
-@_iterated_kernel(3)
-def _student_series(total, term, k, w, degrees):
-    """One more term of the series for the centre."""
-    following = term * w * (degrees + 1.0 + k) / (3.0 + k)
-    return total + following, following, k + 2.0, following > 1e-18
+@_kernel("d", registers=4)
+def _cdf_part1(u):
+    """Arithmetic of _cdf."""
+    return 1.0 - u
 
 
-@_kernel("ddd")
-def _student_part1(x, degrees):
-    """Arithmetic of _student."""
-    c1 = x * x
-    is_far = c1 > 3.0 * degrees / (degrees + 2.0)
-    z = _where(is_far, degrees / c1, 0.0)
-    c2 = _where(z < 1.5, 32.0, _where(z < 7.2, 64.0, 150.0))
-    c3 = _where(z < 0.0056, 8.0, _where(z < 0.2, 16.0, c2))
-    k = _where(z > 0.0, c3, 1.0)
-    return 1.0, k, z
+@_kernel("dd", registers=4)
+def _student_quantile_part1(p, q, nu):
+    """Arithmetic of _student_quantile."""
+    c1 = 2.0 * _least(p, q)
+    c2 = 1.0 - c1
+    c3 = c2 < 0.5
+    c4 = _where(c3, 1.0 - c2, c1)
+    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
+    target = c5 - _log(c4)
+    c6 = 0.5 * nu
+    c7 = 1.0 / (c6 + 10.0)
+    c8 = c7 * c7
+    c9 = -0.012819730318509616 + 0.059100405375162764 * c8
+    c10 = -0.001681857638888889 + c8 * (0.0038341175426136365 + c8 * c9)
+    c11 = -0.0015625 + c8 * (0.0011858258928571428 + c8 * c10)
+    c12 = -0.125 + c8 * (0.005208333333333333 + c8 * c11)
+    c13 = c6 + 1.0
+    c14 = c6 + 2.0
+    c15 = c6 / (c6 + 0.5) * (c13 / (c13 + 0.5)) * (c14 / (c14 + 0.5))
+    c16 = c6 + 3.0
+    c17 = c6 + 4.0
+    c18 = c15 * (c16 / (c16 + 0.5)) * (c17 / (c17 + 0.5))
+    c19 = c6 + 5.0
+    c20 = c6 + 6.0
+    c21 = c18 * (c19 / (c19 + 0.5)) * (c20 / (c20 + 0.5))
+    c22 = c6 + 7.0
+    c23 = c6 + 8.0
+    c24 = c21 * (c22 / (c22 + 0.5)) * (c23 / (c23 + 0.5))
+    c25 = c6 + 9.0
+    c26 = c24 * (c25 / (c25 + 0.5))
+    c27 = c26 * c26 / (6.283185307179586 * (c7 * c6))
+    c28 = 2.0 * _sqrt(nu) * _exp(c7 * c12 + 0.5 * _log(c27))
+    s = target / _sqrt(c28 * c28 + c6 * target)
+    return s, target
 
 
-@_kernel("dd")
-def _student_part2(x, degrees):
-    """Arithmetic of _student."""
-    c1 = x * x
-    is_far = c1 > 3.0 * degrees / (degrees + 2.0)
-    w = _where(is_far, 0.0, c1 / (degrees + c1))
-    return 0.0, w
+@_iterated_kernel(1, registers=4)
+def _student_step(s, target, nu):
+    """One Halley step towards Student's quantile."""
+    c1 = 0.5 * nu
+    y = -_expm1(-s * s)
+    c2 = _sqrt(y)
+    c3 = 1.0 / c1
+    c4 = 1.0 - y
+    c5 = c4 * c4
+    c6 = c1 + 0.5
+    c7 = c1 + 1.0
+    c8 = c3 * (c6 / c7)
+    c9 = c7 + 0.5
+    c10 = c8 * (c9 / (c7 + 1.0))
+    c11 = c1 + 2.0
+    c12 = c11 + 0.5
+    c13 = c10 * (c12 / (c11 + 1.0))
+    c14 = c1 + 3.0
+    c15 = c14 + 0.5
+    c16 = c13 * (c15 / (c14 + 1.0))
+    c17 = c1 + 4.0
+    c18 = c17 + 0.5
+    c19 = c16 * (c18 / (c17 + 1.0))
+    c20 = c1 + 5.0
+    c21 = c20 + 0.5
+    c22 = c19 * (c21 / (c20 + 1.0))
+    c23 = c1 + 6.0
+    c24 = c23 + 0.5
+    c25 = c22 * (c24 / (c23 + 1.0))
+    c26 = c1 + 7.0
+    c27 = c26 + 0.5
+    c28 = c25 * (c27 / (c26 + 1.0))
+    c29 = c1 + 8.0
+    c30 = c29 + 0.5
+    c31 = c28 * (c30 / (c29 + 1.0))
+    c32 = c1 + 9.0
+    c33 = c32 + 0.5
+    c34 = c31 * (c33 / (c32 + 1.0))
+    c35 = c5 * (c16 + c5 * (c22 + c5 * (c28 + c5 * c34)))
+    c36 = c1 + 10.0
+    c37 = c34 * ((c36 + 0.5) / (c36 + 1.0))
+    c38 = c5 * (c19 + c5 * (c25 + c5 * (c31 + c5 * c37)))
+    c39 = c3 + c5 * (c10 + c35) + c4 * (c8 + c5 * (c13 + c38))
+    c40 = c1 + 11.0
+    c41 = (c1 + 12.0) * (c37 * ((c40 + 0.5) / (c40 + 1.0)))
+    c42 = _least(s, 30.0)
+    c43 = c42 * c42
+    rate = c1 + 11.75
+    c44 = 1.0 / rate
+    c45 = 7.491695286849942e-13 * c44 * c44
+    c46 = (-2.044523359411974e-12 + 14.5 * c45) * c44
+    c47 = 13.5 * c46 * c44
+    c48 = (8.748377596315407e-11 + 12.5 * c47) * c44
+    c49 = 11.5 * c48 * c44
+    c50 = (-3.805064191721906e-09 + 10.5 * c49) * c44
+    c51 = 9.5 * c50 * c44
+    c52 = (1.6967665791721782e-07 + 8.5 * c51) * c44
+    c53 = 7.5 * c52 * c44
+    c54 = (-7.879670965608466e-06 + 6.5 * c53) * c44
+    c55 = 5.5 * c54 * c44
+    c56 = (0.000390625 + 4.5 * c55) * c44
+    c57 = 3.5 * c56 * c44
+    c58 = (-0.020833333333333332 + 2.5 * c57) * c44
+    c59 = 1.5 * c58 * c44
+    c60 = _sqrt(2.0 * rate)
+    c61 = c60 * c42
+    c62 = 1.0 / (c61 + 5.0)
+    c63 = _least(c61, 1e+300) * c62
+    c64 = c63 * c63
+    c65 = -0.2892538003001739 + -0.003235571056200506 * c64
+    c66 = -9.143537819470984 + c64 * (-3.0812380815564944 + c64 * c65)
+    c67 = -4.8038221821067335 + c64 * (-10.15325832804936 + c64 * c66)
+    c68 = -0.05507355452347917 + c64 * (-1.0865366167750756 + c64 * c67)
+    c69 = -0.16399708083096845 + c64 * (0.024656616206127486 + c64 * c68)
+    c70 = 32.50187373476335 + c64 * (-1.881257320029656 + c64 * c69)
+    c71 = 6.266570686577501 + c64 * (34.59870426879613 + c64 * c70)
+    c72 = 1.1393245723113947 + 0.04501165771585738 * c64
+    c73 = 10.767323105753638 + c64 * (6.0861814609423766 + c64 * c72)
+    c74 = 2.493135906954088 + c64 * (7.7442723772389135 + c64 * c73)
+    c75 = 0.3630518298785456 + c64 * (0.25833719046263465 + c64 * c74)
+    c76 = 3.786026089479801 + c64 * (-1.0765489028396689 + c64 * c75)
+    c77 = -42.07036190008666 + c64 * (-12.532919026032413 + c64 * c76)
+    c78 = c71 + c63 * (-18.733429313422498 + c64 * c77)
+    mills = c78 * c62
+    c79 = c43 * c43
+    c80 = c51 + c79 * (c49 + c79 * (c47 + c79 * c45))
+    c81 = c57 + c79 * (c55 + c79 * (c53 + c79 * c80))
+    c82 = c46 + c79 * (4.833351797967704e-14 * c44)
+    c83 = c52 + c79 * (c50 + c79 * (c48 + c79 * c82))
+    c84 = c58 + c79 * (c56 + c79 * (c54 + c79 * c83))
+    c85 = (1.0 + 0.5 * c59) * c44 * c60 * mills + c42 * (c59 + c79 * c81 + c43 * c84)
+    tail = c2 * c39 + c41 * _exp(-11.75 * c43) * c85
+    c86 = 1.0 / c36
+    c87 = c86 * c86
+    c88 = -0.012819730318509616 + 0.059100405375162764 * c87
+    c89 = c87 * (0.0038341175426136365 + c87 * c88)
+    c90 = 0.0011858258928571428 + c87 * (-0.001681857638888889 + c89)
+    c91 = 0.005208333333333333 + c87 * (-0.0015625 + c87 * c90)
+    c92 = c1 / c6 * (c7 / c9) * (c11 / c12) * (c14 / c15)
+    c93 = c92 * (c17 / c18) * (c20 / c21) * (c23 / c24)
+    c94 = c93 * (c26 / c27) * (c29 / c30) * (c32 / c33)
+    c95 = c94 * c94 / (6.283185307179586 * (c86 * c1))
+    c96 = c86 * (-0.125 + c87 * c91) + 0.5 * _log(c95)
+    c97 = c1 * s * s - _log(_sqrt(nu) * tail) - c96
+    residual = c97 - target
+    slope = 2.0 * s / (c2 * tail)
+    c98 = s * s
+    c99 = slope - (nu - 1.0) * s + (y - c98) / (s * y)
+    c100 = residual / (slope - 0.5 * (residual * c99))
+    step = _where(target > 1e-06, c100, 0.0)
+    return s - step, abs(step) * (1.0 + c98) > 0.001 * s
 
 
-@_kernel("ddd")
-def _student_part3(x, degrees, c, value, c_2, total):
-    """Arithmetic of _student."""
-    c1 = x * x
-    is_far = c1 > 3.0 * degrees / (degrees + 2.0)
-    c2 = 0.5 * degrees
-    c3 = c / (c2 + 10.0)
+@_kernel("d", registers=4)
+def _student_quantile_part2(s, nu):
+    """Arithmetic of _student_quantile."""
+    return _sqrt(nu * _expm1(s * s))
+
+
+@_kernel("ddd", registers=4)
+def _student(size, nu):
+    """The law of the size of Student's t."""
+    c1 = nu + 1.0
+    odds = size * size * (1.0 / nu)
+    x = 1.0 / (1.0 + odds)
+    y = _where(odds < 1.0, odds * x, 1.0 - x)
+    c2 = c1 * y
+    c3 = c2 < 0.2
+    c4 = 0.5 * nu
+    c5 = c4 + 10.0
+    c6 = 1.0 / c5
+    c7 = c6 * c6
+    c8 = -0.012819730318509616 + 0.059100405375162764 * c7
+    c9 = -0.001681857638888889 + c7 * (0.0038341175426136365 + c7 * c8)
+    c10 = -0.0015625 + c7 * (0.0011858258928571428 + c7 * c9)
+    c11 = -0.125 + c7 * (0.005208333333333333 + c7 * c10)
+    c12 = c4 + 0.5
+    c13 = c4 + 1.0
+    c14 = c13 + 0.5
+    c15 = c4 + 2.0
+    c16 = c15 + 0.5
+    c17 = c4 + 3.0
+    c18 = c17 + 0.5
+    c19 = c4 / c12 * (c13 / c14) * (c15 / c16) * (c17 / c18)
+    c20 = c4 + 4.0
+    c21 = c20 + 0.5
+    c22 = c4 + 5.0
+    c23 = c22 + 0.5
+    c24 = c4 + 6.0
+    c25 = c24 + 0.5
+    c26 = c19 * (c20 / c21) * (c22 / c23) * (c24 / c25)
+    c27 = c4 + 7.0
+    c28 = c27 + 0.5
+    c29 = c4 + 8.0
+    c30 = c29 + 0.5
+    c31 = c4 + 9.0
+    c32 = c31 + 0.5
+    c33 = c26 * (c27 / c28) * (c29 / c30) * (c31 / c32)
+    c34 = c33 * c33 / (6.283185307179586 * (c6 * c4))
+    decay = _log1p(odds)
+    power = _exp(c6 * c11 + 0.5 * _log(c34) - c4 * decay)
+    density = 2.0 * power * _sqrt(x)
+    c35 = c2 * c2
+    c36 = 1.0 / c1
+    c37 = 0.06666666666666667 * (1.0 + 2.0 * c36)
+    c38 = c37 * (0.14285714285714285 * (1.0 + 4.0 * c36))
+    c39 = c38 * (0.1111111111111111 * (1.0 + 6.0 * c36))
+    c40 = c39 * (0.09090909090909091 * (1.0 + 8.0 * c36))
+    c41 = c40 * (0.07692307692307693 * (1.0 + 10.0 * c36))
+    c42 = c41 * (0.06666666666666667 * (1.0 + 12.0 * c36))
+    c43 = 0.058823529411764705 * (1.0 + 14.0 * c36)
+    c44 = c42 * c43
+    c45 = c44 * (0.05263157894736842 * (1.0 + 16.0 * c36))
+    c46 = 0.047619047619047616 * (1.0 + 18.0 * c36)
+    c47 = c45 * c46
+    c48 = 0.043478260869565216 * (1.0 + 20.0 * c36)
+    c49 = c47 * c48
+    c50 = c49 * (0.04 * (1.0 + 22.0 * c36))
+    c51 = 0.037037037037037035 * (1.0 + 24.0 * c36)
+    c52 = c50 * c51
+    c53 = 0.034482758620689655 * (1.0 + 26.0 * c36)
+    c54 = c52 * c53
+    c55 = c54 * (0.03225806451612903 * (1.0 + 28.0 * c36))
+    c56 = 0.030303030303030304 * (1.0 + 30.0 * c36)
+    c57 = c55 * c56
+    c58 = c57 * (0.02857142857142857 * (1.0 + 32.0 * c36))
+    c59 = c58 * (0.02702702702702703 * (1.0 + 34.0 * c36))
+    c60 = c59 * (0.02564102564102564 * (1.0 + 36.0 * c36))
+    c61 = 0.024390243902439025 * (1.0 + 38.0 * c36)
+    c62 = c60 * c61
+    c63 = 0.023255813953488372 * (1.0 + 40.0 * c36)
+    c64 = c62 * c63
+    c65 = 0.022222222222222223 * (1.0 + 42.0 * c36)
+    c66 = c35 * (c59 + c35 * (c62 + c35 * (c64 * c65)))
+    c67 = c35 * (c50 + c35 * (c54 + c35 * (c57 + c66)))
+    c68 = c35 * (c41 + c35 * (c44 + c35 * (c47 + c67)))
+    c69 = c55 + c35 * (c58 + c35 * (c60 + c35 * c64))
+    c70 = c45 + c35 * (c49 + c35 * (c52 + c35 * c69))
+    c71 = c38 + c35 * (c40 + c35 * (c42 + c35 * c70))
+    c72 = 1.0 + c35 * (c37 + c35 * (c39 + c68)) + c2 * (0.3333333333333333 + c35 * c71)
+    c73 = size * density * c72
+    c74 = 1.0 / c4
+    c75 = x * x
+    c76 = c74 * (c12 / c13)
+    c77 = c76 * (c14 / (c13 + 1.0))
+    c78 = c77 * (c16 / (c15 + 1.0))
+    c79 = c78 * (c18 / (c17 + 1.0))
+    c80 = c79 * (c21 / (c20 + 1.0))
+    c81 = c80 * (c23 / (c22 + 1.0))
+    c82 = c81 * (c25 / (c24 + 1.0))
+    c83 = c82 * (c28 / (c27 + 1.0))
+    c84 = c83 * (c30 / (c29 + 1.0))
+    c85 = c84 * (c32 / (c31 + 1.0))
+    c86 = c79 + c75 * (c81 + c75 * (c83 + c75 * c85))
+    c87 = c85 * ((c5 + 0.5) / (c5 + 1.0))
+    c88 = c80 + c75 * (c82 + c75 * (c84 + c75 * c87))
+    c89 = c74 + c75 * (c77 + c75 * c86) + x * (c76 + c75 * (c78 + c75 * c88))
+    c90 = c4 + 11.0
+    c91 = (c4 + 12.0) * (c87 * ((c90 + 0.5) / (c90 + 1.0)))
+    c92 = _least(_sqrt(decay), 30.0)
+    c93 = c92 * c92
+    rate = c4 + 11.75
+    c94 = 1.0 / rate
+    c95 = 7.491695286849942e-13 * c94 * c94
+    c96 = (-2.044523359411974e-12 + 14.5 * c95) * c94
+    c97 = 13.5 * c96 * c94
+    c98 = (8.748377596315407e-11 + 12.5 * c97) * c94
+    c99 = 11.5 * c98 * c94
+    c100 = (-3.805064191721906e-09 + 10.5 * c99) * c94
+    c101 = 9.5 * c100 * c94
+    c102 = (1.6967665791721782e-07 + 8.5 * c101) * c94
+    c103 = 7.5 * c102 * c94
+    c104 = (-7.879670965608466e-06 + 6.5 * c103) * c94
+    c105 = 5.5 * c104 * c94
+    c106 = (0.000390625 + 4.5 * c105) * c94
+    c107 = 3.5 * c106 * c94
+    c108 = (-0.020833333333333332 + 2.5 * c107) * c94
+    c109 = 1.5 * c108 * c94
+    c110 = _sqrt(2.0 * rate)
+    c111 = c110 * c92
+    c112 = 1.0 / (c111 + 5.0)
+    c113 = _least(c111, 1e+300) * c112
+    c114 = c113 * c113
+    c115 = -0.2892538003001739 + -0.003235571056200506 * c114
+    c116 = c114 * (-3.0812380815564944 + c114 * c115)
+    c117 = -10.15325832804936 + c114 * (-9.143537819470984 + c116)
+    c118 = c114 * (-4.8038221821067335 + c114 * c117)
+    c119 = -0.05507355452347917 + c114 * (-1.0865366167750756 + c118)
+    c120 = c114 * (0.024656616206127486 + c114 * c119)
+    c121 = -1.881257320029656 + c114 * (-0.16399708083096845 + c120)
+    c122 = 34.59870426879613 + c114 * (32.50187373476335 + c114 * c121)
+    c123 = 1.1393245723113947 + 0.04501165771585738 * c114
+    c124 = c114 * (6.0861814609423766 + c114 * c123)
+    c125 = 7.7442723772389135 + c114 * (10.767323105753638 + c124)
+    c126 = 0.25833719046263465 + c114 * (2.493135906954088 + c114 * c125)
+    c127 = c114 * (0.3630518298785456 + c114 * c126)
+    c128 = 3.786026089479801 + c114 * (-1.0765489028396689 + c127)
+    c129 = c114 * (-12.532919026032413 + c114 * c128)
+    c130 = -18.733429313422498 + c114 * (-42.07036190008666 + c129)
+    c131 = 6.266570686577501 + c114 * c122 + c113 * c130
+    mills = c131 * c112
+    c132 = c93 * c93
+    c133 = c101 + c132 * (c99 + c132 * (c97 + c132 * c95))
+    c134 = c132 * (c105 + c132 * (c103 + c132 * c133))
+    c135 = c96 + c132 * (4.833351797967704e-14 * c94)
+    c136 = c132 * (c100 + c132 * (c98 + c132 * c135))
+    c137 = c106 + c132 * (c104 + c132 * (c102 + c136))
+    c138 = c109 + c132 * (c107 + c134) + c93 * (c108 + c132 * c137)
+    c139 = (1.0 + 0.5 * c109) * c94 * c110 * mills + c92 * c138
+    c140 = _sqrt(y) * c89 + c91 * _exp(-11.75 * c93) * c139
+    c141 = power * _sqrt(nu) * c140
+    return _where(c3, c73, 1.0 - c141), _where(c3, 1.0 - c73, c141), density
+
+
+@_kernel("d", registers=4)
+def _student_quantile_part3(p, q, root, c, c_2, density):
+    """Arithmetic of _student_quantile."""
+    c1 = 2.0 * _least(p, q)
+    c2 = 1.0 - c1
+    c3 = _where(c2 < c1, c2 - c, c_2 - c1) / density
+    c4 = _where(c1 > 0.0, root + c3, np.inf)
+    return _where(p < q, -c4, c4)
+
+
+@_Driver
+def _student_quantile(p, q, nu):
+    """Student's quantile."""
+    s, target = _student_quantile_part1(p, q, nu)
+    s_2 = _student_step(s, target, nu)
+    root = _student_quantile_part2(s_2, nu)
+    c1, c2, density = _student(root, nu)
+    return _student_quantile_part3(p, q, root, c1, c2, density)
+
+
+@_kernel("dddddddd", registers=4)
+def _cdf_part3(x, y, u, c, v, c_2, nu, rho):
+    """Arithmetic of _cdf."""
+    c1 = x + y
+    both = 0.25 * (c1 * c1)
+    c2 = x - y
+    gap = 0.25 * (c2 * c2)
+    c3 = _sqrt((1.0 + rho) / (1.0 - rho))
+    c4 = c3 * c3
+    c5 = _where(both < gap * (c4 * c4), _sqrt(_sqrt(both / gap)), c3)
+    summit = _greatest(_greatest(c5, 0.0), 1e-30)
+    c6 = summit * summit
+    least = (1.0 + c6) * (gap + both / c6)
+    c7 = least + (nu + least) * _expm1(84.0 / nu) - gap
+    c8 = c7 - both
+    t = _where(c8 < gap * c4, _sqrt(c8 / gap), c3)
+    top = _exp(-0.5 * nu * _log1p(least * (1.0 / nu)))
+    rest = t * top
+    base = _greatest(_where(u + c < 1.0, u - c, v - c_2), 0.0)
+    scale = 3.141592653589793 * base
+    return t, 0.0, rest, gap, both, scale, summit, top
+
+
+@_kernel("d", registers=4)
+def _plackett(t, gap, both, nu):
+    """Plackett's integrand."""
+    c1 = t * t
+    whole = 1.0 + c1
+    inverse = 1.0 / (c1 * whole)
+    c2 = whole * (gap + both * (inverse * whole)) * (1.0 / nu)
+    return _exp(-0.5 * nu * _log1p(c2)) * (inverse * c1)
+
+
+@_iterated_kernel(3, registers=2)
+def _plackett_panel(t, found, rest, gap, both, scale, summit, top, nu):
+    """One more panel of Plackett's integral. What is left of it is at most `rest`."""
+    c1 = t - 0.0
+    c2 = rest / (scale + found)
+    c3 = _where(c2 < 0.04, 0.55 * _sqrt(_sqrt(_sqrt(c2))), 0.37)
+    c4 = t * t
+    c5 = gap * c4
+    c6 = both / c4
+    c7 = 0.5 * nu / (nu + (gap + both + c5 + c6))
+    c8 = _least(1.0 - c3, 12.0 / (2.0 * c7 * abs(c5 - c6)))
+    c9 = _least(c8, 2.6 / _sqrt(4.0 * c7 * (c5 + c6)))
+    width = _least(c1, t * _least(c9, 0.99))
+    c10 = t - width
+    c11 = _plackett(t - 0.005299532504175033 * width, gap, both, nu)
+    c12 = _plackett(t - 0.02771248846338371 * width, gap, both, nu)
+    c13 = 0.013576229705877048 * c11 + 0.031126761969323947 * c12
+    c14 = _plackett(t - 0.06718439880608412 * width, gap, both, nu)
+    c15 = _plackett(t - 0.12229779582249849 * width, gap, both, nu)
+    c16 = c13 + 0.04757925584124639 * c14 + 0.06231448562776694 * c15
+    c17 = _plackett(t - 0.19106187779867811 * width, gap, both, nu)
+    c18 = _plackett(t - 0.2709916111713863 * width, gap, both, nu)
+    c19 = c16 + 0.07479799440828837 * c17 + 0.08457825969750127 * c18
+    c20 = _plackett(t - 0.35919822461037054 * width, gap, both, nu)
+    c21 = _plackett(t - 0.4524937450811813 * width, gap, both, nu)
+    c22 = c19 + 0.09130170752246179 * c20 + 0.09472530522753425 * c21
+    c23 = _plackett(t - 0.5475062549188188 * width, gap, both, nu)
+    c24 = _plackett(t - 0.6408017753896295 * width, gap, both, nu)
+    c25 = c22 + 0.09472530522753425 * c23 + 0.09130170752246179 * c24
+    c26 = _plackett(t - 0.7290083888286137 * width, gap, both, nu)
+    c27 = _plackett(t - 0.8089381222013219 * width, gap, both, nu)
+    c28 = c25 + 0.08457825969750127 * c26 + 0.07479799440828837 * c27
+    c29 = _plackett(t - 0.8777022041775016 * width, gap, both, nu)
+    c30 = _plackett(t - 0.9328156011939158 * width, gap, both, nu)
+    c31 = c28 + 0.06231448562776694 * c29 + 0.04757925584124639 * c30
+    c32 = _plackett(t - 0.9722875115366163 * width, gap, both, nu)
+    c33 = _plackett(t - 0.994700467495825 * width, gap, both, nu)
+    c34 = c31 + 0.031126761969323947 * c32 + 0.013576229705877048 * c33
+    more = found + width * c34
+    c35 = _where(c10 < summit, (1.0 + c4) * c33, top)
+    left = c10 * c35
+    c36 = (width < c1) & (left > 5e-16 * (scale + more))
+    return c10, more, left, c36
+
+
+@_kernel("d", registers=4)
+def _cdf_part4(u, c, v, c_2, c_3, found):
+    """Arithmetic of _cdf."""
+    base = _greatest(_where(u + c < 1.0, u - c, v - c_2), c_3)
+    c1 = _greatest(base + 0.3183098861837907 * found, c_3)
+    return _least(_least(c1, u), v)
+
+
+@_Driver
+def _cdf(u, v, nu, rho):
+    """The copula C."""
+    c1 = _cdf_part2(v)
+    c2 = _cdf_part1(u)
+    x = _student_quantile(u, c2, nu)
+    y = _student_quantile(v, c1, nu)
+    t, c3, rest, gap, both, scale, summit, top = _cdf_part3(x, y, u, c1, v, c2, nu, rho)
+    _, found, _ = _plackett_panel(t, c3, rest, gap, both, scale, summit, top, nu)
+    return _cdf_part4(u, c1, v, c2, c3, found)
+
+
+@_kernel("d", registers=4)
+def _pdf_part1(v):
+    """Arithmetic of _pdf."""
+    return 1.0 - v
+
+
+@_kernel("d", registers=4)
+def _pdf_part2(u):
+    """Arithmetic of _pdf."""
+    return 1.0 - u
+
+
+@_kernel("d", registers=4)
+def _pdf_part3(y, x, nu, rho):
+    """Arithmetic of _pdf."""
+    c1 = nu + 1.0
+    c2 = 0.5 * c1
+    c3 = 1.0 / (c2 + 10.0)
     c4 = c3 * c3
     c5 = -0.012819730318509616 + 0.059100405375162764 * c4
     c6 = -0.001681857638888889 + c4 * (0.0038341175426136365 + c4 * c5)
     c7 = -0.0015625 + c4 * (0.0011858258928571428 + c4 * c6)
     c8 = -0.125 + c4 * (0.005208333333333333 + c4 * c7)
-    c9 = c2 + c
+    c9 = c2 + 1.0
     c10 = c2 + 2.0
     c11 = c2 / (c2 + 0.5) * (c9 / (c9 + 0.5)) * (c10 / (c10 + 0.5))
     c12 = c2 + 3.0
@@ -273,152 +719,676 @@ def _student_part3(x, degrees, c, value, c_2, total):
     c21 = c2 + 9.0
     c22 = c20 * (c21 / (c21 + 0.5))
     c23 = c22 * c22 / (6.283185307179586 * (c3 * c2))
-    c24 = 0.5 * (degrees + c) * _log1p(c1 / degrees)
-    density = 2.0 * _exp(c3 * c8 + 0.5 * _log(c23) - c24)
-    c25 = _where(x < np.inf, density * (c / x + x / degrees) / value, c_2)
-    c26 = x * density * total
-    return _where(is_far, c - c25, c26), _where(is_far, c25, c - c26), density
+    c24 = _where(rho < 0.0, -1.0, 1.0)
+    c25 = _sqrt((nu + x * x) / c1) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c24 * x + (c24 - rho) * x) * (1.0 / c25)
+    c26 = c3 * c8 + 0.5 * _log(c23) - 0.5 * (c1 + 1.0) * _log1p(z * z / c1)
+    c27 = 0.5 * nu
+    c28 = 1.0 / (c27 + 10.0)
+    c29 = c28 * c28
+    c30 = -0.012819730318509616 + 0.059100405375162764 * c29
+    c31 = c29 * (0.0038341175426136365 + c29 * c30)
+    c32 = 0.0011858258928571428 + c29 * (-0.001681857638888889 + c31)
+    c33 = 0.005208333333333333 + c29 * (-0.0015625 + c29 * c32)
+    c34 = c27 + 1.0
+    c35 = c27 + 2.0
+    c36 = c27 / (c27 + 0.5) * (c34 / (c34 + 0.5)) * (c35 / (c35 + 0.5))
+    c37 = c27 + 3.0
+    c38 = c27 + 4.0
+    c39 = c36 * (c37 / (c37 + 0.5)) * (c38 / (c38 + 0.5))
+    c40 = c27 + 5.0
+    c41 = c27 + 6.0
+    c42 = c39 * (c40 / (c40 + 0.5)) * (c41 / (c41 + 0.5))
+    c43 = c27 + 7.0
+    c44 = c27 + 8.0
+    c45 = c42 * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
+    c46 = c27 + 9.0
+    c47 = c45 * (c46 / (c46 + 0.5))
+    c48 = c47 * c47 / (6.283185307179586 * (c28 * c27))
+    c49 = c28 * (-0.125 + c29 * c33) + 0.5 * _log(c48)
+    c50 = c26 - (c49 - c2 * _log1p(y * y / nu)) - _log(c25)
+    return _exp(c50)
 
 
 @_Driver
-def _student(x, degrees):
-    """The law of the size of Student's t."""
-    c1, k, z = _student_part1(x, degrees)
-    value, _ = _student_fraction(c1, k, z, degrees)
-    c2, w = _student_part2(x, degrees)
-    total, _, _ = _student_series(c1, c1, c2, w, degrees)
-    return _student_part3(x, degrees, c1, value, c2, total)
+def _pdf(u, v, nu, rho):
+    """The density of the copula's continuous part."""
+    c1 = _pdf_part1(v)
+    y = _student_quantile(v, c1, nu)
+    c2 = _pdf_part2(u)
+    x = _student_quantile(u, c2, nu)
+    return _pdf_part3(y, x, nu, rho)
 
 
-@_kernel("ddddd?")
-def _student_step_part1(t, target, cdf, sf, blind_side, room_down, room_up, pdf, earlier_residual):
-    """Arithmetic of _student_step."""
-    c1 = cdf < 0.5
-    c2 = _where(c1, 1.0 - cdf, sf)
-    c3 = _where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c3 - _log(c2)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c4 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c5 = _where(abs(blind_side) > 0.0, blind_side, c4)
-    late = _where(known, residual, c5) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17
-    c6 = _where(late, 1.0, -1.0)
-    c7 = _where(blind_side * c6 > 0.0, 0.0, blind_side)
-    blind = _where(known, c7, c6)
-    c8 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c9 = c8 > 0.0
-    c10 = abs(residual)
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c11 = newton > 0.0
-    is_root = (c10 < 4e-09) & (c11 & (newton < _least(room, 4e-09)))
-    is_exact = c10 <= 4e-16
-    c12 = (2.0 * c10 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c13 = _where(c12, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c13)
-    c14 = c11 & (wished < _least(0.75 * room, 8.0))
-    c15 = _where(c14, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c15))
-    c16 = _where(c9, np.nan, _where(late, -size, size))
-    c17 = _greatest(t * _exp(c16), 5e-324)
-    c18 = room - size
-    c19 = is_root | is_exact | late & (t <= 5e-324)
-    c20 = _where(c19 | is_closed | c9, 0.0, 1.0) * c17
-    c21 = (target > 0.0) & (target < np.inf) & (c20 > 0.0)
-    return c17, _where(late, c18, size), _where(late, size, c18), residual, blind, c21
-
-
-@_iterated(5)
-def _student_step(t, room_down, room_up, earlier_residual, blind_side, target, degrees):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    cdf, sf, pdf = _student(t, degrees)
-    return _student_step_part1(
-        t, target, cdf, sf, blind_side, room_down, room_up, pdf, earlier_residual,
-    )
-
-
-@_kernel("dddd")
-def _student_quantile_part1(degrees, p, q):
-    """Arithmetic of _student_quantile."""
-    c1 = abs(p - q)
-    c2 = c1 < 0.5
-    c3 = _where(c2, 1.0 - c1, 2.0 * _least(p, q))
-    c4 = _where(c2, c1 - (1.0 - c3), 0.0) * (1.0 + _least(c1, 1.0))
-    hazard = c4 - _log(c3)
-    c5 = degrees * _expm1(2.0 * hazard / degrees) * hazard
-    t = _greatest(np.sqrt(c5 / (hazard + 1.0)), 5e-324)
-    return t, np.inf, 0.0, hazard
-
-
-@_kernel("d")
-def _student_quantile_part2(p, q, c, c_2, c_3, density, c_4):
-    """Arithmetic of _student_quantile."""
-    c1 = 2.0 * _least(p, q)
-    c2 = _where(abs(p - q) > c, c_2 + (c_3 - c1) / density, c)
-    c3 = _where(c1 > c, c2, c_4)
-    return _where(p < q, -c3, c3)
-
-
-def _student_quantile(p, q, degrees):
-    """Student's quantile."""
-    t, c1, c2, hazard = _student_quantile_part1(degrees, p, q)
-    t_2, _, _, _, _ = _student_step(t, c1, c1, c2, c2, hazard, degrees)
-    _, c3, density = _student(t_2, degrees)
-    return _student_quantile_part2(p, q, c2, t_2, c3, density, c1)
-
-
-@_integrated
-@_kernel("d")
-def _plackett(distance, given1, given2, nu, rho):
-    """An integrand."""
-    c1 = 1.0 + rho
-    c2 = c1 / np.sqrt((1.0 - rho) * c1) * _exp(-distance)
-    c3 = 1.0 + c2 * c2
-    c4 = given2 / c2
-    c5 = 0.25 * (c3 * (given1 * given1 + c4 * c4))
-    return _exp(-0.5 * nu * _log1p(c5 / nu)) * c2 / (3.141592653589793 * c3)
-
-
-@_kernel("d")
-def _cdf_part2(v):
-    """Arithmetic of _cdf."""
+@_kernel("d", registers=4)
+def _logpdf_part1(v):
+    """Arithmetic of _logpdf."""
     return 1.0 - v
 
 
-@_kernel("dd")
-def _cdf_part1(u, nu):
-    """Arithmetic of _cdf."""
-    return 1.0 - u, nu
+@_kernel("d", registers=4)
+def _logpdf_part2(u):
+    """Arithmetic of _logpdf."""
+    return 1.0 - u
 
 
-@_kernel("ddd")
-def _cdf_part3(c, c_2):
-    """Arithmetic of _cdf."""
-    return 1.0, c - c_2, c + c_2
+@_kernel("d", registers=4)
+def _logpdf_part3(y, x, nu, rho):
+    """Arithmetic of _logpdf."""
+    c1 = nu + 1.0
+    c2 = 0.5 * c1
+    c3 = 1.0 / (c2 + 10.0)
+    c4 = c3 * c3
+    c5 = -0.012819730318509616 + 0.059100405375162764 * c4
+    c6 = -0.001681857638888889 + c4 * (0.0038341175426136365 + c4 * c5)
+    c7 = -0.0015625 + c4 * (0.0011858258928571428 + c4 * c6)
+    c8 = -0.125 + c4 * (0.005208333333333333 + c4 * c7)
+    c9 = c2 + 1.0
+    c10 = c2 + 2.0
+    c11 = c2 / (c2 + 0.5) * (c9 / (c9 + 0.5)) * (c10 / (c10 + 0.5))
+    c12 = c2 + 3.0
+    c13 = c2 + 4.0
+    c14 = c11 * (c12 / (c12 + 0.5)) * (c13 / (c13 + 0.5))
+    c15 = c2 + 5.0
+    c16 = c2 + 6.0
+    c17 = c14 * (c15 / (c15 + 0.5)) * (c16 / (c16 + 0.5))
+    c18 = c2 + 7.0
+    c19 = c2 + 8.0
+    c20 = c17 * (c18 / (c18 + 0.5)) * (c19 / (c19 + 0.5))
+    c21 = c2 + 9.0
+    c22 = c20 * (c21 / (c21 + 0.5))
+    c23 = c22 * c22 / (6.283185307179586 * (c3 * c2))
+    c24 = _where(rho < 0.0, -1.0, 1.0)
+    c25 = _sqrt((nu + x * x) / c1) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c24 * x + (c24 - rho) * x) * (1.0 / c25)
+    c26 = c3 * c8 + 0.5 * _log(c23) - 0.5 * (c1 + 1.0) * _log1p(z * z / c1)
+    c27 = 0.5 * nu
+    c28 = 1.0 / (c27 + 10.0)
+    c29 = c28 * c28
+    c30 = -0.012819730318509616 + 0.059100405375162764 * c29
+    c31 = c29 * (0.0038341175426136365 + c29 * c30)
+    c32 = 0.0011858258928571428 + c29 * (-0.001681857638888889 + c31)
+    c33 = 0.005208333333333333 + c29 * (-0.0015625 + c29 * c32)
+    c34 = c27 + 1.0
+    c35 = c27 + 2.0
+    c36 = c27 / (c27 + 0.5) * (c34 / (c34 + 0.5)) * (c35 / (c35 + 0.5))
+    c37 = c27 + 3.0
+    c38 = c27 + 4.0
+    c39 = c36 * (c37 / (c37 + 0.5)) * (c38 / (c38 + 0.5))
+    c40 = c27 + 5.0
+    c41 = c27 + 6.0
+    c42 = c39 * (c40 / (c40 + 0.5)) * (c41 / (c41 + 0.5))
+    c43 = c27 + 7.0
+    c44 = c27 + 8.0
+    c45 = c42 * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
+    c46 = c27 + 9.0
+    c47 = c45 * (c46 / (c46 + 0.5))
+    c48 = c47 * c47 / (6.283185307179586 * (c28 * c27))
+    c49 = c28 * (-0.125 + c29 * c33) + 0.5 * _log(c48)
+    return c26 - (c49 - c2 * _log1p(y * y / nu)) - _log(c25)
 
 
-@_kernel("d")
-def _cdf_part4(u, c, c_2, v, c_3, c_4):
-    """Arithmetic of _cdf."""
-    c1 = _greatest(_where(u + c < c_2, u - c, v - c_3), 0.0)
-    return _least(_least(_greatest(c1 + c_4, 0.0), u), v)
+@_Driver
+def _logpdf(u, v, nu, rho):
+    """The logarithm of pdf, also where pdf underflows."""
+    c1 = _logpdf_part1(v)
+    y = _student_quantile(v, c1, nu)
+    c2 = _logpdf_part2(u)
+    x = _student_quantile(u, c2, nu)
+    return _logpdf_part3(y, x, nu, rho)
 
 
-def _cdf(u, v, nu, rho):
-    """The copula C."""
-    c1 = _cdf_part2(v)
-    c2, nu_2 = _cdf_part1(u, nu)
-    c3 = _student_quantile(u, c2, nu_2)
-    c4 = _student_quantile(v, c1, nu_2)
-    c5, c6, c7 = _cdf_part3(c3, c4)
-    c8 = _plackett(c5, c6, c7, nu, rho)
-    return _cdf_part4(u, c1, c5, v, c2, c8)
+@_kernel("d", registers=4)
+def _hfunc1_part1(v):
+    """Arithmetic of _hfunc1."""
+    return 1.0 - v
 
 
-def _student_peak(x):
+@_kernel("d", registers=4)
+def _hfunc1_part2(u):
+    """Arithmetic of _hfunc1."""
+    return 1.0 - u
+
+
+@_kernel("d", registers=4)
+def _hfunc1_part3(y, x, nu, rho):
+    """Arithmetic of _hfunc1."""
+    c1 = _where(rho < 0.0, -1.0, 1.0)
+    c2 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
+    return abs(z)
+
+
+@_kernel("ddd", registers=4)
+def _student_2(size, nu):
+    """The law of the size of Student's t."""
+    c1 = nu + 1.0
+    c2 = c1 + 1.0
+    odds = size * size * (1.0 / c1)
+    x = 1.0 / (1.0 + odds)
+    y = _where(odds < 1.0, odds * x, 1.0 - x)
+    c3 = c2 * y
+    c4 = c3 < 0.2
+    c5 = 0.5 * c1
+    c6 = c5 + 10.0
+    c7 = 1.0 / c6
+    c8 = c7 * c7
+    c9 = -0.012819730318509616 + 0.059100405375162764 * c8
+    c10 = -0.001681857638888889 + c8 * (0.0038341175426136365 + c8 * c9)
+    c11 = -0.0015625 + c8 * (0.0011858258928571428 + c8 * c10)
+    c12 = -0.125 + c8 * (0.005208333333333333 + c8 * c11)
+    c13 = c5 + 0.5
+    c14 = c5 + 1.0
+    c15 = c14 + 0.5
+    c16 = c5 + 2.0
+    c17 = c16 + 0.5
+    c18 = c5 + 3.0
+    c19 = c18 + 0.5
+    c20 = c5 / c13 * (c14 / c15) * (c16 / c17) * (c18 / c19)
+    c21 = c5 + 4.0
+    c22 = c21 + 0.5
+    c23 = c5 + 5.0
+    c24 = c23 + 0.5
+    c25 = c5 + 6.0
+    c26 = c25 + 0.5
+    c27 = c20 * (c21 / c22) * (c23 / c24) * (c25 / c26)
+    c28 = c5 + 7.0
+    c29 = c28 + 0.5
+    c30 = c5 + 8.0
+    c31 = c30 + 0.5
+    c32 = c5 + 9.0
+    c33 = c32 + 0.5
+    c34 = c27 * (c28 / c29) * (c30 / c31) * (c32 / c33)
+    c35 = c34 * c34 / (6.283185307179586 * (c7 * c5))
+    decay = _log1p(odds)
+    power = _exp(c7 * c12 + 0.5 * _log(c35) - c5 * decay)
+    density = 2.0 * power * _sqrt(x)
+    c36 = c3 * c3
+    c37 = 1.0 / c2
+    c38 = 0.06666666666666667 * (1.0 + 2.0 * c37)
+    c39 = c38 * (0.14285714285714285 * (1.0 + 4.0 * c37))
+    c40 = c39 * (0.1111111111111111 * (1.0 + 6.0 * c37))
+    c41 = c40 * (0.09090909090909091 * (1.0 + 8.0 * c37))
+    c42 = c41 * (0.07692307692307693 * (1.0 + 10.0 * c37))
+    c43 = c42 * (0.06666666666666667 * (1.0 + 12.0 * c37))
+    c44 = 0.058823529411764705 * (1.0 + 14.0 * c37)
+    c45 = c43 * c44
+    c46 = c45 * (0.05263157894736842 * (1.0 + 16.0 * c37))
+    c47 = 0.047619047619047616 * (1.0 + 18.0 * c37)
+    c48 = c46 * c47
+    c49 = 0.043478260869565216 * (1.0 + 20.0 * c37)
+    c50 = c48 * c49
+    c51 = c50 * (0.04 * (1.0 + 22.0 * c37))
+    c52 = 0.037037037037037035 * (1.0 + 24.0 * c37)
+    c53 = c51 * c52
+    c54 = 0.034482758620689655 * (1.0 + 26.0 * c37)
+    c55 = c53 * c54
+    c56 = c55 * (0.03225806451612903 * (1.0 + 28.0 * c37))
+    c57 = 0.030303030303030304 * (1.0 + 30.0 * c37)
+    c58 = c56 * c57
+    c59 = c58 * (0.02857142857142857 * (1.0 + 32.0 * c37))
+    c60 = c59 * (0.02702702702702703 * (1.0 + 34.0 * c37))
+    c61 = c60 * (0.02564102564102564 * (1.0 + 36.0 * c37))
+    c62 = 0.024390243902439025 * (1.0 + 38.0 * c37)
+    c63 = c61 * c62
+    c64 = 0.023255813953488372 * (1.0 + 40.0 * c37)
+    c65 = c63 * c64
+    c66 = 0.022222222222222223 * (1.0 + 42.0 * c37)
+    c67 = c36 * (c60 + c36 * (c63 + c36 * (c65 * c66)))
+    c68 = c36 * (c51 + c36 * (c55 + c36 * (c58 + c67)))
+    c69 = c36 * (c42 + c36 * (c45 + c36 * (c48 + c68)))
+    c70 = c56 + c36 * (c59 + c36 * (c61 + c36 * c65))
+    c71 = c46 + c36 * (c50 + c36 * (c53 + c36 * c70))
+    c72 = c39 + c36 * (c41 + c36 * (c43 + c36 * c71))
+    c73 = 1.0 + c36 * (c38 + c36 * (c40 + c69)) + c3 * (0.3333333333333333 + c36 * c72)
+    c74 = size * density * c73
+    c75 = 1.0 / c5
+    c76 = x * x
+    c77 = c75 * (c13 / c14)
+    c78 = c77 * (c15 / (c14 + 1.0))
+    c79 = c78 * (c17 / (c16 + 1.0))
+    c80 = c79 * (c19 / (c18 + 1.0))
+    c81 = c80 * (c22 / (c21 + 1.0))
+    c82 = c81 * (c24 / (c23 + 1.0))
+    c83 = c82 * (c26 / (c25 + 1.0))
+    c84 = c83 * (c29 / (c28 + 1.0))
+    c85 = c84 * (c31 / (c30 + 1.0))
+    c86 = c85 * (c33 / (c32 + 1.0))
+    c87 = c80 + c76 * (c82 + c76 * (c84 + c76 * c86))
+    c88 = c86 * ((c6 + 0.5) / (c6 + 1.0))
+    c89 = c81 + c76 * (c83 + c76 * (c85 + c76 * c88))
+    c90 = c75 + c76 * (c78 + c76 * c87) + x * (c77 + c76 * (c79 + c76 * c89))
+    c91 = c5 + 11.0
+    c92 = (c5 + 12.0) * (c88 * ((c91 + 0.5) / (c91 + 1.0)))
+    c93 = _least(_sqrt(decay), 30.0)
+    c94 = c93 * c93
+    rate = c5 + 11.75
+    c95 = 1.0 / rate
+    c96 = 7.491695286849942e-13 * c95 * c95
+    c97 = (-2.044523359411974e-12 + 14.5 * c96) * c95
+    c98 = 13.5 * c97 * c95
+    c99 = (8.748377596315407e-11 + 12.5 * c98) * c95
+    c100 = 11.5 * c99 * c95
+    c101 = (-3.805064191721906e-09 + 10.5 * c100) * c95
+    c102 = 9.5 * c101 * c95
+    c103 = (1.6967665791721782e-07 + 8.5 * c102) * c95
+    c104 = 7.5 * c103 * c95
+    c105 = (-7.879670965608466e-06 + 6.5 * c104) * c95
+    c106 = 5.5 * c105 * c95
+    c107 = (0.000390625 + 4.5 * c106) * c95
+    c108 = 3.5 * c107 * c95
+    c109 = (-0.020833333333333332 + 2.5 * c108) * c95
+    c110 = 1.5 * c109 * c95
+    c111 = _sqrt(2.0 * rate)
+    c112 = c111 * c93
+    c113 = 1.0 / (c112 + 5.0)
+    c114 = _least(c112, 1e+300) * c113
+    c115 = c114 * c114
+    c116 = -0.2892538003001739 + -0.003235571056200506 * c115
+    c117 = c115 * (-3.0812380815564944 + c115 * c116)
+    c118 = -10.15325832804936 + c115 * (-9.143537819470984 + c117)
+    c119 = c115 * (-4.8038221821067335 + c115 * c118)
+    c120 = -0.05507355452347917 + c115 * (-1.0865366167750756 + c119)
+    c121 = c115 * (0.024656616206127486 + c115 * c120)
+    c122 = -1.881257320029656 + c115 * (-0.16399708083096845 + c121)
+    c123 = 34.59870426879613 + c115 * (32.50187373476335 + c115 * c122)
+    c124 = 1.1393245723113947 + 0.04501165771585738 * c115
+    c125 = c115 * (6.0861814609423766 + c115 * c124)
+    c126 = 7.7442723772389135 + c115 * (10.767323105753638 + c125)
+    c127 = 0.25833719046263465 + c115 * (2.493135906954088 + c115 * c126)
+    c128 = c115 * (0.3630518298785456 + c115 * c127)
+    c129 = 3.786026089479801 + c115 * (-1.0765489028396689 + c128)
+    c130 = c115 * (-12.532919026032413 + c115 * c129)
+    c131 = -18.733429313422498 + c115 * (-42.07036190008666 + c130)
+    c132 = 6.266570686577501 + c115 * c123 + c114 * c131
+    mills = c132 * c113
+    c133 = c94 * c94
+    c134 = c133 * (c100 + c133 * (c98 + c133 * c96))
+    c135 = c106 + c133 * (c104 + c133 * (c102 + c134))
+    c136 = c97 + c133 * (4.833351797967704e-14 * c95)
+    c137 = c133 * (c101 + c133 * (c99 + c133 * c136))
+    c138 = c107 + c133 * (c105 + c133 * (c103 + c137))
+    c139 = c110 + c133 * (c108 + c133 * c135) + c94 * (c109 + c133 * c138)
+    c140 = (1.0 + 0.5 * c110) * c95 * c111 * mills + c93 * c139
+    c141 = _sqrt(y) * c90 + c92 * _exp(-11.75 * c94) * c140
+    c142 = power * _sqrt(c1) * c141
+    return _where(c4, c74, 1.0 - c142), _where(c4, 1.0 - c74, c142), density
+
+
+@_kernel("d", registers=4)
+def _hfunc1_part4(y, x, c, nu, rho):
+    """Arithmetic of _hfunc1."""
+    c1 = _where(rho < 0.0, -1.0, 1.0)
+    c2 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
+    c3 = 0.5 * c
+    c4 = _greatest(_where(z < 0.0, c3, 1.0 - c3), 0.0)
+    return _least(c4, 1.0)
+
+
+@_Driver
+def _hfunc1(u, v, nu, rho):
+    """dC/du, which is P(V <= v | U = u)."""
+    c1 = _hfunc1_part1(v)
+    y = _student_quantile(v, c1, nu)
+    c2 = _hfunc1_part2(u)
+    x = _student_quantile(u, c2, nu)
+    c3 = _hfunc1_part3(y, x, nu, rho)
+    _, c4, _ = _student_2(c3, nu)
+    return _hfunc1_part4(y, x, c4, nu, rho)
+
+
+@_kernel("d", registers=4)
+def _hfunc2_part1(u):
+    """Arithmetic of _hfunc2."""
+    return 1.0 - u
+
+
+@_kernel("d", registers=4)
+def _hfunc2_part2(v):
+    """Arithmetic of _hfunc2."""
+    return 1.0 - v
+
+
+@_kernel("d", registers=4)
+def _hfunc2_part3(y, x, nu, rho):
+    """Arithmetic of _hfunc2."""
+    c1 = _where(rho < 0.0, -1.0, 1.0)
+    c2 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
+    return abs(z)
+
+
+@_kernel("d", registers=4)
+def _hfunc2_part4(y, x, c, nu, rho):
+    """Arithmetic of _hfunc2."""
+    c1 = _where(rho < 0.0, -1.0, 1.0)
+    c2 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
+    c3 = 0.5 * c
+    c4 = _greatest(_where(z < 0.0, c3, 1.0 - c3), 0.0)
+    return _least(c4, 1.0)
+
+
+@_Driver
+def _hfunc2(u, v, nu, rho):
+    """dC/dv, which is P(U <= u | V = v)."""
+    c1 = _hfunc2_part1(u)
+    y = _student_quantile(u, c1, nu)
+    c2 = _hfunc2_part2(v)
+    x = _student_quantile(v, c2, nu)
+    c3 = _hfunc2_part3(y, x, nu, rho)
+    _, c4, _ = _student_2(c3, nu)
+    return _hfunc2_part4(y, x, c4, nu, rho)
+
+
+@_kernel("d", registers=4)
+def _hinv1_part1(u):
+    """Arithmetic of _hinv1."""
+    return 1.0 - u
+
+
+@_kernel("d", registers=4)
+def _hinv1_part2(v):
+    """Arithmetic of _hinv1."""
+    return 1.0 - v
+
+
+@_kernel("dd", registers=4)
+def _student_quantile_part1_2(p, q, nu):
+    """Arithmetic of _student_quantile."""
+    c1 = 2.0 * _least(p, q)
+    c2 = 1.0 - c1
+    c3 = c2 < 0.5
+    c4 = _where(c3, 1.0 - c2, c1)
+    c5 = _where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + _least(c2, 1.0))
+    target = c5 - _log(c4)
+    c6 = nu + 1.0
+    c7 = 0.5 * c6
+    c8 = 1.0 / (c7 + 10.0)
+    c9 = c8 * c8
+    c10 = -0.012819730318509616 + 0.059100405375162764 * c9
+    c11 = -0.001681857638888889 + c9 * (0.0038341175426136365 + c9 * c10)
+    c12 = -0.0015625 + c9 * (0.0011858258928571428 + c9 * c11)
+    c13 = -0.125 + c9 * (0.005208333333333333 + c9 * c12)
+    c14 = c7 + 1.0
+    c15 = c7 + 2.0
+    c16 = c7 / (c7 + 0.5) * (c14 / (c14 + 0.5)) * (c15 / (c15 + 0.5))
+    c17 = c7 + 3.0
+    c18 = c7 + 4.0
+    c19 = c16 * (c17 / (c17 + 0.5)) * (c18 / (c18 + 0.5))
+    c20 = c7 + 5.0
+    c21 = c7 + 6.0
+    c22 = c19 * (c20 / (c20 + 0.5)) * (c21 / (c21 + 0.5))
+    c23 = c7 + 7.0
+    c24 = c7 + 8.0
+    c25 = c22 * (c23 / (c23 + 0.5)) * (c24 / (c24 + 0.5))
+    c26 = c7 + 9.0
+    c27 = c25 * (c26 / (c26 + 0.5))
+    c28 = c27 * c27 / (6.283185307179586 * (c8 * c7))
+    c29 = 2.0 * _sqrt(c6) * _exp(c8 * c13 + 0.5 * _log(c28))
+    s = target / _sqrt(c29 * c29 + c7 * target)
+    return s, target
+
+
+@_iterated_kernel(1, registers=4)
+def _student_step_2(s, target, nu):
+    """One Halley step towards Student's quantile."""
+    c1 = nu + 1.0
+    c2 = 0.5 * c1
+    y = -_expm1(-s * s)
+    c3 = _sqrt(y)
+    c4 = 1.0 / c2
+    c5 = 1.0 - y
+    c6 = c5 * c5
+    c7 = c2 + 0.5
+    c8 = c2 + 1.0
+    c9 = c4 * (c7 / c8)
+    c10 = c8 + 0.5
+    c11 = c9 * (c10 / (c8 + 1.0))
+    c12 = c2 + 2.0
+    c13 = c12 + 0.5
+    c14 = c11 * (c13 / (c12 + 1.0))
+    c15 = c2 + 3.0
+    c16 = c15 + 0.5
+    c17 = c14 * (c16 / (c15 + 1.0))
+    c18 = c2 + 4.0
+    c19 = c18 + 0.5
+    c20 = c17 * (c19 / (c18 + 1.0))
+    c21 = c2 + 5.0
+    c22 = c21 + 0.5
+    c23 = c20 * (c22 / (c21 + 1.0))
+    c24 = c2 + 6.0
+    c25 = c24 + 0.5
+    c26 = c23 * (c25 / (c24 + 1.0))
+    c27 = c2 + 7.0
+    c28 = c27 + 0.5
+    c29 = c26 * (c28 / (c27 + 1.0))
+    c30 = c2 + 8.0
+    c31 = c30 + 0.5
+    c32 = c29 * (c31 / (c30 + 1.0))
+    c33 = c2 + 9.0
+    c34 = c33 + 0.5
+    c35 = c32 * (c34 / (c33 + 1.0))
+    c36 = c6 * (c17 + c6 * (c23 + c6 * (c29 + c6 * c35)))
+    c37 = c2 + 10.0
+    c38 = c35 * ((c37 + 0.5) / (c37 + 1.0))
+    c39 = c6 * (c20 + c6 * (c26 + c6 * (c32 + c6 * c38)))
+    c40 = c4 + c6 * (c11 + c36) + c5 * (c9 + c6 * (c14 + c39))
+    c41 = c2 + 11.0
+    c42 = (c2 + 12.0) * (c38 * ((c41 + 0.5) / (c41 + 1.0)))
+    c43 = _least(s, 30.0)
+    c44 = c43 * c43
+    rate = c2 + 11.75
+    c45 = 1.0 / rate
+    c46 = 7.491695286849942e-13 * c45 * c45
+    c47 = (-2.044523359411974e-12 + 14.5 * c46) * c45
+    c48 = 13.5 * c47 * c45
+    c49 = (8.748377596315407e-11 + 12.5 * c48) * c45
+    c50 = 11.5 * c49 * c45
+    c51 = (-3.805064191721906e-09 + 10.5 * c50) * c45
+    c52 = 9.5 * c51 * c45
+    c53 = (1.6967665791721782e-07 + 8.5 * c52) * c45
+    c54 = 7.5 * c53 * c45
+    c55 = (-7.879670965608466e-06 + 6.5 * c54) * c45
+    c56 = 5.5 * c55 * c45
+    c57 = (0.000390625 + 4.5 * c56) * c45
+    c58 = 3.5 * c57 * c45
+    c59 = (-0.020833333333333332 + 2.5 * c58) * c45
+    c60 = 1.5 * c59 * c45
+    c61 = _sqrt(2.0 * rate)
+    c62 = c61 * c43
+    c63 = 1.0 / (c62 + 5.0)
+    c64 = _least(c62, 1e+300) * c63
+    c65 = c64 * c64
+    c66 = -0.2892538003001739 + -0.003235571056200506 * c65
+    c67 = -9.143537819470984 + c65 * (-3.0812380815564944 + c65 * c66)
+    c68 = -4.8038221821067335 + c65 * (-10.15325832804936 + c65 * c67)
+    c69 = -0.05507355452347917 + c65 * (-1.0865366167750756 + c65 * c68)
+    c70 = -0.16399708083096845 + c65 * (0.024656616206127486 + c65 * c69)
+    c71 = 32.50187373476335 + c65 * (-1.881257320029656 + c65 * c70)
+    c72 = 6.266570686577501 + c65 * (34.59870426879613 + c65 * c71)
+    c73 = 1.1393245723113947 + 0.04501165771585738 * c65
+    c74 = 10.767323105753638 + c65 * (6.0861814609423766 + c65 * c73)
+    c75 = 2.493135906954088 + c65 * (7.7442723772389135 + c65 * c74)
+    c76 = 0.3630518298785456 + c65 * (0.25833719046263465 + c65 * c75)
+    c77 = 3.786026089479801 + c65 * (-1.0765489028396689 + c65 * c76)
+    c78 = -42.07036190008666 + c65 * (-12.532919026032413 + c65 * c77)
+    c79 = c72 + c64 * (-18.733429313422498 + c65 * c78)
+    mills = c79 * c63
+    c80 = c44 * c44
+    c81 = c52 + c80 * (c50 + c80 * (c48 + c80 * c46))
+    c82 = c58 + c80 * (c56 + c80 * (c54 + c80 * c81))
+    c83 = c47 + c80 * (4.833351797967704e-14 * c45)
+    c84 = c53 + c80 * (c51 + c80 * (c49 + c80 * c83))
+    c85 = c59 + c80 * (c57 + c80 * (c55 + c80 * c84))
+    c86 = (1.0 + 0.5 * c60) * c45 * c61 * mills + c43 * (c60 + c80 * c82 + c44 * c85)
+    tail = c3 * c40 + c42 * _exp(-11.75 * c44) * c86
+    c87 = 1.0 / c37
+    c88 = c87 * c87
+    c89 = -0.012819730318509616 + 0.059100405375162764 * c88
+    c90 = c88 * (0.0038341175426136365 + c88 * c89)
+    c91 = 0.0011858258928571428 + c88 * (-0.001681857638888889 + c90)
+    c92 = 0.005208333333333333 + c88 * (-0.0015625 + c88 * c91)
+    c93 = c2 / c7 * (c8 / c10) * (c12 / c13) * (c15 / c16)
+    c94 = c93 * (c18 / c19) * (c21 / c22) * (c24 / c25)
+    c95 = c94 * (c27 / c28) * (c30 / c31) * (c33 / c34)
+    c96 = c95 * c95 / (6.283185307179586 * (c87 * c2))
+    c97 = c87 * (-0.125 + c88 * c92) + 0.5 * _log(c96)
+    c98 = c2 * s * s - _log(_sqrt(c1) * tail) - c97
+    residual = c98 - target
+    slope = 2.0 * s / (c3 * tail)
+    c99 = s * s
+    c100 = slope - (c1 - 1.0) * s + (y - c99) / (s * y)
+    c101 = residual / (slope - 0.5 * (residual * c100))
+    step = _where(target > 1e-06, c101, 0.0)
+    return s - step, abs(step) * (1.0 + c99) > 0.001 * s
+
+
+@_kernel("d", registers=4)
+def _student_quantile_part2_2(s, nu):
+    """Arithmetic of _student_quantile."""
+    return _sqrt((nu + 1.0) * _expm1(s * s))
+
+
+@_kernel("d", registers=4)
+def _student_quantile_part3_2(p, q, root, c, c_2, density):
+    """Arithmetic of _student_quantile."""
+    c1 = 2.0 * _least(p, q)
+    c2 = 1.0 - c1
+    c3 = _where(c2 < c1, c2 - c, c_2 - c1) / density
+    c4 = _where(c1 > 0.0, root + c3, np.inf)
+    return _where(p < q, -c4, c4)
+
+
+@_Driver
+def _student_quantile_2(p, q, nu):
+    """Student's quantile."""
+    s, target = _student_quantile_part1_2(p, q, nu)
+    s_2 = _student_step_2(s, target, nu)
+    root = _student_quantile_part2_2(s_2, nu)
+    c1, c2, density = _student_2(root, nu)
+    return _student_quantile_part3_2(p, q, root, c1, c2, density)
+
+
+@_kernel("d", registers=4)
+def _hinv1_part3(x, c, nu, rho):
+    """Arithmetic of _hinv1."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c
+    return abs(y)
+
+
+@_kernel("d", registers=4)
+def _hinv1_part4(x, c, c_2, nu, rho):
+    """Arithmetic of _hinv1."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c
+    c2 = 0.5 * c_2
+    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
+    return _least(c3, 1.0)
+
+
+@_Driver
+def _hinv1(u, v, nu, rho):
+    """The inverse of hfunc1 in v."""
+    c1 = _hinv1_part1(u)
+    x = _student_quantile(u, c1, nu)
+    c2 = _hinv1_part2(v)
+    c3 = _student_quantile_2(v, c2, nu)
+    c4 = _hinv1_part3(x, c3, nu, rho)
+    _, c5, _ = _student(c4, nu)
+    return _hinv1_part4(x, c3, c5, nu, rho)
+
+
+@_kernel("d", registers=4)
+def _hinv2_part1(v):
+    """Arithmetic of _hinv2."""
+    return 1.0 - v
+
+
+@_kernel("d", registers=4)
+def _hinv2_part2(u):
+    """Arithmetic of _hinv2."""
+    return 1.0 - u
+
+
+@_kernel("d", registers=4)
+def _hinv2_part3(x, c, nu, rho):
+    """Arithmetic of _hinv2."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c
+    return abs(y)
+
+
+@_kernel("d", registers=4)
+def _hinv2_part4(x, c, c_2, nu, rho):
+    """Arithmetic of _hinv2."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c
+    c2 = 0.5 * c_2
+    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
+    return _least(c3, 1.0)
+
+
+@_Driver
+def _hinv2(u, v, nu, rho):
+    """The inverse of hfunc2 in u."""
+    c1 = _hinv2_part1(v)
+    x = _student_quantile(v, c1, nu)
+    c2 = _hinv2_part2(u)
+    c3 = _student_quantile_2(u, c2, nu)
+    c4 = _hinv2_part3(x, c3, nu, rho)
+    _, c5, _ = _student(c4, nu)
+    return _hinv2_part4(x, c3, c5, nu, rho)
+
+
+@_kernel("d", registers=4)
+def _rvs_part1(c):
+    """Arithmetic of _rvs."""
+    return 1.0 - c
+
+
+@_kernel("d", registers=4)
+def _rvs_part2(c):
+    """Arithmetic of _rvs."""
+    return 1.0 - c
+
+
+@_kernel("d", registers=4)
+def _rvs_part3(x, c, nu, rho):
+    """Arithmetic of _rvs."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c
+    return abs(y)
+
+
+@_kernel("dd", registers=4)
+def _rvs_part4(c, x, c_2, c_3, nu, rho):
+    """Arithmetic of _rvs."""
+    c1 = _sqrt((nu + x * x) / (nu + 1.0)) * _sqrt((1.0 - rho) * (1.0 + rho))
+    y = rho * x + c1 * c_2
+    c2 = 0.5 * c_3
+    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
+    return _least(_greatest(c, 0.0), 1.0), _least(c3, 1.0)
+
+
+def _rvs(count, rng, nu, rho):
+    """A sample of the copula, one draw a row."""
+    c1 = _uniform(count, rng, 0)
+    c2 = _rvs_part1(c1)
+    x = _student_quantile(c1, c2, nu)
+    c3 = _uniform(count, rng, 1)
+    c4 = _rvs_part2(c3)
+    c5 = _student_quantile_2(c3, c4, nu)
+    c6 = _rvs_part3(x, c5, nu, rho)
+    _, c7, _ = _student(c6, nu)
+    return _rvs_part4(c1, x, c5, c7, nu, rho)
+
+
+def _student_peak(nu):
     """As in the other routines."""
-    c1 = 0.5 * x
+    c1 = 0.5 * nu
     c2 = 1.0 / (c1 + 10.0)
     c3 = c2 * c2
     c4 = -0.012819730318509616 + 0.059100405375162764 * c3
@@ -443,129 +1413,323 @@ def _student_peak(x):
     return c2 * c7 + 0.5 * np.log(c22)
 
 
-def _student_precise(real, x, degrees):
+@_iterated(1)
+def _student_step_3(s, target, degrees):
+    """One Halley step towards Student's quantile."""
+    c1 = 0.5 * degrees
+    y = -np.expm1(-s * s)
+    c2 = np.sqrt(y)
+    c3 = 1.0 / c1
+    c4 = 1.0 - y
+    c5 = c4 * c4
+    c6 = c1 + 0.5
+    c7 = c1 + 1.0
+    c8 = c3 * (c6 / c7)
+    c9 = c7 + 0.5
+    c10 = c8 * (c9 / (c7 + 1.0))
+    c11 = c1 + 2.0
+    c12 = c11 + 0.5
+    c13 = c10 * (c12 / (c11 + 1.0))
+    c14 = c1 + 3.0
+    c15 = c14 + 0.5
+    c16 = c13 * (c15 / (c14 + 1.0))
+    c17 = c1 + 4.0
+    c18 = c17 + 0.5
+    c19 = c16 * (c18 / (c17 + 1.0))
+    c20 = c1 + 5.0
+    c21 = c20 + 0.5
+    c22 = c19 * (c21 / (c20 + 1.0))
+    c23 = c1 + 6.0
+    c24 = c23 + 0.5
+    c25 = c22 * (c24 / (c23 + 1.0))
+    c26 = c1 + 7.0
+    c27 = c26 + 0.5
+    c28 = c25 * (c27 / (c26 + 1.0))
+    c29 = c1 + 8.0
+    c30 = c29 + 0.5
+    c31 = c28 * (c30 / (c29 + 1.0))
+    c32 = c1 + 9.0
+    c33 = c32 + 0.5
+    c34 = c31 * (c33 / (c32 + 1.0))
+    c35 = c5 * (c16 + c5 * (c22 + c5 * (c28 + c5 * c34)))
+    c36 = c1 + 10.0
+    c37 = c34 * ((c36 + 0.5) / (c36 + 1.0))
+    c38 = c5 * (c19 + c5 * (c25 + c5 * (c31 + c5 * c37)))
+    c39 = c3 + c5 * (c10 + c35) + c4 * (c8 + c5 * (c13 + c38))
+    c40 = c1 + 11.0
+    c41 = (c1 + 12.0) * (c37 * ((c40 + 0.5) / (c40 + 1.0)))
+    c42 = np.minimum(s, 30.0)
+    c43 = c42 * c42
+    rate = c1 + 11.75
+    c44 = 1.0 / rate
+    c45 = 7.491695286849942e-13 * c44 * c44
+    c46 = (-2.044523359411974e-12 + 14.5 * c45) * c44
+    c47 = 13.5 * c46 * c44
+    c48 = (8.748377596315407e-11 + 12.5 * c47) * c44
+    c49 = 11.5 * c48 * c44
+    c50 = (-3.805064191721906e-09 + 10.5 * c49) * c44
+    c51 = 9.5 * c50 * c44
+    c52 = (1.6967665791721782e-07 + 8.5 * c51) * c44
+    c53 = 7.5 * c52 * c44
+    c54 = (-7.879670965608466e-06 + 6.5 * c53) * c44
+    c55 = 5.5 * c54 * c44
+    c56 = (0.000390625 + 4.5 * c55) * c44
+    c57 = 3.5 * c56 * c44
+    c58 = (-0.020833333333333332 + 2.5 * c57) * c44
+    c59 = 1.5 * c58 * c44
+    c60 = np.sqrt(2.0 * rate)
+    c61 = c60 * c42
+    c62 = 1.0 / (c61 + 5.0)
+    c63 = np.minimum(c61, 1e+300) * c62
+    c64 = c63 * c63
+    c65 = -0.2892538003001739 + -0.003235571056200506 * c64
+    c66 = -9.143537819470984 + c64 * (-3.0812380815564944 + c64 * c65)
+    c67 = -4.8038221821067335 + c64 * (-10.15325832804936 + c64 * c66)
+    c68 = -0.05507355452347917 + c64 * (-1.0865366167750756 + c64 * c67)
+    c69 = -0.16399708083096845 + c64 * (0.024656616206127486 + c64 * c68)
+    c70 = 32.50187373476335 + c64 * (-1.881257320029656 + c64 * c69)
+    c71 = 6.266570686577501 + c64 * (34.59870426879613 + c64 * c70)
+    c72 = 1.1393245723113947 + 0.04501165771585738 * c64
+    c73 = 10.767323105753638 + c64 * (6.0861814609423766 + c64 * c72)
+    c74 = 2.493135906954088 + c64 * (7.7442723772389135 + c64 * c73)
+    c75 = 0.3630518298785456 + c64 * (0.25833719046263465 + c64 * c74)
+    c76 = 3.786026089479801 + c64 * (-1.0765489028396689 + c64 * c75)
+    c77 = -42.07036190008666 + c64 * (-12.532919026032413 + c64 * c76)
+    c78 = c71 + c63 * (-18.733429313422498 + c64 * c77)
+    mills = c78 * c62
+    c79 = c43 * c43
+    c80 = c51 + c79 * (c49 + c79 * (c47 + c79 * c45))
+    c81 = c57 + c79 * (c55 + c79 * (c53 + c79 * c80))
+    c82 = c46 + c79 * (4.833351797967704e-14 * c44)
+    c83 = c52 + c79 * (c50 + c79 * (c48 + c79 * c82))
+    c84 = c58 + c79 * (c56 + c79 * (c54 + c79 * c83))
+    c85 = (1.0 + 0.5 * c59) * c44 * c60 * mills + c42 * (c59 + c79 * c81 + c43 * c84)
+    tail = c2 * c39 + c41 * np.exp(-11.75 * c43) * c85
+    c86 = c1 * s * s - np.log(np.sqrt(degrees) * tail)
+    c87 = 1.0 / c36
+    c88 = c87 * c87
+    c89 = -0.012819730318509616 + 0.059100405375162764 * c88
+    c90 = c88 * (0.0038341175426136365 + c88 * c89)
+    c91 = 0.0011858258928571428 + c88 * (-0.001681857638888889 + c90)
+    c92 = 0.005208333333333333 + c88 * (-0.0015625 + c88 * c91)
+    c93 = c1 / c6 * (c7 / c9) * (c11 / c12) * (c14 / c15)
+    c94 = c93 * (c17 / c18) * (c20 / c21) * (c23 / c24)
+    c95 = c94 * (c26 / c27) * (c29 / c30) * (c32 / c33)
+    c96 = c95 * c95 / (6.283185307179586 * (c87 * c1))
+    c97 = c87 * (-0.125 + c88 * c92) + 0.5 * np.log(c96)
+    residual = c86 - c97 - target
+    slope = 2.0 * s / (c2 * tail)
+    c98 = s * s
+    c99 = slope - (degrees - 1.0) * s + (y - c98) / (s * y)
+    c100 = residual / (slope - 0.5 * (residual * c99))
+    step = np.where(target > 1e-06, c100, 0.0)
+    return s - step, np.abs(step) * (1.0 + c98) > 0.001 * s
+
+
+def _student_centre(w, nu):
+    """As in the other routines."""
+    c1 = w * w
+    c2 = 1.0 / (nu + 1.0)
+    c3 = 0.06666666666666667 * (1.0 + 2.0 * c2)
+    c4 = c3 * (0.14285714285714285 * (1.0 + 4.0 * c2))
+    c5 = c4 * (0.1111111111111111 * (1.0 + 6.0 * c2))
+    c6 = c5 * (0.09090909090909091 * (1.0 + 8.0 * c2))
+    c7 = c6 * (0.07692307692307693 * (1.0 + 10.0 * c2))
+    c8 = c7 * (0.06666666666666667 * (1.0 + 12.0 * c2))
+    c9 = c8 * (0.058823529411764705 * (1.0 + 14.0 * c2))
+    c10 = c9 * (0.05263157894736842 * (1.0 + 16.0 * c2))
+    c11 = c10 * (0.047619047619047616 * (1.0 + 18.0 * c2))
+    c12 = c11 * (0.043478260869565216 * (1.0 + 20.0 * c2))
+    c13 = c12 * (0.04 * (1.0 + 22.0 * c2))
+    c14 = c13 * (0.037037037037037035 * (1.0 + 24.0 * c2))
+    c15 = c14 * (0.034482758620689655 * (1.0 + 26.0 * c2))
+    c16 = c15 * (0.03225806451612903 * (1.0 + 28.0 * c2))
+    c17 = c16 * (0.030303030303030304 * (1.0 + 30.0 * c2))
+    c18 = c17 * (0.02857142857142857 * (1.0 + 32.0 * c2))
+    c19 = c18 * (0.02702702702702703 * (1.0 + 34.0 * c2))
+    c20 = c19 * (0.02564102564102564 * (1.0 + 36.0 * c2))
+    c21 = c20 * (0.024390243902439025 * (1.0 + 38.0 * c2))
+    c22 = c21 * (0.023255813953488372 * (1.0 + 40.0 * c2))
+    c23 = c22 * (0.022222222222222223 * (1.0 + 42.0 * c2))
+    c24 = c1 * (c17 + c1 * (c19 + c1 * (c21 + c1 * c23)))
+    c25 = c1 * (c11 + c1 * (c13 + c1 * (c15 + c24)))
+    c26 = c3 + c1 * (c5 + c1 * (c7 + c1 * (c9 + c25)))
+    c27 = c1 * (c16 + c1 * (c18 + c1 * (c20 + c1 * c22)))
+    c28 = c1 * (c10 + c1 * (c12 + c1 * (c14 + c27)))
+    c29 = 0.3333333333333333 + c1 * (c4 + c1 * (c6 + c1 * (c8 + c28)))
+    return 1.0 + c1 * c26 + w * c29
+
+
+def _student_tail(x, root_y, s, nu):
+    """As in the other routines."""
+    c1 = 0.5 * nu
+    c2 = 1.0 / c1
+    c3 = x * x
+    c4 = c1 + 1.0
+    c5 = c2 * ((c1 + 0.5) / c4)
+    c6 = c5 * ((c4 + 0.5) / (c4 + 1.0))
+    c7 = c1 + 2.0
+    c8 = c6 * ((c7 + 0.5) / (c7 + 1.0))
+    c9 = c1 + 3.0
+    c10 = c8 * ((c9 + 0.5) / (c9 + 1.0))
+    c11 = c1 + 4.0
+    c12 = c10 * ((c11 + 0.5) / (c11 + 1.0))
+    c13 = c1 + 5.0
+    c14 = c12 * ((c13 + 0.5) / (c13 + 1.0))
+    c15 = c1 + 6.0
+    c16 = c14 * ((c15 + 0.5) / (c15 + 1.0))
+    c17 = c1 + 7.0
+    c18 = c16 * ((c17 + 0.5) / (c17 + 1.0))
+    c19 = c1 + 8.0
+    c20 = c18 * ((c19 + 0.5) / (c19 + 1.0))
+    c21 = c1 + 9.0
+    c22 = c20 * ((c21 + 0.5) / (c21 + 1.0))
+    c23 = c3 * (c10 + c3 * (c14 + c3 * (c18 + c3 * c22)))
+    c24 = c1 + 10.0
+    c25 = c22 * ((c24 + 0.5) / (c24 + 1.0))
+    c26 = c3 * (c12 + c3 * (c16 + c3 * (c20 + c3 * c25)))
+    c27 = c2 + c3 * (c6 + c23) + x * (c5 + c3 * (c8 + c26))
+    c28 = c1 + 11.0
+    c29 = (c1 + 12.0) * (c25 * ((c28 + 0.5) / (c28 + 1.0)))
+    c30 = np.minimum(s, 30.0)
+    c31 = c30 * c30
+    rate = c1 + 11.75
+    c32 = 1.0 / rate
+    c33 = 7.491695286849942e-13 * c32 * c32
+    c34 = (-2.044523359411974e-12 + 14.5 * c33) * c32
+    c35 = 13.5 * c34 * c32
+    c36 = (8.748377596315407e-11 + 12.5 * c35) * c32
+    c37 = 11.5 * c36 * c32
+    c38 = (-3.805064191721906e-09 + 10.5 * c37) * c32
+    c39 = 9.5 * c38 * c32
+    c40 = (1.6967665791721782e-07 + 8.5 * c39) * c32
+    c41 = 7.5 * c40 * c32
+    c42 = (-7.879670965608466e-06 + 6.5 * c41) * c32
+    c43 = 5.5 * c42 * c32
+    c44 = (0.000390625 + 4.5 * c43) * c32
+    c45 = 3.5 * c44 * c32
+    c46 = (-0.020833333333333332 + 2.5 * c45) * c32
+    c47 = 1.5 * c46 * c32
+    c48 = np.sqrt(2.0 * rate)
+    c49 = c48 * c30
+    c50 = 1.0 / (c49 + 5.0)
+    c51 = np.minimum(c49, 1e+300) * c50
+    c52 = c51 * c51
+    c53 = -0.2892538003001739 + -0.003235571056200506 * c52
+    c54 = -9.143537819470984 + c52 * (-3.0812380815564944 + c52 * c53)
+    c55 = -4.8038221821067335 + c52 * (-10.15325832804936 + c52 * c54)
+    c56 = -0.05507355452347917 + c52 * (-1.0865366167750756 + c52 * c55)
+    c57 = -0.16399708083096845 + c52 * (0.024656616206127486 + c52 * c56)
+    c58 = 32.50187373476335 + c52 * (-1.881257320029656 + c52 * c57)
+    c59 = 6.266570686577501 + c52 * (34.59870426879613 + c52 * c58)
+    c60 = 1.1393245723113947 + 0.04501165771585738 * c52
+    c61 = 10.767323105753638 + c52 * (6.0861814609423766 + c52 * c60)
+    c62 = 2.493135906954088 + c52 * (7.7442723772389135 + c52 * c61)
+    c63 = 0.3630518298785456 + c52 * (0.25833719046263465 + c52 * c62)
+    c64 = 3.786026089479801 + c52 * (-1.0765489028396689 + c52 * c63)
+    c65 = -42.07036190008666 + c52 * (-12.532919026032413 + c52 * c64)
+    c66 = c59 + c51 * (-18.733429313422498 + c52 * c65)
+    mills = c66 * c50
+    c67 = c31 * c31
+    c68 = c39 + c67 * (c37 + c67 * (c35 + c67 * c33))
+    c69 = c45 + c67 * (c43 + c67 * (c41 + c67 * c68))
+    c70 = c34 + c67 * (4.833351797967704e-14 * c32)
+    c71 = c40 + c67 * (c38 + c67 * (c36 + c67 * c70))
+    c72 = c46 + c67 * (c44 + c67 * (c42 + c67 * c71))
+    c73 = (1.0 + 0.5 * c47) * c32 * c48 * mills + c30 * (c47 + c67 * c69 + c31 * c72)
+    return root_y * c27 + c29 * np.exp(-11.75 * c31) * c73
+
+
+def _student_precise(real, size, degrees):
     """The law of the size of Student's t."""
-    c1 = x * x
-    is_far = c1 > 3.0 * degrees / (degrees + 2.0)
-    c2 = _in_doubles(real, _student_peak, (degrees,))
-    c3 = 0.5 * (degrees + 1.0) * (c1 / degrees).log1p()
-    density = 2.0 * (c2 - c3).exp()
-    z = real.where(is_far, degrees / c1, 0.0)
-    c4 = real.where(z < 1.5, 32.0, real.where(z < 7.2, 64.0, 150.0))
-    c5 = real.where(z < 0.0056, 8.0, real.where(z < 0.2, 16.0, c4))
-    k = real.where(z > 0.0, c5, 1.0)
-    value, _ = _in_doubles(real, _student_fraction, (real.of(1.0), k, z, degrees))
-    c6 = density * (1.0 / x + x / degrees) / value
-    c7 = real.where(x < np.inf, c6, 0.0)
-    w = real.where(is_far, 0.0, c1 / (degrees + c1))
-    total, _, _ = _in_doubles(
-        real, _student_series,
-        (real.of(1.0), real.of(1.0), real.of(0.0), w, degrees),
-    )
-    c8 = x * density * total
-    return real.where(is_far, 1.0 - c7, c8), real.where(is_far, c7, 1.0 - c8), density
-
-
-def _move(t, target, residual, newton, down, up, earlier, blind, last_step, noise, closed):
-    """The next move of a search with more digits."""
-    known = residual >= -np.inf
-    c1 = np.where(np.abs(blind) > 0.0, blind, np.where(down == up, t - 1.0, up - down))
-    late = np.where(known, residual, c1) > 0.0
-    room = np.where(late, down, up)
-    is_closed = room < closed
-    c2 = np.where(late, 1.0, -1.0)
-    blind_2 = np.where(known, np.where(blind * c2 > 0.0, 0.0, blind), c2)
-    c3 = np.where(is_closed, np.abs(blind_2), 0.0)
-    c4 = np.where(target >= 0.0, c3, 1.0) > 0.0
-    c5 = np.abs(residual)
-    c6 = newton > 0.0
-    c7 = c6 & (newton < np.minimum(room, last_step))
-    is_root = (c5 < 4e-09) & c7
-    is_exact = c5 <= noise
-    c8 = (2.0 * c5 > np.abs(earlier)) & (residual * earlier > 0.0)
-    c9 = np.where(late, up, down)
-    wished = np.maximum(newton, np.where(c8, 2.0 * c9, 0.5 * closed))
-    c10 = np.where(earlier == 0.0, 8.75e-15, 1000.0 * c9)
-    c11 = np.minimum(c10, np.where(late, 200.0, 8.0))
-    c12 = c6 & (wished < np.minimum(0.75 * room, c11))
-    c13 = np.where(c12, wished, np.minimum(0.5 * room, c11))
-    size = np.where(is_root, newton, np.where(is_exact, 0.0, c13))
-    c14 = np.where(c4, np.nan, np.where(late, -size, size))
-    c15 = is_root | is_exact | late & (t <= 5e-324)
-    c16 = room - size
-    return (
-        c14, np.where(c15 | is_closed | c4, 0.0, 1.0), np.where(late, c16, size),
-        np.where(late, size, c16), residual, blind_2,
-    )
-
-
-@_repeated(5, 200)
-def _student_step_precise(
-    real, t, room_down, room_up, earlier_residual, blind_side, target, degrees,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    cdf, sf, pdf = _student_precise(real, t, degrees)
-    c1 = cdf < 0.5
-    c2 = real.where(c1, 1.0 - cdf, sf)
-    c3 = real.where(c1, cdf - (1.0 - c2), 0.0) * (1.0 + real.minimum(cdf, 1.0))
-    reached = c3 - c2.log()
-    residual = (reached / target).log()
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c4, c5, c6, c7, residual_2, blind = _in_doubles(
-        real, _move,
-        (
-            t.midpoint(), target.midpoint(), residual.midpoint(), newton.midpoint(),
-            room_down.midpoint(), room_up.midpoint(), earlier_residual.midpoint(),
-            blind_side.midpoint(), real.of(4e-09), real.of(4e-16), real.of(5e-17),
-        ),
-    )
-    c8 = real.maximum(t * c4.exp(), 5e-324)
-    c9 = (target > 0.0) & (target < np.inf) & (c5 * c8 > 0.0)
-    return (
-        c8.midpoint(), c6.midpoint(), c7.midpoint(), residual_2.midpoint(), blind.midpoint(), c9,
-    )
+    odds = size * size * (1.0 / degrees)
+    x = 1.0 / (1.0 + odds)
+    y = real.where(odds < 1.0, odds * x, 1.0 - x)
+    c1 = (degrees + 1.0) * y
+    c2 = c1 < 0.2
+    c3 = _in_doubles(real, _student_peak, (degrees,))
+    decay = odds.log1p()
+    power = (c3 - 0.5 * degrees * decay).exp()
+    density = 2.0 * power * x.sqrt()
+    c4 = _in_doubles(real, _student_centre, (c1, degrees))
+    c5 = size * density * c4
+    c6 = _in_doubles(real, _student_tail, (x, y.sqrt(), decay.sqrt(), degrees))
+    c7 = power * degrees.sqrt() * c6
+    return real.where(c2, c5, 1.0 - c7), real.where(c2, 1.0 - c5, c7), density
 
 
 def _student_quantile_precise(real, p, q, degrees):
     """Student's quantile."""
     c1 = 2.0 * real.minimum(p, q)
-    c2 = abs(p - q)
+    c2 = 1.0 - c1
     c3 = c2 < 0.5
     c4 = real.where(c3, 1.0 - c2, c1)
     c5 = real.where(c3, c2 - (1.0 - c4), 0.0) * (1.0 + real.minimum(c2, 1.0))
-    hazard = c5 - c4.log()
-    c6 = degrees * (2.0 * hazard / degrees).expm1()
-    c7 = (c6 * hazard / (hazard + 1.0)).sqrt()
-    t = real.maximum(c7, 5e-324)
-    t_2, _, _, _, _ = _in_doubles(
-        real, _student_step,
-        (t, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0), hazard, degrees),
-    )
-    c8 = t_2.midpoint()
-    c9 = real.where((c8 > 0.0) & (c8 < 1e+150), c8, c7)
-    t_3 = real.maximum(c9.midpoint(), 5e-324)
-    t_4, _, _, _, _ = _student_step_precise(
-        real, t_3, real.of(np.inf), real.of(np.inf), real.of(0.0), real.of(0.0),
-        hazard, degrees,
-    )
-    c10 = t_4.midpoint()
-    _, c11, density = _student_precise(real, c10, degrees)
-    c12 = real.where(c2 > 0.0, c10 + (c11 - c1) / density, 0.0)
-    c13 = real.where(c1 > 0.0, c12, np.inf)
-    return real.where(p < q, -c13, c13)
+    target = c5 - c4.log()
+    c6 = _in_doubles(real, _student_peak, (degrees,))
+    c7 = 2.0 * degrees.sqrt() * c6.exp()
+    c8 = (c7 * c7 + 0.5 * degrees * target).sqrt()
+    s = target / c8
+    s_2 = _in_doubles(real, _student_step_3, (s, target, degrees))
+    root = (degrees * (s_2 * s_2).expm1()).sqrt().midpoint()
+    c9, c10, density = _student_precise(real, root, degrees)
+    c11 = real.where(c2 < c1, c2 - c9, c10 - c1) / density
+    c12 = real.where(c1 > 0.0, root + c11, np.inf)
+    return real.where(p < q, -c12, c12)
 
 
-@_integrated_precisely
-def _plackett_precise(real, distance, given1, given2, nu, rho):
-    """An integrand."""
-    c1 = 1.0 + rho
-    c2 = c1 / ((1.0 - rho) * c1).sqrt() * (-distance).exp()
-    c3 = 1.0 + c2 * c2
-    c4 = given2 / c2
-    c5 = 0.25 * (c3 * (given1 * given1 + c4 * c4))
-    c6 = (-0.5 * nu * (c5 / nu).log1p()).exp() * c2
-    c7 = real.rational(0x1921fb54442d18469898cc517, 0x800000000000000000000000)
-    return c6 / (c7 * c3)
+def _plackett_precise(real, t, gap, both, nu):
+    """Plackett's integrand."""
+    c1 = t * t
+    whole = 1.0 + c1
+    inverse = 1.0 / (c1 * whole)
+    c2 = whole * (gap + both * (inverse * whole)) * (1.0 / nu)
+    return (-0.5 * nu * c2.log1p()).exp() * (inverse * c1)
+
+
+@_repeated(3, 6000)
+def _plackett_panel_precise(real, t, found, rest, gap, both, low, scale, summit, top, nu):
+    """One more panel of Plackett's integral. What is left of it is at most `rest`."""
+    c1 = t - low
+    c2 = rest / (scale + found)
+    c3 = real.where(c2 < 0.04, 0.55 * c2.sqrt().sqrt().sqrt(), 0.37)
+    c4 = t * t
+    c5 = gap * c4
+    c6 = both / c4
+    c7 = 0.5 * nu / (nu + (gap + both + c5 + c6))
+    c8 = real.minimum(1.0 - c3, 12.0 / (2.0 * c7 * abs(c5 - c6)))
+    c9 = real.minimum(c8, 2.6 / (4.0 * c7 * (c5 + c6)).sqrt())
+    width = real.minimum(c1, t * real.minimum(c9, 0.99))
+    c10 = t - width
+    c11 = _plackett_precise(real, t - 0.005299532504175033 * width, gap, both, nu)
+    c12 = _plackett_precise(real, t - 0.02771248846338371 * width, gap, both, nu)
+    c13 = 0.013576229705877048 * c11 + 0.031126761969323947 * c12
+    c14 = _plackett_precise(real, t - 0.06718439880608412 * width, gap, both, nu)
+    c15 = _plackett_precise(real, t - 0.12229779582249849 * width, gap, both, nu)
+    c16 = c13 + 0.04757925584124639 * c14 + 0.06231448562776694 * c15
+    c17 = _plackett_precise(real, t - 0.19106187779867811 * width, gap, both, nu)
+    c18 = _plackett_precise(real, t - 0.2709916111713863 * width, gap, both, nu)
+    c19 = c16 + 0.07479799440828837 * c17 + 0.08457825969750127 * c18
+    c20 = _plackett_precise(real, t - 0.35919822461037054 * width, gap, both, nu)
+    c21 = _plackett_precise(real, t - 0.4524937450811813 * width, gap, both, nu)
+    c22 = c19 + 0.09130170752246179 * c20 + 0.09472530522753425 * c21
+    c23 = _plackett_precise(real, t - 0.5475062549188188 * width, gap, both, nu)
+    c24 = _plackett_precise(real, t - 0.6408017753896295 * width, gap, both, nu)
+    c25 = c22 + 0.09472530522753425 * c23 + 0.09130170752246179 * c24
+    c26 = _plackett_precise(real, t - 0.7290083888286137 * width, gap, both, nu)
+    c27 = _plackett_precise(real, t - 0.8089381222013219 * width, gap, both, nu)
+    c28 = c25 + 0.08457825969750127 * c26 + 0.07479799440828837 * c27
+    c29 = _plackett_precise(real, t - 0.8777022041775016 * width, gap, both, nu)
+    c30 = _plackett_precise(real, t - 0.9328156011939158 * width, gap, both, nu)
+    c31 = c28 + 0.06231448562776694 * c29 + 0.04757925584124639 * c30
+    c32 = _plackett_precise(real, t - 0.9722875115366163 * width, gap, both, nu)
+    c33 = _plackett_precise(real, t - 0.994700467495825 * width, gap, both, nu)
+    c34 = c31 + 0.031126761969323947 * c32 + 0.013576229705877048 * c33
+    more = found + width * c34
+    c35 = real.where(c10 < summit, (1.0 + c4) * c33, top)
+    left = c10 * c35
+    c36 = (width < c1) & (left > 5e-16 * (scale + more))
+    return c10, more, left, c36
 
 
 def _cdf_on_edge_precise(real, u, v, nu, rho):
@@ -581,89 +1745,33 @@ def _cdf_on_edge_precise(real, u, v, nu, rho):
     c9 = real.where(c4, 1e-300, v)
     c10 = real.where(c3, 1e-300, c2)
     c11 = real.where(c7 + c8 < 1.0, c7 - c8, c9 - c10)
-    c12 = _student_quantile_precise(real, c7, c10, nu)
-    c13 = _student_quantile_precise(real, c9, c8, nu)
-    c14 = _plackett_precise(real, real.of(1.0), c12 - c13, c12 + c13, nu, rho)
-    c15 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), real.maximum(c11, 0.0) + c14)
-    return real.minimum(real.minimum(real.maximum(c15, 0.0), u), v)
-
-
-@_kernel("dd")
-def _pdf_part1(v, nu):
-    """Arithmetic of _pdf."""
-    return 1.0 - v, nu
-
-
-@_kernel("d")
-def _pdf_part2(u):
-    """Arithmetic of _pdf."""
-    return 1.0 - u
-
-
-@_kernel("d")
-def _pdf_part3(nu_2, y, x, nu, rho):
-    """Arithmetic of _pdf."""
-    c1 = nu_2 + 1.0
-    c2 = 0.5 * c1
-    c3 = 1.0 / (c2 + 10.0)
-    c4 = c3 * c3
-    c5 = -0.012819730318509616 + 0.059100405375162764 * c4
-    c6 = -0.001681857638888889 + c4 * (0.0038341175426136365 + c4 * c5)
-    c7 = -0.0015625 + c4 * (0.0011858258928571428 + c4 * c6)
-    c8 = -0.125 + c4 * (0.005208333333333333 + c4 * c7)
-    c9 = c2 + 1.0
-    c10 = c2 + 2.0
-    c11 = c2 / (c2 + 0.5) * (c9 / (c9 + 0.5)) * (c10 / (c10 + 0.5))
-    c12 = c2 + 3.0
-    c13 = c2 + 4.0
-    c14 = c11 * (c12 / (c12 + 0.5)) * (c13 / (c13 + 0.5))
-    c15 = c2 + 5.0
-    c16 = c2 + 6.0
-    c17 = c14 * (c15 / (c15 + 0.5)) * (c16 / (c16 + 0.5))
-    c18 = c2 + 7.0
-    c19 = c2 + 8.0
-    c20 = c17 * (c18 / (c18 + 0.5)) * (c19 / (c19 + 0.5))
-    c21 = c2 + 9.0
-    c22 = c20 * (c21 / (c21 + 0.5))
-    c23 = c22 * c22 / (6.283185307179586 * (c3 * c2))
-    c24 = _where(rho < 0.0, -1.0, 1.0)
-    c25 = np.sqrt((nu_2 + x * x) / c1) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c24 * x + (c24 - rho) * x) * (1.0 / c25)
-    c26 = c3 * c8 + 0.5 * _log(c23) - 0.5 * (c1 + 1.0) * _log1p(z * z / c1)
-    c27 = 0.5 * nu_2
-    c28 = 1.0 / (c27 + 10.0)
-    c29 = c28 * c28
-    c30 = -0.012819730318509616 + 0.059100405375162764 * c29
-    c31 = c29 * (0.0038341175426136365 + c29 * c30)
-    c32 = 0.0011858258928571428 + c29 * (-0.001681857638888889 + c31)
-    c33 = 0.005208333333333333 + c29 * (-0.0015625 + c29 * c32)
-    c34 = c27 + 1.0
-    c35 = c27 + 2.0
-    c36 = c27 / (c27 + 0.5) * (c34 / (c34 + 0.5)) * (c35 / (c35 + 0.5))
-    c37 = c27 + 3.0
-    c38 = c27 + 4.0
-    c39 = c36 * (c37 / (c37 + 0.5)) * (c38 / (c38 + 0.5))
-    c40 = c27 + 5.0
-    c41 = c27 + 6.0
-    c42 = c39 * (c40 / (c40 + 0.5)) * (c41 / (c41 + 0.5))
-    c43 = c27 + 7.0
-    c44 = c27 + 8.0
-    c45 = c42 * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
-    c46 = c27 + 9.0
-    c47 = c45 * (c46 / (c46 + 0.5))
-    c48 = c47 * c47 / (6.283185307179586 * (c28 * c27))
-    c49 = c28 * (-0.125 + c29 * c33) + 0.5 * _log(c48)
-    c50 = c26 - (c49 - c2 * _log1p(y * y / nu_2)) - _log(c25)
-    return _exp(c50)
-
-
-def _pdf(u, v, nu, rho):
-    """The density of the copula's continuous part."""
-    c1, nu_2 = _pdf_part1(v, nu)
-    y = _student_quantile(v, c1, nu_2)
-    c2 = _pdf_part2(u)
-    x = _student_quantile(u, c2, nu_2)
-    return _pdf_part3(nu_2, y, x, nu, rho)
+    base = real.maximum(c11, 0.0)
+    c12 = real.rational(0x800000000000000000000000, 0x1921fb54442d18469898cc517)
+    x = _student_quantile_precise(real, c7, c10, nu)
+    y = _student_quantile_precise(real, c9, c8, nu)
+    c13 = x + y
+    both = 0.25 * (c13 * c13)
+    c14 = x - y
+    gap = 0.25 * (c14 * c14)
+    c15 = ((1.0 + rho) / (1.0 - rho)).sqrt()
+    c16 = c15 * c15
+    c17 = real.where(both < gap * (c16 * c16), (both / gap).sqrt().sqrt(), c15)
+    summit = real.maximum(real.maximum(c17, 0.0), 1e-30)
+    c18 = summit * summit
+    least = (1.0 + c18) * (gap + both / c18)
+    c19 = least + (nu + least) * (84.0 / nu).expm1()
+    c20 = c19 - gap - both
+    t = real.where(c20 < gap * c16, (c20 / gap).sqrt(), c15)
+    top = (-0.5 * nu * (least * (1.0 / nu)).log1p()).exp()
+    rest = t * top
+    c21 = real.rational(0x1921fb54442d18469898cc517, 0x800000000000000000000000)
+    scale = c21 * base
+    _, found, _ = _plackett_panel_precise(
+        real, t, real.of(0.0), rest, gap, both, real.of(0.0), scale, summit, top,
+        nu,
+    )
+    c22 = real.where(c1 | c3 | (c4 | c6), real.minimum(u, v), base + c12 * found)
+    return real.minimum(real.minimum(real.maximum(c22, 0.0), u), v)
 
 
 def _pdf_on_edge_precise(real, u, v, nu, rho):
@@ -694,83 +1802,6 @@ def _pdf_on_edge_precise(real, u, v, nu, rho):
     return real.where((c1 | c3 | (c4 | c6)) & (c16 < 1e-290), 0.0, c16)
 
 
-@_kernel("dd")
-def _logpdf_part1(v, nu):
-    """Arithmetic of _logpdf."""
-    return 1.0 - v, nu
-
-
-@_kernel("d")
-def _logpdf_part2(u):
-    """Arithmetic of _logpdf."""
-    return 1.0 - u
-
-
-@_kernel("d")
-def _logpdf_part3(nu_2, y, x, nu, rho):
-    """Arithmetic of _logpdf."""
-    c1 = nu_2 + 1.0
-    c2 = 0.5 * c1
-    c3 = 1.0 / (c2 + 10.0)
-    c4 = c3 * c3
-    c5 = -0.012819730318509616 + 0.059100405375162764 * c4
-    c6 = -0.001681857638888889 + c4 * (0.0038341175426136365 + c4 * c5)
-    c7 = -0.0015625 + c4 * (0.0011858258928571428 + c4 * c6)
-    c8 = -0.125 + c4 * (0.005208333333333333 + c4 * c7)
-    c9 = c2 + 1.0
-    c10 = c2 + 2.0
-    c11 = c2 / (c2 + 0.5) * (c9 / (c9 + 0.5)) * (c10 / (c10 + 0.5))
-    c12 = c2 + 3.0
-    c13 = c2 + 4.0
-    c14 = c11 * (c12 / (c12 + 0.5)) * (c13 / (c13 + 0.5))
-    c15 = c2 + 5.0
-    c16 = c2 + 6.0
-    c17 = c14 * (c15 / (c15 + 0.5)) * (c16 / (c16 + 0.5))
-    c18 = c2 + 7.0
-    c19 = c2 + 8.0
-    c20 = c17 * (c18 / (c18 + 0.5)) * (c19 / (c19 + 0.5))
-    c21 = c2 + 9.0
-    c22 = c20 * (c21 / (c21 + 0.5))
-    c23 = c22 * c22 / (6.283185307179586 * (c3 * c2))
-    c24 = _where(rho < 0.0, -1.0, 1.0)
-    c25 = np.sqrt((nu_2 + x * x) / c1) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c24 * x + (c24 - rho) * x) * (1.0 / c25)
-    c26 = c3 * c8 + 0.5 * _log(c23) - 0.5 * (c1 + 1.0) * _log1p(z * z / c1)
-    c27 = 0.5 * nu_2
-    c28 = 1.0 / (c27 + 10.0)
-    c29 = c28 * c28
-    c30 = -0.012819730318509616 + 0.059100405375162764 * c29
-    c31 = c29 * (0.0038341175426136365 + c29 * c30)
-    c32 = 0.0011858258928571428 + c29 * (-0.001681857638888889 + c31)
-    c33 = 0.005208333333333333 + c29 * (-0.0015625 + c29 * c32)
-    c34 = c27 + 1.0
-    c35 = c27 + 2.0
-    c36 = c27 / (c27 + 0.5) * (c34 / (c34 + 0.5)) * (c35 / (c35 + 0.5))
-    c37 = c27 + 3.0
-    c38 = c27 + 4.0
-    c39 = c36 * (c37 / (c37 + 0.5)) * (c38 / (c38 + 0.5))
-    c40 = c27 + 5.0
-    c41 = c27 + 6.0
-    c42 = c39 * (c40 / (c40 + 0.5)) * (c41 / (c41 + 0.5))
-    c43 = c27 + 7.0
-    c44 = c27 + 8.0
-    c45 = c42 * (c43 / (c43 + 0.5)) * (c44 / (c44 + 0.5))
-    c46 = c27 + 9.0
-    c47 = c45 * (c46 / (c46 + 0.5))
-    c48 = c47 * c47 / (6.283185307179586 * (c28 * c27))
-    c49 = c28 * (-0.125 + c29 * c33) + 0.5 * _log(c48)
-    return c26 - (c49 - c2 * _log1p(y * y / nu_2)) - _log(c25)
-
-
-def _logpdf(u, v, nu, rho):
-    """The logarithm of pdf, also where pdf underflows."""
-    c1, nu_2 = _logpdf_part1(v, nu)
-    y = _student_quantile(v, c1, nu_2)
-    c2 = _logpdf_part2(u)
-    x = _student_quantile(u, c2, nu_2)
-    return _logpdf_part3(nu_2, y, x, nu, rho)
-
-
 def _logpdf_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = 1.0 - v
@@ -795,50 +1826,6 @@ def _logpdf_on_edge_precise(real, u, v, nu, rho):
     c13 = c11 - (c12 - 0.5 * c7 * (y * y / nu).log1p())
     c14 = real.where(c5, -np.inf, real.where(c6, -np.inf, c13 - c10.log()))
     return real.where(c2, -np.inf, real.where(c3, -np.inf, c14))
-
-
-@_kernel("dd")
-def _hfunc1_part1(v, nu):
-    """Arithmetic of _hfunc1."""
-    return 1.0 - v, nu
-
-
-@_kernel("d")
-def _hfunc1_part2(u):
-    """Arithmetic of _hfunc1."""
-    return 1.0 - u
-
-
-@_kernel("dd")
-def _hfunc1_part3(y, x, nu_2, nu, rho):
-    """Arithmetic of _hfunc1."""
-    c1 = _where(rho < 0.0, -1.0, 1.0)
-    c2 = nu_2 + 1.0
-    c3 = np.sqrt((nu_2 + x * x) / c2) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c3)
-    return abs(z), c2
-
-
-@_kernel("d")
-def _hfunc1_part4(y, x, nu_2, c, c_2, nu, rho):
-    """Arithmetic of _hfunc1."""
-    c1 = _where(rho < 0.0, -1.0, 1.0)
-    c2 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
-    c3 = 0.5 * c_2
-    c4 = _greatest(_where(z < 0.0, c3, 1.0 - c3), 0.0)
-    return _least(c4, 1.0)
-
-
-def _hfunc1(u, v, nu, rho):
-    """dC/du, which is P(V <= v | U = u)."""
-    c1, nu_2 = _hfunc1_part1(v, nu)
-    y = _student_quantile(v, c1, nu_2)
-    c2 = _hfunc1_part2(u)
-    x = _student_quantile(u, c2, nu_2)
-    c3, c4 = _hfunc1_part3(y, x, nu_2, nu, rho)
-    _, c5, _ = _student(c3, c4)
-    return _hfunc1_part4(y, x, nu_2, c4, c5, nu, rho)
 
 
 def _hfunc1_on_edge_precise(real, u, v, nu, rho):
@@ -874,50 +1861,6 @@ def _hfunc1_on_edge_precise(real, u, v, nu, rho):
     return real.minimum(c21, 1.0)
 
 
-@_kernel("dd")
-def _hfunc2_part1(u, nu):
-    """Arithmetic of _hfunc2."""
-    return 1.0 - u, nu
-
-
-@_kernel("d")
-def _hfunc2_part2(v):
-    """Arithmetic of _hfunc2."""
-    return 1.0 - v
-
-
-@_kernel("dd")
-def _hfunc2_part3(y, x, nu_2, nu, rho):
-    """Arithmetic of _hfunc2."""
-    c1 = _where(rho < 0.0, -1.0, 1.0)
-    c2 = nu_2 + 1.0
-    c3 = np.sqrt((nu_2 + x * x) / c2) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c3)
-    return abs(z), c2
-
-
-@_kernel("d")
-def _hfunc2_part4(y, x, nu_2, c, c_2, nu, rho):
-    """Arithmetic of _hfunc2."""
-    c1 = _where(rho < 0.0, -1.0, 1.0)
-    c2 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    z = (y - c1 * x + (c1 - rho) * x) * (1.0 / c2)
-    c3 = 0.5 * c_2
-    c4 = _greatest(_where(z < 0.0, c3, 1.0 - c3), 0.0)
-    return _least(c4, 1.0)
-
-
-def _hfunc2(u, v, nu, rho):
-    """dC/dv, which is P(U <= u | V = v)."""
-    c1, nu_2 = _hfunc2_part1(u, nu)
-    y = _student_quantile(u, c1, nu_2)
-    c2 = _hfunc2_part2(v)
-    x = _student_quantile(v, c2, nu_2)
-    c3, c4 = _hfunc2_part3(y, x, nu_2, nu, rho)
-    _, c5, _ = _student(c3, c4)
-    return _hfunc2_part4(y, x, nu_2, c4, c5, nu, rho)
-
-
 def _hfunc2_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -949,47 +1892,6 @@ def _hfunc2_on_edge_precise(real, u, v, nu, rho):
     c20 = real.where(c5, real.where(c9, c12, c11), c19)
     c21 = real.maximum(real.where(c1 | c3, u, c20), 0.0)
     return real.minimum(c21, 1.0)
-
-
-@_kernel("dd")
-def _hinv1_part1(u, nu):
-    """Arithmetic of _hinv1."""
-    return 1.0 - u, nu
-
-
-@_kernel("dd")
-def _hinv1_part2(v, nu_2, nu):
-    """Arithmetic of _hinv1."""
-    return 1.0 - v, nu_2 + 1.0
-
-
-@_kernel("d")
-def _hinv1_part3(x, nu_2, c, c_2, nu, rho):
-    """Arithmetic of _hinv1."""
-    c1 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_2
-    return abs(y)
-
-
-@_kernel("d")
-def _hinv1_part4(x, nu_2, c, c_2, c_3, nu, rho):
-    """Arithmetic of _hinv1."""
-    c1 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_2
-    c2 = 0.5 * c_3
-    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
-    return _least(c3, 1.0)
-
-
-def _hinv1(u, v, nu, rho):
-    """The inverse of hfunc1 in v."""
-    c1, nu_2 = _hinv1_part1(u, nu)
-    x = _student_quantile(u, c1, nu_2)
-    c2, c3 = _hinv1_part2(v, nu_2, nu)
-    c4 = _student_quantile(v, c2, c3)
-    c5 = _hinv1_part3(x, nu_2, c3, c4, nu, rho)
-    _, c6, _ = _student(c5, nu_2)
-    return _hinv1_part4(x, nu_2, c3, c4, c6, nu, rho)
 
 
 def _hinv1_on_edge_precise(real, u, v, nu, rho):
@@ -1025,47 +1927,6 @@ def _hinv1_on_edge_precise(real, u, v, nu, rho):
     return real.minimum(c22, 1.0)
 
 
-@_kernel("dd")
-def _hinv2_part1(v, nu):
-    """Arithmetic of _hinv2."""
-    return 1.0 - v, nu
-
-
-@_kernel("dd")
-def _hinv2_part2(u, nu_2, nu):
-    """Arithmetic of _hinv2."""
-    return 1.0 - u, nu_2 + 1.0
-
-
-@_kernel("d")
-def _hinv2_part3(x, nu_2, c, c_2, nu, rho):
-    """Arithmetic of _hinv2."""
-    c1 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_2
-    return abs(y)
-
-
-@_kernel("d")
-def _hinv2_part4(x, nu_2, c, c_2, c_3, nu, rho):
-    """Arithmetic of _hinv2."""
-    c1 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_2
-    c2 = 0.5 * c_3
-    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
-    return _least(c3, 1.0)
-
-
-def _hinv2(u, v, nu, rho):
-    """The inverse of hfunc2 in u."""
-    c1, nu_2 = _hinv2_part1(v, nu)
-    x = _student_quantile(v, c1, nu_2)
-    c2, c3 = _hinv2_part2(u, nu_2, nu)
-    c4 = _student_quantile(u, c2, c3)
-    c5 = _hinv2_part3(x, nu_2, c3, c4, nu, rho)
-    _, c6, _ = _student(c5, nu_2)
-    return _hinv2_part4(x, nu_2, c3, c4, c6, nu, rho)
-
-
 def _hinv2_on_edge_precise(real, u, v, nu, rho):
     """The limits on the edge."""
     c1 = u <= 0.0
@@ -1097,49 +1958,6 @@ def _hinv2_on_edge_precise(real, u, v, nu, rho):
     c21 = real.where(c5, c13, real.where(c14, c15, c20))
     c22 = real.maximum(real.where(c1 | c3, u, c21), 0.0)
     return real.minimum(c22, 1.0)
-
-
-@_kernel("dd")
-def _rvs_part1(c, nu):
-    """Arithmetic of _rvs."""
-    return 1.0 - c, nu
-
-
-@_kernel("dd")
-def _rvs_part2(c, nu_2, nu):
-    """Arithmetic of _rvs."""
-    return 1.0 - c, nu_2 + 1.0
-
-
-@_kernel("d")
-def _rvs_part3(x, nu_2, c, c_2, nu, rho):
-    """Arithmetic of _rvs."""
-    c1 = np.sqrt((nu_2 + x * x) / c) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_2
-    return abs(y)
-
-
-@_kernel("dd")
-def _rvs_part4(c, x, nu_2, c_2, c_3, c_4, nu, rho):
-    """Arithmetic of _rvs."""
-    c1 = np.sqrt((nu_2 + x * x) / c_2) * np.sqrt((1.0 - rho) * (1.0 + rho))
-    y = rho * x + c1 * c_3
-    c2 = 0.5 * c_4
-    c3 = _greatest(_where(y < 0.0, c2, 1.0 - c2), 0.0)
-    return _least(_greatest(c, 0.0), 1.0), _least(c3, 1.0)
-
-
-def _rvs(count, rng, nu, rho):
-    """A sample of the copula, one draw a row."""
-    c1 = _uniform(count, rng, 0)
-    c2, nu_2 = _rvs_part1(c1, nu)
-    x = _student_quantile(c1, c2, nu_2)
-    c3 = _uniform(count, rng, 1)
-    c4, c5 = _rvs_part2(c3, nu_2, nu)
-    c6 = _student_quantile(c3, c4, c5)
-    c7 = _rvs_part3(x, nu_2, c5, c6, nu, rho)
-    _, c8, _ = _student(c7, nu_2)
-    return _rvs_part4(c1, x, nu_2, c5, c6, c8, nu, rho)
 
 
 def _kendall_tau(nu, rho):
@@ -1260,33 +2078,12 @@ def _kendall_tau_limit(real, nu, rho):
 _evaluate = _Evaluator(
     {"nu": _Range(0.2, np.inf, "[)"), "rho": _Range(-1.0, 1.0, "()")}, _inside, globals(),
 )
-_cdf_function = _Function(
-    "cdf", ("u", "v"), _DEEP_PROBABILITY, _cdf, _extended(_cdf_on_edge_precise), may_fail=True,
-    retry=_extended(_cdf_on_edge_precise),
-)
-_pdf_function = _Function(
-    "pdf", ("u", "v"), _DEEP_PROBABILITY, _pdf, _extended(_pdf_on_edge_precise), may_fail=True,
-    retry=_extended(_pdf_on_edge_precise),
-)
-_logpdf_function = _Function(
-    "logpdf", ("u", "v"), _DEEP_PROBABILITY, _logpdf, _extended(_logpdf_on_edge_precise),
-    may_fail=True, retry=_extended(_logpdf_on_edge_precise),
-)
-_hfunc1_function = _Function(
-    "hfunc1", ("u", "v"), _DEEP_PROBABILITY, _hfunc1, _extended(_hfunc1_on_edge_precise),
-    may_fail=True, retry=_extended(_hfunc1_on_edge_precise),
-)
-_hfunc2_function = _Function(
-    "hfunc2", ("u", "v"), _DEEP_PROBABILITY, _hfunc2, _extended(_hfunc2_on_edge_precise),
-    may_fail=True, retry=_extended(_hfunc2_on_edge_precise),
-)
-_hinv1_function = _Function(
-    "hinv1", ("u", "v"), _DEEP_PROBABILITY, _hinv1, _extended(_hinv1_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv1_on_edge_precise),
-)
-_hinv2_function = _Function(
-    "hinv2", ("u", "v"), _DEEP_PROBABILITY, _hinv2, _extended(_hinv2_on_edge_precise),
-    may_fail=True, retry=_extended(_hinv2_on_edge_precise),
-)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise, may_fail=True)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise, may_fail=True)
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise, may_fail=True)
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise, may_fail=True)
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise, may_fail=True)
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)

@@ -34,14 +34,15 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _log1p, _PROBABILITY, _Range, _TIME, _uniform, _where,
+    _log1p, _paired, _PROBABILITY, _Range, _sqrt, _TIME, _uniform, _where,
 )
 
 __all__ = [
     "cdf", "pdf", "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "rvs", "kendall_tau",
     "spearman_rho", "margin_A_cdf", "margin_A_sf", "margin_A_pdf", "margin_A_hazard",
     "margin_A_ppf", "margin_A_isf", "margin_A_rvs", "margin_B_cdf", "margin_B_sf", "margin_B_pdf",
-    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "margins",
+    "margin_B_hazard", "margin_B_ppf", "margin_B_isf", "margin_B_rvs", "rosenblatt",
+    "inverse_rosenblatt", "margins",
 ]
 
 
@@ -467,10 +468,40 @@ def margin_B_rvs(size, rng=None, *, a, a_after_b, b, b_after_a, chunks=None):
     )
 
 
+def rosenblatt(points, *, a, a_after_b, b, b_after_a):
+    """Each variable's cdf, given those to its left.
+
+    Parameters
+    ----------
+    points : array_like in [0, 1], of shape (n, 2)
+    a, a_after_b, b, b_after_a : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "rosenblatt", "hfunc1", points, (a, a_after_b, b, b_after_a))
+
+
+def inverse_rosenblatt(levels, *, a, a_after_b, b, b_after_a):
+    """The inverse of rosenblatt.
+
+    Parameters
+    ----------
+    levels : array_like in [0, 1], of shape (n, 2)
+    a, a_after_b, b, b_after_a : float in (0, inf)
+
+    Returns
+    -------
+    ndarray
+    """
+    return _paired(_evaluate, "inverse_rosenblatt", "hinv1", levels, (a, a_after_b, b, b_after_a))
+
+
 # The routines. Each takes a block of points, then the parameters that it reads.
 
 
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=4)
 def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target, a, b, b_after_a):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     c1 = a * b_after_a
@@ -558,9 +589,9 @@ def _quantile_step_B(t, room_down, room_up, earlier_residual, blind_side, target
     return c64, _where(late, c65, size), _where(late, size, c65), residual, blind, c67 > 0.0
 
 
-@_kernel("dddd")
-def _time_below_B_part1(u, a, b, b_after_a):
-    """Arithmetic of _time_below_B."""
+@_kernel("d", registers=2)
+def _time_below_B(u, a, b, b_after_a):
+    """The time at which the default probability is u."""
     c1 = _least(a, b_after_a - b)
     c2 = b + c1
     c3 = _greatest(_greatest(0.0, a + b - b_after_a), _greatest(b_after_a - a - b, 0.0))
@@ -568,46 +599,41 @@ def _time_below_B_part1(u, a, b, b_after_a):
     hazard = -_log1p(-u)
     c5 = b - c4 * hazard
     c6 = c5 > 0.0
-    c7 = np.sqrt(c5 * c5 + 4.0 * c2 * c4 * hazard)
-    c8 = abs(c5) + c7
-    c9 = _where(c6, 2.0 * hazard, c8) / _where(c6, c8, 2.0 * c2 * c4)
-    c10 = _greatest(c3, 1e-30 * c2)
-    c11 = -c1 / c10
-    c12 = -c10
-    c13 = _expm1(c12 * c9)
-    c14 = c11 * c13
-    c15 = c2 * c9 - _log1p(c14) - hazard
-    c16 = c1 * (1.0 + c13) / (1.0 + c14)
-    c17 = c2 - c16
-    c18 = c17 * c17
-    c19 = c16 * (c16 + c10) * c15
-    c20 = 0.16666666666666666 * (c19 * c15 * (2.0 * c16 + c10))
-    c21 = c15 * (c18 - 0.5 * c19) / (c17 * (c18 - c19) - c20)
-    c22 = hazard > 1e-12
-    t = _where((abs(c21) < 0.5 * c9) & c22, c9 - c21, c9)
-    c23 = _expm1(c12 * t)
-    c24 = c11 * c23
-    c25 = c2 * t - _log1p(c24) - hazard
-    c26 = c1 * (1.0 + c23) / (1.0 + c24)
-    c27 = c2 - c26
-    c28 = c27 * c27
-    c29 = c26 * (c26 + c10) * c25
-    c30 = 0.16666666666666666 * (c29 * c25 * (2.0 * c26 + c10))
-    c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
-    t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
+    c7 = abs(c5) + _sqrt(c5 * c5 + 4.0 * c2 * c4 * hazard)
+    c8 = _where(c6, 2.0 * hazard, c7) / _where(c6, c7, 2.0 * c2 * c4)
+    c9 = _greatest(c3, 1e-30 * c2)
+    c10 = -c1 / c9
+    c11 = -c9
+    c12 = _expm1(c11 * c8)
+    c13 = c10 * c12
+    c14 = c2 * c8 - _log1p(c13) - hazard
+    c15 = c1 * (1.0 + c12) / (1.0 + c13)
+    c16 = c2 - c15
+    c17 = c16 * c16
+    c18 = c15 * (c15 + c9) * c14
+    c19 = 0.16666666666666666 * (c18 * c14 * (2.0 * c15 + c9))
+    c20 = c14 * (c17 - 0.5 * c18) / (c16 * (c17 - c18) - c19)
+    c21 = hazard > 1e-12
+    t = _where((abs(c20) < 0.5 * c8) & c21, c8 - c20, c8)
+    c22 = _expm1(c11 * t)
+    c23 = c10 * c22
+    c24 = c2 * t - _log1p(c23) - hazard
+    c25 = c1 * (1.0 + c22) / (1.0 + c23)
+    c26 = c2 - c25
+    c27 = c26 * c26
+    c28 = c25 * (c25 + c9) * c24
+    c29 = 0.16666666666666666 * (c28 * c24 * (2.0 * c25 + c9))
+    c30 = c24 * (c27 - 0.5 * c28) / (c26 * (c27 - c28) - c29)
+    t_2 = _where((abs(c30) < 0.5 * t) & c21, t - c30, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, 0.0, hazard
+    t_4, _, _, _, _ = _quantile_step_B(
+        t_3, np.float64(np.inf), np.float64(np.inf), np.float64(0.0),
+        np.float64(0.0), hazard, a, b, b_after_a,
+    )
+    return t_4
 
 
-@_Driver
-def _time_below_B(u, a, b, b_after_a):
-    """The time at which the default probability is u."""
-    t, c1, c2, hazard = _time_below_B_part1(u, a, b, b_after_a)
-    t_2, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
-    return t_2
-
-
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=4)
 def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target, a, a_after_b, b):
     """One bracketed Newton step in log t towards the target's cumulative hazard."""
     c1 = a + b
@@ -695,9 +721,9 @@ def _quantile_step_A(t, room_down, room_up, earlier_residual, blind_side, target
     return c64, _where(late, c65, size), _where(late, size, c65), residual, blind, c67 > 0.0
 
 
-@_kernel("dddd")
-def _time_below_A_part1(u, a, a_after_b, b):
-    """Arithmetic of _time_below_A."""
+@_kernel("d", registers=2)
+def _time_below_A(u, a, a_after_b, b):
+    """The time at which the default probability is u."""
     c1 = a_after_b - a
     c2 = _least(b, c1)
     c3 = a + c2
@@ -706,46 +732,41 @@ def _time_below_A_part1(u, a, a_after_b, b):
     hazard = -_log1p(-u)
     c6 = a - c5 * hazard
     c7 = c6 > 0.0
-    c8 = np.sqrt(c6 * c6 + 4.0 * c3 * c5 * hazard)
-    c9 = abs(c6) + c8
-    c10 = _where(c7, 2.0 * hazard, c9) / _where(c7, c9, 2.0 * c3 * c5)
-    c11 = _greatest(c4, 1e-30 * c3)
-    c12 = -c2 / c11
-    c13 = -c11
-    c14 = _expm1(c13 * c10)
-    c15 = c12 * c14
-    c16 = c3 * c10 - _log1p(c15) - hazard
-    c17 = c2 * (1.0 + c14) / (1.0 + c15)
-    c18 = c3 - c17
-    c19 = c18 * c18
-    c20 = c17 * (c17 + c11) * c16
-    c21 = 0.16666666666666666 * (c20 * c16 * (2.0 * c17 + c11))
-    c22 = c16 * (c19 - 0.5 * c20) / (c18 * (c19 - c20) - c21)
-    c23 = hazard > 1e-12
-    t = _where((abs(c22) < 0.5 * c10) & c23, c10 - c22, c10)
-    c24 = _expm1(c13 * t)
-    c25 = c12 * c24
-    c26 = c3 * t - _log1p(c25) - hazard
-    c27 = c2 * (1.0 + c24) / (1.0 + c25)
-    c28 = c3 - c27
-    c29 = c28 * c28
-    c30 = c27 * (c27 + c11) * c26
-    c31 = 0.16666666666666666 * (c30 * c26 * (2.0 * c27 + c11))
-    c32 = c26 * (c29 - 0.5 * c30) / (c28 * (c29 - c30) - c31)
-    t_2 = _where((abs(c32) < 0.5 * t) & c23, t - c32, t)
+    c8 = abs(c6) + _sqrt(c6 * c6 + 4.0 * c3 * c5 * hazard)
+    c9 = _where(c7, 2.0 * hazard, c8) / _where(c7, c8, 2.0 * c3 * c5)
+    c10 = _greatest(c4, 1e-30 * c3)
+    c11 = -c2 / c10
+    c12 = -c10
+    c13 = _expm1(c12 * c9)
+    c14 = c11 * c13
+    c15 = c3 * c9 - _log1p(c14) - hazard
+    c16 = c2 * (1.0 + c13) / (1.0 + c14)
+    c17 = c3 - c16
+    c18 = c17 * c17
+    c19 = c16 * (c16 + c10) * c15
+    c20 = 0.16666666666666666 * (c19 * c15 * (2.0 * c16 + c10))
+    c21 = c15 * (c18 - 0.5 * c19) / (c17 * (c18 - c19) - c20)
+    c22 = hazard > 1e-12
+    t = _where((abs(c21) < 0.5 * c9) & c22, c9 - c21, c9)
+    c23 = _expm1(c12 * t)
+    c24 = c11 * c23
+    c25 = c3 * t - _log1p(c24) - hazard
+    c26 = c2 * (1.0 + c23) / (1.0 + c24)
+    c27 = c3 - c26
+    c28 = c27 * c27
+    c29 = c26 * (c26 + c10) * c25
+    c30 = 0.16666666666666666 * (c29 * c25 * (2.0 * c26 + c10))
+    c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
+    t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
     t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, 0.0, hazard
+    t_4, _, _, _, _ = _quantile_step_A(
+        t_3, np.float64(np.inf), np.float64(np.inf), np.float64(0.0),
+        np.float64(0.0), hazard, a, a_after_b, b,
+    )
+    return t_4
 
 
-@_Driver
-def _time_below_A(u, a, a_after_b, b):
-    """The time at which the default probability is u."""
-    t, c1, c2, hazard = _time_below_A_part1(u, a, a_after_b, b)
-    t_2, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
-    return t_2
-
-
-@_kernel("d")
+@_kernel("d", registers=2)
 def _cdf_part1(t_B, t_A, u, v, a, a_after_b, b, b_after_a):
     """Arithmetic of _cdf."""
     c1 = t_B - t_A
@@ -856,12 +877,7 @@ def _cdf(u, v, a, a_after_b, b, b_after_a):
     return _cdf_part1(t_B, t_A, u, v, a, a_after_b, b, b_after_a)
 
 
-def _cdf_on_edge(u, v, a, a_after_b, b, b_after_a):
-    """The limits on the edge."""
-    return np.minimum(np.minimum(np.minimum(u, v), u), v)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _pdf_part1(t_B, t_A, a, a_after_b, b, b_after_a):
     """Arithmetic of _pdf."""
     c1 = t_B - t_A
@@ -895,62 +911,7 @@ def _pdf(u, v, a, a_after_b, b, b_after_a):
     return _pdf_part1(t_B, t_A, a, a_after_b, b, b_after_a)
 
 
-def _pdf_on_edge(u, v, a, a_after_b, b, b_after_a):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = np.maximum(a_after_b - a - b, 0.0)
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = a + b
-    c13 = np.maximum(0.0, c12 - a_after_b)
-    c14 = c13 > 0.0
-    c15 = a_after_b / np.where(c9, c8, 1.0)
-    c16 = np.where(0.0 == c11, a, 0.0) + np.where(c10 == c11, b * c15, 0.0)
-    c17 = np.where(c10 == c11 + np.where(c14, 0.0, 1.0), c15 / (c16 / np.where(c14, c13, 1.0)), 0.0)
-    c18 = u < 0.5
-    c19 = np.maximum(b_after_a - a - b, 0.0)
-    c20 = c19 > 0.0
-    c21 = np.where(c20, 0.0, 1.0)
-    c22 = np.maximum(0.0, c21)
-    c23 = np.maximum(0.0, c12 - b_after_a)
-    c24 = c23 > 0.0
-    c25 = b_after_a / np.where(c20, c19, 1.0)
-    c26 = np.where(0.0 == c22, b, 0.0) + np.where(c21 == c22, a * c25, 0.0)
-    c27 = np.where(c21 == c22 + np.where(c24, 0.0, 1.0), c25 / (c26 / np.where(c24, c23, 1.0)), 0.0)
-    c28 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c28, a, b, b_after_a)
-    c29 = np.exp(-0.5 * (c12 * t_B))
-    c30 = np.maximum(c23, c19)
-    c31 = np.where(c30 * t_B > 1e-17, -np.expm1(-c30 * t_B) / c30, t_B)
-    c32 = -0.5 * (np.minimum(c12, b_after_a) * t_B)
-    c33 = np.exp(c32)
-    f_B = b * c29 * c29 + a * b_after_a * c31 * c33 * c33
-    c34 = np.exp(-0.5 * (b_after_a * t_B))
-    c35 = np.exp(-0.5 * (c13 * t_B))
-    c36 = np.where(c18, b_after_a / f_B * c34 * c34, c17 * b / f_B * c35 * c35)
-    c37 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c37, a, a_after_b, b)
-    c38 = np.exp(-0.5 * (c12 * t_A))
-    c39 = np.maximum(c13, c8)
-    c40 = np.where(c39 * t_A > 1e-17, -np.expm1(-c39 * t_A) / c39, t_A)
-    c41 = -0.5 * (np.minimum(c12, a_after_b) * t_A)
-    c42 = np.exp(c41)
-    f_A = a * c38 * c38 + a_after_b * b * c40 * c42 * c42
-    c43 = np.exp(-0.5 * (a_after_b * t_A))
-    c44 = np.exp(-0.5 * (c23 * t_A))
-    c45 = np.where(c7, a_after_b / f_A * c43 * c43, c27 * a / f_A * c44 * c44)
-    c46 = np.where(c6 & c18 & (c5 < 0.5), c27, np.where(c3, c36, c45))
-    return np.where(c6 & c7 & (c2 < 0.5), c17, c46)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _logpdf_part1(t_B, t_A, a, a_after_b, b, b_after_a):
     """Arithmetic of _logpdf."""
     c1 = t_B - t_A
@@ -983,60 +944,7 @@ def _logpdf(u, v, a, a_after_b, b, b_after_a):
     return _logpdf_part1(t_B, t_A, a, a_after_b, b, b_after_a)
 
 
-def _logpdf_on_edge(u, v, a, a_after_b, b, b_after_a):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = 1.0 - u
-    c3 = c1 | (c2 <= 0.0)
-    c4 = v <= 0.0
-    c5 = 1.0 - v
-    c6 = c3 & (c4 | (c5 <= 0.0))
-    c7 = v < 0.5
-    c8 = np.maximum(a_after_b - a - b, 0.0)
-    c9 = c8 > 0.0
-    c10 = np.where(c9, 0.0, 1.0)
-    c11 = np.maximum(0.0, c10)
-    c12 = a + b
-    c13 = np.maximum(0.0, c12 - a_after_b)
-    c14 = c13 > 0.0
-    c15 = a_after_b / np.where(c9, c8, 1.0)
-    c16 = np.where(0.0 == c11, a, 0.0) + np.where(c10 == c11, b * c15, 0.0)
-    c17 = np.where(c10 == c11 + np.where(c14, 0.0, 1.0), c15 / (c16 / np.where(c14, c13, 1.0)), 0.0)
-    c18 = u < 0.5
-    c19 = np.maximum(b_after_a - a - b, 0.0)
-    c20 = c19 > 0.0
-    c21 = np.where(c20, 0.0, 1.0)
-    c22 = np.maximum(0.0, c21)
-    c23 = np.maximum(0.0, c12 - b_after_a)
-    c24 = c23 > 0.0
-    c25 = b_after_a / np.where(c20, c19, 1.0)
-    c26 = np.where(0.0 == c22, b, 0.0) + np.where(c21 == c22, a * c25, 0.0)
-    c27 = np.where(c21 == c22 + np.where(c24, 0.0, 1.0), c25 / (c26 / np.where(c24, c23, 1.0)), 0.0)
-    c28 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c28, a, b, b_after_a)
-    c29 = np.exp(-0.5 * (c12 * t_B))
-    c30 = np.maximum(c23, c19)
-    c31 = np.where(c30 * t_B > 1e-17, -np.expm1(-c30 * t_B) / c30, t_B)
-    c32 = -0.5 * (np.minimum(c12, b_after_a) * t_B)
-    c33 = np.exp(c32)
-    f_B = b * c29 * c29 + a * b_after_a * c31 * c33 * c33
-    c34 = np.log(b_after_a / f_B) - b_after_a * t_B
-    c35 = np.where(c18, c34, np.log(c17 * b / f_B) - c13 * t_B)
-    c36 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c36, a, a_after_b, b)
-    c37 = np.exp(-0.5 * (c12 * t_A))
-    c38 = np.maximum(c13, c8)
-    c39 = np.where(c38 * t_A > 1e-17, -np.expm1(-c38 * t_A) / c38, t_A)
-    c40 = -0.5 * (np.minimum(c12, a_after_b) * t_A)
-    c41 = np.exp(c40)
-    f_A = a * c37 * c37 + a_after_b * b * c39 * c41 * c41
-    c42 = np.log(a_after_b / f_A) - a_after_b * t_A
-    c43 = np.where(c7, c42, np.log(c27 * a / f_A) - c23 * t_A)
-    c44 = np.where(c6 & c18 & (c5 < 0.5), np.log(c27), np.where(c3, c35, c43))
-    return np.where(c6 & c7 & (c2 < 0.5), np.log(c17), c44)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc1_part1(t_B, t_A, a, a_after_b, b, b_after_a):
     """Arithmetic of _hfunc1."""
     c1 = t_B - t_A
@@ -1070,29 +978,7 @@ def _hfunc1(u, v, a, a_after_b, b, b_after_a):
     return _hfunc1_part1(t_B, t_A, a, a_after_b, b, b_after_a)
 
 
-def _hfunc1_on_edge(u, v, a, a_after_b, b, b_after_a):
-    """The limits on the edge."""
-    c1 = v <= 0.0
-    c2 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
-    t_B = _time_below_B(c2, a, b, b_after_a)
-    c3 = np.where(b_after_a * t_B > 1e-17, -np.expm1(-b_after_a * t_B) / b_after_a, t_B)
-    c4 = np.maximum(a_after_b - a - b, 0.0)
-    c5 = c4 > 0.0
-    c6 = np.where(c5, 0.0, 1.0)
-    c7 = np.maximum(0.0, c6)
-    c8 = np.maximum(0.0, a + b - a_after_b)
-    c9 = c8 > 0.0
-    c10 = a_after_b / np.where(c5, c4, 1.0)
-    c11 = np.where(0.0 == c7, a, 0.0) + np.where(c6 == c7, b * c10, 0.0)
-    c12 = np.where(c6 == c7 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, c8, 1.0)), 0.0)
-    c13 = np.maximum(c8, c4)
-    c14 = np.where(c13 * t_B > 1e-17, -np.expm1(-c13 * t_B) / c13, t_B)
-    c15 = np.exp(-0.5 * (np.minimum(c8, c4) * t_B))
-    c16 = np.where(u < 0.5, b_after_a * c3, c12 * (b * c14) * c15 * c15)
-    return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c16), 1.0)
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hfunc2_part1(t_A, t_B, a, a_after_b, b, b_after_a):
     """Arithmetic of _hfunc2."""
     c1 = t_A - t_B
@@ -1126,29 +1012,38 @@ def _hfunc2(u, v, a, a_after_b, b, b_after_a):
     return _hfunc2_part1(t_A, t_B, a, a_after_b, b, b_after_a)
 
 
-def _hfunc2_on_edge(u, v, a, a_after_b, b, b_after_a):
-    """The limits on the edge."""
-    c1 = u <= 0.0
-    c2 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
-    t_A = _time_below_A(c2, a, a_after_b, b)
-    c3 = np.where(a_after_b * t_A > 1e-17, -np.expm1(-a_after_b * t_A) / a_after_b, t_A)
-    c4 = np.maximum(b_after_a - a - b, 0.0)
-    c5 = c4 > 0.0
-    c6 = np.where(c5, 0.0, 1.0)
-    c7 = np.maximum(0.0, c6)
-    c8 = np.maximum(0.0, a + b - b_after_a)
-    c9 = c8 > 0.0
-    c10 = b_after_a / np.where(c5, c4, 1.0)
-    c11 = np.where(0.0 == c7, b, 0.0) + np.where(c6 == c7, a * c10, 0.0)
-    c12 = np.where(c6 == c7 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, c8, 1.0)), 0.0)
-    c13 = np.maximum(c8, c4)
-    c14 = np.where(c13 * t_A > 1e-17, -np.expm1(-c13 * t_A) / c13, t_A)
-    c15 = np.exp(-0.5 * (np.minimum(c8, c4) * t_A))
-    c16 = np.where(v < 0.5, a_after_b * c3, c12 * (a * c14) * c15 * c15)
-    return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c16), 1.0)
+@_kernel("dddddddd", registers=4)
+def _hinv1_part1(v, t_A, a, a_after_b, b):
+    """Arithmetic of _hinv1."""
+    c1 = 1.0 - v
+    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = a + b
+    c4 = _greatest(_greatest(0.0, c3 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c5 = _where(c4 * t_A > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
+    c6 = a_after_b * b * c5
+    c7 = _exp(-0.5 * (c3 * t_A))
+    c8 = _exp(-0.5 * (_least(c3, a_after_b) * t_A))
+    f_A = a * c7 * c7 + c6 * c8 * c8
+    c9 = c6 / f_A * c8 * c8
+    c10 = c9 < 0.5
+    c11 = a / f_A * c7 * c7
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c3, 0.5 * t_A), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_A, 0.0)
+    c14 = b * c5 * a_after_b / f_A * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
 
 
-@_iterated_kernel(5)
+@_iterated_kernel(5, registers=2)
 def _hinv1_step(
     t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
     a_after_b, b, b_after_a,
@@ -1221,38 +1116,7 @@ def _hinv1_step(
     )
 
 
-@_kernel("dddddddd")
-def _hinv1_part1(v, t_A, a, a_after_b, b):
-    """Arithmetic of _hinv1."""
-    c1 = 1.0 - v
-    c2 = _where(v < 0.5, v - (1.0 - c1), 0.0) * (1.0 + _least(v, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = a + b
-    c4 = _greatest(_greatest(0.0, c3 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c5 = _where(c4 * t_A > 1e-17, -_expm1(-c4 * t_A) / c4, t_A)
-    c6 = a_after_b * b * c5
-    c7 = _exp(-0.5 * (c3 * t_A))
-    c8 = _exp(-0.5 * (_least(c3, a_after_b) * t_A))
-    f_A = a * c7 * c7 + c6 * c8 * c8
-    c9 = c6 / f_A * c8 * c8
-    c10 = c9 < 0.5
-    c11 = a / f_A * c7 * c7
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c3, 0.5 * t_A), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_A, 0.0)
-    c14 = b * c5 * a_after_b / f_A * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_A, origin, apart
-
-
-@_kernel("d")
+@_kernel("d", registers=4)
 def _hinv1_part2(hazard, c, t_A, f_A, origin, c_2, a, a_after_b, b, b_after_a):
     """Arithmetic of _hinv1."""
     c1 = a + b
@@ -1325,6 +1189,743 @@ def _hinv1(u, v, a, a_after_b, b, b_after_a):
         b_after_a,
     )
     return _hinv1_part2(hazard, c2, t_A, f_A, origin, t_2, a, a_after_b, b, b_after_a)
+
+
+@_kernel("dddddddd", registers=4)
+def _hinv2_part1(u, t_B, a, b, b_after_a):
+    """Arithmetic of _hinv2."""
+    c1 = 1.0 - u
+    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
+    hazard = c2 - _log(c1)
+    c3 = a + b
+    c4 = _greatest(_greatest(0.0, c3 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c5 = _where(c4 * t_B > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
+    c6 = a * b_after_a * c5
+    c7 = _exp(-0.5 * (c3 * t_B))
+    c8 = _exp(-0.5 * (_least(c3, b_after_a) * t_B))
+    f_B = b * c7 * c7 + c6 * c8 * c8
+    c9 = c6 / f_B * c8 * c8
+    c10 = c9 < 0.5
+    c11 = b / f_B * c7 * c7
+    c12 = _where(c10, 1.0 - c9, c11)
+    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
+    late = hazard > c13 - _log(c12)
+    t = _greatest(_where(late, 1.0 / c3, 0.5 * t_B), 5e-324)
+    room_up = _where(late, np.inf, 0.6931471805599453)
+    origin = _where(late, t_B, 0.0)
+    c14 = a * c5 * b_after_a / f_B * c8 * c8
+    c15 = c14 < 0.5
+    c16 = _where(c15, 1.0 - c14, c11)
+    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
+    early = hazard < c17 - _log(c16)
+    apart = _where(early | late, 1.0, 0.0)
+    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
+
+
+@_iterated_kernel(5, registers=2)
+def _hinv2_step(
+    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
+    a_after_b, b, b_after_a,
+):
+    """One bracketed Newton step in log t towards the target's cumulative hazard."""
+    c1 = origin + t
+    c2 = c1 - t_given
+    in_order = c2 >= 0.0
+    gap = abs(c2)
+    c3 = a_after_b * gap
+    c4 = _where(c3 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
+    c5 = a + b
+    earlier = _where(in_order, t_given, c1)
+    c6 = _exp(-0.5 * (c5 * earlier))
+    c7 = a * b_after_a
+    c8 = _greatest(_greatest(0.0, c5 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c9 = -c8
+    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
+    c11 = _least(c5, b_after_a)
+    c12 = _exp(-0.5 * (c11 * earlier))
+    c13 = b * (a_after_b * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
+    c14 = _exp(-0.5 * (b_after_a * gap))
+    c15 = c12 * c14
+    c16 = a * c10 * b_after_a / f_given * c15 * c15
+    cdf = _where(in_order, c13, c16)
+    c17 = cdf < 0.5
+    c18 = b / f_given
+    c19 = c6 * _exp(-0.5 * c3)
+    c20 = c6 * _exp(-0.5 * (c5 * gap))
+    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
+    c22 = c6 * _exp(-0.5 * (c11 * gap))
+    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
+    sf = _where(in_order, c18 * c19 * c19, c23)
+    c24 = _where(c17, 1.0 - cdf, sf)
+    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
+    reached = c25 - _log(c24)
+    residual = _log(reached / target)
+    known = residual >= -np.inf
+    c26 = _where(room_down == room_up, t - 1.0, room_up - room_down)
+    c27 = _where(abs(blind_side) > 0.0, blind_side, c26)
+    late = _where(known, residual, c27) > 0.0
+    room = _where(late, room_down, room_up)
+    is_closed = room < 5e-17 + 1e-16 * origin / t
+    c28 = _where(late, 1.0, -1.0)
+    c29 = _where(blind_side * c28 > 0.0, 0.0, blind_side)
+    blind = _where(known, c29, c28)
+    c30 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
+    c31 = c30 > 0.0
+    c32 = abs(residual)
+    c33 = c6 * c14
+    pdf = _where(in_order, b * a_after_b / f_given * c19 * c19, c7 / f_given * c33 * c33)
+    newton = abs(residual * (reached / t) * (sf / pdf))
+    c34 = newton > 0.0
+    is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
+    is_exact = c32 <= 4e-16
+    c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
+    c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
+    wished = _greatest(newton, c36)
+    c37 = c34 & (wished < _least(0.75 * room, 8.0))
+    c38 = _where(c37, wished, _least(0.5 * room, 8.0))
+    size = _where(is_root, newton, _where(is_exact, 0.0, c38))
+    c39 = _where(c31, np.nan, _where(late, -size, size))
+    c40 = _greatest(t * _exp(c39), 5e-324)
+    c41 = room - size
+    c42 = is_root | is_exact | late & (t <= 5e-324)
+    c43 = _where(c42 | is_closed | c31, 0.0, 1.0) * c40
+    return (
+        c40, _where(late, c41, size), _where(late, size, c41), residual, blind,
+        (apart > 0.0) & (c43 > 0.0),
+    )
+
+
+@_kernel("d", registers=4)
+def _hinv2_part2(hazard, c, t_B, f_B, origin, c_2, a, a_after_b, b, b_after_a):
+    """Arithmetic of _hinv2."""
+    c1 = a + b
+    c2 = _greatest(_greatest(c, c1 - b_after_a), _greatest(b_after_a - a - b, c))
+    c3 = _where(c2 * t_B > 1e-17, -_expm1(-c2 * t_B) / c2, t_B)
+    c4 = _exp(-0.5 * (_least(c1, b_after_a) * t_B))
+    c5 = a * c3 * b_after_a / f_B * c4 * c4
+    c6 = c5 < 0.5
+    c7 = _exp(-0.5 * (c1 * t_B))
+    c8 = b / f_B * c7 * c7
+    c9 = _where(c6, 1.0 - c5, c8)
+    c10 = _where(c6, c5 - (1.0 - c9), c) * (1.0 + _least(c5, 1.0))
+    early = hazard < c10 - _log(c9)
+    c11 = a * b_after_a * c3 / f_B * c4 * c4
+    c12 = c11 < 0.5
+    c13 = _where(c12, 1.0 - c11, c8)
+    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
+    late = hazard > c14 - _log(c13)
+    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
+    c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
+    c17 = _greatest(c1, a_after_b)
+    c18 = c17 * c15
+    c19 = _least(c1, a_after_b)
+    c20 = _where(c17 > c, c19 / c17, c)
+    c21 = 1.0 + c20
+    c22 = 1.0 + c20 * c21
+    c23 = 1.0 + c20 * c22
+    c24 = 1.0 + c20 * c23
+    c25 = 1.0 + c20 * c24
+    c26 = 1.0 + c20 * c25
+    c27 = 1.0 + c20 * c26
+    c28 = 1.0 + c20 * c27
+    c29 = 1.0 + c20 * c28
+    c30 = 1.0 + c20 * c29
+    c31 = 1.0 + c20 * c30
+    c32 = 1.0 + c20 * c31
+    c33 = 1.0 + c20 * c32
+    c34 = 1.0 + c20 * c33
+    c35 = 1.0 + c20 * c34
+    c36 = 1.0 + c20 * c35
+    c37 = -8.22063524662433e-18 * (1.0 + c20 * c36)
+    c38 = c18 * (1.5619206968586225e-16 * c36 + c18 * c37)
+    c39 = c18 * (-2.8114572543455206e-15 * c35 + c38)
+    c40 = c18 * (4.779477332387385e-14 * c34 + c39)
+    c41 = c18 * (-7.647163731819816e-13 * c33 + c40)
+    c42 = c18 * (1.1470745597729725e-11 * c32 + c41)
+    c43 = c18 * (-1.6059043836821613e-10 * c31 + c42)
+    c44 = -2.505210838544172e-08 * c29 + c18 * (2.08767569878681e-09 * c30 + c43)
+    c45 = c18 * (2.755731922398589e-07 * c28 + c18 * c44)
+    c46 = c18 * (-2.7557319223985893e-06 * c27 + c45)
+    c47 = -0.0001984126984126984 * c25 + c18 * (2.48015873015873e-05 * c26 + c46)
+    c48 = c18 * (0.001388888888888889 * c24 + c18 * c47)
+    c49 = c18 * (-0.008333333333333333 * c23 + c48)
+    c50 = -0.16666666666666666 * c21 + c18 * (0.041666666666666664 * c22 + c49)
+    c51 = -c19 * c15
+    c52 = _where(c19 * c15 > 1e-17, -_expm1(c51) / c19, c15)
+    c53 = c17 - c19
+    c54 = _where(c53 * c15 > 1e-17, -_expm1(-c53 * c15) / c53, c15)
+    c55 = _where(c18 < 1.0, c15 * c15 * (0.5 + c18 * c50), (c52 - _exp(c51) * c54) / c17)
+    return _least(a * c16 + a_after_b * b * c55, 1.0)
+
+
+@_Driver
+def _hinv2(u, v, a, a_after_b, b, b_after_a):
+    """The inverse of hfunc2 in u."""
+    t_B = _time_below_B(v, a, b, b_after_a)
+    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, b_after_a)
+    t_2, _, _, _, _ = _hinv2_step(
+        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, a_after_b, b,
+        b_after_a,
+    )
+    return _hinv2_part2(hazard, c2, t_B, f_B, origin, t_2, a, a_after_b, b, b_after_a)
+
+
+def _chain_joint(a, a_after_b, b, b_after_a):
+    """The chain: its jumps, their rates, its start, and the states of default."""
+    return _chain(
+        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, b_after_a, a_after_b), (),
+        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
+    )
+
+
+@_kernel("dd", registers=4)
+def _rvs_part1(c, c_2, a, a_after_b, b, b_after_a):
+    """Arithmetic of _rvs."""
+    c1 = a + b
+    c2 = _least(c, 1e+150)
+    c3 = -c1
+    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
+    c5 = _greatest(c1, a_after_b)
+    c6 = c5 * c2
+    c7 = _least(c1, a_after_b)
+    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
+    c9 = 1.0 + c8
+    c10 = 1.0 + c8 * c9
+    c11 = 1.0 + c8 * c10
+    c12 = 1.0 + c8 * c11
+    c13 = 1.0 + c8 * c12
+    c14 = 1.0 + c8 * c13
+    c15 = 1.0 + c8 * c14
+    c16 = 1.0 + c8 * c15
+    c17 = 1.0 + c8 * c16
+    c18 = 1.0 + c8 * c17
+    c19 = 1.0 + c8 * c18
+    c20 = 1.0 + c8 * c19
+    c21 = 1.0 + c8 * c20
+    c22 = 1.0 + c8 * c21
+    c23 = 1.0 + c8 * c22
+    c24 = 1.0 + c8 * c23
+    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
+    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
+    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
+    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
+    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
+    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
+    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
+    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
+    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
+    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
+    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
+    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
+    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
+    c38 = -c7 * c2
+    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
+    c40 = c5 - c7
+    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
+    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
+    c43 = _least(a * c4 + a_after_b * b * c42, 1.0)
+    c44 = _greatest(c1, b_after_a)
+    c45 = _least(c_2, 1e+150)
+    c46 = c44 * c45
+    c47 = _least(c1, b_after_a)
+    c48 = _where(c44 > 0.0, c47 / c44, 0.0)
+    c49 = 1.0 + c48
+    c50 = 1.0 + c48 * c49
+    c51 = 1.0 + c48 * c50
+    c52 = 1.0 + c48 * c51
+    c53 = 1.0 + c48 * c52
+    c54 = 1.0 + c48 * c53
+    c55 = 1.0 + c48 * c54
+    c56 = 1.0 + c48 * c55
+    c57 = 1.0 + c48 * c56
+    c58 = 1.0 + c48 * c57
+    c59 = 1.0 + c48 * c58
+    c60 = 1.0 + c48 * c59
+    c61 = 1.0 + c48 * c60
+    c62 = 1.0 + c48 * c61
+    c63 = 1.0 + c48 * c62
+    c64 = 1.0 + c48 * c63
+    c65 = -8.22063524662433e-18 * (1.0 + c48 * c64)
+    c66 = c46 * (1.5619206968586225e-16 * c64 + c46 * c65)
+    c67 = c46 * (-2.8114572543455206e-15 * c63 + c66)
+    c68 = c46 * (4.779477332387385e-14 * c62 + c67)
+    c69 = c46 * (-7.647163731819816e-13 * c61 + c68)
+    c70 = c46 * (1.1470745597729725e-11 * c60 + c69)
+    c71 = c46 * (-1.6059043836821613e-10 * c59 + c70)
+    c72 = -2.505210838544172e-08 * c57 + c46 * (2.08767569878681e-09 * c58 + c71)
+    c73 = c46 * (2.755731922398589e-07 * c56 + c46 * c72)
+    c74 = c46 * (-2.7557319223985893e-06 * c55 + c73)
+    c75 = -0.0001984126984126984 * c53 + c46 * (2.48015873015873e-05 * c54 + c74)
+    c76 = c46 * (0.001388888888888889 * c52 + c46 * c75)
+    c77 = c46 * (-0.008333333333333333 * c51 + c76)
+    c78 = -0.16666666666666666 * c49 + c46 * (0.041666666666666664 * c50 + c77)
+    c79 = -c47 * c45
+    c80 = _where(c47 * c45 > 1e-17, -_expm1(c79) / c47, c45)
+    c81 = c44 - c47
+    c82 = _where(c81 * c45 > 1e-17, -_expm1(-c81 * c45) / c81, c45)
+    c83 = _where(c46 < 1.0, c45 * c45 * (0.5 + c46 * c78), (c80 - _exp(c79) * c82) / c44)
+    c84 = _where(c1 * c45 > 1e-17, -_expm1(c3 * c45) / c1, c45)
+    c85 = _least(a * b_after_a * c83 + b * c84, 1.0)
+    return c43, c85
+
+
+def _rvs(count, rng, a, a_after_b, b, b_after_a):
+    """A sample of the copula, one draw a row."""
+    c1 = _chain_joint(a, a_after_b, b, b_after_a)
+    c2, c3 = _entry_times(c1, count, rng)
+    return _rvs_part1(c2, c3, a, a_after_b, b, b_after_a)
+
+
+@_kernel("d", registers=4)
+def _margin_A_cdf(t, a, a_after_b, b, b_after_a):
+    """P(tau <= t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
+    c4 = _greatest(c1, a_after_b)
+    c5 = c4 * c2
+    c6 = _least(c1, a_after_b)
+    c7 = _where(c4 > 0.0, c6 / c4, 0.0)
+    c8 = 1.0 + c7
+    c9 = 1.0 + c7 * c8
+    c10 = 1.0 + c7 * c9
+    c11 = 1.0 + c7 * c10
+    c12 = 1.0 + c7 * c11
+    c13 = 1.0 + c7 * c12
+    c14 = 1.0 + c7 * c13
+    c15 = 1.0 + c7 * c14
+    c16 = 1.0 + c7 * c15
+    c17 = 1.0 + c7 * c16
+    c18 = 1.0 + c7 * c17
+    c19 = 1.0 + c7 * c18
+    c20 = 1.0 + c7 * c19
+    c21 = 1.0 + c7 * c20
+    c22 = 1.0 + c7 * c21
+    c23 = 1.0 + c7 * c22
+    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
+    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
+    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
+    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
+    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
+    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
+    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
+    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
+    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
+    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
+    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
+    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
+    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
+    c37 = -c6 * c2
+    c38 = _where(c6 * c2 > 1e-17, -_expm1(c37) / c6, c2)
+    c39 = c4 - c6
+    c40 = _where(c39 * c2 > 1e-17, -_expm1(-c39 * c2) / c39, c2)
+    c41 = _where(c5 < 1.0, c2 * c2 * (0.5 + c36), (c38 - _exp(c37) * c40) / c4)
+    return _least(a * c3 + a_after_b * b * c41, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_sf(t, a, a_after_b, b, b_after_a):
+    """P(tau > t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
+    c6 = _exp(-0.5 * (_least(c1, a_after_b) * c2))
+    return _least(c3 * c3 + b * c5 * c6 * c6, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_A_pdf(t, a, a_after_b, b, b_after_a):
+    """The density of the default time."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
+    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
+    c6 = _exp(-0.5 * (_least(c1, a_after_b) * c2))
+    return a * c3 * c3 + a_after_b * b * c5 * c6 * c6
+
+
+@_kernel("d", registers=4)
+def _margin_A_hazard(t, a, a_after_b, b, b_after_a):
+    """pdf(t) / sf(t)."""
+    c1 = _greatest(0.0, a + b - a_after_b)
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(a_after_b - a - b, 0.0)
+    c5 = _greatest(c1, c4)
+    c6 = _where(c5 * c2 > 1e-17, -_expm1(-c5 * c2) / c5, c2)
+    c7 = _exp(-0.5 * (_least(c1, c4) * c2))
+    c8 = c3 * c3 + b * c6 * c7 * c7
+    return a / c8 * c3 * c3 + a_after_b * b * c6 / c8 * c7 * c7
+
+
+@_Driver
+def _margin_A_ppf(u, a, a_after_b, b, b_after_a):
+    """The inverse of cdf."""
+    return _time_below_A(u, a, a_after_b, b)
+
+
+@_kernel("d", registers=2)
+def _time_above_A(u, a, a_after_b, b):
+    """The time at which the survival probability is u."""
+    c1 = a_after_b - a
+    c2 = _least(b, c1)
+    c3 = a + c2
+    c4 = _greatest(_greatest(0.0, a + b - a_after_b), _greatest(c1 - b, 0.0))
+    c5 = 0.5 * (c2 + c4)
+    hazard = -_log(u)
+    c6 = a - c5 * hazard
+    c7 = c6 > 0.0
+    c8 = abs(c6) + _sqrt(c6 * c6 + 4.0 * c3 * c5 * hazard)
+    c9 = _where(c7, 2.0 * hazard, c8) / _where(c7, c8, 2.0 * c3 * c5)
+    c10 = _greatest(c4, 1e-30 * c3)
+    c11 = -c2 / c10
+    c12 = -c10
+    c13 = _expm1(c12 * c9)
+    c14 = c11 * c13
+    c15 = c3 * c9 - _log1p(c14) - hazard
+    c16 = c2 * (1.0 + c13) / (1.0 + c14)
+    c17 = c3 - c16
+    c18 = c17 * c17
+    c19 = c16 * (c16 + c10) * c15
+    c20 = 0.16666666666666666 * (c19 * c15 * (2.0 * c16 + c10))
+    c21 = c15 * (c18 - 0.5 * c19) / (c17 * (c18 - c19) - c20)
+    c22 = hazard > 1e-12
+    t = _where((abs(c21) < 0.5 * c9) & c22, c9 - c21, c9)
+    c23 = _expm1(c12 * t)
+    c24 = c11 * c23
+    c25 = c3 * t - _log1p(c24) - hazard
+    c26 = c2 * (1.0 + c23) / (1.0 + c24)
+    c27 = c3 - c26
+    c28 = c27 * c27
+    c29 = c26 * (c26 + c10) * c25
+    c30 = 0.16666666666666666 * (c29 * c25 * (2.0 * c26 + c10))
+    c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
+    t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
+    t_3 = _greatest(t_2, 5e-324)
+    t_4, _, _, _, _ = _quantile_step_A(
+        t_3, np.float64(np.inf), np.float64(np.inf), np.float64(0.0),
+        np.float64(0.0), hazard, a, a_after_b, b,
+    )
+    return t_4
+
+
+@_Driver
+def _margin_A_isf(u, a, a_after_b, b, b_after_a):
+    """The inverse of sf."""
+    return _time_above_A(u, a, a_after_b, b)
+
+
+def _margin_A_rvs(count, rng, a, a_after_b, b, b_after_a):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_A(c1, a, a_after_b, b)
+
+
+@_kernel("d", registers=4)
+def _margin_B_cdf(t, a, a_after_b, b, b_after_a):
+    """P(tau <= t)."""
+    c1 = a + b
+    c2 = _greatest(c1, b_after_a)
+    c3 = _least(t, 1e+150)
+    c4 = c2 * c3
+    c5 = _least(c1, b_after_a)
+    c6 = _where(c2 > 0.0, c5 / c2, 0.0)
+    c7 = 1.0 + c6
+    c8 = 1.0 + c6 * c7
+    c9 = 1.0 + c6 * c8
+    c10 = 1.0 + c6 * c9
+    c11 = 1.0 + c6 * c10
+    c12 = 1.0 + c6 * c11
+    c13 = 1.0 + c6 * c12
+    c14 = 1.0 + c6 * c13
+    c15 = 1.0 + c6 * c14
+    c16 = 1.0 + c6 * c15
+    c17 = 1.0 + c6 * c16
+    c18 = 1.0 + c6 * c17
+    c19 = 1.0 + c6 * c18
+    c20 = 1.0 + c6 * c19
+    c21 = 1.0 + c6 * c20
+    c22 = 1.0 + c6 * c21
+    c23 = c4 * (-8.22063524662433e-18 * (1.0 + c6 * c22))
+    c24 = c4 * (1.5619206968586225e-16 * c22 + c23)
+    c25 = c4 * (-2.8114572543455206e-15 * c21 + c24)
+    c26 = -7.647163731819816e-13 * c19 + c4 * (4.779477332387385e-14 * c20 + c25)
+    c27 = c4 * (1.1470745597729725e-11 * c18 + c4 * c26)
+    c28 = c4 * (-1.6059043836821613e-10 * c17 + c27)
+    c29 = -2.505210838544172e-08 * c15 + c4 * (2.08767569878681e-09 * c16 + c28)
+    c30 = c4 * (2.755731922398589e-07 * c14 + c4 * c29)
+    c31 = c4 * (-2.7557319223985893e-06 * c13 + c30)
+    c32 = -0.0001984126984126984 * c11 + c4 * (2.48015873015873e-05 * c12 + c31)
+    c33 = c4 * (0.001388888888888889 * c10 + c4 * c32)
+    c34 = 0.041666666666666664 * c8 + c4 * (-0.008333333333333333 * c9 + c33)
+    c35 = c4 * (-0.16666666666666666 * c7 + c4 * c34)
+    c36 = -c5 * c3
+    c37 = _where(c5 * c3 > 1e-17, -_expm1(c36) / c5, c3)
+    c38 = c2 - c5
+    c39 = _where(c38 * c3 > 1e-17, -_expm1(-c38 * c3) / c38, c3)
+    c40 = _where(c4 < 1.0, c3 * c3 * (0.5 + c35), (c37 - _exp(c36) * c39) / c2)
+    c41 = _where(c1 * c3 > 1e-17, -_expm1(-c1 * c3) / c1, c3)
+    return _least(a * b_after_a * c40 + b * c41, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_sf(t, a, a_after_b, b, b_after_a):
+    """P(tau > t)."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(_greatest(0.0, c1 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
+    c6 = _exp(-0.5 * (_least(c1, b_after_a) * c2))
+    return _least(c3 * c3 + a * c5 * c6 * c6, 1.0)
+
+
+@_kernel("d", registers=4)
+def _margin_B_pdf(t, a, a_after_b, b, b_after_a):
+    """The density of the default time."""
+    c1 = a + b
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(_greatest(0.0, c1 - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
+    c6 = _exp(-0.5 * (_least(c1, b_after_a) * c2))
+    return b * c3 * c3 + a * b_after_a * c5 * c6 * c6
+
+
+@_kernel("d", registers=4)
+def _margin_B_hazard(t, a, a_after_b, b, b_after_a):
+    """pdf(t) / sf(t)."""
+    c1 = _greatest(0.0, a + b - b_after_a)
+    c2 = _least(t, 1e+150)
+    c3 = _exp(-0.5 * (c1 * c2))
+    c4 = _greatest(b_after_a - a - b, 0.0)
+    c5 = _greatest(c1, c4)
+    c6 = _where(c5 * c2 > 1e-17, -_expm1(-c5 * c2) / c5, c2)
+    c7 = _exp(-0.5 * (_least(c1, c4) * c2))
+    c8 = c3 * c3 + a * c6 * c7 * c7
+    return b / c8 * c3 * c3 + a * b_after_a * c6 / c8 * c7 * c7
+
+
+@_Driver
+def _margin_B_ppf(u, a, a_after_b, b, b_after_a):
+    """The inverse of cdf."""
+    return _time_below_B(u, a, b, b_after_a)
+
+
+@_kernel("d", registers=2)
+def _time_above_B(u, a, b, b_after_a):
+    """The time at which the survival probability is u."""
+    c1 = _least(a, b_after_a - b)
+    c2 = b + c1
+    c3 = _greatest(_greatest(0.0, a + b - b_after_a), _greatest(b_after_a - a - b, 0.0))
+    c4 = 0.5 * (c1 + c3)
+    hazard = -_log(u)
+    c5 = b - c4 * hazard
+    c6 = c5 > 0.0
+    c7 = abs(c5) + _sqrt(c5 * c5 + 4.0 * c2 * c4 * hazard)
+    c8 = _where(c6, 2.0 * hazard, c7) / _where(c6, c7, 2.0 * c2 * c4)
+    c9 = _greatest(c3, 1e-30 * c2)
+    c10 = -c1 / c9
+    c11 = -c9
+    c12 = _expm1(c11 * c8)
+    c13 = c10 * c12
+    c14 = c2 * c8 - _log1p(c13) - hazard
+    c15 = c1 * (1.0 + c12) / (1.0 + c13)
+    c16 = c2 - c15
+    c17 = c16 * c16
+    c18 = c15 * (c15 + c9) * c14
+    c19 = 0.16666666666666666 * (c18 * c14 * (2.0 * c15 + c9))
+    c20 = c14 * (c17 - 0.5 * c18) / (c16 * (c17 - c18) - c19)
+    c21 = hazard > 1e-12
+    t = _where((abs(c20) < 0.5 * c8) & c21, c8 - c20, c8)
+    c22 = _expm1(c11 * t)
+    c23 = c10 * c22
+    c24 = c2 * t - _log1p(c23) - hazard
+    c25 = c1 * (1.0 + c22) / (1.0 + c23)
+    c26 = c2 - c25
+    c27 = c26 * c26
+    c28 = c25 * (c25 + c9) * c24
+    c29 = 0.16666666666666666 * (c28 * c24 * (2.0 * c25 + c9))
+    c30 = c24 * (c27 - 0.5 * c28) / (c26 * (c27 - c28) - c29)
+    t_2 = _where((abs(c30) < 0.5 * t) & c21, t - c30, t)
+    t_3 = _greatest(t_2, 5e-324)
+    t_4, _, _, _, _ = _quantile_step_B(
+        t_3, np.float64(np.inf), np.float64(np.inf), np.float64(0.0),
+        np.float64(0.0), hazard, a, b, b_after_a,
+    )
+    return t_4
+
+
+@_Driver
+def _margin_B_isf(u, a, a_after_b, b, b_after_a):
+    """The inverse of sf."""
+    return _time_above_B(u, a, b, b_after_a)
+
+
+def _margin_B_rvs(count, rng, a, a_after_b, b, b_after_a):
+    """Random default times."""
+    c1 = _uniform(count, rng)
+    return _time_below_B(c1, a, b, b_after_a)
+
+
+def _cdf_on_edge(u, v, a, a_after_b, b, b_after_a):
+    """The limits on the edge."""
+    return np.minimum(np.minimum(np.minimum(u, v), u), v)
+
+
+def _pdf_on_edge(u, v, a, a_after_b, b, b_after_a):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = np.maximum(a_after_b - a - b, 0.0)
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = a + b
+    c13 = np.maximum(0.0, c12 - a_after_b)
+    c14 = c13 > 0.0
+    c15 = a_after_b / np.where(c9, c8, 1.0)
+    c16 = np.where(0.0 == c11, a, 0.0) + np.where(c10 == c11, b * c15, 0.0)
+    c17 = np.where(c10 == c11 + np.where(c14, 0.0, 1.0), c15 / (c16 / np.where(c14, c13, 1.0)), 0.0)
+    c18 = u < 0.5
+    c19 = np.maximum(b_after_a - a - b, 0.0)
+    c20 = c19 > 0.0
+    c21 = np.where(c20, 0.0, 1.0)
+    c22 = np.maximum(0.0, c21)
+    c23 = np.maximum(0.0, c12 - b_after_a)
+    c24 = c23 > 0.0
+    c25 = b_after_a / np.where(c20, c19, 1.0)
+    c26 = np.where(0.0 == c22, b, 0.0) + np.where(c21 == c22, a * c25, 0.0)
+    c27 = np.where(c21 == c22 + np.where(c24, 0.0, 1.0), c25 / (c26 / np.where(c24, c23, 1.0)), 0.0)
+    c28 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c28, a, b, b_after_a)
+    c29 = np.exp(-0.5 * (c12 * t_B))
+    c30 = np.maximum(c23, c19)
+    c31 = np.where(c30 * t_B > 1e-17, -np.expm1(-c30 * t_B) / c30, t_B)
+    c32 = -0.5 * (np.minimum(c12, b_after_a) * t_B)
+    c33 = np.exp(c32)
+    f_B = b * c29 * c29 + a * b_after_a * c31 * c33 * c33
+    c34 = np.exp(-0.5 * (b_after_a * t_B))
+    c35 = np.exp(-0.5 * (c13 * t_B))
+    c36 = np.where(c18, b_after_a / f_B * c34 * c34, c17 * b / f_B * c35 * c35)
+    c37 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c37, a, a_after_b, b)
+    c38 = np.exp(-0.5 * (c12 * t_A))
+    c39 = np.maximum(c13, c8)
+    c40 = np.where(c39 * t_A > 1e-17, -np.expm1(-c39 * t_A) / c39, t_A)
+    c41 = -0.5 * (np.minimum(c12, a_after_b) * t_A)
+    c42 = np.exp(c41)
+    f_A = a * c38 * c38 + a_after_b * b * c40 * c42 * c42
+    c43 = np.exp(-0.5 * (a_after_b * t_A))
+    c44 = np.exp(-0.5 * (c23 * t_A))
+    c45 = np.where(c7, a_after_b / f_A * c43 * c43, c27 * a / f_A * c44 * c44)
+    c46 = np.where(c6 & c18 & (c5 < 0.5), c27, np.where(c3, c36, c45))
+    return np.where(c6 & c7 & (c2 < 0.5), c17, c46)
+
+
+def _logpdf_on_edge(u, v, a, a_after_b, b, b_after_a):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = 1.0 - u
+    c3 = c1 | (c2 <= 0.0)
+    c4 = v <= 0.0
+    c5 = 1.0 - v
+    c6 = c3 & (c4 | (c5 <= 0.0))
+    c7 = v < 0.5
+    c8 = np.maximum(a_after_b - a - b, 0.0)
+    c9 = c8 > 0.0
+    c10 = np.where(c9, 0.0, 1.0)
+    c11 = np.maximum(0.0, c10)
+    c12 = a + b
+    c13 = np.maximum(0.0, c12 - a_after_b)
+    c14 = c13 > 0.0
+    c15 = a_after_b / np.where(c9, c8, 1.0)
+    c16 = np.where(0.0 == c11, a, 0.0) + np.where(c10 == c11, b * c15, 0.0)
+    c17 = np.where(c10 == c11 + np.where(c14, 0.0, 1.0), c15 / (c16 / np.where(c14, c13, 1.0)), 0.0)
+    c18 = u < 0.5
+    c19 = np.maximum(b_after_a - a - b, 0.0)
+    c20 = c19 > 0.0
+    c21 = np.where(c20, 0.0, 1.0)
+    c22 = np.maximum(0.0, c21)
+    c23 = np.maximum(0.0, c12 - b_after_a)
+    c24 = c23 > 0.0
+    c25 = b_after_a / np.where(c20, c19, 1.0)
+    c26 = np.where(0.0 == c22, b, 0.0) + np.where(c21 == c22, a * c25, 0.0)
+    c27 = np.where(c21 == c22 + np.where(c24, 0.0, 1.0), c25 / (c26 / np.where(c24, c23, 1.0)), 0.0)
+    c28 = np.where(c4, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c28, a, b, b_after_a)
+    c29 = np.exp(-0.5 * (c12 * t_B))
+    c30 = np.maximum(c23, c19)
+    c31 = np.where(c30 * t_B > 1e-17, -np.expm1(-c30 * t_B) / c30, t_B)
+    c32 = -0.5 * (np.minimum(c12, b_after_a) * t_B)
+    c33 = np.exp(c32)
+    f_B = b * c29 * c29 + a * b_after_a * c31 * c33 * c33
+    c34 = np.log(b_after_a / f_B) - b_after_a * t_B
+    c35 = np.where(c18, c34, np.log(c17 * b / f_B) - c13 * t_B)
+    c36 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c36, a, a_after_b, b)
+    c37 = np.exp(-0.5 * (c12 * t_A))
+    c38 = np.maximum(c13, c8)
+    c39 = np.where(c38 * t_A > 1e-17, -np.expm1(-c38 * t_A) / c38, t_A)
+    c40 = -0.5 * (np.minimum(c12, a_after_b) * t_A)
+    c41 = np.exp(c40)
+    f_A = a * c37 * c37 + a_after_b * b * c39 * c41 * c41
+    c42 = np.log(a_after_b / f_A) - a_after_b * t_A
+    c43 = np.where(c7, c42, np.log(c27 * a / f_A) - c23 * t_A)
+    c44 = np.where(c6 & c18 & (c5 < 0.5), np.log(c27), np.where(c3, c35, c43))
+    return np.where(c6 & c7 & (c2 < 0.5), np.log(c17), c44)
+
+
+def _hfunc1_on_edge(u, v, a, a_after_b, b, b_after_a):
+    """The limits on the edge."""
+    c1 = v <= 0.0
+    c2 = np.where(c1, 1e-100, np.minimum(v, 0.9999999999999999))
+    t_B = _time_below_B(c2, a, b, b_after_a)
+    c3 = np.where(b_after_a * t_B > 1e-17, -np.expm1(-b_after_a * t_B) / b_after_a, t_B)
+    c4 = np.maximum(a_after_b - a - b, 0.0)
+    c5 = c4 > 0.0
+    c6 = np.where(c5, 0.0, 1.0)
+    c7 = np.maximum(0.0, c6)
+    c8 = np.maximum(0.0, a + b - a_after_b)
+    c9 = c8 > 0.0
+    c10 = a_after_b / np.where(c5, c4, 1.0)
+    c11 = np.where(0.0 == c7, a, 0.0) + np.where(c6 == c7, b * c10, 0.0)
+    c12 = np.where(c6 == c7 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, c8, 1.0)), 0.0)
+    c13 = np.maximum(c8, c4)
+    c14 = np.where(c13 * t_B > 1e-17, -np.expm1(-c13 * t_B) / c13, t_B)
+    c15 = np.exp(-0.5 * (np.minimum(c8, c4) * t_B))
+    c16 = np.where(u < 0.5, b_after_a * c3, c12 * (b * c14) * c15 * c15)
+    return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c16), 1.0)
+
+
+def _hfunc2_on_edge(u, v, a, a_after_b, b, b_after_a):
+    """The limits on the edge."""
+    c1 = u <= 0.0
+    c2 = np.where(c1, 1e-100, np.minimum(u, 0.9999999999999999))
+    t_A = _time_below_A(c2, a, a_after_b, b)
+    c3 = np.where(a_after_b * t_A > 1e-17, -np.expm1(-a_after_b * t_A) / a_after_b, t_A)
+    c4 = np.maximum(b_after_a - a - b, 0.0)
+    c5 = c4 > 0.0
+    c6 = np.where(c5, 0.0, 1.0)
+    c7 = np.maximum(0.0, c6)
+    c8 = np.maximum(0.0, a + b - b_after_a)
+    c9 = c8 > 0.0
+    c10 = b_after_a / np.where(c5, c4, 1.0)
+    c11 = np.where(0.0 == c7, b, 0.0) + np.where(c6 == c7, a * c10, 0.0)
+    c12 = np.where(c6 == c7 + np.where(c9, 0.0, 1.0), c10 / (c11 / np.where(c9, c8, 1.0)), 0.0)
+    c13 = np.maximum(c8, c4)
+    c14 = np.where(c13 * t_A > 1e-17, -np.expm1(-c13 * t_A) / c13, t_A)
+    c15 = np.exp(-0.5 * (np.minimum(c8, c4) * t_A))
+    c16 = np.where(v < 0.5, a_after_b * c3, c12 * (a * c14) * c15 * c15)
+    return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c16), 1.0)
 
 
 @_iterated(5)
@@ -1557,185 +2158,6 @@ def _hinv1_on_edge(u, v, a, a_after_b, b, b_after_a):
     return np.minimum(np.where(c1 | (1.0 - v <= 0.0), v, c104), 1.0)
 
 
-@_iterated_kernel(5)
-def _hinv2_step(
-    t, room_down, room_up, earlier_residual, blind_side, target, t_given, f_given, origin, apart, a,
-    a_after_b, b, b_after_a,
-):
-    """One bracketed Newton step in log t towards the target's cumulative hazard."""
-    c1 = origin + t
-    c2 = c1 - t_given
-    in_order = c2 >= 0.0
-    gap = abs(c2)
-    c3 = a_after_b * gap
-    c4 = _where(c3 > 1e-17, -_expm1(-a_after_b * gap) / a_after_b, gap)
-    c5 = a + b
-    earlier = _where(in_order, t_given, c1)
-    c6 = _exp(-0.5 * (c5 * earlier))
-    c7 = a * b_after_a
-    c8 = _greatest(_greatest(0.0, c5 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c9 = -c8
-    c10 = _where(c8 * earlier > 1e-17, -_expm1(c9 * earlier) / c8, earlier)
-    c11 = _least(c5, b_after_a)
-    c12 = _exp(-0.5 * (c11 * earlier))
-    c13 = b * (a_after_b * c4) / f_given * c6 * c6 + c7 * c10 / f_given * c12 * c12
-    c14 = _exp(-0.5 * (b_after_a * gap))
-    c15 = c12 * c14
-    c16 = a * c10 * b_after_a / f_given * c15 * c15
-    cdf = _where(in_order, c13, c16)
-    c17 = cdf < 0.5
-    c18 = b / f_given
-    c19 = c6 * _exp(-0.5 * c3)
-    c20 = c6 * _exp(-0.5 * (c5 * gap))
-    c21 = _where(c8 * gap > 1e-17, -_expm1(c9 * gap) / c8, gap)
-    c22 = c6 * _exp(-0.5 * (c11 * gap))
-    c23 = c18 * c20 * c20 + c7 * c21 / f_given * c22 * c22
-    sf = _where(in_order, c18 * c19 * c19, c23)
-    c24 = _where(c17, 1.0 - cdf, sf)
-    c25 = _where(c17, cdf - (1.0 - c24), 0.0) * (1.0 + _least(cdf, 1.0))
-    reached = c25 - _log(c24)
-    residual = _log(reached / target)
-    known = residual >= -np.inf
-    c26 = _where(room_down == room_up, t - 1.0, room_up - room_down)
-    c27 = _where(abs(blind_side) > 0.0, blind_side, c26)
-    late = _where(known, residual, c27) > 0.0
-    room = _where(late, room_down, room_up)
-    is_closed = room < 5e-17 + 1e-16 * origin / t
-    c28 = _where(late, 1.0, -1.0)
-    c29 = _where(blind_side * c28 > 0.0, 0.0, blind_side)
-    blind = _where(known, c29, c28)
-    c30 = _where(target >= 0.0, _where(is_closed, abs(blind), 0.0), 1.0)
-    c31 = c30 > 0.0
-    c32 = abs(residual)
-    c33 = c6 * c14
-    pdf = _where(in_order, b * a_after_b / f_given * c19 * c19, c7 / f_given * c33 * c33)
-    newton = abs(residual * (reached / t) * (sf / pdf))
-    c34 = newton > 0.0
-    is_root = (c32 < 4e-09) & (c34 & (newton < _least(room, 4e-09)))
-    is_exact = c32 <= 4e-16
-    c35 = (2.0 * c32 > abs(earlier_residual)) & (residual * earlier_residual > 0.0)
-    c36 = _where(c35, 2.0 * _where(late, room_up, room_down), 2.5e-17)
-    wished = _greatest(newton, c36)
-    c37 = c34 & (wished < _least(0.75 * room, 8.0))
-    c38 = _where(c37, wished, _least(0.5 * room, 8.0))
-    size = _where(is_root, newton, _where(is_exact, 0.0, c38))
-    c39 = _where(c31, np.nan, _where(late, -size, size))
-    c40 = _greatest(t * _exp(c39), 5e-324)
-    c41 = room - size
-    c42 = is_root | is_exact | late & (t <= 5e-324)
-    c43 = _where(c42 | is_closed | c31, 0.0, 1.0) * c40
-    return (
-        c40, _where(late, c41, size), _where(late, size, c41), residual, blind,
-        (apart > 0.0) & (c43 > 0.0),
-    )
-
-
-@_kernel("dddddddd")
-def _hinv2_part1(u, t_B, a, b, b_after_a):
-    """Arithmetic of _hinv2."""
-    c1 = 1.0 - u
-    c2 = _where(u < 0.5, u - (1.0 - c1), 0.0) * (1.0 + _least(u, 1.0))
-    hazard = c2 - _log(c1)
-    c3 = a + b
-    c4 = _greatest(_greatest(0.0, c3 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c5 = _where(c4 * t_B > 1e-17, -_expm1(-c4 * t_B) / c4, t_B)
-    c6 = a * b_after_a * c5
-    c7 = _exp(-0.5 * (c3 * t_B))
-    c8 = _exp(-0.5 * (_least(c3, b_after_a) * t_B))
-    f_B = b * c7 * c7 + c6 * c8 * c8
-    c9 = c6 / f_B * c8 * c8
-    c10 = c9 < 0.5
-    c11 = b / f_B * c7 * c7
-    c12 = _where(c10, 1.0 - c9, c11)
-    c13 = _where(c10, c9 - (1.0 - c12), 0.0) * (1.0 + _least(c9, 1.0))
-    late = hazard > c13 - _log(c12)
-    t = _greatest(_where(late, 1.0 / c3, 0.5 * t_B), 5e-324)
-    room_up = _where(late, np.inf, 0.6931471805599453)
-    origin = _where(late, t_B, 0.0)
-    c14 = a * c5 * b_after_a / f_B * c8 * c8
-    c15 = c14 < 0.5
-    c16 = _where(c15, 1.0 - c14, c11)
-    c17 = _where(c15, c14 - (1.0 - c16), 0.0) * (1.0 + _least(c14, 1.0))
-    early = hazard < c17 - _log(c16)
-    apart = _where(early | late, 1.0, 0.0)
-    return t, np.inf, room_up, 0.0, hazard, f_B, origin, apart
-
-
-@_kernel("d")
-def _hinv2_part2(hazard, c, t_B, f_B, origin, c_2, a, a_after_b, b, b_after_a):
-    """Arithmetic of _hinv2."""
-    c1 = a + b
-    c2 = _greatest(_greatest(c, c1 - b_after_a), _greatest(b_after_a - a - b, c))
-    c3 = _where(c2 * t_B > 1e-17, -_expm1(-c2 * t_B) / c2, t_B)
-    c4 = _exp(-0.5 * (_least(c1, b_after_a) * t_B))
-    c5 = a * c3 * b_after_a / f_B * c4 * c4
-    c6 = c5 < 0.5
-    c7 = _exp(-0.5 * (c1 * t_B))
-    c8 = b / f_B * c7 * c7
-    c9 = _where(c6, 1.0 - c5, c8)
-    c10 = _where(c6, c5 - (1.0 - c9), c) * (1.0 + _least(c5, 1.0))
-    early = hazard < c10 - _log(c9)
-    c11 = a * b_after_a * c3 / f_B * c4 * c4
-    c12 = c11 < 0.5
-    c13 = _where(c12, 1.0 - c11, c8)
-    c14 = _where(c12, c11 - (1.0 - c13), c) * (1.0 + _least(c11, 1.0))
-    late = hazard > c14 - _log(c13)
-    c15 = _least(_where(early | late, origin + c_2, t_B), 1e+150)
-    c16 = _where(c1 * c15 > 1e-17, -_expm1(-c1 * c15) / c1, c15)
-    c17 = _greatest(c1, a_after_b)
-    c18 = c17 * c15
-    c19 = _least(c1, a_after_b)
-    c20 = _where(c17 > c, c19 / c17, c)
-    c21 = 1.0 + c20
-    c22 = 1.0 + c20 * c21
-    c23 = 1.0 + c20 * c22
-    c24 = 1.0 + c20 * c23
-    c25 = 1.0 + c20 * c24
-    c26 = 1.0 + c20 * c25
-    c27 = 1.0 + c20 * c26
-    c28 = 1.0 + c20 * c27
-    c29 = 1.0 + c20 * c28
-    c30 = 1.0 + c20 * c29
-    c31 = 1.0 + c20 * c30
-    c32 = 1.0 + c20 * c31
-    c33 = 1.0 + c20 * c32
-    c34 = 1.0 + c20 * c33
-    c35 = 1.0 + c20 * c34
-    c36 = 1.0 + c20 * c35
-    c37 = -8.22063524662433e-18 * (1.0 + c20 * c36)
-    c38 = c18 * (1.5619206968586225e-16 * c36 + c18 * c37)
-    c39 = c18 * (-2.8114572543455206e-15 * c35 + c38)
-    c40 = c18 * (4.779477332387385e-14 * c34 + c39)
-    c41 = c18 * (-7.647163731819816e-13 * c33 + c40)
-    c42 = c18 * (1.1470745597729725e-11 * c32 + c41)
-    c43 = c18 * (-1.6059043836821613e-10 * c31 + c42)
-    c44 = -2.505210838544172e-08 * c29 + c18 * (2.08767569878681e-09 * c30 + c43)
-    c45 = c18 * (2.755731922398589e-07 * c28 + c18 * c44)
-    c46 = c18 * (-2.7557319223985893e-06 * c27 + c45)
-    c47 = -0.0001984126984126984 * c25 + c18 * (2.48015873015873e-05 * c26 + c46)
-    c48 = c18 * (0.001388888888888889 * c24 + c18 * c47)
-    c49 = c18 * (-0.008333333333333333 * c23 + c48)
-    c50 = -0.16666666666666666 * c21 + c18 * (0.041666666666666664 * c22 + c49)
-    c51 = -c19 * c15
-    c52 = _where(c19 * c15 > 1e-17, -_expm1(c51) / c19, c15)
-    c53 = c17 - c19
-    c54 = _where(c53 * c15 > 1e-17, -_expm1(-c53 * c15) / c53, c15)
-    c55 = _where(c18 < 1.0, c15 * c15 * (0.5 + c18 * c50), (c52 - _exp(c51) * c54) / c17)
-    return _least(a * c16 + a_after_b * b * c55, 1.0)
-
-
-@_Driver
-def _hinv2(u, v, a, a_after_b, b, b_after_a):
-    """The inverse of hfunc2 in u."""
-    t_B = _time_below_B(v, a, b, b_after_a)
-    t, c1, room_up, c2, hazard, f_B, origin, apart = _hinv2_part1(u, t_B, a, b, b_after_a)
-    t_2, _, _, _, _ = _hinv2_step(
-        t, c1, room_up, c2, c2, hazard, t_B, f_B, origin, apart, a, a_after_b, b,
-        b_after_a,
-    )
-    return _hinv2_part2(hazard, c2, t_B, f_B, origin, t_2, a, a_after_b, b, b_after_a)
-
-
 @_iterated(5)
 def _hinv2_step_on_edge(
     t, room_down, room_up, earlier_residual, blind_side, target, between, a_after_b,
@@ -1964,112 +2386,6 @@ def _hinv2_on_edge(u, v, a, a_after_b, b, b_after_a):
     c103 = np.where(hazard >= c89, 1.0, a * c91 + c19 * c102)
     c104 = np.where(v < 0.5, np.where(c5, 0.0, c70), np.where(c5, 0.0, c103))
     return np.minimum(np.where(c1 | (1.0 - u <= 0.0), u, c104), 1.0)
-
-
-def _chain_joint(a, a_after_b, b, b_after_a):
-    """The chain: its jumps, their rates, its start, and the states of default."""
-    return _chain(
-        ((0, 1), (0, 2), (1, 3), (2, 3)), _floats(a, b, b_after_a, a_after_b), (),
-        (1.0, 0.0, 0.0, 0.0), ((1, 3), (2, 3)), 2,
-    )
-
-
-@_kernel("dd")
-def _rvs_part1(c, c_2, a, a_after_b, b, b_after_a):
-    """Arithmetic of _rvs."""
-    c1 = a + b
-    c2 = _least(c, 1e+150)
-    c3 = -c1
-    c4 = _where(c1 * c2 > 1e-17, -_expm1(c3 * c2) / c1, c2)
-    c5 = _greatest(c1, a_after_b)
-    c6 = c5 * c2
-    c7 = _least(c1, a_after_b)
-    c8 = _where(c5 > 0.0, c7 / c5, 0.0)
-    c9 = 1.0 + c8
-    c10 = 1.0 + c8 * c9
-    c11 = 1.0 + c8 * c10
-    c12 = 1.0 + c8 * c11
-    c13 = 1.0 + c8 * c12
-    c14 = 1.0 + c8 * c13
-    c15 = 1.0 + c8 * c14
-    c16 = 1.0 + c8 * c15
-    c17 = 1.0 + c8 * c16
-    c18 = 1.0 + c8 * c17
-    c19 = 1.0 + c8 * c18
-    c20 = 1.0 + c8 * c19
-    c21 = 1.0 + c8 * c20
-    c22 = 1.0 + c8 * c21
-    c23 = 1.0 + c8 * c22
-    c24 = 1.0 + c8 * c23
-    c25 = c6 * (-8.22063524662433e-18 * (1.0 + c8 * c24))
-    c26 = c6 * (1.5619206968586225e-16 * c24 + c25)
-    c27 = c6 * (-2.8114572543455206e-15 * c23 + c26)
-    c28 = -7.647163731819816e-13 * c21 + c6 * (4.779477332387385e-14 * c22 + c27)
-    c29 = c6 * (1.1470745597729725e-11 * c20 + c6 * c28)
-    c30 = c6 * (-1.6059043836821613e-10 * c19 + c29)
-    c31 = -2.505210838544172e-08 * c17 + c6 * (2.08767569878681e-09 * c18 + c30)
-    c32 = c6 * (2.755731922398589e-07 * c16 + c6 * c31)
-    c33 = c6 * (-2.7557319223985893e-06 * c15 + c32)
-    c34 = -0.0001984126984126984 * c13 + c6 * (2.48015873015873e-05 * c14 + c33)
-    c35 = c6 * (0.001388888888888889 * c12 + c6 * c34)
-    c36 = 0.041666666666666664 * c10 + c6 * (-0.008333333333333333 * c11 + c35)
-    c37 = c6 * (-0.16666666666666666 * c9 + c6 * c36)
-    c38 = -c7 * c2
-    c39 = _where(c7 * c2 > 1e-17, -_expm1(c38) / c7, c2)
-    c40 = c5 - c7
-    c41 = _where(c40 * c2 > 1e-17, -_expm1(-c40 * c2) / c40, c2)
-    c42 = _where(c6 < 1.0, c2 * c2 * (0.5 + c37), (c39 - _exp(c38) * c41) / c5)
-    c43 = _least(a * c4 + a_after_b * b * c42, 1.0)
-    c44 = _greatest(c1, b_after_a)
-    c45 = _least(c_2, 1e+150)
-    c46 = c44 * c45
-    c47 = _least(c1, b_after_a)
-    c48 = _where(c44 > 0.0, c47 / c44, 0.0)
-    c49 = 1.0 + c48
-    c50 = 1.0 + c48 * c49
-    c51 = 1.0 + c48 * c50
-    c52 = 1.0 + c48 * c51
-    c53 = 1.0 + c48 * c52
-    c54 = 1.0 + c48 * c53
-    c55 = 1.0 + c48 * c54
-    c56 = 1.0 + c48 * c55
-    c57 = 1.0 + c48 * c56
-    c58 = 1.0 + c48 * c57
-    c59 = 1.0 + c48 * c58
-    c60 = 1.0 + c48 * c59
-    c61 = 1.0 + c48 * c60
-    c62 = 1.0 + c48 * c61
-    c63 = 1.0 + c48 * c62
-    c64 = 1.0 + c48 * c63
-    c65 = -8.22063524662433e-18 * (1.0 + c48 * c64)
-    c66 = c46 * (1.5619206968586225e-16 * c64 + c46 * c65)
-    c67 = c46 * (-2.8114572543455206e-15 * c63 + c66)
-    c68 = c46 * (4.779477332387385e-14 * c62 + c67)
-    c69 = c46 * (-7.647163731819816e-13 * c61 + c68)
-    c70 = c46 * (1.1470745597729725e-11 * c60 + c69)
-    c71 = c46 * (-1.6059043836821613e-10 * c59 + c70)
-    c72 = -2.505210838544172e-08 * c57 + c46 * (2.08767569878681e-09 * c58 + c71)
-    c73 = c46 * (2.755731922398589e-07 * c56 + c46 * c72)
-    c74 = c46 * (-2.7557319223985893e-06 * c55 + c73)
-    c75 = -0.0001984126984126984 * c53 + c46 * (2.48015873015873e-05 * c54 + c74)
-    c76 = c46 * (0.001388888888888889 * c52 + c46 * c75)
-    c77 = c46 * (-0.008333333333333333 * c51 + c76)
-    c78 = -0.16666666666666666 * c49 + c46 * (0.041666666666666664 * c50 + c77)
-    c79 = -c47 * c45
-    c80 = _where(c47 * c45 > 1e-17, -_expm1(c79) / c47, c45)
-    c81 = c44 - c47
-    c82 = _where(c81 * c45 > 1e-17, -_expm1(-c81 * c45) / c81, c45)
-    c83 = _where(c46 < 1.0, c45 * c45 * (0.5 + c46 * c78), (c80 - _exp(c79) * c82) / c44)
-    c84 = _where(c1 * c45 > 1e-17, -_expm1(c3 * c45) / c1, c45)
-    c85 = _least(a * b_after_a * c83 + b * c84, 1.0)
-    return c43, c85
-
-
-def _rvs(count, rng, a, a_after_b, b, b_after_a):
-    """A sample of the copula, one draw a row."""
-    c1 = _chain_joint(a, a_after_b, b, b_after_a)
-    c2, c3 = _entry_times(c1, count, rng)
-    return _rvs_part1(c2, c3, a, a_after_b, b, b_after_a)
 
 
 def _kendall_tau(a, a_after_b, b, b_after_a):
@@ -2396,68 +2712,9 @@ def _spearman_rho_limit(real, a, a_after_b, b, b_after_a):
     return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
 
 
-@_kernel("d")
-def _margin_A_cdf(t, a, a_after_b, b, b_after_a):
-    """P(tau <= t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _where(c1 * c2 > 1e-17, -_expm1(-c1 * c2) / c1, c2)
-    c4 = _greatest(c1, a_after_b)
-    c5 = c4 * c2
-    c6 = _least(c1, a_after_b)
-    c7 = _where(c4 > 0.0, c6 / c4, 0.0)
-    c8 = 1.0 + c7
-    c9 = 1.0 + c7 * c8
-    c10 = 1.0 + c7 * c9
-    c11 = 1.0 + c7 * c10
-    c12 = 1.0 + c7 * c11
-    c13 = 1.0 + c7 * c12
-    c14 = 1.0 + c7 * c13
-    c15 = 1.0 + c7 * c14
-    c16 = 1.0 + c7 * c15
-    c17 = 1.0 + c7 * c16
-    c18 = 1.0 + c7 * c17
-    c19 = 1.0 + c7 * c18
-    c20 = 1.0 + c7 * c19
-    c21 = 1.0 + c7 * c20
-    c22 = 1.0 + c7 * c21
-    c23 = 1.0 + c7 * c22
-    c24 = c5 * (-8.22063524662433e-18 * (1.0 + c7 * c23))
-    c25 = c5 * (1.5619206968586225e-16 * c23 + c24)
-    c26 = c5 * (-2.8114572543455206e-15 * c22 + c25)
-    c27 = -7.647163731819816e-13 * c20 + c5 * (4.779477332387385e-14 * c21 + c26)
-    c28 = c5 * (1.1470745597729725e-11 * c19 + c5 * c27)
-    c29 = c5 * (-1.6059043836821613e-10 * c18 + c28)
-    c30 = -2.505210838544172e-08 * c16 + c5 * (2.08767569878681e-09 * c17 + c29)
-    c31 = c5 * (2.755731922398589e-07 * c15 + c5 * c30)
-    c32 = c5 * (-2.7557319223985893e-06 * c14 + c31)
-    c33 = -0.0001984126984126984 * c12 + c5 * (2.48015873015873e-05 * c13 + c32)
-    c34 = c5 * (0.001388888888888889 * c11 + c5 * c33)
-    c35 = 0.041666666666666664 * c9 + c5 * (-0.008333333333333333 * c10 + c34)
-    c36 = c5 * (-0.16666666666666666 * c8 + c5 * c35)
-    c37 = -c6 * c2
-    c38 = _where(c6 * c2 > 1e-17, -_expm1(c37) / c6, c2)
-    c39 = c4 - c6
-    c40 = _where(c39 * c2 > 1e-17, -_expm1(-c39 * c2) / c39, c2)
-    c41 = _where(c5 < 1.0, c2 * c2 * (0.5 + c36), (c38 - _exp(c37) * c40) / c4)
-    return _least(a * c3 + a_after_b * b * c41, 1.0)
-
-
 def _margin_A_cdf_on_edge(t, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_A_sf(t, a, a_after_b, b, b_after_a):
-    """P(tau > t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
-    c6 = _exp(-0.5 * (_least(c1, a_after_b) * c2))
-    return _least(c3 * c3 + b * c5 * c6 * c6, 1.0)
 
 
 def _margin_A_sf_on_edge(t, a, a_after_b, b, b_after_a):
@@ -2465,35 +2722,9 @@ def _margin_A_sf_on_edge(t, a, a_after_b, b, b_after_a):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_A_pdf(t, a, a_after_b, b, b_after_a):
-    """The density of the default time."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(_greatest(0.0, c1 - a_after_b), _greatest(a_after_b - a - b, 0.0))
-    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
-    c6 = _exp(-0.5 * (_least(c1, a_after_b) * c2))
-    return a * c3 * c3 + a_after_b * b * c5 * c6 * c6
-
-
 def _margin_A_pdf_on_edge(t, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, a, 0.0))
-
-
-@_kernel("d")
-def _margin_A_hazard(t, a, a_after_b, b, b_after_a):
-    """pdf(t) / sf(t)."""
-    c1 = _greatest(0.0, a + b - a_after_b)
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(a_after_b - a - b, 0.0)
-    c5 = _greatest(c1, c4)
-    c6 = _where(c5 * c2 > 1e-17, -_expm1(-c5 * c2) / c5, c2)
-    c7 = _exp(-0.5 * (_least(c1, c4) * c2))
-    c8 = c3 * c3 + b * c6 * c7 * c7
-    return a / c8 * c3 * c3 + a_after_b * b * c6 / c8 * c7 * c7
 
 
 def _margin_A_hazard_on_edge(t, a, a_after_b, b, b_after_a):
@@ -2502,71 +2733,9 @@ def _margin_A_hazard_on_edge(t, a, a_after_b, b, b_after_a):
     return np.where(t < 0.0, 0.0, c1)
 
 
-@_Driver
-def _margin_A_ppf(u, a, a_after_b, b, b_after_a):
-    """The inverse of cdf."""
-    return _time_below_A(u, a, a_after_b, b)
-
-
 def _margin_A_ppf_on_edge(u, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("dddd")
-def _time_above_A_part1(u, a, a_after_b, b):
-    """Arithmetic of _time_above_A."""
-    c1 = a_after_b - a
-    c2 = _least(b, c1)
-    c3 = a + c2
-    c4 = _greatest(_greatest(0.0, a + b - a_after_b), _greatest(c1 - b, 0.0))
-    c5 = 0.5 * (c2 + c4)
-    hazard = -_log(u)
-    c6 = a - c5 * hazard
-    c7 = c6 > 0.0
-    c8 = np.sqrt(c6 * c6 + 4.0 * c3 * c5 * hazard)
-    c9 = abs(c6) + c8
-    c10 = _where(c7, 2.0 * hazard, c9) / _where(c7, c9, 2.0 * c3 * c5)
-    c11 = _greatest(c4, 1e-30 * c3)
-    c12 = -c2 / c11
-    c13 = -c11
-    c14 = _expm1(c13 * c10)
-    c15 = c12 * c14
-    c16 = c3 * c10 - _log1p(c15) - hazard
-    c17 = c2 * (1.0 + c14) / (1.0 + c15)
-    c18 = c3 - c17
-    c19 = c18 * c18
-    c20 = c17 * (c17 + c11) * c16
-    c21 = 0.16666666666666666 * (c20 * c16 * (2.0 * c17 + c11))
-    c22 = c16 * (c19 - 0.5 * c20) / (c18 * (c19 - c20) - c21)
-    c23 = hazard > 1e-12
-    t = _where((abs(c22) < 0.5 * c10) & c23, c10 - c22, c10)
-    c24 = _expm1(c13 * t)
-    c25 = c12 * c24
-    c26 = c3 * t - _log1p(c25) - hazard
-    c27 = c2 * (1.0 + c24) / (1.0 + c25)
-    c28 = c3 - c27
-    c29 = c28 * c28
-    c30 = c27 * (c27 + c11) * c26
-    c31 = 0.16666666666666666 * (c30 * c26 * (2.0 * c27 + c11))
-    c32 = c26 * (c29 - 0.5 * c30) / (c28 * (c29 - c30) - c31)
-    t_2 = _where((abs(c32) < 0.5 * t) & c23, t - c32, t)
-    t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, 0.0, hazard
-
-
-@_Driver
-def _time_above_A(u, a, a_after_b, b):
-    """The time at which the survival probability is u."""
-    t, c1, c2, hazard = _time_above_A_part1(u, a, a_after_b, b)
-    t_2, _, _, _, _ = _quantile_step_A(t, c1, c1, c2, c2, hazard, a, a_after_b, b)
-    return t_2
-
-
-@_Driver
-def _margin_A_isf(u, a, a_after_b, b, b_after_a):
-    """The inverse of sf."""
-    return _time_above_A(u, a, a_after_b, b)
 
 
 def _margin_A_isf_on_edge(u, a, a_after_b, b, b_after_a):
@@ -2574,74 +2743,9 @@ def _margin_A_isf_on_edge(u, a, a_after_b, b, b_after_a):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_A_rvs(count, rng, a, a_after_b, b, b_after_a):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_A(c1, a, a_after_b, b)
-
-
-@_kernel("d")
-def _margin_B_cdf(t, a, a_after_b, b, b_after_a):
-    """P(tau <= t)."""
-    c1 = a + b
-    c2 = _greatest(c1, b_after_a)
-    c3 = _least(t, 1e+150)
-    c4 = c2 * c3
-    c5 = _least(c1, b_after_a)
-    c6 = _where(c2 > 0.0, c5 / c2, 0.0)
-    c7 = 1.0 + c6
-    c8 = 1.0 + c6 * c7
-    c9 = 1.0 + c6 * c8
-    c10 = 1.0 + c6 * c9
-    c11 = 1.0 + c6 * c10
-    c12 = 1.0 + c6 * c11
-    c13 = 1.0 + c6 * c12
-    c14 = 1.0 + c6 * c13
-    c15 = 1.0 + c6 * c14
-    c16 = 1.0 + c6 * c15
-    c17 = 1.0 + c6 * c16
-    c18 = 1.0 + c6 * c17
-    c19 = 1.0 + c6 * c18
-    c20 = 1.0 + c6 * c19
-    c21 = 1.0 + c6 * c20
-    c22 = 1.0 + c6 * c21
-    c23 = c4 * (-8.22063524662433e-18 * (1.0 + c6 * c22))
-    c24 = c4 * (1.5619206968586225e-16 * c22 + c23)
-    c25 = c4 * (-2.8114572543455206e-15 * c21 + c24)
-    c26 = -7.647163731819816e-13 * c19 + c4 * (4.779477332387385e-14 * c20 + c25)
-    c27 = c4 * (1.1470745597729725e-11 * c18 + c4 * c26)
-    c28 = c4 * (-1.6059043836821613e-10 * c17 + c27)
-    c29 = -2.505210838544172e-08 * c15 + c4 * (2.08767569878681e-09 * c16 + c28)
-    c30 = c4 * (2.755731922398589e-07 * c14 + c4 * c29)
-    c31 = c4 * (-2.7557319223985893e-06 * c13 + c30)
-    c32 = -0.0001984126984126984 * c11 + c4 * (2.48015873015873e-05 * c12 + c31)
-    c33 = c4 * (0.001388888888888889 * c10 + c4 * c32)
-    c34 = 0.041666666666666664 * c8 + c4 * (-0.008333333333333333 * c9 + c33)
-    c35 = c4 * (-0.16666666666666666 * c7 + c4 * c34)
-    c36 = -c5 * c3
-    c37 = _where(c5 * c3 > 1e-17, -_expm1(c36) / c5, c3)
-    c38 = c2 - c5
-    c39 = _where(c38 * c3 > 1e-17, -_expm1(-c38 * c3) / c38, c3)
-    c40 = _where(c4 < 1.0, c3 * c3 * (0.5 + c35), (c37 - _exp(c36) * c39) / c2)
-    c41 = _where(c1 * c3 > 1e-17, -_expm1(-c1 * c3) / c1, c3)
-    return _least(a * b_after_a * c40 + b * c41, 1.0)
-
-
 def _margin_B_cdf_on_edge(t, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, 0.0, 1.0))
-
-
-@_kernel("d")
-def _margin_B_sf(t, a, a_after_b, b, b_after_a):
-    """P(tau > t)."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(_greatest(0.0, c1 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
-    c6 = _exp(-0.5 * (_least(c1, b_after_a) * c2))
-    return _least(c3 * c3 + a * c5 * c6 * c6, 1.0)
 
 
 def _margin_B_sf_on_edge(t, a, a_after_b, b, b_after_a):
@@ -2649,35 +2753,9 @@ def _margin_B_sf_on_edge(t, a, a_after_b, b, b_after_a):
     return np.where(t < 0.0, 1.0, np.where(t < np.inf, 1.0, 0.0))
 
 
-@_kernel("d")
-def _margin_B_pdf(t, a, a_after_b, b, b_after_a):
-    """The density of the default time."""
-    c1 = a + b
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(_greatest(0.0, c1 - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c5 = _where(c4 * c2 > 1e-17, -_expm1(-c4 * c2) / c4, c2)
-    c6 = _exp(-0.5 * (_least(c1, b_after_a) * c2))
-    return b * c3 * c3 + a * b_after_a * c5 * c6 * c6
-
-
 def _margin_B_pdf_on_edge(t, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(t < 0.0, 0.0, np.where(t < np.inf, b, 0.0))
-
-
-@_kernel("d")
-def _margin_B_hazard(t, a, a_after_b, b, b_after_a):
-    """pdf(t) / sf(t)."""
-    c1 = _greatest(0.0, a + b - b_after_a)
-    c2 = _least(t, 1e+150)
-    c3 = _exp(-0.5 * (c1 * c2))
-    c4 = _greatest(b_after_a - a - b, 0.0)
-    c5 = _greatest(c1, c4)
-    c6 = _where(c5 * c2 > 1e-17, -_expm1(-c5 * c2) / c5, c2)
-    c7 = _exp(-0.5 * (_least(c1, c4) * c2))
-    c8 = c3 * c3 + a * c6 * c7 * c7
-    return b / c8 * c3 * c3 + a * b_after_a * c6 / c8 * c7 * c7
 
 
 def _margin_B_hazard_on_edge(t, a, a_after_b, b, b_after_a):
@@ -2686,70 +2764,9 @@ def _margin_B_hazard_on_edge(t, a, a_after_b, b, b_after_a):
     return np.where(t < 0.0, 0.0, c1)
 
 
-@_Driver
-def _margin_B_ppf(u, a, a_after_b, b, b_after_a):
-    """The inverse of cdf."""
-    return _time_below_B(u, a, b, b_after_a)
-
-
 def _margin_B_ppf_on_edge(u, a, a_after_b, b, b_after_a):
     """The limits on the edge."""
     return np.where(u > 0.0, np.inf, 0.0)
-
-
-@_kernel("dddd")
-def _time_above_B_part1(u, a, b, b_after_a):
-    """Arithmetic of _time_above_B."""
-    c1 = _least(a, b_after_a - b)
-    c2 = b + c1
-    c3 = _greatest(_greatest(0.0, a + b - b_after_a), _greatest(b_after_a - a - b, 0.0))
-    c4 = 0.5 * (c1 + c3)
-    hazard = -_log(u)
-    c5 = b - c4 * hazard
-    c6 = c5 > 0.0
-    c7 = np.sqrt(c5 * c5 + 4.0 * c2 * c4 * hazard)
-    c8 = abs(c5) + c7
-    c9 = _where(c6, 2.0 * hazard, c8) / _where(c6, c8, 2.0 * c2 * c4)
-    c10 = _greatest(c3, 1e-30 * c2)
-    c11 = -c1 / c10
-    c12 = -c10
-    c13 = _expm1(c12 * c9)
-    c14 = c11 * c13
-    c15 = c2 * c9 - _log1p(c14) - hazard
-    c16 = c1 * (1.0 + c13) / (1.0 + c14)
-    c17 = c2 - c16
-    c18 = c17 * c17
-    c19 = c16 * (c16 + c10) * c15
-    c20 = 0.16666666666666666 * (c19 * c15 * (2.0 * c16 + c10))
-    c21 = c15 * (c18 - 0.5 * c19) / (c17 * (c18 - c19) - c20)
-    c22 = hazard > 1e-12
-    t = _where((abs(c21) < 0.5 * c9) & c22, c9 - c21, c9)
-    c23 = _expm1(c12 * t)
-    c24 = c11 * c23
-    c25 = c2 * t - _log1p(c24) - hazard
-    c26 = c1 * (1.0 + c23) / (1.0 + c24)
-    c27 = c2 - c26
-    c28 = c27 * c27
-    c29 = c26 * (c26 + c10) * c25
-    c30 = 0.16666666666666666 * (c29 * c25 * (2.0 * c26 + c10))
-    c31 = c25 * (c28 - 0.5 * c29) / (c27 * (c28 - c29) - c30)
-    t_2 = _where((abs(c31) < 0.5 * t) & c22, t - c31, t)
-    t_3 = _greatest(t_2, 5e-324)
-    return t_3, np.inf, 0.0, hazard
-
-
-@_Driver
-def _time_above_B(u, a, b, b_after_a):
-    """The time at which the survival probability is u."""
-    t, c1, c2, hazard = _time_above_B_part1(u, a, b, b_after_a)
-    t_2, _, _, _, _ = _quantile_step_B(t, c1, c1, c2, c2, hazard, a, b, b_after_a)
-    return t_2
-
-
-@_Driver
-def _margin_B_isf(u, a, a_after_b, b, b_after_a):
-    """The inverse of sf."""
-    return _time_above_B(u, a, b, b_after_a)
 
 
 def _margin_B_isf_on_edge(u, a, a_after_b, b, b_after_a):
@@ -2757,17 +2774,11 @@ def _margin_B_isf_on_edge(u, a, a_after_b, b, b_after_a):
     return np.where(u > 0.0, 0.0, np.inf)
 
 
-def _margin_B_rvs(count, rng, a, a_after_b, b, b_after_a):
-    """Random default times."""
-    c1 = _uniform(count, rng)
-    return _time_below_B(c1, a, b, b_after_a)
-
-
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator(
     {"a": _Range(), "a_after_b": _Range(), "b": _Range(), "b_after_a": _Range()}, _inside,
-    globals(),
+    globals(), labels=("A", "B"),
 )
 _cdf_function = _Function("cdf", ("u", "v"), _PROBABILITY, _cdf, _cdf_on_edge, may_fail=True)
 _pdf_function = _Function("pdf", ("u", "v"), _PROBABILITY, _pdf, _pdf_on_edge, may_fail=True)

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import expm, logm
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ModelError
-from markopula.derivations.data.tables import warn
+from markopula.codegen.errors import ModelError, warn
 
 _ROUNDING = 1e-11
 

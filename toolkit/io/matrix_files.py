@@ -1,30 +1,23 @@
 """Generators and rating transition matrices, from the rows of a table."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from markopula.codegen.errors import LimitError, ModelError
-from markopula.derivations.data.tables import (
-    Row,
-    decimal_mark,
-    is_counting,
-    is_number,
-    is_numeric,
-    read_number,
-    warn,
-)
+from markopula.codegen.errors import ModelError, warn
+from markopula.derivations.data.cells import Row, decimal_mark, read_number
 from markopula.derivations.models.markov.chain import Chain
-from markopula.derivations.models.markov.generators import MOST_STATES
 from markopula.derivations.symbolic.parsing import Rate, read_rate, shown
 
 from .embedding import generator_of
+from .matrix_layout import layout
 
 FIRM = "obligor"
 _DEFAULT = {"D", "DEF", "DEFAULT", "DEFAULTED"}
-_NOT_RATED = {"NR", "N.R.", "WR", "NOT RATED", "WITHDRAWN"}
+_NOT_RATED = re.compile(r"(?i)(n[./]?r|w[./]?[dr]|(not[ _-]?|un)rated|(rating )?withdrawn)[\W\d]*")
+_SCALED = re.compile(r"(?i)%|\b(bps?|pct|per ?cent)\b")
 # How far a published row may miss its sum, as a share.
 _SLACK = 0.005
 Matrix = list[list[Fraction]]
@@ -32,6 +25,7 @@ Matrix = list[list[Fraction]]
 
 def matrix_chain(
     rows: Sequence[Row],
+    left_out: list[str],
     *,
     states: Sequence[str] | None,
     default: str | None,
@@ -39,124 +33,75 @@ def matrix_chain(
     block: int | None,
     decimal: str | None,
 ) -> Chain:
-    body, header, labels = _layout(_labels_first(rows), lenient=block is not None)
-    mark = decimal_mark(body, decimal)
-    first = int(labels is not None)
-    matrix = [[read_number(row, k, mark) for k in range(first, len(body[0].cells))] for row in body]
-    names = list(map(str, states)) if states is not None else header
+    body, header, labels, units = layout(rows, block is not None, left_out)
+    matrix = _numbers(body, int(labels is not None), decimal)
+    names = header if states is None else list(map(str, states))
     if names is not None and len(names) != len(matrix[0]):
         raise ModelError(f"states must name each of the {len(matrix[0])} columns")
-    rated = [
-        k for k in range(len(matrix[0])) if names is None or names[k].upper() not in _NOT_RATED
-    ]
+    rated = [k for k in range(len(matrix[0])) if not (names and _NOT_RATED.fullmatch(names[k]))]
     chosen = _chosen_rows(matrix, labels, len(rated), block, names is not None)
+    left_out += [str(row) for k, row in enumerate(body) if k not in chosen and block is None]
     matrix, lines = [matrix[k] for k in chosen], [body[k].line for k in chosen]
     labels = labels and [labels[k] for k in chosen]
-    if names is None:
-        names = (labels or []) + ["D"] * bool(labels and len(labels) < len(rated)) or list(
-            map(str, rated)
-        )
-        if len(matrix) < len(rated) and _is_absorbing(matrix[-1], len(matrix) - 1):
-            raise ModelError(
-                "there is a row for default and one column too many; name the columns with states="
-            )
+    names = names or _names_from_rows(matrix, labels)
+    spread = (name for k, name in enumerate(names) if k not in rated)
+    left_out += [f"column {shown(x)}, whose share goes to the other states" for x in spread]
     kept = [names[k] for k in rated]
-    is_generator = any(x < 0 for row in matrix for x in row)
-    if not is_generator:
-        _check_sums(matrix, lines)
     sources = (labels if header and states is None else None) or kept[: len(matrix)]
-    spellings = {label.casefold(): label for label in sources}
-    kept = [name if name in sources else spellings.get(name.casefold(), name) for name in kept]
-    by_state = dict(zip(sources, ([row[k] for k in rated] for row in matrix), strict=True))
-    for label in sources:
-        if label not in kept or sources.count(label) > 1:
-            raise ModelError(f"the row {shown(label)} is repeated, or has no column of its name")
-    failed = _default_state(kept, by_state, default)
-    if is_generator:
+    kept, by_state = _by_state(kept, sources, [[row[k] for k in rated] for row in matrix])
+    if any(x < 0 for row in matrix for x in row):
         if horizon is not None or len(rated) < len(names):
             raise ModelError(
                 "a generator has no horizon and no NR column, and probabilities are never negative"
             )
-        rates = _checked_generator(
-            [by_state.get(name, [Fraction()] * len(kept)) for name in kept], kept
-        )
+        if any(map(_SCALED.search, units)):
+            raise ModelError("a generator's rates take no row of units; write them as fractions")
+        failed = _default_state(kept, by_state, default)
+        rates = _checked_generator([by_state.get(x, [Fraction()] * len(kept)) for x in kept], kept)
     else:
+        _check_sums(matrix, lines)
+        failed = _default_state(kept, by_state, default)
         rates = _from_probabilities(by_state, kept, 1 if horizon is None else horizon)
     for i, row in enumerate(rates):
         row[i] -= sum(row)
     return Chain(rates, {FIRM: [failed]}, states=kept)
 
 
-def _labels_first(rows: Sequence[Row]) -> Sequence[Row]:
-    """The rows with their column of labels in front, and without columns of remarks."""
-    body = [row.cells for row in rows if is_numeric(row.cells)]
-    if len(body) < 2 or len(set(map(len, body))) > 1:
-        return rows
-    columns = list(zip(*body, strict=True))
-    texts = [
-        k for k, cells in enumerate(columns) if not any(is_number(x) or x == "-" for x in cells)
-    ]
-    order = [k for k in texts if len(set(columns[k])) > 1][:1]
-    order += [k for k in range(len(columns)) if k not in texts]
+def _numbers(body: Sequence[Row], first: int, decimal: str | None) -> Matrix:
+    columns = zip(*(row.cells[first:] for row in body), strict=True)
+    mark = decimal_mark([row.line for row in body], columns, decimal)
     return [
-        Row(line, [cells[k] for k in order] if len(cells) == len(columns) else cells)
-        for line, cells in rows
+        [read_number(cell, line, k, mark) for k, cell in enumerate(cells[first:], first)]
+        for line, cells in body
     ]
 
 
-def _layout(
-    rows: Sequence[Row], lenient: bool
-) -> tuple[list[Row], list[str] | None, list[str] | None]:
-    """The rows of numbers, the labels of the columns, and those of the rows."""
-    numeric = [k for k, row in enumerate(rows) if is_numeric(row.cells)]
-    if not numeric:
-        raise ModelError("found no rows of two or more numbers")
-    width = Counter(len(rows[k].cells) for k in reversed(numeric)).most_common(1)[0][0]
-    if width > MOST_STATES + 2:
-        raise LimitError(f"a chain has at most {MOST_STATES} states")
-    filled = [cell for cell in rows[numeric[0]].cells if is_number(cell)]
-    if (
-        len(numeric) > 1
-        and is_counting(filled)
-        and (len(filled) > 2 or len(numeric) > 2)
-        and len(filled) >= width - 1
-    ):
-        numeric = numeric[1:]
-    if lenient or len(numeric) > 2 * width:
-        numeric = [k for k in numeric if len(rows[k].cells) == width]
-    body = [rows[k] for k in numeric]
-    for row in rows[numeric[0] : numeric[-1] + 2] if len(body) <= width else ():
-        inside = row.line < body[-1].line or row in body
-        if (inside or len(row.cells) == width) and (len(row.cells) != width or row not in body):
-            raise ModelError(
-                f"line {row.line} is no row of {width} cells like the others: "
-                + shown(" ".join(row.cells))
-            )
-    firsts = [row.cells[0] for row in body]
-    labelled = not any(is_number(x) or x == "-" for x in firsts) or (
-        is_counting(firsts) and width > len(body)
-    )
-    above = rows[numeric[0] - 1].cells if numeric[0] else []
-    count = width - labelled
-    header = above[-count:] if count <= len(above) <= width and all(above[-count:]) else None
-    if (
-        header is None
-        and len(above) > 1
-        and not lenient
-        and len(body) <= width
-        and len(above) >= count - 1
-    ):
+def _names_from_rows(matrix: Matrix, labels: list[str] | None) -> list[str]:
+    """For columns with no header."""
+    lacks_default = len(matrix) < len(matrix[0])
+    if lacks_default and _is_absorbing(matrix[-1], len(matrix) - 1):
         raise ModelError(
-            f"line {rows[numeric[0] - 1].line} looks like a header, "
-            f"but does not name {count} columns"
+            "there is a row for default and one column too many; name the columns with states="
         )
-    return body, header, firsts if labelled else None
+    return labels + ["D"] * lacks_default if labels else list(map(str, range(len(matrix[0]))))
+
+
+def _by_state(
+    names: Sequence[str], sources: Sequence[str], matrix: Matrix
+) -> tuple[list[str], dict[str, list[Fraction]]]:
+    """The columns' names as the rows spell them, and each row by its name."""
+    spellings = {label.casefold(): label for label in sources}
+    spelled = [name if name in sources else spellings.get(name.casefold(), name) for name in names]
+    for label in sources:
+        if label not in spelled or sources.count(label) > 1:
+            raise ModelError(f"the row {shown(label)} is repeated, or has no column of its name")
+    return spelled, dict(zip(sources, matrix, strict=True))
 
 
 def _chosen_rows(
     matrix: Matrix, labels: Sequence[str] | None, size: int, block: int | None, named: bool
 ) -> list[int]:
-    rows = [k for k in range(len(matrix)) if not labels or labels[k].upper() not in _NOT_RATED]
+    rows = [k for k in range(len(matrix)) if not (labels and _NOT_RATED.fullmatch(labels[k]))]
     if block is None and len(rows) in (size, size - 1):
         return rows
     with_default = len(rows) >= size and _is_absorbing(matrix[rows[size - 1]], size - 1)

@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
-from markopula.derivations.data.tables import MIB, naming, read_rows, read_text
+from markopula.derivations.data.frames import Frame, as_table
+from markopula.derivations.data.tables import read_table, tidied
+from markopula.derivations.data.text import MIB, read_text, reading
 from markopula.derivations.models.markov.chain import Chain
 from markopula.derivations.models.markov.contagion import contagion
 from markopula.derivations.symbolic.parsing import Rate, shown
@@ -22,7 +25,7 @@ _TABLES = ("base", "jumps", "shocks")
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Frame | Array,
     *,
     states: Sequence[str] | None = None,
     default: str | None = None,
@@ -38,8 +41,8 @@ def load(
 
     Parameters
     ----------
-    path : str or path
-        TOML, CSV, TSV or xlsx.
+    path : str, path, DataFrame or array
+        A file of TOML, CSV, TSV or xlsx, or the matrix itself.
     states : sequence of str, optional
         The names of the columns.
     default : str, optional
@@ -64,18 +67,25 @@ def load(
     >>> load("examples/example_3_4_4.toml").copula().kendall_tau()
     23/36
     """
-    with naming(path):
-        if Path(path).suffix.lower() not in _TABLE_FILES:
-            if any(
-                option is not None for option in (states, default, horizon, block, decimal, sheet)
-            ):
-                raise ModelError("a TOML model takes no option but encoding")
-            return _chain(read_text(Path(path), LARGEST_FILE, encoding))
-        from .matrix_files import matrix_chain
+    from .matrix_files import matrix_chain
 
-        rows = read_rows(Path(path), LARGEST_FILE, encoding, sheet, MOST_LINES)
+    with reading(path if isinstance(path, str | os.PathLike) else "the matrix") as left_out:
+        if not isinstance(path, str | os.PathLike):
+            table, decimal = tidied(as_table(path), left_out), decimal or "."
+        elif Path(path).suffix.lower() in _TABLE_FILES:
+            table = read_table(Path(path), LARGEST_FILE, encoding, sheet, left_out, MOST_LINES)
+        elif all(option is None for option in (states, default, horizon, block, decimal, sheet)):
+            return _chain(read_text(Path(path), LARGEST_FILE, encoding))
+        else:
+            raise ModelError("a TOML model takes no option but encoding")
         return matrix_chain(
-            rows, states=states, default=default, horizon=horizon, block=block, decimal=decimal
+            list(table.rows()),
+            left_out,
+            states=states,
+            default=default,
+            horizon=horizon,
+            block=block,
+            decimal=decimal,
         )
 
 

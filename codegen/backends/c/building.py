@@ -18,6 +18,15 @@ from ...errors import LimitError
 from ...loading import cache_folder
 
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-math-errno")
+# Each set is tried if the compiler refuses the one before it. None of them is fast-math.
+_VECTORS = ("-ftree-vectorize", "-fno-trapping-math", "-ffp-contract=fast")
+_TUNINGS = (
+    # Left to itself, GCC spends many seconds on combining the instructions of a long loop.
+    (*_VECTORS, "-march=native", "-mprefer-vector-width=512", "--param=max-combine-insns=2"),
+    (*_VECTORS, "-march=native"),
+    _VECTORS,
+    (),
+)
 
 
 def compiler() -> list[str]:
@@ -45,13 +54,20 @@ def toolchain() -> str:
     return _hashed(command, status.st_size, status.st_mtime_ns)
 
 
+def _processor() -> str:
+    """Machines may share a cache, and a library needs the instructions that it was built for."""
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8", errors="replace") as lines:
+        return next((x for x in lines if x.startswith(("flags", "Features"))), platform.node())
+    return f"{platform.machine()} {platform.node()}"
+
+
 def _hashed(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
     """The built library. The cache keeps it under hashes of its source, its compiler and itself."""
-    key = f"{_hashed(sorted(files.items()), FLAGS, platform.machine())}_{toolchain()}"
+    key = f"{_hashed(sorted(files.items()), FLAGS, _TUNINGS, _processor())}_{toolchain()}"
     for path in cache_folder().glob(f"markopula_{key}_*.so"):
         with suppress(OSError):
             if fnmatch(path.name, _name(key, path.read_bytes())):
@@ -61,13 +77,12 @@ def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
             Path(folder, name).write_text(text, "ascii")
         sources = [f"./{name}" for name in files if name.endswith(".c")]
         built = Path(folder, "library.so")
-        run = subprocess.run(
-            [*compiler(), *FLAGS, *sources, "-o", built, "-lm"],
-            cwd=folder,
-            capture_output=True,
-            text=True,
-        )
-        if run.returncode:
+        for tuning in _TUNINGS:
+            command = [*compiler(), *FLAGS, *tuning, *sources, "-o", str(built), "-lm"]
+            run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            if not run.returncode:
+                break
+        else:
             raise LimitError(f"the C compiler failed: {' '.join(run.stderr.splitlines()[:3])}")
         with suppress(OSError):
             cache_folder().mkdir(parents=True, exist_ok=True)

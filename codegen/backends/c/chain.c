@@ -3,6 +3,7 @@ enum { IN, OUT, ENTERS, SQUARES = 256, EXTRA_TERMS = 18 };
 
 typedef struct chain {
     struct chain *next;
+    struct curve *curves;
     size_t n, depth, sets, count;
     double speed, *rates, *rests, *start, *members;
     wide *jump, *scratch, *squares[SQUARES];
@@ -241,42 +242,4 @@ static void library_last_entry(context *ctx, chain *f, size_t which, double *res
         results[1 + i] /= density;
     results[0] = density / survival;
     free(spare);
-}
-
-/*: library_law */
-static void library_law(context *ctx, chain *f, const double *time, double *results)
-{
-    for (int kind = IN; kind <= ENTERS; kind++)
-        results[kind] = narrowed(weight(ctx, f, ARRAY(int, 0, kind), 1, time));
-}
-
-/*: library_chain_hazard */
-static void library_chain_hazard(context *ctx, chain *f, const double *t, double *results)
-{
-    /* Later, the scales would no longer be whole numbers. */
-    const double time[] = {fmin(t[0], 0x1p54 / f->speed), 0};
-    wide density = weight(ctx, f, ARRAY(int, 0, ENTERS), 1, time);
-    results[0] = narrowed(wide_quotient(density, weight(ctx, f, ARRAY(int, 0, OUT), 1, time)));
-}
-
-/*: library_weigh */
-/* The weight as results[0] * exp(results[1]). `listed` has a set, a kind and -1 for each event. */
-static void library_weigh(context *ctx, chain *f, const int *listed, size_t size,
-    const double *instants, double *results)
-{
-    int statuses[128] = {0};
-    wide found;
-    for (size_t k = 0; k < size / 3; k++) {
-        statuses[2 * k] = listed[3 * k];
-        statuses[2 * k + 1] = listed[3 * k + 1];
-    }
-    found = weight(ctx, f, statuses, size / 3, instants);
-    results[0] = narrowed(found);
-    results[1] = 0;
-    if (results[0] < 1e-270 && found.high > 0) {
-        /* The factor takes up what rounding leaves out of the exponent. */
-        const double power = 256 * found.scale, ln2 = 0.6931471805599453, ln2_rest = 2.3190468138462996e-17;
-        results[1] = power * ln2;
-        results[0] = found.high * exp(power > -1e15 ? fma(power, ln2, -results[1]) + power * ln2_rest : 0);
-    }
 }

@@ -6,22 +6,20 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from ...graph import MARKS, Node, is_condition, rounded
+from ...graph import CONDITIONS, MARKS, Node, is_condition, rounded
+from ...numerics.elementary import BIT_OPERATIONS, ELEMENTARY
 from ...program import Kind, Routine
 from ..statements import Names, bracketed, wish
 
-_OPERATORS = {"&": "&&", "|": "||"} | {
-    op: op for op in ("+", "-", "*", "/", "<", "<=", ">", ">=", "==")
-}
+_OPERATORS = ("+", "-", "*", "/", "<", "<=", ">", ">=", "==")
 _RENAMED = {
     "abs": "fabs",
     "arctan": "atan",
     "minimum": "LEAST",
     "maximum": "GREATEST",
-    "where": "WHERE",
-    "leading_bits": "LEADING_BITS",
-    "rough_log2": "log2",
-    "rough_exp2": "exp2",
+    **{op: op.upper() for op in ("where", "leading_bits", "rough_log2", "rough_exp2")},
+    **{op: op.upper() for op in BIT_OPERATIONS},
+    **{op: f"inline_{op}" for op in ELEMENTARY},
 }
 _MAKE_CHAINS = ("_chain", "_restarted", "_conditioned")
 LONGEST_INLINE = 40
@@ -51,11 +49,11 @@ def is_chain(node: Node) -> bool:
     return node.op == "library" and node.data in _MAKE_CHAINS
 
 
-def _flattened(value: object, inner: bool = False) -> Iterator[str]:
+def flattened(value: object, inner: bool = False) -> Iterator[str]:
     """Nested whole numbers in one row, with -1 after each inner tuple."""
     if isinstance(value, tuple):
         for item in value:
-            yield from _flattened(item, inner=True)
+            yield from flattened(item, inner=True)
     yield from ["-1"] * inner if isinstance(value, tuple) else [str(value)]
 
 
@@ -102,6 +100,13 @@ class Printer:
             parts += wrap(head.replace(own, name), own)
         return "\n\n".join(parts)
 
+    def as_inline(self) -> str:
+        """A routine of one input and one result, as a function that returns it."""
+        (result,), head = self._results(), f"double inline_{self._routine.name}"
+        lines = [*self._lines, f"return {result};"]
+        text = function(f"static {head}(double {self._inputs[0]})", lines)
+        return f"{comment(self._routine.summary)}\n{text}"
+
     def _iteration(self, head: str, once: str) -> list[str]:
         count = len(self._routine.outputs) - 1
         step = [called(once, ["ctx", *self._inputs, "next"], ";", 8)]
@@ -143,9 +148,7 @@ class Printer:
             case "literal" if not isinstance(node.data, tuple):
                 return str(node.data)
             case "literal" | "table":
-                entries = (
-                    self._doubles(codes) if node.op == "table" else list(_flattened(node.data))
-                )
+                entries = self._doubles(codes) if node.op == "table" else list(flattened(node.data))
                 name = self._claim(node)
                 head = f"const {'double' if node.op == 'table' else 'int'} {name}[] = {{"
                 self._lines.append(bracketed(head, entries or ["0"], "};"))
@@ -158,11 +161,20 @@ class Printer:
                 code = codes[0]
             case "negative":
                 code = f"(-{codes[0]})"
+            case "&" | "|":
+                # What has come through an argument or a result is a double.
+                first, second = (
+                    code
+                    if x.op in CONDITIONS and x not in self._routine.inputs
+                    else f"({code} != 0)"
+                    for x, code in zip(node.args, codes, strict=True)
+                )
+                code = f"({first} {node.op} {second})"
             case op if op in _OPERATORS:
-                code = f"({codes[0]} {_OPERATORS[op]} {codes[1]})"
+                code = f"({codes[0]} {op} {codes[1]})"
             case op:
                 # A macro may evaluate its arguments twice, so they must be plain.
-                if op in ("minimum", "maximum", "leading_bits"):
+                if op in ("minimum", "maximum", "rough_exp2"):
                     codes = [
                         self._local(x, code) if "(" in code else code
                         for x, code in zip(node.args, codes, strict=True)

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from markopula.codegen.graph import ONE, Node, exp, expm1, log, log1p, named, select
+from markopula.codegen.graph import ONE, Node, constant, exp, expm1, log, log1p, named, select
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, nonzero, tilted
 
 from ...symbolic.parsing import Rate
 from ...symbolic.special_functions import polylog
 from ..archimedean import Archimedean
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty, NotZero
 from ..kernels.base import Kernel
+from ..kernels.frailty import CountedDerivatives
 
 
 class Amh(Archimedean):
@@ -23,7 +25,7 @@ class Amh(Archimedean):
     theta : number, str or sympy.Expr, optional
         From -1 to 1, and not negative above two variables. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -38,6 +40,7 @@ class Amh(Archimedean):
     title = "Ali-Mikhail-Haq copula"
     domain = {"theta": sp.Interval(-1, 1)}
     domain_above_two = {"theta": sp.Interval(0, 1)}
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
@@ -66,8 +69,11 @@ class Amh(Archimedean):
         success = nonzero(1 - parameters[0])
         return Frailty(
             log_frailty("geometric", success),
-            lambda x: Probability.from_hazard(log1p(expm1(exp(x)) / success)),
+            lambda c, x: Probability.from_hazard(log1p(expm1(c * exp(x)) / success)),
         )
+
+    def _derivatives(self, *parameters: Node) -> CountedDerivatives:
+        return AmhDerivatives(self._frailty(*parameters), *parameters)
 
     def _stable_kernel(self, theta: Node) -> Kernel:
         return AmhKernel(theta)
@@ -109,3 +115,13 @@ class AmhKernel(Kernel):
         above = select(theta < 0, (1 + theta) - theta * (2 * u.q + v.q * far), positive)
         square = self._denominator(u, v) ** 2
         return Probability(v.p * self._one_less(v.q, v.p) / square, v.q * above / square)
+
+
+class AmhDerivatives(CountedDerivatives):
+    def __init__(self, frailty: Frailty, theta: Node) -> None:
+        super().__init__(frailty)
+        self.theta, self.gap, self.rest = theta, nonzero(1 - theta), constant(2)
+        self.log_front, self.log_c, self.log_gap = log(self.gap), log(theta), log(self.gap)
+
+    def _odds(self, u: Probability) -> tuple[Node, Node]:
+        return log(self.gap * u.q / u.p), u.hazard - log1p(self.theta / self.gap * u.p)

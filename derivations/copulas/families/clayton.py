@@ -1,11 +1,11 @@
 """Clayton's copula."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import sympy as sp
 
 from markopula.codegen.graph import (
-    ONE,
     ZERO,
     Node,
     equal,
@@ -25,8 +25,10 @@ from ...symbolic.formulas import power_of_two
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..archimedean import Archimedean
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
+from ..kernels.frailty import Derivatives, Growth
 
 
 class Clayton(Archimedean):
@@ -37,7 +39,7 @@ class Clayton(Archimedean):
     theta : number, str or sympy.Expr, optional
         At least -1, and positive above two variables. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -52,6 +54,7 @@ class Clayton(Archimedean):
     title = "Clayton copula"
     domain = {"theta": sp.Interval(-1, sp.oo)}
     domain_above_two = {"theta": POSITIVE}
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
@@ -71,8 +74,11 @@ class Clayton(Archimedean):
         shape = 1 / parameters[0]
         return Frailty(
             log_frailty("gamma", shape),
-            lambda x: Probability.from_hazard(shape * log1p_scaled(ONE, x)),
+            lambda c, x: Probability.from_hazard(shape * log1p_scaled(c, x)),
         )
+
+    def _derivatives(self, *parameters: Node) -> Derivatives:
+        return ClaytonDerivatives(*parameters)
 
     def _stable_kernel(self, theta: Node) -> Kernel:
         return ClaytonKernel(theta)
@@ -132,3 +138,29 @@ class _NearOne(ClaytonKernel):
         rest = named("rest", exp(own + theta / (1 + theta) * w.hazard) - expm1(own))
         small = Probability.from_hazard(log(rest) * (1 / theta))
         return Probability.choice((theta < 0) & (rest < 0.5), small, super().inverse(u, w))
+
+
+@dataclass
+class ClaytonDerivatives(Derivatives):
+    """With the generator over theta, psi is `(1 + theta s)**(-1 / theta)`."""
+
+    theta: Node
+
+    def generator(self, u: Probability) -> tuple[Node, Node]:
+        x = self.theta * u.hazard
+        return x + log(-expm1(-x) / self.theta), x + u.hazard
+
+    def _log_base(self, log_s: Node) -> Node:
+        return named("log_base", log1p_scaled(self.theta, log_s))
+
+    def inverse(self, log_s: Node) -> Probability:
+        return Probability.from_hazard(self._log_base(log_s) / self.theta)
+
+    def log_factor(self, order: int, log_s: Node) -> Sequence[Node]:
+        rising = (log1p(k * self.theta) for k in range(1, order))
+        return *rising, -(order + 1 / self.theta) * self._log_base(log_s)
+
+    def growth(self, order: Node, log_s: Node, log_step: Node) -> Growth:
+        before, power = self._log_base(log_s), order + 1 / self.theta
+        rise = named("rise", log1p_scaled(self.theta, log_step - before))
+        return Growth(power * rise, rise, power * self.theta, ZERO, -(before + rise))

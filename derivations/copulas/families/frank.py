@@ -9,6 +9,7 @@ from markopula.codegen.graph import ONE, Node, exp, expm1, log, log1p, minimum, 
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import (
     Probability,
+    log1mexp,
     log1mexp_of_log,
     log1p_scaled,
     log_add,
@@ -19,8 +20,10 @@ from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ...symbolic.special_functions import Debye
 from ..archimedean import Archimedean
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
+from ..kernels.frailty import CountedDerivatives
 
 
 class Frank(Archimedean):
@@ -31,7 +34,7 @@ class Frank(Archimedean):
     theta : number, str or sympy.Expr, optional
         Any number, and positive above two variables. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -46,6 +49,7 @@ class Frank(Archimedean):
     title = "Frank copula"
     domain = {"theta": sp.Interval(-sp.oo, sp.oo)}
     domain_above_two = {"theta": POSITIVE}
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
@@ -66,12 +70,16 @@ class Frank(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         (theta,) = parameters
 
-        def laplace(x: Node) -> Probability:
+        def laplace(c: Node, exponent: Node) -> Probability:
+            x = log(c) + exponent
             share = -expm1(-theta) * exp(-exp(x))
             rest = log_add(log1mexp_of_log(x), -theta - exp(x))
             return Probability.of(select(share < 0.5, log1p(-share), rest) * (-1 / theta))
 
         return Frailty(log_frailty("logarithmic", theta), laplace)
+
+    def _derivatives(self, *parameters: Node) -> CountedDerivatives:
+        return FrankDerivatives(self._frailty(*parameters), *parameters)
 
     def _stable_kernel(self, theta: Node) -> Kernel:
         return FrankKernel(theta)
@@ -136,3 +144,14 @@ class FrankKernel(Kernel):
 
     def reflected(self, flips: Sequence[bool]) -> Kernel:
         return Kernel.reflected(FrankKernel(unfolded(self._given)), flips)
+
+
+class FrankDerivatives(CountedDerivatives):
+    def __init__(self, frailty: Frailty, theta: Node) -> None:
+        super().__init__(frailty)
+        self.theta, self.rest, self.log_gap = theta, ONE, -theta
+        self.log_front, self.log_c = log(-expm1(-theta) / theta), log1mexp(theta)
+
+    def _odds(self, u: Probability) -> tuple[Node, Node]:
+        x = self.theta * u.p
+        return log(expm1(-self.theta * u.q) / expm1(-x)) - x, log(self.theta / -expm1(-x)) - x

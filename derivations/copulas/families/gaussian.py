@@ -15,7 +15,9 @@ class Gaussian(Elliptical):
     rho : number, str, sympy.Expr or matrix, optional
         One correlation for all pairs, or a matrix of them. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
+    structure : {"common", "full"}
+        If `rho` is left out: one symbol for all pairs, or `rho_1_2` and so on for each.
 
     Returns
     -------
@@ -30,8 +32,10 @@ class Gaussian(Elliptical):
     title = "Gaussian copula"
     domain = {"rho": CORRELATION}
 
-    def __init__(self, rho: Correlations | None = None, dim: int = 2) -> None:
-        super().__init__(dim, rho=rho)
+    def __init__(
+        self, rho: Correlations | None = None, dim: int = 2, structure: str = "common"
+    ) -> None:
+        super().__init__(dim, structure, rho=rho)
 
     def closed_forms(self, *parameters: sp.Expr) -> dict[str, sp.Expr]:
         rho = self.correlation(*parameters)

@@ -1,5 +1,7 @@
 """Gumbel's copula."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from markopula.codegen.graph import (
@@ -18,14 +20,16 @@ from markopula.codegen.graph import (
     variable,
 )
 from markopula.codegen.numerics.draws import log_frailty
-from markopula.codegen.numerics.special import Probability
+from markopula.codegen.numerics.special import Probability, log1p_scaled
 from markopula.codegen.program import refine
 
 from ...symbolic.parsing import Rate
 from ...symbolic.quadrature import unit_integral
 from ..archimedean import Archimedean
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
+from ..kernels.frailty import Derivatives, Growth
 
 
 class Gumbel(Archimedean):
@@ -36,7 +40,7 @@ class Gumbel(Archimedean):
     theta : number, str or sympy.Expr, optional
         At least 1. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -50,6 +54,7 @@ class Gumbel(Archimedean):
 
     title = "Gumbel copula"
     domain = {"theta": sp.Interval(1, sp.oo)}
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
@@ -71,8 +76,12 @@ class Gumbel(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         alpha = 1 / parameters[0]
         return Frailty(
-            log_frailty("stable", alpha), lambda x: Probability.from_hazard(exp(alpha * x))
+            log_frailty("stable", alpha),
+            lambda c, x: Probability.from_hazard(exp(alpha * (log(c) + x))),
         )
+
+    def _derivatives(self, *parameters: Node) -> Derivatives:
+        return GumbelDerivatives(*parameters)
 
     def _stable_kernel(self, theta: Node) -> Kernel:
         return GumbelKernel(theta)
@@ -140,3 +149,32 @@ class GumbelKernel(Kernel):
 
     def end_masses(self) -> tuple[Node | None, Node | None]:
         return ONE, ZERO
+
+
+class GumbelDerivatives(Derivatives):
+    """With `alpha = 1 / theta`, the polynomial is in `theta / s**alpha`."""
+
+    is_stable = True
+
+    def __init__(self, theta: Node) -> None:
+        self.theta, self.alpha, self.rest = theta, 1 / theta, (theta - 1) / theta
+
+    def generator(self, u: Probability) -> tuple[Node, Node]:
+        size = log(u.hazard)
+        return self.theta * size, log(self.theta) + (self.theta - 1) * size + u.hazard
+
+    def inverse(self, log_s: Node) -> Probability:
+        return Probability.from_hazard(exp(self.alpha * log_s))
+
+    def log_factor(self, order: int, log_s: Node) -> Sequence[Node]:
+        return -exp(self.alpha * log_s), -order * log(self.theta), -order * self.rest * log_s
+
+    def log_argument(self, log_s: Node) -> Node:
+        return log(self.theta) - self.alpha * log_s
+
+    def growth(self, order: Node, log_s: Node, log_step: Node) -> Growth:
+        rise = named("rise", log1p_scaled(ONE, log_step - log_s))
+        norm, each = exp(self.alpha * log_s), self.alpha * rise
+        excess = named("excess", norm * expm1(each))
+        rate = self.alpha * (norm + excess) + order * self.rest
+        return Growth(excess + order * self.rest * rise, each, rate, self.alpha, -(log_s + rise))

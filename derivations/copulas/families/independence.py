@@ -2,13 +2,16 @@
 
 import sympy as sp
 
-from markopula.codegen.graph import ZERO, Node, exp
+from markopula.codegen.graph import ZERO, Node, exp, product
+from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 
 from ..archimedean import Archimedean
 from ..base import Copula
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
+from ..kernels.many import Levels, ManyKernel
 
 
 class Independence(Archimedean):
@@ -17,7 +20,7 @@ class Independence(Archimedean):
     Parameters
     ----------
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -30,6 +33,7 @@ class Independence(Archimedean):
     """
 
     title = "independence copula"
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, dim: int = 2) -> None:
         super().__init__(dim)
@@ -41,7 +45,10 @@ class Independence(Archimedean):
         return -sp.log(t)
 
     def _frailty(self, *parameters: Node) -> Frailty:
-        return Frailty(ZERO, lambda x: Probability.from_hazard(exp(x)))
+        return Frailty(ZERO, lambda c, x: Probability.from_hazard(c * exp(x)))
+
+    def _many_kernel(self) -> ManyKernel:
+        return _ManyIndependent()
 
     def _stable_kernel(self) -> Kernel:
         return IndependenceKernel()
@@ -59,3 +66,22 @@ class IndependenceKernel(Kernel):
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
         return w
+
+
+class _ManyIndependent(ManyKernel):
+    conditions_in_doubles = True
+
+    def cdf(self, *levels: Probability) -> Node:
+        return product(u.p for u in levels)
+
+    def log_pdf(self, *levels: Probability) -> Node:
+        return ZERO
+
+    def sample(self, count: int, draws: Draws) -> Levels:
+        return [draws.uniform() for _ in range(count)]
+
+    def conditionals(self, levels: Levels) -> Levels:
+        return levels
+
+    def inverses(self, levels: Levels, known: int = 1) -> Levels:
+        return levels

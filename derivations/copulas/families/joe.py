@@ -6,6 +6,7 @@ from markopula.codegen.graph import (
     ZERO,
     Node,
     equal,
+    exp,
     expm1,
     log,
     log1p,
@@ -13,14 +14,24 @@ from markopula.codegen.graph import (
     minimum,
     named,
     select,
+    variable,
 )
 from markopula.codegen.numerics.draws import log_frailty
-from markopula.codegen.numerics.special import Probability, log1mexp_of_log, log1p_scaled, log_add
+from markopula.codegen.numerics.special import (
+    Probability,
+    log1mexp,
+    log1mexp_of_log,
+    log1p_scaled,
+    log_add,
+)
+from markopula.codegen.program import refine
 
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
+from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
+from ..kernels.frailty import CountedDerivatives
 
 
 class Joe(Archimedean):
@@ -31,7 +42,7 @@ class Joe(Archimedean):
     theta : number, str or sympy.Expr, optional
         At least 1. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -45,6 +56,7 @@ class Joe(Archimedean):
 
     title = "Joe copula"
     domain = {"theta": sp.Interval(1, sp.oo)}
+    _most_variables = MOST_VARIABLES
 
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
@@ -59,8 +71,11 @@ class Joe(Archimedean):
         alpha = 1 / parameters[0]
         return Frailty(
             log_frailty("sibuya", alpha),
-            lambda x: Probability.from_hazard(-alpha * log1mexp_of_log(x)).flipped,
+            lambda c, x: Probability.from_hazard(-alpha * log1mexp_of_log(log(c) + x)).flipped,
         )
+
+    def _derivatives(self, *parameters: Node) -> CountedDerivatives:
+        return JoeDerivatives(self._frailty(*parameters), *parameters)
 
     def _stable_kernel(self, theta: Node) -> Kernel:
         return JoeKernel(theta)
@@ -116,5 +131,55 @@ class JoeKernel(Kernel):
             own.hazard + (self.theta - 1) / self.theta * self._growth(x, y)
         )
 
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        """Solve for `g = log(1 + odds / a)`, by Halley.
+
+        With `a = (1 - u)**theta` and the odds of `(1 - v)**theta`, the cumulative hazard of w is
+        `(1 - 1 / theta) g + log(1 + a expm1(g)) / theta`, which is convex.
+        """
+        g, spent, target = map(variable, ("growth", "spent", "target"))
+        theta, share = self.theta, 1 / self.theta
+        rest, own = (theta - 1) * share, theta * u.flipped.hazard
+        # Beyond this, `odds` is so large that its logarithm is all that counts.
+        capped = minimum(g - spent, 300)
+        grown = named("grown", exp(capped))
+        odds = named("odds", -grown * expm1(-g))
+        residual = named(
+            "residual", rest * g + share * (log1p(odds) + (g - spent - capped)) - target
+        )
+        pull = named("pull", grown / (1 + odds))
+        slope = named("slope", rest + share * pull)
+        bend = maximum(slope * slope - residual * share * pull * (1 - pull) / 2, slope * slope / 4)
+        step = named("step", residual * slope / bend)
+        linear = w.hazard / (rest + share * exp(-own))
+        (growth,) = refine(
+            "joe_step",
+            "One Halley step towards the conditional quantile.",
+            state={
+                g: (
+                    minimum(
+                        linear, log1p_scaled(expm1(theta * w.hazard), own), w.hazard + share * own
+                    ),
+                    g - step,
+                )
+            },
+            given={spent: own, target: w.hazard},
+            unsettled=abs(step) > 1e-6 * minimum(g, 1),
+        )
+        hazard = share * log1p_scaled(-1 / expm1(-growth), own - growth)
+        return Probability.from_hazard(hazard).flipped
+
     def end_masses(self) -> tuple[Node | None, Node | None]:
         return None, ZERO
+
+
+class JoeDerivatives(CountedDerivatives):
+    def __init__(self, frailty: Frailty, theta: Node) -> None:
+        super().__init__(frailty)
+        self.theta, self.rest = theta, (theta - 1) / theta
+        self.log_front, self.log_c, self.log_gap = -log(theta), ZERO, log(ZERO)
+
+    def _odds(self, u: Probability) -> tuple[Node, Node]:
+        x = u.flipped.hazard
+        below = log1mexp(self.theta * x)
+        return -self.theta * x - below, log(self.theta) - (self.theta - 1) * x - below

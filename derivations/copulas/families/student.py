@@ -17,7 +17,9 @@ class Student(Elliptical):
     nu : number, str or sympy.Expr, optional
         The degrees of freedom, at least 1/5. If it is left out, it stays a symbol.
     dim : int
-        The number of variables.
+        The number of variables, up to 100.
+    structure : {"common", "full"}
+        If `rho` is left out: one symbol for all pairs, or `rho_1_2` and so on for each.
 
     Returns
     -------
@@ -34,9 +36,13 @@ class Student(Elliptical):
     domain = {"rho": CORRELATION, "nu": sp.Interval(sp.Rational(1, 5), sp.oo)}
 
     def __init__(
-        self, rho: Correlations | None = None, nu: Rate | None = None, dim: int = 2
+        self,
+        rho: Correlations | None = None,
+        nu: Rate | None = None,
+        dim: int = 2,
+        structure: str = "common",
     ) -> None:
-        super().__init__(dim, rho=rho, nu=nu)
+        super().__init__(dim, structure, rho=rho, nu=nu)
 
     def closed_forms(self, rho: sp.Expr, nu: sp.Expr) -> dict[str, sp.Expr]:
         tail = 2 * StudentCdf(-sp.sqrt((nu + 1) * (1 - rho) / (1 + rho)), nu + 1)

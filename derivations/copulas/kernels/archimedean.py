@@ -53,14 +53,14 @@ class NotZero(sp.Expr):  # type: ignore[misc]
 
 
 class Frailty(NamedTuple):
-    """The log of a draw of the common factor, and its Laplace transform at `log s`."""
+    """The log of a draw of the common factor, and its Laplace transform at `s = c exp(x)`."""
 
     log_draw: Node
-    laplace: Callable[[Node], Probability]
+    laplace: Callable[[Node, Node], Probability]
 
     def sample(self, count: int, draws: Draws) -> list[Probability]:
         """Given the factor, the variables are independent (Marshall and Olkin 1988)."""
-        return [self.laplace(log(draws.exponential()) - self.log_draw) for _ in range(count)]
+        return [self.laplace(draws.exponential(), -self.log_draw) for _ in range(count)]
 
 
 class Generator(NamedTuple):

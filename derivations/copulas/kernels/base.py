@@ -32,7 +32,7 @@ _TINY = 1e-300
 _SUBNORMAL = 1e-308
 
 
-class _AnyKernel(ABC):
+class AnyKernel(ABC):
     # Whether levels below 1e-8 go to `closed()`, in double-double. If not, only the edges leave the
     # interior, and they go to `on_edges()`.
     has_deep_tails = True
@@ -48,7 +48,7 @@ class _AnyKernel(ABC):
         return self.closed()
 
 
-class Kernel(_AnyKernel):
+class Kernel(AnyKernel):
     """A pair inside the square.
 
     Arguments come with their complements, so the same kernel serves the rotations. It must hold
@@ -109,40 +109,6 @@ class Kernel(_AnyKernel):
 
     def closed(self) -> Kernel:
         return _Closed(self)
-
-
-class ManyKernel(_AnyKernel):
-    """A copula of more than two variables, inside the cube."""
-
-    @abstractmethod
-    def cdf(self, *levels: Probability) -> Node: ...
-
-    @abstractmethod
-    def log_pdf(self, *levels: Probability) -> Node: ...
-
-    @abstractmethod
-    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
-        """A draw of the copula, which has so many variables."""
-
-    def pdf(self, *levels: Probability) -> Node:
-        return exp(self.log_pdf(*levels))
-
-    def closed(self) -> ManyKernel:
-        return _JustInside(self)
-
-
-@dataclass
-class _JustInside(ManyKernel):
-    inner: ManyKernel
-
-    def cdf(self, *levels: Probability) -> Node:
-        return self.inner.cdf(*map(inside, levels))
-
-    def log_pdf(self, *levels: Probability) -> Node:
-        return self.inner.log_pdf(*map(inside, levels))
-
-    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
-        return self.inner.sample(count, draws)
 
 
 def unit_quantile(

@@ -1,26 +1,14 @@
-"""Kernels of elliptical copulas, one coordinate after another."""
+"""The kernel of an elliptical pair, one coordinate after the other."""
 
 from collections.abc import Sequence
 
-from markopula.codegen.graph import (
-    ONE,
-    ZERO,
-    Node,
-    equal,
-    exp,
-    log,
-    maximum,
-    named,
-    select,
-    sqrt,
-    total,
-)
-from markopula.codegen.numerics.distributions import PI, Student, Symmetric
-from markopula.codegen.numerics.draws import Draws
+from markopula.codegen.graph import ZERO, Node, equal, log, named, select, sqrt
+from markopula.codegen.numerics.bivariate import elliptical_cdf
+from markopula.codegen.numerics.distributions import Symmetric
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import integral, library, table
+from markopula.codegen.numerics.student import Student
 
-from .base import Kernel, ManyKernel
+from .base import Kernel
 
 
 class EllipticalKernel(Kernel):
@@ -41,15 +29,7 @@ class EllipticalKernel(Kernel):
         return law, scale, y, named("z", ((y - side * x) + (side - self._rho) * x) * (1 / scale))
 
     def cdf(self, u: Probability, v: Probability) -> Node:
-        """Plackett's integral over the correlation r from -1, in `t**2 = (1 + r) / (1 - r)`."""
-
-        def slope(distance: Node, gap: Node, total: Node) -> Node:
-            t = (1 + self._rho) / self._spread * exp(-distance)
-            square = (1 + t * t) * (gap * gap + (total / t) ** 2) / 4
-            return self._law.radial_sf(square) * t / (PI * (1 + t * t))
-
-        x, y = self._law.quantile(u), self._law.quantile(v)
-        return maximum(u.minus(v.flipped), 0) + integral("plackett", slope, x - y, x + y)
+        return elliptical_cdf(self._law, self._rho, u, v)
 
     def log_pdf(self, u: Probability, v: Probability) -> Node:
         law, scale, y, z = self._standardised(u, v)
@@ -70,43 +50,3 @@ class EllipticalKernel(Kernel):
             first, last = Student(nu).cdf(self._rho * sqrt(nu) / self._spread)
             return first, last
         return select(self._rho > 0, 1, 0), select(self._rho > 0, 0, 1)
-
-
-class ManyEllipticalKernel(ManyKernel):
-    def __init__(self, law: Symmetric, correlations: Sequence[Sequence[Node]]) -> None:
-        self._law, self._correlations = law, correlations
-        self._cholesky: list[list[Node]] = []
-        for i, given in enumerate(correlations):
-            row: list[Node] = []
-            for j, other in enumerate(self._cholesky):
-                row.append(
-                    (given[j] - total(a * b for a, b in zip(row, other, strict=False))) / other[j]
-                )
-            self._cholesky.append([*row, sqrt(given[i] - total(x * x for x in row))])
-
-    def cdf(self, *levels: Probability) -> Node:
-        degrees = table([self._law.nu] if isinstance(self._law, Student) else [])
-        matrix = table(entry for row in self._correlations for entry in row)
-        return library("_elliptical_cdf", matrix, degrees, *map(self._law.quantile, levels))[0]
-
-    def log_pdf(self, *levels: Probability) -> Node:
-        law, scale, value = self._law, ONE, ZERO
-        uncorrelated: list[Node] = []
-        for level, (*weights, own) in zip(levels, self._cholesky, strict=True):
-            x = self._law.quantile(level)
-            z = (x - total(w * e for w, e in zip(weights, uncorrelated, strict=True))) / own
-            value += law.log_pdf(z / scale) - self._law.log_pdf(x) - log(scale * own)
-            law, growth = law.given(z / scale)
-            scale *= growth
-            uncorrelated.append(z)
-        return value
-
-    def sample(self, count: int, draws: Draws) -> list[Probability]:
-        law, scale, uncorrelated = self._law, ONE, []
-        for _ in range(count):
-            standard = law.quantile(draws.uniform())
-            uncorrelated.append(scale * standard)
-            law, growth = law.given(standard)
-            scale *= growth
-        rows = (zip(row, uncorrelated, strict=False) for row in self._cholesky)
-        return [self._law.cdf(total(w * z for w, z in row)) for row in rows]

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from markopula.codegen.accuracy.functions import function
+from markopula.codegen.accuracy.functions import function, row_function
 from markopula.codegen.graph import ONE, Node, maximum, minimum, variable
 from markopula.codegen.numerics.draws import Draws, sampler
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, Function
+from markopula.codegen.program import Domain, Function, Paired
 
-from .base import Kernel, ManyKernel
+from .base import Kernel
+from .many import Levels, ManyKernel
 
 _SUMMARIES = {
     "cdf": "The copula C.",
@@ -20,6 +21,10 @@ _SUMMARIES = {
     "hinv1": "The inverse of hfunc1 in v.",
     "hinv2": "The inverse of hfunc2 in u.",
 }
+ROSENBLATT = Paired(
+    "rosenblatt", "Each variable's cdf, given those to its left.", "points", "hfunc1"
+)
+INVERSE = Paired("inverse_rosenblatt", "The inverse of rosenblatt.", "levels", "hinv1")
 
 
 def level_variables(count: int) -> tuple[Node, ...]:
@@ -62,3 +67,13 @@ def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
     ]
     draws = (within(level.p) for level in kernel.sample(count, Draws()))
     return [*found, sampler("rvs", "A sample of the copula, one draw a row.", draws)]
+
+
+def transform(
+    kernel: ManyKernel, count: int, named: Paired, value: Callable[[Levels], Levels]
+) -> Function:
+    """A function from levels to others."""
+    inputs = level_variables(count)
+    found = tuple(minimum(maximum(x.p, 0), 1) for x in value(list(map(Probability.of, inputs))))
+    is_deep = not kernel.conditions_in_doubles
+    return row_function(named.name, named.summary, named.argument, inputs, found, is_deep)

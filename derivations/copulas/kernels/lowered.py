@@ -12,7 +12,6 @@ from markopula.codegen.graph import (
     constant,
     maximum,
     minimum,
-    variable,
 )
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.draws import Draws
@@ -22,8 +21,9 @@ from markopula.codegen.program import Routine
 from ...symbolic.evaluation import is_costly
 from ...symbolic.formulas import Formula
 from .archimedean import Generator
-from .base import Kernel, ManyKernel, unit_quantile
+from .base import Kernel
 from .limits import GeneratorEnds, WithEnds, WithLimits, WithPowers
+from .many import Levels, ManyKernel
 
 # The copula's formula, differentiated in the arguments with these numbers.
 Derivatives = Callable[[tuple[int, ...]], Formula]
@@ -173,16 +173,22 @@ class ExtremeValueKernel(LoweredKernel):
 
 
 class LoweredManyKernel(ManyKernel):
-    """`leading(k)` gives the derivatives of the copula of the first k variables."""
+    """`leading(k)` gives the derivatives of the copula of the first k variables.
+
+    A kernel for `conditioning` spares the formulas of the conditionals, and searches through them.
+    """
 
     has_deep_tails = False
 
     def __init__(
-        self, leading: Callable[[int], Derivatives], sampler: Sampler | None = None
+        self,
+        leading: Callable[[int], Derivatives],
+        sampler: Sampler | None = None,
+        conditioning: ManyKernel | None = None,
     ) -> None:
-        self._leading, self._sampler = leading, sampler
+        self._leading, self._sampler, self._conditioning = leading, sampler, conditioning
 
-    def _value(self, levels: Sequence[Probability], given: int) -> Node:
+    def _value(self, levels: Levels, given: int) -> Node:
         return lowered(self._leading(len(levels))(tuple(range(given))), levels).p
 
     def cdf(self, *levels: Probability) -> Node:
@@ -194,21 +200,24 @@ class LoweredManyKernel(ManyKernel):
     def pdf(self, *levels: Probability) -> Node:
         return maximum(self._value(levels, len(levels)), 0)
 
-    def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
+    def _law(self, *levels: Probability) -> tuple[Probability, Node]:
+        k = len(levels) - 1
+        cdf, pdf = (self._value(levels, order) for order in (k, k + 1))
+        scale = self._value(levels[:k], k) if k > 1 else 1
+        return Probability.of(minimum(cdf / scale, 1)), pdf / scale
+
+    def conditionals(self, levels: Levels) -> Levels:
+        if self._conditioning:
+            return self._conditioning.conditionals(levels)
+        return [levels[0], *(self._law(*levels[: k + 1])[0] for k in range(1, len(levels)))]
+
+    def inverses(self, levels: Levels, known: int = 1) -> Levels:
+        if self._conditioning:
+            return self._conditioning.inverses(levels, known)
+        return super().inverses(levels, known)
+
+    def sample(self, count: int, draws: Draws) -> Levels:
         """By default, each variable from its law given the earlier ones."""
         if self._sampler:
             return self._sampler(count, draws)
-        found = [draws.uniform()]
-        for k in range(1, count):
-            earlier = [Probability.of(variable(f"u{j + 1}")) for j in range(k)]
-
-            def law(
-                v: Probability, earlier: list[Probability] = earlier, k: int = k
-            ) -> tuple[Probability, Node]:
-                cdf, pdf = (self._value([*earlier, v], order) for order in (k, k + 1))
-                scale = self._value(earlier, k) if k > 1 else 1
-                return Probability.of(minimum(cdf / scale, 1)), pdf / scale
-
-            given = {old.p: level.p for old, level in zip(earlier, found, strict=True)}
-            found.append(unit_quantile(f"draw{k + 1}_step", law, draws.uniform(), given))
-        return found
+        return self.inverses([draws.uniform() for _ in range(count)])

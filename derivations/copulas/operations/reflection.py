@@ -19,7 +19,8 @@ from ...reference.copula import Reference
 from ...symbolic.formulas import Formula
 from ...symbolic.printing import prose
 from ..core import ChangeOfVariables
-from ..kernels.base import Kernel, ManyKernel
+from ..kernels.base import Kernel
+from ..kernels.many import Levels, ManyKernel
 from ..measures import CopulaMeasures
 
 MOST_FLIPS = 6
@@ -90,7 +91,7 @@ class Reflection(_Derived):
                 f"a survival copula has 2**n terms, and is limited to {MOST_FLIPS} variables"
             )
         super().__init__(inner, "survival copula of the" if all(flips) else "reflected")
-        self._flips = tuple(flips)
+        self._flips, self.labels = tuple(flips), inner.labels
 
     @property
     def _inner_levels(self) -> list[sp.Expr]:
@@ -160,7 +161,7 @@ class _ManyReflected(ManyKernel):
     by_formula: Callable[..., Node]
 
     def _turned(self, levels: Sequence[Probability]) -> list[Probability]:
-        return [u.flipped if flip else u for u, flip in zip(levels, self.flips, strict=True)]
+        return [u.flipped if flip else u for u, flip in zip(levels, self.flips, strict=False)]
 
     def cdf(self, *levels: Probability) -> Node:
         return self.by_formula(*levels)
@@ -170,3 +171,9 @@ class _ManyReflected(ManyKernel):
 
     def sample(self, count: int, draws: Draws) -> list[Probability]:
         return self._turned(self.inner.sample(count, draws))
+
+    def conditionals(self, levels: Levels) -> Levels:
+        return self._turned(self.inner.conditionals(self._turned(levels)))
+
+    def inverses(self, levels: Levels, known: int = 1) -> Levels:
+        return self._turned(self.inner.inverses(self._turned(levels), known))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
-from markopula.codegen.graph import Node, log, total
+from markopula.codegen.graph import Node, exp, log, select, total
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability, log_add
@@ -21,7 +21,8 @@ from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, read_rate
 from ...symbolic.printing import display, plain
 from ...symbolic.ranges import Ranges
-from ..kernels.base import Kernel, ManyKernel
+from ..kernels.base import Kernel
+from ..kernels.many import FEW_VARIABLES, Levels, ManyKernel
 from ..measures import CopulaMeasures
 from .combination import Combination
 
@@ -58,6 +59,10 @@ class WeightedSum(Combination):
     @property
     def has_density(self) -> bool:
         return all(part.has_density for part in self._parts)
+
+    @property
+    def has_conditionals(self) -> bool:
+        return super().has_conditionals and self.dimension <= FEW_VARIABLES
 
     def reflected(self, flips: tuple[bool, ...]) -> Any:
         return type(self)([part.reflected(flips) for part in self._parts], self._weights)
@@ -139,6 +144,23 @@ class _ManyMixed(ManyKernel):
     def log_pdf(self, *levels: Probability) -> Node:
         pairs = zip(self.weights, self.parts, strict=True)
         return log_add(*(log(weight) + part.log_pdf(*levels) for weight, part in pairs))
+
+    def rough_log_pdf(self, *levels: Probability) -> Node:
+        pairs = zip(self.weights, self.parts, strict=True)
+        return log_add(*(log(weight) + part.rough_log_pdf(*levels) for weight, part in pairs))
+
+    def conditionals(self, levels: Levels) -> Levels:
+        """Each part is weighted by its density at the earlier variables."""
+        own, found = [part.conditionals(levels) for part in self.parts], [levels[0]]
+        for k in range(1, len(levels)):
+            logs = [
+                log(weight) + (part.log_pdf(*levels[:k]) if k > 1 else 0)
+                for weight, part in zip(self.weights, self.parts, strict=True)
+            ]
+            shares = [(exp(x - log_add(*logs)), y[k]) for x, y in zip(logs, own, strict=True)]
+            sides = (total(select(w > 0, w * x[side], w) for w, x in shares) for side in (0, 1))
+            found.append(Probability(*sides))
+        return found
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
         """Every part is drawn, and one more draw chooses among them."""

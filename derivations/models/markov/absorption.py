@@ -29,6 +29,10 @@ Step = tuple[Any, Any, Sequence[tuple[State, Any]]]
 MOST_STATES = {"numbers": 150_000, "symbols": 300}
 LARGEST_CLASS = {"numbers": 600, "symbols": 8}
 _MOST_TO_SHORTEN = 40
+# On longer paths the fractions grow to tens of thousands of digits.
+_MOST_JUMPS = 80
+# The firms in whose races each further copy of the chain runs.
+_RIVALS: dict[str, list[tuple[int, ...]]] = {"kendall_tau": [(0, 1)], "spearman_rho": [(0,), (1,)]}
 
 
 class _Arithmetic:
@@ -119,21 +123,43 @@ def mean_default_time(process: Process) -> sp.Expr:
     return _accumulated(process, process.alive(0), process.row_sums(0, Status.ALIVE))
 
 
+def later_default(process: Process) -> sp.Expr:
+    """The probability that the first firm defaults at some time after the start."""
+    hopeful = process.leading_to(process.defaulted[0]) - process.defaulted[0]
+    return _accumulated(process, hopeful, process.row_sums(0, Status.DEFAULTS_NOW))
+
+
+def atoms(process: Process) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The probabilities that the first firm defaults at the start, ever, and never."""
+    at_start = tidy(sp.Add(*(p for i, p in process.start.items() if i in process.defaulted[0])))
+    ever = sp.S.One if process.surely_defaults(0) else tidy(at_start + later_default(process))
+    return at_start, ever, tidy(1 - ever)
+
+
 def simultaneous_default(process: Process) -> sp.Expr:
     """The probability that all the firms default at one instant after the start."""
-    joint = process.together()
-    hopeful = [i for i in joint.alive(0) if joint.reachable([i]) & joint.defaulted[0]]
-    return _accumulated(joint, hopeful, joint.row_sums(0, Status.DEFAULTS_NOW))
+    return later_default(process.together())
 
 
 def kendall_tau(pair: Process) -> sp.Expr:
     """`E[sign(X - X') sign(Y - Y')]` for independent copies (X, Y) and (X', Y')."""
-    return _concordance(pair, rivals=[(0, 1)])
+    return _concordance(pair, _RIVALS["kendall_tau"])
 
 
 def spearman_rho(pair: Process) -> sp.Expr:
     """`3 E[sign(X - X') sign(Y - Y'')]`, where X' and Y'' come from two more copies."""
-    return _concordance(pair, rivals=[(0,), (1,)], scale=3)
+    return _concordance(pair, _RIVALS["spearman_rho"], scale=3)
+
+
+def is_long(pair: Process, measure: str) -> bool:
+    """Whether the exact tau or rho of a chain with numbers for rates is out of reach."""
+    if pair.is_vast or (pair.is_acyclic and pair.depth > _MOST_JUMPS):
+        return True
+    copies = [pair, *(pair.about(x) if len(x) == 1 else pair for x in _RIVALS[measure])]
+    running = [{*x.states}.difference(*x.defaulted) for x in copies]
+    count, largest = prod(map(len, running)), prod(map(_largest_class, copies, running))
+    kind = _Arithmetic(pair).kind
+    return count > MOST_STATES[kind] or largest > LARGEST_CLASS[kind]
 
 
 def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]], scale: int = 1) -> sp.Expr:

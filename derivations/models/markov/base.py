@@ -6,14 +6,20 @@ from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
+from markopula.codegen.errors import ModelError
 from markopula.codegen.verification.audit import Parameters
 
+from ...laws.base import TIME
 from ...laws.status import STATUSES
 from ...reference.chain import generator, numbers
 from ...reference.formula import number
 from ...reference.valuation import OnChain
 from ..base import Model
+from ..history import Firms
+from ..losses import LossLevels
 from .process import Process
+
+UNCERTAIN_START = "the chain must say which firms have defaulted at the start"
 
 
 class Period(NamedTuple):
@@ -44,9 +50,20 @@ class Markovian(ABC):
 class StateModel(Model, Markovian):
     """A model with finitely many `states`, and rates between them."""
 
-    _internal = {"default_counts", "periods", "rates"}
-    _function_names = (*STATUSES, "transition", "default_count")
+    _internal = {
+        "default_counts",
+        "gone",
+        "level_of_each_state",
+        "next_defaults",
+        "periods",
+        "rates",
+        "states_with",
+    }
     states: tuple[str, ...]
+
+    @property
+    def _function_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return *(STATUSES if self.firms else ()), "transition", "default_count"
 
     @abstractmethod
     def rates(self) -> Process:
@@ -63,10 +80,44 @@ class StateModel(Model, Markovian):
     def __repr__(self) -> str:
         return f"<{self.description}>"
 
+    def _defaulted_in(self, state: int) -> Firms:
+        return frozenset(k for k, own in enumerate(self.rates().defaulted) if state in own)
+
+    @property
+    def gone(self) -> Firms:
+        """The firms that have defaulted at the start."""
+        first, *others = {self._defaulted_in(i) for i in self.rates().start}
+        if others:
+            raise ModelError(UNCERTAIN_START)
+        return first
+
+    def states_with(self, gone: Firms) -> list[int]:
+        """The states in which these firms have defaulted, and no others."""
+        return [i for i in self.rates().states if self._defaulted_in(i) == gone]
+
+    def next_defaults(self) -> dict[Firms, sp.Expr]:
+        process, found = self.rates(), dict[Firms, sp.Expr]()
+        for i, weight in process.start.items():
+            for j, rate in process.jumps[i].items():
+                for firms, share in self._falling(i, j):
+                    found[firms] = found.get(firms, 0) + weight * share * rate
+        now = {firms: rate.xreplace({TIME: sp.S.Zero}) for firms, rate in found.items()}
+        return {firms: rate for firms, rate in now.items() if rate != 0}
+
+    def _falling(self, i: int, j: int) -> Iterable[tuple[Firms, sp.Expr]]:
+        """Who may default on a jump, and with what probability."""
+        return (
+            [(firms, sp.S.One)] if (firms := self._defaulted_in(j) - self._defaulted_in(i)) else []
+        )
+
+    def level_of_each_state(self, levels: LossLevels) -> list[int]:
+        return [levels.after(self._defaulted_in(i)) for i in self.rates().states]
+
 
 def chain_market(
     periods: Sequence[Period], counts: Sequence[int], parameters: Parameters
 ) -> OnChain:
+    periods[0].process.require_reference()
     rates = [(number(x, parameters).value, generator(own.jumps, parameters)) for x, own in periods]
     return OnChain(rates, numbers(periods[0].process.start, parameters), counts)
 

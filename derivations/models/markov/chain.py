@@ -8,12 +8,15 @@ from typing import Self, TypeAlias, cast
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.runtime import is_frame
 
+from ...data.frames import Frame, square
 from ...data.observations import Observations
-from ...latex import Symbols
+from ...latex import EquationBlock, Symbols
+from ...laws.base import TIME
 from ...parametric import Estimable
-from ...symbolic.formulas import Argument
+from ...symbolic.formulas import Argument, Formula
 from ...symbolic.parsing import Rate
 from . import approximations, fitting, generators
 from .approximations import Approximation
@@ -32,9 +35,11 @@ class Chain(ConstantChain, Estimable):
     Parameters
     ----------
     generator : matrix
-        The rates between the states, as numbers or formulas. Each row sums to 0.
+        The rates between the states, as numbers or formulas. Each row sums to 0. A DataFrame's
+        labels name the states.
     defaults : dict
-        For each firm, the states in which it has defaulted, by number or by label.
+        For each firm, the states in which it has defaulted, by number or by label. With no firm,
+        the chain has only its transition matrix.
     initial : state, sequence or dict
         The first state, or a probability for each.
     states : sequence of str, optional
@@ -53,11 +58,16 @@ class Chain(ConstantChain, Estimable):
 
     def __init__(
         self,
-        generator: Sequence[Sequence[Rate]] | Array | sp.MatrixBase,
+        generator: Sequence[Sequence[Rate]] | Array | sp.MatrixBase | Frame,
         defaults: Mapping[str, Iterable[State]],
         initial: Initial = 0,
         states: Sequence[str] | None = None,
     ) -> None:
+        if is_frame(generator):
+            generator, labels = square(generator, "the generator")
+            if labels and states is not None and tuple(map(str, states)) != labels:
+                raise ModelError("the generator has labels of its own; leave out states")
+            states = labels or states
         jumps = generators.read_generator(generator)
         self.states = generators.read_labels(states, len(jumps))
         sets = generators.read_defaults(defaults, self.states, jumps)
@@ -102,8 +112,7 @@ class Chain(ConstantChain, Estimable):
         -------
         Chain
         """
-        start = generators.read_initial(state, self.states)
-        return self._twin(process=Process(self.process.jumps, start, self.process.defaulted))
+        return self.restarted(generators.read_initial(state, self.states), frozenset())
 
     def taylor_approximation(self, order: int, *firms: str) -> Approximation:
         """A pair's copula with Taylor polynomials in place of its margins (Stotska 2011).
@@ -120,7 +129,7 @@ class Chain(ConstantChain, Estimable):
         """
         if len(pair := self._several(firms)) != 2:
             raise ArgumentError("name the two firms to approximate")
-        return approximations.taylor(self._submodel(pair), order)
+        return approximations.taylor(self.submodel(pair), order)
 
     def radical_approximation(self) -> Approximation:
         """The copula of the nearest two-firm chain whose margins invert in radicals.
@@ -130,8 +139,8 @@ class Chain(ConstantChain, Estimable):
         Approximation
             Its `model` is that chain.
         """
-        whole = self._submodel(range(self.size))
-        return approximations.nearest_in_radicals(whole, lambda own: self._twin(process=own))
+        whole = self.submodel(range(self.size))
+        return approximations.nearest_in_radicals(whole, self.with_process)
 
     def latex(
         self,
@@ -159,6 +168,11 @@ class Chain(ConstantChain, Estimable):
         -------
         str
         """
+        self.process.refuse_if_vast("formulas to print")
+        if not self.firms and not document and parts is None:
+            matrices = {"Q": self.generator, "P": self.transition(TIME)}
+            formulas = {x: Formula((TIME,) * (x == "P"), matrix) for x, matrix in matrices.items()}
+            return EquationBlock(self.free, symbols, label).equations(formulas)
         return derivation(
             self,
             self.subject(()),
@@ -198,7 +212,7 @@ class Chain(ConstantChain, Estimable):
         targets = default_probabilities
         if not isinstance(targets, Mapping):
             targets = dict(zip(self.firms, targets, strict=False))
-        submodel = self._submodel(self._numbers(list(targets)))
+        submodel = self.submodel(self._numbers(list(targets)))
         return self.estimated(
             fitting.calibrate(submodel, list(targets.values()), horizon, kendall_tau)
         )
@@ -208,15 +222,15 @@ class Chain(ConstantChain, Estimable):
 
         Parameters
         ----------
-        times : array_like or path
+        times : array_like, DataFrame or path
             A row for each history, and a column for each firm.
-        censored : array_like or path, optional
+        censored : array_like, DataFrame or path, optional
             Where it is true, the firm was last seen alive at that time.
 
         Returns
         -------
         Chain
-            A new one, with `parameters`, `standard_errors` and `log_likelihood`.
+            A new one, with `parameters`, `standard_errors`, `log_likelihood`, `aic` and `bic`.
 
         Examples
         --------
@@ -224,4 +238,12 @@ class Chain(ConstantChain, Estimable):
         >>> round(chain.fit([1, 2, 3]).parameters["a"], 4)
         0.5
         """
-        return self.fitted(fitting.fit(self._submodel(range(self.size)), times, censored))
+        return self.fitted(fitting.fit(self.submodel(range(self.size)), times, censored))
+
+
+def chain_of(process: Process, firms: Sequence[str], states: Sequence[str] | None) -> Chain:
+    """A chain from rates that have been checked, with no matrix of all its states."""
+    chain = object.__new__(Chain)
+    chain.states = generators.read_labels(states, len(process.states))
+    chain.firms, chain.process = tuple(firms), process
+    return chain

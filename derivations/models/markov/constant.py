@@ -11,7 +11,7 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
-from markopula.codegen.runtime import NumericChain, chain_counts
+from markopula.codegen.runtime import chain_counts, dense_chain, sparse_chain
 from markopula.codegen.verification.audit import Parameters
 
 from ...copulas.base import Copula
@@ -23,14 +23,17 @@ from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
 from ...symbolic.formulas import Argument, Formula
 from ..core import subscripts
+from ..history import Firms, History
 from ..kernel import JointKernel
+from ..losses import LossLevels
 from . import generators
 from .base import Period, StateModel, at_least, chain_market
 from .copula import ChainCopula
+from .filtering import Signal, filtered
 from .kernels.joint import ChainJointKernel
 from .marginal import Marginal
 from .outline import chain_outline
-from .process import Process
+from .process import Process, Weights
 from .simulation import entry_times
 from .submodel import Submodel
 from .transition import distribution, joint_formula
@@ -41,7 +44,7 @@ MOST_FIRMS_APART = 12
 
 
 class ConstantChain(StateModel):
-    _internal = {"process", "subject"}
+    _internal = {"process", "restarted", "subject", "submodel", "with_process"}
     process: Process
 
     @property
@@ -65,7 +68,10 @@ class ConstantChain(StateModel):
         return len(self.states) > MOST_EXACT_STATES
 
     def substituted(self, change: Change) -> Self:
-        return self._twin(process=generators.substituted(self.process, change))
+        return self.with_process(generators.substituted(self.process, change))
+
+    def with_process(self, process: Process) -> Self:
+        return self._twin(process=process)
 
     def rates(self) -> Process:
         return self.process
@@ -78,6 +84,7 @@ class ConstantChain(StateModel):
 
     def subject(self, firms: Sequence[str]) -> ChainCopula | Marginal:
         """What there is to derive about these firms, or about all."""
+        self._require_firms()
         firms = firms or self.firms
         found = self.copula(*firms) if len(firms) > 1 else self.marginal(firms[0])
         return cast(ChainCopula | Marginal, found)
@@ -86,6 +93,7 @@ class ConstantChain(StateModel):
         return ChainJointKernel(self.process, self.default_counts(), self.size, self._apart)
 
     def reference(self) -> ModelReference:
+        self.process.require_reference()
         firms = cache(lambda: self._apart().definition)
         return OfChain(self._whole.definition, self.default_counts(), self.size, firms)
 
@@ -93,14 +101,28 @@ class ConstantChain(StateModel):
         return chain_market(self.periods(), self.default_counts(), parameters)
 
     def count_law(self, times: Array) -> Array:
+        return self._grouped(self.default_counts(), self.size, times)
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        return self._grouped(self.level_of_each_state(levels), len(levels) - 1, times)
+
+    def seen_from(self, history: History, signal: Signal | None = None) -> Self:
+        (start,) = filtered(self, history, [history.now], signal)
+        return self.restarted(start, history.gone(self.gone)[-1])
+
+    def restarted(self, start: Weights, gone: Firms) -> Self:
+        return self.with_process(replace(self.process, start=start))
+
+    def _grouped(self, groups: Sequence[int], last: int, times: Array) -> Array:
         process = self.process
-        start = np.array([float(process.start.get(i, 0)) for i in process.states])
-        chain = NumericChain(process.in_doubles(), start, np.empty(0), process.depth, rests=None)
-        return chain_counts(self.default_counts(), self.size, chain, times)
+        start = tuple(float(process.start.get(i, 0)) for i in process.states)
+        make, rates = sparse_chain if process.is_sparse else dense_chain, process.in_doubles()[0]
+        chain = make(tuple(process.edges), tuple(rates), None, start, (), process.depth)
+        return chain_counts(groups, last, chain, times)
 
     def outline(self) -> list[str]:
         firms = self.firms if self.process.defaulted else ()
-        counting = ["State m is that of m defaults."] * (not firms)
+        counting = ["State m is that of m defaults."] * (len(firms) < self.size)
         return [
             *chain_outline(self.process, firms),
             *counting,
@@ -111,7 +133,7 @@ class ConstantChain(StateModel):
     def _whole(self) -> Submodel:
         return Submodel(self.process, (), ())
 
-    def _submodel(self, firms: Sequence[int]) -> Submodel:
+    def submodel(self, firms: Sequence[int]) -> Submodel:
         tags, values = subscripts(self.firms), tuple(self._values.items())
         return Submodel(self.process, self.firms, tags, values).only(firms)
 
@@ -119,7 +141,7 @@ class ConstantChain(StateModel):
         """The chain that tells all the firms apart."""
         if self.size > MOST_FIRMS_APART:
             raise LimitError(f"a joint law is compiled for at most {MOST_FIRMS_APART} firms")
-        return self._submodel(range(self.size))
+        return self.submodel(range(self.size))
 
     def _order_statistics(self, ranks: Sequence[int]) -> Submodel:
         """The times of the defaults of these ranks, seen as firms."""
@@ -129,10 +151,10 @@ class ConstantChain(StateModel):
         )
 
     def _marginal(self, firm: int) -> Law:
-        return Marginal(self._submodel([firm]))
+        return Marginal(self.submodel([firm]))
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
-        return ChainCopula(self._submodel(firms))
+        return ChainCopula(self.submodel(firms))
 
     def _kth_default(self, k: int) -> Law:
         return Marginal(self._order_statistics([k]))
@@ -147,16 +169,16 @@ class ConstantChain(StateModel):
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        return entry_times(self._submodel(range(self.size)), size, rng, parameters)
+        return entry_times(self.submodel(range(self.size)), size, rng, parameters)
 
     def _is_sure_to_default(self, firm: int) -> bool:
-        self._submodel([firm]).require_quantiles("formula at an infinite time")
+        self.submodel([firm]).require_quantiles("formula at an infinite time")
         return True
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
     ) -> Formula:
-        return joint_formula(self._submodel(firms).process, status, times, point)
+        return joint_formula(self.submodel(firms).process, status, times, point)
 
     def _repr_latex_(self) -> str | None:
         if len(self.states) > 16:

@@ -11,16 +11,19 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.progress import track
 
 from ...symbolic.parsing import Rate, read_rate, shown
-from .chain import Chain
-from .generators import MOST_STATES, checked_rate, read_firm
+from . import process
+from .chain import Chain, chain_of
+from .generators import checked_rate, read_firm
 from .portfolio import Portfolio
+from .process import MOST_STATES
 
-MOST_FIRMS = 8
+MOST_FIRMS, MOST_FIRMS_WITH_NUMBERS = 8, 12
 _TOO_MANY = (
-    f"a chain has at most {MOST_FIRMS} firms, or {MOST_STATES - 1} that are all alike; "
-    "leave some out, or use exchangeable()"
+    f"a chain has at most {MOST_FIRMS} firms, {MOST_FIRMS_WITH_NUMBERS} if its rates are numbers, "
+    f"or {MOST_STATES - 1} that are all alike; leave some out, or use exchangeable()"
 )
 
 Group = frozenset[int]
@@ -59,8 +62,8 @@ def contagion(
 ) -> Chain:
     """Firms whose default rates depend on who has defaulted.
 
-    In state number n, the k-th firm has defaulted if bit k of n is set. More than eight firms must
-    all be alike, and give the chain of `exchangeable`.
+    In state number n, the k-th firm has defaulted if bit k of n is set. More than eight firms that
+    are all alike give the chain of `exchangeable`. Up to 12 may differ if the rates are numbers.
 
     Parameters
     ----------
@@ -84,7 +87,7 @@ def contagion(
     if not firms:
         raise ModelError("base must give the rate of at least one firm")
     rates = [read_rate(base[firm], f"the base rate of {shown(firm)}") for firm in firms]
-    if len(firms) > MOST_FIRMS and (len(set(rates)) > 1 or len(firms) >= MOST_STATES):
+    if len(firms) > MOST_FIRMS_WITH_NUMBERS and (len(set(rates)) > 1 or len(firms) >= MOST_STATES):
         raise LimitError(_TOO_MANY)
     numbers = {firm: k for k, firm in enumerate(firms)}
     added: list[dict[Group, sp.Expr]] = [{} for _ in firms]
@@ -99,8 +102,11 @@ def contagion(
     if len(firms) <= MOST_FIRMS:
         return _enumerated(firms, rates, added, common)
     everyone, steps = frozenset(range(len(firms))), [_by_size(x, len(firms) - 1) for x in added]
-    if None in steps or len({*steps}) > 1 or common.keys() - {everyone}:
-        raise LimitError(_TOO_MANY)
+    if None in steps or len({*steps}) > 1 or len({*rates}) > 1 or common.keys() - {everyone}:
+        given = (*rates, *(q for table in (*added, common) for q in table.values()))
+        if len(firms) > MOST_FIRMS_WITH_NUMBERS or not all(q.is_number for q in given):
+            raise LimitError(_TOO_MANY)
+        return _enumerated(firms, rates, added, common)
     by_count = [
         rates[0] + sum(q * comb(m, size) for size, q in steps[0] or ()) for m in range(len(firms))
     ]
@@ -168,25 +174,21 @@ def _enumerated(
     count = 2 ** len(firms)
     gone = [frozenset(k for k in range(len(firms)) if state >> k & 1) for state in range(count)]
     numbers = {group: state for state, group in enumerate(gone)}
-    generator = [[sp.S.Zero] * count for _ in gone]
-    for state, (dead, row) in enumerate(zip(gone, generator, strict=True)):
-        moves = [(group, rate) for group, rate in shocks.items() if not group <= dead]
+    rows = []
+    for dead in track(gone, "States"):
+        label = shown(_label(dead, firms))
+        moves = [(numbers[dead | group], q) for group, q in shocks.items() if not group <= dead]
         for k, firm in enumerate(firms):
             if k not in dead:
-                rate = base[k] + sp.Add(*(q for group, q in jumps[k].items() if group <= dead))
-                when = f" after the default of {shown(_label(dead, firms))}" if dead else ""
-                moves.append(
-                    (frozenset([k]), checked_rate(rate, f"the rate of {shown(firm)}{when}"))
-                )
-        for group, rate in moves:
-            row[numbers[dead | group]] += rate
-            row[state] -= rate
-    defaults = {
-        firm: [n for n, dead in enumerate(gone) if k in dead] for k, firm in enumerate(firms)
-    }
+                rate = sum((q for group, q in jumps[k].items() if group <= dead), base[k])
+                what = f"the rate of {shown(firm)}" + f" after the default of {label}" * bool(dead)
+                moves.append((numbers[dead | {k}], checked_rate(rate, what)))
+        rows.append(process.added(moves))
+    sets = (frozenset(n for n, dead in enumerate(gone) if k in dead) for k in range(len(firms)))
+    whole = process.Process(tuple(rows), {0: sp.S.One}, tuple(sets))
     labels = [_label(dead, firms) for dead in gone]
     labels[0] = "none" if "none" not in labels else ""
-    return Chain(generator, defaults, states=labels if len(set(labels)) == count else None)
+    return chain_of(whole, firms, labels if len(set(labels)) == count else None)
 
 
 def _label(group: Group, firms: Sequence[str]) -> str:

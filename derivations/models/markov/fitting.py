@@ -12,11 +12,13 @@ from markopula.codegen.errors import ArgumentError
 from markopula.codegen.graph import variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Domain, Function, Program
+from markopula.codegen.runtime import is_frame
 
-from ...data.observations import read_table, refuse_cells
+from ...data.observations import read_observations, refuse_cells
 from ...estimation import calibration
 from ...estimation.coordinates import Coordinates
-from ...estimation.likelihood import Estimate, maximise
+from ...estimation.estimate import Estimate
+from ...estimation.likelihood import Likelihood
 from ...laws.status import Status
 from ...symbolic.ranges import POSITIVE
 from . import absorption
@@ -68,15 +70,29 @@ def calibrate(
     return calibration.solve(_coordinates(submodel), figures, goals)
 
 
+def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, Array]:
+    """The times, and 1 where a firm is alive at its time."""
+    data = read_observations(times, len(firms), "the times", firms)
+    refuse_cells(
+        (data.values <= 0) | np.isinf(data.values), data, "a time must be positive and finite"
+    )
+    if censored is None:
+        return data.values, np.zeros(data.values.shape)
+    flags = read_observations(censored, len(firms), "censored", data.labels or firms)
+    if flags.values.shape != data.values.shape:
+        raise ArgumentError("censored must have the shape of the times")
+    refuse_cells(~np.isin(flags.values, (0, 1)), flags, "censored must be true or false")
+    if is_frame(times) and is_frame(censored) and not times.index.equals(censored.index):
+        raise ArgumentError("censored must have the same rows as the times, in the same order")
+    # Flags with no names of their own lie cell for cell with the times as they were given.
+    follows = data.places and not flags.places
+    return data.values, flags.values[:, data.places] if follows else flags.values
+
+
 def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
     """Rows with the same pattern of defaults and ties share one generated log likelihood."""
     count = len(submodel.names)
-    table = read_table(times, count, "the times")
-    refuse_cells(~((table > 0) & (table < np.inf)), table, "a time must be positive and finite")
-    alive = np.zeros(table.shape) if censored is None else read_table(censored, count, "censored")
-    if alive.shape != table.shape:
-        raise ArgumentError("censored must have the shape of the times")
-    refuse_cells((alive != 0) & (alive != 1), alive, "censored must be true or false")
+    table, alive = _histories(submodel.names, times, censored)
     # Each firm gets the first firm that defaults at the same time, or -1 if it is alive.
     together = (table[:, :, None] == table[:, None, :]) & (alive[:, None, :] == 0)
     leaders = together.argmax(axis=2) if submodel.process.has_joint_defaults else np.arange(count)
@@ -108,7 +124,7 @@ def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
         [table[groups.ravel() == k].T for k in range(len(patterns))],
     )
 
-    def log_density(at: Mapping[str, float]) -> Array:
+    def log_density(_: None, at: Mapping[str, float]) -> Array:
         return np.concatenate([getattr(module, f"f{k}")(*own, **at) for k, own in enumerate(rows)])
 
-    return maximise(_coordinates(submodel), log_density, None)
+    return Likelihood(_coordinates(submodel), log_density).maximum()

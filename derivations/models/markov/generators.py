@@ -1,6 +1,5 @@
 """Reading and checking the parts of a chain."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,11 +8,11 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
 
+from ...data.frames import place_of
 from ...symbolic.algebra import signs, tidy
 from ...symbolic.parsing import read_rate, shown
-from .process import Process, Weights
+from .process import MOST_STATES, Process, Weights
 
-MOST_STATES = 256
 SMALLEST_RATE, LARGEST_RATE = sp.Rational(1, 10**30), sp.Integer(10**30)
 # Floats that should sum to 0 or 1 may miss it by this share, as 0.1 + 0.2 does.
 _ROUNDING = sp.Rational(1, 10**12)
@@ -49,6 +48,7 @@ def read_generator(generator: Any) -> tuple[Weights, ...]:
         rates = {j: checked_rate(q, f"the rate from state {i} to {j}") for j, q in entries.items()}
         if not _sums_to(-diagonal, rates.values(), row):
             excess = tidy(diagonal + sp.Add(*rates.values()))
+            excess = excess.evalf(3) if excess.is_Rational and excess.q > 1000 else excess
             raise ModelError(f"row {i} of the generator sums to {shown(excess)}, not to 0")
         jumps.append({j: rate for j, rate in rates.items() if rate != 0})
     return tuple(jumps)
@@ -70,7 +70,7 @@ def read_firm(name: object) -> str:
 def read_defaults(
     defaults: Mapping[str, Iterable[int | str]], labels: Sequence[str], jumps: Sequence[Weights]
 ) -> tuple[frozenset[int], ...]:
-    if not isinstance(defaults, Mapping) or not defaults:
+    if not isinstance(defaults, Mapping):
         raise ModelError("defaults must map each firm's name to the states where it has defaulted")
     sets = []
     for firm, states in defaults.items():
@@ -89,12 +89,14 @@ def read_defaults(
 
 
 def read_initial(initial: Any, labels: Sequence[str]) -> Weights:
+    if hasattr(initial, "to_dict"):
+        initial = initial.to_dict()
     if isinstance(initial, np.ndarray | sp.MatrixBase):
         initial = np.ravel(initial).tolist()
     if _is_list(initial):
         if len(initial) != len(labels):
             raise ModelError(f"the initial distribution needs {len(labels)} probabilities")
-        initial = dict(enumerate(initial))
+        initial = dict(zip(labels, initial, strict=True))
     if not isinstance(initial, Mapping):
         return {read_state(initial, labels): sp.S.One}
     what = "an initial probability"
@@ -119,11 +121,7 @@ def substituted(process: Process, change: Mapping[sp.Symbol, sp.Expr]) -> Proces
 
 
 def read_state(state: object, labels: Sequence[str]) -> int:
-    if isinstance(state, str) and state in labels:
-        return labels.index(state)
-    if isinstance(state, numbers.Integral) and 0 <= int(state) < len(labels):
-        return int(state)
-    raise ModelError(f"unknown state {shown(state)}; give a number below {len(labels)} or a label")
+    return place_of(state, labels, len(labels), "state")
 
 
 def _is_list(value: object) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -15,6 +15,7 @@ from ...symbolic.implicit import Quantile
 from ...symbolic.printing import plain
 from ...symbolic.special_functions import LambertW
 from .transition import TimeFunction
+from .uniformisation import SparseLaw
 
 _BY_DEGREE = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
 _TIME, _LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
@@ -49,6 +50,8 @@ def power_base(survival: TimeFunction) -> sp.Expr | None:
 
 
 def invert(survival: TimeFunction) -> Inverse:
+    if isinstance(survival, SparseLaw):
+        return _implicit(survival, "the chain is too large for a sum of exponentials")
     if not isinstance(survival, ExponentialPolynomial):
         return _implicit(survival, "the chain has cycles whose spectrum has no short closed form")
     if (g := power_base(survival)) is not None:
@@ -58,6 +61,15 @@ def invert(survival: TimeFunction) -> Inverse:
     if survival.has_powers_of_time:
         return _implicit(survival, "equal exit rates mix powers of t with exponentials")
     return _implicit(survival, "the decay rates are not in a fixed rational ratio")
+
+
+def invert_between(survival: TimeFunction, never: sp.Expr, mass: sp.Expr) -> Inverse:
+    """For a law that has only this `mass` at positive times, and `never` at infinity."""
+    if not isinstance(survival, ExponentialPolynomial):
+        return invert(survival)
+    moving = {key: tidy(c / mass) for key, c in survival.terms.items() if key[0] != 0}
+    inner = invert(ExponentialPolynomial(moving))
+    return replace(inner, solve=lambda q, named: inner.solve((q - never) / mass, named))
 
 
 def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:

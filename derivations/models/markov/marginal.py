@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import sympy as sp
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
@@ -19,13 +21,15 @@ from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula, Intermediates
 from . import absorption
 from .base import Markovian, Period, chain_market
-from .inverse import Inverse, invert, power_base
+from .inverse import Inverse, invert, invert_between, power_base
 from .kernels.margin import MarginKernel
 from .outline import chain_outline, is_small
 from .submodel import Submodel
 from .transition import TimeFunction, transitions
 
 HIGHEST_POLYNOMIAL_DEGREE = 10_000
+# An exact price takes dozens of matrix exponentials.
+_MOST_IN_CYCLES = 128
 
 
 class Marginal(Law, Markovian):
@@ -110,6 +114,16 @@ class Marginal(Law, Markovian):
     def obstacle(self) -> str | None:
         return self.submodel.obstacle(0)
 
+    @property
+    def is_large(self) -> bool:
+        process = self.submodel.process
+        return process.is_vast or (len(process.states) > _MOST_IN_CYCLES and not process.is_acyclic)
+
+    def _probabilities(self, times: Array) -> Array:
+        if self.is_large and not self.submodel.process.is_acyclic:
+            return np.asarray(self.remembered("fast", lambda: self.compile("numpy")).cdf(times))
+        return super()._probabilities(times)
+
     def substituted(self, change: Change) -> Self:
         return type(self)(self.submodel.substituted(change))
 
@@ -117,6 +131,7 @@ class Marginal(Law, Markovian):
         return MarginKernel(self.submodel.process, self.tag)
 
     def reference(self) -> LawReference:
+        self.submodel.whole.require_reference()
         return OfFirm(self.submodel.definition, 0)
 
     def counting_periods(self) -> list[Period]:
@@ -150,8 +165,17 @@ class Marginal(Law, Markovian):
 
     @cached_property
     def inverse(self) -> Inverse:
-        self.submodel.require_quantiles("quantile function")
-        return invert(self._weight(Status.ALIVE))
+        survival = self._weight(Status.ALIVE)
+        if not self.obstacle:
+            return invert(survival)
+        at_start, ever, never = self._atoms
+        if ever == at_start:
+            self.submodel.require_quantiles("law to invert")
+        return invert_between(survival, never, ever - at_start)
+
+    @cached_property
+    def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        return absorption.atoms(self.submodel.process)
 
     def _quantile(self, survival: sp.Expr) -> Formula:
         intermediates = Intermediates(self.tag)

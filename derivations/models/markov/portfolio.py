@@ -1,19 +1,24 @@
 """Exchangeable portfolios, lumped to the number of defaults."""
 
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, product
 from math import comb
+from typing import Self
 
 import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import LimitError
+from markopula.codegen.errors import LimitError, ModelError
 
 from ..core import subscripts
+from ..history import Firms
+from ..losses import LossLevels
+from .base import UNCERTAIN_START
 from .chain import Chain
 from .generators import checked_rate
-from .process import Process, added
+from .process import Process, Weights, added
 from .simulation import entry_times
 from .submodel import Submodel
 
@@ -25,7 +30,12 @@ class Portfolio(Chain):
     """Firms that are all alike. State m is that of m defaults, so `generator` has n + 1 rows.
 
     Each survivor defaults at `rates[m]` after m defaults, and all at once at the rate `shock`.
+    A subclass may have further layers of such states.
     """
+
+    _internal = {"dealt"}
+    # The firms that are known by name to have defaulted. The others are alike.
+    _gone: Firms = frozenset()
 
     def __init__(self, firms: Sequence[str], rates: Sequence[sp.Expr], shock: sp.Expr) -> None:
         count = len(firms)
@@ -36,36 +46,68 @@ class Portfolio(Chain):
         self.process = Process((*rows, {}), {0: sp.S.One}, ())
 
     def default_counts(self) -> list[int]:
-        return list(self.process.states)
+        return [state % (self.size + 1) for state in self.process.states]
 
-    def _submodel(self, firms: Sequence[int]) -> Submodel:
+    @property
+    def gone(self) -> Firms:
+        if not self.process.start.keys() <= {*self.states_with(self._gone)}:
+            raise ModelError(UNCERTAIN_START)
+        return self._gone
+
+    def states_with(self, gone: Firms) -> list[int]:
+        return list(self.process.states[len(gone) :: self.size + 1])
+
+    def restarted(self, start: Weights, gone: Firms) -> Self:
+        return self._twin(process=replace(self.process, start=start), _gone=gone)
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        return self.count_law(times) @ levels.by_count(self._gone)
+
+    @property
+    def _survivors(self) -> list[int]:
+        return [firm for firm in range(self.size) if firm not in self._gone]
+
+    def _falling(self, i: int, j: int) -> Iterable[tuple[Firms, sp.Expr]]:
+        count = j % (self.size + 1) - i % (self.size + 1)
+        groups = list(combinations(self._survivors, count)) if count else []
+        return [(frozenset(group), sp.Rational(1, len(groups))) for group in groups]
+
+    def submodel(self, firms: Sequence[int]) -> Submodel:
         """The chain of these firms' own states, and the count of the others' defaults."""
-        total, chosen = len(self.firms), len(firms)
-        others = total - chosen
-        if 2**chosen * (others + 1) > MOST_SUBMODEL_STATES:
+        alive, width = [firm for firm in firms if firm not in self._gone], self.size + 1
+        total, masks, layers = len(self._survivors), 2 ** len(alive), len(self.states) // width
+        others = total - len(alive)
+        if masks * (others + 1) * layers > MOST_SUBMODEL_STATES:
             raise LimitError(
-                f"the joint law of {chosen} of {total} names needs too many states; "
+                f"the joint law of {len(firms)} of {self.size} names needs too many states; "
                 "name fewer firms, or use default_count() or kth_default()"
             )
-        places = list(product(range(others + 1), range(2**chosen)))
+        places = list(product(range(layers), range(others + 1), range(masks)))
         index = {place: state for state, place in enumerate(places)}
         jumps, start = [], []
-        for rest, mask in places:
+        for layer, rest, mask in places:
             count, moves = rest + mask.bit_count(), []
-            for target, rate in self.process.jumps[count].items():
-                if target > count + 1:
-                    moves.append((len(places) - 1, rate))
-                    continue
-                each = rate / (total - count)
-                moves += [
-                    (index[rest, mask | 1 << k], each) for k in range(chosen) if not mask >> k & 1
-                ]
-                moves += [(index[rest + 1, mask], (others - rest) * each)] if rest < others else []
+            state = layer * width + len(self._gone) + count
+            for target, rate in self.process.jumps[state].items():
+                # Any so many survivors are as likely to fall as any others.
+                falling = target % width - state % width
+                for more in range(masks):
+                    extra = falling - more.bit_count()
+                    if not more & mask and 0 <= extra <= others - rest:
+                        share = sp.Rational(
+                            comb(others - rest, extra), comb(total - count, falling)
+                        )
+                        moves.append(
+                            (index[target // width, rest + extra, mask | more], rate * share)
+                        )
             jumps.append(added(moves))
             share = sp.Rational(comb(others, rest), comb(total, count))
-            start.append((index[rest, mask], share * self.process.start.get(count, 0)))
+            start.append((index[layer, rest, mask], share * self.process.start.get(state, 0)))
         sets = (
-            frozenset(i for (_, mask), i in index.items() if mask >> k & 1) for k in range(chosen)
+            frozenset(
+                i for (*_, mask), i in index.items() if k not in alive or mask >> alive.index(k) & 1
+            )
+            for k in firms
         )
         tags = subscripts(self.firms)
         whole = Process(tuple(jumps), added(start), tuple(sets))
@@ -74,7 +116,11 @@ class Portfolio(Chain):
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        ordered = entry_times(
-            self._order_statistics(range(1, self.size + 1)), size, rng, parameters
-        )
-        return np.asarray(rng.permuted(ordered, axis=1))
+        ordered = self._order_statistics(range(1, self.size + 1))
+        return self.dealt(entry_times(ordered, size, rng, parameters), rng)
+
+    def dealt(self, ordered: Array, rng: np.random.Generator) -> Array:
+        """The times of the first default, the second and so on, given to the names at random."""
+        times = np.zeros(ordered.shape)
+        times[:, self._survivors] = rng.permuted(ordered[:, len(self._gone) :], axis=1)
+        return times

@@ -12,12 +12,15 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError
 
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
 
 # A sparse vector over the states.
 Weights: TypeAlias = Mapping[int, sp.Expr]
+# The most states of a generator that is given as a matrix, and of one that is worked with as one.
+MOST_STATES, MOST_DENSE_STATES = 256, 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +44,12 @@ class Process:
 
     @cached_property
     def generator(self) -> sp.ImmutableMatrix:
-        entries = {(i, j): rate for i, row in enumerate(self.jumps) for j, rate in row.items()}
-        entries |= {(i, i): -rate for i, rate in enumerate(self.exits)}
+        if self.is_sparse:
+            raise LimitError(
+                f"a chain of more than {MOST_DENSE_STATES} states has no matrices or formulas in "
+                "symbols; use numbers, or compile()"
+            )
+        entries = self.edges | {(i, i): -rate for i, rate in enumerate(self.exits)}
         return sp.ImmutableMatrix(sp.SparseMatrix(len(self.jumps), len(self.jumps), entries))
 
     @cached_property
@@ -63,6 +70,30 @@ class Process:
     def is_acyclic(self) -> bool:
         return len(self.blocks) == len(self.jumps)
 
+    @cached_property
+    def is_vast(self) -> bool:
+        """Whether its sums of exponentials would be far too long, as for nine unequal firms.
+
+        Exchangeable names may have more states, but only one exit rate for each count.
+        """
+        if len(self.jumps) <= MOST_STATES:
+            return False
+        return self.is_sparse or not self.is_acyclic or len(set(self.exits)) > self.depth + 1
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether even doubles need sparse matrices."""
+        return len(self.jumps) > MOST_DENSE_STATES
+
+    def refuse_if_vast(self, lacking: str) -> None:
+        """`lacking` follows the words "has no"."""
+        if self.is_vast:
+            kind = "eight unequal firms" if self.is_acyclic else f"{MOST_STATES} states in regimes"
+            raise LimitError(f"a chain of more than {kind} has no {lacking}")
+
+    def require_reference(self) -> None:
+        self.refuse_if_vast("reference in mpmath, and cannot be verified")
+
     @property
     def has_joint_defaults(self) -> bool:
         edges = self.graph.edges
@@ -80,19 +111,45 @@ class Process:
         """The number of defaults in each state."""
         return [sum(i in dead for dead in self.defaulted) for i in self.states]
 
-    def in_doubles(self) -> Array:
-        """The rates off the diagonal, which must be numbers."""
-        rates = np.zeros((len(self.jumps),) * 2)
-        for i, row in enumerate(self.jumps):
-            rates[i, list(row)] = list(map(float, row.values()))
-        return rates
+    @cached_property
+    def edges(self) -> dict[tuple[int, int], sp.Expr]:
+        return {(i, j): rate for i, row in enumerate(self.jumps) for j, rate in row.items()}
+
+    def in_doubles(self) -> tuple[Array, tuple[Array, ...]]:
+        """The rates off the diagonal, which must be numbers, and their rows and columns."""
+        places = np.array(list(self.edges), dtype=int).reshape(-1, 2)
+        return np.array(list(map(float, self.edges.values()))), tuple(places.T)
 
     def surely_defaults(self, firm: int) -> bool:
         """Whether a default can follow every state."""
-        return all(self.defaulted[firm] & self.reachable(block) for block in self.blocks)
+        return len(self.leading_to(self.defaulted[firm])) == len(self.jumps)
+
+    def is_proper(self, firm: int) -> bool:
+        """Whether the firm is alive at the start, and sure to default."""
+        return not self.defaulted[firm] & self.start.keys() and self.surely_defaults(firm)
+
+    def leading_to(self, targets: Iterable[int]) -> set[int]:
+        layers = nx.bfs_layers(self.graph.reverse(copy=False), list(targets))
+        return {state for layer in layers for state in layer}
 
     def reachable(self, sources: Iterable[int]) -> set[int]:
         return {state for layer in nx.bfs_layers(self.graph, list(sources)) for state in layer}
+
+    def absorbed(self, weights: Weights) -> Weights:
+        """Where these weights end up."""
+        ends = [i for i, row in enumerate(self.jumps) if not row]
+        if len(ends) == 1 and len(self.leading_to(ends)) == len(self.jumps):
+            return {ends[0]: sp.Add(*weights.values())}
+        if not self.is_acyclic:
+            self.refuse_if_vast(
+                "exact law at an infinite time, unless every firm is sure to default"
+            )
+        found = dict(weights)
+        for (i,) in self.blocks:
+            weight = found.pop(i, 0) if self.jumps[i] else 0
+            for j, rate in self.jumps[i].items():
+                found[j] = found.get(j, 0) + weight * rate / self.exits[i]
+        return found
 
     def alive(self, firm: int) -> list[int]:
         return [state for state in self.states if state not in self.defaulted[firm]]
@@ -168,9 +225,9 @@ def added(terms: Iterable[tuple[int, sp.Expr]]) -> dict[int, sp.Expr]:
     """The terms summed by their index, without zeros."""
     grouped: dict[int, list[sp.Expr]] = {}
     for index, term in terms:
-        grouped.setdefault(index, []).append(term)
-    sums = {index: tidy(sp.Add(*group)) for index, group in sorted(grouped.items())}
-    return {index: value for index, value in sums.items() if value != 0}
+        grouped.setdefault(index, []).append(term if isinstance(term, sp.Basic) else sp.S(term))
+    sums = {index: tidy(sum(rest, first)) for index, (first, *rest) in sorted(grouped.items())}
+    return {index: value for index, value in sums.items() if value is not sp.S.Zero}
 
 
 def _numbered(keys: Mapping[int, Hashable]) -> dict[int, int]:

@@ -16,7 +16,7 @@ JOINT = (
 )
 
 CDF = r"The distribution function ${F}({t}) = \Pr({T} \leq {t})$ is"
-NO_QUANTILE = "It has no quantile function, since {obstacle}."
+NO_QUANTILE = "Its quantile is 0 or infinite at some levels, since {obstacle}."
 POLYNOMIAL = (
     "With {g}, the substitution ${x} = e^{{-{g_name} {t}}}$ makes it a polynomial of degree "
     "{degree}:"

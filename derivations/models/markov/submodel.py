@@ -58,7 +58,7 @@ class Submodel:
         return [symbol.name for symbol in self.whole.parameters]
 
     def obstacle(self, firm: int) -> str | None:
-        """Why the firm's default time has no quantile function on all of (0, 1), if it has none."""
+        """Why the firm's default time may be 0 or infinite, if it may."""
         process, name = self.process, self.names[firm]
         dead = process.defaulted[firm]
         if dead & process.start.keys():

@@ -34,6 +34,7 @@ def upper_tail(pair: Process) -> sp.Expr:
     It is positive only if both firms survive with the same leading term `c t**k exp(-r t)`, up to
     c, and do so together. Their quantiles then stay `log(c' / c) / r` apart.
     """
+    pair.refuse_if_vast("exact upper tail; give upper_tail a level")
     laws = transitions(pair)
     margins = [laws.marginal(firm, Status.ALIVE) for firm in (0, 1)]
     both = [i for i in pair.alive(0) if i not in pair.defaulted[1]]
@@ -80,6 +81,7 @@ def _poles(law: TimeFunction) -> dict[sp.Expr, _Pole]:
     if isinstance(law, ExponentialPolynomial):
         terms = sorted(law.terms.items(), key=lambda term: term[0][1])
         return {rate: _Pole(power, c) for (rate, power), c in terms if not rate.has(sp.I)}
+    assert isinstance(law, ImplicitLaw)
     above, below = _laplace_transform(law)
     found: dict[sp.Expr, _Pole] = {}
     for factor, order in below.factor_list()[1]:

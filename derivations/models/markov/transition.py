@@ -21,6 +21,7 @@ from ...symbolic.implicit import MatrixExponential
 from ...symbolic.parsing import shown
 from ...symbolic.regions import by_regions
 from .process import Process, Weights
+from .uniformisation import SparseLaw
 
 # Past these a spectrum is no clearer than the matrix exponential, and much slower to work with.
 _MOST_RADICALS = 3
@@ -44,7 +45,7 @@ class ImplicitLaw:
 
 
 # A probability or a density, as a function of the time.
-TimeFunction = ExponentialPolynomial | ImplicitLaw
+TimeFunction = ExponentialPolynomial | ImplicitLaw | SparseLaw
 
 
 class Transitions:
@@ -65,6 +66,8 @@ class Transitions:
 
     def law(self, row: Weights, column: Weights, backward: bool = False) -> TimeFunction:
         """`row exp(Q t) column` as a function of t. Go `backward` for many rows and one column."""
+        if self.process.is_vast:
+            return SparseLaw(self.process, row, column, backward)
         if not self.process.reachable(row) & column.keys():
             return ExponentialPolynomial({})
         if self.spectra is None:
@@ -139,6 +142,8 @@ class Transitions:
         self, statuses: Sequence[Status], instants: Sequence[Instant], order: Sequence[int]
     ) -> sp.Expr:
         """The weight of the paths that meet each firm's status at its instant, in this order."""
+        if len(order) > 2:
+            self.process.refuse_if_vast("exact joint law of more than two; use compile()")
         process, values = self.process, dict.fromkeys(self.process.states, sp.S.One)
         previous = [ORIGIN, *(instants[firm] for firm in order[:-1])]
         for position in reversed(range(len(order))):
@@ -193,6 +198,7 @@ def distribution(
 
 
 def transition_matrix(process: Process, t: Argument) -> sp.ImmutableMatrix:
+    process.refuse_if_vast("exact transition matrix; use default_count()")
     singly, rows = [[j] for j in process.states], track(process.states, "Transition matrix")
     return sp.ImmutableMatrix([distribution(process, {i: sp.S.One}, singly, t) for i in rows])
 

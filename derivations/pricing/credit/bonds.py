@@ -10,6 +10,7 @@ from markopula.codegen.errors import ModelError
 
 from ...laws.reading import MarginLike
 from ...models.base import Model
+from ...models.history import Firms
 from ...models.markov.base import StateModel
 from ...models.markov.chain import State
 from ...models.markov.generators import read_state
@@ -19,13 +20,16 @@ from ...reference.formula import Parameters
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..contract import Contract, read_term
+from ..discount import Interest, InterestLike, discount_factor
+from ..on_curves import discounted
 from ..valuation import guarded
 from ..varying import IntegralValuation, valuation_by_periods
-from .underlying import single_name
-from .valuers import valuer_for
+from .dynamics import OnDefaults
+from .underlying import Underlying, single_name
+from .valuers import Valuer, valuer_for
 
 
-class Bond(Contract):
+class Bond(OnDefaults):
     """A zero-coupon bond that pays 1 at maturity, or else the recovery.
 
     For the price after another firm's default (Jarrow and Yu 2001), start the chain from there.
@@ -36,8 +40,9 @@ class Bond(Contract):
         A rate stands for a constant hazard.
     firm : str, optional
         Which of the model's firms, if it has several.
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     maturity : number, str or sympy.Expr
         In years.
     recovery : number, str or sympy.Expr
@@ -62,7 +67,7 @@ class Bond(Contract):
         model: Model | MarginLike,
         firm: str | None = None,
         *,
-        rate: Rate,
+        rate: InterestLike,
         maturity: Rate,
         recovery: Rate = 0,
         recovery_at: str = "default",
@@ -76,8 +81,10 @@ class Bond(Contract):
             recovery=recovery,
             recovery_at=recovery_at,
         )
-        rate, dates = self._terms["rate"], [sp.S.Zero, self._terms["maturity"]]
-        self._valuer = valuer_for(self._given["model"], rate, dates, bool(self.free))
+        self._place_within(model, firm)
+        self._valuer = self._valuer_on(
+            self._given["model"], self._interest, self._terms["maturity"]
+        )
 
     def price(self) -> sp.Expr:
         """The present value.
@@ -86,13 +93,24 @@ class Bond(Contract):
         -------
         sympy.Expr
         """
-        rate, maturity, recovery = (self._terms[name] for name in ("rate", "maturity", "recovery"))
-        late, early = (
-            recovery * int(self._given["recovery_at"] == x) for x in ("maturity", "default")
-        )
-        final = sp.exp(-rate * maturity) * self._valuer.expected([sp.S.One, late], maturity)
-        price = final + self._valuer.increments([sp.S.Zero, early], maturity)
-        return price.evalf() if price.has(sp.Float) else guarded(price)
+        return guarded(self._price_by(self._valuer, self._interest, self._terms["maturity"]))
+
+    def _valuer_on(self, model: Underlying, interest: Interest, left: sp.Expr) -> Valuer:
+        return valuer_for(model, interest, [sp.S.Zero, left], bool(self.free or left.free_symbols))
+
+    def _recovery_at(self, when: str) -> sp.Expr:
+        return self._terms["recovery"] * int(self._given["recovery_at"] == when)
+
+    def _price_by(self, valuer: Valuer, interest: Interest, left: sp.Expr) -> sp.Expr:
+        final = valuer.expected([sp.S.One, self._recovery_at("maturity")], left)
+        recovered = valuer.increments([sp.S.Zero, self._recovery_at("default")], left)
+        return discount_factor(interest, left) * final + recovered
+
+    def _worth(self, model: Underlying, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
+        return self._price_by(self._valuer_on(model, interest, left), interest, left)
+
+    def _paid(self, gone: Firms) -> sp.Expr:
+        return len(gone) * self._recovery_at("default")
 
     def _reference(
         self, terms: Parameters, parameters: Parameters, figure: str
@@ -107,8 +125,9 @@ class CashFlows(Contract):
     Parameters
     ----------
     model : Chain or TimeVaryingChain
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     maturity : number, str or sympy.Expr
         In years.
     while_in : dict, optional
@@ -135,7 +154,7 @@ class CashFlows(Contract):
         self,
         model: StateModel,
         *,
-        rate: Rate,
+        rate: InterestLike,
         maturity: Rate,
         while_in: Mapping[State, Rate] | None = None,
         on_jumps: Mapping[tuple[State, State], Rate] | None = None,
@@ -176,13 +195,13 @@ class CashFlows(Contract):
         sympy.Expr
         """
         (rates, jumps, final), end = self._by_state(), self._terms["maturity"]
-        model, rate = self._given["model"], self._terms["rate"]
-        periods = model.periods()
-        valuation = (
-            valuation_by_periods(periods, rate)
-            if periods
-            else IntegralValuation(model.schedule, rate)
+        model = self._given["model"]
+        at_rate = (
+            partial(valuation_by_periods, periods)
+            if (periods := model.periods())
+            else partial(IntegralValuation, model.schedule)
         )
+        valuation = discounted(at_rate, self._interest)
         return guarded(
             valuation.while_in(rates, end)
             + valuation.on_jumps(jumps, end)

@@ -1,33 +1,42 @@
 """A hazard curve from CDS quotes."""
 
-from collections.abc import Mapping
-from typing import Any
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import exp, expm1
 
+import numpy as np
 from scipy.optimize import brentq
 
 from markopula.codegen.errors import ModelError
 
 from ...laws.hazard_curve import HazardCurve
-from ...symbolic.parsing import Rate, positive_numbers
-from .swaps import Cds
+from ...symbolic.parsing import Rate
+from ..discount import Curve, InterestLike, ZeroCurve
+from .quotes import ByQuadrature, Quoted, Quotes, curve_for, read_quotes
+
+# Each maturity so far, with the hazard up to it.
+Known = Sequence[tuple[float, float]]
+_HIGHEST_HAZARD = 1000
 
 
 def bootstrap(
-    quotes: Mapping[Rate, Rate],
+    quotes: Quotes,
     *,
-    rate: Rate,
+    rate: InterestLike,
     recovery: Rate,
     frequency: int | None = 4,
     accrual: bool = True,
 ) -> HazardCurve:
-    """The piecewise-constant hazard rate that gives each maturity its quoted CDS spread.
+    """The piecewise-constant hazard rate that gives each maturity its CDS quote.
 
     Parameters
     ----------
     quotes : dict
-        The spread, as a fraction a year, by maturity.
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+        By maturity, a spread as a fraction a year, or an `Upfront`.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     recovery : number, str or sympy.Expr
         The share of the notional that a default leaves.
     frequency : int or None
@@ -44,31 +53,94 @@ def bootstrap(
     >>> bootstrap({1: 0.01, 5: 0.02}, rate=0.03, recovery=0.4).hazards.round(4)
     array([0.0166, 0.0381])
     """
-    if not isinstance(quotes, Mapping):
-        raise ModelError("give the quotes as a dictionary from maturity to spread")
-    times, spreads = (
-        positive_numbers(quotes.keys(), "maturities"),
-        positive_numbers(quotes.values(), "spreads", zero=True),
+    swaps, known = read_quotes(quotes, recovery, frequency, accrual), list[tuple[float, float]]()
+    curve = curve_for(rate, swaps[-1].maturity)
+    for swap in swaps:
+        excess = (
+            _in_closed_form(swap, curve, known)
+            if isinstance(curve, ZeroCurve)
+            else _by_quadrature(swap, curve, known)
+        )
+        known.append((swap.maturity, _hazard(excess, swap)))
+    return HazardCurve(*zip(*known, strict=True))
+
+
+def _by_quadrature(swap: Quoted, curve: Curve, known: Known) -> Callable[[float], float]:
+    """By how much the swap is worth more than its upfront, given the hazard after the known."""
+    ends = [0.0, *(end for end, _ in known), swap.maturity]
+    own = ByQuadrature(swap, curve, ends[1:-1])
+    *spans, last = (np.clip(own.times, a, b) - a for a, b in pairwise(ends))
+    spent = sum(hazard * span for (_, hazard), span in zip(known, spans, strict=True))
+    return lambda hazard: own.excess(-np.expm1(-spent - hazard * last))
+
+
+def _in_closed_form(swap: Quoted, curve: ZeroCurve, known: Known) -> Callable[[float], float]:
+    """The same where the forward rate is constant between dates."""
+    ends, forwards = [end for end, _ in known], curve.forwards.tolist()
+    cuts = sorted(
+        {0.0, *ends, swap.maturity, *(float(t) for t in curve.knots if t < swap.maturity)}
     )
-    dates, hazards = sorted(map(float, times)), list[float]()
-    terms: dict[str, Any] = {
-        "rate": rate,
-        "recovery": recovery,
-        "frequency": frequency,
-        "accrual": accrual,
-    }
-    for maturity, spread in sorted(zip(times, spreads, strict=True)):
+    weight, earlier, later = 1.0, -swap.upfront, []
+    for start, end in pairwise(cuts):
+        rate, period = forwards[bisect_right(curve.knots, start)], bisect_right(ends, start)
+        part = _between(swap, rate, start, end)
+        if period < len(known):
+            earlier += weight * part(known[period][1])
+            weight *= exp(-(rate + known[period][1]) * (end - start))
+        else:
+            later.append((part, rate, end - start))
 
-        def value(hazard: float, maturity: float = maturity, spread: float = spread) -> float:
-            curve = HazardCurve(dates[: len(hazards) + 1], [*hazards, hazard])
-            return float(Cds(curve, maturity=maturity, **terms).value(spread))
+    def excess(hazard: float) -> float:
+        total, left = earlier, weight
+        for part, rate, length in later:
+            total, left = total + left * part(hazard), left * exp(-(rate + hazard) * length)
+        return total
 
-        if value(0) > 1e-14:
-            raise ModelError(f"the quote for maturity {maturity:g} implies a negative hazard")
-        if value(20) < 0:
+    return excess
+
+
+def _between(swap: Quoted, rate: float, start: float, end: float) -> Callable[[float], float]:
+    """The value of the payments between two times, at the first, by the constant hazard."""
+    _, _, spread, loss, dates, accrual = swap
+    first, last = bisect_right(dates, start), bisect_right(dates, end)
+    paid = [dates[first - 1] if first else 0.0, *dates[first:last]]
+    # Each period: its length here, the time accrued before that, and the premium at its end.
+    periods = [(b - max(a, start), max(start - a, 0), b - a) for a, b in pairwise(paid)]
+    periods.append((end - max(paid[-1], start), max(start - paid[-1], 0), 0))
+
+    def value(hazard: float) -> float:
+        decay, total, weight, known = rate + hazard, 0.0, 1.0, -1.0
+        accruing = spread * hazard * bool(accrual and dates)
+        running = loss * hazard - (0 if dates else spread)
+        for length, accrued, premium in periods:
+            if abs(length - known) > 1e-15:
+                known, (left, area, moment) = length, _decayed(decay, length)
+            own = (running - accruing * accrued) * area - accruing * moment
+            total += weight * (own - spread * premium * left)
+            weight *= left
+        return total
+
+    return value
+
+
+def _decayed(rate: float, t: float) -> tuple[float, float, float]:
+    """`exp(-rate t)`, its integral from 0, and the integral of its product with the time."""
+    x = rate * t
+    left, mean = exp(-x), -expm1(-x) / x if x else 1.0
+    moment = (mean - left) / x if abs(x) > 1e-3 else 1 / 2 - x * (1 / 3 - x * (1 / 8 - x / 30))
+    return left, t * mean, t * t * moment
+
+
+def _hazard(excess: Callable[[float], float], swap: Quoted) -> float:
+    if (lowest := excess(0)) > 1e-14:
+        raise ModelError(f"the quote for maturity {swap.maturity:g} implies a negative hazard")
+    if lowest >= 0:
+        return 0.0
+    high = 4 * swap.spread
+    while excess(high) < 0:
+        if (high := 8 * high + 1e-6) > _HIGHEST_HAZARD:
             raise ModelError(
-                f"no hazard reaches the quote for maturity {maturity:g}; "
+                f"no hazard reaches the quote for maturity {swap.maturity:g}; "
                 "spreads are fractions a year"
             )
-        hazards.append(brentq(value, 0, 20, xtol=1e-15) if value(0) < 0 else 0.0)
-    return HazardCurve(dates, hazards)
+    return float(brentq(excess, 0, high, xtol=1e-18))

@@ -1,5 +1,8 @@
 """A credit default swap whose buyer and seller may default too (Stotska 2011, chapter 1)."""
 
+from functools import partial
+from typing import Any, cast
+
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
@@ -12,7 +15,10 @@ from ...symbolic.parsing import Rate
 from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import NOT_NEGATIVE
 from ..contract import Contract, read_term
+from ..discount import IN_NUMBERS, Curve, InterestLike
+from ..on_curves import END, discounted
 from ..valuation import Valuation, guarded
+from .close_out import CloseOut
 
 # The states: all alive, the reference entity has defaulted, and the contract has ended otherwise.
 _ALIVE, _TRIGGERED, _ENDED = range(3)
@@ -32,8 +38,9 @@ class CounterpartyCds(Contract):
         The seller's rate once the reference entity has defaulted. The default is `seller`.
     joint : number, str or sympy.Expr
         The rate at which those two default together.
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     maturity : number, str or sympy.Expr
         In years.
     settlement : {"maturity", "default"}
@@ -65,7 +72,7 @@ class CounterpartyCds(Contract):
         reference: Rate,
         seller_after_reference: Rate | None = None,
         joint: Rate = 0,
-        rate: Rate,
+        rate: InterestLike,
         maturity: Rate,
         settlement: str = "maturity",
         close_out: bool = True,
@@ -88,7 +95,7 @@ class CounterpartyCds(Contract):
         ]
         second = [(_ENDED, terms["seller_after_reference"])] * (settlement == "maturity")
         process = Process((added(first), added(second), {}), {_ALIVE: sp.S.One}, ())
-        self._valuation = Valuation(process, terms["rate"])
+        self._at_rate = partial(Valuation, process)
 
     def _reference(
         self, terms: Parameters, parameters: Parameters, figure: str
@@ -102,23 +109,48 @@ class CounterpartyCds(Contract):
             raise ModelError("the time must lie before maturity")
         return left
 
-    def _protection(self, left: sp.Expr) -> sp.Expr:
-        if self._given["settlement"] == "maturity":
-            return self._valuation.at_date({_TRIGGERED: sp.S.One}, left)
-        return self._valuation.on_jumps({(_ALIVE, _TRIGGERED): sp.S.One}, left)
+    def _valuation(self, left: sp.Expr) -> Valuation:
+        """When so much time is left."""
+        now = self._terms["maturity"] - left
+        return cast(Valuation, discounted(self._at_rate, self._interest, now))
 
-    def _premium(self, left: sp.Expr) -> sp.Expr:
+    def _protection(self, left: sp.Expr, valuation: Valuation | None = None) -> sp.Expr:
+        valuation = valuation or self._valuation(left)
+        if self._given["settlement"] == "maturity":
+            return valuation.at_date({_TRIGGERED: sp.S.One}, left)
+        return valuation.on_jumps({(_ALIVE, _TRIGGERED): sp.S.One}, left)
+
+    def _premium(self, left: sp.Expr, valuation: Valuation | None = None) -> sp.Expr:
         paying = [_ALIVE, _TRIGGERED] if self._given["premium_after_default"] else [_ALIVE]
-        return self._valuation.while_in(dict.fromkeys(paying, sp.S.One), left)
+        return (valuation or self._valuation(left)).while_in(dict.fromkeys(paying, sp.S.One), left)
+
+    def _close_out(self, curve: Curve, left: sp.Expr) -> CloseOut:
+        def made() -> CloseOut:
+            if self.free or not left.is_number:
+                raise ModelError(IN_NUMBERS)
+            plain, end = self._at_rate(sp.S.Zero), float(self._terms["maturity"])
+            totals = self._protection(END, plain), self._premium(END, plain)
+            alive, is_late = (
+                plain.at_date({_ALIVE: sp.S.One}, END),
+                self._given["settlement"] == "maturity",
+            )
+            return CloseOut(curve, end - float(left), end, alive, *totals, is_late)
+
+        return self.remembered(("close-out", left), made)
 
     def _option(self, party: str, spread: sp.Expr, left: sp.Expr) -> sp.Expr:
         """A payment on the party's default, of an amount that depends on the time left."""
         if not self._given["close_out"] or self._terms[party] == 0:
             return sp.S.Zero
+        if isinstance(self._interest, Curve):
+            if not spread.is_number:
+                raise ModelError(IN_NUMBERS)
+            own, side = self._close_out(self._interest, left), 1 if party == "buyer" else -1
+            return self._terms[party] * sp.Float(own.option(side, float(spread)))
         share = sp.Dummy("w", positive=True)
         value = self._protection(left * (1 - share)) - spread * self._premium(left * (1 - share))
         value = value if party == "buyer" else -value
-        weight = self._valuation.at_date({_ALIVE: self._terms[party]}, left * share)
+        weight = self._valuation(left).at_date({_ALIVE: self._terms[party]}, left * share)
         return left * unit_integral(sp.Piecewise((weight * value, value > 0), (0, True)), share)
 
     def protection_leg(self, t: Rate = 0) -> sp.Expr:
@@ -198,7 +230,8 @@ class CounterpartyCds(Contract):
         legs = self._protection(self._left(t)) - read_term("spread", spread) * self._premium(
             self._left(t)
         )
-        return legs + self.buyer_option(spread, t) - self.seller_option(spread, t)
+        value = legs + self.buyer_option(spread, t) - self.seller_option(spread, t)
+        return guarded(value) if value.has(sp.Float) else value
 
     def fair_spread(self, t: Rate = 0) -> sp.Expr:
         """The spread, as a fraction a year, that makes `value` zero. With close-out it is implicit.
@@ -214,7 +247,30 @@ class CounterpartyCds(Contract):
         """
         protection = self._protection(self._left(t))
         plain, factor = protection / self._premium(self._left(t)), sp.Dummy("k", positive=True)
+        is_closed_out = (
+            self._given["close_out"] and (self._terms["buyer"] + self._terms["seller"]) != 0
+        )
+        if isinstance(self._interest, Curve) and is_closed_out and protection != 0:
+            own = self._close_out(self._interest, self._left(t))
+            return sp.Float(own.fair_spread(*(float(self._terms[x]) for x in ("buyer", "seller"))))
         value = self.value(plain * factor, t)
         if protection == 0 or not value.has(sp.Lambda):
             return guarded(plain)
         return plain * Quantile(sp.S.Half, sp.Lambda(factor, sp.S.Half - value / protection))
+
+    def kraft_steffensen_spread(self, t: Rate = 0) -> sp.Expr:
+        """The spread of Kraft and Steffensen (2007), with which the thesis compares its own.
+
+        There is no close-out, and the premium goes on after the reference entity defaults.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+            The time at which the contract is made. Its maturity stays.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        plain: dict[str, Any] = {"close_out": False, "premium_after_default": True}
+        return type(self)(**self._given | plain).fair_spread(t)

@@ -15,6 +15,8 @@ from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.parsing import Rate, read_formula
 from ...symbolic.quadrature import Quadrature, with_cases
 from ..contract import read_term
+from ..discount import DiscountFunction, InterestLike, read_curve
+from ..on_curves import present_value
 
 _OWN, _OTHER, _GAP = (sp.Dummy(name, positive=True) for name in "tsd")
 
@@ -131,7 +133,7 @@ class TwoNames:
         t: Rate,
         maturity: Rate,
         *,
-        rate: Rate = 0,
+        rate: InterestLike = 0,
         payment: Rate | Callable[[sp.Expr], sp.Expr] = 1,
         other_at: Rate | None = None,
     ) -> sp.Expr:
@@ -145,8 +147,9 @@ class TwoNames:
             The present time.
         maturity : number, str or sympy.Expr
             In years.
-        rate : number, str or sympy.Expr
-            The interest rate, continuously compounded.
+        rate : number, str, sympy.Expr, dict or callable
+            The interest rate, continuously compounded. A discount curve is such rates by time in
+            years, or a function from the time to the discount factor.
         payment : formula or callable
             The amount, or a function from the time of default to the amount.
         other_at : number, str or sympy.Expr, optional
@@ -163,8 +166,17 @@ class TwoNames:
             else read_term("payment", payment)
         )
         density = -law.diff(_OWN).xreplace({_OWN: now + _GAP})
-        flow = amount * density * sp.exp(-read_term("rate", rate) * _GAP)
-        return _ratio(_integral(flow, read_term("maturity", maturity) - now), scale)
+        interest, left = (
+            read_curve(rate) or read_term("rate", rate),
+            read_term("maturity", maturity) - now,
+        )
+
+        def paid(constant: sp.Expr, end: sp.Expr) -> sp.Expr:
+            return _integral(amount * density * sp.exp(-constant * _GAP), end)
+
+        if isinstance(interest, DiscountFunction):
+            return present_value(lambda r, end: paid(r, end) / scale, interest, left, now)
+        return _ratio(present_value(paid, interest, left, now), scale)
 
 
 def _as_function(survival: Any, variables: Sequence[Any]) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -13,39 +14,51 @@ from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.reading import MarginLike
 from ...models.base import Model
+from ...models.history import Firms
 from ...reference import contracts
 from ...reference.formula import Parameters
 from ...symbolic.parsing import Rate
-from ..contract import Contract, read_term
+from ..contract import read_term
+from ..discount import Interest, InterestLike
 from ..valuation import guarded
+from .dynamics import OnDefaults
 from .underlying import BasketLike, Underlying, basket, single_name
 from .valuers import ByCount, Valuer, valuer_for
 
 MOST_PERIODS = 1200
 
 
-class Swap(Contract):
+def premium_count(maturity: sp.Expr | float, frequency: int | None, accrual: bool) -> int:
+    """The number of premiums, which is 0 if they are continuous."""
+    if isinstance(accrual, str):
+        raise ModelError("accrual must be True or False")
+    if frequency is None:
+        return 0
+    is_number = isinstance(maturity, float) or maturity.is_number
+    if not isinstance(frequency, Integral) or int(frequency) < 1 or not is_number:
+        raise ModelError(
+            "frequency must be None, or a positive whole number with a number for maturity"
+        )
+    if maturity * frequency > MOST_PERIODS:
+        raise LimitError(f"a swap has at most {MOST_PERIODS} premiums; use frequency=None")
+    return ceil(maturity * frequency)
+
+
+class Swap(OnDefaults):
     """The premium is paid on the notional that is left. The protection pays each loss at once."""
 
+    _internal = {"single_name"}
     figures = ("protection_leg", "premium_leg", "fair_spread")
 
     def __init__(self, **given: Any) -> None:
         super().__init__(**given)
         self._model: Underlying = given["model"]
-        self._names, frequency = self._model.size, given["frequency"]
-        if isinstance(given["accrual"], str):
-            raise ModelError("accrual must be True or False")
-        maturity = self._terms["maturity"]
-        self._dates = [sp.S.Zero, maturity]
-        if frequency is not None:
-            if not isinstance(frequency, Integral) or int(frequency) < 1 or not maturity.is_number:
-                raise ModelError(
-                    "frequency must be None, or a positive whole number with a number for maturity"
-                )
-            if maturity * frequency > MOST_PERIODS:
-                raise LimitError(f"a swap has at most {MOST_PERIODS} premiums; use frequency=None")
-            count = sp.ceiling(maturity * frequency)
-            self._dates[1:] = [maturity - sp.Rational(k, frequency) for k in reversed(range(count))]
+        self._names, self._dates = self._model.size, self._dates_until(self._terms["maturity"])
+
+    def _dates_until(self, end: sp.Expr) -> list[sp.Expr]:
+        count = premium_count(end, **self._premiums)
+        earlier = (end - sp.Rational(k, self._given["frequency"]) for k in range(count - 1, 0, -1))
+        return [sp.S.Zero, *earlier, end]
 
     @property
     def _premiums(self) -> dict[str, Any]:
@@ -61,17 +74,57 @@ class Swap(Contract):
 
     @cached_property
     def _valuer(self) -> Valuer:
-        return valuer_for(self._model, self._terms["rate"], self._dates, bool(self.free))
+        return valuer_for(self._counted(self._model), self._interest, self._dates, bool(self.free))
+
+    def _counted(self, model: Underlying) -> Underlying:
+        """That by whose count `_losses` go."""
+        return model
 
     @cached_property
     def _legs(self) -> tuple[sp.Expr, sp.Expr]:
-        valuer, notionals, end = self._valuer, self._notionals(), self._dates[-1]
+        return self._legs_by(self._valuer, self._dates)
+
+    def _legs_by(self, valuer: Valuer, dates: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        notionals = self._notionals()
         if self._given["frequency"] is None:
-            premium = valuer.continuous(notionals, end)
+            premium = valuer.continuous(notionals, dates[-1])
         else:
-            premium = valuer.on_dates(notionals, self._dates)
-            premium += valuer.accrued(notionals, self._dates) if self._given["accrual"] else 0
-        return valuer.increments(self._losses(), end), premium
+            premium = valuer.on_dates(notionals, dates)
+            premium += valuer.accrued(notionals, dates) if self._given["accrual"] else 0
+        return valuer.increments(self._losses(), dates[-1]), premium
+
+    def _worth(self, model: Underlying, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
+        dates, has_symbols = self._dates_until(left), bool(self.free or left.free_symbols)
+        valuer = valuer_for(self._counted(model), interest, dates, has_symbols)
+        protection, premium = self._legs_by(valuer, dates)
+        return protection - spread * premium
+
+    def _paid(self, gone: Firms) -> sp.Expr:
+        return self._losses()[self._count_of(gone)]
+
+    def _count_of(self, gone: Firms) -> int:
+        return len(gone)
+
+    def _run_up(self, model: Underlying, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
+        if (frequency := self._given["frequency"]) is None:
+            return sp.S.Zero
+        dates = self._dates_until(self._terms["maturity"] - now)[:2]
+        if (elapsed := sp.Min(sp.Rational(1, frequency) - dates[1], now)) == 0:
+            return sp.S.Zero
+        valuer = valuer_for(self._counted(model), interest, dates, bool(self.free))
+        value = valuer.on_dates(notionals := self._notionals(), dates) / dates[1]
+        if self._given["accrual"]:
+            lost = [1 - x for x in notionals]
+            value += lost[self._count_of(gone)] + valuer.increments(lost, dates[1])
+        return elapsed * value
+
+    def single_name(self, firm: str) -> Cds:
+        """The swap on one firm that has the same terms."""
+        terms = {"rate": self._interest, "maturity": self._terms["maturity"], **self._premiums}
+        return Cds(self.whole, firm, recovery=self._recovery_of(firm), **terms)
+
+    def _recovery_of(self, firm: str) -> sp.Expr:
+        return self._terms["recovery"]
 
     def protection_leg(self) -> sp.Expr:
         """The present value of the payments on default.
@@ -104,7 +157,7 @@ class Swap(Contract):
         return guarded(self._legs[0] / self._legs[1])
 
     def value(self, spread: Rate) -> sp.Expr:
-        """The present value to the buyer of protection.
+        """The present value to the buyer of protection, which is the upfront at this coupon.
 
         Parameters
         ----------
@@ -127,8 +180,9 @@ class NthToDefault(Swap):
         A pair of a copula and its margins stands for their `CopulaModel`.
     n : int
         Counted from 1.
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     maturity : number, str or sympy.Expr
         In years.
     recovery : number, str or sympy.Expr
@@ -156,7 +210,7 @@ class NthToDefault(Swap):
         model: BasketLike,
         n: int,
         *,
-        rate: Rate,
+        rate: InterestLike,
         maturity: Rate,
         recovery: Rate,
         frequency: int | None = 4,
@@ -198,8 +252,9 @@ class Cds(NthToDefault):
         A rate stands for a constant hazard.
     firm : str, optional
         Which of the model's firms, if it has several.
-    rate : number, str or sympy.Expr
-        The interest rate, continuously compounded.
+    rate : number, str, sympy.Expr, dict or callable
+        The interest rate, continuously compounded. A discount curve is such rates by time in
+        years, or a function from the time to the discount factor.
     maturity : number, str or sympy.Expr
         In years.
     recovery : number, str or sympy.Expr
@@ -224,7 +279,7 @@ class Cds(NthToDefault):
         model: Model | MarginLike,
         firm: str | None = None,
         *,
-        rate: Rate,
+        rate: InterestLike,
         maturity: Rate,
         recovery: Rate,
         frequency: int | None = 4,
@@ -239,3 +294,4 @@ class Cds(NthToDefault):
             frequency=frequency,
             accrual=accrual,
         )
+        self._place_within(model, firm)

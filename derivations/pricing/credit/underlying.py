@@ -10,26 +10,33 @@ from ...laws.base import Law
 from ...laws.reading import MarginLike, read_margin
 from ...models.base import Model
 from ...models.copula_model import CopulaModel
+from ...models.hawkes import Hawkes
 from ...models.markov.contagion import contagion
 from ...models.markov.marginal import Marginal
 from ...symbolic.parsing import shown
 
 # The law of one name's default time, or the joint law of several.
-Underlying: TypeAlias = Law | Model
-BasketLike: TypeAlias = Model | tuple[Copula, Sequence[MarginLike]]
+Underlying: TypeAlias = Law | Model | Hawkes
+BasketLike: TypeAlias = Model | Hawkes | tuple[Copula, Sequence[MarginLike]]
 
 
 def single_name(model: Model | MarginLike, firm: str | None) -> Law:
     """A constant hazard becomes a chain, so that its prices are formulas."""
-    if isinstance(model, Model | tuple):
-        return basket(model).marginal(firm)
+    if isinstance(model, Model | Hawkes | tuple):
+        if isinstance(whole := basket(model), Hawkes):
+            raise ModelError("a Hawkes count has no names; price a basket or a tranche on it")
+        return whole.marginal(firm)
     law = read_margin(model) if hasattr(model, "sf") else contagion({"name": model}).marginal()
     if isinstance(law, Marginal) and firm not in (None, name := law.submodel.names[0]):
         raise ModelError(f"unknown firm {shown(firm)}; this is the law of {shown(name)}")
     return law
 
 
-def basket(model: BasketLike) -> Model:
+def basket(model: BasketLike) -> Model | Hawkes:
+    if isinstance(model, Hawkes):
+        if not model.size:
+            raise ModelError("give the Hawkes count names=, the size of the portfolio")
+        return model
     if isinstance(model, tuple) and len(model) == 2:
         return CopulaModel(*model)
     if not isinstance(model, Model):

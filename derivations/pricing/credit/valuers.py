@@ -1,7 +1,7 @@
 """Values of payments that depend on the number of defaults: exact on a chain, or by quadrature."""
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from typing import Protocol, cast
 
@@ -11,9 +11,14 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError
 
+from ...models.copula_model import CopulaModel
+from ...models.interpolation import interpolated
 from ...models.markov.base import Markovian, Period
+from ...models.one_factor import OneFactor
+from ..discount import Curve, DiscountFunction, Interest, as_curve
+from ..legs import Amounts, Legs, legs_for
+from ..on_curves import discounted
 from ..varying import valuation_by_periods
-from .panels import Rule, adapted
 from .underlying import Underlying
 
 # An amount for each number of defaults.
@@ -38,18 +43,22 @@ class Valuer(Protocol):
 
 
 def valuer_for(
-    model: Underlying, rate: sp.Expr, dates: Sequence[sp.Expr], has_symbols: bool
+    model: Underlying, rate: Interest, dates: Sequence[sp.Expr], has_symbols: bool
 ) -> Valuer:
     """Formulas where the model has them, unless they would be long and hold only numbers."""
     is_exact = isinstance(model, Markovian) and (has_symbols or not model.is_large)
+    is_exact &= not isinstance(rate, DiscountFunction)
     if is_exact and (periods := cast(Markovian, model).counting_periods()):
         return ExactValuer(periods, rate)
     return NumericValuer(model, rate, dates)
 
 
 class ExactValuer:
-    def __init__(self, periods: Sequence[Period], rate: sp.Expr) -> None:
-        self._periods, self._valuation = periods, valuation_by_periods(periods, rate)
+    def __init__(self, periods: Sequence[Period], rate: Interest) -> None:
+        self._periods, self._valuation = (
+            periods,
+            discounted(partial(valuation_by_periods, periods), rate),
+        )
         self._counts = periods[0].process.counts
 
     def _by_state(self, amounts: ByCount) -> dict[int, sp.Expr]:
@@ -87,62 +96,69 @@ class ExactValuer:
 class NumericValuer:
     """The same from the law of the count alone, after an integration by parts."""
 
-    def __init__(self, model: Underlying, rate: sp.Expr, dates: Sequence[sp.Expr]) -> None:
-        if not all(x.is_number for x in (rate, *dates)):
+    def __init__(self, model: Underlying, rate: Interest, dates: Sequence[sp.Expr]) -> None:
+        if not all(isinstance(x, Curve) or x.is_number for x in (rate, *dates)):
             raise ModelError(
                 "this model is priced with numbers; give the rate and the maturity values"
             )
-        self._model, self._rate, self._dates = model, float(rate), np.array(dates, dtype=np.float64)
+        self._model, self._curve = model, as_curve(rate)
+        self._dates, self._laws = np.array(dates, dtype=np.float64), cache(self._integrated)
 
-    @cached_property
-    def _laws(self) -> tuple[Rule, Array]:
-        """The law of the count at the nodes, whose weights are discounted, and at the dates."""
-        model, end = self._model, self._dates[-1]
-        # Panels shrink towards 0, where a law may start like a fractional power of the time, and
-        # towards each date from which a chain may have fast rates.
-        starts = [0, *model.knots] if isinstance(model, Markovian) else [0]
-        shrinking = np.add.outer(starts, min(end, 0.25) / 4.0 ** np.arange(1, 7))
-        cuts = [*self._dates, *np.arange(0, end, 0.25), *shrinking.flat, *model.knots]
-        edges = np.unique([x for x in cuts if x <= end])
-        rule, at_edges = adapted(lambda times: _count_law(model, tuple(times)), edges)
-        discounted = Rule(rule.nodes, rule.weights * np.exp(-self._rate * rule.nodes), rule.values)
-        return discounted, at_edges[np.searchsorted(edges, self._dates)]
+    def _integrated(self, most: int) -> tuple[Legs, Amounts]:
+        """A quadrature, and the law of the count at its nodes and at the dates."""
+        model = self._model
+        if model.free:
+            raise ModelError("this model is priced with numbers; give its parameters values")
+        starts = model.knots if isinstance(model, Markovian) else ()
+        return legs_for(
+            self._curve,
+            self._dates,
+            lambda t: _count_law(model, tuple(t), most),
+            model.knots,
+            starts,
+        )
 
-    def _means(self, amounts: ByCount) -> tuple[Array, Array]:
-        """The expected amount at the nodes and at the dates."""
-        (rule, at_dates), values = self._laws, _floats(amounts)
-        return rule.values @ values, at_dates @ values
+    def _value(self, leg: Callable[[Legs, Amounts], float], amounts: ByCount) -> sp.Expr:
+        values, most = _floats(amounts), len(amounts) - 1
+        if _factor_model(self._model):
+            most = int(np.flatnonzero(np.diff(values)).max(initial=0)) + 1
+        legs, laws = self._laws(most)
+        return sp.Float(leg(legs, Amounts(*(law @ values[: most + 1] for law in laws))))
 
     def expected(self, amounts: ByCount, date: sp.Expr) -> sp.Expr:
-        return sp.Float(_count_law(self._model, (*_floats([date]),))[0] @ _floats(amounts))
+        law = _count_law(self._model, (*_floats([date]),), len(amounts) - 1)
+        return sp.Float(law[0] @ _floats(amounts))
 
     def on_dates(self, amounts: ByCount, dates: Sequence[sp.Expr]) -> sp.Expr:
-        values = self._means(amounts)[1] * np.exp(-self._rate * self._dates)
-        return sp.Float(np.diff(self._dates) @ values[1:])
+        return self._value(Legs.on_dates, amounts)
 
     def continuous(self, amounts: ByCount, end: sp.Expr) -> sp.Expr:
-        return sp.Float(self._laws[0].weights @ self._means(amounts)[0])
+        return self._value(Legs.continuous, amounts)
 
     def increments(self, amounts: ByCount, end: sp.Expr) -> sp.Expr:
-        at_nodes, at_dates = self._means(amounts)
-        last = at_dates[-1] * np.exp(-self._rate * self._dates[-1])
-        return sp.Float(last - at_dates[0] + self._rate * self._laws[0].weights @ at_nodes)
+        return self._value(Legs.increments, amounts)
 
     def accrued(self, amounts: ByCount, dates: Sequence[sp.Expr]) -> sp.Expr:
-        at_nodes, at_dates = self._means(amounts)
-        times, weights, _ = self._laws[0]
-        period = np.searchsorted(self._dates, times)
-        slope = 1 - self._rate * (times - self._dates[period - 1])
-        return sp.Float((weights * slope) @ (at_nodes - at_dates[period]))
+        return self._value(Legs.accrued, amounts)
+
+
+def _factor_model(model: Underlying) -> OneFactor | None:
+    found = model.as_factor if isinstance(model, CopulaModel) else model
+    return found if isinstance(found, OneFactor) else None
 
 
 @lru_cache(maxsize=32)
-def _count_law(model: Underlying, times: tuple[float, ...]) -> Array:
-    """Remembered, because the tranches of one portfolio all need the same law."""
+def _count_law(model: Underlying, times: tuple[float, ...], most: int) -> Array:
+    """The last column is for `most` defaults or more. Only a factor model gains by fewer.
+
+    It is remembered, because the tranches of one portfolio may all need the same law.
+    """
+    if factor := _factor_model(model):
+        return interpolated(lambda t: factor.count_law(t, most), np.array(times), model.knots)
     return model.count_law(np.array(times))
 
 
 def _floats(values: Sequence[sp.Expr]) -> Array:
     if not all(x.is_number for x in values):
         raise ModelError("this model is priced with numbers; give the contract's terms values")
-    return np.array([float(x) for x in values])
+    return np.array([x.p / x.q if x.is_Rational else float(x) for x in values])

@@ -58,6 +58,7 @@ def test_margins_without_an_explicit_inverse():
     assert copula.compile("numpy").pdf(0.3, 0.8) == pytest.approx(0.76, rel=1e-13)
 
 
+@pytest.mark.slow
 def test_rates_that_change_with_time_compile_too():
     chain = mk.two_firms(4, 3, 6, 9)
     fast = mk.piecewise({0: chain, 0.1: chain}).copula().compile("numpy")

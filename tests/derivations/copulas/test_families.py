@@ -222,7 +222,7 @@ def test_copulas_of_gaussian_processes_obey_chapman_and_kolmogorov():
         (lambda: F.gaussian([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]), "positive definite"),
         (lambda: F.gaussian([[1, 0.5], [0.4, 1]]), "symmetric"),
         (lambda: F.brownian(2, 1), "t - s must lie in"),
-        (lambda: F.clayton(2, dim=99), "at most 12"),
+        (lambda: F.clayton(2, dim=101), "at most 100"),
         (lambda: F.shuffle([0, 0]), "each of 0, 1"),
         (lambda: F.shuffle([1, 0], [0.5, 0.6]), "sum to 1"),
         (lambda: F.clayton("open('x')"), "as arithmetic"),

@@ -116,3 +116,15 @@ def test_the_inverse_gaussian_frailty():
     copula = F.frailty("exp(theta*(1 - sqrt(1 + 2*s/theta)))").subs(theta=2)
     total = sum((1 - np.log(u) / 2) ** 2 - 1 for u in (0.3, 0.8))
     assert float(copula.cdf(0.3, 0.8)) == pytest.approx(np.exp(2 * (1 - np.sqrt(1 + total))), 1e-14)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [((0.001, 0.5, 72), 0.001000142521349372), ((0.5, 0.9, 1000), 0.4639586381542506)],
+)
+def test_ginis_gamma_of_a_sharply_bent_tawn_copula(values, expected):
+    """From mpmath's quadrature of the definition, cut where `psi1 log u = psi2 log(1 - u)`."""
+    found = mk.families.tawn().exactly(
+        "gini_gamma", **dict(zip(("psi1", "psi2", "theta"), values, strict=True))
+    )
+    assert abs(found - expected) < 1e-14

@@ -29,6 +29,7 @@ COPULAS = {
 
 
 @pytest.mark.parametrize("name", COPULAS)
+@pytest.mark.slow
 def test_measures_match_their_definitions(name):
     copula, size = COPULAS[name], 160
     edges = np.arange(size + 1) / size
@@ -59,6 +60,7 @@ def test_tail_coefficients_are_the_limits_of_lambda(name):
     assert abs(copula.upper_tail(sp.Float(1 - small, 60)) - copula.upper_tail()) < 1e-8
 
 
+@pytest.mark.slow
 def test_students_measures():
     assert agrees(F.student(0.5, 1).upper_tail(), R(1, 2), 25)
     copula = F.student(0.5, 4)
@@ -76,6 +78,7 @@ def test_closed_forms_are_derived_where_one_rule_gives_them():
     assert "D_{1}" in sp.latex(F.frank().kendall_tau())
 
 
+@pytest.mark.slow
 def test_an_integral_evaluates_to_any_precision():
     # Clayton's copula at 1 is that of Ali, Mikhail and Haq at 1, whose rho is 4 pi**2 - 39.
     assert agrees(F.clayton(1).spearman_rho(), (4 * sp.pi**2 - 39).evalf(40), 15)

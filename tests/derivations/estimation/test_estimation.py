@@ -69,9 +69,10 @@ def test_generated_gradients_are_those_of_the_formula(name, truth):
 def test_the_standard_error_is_the_known_one():
     data = F.gaussian(0.6).compile("numpy").rvs(20_000, rng=2)
     error = (1 - 0.6**2) / np.sqrt((1 + 0.6**2) * 20_000)
-    assert F.gaussian().fit(np.exp(data), ranks=True).standard_errors["rho"] == pytest.approx(
-        error, rel=0.05
-    )
+    assert F.gaussian().fit(data).standard_errors["rho"] == pytest.approx(error, rel=0.05)
+    # Klaassen and Wellner (1997).
+    on_ranks = F.gaussian().fit(np.exp(data), ranks=True).standard_errors["rho"]
+    assert on_ranks == pytest.approx((1 - 0.6**2) / np.sqrt(20_000), rel=0.05)
 
 
 def test_a_mixture_and_three_variables():

@@ -78,9 +78,8 @@ def test_a_default_that_may_never_come(law):
     fast = law.compile("numpy")
     assert law.mean() == sp.oo
     assert fast.sf(np.inf) == pytest.approx(float(law.sf(5)))
-    assert not hasattr(fast, "ppf")
-    with pytest.raises(mk.MarkopulaError, match="no quantile function"):
-        law.ppf(0.9)
+    assert law.ppf(0.9) == sp.oo
+    assert fast.ppf(0.9) == np.inf
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,7 @@ def test_a_negative_rate_gives_no_number():
         model.sample(100, rng=0)
 
 
+@pytest.mark.slow
 def test_a_rate_whose_integral_is_finite_leaves_survivors():
     model = mk.common_shock({"A": sp.exp(-t)}, t)
     assert np.isinf(model.sample(300, rng=0)).mean() == pytest.approx(np.exp(-1), abs=0.1)

@@ -4,10 +4,11 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import special, stats
 from support import t
 
 import markopula as mk
-from markopula.derivations.pricing.credit.panels import adapted
+from markopula.derivations.pricing.panels import adapted
 
 credit = mk.credit
 TERMS = {"rate": 0.03, "maturity": 5, "recovery": 0.4, "frequency": None}
@@ -80,3 +81,57 @@ def test_input_that_would_be_misread_is_refused(call, words):
 def test_the_dates_at_which_a_rate_switches_are_found():
     rates = {"A": sp.Piecewise((1, t < sp.Rational(13, 10)), (2, True)), "B": sp.Min(t, 2)}
     assert mk.common_shock(rates, t).knots == [1.3, 2]
+
+
+def tranche_loss(hazards, rho, low, high, times):
+    """At each time, by the whole recursion on a fine grid of the factor."""
+    factor = np.linspace(-8, 8, round(160 / (1 - rho) ** 0.5 * 2) + 1)
+    losses = (np.clip(0.6 * np.arange(len(hazards) + 1) / len(hazards), low, high) - low) / (
+        high - low
+    )
+    law = np.zeros((len(losses), len(times), len(factor)))
+    law[0] = stats.norm.pdf(factor) * (factor[1] - factor[0])
+    for k, hazard in enumerate(hazards, 1):
+        score = stats.norm.ppf(-np.expm1(-hazard * times))[:, None] - rho**0.5 * factor
+        moved = law[:k] * stats.norm.cdf(score / (1 - rho) ** 0.5)
+        law[:k] -= moved
+        law[1 : k + 1] += moved
+    return losses @ law.sum(axis=2)
+
+
+@pytest.mark.parametrize(("names", "rho"), [(125, 0.3), (40, 0.95), (12, 0.02), (60, 0.6)])
+def test_a_tranche_on_unequal_names(names, rho):
+    rng = np.random.default_rng(names)
+    hazards, (low, high) = (
+        10 ** rng.uniform(-3, -1.2, names),
+        np.sort(rng.uniform(0, 0.2, 2)).round(3),
+    )
+    swap = credit.tranche(credit.GaussianFactor(hazards, rho), low, high, **TERMS)
+    nodes, weights = special.roots_sh_legendre(24)
+    times, weights = 5 * nodes**3, 15 * nodes**2 * weights
+    *losses, last = tranche_loss(hazards, rho, low, high, np.append(times, 5))
+    area = weights * np.exp(-0.03 * times)
+    assert abs(float(swap.premium_leg()) - area @ (1 - np.array(losses))) < 1e-9
+    assert abs(float(swap.protection_leg()) - (last * np.exp(-0.15) + 0.03 * area @ losses)) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_bootstrapped_curve_reprices_its_quotes(seed):
+    """The bootstrap has closed forms for the legs, and a swap on a curve has quadrature."""
+    rng = np.random.default_rng(seed)
+    maturities = np.cumsum(rng.uniform(0.2, 3, 4)).round(2)
+    quotes = dict(zip(maturities, np.sort(rng.uniform(0.01, 0.02, 4)), strict=True))
+    terms = {
+        "rate": round(rng.uniform(-0.03, 0.08), 3),
+        "recovery": round(rng.uniform(0, 0.8), 2),
+        "frequency": [None, 1, 2, 4, 12][seed % 5],
+        "accrual": seed % 3 > 0,
+    }
+    curve = credit.bootstrap(quotes, **terms)
+    for maturity, spread in quotes.items():
+        assert abs(credit.cds(curve, maturity=maturity, **terms).fair_spread() - spread) < 1e-12
+
+
+def test_a_distressed_quote_has_its_hazard():
+    curve = credit.bootstrap({0.5: 5}, rate=0.03, recovery=0.8)
+    assert curve.hazards[0] == pytest.approx(24.970363, abs=1e-6)

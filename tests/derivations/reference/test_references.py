@@ -58,6 +58,7 @@ def test_a_familys_reference_matches_independent_values(copula, name, point, exp
     st.floats(0.05, 0.9),
     st.floats(0.05, 0.9),
 )
+@pytest.mark.slow
 def test_jets_give_sympys_derivatives(outer, a, b):
     formula, at = outer(x**y * y) / (1 + x), {x: sp.Float(a, 60), y: sp.Float(b, 60)}
     evaluate = function(formula, [x, y])

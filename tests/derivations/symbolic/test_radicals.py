@@ -25,6 +25,7 @@ def survival(rates, ratio, time):
 
 
 @pytest.mark.parametrize("ratio", RATIOS)
+@pytest.mark.slow
 def test_one_symbolic_root_serves_all_rates(ratio):
     rate, r = f"{ratio}*(a+b)", R(ratio)
     quantile = mk.two_firms("a", "b", rate, rate).marginal("A").ppf(u)

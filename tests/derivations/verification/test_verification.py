@@ -116,7 +116,7 @@ def test_a_basket_in_floats_is_not_its_own_reference(monkeypatch):
 
     assert basket().passed
     law = valuers._count_law
-    monkeypatch.setattr(valuers, "_count_law", lambda model, times: law(model, times) ** 1.000001)
+    monkeypatch.setattr(valuers, "_count_law", lambda *given: law(*given) ** 1.000001)
     assert failed(basket()) >= {"protection_leg", "fair_spread"}
 
 

@@ -1,7 +1,9 @@
+import re
 import warnings
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from scipy.linalg import expm
 
@@ -41,12 +43,49 @@ FORMS = {
     "semicolons and decimal commas": table(P, delimiter=";", mark=","),
     "tabs in UTF-16": table(P, delimiter="\t").encode("utf-16"),
     "byte-order mark": table(P).encode("utf-8-sig"),
-    "title and empty rows": "One year, all sectors\n\n" + table(P).replace("\n", "\r\n,,,\r\n"),
-    "a column of remarks": table(P).replace("\n", ",checked\n") + ",checked",
+    "empty rows": "\n" + table(P).replace("\n", "\r\n,,,\r\n"),
+    "a corner of several words": "From \\ To" + table(P, delimiter=" "),
+    "brackets for minus": re.sub(r"-([\d.]+)", r"(\1)", table(Q)),
     "header in other case": table(P).replace(",Aé,B", ",AÉ,b"),
     "no default row": table(P[:2]),
-    "not rated": table(np.column_stack([0.9 * P[:2], [0.1, 0.1]])),
 }
+NOT_RATED = table(np.column_stack([0.9 * P[:2], [0.1, 0.1]]))
+# Each form, with the words that report what is left out of it.
+WITH_MORE = {
+    "line 1, 'One year'": "One year\n\n" + table(P),
+    "line 5, 'Source: us'": table(P) + "\nSource: us",
+    "column 5, of text": table(P).replace("\n", ",checked\n") + ",checked",
+    "line 2, '% % %'": table(100 * P).replace("\n", "\n,%,%,%\n", 1),
+    **{f"column '{x}'": NOT_RATED.replace("NR", x) for x in ("NR", "WD", "WR*", "Not rated")},
+}
+
+
+@pytest.mark.parametrize("words", WITH_MORE)
+def test_what_is_left_out_of_a_matrix_is_reported(words, tmp_path):
+    with pytest.warns(mk.MarkopulaWarning, match=re.escape(f"left out {words}")):
+        model = load(tmp_path, WITH_MORE[words])
+    assert rates(model) == pytest.approx(Q, abs=1e-11)
+    assert list(model.states) == NAMES
+
+
+def test_data_frames_keep_their_labels():
+    generator, matrix = (pd.DataFrame(x, NAMES, NAMES)[NAMES[::-1]] for x in (Q, P))
+    for model in (mk.Chain(generator, {"firm": ["D"]}), mk.load(generator), mk.load(matrix)):
+        order = list(map(model.states.index, NAMES))
+        assert rates(model)[np.ix_(order, order)] == pytest.approx(Q, abs=1e-11)
+    with pytest.raises(mk.MarkopulaError, match="same labels"):
+        mk.Chain(generator.rename(columns={"B": "b"}), {})
+
+
+def test_a_chain_with_no_firm_has_its_transition_matrix():
+    chain = mk.Chain(Q, defaults={})
+    assert np.array(chain.transition(1), dtype=float) == pytest.approx(P, abs=1e-15)
+    fast = chain.compile("numpy")
+    assert fast.transition(1) == pytest.approx(P, abs=1e-15)
+    assert fast.verify().passed
+    assert "P &= " in chain.latex()
+    with pytest.raises(mk.MarkopulaError, match="no firm"):
+        chain.marginal()
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -118,19 +157,6 @@ def test_stacked_horizons_need_options(tmp_path):
 def test_a_doubtful_matrix_is_refused_with_the_cause(text, cause, tmp_path):
     with pytest.raises(mk.MarkopulaError, match=cause):
         load(tmp_path, text)
-
-
-def test_observations_are_read_like_matrices(tmp_path):
-    path = tmp_path / "times.csv"
-    path.write_text("Default times\n\nid;name;A;B\n1;x;0,5;2\n2;y;1,25;3e-1\n", "utf-16")
-    assert mk.load_data(path).tolist() == [[0.5, 2], [1.25, 0.3]]
-    assert mk.load_data(path, columns=["B", "A"]).tolist() == [[2, 0.5], [0.3, 1.25]]
-    path.write_text("name,A,B\n-,-,-\nx,0.5,2\ny,1,3\nTotal,1.5,5\n")
-    with pytest.warns(mk.MarkopulaWarning, match="line 5 is a total"):
-        assert mk.load_data(path).tolist() == [[0.5, 2], [1, 3]]
-    path.write_text("A,B\n0.5,2\n0.7,\n0.1,3\n")
-    with pytest.raises(mk.MarkopulaError, match="line 3, column 2"):
-        mk.load_data(path)
 
 
 def test_derive_takes_a_rating_matrix(tmp_path):

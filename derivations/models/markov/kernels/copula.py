@@ -12,18 +12,20 @@ from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import Probability, cumulative_hazard
 from markopula.codegen.program import Routine
 
-from ....copulas.kernels.base import Kernel, ManyKernel, on_edge
+from ....copulas.kernels.base import Kernel, on_edge
+from ....copulas.kernels.many import Levels, ManyKernel
 from ....laws.kernel import FOREVER
 from ....laws.status import Status
 from .edges import ChainEdges
 from .evaluator import Event, SplitTime
+from .history import History
 from .laws import ChainLaws, off_edge
 
 
 class ManyChainKernel(ManyKernel):
     """The level of a firm that `flips` is its survival probability."""
 
-    has_deep_tails, may_cancel = False, False
+    has_deep_tails, may_cancel, conditions_in_doubles = False, False, True
 
     def __init__(self, laws: ChainLaws) -> None:
         self._laws = laws
@@ -39,6 +41,16 @@ class ManyChainKernel(ManyKernel):
 
     def sample(self, count: int, draws: Draws) -> list[Probability]:
         return self._laws.sample()
+
+    def conditionals(self, levels: Levels) -> Levels:
+        history = History(self._laws)
+        return [history.observe(level) for level in levels]
+
+    def inverses(self, levels: Levels, known: int = 1) -> Levels:
+        history = History(self._laws)
+        for level in levels[:known]:
+            history.observe(level)
+        return [*levels[:known], *map(history.solve, levels[known:])]
 
     def closed(self) -> ManyKernel:
         return _ClosedMany(self._laws)

@@ -5,11 +5,23 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import sympy as sp
 
-from markopula.codegen.graph import ONE, ZERO, Node, equal, maximum, minimum, select, total
+from markopula.codegen.graph import (
+    ONE,
+    ZERO,
+    Node,
+    constant,
+    equal,
+    maximum,
+    minimum,
+    rounded,
+    select,
+    total,
+)
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.special import Wide
 
@@ -41,6 +53,7 @@ class TransitionEvaluator(ABC):
 
     def __init__(self, process: Process, name: str, precise: bool) -> None:
         self.process, self.name, self.precise = process, name, precise
+        self.last_default = cache(self._last_default)
 
     @abstractmethod
     def weight(self, events: Sequence[Event]) -> Wide:
@@ -76,7 +89,7 @@ class TransitionEvaluator(ABC):
     def slowest_exits(self, firm: int) -> tuple[sp.Expr, ...]:
         return smallest([self.process.exits[i] for i in self.process.alive(firm)])
 
-    def last_default(self, firm: int) -> tuple[Node, dict[int, Node]]:
+    def _last_default(self, firm: int) -> tuple[Node, dict[int, Node]]:
         """The limits of the firm's hazard, and of its density from each state over the start's.
 
         Without cycles the limits follow from the leading pole of the Laplace transform. Going
@@ -99,7 +112,10 @@ class TransitionEvaluator(ABC):
                 own = [(ZERO, lower(direct[i]))] if i in direct else []
                 order, c = leading(own + onward(dict(process.jumps[i])))
                 gap = excess(process.exits[i], slowest)
-                poles[i] = order + select(gap > 0, 0, 1), c / select(gap > 0, gap, ONE)
+                c /= select(gap > 0, gap, ONE)
+                # In a vast chain, exact fractions would grow to thousands of digits.
+                c = constant(rounded(c)) if process.is_vast else c
+                poles[i] = order + select(gap > 0, 0, 1), c
         top, scale = leading(onward(dict(process.start)))
         shares = {i: select(equal(order, top), c / scale, 0) for i, (order, c) in poles.items()}
         return minimum(*map(lower, slowest)), shares

@@ -26,7 +26,8 @@ class ChainJointKernel(JointKernel):
     ) -> None:
         self._counts, self._size, self._apart = counts, size, cache(apart)
         self._chain = SquaringEvaluator(whole, "whole", precise=False).chain
-        self.states, self.starts_alive = len(whole.states), not any(counts[i] for i in whole.start)
+        self.states = 0 if whole.is_sparse else len(whole.states)
+        self.starts_alive = not any(counts[i] for i in whole.start)
 
     def weight(self, status: Status, times: Sequence[Node]) -> Node:
         evaluator = evaluator_for(self._apart().process, "joint")

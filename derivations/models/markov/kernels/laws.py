@@ -36,7 +36,7 @@ class ChainLaws:
     """The level of a firm that `flips` is its survival probability."""
 
     def __init__(self, process: Process, tags: Sequence[str], flips: Sequence[bool]) -> None:
-        self._process, self._tags, self.flips = process, tags, tuple(flips)
+        self.process, self._tags, self.flips = process, tags, tuple(flips)
         # Survival probabilities go down to 1e-100, whose powers underflow.
         self.precise = any(flips)
         self.margins = [
@@ -49,7 +49,7 @@ class ChainLaws:
 
     def reflected(self, flips: Sequence[bool]) -> ChainLaws:
         both = [a != b for a, b in zip(self.flips, flips, strict=True)]
-        return ChainLaws(self._process, self._tags, both)
+        return ChainLaws(self.process, self._tags, both)
 
     def below(self, firm: int, above: bool = False) -> Status:
         """The firm's status if its variable lies below its level, or else `above` it."""
@@ -95,7 +95,7 @@ class ChainLaws:
         return quotient(*self.weight(range(len(levels)), levels), take_log)
 
     def sample(self) -> list[Probability]:
-        times = SquaringEvaluator(self._process, "joint", self.precise).entry_times(len(self.flips))
+        times = SquaringEvaluator(self.process, "joint", self.precise).entry_times(len(self.flips))
         return [self.level(firm, SplitTime(t)) for firm, t in enumerate(times)]
 
     def _power(self, bernstein: BernsteinEvaluator, firm: int, level: Node) -> Power:

@@ -68,7 +68,8 @@ class MarginKernel(LawKernel):
     def _seed(self, hazard: Node) -> Node:
         process = self.process
         alive = process.alive(0)
-        if len(alive) != 2 or len(process.start) > 1 or not process.is_acyclic:
+        is_plain = len(process.start) == 1 and process.is_acyclic and process.is_proper(0)
+        if len(alive) != 2 or not is_plain:
             return hazard * self.time_scale
         (first,), exits = process.start, [process.exits[i] for i in alive]
         own = process.row_sums(0, Status.DEFAULTS_NOW).get(first, sp.S.Zero)
@@ -85,7 +86,8 @@ class MarginKernel(LawKernel):
         u = variable("u")
         own = Probability.of(u) if level.is_plain else Probability(u, variable("u_bar"))
         goal = own.flipped if upper else own
-        if level.is_plain and (bernstein := BernsteinEvaluator.of(self.process)):
+        is_plain = level.is_plain and self.process.is_proper(0)
+        if is_plain and (bernstein := BernsteinEvaluator.of(self.process)):
             x, y = normalised(*bernstein.quantile(f"quantile_step_{self.tag}", 0, u, upper))
             t = cumulative_hazard(y, x) / lower(bernstein.g)
         else:

@@ -20,16 +20,16 @@ class SquaringEvaluator(TransitionEvaluator):
     def chain(self) -> Node:
         """The chain as an object of the library."""
         process = self.process
-        edges = {(i, j): lower(q) for i, row in enumerate(process.jumps) for j, q in row.items()}
+        edges = {edge: lower(q) for edge, q in process.edges.items()}
         lost = (
             constant(q.data - Fraction(float(q.data))) if q.op == "constant" else ZERO
             for q in edges.values()
         )
         outputs = library(
-            "_chain",
+            "_sparse_chain" if process.is_sparse else "_chain",
             literal(tuple(edges)),
             table(edges.values()),
-            table(lost if self.precise else ()),
+            table(lost if self.precise and not process.is_sparse else ()),
             table(lower(process.start.get(i, sp.S.Zero)) for i in process.states),
             literal(tuple(tuple(sorted(states)) for states in process.defaulted)),
             literal(process.depth),
@@ -61,9 +61,9 @@ class SquaringEvaluator(TransitionEvaluator):
         weights = table(shares.get(i, ZERO) for i in self.process.states)
         return _weigh(library("_conditioned", self.chain, weights)[0], [event])
 
-    def last_default(self, firm: int) -> tuple[Node, dict[int, Node]]:
+    def _last_default(self, firm: int) -> tuple[Node, dict[int, Node]]:
         if self.process.is_acyclic:
-            return super().last_default(firm)
+            return super()._last_default(firm)
         count = len(self.process.jumps) + 1
         rate, *shares = library("_last_entry", self.chain, literal(firm), results=count)
         return rate, dict(enumerate(shares))

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
@@ -26,10 +27,13 @@ from ....reference.valuation import Market
 from ....symbolic.formulas import Argument, Formula, exact
 from ....symbolic.parsing import Rate, read_rate, shown
 from ...core import subscripts, time_symbols
+from ...history import History
 from ...kernel import JointKernel
+from ...losses import LossLevels
 from ..base import Period, StateModel, at_least, chain_market
 from ..chain import Chain
 from ..contagion import contagion
+from ..filtering import fitting_states
 from ..process import Process
 from .kernel import VaryingJointKernel
 from .marginal import VaryingMarginal
@@ -194,11 +198,24 @@ class TimeVaryingChain(StateModel):
         return OfChain(definition, self.default_counts(), self.size, lambda: definition)
 
     def count_law(self, times: Array) -> Array:
+        return np.asarray(self._fast.default_count(times))
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        start = [float(self.rates().start.get(i, 0)) for i in self.rates().states]
+        by_level = np.eye(len(levels))[self.level_of_each_state(levels)]
+        return np.asarray(start @ self._fast.transition(times) @ by_level)
+
+    def seen_from(self, history: History) -> Self:
+        *_, (state, *others) = fitting_states(self, history)
+        if others:
+            raise LimitError("with rates that change, the defaults must tell the state")
+        return self._twin(schedule=self.schedule.seen_from(history.now, state))
+
+    @cached_property
+    def _fast(self) -> Compiled:
         if self.free:
             raise ModelError("this model is priced with numbers; give its parameters values")
-        return np.asarray(
-            self.remembered("fast", lambda: self.compile("numpy")).default_count(times)
-        )
+        return self.compile("numpy")
 
     def market(self, parameters: Parameters) -> Market:
         if periods := self.periods():

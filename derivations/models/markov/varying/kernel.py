@@ -6,14 +6,12 @@ from dataclasses import replace
 import sympy as sp
 
 from markopula.codegen.accuracy.marks import formula
-from markopula.codegen.graph import Node, minimum, named, select
+from markopula.codegen.graph import Node, minimum, select
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.numerics.roots import certified, lifetime_quantile
-from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import library, literal
 
 from ....laws.base import TIME
-from ....laws.kernel import FOREVER, LawKernel
+from ....laws.kernel import FOREVER, LawKernel, searched
 from ....laws.status import Status
 from ....symbolic.quadrature import Quadrature
 from ...kernel import JointKernel
@@ -88,14 +86,7 @@ class VaryingLawKernel(LawKernel):
         return library("_varying_hazard", *self._time.chains, *self._time.event(t))[0]
 
     def time_at(self, u: Node, upper: bool) -> Node:
-        level = Probability.of(u)
-        hazard = named("hazard", (level if upper else level.flipped).hazard)
-
-        def law(t: Node) -> tuple[Node, Node, Node]:
-            return self._law(self._time.event(t))
-
-        root = lifetime_quantile("quantile_step", law, hazard, hazard, given={})
-        return certified("quantile_excess", law, hazard, root, {})
+        return searched(lambda t: self._law(self._time.event(t)), u, upper)
 
     def _law(self, event: Sequence[Node]) -> tuple[Node, Node, Node]:
         cdf, sf, pdf = library("_varying_law", *self._time.chains, *event, results=3)

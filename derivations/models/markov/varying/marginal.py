@@ -1,6 +1,7 @@
 """The law of one default time in a chain whose rates change with time."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -41,12 +42,10 @@ class VaryingMarginal(Law, Markovian):
 
     @property
     def obstacle(self) -> str | None:
-        """Whether the integral of a continuous rate diverges is not known here."""
         rates = self._schedule.rates
         if rates.defaulted[0] & rates.start.keys():
             return f"firm {self._name!r} may have defaulted at the start"
-        last = self._schedule.factors[-1] if self._schedule.dates else rates
-        if all(rates.defaulted[0] & last.reachable([i]) for i in rates.reachable(rates.start)):
+        if rates.reachable(rates.start) <= self._schedule.last.leading_to(rates.defaulted[0]):
             return None
         return f"firm {self._name!r} may never default"
 
@@ -73,6 +72,15 @@ class VaryingMarginal(Law, Markovian):
 
     def outline(self) -> list[str]:
         return self._schedule.outline([self._name])
+
+    @cached_property
+    def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        return self._schedule.atoms()
+
+    def _at_infinity(self, name: str) -> sp.Expr:
+        if self.obstacle and name in ("cdf", "sf"):
+            return self._atoms[1 + (name == "sf")]
+        return super()._at_infinity(name)
 
     def _survival(self) -> sp.Expr:
         return self.remembered(

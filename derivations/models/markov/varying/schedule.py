@@ -10,29 +10,31 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from operator import mul
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from markopula.codegen.errors import ModelError
+from markopula.codegen.errors import MarkopulaError, ModelError
 
 from ....laws.base import TIME
 from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain import VaryingDefinition
 from ....symbolic.algebra import signs
+from ....symbolic.evaluation import evaluate
 from ....symbolic.exponential import Instant
 from ....symbolic.formulas import Formula, time_within
 from ....symbolic.printing import plain, prose
-from ....symbolic.quadrature import with_cases
+from ....symbolic.quadrature import unit_integral, with_cases
 from ....symbolic.ranges import POSITIVE
 from ....symbolic.regions import by_regions
 from ....symbolic.solving import isolate
-from .. import generators
+from .. import absorption, generators
 from ..base import Period
 from ..outline import chain_start, rate_lines
-from ..process import Process
+from ..process import Process, added
 from ..submodel import Submodel
 from ..transition import transition_matrix
 
@@ -64,6 +66,19 @@ class Schedule:
 
     def only(self, firms: Iterable[int]) -> Schedule:
         return replace(self, defaulted=tuple(self.defaulted[firm] for firm in firms))
+
+    def seen_from(self, now: sp.Expr, state: int) -> Schedule:
+        if not now.is_number:
+            raise ModelError("with rates that change, t must be a number")
+        factors = [replace(factor, start={state: sp.S.One}) for factor in self.factors]
+        if not self.dates:
+            later = (x.xreplace({TIME: TIME + now}) - x.subs(TIME, now) for x in self.time_changes)
+            return Schedule(tuple(factors), tuple(later), self.defaulted)
+        if not all(date.is_number for date in self.dates):
+            raise ModelError("give the dates of the periods values")
+        past = sum(bool(date <= now) for date in self.dates)
+        dates = [sp.S.Zero, *(date - now for date in self.dates[past:])]
+        return self.by_dates(factors[past - 1 :], dates, self.defaulted)
 
     def substituted(self, change: Change) -> Schedule:
         factors = tuple(generators.substituted(factor, change) for factor in self.factors)
@@ -127,6 +142,32 @@ class Schedule:
         chains = (replace(factor, defaulted=self.defaulted) for factor in self.factors)
         return list(map(Period, self.dates, chains)) or None
 
+    @cached_property
+    def _final_changes(self) -> list[sp.Expr]:
+        """How long each factor runs in all. A rate that is not seen to die away runs for ever."""
+        if self.dates:
+            return [end - start for start, end in pairwise([*self.dates, sp.oo])]
+        return list(map(_total, self.slopes))
+
+    @cached_property
+    def last(self) -> Process:
+        """A chain with the jumps that stay possible for ever."""
+        pairs = zip(self.factors, self._final_changes, strict=True)
+        endless = [factor for factor, span in pairs if span is sp.oo]
+        rows = (
+            added(x for own in endless for x in own.jumps[i].items()) for i in self.rates.states
+        )
+        return Process(tuple(rows), self.rates.start, self.defaulted)
+
+    def atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        """The probabilities that the first firm defaults at the start, ever, and never."""
+        row = self._start
+        for factor, span in zip(self.factors, self._final_changes, strict=True):
+            row = row if span is sp.oo else row * _transition(factor).xreplace({_SPAN: span})
+        own = (absorption.atoms(replace(self.last, start={i: sp.S.One})) for i in self.rates.states)
+        _, ever, never = row * sp.Matrix(list(own))
+        return absorption.atoms(self.last)[0], merged_exponentials(ever), merged_exponentials(never)
+
     def between(self, start: sp.Expr, end: sp.Expr) -> sp.Matrix:
         def part(factor: Process, change: sp.Expr) -> sp.Matrix:
             since = 0 if start == 0 else change.xreplace({TIME: start})
@@ -167,6 +208,23 @@ class Schedule:
     @property
     def _start(self) -> sp.Matrix:
         return sp.Matrix([[self.rates.start.get(i, 0) for i in self.rates.states]])
+
+
+def _total(rate: sp.Expr) -> sp.Expr:
+    """The integral of a rate over all time, if it falls much faster than 1 / t."""
+    if rate == 0:
+        return rate
+    if rate.is_polynomial(TIME) or rate.has(AppliedUndef):
+        return sp.oo
+    for size, t in product((sp.Rational(1, 64), sp.Integer(64)), (10**40 + 1, 10**41 + 3)):
+        at = dict.fromkeys(rate.free_symbols, size) | {TIME: sp.Integer(t)}
+        try:
+            if abs(evaluate(rate * TIME, 2, at, floor=-100)) > 1e-19:
+                return sp.oo
+        except MarkopulaError:
+            return sp.oo
+    w = sp.Dummy("w", positive=True)
+    return unit_integral(rate.xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
 
 
 def merged_exponentials(value: sp.Expr) -> sp.Expr:

@@ -23,7 +23,7 @@ _DOUBLINGS = 100
 def varying_entry_times(schedule: Schedule, size: int, rng: np.random.Generator) -> Array:
     """A path leaves its state when the integral of the exit rate reaches an exponential draw."""
     process, (changes, slopes) = schedule.rates, _compiled(schedule)
-    rates = np.array([factor.in_doubles() for factor in schedule.factors])
+    rates = np.array([_dense(factor) for factor in schedule.factors])
     sets = np.array([[i in dead for dead in schedule.defaulted] for i in process.states])
     last = float(schedule.dates[-1]) if schedule.dates else np.inf
     before, after = (_may_lose_more(x, sets) for x in (process, schedule.factors[-1]))
@@ -75,3 +75,9 @@ def _next_jump(
     bracket, given = (tuple(x[comes] for x in side) for side in (found.bracket, given))
     times[comes] = find_root(excess, bracket, args=given).x
     return times
+
+
+def _dense(process: Process) -> Array:
+    matrix, (rates, places) = np.zeros((len(process.states),) * 2), process.in_doubles()
+    matrix[places] = rates
+    return matrix

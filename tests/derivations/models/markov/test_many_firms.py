@@ -55,6 +55,7 @@ def test_exact_measures_of_larger_chains(name, tau, rho):
     assert agrees(copula.spearman_rho(), rho, 14)
 
 
+@pytest.mark.slow
 def test_the_copula_of_three_firms():
     model = example("example_3_5_1")
     copula, fast = model.copula(), model.copula().compile()
@@ -93,6 +94,7 @@ def test_a_lumped_portfolio_is_the_enumerated_one():
     assert agrees(lumped.cdf(0.1, 0.4, 0.2, 0.3), full.cdf(0.1, 0.4, 0.2, 0.3), 25)
 
 
+@pytest.mark.slow
 def test_125_names():
     names = [f"firm {k}" for k in range(125)]
     jumps = {name: {other: "0.0007" for other in names if other != name} for name in names}
@@ -114,10 +116,13 @@ def test_125_names():
     ("work", "advice"),
     [
         (lambda: mk.contagion({str(k): k + 1 for k in range(30)}), "exchangeable"),
-        (lambda: mk.contagion(dict.fromkeys("ABCDEFGHI", 1), {"A": {"B": 1}}), "exchangeable"),
+        (lambda: mk.contagion(dict.fromkeys("ABCDEFGHIJKLM", 1), {"A": {"B": 1}}), "exchangeable"),
         (lambda: mk.exchangeable(10**9, 1), "at most 255"),
         (lambda: mk.exchangeable(125, 1, 1).copula(), "name fewer firms"),
-        (lambda: mk.exchangeable(125, 1, 1).copula("1", "2").spearman_rho(), "sample the copula"),
+        (
+            lambda: mk.exchangeable(125, 1e-6, 1).copula("1", "2").spearman_rho(),
+            "sample the copula",
+        ),
         (lambda: example("five_firms").cdf(*sp.symbols("t:5", positive=True)), "give numbers"),
         (lambda: mk.contagion({name: name for name in "ABCDEF"}).transition(t), "subs"),
     ],

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import warn_of_value
 
-from ...symbolic.quadrature import gauss_panels
+from ..symbolic.quadrature import gauss_panels
 
 _NODES = 8
 # For a panel's width times the gap, at its ends, between the integrand and the polynomial through
@@ -19,6 +19,11 @@ _MOST_SPLITS = 400
 # From the values at the nodes to those of that polynomial at the two ends.
 _TO_ENDS = legendre.legvander([-1, 1], _NODES - 1) @ np.linalg.inv(
     legendre.legvander(legendre.leggauss(_NODES)[0], _NODES - 1)
+)
+# From the values at the nodes and the ends to the slopes of their polynomial at the nodes.
+_POINTS = np.array([-1, *legendre.leggauss(_NODES)[0], 1])
+_TO_SLOPES = legendre.legval(_POINTS[1:-1], legendre.legder(np.eye(_NODES + 2))).T @ np.linalg.inv(
+    legendre.legvander(_POINTS, _NODES + 1)
 )
 
 
@@ -49,7 +54,8 @@ def adapted(integrand: Callable[[Array], Array], edges: Array) -> tuple[Rule, Ar
         splits += rough.sum()
         if splits > _MOST_SPLITS:
             warn_of_value(
-                "the law of the defaults is too rough for the quadrature over time; "
+                "the law of the defaults, or the discount curve, is too rough "
+                "for the quadrature over time; "
                 f"a leg may be off by {errors.sum():.0e}"
             )
             rough[:] = False
@@ -61,3 +67,13 @@ def adapted(integrand: Callable[[Array], Array], edges: Array) -> tuple[Rule, Ar
     return Rule(nodes.ravel(), weights.ravel(), values.reshape(nodes.size, -1)), np.asarray(
         at_edges
     )
+
+
+def increments(function: Callable[[Array], Array], rule: Rule) -> Array:
+    """The weights that integrate against a function's rise. On each panel, they add up to that."""
+    nodes, weights = (x.reshape(-1, _NODES) for x in (rule.nodes, rule.weights))
+    middle, half = nodes.mean(axis=1, keepdims=True), weights.sum(axis=1, keepdims=True) / 2
+    # Rounding must not take an end outside the function's range.
+    ends = middle + (half - 2e-15 * middle) * [-1, 1]
+    values = function(np.column_stack([ends[:, 0], nodes, ends[:, 1]]))
+    return np.asarray((values - values[:, :1]) @ _TO_SLOPES.T * weights / half).ravel()

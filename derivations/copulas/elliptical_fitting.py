@@ -1,0 +1,128 @@
+"""Fits of Gaussian and Student copulas that need no formula for their density."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.accuracy.functions import function
+from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import EstimationError
+from markopula.codegen.graph import parameter, variable
+from markopula.codegen.numerics.special import Probability
+from markopula.codegen.numerics.student import Student
+from markopula.codegen.precision import exclusive
+from markopula.codegen.program import Domain, Program
+
+from ..estimation import correlations
+from ..estimation.correlations import AtMatrix, Influences, Quantiles
+from ..estimation.estimate import Estimate, warn_of_boundary
+from ..estimation.likelihood import ByObservation
+from ..estimation.ranks import sample_taus, tau_influences
+from ..estimation.samples import Sample
+from .correlations import as_array
+from .fitting import TAU
+
+# No sample tells more degrees of freedom from the normal law.
+_HIGHEST_NU = 1e4
+_STEP = 1e-3
+
+
+@cache
+@exclusive
+def _student() -> Compiled:
+    u = variable("u")
+    value = Student(parameter("nu")).quantile(Probability.of(u))
+    made = function("quantile", "Student's quantile.", Domain.PROBABILITY, (u,), value)
+    return Compiled(Program("For a fit.", [made], ["nu"]), "numpy")
+
+
+def _quantiles(levels: Array, nu: float | None) -> Quantiles:
+    return Quantiles(levels, nu, lambda u, nu: _student().quantile(u, nu=nu))
+
+
+def log_density(entries: Sequence[sp.Expr], nu: sp.Expr | None) -> ByObservation:
+    """For any formulas above the diagonal."""
+    distinct = {x: k for k, x in enumerate(dict.fromkeys(entries))}
+    places, symbols = [distinct[x] for x in entries], sp.Tuple(*distinct, nu or 1).free_symbols
+
+    def at(levels: Array, values: Mapping[str, float]) -> Array:
+        numbers = {symbol: sp.Float(values[symbol.name]) for symbol in symbols}
+        data = _quantiles(levels, None if nu is None else float(nu.xreplace(numbers)))
+        matrix = as_array(np.array([float(x.xreplace(numbers)) for x in distinct])[places])
+        try:
+            return AtMatrix(data, np.linalg.cholesky(matrix)).log_density
+        except np.linalg.LinAlgError:
+            return np.full(len(levels), -np.inf)
+
+    return at
+
+
+def full_matrix(
+    sample: Sample, method: str, names: Sequence[str], nu: sp.Expr | None, allowed: sp.Interval
+) -> Estimate:
+    """Each pair has its own correlation, and `nu` is a number, or a symbol in the allowed range."""
+    levels, count = sample.levels, len(sample.levels)
+    normal = _quantiles(levels, None)
+    factor = correlations.factor_of(correlations.normalised(normal.x.T @ normal.x))
+    if method == "tau":
+        taus = sample_taus(levels)
+        factor = np.linalg.cholesky(correlations.repaired(as_array(np.sin(np.pi / 2 * taus))))
+
+    @lru_cache(maxsize=4)
+    def best(degrees: float | None) -> AtMatrix:
+        nonlocal factor
+        data = _quantiles(levels, degrees)
+        found = (
+            AtMatrix(data, factor) if method == "tau" else correlations.most_likely(data, factor)
+        )
+        factor = found.factor
+        return found
+
+    is_free, beside = nu is not None and nu.is_Symbol, tuple[AtMatrix, ...]()
+    degrees, is_inside = _best_nu(best, str(nu), allowed) if is_free else (nu and float(nu), False)
+    at = best(degrees)
+    if degrees and is_inside:
+        sides = (_quantiles(levels, degrees * (1 + k * _STEP)) for k in (-1, 1))
+        beside = tuple(AtMatrix(data, at.factor) for data in sides)
+    errors, nu_error = Influences(at, sample.are_ranks, beside).standard_errors()
+    if method == "tau":
+        spread = np.std(list(tau_influences(levels)), axis=0, ddof=1) / np.sqrt(count)
+        errors = np.pi / 2 * np.cos(np.pi / 2 * taus) * spread
+    keys = [str(nu)] * is_free + list(names)
+    values = [degrees] * is_free + at.matrix[np.triu_indices(len(factor), 1)].tolist()
+    return Estimate(
+        dict(zip(keys, values, strict=True)),
+        dict(zip(keys, [nu_error] * is_free + errors.tolist(), strict=True)),
+        float(at.log_density.sum()),
+        count,
+        (TAU if method == "tau" else "maximum likelihood") + sample.basis,
+    )
+
+
+def _best_nu(
+    best: Callable[[float], AtMatrix], name: str, allowed: sp.Interval
+) -> tuple[float, bool]:
+    """The maximum of the profile likelihood, and whether it lies inside the range."""
+    from scipy import optimize
+
+    low, high = float(allowed.start), min(float(allowed.end), _HIGHEST_NU)
+
+    def cost(x: float) -> float:
+        try:
+            return -float(best(np.exp(x)).log_density.sum())
+        except EstimationError:
+            # With so few degrees of freedom, a few rows could take all the weight.
+            return 1e12 * (math.log(high) + 1 - x)
+
+    found = optimize.minimize_scalar(
+        cost, bounds=np.log([low, high]), method="bounded", options={"xatol": 1e-5}
+    )
+    for end, named in ((low, low), (high, float(allowed.end))):
+        if abs(found.x - np.log(end)) < 1e-2:
+            warn_of_boundary(name, named)
+            return end, False
+    return float(np.exp(found.x)), True

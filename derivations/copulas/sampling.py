@@ -1,0 +1,78 @@
+"""Draws of a copula, with some of its variables given."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.precision import exclusive
+
+from ..data.frames import place_of
+from ..symbolic.parsing import real_number
+from .core import CopulaCore
+from .kernels.functions import INVERSE, kernel_functions, transform
+
+
+def sample(
+    copula: CopulaCore,
+    size: int,
+    rng: np.random.Generator,
+    given: Mapping[Any, Any],
+    parameters: Mapping[str, float],
+) -> Array:
+    """The given variables go first, and the inverse Rosenblatt transform draws the rest."""
+    known = _read(copula, given)
+    if not known:
+        return np.asarray(_function(copula, "rvs")(size, rng, **parameters))
+    order = (*known, *(k for k in range(copula.dimension) if k not in known))
+    levels = np.maximum(rng.random((size, copula.dimension)), 2.0**-54)
+    levels[:, : len(known)] = list(known.values())
+    if copula.dimension > 2:
+        levels = _completion(copula.of_variables(order), len(known))(levels, **parameters)
+    else:
+        pair = levels.T[:: -1 if order[0] else 1]
+        levels[:, 1] = _function(copula, f"hinv{order[0] + 1}")(*pair, **parameters)
+    if np.isnan(levels).any():
+        raise ArgumentError("the copula has no law given those values")
+    return np.asarray(levels[:, np.argsort(order)])
+
+
+def _read(copula: CopulaCore, given: Mapping[Any, Any]) -> dict[int, float]:
+    if not hasattr(given, "items"):
+        raise ArgumentError("given must be a dictionary from variables to their levels")
+    known = {}
+    for key, value in given.items():
+        number = place_of(key, copula.labels, copula.dimension, "variable")
+        known[number] = real_number(value, "a given level")
+    if len(known) < len(given) or len(known) == copula.dimension:
+        raise ArgumentError("give each variable at most once, and leave one or more to draw")
+    if not all(0 < level < 1 for level in known.values()):
+        raise ArgumentError("a given level must lie strictly between 0 and 1")
+    return dict(sorted(known.items()))
+
+
+@exclusive
+def _function(copula: CopulaCore, name: str) -> Callable[..., Any]:
+    def compiled() -> Compiled:
+        made = [x for x in kernel_functions(copula.kernel(), copula.dimension) if x.name == name]
+        return Compiled(copula.program(made), "numpy")
+
+    return getattr(copula.remembered(("draws", name), compiled), name)  # type: ignore[no-any-return]
+
+
+@exclusive
+def _completion(copula: CopulaCore, known: int) -> Callable[..., Any]:
+    """It keeps the first columns, and takes the others for conditional levels."""
+    if not copula.has_conditionals:
+        raise LimitError("this copula has no conditional laws above two variables")
+
+    def compiled() -> Compiled:
+        kernel = copula.many_kernel()
+        made = transform(kernel, copula.dimension, INVERSE, partial(kernel.inverses, known=known))
+        return Compiled(copula.program([made]), "numpy")
+
+    return copula.remembered(("draws", known), compiled).inverse_rosenblatt  # type: ignore[no-any-return]

@@ -1,0 +1,57 @@
+"""Ranks, Kendall's tau of a sample, and how much each observation moves them."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+
+# In the log odds of a level.
+_STEP = 1e-3
+# Where each observation's influence takes a pass over all the data, a variance comes from so many.
+_FEWEST, _MOST, _MOST_CELLS = 300, 1000, 2e8
+
+
+def ranked(values: Array) -> Array:
+    """Each column's ranks over n + 1. Equal values share their mean rank."""
+    columns = []
+    for column in values.T:
+        _, places, counts = np.unique(column, return_inverse=True, return_counts=True)
+        columns.append((np.cumsum(counts) - (counts - 1) / 2)[places])
+    return np.asarray(np.transpose(columns) / (len(values) + 1))
+
+
+def rank_terms(levels: Array, scores: Array, scores_at: Callable[[Array], Array]) -> Array:
+    """What each observation adds to the mean score, by raising the ranks of those above it."""
+    total = np.zeros(scores.shape)
+    for k, u in enumerate(levels.T):
+        moved, step = levels.copy(order="F"), _STEP * u * (1 - u)
+        moved[:, k] += step
+        slopes = (scores_at(moved) - scores) / step[:, None]
+        order = np.argsort(u)
+        below = np.vstack([0 * slopes[:1], np.cumsum(slopes[order], axis=0)])
+        for side in ("left", "right"):
+            total += below[-1] - below[np.searchsorted(u[order], u, side)]
+    return total / (2 * len(levels))
+
+
+def some_rows(data: Array) -> Array:
+    """The numbers of all rows, or of a seeded choice."""
+    count = int(np.clip(_MOST_CELLS / data.size, _FEWEST, _MOST))
+    return np.random.default_rng(0).permutation(len(data))[:count]
+
+
+def sample_taus(data: Array) -> Array:
+    """Kendall's tau-b of each pair, row by row above the diagonal."""
+    from scipy.stats import kendalltau
+
+    return np.array([kendalltau(*pair).statistic for pair in combinations(data.T, 2)])
+
+
+def tau_influences(data: Array) -> Iterator[Array]:
+    """Each tau has the variance of the mean of these over the rows (Hoeffding 1948)."""
+    above = np.triu_indices(data.shape[1], 1)
+    for row in data[some_rows(data)]:
+        signs = np.sign(data - row)
+        yield 2 * (signs.T @ signs)[above] / (len(data) - 1)

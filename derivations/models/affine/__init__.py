@@ -1,0 +1,1 @@
+"""Chains of defaults whose rates are affine in random factors."""

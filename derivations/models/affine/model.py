@@ -1,0 +1,258 @@
+"""Default times whose rates are affine in random factors."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.verification.audit import Parameters
+
+from ...copulas.base import Copula
+from ...laws.base import TIME, Law
+from ...laws.status import Status
+from ...parametric import Change
+from ...reference.models import ModelReference, OfChain
+from ...reference.valuation import Market
+from ...symbolic.algebra import tidy
+from ...symbolic.evaluation import in_doubles
+from ...symbolic.formulas import Argument, Formula, exact
+from ...symbolic.parsing import Rate
+from ..base import Model
+from ..core import subscripts
+from ..history import Defaults, Firms, History, impossible, read_history
+from ..interpolation import interpolated
+from ..kernel import JointKernel
+from ..losses import LossLevels
+from ..markov.base import at_least
+from ..markov.chain import Chain
+from ..markov.filtering import fitting_states
+from ..markov.portfolio import Portfolio
+from .copula import AffineCopula
+from .driven import Driven
+from .kernel import MOST_JOINT, AffineKernel
+from .marginal import AffineMarginal
+from .simulation import entry_times
+
+# Each default that was seen raises the degree of a polynomial in every formula.
+_MOST_SEEN = 12
+# The formula of a count cancels about a digit for each name.
+_MOST_COMPILED = 12
+
+
+class AffineModel(Model):
+    """A model from `affine`."""
+
+    _internal = {"filtered_path", "gone", "next_defaults"}
+
+    def __init__(self, chain: Chain, driven: Driven) -> None:
+        """The chain's rates hold the factors as parameters."""
+        self._chain, self._driven, self.firms = chain, driven, chain.firms
+        self.description = f"model of {self.size} firms on random factors"
+
+    @property
+    def factor_means(self) -> dict[str, sp.Expr]:
+        """The mean of each factor at time 0. After `filter`, it holds what has been seen."""
+        return {symbol.name: mean for symbol, mean in self._driven.levels().items()}
+
+    def filter(self, t: Rate, defaults: Defaults = None) -> Self:
+        """The model as seen from time t, by one who does not see the factors.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+        defaults : dict, optional
+            The time of each firm that has defaulted by t. The others are alive.
+
+        Returns
+        -------
+        Model
+            Its time 0 is t, and the firms that were seen to default have done so at its start.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> model = mk.affine(mk.exchangeable(10, "X"), {"X": mk.cir(0.03, 0.5, 0.04, 0.2)})
+        >>> round(float(model.filter(3, {"1": 1}).factor_means["X"]), 6)
+        0.032021
+        """
+        return self.seen_from(read_history(self.firms, t, defaults))
+
+    def seen_from(self, history: History) -> Self:
+        blocks, process = fitting_states(self._chain, history), self._chain.process
+        if any(block[1:] for block in blocks):
+            raise LimitError("factors are not filtered under a copula, or with hidden states")
+        path = [state for (state,) in blocks]
+        times = [sp.S.Zero, *(t for t, _ in history.events), history.now]
+        events = [*(process.jumps[i][j] for i, j in pairwise(path)), sp.S.One]
+        stretches = zip(pairwise(times), path, events, strict=True)
+        seen = [(b - a, process.exits[i], q) for (a, b), i, q in stretches if b != a or q != 1]
+        seen = [*self._driven.history, *seen]
+        if sum(q != 1 for _, _, q in seen) > _MOST_SEEN:
+            raise LimitError(f"factors are filtered on at most {_MOST_SEEN} defaults")
+        chain = self._chain.restarted({path[-1]: sp.S.One}, history.gone(self.gone)[-1])
+        driven = replace(self._driven, process=chain.process, history=tuple(seen))
+        if driven.evidence() == 0:
+            raise impossible(self.firms, *history.events[0])
+        return self._twin(_chain=chain, _driven=driven)
+
+    def filtered_path(
+        self, history: History, times: Sequence[sp.Expr], signal: Any, drifts: Any
+    ) -> dict[str, Array]:
+        """The mean of each factor at each time."""
+        if signal is not None or drifts is not None:
+            raise ArgumentError("a signal tells of regimes, and not of factors")
+        means = [self.seen_from(history.until(t)).factor_means for t in times]
+        return {name: np.array([float(x[name]) for x in means]) for name in means[0]}
+
+    @property
+    def gone(self) -> Firms:
+        return self._chain.gone
+
+    def next_defaults(self) -> dict[Firms, sp.Expr]:
+        levels = self._driven.levels()
+        rates = {firms: x.xreplace(levels) for firms, x in self._chain.next_defaults().items()}
+        return {firms: rate for firms, rate in rates.items() if rate != 0}
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._driven.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._driven.conditions
+
+    def substituted(self, change: Change) -> Self:
+        driven = self._driven.substituted(change)
+        return self._twin(_chain=self._chain.with_process(driven.process), _driven=driven)
+
+    def outline(self) -> list[str]:
+        return [*self._chain.outline()[:-1], *self._driven.outline()]
+
+    def printed(self) -> dict[str, Formula]:
+        if not isinstance(self._chain, Portfolio) or self.size <= MOST_JOINT:
+            return super().printed()
+        alive = min(set(range(self.size)) - self.gone, default=0)
+        return {"F": self._marginal(alive).formula("cdf")}
+
+    def kernel(self) -> JointKernel:
+        if self.size > _MOST_COMPILED:
+            raise LimitError(
+                f"a model on factors compiles for at most {_MOST_COMPILED} firms; "
+                "its margins compile, and its formulas evaluate"
+            )
+        return AffineKernel(lambda: self._of(range(self.size)), self._counts, self.gone)
+
+    def reference(self) -> ModelReference:
+        counts, firms = self._chain.default_counts(), range(self.size)
+        return OfChain(
+            self._driven.definition, counts, self.size, lambda: self._of(firms).definition
+        )
+
+    def market(self, parameters: Parameters) -> Market:
+        return self.remembered("market", lambda: self.reference().market(()))
+
+    def count_law(self, times: Array) -> Array:
+        return self._in_floats(self._counts, times)
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        if isinstance(self._chain, Portfolio):
+            return self.count_law(times) @ levels.by_count(self.gone)
+        places = self._chain.level_of_each_state(levels)
+        formulas = self.remembered(tuple(places), lambda: self._groups(places, len(levels) - 1))
+        return self._in_floats(formulas, times)
+
+    def _of(self, firms: Collection[int]) -> Driven:
+        def made() -> Driven:
+            return replace(self._driven, process=self._chain.submodel(list(firms)).whole)
+
+        return self.remembered(("firms", *firms), made)
+
+    def _ranked(self, places: Sequence[int], ranks: Collection[int]) -> Driven:
+        """The times at which the states' places reach these ranks, seen as firms."""
+        sets = at_least(places, ranks)
+        return replace(self._driven, process=replace(self._driven.process, defaulted=sets))
+
+    def _groups(self, places: Sequence[int], last: int) -> list[Formula]:
+        driven = self._ranked(places, range(1, last + 1))
+        sets = [set(driven.lumped.states), *driven.lumped.defaulted, set()]
+        return driven.probabilities([more - most for more, most in pairwise(sets)])
+
+    @cached_property
+    def _counts(self) -> list[Formula]:
+        return self._groups(self._chain.default_counts(), self.size)
+
+    def _in_floats(self, formulas: Sequence[Formula], times: Array) -> Array:
+        if self.free:
+            raise ModelError("this model is priced with numbers; give its parameters values")
+        results, steps = [x.result for x in formulas], dict(formulas[0].steps)
+
+        def law(some: Array) -> Array:
+            return np.array([in_doubles(results, {**steps, TIME: sp.Rational(t)}) for t in some])
+
+        return interpolated(law, times, ())
+
+    def _marginal(self, firm: int) -> Law:
+        def made() -> Law:
+            return AffineMarginal(self._of([firm]), self.firms[firm], subscripts(self.firms)[firm])
+
+        return self.remembered(("margin", firm), made)
+
+    def _kth_default(self, k: int) -> Law:
+        driven = self._ranked(self._chain.default_counts(), [k])
+        return AffineMarginal(driven, f"default number {k}", str(k))
+
+    def _copula_of(self, firms: Sequence[int]) -> Copula:
+        self._chain.submodel(firms).require_quantiles("copula")
+        return AffineCopula(self._of(firms), [self.firms[k] for k in firms])
+
+    def _default_count(self, t: Argument) -> list[sp.Expr]:
+        if exact(t) in (0, sp.oo):
+            return list(map(tidy, self._chain.default_count(exact(t))))
+        return [formula(t) for formula in self._counts]
+
+    def _is_sure_to_default(self, firm: int) -> bool:
+        self._chain.submodel([firm]).require_quantiles("formula at an infinite time")
+        return True
+
+    def _joint_formula(
+        self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
+    ) -> Formula:
+        return self._of(firms).weight([status] * len(firms), times, point)
+
+    def _sample(
+        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
+    ) -> Array:
+        if parameters or self.free:
+            return self._with_numbers(parameters).sample(size, rng)
+        if self._driven.history:
+            raise LimitError(
+                "filtered factors have no joint draws; a margin or a pair's copula has"
+            )
+        if min(self._driven.process.start.values()) < 0:
+            return self._by_rejection(size, rng)
+        if isinstance(chain := self._chain, Portfolio):
+            ranked = self._ranked(chain.default_counts(), range(1, self.size + 1))
+            return chain.dealt(entry_times(ranked, size, rng), rng)
+        return entry_times(self._driven, size, rng)
+
+    def _by_rejection(self, size: int, rng: np.random.Generator) -> Array:
+        """A mixture with negative weights lies below that of its positive ones."""
+        positive = {i: p for i, p in self._driven.process.start.items() if p > 0}
+        total = sum(positive.values())
+        chain = self._chain.restarted({i: p / total for i, p in positive.items()}, frozenset())
+        above = AffineModel(chain, replace(self._driven, process=chain.process))
+        own, bound = (x.compile("numpy").pdf for x in (self, above))
+        kept = np.empty((0, self.size))
+        while len(kept) < size:
+            draws = above.sample(int(total * (size - len(kept))) + 16, rng)
+            is_kept = rng.random(len(draws)) * float(total) * bound(*draws.T) < own(*draws.T)
+            kept = np.vstack([kept, draws[is_kept]])
+        return kept[:size]

@@ -1,0 +1,209 @@
+"""Joined names, seen from a later time (Schoenbucher and Schubert 2001)."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ArgumentError, LimitError
+
+from ..copulas.base import Copula
+from ..laws.base import Law
+from ..symbolic.evaluation import evaluate
+from .history import Firms, History, impossible
+from .interpolation import interpolated
+from .losses import LossLevels
+
+# The factor's law is taken to lie within so many standard deviations, whatever has been seen.
+_FARTHEST = 14
+
+
+@dataclass(eq=False)
+class _OneName:
+    """What a valuer needs of one name's law."""
+
+    defaulted: Callable[[Array], Array]
+    knots: Sequence[float]
+    size = 1
+    free = ()
+
+    def count_law(self, times: Array) -> Array:
+        found = interpolated(lambda t: self.defaulted(t)[:, None], times, self.knots)
+        return np.hstack([1 - found, found])
+
+
+class Conditioned(ABC):
+    """In floats. Times count from the end of the history."""
+
+    free = ()
+
+    def __init__(self, firms: Sequence[str], margins: Sequence[Law], history: History) -> None:
+        if not history.now.is_number or history.now == 0:
+            raise ArgumentError("under a copula or a factor, t must be a number above 0")
+        self._firms, self._margins, self.size = firms, margins, len(firms)
+        self._now, self._times = float(history.now), dict[int, float]()
+        later = (t - self._now for margin in margins for t in margin.knots)
+        self.knots = sorted({t for t in later if t > 0})
+        for t, group in history.events:
+            self.note(t, group)
+
+    def note(self, t: sp.Expr, group: Firms) -> None:
+        """Take in a default."""
+        first, *others = group
+        law = self._margins[first]
+        if others or not (t > 0 and 0 < law.probabilities(float(t)) < 1 and law.pdf(float(t)) > 0):
+            raise impossible(self._firms, t, group)
+        self._times = self._times | {first: float(t)}
+
+    @property
+    def gone(self) -> Firms:
+        return frozenset(self._times)
+
+    @property
+    def _alive(self) -> list[int]:
+        return [k for k in range(self.size) if k not in self._times]
+
+    def _level(self, name: int, later: Array | float = 0.0) -> Array:
+        """The name's cdf at its default, or else so long after now."""
+        return self._margins[name].probabilities(self._times.get(name, self._now + later))
+
+    def _density(self, name: int) -> float:
+        return float(self._margins[name].pdf(self._now))
+
+    def seen_from(self, history: History) -> Conditioned:
+        """Only for defaults that come at once."""
+        twin = copy(self)
+        for _, group in history.events:
+            twin.note(sp.Float(self._now), group)
+        return twin
+
+    def marginal(self, firm: str) -> _OneName:
+        name = self._firms.index(firm)
+        own = partial(self._defaulted, name) if name in self._alive else np.ones_like
+        return _OneName(own, self.knots)
+
+    def next_defaults(self) -> dict[Firms, sp.Expr]:
+        rates = {k: self._intensity(k) for k in self._alive if self._density(k)}
+        return {frozenset([k]): sp.Float(rate) for k, rate in rates.items()}
+
+    def count_law(self, times: Array) -> Array:
+        return self.loss_law(times, LossLevels([1] * self.size, self.size))
+
+    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+        if not self._alive:
+            return np.eye(len(levels))[[-1] * len(times)]
+        return interpolated(partial(self._losses, levels), times, self.knots)
+
+    @abstractmethod
+    def _losses(self, levels: LossLevels, times: Array) -> Array: ...
+
+    @abstractmethod
+    def _defaulted(self, name: int, times: Array) -> Array: ...
+
+    @abstractmethod
+    def _intensity(self, name: int) -> float: ...
+
+
+class OnCopula(Conditioned):
+    """Each law is a ratio of derivatives of the survival copula, in the names that have gone."""
+
+    def __init__(
+        self, firms: Sequence[str], margins: Sequence[Law], history: History, survival: Copula
+    ) -> None:
+        super().__init__(firms, margins, history)
+        if not survival.has_density:
+            raise LimitError("a copula must have a density to be seen from a later time")
+        self._survival = survival
+
+    def _weight(self, given: Firms, levels: Sequence[float]) -> float:
+        formula = self._survival.formula(tuple(sorted(given)))
+        if sp.Tuple(formula.result, *formula.used_steps.values()).has(sp.Integral):
+            raise LimitError("above two names this law is a multiple integral; use a factor model")
+        left = (1 - sp.Rational(min(max(u, 1e-300), 1 - 2.0**-53)) for u in levels)
+        values = {**formula.used_steps, **dict(zip(formula.arguments, left, strict=True))}
+        return float(evaluate(formula.result, 15, values, floor=-1000))
+
+    def _all_survive(self, group: Sequence[int], times: Array) -> Array:
+        columns = [self._level(k, np.append(0, times) * (k in group)) for k in range(self.size)]
+        rows = np.transpose(np.broadcast_arrays(*columns))
+        first, *later = (self._weight(self.gone, row) for row in rows)
+        if not first > 0:
+            raise ArgumentError("the copula has no density at these defaults")
+        return np.asarray(np.array(later) / first)
+
+    def _defaulted(self, name: int, times: Array) -> Array:
+        return 1 - self._all_survive([name], times)
+
+    def _losses(self, levels: LossLevels, times: Array) -> Array:
+        return levels.of_groups(self._alive, partial(self._all_survive, times=times), survive=True)
+
+    def _intensity(self, name: int) -> float:
+        levels = [float(self._level(k)) for k in range(self.size)]
+        above, below = (self._weight(given, levels) for given in (self.gone | {name}, self.gone))
+        return self._density(name) * above / below
+
+
+class OnNormalFactor(Conditioned):
+    """The history weighs the factor's nodes, and the names stay independent at each."""
+
+    def __init__(
+        self, firms: Sequence[str], margins: Sequence[Law], history: History, loadings: Array
+    ) -> None:
+        super().__init__(firms, margins, history)
+        self._loadings, self._rests = loadings, np.sqrt(1 - loadings**2)
+        step = 0.6 / np.sqrt(4 + np.sum((loadings / self._rests) ** 2))
+        self._nodes = np.arange(-_FARTHEST, _FARTHEST, step)
+
+    def _scores(self, name: int, nodes: Array, later: Array | float = 0.0) -> Array:
+        from scipy import special
+
+        gaps = np.subtract.outer(
+            special.ndtri(self._level(name, later)), self._loadings[name] * nodes
+        )
+        return np.asarray(gaps / self._rests[name])
+
+    def _posterior(self) -> tuple[Array, Array]:
+        """The nodes that matter, and their weights."""
+        from scipy import special
+
+        logs = -(self._nodes**2) / 2
+        for name in range(self.size):
+            scores = self._scores(name, self._nodes)
+            logs += -(scores**2) / 2 if name in self._times else special.log_ndtr(-scores)
+        weights = special.softmax(logs)
+        if not max(weights[0], weights[-1]) < 1e-13:
+            raise LimitError("these defaults put the factor too far out in its tail")
+        return self._nodes[weights > 1e-17], weights[weights > 1e-17]
+
+    def _chances(self, name: int, nodes: Array, times: Array) -> Array:
+        from scipy import special
+
+        if name in self._times:
+            return np.ones((len(times), len(nodes)))
+        first, later = (special.log_ndtr(-self._scores(name, nodes, t)) for t in (0.0, times))
+        return np.asarray(-np.expm1(later - first))
+
+    def _defaulted(self, name: int, times: Array) -> Array:
+        nodes, weights = self._posterior()
+        return self._chances(name, nodes, times) @ weights
+
+    def _losses(self, levels: LossLevels, times: Array) -> Array:
+        nodes, weights = self._posterior()
+        chances = np.array([self._chances(k, nodes, times).ravel() for k in range(self.size)])
+        law = levels.of_independent(chances).reshape(len(levels), len(times), -1)
+        return np.asarray((law @ weights).T)
+
+    def _intensity(self, name: int) -> float:
+        from scipy import special
+
+        (nodes, weights), threshold = self._posterior(), special.ndtri(self._level(name))
+        scores = self._scores(name, nodes)
+        rates = np.exp((threshold**2 - scores**2) / 2 - special.log_ndtr(-scores))
+        return self._density(name) * float(rates @ weights) / float(self._rests[name])

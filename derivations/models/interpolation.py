@@ -1,0 +1,53 @@
+"""Probabilities that are smooth in time at many times, from their values at a few."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from markopula.codegen.arrays import Array
+
+# For the last coefficients of a series.
+_TOLERANCE = 1e-10
+_HIGHEST_DEGREE = 64
+# A law may start like a fractional power of the time, and is smoother in this root of it.
+_ROOT = 4
+
+
+def interpolated(function: Callable[[Array], Array], times: Array, knots: Sequence[float]) -> Array:
+    """A row for each time, by a Chebyshev series between the knots wherever that saves work."""
+    if not times.max() > 0:
+        return function(times)
+    ends = sorted({0.0, *(x for x in knots if x < times.max()), times.max()})
+    pieces = np.searchsorted(ends[1:], times)
+    rows: dict[int, Array] = {}
+    for k, (low, high) in enumerate(pairwise(ends)):
+        if (found := _by_series(function, low, high, times[pieces == k])) is not None:
+            rows[k] = found
+    left = ~np.isin(pieces, list(rows))
+    parts = [(pieces == k, x) for k, x in rows.items()]
+    parts += [(left, function(times[left]))] if left.any() else []
+    values = np.empty((len(times), parts[0][1].shape[1]))
+    for places, part in parts:
+        values[places] = part
+    return values
+
+
+def _by_series(
+    function: Callable[[Array], Array], low: float, high: float, times: Array
+) -> Array | None:
+    """The degree doubles, until the series converges or would take as many values as are wanted."""
+    power, degree = (1, 8) if low else (_ROOT, 32)
+    nodes, values = np.empty(0), list[Array]()
+    while degree <= min(_HIGHEST_DEGREE, len(times) / 2):
+        angles = np.arange(degree + 1) * np.pi / degree
+        new = np.cos(angles[1::2] if values else angles)
+        values.append(function(low + (high - low) * ((1 + new) / 2) ** power))
+        nodes = np.append(nodes, new)
+        series = np.linalg.solve(chebyshev.chebvander(nodes, degree), np.vstack(values))
+        if np.abs(series[-3:]).max() < _TOLERANCE:
+            shares = ((times - low) / (high - low)) ** (1 / power)
+            return np.asarray(chebyshev.chebvander(2 * shares - 1, degree) @ series).clip(0)
+        degree *= 2
+    return None

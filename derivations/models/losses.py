@@ -1,0 +1,97 @@
+"""The losses that a portfolio can reach, where each name has a loss of its own."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError
+
+MOST_LEVELS = 4096
+# Inclusion and exclusion takes every group of names.
+_MOST_IN_GROUPS = 10
+
+
+class LossLevels:
+    """Losses are whole numbers of one unit. The last level stands for the `cap` or more."""
+
+    def __init__(self, sizes: Sequence[int], cap: int) -> None:
+        self.sizes, self._cap, reached = sizes, cap, {0}
+        for size in sizes:
+            reached |= {min(loss + size, cap) for loss in reached}
+            if len(reached) > MOST_LEVELS:
+                raise LimitError(
+                    f"these names can lose more than {MOST_LEVELS} different amounts; "
+                    "round the notionals and recoveries"
+                )
+        self.values = sorted(reached)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _place(self, loss: int) -> int:
+        return min(bisect_left(self.values, min(loss, self._cap)), len(self) - 1)
+
+    def after(self, firms: Iterable[int]) -> int:
+        """The level once these have defaulted."""
+        return self._place(sum(self.sizes[k] for k in firms))
+
+    @cached_property
+    def targets(self) -> Array:
+        """For each name, the level to which its default leads from each level."""
+        rows = {size: [self._place(x + size) for x in self.values] for size in set(self.sizes)}
+        return np.array([rows[size] for size in self.sizes])
+
+    @property
+    def enough(self) -> int:
+        """Any so many defaults reach the last level."""
+        return bisect_left(np.cumsum([0, *sorted(self.sizes)], dtype=object), self.values[-1])
+
+    def of_independent(self, chances: Array) -> Array:
+        """A row for each level, from a row of default probabilities for each name."""
+        law = np.eye(len(self), 1) * np.ones(chances.shape[1])
+        for name, chance in enumerate(chances):
+            law = law * (1 - chance) + self._moved(name, law * chance)
+        return law
+
+    def by_count(self, gone: Collection[int]) -> Array:
+        """A row for each number of defaults, if any set of that size is as likely as another."""
+        ways = np.zeros((len(self), len(self.sizes) + 1))
+        ways[self.after(gone), len(gone)] = 1
+        for name in set(range(len(self.sizes))) - {*gone}:
+            ways[:, 1:] += self._moved(name, ways[:, :-1])
+        return np.asarray((ways / np.maximum(ways.sum(axis=0), 1)).T)
+
+    def of_groups(
+        self,
+        names: Sequence[int],
+        chance: Callable[[tuple[int, ...]], Array],
+        survive: bool = False,
+    ) -> Array:
+        """A row for each time, from the chance that all of a group default, or that all `survive`.
+
+        The other names have defaulted.
+        """
+        if len(names) > _MOST_IN_GROUPS:
+            raise LimitError(
+                f"this needs every group of names, and takes {_MOST_IN_GROUPS} at most"
+            )
+        groups = [
+            tuple(x for k, x in enumerate(names) if n >> k & 1) for n in range(2 ** len(names))
+        ]
+        masses = np.array(np.broadcast_arrays(1.0, *map(chance, groups[1:])))
+        for k in range(len(names)):
+            halves = masses.reshape(-1, 2, 2**k, masses[0].size)
+            halves[:, 0] -= halves[:, 1]
+        gone, law = set(range(len(self.sizes))) - {*names}, np.zeros((len(self), masses[0].size))
+        np.add.at(law, [self.after([*gone, *x]) for x in groups], masses[:: -1 if survive else 1])
+        return np.asarray(law.T.clip(0))
+
+    def _moved(self, name: int, weights: Array) -> Array:
+        """Levels that go to the same one are neighbours."""
+        targets, found = self.targets[name], np.zeros(weights.shape)
+        firsts = np.flatnonzero(np.diff(targets, prepend=-1))
+        found[targets[firsts]] = np.add.reduceat(weights, firsts)
+        return found

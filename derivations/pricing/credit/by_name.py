@@ -1,0 +1,58 @@
+"""A portfolio in which each name has a notional and a recovery of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import lcm
+from typing import Any
+
+import sympy as sp
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ModelError
+
+from ...models.losses import LossLevels
+from ...symbolic.parsing import is_list, read_rate
+
+
+def for_each(given: Any, firms: Sequence[str], what: str) -> tuple[sp.Expr, ...]:
+    """From one number, a list in the order of the firms, or a table by their names."""
+    if hasattr(given, "keys") and sorted(map(str, given.keys())) == sorted(firms):
+        by_name = {str(name): x for name, x in given.items()}
+        given = [by_name[firm] for firm in firms]
+    elif hasattr(given, "keys") and list(given.keys()) != list(range(len(firms))):
+        raise ModelError(f"a table of {what} needs the name of each firm, once")
+    listed = list(given) if is_list(given) else [given] * len(firms)
+    if len(listed) != len(firms):
+        raise ModelError(f"give {len(firms)} {what}, one for each name, and not {len(listed)}")
+    own = tuple(read_rate(x, what) for x in listed)
+    if not all(x.is_Rational and x >= 0 for x in own):
+        raise ModelError(f"by name, the {what} must be numbers that are not negative")
+    return own
+
+
+class Exposures:
+    """A name's default loses `sizes` times `unit`, as a share of the whole notional."""
+
+    def __init__(self, notionals: Sequence[sp.Expr], recoveries: Sequence[sp.Expr]) -> None:
+        if max(recoveries) > 1 or not (total := sum(notionals)):
+            raise ModelError("each recovery must lie in [0, 1], and some notional must be positive")
+        losses = [x * (1 - y) / total for x, y in zip(notionals, recoveries, strict=True)]
+        self.unit = sp.Rational(1, lcm(*(loss.q for loss in losses)))
+        self.sizes = [int(loss / self.unit) for loss in losses]
+
+    def levels(self, most: sp.Expr) -> LossLevels:
+        return LossLevels(self.sizes, int(sp.ceiling(most / self.unit)))
+
+
+@dataclass(eq=False)
+class ByLevel:
+    """To a valuer, a model whose count is the level of another's loss."""
+
+    model: Any
+    levels: LossLevels
+
+    def __post_init__(self) -> None:
+        self.size, self.free, self.knots = len(self.levels) - 1, self.model.free, self.model.knots
+
+    def count_law(self, times: Array) -> Array:
+        return self.model.loss_law(times, self.levels)  # type: ignore[no-any-return]

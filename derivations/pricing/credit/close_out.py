@@ -1,0 +1,75 @@
+"""The close-out of a swap with counterparty risk under a discount curve, in floats."""
+
+from functools import cache
+
+import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
+
+from markopula.codegen.arrays import Array
+
+from ..discount import Curve
+from ..legs import Amounts, legs_for
+from ..on_curves import in_floats, on_arrays
+
+# The kink of an option gets as much care as an amount that is so many times as large.
+_SCALE = 1e3
+
+
+class CloseOut:
+    """The formulas are in the time `END` from a contract's start, and are not discounted.
+
+    They are the probability that all are alive, and the two legs. The protection `is_late` if it is
+    paid at the end.
+    """
+
+    def __init__(
+        self,
+        curve: Curve,
+        start: float,
+        end: float,
+        alive: sp.Expr,
+        protection: sp.Expr,
+        premium: sp.Expr,
+        is_late: bool,
+    ) -> None:
+        @cache
+        def legs(now: float) -> tuple[float, float]:
+            """Of a contract that is made then."""
+            if now >= end:
+                return 0, 0
+            if is_late:
+                factors = curve.factors(np.array([now, end]))
+                paid = float(on_arrays(protection)(np.array(end - now))) * factors[1] / factors[0]
+            else:
+                paid = in_floats(protection, curve, now, end)
+            return paid, in_floats(premium, curve, now, end)
+
+        self._curve, self._dates, self._legs = curve, np.array([start, end]), legs
+        self._alive = on_arrays(alive)
+
+    def _integral(self, spread: float, gains: float, losses: float) -> float:
+        """Of the contract's value, weighted by its sign, while all are alive."""
+
+        def weighted(times: Array) -> Array:
+            value = np.array(list(map(self._legs, times.tolist()))) @ [1, -spread]
+            alive = self._alive(times - self._dates[0])
+            return np.asarray(_SCALE * alive * value * np.where(value > 0, gains, losses))[:, None]
+
+        legs, found = legs_for(self._curve, self._dates, weighted)
+        return legs.continuous(Amounts(*(x[:, 0] for x in found))) / _SCALE
+
+    def option(self, side: int, spread: float) -> float:
+        """For a default rate of 1 of the buyer if `side` is 1, or of the seller if it is -1."""
+        return self._integral(spread, max(side, 0), min(side, 0))
+
+    def fair_spread(self, buyer: float, seller: float) -> float:
+        protection, premium = self._legs(float(self._dates[0]))
+
+        def value(spread: float) -> float:
+            return protection - spread * premium + self._integral(spread, buyer, seller)
+
+        high = 2 * protection / premium
+        while value(high) > 0:
+            high *= 2
+        return float(brentq(value, 0, high, xtol=1e-18, rtol=1e-11))

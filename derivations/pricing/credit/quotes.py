@@ -1,0 +1,118 @@
+"""CDS quotes, as spreads or upfront with a running coupon."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ModelError, warn
+
+from ...symbolic.parsing import Rate, is_list, positive_numbers, real_number, shown
+from ..discount import Curve, FlatCurve, InterestLike, read_curve
+from ..legs import Amounts, legs_for
+from .swaps import premium_count
+
+# No spread as a fraction is this large.
+_BASIS_POINTS = 10
+
+
+class Upfront(NamedTuple):
+    """A CDS quote that is paid at the start, beside a running coupon.
+
+    Parameters
+    ----------
+    amount : number
+        What the buyer of protection pays at once, as a share of the notional. It may be negative.
+    coupon : number
+        The running spread, as a fraction a year.
+
+    Returns
+    -------
+    Upfront
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> quotes = {5: Upfront(0.15, coupon=0.01)}
+    >>> mk.credit.bootstrap(quotes, rate=0.03, recovery=0.4).hazards.round(7)
+    array([0.0818877])
+    """
+
+    amount: Rate
+    coupon: Rate
+
+
+Quotes: TypeAlias = Mapping[Rate, Rate | Upfront]
+
+
+class Quoted(NamedTuple):
+    """A swap that is worth its upfront. With no `dates` of payment, its premium is continuous."""
+
+    maturity: float
+    upfront: float
+    spread: float
+    loss: float
+    dates: Sequence[float]
+    accrual: bool
+
+
+def read_quotes(
+    quotes: Quotes, recovery: Rate, frequency: int | None, accrual: bool
+) -> list[Quoted]:
+    """From the shortest to the longest."""
+    if not hasattr(quotes, "items"):
+        raise ModelError("give the quotes as a dictionary from maturity to spread")
+    pairs = [(t, x if isinstance(x, Upfront) else Upfront(0, x)) for t, x in quotes.items()]
+    if any(is_list(x.coupon) for _, x in pairs):
+        raise ModelError("a quote is a spread, or an Upfront(amount, coupon)")
+    times = positive_numbers([t for t, _ in pairs], "maturities").tolist()
+    spreads = positive_numbers([x.coupon for _, x in pairs], "spreads", zero=True).tolist()
+    if max(spreads) >= _BASIS_POINTS:
+        warn(f"a spread of {max(spreads):g} is {max(spreads):.0%} a year; is it in basis points?")
+    if not 0 <= (loss := 1 - real_number(recovery, "recovery")) <= 1:
+        raise ModelError(f"recovery must lie in [0, 1], not {shown(recovery)}")
+    if len(set(times)) < len(times):
+        raise ModelError("two quotes have the same maturity")
+    found = []
+    for maturity, spread, (_, quote) in zip(times, spreads, pairs, strict=True):
+        count, upfront = (
+            premium_count(maturity, frequency, accrual),
+            real_number(quote.amount, "an upfront"),
+        )
+        if upfront > loss:
+            raise ModelError(
+                f"the upfront for maturity {maturity:g} exceeds the loss on default; "
+                "it is a share of 1"
+            )
+        dates = [maturity - k / frequency for k in reversed(range(count))] if frequency else []
+        found.append(Quoted(maturity, upfront, spread, loss, dates, bool(accrual)))
+    return sorted(found)
+
+
+def curve_for(rate: InterestLike, longest: float) -> Curve:
+    if curve := read_curve(rate):
+        return curve
+    if abs(number := real_number(rate, "rate")) * longest > 300:
+        raise ModelError(f"the rate {shown(rate)} is too large; rates are fractions a year")
+    return FlatCurve(number)
+
+
+class ByQuadrature:
+    """A quote's value in terms of the probability of default at some `times`."""
+
+    def __init__(self, quote: Quoted, curve: Curve, knots: Iterable[float]) -> None:
+        dates, knots = np.array([0, *(quote.dates or [quote.maturity])]), list(knots)
+        self._quote = quote
+        self._legs = legs_for(curve, dates, lambda t: np.zeros((len(t), 1)), knots, knots)[0]
+        self.times: Array = np.append(self._legs.nodes, dates)
+
+    def excess(self, defaulted: Array) -> float:
+        """By how much the swap is worth more than its upfront."""
+        quote, legs = self._quote, self._legs
+        lost, left = (Amounts(*np.split(x, [len(legs.nodes)])) for x in (defaulted, 1 - defaulted))
+        if quote.dates:
+            premium = legs.on_dates(left) + quote.accrual * legs.accrued(left)
+        else:
+            premium = legs.continuous(left)
+        return quote.loss * legs.increments(lost) - quote.spread * premium - quote.upfront

@@ -1,0 +1,58 @@
+"""The named quantities that define a model, each in its range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol, Self
+
+import sympy as sp
+
+from .parsing import Rate, read_formula
+from .printing import plain
+from .ranges import Ranges
+
+
+class Part(Protocol):
+    """Anything with free parameters."""
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]: ...
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]: ...
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self: ...
+
+
+class Terms:
+    """A term that is given as a bare name may take any value in its range, negative ones too."""
+
+    def __init__(self, **given: tuple[Rate, sp.Interval]) -> None:
+        self._required = {x: (_read(x, value, own), own) for x, (value, own) in given.items()}
+        ranges = Ranges(self._required)
+        self.free, self.conditions = ranges.free, ranges.conditions
+
+    def __getitem__(self, name: str) -> sp.Expr:
+        return self._required[name][0]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={plain(value)}" for name, (value, _) in self._required.items())
+
+    @property
+    def values(self) -> tuple[sp.Expr, ...]:
+        return tuple(value for value, _ in self._required.values())
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Terms:
+        return Terms(**{x: (y.xreplace(change), own) for x, (y, own) in self._required.items()})
+
+
+def _read(name: str, value: Any, allowed: sp.Interval) -> sp.Expr:
+    is_signed = isinstance(value, str) and value.isidentifier() and bool(allowed.start < 0)
+    return read_formula(value, name, lambda _: is_signed)
+
+
+def ranges_of(parts: Iterable[Part]) -> Ranges:
+    ranges = Ranges({})
+    for part in parts:
+        ranges.include(part.free, part.conditions)
+    return ranges
