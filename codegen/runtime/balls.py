@@ -1,7 +1,8 @@
 """Numbers that carry a bound on their own error."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from .numbers import _LARGEST_EXPONENT, _Real
 _TIE_BITS = 2400
 # The error of numbers that are all exact, which saves the work of adding it.
 _NO_ERROR = np.float64("-inf")
+# Up to this many points, an operation costs about as much as it does on one.
+_FEW_POINTS = 256
 
 
 def _log_sum(first: Any, *rest: Any) -> Any:
@@ -26,6 +29,25 @@ def _log_sum(first: Any, *rest: Any) -> Any:
         gap = np.fmin(abs(first - term), 1e9)
         first = np.maximum(first, term) + 1 / (1 + gap * (0.45 + 0.25 * gap))
     return first
+
+
+@lru_cache(maxsize=128)
+def _shelf(key: tuple[Any, ...]) -> list[Any]:
+    return []
+
+
+def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Recent results are kept. A search asks for many again, at each step and for each slope."""
+
+    def call(ball: Any) -> Any:
+        if ball.parts[0].size > _FEW_POINTS:
+            return operation(ball)
+        parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
+        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
+            kept.append(operation(ball))
+        return kept[0]
+
+    return call
 
 
 class _Truth(NamedTuple):
@@ -89,13 +111,22 @@ class _Ball(_Real):
             for operand in operands if operation == "multiply" else ():
                 is_sure = is_sure & operand.has_sign
             total = np.where(is_finite, total, np.where(is_sure, -np.inf, np.inf))
-        ball = cls.around(centre, total)
-        ball.size = size
-        return ball
+        return cls.around(centre, total).of_size(size)
+
+    def of_size(self, size: Any) -> Self:
+        self.size = size
+        return self
 
     @classmethod
     def of(cls, value: Any) -> Self:
+        if isinstance(value, float):
+            return cls.constant(value.hex())
         return value if isinstance(value, cls) else cls.around(cls.kind.of(value), _NO_ERROR)
+
+    @classmethod
+    @lru_cache(maxsize=1024)
+    def constant(cls, digits: str) -> Self:
+        return cls.around(cls.kind.of(float.fromhex(digits)), _NO_ERROR)
 
     @classmethod
     def rational(cls, above: int, below: int) -> Self:
@@ -109,7 +140,7 @@ class _Ball(_Real):
         return np.asarray(self.centre.rounded())
 
     def midpoint(self) -> Self:
-        return self.around(self.centre, _NO_ERROR)
+        return self.around(self.centre, _NO_ERROR).of_size(self.size)
 
     def radius(self) -> Self:
         power = np.where(self.error < np.inf, self.error * math.log(2), np.inf)
@@ -141,18 +172,18 @@ class _Ball(_Real):
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
         """Where the condition is in doubt, the result takes in both."""
         value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
-        found, chosen = super().where(value, chosen, otherwise), cls.of(chosen)
+        found = super().where(value, chosen, otherwise)
         if is_sure.all():
             return found
-        gap = chosen - otherwise
+        gap = cls.of(chosen) - otherwise
         both = _log_sum(gap.centre.size(), gap.error)
         return cls.around(found.centre, np.where(is_sure, found.error, both))
 
     def __neg__(self) -> Self:
-        return self.around(-self.centre, self.error)
+        return self.around(-self.centre, self.error).of_size(self.size)
 
     def __abs__(self) -> Self:
-        return self.around(abs(self.centre), self.error)
+        return self.around(abs(self.centre), self.error).of_size(self.size)
 
     def __add__(self, other: Any) -> Self:
         other = self.of(other)
@@ -160,6 +191,8 @@ class _Ball(_Real):
         return self.result("add", self.centre + other.centre, lambda _: error, self, other)
 
     def __mul__(self, other: Any) -> Self:
+        if isinstance(other, float) and other == 1:
+            return self
         other = self.of(other)
         error = _NO_ERROR if self.error is _NO_ERROR else other.size + self.error
         if other.error is not _NO_ERROR:
@@ -209,16 +242,20 @@ class _Ball(_Real):
         )
         return self.result(operation, getattr(self.centre, operation)(), lambda _: error, self)
 
+    @_reused
     def exp(self) -> Self:
         return self._exponential("exp")
 
+    @_reused
     def expm1(self) -> Self:
         return self._exponential("expm1")
 
+    @_reused
     def log(self) -> Self:
         error = self.through(-self.size, self.size)
         return self.result("log", self.centre.log(), lambda _: error, self)
 
+    @_reused
     def log1p(self) -> Self:
         size = self.around(self.centre + 1.0, 0.0).size
         return self.result("log1p", self.centre.log1p(), lambda _: self.through(-size, size), self)

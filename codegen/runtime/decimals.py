@@ -4,14 +4,15 @@ import decimal
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cached_property
-from itertools import chain, repeat
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from .arguments import _Array
 from .numbers import _LARGEST_EXPONENT, _Real
+
+_TWO = decimal.Decimal(2)
 
 
 def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
@@ -20,18 +21,24 @@ def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
     return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
 
 
+@lru_cache(maxsize=1024)
+def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
+    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
+    halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
+    place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
+    while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
+        coefficients.append(coefficients[-1] / (len(coefficients) + 1))
+    return halvings, coefficients[::-1]
+
+
 def _less_one(x: decimal.Decimal) -> Any:
     """expm1 of a small x, by Taylor's series at `x / 2**k` and k doublings."""
-    digits = decimal.getcontext().prec
-    halvings = max(int(1.5 * math.sqrt(digits) + 3.4 * x.adjusted()), 0)
-    total = term = x = x / 2**halvings
-    order = 1
-    while term and term.adjusted() >= total.adjusted() - digits:
-        order += 1
-        term = term * x / order
-        total += term
+    halvings, coefficients = _exponential_series(decimal.getcontext().prec, x.adjusted() + 1)
+    x, total = x / 2**halvings, decimal.Decimal(0)
+    for coefficient in coefficients:
+        total = (total + coefficient) * x
     for _ in range(halvings):
-        total *= total + 2
+        total *= total + _TWO
     return total
 
 
@@ -59,21 +66,19 @@ def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
 
 @_with_spare_digits
 def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
-    """By steps of the third order from the double."""
+    """The double, and the series of `2 atanh` for what it leaves."""
     whole, near = (x + 1, x) if plus_one else (x, x - 1)
     if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
         return whole.ln()
     is_near, power = abs(near) < 0.5, whole.adjusted()
     seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
-    y, digits = decimal.Decimal(seed), decimal.getcontext().prec
-    # Each step triples the digits, so the first ones need few.
-    for places in chain((x for x in (60, 170, 500) if x < digits / 1.5), repeat(digits)):
-        with decimal.localcontext(prec=places):
-            grown = _decimal_exp(y, is_near)
-            step = ((near if is_near else whole) - grown) / (grown + is_near)
-            y += step * (1 - step / 2)
-        if places == digits and not (step and 3 * step.adjusted() > y.adjusted() - digits + 12):
-            break
+    y = decimal.Decimal(seed)
+    grown = _decimal_exp(y, is_near)
+    gap = (near if is_near else whole) - grown
+    ratio = gap / (2 * (grown + is_near) + gap)
+    term, square, order = 2 * ratio, ratio * ratio, 1
+    while (following := y + term / order) != y:
+        y, term, order = following, term * square, order + 2
     decimal.getcontext().flags[decimal.Inexact] = True
     return y
 
@@ -132,13 +137,13 @@ class _Decimals(_Real):
         return np.where(self.is_rounded, self.size() - self.bits(), -np.inf)
 
     def compared(self, other: Self, holds: Any) -> Any:
-        return holds(self.computed(decimal.Decimal.compare, self, other).rounded(), 0)
+        return holds(self.parts[0], other.parts[0])
 
     def __neg__(self) -> Self:
-        return self.computed(decimal.Decimal.copy_negate, self)
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_negate, 1, 1)(self.parts[0])])
 
     def __abs__(self) -> Self:
-        return self.computed(decimal.Decimal.copy_abs, self)
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_abs, 1, 1)(self.parts[0])])
 
     def __add__(self, other: Any) -> Self:
         return self.computed(decimal.Decimal.__add__, self, other)

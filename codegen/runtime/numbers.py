@@ -75,10 +75,9 @@ class _Real:
 
     @classmethod
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        chosen, otherwise = cls.of(chosen), cls.of(otherwise)
-        if condition.all() or not condition.any():
-            return cls.of(chosen if condition.all() else otherwise)
-        pairs = zip(chosen.parts, otherwise.parts, strict=True)
+        if (count := np.count_nonzero(condition)) in (0, condition.size):
+            return cls.of(chosen if count else otherwise)
+        pairs = zip(cls.of(chosen).parts, cls.of(otherwise).parts, strict=True)
         return cls.joined(np.where(condition, a, b) for a, b in pairs)
 
     @classmethod

@@ -14,7 +14,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial, partialmethod, wraps
-from itertools import chain, repeat
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -705,10 +704,9 @@ class _Real:
 
     @classmethod
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        chosen, otherwise = cls.of(chosen), cls.of(otherwise)
-        if condition.all() or not condition.any():
-            return cls.of(chosen if condition.all() else otherwise)
-        pairs = zip(chosen.parts, otherwise.parts, strict=True)
+        if (count := np.count_nonzero(condition)) in (0, condition.size):
+            return cls.of(chosen if count else otherwise)
+        pairs = zip(cls.of(chosen).parts, cls.of(otherwise).parts, strict=True)
         return cls.joined(np.where(condition, a, b) for a, b in pairs)
 
     @classmethod
@@ -1022,24 +1020,33 @@ class _DoubleDouble(_Real):
         return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
 
 
+_TWO = decimal.Decimal(2)
+
+
 def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
     """For this thread alone. Overflow and the like give infinities and NaN, as for doubles."""
     rounding, least, most = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
     return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
 
 
+@lru_cache(maxsize=1024)
+def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
+    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
+    halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
+    place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
+    while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
+        coefficients.append(coefficients[-1] / (len(coefficients) + 1))
+    return halvings, coefficients[::-1]
+
+
 def _less_one(x: decimal.Decimal) -> Any:
     """expm1 of a small x, by Taylor's series at `x / 2**k` and k doublings."""
-    digits = decimal.getcontext().prec
-    halvings = max(int(1.5 * math.sqrt(digits) + 3.4 * x.adjusted()), 0)
-    total = term = x = x / 2**halvings
-    order = 1
-    while term and term.adjusted() >= total.adjusted() - digits:
-        order += 1
-        term = term * x / order
-        total += term
+    halvings, coefficients = _exponential_series(decimal.getcontext().prec, x.adjusted() + 1)
+    x, total = x / 2**halvings, decimal.Decimal(0)
+    for coefficient in coefficients:
+        total = (total + coefficient) * x
     for _ in range(halvings):
-        total *= total + 2
+        total *= total + _TWO
     return total
 
 
@@ -1067,21 +1074,19 @@ def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
 
 @_with_spare_digits
 def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
-    """By steps of the third order from the double."""
+    """The double, and the series of `2 atanh` for what it leaves."""
     whole, near = (x + 1, x) if plus_one else (x, x - 1)
     if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
         return whole.ln()
     is_near, power = abs(near) < 0.5, whole.adjusted()
     seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
-    y, digits = decimal.Decimal(seed), decimal.getcontext().prec
-    # Each step triples the digits, so the first ones need few.
-    for places in chain((x for x in (60, 170, 500) if x < digits / 1.5), repeat(digits)):
-        with decimal.localcontext(prec=places):
-            grown = _decimal_exp(y, is_near)
-            step = ((near if is_near else whole) - grown) / (grown + is_near)
-            y += step * (1 - step / 2)
-        if places == digits and not (step and 3 * step.adjusted() > y.adjusted() - digits + 12):
-            break
+    y = decimal.Decimal(seed)
+    grown = _decimal_exp(y, is_near)
+    gap = (near if is_near else whole) - grown
+    ratio = gap / (2 * (grown + is_near) + gap)
+    term, square, order = 2 * ratio, ratio * ratio, 1
+    while (following := y + term / order) != y:
+        y, term, order = following, term * square, order + 2
     decimal.getcontext().flags[decimal.Inexact] = True
     return y
 
@@ -1140,13 +1145,13 @@ class _Decimals(_Real):
         return np.where(self.is_rounded, self.size() - self.bits(), -np.inf)
 
     def compared(self, other: Self, holds: Any) -> Any:
-        return holds(self.computed(decimal.Decimal.compare, self, other).rounded(), 0)
+        return holds(self.parts[0], other.parts[0])
 
     def __neg__(self) -> Self:
-        return self.computed(decimal.Decimal.copy_negate, self)
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_negate, 1, 1)(self.parts[0])])
 
     def __abs__(self) -> Self:
-        return self.computed(decimal.Decimal.copy_abs, self)
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_abs, 1, 1)(self.parts[0])])
 
     def __add__(self, other: Any) -> Self:
         return self.computed(decimal.Decimal.__add__, self, other)
@@ -1184,6 +1189,10 @@ _TIE_BITS = 2400
 _NO_ERROR = np.float64("-inf")
 
 
+# Up to this many points, an operation costs about as much as it does on one.
+_FEW_POINTS = 256
+
+
 def _log_sum(first: Any, *rest: Any) -> Any:
     """A close upper bound on the binary logarithm of a sum, from those of its terms."""
     for term in rest:
@@ -1193,6 +1202,25 @@ def _log_sum(first: Any, *rest: Any) -> Any:
         gap = np.fmin(abs(first - term), 1e9)
         first = np.maximum(first, term) + 1 / (1 + gap * (0.45 + 0.25 * gap))
     return first
+
+
+@lru_cache(maxsize=128)
+def _shelf(key: tuple[Any, ...]) -> list[Any]:
+    return []
+
+
+def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Recent results are kept. A search asks for many again, at each step and for each slope."""
+
+    def call(ball: Any) -> Any:
+        if ball.parts[0].size > _FEW_POINTS:
+            return operation(ball)
+        parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
+        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
+            kept.append(operation(ball))
+        return kept[0]
+
+    return call
 
 
 class _Truth(NamedTuple):
@@ -1256,13 +1284,22 @@ class _Ball(_Real):
             for operand in operands if operation == "multiply" else ():
                 is_sure = is_sure & operand.has_sign
             total = np.where(is_finite, total, np.where(is_sure, -np.inf, np.inf))
-        ball = cls.around(centre, total)
-        ball.size = size
-        return ball
+        return cls.around(centre, total).of_size(size)
+
+    def of_size(self, size: Any) -> Self:
+        self.size = size
+        return self
 
     @classmethod
     def of(cls, value: Any) -> Self:
+        if isinstance(value, float):
+            return cls.constant(value.hex())
         return value if isinstance(value, cls) else cls.around(cls.kind.of(value), _NO_ERROR)
+
+    @classmethod
+    @lru_cache(maxsize=1024)
+    def constant(cls, digits: str) -> Self:
+        return cls.around(cls.kind.of(float.fromhex(digits)), _NO_ERROR)
 
     @classmethod
     def rational(cls, above: int, below: int) -> Self:
@@ -1276,7 +1313,7 @@ class _Ball(_Real):
         return np.asarray(self.centre.rounded())
 
     def midpoint(self) -> Self:
-        return self.around(self.centre, _NO_ERROR)
+        return self.around(self.centre, _NO_ERROR).of_size(self.size)
 
     def radius(self) -> Self:
         power = np.where(self.error < np.inf, self.error * math.log(2), np.inf)
@@ -1308,18 +1345,18 @@ class _Ball(_Real):
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
         """Where the condition is in doubt, the result takes in both."""
         value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
-        found, chosen = super().where(value, chosen, otherwise), cls.of(chosen)
+        found = super().where(value, chosen, otherwise)
         if is_sure.all():
             return found
-        gap = chosen - otherwise
+        gap = cls.of(chosen) - otherwise
         both = _log_sum(gap.centre.size(), gap.error)
         return cls.around(found.centre, np.where(is_sure, found.error, both))
 
     def __neg__(self) -> Self:
-        return self.around(-self.centre, self.error)
+        return self.around(-self.centre, self.error).of_size(self.size)
 
     def __abs__(self) -> Self:
-        return self.around(abs(self.centre), self.error)
+        return self.around(abs(self.centre), self.error).of_size(self.size)
 
     def __add__(self, other: Any) -> Self:
         other = self.of(other)
@@ -1327,6 +1364,8 @@ class _Ball(_Real):
         return self.result("add", self.centre + other.centre, lambda _: error, self, other)
 
     def __mul__(self, other: Any) -> Self:
+        if isinstance(other, float) and other == 1:
+            return self
         other = self.of(other)
         error = _NO_ERROR if self.error is _NO_ERROR else other.size + self.error
         if other.error is not _NO_ERROR:
@@ -1376,16 +1415,20 @@ class _Ball(_Real):
         )
         return self.result(operation, getattr(self.centre, operation)(), lambda _: error, self)
 
+    @_reused
     def exp(self) -> Self:
         return self._exponential("exp")
 
+    @_reused
     def expm1(self) -> Self:
         return self._exponential("expm1")
 
+    @_reused
     def log(self) -> Self:
         error = self.through(-self.size, self.size)
         return self.result("log", self.centre.log(), lambda _: error, self)
 
+    @_reused
     def log1p(self) -> Self:
         size = self.around(self.centre + 1.0, 0.0).size
         return self.result("log1p", self.centre.log1p(), lambda _: self.through(-size, size), self)
