@@ -98,8 +98,8 @@ class ExtremeValue(Family):
         if (known := super()._closed_form(measure)) is not None:
             return known
         value, first, second, _ = self._functions()
-        # On the diagonal, C(u, u) is u to this power.
-        power = 2 * Formula((T,), value)(sp.S.Half)
+        # On the diagonal, C(u, u) is u to this power. It is at least 1, so SymPy may turn its erfc.
+        power = 2 * Formula((T,), value)(sp.S.Half).replace(sp.erfc, sp.erfc)
         knee = self._knee(*self._given_values)
         forms = {
             "kendall_tau": lambda: 1 - unit_integral(first * second / value**2, T, knee),

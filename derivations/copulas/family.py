@@ -154,12 +154,14 @@ class Family(Copula):
 
     @exclusive
     def exactly(self, name: str, /, **values: float) -> sp.Expr:
-        """An integral is derived once, since SymPy is slow to build one with high powers."""
+        """A formula is derived once, since SymPy is slow to build one with high powers."""
+        is_plain = name == "blomqvist_beta"
+        is_general = self.dimension == 2 and (is_plain or name in INTEGRALS)
         # A definition may take another form where a parameter is 0, 1 or -1.
-        if name in INTEGRALS and self.dimension == 2 and not {*values.values()} & {0, 1, -1}:
+        if is_general and not {*values.values()} & {0, 1, -1}:
             at = {symbol: sp.Rational(values[symbol.name]) for symbol in self.free}
             with suppress(MarkopulaError):
-                if is_costly(general := self.measure(name)):
+                if is_costly(general := self.measure(name)) or is_plain:
                     return evaluate(general, 15, at, floor=-1070)
         return super().exactly(name, **values)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from mpmath import libmp
@@ -45,7 +46,7 @@ class Ball:
         if isinstance(number, Ball):
             return number
         if isinstance(number, int) and bits == math.inf:
-            return Ball(libmp.from_int(number))
+            return _whole(number)
         ball = Ball(mp.convert(number)._mpf_)
         ball.error = ball.size - bits
         return ball
@@ -76,8 +77,10 @@ class Ball:
         return Ball(libmp.mpf_neg(self.raw), self.error)
 
     def __add__(self, other: Ball) -> Ball:
-        if self.is_zero or other.is_zero:
-            return other if self.is_zero else self
+        if self.size == EXACT == self.error:
+            return other
+        if other.size == EXACT == other.error:
+            return self
         bits = mp.prec
         total = Ball(libmp.mpf_add(self.raw, other.raw, bits, "n"), max(self.error, other.error))
         if max(self.size, other.size) - min(self.raw[2], other.raw[2]) >= bits:
@@ -97,6 +100,8 @@ class Ball:
         return Ball(libmp.mpf_mul(self.raw, other.raw, bits, "n"), error)
 
     def __truediv__(self, other: Ball) -> Ball:
+        if other is ONE:
+            return self
         if not other.has_sign:
             raise ImpreciseError
         quotient = Ball(libmp.mpf_div(self.raw, other.raw, mp.prec, "n"))
@@ -131,7 +136,12 @@ class Ball:
         return result.widened(max(self.error - self.size, result.size - mp.prec))
 
 
-ZERO, ONE = Ball.of(0), Ball.of(1)
+ZERO, ONE = Ball(libmp.fzero), Ball(libmp.fone)
+
+
+@lru_cache(maxsize=256)
+def _whole(number: int) -> Ball:
+    return ONE if number == 1 else Ball(libmp.from_int(number))
 
 
 def resolved(compute: Callable[[], Ball], negligible: float = UNDERFLOW) -> Ball:

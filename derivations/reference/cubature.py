@@ -1,13 +1,17 @@
 """Adaptive quadrature in doubles, of many integrals at once."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.verification import UnresolvedError
 
+_MOST_VALUES = 3_000_000
 
+
+@cache
 def clenshaw_curtis(count: int) -> tuple[Array, Array, Array]:
     """So many nodes on [0, 1], their weights, and the weights of every other node alone."""
     nodes = (1 - np.cos(np.arange(count) * np.pi / (count - 1))) / 2
@@ -16,26 +20,28 @@ def clenshaw_curtis(count: int) -> tuple[Array, Array, Array]:
     return nodes, fine, coarse
 
 
-# The rules take in the ends, and so miss no jump.
-_NODES, _FINE, _COARSE = clenshaw_curtis(17)
-_MOST_VALUES = 3_000_000
-
-
 def integrals(
-    integrand: Callable[[Array, Array], Array], edges: Array, tolerance: float | Array
+    integrand: Callable[[Array, Array], Array],
+    edges: Array,
+    tolerance: float | Array,
+    order: int = 17,
 ) -> Array:
-    """One integral for each row of edges. `integrand(rows, x)` has a row for each component."""
+    """One integral for each row of edges. `integrand(rows, x)` has a row for each component.
+
+    A panel has `order` nodes. They take in its ends, and so miss no jump.
+    """
+    nodes, all_weights, half_weights = clenshaw_curtis(order)
     owner = np.repeat(np.arange(len(edges)), edges.shape[1] - 1)
     low, width, spent = edges[:, :-1].ravel(), np.diff(edges).ravel(), 0
     allowed, total = np.broadcast_to(tolerance, len(edges)), None
     while len(owner):
-        at = low[:, None] + width[:, None] * _NODES
-        values = integrand(np.repeat(owner, len(_NODES)), at.ravel()).reshape(-1, *at.shape)
+        at = low[:, None] + width[:, None] * nodes
+        values = integrand(np.repeat(owner, len(nodes)), at.ravel()).reshape(-1, *at.shape)
         spent += at.size
         if spent > _MOST_VALUES or not np.isfinite(values).all():
             raise UnresolvedError("the reference's integral does not converge")
-        fine = values @ _FINE * width
-        done = abs(fine - values[..., ::2] @ _COARSE * width).max(axis=0) <= allowed[owner]
+        fine = values @ all_weights * width
+        done = abs(fine - values[..., ::2] @ half_weights * width).max(axis=0) <= allowed[owner]
         total = np.zeros((len(edges), len(values))) if total is None else total
         np.add.at(total, owner[done], fine.T[done])
         owner, width = np.tile(owner[~done], 2), np.tile(width[~done] / 2, 2)

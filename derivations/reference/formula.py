@@ -60,10 +60,11 @@ _FUNCTIONS: dict[str, Callable[..., Jet]] = {
 def function(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> Callable[..., Jet]:
     """The formula as a function of its parameters, by name, and then of a jet for each variable."""
     rule, symbols = _rule(formula), formula.free_symbols - {*variables}
+    keys, own = list(map(_key, variables)), [(_key(x), x.name) for x in symbols]
 
     def evaluate(parameters: Parameters, *given: Jet) -> Jet:
-        known = {_key(symbol): Jet.of(parameters[symbol.name]) for symbol in symbols}
-        return rule(known | dict(zip(map(_key, variables), given, strict=True)))  # type: ignore[no-any-return]
+        known = {key: Jet.of(parameters[name]) for key, name in own}
+        return rule(known | dict(zip(keys, given, strict=True)))  # type: ignore[no-any-return]
 
     return evaluate
 

@@ -11,12 +11,15 @@ from .cubature import integrals
 
 # Panels shrink towards the ends, where a sliver of mass could hide behind a weight of zero.
 _CUTS = (0, 2**-13, 2**-7, 0.5, 1 - 2**-7, 1 - 2**-13, 1)
+# For so many digits, a high order takes far fewer panels.
+_ORDER = 33
 
 
 def _stretched(x: Array) -> tuple[Array, Array]:
     """A map of (0, 1) onto itself that flattens singularities at the ends, and its slope."""
-    scale = x**3 + (1 - x) ** 3
-    return (x**3 / scale).clip(1e-30, 1 - 2.0**-53), 3 * (x * (1 - x) / scale) ** 2
+    cube, rest = x * x * x, 1 - x
+    scale = cube + rest * rest * rest
+    return (cube / scale).clip(1e-30, 1 - 2.0**-53), 3 * (x * rest / scale) ** 2
 
 
 def along_diagonals(cdf: Callable[..., Any]) -> dict[str, float]:
@@ -25,7 +28,7 @@ def along_diagonals(cdf: Callable[..., Any]) -> dict[str, float]:
         # On a diagonal itself, a formula may need many digits to choose between its cases.
         return np.array([cdf(u, np.nextafter(v, 0)) * slope for v in (u, 1 - u)])
 
-    (rising,), (falling,) = integrals(integrand, np.linspace(0, 1, 9)[None], 1e-14)
+    (rising,), (falling,) = integrals(integrand, np.linspace(0, 1, 9)[None], 1e-14, _ORDER)
     return {"spearman_footrule": 6 * rising - 2, "gini_gamma": 4 * (rising + falling) - 2}
 
 
@@ -40,9 +43,9 @@ def over_square(hfunc1: Callable[..., Any], hfunc2: Callable[..., Any]) -> dict[
 
         # Strong dependence makes a steep ridge along one of the diagonals.
         cuts = np.sort(np.c_[np.tile(_CUTS, (len(x), 1)), x, 1 - x])
-        return integrals(integrand, cuts, 3e-14)
+        return integrals(integrand, cuts, 3e-14, _ORDER)
 
-    (both,), (moment,), (square,) = integrals(across, np.linspace(0, 1, 5)[None], 1e-13)
+    (both,), (moment,), (square,) = integrals(across, np.linspace(0, 1, 5)[None], 1e-13, _ORDER)
     return {
         "kendall_tau": 1 - 4 * both,
         "spearman_rho": 3 - 12 * moment,

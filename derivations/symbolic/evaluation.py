@@ -7,6 +7,7 @@ import pickle
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial, partialmethod
 from itertools import takewhile
+from operator import attrgetter
 from typing import Any
 
 import flint
@@ -43,13 +44,25 @@ class Balls:
 
     def binding(self, function: sp.Lambda, last: bool = False) -> Callable[[Any], "Balls"]:
         """Balls for each value of the function's variable. What is constant is enclosed once."""
-        outer = {x: self(x) for x in (*function.free_symbols, *_costly_numbers(function))}
+        outer = {x: self(x) for x in _constants(function)}
         return lambda x: Balls({**outer, function.variables[0]: x}, self.goal, last or self.last)
 
 
 @lru_cache(maxsize=256)
-def _costly_numbers(function: sp.Lambda) -> list[sp.Expr]:
-    return [x for x in function.atoms(Enclosed) if x.is_number and is_costly(x)]
+def _constants(function: sp.Lambda) -> list[sp.Expr]:
+    costly = (x for x in distinct(function, Enclosed) if is_costly(x) and x.is_number)
+    return [*function.free_symbols, *costly]
+
+
+@lru_cache(maxsize=4096)
+def distinct(expression: sp.Basic, kind: type) -> tuple[Any, ...]:
+    """SymPy's `atoms`, which would walk through a shared part each time that it occurs."""
+    seen, waiting = {expression: None}, [expression]
+    while waiting:
+        fresh = [x for x in waiting.pop().args if x not in seen]
+        seen |= dict.fromkeys(fresh)
+        waiting += fresh
+    return tuple(x for x in seen if isinstance(x, kind))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -181,10 +194,11 @@ def evaluate(
 
     Given a `floor`, an absolute error below `2**floor` is enough.
     """
-    bits, costly = int(digits * 3.33) + 4, is_costly(expression, *(values or {}).values())
+    given = expression, *(values or {}).values()
+    bits, costly = int(digits * 3.33) + 4, is_costly(*given)
 
     # A tiny number takes bits of its own before an integral can be told from zero.
-    numbers = sp.Tuple(expression, *(values or {}).values()).atoms(sp.Rational) if costly else ()
+    numbers = (x for part in given if costly for x in distinct(part, sp.Rational))
     depth = max((x.q.bit_length() - x.p.bit_length() for x in numbers), default=0)
     patience = _MOST_EXTRA_IN_INTEGRALS + (2 * depth if depth > 32 else 0)
 
@@ -215,15 +229,15 @@ def in_doubles(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, sp.Expr]
     return list(_refined(attempt, values, 64 + 2 * len(expressions)))
 
 
-@lru_cache(maxsize=256)
 def is_costly(*expressions: sp.Basic) -> bool:
     """Whether evaluation needs a quadrature."""
-    return any(part.costly for x in expressions for part in x.atoms(Enclosed))
+    return any(part.costly for x in expressions for part in distinct(x, Enclosed))
 
 
+@lru_cache(maxsize=1024)
 def nesting(expression: sp.Basic) -> int:
     """How deeply integrals and implicit functions lie within each other."""
-    return max((1 + nesting(x.expr) for x in expression.atoms(sp.Lambda)), default=0)
+    return max((1 + nesting(x.expr) for x in distinct(expression, sp.Lambda)), default=0)
 
 
 @exclusive
@@ -272,13 +286,14 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
 
     @property
     def is_number(self) -> bool:
-        return not self.free_symbols
+        return not _symbols_of(self)
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         return _evaluated(self, mpmath.libmp.prec_to_dps(bits) + 2) if self.is_number else None
 
 
 _evaluated = lru_cache(maxsize=1024)(evaluate)
+_symbols_of = lru_cache(maxsize=4096)(attrgetter("free_symbols"))
 
 
 class Sealed(sp.Lambda):  # type: ignore[misc]
