@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Each worker has one core, on which idle threads of the linear algebra library would spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # The editable install is a tree of links, one a file, so its stamp is named after the file list.
 SOURCES := $(sort $(shell find codegen derivations toolkit -name '*.py' -o -name '*.c' -o -name '*.tex'))
@@ -14,11 +16,11 @@ demo: $(INSTALLED)-base
 	$(BIN)/markopula derive examples/example_3_4_4.toml --out out
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+	$(PYTEST) -m "not slow"
 
 sweep: install
-	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
-	$(BIN)/pytest -q -n 2 --dist worksteal tests/sweep
+	$(PYTEST) -m slow
+	$(PYTEST) tests/sweep
 
 lint: install
 	$(BIN)/ruff check .
