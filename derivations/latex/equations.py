@@ -11,6 +11,7 @@ from sympy.printing.precedence import PRECEDENCE
 from markopula.codegen.errors import MarkopulaError
 
 from ..symbolic.abbreviation import named_once
+from ..symbolic.evaluation import Enclosed, distinct
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import MatrixExponential, Quantile
 from ..symbolic.length import is_negated
@@ -58,6 +59,7 @@ class EquationBlock:
         self._same: dict[sp.Symbol, sp.Symbol] = {}
         self._printed: dict[str, sp.Expr] = {}
         self._rows: list[str] = []
+        self._legends = {Enclosed.legend}
         self._serials: dict[str, int] = Counter()
 
     def expression(self, value: sp.Basic) -> str:
@@ -90,7 +92,13 @@ class EquationBlock:
             else:
                 self._define(name, named_once(formula.result, self._part))
             self._tags[len(self._rows) - 1] = wish
-        return self._environment()
+        return "\n".join([self._environment(), *self._new_legends(formulas.values())])
+
+    def _new_legends(self, formulas: Iterable[Formula]) -> list[str]:
+        values = (x for formula in formulas for x in (formula.result, *formula.used_steps.values()))
+        found = {part.legend for x in values for part in distinct(sp.sympify(x), Enclosed)}
+        new, self._legends = sorted(found - self._legends), found | self._legends
+        return new
 
     def _environment(self) -> str:
         """With a label, the last row of each result is numbered."""

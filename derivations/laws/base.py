@@ -14,7 +14,7 @@ from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.arrays import Array
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ModelError
+from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.lowering import lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
@@ -311,7 +311,13 @@ class Law(Parametric):
     def _of_time(self, name: str, t: Argument) -> sp.Expr:
         if exact(t).is_extended_negative:
             return sp.Integer(int(name == "sf"))
-        return self._at_infinity(name) if exact(t) is sp.oo else self.formula(name)(t)
+        value = self._at_infinity(name) if exact(t) is sp.oo else self.formula(name)(t)
+        if value is sp.nan:
+            raise LimitError(
+                f"the formula of {name} has only a limit there; compile() evaluates it"
+            )
+        # None of these functions is negative, so a pole has a sign.
+        return sp.oo if value is sp.zoo else value
 
     def _of_level(self, name: str, u: Argument) -> sp.Expr:
         if (level := probability(u)) in (0, 1):

@@ -74,6 +74,8 @@ class Student:
 class _OfStudent(Enclosed):
     """A function of one argument and the degrees of freedom."""
 
+    legend = "Here $T_n$ is the cdf of Student's law with $n$ degrees of freedom."
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         argument, nu = self.args
         return None if nu.has(symbol) else self._slope() * argument.diff(symbol)

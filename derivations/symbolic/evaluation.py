@@ -283,6 +283,8 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     is_commutative = True
     is_real = True
     costly = False
+    # A sentence in LaTeX that explains its notation.
+    legend = ""
 
     @property
     def is_number(self) -> bool:

@@ -51,6 +51,17 @@ def test_an_operation_encloses_its_value(name, real):
             )
 
 
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_a_result_at_one_precision_does_not_serve_at_the_next(name):
+    rng = np.random.default_rng(1)
+    a = rng.uniform(1, 10, 40) * 10.0 ** rng.choice([-300, -60, -17, -2, -1, 0, 1, 5], 40)
+    for digits in (60, 150, 360, 800):
+        with _with_digits(digits), mp.workdps(digits + 20), np.errstate(all="ignore"):
+            found = midpoints(getattr(_LongBall.of(a), name)())
+            errors = [x / getattr(mp, name)(y) - 1 for x, y in zip(found, a, strict=True)]
+            assert max(map(abs, errors)) < mp.mpf(10) ** (1 - digits)
+
+
 @pytest.mark.parametrize("real", [_ShortBall, _LongBall])
 def test_a_choice_in_doubt_takes_in_both_sides(real):
     with _with_digits(50), np.errstate(all="ignore"):

@@ -162,3 +162,8 @@ def test_two_parameters_never_print_alike():
 
 def test_a_rotation_names_its_sum_once():
     assert "tilde" not in mk.families.clayton().rotated(90).latex()
+
+
+def test_students_cdf_is_explained_once_where_it_occurs():
+    assert mk.families.student(0.5, 4).latex().count("Student's law") == 1
+    assert "Student's law" not in mk.families.clayton(2).latex()

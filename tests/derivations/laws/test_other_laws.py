@@ -83,3 +83,12 @@ def test_scipys_distributions_are_margins():
 def test_what_is_no_default_time_is_refused(given, cause):
     with pytest.raises(mk.MarkopulaError, match=cause):
         credit.GaussianFactor([given], 0.3)
+
+
+def test_a_formula_at_the_ends_of_time_has_a_value_or_is_refused():
+    falling = credit.Weibull("1/20", "1/2")
+    assert falling.pdf(0) == falling.hazard(0) == sp.oo
+    law = mk.two_firms(1, 2, 9, 9).marginal("A")
+    with pytest.raises(mk.MarkopulaError, match="only a limit"):
+        law.hazard(sp.oo)
+    assert law.compile("numpy").hazard(np.inf) == pytest.approx(1 + 2)
