@@ -117,18 +117,24 @@ class _Archimedean(Reference):
     def __init__(self, formula: sp.Expr, variable: sp.Symbol, dimension: int) -> None:
         self.dimension, self._given = dimension, function(formula, [variable])
         self._inner, self._outer = remembered(self._phi), remembered(self._series)
+        self._seeds = lru_cache(1 << 12)(lambda parameters, levels: [min(levels)])
         self.cost = 1 + dimension**2 / 10
 
     @abstractmethod
     def _phi(self, parameters: Parameters, u: Any) -> Jet: ...
 
     @abstractmethod
-    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
-        """`least` is the smallest level, near which the result lies."""
+    def _psi(self, parameters: Parameters, s: Jet, seed: Any) -> Jet:
+        """The result lies near the `seed`."""
 
     def _series(self, parameters: Parameters, levels: Levels, order: int) -> Jet:
         total = reduce(add, (self._inner(parameters, u)[0] for u in levels if u != 1))
-        return self._psi(parameters, Jet.variable(total, order=order), min(levels))
+        seeds = self._seeds(tuple(parameters.items()), levels)
+        series = self._psi(parameters, Jet.variable(total, order=order), seeds[-1])
+        # A search with more bits goes on from this result.
+        if series[0].has_sign and (ONE - series[0]).has_sign:
+            seeds.append(series[0].value)
+        return series
 
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
         series = self._outer(parameters, levels, 2 if self.dimension == 2 else len(given))
@@ -194,11 +200,11 @@ class FromGenerator(_Archimedean):
                 return ZERO
         return super().limit(levels, given, parameters)
 
-    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+    def _psi(self, parameters: Parameters, s: Jet, seed: Any) -> Jet:
         top = self._finite_top(parameters)
         if top.has_sign and (s[0] - top).sign() >= 0:
             return Jet.of(0)
-        return inverse(partial(self._generator, parameters), s, UNIT, least, rises=False)
+        return inverse(partial(self._generator, parameters), s, UNIT, seed, rises=False)
 
 
 class FromLaplace(_Archimedean):
@@ -210,5 +216,5 @@ class FromLaplace(_Archimedean):
         level = Jet.variable(Ball.of(u))
         return inverse(partial(self._given, parameters), level, POSITIVE, -mp.log(u), rises=False)
 
-    def _psi(self, parameters: Parameters, s: Jet, least: Any) -> Jet:
+    def _psi(self, parameters: Parameters, s: Jet, seed: Any) -> Jet:
         return self._given(parameters, s)

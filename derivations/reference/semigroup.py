@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+import flint
+
 from markopula.codegen.precision import mp
 
 # Vectors and matrices are sparse: {state: number} and {state: row}. A number is a whole mantissa
@@ -69,9 +71,13 @@ class Semigroup:
         self.step, self._bits = mp.ldexp(1, -self._scale), mp.prec
 
     @cached_property
-    def _powers(self) -> list[Matrix]:
+    def _powers(self) -> list[Any]:
+        """The exponentials at 1, 2, 4, ... steps. FLINT does their many products."""
         bits = self._bits + _GUARD_BITS
-        return [{i: self.nudge(ones([i]), self.step, bits) for i in self.matrix}]
+        return [self._dense(self.nudge(ones([i]), self.step, bits) for i in self.matrix)]
+
+    def _dense(self, rows: Iterable[Vector]) -> Any:
+        return flint.arb_mat([[flint.arb(row.get(j, 0)) for j in self.matrix] for row in rows])
 
     def nudge(self, row: Vector, t: Any, bits: int = 0) -> Vector:
         """The row after a time of either sign that is no longer than `step`."""
@@ -94,10 +100,14 @@ class Semigroup:
     def advance(self, row: Vector, t: Any) -> Vector:
         steps = int(mp.ldexp(t, self._scale))
         row = self.nudge(row, mp.fsub(t, mp.ldexp(steps, -self._scale), exact=True))
-        for k in range(steps.bit_length()):
-            if k == len(self._powers):
-                last = self._powers[-1]
-                self._powers.append({i: times(own, last) for i, own in last.items()})
-            if steps >> k & 1:
-                row = times(row, self._powers[k])
-        return row
+        if not steps:
+            return row
+        with flint.ctx.workprec(max(mp.prec, self._bits) + _GUARD_BITS):
+            dense, powers = self._dense([row]), self._powers
+            for k in range(steps.bit_length()):
+                if k == len(powers):
+                    powers.append((powers[-1] * powers[-1]).mid())
+                if steps >> k & 1:
+                    dense *= powers[k]
+        found = zip(self.matrix, (x.mid().man_exp() for x in dense.entries()), strict=True)
+        return {j: (int(x), int(exponent)) for j, (x, exponent) in found if x}
