@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import partial
+from functools import cache, partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .backends import Generated, generate
-from .backends.c.building import load_library, toolchain
+from .backends.c.building import library_if_any, load_library, toolchain
 from .errors import ArgumentError
 from .loading import load_module
 from .program import Program
@@ -40,7 +40,7 @@ def _load(generated: Generated) -> ModuleType:
     # The library is part of what the module is, and so of its name.
     module = load_module(generated.python, repr(generated.files) + toolchain() if in_c else "")
     if in_c and vars(module).get("_library") is None:
-        vars(module)["_library"] = load_library(generated.files)
+        vars(module).update(_library=load_library(generated.files), _build=cache(library_if_any))
     vars(module)["_portable"] = partial(_function, generated)
     return module
 

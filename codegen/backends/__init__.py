@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from ..errors import ArgumentError
 from ..program import Program
 from . import numba_source, numpy_source
+from .c import caller as c_caller
 from .c import source as c_source
 
 Backend: TypeAlias = Literal["numba", "numpy", "c"]
@@ -30,7 +31,7 @@ BACKENDS: dict[str, Callable[[Program, str], Generated]] = {
     "numba": _python(numba_source.generate),
     "numpy": _python(numpy_source.generate),
     "c": lambda program, stem: Generated(
-        c_source.generate(program, stem), c_source.caller(program, stem)
+        c_source.generate(program, stem), c_caller.generate(program, stem)
     ),
 }
 

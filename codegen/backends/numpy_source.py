@@ -12,12 +12,18 @@ def generate(program: Program) -> str:
 
 
 def module_text(
-    program: Program, backend: str, *runtime_files: str, given: Mapping[Routine, str] = {}
+    program: Program,
+    backend: str,
+    *runtime_files: str,
+    given: Mapping[Routine, str] = {},
+    decorators: Mapping[Routine, str] = {},
 ) -> str:
     """Some routines may be `given`, each as the code of a callable."""
     names = routine_names(reachable(entry_points(program)))
 
     def printed(x: Routine) -> str:
-        return f"{names[x]} = {given[x]}" if x in given else python_routine(x, names)
+        if x in given:
+            return f"{names[x]} = {given[x]}"
+        return python_routine(x, names, decorator=decorators.get(x, ""))
 
     return assemble(program, backend, names, printed, Library(["for_numpy", *runtime_files]))

@@ -70,6 +70,24 @@ def test_without_a_compiler_it_says_so(monkeypatch, tmp_path):
         mk.families.fgm(0.123).compile("c")
 
 
+@pytest.mark.parametrize("size", [0, 1, 17, 16_400])
+def test_the_sampler_inverts_the_seeded_uniform_numbers(size):
+    theta, rng = 0.7, np.random.default_rng(size)
+    u, v = mk.families.fgm().compile("c").rvs(size, size, theta=theta).T
+    blocks = [rng.random((2, n)) for n in (min(size, 16_384), max(size - 16_384, 0))]
+    levels = u, v * (1 + theta * (1 - v) * (1 - 2 * u))
+    np.testing.assert_allclose(levels, np.hstack(blocks), 1e-13)
+
+
+def test_a_sampler_runs_where_the_compiler_has_gone(monkeypatch, tmp_path):
+    fast = mk.families.fgm("0.321").compile("c")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    u, v = fast.rvs(50, 1).T
+    levels = u, v * (1 + 0.321 * (1 - v) * (1 - 2 * u))
+    np.testing.assert_allclose(levels, np.random.default_rng(1).random((2, 50)), 1e-13)
+
+
 @needs_r
 @pytest.mark.parametrize("compiler", ["cc", "g++"])
 def test_r_calls_the_library_through_pointers(compiler, tmp_path):

@@ -91,5 +91,15 @@ def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
         return ctypes.CDLL(str(built))
 
 
+def library_if_any(source: str) -> ctypes.CDLL | None:
+    """An object may be unpickled where the cache has its library, but there is no compiler."""
+    try:
+        return load_library({"part.c": source})
+    except LimitError:
+        if toolchain() != "*":
+            raise
+        return None
+
+
 def _name(key: str, content: bytes) -> str:
     return f"markopula_{key}_{_hashed(content)}.so"
