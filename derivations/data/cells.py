@@ -23,7 +23,9 @@ _DOTTED_DATE = r"\d{1,4}\.\d\d?\.\d{1,4}\b"
 ERROR = r"#(?:N/?[AVD]|[^\s\d!?][^\s!?]{1,15}[!?]|#{3,})"
 # Errors count, since they stand where a number belongs. Accountants bracket what is negative.
 _NUMBER = rf"(?!{_DOTTED_DATE})(?:[-+]?{_SIZE}|\({_SIZE}\)|{_SIZE}-|(?i:true|false)|{ERROR})"
-_ONE_NUMBER, _ANY_NUMBER = (re.compile(x, re.ASCII) for x in (_NUMBER, rf"(?m)^{_NUMBER}$"))
+_ONE_NUMBER = re.compile(_NUMBER, re.ASCII)
+# To that pattern all digits but 0 are alike, so a long column of dates has few shapes to try.
+_TO_SHAPE = str.maketrans("23456789", "1" * 8)
 _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})* ?%?[-)]?")
 _WORDS = {"true": "1", "false": "0", "-": "0"}
 
@@ -41,7 +43,8 @@ def is_number(cell: str) -> bool:
 
 
 def has_number(cells: Sequence[str]) -> bool:
-    return bool(_ANY_NUMBER.search("\n".join(cells)))
+    shapes = "\n".join(cells).translate(_TO_SHAPE).split("\n")
+    return any(map(_ONE_NUMBER.fullmatch, set(shapes)))
 
 
 def is_numeric(cells: Sequence[str]) -> bool:

@@ -14,7 +14,7 @@ from .cells import ERROR, Row, is_numeric
 from .text import decoded, read_bytes
 from .workbooks import read_sheet
 
-_TOTALS = re.compile(r"(?im)^(?:grand )?(?:totals?|sum):?$")
+_TOTALS = re.compile(r"(?im)\n(?:grand )?(?:totals?|sum):?$")
 _COMMENT = re.compile(rf"[ \t]*(?!{ERROR})#|sep=.$")
 # So many lines are enough to tell the delimiter.
 _HEAD = 200
@@ -77,7 +77,7 @@ def tidied(table: Table, left_out: list[str]) -> Table:
     if columns and "" in columns[0]:
         table = table.where(list(map(any, zip(*columns, strict=True))))
     if columns and _TOTALS.search("\n".join(firsts := table.columns[0])):
-        kept = [k == 0 or not _TOTALS.fullmatch(cell) for k, cell in enumerate(firsts)]
+        kept = [k == 0 or not _TOTALS.fullmatch(f"\n{cell}") for k, cell in enumerate(firsts)]
         left_out += [f"line {k}, a total" for k, x in zip(table.lines, kept, strict=True) if not x]
         table = table.where(kept)
     return table
@@ -86,8 +86,10 @@ def tidied(table: Table, left_out: list[str]) -> Table:
 def _delimited(text: str, left_out: list[str]) -> Table:
     lines, comments = text.rstrip("\n").split("\n"), {}
     if "#" in text or "sep=" in text:
-        comments = {k: line for k, line in enumerate(lines, 1) if _COMMENT.match(line)}
-        lines = ["" if k in comments else line for k, line in enumerate(lines, 1)]
+        marked = ((k, x) for k, x in enumerate(lines, 1) if "#" in x or "=" in x)
+        comments = {k: line for k, line in marked if _COMMENT.match(line)}
+    for number in comments:
+        lines[number - 1] = ""
     # A comma or a space may be part of a number, so the other delimiters come first.
     counts = {x: sum(map(is_numeric, _split(lines[:_HEAD], x)[0])) for x in "\t;|, "}
     delimiter = next(x for x, count in counts.items() if count >= max(counts.values()) / 2)
