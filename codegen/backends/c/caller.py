@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 from ...graph import rebuilt, variable
-from ...program import Domain, Function, Program, Routine, library, literal
+from ...program import Domain, Function, Program, Routine, library, literal, reachable
 from ..numpy_source import module_text
 from ..statements import quoted
 from .private import has_code, private_code
 from .routines import called
 from .source import is_in_c, prefix_for
 
+# NumPy has vector code for these, and C's library has not.
+_ONE_BY_ONE = ("sin", "cos", "arctan")
 # Row k of `draws` and of `out` starts at k * n, and n is a multiple of LANES.
 _TRANSFORM = """
 
@@ -55,7 +57,8 @@ def _split(program: Program, sampler: Routine, decorators: dict[Routine, str]) -
     outputs = tuple(rebuilt(sampler.outputs, lambda x: x, dict(inputs)))
     summary = "A sample from its random numbers."
     transform = program.entry(Routine("transform", summary, tuple(inputs.values()), outputs))
-    if not has_code(transform) or set(outputs) <= set(transform.inputs):
+    is_slower = any(n.op in _ONE_BY_ONE for x in reachable([transform]) for n in x.nodes)
+    if is_slower or not has_code(transform) or set(outputs) <= set(transform.inputs):
         return sampler
     decorators[transform] = f"_built_on_use({_source(program, transform)!r}, {len(outputs)})"
     return replace(sampler, outputs=transform(*inputs))

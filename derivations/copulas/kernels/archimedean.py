@@ -118,7 +118,16 @@ class Generator(NamedTuple):
             )
             return Probability.of(minimum(w.p + rest, 1)), signed(density).value
 
-        level = unit_quantile("kendall_step", kendall, draws.uniform(), {})
+        # Only a bounded generator gives W an atom at 0, down to which a search would take long.
+        # Its mass is believed if the law falls towards it.
+        least, near = (Probability.of(constant(x)) for x in (1e-308, 1e-8))
+        atom, beside = (kendall(x)[0].p for x in (least, near))
+        is_bounded = abs(at(least).signed(self.s).log - at(near).signed(self.s).log) < 1e-3
+        draw, sought = draws.uniform(), variable("sought")
+        is_atom = is_bounded & (atom <= beside + 1e-12) & (draw.p < atom)
+        given = {sought: select(is_atom, 0, 1)}
+        level = unit_quantile("kendall_step", kendall, draw, given, wanted=sought > 0)
+        level = Probability.choice(is_atom, least, level)
         whole, parts = at(level).signed(self.s), [draws.exponential() for _ in range(count)]
         shares = (whole * Signed(ONE, log(part / total(parts))) for part in parts)
         found = (-InLogarithms({self.s: s}).signed(self.psi[0]).log for s in shares)

@@ -117,6 +117,7 @@ def unit_quantile(
     level: Probability,
     given: Mapping[Node, Node],
     reseed: Callable[[Node], Sequence[Node]] = lambda rough: [rough],
+    wanted: Node = ONE,
 ) -> Probability:
     """The point of (0, 1) at which a law's cdf is at the level. `law` also gives the density."""
 
@@ -130,7 +131,9 @@ def unit_quantile(
         return *cdf, pdf * v.q
 
     target = level.flipped.hazard
-    root = lifetime_quantile(name, in_hazard, target, target, given=given, reseed=reseed)
+    root = lifetime_quantile(
+        name, in_hazard, target, target, given=given, wanted=wanted, reseed=reseed
+    )
     # The point and its complement each need the root to their own accuracy.
     widths = minimum(ROOT_WIDTH * expm1(root) / root, 1e-10), ROOT_WIDTH / maximum(root, 1)
     p, q = (certified(f"{name}_excess", in_hazard, target, root, given, trusted(x)) for x in widths)

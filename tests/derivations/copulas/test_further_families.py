@@ -128,3 +128,11 @@ def test_ginis_gamma_of_a_sharply_bent_tawn_copula(values, expected):
         "gini_gamma", **dict(zip(("psi1", "psi2", "theta"), values, strict=True))
     )
     assert abs(found - expected) < 1e-14
+
+
+@pytest.mark.parametrize("theta", [1, 1.3, 3.45, 12])
+def test_draws_put_the_singular_mass_on_the_zero_curve(theta):
+    """It is -phi(0) / phi'(0) by Nelsen's theorem 4.3.3, and so 1 / theta for number 2."""
+    draws = F.nelsen(2).compile("numpy").rvs(20_000, 5, theta=theta)
+    is_on_curve = abs(((1 - draws) ** theta).sum(axis=1) - 1) < 1e-12
+    assert is_on_curve.mean() == pytest.approx(1 / theta, abs=0.012)
