@@ -3,7 +3,8 @@
 Each operation has slopes in its arguments and an error of its own. A forward pass adds these up in
 absolute value, and makes the bound infinite wherever a slope cannot be relied on. It ignores that
 one error may reach the result by several paths that cancel, so a backward pass weighs each error by
-the result's whole derivative, as Linnainmaa (1976) did. Errors are in units of 2**-53.
+the result's whole derivative, as Linnainmaa (1976) did. That pass also gives the condition number.
+Errors are in units of 2**-53.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from ..graph import (
     is_double,
     make,
     maximum,
+    minimum,
     named,
     rounded,
     select,
@@ -42,6 +44,10 @@ _UNDERFLOW = constant(2.0**-1021)
 _FUNCTION = 4
 # A slope is relied on while its argument is right to this share, which bounds the second order.
 _LINEAR = 2.0**-24
+# The contract allows an error in proportion to the condition number, from this one up.
+_WELL_CONDITIONED = 10
+# No more of that allowance is taken than this many times the plain one.
+_MOST_ALLOWANCE = 10
 
 
 class _Step(NamedTuple):
@@ -61,8 +67,13 @@ class _Sides(NamedTuple):
     is_sure: Node
 
 
-def or_nan(values: Sequence[Node], floor: float = 0) -> tuple[Node, ...]:
-    """Each value where it is accurate relative to the larger of itself and `floor`, or NaN."""
+def or_nan(
+    values: Sequence[Node], floor: float = 0, arguments: Sequence[Node] = ()
+) -> tuple[Node, ...]:
+    """Each value where it is accurate relative to the larger of itself and `floor`, or NaN.
+
+    A value that is ill-conditioned in the `arguments` may be less accurate, as the contract allows.
+    """
     bounds = _Bounds({})
 
     def checked(node: Node) -> Node:
@@ -70,6 +81,8 @@ def or_nan(values: Sequence[Node], floor: float = 0) -> tuple[Node, ...]:
             return make(node.op, checked(node.args[0]), node.args[1])
         value, error = bounds.tight(node)
         size, error = maximum(abs(value), floor) if floor else abs(value), named("error", error)
+        if (steep := bounds.sensitivity(node, arguments) / _WELL_CONDITIONED) is not ZERO:
+            size = minimum(maximum(size, steep), _MOST_ALLOWANCE * size)
         is_accurate = (error <= TOLERANCE / _UNIT * size) & (error < INFINITY)
         return value if error is ZERO else select(is_accurate, value, math.nan)
 
@@ -111,16 +124,45 @@ class _Bounds:
         value, loose = self.forward(root)
         if loose is ZERO or is_condition(root):
             return value, loose
-        # Weights that are relative to the result stay in range.
-        weights, shares = {root: 1 / abs(value)}, []
-        for node in reversed(self._steps):
-            if (weight := weights.get(node)) is not None and self._errors[node] is not ZERO:
-                step = self._steps[node]
-                shares.append(abs(weight) * step.own)
-                for x, factors in step.slopes:
-                    weights[x] = weights.get(x, ZERO) + reduce(mul, factors, weight)
+        weights = self._weights(root)
+        shares = (
+            abs(weights[node]) * step.own
+            for node, step in reversed(self._steps.items())
+            if node in weights and self._errors[node] is not ZERO
+        )
         backward = total(shares) * abs(value) + 8 * _LINEAR * loose
         return value, select(backward < loose, backward, loose)
+
+    def sensitivity(self, root: Node, arguments: Sequence[Node]) -> Node:
+        """A lower bound on the sum of `|x df/dx|`, or 0 if some step has no known slope.
+
+        The slopes have errors, which show where paths cancel. Every path from x or a copy of it
+        starts with a step that rounds, so the forward bound limits the sum of their sizes.
+        """
+        value, loose = self.forward(root)
+        weights = self._weights(root) if arguments and loose is not ZERO else {}
+        if any(node.args and not self._steps[node].slopes for node in weights):
+            return ZERO
+        parts = []
+        for x in (x for x in arguments if x in weights):
+            copies, gains = {x}, []
+            for node, step in self._steps.items():
+                for source, factors in step.slopes if node in weights else ():
+                    if source in copies and step.own is ZERO:
+                        copies.add(node)
+                    elif source in copies:
+                        gains.append(abs(reduce(mul, factors, x)) / step.own)
+            part = abs(weights[x] * x * value) - 8 * _LINEAR * loose * total(gains)
+            parts.append(select(part > 0, part, 0))
+        return total(parts)
+
+    def _weights(self, root: Node) -> dict[Node, Node]:
+        """The result's derivative in each step. Relative to the result, these stay in range."""
+        weights = {root: 1 / abs(self._steps[root].value)}
+        for node, step in reversed(self._steps.items()):
+            for x, factors in step.slopes if node in weights else ():
+                weights[x] = weights.get(x, ZERO) + reduce(mul, factors, weights[node])
+        return weights
 
     def _step(self, node: Node) -> _Step:
         if node.op == "constant":

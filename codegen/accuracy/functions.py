@@ -32,8 +32,9 @@ def function(
     if boundary is not None:
         edge = Routine(f"{name}_on_edge", "The limits on the edge.", inputs, (boundary,))
     if has_formula(interior):
-        large = () if domain in (Domain.PROBABILITY, Domain.DEEP_PROBABILITY) else inputs
-        first, again = _checked(inside, floor, large)
+        of_levels = domain in (Domain.PROBABILITY, Domain.DEEP_PROBABILITY)
+        large, levels = ((), inputs) if of_levels else (inputs, ())
+        first, again = _checked(inside, floor, large, levels)
         return Function(
             name, summary, domain, first, edge and _for_balls(edge, large), again, floor
         )
@@ -113,10 +114,10 @@ def _is_number(node: Node) -> bool:
 
 
 def _checked(
-    routine: Routine, floor: float = 0, large: tuple[Node, ...] = ()
+    routine: Routine, floor: float = 0, large: tuple[Node, ...] = (), levels: tuple[Node, ...] = ()
 ) -> tuple[Routine, Routine]:
     """The routine for doubles, which gives NaN where it is in doubt, and the precise one."""
-    outputs = or_nan(trusting_the_rest(routine.outputs), floor)
+    outputs = or_nan(trusting_the_rest(routine.outputs), floor, levels)
     return replace(routine, outputs=outputs), _for_balls(routine, large)
 
 

@@ -1,6 +1,6 @@
 /* A chain's probabilities as functions of time, by a Taylor polynomial on each step of 1 / (2 speed).
  * Over a step the terms cancel little. A polynomial is worked out when it is first needed. */
-enum { STEPS = 1 << 13, MOST_KEPT = 1 << 24 };
+enum { STEPS = 1 << 16, MOST_KEPT = 1 << 24 };
 
 typedef struct {
     size_t from, to;

@@ -2,6 +2,7 @@
 
 import re
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -85,3 +86,17 @@ def test_the_file_of_a_price_holds_where_two_rates_meet(backend):
     true = [float(sp.N(swap("1/32", sp.Rational(x)).fair_spread(), 30)) for x in rates]
     module = swap("a", "x").compile(backend).module
     assert module.fair_spread(a=1 / 32, x=rates) == pytest.approx(true, 1e-13, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_steep_formula_takes_no_more_error_than_its_condition_allows(seed):
+    rng, (u, v) = np.random.default_rng(seed), sp.symbols("u v", positive=True)
+    copula = F.bb1(*rng.integers(3, 7, 2).tolist())
+    points = rng.random((2, 40)) ** 3
+    with mpmath.workdps(400):
+        pdf = sp.lambdify((u, v), copula.cdf(u, v).diff(u, v), "mpmath")
+        for x, y, found in zip(*points, copula.compile("numpy").pdf(*points), strict=True):
+            x, y, step = mpmath.mpf(x), mpmath.mpf(y), mpmath.mpf(10) ** -30
+            true, moved = pdf(x, y), (pdf(x + x * step, y), pdf(x, y + y * step))
+            condition = sum(abs(other / true - 1) / step for other in moved)
+            assert abs(found / true - 1) <= max(1e-13, 1e-14 * condition)
