@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from markopula.codegen.program import Domain
 from ..parametric import Change
 from ..symbolic.evaluation import is_costly
 from ..symbolic.formulas import Argument, Formula, Substitution, exact
+from ..symbolic.poles import off_poles
 from ..symbolic.ranges import Ranges
 from ..symbolic.steps import Steps
 from ..symbolic.terms import Part, Terms, ranges_of
@@ -92,7 +93,14 @@ class FormulaLaw(Law):
         return {f"S{own}": self.formula("sf"), f"f{own}": self.formula("pdf")}
 
     def kernel(self) -> LawKernel:
-        return _Kernel(self.formula, self._at_start, self._horizon())
+        def for_code(formula: Formula) -> Formula:
+            return off_poles(formula) if self.exit_rates else formula
+
+        return _Kernel(
+            cache(lambda name: for_code(self.formula(name))),
+            lambda name: for_code(Formula((), self._at_start(name))),
+            self._horizon(),
+        )
 
     def _value(self, name: str) -> sp.Expr:
         formula = self.formula(name)
@@ -124,7 +132,7 @@ class FormulaLaw(Law):
 @dataclass
 class _Kernel(LawKernel):
     formula: Callable[[str], Formula]
-    at_start: Callable[[str], sp.Expr]
+    at_start: Callable[[str], Formula]
     horizon: Node
 
     def _inside(self, name: str, t: Node) -> Node:
@@ -137,7 +145,7 @@ class _Kernel(LawKernel):
         return value
 
     def _value(self, name: str, t: Node) -> Node:
-        first = Formula((), self.at_start(name)).lowered([])
+        first = self.at_start(name).lowered([])
         inside = self._inside(name, select(t <= 0, 1, minimum(t, FOREVER)))
         return maximum(select(t <= 0, first, inside), 0)
 

@@ -1,11 +1,13 @@
 """Margins as users give them."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.runtime import label_places
 
 from ..symbolic.parsing import Rate, read_formula, shown
 from .base import TIME, Law
@@ -42,6 +44,13 @@ def read_margin(given: MarginLike) -> Law:
             "unless it is a frozen scipy.stats distribution"
         )
     return FromSurvival(survival)
+
+
+def in_order(margins: Any, labels: Sequence[str]) -> Any:
+    """A pandas Series whose index holds a copula's labels goes by those."""
+    if not (hasattr(margins, "iloc") and margins.ndim == 1):
+        return margins
+    return list(margins.iloc[label_places(margins.index, labels) or slice(None)])
 
 
 @lru_cache(maxsize=256)

@@ -18,8 +18,11 @@ class FromSurvival(Law):
 
     description = "law of a default time"
 
-    def __init__(self, survival: sp.Expr) -> None:
-        self._written = survival
+    _never = sp.S.Zero
+
+    def __init__(self, survival: sp.Expr, never: sp.Expr = sp.S.Zero) -> None:
+        """`never` is its limit, if that is known to be above 0."""
+        self._written, self._never = survival, never
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release stored the formula under another name, in a time of its own."""
@@ -34,7 +37,15 @@ class FromSurvival(Law):
         return dict.fromkeys(sorted(self._written.free_symbols - {TIME}, key=str), POSITIVE)
 
     def substituted(self, change: Change) -> Self:
-        return type(self)(self._written.xreplace(change))
+        return type(self)(self._written.xreplace(change), self._never.xreplace(change))
+
+    @property
+    def obstacle(self) -> str | None:
+        return None if self._never == 0 else "the default may never come"
+
+    def _at_infinity(self, name: str) -> sp.Expr:
+        known = {"cdf": 1 - self._never, "sf": self._never} if self.obstacle else {}
+        return known[name] if name in known else super()._at_infinity(name)
 
     def _survival(self) -> sp.Expr:
         return self._written

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from itertools import combinations
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from ..copulas.families.gaussian import Gaussian
 from ..copulas.kernels.functions import level_variables
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
-from ..laws.reading import MarginLike
+from ..laws.reading import MarginLike, in_order
 from ..laws.status import STATUSES, Status
 from ..reference.models import OfCopula, OfMargins
 from ..symbolic.formulas import Argument, Formula
@@ -31,7 +30,7 @@ from .conditioned import OnCopula
 from .core import Outlook
 from .factor import GaussianFactor
 from .history import History
-from .joined import JoinedKernel, JoinedModel, joint_density
+from .joined import JoinedKernel, JoinedModel, exactly, joint_density
 from .kernel import JointKernel
 from .losses import LossLevels
 from .one_factor import HIGHEST_CORRELATION
@@ -68,7 +67,7 @@ class CopulaModel(JoinedModel):
     _internal = {"as_factor"}
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
-        super().__init__(margins)
+        super().__init__(in_order(margins, getattr(copula, "labels", ())))
         if not isinstance(copula, Copula) or copula.dimension != self.size or copula.free:
             raise ModelError(
                 "give a copula with no free parameter, and a margin for each of its variables"
@@ -165,12 +164,7 @@ class CopulaModel(JoinedModel):
             )
         levels = [self._margin_at("cdf", k, TIME) for k in range(self.size)]
         sums = [sp.S.One, *_sums(self._copula, levels, lambda part, *at: part.cdf(*at))]
-        return [
-            Formula(
-                (TIME,), sp.Add(*((-1) ** (k + m) * comb(k, m) * x for k, x in enumerate(sums)))
-            )
-            for m in range(self.size + 1)
-        ]
+        return [Formula((TIME,), exactly(m, sums)) for m in range(self.size + 1)]
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
         fast = self.remembered(self._copula, lambda: self._copula.compile("numpy"))

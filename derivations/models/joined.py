@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import combinations
+from math import comb
 from typing import Self, TypeVar
 
 import numpy as np
@@ -30,6 +32,7 @@ from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
 from .base import Model
+from .core import time_symbols
 from .kernel import JointKernel
 
 Found = TypeVar("Found")
@@ -114,13 +117,30 @@ class JoinedModel(Model):
         every, time = range(self.size), exact(t)
         if all(self._is_before_any_default(k, time, Status.DEFAULTED) for k in every):
             return [sp.S.One, *[sp.S.Zero] * self.size]
-        if time is sp.oo and all(map(self._is_sure_to_default, every)):
-            return [*[sp.S.Zero] * self.size, sp.S.One]
+        if time is sp.oo:
+            return self._final_count()
         return [_evaluable(x, [time])(t) for x in self.remembered("counts", self._count_formulas)]
+
+    def _final_count(self) -> list[sp.Expr]:
+        """By inclusion and exclusion over the names that may never default."""
+        unsure = [k for k in range(self.size) if not self._is_sure_to_default(k)]
+        if len(unsure) > _MOST_LISTED:
+            raise LimitError(f"at an infinite time, at most {_MOST_LISTED} names may survive")
+
+        def ever(group: Sequence[int]) -> sp.Expr:
+            times = time_symbols(group)
+            point = dict.fromkeys(times, sp.oo)
+            return self._joint_formula(Status.DEFAULTED, group, times, point)(*point.values())
+
+        sizes = range(len(unsure) + 1)
+        sums = [sp.S.One, *(sp.Add(*map(ever, combinations(unsure, k))) for k in sizes[1:])]
+        return [sp.S.Zero] * (self.size - len(unsure)) + [exactly(m, sums) for m in sizes]
 
     def _kth_default(self, k: int) -> Law:
         counts = self.remembered("counts", self._count_formulas)
-        return FromSurvival(sp.Add(*(formula(TIME) for formula in counts[:k])))
+        is_sure = sum(map(self._is_sure_to_default, range(self.size))) >= k
+        never = sp.S.Zero if is_sure else sp.Add(*self._final_count()[:k])
+        return FromSurvival(sp.Add(*(formula(TIME) for formula in counts[:k])), never)
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
@@ -149,6 +169,11 @@ class JoinedModel(Model):
             yield from margin.outline()
         if len(self._distinct) > _MOST_LISTED:
             yield "The other names' laws are in the code below."
+
+
+def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
+    """The chance of so many events. `sums[k]` adds up the chances of every group of k of them."""
+    return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))
 
 
 def joint_density(copula: Copula, margins: Sequence[Law], times: Sequence[sp.Dummy]) -> Formula:

@@ -16,6 +16,7 @@ STUDENT = "credit.StudentFactor([0.02, 0.03], 0.36, nu=4)"
 REVEALED = "credit.dynamic_gaussian([0.02, 0.03], 0.4, [-0.3, 0.2], 0.8)"
 COMPILED = {
     "mk.affine({'A': 'X'}, {'X': mk.cir(0.03, 'k', 0.04, 's', 0.2, 0.05)}).marginal()": "c",
+    f"mk.affine(mk.exchangeable(2, 'X', 'j*X'), {{'X': {SMOOTH}}}).marginal('1')": "c",
     FILTERED: "numpy",
     CONTAGION: "numpy",
     f"mk.affine({{'A': 'X', 'B': 'X'}}, {{'X': {SMOOTH}}}, F.fgm(-1))": "numpy",

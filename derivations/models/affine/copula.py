@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import sympy as sp
@@ -13,12 +13,14 @@ from markopula.codegen.errors import LimitError
 from ...copulas.base import Copula
 from ...copulas.core import ChangeOfVariables, Given, P, Q
 from ...copulas.kernels.base import Kernel
+from ...copulas.kernels.lowered import LoweredKernel
 from ...copulas.kernels.many import ManyKernel
 from ...laws.status import Status
 from ...parametric import Change
 from ...reference.chain_copula import FromChain
 from ...reference.copula import Reference
 from ...symbolic.formulas import Formula
+from ...symbolic.poles import off_poles
 from ..core import subscripts, time_symbols
 from ..markov.outline import chain_outline
 from .driven import Driven
@@ -41,6 +43,10 @@ class AffineCopula(Copula):
         return self._driven.conditions
 
     @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self._driven.exit_rates
+
+    @property
     def has_density(self) -> bool:
         return not self._driven.lumped.has_joint_defaults
 
@@ -56,7 +62,7 @@ class AffineCopula(Copula):
     def kernel(self) -> Kernel | ManyKernel:
         if self.dimension > 2:
             raise LimitError("the copula of a chain on factors compiles for two firms at a time")
-        return super().kernel()
+        return LoweredKernel(cache(lambda given: off_poles(self.formula(given))))
 
     def change_of_variables(self) -> ChangeOfVariables:
         """In the times, so that no quantile is needed."""

@@ -69,6 +69,11 @@ class Driven:
     def conditions(self) -> Mapping[str, sp.Expr]:
         return self._ranges.conditions
 
+    @property
+    def exit_rates(self) -> list[sp.Expr]:
+        """With each factor at 1."""
+        return list(dict.fromkeys(sp.Add(*self.parts(x)) for x in self.lumped.exits))
+
     def checked(self) -> Driven:
         if not self.process.is_acyclic:
             raise ModelError("a chain on factors must never return to a state that it has left")

@@ -9,6 +9,7 @@ from markopula.codegen.program import library
 from ...laws.kernel import FOREVER
 from ...laws.status import Status
 from ...symbolic.formulas import Formula
+from ...symbolic.poles import off_poles
 from ..core import time_symbols
 from ..kernel import JointKernel
 from .driven import Driven
@@ -29,7 +30,7 @@ class AffineKernel(JointKernel):
         if len(times) > MOST_JOINT:
             raise LimitError(f"a joint law on factors is compiled for at most {MOST_JOINT} firms")
         formula = self._named().weight([status] * len(times), time_symbols(range(len(times))), {})
-        value = maximum(formula.lowered([minimum(t, FOREVER) for t in times]), 0)
+        value = maximum(off_poles(formula).lowered([minimum(t, FOREVER) for t in times]), 0)
         alive = [t for k, t in enumerate(times) if k not in self._gone]
         is_cdf = status is Status.DEFAULTED and alive
         return select(minimum(*alive) <= 0, 0, value) if is_cdf else value

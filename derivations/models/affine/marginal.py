@@ -1,5 +1,6 @@
 """The law of one default time in a chain on factors."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
@@ -28,6 +29,10 @@ class AffineMarginal(FormulaLaw):
     @property
     def _driven(self) -> Driven:
         return cast(Driven, self._parts[0])
+
+    @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self._driven.exit_rates
 
     @property
     def obstacle(self) -> str | None:

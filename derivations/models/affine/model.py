@@ -25,6 +25,7 @@ from ...symbolic.algebra import tidy
 from ...symbolic.evaluation import in_doubles
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate
+from ...symbolic.poles import off_poles
 from ..base import Model
 from ..core import subscripts
 from ..history import Defaults, Firms, History, impossible, read_history
@@ -62,7 +63,9 @@ class AffineModel(Model):
         """The mean of each factor at time 0. After `filter`, it holds what has been seen."""
         return {symbol.name: mean for symbol, mean in self._driven.levels().items()}
 
-    def filter(self, t: Rate, defaults: Defaults = None) -> Self:
+    def filter(
+        self, t: Rate, defaults: Defaults = None, signal: None = None, drifts: None = None
+    ) -> Self:
         """The model as seen from time t, by one who does not see the factors.
 
         Parameters
@@ -70,6 +73,8 @@ class AffineModel(Model):
         t : number, str or sympy.Expr
         defaults : dict, optional
             The time of each firm that has defaulted by t. The others are alive.
+        signal, drifts : None
+            Only regimes have a signal.
 
         Returns
         -------
@@ -83,12 +88,15 @@ class AffineModel(Model):
         >>> round(float(model.filter(3, {"1": 1}).factor_means["X"]), 6)
         0.032021
         """
+        _refuse_signal(signal, drifts)
         return self.seen_from(read_history(self.firms, t, defaults))
 
     def seen_from(self, history: History) -> Self:
         blocks, process = fitting_states(self._chain, history), self._chain.process
         if any(block[1:] for block in blocks):
-            raise LimitError("factors are not filtered under a copula, or with hidden states")
+            raise LimitError(
+                "factors under a copula, or with hidden states, have no filter, jumps or hedge"
+            )
         path = [state for (state,) in blocks]
         times = [sp.S.Zero, *(t for t, _ in history.events), history.now]
         events = [*(process.jumps[i][j] for i, j in pairwise(path)), sp.S.One]
@@ -107,8 +115,7 @@ class AffineModel(Model):
         self, history: History, times: Sequence[sp.Expr], signal: Any, drifts: Any
     ) -> dict[str, Array]:
         """The mean of each factor at each time."""
-        if signal is not None or drifts is not None:
-            raise ArgumentError("a signal tells of regimes, and not of factors")
+        _refuse_signal(signal, drifts)
         means = [self.seen_from(history.until(t)).factor_means for t in times]
         return {name: np.array([float(x[name]) for x in means]) for name in means[0]}
 
@@ -129,6 +136,10 @@ class AffineModel(Model):
     def conditions(self) -> Mapping[str, sp.Expr]:
         return self._driven.conditions
 
+    @property
+    def exit_rates(self) -> Sequence[sp.Expr]:
+        return self._driven.exit_rates
+
     def substituted(self, change: Change) -> Self:
         driven = self._driven.substituted(change)
         return self._twin(_chain=self._chain.with_process(driven.process), _driven=driven)
@@ -148,7 +159,8 @@ class AffineModel(Model):
                 f"a model on factors compiles for at most {_MOST_COMPILED} firms; "
                 "its margins compile, and its formulas evaluate"
             )
-        return AffineKernel(lambda: self._of(range(self.size)), self._counts, self.gone)
+        counts = list(map(off_poles, self._counts)) if self.free else self._counts
+        return AffineKernel(lambda: self._of(range(self.size)), counts, self.gone)
 
     def reference(self) -> ModelReference:
         counts, firms = self._chain.default_counts(), range(self.size)
@@ -256,3 +268,8 @@ class AffineModel(Model):
             is_kept = rng.random(len(draws)) * float(total) * bound(*draws.T) < own(*draws.T)
             kept = np.vstack([kept, draws[is_kept]])
         return kept[:size]
+
+
+def _refuse_signal(signal: object, drifts: object) -> None:
+    if signal is not None or drifts is not None:
+        raise ArgumentError("a signal tells of regimes, and not of factors")

@@ -189,8 +189,12 @@ def _checked(
         what = f"the quote of {shown(firms[k])} for maturity {quote.maturity:g}"
         if rates[place] < least[place] - 1e-12 and abs(misses).max() < _MATCHED:
             raise EstimationError(
-                f"{what} implies a negative default rate; the jumps, the shocks and the shorter "
-                "quotes already cost more"
+                f"{what} implies a negative default rate"
+                + (
+                    " once the negative jumps are added"
+                    if least[place] > 0
+                    else "; the jumps, the shocks and the shorter quotes already cost more"
+                )
             )
     if not abs(misses).max() < _MATCHED:
         k, quote = listed[int(np.nan_to_num(abs(misses), nan=np.inf).argmax())]

@@ -31,7 +31,7 @@ class LossBond(Contract):
     ----------
     model : Model, Hawkes or PoissonLosses
     level : number
-        A share of the portfolio. It is compared with the losses exactly.
+        A share of the portfolio. One within the rounding of floats of a loss counts as that loss.
     rate : number, str, sympy.Expr, dict or callable
         The interest rate, continuously compounded, or a discount curve.
     maturity : number, str or sympy.Expr
@@ -61,6 +61,7 @@ class LossBond(Contract):
         maturity: Rate,
         recovery: Rate = 0,
     ) -> None:
+        is_rounded = isinstance(level, float) or isinstance(recovery, float)
         level, recovery = read_rate(level, "level"), read_rate(recovery, "recovery")
         if not (level.is_number and recovery.is_number and level >= 0 and 0 <= recovery < 1):
             raise ModelError(
@@ -68,6 +69,8 @@ class LossBond(Contract):
             )
         own = Passage(model, level / (1 - recovery)) if isinstance(model, PoissonLosses) else model
         self._model = own if isinstance(own, Passage) else basket(own)
+        if is_rounded and not isinstance(own, Passage):
+            level = _snapped(level, (1 - recovery) / self._model.size)
         super().__init__(
             model=self._model, level=level, rate=rate, maturity=maturity, recovery=recovery
         )
@@ -152,3 +155,8 @@ class LossBond(Contract):
         kept = list(map(int, self._kept))
         values = self._model.market(parameters).values(kept, terms["rate"], [0, terms["maturity"]])
         return {"price": values.at_ends[0]}
+
+
+def _snapped(level: sp.Expr, step: sp.Expr) -> sp.Expr:
+    nearest = step * sp.floor(level / step + sp.S.Half)
+    return nearest if abs(level - nearest) <= level / 10**14 else level

@@ -72,6 +72,8 @@ def read_quotes(
         warn(f"a spread of {max(spreads):g} is {max(spreads):.0%} a year; is it in basis points?")
     if not 0 <= (loss := 1 - real_number(recovery, "recovery")) <= 1:
         raise ModelError(f"recovery must lie in [0, 1], not {shown(recovery)}")
+    if not loss and max(spreads) > 0:
+        raise ModelError("with a recovery of 1 a default costs nothing, so no spread is fair")
     if len(set(times)) < len(times):
         raise ModelError("two quotes have the same maturity")
     found = []

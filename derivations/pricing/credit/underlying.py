@@ -7,6 +7,7 @@ from markopula.codegen.errors import ModelError
 
 from ...copulas.base import Copula
 from ...laws.base import Law
+from ...laws.poisson_losses import PoissonLosses
 from ...laws.reading import MarginLike, read_margin
 from ...models.base import Model
 from ...models.copula_model import CopulaModel
@@ -37,6 +38,8 @@ def basket(model: BasketLike) -> Model | Hawkes:
         if not model.size:
             raise ModelError("give the Hawkes count names=, the size of the portfolio")
         return model
+    if isinstance(model, PoissonLosses):
+        raise ModelError("Poisson losses have no names; only a loss bond prices on them")
     if isinstance(model, tuple) and len(model) == 2:
         return CopulaModel(*model)
     if not isinstance(model, Model):

@@ -207,3 +207,27 @@ def test_many_defaults_leave_an_exact_number_that_is_quick():
     seen = model.filter(3, {str(k): k / 4 for k in range(1, 8)})
     assert agrees(seen.factor_means["X"], sp.Rational(1, 10), 30)
     assert str(seen.marginal("9").sf(10)).startswith("<exactly 0.36787944117144")
+
+
+@pytest.mark.parametrize("backend", ["numpy", "c"])
+def test_compiled_code_holds_where_exit_rates_meet(backend):
+    """At j = 1 both exit rates are 2 X, so the law is `E (1 + I) exp(-2 I)` for the integral I."""
+    q = sp.Symbol("q", positive=True)
+    transform = X.transform(3, q)
+    expected = float((transform - transform.diff(q)).subs(q, 2))
+    law = mk.affine(mk.exchangeable(2, "X", "j*X"), {"X": X}).marginal("1").compile(backend)
+    assert law.sf(3, j=[1, 1 + 1e-15]) == pytest.approx([expected] * 2, rel=1e-13)
+    assert law.isf(expected, j=1) == pytest.approx(3, rel=1e-13)
+    with pytest.raises(mk.MarkopulaError, match="cannot draw"):
+        law.rvs(3, j=1)
+
+
+def test_a_level_in_floats_counts_as_the_loss_that_it_rounds():
+    bond = credit.loss_bond(mk.exchangeable(3, 0.05), 1 / 3, rate=0, maturity=5)
+    assert float(bond.price()) == pytest.approx(stats.binom.cdf(1, 3, -np.expm1(-0.25)), rel=1e-14)
+
+
+def test_a_kth_default_that_may_never_come():
+    model = credit.GaussianFactor([credit.HazardCurve([1, 3], [0.5, 0]), 0.02], 0.3)
+    assert model.default_count(sp.oo) == [0, sp.exp(-sp.S.Half), 1 - sp.exp(-sp.S.Half)]
+    assert model.kth_default(2).ppf(0.5) is sp.oo
