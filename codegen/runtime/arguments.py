@@ -53,7 +53,8 @@ class _Range(NamedTuple):
 def _numbers(name: str, value: Any) -> _Array:
     """The value as an array of any real type. One that already is an array is not copied."""
     try:
-        array = np.asarray(value)
+        is_masked = type(value) is not np.ndarray and hasattr(value, "filled")
+        array = np.asarray(value.astype(np.float64).filled(np.nan) if is_masked else value)
         if array.dtype.kind in "biuf":
             return array
         if array.dtype.kind == "O" and None not in array:

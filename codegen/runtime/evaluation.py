@@ -25,6 +25,7 @@ from .arguments import (  # type: ignore[attr-defined]
     _warn,
     _whole,
 )
+from .frames import _check_aligned
 from .parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
@@ -82,6 +83,7 @@ class _Evaluator(NamedTuple):
                 return np.float64(x)
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
+            _check_aligned((*points, *values))
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
             raise _ArgumentError("out cannot be given with Dask arrays")

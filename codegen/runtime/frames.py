@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import _ArgumentError, _numbers  # type: ignore[attr-defined]
+from .arguments import _ArgumentError, _numbers, _warn  # type: ignore[attr-defined]
 from .parallel import _is_dask
 
 
@@ -30,6 +30,12 @@ def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
     return None
 
 
+def _check_aligned(arguments: Sequence[Any]) -> None:
+    first, *others = [x.index for x in arguments if _is_series(x)] or [None]
+    if not all(index.equals(first) for index in others):
+        _warn("these Series have different indexes, and are paired by position; align them first")
+
+
 def _in_order(table: Any, labels: Sequence[str]) -> Any:
     """A Series is one row."""
     places = _places(table.keys(), labels) if _is_frame(table) or _is_series(table) else None
@@ -39,8 +45,6 @@ def _in_order(table: Any, labels: Sequence[str]) -> Any:
 def _rows_of(name: str, table: Any, count: int) -> Any:
     if _is_frame(table) and table.isna().any(axis=None):
         table = table.astype(object).where(table.notna(), np.nan)
-    if np.ma.isMaskedArray(table):
-        table = np.ma.filled(table.astype(np.float64), np.nan)
     array = table if _is_dask(table) else _numbers(name, table)
     if array.shape[-1:] != (count,):
         raise _ArgumentError(

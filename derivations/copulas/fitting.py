@@ -65,9 +65,7 @@ def read_sample(
     if method not in ("likelihood", "tau"):
         raise ArgumentError(f'method must be "likelihood" or "tau", not {shown(method)}')
     data = read_observations(given, copula.dimension, "the data", copula.labels)
-    # Tau is the same on any scale.
-    ranks = ranks or (method == "tau" and not (abs(data.values - 0.5) < 0.5).all())
-    return checked_sample(data, bool(ranks)), data.labels
+    return checked_sample(data, bool(ranks) or method == "tau"), data.labels
 
 
 def by_likelihood(

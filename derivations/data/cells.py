@@ -83,6 +83,13 @@ def decimal_mark(lines: Sequence[int], columns: Iterable[Sequence[str]], given: 
     return "."
 
 
+def may_be_thousands(cells: Sequence[str]) -> bool:
+    """Whether whole hundreds stand among numbers that all have three digits after a point."""
+    if not all(x.isdigit() or _EITHER_MARK.fullmatch(x) for x in cells):
+        return False
+    return any("." in x for x in cells) and any(len(x) == 3 and x.isdigit() for x in cells)
+
+
 @cache
 def _grouped(decimal: str) -> re.Pattern[str]:
     mark = re.escape(decimal)

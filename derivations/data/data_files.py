@@ -10,13 +10,28 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
 
 from ..symbolic.parsing import shown
-from .cells import Row, decimal_mark, has_number, is_counting, is_numeric, read_column
+from .cells import (
+    Row,
+    decimal_mark,
+    has_number,
+    is_counting,
+    is_number,
+    is_numeric,
+    may_be_thousands,
+    read_column,
+)
 from .tables import Table
 
 _DATE_HEADER = re.compile(r"(?i)(?:^|[\W_])(?:dates?|datum|fecha|datetime|timestamp)(?:$|[\W_])")
 _INDEX_HEADER = re.compile(r"(?i)day|week|month|year|period|time|id|index|n[or]\.?|row")
 _MONTH = re.compile(r"(?:0?[1-9]|1[0-2])/(?:19|20)\d\d")
 _UNIT = re.compile(r"[(\[].*[)\]]|%")
+_STATISTIC = re.compile(
+    r"(?i)(?:average|avg|mean|median|min(?:imum)?|max(?:imum)?|count|variance|sd"
+    r"|(?:std?|standard)[. ]*(?:dev(?:iation)?)?)[.:]?"
+)
+_CODE, _FRACTION = re.compile(r"\d{4,}"), re.compile(r"[-+]?(?:0(?:[.,]|$)|\d(?:[.,]\d*)?[eE]-)")
+_YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 # Days from 1954 to 2119 as spreadsheets count them, and dates written as 20200102.
 _DAYS = ((20_000, 80_000), (19_000_101, 21_991_231))
 # Fewer rows than these may be in order by chance.
@@ -62,6 +77,8 @@ def variables(
         raise ModelError("no column holds a variable; choose some with columns=")
     mark = decimal_mark(body.lines, (body.columns[k] for k in kept), decimal)
     values = np.column_stack([read_column(body.columns[k], body.lines, k, mark) for k in kept])
+    if not decimal and mark == "." and any(may_be_thousands(body.columns[k]) for k in kept):
+        warn('points are read as decimal marks; if they separate thousands, give decimal=","')
     if dashes := sum(body.columns[k].count("-") for k in kept):
         warn(f"a lone dash is read as 0, in {dashes} of the cells")
     labels = tuple(names[k] for k in kept)
@@ -81,10 +98,31 @@ def _body(table: Table) -> tuple[int, int]:
         is_full = len(row.cells) == len(first)
         return not _is_heading(row) and has_number(row.cells) and (k > start or is_full)
 
-    stop = next(k for k in range(count, start, -1) if k == start + 1 or belongs(k - 1))
+    def is_summary(k: int) -> bool:
+        """It has a word where the other rows have a date, or the name of a statistic."""
+        label, is_dated = table.row(k).cells[0], _has_digit(first[0]) and not is_number(first[0])
+        return bool(_STATISTIC.fullmatch(label) or (is_dated and label and not _has_digit(label)))
+
+    ends = range(count, start, -1)
+    stop = next(k for k in ends if k == start + 1 or (belongs(k - 1) and not is_summary(k - 1)))
     # Text that fills the columns just below is more likely a row of missing values than a note.
-    stop += stop < count and len(table.row(stop).cells) == len(first)
+    stop += stop < count and len(table.row(stop).cells) == len(first) and not is_summary(stop)
+    if _are_codes(first, table.between(start + 1, stop)):
+        warn(f"{table.row(start)}, is taken for the header")
+        return start + 1, stop
     return start - (start > 0 and belongs(start - 1)), stop
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _are_codes(cells: Sequence[str], below: Table) -> bool:
+    """Whether they are long whole numbers, such as tickers, above nothing but small fractions."""
+    if len(below.lines) < _FEWEST_IN_ORDER:
+        return False
+    pairs = [(x, own) for x, own in zip(cells, below.columns, strict=False) if is_number(x)]
+    return all(_CODE.fullmatch(x) and all(map(_FRACTION.match, own)) for x, own in pairs)
 
 
 def _is_data(row: Row) -> bool:
@@ -131,7 +169,8 @@ def _not_a_variable(name: str, cells: Sequence[str], place: int, numeric: Sequen
     whole = np.array(cells, dtype=np.float64)
     if not ((np.diff(whole) > 0).all() or (np.diff(whole) < 0).all()):
         return ""
-    if place == 0 and any(low <= whole.min() and whole.max() <= high for low, high in _DAYS):
+    are_days = any(low <= whole.min() and whole.max() <= high for low, high in _DAYS)
+    if place == 0 and (are_days or all(map(_YEAR_AND_MONTH.fullmatch, cells))):
         return "dates"
     is_even = np.ptp(np.diff(whole)) == 0
     return "row numbers" if is_even and _INDEX_HEADER.fullmatch(name) else ""

@@ -15,6 +15,7 @@ from .text import decoded, read_bytes
 from .workbooks import read_sheet
 
 _TOTALS = re.compile(r"(?im)\n(?:grand )?(?:totals?|sum):?$")
+_DASHES = ("\N{EN DASH}", "\N{EM DASH}")
 _COMMENT = re.compile(rf"[ \t]*(?!{ERROR})#|sep=.$")
 # So many lines are enough to tell the delimiter.
 _HEAD = 200
@@ -72,6 +73,7 @@ def tidied(table: Table, left_out: list[str]) -> Table:
         text = "".join(cells)
         if " " in text or not (text.isascii() and text.isprintable()):
             cells = [x.strip().replace("\N{MINUS SIGN}", "-") for x in cells]
+            cells = ["-" if x in _DASHES else x for x in cells]
         columns += [cells] * any(cells)
     table = Table(table.lines if columns else [], columns)
     if columns and "" in columns[0]:

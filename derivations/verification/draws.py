@@ -87,6 +87,9 @@ def check_copula_draws(
     """The margins, orthants of all variables and of pairs, and a pair's Rosenblatt transform."""
     if (draws := sample.draws) is None:
         return
+    # A uniform variable repeats a value only by rounding, even in single precision.
+    is_repeat = np.diff(np.sort(draws[:, 0])) == 0
+    sample.expect(is_repeat, 0, [], "repeat another's first variable", len(draws) * 2.0**-23)
     for k, column in enumerate(draws.T):
         for u in LEVELS:
             sample.expect(column <= u, u, [u], f"have variable {k + 1} below that")

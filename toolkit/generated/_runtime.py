@@ -78,7 +78,8 @@ class _Range(NamedTuple):
 def _numbers(name: str, value: Any) -> _Array:
     """The value as an array of any real type. One that already is an array is not copied."""
     try:
-        array = np.asarray(value)
+        is_masked = type(value) is not np.ndarray and hasattr(value, "filled")
+        array = np.asarray(value.astype(np.float64).filled(np.nan) if is_masked else value)
         if array.dtype.kind in "biuf":
             return array
         if array.dtype.kind == "O" and None not in array:
@@ -256,6 +257,7 @@ class _Evaluator(NamedTuple):
                 return np.float64(x)
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
+            _check_aligned((*points, *values))
             return self.on_arrays(function, points, keywords, out, threads)
         if out is not None:
             raise _ArgumentError("out cannot be given with Dask arrays")
@@ -500,6 +502,12 @@ def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
     return None
 
 
+def _check_aligned(arguments: Sequence[Any]) -> None:
+    first, *others = [x.index for x in arguments if _is_series(x)] or [None]
+    if not all(index.equals(first) for index in others):
+        _warn("these Series have different indexes, and are paired by position; align them first")
+
+
 def _in_order(table: Any, labels: Sequence[str]) -> Any:
     """A Series is one row."""
     places = _places(table.keys(), labels) if _is_frame(table) or _is_series(table) else None
@@ -509,8 +517,6 @@ def _in_order(table: Any, labels: Sequence[str]) -> Any:
 def _rows_of(name: str, table: Any, count: int) -> Any:
     if _is_frame(table) and table.isna().any(axis=None):
         table = table.astype(object).where(table.notna(), np.nan)
-    if np.ma.isMaskedArray(table):
-        table = np.ma.filled(table.astype(np.float64), np.nan)
     array = table if _is_dask(table) else _numbers(name, table)
     if array.shape[-1:] != (count,):
         raise _ArgumentError(

@@ -128,9 +128,15 @@ def _check_sums(matrix: Matrix, lines: Sequence[int]) -> None:
     unit = 100 if sum(sums.values()) > 10 * len(sums) else 1
     misses = {line: abs(total / unit - 1) for line, total in sums.items()}
     worst = max(misses, key=misses.__getitem__, default=None)
-    if worst is None or all(x.denominator == 1 for row in matrix for x in row):
+    if worst is None:
+        return
+    if all(x.denominator == 1 for row in matrix for x in row):
+        if misses[worst] > _SLACK and 2 * list(sums.values()).count(100) >= max(len(sums), 2):
+            warn(f"line {worst} sums to {sums[worst]:g} and others to 100; all are read as counts")
         return
     if misses[worst] > _SLACK:
+        if all(abs(sum(column) / unit - 1) <= _SLACK for column in zip(*matrix, strict=True)):
+            raise ModelError(f"the columns sum to {unit}, and the rows must; transpose the matrix")
         raise ModelError(
             f"line {worst} sums to {sums[worst]:g}, and not to {unit}. "
             "Rows must be probabilities, percentages or whole counts; "

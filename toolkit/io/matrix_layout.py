@@ -1,13 +1,17 @@
 """Where a matrix lies in a table: its rows of numbers, their labels, and its header."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.derivations.data.cells import Row, is_counting, is_number, is_numeric
 from markopula.derivations.models.markov.process import MOST_STATES
 from markopula.derivations.symbolic.parsing import shown
+
+_TOTAL = re.compile(r"(?i)(?:grand |row )?(?:totals?|sum)")
 
 
 class Layout(NamedTuple):
@@ -21,7 +25,7 @@ class Layout(NamedTuple):
 
 def layout(rows: Sequence[Row], is_stacked: bool, left_out: list[str]) -> Layout:
     """Among several matrices that are stacked, rows of any other form are passed over."""
-    rows = _labels_first(rows, left_out)
+    rows = _labels_first(_without_totals(rows, left_out), left_out)
     body = _body(rows, is_stacked)
     is_single = not is_stacked and len(body) <= len(body[0].cells)
     if len(body) <= len(body[0].cells):
@@ -37,6 +41,19 @@ def layout(rows: Sequence[Row], is_stacked: bool, left_out: list[str]) -> Layout
 
 def _is_text(cells: Sequence[str]) -> bool:
     return not any(is_number(x) or x == "-" for x in cells)
+
+
+def _without_totals(rows: Sequence[Row], left_out: list[str]) -> Sequence[Row]:
+    """Without a last column whose header says that it holds the rows' sums."""
+    above = takewhile(lambda row: not is_numeric(row.cells), rows)
+    header = next((x for x in above if x.cells[2:] and _TOTAL.fullmatch(x.cells[-1])), None)
+    if header is None:
+        return rows
+    left_out.append(f"column {shown(header.cells[-1])}, of totals")
+    return [
+        Row(row.line, row.cells[:-1]) if row is header or is_numeric(row.cells) else row
+        for row in rows
+    ]
 
 
 def _labels_first(rows: Sequence[Row], left_out: list[str]) -> Sequence[Row]:
@@ -84,7 +101,9 @@ def _refuse_broken_rows(rows: Sequence[Row], body: Sequence[Row]) -> None:
 
 def _broken(row: Row, width: int) -> ModelError:
     text = shown(" ".join(row.cells))
-    return ModelError(f"line {row.line} is no row of {width} cells like the others: {text}")
+    cause = f"line {row.line} is no row of {width} cells like the others: {text}"
+    is_short = len(row.cells) < width or "" in row.cells
+    return ModelError(cause + "; write 0 in any empty cell" * is_short)
 
 
 def _labels(body: Sequence[Row]) -> list[str] | None:

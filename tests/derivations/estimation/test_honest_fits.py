@@ -158,3 +158,21 @@ def test_a_series_is_a_row_with_labels():
     row = pd.Series({"B": 0.7, "A": 0.5})
     assert fast.cdf(row) == fast.cdf(0.5, 0.7) != fast.cdf(0.7, 0.5)
     assert fast.rosenblatt(row).to_dict() == {"A": 0.5, "B": fast.hfunc1(0.5, 0.7)}
+
+
+def test_tau_gives_one_fit_on_any_scale():
+    spreads = 0.01 * np.exp(normal_draws(300, R[:2, :2]) / 2)
+    small, large = (F.gaussian().fit(spreads * x, method="tau") for x in (1, 1e4))
+    assert small.log_likelihood == large.log_likelihood
+    with pytest.raises(mk.MarkopulaError, match="identical levels"):
+        F.gumbel().fit(UNIFORM[:, :1] ** [1, 2], method="tau")
+
+
+def test_labels_and_masks_are_never_lost_in_silence():
+    copula = F.gaussian(pd.DataFrame(R, list("xyz"), list("xyz")))
+    model = mk.credit.CopulaModel(copula, pd.Series({"z": 0.03, "y": 0.02, "x": 0.01}))
+    assert float(model.marginal("1").mean()) == 100
+    cdf = F.independence().compile("numpy").cdf
+    assert cdf(np.ma.array([0.1, 0.2], mask=[0, 1]), 1) == pytest.approx([0.1, np.nan], nan_ok=True)
+    with pytest.warns(mk.MarkopulaWarning, match="different indexes"):
+        cdf(pd.Series([0.1, 0.2], ["a", "b"]), pd.Series([0.1, 0.2], ["b", "a"]))

@@ -315,3 +315,10 @@ def test_a_tail_that_falls_too_slowly_to_see_fails_no_formula():
     report = model.copula().verify_formulas(False, only=["upper_tail"])
     assert report.passed
     assert "converges too slowly" in report.unchecked["upper_tail"]
+
+
+def test_draws_that_repeat_fail():
+    def twice(size, rng):
+        return np.tile(np.random.default_rng(rng).random((size // 2, 2)), (2, 1))
+
+    assert "repeat" in F.independence().verify({"rvs": twice}).functions["rvs"].note

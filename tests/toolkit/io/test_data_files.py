@@ -34,6 +34,9 @@ FORMS = [
     ("line 2, '(1) (2)'", "\n".join(["A,B", "(1),(2)", *LINES])),
     ("line 7, 'Source: us'", "\n".join(["A,B", *LINES, "Source: us"])),
     ("line 6, a total", "\n".join([*LINES, "Total,10.85,8.2423"])),
+    ("line 6, 'Std. dev. 1 2'", "\n".join([*LINES, "Std. dev.,1,2"])),
+    ("line 7, 'Skew 1 2'", beside("x", [f"2020-01-0{k}" for k in range(2, 7)]) + "\nSkew,1,2"),
+    ("column 'x', of dates", beside("x", [200011, 200012, 200101, 200102, 200103])),
     ("line 2, a comment", "\n".join([LINES[0], "#9,8,7", *LINES[1:]])),
 ]
 
@@ -91,3 +94,16 @@ def test_a_workbooks_formulas_do_not_vanish(cell, cause, is_row, read, tmp_path)
     book.save(tmp_path / "data.xlsx")
     with pytest.raises(mk.MarkopulaError, match=cause):
         read(tmp_path / "data.xlsx")
+
+
+def test_numeric_tickers_are_a_header(tmp_path):
+    with pytest.warns(mk.MarkopulaWarning, match="taken for the header"):
+        found = load(tmp_path, "7203,6758\n" + "0.01,-0.02\n" * 6, columns=["6758"])
+    assert found.tolist() == [[-0.02]] * 6
+
+
+def test_points_that_may_separate_thousands(tmp_path):
+    text = "a;b\n1.234;987\n998;1.500"
+    with pytest.warns(mk.MarkopulaWarning, match="thousands"):
+        load(tmp_path, text)
+    assert load(tmp_path, text, decimal=",").tolist() == [[1234, 987], [998, 1500]]

@@ -164,3 +164,17 @@ def test_derive_takes_a_rating_matrix(tmp_path):
     options = ["--start", "B", "--backend", "numpy", "--document", "--out", str(tmp_path)]
     assert cli.main(["derive", str(tmp_path / "m.csv"), *options]) == 0
     assert "Verification" in (tmp_path / "m.document.tex").read_text()
+
+
+def test_totals_and_long_dashes_in_a_matrix(tmp_path):
+    clean = load(tmp_path, ",A,B,D\nA,90,8,2\nB,10,84,6\nD,0,0,100")
+    text = ",A,B,D,Total\nA,90,8,2,100\nB,10,84,6,100\nD,\N{EN DASH},\N{EM DASH},100,100"
+    with pytest.warns(mk.MarkopulaWarning, match="column 'Total'"):
+        assert load(tmp_path, text).generator == clean.generator
+
+
+def test_a_slip_in_a_matrix_is_named(tmp_path):
+    with pytest.warns(mk.MarkopulaWarning, match="line 3 sums to 64"):
+        load(tmp_path, ",A,B,D\nA,90,8,2\nB,10,48,6\nD,0,0,100")
+    with pytest.raises(mk.MarkopulaError, match="transpose"):
+        load(tmp_path, table(P.T))
