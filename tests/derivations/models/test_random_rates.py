@@ -218,8 +218,7 @@ def test_compiled_code_holds_where_exit_rates_meet(backend):
     law = mk.affine(mk.exchangeable(2, "X", "j*X"), {"X": X}).marginal("1").compile(backend)
     assert law.sf(3, j=[1, 1 + 1e-15]) == pytest.approx([expected] * 2, rel=1e-13)
     assert law.isf(expected, j=1) == pytest.approx(3, rel=1e-13)
-    with pytest.raises(mk.MarkopulaError, match="cannot draw"):
-        law.rvs(3, j=1)
+    assert law.rvs(3, rng=0, j=1) == pytest.approx(law.rvs(3, rng=0, j=1.0001), rel=1e-3)
 
 
 def test_a_level_in_floats_counts_as_the_loss_that_it_rounds():
