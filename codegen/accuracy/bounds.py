@@ -153,7 +153,8 @@ class _Bounds:
                     elif source in copies:
                         gains.append(abs(reduce(mul, factors, x)) / step.own)
             part = abs(weights[x] * x * value) - 8 * _LINEAR * loose * total(gains)
-            parts.append(select(part > 0, part, 0))
+            # A weight overflows at a step whose value underflows.
+            parts.append(select((part > 0) & (part < INFINITY), part, 0))
         return total(parts)
 
     def _weights(self, root: Node) -> dict[Node, Node]:
@@ -181,6 +182,9 @@ class _Bounds:
             return _Step(node)
         if node.op in ("where", "minimum", "maximum", "abs"):
             return self._choice(node)
+        if node.op == "capped":
+            (value, error), most = self.tight(node.args[0]), self.forward(node.data)[0] / _UNIT
+            return _Step(select(error < most, value, 0), select(error < most, error, most))
         values = [self._steps[x].value for x in node.args]
         y, first, a = make(node.op, *values, data=node.data), node.args[0], values[0]
         size, error = abs(y), self._errors[first]

@@ -34,6 +34,11 @@ def within(value: Operand, error: Node) -> Node:
     return make("within", value, data=error)
 
 
+def capped(value: Node, most: Node) -> Node:
+    """A value from 0 to `most`. In doubles, that also bounds its error where it has no digits."""
+    return make("capped", value, data=most)
+
+
 def trusted(value: Node) -> Node:
     """A value whose error need not be bounded: it is accurate by design, or only a guess."""
     return value if value.op == "constant" else make("trusted", value)

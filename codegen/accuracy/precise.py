@@ -13,6 +13,7 @@ from .scaling import without_overflow
 # What stands for the operations that only doubles have, or need.
 _INSTEAD: dict[str, Callable[[Node], Node]] = {
     "formula": lambda x: x,
+    "capped": lambda x: x,
     "settled": trusted,
     "leading_bits": trusted,
     "rough_log2": lambda x: log(x) / math.log(2),

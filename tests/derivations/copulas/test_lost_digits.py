@@ -100,3 +100,10 @@ def test_a_steep_formula_takes_no_more_error_than_its_condition_allows(seed):
             true, moved = pdf(x, y), (pdf(x + x * step, y), pdf(x, y + y * step))
             condition = sum(abs(other / true - 1) / step for other in moved)
             assert abs(found / true - 1) <= max(1e-13, 1e-14 * condition)
+
+
+def test_an_underflow_is_not_taken_for_ill_conditioning():
+    point = np.array([2e-45, 0.88, 0.31])
+    expected = np.log(15) - 3 * np.log(point).sum() - 3.5 * np.log((point**-2).sum() - 2)
+    found = mk.families.clayton(2, dim=3).compile("numpy").logpdf(*point)
+    assert found == pytest.approx(expected, rel=1e-14)
