@@ -133,7 +133,7 @@ _NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "&": ONE, "|": ZERO}
 _ABSORBING = {"*": ZERO, "/": ZERO, "&": ZERO, "|": ONE}
 CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "&", "|"})
 # In doubles, these operations are just their argument. See `accuracy.marks`.
-MARKS = frozenset({"formula", "either", "within", "trusted", "settled"})
+MARKS = frozenset({"formula", "either", "within", "capped", "trusted", "settled"})
 
 
 def _binary(op: str, first: Operand, second: Operand) -> Node:

@@ -74,7 +74,8 @@ class Lowering:
             return graph.constant(Fraction(e.p, e.q))
         if e.is_Number:
             return self.value(sp.Rational(e)) if e.is_finite else graph.constant(float(e))
-        return self._irrational(e) if e.is_number else self._composite(e)
+        is_constant = e.is_number and not _stays_code(e)
+        return self._irrational(e) if is_constant else self._composite(e)
 
     def _irrational(self, e: sp.Expr) -> Node:
         """A double comes from SymPy. More digits come from the definition, if it can be lowered."""
@@ -250,6 +251,12 @@ class Lowering:
         if (simpler := e.to_nnf()) == e:
             raise LimitError(f"cannot generate code for the condition {type(e).__name__}")
         return self.condition(simpler)
+
+
+@lru_cache(maxsize=1 << 12)
+def _stays_code(e: sp.Basic) -> bool:
+    """Whether it holds a class that says so, since SymPy would be slow to find its many digits."""
+    return getattr(e, "stays_code", False) or any(map(_stays_code, e.args))
 
 
 class _Rounding(Lowering):

@@ -37,7 +37,8 @@ class Routine:
 
     `also_reads` lists parameters that it is given whether or not it uses them. One that
     `is_precise` runs on numbers that are wider than doubles. One that is `in_doubles` is accurate
-    as it is, and stays so when a precise routine calls it.
+    as it is, and stays so when a precise routine calls it. An integrand that `is_bell` dies away
+    fast towards 0 too, so that a quicker rule is worth a try.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Routine:
     also_reads: tuple[str, ...] = ()
     is_precise: bool = False
     in_doubles: bool = False
+    is_bell: bool = False
 
     @property
     def iterated(self) -> bool:
@@ -121,13 +123,20 @@ def refine(
     return unpack(make("call", *seeds, data=step), len(state))
 
 
-def integral(name: str, integrand: Callable[..., Node], *given: Node, wanted: Node = ONE) -> Node:
+def integral(
+    name: str,
+    integrand: Callable[..., Node],
+    *given: Node,
+    wanted: Node = ONE,
+    is_bell: bool = False,
+) -> Node:
     """The integral from 0 to infinity of `integrand(d, *given)`, or 0 where it is not wanted.
 
     The integrand is not negative, and falls at least as fast as `exp(-d)` in the end.
     """
     inputs = (variable("distance"), *(variable(f"given{k + 1}") for k in range(len(given))))
-    routine = Routine(name, "An integrand.", inputs, (integrand(*inputs),), Kind.INTEGRAL)
+    outputs = (integrand(*inputs),)
+    routine = Routine(name, "An integrand.", inputs, outputs, Kind.INTEGRAL, is_bell=is_bell)
     return routine(select(wanted, 1, 0), *given)[0]
 
 

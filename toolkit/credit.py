@@ -22,9 +22,13 @@ from markopula.derivations.pricing.credit.quotes import Upfront
 from markopula.derivations.pricing.credit.swaps import Cds as cds
 from markopula.derivations.pricing.credit.swaps import NthToDefault as nth_to_default
 from markopula.derivations.pricing.credit.tranche import Tranche as tranche
+from markopula.derivations.pricing.vasicek import vasicek
+from markopula.derivations.risk.credit_risk_plus import CreditRiskPlus
+from markopula.derivations.risk.migration import joint_migration
 
 __all__ = [
     "CopulaModel",
+    "CreditRiskPlus",
     "ExcitedName",
     "GaussianFactor",
     "HazardCurve",
@@ -44,8 +48,10 @@ __all__ = [
     "counterparty_cds",
     "dynamic_gaussian",
     "hedge",
+    "joint_migration",
     "jumps",
     "loss_bond",
     "nth_to_default",
     "tranche",
+    "vasicek",
 ]

@@ -18,6 +18,7 @@ from markopula.derivations.copulas.families.bb import Bb1 as bb1
 from markopula.derivations.copulas.families.bb import Bb6 as bb6
 from markopula.derivations.copulas.families.bb import Bb7 as bb7
 from markopula.derivations.copulas.families.bb import Bb8 as bb8
+from markopula.derivations.copulas.families.cir import Cir as cir
 from markopula.derivations.copulas.families.clayton import Clayton as clayton
 from markopula.derivations.copulas.families.fgm import Fgm as fgm
 from markopula.derivations.copulas.families.frank import Frank as frank
@@ -47,6 +48,7 @@ __all__ = [
     "bb7",
     "bb8",
     "brownian",
+    "cir",
     "clayton",
     "extreme_value",
     "fgm",

@@ -11,6 +11,7 @@ import numpy as np
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, MarkopulaError
 from markopula.derivations.copulas.base import Copula
+from markopula.derivations.joint.law import JointLaw, read_pair
 from markopula.derivations.laws.base import TIME, Law
 from markopula.derivations.models.affine.model import AffineModel
 from markopula.derivations.models.base import Model
@@ -18,7 +19,7 @@ from markopula.derivations.models.history import read_history
 from markopula.derivations.models.markov.base import StateModel
 from markopula.derivations.models.markov.diagram import MOST_STATES, positions
 from markopula.derivations.models.markov.regimes import Regimes
-from markopula.derivations.symbolic.parsing import real_number
+from markopula.derivations.symbolic.parsing import positive_numbers, real_number
 from markopula.derivations.symbolic.printing import plain
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ __all__ = [
     "contours",
     "density",
     "error_map",
+    "failure_curves",
     "filtered",
     "hazards",
     "samples",
@@ -146,6 +148,40 @@ def samples(copula: Copula, size: int = 2000, rng: Seed = 0, ax: Axes | None = N
     draws, ax = _pair(copula).rvs(size, rng), _axes(ax)
     ax.scatter(*draws.T, s=4, alpha=0.5, linewidths=0)
     return _square(ax, f"{size} draws")
+
+
+def failure_curves(
+    law: JointLaw, years: Sequence[float], blocks_per_year: float = 1, ax: Axes | None = None
+) -> Axes:
+    """Draw the pairs of thresholds that have given return times.
+
+    Parameters
+    ----------
+    law : JointLaw
+        Of two maxima over one block, with no free parameter.
+    years : sequence of float
+        A return time for each curve.
+    blocks_per_year : float
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    times = np.sort(positive_numbers(np.atleast_1d(years), "years"))
+    chances = 1 / (times * real_number(blocks_per_year, "blocks_per_year"))
+    if read_pair(law).free or not 0 < chances[-1] <= chances[0] < 0.9:
+        raise ArgumentError("give a law with no free parameter, and return times of several blocks")
+    fast, ax = law.compile("numpy"), _axes(ax)
+    ends = (x.quantiles(np.array([0.02, 1 - 0.8 * chances[-1]])) for x in law.margins)
+    x, y = np.meshgrid(*(np.linspace(low, high, 300) for low, high in ends))
+    logs, levels = -np.log(np.maximum(fast.sf(x, y), 1e-300)), np.unique(-np.log(chances))
+    labels = {-np.log(p): f"{t:g} years" for p, t in zip(chances, times, strict=True)}
+    ax.clabel(ax.contour(x, y, logs, levels), fmt=labels)
+    first, second = map(_literal, law.copula.labels) if law.copula.labels else ("$x_1$", "$x_2$")
+    ax.set(xlabel=first, ylabel=second, title="Failure curves")
+    return ax
 
 
 def hazards(model: Model | Law, horizon: float | None = None, ax: Axes | None = None) -> Axes:

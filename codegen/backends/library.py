@@ -39,6 +39,7 @@ _SHARED = (
     "sampling",
     "frailties",
     "polynomials",
+    "trapezoids",
     "quadrature",
     "triangular",
     "elliptical",

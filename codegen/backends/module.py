@@ -99,9 +99,9 @@ def _iterator(routine: Routine) -> str:
 
 
 def _integrator(routine: Routine) -> str:
-    if routine.is_precise:
-        return "_integrated_precisely"
-    return "_integrated_with_error" if len(routine.outputs) > 1 else "_integrated"
+    plain = "_integrated_with_error" if len(routine.outputs) > 1 else "_integrated"
+    name = "_integrated_precisely" if routine.is_precise else plain
+    return f"partial({name}, quick=_by_trapezoids)" if routine.is_bell else name
 
 
 def returning(body: Statements) -> list[str]:

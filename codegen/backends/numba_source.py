@@ -10,7 +10,7 @@ from math import inf
 
 from ..graph import MARKS, is_condition
 from ..numerics.elementary import BIT_OPERATIONS, ELEMENTARY
-from ..program import Domain, Program, Routine
+from ..program import Domain, Program, Routine, reachable
 from ..staging import is_arithmetic, is_kernel, staged, with_callees
 from .library import Library
 from .module import BANNER, NUMPY_FUNCTIONS, assemble, entry_points, python_routine, routine_names
@@ -29,7 +29,10 @@ _REGISTERS = ((600, 4), (inf, 2))
 def generate(program: Program, runtime: str | None = None) -> str:
     """`runtime` names a module from `shared_runtime`, if this one is not to stand alone."""
     looped = (f for f in program.functions if f.domain not in (Domain.NONE, Domain.TABLE))
-    hot = staged((program.entry(f.interior) for f in looped), holds_loops=True)
+    # A measure takes one point for each set of parameters, but its integrands take many.
+    measures = reachable(f.interior for f in program.functions if f.domain is Domain.NONE)
+    integrands = (x for x in measures if x.is_bell)
+    hot = staged([*(program.entry(f.interior) for f in looped), *integrands], holds_loops=True)
     bodies = with_callees(hot, entry_points(program))
     names = routine_names(bodies)
     callable_as = names | {body: names[routine] for routine, body in bodies.items()}

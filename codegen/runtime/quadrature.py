@@ -29,13 +29,16 @@ _RULE_ERROR = 2e-15
 _POINTS_AT_ONCE = 256
 
 
-def _integrated(integrand: _Routine) -> _Routine:
-    """The integral from 0 to infinity over the first argument, which says where it is wanted."""
-    bounded = _integrated_with_error(lambda *arguments: (integrand(*arguments), 0.0))
+def _integrated(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
+    """The integral from 0 to infinity over the first argument, which says where it is wanted.
+
+    A `quick` rule is tried first.
+    """
+    bounded = _integrated_with_error(lambda *arguments: (integrand(*arguments), 0.0), quick)
     return lambda *arguments: bounded(*arguments)[0]
 
 
-def _integrated_with_error(integrand: _Routine) -> _Routine:
+def _integrated_with_error(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
     """The same, where the integrand and the integral come with errors in units of 2**-53."""
 
     def integrate(wanted: Any, *given: Any) -> tuple[_Array, _Array]:
@@ -43,13 +46,14 @@ def _integrated_with_error(integrand: _Routine) -> _Routine:
             value, error = integrand(low + offset, *_chosen(given, points))
             return value, error * 2.0**-53
 
-        total, error = _integrals(at, np.broadcast_to(wanted, max(map(np.size, (wanted, *given)))))
+        size = max(map(np.size, (wanted, *given)))
+        total, error = _integrals(at, np.broadcast_to(wanted, size), quick)
         return total, error * 2.0**53
 
     return integrate
 
 
-def _integrated_precisely(integrand: _Routine) -> _Routine:
+def _integrated_precisely(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
     """The same for a precise integrand. The sum itself is in doubles."""
 
     def integrate(real: Any, *arguments: Any) -> Any:
@@ -60,18 +64,23 @@ def _integrated_precisely(integrand: _Routine) -> _Routine:
             return value.rounded(), value.rough_radius()
 
         size = max(part.size for x in numbers for part in x.parts)
-        total, error = _integrals(at, np.broadcast_to(wanted.rounded(), size))
+        total, error = _integrals(at, np.broadcast_to(wanted.rounded(), size), quick)
         return real.of(total).widened(error)
 
     return integrate
 
 
-def _integrals(integrand: _Routine, wanted: _Array) -> _Array:
+def _integrals(integrand: _Routine, wanted: _Array, quick: _Routine | None) -> _Array:
     """A row of integrals and a row of their errors."""
     results, points = np.zeros((2, wanted.size)), np.flatnonzero(wanted)
     for start in range(0, points.size, _POINTS_AT_ONCE):
         chosen = points[start : start + _POINTS_AT_ONCE]
-        results[:, chosen] = _bisected(partial(_panels, integrand, chosen), chosen.size)
+        if quick:
+            total, error = quick(integrand, chosen)
+            results[:, chosen] = total, error + _RULE_ERROR * total
+            chosen = chosen[np.isnan(total)]
+        if chosen.size:
+            results[:, chosen] = _bisected(partial(_panels, integrand, chosen), chosen.size)
     return results
 
 

@@ -1,13 +1,16 @@
 """The interface of all copulas.
 
 It is built up in layers, so that nothing imports in a circle: `core`, then `formulas`, then
-`measures`. The operations need only those. This module adds what needs the operations.
+`measures` and `comparison`. The operations need only those. This module adds what needs the
+operations.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from typing import Any, Self, cast
+
+import sympy as sp
 
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.backends import Backend
@@ -21,14 +24,16 @@ from ..data.observations import Observations
 from ..estimation.estimate import Estimate
 from ..estimation.samples import Sample
 from . import compiling, fitting, sampling, verifying
-from .measures import MEASURES, CopulaMeasures
+from .comparison import CopulaComparisons
+from .measures import MEASURES
 from .operations.markov_product import MarkovProduct
 from .operations.reflection import Reflection, Transposition
+from .operations.transformation import Transformation, read_transform
 
 _ROTATIONS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}
 
 
-class Copula(CopulaMeasures):
+class Copula(CopulaComparisons):
     """A copula. Its methods return SymPy expressions, with one argument for each variable.
 
     With more than two variables, each measure of dependence is a matrix over the pairs.
@@ -91,6 +96,27 @@ class Copula(CopulaMeasures):
         Copula
         """
         return ProductCopula(self, other)
+
+    def transformed(self, g: str | sp.Expr, variable: str | sp.Symbol = "t") -> Copula:
+        """The pair `g^-1(C(g(u), g(v)))`.
+
+        Parameters
+        ----------
+        g : str or sympy.Expr
+            A concave function that rises from `g(0) = 0` to `g(1) = 1`, with no free parameter.
+        variable : str or sympy.Symbol
+
+        Returns
+        -------
+        Copula
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.clayton(2).transformed("sqrt(t)").cdf("1/2", "1/3")
+        1/4
+        """
+        return TransformedCopula(self, read_transform(g, variable))
 
     def sample(
         self,
@@ -224,6 +250,10 @@ class ReflectedCopula(Reflection, Copula):
 
 class TransposedCopula(Transposition, Copula):
     """A pair with its variables exchanged."""
+
+
+class TransformedCopula(Transformation, Copula):
+    """A pair that is seen through a concave function."""
 
 
 class ProductCopula(MarkovProduct, Copula):

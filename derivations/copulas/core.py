@@ -68,6 +68,7 @@ class CopulaCore(Estimable):
         "reflected",
         "require_identifiable",
         "strips",
+        "turned",
     }
     # Whether the likelihood is continuous in the parameters.
     is_smooth = True
@@ -89,6 +90,10 @@ class CopulaCore(Estimable):
     @abstractmethod
     def reflected(self, flips: tuple[bool, ...]) -> Any:
         """The copula of some variables flipped to `1 - U`."""
+
+    def turned(self, flips: tuple[bool, ...]) -> Any:
+        """The same values as `reflected`, from a formula with no differences if there is one."""
+        return self.reflected(flips) if any(flips) else self
 
     def _of_variables(self, variables: tuple[int, ...]) -> Any:
         """The copula of some of the variables."""

@@ -45,7 +45,7 @@ _MOST_SYMBOLS = 10
 class Elliptical(Family):
     """`rho` is one correlation for all pairs, or a matrix of them."""
 
-    _internal = {"common_correlation"}
+    _internal = {"common_correlation", "ellipsoid"}
     domain_above_two: dict[str, sp.Interval] | None = {}
     _most_variables = MOST_VARIABLES
 
@@ -118,6 +118,11 @@ class Elliptical(Family):
     def _law(self) -> Normal | Student:
         return Normal() if self._nu is None else Student(self._nu)
 
+    @property
+    def ellipsoid(self) -> tuple[Normal | Student, sp.ImmutableMatrix]:
+        """The standard law and the correlations of which it is the copula."""
+        return self._law, self._correlations
+
     def _required(self) -> dict[str, tuple[sp.Expr, sp.Interval]]:
         required = super()._required()
         if self._matrix is None and self.dimension > 2:
@@ -168,6 +173,10 @@ class Elliptical(Family):
 
     def reflected(self, flips: tuple[bool, ...]) -> Copula:
         return self if all(flips) else super().reflected(flips)
+
+    def turned(self, flips: tuple[bool, ...]) -> Any:
+        is_mirrored = self.dimension == 2 and flips[0] != flips[1] and "rho" in self._arguments
+        return self._part(2, None, -self._rho) if is_mirrored else super().turned(flips)
 
     def _quantiles(self) -> list[tuple[sp.Dummy, sp.Expr]]:
         names = "xy" if self.dimension == 2 else [f"x_{k + 1}" for k in range(self.dimension)]

@@ -11,6 +11,7 @@ from sympy.printing.precedence import PRECEDENCE
 from markopula.codegen.errors import MarkopulaError
 
 from ..symbolic.abbreviation import named_once
+from ..symbolic.binding import Backed, Let
 from ..symbolic.evaluation import Enclosed, distinct
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import MatrixExponential, Quantile
@@ -18,6 +19,7 @@ from ..symbolic.length import is_negated
 from ..symbolic.long_numbers import as_text
 from ..symbolic.ordering import ordered_terms
 from ..symbolic.quadrature import Quadrature
+from ..symbolic.root import Root
 from .fitting import Fitter
 from .names import Names, Symbols
 from .printer import Printer
@@ -152,8 +154,11 @@ class EquationBlock:
 
     def _define(self, left: str | Callable[[], str], value: sp.Expr) -> None:
         """A name that is still to be chosen comes after those of the value's parts."""
-        if isinstance(value, Quantile):
-            level, cdf = self.expression(self._fit.fitted(value.args[0], ROOM / 2)), value.args[1]
+        if isinstance(value, Backed | Let):
+            value = self._fit.without_blocks(value)
+        if isinstance(value, Quantile | Root):
+            given, cdf = value.args if isinstance(value, Quantile) else value.args[2::-2]
+            level = self.expression(self._fit.fitted(given, ROOM / 2))
             if cdf not in self._functions:
                 name = self._functions[cdf] = self.names.symbol(self._numbered("G"))
                 self._define(f"{name}({self._bound(cdf)})", cdf.expr)

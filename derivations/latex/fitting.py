@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from ..symbolic.binding import Backed, Let
 from ..symbolic.evaluation import Deferred
+from ..symbolic.formulas import Substitution
 from ..symbolic.implicit import MatrixExponential, Quantile
 from ..symbolic.quadrature import Quadrature
+from ..symbolic.root import Root
 from .widths import width
 
 
@@ -32,7 +35,14 @@ class Fitter:
         if isinstance(value, Deferred):
             function, *numbers = value.args
             return self.without_blocks(function(*map(self._part, numbers)))
-        if isinstance(value, sp.Piecewise | Quantile | MatrixExponential | Quadrature):
+        if isinstance(value, Backed):
+            return self.without_blocks(value.args[0])
+        if isinstance(value, Let):
+            function, *given = value.args
+            names = (x if x.is_Symbol else self._part(x) for x in given)
+            named = dict(zip(function.variables, names, strict=True))
+            return self.without_blocks(Substitution(named)(function.expr))
+        if isinstance(value, sp.Piecewise | Quantile | Root | MatrixExponential | Quadrature):
             return self._part(value)
         return _rebuilt(value, [self.without_blocks(argument) for argument in value.args])
 

@@ -20,7 +20,6 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
-from ..parametric import Parametric
 from ..reference.laws import LawReference, OfSurvival
 from ..reference.valuation import Market, law_market
 from ..symbolic.formulas import Argument, Formula, exact, probability
@@ -31,12 +30,13 @@ from ..verification import laws as checks
 from ..verification.effort import THOROUGH, USUAL
 from ..verification.formulas import ordinary
 from .kernel import Atoms, LawKernel
+from .moments import LawMoments
 
 TIME, LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
 
 
-class Law(Parametric):
-    """The law of a default time. Its methods return SymPy expressions.
+class Law(LawMoments):
+    """The law of a default time, or of any one variable. Its methods return SymPy expressions.
 
     Exact arguments give an exact result, and floats a `Float` with 30 correct digits.
     """
@@ -153,16 +153,6 @@ class Law(Parametric):
         sympy.Expr
         """
         return self._of_level("isf", u)
-
-    def mean(self) -> sp.Expr:
-        """The expected default time.
-
-        Returns
-        -------
-        sympy.Expr
-            Infinite if the firm may never default.
-        """
-        return self._mean()
 
     def probabilities(self, times: ArrayLike) -> Array:
         """The cdf at some times, as doubles. For many times, `compile()` is faster.

@@ -1,4 +1,4 @@
-"""A frozen distribution of `scipy.stats` as the law of a default time."""
+"""A frozen distribution of `scipy.stats` as a law."""
 
 from __future__ import annotations
 
@@ -14,15 +14,17 @@ from flint import arb
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.graph import Node, constant, exp
-from markopula.codegen.program import library, literal, table
+from markopula.codegen.program import Function, library, literal, table
 
 from ..latex.text import escape
 from ..parametric import Change
 from ..reference.laws import InDoubles, LawReference
+from ..symbolic.binding import Held
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.formulas import Argument, Formula, exact, probability
+from .backed import LEVELS, OPPOSITE, TAILS
 from .base import LEVEL, TIME, Law
-from .kernel import LawKernel
+from .kernel import Atoms, LawKernel
 
 
 def is_frozen(given: object) -> bool:
@@ -31,41 +33,31 @@ def is_frozen(given: object) -> bool:
     return isinstance(getattr(given, "dist", given), kinds)
 
 
-class _Held(sp.AtomicExpr):  # type: ignore[misc]
-    """A function of doubles, as a part of a formula."""
-
-    def __new__(cls, law: FromScipy, name: str) -> Any:
-        held = super().__new__(cls)
-        held.law, held.name = law, name
-        return held
-
-    def __getnewargs__(self) -> tuple[FromScipy, str]:
-        return self.law, self.name
-
-    def _hashable_content(self) -> tuple[int, str]:
-        return id(self.law), self.name
-
-
 class ScipyValue(Enclosed):
     """It is the double that SciPy gives."""
 
     def enclosure(self, balls: Balls) -> Any:
-        held, x = self.args
-        return arb(held.law.value(held.name, float(balls(x).mid())))
+        law, name, x = self.args[0].owner, self.args[0].name, balls(self.args[1]).mid()
+        # Near 1, the other tail has the digits.
+        if name in LEVELS and x > 0.5:
+            return arb(law.value(OPPOSITE[name], float(1 - x)))
+        if (value := law.value(name, float(x))) > 0.5 and name in TAILS:
+            return 1 - arb(law.value(OPPOSITE[name], float(x)))
+        return arb(value)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         (held, x), signs = self.args, {"cdf": 1, "sf": -1}
         if held.name not in signs:
             return None
-        return signs[held.name] * ScipyValue(_Held(held.law, "pdf"), x) * x.diff(symbol)
+        return signs[held.name] * ScipyValue(Held(held.owner, "pdf"), x) * x.diff(symbol)
 
     def _sympystr(self, printer: Any) -> str:
         held, x = self.args
-        return f"{held.law.call}.{held.name}({printer._print(x)})"
+        return f"{held.owner.call}.{held.name}({printer._print(x)})"
 
     def _latex(self, printer: Any) -> str:
         held, x = self.args
-        name = escape(f"{held.law.call}.{held.name}")
+        name = escape(f"{held.owner.call}.{held.name}")
         return rf"\text{{{name}}}\left({printer._print(x)}\right)"
 
 
@@ -81,13 +73,34 @@ class FromScipy(Law):
             )
         self._frozen = frozen if hasattr(frozen, "dist") else frozen()
         if not hasattr(self._frozen.dist, "pdf"):
-            raise ModelError("a default time needs a continuous distribution")
+            raise ModelError("a margin needs a continuous distribution")
         low = self._frozen.support()[0]
         if np.ndim(low) or np.isnan(low):
             raise ModelError("the distribution needs one valid number for each of its parameters")
         self.description = f"law of SciPy's {self.call}"
-        if low < 0:
-            raise ModelError(f"a default time is never negative, and {self.call} may be")
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        low, high = (exact(float(end)) for end in self._frozen.support())
+        return low, high
+
+    @property
+    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+        low, middle, high = self._frozen.ppf([0.25, 0.5, 0.75])
+        return exact(middle), exact(high - low) / 2
+
+    @property
+    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+        """SciPy says only whether the mean and the variance exist."""
+        count = int(np.isfinite(self._frozen.stats("mv")).cumprod().sum())
+        low, high = (sp.S(count + 1) if x.is_infinite else sp.oo for x in self.support)
+        return low, high
+
+    def on_line(self, name: str) -> Formula:
+        return self.formula(name)
+
+    def _variance(self) -> sp.Expr:
+        return sp.Float(self._frozen.var())
 
     @property
     def _arguments(self) -> list[float]:
@@ -123,7 +136,7 @@ class FromScipy(Law):
 
     def formula(self, name: str) -> Formula:
         x = LEVEL if name in ("ppf", "isf") else TIME
-        return Formula((x,), ScipyValue(_Held(self, name), x))
+        return Formula((x,), ScipyValue(Held(self, name), x))
 
     def _survival(self) -> sp.Expr:
         return self.formula("sf").result
@@ -159,7 +172,7 @@ class FromScipy(Law):
         name = str(own.name)
         if type(getattr(stats, name, None)) is not type(own):
             raise LimitError("only a distribution that scipy.stats has by name can be compiled")
-        return _ScipyKernel(name, self._arguments)
+        return _ScipyKernel(name, self._arguments, bool(self.support[0] < 0))
 
     def reference(self) -> LawReference:
         return InDoubles(self._frozen)
@@ -174,7 +187,8 @@ class FromScipy(Law):
 class _ScipyKernel(LawKernel):
     has_deep_tails = False
 
-    def __init__(self, name: str, arguments: list[float]) -> None:
+    def __init__(self, name: str, arguments: list[float], is_signed: bool) -> None:
+        self._is_signed = is_signed
         self._law = literal(name), table(map(constant, arguments))
 
     def _call(self, method: str, x: Node) -> Node:
@@ -182,6 +196,13 @@ class _ScipyKernel(LawKernel):
 
     def at(self, t: Node) -> tuple[Node, Node, Node]:
         return self._call("cdf", t), self._call("sf", t), self._call("pdf", t)
+
+    anywhere = at
+
+    def functions(self, atoms: Atoms | None = None, prefix: str = "") -> list[Function]:
+        if self._is_signed:
+            raise LimitError("this law of SciPy's compiles only as a margin of a joint law")
+        return super().functions(atoms, prefix)
 
     def hazard(self, t: Node) -> Node:
         return exp(self._call("logpdf", t) - self._call("logsf", t))

@@ -54,6 +54,15 @@ class LawKernel(ABC):
     def time_at(self, u: Node, upper: bool) -> Node:
         """The time at which the cdf, or the survival function if `upper`, is u."""
 
+    def anywhere(self, t: Node) -> tuple[Node, Node, Node]:
+        """As `at`, for any finite number."""
+        cdf, sf, pdf = self.at(select(t > 0, minimum(t, FOREVER), 1))
+        return select(t > 0, cdf, 0), select(t > 0, sf, 1), select(t > 0, pdf, 0)
+
+    def at_level(self, level: Probability) -> Node:
+        early, late = (self.time_at(minimum(*level), upper) for upper in (False, True))
+        return select(trusted(level.p) < 0.5, early, late)
+
     def cumulative_hazard(self, t: Node) -> Node:
         """Minus the log of the survival function. A subclass may know it where that underflows."""
         return cumulative_hazard(*self.at(t)[:2])

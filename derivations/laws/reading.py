@@ -9,7 +9,7 @@ import sympy as sp
 from markopula.codegen.errors import ModelError
 from markopula.codegen.runtime import label_places
 
-from ..symbolic.parsing import Rate, read_formula, shown
+from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from .base import TIME, Law
 from .from_scipy import FromScipy, is_frozen
 from .survival import FromSurvival
@@ -25,6 +25,13 @@ MarginLike: TypeAlias = Law | HasSurvival | Rate
 
 
 def read_margin(given: MarginLike) -> Law:
+    """The law of a default time."""
+    if (law := read_law(given)).support[0].is_extended_nonnegative:
+        return law
+    raise ModelError(f"a default time is never negative, and the {law.description} allows that")
+
+
+def read_law(given: MarginLike) -> Law:
     """A rate stands for a constant hazard, and an unknown object for its formula `sf(t)`."""
     if isinstance(given, Law):
         return given
@@ -44,6 +51,16 @@ def read_margin(given: MarginLike) -> Law:
             "unless it is a frozen scipy.stats distribution"
         )
     return FromSurvival(survival)
+
+
+def read_continuous(given: Any, labels: Sequence[str] = ()) -> list[Law]:
+    """Laws of any sign, with no atom."""
+    if not is_list(given):
+        raise ModelError("give the margins as a list of laws")
+    laws = list(map(read_law, in_order(given, labels)))
+    for law in (x for x in laws if x.obstacle):
+        raise ModelError(f"{law.obstacle}, and this needs continuous laws")
+    return laws
 
 
 def in_order(margins: Any, labels: Sequence[str]) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
 from markopula.codegen.accuracy.marks import within
 from markopula.codegen.graph import Node
@@ -15,12 +15,13 @@ from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
 
 from ..symbolic.evaluation import Balls, Enclosed
-from ..symbolic.implicit import Quantile
+from ..symbolic.searching import crossing
 
 # Student's series are summed in doubles, whatever the working precision.
 _SERIES_ERROR = 1.5e-15
 
 
+@dataclass(frozen=True)
 class Normal:
     def cdf(self, x: sp.Expr) -> sp.Expr:
         return sp.erfc(-x / sp.sqrt(2), evaluate=x.is_number) / 2
@@ -127,11 +128,21 @@ class StudentQuantile(_OfStudent):
         return within(value, _SERIES_ERROR * value * (1 + 1 / lowering.value(nu)))
 
     def enclosure(self, balls: Balls) -> Any:
-        centred, nu = 2 * balls(self.args[0]) - 1, balls(self.args[1])
-        if 0 in centred:
+        from scipy.special import stdtrit
+
+        level, nu = map(balls, self.args)
+        if 0 in (centred := 2 * level - 1):
             return arb(0, 10 * centred.abs_upper())
-        return centred.sgn() * Balls({_LEVEL: abs(centred), _NU: nu}, balls.goal)(_SIZE)
+        if not (tail := level.min(1 - level)) > 0:
+            return arb("nan")
+
+        def excess(size: Any) -> Any:
+            return (tail / Balls({_X: -size, _NU: nu}, balls.goal)(_CDF)).log()
+
+        rough = arb(-float(stdtrit(float(nu), float(tail))))
+        starts = [(rough * x).mid() for x in (1 - 1e-13, 1 + 1e-13)]
+        return centred.sgn() * crossing(excess, arb(0), arb("inf"), ctx.prec - 12, starts)
 
 
-_LEVEL, _NU, _T = sp.symbols("u nu t", positive=True, cls=sp.Dummy)
-_SIZE = Quantile(_LEVEL, sp.Lambda(_T, 2 * StudentCdf(_T, _NU) - 1))
+_NU, _X = sp.Dummy("nu", positive=True), sp.Dummy("x", real=True)
+_CDF = StudentCdf(_X, _NU)

@@ -96,6 +96,17 @@ class Weibull(Law):
     def _mean(self) -> sp.Expr:
         return sp.oo if self.obstacle else sp.gamma(1 + 1 / self.shape) / self.rate
 
+    def _variance(self) -> sp.Expr:
+        return sp.gamma(1 + 2 / self.shape) / self.rate**2 - self._mean() ** 2
+
+    @property
+    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+        return super().typical if self.obstacle else (1 / self.rate, 1 / self.rate / self.shape)
+
+    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
+        rest = tail if self.shape == 1 else sp.uppergamma(1 / self.shape, -sp.log(tail))
+        return x + rest / (self.shape * self.rate * tail)
+
     def _probabilities(self, times: Array) -> Array:
         rate, shape = self._in_floats
         return np.asarray(-np.expm1(-((rate * np.maximum(times, 0)) ** shape)))
@@ -114,3 +125,22 @@ class Weibull(Law):
             lambda t: lower(shape) * rate * power(rate * t, shape - 1),
             lambda x: power(x, 1 / shape) / rate,
         )
+
+
+def exponential(rate: Rate = 1) -> Weibull:
+    """The exponential law, with the survival function `exp(-rate x)`.
+
+    Parameters
+    ----------
+    rate : number, str or sympy.Expr
+
+    Returns
+    -------
+    Law
+
+    Examples
+    --------
+    >>> exponential(2).mean()
+    1/2
+    """
+    return Weibull(rate)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -11,7 +12,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.precision import exclusive
 from markopula.codegen.runtime import random_generator, whole_number
 from markopula.codegen.verification import Report
@@ -19,6 +20,7 @@ from markopula.codegen.verification import Report
 from ..copulas.base import Copula
 from ..laws.base import Law
 from ..laws.status import Status
+from ..symbolic.binding import as_result
 from ..symbolic.formulas import Argument, exact
 from ..symbolic.parsing import shown
 from ..verification import models as checks
@@ -160,6 +162,72 @@ class Model(ModelCore):
         if exact(t).is_extended_negative:
             raise ArgumentError(f"a time must not be negative, and this is {shown(t)}")
         return self._default_count(t)
+
+    def time_correlation(self, *firms: str) -> sp.Expr:
+        """Pearson's correlation of default times.
+
+        Parameters
+        ----------
+        *firms : str
+            Two or more. The default is all.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+            Closed for a chain with constant rates, and else Hoeffding's integral.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.two_firms(1, 1, 4, 4).time_correlation()
+        15/19
+        """
+
+        def of_pair(*pair: int) -> sp.Expr:
+            if any(self._marginal(k).tail_powers[1] == 0 for k in pair):
+                raise ModelError("the correlation does not exist, since a firm may never default")
+            return self._correlation((pair[0], pair[1]))
+
+        return self._by_pairs(firms, of_pair)
+
+    def default_correlation(self, t: Argument, *firms: str) -> sp.Expr:
+        """The correlation of the events that firms have defaulted by time t.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+        *firms : str
+            Two or more. The default is all.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> round(float(mk.two_firms(1, 1, 4, 4).default_correlation(1)), 4)
+        0.6256
+        """
+        at = exact(t)
+
+        def of_pair(*pair: int) -> sp.Expr:
+            laws = list(map(self._marginal, pair))
+            variance = sp.Mul(*(law.cdf(at) * law.sf(at) for law in laws))
+            if variance == 0:
+                raise ModelError(
+                    "the correlation does not exist, since an event is sure or impossible"
+                )
+            both = self.sf(*(at if k in pair else -1 for k in range(self.size)))
+            return as_result((both - laws[0].sf(at) * laws[1].sf(at)) / sp.sqrt(variance))
+
+        return self._by_pairs(firms, of_pair)
+
+    def _by_pairs(self, firms: Sequence[str], of_pair: Callable[[int, int], sp.Expr]) -> sp.Expr:
+        matrix = sp.eye(len(numbers := self._several(firms)))
+        for i, j in combinations(range(len(numbers)), 2):
+            matrix[i, j] = matrix[j, i] = of_pair(numbers[i], numbers[j])
+        return sp.ImmutableMatrix(matrix) if len(numbers) > 2 else matrix[0, 1]
 
     def sample(self, size: int, rng: Seed = None, **parameters: float) -> Array:
         """Draw default times.

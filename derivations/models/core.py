@@ -14,6 +14,7 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.base import Copula
+from ..joint.correlation import correlation
 from ..laws.base import Law
 from ..laws.status import STATUSES, Status
 from ..parametric import Change, Parametric
@@ -113,6 +114,9 @@ class ModelCore(Parametric):
     def knots(self) -> list[float]:
         """The times at which a rate jumps."""
         return []
+
+    def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
+        return correlation(self._copula_of(pair), list(map(self._marginal, pair)))
 
     def _is_sure_to_default(self, firm: int) -> bool:
         """If so, the firm drops out of a formula at an infinite time."""

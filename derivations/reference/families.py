@@ -73,6 +73,28 @@ class FromCdf(_ByJets):
         return self._formula(parameters, *levels)
 
 
+class Transformed(_ByJets):
+    """`g^-1(C(g(u), g(v)))`, where C is known by its reference."""
+
+    def __init__(self, inner: Reference, g: sp.Expr, variable: sp.Symbol) -> None:
+        super().__init__(2)
+        self._inner, self._g, self.cost = inner, function(g, [variable]), 4 * inner.cost + 4
+
+    def _cdf(self, parameters: Parameters, *levels: Jet) -> Jet:
+        # Twice the bits make the rounding of the inner levels negligible.
+        with mp.workprec(2 * mp.prec):
+            a, b = (self._g(parameters, level) for level in levels)
+            at = a[0].value, b[0].value
+        if max(at) >= 1:
+            raise ImpreciseError
+        slopes = {(): ONE, (0,): a[1], (1,): b[2], (0, 1): a[1] * b[2]}
+        terms = (self._inner.anywhere(at, given, parameters) * x for given, x in slopes.items())
+        level = Jet(dict(enumerate(terms)))
+        if level[0].is_zero:
+            return Jet.of(0)
+        return inverse(partial(self._g, parameters), level, UNIT, min(level[0].value, 0.5))
+
+
 class FromPickands(_ByJets):
     cost = 2.0
     # The definition is in log u, where a kink may lie far out.

@@ -64,6 +64,10 @@ class LawReference(ABC):
     def cdf(self, t: Any, parameters: Parameters) -> Any:
         return self.values(t, parameters)[0]
 
+    def anywhere(self, t: Any, parameters: Parameters) -> Sequence[Any]:
+        """The `values` at any real number."""
+        return self.values(t, parameters) if t > 0 else (mp.zero, mp.one, mp.zero)
+
     def in_doubles(self, times: Array) -> Array:
         """The cdf of a law with no free parameter."""
         return np.array([float(self.cdf(mp.mpf(t), {})) for t in times.tolist()])
@@ -150,6 +154,8 @@ class InDoubles(LawReference):
         return (
             (cdf + shift, 1 - cdf - shift, pdf) if cdf < sf else (1 - sf + shift, sf - shift, pdf)
         )
+
+    anywhere = values
 
     def quantile(self, level: Any, upper: bool, parameters: Parameters) -> Any:
         return mp.mpf((self._law.isf if upper else self._law.ppf)(float(level)))

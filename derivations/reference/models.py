@@ -138,7 +138,7 @@ class OfMargins(ModelReference):
         return laws
 
 
-def _as_level(law: Sequence[Any]) -> Any:
+def as_level(law: Sequence[Any]) -> Any:
     """The cdf, with the digits of the survival function too."""
     return law[0] if law[0] < 0.5 else mp.fsub(1, law[1], exact=True)
 
@@ -151,13 +151,13 @@ class OfCopula(OfMargins):
     def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
         laws = self._laws(times, parameters)
         if status == Status.DEFAULTING:
-            return self._copula.pdf(*map(_as_level, laws)) * mp.fprod(law[2] for law in laws)
+            return self._copula.pdf(*map(as_level, laws)) * mp.fprod(law[2] for law in laws)
         if self._copula.is_estimated:
             raise UnresolvedError("it is an estimate, which the copula's own verification checks")
         if status == Status.DEFAULTED:
-            return self._copula.cdf(*map(_as_level, laws))
+            return self._copula.cdf(*map(as_level, laws))
         survival = self._copula.reflected([True] * self.size)
-        return survival.cdf(*(_as_level((sf, cdf)) for cdf, sf, _ in laws))
+        return survival.cdf(*(as_level((sf, cdf)) for cdf, sf, _ in laws))
 
     def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
         return copula_loss_law(self._copula, levels, sizes)
@@ -175,7 +175,7 @@ class OfFactor(OfMargins):
             self._laws(times, parameters),
             [number(x, {}).value for x in self._loadings],
         )
-        thresholds = [normal_quantile(_as_level(law)) for law in laws]
+        thresholds = [normal_quantile(as_level(law)) for law in laws]
         names = [(x, a, mp.sqrt(1 - a * a)) for x, a in zip(thresholds, loadings, strict=True)]
         side = -1 if status == Status.ALIVE else 1
 

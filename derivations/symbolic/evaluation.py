@@ -42,10 +42,11 @@ class Balls:
     def __call__(self, expression: sp.Basic) -> Any:
         return _rule(expression)(self)
 
-    def binding(self, function: sp.Lambda, last: bool = False) -> Callable[[Any], "Balls"]:
-        """Balls for each value of the function's variable. What is constant is enclosed once."""
-        outer = {x: self(x) for x in _constants(function)}
-        return lambda x: Balls({**outer, function.variables[0]: x}, self.goal, last or self.last)
+    def binding(self, function: sp.Lambda, last: bool = False) -> Callable[..., "Balls"]:
+        """Balls for any values of the function's variables. What is constant is enclosed once."""
+        outer, own = {x: self(x) for x in _constants(function)}, _variables(function)
+        last = last or self.last
+        return lambda *xs: Balls(outer | dict(zip(own, xs, strict=True)), self.goal, last)
 
 
 @lru_cache(maxsize=256)
@@ -295,6 +296,7 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
 
 
 _evaluated = lru_cache(maxsize=1024)(evaluate)
+_variables = lru_cache(maxsize=4096)(attrgetter("variables"))
 _symbols_of = lru_cache(maxsize=4096)(attrgetter("free_symbols"))
 
 

@@ -14,6 +14,7 @@ from markopula.codegen.accuracy import marks
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.numerics.special import Probability
 
 from .evaluation import Cancelling, Deferred, Enclosed, cancels_deeply, evaluate, holds
 from .parsing import Rate, read_rate, shown
@@ -98,7 +99,7 @@ class Formula:
             change[symbol] = steps[-1][0]
         return Formula(tuple(arguments), self.result.xreplace(change), steps)
 
-    def lowered(self, arguments: Sequence[Node]) -> Node:
+    def lowered(self, arguments: Sequence[Node | Probability]) -> Node:
         """As code that checks its own digits."""
         known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=True))
         lowering = Lowering(known)

@@ -38,6 +38,9 @@ FUNCTIONS = {
             "acos",
             "asinh",
             "acosh",
+            "atan",
+            "erf",
+            "erfc",
         ]
     },
     "ln": sp.log,

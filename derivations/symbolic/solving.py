@@ -15,6 +15,7 @@ from .time_limit import in_time
 _NEAR_ZERO = sp.Rational(1, 10**200)
 # A limit without a closed form is told from the values at 2**-k, for these k.
 _DEPTHS = (200, 400)
+_INVERSES = {sp.asin: sp.sin, sp.atan: sp.tan, sp.erf: sp.erfinv, sp.erfc: sp.erfcinv}
 
 
 def isolate(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
@@ -41,8 +42,8 @@ def isolate(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None
             )
         elif isinstance(expression, sp.exp | sp.log):
             value = sp.log(value) if isinstance(expression, sp.exp) else sp.exp(value)
-        elif isinstance(expression, sp.asin):
-            value = sp.sin(value)
+        elif type(expression) in _INVERSES:
+            value = _INVERSES[type(expression)](value)
         else:
             return None
         expression = inner[0]

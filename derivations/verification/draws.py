@@ -25,8 +25,8 @@ LEVELS = (*_LEVELS, *(1 - u for u in _LEVELS[-2::-1]))
 class Sample:
     """Draws of a candidate's sampler. `draws` is None if they cannot be had, which fails it.
 
-    They lie between 0 and `top`. `rounds_to(end)` bounds the probability that a right draw is so
-    near to one of those that a double cannot tell.
+    They lie between `bottom` and `top`. `rounds_to(end)` bounds the probability that a right
+    draw is so near to one of those that a double cannot tell.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class Sample:
         parameters: Parameters,
         top: float,
         rounds_to: Callable[[float], float] = lambda end: 0.0,
+        bottom: float = 0.0,
     ) -> None:
         self._audit, self._name, self._parameters = audit, name, parameters
         self.draws: Array | None = None
@@ -47,13 +48,13 @@ class Sample:
             audit.fail(name, (), parameters, described(error))
             return
         audit.screened(name, shape[0])
-        masses = {end: rounds_to(end) for end in (0.0, top) if (draws == end).any()}
+        masses = {end: rounds_to(end) for end in (bottom, top) if (draws == end).any()}
         ends = {end: mass for end, mass in masses.items() if mass > _CHANCE}
-        inside = (draws > 0) & (draws < top) | np.isin(draws, list(ends))
+        inside = (draws > bottom) & (draws < top) | np.isin(draws, list(ends))
         if draws.shape != shape:
             audit.fail(name, (), parameters, f"its shape is {draws.shape}, and not {shape}")
         elif outside := np.count_nonzero(~inside):
-            audit.fail(name, (), parameters, f"{outside} values lie outside (0, {top:g})")
+            audit.fail(name, (), parameters, f"{outside} values lie outside ({bottom:g}, {top:g})")
         elif not np.array_equal(first, again) or (np.array_equal(first, other) and not ends):
             audit.fail(name, (), parameters, "its draws do not follow from the seed")
         else:

@@ -38,11 +38,12 @@ def report(
     choices: Sequence[Parameters],
     effort: Effort,
     own: Callable[[], Any] | None,
+    kind: "type[LawChecks] | None" = None,
 ) -> Report:
     """`own()` gives our compiled functions to compare with, unless they are the candidate."""
     candidate = Candidate.of(given, FUNCTIONS)
     audit = candidate.audit(list_missing=own is not None)
-    LawChecks(audit, reference, _OWN_NAMES).check(choices, effort, own or (lambda: None))
+    (kind or LawChecks)(audit, reference, _OWN_NAMES).check(choices, effort, own or (lambda: None))
     return audit.report(candidate.label)
 
 
@@ -51,9 +52,10 @@ def formula_report(
     formulas: Mapping[str, Callable[[], Formula]],
     reference: LawReference,
     choices: Sequence[Parameters],
+    kind: "type[LawChecks] | None" = None,
 ) -> Report:
     audit = formula_audit(formulas, thorough=False)
-    LawChecks(audit, reference, _OWN_NAMES).check(choices, FOR_FORMULAS, lambda: None)
+    (kind or LawChecks)(audit, reference, _OWN_NAMES).check(choices, FOR_FORMULAS, lambda: None)
     return audit.report(LABEL)
 
 
@@ -76,10 +78,7 @@ class LawChecks:
         parts = (points.shared_out(x, round(len(choices) / share)) for x in (levels, _TIMES))
         screen = Screen(audit)
         for k, (parameters, these, times) in enumerate(zip(choices, *parts, strict=False)):
-            with mp.workdps(DIGITS):
-                unit = self._law.unit(parameters)
-            these = [*these, 0.4]
-            times = [unit * t for t in (*times, 1) if t or effort.edges]
+            these, times = [*these, 0.4], self._points(times, parameters, effort.edges)
             times += self._quantiles(these, parameters).values()
             for kind in (x for x in names if x != "rvs"):
                 at = these if kind in OF_LEVEL else times
@@ -91,6 +90,11 @@ class LawChecks:
         for suspect in screen.suspects(effort.suspects(cost)):
             for name, point in suspect.places:
                 audit.compare(self._check(self._kinds[name], [point], choices[suspect.choice]))
+
+    def _points(self, times: Sequence[float], parameters: Parameters, edges: bool) -> list[float]:
+        with mp.workdps(DIGITS):
+            unit = self._law.unit(parameters)
+        return [unit * t for t in (*times, 1) if t or edges]
 
     def _quantiles(self, levels: Sequence[float], parameters: Parameters) -> dict[float, float]:
         """At those of the levels that the law reaches."""
@@ -111,11 +115,11 @@ class LawChecks:
     def _check(self, kind: str, at: Sequence[tuple[float, ...]], parameters: Parameters) -> Check:
         def bound(point: tuple[float, ...], t: float) -> float:
             """The error of a quantile is that of its level, over the density."""
-            if not (0 < point[0] < 1 and 0 < t < math.inf):
+            if not (0 < point[0] < 1 and 0 < abs(t) < math.inf):
                 return math.inf
-            cdf, sf, pdf = self._law.values(mp.mpf(t), parameters)
+            cdf, sf, pdf = self._law.anywhere(mp.mpf(t), parameters)
             gap = abs((cdf if kind == "ppf" else sf) - point[0])
-            return float(gap / (t * pdf)) if pdf else math.inf
+            return float(gap / (abs(t) * pdf)) if pdf else math.inf
 
         reference, shortcut = partial(self._reference, kind), bound if kind in OF_LEVEL else None
         return Check(self._names[kind], reference, at, parameters, bound=shortcut)

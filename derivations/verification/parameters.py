@@ -30,6 +30,10 @@ class Space:
         """A few choices: in the middle of each range, near its ends, and near 0."""
         return self._covering([_landmarks(self._ranges[s]) for s in self._symbols])
 
+    def moderate(self) -> list[Choice]:
+        """About two choices, far from the ends of the ranges."""
+        return self._covering([_landmarks(self._ranges[s])[:2] for s in self._symbols])
+
     def design(self, exits: Sequence[sp.Expr] = ()) -> list[Choice]:
         """Also each closed end, each of the sizes, and a place where two of the `exits` meet."""
         options = [[*_sizes(self._ranges[s]), *_landmarks(self._ranges[s])] for s in self._symbols]

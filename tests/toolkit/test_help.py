@@ -15,6 +15,17 @@ mk
 F
 credit
 mk.plot
+mk.laws
+mk.risk
+mk.options
+mk.laws.student(4)
+mk.laws.mixture([mk.laws.gev(), mk.laws.lognormal()])
+mk.joint(F.clayton(), [mk.laws.normal()] * 2)
+mk.markov_process(F.brownian(), mk.laws.normal())
+mk.options.spread(mk.joint(F.clayton(), [mk.laws.normal()] * 2), rate=0, maturity=1)
+mk.risk.copula_bounds({})[0]
+credit.CreditRiskPlus([1], [0.1], [[1]], [1])
+F.cir()
 clayton
 mk.two_firms(1, 2, 9, 9)
 mk.two_firms(1, 2, 9, 9).copula()

@@ -408,8 +408,10 @@ class _Evaluator(NamedTuple):
             return _sample_on_dask(
                 partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
             )
+        ppf = self.namespace.get(name.removesuffix("rvs") + "ppf")
         with np.errstate(all="ignore"):
             for start in range(0, max(size, 1), _BLOCK):
+                state = ppf and rng.bit_generator.state
                 columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
                 if not start:
                     result = _empty((size, len(columns)) if np.ndim(columns[0]) else (size,))
@@ -418,6 +420,10 @@ class _Evaluator(NamedTuple):
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
                 ):
                     target[:] = column
+                if ppf and rows.size and np.isnan(rows.min()):
+                    # The quantile function takes the same levels again, with more digits.
+                    rng.bit_generator.state = state
+                    rows[:] = ppf(np.maximum(rng.random(len(rows)), 2.0**-54), **keywords)
                 if rows.size and np.isnan(rows.min()):
                     raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
         return result

@@ -102,6 +102,11 @@ class ClaytonKernel(Kernel):
         z = self._z(*self._sorted(u, v))
         return select(z > -1, minimum(u.p, v.p) * exp(log1p(z) * (-1 / self.theta)), 0)
 
+    def log_share(self, u: Probability, v: Probability) -> Node:
+        x, y = self._sorted(u, v)
+        z = self._z(x, y)
+        return select(z > -1, (u.hazard - x) + log1p(z) * (-1 / self.theta), log(0))
+
     def log_pdf(self, u: Probability, v: Probability) -> Node:
         (x, y), theta = self._sorted(u, v), self.theta
         z = self._z(x, y)

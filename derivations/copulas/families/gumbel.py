@@ -105,6 +105,10 @@ class GumbelKernel(Kernel):
     def cdf(self, u: Probability, v: Probability) -> Node:
         return minimum(u.p, v.p) * exp(-self._norm(u, v)[3])
 
+    def log_share(self, u: Probability, v: Probability) -> Node:
+        larger, _, _, excess = self._norm(u, v)
+        return (u.hazard - larger) - excess
+
     def _log_pdf_parts(self, u: Probability, v: Probability) -> tuple[Node, Node]:
         (larger, ratio, growth, excess), delta = self._norm(u, v), self.theta - 1
         return minimum(u.hazard, v.hazard) - excess + delta * (ratio - 2 * growth), delta / (

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Self
 
 import sympy as sp
 
@@ -81,6 +82,9 @@ class Shuffle(Family):
     @property
     def strips(self) -> Sequence[Strip]:
         return self._strips
+
+    def turned(self, flips: tuple[bool, ...]) -> Self:
+        return self._twin(_strips=sorted(strip.reflected(*flips) for strip in self.strips))
 
     def definition(self, u: sp.Expr, v: sp.Expr) -> sp.Expr:
         def mass(strip: Strip) -> sp.Expr:

@@ -60,6 +60,8 @@ class Kernel(AnyKernel):
     # Whether more precision makes `cdf` as accurate as is wanted. It must approximate nothing, and
     # take no exponential, logarithm or root of a constant, since the graph would round that.
     is_exact = False
+    # Whether `cdf` is a difference of another copula's values.
+    subtracts = False
 
     @abstractmethod
     def cdf(self, u: Probability, v: Probability) -> Node: ...
@@ -73,6 +75,10 @@ class Kernel(AnyKernel):
 
     def pdf(self, u: Probability, v: Probability) -> Node:
         return exp(self.log_pdf(u, v))
+
+    def log_share(self, u: Probability, v: Probability) -> Node | None:
+        """`log(C(u, v) / u)` with its own digits near 0, if the kernel has such a form."""
+        return None
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
         """The v at which `conditional` is w."""
@@ -153,6 +159,7 @@ class _Reflected(Kernel):
     inner: Kernel
     flips_u: bool
     flips_v: bool
+    subtracts = True
 
     def __post_init__(self) -> None:
         self.has_deep_tails = self.inner.has_deep_tails

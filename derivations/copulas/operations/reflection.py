@@ -9,8 +9,9 @@ from typing import Any, Self
 
 import sympy as sp
 
+from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.errors import LimitError
-from markopula.codegen.graph import Node
+from markopula.codegen.graph import Node, expm1, select
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 
@@ -20,13 +21,14 @@ from ...symbolic.formulas import Formula
 from ...symbolic.printing import prose
 from ..core import ChangeOfVariables
 from ..kernels.base import Kernel
+from ..kernels.lowered import lowered
 from ..kernels.many import Levels, ManyKernel
 from ..measures import CopulaMeasures
 
 MOST_FLIPS = 6
 
 
-class _Derived(CopulaMeasures):
+class Derived(CopulaMeasures):
     """A copula made from one other, with its parameters."""
 
     def __init__(self, inner: CopulaMeasures, description: str) -> None:
@@ -54,7 +56,7 @@ class _Derived(CopulaMeasures):
         return self._inner.exit_rates
 
 
-class Transposition(_Derived):
+class Transposition(Derived):
     def __init__(self, inner: CopulaMeasures) -> None:
         super().__init__(inner, "transposed")
 
@@ -84,7 +86,9 @@ class Transposition(_Derived):
         return self._inner.pair_kernel().swapped()
 
 
-class Reflection(_Derived):
+class Reflection(Derived):
+    _internal = {"cdf_for_integrand"}
+
     def __init__(self, inner: CopulaMeasures, flips: Sequence[bool]) -> None:
         if sum(flips) > MOST_FLIPS:
             raise LimitError(
@@ -103,6 +107,20 @@ class Reflection(_Derived):
     def reflected(self, flips: tuple[bool, ...]) -> Any:
         both = tuple(a != b for a, b in zip(self._flips, flips, strict=True))
         return type(self)(self._inner, both) if any(both) else self._inner
+
+    def cdf_for_integrand(self, u: Probability, v: Probability) -> Node:
+        """A pair's. It takes no integral, and its error is small beside the smaller tails."""
+        kernel, inner = self.pair_kernel(), self._inner.pair_kernel()
+        if not kernel.subtracts:
+            return kernel.cdf(u, v)
+        a, b = (x.flipped if flip else x for x, flip in zip((u, v), self._flips, strict=True))
+        kept, other, inner = (b, a, inner.swapped()) if self._flips[0] else (a, b, inner)
+        if not all(self._flips) and (share := inner.log_share(kept, other)) is not None:
+            return -kept.p * expm1(share)
+        cdf, rest = lowered(self._inner.formula(()), [a, b])
+        if all(self._flips):
+            return select(trusted(kept.p) < 0.5, other.q - (kept.p - cdf), kept.q + other.q - rest)
+        return select(trusted(kept.p) < 0.5, kept.p - cdf, rest - kept.q)
 
     def reference(self) -> Reference:
         return self._inner.reference().reflected(self._flips)

@@ -123,6 +123,26 @@ def mean_default_time(process: Process) -> sp.Expr:
     return _accumulated(process, process.alive(0), process.row_sums(0, Status.ALIVE))
 
 
+def mean_product(process: Process, firms: tuple[int, int]) -> sp.Expr:
+    """Of two firms' default times, or of one firm's with itself.
+
+    While both are alive, the product grows at the sum of their remaining times. So a state is a
+    place and the firms that must be alive, and it hands on to the same place with one firm.
+    """
+    number, alive = _Arithmetic(process), {k: set(process.alive(k)) for k in firms}
+    number.check(0, max(_largest_class(process, states) for states in alive.values()))
+
+    def step(state: tuple[Any, ...]) -> Step[tuple[Any, ...]]:
+        i, *waiting = state
+        onward = (x for x in process.jumps[i].items() if all(x[0] in alive[k] for k in waiting))
+        moves = [((j, *waiting), number(q)) for j, q in onward]
+        moves += [((i, k), number(sp.S.One)) for k in waiting if len(waiting) == 2]
+        return number(process.exits[i]), number(sp.S(2 - len(waiting))), moves
+
+    start = (x for x in process.start.items() if all(x[0] in alive[k] for k in firms))
+    return number.expected_total({(i, *firms): number(weight) for i, weight in start}, step)
+
+
 def later_default(process: Process) -> sp.Expr:
     """The probability that the first firm defaults at some time after the start."""
     hopeful = process.leading_to(process.defaulted[0]) - process.defaulted[0]

@@ -21,12 +21,13 @@ from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
+from ...symbolic.algebra import tidy
 from ...symbolic.formulas import Argument, Formula
 from ..core import subscripts
 from ..history import Firms, History
 from ..kernel import JointKernel
 from ..losses import LossLevels
-from . import generators
+from . import absorption, generators
 from .base import Period, StateModel, at_least, chain_market
 from .copula import ChainCopula
 from .filtering import Signal, filtered
@@ -155,6 +156,12 @@ class ConstantChain(StateModel):
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
         return ChainCopula(self.submodel(firms))
+
+    def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
+        first, second = map(self._marginal, pair)
+        product = absorption.mean_product(self.submodel(pair).process, (0, 1))
+        covariance = tidy(product - first.mean() * second.mean())
+        return covariance / sp.sqrt(tidy(first.variance() * second.variance()))
 
     def _kth_default(self, k: int) -> Law:
         return Marginal(self._order_statistics([k]))

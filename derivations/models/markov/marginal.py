@@ -17,6 +17,7 @@ from ...laws.status import STATUSES, Status
 from ...parametric import Change
 from ...reference.laws import LawReference, OfFirm
 from ...reference.valuation import Market
+from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula, Intermediates
 from . import absorption
@@ -181,6 +182,9 @@ class Marginal(Law, Markovian):
         intermediates = Intermediates(self.tag)
         instant = self.inverse.solve(survival, intermediates)
         return Formula((LEVEL,), instant.time, intermediates.steps)
+
+    def _variance(self) -> sp.Expr:
+        return tidy(absorption.mean_product(self.submodel.process, (0, 0)) - self._mean() ** 2)
 
     def _mean(self) -> sp.Expr:
         process = self.submodel.process

@@ -1,0 +1,280 @@
+"""The joint law of a copula with margins (Sklar 1959)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.arrays import Array, Seed
+from markopula.codegen.backends import Backend
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.precision import exclusive
+from markopula.codegen.verification import Report
+
+from ..copulas.base import Copula
+from ..laws.base import Law
+from ..laws.reading import MarginLike, read_continuous
+from ..parametric import Change, Parametric
+from ..reference.joint import OfJoint
+from ..symbolic.formulas import Argument, Formula, exact
+from ..symbolic.printing import prose
+from ..symbolic.ranges import Ranges
+from ..symbolic.terms import ranges_of
+from ..verification import joint as checks
+from ..verification.effort import THOROUGH, USUAL
+from .correlation import correlation
+from .kernel import joint_functions
+
+
+class JointLaw(Parametric):
+    """The law whose cdf is `C(F_1(x_1), F_2(x_2), ...)`.
+
+    Parameters
+    ----------
+    copula : Copula
+        A family, or the copula of any model.
+    margins : sequence
+        A continuous law for each variable: one of `markopula.laws`, a model's marginal, or a
+        frozen distribution of `scipy.stats`.
+
+    Returns
+    -------
+    JointLaw
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> law = JointLaw(mk.families.clayton(1), [mk.laws.normal(), mk.laws.lomax(1)])
+    >>> law.cdf(0, 1), law.sf(0, 1)
+    (1/3, 1/3)
+    """
+
+    _internal = {"formula", "of_variables", "reference"}
+
+    def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
+        if not isinstance(copula, Copula):
+            raise ModelError("give a copula, and then a list of margins")
+        self.copula, self.margins = copula, tuple(read_continuous(margins, copula.labels))
+        self.dimension, self.description = (
+            copula.dimension,
+            f"joint law of the {copula.description}",
+        )
+        if len(self.margins) != self.dimension:
+            raise ModelError(
+                f"give a margin for each of the {self.dimension} variables, not {len(self.margins)}"
+            )
+        self._check()
+
+    def cdf(self, *points: Argument) -> sp.Expr:
+        """The probability that each variable is at most its point.
+
+        Parameters
+        ----------
+        *points : number, str or sympy.Expr
+            One for each variable. A formula in symbols holds inside the margins' supports.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        return self._probability("cdf", points)
+
+    def sf(self, *points: Argument) -> sp.Expr:
+        """The probability that each variable exceeds its point.
+
+        Parameters
+        ----------
+        *points : number, str or sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        return self._probability("sf", points)
+
+    def pdf(self, *points: Argument) -> sp.Expr:
+        """The density of the continuous part.
+
+        Parameters
+        ----------
+        *points : number, str or sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        return sp.S.Zero if any(self._sides(points)) else self.formula("pdf")(*points)
+
+    def correlation(self) -> sp.Expr:
+        """Pearson's correlation, in closed form or by Hoeffding's integral.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+            A matrix for more than two variables.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> JointLaw(mk.families.gaussian("1/2"), [mk.laws.lognormal()] * 2).correlation()
+        (-1 + exp(1/2))/(-1 + E)
+        """
+        if self.dimension == 2:
+            return correlation(self.copula, self.margins)
+        matrix = sp.eye(self.dimension)
+        for i, j in combinations(range(self.dimension), 2):
+            matrix[i, j] = matrix[j, i] = self.of_variables((i, j)).correlation()
+        return sp.ImmutableMatrix(matrix)
+
+    def sample(self, size: int, rng: Seed = None, **parameters: float) -> Array:
+        """Draw from the law.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or numpy.random.Generator, optional
+        **parameters : float
+            A value for each free parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each draw, and a column for each variable.
+        """
+        law = self.subs(parameters) if parameters else self
+        if law.free:
+            raise ArgumentError(f"give values for {', '.join(x.name for x in law.free)}")
+        columns = zip(law.margins, law.copula.sample(size, rng).T, strict=True)
+        return np.column_stack([margin.quantiles(u) for margin, u in columns])
+
+    @exclusive
+    def compile(self, backend: Backend = "numba", name: str = "joint") -> Compiled:
+        """Generate `cdf`, `sf` and `pdf`, for arrays.
+
+        Parameters
+        ----------
+        backend : {"numba", "numpy", "c"}
+        name : str
+            The stem of the generated files.
+
+        Returns
+        -------
+        Compiled
+        """
+        functions, labels = joint_functions(self.copula, self.margins), self.copula.labels
+        program = self.program(functions, outline=self.outline(), labels=labels)
+        return Compiled(program, backend, name=name, origin=self)
+
+    def _check(self) -> None:
+        self._ranges  # noqa: B018
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return ranges_of([self.copula, *dict.fromkeys(self.margins)])
+
+    @property
+    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
+
+    def substituted(self, change: Change) -> Self:
+        copula, *margins = (
+            x.substituted(change) if x.free.keys() & change.keys() else x
+            for x in (self.copula, *self.margins)
+        )
+        return self._twin(copula=copula, margins=tuple(margins))
+
+    def of_variables(self, variables: tuple[int, ...]) -> Self:
+        if len(variables) == self.dimension:
+            return self
+        return type(self)(self.copula.of_variables(variables), [self.margins[k] for k in variables])
+
+    def formula(self, name: str) -> Formula:
+        return self.remembered(name, lambda: self._derive(name))
+
+    def _derive(self, name: str) -> Formula:
+        every = range(self.dimension)
+        xs, steps = [sp.Dummy(f"x_{k + 1}", real=True) for k in every], []
+
+        def named(letter: str, kind: str, k: int) -> sp.Dummy:
+            own = self.margins[k].on_line(kind).renamed(xs, [xs[k]], str(k + 1))
+            symbol = sp.Dummy(f"{letter}_{k + 1}", positive=True)
+            steps.extend([*own.steps, (symbol, own.result)])
+            return symbol
+
+        levels = [named("u", "sf" if name == "sf" else "cdf", k) for k in every]
+        densities = [named("f", "pdf", k) for k in every if name == "pdf"]
+        copula = self.copula.turned((name == "sf",) * self.dimension)
+        own = copula.formula(tuple(range(len(densities)))).renamed(xs, levels)
+        return Formula(own.arguments, own.result * sp.Mul(*densities), [*steps, *own.steps])
+
+    def _sides(self, points: Sequence[Argument]) -> list[int]:
+        """For each point, -1 or 1 if it lies below or above its margin's support, and else 0."""
+        if len(points) != self.dimension:
+            raise ArgumentError(f"give a point for each of the {self.dimension} variables")
+        return list(map(_side, self.margins, map(exact, points)))
+
+    def _probability(self, name: str, points: Sequence[Argument]) -> sp.Expr:
+        sides = self._sides(points)
+        if (1 if name == "sf" else -1) in sides:
+            return sp.S.Zero
+        kept = tuple(k for k, side in enumerate(sides) if not side)
+        if len(kept) < 2:
+            return sp.Mul(*(self.margins[k].on_line(name)(points[k]) for k in kept))
+        formula = self.of_variables(kept).formula(name)
+        if formula.result.has(sp.Integral) and all(exact(points[k]).is_number for k in kept):
+            raise LimitError("this probability is a multiple integral; compile() evaluates it")
+        return formula(*(points[k] for k in kept))
+
+    def printed(self) -> dict[str, Formula]:
+        found = {"F": self.formula("cdf")}
+        with suppress(LimitError):
+            found["f"] = self.formula("pdf")
+        return found
+
+    def outline(self) -> list[str]:
+        text = (
+            f"The joint cdf is C(F_1(x1), F_2(x2), ...), where C is the {self.copula.description}:"
+        )
+        found = [prose(text), *self.copula.outline()]
+        for k, law in enumerate(self.margins, 1):
+            found += [prose(f"F_{k} is the cdf of the {law.description}:"), *law.outline()]
+        return found
+
+    def reference(self) -> OfJoint:
+        laws = self.margins
+        return OfJoint(
+            self.copula.reference(), [x.reference() for x in laws], [x.knots for x in laws]
+        )
+
+    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+        names = [x for x in checks.FUNCTIONS if not only or x in only]
+        formulas = {name: partial(self.formula, name) for name in names}
+        return checks.formula_report(formulas, self.reference(), self.parameter_choices())
+
+    def verify_functions(
+        self, candidate: object, thorough: bool, compiled: Compiled | None = None
+    ) -> Report:
+        choices, effort = self.parameter_choices(), THOROUGH if thorough else USUAL
+        return checks.report(candidate, self.reference(), choices, effort, compiled is None)
+
+
+def _side(law: Law, x: sp.Expr) -> int:
+    low, high = law.support
+    return int((x >= high) is sp.true) - int((x <= low) is sp.true)
+
+
+def read_pair(law: object) -> JointLaw:
+    if not isinstance(law, JointLaw) or law.dimension != 2:
+        raise ModelError("give the joint law of two variables, from joint(copula, margins)")
+    return law

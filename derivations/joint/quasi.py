@@ -1,0 +1,115 @@
+"""The bounds on a copula that some known values of it give (Nelsen and others 2001)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+from scipy.optimize import linprog
+
+from markopula.codegen.errors import ModelError
+
+from ..laws.backed import Level
+from ..symbolic.formulas import Argument, probability
+from ..symbolic.parsing import Rate, is_list, read_formula
+
+Known: TypeAlias = Mapping[tuple[Rate, Rate], Rate]
+Value: TypeAlias = tuple[sp.Expr, sp.Expr, sp.Expr]
+_MOST_KNOWN = 50
+
+
+@dataclass(frozen=True)
+class QuasiCopula:
+    """The least or greatest quasi-copula with some values. A rectangle's mass may be negative."""
+
+    _known: tuple[Value, ...]
+    _is_upper: bool
+
+    def __repr__(self) -> str:
+        return f"<{'upper' if self._is_upper else 'lower'} bound from {len(self._known)} values>"
+
+    def __dir__(self) -> list[str]:
+        return ["cdf"]
+
+    def cdf(self, u: Argument, v: Argument) -> sp.Expr:
+        """Its value.
+
+        Parameters
+        ----------
+        u, v : number, str or sympy.Expr
+            Probabilities.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        levels = (Level(x, 1 - x) for x in map(probability, (u, v)))
+        return self.quadrant((False, False), *levels).doit()
+
+    def quadrant(self, sides: tuple[bool, ...], u: Level, v: Level) -> sp.Expr:
+        """To flip one variable is to exchange the two bounds."""
+        is_upper = self._is_upper == (sides[0] == sides[1])
+        sign, cones = 1 if is_upper else -1, []
+        for a, b, c in self._known:
+            a, c = (1 - a, b - c) if sides[0] else (a, c)
+            b, c = (1 - b, a - c) if sides[1] else (b, c)
+            gaps = (sp.Max(sign * x, 0, evaluate=False) for x in (u.p - a, v.p - b))
+            cones.append(c + sign * sp.Add(*gaps))
+        if is_upper:
+            return sp.Min(u.p, v.p, *cones, evaluate=False)
+        least = sp.Min(u.p, v.p, evaluate=False) - sp.Min(u.q, v.q, evaluate=False)
+        return sp.Max(0, least, *cones, evaluate=False)
+
+
+def copula_bounds(known: Known) -> tuple[QuasiCopula, QuasiCopula]:
+    """The bounds on all pair copulas that have some values. Without any, they are Frechet's.
+
+    Parameters
+    ----------
+    known : dict
+        The value `C(u, v)` for each pair `(u, v)`.
+
+    Returns
+    -------
+    (lower, upper)
+        Two quasi-copulas, each with a `cdf`.
+
+    Examples
+    --------
+    >>> [bound.cdf("9/20", "11/20") for bound in copula_bounds({(0.5, 0.5): 0.4})]
+    [7/20, 9/20]
+    """
+    if not isinstance(known, Mapping) or not all(is_list(x) and len(x) == 2 for x in known):
+        raise ModelError("give the known values as a dictionary, as in {(0.5, 0.5): 0.4}")
+    if len(known) > _MOST_KNOWN:
+        raise ModelError(f"give at most {_MOST_KNOWN} known values")
+    values = tuple(_value(*point, value) for point, value in known.items())
+    bounds = QuasiCopula(values, False), QuasiCopula(values, True)
+    for a, b, c in values:
+        if bounds[0].cdf(a, b) != bounds[1].cdf(a, b):
+            raise ModelError(f"no copula has these values: C({a}, {b}) = {c} is out of bounds")
+    if len(values) > 2 and not _has_masses(values):
+        raise ModelError("no copula has these values: some rectangle would have negative mass")
+    return bounds
+
+
+def _value(u: Rate, v: Rate, value: Rate) -> Value:
+    a, b, c = (read_formula(x, "a known value") for x in (u, v, value))
+    if not all(x.is_number and 0 <= x <= 1 for x in (a, b, c)):
+        raise ModelError("known values, and their places, are numbers from 0 to 1")
+    return a, b, c
+
+
+def _has_masses(values: Sequence[Value]) -> bool:
+    """Whether the cells that the places cut out can have masses that give the values."""
+    us, vs = (np.array(sorted({1.0, *(float(x[k]) for x in values)})) for k in (0, 1))
+    edges = [(u, 1, u) for u in us] + [(1, v, v) for v in vs]
+    rows = np.array([*values, *edges], dtype=np.float64)
+    cells = np.array(list(product(us, vs)))
+    below = (cells[None] <= rows[:, None, :2]).all(axis=2)
+    options = {"primal_feasibility_tolerance": 1e-10}
+    return bool(linprog(np.zeros(len(cells)), A_eq=below, b_eq=rows[:, 2], options=options).success)

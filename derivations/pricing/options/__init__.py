@@ -1,0 +1,1 @@
+"""European options on two assets."""

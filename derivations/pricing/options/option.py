@@ -1,0 +1,194 @@
+"""A European option on two assets: its price, its bounds, and the copula that a price implies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from markopula.codegen.backends import Backend
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.precision import exclusive, mp
+from markopula.codegen.verification.audit import Parameters
+
+from ...copulas.base import Copula
+from ...joint.correlation import normal_correlation
+from ...joint.integrals import Leg, Quadrant, both, extreme_excess, quadrant_of, sum_excess
+from ...joint.law import read_pair
+from ...joint.quasi import Known, copula_bounds
+from ...laws.moments import if_finite
+from ...reference.contracts import Figures
+from ...symbolic.binding import as_result
+from ...symbolic.evaluation import Cancelling
+from ...symbolic.parsing import real_number, shown
+from ...symbolic.ranges import ANY
+from ...verification.parameters import Space
+from ..contract import Contract
+from ..discount import discount_factor
+from .implied import implied_value
+from .lognormal import closed_form
+
+_PLACES = (1, 2)
+
+
+class Option(Contract):
+    """A European option on two assets. It pays on two multiples of their prices, A and B.
+
+    The kinds are `max(A + B - strike_1, 0)`, the greater or the lesser of two calls on A and B, and
+    1 if both end above their strikes. For a put, the weights and the strikes change sign.
+    """
+
+    figures = ("price",)
+    ranges: ClassVar[Mapping[str, sp.Interval]] = {
+        **Contract.ranges,
+        **{f"{name}_{k}": ANY for name in ("weight", "strike") for k in _PLACES},
+    }
+
+    def __init__(self, **given: Any) -> None:
+        self._law, self._kind = read_pair(given["model"]), given["kind"]
+        super().__init__(**given)
+        self.description = given["title"]
+        weights = [self._terms[f"weight_{k}"] for k in _PLACES]
+        for weight in (x for x in weights if not (x.is_positive or x.is_negative)):
+            raise ModelError(f"a weight must be positive or negative, not {shown(weight)}")
+        self._legs = list(map(Leg, self._law.margins, weights))
+        self._strikes = [self._terms[x] for k in _PLACES if (x := f"strike_{k}") in self._terms]
+
+    def price(self) -> sp.Expr:
+        """The discounted mean of the payoff.
+
+        Returns
+        -------
+        sympy.Expr
+            A closed form, or an exact integral that `float` evaluates.
+        """
+        rho = normal_correlation(self._law.copula, self._law.margins)
+        closed = None if rho is None else closed_form(self._kind, self._legs, self._strikes, rho)
+        return self._integral if closed is None else as_result(self._discount * closed)
+
+    def bounds(self, known: Known | None = None) -> tuple[sp.Expr, sp.Expr]:
+        """The least and the greatest price over all copulas, with these margins.
+
+        Parameters
+        ----------
+        known : dict, optional
+            Values `C(u, v)` by `(u, v)`, which the copulas must have. The bounds are then narrower,
+            though no copula need reach them.
+
+        Returns
+        -------
+        (low, high)
+        """
+        prices = [self._under(x.quadrant) for x in copula_bounds({} if known is None else known)]
+        rises = (self._legs[0].is_long == self._legs[1].is_long) != (self._kind == "best")
+        return prices[not rises], prices[rises]
+
+    def implied(self, price: float) -> Copula:
+        """The member of the copula's family that gives a price.
+
+        Parameters
+        ----------
+        price : float
+            The copula has one free parameter, and all else is a number.
+
+        Returns
+        -------
+        Copula
+            Its `parameters` hold the value.
+        """
+        copula, target = self._law.copula, real_number(price, "the price")
+        others = (*self._law.margins, self._discount, *self._terms.values())
+        is_alone = not any(x.free_symbols if isinstance(x, sp.Expr) else x.free for x in others)
+        if len(copula.free) != 1 or not is_alone:
+            raise ArgumentError(
+                "leave one parameter of the copula free, and give numbers for the rest"
+            )
+        ((symbol, allowed),) = copula.free.items()
+        fast = self.remembered("fast", lambda: self.compile("numpy")).price
+        value = implied_value(lambda x: float(fast(**{symbol.name: x})), target, allowed)
+        if value is not None:
+            return copula.subs({symbol: value})
+        low, high = map(float, self.bounds())
+        place = "within" if low <= target <= high else "outside"
+        raise ArgumentError(
+            f"no member of this family gives the price {target:g}, which lies {place} the bounds "
+            f"of all copulas, {low:.6g} and {high:.6g}"
+        )
+
+    @exclusive
+    def compile(self, backend: Backend = "numba", name: str = "option") -> Compiled:  # type: ignore[override]
+        """Generate `price` as a function of the free parameters, for arrays.
+
+        Parameters
+        ----------
+        backend : {"numba", "numpy", "c"}
+        name : str
+            The stem of the generated files.
+
+        Returns
+        -------
+        Compiled
+        """
+        value = self._integral.replace(Cancelling, lambda inner: inner)
+        made = [self.measure_function("price", "The price.", [value])]
+        return Compiled(self.program(made, outline=self.outline()), backend, name=name, origin=self)
+
+    @cached_property
+    def _discount(self) -> sp.Expr:
+        return discount_factor(self._interest, self._terms["maturity"])
+
+    @cached_property
+    def _integral(self) -> sp.Expr:
+        return self._under(quadrant_of(self._law.copula))
+
+    def _under(self, quadrant: Quadrant) -> sp.Expr:
+        kind, legs, strikes = self._kind, self._legs, self._strikes
+        if kind == "digital":
+            return as_result(self._discount * both(quadrant, *map(Leg.beyond, legs, strikes))[0])
+
+        def derive() -> sp.Expr:
+            if kind == "sum":
+                return self._discount * sum_excess(quadrant, legs, strikes[0])
+            return self._discount * extreme_excess(quadrant, legs, strikes, kind == "best")
+
+        # Where the other asset may offset a heavy tail, only the integral can tell.
+        offsets = [Leg(leg.law, -leg.weight).tail_power for leg in reversed(legs)]
+        powers = [
+            leg.tail_power
+            for leg, offset in zip(legs, offsets, strict=True)
+            if kind == "best" or (kind == "sum" and (offset <= 1) is not sp.true)
+        ]
+        return if_finite(derive, powers, 1, "the price")
+
+    def parameter_choices(self) -> list[dict[str, float]]:
+        """Each reference is an integral. A free strike is put near the money."""
+        found = Space(self.free, list(self.conditions.values())).moderate()
+        for number, choice in enumerate(found):
+            at = {x: sp.Rational(choice[x.name]) for x in self.free}
+            centres = [
+                leg.weight * leg.law.typical[0] + number * leg.width / 2 for leg in self._legs
+            ]
+            places = [sp.Add(*centres)] if self._kind == "sum" else centres
+            for strike, place in zip(self._strikes, places, strict=True):
+                for symbol in (x for x in strike.free_symbols if strike in (x, -x)):
+                    value = float((place * strike / symbol).xreplace(at))
+                    choice[symbol.name] = value if value in self.free[symbol] else abs(value) or 1.0
+        return found
+
+    def _reference(self, terms: Mapping[str, Any], parameters: Parameters, figure: str) -> Figures:
+        weights, strikes = (
+            [terms[x] for k in _PLACES if (x := f"{name}_{k}") in terms]
+            for name in ("weight", "strike")
+        )
+        own = {x.name: parameters[x.name] for x in self._law.free}
+
+        def mean() -> Any:
+            with mp.workprec(160):
+                return self._law.reference().payoff(self._kind, weights, strikes, own)
+
+        key = "mean", *(float(x) for x in parameters.values())
+        discount = mp.exp(-terms["rate"].exponent(terms["maturity"]))
+        return {"price": discount * self.remembered(key, mean)}

@@ -1,0 +1,1 @@
+"""Measures of risk: of sums, of extremes and of credit portfolios."""

@@ -1,0 +1,285 @@
+"""The loss law of CreditRisk+ (Credit Suisse 1997), and its copula (Roncalli 2001)."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+
+from ..copulas.base import Copula
+from ..copulas.builders import from_joint
+from ..symbolic.binding import as_result
+from ..symbolic.formulas import Argument, Formula
+from ..symbolic.parsing import read_formula
+from .recursion import Compound
+
+# Weights in floats may miss their sum by so much.
+_ROUNDING = 1e-9
+
+
+class CreditRiskPlus:
+    """The loss of a portfolio whose names default as Poisson counts, given gamma factors.
+
+    Name n has the mean count `probabilities[n] * sum(weights[n] * X)`, where the factors X are
+    independent with mean 1. Probabilities of the loss are floats, and take arrays.
+
+    Parameters
+    ----------
+    exposures : array_like
+        The loss on each name's default, in whole units.
+    probabilities : array_like
+    weights : array_like
+        A row for each name, and a column for each factor. What a row lacks to 1 has no factor.
+    variances : array_like
+        Of each factor.
+
+    Returns
+    -------
+    CreditRiskPlus
+
+    Examples
+    --------
+    >>> loss = CreditRiskPlus([1, 3], [0.1, 0.2], [[1], [1]], [0.5])
+    >>> loss.pmf([0, 1, 2]).round(4), loss.mean()
+    (array([0.7561, 0.0658, 0.0043]), 0.7)
+    """
+
+    def __init__(
+        self,
+        exposures: ArrayLike,
+        probabilities: ArrayLike,
+        weights: ArrayLike,
+        variances: ArrayLike,
+    ) -> None:
+        sizes, chances = (
+            _numbers(exposures, "exposures", 1),
+            _numbers(probabilities, "probabilities", 1),
+        )
+        shares, spreads = _numbers(weights, "weights", 2), _numbers(variances, "variances", 1)
+        if shares.shape != (len(sizes), len(spreads)) or len(chances) != len(sizes):
+            raise ModelError(
+                "give an exposure, a probability and a row of weights for each name, "
+                "and a variance for each column of the weights"
+            )
+        if (abs(sizes - sizes.round()) > _ROUNDING * sizes).any():
+            raise ModelError("exposures must be whole numbers; divide them by a unit, and round")
+        if chances.max() > 1:
+            raise ModelError(f"a probability must lie in [0, 1], not {chances.max():g}")
+        if (rest := 1 - shares.sum(axis=1)).min() < -_ROUNDING:
+            raise ModelError(f"the weights of name {rest.argmin()} sum to more than 1")
+        self._exposures, self._probabilities = sizes.round(), chances
+        self._weights, self._variances = shares, spreads
+        # What depends on no factor has one of variance 0.
+        means = chances[:, None] * np.c_[shares, np.where(rest > _ROUNDING, rest, 0)]
+        self._law = Compound(self._exposures, means, np.append(spreads, 0))
+
+    def __repr__(self) -> str:
+        return "<CreditRisk+ loss of {} names on {} factors>".format(*self._weights.shape)
+
+    def pmf(self, loss: ArrayLike) -> Array | float:
+        """The probability of each loss.
+
+        Parameters
+        ----------
+        loss : array_like
+
+        Returns
+        -------
+        ndarray or float
+        """
+        x = _points(loss)
+        return np.where(x == np.floor(x), self._law.at("pmf", x), 0 * np.sign(x))[()]
+
+    def cdf(self, loss: ArrayLike) -> Array | float:
+        """The probability of a loss of at most this.
+
+        Parameters
+        ----------
+        loss : array_like
+
+        Returns
+        -------
+        ndarray or float
+        """
+        return self._law.at("cdf", _points(loss))[()]
+
+    def sf(self, loss: ArrayLike) -> Array | float:
+        """The probability of a greater loss, with its digits far in the tail.
+
+        Parameters
+        ----------
+        loss : array_like
+
+        Returns
+        -------
+        ndarray or float
+        """
+        return self._law.at("sf", _points(loss))[()]
+
+    def ppf(self, level: ArrayLike) -> Array | float:
+        """The least loss at which the cdf reaches the level.
+
+        Parameters
+        ----------
+        level : array_like
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray or float
+        """
+        u = _points(level)
+        if not ((u > 0) & (u < 1)).all():
+            raise ArgumentError("the level must lie strictly between 0 and 1")
+        return self._law.quantiles(u, 1 - u)[()]
+
+    def mean(self) -> float:
+        """The expected loss.
+
+        Returns
+        -------
+        float
+        """
+        return math.fsum(self._exposures * self._probabilities)
+
+    def variance(self) -> float:
+        """The variance of the loss.
+
+        Returns
+        -------
+        float
+        """
+        own = self._exposures * self._probabilities
+        return float(own @ self._exposures + self._variances @ (own @ self._weights) ** 2)
+
+    def generating_function(self, z: Argument) -> sp.Expr:
+        """The mean of `z**loss`.
+
+        Parameters
+        ----------
+        z : number, str or sympy.Expr
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        own, law = sp.Dummy("z", positive=True), self._law
+        rises = [1 - own ** int(size) for size in law.sizes]
+        sums = (
+            sp.Add(*(_exact(float(f"{m:.15g}")) * x for m, x in zip(column, rises, strict=True)))
+            for column in law.means.T
+        )
+        return Formula((own,), sp.Mul(*map(_laplace, map(_exact, law.variances), sums)))(z)
+
+    def survival_copula(self, *names: int) -> Copula:
+        """The exact copula that joins the probabilities of no default of some names.
+
+        Parameters
+        ----------
+        *names : int
+            Two or more, by number from 0.
+
+        Returns
+        -------
+        Copula
+        """
+        rows, xs = self._rows(names, 2), sp.symbols(f"x:{len(names)}", positive=True)
+
+        def survival(*used: int) -> sp.Expr:
+            """Each variable is 1 over a name's mean count."""
+            sums = (sp.Add(*(rows[n][k] / xs[n] for n in used)) for k in range(len(rows[0])))
+            return sp.Mul(*map(_laplace, self._exact_variances, sums))
+
+        every = range(len(names))
+        return from_joint(survival(*every), list(map(survival, every)), xs)
+
+    def joint_default(self, *names: int) -> sp.Expr:
+        """The probability that all of some names default, if each does so at most once.
+
+        Given the factor, a name's probability is then its mean count, but no more than 1.
+
+        Parameters
+        ----------
+        *names : int
+            By number from 0. Together they may depend on one factor.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        rows, variances, x = self._rows(names, 1), self._exact_variances, sp.Dummy("x")
+        used = [k for k, v in enumerate(variances) if v != 0 and any(row[k] for row in rows)]
+        if used[1:]:
+            raise LimitError("this closed form needs names that depend on one and the same factor")
+        chances = [
+            _exact(self._probabilities[n]) * (1 + sp.Add(*(row[k] * (x - 1) for k in used)))
+            for n, row in zip(names, rows, strict=True)
+        ]
+        if not used:
+            return sp.Mul(*chances)
+        caps = [(1 - p.subs(x, 0)) / p.diff(x) if p.has(x) else sp.oo for p in chances]
+        shape, total = 1 / variances[used[0]], sp.S.Zero
+        for low, high in pairwise(sorted({sp.S.Zero, *caps, sp.oo})):
+            uncapped = sp.Mul(*(p for p, cap in zip(chances, caps, strict=True) if cap >= high))
+            for (power,), c in sp.Poly(uncapped, x).terms():
+                first, last = (sp.uppergamma(shape + power, shape * end) for end in (low, high))
+                total += c * (first - last) / shape**power / sp.gamma(shape)
+        return as_result(total)
+
+    def value_at_risk(self, level: sp.Expr) -> float:
+        return float(self._law.quantiles(*(np.array(float(x)) for x in (level, 1 - level))))
+
+    def expected_shortfall(self, level: sp.Expr) -> float:
+        quantile = self.value_at_risk(level)
+        return quantile + self._law.excess(int(quantile)) / float(1 - level)
+
+    def __dir__(self) -> list[str]:
+        return [x for x in super().__dir__() if x not in ("value_at_risk", "expected_shortfall")]
+
+    @cached_property
+    def _exact_variances(self) -> list[sp.Expr]:
+        return [*map(_exact, self._variances), sp.S.Zero]
+
+    def _rows(self, names: tuple[int, ...], fewest: int) -> list[list[sp.Expr]]:
+        """The weights, with what is left for no factor."""
+        count = len(self._exposures)
+        if len(set(names)) < max(len(names), fewest) or not set(names) <= set(range(count)):
+            raise ArgumentError(f"give {fewest} or more different names, from 0 to {count - 1}")
+        rows = [list(map(_exact, self._weights[n])) for n in names]
+        totals = [sum(row) if sum(row) > 1 - _ROUNDING else 1 for row in rows]
+        return [[*(x / t for x in r), 1 - sum(r) / t] for r, t in zip(rows, totals, strict=True)]
+
+
+def _exact(number: float) -> sp.Expr:
+    return read_formula(number, "a number")
+
+
+def _laplace(variance: sp.Expr, s: sp.Expr) -> sp.Expr:
+    return (1 + variance * s) ** (-1 / variance) if variance != 0 else sp.exp(-s)
+
+
+def _numbers(given: Any, what: str, dimensions: int) -> Array:
+    try:
+        array = np.array(given, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.array([np.nan])
+    array = array[:, None] if array.ndim < dimensions else array
+    if array.ndim != dimensions or not array.size or not (np.isfinite(array) & (array >= 0)).all():
+        kind = "a table" if dimensions > 1 else "a list"
+        raise ModelError(f"{what} must be {kind} of numbers that are not negative")
+    return array
+
+
+def _points(given: Any) -> Array:
+    try:
+        return np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ArgumentError("give a number, or an array of them") from None

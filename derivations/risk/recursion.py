@@ -1,0 +1,136 @@
+"""The law of a compound Poisson sum under gamma factors, by a recursion that never subtracts.
+
+With G the generating function and P_k that of factor k's mean counts, `G' = sum(P_k' H_k)` for
+`H_k = G / (1 + v_k (P_k(1) - P_k))`. That is Panjer's recursion for all the factors at once.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError
+from markopula.codegen.runtime import has_jit, jit
+
+_MOST_LOSSES, _MOST_STEPS = 5 * 10**7, 10**11
+# For more steps, machine code is worth the second that numba takes to compile it once.
+_MOST_IN_PYTHON = 10**5
+# What is left out of a tail, as a share of it, and the least tail that has digits.
+_LEFT_OUT, _LEAST = 1e-17, 1e-290
+_RESCALE = 2.0**600
+
+
+class Compound:
+    """`means` has a row for each of the `sizes`, and a column for each factor."""
+
+    def __init__(self, sizes: Array, means: Array, variances: Array) -> None:
+        counts = (sizes > 0) & means.any(axis=1)
+        self.sizes, places = np.unique(sizes[counts], return_inverse=True)
+        used = means.any(axis=0)
+        self.variances = variances[used]
+        self.means = np.zeros((len(self.sizes), len(self.variances)))
+        np.add.at(self.means, places, means[counts][:, used])
+        self._masses = np.ones(0 if len(self.sizes) else 1)
+
+    def _log_generating(self, rises: Array) -> Array:
+        """Given each factor's `P_k(z) - P_k(1)` on the last axis."""
+        v = self.variances
+        with np.errstate(all="ignore"):
+            return np.where(v > 0, -np.log1p(-v * rises) / v, rises).sum(axis=-1)  # type: ignore[no-any-return]
+
+    def _reach(self, tail: float) -> int:
+        """A loss beyond which less than this lies, by Chernoff's bound at the best of many z."""
+        if not len(self.sizes):
+            return 0
+        slopes = np.geomspace(1e-10, 300, 1000) / self.sizes[-1]
+        bounds = self._log_generating(np.expm1(np.outer(slopes, self.sizes)) @ self.means)
+        ends = (bounds - math.log(max(tail, _LEAST * _LEFT_OUT))) / slopes
+        return int(min(ends[np.isfinite(ends)].min(initial=1e18), 1e18)) + 1
+
+    def _up_to(self, loss: int) -> Array:
+        """The masses of 0, 1, ..., at least so far."""
+        if loss >= len(self._masses) and len(self.sizes):
+            steps = (loss + 1) * self.means.size
+            if (
+                max(loss, self.sizes[-1] * len(self.variances)) > _MOST_LOSSES
+                or steps > _MOST_STEPS
+            ):
+                raise LimitError(
+                    f"this needs the probabilities of {loss:.3g} losses, from {len(self.sizes)} "
+                    "different exposures; round the exposures to a larger unit"
+                )
+            totals, masses = self.means.sum(axis=0), np.empty(loss + 1)
+            loop = _compiled() if steps > _MOST_IN_PYTHON and has_jit() else _recursion
+            rescaled = loop(self.sizes.astype(np.int64), self.means, self.variances, totals, masses)
+            exponent = float(self._log_generating(-totals)) + rescaled * math.log(_RESCALE)
+            self._masses = masses * math.exp(exponent / 2) * math.exp(exponent / 2)
+        return self._masses
+
+    def _beyond(self, loss: int) -> Array:
+        """The masses, so far that what lies above this loss has all its digits."""
+        masses = self._up_to(max(loss, self._reach(1e-5 * _LEFT_OUT)))
+        while len(masses) <= (end := self._reach(masses[loss + 1 :].sum() * _LEFT_OUT)):
+            masses = self._up_to(min(end, 2 * len(masses)))
+        return masses
+
+    def at(self, name: str, x: Array) -> Array:
+        """The pmf, the cdf or the survival function."""
+        end = self._reach(_LEFT_OUT if name == "cdf" else 0)
+        last = int(x[x <= end].max(initial=0))
+        masses = self._beyond(last) if name == "sf" else self._up_to(last)
+        if name == "sf":
+            table = np.r_[1, _from_above(masses)[: last + 1].clip(max=1), 0]
+        else:
+            own = masses if name == "pmf" else masses.cumsum().clip(max=1)
+            table = np.r_[0, own[: last + 1], float(name == "cdf")]
+        places = np.floor(np.nan_to_num(x)).clip(-1, last + 1).astype(np.intp) + 1
+        return np.where(np.isnan(x), np.nan, table[places])
+
+    def quantiles(self, levels: Array, tails: Array) -> Array:
+        """Each level comes with its complement."""
+        masses = self._up_to(self._reach(float(tails.min(initial=1)) * _LEFT_OUT))
+        early = np.searchsorted(masses.cumsum(), levels)
+        late = np.searchsorted(-_from_above(masses), -tails)
+        return np.where(levels < 0.5, early, late).astype(np.float64)
+
+    def excess(self, loss: int) -> float:
+        """The mean of `max(L - loss, 0)`."""
+        return float(_from_above(self._beyond(loss))[loss:].sum())
+
+
+def _from_above(masses: Array) -> Array:
+    return np.append(masses[:0:-1].cumsum()[::-1], 0)
+
+
+def _recursion(sizes: Array, means: Array, variances: Array, totals: Array, masses: Array) -> int:
+    """Fill in the masses over the first, and say how often they were scaled down on the way."""
+    count, length = len(variances), sizes[-1] + 1
+    # Only the latest coefficients of each H are needed, so they go round in a ring.
+    ring, plain, weighted = np.zeros((length, count)), np.zeros(count), np.zeros(count)
+    shrink, rescaled = 1 / (1 + variances * totals), 0
+    masses[0], ring[0] = 1.0, shrink
+    for loss in range(1, len(masses)):
+        here = loss % length
+        plain[:], weighted[:] = 0.0, 0.0
+        for j in range(len(sizes)):
+            size = sizes[j]
+            earlier = here - size if here >= size else here - size + length
+            for k in range(count):
+                term = means[j, k] * ring[earlier, k]
+                plain[k] += term
+                weighted[k] += size * term
+        mass = masses[loss] = weighted.sum() / loss
+        for k in range(count):
+            ring[here, k] = (mass + variances[k] * plain[k]) * shrink[k]
+        if mass > _RESCALE:
+            masses[: loss + 1] /= _RESCALE
+            ring /= _RESCALE
+            rescaled += 1
+    return rescaled
+
+
+@cache
+def _compiled() -> Any:
+    return jit(_recursion)

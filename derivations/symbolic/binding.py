@@ -1,0 +1,186 @@
+"""Formulas at arguments that are not put in place, and formulas that know a kernel for code."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from markopula.codegen.accuracy.marks import trusted
+from markopula.codegen.graph import INFINITY, Node, select
+from markopula.codegen.lowering import Lowering
+
+from .evaluation import Balls, Cancelling, Enclosed, Sealed, is_costly
+from .formulas import Formula, Substitution
+
+# In code, this stands for 0 at the points where an integral will not be used.
+WANTED: sp.Dummy = sp.Dummy("wanted")
+
+
+class _Shown(Enclosed):
+    """It prints as what `doit` gives."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.doit()))
+
+    _latex = _sympystr
+
+    @property
+    def precedence(self) -> int:
+        return int(sp.printing.precedence.precedence(self.doit()))
+
+
+class Let(_Shown):
+    """`Let(f, *values)` is the `Lambda` f at these values, each of which is evaluated once."""
+
+    def __new__(cls, function: sp.Lambda, *values: sp.Expr) -> sp.Expr:
+        if function.expr in function.variables:
+            return values[function.variables.index(function.expr)]
+        return sp.Expr.__new__(cls, Sealed(*function.args), *values)
+
+    @staticmethod
+    def of(formula: Formula, *values: sp.Expr) -> sp.Expr:
+        own = [sp.Dummy(x.name, **x.assumptions0) for x in formula.arguments]
+        formula = formula.renamed(own, own)
+        body = formula.result
+        for symbol, value in reversed(formula.used_steps.items()):
+            body = Let(Sealed(symbol, body), value)
+        return Let(Sealed(tuple(own), body), *values)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return _written_out(self)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        function, *values = self.args
+        speeds = [sp.S.One, *(value.diff(symbol) for value in values)]
+        slopes = (
+            (function.expr.diff(x), speed)
+            for x, speed in zip((symbol, *function.variables), speeds, strict=True)
+            if speed != 0
+        )
+        return sp.Add(
+            *(Let(Sealed(function.variables, x), *values) * speed for x, speed in slopes if x != 0)
+        )
+
+    def enclosure(self, balls: Balls) -> Any:
+        function, *values = self.args
+        return balls.binding(function)(*map(balls, values))(function.expr)
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return self.at_nodes(lowering, list(map(lowering.value, self.args[1:])))
+
+    def at_nodes(self, lowering: Lowering, values: Sequence[Any]) -> Node:
+        function = self.args[0]
+        known = {**lowering.known, **dict(zip(function.variables, values, strict=True))}
+        return Lowering(known, lowering.any_sign).value(function.expr)
+
+
+@lru_cache(maxsize=256)
+def _written_out(bound: Let) -> sp.Expr:
+    function, *values = bound.args
+    body, *values = (x.doit() if isinstance(x, _Shown) else x for x in (function.expr, *values))
+    return Substitution(dict(zip(function.variables, values, strict=True)))(body)
+
+
+class Stationary(Let):
+    """A function at a root of its derivative, so that the root's error does not count."""
+
+    precedence = sp.printing.precedence.PRECEDENCE["Atom"]
+
+    def _parts(self, printer: Any) -> list[str]:
+        function, root = self.args
+        return list(map(printer._print, (function.expr, *function.variables, root)))
+
+    def _sympystr(self, printer: Any) -> str:
+        return "({} where {} = {})".format(*self._parts(printer))
+
+    def _latex(self, printer: Any) -> str:
+        return r"\left[{}\right]_{{{} = {}}}".format(*self._parts(printer))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        function, root = self.args
+        return Let(Sealed(function.variables, function.expr.diff(symbol)), root)
+
+    def lowered(self, lowering: Lowering) -> Node:
+        root = lowering.value(self.args[1])
+        return select(root > -INFINITY, self.at_nodes(lowering, [trusted(root)]), math.nan)
+
+
+class Held(sp.AtomicExpr):  # type: ignore[misc]
+    """An object and the name of one of its functions, as a part of a formula."""
+
+    def __new__(cls, owner: Any, name: Hashable) -> Any:
+        held = super().__new__(cls)
+        held.owner, held.name = owner, name
+        return held
+
+    def __getnewargs__(self) -> tuple[Any, Hashable]:
+        return self.owner, self.name
+
+    def _hashable_content(self) -> tuple[int, str]:
+        return id(self.owner), str(self.name)
+
+
+class Backed(_Shown):
+    """`Backed(formula, held, values, *arguments)` is the formula, but its code is a kernel's.
+
+    The kernel is that of the held object, with these values for its free parameters. Where they
+    vary from point to point, the formula is all that there is.
+    """
+
+    stays_code = True
+
+    @property
+    def is_patchy(self) -> bool:
+        """Whether it may jump or vanish between the nodes of a rule."""
+        return False
+
+    @classmethod
+    def of(cls, owner: Any, name: Hashable, formula: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
+        return cls(formula, Held(owner, name), sp.Tuple(*owner.free), *arguments)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self.args[0].doit() if isinstance(self.args[0], Let) else self.args[0]
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        return self.args[0].diff(symbol)
+
+    def enclosure(self, balls: Balls) -> Any:
+        return balls(self.args[0])
+
+    def owner_for(self, lowering: Lowering) -> Any:
+        """None if its kernel cannot serve."""
+        owner, values = self.args[1].owner, self.args[2]
+        if values.free_symbols & lowering.known.keys():
+            return None
+        change = {x: value for x, value in zip(owner.free, values, strict=True) if x != value}
+        return owner.substituted(change) if change else owner
+
+
+@lru_cache(maxsize=1024)
+def switches(value: sp.Basic) -> tuple[sp.Expr, ...]:
+    """The quantities at whose zeros one case gives way to another, outside any integral or root."""
+    if isinstance(value, Backed):
+        return switches(value.args[0])
+    if isinstance(value, Let):
+        function, *values = value.args
+        inner = () if is_costly(function) else switches(function.expr)
+        own = [Let(Sealed(function.variables, x), *values) for x in inner]
+        return tuple(dict.fromkeys([*own, *(x for part in values for x in switches(part))]))
+    if isinstance(value, Enclosed):
+        return ()
+    has_sides = value.is_Relational or isinstance(value, sp.Min | sp.Max)
+    own = [a - b for a, b in combinations(value.args, 2)] if has_sides else []
+    own += value.args if isinstance(value, sp.Abs) else ()
+    return tuple(dict.fromkeys([*own, *(x for part in value.args for x in switches(part))]))
+
+
+def as_result(value: sp.Expr) -> sp.Expr:
+    """A number is wrapped where SymPy's own `evalf` would lose digits, or repeat an integral."""
+    if value.has(sp.Add) and not isinstance(value, Enclosed) and value.has(Enclosed):
+        return Cancelling(value) if value.is_number else value
+    return value if value.has(Enclosed) else Formula((), value)()
