@@ -30,7 +30,8 @@ def functions(module):
 
 
 def setup(app):
-    lists = {x.__name__: functions(x) for x in (mk, mk.families, mk.credit, mk.plot)}
+    modules = mk, mk.families, mk.laws, mk.credit, mk.risk, mk.options, mk.plot
+    lists = {x.__name__: functions(x) for x in modules}
     kinds = [Compiled, *subclasses(Parametric)]
     internal = {name for kind in kinds for name in vars(kind).get("_internal", ())}
 
