@@ -39,7 +39,7 @@ class CopulaComparisons(CopulaMeasures):
         --------
         >>> import markopula as mk
         >>> mk.families.fgm("a").concordance(mk.families.fgm("b"))
-        (a + b)/9
+        a/9 + b/9
         """
         _require_pairs(self, other)
         if other is self:

@@ -48,7 +48,7 @@ class CreditRiskPlus:
     Examples
     --------
     >>> loss = CreditRiskPlus([1, 3], [0.1, 0.2], [[1], [1]], [0.5])
-    >>> loss.pmf([0, 1, 2]).round(4), loss.mean()
+    >>> loss.pmf([0, 1, 2]).round(4), round(loss.mean(), 9)
     (array([0.7561, 0.0658, 0.0043]), 0.7)
     """
 

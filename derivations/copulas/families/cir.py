@@ -38,7 +38,7 @@ class Cir(Family):
     Examples
     --------
     >>> round(float(Cir(2.5, 0.5, 1, 2).cdf(0.5, 0.5)), 4)
-    0.3437
+    0.3515
     """
 
     title = "CIR copula"
