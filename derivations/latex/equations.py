@@ -20,6 +20,7 @@ from ..symbolic.long_numbers import as_text
 from ..symbolic.ordering import ordered_terms
 from ..symbolic.quadrature import Quadrature
 from ..symbolic.root import Root
+from ..symbolic.series import Series
 from .fitting import Fitter
 from .names import Names, Symbols
 from .printer import Printer
@@ -179,12 +180,14 @@ class EquationBlock:
             )
             time = self._printer.parenthesize(t, PRECEDENCE["Add"])
             return [rf"{r} \exp\left({time}\, {q}\right) {c}^\top"]
-        if isinstance(value, Quadrature):
-            function, low, high = value.args[:3]
-            x, ends = self._bound(function), map(self.expression, (low, high))
+        if isinstance(value, Quadrature | Series):
+            x = self._bound(function := value.args[0])
             body = self._printer.parenthesize(
                 self._fit.fitted(function.expr, ROOM - 8), PRECEDENCE["Add"]
             )
+            if isinstance(value, Series):
+                return [rf"\sum_{{{x} = 0}}^{{\infty}} {body}"]
+            ends = map(self.expression, value.args[1:3])
             return [r"\int_{{{}}}^{{{}}} {} \, d{}".format(*ends, body, x)]
         if value.is_Integer:
             digits, step = as_text(value.p), ROOM - 4
@@ -227,6 +230,9 @@ class EquationBlock:
                 if width(condition) > ROOM - 6
                 else [ending]
             )
+            if any(x.count(r"\left(") != x.count(r"\right)") for x in parts):
+                # A bracket that grows cannot span two rows.
+                parts = [x.replace(r"\left(", "(").replace(r"\right)", ")") for x in parts]
             first, *rest = [*lines, parts[0]] + [rf"\qquad{x}" for x in parts[1:]]
             rows += ["= " * bool(rows) + first, *rest]
         return rows

@@ -11,7 +11,10 @@ from ..symbolic.formulas import Substitution
 from ..symbolic.implicit import MatrixExponential, Quantile
 from ..symbolic.quadrature import Quadrature
 from ..symbolic.root import Root
+from ..symbolic.series import Series
 from .widths import width
+
+_BLOCKS = sp.Piecewise, Quantile, Root, MatrixExponential, Quadrature, Series
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Fitter:
             names = (x if x.is_Symbol else self._part(x) for x in given)
             named = dict(zip(function.variables, names, strict=True))
             return self.without_blocks(Substitution(named)(function.expr))
-        if isinstance(value, sp.Piecewise | Quantile | Root | MatrixExponential | Quadrature):
+        if isinstance(value, _BLOCKS):
             return self._part(value)
         return _rebuilt(value, [self.without_blocks(argument) for argument in value.args])
 

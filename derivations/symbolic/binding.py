@@ -79,10 +79,18 @@ class Let(_Shown):
         return Lowering(known, lowering.any_sign).value(function.expr)
 
 
+class _Cases(Cancelling):
+    """SymPy would take each function into these cases, and find poles where the whole has none."""
+
+    def has(self, *patterns: Any) -> bool:
+        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
+
+
 @lru_cache(maxsize=256)
 def _written_out(bound: Let) -> sp.Expr:
     function, *values = bound.args
     body, *values = (x.doit() if isinstance(x, _Shown) else x for x in (function.expr, *values))
+    values = [_Cases(x) if isinstance(x, sp.Piecewise) else x for x in values]
     return Substitution(dict(zip(function.variables, values, strict=True)))(body)
 
 

@@ -49,6 +49,25 @@ def test_the_document_compiles_and_fits_the_page(name, tmp_path):
 
 
 @needs_tex
+def test_laws_and_options_compile_and_fit_the_page(tmp_path):
+    F, laws, market = mk.families, mk.laws, {"rate": 0.03, "maturity": 1}
+    assets = [mk.options.black_scholes(100, x, **market) for x in (0.2, 0.3)]
+    subjects = [
+        laws.gev("m", "s", "xi"),
+        laws.mixture([laws.normal(), laws.student(3)]),
+        mk.joint(F.clayton(), [laws.normal(), laws.exponential()]),
+        mk.options.from_calls({90: 15, 100: 9, 110: 5}, 100, **market),
+        mk.options.spread(mk.joint(F.clayton(), assets), "K", **market),
+        mk.options.maximum(mk.joint(F.gaussian(), assets), "K", **market),
+        F.cir(),
+        F.frank().transformed("sqrt(t)"),
+    ]
+    head = r"\documentclass{article}\usepackage[margin=2cm]{geometry}\usepackage{amsmath}"
+    body = "\n\n".join(x.latex() for x in subjects)
+    typeset(tmp_path, rf"{head}\begin{{document}}{body}\end{{document}}")
+
+
+@needs_tex
 def test_the_fragment_needs_only_amsmath_and_labels_its_results(tmp_path):
     fragment = MODELS["free"].latex("thesis", "my model")
     assert r"\lambda^{01}" in fragment

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 
 import markopula as mk
@@ -145,3 +146,11 @@ def test_bad_input_gets_one_clear_line(words):
     with pytest.raises(mk.MarkopulaError, match=words) as caught:
         BAD[words]()
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("copula", [F.clayton(2), F.marshall_olkin(0.3, 0.6)], ids=str)
+def test_a_root_prints_with_no_pole(copula):
+    law = mk.joint(copula, [L.normal(), L.exponential(1)])
+    text = sp.latex(risk.value_at_risk(law, "a", [1, 2]))
+    assert text.startswith(r"\inf\left\{x : \int")
+    assert r"\tilde{\infty}" not in text
