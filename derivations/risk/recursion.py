@@ -26,12 +26,12 @@ class Compound:
     """`means` has a row for each of the `sizes`, and a column for each factor."""
 
     def __init__(self, sizes: Array, means: Array, variances: Array) -> None:
-        counts = (sizes > 0) & means.any(axis=1)
-        self.sizes, places = np.unique(sizes[counts], return_inverse=True)
-        used = means.any(axis=0)
+        used, order = means.any(axis=0), sizes.argsort()
+        order = order[((sizes > 0) & means.any(axis=1))[order]]
+        self.sizes, starts = np.unique(sizes[order], return_index=True)
         self.variances = variances[used]
-        self.means = np.zeros((len(self.sizes), len(self.variances)))
-        np.add.at(self.means, places, means[counts][:, used])
+        groups = np.split(means[order][:, used], starts)[1:]
+        self.means = np.reshape([_totals(x) for x in groups], (len(groups), used.sum()))
         self._masses = np.ones(0 if len(self.sizes) else 1)
 
     def _log_generating(self, rises: Array) -> Array:
@@ -61,9 +61,13 @@ class Compound:
                     f"this needs the probabilities of {loss:.3g} losses, from {len(self.sizes)} "
                     "different exposures; round the exposures to a larger unit"
                 )
-            totals, masses = self.means.sum(axis=0), np.empty(loss + 1)
+            totals, masses = _totals(self.means), np.ones(loss + 1)
+            sizes, shrink = self.sizes.astype(np.int64), 1 / (1 + self.variances * totals)
+            # Only the latest coefficients of each H are needed, so they go round in a ring.
+            ring, sums = np.zeros((sizes[-1] + 1, len(totals))), np.empty((2, len(totals)))
+            ring[0] = shrink
             loop = _compiled() if steps > _MOST_IN_PYTHON and has_jit() else _recursion
-            rescaled = loop(self.sizes.astype(np.int64), self.means, self.variances, totals, masses)
+            rescaled = loop(sizes, self.means, self.variances, shrink, ring, sums, masses)
             exponent = float(self._log_generating(-totals)) + rescaled * math.log(_RESCALE)
             self._masses = masses * math.exp(exponent / 2) * math.exp(exponent / 2)
         return self._masses
@@ -100,20 +104,33 @@ class Compound:
         return float(_from_above(self._beyond(loss))[loss:].sum())
 
 
+def _totals(means: Array) -> Array:
+    """Each column's sum, rounded once, since the tails magnify its error."""
+    return np.array([math.fsum(column) for column in means.T.tolist()])
+
+
 def _from_above(masses: Array) -> Array:
     return np.append(masses[:0:-1].cumsum()[::-1], 0)
 
 
-def _recursion(sizes: Array, means: Array, variances: Array, totals: Array, masses: Array) -> int:
-    """Fill in the masses over the first, and say how often they were scaled down on the way."""
-    count, length = len(variances), sizes[-1] + 1
-    # Only the latest coefficients of each H are needed, so they go round in a ring.
-    ring, plain, weighted = np.zeros((length, count)), np.zeros(count), np.zeros(count)
-    shrink, rescaled = 1 / (1 + variances * totals), 0
-    masses[0], ring[0] = 1.0, shrink
+def _recursion(
+    sizes: Array,
+    means: Array,
+    variances: Array,
+    shrink: Array,
+    ring: Array,
+    sums: Array,
+    masses: Array,
+) -> int:
+    """Fill in the masses over the first, and say how often they were scaled down on the way.
+
+    It works on single numbers, since numba takes seconds to compile operations on arrays.
+    """
+    (length, count), plain, weighted, rescaled = ring.shape, sums[0], sums[1], 0
     for loss in range(1, len(masses)):
-        here = loss % length
-        plain[:], weighted[:] = 0.0, 0.0
+        here, mass = loss % length, 0.0
+        for k in range(count):
+            plain[k] = weighted[k] = 0.0
         for j in range(len(sizes)):
             size = sizes[j]
             earlier = here - size if here >= size else here - size + length
@@ -121,12 +138,17 @@ def _recursion(sizes: Array, means: Array, variances: Array, totals: Array, mass
                 term = means[j, k] * ring[earlier, k]
                 plain[k] += term
                 weighted[k] += size * term
-        mass = masses[loss] = weighted.sum() / loss
+        for k in range(count):
+            mass += weighted[k]
+        mass = masses[loss] = mass / loss
         for k in range(count):
             ring[here, k] = (mass + variances[k] * plain[k]) * shrink[k]
         if mass > _RESCALE:
-            masses[: loss + 1] /= _RESCALE
-            ring /= _RESCALE
+            for j in range(loss + 1):
+                masses[j] /= _RESCALE
+            for j in range(length):
+                for k in range(count):
+                    ring[j, k] /= _RESCALE
             rescaled += 1
     return rescaled
 

@@ -75,6 +75,16 @@ def test_credit_risk_plus_agrees_with_fouriers_inversion():
     assert loss.variance() == pytest.approx(masses @ losses**2 - loss.mean() ** 2, rel=1e-8)
 
 
+def test_credit_risk_plus_where_the_chance_of_no_loss_underflows():
+    """Names on one factor lose a negative binomial count, and those on none a Poisson count."""
+    groups = [1, 30], [0.1, 0.05], [[1], [0]]
+    loss = credit.CreditRiskPlus(*(np.repeat(x, 20_000, axis=0) for x in groups), [1e-4])
+    losses, counts = np.arange(22_000, 44_000, 997), np.arange(1500)
+    shared = stats.nbinom(10_000, 1 / 1.2).pmf(losses[:, None] - 30 * counts)
+    expected = shared @ stats.poisson(1000).pmf(counts)
+    assert loss.pmf(losses) == pytest.approx(expected, rel=1e-10, abs=0)
+
+
 def test_a_migration_keeps_the_rows_of_a_rating_matrix():
     matrix = np.array([[0.9, 0.08, 0.02], [0.1, 0.8, 0.1], [0, 0, 1]])
     chain = mk.load(matrix, states=["A", "B", "D"])
