@@ -37,6 +37,15 @@ def compiled(name, backend):
     return example(name).copula("A", "B").compile(backend)
 
 
+def about(expected, rel=None, abs=0, nan_ok=False):
+    """Compares as equal within the larger of the two tolerances, and within no other.
+
+    `pytest.approx` adds an absolute 1e-12 to a relative tolerance. The default is a relative 1e-12.
+    """
+    rel = (0 if abs else 1e-12) if rel is None else rel
+    return pytest.approx(expected, rel, abs, nan_ok)  # noqa: TID251
+
+
 def agrees(value, expected, digits):
     """Whether a SymPy number has the expected leading digits."""
     expected = sp.Float(expected, 60) if isinstance(expected, str | mp.mpf) else expected

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 from languages import needs_r, r_shown, run_r
-from support import CHAINS, EXAMPLES, example
+from support import CHAINS, EXAMPLES, about, example
 from test_any_chain import ring
 
 import markopula as mk
@@ -36,7 +36,7 @@ def test_derive_writes_c_that_a_cpp_program_can_call(tmp_path):
     )
     printed = list(map(float, subprocess.check_output(tmp_path / "client").split()))
     point = CHAINS["example_3_4_4"]["points"][0]
-    assert printed == pytest.approx([float(point["cdf"]), float(point["pdf"]), 1], rel=1e-14)
+    assert printed == about([float(point["cdf"]), float(point["pdf"]), 1], rel=1e-14)
 
 
 @pytest.mark.parametrize(

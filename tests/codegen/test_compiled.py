@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import BACKENDS, compiled, python
+from support import BACKENDS, about, compiled, python
 
 import markopula as mk
 
@@ -27,7 +27,7 @@ def test_scalars_lists_and_arrays_broadcast(backend):
     grid = fast.cdf([[0.3], [0.8]], [0.7, 0.25, 1])
     assert grid.shape == (2, 3)
     assert isinstance(fast.cdf(0.3, 0.7), float)
-    assert grid[1, 1] == pytest.approx(fast.cdf(0.8, 0.25), rel=1e-15)
+    assert grid[1, 1] == about(fast.cdf(0.8, 0.25), rel=1e-15)
     assert fast.cdf([], 0.5).shape == (0,)
 
 
@@ -57,7 +57,7 @@ def test_edges_give_their_limits(backend):
     fast = compiled("example_3_4_2", backend)
     assert fast.cdf([0, 1, 0.3, 0.3], [0.3, 0.3, 0, 1]).tolist() == [0, 0.3, 0, 0.3]
     # By equation 3.26, x = 2/3 at v = 2/9. Once A has defaulted, B survives with probability x**2.
-    assert fast.hfunc1(0, 2 / 9) == pytest.approx(5 / 9, rel=1e-15)
+    assert fast.hfunc1(0, 2 / 9) == about(5 / 9, rel=1e-15)
     assert fast.hfunc1(1, 2 / 9) == fast.pdf(1, 2 / 9) == 0
     margin = fast.margins["A"]
     assert margin.cdf([-1, 0, 1e6, np.inf]).tolist() == [0, 0, 1, 1]
@@ -69,7 +69,7 @@ def test_free_parameters_are_keywords_that_broadcast(backend):
     fixed = compiled("example_3_4_4", backend)
     values = family(backend).cdf([0.3, 0.3, 0.3], 0.7, lambda_=[0.001, 7, np.nan], E=[0.002, 14, 1])
     np.testing.assert_allclose(values, [fixed.cdf(0.3, 0.7)] * 2 + [np.nan], rtol=1e-14)
-    assert family(backend).kendall_tau(**{"lambda": 1, "E": 2}) == pytest.approx(23 / 36, rel=1e-15)
+    assert family(backend).kendall_tau(**{"lambda": 1, "E": 2}) == about(23 / 36, rel=1e-15)
 
 
 def test_long_exact_numbers_compile(backend):
@@ -118,4 +118,4 @@ def test_names_stay_text_in_the_source():
     names = ['"""; raise SystemExit #', "b\\'\n{é}"]
     fast = mk.contagion({names[0]: "np", names[1]: "min"}).copula().compile("numpy")
     assert list(fast.margins) == names
-    assert fast.cdf(0.5, 0.4, np=1, min=2) == pytest.approx(0.2)
+    assert fast.cdf(0.5, 0.4, np=1, min=2) == about(0.2)

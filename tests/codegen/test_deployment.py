@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from scipy.stats import kstest
-from support import BACKENDS, CHAINS, compiled, python
+from support import BACKENDS, CHAINS, about, compiled, python
 
 import markopula as mk
 from markopula.generated import clayton, two_firms
@@ -83,7 +83,7 @@ def test_a_scalar_call_agrees_with_an_array_of_one():
         (two_firms.hinv1, rates),
         (clayton.pdf, {"theta": 2}),
     ):
-        assert function(0.3, 0.8, **parameters) == pytest.approx(
+        assert function(0.3, 0.8, **parameters) == about(
             function([0.3], 0.8, **parameters)[0], rel=1e-14
         )
     with pytest.raises(mk.MarkopulaError, match="theta must lie in"):
@@ -116,9 +116,7 @@ def test_other_processes(backend, method):
 
 def test_a_pickled_object_is_whole(tmp_path):
     fast = pickle.loads(pickle.dumps(compiled("example_3_4_2", "numpy")))
-    assert fast.margins["A"].ppf(0.3) == pytest.approx(
-        float(CHAINS["example_3_4_2"]["points"][0]["ppf_A"])
-    )
+    assert fast.margins["A"].ppf(0.3) == about(float(CHAINS["example_3_4_2"]["points"][0]["ppf_A"]))
     assert fast.upper_tail() == 2 / 3
     assert pickle.loads(pickle.dumps(fgm("numpy"))).verify().passed
 

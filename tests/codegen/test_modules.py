@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import pytest
 import sympy as sp
+from support import about
 
 import markopula as mk
 from markopula.generated import clayton
@@ -32,7 +33,7 @@ def test_a_shipped_module_is_short_and_starts_with_its_functions():
 @pytest.mark.parametrize("name", ["lambda", "u", "np", "λ", "ℓ", "a b", "_evaluate"])  # noqa: RUF001
 def test_any_name_can_be_a_parameter(name):
     fast = mk.families.clayton(sp.Symbol(name, positive=True)).compile("numpy")
-    assert fast.cdf(0.5, 0.5, **{name: 1}) == pytest.approx(1 / 3)
+    assert fast.cdf(0.5, 0.5, **{name: 1}) == about(1 / 3)
     (keyword,) = inspect.signature(fast.kendall_tau).parameters
     assert fast.kendall_tau(**{keyword: 2}) == 0.5
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import BACKENDS
+from support import BACKENDS, about
 
 import markopula as mk
 from markopula.codegen.accuracy.functions import function
@@ -75,6 +75,6 @@ def test_an_integral_with_a_jump_anywhere(backend):
 
 def test_an_integrand_may_lose_its_value_only_once_it_has_died_away(backend):
     area = compiled(integral("f", lambda d, x: select(d < x, exp(-d), math.nan), X), backend)
-    assert area(100.0, 1.0) == pytest.approx(1, rel=1e-14)
+    assert area(100.0, 1.0) == about(1, rel=1e-14)
     with pytest.warns(mk.MarkopulaWarning):
         assert np.isnan(area(10.0, 1.0))

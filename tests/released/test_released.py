@@ -8,6 +8,7 @@ import runpy
 
 import pytest
 from cases import CONTRACTS, COPULAS, DATA, MARGINS, MODEL, build, figures
+from support import about
 
 import markopula as mk
 
@@ -29,12 +30,12 @@ def test_every_member_takes_its_arguments(text):
 
 @pytest.mark.parametrize("text", SURFACE["values"])
 def test_a_pickle_opens_and_a_fresh_object_agrees(text):
-    expected = pytest.approx(SURFACE["values"][text], rel=1e-9)
+    expected = about(SURFACE["values"][text], rel=1e-9)
     stored = pickle.loads(STORED[text])
     assert figures(text, stored) == expected
     assert figures(text, pickle.loads(pickle.dumps(stored))) == expected
     # A search that settles the likelihood to 1e-9 leaves the root of that in the estimate.
-    fresh = pytest.approx(SURFACE["values"][text], rel=1e-4) if ".fit(" in text else expected
+    fresh = about(SURFACE["values"][text], rel=1e-4) if ".fit(" in text else expected
     assert figures(text, build(text).compile("numpy")) == fresh
 
 

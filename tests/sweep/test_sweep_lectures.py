@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import about
 from sweeping import built, require_pass
 
 X = "mk.cir(0.03, 0.5, 0.04, 0.2, 0.2, 0.05)"
@@ -73,7 +74,7 @@ def test_the_copula_on_a_factor_joins_the_margins():
     times = 10 ** np.random.default_rng(0).uniform(-2, 1.5, (2, 20))
     u, v = first.cdf(times[0]), second.cdf(times[1])
     joint = model.compile("numpy")
-    assert copula.cdf(u, v) == pytest.approx(joint.cdf(*times), rel=1e-12, abs=0)
+    assert copula.cdf(u, v) == about(joint.cdf(*times), rel=1e-12)
     density = copula.pdf(u, v) * first.pdf(times[0]) * second.pdf(times[1])
-    assert density == pytest.approx(joint.pdf(*times), rel=1e-11, abs=0)
-    assert copula.hinv1(u, copula.hfunc1(u, v)) == pytest.approx(v, rel=1e-9, abs=0)
+    assert density == about(joint.pdf(*times), rel=1e-11)
+    assert copula.hinv1(u, copula.hfunc1(u, v)) == about(v, rel=1e-9)

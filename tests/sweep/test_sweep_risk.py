@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate, stats
+from support import about
 from sweeping import built, on_each_backend_in_turn, require_pass
 
 import markopula as mk
@@ -107,7 +108,7 @@ def test_compiled_value_at_risk_and_shortfall(text, backend):
     quantiles, shortfalls = (mk.compile(x, [level], backend)(levels) for x in figures)
     for at, quantile, shortfall in zip(levels, quantiles, shortfalls, strict=True):
         tail, excess = by_density(copula, [stats.norm(0.1, 2), stats.logistic()], weights, quantile)
-        assert tail == pytest.approx(1 - at, rel=1e-8)
-        assert shortfall == pytest.approx(quantile + excess / (1 - at), rel=1e-8)
+        assert tail == about(1 - at, rel=1e-8)
+        assert shortfall == about(quantile + excess / (1 - at), rel=1e-8)
     exact = [float(x.subs(level, sp.Rational(levels[0]))) for x in figures]
-    assert [quantiles[0], shortfalls[0]] == pytest.approx(exact, rel=1e-12)
+    assert [quantiles[0], shortfalls[0]] == about(exact, rel=1e-12)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from support import CHAINS, EXAMPLES, python
+from support import CHAINS, EXAMPLES, about, python
 
 from markopula import cli, commands
 from markopula.codegen.verification import Report, Result
@@ -49,9 +49,7 @@ print(by_name.cdf(0.3, 0.7), by_path.cdf(0.3, 0.7))
     expected = float(CHAINS["example_3_4_4"]["points"][0]["cdf"])
     for _ in ("cold", "cached"):
         run = python("-W", "error", "-c", script, cwd=tmp_path)
-        assert list(map(float, run.stdout.split())) == pytest.approx([expected] * 2, 1e-14), (
-            run.stderr
-        )
+        assert list(map(float, run.stdout.split())) == about([expected] * 2, 1e-14), run.stderr
 
 
 @pytest.mark.slow
@@ -62,7 +60,7 @@ def test_deriving_again_to_the_same_file_gives_the_new_values(tmp_path):
         assert derive(tmp_path, f"[base]\nA = {rate}\nB = {rate}\n") == 0
         os.utime(tmp_path / "out/model.py", (0, 0))
         quantiles.append(float(python("-c", script, cwd=tmp_path / "out").stdout))
-    assert quantiles == pytest.approx([0.6931471805599453, 0.34657359027997264])
+    assert quantiles == about([0.6931471805599453, 0.34657359027997264])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from random_trees import holds_the_contract, random_formulas, random_points
-from support import BACKENDS, example, python, t, u, v
+from support import BACKENDS, about, example, python, t, u, v
 from sympy import (
     acos,
     asinh,
@@ -203,7 +203,7 @@ def test_any_names_will_do(backend):
         sp.Symbol(name) for name in ("lambda", "int", "out", "real", "formula", 'a"*/\\b', "θ")
     ]
     formula = sum(10**k * symbol for k, symbol in enumerate(symbols)) / 3
-    assert mk.compile(formula, symbols, backend)(*range(3, 24, 3)) == pytest.approx(7654321)
+    assert mk.compile(formula, symbols, backend)(*range(3, 24, 3)) == about(7654321)
 
 
 @pytest.mark.parametrize(

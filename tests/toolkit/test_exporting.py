@@ -9,7 +9,7 @@ from languages import in_mathics, in_r, needs_mathics, needs_r
 from scipy.linalg import expm
 from scipy.special import lambertw
 from scipy.stats import norm
-from support import CHAINS, example, ratings, t, u, v
+from support import CHAINS, about, example, ratings, t, u, v
 from sympy.parsing.mathematica import parse_mathematica
 
 import markopula as mk
@@ -71,8 +71,8 @@ def test_long_numbers_do_not_overflow_in_r(tmp_path):
         (huge * u + 3) / (huge * u**2 + huge),
     )
     rho, ratio = in_r(formulas, {"u": [0.5, 2]}, tmp_path)
-    assert rho == pytest.approx([0.236995924027933], 1e-14)
-    assert ratio == pytest.approx([0.4, 0.4], 1e-14)
+    assert rho == about([0.236995924027933], 1e-14)
+    assert ratio == about([0.4, 0.4], 1e-14)
 
 
 @needs_r
@@ -96,12 +96,10 @@ def test_numbers_of_any_length_print(request):
     rho = example("six_firms").copula("A", "B").spearman_rho()
     above, below = str(rho).split("/")
     assert len(below) > sys.get_int_max_str_digits()
-    assert int(above[:30]) / int(below[: 30 + len(below) - len(above)]) == pytest.approx(
-        0.226291351863977
-    )
+    assert int(above[:30]) / int(below[: 30 + len(below) - len(above)]) == about(0.226291351863977)
     assert mk.export(rho, "mathematica") == repr(rho) == str(pickle.loads(pickle.dumps(rho)))
     assert below in sp.latex(rho)
-    assert float(mk.export(rho, "r")) == pytest.approx(0.226291351863977)
+    assert float(mk.export(rho, "r")) == about(0.226291351863977)
     assert rho in {sp.Rational(rho.p, rho.q)}
 
 
@@ -121,7 +119,7 @@ def test_mathics_runs_the_exports(tmp_path):
         F.husler_reiss().cdf(u, u): 0.3 ** (2 * norm.cdf(0.5)),
     }
     found = in_mathics(expected, {"u": 0.3, "v": 0.7, "theta": 2}, tmp_path)
-    assert found == pytest.approx(list(expected.values()), rel=1e-8, abs=0)
+    assert found == about(list(expected.values()), rel=1e-8)
 
 
 def test_joes_tau_has_its_limit_at_two():
@@ -133,5 +131,5 @@ def test_joes_tau_has_its_limit_at_two():
 def test_lambdify_takes_implicit_functions(modules):
     law = mk.two_firms(1, 2, 5, "71/10").marginal("A")
     time = float(sp.lambdify(u, law.ppf(u), modules)(0.4))
-    assert 1 - 2 * np.exp(-3 * time) + np.exp(-5 * time) == pytest.approx(0.4, 1e-14)
+    assert 1 - 2 * np.exp(-3 * time) + np.exp(-5 * time) == about(0.4, 1e-14)
     assert sp.lambdify(u, law.ppf(u), modules)(1.0) == np.inf

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import CHAINS, example, python
+from support import CHAINS, about, example, python
 
 from markopula import catalogue, cli
 
@@ -26,7 +26,7 @@ def check(module, name, **parameters):
         module.margins["B"].ppf(columns["v"], **parameters), columns["ppf_B"], 1e-13
     )
     exact = example(name).copula().spearman_rho()
-    assert module.spearman_rho(**parameters) == pytest.approx(float(exact), rel=1e-13, abs=1e-15)
+    assert module.spearman_rho(**parameters) == about(float(exact), rel=1e-13, abs=1e-15)
 
 
 @pytest.mark.parametrize("name", TWO_FIRMS)

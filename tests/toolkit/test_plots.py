@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import about
 
 import markopula as mk
 
@@ -15,33 +16,33 @@ def drawn(plot, *arguments, **axes):
 
 def test_independent_firms_have_flat_hazards_and_density():
     lines = drawn(mk.plot.hazards, MODEL).lines
-    assert [np.mean(line.get_ydata()) for line in lines] == pytest.approx([1, 2])
-    assert np.allclose(drawn(mk.plot.density, MODEL.copula()).images[0].get_array(), 1)
+    assert [np.mean(line.get_ydata()) for line in lines] == about([1, 2])
+    assert np.asarray(drawn(mk.plot.density, MODEL.copula()).images[0].get_array()) == about(1)
 
 
 def test_the_other_pictures_show_their_subject():
     assert drawn(mk.plot.samples, MODEL.copula(), 50).collections[0].get_offsets().shape == (50, 2)
     assert drawn(mk.plot.surface, MODEL.copula(), projection="3d").get_zlim()[1] >= 1
     level = drawn(mk.plot.contours, MODEL.copula()).collections[0].get_paths()[4].vertices
-    assert np.median(level.prod(axis=1)) == pytest.approx(0.5, abs=1e-3)
+    assert np.median(level.prod(axis=1)) == about(0.5, abs=1e-3)
     assert "B" in [text.get_text() for text in drawn(mk.plot.states, MODEL).texts]
 
 
 def test_the_error_map_shows_a_planted_error():
     ax = drawn(mk.plot.error_map, MODEL.copula(), lambda u, v: u * v * 1.001)
-    assert np.allclose(ax.collections[0].get_array(), 1e-3)
+    assert np.asarray(ax.collections[0].get_array()) == about(1e-3)
 
 
 def test_a_default_multiplies_the_odds_of_a_crisis():
     model = mk.regimes([[0, 0], [0, 0]], [mk.exchangeable(2, x) for x in (1, 3)], [0.5, 0.5])
     times, crisis = drawn(mk.plot.filtered, model, 2, {"1": 1}).lines[1].get_data()
     odds = np.where(times < 1, np.exp(-4 * times), 3 * np.exp(-2 - 2 * times))
-    assert crisis == pytest.approx(odds / (1 + odds), rel=1e-12)
+    assert crisis == about(odds / (1 + odds), rel=1e-12)
 
 
 def test_a_factor_that_stands_still_is_drawn_flat():
     model = mk.affine({"A": "X", "B": "X"}, {"X": mk.cir(0.1, 1, 0.1, 0)})
-    assert drawn(mk.plot.filtered, model, 2, {"A": 1}).lines[0].get_ydata() == pytest.approx(0.1)
+    assert drawn(mk.plot.filtered, model, 2, {"A": 1}).lines[0].get_ydata() == about(0.1)
 
 
 def test_a_plot_needs_numbers():

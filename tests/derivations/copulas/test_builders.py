@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import agrees, example, t, u, v, x, y
+from support import about, agrees, example, t, u, v, x, y
 
 import markopula as mk
 
@@ -39,14 +39,14 @@ def test_other_ways_to_a_known_copula(built, known):
     for function in ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1"):
         expected = getattr(known, function)(0.3, 0.8)
         assert agrees(getattr(copula, function)(0.3, 0.8), expected, 22), function
-        assert getattr(fast, function)(0.3, 0.8) == pytest.approx(float(expected), rel=1e-13)
-    assert float(copula.upper_tail()) == pytest.approx(float(known.upper_tail()), abs=1e-15)
+        assert getattr(fast, function)(0.3, 0.8) == about(float(expected), rel=1e-13)
+    assert float(copula.upper_tail()) == about(float(known.upper_tail()), abs=1e-15)
 
 
 def test_a_formula_that_cancels_keeps_its_digits():
     fast = F.from_cdf("(1 + 3*(u + v) - sqrt((1 + 3*(u + v))**2 - 48*u*v))/6").compile("numpy")
     # It is Plackett's copula at theta = 4, which is 4 u v to first order.
-    assert fast.cdf([1e-20, 1e-100], 3e-90) == pytest.approx([12e-110, 12e-190], 1e-13, 0)
+    assert fast.cdf([1e-20, 1e-100], 3e-90) == about([12e-110, 12e-190], 1e-13)
 
 
 def test_margins_without_an_explicit_inverse():
@@ -55,14 +55,14 @@ def test_margins_without_an_explicit_inverse():
         margins[0] * margins[1] * (1 + (1 - margins[0]) * (1 - margins[1])), margins
     )
     assert agrees(copula.pdf(0.3, 0.8), F.fgm(1).pdf(0.3, 0.8), 22)
-    assert copula.compile("numpy").pdf(0.3, 0.8) == pytest.approx(0.76, rel=1e-13)
+    assert copula.compile("numpy").pdf(0.3, 0.8) == about(0.76, rel=1e-13)
 
 
 @pytest.mark.slow
 def test_rates_that_change_with_time_compile_too():
     chain = mk.two_firms(4, 3, 6, 9)
     fast = mk.piecewise({0: chain, 0.1: chain}).copula().compile("numpy")
-    assert fast.cdf(0.2, 0.9) == pytest.approx(float(chain.copula().cdf(0.2, 0.9)), rel=1e-13)
+    assert fast.cdf(0.2, 0.9) == about(float(chain.copula().cdf(0.2, 0.9)), rel=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_the_diagonal_and_the_median_regression():
 def test_the_survival_copula_of_three_variables():
     copula = F.clayton(2, dim=3)
     share = (copula.compile("numpy").rvs(40_000, rng=0) > [0.7, 0.2, 0.5]).all(axis=1).mean()
-    assert float(copula.survival().cdf(0.3, 0.8, 0.5)) == pytest.approx(share, abs=0.008)
+    assert float(copula.survival().cdf(0.3, 0.8, 0.5)) == about(share, abs=0.008)
     assert copula.survival().survival() is copula
     np.testing.assert_allclose(
         copula.survival().compile("numpy").pdf(0.3, 0.8, 0.5), float(copula.pdf(0.7, 0.2, 0.5))

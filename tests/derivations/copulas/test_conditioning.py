@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import pyvinecopulib as pv
 from scipy import stats
-from support import BACKENDS, compiled, failed, off_by
+from support import BACKENDS, about, compiled, failed, off_by
 
 import markopula as mk
 
@@ -19,7 +19,7 @@ R = np.array([[1, 0.5, 0.2, 0.1], [0.5, 1, -0.3, 0.2], [0.2, -0.3, 1, 0.4], [0.1
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_clayton_has_its_closed_form(backend):
     fast = F.clayton(2, dim=3).compile(backend)
-    assert fast.rosenblatt([0.2, 0.3, 0.4])[2] == pytest.approx(0.7058357, abs=5e-8)
+    assert fast.rosenblatt([0.2, 0.3, 0.4])[2] == about(0.7058357, abs=5e-8)
     sums = 1 + np.cumsum(POINTS[:, :3] ** -2 - 1, axis=1)
     levels = np.c_[POINTS[:, 0], (sums[:, :-1] / sums[:, 1:]) ** [1.5, 2.5]]
     np.testing.assert_allclose(fast.rosenblatt(POINTS[:, :3]), levels, 1e-13)
@@ -68,7 +68,7 @@ def test_a_pair_agrees_with_pyvinecopulib():
 def test_the_formula_and_the_code_agree_and_draws_become_uniform(copula):
     fast = copula.compile("numpy")
     expected = [float(x) for x in copula.rosenblatt(0.3, 0.6, 0.45)]
-    assert fast.rosenblatt([0.3, 0.6, 0.45]) == pytest.approx(expected, rel=1e-13)
+    assert fast.rosenblatt([0.3, 0.6, 0.45]) == about(expected, rel=1e-13)
     levels = fast.rosenblatt(draws := fast.rvs(2000, 0))
     cells = np.histogramdd(levels, bins=3, range=[(0, 1)] * 3)[0]
     assert stats.chisquare(cells.ravel()).pvalue > 1e-3
@@ -83,7 +83,7 @@ def test_joint_defaults_are_conditioned_on():
     third = model.copula().sample(20_000, 0, given={"A": u, "B": v})[:, 2]
     shares = [np.mean(third < w * (1 - 1e-9)), np.mean(abs(third - w) < 1e-9)]
     alive = np.exp(-1.5 * t)
-    assert shares == pytest.approx([1 - alive, alive / 3], abs=0.012)
+    assert shares == about([1 - alive, alive / 3], abs=0.012)
 
 
 @pytest.mark.parametrize("given", [{2: 0.9}, {3: 0.05, 1: 0.7}], ids=str)
@@ -93,15 +93,15 @@ def test_draws_given_any_variables_have_the_conditional_normal_law(given):
     rest = [k for k in range(4) if k not in given]
     slopes = np.linalg.solve(R[np.ix_(known, known)], R[np.ix_(known, rest)]).T
     x = stats.norm.ppf(draws[:, rest])
-    assert x.mean(axis=0) == pytest.approx(slopes @ stats.norm.ppf(draws[0, known]), abs=0.03)
+    assert x.mean(axis=0) == about(slopes @ stats.norm.ppf(draws[0, known]), abs=0.03)
     spread = R[np.ix_(rest, rest)] - slopes @ R[np.ix_(known, rest)]
-    assert np.cov(x.T) == pytest.approx(spread, abs=0.04)
+    assert np.cov(x.T) == about(spread, abs=0.04)
 
 
 def test_either_variable_of_an_asymmetric_pair_may_be_given():
     copula = F.tawn(0.3, 0.9, 3)
     first = copula.sample(20_000, 2, {1: 0.8})[:, 0]
-    assert np.mean(first <= 0.5) == pytest.approx(float(copula.hfunc2(0.5, 0.8)), abs=0.012)
+    assert np.mean(first <= 0.5) == about(float(copula.hfunc2(0.5, 0.8)), abs=0.012)
 
 
 def test_edges_nan_and_other_kinds_of_array():
@@ -173,9 +173,9 @@ def test_a_hundred_archimedean_variables(name, theta, psi, phi):
         total, slopes = mp.fsum(steps), [mp.diff(psi, s) for s in steps]
         log_pdf = mp.log(mp.diff(psi, total, 100) / mp.fprod(slopes))
         last = mp.diff(psi, total, 99) / mp.diff(psi, total - steps[-1], 99)
-    assert fast.logpdf(point, theta=theta) == pytest.approx(float(log_pdf), rel=1e-13)
-    assert fast.cdf(point, theta=theta) == pytest.approx(float(psi(total)), rel=1e-12)
-    assert levels[0, -1] == pytest.approx(float(last), rel=1e-13)
+    assert fast.logpdf(point, theta=theta) == about(float(log_pdf), rel=1e-13)
+    assert fast.cdf(point, theta=theta) == about(float(psi(total)), rel=1e-12)
+    assert levels[0, -1] == about(float(last), rel=1e-13)
 
 
 @pytest.mark.parametrize("nu", [None, 4])

@@ -7,7 +7,7 @@ import pytest
 import pyvinecopulib as pv
 import sympy as sp
 from scipy.stats import kendalltau
-from support import agrees, t, u, v
+from support import about, agrees, t, u, v
 
 import markopula as mk
 from markopula.derivations.copulas.extreme_value import ExtremeValue
@@ -64,7 +64,7 @@ def test_shipped_modules_agree_with_fixed_parameters(name):
             values, getattr(fixed, function)(*points), rtol=1e-12, err_msg=function
         )
     sample, tau = module("rvs", 20_000, 1), module("kendall_tau")
-    assert kendalltau(*sample.T).statistic == pytest.approx(tau, abs=0.02)
+    assert kendalltau(*sample.T).statistic == about(tau, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -78,17 +78,17 @@ def test_shipped_modules_agree_with_fixed_parameters(name):
 )
 def test_hard_values_at_the_centre(name, theta, expected):
     copula = getattr(F, name)(theta)
-    assert shipped(name, [theta])("cdf", 0.5, 0.5) == pytest.approx(float(expected), rel=3e-15)
+    assert shipped(name, [theta])("cdf", 0.5, 0.5) == about(float(expected), rel=3e-15)
     assert agrees(copula.cdf(0.5, 0.5), expected, 14)
     assert agrees(copula.cdf(R(1, 2), R(1, 2)), expected, 14)
 
 
 def test_other_hard_inputs():
     assert shipped("clayton", [2])("cdf", 0, 0.5) == 0
-    assert shipped("frank", [1e-5])("kendall_tau") == pytest.approx(1.11111111111e-6, rel=1e-11)
+    assert shipped("frank", [1e-5])("kendall_tau") == about(1.11111111111e-6, rel=1e-11)
     assert shipped("gumbel", [1])("pdf", 0.3, 0.2) == 1
     assert F.gumbel(1).pdf(R(3, 10), R(1, 5)) == 1
-    assert F.frank().calibrate(kendall_tau=0.966).parameters["theta"] == pytest.approx(
+    assert F.frank().calibrate(kendall_tau=0.966).parameters["theta"] == about(
         115.978458836386, rel=1e-13
     )
     assert shipped("student", [0.5, 2])("cdf", 0.3, 1) == 0.3
@@ -131,7 +131,7 @@ def test_agreement_with_pyvinecopulib(case):
             tolerance,
             err_msg=function,
         )
-    assert module("kendall_tau") == pytest.approx(peer.tau, rel=1e-8)
+    assert module("kendall_tau") == about(peer.tau, rel=1e-8)
 
 
 @pytest.mark.parametrize("degrees", [90, 180, 270])
@@ -146,14 +146,14 @@ def test_rotations_agree_with_pyvinecopulib(degrees):
         np.testing.assert_allclose(
             getattr(fast, function)(*points.T), getattr(peer, function)(points), 1e-8
         )
-    assert float(copula.kendall_tau()) == pytest.approx(peer.tau)
+    assert float(copula.kendall_tau()) == about(peer.tau)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "frechet" not in name])
 def test_formulas_agree_with_the_compiled_functions(name):
     copula, module = getattr(F, name)(*CASES[name][0]), shipped(name, CASES[name][0])
     for function in ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1"):
-        assert float(getattr(copula, function)(0.3, 0.8)) == pytest.approx(
+        assert float(getattr(copula, function)(0.3, 0.8)) == about(
             module(function, 0.3, 0.8), rel=1e-13
         )
     assert agrees(
@@ -187,19 +187,19 @@ def test_stated_partials_are_those_of_the_pickands_function(copula):
 )
 def test_more_than_two_variables(copula):
     fast, point = copula.compile("numpy"), [0.3, 0.8, 0.5, 0.6][: copula.dimension]
-    assert fast.pdf(*point) == pytest.approx(float(copula.pdf(*point)), rel=1e-13)
+    assert fast.pdf(*point) == about(float(copula.pdf(*point)), rel=1e-13)
     sample = fast.rvs(20_000, rng=0)
-    assert kendalltau(sample[:, 1], sample[:, 2]).statistic == pytest.approx(
+    assert kendalltau(sample[:, 1], sample[:, 2]).statistic == about(
         fast.kendall_tau()[1, 2], abs=0.02
     )
-    assert (sample < point).all(axis=1).mean() == pytest.approx(fast.cdf(*point), abs=0.012)
+    assert (sample < point).all(axis=1).mean() == about(fast.cdf(*point), abs=0.012)
 
 
 @pytest.mark.parametrize("family", [F.gaussian, lambda rho: F.student(rho, 3)])
 def test_the_elliptical_cdf_in_three_variables_has_its_documented_accuracy(family):
     fast = family([[1, 0.2, 0.7], [0.2, 1, -0.4], [0.7, -0.4, 1]]).compile("numpy")
     orthant = 1 / 8 + np.arcsin([0.2, 0.7, -0.4]).sum() / (4 * np.pi)
-    assert fast.cdf(0.5, 0.5, 0.5) == pytest.approx(orthant, abs=1e-4)
+    assert fast.cdf(0.5, 0.5, 0.5) == about(orthant, abs=1e-4)
 
 
 def test_copulas_of_gaussian_processes_obey_chapman_and_kolmogorov():

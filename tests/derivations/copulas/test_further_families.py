@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import pyvinecopulib as pv
 import sympy as sp
+from support import about
 
 import markopula as mk
 
@@ -46,7 +47,7 @@ ARCHIMEDEAN = [("nelsen", (k, a)) for k, (_, a) in NELSEN.items()] + [*TWO_OR_TH
 def test_a_generator_gives_the_printed_cdf(number):
     text, theta = NELSEN[number]
     printed = sp.sympify(text).subs({"u": sp.Rational(3, 5), "v": sp.Rational(4, 5), "a": theta})
-    assert float(F.nelsen(number, theta).cdf("3/5", "4/5")) == pytest.approx(float(printed), 1e-13)
+    assert float(F.nelsen(number, theta).cdf("3/5", "4/5")) == about(float(printed), 1e-13)
 
 
 @pytest.mark.parametrize(("name", "values"), [*ARCHIMEDEAN, ("bb7", (2, 0.8)), ("bb6", (2, 3))])
@@ -56,10 +57,10 @@ def test_tau_and_the_tails_follow_from_the_generator(name, values):
     ratio = sp.lambdify(t, generator / generator.diff(t), "mpmath")
     with mp.workdps(30):
         tau = 1 + 4 * mp.quad(ratio, [1e-9, 0.01, 0.5, 0.99, 1 - mp.mpf(1e-9)])
-    assert float(copula.kendall_tau()) == pytest.approx(float(tau), abs=1e-8)
+    assert float(copula.kendall_tau()) == about(float(tau), abs=1e-8)
     lower, upper = (float(x) for x in (copula.lower_tail(1e-15), copula.upper_tail(1 - 1e-15)))
-    assert float(copula.lower_tail()) == pytest.approx(lower, abs=1e-3)
-    assert float(copula.upper_tail()) == pytest.approx(upper, abs=1e-3)
+    assert float(copula.lower_tail()) == about(lower, abs=1e-3)
+    assert float(copula.upper_tail()) == about(upper, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", TWO_OR_THREE)
@@ -92,30 +93,30 @@ def test_a_tau_whose_integrand_cancels_thousands_of_bits(theta):
 
     with mp.workdps(30):
         tau = 1 - 4 * mp.quad(ratio, [0, 0.5, 0.9, 0.99, 1])
-    assert float(F.nelsen(21, theta).kendall_tau()) == pytest.approx(float(tau), rel=1e-14)
+    assert float(F.nelsen(21, theta).kendall_tau()) == about(float(tau), rel=1e-14)
 
 
 def test_a_formula_with_exponentials_of_astronomical_numbers():
     """Number 20 is there the smaller level, to all digits."""
-    assert float(F.nelsen(20, 72).cdf(1e-90, 2e-90)) == pytest.approx(1e-90, rel=1e-15, abs=0)
+    assert float(F.nelsen(20, 72).cdf(1e-90, 2e-90)) == about(1e-90, rel=1e-15)
 
 
 def test_a_limit_on_the_wrong_branch_is_not_believed():
     copula = F.from_cdf("1/(1 + sqrt((1 - 1/u)**2 + (1 - 1/v)**2))")
-    assert copula.compile("numpy").upper_tail() == pytest.approx(2 - 2**0.5, 1e-14)
+    assert copula.compile("numpy").upper_tail() == about(2 - 2**0.5, 1e-14)
 
 
 def test_an_inverse_in_symbols_holds_where_the_generator_degenerates():
     u, w = sp.symbols("u w", positive=True)
     copula = F.amh()
     v = float(copula.hinv1(u, w).subs({u: 0.6, w: 0.5, copula.parameters["theta"]: 1}))
-    assert (v / (0.6 + v - 0.6 * v)) ** 2 == pytest.approx(0.5, 1e-13)
+    assert (v / (0.6 + v - 0.6 * v)) ** 2 == about(0.5, 1e-13)
 
 
 def test_the_inverse_gaussian_frailty():
     copula = F.frailty("exp(theta*(1 - sqrt(1 + 2*s/theta)))").subs(theta=2)
     total = sum((1 - np.log(u) / 2) ** 2 - 1 for u in (0.3, 0.8))
-    assert float(copula.cdf(0.3, 0.8)) == pytest.approx(np.exp(2 * (1 - np.sqrt(1 + total))), 1e-14)
+    assert float(copula.cdf(0.3, 0.8)) == about(np.exp(2 * (1 - np.sqrt(1 + total))), 1e-14)
 
 
 @pytest.mark.parametrize(
@@ -135,4 +136,4 @@ def test_draws_put_the_singular_mass_on_the_zero_curve(theta):
     """It is -phi(0) / phi'(0) by Nelsen's theorem 4.3.3, and so 1 / theta for number 2."""
     draws = F.nelsen(2).compile("numpy").rvs(20_000, 5, theta=theta)
     is_on_curve = abs(((1 - draws) ** theta).sum(axis=1) - 1) < 1e-12
-    assert is_on_curve.mean() == pytest.approx(1 / theta, abs=0.012)
+    assert is_on_curve.mean() == about(1 / theta, abs=0.012)

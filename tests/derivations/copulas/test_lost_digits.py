@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from support import ROOT, python
+from support import ROOT, about, python
 
 import markopula as mk
 from markopula.generated import amh, clayton, frank, gaussian, joe
@@ -17,34 +17,34 @@ F = mk.families
 @pytest.mark.parametrize("backend", ["numpy", "c"])
 def test_a_generator_that_overflows(backend):
     fast = F.archimedean("exp(5/2/t) - exp(5/2)").compile(backend)
-    assert fast.cdf([0.002, 1e-100], [0.003, 2e-100]) == pytest.approx([0.002, 1e-100], 1e-13, 0)
-    assert fast.hfunc1([0.002, 1e-100], [0.003, 1e-100]) == pytest.approx([1, 0.5], 1e-13)
+    assert fast.cdf([0.002, 1e-100], [0.003, 2e-100]) == about([0.002, 1e-100], 1e-13)
+    assert fast.hfunc1([0.002, 1e-100], [0.003, 1e-100]) == about([1, 0.5], 1e-13)
 
 
 def test_densities_in_many_variables():
     twelve = F.joe(dim=12).compile("numpy").logpdf(*np.linspace(0.1, 0.9, 12), theta=1.25)
-    assert twelve == pytest.approx(-0.0779700250416205, abs=1e-13)
+    assert twelve == about(-0.0779700250416205, abs=1e-13)
     six = F.clayton(40, dim=6).compile("numpy").logpdf(1e-5, *[0.5] * 5)
-    assert six == pytest.approx(-2137.20139993924, 1e-13)
+    assert six == about(-2137.20139993924, 1e-13)
 
 
 def test_a_markov_product_with_a_shuffle():
     fast = F.gumbel(3).markov_product(F.lower_frechet()).compile("numpy")
-    assert fast.cdf(0.02, 0.051) == pytest.approx(6.24837914755681e-8, 1e-13, 0)
+    assert fast.cdf(0.02, 0.051) == about(6.24837914755681e-8, 1e-13)
 
 
 def test_a_pickands_function_in_symbols():
     tawn = "(1 - p)*(1 - t) + (1 - q)*t + ((p*(1 - t))**k + (q*t)**k)**(1/k)"
     copula = F.extreme_value(tawn, domain={"p": (0.1, 1), "q": (0.1, 1), "k": (1, 20)})
     value = copula.compile("numpy").pdf(0.3, 0.8, p=0.25, q=0.75, k=3)
-    assert value == pytest.approx(float(F.tawn(0.25, 0.75, 3).pdf(0.3, 0.8)), 1e-13)
+    assert value == about(float(F.tawn(0.25, 0.75, 3).pdf(0.3, 0.8)), 1e-13)
 
 
 def test_tails_beyond_the_range_of_a_double():
-    assert clayton.hinv1(1e-60, 1e-60, theta=5) == pytest.approx(1e-70, 1e-13, 0)
+    assert clayton.hinv1(1e-60, 1e-60, theta=5) == about(1e-70, 1e-13)
     student = F.student("1/2", "1/4")
     true = float(student.pdf(1e-100, 3e-100))
-    assert student.compile("numpy").pdf(1e-100, 3e-100) == pytest.approx(true, 1e-13)
+    assert student.compile("numpy").pdf(1e-100, 3e-100) == about(true, 1e-13)
 
 
 def test_no_source_has_a_long_double():
@@ -67,13 +67,13 @@ def test_no_source_has_a_long_double():
 def test_measures_with_special_functions_even_where_they_are_0_over_0(module, values):
     family = getattr(F, module.__name__.rpartition(".")[2])
     true = [float(sp.N(family(sp.Rational(x)).kendall_tau(), 30, maxn=500)) for x in values]
-    assert module.kendall_tau(theta=values) == pytest.approx(true, 1e-13, 0)
+    assert module.kendall_tau(theta=values) == about(true, 1e-13)
 
 
 def test_measures_with_special_functions_load_no_sympy():
     code = "from markopula.generated import frank; frank.spearman_rho(theta=2); import sys"
     assert python("-c", f"{code}; print('sympy' in sys.modules)").stdout == "False\n"
-    assert gaussian.kendall_tau(rho=0.5) == pytest.approx(1 / 3, 1e-13)
+    assert gaussian.kendall_tau(rho=0.5) == about(1 / 3, 1e-13)
 
 
 @pytest.mark.parametrize("backend", ["numpy", "c"])
@@ -85,7 +85,7 @@ def test_the_file_of_a_price_holds_where_two_rates_meet(backend):
     rates = [3 / 64, 3 / 64 * (1 + 2.0**-40), 0.25]
     true = [float(sp.N(swap("1/32", sp.Rational(x)).fair_spread(), 30)) for x in rates]
     module = swap("a", "x").compile(backend).module
-    assert module.fair_spread(a=1 / 32, x=rates) == pytest.approx(true, 1e-13, 0)
+    assert module.fair_spread(a=1 / 32, x=rates) == about(true, 1e-13)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -106,4 +106,4 @@ def test_an_underflow_is_not_taken_for_ill_conditioning():
     point = np.array([2e-45, 0.88, 0.31])
     expected = np.log(15) - 3 * np.log(point).sum() - 3.5 * np.log((point**-2).sum() - 2)
     found = mk.families.clayton(2, dim=3).compile("numpy").logpdf(*point)
-    assert found == pytest.approx(expected, rel=1e-14)
+    assert found == about(expected, rel=1e-14)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import agrees, example, u
+from support import about, agrees, example, u
 
 import markopula as mk
 
@@ -48,9 +48,7 @@ def test_measures_match_their_definitions(name):
     # The grid's error is about 1 / size where mass lies on a curve, and near its square elsewhere.
     tolerance = 1e-3 if copula.has_density else 8e-3
     for measure, value in expected.items():
-        assert float(getattr(copula, measure)().evalf(6)) == pytest.approx(value, abs=tolerance), (
-            measure
-        )
+        assert float(getattr(copula, measure)().evalf(6)) == about(value, abs=tolerance), measure
 
 
 @pytest.mark.parametrize("name", [name for name in COPULAS if name not in ("gaussian", "rotated")])
@@ -65,9 +63,7 @@ def test_students_measures():
     assert agrees(F.student(0.5, 1).upper_tail(), R(1, 2), 25)
     copula = F.student(0.5, 4)
     sample = copula.compile("numpy").rvs(200_000, rng=0)
-    assert float(copula.spearman_rho().evalf(4)) == pytest.approx(
-        np.corrcoef(sample.T)[0, 1], abs=0.008
-    )
+    assert float(copula.spearman_rho().evalf(4)) == about(np.corrcoef(sample.T)[0, 1], abs=0.008)
 
 
 def test_closed_forms_are_derived_where_one_rule_gives_them():

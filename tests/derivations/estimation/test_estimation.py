@@ -3,6 +3,7 @@ import importlib
 import numpy as np
 import pytest
 import sympy as sp
+from support import about
 
 import markopula as mk
 from markopula.codegen.accuracy.functions import function
@@ -46,7 +47,7 @@ def test_fits_recover_the_parameters(name, truth):
     data = module.rvs(3000, rng=1, **truth)
     fitted = getattr(F, name)().fit(data)
     assert_recovered(fitted, truth)
-    assert fitted.log_likelihood == pytest.approx(module.logpdf(*data.T, **fitted.parameters).sum())
+    assert fitted.log_likelihood == about(module.logpdf(*data.T, **fitted.parameters).sum())
     assert fitted.log_likelihood >= module.logpdf(*data.T, **truth).sum()
 
 
@@ -63,16 +64,16 @@ def test_generated_gradients_are_those_of_the_formula(name, truth):
             for d in (step, -step)
         ]
         found = Compiled(copula.program([slope]), "numpy").slope(0.02, 0.7, **truth)
-        assert found == pytest.approx(float((ends[0] - ends[1]) / (2 * step)), rel=1e-11)
+        assert found == about(float((ends[0] - ends[1]) / (2 * step)), rel=1e-11)
 
 
 def test_the_standard_error_is_the_known_one():
     data = F.gaussian(0.6).compile("numpy").rvs(20_000, rng=2)
     error = (1 - 0.6**2) / np.sqrt((1 + 0.6**2) * 20_000)
-    assert F.gaussian().fit(data).standard_errors["rho"] == pytest.approx(error, rel=0.05)
+    assert F.gaussian().fit(data).standard_errors["rho"] == about(error, rel=0.05)
     # Klaassen and Wellner (1997).
     on_ranks = F.gaussian().fit(np.exp(data), ranks=True).standard_errors["rho"]
-    assert on_ranks == pytest.approx((1 - 0.6**2) / np.sqrt(20_000), rel=0.05)
+    assert on_ranks == about((1 - 0.6**2) / np.sqrt(20_000), rel=0.05)
 
 
 def test_a_mixture_and_three_variables():
@@ -111,7 +112,7 @@ def test_rates_from_censored_default_times(model, truth):
         # With whole histories, a rate's estimate is its count of jumps over its time at risk.
         second = (seen[:, 1] < seen[:, 0]) & ~censored[:, 1]
         count, at_risk = (second & ~censored[:, 0]).sum(), (seen[:, 0] - seen[:, 1])[second].sum()
-        assert fitted.parameters["x"] == pytest.approx(count / at_risk, rel=1e-5)
+        assert fitted.parameters["x"] == about(count / at_risk, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +133,7 @@ def test_rates_from_censored_default_times(model, truth):
 )
 def test_calibration(family, targets, expected):
     found = family.calibrate(**targets).parameters
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-7, abs=1e-9)
+    assert {name: found[name] for name in expected} == about(expected, rel=1e-7, abs=1e-9)
 
 
 def test_two_firms_from_default_probabilities_and_tau():
@@ -144,7 +145,7 @@ def test_two_firms_from_default_probabilities_and_tau():
         model.marginal("B").cdf(5.0),
         model.copula().kendall_tau(),
     ]
-    assert list(map(float, figures)) == pytest.approx([0.05, 0.1, 0.3], rel=1e-9)
+    assert list(map(float, figures)) == about([0.05, 0.1, 0.3], rel=1e-9)
     assert model.parameters.keys() == {"a", "b", "k"}
 
 

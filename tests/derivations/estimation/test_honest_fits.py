@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import ROOT
+from support import ROOT, about
 
 import markopula as mk
 
@@ -55,18 +55,18 @@ def test_independent_data_give_the_boundary(name, end):
         fitted = getattr(F, name)().fit(data)
     assert fitted.parameters["theta"] == end
     assert np.isnan(fitted.standard_errors["theta"])
-    assert fitted.log_likelihood == pytest.approx(0, abs=1e-9)
+    assert fitted.log_likelihood == about(0, abs=1e-9)
 
 
 def test_the_criteria_and_the_table():
     fitted = F.student().fit(F.student(0.5, 3).sample(400, 0))
-    assert fitted.aic == pytest.approx(4 - 2 * fitted.log_likelihood)
-    assert fitted.bic == pytest.approx(2 * np.log(400) - 2 * fitted.log_likelihood)
+    assert fitted.aic == about(4 - 2 * fitted.log_likelihood)
+    assert fitted.bic == about(2 * np.log(400) - 2 * fitted.log_likelihood)
     title, _, nu, rho, last = str(fitted).splitlines()
     assert "400 rows by maximum likelihood" in title
     for line, name in ((nu, "nu"), (rho, "rho")):
         expected = [fitted.parameters[name], fitted.standard_errors[name]]
-        assert list(map(float, line.split()[1:])) == pytest.approx(expected, rel=6e-3)
+        assert list(map(float, line.split()[1:])) == about(expected, rel=6e-3)
     assert f"AIC {fitted.aic:.2f}" in last
     assert F.student().aic is None
 
@@ -74,14 +74,14 @@ def test_the_criteria_and_the_table():
 def test_inverting_tau():
     data = normal_draws(3000, R[:2, :2])
     tau = stats.kendalltau(*data.T).statistic
-    assert F.gumbel().fit(data, method="tau").parameters["theta"] == pytest.approx(1 / (1 - tau))
+    assert F.gumbel().fit(data, method="tau").parameters["theta"] == about(1 / (1 - tau))
     fitted = F.gaussian().fit(data, method="tau")
-    assert fitted.parameters["rho"] == pytest.approx(np.sin(np.pi / 2 * tau))
+    assert fitted.parameters["rho"] == about(np.sin(np.pi / 2 * tau))
     # Esscher (1924).
     variance = (1 - 0.5**2) * (np.pi**2 / 9 - 4 * np.arcsin(0.25) ** 2) / 3000
-    assert fitted.standard_errors["rho"] == pytest.approx(np.sqrt(variance), rel=0.06)
+    assert fitted.standard_errors["rho"] == about(np.sqrt(variance), rel=0.06)
     singular = F.marshall_olkin("a", "a").fit(data, method="tau")
-    assert singular.parameters["a"] == pytest.approx(2 * tau / (1 + tau))
+    assert singular.parameters["a"] == about(2 * tau / (1 + tau))
     assert singular.aic is None
 
 
@@ -98,14 +98,14 @@ def test_a_full_student_matrix_is_recovered_with_its_labels(method):
             abs(fitted.parameters[name] - true) < 3 * fitted.standard_errors[name] < abs(true) / 2
         )
     levels = frame[list("zyx")].rank() / 2001
-    assert fitted.compile("numpy").logpdf(levels).sum() == pytest.approx(fitted.log_likelihood)
+    assert fitted.compile("numpy").logpdf(levels).sum() == about(fitted.log_likelihood)
 
 
 def test_a_full_gaussian_matrix_on_ranks_has_the_known_errors():
     """They are `(1 - rho**2) / sqrt(n)` (Klaassen and Wellner 1997)."""
     fitted = F.gaussian(dim=3, structure="full").fit(normal_draws(5000, R), ranks=True)
     expected = (1 - R[np.triu_indices(3, 1)] ** 2) / np.sqrt(5000)
-    assert list(fitted.standard_errors.values()) == pytest.approx(expected, rel=0.1)
+    assert list(fitted.standard_errors.values()) == about(expected, rel=0.1)
     with pytest.raises(mk.MarkopulaError, match="more rows than columns"):
         F.gaussian(dim=30, structure="full").fit(normal_draws(25, np.eye(30)), ranks=True)
 
@@ -130,7 +130,7 @@ def test_the_swiss_stocks():
 def test_a_chain_finds_its_firms_among_the_columns():
     model = mk.contagion({"A": "a", "B": "b"})
     fitted = model.fit(pd.DataFrame({"B": [1, 2, 3.0], "other": 7, "A": [4, 5, 6.0]}))
-    assert fitted.parameters == pytest.approx({"a": 1 / 5, "b": 1 / 2}, rel=1e-5)
+    assert fitted.parameters == about({"a": 1 / 5, "b": 1 / 2}, rel=1e-5)
 
 
 def test_censoring_stays_with_its_times():
@@ -139,7 +139,7 @@ def test_censoring_stays_with_its_times():
     censored, family = times >= 15, mk.two_firms("a", 0.05, 0.1, 0.3)
     first = (times.A < times.B).sum() / times.min(axis=1).sum()
     for flags in (censored, censored[["B", "A"]].to_numpy()):
-        assert family.fit(times[["B", "A"]], flags).parameters["a"] == pytest.approx(first, 1e-6)
+        assert family.fit(times[["B", "A"]], flags).parameters["a"] == about(first, 1e-6)
     with pytest.raises(mk.MarkopulaError, match="same rows"):
         family.fit(times.sort_values("A"), censored)
 
@@ -173,6 +173,6 @@ def test_labels_and_masks_are_never_lost_in_silence():
     model = mk.credit.CopulaModel(copula, pd.Series({"z": 0.03, "y": 0.02, "x": 0.01}))
     assert float(model.marginal("1").mean()) == 100
     cdf = F.independence().compile("numpy").cdf
-    assert cdf(np.ma.array([0.1, 0.2], mask=[0, 1]), 1) == pytest.approx([0.1, np.nan], nan_ok=True)
+    assert cdf(np.ma.array([0.1, 0.2], mask=[0, 1]), 1) == about([0.1, np.nan], nan_ok=True)
     with pytest.warns(mk.MarkopulaWarning, match="different indexes"):
         cdf(pd.Series([0.1, 0.2], ["a", "b"]), pd.Series([0.1, 0.2], ["b", "a"]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
-from support import failed, off_by, t
+from support import about, failed, off_by, t
 
 import markopula as mk
 
@@ -59,7 +59,7 @@ def test_formulas_and_code_agree_with_scipy(name):
         np.testing.assert_allclose(getattr(fast, function)(points), values, rtol=1e-8)
         exact = [float(getattr(law, function)(x)) for x in points]
         np.testing.assert_allclose(exact, values, rtol=1e-8)
-    assert float(law.mean()) == pytest.approx(mean, rel=1e-12)
+    assert float(law.mean()) == about(mean, rel=1e-12)
     assert (law.cdf(-1), law.sf(0), law.cdf(sp.oo), law.ppf(1)) == (0, 1, 1, sp.oo)
     assert fast.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
     assert stats.kstest(fast.rvs(5000, rng=0), lambda x: 1 - survival(x)).pvalue > 1e-3
@@ -77,7 +77,7 @@ def test_a_wrong_weibull_is_caught():
 def test_a_default_that_may_never_come(law):
     fast = law.compile("numpy")
     assert law.mean() == sp.oo
-    assert fast.sf(np.inf) == pytest.approx(float(law.sf(5)))
+    assert fast.sf(np.inf) == about(float(law.sf(5)))
     assert law.ppf(0.9) == sp.oo
     assert fast.ppf(0.9) == np.inf
 

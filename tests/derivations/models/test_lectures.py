@@ -2,6 +2,7 @@
 
 import pytest
 import sympy as sp
+from support import about
 
 import markopula as mk
 
@@ -171,4 +172,4 @@ def test_each_value(case):
     compute, expected = VALUES[case]
     found = compute()
     found = list(map(float, found)) if isinstance(found, list) else float(found)
-    assert found == pytest.approx(expected, rel=1e-12, abs=0)
+    assert found == about(expected, rel=1e-12)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import linalg, stats
-from support import failed, off_by, t
+from support import about, failed, off_by, t
 
 import markopula as mk
 
@@ -29,13 +29,13 @@ def test_formulas_code_and_draws_agree(name):
     point, draws = [1.7, 0.8, 2.4][:size], model.sample(20_000, rng=0)
     for function, hits in (("cdf", draws <= point), ("sf", draws > point)):
         exact = float(getattr(model, function)(*point))
-        assert getattr(fast, function)(*point) == pytest.approx(exact, rel=1e-13)
-        assert hits.all(axis=1).mean() == pytest.approx(exact, abs=0.012)
+        assert getattr(fast, function)(*point) == about(exact, rel=1e-13)
+        assert hits.all(axis=1).mean() == about(exact, abs=0.012)
     corners = np.array(np.meshgrid(*([x - 1e-3, x + 1e-3] for x in point), indexing="ij"))
     box = fast.cdf(*corners)
     for _ in point:
         box = np.diff(box, axis=0)[0] / 2e-3
-    assert [fast.pdf(*point), float(model.pdf(*point))] == pytest.approx([box] * 2, rel=1e-4)
+    assert [fast.pdf(*point), float(model.pdf(*point))] == about([box] * 2, rel=1e-4)
     counts = np.array(model.default_count(1.5), dtype=float)
     np.testing.assert_allclose(
         fast.default_count([0, 1.5]), [np.eye(size + 1)[0], counts], atol=1e-13
@@ -43,9 +43,9 @@ def test_formulas_code_and_draws_agree(name):
     np.testing.assert_allclose(
         np.bincount((draws <= 1.5).sum(axis=1)) / len(draws), counts, atol=0.012
     )
-    assert float(model.kth_default(2).cdf(1.5)) == pytest.approx(counts[2:].sum(), rel=1e-12)
+    assert float(model.kth_default(2).cdf(1.5)) == about(counts[2:].sum(), rel=1e-12)
     first = model.marginal(model.firms[0])
-    assert fast.cdf(1.7, *[np.inf] * (size - 1)) == pytest.approx(float(first.cdf(1.7)), rel=1e-13)
+    assert fast.cdf(1.7, *[np.inf] * (size - 1)) == about(float(first.cdf(1.7)), rel=1e-13)
     assert (model.cdf(-1, *point[1:]), fast.cdf(-1, *point[1:]), fast.sf(*[-1] * size)) == (0, 0, 1)
     assert model.copula(*model.firms[:2]).dimension == 2
     assert r"\begin{align" in model.latex()
@@ -77,7 +77,7 @@ def test_a_factor_model_is_a_multivariate_normal():
     model, times = credit.GaussianFactor([0.1, 0.3], 0.6), np.array([2, 1])
     normal = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]])
     expected = normal.cdf(stats.norm.ppf(1 - np.exp(-times * [0.1, 0.3])))
-    assert float(model.cdf(2, 1)) == pytest.approx(expected, rel=1e-10)
+    assert float(model.cdf(2, 1)) == about(expected, rel=1e-10)
 
 
 def test_a_large_portfolio_compiles_its_count_alone():
@@ -85,7 +85,7 @@ def test_a_large_portfolio_compiles_its_count_alone():
     for model in (mk.exchangeable(40, 0.02), credit.GaussianFactor(hazards, 0.3)):
         fast = model.compile("numpy")
         mean = sum(float(model.marginal(firm).cdf(3)) for firm in model.firms)
-        assert fast.default_count(3) @ np.arange(41) == pytest.approx(mean, rel=1e-12)
+        assert fast.default_count(3) @ np.arange(41) == about(mean, rel=1e-12)
         assert not hasattr(fast, "cdf")
 
 
@@ -100,7 +100,7 @@ def test_a_negative_rate_gives_no_number():
 @pytest.mark.slow
 def test_a_rate_whose_integral_is_finite_leaves_survivors():
     model = mk.common_shock({"A": sp.exp(-t)}, t)
-    assert np.isinf(model.sample(300, rng=0)).mean() == pytest.approx(np.exp(-1), abs=0.1)
+    assert np.isinf(model.sample(300, rng=0)).mean() == about(np.exp(-1), abs=0.1)
 
 
 def test_verification_finds_a_fault_in_each_function():

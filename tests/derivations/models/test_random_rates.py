@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate, stats
-from support import agrees, t
+from support import about, agrees, t
 
 import markopula as mk
 
@@ -67,7 +67,7 @@ def test_a_factor_that_stands_still_gives_the_plain_chain():
 def test_filtering_in_two_steps_is_filtering_in_one():
     once = hidden().filter(3, {"1": 0.5, "3": 2.5}).regime_probabilities
     twice = hidden().filter(1, {"1": 0.5}).filter(2, {"3": 1.5}).regime_probabilities
-    assert twice == pytest.approx(once, rel=1e-13)
+    assert twice == about(once, rel=1e-13)
     model = mk.affine(mk.exchangeable(3, "X"), {"X": X})
     once = model.filter(3, {"1": 0.5, "3": 2.5}).factor_means["X"]
     assert agrees(
@@ -78,7 +78,7 @@ def test_filtering_in_two_steps_is_filtering_in_one():
 def test_a_swap_is_hedged_by_itself():
     swap = credit.cds(hidden(), "2", **TERMS)
     found = credit.hedge(swap, 0.02, {"1": 0.01, "2": 0.02}, t=1, defaults={"3": 0.5})
-    assert [float(x) for x in found.values()] == pytest.approx([0, 1], abs=1e-12)
+    assert [float(x) for x in found.values()] == about([0, 1], abs=1e-12)
 
 
 @pytest.mark.parametrize("accrual", [False, True])
@@ -97,27 +97,27 @@ def test_a_running_swap_owes_the_premium_since_its_last_date(accrual):
 
     swap = credit.cds(mk.contagion({"A": 0.1, "B": 0.2}), "A", **TERMS, accrual=accrual)
     found = credit.jumps(swap, 0.05, t=now)
-    assert float(found["A"]) == pytest.approx(on_default(now) - worth(0.1), rel=1e-12)
-    assert float(found["B"]) == pytest.approx(0, abs=1e-15)
+    assert float(found["A"]) == about(on_default(now) - worth(0.1), rel=1e-12)
+    assert float(found["B"]) == about(0, abs=1e-15)
 
 
 @pytest.mark.parametrize("hazard", [8, 10, 80])
 def test_a_normal_quantile_in_an_exact_number_keeps_its_digits(hazard):
     found = credit.GaussianFactor([hazard, 0.01], 0).sf(5, 1)
-    assert float(found) == pytest.approx(np.exp(-5 * hazard - 0.01), rel=1e-13, abs=0)
+    assert float(found) == about(np.exp(-5 * hazard - 0.01), rel=1e-13)
 
 
 def test_the_means_of_laws_under_other_information():
     def mean(survival):
-        return pytest.approx(integrate.quad(survival, 0, np.inf, epsrel=1e-11)[0], rel=1e-9)
+        return about(integrate.quad(survival, 0, np.inf, epsrel=1e-11)[0], rel=1e-9)
 
     moved = credit.dynamic_gaussian([0.03], 0, [0.2], 0.8).marginal()
     score = stats.norm(0.2, np.sqrt(0.8))
     assert float(moved.mean()) == mean(lambda x: score.sf(stats.norm.isf(np.exp(-0.03 * x))))
     # The default time is normal, with its mean more than 50 deviations after t.
-    assert float(credit.NoisySignal(0.02, 1, 5, 150).mean()) == pytest.approx(149.98 / 5 - 5)
+    assert float(credit.NoisySignal(0.02, 1, 5, 150).mean()) == about(149.98 / 5 - 5)
     still = mk.cir(0.1, 1, 0.1, 0)
-    assert float(credit.ExcitedName(still, X, 0).mean()) == pytest.approx(10, rel=1e-13)
+    assert float(credit.ExcitedName(still, X, 0).mean()) == about(10, rel=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_the_means_of_laws_under_other_information():
 def test_the_kraft_steffensen_spreads_of_the_thesis(settlement, buyer, seller, other, printed):
     terms = {"reference": 0.05, "rate": 0.05, "maturity": 5, "settlement": settlement}
     swap = credit.counterparty_cds(buyer=buyer, seller=seller, **other, **terms)
-    assert 1e4 * float(swap.kraft_steffensen_spread()) == pytest.approx(printed, abs=0.05)
+    assert 1e4 * float(swap.kraft_steffensen_spread()) == about(printed, abs=0.05)
 
 
 @pytest.mark.parametrize(("buyer", "joint"), [(0.05, 0.05), (0.1, 0.01)])
@@ -145,7 +145,7 @@ def test_the_two_spreads_that_the_thesis_misprints(buyer, joint):
     total = buyer + 0.06 + joint
     before, always = (-np.expm1(-5 * x) / x for x in (0.05 + total, 0.05))
     expected = 0.05 * before / (before + 0.05 * (always - before) / total)
-    assert float(swap.kraft_steffensen_spread()) == pytest.approx(expected, rel=1e-12)
+    assert float(swap.kraft_steffensen_spread()) == about(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -216,14 +216,14 @@ def test_compiled_code_holds_where_exit_rates_meet(backend):
     transform = X.transform(3, q)
     expected = float((transform - transform.diff(q)).subs(q, 2))
     law = mk.affine(mk.exchangeable(2, "X", "j*X"), {"X": X}).marginal("1").compile(backend)
-    assert law.sf(3, j=[1, 1 + 1e-15]) == pytest.approx([expected] * 2, rel=1e-13)
-    assert law.isf(expected, j=1) == pytest.approx(3, rel=1e-13)
-    assert law.rvs(3, rng=0, j=1) == pytest.approx(law.rvs(3, rng=0, j=1.0001), rel=1e-3)
+    assert law.sf(3, j=[1, 1 + 1e-15]) == about([expected] * 2, rel=1e-13)
+    assert law.isf(expected, j=1) == about(3, rel=1e-13)
+    assert law.rvs(3, rng=0, j=1) == about(law.rvs(3, rng=0, j=1.0001), rel=1e-3)
 
 
 def test_a_level_in_floats_counts_as_the_loss_that_it_rounds():
     bond = credit.loss_bond(mk.exchangeable(3, 0.05), 1 / 3, rate=0, maturity=5)
-    assert float(bond.price()) == pytest.approx(stats.binom.cdf(1, 3, -np.expm1(-0.25)), rel=1e-14)
+    assert float(bond.price()) == about(stats.binom.cdf(1, 3, -np.expm1(-0.25)), rel=1e-14)
 
 
 def test_a_kth_default_that_may_never_come():

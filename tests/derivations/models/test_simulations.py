@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import about
 
 import markopula as mk
 
@@ -22,7 +23,7 @@ def assert_mean(value, draws, weights=None):
     weights = np.ones(len(draws)) if weights is None else weights / weights.mean()
     mean = np.mean(weights * draws)
     error = np.std(weights * (draws - mean)) / np.sqrt(len(draws))
-    assert float(value) == pytest.approx(mean, abs=4 * error)
+    assert float(value) == about(mean, abs=4 * error)
 
 
 def euler_step(level, terms, rng):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate
-from support import t
+from support import about, t
 
 import markopula as mk
 
@@ -72,9 +72,9 @@ def test_the_same_law_has_the_same_price_in_every_form():
     ]
     for model, firm in forms:
         price = credit.bond(model, firm, rate=0.04, maturity=5).price()
-        assert float(price) == pytest.approx(np.exp(-0.2 - 0.2 - 1.5), rel=1e-12)
+        assert float(price) == about(np.exp(-0.2 - 0.2 - 1.5), rel=1e-12)
     spreads = [float(credit.cds(*form, **TERMS).fair_spread()) for form in forms]
-    assert spreads == pytest.approx([spreads[0]] * len(forms), rel=1e-12)
+    assert spreads == about([spreads[0]] * len(forms), rel=1e-12)
 
 
 def test_contracts_on_shocks_whose_rates_rise():
@@ -85,10 +85,10 @@ def test_contracts_on_shocks_whose_rates_rise():
 
     annuity = integrate.quad(alive, 0, 5, epsrel=1e-13)[0]
     first = credit.nth_to_default(model, 1, **TERMS, frequency=None)
-    assert float(first.premium_leg()) == pytest.approx(annuity, rel=1e-11)
+    assert float(first.premium_leg()) == about(annuity, rel=1e-11)
     flows = credit.cash_flows(model, rate=0.04, maturity=5, while_in={0: 1}, on_jumps={(0, 3): 1})
     together = integrate.quad(lambda s: alive(s) * s**2 / 100, 0, 5, epsrel=1e-13)[0]
-    assert float(flows.price()) == pytest.approx(annuity + together, rel=1e-12)
+    assert float(flows.price()) == about(annuity + together, rel=1e-12)
 
 
 def test_a_single_name_needs_its_firm():

@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 import sympy as sp
 from scipy.stats import norm
-from support import a, agrees, b, s, t, x, y
+from support import a, about, agrees, b, s, t, x, y
 
 import markopula as mk
 
@@ -41,7 +41,7 @@ def test_the_recomputed_cds_table_of_the_thesis(
         swap = credit.counterparty_cds(
             **terms, settlement=settlement, close_out=close_out, premium_after_default=True
         )
-        assert 1e4 * float(swap.fair_spread().evalf(9)) == pytest.approx(expected, abs=0.001)
+        assert 1e4 * float(swap.fair_spread().evalf(9)) == about(expected, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_the_recomputed_table_of_hull_and_white(correlation, expected):
     spreads = [
         1e4 * float(credit.nth_to_default(model, n, **TERMS).fair_spread()) for n in (1, 2, 3, 4)
     ]
-    assert spreads == pytest.approx(expected, abs=0.2)
+    assert spreads == about(expected, abs=0.2)
 
 
 def test_the_bond_of_jarrow_and_yu():
@@ -102,12 +102,12 @@ def test_a_cds_agrees_with_quantlib(rate):
     # That engine puts each default in the middle of its period, which is good to about 1e-4.
     for model in (0.02, credit.HazardCurve([1], [0.02])):
         swap = credit.cds(model, **TERMS | {"rate": rate})
-        assert float(swap.fair_spread()) == pytest.approx(peer.fairSpread(), rel=3e-5)
-        assert float(swap.protection_leg()) == pytest.approx(peer.defaultLegNPV(), rel=3e-5)
+        assert float(swap.fair_spread()) == about(peer.fairSpread(), rel=3e-5)
+        assert float(swap.protection_leg()) == about(peer.defaultLegNPV(), rel=3e-5)
 
 
 def assert_mean(price, draws):
-    assert float(price) == pytest.approx(draws.mean(), abs=4 * draws.std() / np.sqrt(len(draws)))
+    assert float(price) == about(draws.mean(), abs=4 * draws.std() / np.sqrt(len(draws)))
 
 
 def contagious_times(rng, names, base, jump):
@@ -248,7 +248,7 @@ def test_cycles_and_the_numeric_valuation_agree_with_the_exact_one():
     numeric = credit.nth_to_default(
         credit.GaussianFactor([model.marginal()], 0), 1, rate=0.05, maturity=1.1, recovery=0.4
     )
-    assert float(numeric.fair_spread()) == pytest.approx(float(exact), rel=1e-13)
+    assert float(numeric.fair_spread()) == about(float(exact), rel=1e-13)
 
 
 def test_bootstrapped_hazards_give_back_the_quotes():
@@ -257,7 +257,7 @@ def test_bootstrapped_hazards_give_back_the_quotes():
     for maturity, spread in quotes.items():
         assert float(
             credit.cds(curve, rate=0.03, maturity=maturity, recovery=0.4).fair_spread()
-        ) == pytest.approx(spread, rel=1e-12)
+        ) == about(spread, rel=1e-12)
 
 
 @pytest.mark.parametrize("backend", ["numba", "c"])
@@ -276,7 +276,7 @@ def test_a_price_prints_differentiates_compiles_and_is_verified(backend):
     ]
     np.testing.assert_allclose(fast.fair_spread(**points), exact, rtol=1e-13)
     slope = swap.subs(x=0.1, r=0.05).fair_spread().diff(a).subs(a, R(1, 100))
-    assert float(slope) == pytest.approx(
+    assert float(slope) == about(
         np.diff(fast.fair_spread(a=[0.00999, 0.01001], x=0.1, r=0.05))[0] / 2e-5, rel=1e-6
     )
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import special, stats
-from support import t
+from support import about, t
 
 import markopula as mk
 from markopula.derivations.pricing.panels import adapted
@@ -134,4 +134,4 @@ def test_a_bootstrapped_curve_reprices_its_quotes(seed):
 
 def test_a_distressed_quote_has_its_hazard():
     curve = credit.bootstrap({0.5: 5}, rate=0.03, recovery=0.8)
-    assert curve.hazards[0] == pytest.approx(24.970363, abs=1e-6)
+    assert curve.hazards[0] == about(24.970363, abs=1e-6)

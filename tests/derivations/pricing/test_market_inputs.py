@@ -10,6 +10,7 @@ import QuantLib as ql
 import sympy as sp
 from scipy import linalg
 from scipy.integrate import quad
+from support import about
 
 import markopula as mk
 
@@ -66,19 +67,19 @@ def test_swaps_bonds_and_cash_flows(rate, discount):
         credit.nth_to_default(factor, 1, recovery=0.4, **terms),
     ):
         found = [float(swap.protection_leg()), float(swap.premium_leg())]
-        assert found == pytest.approx([protection, premium], rel=1e-9)
+        assert found == about([protection, premium], rel=1e-9)
     bond = discount(5) * survival_of_a(5) + protection
-    assert float(credit.bond(PAIR, "A", recovery=0.6, **terms).price()) == pytest.approx(bond, 1e-9)
+    assert float(credit.bond(PAIR, "A", recovery=0.6, **terms).price()) == about(bond, 1e-9)
     jumps = {("none", "A"): 0.6, ("B", "A+B"): 0.6}
     flows = credit.cash_flows(PAIR, on_jumps=jumps, at_maturity={"none": 1, "B": 1}, **terms)
-    assert float(flows.price()) == pytest.approx(bond, rel=1e-9)
+    assert float(flows.price()) == about(bond, rel=1e-9)
 
 
 @CURVES
 def test_a_claim_is_discounted_to_its_own_time(rate, discount):
     expected = integral(lambda t: discount(t) * density_of_a(t - 1.5), 1.5, 5) / discount(1.5)
     claim = credit.TwoNames(PAIR).claim("A", 1.5, 5, rate=rate)
-    assert float(claim) == pytest.approx(expected, rel=1e-9)
+    assert float(claim) == about(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(("rate", "discount"), [(ZEROS, from_zeros), (smooth, smooth)])
@@ -90,9 +91,9 @@ def test_the_close_out(rate, discount):
     terms = {"buyer": 0.01, "seller": 0.02, "reference": 0.05, "settlement": "default"}
     swap = credit.counterparty_cds(rate=rate, maturity=3, **terms)
     option = integral(lambda s: 0.01 * discount(s) * math.exp(-0.08 * s) * value(s), 0, 3)
-    assert float(swap.buyer_option(0.04)) == pytest.approx(option, rel=1e-8)
-    assert float(swap.value(0.04)) == pytest.approx(value(0) + option, rel=1e-8)
-    assert float(swap.fair_spread()) == pytest.approx(0.05, rel=1e-9)
+    assert float(swap.buyer_option(0.04)) == about(option, rel=1e-8)
+    assert float(swap.value(0.04)) == about(value(0) + option, rel=1e-8)
+    assert float(swap.fair_spread()) == about(0.05, rel=1e-9)
 
 
 def test_zero_rates_leave_a_formula_that_compiles_and_verifies():
@@ -102,7 +103,7 @@ def test_zero_rates_leave_a_formula_that_compiles_and_verifies():
         == 0
     )
     fast = bond.compile("numpy")
-    assert fast.price(h=0.02, T=4) == pytest.approx(from_zeros(4) * math.exp(-0.08), rel=1e-14)
+    assert fast.price(h=0.02, T=4) == about(from_zeros(4) * math.exp(-0.08), rel=1e-14)
     assert fast.verify().passed
 
 
@@ -111,12 +112,12 @@ def test_a_curve_of_quantlibs():
     dates = [today + 365 * k for k in (0, 1, 3, 10)]
     curve = ql.ZeroCurve(dates, [0.01, 0.01, 0.03, 0.02], ql.Actual365Fixed())
     price = credit.bond(0.02, rate=curve, maturity=5).price()
-    assert float(price) == pytest.approx(curve.discount(5.0) * math.exp(-0.1), rel=1e-12)
+    assert float(price) == about(curve.discount(5.0) * math.exp(-0.1), rel=1e-12)
 
 
 def test_an_upfront_quote():
     curve = credit.bootstrap({5: credit.Upfront(0.15, coupon=0.01)}, rate=0.03, recovery=0.4)
-    assert curve.hazards[0] == pytest.approx(0.0818877, abs=5e-8)
+    assert curve.hazards[0] == about(0.0818877, abs=5e-8)
 
 
 @CURVES
@@ -130,7 +131,7 @@ def test_a_bootstrap_recovers_the_hazards_behind_its_quotes(rate, discount):
     (p2, a2), (p5, a5) = (legs(survival, density, discount, t) for t in (2, 5))
     quotes = {2: p2 / a2, 5: credit.Upfront(p5 - 0.05 * a5, 0.05)}
     found = credit.bootstrap(quotes, rate=rate, recovery=0.4).hazards
-    assert found == pytest.approx([0.02, 0.07], rel=1e-9)
+    assert found == about([0.02, 0.07], rel=1e-9)
 
 
 def test_a_calibrated_chain_reprices_its_quotes():
@@ -144,7 +145,7 @@ def test_a_calibrated_chain_reprices_its_quotes():
     periods = [
         (a, b, np.array(chain.generator(a), dtype=float)) for a, b in pairwise([0, 1, 2, 3, 5])
     ]
-    assert periods[2][2][2, 3] - periods[2][2][0, 1] == pytest.approx(0.02 + 0.001)
+    assert periods[2][2][2, 3] - periods[2][2][0, 1] == about(0.02 + 0.001)
 
     def state(t):
         """Its law, and the slope of that."""
@@ -163,7 +164,7 @@ def test_a_calibrated_chain_reprices_its_quotes():
                 maturity,
             )
             upfront, coupon = quote if isinstance(quote, tuple) else (0, quote)
-            assert (protection - upfront) / premium == pytest.approx(coupon, abs=1e-11)
+            assert (protection - upfront) / premium == about(coupon, abs=1e-11)
 
 
 def bond(rate):

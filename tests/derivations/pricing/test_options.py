@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from scipy import stats
+from support import about
 
 import markopula as mk
 
@@ -54,8 +55,8 @@ def test_margrabes_and_stulzs_prices_agree_with_quantlib(seed):
     else:
         ours = options.spread(law, **market)
     expected = by_quantlib(*terms, rho, 0.03, payoff)
-    assert float(ours.price()) == pytest.approx(expected, rel=1e-11)
-    assert ours.compile("numpy").price() == pytest.approx(expected, rel=1e-11)
+    assert float(ours.price()) == about(expected, rel=1e-11)
+    assert ours.compile("numpy").price() == about(expected, rel=1e-11)
 
 
 PAYOFFS = {
@@ -81,15 +82,15 @@ def test_a_price_and_its_bounds_are_means_of_the_payoff(name, put):
         return math.exp(-0.1) * np.maximum(paid, 0).mean()
 
     price = pickle.loads(pickle.dumps(option.compile("numpy"))).price()
-    assert price == pytest.approx(mean(1 / (1 + (w**-0.5 - 1) / u)), abs=1e-3)
+    assert price == about(mean(1 / (1 + (w**-0.5 - 1) / u)), abs=1e-3)
     low, high = map(float, option.bounds())
-    assert [low, high] == pytest.approx(sorted([mean(u), mean(1 - u)]), abs=1e-3)
+    assert [low, high] == about(sorted([mean(u), mean(1 - u)]), abs=1e-3)
 
 
 def test_the_minimum_of_two_assets_without_means():
     law = mk.joint(F.independence(), [mk.laws.lomax(0.8)] * 2)
     price = options.minimum(law, 1, rate=0, maturity=1).price()
-    assert float(price) == pytest.approx(2**-0.6 / 0.6, rel=1e-14)
+    assert float(price) == about(2**-0.6 / 0.6, rel=1e-14)
 
 
 def test_known_values_narrow_the_bounds():
@@ -98,7 +99,7 @@ def test_known_values_narrow_the_bounds():
     (low, high), (lower, higher) = (map(float, option.bounds(x)) for x in ({(0.5, 0.5): "1/3"}, {}))
     assert lower < low < float(option.price()) < high < higher
     digital = options.double_digital(law, ["log(2)"] * 2, rate=0, maturity=1)
-    assert [*map(float, digital.bounds({(0.5, 0.5): 0.4}))] == pytest.approx([0.4] * 2, rel=1e-15)
+    assert [*map(float, digital.bounds({(0.5, 0.5): 0.4}))] == about([0.4] * 2, rel=1e-15)
 
 
 @pytest.mark.parametrize("last", [0.4, 0])
@@ -107,9 +108,9 @@ def test_a_law_from_quotes_reproduces_them(last):
     law = options.from_calls(calls, 100, rate=0.03, maturity=1)
     sf, x = law.compile("numpy").sf, np.arange(0, 1000, 0.002) + 0.001
     for strike, price in {0: 100, **calls}.items():
-        assert 0.002 * sf(x[x > strike]).sum() * math.exp(-0.03) == pytest.approx(price, abs=1e-7)
+        assert 0.002 * sf(x[x > strike]).sum() * math.exp(-0.03) == about(price, abs=1e-7)
 
 
 def test_a_law_from_a_formula_for_the_calls():
     law = options.from_calls("5*exp(-1/10 - K/5)", rate=0.05, maturity=2)
-    assert float(law.ppf(0.9)) == pytest.approx(5 * math.log(10), rel=1e-14)
+    assert float(law.ppf(0.9)) == about(5 * math.log(10), rel=1e-14)

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CHAINS, example, x, y
+from support import CHAINS, about, example, x, y
 
 import markopula as mk
 from markopula.codegen.precision import mp
@@ -50,7 +50,7 @@ def test_a_chains_reference_matches_the_independent_values(name):
 )
 def test_a_familys_reference_matches_independent_values(copula, name, point, expected):
     value = getattr(copula.reference(), name)(*map(mp.mpf, point))
-    assert float(value) == pytest.approx(expected, rel=2e-14)
+    assert float(value) == about(expected, rel=2e-14)
 
 
 @given(

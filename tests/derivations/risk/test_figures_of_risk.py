@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
+from support import about
 
 import markopula as mk
 
@@ -25,7 +26,7 @@ def test_a_sum_of_independent_exponentials_is_a_gamma_variable(seed):
         float(f(law, level, [2 * sign, 6 * sign]))
         for f in (risk.value_at_risk, risk.expected_shortfall)
     ]
-    assert found == pytest.approx([sign * x, mean], rel=1e-12)
+    assert found == about([sign * x, mean], rel=1e-12)
 
 
 @pytest.mark.parametrize("figure", [risk.value_at_risk, risk.expected_shortfall])
@@ -41,7 +42,7 @@ def test_every_copula_lies_within_makarovs_bounds():
     margins, weights = [L.lognormal(), L.student(3)], [1, -2]
     best, worst = map(float, risk.value_at_risk_bounds(margins, 0.95, weights))
     rest = np.linspace(1e-6, 0.05 - 1e-6, 200_001)
-    assert worst == pytest.approx(
+    assert worst == about(
         (stats.lognorm(1).isf(rest) + 2 * stats.t(3).isf(0.05 - rest)).min(), rel=1e-9
     )
     for k, copula in enumerate((F.clayton(5), F.lower_frechet(), F.gumbel(3).rotated(90))):
@@ -52,14 +53,14 @@ def test_every_copula_lies_within_makarovs_bounds():
 
 def test_a_bound_at_the_end_of_a_support():
     low, _ = risk.probability_bounds([L.normal(), stats.uniform()], -1)
-    assert float(low) == pytest.approx(stats.norm.cdf(-2), rel=1e-12)
+    assert float(low) == about(stats.norm.cdf(-2), rel=1e-12)
 
 
 def test_the_maxima_of_very_many_draws():
     law = risk.maxima(mk.joint(F.clayton(1), [L.exponential(1)] * 2), 10**6)
     tails = np.exp([-14, -15])
     expected = math.exp(-(10**6) * math.log1p((tails / (1 - tails)).sum()))
-    assert float(law.cdf(14, 15)) == pytest.approx(expected, rel=1e-13)
+    assert float(law.cdf(14, 15)) == about(expected, rel=1e-13)
 
 
 def test_credit_risk_plus_agrees_with_fouriers_inversion():
@@ -71,8 +72,8 @@ def test_credit_risk_plus_agrees_with_fouriers_inversion():
     sums = (means * (1 - z[:, None] ** exposures)) @ weights
     transform = np.exp(-sums[:, 3]) * ((1 + variances * sums[:, :3]) ** (-1 / variances)).prod(1)
     masses, losses = np.fft.ifft(transform).real, np.arange(2048)
-    assert loss.pmf(losses) == pytest.approx(masses, abs=1e-15)
-    assert loss.variance() == pytest.approx(masses @ losses**2 - loss.mean() ** 2, rel=1e-8)
+    assert loss.pmf(losses) == about(masses, abs=1e-15)
+    assert loss.variance() == about(masses @ losses**2 - loss.mean() ** 2, rel=1e-8)
 
 
 def test_credit_risk_plus_where_the_chance_of_no_loss_underflows():
@@ -82,7 +83,7 @@ def test_credit_risk_plus_where_the_chance_of_no_loss_underflows():
     losses, counts = np.arange(22_000, 44_000, 997), np.arange(1500)
     shared = stats.nbinom(10_000, 1 / 1.2).pmf(losses[:, None] - 30 * counts)
     expected = shared @ stats.poisson(1000).pmf(counts)
-    assert loss.pmf(losses) == pytest.approx(expected, rel=1e-10, abs=0)
+    assert loss.pmf(losses) == about(expected, rel=1e-10)
 
 
 def test_a_migration_keeps_the_rows_of_a_rating_matrix():
@@ -90,7 +91,7 @@ def test_a_migration_keeps_the_rows_of_a_rating_matrix():
     chain = mk.load(matrix, states=["A", "B", "D"])
     both = credit.joint_migration(F.frank(4), [chain.starting_from(x) for x in "AB"], horizon=2)
     found, expected = np.array(both, dtype=float), matrix @ matrix
-    assert [found.sum(axis=1), found.sum(axis=0)] == pytest.approx(expected[:2], rel=1e-12)
+    assert [found.sum(axis=1), found.sum(axis=0)] == about(expected[:2], rel=1e-12)
 
 
 def test_a_failure_curve_is_drawn_where_it_lies():
@@ -99,7 +100,7 @@ def test_a_failure_curve_is_drawn_where_it_lies():
     x, y = ax.collections[0].get_paths()[0].vertices.T
     u, v = stats.genextreme(-0.1, 2, 0.8).cdf(x), stats.genextreme(-0.1, 1.5, 0.6).cdf(y)
     above = 1 - u - v + np.exp(-np.hypot(np.log(u), np.log(v)))
-    assert above == pytest.approx(np.full_like(x, 1 / 50), rel=1e-3)
+    assert above == about(np.full_like(x, 1 / 50), rel=1e-3)
 
 
 def test_a_quantile_regression_finds_the_gaussian_line():
@@ -107,16 +108,16 @@ def test_a_quantile_regression_finds_the_gaussian_line():
     data = mk.joint(F.gaussian(0.6), margins).sample(5000, rng=0)
     for own in (None, margins):
         curve = risk.quantile_regression(data, 0.9, own)
-        assert [curve.slope, curve.intercept] == pytest.approx([0.6, 0.8 * 1.28155], abs=0.06)
-        assert np.mean(data[:, 1] <= curve(data[:, 0])) == pytest.approx(0.9, abs=0.001)
+        assert [curve.slope, curve.intercept] == about([0.6, 0.8 * 1.28155], abs=0.06)
+        assert np.mean(data[:, 1] <= curve(data[:, 0])) == about(0.9, abs=0.001)
 
 
 def test_vasiceks_bond_at_a_speed_of_zero_is_mertons():
     for speed in (0, 1e-13):
         expected = math.exp(-0.03 * 7 + 0.02**2 * 7**3 / 6)
-        assert pickle.loads(pickle.dumps(credit.vasicek(speed, 0.05, 0.02, 0.03)))(
-            7
-        ) == pytest.approx(expected, rel=1e-12)
+        assert pickle.loads(pickle.dumps(credit.vasicek(speed, 0.05, 0.02, 0.03)))(7) == about(
+            expected, rel=1e-12
+        )
 
 
 def pair(margin=None, copula=None):

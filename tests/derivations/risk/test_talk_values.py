@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import fixed_quad
+from support import about
 
 import markopula as mk
 
@@ -15,7 +16,7 @@ MARKET = {"rate": 0.03, "maturity": 1}
 
 
 def agrees(value, expected):
-    assert float(value) == pytest.approx(expected, rel=1e-11, abs=0)
+    assert float(value) == about(expected, rel=1e-11)
 
 
 def cases(names, *rows):

@@ -1,6 +1,6 @@
 import pytest
 import sympy as sp
-from support import EXAMPLES
+from support import EXAMPLES, about
 
 import markopula as mk
 from markopula import cli
@@ -15,7 +15,7 @@ def test_the_three_answers():
     verdict = mk.check("u*v", "u*v + u/10**30")
     assert verdict.kind == "different"
     at = verdict.counterexample
-    assert float(verdict.claimed - verdict.derived) == pytest.approx(float(at["u"]) / 1e30, 1e-9, 0)
+    assert float(verdict.claimed - verdict.derived) == about(float(at["u"]) / 1e30, 1e-9)
 
 
 def test_a_formula_that_holds_on_one_side_only_is_different():

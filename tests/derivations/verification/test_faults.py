@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.stats import kendalltau
-from support import BACKENDS, agrees, example, python, u, v
+from support import BACKENDS, about, agrees, example, python, u, v
 
 import markopula as mk
 
@@ -55,19 +55,19 @@ ROWS = {
 def test_compiled_values(row, backend):
     build, name, point, expected = ROWS[row]
     function = getattr(build().compile(backend), name)
-    assert function(*np.c_[point, point]) == pytest.approx([expected] * 2, rel=2e-14, abs=0)
+    assert function(*np.c_[point, point]) == about([expected] * 2, rel=2e-14)
 
 
 @pytest.mark.parametrize("row", ROWS)
 def test_the_same_values_from_the_formulas(row):
     build, name, point, expected = ROWS[row]
-    assert float(getattr(build(), name)(*point)) == pytest.approx(expected, rel=2e-14, abs=0)
+    assert float(getattr(build(), name)(*point)) == about(expected, rel=2e-14)
 
 
 def test_no_draw_of_joes_copula_lies_on_an_edge():
     draws = F.joe(10).compile("numpy").rvs(100_000, rng=0)
     assert 0 < draws.min() <= draws.max() < 1
-    assert F.joe().fit(draws[:20_000]).parameters["theta"] == pytest.approx(10, abs=0.25)
+    assert F.joe().fit(draws[:20_000]).parameters["theta"] == about(10, abs=0.25)
 
 
 @pytest.mark.parametrize(
@@ -84,14 +84,12 @@ def test_no_draw_of_joes_copula_lies_on_an_edge():
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_the_tau_of_a_sample(build, tau, backend):
     draws = build().compile(backend).rvs(20_000, rng=0)
-    assert kendalltau(*draws.T[[0, -1]]).statistic == pytest.approx(
-        tau, abs=0.03 * (1 - tau) + 5e-4
-    )
+    assert kendalltau(*draws.T[[0, -1]]).statistic == about(tau, abs=0.03 * (1 - tau) + 5e-4)
 
 
 def test_students_cdf_with_few_degrees_of_freedom():
     fast = F.student("0.7", "1/5", dim=3).compile("numpy")
-    assert fast.cdf(0.3, 0.6, 1) == pytest.approx(0.234390578388495, abs=1e-4)
+    assert fast.cdf(0.3, 0.6, 1) == about(0.234390578388495, abs=1e-4)
 
 
 def test_the_gaussian_cdf_of_three_variables_is_the_same_each_call():
@@ -102,13 +100,13 @@ def test_the_gaussian_cdf_of_three_variables_is_the_same_each_call():
 
 def test_a_nearly_singular_gaussian_cdf():
     fast = F.gaussian("0.99999999999", dim=3).compile("numpy")
-    assert fast.cdf(0.3, 0.6, 0.8) == pytest.approx(0.3, abs=1e-4)
+    assert fast.cdf(0.3, 0.6, 0.8) == about(0.3, abs=1e-4)
 
 
 def test_the_survival_formula_of_a_chain_with_lamberts_w():
     copula = mk.two_firms(1, 1, 2, 2).copula().survival()
     assert agrees(copula.cdf(u, v).subs({u: R(1, 4), v: R(1, 2)}), "0.180203230322401", 14)
-    assert float(copula.gini_gamma()) == pytest.approx(0.2960487, abs=5e-8)
+    assert float(copula.gini_gamma()) == about(0.2960487, abs=5e-8)
 
 
 def test_the_formula_of_a_conditional_quantile_at_an_atom():
@@ -202,4 +200,4 @@ def test_draws_of_a_generator_with_mass_on_its_zero_curve():
     """Nelsen's second family has the share 1 / theta of its mass there."""
     first, second = F.archimedean("(1 - t)**2").compile("numpy").rvs(4000, rng=0).T
     on_curve = np.isclose((1 - first) ** 2 + (1 - second) ** 2, 1, rtol=1e-9)
-    assert on_curve.mean() == pytest.approx(0.5, abs=0.03)
+    assert on_curve.mean() == about(0.5, abs=0.03)

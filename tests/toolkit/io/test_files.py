@@ -6,6 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from scipy.linalg import expm
+from support import about
 
 import markopula as mk
 from markopula import cli
@@ -64,7 +65,7 @@ WITH_MORE = {
 def test_what_is_left_out_of_a_matrix_is_reported(words, tmp_path):
     with pytest.warns(mk.MarkopulaWarning, match=re.escape(f"left out {words}")):
         model = load(tmp_path, WITH_MORE[words])
-    assert rates(model) == pytest.approx(Q, abs=1e-11)
+    assert rates(model) == about(Q, abs=1e-11)
     assert list(model.states) == NAMES
 
 
@@ -72,16 +73,16 @@ def test_data_frames_keep_their_labels():
     generator, matrix = (pd.DataFrame(x, NAMES, NAMES)[NAMES[::-1]] for x in (Q, P))
     for model in (mk.Chain(generator, {"firm": ["D"]}), mk.load(generator), mk.load(matrix)):
         order = list(map(model.states.index, NAMES))
-        assert rates(model)[np.ix_(order, order)] == pytest.approx(Q, abs=1e-11)
+        assert rates(model)[np.ix_(order, order)] == about(Q, abs=1e-11)
     with pytest.raises(mk.MarkopulaError, match="same labels"):
         mk.Chain(generator.rename(columns={"B": "b"}), {})
 
 
 def test_a_chain_with_no_firm_has_its_transition_matrix():
     chain = mk.Chain(Q, defaults={})
-    assert np.array(chain.transition(1), dtype=float) == pytest.approx(P, abs=1e-15)
+    assert np.array(chain.transition(1), dtype=float) == about(P, abs=1e-15)
     fast = chain.compile("numpy")
-    assert fast.transition(1) == pytest.approx(P, abs=1e-15)
+    assert fast.transition(1) == about(P, abs=1e-15)
     assert fast.verify().passed
     assert "P &= " in chain.latex()
     with pytest.raises(mk.MarkopulaError, match="no firm"):
@@ -92,7 +93,7 @@ def test_a_chain_with_no_firm_has_its_transition_matrix():
 def test_every_form_of_a_matrix_gives_its_generator(form, tmp_path):
     with warnings.catch_warnings(action="error"):
         model = load(tmp_path, FORMS[form])
-    assert rates(model) == pytest.approx(Q, abs=1e-11)
+    assert rates(model) == about(Q, abs=1e-11)
     assert form == "no labels" or list(model.states) == NAMES
 
 
@@ -106,7 +107,7 @@ def test_a_workbook_and_its_sheets(tmp_path):
     with pytest.raises(mk.MarkopulaError, match="sheet="):
         mk.load(tmp_path / "m.xlsx")
     model = mk.load(tmp_path / "m.xlsx", sheet="two years", horizon=2)
-    assert rates(model) == pytest.approx(Q, abs=1e-11)
+    assert rates(model) == about(Q, abs=1e-11)
 
 
 def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
@@ -116,7 +117,7 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
 
 def test_the_law_of_default_from_a_rating(tmp_path):
     law = load(tmp_path, table(P)).starting_from("B").marginal()
-    assert float(law.cdf(3)) == pytest.approx(np.linalg.matrix_power(P, 3)[1, 2], rel=1e-10)
+    assert float(law.cdf(3)) == about(np.linalg.matrix_power(P, 3)[1, 2], rel=1e-10)
 
 
 def test_a_matrix_without_a_generator_gets_the_nearest(tmp_path):
@@ -124,7 +125,7 @@ def test_a_matrix_without_a_generator_gets_the_nearest(tmp_path):
     with pytest.warns(mk.MarkopulaWarning, match=f"{1 / 9 + np.log(0.9):.2g}"):
         found = rates(load(tmp_path, ".9,.1,0\n0,.9,.1\n0,0,1"))
     rate = (1 / 9 - np.log(0.9)) / 2
-    assert found[0] == pytest.approx([-rate, rate, 0])
+    assert found[0] == about([-rate, rate, 0])
 
 
 def test_rows_that_miss_their_sum_under_a_numeric_header(tmp_path):
@@ -137,7 +138,7 @@ def test_stacked_horizons_need_options(tmp_path):
     with pytest.raises(mk.MarkopulaError, match=r"states=.*block="):
         load(tmp_path, text)
     model = load(tmp_path, text, states=NAMES, block=2, horizon=2)
-    assert rates(model) == pytest.approx(Q, abs=1e-11)
+    assert rates(model) == about(Q, abs=1e-11)
 
 
 @pytest.mark.parametrize(

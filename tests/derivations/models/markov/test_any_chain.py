@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.stats import kendalltau
-from support import BACKENDS, CHAINS, a, agrees, b, compiled, example, s, t, u, v, x, y
+from support import BACKENDS, CHAINS, a, about, agrees, b, compiled, example, s, t, u, v, x, y
 
 import markopula as mk
 
@@ -152,7 +152,7 @@ def test_the_density_and_the_singular_part_add_up_to_the_copula():
     copula = mk.contagion({"A": 1, "B": 2}, {"A": {"B": 4}}, {"A+B": 1}).copula()
     nodes = (np.arange(1500) + 0.5) / 1500
     continuous = copula.compile("numpy").pdf(0.6 * nodes[:, None], 0.5 * nodes).mean() * 0.3
-    assert continuous + copula.singular_part(0.6, 0.5) == pytest.approx(
+    assert continuous + copula.singular_part(0.6, 0.5) == about(
         float(copula.cdf(0.6, 0.5)), rel=1e-3
     )
     assert copula.singular_part(1, 1) == R(1, 4)
@@ -165,7 +165,7 @@ def test_cycles_without_a_closed_spectrum_are_exact_and_implicit():
     assert agrees(P[0, 3].subs(t, 5), "0.547121985587351", 14)
     assert agrees(P[0, 3].diff(t).subs(t, 5), (P * model.generator)[0, 3].subs(t, 5).evalf(40), 30)
     assert model.transition(sp.oo)[1, 3] == 1
-    assert model.marginal().compile("numpy").cdf(5) == pytest.approx(0.547121985587351, rel=1e-14)
+    assert model.marginal().compile("numpy").cdf(5) == about(0.547121985587351, rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -221,12 +221,12 @@ def test_parameters_of_a_deep_chain_broadcast(backend):
 def test_conditional_quantiles_invert_the_conditionals(name):
     copula, fast = example(name).copula("A", "B"), compiled(name, "numpy")
     for given, level in [(0.3, 0.05), (0.3, 0.5), (0.6, 0.97), (0.0, 0.4)]:
-        assert fast.hinv1(given, level) == pytest.approx(
+        assert fast.hinv1(given, level) == about(
             float(copula.hinv1(given, level)) if given else fast.hinv1(1e-60, level), rel=1e-13
         )
-    assert fast.hinv2(0.97, 0.6) == pytest.approx(float(copula.hinv2(0.97, 0.6)), rel=1e-13)
+    assert fast.hinv2(0.97, 0.6) == about(float(copula.hinv2(0.97, 0.6)), rel=1e-13)
     assert agrees(copula.hfunc1(0.6, copula.hinv1(0.6, 0.97)), sp.Rational(0.97), 25)
-    assert fast.hinv1(1, 0.4) == pytest.approx(fast.hinv1(1 - 2**-53, 0.4), rel=1e-3)
+    assert fast.hinv1(1, 0.4) == about(fast.hinv1(1 - 2**-53, 0.4), rel=1e-3)
 
 
 def random_chain(seed):
@@ -250,7 +250,7 @@ def test_random_chains_agree_with_their_samples(seed):
     uniforms, times = fast.rvs(40_000, rng=seed), model.sample(40_000, rng=seed)
     for sample in (uniforms, times):
         # The standard error is below 2 / (3 sqrt(n)) = 0.0033.
-        assert kendalltau(*sample[:, -2:].T).statistic == pytest.approx(tau, abs=0.013)
+        assert kendalltau(*sample[:, -2:].T).statistic == about(tau, abs=0.013)
     assert np.abs(np.sort(uniforms[:, 0]) - np.linspace(0, 1, 40_000)).max() < 0.01
-    assert times[:, 0].mean() == pytest.approx(float(model.marginal("A").mean()), rel=0.02)
+    assert times[:, 0].mean() == about(float(model.marginal("A").mean()), rel=0.02)
     assert (fast.rvs(5, rng=1) == fast.rvs(5, rng=np.random.default_rng(1))).all()

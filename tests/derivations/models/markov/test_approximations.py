@@ -4,14 +4,14 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from support import agrees, example, t, u, v
+from support import about, agrees, example, t, u, v
 
 import markopula as mk
 
 
 def test_the_published_l1_error():
     approximation = example("example_3_4_2").taylor_approximation(2)
-    assert approximation.l1_error() == pytest.approx(0.09560776, abs=5e-9)
+    assert approximation.l1_error() == about(0.09560776, abs=5e-9)
 
 
 def test_the_second_order_formula_holds_for_any_scale():
@@ -45,7 +45,7 @@ def test_taylor_margins_and_their_errors(name, order):
     nodes = (np.arange(12) + 0.5) / 12
     exact = model.copula().compile("numpy").cdf(nodes[:, None], nodes)
     errors = np.abs(exact - [[float(approximation.cdf(p, q)) for q in nodes] for p in nodes])
-    assert approximation.l1_error() == pytest.approx(errors.mean(), rel=0.15)
+    assert approximation.l1_error() == about(errors.mean(), rel=0.15)
     assert errors.max() <= approximation.max_error() <= errors.max() + 0.2
 
 

@@ -2,7 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from support import a, agrees, example, s, t, u, v
+from support import a, about, agrees, example, s, t, u, v
 
 import markopula as mk
 
@@ -81,7 +81,7 @@ def test_a_parameter_may_be_called_like_an_argument():
     copula = mk.two_firms("u", "t", "2*(u+t)", "2*(u+t)").copula()
     expected = example("example_3_4_2").copula().cdf(0.3, 0.7)
     assert agrees(copula.cdf(0.3, 0.7).subs({u: 1, t: 1}), expected, 25)
-    assert copula.compile("numpy").cdf(0.3, 0.7, u=1, t=1) == pytest.approx(float(expected), 1e-14)
+    assert copula.compile("numpy").cdf(0.3, 0.7, u=1, t=1) == about(float(expected), 1e-14)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from scipy import integrate, sparse, stats
 from scipy.sparse.linalg import expm_multiply
-from support import CHAINS, example
+from support import CHAINS, about, example
 
 import markopula as mk
 from markopula.codegen.runtime import curves
@@ -60,7 +60,7 @@ def check_a_pair(count, backend):
             later(generator, abs(t - s), later(generator, min(s, t)) * dead[first]) @ dead[second]
         )
         levels = later(generator, s) @ dead[0], later(generator, t) @ dead[1]
-        assert fast.cdf(*levels) == pytest.approx(joint, 1e-11)
+        assert fast.cdf(*levels) == about(joint, 1e-11)
 
 
 def check_draws_and_a_basket(count):

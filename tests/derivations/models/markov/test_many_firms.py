@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.linalg import expm
-from support import agrees, example, t, u
+from support import about, agrees, example, t, u
 
 import markopula as mk
 
@@ -69,8 +69,8 @@ def test_the_copula_of_three_firms():
         model.marginal(firm).pdf(time) for firm, time in zip("ABC", times, strict=True)
     )
     assert agrees(copula.pdf(0.3, 0.8, 0.5), model.pdf(*times) / densities, 25)
-    assert fast.cdf(0.3, 0.8, 0.5) == pytest.approx(float(model.cdf(*times)), rel=1e-13)
-    assert fast.pdf(0.3, 0.8, 0.5) == pytest.approx(float(copula.pdf(0.3, 0.8, 0.5)), rel=1e-13)
+    assert fast.cdf(0.3, 0.8, 0.5) == about(float(model.cdf(*times)), rel=1e-13)
+    assert fast.pdf(0.3, 0.8, 0.5) == about(float(copula.pdf(0.3, 0.8, 0.5)), rel=1e-13)
     assert copula.cdf(0.3, 1, 0.5) == model.copula("A", "C").cdf(0.3, 0.5)
     np.testing.assert_allclose(
         fast.kendall_tau(), np.array(copula.kendall_tau(), dtype=float), rtol=1e-15
@@ -104,10 +104,10 @@ def test_125_names():
     assert (law > 0).all()
     np.testing.assert_allclose(law, expm(5 * np.array(model.generator, dtype=float))[0], atol=1e-13)
     last = model.kth_default(125)
-    assert float(last.cdf(5)) == pytest.approx(law[-1], rel=1e-15)
-    assert last.compile("numpy").cdf(5) == pytest.approx(law[-1], rel=1e-13)
-    assert float(model.marginal("firm 7").cdf(5.0)) == pytest.approx(law @ np.arange(126) / 125)
-    assert (model.sample(4000, rng=0)[:, :60] < 5).mean() == pytest.approx(
+    assert float(last.cdf(5)) == about(law[-1], rel=1e-15)
+    assert last.compile("numpy").cdf(5) == about(law[-1], rel=1e-13)
+    assert float(model.marginal("firm 7").cdf(5.0)) == about(law @ np.arange(126) / 125)
+    assert (model.sample(4000, rng=0)[:, :60] < 5).mean() == about(
         law @ np.arange(126) / 125, rel=0.05
     )
 

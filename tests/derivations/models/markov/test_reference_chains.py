@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import BACKENDS, CHAINS, agrees, compiled, example, u, v
+from support import BACKENDS, CHAINS, about, agrees, compiled, example, u, v
 
 import markopula as mk
 
@@ -52,4 +52,4 @@ def test_compiled_values_meet_the_contract_without_its_condition_number(name, ba
         np.testing.assert_allclose(value, column(name, key), rtol=1e-13, atol=0, err_msg=key)
     np.testing.assert_allclose(fast.logpdf(us, vs), np.log(column(name, "pdf")), 1e-13, 1e-13)
     for key, exact in CHAINS[name]["pairs"]["A,B"].items():
-        assert getattr(fast, key)() == pytest.approx(float(sp.Rational(exact)), rel=1e-15, abs=0)
+        assert getattr(fast, key)() == about(float(sp.Rational(exact)), rel=1e-15)
