@@ -125,7 +125,7 @@ def test_a_matrix_without_a_generator_gets_the_nearest(tmp_path):
     with pytest.warns(mk.MarkopulaWarning, match=f"{1 / 9 + np.log(0.9):.2g}"):
         found = rates(load(tmp_path, ".9,.1,0\n0,.9,.1\n0,0,1"))
     rate = (1 / 9 - np.log(0.9)) / 2
-    assert found[0] == about([-rate, rate, 0])
+    assert found[0] == about([-rate, rate, 0], 1e-11)
 
 
 def test_rows_that_miss_their_sum_under_a_numeric_header(tmp_path):

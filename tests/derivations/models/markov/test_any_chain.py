@@ -221,9 +221,9 @@ def test_parameters_of_a_deep_chain_broadcast(backend):
 def test_conditional_quantiles_invert_the_conditionals(name):
     copula, fast = example(name).copula("A", "B"), compiled(name, "numpy")
     for given, level in [(0.3, 0.05), (0.3, 0.5), (0.6, 0.97), (0.0, 0.4)]:
-        assert fast.hinv1(given, level) == about(
-            float(copula.hinv1(given, level)) if given else fast.hinv1(1e-60, level), rel=1e-13
-        )
+        # On the edge it is the limit, which may be 0.
+        expected = float(copula.hinv1(given or 1e-60, level))
+        assert fast.hinv1(given, level) == about(expected, rel=1e-13, abs=1e-59)
     assert fast.hinv2(0.97, 0.6) == about(float(copula.hinv2(0.97, 0.6)), rel=1e-13)
     assert agrees(copula.hfunc1(0.6, copula.hinv1(0.6, 0.97)), sp.Rational(0.97), 25)
     assert fast.hinv1(1, 0.4) == about(fast.hinv1(1 - 2**-53, 0.4), rel=1e-3)
