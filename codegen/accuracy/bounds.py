@@ -89,6 +89,12 @@ def or_nan(
     return tuple(map(checked, values))
 
 
+def or_zero(value: Node) -> Node:
+    """The value where rounding cannot have changed its sign, and 0 elsewhere."""
+    value, error = _Bounds({}).forward(value)
+    return select(abs(value) > _UNIT * error, value, 0)
+
+
 class _Bounds:
     def __init__(self, inputs: dict[Node, Node]) -> None:
         """`inputs` gives the error of each variable that is not exact."""

@@ -20,10 +20,10 @@ from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
 from ..symbolic.algebra import compacted
+from ..symbolic.cuts import with_cases
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import Quantile
 from ..symbolic.parsing import Rate, read_formula, shown
-from ..symbolic.quadrature import with_cases
 from ..symbolic.ranges import POSITIVE
 from ..symbolic.solving import isolate, limit_at_zero
 from .archimedean import Archimedean, S, T

@@ -9,8 +9,9 @@ from markopula.codegen.numerics.special import Probability
 from ..reference.copula import Reference
 from ..reference.families import FromPickands
 from ..symbolic.algebra import compacted, tidy
+from ..symbolic.cuts import with_cases
 from ..symbolic.formulas import Formula
-from ..symbolic.quadrature import unit_integral, with_cases
+from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import unit_root
 from .family import Family
 from .kernels.base import Kernel

@@ -16,10 +16,10 @@ from markopula.codegen.precision import exclusive
 from ..reference.copula import Reference
 from ..reference.families import FromCdf
 from ..symbolic.algebra import compacted
+from ..symbolic.cuts import with_cases
 from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula, shown
-from ..symbolic.quadrature import with_cases
 from ..symbolic.ranges import Ranges
 from .base import Copula
 from .kernels.base import Kernel

@@ -35,10 +35,9 @@ class OfCopula(Backed):
         copula, given = self.args[1].owner, self.args[1].name
         return bool(not copula.has_density if given else copula.strips)
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
-        """A conditional may jump, and then an integral of its derivative would miss that."""
-        is_smooth = not self.args[1].name or self.args[1].owner.has_density
-        return super()._eval_derivative(symbol) if is_smooth else None
+    @property
+    def is_continuous(self) -> bool:
+        return not self.args[1].name
 
     def enclosure(self, balls: Balls) -> Any:
         (function, *levels), given = self.args[0].args, self.args[1].name
@@ -89,7 +88,10 @@ class OfCopula(Backed):
             return select(trusted(other.p) <= 0, 0, select(trusted(other.q) <= 0, 1, value))
         most, gap = minimum(u.p, v.p), minimum(u.q, v.q)
         value = trusted(minimum(value, most)) if is_sure else capped(value, most)
-        return select(trusted(minimum(gap - 1e-17 * most, most - 1e-100)) <= 0, most, value)
+        # Below the levels that a kernel takes, the bound stands in, unless no mass lies there.
+        far = select(trusted(value) <= 0, 0, most)
+        value = select(trusted(most) <= 1e-100, far, value)
+        return select(trusted(gap - 1e-17 * most) <= 0, most, value)
 
 
 def _is_trusted(level: Probability) -> bool:

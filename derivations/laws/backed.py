@@ -27,6 +27,10 @@ class OfLaw(Backed):
     def _eval_is_extended_nonnegative(self) -> bool | None:
         return self.args[1].name in TAILS or None
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.args[1].name in TAILS and not self.args[1].owner.obstacle
+
     def enclosure(self, balls: Balls) -> Any:
         """An inner integral asks for the same values again and again."""
         formula, _, parameters, x = self.args

@@ -13,10 +13,10 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ..parametric import Change
+from ..symbolic.cuts import with_cases
 from ..symbolic.evaluation import evaluate
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
-from ..symbolic.quadrature import with_cases
 from ..symbolic.ranges import assumed_range
 from ..symbolic.solving import isolate
 from ..verification.parameters import Space

@@ -98,10 +98,7 @@ class IntegralValuation:
 
     def while_in(self, rates: Weights, end: sp.Expr) -> sp.Expr:
         t = sp.Dummy("t", positive=True)
-        knots = map(sp.Rational, self.schedule.knots)
-        return (
-            Quadrature(sp.Lambda(t, self.at_date(rates, t)), 0, end, *knots) if rates else sp.S.Zero
-        )
+        return Quadrature(sp.Lambda(t, self.at_date(rates, t)), 0, end) if rates else sp.S.Zero
 
     def on_jumps(self, amounts: OnJumps, end: sp.Expr) -> sp.Expr:
         rates: dict[int, sp.Expr] = {}

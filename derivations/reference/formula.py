@@ -110,7 +110,7 @@ def _computation(node: sp.Basic) -> Rule:
         left, right = map(_rule, node.args)
         truths = [bool(node.func(sp.S(sign), 0)) for sign in (0, 1, -1)]
         return lambda known: truths[(left(known)[0] - right(known)[0]).sign()]
-    if name == "Integral":
+    if name == "Accumulated":
         return partial(_integral, node)
     apply, arguments = _operation(node, name)
     rules = list(map(_rule, arguments))
@@ -137,10 +137,15 @@ def _refuse(name: str) -> None:
     raise UnresolvedError(f"the definition holds {name}, for which there is no reference")
 
 
-def _integral(node: sp.Integral, known: dict[Any, Any]) -> Jet:
-    """An integral whose upper end alone varies."""
-    ((x, low, high),), integrand = node.limits, _rule(node.function)
+def _integral(node: sp.Expr, known: dict[Any, Any]) -> Jet:
+    """The integral of a rate, whose upper end alone varies."""
+    ((x,), rate), low, high = node.args[0].args, *node.args[1:]
     outer = {key: value for key, value in known.items() if isinstance(key, tuple)}
+    integrand, steps = _rule(rate), []
+    for gap in (side.lhs - side.rhs for side in rate.atoms(sp.Rel) if side.has(x)):
+        if gap.diff(x).has(x):
+            raise UnresolvedError("a rate has a condition that is not linear in time")
+        steps.append(_rule(x - gap / gap.diff(x))(outer | {_key(x): Jet.of(0)})[0].value)
 
     def slope(at: Jet) -> Jet:
         return integrand(outer | {_key(x): at})  # type: ignore[no-any-return]
@@ -151,7 +156,8 @@ def _integral(node: sp.Integral, known: dict[Any, Any]) -> Jet:
         """mpmath aims at an absolute error, so a rough value first brings the integral near 1."""
 
         # On one long stretch, the rule would miss an integrand that dies away early.
-        cuts = [start, *(x for k in range(1, 16) if start < (x := mp.mpf(256) ** k) < end), end]
+        marks = sorted([*steps, *(mp.mpf(256) ** k for k in range(1, 16))])
+        cuts = [start, *(mark for mark in marks if start < mark < end), end]
 
         def over(size: Any) -> Any:
             return mp.quad(lambda t: slope(Jet.of(t))[0].value / size, cuts) * size

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -14,6 +13,7 @@ from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.graph import INFINITY, Node, select
 from markopula.codegen.lowering import Lowering
 
+from .cuts import Switch, switches
 from .evaluation import Balls, Cancelling, Enclosed, Sealed, is_costly
 from .formulas import Formula, Substitution
 
@@ -65,6 +65,12 @@ class Let(_Shown):
         return sp.Add(
             *(Let(Sealed(function.variables, x), *values) * speed for x, speed in slopes if x != 0)
         )
+
+    def switches(self, only_jumps: bool) -> Iterable[Switch]:
+        function, *values = self.args
+        yield from (x for part in values for x in switches(part, only_jumps))
+        for x in () if is_costly(function) else switches(function.expr, only_jumps):
+            yield x._replace(value=Let(Sealed(function.variables, x.value), *values))
 
     def enclosure(self, balls: Balls) -> Any:
         function, *values = self.args
@@ -147,6 +153,11 @@ class Backed(_Shown):
         """Whether it may jump or vanish between the nodes of a rule."""
         return False
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it is known to have no jump of its own."""
+        return False
+
     @classmethod
     def of(cls, owner: Any, name: Hashable, formula: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         return cls(formula, Held(owner, name), sp.Tuple(*owner.free), *arguments)
@@ -156,6 +167,10 @@ class Backed(_Shown):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         return self.args[0].diff(symbol)
+
+    def switches(self, only_jumps: bool) -> Iterable[Switch]:
+        is_passed = only_jumps and self.is_continuous
+        return switches(sp.Tuple(*self.args[3:]) if is_passed else self.args[0], only_jumps)
 
     def enclosure(self, balls: Balls) -> Any:
         return balls(self.args[0])
@@ -167,24 +182,6 @@ class Backed(_Shown):
             return None
         change = {x: value for x, value in zip(owner.free, values, strict=True) if x != value}
         return owner.substituted(change) if change else owner
-
-
-@lru_cache(maxsize=1024)
-def switches(value: sp.Basic) -> tuple[sp.Expr, ...]:
-    """The quantities at whose zeros one case gives way to another, outside any integral or root."""
-    if isinstance(value, Backed):
-        return switches(value.args[0])
-    if isinstance(value, Let):
-        function, *values = value.args
-        inner = () if is_costly(function) else switches(function.expr)
-        own = [Let(Sealed(function.variables, x), *values) for x in inner]
-        return tuple(dict.fromkeys([*own, *(x for part in values for x in switches(part))]))
-    if isinstance(value, Enclosed):
-        return ()
-    has_sides = value.is_Relational or isinstance(value, sp.Min | sp.Max)
-    own = [a - b for a, b in combinations(value.args, 2)] if has_sides else []
-    own += value.args if isinstance(value, sp.Abs) else ()
-    return tuple(dict.fromkeys([*own, *(x for part in value.args for x in switches(part))]))
 
 
 def as_result(value: sp.Expr) -> sp.Expr:

@@ -4,7 +4,7 @@ SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel fa
 """
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial, partialmethod
 from itertools import takewhile
 from operator import attrgetter
@@ -290,6 +290,10 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     @property
     def is_number(self) -> bool:
         return not _symbols_of(self)
+
+    def switches(self, only_jumps: bool) -> Iterable[Any]:
+        """Where its cases change, as `cuts.switches` gives them. By default it is smooth."""
+        return ()
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         return _evaluated(self, mpmath.libmp.prec_to_dps(bits) + 2) if self.is_number else None

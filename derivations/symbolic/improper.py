@@ -4,9 +4,8 @@ The variable is a smooth function of `sinh(t)`, in which any tail of a law dies 
 """
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import flint
@@ -16,22 +15,18 @@ from flint import arb
 from markopula.codegen import graph, program
 from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.errors import LimitError
-from markopula.codegen.graph import Node, select
+from markopula.codegen.graph import Node, maximum, minimum, select
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.numerics.pieces import FARTHEST
 from markopula.codegen.numerics.special import Probability
 
-from .binding import WANTED, Backed, switches
+from .binding import WANTED, Backed
 from .evaluation import Balls, Sealed, distinct
-from .quadrature import Quadrature
-from .searching import crossing, summit
+from .quadrature import GRID, Quadrature, far_out
 
-# The points of t at which the integrand is first looked for.
-_GRID = [k / 4 for k in range(-32, 33)]
 _MOST_PANELS, _UNDERFLOW = 600, 1100
 # For an integrand that cancels.
 _MORE_BITS = (0, 64, 512, 4000)
-# In code, beyond this value of sinh(t) a square of the variable would overflow.
-_FARTHEST = 680
 
 
 class Improper(Quadrature):
@@ -50,23 +45,41 @@ class Improper(Quadrature):
             return sp.S.Zero
         return sp.Expr.__new__(cls, Sealed(*function.args), low, high, Sealed(*bound.args), *place)
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        """Where an end moves, the integrand is 0. Only the derivative itself bounds its size."""
-        function, low, high, _, *place = self.args
-        slope = Sealed(function.variables, function.expr.diff(symbol))
-        return Improper(slope, low, high, slope, *place)
+    _steering = frozenset({WANTED})
+
+    def _moving(self, ends: Iterable[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Where an end moves, the integrand is 0."""
+        return []
+
+    def _of(self, function: sp.Lambda) -> sp.Expr:
+        """Only the function itself bounds its size."""
+        return Improper(function, *self.args[1:3], function, *self.place)
+
+    @property
+    def place(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.args[4], self.args[5]
+
+    @property
+    def _bound(self) -> sp.Lambda:
+        return _together(self.args[0], self.args[3])
 
     def mapped(self, y: Any, centre: Any, scale: Any, exp: Callable[[Any], Any]) -> tuple[Any, ...]:
-        """The variable at y, its slope, and for a level its complement. It takes balls or nodes."""
         if self.args[2] is sp.S.One:
-            p, q = 1 / (1 + exp(-y)), 1 / (1 + exp(y))
-            return p, p * q, q
+            return super().mapped(y, centre, scale, exp)
         up = exp(y / 2)
-        down = 1 / up if self.args[1] is sp.S.NegativeInfinity else 0
+        down = 1 / up if self._is_whole_line else 0
         return centre + scale * (up - down), scale * (up + down) / 2
 
-    def lowered(self, lowering: Lowering) -> Node:
-        function, place = self.args[0], self.args[4:]
+    def _unmapped(self, offset: Node) -> Node:
+        if self.args[2] is sp.S.One:
+            return super()._unmapped(offset)
+        if not self._is_whole_line:
+            return 2 * graph.log(offset)
+        size = 2 * graph.log(abs(offset) / 2 + graph.sqrt(1 + offset * offset / 4))
+        return select(offset < 0, -size, size)
+
+    def _piece(self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node) -> Node:
+        function = self.args[0]
         if isinstance(function.expr, sp.Max) or any(
             x.is_patchy for x in distinct(function, Backed)
         ):
@@ -74,30 +87,43 @@ class Improper(Quadrature):
                 "this integral does not compile, since code could miss where a singular copula has "
                 "its mass; float() evaluates it"
             )
-        known, given = lowering.as_variables(self.free_symbols)
-        centre, scale = map(Lowering(known, lowering.any_sign).value, place)
-        wanted = trusted(lowering.value(WANTED)) > 0 if WANTED in lowering.known else graph.ONE
+        centre, scale = map(inner.value, self.place)
+        wanted = trusted(given[inner.value(WANTED)]) > 0 if WANTED in inner.known else graph.ONE
+        known = {symbol: x for symbol, x in inner.known.items() if symbol is not WANTED}
+        extra = [x for x in (start, end) if x.op != "constant"]
 
         def part(sign: int) -> Node:
             """The quadrature takes what is negative for zero."""
 
-            def integrand(distance: Node, *_: Node) -> Node:
-                y = distance - 1 / distance
+            def integrand(distance: Node, *variables: Node) -> Node:
+                z = distance - 1 / distance
+                y, stretch = _between(z, *variables[len(given) :]) if extra else (z, graph.ONE)
                 x, slope, *rest = map(trusted, self.mapped(y, centre, scale, graph.exp))
                 own = {**known, function.variables[0]: Probability(x, *rest) if rest else x}
-                weight = trusted(sign * slope * (1 + 1 / (distance * distance)))
-                value = weight * Lowering(own, lowering.any_sign).value(function.expr)
+                weight = trusted(sign * slope * stretch * (1 + 1 / (distance * distance)))
+                value = weight * Lowering(own, inner.any_sign).value(function.expr)
                 beyond = select(trusted(distance) > 0, math.nan, 0)
-                return select(trusted(abs(y)) < _FARTHEST, value, beyond)
+                return select(trusted(abs(z)) < FARTHEST, value, beyond)
 
             return program.integral(
-                "integrand", integrand, *given.values(), wanted=wanted, is_bell=True
+                "integrand", integrand, *given.values(), *extra, wanted=wanted, is_bell=True
             )
 
         return part(1) if function.expr.is_nonnegative else part(1) - part(-1)
 
     def enclosure(self, balls: Balls) -> Any:
         return _Integration(self, balls).result()
+
+
+def _between(z: Node, start: Node, end: Node) -> tuple[Node, Node]:
+    """A point between two ends that may be infinite, as z runs over the line, and its slope.
+
+    Well inside the ends it is z itself.
+    """
+    before, after = graph.exp(-abs(z - start)), graph.exp(-abs(z - end))
+    y = minimum(maximum(z, start), end) + graph.log1p(before) - graph.log1p(after)
+    rises = select(z > start, 1, before) / (1 + before) * select(z < end, 1, after) / (1 + after)
+    return y, -graph.expm1(start - end) * rises
 
 
 def over_levels(integrand: sp.Expr, u: sp.Dummy, bound: sp.Expr = sp.S.One) -> sp.Expr:
@@ -129,29 +155,20 @@ class _Integration:
     """Lobatto's rule, on panels of t that are halved until the halves agree with the whole."""
 
     def __init__(self, integral: Improper, balls: Balls) -> None:
-        function, _, _, bound, *place = integral.args
-        self._integral, self._bits, self._precision = integral, balls.goal, flint.ctx.prec
-        self._integrand, self._bound = function.expr, bound.expr
-        self._switches = [x for x in switches(function.expr) if x.has(*function.variables)]
-        self._at = balls.binding(_together(function, bound), last=True)
-        self._place = [balls(x).mid() for x in place]
+        self._integral, self._balls = integral, balls
+        self._bits, self._precision = balls.goal, flint.ctx.prec
+        self._integrand, self._bound = integral.args[0].expr, integral.args[3].expr
+        self._at = integral.point(balls)
         # The size of the integral so far.
         self._size = arb(0)
 
-    def _with_bits(self, t: Any, more: int = 0) -> Any:
-        """Far out, a probability differs from 1 only in that many more bits."""
-        bits = self._precision + more + 1.5 * abs(math.sinh(float(t)))
-        return flint.ctx.workprec(64 * math.ceil(bits / 64))
-
     def _point(self, t: Any, goal: int) -> tuple[Balls, Any]:
-        centre, scale = self._place
-        x, slope, *_ = self._integral.mapped(arb(t).sinh(), centre, scale, arb.exp)
-        inner = self._at(x)
+        inner, slope = self._at(t)
         inner.goal = goal
-        return inner, slope * arb(t).cosh()
+        return inner, slope
 
     def _most(self, t: Any) -> Any:
-        with self._with_bits(t):
+        with far_out(t):
             inner, slope = self._point(t, 8)
             return (inner(self._bound) * slope).abs_upper()
 
@@ -164,7 +181,7 @@ class _Integration:
         if allowed > 0 and most / allowed < arb(2) ** bits:
             needed = int(float((most / allowed).log()) * 1.45)
         for more in _MORE_BITS:
-            with self._with_bits(t, more):
+            with far_out(t, more):
                 inner, slope = self._point(t, needed // 8 * 8 + 8 + min(more, 128))
                 before, found = found, inner(self._integrand) * slope
             is_enough = found.rad() <= allowed.max(found.abs_lower() * arb(2) ** -(bits + 2))
@@ -174,7 +191,7 @@ class _Integration:
 
     def _window(self) -> list[float]:
         """The points of the grid between which the integrand is not negligible."""
-        sizes = {t: most for t in _GRID if (most := self._most(t)).is_finite()}
+        sizes = {t: most for t in GRID if (most := self._most(t)).is_finite()}
         if not sizes:
             raise LimitError("an integrand has no real value")
         order, kept = sorted(sizes, key=lambda t: sizes[t], reverse=True), list[float]()
@@ -185,37 +202,17 @@ class _Integration:
             kept.append(t)
             rough = self._value(t, 12)
             self._size += rough.abs_lower() / 4 if rough.is_finite() else 0
-        ends = (self._value(t, 12).abs_lower() for t in kept if abs(t) == _GRID[-1])
+        ends = (self._value(t, 12).abs_lower() for t in kept if abs(t) == GRID[-1])
         if self._size > 0 and any(not x < self._size * arb(2) ** -self._bits for x in ends):
             raise LimitError("an integral is infinite, or its tail is too heavy to evaluate")
         self._size = self._size.max(floor).mid()
-        return [t for t in _GRID if kept and min(kept) - 0.3 < t < max(kept) + 0.3]
-
-    def _zeros(self, switch: sp.Expr, window: list[float]) -> list[Any]:
-        """Two of them may lie between neighbouring points, so each dip is looked into."""
-
-        def at(t: Any, side: int = 1) -> Any:
-            with self._with_bits(t, flint.ctx.prec - self._precision):
-                return side * self._point(t, self._bits)[0](switch)
-
-        scanned = [(arb(t), x) for t in window if 0 not in (x := at(t))]
-        points = list(scanned)
-        for (a, left), (m, x), (b, right) in zip(scanned, scanned[1:], scanned[2:], strict=False):
-            if (left / x).min(right / x) > 1 and (left / x).max(right / x) > 2:
-                t = summit(partial(at, side=-1 if x > 0 else 1), a, m, b, self._bits // 2)
-                points += [(t, value)] if (value := at(t)) / x < 0 else []
-        points.sort(key=lambda point: point[0])
-        return [
-            crossing(partial(at, side=1 if y > 0 else -1), a, b, self._bits + 8, floor=1)
-            for (a, x), (b, y) in pairwise(points)
-            if x * y < 0
-        ]
+        return [t for t in GRID if kept and min(kept) - 0.3 < t < max(kept) + 0.3]
 
     def _pieces(self, window: list[float]) -> list[tuple[Any, Any]]:
         """A piece stops just short of a cut, where the integrand may jump."""
         cuts = [arb(t) for t in window if t % 1 == 0 or t in (window[0], window[-1])]
-        found = (x for switch in self._switches for x in self._zeros(switch, window))
-        cuts += [x if x.rad() < 2.0**-self._bits else x.mid() for x in found if x.is_finite()]
+        found = self._integral.cuts(self._balls, self._integral.own_switches(), window)
+        cuts += [x if x.rad() < 2.0**-self._bits else x.mid() for x, _ in found]
         pieces, ordered = [], sorted(cuts, key=arb.lower)
         start = ordered[0].upper()
         for cut in ordered[1:]:
@@ -235,7 +232,7 @@ class _Integration:
         return _Panel((left + right - whole).abs_lower(), (a, middle, b), (left, right))
 
     def result(self) -> Any:
-        if not all(x.is_finite() for x in (*self._place, *self._at(arb(0)).values.values())):
+        if not all(x.is_finite() for x in self._at(0)[0].values.values()):
             return arb("nan")
         if not (window := self._window()):
             return arb(0)

@@ -6,9 +6,9 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
 
+from .cuts import with_cases
 from .evaluation import evaluate, holds, is_costly
 from .implicit import Quantile
-from .quadrature import with_cases
 from .time_limit import in_time
 
 # The case of a formula that holds here is taken to hold in the limit.

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from markopula.codegen.errors import LimitError
+from markopula.derivations.models.markov.varying.accumulation import Accumulated
 from markopula.derivations.symbolic.evaluation import Cancelling, Deferred, Enclosed
 from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
@@ -41,7 +42,8 @@ class Exporter:
             return str(super()._print(node, **options))  # type: ignore[misc]
         if node in self.names:
             return self.names[node]
-        if (kind := type(node).__name__) in self.templates:
+        kind = "Quadrature" if isinstance(node, Accumulated) else type(node).__name__
+        if kind in self.templates:
             return self.filled(kind, *node.args)
         if isinstance(node, Cancelling | LogRatio):
             return f"({self._print(node.doit())})"

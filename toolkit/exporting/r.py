@@ -6,6 +6,7 @@ from typing import ClassVar
 import sympy as sp
 from sympy.printing.rcode import RCodePrinter
 
+from markopula.derivations.symbolic.cuts import switches
 from markopula.derivations.symbolic.evaluation import with_exponent
 from markopula.derivations.symbolic.implicit import Quantile
 from markopula.derivations.symbolic.quadrature import Quadrature
@@ -106,7 +107,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
 
     def filled(self, kind: str, *arguments: sp.Basic) -> str:
         if kind == "Quadrature" and all(x.is_finite for x in arguments[1:3]):
-            kind += " in panels" * arguments[0].expr.has(sp.Piecewise)
+            kind += " in panels" * bool(switches(arguments[0].expr))
         return super().filled(kind, *arguments)
 
     def number(self, value: sp.Rational) -> str:

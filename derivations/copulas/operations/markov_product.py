@@ -12,8 +12,9 @@ from markopula.codegen.errors import ArgumentError, LimitError
 
 from ...reference.copula import Reference
 from ...reference.operations import AfterShuffle, Product, Transposed
+from ...symbolic.cuts import with_cases
 from ...symbolic.formulas import Formula
-from ...symbolic.quadrature import unit_integral, with_cases
+from ...symbolic.quadrature import unit_integral
 from ..kernels.base import Kernel
 from ..kernels.lowered import LoweredKernel
 from ..measures import CopulaMeasures

@@ -11,9 +11,10 @@ from ...copulas.base import Copula
 from ...laws.reading import MarginLike, read_margin
 from ...models.base import Model
 from ...symbolic.algebra import merged_terms, tidy
+from ...symbolic.cuts import with_cases
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.parsing import Rate, read_formula
-from ...symbolic.quadrature import Quadrature, with_cases
+from ...symbolic.quadrature import Quadrature
 from ..contract import read_term
 from ..discount import DiscountFunction, InterestLike, read_curve
 from ..on_curves import present_value

@@ -157,7 +157,12 @@ def test_verification_finds_a_small_fault(dim, name):
             lambda s: -mp.log1p(mp.expm1(-3) * mp.exp(-s)) / 3,
             lambda u: -mp.log(mp.expm1(-3 * u) / mp.expm1(-3)),
         ),
-        ("joe", 2, lambda s: -mp.expm1(mp.log1p(-mp.exp(-s)) / 2), lambda u: -mp.log(1 - (1 - u) ** 2)),
+        (
+            "joe",
+            2,
+            lambda s: -mp.expm1(mp.log1p(-mp.exp(-s)) / 2),
+            lambda u: -mp.log(1 - (1 - u) ** 2),
+        ),
         ("amh", 0.5, lambda s: 1 / (2 * mp.exp(s) - 1), lambda u: mp.log((1 + u) / (2 * u))),
     ],
     ids=lambda x: x if isinstance(x, str) else "",

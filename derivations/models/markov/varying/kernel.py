@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import sympy as sp
-
 from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.graph import Node, minimum, select
 from markopula.codegen.lowering import Lowering
@@ -13,7 +11,6 @@ from markopula.codegen.program import library, literal
 from ....laws.base import TIME
 from ....laws.kernel import FOREVER, LawKernel, searched
 from ....laws.status import Status
-from ....symbolic.quadrature import Quadrature
 from ...kernel import JointKernel
 from ..kernels.squaring import SquaringEvaluator
 from .schedule import Schedule
@@ -25,7 +22,7 @@ class TimeChanges:
     def __init__(self, schedule: Schedule) -> None:
         factors = (replace(factor, defaulted=schedule.defaulted) for factor in schedule.factors)
         self.chains = [SquaringEvaluator(x, str(k + 1), False).chain for k, x in enumerate(factors)]
-        self._changes = [x.replace(sp.Integral, _on_unit_interval) for x in schedule.time_changes]
+        self._changes = schedule.time_changes
         self._slopes = schedule.slopes
 
     def values(self, t: Node) -> list[Node]:
@@ -44,12 +41,6 @@ class TimeChanges:
     def event_without_slopes(self, t: Node) -> list[Node]:
         """The same for a probability, to which a rate that has no value at t does no harm."""
         return [t, *self.values(t), *(select(x < 0, x, 0) for x in self.slopes(t))]
-
-
-def _on_unit_interval(rate: sp.Expr, limits: sp.Tuple) -> sp.Expr:
-    time, _, end = limits
-    share = sp.Dummy("w", positive=True)
-    return Quadrature(sp.Lambda(share, end * rate.xreplace({time: end * share})), 0, 1)
 
 
 class VaryingJointKernel(JointKernel):

@@ -8,35 +8,33 @@ another. For common shocks they run together, and commute.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, reduce
-from itertools import pairwise, product
+from itertools import pairwise
 from operator import mul
+from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from markopula.codegen.errors import MarkopulaError, ModelError
+from markopula.codegen.errors import ModelError
 
 from ....laws.base import TIME
 from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain import VaryingDefinition
 from ....symbolic.algebra import signs
-from ....symbolic.evaluation import evaluate
 from ....symbolic.exponential import Instant
 from ....symbolic.formulas import Formula, time_within
 from ....symbolic.printing import plain, prose
-from ....symbolic.quadrature import unit_integral, with_cases
 from ....symbolic.ranges import POSITIVE
 from ....symbolic.regions import by_regions
-from ....symbolic.solving import isolate
 from .. import absorption, generators
 from ..base import Period
 from ..outline import chain_start, rate_lines
 from ..process import Process, added
 from ..submodel import Submodel
 from ..transition import transition_matrix
+from .accumulation import accumulated, dates_in, total
 
 _MOST_EXACT = 16
 _SPAN = sp.Dummy("d", positive=True)
@@ -52,6 +50,16 @@ class Schedule:
     # For each firm, the states in which it has defaulted.
     defaulted: tuple[frozenset[int], ...]
     dates: tuple[sp.Expr, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release stored SymPy's own integrals, which are not cut where a rate steps."""
+
+        def redone(rate: sp.Expr, limits: sp.Tuple) -> sp.Expr:
+            time, _, end = limits
+            return accumulated(rate.xreplace({time: TIME}), time).xreplace({TIME: end})
+
+        changes = tuple(x.replace(sp.Integral, redone) for x in state["time_changes"])
+        vars(self).update({x.name: state[x.name] for x in fields(self)}, time_changes=changes)
 
     @staticmethod
     def by_dates(
@@ -103,10 +111,7 @@ class Schedule:
     @property
     def knots(self) -> list[float]:
         """The times at which a rate jumps, as far as they are numbers."""
-        cases = with_cases(sp.Tuple(*self.time_changes, *self.slopes))
-        switches = (x.lhs - x.rhs for x in cases.atoms(sp.Rel))
-        roots = (isolate(x, TIME, sp.S.Zero) for x in switches if x.free_symbols == {TIME})
-        return sorted({float(t) for t in roots if t is not None and t.is_positive})
+        return sorted(set(map(float, dates_in(sp.Tuple(*self.time_changes, *self.slopes)))))
 
     @property
     def is_large(self) -> bool:
@@ -147,7 +152,7 @@ class Schedule:
         """How long each factor runs in all. A rate that is not seen to die away runs for ever."""
         if self.dates:
             return [end - start for start, end in pairwise([*self.dates, sp.oo])]
-        return list(map(_total, self.slopes))
+        return list(map(total, self.slopes))
 
     @cached_property
     def last(self) -> Process:
@@ -208,23 +213,6 @@ class Schedule:
     @property
     def _start(self) -> sp.Matrix:
         return sp.Matrix([[self.rates.start.get(i, 0) for i in self.rates.states]])
-
-
-def _total(rate: sp.Expr) -> sp.Expr:
-    """The integral of a rate over all time, if it falls much faster than 1 / t."""
-    if rate == 0:
-        return rate
-    if rate.is_polynomial(TIME) or rate.has(AppliedUndef):
-        return sp.oo
-    for size, t in product((sp.Rational(1, 64), sp.Integer(64)), (10**40 + 1, 10**41 + 3)):
-        at = dict.fromkeys(rate.free_symbols, size) | {TIME: sp.Integer(t)}
-        try:
-            if abs(evaluate(rate * TIME, 2, at, floor=-100)) > 1e-19:
-                return sp.oo
-        except MarkopulaError:
-            return sp.oo
-    w = sp.Dummy("w", positive=True)
-    return unit_integral(rate.xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
 
 
 def merged_exponentials(value: sp.Expr) -> sp.Expr:
