@@ -21,10 +21,11 @@ from markopula.codegen.verification import Report
 from .estimation.estimate import Estimate
 from .latex import EquationBlock, Symbols, for_notebook
 from .released import migrated
+from .symbolic.cases import Region
 from .symbolic.formulas import Formula
+from .symbolic.limits import as_double
 from .symbolic.parsing import Rate, read_substitution
 from .symbolic.ranges import POSITIVE, brackets
-from .symbolic.solving import as_double
 from .verification.parameters import Space
 
 Values: TypeAlias = Mapping[str, Rate] | Mapping[sp.Symbol, Rate]
@@ -51,6 +52,7 @@ class Parametric(ABC):
         "parameter_choices",
         "printed",
         "program",
+        "region",
         "remembered",
         "substituted",
         "verify_formulas",
@@ -176,6 +178,11 @@ class Parametric(ABC):
         if key not in memory:
             memory[key] = compute()
         return memory[key]
+
+    @property
+    def region(self) -> Region:
+        """Where the free parameters may lie."""
+        return Region.of(self.free)
 
     def at_doubles(self, values: Mapping[str, float]) -> Self:
         """With a double for each parameter. The last few hundred are remembered."""

@@ -13,10 +13,11 @@ from markopula.codegen.numerics.special import Probability
 from ..reference.copula import Reference
 from ..reference.families import FromGenerator
 from ..symbolic.algebra import compacted, tidy
+from ..symbolic.cases import in_each_case
 from ..symbolic.formulas import Formula
+from ..symbolic.limits import Limit, in_code, limit_at_zero
 from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import isolate, unit_root
-from ..symbolic.time_limit import in_time
 from .family import Family
 from .kernels.archimedean import DerivativeInCode, Frailty, Generator
 from .kernels.base import Kernel
@@ -122,18 +123,29 @@ class Archimedean(Family):
             self._many_kernel(),
         )
 
-    def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-        """The limits of `-t phi'(t)` at 0 and of `-phi'(t)` at 1, which make the edges exact.
+    def _near_ends(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Pairs of t and `phi(t)` in `T`. As that falls to 0, t goes to 0 and to 1."""
+        return [(t, self._generator.xreplace({T: t})) for t in (T, 1 - T)]
 
-        SymPy's limits may miss special values of a parameter, so a family with one states them.
-        """
-        phi = self._generator
-        if phi.free_symbols != {T} or phi.has(sp.Lambda, sp.Piecewise):
+    def _limit(self, formula: sp.Expr) -> sp.Expr:
+        return limit_at_zero(formula, T, self.region)
+
+    def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """The limits of `-t phi'(t)` at 0 and of `-phi'(t)` at 1, which make the edges exact."""
+        if self._generator.has(sp.Lambda, sp.Piecewise):
             return None
-        slope = -phi.diff(T)
-        first, last = (in_time(sp.limit, x, T, 0) for x in (T * slope, slope.subs(T, 1 - T)))
-        is_known = all(x is not None and x.is_comparable and x >= 0 for x in (first, last))
-        return (first, last) if is_known and phi.subs(T, sp.S.Half) > 0 else None
+        (t, _), _ = ends = self._near_ends()
+        early, late = (-phi.diff(T) / t.diff(T) for t, phi in ends)
+        first, last = self._limit(t * early), self._limit(late)
+        return None if isinstance(first, Limit) or isinstance(last, Limit) else (first, last)
+
+    def _tail(self, is_upper: bool) -> sp.Expr | None:
+        """From the power at which the generator varies (Charpentier and Segers 2009)."""
+        t, phi = self._near_ends()[is_upper]
+        index = self._limit(phi * t.diff(T) / (phi.diff(T) * (t - int(is_upper))))
+        if isinstance(index, Limit):
+            return None
+        return in_each_case(lambda x: 2 - 2**x if is_upper else 2**x, index)
 
     def _ends(self) -> GeneratorEnds | None:
         def function(value: sp.Expr, log: bool = False) -> Callable[[Probability], Node]:
@@ -147,7 +159,7 @@ class Archimedean(Family):
 
         if (slopes := self._end_slopes(*self._given_values)) is None:
             return None
-        first, last = (formula(Lowering({}).value(sp.S(x))) for x in slopes)
+        first, last = (in_code(sp.S(x)) for x in slopes)
         slope, bend = (DerivativeInCode(self._generator, T, order) for order in (1, 2))
         parts = function(self._generator), function(-1 / slope), function(bend / slope**2, log=True)
         return GeneratorEnds(first, last, *parts, psi)
@@ -214,6 +226,8 @@ class Archimedean(Family):
             # Genest and MacKay (1986).
             ratio = sp.powsimp(sp.expand_mul(self._generator / compacted(self._generator.diff(T))))
             return tidy(1 + 4 * unit_integral(ratio, T))
+        if known is None and measure.endswith("tail"):
+            return self._tail(measure == "upper_tail")
         return known
 
 

@@ -1,13 +1,18 @@
 """A numerical test of the copula axioms, which names a counterexample when it finds one."""
 
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, product
+from typing import Any
 
+import flint
 import numpy as np
 import sympy as sp
+from flint import arb
 
 from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.precision import exclusive
 
-from ..symbolic.evaluation import evaluate
+from ..symbolic.evaluation import Balls, evaluate, is_costly
 from ..verification.parameters import Space
 from .base import Copula
 
@@ -15,14 +20,16 @@ from .base import Copula
 _NEAR = sp.Rational(1, 10**40)
 _TOLERANCE = 1e-12
 _POINTS = 400
+_NEAR_ENDS = [sp.Rational(1, x) for x in (10**12, 10**4, 30, 6)]
 
 
-def check_axioms(copula: Copula) -> None:
-    """Uniform margins, and no box of a grid with negative mass, at some parameter values."""
+def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
+    """Uniform margins, and no box with negative mass, at some parameter values."""
     for values in Space(copula.free).landmarks():
         where = "".join(f" with {name} = {value:g}" for name, value in values.items())
         try:
-            flaw = _flaw(copula.substituted({s: sp.Rational(values[s.name]) for s in copula.free}))
+            own = copula.substituted({s: sp.Rational(values[s.name]) for s in copula.free})
+            flaw = _flaw(own) or _negative_density(own, is_archimedean)
         except ArgumentError as error:
             flaw = str(error)
         if flaw:
@@ -63,3 +70,39 @@ def _flaw(copula: Copula) -> str | None:
         return None
     sides = [f"[{round(float(a), 12):g}, {float(b):g}]" for a, b in pairwise(grid)]
     return f"the box {' x '.join(sides[k] for k in worst)} has the mass {values[worst]:.3g}"
+
+
+@exclusive
+def _negative_density(copula: Copula, is_archimedean: bool) -> str | None:
+    """A density is first negative in a corner, which only a tiny box shows.
+
+    An Archimedean density has the same sign all along a level curve, so its diagonal is enough.
+    """
+    formula, count = copula.formula(()), copula.dimension
+    parts = formula.result, *formula.used_steps.values()
+    if is_costly(*parts):
+        return None
+    is_implicit = any(x.has(sp.Lambda) for x in parts)
+    near = _NEAR_ENDS[:: 3 if is_implicit else 1]
+    levels = [*near, sp.Rational(3, 7), *(1 - x for x in near)]
+    points = [(x,) * count for x in levels]
+    if not is_archimedean and count <= 4:
+        own = levels if count == 2 and not is_implicit else [near[0], 1 - near[0]]
+        points += product(own, repeat=count)
+
+    @cache
+    def cdf(*point: sp.Expr) -> Any:
+        values = formula.used_steps | dict(zip(formula.arguments, point, strict=True))
+        return Balls(values, 0, last=True)(formula.result)
+
+    with flint.ctx.workprec(128 + 56 * count):
+        for point in dict.fromkeys(points):
+            mass, sides = arb(0), [(x + min(x, 1 - x) / 1024, x) for x in point]
+            for choice in product((0, 1), repeat=count):
+                corner = [side[k] for side, k in zip(sides, choice, strict=True)]
+                mass += (-1) ** sum(choice) * cdf(*(sorted(corner) if is_archimedean else corner))
+            if mass < 0:
+                return (
+                    f"its density is negative at ({', '.join(f'{float(x):.13g}' for x in point)})"
+                )
+    return None

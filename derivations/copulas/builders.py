@@ -20,12 +20,14 @@ from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
 from ..symbolic.algebra import compacted
-from ..symbolic.cuts import with_cases
+from ..symbolic.cases import in_each_case
+from ..symbolic.cuts import switches
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import Quantile
+from ..symbolic.limits import Limit, limit_at_zero
 from ..symbolic.parsing import Rate, read_formula, shown
-from ..symbolic.ranges import POSITIVE
-from ..symbolic.solving import isolate, limit_at_zero
+from ..symbolic.ranges import POSITIVE, assumed_range
+from ..symbolic.solving import isolate
 from .archimedean import Archimedean, S, T
 from .axioms import check_axioms
 from .base import Copula
@@ -35,6 +37,10 @@ from .family import Family
 Written: TypeAlias = str | sp.Expr
 Variable: TypeAlias = str | sp.Symbol
 Domain: TypeAlias = Mapping[str, tuple[Rate, Rate] | sp.Interval] | None
+
+
+class _Named(sp.Symbol):  # type: ignore[misc]
+    """A parameter's name in a text. Its symbol follows from its domain."""
 
 
 class _Written(Family):
@@ -49,12 +55,18 @@ class _Written(Family):
             raise ModelError(f"the domain names {shown(name)}, which is not in the formula")
         self.domain = {s.name: _interval(given.get(s.name, POSITIVE)) for s in self._symbols}
         self._written, self._variables = formula, variables
-        self.has_density = not with_cases(formula).has(sp.Piecewise)
-        super().__init__(dim)
+        own = {x.name: x for x in self._symbols if not isinstance(x, _Named)}
+        for name in (x for x in own if not self.domain[x].interior <= assumed_range(own[x])):
+            raise ModelError(f"the assumptions of the symbol {name} rule out a part of its domain")
+        super().__init__(dim, **own)
         self._check()
 
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        return not switches(self._written)
+
     def _check(self) -> None:
-        check_axioms(self)
+        check_axioms(self, is_archimedean=isinstance(self, Archimedean))
 
     def _at_values(self, variables: Sequence[sp.Expr], parameters: Sequence[sp.Expr]) -> sp.Expr:
         return self._written.xreplace(
@@ -104,19 +116,28 @@ class _FromGenerator(_Written, Archimedean):
     def generator(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
         return self._at_values([t], parameters)
 
+    @property
+    def _top(self) -> sp.Expr:
+        """The generator at 0. Where that is not found, the axioms test it for infinite."""
+        return in_each_case(lambda x: sp.oo if x.has(Limit) else x, self._limit(self._generator))
+
     def support(self, s: sp.Expr, /, *parameters: sp.Expr) -> sp.Basic:
-        top = self.remembered("top", lambda: self._generator.xreplace({T: sp.S.Zero}))
-        if top.has(sp.nan):
-            top = limit_at_zero(self._generator, T)
-        # What is left of a zero to a symbolic power is infinite, or else the axioms say so.
-        endless = top.has(sp.oo, sp.zoo, sp.Limit) or any(
-            x.base == 0 and x.exp.is_negative for x in top.atoms(sp.Pow)
-        )
-        return (
-            sp.true
-            if endless
-            else s < top.replace(lambda x: x.is_Pow and x.base == 0, lambda _: sp.S.Zero)
-        )
+        found = in_each_case(lambda top: s < top, self._top)
+        return found.rewrite(sp.ITE).to_nnf() if isinstance(found, sp.Piecewise) else found
+
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        """Mass lies where the cdf falls to 0, unless psi gets there with enough slopes of 0.
+
+        As for the built-in families, a single value of a free parameter does not count.
+        """
+
+        def mass(top: sp.Expr) -> sp.Expr:
+            return T / (top - self._generator) ** (self.dimension - 1) if top is not sp.oo else 0
+
+        share = limit_at_zero(in_each_case(mass, self._top), T, self.region.interior)
+        cases = share.args if isinstance(share, sp.Piecewise) else [(share, sp.true)]
+        return super().has_density and all(x == 0 or isinstance(rule, sp.Eq) for x, rule in cases)
 
 
 class _FromLaplace(_Written, Archimedean):
@@ -130,6 +151,9 @@ class _FromLaplace(_Written, Archimedean):
 
     def _inverse(self) -> sp.Expr:
         return self._at_values([S], self._given_values)
+
+    def _near_ends(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(self._inverse().xreplace({S: s}), s) for s in (1 / T, T)]
 
     def reference(self) -> Reference:
         return FromLaplace(self._inverse(), S, self.dimension)
@@ -295,7 +319,11 @@ def from_joint(
         explicit = isolate(cdf, x, level)
         quantiles[variable] = implicit if explicit is None else explicit
         cdfs.append(cdf.xreplace({x: variable}))
-    copula = _BySklar(compacted(formula.xreplace(quantiles)), levels, domain)
+    written = compacted(formula.xreplace(quantiles))
+    symbols = sorted(written.free_symbols - {*levels}, key=lambda s: not isinstance(s, _Named))
+    same = {s: {x.name: x for x in symbols}[s.name] for s in symbols}
+    written, formula, *cdfs = (part.xreplace(same) for part in (written, formula, *cdfs))
+    copula = _BySklar(written, levels, domain)
     copula.define = partial(_joint_reference, formula, cdfs, own, support == "real")
     return copula
 
@@ -328,8 +356,9 @@ def _read(
     for name in own.keys() - {symbol.name for symbol in expression.free_symbols}:
         if expression != 1:
             raise ModelError(f"{what} does not depend on its variable {shown(name)}")
-    plain = {s: own.get(s.name) or sp.Symbol(s.name, real=True) for s in expression.free_symbols}
-    return expression.xreplace(plain), list(own.values())
+    is_text = isinstance(formula, str)
+    named = {s: _Named(s.name, real=True) if is_text else s for s in expression.free_symbols}
+    return expression.xreplace({s: own.get(s.name, x) for s, x in named.items()}), [*own.values()]
 
 
 def _interval(given: Any) -> sp.Interval:

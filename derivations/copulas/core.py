@@ -128,7 +128,7 @@ class CopulaCore(Estimable):
     def kernel(self) -> Kernel | ManyKernel:
         """The copula arranged for floating point. By default it is the formulas as they are."""
         if self.dimension == 2:
-            return LoweredKernel(self.formula, self._sampler())
+            return LoweredKernel(self.formula, self._sampler(), region=self.region)
         return LoweredManyKernel(
             lambda count: self.of_variables(tuple(range(count))).formula, self._sampler()
         )

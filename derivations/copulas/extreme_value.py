@@ -2,15 +2,13 @@
 
 import sympy as sp
 
-from markopula.codegen.graph import constant, select
-from markopula.codegen.lowering import Lowering
-from markopula.codegen.numerics.special import Probability
-
 from ..reference.copula import Reference
 from ..reference.families import FromPickands
 from ..symbolic.algebra import compacted, tidy
+from ..symbolic.cases import in_each_case
 from ..symbolic.cuts import with_cases
 from ..symbolic.formulas import Formula
+from ..symbolic.limits import in_code, limit_at_zero
 from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import unit_root
 from .family import Family
@@ -68,12 +66,9 @@ class ExtremeValue(Family):
     def kernel(self) -> Kernel | ManyKernel:
         if own := self._own_kernel():
             return own
-        (_, first, second, _), near_zero = self._functions(), Probability.of(constant(1e-300))
-        slopes = (
-            Lowering({T: t}).value(slope)
-            for slope, t in ((second, near_zero), (first, near_zero.flipped))
-        )
-        return ExtremeValueKernel(self.formula, [select(x > 1e-15, x, 0) for x in slopes])
+        _, first, second, _ = self._functions()
+        slopes = (limit_at_zero(x, T, self.region) for x in (second, first.xreplace({T: 1 - T})))
+        return ExtremeValueKernel(self.formula, self.region, [in_code(x) for x in slopes])
 
     def _functions(self) -> tuple[sp.Expr, ...]:
         def compute() -> tuple[sp.Expr, ...]:
@@ -123,5 +118,4 @@ class ExtremeValue(Family):
 def _by_cases(expression: sp.Expr) -> sp.Expr:
     """The expression as one distinction of cases, each in lowest terms if it is rational."""
     folded = sp.piecewise_fold(expression)
-    cases = folded.args if isinstance(folded, sp.Piecewise) else [(folded, True)]
-    return sp.Piecewise(*((tidy(x) if x.is_rational_function() else x, c) for x, c in cases))
+    return in_each_case(lambda x: tidy(x) if x.is_rational_function() else x, folded)

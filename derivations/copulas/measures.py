@@ -9,10 +9,9 @@ import sympy as sp
 
 from markopula.codegen.progress import track
 
-from ..symbolic.algebra import tidy
 from ..symbolic.formulas import Argument, probability
+from ..symbolic.limits import limit_at_zero
 from ..symbolic.quadrature import unit_integral
-from ..symbolic.solving import limit_at_zero
 from .core import ChangeOfVariables, P, Q
 from .formulas import CopulaFormulas
 
@@ -170,10 +169,8 @@ def gini_gamma(pair: CopulaMeasures, bend: sp.Expr = sp.S.Half) -> sp.Expr:
     return 2 * (pair.spearman_footrule() + 2) / 3 + 4 * across - 2
 
 
-def _limit(ratio: sp.Expr) -> sp.Expr:
-    if ratio.is_rational_function(P):
-        return tidy(tidy(ratio).xreplace({P: sp.S.Zero}))
-    return limit_at_zero(ratio, P)
+def _tail(pair: CopulaMeasures, joint: sp.Expr) -> sp.Expr:
+    return limit_at_zero(joint / P, P, pair.region)
 
 
 _DEFINITIONS: dict[str, Callable[[CopulaMeasures], sp.Expr]] = {
@@ -184,8 +181,8 @@ _DEFINITIONS: dict[str, Callable[[CopulaMeasures], sp.Expr]] = {
     "gini_gamma": gini_gamma,
     "spearman_footrule": lambda pair: 6 * unit_integral(_as_derived(pair, P, P), P, sp.S.Half) - 2,
     "chatterjee_xi": lambda pair: 6 * _over_square(pair, lambda x: x.hfunc1**2) - 2,
-    "lower_tail": lambda pair: _limit(_as_derived(pair, P, P) / P),
-    "upper_tail": lambda pair: _limit((2 * P - 1 + _as_derived(pair, 1 - P, 1 - P)) / P),
+    "lower_tail": lambda pair: _tail(pair, _as_derived(pair, P, P)),
+    "upper_tail": lambda pair: _tail(pair, 2 * P - 1 + _as_derived(pair, 1 - P, 1 - P)),
 }
 MEASURES = tuple(_DEFINITIONS)
 INTEGRALS = tuple(x for x in MEASURES if x != "blomqvist_beta" and not x.endswith("tail"))

@@ -62,6 +62,9 @@ def signs(expression: sp.Expr) -> frozenset[int]:
     """Every sign that the expression may take at positive parameters, and perhaps more."""
     if expression.is_number:
         return frozenset({sign_of_number(expression)})
+    unsigned = (x for x in expression.free_symbols if x.is_positive is None and not x.is_Dummy)
+    if positive := {x: sp.Symbol(x.name, positive=True) for x in unsigned}:
+        return signs(expression.xreplace(positive))
     possible = {1}
     for factor in sp.Mul.make_args(tidy(expression)):
         base, exponent = factor.as_base_exp()

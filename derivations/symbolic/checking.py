@@ -1,50 +1,65 @@
 """Is a claimed formula the derived one?"""
 
-import random
 import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, LimitError
 
-from .evaluation import Cancelling, evaluate, holds
+from .evaluation import Cancelling, evaluate, holds, is_costly
 from .identities import vanishes
 from .parsing import Rate, read_formula, shown
+from .ranges import POSITIVE, assumed_range, interval_text
+from .terms import Part
+from .trials import Point, Trials
 
 DIGITS = 40
 _PROBABILITIES = re.compile(r"[uv]|u_?\d+")
+_CONSTANTS = {"pi": sp.pi, "E": sp.E}
+# A value that has cancelled to 0 is not told from one below this.
+_VANISHED = sp.Float(2) ** -16_000
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`kind` is "proved", "equal" at so many `points`, or "different". Only the last is false."""
+    """`kind` is "proved", "equal" at so many `points`, or "different". Only the last is false.
+
+    It speaks for the `ranges` of the symbols alone, and there only `where` a condition holds.
+    """
 
     kind: str
     points: int
     counterexample: Mapping[str, sp.Rational] | None = None
     derived: sp.Expr | None = None
     claimed: sp.Expr | None = None
+    ranges: Mapping[str, sp.Interval] = field(default_factory=dict)
+    where: sp.Basic = sp.true
 
     def __bool__(self) -> bool:
         return self.kind != "different"
 
     def __str__(self) -> str:
-        if self.kind != "different":
-            return (
-                "proved equal"
-                if self.kind == "proved"
-                else f"equal to {DIGITS} digits at {self.points} points"
+        if self.kind == "different":
+            point = (self.counterexample or {}).items()
+            at = ", ".join(f"{name} = {float(x):.15g}" for name, x in point)
+            derived, claimed = (
+                "not real" if x is None else f"{x.evalf(15):.15g}"
+                for x in (self.derived, self.claimed)
             )
-        where = ", ".join(
-            f"{name} = {float(x):g}" for name, x in (self.counterexample or {}).items()
-        )
-        derived, claimed = (
-            "not real" if x is None else f"{float(x):.15g}" for x in (self.derived, self.claimed)
-        )
-        return f"different{' at ' * bool(where)}{where}: derived {derived}, claimed {claimed}"
+            return f"different{' at ' if at else ''}{at}: derived {derived}, claimed {claimed}"
+        names: dict[sp.Interval, list[str]] = {}
+        for name, allowed in self.ranges.items():
+            names.setdefault(allowed, []).append(name)
+        scope = [f"{', '.join(own)} in {interval_text(x)}" for x, own in names.items()]
+        scope += [] if self.where is sp.true else [str(self.where)]
+        found = f"equal to {DIGITS} digits at {self.points} points"
+        found = "proved equal" if self.kind == "proved" else found
+        return f"{found} for {' and '.join(scope)}" if scope else found
 
 
 def check(
@@ -52,7 +67,7 @@ def check(
     claimed: Rate,
     *,
     where: str | sp.Basic | None = None,
-    ranges: Mapping[str, tuple[Rate, Rate]] | None = None,
+    ranges: Mapping[str, tuple[Rate, Rate]] | Part | None = None,
     points: int = 40,
 ) -> Verdict:
     """Compare two formulas. Symbols match by name.
@@ -60,99 +75,127 @@ def check(
     Parameters
     ----------
     derived, claimed : str or sympy.Expr
+        In text, `pi` and `E` are the numbers, unless a symbol or a range has that name.
     where : str or SymPy condition, optional
         Such as "t < s".
-    ranges : dict, optional
-        A pair of bounds, by symbol. Otherwise `u` and `v` run over (0, 1), and other symbols over
-        the positive numbers.
+    ranges : dict, or a model, law, copula or contract, optional
+        A pair of bounds by symbol, or the object whose parameters' ranges hold. Otherwise `u` and
+        `v` run over (0, 1), a symbol with assumptions over all that they allow, and any other
+        over the positive numbers.
     points : int
-        How many seeded points to try.
+        How many seeded points to try. More are taken on both sides of each change of case.
 
     Returns
     -------
     Verdict
-        It prints as a sentence, and is false only if the formulas differ.
+        It prints as a sentence that states the ranges, and is false only if the formulas differ.
 
     Examples
     --------
     >>> print(check("(exp(2*t) - 1)/(exp(t) + 1)", "exp(t) - 1"))
-    proved equal
+    proved equal for t in (0, inf)
     >>> print(check("u*v", "min(u, v)"))
     different at u = 0.865, v = 0.395: derived 0.341675, claimed 0.395
     """
     if not isinstance(points, int) or points < 1:
         raise ArgumentError("points must be a positive whole number")
-    bounds = {
-        str(name): [read_formula(x, "a bound") for x in pair]
-        for name, pair in (ranges or {}).items()
-    }
-    signed = {name for name, (low, _) in bounds.items() if low < 0}
-    parts = [
-        read_formula(derived, "derived", signed.__contains__),
-        read_formula(claimed, "claimed", signed.__contains__),
-        _condition(where, signed),
-    ]
-    names = sorted({symbol.name for part in parts for symbol in part.free_symbols})
-    symbols = {x: sp.Symbol(x, **{"real" if x in signed else "positive": True}) for x in names}
-    left, right, condition = (
-        part.replace(Cancelling, lambda x: x).xreplace(
-            {s: symbols[s.name] for s in part.free_symbols}
-        )
-        for part in parts
-    )
-    count = 0
-    for point in _points(names, bounds):
-        at = {symbols[name]: x for name, x in point.items()}
-        if not _is_met(condition, at) or (true := _value(left, at)) is None:
+    own = sp.Tuple(*(x for x in (derived, claimed, where) if isinstance(x, sp.Basic))).free_symbols
+    known, conditions = _known_ranges(own, ranges)
+    whole = {x.name for x in own if x.is_integer}
+
+    def symbol(name: str) -> sp.Expr:
+        if name in _CONSTANTS and name not in known:
+            return _CONSTANTS[name]
+        allowed = known.setdefault(name, _usual_range(name))
+        kind = "real" if allowed.start < 0 else "nonnegative" if 0 in allowed else "positive"
+        return sp.Symbol(name, **{kind: True, "integer": name in whole or None})
+
+    def renamed(part: sp.Basic) -> sp.Basic:
+        plain = part.replace(Cancelling, lambda x: x)
+        return plain.xreplace({x: symbol(x.name) for x in part.free_symbols})
+
+    def read(given: Rate, what: str) -> sp.Expr:
+        return renamed(read_formula(given, what, lambda _: True))
+
+    left, right = read(derived, "derived"), read(claimed, "claimed")
+    condition = sp.And(renamed(_condition(where, read)), *(renamed(x) > 0 for x in conditions))
+    parts = sp.Tuple(left, right, condition)
+    spans = {x: known[x.name] for x in sorted(parts.free_symbols, key=str)}
+    scope = {"ranges": {x.name: allowed for x, allowed in spans.items()}, "where": condition}
+    trials, tried, failure = Trials(spans, is_costly(parts)), list[Point](), None
+
+    def is_enough() -> bool:
+        return len(tried) >= (points if spans else 1)
+
+    for at in chain(trials.seeded(is_enough), trials.beside_switches(parts, tried)):
+        try:
+            if not _is_met(condition, at) or (true := _value(left, at)) is None:
+                continue
+            other = _value(right, at)
+        except LimitError as error:
+            failure = error
+            trials.give_up_soon()
             continue
-        other, count = _value(right, at), count + 1
-        if other is None or abs(true - other) > max(abs(true), abs(other)) / 10**DIGITS:
-            return Verdict("different", count, point, true, other)
-        if count == points or not names:
-            break
-    if not count:
-        raise ArgumentError(
+        tried.append(at)
+        if other is None or _differ(true, other):
+            point = {x.name: value for x, value in at.items()}
+            return Verdict("different", len(tried), point, true, other, **scope)
+    if not tried:
+        raise failure or ArgumentError(
             "found no point that meets the condition and gives the derived formula a real value"
         )
-    return Verdict("proved" if vanishes(left - right) else "equal", count)
+    return Verdict("proved" if vanishes(left - right) else "equal", len(tried), **scope)
 
 
-def _condition(where: Any, signed: Collection[str]) -> sp.Basic:
+def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interval], list[sp.Expr]]:
+    """By name, from the symbols' assumptions and from what was given. Also what must be positive."""
+    known: dict[str, sp.Interval] = {}
+    for x in sp.ordered(own):
+        is_assumed = x.is_real and not _PROBABILITIES.fullmatch(x.name)
+        allowed = assumed_range(x) if is_assumed else _usual_range(x.name)
+        known[x.name] = sp.Union(allowed, known.get(x.name, allowed))
+    if hasattr(given, "free"):
+        return known | {x.name: span for x, span in given.free.items()}, [
+            *given.conditions.values()
+        ]
+    for name, pair in (given or {}).items():
+        ends = [sp.S(x) if x in (sp.oo, -sp.oo) else read_formula(x, "a bound") for x in pair]
+        if len(ends) != 2 or not all(x.is_number for x in ends) or not ends[0] < ends[1]:
+            raise ArgumentError(
+                f"the range of {shown(str(name))} needs two numbers, the lower first"
+            )
+        known[str(name)] = sp.Interval.open(*ends)
+    return known, []
+
+
+def _usual_range(name: str) -> sp.Interval:
+    return sp.Interval.open(0, 1) if _PROBABILITIES.fullmatch(name) else POSITIVE
+
+
+def _condition(where: Any, read: Callable[[str, str], sp.Expr]) -> sp.Basic:
     if not isinstance(where, str):
-        return sp.true if where is None else where
+        return sp.true if where is None else sp.S(where)
     sides = re.split("(<=|>=|<|>)", where)
     if len(sides) != 3:
         raise ArgumentError(
             f"where must compare two formulas, as in 't < s', and is {shown(where)}"
         )
-    return sp.Rel(*(read_formula(x, "where", signed.__contains__) for x in sides[::2]), sides[1])
+    return sp.Rel(*(read(x, "where") for x in sides[::2]), sides[1])
 
 
-def _points(
-    names: list[str], bounds: Mapping[str, list[sp.Expr]]
-) -> Iterator[dict[str, sp.Rational]]:
-    """Seeded, with few digits so that a counterexample is easy to try. Later ones spread wider."""
-    generator = random.Random(0)
-
-    def draw(name: str, spread: float) -> sp.Rational:
-        if name not in bounds and not _PROBABILITIES.fullmatch(name):
-            return sp.Rational(f"{10 ** generator.uniform(-spread, spread / 2):.3g}")
-        low, high = bounds.get(name, (0, 1))
-        return low + (high - low) * sp.Rational(generator.randrange(1, 1000), 1000)
-
-    for attempt in range(4000):
-        yield {name: draw(name, 1 + attempt % 3) for name in names}
+def _differ(first: sp.Expr, second: sp.Expr) -> bool:
+    size = max(abs(first), abs(second))
+    has_vanished = (first.is_zero or second.is_zero) and size < _VANISHED
+    return bool(abs(first - second) > size / 10**DIGITS and not has_vanished)
 
 
-def _is_met(condition: sp.Basic, at: Mapping[sp.Symbol, sp.Expr]) -> bool:
-    try:
+def _is_met(condition: sp.Basic, at: Point) -> bool:
+    with suppress(ArgumentError):
         return holds(condition, at)
-    except ArgumentError:
-        return False
+    return False
 
 
-def _value(formula: sp.Expr, at: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
-    try:
+def _value(formula: sp.Expr, at: Point) -> sp.Expr | None:
+    with suppress(ArgumentError):
         return evaluate(formula, DIGITS + 3, at)
-    except ArgumentError:
-        return None
+    return None

@@ -111,7 +111,9 @@ class Quantile(Enclosed):
             elif low > 0 and high.is_finite():
                 following = (low * high).sqrt()
             elif step < _SEARCH_STEPS:
-                following = time * arb(2) ** (2 ** min(step, 8) * (1 if excess < 0 else -1))
+                # The root of a small power may have an exponent in the billions.
+                stride = 2 ** max(min(step, 8), step - 50)
+                following = time * arb(2) ** (stride * (1 if excess < 0 else -1))
             else:
                 break
             time, previous = following.mid(), abs(following - time).mid()

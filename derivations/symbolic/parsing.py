@@ -103,8 +103,17 @@ def read_substitution(
         if name not in known:
             listed = ", ".join(known) or "none"
             raise ModelError(f"unknown parameter {shown(str(key))}; the parameters are: {listed}")
-        change[known[name]] = read_rate(value, f"parameter {name}")
+        read = read_rate(value, f"parameter {name}")
+        own = {x: known.get(x.name, x) for x in read.free_symbols if isinstance(value, str)}
+        change[known[name]] = read.xreplace(own)
     return change
+
+
+def one_for_each_name(*formulas: sp.Expr) -> dict[sp.Symbol, sp.Symbol]:
+    """The change by which a name in a text stands for the user's own symbol of that name."""
+    symbols = [x for x in sp.Tuple(*formulas).free_symbols if not x.is_Dummy]
+    own = {x.name: x for x in sp.ordered(symbols) if x != sp.Symbol(x.name, positive=True)}
+    return {x: own[x.name] for x in symbols if own.get(x.name, x) != x}
 
 
 def is_list(values: object) -> bool:
@@ -161,13 +170,14 @@ def _parsed(text: str) -> sp.Expr:
 
 
 def _checked(expression: sp.Expr) -> sp.Expr:
-    """The expression with positive parameters and no floats, if it is arithmetic."""
+    """The expression without floats, if it is arithmetic."""
     exact = {
         number: _read(float(number) if number._prec <= 53 else str(number))
         for number in expression.atoms(sp.Float)
     }
-    names = {symbol: parameter(symbol.name) for symbol in expression.atoms(sp.Symbol)}
-    expression = expression.xreplace(exact | names)
+    for symbol in expression.free_symbols:
+        parameter(symbol.name)
+    expression = expression.xreplace(exact)
     if _degree(expression) > HIGHEST_DEGREE:
         raise ModelError(f"the formula's degree in the parameters is above {HIGHEST_DEGREE}")
     return expression

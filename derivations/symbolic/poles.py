@@ -10,7 +10,7 @@ from markopula.codegen.accuracy.marks import either, trusted
 from markopula.codegen.graph import Node, parameter, select, total
 from markopula.codegen.lowering import Lowering, lower
 
-from .algebra import signs
+from .cases import Region
 from .evaluation import distinct
 from .formulas import Formula
 
@@ -34,7 +34,7 @@ def off_poles(formula: Formula) -> Formula:
     """The formula for code alone. It holds where a sum of parameters in a divisor is 0 too."""
     powers = distinct(sp.Tuple(formula.result, *formula.used_steps.values()), sp.Pow)
     sums = dict.fromkeys(x.base for x in powers if x.exp.is_negative and x.base.is_Add)
-    divisors = [x for x in sums if not x.has(sp.Dummy) and signs(x) >= {-1, 1}]
+    divisors = [x for x in sums if not x.has(sp.Dummy) and Region().signs(x) >= {-1, 1}]
     symbols = sorted(sp.Tuple(*divisors).free_symbols, key=str)
     moved = [(x, _Nudged(x, sp.S(k), *divisors)) for k, x in enumerate(symbols)]
     return Formula(formula.arguments, formula.result, [*moved, *formula.steps])

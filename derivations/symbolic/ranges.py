@@ -25,6 +25,8 @@ def interval_text(interval: sp.Interval) -> str:
 
 
 def assumed_range(symbol: sp.Symbol) -> sp.Interval:
+    if symbol.is_nonpositive:
+        return sp.Interval(-sp.oo, 0, right_open=bool(symbol.is_negative))
     return POSITIVE if symbol.is_positive else NOT_NEGATIVE if symbol.is_nonnegative else ANY
 
 

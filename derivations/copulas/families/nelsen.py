@@ -42,7 +42,8 @@ def _like_gumbel(a: sp.Expr) -> sp.Expr:
 
 
 def _tau_7(a: sp.Expr) -> sp.Expr:
-    return 0 if a == 1 else 2 - 2 / a - 2 * (1 - a) ** 2 * log(1 - a) / a**2
+    general = 2 - 2 / a - 2 * (1 - a) ** 2 * log(1 - a) / a**2
+    return sp.Piecewise((0, sp.Eq(a, 1)), (general, True))
 
 
 def _tau_16(a: sp.Expr) -> sp.Expr:
@@ -182,6 +183,8 @@ class Nelsen(Archimedean):
     def support(self, s: sp.Expr, theta: sp.Expr) -> sp.Basic:
         if self._number == 16 and theta.free_symbols:
             return sp.Max(theta, 1 - s) > 0
+        if self._number == 7 and theta.free_symbols:
+            return exp(-s) > 1 - theta
         return s < _ROWS[self._number].top(theta)
 
     def closed_forms(self, theta: sp.Expr) -> dict[str, sp.Expr]:

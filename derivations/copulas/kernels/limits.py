@@ -1,7 +1,7 @@
 """The values on the edges of a kernel that comes from formulas."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from markopula.codegen.graph import (
     equal,
     exp,
     log,
+    maximum,
     minimum,
     select,
 )
@@ -86,28 +87,74 @@ def _level_limit(near: Sequence[Node], far: Sequence[Node]) -> Probability:
     return Probability(select(is_one, 1, p), select(p <= 0, 1, q))
 
 
-class WithPowers(WithLimits):
-    """Those limits are reached only like `1 / log u`, too slowly to be told from inside."""
+# From the arguments in which the cdf is differentiated, and the number of the one that goes to an
+# end, to the limits at 0 and at 1 as functions of the other. They are None where none is found.
+Edges = Callable[[tuple[int, ...], int], Iterable[Callable[[Probability], Probability] | None]]
 
-    def __init__(self, inner: Kernel, exponents: Sequence[Node]) -> None:
+
+class WithExpansions(WithLimits):
+    """The limits come from the formula's leading terms, on the edges where those are found."""
+
+    def __init__(self, inner: Kernel, edges: Edges, first: int = 0) -> None:
         super().__init__(inner)
+        self._edges, self._first = edges, first
+
+    def swapped(self) -> Kernel:
+        return WithExpansions(self._inner.swapped(), self._edges, 1 - self._first)
+
+    def _exact(
+        self,
+        given: tuple[int, ...],
+        k: int,
+        end: Probability,
+        other: Probability,
+        rest: Probability,
+    ) -> Probability:
+        for limit, side in zip(self._edges(given, k), end, strict=True):
+            rest = Probability.choice(side <= 0, limit(other), rest) if limit else rest
+        return rest
+
+    def pdf(self, u: Probability, v: Probability) -> Node:
+        found = Probability.of(super().pdf(u, v))
+        for k, end, other in ((1 - self._first, v, u), (self._first, u, v)):
+            found = self._exact((0, 1), k, end, inside(other, 1e-100), found)
+        return found.p
+
+    def conditional(self, u: Probability, v: Probability) -> Probability:
+        found = self._exact((self._first,), self._first, u, _off_edge(v), super().conditional(u, v))
+        return Probability.choice(on_edge(v), v, found)
+
+    def inverse(self, u: Probability, w: Probability) -> Probability:
+        """A root from near the edge stands only if the law on the edge passes the level there."""
+
+        def excess(odds: Node) -> Node:
+            """By what share the law on the edge is past the level. It is 0 where none is known."""
+            v = Probability(odds / (1 + odds), 1 / (1 + odds))
+            law = self._exact((self._first,), self._first, u, v, w)
+            return trusted(law.minus(w) / minimum(*w))
+
+        found = super().inverse(u, w)
+        odds = trusted(minimum(maximum(found.p / found.q, 1e-100), 1e100))
+        is_early = (found.p <= 1e-100) | (excess(odds * (1 - 1e-9)) <= 1e-13)
+        is_late = (found.q <= 1e-100) | (excess(odds * (1 + 1e-9)) >= -1e-13)
+        found = Probability(*(select(is_early & is_late, side, math.nan) for side in found))
+        to_zero, to_one = excess(constant(1e-300)) > 1e-13, excess(constant(1e300)) < -1e-13
+        found = Probability.choice(to_zero | to_one, Probability.of(select(to_one, 1, 0)), found)
+        return Probability.choice(on_edge(w), w, found)
+
+
+class WithPowers(WithExpansions):
+    """Given a level of 0 for one variable, the other's cdf is a power, with one of `exponents`."""
+
+    def __init__(self, inner: Kernel, edges: Edges, exponents: Sequence[Node], first: int) -> None:
+        super().__init__(inner, edges, first)
         self._exponents = exponents
 
     def swapped(self) -> Kernel:
-        return WithPowers(self._inner.swapped(), self._exponents[::-1])
-
-    def pdf(self, u: Probability, v: Probability) -> Node:
-        value = super().pdf(u, v)
-        for k, own, other in ((self._exponents[1], v, u), (self._exponents[0], u, v)):
-            value = select(own.p <= 0, k * exp((1 - k) * inside(other, 1e-100).hazard), value)
-        return value
-
-    def conditional(self, u: Probability, v: Probability) -> Probability:
-        power = Probability.from_hazard(self._exponents[0] * v.hazard)
-        return Probability.choice((u.p <= 0) & (v.p > 0), power, super().conditional(u, v))
+        return WithPowers(self._inner.swapped(), self._edges, self._exponents, 1 - self._first)
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        power = Probability.from_hazard(w.hazard / self._exponents[0])
+        power = Probability.from_hazard(w.hazard / self._exponents[self._first])
         return Probability.choice((u.p <= 0) & (w.q > 0), power, super().inverse(u, w))
 
 

@@ -1,7 +1,7 @@
 """Kernels straight from a copula's formulas, for when it has no better one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
@@ -18,16 +18,19 @@ from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
 
-from ...symbolic.evaluation import is_costly
+from ...symbolic.cases import Region
+from ...symbolic.evaluation import Enclosed, is_costly
 from ...symbolic.formulas import Formula
+from ...symbolic.limits import Limit, limit_at_zero, where_found
 from .archimedean import Generator
 from .base import Kernel
-from .limits import GeneratorEnds, WithEnds, WithLimits, WithPowers
+from .limits import GeneratorEnds, WithEnds, WithExpansions, WithLimits, WithPowers
 from .many import Levels, ManyKernel
 
 # The copula's formula, differentiated in the arguments with these numbers.
 Derivatives = Callable[[tuple[int, ...]], Formula]
 Sampler = Callable[[int, Draws], Sequence[Probability]]
+_NEAR, _OTHER = sp.Dummy("x", positive=True), sp.Dummy("v", positive=True)
 
 
 def _lowering(formula: Formula, levels: Sequence[Probability]) -> Lowering:
@@ -63,7 +66,10 @@ def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) 
 
 
 class LoweredKernel(Kernel):
-    """`complements` gives 1 less a first derivative, if more digits would not."""
+    """`complements` gives 1 less a first derivative, if more digits would not.
+
+    Given the `region` of the parameters, the edges are the formulas' limits over it.
+    """
 
     has_deep_tails = False
 
@@ -73,9 +79,10 @@ class LoweredKernel(Kernel):
         sampler: Sampler | None = None,
         first: int = 0,
         complements: Derivatives | None = None,
+        region: Region | None = None,
     ) -> None:
         self._derivatives, self._sampler, self._first = derivatives, sampler, first
-        self._complements = complements
+        self._complements, self._region = complements, region
         self.is_exact = not is_costly(derivatives(()).result)
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
@@ -93,10 +100,25 @@ class LoweredKernel(Kernel):
         return lowered(self._derivatives(given), (v, u) if self._first else (u, v))
 
     def swapped(self) -> Kernel:
-        return LoweredKernel(self._derivatives, None, 1 - self._first, self._complements)
+        return LoweredKernel(
+            self._derivatives, None, 1 - self._first, self._complements, self._region
+        )
 
     def closed(self) -> Kernel:
-        return WithLimits(self)
+        return WithExpansions(self, self._edges, self._first) if self._region else WithLimits(self)
+
+    def _edges(
+        self, given: tuple[int, ...], k: int
+    ) -> Iterator[Callable[[Probability], Probability] | None]:
+        assert self._region
+        formula = self._derivatives(given)
+        region = self._region.where(_OTHER, 1).where(1 - _OTHER, 1)
+        for end in (_NEAR, 1 - _NEAR):
+            limit = Limit(_NEAR, _NEAR, 0)
+            if not sp.Tuple(formula.result, *formula.used_steps.values()).has(Enclosed):
+                limit = limit_at_zero(formula(*(end, _OTHER)[:: -1 if k else 1]), _NEAR, region)
+            own = Formula((_OTHER,), where_found(limit))
+            yield None if isinstance(limit, Limit) else lambda x, own=own: lowered(own, [x])  # type: ignore[misc]
 
     def cdf(self, u: Probability, v: Probability) -> Node:
         return self._value((), u, v).p
@@ -159,17 +181,20 @@ def _beside(v: Probability) -> Node:
 
 
 class ExtremeValueKernel(LoweredKernel):
-    """Given a level of 0 for one variable, the other's cdf is a power, with one of `exponents`."""
+    """The `exponents` are those of `WithPowers`."""
 
-    def __init__(self, derivatives: Derivatives, exponents: Sequence[Node], first: int = 0) -> None:
-        super().__init__(derivatives, first=first)
+    def __init__(
+        self, derivatives: Derivatives, region: Region, exponents: Sequence[Node], first: int = 0
+    ) -> None:
+        super().__init__(derivatives, first=first, region=region)
         self._exponents = exponents
 
     def swapped(self) -> Kernel:
-        return ExtremeValueKernel(self._derivatives, self._exponents[::-1], 1 - self._first)
+        assert self._region
+        return ExtremeValueKernel(self._derivatives, self._region, self._exponents, 1 - self._first)
 
     def closed(self) -> Kernel:
-        return WithPowers(self, self._exponents)
+        return WithPowers(self, self._edges, self._exponents, self._first)
 
 
 class LoweredManyKernel(ManyKernel):

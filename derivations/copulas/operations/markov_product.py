@@ -67,7 +67,7 @@ class MarkovProduct(Combination):
                 own: CopulaMeasures = other.reflected(flips) if part.strips[0].flipped else other
                 return own.pair_kernel()
         if any(part.strips for part in self._parts):
-            return LoweredKernel(self.formula)
+            return LoweredKernel(self.formula, region=self.region)
         return LoweredKernel(self.formula, complements=partial(self._integral, is_complement=True))
 
     def _integral(self, given: tuple[int, ...], is_complement: bool = False) -> Formula:

@@ -67,6 +67,10 @@ class Transposition(Derived):
         inner = self._inner.formula(tuple(sorted(1 - k for k in given)))
         return inner.renamed(self.levels, self.levels[::-1])
 
+    def turned(self, flips: tuple[bool, ...]) -> Any:
+        own = self._inner.turned(flips[::-1])
+        return super().turned(flips) if isinstance(own, Reflection) else type(self)(own)
+
     def outline(self) -> list[str]:
         return ["C(u, v) = C0(v, u), where C0 is this copula:", *self._inner.outline()]
 
@@ -160,7 +164,10 @@ class Reflection(Derived):
             return (-1) ** sum(self._flips) * self._inner.measure(measure)
         opposite = {"lower_tail": "upper_tail", "upper_tail": "lower_tail"}
         same = measure == "chatterjee_xi" or all(self._flips)
-        return self._inner.measure(opposite.get(measure, measure)) if same else None
+        if same:
+            return self._inner.measure(opposite.get(measure, measure))
+        turned = self._inner.turned(self._flips)
+        return None if isinstance(turned, Reflection) else turned.measure(measure)  # type: ignore[no-any-return]
 
     def inverse_formula(self, given: int) -> Formula:
         inner = self._inner.inverse_formula(given).renamed(self.levels, self._inner_levels)

@@ -18,7 +18,7 @@ from ...reference.copula import Reference
 from ...reference.operations import Mixed
 from ...symbolic.algebra import tidy
 from ...symbolic.formulas import Formula
-from ...symbolic.parsing import Rate, read_rate
+from ...symbolic.parsing import Rate, one_for_each_name, read_rate
 from ...symbolic.printing import display, plain
 from ...symbolic.ranges import Ranges
 from ..kernels.base import Kernel
@@ -41,7 +41,8 @@ class WeightedSum(Combination):
         self, copulas: Sequence[CopulaMeasures], weights: Sequence[Rate] | None = None
     ) -> None:
         shares = [sp.Rational(1, len(copulas)) for _ in copulas] if weights is None else weights
-        self._weights = [read_rate(w, "a weight") for w in shares]
+        read = [read_rate(w, "a weight") for w in shares]
+        self._weights = [w.xreplace(one_for_each_name(*read)) for w in read]
         if len(self._weights) != len(copulas) or tidy(sp.Add(*self._weights)) != 1:
             raise ModelError("give a weight for each copula; the weights must sum to 1")
         required = {f"weight {k + 1}": (w, sp.Interval(0, 1)) for k, w in enumerate(self._weights)}

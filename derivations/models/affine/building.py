@@ -55,7 +55,8 @@ def affine(
     else:
         raise ModelError("give a dictionary of rates by group of firms, or a chain and no copula")
     chain.process.refuse_if_vast("formulas on factors")
-    own = {parameter(str(name)): factor for name, factor in factors.items()}
+    symbols = {x.name: x for x in chain.process.parameters}
+    own = {symbols.get(str(x), parameter(str(x))): factor for x, factor in factors.items()}
     for symbol in own.keys() - {*chain.process.parameters}:
         raise ModelError(f"the factor {shown(symbol.name)} is in no rate")
     chain.gone  # noqa: B018

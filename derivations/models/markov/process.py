@@ -16,6 +16,7 @@ from markopula.codegen.errors import LimitError
 
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
+from ...symbolic.parsing import one_for_each_name
 
 # A sparse vector over the states.
 Weights: TypeAlias = Mapping[int, sp.Expr]
@@ -30,6 +31,16 @@ class Process:
     jumps: tuple[Weights, ...]
     start: Weights
     defaulted: tuple[frozenset[int], ...]
+
+    def __post_init__(self) -> None:
+        """A name in one rate may stand for a user's own symbol in another."""
+        rates = (x for weights in (*self.jumps, self.start) for x in weights.values())
+        if change := one_for_each_name(*{x for x in rates if not x.is_Number}):
+            *jumps, start = (
+                {j: y for j, x in weights.items() if (y := tidy(x.xreplace(change))) != 0}
+                for weights in (*self.jumps, self.start)
+            )
+            vars(self).update(jumps=tuple(jumps), start=start)
 
     def __getstate__(self) -> dict[str, Any]:
         return {x.name: getattr(self, x.name) for x in fields(self)}

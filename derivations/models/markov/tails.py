@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from markopula.codegen.errors import LimitError
+from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.status import Status
 from ...symbolic.algebra import reciprocal, signs, smallest, tidy
+from ...symbolic.cases import Region, relation, solved_for_one
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula
+from ...symbolic.ranges import POSITIVE
 from ...symbolic.shortening import shortened
+from .generators import substituted
 from .process import Process
 from .transition import ImplicitLaw, TimeFunction, transitions
 
@@ -65,10 +68,36 @@ def upper_tail(pair: Process) -> sp.Expr:
         cases += [(with_later(0, a, b), True)] if -1 in signs(b - a) else []
         return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
 
-    slowest = smallest(rates)
-    cases = [(coefficient(r), sp.And(*(r < x for x in slowest if x != r))) for r in slowest]
-    found = sp.Piecewise(*(case for case in cases if case[0] != 0), (0, True))
-    return shortened(sp.piecewise_fold(found))
+    slowest, ties, cases = smallest(rates), {}, []
+    for rate in (r for r in slowest if any(r in found for found in together.values())):
+        others = [x for x in slowest if x != rate]
+        if not _where_least(rate, others, 1).is_empty and (value := coefficient(rate)) != 0:
+            cases.append((value, sp.And(*(rate < x for x in others))))
+        least = _where_least(rate, others, 0, 1)
+        for gap in (tidy(x - rate) for x in others):
+            if -gap not in ties and not least.where(gap, 0).is_empty:
+                ties[gap] = _at_tie(pair, gap, least)
+    for gap, value in ties.items():
+        own = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
+        cases += [(x, relation(gap, {0}) & condition) for x, condition in own if x != 0]
+    return shortened(sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
+
+
+def _where_least(rate: sp.Expr, others: list[sp.Expr], *allowed: int) -> Region:
+    region = Region.of(dict.fromkeys(sp.Tuple(rate, *others).free_symbols, POSITIVE))
+    for other in others:
+        region = region.where(other - rate, *allowed)
+    return region
+
+
+def _at_tie(pair: Process, gap: sp.Expr, region: Region) -> sp.Expr:
+    """Two poles merge where their rates meet, so the laws are derived again. NaN is no number."""
+    change = solved_for_one(gap, region)
+    try:
+        return sp.nan if change is None else upper_tail(substituted(pair, change))
+    except ModelError:
+        # The rates meet only where one of the chain's is negative.
+        return sp.S.Zero
 
 
 class _Pole(NamedTuple):

@@ -91,7 +91,8 @@ def test_a_migration_keeps_the_rows_of_a_rating_matrix():
     chain = mk.load(matrix, states=["A", "B", "D"])
     both = credit.joint_migration(F.frank(4), [chain.starting_from(x) for x in "AB"], horizon=2)
     found, expected = np.array(both, dtype=float), matrix @ matrix
-    assert np.array([found.sum(axis=1), found.sum(axis=0)]) == about(expected[:2], rel=1e-12)
+    # The generator of a matrix is rounded to twelve digits.
+    assert np.array([found.sum(axis=1), found.sum(axis=0)]) == about(expected[:2], abs=1e-12)
 
 
 def test_a_failure_curve_is_drawn_where_it_lies():

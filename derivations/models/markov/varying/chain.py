@@ -25,7 +25,7 @@ from ....reference.copula import Reference
 from ....reference.models import ModelReference, OfChain
 from ....reference.valuation import Market
 from ....symbolic.formulas import Argument, Formula, exact
-from ....symbolic.parsing import Rate, read_rate, shown
+from ....symbolic.parsing import Rate, one_for_each_name, read_rate, shown
 from ...core import subscripts, time_symbols
 from ...history import History
 from ...kernel import JointKernel
@@ -124,6 +124,8 @@ class TimeVaryingChain(StateModel):
     _internal = {"schedule"}
 
     def __init__(self, firms: tuple[str, ...], states: tuple[str, ...], schedule: Schedule) -> None:
+        if change := one_for_each_name(*schedule.free):
+            schedule = schedule.substituted(change)
         if len(states) > MOST_STATES:
             raise LimitError(f"rates that vary in time are limited to {MOST_STATES} states")
         self.firms, self.states, self.schedule = firms, states, schedule

@@ -1,0 +1,249 @@
+"""The leading terms of a formula as a variable falls to 0, with parameters in its exponents too.
+
+The scale holds the powers of x, of its iterated logarithms and of exponentials of those. No sign is
+guessed: the expansion asks `cases` for each one that it needs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache, reduce
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from .algebra import tidy
+from .cases import NoResultError, Region, is_zero, sign
+from .identities import vanishes
+
+# The exponential of a sum of multiples of large scales, as pairs of a scale and its multiple.
+# A whole number n stands for the logarithm of 1 / x, taken n times.
+Scale: TypeAlias = frozenset[tuple["int | Scale", sp.Expr]]
+_ONE: Scale = frozenset()
+_Z = sp.Dummy("z", real=True)
+_SMOOTH = sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc
+_SMOOTH_INSIDE = sp.asin, sp.acos, sp.acosh, sp.atanh, sp.tan
+_MOST_TERMS = 400
+
+
+class CancelledError(NoResultError):
+    """The terms that were kept have cancelled."""
+
+
+class Expansion(NamedTuple):
+    """A sum of coefficients times scales, and a rest that is bounded by the scales of `rest`."""
+
+    terms: dict[Scale, sp.Expr]
+    rest: frozenset[Scale] = frozenset()
+
+
+@lru_cache(maxsize=1 << 14)
+def _product(first: Scale, second: Scale, power: sp.Expr = sp.S.One) -> Scale:
+    """The first times a power of the second."""
+    found = dict(first)
+    for key, multiple in second:
+        found[key] = tidy(found.get(key, 0) + power * multiple)
+    return frozenset((key, multiple) for key, multiple in found.items() if multiple != 0)
+
+
+def _as_scale(key: int | Scale) -> Scale:
+    return frozenset({(key + 1, sp.S.One)}) if isinstance(key, int) else key
+
+
+def _as_key(scale: Scale) -> int | Scale:
+    (key, multiple), *others = scale
+    return key - 1 if isinstance(key, int) and key > 0 and multiple == 1 and not others else scale
+
+
+def _constant(value: sp.Expr, scale: Scale = _ONE) -> Expansion:
+    return Expansion({} if value == 0 else {scale: value})
+
+
+def _in_order(scales: Iterable[Scale]) -> list[Scale]:
+    """An order that is the same in every run, and with it the form of a result."""
+
+    def text(key: int | Scale) -> str:
+        return str(key if isinstance(key, int) else sorted((text(k), str(x)) for k, x in key))
+
+    return sorted(scales, key=text)
+
+
+class Expander:
+    """Expands formulas in x over a region, with so many terms of each Taylor series."""
+
+    def __init__(self, x: sp.Symbol, region: Region, order: int) -> None:
+        self._x, self._region, self._order = x, region, order
+        self.of = cache(self._of)
+
+    def limit(self, formula: sp.Expr) -> sp.Expr:
+        expansion = self.of(formula)
+        if any(self._size(x) > 0 for x in _in_order(expansion.terms)):
+            coefficient, scale, _ = self._leading(expansion)
+            if self._size(scale) > 0:
+                return sign(coefficient, self._region) * sp.oo
+        return self._split(expansion)[1]
+
+    def _size(self, scale: Scale, ask: Callable[[sp.Expr, Region], int] = sign) -> int:
+        """1 if the scale grows, and -1 if it dies away."""
+        if not scale:
+            return 0
+        multiples = {_as_scale(key): multiple for key, multiple in scale}
+        if all(isinstance(key, int) for key, _ in scale):
+            return ask(min(scale, key=lambda pair: pair[0])[1], self._region)  # type: ignore[arg-type, return-value]
+        return ask(multiples[self._largest(multiples, ask)], self._region)
+
+    def _largest(
+        self, scales: Iterable[Scale], ask: Callable[[sp.Expr, Region], int] = sign
+    ) -> Scale:
+        def larger(a: Scale, b: Scale) -> Scale:
+            return a if self._size(_product(a, b, -sp.S.One), ask) >= 0 else b
+
+        return reduce(larger, _in_order(scales))
+
+    def _is_within(self, scale: Scale, bound: Scale) -> bool:
+        """Whether the scale is known to be no larger, with no question asked."""
+
+        def known(value: sp.Expr, region: Region) -> int:
+            if len(found := region.signs(value)) != 1:
+                raise NoResultError
+            return min(found)
+
+        try:
+            return self._size(_product(scale, bound, -sp.S.One), known) <= 0
+        except NoResultError:
+            return False
+
+    def _sum(self, pairs: Iterable[tuple[Scale, sp.Expr]], rest: Iterable[Scale]) -> Expansion:
+        bounds = list[Scale]()
+        for scale in _in_order(set(rest)):
+            if not any(self._is_within(scale, x) for x in bounds):
+                bounds = [scale, *(x for x in bounds if not self._is_within(x, scale))]
+        parts: dict[Scale, list[sp.Expr]] = {}
+        for scale, coefficient in pairs:
+            parts.setdefault(scale, []).append(coefficient)
+        if len(parts) > _MOST_TERMS:
+            raise NoResultError
+        kept = (x for x in parts if not any(self._is_within(x, bound) for bound in bounds))
+        totals = {x: tidy(sp.Add(*parts[x])) for x in kept}
+        terms = {x: c for x, c in totals.items() if not (parts[x][1:] and vanishes(c))}
+        return Expansion(terms, frozenset(bounds))
+
+    def _plus(self, *parts: Expansion) -> Expansion:
+        pairs = (pair for part in parts for pair in part.terms.items())
+        return self._sum(pairs, (x for part in parts for x in part.rest))
+
+    def _times(self, a: Expansion, b: Expansion) -> Expansion:
+        pairs = ((_product(x, y), c * d) for x, c in a.terms.items() for y, d in b.terms.items())
+        sides = ((a.rest, (*b.terms, *b.rest)), (b.rest, a.terms))
+        return self._sum(pairs, (_product(x, y) for xs, ys in sides for x in xs for y in ys))
+
+    def _leading(self, whole: Expansion) -> tuple[sp.Expr, Scale, Expansion]:
+        """The coefficient and the scale of the largest term, and the others relative to it."""
+        if not whole.terms:
+            raise CancelledError
+        scale = self._largest(whole.terms)
+        others = Expansion({x: c for x, c in whole.terms.items() if x != scale}, whole.rest)
+        if is_zero(coefficient := whole.terms[scale], self._region):
+            return self._leading(others)
+        share = self._times(others, _constant(1 / coefficient, _product(_ONE, scale, -sp.S.One)))
+        if any(self._size(x) >= 0 for x in _in_order(share.rest)):
+            raise CancelledError
+        return coefficient, scale, share
+
+    def _split(self, whole: Expansion) -> tuple[dict[Scale, sp.Expr], sp.Expr, Expansion]:
+        """The terms that grow, the constant, and what dies away."""
+        if any(self._size(x) >= 0 for x in _in_order(whole.rest)):
+            raise CancelledError
+        sizes = {x: self._size(x) for x in _in_order(whole.terms)}
+        large, small = ({x: whole.terms[x] for x in sizes if sizes[x] == k} for k in (1, -1))
+        return large, whole.terms.get(_ONE, sp.S.Zero), Expansion(small, whole.rest)
+
+    def _taylor(self, function: sp.Expr, centre: sp.Expr, small: Expansion) -> Expansion:
+        """The function of `_Z` at the centre plus something that dies away."""
+        terms, power = [], _constant(sp.S.One)
+        for k in range(self._order):
+            if (coefficient := function.xreplace({_Z: centre})).has(sp.zoo, sp.nan, sp.oo, sp.I):
+                raise NoResultError
+            terms.append(self._times(_constant(coefficient / sp.factorial(k)), power))
+            function, power = function.diff(_Z), self._times(power, small)
+        rest = (_product(_ONE, x, sp.S(self._order)) for x in (*small.terms, *small.rest))
+        return self._plus(*terms, Expansion({}, frozenset(rest)))
+
+    def _power(self, base: Expansion, exponent: sp.Expr) -> Expansion:
+        if exponent.is_Integer and 0 < exponent <= 4:
+            return reduce(self._times, [base] * int(exponent))
+        if not (base.terms or base.rest) and sign(exponent, self._region) > 0:
+            return base
+        coefficient, scale, share = self._leading(base)
+        first = _constant(coefficient**exponent, _product(_ONE, scale, exponent))
+        return self._times(first, self._taylor(_Z**exponent, sp.S.One, share))
+
+    def _log(self, value: Expansion) -> Expansion:
+        coefficient, scale, share = self._leading(value)
+        large = Expansion({_as_scale(key): multiple for key, multiple in scale})
+        small = self._taylor(sp.log(_Z), sp.S.One, share)
+        return self._plus(large, _constant(sp.log(coefficient)), small)
+
+    def _exp(self, value: Expansion) -> Expansion:
+        large, constant, small = self._split(value)
+        scale = frozenset((_as_key(x), multiple) for x, multiple in large.items())
+        first = _constant(sp.exp(constant), scale)
+        return self._times(first, self._taylor(sp.exp(_Z), sp.S.Zero, small))
+
+    def _sign(self, formula: sp.Expr) -> int:
+        value = self.of(formula)
+        return sign(self._leading(value)[0], self._region) if value.terms or value.rest else 0
+
+    def _of(self, node: sp.Expr) -> Expansion:
+        if not node.has(self._x):
+            return _constant(node)
+        if node == self._x:
+            return _constant(sp.S.One, frozenset({(1, -sp.S.One)}))
+        if node.is_Add:
+            return self._plus(*map(self.of, node.args))
+        if node.is_Mul:
+            return reduce(self._times, map(self.of, node.args))
+        if isinstance(node, sp.exp | sp.log):
+            return (self._exp if isinstance(node, sp.exp) else self._log)(self.of(node.args[0]))
+        if node.is_Pow and node.exp.has(self._x):
+            return self._exp(self._times(self.of(node.exp), self._log(self.of(node.base))))
+        if node.is_Pow:
+            return self._power(self.of(node.base), node.exp)
+        if isinstance(node, sp.Piecewise):
+            return self.of(next((x for x, rule in node.args if self._holds(rule)), sp.nan))
+        if isinstance(node, _SMOOTH + _SMOOTH_INSIDE):
+            return self._function(node)
+        raise NoResultError
+
+    def _holds(self, condition: sp.Basic) -> bool:
+        if condition.is_Relational:
+            return bool(condition.func(self._sign(condition.lhs - condition.rhs), 0))
+        return bool(
+            condition.func(*map(self._holds, condition.args)) if condition.args else condition
+        )
+
+    def _function(self, node: sp.Function) -> Expansion:
+        (z,) = node.args
+        if not self.of(z).terms or self._size(self._leading(self.of(z))[1]) <= 0:
+            _, centre, small = self._split(self.of(z))
+            if isinstance(node, sp.asin | sp.acos) and centre in (1, -1):
+                sine = centre * (sp.pi / 2 - 2 * sp.asin(sp.sqrt((1 - centre * z) / 2)))
+                return self.of(sine if isinstance(node, sp.asin) else sp.pi / 2 - sine)
+            if isinstance(node, _SMOOTH_INSIDE) and not centre.is_number:
+                raise NoResultError
+            return self._taylor(node.func(_Z), centre, small)
+        side = self._sign(z)
+        if isinstance(node, sp.atan):
+            return self.of(side * sp.pi / 2 - sp.atan(1 / z))
+        if isinstance(node, sp.erf | sp.erfc):
+            # The first term of the tail is enough for a limit that does not cancel it.
+            first = self.of(sp.exp(-(z**2)) / (z * sp.sqrt(sp.pi)))
+            error = Expansion({_ONE: sp.S.One}, frozenset(self.of(z**-2).terms))
+            flip = -1 if isinstance(node, sp.erf) else 1
+            tail = self._times(self._times(first, error), _constant(sp.S(flip)))
+            return self._plus(_constant(node.func(side * sp.oo)), tail)
+        if isinstance(node, sp.sinh | sp.cosh | sp.tanh | sp.asinh | sp.acosh):
+            return self.of(
+                node.rewrite(sp.log if node.func.__name__[0] == "a" else sp.exp, deep=False)
+            )
+        raise NoResultError

@@ -1,0 +1,92 @@
+"""The points at which a claim is tried: of many sizes, and on both sides of each change of case."""
+
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise, product
+from typing import Any, TypeAlias
+
+import flint
+import sympy as sp
+
+from markopula.codegen.errors import LimitError
+from markopula.codegen.precision import exclusive
+
+from .cuts import Switch, cuts, explicit_zero, switches
+from .evaluation import Balls, as_float, distinct, is_costly
+
+Point: TypeAlias = dict[sp.Symbol, sp.Expr]
+# The points take turns in how many powers of ten they spread over.
+_SPREADS = (1, 2, 3, 6, 12, 30)
+_MOST_ATTEMPTS, _MOST_BESIDE = 4000, 400
+# Switches are sought along lines through so many points, out to exp(70) from the middle.
+_LINES, _GRID = 3, [k / 4 for k in range(-20, 21)]
+
+
+class Trials:
+    """Seeded points in the ranges, with few digits so that a counterexample is easy to try."""
+
+    def __init__(self, ranges: Mapping[sp.Symbol, sp.Interval], is_slow: bool) -> None:
+        self._ranges, self._random = ranges, random.Random(0)
+        self._spreads = _SPREADS[:3] if is_slow else _SPREADS
+        self._attempts_left = _MOST_ATTEMPTS
+
+    def seeded(self, is_enough: Callable[[], bool]) -> Iterator[Point]:
+        while self._attempts_left > 0 and not is_enough():
+            spread = self._spreads[(_MOST_ATTEMPTS - self._attempts_left) % len(self._spreads)]
+            self._attempts_left -= 1
+            yield {x: self._drawn(x, spread) for x in self._ranges}
+
+    def give_up_soon(self) -> None:
+        """A point that cannot be evaluated has taken long."""
+        self._attempts_left -= 97
+
+    def _drawn(self, x: sp.Symbol, spread: int) -> sp.Expr:
+        low, high, draw = self._ranges[x].start, self._ranges[x].end, self._random
+        if (high - low).is_finite and spread <= 3:
+            value = low + (high - low) * sp.Rational(draw.randrange(1, 1000), 1000)
+        elif (high - low).is_finite:
+            near = (high - low) * sp.Rational(f"{10 ** draw.uniform(-spread, -1):.3g}")
+            value = draw.choice([low + near, high - near])
+        else:
+            most = spread / 2 if spread <= 3 else spread
+            size = sp.Rational(f"{10 ** draw.uniform(-spread, most):.3g}")
+            sides = [low + size] if low.is_finite else [high - size] if high.is_finite else []
+            value = sides[0] if sides else draw.choice([size, -size])
+        return sp.ceiling(value) if x.is_integer else value
+
+    def beside_switches(self, formulas: sp.Basic, bases: Sequence[Point]) -> Iterator[Point]:
+        """Moves one symbol of a point at a time: to each side of a switch, and onto an equality."""
+        own = [x for x in switches(formulas) if not is_costly(x.value)]
+        equal = [Switch(x.lhs - x.rhs) for x in distinct(formulas, sp.Eq | sp.Ne)]  # type: ignore[arg-type]
+        found = []
+        for base, x in product(bases[:_LINES], self._ranges):
+            ties = (explicit_zero(switch, x) for switch in equal)
+            values = [z.xreplace(base) for z in ties if z is not None]
+            with suppress(LimitError):
+                values += self._along([s for s in own if x in s.value.free_symbols], base, x)
+            values = [sp.ceiling(z) if x.is_integer else z for z in values if z.is_comparable]
+            found += [base | {x: z} for z in values if z in self._ranges[x]]
+        yield from found[:: 1 + len(found) // _MOST_BESIDE]
+
+    @exclusive
+    def _along(self, own: Sequence[Switch], base: Point, x: sp.Symbol) -> list[sp.Expr]:
+        """Values of x between the cuts of some switches, and a little before and after each."""
+        span = self._ranges[x]
+
+        def position(t: Any) -> Any:
+            size, balls = t.sinh().exp(), Balls({}, 0)
+            low, high = (balls(end) if end.is_finite else None for end in (span.start, span.end))
+            if low is not None:
+                return low + size if high is None else (low + high * size) / (1 + size)
+            return size - 1 / size if high is None else high - 1 / size
+
+        def at(value: sp.Expr, t: Any) -> Any:
+            return Balls({**base, x: position(t)}, 0, last=True)(value)
+
+        with flint.ctx.workprec(320):
+            marks = [t.mid() for t, _ in cuts(own, at, _GRID, 100)]
+            between = ((a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-25)
+            beside = (t + side * 0.003 for t in marks for side in (-1, 1))
+            places = [(t, 4) for t in beside] + [(t, 30) for t in between]
+            return [sp.Rational(str(as_float(position(t), digits))) for t, digits in places]
