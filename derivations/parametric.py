@@ -54,6 +54,7 @@ class Parametric(ABC):
         "program",
         "region",
         "remembered",
+        "space",
         "substituted",
         "verify_formulas",
         "verify_functions",
@@ -201,7 +202,11 @@ class Parametric(ABC):
 
     def parameter_choices(self) -> list[dict[str, float]]:
         """The values at which it is verified."""
-        return Space(self.free, list(self.conditions.values())).design(self.exit_rates)
+        return self.space.design(self.exit_rates)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.free, list(self.conditions.values()))
 
     def program(self, functions: Sequence[Function], **options: Any) -> Program:
         """A program of these functions, with the parameters and their ranges."""

@@ -56,7 +56,9 @@ class _Written(Family):
         self.domain = {s.name: _interval(given.get(s.name, POSITIVE)) for s in self._symbols}
         self._written, self._variables = formula, variables
         own = {x.name: x for x in self._symbols if not isinstance(x, _Named)}
-        for name in (x for x in own if not self.domain[x].interior <= assumed_range(own[x])):
+        for name in (
+            x for x in own if not self.domain[x].interior.is_subset(assumed_range(own[x]))
+        ):
             raise ModelError(f"the assumptions of the symbol {name} rule out a part of its domain")
         super().__init__(dim, **own)
         self._check()

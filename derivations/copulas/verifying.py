@@ -19,7 +19,7 @@ from ..symbolic.evaluation import nesting
 from ..symbolic.formulas import Formula
 from ..verification.candidates import Candidate
 from ..verification.effort import FOR_FORMULAS, THOROUGH, USUAL, Effort
-from ..verification.formulas import LABEL, formula_audit, ordinary
+from ..verification.formulas import LABEL, at_ties, formula_audit, formulas_of, ordinary
 from ..verification.functions import OF_MANY, OF_PAIRS, Functions
 from ..verification.laws import FUNCTIONS, LawChecks
 from ..verification.measures import Pair, check_measures
@@ -60,7 +60,13 @@ def formula_report(copula: CopulaMeasures, only: Collection[str], thorough: bool
         derivations |= {prefix + name: partial(law.formula, name) for name in names}
     audit = formula_audit(derivations, thorough)
     choices = ordinary(copula.parameter_choices(), copula.exit_rates)
-    _Checks(copula, FOR_FORMULAS, None).run(audit, choices, ())
+    checks, formulas = _Checks(copula, FOR_FORMULAS, None), formulas_of(audit)
+    special = partial(at_ties, copula.space, copula.exit_rates)
+    if copula.free:
+        for name in formulas.keys() & MEASURES:
+            check_measures(audit, checks, [name], special([formulas[name]]), ())
+    functions = [formula for name, formula in formulas.items() if name not in MEASURES]
+    checks.run(audit, choices, (), special(functions) if copula.free else [])
     return audit.report(LABEL)
 
 
@@ -74,12 +80,20 @@ class _Checks:
         }
         self._compile = cache(lambda part: part.compile("numpy"))
 
-    def run(self, audit: Audit, choices: Sequence[Parameters], on_demand: Collection[str]) -> None:
+    def run(
+        self,
+        audit: Audit,
+        choices: Sequence[Parameters],
+        on_demand: Collection[str],
+        for_functions: Sequence[Parameters] = (),
+    ) -> None:
+        """The functions are checked at some more choices than the measures."""
+        # What needs little machine code comes first, while a second process may be compiling.
+        check_measures(audit, self, MEASURES, choices, on_demand)
+        choices = [*choices, *for_functions]
         functions = Functions(
             audit, self.reference, choices, self._effort.screens and self._is_checked()
         )
-        # What needs little machine code comes first, while a second process may be compiling.
-        check_measures(audit, self, MEASURES, choices, on_demand)
         functions.check(self._effort, self._other, self._compiled)
         functions.check_transforms(self._effort)
         for firm, margin in self._margins.items():

@@ -28,7 +28,7 @@ from ..symbolic.printing import display, equations
 from ..symbolic.quadrature import unit_integral
 from ..verification import laws as checks
 from ..verification.effort import THOROUGH, USUAL
-from ..verification.formulas import ordinary
+from ..verification.formulas import at_ties, ordinary
 from .kernel import Atoms, LawKernel
 from .moments import LawMoments
 
@@ -284,6 +284,8 @@ class Law(LawMoments):
         names = [x for x in checks.FUNCTIONS if x != "rvs" and (not only or x in only)]
         formulas = {name: partial(self.formula, name) for name in names}
         choices = ordinary(self.parameter_choices(), self.exit_rates)
+        if self.free:
+            choices += at_ties(self.space, self.exit_rates, [self.formula(x) for x in names])
         return checks.formula_report(formulas, self._reference(), choices)
 
     def _reference(self) -> LawReference:

@@ -1,5 +1,6 @@
 """Normal forms and signs of coefficients, without `simplify`, and with bounded work."""
 
+from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -62,8 +63,7 @@ def signs(expression: sp.Expr) -> frozenset[int]:
     """Every sign that the expression may take at positive parameters, and perhaps more."""
     if expression.is_number:
         return frozenset({sign_of_number(expression)})
-    unsigned = (x for x in expression.free_symbols if x.is_positive is None and not x.is_Dummy)
-    if positive := {x: sp.Symbol(x.name, positive=True) for x in unsigned}:
+    if positive := _positive_twins(expression):
         return signs(expression.xreplace(positive))
     possible = {1}
     for factor in sp.Mul.make_args(tidy(expression)):
@@ -77,6 +77,17 @@ def signs(expression: sp.Expr) -> frozenset[int]:
             own |= set() if exponent.is_negative or base.is_nonzero else {0}
         possible = {a * b for a in possible for b in own}
     return frozenset(possible)
+
+
+def at_positive_rates(form: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:
+    """A form of the value that may rely on positive parameters, in the user's own symbols."""
+    positive = _positive_twins(value)
+    return form(value.xreplace(positive)).xreplace({twin: x for x, twin in positive.items()})
+
+
+def _positive_twins(value: sp.Expr) -> dict[sp.Symbol, sp.Symbol]:
+    unsigned = (x for x in value.free_symbols if x.is_positive is None and not x.is_Dummy)
+    return {x: sp.Symbol(x.name, positive=True) for x in unsigned}
 
 
 def smallest(expressions: list[sp.Expr]) -> tuple[sp.Expr, ...]:

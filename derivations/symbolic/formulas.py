@@ -239,7 +239,7 @@ class Substitution:
 
 def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
     """How much of the span from `start` to `end` has passed by time t."""
-    return sp.Piecewise((0, start > t), (t - start, end > t), (end - start, True))
+    return sp.Piecewise((0, start > t), (t - start, end is sp.oo or end > t), (end - start, True))
 
 
 def _may_be_either_tail(x: sp.Expr) -> bool:

@@ -1,8 +1,9 @@
 """The values of free parameters at which functions are checked."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations, islice, pairwise, product
 
 import sympy as sp
 
@@ -14,7 +15,7 @@ Choice = dict[str, float]
 _SIZES = tuple(round(16 * 2 ** (k * 5 / 6 % 1)) * 2.0 ** (k * 5 // 6 - 7) for k in range(12))
 # Hazards and interest rates mostly lie below those.
 _RATES = (2.0**-4, 2.0**-5, 2.0**-8)
-_TRIES = 200
+_TRIES, _MOST_TIES = 200, 10
 
 
 class Space:
@@ -25,6 +26,7 @@ class Space:
     ) -> None:
         self._ranges, self._positive = ranges, positive
         self._symbols, self._random = sorted(ranges, key=str), random.Random(0)
+        self._tied: dict[sp.Expr, Choice] = {}
 
     def landmarks(self) -> list[Choice]:
         """A few choices: in the middle of each range, near its ends, and near 0."""
@@ -38,7 +40,28 @@ class Space:
         """Also each closed end, each of the sizes, and a place where two of the `exits` meet."""
         options = [[*_sizes(self._ranges[s]), *_landmarks(self._ranges[s])] for s in self._symbols]
         found = self._covering([list(dict.fromkeys(own)) for own in options])
-        return found + next(self._meetings(found, exits), [])
+        met = (pair for gap in _gaps(exits) for pair in self._on(gap, found[:3]))
+        return found + next(met, [])
+
+    def ties(self, gaps: Iterable[sp.Expr], exits: Sequence[sp.Expr]) -> list[Choice]:
+        """A choice at which each gap is 0, and each pair of the `exits` meets.
+
+        A tail hangs on the slowest rates, so the pair is among those if it can be.
+        """
+
+        def rank(choice: Choice) -> int:
+            at = {symbol: sp.Rational(choice[symbol.name]) for symbol in self._symbols}
+            rates = sorted(x.xreplace(at) for x in set(exits))
+            return next((k for k, (a, b) in enumerate(pairwise(rates)) if a == b), len(rates))
+
+        every = list(islice(dict.fromkeys([*_gaps(exits), *gaps]), _MOST_TIES))
+        for gap in (x for x in every if x not in self._tied):
+            self._tied[gap] = min((x for x, _ in self._on(gap, self.bases)), key=rank, default={})
+        return list({str(x): x for x in map(self._tied.get, every) if x}.values())
+
+    @cached_property
+    def bases(self) -> list[Choice]:
+        return self.design()
 
     def _is_valid(self, row: Sequence[float]) -> bool:
         at = {symbol: sp.Rational(x) for symbol, x in zip(self._symbols, row, strict=True)}
@@ -73,17 +96,21 @@ class Space:
 
         return [x if j == k else pick(j) for j in range(len(options))]
 
-    def _meetings(self, choices: list[Choice], exits: Sequence[sp.Expr]) -> Iterator[list[Choice]]:
-        """Pairs of choices that make two exit rates equal, and nearly equal."""
-        gaps = (a - b for a, b in product(exits, exits) if a != b and a != 0 != b)
-        for gap, symbol, values in product(gaps, self._symbols, choices[:3]):
+    def _on(self, gap: sp.Expr, choices: list[Choice]) -> Iterator[list[Choice]]:
+        """Pairs of choices that make a gap 0, and nearly 0."""
+        for symbol, values in product(sorted(gap.free_symbols, key=str), choices):
             at = {s: sp.Rational(values[s.name]) for s in self._symbols if s != symbol}
-            line = sp.cancel(gap.xreplace(at))
-            if line.has(symbol) and line.diff(symbol).is_number:
-                root = float(sp.cancel(symbol - line / line.diff(symbol)))
+            line = gap.xreplace(at)
+            if (slope := line.diff(symbol)).is_number and slope != 0:
+                root = float(-line.xreplace({symbol: sp.S.Zero}) / slope)
                 near = [values | {symbol.name: root * (1 + 2**-40 * k)} for k in (0, 1)]
                 if all(self._is_valid(list(choice.values())) for choice in near):
                     yield near
+
+
+def _gaps(exits: Sequence[sp.Expr]) -> list[sp.Expr]:
+    found = (sp.expand(a - b) for a, b in combinations(exits, 2) if a != 0 != b)
+    return [gap for gap in found if not gap.is_number]
 
 
 def of_each_size(choices: Sequence[Mapping[str, float]]) -> list[Mapping[str, float]]:

@@ -1,6 +1,9 @@
 """What the sweeps share."""
 
+import os
+from functools import cache
 from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 import sympy as sp
@@ -10,6 +13,8 @@ from test_any_chain import random_chain, regimes, ring
 
 import markopula as mk
 from markopula.verifying import module_report
+
+UNCHECKED = Path(__file__).with_name("unchecked.txt")
 
 
 def correlations(size):
@@ -57,9 +62,32 @@ def verified(subject, backend, measures, thorough=False):
     return module_report(subject, fast)
 
 
+@cache
+def _pinned():
+    lines = UNCHECKED.read_text().splitlines()
+    return {case: names.split() for case, _, names in (x.rpartition(" -> ") for x in lines)}
+
+
+def require(report):
+    """The report has passed, and leaves no more unchecked than `unchecked.txt` says.
+
+    A name with a star there is checked at some points. With `PIN=1`, a run adds its own lines.
+    """
+    assert report.passed, f"on {report.backend}:\n{report}"
+    test = os.environ["PYTEST_CURRENT_TEST"].rpartition("/sweep/")[2].removesuffix(" (call)")
+    case = f"{test.removeprefix('test_sweep_')} on {report.backend}"
+    left = [name + ("*" if name in report.functions else "") for name in report.unchecked]
+    new = [x for x in left if not {x, x.removesuffix("*")} & {*_pinned().get(case, ())}]
+    if new and os.environ.get("PIN"):
+        with UNCHECKED.open("a") as file:
+            file.write(f"{case} -> {' '.join(left)}\n")
+    else:
+        assert not new, f"{case} no longer checks {', '.join(new)}:\n{report}"
+
+
 def require_pass(text, backends=BACKENDS, measures=True, thorough=False):
     """One object serves all backends, so that its references are worked out once."""
     subject = built(text)
     for backend in backends:
         report = verified(subject, backend, measures and backend == backends[0], thorough)
-        assert report.passed, f"on {backend}:\n{report}"
+        require(report)

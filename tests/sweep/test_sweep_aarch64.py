@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from sweeping import built
+from sweeping import built, require
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 pytestmark = pytest.mark.skipif(
@@ -69,5 +69,5 @@ def test_the_c_passes_verification(text, wanted, tmp_path):
     report = subject.verify(
         {x: partial(emulated, tmp_path / "program", k) for k, x in enumerate(names)}
     )
-    assert report.passed, str(report)
+    require(report)
     assert len(report.functions) >= 3

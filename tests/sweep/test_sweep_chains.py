@@ -5,7 +5,7 @@ import pytest
 import test_large_chains as large
 from hypothesis import given, settings
 from support import CHAINS, failed
-from sweeping import built, on_each_backend_in_turn, require_pass
+from sweeping import built, on_each_backend_in_turn, require, require_pass
 from test_properties import check_axioms, general, special
 
 import markopula as mk
@@ -81,14 +81,14 @@ def test_further_chains(text, backend):
 @pytest.mark.parametrize("text", FORMULAS)
 def test_formulas(text):
     report = built(text).verify()
-    assert report.passed, str(report)
+    require(report)
 
 
 @settings(max_examples=5)
 @given(special | general)
 def test_random_two_firm_chains(rates):
     report = mk.two_firms(*rates).copula().compile("numpy").verify()
-    assert report.passed, str(report)
+    require(report)
 
 
 @settings(max_examples=30)
@@ -105,7 +105,7 @@ def test_axioms_and_quantiles_on_numba(rates):
 
 def test_parameters_with_the_names_of_a_keyword_and_a_constant():
     model = mk.two_firms("lambda", "E", "3*(lambda+E)", "3*(lambda+E)")
-    assert model.copula().compile("numba").verify().passed
+    require(model.copula().compile("numba").verify())
 
 
 def test_twelve_unequal_firms():

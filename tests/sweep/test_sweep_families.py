@@ -2,7 +2,7 @@
 
 import pytest
 from support import BACKENDS
-from sweeping import built, on_each_backend_in_turn, require_pass
+from sweeping import built, on_each_backend_in_turn, require, require_pass
 from test_families import CASES
 
 FREE = [f"F.{name}()" for name in (*CASES, "brownian", "ornstein_uhlenbeck")]
@@ -80,13 +80,13 @@ def test_rotated_and_in_more_variables(text, backend):
 def test_samplers_in_more_variables(text, backend):
     copula = built(text)
     report = copula.verify({"rvs": copula.compile(backend).rvs})
-    assert report.passed, str(report)
+    require(report)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_formulas(name):
     report = built(f"F.{name}{CASES[name][0]}").verify()
-    assert report.passed, str(report)
+    require(report)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import about
-from sweeping import built, require_pass
+from sweeping import built, require, require_pass
 
 X = "mk.cir(0.03, 0.5, 0.04, 0.2, 0.2, 0.05)"
 SMOOTH = "mk.cir(0.03, 0.5, 0.04, 0.2)"
@@ -63,7 +63,7 @@ def test_contracts(text):
 @pytest.mark.parametrize("text", FORMULAS)
 def test_formulas(text):
     report = built(text).verify()
-    assert report.passed, str(report)
+    require(report)
 
 
 def test_the_copula_on_a_factor_joins_the_margins():

@@ -2,7 +2,7 @@
 
 import pytest
 from support import BACKENDS
-from sweeping import built, require_pass
+from sweeping import built, require, require_pass
 
 IN_PYTHON = ["numpy", "numba"]
 STEPPED = "mk.piecewise({0: mk.two_firms('a', 2, 9, 9), 0.7: mk.two_firms(2, 0.5, 'x', 5)})"
@@ -69,4 +69,4 @@ def test_contracts(text):
 )
 def test_formulas(text):
     report = built(text).verify()
-    assert report.passed, str(report)
+    require(report)

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from scipy import integrate, stats
 from support import about
-from sweeping import built, on_each_backend_in_turn, require_pass
+from sweeping import built, on_each_backend_in_turn, require, require_pass
 
 import markopula as mk
 
@@ -75,7 +75,7 @@ def test_compiled(text, backend):
 )
 def test_formulas(text):
     report = built(text).verify()
-    assert report.passed, report
+    require(report)
 
 
 def by_density(copula, margins, weights, x):

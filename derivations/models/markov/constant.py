@@ -21,7 +21,7 @@ from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
-from ...symbolic.algebra import tidy
+from ...symbolic.algebra import at_positive_rates, tidy
 from ...symbolic.formulas import Argument, Formula
 from ..core import subscripts
 from ..history import Firms, History
@@ -161,7 +161,7 @@ class ConstantChain(StateModel):
         first, second = map(self._marginal, pair)
         product = absorption.mean_product(self.submodel(pair).process, (0, 1))
         covariance = tidy(product - first.mean() * second.mean())
-        return covariance / sp.sqrt(tidy(first.variance() * second.variance()))
+        return covariance / at_positive_rates(sp.sqrt, tidy(first.variance() * second.variance()))
 
     def _kth_default(self, k: int) -> Law:
         return Marginal(self._order_statistics([k]))

@@ -23,7 +23,7 @@ from ...symbolic.abbreviation import Abbreviations
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Formula
 from ...symbolic.shortening import factored
-from ...verification.formulas import LABEL, formula_values, ordinary
+from ...verification.formulas import LABEL, at_ties, formula_values, ordinary
 from ...verification.parameters import Space
 from ..core import time_symbols
 from .copula import ChainCopula
@@ -127,13 +127,13 @@ class Printed:
                 checks["singular_mass"] = mass, partial(_singular, firms)
 
         audit = Audit({name: partial(formula_values, x) for name, (x, _) in checks.items()})
-        choices = Space(whole.free, list(whole.conditions.values())).design(whole.exit_rates)
-        for parameters in ordinary(choices, whole.exit_rates):
-            with mp.workdps(DIGITS):
-                unit = whole.definition.at(parameters).unit
-            for name, (formula, expected) in checks.items():
-                points = _points(formula, unit)
-                audit.compare(Check(name, expected, points, parameters))
+        space, exits = Space(whole.free, list(whole.conditions.values())), whole.exit_rates
+        choices = ordinary(space.design(exits), exits)
+        for name, (formula, expected) in checks.items():
+            for parameters in choices + (at_ties(space, exits, [formula]) if whole.free else []):
+                with mp.workdps(DIGITS):
+                    unit = whole.definition.at(parameters).unit
+                audit.compare(Check(name, expected, _points(formula, unit), parameters))
         return audit.report(LABEL)
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.status import Status
-from ...symbolic.algebra import reciprocal, signs, smallest, tidy
+from ...symbolic.algebra import at_positive_rates, reciprocal, signs, smallest, tidy
 from ...symbolic.cases import Region, relation, solved_for_one
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula
@@ -80,7 +80,7 @@ def upper_tail(pair: Process) -> sp.Expr:
     for gap, value in ties.items():
         own = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
         cases += [(x, relation(gap, {0}) & condition) for x, condition in own if x != 0]
-    return shortened(sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
+    return at_positive_rates(shortened, sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
 
 
 def _where_least(rate: sp.Expr, others: list[sp.Expr], *allowed: int) -> Region:

@@ -151,7 +151,7 @@ class Schedule:
     def _final_changes(self) -> list[sp.Expr]:
         """How long each factor runs in all. A rate that is not seen to die away runs for ever."""
         if self.dates:
-            return [end - start for start, end in pairwise([*self.dates, sp.oo])]
+            return [*(end - start for start, end in pairwise(self.dates)), sp.oo]
         return list(map(total, self.slopes))
 
     @cached_property
