@@ -121,7 +121,9 @@ class _FromGenerator(_Written, Archimedean):
     @property
     def _top(self) -> sp.Expr:
         """The generator at 0. Where that is not found, the axioms test it for infinite."""
-        return in_each_case(lambda x: sp.oo if x.has(Limit) else x, self._limit(self._generator))
+        return in_each_case(
+            lambda x: sp.oo if x.has(Limit, sp.nan) else x, self._limit(self._generator)
+        )
 
     def support(self, s: sp.Expr, /, *parameters: sp.Expr) -> sp.Basic:
         found = in_each_case(lambda top: s < top, self._top)

@@ -40,6 +40,9 @@ class FromChain(Reference):
         both = [a != b for a, b in zip(self._flips, flips, strict=True)]
         return FromChain(self._definition, both)
 
+    def has_late_corner(self, pair: tuple[int, int]) -> bool:
+        return not self._varies and all(self._flips[k] for k in pair)
+
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
         return Ball.of(self._at(levels, given, parameters), mp.prec - 32)
 

@@ -83,6 +83,10 @@ class Reference(ABC):
         """The cdf as a double, and a bound on its error if it comes from a simulation."""
         return float(self.value((), tuple(map(mp.mpf, levels)), parameters)), 0.0
 
+    def has_late_corner(self, pair: tuple[int, int]) -> bool:
+        """Whether low levels of the pair stand for late times, where any depth is within reach."""
+        return False
+
     def reflected(self, flips: Sequence[bool]) -> Reference:
         """The copula of some variables flipped to `1 - U`."""
         return Reflected(self, tuple(flips))

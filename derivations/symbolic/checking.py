@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
@@ -46,11 +47,8 @@ class Verdict:
     def __str__(self) -> str:
         if self.kind == "different":
             point = (self.counterexample or {}).items()
-            at = ", ".join(f"{name} = {float(x):.15g}" for name, x in point)
-            derived, claimed = (
-                "not real" if x is None else f"{x.evalf(15):.15g}"
-                for x in (self.derived, self.claimed)
-            )
+            at = ", ".join(f"{name} = {_in_digits(x)}" for name, x in point)
+            derived, claimed = map(_in_digits, (self.derived, self.claimed))
             return f"different{' at ' if at else ''}{at}: derived {derived}, claimed {claimed}"
         names: dict[sp.Interval, list[str]] = {}
         for name, allowed in self.ranges.items():
@@ -60,6 +58,15 @@ class Verdict:
         found = f"equal to {DIGITS} digits at {self.points} points"
         found = "proved equal" if self.kind == "proved" else found
         return f"{found} for {' and '.join(scope)}" if scope else found
+
+
+def _in_digits(value: sp.Expr | None) -> str:
+    """Trailing zeros are left out, and the size may be beyond that of doubles."""
+    return (
+        "not real"
+        if value is None
+        else str(mpmath.nstr(mpmath.mpf(value.evalf(20)), 15)).removesuffix(".0")
+    )
 
 
 def check(

@@ -19,8 +19,8 @@ Point: TypeAlias = dict[sp.Symbol, sp.Expr]
 # The points take turns in how many powers of ten they spread over.
 _SPREADS = (1, 2, 3, 6, 12, 30)
 _MOST_ATTEMPTS, _MOST_BESIDE = 4000, 400
-# Switches are sought along lines through so many points, out to exp(70) from the middle.
-_LINES, _GRID = 3, [k / 4 for k in range(-20, 21)]
+# Switches are sought along lines through so many points, out to the range of doubles.
+_LINES, _GRID = 3, [k / 4 for k in range(-29, 30)]
 
 
 class Trials:
@@ -74,19 +74,20 @@ class Trials:
         """Values of x between the cuts of some switches, and a little before and after each."""
         span = self._ranges[x]
 
-        def position(t: Any) -> Any:
-            size, balls = t.sinh().exp(), Balls({}, 0)
-            low, high = (balls(end) if end.is_finite else None for end in (span.start, span.end))
+        def position(size: Any, number: Callable[[sp.Expr], Any]) -> Any:
+            """It rises through the range as the size does from 0 to infinity."""
+            low, high = (number(end) if end.is_finite else None for end in (span.start, span.end))
             if low is not None:
                 return low + size if high is None else (low + high * size) / (1 + size)
             return size - 1 / size if high is None else high - 1 / size
 
         def at(value: sp.Expr, t: Any) -> Any:
-            return Balls({**base, x: position(t)}, 0, last=True)(value)
+            return Balls({**base, x: position(t.sinh().exp(), Balls({}, 0))}, 0, last=True)(value)
 
-        with flint.ctx.workprec(320):
+        with flint.ctx.workprec(1280):
             marks = [t.mid() for t, _ in cuts(own, at, _GRID, 100)]
             between = ((a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-25)
             beside = (t + side * 0.003 for t in marks for side in (-1, 1))
             places = [(t, 4) for t in beside] + [(t, 30) for t in between]
-            return [sp.Rational(str(as_float(position(t), digits))) for t, digits in places]
+            sizes = (str(as_float(t.sinh().exp(), digits)) for t, digits in places)
+            return [position(sp.Rational(size), sp.S) for size in sizes]

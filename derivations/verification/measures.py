@@ -29,6 +29,8 @@ _NOTE = f"to {TOLERANCE:g} in absolute terms"
 _ON_DIAGONALS = ("spearman_footrule", "gini_gamma")
 # A tail coefficient is extrapolated from the levels 2**-k, for these k.
 _DEPTHS = (100, 200, 300, 400)
+# Where two exit rates meet, a chain's converges like 1 / k, and so it takes these.
+_LATE_DEPTHS = (2**52, 2**53)
 # Steps between those values that are only rounding.
 _NOISE = 1e-18
 _MOST_COST = 1000
@@ -148,7 +150,16 @@ def _tail(reference: Reference, name: str, pair: Pair, parameters: Parameters) -
     def ratio(u: Any) -> Ball:
         return reference.anywhere(_levels(reference, pair, u, u), (), parameters) / Ball.of(u)
 
-    values = [resolved(partial(ratio, mp.ldexp(1, -k)), negligible=-80).value for k in _DEPTHS]
+    def value(depth: int) -> Any:
+        return resolved(partial(ratio, mp.ldexp(1, -depth)), negligible=-80).value
+
+    if reference.has_late_corner(pair):
+        with mp.extraprec(128):
+            near, far = map(value, _LATE_DEPTHS)
+        if abs(far - near) > TOLERANCE / 10:
+            raise UnresolvedError("the reference's limit converges too slowly")
+        return float(far)
+    values = list(map(value, _DEPTHS))
     steps = [b - a for a, b in pairwise(values)]
     is_shrinking = abs(steps[-1]) < abs(steps[-2]) * (1 - 1e-6)
     if abs(steps[-1]) < (TOLERANCE / 1e4 if is_shrinking else _NOISE):

@@ -1,6 +1,6 @@
 import pytest
 import sympy as sp
-from support import EXAMPLES, about
+from support import EXAMPLES, about, t
 
 import markopula as mk
 from markopula import cli
@@ -75,3 +75,45 @@ def test_text_keeps_the_sign_of_a_symbol_that_may_be_negative():
     assert mk.export("abs(x)", "r") == "abs(x)"
     copula = mk.families.from_cdf("u*v*(1 + abs(k)*(1 - u)*(1 - v))", domain={"k": (-1, 1)})
     assert copula.subs(k=-1).cdf("1/2", "1/2") == sp.Rational(5, 16)
+
+
+def test_a_real_symbol_runs_over_negative_values_too():
+    F = mk.families
+    for derived, claimed in (
+        (F.fgm().kendall_tau(), "2*abs(theta)/9"),
+        (F.clayton().lower_tail(), "2**(-1/theta)"),
+    ):
+        assert mk.check(derived, claimed).counterexample["theta"] < 0
+        assert mk.check(derived, claimed, ranges={"theta": (0, 1)})
+
+
+def test_a_verdict_states_its_ranges():
+    gumbel = mk.families.gumbel()
+    assert str(mk.check(gumbel.kendall_tau(), "1 - 1/theta")).endswith("for theta in (0, inf)")
+    verdict = mk.check(gumbel.kendall_tau(), "abs(1 - 1/theta)", ranges=gumbel)
+    assert str(verdict) == f"equal to 40 digits at {verdict.points} points for theta in [1, inf)"
+    assert str(mk.check("u*v", "v*u", where="u < v")).endswith("u, v in (0, 1) and u < v")
+
+
+@pytest.mark.parametrize(
+    "sides",
+    [
+        ("min(x, 100)", "x"),
+        ("min(x, 1e200)", "x"),
+        ("max(u, 1e-50)", "u"),
+        ("min(u, 1 - 1e-20)", "u"),
+        ("max(0, 1e-12 - (x - 7*y)**2)", "0"),
+        (sp.Piecewise((1, sp.Eq(t, 7)), (0, True)), "0"),
+        ("1", "1 + exp(-1e6/x)"),
+    ],
+)
+def test_both_sides_of_each_switch_and_many_sizes_are_tried(sides):
+    verdict = mk.check(*sides)
+    assert verdict.kind == "different"
+    assert str(verdict).startswith("different at ")
+
+
+def test_pi_is_the_number_unless_a_symbol_has_its_name():
+    assert mk.check(mk.families.gaussian().kendall_tau(), "2*asin(rho)/pi").kind == "proved"
+    assert mk.check("log(E)", "sin(pi/2)").kind == "proved"
+    assert mk.check(mk.contagion({"A": "pi"}).marginal().mean(), "1/pi").kind == "proved"

@@ -21,7 +21,7 @@ def read(rate):
         (0.1, R(1, 10)),
         (np.float32(0.1), R(1, 10)),
         (np.int64(3), 3),
-        (sp.Float(0.1) * sp.Symbol("a"), a / 10),
+        (sp.Float(0.1) * sp.Symbol("a"), sp.Symbol("a") / 10),
         (Fraction(1, 3), R(1, 3)),
         (Decimal("0.12345678901234567890123"), R(12345678901234567890123, 10**23)),
         ("1/300", R(1, 300)),
@@ -73,3 +73,17 @@ def test_bad_rates_get_one_line_that_names_the_cause(given, cause):
         read(given)
     assert "'A'" in str(caught.value)
     assert len(str(caught.value)) < 200
+
+
+def test_a_users_own_symbol_is_kept():
+    h = sp.Symbol("h")
+    assert mk.credit.bond(h, rate=0, maturity=5).price().diff(h) == -5 * sp.exp(-5 * h)
+    model = mk.two_firms(h, "2*h", 1, 1)
+    assert model.parameters == {"h": h}
+    assert model.subs(h="2*h").kth_default(1).mean() == 1 / (6 * h)
+
+
+def test_a_symbol_whose_assumptions_deny_its_domain_is_refused():
+    u, v, k = sp.symbols("u v k", positive=True)
+    with pytest.raises(mk.MarkopulaError, match="rule out a part of its domain"):
+        mk.families.from_cdf(u * v * (1 + k * (1 - u) * (1 - v)), domain={"k": (-1, 1)})
