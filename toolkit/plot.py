@@ -179,7 +179,7 @@ def failure_curves(
     logs, levels = -np.log(np.maximum(fast.sf(x, y), 1e-300)), np.unique(-np.log(chances))
     labels = {-np.log(p): f"{t:g} years" for p, t in zip(chances, times, strict=True)}
     ax.clabel(ax.contour(x, y, logs, levels), fmt=labels)
-    first, second = map(_literal, law.copula.labels) if law.copula.labels else ("$x_1$", "$x_2$")
+    first, second = map(_literal, law.labels) if law.labels else ("$x_1$", "$x_2$")
     ax.set(xlabel=first, ylabel=second, title="Failure curves")
     return ax
 

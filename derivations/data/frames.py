@@ -1,5 +1,6 @@
 """pandas objects as plain tables with their labels. pandas itself is never imported."""
 
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Protocol
@@ -24,6 +25,49 @@ def labels_of(axis: Sequence[Any]) -> tuple[str, ...]:
     """As text. There are none if the axis only counts from 0."""
     names = tuple(map(str, axis))
     return () if list(axis) == list(range(len(names))) else names
+
+
+def _keys(given: Any) -> list[Any]:
+    """The index of a Series or a DataFrame, or the keys of a dictionary."""
+    return list(given.index if is_frame(given) else given.keys() if hasattr(given, "keys") else ())
+
+
+def shared_labels(*inputs: Any) -> tuple[str, ...]:
+    """The labels of the first input that has any, in the order of the first that has them all."""
+    axes = list(map(_keys, inputs))
+    labels = next(filter(None, map(labels_of, axes)), ())
+    orders = (tuple(map(str, axis)) for axis in axes)
+    return next((x for x in orders if labels and sorted(x) == sorted(labels)), ())
+
+
+def matched(given: Any, labels: Sequence[str], what: str) -> Any:
+    """The values of a Series or a dictionary, or a DataFrame's rows, in the order of the labels.
+
+    Where either side has no labels, the order stays. Anything else is returned as it is.
+    """
+    if not hasattr(given, "keys"):
+        return given
+    values = list(given.to_numpy()) if is_frame(given) else [x for _, x in given.items()]
+    own = Counter(names := list(map(str, keys := _keys(given))))
+    is_same = own == (wanted := Counter(labels))
+    if not labels or names == list(labels) or not (is_same or labels_of(keys)):
+        return values
+    flaws = [
+        *(f"{shown(x)} is missing" for x in wanted if x not in own),
+        *(f"{shown(x)} is unknown" for x in own if x not in wanted),
+        *(f"{shown(x)} occurs twice" for x, count in (own | wanted).items() if count > 1),
+    ]
+    if flaws:
+        raise ModelError(
+            f"the {what} are matched by label, and {flaws[0]}; "
+            "give the same labels, or a list in the right order"
+        )
+    return list(map(dict(zip(names, values, strict=True)).get, labels))
+
+
+def labelled(values: Sequence[Any], labels: Sequence[str]) -> Any:
+    """A dictionary by label if the labels tell the values apart, and otherwise the values."""
+    return dict(zip(labels, values, strict=True)) if len(set(labels)) == len(values) else values
 
 
 def place_of(key: object, labels: Sequence[str], count: int, kind: str) -> int:

@@ -19,6 +19,7 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
 
 from ..copulas.base import Copula
+from ..data.frames import shared_labels
 from ..laws.base import Law
 from ..laws.reading import MarginLike, read_continuous
 from ..parametric import Change, Parametric
@@ -42,7 +43,7 @@ class JointLaw(Parametric):
         A family, or the copula of any model.
     margins : sequence
         A continuous law for each variable: one of `markopula.laws`, a model's marginal, or a
-        frozen distribution of `scipy.stats`.
+        frozen distribution of `scipy.stats`. A Series or a dictionary goes by label.
 
     Returns
     -------
@@ -56,12 +57,14 @@ class JointLaw(Parametric):
     (1/3, 1/3)
     """
 
-    _internal = {"formula", "of_variables", "reference"}
+    _internal = {"formula", "labels", "of_variables", "reference"}
+    _margin_labels: tuple[str, ...] = ()
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         if not isinstance(copula, Copula):
             raise ModelError("give a copula, and then a list of margins")
-        self.copula, self.margins = copula, tuple(read_continuous(margins, copula.labels))
+        self.copula, self._margin_labels = copula, shared_labels(margins)
+        self.margins = tuple(read_continuous(margins, copula.labels))
         self.dimension, self.description = (
             copula.dimension,
             f"joint law of the {copula.description}",
@@ -168,9 +171,14 @@ class JointLaw(Parametric):
         -------
         Compiled
         """
-        functions, labels = joint_functions(self.copula, self.margins), self.copula.labels
+        functions, labels = joint_functions(self.copula, self.margins), self.labels
         program = self.program(functions, outline=self.outline(), labels=labels)
         return Compiled(program, backend, name=name, origin=self)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels of the variables are the copula's, or else those that the margins had."""
+        return self.copula.labels or self._margin_labels
 
     def _check(self) -> None:
         self._ranges  # noqa: B018

@@ -7,6 +7,7 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
+from ..data.frames import matched, shared_labels
 from ..reference.line import OfMaximum, OfMixture, OnLine
 from ..symbolic.algebra import tidy
 from ..symbolic.formulas import Formula
@@ -70,7 +71,8 @@ class Mixture(_Combined):
     description = "mixture of laws"
 
     def __init__(self, laws: Sequence[MarginLike], weights: Sequence[Rate] | None = None) -> None:
-        parts = read_continuous(laws)
+        labels = shared_labels(laws, weights)
+        parts, weights = read_continuous(laws, labels), matched(weights, labels, "weights")
         weights = [sp.Rational(1, len(parts)) for _ in parts] if weights is None else weights
         if not parts or not is_list(weights) or len(weights) != len(parts):
             raise ModelError("give one or more laws, and a weight for each")

@@ -13,6 +13,7 @@ from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 
+from ..data.frames import matched, shared_labels
 from ..parametric import Change
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, positive_numbers, read_formula
@@ -54,6 +55,7 @@ class HazardCurve(Law):
     description = "law of a piecewise-constant hazard rate"
 
     def __init__(self, times: Sequence[Rate], hazards: Sequence[Rate]) -> None:
+        hazards = matched(hazards, shared_labels(times), "hazards")
         self.times = positive_numbers(list(times) if isinstance(times, Mapping) else times, "times")
         self.hazards = positive_numbers(hazards, "hazards", zero=True)
         if len(self.times) != len(self.hazards) or (np.diff(self.times) <= 0).any():

@@ -7,8 +7,8 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
-from markopula.codegen.runtime import label_places
 
+from ..data.frames import matched
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from .base import TIME, Law
 from .from_scipy import FromScipy, is_frozen
@@ -55,19 +55,12 @@ def read_law(given: MarginLike) -> Law:
 
 def read_continuous(given: Any, labels: Sequence[str] = ()) -> list[Law]:
     """Laws of any sign, with no atom."""
-    if not is_list(given):
+    if not is_list(given := matched(given, labels, "margins")):
         raise ModelError("give the margins as a list of laws")
-    laws = list(map(read_law, in_order(given, labels)))
+    laws = list(map(read_law, given))
     for law in (x for x in laws if x.obstacle):
         raise ModelError(f"{law.obstacle}, and this needs continuous laws")
     return laws
-
-
-def in_order(margins: Any, labels: Sequence[str]) -> Any:
-    """A pandas Series whose index holds a copula's labels goes by those."""
-    if not (hasattr(margins, "iloc") and margins.ndim == 1):
-        return margins
-    return list(margins.iloc[label_places(margins.index, labels) or slice(None)])
 
 
 @lru_cache(maxsize=256)

@@ -21,7 +21,7 @@ from ..copulas.families.gaussian import Gaussian
 from ..copulas.kernels.functions import level_variables
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
-from ..laws.reading import MarginLike, in_order
+from ..laws.reading import MarginLike
 from ..laws.status import STATUSES, Status
 from ..reference.models import OfCopula, OfMargins
 from ..symbolic.formulas import Argument, Formula
@@ -67,7 +67,7 @@ class CopulaModel(JoinedModel):
     _internal = {"as_factor"}
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
-        super().__init__(in_order(margins, getattr(copula, "labels", ())))
+        super().__init__(margins, getattr(copula, "labels", ()))
         if not isinstance(copula, Copula) or copula.dimension != self.size or copula.free:
             raise ModelError(
                 "give a copula with no free parameter, and a margin for each of its variables"

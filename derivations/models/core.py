@@ -50,6 +50,7 @@ class ModelCore(Parametric):
         "count_law",
         "kernel",
         "knots",
+        "labels",
         "loss_law",
         "market",
         "reference",
@@ -58,6 +59,8 @@ class ModelCore(Parametric):
     }
     _function_names: ClassVar[tuple[str, ...]] = (*STATUSES, "default_count")
     firms: tuple[str, ...]
+    # The labels that the inputs had, where the firms are called "1", "2", and so on.
+    labels: tuple[str, ...] = ()
 
     @abstractmethod
     def _joint_formula(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from markopula.codegen.errors import ModelError
 
+from ..data.frames import labelled, matched, shared_labels
 from ..laws.moved import Moved
 from ..laws.reading import MarginLike
 from ..symbolic.parsing import Rate, is_list
@@ -37,9 +38,10 @@ def dynamic_gaussian(
     >>> round(float(dynamic_gaussian([0.02, 0.03], 0.4, [-0.3, 0.2], "exp(-0.2)").sf(5, 7)), 6)
     0.788295
     """
-    laws = GaussianFactor(hazards, correlation).margins
+    labels = shared_labels(hazards, means)
+    laws = GaussianFactor(matched(hazards, labels, "hazards"), correlation).margins
+    means = matched(means, labels, "means")
     if not is_list(means) or len(means) != len(laws):
         raise ModelError(f"give a list with a mean for each of the {len(laws)} names")
-    return GaussianFactor(
-        [Moved(*own, variance) for own in zip(laws, means, strict=True)], correlation
-    )
+    moved = [Moved(*own, variance) for own in zip(laws, means, strict=True)]
+    return GaussianFactor(labelled(moved, labels), correlation)

@@ -18,6 +18,7 @@ from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.base import Copula
 from ..copulas.kernels.many import FEW_VARIABLES
+from ..data.frames import matched, shared_labels
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike, read_margin
@@ -42,7 +43,9 @@ _MOST_LISTED = 12
 class JoinedModel(Model):
     """The names are "1", "2", ... A subclass says how they depend on each other."""
 
-    def __init__(self, margins: Sequence[MarginLike]) -> None:
+    def __init__(self, margins: Sequence[MarginLike], labels: tuple[str, ...] = ()) -> None:
+        self.labels = labels or shared_labels(margins)
+        margins = matched(margins, labels, "margins")
         if not is_list(margins) or not len(margins):
             raise ModelError("give a list with a hazard or a margin for each name")
         self.margins = list(map(read_margin, margins))

@@ -14,6 +14,7 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.runtime import has_jit
 
+from ..data.frames import matched, shared_labels
 from ..laws.base import TIME
 from ..laws.reading import MarginLike
 from ..laws.status import Status
@@ -53,7 +54,8 @@ class OneFactor(JoinedModel):
         correlation: Rate | None,
         loadings: Sequence[Rate] | None,
     ) -> None:
-        super().__init__(hazards)
+        super().__init__(hazards, shared_labels(hazards, loadings))
+        loadings = matched(loadings, self.labels, "loadings")
         if (correlation is None) == (loadings is None):
             raise ModelError("give either one correlation, or a loading for each name")
         if correlation is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.runtime import is_frame
 
 from ..copulas.base import Copula
 from ..copulas.builders import from_joint
+from ..data.frames import matched, shared_labels
 from ..symbolic.binding import as_result
 from ..symbolic.formulas import Argument, Formula
-from ..symbolic.parsing import read_formula
+from ..symbolic.parsing import is_list, read_formula
 from .recursion import Compound
 
 # Weights in floats may miss their sum by so much.
@@ -30,6 +32,7 @@ class CreditRiskPlus:
 
     Name n has the mean count `probabilities[n] * sum(weights[n] * X)`, where the factors X are
     independent with mean 1. Probabilities of the loss are floats, and take arrays.
+    Series, DataFrames and dictionaries are matched by the labels of the names and the factors.
 
     Parameters
     ----------
@@ -59,11 +62,18 @@ class CreditRiskPlus:
         weights: ArrayLike,
         variances: ArrayLike,
     ) -> None:
-        sizes, chances = (
-            _numbers(exposures, "exposures", 1),
-            _numbers(probabilities, "probabilities", 1),
+        names = shared_labels(exposures, probabilities, weights)
+        sizes = _numbers(exposures, names, "exposures")
+        chances = _numbers(probabilities, names, "probabilities")
+        # The columns of a DataFrame name the factors, as do the labels of a row that has any.
+        is_table, rows = is_frame(weights), matched(weights, names, "weights")
+        named = [cast(Any, weights).T] if is_table else list(rows) if is_list(rows) else []
+        factors = shared_labels(*named, variances)
+        rows = [matched(x, factors, "weights") for x in rows] if named and not is_table else rows
+        shares, spreads = (
+            _numbers(rows, (), "weights", 2),
+            _numbers(variances, factors, "variances"),
         )
-        shares, spreads = _numbers(weights, "weights", 2), _numbers(variances, "variances", 1)
         if shares.shape != (len(sizes), len(spreads)) or len(chances) != len(sizes):
             raise ModelError(
                 "give an exposure, a probability and a row of weights for each name, "
@@ -266,7 +276,8 @@ def _laplace(variance: sp.Expr, s: sp.Expr) -> sp.Expr:
     return (1 + variance * s) ** (-1 / variance) if variance != 0 else sp.exp(-s)
 
 
-def _numbers(given: Any, what: str, dimensions: int) -> Array:
+def _numbers(given: Any, labels: tuple[str, ...], what: str, dimensions: int = 1) -> Array:
+    given = matched(given, labels, what)
     try:
         array = np.array(given, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):

@@ -6,6 +6,7 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError
 
+from ..data.frames import shared_labels
 from ..joint.integrals import Leg
 from ..laws.classical import Symmetric
 from ..laws.extremes import Lomax
@@ -75,9 +76,10 @@ def _share() -> sp.Dummy:
 
 
 def two_legs(margins: Sequence[MarginLike], weights: Sequence[Rate]) -> list[Leg]:
-    if len(laws := read_continuous(margins)) != 2:
+    labels = shared_labels(margins, weights)
+    if len(laws := read_continuous(margins, labels)) != 2:
         raise LimitError(f"these bounds are for two margins, and there are {len(laws)}")
-    legs = read_legs(laws, weights)
+    legs = read_legs(laws, weights, labels)
     if any(leg.weight == 0 for leg in legs):
         raise LimitError("with a weight of 0 the copula does not matter; use that one margin")
     return legs

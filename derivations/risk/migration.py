@@ -11,6 +11,7 @@ import sympy as sp
 from markopula.codegen.errors import LimitError, ModelError, warn
 
 from ..copulas.base import Copula
+from ..data.frames import matched, shared_labels
 from ..models.markov.chain import Chain
 from ..symbolic.binding import as_result
 from ..symbolic.parsing import Rate, is_list, read_formula, read_rate
@@ -48,9 +49,12 @@ def joint_migration(
     [27/35, 9/70],
     [ 1/35, 1/14]])
     """
-    given = rows.to_numpy() if hasattr(rows, "to_numpy") else rows
+    given = matched(rows, getattr(copula, "labels", ()), "rows")
     if not (isinstance(copula, Copula) and is_list(given) and len(given) == copula.dimension):
         raise ModelError("give a copula, and a row of probabilities for each of its variables")
+    # Firms may be rated on different scales. Those on one scale share the first one's order.
+    orders = {frozenset(x): x for x in map(shared_labels, reversed(given))}
+    given = [matched(x, orders[frozenset(shared_labels(x))], "probabilities") for x in given]
     # The level of each rating or a worse one, and then 0.
     levels = [[*accumulate(_row(x, horizon)[::-1], initial=sp.S.Zero)][::-1] for x in given]
     shape = [len(own) - 1 for own in levels]

@@ -69,7 +69,7 @@ def quantile_regression(
         levels = checked_sample(given, ranks=True).levels
         own = [(np.sort(x), np.sort(u)) for x, u in zip(given.values.T, levels.T, strict=True)]
     else:
-        if len(own := (laws := read_continuous(margins))) != 2:
+        if len(own := (laws := read_continuous(margins, given.labels))) != 2:
             raise ArgumentError("give a margin for each of the two columns")
         levels = np.transpose(
             [f.probabilities(x) for f, x in zip(laws, given.values.T, strict=True)]

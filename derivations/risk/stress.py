@@ -7,6 +7,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.runtime import whole_number
 
+from ..data.frames import labelled, matched
 from ..joint.integrals import both, quadrant_of
 from ..joint.law import JointLaw, read_pair
 from ..laws.backed import level_of, of_law
@@ -41,7 +42,8 @@ def return_time(
     >>> return_time(law, [9, 19], blocks_per_year=10)
     20
     """
-    given = list(thresholds) if is_list(thresholds) else [thresholds]  # type: ignore[arg-type]
+    given = matched(thresholds, getattr(law, "labels", ()), "thresholds")
+    given = list(given) if is_list(given) else [given]
     if not isinstance(law, JointLaw | Law) or len(given) != getattr(law, "dimension", 1):
         raise ArgumentError("give a law, and a threshold for each of its variables")
     blocks = _positive(blocks_per_year, "blocks_per_year")
@@ -102,7 +104,8 @@ def maxima(law: JointLaw | Law, count: int) -> JointLaw | Law:
         return Maximum(law, count)
     t = sp.Symbol("t", positive=True)
     copula = read_pair(law).copula.transformed(t ** sp.Rational(1, count), t)
-    return JointLaw(copula, [Maximum(margin, count) for margin in law.margins])
+    margins = [Maximum(margin, count) for margin in law.margins]
+    return JointLaw(copula, labelled(margins, law.labels))
 
 
 def _positive(value: Rate, name: str) -> sp.Expr:

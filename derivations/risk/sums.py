@@ -8,6 +8,7 @@ import sympy as sp
 from markopula.codegen.arrays import Seed
 from markopula.codegen.errors import ArgumentError, ModelError
 
+from ..data.frames import matched
 from ..joint.correlation import ellipsoid, is_elliptical
 from ..joint.integrals import Leg, quadrant_of, sum_excess, sum_tail
 from ..joint.law import JointLaw
@@ -15,7 +16,7 @@ from ..laws import symmetric
 from ..laws.base import Law
 from ..laws.classical import Normal, Student
 from ..laws.moments import if_finite
-from ..laws.reading import in_order, read_law
+from ..laws.reading import read_law
 from ..symbolic.binding import Stationary, as_result
 from ..symbolic.evaluation import Sealed
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
@@ -33,7 +34,7 @@ _HELP = """{}
     level : number, str or sympy.Expr
         A probability between 0 and 1, such as 0.99.
     weights : sequence of numbers, str or sympy.Expr, optional
-        One for each variable of a joint law.
+        One for each variable of a joint law. A Series or a dictionary goes by label.
     size, rng, chunks : int, optional
         Where the figure is simulated: the draws, their seed, and the rows of each task for Dask.
 
@@ -104,9 +105,10 @@ def read_level(level: Rate) -> sp.Expr:
 
 
 def read_legs(margins: Sequence[Law], weights: Any, labels: Sequence[str] = ()) -> list[Leg]:
+    weights = matched(weights, labels, "weights")
     if not is_list(weights) or len(weights) != len(margins):
         raise ArgumentError(f"give weights, one for each of the {len(margins)} variables")
-    read = [read_formula(x, "a weight") for x in in_order(weights, labels)]
+    read = [read_formula(x, "a weight") for x in weights]
     for weight in (x for x in read if not (x == 0 or x.is_positive or x.is_negative)):
         raise ArgumentError(f"the weight {shown(weight)} has no known sign; a name is positive")
     return list(map(Leg, margins, read))
@@ -125,7 +127,7 @@ def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
             raise ModelError("give a law, or the joint law from joint(copula, margins)")
         legs = read_legs([read_law(law)], [1] if weights is None else weights)
     else:
-        legs = read_legs(law.margins, weights, law.copula.labels)
+        legs = read_legs(law.margins, weights, law.labels)
     kept = tuple(k for k, leg in enumerate(legs) if leg.weight != 0)
     if len(legs := [legs[k] for k in kept]) < 2:
         return None, legs

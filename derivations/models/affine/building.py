@@ -7,6 +7,7 @@ import sympy as sp
 from markopula.codegen.errors import LimitError, ModelError
 
 from ...copulas.base import Copula
+from ...data.frames import labelled, matched
 from ...symbolic.parsing import Rate, parameter, read_rate, shown
 from ..markov.chain import Chain, chain_of
 from ..markov.contagion import contagion
@@ -83,7 +84,10 @@ def _under_copula(rates: Mapping[str, Rate], copula: Copula) -> Chain:
         raise LimitError("random rates have a closed form only under a polynomial copula, as FGM's")
     own = {firm: read_rate(rate, f"the rate of {shown(firm)}") for firm, rate in rates.items()}
     jumps, start, width = list[dict[int, sp.Expr]](), {}, 2 ** len(own)
-    for powers, weight in sp.Poly(cdf, *copula.levels).terms():
+    # The keys name the firms, so they need not be the copula's labels.
+    labels = copula.labels if own.keys() & set(copula.labels) else ()
+    levels = matched(labelled(copula.levels, labels), list(own), "copula's variables")
+    for powers, weight in sp.Poly(cdf, *levels).terms():
         start[first := len(jumps)] = weight
         chain = contagion({firm: m * own[firm] for firm, m in zip(own, powers, strict=True)})
         jumps += [{first + j: q for j, q in row.items()} for row in chain.process.jumps]

@@ -10,17 +10,16 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError
 
+from ...data.frames import matched, shared_labels
 from ...models.losses import LossLevels
 from ...symbolic.parsing import is_list, read_rate
 
 
-def for_each(given: Any, firms: Sequence[str], what: str) -> tuple[sp.Expr, ...]:
-    """From one number, a list in the order of the firms, or a table by their names."""
-    if hasattr(given, "keys") and sorted(map(str, given.keys())) == sorted(firms):
-        by_name = {str(name): x for name, x in given.items()}
-        given = [by_name[firm] for firm in firms]
-    elif hasattr(given, "keys") and list(given.keys()) != list(range(len(firms))):
-        raise ModelError(f"a table of {what} needs the name of each firm, once")
+def for_each(given: Any, model: Any, what: str) -> tuple[sp.Expr, ...]:
+    """From one number, a list in the order of the firms, or a table by their labels or names."""
+    firms, labels = model.firms, getattr(model, "labels", ())
+    is_by_firm = sorted(shared_labels(given)) == sorted(firms) != sorted(labels)
+    given = matched(given, firms if is_by_firm else labels or firms, what)
     listed = list(given) if is_list(given) else [given] * len(firms)
     if len(listed) != len(firms):
         raise ModelError(f"give {len(firms)} {what}, one for each name, and not {len(listed)}")

@@ -8,6 +8,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, ModelError
 
 from ...copulas.base import Copula
+from ...data.frames import matched
 from ...laws.reading import MarginLike, read_margin
 from ...models.base import Model
 from ...symbolic.algebra import merged_terms, tidy
@@ -245,6 +246,7 @@ def copula_intensity(
     a
     """
     known, count = defaulted or {}, copula.dimension
+    margins = matched(margins, copula.labels, "margins")
     if len(margins) != count or name in known or not {name, *known} <= set(range(count)):
         raise ArgumentError("give a margin for each name, and ask about one that is still alive")
     curves, now = [read_margin(margin).sf(_OWN) for margin in margins], read_term("t", t)

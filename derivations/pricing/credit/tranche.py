@@ -80,10 +80,8 @@ class Tranche(Swap):
     ) -> None:
         own, by_name, self._exposures = basket(model), dict[str, Any](), None
         if notionals is not None or is_list(recovery) or hasattr(recovery, "keys"):
-            by_name["notionals"] = for_each(
-                1 if notionals is None else notionals, own.firms, "notionals"
-            )
-            recovery = for_each(recovery, own.firms, "recoveries")
+            by_name["notionals"] = for_each(1 if notionals is None else notionals, own, "notionals")
+            recovery = for_each(recovery, own, "recoveries")
             self._exposures = Exposures(by_name["notionals"], recovery)
         super().__init__(
             **by_name,

@@ -7,7 +7,8 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
-from ...joint.law import JointLaw
+from ...data.frames import matched
+from ...joint.law import JointLaw, read_pair
 from ...symbolic.parsing import Rate, is_list, read_formula
 from ..discount import InterestLike
 from .option import Option
@@ -63,14 +64,16 @@ def basket(
     maturity: Rate,
     put: bool = False,
 ) -> Option:
-    return _option("basket", "sum", law, _two(weights, "weights"), [strike], rate, maturity, put)
+    both = _two(law, weights, "weights")
+    return _option("basket", "sum", law, both, [strike], rate, maturity, put)
 
 
 @_paying("`max(S1 - K1, S2 - K2, 0)`", "`max(K1 - S1, K2 - S2, 0)`", _TWO)
 def best_of(
     law: JointLaw, strikes: Sequence[Rate], *, rate: InterestLike, maturity: Rate, put: bool = False
 ) -> Option:
-    return _option("best-of", "best", law, (1, 1), _two(strikes, "strikes"), rate, maturity, put)
+    both = _two(law, strikes, "strikes")
+    return _option("best-of", "best", law, (1, 1), both, rate, maturity, put)
 
 
 @_paying("`max(max(S1, S2) - strike, 0)`", "`max(strike - max(S1, S2), 0)`", _ONE)
@@ -93,11 +96,12 @@ def minimum(
 def double_digital(
     law: JointLaw, strikes: Sequence[Rate], *, rate: InterestLike, maturity: Rate, put: bool = False
 ) -> Option:
-    both = _two(strikes, "strikes")
+    both = _two(law, strikes, "strikes")
     return _option("double digital", "digital", law, (1, 1), both, rate, maturity, put)
 
 
-def _two(values: Any, name: str) -> Sequence[Rate]:
+def _two(law: JointLaw, values: Any, name: str) -> Sequence[Rate]:
+    values = matched(values, read_pair(law).labels, name)
     if not is_list(values) or len(values) != 2:
         raise ModelError(f"give two {name}, one for each asset")
     return list(values)
