@@ -17,6 +17,7 @@ from flint import arb, arb_mat
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.precision import exclusive
 
+from ...data.frames import matched
 from ...symbolic.evaluation import Balls
 from ...symbolic.parsing import Rate, is_list, real_number
 from ..history import History, impossible
@@ -39,9 +40,7 @@ def read_signal(signal: Any, drifts: Any, now: sp.Expr, regimes: Sequence[str]) 
     """With a drift for each regime."""
     if signal is None and drifts is None:
         return None
-    if hasattr(drifts, "keys") and sorted(map(str, drifts.keys())) == sorted(regimes):
-        by_name = {str(name): x for name, x in drifts.items()}
-        drifts = [by_name[name] for name in regimes]
+    drifts = matched(drifts, regimes, "drifts")
     if not hasattr(signal, "items") or not is_list(drifts) or len(drifts) != len(regimes):
         raise ArgumentError(
             f"give the signal's values by time, and drifts for the {len(regimes)} regimes"

@@ -11,7 +11,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 
-from ...data.frames import Frame
+from ...data.frames import Frame, matched, shared_labels
 from ...laws.base import TIME
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, exact
@@ -57,14 +57,9 @@ def regimes(
     >>> round(float(model.marginal().sf(5)), 6)
     0.907227
     """
-    names = list(map(str, chains)) if isinstance(chains, Mapping) else None
-    own: list[Any] = (
-        list(chains.values())
-        if isinstance(chains, Mapping)
-        else list(chains)
-        if is_list(chains)
-        else []
-    )
+    names = shared_labels(generator, chains) or None
+    given = matched(chains, names or (), "chains")
+    own: list[Any] = list(given) if is_list(given) else []
     if not own or not all(type(x) in (Chain, Portfolio) for x in own):
         raise ModelError("give a list with a chain of constant rates for each regime")
     if np.shape(cast(Any, generator))[:1] not in ((), (len(own),)):
