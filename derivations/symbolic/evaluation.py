@@ -23,6 +23,8 @@ from .ball_functions import IN_BALLS
 # A narrow ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
+# What is made of doubles has their digits, and its integrals aim at fewer bits than their noise.
+_DOUBLE_DIGITS, _DOUBLE_GOAL = 15, 42
 _REFINED_BY_SYMPY = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.floor)
 Rule = Callable[["Balls"], Any]
 
@@ -197,6 +199,8 @@ def evaluate(
     """
     given = expression, *(values or {}).values()
     bits, costly = int(digits * 3.33) + 4, is_costly(*given)
+    if has_doubles(*given):
+        digits, bits = min(digits, _DOUBLE_DIGITS), min(bits, _DOUBLE_GOAL)
 
     # A tiny number takes bits of its own before an integral can be told from zero.
     numbers = (x for part in given if costly for x in distinct(part, sp.Rational))
@@ -233,6 +237,11 @@ def in_doubles(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, sp.Expr]
 def is_costly(*expressions: sp.Basic) -> bool:
     """Whether evaluation needs a quadrature."""
     return any(part.costly for x in expressions for part in distinct(x, Enclosed))
+
+
+def has_doubles(*expressions: sp.Basic) -> bool:
+    """Whether no precision can give the value more digits than a double has."""
+    return any(part.is_double for x in expressions for part in distinct(x, Enclosed))
 
 
 @lru_cache(maxsize=1024)
@@ -284,12 +293,20 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     is_commutative = True
     is_real = True
     costly = False
+    # Whether its enclosure is only a double from another library.
+    is_double = False
     # A sentence in LaTeX that explains its notation.
     legend = ""
 
     @property
     def is_number(self) -> bool:
         return not _symbols_of(self)
+
+    def evalf(self, n: int = 15, *arguments: Any, **options: Any) -> sp.Expr:
+        digits = min(n, _DOUBLE_DIGITS) if n and has_doubles(self) else n
+        return super().evalf(digits, *arguments, **options)
+
+    n = evalf
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         return _evaluated(self, mpmath.libmp.prec_to_dps(bits) + 2) if self.is_number else None
