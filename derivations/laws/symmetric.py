@@ -14,7 +14,8 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
 
-from ..symbolic.evaluation import Balls, Enclosed
+from ..symbolic.evaluation import Balls, Deferred, Enclosed
+from ..symbolic.formulas import power
 from ..symbolic.searching import crossing
 
 # Student's series are summed in doubles, whatever the working precision.
@@ -59,14 +60,14 @@ class Student:
 
     def radial_density(self, square: sp.Expr, dimension: int) -> sp.Expr:
         half, nu = sp.Rational(dimension, 2), self.nu
-        # For a large nu the gamma functions would be worked out as huge exact numbers.
-        above, below = (
-            sp.gamma(x, evaluate=x.is_number and bool(x < 50)) for x in (nu / 2 + half, nu / 2)
-        )
-        return above / below / (sp.pi * nu) ** half * (1 + square / nu) ** (-nu / 2 - half)
+        # For a large nu, each gamma function alone is a number of astronomical length.
+        own = _NU if nu.is_number and nu > 100 else nu
+        above, below = (sp.gamma(x, evaluate=x.is_number) for x in (own / 2 + half, own / 2))
+        ratio = above / below if own == nu else Deferred(sp.Lambda(own, above / below), nu)
+        return ratio / (sp.pi * nu) ** half * power(1 + square / nu, -nu / 2 - half)
 
     def radial_sf(self, square: sp.Expr) -> sp.Expr:
-        return (1 + square / self.nu) ** (-self.nu / 2)
+        return power(1 + square / self.nu, -self.nu / 2)
 
     def given(self, x: sp.Expr) -> tuple[Student, sp.Expr]:
         return Student(self.nu + 1), sp.sqrt((self.nu + x**2) / (self.nu + 1))
@@ -106,8 +107,34 @@ class StudentCdf(_OfStudent):
             return (
                 1 + x.sgn() * (x * x / (nu + x * x)).beta_lower(0.5, nu / 2, regularized=True)
             ) / 2
-        tail = (nu / (nu + x * x)).beta_lower(nu / 2, 0.5, regularized=True) / 2
+        if nu > 16 * ctx.prec:
+            tail = _nearly_normal_tail(abs(x), nu)
+        else:
+            tail = (nu / (nu + x * x)).beta_lower(nu / 2, 0.5, regularized=True) / 2
         return tail if x < 0 else 1 - tail
+
+
+def _nearly_normal_tail(size: Any, degrees: Any) -> Any:
+    """Student's survival function at a large nu, where FLINT's own is slow and loses its digits.
+
+    The series about 0 serves near the centre. Farther out, the asymptotic series alternates, and
+    its first omitted term bounds its error.
+    """
+    bits, x, nu = ctx.prec, size.mid(), degrees.mid()
+    inherited = (x + 1) * size.rad() + (x * x + 1).min(nu * x) * degrees.rad() / nu
+    with ctx.workprec(3 * bits + 2 * int(float(nu.log()))):
+        peak = (((nu + 1) / 2).lgamma() - (nu / 2).lgamma()).exp() / (arb.pi() * nu).sqrt()
+        density = peak * (-(nu + 1) / 2 * (x * x / nu).log1p()).exp()
+        is_central, total, term, k = x * x < 2 * bits, arb(0), arb(1), 0
+        while abs(term) > arb(2) ** -(3 * bits if is_central else bits):
+            total, k = total + term, k + 1
+            if is_central:
+                term *= (nu + 2 * k - 1) / (2 * k + 1) * x * x / (nu + x * x)
+            else:
+                term *= (1 - 2 * k) * nu / (nu + 2 * k) / (x * x)
+        total += arb(0, 2 * term.abs_upper())
+        tail = 0.5 - x * density * total if is_central else density * (1 / x + x / nu) * total
+    return tail * arb(0, inherited.abs_upper()).exp()
 
 
 class StudentQuantile(_OfStudent):

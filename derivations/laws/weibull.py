@@ -13,7 +13,7 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering, lower
 
 from ..parametric import Change
-from ..symbolic.formulas import Formula
+from ..symbolic.formulas import Formula, applied, power
 from ..symbolic.parsing import Rate, read_formula
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE, Ranges
 from .base import LEVEL, TIME, Law
@@ -77,12 +77,12 @@ class Weibull(Law):
         return type(self)(self.rate.xreplace(change), self.shape.xreplace(change))
 
     def _survival(self) -> sp.Expr:
-        return sp.exp(-((self.rate * TIME) ** self.shape)) if self.rate != 0 else sp.S.One
+        return sp.exp(-power(self.rate * TIME, self.shape)) if self.rate != 0 else sp.S.One
 
     def _value(self, name: str) -> sp.Expr:
         if name == "hazard":
-            power = (self.rate * TIME) ** (self.shape - 1) if self.rate != 0 else 0
-            return self.shape * self.rate * power
+            growth = power(self.rate * TIME, self.shape - 1) if self.rate != 0 else 0
+            return self.shape * self.rate * growth
         return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
 
     def _at_infinity(self, name: str) -> sp.Expr:
@@ -94,17 +94,17 @@ class Weibull(Law):
         return Formula((LEVEL,), (-sp.log(survival)) ** (1 / self.shape) / self.rate)
 
     def _mean(self) -> sp.Expr:
-        return sp.oo if self.obstacle else sp.gamma(1 + 1 / self.shape) / self.rate
+        return sp.oo if self.obstacle else applied(sp.gamma, 1 + 1 / self.shape) / self.rate
 
     def _variance(self) -> sp.Expr:
-        return sp.gamma(1 + 2 / self.shape) / self.rate**2 - self._mean() ** 2
+        return applied(sp.gamma, 1 + 2 / self.shape) / self.rate**2 - self._mean() ** 2
 
     @property
     def typical(self) -> tuple[sp.Expr, sp.Expr]:
         return super().typical if self.obstacle else (1 / self.rate, 1 / self.rate / self.shape)
 
     def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
-        rest = tail if self.shape == 1 else sp.uppergamma(1 / self.shape, -sp.log(tail))
+        rest = tail if self.shape == 1 else applied(sp.uppergamma, 1 / self.shape, -sp.log(tail))
         return x + rest / (self.shape * self.rate * tail)
 
     def _probabilities(self, times: Array) -> Array:
@@ -116,14 +116,14 @@ class Weibull(Law):
         return float(self.rate), float(self.shape)
 
     def kernel(self) -> LawKernel:
-        def power(x: Node, exponent: sp.Expr) -> Node:
+        def raised(x: Node, exponent: sp.Expr) -> Node:
             return Lowering({_X: x}).value(_X**exponent)
 
         rate, shape = lower(self.rate), self.shape if self.rate != 0 else sp.S.One
         return HazardKernel(
-            lambda t: power(rate * t, shape),
-            lambda t: lower(shape) * rate * power(rate * t, shape - 1),
-            lambda x: power(x, 1 / shape) / rate,
+            lambda t: raised(rate * t, shape),
+            lambda t: lower(shape) * rate * raised(rate * t, shape - 1),
+            lambda x: raised(x, 1 / shape) / rate,
         )
 
 

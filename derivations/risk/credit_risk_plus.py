@@ -19,7 +19,7 @@ from ..copulas.base import Copula
 from ..copulas.builders import from_joint
 from ..data.frames import matched, shared_labels
 from ..symbolic.binding import as_result
-from ..symbolic.formulas import Argument, Formula
+from ..symbolic.formulas import Argument, Formula, applied, power
 from ..symbolic.parsing import is_list, read_formula
 from .recursion import Compound
 
@@ -239,9 +239,9 @@ class CreditRiskPlus:
         shape, total = 1 / variances[used[0]], sp.S.Zero
         for low, high in pairwise(sorted({sp.S.Zero, *caps, sp.oo})):
             uncapped = sp.Mul(*(p for p, cap in zip(chances, caps, strict=True) if cap >= high))
-            for (power,), c in sp.Poly(uncapped, x).terms():
-                first, last = (sp.uppergamma(shape + power, shape * end) for end in (low, high))
-                total += c * (first - last) / shape**power / sp.gamma(shape)
+            for (k,), c in sp.Poly(uncapped, x).terms():
+                first, last = (_gamma_tail(shape + k, shape * end) for end in (low, high))
+                total += c * sp.rf(shape, k) / shape**k * (first - last)
         return as_result(total)
 
     def value_at_risk(self, level: sp.Expr) -> float:
@@ -272,8 +272,15 @@ def _exact(number: float) -> sp.Expr:
     return read_formula(number, "a number")
 
 
+def _gamma_tail(shape: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The probability that a gamma variable of scale 1 exceeds x."""
+    if x in (0, sp.oo):
+        return sp.Integer(x == 0)
+    return applied(sp.uppergamma, shape, x) / applied(sp.gamma, shape)
+
+
 def _laplace(variance: sp.Expr, s: sp.Expr) -> sp.Expr:
-    return (1 + variance * s) ** (-1 / variance) if variance != 0 else sp.exp(-s)
+    return power(1 + variance * s, -1 / variance) if variance != 0 else sp.exp(-s)
 
 
 def _numbers(given: Any, labels: tuple[str, ...], what: str, dimensions: int = 1) -> Array:

@@ -16,7 +16,15 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 
-from .evaluation import Cancelling, Deferred, Enclosed, cancels_deeply, evaluate, holds
+from .evaluation import (
+    Cancelling,
+    Deferred,
+    Enclosed,
+    cancels_deeply,
+    evaluate,
+    holds,
+    sign_of_number,
+)
 from .parsing import Rate, read_rate, shown
 from .shortening import shortened
 from .stepwise import Stepwise, is_too_long
@@ -25,7 +33,10 @@ from .stepwise import Stepwise, is_too_long
 Argument: TypeAlias = Rate | mpmath.mpf
 # Float arguments give a Float with at least this many correct digits.
 FLOAT_DIGITS = 30
-_HIGHEST_EXACT_POWER = 500
+# SymPy works out any power of a fraction, and any gamma function of one, however long the result.
+_HIGHEST_EXACT_POWER, _HIGHEST_EXACT_GAMMA = 500, 100
+_GAMMAS = sp.gamma, sp.lowergamma, sp.uppergamma
+_BASE, _POINTS = sp.Dummy("x", positive=True), sp.symbols("a x", real=True, cls=sp.Dummy)
 
 
 class Intermediates:
@@ -156,14 +167,45 @@ def is_infinite(value: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr]) -> bool:
 
 
 def _has_huge_power(expression: sp.Expr) -> bool:
-    exponents = (power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Rational)
-    return any(abs(exponent.p) > _HIGHEST_EXACT_POWER for exponent in exponents)
+    return any(_is_long(x.exp) for x in expression.atoms(sp.Pow))
+
+
+def _is_long(exponent: sp.Expr) -> bool:
+    return bool(exponent.is_Rational and max(abs(exponent.p), exponent.q) > _HIGHEST_EXACT_POWER)
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """`base**exponent`, where a number's power stays unevaluated if it would be huge."""
+    if not _is_long(exponent):
+        return base**exponent
+    factors, rest = sp.sift(sp.Mul.make_args(base), lambda x: x.is_number, binary=True)
+    if (number := sp.Mul(*factors)).is_finite and abs(number) not in (0, 1):
+        sign = sign_of_number(number)
+        kept = Deferred(sp.Lambda(_BASE, _BASE**exponent), sign * number)
+        return kept * sp.Mul(sign, *rest) ** exponent
+    return base**exponent
+
+
+def applied(function: Any, *arguments: sp.Expr) -> sp.Expr:
+    """`function(*arguments)`, where a number stays unevaluated if it would be huge."""
+    if function is sp.Pow:
+        return power(*arguments)
+    if function is sp.exp:
+        # SymPy turns the exponential of a multiple of a logarithm into a power.
+        pairs = [term.as_coeff_Mul() for term in sp.Add.make_args(arguments[0])]
+        long = [(c, x) for c, x in pairs if _is_long(c) and isinstance(x, sp.log)]
+        if long:
+            rest = sp.Add(*(c * x for c, x in pairs if (c, x) not in long))
+            return sp.Mul(sp.exp(rest), *(power(x.args[0], c) for c, x in long))
+    if function in _GAMMAS and arguments[0].is_Rational and arguments[0] > _HIGHEST_EXACT_GAMMA:
+        own = tuple(_POINTS[: len(arguments)])
+        return Deferred(sp.Lambda(own, function(*own)), *arguments)
+    return function(*arguments)
 
 
 def power_of_two(exponent: sp.Expr) -> sp.Expr:
     """`2**exponent`, without working out a number of astronomical length."""
-    x = sp.Dummy("x", positive=True)
-    return Formula((x,), x**exponent)(2)
+    return power(sp.S(2), exponent)
 
 
 def exact(argument: Any) -> sp.Expr:
@@ -234,7 +276,7 @@ class Substitution:
         if isinstance(node, sp.erfc) and _may_be_either_tail(arguments[0]):
             # SymPy would write a far tail as 2 less a number near 2.
             return sp.erfc(*arguments, evaluate=False)
-        return node.func(*arguments) if arguments != list(node.args) else node
+        return applied(node.func, *arguments) if arguments != list(node.args) else node
 
 
 def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
