@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property, lru_cache, partial
 from inspect import Parameter, Signature
 from typing import Any, NoReturn, Self
 
@@ -14,6 +15,7 @@ from flint import arb
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.graph import Node, constant, exp
+from markopula.codegen.lowering import Lowering
 from markopula.codegen.program import Function, library, literal, table
 
 from ..latex.text import escape
@@ -22,9 +24,16 @@ from ..reference.laws import InDoubles, LawReference
 from ..symbolic.binding import Held
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.formulas import Argument, Formula, exact, probability
-from .backed import LEVELS, OPPOSITE, TAILS
+from .backed import LEVELS, OPPOSITE, TAILS, of_law
 from .base import LEVEL, TIME, Law
 from .kernel import Atoms, LawKernel
+from .moments import mean_by_tails
+
+# A density is measured at these distances, in units of the scale.
+_FAR = 2.0 ** np.array([30, 45, 60])
+# The expected distance by which the variable lies below a point, and above it.
+_EXCESSES = "deficit", "excess"
+_MOST_ERROR = 1e-10
 
 
 def is_frozen(given: object) -> bool:
@@ -36,20 +45,41 @@ def is_frozen(given: object) -> bool:
 class ScipyValue(Enclosed):
     """It is the double that SciPy gives."""
 
+    is_double = True
+
     def enclosure(self, balls: Balls) -> Any:
         law, name, x = self.args[0].owner, self.args[0].name, balls(self.args[1]).mid()
-        # Near 1, the other tail has the digits.
-        if name in LEVELS and x > 0.5:
-            return arb(law.value(OPPOSITE[name], float(1 - x)))
-        if (value := law.value(name, float(x))) > 0.5 and name in TAILS:
-            return 1 - arb(law.value(OPPOSITE[name], float(x)))
-        return arb(value)
+        # The shift is made in balls, as a far location would take the digits of the argument.
+        location, scale = map(arb, law.arguments[-2:])
+        if name in LEVELS:
+            # Near 1, the other tail has the digits.
+            name, x = (OPPOSITE[name], 1 - x) if x > 0.5 else (name, x)
+            value = law.standard(name, float(x))
+            return location + scale * value if np.isfinite(value) else arb(value)
+        z = float((x - location) / scale if x.is_finite() else x)
+        if name in _EXCESSES:
+            return scale * _excess(law, z, name == _EXCESSES[True])
+        if name not in TAILS:
+            return law.standard(name, z) / scale
+        smaller = TAILS[z > law.standard("ppf", 0.5)]
+        return arb(law.standard(name, z)) if name == smaller else 1 - arb(law.standard(smaller, z))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         (held, x), signs = self.args, {"cdf": 1, "sf": -1}
+        if held.name in _EXCESSES:
+            tail = TAILS[_EXCESSES.index(held.name)]
+            return signs[tail] * ScipyValue(Held(held.owner, tail), x) * x.diff(symbol)
         if held.name not in signs:
             return None
         return signs[held.name] * ScipyValue(Held(held.owner, "pdf"), x) * x.diff(symbol)
+
+    def lowered(self, lowering: Lowering) -> Node:
+        held, x = self.args
+        if held.name in _EXCESSES:
+            return lowering.value(Law.excess(held.owner, x, held.name == _EXCESSES[True]))
+        if held.name not in OPPOSITE:
+            raise LimitError(f"cannot generate code for the {held.name} of SciPy's law here")
+        return lowering.value(of_law(held.owner, held.name, x))
 
     def _sympystr(self, printer: Any) -> str:
         held, x = self.args
@@ -64,7 +94,7 @@ class ScipyValue(Enclosed):
 class FromScipy(Law):
     """Its values are SciPy's doubles, and so have no more digits than those."""
 
-    _internal = {"call", "value"}
+    _internal = {"arguments", "call", "standard"}
 
     def __init__(self, frozen: Any) -> None:
         if not hasattr(frozen, "dist") and frozen.numargs:
@@ -89,21 +119,35 @@ class FromScipy(Law):
         low, middle, high = self._frozen.ppf([0.25, 0.5, 0.75])
         return exact(middle), exact(high - low) / 2
 
-    @property
+    @cached_property
     def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
-        """SciPy says only whether the mean and the variance exist."""
-        count = int(np.isfinite(self._frozen.stats("mv")).cumprod().sum())
-        low, high = (sp.S(count + 1) if x.is_infinite else sp.oo for x in self.support)
+        """SciPy's moments may come from a formula outside its range, so each tail is measured too.
+
+        The measure counts only where the density falls as one and the same power.
+        """
+
+        def power(end: sp.Expr) -> sp.Expr:
+            logs = [self.standard("logpdf", x if end > 0 else -x) for x in _FAR]
+            near, far = -np.diff(logs) / np.diff(np.log(_FAR)) - 1
+            is_power = far > 0 and abs(near - far) < 0.02
+            return min(sp.Rational(f"{far:.4f}"), most) if is_power else most
+
+        with np.errstate(all="ignore"):
+            most = sp.S(1 + int(np.isfinite(self._frozen.stats("mv")).cumprod().sum()))
+            low, high = (power(end) if end.is_infinite else sp.oo for end in self.support)
         return low, high
 
     def on_line(self, name: str) -> Formula:
         return self.formula(name)
 
+    def excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
+        return ScipyValue(Held(self, _EXCESSES[above]), x)
+
     def _variance(self) -> sp.Expr:
         return sp.Float(self._frozen.var())
 
-    @property
-    def _arguments(self) -> list[float]:
+    @cached_property
+    def arguments(self) -> list[float]:
         """The shapes, the location and the scale."""
         shapes = (self._frozen.dist.shapes or "").replace(",", " ").split()
         defaults = {**dict.fromkeys(shapes, Parameter.empty), "loc": 0, "scale": 1}
@@ -116,12 +160,13 @@ class FromScipy(Law):
 
     @property
     def call(self) -> str:
-        return f"{self._frozen.dist.name}({', '.join(f'{x:g}' for x in self._arguments)})"
+        return f"{self._frozen.dist.name}({', '.join(f'{x:g}' for x in self.arguments)})"
 
-    def value(self, name: str, x: float) -> float:
-        if name == "hazard":
-            return float(np.exp(self._frozen.logpdf(x) - self._frozen.logsf(x)))
-        return float(getattr(self._frozen, name)(x))
+    @cached_property
+    def standard(self) -> Callable[[str, float], float]:
+        """The function of this name at a point, without the location and the scale."""
+        shapes = self.arguments[:-2]
+        return lru_cache(4096)(lambda name, x: _called(self._frozen.dist, name, x, *shapes))
 
     @property
     def free(self) -> Mapping[sp.Symbol, sp.Interval]:
@@ -150,11 +195,11 @@ class FromScipy(Law):
     def _at(self, name: str, x: sp.Expr) -> sp.Expr:
         if not x.is_number:
             return self.formula(name)(x)
-        value = self.value(name, float(x))
+        value = _called(self._frozen, name, float(x))
         return sp.Integer(value) if value in (0, 1) else sp.Float(value)
 
     def _mean(self) -> sp.Expr:
-        return sp.Float(self._frozen.mean())
+        return mean_by_tails(lambda: sp.Float(self._frozen.mean()), *self.tail_powers)
 
     def _probabilities(self, times: Array) -> Array:
         return np.asarray(self._frozen.cdf(times))
@@ -172,7 +217,12 @@ class FromScipy(Law):
         name = str(own.name)
         if type(getattr(stats, name, None)) is not type(own):
             raise LimitError("only a distribution that scipy.stats has by name can be compiled")
-        return _ScipyKernel(name, self._arguments, bool(self.support[0] < 0))
+        # Code calls it by name in any process, and so with the options that SciPy starts with.
+        fresh = vars(type(own)(name=name)) | vars(type(own))
+        for option, value in vars(own).items():
+            if isinstance(value, str) and option[0] != "_" and fresh.get(option, value) != value:
+                raise LimitError(f"this distribution compiles only with SciPy's default {option}")
+        return _ScipyKernel(name, self.arguments, bool(self.support[0] < 0))
 
     def reference(self) -> LawReference:
         return InDoubles(self._frozen)
@@ -182,6 +232,38 @@ class FromScipy(Law):
 
     def verify_functions(self, candidate: object, thorough: bool, compiled: Any = None) -> NoReturn:
         self.verify_formulas(thorough)
+
+
+def _called(law: Any, name: str, *arguments: float) -> float:
+    with np.errstate(all="ignore"):
+        if name == "hazard":
+            return float(np.exp(law.logpdf(*arguments) - law.logsf(*arguments)))
+        return float(getattr(law, name)(*arguments))
+
+
+def _excess(law: FromScipy, x: float, above: bool) -> float:
+    """The expected distance by which the standard variable lies above x, or below it.
+
+    Far out, SciPy's tail is often only 1 less the other, so there the density is integrated.
+    """
+    from scipy.integrate import quad
+
+    beyond = partial(law.standard, TAILS[above])
+    if not (tail := beyond(x)) > 0:
+        return tail
+    end, near, far = (law.standard(LEVELS[above], tail * share) for share in (0, 0.1, 0.01))
+    width = far - near
+    parts: list[tuple[Callable[[float], float], float, float]] = [(beyond, x, end)]
+    if np.isinf(end):
+        parts = [
+            (beyond, x, far),
+            (lambda y: width**2 * y * law.standard("pdf", far + width * y), 0, np.inf),
+        ]
+    found = [quad(*part, full_output=1, epsabs=0, epsrel=1e-13, limit=100)[:2] for part in parts]
+    value, error = np.abs(found).sum(axis=0)
+    if not error <= _MOST_ERROR * (value + tail * abs(x)) < np.inf:
+        raise LimitError(f"SciPy's {law.call} has too few digits in its tail to be integrated")
+    return float(value)
 
 
 class _ScipyKernel(LawKernel):

@@ -13,7 +13,6 @@ import sympy as sp
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import Node, maximum, minimum, select, variable
 from markopula.codegen.numerics.draws import Draws, sampler
 from markopula.codegen.numerics.special import Probability
@@ -34,7 +33,7 @@ from .backed import LEVELS, TAILS
 from .base import LEVEL, TIME
 from .by_formula import FormulaLaw
 from .kernel import Atoms, LawKernel
-from .moments import X, if_finite
+from .moments import X, mean_by_tails
 
 
 class LineLaw(FormulaLaw):
@@ -113,13 +112,7 @@ class LineLaw(FormulaLaw):
         return self.formula(name)(u)
 
     def _mean(self) -> sp.Expr:
-        lower, upper = self.tail_powers
-        if (lower <= 1) is sp.true:
-            if (upper <= 1) is sp.true:
-                raise ModelError("the mean does not exist, since both tails are too heavy")
-            return -sp.oo
-        value = if_finite(self._finite_mean, [upper], 1)
-        return sp.Piecewise((value, lower > 1), (sp.nan, True))
+        return mean_by_tails(self._finite_mean, *self.tail_powers)
 
     def _finite_mean(self) -> sp.Expr:
         centre = self.typical[0]

@@ -147,6 +147,15 @@ def rounded(value: sp.Expr) -> sp.Expr:
     return sp.Rational(evaluate(value, 15, floor=-400)) if value.is_number else value
 
 
+def mean_by_tails(value: Callable[[], sp.Expr], lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    """The value where both tail powers exceed 1, and infinite where only one does."""
+    if (lower <= 1) is sp.true:
+        if (upper <= 1) is sp.true:
+            raise ModelError("the mean does not exist, since both tails are too heavy")
+        return -sp.oo
+    return sp.Piecewise((if_finite(value, [upper], 1), lower > 1), (sp.nan, True))
+
+
 def if_finite(
     value: Callable[[], sp.Expr], powers: Iterable[sp.Expr], order: int, what: str = ""
 ) -> sp.Expr:

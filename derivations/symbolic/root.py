@@ -13,7 +13,7 @@ from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
 from .binding import WANTED, Let
-from .evaluation import Balls, Enclosed, Sealed, is_costly
+from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
 from .searching import crossing
 
 _ROUGH_BITS, _SPARE_BITS = 20, 8
@@ -69,7 +69,8 @@ class Root(Enclosed):
             rough = self._search(balls, _ROUGH_BITS)
         starts = [(rough + k * 4 * rough.rad()).mid() for k in (-1, 1) if rough.is_finite()]
         with flint.ctx.workprec(flint.ctx.prec + 2 * _SPARE_BITS):
-            return self._search(balls, balls.goal + _SPARE_BITS, starts)
+            spare = 0 if has_doubles(self) else _SPARE_BITS
+            return self._search(balls, balls.goal + spare, starts)
 
     def _search(self, outer: Balls, bits: int, starts: Any = ()) -> Any:
         balls = Balls(outer.values, bits + 2, outer.last)
