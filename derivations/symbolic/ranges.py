@@ -1,6 +1,6 @@
 """The ranges of parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import sympy as sp
@@ -31,7 +31,10 @@ def assumed_range(symbol: sp.Symbol) -> sp.Interval:
 class Ranges:
     """Quantities that must lie in intervals, read as ranges of symbols and further conditions."""
 
-    def __init__(self, required: Mapping[str, tuple[sp.Expr, sp.Interval]]) -> None:
+    def __init__(
+        self, required: Mapping[str, tuple[sp.Expr, sp.Interval]], hold_at_zero: bool = False
+    ) -> None:
+        """If the formulas `hold_at_zero`, a positive symbol may be 0 where all its uses allow."""
         self.free: dict[sp.Symbol, sp.Interval] = {}
         self.conditions: dict[str, sp.Expr] = {}
         for name, (value, interval) in required.items():
@@ -40,7 +43,8 @@ class Ranges:
                     f"{name} must lie in {interval_text(interval)}, not {shown(value)}"
                 )
             for symbol in value.free_symbols:
-                self.free.setdefault(symbol, assumed_range(symbol))
+                is_closed = hold_at_zero and _allows_zero(symbol, required.values())
+                self.free.setdefault(symbol, NOT_NEGATIVE if is_closed else assumed_range(symbol))
             if value.is_Symbol:
                 self.free[value] = _common(self.free[value], interval)
             elif not value.is_number:
@@ -67,6 +71,11 @@ class Ranges:
             self.free[symbol] = self.free.get(symbol, allowed) & allowed
         self.conditions.update(conditions)
         _check_distinct(self.free)
+
+
+def _allows_zero(symbol: sp.Symbol, required: Iterable[tuple[sp.Expr, sp.Interval]]) -> bool:
+    uses = [(x.xreplace({symbol: sp.S.Zero}), own) for x, own in required if x.has(symbol)]
+    return bool(symbol.is_positive) and all(x.is_number and _lies_in(x, own) for x, own in uses)
 
 
 _common = lru_cache(maxsize=64)(sp.Intersection)

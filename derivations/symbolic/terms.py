@@ -27,9 +27,11 @@ class Part(Protocol):
 class Terms:
     """A term that is given as a bare name may take any value in its range, negative ones too."""
 
+    _hold_at_zero = False
+
     def __init__(self, **given: tuple[Rate, sp.Interval]) -> None:
         self._required = {x: (_read(x, value, own), own) for x, (value, own) in given.items()}
-        ranges = Ranges(self._required)
+        ranges = Ranges(self._required, self._hold_at_zero)
         self.free, self.conditions = ranges.free, ranges.conditions
 
     def __getitem__(self, name: str) -> sp.Expr:
@@ -42,8 +44,15 @@ class Terms:
     def values(self) -> tuple[sp.Expr, ...]:
         return tuple(value for value, _ in self._required.values())
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Terms:
-        return Terms(**{x: (y.xreplace(change), own) for x, (y, own) in self._required.items()})
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        changed = {x: (y.xreplace(change), own) for x, (y, own) in self._required.items()}
+        return type(self)(**changed)
+
+
+class ClosedTerms(Terms):
+    """Terms whose formulas hold at 0, so that a name may be 0 where its term may."""
+
+    _hold_at_zero = True
 
 
 def _read(name: str, value: Any, allowed: sp.Interval) -> sp.Expr:
