@@ -13,6 +13,7 @@ from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
 from .binding import WANTED, Let
+from .differences import derivative
 from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
 from .searching import crossing
 
@@ -44,8 +45,10 @@ class Root(Enclosed):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         cdf, _, level = self.args[:3]
         (x,) = cdf.variables
-        slope = (level.diff(symbol) - cdf.expr.diff(symbol)) / cdf.expr.diff(x)
-        return Let(Sealed(x, slope), self)
+        slope = (level.diff(symbol) - derivative(cdf.expr, symbol)) / derivative(cdf.expr, x)
+        # The root binds x itself, so it cannot be put in for that.
+        own = sp.Dummy(x.name, **x.assumptions0)
+        return Let(Sealed(own, slope.xreplace({x: own})), self)
 
     def lowered(self, lowering: Lowering) -> Node:
         cdf, sf, level, *ends = self.args

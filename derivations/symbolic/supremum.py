@@ -7,6 +7,7 @@ import flint
 import sympy as sp
 from flint import arb
 
+from .differences import Slope
 from .evaluation import Balls, Enclosed, Sealed
 from .searching import summit
 
@@ -30,6 +31,10 @@ class Supremum(Enclosed):
 
     def _latex(self, printer: Any) -> str:
         return r"\sup_{{0 < {} < 1}} \left({}\right)".format(*self._parts(printer))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        """The peak may be a corner or an end, where the envelope theorem would not hold."""
+        return Slope.of(self, symbol)
 
     def enclosure(self, balls: Balls) -> Any:
         function = self.args[0]
