@@ -31,7 +31,7 @@ from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import Rate, positive_numbers
 from ..symbolic.printing import display, prose
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE
-from ..symbolic.terms import Terms
+from ..symbolic.terms import ClosedTerms
 from ..verification import counts as checks
 from ..verification.formulas import LABEL, ordinary
 from .affine.factor import Cir
@@ -77,7 +77,7 @@ class Hawkes(Parametric):
         *,
         names: int | None = None,
     ) -> None:
-        self._terms = Terms(
+        self._terms = ClosedTerms(
             start=(start, NOT_NEGATIVE),
             speed=(speed, POSITIVE),
             mean=(mean, NOT_NEGATIVE),

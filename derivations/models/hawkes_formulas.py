@@ -19,7 +19,7 @@ from ..symbolic.formulas import Formula
 _N, _X = sp.symbols("N X", cls=sp.Dummy)
 # In products of two numbers, roughly.
 _MOST_WORK = 3e8
-_LOST_BITS = 24
+_HIGHEST_COUNT, _LOST_BITS = 500, 24
 
 
 def cumulant(terms: tuple[sp.Expr, ...], name: str) -> Formula:
@@ -59,6 +59,11 @@ class HawkesProbability(Enclosed):
     def __new__(cls, k: sp.Integer, t: sp.Expr, *terms: sp.Expr) -> sp.Expr:
         if t == 0 or terms[0] + terms[2] == 0:
             return sp.Integer(k == 0)
+        if k > _HIGHEST_COUNT:
+            raise LimitError(
+                f"the exact law takes counts up to {_HIGHEST_COUNT}; "
+                "compile() gives it in floats for counts up to 2,000"
+            )
         return sp.Expr.__new__(cls, k, t, *terms)
 
     def _latex(self, printer: Any) -> str:
@@ -85,7 +90,9 @@ def _law(length: int, given: tuple[Any, ...], bits: int) -> list[Any]:
         work = 0.0
         while left > 0:
             series, step = _taylor(b, left, speed, sigma**2 / 2, excitation)
-            if (work := work + (len(series) * length) ** 2 * bits / 128) > _MOST_WORK:
+            work += (own := (len(series) * length) ** 2 * bits / 128)
+            # The steps lengthen, so only a part of those that seem to be left are counted.
+            if work + own * float((left / step - 1).max(0).sqrt()) > _MOST_WORK:
                 raise LimitError("the exact law is too slow there; compile() gives it in floats")
             b = _middle(sum(x * step**n for n, x in enumerate(series)))
             area = _middle(area + sum(x * (step**n / n) for n, x in enumerate(series, 1)))

@@ -11,6 +11,7 @@ import sympy as sp
 
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import LimitError
 from markopula.codegen.precision import exclusive, mp
 from markopula.codegen.verification import Report, verifying
 from markopula.codegen.verification.audit import Parameters
@@ -21,7 +22,7 @@ from ..reference.contracts import Figures
 from ..reference.interest import ZeroRates
 from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
-from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges
 from ..verification.candidates import Candidate
@@ -29,10 +30,18 @@ from ..verification.contracts import check_figures
 from .compiled import CompiledPrices, figure_formula
 from .discount import Curve, Interest, read_curve
 
+# A date that is written as a number, such as 20281220, lies above this.
+_LONGEST = 10**6
+
 
 def read_term(name: str, given: Rate) -> sp.Expr:
     """An interest rate that is given as a name may be negative. Other names are positive."""
     read = read_formula(given, name)
+    if name == "maturity" and read.is_number and read.is_finite and read > _LONGEST:
+        raise LimitError(
+            f"a maturity is a length of time of up to {_LONGEST:,}, not {shown(given)}; "
+            "turn a date into years from today"
+        )
     is_interest = name == "rate" and isinstance(given, str) and read.is_Symbol
     return sp.Symbol(given, real=True) if is_interest else read
 
@@ -64,7 +73,8 @@ class Contract(Parametric):
         self._interest: Interest = curve or self._terms["rate"]
         self._curve = {"rate": curve} if curve else {}
         self._given: dict[str, Any] = given | self._curve
-        self._ranges = Ranges({name: (x, self.ranges[name]) for name, x in self._terms.items()})
+        required = {name: (x, self.ranges[name]) for name, x in self._terms.items()}
+        self._ranges = Ranges(required, hold_at_zero=True)
         if isinstance(model := given.get("model"), Parametric):
             self._ranges.include(model.free, model.conditions)
 

@@ -14,6 +14,8 @@ from .panels import adapted
 
 # A kink in a discount function touches every leg at once, so it counts so many times.
 _KINK_WEIGHT = 100
+# Panels are quarters for so long. Later, as where time counts in days, each is a little longer.
+_EVEN, _GROWTH = 100, 1.01
 
 
 class Amounts(NamedTuple):
@@ -63,8 +65,10 @@ def legs_for(
     like a fractional power of the time, and towards the `starts`, from which rates may be fast.
     """
     first, last = dates[0], dates[-1]
+    growing = _EVEN * _GROWTH ** np.arange(np.log(max(last / _EVEN, 1)) / np.log(_GROWTH))
+    regular = [*np.arange(first, min(last, first + _EVEN), 0.25), *first + growing]
     shrinking = np.add.outer([first, *starts], min(last - first, 0.25) / 4.0 ** np.arange(1, 7))
-    cuts = [*dates, *np.arange(first, last, 0.25), *shrinking.flat, *knots, *curve.knots]
+    cuts = [*dates, *regular, *shrinking.flat, *knots, *curve.knots]
     edges = np.unique([x for x in cuts if first <= x <= last])
     is_function = isinstance(curve, DiscountFunction)
 

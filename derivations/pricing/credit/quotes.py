@@ -9,6 +9,7 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
 
 from ...symbolic.parsing import Rate, is_list, positive_numbers, real_number, shown
+from ..contract import read_term
 from ..discount import Curve, FlatCurve, InterestLike, read_curve
 from ..legs import Amounts, legs_for
 from .swaps import premium_count
@@ -67,6 +68,7 @@ def read_quotes(
     if any(is_list(x.coupon) for _, x in pairs):
         raise ModelError("a quote is a spread, or an Upfront(amount, coupon)")
     times = positive_numbers([t for t, _ in pairs], "maturities").tolist()
+    read_term("maturity", max(times))
     spreads = positive_numbers([x.coupon for _, x in pairs], "spreads", zero=True).tolist()
     if max(spreads) >= _BASIS_POINTS:
         warn(f"a spread of {max(spreads):g} is {max(spreads):.0%} a year; is it in basis points?")
