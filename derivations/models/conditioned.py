@@ -23,6 +23,7 @@ from .losses import LossLevels
 
 # The factor's law is taken to lie within so many standard deviations, whatever has been seen.
 _FARTHEST = 14
+_INFINITE = 1e100
 
 
 @dataclass(eq=False)
@@ -45,20 +46,23 @@ class Conditioned(ABC):
     free = ()
 
     def __init__(self, firms: Sequence[str], margins: Sequence[Law], history: History) -> None:
-        if not history.now.is_number or history.now == 0:
-            raise ArgumentError("under a copula or a factor, t must be a number above 0")
+        if not history.now.is_number:
+            raise ArgumentError("under a copula or a factor, t must be a number")
         self._firms, self._margins, self.size = firms, margins, len(firms)
         self._now, self._times = float(history.now), dict[int, float]()
         later = (t - self._now for margin in margins for t in margin.knots)
         self.knots = sorted({t for t in later if t > 0})
         for t, group in history.events:
+            if t == 0:
+                raise impossible(firms, t, group)
             self.note(t, group)
 
     def note(self, t: sp.Expr, group: Firms) -> None:
         """Take in a default."""
         first, *others = group
         law = self._margins[first]
-        if others or not (t > 0 and 0 < law.probabilities(float(t)) < 1 and law.pdf(float(t)) > 0):
+        is_inside = not t > 0 or 0 < law.probabilities(float(t)) < 1
+        if others or not (is_inside and law.pdf(float(t)) > 0):
             raise impossible(self._firms, t, group)
         self._times = self._times | {first: float(t)}
 
@@ -118,6 +122,8 @@ class OnCopula(Conditioned):
         self, firms: Sequence[str], margins: Sequence[Law], history: History, survival: Copula
     ) -> None:
         super().__init__(firms, margins, history)
+        if not self._now:
+            raise ArgumentError("under a copula, t must be above 0")
         if not survival.has_density:
             raise LimitError("a copula must have a density to be seen from a later time")
         self._survival = survival
@@ -157,6 +163,8 @@ class OnNormalFactor(Conditioned):
         self, firms: Sequence[str], margins: Sequence[Law], history: History, loadings: Array
     ) -> None:
         super().__init__(firms, margins, history)
+        if not self._now and not all(np.isfinite(self._density(k)) for k in range(self.size)):
+            raise ArgumentError("a hazard rate is infinite at 0, so t must be above 0")
         self._loadings, self._rests = loadings, np.sqrt(1 - loadings**2)
         step = 0.6 / np.sqrt(4 + np.sum((loadings / self._rests) ** 2))
         self._nodes = np.arange(-_FARTHEST, _FARTHEST, step)
@@ -173,8 +181,11 @@ class OnNormalFactor(Conditioned):
         """The nodes that matter, and their weights."""
         from scipy import special
 
+        if not self._now and (side := np.sign(self._loadings[list(self._times)]).sum()):
+            # A default at the very start puts the factor at infinity.
+            return np.array([-side * _INFINITE]), np.ones(1)
         logs = -(self._nodes**2) / 2
-        for name in range(self.size):
+        for name in range(self.size) if self._now else ():
             scores = self._scores(name, self._nodes)
             logs += -(scores**2) / 2 if name in self._times else special.log_ndtr(-scores)
         weights = special.softmax(logs)
@@ -203,6 +214,8 @@ class OnNormalFactor(Conditioned):
     def _intensity(self, name: int) -> float:
         from scipy import special
 
+        if not self._now:
+            return self._density(name)
         (nodes, weights), threshold = self._posterior(), special.ndtri(self._level(name))
         scores = self._scores(name, nodes)
         rates = np.exp((threshold**2 - scores**2) / 2 - special.log_ndtr(-scores))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...models.core import Outlook
@@ -20,7 +21,7 @@ from .swaps import Swap
 # Each swap is priced again after each default.
 _MOST_SWAPS = 12
 # Jumps in floats have about eight digits, and must keep some.
-_WORST_CONDITION = 1e6
+_WORST_CONDITION, _SAME_JUMP = 1e6, 1e-9
 
 
 def jumps(
@@ -123,12 +124,25 @@ def _coupon(contract: OnDefaults, spread: Rate | None) -> sp.Expr | None:
     return None if spread is None else read_term("spread", spread)
 
 
+def _alike(table: sp.Matrix) -> Array | None:
+    """The smallest exact hedge, where some defaults have the same effect and leave several."""
+    rows = np.array(table, dtype=np.float64)
+    first = [(np.abs(rows - row).max(axis=1) < _SAME_JUMP).argmax() for row in rows]
+    kept = rows[sorted(set(first))]
+    matrix, goal = kept[:, :-1], kept[:, -1]
+    if len(kept) < matrix.shape[1] and np.linalg.cond(matrix) < _WORST_CONDITION:
+        return np.asarray(np.linalg.lstsq(matrix, goal)[0])
+    return None
+
+
 def _least_squares(table: sp.Matrix, weights: list[sp.Expr]) -> list[sp.Expr]:
     """The last column is to be matched by the others."""
     digits, are_numbers = 15 if table.has(sp.Float) else FLOAT_DIGITS, not table.free_symbols
     if are_numbers:
         table = table.applyfunc(lambda x: evaluate(x, 2 * FLOAT_DIGITS, floor=-400))
     matrix, goal = table[:, :-1], table[:, -1]
+    if are_numbers and matrix.rows >= matrix.cols and (alike := _alike(table)) is not None:
+        return [sp.Float(x) for x in alike]
     if matrix.rows < matrix.cols or (
         are_numbers and not np.linalg.cond(np.array(matrix, dtype=np.float64)) < _WORST_CONDITION
     ):

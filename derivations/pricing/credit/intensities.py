@@ -68,8 +68,8 @@ class TwoNames:
         seen = now if other_at is None else read_term("other_at", other_at)
         if (now - seen).is_negative or seen.is_negative:
             raise ArgumentError("the other default must lie between 0 and t")
-        law = self._laws(name)[other_at is not None].xreplace({_OTHER: seen})
-        return law, law.xreplace({_OWN: now}), now
+        law = _at(self._laws(name)[other_at is not None], _OTHER, seen)
+        return law, _at(law, _OWN, now), now
 
     def survival(
         self, name: int | str, t: Rate, horizon: Rate, other_at: Rate | None = None
@@ -91,7 +91,7 @@ class TwoNames:
         sympy.Expr
         """
         law, scale, _ = self._conditional(name, t, other_at)
-        return _ratio(law.xreplace({_OWN: read_term("horizon", horizon)}), scale)
+        return _ratio(_at(law, _OWN, read_term("horizon", horizon)), scale)
 
     def intensity(self, name: int | str, t: Rate, other_at: Rate | None = None) -> sp.Expr:
         """A name's default intensity at time t.
@@ -110,7 +110,7 @@ class TwoNames:
         sympy.Expr
         """
         law, scale, now = self._conditional(name, t, other_at)
-        return _ratio(-law.diff(_OWN).xreplace({_OWN: now}), scale)
+        return _ratio(-_at(law.diff(_OWN), _OWN, now), scale)
 
     def jump(self, name: int | str, t: Rate) -> sp.Expr:
         """The change in a name's intensity if the other defaults at t.
@@ -166,7 +166,7 @@ class TwoNames:
             if callable(payment) and not isinstance(payment, sp.Symbol)
             else read_term("payment", payment)
         )
-        density = -law.diff(_OWN).xreplace({_OWN: now + _GAP})
+        density = -_at(law.diff(_OWN), _OWN, now + _GAP)
         interest, left = (
             read_curve(rate) or read_term("rate", rate),
             read_term("maturity", maturity) - now,
@@ -188,6 +188,11 @@ def _as_function(survival: Any, variables: Sequence[Any]) -> Any:
     if set(own.values()) != {0, 1}:
         raise ModelError(f"the survival function must depend on {names[0]} and {names[1]}")
     return lambda *times: formula.xreplace({symbol: times[k] for symbol, k in own.items()})
+
+
+def _at(value: sp.Expr, time: sp.Dummy, point: sp.Expr) -> sp.Expr:
+    """The derivative of an undefined function stays partial, where both its times become one."""
+    return value.subs(time, point) if value.has(sp.Derivative) else value.xreplace({time: point})
 
 
 def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
@@ -257,4 +262,4 @@ def copula_intensity(
     below, above = (
         copula.formula(tuple(sorted(given)))(*levels) for given in (known, [name, *known])
     )
-    return -curves[name].diff(_OWN).xreplace({_OWN: now}) * above / below
+    return -_at(curves[name].diff(_OWN), _OWN, now) * above / below
