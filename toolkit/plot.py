@@ -16,6 +16,7 @@ from markopula.derivations.laws.base import TIME, Law
 from markopula.derivations.models.affine.model import AffineModel
 from markopula.derivations.models.base import Model
 from markopula.derivations.models.history import read_history
+from markopula.derivations.models.markov.approximations import Approximation
 from markopula.derivations.models.markov.base import StateModel
 from markopula.derivations.models.markov.diagram import MOST_STATES, positions
 from markopula.derivations.models.markov.regimes import Regimes
@@ -37,7 +38,7 @@ __all__ = [
     "surface",
 ]
 
-_GRID = (np.arange(200) + 0.5) / 200
+_GRID, _MESH = (np.arange(200) + 0.5) / 200, np.linspace(0, 1, 41)
 
 
 def _axes(ax: Any, **options: Any) -> Any:
@@ -49,11 +50,24 @@ def _axes(ax: Any, **options: Any) -> Any:
 
 
 def _pair(copula: Copula) -> Any:
+    if not isinstance(copula, Copula):
+        raise ArgumentError("give a copula; an approximation has only a surface and contours")
     if copula.dimension != 2 or copula.free:
         raise ArgumentError(
             "a plot needs a pair with no free parameter; use subs(), or name two firms"
         )
     return copula.compile("numpy")
+
+
+def _cdf(copula: Copula | Approximation, levels: Array) -> Array:
+    """The cdf on a grid, with a row for each v. An approximation has only its formula."""
+    if not isinstance(copula, Approximation):
+        return np.asarray(_pair(copula).cdf(levels, levels[:, None]))
+    if copula.cdf(0.5, 0.5).free_symbols:
+        raise ArgumentError("a plot needs numbers for the rates; use subs()")
+    # On an edge, a formula may have only a limit.
+    inside = levels.clip(0, 1 - 1e-9)
+    return np.array([[float(copula.cdf(u, v)) for u in inside] for v in inside])
 
 
 def _square(ax: Axes, title: str) -> Axes:
@@ -65,12 +79,12 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def surface(copula: Copula, ax: Axes | None = None) -> Axes:
+def surface(copula: Copula | Approximation, ax: Axes | None = None) -> Axes:
     """Draw the cdf in three dimensions.
 
     Parameters
     ----------
-    copula : Copula
+    copula : Copula or Approximation
         A pair with no free parameter.
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.
@@ -79,20 +93,20 @@ def surface(copula: Copula, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    us, vs = np.meshgrid(*[np.linspace(0, 1, 41)] * 2)
-    values, ax = _pair(copula).cdf(us, vs), _axes(ax, projection="3d")
+    us, vs = np.meshgrid(_MESH, _MESH)
+    values, ax = _cdf(copula, _MESH), _axes(ax, projection="3d")
     ax.plot_surface(us, vs, values, cmap="viridis", edgecolor="white", linewidth=0.15)
     ax.set(xlabel="$u$", ylabel="$v$", title="$C(u, v)$")
     ax.view_init(elev=24, azim=-120)
     return ax
 
 
-def contours(copula: Copula, ax: Axes | None = None) -> Axes:
+def contours(copula: Copula | Approximation, ax: Axes | None = None) -> Axes:
     """Draw the level curves of the cdf.
 
     Parameters
     ----------
-    copula : Copula
+    copula : Copula or Approximation
         A pair with no free parameter.
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.
@@ -101,8 +115,9 @@ def contours(copula: Copula, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    values, ax = _pair(copula).cdf(_GRID, _GRID[:, None]), _axes(ax)
-    ax.clabel(ax.contour(_GRID, _GRID, values, np.arange(1, 10) / 10, vmax=1.2), fontsize=8)
+    levels = _MESH if isinstance(copula, Approximation) else _GRID
+    values, ax = _cdf(copula, levels), _axes(ax)
+    ax.clabel(ax.contour(levels, levels, values, np.arange(1, 10) / 10, vmax=1.2), fontsize=8)
     return _square(ax, "$C(u, v)$")
 
 

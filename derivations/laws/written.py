@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -31,6 +32,9 @@ _DISTANCES = sorted(
     + [sp.Rational(3, 2) ** k for k in range(-20, 21)]
 )
 _AT_ENDS = 1e-6
+# A tail that falls as a power of the logarithm nears its limit only at such a distance.
+_FAR = sp.Dummy("far", positive=True)
+_FARTHEST = {_FAR: sp.exp(10**100)}
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ class Written(LineLaw):
         for at in self._trials():
             cdf, low, high = self._text.xreplace(at)
             where = "".join(f" with {x} = {float(value):g}" for x, value in at.items())
-            if flaw := _flaw(cdf, _points(low, high)):
+            if flaw := _flaw(cdf, low, high):
                 raise ModelError(f"this is not the cdf of a continuous law{where}: {flaw}")
 
 
@@ -134,8 +138,8 @@ def _points(low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     return lower if high.is_finite else [*lower, *_DISTANCES]
 
 
-def _flaw(cdf: sp.Expr, points: Sequence[sp.Expr]) -> str | None:
-    found = []
+def _flaw(cdf: sp.Expr, low: sp.Expr, high: sp.Expr) -> str | None:
+    found, points = [], _points(low, high)
     for x in points:
         try:
             found.append((float(x), float(evaluate(cdf, 15, {X: x}, floor=-60))))
@@ -145,8 +149,14 @@ def _flaw(cdf: sp.Expr, points: Sequence[sp.Expr]) -> str | None:
     for (x, first), (y, second) in pairwise(found):
         if second < first - 1e-12:
             return f"it falls between {x:g} and {y:g}"
-    if abs(found[0][1]) > _AT_ENDS or abs(found[-1][1] - 1) > _AT_ENDS:
-        return f"it runs from {found[0][1]:.6g} to {found[-1][1]:.6g} over the support"
+    limits = [found[0][1], found[-1][1]]
+    for k, (end, side) in enumerate([(low, -1), (high, 1)]):
+        if abs(limits[k] - k) > _AT_ENDS:
+            at_end = cdf.xreplace({X: end - side / _FAR if end.is_finite else side * _FAR})
+            with suppress(ArgumentError, LimitError):
+                limits[k] = float(evaluate(at_end, 15, _FARTHEST, floor=-60))
+    if abs(limits[0]) > _AT_ENDS or abs(limits[1] - 1) > _AT_ENDS:
+        return f"it runs from {limits[0]:.6g} to {limits[1]:.6g} over the support"
     return None
 
 
