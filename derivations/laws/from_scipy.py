@@ -218,7 +218,8 @@ class FromScipy(Law):
         if type(getattr(stats, name, None)) is not type(own):
             raise LimitError("only a distribution that scipy.stats has by name can be compiled")
         # Code calls it by name in any process, and so with the options that SciPy starts with.
-        fresh = vars(type(own)(name=name)) | vars(type(own))
+        kind: Any = type(own)
+        fresh = vars(kind(name=name)) | vars(kind)
         for option, value in vars(own).items():
             if isinstance(value, str) and option[0] != "_" and fresh.get(option, value) != value:
                 raise LimitError(f"this distribution compiles only with SciPy's default {option}")

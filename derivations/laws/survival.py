@@ -8,8 +8,12 @@ import sympy as sp
 from markopula.codegen.errors import LimitError
 
 from ..parametric import Change
+from ..symbolic.evaluation import Sealed, distinct, is_costly
+from ..symbolic.formulas import Argument, Formula, exact
+from ..symbolic.implicit import Quantile
 from ..symbolic.ranges import POSITIVE
-from .base import TIME, Law
+from ..symbolic.root import Root
+from .base import LEVEL, TIME, Law
 from .kernel import LawKernel
 
 
@@ -49,6 +53,37 @@ class FromSurvival(Law):
 
     def _survival(self) -> sp.Expr:
         return self._written
+
+    def _of_time(self, name: str, t: Argument) -> sp.Expr:
+        if exact(t).is_number and exact(t) > 0:
+            self._refuse_multiple_integrals()
+        return super()._of_time(name, t)
+
+    def _mean(self) -> sp.Expr:
+        self._refuse_multiple_integrals()
+        return super()._mean()
+
+    def _refuse_multiple_integrals(self) -> None:
+        if any(len(x.limits) > 1 for x in distinct(self._written, sp.Integral)):
+            raise LimitError(
+                "above two names this law is a multiple integral; "
+                "the model's compile() gives default_count in floats"
+            )
+
+    def _quantile(self, survival: sp.Expr) -> Formula:
+        """Where each value is an integral, a search without derivatives is the quicker."""
+        self._refuse_multiple_integrals()
+        if not is_costly(self._written):
+            return super()._quantile(survival)
+        if any(map(is_costly, distinct(self._written, Quantile))):
+            raise LimitError(
+                "this quantile would be a root of integrals of roots of integrals; "
+                "the model's compile() gives default_count in floats"
+            )
+        t = sp.Dummy("t", positive=True)
+        sf = self._written.xreplace({TIME: t})
+        root = Root(Sealed(t, 1 - sf), Sealed(t, sf), 1 - survival, sp.S.Zero, sp.oo)
+        return Formula((LEVEL,), root)
 
     def kernel(self) -> LawKernel:
         raise LimitError(

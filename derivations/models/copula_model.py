@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -17,7 +17,9 @@ from markopula.codegen.program import Routine, library
 from markopula.codegen.runtime import counts_from_sums
 
 from ..copulas.base import Copula
+from ..copulas.elliptical import Elliptical
 from ..copulas.families.gaussian import Gaussian
+from ..copulas.families.student import Student
 from ..copulas.kernels.functions import level_variables
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
@@ -28,8 +30,9 @@ from ..symbolic.formulas import Argument, Formula
 from ..symbolic.printing import prose
 from .conditioned import OnCopula
 from .core import Outlook
-from .factor import GaussianFactor
+from .factor import GaussianFactor, ScaledFactor
 from .history import History
+from .interpolation import interpolated
 from .joined import JoinedKernel, JoinedModel, exactly, joint_density
 from .kernel import JointKernel
 from .losses import LossLevels
@@ -37,6 +40,8 @@ from .one_factor import HIGHEST_CORRELATION
 
 # A formula for the law of the count has a term for each group of names.
 _MOST_IN_FORMULAS = 8
+# So has a price in floats, and an elliptical cdf of three or more names is a slow estimate.
+_MOST_IN_FLOATS, _MOST_ESTIMATED = 14, 7
 
 
 class CopulaModel(JoinedModel):
@@ -64,7 +69,7 @@ class CopulaModel(JoinedModel):
 
     description = "model of default times joined by a copula"
 
-    _internal = {"as_factor"}
+    _internal = {"as_factor", "on_factor"}
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         super().__init__(margins, getattr(copula, "labels", ()))
@@ -93,14 +98,43 @@ class CopulaModel(JoinedModel):
         is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION
         return GaussianFactor(self.margins, rho) if is_factor else None
 
-    def count_law(self, times: Array) -> Array:
-        if self.as_factor:
-            return self.as_factor.count_law(times)
-        return counts_from_sums(*_sums(self._copula, self._defaulted(times), self._group_cdf))
+    @cached_property
+    def on_factor(self) -> GaussianFactor | None:
+        """The factor model that has the same laws of the count and the loss, if there is one."""
+        if not isinstance(self._copula, Student):
+            return self.as_factor
+        rho, nu = self._copula.common_correlation, self._copula.ellipsoid[0].nu  # type: ignore[union-attr]
+        is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION and self.size > 2
+        return ScaledFactor(self.margins, rho, float(nu)) if is_factor else None
+
+    def count_law(self, times: Array, most: int | None = None) -> Array:
+        """The last column may stand for `most` defaults or more."""
+        if self.on_factor:
+            return interpolated(partial(self.on_factor.count_law, most=most), times, self.knots)
+        is_estimate = isinstance(self._copula, Elliptical) and self.size > 2
+        limit = _MOST_ESTIMATED if is_estimate else _MOST_IN_FLOATS
+        # An elliptical copula is its own survival copula, so the first default needs one value.
+        is_first = is_estimate and most == 1 and self.size > 3
+        if self.size > limit and not is_first:
+            raise LimitError(
+                f"this needs the copula of every group of names, and takes {limit} at most; "
+                "a factor model takes more"
+            )
+
+        def law(some: Array) -> Array:
+            defaulted = self._defaulted(some)
+            if is_first:
+                none = self._group_cdf(self._copula, *(1 - defaulted))
+                return np.column_stack([none, 1 - none])
+            every = counts_from_sums(*_sums(self._copula, defaulted, self._group_cdf))
+            return np.asarray(np.add.reduceat(every, range((most or self.size) + 1), axis=1))
+
+        # The noise of an estimate would look like kinks to the quadrature over time.
+        return interpolated(law, times, self.knots, np.inf) if is_estimate else law(times)
 
     def loss_law(self, times: Array, levels: LossLevels) -> Array:
-        if self.as_factor:
-            return self.as_factor.loss_law(times, levels)
+        if self.on_factor:
+            return self.on_factor.loss_law(times, levels)
         defaulted = self._defaulted(times)
 
         def all_default(group: tuple[int, ...]) -> Array:
@@ -155,16 +189,20 @@ class CopulaModel(JoinedModel):
         levels = [self._margin_at(name, k, t) for k, t in zip(firms, times, strict=True)]
         return copula.formula(()).renamed(times, levels)
 
-    def _count_formulas(self) -> list[Formula]:
+    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
         """By inclusion and exclusion over the groups that have all defaulted."""
         if self.size > _MOST_IN_FORMULAS:
             raise LimitError(
                 f"the formula for the count is limited to {_MOST_IN_FORMULAS} names; "
                 "compile() gives default_count in floats"
             )
-        levels = [self._margin_at("cdf", k, TIME) for k in range(self.size)]
-        sums = [sp.S.One, *_sums(self._copula, levels, lambda part, *at: part.cdf(*at))]
-        return [Formula((TIME,), exactly(m, sums)) for m in range(self.size + 1)]
+
+        def derive() -> list[sp.Expr]:
+            levels = [self._margin_at("cdf", k, TIME) for k in firms]
+            return [sp.S.One, *_sums(self._copula_of(firms), levels, lambda x, *at: x.cdf(*at))]
+
+        sums = self.remembered(("sums", firms), derive)
+        return Formula((TIME,), sp.Add(*(exactly(m, sums) for m in counts)))
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
         fast = self.remembered(self._copula, lambda: self._copula.compile("numpy"))

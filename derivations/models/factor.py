@@ -120,6 +120,35 @@ class GaussianFactor(OneFactor):
         return np.asarray(special.ndtr(self._latent(factor, own)))
 
 
+class ScaledFactor(GaussianFactor):
+    """The count and the loss under Student's copula with one correlation. Only those are right.
+
+    Given the chi variable that divides every latent variable, the model is a Gaussian one.
+    """
+
+    def __init__(self, margins: Sequence[MarginLike], correlation: Rate, nu: float) -> None:
+        super().__init__(margins, correlation)
+        self._nu = nu
+
+    def _on_nodes(
+        self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
+    ) -> Array:
+        """By the trapezoidal rule in the logarithm of that variable."""
+        from scipy import special
+
+        nu, spread = self._nu, np.sqrt(float(self._rho) + 1 / self.size)
+        step, reach = min(0.12, 0.4 / np.sqrt(nu), spread / 4), 6 / np.sqrt(nu)
+        logs = np.arange(-reach - 36 / nu, min(reach, 4), step)
+        weights = special.softmax(nu * (logs - np.expm1(2 * logs) / 2))
+        thresholds = np.where(levels > 0, special.stdtrit(nu, levels), -np.inf)
+        law = np.zeros((levels.shape[1], most + 1))
+        for weight, scale in zip(weights, np.exp(logs), strict=True):
+            if weight > 1e-17:
+                given = special.ndtr(scale * thresholds)
+                law += weight * super()._on_nodes(given, most, recursion, needed)
+        return law
+
+
 class _FactorKernel(JoinedKernel):
     def __init__(
         self,

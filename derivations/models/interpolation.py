@@ -15,7 +15,12 @@ _HIGHEST_DEGREE = 64
 _ROOT = 4
 
 
-def interpolated(function: Callable[[Array], Array], times: Array, knots: Sequence[float]) -> Array:
+def interpolated(
+    function: Callable[[Array], Array],
+    times: Array,
+    knots: Sequence[float],
+    tolerance: float = _TOLERANCE,
+) -> Array:
     """A row for each time, by a Chebyshev series between the knots wherever that saves work."""
     if not times.max() > 0:
         return function(times)
@@ -23,7 +28,7 @@ def interpolated(function: Callable[[Array], Array], times: Array, knots: Sequen
     pieces = np.searchsorted(ends[1:], times)
     rows: dict[int, Array] = {}
     for k, (low, high) in enumerate(pairwise(ends)):
-        if (found := _by_series(function, low, high, times[pieces == k])) is not None:
+        if (found := _by_series(function, low, high, times[pieces == k], tolerance)) is not None:
             rows[k] = found
     left = ~np.isin(pieces, list(rows))
     parts = [(pieces == k, x) for k, x in rows.items()]
@@ -35,10 +40,10 @@ def interpolated(function: Callable[[Array], Array], times: Array, knots: Sequen
 
 
 def _by_series(
-    function: Callable[[Array], Array], low: float, high: float, times: Array
+    function: Callable[[Array], Array], low: float, high: float, times: Array, tolerance: float
 ) -> Array | None:
     """The degree doubles, until the series converges or would take as many values as are wanted."""
-    power, degree = (1, 8) if low else (_ROOT, 32)
+    power, degree = (1, 8) if low else (_ROOT, 32 if tolerance < np.inf else 16)
     nodes, values = np.empty(0), list[Array]()
     while degree <= min(_HIGHEST_DEGREE, len(times) / 2):
         angles = np.arange(degree + 1) * np.pi / degree
@@ -46,7 +51,7 @@ def _by_series(
         values.append(function(low + (high - low) * ((1 + new) / 2) ** power))
         nodes = np.append(nodes, new)
         series = np.linalg.solve(chebyshev.chebvander(nodes, degree), np.vstack(values))
-        if np.abs(series[-3:]).max() < _TOLERANCE:
+        if np.abs(series[-3:]).max() < tolerance:
             shares = ((times - low) / (high - low)) ** (1 / power)
             return np.asarray(chebyshev.chebvander(2 * shares - 1, degree) @ series).clip(0)
         degree *= 2

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations, pairwise, repeat, takewhile
 from math import comb
 from typing import Self, TypeVar
 
@@ -27,8 +27,10 @@ from ..laws.survival import FromSurvival
 from ..parametric import Change
 from ..reference.models import OfMargins
 from ..reference.valuation import Market
+from ..symbolic.binding import Let
+from ..symbolic.evaluation import is_costly
 from ..symbolic.formulas import Argument, Formula, exact
-from ..symbolic.parsing import is_list
+from ..symbolic.parsing import is_list, read_formula
 from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
@@ -94,8 +96,8 @@ class JoinedModel(Model):
     def reference(self) -> OfMargins: ...
 
     @abstractmethod
-    def _count_formulas(self) -> list[Formula]:
-        """The probabilities of 0, 1, ... defaults at `TIME`."""
+    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
+        """The probability that one of these numbers of the names has defaulted by `TIME`."""
 
     @abstractmethod
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
@@ -109,9 +111,16 @@ class JoinedModel(Model):
 
     def _is_before_any_default(self, firm: int, t: sp.Expr, status: Status) -> bool:
         """A copula's formula may have no value at a level of 0."""
-        if status is Status.DEFAULTS_NOW or not t.is_number or t is sp.oo:
+        if not t.is_number or t is sp.oo or (status is Status.DEFAULTS_NOW and t == 0):
             return bool(t.is_extended_negative)
-        return bool(self.margins[firm].cdf(t) == 0)
+        law = self.margins[firm]
+        return bool(law.cdf(t) == 0 and (status is not Status.DEFAULTS_NOW or law.pdf(t) == 0))
+
+    def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
+        """A time past the end of a margin's support is as good as an infinite one."""
+        ends = chain((margin.support[1] for margin in self.margins), repeat(sp.oo))
+        own = [sp.oo if (exact(t) >= end) is sp.true else t for t, end in zip(times, ends)]  # noqa: B905
+        return super()._joint(status, own)
 
     def _margin_at(self, name: str, firm: int, t: sp.Expr) -> sp.Expr:
         return self.margins[firm].formula(name)(t)
@@ -122,7 +131,31 @@ class JoinedModel(Model):
             return [sp.S.One, *[sp.S.Zero] * self.size]
         if time is sp.oo:
             return self._final_count()
-        return [_evaluable(x, [time])(t) for x in self.remembered("counts", self._count_formulas)]
+        formulas = self.remembered(
+            "counts", lambda: [self._count_in([k]) for k in range(self.size + 1)]
+        )
+        return [_evaluable(x, [time])(t) for x in formulas]
+
+    def _count_in(self, counts: Sequence[int]) -> Formula:
+        """A formula has no value at a level of 0 or 1, so each case holds only names in doubt."""
+        spans = self.remembered("spans", lambda: self._each(_span))
+
+        def during(first: sp.Expr, last: sp.Expr) -> Formula:
+            firms = tuple(k for k, (a, b) in enumerate(spans) if a < last and first < b)
+            gone = sum(bool(b <= first) for _, b in spans)
+            own = tuple(k - gone for k in counts if 0 <= k - gone <= len(firms))
+            if len(own) in (0, len(firms) + 1):
+                return Formula((TIME,), sp.Integer(bool(own)))
+            if len(firms) == 1:
+                return Formula((TIME,), self._margin_at("cdf" if own[0] else "sf", firms[0], TIME))
+            return self.remembered((firms, own), lambda: self._count_among(firms, own))
+
+        cases = []
+        for first, last in pairwise(sorted({sp.S.Zero, sp.oo, *chain(*spans)})):
+            cases += [(during(first, first), first >= TIME)] if first else []
+            cases += [(during(first, last), last > TIME)]
+        result = sp.Piecewise(*((own.result, when) for own, when in cases))
+        return Formula((TIME,), result, [step for own, _ in cases for step in own.steps])
 
     def _final_count(self) -> list[sp.Expr]:
         """By inclusion and exclusion over the names that may never default."""
@@ -140,10 +173,11 @@ class JoinedModel(Model):
         return [sp.S.Zero] * (self.size - len(unsure)) + [exactly(m, sums) for m in sizes]
 
     def _kth_default(self, k: int) -> Law:
-        counts = self.remembered("counts", self._count_formulas)
         is_sure = sum(map(self._is_sure_to_default, range(self.size))) >= k
         never = sp.S.Zero if is_sure else sp.Add(*self._final_count()[:k])
-        return FromSurvival(sp.Add(*(formula(TIME) for formula in counts[:k])), never)
+        # Inside an integral, a threshold would be found again at every node.
+        fewer = self._count_in(range(k))
+        return FromSurvival(Let.of(fewer, TIME) if is_costly(fewer.result) else fewer(TIME), never)
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
@@ -172,6 +206,14 @@ class JoinedModel(Model):
             yield from margin.outline()
         if len(self._distinct) > _MOST_LISTED:
             yield "The other names' laws are in the code below."
+
+
+def _span(law: Law) -> tuple[sp.Expr, sp.Expr]:
+    """The last time at which a default is impossible, and the first at which it is sure."""
+    dates = [*(read_formula(t, "a time") for t in law.knots), *([sp.oo] if law.obstacle else [])]
+    *_, start = sp.S.Zero, *takewhile(lambda t: law.cdf(t) == 0, dates)
+    end = law.support[1]
+    return start, end if end.is_number else sp.oo
 
 
 def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:

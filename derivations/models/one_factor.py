@@ -34,7 +34,7 @@ _MOST_TERMS = 512
 _MOST_IN_NUMPY = 30
 # From each name's chances and the last level to the law of the level.
 Recursion = Callable[[Array, int], Array]
-# The factor is (2 w - 1) / (w (1 - w)), for w in (0, 1).
+# The factor is integrated as a function of w in (0, 1).
 _W, FACTOR = sp.Dummy("w", positive=True), sp.Dummy("z", real=True)
 
 
@@ -139,9 +139,18 @@ class OneFactor(JoinedModel):
         chances = (self._given_factor(k, x, status) for k, (x, _) in zip(firms, steps, strict=True))
         return Formula(tuple(times), over_factor(self._law, sp.Mul(*chances)), steps)
 
-    def _count_formulas(self) -> list[Formula]:
-        kinds = list(zip(self.margins, self._exact_loadings, strict=True))
-        sizes = {kinds.index(kind): n for kind, n in Counter(kinds).items()}
+    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
+        chances, steps = self.remembered(("given factor", firms), lambda: self._counts_given(firms))
+        return Formula(
+            (TIME,), over_factor(self._law, sp.Add(*(chances[k] for k in counts))), steps
+        )
+
+    def _counts_given(
+        self, firms: Sequence[int]
+    ) -> tuple[list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:
+        """The probabilities of 0, 1, ... defaults given the factor, and the thresholds in them."""
+        kinds = [(self.margins[k], self._exact_loadings[k]) for k in firms]
+        sizes = {firms[kinds.index(kind)]: n for kind, n in Counter(kinds).items()}
         if prod(n + 1 for n in sizes.values()) > _MOST_TERMS:
             raise LimitError(
                 "the formula for the count of so many unequal names is too long; "
@@ -151,10 +160,10 @@ class OneFactor(JoinedModel):
         for (firm, n), (x, _) in zip(sizes.items(), steps, strict=True):
             p, q = (self._given_factor(firm, x, y) for y in (Status.DEFAULTED, Status.ALIVE))
             binomials.append([(k, comb(n, k) * p**k * q ** (n - k)) for k in range(n + 1)])
-        terms: list[list[sp.Expr]] = [[] for _ in range(self.size + 1)]
+        terms: list[list[sp.Expr]] = [[] for _ in range(len(firms) + 1)]
         for choice in itertools.product(*binomials):
             terms[sum(k for k, _ in choice)].append(sp.Mul(*(x for _, x in choice)))
-        return [Formula((TIME,), over_factor(self._law, sp.Add(*own)), steps) for own in terms]
+        return [sp.Add(*own) for own in terms], steps
 
     def _latent(self, factor: Array, own: Array) -> Array:
         rho = self.loadings**2 if self.correlation is None else self.correlation
@@ -165,8 +174,10 @@ def over_factor(law: Normal | Student, value: sp.Expr) -> sp.Expr:
     """The expectation of a formula in `FACTOR`."""
     if not value.has(FACTOR):
         return value
-    z = (2 * _W - 1) / (_W * (1 - _W))
-    slope = (1 - 2 * _W * (1 - _W)) / (_W * (1 - _W)) ** 2
+    # A normal factor has no far tail, and needs fewer nodes where it is nearly the log-odds of w.
+    root = 8 if isinstance(law, Normal) else 1
+    up = (_W / (1 - _W)) ** sp.Rational(1, root)
+    z, slope = root * (up - 1 / up) / 2, (up + 1 / up) / (2 * _W * (1 - _W))
     return unit_integral((law.pdf(FACTOR) * value).xreplace({FACTOR: z}) * slope, _W, sp.S.Half)
 
 

@@ -120,7 +120,7 @@ class NumericValuer:
 
     def _value(self, leg: Callable[[Legs, Amounts], float], amounts: ByCount) -> sp.Expr:
         values, most = _floats(amounts), len(amounts) - 1
-        if _factor_model(self._model):
+        if isinstance(self._model, CopulaModel | OneFactor):
             most = int(np.flatnonzero(np.diff(values)).max(initial=0)) + 1
         legs, laws = self._laws(most)
         return sp.Float(leg(legs, Amounts(*(law @ values[: most + 1] for law in laws))))
@@ -142,19 +142,16 @@ class NumericValuer:
         return self._value(Legs.accrued, amounts)
 
 
-def _factor_model(model: Underlying) -> OneFactor | None:
-    found = model.as_factor if isinstance(model, CopulaModel) else model
-    return found if isinstance(found, OneFactor) else None
-
-
 @lru_cache(maxsize=32)
 def _count_law(model: Underlying, times: tuple[float, ...], most: int) -> Array:
-    """The last column is for `most` defaults or more. Only a factor model gains by fewer.
+    """The last column is for `most` defaults or more. Factor and copula models gain by fewer.
 
     It is remembered, because the tranches of one portfolio may all need the same law.
     """
-    if factor := _factor_model(model):
-        return interpolated(lambda t: factor.count_law(t, most), np.array(times), model.knots)
+    if isinstance(model, OneFactor):
+        return interpolated(partial(model.count_law, most=most), np.array(times), model.knots)
+    if isinstance(model, CopulaModel):
+        return model.count_law(np.array(times), most)
     return model.count_law(np.array(times))
 
 
