@@ -55,7 +55,8 @@ class HazardCurve(Law):
     description = "law of a piecewise-constant hazard rate"
 
     def __init__(self, times: Sequence[Rate], hazards: Sequence[Rate]) -> None:
-        hazards = matched(hazards, shared_labels(times), "hazards")
+        if labels := shared_labels(times):
+            hazards = matched(hazards, labels, "hazards")
         self.times = positive_numbers(list(times) if isinstance(times, Mapping) else times, "times")
         self.hazards = positive_numbers(hazards, "hazards", zero=True)
         if len(self.times) != len(self.hazards) or (np.diff(self.times) <= 0).any():

@@ -47,7 +47,9 @@ class JoinedModel(Model):
 
     def __init__(self, margins: Sequence[MarginLike], labels: tuple[str, ...] = ()) -> None:
         self.labels = labels or shared_labels(margins)
-        margins = matched(margins, labels, "margins")
+        # Keys that are numbers may be meant as times, and not as names.
+        if not isinstance(margins, Mapping) or all(isinstance(x, str) for x in margins):
+            margins = matched(margins, labels, "margins")
         if not is_list(margins) or not len(margins):
             raise ModelError("give a list with a hazard or a margin for each name")
         self.margins = list(map(read_margin, margins))
