@@ -48,3 +48,17 @@ def test_a_factor_that_stands_still_is_drawn_flat():
 def test_a_plot_needs_numbers():
     with pytest.raises(mk.MarkopulaError, match="subs"):
         mk.plot.density(mk.families.clayton())
+
+
+def test_an_approximation_is_drawn_from_its_formula():
+    """The firms are independent, so the cdf is the product of the two distorted levels."""
+    taylor = mk.two_firms(1, 2, 1, 2).taylor_approximation(3)
+    assert (
+        drawn(mk.plot.surface, taylor, projection="3d").get_zlim()[1] >= (1 - np.exp(-1.596)) ** 2
+    )
+    level = drawn(mk.plot.contours, taylor).collections[0].get_paths()[0].vertices
+    roots = [np.roots([1 / 6, -1 / 2, 1, -u]) for u in level.flat]
+    times = np.reshape([x[np.abs(x.imag).argmin()].real for x in roots], level.shape)
+    assert (-np.expm1(-times)).prod(axis=1) == about(0.1, abs=1e-3)
+    with pytest.raises(mk.MarkopulaError, match="only a surface and contours"):
+        mk.plot.density(taylor)

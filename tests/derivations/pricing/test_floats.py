@@ -66,7 +66,7 @@ def test_a_law_that_stays_rough_gives_a_warning():
     ("call", "words"),
     [
         (lambda: credit.GaussianFactor({1: 0.01, 2: 0.02}, 0.3), "list"),
-        (lambda: credit.CopulaModel(mk.families.frank(2), {"A": 0.01, "B": 0.02}), "list"),
+        (lambda: credit.CopulaModel(mk.families.frank(2), {1: 0.01, 5: 0.02}), "list"),
         (lambda: credit.HazardCurve([1, 2], {1: 0.01, 2: 0.02}), "list"),
         (lambda: credit.HazardCurve(1, 0.1), "list"),
         (lambda: credit.GaussianFactor([mk.two_firms(1, 2, 3, 4)] * 2, 0.3), "no margin"),
