@@ -259,6 +259,9 @@ class Substitution:
     def _build(self, node: sp.Basic) -> sp.Basic:
         if node in self._definitions:
             return self(self._definitions[node])
+        if isinstance(node, sp.Lambda) and (taken := self._definitions.keys() & node.variables):
+            # A variable that the function binds is not the one that is defined.
+            return self(node.xreplace({x: sp.Dummy(x.name, **x.assumptions0) for x in taken}))
         if isinstance(node, sp.Piecewise):
             cases = []
             for value, condition in node.args:

@@ -46,9 +46,7 @@ class Root(Enclosed):
         cdf, _, level = self.args[:3]
         (x,) = cdf.variables
         slope = (level.diff(symbol) - derivative(cdf.expr, symbol)) / derivative(cdf.expr, x)
-        # The root binds x itself, so it cannot be put in for that.
-        own = sp.Dummy(x.name, **x.assumptions0)
-        return Let(Sealed(own, slope.xreplace({x: own})), self)
+        return Let(Sealed(x, slope), self)
 
     def lowered(self, lowering: Lowering) -> Node:
         cdf, sf, level, *ends = self.args
