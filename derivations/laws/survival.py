@@ -15,6 +15,7 @@ from ..symbolic.ranges import POSITIVE
 from ..symbolic.root import Root
 from .base import LEVEL, TIME, Law
 from .kernel import LawKernel
+from .symmetric import StudentQuantile
 
 
 class FromSurvival(Law):
@@ -60,8 +61,22 @@ class FromSurvival(Law):
         return super()._of_time(name, t)
 
     def _mean(self) -> sp.Expr:
-        self._refuse_multiple_integrals()
+        if not self.obstacle:
+            self._refuse_late_times()
         return super()._mean()
+
+    def excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
+        self._refuse_late_times()
+        return super().excess(x, above)
+
+    def _refuse_late_times(self) -> None:
+        """A moment reaches times at which the score of a level takes any number of digits."""
+        self._refuse_multiple_integrals()
+        if is_costly(self._written) and self._written.has(sp.erfinv, StudentQuantile, Quantile):
+            raise LimitError(
+                "the moments of this law are integrals of integrals with too long a tail; "
+                "estimate them from the model's sample()"
+            )
 
     def _refuse_multiple_integrals(self) -> None:
         if any(len(x.limits) > 1 for x in distinct(self._written, sp.Integral)):

@@ -45,6 +45,8 @@ def test_the_median_of_a_kth_default_under_a_factor():
 def test_laws_of_a_kth_default_that_would_take_hours_are_refused():
     with pytest.raises(mk.MarkopulaError, match="root of integrals"):
         credit.StudentFactor([0.01, 0.02], 0.3, nu=4).kth_default(2).ppf(0.5)
+    with pytest.raises(mk.MarkopulaError, match="estimate them from"):
+        credit.GaussianFactor([0.01, 0.02], 0.3).kth_default(1).mean()
     with pytest.raises(mk.MarkopulaError, match="multiple integral"):
         credit.CopulaModel(F.student(0.3, 4, dim=3), [0.01] * 3).kth_default(1).sf(5.0)
 
