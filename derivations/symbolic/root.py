@@ -12,12 +12,18 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
-from .binding import WANTED, Let
+from .binding import WANTED, Let, Stationary
 from .differences import derivative
 from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
 from .searching import crossing
 
 _ROUGH_BITS, _SPARE_BITS = 20, 8
+
+
+class _AtRoot(Stationary):
+    """A function at a root, which prints once beside it. Here the root's error does count."""
+
+    _eval_derivative, lowered = Let._eval_derivative, Let.lowered  # noqa: SLF001
 
 
 class Root(Enclosed):
@@ -46,7 +52,7 @@ class Root(Enclosed):
         cdf, _, level = self.args[:3]
         (x,) = cdf.variables
         slope = (level.diff(symbol) - derivative(cdf.expr, symbol)) / derivative(cdf.expr, x)
-        return Let(Sealed(x, slope), self)
+        return _AtRoot(Sealed(x, slope), self)
 
     def lowered(self, lowering: Lowering) -> Node:
         cdf, sf, level, *ends = self.args
