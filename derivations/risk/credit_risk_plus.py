@@ -20,7 +20,7 @@ from ..copulas.builders import from_joint
 from ..data.frames import matched, shared_labels
 from ..symbolic.binding import as_result
 from ..symbolic.formulas import Argument, Formula, applied, power
-from ..symbolic.parsing import is_list, read_formula
+from ..symbolic.parsing import read_formula
 from .recursion import Compound
 
 # Weights in floats may miss their sum by so much.
@@ -66,14 +66,14 @@ class CreditRiskPlus:
         sizes = _numbers(exposures, names, "exposures")
         chances = _numbers(probabilities, names, "probabilities")
         # The columns of a DataFrame name the factors, as do the labels of a row that has any.
-        is_table, rows = is_frame(weights), matched(weights, names, "weights")
-        named = [cast(Any, weights).T] if is_table else list(rows) if is_list(rows) else []
-        factors = shared_labels(*named, variances)
-        rows = [matched(x, factors, "weights") for x in rows] if named and not is_table else rows
-        shares, spreads = (
-            _numbers(rows, (), "weights", 2),
-            _numbers(variances, factors, "variances"),
-        )
+        rows = matched(weights, names, "weights")
+        has_rows = isinstance(rows, list | tuple) and not is_frame(weights)
+        named = [x for x in rows if hasattr(x, "keys")] if has_rows else []
+        columns = [cast(Any, weights).T] if is_frame(weights) else named
+        factors = shared_labels(*columns, variances)
+        rows = [matched(x, factors, "weights") for x in rows] if named else rows
+        shares = _numbers(rows, (), "weights", 2)
+        spreads = _numbers(variances, factors, "variances")
         if shares.shape != (len(sizes), len(spreads)) or len(chances) != len(sizes):
             raise ModelError(
                 "give an exposure, a probability and a row of weights for each name, "
