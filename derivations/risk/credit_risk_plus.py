@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.runtime import is_frame
 
 from ..copulas.base import Copula
 from ..copulas.builders import from_joint
+from ..data.frames import matched, shared_labels
 from ..symbolic.binding import as_result
-from ..symbolic.formulas import Argument, Formula
+from ..symbolic.formulas import Argument, Formula, applied, power
 from ..symbolic.parsing import read_formula
 from .recursion import Compound
 
@@ -30,6 +32,7 @@ class CreditRiskPlus:
 
     Name n has the mean count `probabilities[n] * sum(weights[n] * X)`, where the factors X are
     independent with mean 1. Probabilities of the loss are floats, and take arrays.
+    Series, DataFrames and dictionaries are matched by the labels of the names and the factors.
 
     Parameters
     ----------
@@ -59,11 +62,18 @@ class CreditRiskPlus:
         weights: ArrayLike,
         variances: ArrayLike,
     ) -> None:
-        sizes, chances = (
-            _numbers(exposures, "exposures", 1),
-            _numbers(probabilities, "probabilities", 1),
-        )
-        shares, spreads = _numbers(weights, "weights", 2), _numbers(variances, "variances", 1)
+        names = shared_labels(exposures, probabilities, weights)
+        sizes = _numbers(exposures, names, "exposures")
+        chances = _numbers(probabilities, names, "probabilities")
+        # The columns of a DataFrame name the factors, as do the labels of a row that has any.
+        rows = matched(weights, names, "weights")
+        has_rows = isinstance(rows, list | tuple) and not is_frame(weights)
+        named = [x for x in rows if hasattr(x, "keys")] if has_rows else []
+        columns = [cast(Any, weights).T] if is_frame(weights) else named
+        factors = shared_labels(*columns, variances)
+        rows = [matched(x, factors, "weights") for x in rows] if named else rows
+        shares = _numbers(rows, (), "weights", 2)
+        spreads = _numbers(variances, factors, "variances")
         if shares.shape != (len(sizes), len(spreads)) or len(chances) != len(sizes):
             raise ModelError(
                 "give an exposure, a probability and a row of weights for each name, "
@@ -229,9 +239,9 @@ class CreditRiskPlus:
         shape, total = 1 / variances[used[0]], sp.S.Zero
         for low, high in pairwise(sorted({sp.S.Zero, *caps, sp.oo})):
             uncapped = sp.Mul(*(p for p, cap in zip(chances, caps, strict=True) if cap >= high))
-            for (power,), c in sp.Poly(uncapped, x).terms():
-                first, last = (sp.uppergamma(shape + power, shape * end) for end in (low, high))
-                total += c * (first - last) / shape**power / sp.gamma(shape)
+            for (k,), c in sp.Poly(uncapped, x).terms():
+                first, last = (_gamma_tail(shape + k, shape * end) for end in (low, high))
+                total += c * sp.rf(shape, k) / shape**k * (first - last)
         return as_result(total)
 
     def value_at_risk(self, level: sp.Expr) -> float:
@@ -262,11 +272,19 @@ def _exact(number: float) -> sp.Expr:
     return read_formula(number, "a number")
 
 
+def _gamma_tail(shape: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The probability that a gamma variable of scale 1 exceeds x."""
+    if x in (0, sp.oo):
+        return sp.Integer(x == 0)
+    return applied(sp.uppergamma, shape, x) / applied(sp.gamma, shape)
+
+
 def _laplace(variance: sp.Expr, s: sp.Expr) -> sp.Expr:
-    return (1 + variance * s) ** (-1 / variance) if variance != 0 else sp.exp(-s)
+    return power(1 + variance * s, -1 / variance) if variance != 0 else sp.exp(-s)
 
 
-def _numbers(given: Any, what: str, dimensions: int) -> Array:
+def _numbers(given: Any, labels: tuple[str, ...], what: str, dimensions: int = 1) -> Array:
+    given = matched(given, labels, what)
     try:
         array = np.array(given, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):

@@ -12,11 +12,18 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
-from .binding import WANTED, Let
-from .evaluation import Balls, Enclosed, Sealed, is_costly
+from .binding import WANTED, Let, Stationary
+from .differences import derivative
+from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
 from .searching import crossing
 
 _ROUGH_BITS, _SPARE_BITS = 20, 8
+
+
+class _AtRoot(Stationary):
+    """A function at a root, which prints once beside it. Here the root's error does count."""
+
+    _eval_derivative, lowered = Let._eval_derivative, Let.lowered  # noqa: SLF001
 
 
 class Root(Enclosed):
@@ -44,8 +51,8 @@ class Root(Enclosed):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         cdf, _, level = self.args[:3]
         (x,) = cdf.variables
-        slope = (level.diff(symbol) - cdf.expr.diff(symbol)) / cdf.expr.diff(x)
-        return Let(Sealed(x, slope), self)
+        slope = (level.diff(symbol) - derivative(cdf.expr, symbol)) / derivative(cdf.expr, x)
+        return _AtRoot(Sealed(x, slope), self)
 
     def lowered(self, lowering: Lowering) -> Node:
         cdf, sf, level, *ends = self.args
@@ -69,7 +76,8 @@ class Root(Enclosed):
             rough = self._search(balls, _ROUGH_BITS)
         starts = [(rough + k * 4 * rough.rad()).mid() for k in (-1, 1) if rough.is_finite()]
         with flint.ctx.workprec(flint.ctx.prec + 2 * _SPARE_BITS):
-            return self._search(balls, balls.goal + _SPARE_BITS, starts)
+            spare = 0 if has_doubles(self) else _SPARE_BITS
+            return self._search(balls, balls.goal + spare, starts)
 
     def _search(self, outer: Balls, bits: int, starts: Any = ()) -> Any:
         balls = Balls(outer.values, bits + 2, outer.last)
