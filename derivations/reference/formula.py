@@ -139,7 +139,8 @@ def _refuse(name: str) -> None:
 
 def _integral(node: sp.Expr, known: dict[Any, Any]) -> Jet:
     """The integral of a rate, whose upper end alone varies."""
-    ((x,), rate), low, high = node.args[0].args, *node.args[1:]
+    function, low, high = node.args
+    (x,), rate = function.args
     outer = {key: value for key, value in known.items() if isinstance(key, tuple)}
     integrand, steps = _rule(rate), []
     for gap in (side.lhs - side.rhs for side in rate.atoms(sp.Rel) if side.has(x)):

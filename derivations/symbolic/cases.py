@@ -213,12 +213,12 @@ def by_cases(
 
     def split(formula: sp.Expr, region: Region, value: sp.Expr, is_signed: bool) -> sp.Expr:
         possible = region.signs(value)
-        kinds = [(x,) for x in (1, -1) if x in possible] if is_signed else [(1, -1)]
-        sides = {kind: result(formula, region.where(value, *kind)) for kind in kinds}
-        tie = []
-        if 0 in possible and (change := solved_for_one(value, region)) is None:
+        kinds: list[tuple[int, ...]] = [(1,), (-1,)] if is_signed else [(1, -1)]
+        sides = {k: result(formula, region.where(value, *k)) for k in kinds if possible & {*k}}
+        change, tie = solved_for_one(value, region), []
+        if 0 in possible and change is None:
             tie = [(unknown(formula), relation(value, {0}))]
-        elif 0 in possible and not (there := region.substituted(change)).is_empty:
+        elif 0 in possible and change and not (there := region.substituted(change)).is_empty:
             own = result(formula.xreplace(change), there)
             kind = next((k for k, x in sides.items() if _same(x.xreplace(change), own)), None)
             tie = [] if kind else [(own, relation(value, {0}))]

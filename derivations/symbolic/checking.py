@@ -155,7 +155,7 @@ def check(
 
 
 def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interval], list[sp.Expr]]:
-    """By name, from the symbols' assumptions and from what was given. Also what must be positive."""
+    """By name, from assumptions and from what was given. Also what must be positive."""
     known: dict[str, sp.Interval] = {}
     for x in sp.ordered(own):
         is_assumed = x.is_real and not _PROBABILITIES.fullmatch(x.name)

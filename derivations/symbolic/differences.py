@@ -14,23 +14,31 @@ from .evaluation import Balls, Enclosed, Sealed, has_doubles
 class Slope(Enclosed):
     """`Slope(f, x)` is the derivative of the `Lambda` f at x, to any precision.
 
-    At a corner of f it is the mean of the slopes on the two sides.
+    At a corner of f it is the mean of the slopes on the two sides. A third argument is a formula
+    for it, which is shown and compiled, and gives the value wherever it has one.
     """
 
-    costly = True
+    costly = stays_code = True
 
     @classmethod
-    def of(cls, value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    def of(cls, value: sp.Expr, symbol: sp.Symbol, *formula: sp.Expr) -> sp.Expr:
         if symbol not in value.free_symbols:
             return sp.S.Zero
         own = sp.Dummy(symbol.name, **symbol.assumptions0)
-        return cls(Sealed(own, value.xreplace({symbol: own})), symbol)
+        return cls(Sealed(own, value.xreplace({symbol: own})), symbol, *formula)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return Slope.of(self, symbol)
+        return Slope.of(self, symbol, *(x.diff(symbol) for x in self.args[2:]))
+
+    def lowered(self, lowering: Any) -> Any:
+        if not self.args[2:]:
+            raise LimitError("this derivative has no formula to compile; float() evaluates it")
+        return lowering.value(self.args[2])
 
     def _sympystr(self, printer: Any) -> str:
-        function, point = self.args
+        function, point, *formula = self.args
+        if formula:
+            return str(printer.parenthesize(*formula, sp.printing.precedence.PRECEDENCE["Mul"]))
         slope = sp.Derivative(function.expr, *function.variables)
         return str(printer._print(sp.Subs(slope, function.variables, (point,))))
 
@@ -38,9 +46,11 @@ class Slope(Enclosed):
 
     def enclosure(self, balls: Balls) -> Any:
         """Central differences with two steps, whose gap bounds the error of the shorter."""
+        if self.args[2:] and (found := balls(self.args[2])).is_finite():
+            return found
         if has_doubles(self):
             raise LimitError("this derivative needs more digits than SciPy's doubles have")
-        (function, point), lost = self.args, balls.goal // 2 + 8
+        (function, point), lost = self.args[:2], balls.goal // 2 + 8
         given = {symbol: balls(symbol) for symbol in function.free_symbols}
         # A difference would magnify the errors of the inputs, so it is taken at their midpoints.
         inputs = [x := balls(point), *given.values()]
@@ -59,9 +69,3 @@ class Slope(Enclosed):
 
 def _size(x: Any) -> Any:
     return arb(1) if 0 in x else abs(x.mid())
-
-
-def derivative(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative by its formula where there is one, and otherwise by differences."""
-    slope = value.diff(symbol)
-    return Slope.of(value, symbol) if slope.has(sp.Derivative) else slope

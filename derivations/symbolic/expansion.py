@@ -89,7 +89,7 @@ class Expander:
             return 0
         multiples = {_as_scale(key): multiple for key, multiple in scale}
         if all(isinstance(key, int) for key, _ in scale):
-            return ask(min(scale, key=lambda pair: pair[0])[1], self._region)  # type: ignore[arg-type, return-value]
+            return ask(min(scale, key=lambda pair: pair[0])[1], self._region)
         return ask(multiples[self._largest(multiples, ask)], self._region)
 
     def _largest(

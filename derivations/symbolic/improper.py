@@ -21,6 +21,7 @@ from markopula.codegen.numerics.pieces import FARTHEST
 from markopula.codegen.numerics.special import Probability
 
 from .binding import WANTED, Backed
+from .differences import Slope
 from .evaluation import Balls, Sealed, distinct
 from .quadrature import GRID, Quadrature, far_out
 
@@ -46,6 +47,10 @@ class Improper(Quadrature):
         return sp.Expr.__new__(cls, Sealed(*function.args), low, high, Sealed(*bound.args), *place)
 
     _steering = frozenset({WANTED})
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        """Where a probability stays at 0 or 1, the slope inside may be 0 times infinity."""
+        return Slope.of(self, symbol, super()._eval_derivative(symbol))
 
     def _moving(self, ends: Iterable[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
         """Where an end moves, the integrand is 0."""

@@ -22,6 +22,7 @@ from markopula.codegen.progress import track
 
 from .algebra import tidy
 from .cuts import Switch, cuts, explicit_zero, switches
+from .differences import Slope
 from .evaluation import Balls, Enclosed, Sealed, is_costly
 from .jumps import Jumps
 
@@ -85,6 +86,8 @@ class Quadrature(Enclosed):
         points = tuple(map(sp.sympify, points))
         if points[0] == points[1]:
             return sp.S.Zero
+        if function.expr is sp.nan:
+            return sp.nan
         return sp.Expr.__new__(cls, Sealed(function.variables, function.expr), *points)
 
     def as_integral(self) -> sp.Integral:
@@ -97,11 +100,12 @@ class Quadrature(Enclosed):
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.as_integral()))
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         """Leibniz's rule, with a term for each end and each jump that moves."""
         function, low, high = self.args[:3]
         if function.has(Jumps):
-            return None
+            # Those terms may be unbounded where two cuts are born, beyond what the rule allows.
+            return Slope.of(self, symbol)
         ends = ((end.diff(symbol) * sign, end) for end, sign in ((low, -1), (high, 1)))
         boundary = sp.Add(*(speed * function(end) for speed, end in self._moving(ends)))
         inside = function.expr.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
@@ -151,10 +155,11 @@ class Quadrature(Enclosed):
 
     def point(self, balls: Balls) -> Callable[[Any], tuple[Balls, Any]]:
         """For any t: balls with the variable at `y = sinh(t)`, and the variable's slope in t."""
-        at, place = balls.binding(self._bound, last=True), [balls(x).mid() for x in self.place]
+        at = balls.binding(self._bound, last=True)
+        centre, scale = (balls(x).mid() for x in self.place)
 
         def point(t: Any) -> tuple[Balls, Any]:
-            x, slope, *_ = self.mapped(arb(t).sinh(), *place, arb.exp)
+            x, slope, *_ = self.mapped(arb(t).sinh(), centre, scale, arb.exp)
             return at(x), slope * arb(t).cosh()
 
         return point
@@ -190,7 +195,7 @@ class Quadrature(Enclosed):
         ]
 
         def value(switch: Switch, y: Node) -> Node:
-            point, _, *rest = self.mapped(y, *map(inner.value, self.place), graph.exp)
+            point, _, *rest = self.mapped(y, inner.value(centre), inner.value(scale), graph.exp)
             is_level = self.args[1:3] == (0, 1)
             at = {**known, x: Probability(point, *rest) if is_level else point}
             return Lowering(at, lowering.any_sign).value(switch.value)

@@ -13,7 +13,6 @@ from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
 from .binding import WANTED, Let, Stationary
-from .differences import derivative
 from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
 from .searching import crossing
 
@@ -51,7 +50,7 @@ class Root(Enclosed):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         cdf, _, level = self.args[:3]
         (x,) = cdf.variables
-        slope = (level.diff(symbol) - derivative(cdf.expr, symbol)) / derivative(cdf.expr, x)
+        slope = (level.diff(symbol) - cdf.expr.diff(symbol)) / cdf.expr.diff(x)
         return _AtRoot(Sealed(x, slope), self)
 
     def lowered(self, lowering: Lowering) -> Node:

@@ -58,7 +58,7 @@ class Trials:
     def beside_switches(self, formulas: sp.Basic, bases: Sequence[Point]) -> Iterator[Point]:
         """Moves one symbol of a point at a time: to each side of a switch, and onto an equality."""
         own = [x for x in switches(formulas) if not is_costly(x.value)]
-        equal = [Switch(x.lhs - x.rhs) for x in distinct(formulas, sp.Eq | sp.Ne)]  # type: ignore[arg-type]
+        equal = [Switch(x.lhs - x.rhs) for x in distinct(formulas, sp.Eq | sp.Ne)]
         found = []
         for base, x in product(bases[:_LINES], self._ranges):
             ties = (explicit_zero(switch, x) for switch in equal)

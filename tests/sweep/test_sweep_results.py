@@ -66,7 +66,7 @@ LAWS = [
 CONTRACTS = [
     f"credit.cds({CHAINS[0]}, 'A', {TERMS})",
     f"credit.bond('h', {TERMS})",
-    f"credit.first_to_default({CHAINS[2]}, {TERMS})",
+    f"credit.nth_to_default({CHAINS[2]}, 1, {TERMS})",
     f"credit.tranche({CHAINS[4]}, 0, '1/3', {TERMS})",
 ]
 OF_COPULA = [
@@ -97,12 +97,11 @@ def results(subject, calls):
         )
 
 
-def number(value):
-    """The float of a formula with all its values put in, or None if it gives no number."""
-    if value.has(sp.nan, sp.zoo):
-        return None
+def number(formula, values):
+    """The formula's float with the values put in, or None if it gives no number."""
     try:
-        return float(sp.N(value, 18, maxn=400))
+        value = formula.subs(values)
+        return None if value.has(sp.nan, sp.zoo) else float(sp.N(value, 17, maxn=400))
     except (TypeError, mk.MarkopulaError):
         return None
 
@@ -116,7 +115,7 @@ def ordinary(subject, draw):
 
 
 def special_choices(subject, draw):
-    """Each closed end and 0, each pair of parameters equal, and round numbers, at which rates tie."""
+    """Each closed end and 0, each pair of parameters equal, and where exit rates tie."""
     free = subject.free
     allowed = {
         x: [y for y in {*SPECIAL, own.start, own.end} if y in own] for x, own in free.items()
@@ -140,7 +139,7 @@ def test_substituting_gives_what_deriving_gives_or_no_number(text):
     general = dict(results(subject, CASES[text]))
     for choice in special_choices(subject, draw):
         for key, derived in results(subject.subs(choice), CASES[text]):
-            if (found := number(general[key].subs(choice))) is not None:
+            if (found := number(general[key], choice)) is not None:
                 assert found == about(float(derived), 1e-13, 1e-15), (key, choice)
                 compared.add(key)
     assert compared == general.keys()
@@ -158,7 +157,7 @@ def test_diff_gives_the_slope_of_the_derived_values(text):
         )
         for key, formula in general.items():
             expected = (float(above[key]) - float(below[key])) / float(2 * step)
-            assert number(formula.diff(symbol).subs(choice)) == about(expected, 1e-7, 1e-8), key
+            assert number(formula.diff(symbol), choice) == about(expected, 1e-7, 1e-8), key
 
 
 @pytest.mark.parametrize("assumptions", [{}, {"real": True}])
@@ -183,5 +182,5 @@ def test_the_symbols_of_a_result_are_the_users_own(text, assumptions):
     calls = OF_COPULA if hasattr(subject, "hfunc1") else OF_LAW if hasattr(subject, "sf") else None
     derived = dict(results(subject.subs({x.name: values[x.name] for x in subject.free}), calls))
     for key, formula in results(subject, calls):
-        found = number(formula.subs({own[name]: x for name, x in values.items()}))
+        found = number(formula, {own[name]: x for name, x in values.items()})
         assert found == about(float(derived[key]), 1e-13, 1e-15), key

@@ -118,7 +118,7 @@ class LoweredKernel(Kernel):
             if not sp.Tuple(formula.result, *formula.used_steps.values()).has(Enclosed):
                 limit = limit_at_zero(formula(*(end, _OTHER)[:: -1 if k else 1]), _NEAR, region)
             own = Formula((_OTHER,), where_found(limit))
-            yield None if isinstance(limit, Limit) else lambda x, own=own: lowered(own, [x])  # type: ignore[misc]
+            yield None if isinstance(limit, Limit) else lambda x, own=own: lowered(own, [x])
 
     def cdf(self, u: Probability, v: Probability) -> Node:
         return self._value((), u, v).p

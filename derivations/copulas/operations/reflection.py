@@ -167,7 +167,7 @@ class Reflection(Derived):
         if same:
             return self._inner.measure(opposite.get(measure, measure))
         turned = self._inner.turned(self._flips)
-        return None if isinstance(turned, Reflection) else turned.measure(measure)  # type: ignore[no-any-return]
+        return None if isinstance(turned, Reflection) else turned.measure(measure)
 
     def inverse_formula(self, given: int) -> Formula:
         inner = self._inner.inverse_formula(given).renamed(self.levels, self._inner_levels)

@@ -64,3 +64,10 @@ def test_doubles_give_no_derivative_by_differences():
     worst = risk.value_at_risk_bounds([stats.norm(), stats.expon()], a)[1]
     with pytest.raises(mk.MarkopulaError, match="more digits"):
         float(worst.diff(a).subs(a, sp.Rational(9, 10)))
+
+
+def test_the_derivative_of_a_shortfall_in_a_weight():
+    """For independent normal losses the shortfall is `sqrt(1 + a**2)` times that of one."""
+    pair = mk.joint(F.fgm(0), [laws.normal(), laws.normal()])
+    slope = risk.expected_shortfall(pair, 0.9, [a, 1]).diff(a).subs(a, 2)
+    assert float(slope) == about(2 / math.sqrt(5) * stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1)
