@@ -64,6 +64,7 @@ class CopulaCore(Estimable):
         "named_margins",
         "of_variables",
         "pair_kernel",
+        "rates",
         "reference",
         "reflected",
         "require_identifiable",
@@ -119,6 +120,11 @@ class CopulaCore(Estimable):
     def is_in_floats(self, measure: str) -> bool:
         """Whether the measure is known to come from a quadrature in floats, and not exactly."""
         return False
+
+    @property
+    def rates(self) -> Sequence[sp.Expr]:
+        """The rates of any chain behind it, from which a fit takes the sizes of the parameters."""
+        return self.exit_rates
 
     @property
     def strips(self) -> Sequence[Strip]:

@@ -23,6 +23,7 @@ class Combination(CopulaMeasures):
             raise ModelError("give copulas that all have the same number of variables")
         super().__init__(parts[0].dimension, description)
         self._parts, self._ranges = tuple(parts), ranges or Ranges({})
+        self.is_smooth = all(part.is_smooth for part in parts)
         for part in parts:
             self._ranges.include(part.free, part.conditions)
 

@@ -33,7 +33,7 @@ class Derived(CopulaMeasures):
 
     def __init__(self, inner: CopulaMeasures, description: str) -> None:
         super().__init__(inner.dimension, f"{description} {inner.description}")
-        self._inner = inner
+        self._inner, self.is_smooth = inner, inner.is_smooth
 
     @property
     def has_density(self) -> bool:
@@ -54,6 +54,10 @@ class Derived(CopulaMeasures):
     @property
     def exit_rates(self) -> Sequence[sp.Expr]:
         return self._inner.exit_rates
+
+    @property
+    def rates(self) -> Sequence[sp.Expr]:
+        return self._inner.rates
 
 
 class Transposition(Derived):

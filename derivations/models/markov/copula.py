@@ -113,6 +113,10 @@ class ChainCopula(ChainFormulas):
     def exit_rates(self) -> Sequence[sp.Expr]:
         return self.submodel.exit_rates
 
+    @property
+    def rates(self) -> Sequence[sp.Expr]:
+        return [rate for row in self.submodel.process.jumps for rate in row.values()]
+
     def substituted(self, change: Change) -> Self:
         return type(self)(self.submodel.substituted(change), self._survival)
 
@@ -146,7 +150,7 @@ class ChainCopula(ChainFormulas):
         return process.is_vast or any(pair.is_in_floats(measure) for pair in pairs)
 
     def require_identifiable(self, unknown: Sequence[sp.Symbol]) -> None:
-        rates = [rate for row in self.submodel.process.jumps for rate in row.values()]
+        rates = self.rates
         for scaled in (
             group
             for size in range(min(len(unknown), 6))
