@@ -20,13 +20,14 @@ from markopula.codegen.runtime import has_jit
 
 from ..data.observations import Observations, read_observations
 from ..estimation.calibration import solve, target
-from ..estimation.coordinates import REACH, Coordinates
+from ..estimation.coordinates import Coordinates
 from ..estimation.estimate import Estimate
 from ..estimation.likelihood import ByObservation, Likelihood
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample, checked_sample
 from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.parsing import shown
+from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables
 from .kernels.many import ManyKernel
 from .measures import MEASURES, CopulaMeasures
@@ -44,7 +45,8 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
     formulas = {name: pair.measure(name) for name in targets}
     goals = {name: target(name, value) for name, value in targets.items()}
     used = set().union(*(formula.free_symbols for formula in formulas.values()))
-    coordinates = Coordinates({s: allowed for s, allowed in copula.free.items() if s in used})
+    ranges = {symbol: allowed for symbol, allowed in copula.free.items() if symbol in used}
+    coordinates = Coordinates(ranges, pair.rates)
     copula.require_identifiable(coordinates.symbols)
     costly = is_costly(*formulas.values())
 
@@ -55,7 +57,7 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
         found = (special.measure(name) if special else x for name, x in formulas.items())
         return np.array([float(evaluate(x, 13 if costly else 17, at, floor=-50)) for x in found])
 
-    return copula.estimated(solve(coordinates, figures, goals, reach=7.0 if costly else REACH))
+    return copula.estimated(solve(coordinates, figures, goals, is_costly=costly))
 
 
 def read_sample(
@@ -76,11 +78,16 @@ def by_likelihood(
         raise EstimationError(
             'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
         )
-    coordinates = Coordinates(copula.free)
+    coordinates = Coordinates(copula.free, copula.rates)
     copula.require_identifiable(coordinates.symbols)
+    # One parameter's peaks are told apart by the design of starts, and an elliptical law has one.
+    is_elliptical = bool(log_density) or isinstance(copula.kernel(), EllipticalKernel)
+    one_peak = copula.is_smooth and (len(copula.free) == 1 or is_elliptical)
     log_density, scores = (log_density, None) if log_density else _generated(copula, sample)
     levels, ranks = sample
-    found = Likelihood(coordinates, log_density, levels, scores, copula.is_smooth, ranks).maximum()
+    found = Likelihood(
+        coordinates, log_density, levels, scores, copula.is_smooth, ranks, one_peak
+    ).maximum()
     return found._replace(method=found.method + sample.basis)
 
 

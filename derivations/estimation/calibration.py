@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -12,9 +14,11 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, EstimationError, MarkopulaError
 
-from .coordinates import REACH, Coordinates
+from .coordinates import Coordinates
 
 _MATCHED = 1e-9
+# The coordinates at which one parameter is tried, on either side, until the doubles run out.
+_OUTWARDS = (1.5, 3, 5, 7, 10, 16, 24, 32, 64, 128, 256, 512, 700)
 
 
 def target(name: str, value: Any) -> float:
@@ -27,9 +31,13 @@ def solve(
     coordinates: Coordinates,
     figures: Callable[[Mapping[str, float]], Array],
     goals: Mapping[str, float],
-    reach: float = REACH,
+    floors: Array | float = 1e-3,
+    is_costly: bool = False,
 ) -> dict[str, float]:
-    """The parameters at which `figures` gives the goals, in their order."""
+    """The parameters at which `figures` gives the goals, in their order.
+
+    Among several goals, a miss is relative to the larger of the goal and its floor.
+    """
     from scipy import optimize
 
     wanted, asked = (
@@ -44,20 +52,19 @@ def solve(
             f"{names} cannot be identified from {asked} alone; fix some with subs()"
         )
     if len(goals) == 1:
-        return _solve_for_one(coordinates, figures, wanted[0], asked, reach)
+        return _solve_for_one(coordinates, figures, wanted[0], asked, is_costly)
 
     def misses(point: Array) -> Array:
         try:
-            return np.asarray(
-                (figures(coordinates.values(point)) - wanted) / np.maximum(abs(wanted), 1e-3)
-            )
+            found = figures(_finite(coordinates.values(point)))
         except MarkopulaError:
             return np.full(len(goals), 1e6)
+        return np.asarray((found - wanted) / np.maximum(abs(wanted), floors))
 
     results = []
     for start in sorted(coordinates.starts(), key=lambda x: float(np.abs(misses(x)).sum()))[:5]:
         options = {"xtol": 1e-15, "ftol": 1e-15, "gtol": None, "max_nfev": 120}
-        results.append(optimize.least_squares(misses, start, bounds=(-reach, reach), **options))
+        results.append(optimize.least_squares(misses, start, **options))
         if np.abs(results[-1].fun).max() < _MATCHED:
             if cause := coordinates.undetermined(results[-1].jac):
                 raise EstimationError(cause)
@@ -72,28 +79,50 @@ def _solve_for_one(
     figures: Callable[[Mapping[str, float]], Array],
     goal: float,
     asked: str,
-    reach: float,
+    is_costly: bool,
 ) -> dict[str, float]:
+    """It goes outwards on both sides until the figure passes the goal, or settles short of it."""
     from scipy import optimize
-    from scipy.optimize.elementwise import bracket_root
 
-    tried: dict[float, float] = {}
+    @cache
+    def miss(x: float) -> float:
+        return float(figures(_finite(coordinates.values([x])))[0]) - goal
 
-    def miss(coordinate: float) -> float:
-        x = float(np.clip(coordinate, -reach, reach))
-        if x not in tried:
-            tried[x] = float(figures(coordinates.values([x]))[0]) - goal
-        return tried[x]
+    def miss_if_any(x: float) -> float:
+        try:
+            return miss(x)
+        except MarkopulaError as error:
+            failures.append(error)
+            return np.nan
 
-    # The bracket doubles at each step, and stops once it has passed the reach on both sides.
-    steps = int(np.log2(reach / 1.25)) + 1
-    found = bracket_root(np.vectorize(miss, otypes=[float]), 0.25, 1.5, maxiter=steps)
-    if found.success:
-        low, high = np.clip(found.bracket, -reach, reach)
-        tolerance = 1e-15 if reach == REACH else 1e-11
-        return coordinates.values([optimize.brentq(miss, low, high, xtol=tolerance, rtol=1e-15)])
-    nearest = min((-reach, reach, *tried), key=lambda x: abs(miss(x)))
-    if abs(miss(nearest)) < _MATCHED:
-        return coordinates.values([nearest])
-    low, high = (round(pick(tried.values()) + goal, 6) for pick in (min, max))
+    failures: list[MarkopulaError] = []
+    # A costly figure is not followed to the last digits of its limit, where it is slowest.
+    settled, tolerance = (0.1, 1e-11) if is_costly else (1e-7, 1e-15)
+    paths, going = ([0.25], [0.25]), [1, 0]
+    for distance in _OUTWARDS:
+        for side in going.copy():
+            path, x = paths[side], distance if side else -distance
+            *before, last, new = map(miss_if_any, [*path[-2:], x])
+            if last * new <= 0:
+                root = optimize.brentq(miss, path[-1], x, xtol=tolerance, rtol=1e-15)
+                return coordinates.values([root])
+            if np.isnan(new) and not np.isnan(last):
+                going.remove(side)
+                continue
+            path.append(x)
+            if abs(new) < _MATCHED / 100 * (abs(goal) or 1):
+                is_at_end = coordinates.end(0, side)[1] and miss_if_any(x * np.inf) == 0
+                return coordinates.values([x * np.inf if is_at_end else x])
+            if before and abs(new - last) < min(abs(last - before[0]), settled * abs(new)):
+                going.remove(side)
+    reached = [x + goal for x in map(miss_if_any, chain(*paths)) if not np.isnan(x)]
+    if not reached:
+        raise failures[0]
+    low, high = (round(pick(reached), 2 if is_costly else 6) + 0 for pick in (min, max))
     raise EstimationError(f"{asked} is out of reach: it runs from {low:g} to {high:g}")
+
+
+def _finite(values: dict[str, float]) -> dict[str, float]:
+    if not np.isfinite(list(values.values())).all():
+        raise ArgumentError("a parameter is too large for a double")
+    return values

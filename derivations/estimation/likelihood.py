@@ -3,37 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import EstimationError, MarkopulaError, warn
+from markopula.codegen.errors import VERIFYING, EstimationError, MarkopulaError, warn
 
 from .coordinates import Coordinates
 from .estimate import Estimate, warn_of_boundary
 from .ranks import rank_terms
+from .search import NO_LOSS, Peak, Search, among_jumps
 
 # From the data and the parameters to a value, or a row of values, for each observation.
 ByObservation = Callable[[Any, Mapping[str, float]], Array]
-_REACH = 14.0
-# For the scores, and for their derivatives.
-_STEP, _WIDE_STEP = 1e-7, 1e-3
-# A mean score below this counts as zero.
-_FLAT = 1e-5
-# Losses of log likelihood: one that the search cannot tell from none, and one that no test can.
-_NO_LOSS, _SLIGHT_LOSS = 1e-3, 0.1
+# In the coordinates: for the scores, and for their derivatives.
+_STEP, _WIDE_STEP = 1e-4, 1e-3
+# A loss of log likelihood that no test can tell from none.
+_SLIGHT_LOSS = 0.1
 # About so many rows choose where the search starts.
 _FEW_ROWS = 1000
+# Points to try, and climbs from the best. Where there may be several peaks, each parameter adds as
+# many again.
+_SCREENED, _CLIMBS = 24, 3
 
 
 @dataclass
 class Likelihood:
-    """Without a `gradient` the scores are differences. Only a `smooth` search relies on them.
+    """Without a `gradient` the scores are differences. One that is not `smooth` jumps.
 
     Any `data` have a row for each observation. If they are `ranks`, the errors allow for that.
+    The search climbs from several starts, unless the likelihood is known to have `one_peak`.
     """
 
     coordinates: Coordinates
@@ -42,139 +45,150 @@ class Likelihood:
     gradient: ByObservation | None = None
     smooth: bool = True
     ranks: bool = False
+    one_peak: bool = False
+
+    def __post_init__(self) -> None:
+        rows = lru_cache(maxsize=2)(lambda *point: self._scores(np.array(point), self.data))
+        self._search = Search(self._loss, lambda point: rows(*point))
+        # The search tries wild parameters, and what cannot be computed there concerns no user.
+        self._quietly = copy_context()
+        self._quietly.run(VERIFYING.set, True)
 
     def maximum(self) -> Estimate:
         if not self.coordinates.names:
             raise EstimationError("there is no free parameter to fit")
-        point = self._search(self._start())
-        values, scores = self.coordinates.values(point), self._scores(point, self.data)
-        is_inside = np.ones(len(point), dtype=bool)
-        # Towards an end of its range, a coordinate's scores vanish.
-        is_loose = (np.linalg.norm(scores, axis=0) < 1) | (abs(point) > _REACH - 1)
-        for k in np.flatnonzero(is_loose).tolist():
-            if (value := self._on_boundary(point, k, len(scores))) is not None:
-                values[self.coordinates.names[k]], is_inside[k] = value, False
+        *higher, peak = self._peaks()
+        if not peak.has_converged:
+            raise EstimationError(f"the fit did not converge: {self._rise(peak)}")
+        if higher and higher[0].loss < peak.loss - NO_LOSS:
+            warn(f"the estimate is only the highest peak: {self._rise(higher[0])}")
+        point, is_inside, ends = self._ends(peak)
         errors = np.full(len(point), np.nan)
-        errors[is_inside] = self._errors(point, scores, is_inside)
-        errors *= abs(self.coordinates.slopes(point))
+        if is_inside.any():
+            point, errors[is_inside] = self._refined(point, is_inside, peak.is_level)
+        errors *= self.coordinates.slopes(point)
+        values = self.coordinates.values(point) | ends
         named = dict(zip(self.coordinates.names, errors.tolist(), strict=True))
-        return Estimate(
-            values, named, float(self.log_density(self.data, values).sum()), len(scores)
-        )
+        rows = self.log_density(self.data, values)
+        return Estimate(values, named, float(rows.sum()), len(rows))
 
-    def _cost(self, point: Array, data: Array | None = None) -> float:
-        if np.abs(point).max() > _REACH:
-            return np.inf
-        return self._mean_loss(self.coordinates.values(point), self.data if data is None else data)
+    def _rise(self, peak: Peak) -> str:
+        values = ", ".join(f"{k} = {x:.3g}" for k, x in self.coordinates.values(peak.point).items())
+        return f"the likelihood still rises at {values}, and may have no maximum"
 
-    def _mean_loss(self, values: Mapping[str, float], data: Array | None) -> float:
+    def _loss(self, point: Array, data: Array | None = None, invalid: float = np.inf) -> float:
+        """Minus the log likelihood, or infinity if that is not finite, or `invalid` off the domain."""
         try:
-            mean = -float(np.mean(self.log_density(data, values)))
+            at = self.coordinates.values(point)
+            rows = self._quietly.run(self.log_density, self.data if data is None else data, at)
         except MarkopulaError:
-            return np.inf
-        return np.inf if np.isnan(mean) else mean
+            return invalid
+        return -float(rows.sum()) if np.isfinite(rows).all() else np.inf
 
     def _scores(self, point: Array, data: Array | None) -> Array:
-        """In the coordinates."""
-        at = self.coordinates.values
+        """In the coordinates. A score is 0 where it is not defined."""
+        at, run = self.coordinates.values, self._quietly.run
+
+        def beside(step: Array) -> Array:
+            try:
+                return run(self.log_density, data, at(point + step))
+            except MarkopulaError:
+                return run(self.log_density, data, at(point)) * np.nan
+
         with np.errstate(invalid="ignore"):
             if self.gradient:
-                found = self.gradient(data, at(point)) * self.coordinates.slopes(point)
+                found = run(self.gradient, data, at(point)) * self.coordinates.slopes(point)
             else:
                 steps = _STEP * np.eye(len(point))
-                sides = (
-                    [self.log_density(data, at(point + k * x)) for k in (1, -1)] for x in steps
-                )
-                found = np.stack([(up - down) / (2 * _STEP) for up, down in sides], axis=1)
-        return np.asarray(np.nan_to_num(found, posinf=0, neginf=0))
+                up, down = (np.stack(list(map(beside, x)), axis=1) for x in (steps, -steps))
+                found = (up - down) / (2 * _STEP)
+                if not self.smooth:
+                    # The side on which the density jumps is left out.
+                    here = beside(0 * point)[:, None]
+                    found = np.where(abs(up - here) < abs(here - down), up - here, here - down)
+                    found /= _STEP
+        return np.where(np.isfinite(found), found, 0)
 
-    def _start(self) -> Array:
-        """The best of some points, among those at which every parameter has an effect."""
+    def _peaks(self) -> list[Peak]:
+        """The search starts from the best points of a design at which each parameter has effect."""
+        size = len(self.coordinates.names)
         few = None if self.data is None else self.data[:: 1 + len(self.data) // _FEW_ROWS]
-        causes = []
-        for point in sorted(self.coordinates.starts(), key=lambda x: self._cost(x, few)):
-            if self._cost(point) < np.inf:
-                causes.append(self.coordinates.undetermined(self._scores(point, self.data)))
-                if not causes[-1]:
-                    return point
-        nowhere = "the data have no positive likelihood at any parameters that were tried"
-        raise EstimationError(causes[0] if causes else nowhere)
+        rough_loss = partial(self._loss, data=few)
+        count, climbs = (
+            (_SCREENED, 1) if self.one_peak else (_SCREENED * (size + 1), _CLIMBS * size)
+        )
+        design, causes, starts = sorted(self.coordinates.starts(count), key=rough_loss), [], []
+        for point in (x for x in design if self._loss(x) < np.inf):
+            causes.append(self.coordinates.undetermined(self._search.scores(point)))
+            starts += [] if causes[-1] else [point]
+            if starts and not self.smooth:
+                return [among_jumps(self._loss, rough_loss, design)]
+            if len(starts) == climbs:
+                break
+        if not starts:
+            nowhere = "the data have no positive likelihood at any parameters that were tried"
+            raise EstimationError(causes[0] if causes else nowhere)
+        return self._search.peaks(starts)
 
-    def _search(self, start: Array) -> Array:
-        from scipy import optimize
+    def _ends(self, peak: Peak) -> tuple[Array, Array, dict[str, float]]:
+        """The peak with any parameter that is best at an end of its range moved towards that.
 
-        point, has_settled = _by_gradient(self._cost, lambda x: self._scores(x, self.data), start)
-        if self.smooth and has_settled:
-            return point
-        # The likelihood jumps, or ends where a point leaves the support.
-        simplex = np.vstack([point, point + 0.1 * np.eye(len(point))])
-        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7}
-        found = optimize.minimize(self._cost, point, method="Nelder-Mead", options=options)
-        return np.asarray(found.x)
-
-    def _on_boundary(self, point: Array, k: int, count: int) -> float | None:
-        """Parameter k, with a warning, if the likelihood is as high at an end of its range."""
-        name, values = self.coordinates.names[k], self.coordinates.values(point)
-        least, moved = self._cost(point), np.arange(len(point)) == k
-        losses = [
-            count * (self._cost(np.where(moved, x, point)) - least) for x in (-_REACH, _REACH)
-        ]
-        if max(losses) < _NO_LOSS:
-            warn(f"{name} has no effect at this estimate, so its value means nothing")
-            return values[name]
-        end, is_closed = self.coordinates.end(k, int(np.argmin(losses)))
-        if min(losses) >= _NO_LOSS:
-            if min(losses) < _SLIGHT_LOSS:
+        With it come which of them have a standard error, and the ends that the ranges include.
+        """
+        point, is_inside, ends = peak.point, np.ones(len(peak.point), dtype=bool), {}
+        for k in self._search.loose(peak.point):
+            name, (points, losses) = self.coordinates.names[k], self._search.ladder(point, k)
+            losses -= peak.loss
+            side = int(abs(losses[-1]) < abs(losses[0]))
+            (end, is_closed), loss = self.coordinates.end(k, side), abs(losses[-side])
+            if losses[np.isfinite(losses)].max(initial=0) < NO_LOSS:
+                warn(f"{name} has no effect at this estimate, so its value means nothing")
+                is_inside[k] = False
+            elif loss < NO_LOSS:
+                warn_of_boundary(name, end)
+                point, is_inside[k] = points[-side] if np.isfinite(end) else point, False
+                at_end = np.where(np.arange(len(point)) == k, np.inf if side else -np.inf, point)
+                if is_closed and self._loss(at_end) < peak.loss + NO_LOSS:
+                    ends[name] = end
+            elif loss < _SLIGHT_LOSS:
                 warn(
                     f"the data cannot tell {name} from the boundary of its range, at {end:g}, so "
                     "its standard error is only a guide"
                 )
-            return None
-        warn_of_boundary(name, end)
-        loss = self._mean_loss(values | {name: end}, self.data) - least if is_closed else np.inf
-        return end if count * loss < _NO_LOSS else values[name]
+        return point, is_inside, ends
 
-    def _errors(self, point: Array, scores: Array, chosen: Array) -> Array:
-        """From the scores' outer products, or for ranks by Genest, Ghoudi and Rivest (1995)."""
+    def _refined(self, point: Array, chosen: Array, is_level: bool) -> tuple[Array, Array]:
+        """The point after a last Newton step, and the standard errors of the chosen coordinates.
 
-        def own(at: Array, data: Array | None) -> Array:
+        They come from the observed information, or from the scores' outer product if the peak is a
+        jump. On ranks that information is the bread of Genest, Ghoudi and Rivest's (1995) sandwich.
+        """
+
+        def own(at: Array, data: Array | None = self.data) -> Array:
             return np.asarray(self._scores(at, data)[:, chosen])
 
-        rows = scores[:, chosen]
-        information = spread = rows.T @ rows
-        if self.ranks and self.data is not None and chosen.any():
-            steps = _WIDE_STEP * np.eye(len(point))[chosen]
-            slopes = [(own(point - x, self.data) - own(point + x, self.data)).sum(0) for x in steps]
-            curvature = (np.array(slopes) + np.transpose(slopes)) / (4 * _WIDE_STEP)
-            if self.smooth and np.linalg.eigvalsh(curvature)[0] > 0:
-                information = curvature
+        rows, axes = self._search.scores(point)[:, chosen], np.eye(len(point))[chosen]
+        none, information = np.full(len(axes), np.nan), rows.T @ rows
+        # A moving support ends within one standard error only if the density falls to its edge no
+        # faster than linearly, which is where the usual theory fails.
+        reaches = axes * (1 / np.sqrt(np.diag(information) + 4) + _STEP)[:, None]
+        if any(self._loss(point + x, invalid=0) == np.inf for x in (*reaches, *-reaches)):
+            warn("the support moves with the parameters, so the estimate has no standard errors")
+            return point, none
+        if not is_level and any(self._loss(point + x / 1e4) == np.inf for x in (*axes, *-axes)):
+            warn("the estimate lies on the boundary of its domain, and has no standard errors")
+            return point, none
+        if is_level:
+            slopes = [(own(point - x) - own(point + x)).sum(axis=0) for x in _WIDE_STEP * axes]
+            information = (np.array(slopes) + np.transpose(slopes)) / (4 * _WIDE_STEP)
+        sizes = np.sqrt(abs(np.diag(information))) + np.finfo(float).tiny
+        if not np.linalg.eigvalsh(scaled := information / sizes / sizes[:, None])[0] > 1e-7:
+            warn("the likelihood has a ridge at the estimate, so there are no standard errors")
+            return point, none
+        covariance = np.linalg.inv(scaled) / sizes / sizes[:, None]
+        step = covariance @ rows.sum(axis=0) @ axes
+        if self.ranks and self.data is not None:
             rows = rows + rank_terms(self.data, rows, lambda moved: own(point, moved))
-            spread = np.atleast_2d(np.cov(rows.T)) * len(rows)
-        sizes = np.sqrt(np.diag(information))
-        with np.errstate(all="ignore"):
-            scaled = np.nan_to_num(information / np.outer(sizes, sizes))
-            inverse = np.linalg.pinv(scaled, rcond=0) / np.outer(sizes, sizes)
-            return np.asarray(np.sqrt(np.diag(inverse @ spread @ inverse)))
-
-
-def _by_gradient(
-    cost: Callable[[Array], float], scores: Callable[[Array], Array], start: Array
-) -> tuple[Array, bool]:
-    """A trust region, which unlike a line search steps back from impossible parameters."""
-    from scipy import optimize
-
-    @lru_cache(maxsize=1)
-    def rows(*point: float) -> Array:
-        return scores(np.array(point))
-
-    def slope(point: Array) -> Array:
-        return np.asarray(-rows(*point).mean(axis=0))
-
-    def information(point: Array) -> Array:
-        return np.asarray(rows(*point).T @ rows(*point) / len(rows(*point)))
-
-    options = {"gtol": 1e-8, "maxiter": 200, "max_trust_radius": 4}
-    found = optimize.minimize(
-        cost, start, method="trust-ncg", jac=slope, hess=information, options=options
-    )
-    return found.x, bool(np.abs(found.jac).max() < _FLAT)
+            covariance = covariance @ np.atleast_2d(np.cov(rows.T)) @ covariance * len(rows)
+        is_short = is_level and abs(step).max() < 0.01
+        return point + step if is_short else point, np.sqrt(np.diag(covariance))

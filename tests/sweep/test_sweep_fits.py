@@ -1,8 +1,11 @@
-"""How often the 95% intervals of a fit on ranks cover the truth."""
+"""How often the 95% intervals of fits cover the truth, and that no fit depends on its units."""
 
 import numpy as np
 import pytest
+from support import about
 from sweeping import built
+
+import markopula as mk
 
 CASES = [
     ("F.gumbel()", {"theta": 2}, "likelihood"),
@@ -26,3 +29,44 @@ def test_coverage(text, truth, method):
     shares = np.mean(covered, axis=0)
     print(text, method, shares)
     assert ((shares >= 0.9) & (shares <= 0.99)).all(), shares
+
+
+def scaled(fitted, names, unit):
+    """The estimates and their errors, as rates for a time that is `unit` times as long."""
+    return [x[k] * unit for k in names for x in (fitted.parameters, fitted.standard_errors)]
+
+
+@pytest.mark.filterwarnings("ignore::markopula.MarkopulaWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_is_the_same_in_any_unit_of_time(seed):
+    rng = np.random.default_rng(seed)
+    model = [
+        mk.two_firms("a", "b", "x", "y"),
+        mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "x"}}, {"A+B": "s"}),
+        mk.contagion({"A": "a", "B": "k*a"}),
+    ][seed]
+    truth = {name: 10 ** rng.uniform(-1, 0) for name in model.parameters}
+    times, ends = model.sample(200, rng, **truth), rng.uniform(1, 8, (200, 1))
+    seen, censored = np.minimum(times, ends), times > ends
+    first = model.fit(seen, censored)
+    for unit in 10 ** rng.uniform([-15, 3], [-3, 15]):
+        found = scaled(model.fit(seen * unit, censored), truth, unit)
+        assert found == about(scaled(first, truth, 1), rel=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fit_is_the_same_whichever_rate_is_fixed(seed):
+    rng, family = np.random.default_rng(seed), mk.two_firms("a", "b", "x", "y")
+    truth = dict(
+        zip("abxy", 10 ** rng.uniform([0, 0, 0.5, 0.5], [0.5, 0.5, 1.2, 1.2]), strict=True)
+    )
+    fast = family.copula().compile("numpy")
+    data = fast.rvs(100, rng, **truth)
+    fits = [
+        family.subs({name: 10 ** rng.uniform(-9, 9)}).copula().fit(data)
+        for name in ("a", "xy"[seed])
+    ]
+    first, second = ([float(x.parameters[k] / x.parameters["b"]) for k in "axy"] for x in fits)
+    assert second == about(first, rel=1e-6)
+    assert fits[1].log_likelihood == about(fits[0].log_likelihood, abs=1e-6)
+    assert fits[0].log_likelihood > fast.logpdf(data, **truth).sum()

@@ -1,14 +1,16 @@
 """A chain's rates from default probabilities and tau, or from observed default times."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, MarkopulaError
 from markopula.codegen.graph import variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Domain, Function, Program
@@ -20,7 +22,6 @@ from ...estimation.coordinates import Coordinates
 from ...estimation.estimate import Estimate
 from ...estimation.likelihood import Likelihood
 from ...laws.status import Status
-from ...symbolic.ranges import POSITIVE
 from . import absorption
 from .kernels.evaluator import Event, SplitTime
 from .kernels.margin import MarginKernel, evaluator_for
@@ -28,8 +29,10 @@ from .kernels.squaring import SquaringEvaluator
 from .submodel import Submodel
 
 
-def _coordinates(submodel: Submodel) -> Coordinates:
-    return Coordinates(dict.fromkeys(submodel.whole.parameters, POSITIVE))
+def _coordinates(submodel: Submodel, usual: float) -> Coordinates:
+    """Their origin is where each of the chain's rates is about the usual one."""
+    rates = (rate for row in submodel.whole.jumps for rate in row.values())
+    return Coordinates(submodel.free, rates, usual)
 
 
 def _module(submodel: Submodel, functions: Sequence[Function]) -> Compiled:
@@ -67,7 +70,10 @@ def calibrate(
     def figures(at: Mapping[str, float]) -> Array:
         return np.array([getattr(module, f"f{k}")(time, **at) for k in range(len(values))])
 
-    return calibration.solve(_coordinates(submodel), figures, goals)
+    hazards = -np.log1p(-np.array(list(goals.values())[: len(submodel.names)])) / time
+    floors = np.array([1e-3 if name == "kendall_tau" else 0 for name in goals])
+    coordinates = _coordinates(submodel, float(np.exp(np.log(hazards).mean())))
+    return calibration.solve(coordinates, figures, goals, floors)
 
 
 def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, Array]:
@@ -127,4 +133,20 @@ def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
     def log_density(_: None, at: Mapping[str, float]) -> Array:
         return np.concatenate([getattr(module, f"f{k}")(*own, **at) for k, own in enumerate(rows)])
 
-    return Likelihood(_coordinates(submodel), log_density).maximum()
+    coordinates = _coordinates(submodel, max((1 - alive).sum(), 1) / table.sum())
+    found = Likelihood(coordinates, log_density, one_peak=len(submodel.free) == 1).maximum()
+    return found._replace(values=found.values | _vanished(submodel, coordinates, found))
+
+
+def _vanished(submodel: Submodel, coordinates: Coordinates, found: Estimate) -> dict[str, float]:
+    """The parameters that the search took towards 0, if every firm can still default at 0."""
+    zeros = {
+        symbol: sp.S.Zero
+        for symbol, unit in zip(coordinates.symbols, coordinates.units, strict=True)
+        if np.isnan(found.standard_errors[symbol.name]) and found.values[symbol.name] < 1e-10 * unit
+    }
+    with suppress(MarkopulaError):
+        without, firms = submodel.substituted(zeros), range(len(submodel.names))
+        if zeros and all(without.obstacle(k) == submodel.obstacle(k) for k in firms):
+            return {symbol.name: 0.0 for symbol in zeros}
+    return {}

@@ -17,7 +17,8 @@ from .quotes import ByQuadrature, Quoted, Quotes, curve_for, read_quotes
 
 # Each maturity so far, with the hazard up to it.
 Known = Sequence[tuple[float, float]]
-_HIGHEST_HAZARD = 1000
+# A hazard is sought up to this multiple of the spread plus the reciprocal of the maturity.
+_HIGHEST_HAZARD = 10_000
 
 
 def bootstrap(
@@ -136,11 +137,11 @@ def _hazard(excess: Callable[[float], float], swap: Quoted) -> float:
         raise ModelError(f"the quote for maturity {swap.maturity:g} implies a negative hazard")
     if lowest >= 0:
         return 0.0
-    high = 4 * swap.spread
+    high, unit = 4 * swap.spread, swap.spread + 1 / swap.maturity
     while excess(high) < 0:
-        if (high := 8 * high + 1e-6) > _HIGHEST_HAZARD:
+        if (high := 8 * high + 1e-6 * unit) > _HIGHEST_HAZARD * unit:
             raise ModelError(
                 f"no hazard reaches the quote for maturity {swap.maturity:g}; "
                 "spreads are fractions a year"
             )
-    return float(brentq(excess, 0, high, xtol=1e-18))
+    return float(brentq(excess, 0, high, xtol=1e-18 * unit))

@@ -88,7 +88,10 @@ def bootstrap_contagion(
         law = defaulted(rates[places])
         return np.array([x.excess(law[np.searchsorted(times, x.times), k]) for k, x in values])
 
-    first = [abs(x.spread + x.upfront / x.maturity) / max(x.loss, 0.01) + 1e-4 for _, x in listed]
+    first = [
+        abs(x.spread + x.upfront / x.maturity) / max(x.loss, 0.01) + 1e-4 / x.maturity
+        for _, x in listed
+    ]
     with np.errstate(all="ignore"):
         found = optimize.root(misses, first, method="lm", options={"xtol": 1e-14, "ftol": 1e-15})
     rates = _checked(found.x, found.fun, listed, list(swaps), lowest)
@@ -183,11 +186,11 @@ def _checked(
     lowest: Array,
 ) -> Array:
     """An error names the shortest quote that fails, since the longer depend on it."""
-    least = lowest[[k for k, _ in listed]]
-    for place in np.argsort([x.maturity for _, x in listed], kind="stable"):
+    least, maturities = lowest[[k for k, _ in listed]], np.array([x.maturity for _, x in listed])
+    for place in np.argsort(maturities, kind="stable"):
         k, quote = listed[place]
         what = f"the quote of {shown(firms[k])} for maturity {quote.maturity:g}"
-        if rates[place] < least[place] - 1e-12 and abs(misses).max() < _MATCHED:
+        if rates[place] < least[place] - 1e-12 / quote.maturity and abs(misses).max() < _MATCHED:
             raise EstimationError(
                 f"{what} implies a negative default rate"
                 + (
@@ -202,4 +205,4 @@ def _checked(
             f"no rate reaches the quote of {shown(firms[k])} for maturity {quote.maturity:g}; "
             "spreads are fractions a year"
         )
-    return np.asarray(np.where(rates < least + 1e-14, least, rates))
+    return np.asarray(np.where(rates < least + 1e-14 / maturities, least, rates))
