@@ -21,7 +21,7 @@ from .search import NO_LOSS, Peak, Search, among_jumps
 # From the data and the parameters to a value, or a row of values, for each observation.
 ByObservation = Callable[[Any, Mapping[str, float]], Array]
 # In the coordinates: for the scores, and for their derivatives.
-_STEP, _WIDE_STEP = 1e-4, 1e-3
+_STEP, _WIDE_STEP, _SHORT_STEP = 1e-4, 1e-3, 1e-6
 # A loss of log likelihood that no test can tell from none.
 _SLIGHT_LOSS = 0.1
 # About so many rows choose where the search starts.
@@ -49,7 +49,8 @@ class Likelihood:
 
     def __post_init__(self) -> None:
         rows = lru_cache(maxsize=2)(lambda *point: self._scores(np.array(point), self.data))
-        self._search = Search(self._loss, lambda point: rows(*point))
+        loss = lru_cache(maxsize=2)(lambda *point: self._loss(np.array(point)))
+        self._search = Search(lambda point: loss(*point), lambda point: rows(*point))
         # The search tries wild parameters, and what cannot be computed there concerns no user.
         self._quietly = copy_context()
         self._quietly.run(VERIFYING.set, True)
@@ -77,7 +78,7 @@ class Likelihood:
         return f"the likelihood still rises at {values}, and may have no maximum"
 
     def _loss(self, point: Array, data: Array | None = None, invalid: float = np.inf) -> float:
-        """Minus the log likelihood, or infinity if that is not finite, or `invalid` off the domain."""
+        """Minus the log likelihood, or infinity if that is not finite. Off the domain, `invalid`."""
         try:
             at = self.coordinates.values(point)
             rows = self._quietly.run(self.log_density, self.data if data is None else data, at)
@@ -93,7 +94,7 @@ class Likelihood:
             try:
                 return run(self.log_density, data, at(point + step))
             except MarkopulaError:
-                return run(self.log_density, data, at(point)) * np.nan
+                return np.full(len(run(self.log_density, data, at(point))), np.nan)
 
         with np.errstate(invalid="ignore"):
             if self.gradient:
@@ -118,7 +119,7 @@ class Likelihood:
             (_SCREENED, 1) if self.one_peak else (_SCREENED * (size + 1), _CLIMBS * size)
         )
         design, causes, starts = sorted(self.coordinates.starts(count), key=rough_loss), [], []
-        for point in (x for x in design if self._loss(x) < np.inf):
+        for point in (x for x in design if self._search.loss(x) < np.inf):
             causes.append(self.coordinates.undetermined(self._search.scores(point)))
             starts += [] if causes[-1] else [point]
             if starts and not self.smooth:
@@ -179,8 +180,14 @@ class Likelihood:
             warn("the estimate lies on the boundary of its domain, and has no standard errors")
             return point, none
         if is_level:
-            slopes = [(own(point - x) - own(point + x)).sum(axis=0) for x in _WIDE_STEP * axes]
-            information = (np.array(slopes) + np.transpose(slopes)) / (4 * _WIDE_STEP)
+            # A generated gradient is exact enough for short steps to one side.
+            width = _SHORT_STEP if self.gradient else _WIDE_STEP
+            slopes = [
+                rows - own(point + x) if self.gradient else (own(point - x) - own(point + x)) / 2
+                for x in width * axes
+            ]
+            curvature = np.sum(slopes, axis=1) / width
+            information = (curvature + curvature.T) / 2
         sizes = np.sqrt(abs(np.diag(information))) + np.finfo(float).tiny
         if not np.linalg.eigvalsh(scaled := information / sizes / sizes[:, None])[0] > 1e-7:
             warn("the likelihood has a ridge at the estimate, so there are no standard errors")

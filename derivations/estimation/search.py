@@ -81,7 +81,7 @@ class Search:
         return [x[losses.argmin()] for x, losses in ladders if losses.min() < peak.loss - NO_LOSS]
 
     def _distance(self, point: Array) -> float:
-        """The squared distance from the peak in standard errors, none of which counts as over 10."""
+        """The squared distance from the peak, in standard errors that count as 10 at most."""
         rows = self.scores(point)
         slope, information = rows.sum(axis=0), rows.T @ rows + np.eye(len(point)) / 100
         return float(slope @ np.linalg.lstsq(information, slope, rcond=None)[0])
