@@ -21,7 +21,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Dummy(self, symbol: sp.Dummy) -> str:
         return str(symbol.name)
 
-    def _print_Add(self, total: sp.Expr) -> str:
+    def _print_Add(self, total: sp.Expr, order: str | None = None) -> str:
         first, *rest = ordered_terms(total)
         signed = (
             f" {'-' if is_negated(x) else '+'} {self._factor(unsigned(x), 'Add')}" for x in rest
