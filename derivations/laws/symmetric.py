@@ -8,8 +8,9 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx
 
-from markopula.codegen.accuracy.marks import within
-from markopula.codegen.graph import Node
+from markopula.codegen.accuracy.marks import either, within
+from markopula.codegen.functions.student import cdf_slope, polished_quantile
+from markopula.codegen.graph import Node, minimum
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
@@ -77,9 +78,10 @@ class _OfStudent(Enclosed):
 
     legend = "Here $T_n$ is the cdf of Student's law with $n$ degrees of freedom."
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         argument, nu = self.args
-        return None if nu.has(symbol) else self._slope() * argument.diff(symbol)
+        in_nu = self._slope_in_nu() * nu.diff(symbol) if nu.has(symbol) else 0
+        return self._slope() * argument.diff(symbol) + in_nu
 
 
 class StudentCdf(_OfStudent):
@@ -88,6 +90,9 @@ class StudentCdf(_OfStudent):
 
     def _slope(self) -> sp.Expr:
         return Student(self.args[1]).pdf(self.args[0])
+
+    def _slope_in_nu(self) -> sp.Expr:
+        return StudentCdfSlope(*self.args)
 
     def _latex(self, printer: Any) -> str:
         x, nu = map(printer._print, self.args)
@@ -117,6 +122,9 @@ class StudentQuantile(_OfStudent):
     def _slope(self) -> sp.Expr:
         return 1 / Student(self.args[1]).pdf(self)
 
+    def _slope_in_nu(self) -> sp.Expr:
+        return -StudentCdfSlope(self, self.args[1]) * self._slope()
+
     def _latex(self, printer: Any) -> str:
         u, nu = map(printer._print, self.args)
         return rf"T_{{{nu}}}^{{-1}}\!\left({u}\right)"
@@ -125,7 +133,11 @@ class StudentQuantile(_OfStudent):
         u, nu = self.args
         level = Probability(lowering.value(u), -lowering.less_one(u))
         value = student.Student(lowering.value(nu)).quantile(level)
-        return within(value, _SERIES_ERROR * value * (1 + 1 / lowering.value(nu)))
+        rough = within(value, _SERIES_ERROR * value * (1 + 1 / lowering.value(nu)))
+        if not lowering.any_sign:
+            return rough
+        # A user's formula, such as a score, may cancel more digits than a double has.
+        return either(rough, polished_quantile(value, minimum(*level), lowering.value(nu)))
 
     def enclosure(self, balls: Balls) -> Any:
         from scipy.special import stdtrit
@@ -142,6 +154,32 @@ class StudentQuantile(_OfStudent):
         rough = arb(-float(stdtrit(float(nu), float(tail))))
         starts = [(rough * x).mid() for x in (1 - 1e-13, 1 + 1e-13)]
         return centred.sgn() * crossing(excess, arb(0), arb("inf"), ctx.prec - 12, starts)
+
+
+class StudentCdfSlope(Enclosed):
+    """`StudentCdfSlope(x, nu)` is the derivative of Student's cdf in its degrees of freedom."""
+
+    legend = _OfStudent.legend
+
+    def _latex(self, printer: Any) -> str:
+        x, nu = map(printer._print, self.args)
+        return rf"\left.\partial_n T_n\!\left({x}\right)\right|_{{n = {nu}}}"
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return cdf_slope(*map(lowering.value, self.args))
+
+    def enclosure(self, balls: Balls) -> Any:
+        """A central difference of the smaller tail, with twice the digits."""
+        (x, nu), bits = map(balls, self.args), ctx.prec
+        if 0 in x:
+            return arb(0, (x / nu).abs_upper())
+        with ctx.workprec(2 * bits + 40):
+            step = (nu * arb(2) ** -(bits // 2 + 16)).mid()
+            ends = ({_X: -abs(x.mid()), _NU: (nu.mid() + h).mid()} for h in (-step, step))
+            low, high = (Balls(end, 2 * balls.goal)(_CDF) for end in ends)
+            slope = x.sgn() * (low - high) / (2 * step)
+        blur = x.rad() / abs(x) + nu.rad() / nu + arb(2) ** -bits
+        return slope * arb(1, (4 * blur * (1 + (nu + 1) * (x * x / nu).log1p())).abs_upper())
 
 
 _NU, _X = sp.Dummy("nu", positive=True), sp.Dummy("x", real=True)
