@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .backends import Generated, generate
 from .backends.c.building import library_if_any, load_library, toolchain
-from .errors import ArgumentError
+from .errors import ArgumentError, LimitError
 from .loading import load_module
 from .program import Program
 from .runtime import pointwise
@@ -105,9 +105,11 @@ class Compiled:
 
     def _attach(self) -> None:
         generated, self.backend, self.parameters, names, groups, measures = self._recipe
-        self.files, self.module = dict(generated.files), _load(generated)
+        self.module = _load(generated)
         self._EXACT = [name for name in measures if name not in names]
-        self.source = next(iter(self.files.values()))
+        if names or not measures:
+            self.files = dict(generated.files)
+            self.source = next(iter(self.files.values()))
         functions = {name: _function(generated, name, self.module) for name in names}
         vars(self).update({name: self._exact_function(name) for name in measures} | functions)
         for group, members in groups.items():
@@ -117,13 +119,18 @@ class Compiled:
             vars(self)[group] = {key: SimpleNamespace(**space) for key, space in spaces.items()}
 
     def __getattr__(self, name: str) -> Any:
+        if name in ("files", "source"):
+            raise LimitError(
+                f"there is no code for {', '.join(self._EXACT)}: each holds an integral or a "
+                "matrix exponential, and is derived again for each value of the parameters"
+            )
         raise AttributeError(f"this compiled object has no function {name!r}")
 
     def __dir__(self) -> list[str]:
         return [x for x in super().__dir__() if x not in self._internal]
 
     def __repr__(self) -> str:
-        return f"<compiled for {self.backend}: {', '.join(self._recipe[3])}>"
+        return f"<compiled for {self.backend}: {', '.join(self._recipe[3] or self._EXACT)}>"
 
     def __getstate__(self) -> tuple[Any, bytes | None]:
         """The formulas go along as bytes, which are read only if they are needed."""

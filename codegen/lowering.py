@@ -72,6 +72,9 @@ class Lowering:
             return given.p if isinstance(given, Probability) else given
         if e.is_Rational:
             return graph.constant(Fraction(e.p, e.q))
+        if e is sp.zoo:
+            # SymPy leaves this in a case that divides by zero, and other cases may have values.
+            return graph.constant(math.nan)
         if e.is_Number:
             return self.value(sp.Rational(e)) if e.is_finite else graph.constant(float(e))
         is_constant = e.is_number and not _stays_code(e)

@@ -13,6 +13,7 @@ from enum import Enum
 from functools import cached_property
 
 from .graph import ONE, Node, make, named, select, variable, walk
+from .runtime import Assumed
 
 CALLS = frozenset({"call", "library"})
 
@@ -208,6 +209,8 @@ class Function:
     to_array: Routine | None = None
     # For `Domain.ROWS`, what the array is called.
     argument: str = ""
+    # The range of each argument, if any is narrower than the domain. Outside it the result is NaN.
+    ranges: tuple[Assumed, ...] = ()
 
     @property
     def routines(self) -> list[Routine]:

@@ -1,6 +1,12 @@
 """Any SymPy formula as a fast function that keeps the accuracy contract."""
 
-from collections.abc import Sequence
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
+from operator import and_
 from typing import Any
 
 import sympy as sp
@@ -12,17 +18,19 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.backends import Backend
 from markopula.codegen.backends.statements import Names
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ArgumentError
-from markopula.codegen.graph import variable
+from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.graph import ONE, Node, equal, floor, select, variable
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain, Program
+from markopula.codegen.runtime import Assumed
 from markopula.codegen.verification import Report
 from markopula.derivations.symbolic.parsing import shown
 from markopula.derivations.symbolic.printing import display, plain
-from markopula.derivations.verification.expressions import expression_report
+from markopula.derivations.symbolic.writing_out import written_out
+from markopula.derivations.verification.expressions import argument_range, expression_report
 
-_NAME = "formula"
+_NAME, _DEEPEST = "formula", 200
 
 
 class CompiledFormula(Compiled):
@@ -43,13 +51,14 @@ class CompiledFormula(Compiled):
         names = Names([_NAME, *formulas, "out", "threads"])
         inputs = tuple(variable(names.claim(x.name)) for x in arguments)
         lowering = Lowering(dict(zip(arguments, inputs, strict=True)), any_sign=True)
-        made = [
-            function(
-                key, "The formula's value.", Domain.REAL, inputs, marks.formula(lowering.value(x))
-            )
-            for key, x in formulas.items()
-        ]
+        ranges = tuple(map(argument_range, arguments))
+        is_allowed = reduce(and_, map(_lies_in, inputs, ranges))
         outline = [display(f"{key} = {plain(x)}" for key, x in formulas.items())]
+        formulas, made = {key: written_out(x) for key, x in formulas.items()}, []
+        for key, x in formulas.items():
+            value = marks.formula(select(is_allowed, lowering.value(x), math.nan))
+            checked = function(key, "The formula's value.", Domain.REAL, inputs, value)
+            made.append(replace(checked, ranges=ranges))
         program = Program("A formula.", made, matrices=matrices, outline=outline)
         super().__init__(program, backend, name=name, origin=(formulas, tuple(arguments)))
 
@@ -70,10 +79,21 @@ class CompiledFormula(Compiled):
         value: Array | float = getattr(self.module, _NAME)(*arguments, **options)
         return value
 
+    @exclusive
     def _verified(self, thorough: bool) -> Report:
         formulas, arguments = self._formulas()
         functions = {name: getattr(self, name) for name in formulas}
-        return expression_report(formulas, arguments, functions, self.backend, thorough)
+        with _room_to_recurse():
+            return expression_report(formulas, arguments, functions, self.backend, thorough)
+
+
+def _lies_in(x: Node, allowed: Assumed) -> Node:
+    low, high, step, remainder = allowed
+    # An argument is exact, and an infinite one passes for whole.
+    conditions = [x >= low] if low > -math.inf else []
+    conditions += [x <= high] if high < math.inf else []
+    conditions += [equal(floor((x - remainder) / step) * step, x - remainder)] if step else []
+    return reduce(and_, conditions, ONE)
 
 
 @exclusive
@@ -85,7 +105,8 @@ def compile(
 ) -> CompiledFormula:
     """A formula, or a matrix of them, as a fast function that is right to 13 digits.
 
-    It need not be rearranged. Where doubles would lose digits, the code notices and uses more.
+    It need not be rearranged. Where doubles would lose digits, the code notices and uses more. An
+    argument must meet its symbol's assumptions, but a positive one may be 0.
 
     Parameters
     ----------
@@ -109,7 +130,29 @@ def compile(
     0.5
     """
     entries = _read(formula)
-    return CompiledFormula(entries, _symbols(entries, arguments), backend, name)
+    _check_depth(entries)
+    with _room_to_recurse():
+        return CompiledFormula(entries, _symbols(entries, arguments), backend, name)
+
+
+def _check_depth(formula: sp.Basic) -> None:
+    level = [formula]
+    for _ in range(_DEEPEST + 1):
+        # Even the hash of an expression recurses, so parts are told apart by their identity.
+        level = list({id(part): part for x in level for part in x.args}.values())
+    if level:
+        raise LimitError(f"a formula is limited to {_DEEPEST} operations within each other")
+
+
+@contextmanager
+def _room_to_recurse() -> Iterator[None]:
+    """SymPy and the lowering take several frames of Python's stack for each level of a formula."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(usual + 10 * _DEEPEST)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
 def _read(formula: Any) -> sp.Expr | sp.Matrix:

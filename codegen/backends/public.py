@@ -101,6 +101,8 @@ class Public:
             return bracketed(f"{head}_deep(", fields, ")", indent=0)
         fields = [*start, function.domain.value, interior, self._runner(function, function.edge)]
         options += [f"retry={self._runner(function, x)}" for x in [function.retry] if x]
+        ranges = [repr(x).replace("inf", "math.inf") for x in function.ranges]
+        options += [f"ranges={tupled(ranges)}"] if ranges else []
         return bracketed(f"{head}_Function(", fields + options, ")", indent=0)
 
     def _of_rows(self, made: Function | Paired, count: int, method: str, *call: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 from operator import and_
 
-from ..graph import INFINITY, ONE, Node, equal, floor, maximum, minimum, select
+from ..graph import INFINITY, ONE, ZERO, Node, equal, floor, maximum, minimum, select
 from . import error_function, gamma, lambert, trigonometric
 
 
@@ -25,6 +25,8 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "Max": _of_reals(maximum),
     "sign": lambda x: select(x > 0, 1, select(x < 0, -1, x)),
     "Heaviside": _of_reals(lambda x, at_zero: select(equal(x, 0), at_zero, select(x > 0, 1, 0))),
+    "re": lambda x: x,
+    "im": _of_reals(lambda x: ZERO),
     "floor": floor,
     "ceiling": lambda x: -floor(-x),
     "erf": error_function.erf,

@@ -25,6 +25,7 @@ from . import (
 )
 
 DOMAINS = {name: x for name, x in vars(arguments).items() if isinstance(x, arguments._Domain)}
+Assumed = arguments._Assumed
 Range = arguments._Range
 FIRST_EDGES, MOST_DOUBT, RULE = quadrature._FIRST_EDGES, quadrature._MOST_DOUBT, quadrature._RULE
 TOLERANCE, ARGUMENT_TOLERANCE = precise._TOLERANCE, precise._ARGUMENT_TOLERANCE
@@ -38,6 +39,7 @@ student_law, student_levels = student_counts._student_law, student_counts._stude
 is_frame, label_places = frames._is_frame, frames._places
 pointwise = measures._pointwise
 random_generator = arguments._generator
+sample_size = arguments._sample_size
 whole_number = arguments._whole
 
 

@@ -9,15 +9,18 @@ import numpy as np
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import LimitError as _LimitError
     from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
+    _ArgumentError, _LimitError, _warn = ValueError, ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 _Array = np.ndarray[Any, Any]
 _Routine = Callable[..., Any]
 
 # Doubles in 2 MiB.
 _HUGE_PAGE = 2**18
+# The numbers in one sample, which fill 32 GB.
+_MOST_DRAWN = 4 * 10**9
 
 
 class _Domain(NamedTuple):
@@ -50,6 +53,25 @@ class _Range(NamedTuple):
                 raise _ArgumentError(f"{name} must {allowed}, not {end}")
 
 
+class _Assumed(NamedTuple):
+    """The range that a symbol's assumptions give an argument, with its ends.
+
+    With a `step`, it holds only the numbers that leave this `remainder`.
+    """
+
+    low: float
+    high: float
+    step: int = 0
+    remainder: int = 0
+
+    def check(self, name: str, value: _Array) -> None:
+        _Range(self.low, self.high, "[]").check(name, value)
+        finite = value[np.isfinite(value)] if self.step else np.empty(0)
+        for x in finite[finite % self.step != self.remainder][:1]:
+            kind = "a whole" if self.step == 1 else "an odd" if self.remainder else "an even"
+            raise _ArgumentError(f"{name} must be {kind} number, not {x}")
+
+
 def _numbers(name: str, value: Any) -> _Array:
     """The value as an array of any real type. One that already is an array is not copied."""
     try:
@@ -68,6 +90,17 @@ def _whole(name: str, value: Any, least: int) -> int:
     if not isinstance(value, int | np.integer) or value < least:
         raise _ArgumentError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def _sample_size(size: Any, columns: int) -> int:
+    """The number of draws, if there is room for them."""
+    if (rows := _whole("size", size, 0)) * columns > _MOST_DRAWN:
+        raise _LimitError(f"a sample is limited to {_MOST_DRAWN:,} numbers; draw it in parts")
+    try:
+        np.empty((rows, columns))
+    except MemoryError:
+        raise _LimitError(f"{rows:,} draws do not fit in memory; draw them in parts") from None
+    return rows
 
 
 def _generator(rng: Any) -> np.random.Generator:

@@ -22,6 +22,7 @@ from .arguments import (  # type: ignore[attr-defined]
     _Range,
     _reader,
     _Routine,
+    _sample_size,
     _warn,
     _whole,
 )
@@ -43,6 +44,8 @@ class _Function(NamedTuple):
     may_fail: bool = False
     # What takes the points inside at which it does.
     retry: _Routine | None = None
+    # Any range of each argument's own, outside which the routines give NaN.
+    ranges: tuple[Any, ...] = ()
 
 
 class _Evaluator(NamedTuple):
@@ -107,6 +110,7 @@ class _Evaluator(NamedTuple):
             for name, x in zip(function.arguments, points, strict=True):
                 if function.domain.beyond_is_error:
                     _Range(*function.domain[:2], "[]").check(name, x)
+            _check_ranges(function, points)
         readers = [_reader(x, shape) for x in points + values * (not shared)]
         scalars = [np.float64(value) for value in values] if shared else []
         direct = _is_plain(result, shape) and not any(
@@ -140,7 +144,7 @@ class _Evaluator(NamedTuple):
         self, function: _Function, result: _Array, given: list[Any], shared: bool
     ) -> _Array:
         """Fill in the interior, and return the places that are left."""
-        _, names, domain, interior, _, may_fail, _ = function
+        _, names, domain, interior, _, may_fail, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
@@ -156,8 +160,9 @@ class _Evaluator(NamedTuple):
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
         """The points on the edge, and those at which the interior routine has failed."""
-        name, names, domain, _, boundary, _, retry = function
+        name, names, domain, _, boundary, _, retry, _ = function
         points, values = given[: len(names)], given[len(names) :]
+        _check_ranges(function, points)
         result = np.full(points[0].size, np.nan)
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, edge, boundary, points, values)
@@ -234,13 +239,15 @@ class _Evaluator(NamedTuple):
             return _sample_on_dask(
                 partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
             )
+        _sample_size(size, 1)
         ppf = self.namespace.get(name.removesuffix("rvs") + "ppf")
         with np.errstate(all="ignore"):
             for start in range(0, max(size, 1), _BLOCK):
                 state = ppf and rng.bit_generator.state
                 columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
                 if not start:
-                    result = _empty((size, len(columns)) if np.ndim(columns[0]) else (size,))
+                    each = (len(columns),) if np.ndim(columns[0]) else ()
+                    result = _empty((_sample_size(size, math.prod(each)), *each))
                 rows = result[start : start + _BLOCK]
                 for target, column in (
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
@@ -283,6 +290,11 @@ class _Evaluator(NamedTuple):
                     name, np.asarray(constraint(*(x.astype(np.float64) for x in values)))
                 )
         return values
+
+
+def _check_ranges(function: _Function, points: Sequence[_Array]) -> None:
+    for allowed, name, x in zip(function.ranges, function.arguments, points, strict=False):
+        allowed.check(name, x)
 
 
 def _apart_from(out: Any, shape: tuple[int, ...], arrays: Sequence[_Array]) -> list[_Array]:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import _ArgumentError, _Array, _Routine, _whole  # type: ignore[attr-defined]
+from .arguments import _ArgumentError, _Array, _LimitError, _Routine, _whole  # type: ignore[attr-defined]
 
 # A thread must have at least this many points to be worth starting.
 _POINTS_A_THREAD = 2**17
+# Dask takes about a millisecond to plan each chunk of a sample.
+_MOST_CHUNKS = 200_000
 
 
 def _in_threads(work: Callable[[range], None], starts: range, threads: Any) -> None:
@@ -58,6 +60,8 @@ def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
     """Each chunk has a stream of its own, spawned from `rng`."""
+    if size > _MOST_CHUNKS * chunk:
+        raise _LimitError(f"a sample is limited to {_MOST_CHUNKS:,} chunks; make them larger")
     dask, arrays = importlib.import_module("dask"), importlib.import_module("dask.array")
     counts = [min(chunk, size - start) for start in range(0, size, chunk)] or [0]
     columns = draw(0, 0).shape[1:]

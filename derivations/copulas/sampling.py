@@ -10,6 +10,7 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.precision import exclusive
+from markopula.codegen.runtime import sample_size
 
 from ..data.frames import place_of
 from ..symbolic.parsing import real_number
@@ -25,7 +26,7 @@ def sample(
     parameters: Mapping[str, float],
 ) -> Array:
     """The given variables go first, and the inverse Rosenblatt transform draws the rest."""
-    known = _read(copula, given)
+    known, size = _read(copula, given), sample_size(size, copula.dimension)
     if not known:
         return np.asarray(_function(copula, "rvs")(size, rng, **parameters))
     order = (*known, *(k for k in range(copula.dimension) if k not in known))

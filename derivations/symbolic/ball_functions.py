@@ -36,6 +36,8 @@ IN_BALLS: dict[str, Callable[..., Any]] = {
     "Max": _folded(arb.max),
     "Pow": _power,
     "Abs": abs,
+    "re": lambda x: x,
+    "im": lambda x: x if x.is_nan() else arb(0),
     "sign": arb.sgn,
     "ceiling": arb.ceil,
     "acot": lambda x: (1 / x).atan(),

@@ -11,6 +11,7 @@ from mpmath import libmp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.precision import mp
+from markopula.codegen.runtime import Assumed
 from markopula.codegen.verification import Audit, Check, Report, UnresolvedError, verifying
 from markopula.codegen.verification.audit import as_points
 from markopula.codegen.verification.contract import DIGITS
@@ -19,6 +20,17 @@ from ..symbolic.evaluation import evaluate, is_costly
 from . import points
 
 _POINTS, _FEW = 400, 12
+
+
+def argument_range(symbol: sp.Symbol) -> Assumed:
+    """What the symbol's assumptions allow, and any end, at which a formula gives its limit."""
+    if symbol.is_rational is False:
+        raise ArgumentError(f"no double meets the assumptions of the symbol {symbol.name!r}")
+    least = 1.0 if symbol.is_integer and symbol.is_nonzero else 0.0
+    low = least if symbol.is_extended_nonnegative else -np.inf
+    high = 0 - least if symbol.is_extended_nonpositive else np.inf
+    step = 2 if symbol.is_even or symbol.is_odd else 1 if symbol.is_integer else 0
+    return Assumed(low, high, step, 1 if symbol.is_odd else 0)
 
 
 def design(arguments: Sequence[sp.Symbol], count: int) -> Array:
@@ -30,8 +42,11 @@ def design(arguments: Sequence[sp.Symbol], count: int) -> Array:
     sizes = np.choose(kinds, [shares, moderate, points.in_tails(shares), extreme])
     signs = np.where(rng.random(shares.shape) < 0.3, -1.0, 1.0)
     for x, size, sign in zip(arguments, sizes.T, signs.T, strict=True):
-        sign[:] = 1 if x.is_nonnegative else -1 if x.is_nonpositive else sign
-        size[:] = np.ceil(size) if x.is_integer else size
+        low, high, step, remainder = argument_range(x)
+        sign[:] = 1 if low >= 0 else -1 if high <= 0 else sign
+        if step:
+            # No double above 2**53 is odd.
+            size[:] = step * np.ceil(np.minimum(size, 1e15 if remainder else size)) - remainder
     return np.asarray(sizes * signs)
 
 
