@@ -14,7 +14,7 @@ from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.precision import exclusive
-from markopula.codegen.runtime import random_generator, whole_number
+from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 
 from ..copulas.base import Copula
@@ -245,7 +245,7 @@ class Model(ModelCore):
             A row for each draw, and a column for each firm.
         """
         self._require_firms()
-        return self._sample(whole_number("size", size, 0), random_generator(rng), parameters)
+        return self._sample(sample_size(size, self.size), random_generator(rng), parameters)
 
     @exclusive
     def compile(self, backend: Backend = "numba", name: str = "model") -> Compiled:

@@ -19,7 +19,7 @@ from markopula.codegen.graph import equal, select, variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain, Function, library, table
-from markopula.codegen.runtime import hawkes_law, random_generator, whole_number
+from markopula.codegen.runtime import hawkes_law, random_generator, sample_size, whole_number
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
@@ -176,7 +176,7 @@ class Hawkes(Parametric):
         terms, times = self._in_floats(), positive_numbers(np.ravel(t), "times", zero=True)
         if self.count_mean(times.max()) > _MOST_DRAWN:
             raise LimitError(f"paths are drawn only while their mean count is below {_MOST_DRAWN}")
-        found = excited_counts(terms, times, whole_number("size", size, 0), random_generator(rng))
+        found = excited_counts(terms, times, sample_size(size, len(times)), random_generator(rng))
         return found.reshape(size, *np.shape(t))
 
     @exclusive
