@@ -78,7 +78,7 @@ class Likelihood:
         return f"the likelihood still rises at {values}, and may have no maximum"
 
     def _loss(self, point: Array, data: Array | None = None, invalid: float = np.inf) -> float:
-        """Minus the log likelihood, or infinity if that is not finite. Off the domain, `invalid`."""
+        """Minus the log likelihood: infinite if that is not finite, `invalid` off the domain."""
         try:
             at = self.coordinates.values(point)
             rows = self._quietly.run(self.log_density, self.data if data is None else data, at)

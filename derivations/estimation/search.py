@@ -63,10 +63,13 @@ class Search:
         return points, np.array(list(map(self.loss, points)))
 
     def _highest(self, starts: Sequence[Array], known: list[Peak]) -> list[Peak]:
-        found, climbs = list(known), list[tuple[Peak, Array]]()
+        """It stops early once more climbs in a row than it has coordinates find nothing new."""
+        found, climbs, repeats = list(known), list[tuple[Peak, Array]](), 0
         for start in starts:
             if peak := self._climb(start, [x for x, _ in climbs if x.is_level]):
                 climbs.append((peak, start))
+            if (repeats := 0 if peak else repeats + 1) > len(start):
+                break
         for peak, start in sorted(climbs, key=lambda x: x[0].loss):
             is_stuck = not peak.is_level and not _is_astray(peak.point, start)
             found.append(self._by_simplex(peak.point) if is_stuck else peak)

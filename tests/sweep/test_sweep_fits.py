@@ -42,8 +42,8 @@ def test_a_fit_is_the_same_in_any_unit_of_time(seed):
     rng = np.random.default_rng(seed)
     model = [
         mk.two_firms("a", "b", "x", "y"),
-        mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "x"}}, {"A+B": "s"}),
-        mk.contagion({"A": "a", "B": "k*a"}),
+        mk.contagion({"A": "a", "B": "a"}, shocks={"A+B": "s"}),
+        mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "x"}}),
     ][seed]
     truth = {name: 10 ** rng.uniform(-1, 0) for name in model.parameters}
     times, ends = model.sample(200, rng, **truth), rng.uniform(1, 8, (200, 1))
@@ -56,17 +56,15 @@ def test_a_fit_is_the_same_in_any_unit_of_time(seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_fit_is_the_same_whichever_rate_is_fixed(seed):
-    rng, family = np.random.default_rng(seed), mk.two_firms("a", "b", "x", "y")
-    truth = dict(
-        zip("abxy", 10 ** rng.uniform([0, 0, 0.5, 0.5], [0.5, 0.5, 1.2, 1.2]), strict=True)
-    )
+    rng, family = np.random.default_rng(seed), mk.two_firms("a", "b", "x", "yx"[seed])
+    truth = {k: 10 ** rng.uniform(0, 0.5) * (1 if k in "ab" else 4) for k in family.parameters}
     fast = family.copula().compile("numpy")
     data = fast.rvs(100, rng, **truth)
     fits = [
         family.subs({name: 10 ** rng.uniform(-9, 9)}).copula().fit(data)
-        for name in ("a", "xy"[seed])
+        for name in ("ab"[seed], "x")
     ]
-    first, second = ([float(x.parameters[k] / x.parameters["b"]) for k in "axy"] for x in fits)
+    first, second = ([float(x.parameters[k] / x.parameters["b"]) for k in truth] for x in fits)
     assert second == about(first, rel=1e-6)
     assert fits[1].log_likelihood == about(fits[0].log_likelihood, abs=1e-6)
     assert fits[0].log_likelihood > fast.logpdf(data, **truth).sum()

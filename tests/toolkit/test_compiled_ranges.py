@@ -108,7 +108,8 @@ def student(u, v, rho, nu):
     return mp.log(peak / mp.sqrt(1 - rho * rho) * margins * (1 + square / nu) ** (-nu / 2 - 1))
 
 
-@pytest.mark.parametrize("place", [pytest.param(k, marks=pytest.mark.slow) for k in (0, 2)] + [3])
+@pytest.mark.slow
+@pytest.mark.parametrize("place", [0, 2, 3])
 def test_the_derivatives_of_students_log_density(place):
     symbols = [u, v, *map(F.student().parameters.get, ("rho", "nu"))]
     slope = F.student().logpdf(u, v).diff(symbols[place])
