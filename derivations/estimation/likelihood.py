@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -86,6 +87,16 @@ class Likelihood:
             return invalid
         return -float(rows.sum()) if np.isfinite(rows).all() else np.inf
 
+    def _losses(self, data: Array | None, points: Array) -> Array:
+        """The loss at each column. For few rows, one call with arrays of parameters is quicker."""
+        if data is not None and len(data) <= _FEW_ROWS:
+            values = list(map(self.coordinates.values, points.T))
+            at: Any = {k: np.array([[x[k]] for x in values]) for k in self.coordinates.names}
+            with suppress(MarkopulaError):
+                rows = self._quietly.run(self.log_density, data, at)
+                return np.asarray(np.where(np.isfinite(rows), -rows, np.inf).sum(axis=1))
+        return np.array([self._loss(x, data) for x in points.T])
+
     def _scores(self, point: Array, data: Array | None) -> Array:
         """In the coordinates. A score is 0 where it is not defined."""
         at, run = self.coordinates.values, self._quietly.run
@@ -123,7 +134,7 @@ class Likelihood:
             causes.append(self.coordinates.undetermined(self._search.scores(point)))
             starts += [] if causes[-1] else [point]
             if starts and not self.smooth:
-                return [among_jumps(self._loss, rough_loss, design)]
+                return [among_jumps(*(partial(self._losses, x) for x in (self.data, few)), design)]
             if len(starts) == climbs:
                 break
         if not starts:

@@ -155,12 +155,15 @@ class Search:
 
 
 def among_jumps(
-    loss: Callable[[Array], float], rough_loss: Callable[[Array], float], design: Sequence[Array]
+    losses: Callable[[Array], Array],
+    rough_losses: Callable[[Array], Array],
+    design: Sequence[Array],
 ) -> Peak:
     """The peak of a likelihood that jumps, by differential evolution (Storn and Price 1997).
 
-    Small populations search apart on the `rough_loss`, and their best members then search together.
+    Small populations search apart on the `rough_losses`, and then their best members together.
     Each trial is an affine combination of members, so the choice of axes changes nothing.
+    Both functions take a column for each point.
     """
     from scipy import optimize
 
@@ -172,14 +175,17 @@ def among_jumps(
         recombination=1,
         tol=0,
         polish=False,
+        vectorized=True,
+        updating="deferred",
         rng=np.random.default_rng(0),
     )
     islands = [
-        evolve(rough_loss, init=design[k::_ISLANDS][: 5 * size], atol=1, maxiter=30)
+        evolve(rough_losses, init=design[k::_ISLANDS][: 5 * size], atol=1, maxiter=30)
         for k in range(_ISLANDS)
     ]
-    members = sorted((x for island in islands for x in island.population), key=loss)
-    found = evolve(loss, strategy="rand1bin", init=members[: 15 * size], atol=NO_LOSS, maxiter=400)
+    members = np.vstack([island.population for island in islands])
+    best = members[np.argsort(losses(members.T))[: 15 * size]]
+    found = evolve(losses, strategy="rand1bin", init=best, atol=NO_LOSS, maxiter=400)
     return Peak(found.fun, found.x, False, found.success and abs(found.x).max() < _WIDEST / 2)
 
 

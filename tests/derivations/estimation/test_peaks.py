@@ -86,7 +86,7 @@ def test_a_likelihood_without_a_maximum_says_so():
 def test_a_spike_on_the_diagonal_is_no_estimate():
     """Rows with equal levels let a part of a mixture gain without bound."""
     data = F.mixture([F.gumbel(1.5), F.clayton(4)]).sample(400, 0)
-    data[:12, 1] = data[:12, 0]
+    data[:40, 1] = data[:40, 0]
     family = F.mixture([F.gumbel("g"), F.clayton("c")], ["w", "1-w"])
     fitted, said = with_warnings(lambda: family.fit(data))
     assert "only the highest peak: the likelihood still rises" in said
