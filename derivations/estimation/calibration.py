@@ -103,22 +103,25 @@ def _solve_for_one(
         for side in going.copy():
             path, x = paths[side], distance if side else -distance
             *before, last, new = map(miss_if_any, [*path[-2:], x])
-            if last * new <= 0:
+            if abs(new) < _MATCHED / 100 * (abs(goal) or 1):
+                is_at_end = coordinates.end(0, side)[1] and miss_if_any(x * np.inf) == 0
+                return coordinates.values([x * np.inf if is_at_end else x])
+            if np.sign(last) * np.sign(new) <= 0:
                 root = optimize.brentq(miss, path[-1], x, xtol=tolerance, rtol=1e-15)
                 return coordinates.values([root])
             if np.isnan(new) and not np.isnan(last):
                 going.remove(side)
                 continue
             path.append(x)
-            if abs(new) < _MATCHED / 100 * (abs(goal) or 1):
-                is_at_end = coordinates.end(0, side)[1] and miss_if_any(x * np.inf) == 0
-                return coordinates.values([x * np.inf if is_at_end else x])
             if before and abs(new - last) < min(abs(last - before[0]), settled * abs(new)):
                 going.remove(side)
     reached = [x + goal for x in map(miss_if_any, chain(*paths)) if not np.isnan(x)]
     if not reached:
         raise failures[0]
-    low, high = (round(pick(reached), 2 if is_costly else 6) + 0 for pick in (min, max))
+    if is_costly:
+        nearest = min(reached, key=lambda x: abs(x - goal))
+        raise EstimationError(f"{asked} is out of reach; the nearest found is {nearest:.4g}")
+    low, high = (round(pick(reached), 6) + 0 for pick in (min, max))
     raise EstimationError(f"{asked} is out of reach: it runs from {low:g} to {high:g}")
 
 

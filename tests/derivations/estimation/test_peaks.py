@@ -150,6 +150,12 @@ def test_calibration_has_no_bounds(family, tau, expected):
     assert family.calibrate(kendall_tau=tau).parameters[name] == about(expected, rel=1e-9)
 
 
+def test_calibration_reaches_the_end_of_a_range():
+    assert F.galambos().calibrate(spearman_rho=0).parameters["theta"] == 0
+    with pytest.raises(mk.MarkopulaError, match="out of reach; the nearest found is"):
+        F.galambos().calibrate(kendall_tau=-0.5)
+
+
 @pytest.mark.parametrize("unit", [1e-9, 365])
 @pytest.mark.filterwarnings("ignore:a spread of")
 def test_bootstraps_in_any_unit(unit):
