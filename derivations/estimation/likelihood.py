@@ -134,7 +134,8 @@ class Likelihood:
             causes.append(self.coordinates.undetermined(self._search.scores(point)))
             starts += [] if causes[-1] else [point]
             if starts and not self.smooth:
-                return [among_jumps(*(partial(self._losses, x) for x in (self.data, few)), design)]
+                losses, rough_losses = (partial(self._losses, x) for x in (self.data, few))
+                return [among_jumps(losses, rough_losses, design)]
             if len(starts) == climbs:
                 break
         if not starts:
