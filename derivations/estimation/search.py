@@ -116,7 +116,11 @@ class Search:
             return any(0 < self.loss(point) - x.loss < 1 for x in near)
 
         def stop_if_done(point: Array) -> None:
-            if self._distance(point) < _ARRIVED or _is_astray(point, start) or is_known(point):
+            # With many rows a step is costly, and the fit's last Newton step covers what is left.
+            rows = self.scores(point)
+            is_sharp = len(rows) > 5000 and np.linalg.norm(rows, axis=0).min() > 10
+            allowed = _NEAR / 2 if is_sharp else _ARRIVED
+            if self._distance(point) < allowed or _is_astray(point, start) or is_known(point):
                 raise StopIteration
 
         options = {"gtol": 1e-12, "maxiter": _MOST_STEPS, "max_trust_radius": 4}
