@@ -30,6 +30,10 @@ class OfCopula(Backed):
 
     is_nonnegative = True
 
+    def __new__(cls, formula: sp.Expr, *others: sp.Expr) -> sp.Expr:
+        """Under independence, a conditional is just one of the levels."""
+        return formula if formula in others else super().__new__(cls, formula, *others)
+
     @property
     def is_patchy(self) -> bool:
         copula, given = self.args[1].owner, self.args[1].name

@@ -14,6 +14,8 @@ import sympy as sp
 
 from .algebra import tidy
 from .cases import NoResultError, Region, is_zero, sign
+from .evaluation import Deferred, evaluate
+from .formulas import power
 from .identities import vanishes
 
 # The exponential of a sum of multiples of large scales, as pairs of a scale and its multiple.
@@ -23,7 +25,7 @@ _ONE: Scale = frozenset()
 _Z = sp.Dummy("z", real=True)
 _SMOOTH = sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc
 _SMOOTH_INSIDE = sp.asin, sp.acos, sp.acosh, sp.atanh, sp.tan
-_MOST_TERMS = 400
+_MOST_TERMS, _EQUAL_DIGITS = 400, 360
 
 
 class CancelledError(NoResultError):
@@ -38,11 +40,11 @@ class Expansion(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 14)
-def _product(first: Scale, second: Scale, power: sp.Expr = sp.S.One) -> Scale:
+def _product(first: Scale, second: Scale, exponent: sp.Expr = sp.S.One) -> Scale:
     """The first times a power of the second."""
     found = dict(first)
     for key, multiple in second:
-        found[key] = tidy(found.get(key, 0) + power * multiple)
+        found[key] = tidy(found.get(key, 0) + exponent * multiple)
     return frozenset((key, multiple) for key, multiple in found.items() if multiple != 0)
 
 
@@ -57,6 +59,19 @@ def _as_key(scale: Scale) -> int | Scale:
 
 def _constant(value: sp.Expr, scale: Scale = _ONE) -> Expansion:
     return Expansion({} if value == 0 else {scale: value})
+
+
+@lru_cache(maxsize=1 << 12)
+def _recognised(coefficient: sp.Expr) -> sp.Expr:
+    """Powers that stay unevaluated do not cancel, so their product is told by its digits."""
+    number, rest = sp.sift(sp.Mul.make_args(coefficient), lambda x: x.is_number, binary=True)
+    if not sp.Mul(*number).has(Deferred):
+        return coefficient
+    value = sp.Rational(evaluate(sp.Mul(*number), _EQUAL_DIGITS + 5))
+    short = value.limit_denominator(10 ** (_EQUAL_DIGITS // 3))
+    return (
+        sp.Mul(short, *rest) if abs(short - value) * 10**_EQUAL_DIGITS < abs(value) else coefficient
+    )
 
 
 def _in_order(scales: Iterable[Scale]) -> list[Scale]:
@@ -89,8 +104,13 @@ class Expander:
             return 0
         multiples = {_as_scale(key): multiple for key, multiple in scale}
         if all(isinstance(key, int) for key, _ in scale):
-            return ask(min(scale, key=lambda pair: pair[0])[1], self._region)
-        return ask(multiples[self._largest(multiples, ask)], self._region)
+            multiple = min(scale, key=lambda pair: pair[0])[1]
+        else:
+            multiple = multiples[self._largest(multiples, ask)]
+        if not (found := ask(multiple, self._region)):
+            # A zero in disguise would keep equal scales apart.
+            raise NoResultError
+        return found
 
     def _largest(
         self, scales: Iterable[Scale], ask: Callable[[sp.Expr, Region], int] = sign
@@ -124,7 +144,7 @@ class Expander:
         if len(parts) > _MOST_TERMS:
             raise NoResultError
         kept = (x for x in parts if not any(self._is_within(x, bound) for bound in bounds))
-        totals = {x: tidy(sp.Add(*parts[x])) for x in kept}
+        totals = {x: tidy(sp.Add(*map(_recognised, parts[x]))) for x in kept}
         terms = {x: c for x, c in totals.items() if not (parts[x][1:] and vanishes(c))}
         return Expansion(terms, frozenset(bounds))
 
@@ -160,12 +180,12 @@ class Expander:
 
     def _taylor(self, function: sp.Expr, centre: sp.Expr, small: Expansion) -> Expansion:
         """The function of `_Z` at the centre plus something that dies away."""
-        terms, power = [], _constant(sp.S.One)
+        terms, raised = [], _constant(sp.S.One)
         for k in range(self._order):
             if (coefficient := function.xreplace({_Z: centre})).has(sp.zoo, sp.nan, sp.oo, sp.I):
                 raise NoResultError
-            terms.append(self._times(_constant(coefficient / sp.factorial(k)), power))
-            function, power = function.diff(_Z), self._times(power, small)
+            terms.append(self._times(_constant(coefficient / sp.factorial(k)), raised))
+            function, raised = function.diff(_Z), self._times(raised, small)
         rest = (_product(_ONE, x, sp.S(self._order)) for x in (*small.terms, *small.rest))
         return self._plus(*terms, Expansion({}, frozenset(rest)))
 
@@ -175,7 +195,7 @@ class Expander:
         if not (base.terms or base.rest) and sign(exponent, self._region) > 0:
             return base
         coefficient, scale, share = self._leading(base)
-        first = _constant(coefficient**exponent, _product(_ONE, scale, exponent))
+        first = _constant(power(coefficient, exponent), _product(_ONE, scale, exponent))
         return self._times(first, self._taylor(_Z**exponent, sp.S.One, share))
 
     def _log(self, value: Expansion) -> Expansion:
@@ -196,7 +216,7 @@ class Expander:
 
     def _of(self, node: sp.Expr) -> Expansion:
         if not node.has(self._x):
-            return _constant(node)
+            return _constant(node.replace(sp.Pow, power))
         if node == self._x:
             return _constant(sp.S.One, frozenset({(1, -sp.S.One)}))
         if node.is_Add:

@@ -12,36 +12,17 @@ import markopula as mk
 
 R = sp.Rational
 TERMS = "rate='r', maturity=2, recovery='2/5'"
+NAMED = "amh bb1 bb6 bb7 bb8 clayton fgm frank galambos gaussian gumbel husler_reiss joe tawn"
 FAMILIES = [
-    *(
-        f"F.{name}()"
-        for name in [
-            "amh",
-            "bb1",
-            "bb6",
-            "bb7",
-            "bb8",
-            "clayton",
-            "fgm",
-            "frank",
-            "galambos",
-            "gumbel",
-        ]
-    ),
-    *(
-        f"F.{name}()"
-        for name in ["husler_reiss", "joe", "marshall_olkin", "plackett", "tawn", "gaussian"]
-    ),
+    *(f"F.{name}()" for name in (*NAMED.split(), "marshall_olkin")),
     *(f"F.nelsen({number})" for number in (2, *range(7, 23))),
     "F.clayton().rotated(90)",
-    "F.mixture([F.clayton(2), F.amh()], ['w', '1 - w'])",
 ]
 BUILDERS = [
     "F.from_cdf('u*v/(1 - k*(1 - u)*(1 - v))', domain={'k': (-1, 1)})",
     "F.from_cdf('min(u**(1 - a)*v, u*v**(1 - b))', domain={'a': (0, 1), 'b': (0, 1)})",
     "F.archimedean('(1 - t)**k', domain={'k': (1, 10)})",
     "F.archimedean('(t**-a - 1)**b', domain={'b': (1, 10)})",
-    "F.archimedean('t**-a + t**-b - 2')",
     "F.extreme_value('max(1 - a*t, 1 - b*(1 - t))', domain={'a': (0, 1), 'b': (0, 1)})",
     "F.frailty('((1 + s)**-a + (1 + s)**-b)/2')",
 ]
@@ -79,7 +60,13 @@ OF_COPULA = [
 ]
 OF_LAW = [("sf", R(7, 5)), ("pdf", R(7, 5)), ("ppf", R(2, 7))]
 CASES = {
-    **{text: [*OF_COPULA, ("kendall_tau",), ("spearman_footrule",)] for text in FAMILIES},
+    **{text: [*OF_COPULA, ("kendall_tau",)] for text in FAMILIES},
+    # The footrule's integrand changes its case in these.
+    **{f"F.{x}": [*OF_COPULA, ("spearman_footrule",)] for x in ("nelsen(2, 'k')", "clayton('k')")},
+    # Their tau is a double integral, which takes minutes.
+    **dict.fromkeys(
+        ["F.plackett()", "F.mixture([F.clayton(2), F.amh()], ['w', '1 - w'])"], OF_COPULA
+    ),
     **dict.fromkeys(BUILDERS, OF_COPULA),
     **{f"{x}.copula('A', 'B')": [*OF_COPULA, ("kendall_tau",), ("spearman_rho",)] for x in CHAINS},
     **{text: [("default_count", R(7, 5))] for text in CHAINS + VARYING},

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ...symbolic.formulas import power
 from ...symbolic.parsing import Rate
 from ..extreme_value import ExtremeValue
 
@@ -39,15 +40,15 @@ class Tawn(ExtremeValue):
         super().__init__(psi1=psi1, psi2=psi2, theta=theta)
 
     def pickands(self, t: sp.Expr, psi1: sp.Expr, psi2: sp.Expr, theta: sp.Expr) -> sp.Expr:
-        norm = ((psi1 * (1 - t)) ** theta + (psi2 * t) ** theta) ** (1 / theta)
+        norm = (power(psi1 * (1 - t), theta) + power(psi2 * t, theta)) ** (1 / theta)
         return (1 - psi1) * (1 - t) + (1 - psi2) * t + norm
 
     def partials(
         self, t: sp.Expr, psi1: sp.Expr, psi2: sp.Expr, theta: sp.Expr
     ) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         a, b = psi1 * (1 - t), psi2 * t
-        total = a**theta + b**theta
-        first, second = (x ** (theta - 1) * total ** (1 / theta - 1) for x in (a, b))
+        total = power(a, theta) + power(b, theta)
+        first, second = (power(x, theta - 1) * total ** (1 / theta - 1) for x in (a, b))
         bend = (theta - 1) * psi1 * psi2 * first * second / total ** (1 / theta)
         return 1 - psi1 + psi1 * first, 1 - psi2 + psi2 * second, bend
 

@@ -157,3 +157,10 @@ def test_nelsens_seventh_family_ends_in_independence():
     copula, u, v = F.nelsen(7), R(1, 3), R(3, 5)
     formulas = copula.cdf(u, v), copula.pdf(u, v), copula.hfunc1(u, v), copula.kendall_tau()
     assert [at(formula, theta=1) for formula in formulas] == [u * v, 1, v, 0]
+
+
+def test_edges_at_parameters_with_all_their_digits():
+    """Given u = 0, Tawn's V has the cdf `v**(1 - psi2)`. Given 1, it is `(1 - psi1) v`."""
+    psi1, psi2 = 0.31234567891, 0.7234567123
+    fast = F.tawn(psi1, psi2, 2.123456789123).compile("numpy")
+    assert fast.hfunc1([0, 1], 0.5) == about([0.5 ** (1 - psi2), (1 - psi1) / 2], 1e-13)
