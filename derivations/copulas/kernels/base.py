@@ -101,6 +101,10 @@ class Kernel(AnyKernel):
         first = draws.uniform()
         return first, self.inverse(first, draws.uniform())
 
+    def gaps(self, u: Probability, v: Probability) -> list[Node]:
+        """The differences between the sides of the conditions that choose a formula's cases."""
+        return []
+
     def swapped(self) -> Kernel:
         """The kernel with the arguments exchanged."""
         return self

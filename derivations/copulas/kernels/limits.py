@@ -10,6 +10,7 @@ from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.graph import (
     INFINITY,
     ONE,
+    ZERO,
     Node,
     constant,
     equal,
@@ -31,6 +32,7 @@ class WithLimits(Kernel):
     """Nothing is known of a formula's limits, so they are told from two points very near the edge.
 
     A value that changes between them, but too slowly to be a power of the distance, gives NaN.
+    So does one whose case is yet to change.
     """
 
     def __init__(self, inner: Kernel) -> None:
@@ -45,14 +47,24 @@ class WithLimits(Kernel):
     def pdf(self, u: Probability, v: Probability) -> Node:
         """In a corner it is the limit along u, at the nearest v that the contract covers."""
         other = Probability.choice(on_edge(u), inside(v, 1e-100), v)
-        return _limit(*(self._inner.pdf(inside(u, x), inside(other, x)) for x in _DISTANCES))
+        points = [(inside(u, x), inside(other, x)) for x in _DISTANCES]
+        value = _limit(*(self._inner.pdf(*point) for point in points))
+        return select(self._is_changing(points), math.nan, value)
+
+    def _is_changing(self, points: Sequence[tuple[Probability, Probability]]) -> Node:
+        """Whether the two sides of some condition still draw together."""
+        near, far = (self._inner.gaps(*point) for point in points)
+        closing = (trusted(abs(b) / abs(a)) < 1 - 1e-9 for a, b in zip(near, far, strict=True))
+        return reduce(or_, closing, ZERO)
 
     def log_pdf(self, u: Probability, v: Probability) -> Node:
         return log(self.pdf(u, v))
 
     def conditional(self, u: Probability, v: Probability) -> Probability:
-        sides = (self._inner.conditional(inside(u, x), _off_edge(v)) for x in _DISTANCES)
-        return Probability.choice(on_edge(v), v, _level_limit(*sides))
+        points = [(inside(u, x), _off_edge(v)) for x in _DISTANCES]
+        found = _level_limit(*(self._inner.conditional(*point) for point in points))
+        found = Probability(*(select(self._is_changing(points), math.nan, side) for side in found))
+        return Probability.choice(on_edge(v), v, found)
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
         """A root that passes a point between the two distances goes to the edge with u.

@@ -19,7 +19,7 @@ from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
 
 from ...symbolic.cases import Region
-from ...symbolic.evaluation import Enclosed, is_costly
+from ...symbolic.evaluation import Enclosed, distinct, is_costly
 from ...symbolic.formulas import Formula
 from ...symbolic.limits import Limit, limit_at_zero, where_found
 from .archimedean import Generator
@@ -106,6 +106,16 @@ class LoweredKernel(Kernel):
 
     def closed(self) -> Kernel:
         return WithExpansions(self, self._edges, self._first) if self._region else WithLimits(self)
+
+    def gaps(self, u: Probability, v: Probability) -> list[Node]:
+        """Only a formula that cannot be expanded needs them."""
+        formula = self._derivatives((self._first,))
+        parts = sp.Tuple(formula.result, *formula.used_steps.values())
+        known = parts.free_symbols
+        found = (x for x in distinct(parts, sp.Rel) if x.free_symbols <= known)
+        sides = [x.lhs - x.rhs for x in found if parts.has(Enclosed) and 0 not in x.args]
+        at = (v, u) if self._first else (u, v)
+        return [lowered(formula.with_result(gap), at).p for gap in sides]
 
     def _edges(
         self, given: tuple[int, ...], k: int

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
-from support import a, about, b, x
+from support import a, about, b, t, x
 
 import markopula as mk
 from markopula import families as F
@@ -164,3 +164,12 @@ def test_edges_at_parameters_with_all_their_digits():
     psi1, psi2 = 0.31234567891, 0.7234567123
     fast = F.tawn(psi1, psi2, 2.123456789123).compile("numpy")
     assert fast.hfunc1([0, 1], 0.5) == about([0.5 ** (1 - psi2), (1 - psi1) / 2], 1e-13)
+
+
+def test_an_implicit_formula_whose_case_is_yet_to_change_has_no_edge():
+    """A's time is about u**(1/5) and B's about v, so their order changes near u = 1e-500."""
+    rates = {"A": t**4, "B": 1, "A+B": t**4}
+    fast = mk.common_shock(rates, t).copula().compile("numpy")
+    assert fast.hfunc1(0, 0.5) == about(0.75, 1e-13)
+    with pytest.warns(mk.MarkopulaWarning, match="cannot be computed"):
+        assert np.isnan(fast.hfunc1(0, 1e-100))
