@@ -28,9 +28,10 @@ from numba.extending import intrinsic
 
 try:
     from markopula.codegen.errors import ArgumentError as _ArgumentError
+    from markopula.codegen.errors import LimitError as _LimitError
     from markopula.codegen.errors import warn_of_value as _warn
 except ImportError:
-    _ArgumentError, _warn = ValueError, warnings.warn  # type: ignore[assignment, misc]
+    _ArgumentError, _LimitError, _warn = ValueError, ValueError, warnings.warn  # type: ignore[assignment, misc]
 
 
 _Array = np.ndarray[Any, Any]
@@ -41,6 +42,10 @@ _Routine = Callable[..., Any]
 
 # Doubles in 2 MiB.
 _HUGE_PAGE = 2**18
+
+
+# The numbers in one sample, which fill 32 GB.
+_MOST_DRAWN = 4 * 10**9
 
 
 class _Domain(NamedTuple):
@@ -95,6 +100,17 @@ def _whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def _sample_size(size: Any, columns: int) -> int:
+    """The number of draws, if there is room for them."""
+    if (rows := _whole("size", size, 0)) * columns > _MOST_DRAWN:
+        raise _LimitError(f"a sample is limited to {_MOST_DRAWN:,} numbers; draw it in parts")
+    try:
+        np.empty((rows, columns))
+    except MemoryError:
+        raise _LimitError(f"{rows:,} draws do not fit in memory; draw them in parts") from None
+    return rows
+
+
 def _generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
@@ -144,6 +160,10 @@ def _chosen(arrays: Sequence[Any], chosen: _Array | slice) -> list[Any]:
 _POINTS_A_THREAD = 2**17
 
 
+# Dask takes about a millisecond to plan each chunk of a sample.
+_MOST_CHUNKS = 200_000
+
+
 def _in_threads(work: Callable[[range], None], starts: range, threads: Any) -> None:
     """Share out the blocks. The threads end with the call, so none is left to trouble a fork."""
     if threads is None:
@@ -188,6 +208,8 @@ def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
     """Each chunk has a stream of its own, spawned from `rng`."""
+    if size > _MOST_CHUNKS * chunk:
+        raise _LimitError(f"a sample is limited to {_MOST_CHUNKS:,} chunks; make them larger")
     dask, arrays = importlib.import_module("dask"), importlib.import_module("dask.array")
     counts = [min(chunk, size - start) for start in range(0, size, chunk)] or [0]
     columns = draw(0, 0).shape[1:]
@@ -217,6 +239,8 @@ class _Function(NamedTuple):
     may_fail: bool = False
     # What takes the points inside at which it does.
     retry: _Routine | None = None
+    # Any range of each argument's own, outside which the routines give NaN.
+    ranges: tuple[Any, ...] = ()
 
 
 class _Evaluator(NamedTuple):
@@ -281,6 +305,7 @@ class _Evaluator(NamedTuple):
             for name, x in zip(function.arguments, points, strict=True):
                 if function.domain.beyond_is_error:
                     _Range(*function.domain[:2], "[]").check(name, x)
+            _check_ranges(function, points)
         readers = [_reader(x, shape) for x in points + values * (not shared)]
         scalars = [np.float64(value) for value in values] if shared else []
         direct = _is_plain(result, shape) and not any(
@@ -314,7 +339,7 @@ class _Evaluator(NamedTuple):
         self, function: _Function, result: _Array, given: list[Any], shared: bool
     ) -> _Array:
         """Fill in the interior, and return the places that are left."""
-        _, names, domain, interior, _, may_fail, _ = function
+        _, names, domain, interior, _, may_fail, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         low, high = domain.interior_above, domain.high
         if shared and hasattr(interior, "checking"):
@@ -330,8 +355,9 @@ class _Evaluator(NamedTuple):
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
         """The points on the edge, and those at which the interior routine has failed."""
-        name, names, domain, _, boundary, _, retry = function
+        name, names, domain, _, boundary, _, retry, _ = function
         points, values = given[: len(names)], given[len(names) :]
+        _check_ranges(function, points)
         result = np.full(points[0].size, np.nan)
         inside, edge = _sort(domain, names, points, values, result)
         self.fill(result, edge, boundary, points, values)
@@ -408,13 +434,15 @@ class _Evaluator(NamedTuple):
             return _sample_on_dask(
                 partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
             )
+        _sample_size(size, 1)
         ppf = self.namespace.get(name.removesuffix("rvs") + "ppf")
         with np.errstate(all="ignore"):
             for start in range(0, max(size, 1), _BLOCK):
                 state = ppf and rng.bit_generator.state
                 columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
                 if not start:
-                    result = _empty((size, len(columns)) if np.ndim(columns[0]) else (size,))
+                    each = (len(columns),) if np.ndim(columns[0]) else ()
+                    result = _empty((_sample_size(size, math.prod(each)), *each))
                 rows = result[start : start + _BLOCK]
                 for target, column in (
                     zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
@@ -457,6 +485,11 @@ class _Evaluator(NamedTuple):
                     name, np.asarray(constraint(*(x.astype(np.float64) for x in values)))
                 )
         return values
+
+
+def _check_ranges(function: _Function, points: Sequence[_Array]) -> None:
+    for allowed, name, x in zip(function.ranges, function.arguments, points, strict=False):
+        allowed.check(name, x)
 
 
 def _apart_from(out: Any, shape: tuple[int, ...], arrays: Sequence[_Array]) -> list[_Array]:

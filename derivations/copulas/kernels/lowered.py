@@ -65,6 +65,12 @@ def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) 
     return Probability(*(marks.formula(marks.either(*pair)) for pair in pairs))
 
 
+def _is_implicit(formula: Formula) -> bool:
+    """Whether it holds an integral, a root or the like, which no expansion takes."""
+    parts = sp.Tuple(formula.result, *formula.used_steps.values())
+    return not all(x.is_number for x in distinct(parts, Enclosed))
+
+
 class LoweredKernel(Kernel):
     """`complements` gives 1 less a first derivative, if more digits would not.
 
@@ -113,7 +119,7 @@ class LoweredKernel(Kernel):
         parts = sp.Tuple(formula.result, *formula.used_steps.values())
         known = parts.free_symbols
         found = (x for x in distinct(parts, sp.Rel) if x.free_symbols <= known)
-        sides = [x.lhs - x.rhs for x in found if parts.has(Enclosed) and 0 not in x.args]
+        sides = [x.lhs - x.rhs for x in found if _is_implicit(formula) and 0 not in x.args]
         at = (v, u) if self._first else (u, v)
         return [lowered(formula.with_result(gap), at).p for gap in sides]
 
@@ -125,7 +131,7 @@ class LoweredKernel(Kernel):
         region = self._region.where(_OTHER, 1).where(1 - _OTHER, 1)
         for end in (_NEAR, 1 - _NEAR):
             limit = Limit(_NEAR, _NEAR, 0)
-            if not sp.Tuple(formula.result, *formula.used_steps.values()).has(Enclosed):
+            if not _is_implicit(formula):
                 limit = limit_at_zero(formula(*(end, _OTHER)[:: -1 if k else 1]), _NEAR, region)
             own = Formula((_OTHER,), where_found(limit))
             yield None if isinstance(limit, Limit) else lambda x, own=own: lowered(own, [x])

@@ -310,11 +310,17 @@ def test_each_parameter_has_a_value_in_every_factor_of_two():
         assert np.diff(np.log2(np.sort([0.1, *values, 100]))).max() < 1
 
 
-def test_a_tail_that_falls_too_slowly_to_see_fails_no_formula():
+def test_a_chains_tail_is_checked_however_slowly_it_falls():
     model = mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "2*a + 3*b + 2*c"}}, {"A+B": "c"})
     report = model.copula().verify_formulas(False, only=["upper_tail"])
     assert report.passed
-    assert "converges too slowly" in report.unchecked["upper_tail"]
+    assert not report.unchecked
+
+
+def test_a_tail_that_falls_too_slowly_to_see_fails_no_formula():
+    report = mk.families.gaussian(0.99).verify_formulas(False, only=["cdf", "lower_tail"])
+    assert report.passed
+    assert "converges too slowly" in report.unchecked["lower_tail"]
 
 
 def test_draws_that_repeat_fail():
