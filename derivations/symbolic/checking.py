@@ -47,26 +47,25 @@ class Verdict:
     def __str__(self) -> str:
         if self.kind == "different":
             point = (self.counterexample or {}).items()
-            at = ", ".join(f"{name} = {_in_digits(x)}" for name, x in point)
+            at = ", ".join(f"{name} = {_in_digits(x, DIGITS)}" for name, x in point)
             derived, claimed = map(_in_digits, (self.derived, self.claimed))
             return f"different{' at ' if at else ''}{at}: derived {derived}, claimed {claimed}"
         names: dict[sp.Interval, list[str]] = {}
         for name, allowed in self.ranges.items():
             names.setdefault(allowed, []).append(name)
         scope = [f"{', '.join(own)} in {interval_text(x)}" for x, own in names.items()]
-        scope += [] if self.where is sp.true else [str(self.where)]
+        scope += [str(x) for x in sp.ordered(sp.And.make_args(self.where)) if x is not sp.true]
         found = f"equal to {DIGITS} digits at {self.points} points"
         found = "proved equal" if self.kind == "proved" else found
         return f"{found} for {' and '.join(scope)}" if scope else found
 
 
-def _in_digits(value: sp.Expr | None) -> str:
+def _in_digits(value: sp.Expr | None, digits: int = 15) -> str:
     """Trailing zeros are left out, and the size may be beyond that of doubles."""
-    return (
-        "not real"
-        if value is None
-        else str(mpmath.nstr(mpmath.mpf(value.evalf(20)), 15)).removesuffix(".0")
-    )
+    if value is None:
+        return "not real"
+    number = sp.Float(value, digits + 5)._mpf_
+    return str(mpmath.libmp.to_str(number, digits)).removesuffix(".0")
 
 
 def check(

@@ -149,17 +149,25 @@ def _truth(condition: sp.Basic, balls: Balls) -> bool | None:
 
 
 def _by_sympy(node: sp.Expr, balls: Balls) -> Any:
+    """SymPy bounds no error, so values beside the point show how the inputs' errors grow."""
     digits = flint.ctx.dps + 5
     given = {symbol: balls(symbol) for symbol in node.free_symbols}
     if not all(x.is_finite() for x in given.values()):
         return arb("nan")
-    number = node.xreplace({s: as_float(x, digits) for s, x in given.items()}).evalf(digits)
-    if number.is_infinite and number.is_extended_real:
-        return arb(float(number))
-    if not number.is_Number or number is sp.nan:
-        return arb("nan")
-    bits = min([flint.ctx.prec, *(x.rel_accuracy_bits() - 8 for x in given.values() if x != 0)])
-    return balls(sp.Rational(number)) * arb(1, arb(2) ** -bits)
+
+    def at(point: Mapping[sp.Symbol, Any]) -> Any:
+        number = node.xreplace({s: as_float(x, digits) for s, x in point.items()}).evalf(digits)
+        if number.is_infinite and number.is_extended_real:
+            return arb(float(number))
+        return (
+            balls(sp.Rational(number)) if number.is_Number and number is not sp.nan else arb("nan")
+        )
+
+    if not (value := at(given)).is_finite():
+        return value
+    inexact = (s for s, x in given.items() if not x.is_exact())
+    shifts = (abs(at(given | {s: given[s].mid() + 16 * given[s].rad()}) - value) for s in inexact)
+    return value * arb(1, arb(2) ** (8 - flint.ctx.prec)) + arb(0, sum(shifts, arb(0)).upper())
 
 
 def as_float(ball: Any, digits: int) -> sp.Float:
