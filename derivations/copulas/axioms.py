@@ -25,19 +25,24 @@ _NEAR_ENDS = [sp.Rational(1, x) for x in (10**12, 10**4, 30, 6)]
 
 def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
     """Uniform margins, and no box with negative mass, at some parameter values."""
-    for values in Space(copula.free).landmarks():
-        where = "".join(f" with {name} = {value:g}" for name, value in values.items())
+    choices = Space(copula.free).landmarks()
+    ends = ((x, end) for x, own in copula.free.items() for end in own.boundary if end in own)
+    for values in (*choices, *(choices[0] | {x.name: end} for x, end in ends)):
+        where = "".join(f" with {name} = {float(value):g}" for name, value in values.items())
         try:
             own = copula.substituted({s: sp.Rational(values[s.name]) for s in copula.free})
-            flaw = _flaw(own) or _negative_density(own, is_archimedean)
+            is_tiny = any(abs(x) < 1e-3 for x in values.values())
+            # At an end the formula may be 0/0, and near 0 a root may be too small to evaluate.
+            flaw = _flaw(own, is_tiny) if values in choices else None
+            flaw = flaw or _negative_density(own, is_archimedean)
         except ArgumentError as error:
-            flaw = str(error)
+            flaw = str(error) if values in choices else None
         if flaw:
             advice = "; give the parameters a narrower domain" * bool(values)
             raise ModelError(f"this is not a copula{where}: {flaw}{advice}")
 
 
-def _flaw(copula: Copula) -> str | None:
+def _flaw(copula: Copula, may_fail: bool) -> str | None:
     formula, count = copula.formula(()), copula.dimension
     implicit = any(x.has(sp.Lambda) for x in (formula.result, *formula.used_steps.values()))
     steps = max(round((_POINTS / 10 if implicit else _POINTS) ** (1 / count)) - 4, 1)
@@ -58,10 +63,10 @@ def _flaw(copula: Copula) -> str | None:
                 )
             )
         except ArgumentError:
-            return f"C({shown}) is not a real number"
+            return None if may_fail and implicit else f"C({shown}) is not a real number"
         on_edge = 0 in index or sum(k != len(grid) - 1 for k in index) <= 1
         if on_edge and abs(value - float(min(point))) > _TOLERANCE:
-            return f"C({shown}) is {value:.6g}, and must be {round(float(min(point)), 12):g}"
+            return f"C({shown}) is {value:.12g}, and must be {round(float(min(point)), 12):g}"
         values[index] = value
     for axis in range(count):
         values = np.diff(values, axis=axis)

@@ -19,7 +19,7 @@ from ..parametric import Change
 from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
-from ..symbolic.algebra import compacted
+from ..symbolic.algebra import compacted, tidy
 from ..symbolic.cases import in_each_case
 from ..symbolic.cuts import switches
 from ..symbolic.formulas import Formula
@@ -65,15 +65,24 @@ class _Written(Family):
 
     @property
     def has_density(self) -> bool:  # type: ignore[override]
-        return not switches(self._written)
+        cases = switches(self._at_values(self._variables, self._given_values))
+        return not any(x.value.has(*self._variables) for x in cases)
 
     def _check(self) -> None:
         check_axioms(self, is_archimedean=isinstance(self, Archimedean))
 
     def _at_values(self, variables: Sequence[sp.Expr], parameters: Sequence[sp.Expr]) -> sp.Expr:
-        return self._written.xreplace(
-            dict(zip((*self._variables, *self._symbols), (*variables, *parameters), strict=True))
+        symbols, values = (*self._variables, *self._symbols), (*variables, *parameters)
+        formula = self._written.xreplace(dict(zip(symbols, values, strict=True)))
+        return formula.replace(
+            lambda x: x.is_Pow and x.exp.is_Rational and x.exp.q == 2, _with_kink
         )
+
+
+def _with_kink(root: sp.Pow) -> sp.Expr:
+    """The root of a square is an absolute value, whose kink must show."""
+    factored = tidy(root.base) ** root.exp
+    return factored if factored.has(sp.Abs) and not root.has(sp.Abs) else root
 
 
 class _FromCdf(_Written):

@@ -22,7 +22,7 @@ from markopula.codegen.verification.audit import Parameters
 
 from ..reference.laws import LawReference, OfSurvival
 from ..reference.valuation import Market, law_market
-from ..symbolic.formulas import Argument, Formula, exact, probability
+from ..symbolic.formulas import Argument, Formula, after_zero, exact, probability
 from ..symbolic.implicit import Quantile
 from ..symbolic.printing import display, equations
 from ..symbolic.quadrature import unit_integral
@@ -309,7 +309,7 @@ class Law(LawMoments):
                 f"the formula of {name} has only a limit there; compile() evaluates it"
             )
         # None of these functions is negative, so a pole has a sign.
-        return sp.oo if value is sp.zoo else value
+        return after_zero(sp.oo if value is sp.zoo else value, [exact(t)], sp.S(int(name == "sf")))
 
     def _of_level(self, name: str, u: Argument) -> sp.Expr:
         if (level := probability(u)) in (0, 1):

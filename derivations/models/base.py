@@ -274,7 +274,8 @@ class Model(ModelCore):
         """
         functions = self.kernel().functions(self.size)
         is_joint = any(len(x.interior.inputs) > 1 for x in functions)
-        program = self.program(functions, outline=self.outline(), labels=self.firms * is_joint)
+        labels = (self.labels or self.firms) if is_joint else ()
+        program = self.program(functions, outline=self.outline(), labels=labels)
         return Compiled(program, backend, name=name, origin=self)
 
     def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:

@@ -20,7 +20,7 @@ from ..laws.status import STATUSES, Status
 from ..parametric import Change, Parametric
 from ..reference.models import ModelReference
 from ..reference.valuation import Market
-from ..symbolic.formulas import Argument, Formula, exact
+from ..symbolic.formulas import Argument, Formula, after_zero, exact
 from ..symbolic.parsing import shown
 from .history import Firms, History
 from .kernel import JointKernel
@@ -154,7 +154,8 @@ class ModelCore(Parametric):
         formula = (
             derive(point) if kept[2:] else self.remembered((status, *kept), lambda: derive({}))
         )
-        return formula(*(times[k] for k in kept))
+        before = sp.nan if status is Status.ALIVE else sp.S.Zero
+        return after_zero(formula(*(times[k] for k in kept)), point.values(), before)
 
     def _with_numbers(self, parameters: Mapping[str, float]) -> Self:
         """The model with a value for every parameter."""

@@ -70,12 +70,19 @@ class Contract(Parametric):
         curve = read_curve(given["rate"])
         given = {name: x for name, x in given.items() if not (curve and name == "rate")}
         self._terms = {name: read_term(name, given[name]) for name in self._names_of_terms(given)}
+        if isinstance(model := given.get("model"), Parametric):
+            own = {x.name: x for x in model.free}
+            for name in (name for name in self._terms if isinstance(given[name], str)):
+                term = self._terms[name]
+                self._terms[name] = term.xreplace(
+                    {x: own.get(x.name, x) for x in term.free_symbols}
+                )
         self._interest: Interest = curve or self._terms["rate"]
         self._curve = {"rate": curve} if curve else {}
         self._given: dict[str, Any] = given | self._curve
         required = {name: (x, self.ranges[name]) for name, x in self._terms.items()}
         self._ranges = Ranges(required, hold_at_zero=True)
-        if isinstance(model := given.get("model"), Parametric):
+        if isinstance(model, Parametric):
             self._ranges.include(model.free, model.conditions)
 
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:

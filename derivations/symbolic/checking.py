@@ -31,6 +31,7 @@ class Verdict:
     """`kind` is "proved", "equal" at so many `points`, or "different". Only the last is false.
 
     It speaks for the `ranges` of the symbols alone, and there only `where` a condition holds.
+    It `is_partial` if it leaves out points at which the derived formula has no real value.
     """
 
     kind: str
@@ -40,6 +41,7 @@ class Verdict:
     claimed: sp.Expr | None = None
     ranges: Mapping[str, sp.Interval] = field(default_factory=dict)
     where: sp.Basic = sp.true
+    is_partial: bool = False
 
     def __bool__(self) -> bool:
         return self.kind != "different"
@@ -48,7 +50,9 @@ class Verdict:
         if self.kind == "different":
             point = (self.counterexample or {}).items()
             at = ", ".join(f"{name} = {_in_digits(x, DIGITS)}" for name, x in point)
-            derived, claimed = map(_in_digits, (self.derived, self.claimed))
+            derived, claimed = map(_in_digits, values := (self.derived, self.claimed))
+            if derived == claimed:
+                derived, claimed = (_in_digits(x, DIGITS + 2) for x in values)
             return f"different{' at ' if at else ''}{at}: derived {derived}, claimed {claimed}"
         names: dict[sp.Interval, list[str]] = {}
         for name, allowed in self.ranges.items():
@@ -57,7 +61,8 @@ class Verdict:
         scope += [str(x) for x in sp.ordered(sp.And.make_args(self.where)) if x is not sp.true]
         found = f"equal to {DIGITS} digits at {self.points} points"
         found = "proved equal" if self.kind == "proved" else found
-        return f"{found} for {' and '.join(scope)}" if scope else found
+        found = f"{found} for {' and '.join(scope)}" if scope else found
+        return f"{found}, wherever the derived formula is real" if self.is_partial else found
 
 
 def _in_digits(value: sp.Expr | None, digits: int = 15) -> str:
@@ -127,7 +132,10 @@ def check(
     condition = sp.And(renamed(_condition(where, read)), *(renamed(x) > 0 for x in conditions))
     parts = sp.Tuple(left, right, condition)
     spans = {x: known[x.name] for x in sorted(parts.free_symbols, key=str)}
-    scope = {"ranges": {x.name: allowed for x, allowed in spans.items()}, "where": condition}
+    scope: dict[str, Any] = {
+        "ranges": {x.name: allowed for x, allowed in spans.items()},
+        "where": condition,
+    }
     trials, tried, failure = Trials(spans, is_costly(parts)), list[Point](), None
 
     def is_enough() -> bool:
@@ -135,7 +143,10 @@ def check(
 
     for at in chain(trials.seeded(is_enough), trials.beside_switches(parts, tried)):
         try:
-            if not _is_met(condition, at) or (true := _value(left, at)) is None:
+            if not _is_met(condition, at):
+                continue
+            if (true := _value(left, at)) is None:
+                scope["is_partial"] = True
                 continue
             other = _value(right, at)
         except LimitError as error:

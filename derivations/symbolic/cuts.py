@@ -62,6 +62,13 @@ def _at_zeros(gap: sp.Expr) -> list[Switch]:
     return [*quarters, Switch(-gap if gap.could_extract_minus_sign() else gap)]
 
 
+def slope_between_cuts(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative wherever no case changes, so that a step has none."""
+    steps = {x: sp.Dummy(real=True) for x in value.atoms(sp.floor, sp.ceiling) if x.has(symbol)}
+    slope = value.xreplace(steps).diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    return slope.xreplace({name: x for x, name in steps.items()})
+
+
 def explicit_zero(switch: Switch, x: sp.Symbol) -> sp.Expr | None:
     """The x at which a switch is 0, if it is linear in x."""
     value = switch.value.doit(deep=False)

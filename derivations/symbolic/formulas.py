@@ -1,6 +1,6 @@
 """A formula with named intermediate quantities, and its value at a user's arguments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -25,7 +25,7 @@ from .evaluation import (
     holds,
     sign_of_number,
 )
-from .parsing import Rate, read_rate, shown
+from .parsing import Rate, one_for_each_name, read_rate, shown
 from .shortening import shortened
 from .stepwise import Stepwise, is_too_long
 
@@ -128,7 +128,7 @@ class Formula:
     def tidied(self, *given: Any) -> sp.Expr:
         """The same as a call, in its shortest form if symbols are left."""
         value = self(*given)
-        return shortened(value) if value.free_symbols else value
+        return shortened(value) if value.free_symbols and not value.has(sp.zoo, sp.nan) else value
 
     def __call__(self, *given: Any) -> sp.Expr:
         """One expression. With floats and no symbol left it is evaluated, and otherwise exact."""
@@ -136,6 +136,11 @@ class Formula:
         if any(value.has(*self.arguments, *self.used_steps) for value in values.values()):
             fresh = [sp.Dummy(x.name, **x.assumptions0) for x in self.arguments]
             return self.renamed(fresh, fresh)(*given)
+        if texts := [
+            x for x, own in zip(self.arguments, given, strict=True) if isinstance(own, str)
+        ]:
+            same = one_for_each_name(self.result, *self.used_steps.values(), *values.values())
+            values |= {x: values[x].xreplace(same) for x in texts}
         definitions = {**self.used_steps, **values}
         substitute = Substitution(definitions)
         floats = [x for x in given if isinstance(x, float | np.floating | sp.Float | mpmath.mpf)]
@@ -271,6 +276,8 @@ class Substitution:
                     break
             return sp.Piecewise(*cases)
         arguments = [self(argument) for argument in node.args]
+        if node.is_Relational and any(x.has(sp.nan, sp.zoo) for x in arguments):
+            raise ArgumentError("the formula has only a limit there; compile() evaluates it")
         if node.is_Relational and all(x.is_number and not x.is_infinite for x in arguments):
             tied = arguments[0] == arguments[1]
             return (
@@ -280,6 +287,12 @@ class Substitution:
             # SymPy would write a far tail as 2 less a number near 2.
             return sp.erfc(*arguments, evaluate=False)
         return applied(node.func, *arguments) if arguments != list(node.args) else node
+
+
+def after_zero(value: sp.Expr, times: Iterable[sp.Expr], before: sp.Expr) -> sp.Expr:
+    """A formula in times, with a case for those of a user's symbols that may be negative."""
+    own = (t for t in times if any(not (x.is_Dummy or x.is_nonnegative) for x in t.free_symbols))
+    return sp.Piecewise((before, sp.Or(*(t < 0 for t in own))), (value, True))
 
 
 def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:

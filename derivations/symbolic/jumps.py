@@ -10,6 +10,7 @@ from flint import arb
 from markopula.codegen.errors import LimitError
 
 from .cuts import Switch
+from .cuts import slope_between_cuts as slope
 from .evaluation import Balls, Enclosed, Sealed
 
 # A one-sided value is taken ever nearer to its cut, up to this many bits.
@@ -45,7 +46,7 @@ class Jumps(Enclosed):
         integral, terms = self.args
         (x,) = terms.variables
         slopes = (
-            (value, kind, term.diff(symbol) + term.diff(x) * _speed(value, x, symbol))
+            (value, kind, slope(term, symbol) + slope(term, x) * _speed(value, x, symbol))
             for value, kind, term in terms.expr
         )
         return self.func(integral, Sealed(x, sp.Tuple(*slopes)))
@@ -113,4 +114,4 @@ class Jumps(Enclosed):
 
 def _speed(switch: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
     """How fast the symbol moves a point at which the switch keeps its value."""
-    return -shift / switch.diff(x) if (shift := switch.diff(symbol)) != 0 else shift
+    return -shift / slope(switch, x) if (shift := slope(switch, symbol)) != 0 else shift

@@ -21,7 +21,7 @@ from markopula.codegen.numerics.special import Probability
 from markopula.codegen.progress import track
 
 from .algebra import tidy
-from .cuts import Switch, cuts, explicit_zero, switches
+from .cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
 from .differences import Slope
 from .evaluation import Balls, Enclosed, Sealed, is_costly
 from .jumps import Jumps
@@ -108,8 +108,7 @@ class Quadrature(Enclosed):
             return Slope.of(self, symbol)
         ends = ((end.diff(symbol) * sign, end) for end, sign in ((low, -1), (high, 1)))
         boundary = sp.Add(*(speed * function(end) for speed, end in self._moving(ends)))
-        inside = function.expr.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-        slope = Sealed(function.variables, inside)
+        slope = Sealed(function.variables, slope_between_cuts(function.expr, symbol))
         return boundary + (self._of(slope) if slope.expr != 0 else 0) + Jumps.of(self, symbol)
 
     def _moving(self, ends: Iterable[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -227,6 +226,8 @@ class Quadrature(Enclosed):
             start, end = trusted(maximum(start, -700)), trusted(minimum(end, 700))
             width = -graph.expm1(start - end) / (1 + graph.exp(start)) / (1 + graph.exp(-end))
             span = 1 / (1 + graph.exp(-start)), width, 1 / (1 + graph.exp(end))
+        # The middle of a range is often a whole number, at which no precision decides a floor.
+        aside = 2.0**-70 if any(x.is_periodic for x in self.own_switches()) else 0
         extra = [x for x in span if x.op != "constant"]
 
         def part(sign: int) -> Node:
@@ -234,7 +235,7 @@ class Quadrature(Enclosed):
 
             def both_halves(distance: Node, *variables: Node) -> Node:
                 before, width, after = variables[len(given) :] or span
-                level = Probability.of(graph.exp(-distance) / 2)
+                level = Probability.of(graph.exp(-distance - aside) / 2)
                 shares = (
                     Probability(before + width * p, after + width * q)
                     for p, q in (level, level.flipped)

@@ -1,8 +1,10 @@
 """The points at which a claim is tried: of many sizes, and on both sides of each change of case."""
 
+import math
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise, product
 from typing import Any, TypeAlias
 
@@ -18,9 +20,10 @@ from .evaluation import Balls, as_float, distinct, is_costly
 Point: TypeAlias = dict[sp.Symbol, sp.Expr]
 # The points take turns in how many powers of ten they spread over.
 _SPREADS = (1, 2, 3, 6, 12, 30)
-_MOST_ATTEMPTS, _MOST_BESIDE = 4000, 400
+_MOST_ATTEMPTS, _MOST_BESIDE, _MOVES = 4000, 400, 32
 # Switches are sought along lines through so many points, out to the range of doubles.
-_LINES, _GRID = 3, [k / 4 for k in range(-29, 30)]
+# A wave has too many for that, and gets the shorter grid.
+_LINES, _GRIDS = 3, [[k / 4 for k in range(-last, last + 1)] for last in (29, 7)]
 
 
 class Trials:
@@ -59,18 +62,30 @@ class Trials:
         """Moves one symbol of a point at a time: to each side of a switch, and onto an equality."""
         own = [x for x in switches(formulas) if not is_costly(x.value)]
         equal = [Switch(x.lhs - x.rhs) for x in distinct(formulas, sp.Eq | sp.Ne)]
-        found = []
-        for base, x in product(bases[:_LINES], self._ranges):
+        equal += (Switch(x.args[0]) for x in distinct(formulas, sp.sign))
+        found, nearest = [], (self._towards(x, bases[0]) for x in own[:_LINES] if bases)
+        for base, x in product([*bases[:_LINES], *nearest], self._ranges):
             ties = (explicit_zero(switch, x) for switch in equal)
             values = [z.xreplace(base) for z in ties if z is not None]
-            with suppress(LimitError):
-                values += self._along([s for s in own if x in s.value.free_symbols], base, x)
+            for grid in _GRIDS:
+                with suppress(LimitError):
+                    values += self._along([s for s in own if s.value.has(x)], base, x, grid)
+                    break
             values = [sp.ceiling(z) if x.is_integer else z for z in values if z.is_comparable]
             found += [base | {x: z} for z in values if z in self._ranges[x]]
         yield from found[:: 1 + len(found) // _MOST_BESIDE]
 
+    def _towards(self, switch: Switch, point: Point) -> Point:
+        """A point near the switch, through which a line is likely to cross it."""
+        for x in sorted(switch.value.free_symbols, key=str):
+            moved = (point | {x: self._drawn(x, 1)} for _ in range(_MOVES))
+            point = min([point, *moved], key=partial(_distance, switch))
+        return point
+
     @exclusive
-    def _along(self, own: Sequence[Switch], base: Point, x: sp.Symbol) -> list[sp.Expr]:
+    def _along(
+        self, own: Sequence[Switch], base: Point, x: sp.Symbol, grid: Sequence[float]
+    ) -> list[sp.Expr]:
         """Values of x between the cuts of some switches, and a little before and after each."""
         span = self._ranges[x]
 
@@ -85,9 +100,16 @@ class Trials:
             return Balls({**base, x: position(t.sinh().exp(), Balls({}, 0))}, 0, last=True)(value)
 
         with flint.ctx.workprec(1280):
-            marks = [t.mid() for t, _ in cuts(own, at, _GRID, 100)]
+            marks = [t.mid() for t, _ in cuts(own, at, grid, 100)]
             between = ((a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-25)
             beside = (t + side * 0.003 for t in marks for side in (-1, 1))
             places = [(t, 4) for t in beside] + [(t, 30) for t in between]
             sizes = (str(as_float(t.sinh().exp(), digits)) for t, digits in places)
             return [position(sp.Rational(size), sp.S) for size in sizes]
+
+
+@exclusive
+def _distance(switch: Switch, point: Point) -> float:
+    with flint.ctx.workprec(128):
+        value = Balls(point, 0, last=True)(switch.value)
+    return float(abs(value)) if value.is_finite() else math.inf

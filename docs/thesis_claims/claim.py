@@ -20,7 +20,7 @@ class RealValue(sp.Function):
     def eval(cls, value: sp.Expr) -> sp.Expr | None:
         if not value.is_number:
             return None
-        real, imaginary = value.evalf(80).as_real_imag()
+        real, imaginary = value.evalf(300).as_real_imag()
         return real + abs(imaginary)
 
 

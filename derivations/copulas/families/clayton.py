@@ -59,6 +59,10 @@ class Clayton(Archimedean):
     def __init__(self, theta: Rate | None = None, dim: int = 2) -> None:
         super().__init__(dim, theta=theta)
 
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        return self._given_values != (-1,)
+
     def generator(self, t: sp.Expr, theta: sp.Expr) -> sp.Expr:
         # The usual factor 1 / theta cancels in the copula, so it is left out.
         return -sp.log(t) if theta == 0 else t**-theta - 1

@@ -6,6 +6,7 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
+from ...symbolic.parsing import one_for_each_name
 from ...symbolic.printing import prose
 from ...symbolic.ranges import Ranges
 from ..measures import CopulaMeasures
@@ -22,6 +23,8 @@ class Combination(CopulaMeasures):
         ):
             raise ModelError("give copulas that all have the same number of variables")
         super().__init__(parts[0].dimension, description)
+        if same := one_for_each_name(*(x for part in parts for x in part.free)):
+            parts = [part.substituted(same) if same.keys() & part.free else part for part in parts]
         self._parts, self._ranges = tuple(parts), ranges or Ranges({})
         self.is_smooth = all(part.is_smooth for part in parts)
         for part in parts:

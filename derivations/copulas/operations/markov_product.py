@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Self
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...reference.copula import Reference
 from ...reference.operations import AfterShuffle, Product, Transposed
@@ -81,7 +82,11 @@ class MarkovProduct(Combination):
         right = second.formula((0, 1) if 1 in given else (0,))(_T, v)
         if is_complement:
             left, right = (left, 1 - right) if 0 in given else (1 - left, right)
-        return Formula(self.levels, unit_integral(left * right, _T, u, v))
+        singular = (x for k in given for x in _singular_ends(self._parts[k]))
+        cases = [(sp.nan, condition) for condition in singular]
+        return Formula(
+            self.levels, sp.Piecewise(*cases, (unit_integral(left * right, _T, u, v), True))
+        )
 
     def _shuffled(self) -> Formula:
         """A shuffle only moves strips of the other factor, so the integral is a finite sum."""
@@ -100,3 +105,13 @@ class MarkovProduct(Combination):
 
         strips = (strip.transposed() if side else strip for strip in shuffle.strips)
         return Formula(self.levels, sp.Add(*map(mass, strips)))
+
+
+def _singular_ends(copula: CopulaMeasures) -> list[sp.Basic]:
+    """The ends of its parameters' ranges at which it loses its density, as Clayton's does at -1."""
+    ends = ((x, end) for x, own in copula.free.items() for end in own.boundary if end in own)
+    found = []
+    for x, end in ends:
+        with suppress(ModelError):
+            found += [] if copula.substituted({x: end}).has_density else [sp.Eq(x, end)]
+    return found

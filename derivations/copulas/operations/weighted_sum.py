@@ -14,6 +14,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability, log_add
 
+from ...data.frames import matched, shared_labels
 from ...reference.copula import Reference
 from ...reference.operations import Mixed
 from ...symbolic.algebra import tidy
@@ -40,6 +41,8 @@ class WeightedSum(Combination):
     def __init__(
         self, copulas: Sequence[CopulaMeasures], weights: Sequence[Rate] | None = None
     ) -> None:
+        labels = shared_labels(copulas, weights)
+        copulas, weights = matched(copulas, labels, "copulas"), matched(weights, labels, "weights")
         shares = [sp.Rational(1, len(copulas)) for _ in copulas] if weights is None else weights
         read = [read_rate(w, "a weight") for w in shares]
         self._weights = [w.xreplace(one_for_each_name(*read)) for w in read]

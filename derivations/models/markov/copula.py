@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Self
 
@@ -175,7 +175,8 @@ class ChainCopula(ChainFormulas):
         )
 
     def _closed_form(self, measure: str) -> sp.Expr | None:
-        ends = (tails.lower_tail, tails.upper_tail)[:: -1 if self._survival else 1]
+        ends = [partial(tails.with_zeros, x) for x in (tails.lower_tail, tails.upper_tail)]
+        ends = ends[:: -1 if self._survival else 1]
         derive = {
             "kendall_tau": absorption.kendall_tau,
             "spearman_rho": absorption.spearman_rho,

@@ -1,5 +1,6 @@
 """Tail dependence of a pair, from the leading terms of its laws at 0 and at infinity."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
@@ -16,6 +17,16 @@ from ...symbolic.shortening import shortened
 from .generators import substituted
 from .process import Process
 from .transition import ImplicitLaw, TimeFunction, transitions
+
+
+def with_zeros(tail: Callable[[Process], sp.Expr], pair: Process) -> sp.Expr:
+    """A tail with a case for each symbol that is declared to allow 0, where a path may close."""
+    cases = []
+    for x in (x for x in pair.parameters if x.is_nonnegative and not x.is_positive):
+        own = substituted(pair, {x: sp.S.Zero})
+        defaults = all(own.reachable(own.start) <= own.leading_to(dead) for dead in own.defaulted)
+        cases.append((with_zeros(tail, own) if defaults else sp.nan, sp.Eq(x, 0)))
+    return sp.Piecewise(*cases, (tail(pair), True))
 
 
 def lower_tail(pair: Process) -> sp.Expr:

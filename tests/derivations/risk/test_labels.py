@@ -125,3 +125,14 @@ def test_a_regression_finds_the_margin_of_each_column():
     data = pd.DataFrame(mk.joint(F.clayton(2), PAIR).sample(50, 0), columns=["A", "B"])
     expected = risk.quantile_regression(data, 0.5, PAIR).slope
     assert risk.quantile_regression(data, 0.5, ordered(PAIR)[::-1]).slope == about(expected)
+
+
+def test_a_compiled_model_finds_columns_by_the_labels_of_its_margins():
+    fast = credit.CopulaModel(F.independence(), {"x": 0.01, "y": 0.2}).compile("numpy")
+    expected = np.expm1(-0.05) * np.expm1(-0.2)
+    assert fast.cdf(pd.DataFrame({"y": [1.0], "x": [5.0]}))[0] == about(expected)
+
+
+def test_a_mixture_of_copulas_takes_its_weights_by_label():
+    parts = pd.Series({"m": F.upper_frechet(), "i": F.independence()})
+    assert float(F.mixture(parts, {"i": 0.9, "m": 0.1}).spearman_rho()) == about(0.1)

@@ -104,6 +104,9 @@ def test_a_verdict_states_its_ranges():
         ("min(u, 1 - 1e-20)", "u"),
         ("max(0, 1e-12 - (x - 7*y)**2)", "0"),
         (sp.Piecewise((1, sp.Eq(t, 7)), (0, True)), "0"),
+        ("max(0, sin(t) - 0.999)", "0"),
+        ("max(0, 1e-3 - (u - 0.3)**2 - (v - 0.6)**2)", "0"),
+        (sp.sign(t - 3) ** 2, "1"),
         ("1", "1 + exp(-1e6/x)"),
     ],
 )
@@ -117,3 +120,8 @@ def test_pi_is_the_number_unless_a_symbol_has_its_name():
     assert mk.check(mk.families.gaussian().kendall_tau(), "2*asin(rho)/pi").kind == "proved"
     assert mk.check("log(E)", "sin(pi/2)").kind == "proved"
     assert mk.check(mk.contagion({"A": "pi"}).marginal().mean(), "1/pi").kind == "proved"
+
+
+def test_a_verdict_says_if_it_left_points_out():
+    verdict = mk.check("sqrt(1 - t)*sqrt(2 - t)", "sqrt((1 - t)*(2 - t))")
+    assert str(verdict).endswith("wherever the derived formula is real")

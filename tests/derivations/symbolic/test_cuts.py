@@ -146,3 +146,22 @@ def test_a_compiled_put_finds_the_little_mass_beside_a_region_of_none(backend):
     put = options.basket(mk.joint(F.clayton(-0.9), assets), "K", [0.5, 0.5], put=True, **market)
     expected = [0, put_by_quad(97.68), put_by_quad(97.7)]
     assert put.compile(backend).price(K=[97.5, 97.68, 97.7]) == about(expected, 1e-8)
+
+
+def test_the_derivative_through_a_floor():
+    """The integral of floor(d t) up to 3 is `9 - 6/d` for d between 1 and 4/3."""
+    area = -sp.log(shock(sp.floor(date * t)).marginal("A").sf(3))
+    assert float(area.diff(date).subs(date, R(13, 10))) == about(6 / 1.3**2, 1e-14)
+
+
+def test_a_floor_in_code_at_a_whole_time():
+    assert shock(sp.floor(t) / 20).marginal("A").compile("numpy").sf(2) == about(
+        np.exp(-0.05), 1e-13
+    )
+
+
+def test_a_rate_that_turns_negative_gives_no_number_from_then_on():
+    for model in (shock(R(1, 20) - t / 100), shock(date - t / 100).subs(d="1/20")):
+        assert model.marginal("A").sf(2) == sp.exp(-R(2, 25))
+        with pytest.raises(mk.MarkopulaError):
+            model.marginal("A").sf(12.0)

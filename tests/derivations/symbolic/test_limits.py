@@ -173,3 +173,34 @@ def test_an_implicit_formula_whose_case_is_yet_to_change_has_no_edge():
     assert fast.hfunc1(0, 0.5) == about(0.75, 1e-13)
     with pytest.warns(mk.MarkopulaWarning, match="cannot be computed"):
         assert np.isnan(fast.hfunc1(0, 1e-100))
+
+
+def test_a_singular_member_of_a_family_has_no_density():
+    kinked = F.extreme_value("1/2 + sqrt(k/4 + (1 - k)*(t - 1/2)**2)", domain={"k": (0, 1)})
+    assert kinked.has_density
+    for copula in (
+        F.clayton(-1),
+        kinked.subs(k=0),
+        F.extreme_value("3/4 + sqrt(t**2 - t + 1/4)/2"),
+    ):
+        assert not copula.has_density
+    slope = F.clayton().markov_product(F.fgm(1)).hfunc1(R(3, 10), R(3, 5))
+    assert at(slope, theta=-1) is sp.nan
+
+
+def test_a_rate_that_is_declared_to_allow_zero_has_its_case():
+    """At b = 0, B defaults after A at the rate 3, and its survival is `(3 x - x**3)/2` in A's."""
+    rate = sp.Symbol("b", nonnegative=True)
+    tail = mk.two_firms(1, rate, 1, 3).copula().upper_tail()
+    assert [tail.subs(rate, value) for value in (0, 1)] == [R(23, 27), 0]
+
+
+def test_the_ends_of_a_domain_are_tested_and_a_root_too_small_to_find_is_no_flaw():
+    with pytest.raises(mk.MarkopulaError, match="density is negative"):
+        F.from_cdf("u*v*(1 + k*(1 - u)*(1 - v))", domain={"k": (-1.0001, 1)})
+    assert F.archimedean("t**-a - t").lower_tail() == 2 ** (-1 / a)
+
+
+def test_an_edge_of_a_formula_in_symbols_is_refused_plainly():
+    with pytest.raises(mk.MarkopulaError, match="only a limit"):
+        F.amh().hfunc1(0, 0.6)

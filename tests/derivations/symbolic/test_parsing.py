@@ -87,3 +87,19 @@ def test_a_symbol_whose_assumptions_deny_its_domain_is_refused():
     u, v, k = sp.symbols("u v k", positive=True)
     with pytest.raises(mk.MarkopulaError, match="rule out a part of its domain"):
         mk.families.from_cdf(u * v * (1 + k * (1 - u) * (1 - v)), domain={"k": (-1, 1)})
+
+
+def test_a_name_in_a_text_stands_for_the_symbol_that_another_part_has():
+    h, F = sp.Symbol("h"), mk.families
+    model = mk.contagion({"A": h})
+    assert model.marginal().sf("1/h").subs(h, 2) == sp.exp(-1)
+    assert mk.credit.bond(model, rate="h", maturity=1).price() == sp.exp(-2 * h)
+    mixture = F.mixture([F.clayton("q"), F.gumbel("q")])
+    assert mixture.subs(q=1).lower_tail() == R(1, 4)
+
+
+@pytest.mark.parametrize("assumptions", [{}, {"real": True}])
+def test_a_time_that_may_be_negative_has_its_case(assumptions):
+    x, model = sp.Symbol("x", **assumptions), mk.two_firms(1, 2, 4, 5)
+    law = model.marginal("A")
+    assert [f.subs(x, -1) for f in (law.cdf(x), law.sf(x), model.cdf(x, 1))] == [0, 1, 0]

@@ -1,5 +1,6 @@
 """The integral of a rate over time."""
 
+from contextlib import suppress
 from itertools import pairwise, product
 from typing import Any
 
@@ -12,6 +13,10 @@ from ....laws.base import TIME
 from ....symbolic.cuts import Switch, explicit_zero, switches, with_cases
 from ....symbolic.evaluation import evaluate, holds
 from ....symbolic.quadrature import Quadrature, unit_integral
+
+_HIGHEST_DEGREE = 100
+# The times at which a rate is tried for a negative value.
+_TRIED = [sp.Rational(7, 5) ** k for k in range(-12, 28)]
 
 
 class Accumulated(Quadrature):
@@ -43,7 +48,9 @@ def accumulated(rate: sp.Expr, time: sp.Symbol) -> sp.Expr:
     cases, before = [], sp.S.Zero
     for start, end in pairwise([sp.S.Zero, *dates, sp.oo]):
         here = _between(rate, start, end)
-        if here.is_polynomial(TIME):
+        if here.is_polynomial(TIME) and all(
+            x.exp <= _HIGHEST_DEGREE for x in here.atoms(sp.Pow) if x.has(TIME)
+        ):
             shifted = sp.Poly(here.xreplace({TIME: start + own}), own)
             since = shifted.integrate().as_expr().xreplace({own: TIME - start})
         else:
@@ -51,6 +58,18 @@ def accumulated(rate: sp.Expr, time: sp.Symbol) -> sp.Expr:
         cases.append((before + since, end > TIME))
         before += since.xreplace({TIME: end}) if end.is_finite else 0
     return sp.Piecewise(*cases)
+
+
+def while_valid(change: sp.Expr) -> sp.Expr:
+    """The integral of a rate in numbers, with no value where it or the rate is negative."""
+    rate = change.diff(TIME)
+    if change.free_symbols != {TIME} or change.has(sp.nan, AppliedUndef) or rate.is_nonnegative:
+        return change
+    times = [*_TRIED, *((a + b) / 2 for a, b in pairwise(sorted(dates_in(rate))))]
+    with suppress(MarkopulaError):
+        if any(evaluate(rate, 2, {TIME: t}, floor=-100) < -1e-29 for t in times):
+            return sp.Piecewise((sp.nan, sp.Min(rate, change) < 0), (change, True))
+    return change
 
 
 def dates_in(rate: sp.Expr) -> list[sp.Expr]:

@@ -35,7 +35,7 @@ from ..chain import Chain
 from ..contagion import contagion
 from ..filtering import fitting_states
 from ..process import Process
-from .accumulation import accumulated
+from .accumulation import accumulated, while_valid
 from .kernel import VaryingJointKernel
 from .marginal import VaryingMarginal
 from .schedule import Schedule, merged_exponentials
@@ -106,7 +106,7 @@ def common_shock(rates: Mapping[str, Rate], time: sp.Symbol) -> TimeVaryingChain
         rate = rate.xreplace(named | {x: read_rate(x, what) for x in rate.atoms(sp.Float)})
         if rate.is_negative:
             raise ModelError(f"{what} is negative")
-        changes.append(accumulated(rate, time))
+        changes.append(while_valid(accumulated(rate, time)))
     shocks = [contagion(firms, shocks={group: 1}) for group in rates]
     factors = tuple(shock.process for shock in shocks)
     schedule = Schedule(factors, tuple(changes), factors[0].defaulted)

@@ -34,7 +34,7 @@ from ..outline import chain_start, rate_lines
 from ..process import Process, added
 from ..submodel import Submodel
 from ..transition import transition_matrix
-from .accumulation import accumulated, dates_in, total
+from .accumulation import accumulated, dates_in, total, while_valid
 
 _MOST_EXACT = 16
 _SPAN = sp.Dummy("d", positive=True)
@@ -95,7 +95,7 @@ class Schedule:
         changes = tuple(x.xreplace(change) for x in self.time_changes)
         if any(x.diff(TIME).is_negative for x in changes):
             raise ModelError("a rate is negative")
-        return Schedule(factors, changes, self.defaulted)
+        return Schedule(factors, tuple(map(while_valid, changes)), self.defaulted)
 
     @cached_property
     def free(self) -> dict[sp.Symbol, sp.Interval]:
