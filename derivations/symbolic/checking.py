@@ -1,7 +1,7 @@
 """Is a claimed formula the derived one?"""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -31,6 +31,7 @@ class Verdict:
     """`kind` is "proved", "equal" at so many `points`, or "different". Only the last is false.
 
     It speaks for the `ranges` of the symbols alone, and there only `where` a condition holds.
+    A proof that holds for all real values has no ranges.
     It `is_partial` if it leaves out points at which the derived formula has no real value.
     """
 
@@ -104,7 +105,9 @@ def check(
     Examples
     --------
     >>> print(check("(exp(2*t) - 1)/(exp(t) + 1)", "exp(t) - 1"))
-    proved equal for t in (0, inf)
+    proved equal
+    >>> print(check("sqrt(x**2)", "x"))
+    proved equal for x in (0, inf)
     >>> print(check("u*v", "min(u, v)"))
     different at u = 0.865, v = 0.395: derived 0.341675, claimed 0.395
     """
@@ -125,11 +128,15 @@ def check(
         plain = part.replace(Cancelling, lambda x: x)
         return plain.xreplace({x: symbol(x.name) for x in part.free_symbols})
 
-    def read(given: Rate, what: str) -> sp.Expr:
-        return renamed(read_formula(given, what, lambda _: True))
+    def unranged(name: str) -> sp.Expr:
+        return symbol(name) if name not in known else sp.Symbol(name, real=True)
 
-    left, right = read(derived, "derived"), read(claimed, "claimed")
-    condition = sp.And(renamed(_condition(where, read)), *(renamed(x) > 0 for x in conditions))
+    given = [
+        read_formula(derived, "derived", _is_signed),
+        read_formula(claimed, "claimed", _is_signed),
+    ]
+    left, right = map(renamed, given)
+    condition = sp.And(renamed(_condition(where)), *(renamed(x) > 0 for x in conditions))
     parts = sp.Tuple(left, right, condition)
     spans = {x: known[x.name] for x in sorted(parts.free_symbols, key=str)}
     scope: dict[str, Any] = {
@@ -161,6 +168,9 @@ def check(
         raise failure or ArgumentError(
             "found no point that meets the condition and gives the derived formula a real value"
         )
+    signed = (given[0] - given[1]).replace(Cancelling, lambda x: x)
+    if vanishes(signed.xreplace({x: unranged(x.name) for x in signed.free_symbols})):
+        return Verdict("proved", len(tried))
     return Verdict("proved" if vanishes(left - right) else "equal", len(tried), **scope)
 
 
@@ -185,11 +195,16 @@ def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interva
     return known, []
 
 
+def _is_signed(name: str) -> bool:
+    """A text is read with no assumption on signs, since its ranges come later."""
+    return True
+
+
 def _usual_range(name: str) -> sp.Interval:
     return sp.Interval.open(0, 1) if _PROBABILITIES.fullmatch(name) else POSITIVE
 
 
-def _condition(where: Any, read: Callable[[str, str], sp.Expr]) -> sp.Basic:
+def _condition(where: Any) -> sp.Basic:
     if not isinstance(where, str):
         return sp.true if where is None else sp.S(where)
     sides = re.split("(<=|>=|<|>)", where)
@@ -197,7 +212,7 @@ def _condition(where: Any, read: Callable[[str, str], sp.Expr]) -> sp.Basic:
         raise ArgumentError(
             f"where must compare two formulas, as in 't < s', and is {shown(where)}"
         )
-    return sp.Rel(*(read(x, "where") for x in sides[::2]), sides[1])
+    return sp.Rel(*(read_formula(x, "where", _is_signed) for x in sides[::2]), sides[1])
 
 
 def _differ(first: sp.Expr, second: sp.Expr) -> bool:

@@ -149,13 +149,13 @@ def _truth(condition: sp.Basic, balls: Balls) -> bool | None:
 
 
 def _by_sympy(node: sp.Expr, balls: Balls) -> Any:
-    """SymPy bounds no error, so values beside the point show how the inputs' errors grow."""
-    digits = flint.ctx.dps + 5
+    """SymPy bounds no error, so further values show its rounding and that of the inputs."""
     given = {symbol: balls(symbol) for symbol in node.free_symbols}
     if not all(x.is_finite() for x in given.values()):
         return arb("nan")
 
-    def at(point: Mapping[sp.Symbol, Any]) -> Any:
+    def at(point: Mapping[sp.Symbol, Any], spare: int = 25) -> Any:
+        digits = flint.ctx.dps + spare
         number = node.xreplace({s: as_float(x, digits) for s, x in point.items()}).evalf(digits)
         if number.is_infinite and number.is_extended_real:
             return arb(float(number))
@@ -167,7 +167,8 @@ def _by_sympy(node: sp.Expr, balls: Balls) -> Any:
         return value
     inexact = (s for s, x in given.items() if not x.is_exact())
     shifts = (abs(at(given | {s: given[s].mid() + 16 * given[s].rad()}) - value) for s in inexact)
-    return value * arb(1, arb(2) ** (8 - flint.ctx.prec)) + arb(0, sum(shifts, arb(0)).upper())
+    error = sum(shifts, abs(at(given, 5) - value) if given else arb(0))
+    return value * arb(1, arb(2) ** (8 - flint.ctx.prec)) + arb(0, error.upper())
 
 
 def as_float(ball: Any, digits: int) -> sp.Float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import combinations
 from typing import Self
@@ -27,6 +27,7 @@ from .kernels.copula import ChainKernel, ManyChainKernel
 from .kernels.laws import ChainLaws
 from .marginal import Marginal
 from .outline import copula_outline
+from .process import Process
 from .submodel import Submodel
 
 _IN_FLOATS = ("kendall_tau", "spearman_rho")
@@ -177,7 +178,7 @@ class ChainCopula(ChainFormulas):
     def _closed_form(self, measure: str) -> sp.Expr | None:
         ends = [partial(tails.with_zeros, x) for x in (tails.lower_tail, tails.upper_tail)]
         ends = ends[:: -1 if self._survival else 1]
-        derive = {
+        derive: dict[str, Callable[[Process], sp.Expr]] = {
             "kendall_tau": absorption.kendall_tau,
             "spearman_rho": absorption.spearman_rho,
             "singular_mass": absorption.simultaneous_default,

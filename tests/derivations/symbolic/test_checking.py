@@ -89,10 +89,11 @@ def test_a_real_symbol_runs_over_negative_values_too():
 
 def test_a_verdict_states_its_ranges():
     gumbel = mk.families.gumbel()
-    assert str(mk.check(gumbel.kendall_tau(), "1 - 1/theta")).endswith("for theta in (0, inf)")
+    assert str(mk.check(gumbel.kendall_tau(), "1 - 1/theta")) == "proved equal"
+    assert str(mk.check("abs(x)", "x")) == "proved equal for x in (0, inf)"
     verdict = mk.check(gumbel.kendall_tau(), "abs(1 - 1/theta)", ranges=gumbel)
     assert str(verdict) == f"equal to 40 digits at {verdict.points} points for theta in [1, inf)"
-    assert str(mk.check("u*v", "v*u", where="u < v")).endswith("u, v in (0, 1) and u < v")
+    assert str(mk.check("min(u, v)", "u", where="u < v")).endswith("u, v in (0, 1) and u < v")
 
 
 @pytest.mark.parametrize(
