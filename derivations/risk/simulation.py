@@ -9,13 +9,13 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.errors import ArgumentError, MarkopulaError, warn
+from markopula.codegen.errors import ArgumentError, LimitError, MarkopulaError, warn
 from markopula.codegen.runtime import has_jit, random_generator, whole_number
 
 from ..copulas.base import Copula
 from ..joint.integrals import Leg
 
-DRAWS = 2**18
+DRAWS, _MOST_DRAWS = 2**18, 2**32
 # Independently scrambled sequences, whose spread gives the standard error.
 _REPLICATES = 16
 # In the tail of each.
@@ -55,6 +55,8 @@ def simulated(
 ) -> Simulated:
     """Only the draws of the nearer tail are kept. The chunks do not change Sobol's points."""
     each = 1 << (max(whole_number("size", size, 1) // _REPLICATES, 2) - 1).bit_length()
+    if size > _MOST_DRAWS:
+        raise LimitError(f"a simulation is limited to {_MOST_DRAWS:,} draws")
     side, tail = (1, float(1 - level)) if is_shortfall or level >= 0.5 else (-1, float(level))
     if each * tail < _FEWEST:
         needed = 1 << math.ceil(math.log2(_FEWEST * _REPLICATES / tail))

@@ -36,6 +36,8 @@ def test_a_simulation_lies_within_its_error_and_ignores_the_chunks(figure):
     expected = x if figure is risk.value_at_risk else 300 * stats.gamma(4).sf(x)
     assert abs(found - expected) < 4 * found.standard_error < 0.02 * expected
     assert figure(law, 0.99, [1, 1, 1], size=2**16, chunks=1500) == found
+    with pytest.raises(mk.MarkopulaError, match="limited to 4,294,967,296 draws"):
+        figure(law, 0.99, [1, 1, 1], size=10**12)
 
 
 def test_every_copula_lies_within_makarovs_bounds():
