@@ -20,7 +20,7 @@ from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
 from ..symbolic.algebra import compacted, tidy
-from ..symbolic.cases import in_each_case
+from ..symbolic.cases import cases_of, in_each_case
 from ..symbolic.cuts import switches
 from ..symbolic.formulas import Formula
 from ..symbolic.implicit import Quantile
@@ -149,7 +149,7 @@ class _FromGenerator(_Written, Archimedean):
             return T / (top - self._generator) ** (self.dimension - 1) if top is not sp.oo else 0
 
         share = limit_at_zero(in_each_case(mass, self._top), T, self.region.interior)
-        cases = share.args if isinstance(share, sp.Piecewise) else [(share, sp.true)]
+        cases = cases_of(share)
         return super().has_density and all(x == 0 or isinstance(rule, sp.Eq) for x, rule in cases)
 
 

@@ -5,7 +5,7 @@ What is claimed here is proved. Where no proof is found, a sign counts as possib
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
@@ -224,14 +224,19 @@ def by_cases(
             tie = [] if kind else [(own, relation(value, {0}))]
             sides = {(*k, 0) if k == kind else k: x for k, x in sides.items()}
         *first, (last, _) = ((x, relation(value, set(kind))) for kind, x in sides.items())
-        return sp.Piecewise(*tie, *first, (last, True))
+        cases = (*tie, *first, (last, sp.true))
+        return sp.Piecewise(*((x, rule & own) for y, rule in cases for x, own in cases_of(y)))
 
-    return sp.piecewise_fold(result(formula, region))
+    return result(formula, region)
+
+
+def cases_of(value: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Basic]]:
+    """Its outermost cases. SymPy's folding would lift those inside a limit out of it."""
+    return list(value.args) if isinstance(value, sp.Piecewise) else [(value, sp.true)]
 
 
 def in_each_case(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:
-    cases = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
-    return sp.Piecewise(*((function(x), condition) for x, condition in cases))
+    return sp.Piecewise(*((function(x), condition) for x, condition in cases_of(value)))
 
 
 def _same(first: sp.Expr, second: sp.Expr) -> bool:

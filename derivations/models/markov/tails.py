@@ -9,7 +9,7 @@ from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.status import Status
 from ...symbolic.algebra import at_positive_rates, reciprocal, signs, smallest, tidy
-from ...symbolic.cases import Region, relation, solved_for_one
+from ...symbolic.cases import Region, cases_of, relation, solved_for_one
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula
 from ...symbolic.ranges import POSITIVE
@@ -89,8 +89,7 @@ def upper_tail(pair: Process) -> sp.Expr:
             if -gap not in ties and not least.where(gap, 0).is_empty:
                 ties[gap] = _at_tie(pair, gap, least)
     for gap, value in ties.items():
-        own = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
-        cases += [(x, relation(gap, {0}) & condition) for x, condition in own if x != 0]
+        cases += [(x, relation(gap, {0}) & condition) for x, condition in cases_of(value) if x != 0]
     return at_positive_rates(shortened, sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
 
 
