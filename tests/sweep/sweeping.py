@@ -1,6 +1,7 @@
 """What the sweeps share."""
 
 import os
+from collections import defaultdict
 from functools import cache
 from itertools import cycle
 from pathlib import Path
@@ -64,8 +65,12 @@ def verified(subject, backend, measures, thorough=False):
 
 @cache
 def _pinned():
-    lines = UNCHECKED.read_text().splitlines()
-    return {case: names.split() for case, _, names in (x.rpartition(" -> ") for x in lines)}
+    """A test that verifies several objects has a line for each."""
+    pinned = defaultdict(set)
+    for line in UNCHECKED.read_text().splitlines():
+        case, _, names = line.rpartition(" -> ")
+        pinned[case].update(names.split())
+    return pinned
 
 
 def require(report):
@@ -77,7 +82,7 @@ def require(report):
     test = os.environ["PYTEST_CURRENT_TEST"].rpartition("/sweep/")[2].removesuffix(" (call)")
     case = f"{test.removeprefix('test_sweep_')} on {report.backend}"
     left = [name + ("*" if name in report.functions else "") for name in report.unchecked]
-    new = [x for x in left if not {x, x.removesuffix("*")} & {*_pinned().get(case, ())}]
+    new = [x for x in left if not {x, x.removesuffix("*")} & _pinned()[case]]
     if new and os.environ.get("PIN"):
         with UNCHECKED.open("a") as file:
             file.write(f"{case} -> {' '.join(left)}\n")
