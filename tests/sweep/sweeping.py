@@ -65,7 +65,6 @@ def verified(subject, backend, measures, thorough=False):
 
 @cache
 def _pinned():
-    """A test that verifies several objects has a line for each."""
     pinned = defaultdict(set)
     for line in UNCHECKED.read_text().splitlines():
         case, _, names = line.rpartition(" -> ")

@@ -88,7 +88,7 @@ def test_formulas(text):
 @given(special | general)
 def test_random_two_firm_chains(rates):
     report = mk.two_firms(*rates).copula().compile("numpy").verify()
-    require(report)
+    assert report.passed, str(report)
 
 
 @settings(max_examples=30)
