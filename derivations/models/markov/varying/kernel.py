@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import sympy as sp
+
 from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.graph import Node, minimum, select
 from markopula.codegen.lowering import Lowering
@@ -11,6 +13,7 @@ from markopula.codegen.program import library, literal
 from ....laws.base import TIME
 from ....laws.kernel import FOREVER, LawKernel, searched
 from ....laws.status import Status
+from ....symbolic.cases import cases_of
 from ...kernel import JointKernel
 from ..kernels.squaring import SquaringEvaluator
 from .schedule import Schedule
@@ -22,8 +25,10 @@ class TimeChanges:
     def __init__(self, schedule: Schedule) -> None:
         factors = (replace(factor, defaulted=schedule.defaulted) for factor in schedule.factors)
         self.chains = [SquaringEvaluator(x, str(k + 1), False).chain for k, x in enumerate(factors)]
-        self._changes = schedule.time_changes
-        self._slopes = schedule.slopes
+        # The library tests the signs itself, so the case of a negative rate is left out.
+        cases = ([x for x in cases_of(own) if x[0] is not sp.nan] for own in schedule.time_changes)
+        self._changes = [sp.Piecewise(*own) for own in cases]
+        self._slopes = [change.diff(TIME) for change in self._changes]
 
     def values(self, t: Node) -> list[Node]:
         lowering = Lowering({TIME: minimum(t, FOREVER)})
