@@ -13,6 +13,7 @@ from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.precision import exclusive
 
 from ..symbolic.evaluation import Balls, evaluate, is_costly
+from ..symbolic.ranges import closed_ends
 from ..verification.parameters import Space
 from .base import Copula
 
@@ -26,7 +27,7 @@ _NEAR_ENDS = [sp.Rational(1, x) for x in (10**12, 10**4, 30, 6)]
 def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
     """Uniform margins, and no box with negative mass, at some parameter values."""
     choices = Space(copula.free).landmarks()
-    ends = ((x, end) for x, own in copula.free.items() for end in own.boundary if end in own)
+    ends = closed_ends(copula.free)
     for values in (*choices, *(choices[0] | {x.name: end} for x, end in ends)):
         where = "".join(f" with {name} = {float(value):g}" for name, value in values.items())
         try:

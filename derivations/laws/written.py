@@ -20,7 +20,6 @@ from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from ..symbolic.ranges import assumed_range
 from ..symbolic.solving import isolate
-from ..verification.parameters import Space
 from .backed import of_law
 from .base import LEVEL
 from .line import LineLaw
@@ -118,7 +117,7 @@ class Written(LineLaw):
         return explicit
 
     def _trials(self) -> list[dict[sp.Symbol, sp.Expr]]:
-        choices = Space(self.free, list(self.conditions.values())).moderate()
+        choices = self.space.moderate()
         return [{x: sp.Rational(own[x.name]) for x in self.free} for own in choices]
 
     def _check(self) -> None:

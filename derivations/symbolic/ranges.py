@@ -30,6 +30,10 @@ def assumed_range(symbol: sp.Symbol) -> sp.Interval:
     return POSITIVE if symbol.is_positive else NOT_NEGATIVE if symbol.is_nonnegative else ANY
 
 
+def closed_ends(ranges: Mapping[sp.Symbol, sp.Interval]) -> list[tuple[sp.Symbol, sp.Expr]]:
+    return [(x, end) for x, own in ranges.items() for end in own.boundary if end in own]
+
+
 class Ranges:
     """Quantities that must lie in intervals, read as ranges of symbols and further conditions."""
 

@@ -16,6 +16,7 @@ from ...reference.operations import AfterShuffle, Product, Transposed
 from ...symbolic.cuts import with_cases
 from ...symbolic.formulas import Formula
 from ...symbolic.quadrature import unit_integral
+from ...symbolic.ranges import closed_ends
 from ..kernels.base import Kernel
 from ..kernels.lowered import LoweredKernel
 from ..measures import CopulaMeasures
@@ -109,9 +110,8 @@ class MarkovProduct(Combination):
 
 def _singular_ends(copula: CopulaMeasures) -> list[sp.Basic]:
     """The ends of its parameters' ranges at which it loses its density, as Clayton's does at -1."""
-    ends = ((x, end) for x, own in copula.free.items() for end in own.boundary if end in own)
     found = []
-    for x, end in ends:
+    for x, end in closed_ends(copula.free):
         with suppress(ModelError):
             found += [] if copula.substituted({x: end}).has_density else [sp.Eq(x, end)]
     return found

@@ -25,7 +25,6 @@ from ...symbolic.binding import as_result
 from ...symbolic.evaluation import Cancelling
 from ...symbolic.parsing import real_number, shown
 from ...symbolic.ranges import ANY
-from ...verification.parameters import Space
 from ..contract import Contract
 from ..discount import discount_factor
 from .implied import implied_value
@@ -165,7 +164,7 @@ class Option(Contract):
 
     def parameter_choices(self) -> list[dict[str, float]]:
         """Each reference is an integral. A free strike is put near the money."""
-        found = Space(self.free, list(self.conditions.values())).moderate()
+        found = self.space.moderate()
         for number, choice in enumerate(found):
             at = {x: sp.Rational(choice[x.name]) for x in self.free}
             centres = [
