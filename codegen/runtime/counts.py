@@ -8,7 +8,7 @@ import numpy as np
 
 from .arguments import _Array
 
-# A normal score beyond this has no weight in any sum.
+# A normal score beyond this has no weight in a sum that comes to 1e-9 or more.
 _FARTHEST = 8.5
 _CHANCES_AT_ONCE = 2**16
 
@@ -46,6 +46,7 @@ def _factor_law(
     cdf: Any = None,
     recursion: Any = None,
     needed: int | None = None,
+    farthest: float = _FARTHEST,
 ) -> _Array:
     """A row for each column of probabilities. `cdf` and `recursion` may be faster ones.
 
@@ -56,12 +57,12 @@ def _factor_law(
     own, slopes = special.ndtri(probabilities).clip(-40, 40) / rests[:, None], loadings / rests
     # The trapezoidal rule converges fast once its step resolves the law given the factor.
     step = min(0.4, 0.9 / np.sqrt(slopes @ slopes)) if slopes.any() else 20.0
-    factor = step * np.arange(-(_FARTHEST // step), _FARTHEST // step + 1)
+    factor = step * np.arange(-(farthest // step), farthest // step + 1)
     weights = np.exp(-(factor**2) / 2) / np.exp(-(factor**2) / 2).sum()
     # At most nodes of a strong factor, no event happens or enough do.
     count = max(most if needed is None else needed, 1)
     enough = -special.ndtri(special.betaincinv(size - count + 1, count, 1e-14))
-    has_none = _everywhere_negative(own + _FARTHEST, slopes, factor)
+    has_none = _everywhere_negative(own + farthest, slopes, factor)
     has_most = _everywhere_negative(enough - own, -slopes, factor)
     law = np.zeros((most + 1, probabilities.shape[1]))
     law[0] = has_none @ weights
@@ -87,7 +88,7 @@ def _binomial(size: int, most: int, scores: _Array) -> _Array:
         ways + count * special.log_ndtr(scores) + (size - count) * special.log_ndtr(-scores)
     )
     if most < size:
-        law[most] = np.maximum(1 - law[:most].sum(axis=0), 0)
+        law[most] = special.bdtrc(most - 1, size, special.ndtr(scores))
     return np.asarray(law)
 
 

@@ -77,9 +77,15 @@ class GaussianFactor(OneFactor):
     def _on_nodes(
         self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
     ) -> Array:
+        """A rare last level comes from far out in the factor's tail, so the nodes go further."""
+        from scipy import special
+
         is_unequal = len(self._distinct) > 1 or self._given_loadings or recursion
         cdf, own = compiled_steps() if is_unequal and self._is_compiled else (None, None)
-        return factor_law(self.loadings, levels, most, cdf, recursion or own, needed)
+        within = partial(factor_law, self.loadings, levels, most, cdf, recursion or own, needed)
+        if (rarest := (law := within())[:, -1].max(initial=0)) > 1e-9:
+            return law
+        return within(-special.ndtri(1e-12 * max(rarest, 1e-295)))
 
     def seen_from(self, history: History) -> Outlook:
         return OnNormalFactor(self.firms, self.margins, history, self.loadings)

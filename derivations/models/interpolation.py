@@ -8,8 +8,9 @@ from numpy.polynomial import chebyshev
 
 from markopula.codegen.arrays import Array
 
-# For the last coefficients of a series.
-_TOLERANCE = 1e-10
+# For the last coefficients of a series. Where the chance of a column or a later one is below
+# `_RARE`, it shrinks with that.
+_TOLERANCE, _RARE = 1e-10, 1e-4
 _HIGHEST_DEGREE = 64
 # A law may start like a fractional power of the time, and is smoother in this root of it.
 _ROOT = 4
@@ -51,7 +52,8 @@ def _by_series(
         values.append(function(low + (high - low) * ((1 + new) / 2) ** power))
         nodes = np.append(nodes, new)
         series = np.linalg.solve(chebyshev.chebvander(nodes, degree), np.vstack(values))
-        if np.abs(series[-3:]).max() < tolerance:
+        tails = np.vstack(values)[:, ::-1].cumsum(axis=1).max(axis=0)[::-1]
+        if (np.abs(series[-3:]) < tolerance * np.clip(tails / _RARE, 1e-290, 1)).all():
             shares = ((times - low) / (high - low)) ** (1 / power)
             return np.asarray(chebyshev.chebvander(2 * shares - 1, degree) @ series).clip(0)
         degree *= 2

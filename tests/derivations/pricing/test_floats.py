@@ -135,3 +135,18 @@ def test_a_bootstrapped_curve_reprices_its_quotes(seed):
 def test_a_distressed_quote_has_its_hazard():
     curve = credit.bootstrap({0.5: 5}, rate=0.03, recovery=0.8)
     assert curve.hazards[0] == about(24.970363, abs=1e-6)
+
+
+@pytest.mark.parametrize("spread", [0, 1e-15], ids=["alike", "unequal"])
+@pytest.mark.parametrize(
+    ("hazard", "rho", "size", "n"),
+    [(0.01, 0.05, 25, 20), (0.001, 0.1, 25, 25), (1e-6, 0.3, 25, 20), (1e-12, 0.3, 5, 5)],
+)
+def test_a_tiny_leg_of_a_gaussian_factor_has_its_digits(hazard, rho, size, n, spread):
+    z, threshold = np.arange(-38, 38, 0.01), special.ndtri(-np.expm1(-5 * hazard))
+    given = special.ndtr((threshold - np.sqrt(rho) * z) / np.sqrt(1 - rho))
+    expected = stats.binom.sf(n - 1, size, given) @ stats.norm.pdf(z) * 0.01
+    model = credit.GaussianFactor([hazard * (1 + spread * k) for k in range(size)], rho)
+    swap = credit.nth_to_default(model, n, rate=0, maturity=5, recovery=0)
+    assert expected < 1e-12
+    assert float(swap.protection_leg()) == about(expected, 1e-9)
