@@ -306,7 +306,7 @@ class Law(LawMoments):
         value = self._at_infinity(name) if exact(t) is sp.oo else self.formula(name)(t)
         if value is sp.nan:
             raise LimitError(
-                f"the formula of {name} has only a limit there; compile() evaluates it"
+                f"the formula of {name} has only a limit there, which compile() finds, or no value"
             )
         # None of these functions is negative, so a pole has a sign.
         return after_zero(sp.oo if value is sp.zoo else value, [exact(t)], sp.S(int(name == "sf")))

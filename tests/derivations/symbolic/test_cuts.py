@@ -160,6 +160,13 @@ def test_a_floor_in_code_at_a_whole_time():
     )
 
 
+def test_a_rate_in_symbols_gives_no_number_where_they_make_it_negative():
+    level, fall = sp.symbols("a b", positive=True)
+    survival = shock(level - fall * t).marginal("A").sf(5)
+    assert survival.subs({level: 1, fall: 1}) is sp.nan
+    assert survival.subs({level: 1, fall: R(1, 5)}) == sp.exp(-R(5, 2))
+
+
 def test_a_rate_that_turns_negative_gives_no_number_from_then_on():
     for model in (shock(R(1, 20) - t / 100), shock(date - t / 100).subs(d="1/20")):
         assert model.marginal("A").sf(2) == sp.exp(-R(2, 25))

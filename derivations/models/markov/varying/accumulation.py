@@ -61,14 +61,16 @@ def accumulated(rate: sp.Expr, time: sp.Symbol) -> sp.Expr:
 
 
 def while_valid(change: sp.Expr) -> sp.Expr:
-    """The integral of a rate in numbers, with no value where it or the rate is negative."""
+    """The integral of a rate, with no value where it or the rate is negative."""
     rate = change.diff(TIME)
-    if change.free_symbols != {TIME} or change.has(sp.nan, AppliedUndef) or rate.is_nonnegative:
+    if change.has(sp.nan, AppliedUndef) or rate.is_nonnegative:
         return change
     times = [*_TRIED, *((a + b) / 2 for a, b in pairwise(sorted(dates_in(rate))))]
-    with suppress(MarkopulaError):
-        if any(evaluate(rate, 2, {TIME: t}, floor=-100) < -1e-29 for t in times):
-            return sp.Piecewise((sp.nan, sp.Min(rate, change) < 0), (change, True))
+    small = dict.fromkeys(rate.free_symbols - {TIME}, sp.Rational(1, 64))
+    for at, t in product([small, *(small | {x: sp.Integer(64)} for x in small)], times):
+        with suppress(MarkopulaError):
+            if evaluate(rate, 2, at | {TIME: t}, floor=-100) < -1e-29:
+                return sp.Piecewise((sp.nan, sp.Min(rate, change) < 0), (change, True))
     return change
 
 
