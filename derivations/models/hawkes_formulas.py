@@ -1,6 +1,7 @@
 """The moments and the exact law of a Hawkes count (Errais, Giesecke and Goldberg 2010)."""
 
 from functools import cache, lru_cache
+from math import log1p
 from operator import mul
 from typing import Any
 
@@ -91,8 +92,9 @@ def _law(length: int, given: tuple[Any, ...], bits: int) -> list[Any]:
         while left > 0:
             series, step = _taylor(b, left, speed, sigma**2 / 2, excitation)
             work += (own := (len(series) * length) ** 2 * bits / 128)
-            # The steps lengthen, so only a part of those that seem to be left are counted.
-            if work + own * float((left / step - 1).max(0).sqrt()) > _MOST_WORK:
+            # Each step is about a tenth longer than the last, until the equation turns stiff.
+            ahead = max(float(left / step) - 1, 0)
+            if work + own * max(10 * log1p(ahead / 10), ahead**0.5) > _MOST_WORK:
                 raise LimitError("the exact law is too slow there; compile() gives it in floats")
             b = _middle(sum(x * step**n for n, x in enumerate(series)))
             area = _middle(area + sum(x * (step**n / n) for n, x in enumerate(series, 1)))
