@@ -33,8 +33,10 @@ class OfLaw(Backed):
 
     def enclosure(self, balls: Balls) -> Any:
         """An inner integral asks for the same values again and again."""
-        formula, _, parameters, x = self.args
+        formula, held, parameters, x = self.args
         given = [balls(value) for value in (x, *parameters)]
+        if held.name in TAILS and abs(given[0]) == flint.arb("inf") and self.is_continuous:
+            return flint.arb(int((given[0] > 0) == (held.name == "cdf")))
         if not isinstance(formula, Let) or not all(ball.is_finite() for ball in given):
             return balls(formula)
         numbers = (part.man_exp() for ball in given for part in (ball.mid(), ball.rad()))

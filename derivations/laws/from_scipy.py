@@ -33,7 +33,8 @@ from .moments import mean_by_tails
 _FAR = 2.0 ** np.array([30, 45, 60])
 # The expected distance by which the variable lies below a point, and above it.
 _EXCESSES = "deficit", "excess"
-_MOST_ERROR = 1e-10
+_MOST_ERROR, _COARSE_TAIL = 1e-10, 1e-3
+_LAGUERRE = np.polynomial.laguerre.laggauss(60)
 
 
 def is_frozen(given: object) -> bool:
@@ -165,8 +166,20 @@ class FromScipy(Law):
     @cached_property
     def standard(self) -> Callable[[str, float], float]:
         """The function of this name at a point, without the location and the scale."""
-        shapes = self.arguments[:-2]
-        return lru_cache(4096)(lambda name, x: _called(self._frozen.dist, name, x, *shapes))
+        dist, shapes = self._frozen.dist, self.arguments[:-2]
+        ends = dict(zip(TAILS, (-_FAR[-1], _FAR[-1]), strict=True))
+        last = {name: _called(dist, name, x, *shapes) for name, x in ends.items()}
+        # A heavy tail that SciPy has only as 1 less the other ends long before its density does.
+        coarse = [k for k, x in ends.items() if last[k] <= 0 < _called(dist, "pdf", x, *shapes)]
+
+        def at(name: str, x: float) -> float:
+            value = _called(dist, name, x, *shapes)
+            if name in ends and x / ends[name] > 1 and value > last[name]:
+                return 0.0  # A tail cannot rise, so SciPy's formula has overflowed.
+            is_far = name in coarse and value < _COARSE_TAIL and 0 < x / ends[name] < np.inf
+            return _power_tail(lambda y: dist.pdf(y, *shapes), x) if is_far else value
+
+        return lru_cache(4096)(at)
 
     @property
     def free(self) -> Mapping[sp.Symbol, sp.Interval]:
@@ -240,6 +253,15 @@ def _called(law: Any, name: str, *arguments: float) -> float:
         if name == "hazard":
             return float(np.exp(law.logpdf(*arguments) - law.logsf(*arguments)))
         return float(getattr(law, name)(*arguments))
+
+
+def _power_tail(pdf: Callable[[Array], Array], x: float) -> float:
+    """The mass beyond x of a density that falls like a power, by Gauss-Laguerre in `log x`."""
+    nodes, weights = _LAGUERRE
+    with np.errstate(all="ignore"):
+        power = np.log2(np.divide(*pdf(np.array([x, 2 * x])))) - 1
+        points = x * np.exp(nodes / power)
+        return float(np.nansum(weights * np.exp(nodes) * pdf(points) * abs(points) / power))
 
 
 def _excess(law: FromScipy, x: float, above: bool) -> float:

@@ -14,7 +14,7 @@ from markopula.codegen.graph import INFINITY, Node, select
 from markopula.codegen.lowering import Lowering
 
 from .cuts import Switch, switches
-from .evaluation import Balls, Cancelling, Enclosed, Sealed, is_costly
+from .evaluation import Balls, Cancelling, Enclosed, Sealed, has_doubles, is_costly
 from .formulas import Formula, Substitution
 
 # In code, this stands for 0 at the points where an integral will not be used.
@@ -118,6 +118,12 @@ class Stationary(Let):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         function, root = self.args
         return Let(Sealed(function.variables, function.expr.diff(symbol)), root)
+
+    def enclosure(self, balls: Balls) -> Any:
+        """A root that rests on doubles cannot be narrowed, so its middle serves."""
+        function, root = self.args[0], balls(self.args[1])
+        is_middle = root.is_finite() and has_doubles(self.args[1])
+        return balls.binding(function)(root.mid() if is_middle else root)(function.expr)
 
     def lowered(self, lowering: Lowering) -> Node:
         root = lowering.value(self.args[1])

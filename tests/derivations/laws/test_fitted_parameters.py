@@ -105,6 +105,24 @@ def test_the_shortfall_of_a_law_of_scipy(law, quantile):
     assert float(risk.expected_shortfall(law, 0.99, [-1])) == about(-float(lower))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("law", "own"),
+    [
+        (stats.fisk(3), lambda: laws.from_cdf("x**3/(1 + x**3)", support=(0, sp.oo))),
+        (stats.jf_skew_t(4, 4), lambda: laws.student(8)),
+        (stats.t(4), lambda: laws.student(4)),
+    ],
+    ids=["its tail cancels", "its tail overflows", "its tail is sound"],
+)
+def test_the_shortfall_of_a_law_of_scipy_beside_one_of_ours(law, own):
+    exact, found = (
+        risk.expected_shortfall(mk.joint(F.clayton(2), [x, laws.normal()]), 0.99, [1, 1])
+        for x in (own(), law)
+    )
+    assert float(found) == about(float(exact), 1e-11)
+
+
 def test_the_shortfall_of_scipys_normal_law():
     expected = stats.norm.pdf(stats.norm.isf(0.01)) / 0.01
     assert float(risk.expected_shortfall(stats.norm(), 0.99)) == about(expected, 1e-14)
