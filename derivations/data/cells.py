@@ -1,12 +1,12 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +27,14 @@ _ONE_NUMBER = re.compile(_NUMBER, re.ASCII)
 # To that pattern all digits but 0 are alike, so a long column of dates has few shapes to try.
 _TO_SHAPE = str.maketrans("23456789", "1" * 8)
 _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})* ?%?[-)]?")
+_DATE_HEADER = re.compile(r"(?i)(?:^|[\W_])(?:dates?|datum|fecha|datetime|timestamp)(?:$|[\W_])")
 _WORDS = {"true": "1", "false": "0", "-": "0"}
+
+
+class Typed(str):
+    """A number that a workbook or an array holds as one, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
 
 
 class Row(NamedTuple):
@@ -36,6 +43,10 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         return f"line {self.line}, {shown(' '.join(filter(None, self.cells)))}"
+
+
+def spelled(value: object) -> str:
+    return Typed(value) if isinstance(value, float) else str(value)
 
 
 def is_number(cell: str) -> bool:
@@ -62,6 +73,11 @@ def is_counting(cells: Sequence[str]) -> bool:
     return is_start and all(cell == str(k) for k, cell in enumerate(cells, int(cells[0])))
 
 
+def names_dates(header: str, alone: bool = False) -> bool:
+    """Whether it has a word such as "date", or is that word `alone`."""
+    return bool((_DATE_HEADER.fullmatch if alone else _DATE_HEADER.search)(header))
+
+
 def decimal_mark(lines: Sequence[int], columns: Iterable[Sequence[str]], given: str | None) -> str:
     """The decimal mark that the numbers show, or an error if they could have either."""
     if given not in (None, ".", ","):
@@ -71,7 +87,8 @@ def decimal_mark(lines: Sequence[int], columns: Iterable[Sequence[str]], given: 
         return given or "."
     doubtful = None
     for line, *cells in zip(lines, *columns, strict=True):
-        for cell in (x for x in cells if ("." in x or "," in x) and is_number(x)):
+        written = (x for x in cells if ("." in x or "," in x) and not isinstance(x, Typed))
+        for cell in filter(is_number, written):
             if not _EITHER_MARK.fullmatch(cell):
                 return "," if cell.rfind(",") > cell.rfind(".") else "."
             doubtful = doubtful or (f"line {line} has {shown(cell)}" if "," in cell else None)
@@ -87,7 +104,8 @@ def may_be_thousands(cells: Sequence[str]) -> bool:
     """Whether whole hundreds stand among numbers that all have three digits after a point."""
     if not all(x.isdigit() or _EITHER_MARK.fullmatch(x) for x in cells):
         return False
-    return any("." in x for x in cells) and any(len(x) == 3 and x.isdigit() for x in cells)
+    has_point = any("." in x and not isinstance(x, Typed) for x in cells)
+    return has_point and any(len(x) == 3 and x.isdigit() for x in cells)
 
 
 @cache
@@ -99,7 +117,7 @@ def _grouped(decimal: str) -> re.Pattern[str]:
 
 def read_number(cell: str, line: int, column: int, decimal: str) -> Fraction:
     """A cell's exact value. A lone dash is zero, and a percent sign divides by 100."""
-    text = _WORDS.get(cell.lower(), cell)
+    text, decimal = _WORDS.get(cell.lower(), cell), "." if isinstance(cell, Typed) else decimal
     is_known = is_number(text)
     if is_known and text.endswith((")", "-")):
         text = f"-{text.strip('()-')}"
@@ -116,21 +134,46 @@ def read_number(cell: str, line: int, column: int, decimal: str) -> Fraction:
 
 def _fault(cell: str, decimal: str) -> str:
     if cell == NO_VALUE:
-        return "a formula with no stored value; open the workbook in a spreadsheet, and save it"
+        return (
+            "a formula with no stored value; recalculate the workbook in a spreadsheet, and save it"
+        )
     if re.fullmatch(ERROR, cell):
         return f"the spreadsheet error {shown(cell)}; mend its formula"
     found = shown(cell) if cell else "nothing"
     return f"{found}, where a number with the decimal mark {decimal!r} belongs"
 
 
-def read_column(cells: Sequence[str], lines: Sequence[int], column: int, decimal: str) -> Array:
-    """The nearest doubles. A column of plain numbers is read all at once."""
+def read_columns(
+    lines: Sequence[int],
+    columns: Sequence[tuple[int, Sequence[str]]],
+    decimal: str | None,
+    gaps: Set[str],
+) -> tuple[str, list[Array]]:
+    """The decimal mark, and the nearest doubles with NaN for the `gaps`, of numbered columns."""
+    plain = [] if decimal else [_plain(cells, ".") for _, cells in columns]
+    if plain and all(x is not None for x in plain):
+        return ".", cast(list[Array], plain)
+    mark = decimal_mark(lines, (cells for _, cells in columns), decimal)
+
+    def read(column: int, cells: Sequence[str]) -> Array:
+        filled = ["0" if x in gaps else x for x in cells]
+        if (values := _plain(filled, mark)) is None:
+            found = (read_number(*pair, column, mark) for pair in zip(filled, lines, strict=True))
+            values = np.fromiter(map(float, found), np.float64)
+        return np.where(list(map(gaps.__contains__, cells)), np.nan, values)
+
+    return mark, [
+        x if (x := _plain(cells, mark)) is not None else read(k, cells) for k, cells in columns
+    ]
+
+
+def _plain(cells: Sequence[str], decimal: str) -> Array | None:
+    """The doubles all at once, if every cell is a number that Python reads."""
     text = "\n".join(cells)
     if not text.encode().translate(None, f"0123456789eE+-\n{decimal}".encode()):
-        plain = cells if decimal == "." else text.replace(",", ".").split("\n")
+        spelling = cells if decimal == "." else text.replace(",", ".").split("\n")
         with suppress(ValueError):
-            values = np.fromiter(map(float, plain), np.float64)
+            values = np.fromiter(map(float, spelling), np.float64, len(spelling))
             if len(values) == len(cells) and np.isfinite(values).all():
                 return values
-    found = (read_number(*pair, column, decimal) for pair in zip(cells, lines, strict=True))
-    return np.fromiter(map(float, found), np.float64)
+    return None

@@ -1,7 +1,9 @@
 """The variables in a table of observations: first its rows are found, and then its columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Set
+from itertools import islice, pairwise
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +11,26 @@ import numpy as np
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
 
-from ..symbolic.parsing import shown
+from ..symbolic.parsing import is_list, shown
 from .cells import (
     Row,
-    decimal_mark,
     has_number,
     is_counting,
     is_number,
     is_numeric,
     may_be_thousands,
-    read_column,
+    names_dates,
+    read_columns,
 )
 from .tables import Table
 
-_DATE_HEADER = re.compile(r"(?i)(?:^|[\W_])(?:dates?|datum|fecha|datetime|timestamp)(?:$|[\W_])")
+# What R, pandas, Stata, FRED, the ECB and the Federal Reserve write for a missing value.
+_GAPS = frozenset({"", ".", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "ND", "null", "NULL"})
+_MARKERS = (-99.99, -999, -9999)
 _INDEX_HEADER = re.compile(r"(?i)day|week|month|year|period|time|id|index|n[or]\.?|row")
 _MONTH = re.compile(r"(?:0?[1-9]|1[0-2])/(?:19|20)\d\d")
+_PLAIN = re.compile(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?")
+_DIGIT = re.compile(r"\d+")
 _UNIT = re.compile(r"[(\[].*[)\]]|%")
 _STATISTIC = re.compile(
     r"(?i)(?:average|avg|mean|median|min(?:imum)?|max(?:imum)?|count|variance|sd"
@@ -36,6 +42,8 @@ _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _DAYS = ((20_000, 80_000), (19_000_101, 21_991_231))
 # Fewer rows than these may be in order by chance.
 _FEWEST_IN_ORDER = 5
+# So many rows, from all over a table, show what most of its rows are like.
+_SAMPLE = 50
 
 
 class Data(NamedTuple):
@@ -50,11 +58,61 @@ class Data(NamedTuple):
         return f"column {shown(self.labels[k]) if self.labels else k + 1}"
 
 
+class Gaps(NamedTuple):
+    """The words and the numbers that mark a missing value, and whether its row is left out."""
+
+    words: Set[str] = _GAPS
+    numbers: Sequence[float] = _MARKERS
+    are_dropped: bool = False
+
+    @staticmethod
+    def read(gaps: str, missing: Iterable[float | str] | float | str | None) -> "Gaps":
+        if gaps not in ("error", "drop"):
+            raise ModelError(f'gaps must be "error" or "drop", not {shown(gaps)}')
+        if missing is None:
+            return Gaps(are_dropped=gaps == "drop")
+        given = list(missing) if is_list(missing) else [missing]  # type: ignore[arg-type]
+        if not all(isinstance(x, str | Real) for x in given):
+            raise ModelError("missing must be a list of numbers or texts")
+        words = {str(x).strip() for x in given}
+        numbers = [float(x) for x in words if _PLAIN.fullmatch(x)]
+        return Gaps(_GAPS | words, numbers, gaps == "drop")
+
+    def closed(self, values: Array, body: Table, kept: Sequence[int], left_out: list[str]) -> Array:
+        """The rows that have every value. `kept` says which column of `body` each one is."""
+        is_gap = np.isnan(values) | np.isin(values, self.numbers)
+        if not is_gap.any():
+            return values
+        row, column = np.argwhere(is_gap)[0]
+        line, cell = body.lines[row], body.columns[kept[column]][row]
+        where = f"line {line}, column {kept[column] + 1} has {shown(cell) if cell else 'nothing'}"
+        if not self.are_dropped:
+            other = (
+                "" if np.isnan(values[row, column]) else ", and with missing=[] keeps the number"
+            )
+            raise ModelError(
+                f'{where}, which is a gap; load_data with gaps="drop" leaves such rows out{other}'
+            )
+        if (is_dropped := is_gap.any(axis=1)).all():
+            raise ModelError(f"every row has a gap, as {where}; choose others with columns=")
+        left_out.insert(0, f"{is_dropped.sum()} of the rows for their gaps, from line {line} on")
+        return np.asarray(values[~is_dropped])
+
+
 def variables(
-    table: Table, wanted: Sequence[str] | None, decimal: str | None, left_out: list[str]
+    table: Table,
+    wanted: Sequence[str] | None,
+    decimal: str | None,
+    gaps: Gaps,
+    block: int | None,
+    left_out: list[str],
 ) -> Data:
     """`wanted` are the headers of the columns to take, or else all of numbers are."""
-    start, stop = _body(table)
+    table = _block(table, block, gaps.words)
+    start, stop = _body(table, gaps.words)
+    if _are_codes(table, start, stop):
+        warn(f"{table.row(start)}, is taken for the header")
+        start += 1
     above = [table.row(k) for k in range(start)]
     body, below = table.between(start, stop), table.between(stop, len(table.lines)).rows()
     numeric = [
@@ -64,9 +122,7 @@ def variables(
     left_out += [str(row) for row in (*above, *below) if row is not header]
     names = _names(header, len(body.columns))
     if wanted is None:
-        reasons = {
-            k: _not_a_variable(name, body.columns[k], k, numeric) for k, name in enumerate(names)
-        }
+        reasons = {k: _not_a_variable(names, x, k, numeric) for k, x in enumerate(body.columns)}
         left_out += [f"column {shown(names[k] or k + 1)}, of {x}" for k, x in reasons.items() if x]
         kept = [k for k, reason in reasons.items() if not reason]
     elif isinstance(wanted, str) or not wanted or any(names.count(x) != 1 for x in wanted):
@@ -75,66 +131,113 @@ def variables(
         kept = list(map(names.index, wanted))
     if not kept:
         raise ModelError("no column holds a variable; choose some with columns=")
-    mark = decimal_mark(body.lines, (body.columns[k] for k in kept), decimal)
-    values = np.column_stack([read_column(body.columns[k], body.lines, k, mark) for k in kept])
+    mark, read = read_columns(body.lines, [(k, body.columns[k]) for k in kept], decimal, gaps.words)
+    values = gaps.closed(np.column_stack(read), body, kept, left_out)
     if not decimal and mark == "." and any(may_be_thousands(body.columns[k]) for k in kept):
         warn('points are read as decimal marks; if they separate thousands, give decimal=","')
-    if dashes := sum(body.columns[k].count("-") for k in kept):
-        warn(f"a lone dash is read as 0, in {dashes} of the cells")
+    zeros = ((k, row) for k, x in zip(kept, read, strict=True) for row in np.flatnonzero(x == 0))
+    if dashes := sum(body.columns[k][row] == "-" for k, row in zeros):
+        warn(f'a lone dash is read as 0, in {dashes} of the cells; for a gap, give missing=["-"]')
     labels = tuple(names[k] for k in kept)
     return Data(values, labels if all(labels) else ())
 
 
-def _body(table: Table) -> tuple[int, int]:
-    """From the first row of numbers to the last. A row beside them with a number is one of them."""
+def _block(table: Table, block: int | None, gaps: Set[str]) -> Table:
+    """Another table starts where a row of text follows an empty line, and more data follow that."""
+    start, stop = _body(table, gaps)
+    first, edges = table.row(start).cells, [0]
+
+    def is_data(k: int) -> bool:
+        return _is_like(table.row(k), first, gaps) and not _is_heading(table.row(k))
+
+    lines = table.lines[start:stop]
+    after_space = np.flatnonzero(np.diff(lines) > 1) if lines[-1] - lines[0] >= len(lines) else ()
+    edges += (k for j in after_space if not is_data(k := start + j + 1) and is_data(k - 1))
+    blocks = list(pairwise([*edges, len(table.lines)]))
+    if block is None and blocks[1:]:
+        places = ", ".join(str(table.lines[k]) for k in edges[:8]) + ", ..." * (len(edges) > 8)
+        raise ModelError(f"tables start on the lines {places}; choose one with block=, from 1")
+    if block is not None and block not in range(1, len(blocks) + 1):
+        raise ModelError(f"block must be from 1 to {len(blocks)}")
+    if not blocks[1:]:
+        return table
+    part = table.between(*blocks[int(block or 1) - 1])
+    return Table(part.lines, [x for x in part.columns if any(x)])
+
+
+def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
+    """From the first row of data to the last."""
     count = len(table.lines)
-    start = next((k for k, row in enumerate(table.rows()) if _is_data(row)), None)
+    sample = [table.row(k).cells for k in range(0, count, count // _SAMPLE + 1)]
+    if not (valued := list(filter(has_number, sample))):
+        valued = list(islice(filter(has_number, (row.cells for row in table.rows())), 1))
+    if not valued:
+        raise ModelError("found no rows of numbers")
+    # A series has one number in a row, and a table may have more text than numbers.
+    is_wide = 2 * sum(map(is_numeric, valued)) >= len(valued)
+    usual = valued[len(valued) // 2]
+
+    def is_summary(k: int) -> bool:
+        """It has a word where the other rows have a date, or the name of a statistic."""
+        label = table.row(k).cells[0]
+        is_word = label and not _has_digit(label) and label not in gaps
+        return bool(_STATISTIC.fullmatch(label) or (_is_dated(usual) and is_word))
+
+    def is_first(k: int) -> bool:
+        cells = table.row(k).cells
+        is_data = is_numeric(cells) if is_wide else has_number(cells) and not is_summary(k)
+        return is_data and not _is_heading(table.row(k))
+
+    start = next(filter(is_first, range(count)), None)
     if start is None:
-        raise ModelError("found no rows of two or more numbers")
+        raise ModelError("found no rows of numbers below the header")
     first = table.row(start).cells
 
     def belongs(k: int) -> bool:
         row = table.row(k)
-        is_full = len(row.cells) == len(first)
-        return not _is_heading(row) and has_number(row.cells) and (k > start or is_full)
+        return _is_like(row, first, gaps) and not _is_heading(row) and not is_summary(k)
 
-    def is_summary(k: int) -> bool:
-        """It has a word where the other rows have a date, or the name of a statistic."""
-        label, is_dated = table.row(k).cells[0], _has_digit(first[0]) and not is_number(first[0])
-        return bool(_STATISTIC.fullmatch(label) or (is_dated and label and not _has_digit(label)))
+    def leads(k: int) -> bool:
+        """A shorter row above the data is a title, unless it lacks only values."""
+        cells = table.row(k).cells
+        is_short = len(cells) < len(first) and not _is_dated(first)
+        return belongs(k) and not (is_short and not all(x in gaps or is_number(x) for x in cells))
 
-    ends = range(count, start, -1)
-    stop = next(k for k in ends if k == start + 1 or (belongs(k - 1) and not is_summary(k - 1)))
+    stop = next(k for k in range(count, start, -1) if k == start + 1 or belongs(k - 1))
     # Text that fills the columns just below is more likely a row of missing values than a note.
-    stop += stop < count and len(table.row(stop).cells) == len(first) and not is_summary(stop)
-    if _are_codes(first, table.between(start + 1, stop)):
-        warn(f"{table.row(start)}, is taken for the header")
-        return start + 1, stop
-    return start - (start > 0 and belongs(start - 1)), stop
+    stop += stop < count and 1 < len(first) == len(table.row(stop).cells) and not is_summary(stop)
+    return next(k for k in range(start, -1, -1) if k == 0 or not leads(k - 1)), stop
+
+
+def _is_like(row: Row, first: Sequence[str], gaps: Set[str]) -> bool:
+    """Whether it is a row of data as the first is, though it may have only gaps."""
+    cells = row.cells
+    own = [x for x, model in zip(cells, first, strict=False) if x and is_number(model)]
+    is_dated = _is_dated(first) and _DIGIT.sub("0", cells[0]) == _DIGIT.sub("0", first[0])
+    return has_number(cells) or is_dated or (bool(own) and gaps >= set(own))
+
+
+def _is_dated(cells: Sequence[str]) -> bool:
+    return _has_digit(cells[0]) and not is_number(cells[0])
 
 
 def _has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
 
 
-def _are_codes(cells: Sequence[str], below: Table) -> bool:
-    """Whether they are long whole numbers, such as tickers, above nothing but small fractions."""
-    if len(below.lines) < _FEWEST_IN_ORDER:
-        return False
-    pairs = [(x, own) for x, own in zip(cells, below.columns, strict=False) if is_number(x)]
-    return all(_CODE.fullmatch(x) and all(map(_FRACTION.match, own)) for x, own in pairs)
-
-
-def _is_data(row: Row) -> bool:
-    return is_numeric(row.cells) and not _is_heading(row)
+def _are_codes(table: Table, start: int, stop: int) -> bool:
+    """Whether a row has long whole numbers, such as tickers, above nothing but small fractions."""
+    columns = [x for x in table.columns if is_number(x[start])]
+    return stop - start > _FEWEST_IN_ORDER and all(
+        _CODE.fullmatch(x[start]) and all(map(_FRACTION.match, x[start + 1 : stop]))
+        for x in columns
+    )
 
 
 def _is_heading(row: Row) -> bool:
     """A row of numbers that name the columns."""
     is_counted = row.line == 1 and is_counting([cell for cell in row.cells if cell])
-    return (
-        is_counted or {"(1)", "(2)"} <= {*row.cells} or bool(_DATE_HEADER.fullmatch(row.cells[0]))
-    )
+    return is_counted or {"(1)", "(2)"} <= {*row.cells} or names_dates(row.cells[0], alone=True)
 
 
 def _header(
@@ -147,7 +250,8 @@ def _header(
         are_names = len(set(own)) == len(own) and not any(map(_UNIT.fullmatch, own))
         return set(wanted or ()) <= set(row.cells), are_names, row.line
 
-    wide = [row for row in above if sum(map(bool, row.cells)) >= max(len(numeric) - 1, 2)]
+    fewest = max(len(numeric) - 1, 2)
+    wide = [x for x in above if len(x.cells) > numeric[-1] or sum(map(bool, x.cells)) >= fewest]
     return max(wide, key=rank, default=None)
 
 
@@ -156,14 +260,17 @@ def _names(header: Row | None, width: int) -> list[str]:
     return [*cells, *[""] * (width - len(cells))]
 
 
-def _not_a_variable(name: str, cells: Sequence[str], place: int, numeric: Sequence[int]) -> str:
+def _not_a_variable(
+    names: Sequence[str], cells: Sequence[str], place: int, numeric: Sequence[int]
+) -> str:
     """What else the column holds, if anything."""
-    if names_dates(name) or all(map(_MONTH.fullmatch, cells)):
+    if names_dates(name := names[place]) or all(map(_MONTH.fullmatch, cells)):
         return "dates"
     if place not in numeric:
         return "text" if any(cells) else "empty cells"
-    if place == 0 and is_counting(cells):
-        return "row numbers"
+    is_unnamed = place == 0 and not name and any(names)
+    if (place == 0 and is_counting(cells)) or (is_unnamed and "".join(cells).isdigit()):
+        return "dates" if all(map(_YEAR_AND_MONTH.fullmatch, cells)) else "row numbers"
     if len(cells) < _FEWEST_IN_ORDER or not all(x.isascii() and x.isdigit() for x in cells):
         return ""
     whole = np.array(cells, dtype=np.float64)
@@ -174,7 +281,3 @@ def _not_a_variable(name: str, cells: Sequence[str], place: int, numeric: Sequen
         return "dates"
     is_even = np.ptp(np.diff(whole)) == 0
     return "row numbers" if is_even and _INDEX_HEADER.fullmatch(name) else ""
-
-
-def names_dates(header: str) -> bool:
-    return bool(_DATE_HEADER.search(header))

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,8 @@ from markopula.codegen.errors import ArgumentError
 from markopula.codegen.runtime import is_frame, label_places
 
 from ..symbolic.parsing import shown
-from .data_files import Data, names_dates, variables
+from .cells import names_dates
+from .data_files import Data, Gaps, variables
 from .frames import Frame, labels_of
 from .tables import read_table
 from .text import MIB, reading
@@ -27,6 +28,9 @@ def load_data(
     path: str | os.PathLike[str],
     *,
     columns: Sequence[str] | None = None,
+    gaps: Literal["error", "drop"] = "error",
+    missing: Sequence[float | str] | None = None,
+    block: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -40,6 +44,12 @@ def load_data(
     path : str or path
     columns : sequence of str, optional
         The headers to take, in order.
+    gaps : {"error", "drop"}
+        Whether a missing value is an error that names its cell, or its row is left out.
+    missing : sequence of numbers or str, optional
+        What marks a gap, in place of -99.99, -999 and -9999. Empty cells, "." and "NA" always do.
+    block : int, optional
+        Which of several tables in the file, from 1.
     decimal : {".", ","}, optional
         The decimal mark, if the numbers leave it open.
     encoding : str, optional
@@ -50,26 +60,30 @@ def load_data(
     Returns
     -------
     numpy.ndarray
+        A row for each observation and a column for each variable, even if there is only one.
     """
-    return _from_file(path, columns, decimal, encoding, sheet).values
+    markers = Gaps.read(gaps, missing)
+    return _from_file(path, markers, columns, block, decimal, encoding, sheet).values
 
 
 def _from_file(
     path: str | os.PathLike[str],
+    gaps: Gaps,
     columns: Sequence[str] | None = None,
+    block: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Data:
     with reading(path) as left_out:
-        table = read_table(Path(path), LARGEST_DATA_FILE, encoding, sheet, left_out)
-        return variables(table, columns, decimal, left_out)
+        table = read_table(Path(path), LARGEST_DATA_FILE, encoding, sheet, decimal, left_out)
+        return variables(table, columns, decimal, gaps, block, left_out)
 
 
 def read_observations(given: Any, count: int, what: str, labels: Sequence[str] = ()) -> Data:
     """So many columns, none with a missing value. Those that have the `labels` go by them."""
     if isinstance(given, str | os.PathLike):
-        data = _from_file(given)
+        data = _from_file(given, Gaps())
     else:
         data = _from_frame(given, what) if is_frame(given) else Data(_as_doubles(given, what))
     if places := label_places(data.labels, labels):

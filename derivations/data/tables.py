@@ -1,24 +1,21 @@
 """The cells of a table in a file, before anything is known of their meaning."""
 
-import csv
-import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import compress, repeat, zip_longest
+from itertools import chain, compress, count, pairwise, zip_longest
+from operator import not_
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.errors import LimitError
 
-from .cells import ERROR, Row, is_numeric
+from .cells import Row, Typed
+from .delimited import read_delimited
 from .text import decoded, read_bytes
 from .workbooks import read_sheet
 
 _TOTALS = re.compile(r"(?im)\n(?:grand )?(?:totals?|sum):?$")
 _DASHES = ("\N{EN DASH}", "\N{EM DASH}")
-_COMMENT = re.compile(rf"[ \t]*(?!{ERROR})#|sep=.$")
-# So many lines are enough to tell the delimiter.
-_HEAD = 200
 
 
 class Table(NamedTuple):
@@ -44,9 +41,15 @@ class Table(NamedTuple):
     def between(self, start: int, stop: int) -> "Table":
         return Table(self.lines[start:stop], [x[start:stop] for x in self.columns])
 
-    def where(self, kept: Sequence[bool]) -> "Table":
-        columns = [list(compress(x, kept)) for x in self.columns]
-        return Table(list(compress(self.lines, kept)), columns)
+    def without(self, places: Sequence[int]) -> "Table":
+        """Without the rows at these places, which are in order."""
+        spans = [(a + 1, b) for a, b in pairwise([-1, *places, len(self.lines)]) if a + 1 < b]
+        if len(spans) == 1:
+            return self.between(*spans[0])
+        lines, *columns = (
+            list(chain.from_iterable(x[a:b] for a, b in spans)) for x in (self.lines, *self.columns)
+        )
+        return Table(cast(list[int], lines), cast(list[list[str]], columns))
 
 
 def read_table(
@@ -54,73 +57,35 @@ def read_table(
     limit: int,
     encoding: str | None,
     sheet: str | None,
+    decimal: str | None,
     left_out: list[str],
-    most_lines: float = math.inf,
+    most_lines: int | None = None,
 ) -> Table:
     """Without empty rows and columns, comments and totals."""
     data = read_bytes(path, limit)
     if data.startswith(b"PK\x03\x04"):
         return tidied(Table.of(read_sheet(data, limit, sheet, left_out)), left_out)
     text = decoded(data, path.name, encoding)
-    if text.count("\n") > most_lines:
+    if most_lines and text.count("\n") > most_lines:
         raise LimitError(f"this kind of file has at most {most_lines} lines")
-    return tidied(_delimited(text, left_out), left_out)
+    return tidied(Table(*read_delimited(text, decimal, left_out)), left_out)
 
 
 def tidied(table: Table, left_out: list[str]) -> Table:
     columns = []
     for cells in table.columns:
         text = "".join(cells)
-        if " " in text or not (text.isascii() and text.isprintable()):
-            cells = [x.strip().replace("\N{MINUS SIGN}", "-") for x in cells]
-            cells = ["-" if x in _DASHES else x for x in cells]
+        if " " in text or "\t" in text or "\n" in text or not text.isascii():
+            cells = [x if isinstance(x, Typed) else x.strip() for x in cells]
+        if any(dash in text for dash in ("\N{MINUS SIGN}", *_DASHES)):
+            cells = ["-" if x in _DASHES else re.sub("\N{MINUS SIGN}", "-", x) for x in cells]
         columns += [cells] * any(cells)
     table = Table(table.lines if columns else [], columns)
-    if columns and "" in columns[0]:
-        table = table.where(list(map(any, zip(*columns, strict=True))))
+    if columns and not all(columns[0]):
+        blank = compress(count(), map(not_, columns[0]))
+        table = table.without([k for k in blank if not any(x[k] for x in columns)])
     if columns and _TOTALS.search("\n".join(firsts := table.columns[0])):
-        kept = [k == 0 or not _TOTALS.fullmatch(f"\n{cell}") for k, cell in enumerate(firsts)]
-        left_out += [f"line {k}, a total" for k, x in zip(table.lines, kept, strict=True) if not x]
-        table = table.where(kept)
+        totals = [k for k, cell in enumerate(firsts) if k and _TOTALS.fullmatch(f"\n{cell}")]
+        left_out += [f"line {table.lines[k]}, a total" for k in totals]
+        table = table.without(totals)
     return table
-
-
-def _delimited(text: str, left_out: list[str]) -> Table:
-    lines, comments = text.rstrip("\n").split("\n"), {}
-    if "#" in text or "sep=" in text:
-        marked = ((k, x) for k, x in enumerate(lines, 1) if "#" in x or "=" in x)
-        comments = {k: line for k, line in marked if _COMMENT.match(line)}
-    for number in comments:
-        lines[number - 1] = ""
-    # A comma or a space may be part of a number, so the other delimiters come first.
-    counts = {x: sum(map(is_numeric, _split(lines[:_HEAD], x)[0])) for x in "\t;|, "}
-    delimiter = next(x for x, count in counts.items() if count >= max(counts.values()) / 2)
-    for number, line in comments.items():
-        left_out += [f"line {number}, a comment"] * is_numeric(line.split(delimiter))
-    return _regular(lines, delimiter) or Table.of(*_split(lines, delimiter))
-
-
-def _split(lines: Sequence[str], delimiter: str) -> tuple[list[Sequence[str]], list[int]]:
-    """The rows, and the line on which each ends."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
-    rows, numbers = list[Sequence[str]](), []
-    try:
-        for cells in reader:
-            rows.append(tuple(cells))
-            numbers.append(reader.line_num)
-    except csv.Error as error:
-        raise ModelError(f"line {reader.line_num} is no row of a table: {error}") from None
-    return rows, numbers
-
-
-def _regular(lines: Sequence[str], delimiter: str) -> Table | None:
-    """A short cut for a long file, if past its head all lines are alike and have no quotes."""
-    rest, (head, numbers) = lines[_HEAD:], _split(lines[:_HEAD], delimiter)
-    text, widths = delimiter.join(rest), set(map(str.count, rest, repeat(delimiter)))
-    is_padded = delimiter == " " and ("  " in text or text.startswith(" "))
-    if len(widths) != 1 or '"' in text or is_padded or "".join(lines[:_HEAD]).count('"') % 2:
-        return None
-    cells, width, top = text.split(delimiter), widths.pop() + 1, Table.of(head).columns
-    parts = zip_longest(top, (cells[k::width] for k in range(width)))
-    columns = [[*(a or [""] * len(head)), *(b or [""] * len(rest))] for a, b in parts]
-    return Table([*numbers, *range(_HEAD + 1, len(lines) + 1)], columns)

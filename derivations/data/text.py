@@ -1,6 +1,6 @@
 """The text of a file, as people and programs save it, and what is said about the file."""
 
-import codecs
+import math
 import os
 import re
 import unicodedata
@@ -13,12 +13,8 @@ from markopula.codegen.errors import LimitError, MarkopulaError, ModelError, war
 from ..symbolic.parsing import shown
 
 MIB = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# A table has too few words to tell one code page from another, so only the commonest is tried.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _MOST_LISTED = 8
 
 
@@ -52,30 +48,28 @@ def read_text(path: Path, limit: int, encoding: str | None) -> str:
 
 
 def decoded(data: bytes, file_name: str, encoding: str | None) -> str:
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if data.startswith(mark)), None
-    )
-    if encoding is None and data.count(0) > len(data) / 4:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    from charset_normalizer import from_bytes
+
+    if encoding is None:
+        # Figures and signs look like a mess to the library, so it has no threshold for that.
+        matches = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS)
+        best = max(
+            matches, key=lambda x: x.encoding == "utf_8" and x.multi_byte_usage, default=None
+        )
+        if (encoding := best.encoding if best else "utf_8") == "cp1252":
+            warn(f"{file_name} is read as Windows-1252; if names look wrong, give encoding=")
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except LookupError:
         raise ModelError(f"unknown encoding {shown(encoding)}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise ModelError(
-                f"line {line} is not valid {encoding}; give another encoding="
-            ) from None
-        warn(
-            f"line {line} of {file_name} is not UTF-8, so it is read as Windows-1252; "
-            "if names look wrong, give encoding="
-        )
-        text = data.decode("cp1252", errors="replace")
+        raise ModelError(f"line {line} is not valid {encoding}; give another encoding=") from None
     if "\0" in text:
         raise ModelError("the file is not text; save it as UTF-8 text or xlsx, or give encoding=")
     if not text.isascii():
         text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text))
-        text = re.sub("[\xa0\u2009\u202f]", " ", text)
-    text = text.replace("\x1a", "")
+        text = re.sub("[\x85\xa0\u2009\u2028\u2029\u202f]", " ", text)
+    for control in "\v\f\x1a\x1c\x1d\x1e":
+        text = text.replace(control, " ") if control in text else text
     return re.sub("\r+\n?", "\n", text) if "\r" in text else text

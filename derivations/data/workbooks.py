@@ -1,33 +1,39 @@
-"""The cells of an xlsx workbook, as text."""
+"""The cells of an xlsx workbook."""
 
 import io
+import re
 import zipfile
 from typing import Any
 
 from markopula.codegen.errors import LimitError, MarkopulaError, ModelError
 
 from ..symbolic.parsing import shown
-from .cells import NO_VALUE, is_numeric
+from .cells import NO_VALUE, has_number, is_numeric, spelled
 from .text import MIB
 
 Sheet = list[list[str]]
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
 def read_sheet(data: bytes, limit: int, sheet: str | None, left_out: list[str]) -> Sheet:
     """The sheet of that name, or else the only one with numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-        if size > 4 * limit:
-            raise LimitError(
-                f"this workbook unpacks to more than {4 * limit // MIB} MiB; save the table alone"
-            )
-        sheets = _sheets(data)
+            if sum(entry.file_size for entry in archive.infolist()) > 4 * limit:
+                raise LimitError(
+                    f"this workbook unpacks to more than {4 * limit // MIB} MiB; "
+                    "save the table alone"
+                )
+            # openpyxl reports this flag as set where it is absent.
+            books = (archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
+            is_stale = any(map(_RECALCULATE.search, books))
+        sheets = _sheets(data, is_stale)
     except MarkopulaError:
         raise
     except Exception as error:
         raise ModelError(f"not a readable xlsx workbook: {shown(str(error))}") from None
     filled = [name for name, rows in sheets.items() if any(map(is_numeric, rows))]
+    filled = filled or [name for name, rows in sheets.items() if any(map(has_number, rows))]
     if sheet not in sheets and (sheet is not None or len(filled) > 1):
         raise ModelError(
             f"choose a table with sheet=; the sheets are {', '.join(map(shown, sheets))}"
@@ -38,14 +44,24 @@ def read_sheet(data: bytes, limit: int, sheet: str | None, left_out: list[str]) 
     return sheets[sheet or filled[0]] if sheet or filled else []
 
 
-def _sheets(data: bytes) -> dict[str, Sheet]:
-    """A formula with no stored value reads as an empty cell, until the formulas are read too."""
+def _sheets(data: bytes, is_stale: bool) -> dict[str, Sheet]:
+    """A formula that was never worked out reads as empty, or in a stale workbook as 0."""
+
+    def is_doubtful(cell: Any) -> bool:
+        # A cell that is not in the file has no row. A formula that gave empty text has a type.
+        is_unset = cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
+        return is_unset or (is_stale and cell.value == 0)
+
+    def text(cell: Any, formula: Any) -> str:
+        if formula.data_type == "f" and is_doubtful(cell):
+            return NO_VALUE
+        return "" if cell.value is None else spelled(cell.value)
+
     values = _cells(data, data_only=True)
-    rows = (row for sheet in values.values() for row in sheet)
-    has_gaps = any(map(_is_unset, (cell for row in rows for cell in row)))
-    formulas = _cells(data, data_only=False) if has_gaps else values
+    cells = (cell for sheet in values.values() for row in sheet for cell in row)
+    formulas = _cells(data, data_only=False) if any(map(is_doubtful, cells)) else values
     return {
-        name: [list(map(_spelled, *pair)) for pair in zip(sheet, formulas[name], strict=True)]
+        name: [list(map(text, *pair)) for pair in zip(sheet, formulas[name], strict=True)]
         for name, sheet in values.items()
     }
 
@@ -57,14 +73,3 @@ def _cells(data: bytes, data_only: bool) -> dict[str, list[Any]]:
     for page in pages:
         page.reset_dimensions()
     return {page.title: list(page.iter_rows()) for page in pages}
-
-
-def _is_unset(cell: Any) -> bool:
-    """A cell that is not in the file has no row. A formula that gave empty text has a type."""
-    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-
-
-def _spelled(cell: Any, formula: Any) -> str:
-    if cell.value is None:
-        return NO_VALUE if _is_unset(cell) and formula.data_type == "f" else ""
-    return f"{cell.value:.15g}" if isinstance(cell.value, float) else str(cell.value)

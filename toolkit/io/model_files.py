@@ -73,7 +73,8 @@ def load(
         if not isinstance(path, str | os.PathLike):
             table, decimal = tidied(as_table(path), left_out), decimal or "."
         elif Path(path).suffix.lower() in _TABLE_FILES:
-            table = read_table(Path(path), LARGEST_FILE, encoding, sheet, left_out, MOST_LINES)
+            options = encoding, sheet, decimal
+            table = read_table(Path(path), LARGEST_FILE, *options, left_out, MOST_LINES)
         elif all(option is None for option in (states, default, horizon, block, decimal, sheet)):
             return _chain(read_text(Path(path), LARGEST_FILE, encoding))
         else:
