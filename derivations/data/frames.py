@@ -1,7 +1,7 @@
 """pandas objects as plain tables with their labels. pandas itself is never imported."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -19,6 +19,25 @@ class Frame(Protocol):
 
     index: Any
     columns: Any
+
+
+class Labelled(tuple[Any, ...]):
+    """A tuple whose items have labels too, so that it is matched by them as a dictionary is."""
+
+    labels: Sequence[str]
+
+    @staticmethod
+    def of(values: Iterable[Any], labels: Sequence[str]) -> tuple[Any, ...]:
+        if not labels:
+            return tuple(values)
+        (made := Labelled(values)).labels = labels
+        return made
+
+    def keys(self) -> Sequence[str]:
+        return self.labels
+
+    def items(self) -> Iterable[tuple[str, Any]]:
+        return zip(self.labels, self, strict=True)
 
 
 def labels_of(axis: Sequence[Any]) -> tuple[str, ...]:

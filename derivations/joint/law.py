@@ -19,7 +19,7 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
 
 from ..copulas.base import Copula
-from ..data.frames import shared_labels
+from ..data.frames import Labelled, shared_labels
 from ..laws.base import Law
 from ..laws.reading import MarginLike, read_continuous
 from ..parametric import Change, Parametric
@@ -64,7 +64,7 @@ class JointLaw(Parametric):
         if not isinstance(copula, Copula):
             raise ModelError("give a copula, and then a list of margins")
         self.copula, self._margin_labels = copula, shared_labels(margins)
-        self.margins = tuple(read_continuous(margins, copula.labels))
+        self.margins = Labelled.of(read_continuous(margins, copula.labels), self.labels)
         self.dimension, self.description = (
             copula.dimension,
             f"joint law of the {copula.description}",
@@ -200,7 +200,7 @@ class JointLaw(Parametric):
             x.substituted(change) if x.free.keys() & change.keys() else x
             for x in (self.copula, *self.margins)
         )
-        return self._twin(copula=copula, margins=tuple(margins))
+        return self._twin(copula=copula, margins=Labelled.of(margins, self.labels))
 
     def of_variables(self, variables: tuple[int, ...]) -> Self:
         if len(variables) == self.dimension:

@@ -118,6 +118,11 @@ class ModelCore(Parametric):
         """The times at which a rate jumps."""
         return []
 
+    @property
+    def _most_in_general(self) -> int:
+        """For up to so many firms, a joint law is derived once for all times."""
+        return 2
+
     def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
         return correlation(self._copula_of(pair), list(map(self._marginal, pair)))
 
@@ -151,9 +156,8 @@ class ModelCore(Parametric):
         point = {symbol: values[k] for symbol, k in zip(symbols, kept, strict=True)}
         derive = partial(self._joint_formula, status, kept, symbols)
         # Of more firms' many regions, only the one that holds the point is derived.
-        formula = (
-            derive(point) if kept[2:] else self.remembered((status, *kept), lambda: derive({}))
-        )
+        is_kept = len(kept) <= self._most_in_general
+        formula = self.remembered((status, *kept), lambda: derive({})) if is_kept else derive(point)
         before = sp.nan if status is Status.ALIVE else sp.S.Zero
         return after_zero(formula(*(times[k] for k in kept)), point.values(), before)
 

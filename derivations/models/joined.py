@@ -18,7 +18,7 @@ from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.base import Copula
 from ..copulas.kernels.many import FEW_VARIABLES
-from ..data.frames import matched, shared_labels
+from ..data.frames import Labelled, matched, shared_labels
 from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike, read_margin
@@ -52,7 +52,7 @@ class JoinedModel(Model):
             margins = matched(margins, labels, "margins")
         if not is_list(margins) or not len(margins):
             raise ModelError("give a list with a hazard or a margin for each name")
-        self.margins = list(map(read_margin, margins))
+        self.margins = Labelled.of(map(read_margin, margins), self.labels)
 
     @cached_property
     def firms(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -89,7 +89,8 @@ class JoinedModel(Model):
         return np.array(self._each(lambda margin: margin.probabilities(times)))
 
     def substituted(self, change: Change) -> Self:
-        return self._twin(margins=self._each(lambda margin: margin.substituted(change)))
+        margins = self._each(lambda margin: margin.substituted(change))
+        return self._twin(margins=Labelled.of(margins, self.labels))
 
     def market(self, parameters: Parameters) -> Market:
         return self.remembered("market", lambda: self.reference().market(self.knots))

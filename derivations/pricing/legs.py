@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markopula.codegen.arrays import Array
+from markopula.codegen.errors import LimitError
 
 from .discount import Curve, DiscountFunction
 from .panels import adapted
@@ -71,12 +72,15 @@ def legs_for(
     cuts = [*dates, *regular, *shrinking.flat, *knots, *curve.knots]
     edges = np.unique([x for x in cuts if first <= x <= last])
     is_function = isinstance(curve, DiscountFunction)
+    with np.errstate(over="ignore"):
+        if not np.isfinite(factors := curve.factors(dates)).all():
+            raise LimitError("the discount factor overflows; give the rate as a fraction a year")
 
     def with_curve(times: Array) -> Array:
         return np.column_stack([_KINK_WEIGHT * curve.factors(times), amounts(times)])
 
     rule, at_edges = adapted(with_curve if is_function else amounts, edges)
-    factors, own = curve.factors(dates), slice(int(is_function), None)
+    own = slice(int(is_function), None)
     weights = rule.weights * curve.factors(rule.nodes), curve.falls(rule)
     legs = Legs(dates, factors / factors[0], rule.nodes, *(x / factors[0] for x in weights))
     return legs, Amounts(rule.values[:, own], at_edges[np.searchsorted(edges, dates), own])

@@ -150,3 +150,8 @@ def test_a_tiny_leg_of_a_gaussian_factor_has_its_digits(hazard, rho, size, n, sp
     swap = credit.nth_to_default(model, n, rate=0, maturity=5, recovery=0)
     assert expected < 1e-12
     assert float(swap.protection_leg()) == about(expected, 1e-9)
+
+
+def test_a_discount_factor_that_overflows_is_refused():
+    with pytest.raises(mk.MarkopulaError, match="overflows"):
+        credit.cds(credit.Weibull(0.1, 2), **TERMS | {"rate": -500}).fair_spread()

@@ -1,8 +1,11 @@
 """Labelled inputs give what the same values give as lists in one order."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import about
 
 import markopula as mk
@@ -136,3 +139,13 @@ def test_a_compiled_model_finds_columns_by_the_labels_of_its_margins():
 def test_a_mixture_of_copulas_takes_its_weights_by_label():
     parts = pd.Series({"m": F.upper_frechet(), "i": F.independence()})
     assert float(F.mixture(parts, {"i": 0.9, "m": 0.1}).spearman_rho()) == about(0.1)
+
+
+def test_a_joint_laws_margins_keep_their_labels():
+    margins = {"x": mk.laws.normal(0, 1), "y": mk.laws.normal(1, "s")}
+    law = mk.joint(mk.families.gaussian(0.3), margins).subs(s=3)
+    again = mk.joint(mk.families.gaussian(0.3), pickle.loads(pickle.dumps(law)).margins)
+    expected = 2 + stats.norm.ppf(0.99) * np.sqrt(1 + 36 + 2 * 0.3 * 6)
+    assert float(mk.risk.value_at_risk(again, 0.99, {"y": 2, "x": 1})) == about(expected)
+    low, high = mk.risk.value_at_risk_bounds(law.margins, 0.99, {"y": 2, "x": 1})
+    assert float(low) < expected < float(high)

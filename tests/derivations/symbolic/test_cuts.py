@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -172,3 +173,48 @@ def test_a_rate_that_turns_negative_gives_no_number_from_then_on():
         assert model.marginal("A").sf(2) == sp.exp(-R(2, 25))
         with pytest.raises(mk.MarkopulaError):
             model.marginal("A").sf(12.0)
+
+
+def smooth_window(rate, *edges):
+    in_floats = sp.lambdify(t, rate, "mpmath")
+    return rate, lambda: mp.quad(in_floats, mp.linspace(*edges, 41))
+
+
+SMOOTH = {
+    "a square": smooth_window(300 * sp.exp(-((300 * (t**2 - 7)) ** 2)), 2.64, 2.65),
+    "a logarithm": smooth_window(1000 * sp.exp(-((10**4 * sp.log(t / 3)) ** 2)) / t, 2.99, 3.01),
+    "a fourth power": smooth_window(100 * sp.exp(-((1000 * t - 2700) ** 4)), 2.69, 2.71),
+    "two steps": (100 * (sp.tanh(10**5 * (t - 2)) - sp.tanh(10**5 * t - 200100)), lambda: 0.2),
+    "a condition that barely holds": (
+        sp.Piecewise((1000, t * sp.exp(1 - t) > 1 - R(1, 10**9)), (0, True)),
+        lambda: (
+            1000 * mp.fsum(k * mp.lambertw((mp.mpf(10) ** -9 - 1) / mp.e, b) for k, b in BRANCHES)
+        ),
+    ),
+    "each year": (
+        20 * sp.exp(10**5 * (sp.cos(2 * sp.pi * (t - R(3, 10))) - 1)),
+        lambda: 100 * mp.besseli(0, 10**5) * mp.exp(-(10**5)),
+    ),
+}
+BRANCHES = (1, 0), (-1, -1)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "each year")) for x in SMOOTH]
+)
+def test_a_smooth_window_is_not_missed(name):
+    rate, area = SMOOTH[name]
+    with mp.workdps(30):
+        expected = float(mp.exp(-mp.mpf(5) / 100 - mp.re(area())))
+    law = shock(BASE + rate).marginal("A")
+    assert float(law.sf(5)) == about(expected, 1e-14)
+    assert law.compile("numpy").sf(5.0) == about(expected, 1e-13)
+
+
+def test_many_periods_give_a_value_or_a_refusal():
+    model = mk.two_firms(0.01, 0.02, 0.03, 0.04)
+    assert float(mk.piecewise(dict.fromkeys(range(20), model)).sf(19, 15)) == about(
+        float(model.sf(19, 15))
+    )
+    with pytest.raises(mk.MarkopulaError, match="400 periods"):
+        mk.piecewise(dict.fromkeys(range(5000), model))

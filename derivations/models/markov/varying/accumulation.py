@@ -1,22 +1,30 @@
 """The integral of a rate over time."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise, product
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from markopula.codegen.errors import MarkopulaError
 
 from ....laws.base import TIME
-from ....symbolic.cuts import Switch, explicit_zero, switches, with_cases
+from ....symbolic.cuts import Switch, explicit_zero, slope_between_cuts, switches, with_cases
 from ....symbolic.evaluation import evaluate, holds
 from ....symbolic.quadrature import Quadrature, unit_integral
 
 _HIGHEST_DEGREE = 100
 # The times at which a rate is tried for a negative value.
 _TRIED = [sp.Rational(7, 5) ** k for k in range(-12, 28)]
+# A function of an argument with a lesser slope changes over weeks, which a quadrature sees.
+# A wave rises for only a part of its turn, and each turn takes several cuts.
+_STEEP, _STEEP_WAVE = 30, 500
+_BESIDE = sp.Rational(1, 2**30)
+_UNSCALED = TrigonometricFunction, sp.Piecewise, sp.floor, sp.ceiling, sp.log
 
 
 class Accumulated(Quadrature):
@@ -30,8 +38,62 @@ class Accumulated(Quadrature):
         )
 
     def doit(self, **hints: Any) -> sp.Expr:
-        found = self if self.own_switches() else self.as_integral().doit(**hints)
+        found = self if super().own_switches() else self.as_integral().doit(**hints)
         return self if found.has(sp.Integral) else found
+
+    def own_switches(self, only_jumps: bool = False) -> list[Switch]:
+        cases = super().own_switches(only_jumps)
+        return cases if only_jumps else _with_smooth_cuts(self.args[0], tuple(cases))
+
+
+@lru_cache(maxsize=256)
+def _with_smooth_cuts(function: sp.Lambda, cases: tuple[Switch, ...]) -> list[Switch]:
+    """A smooth window lies where a steep argument passes 0 or turns, and may be as narrow as any.
+
+    A condition is cut where it turns too, since it has one zero at most between two such points.
+    """
+    (t,), rate = function.variables, function.expr
+
+    def zeros(value: sp.Expr) -> Sequence[Switch]:
+        keeps_sign = value.is_nonnegative or value.is_nonpositive or not value.has(t)
+        return () if keeps_sign else switches(sp.sign(value, evaluate=False))
+
+    def turns(value: sp.Expr) -> list[Switch]:
+        """A cut on either side makes compiled code end a piece there."""
+        slope = slope_between_cuts(value, t)
+        return [x for side in (-1, 1) for x in zeros(slope.xreplace({t: t * (1 + side * _BESIDE)}))]
+
+    found: list[Switch] = []
+    for case in cases:
+        is_plain = case.is_periodic or case.value.has(TrigonometricFunction)
+        found += [case] if is_plain else [*zeros(slope_between_cuts(case.value, t)), case]
+    for node in dict.fromkeys(sp.postorder_traversal(rate)):
+        if node.is_Pow:
+            inner = (
+                [node.exp, node.exp * node.base]
+                if not node.is_polynomial(t) or node.exp > 20
+                else []
+            )
+        else:
+            is_smooth = isinstance(node, sp.Function) and not isinstance(node, _UNSCALED)
+            inner = list(node.args) if is_smooth else []
+        for value in (x for x in inner if x.has(t) and _is_steep(x, t)):
+            found += [*turns(value), *zeros(value)]
+    return [x for x in dict.fromkeys(found) if x.value.has(t)]
+
+
+def _is_steep(value: sp.Expr, t: sp.Symbol) -> bool:
+    slope = slope_between_cuts(value, t)
+    least = _STEEP_WAVE if value.has(TrigonometricFunction) else _STEEP
+    return any(abs(x) > least for x in _tried(slope, t, _TRIED[:26]))
+
+
+def _tried(value: sp.Expr, t: sp.Symbol, times: Sequence[sp.Expr]) -> Iterator[sp.Expr]:
+    """Its values at these times, with all its parameters small, and with each of them large."""
+    small = dict.fromkeys(value.free_symbols - {t}, sp.Rational(1, 64))
+    for at, time in product([small, *(small | {x: sp.Integer(64)} for x in small)], times):
+        with suppress(MarkopulaError):
+            yield evaluate(value, 2, at | {t: time}, floor=-100)
 
 
 def accumulated(rate: sp.Expr, time: sp.Symbol) -> sp.Expr:
@@ -42,9 +104,7 @@ def accumulated(rate: sp.Expr, time: sp.Symbol) -> sp.Expr:
     if rate.has(AppliedUndef):
         return sp.Integral(rate.xreplace({TIME: time}), (time, 0, TIME))
     rate, own = with_cases(rate), sp.Dummy(time.name, positive=True)
-    # A square in an exponent or a divisor may make a narrow peak, at the zero of its base.
-    squares = (x.base for x in rate.atoms(sp.Pow) if x.exp.is_even and not rate.is_polynomial(TIME))
-    dates = sorted({*dates_in(rate), *(x for base in squares for x in dates_in(sp.Abs(base)))})
+    dates = sorted({*dates_in(rate)})
     cases, before = [], sp.S.Zero
     for start, end in pairwise([sp.S.Zero, *dates, sp.oo]):
         here = _between(rate, start, end)
@@ -66,11 +126,8 @@ def while_valid(change: sp.Expr) -> sp.Expr:
     if change.has(sp.nan, AppliedUndef) or rate.is_nonnegative:
         return change
     times = [*_TRIED, *((a + b) / 2 for a, b in pairwise(sorted(dates_in(rate))))]
-    small = dict.fromkeys(rate.free_symbols - {TIME}, sp.Rational(1, 64))
-    for at, t in product([small, *(small | {x: sp.Integer(64)} for x in small)], times):
-        with suppress(MarkopulaError):
-            if evaluate(rate, 2, at | {TIME: t}, floor=-100) < -1e-29:
-                return sp.Piecewise((sp.nan, sp.Min(rate, change) < 0), (change, True))
+    if any(x < -1e-29 for x in _tried(rate, TIME, times)):
+        return sp.Piecewise((sp.nan, sp.Min(rate, change) < 0), (change, True))
     return change
 
 
@@ -109,4 +166,6 @@ def total(rate: sp.Expr) -> sp.Expr:
         except MarkopulaError:
             return sp.oo
     w = sp.Dummy("w", positive=True)
-    return unit_integral(rate.xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
+    cuts = _with_smooth_cuts(sp.Lambda(TIME, rate), ())
+    function = sp.Lambda(w, rate.xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2)
+    return Accumulated(function, sp.S.Zero, sp.S.One) if cuts else unit_integral(function.expr, w)

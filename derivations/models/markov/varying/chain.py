@@ -42,6 +42,7 @@ from .schedule import Schedule, merged_exponentials
 from .simulation import varying_entry_times
 
 MOST_STATES = 16
+_MOST_PERIODS = 400
 
 
 def piecewise(periods: Mapping[Rate, Chain]) -> TimeVaryingChain:
@@ -66,6 +67,8 @@ def piecewise(periods: Mapping[Rate, Chain]) -> TimeVaryingChain:
     """
     if not isinstance(periods, Mapping) or not all(type(x) is Chain for x in periods.values()):
         raise ModelError("give a dictionary from each period's first date to its chain")
+    if len(periods) > _MOST_PERIODS:
+        raise LimitError(f"a chain has at most {_MOST_PERIODS} periods; join neighbouring ones")
     dates, models = [read_rate(date, "a date") for date in periods], list(periods.values())
     sets = models[0].process.defaulted if models else ()
     schedule = Schedule.by_dates([model.process for model in models], dates, sets)
@@ -247,6 +250,10 @@ class TimeVaryingChain(StateModel):
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
         return varying_entry_times(self._with_numbers(parameters).schedule, size, rng)
+
+    @property
+    def _most_in_general(self) -> int:
+        return 0 if self.schedule.dates[3:] else 2
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change

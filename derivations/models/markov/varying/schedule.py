@@ -9,9 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from itertools import pairwise
-from operator import mul
 from typing import Any
 
 import sympy as sp
@@ -173,16 +172,20 @@ class Schedule:
         _, ever, never = row * sp.Matrix(list(own))
         return absorption.atoms(self.last)[0], merged_exponentials(ever), merged_exponentials(never)
 
-    def between(self, start: sp.Expr, end: sp.Expr) -> sp.Matrix:
-        def part(factor: Process, change: sp.Expr) -> sp.Matrix:
+    def between(self, start: sp.Expr, end: sp.Expr, rows: sp.Matrix | None = None) -> sp.Matrix:
+        """The transition matrix, or its product with `rows`."""
+        found = sp.eye(len(self.rates.states)) if rows is None else rows
+        for factor, change in zip(self.factors, self.time_changes, strict=True):
             since = 0 if start == 0 else change.xreplace({TIME: start})
-            return _transition(factor).xreplace({_SPAN: change.xreplace({TIME: end}) - since})
-
-        return reduce(mul, map(part, self.factors, self.time_changes))
+            if (span := change.xreplace({TIME: end}) - since) != 0:
+                found = found * _transition(factor).xreplace({_SPAN: span})
+                # With numbers, like terms merge, and so the entries stay short over many periods.
+                found = found.applyfunc(sp.expand_mul) if span.is_Rational else found
+        return found
 
     def occupation(self, t: sp.Expr) -> sp.Matrix:
         """The row of the states' probabilities."""
-        return self._start * self.between(sp.S.Zero, t)
+        return self.between(sp.S.Zero, t, self._start)
 
     def joint(self, status: Status, times: Sequence[sp.Dummy], point: Change) -> Formula:
         def within(firm: int, defaulted: bool) -> sp.Matrix:
@@ -193,12 +196,16 @@ class Schedule:
         def in_order(order: Sequence[int]) -> sp.Expr:
             row, now = self._start, sp.S.Zero
             for k in order:
-                row = row * self.between(now, times[k]) * within(k, status is Status.DEFAULTED)
+                row = self.between(now, at[k], row) * within(k, status is Status.DEFAULTED)
                 if status is Status.DEFAULTS_NOW:
-                    row = row * self.generator.xreplace({TIME: times[k]}) * within(k, True)
-                now = times[k]
+                    row = row * self.generator.xreplace({TIME: at[k]}) * within(k, True)
+                now = at[k]
             return merged_exponentials(sum(row))
 
+        at = [point.get(t, t) for t in times]
+        if self.dates and all(t.is_Rational for t in at):
+            return Formula(tuple(times), in_order(sorted(range(len(at)), key=at.__getitem__)))
+        at = list(times)
         regions = by_regions([Instant(t) for t in times], in_order, range(len(times)), point)
         return Formula(tuple(times), regions)
 
