@@ -3,20 +3,14 @@
 import hashlib
 import os
 import sys
-from contextlib import suppress
-from pathlib import Path
-from threading import Lock
+from contextlib import ExitStack, suppress
+from threading import RLock
 from types import ModuleType
 
-from platformdirs import user_cache_path
+from .cache import cache_folder, store
 
-from .files import write_atomically
-
-_LOADING = Lock()
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("MARKOPULA_CACHE") or user_cache_path("markopula"))
+_LOADING = RLock()
+_HELD = ExitStack()
 
 
 def load_module(source: str, identity: str = "") -> ModuleType:
@@ -24,16 +18,39 @@ def load_module(source: str, identity: str = "") -> ModuleType:
     name = f"markopula_{hashlib.sha256((source + identity).encode()).hexdigest()[:24]}"
     with _LOADING:
         if name not in sys.modules:
-            path = cache_folder() / f"{name}.py"
-            # Without a writable cache the module still works, and compiles in every process.
-            with suppress(OSError):
-                if not path.is_file() or path.read_bytes() != source.encode():
-                    write_atomically({path: source})
-            module = sys.modules[name] = ModuleType(name)
-            module.__file__ = str(path)
+            module = ModuleType(name)
+            # Without a cache the module has no file, and compiles in every process.
+            module.__file__ = _cached(f"{name}.py", source)
             try:
-                exec(compile(source, path, "exec"), vars(module))
+                sys.modules[name] = module
+                exec(compile(source, module.__file__ or f"<{name}>", "exec"), vars(module))
             except BaseException:
-                del sys.modules[name]
+                sys.modules.pop(name, None)
                 raise
         return sys.modules[name]
+
+
+def _cached(name: str, source: str) -> str | None:
+    if folder := cache_folder():
+        with suppress(OSError):
+            if not (path := folder / name).is_file() or path.read_bytes() != source.encode():
+                store(path, source)
+            return str(path)
+    return None
+
+
+def _before_fork() -> None:
+    """A fork waits for other threads to load and compile, since the child could not finish that."""
+    _HELD.enter_context(_LOADING)
+    if lock := getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None):
+        _HELD.enter_context(lock)
+
+
+def _after_fork() -> None:
+    _HELD.pop_all().close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
+    )

@@ -19,11 +19,13 @@ from .errors import ArgumentError
 @contextmanager
 def ahead(module: ModuleType) -> Iterator[None]:
     """Have a second process fill an empty cache meanwhile. If it fails, only time is lost."""
-    path = Path(str(module.__file__))
-    if getattr(sys, "frozen", False) or any(path.parent.glob(f"__pycache__/{path.stem}.*.nbi")):
+    path = Path(module.__file__ or "")
+    is_cold = module.__file__ and not any(path.parent.glob(f"__pycache__/{path.stem}.*.nbi"))
+    if getattr(sys, "frozen", False) or not is_cold:
         yield
         return
-    command, quiet = [sys.executable, "-m", __name__, str(path)], subprocess.DEVNULL
+    # With -P it imports nothing from the current folder.
+    command, quiet = [sys.executable, "-P", "-m", __name__, str(path)], subprocess.DEVNULL
     with ExitStack() as stack:
         with suppress(OSError):
             process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)

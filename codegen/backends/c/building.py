@@ -8,14 +8,13 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
+from ...cache import cache_folder, store
 from ...errors import LimitError
-from ...loading import cache_folder
 
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-math-errno")
 # Each set is tried if the compiler refuses the one before it. None of them is fast-math.
@@ -68,7 +67,8 @@ def _hashed(*parts: object) -> str:
 def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
     """The built library. The cache keeps it under hashes of its source, its compiler and itself."""
     key = f"{_hashed(sorted(files.items()), FLAGS, _TUNINGS, _processor())}_{toolchain()}"
-    for path in cache_folder().glob(f"markopula_{key}_*.so"):
+    cache = cache_folder()
+    for path in cache.glob(f"markopula_{key}_*.so") if cache else ():
         with suppress(OSError):
             if fnmatch(path.name, _name(key, path.read_bytes())):
                 return ctypes.CDLL(str(path))
@@ -84,10 +84,10 @@ def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
                 break
         else:
             raise LimitError(f"the C compiler failed: {' '.join(run.stderr.splitlines()[:3])}")
-        with suppress(OSError):
-            cache_folder().mkdir(parents=True, exist_ok=True)
-            draft = Path(shutil.copy(built, cache_folder() / f".{uuid.uuid4().hex}.draft"))
-            return ctypes.CDLL(str(draft.replace(cache_folder() / _name(key, built.read_bytes()))))
+        if cache:
+            with suppress(OSError):
+                store(path := cache / _name(key, content := built.read_bytes()), content)
+                return ctypes.CDLL(str(path))
         return ctypes.CDLL(str(built))
 
 
