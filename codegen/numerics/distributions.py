@@ -23,7 +23,7 @@ from ..graph import (
 )
 from ..precision import mp
 from .fitting import RationalFit, chebyshev_nodes, fit_rational
-from .special import Probability, split_horner
+from .special import Probability, interpolated, split_horner
 
 with mp.workdps(30):
     PI = constant(as_fraction(mp.pi))
@@ -63,8 +63,7 @@ def _mills_coefficients() -> list[Node]:
         x = _MILLS_SCALE * z / max(1 - z, 1e-9)
         return mp.ncdf(-x) / mp.npdf(x) * (x + _MILLS_SCALE)
 
-    with mp.workdps(40):
-        return [constant(float(c)) for c in mp.chebyfit(scaled_ratio, [0, 1], _MILLS_TERMS)[::-1]]
+    return interpolated(scaled_ratio, 0, 1, _MILLS_TERMS)
 
 
 def mills_ratio(x: Node) -> Node:

@@ -9,21 +9,15 @@ Three operations on bits are left to the backend:
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from ..graph import INFINITY, Node, as_fraction, constant, make, named, select, variable
 from ..precision import mp
 from ..program import Routine
-from .special import split_horner
+from .special import interpolated, split_horner
 
 BIT_OPERATIONS = ("low_bits_as_exponent", "exponent_as_low_bits", "fraction")
 # Adding this rounds a small number to a whole one, and leaves that, biased, in the lowest bits.
 _MAGIC = 1.5 * 2**52 + 1023
-
-
-def _fitted(function: Callable[[Any], Any], low: float, high: float, terms: int) -> list[Node]:
-    with mp.workdps(60):
-        return [constant(float(c)) for c in mp.chebyfit(function, [low, high], terms)[::-1]]
 
 
 with mp.workdps(40):
@@ -31,8 +25,8 @@ with mp.workdps(40):
 # The first part has 32 bits, so its products with exponents are exact.
 _LN2_HIGH = constant(math.floor(_LN2 * 2**32) / 2**32)
 _LN2_LOW = _LN2 - _LN2_HIGH
-_EXPM1 = _fitted(lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3467, 0.3467, 11)
-_ATANH = _fitted(lambda z: 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3, 0, 0.02944, 7)
+_EXPM1 = interpolated(lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3467, 0.3467, 11)
+_ATANH = interpolated(lambda z: 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3, 0, 0.02944, 7)
 
 
 def _two_to(biased: Node) -> Node:

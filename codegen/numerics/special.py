@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from math import factorial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..accuracy.marks import either, trusted
 from ..graph import (
@@ -15,6 +15,7 @@ from ..graph import (
     ONE,
     ZERO,
     Node,
+    constant,
     exp,
     expm1,
     log,
@@ -37,6 +38,15 @@ _SERIES_TERMS = 18
 @cache
 def bernoulli(n: int) -> Fraction:
     return Fraction(*map(int, mp.bernfrac(n)))
+
+
+def interpolated(function: Callable[[Any], Any], low: float, high: float, terms: int) -> list[Node]:
+    """The coefficients, from the lowest, of the polynomial that meets it at Chebyshev's nodes."""
+    with mp.workdps(60):
+        shares = ((1 + mp.cospi(mp.mpf(2 * k + 1) / (2 * terms))) / 2 for k in range(terms))
+        nodes = [low + (mp.mpf(high) - low) * x for x in shares]
+        powers = mp.matrix([[x**k for k in range(terms)] for x in nodes])
+        return [constant(float(c)) for c in mp.lu_solve(powers, list(map(function, nodes)))]
 
 
 def horner(coefficients: Sequence[Node], z: Node) -> Node:
