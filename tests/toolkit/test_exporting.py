@@ -1,7 +1,9 @@
 import pickle
 import sys
+import warnings
 from functools import partial
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -13,6 +15,7 @@ from support import CHAINS, about, example, ratings, t, u, v
 from sympy.parsing.mathematica import parse_mathematica
 
 import markopula as mk
+from markopula.codegen.functions import FUNCTIONS
 
 
 def test_mathematica_reads_back():
@@ -133,3 +136,115 @@ def test_lambdify_takes_implicit_functions(modules):
     time = float(sp.lambdify(u, law.ppf(u), modules)(0.4))
     assert 1 - 2 * np.exp(-3 * time) + np.exp(-5 * time) == about(0.4, 1e-14)
     assert sp.lambdify(u, law.ppf(u), modules)(1.0) == np.inf
+
+
+X, Y = sp.symbols("x y", real=True)
+K = sp.Symbol("k", integer=True)
+POINTS = [-30.3, -3, -1.7, -1, -0.3, -1e-9, 0, 1e-200, 1e-9, 1e-3, 0.3, 0.99, 1, 1.7, 3, 4, 31, 800]
+PAIRS = [(x, y) for x in (-3, -1.75, 0, 0.25, 1.75, 4, 30.5) for y in (-2, -0.5, 0, 0.25, 2, 60.5)]
+OF_TWO = {"Min", "Max", "atan2", "beta", "binomial", "lowergamma", "uppergamma", "expint"}
+CALLS = {name: getattr(sp, name) for name in FUNCTIONS} | {
+    "polygamma": partial(sp.polygamma, 2),
+    "polylog": partial(sp.polylog, 2),
+    "real_root": lambda x: sp.real_root(x, 3),
+    **{name: getattr(sp, name) for name in ("exp", "log", "erfinv")},
+}
+
+
+def call_of(name):
+    """Its formula in symbols with no assumptions, so that SymPy leaves the call."""
+    return CALLS[name](*sp.symbols("x y")[: 1 + (name in OF_TWO)])
+
+
+def real_values(name):
+    """The points at which it compiles to a number, and SymPy's values there."""
+    formula, symbols = call_of(name), sp.symbols("x y")
+    points = np.array(PAIRS if name in OF_TWO else [(x, 0) for x in POINTS])
+    with warnings.catch_warnings(action="ignore"):
+        points = points[np.isfinite(mk.compile(formula, symbols, "numpy")(*points.T))]
+    formula = sp.erfinv(1 - symbols[0]) if name == "erfcinv" else formula
+    exact = (dict(zip(symbols, map(sp.Rational, x), strict=True)) for x in points)
+    values = np.array([complex(formula.subs(x).evalf(250)) for x in exact])
+    is_real = np.isfinite(values) & (values.imag == 0)
+    assert is_real.sum() > 5
+    return points[is_real], values[is_real].real
+
+
+@needs_r
+@pytest.mark.parametrize("name", CALLS)
+def test_every_function_is_right_on_vectors_in_r(name, tmp_path):
+    points, expected = real_values(name)
+    (found,) = in_r([call_of(name)], dict(zip("xy", points.T, strict=True)), tmp_path)
+    assert found == about(expected, 1e-10, 1e-300)
+
+
+# From the reference of the Wolfram Language, where a name is not SymPy's with a capital.
+WOLFRAM = {
+    **{
+        f"a{x}{h}": f"Arc{x.title()}{h}[x]"
+        for x in ("sin", "cos", "tan", "cot", "sec", "csc")
+        for h in ("", "h")
+    },
+    "atan2": "ArcTan[y, x]",
+    "Heaviside": "Piecewise[{{1/2, x == 0}}, UnitStep[x]]",
+    "erfinv": "InverseErf[x]",
+    "erfcinv": "InverseErfc[x]",
+    "LambertW": "ProductLog[0, x]",
+    "loggamma": "LogGamma[x]",
+    "polygamma": "PolyGamma[2, x]",
+    "polylog": "PolyLog[2, x]",
+    "lowergamma": "Gamma[x, 0, y]",
+    "uppergamma": "Gamma[x, y]",
+    "expint": "ExpIntegralE[x, y]",
+}
+
+
+@pytest.mark.parametrize("name", sorted(CALLS.keys() - {"real_root"}))
+def test_every_function_has_its_name_in_mathematica(name):
+    usual = f"{name.title()}[{'x, y' if name in OF_TWO else 'x'}]"
+    assert mk.export(call_of(name), "mathematica") == WOLFRAM.get(name, usual)
+
+
+FURTHER = {
+    sp.Sum(X**K / (K + 1), (K, 0, 2)): 1 - 0.85 + 2.89 / 3,
+    sp.Product(X + K, (K, 1, 3)): -0.7 * 0.3 * 1.3,
+    sp.CRootOf(K**5 - K - 1, 0): float(mp.findroot(lambda k: k**5 - k - 1, 1)),
+    sp.Catalan + sp.GoldenRatio: float(mp.catalan + mp.phi),
+    sp.Heaviside(X + 2 * Y, 0) + sp.Heaviside(Y - 1) + sp.frac(X) * sp.sign(X) + sp.floor(X): -0.8,
+    sp.binomial(-X, Y - sp.Rational(7, 10)): float(mp.binomial(1.7, 0.3)),
+    sp.rf(X, 2 * Y): 1.19,
+    mk.families.gaussian(0.3).cdf(u, v).diff(u): norm.cdf(
+        (norm.ppf(0.7) - 0.3 * norm.ppf(0.3)) / 0.91**0.5
+    ),
+}
+AT = {"x": -1.7, "y": 1, "u": 0.3, "v": 0.7}
+
+
+@needs_r
+def test_sums_roots_and_steps_in_r(tmp_path):
+    found = in_r(FURTHER, AT | {"y": [1, 1]}, tmp_path)
+    assert [x[-1] for x in found] == about(list(FURTHER.values()), 1e-9)
+    (spike,) = in_r([abs(X).diff(X, 2)], {"x": [-1, 0, 2]}, tmp_path)
+    np.testing.assert_array_equal(spike, [0, np.nan, 0])
+
+
+@needs_mathics
+def test_sums_roots_and_steps_in_mathics(tmp_path):
+    assert in_mathics(FURTHER, AT, tmp_path) == about(list(FURTHER.values()), 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("formula", "language", "name"),
+    [
+        (sp.Integral(sp.DiracDelta(X), (X, -1, Y)), "r", "DiracDelta"),
+        (sp.I * X, "r", "ImaginaryUnit"),
+        (sp.Sum(X**K, (K, 0, sp.oo)), "r", "Sum"),
+        (sp.CRootOf(K**5 - K - 1, 1), "r", "RootOf"),
+        (sp.CRootOf(K**5 - K - 1, 1), "mathematica", "RootOf"),
+        (sp.marcumq(1, X, Y), "mathematica", "marcumq"),
+        (sp.Limit(sp.sin(X) / X, X, 0), "mathematica", "Limit"),
+    ],
+)
+def test_what_a_language_lacks_is_refused_by_name(formula, language, name):
+    with pytest.raises(mk.MarkopulaError, match=name):
+        mk.export(formula, language)

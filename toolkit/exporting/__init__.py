@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.errors import ArgumentError
 from markopula.derivations.symbolic.parsing import Rate, read_formula, shown
 
 from .mathematica import Mathematica
@@ -35,7 +35,4 @@ def export(formula: Rate | sp.MatrixBase, language: str) -> str:
         if isinstance(formula, sp.MatrixBase)
         else read_formula(formula, "the formula", is_signed=lambda _: True)
     )
-    try:
-        return _PRINTERS[language.lower()](expression).code()
-    except NotImplementedError as error:
-        raise LimitError(f"cannot export this formula: {str(error).splitlines()[0]}") from None
+    return _PRINTERS[language.lower()](expression).code()

@@ -1,15 +1,20 @@
 """What the printers for other languages share."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import sympy as sp
+from sympy.core.function import Application
+from sympy.logic.boolalg import Boolean
 
 from markopula.codegen.errors import LimitError
 from markopula.derivations.models.markov.varying.accumulation import Accumulated
-from markopula.derivations.symbolic.evaluation import Cancelling, Deferred, Enclosed
+from markopula.derivations.symbolic.evaluation import Cancelling, Deferred
 from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
 from markopula.derivations.symbolic.stepwise import Stepwise
+
+# SymPy's printers would write some other kinds in Python's words.
+_PRINTED = (sp.Add, sp.Mul, sp.Pow, sp.Atom, sp.Tuple, Application, Boolean, sp.MatrixBase)
 
 
 class Exporter:
@@ -54,11 +59,15 @@ class Exporter:
             given = zip(function.variables, numbers, strict=True)
             self.names |= {x: f"({self._print(number)})" for x, number in given}
             return f"({self._print(function.expr)})"
-        if isinstance(node, Enclosed | sp.Limit):
-            raise LimitError(f"{kind} has no counterpart in this language")
+        is_own = hasattr(Exporter, method := f"_print_{kind}") or method in vars(type(self))
+        if not (is_own or isinstance(node, _PRINTED)) or isinstance(node, sp.SingularityFunction):
+            self._print_not_supported(node)
         if node.is_Rational:
             return self.number(node)
         return str(super()._print(node, **options))  # type: ignore[misc]
+
+    def _print_not_supported(self, node: sp.Basic) -> NoReturn:
+        raise LimitError(f"{type(node).__name__} has no counterpart in {type(self).__name__}")
 
     def number(self, value: sp.Rational) -> str:
         return as_text(value.p) + f"/{as_text(value.q)}" * bool(value.q > 1)

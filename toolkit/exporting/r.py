@@ -10,13 +10,28 @@ from markopula.derivations.symbolic.cuts import switches
 from markopula.derivations.symbolic.evaluation import with_exponent
 from markopula.derivations.symbolic.implicit import Quantile
 from markopula.derivations.symbolic.quadrature import Quadrature
+from markopula.derivations.symbolic.writing_out import written_out
 
 from .printer import Exporter
 
 _INTEGRAL = "integrate({}, {}, {}, rel.tol = 1e-10, abs.tol = 1e-13, subdivisions = 1000L)$value"
 # The search runs in log t, so that a root of any size has its digits.
 _ROOT = 'exp(uniroot(function(.z) {}, c(-1, 1), extendInt = "upX", tol = 1e-14)$root)'
-_EXPINT = _INTEGRAL.format("function(.s) exp((1 - .n)*.s - .x*exp(.s))", 0, "Inf")
+_EXPINT = "exp(-.x)/(1 + .x)*" + _INTEGRAL.format(
+    "function(.s) exp((1 - .n)*.s/(1 + .x) - .x*expm1(.s/(1 + .x)))", 0, "Inf"
+)
+_LOWER_GAMMA = (
+    "(if (.x >= 0) exp(lgamma(.a) + pgamma(.x, .a, log.p = TRUE)) else .x^.a*"
+    + _INTEGRAL.format("function(.t) .t^(.a - 1)*exp(-.x*.t)", 0, 1)
+    + ")"
+)
+# R's own takes no negative argument. Where two poles cancel, it is turned off them.
+_BETA = (
+    "(function(.a, .b, .l = min(.a, .b), .h = max(.a, .b)) if (.l > 0) beta(.a, .b) else "
+    "if (.h > 0 && .a + .b <= 0 && .a %% 1 == 0 && .b %% 1 == 0) "
+    "(-1)^.h*beta(1 - .a - .b, .h) else "
+    "(-1)^sum(floor(pmin(c(.a, .b, .a + .b), 0)))*exp(lgamma(.a) + lgamma(.b) - lgamma(.a + .b)))"
+)
 # These take one number at a time.
 _ON_NUMBERS = {
     "Quantile": "(function(.p, .f) ifelse(.p <= 0, 0, ifelse(.p >= 1, Inf, "
@@ -33,7 +48,14 @@ _ON_NUMBERS = {
     + _INTEGRAL.format("function(.t) .t^{0}/expm1(.t)", 0, ".x")
     + "))({1})",
     "expint": f"(function(.n, .x) {_EXPINT})({{0}}, {{1}})",
-    "uppergamma": f"(function(.n, .x) .x^(1 - .n)*{_EXPINT})(1 - ({{0}}), {{1}})",
+    "lowergamma": f"(function(.a, .x) {_LOWER_GAMMA})({{0}}, {{1}})",
+    "uppergamma": f"(function(.a, .x, .n = 1 - .a) if (.a <= 0) .x^.a*{_EXPINT} else "
+    f"if (.x < 0) gamma(.a) - {_LOWER_GAMMA} else "
+    "exp(lgamma(.a) + pgamma(.x, .a, lower.tail = FALSE, log.p = TRUE)))({0}, {1})",
+    "beta": _BETA + "({0}, {1})",
+    # R's own rounds its arguments.
+    "binomial": "(function(.n, .k) if (.n %% 1 == 0 && .k %% 1 == 0) choose(.n, .k) else "
+    f"1/((.n + 1)*{_BETA}(.k + 1, .n - .k + 1)))({{0}}, {{1}})",
     "polylog": "(function(.n, .x) .x/gamma(.n)*"
     + _INTEGRAL.format("function(.t) .t^(.n - 1)/(exp(.t) - .x)", 0, "Inf")
     + ")({0}, {1})",
@@ -48,7 +70,27 @@ _LAMBERT = {
     + _ROOT.format("ifelse(.x < 0 & .z > 0, .z - 1, .z + sign(.x)*exp(.z)) - log(abs(.x))")
     + ")))({0})",
 }
-_MAPPED = {*_ON_NUMBERS, "Piecewise", "LambertW", "Integral"}
+_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin"}
+_RECIPROCALS |= {f"{x}h": f"{y}h" for x, y in _RECIPROCALS.items()}
+_ON_VECTORS = {
+    "StudentCdf": "pt({0}, {1})",
+    "StudentQuantile": "qt({0}, {1})",
+    "erf": "(function(.x) ifelse(abs(.x) < 1e-8, 2*.x/sqrt(pi), sign(.x)*pgamma(.x^2, 0.5)))({0})",
+    "erfc": "(2*pnorm(-sqrt(2)*({0})))",
+    # It gets 1 + x and 1 - x too, which keep the digits near the ends.
+    "erfinv": "(function(.x, .l, .h, .s = pi*.x^2) ifelse(abs(.x) < 1e-3, "
+    "sqrt(pi)/2*.x*(1 + .s/12 + 7*.s^2/480), -sign(.x)*qnorm(pmin(.l, .h)/2)/sqrt(2)))"
+    "({0}, {1}, {2})",
+    "erfcinv": "(-qnorm(({0})/2)/sqrt(2))",
+    "polygamma": "psigamma({1}, {0})",
+    "loggamma": "(function(.x) ifelse(.x < 0, NaN, lgamma(.x)))({0})",
+    "Heaviside": "(function(.x) (.x > 0) + (.x == 0)*({1}))({0})",
+    "re": "Re({0})",
+    "im": "Im({0})",
+    **{x: f"(1/{y}({{0}}))" for x, y in _RECIPROCALS.items()},
+    **{f"a{x}": f"a{y}(1/({{0}}))" for x, y in _RECIPROCALS.items()},
+}
+_OPERATIONS = sp.Add, sp.Mul, sp.Pow, sp.Rel, sp.And, sp.Or, sp.Not
 _EXACT_IN_DOUBLES = 2**53
 # Larger coefficients are drawn out of a sum.
 _LARGEST_COEFFICIENT = 10**100
@@ -58,19 +100,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
     templates: ClassVar[dict[str, str]] = {
         **_ON_NUMBERS,
         **_LAMBERT,
-        "StudentCdf": "pt({0}, {1})",
-        "StudentQuantile": "qt({0}, {1})",
-        "erf": "(2*pnorm(sqrt(2)*({0})) - 1)",
-        "erfc": "(2*pnorm(-sqrt(2)*({0})))",
-        "erfinv": "(qnorm(({0} + 1)/2)/sqrt(2))",
-        "erfcinv": "(-qnorm(({0})/2)/sqrt(2))",
-        "polygamma": "psigamma({1}, {0})",
-        "loggamma": "lgamma({0})",
-        "lowergamma": "(gamma({0})*pgamma({1}, {0}))",
-        # R's own takes no negative argument.
-        "beta": "(function(.a, .b) (-1)^(floor(pmin(.a, 0)) + floor(pmin(.b, 0)) + "
-        "floor(pmin(.a + .b, 0)))*exp(lgamma(.a) + lgamma(.b) - lgamma(.a + .b)))({0}, {1})",
-        "binomial": "choose({0}, {1})",
+        **_ON_VECTORS,
         "EulerGamma": "(-digamma(1))",
         "Infinity": "Inf",
         "NegativeInfinity": "-Inf",
@@ -89,10 +119,10 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
 
         Roots and integrals are default arguments of it, so R works each out once, and only if used.
         """
-        formula, free = _in_range(self.formula), self.formula.free_symbols
+        formula, free = _in_range(written_out(self.formula)), self.formula.free_symbols
         nodes = list(dict.fromkeys(sp.postorder_traversal(formula)))
-        kinds = {type(node).__name__ for node in nodes}
-        if not free or not (formula.is_Matrix or kinds & _MAPPED):
+        kinds = {type(x).__name__ for x in nodes if x.args and not isinstance(x, _OPERATIONS)}
+        if not free or kinds <= {*_ON_VECTORS, *self.known_functions} - {*_ON_NUMBERS}:
             return self._print(formula)
         given, shared = sorted(self.names[x] for x in free), list[str]()
         for node in nodes:
@@ -108,12 +138,20 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
     def filled(self, kind: str, *arguments: sp.Basic) -> str:
         if kind == "Quadrature" and all(x.is_finite for x in arguments[1:3]):
             kind += " in panels" * bool(switches(arguments[0].expr))
+        if kind == "erfinv":
+            arguments += (sp.expand_mul(1 + arguments[0]), sp.expand_mul(1 - arguments[0]))
         return super().filled(kind, *arguments)
 
     def number(self, value: sp.Rational) -> str:
         if max(abs(value.p), value.q) <= _EXACT_IN_DOUBLES:
             return super().number(value)
         return str(sp.Float(value, 20))
+
+    def _print_NumberSymbol(self, number: sp.Expr) -> str:
+        return str(number.evalf(20)) if number.is_real else self._print_not_supported(number)
+
+    _print_Catalan = _print_GoldenRatio = _print_TribonacciConstant = _print_NumberSymbol
+    _print_ComplexRootOf = _print_ImaginaryUnit = _print_NumberSymbol
 
     def _print_log(self, node: sp.log) -> str:
         """The largest exponent is drawn out of a sum, so that none overflows."""
