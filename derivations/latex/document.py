@@ -34,7 +34,8 @@ _ROW = (
 
 
 def paragraph(title: str, text: str) -> str:
-    return rf"\paragraph{{{title}.}} {text}"
+    """The heading is plain bold text, since beamer has no `\\paragraph` and others add a stop."""
+    return rf"\medskip\noindent\textbf{{{title}.}} {text}"
 
 
 def fragment(paragraphs: Iterable[str]) -> str:

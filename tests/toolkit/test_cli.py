@@ -123,7 +123,7 @@ def test_derive_prints_an_implicit_quantile_as_its_equation_and_takes_parts(tmp_
     printed = capsys.readouterr().out
     assert "t_A solves F(t_A) = u" in printed
     assert "Lambda" not in printed
-    assert (tmp_path / "general_rates.tex").read_text().count("paragraph") == 1
+    assert (tmp_path / "general_rates.tex").read_text().count("textbf") == 1
 
 
 @pytest.mark.slow

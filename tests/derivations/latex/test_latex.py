@@ -49,6 +49,15 @@ def test_the_document_compiles_and_fits_the_page(name, tmp_path):
 
 
 @needs_tex
+def test_the_fragment_typesets_in_beamer(tmp_path):
+    fragment = MODELS["shock"].latex(parts=["measures"])
+    slide = rf"\begin{{frame}}[allowframebreaks]{fragment}\end{{frame}}"
+    typeset(tmp_path, rf"\documentclass{{beamer}}\begin{{document}}{slide}\end{{document}}")
+    # Other classes, such as elsarticle, would put a second full stop after that heading.
+    assert "\\paragraph" not in fragment
+
+
+@needs_tex
 def test_laws_and_options_compile_and_fit_the_page(tmp_path):
     F, laws, market = mk.families, mk.laws, {"rate": 0.03, "maturity": 1}
     assets = [mk.options.black_scholes(100, x, **market) for x in (0.2, 0.3)]
@@ -130,7 +139,7 @@ def test_no_name_clashes_with_a_parameter():
 
 def test_parts_can_be_chosen_and_define_what_they_use():
     latex = MODELS["quartic family"].latex(parts=["copula"])
-    assert re.findall(r"\\paragraph\{(\w+)", latex) == ["Copula"]
+    assert re.findall(r"\\textbf\{(\w+)", latex) == ["Copula"]
     assert {"L", "x_{A}", "x_{B}"} < {*left_sides(latex)}
     with pytest.raises(mk.MarkopulaError, match="parts must be some of model, generator"):
         MODELS["free"].latex(parts=["proof"])
