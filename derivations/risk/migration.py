@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate, product
+from itertools import accumulate, pairwise, product
 from math import prod
 from typing import Any
 
@@ -12,6 +12,7 @@ from markopula.codegen.errors import LimitError, ModelError, warn
 
 from ..copulas.base import Copula
 from ..data.frames import matched, shared_labels
+from ..data.ratings import credit_order, rank
 from ..models.markov.chain import Chain
 from ..symbolic.binding import as_result
 from ..symbolic.parsing import Rate, is_list, read_formula, read_rate
@@ -31,8 +32,9 @@ def joint_migration(
     copula : Copula
         Low levels stand for bad ratings.
     rows : sequence
-        For each firm its probabilities from the best rating to default, as fractions, percentages
-        or basis points. A rating chain stands for the row of the state that it starts from.
+        For each firm its probabilities, as fractions, percentages or basis points. They run from
+        the best rating to default, unless they have the agencies' labels. A rating chain stands
+        for the row of the state that it starts from.
     horizon : number
         The length of the period, for a chain.
 
@@ -54,28 +56,38 @@ def joint_migration(
         raise ModelError("give a copula, and a row of probabilities for each of its variables")
     # Firms may be rated on different scales. Those on one scale share the first one's order.
     orders = {frozenset(x): x for x in map(shared_labels, reversed(given))}
-    given = [matched(x, orders[frozenset(shared_labels(x))], "probabilities") for x in given]
-    # The level of each rating or a worse one, and then 0.
-    levels = [[*accumulate(_row(x, horizon)[::-1], initial=sp.S.Zero)][::-1] for x in given]
-    shape = [len(own) - 1 for own in levels]
+    scales = [orders[frozenset(shared_labels(x))] for x in given]
+    levels = [_levels(*pair, horizon) for pair in zip(given, scales, strict=True)]
+    shape = list(map(len, levels))
     if prod(shape) > _MOST_CELLS:
         raise LimitError(f"a joint migration has at most {_MOST_CELLS} combinations of ratings")
-    cdf = cache(
-        lambda *places: copula.cdf(*(own[k] for own, k in zip(levels, places, strict=True)))
-    )
+    cdf = cache(copula.cdf)
 
     def mass(*cell: int) -> sp.Expr:
-        corners = product(*((k, k + 1) for k in cell))
-        return as_result(sp.Add(*((-1) ** (sum(x) - sum(cell)) * cdf(*x) for x in corners)))
+        corners = product(
+            *(zip((-1, 1), x[k], strict=True) for x, k in zip(levels, cell, strict=True))
+        )
+        signed = (zip(*corner, strict=True) for corner in corners)
+        return as_result(sp.Add(*(prod(signs) * cdf(*point) for signs, point in signed)))
 
     masses = [mass(*cell) for cell in product(*map(range, shape))]
     is_pair = len(shape) == 2
     return sp.ImmutableMatrix(*shape, masses) if is_pair else sp.Array(masses, shape)
 
 
-def _row(given: Any, horizon: Rate) -> list[sp.Expr]:
+def _levels(given: Any, labels: Sequence[str], horizon: Rate) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The levels between which each rating lies."""
     if isinstance(given, Chain):
-        return _of_chain(given, read_rate(horizon, "horizon"))
+        row, order = _of_chain(given, read_rate(horizon, "horizon"))
+    else:
+        row = _row(matched(given, labels, "probabilities"))
+        order = credit_order(labels) or list(range(len(row)))
+    edges = accumulate((row[k] for k in reversed(order)), initial=sp.S.Zero)
+    spans = dict(zip(reversed(order), pairwise(edges), strict=True))
+    return [spans[k] for k in range(len(row))]
+
+
+def _row(given: Any) -> list[sp.Expr]:
     row = [read_formula(x, "a probability") for x in given] if is_list(given) else []
     if len(row) < 2 or not all(x.is_number and x >= 0 for x in row):
         raise ModelError("a row needs two or more probabilities, none of them negative")
@@ -87,15 +99,18 @@ def _row(given: Any, horizon: Rate) -> list[sp.Expr]:
     return [x / sum(row) for x in row]
 
 
-def _of_chain(chain: Chain, horizon: sp.Expr) -> list[sp.Expr]:
-    """With the digits of doubles, as a loaded matrix has no more."""
+def _of_chain(chain: Chain, horizon: sp.Expr) -> tuple[list[sp.Expr], list[int]]:
+    """The row in doubles, as a loaded matrix has no more digits, and its order of credit."""
     process = chain.process
-    if chain.free or list(process.defaulted) != [{len(chain.states) - 1}]:
-        raise ModelError(
-            "a rating chain has one firm, no free parameter, and default as its last state"
-        )
+    if chain.free or list(map(len, process.defaulted)) != [1]:
+        raise ModelError("a rating chain has one firm, no free parameter, and one state of default")
+    ((failed,),) = process.defaulted
+    rated = [k for k in range(len(chain.states)) if k != failed]
+    labels = [chain.states[k] for k in rated]
+    if failed < len(rated) and None in map(rank, labels):
+        raise ModelError("a rating chain needs the agencies' labels, or default as its last state")
     if not (horizon.is_number and horizon > 0):
         raise ModelError("horizon must be a positive number")
     matrix = chain.compile("numpy").transition(float(horizon))
     row = sum(float(weight) * matrix[state] for state, weight in process.start.items())
-    return _row(row, horizon)
+    return _row(row), [*(rated[k] for k in credit_order(labels)), failed]

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+from scipy.linalg import expm
 
 from markopula.codegen.errors import ModelError, warn
 from markopula.derivations.data.cells import Row, decimal_mark, read_number
+from markopula.derivations.data.ratings import DEFAULT, rank
 from markopula.derivations.models.markov.chain import Chain
 from markopula.derivations.symbolic.parsing import Rate, read_rate, shown
 
@@ -15,7 +17,6 @@ from .embedding import generator_of
 from .matrix_layout import layout
 
 FIRM = "obligor"
-_DEFAULT = {"D", "DEF", "DEFAULT", "DEFAULTED"}
 _NOT_RATED = re.compile(r"(?i)(n[./]?r|w[./]?[dr]|(not[ _-]?|un)rated|(rating )?withdrawn)[\W\d]*")
 _SCALED = re.compile(r"(?i)%|\b(bps?|pct|per ?cent)\b")
 # How far a published row may miss its sum, as a share.
@@ -64,7 +65,15 @@ def matrix_chain(
         rates = _from_probabilities(by_state, kept, 1 if horizon is None else horizon)
     for i, row in enumerate(rates):
         row[i] -= sum(row)
-    return Chain(rates, {FIRM: [failed]}, states=kept)
+    return Chain(rates, {FIRM: [failed]}, _best(kept, kept.index(failed), rates), kept)
+
+
+def _best(names: Sequence[str], failed: int, rates: Matrix) -> int:
+    """The start: the best rating, or else the first state, or if that is default the safest."""
+    ranks = {k: rank(name) for k, name in enumerate(names) if k != failed}
+    if ranks and None not in ranks.values():
+        return min(ranks, key=lambda k: ranks[k] or 0)
+    return 0 if failed else int(expm(np.array(rates, float))[:, failed].argmin())
 
 
 def _numbers(body: Sequence[Row], first: int, decimal: str | None) -> Matrix:
@@ -90,8 +99,12 @@ def _by_state(
     names: Sequence[str], sources: Sequence[str], matrix: Matrix
 ) -> tuple[list[str], dict[str, list[Fraction]]]:
     """The columns' names as the rows spell them, and each row by its name."""
-    spellings = {label.casefold(): label for label in sources}
-    spelled = [name if name in sources else spellings.get(name.casefold(), name) for name in names]
+
+    def key(name: str) -> int | str:
+        return name.casefold() if (known := rank(name)) is None else known
+
+    spellings = {key(label): label for label in sources if label not in names}
+    spelled = [name if name in sources else spellings.pop(key(name), name) for name in names]
     for label in sources:
         if label not in spelled or sources.count(label) > 1:
             raise ModelError(f"the row {shown(label)} is repeated, or has no column of its name")
@@ -150,7 +163,7 @@ def _default_state(
     names: Sequence[str], rows: dict[str, list[Fraction]], default: str | None
 ) -> str:
     final = [name for k, name in enumerate(names) if _is_absorbing(rows.get(name, []), k)]
-    guesses = [name for name in names if name.upper() in _DEFAULT] or final
+    guesses = [name for name in names if re.fullmatch(DEFAULT, name.upper())] or final
     if default is not None and str(default) not in names:
         raise ModelError(f"default must be one of {', '.join(map(shown, names))}")
     if default is None and len(guesses) != 1:

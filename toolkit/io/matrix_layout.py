@@ -25,6 +25,8 @@ class Layout(NamedTuple):
 
 def layout(rows: Sequence[Row], is_stacked: bool, left_out: list[str]) -> Layout:
     """Among several matrices that are stacked, rows of any other form are passed over."""
+    left_out += [f"line {row.line}, of deviations" for row in rows if _is_bracketed(row)]
+    rows = [row for row in rows if not _is_bracketed(row)]
     rows = _labels_first(_without_totals(rows, left_out), left_out)
     body = _body(rows, is_stacked)
     is_single = not is_stacked and len(body) <= len(body[0].cells)
@@ -41,6 +43,11 @@ def layout(rows: Sequence[Row], is_stacked: bool, left_out: list[str]) -> Layout
 
 def _is_text(cells: Sequence[str]) -> bool:
     return not any(is_number(x) or x == "-" for x in cells)
+
+
+def _is_bracketed(row: Row) -> bool:
+    """As S&P prints standard deviations under each row. No generator's row is all negative."""
+    return is_numeric(row.cells) and all(x[0] == "(" for x in row.cells[1:] if is_number(x))
 
 
 def _without_totals(rows: Sequence[Row], left_out: list[str]) -> Sequence[Row]:
@@ -65,7 +72,13 @@ def _labels_first(rows: Sequence[Row], left_out: list[str]) -> Sequence[Row]:
     texts = [k for k, cells in enumerate(columns) if _is_text(cells)]
     order = [k for k in texts if len(set(columns[k])) > 1][:1]
     left_out += [f"column {k + 1}, of text" for k in texts if k not in order and any(columns[k])]
-    order += [k for k in range(len(columns)) if k not in texts]
+    counts = (
+        [0]
+        if order > [0] and "".join(columns[0]).isdigit() and len(columns) > len(body) + 1
+        else []
+    )
+    left_out += ["column 1, of row numbers" for _ in counts]
+    order += [k for k in range(len(columns)) if k not in texts + counts]
     return [
         Row(line, [cells[k] for k in order] if len(cells) == len(columns) else cells)
         for line, cells in rows

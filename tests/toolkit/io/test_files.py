@@ -1,15 +1,17 @@
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from scipy.linalg import expm
-from support import about
+from support import EXAMPLES, about
 
 import markopula as mk
 from markopula import cli
+from markopula.derivations.data.ratings import credit_order
 
 Q = np.array([[-0.3, 0.25, 0.05], [0.1, -0.5, 0.4], [0, 0, 0]])
 P = expm(Q)
@@ -179,3 +181,63 @@ def test_a_slip_in_a_matrix_is_named(tmp_path):
         load(tmp_path, ",A,B,D\nA,90,8,2\nB,10,48,6\nD,0,0,100")
     with pytest.raises(mk.MarkopulaError, match="transpose"):
         load(tmp_path, table(P.T))
+
+
+def rewritten(folder, change):
+    """The example's matrix, with its frame changed."""
+    frame = change(pd.read_csv(EXAMPLES / "ratings.csv", skiprows=1, index_col=0))
+    with pytest.warns(mk.MarkopulaWarning, match="column 'NR'"):
+        return load(folder, frame.to_csv())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x.iloc[:, ::-1],
+        lambda x: x.sort_index().sort_index(axis=1),
+        lambda x: x.rename(index=(names := {"AAA": "Aaa", "BBB": "Baa2"}), columns=names).iloc[
+            :, ::-1
+        ],
+        lambda x: x.rename(index=(names := {"AAA": "top", "A": "good"}), columns=names).iloc[
+            :, ::-1
+        ],
+    ],
+)
+def test_a_chain_starts_from_the_best_rating(change, tmp_path):
+    assert float(rewritten(tmp_path, change).marginal().cdf(1)) == about(0.1 / 97, 1e-10)
+
+
+def test_the_agencies_scales():
+    scales = [
+        "AAA,AA+,AA,AA-,A+,A,A\N{MINUS SIGN},BBB+,BBB,BB,B,B-,CCC/C,SD,D",
+        "Aaa,Aa1,Aa2,Aa3,A1,A3,Baa1,Baa3,Ba2,B1,Caa1,Caa3,Ca-C,Default",
+        "AAA,AA (high),AA,AA (low),BBB(H),BBB(L),CCC to C,D",
+    ]
+    for scale in scales:
+        shuffled = np.random.default_rng(0).permutation(scale.split(",")).tolist()
+        assert ",".join(shuffled[k] for k in credit_order(shuffled)) == scale
+
+
+def test_a_joint_migration_takes_the_order_of_credit_from_the_labels(tmp_path):
+    text = ",A,AA,B,D\nA,.85,.05,.08,.02\nAA,.07,.90,.02,.01\nB,.09,.01,.80,.10"
+    chain, rows = load(tmp_path, text), pd.read_csv(tmp_path / "matrix.csv", index_col=0)
+    expected = 1 - 0.95 - 0.99 + (0.95**-2 + 0.99**-2 - 1) ** -0.5
+    migration = partial(mk.credit.joint_migration, mk.families.clayton(2))
+    assert expected == about(0.00141373243, 1e-8)
+    assert float(migration([chain.starting_from(x) for x in "AB"])[1, 1]) == about(expected, 1e-9)
+    assert float(migration([rows.loc["A"], rows.loc["B"][::-1]])[1, 1]) == about(expected)
+    assert float(migration(rows.loc[["A", "B"]])[1, 1]) == about(expected)
+    with pytest.raises(mk.MarkopulaError, match="'watch' is no agency's rating"):
+        migration([rows.loc[x].rename({"B": "watch"}) for x in "AB"])
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_matrix_as_sp_prints_it(numbered, tmp_path):
+    lines = ["From/to,BBB,CCC,D"]
+    for label, row in zip(["BBB", "CCC/C"], 100 * P, strict=False):
+        lines += [f"{label},{row[0]},{row[1]},{row[2]}", ",(7.14),(0.00),(0.35)"]
+    lines = [f"{k or ''},{x}" for k, x in enumerate(lines)] if numbered else lines
+    with pytest.warns(mk.MarkopulaWarning, match="line 3, of deviations"):
+        model = load(tmp_path, "\n".join(lines))
+    assert model.states == ("BBB", "CCC/C", "D")
+    assert rates(model) == about(Q, 1e-10)

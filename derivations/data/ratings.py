@@ -1,0 +1,35 @@
+"""The order of credit that the labels of S&P, Fitch, Moody's and DBRS give."""
+
+import re
+from collections.abc import Sequence
+
+from markopula.codegen.errors import ModelError
+
+from ..symbolic.parsing import shown
+
+_GRADES = "AAA", "AA", "A", "BBB|BAA", "BB|BA", "B", "CCC|CAA", "CC|CA", "C", "[SR]D"
+DEFAULT = "D|DEF|DEFAULT|DEFAULTED"
+_NOTCHES = r"\+|1|\(?H(?:IGH)?\)?", "2|", r"-|3|\(?L(?:OW)?\)?"
+# The lowest grades may be joined, as in CCC/C or Caa-C.
+_JOINED = r"(?:(?:[-/_]|TO)C[CA]*)*"
+_SCALE = [f"(?:{x})(?:{notch}){_JOINED}" for x in _GRADES for notch in _NOTCHES] + [DEFAULT]
+
+
+def rank(label: str) -> int | None:
+    """The place on the agencies' scale, from the best rating to default, if it is on it."""
+    text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", "".join(label.upper().split()))
+    return next((k for k, x in enumerate(_SCALE) if re.fullmatch(x, text)), None)
+
+
+def credit_order(labels: Sequence[str]) -> list[int]:
+    """The places of the labels from the best rating on. Other labels must stand in that order."""
+    ranks = {k: x for k, x in enumerate(map(rank, labels)) if x is not None}
+    order = sorted(ranks, key=ranks.__getitem__)
+    if len(order) == len(labels):
+        return order
+    if order != list(ranks):
+        unknown = next(x for k, x in enumerate(labels) if k not in ranks)
+        raise ModelError(
+            f"{shown(unknown)} is no agency's rating, so give all from the best to default"
+        )
+    return list(range(len(labels)))
