@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +19,7 @@ from timing import best_times, hardware, once
 
 import markopula as mk
 
-F, ROWS, MOST_SECONDS = mk.families, 200_000, 10
+F, ROWS, MOST_SECONDS, MOST_GROWTH = mk.families, 200_000, 10, 13
 
 
 def race(work: str, peer: str, ours: object, theirs: object, target: float = 1) -> Result:
@@ -40,6 +41,19 @@ def reading(folder: Path) -> Iterator[Result]:
     path.write_text("\n".join(["date,a,b", *rows]))
     theirs = partial(np.loadtxt, path, delimiter=",", skiprows=1, usecols=(1, 2))
     yield race("Reading them beside dates", "loadtxt", partial(mk.load_data, path), theirs, 0.1)
+
+
+def growth(folder: Path) -> np.ndarray:
+    """By what factors ten times the rows multiply the time and the memory of reading."""
+    path, costs = folder / "data.csv", []
+    for rows in (ROWS, 10 * ROWS):
+        np.savetxt(path, np.random.default_rng(0).normal(size=(rows, 2)), "%.4f", ",")
+        tracemalloc.start()
+        mk.load_data(path)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        costs.append((*best_times(partial(mk.load_data, path)), peak))
+    return np.divide(costs[1], costs[0])
 
 
 def functions() -> Iterator[Result]:
@@ -88,9 +102,10 @@ def main() -> int:
     print(f"{hardware()}\n")
     with tempfile.TemporaryDirectory() as folder:
         results = [*reading(Path(folder)), *functions()]
+        factors = growth(Path(folder))
     print_table(results)
-    is_missed = any(x.is_missed for x in results)
-    print()
+    is_missed = any(x.is_missed for x in results) or factors.max() > MOST_GROWTH
+    print("\nTen times the rows take {:.1f} times the time, {:.1f} the memory\n".format(*factors))
     for work, seconds, target in times():
         is_missed |= 0 < target < seconds
         print(f"{work:60}{seconds:8.3f} s{f'  target {target}' * bool(target)}")

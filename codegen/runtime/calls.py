@@ -7,7 +7,7 @@ import numpy as np
 
 from .arguments import _Routine
 from .evaluation import _Evaluator
-from .frames import _in_order, _labelled, _rows_of
+from .frames import _in_memory, _rows_of
 
 
 def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
@@ -33,10 +33,11 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
                 raise
         evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
         keywords = {aliases.get(key, key): x for key, x in keywords.items()}
-        if not (len(points) == 1 < count and np.iterable(points[0])):
+        table = _in_memory(points[0]) if len(points) == 1 < count else None
+        if not np.iterable(table):
             return function(*points, **keywords)
-        table = _in_order(points[0], evaluator.labels)
-        array = _rows_of(f"a single argument of {function.__name__}", table, count)
-        return _labelled(function(*(array[..., k] for k in range(count)), **keywords), table)
+        name = f"a single argument of {function.__name__}"
+        array, labelled = _rows_of(name, table, count, evaluator.labels)
+        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
 
     return call

@@ -26,7 +26,7 @@ from .arguments import (  # type: ignore[attr-defined]
     _warn,
     _whole,
 )
-from .frames import _check_aligned
+from .frames import _by_dimensions, _check_aligned
 from .parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
@@ -65,8 +65,8 @@ class _Evaluator(NamedTuple):
     def call(
         self,
         function: _Function,
-        points: tuple[Any, ...],
-        values: tuple[Any, ...],
+        points: Sequence[Any],
+        values: Sequence[Any],
         out: Any,
         threads: Any,
     ) -> Any:
@@ -84,6 +84,11 @@ class _Evaluator(NamedTuple):
             scalar = is_plain and getattr(function.interior, "scalar", None)
             if scalar and (x := scalar(tuple(numbers))) == x:
                 return np.float64(x)
+        plain, named = _by_dimensions((*points, *values))
+        if named is not None:
+            result = self.call(function, plain[: len(points)], plain[len(points) :], out, threads)
+            is_alike = out is None and result.shape == named.shape
+            return type(named)(result, named.coords, named.dims) if is_alike else result
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
             _check_aligned((*points, *values))
@@ -96,7 +101,7 @@ class _Evaluator(NamedTuple):
     def on_arrays(
         self,
         function: _Function,
-        given: tuple[Any, ...],
+        given: Sequence[Any],
         keywords: dict[str, Any],
         out: Any,
         threads: Any,
@@ -279,7 +284,7 @@ class _Evaluator(NamedTuple):
             for name in keywords
         ]
         self.check_names(names)
-        given = dict(zip(names, keywords.values(), strict=True))
+        given = dict(zip(names, _by_dimensions([*keywords.values()])[0], strict=True))
         values = [_numbers(name, given[name]) for name in self.parameters]
         for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
             allowed.check(name, value)

@@ -37,7 +37,7 @@ def _in_threads(work: Callable[[range], None], starts: range, threads: Any) -> N
 
 
 def _is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__") and hasattr(value, "map_blocks")
+    return hasattr(value, "__dask_graph__") and hasattr(value, "rechunk")
 
 
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from .arguments import (  # type: ignore[attr-defined]
     _warn,
 )
 from .evaluation import _BLOCK, _Evaluator
-from .frames import _in_order, _labelled, _rows_of
+from .frames import _rows_of
 from .parallel import _is_dask
 
 # What stands for a level of 0 and of 1, once it is given.
@@ -25,8 +25,8 @@ def _by_rows(
     evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
 ) -> Any:
     """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
-    table, keywords = _in_order(table, evaluator.labels), evaluator.read_in_order(given)
-    array = _rows_of(f"the array for {name}", table, count)
+    keywords = evaluator.read_in_order(given)
+    array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
     if any(value.ndim for value in keywords.values()):
         raise _ArgumentError(f"{name} needs one number for each parameter")
     if _is_dask(array):
@@ -34,7 +34,7 @@ def _by_rows(
         return array.rechunk({-1: -1}).map_blocks(function, meta=np.empty((0,) * array.ndim))
     _Range(0, 1, "[]").check("a level", array)
     rows = array.reshape(-1, count).astype(np.float64, copy=False)
-    return _labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape), table)
+    return labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape))
 
 
 def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: Any) -> Any:

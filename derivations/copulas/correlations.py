@@ -17,7 +17,6 @@ from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import ONE, Node, constant, minimum, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
-from markopula.codegen.runtime import is_frame
 
 from ..data.frames import square
 from ..symbolic.evaluation import Balls, as_float
@@ -31,7 +30,7 @@ _LEAST_PIVOT = 1e-50
 
 def read_correlations(given: Any) -> tuple[sp.ImmutableMatrix, tuple[str, ...]]:
     """The matrix, and the labels of a data frame."""
-    given, labels = square(given, "the correlations") if is_frame(given) else (given, ())
+    given, labels = square(given, "the correlations")
     rows = np.array(given.tolist() if hasattr(given, "tolist") else given, dtype=object)
     if rows.ndim != 2 or rows.shape[0] != rows.shape[1] or len(rows) < 2:
         raise ModelError("rho must be one correlation or a square matrix of them")

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics import distributions, student
+from markopula.codegen.runtime import in_memory
 
 from ..estimation.estimate import Estimate
 from ..estimation.samples import Sample
@@ -56,7 +57,7 @@ class Elliptical(Family):
         rho, is_full = given.get("rho"), structure == "full"
         if structure not in ("common", "full"):
             raise ModelError(f'structure must be "common" or "full", not {shown(structure)}')
-        if isinstance(rho, sp.MatrixBase) or np.ndim(np.array(rho, dtype=object)):
+        if isinstance(rho := in_memory(rho), sp.MatrixBase) or np.ndim(np.array(rho, dtype=object)):
             if (dim := len(np.array(rho, dtype=object))) <= MOST_VARIABLES:
                 self._matrix, self.labels = correlations.read_correlations(rho)
         elif is_full and isinstance(dim, int) and 2 < dim <= MOST_VARIABLES:

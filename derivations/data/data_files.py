@@ -135,7 +135,9 @@ def variables(
     values = gaps.closed(np.column_stack(read), body, kept, left_out)
     if not decimal and mark == "." and any(may_be_thousands(body.columns[k]) for k in kept):
         warn('points are read as decimal marks; if they separate thousands, give decimal=","')
-    zeros = ((k, row) for k, x in zip(kept, read, strict=True) for row in np.flatnonzero(x == 0))
+    zeros = (
+        (k, row) for k, x in zip(kept, read, strict=True) for row in np.flatnonzero(x == 0).tolist()
+    )
     if dashes := sum(body.columns[k][row] == "-" for k, row in zeros):
         warn(f'a lone dash is read as 0, in {dashes} of the cells; for a gap, give missing=["-"]')
     labels = tuple(names[k] for k in kept)
@@ -152,7 +154,7 @@ def _block(table: Table, block: int | None, gaps: Set[str]) -> Table:
 
     lines = table.lines[start:stop]
     after_space = np.flatnonzero(np.diff(lines) > 1) if lines[-1] - lines[0] >= len(lines) else ()
-    edges += (k for j in after_space if not is_data(k := start + j + 1) and is_data(k - 1))
+    edges += (k for j in after_space if not is_data(k := start + int(j) + 1) and is_data(k - 1))
     blocks = list(pairwise([*edges, len(table.lines)]))
     if block is None and blocks[1:]:
         places = ", ".join(str(table.lines[k]) for k in edges[:8]) + ", ..." * (len(edges) > 8)

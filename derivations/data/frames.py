@@ -1,4 +1,4 @@
-"""pandas objects as plain tables with their labels. pandas itself is never imported."""
+"""Data frames and series as plain tables with their labels."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,17 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from markopula.codegen.errors import ModelError, warn
-from markopula.codegen.runtime import is_frame
+from markopula.codegen.runtime import frame_of, in_memory
 
 from ..symbolic.parsing import shown
+from .cells import spelled
 from .tables import Table
 
 
 class Frame(Protocol):
-    """A pandas DataFrame."""
+    """A data frame of pandas, polars, pyarrow or Dask."""
 
-    index: Any
-    columns: Any
+    @property
+    def columns(self) -> Any: ...
 
 
 class Labelled(tuple[Any, ...]):
@@ -47,8 +48,14 @@ def labels_of(axis: Sequence[Any]) -> tuple[str, ...]:
 
 
 def _keys(given: Any) -> list[Any]:
-    """The index of a Series or a DataFrame, or the keys of a dictionary."""
-    return list(given.index if is_frame(given) else given.keys() if hasattr(given, "keys") else ())
+    """The labels of a frame's rows, the index of a Series, or the keys of a dictionary."""
+    frame = frame_of(given := in_memory(given))
+    return list(frame.rows if frame else given.keys() if hasattr(given, "keys") else ())
+
+
+def _cells(frame: Any) -> list[list[Any]]:
+    columns = (frame.column(k).astype(object) for k in range(len(frame.names)))
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def shared_labels(*inputs: Any) -> tuple[str, ...]:
@@ -60,13 +67,17 @@ def shared_labels(*inputs: Any) -> tuple[str, ...]:
 
 
 def matched(given: Any, labels: Sequence[str], what: str) -> Any:
-    """The values of a Series or a dictionary, or a DataFrame's rows, in the order of the labels.
+    """The values of a Series or a dictionary, or a frame's rows, in the order of the labels.
 
     Where either side has no labels, the order stays. Anything else is returned as it is.
     """
-    if not hasattr(given, "keys"):
-        return given
-    values = list(given.to_numpy()) if is_frame(given) else [x for _, x in given.items()]
+    frame = frame_of(given := in_memory(given))
+    if not frame and not hasattr(given, "keys"):
+        return given.to_pylist() if hasattr(given, "to_pylist") else given
+    if frame:
+        values = [Labelled.of(row, labels_of(frame.names)) for row in _cells(frame)]
+    else:
+        values = [x for _, x in given.items()]
     own = Counter(names := list(map(str, keys := _keys(given))))
     is_same = own == (wanted := Counter(labels))
     if not labels or names == list(labels) or not (is_same or labels_of(keys)):
@@ -107,25 +118,33 @@ def place_of(key: object, labels: Sequence[str], count: int, kind: str) -> int:
     return number
 
 
-def square(frame: Any, what: str) -> tuple[list[list[Any]], tuple[str, ...]]:
-    """The rows, with the columns in the same order, and their labels."""
-    rows, columns = labels_of(frame.index), labels_of(frame.columns)
+def square(given: Any, what: str) -> tuple[Any, tuple[str, ...]]:
+    """A frame's rows, with the columns in the same order, and their labels.
+
+    One more column in front may hold the rows' labels. Anything else is returned as it is.
+    """
+    if not (frame := frame_of(given)):
+        return given, ()
+    cells, rows, columns = _cells(frame), labels_of(frame.rows), labels_of(frame.names)
+    if not rows and len(columns) == len(cells) + 1:
+        cells, rows, columns = [x[1:] for x in cells], tuple(str(x[0]) for x in cells), columns[1:]
     if rows and columns:
         if sorted(rows) != sorted(columns) or len(set(rows)) < len(rows):
             raise ModelError(f"{what} must have the same labels, once each, on rows and columns")
-        frame = frame.iloc[:, list(map(columns.index, rows))]
-    return frame.to_numpy(dtype=object).tolist(), rows or columns
+        places = list(map(columns.index, rows))
+        cells = [[row[k] for k in places] for row in cells]
+    return cells, rows or columns
 
 
 def as_table(given: Any) -> Table:
     """The cells that a file of this matrix would have."""
-    if not is_frame(given):
+    if not (frame := frame_of(given)):
         array: Any = np.ma.asarray(given, dtype=object)
         if array.ndim != 2:
-            raise ModelError("give the path of a file, a DataFrame, or an array of two dimensions")
-        return Table.of([list(map(str, row)) for row in array.tolist()])
-    rows, columns = labels_of(given.index), labels_of(given.columns)
-    cells = [list(map(str, row)) for row in given.to_numpy(dtype=object).tolist()]
+            raise ModelError("give the path of a file, a data frame, or an array of two dimensions")
+        return Table.of([list(map(spelled, row)) for row in array.tolist()])
+    rows, columns = labels_of(frame.rows), labels_of(frame.names)
+    cells = [list(map(spelled, row)) for row in _cells(frame)]
     if rows:
         cells = [[label, *row] for label, row in zip(rows, cells, strict=True)]
     head = [[*[""] * bool(rows), *columns]] if columns else []

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError
-from markopula.codegen.runtime import is_frame, label_places
+from markopula.codegen.runtime import frame_of, label_places
 
 from ..symbolic.parsing import shown
 from .cells import names_dates
@@ -85,7 +84,8 @@ def read_observations(given: Any, count: int, what: str, labels: Sequence[str] =
     if isinstance(given, str | os.PathLike):
         data = _from_file(given, Gaps())
     else:
-        data = _from_frame(given, what) if is_frame(given) else Data(_as_doubles(given, what))
+        frame = frame_of(given)
+        data = _from_frame(frame, what) if frame else Data(_as_doubles(given, what))
     if places := label_places(data.labels, labels):
         data = Data(data.values[:, places], tuple(labels), places)
     values = data.values[:, None] if data.values.ndim == 1 == count else data.values
@@ -99,26 +99,22 @@ def read_observations(given: Any, count: int, what: str, labels: Sequence[str] =
 
 
 def _from_frame(frame: Any, what: str) -> Data:
-    names, kept = list(map(str, frame.columns)), {}
+    names, kept = list(map(str, frame.names)), {}
     with reading(what) as left_out:
-        for k, (_, column) in enumerate(frame.items()):
-            if column.dtype.kind in "mM" or names_dates(names[k]):
-                left_out.append(f"column {shown(names[k])}, of dates or durations")
-            elif column.dtype.kind in "biuf":
-                kept[k] = column.to_numpy(dtype=np.float64, na_value=np.nan)
-            elif any(map(_is_number, column.dropna())):
-                kept[k] = _as_doubles(
-                    column.to_numpy(dtype=object, na_value=np.nan), shown(names[k])
-                )
+        for k, name in enumerate(names):
+            if (column := frame.column(k)).dtype.kind in "mM" or names_dates(name):
+                left_out.append(f"column {shown(name)}, of dates or durations")
+            elif column.dtype.kind in "biuf" or any(map(_is_number, column)):
+                kept[k] = _as_doubles(column, shown(name))
             else:
-                left_out.append(f"column {shown(names[k])}, with no numbers")
-    labels = tuple(names[k] for k in kept) if labels_of(frame.columns) else ()
+                left_out.append(f"column {shown(name)}, with no numbers")
+    labels = tuple(names[k] for k in kept) if labels_of(frame.names) else ()
     return Data(np.transpose(list(kept.values())), labels)
 
 
 def _is_number(value: Any) -> bool:
     try:
-        return isinstance(value, Real) or not np.isnan(float(value))
+        return not np.isnan(float(value))
     except (TypeError, ValueError):
         return False
 

@@ -1,7 +1,8 @@
-"""A frozen distribution of `scipy.stats` as a law."""
+"""A distribution of `scipy.stats` as a law."""
 
 from __future__ import annotations
 
+import pickle
 import sys
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, lru_cache, partial
@@ -34,13 +35,41 @@ _FAR = 2.0 ** np.array([30, 45, 60])
 # The expected distance by which the variable lies below a point, and above it.
 _EXCESSES = "deficit", "excess"
 _MOST_ERROR, _COARSE_TAIL = 1e-10, 1e-3
+_NOT_CONTINUOUS = "a margin needs a continuous distribution"
 _LAGUERRE = np.polynomial.laguerre.laggauss(60)
 
 
-def is_frozen(given: object) -> bool:
+def is_from_scipy(given: object) -> bool:
     stats = sys.modules.get("scipy.stats")
     kinds = (stats.rv_continuous, stats.rv_discrete) if stats else ()
-    return isinstance(getattr(given, "dist", given), kinds)
+    return isinstance(getattr(given, "dist", given), kinds) or hasattr(given, "ilogccdf")
+
+
+class _AsFrozen:
+    """One of SciPy's objects such as `Normal()`, with the names that a frozen distribution has."""
+
+    shapes, args, kwds = "", (), dict[str, float]()
+    _NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf", "var": "variance"}
+
+    def __init__(self, own: Any) -> None:
+        if isinstance(own, type):
+            raise ModelError(f"give {own.__name__} its parameters, as in scipy.stats.Normal()")
+        if any(kind.__name__ == "DiscreteDistribution" for kind in type(own).__mro__):
+            raise ModelError(_NOT_CONTINUOUS)
+        self._own, self.dist, self.name = own, self, "".join(str(own).split())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._own, self._NAMES.get(name, name))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """SciPy 1.17 unpickles any `Normal` as the standard one, also inside another object."""
+        levels = [0.1, 0.5, 0.9]
+        if (pickle.loads(pickle.dumps(self._own)).icdf(levels) != self.ppf(levels)).any():
+            raise pickle.PicklingError(f"SciPy's pickle of {self.name} would be another law")
+        return _AsFrozen, (self._own,)
+
+    def stats(self, _: str) -> tuple[float, float]:
+        return self.mean(), self.var()
 
 
 class ScipyValue(Enclosed):
@@ -98,13 +127,18 @@ class FromScipy(Law):
     _internal = {"arguments", "call", "standard"}
 
     def __init__(self, frozen: Any) -> None:
+        from scipy import stats
+
+        if isinstance(frozen, stats.Normal):
+            frozen = stats.norm(frozen.mu, frozen.sigma)
+        frozen = _AsFrozen(frozen) if hasattr(frozen, "ilogccdf") else frozen
         if not hasattr(frozen, "dist") and frozen.numargs:
             raise ModelError(
                 f"give {frozen.name} its parameters, as in scipy.stats.gamma(2, scale=50)"
             )
         self._frozen = frozen if hasattr(frozen, "dist") else frozen()
         if not hasattr(self._frozen.dist, "pdf"):
-            raise ModelError("a margin needs a continuous distribution")
+            raise ModelError(_NOT_CONTINUOUS)
         low = self._frozen.support()[0]
         if np.ndim(low) or np.isnan(low):
             raise ModelError("the distribution needs one valid number for each of its parameters")
@@ -161,7 +195,8 @@ class FromScipy(Law):
 
     @property
     def call(self) -> str:
-        return f"{self._frozen.dist.name}({', '.join(f'{x:g}' for x in self.arguments)})"
+        given = f"({', '.join(f'{x:g}' for x in self.arguments)})"
+        return f"{self._frozen.dist.name}{given * (not isinstance(self._frozen, _AsFrozen))}"
 
     @cached_property
     def standard(self) -> Callable[[str, float], float]:
@@ -229,7 +264,9 @@ class FromScipy(Law):
         own = self._frozen.dist
         name = str(own.name)
         if type(getattr(stats, name, None)) is not type(own):
-            raise LimitError("only a distribution that scipy.stats has by name can be compiled")
+            raise LimitError(
+                "only a frozen distribution that scipy.stats has by name, such as norm(), compiles"
+            )
         # Code calls it by name in any process, and so with the options that SciPy starts with.
         kind: Any = type(own)
         fresh = vars(kind(name=name)) | vars(kind)

@@ -11,7 +11,7 @@ from markopula.codegen.errors import ModelError
 from ..data.frames import matched
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from .base import TIME, Law
-from .from_scipy import FromScipy, is_frozen
+from .from_scipy import FromScipy, is_from_scipy
 from .survival import FromSurvival
 from .weibull import Weibull
 
@@ -22,6 +22,11 @@ class HasSurvival(Protocol):
 
 
 MarginLike: TypeAlias = Law | HasSurvival | Rate
+
+
+def is_law(given: object) -> bool:
+    """Whether it has a law of its own, and is no rate."""
+    return hasattr(given, "sf") or is_from_scipy(given)
 
 
 def read_margin(given: MarginLike) -> Law:
@@ -35,7 +40,7 @@ def read_law(given: MarginLike) -> Law:
     """A rate stands for a constant hazard, and an unknown object for its formula `sf(t)`."""
     if isinstance(given, Law):
         return given
-    if is_frozen(given):
+    if is_from_scipy(given):
         return FromScipy(given)
     if isinstance(given, float) or not isinstance(given, HasSurvival):
         return _constant(read_formula(given, "a hazard"))
@@ -48,7 +53,7 @@ def read_law(given: MarginLike) -> Law:
     if not isinstance(survival, sp.Expr):
         raise ModelError(
             f"{shown(given)} is no margin: its sf(t) must give a SymPy formula, "
-            "unless it is a frozen scipy.stats distribution"
+            "unless it is a distribution of scipy.stats"
         )
     return FromSurvival(survival)
 

@@ -52,7 +52,7 @@ class JoinedModel(Model):
             margins = matched(margins, labels, "margins")
         if not is_list(margins) or not len(margins):
             raise ModelError("give a list with a hazard or a margin for each name")
-        self.margins = Labelled.of(map(read_margin, margins), self.labels)
+        self.margins: tuple[Law, ...] = Labelled.of(map(read_margin, margins), self.labels)
 
     @cached_property
     def firms(self) -> tuple[str, ...]:  # type: ignore[override]

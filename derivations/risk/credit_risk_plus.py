@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.runtime import is_frame
 
 from ..copulas.base import Copula
 from ..copulas.builders import from_joint
@@ -65,12 +64,10 @@ class CreditRiskPlus:
         names = shared_labels(exposures, probabilities, weights)
         sizes = _numbers(exposures, names, "exposures")
         chances = _numbers(probabilities, names, "probabilities")
-        # The columns of a DataFrame name the factors, as do the labels of a row that has any.
+        # The labels of a row name the factors.
         rows = matched(weights, names, "weights")
-        has_rows = isinstance(rows, list | tuple) and not is_frame(weights)
-        named = [x for x in rows if hasattr(x, "keys")] if has_rows else []
-        columns = [cast(Any, weights).T] if is_frame(weights) else named
-        factors = shared_labels(*columns, variances)
+        named = [x for x in rows if hasattr(x, "keys")] if isinstance(rows, list | tuple) else []
+        factors = shared_labels(*named, variances)
         rows = [matched(x, factors, "weights") for x in rows] if named else rows
         shares = _numbers(rows, (), "weights", 2)
         spreads = _numbers(variances, factors, "variances")

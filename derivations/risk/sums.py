@@ -16,7 +16,7 @@ from ..laws import symmetric
 from ..laws.base import Law
 from ..laws.classical import Normal, Student
 from ..laws.moments import if_finite
-from ..laws.reading import read_law
+from ..laws.reading import is_law, read_law
 from ..symbolic.binding import Stationary, as_result
 from ..symbolic.evaluation import Sealed
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
@@ -123,7 +123,7 @@ def _without(weights: object, level: sp.Expr) -> sp.Expr:
 def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
     """The legs that count, and their joint law. There is none where their quantiles just add up."""
     if not isinstance(law, JointLaw):
-        if not hasattr(law, "sf") or len(getattr(law, "firms", ())) > 1:
+        if not is_law(law) or len(getattr(law, "firms", ())) > 1:
             raise ModelError("give a law, or the joint law from joint(copula, margins)")
         legs = read_legs([read_law(law)], [1] if weights is None else weights)
     else:

@@ -205,6 +205,9 @@ def applied(function: Any, *arguments: sp.Expr) -> sp.Expr:
     if function in _GAMMAS and arguments[0].is_Rational and arguments[0] > _HIGHEST_EXACT_GAMMA:
         own = tuple(_POINTS[: len(arguments)])
         return Deferred(sp.Lambda(own, function(*own)), *arguments)
+    if function in (sp.Min, sp.Max) and any(x.is_number and not x.is_comparable for x in arguments):
+        # SymPy refuses a number whose terms cancel to nothing, since it finds no digit of it.
+        return function(*arguments, evaluate=False)
     return function(*arguments)
 
 

@@ -161,6 +161,9 @@ def _read(value: object) -> sp.Expr:
         return _parsed(str(value))
     if isinstance(value, str):
         return _parsed(value)
+    # A cell of pyarrow's or xarray's is an object of its own.
+    if hasattr(value, "as_py") or getattr(value, "dims", None) == ():
+        return _read(value.as_py() if hasattr(value, "as_py") else np.asarray(value)[()])
     raise ModelError(f"{shown(value)} is not a number or a formula")
 
 

@@ -185,7 +185,7 @@ def _in_threads(work: Callable[[range], None], starts: range, threads: Any) -> N
 
 
 def _is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__") and hasattr(value, "map_blocks")
+    return hasattr(value, "__dask_graph__") and hasattr(value, "rechunk")
 
 
 def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]) -> Any:
@@ -260,8 +260,8 @@ class _Evaluator(NamedTuple):
     def call(
         self,
         function: _Function,
-        points: tuple[Any, ...],
-        values: tuple[Any, ...],
+        points: Sequence[Any],
+        values: Sequence[Any],
         out: Any,
         threads: Any,
     ) -> Any:
@@ -279,6 +279,11 @@ class _Evaluator(NamedTuple):
             scalar = is_plain and getattr(function.interior, "scalar", None)
             if scalar and (x := scalar(tuple(numbers))) == x:
                 return np.float64(x)
+        plain, named = _by_dimensions((*points, *values))
+        if named is not None:
+            result = self.call(function, plain[: len(points)], plain[len(points) :], out, threads)
+            is_alike = out is None and result.shape == named.shape
+            return type(named)(result, named.coords, named.dims) if is_alike else result
         keywords = dict(zip(self.parameters, values, strict=True))
         if not any(map(_is_dask, (*points, *values))):
             _check_aligned((*points, *values))
@@ -291,7 +296,7 @@ class _Evaluator(NamedTuple):
     def on_arrays(
         self,
         function: _Function,
-        given: tuple[Any, ...],
+        given: Sequence[Any],
         keywords: dict[str, Any],
         out: Any,
         threads: Any,
@@ -474,7 +479,7 @@ class _Evaluator(NamedTuple):
             for name in keywords
         ]
         self.check_names(names)
-        given = dict(zip(names, keywords.values(), strict=True))
+        given = dict(zip(names, _by_dimensions([*keywords.values()])[0], strict=True))
         values = [_numbers(name, given[name]) for name in self.parameters]
         for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
             allowed.check(name, value)
@@ -521,12 +526,58 @@ def _sort(
     return inside, known & ~inside
 
 
-def _is_frame(value: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+def _is_of(value: Any, library: str, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
 
 
-def _is_series(value: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
+def _in_memory(value: Any) -> Any:
+    """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
+    if _is_of(value, "xarray", "Dataset"):
+        return value.to_dataframe()[list(value.data_vars)]
+    if _is_of(value, "xarray", "DataArray"):
+        return value.to_pandas() if value.ndim <= 2 else value
+    if hasattr(type(value), "map_partitions"):
+        return value.compute()
+    return value.collect() if hasattr(type(value), "collect") else value
+
+
+class _Frame(NamedTuple):
+    """A frame of pandas, polars, pyarrow, Dask or xarray. Only a `source` may label its rows."""
+
+    names: list[Any]
+    columns: list[Any]
+    source: Any
+
+    @staticmethod
+    def of(value: Any) -> "_Frame | None":
+        if not hasattr(type(table := _in_memory(value)), "columns") or not hasattr(table, "shape"):
+            return None
+        if hasattr(type(table), "column_names"):
+            return _Frame(table.column_names, table.columns, table)
+        # Those of pandas may share a name.
+        pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
+        return _Frame(list(table.columns), [column for _, column in pairs], table)
+
+    @property
+    def rows(self) -> Sequence[Any]:
+        has_index = _is_of(self.source, "pandas", "DataFrame")
+        return self.source.index if has_index else range(self.source.shape[0])
+
+    def column(self, k: int) -> _Array:
+        """With NaN for a missing value."""
+        cells = np.asarray(self.columns[k])
+        if cells.dtype.kind != "O":
+            return cells
+        return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
+
+    def labelled(self, result: _Array) -> Any:
+        """A result for each row, or a frame of this kind."""
+        if _is_of(self.source, "pandas", "DataFrame"):
+            if result.ndim == 1:
+                return sys.modules["pandas"].Series(result, self.rows)
+            return sys.modules["pandas"].DataFrame(result, self.rows, self.names)
+        build = getattr(self.source, "from_pydict", type(self.source))
+        return result if result.ndim == 1 else build(dict(zip(self.names, result.T, strict=True)))
 
 
 def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
@@ -542,35 +593,43 @@ def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
 
 
 def _check_aligned(arguments: Sequence[Any]) -> None:
-    first, *others = [x.index for x in arguments if _is_series(x)] or [None]
+    first, *others = [x.index for x in arguments if _is_of(x, "pandas", "Series")] or [None]
     if not all(index.equals(first) for index in others):
         _warn("these Series have different indexes, and are paired by position; align them first")
 
 
-def _in_order(table: Any, labels: Sequence[str]) -> Any:
-    """A Series is one row."""
-    places = _places(table.keys(), labels) if _is_frame(table) or _is_series(table) else None
-    return table if places is None else table.take(places, axis=table.ndim - 1)
+def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
+    """The arguments with xarray's arrays broadcast by name and made plain, and one of those."""
+    if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
+        return list(arguments), None
+    xarray = sys.modules["xarray"]
+    try:
+        alike = xarray.broadcast(*xarray.align(*named, join="exact", copy=False))
+    except ValueError:
+        raise _ArgumentError("these DataArrays have different coordinates; align them") from None
+    plain = {id(x): y.data for x, y in zip(named, alike, strict=True)}
+    return [plain.get(id(x), x) for x in arguments], alike[0]
 
 
-def _rows_of(name: str, table: Any, count: int) -> Any:
-    if _is_frame(table) and table.isna().any(axis=None):
-        table = table.astype(object).where(table.notna(), np.nan)
+def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
+    """The array with its columns in order, and what gives a result the table's labels."""
+    table, labelled = _in_memory(given), lambda result: result
+    if frame := _Frame.of(table):
+        places = _places(frame.names, labels) or range(len(frame.names))
+        table = np.transpose([_numbers(name, frame.column(k)) for k in places])
+        labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
+    elif _is_of(table, "pandas", "Series"):
+        # It is one row.
+        row = table.take(_places(table.index, labels) or range(len(table)))
+        table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
+    elif _is_of(table, "xarray", "DataArray"):
+        table = table.data[..., _places(table.get_index(table.dims[-1]), labels) or slice(None)]
     array = table if _is_dask(table) else _numbers(name, table)
     if array.shape[-1:] != (count,):
         raise _ArgumentError(
             f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
         )
-    return array
-
-
-def _labelled(result: Any, table: Any) -> Any:
-    """The result with the labels of the data frame that it comes from."""
-    if not (_is_frame(table) or _is_series(table)) or np.ndim(result) == 0:
-        return result
-    if result.ndim == 1:
-        return sys.modules["pandas"].Series(result, table.index)
-    return sys.modules["pandas"].DataFrame(result, table.index, table.columns)
+    return array, labelled
 
 
 def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
@@ -596,11 +655,12 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
                 raise
         evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
         keywords = {aliases.get(key, key): x for key, x in keywords.items()}
-        if not (len(points) == 1 < count and np.iterable(points[0])):
+        table = _in_memory(points[0]) if len(points) == 1 < count else None
+        if not np.iterable(table):
             return function(*points, **keywords)
-        table = _in_order(points[0], evaluator.labels)
-        array = _rows_of(f"a single argument of {function.__name__}", table, count)
-        return _labelled(function(*(array[..., k] for k in range(count)), **keywords), table)
+        name = f"a single argument of {function.__name__}"
+        array, labelled = _rows_of(name, table, count, evaluator.labels)
+        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
 
     return call
 
@@ -609,8 +669,8 @@ def _by_rows(
     evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
 ) -> Any:
     """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
-    table, keywords = _in_order(table, evaluator.labels), evaluator.read_in_order(given)
-    array = _rows_of(f"the array for {name}", table, count)
+    keywords = evaluator.read_in_order(given)
+    array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
     if any(value.ndim for value in keywords.values()):
         raise _ArgumentError(f"{name} needs one number for each parameter")
     if _is_dask(array):
@@ -618,7 +678,7 @@ def _by_rows(
         return array.rechunk({-1: -1}).map_blocks(function, meta=np.empty((0,) * array.ndim))
     _Range(0, 1, "[]").check("a level", array)
     rows = array.reshape(-1, count).astype(np.float64, copy=False)
-    return _labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape), table)
+    return labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape))
 
 
 def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: Any) -> Any:

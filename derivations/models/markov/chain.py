@@ -9,7 +9,6 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, ModelError
-from markopula.codegen.runtime import is_frame
 
 from ...data.frames import Frame, square
 from ...data.observations import Observations
@@ -63,11 +62,10 @@ class Chain(ConstantChain, Estimable):
         initial: Initial = 0,
         states: Sequence[str] | None = None,
     ) -> None:
-        if is_frame(generator):
-            generator, labels = square(generator, "the generator")
-            if labels and states is not None and tuple(map(str, states)) != labels:
-                raise ModelError("the generator has labels of its own; leave out states")
-            states = labels or states
+        generator, labels = square(generator, "the generator")
+        if labels and states is not None and tuple(map(str, states)) != labels:
+            raise ModelError("the generator has labels of its own; leave out states")
+        states = labels or states
         jumps = generators.read_generator(generator)
         self.states = generators.read_labels(states, len(jumps))
         sets = generators.read_defaults(defaults, self.states, jumps)

@@ -14,7 +14,7 @@ from markopula.codegen.errors import ArgumentError, MarkopulaError
 from markopula.codegen.graph import variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Domain, Function, Program
-from markopula.codegen.runtime import is_frame
+from markopula.codegen.runtime import frame_of
 
 from ...data.observations import read_observations, refuse_cells
 from ...estimation import calibration
@@ -88,7 +88,7 @@ def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, 
     if flags.values.shape != data.values.shape:
         raise ArgumentError("censored must have the shape of the times")
     refuse_cells(~np.isin(flags.values, (0, 1)), flags, "censored must be true or false")
-    if is_frame(times) and is_frame(censored) and not times.index.equals(censored.index):
+    if len({tuple(frame.rows) for frame in map(frame_of, (times, censored)) if frame}) > 1:
         raise ArgumentError("censored must have the same rows as the times, in the same order")
     # Flags with no names of their own lie cell for cell with the times as they were given.
     follows = data.places and not flags.places

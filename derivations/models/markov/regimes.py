@@ -11,7 +11,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 
-from ...data.frames import Frame, matched, shared_labels
+from ...data.frames import Frame, matched, shared_labels, square
 from ...laws.base import TIME
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, exact
@@ -57,7 +57,8 @@ def regimes(
     >>> round(float(model.marginal().sf(5)), 6)
     0.907227
     """
-    names = shared_labels(generator, chains) or None
+    generator, labels = square(generator, "the generator")
+    names = labels or shared_labels(chains) or None
     given = matched(chains, names or (), "chains")
     own: list[Any] = list(given) if is_list(given) else []
     if not own or not all(type(x) in (Chain, Portfolio) for x in own):

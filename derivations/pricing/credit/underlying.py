@@ -8,7 +8,7 @@ from markopula.codegen.errors import ModelError
 from ...copulas.base import Copula
 from ...laws.base import Law
 from ...laws.poisson_losses import PoissonLosses
-from ...laws.reading import MarginLike, read_margin
+from ...laws.reading import MarginLike, is_law, read_margin
 from ...models.base import Model
 from ...models.copula_model import CopulaModel
 from ...models.hawkes import Hawkes
@@ -27,7 +27,7 @@ def single_name(model: Model | MarginLike, firm: str | None) -> Law:
         if isinstance(whole := basket(model), Hawkes):
             raise ModelError("a Hawkes count has no names; price a basket or a tranche on it")
         return whole.marginal(firm)
-    law = read_margin(model) if hasattr(model, "sf") else contagion({"name": model}).marginal()
+    law = read_margin(model) if is_law(model) else contagion({"name": model}).marginal()
     if isinstance(law, Marginal) and firm not in (None, name := law.submodel.names[0]):
         raise ModelError(f"unknown firm {shown(firm)}; this is the law of {shown(name)}")
     return law

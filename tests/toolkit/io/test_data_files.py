@@ -5,6 +5,8 @@ import re
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
+from languages import needs_r, run_r
 
 import markopula as mk
 
@@ -107,3 +109,89 @@ def test_points_that_may_separate_thousands(tmp_path):
     with pytest.warns(mk.MarkopulaWarning, match="thousands"):
         load(tmp_path, text)
     assert load(tmp_path, text, decimal=",").tolist() == [[1234, 987], [998, 1500]]
+
+
+@needs_r
+@pytest.mark.parametrize(
+    "writer",
+    ["write.table(x, f)", "write.table(x, f, sep = ',', quote = FALSE)", "write.csv2(x, f)"],
+)
+def test_rs_files_keep_their_headers_on_their_columns(writer, tmp_path):
+    run_r(f"x <- data.frame(A = 1:3/2, B = 4:6/2, C = 7:9/2); f <- 'r.txt'; {writer}", tmp_path)
+    found = mk.load_data(tmp_path / "r.txt", columns=["B", "C"])
+    assert found.tolist() == [[2, 3.5], [2.5, 4], [3, 4.5]]
+
+
+def test_quotes_are_read_before_comments(tmp_path):
+    text = 'A,B,note\n1,2,"first\n# second"\n3,4,x\n5,6,"y"\n'
+    assert load(tmp_path, text, columns=["A", "B"]).tolist() == [[1, 2], [3, 4], [5, 6]]
+    for broken in (text.replace('second"', "second"), text.replace('"y"', '"y') + "7,8,z"):
+        with pytest.raises(mk.MarkopulaError, match=r"line [25] has a quote that is not closed"):
+            load(tmp_path, broken, columns=["A", "B"])
+
+
+@pytest.mark.parametrize("gap", ["-99.99", "-999", "-9999.0", ".", "", "NA", "#N/A"])
+def test_a_gap_is_an_error_or_is_dropped(gap, tmp_path):
+    text = "\n".join(["A,B", LINES[0], f"3,{gap}", *LINES[1:]])
+    with pytest.raises(mk.MarkopulaError, match=r'line 3, column 2 .* gaps="drop"'):
+        load(tmp_path, text)
+    with pytest.raises(mk.MarkopulaError, match=r'line 3, column 2 .* gaps="drop"'):
+        mk.families.clayton().fit(tmp_path / "data.csv")
+    with pytest.warns(mk.MarkopulaWarning, match="1 of the rows for their gaps"):
+        assert load(tmp_path, text, gaps="drop").tolist() == VALUES
+
+
+def test_other_markers_or_none(tmp_path):
+    text = "A,B\n1,-999\n7,-1\n3,x\n4,5"
+    with pytest.warns(mk.MarkopulaWarning, match="2 of the rows"):
+        assert load(tmp_path, text, missing=[-1, "x"], gaps="drop").tolist() == [[1, -999], [4, 5]]
+    assert load(tmp_path, "A,B\n1,-999\n3,4", missing=[]).tolist() == [[1, -999], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DATE,DGS10\n2020-01-01,.\n2020-01-02,1.88\n2020-01-03,1.80\n",
+        "observation_date,DGS10\n2020-01-01,\n2020-01-02,1.88\n2020-01-03,1.80\n",
+        '"DATE","TIME PERIOD","Yield (FM.D)"\n"2020-01-02","02 Jan 2020","1.88"\n'
+        '"2020-01-03","03 Jan 2020","1.80"\n"2020-01-04","04 Jan 2020",""\n',
+    ],
+)
+def test_one_series_beside_its_dates(text, tmp_path):
+    with pytest.warns(mk.MarkopulaWarning, match="1 of the rows for their gaps"):
+        assert load(tmp_path, text, gaps="drop").tolist() == [[1.88], [1.8]]
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_blocks_as_in_kenneth_frenchs_files(tmp_path):
+    text = (
+        "This file was created using the 202412 database.\nMissing data are -99.99 or -999.\n\n"
+        "  Monthly Returns\n,Food,Beer\n192607,  0.56, -5.19\n"
+        "192608,  2.59,-99.99\n192609, 1.16, 4.02\n"
+        "\n\n  Annual Returns\n,Food,Beer\n  1927, 33.5, 20.1\n  1928, 29.7, 10.4\n"
+        "\nCopyright 2024\n"
+    )
+    with pytest.raises(mk.MarkopulaError, match="choose one with block="):
+        load(tmp_path, text)
+    assert load(tmp_path, text, block=1, gaps="drop").tolist() == [[0.56, -5.19], [1.16, 4.02]]
+    assert load(tmp_path, text, block=2).tolist() == [[33.5, 20.1], [29.7, 10.4]]
+
+
+def workbook(folder, *rows):
+    with xlsxwriter.Workbook(folder / "data.xlsx") as book:
+        sheet = book.add_worksheet()
+        for k, row in enumerate([("A", "B"), *rows]):
+            sheet.write_row(k, 0, row)
+    return folder / "data.xlsx"
+
+
+def test_a_formula_that_was_never_calculated_is_no_zero(tmp_path):
+    assert mk.load_data(workbook(tmp_path, (1, 0), (3, 4))).tolist() == [[1, 0], [3, 4]]
+    with pytest.raises(mk.MarkopulaError, match="line 3, column 2 has a formula"):
+        mk.load_data(workbook(tmp_path, (1, 2), (3, "=A3*2")))
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_workbooks_numbers_have_no_decimal_mark(decimal, tmp_path):
+    path = workbook(tmp_path, (1.234, "1,25"), (2.345, 1.5))
+    assert mk.load_data(path, decimal=decimal).tolist() == [[1.234, 1.25], [2.345, 1.5]]
