@@ -25,7 +25,7 @@ def _in_memory(value: Any) -> Any:
         return value.to_pandas() if value.ndim <= 2 else value
     if hasattr(type(value), "map_partitions"):
         return value.compute()
-    return value.collect() if hasattr(type(value), "collect") else value
+    return value.collect() if _is_of(value, "polars", "LazyFrame") else value
 
 
 class _Frame(NamedTuple):
