@@ -20,7 +20,11 @@ def _is_of(value: Any, library: str, kind: str) -> bool:
 def _in_memory(value: Any) -> Any:
     """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
     if _is_of(value, "xarray", "Dataset"):
-        return value.to_dataframe()[list(value.data_vars)]
+        return value.to_dataframe()[list(value.data_vars)] if value.sizes else value.to_pandas()
+    # pyarrow keeps an index of pandas among its columns.
+    stored = _is_of(value, "pyarrow", "Table") and value.schema.pandas_metadata
+    if stored and any(x in value.column_names for x in stored["index_columns"]):
+        return value.to_pandas()
     if _is_of(value, "xarray", "DataArray"):
         return value.to_pandas() if value.ndim <= 2 else value
     if hasattr(type(value), "map_partitions"):

@@ -24,12 +24,15 @@ from .cells import (
 )
 from .tables import Table
 
-# What R, pandas, Stata, FRED, the ECB and the Federal Reserve write for a missing value.
-_GAPS = frozenset({"", ".", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "ND", "null", "NULL"})
+# What R, pandas, Excel, Stata, FRED, the ECB and the Federal Reserve write for a missing value.
+_GAPS = frozenset(
+    ["", ".", "NA", "<NA>", "N/A", "#N/A", "#NV", "n/a", "NaN", "nan", "ND", "null", "NULL"]
+)
 _MARKERS = (-99.99, -999, -9999)
 _INDEX_HEADER = re.compile(r"(?i)day|week|month|year|period|time|id|index|n[or]\.?|row")
 _MONTH = re.compile(r"(?:0?[1-9]|1[0-2])/(?:19|20)\d\d")
 _PLAIN = re.compile(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?")
+_DATE = re.compile(r"\d{4}|\d\D+\d+\D+\d")
 _DIGIT = re.compile(r"\d+")
 _UNIT = re.compile(r"[(\[].*[)\]]|%")
 _STATISTIC = re.compile(
@@ -110,7 +113,7 @@ def variables(
     """`wanted` are the headers of the columns to take, or else all of numbers are."""
     table = _block(table, block, gaps.words)
     start, stop = _body(table, gaps.words)
-    if _are_codes(table, start, stop):
+    if _are_codes(table, start, stop) or _lacks_label(table, start, stop):
         warn(f"{table.row(start)}, is taken for the header")
         start += 1
     above = [table.row(k) for k in range(start)]
@@ -123,14 +126,20 @@ def variables(
     names = _names(header, len(body.columns))
     if wanted is None:
         reasons = {k: _not_a_variable(names, x, k, numeric) for k, x in enumerate(body.columns)}
-        left_out += [f"column {shown(names[k] or k + 1)}, of {x}" for k, x in reasons.items() if x]
+        left_out += [
+            f"column {shown(names[k] or k + 1)}, of {x}"
+            for k, x in reasons.items()
+            if x and (names[k] or any(body.columns[k]))
+        ]
         kept = [k for k, reason in reasons.items() if not reason]
-    elif isinstance(wanted, str) or not wanted or any(names.count(x) != 1 for x in wanted):
+    elif not wanted or any(names.count(x) != 1 for x in wanted):
         raise ModelError(f"columns must be among the headers: {', '.join(map(shown, names))}")
     else:
         kept = list(map(names.index, wanted))
     if not kept:
         raise ModelError("no column holds a variable; choose some with columns=")
+    if len(body.columns) == 1 and (skipped := np.flatnonzero(np.diff(body.lines) > 1)).size:
+        left_out.append(f"line {body.lines[int(skipped[0])] + 1} and any others with no value")
     mark, read = read_columns(body.lines, [(k, body.columns[k]) for k in kept], decimal, gaps.words)
     values = gaps.closed(np.column_stack(read), body, kept, left_out)
     if not decimal and mark == "." and any(may_be_thousands(body.columns[k]) for k in kept):
@@ -187,8 +196,10 @@ def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
 
     def is_first(k: int) -> bool:
         cells = table.row(k).cells
-        is_data = is_numeric(cells) if is_wide else has_number(cells) and not is_summary(k)
-        return is_data and not _is_heading(table.row(k))
+        is_data = is_numeric(cells) if is_wide else has_number(cells)
+        # Above dated rows, a word before numbers names tenors or units.
+        is_named = is_summary(k) and (not is_wide or _DATE.search(usual[0]))
+        return is_data and not is_named and not _is_heading(table.row(k))
 
     start = next(filter(is_first, range(count)), None)
     if start is None:
@@ -234,6 +245,16 @@ def _are_codes(table: Table, start: int, stop: int) -> bool:
         _CODE.fullmatch(x[start]) and all(map(_FRACTION.match, x[start + 1 : stop]))
         for x in columns
     )
+
+
+def _lacks_label(table: Table, start: int, stop: int) -> bool:
+    """Whether a row with no header above it has nothing where the others have a date or a name."""
+    cells = table.row(start).cells
+    if cells[0] or (start and len(table.row(start - 1).cells) >= len(cells)):
+        return False
+    labels = table.columns[0][start + 1 : stop]
+    numeric = [0] if has_number(labels) else []
+    return bool(labels and all(labels) and _not_a_variable([""], labels, 0, numeric))
 
 
 def _is_heading(row: Row) -> bool:

@@ -23,9 +23,10 @@ def read_delimited(
     lines = text.splitlines(keepends=True) or [""]
     lines[-1] = lines[-1].rstrip("\n") + "\n"
     delimiter = _delimiter(lines, decimal)
-    rows = _parsed(lines, delimiter)
+    # A writer quotes an empty cell that is alone in its row, to tell it from an empty row.
+    lines = ["NA\n" if x == '""\n' else x for x in lines] if '\n""\n' in text else lines
     try:
-        columns = _columns(chain(_with_row_names(list(islice(rows, _HEAD))), rows))
+        columns = _columns(_parsed(lines, delimiter))
     except csv.Error as error:
         _check_quotes(lines, 1, delimiter)
         raise ModelError(f"the file is no table: {error}") from None
@@ -57,7 +58,12 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
                 f"{shown(with_commas[0])} may be one number or two; "
                 'give decimal="," for one, or decimal="." for two'
             )
-    split = {x: list(_parsed(head, x)) for x in "\t;|, "}
+    # R quotes the rows' names, and puts spaces between numbers that may have commas.
+    is_spaced = decimal == "," or any(re.match(r'"[^"]*" +[-\d]', line) for line in head)
+    split = {
+        x: [[cell for cell in row if cell == cell.strip(",")] for row in _parsed(head, x)]
+        for x in ("\t;| ," if is_spaced else "\t;|, ")
+    }
     wide, series = (
         {x: sum(map(test, rows)) for x, rows in split.items()} for test in (is_numeric, has_number)
     )
@@ -65,29 +71,34 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
     return next(x for x, count in counts.items() if count >= max(counts.values()) / 2)
 
 
-def _with_row_names(rows: list[list[str]]) -> list[list[str]]:
-    """A header that is one field short of every row has none for the rows' names, as in R."""
-    filled = [cells for cells in rows if cells and not _COMMENT.match(cells[0])]
-    if first := next((k for k, cells in enumerate(filled) if has_number(cells)), 0):
-        header, body = filled[first - 1], filled[first:]
-        is_short = {*map(len, body)} == {len(header) + 1} and any(cells[-1] for cells in body)
-        names = {x for x, *_ in body if x.strip().isdigit() or not is_number(x)}
-        if is_short and len(names) == len(body) and header[0] and not names_dates(header[0]):
-            header.insert(0, "")
-    return rows
-
-
 def _columns(rows: Iterable[list[str]]) -> list[list[str]]:
     """Short rows get empty cells. Rows of one length are dealt out together, which is quick."""
-    columns, height = [list[str]()], 0
-    for width, alike in groupby(rows, len):
-        cells = list(chain.from_iterable(alike)) if width else ["" for _ in alike]  # noqa: B031
-        count = len(cells) // (width := width or 1)
+    columns, runs = [list[str]()], list[tuple[int, range]]()
+    for length, alike in groupby(rows, len):
+        cells = list(chain.from_iterable(alike)) if length else ["" for _ in alike]  # noqa: B031
+        count, height = len(cells) // (width := length or 1), len(columns[0])
         columns += [[""] * height for _ in range(len(columns), width)]
         for k, column in enumerate(columns):
             column += cells[k::width] if k < width else [""] * count
-        height += count
+        runs += [(length, range(height, height + count))] if length else []
+    for (width, above), (length, body) in pairwise(runs):
+        if length == width + 1:
+            _make_room_for_row_names(columns[:length], above[-1], body)
     return columns
+
+
+def _make_room_for_row_names(columns: list[list[str]], header: int, body: range) -> None:
+    """A header that is one field short of every row has none for the rows' names, as in R."""
+    *names, _ = (cells[header] for cells in columns)
+    if not names[0] or has_number(names) or names_dates(names[0]) or _COMMENT.match(names[0]):
+        return
+    first, last = (cells[body.start : body.stop] for cells in (columns[0], columns[-1]))
+    # A row of another length may follow, and then the last field is only an occasional remark.
+    goes_on = is_numeric([x for cells in columns for x in cells[body.stop : body.stop + 1]])
+    are_names = len({x for x in first if x.strip().isdigit() or not is_number(x)}) == len(body)
+    if are_names and any(last) and not goes_on:
+        for cells, name in zip(columns, ["", *names], strict=True):
+            cells[header] = name
 
 
 def _starts(lines: Sequence[str], columns: Sequence[list[str]], delimiter: str) -> Sequence[int]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from markopula.codegen.errors import ModelError, warn
 from markopula.codegen.runtime import frame_of, in_memory
 
 from ..symbolic.parsing import shown
-from .cells import spelled
+from .cells import is_number, spelled
 from .tables import Table
 
 
@@ -49,13 +49,32 @@ def labels_of(axis: Sequence[Any]) -> tuple[str, ...]:
 
 def _keys(given: Any) -> list[Any]:
     """The labels of a frame's rows, the index of a Series, or the keys of a dictionary."""
-    frame = frame_of(given := in_memory(given))
+    frame = _with_row_labels(given := in_memory(given))
     return list(frame.rows if frame else given.keys() if hasattr(given, "keys") else ())
 
 
-def _cells(frame: Any) -> list[list[Any]]:
+class _Cells(NamedTuple):
+    rows: Sequence[Any]
+    columns: tuple[str, ...]
+    values: list[list[Any]]
+
+
+def _cells(given: Any) -> _Cells | None:
+    if not (frame := frame_of(given)):
+        return None
     columns = (frame.column(k).astype(object) for k in range(len(frame.names)))
-    return list(map(list, zip(*columns, strict=True)))
+    return _Cells(frame.rows, labels_of(frame.names), list(map(list, zip(*columns, strict=True))))
+
+
+def _with_row_labels(given: Any, is_square: bool = False) -> _Cells | None:
+    """With no index, a first column of text labels the rows, or for a square one that is extra."""
+    if not (cells := _cells(given)) or labels_of(cells.rows) or not cells.columns:
+        return cells
+    is_extra = len(cells.columns) == len(cells.rows) + 1
+    is_text = all(isinstance(x, str) and not is_number(x) for x, *_ in cells.values)
+    if not (is_extra if is_square else is_text):
+        return cells
+    return _Cells([x[0] for x in cells.values], cells.columns[1:], [x[1:] for x in cells.values])
 
 
 def shared_labels(*inputs: Any) -> tuple[str, ...]:
@@ -71,11 +90,11 @@ def matched(given: Any, labels: Sequence[str], what: str) -> Any:
 
     Where either side has no labels, the order stays. Anything else is returned as it is.
     """
-    frame = frame_of(given := in_memory(given))
+    frame = _with_row_labels(given := in_memory(given))
     if not frame and not hasattr(given, "keys"):
         return given.to_pylist() if hasattr(given, "to_pylist") else given
     if frame:
-        values = [Labelled.of(row, labels_of(frame.names)) for row in _cells(frame)]
+        values = [Labelled.of(row, frame.columns) for row in frame.values]
     else:
         values = [x for _, x in given.items()]
     own = Counter(names := list(map(str, keys := _keys(given))))
@@ -123,11 +142,9 @@ def square(given: Any, what: str) -> tuple[Any, tuple[str, ...]]:
 
     One more column in front may hold the rows' labels. Anything else is returned as it is.
     """
-    if not (frame := frame_of(given)):
+    if not (frame := _with_row_labels(given, is_square=True)):
         return given, ()
-    cells, rows, columns = _cells(frame), labels_of(frame.rows), labels_of(frame.names)
-    if not rows and len(columns) == len(cells) + 1:
-        cells, rows, columns = [x[1:] for x in cells], tuple(str(x[0]) for x in cells), columns[1:]
+    cells, rows, columns = frame.values, labels_of(frame.rows), frame.columns
     if rows and columns:
         if sorted(rows) != sorted(columns) or len(set(rows)) < len(rows):
             raise ModelError(f"{what} must have the same labels, once each, on rows and columns")
@@ -138,13 +155,13 @@ def square(given: Any, what: str) -> tuple[Any, tuple[str, ...]]:
 
 def as_table(given: Any) -> Table:
     """The cells that a file of this matrix would have."""
-    if not (frame := frame_of(given)):
+    if not (frame := _cells(given)):
         array: Any = np.ma.asarray(given, dtype=object)
         if array.ndim != 2:
             raise ModelError("give the path of a file, a data frame, or an array of two dimensions")
         return Table.of([list(map(spelled, row)) for row in array.tolist()])
-    rows, columns = labels_of(frame.rows), labels_of(frame.names)
-    cells = [list(map(spelled, row)) for row in _cells(frame)]
+    rows, columns = labels_of(frame.rows), frame.columns
+    cells = [list(map(spelled, row)) for row in frame.values]
     if rows:
         cells = [[label, *row] for label, row in zip(rows, cells, strict=True)]
     head = [[*[""] * bool(rows), *columns]] if columns else []

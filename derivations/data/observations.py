@@ -62,7 +62,8 @@ def load_data(
         A row for each observation and a column for each variable, even if there is only one.
     """
     markers = Gaps.read(gaps, missing)
-    return _from_file(path, markers, columns, block, decimal, encoding, sheet).values
+    wanted = None if columns is None else list(map(str, np.ravel(columns)))
+    return _from_file(path, markers, wanted, block, decimal, encoding, sheet).values
 
 
 def _from_file(

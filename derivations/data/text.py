@@ -70,6 +70,7 @@ def decoded(data: bytes, file_name: str, encoding: str | None) -> str:
     if not text.isascii():
         text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text))
         text = re.sub("[\x85\xa0\u2009\u2028\u2029\u202f]", " ", text)
+        text = re.sub("(?<=[0-9])\u2019(?=[0-9])", "'", text)
     for control in "\v\f\x1a\x1c\x1d\x1e":
         text = text.replace(control, " ") if control in text else text
     return re.sub("\r+\n?", "\n", text) if "\r" in text else text

@@ -14,6 +14,7 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError
+from markopula.codegen.runtime import in_memory
 from markopula.codegen.verification import UnresolvedError
 
 from ..reference.interest import ZeroRates
@@ -183,8 +184,8 @@ def read_curve(given: InterestLike) -> Curve | None:
         return given
     if isinstance(given, sp.Expr) and not isinstance(given, sp.Lambda):
         return None
-    if hasattr(given, "items"):
-        return ZeroCurve(given)  # type: ignore[arg-type]
+    if hasattr(table := in_memory(given), "items"):
+        return ZeroCurve(table)
     function = getattr(given, "discount", given)
     return DiscountFunction(function) if callable(function) else None
 

@@ -16,10 +16,11 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
 
-from .evaluation import Balls, Enclosed, Sealed, is_costly
+from .evaluation import Balls, Cancelling, Enclosed, Sealed, distinct, is_costly
 
 _SEARCH_STEPS = 100
 _SPARE_BITS = 24
+_LONGEST_POWER = 500
 
 
 class Quantile(Enclosed):
@@ -30,7 +31,15 @@ class Quantile(Enclosed):
     def __new__(cls, level: sp.Expr, cdf: sp.Lambda) -> sp.Expr:
         if level.is_number and (level.is_zero or (level - 1).is_zero):
             return sp.S.Zero if level.is_zero else sp.oo
-        return sp.Expr.__new__(cls, level, Sealed(*cdf.args))
+        # In an exponent, SymPy would work out `log(x**c)` for each `c log(x)` in here.
+        logs = {
+            log: Cancelling(log)
+            for product in distinct(cdf, sp.Mul)
+            if (c := product.args[0]).is_Rational and max(abs(c.p), c.q) > _LONGEST_POWER
+            for log in product.args
+            if isinstance(log, sp.log) and log.is_number
+        }
+        return sp.Expr.__new__(cls, level, Sealed(*cdf.xreplace(logs).args))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         level, cdf = self.args

@@ -214,10 +214,18 @@ FURTHER = {
     sp.binomial(-X, Y - sp.Rational(7, 10)): float(mp.binomial(1.7, 0.3)),
     sp.rf(X, 2 * Y): 1.19,
     mk.families.gaussian(0.3).cdf(u, v).diff(u): norm.cdf(
-        (norm.ppf(0.7) - 0.3 * norm.ppf(0.3)) / 0.91**0.5
+        (norm.ppf(0.6) - 0.3 * norm.ppf(0.3)) / 0.91**0.5
     ),
 }
-AT = {"x": -1.7, "y": 1, "u": 0.3, "v": 0.7}
+AT = {"x": -1.7, "y": 1, "u": 0.3, "v": 0.6}
+
+
+@needs_r
+def test_r_finds_the_spike_in_a_derivative_near_the_antidiagonal(tmp_path):
+    levels = 0.7 + np.array([-1e-3, -1e-9, 1e-12, 1e-6])
+    slope = mk.families.gaussian(0.3).cdf(u, v).diff(u)
+    (found,) = in_r([slope], {"u": 0.3, "v": levels}, tmp_path)
+    assert found == about(norm.cdf((norm.ppf(levels) - 0.3 * norm.ppf(0.3)) / 0.91**0.5), 1e-9)
 
 
 @needs_r

@@ -38,11 +38,11 @@ _ON_NUMBERS = {
     + _ROOT.format(".f(exp(.z)) - .p")
     + ")))({0}, function({1}) {2})",
     "Quadrature": _INTEGRAL.format("Vectorize(function({0}) {1})", "{2}", "{3}"),
-    # With cases, in panels that shrink towards the ends, where a short one could hide.
+    # In panels that shrink towards the ends, where a short case or a spike could hide.
     "Quadrature in panels": "(function(.f, .x) sum(mapply(function(.a, .b) "
     + _INTEGRAL.format(".f", ".a", ".b")
     + ", .x[-length(.x)], .x[-1])))(Vectorize(function({0}) {1}), "
-    + "{2} + ({3} - ({2}))*c(0, 10^(-4:-1), 2:8/10, 1 - 10^(-1:-4), 1))",
+    + "{2} + ({3} - ({2}))*c(0, 10^(-16:-1), 2:8/10, 1 - 10^(-1:-4), 1))",
     "MatrixExponential": "as.numeric({0} %*% Matrix::expm(({3})*{1}) %*% {2})",
     "Debye": "(function(.x) ifelse(.x == 0, 1, {0}/.x^{0}*"
     + _INTEGRAL.format("function(.t) .t^{0}/expm1(.t)", 0, ".x")
@@ -137,7 +137,9 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
 
     def filled(self, kind: str, *arguments: sp.Basic) -> str:
         if kind == "Quadrature" and all(x.is_finite for x in arguments[1:3]):
-            kind += " in panels" * bool(switches(arguments[0].expr))
+            (x,), body = arguments[0].args
+            divides = any(y.base == x and y.exp.is_negative for y in body.atoms(sp.Pow))
+            kind += " in panels" if divides or switches(body) else ""
         if kind == "erfinv":
             arguments += (sp.expand_mul(1 + arguments[0]), sp.expand_mul(1 - arguments[0]))
         return super().filled(kind, *arguments)

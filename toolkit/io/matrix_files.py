@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from markopula.codegen.errors import ModelError, warn
 from markopula.derivations.data.cells import Row, decimal_mark, read_number
-from markopula.derivations.data.ratings import DEFAULT, rank
+from markopula.derivations.data.ratings import NOT_RATED, rank
 from markopula.derivations.models.markov.chain import Chain
 from markopula.derivations.symbolic.parsing import Rate, read_rate, shown
 
@@ -17,7 +17,6 @@ from .embedding import generator_of
 from .matrix_layout import layout
 
 FIRM = "obligor"
-_NOT_RATED = re.compile(r"(?i)(n[./]?r|w[./]?[dr]|(not[ _-]?|un)rated|(rating )?withdrawn)[\W\d]*")
 _SCALED = re.compile(r"(?i)%|\b(bps?|pct|per ?cent)\b")
 # How far a published row may miss its sum, as a share.
 _SLACK = 0.005
@@ -39,7 +38,7 @@ def matrix_chain(
     names = header if states is None else list(map(str, states))
     if names is not None and len(names) != len(matrix[0]):
         raise ModelError(f"states must name each of the {len(matrix[0])} columns")
-    rated = [k for k in range(len(matrix[0])) if not (names and _NOT_RATED.fullmatch(names[k]))]
+    rated = [k for k in range(len(matrix[0])) if not (names and NOT_RATED.fullmatch(names[k]))]
     chosen = _chosen_rows(matrix, labels, len(rated), block, names is not None)
     left_out += [str(row) for k, row in enumerate(body) if k not in chosen and block is None]
     matrix, lines = [matrix[k] for k in chosen], [body[k].line for k in chosen]
@@ -114,7 +113,7 @@ def _by_state(
 def _chosen_rows(
     matrix: Matrix, labels: Sequence[str] | None, size: int, block: int | None, named: bool
 ) -> list[int]:
-    rows = [k for k in range(len(matrix)) if not (labels and _NOT_RATED.fullmatch(labels[k]))]
+    rows = [k for k in range(len(matrix)) if not (labels and NOT_RATED.fullmatch(labels[k]))]
     if block is None and len(rows) in (size, size - 1):
         return rows
     with_default = len(rows) >= size and _is_absorbing(matrix[rows[size - 1]], size - 1)
@@ -163,7 +162,7 @@ def _default_state(
     names: Sequence[str], rows: dict[str, list[Fraction]], default: str | None
 ) -> str:
     final = [name for k, name in enumerate(names) if _is_absorbing(rows.get(name, []), k)]
-    guesses = [name for name in names if re.fullmatch(DEFAULT, name.upper())] or final
+    guesses = [name for name in names if rank(name) == rank("D")] or final
     if default is not None and str(default) not in names:
         raise ModelError(f"default must be one of {', '.join(map(shown, names))}")
     if default is None and len(guesses) != 1:

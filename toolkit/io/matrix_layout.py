@@ -133,6 +133,9 @@ def _header(
         names = row.cells[-count:]
         if len(filled := set(filter(None, row.cells[1:]))) == 1 < count - 1 or filled == {"%"}:
             continue
+        # A lone cell, such as the period, may stand between the header and its labelled rows.
+        if labels and not filled:
+            continue
         # Where spaces split the cells, the corner may be several. The rows' labels then vouch.
         known = {x.casefold() for x in labels or ()} & {x.casefold() for x in names}
         fits = len(row.cells) <= count + bool(labels) or len(known) == len({*(labels or [""])})

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.runtime import in_memory
 
 from ...data.frames import place_of
 from ...symbolic.algebra import signs, tidy
@@ -89,7 +90,7 @@ def read_defaults(
 
 
 def read_initial(initial: Any, labels: Sequence[str]) -> Weights:
-    if hasattr(initial, "to_dict"):
+    if hasattr(initial := in_memory(initial), "to_dict"):
         initial = initial.to_dict()
     if isinstance(initial, np.ndarray | sp.MatrixBase):
         initial = np.ravel(initial).tolist()

@@ -7,6 +7,7 @@ import numpy as np
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
+from markopula.codegen.runtime import in_memory
 
 from ...symbolic.parsing import Rate, is_list, positive_numbers, real_number, shown
 from ..contract import read_term
@@ -62,7 +63,7 @@ def read_quotes(
     quotes: Quotes, recovery: Rate, frequency: int | None, accrual: bool
 ) -> list[Quoted]:
     """From the shortest to the longest."""
-    if not hasattr(quotes, "items"):
+    if not hasattr(quotes := in_memory(quotes), "items"):
         raise ModelError("give the quotes as a dictionary from maturity to spread")
     pairs = [(t, x if isinstance(x, Upfront) else Upfront(0, x)) for t, x in quotes.items()]
     if any(is_list(x.coupon) for _, x in pairs):

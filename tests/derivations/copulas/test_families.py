@@ -240,3 +240,12 @@ def test_parameters_outside_their_domain(build, cause):
 def test_a_family_is_called_by_its_name():
     assert repr(mk.families.amh()).startswith("<Ali-Mikhail-Haq copula:")
     assert repr(mk.families.ornstein_uhlenbeck()).startswith("<Ornstein-Uhlenbeck copula:")
+
+
+def test_an_implicit_inverse_at_a_long_fraction():
+    level = sp.Rational(6200001, 10**7)
+    other = float(mk.families.gumbel(2).hinv1(level, sp.Rational(7, 20)))
+    general = mk.families.gumbel(2).hinv1(u, sp.Rational(7, 20))
+    assert float(general.subs(u, level)) == other
+    x, y = -np.log([float(level), other])
+    assert np.exp(x - np.hypot(x, y)) * x / np.hypot(x, y) == about(0.35)

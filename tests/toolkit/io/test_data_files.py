@@ -195,3 +195,34 @@ def test_a_formula_that_was_never_calculated_is_no_zero(tmp_path):
 def test_a_workbooks_numbers_have_no_decimal_mark(decimal, tmp_path):
     path = workbook(tmp_path, (1.234, "1,25"), (2.345, 1.5))
     assert mk.load_data(path, decimal=decimal).tolist() == [[1.234, 1.25], [2.345, 1.5]]
+
+
+@pytest.mark.filterwarnings("ignore:.*(left out|taken for the header)")
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Made from the 202312 data.\n\n  5y 10y\n192607 1.5 2.5\n192608 1.1 2", {}),
+        (
+            "  x y\n192607 9 9\n192608 8 8\n\nAnnual\n  5y 10y\n1927 1.5 2.5\n1928 1.1 2",
+            {"block": 2},
+        ),
+        (",5,10\n2020-01-01,1.5,2.5\n2020-01-02,1.1,2", {"columns": ["5", "10"]}),
+        (",5,10\n0,1.5,2.5\n1,1.1,2", {"columns": [5, 10]}),
+        ("Maturity,5,10\n2020-01-01,1.5,2.5\n2020-01-02,1.1,2", {"columns": ["5", "10"]}),
+        ("Unit:,%,%\nMultiplier:,1,1\nPeriod,5y,10y\n2020-01-01,1.5,2.5\n2020-01-02,1.1,2", {}),
+        ("5y,10y\n12,\n15,\n0.1,\n7,\n9,\n1.5,2.5\n1.1,2", {"gaps": "drop"}),
+        ('"5y" "10y"\n"1" 1,5 2,5\n"2" 1,1 2', {}),
+        ("5y,10y\n1.5,2.5,a remark\n1.1,2", {"columns": np.array(["5y", "10y"])}),
+    ],
+)
+def test_headers_stay_on_their_columns(text, options, tmp_path):
+    found = load(tmp_path, text, **{"columns": ["5y", "10y"]} | options)
+    assert found.tolist() == [[1.5, 2.5], [1.1, 2]]
+
+
+def test_no_gap_of_one_series_goes_unsaid(tmp_path):
+    for text in ('a\n0.1\n""\n0.3\n', "a,b\n12,\n15,\n11,\n17,25\n16,27\n"):
+        with pytest.raises(mk.MarkopulaError, match="which is a gap"):
+            load(tmp_path, text)
+    with pytest.warns(mk.MarkopulaWarning, match="line 3 and any others with no value"):
+        assert load(tmp_path, "ab\n0.1\n\n0.3\n", columns="ab").tolist() == [[0.1], [0.3]]

@@ -241,3 +241,20 @@ def test_a_matrix_as_sp_prints_it(numbered, tmp_path):
         model = load(tmp_path, "\n".join(lines))
     assert model.states == ("BBB", "CCC/C", "D")
     assert rates(model) == about(Q, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [(["A", "D", "NR"], "'NR' has no place"), (["IG", "D", "HY"], "'IG' is no")],
+)
+def test_nothing_ranks_below_default(labels, cause):
+    with pytest.raises(mk.MarkopulaError, match=cause):
+        mk.credit.joint_migration(
+            mk.families.clayton(1), [pd.Series([0.9, 0.02, 0.08], labels)] * 2
+        )
+
+
+def test_a_period_below_the_header_and_ratings_of_structured_finance(tmp_path):
+    with pytest.warns(mk.MarkopulaWarning, match="One-year"):
+        model = load(tmp_path, ",Bsf,AAAsf,Dsf\nOne-year,,,\nBsf,85,5,10\nAAAsf,4,95,1")
+    assert float(model.marginal().cdf(1)) == about(0.01, 1e-10)

@@ -161,3 +161,20 @@ def test_a_pickle_of_scipys_object_is_the_same_law_or_is_refused():
     with suppress(pickle.PicklingError):
         law = pickle.loads(pickle.dumps(law))
     assert float(law.cdf(2, 1)) == about(0.5)
+
+
+def test_labels_in_their_other_homes():
+    rows = pd.DataFrame({"D": [0.1, 0.2], "A": [0.9, 0.8]}, ["x", "y"])
+    for table in (pa.table(rows), pl.DataFrame(rows.reset_index().to_dict("list"))):
+        assert float(mk.credit.joint_migration(mk.families.clayton(1), table)[0, 0]) == about(
+            1 / 14
+        )
+    law = mk.joint(mk.families.gaussian(0), {"a": mk.laws.normal(), "b": mk.laws.normal(0, 2)})
+    risk = mk.risk.value_at_risk(law, 0.99, xr.Dataset({"b": 2, "a": 3}))
+    assert float(risk) == about(5 * stats.norm.ppf(0.99))
+    curve = xr.DataArray([0.02, 0.03], {"years": [1, 5]})
+    assert float(mk.credit.bond(0, rate=curve, maturity=5).price()) == about(np.exp(-0.15))
+    hazards = mk.credit.bootstrap(curve, rate=0, recovery=0, frequency=None)
+    assert float(hazards.hazard(0.5)) == about(0.02)
+    start = xr.DataArray([1.0], {"state": [MODEL.states[2]]})
+    assert MODEL.starting_from(start).marginal("A").mean() == 5
