@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # The editable install is a tree of links, one a file, so its stamp is named after the file list.
-SOURCES := $(sort $(shell find codegen derivations toolkit -name '*.py' -o -name '*.c' -o -name '*.tex'))
+SOURCES := $(sort $(shell find codegen derivations toolkit -name '*.py' -o -name '*.pyi' -o -name '*.c' -o -name '*.tex'))
 INSTALLED := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 
 .PHONY: install demo test sweep lint docs notebooks bench clean

@@ -16,16 +16,16 @@ from .backends.c.building import library_if_any, load_library, toolchain
 from .errors import ArgumentError, LimitError
 from .loading import load_module
 from .program import Program
-from .runtime import pointwise
+from .storing import stored
 from .verification import Report
 from .warming import ahead
 
-_ON_DEMAND = """`{name}`, from the exact formula, one set of parameters at a time.
+_ON_DEMAND = """`{name}`, which the object that was compiled works out. It is not in the files.
 
 Parameters
 ----------
-*levels : none
-    A tail function at a level is a method of the copula itself.
+*arguments
+    Those of that object's method, where `rvs` stands for `sample`. A measure takes none.
 **parameters : array_like
     The free parameters, by name.
 
@@ -54,12 +54,14 @@ class _Portable(partial[Any]):
         return _function, self.origin
 
 
+@stored
 def _function(generated: Generated, name: str, module: ModuleType | None = None) -> _Portable:
     function = _Portable(getattr(module or _load(generated), name))
     function.origin, function.__doc__ = (generated, name), function.func.__doc__
     return function
 
 
+@stored
 class Compiled:
     """Fast numeric functions, under the names of the symbolic ones.
 
@@ -77,9 +79,6 @@ class Compiled:
         The text of the main file.
     """
 
-    # What only the package itself uses.
-    _internal = frozenset({"compiling_ahead", "in_doubles", "module", "on_batches", "values"})
-
     def __init__(
         self,
         program: Program,
@@ -88,10 +87,7 @@ class Compiled:
         name: str = "copula",
         origin: Any = None,
     ) -> None:
-        """The `exact` measures have no kernel, and are not in the files.
-
-        They come from the `origin`, the object that was compiled, one set of parameters at a time.
-        """
+        """The `exact` functions have no kernel. The `origin`, which was compiled, gives them."""
         self._origin = origin
         self._recipe = (
             generate(program, backend, name),
@@ -105,12 +101,12 @@ class Compiled:
 
     def _attach(self) -> None:
         generated, self.backend, self.parameters, names, groups, measures = self._recipe
-        self.module = _load(generated)
+        self._module = _load(generated)
         self._EXACT = [name for name in measures if name not in names]
         if names or not measures:
             self.files = dict(generated.files)
             self.source = next(iter(self.files.values()))
-        functions = {name: _function(generated, name, self.module) for name in names}
+        functions = {name: _function(generated, name, self._module) for name in names}
         vars(self).update({name: self._exact_function(name) for name in measures} | functions)
         for group, members in groups.items():
             spaces = {
@@ -125,9 +121,6 @@ class Compiled:
                 "matrix exponential, and is derived again for each value of the parameters"
             )
         raise AttributeError(f"this compiled object has no function {name!r}")
-
-    def __dir__(self) -> list[str]:
-        return [x for x in super().__dir__() if x not in self._internal]
 
     def __repr__(self) -> str:
         return f"<compiled for {self.backend}: {', '.join(self._recipe[3] or self._EXACT)}>"
@@ -152,29 +145,29 @@ class Compiled:
             self._origin = pickle.loads(self._origin)
         return self._origin
 
-    def values(self, keywords: Mapping[str, Any]) -> dict[str, Array]:
+    def _values(self, keywords: Mapping[str, Any]) -> dict[str, Array]:
         """The parameters of a call, checked and by name."""
         return dict(
-            zip(self.parameters, vars(self.module)["_evaluate"].read(keywords), strict=True)
+            zip(self.parameters, vars(self._module)["_evaluate"].read(keywords), strict=True)
         )
 
-    def in_doubles(self, name: str) -> Callable[..., Any]:
+    def _in_doubles(self, name: str) -> Callable[..., Any]:
         """A function of levels that is faster in the tails, and there good in absolute terms."""
-        module = vars(self.module)
+        module = vars(self._module)
         record = module[f"_{name}_function"]
         record = record._replace(domain=record.domain._replace(interior_above=0.0))
         return lambda *points, **values: module["_evaluate"].on_arrays(
             record, points, values, None, 1
         )
 
-    def on_batches(
+    def _on_batches(
         self, name: str, batches: Sequence[tuple[Array, Mapping[str, float]]]
     ) -> list[Array]:
         """A function at the rows of each batch, with its parameters.
 
         This is what a call for each would give, but the routines for more digits start only once.
         """
-        evaluator, record = (vars(self.module)[x] for x in ("_evaluate", f"_{name}_function"))
+        evaluator, record = (vars(self._module)[x] for x in ("_evaluate", f"_{name}_function"))
         results, left, rest = [], [], []
         with np.errstate(all="ignore"):
             for rows, parameters in batches:
@@ -192,16 +185,12 @@ class Compiled:
         return results
 
     def _exact_function(self, name: str) -> Callable[..., Any]:
-        function = partial(self._exactly, name)
+        function = partial(self._on_demand, name)
         function.__doc__ = _ON_DEMAND.format(name=name)
         return function
 
-    def _exactly(self, name: str, /, *levels: float, **parameters: ArrayLike) -> Array | float:
-        if levels:
-            raise ArgumentError(f"the compiled {name} takes no level; the copula's own method does")
-        exactly = partial(self._formulas().exactly, name)
-        result: Array | float = pointwise(exactly, self.values(parameters))
-        return result
+    def _on_demand(self, name: str, /, *arguments: ArrayLike, **parameters: ArrayLike) -> Array:
+        return self._formulas()._on_demand(self, name, arguments, parameters)  # type: ignore[no-any-return]
 
     def verify(self, *, thorough: bool = False) -> Report:
         """Hold every function against an independent reference, or say why it goes unchecked.
@@ -218,8 +207,8 @@ class Compiled:
         return self._verified(thorough)
 
     def _verified(self, thorough: bool) -> Report:
-        with self.compiling_ahead():
-            return self._formulas().verify_functions(self, thorough, compiled=self)  # type: ignore[no-any-return]
+        with self._compiling_ahead():
+            return self._formulas()._verify_functions(self, thorough, compiled=self)  # type: ignore[no-any-return]
 
-    def compiling_ahead(self) -> AbstractContextManager[None]:
-        return ahead(self.module) if self.backend == "numba" else nullcontext()
+    def _compiling_ahead(self) -> AbstractContextManager[None]:
+        return ahead(self._module) if self.backend == "numba" else nullcontext()

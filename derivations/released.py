@@ -1,63 +1,76 @@
-"""The paths and attributes that earlier releases had, so that their pickles still open.
+"""What the pickles of release 0.1 need, in both of its formats.
 
-A pickle names each class by its module. `install` lets Python import those modules, as stand-ins
-that hand out today's classes. `migrated` then renames the attributes of what was stored.
+They name each class by its module. `install` lets Python import those modules, as stand-ins that
+hand out today's classes. `migrated` then gives a stored object today's attributes. Later pickles
+name no module, so that only a renamed attribute needs an entry here.
 """
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_MARKOV = "models.markov"
+_OPERATIONS = [
+    f"copulas.operations.{x}" for x in ("reflection", "transformation", "markov_product")
+]
 # For each old module, where to seek its names. An old package has no names of its own.
 _MODULES = {
-    "chain": [f"{_MARKOV}.chain"],
-    "chain_copula": [f"{_MARKOV}.copula"],
-    "marginal": [f"{_MARKOV}.marginal"],
-    "portfolio": [f"{_MARKOV}.portfolio"],
-    "process": [f"{_MARKOV}.process"],
-    "view": [f"{_MARKOV}.submodel"],
+    "chain": ["models.markov.chain"],
+    "chain_copula": ["models.markov.copula"],
+    "marginal": ["models.markov.marginal"],
+    "portfolio": ["models.markov.portfolio"],
+    "process": ["models.markov.process"],
+    "view": ["models.markov.submodel"],
     "time_varying": ["laws.survival"],
     "evaluation": ["symbolic.evaluation"],
     "exponential": ["symbolic.exponential"],
     "implicit": ["symbolic.implicit"],
     "quadrature": ["symbolic.quadrature"],
     "special_functions": ["symbolic.special_functions"],
-    "copulas.markov_product": ["copulas.base"],
-    "copulas.reflection": ["copulas.base"],
+    "copulas.base": _OPERATIONS,
+    "copulas.markov_product": _OPERATIONS,
+    "copulas.mixture": ["copulas.operations.weighted_sum"],
+    "copulas.reflection": _OPERATIONS,
+    "copulas.strips": ["copulas.square"],
     "copulas.symmetric_laws": ["laws.symmetric"],
     "credit": [],
     "credit.bonds": ["pricing.credit.bonds"],
-    "credit.cash_flows": ["pricing.valuation"],
-    "credit.contract": ["pricing.compiled", "pricing.contract"],
+    "credit.cash_flows": ["released"],
+    "credit.contract": ["pricing.contract"],
     "credit.counterparty": ["pricing.credit.counterparty"],
     "credit.counts": ["models.factor", "models.copula_model"],
     "credit.margins": ["laws.weibull", "laws.hazard_curve"],
     "credit.swaps": ["pricing.credit.swaps", "pricing.credit.tranche"],
-    "credit.valuers": ["pricing.credit.valuers"],
+    "credit.valuers": ["released"],
     "families": [],
-    "machine": [],
-    "machine.forms": ["copulas.kernels.base"],
+    "laws.base": ["laws.law"],
+    "pricing.compiled": ["pricing.contract"],
+    "pricing.vasicek": ["pricing.discount"],
 }
-_CLASSES = {
-    "Forms": "Kernel",
+_NAMES = {
+    "ExactValuer": "Discarded",
     "Lifetime": "FromSurvival",
     "MarkovProduct": "ProductCopula",
+    "NumericValuer": "Discarded",
     "Reflection": "ReflectedCopula",
     "Transposed": "TransposedCopula",
+    "Valuation": "Discarded",
     "View": "Submodel",
+    "_bond": "_vasicek_bond",
 }
+_NOW_PRIVATE = "define", "description", "is_smooth", "levels", "process", "schedule", "size"
 _ATTRIBUTES = {
-    "_description": "description",
-    "_levels": "levels",
-    "_process": "process",
-    "_view": "submodel",
-    "strips": "_strips",
+    **{x: f"_{x}" for x in (*_NOW_PRIVATE, "strips", "submodel", "tag", "terms", "within")},
+    "_view": "_submodel",
 }
+
+
+class Discarded:
+    """Stands for what a contract had derived, which it derives again."""
 
 
 def _homes(module: str) -> list[str] | None:
@@ -65,6 +78,14 @@ def _homes(module: str) -> list[str] | None:
     if name == module:
         return None
     return [f"copulas.{name}"] if name.startswith("families.") else _MODULES.get(name)
+
+
+def _find(homes: Sequence[str], name: str) -> Any:
+    modules = (vars(import_module(f"{__package__}.{home}")) for home in homes)
+    for names in () if name.startswith("__") else modules:
+        if (today := _NAMES.get(name, name)) in names:
+            return names[today]
+    raise AttributeError(name)
 
 
 class _StandIns(MetaPathFinder, Loader):
@@ -75,16 +96,29 @@ class _StandIns(MetaPathFinder, Loader):
         return None if homes is None else ModuleSpec(name, self, is_package=not homes)
 
     def exec_module(self, module: ModuleType) -> None:
-        for home in _homes(module.__name__) or ():
-            names = vars(import_module(f"{__package__}.{home}"))
-            vars(module).update({k: x for k, x in names.items() if not k.startswith("__")})
-            vars(module).update({old: names[new] for old, new in _CLASSES.items() if new in names})
+        vars(module)["__getattr__"] = partial(_find, _homes(module.__name__) or ())
 
 
 def install() -> None:
     sys.meta_path.append(_StandIns())
 
 
-def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of a stored law, copula or model, under today's names."""
-    return {_ATTRIBUTES.get(name, name): value for name, value in state.items()}
+def migrated(owner: object, stored: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a stored object, as its class has them today."""
+    kind = type(owner).__name__
+    state = {_ATTRIBUTES.get(name, name): value for name, value in stored.items()}
+    if kind == "CopulaModel" and "copula" in state:
+        state["_copula"] = state.pop("copula")
+    if kind == "GaussianFactor" and state.get("correlation") is not None and "_rho" not in state:
+        state["_rho"] = _find(["symbolic.parsing"], "read_formula")(state["correlation"], "rho")
+    if kind == "FromSurvival" and "_survival" in state:
+        # The formula was in a time of its own.
+        formula, time = state["_survival"], _find(["laws.law"], "TIME")
+        state = {
+            "_written": formula.xreplace({x: time for x in formula.free_symbols if x.is_Dummy})
+        }
+    errors, likelihood = state.pop("standard_errors", None), state.pop("log_likelihood", None)
+    if errors is not None:
+        values = {name: state["_values"][name] for name in errors}
+        state["_fit"] = _find(["estimation.estimate"], "Estimate")(values, errors, likelihood)
+    return state

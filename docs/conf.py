@@ -1,8 +1,6 @@
 """The manual and the API reference as a site. `make docs` builds it."""
 
 import markopula as mk
-from markopula.codegen.compiled import Compiled
-from markopula.derivations.parametric import Parametric
 
 project = "markopula"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
@@ -18,10 +16,6 @@ napoleon_use_rtype, napoleon_use_ivar = False, True
 add_module_names = False
 
 
-def subclasses(kind):
-    return [kind, *(x for child in kind.__subclasses__() for x in subclasses(child))]
-
-
 def functions(module):
     """A directive for each public name. A class shows as the call that makes one."""
     names = (x for x in module.__all__ if callable(getattr(module, x)))
@@ -32,12 +26,9 @@ def functions(module):
 def setup(app):
     modules = mk, mk.families, mk.laws, mk.credit, mk.risk, mk.options, mk.plot
     lists = {x.__name__: functions(x) for x in modules}
-    kinds = [Compiled, *subclasses(Parametric)]
-    internal = {name for kind in kinds for name in vars(kind).get("_internal", ())}
 
     def fill_in(app, name, source):
         for module, directives in lists.items():
             source[0] = source[0].replace(f".. functions of {module}\n", f"{directives}\n")
 
     app.connect("source-read", fill_in)
-    app.connect("autodoc-skip-member", lambda app, what, name, *_: name in internal or None)

@@ -14,8 +14,8 @@ from markopula.codegen.files import write_atomically
 from markopula.codegen.program import Program
 from markopula.codegen.progress import track
 from markopula.codegen.verification import Report
-from markopula.derivations.copulas.base import Copula
 from markopula.derivations.copulas.compiling import copula_program
+from markopula.derivations.copulas.copula import Copula
 from markopula.derivations.copulas.paragraphs import copula_paragraphs
 from markopula.derivations.latex.document import fragment
 from markopula.derivations.models.markov.chain import Chain

@@ -51,20 +51,20 @@ def _failed(report: Report) -> bool:
 
 def derive(arguments: Namespace) -> int:
     model, stem, symbols = _model(arguments), arguments.model.stem, arguments.symbols
-    subject = model.subject(arguments.firms)
+    subject = model._subject(arguments.firms)
     if arguments.out.exists() and not arguments.out.is_dir():
         raise ArgumentError(f"--out must be a folder, and {arguments.out} is a file")
     if symbols:
         symbols = (
             "thesis" if symbols == ["thesis"] else dict(x.partition("=")[::2] for x in symbols)
         )
-    printed = Printed(model.process, subject)
+    printed = Printed(model._process, subject)
     parts = chosen_parts(printed, arguments.parts, arguments.document)
     typeset = partial(
         derivation, model, subject, symbols=symbols, label=stem, parts=arguments.parts
     )
     fast = subject.compile(arguments.backend, stem)
-    with fast.compiling_ahead():
+    with fast._compiling_ahead():
         texts = {f"{stem}.tex": typeset()}
         for line in summary(model.states, printed):
             _show(line)

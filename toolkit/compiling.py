@@ -24,6 +24,7 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain, Program
 from markopula.codegen.runtime import Assumed
+from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report
 from markopula.derivations.symbolic.parsing import shown
 from markopula.derivations.symbolic.printing import display, plain
@@ -33,6 +34,7 @@ from markopula.derivations.verification.expressions import argument_range, expre
 _NAME, _DEEPEST = "formula", 200
 
 
+@stored
 class CompiledFormula(Compiled):
     """The function of a formula. Call it with a number or an array for each argument."""
 
@@ -76,7 +78,7 @@ class CompiledFormula(Compiled):
         -------
         ndarray or float
         """
-        value: Array | float = getattr(self.module, _NAME)(*arguments, **options)
+        value: Array | float = getattr(self._module, _NAME)(*arguments, **options)
         return value
 
     @exclusive

@@ -22,7 +22,7 @@ from markopula.derivations.pricing.credit.quotes import Upfront
 from markopula.derivations.pricing.credit.swaps import Cds as cds
 from markopula.derivations.pricing.credit.swaps import NthToDefault as nth_to_default
 from markopula.derivations.pricing.credit.tranche import Tranche as tranche
-from markopula.derivations.pricing.vasicek import vasicek
+from markopula.derivations.pricing.discount import vasicek
 from markopula.derivations.risk.credit_risk_plus import CreditRiskPlus
 from markopula.derivations.risk.migration import joint_migration
 

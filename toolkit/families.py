@@ -38,7 +38,7 @@ from markopula.derivations.copulas.families.shuffle import Shuffle as shuffle
 from markopula.derivations.copulas.families.shuffle import UpperFrechet as upper_frechet
 from markopula.derivations.copulas.families.student import Student as student
 from markopula.derivations.copulas.families.tawn import Tawn as tawn
-from markopula.derivations.copulas.mixture import Mixture as mixture
+from markopula.derivations.copulas.operations.weighted_sum import Mixture as mixture
 
 __all__ = [
     "amh",

@@ -10,16 +10,16 @@ import numpy as np
 
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, MarkopulaError
-from markopula.derivations.copulas.base import Copula
+from markopula.derivations.copulas.copula import Copula
 from markopula.derivations.joint.law import JointLaw, read_pair
-from markopula.derivations.laws.base import TIME, Law
+from markopula.derivations.laws.law import TIME, Law
 from markopula.derivations.models.affine.model import AffineModel
-from markopula.derivations.models.base import Model
 from markopula.derivations.models.history import read_history
 from markopula.derivations.models.markov.approximations import Approximation
 from markopula.derivations.models.markov.base import StateModel
 from markopula.derivations.models.markov.diagram import MOST_STATES, positions
 from markopula.derivations.models.markov.regimes import Regimes
+from markopula.derivations.models.model import Model
 from markopula.derivations.symbolic.parsing import positive_numbers, real_number
 from markopula.derivations.symbolic.printing import plain
 
@@ -52,7 +52,7 @@ def _axes(ax: Any, **options: Any) -> Any:
 def _pair(copula: Copula) -> Any:
     if not isinstance(copula, Copula):
         raise ArgumentError("give a copula; an approximation has only a surface and contours")
-    if copula.dimension != 2 or copula.free:
+    if copula.dimension != 2 or copula._free:
         raise ArgumentError(
             "a plot needs a pair with no free parameter; use subs(), or name two firms"
         )
@@ -186,10 +186,10 @@ def failure_curves(
     """
     times = np.sort(positive_numbers(np.atleast_1d(years), "years"))
     chances = 1 / (times * real_number(blocks_per_year, "blocks_per_year"))
-    if read_pair(law).free or not 0 < chances[-1] <= chances[0] < 0.9:
+    if read_pair(law)._free or not 0 < chances[-1] <= chances[0] < 0.9:
         raise ArgumentError("give a law with no free parameter, and return times of several blocks")
     fast, ax = law.compile("numpy"), _axes(ax)
-    ends = (x.quantiles(np.array([0.02, 1 - 0.8 * chances[-1]])) for x in law.margins)
+    ends = (x._quantiles(np.array([0.02, 1 - 0.8 * chances[-1]])) for x in law.margins)
     x, y = np.meshgrid(*(np.linspace(low, high, 300) for low, high in ends))
     logs, levels = -np.log(np.maximum(fast.sf(x, y), 1e-300)), np.unique(-np.log(chances))
     labels = {-np.log(p): f"{t:g} years" for p, t in zip(chances, times, strict=True)}
@@ -215,7 +215,7 @@ def hazards(model: Model | Law, horizon: float | None = None, ax: Axes | None = 
     -------
     matplotlib.axes.Axes
     """
-    if model.free:
+    if model._free:
         raise ArgumentError("a plot needs numbers for the rates; use subs()")
     laws = (
         {x: model.marginal(x) for x in model.firms[:8]} if isinstance(model, Model) else {"": model}
@@ -255,13 +255,13 @@ def filtered(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(model, Regimes | AffineModel) or model.free:
+    if not isinstance(model, Regimes | AffineModel) or model._free:
         raise ArgumentError("give a model from regimes or affine, with no free parameter")
     history = read_history(model.firms, real_number(t, "t"), defaults)
     # A point just before each default makes its jump upright.
     dates = [x for time, _ in history.events for x in (time - time / 10**6, time)]
     times = sorted({*dates, *(history.now * k / 120 for k in range(121))})
-    paths, ax = model.filtered_path(history, times, signal, drifts), _axes(ax)
+    paths, ax = model._filtered_path(history, times, signal, drifts), _axes(ax)
     lines = [ax.plot(list(map(float, times)), path)[0] for path in paths.values()]
     for time, _ in history.events:
         ax.axvline(float(time), color="0.8", linewidth=0.8, zorder=0)
@@ -286,7 +286,7 @@ def states(model: StateModel, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(model, StateModel) or len(model.states) > MOST_STATES:
         raise ArgumentError(f"a state diagram needs a chain of at most {MOST_STATES} states")
-    process, ax = model.rates(), _axes(ax)
+    process, ax = model._rates(), _axes(ax)
     places, box = positions(process), {"boxstyle": "round", "facecolor": "white"}
     centred = {"ha": "center", "va": "center"}
     nodes = {

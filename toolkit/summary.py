@@ -43,9 +43,9 @@ def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
     if is_short:
         yield from _table(printed.process.generator)
     for firm, margin in printed.margins.items():
-        yield f"\nMargin of {firm}: {margin.obstacle or f'{margin.kind}; {margin.reason}'}"
-        yield from lines("F", margin.formula("cdf"))
-        if not margin.obstacle:
+        yield f"\nMargin of {firm}: {margin._obstacle or f'{margin.kind}; {margin.reason}'}"
+        yield from lines("F", margin._formula("cdf"))
+        if not margin._obstacle:
             yield from lines("F^-1", printed.quantile(firm))
     if (copula := printed.copula) is None:
         return
@@ -54,10 +54,10 @@ def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
         if copula.dimension > _MOST_FIRMS:
             raise LimitError(f"it has a case for each order of {copula.dimension} times")
         yield "Copula"
-        yield from lines("C", copula.formula(()))
+        yield from lines("C", copula._formula(()))
 
     def measure(name: str) -> Iterator[str]:
-        value = copula.measure(name)
+        value = copula._measure(name)
         if value.is_Matrix:
             yield f"{_MEASURES[name]}, by pairs"
             yield from _table(value.evalf(12))

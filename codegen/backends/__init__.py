@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from ..errors import ArgumentError
 from ..program import Program
+from ..storing import stored
 from . import numba_source, numpy_source
 from .c import caller as c_caller
 from .c import source as c_source
@@ -12,6 +13,7 @@ from .c import source as c_source
 Backend: TypeAlias = Literal["numba", "numpy", "c"]
 
 
+@stored
 class Generated(NamedTuple):
     """`files` holds the text of each file by name, the main one first."""
 

@@ -5,11 +5,13 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
+from ..storing import stored
 from .contract import PER_CONDITION, RELATIVE_ERROR
 
 REPORT_FORMAT = 1
 
 
+@stored
 @dataclass(frozen=True)
 class Result:
     """How one function did. `at` is the point that used most of its allowance.
@@ -37,6 +39,7 @@ class Result:
         return "FAILED" + f" at {place}" * bool(place) + f": {self.note}" * bool(self.note)
 
 
+@stored
 @dataclass(frozen=True)
 class Report:
     """The result for each function, and the reason for each that went wholly or partly unchecked.

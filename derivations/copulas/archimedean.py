@@ -70,7 +70,7 @@ class Archimedean(Family):
     def _generator(self) -> sp.Expr:
         return self.generator(T, *self._given_values)
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromGenerator(self._generator, T, self.dimension)
 
     def _frailty(self, *parameters: Node) -> Frailty | None:
@@ -81,7 +81,7 @@ class Archimedean(Family):
         """Of any order, if the family knows them. It then needs its frailty too."""
         return None
 
-    def _many_kernel(self) -> ManyKernel | None:
+    def _own_many_kernel(self) -> ManyKernel | None:
         frailty, derivatives = self._frailty(*self._nodes()), self._derivatives(*self._nodes())
         return FrailtyKernel(derivatives, frailty) if frailty and derivatives else None
 
@@ -101,12 +101,12 @@ class Archimedean(Family):
         """Free parameters as the code takes them: just off any value at which phi degenerates."""
         return parameters
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         if kernel := self._own_kernel():
             return kernel
-        if self.dimension > FEW_VARIABLES and (many := self._many_kernel()):
+        if self.dimension > FEW_VARIABLES and (many := self._own_many_kernel()):
             return many
-        values = self._off_poles(*self._given_values) if self.free else self._given_values
+        values = self._off_poles(*self._given_values) if self._free else self._given_values
         if values == self._given_values:
             return self._lowered()
         return Archimedean._lowered(self._twin(_given_values=values))
@@ -118,9 +118,9 @@ class Archimedean(Family):
                 self._for_code, self._sampler(), self._ends(), self._with_inverse(), is_bounded
             )
         return LoweredManyKernel(
-            lambda count: partial(Archimedean._for_code, self.of_variables(tuple(range(count)))),
+            lambda count: partial(Archimedean._for_code, self._of_variables(tuple(range(count)))),
             self._sampler(),
-            self._many_kernel(),
+            self._own_many_kernel(),
         )
 
     def _near_ends(self) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -128,7 +128,7 @@ class Archimedean(Family):
         return [(t, self._generator.xreplace({T: t})) for t in (T, 1 - T)]
 
     def _limit(self, formula: sp.Expr) -> sp.Expr:
-        return limit_at_zero(formula, T, self.region)
+        return limit_at_zero(formula, T, self._region)
 
     def _end_slopes(self, *parameters: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         """The limits of `-t phi'(t)` at 0 and of `-phi'(t)` at 1, which make the edges exact."""
@@ -167,7 +167,7 @@ class Archimedean(Family):
     def _for_code(self, given: tuple[int, ...]) -> Formula:
         """The same as `formula`, but the derivatives are left to the generated code."""
         slopes = (
-            DerivativeInCode(self._generator.xreplace({T: self.levels[k]}), self.levels[k], 1)
+            DerivativeInCode(self._generator.xreplace({T: self._levels[k]}), self._levels[k], 1)
             for k in given
         )
         outer = DerivativeInCode(self._slope(0), S, len(given)) if given else self._slope(0)
@@ -175,11 +175,11 @@ class Archimedean(Family):
 
     def _where_supported(self, value: sp.Expr) -> Formula:
         inside = self.support(S, *self._given_values)
-        return Formula(self.levels, sp.Piecewise((value, inside), (0, True)), [(S, self._total)])
+        return Formula(self._levels, sp.Piecewise((value, inside), (0, True)), [(S, self._total)])
 
     @property
     def _total(self) -> sp.Expr:
-        return sp.Add(*(self._generator.xreplace({T: u}) for u in self.levels))
+        return sp.Add(*(self._generator.xreplace({T: u}) for u in self._levels))
 
     def _inverse(self) -> sp.Expr:
         """psi at S."""
@@ -197,14 +197,14 @@ class Archimedean(Family):
                 else self._inverse()
             )
 
-        return self.remembered(("psi", order), compute)
+        return self._remembered(("psi", order), compute)
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         if len(given) > 2:
             self._require_few()
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
-        value = outer * sp.Mul(*(slope.xreplace({T: self.levels[k]}) for k in given))
+        value = outer * sp.Mul(*(slope.xreplace({T: self._levels[k]}) for k in given))
         # SymPy makes k log(u) a power in an exponent, and then looks for its polynomial's roots.
         heights = (max(abs(x.p), x.q) for x in self._total.atoms(sp.Rational))
         is_unsafe = (
@@ -220,8 +220,8 @@ class Archimedean(Family):
         forms = direct, sp.expand_mul(direct, deep=True), _inner_expanded(direct)
         return self._where_supported(min(forms, key=sp.count_ops))
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
-        known = super()._closed_form(measure)
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
+        known = super()._measure_formula(measure)
         if known is None and measure == "kendall_tau":
             # Genest and MacKay (1986).
             ratio = sp.powsimp(sp.expand_mul(self._generator / compacted(self._generator.diff(T))))

@@ -15,7 +15,7 @@ from markopula.codegen.precision import exclusive
 from ..symbolic.evaluation import Balls, evaluate, is_costly
 from ..symbolic.ranges import closed_ends
 from ..verification.parameters import Space
-from .base import Copula
+from .copula import Copula
 
 # A limit on an edge is taken this near to it.
 _NEAR = sp.Rational(1, 10**40)
@@ -26,12 +26,12 @@ _NEAR_ENDS = [sp.Rational(1, x) for x in (10**12, 10**4, 30, 6)]
 
 def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
     """Uniform margins, and no box with negative mass, at some parameter values."""
-    choices = Space(copula.free).landmarks()
-    ends = closed_ends(copula.free)
+    choices = Space(copula._free).landmarks()
+    ends = closed_ends(copula._free)
     for values in (*choices, *(choices[0] | {x.name: end} for x, end in ends)):
         where = "".join(f" with {name} = {float(value):g}" for name, value in values.items())
         try:
-            own = copula.substituted({s: sp.Rational(values[s.name]) for s in copula.free})
+            own = copula._substituted({s: sp.Rational(values[s.name]) for s in copula._free})
             is_tiny = any(abs(x) < 1e-3 for x in values.values())
             # At an end the formula may be 0/0, and near 0 a root may be too small to evaluate.
             flaw = _flaw(own, is_tiny) if values in choices else None
@@ -44,7 +44,7 @@ def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
 
 
 def _flaw(copula: Copula, may_fail: bool) -> str | None:
-    formula, count = copula.formula(()), copula.dimension
+    formula, count = copula._formula(()), copula.dimension
     implicit = any(x.has(sp.Lambda) for x in (formula.result, *formula.used_steps.values()))
     steps = max(round((_POINTS / 10 if implicit else _POINTS) ** (1 / count)) - 4, 1)
     inner = [sp.Rational(k, steps + 1) for k in range(1, steps + 1)]
@@ -84,7 +84,7 @@ def _negative_density(copula: Copula, is_archimedean: bool) -> str | None:
 
     An Archimedean density has the same sign all along a level curve, so its diagonal is enough.
     """
-    formula, count = copula.formula(()), copula.dimension
+    formula, count = copula._formula(()), copula.dimension
     parts = formula.result, *formula.used_steps.values()
     if is_costly(*parts):
         return None

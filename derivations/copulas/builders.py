@@ -14,6 +14,7 @@ from typing import Any, Self, TypeAlias
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.storing import stored
 
 from ..parametric import Change
 from ..reference.copula import Reference
@@ -30,7 +31,7 @@ from ..symbolic.ranges import POSITIVE, assumed_range
 from ..symbolic.solving import isolate
 from .archimedean import Archimedean, S, T
 from .axioms import check_axioms
-from .base import Copula
+from .copula import Copula
 from .extreme_value import ExtremeValue
 from .family import Family
 
@@ -39,6 +40,7 @@ Variable: TypeAlias = str | sp.Symbol
 Domain: TypeAlias = Mapping[str, tuple[Rate, Rate] | sp.Interval] | None
 
 
+@stored
 class _Named(sp.Symbol):  # type: ignore[misc]
     """A parameter's name in a text. Its symbol follows from its domain."""
 
@@ -91,9 +93,9 @@ class _FromCdf(_Written):
     domain_above_two: dict[str, sp.Interval] | None = {}
 
     def _definition(self) -> Formula:
-        return Formula(self.levels, self._at_values(self.levels, self._given_values))
+        return Formula(self._levels, self._at_values(self._levels, self._given_values))
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
         twin: Self = self._copy(len(variables))
         kept = [self._variables[k] for k in variables]
         twin._written = self._written.subs({x: 1 for x in self._variables if x not in kept})
@@ -106,19 +108,18 @@ class _BySklar(_FromCdf):
 
     # Its cdf is derived, and so is no definition. `define(kept, change)` gives the reference for
     # some of the variables, with values for some parameters.
-    _internal = {"define"}
-    define: Callable[[Sequence[int], Change], Reference]
+    _define: Callable[[Sequence[int], Change], Reference]
 
     def __init__(self, formula: sp.Expr, variables: Sequence[sp.Dummy], domain: Domain) -> None:
         super().__init__(formula, variables, domain, len(variables))
         self._all = variables
 
-    def reference(self) -> Reference:
-        if not hasattr(self, "define"):
+    def _reference(self) -> Reference:
+        if not hasattr(self, "_define"):
             # It was stored by a release that kept only the cdf.
-            return super().reference()
+            return super()._reference()
         change = dict(zip(self._symbols, self._given_values, strict=True))
-        return self.define(list(map(self._all.index, self._variables)), change)
+        return self._define(list(map(self._all.index, self._variables)), change)
 
 
 class _FromGenerator(_Written, Archimedean):
@@ -148,7 +149,7 @@ class _FromGenerator(_Written, Archimedean):
         def mass(top: sp.Expr) -> sp.Expr:
             return T / (top - self._generator) ** (self.dimension - 1) if top is not sp.oo else 0
 
-        share = limit_at_zero(in_each_case(mass, self._top), T, self.region.interior)
+        share = limit_at_zero(in_each_case(mass, self._top), T, self._region.interior)
         cases = cases_of(share)
         return super().has_density and all(x == 0 or isinstance(rule, sp.Eq) for x, rule in cases)
 
@@ -168,7 +169,7 @@ class _FromLaplace(_Written, Archimedean):
     def _near_ends(self) -> list[tuple[sp.Expr, sp.Expr]]:
         return [(self._inverse().xreplace({S: s}), s) for s in (1 / T, T)]
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromLaplace(self._inverse(), S, self.dimension)
 
 
@@ -337,10 +338,11 @@ def from_joint(
     same = {s: {x.name: x for x in symbols}[s.name] for s in symbols}
     written, formula, *cdfs = (part.xreplace(same) for part in (written, formula, *cdfs))
     copula = _BySklar(written, levels, domain)
-    copula.define = partial(_joint_reference, formula, cdfs, own, support == "real")
+    copula._define = partial(_joint_reference, formula, cdfs, own, support == "real")
     return copula
 
 
+@stored
 def _joint_reference(
     joint: sp.Expr,
     margins: Sequence[sp.Expr],

@@ -27,8 +27,7 @@ from ..symbolic.printing import display, plain, prose
 from ..symbolic.quadrature import Quadrature
 from ..symbolic.ranges import POSITIVE
 from . import correlations
-from .base import Copula
-from .core import ChangeOfVariables, Given, P, Q
+from .copula import Copula
 from .family import MOST_VARIABLES, Family
 from .fitting import by_likelihood
 from .kernels.base import Kernel
@@ -36,6 +35,7 @@ from .kernels.elliptical import EllipticalKernel
 from .kernels.factors import Factor, StoredFactor
 from .kernels.many import FEW_VARIABLES, ManyKernel
 from .kernels.many_elliptical import ManyEllipticalKernel
+from .square import ChangeOfVariables, Given, P, Q
 
 CORRELATION = sp.Interval.open(-1, 1)
 Correlations: TypeAlias = Rate | ArrayLike | sp.MatrixBase
@@ -46,7 +46,6 @@ _MOST_SYMBOLS = 10
 class Elliptical(Family):
     """`rho` is one correlation for all pairs, or a matrix of them."""
 
-    _internal = {"common_correlation", "ellipsoid"}
     domain_above_two: dict[str, sp.Interval] | None = {}
     _most_variables = MOST_VARIABLES
 
@@ -72,7 +71,7 @@ class Elliptical(Family):
         if self._matrix is None or self.dimension < 5:
             return super().__repr__()
         nu = "" if self._nu is None else f": nu={self.parameters['nu']}"
-        return f"<{self.description} of {self.dimension} variables, with a matrix{nu}>"
+        return f"<{self._description} of {self.dimension} variables, with a matrix{nu}>"
 
     def correlation(self, *parameters: sp.Expr) -> sp.Expr:
         """The correlation of a pair, in terms of the family's parameters.
@@ -88,7 +87,7 @@ class Elliptical(Family):
         return parameters[0]
 
     @property
-    def common_correlation(self) -> sp.Expr | None:
+    def _common_correlation(self) -> sp.Expr | None:
         """That of every pair, unless a matrix gives them."""
         return self._rho if self._matrix is None else None
 
@@ -120,7 +119,7 @@ class Elliptical(Family):
         return Normal() if self._nu is None else Student(self._nu)
 
     @property
-    def ellipsoid(self) -> tuple[Normal | Student, sp.ImmutableMatrix]:
+    def _ellipsoid(self) -> tuple[Normal | Student, sp.ImmutableMatrix]:
         """The standard law and the correlations of which it is the copula."""
         return self._law, self._correlations
 
@@ -138,15 +137,15 @@ class Elliptical(Family):
             required["the correlation matrix's definiteness"] = is_definite, POSITIVE
         return required
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         matrix = None if self._matrix is None else self._matrix.xreplace(change)
-        return Family.substituted(self._twin(_matrix=matrix), change)
+        return Family._substituted(self._twin(_matrix=matrix), change)
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
         rho, matrix = self._correlations[variables[:2]], self._matrix
         kept = matrix[list(variables), list(variables)] if matrix and variables[2:] else None
         part = partial(self._part, len(variables), kept, rho)
-        return self.remembered(part.args, part)
+        return self._remembered(part.args, part)
 
     def _part(self, size: int, matrix: sp.ImmutableMatrix | None, rho: sp.Expr) -> Self:
         twin: Self = self._copy(size)
@@ -154,12 +153,12 @@ class Elliptical(Family):
         twin._set(self._arguments | {"rho": rho})
         return twin
 
-    def parameter_choices(self) -> list[dict[str, float]]:
+    def _parameter_choices(self) -> list[dict[str, float]]:
         """Correlations that are chosen one by one would seldom make a positive definite matrix."""
         if self.dimension < 5 or not self._is_full:
-            return super().parameter_choices()
+            return super()._parameter_choices()
         rng, found = np.random.default_rng(0), []
-        for k, choice in enumerate(self.of_variables((0, 1)).parameter_choices()):
+        for k, choice in enumerate(self._of_variables((0, 1))._parameter_choices()):
             matrix: Any = np.corrcoef(rng.normal(size=(self.dimension, self.dimension + 2 + k * k)))
             values = matrix[np.triu_indices(self.dimension, 1)].tolist()
             found.append(choice | dict(zip(map(str, self._entries), values, strict=True)))
@@ -168,24 +167,24 @@ class Elliptical(Family):
     @property
     def _is_full(self) -> bool:
         """Whether each pair has a parameter of its own, which nothing else holds."""
-        own = {x for x in self._entries if self.free.get(x) == CORRELATION}
+        own = {x for x in self._entries if self._free.get(x) == CORRELATION}
         shared = self._nu is not None and not (self._nu.is_number or self._nu.is_Symbol)
         return len(own - {self._nu}) == len(self._entries) and not shared
 
-    def reflected(self, flips: tuple[bool, ...]) -> Copula:
-        return self if all(flips) else super().reflected(flips)
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return self if all(flips) else super()._reflected(flips)
 
-    def turned(self, flips: tuple[bool, ...]) -> Any:
+    def _turned(self, flips: tuple[bool, ...]) -> Any:
         is_mirrored = self.dimension == 2 and flips[0] != flips[1] and "rho" in self._arguments
-        return self._part(2, None, -self._rho) if is_mirrored else super().turned(flips)
+        return self._part(2, None, -self._rho) if is_mirrored else super()._turned(flips)
 
     def _quantiles(self) -> list[tuple[sp.Dummy, sp.Expr]]:
         names = "xy" if self.dimension == 2 else [f"x_{k + 1}" for k in range(self.dimension)]
-        return self.remembered(
+        return self._remembered(
             "quantiles",
             lambda: [
                 (sp.Dummy(name, real=True), self._law.ppf(u))
-                for name, u in zip(names, self.levels, strict=True)
+                for name, u in zip(names, self._levels, strict=True)
             ],
         )
 
@@ -193,7 +192,7 @@ class Elliptical(Family):
         law, scale = self._law.given(x)
         return law.cdf((y - self._rho * x) / (scale * sp.sqrt(1 - self._rho**2)))
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         self._require_few()
         if len(self._correlations.free_symbols) > _MOST_SYMBOLS:
             raise LimitError(
@@ -211,32 +210,32 @@ class Elliptical(Family):
             square = (1 + t**2) * ((x - y) ** 2 + (x + y) ** 2 / t**2) / 4
             slope = sp.Lambda(t, law.radial_sf(square) / (sp.pi * (1 + t**2)))
             top = sp.sqrt((1 + self._rho) / (1 - self._rho))
-            value = sp.Max(sp.Add(*self.levels) - 1, 0) + Quadrature(
+            value = sp.Max(sp.Add(*self._levels) - 1, 0) + Quadrature(
                 slope, 0, top, sp.Abs(x + y) / 8, 1
             )
         else:
             inner = [sp.Dummy(f"z_{k + 1}", real=True) for k in range(self.dimension)]
             limits = ((z, -sp.oo, x) for z, x in zip(inner, xs, strict=True))
             value = sp.Integral(self._joint_density(inner), *limits)
-        return Formula(self.levels, value, steps)
+        return Formula(self._levels, value, steps)
 
-    def conditional_formula(self) -> Formula:
+    def _conditional_formula(self) -> Formula:
         if self.dimension == 2:
-            return super().conditional_formula()
-        steps = self.formula(tuple(range(self.dimension))).steps
+            return super()._conditional_formula()
+        steps = self._formula(tuple(range(self.dimension))).steps
         *xs, last = (x for x, _ in steps)
         inverse = self._correlations[:-1, :-1].to_DM(field=True).inv().to_Matrix()
         given, across = sp.Matrix(xs), self._correlations[-1, :-1]
         mean, variance = (across * inverse * given)[0], 1 - (across * inverse * across.T)[0]
         if self._nu is None:
-            return Formula(self.levels, Normal().cdf((last - mean) / sp.sqrt(variance)), steps)
+            return Formula(self._levels, Normal().cdf((last - mean) / sp.sqrt(variance)), steps)
         nu = self._nu + len(xs)
         variance *= (self._nu + (given.T * inverse * given)[0]) / nu
-        return Formula(self.levels, Student(nu).cdf((last - mean) / sp.sqrt(variance)), steps)
+        return Formula(self._levels, Student(nu).cdf((last - mean) / sp.sqrt(variance)), steps)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         if self.dimension == 2:
-            return super().outline()
+            return super()._outline()
         law = "normal" if self._nu is None else f"Student's, with nu = {plain(self._nu)},"
         text = f"C is the copula of {self.dimension} variables whose joint law is {law} and has"
         if self._matrix is None:
@@ -266,20 +265,20 @@ class Elliptical(Family):
             square = (vector.T * matrix.inv().to_Matrix() * vector)[0]
         return self._law.radial_density(square, self.dimension) / sp.sqrt(determinant)
 
-    def inverse_formula(self, given: int) -> Formula:
+    def _inverse_formula(self, given: int) -> Formula:
         x, quantile = self._quantiles()[given]
         law, scale = self._law.given(x)
-        y = self._rho * x + scale * sp.sqrt(1 - self._rho**2) * law.ppf(self.levels[1 - given])
-        return Formula(self.levels, self._law.cdf(y), [(x, quantile)])
+        y = self._rho * x + scale * sp.sqrt(1 - self._rho**2) * law.ppf(self._levels[1 - given])
+        return Formula(self._levels, self._law.cdf(y), [(x, quantile)])
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
         if measure in ("kendall_tau", "blomqvist_beta"):
             return 2 * sp.asin(self._rho) / sp.pi
-        return super()._closed_form(measure)
+        return super()._measure_formula(measure)
 
-    def change_of_variables(self) -> ChangeOfVariables:
+    def _change_of_variables(self) -> ChangeOfVariables:
         if self._nu is None:
-            return super().change_of_variables()
+            return super()._change_of_variables()
         x, y = ((2 * w - 1) / (w * (1 - w)) for w in (P, Q))
         area = self._law.pdf(x) * x.diff(P) * self._law.pdf(y) * y.diff(Q)
         return ChangeOfVariables(
@@ -290,21 +289,21 @@ class Elliptical(Family):
             self._conditional(y, x),
         )
 
-    def estimate(self, sample: Sample, method: str) -> Estimate:
+    def _estimate(self, sample: Sample, method: str) -> Estimate:
         from . import elliptical_fitting
 
         if self.dimension > 2 and self._is_full:
-            names, allowed = list(map(str, self._entries)), self.free.get(self._nu, POSITIVE)
+            names, allowed = list(map(str, self._entries)), self._free.get(self._nu, POSITIVE)
             return elliptical_fitting.full_matrix(sample, method, names, self._nu, allowed)
         if self.dimension <= 4 or method == "tau":
-            return super().estimate(sample, method)
+            return super()._estimate(sample, method)
         return by_likelihood(self, sample, elliptical_fitting.log_density(self._entries, self._nu))
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         law = distributions.Normal() if self._nu is None else student.Student(lower(self._nu))
         if self.dimension == 2:
             return EllipticalKernel(law, lower(self._rho))
-        return ManyEllipticalKernel(law, self.remembered("factor", self._factor))
+        return ManyEllipticalKernel(law, self._remembered("factor", self._factor))
 
     def _factor(self) -> Factor:
         if self.dimension <= FEW_VARIABLES:
@@ -318,5 +317,5 @@ class Elliptical(Family):
             "fit it, or give them numbers"
         )
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromCorrelations(self._correlations, self._nu)

@@ -60,15 +60,15 @@ class ExtremeValue(Family):
         """Where A bends ever more sharply as the dependence grows. Integrals are cut there."""
         return sp.S.Half
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromPickands(self.pickands(T, *self._given_values), T)
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         if own := self._own_kernel():
             return own
         _, first, second, _ = self._functions()
-        slopes = (limit_at_zero(x, T, self.region) for x in (second, first.xreplace({T: 1 - T})))
-        return ExtremeValueKernel(self.formula, self.region, [in_code(x) for x in slopes])
+        slopes = (limit_at_zero(x, T, self._region) for x in (second, first.xreplace({T: 1 - T})))
+        return ExtremeValueKernel(self._formula, self._region, [in_code(x) for x in slopes])
 
     def _functions(self) -> tuple[sp.Expr, ...]:
         def compute() -> tuple[sp.Expr, ...]:
@@ -76,10 +76,10 @@ class ExtremeValue(Family):
                 T, *self._given_values
             )
 
-        return self.remembered("pickands", compute)
+        return self._remembered("pickands", compute)
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
-        (u, v), (value, first, second, bend) = self.levels, _NAMES
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
+        (u, v), (value, first, second, bend) = self._levels, _NAMES
         steps = [(_X, -sp.log(u)), (_Y, -sp.log(v)), (T, _Y / (_X + _Y))]
         steps += zip(_NAMES, self._functions(), strict=True)
         factors = {
@@ -88,10 +88,10 @@ class ExtremeValue(Family):
             (1,): second / v,
             (0, 1): (first * second + bend / (_X + _Y)) / (u * v),
         }
-        return Formula(self.levels, sp.exp(-(_X + _Y) * value) * factors[given], steps)
+        return Formula(self._levels, sp.exp(-(_X + _Y) * value) * factors[given], steps)
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
-        if (known := super()._closed_form(measure)) is not None:
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
+        if (known := super()._measure_formula(measure)) is not None:
             return known
         value, first, second, _ = self._functions()
         # On the diagonal, C(u, u) is u to this power. It is at least 1, so SymPy may turn its erfc.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
@@ -21,7 +22,7 @@ from ..symbolic.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.ranges import Ranges
-from .base import Copula
+from .copula import Copula
 from .kernels.base import Kernel
 from .kernels.many import FEW_VARIABLES, ManyKernel
 from .measures import INTEGRALS
@@ -46,7 +47,6 @@ class Family(Copula):
         The narrower ranges for more than two variables, if the family has such members.
     """
 
-    _internal = {"forms"}
     title = ""
     has_density = True
     domain: Mapping[str, sp.Interval] = {}
@@ -102,6 +102,10 @@ class Family(Copula):
         self._arguments, self._given_values = dict(arguments), tuple(arguments.values())
         self._ranges = Ranges(self._required())
 
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._required())
+
     def _required(self) -> dict[str, tuple[sp.Expr, sp.Interval]]:
         narrower = (self.domain_above_two or {}) if self.dimension > 2 else {}
         ranges = {**self.domain, **narrower}
@@ -109,25 +113,17 @@ class Family(Copula):
 
     def _copy(self, dimension: int) -> Self:
         twin = self._twin(_values={}, labels=self.labels * (dimension == self.dimension))
-        Copula.__init__(twin, dimension, self.description)
+        Copula.__init__(twin, dimension, self._description)
         return twin
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         twin: Self = self._copy(self.dimension)
         twin._set({name: value.xreplace(change) for name, value in self._arguments.items()})
         return twin
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Copula:
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Copula:
         """Right for a family whose variables are exchangeable."""
-        return self.remembered(("size", len(variables)), lambda: self._copy(len(variables)))
-
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._ranges.free
-
-    @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._ranges.conditions
+        return self._remembered(("size", len(variables)), lambda: self._copy(len(variables)))
 
     def _require_few(self) -> None:
         if self.dimension > FEW_VARIABLES:
@@ -136,34 +132,34 @@ class Family(Copula):
             )
 
     def _definition(self) -> Formula:
-        return Formula(self.levels, self.definition(*self.levels, *self._given_values))
+        return Formula(self._levels, self.definition(*self._levels, *self._given_values))
 
-    def reference(self) -> Reference:
-        return FromCdf(self._definition().result, self.levels)
+    def _reference(self) -> Reference:
+        return FromCdf(self._definition().result, self._levels)
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         if not given:
             return self._definition()
-        earlier = self.formula(given[:-1])
+        earlier = self._formula(given[:-1])
         smooth = earlier.with_result(with_cases(earlier.result))
-        slope = smooth.derivative(self.levels[given[-1]])
+        slope = smooth.derivative(self._levels[given[-1]])
         return slope.with_result(compacted(slope.result))
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
         return self.closed_forms(*self._given_values).get(measure)
 
     @exclusive
-    def exactly(self, name: str, /, **values: float) -> sp.Expr:
+    def _exactly(self, name: str, /, **values: float) -> sp.Expr:
         """A formula is derived once, since SymPy is slow to build one with high powers."""
         is_plain = name == "blomqvist_beta"
         is_general = self.dimension == 2 and (is_plain or name in INTEGRALS)
         # A definition may take another form where a parameter is 0, 1 or -1.
         if is_general and not {*values.values()} & {0, 1, -1}:
-            at = {symbol: sp.Rational(values[symbol.name]) for symbol in self.free}
+            at = {symbol: sp.Rational(values[symbol.name]) for symbol in self._free}
             with suppress(MarkopulaError):
-                if is_costly(general := self.measure(name)) or is_plain:
+                if is_costly(general := self._measure(name)) or is_plain:
                     return evaluate(general, 15, at, floor=-1070)
-        return super().exactly(name, **values)
+        return super()._exactly(name, **values)
 
     def _nodes(self) -> list[Node]:
         return list(map(lower, self._given_values))
@@ -172,18 +168,11 @@ class Family(Copula):
         """A kernel for a pair, if the formulas as they are would lose digits."""
         return None
 
-    @property
-    def forms(self) -> Callable[..., Kernel | None]:
-        """`_stable_kernel` under its earlier name, which a subclass may set to a kernel's class."""
-        return self._stable_kernel
-
     def _own_kernel(self) -> Kernel | None:
-        return (
-            self.forms(*self._nodes()) if self.dimension == 2 and self.forms is not None else None
-        )
+        return self._stable_kernel(*self._nodes()) if self.dimension == 2 else None
 
-    def kernel(self) -> Kernel | ManyKernel:
-        return self._own_kernel() or super().kernel()
+    def _kernel(self) -> Kernel | ManyKernel:
+        return self._own_kernel() or super()._kernel()
 
 
 def _symbol(name: str, allowed: sp.Interval) -> sp.Symbol:

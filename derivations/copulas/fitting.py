@@ -1,9 +1,11 @@
 """A copula's parameters from target measures, and from data."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -30,9 +32,12 @@ from ..symbolic.parsing import shown
 from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables
 from .kernels.many import ManyKernel
-from .measures import MEASURES, CopulaMeasures
+from .measures import MEASURES
 
-Fitted = TypeVar("Fitted", bound=CopulaMeasures)
+if TYPE_CHECKING:
+    from .copula import Copula
+
+Fitted = TypeVar("Fitted", bound="Copula")
 TAU = "Kendall's tau"
 # For more rows, machine code is worth the seconds that numba takes to compile it once.
 _MOST_ROWS_IN_NUMPY = 5000
@@ -41,27 +46,27 @@ _MOST_ROWS_IN_NUMPY = 5000
 def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
     if not targets or targets.keys() - {*MEASURES}:
         raise ArgumentError(f"give targets among {', '.join(MEASURES)}")
-    pair = copula.of_variables((0, 1))
-    formulas = {name: pair.measure(name) for name in targets}
+    pair = copula._of_variables((0, 1))
+    formulas = {name: pair._measure(name) for name in targets}
     goals = {name: target(name, value) for name, value in targets.items()}
     used = set().union(*(formula.free_symbols for formula in formulas.values()))
-    ranges = {symbol: allowed for symbol, allowed in copula.free.items() if symbol in used}
-    coordinates = Coordinates(ranges, pair.rates)
-    copula.require_identifiable(coordinates.symbols)
+    ranges = {symbol: allowed for symbol, allowed in copula._free.items() if symbol in used}
+    coordinates = Coordinates(ranges, pair._rates)
+    copula._require_identifiable(coordinates.symbols)
     costly = is_costly(*formulas.values())
 
     def figures(values: Mapping[str, float]) -> Array:
         at = {symbol: sp.Rational(values[symbol.name]) for symbol in coordinates.symbols}
         # Deriving again is right also where the general formula is 0 / 0.
-        special = pair.substituted(at) if any(x.is_Integer for x in at.values()) else None
-        found = (special.measure(name) if special else x for name, x in formulas.items())
+        special = pair._substituted(at) if any(x.is_Integer for x in at.values()) else None
+        found = (special._measure(name) if special else x for name, x in formulas.items())
         return np.array([float(evaluate(x, 13 if costly else 17, at, floor=-50)) for x in found])
 
-    return copula.estimated(solve(coordinates, figures, goals, is_costly=costly))
+    return copula._estimated(solve(coordinates, figures, goals, is_costly=costly))
 
 
 def read_sample(
-    copula: CopulaMeasures, given: Observations, ranks: bool, method: str
+    copula: Copula, given: Observations, ranks: bool, method: str
 ) -> tuple[Sample, tuple[str, ...]]:
     """With the labels of the columns."""
     if method not in ("likelihood", "tau"):
@@ -71,40 +76,38 @@ def read_sample(
 
 
 def by_likelihood(
-    copula: CopulaMeasures, sample: Sample, log_density: ByObservation | None = None
+    copula: Copula, sample: Sample, log_density: ByObservation | None = None
 ) -> Estimate:
     """The log density comes from the kernel, unless it is given."""
     if not copula.has_density:
         raise EstimationError(
             'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
         )
-    coordinates = Coordinates(copula.free, copula.rates)
-    copula.require_identifiable(coordinates.symbols)
+    coordinates = Coordinates(copula._free, copula._rates)
+    copula._require_identifiable(coordinates.symbols)
     # One parameter's peaks are told apart by the design of starts, and an elliptical law has one.
-    is_elliptical = bool(log_density) or isinstance(copula.kernel(), EllipticalKernel)
-    one_peak = copula.is_smooth and (len(copula.free) == 1 or is_elliptical)
+    is_elliptical = bool(log_density) or isinstance(copula._kernel(), EllipticalKernel)
+    one_peak = copula._is_smooth and (len(copula._free) == 1 or is_elliptical)
     log_density, scores = (log_density, None) if log_density else _generated(copula, sample)
     levels, ranks = sample
     found = Likelihood(
-        coordinates, log_density, levels, scores, copula.is_smooth, ranks, one_peak
+        coordinates, log_density, levels, scores, copula._is_smooth, ranks, one_peak
     ).maximum()
     return found._replace(method=found.method + sample.basis)
 
 
-def by_tau(
-    copula: CopulaMeasures, sample: Sample, by_other_means: Callable[[Any], Estimate]
-) -> Estimate:
+def by_tau(copula: Copula, sample: Sample, by_other_means: Callable[[Any], Estimate]) -> Estimate:
     """One parameter from the mean tau of the pairs. `by_other_means` fits any that remain."""
-    tau, count = copula.of_variables((0, 1)).measure("kendall_tau"), len(sample.levels)
-    if copula.dimension > 2 and set(copula.measure("kendall_tau")) - {tau, 1}:
+    tau, count = copula._of_variables((0, 1))._measure("kendall_tau"), len(sample.levels)
+    if copula.dimension > 2 and set(copula._measure("kendall_tau")) - {tau, 1}:
         raise EstimationError('method="tau" needs the same tau for every pair, or a full matrix')
     partly = calibrate_copula(copula, {"kendall_tau": float(sample_taus(sample.levels).mean())})
-    (symbol,) = tau.free_symbols & copula.free.keys()
+    (symbol,) = tau.free_symbols & copula._free.keys()
     value = float(partly.parameters[symbol.name])
     spread = np.std([x.mean() for x in tau_influences(sample.levels)], ddof=1) / np.sqrt(count)
-    error = float(spread / abs(_slope(tau, symbol, value, copula.free[symbol])))
-    rest = by_other_means(partly) if partly.free else Estimate({}, {}, None)
-    if not partly.free and partly.has_density:
+    error = float(spread / abs(_slope(tau, symbol, value, copula._free[symbol])))
+    rest = by_other_means(partly) if partly._free else Estimate({}, {}, None)
+    if not partly._free and partly.has_density:
         rest = Estimate({}, {}, float(_generated(partly, sample)[0](sample.levels, {}).sum()))
     values, errors = (
         {symbol.name: value, **rest.values},
@@ -121,11 +124,9 @@ def _slope(formula: sp.Expr, symbol: sp.Symbol, value: float, allowed: sp.Interv
     return float(far - near) / step
 
 
-def _generated(
-    copula: CopulaMeasures, sample: Sample
-) -> tuple[ByObservation, ByObservation | None]:
+def _generated(copula: Copula, sample: Sample) -> tuple[ByObservation, ByObservation | None]:
     """The log density from the kernel, and its gradient if that can be generated."""
-    inputs, kernel, frame = level_variables(copula.dimension), copula.kernel(), copula.program(())
+    inputs, kernel, frame = level_variables(copula.dimension), copula._kernel(), copula._program(())
     log_pdf = kernel.rough_log_pdf if isinstance(kernel, ManyKernel) else kernel.log_pdf
     backend = "numba" if len(sample.levels) > _MOST_ROWS_IN_NUMPY and has_jit() else "numpy"
     bounds, constraints = tuple(frame.bounds.items()), tuple(frame.constraints.items())

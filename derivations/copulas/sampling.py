@@ -1,8 +1,10 @@
 """Draws of a copula, with some of its variables given."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +16,14 @@ from markopula.codegen.runtime import sample_size
 
 from ..data.frames import place_of
 from ..symbolic.parsing import real_number
-from .core import CopulaCore
 from .kernels.functions import INVERSE, kernel_functions, transform
+
+if TYPE_CHECKING:
+    from .copula import Copula
 
 
 def sample(
-    copula: CopulaCore,
+    copula: Copula,
     size: int,
     rng: np.random.Generator,
     given: Mapping[Any, Any],
@@ -33,7 +37,7 @@ def sample(
     levels = np.maximum(rng.random((size, copula.dimension)), 2.0**-54)
     levels[:, : len(known)] = list(known.values())
     if copula.dimension > 2:
-        levels = _completion(copula.of_variables(order), len(known))(levels, **parameters)
+        levels = _completion(copula._of_variables(order), len(known))(levels, **parameters)
     else:
         pair = levels.T[:: -1 if order[0] else 1]
         levels[:, 1] = _function(copula, f"hinv{order[0] + 1}")(*pair, **parameters)
@@ -42,7 +46,7 @@ def sample(
     return np.asarray(levels[:, np.argsort(order)])
 
 
-def _read(copula: CopulaCore, given: Mapping[Any, Any]) -> dict[int, float]:
+def _read(copula: Copula, given: Mapping[Any, Any]) -> dict[int, float]:
     if not hasattr(given, "items"):
         raise ArgumentError("given must be a dictionary from variables to their levels")
     known = {}
@@ -57,23 +61,23 @@ def _read(copula: CopulaCore, given: Mapping[Any, Any]) -> dict[int, float]:
 
 
 @exclusive
-def _function(copula: CopulaCore, name: str) -> Callable[..., Any]:
+def _function(copula: Copula, name: str) -> Callable[..., Any]:
     def compiled() -> Compiled:
-        made = [x for x in kernel_functions(copula.kernel(), copula.dimension) if x.name == name]
-        return Compiled(copula.program(made), "numpy")
+        made = [x for x in kernel_functions(copula._kernel(), copula.dimension) if x.name == name]
+        return Compiled(copula._program(made), "numpy")
 
-    return getattr(copula.remembered(("draws", name), compiled), name)  # type: ignore[no-any-return]
+    return getattr(copula._remembered(("draws", name), compiled), name)  # type: ignore[no-any-return]
 
 
 @exclusive
-def _completion(copula: CopulaCore, known: int) -> Callable[..., Any]:
+def _completion(copula: Copula, known: int) -> Callable[..., Any]:
     """It keeps the first columns, and takes the others for conditional levels."""
-    if not copula.has_conditionals:
+    if not copula._has_conditionals:
         raise LimitError("this copula has no conditional laws above two variables")
 
     def compiled() -> Compiled:
-        kernel = copula.many_kernel()
+        kernel = copula._many_kernel()
         made = transform(kernel, copula.dimension, INVERSE, partial(kernel.inverses, known=known))
-        return Compiled(copula.program([made]), "numpy")
+        return Compiled(copula._program([made]), "numpy")
 
-    return copula.remembered(("draws", known), compiled).inverse_rosenblatt  # type: ignore[no-any-return]
+    return copula._remembered(("draws", known), compiled).inverse_rosenblatt  # type: ignore[no-any-return]

@@ -1,9 +1,11 @@
 """The verification of a copula: its functions, its sampler, its measures and its margins."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -25,55 +27,56 @@ from ..verification.laws import FUNCTIONS, LawChecks
 from ..verification.measures import Pair, check_measures
 from ..verification.transforms import TRANSFORMS
 from .kernels.functions import level_variables
-from .measures import MEASURES, CopulaMeasures
+from .measures import MEASURES
+
+if TYPE_CHECKING:
+    from .copula import Copula
 
 
 @verifying
-def report(
-    copula: CopulaMeasures, given: object, thorough: bool, compiled: Compiled | None
-) -> Report:
+def report(copula: Copula, given: object, thorough: bool, compiled: Compiled | None) -> Report:
     """`compiled` is the copula's compiled object, if that is what the candidate comes from."""
     checks = _Checks(copula, THOROUGH if thorough else USUAL, compiled)
     names = [*(OF_PAIRS if copula.dimension == 2 else OF_MANY), "rvs", *MEASURES]
-    names += TRANSFORMS * copula.has_conditionals
+    names += TRANSFORMS * copula._has_conditionals
     candidate = Candidate.of(given, names, checks.margin_names)
     audit = candidate.audit(list_missing=compiled is None)
-    checks.run(audit, copula.parameter_choices(), () if thorough else candidate.exact)
+    checks.run(audit, copula._parameter_choices(), () if thorough else candidate.exact)
     return audit.report(compiled.backend if compiled else candidate.label)
 
 
 @verifying
-def formula_report(copula: CopulaMeasures, only: Collection[str], thorough: bool) -> Report:
+def formula_report(copula: Copula, only: Collection[str], thorough: bool) -> Report:
     """`only` names the functions, of the copula and of its margins, if not all are wanted."""
     every = tuple(range(copula.dimension))
     derivations: dict[str, Callable[[], Formula]] = {
-        "cdf": partial(copula.formula, ()),
-        "pdf": partial(copula.formula, every),
+        "cdf": partial(copula._formula, ()),
+        "pdf": partial(copula._formula, every),
     }
     for k in every if copula.dimension == 2 else ():
-        derivations[f"hfunc{k + 1}"] = partial(copula.formula, (k,))
-        derivations[f"hinv{k + 1}"] = partial(copula.inverse_formula, k)
-    derivations |= {x: partial(lambda x: Formula((), copula.measure(x)), x) for x in MEASURES}
+        derivations[f"hfunc{k + 1}"] = partial(copula._formula, (k,))
+        derivations[f"hinv{k + 1}"] = partial(copula._inverse_formula, k)
+    derivations |= {x: partial(lambda x: Formula((), copula._measure(x)), x) for x in MEASURES}
     derivations = {name: x for name, x in derivations.items() if not only or name in only}
-    for prefix, law, _ in copula.named_margins().values():
+    for prefix, law, _ in copula._named_margins().values():
         names = (x for x in FUNCTIONS if x != "rvs" and (not only or x in only))
-        derivations |= {prefix + name: partial(law.formula, name) for name in names}
+        derivations |= {prefix + name: partial(law._formula, name) for name in names}
     audit = formula_audit(derivations, thorough)
-    choices = ordinary(copula.parameter_choices(), copula.exit_rates)
+    choices = ordinary(copula._parameter_choices(), copula._exit_rates)
     checks, formulas = _Checks(copula, FOR_FORMULAS, None), formulas_of(audit)
-    special = partial(at_ties, copula.space, copula.exit_rates)
-    if copula.free:
+    special = partial(at_ties, copula._space, copula._exit_rates)
+    if copula._free:
         for name in formulas.keys() & MEASURES:
             check_measures(audit, checks, [name], special([formulas[name]]), ())
     functions = [formula for name, formula in formulas.items() if name not in MEASURES]
-    checks.run(audit, choices, (), special(functions) if copula.free else [])
+    checks.run(audit, choices, (), special(functions) if copula._free else [])
     return audit.report(LABEL)
 
 
 class _Checks:
-    def __init__(self, copula: CopulaMeasures, effort: Effort, compiled: Compiled | None) -> None:
+    def __init__(self, copula: Copula, effort: Effort, compiled: Compiled | None) -> None:
         self._copula, self._effort, self._compiled = copula, effort, compiled
-        self._margins = copula.named_margins()
+        self._margins = copula._named_margins()
         self.margin_names = {
             firm: {name: margin.prefix + name for name in FUNCTIONS}
             for firm, margin in self._margins.items()
@@ -105,28 +108,28 @@ class _Checks:
     def reference(self, parameters: Parameters) -> Reference:
         """A definition may take another form where a parameter is 0, 1 or -1."""
         copula = self._copula
-        values = ((symbol, parameters[symbol.name]) for symbol in copula.free)
+        values = ((symbol, parameters[symbol.name]) for symbol in copula._free)
         whole = {symbol: sp.Integer(x) for symbol, x in values if x in (0, 1, -1)}
-        return copula.remembered(
+        return copula._remembered(
             ("reference", *whole.items()),
-            lambda: (copula.substituted(whole) if whole else copula).reference(),
+            lambda: (copula._substituted(whole) if whole else copula)._reference(),
         )
 
     def _is_checked(self) -> bool:
         levels = map(Probability.of, level_variables(self._copula.dimension))
         with suppress(LimitError):
-            return has_formula(self._copula.kernel().cdf(*levels))
+            return has_formula(self._copula._kernel().cdf(*levels))
         return False
 
     def compiled_pair(self, pair: Pair) -> Any:
-        part = self._copula.of_variables(pair)
+        part = self._copula._of_variables(pair)
         return self._compiled if self._compiled and part is self._copula else self._compile(part)
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool:
-        return nesting(self._copula.at_doubles(parameters).measure(measure)) > 1
+        return nesting(self._copula._at_doubles(parameters)._measure(measure)) > 1
 
     def is_rounded(self, measure: str, parameters: Parameters) -> bool:
-        return bool(self._copula.at_doubles(parameters).measure(measure).has(sp.Float))
+        return bool(self._copula._at_doubles(parameters)._measure(measure).has(sp.Float))
 
     @cached_property
     def _own(self) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from markopula.codegen.errors import ModelError, warn
 from markopula.codegen.runtime import frame_of, in_memory
+from markopula.codegen.storing import stored
 
 from ..symbolic.parsing import shown
 from .cells import is_number, spelled
@@ -22,6 +23,7 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
+@stored
 class Labelled(tuple[Any, ...]):
     """A tuple whose items have labels too, so that it is matched by them as a dictionary is."""
 

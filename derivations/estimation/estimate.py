@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 from markopula.codegen.errors import warn
+from markopula.codegen.storing import stored
 
 _MOST_ROWS = 12
 
 
+@stored
 class Estimate(NamedTuple):
     """A release that kept only the first three leaves `observations` at 0."""
 

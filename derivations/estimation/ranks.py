@@ -15,11 +15,9 @@ _FEWEST, _MOST, _MOST_CELLS = 300, 1000, 2e8
 
 def ranked(values: Array) -> Array:
     """Each column's ranks over n + 1. Equal values share their mean rank."""
-    columns = []
-    for column in values.T:
-        _, places, counts = np.unique(column, return_inverse=True, return_counts=True)
-        columns.append((np.cumsum(counts) - (counts - 1) / 2)[places])
-    return np.asarray(np.transpose(columns) / (len(values) + 1))
+    from scipy.stats import rankdata
+
+    return np.asarray(rankdata(values, axis=0) / (len(values) + 1))
 
 
 def rank_terms(levels: Array, scores: Array, scores_at: Callable[[Array], Array]) -> Array:

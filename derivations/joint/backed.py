@@ -14,9 +14,9 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.kernels.base import AnyKernel
-from ..copulas.operations.reflection import Reflection
+from ..copulas.operations.reflection import ReflectedCopula
 from ..laws.backed import Level
 from ..symbolic.binding import Backed, Let
 from ..symbolic.evaluation import Balls
@@ -37,7 +37,7 @@ class OfCopula(Backed):
     @property
     def is_patchy(self) -> bool:
         copula, given = self.args[1].owner, self.args[1].name
-        return bool(not copula.has_density if given else copula.strips)
+        return bool(not copula.has_density if given else copula._strips)
 
     @property
     def is_continuous(self) -> bool:
@@ -79,7 +79,7 @@ class OfCopula(Backed):
             value, is_sure = formula.at_nodes(plain, [x.consistent for x in inside(levels)]), False
         else:
             own = partial(_in_kernel, copula, held.name)
-            compute = partial(by_kernel, copula.pair_kernel(), own, is_deep=False)
+            compute = partial(by_kernel, copula._pair_kernel(), own, is_deep=False)
             value, is_by_hand = compute([Probability(*map(trusted, x)) for x in levels])
             doubtful = [x for x in levels if not _is_trusted(x)]
             is_sure = is_by_hand and not doubtful
@@ -116,10 +116,12 @@ def _inherited(value: Node, level: Probability, is_conditional: bool) -> Node:
 
 
 def _in_kernel(copula: Copula, given: tuple[int, ...], u: Probability, v: Probability) -> Node:
-    kernel = copula.pair_kernel()
+    kernel = copula._pair_kernel()
     if given:
         return (kernel.swapped().conditional(v, u) if given[0] else kernel.conditional(u, v)).p
-    return copula.cdf_for_integrand(u, v) if isinstance(copula, Reflection) else kernel.cdf(u, v)
+    return (
+        copula._cdf_for_integrand(u, v) if isinstance(copula, ReflectedCopula) else kernel.cdf(u, v)
+    )
 
 
 def inside(levels: Sequence[Probability], least: float = 1e-100) -> list[Probability]:
@@ -151,4 +153,4 @@ def by_kernel(
 
 
 def of_copula(copula: Copula, given: tuple[int, ...], u: Level, v: Level) -> sp.Expr:
-    return OfCopula.of(copula, given, Let.of(copula.formula(given), u.p, v.p), *u, *v)
+    return OfCopula.of(copula, given, Let.of(copula._formula(given), u.p, v.p), *u, *v)

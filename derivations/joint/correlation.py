@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.elliptical import Elliptical
 from ..copulas.families.independence import Independence
 from ..laws import symmetric
 from ..laws.backed import Level, level_of, of_law
-from ..laws.base import Law
 from ..laws.classical import Lognormal, Symmetric
+from ..laws.law import Law
 from ..laws.moments import if_finite
 from ..symbolic.binding import Let
 from ..symbolic.evaluation import Sealed, is_costly
@@ -23,14 +23,14 @@ def ellipsoid(copula: Copula) -> tuple[symmetric.Normal | symmetric.Student, sp.
     """The standard law and the correlations of which it is the copula, if it is elliptical."""
     if isinstance(copula, Independence):
         return symmetric.Normal(), sp.eye(copula.dimension)
-    return copula.ellipsoid if isinstance(copula, Elliptical) else None
+    return copula._ellipsoid if isinstance(copula, Elliptical) else None
 
 
 def is_elliptical(copula: Copula, margins: Sequence[Law]) -> bool:
     """Whether the joint law itself is, so that every weighted sum has the margins' shape."""
     own = ellipsoid(copula)
     return bool(own) and all(
-        own and isinstance(x, Symmetric) and x.standard == own[0] for x in margins
+        own and isinstance(x, Symmetric) and x._standard == own[0] for x in margins
     )
 
 
@@ -51,13 +51,13 @@ def correlation(pair: Copula, margins: Sequence[Law]) -> sp.Expr:
         if own and (is_elliptical(pair, margins) or isinstance(pair, Independence)):
             return own[1][0, 1]
         if (rho := normal_correlation(pair, margins)) is not None:
-            a, b = (x.sigma for x in margins if isinstance(x, Lognormal))
+            a, b = (x._sigma for x in margins if isinstance(x, Lognormal))
             return (sp.exp(rho * a * b) - 1) / sp.sqrt((sp.exp(a**2) - 1) * (sp.exp(b**2) - 1))
         first, second = margins
         scale = sp.sqrt(first.variance() * second.variance())
         return Correlation.exact(_covariance(pair, first, second) / scale, pair, first, second)
 
-    powers = [power for law in margins for power in law.tail_powers]
+    powers = [power for law in margins for power in law._tail_powers]
     return if_finite(derive, powers, 2, "the correlation").replace(
         lambda x: isinstance(x, sp.Piecewise) and x.args[-1][0] is sp.oo,
         lambda x: sp.Piecewise(x.args[0], (sp.nan, True)),
@@ -68,7 +68,7 @@ def _covariance(pair: Copula, first: Law, second: Law) -> sp.Expr:
     """Where the cdf is itself an integral, the inner one is taken by parts."""
     x, y, u = sp.Dummy("x", real=True), sp.Dummy("y", real=True), sp.Dummy("u", positive=True)
     a, b = level_of(first, x, False), level_of(second, y, False)
-    if is_costly(pair.formula(()).result):
+    if is_costly(pair._formula(()).result):
         mean = sp.Dummy("m", real=True)
         gap = mean - of_law(first, "ppf", u)
         by_parts = over_levels(gap * of_copula(pair, (0,), Level(u, 1 - u), b), u, gap)
@@ -77,11 +77,11 @@ def _covariance(pair: Copula, first: Law, second: Law) -> sp.Expr:
         gap = of_copula(pair, (), a, b) - a.p * b.p
         inner = _over(first, gap, x, sp.Min(*a, *b, evaluate=False))
     # By the inequality of Cauchy and Schwarz. The factor allows for a deviation above the width.
-    return _over(second, inner, y, 2**20 * first.typical[1] * sp.sqrt(b.p * b.q))
+    return _over(second, inner, y, 2**20 * first._typical[1] * sp.sqrt(b.p * b.q))
 
 
 def _over(law: Law, integrand: sp.Expr, x: sp.Dummy, bound: sp.Expr) -> sp.Expr:
-    low, (centre, width) = law.support[0], law.typical
+    low, (centre, width) = law.support[0], law._typical
     if low.is_finite:
         return from_end(integrand, x, bound, low, centre - low)
     return over_line(integrand, x, bound, centre, width)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..laws.backed import Level, level_of, of_law
-from ..laws.base import Law
+from ..laws.law import Law
 from ..symbolic.improper import from_end, over_levels, over_line
 from .backed import of_copula
 
@@ -31,11 +31,11 @@ class Leg(NamedTuple):
     @property
     def tail_power(self) -> sp.Expr:
         """Of its upper tail."""
-        return self.law.tail_powers[self.is_long]
+        return self.law._tail_powers[self.is_long]
 
     @property
     def width(self) -> sp.Expr:
-        return abs(self.weight) * self.law.typical[1]
+        return abs(self.weight) * self.law._typical[1]
 
     def beyond(self, x: sp.Expr, above: bool = True) -> tuple[bool, Level]:
         """The event that it lies above x, or below, as a side of the variable and a probability."""
@@ -47,7 +47,7 @@ class Leg(NamedTuple):
 
 
 def quadrant_of(copula: Copula) -> Quadrant:
-    return lambda sides, u, v: of_copula(copula.turned(sides), (), u, v)
+    return lambda sides, u, v: of_copula(copula._turned(sides), (), u, v)
 
 
 def both(quadrant: Quadrant, *events: tuple[bool, Level]) -> tuple[sp.Expr, sp.Expr]:
@@ -59,11 +59,11 @@ def both(quadrant: Quadrant, *events: tuple[bool, Level]) -> tuple[sp.Expr, sp.E
 def sum_tail(copula: Copula, legs: Sequence[Leg], x: sp.Expr, above: bool) -> sp.Expr:
     """The probability that the sum lies above x, or not, by conditioning on one variable."""
     u = sp.Dummy("u", positive=True)
-    given = min((0, 1), key=lambda k: legs[k].law.formula("ppf").result.has(sp.Lambda))
+    given = min((0, 1), key=lambda k: legs[k].law._formula("ppf").result.has(sp.Lambda))
     own, other = legs[given], legs[1 - given]
     side, level = other.beyond(x - own.weight * of_law(own.law, "ppf", u), above)
     order = -1 if given else 1
-    turned = copula.turned((False, side)[::order])
+    turned = copula._turned((False, side)[::order])
     return over_levels(of_copula(turned, (given,), *(Level(u, 1 - u), level)[::order]), u)
 
 
@@ -76,9 +76,9 @@ def sum_excess(quadrant: Quadrant, legs: Sequence[Leg], strike: sp.Expr) -> sp.E
     events = legs[k].beyond(weight * x), legs[1 - k].beyond(strike - weight * x)
     value, bound = both(quadrant, *events[:: -1 if k else 1])
     if ends[k]:
-        return abs(weight) * from_end(value, x, bound, low, law.typical[0] - low)
+        return abs(weight) * from_end(value, x, bound, low, law._typical[0] - low)
     width = (legs[0].width + legs[1].width) / abs(weight)
-    return abs(weight) * over_line(value, x, bound, law.typical[0], width)
+    return abs(weight) * over_line(value, x, bound, law._typical[0], width)
 
 
 def extreme_excess(

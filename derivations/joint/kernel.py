@@ -11,10 +11,10 @@ from markopula.codegen.graph import Node, maximum, minimum, product, select, var
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Domain, Function
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.kernels.many import FEW_VARIABLES
 from ..laws.backed import in_code
-from ..laws.base import Law
+from ..laws.law import Law
 from .backed import by_kernel
 
 # Below this level a kernel needs more than a double's digits.
@@ -50,5 +50,5 @@ def joint_functions(copula: Copula, margins: Sequence[Law]) -> list[Function]:
 def _part(
     copula: Copula, method: Callable[..., Callable[..., Node]], levels: Sequence[Probability]
 ) -> Node:
-    kernel = copula.kernel()
+    kernel = copula._kernel()
     return by_kernel(kernel, method(kernel), levels)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import combinations
@@ -18,9 +18,9 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Report
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..data.frames import Labelled, shared_labels
-from ..laws.base import Law
+from ..laws.law import Law
 from ..laws.reading import MarginLike, read_continuous
 from ..parametric import Change, Parametric
 from ..reference.joint import OfJoint
@@ -57,17 +57,18 @@ class JointLaw(Parametric):
     (1/3, 1/3)
     """
 
-    _internal = {"formula", "labels", "of_variables", "reference"}
     _margin_labels: tuple[str, ...] = ()
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         if not isinstance(copula, Copula):
             raise ModelError("give a copula, and then a list of margins")
         self.copula, self._margin_labels = copula, shared_labels(margins)
-        self.margins = Labelled.of(read_continuous(margins, copula.labels), self.labels)
-        self.dimension, self.description = (
+        self.margins: tuple[Law, ...] = Labelled.of(
+            read_continuous(margins, copula.labels), self.labels
+        )
+        self.dimension, self._description = (
             copula.dimension,
-            f"joint law of the {copula.description}",
+            f"joint law of the {copula._description}",
         )
         if len(self.margins) != self.dimension:
             raise ModelError(
@@ -113,7 +114,7 @@ class JointLaw(Parametric):
         -------
         sympy.Expr
         """
-        return sp.S.Zero if any(self._sides(points)) else self.formula("pdf")(*points)
+        return sp.S.Zero if any(self._sides(points)) else self._formula("pdf")(*points)
 
     def correlation(self) -> sp.Expr:
         """Pearson's correlation, in closed form or by Hoeffding's integral.
@@ -133,7 +134,7 @@ class JointLaw(Parametric):
             return correlation(self.copula, self.margins)
         matrix = sp.eye(self.dimension)
         for i, j in combinations(range(self.dimension), 2):
-            matrix[i, j] = matrix[j, i] = self.of_variables((i, j)).correlation()
+            matrix[i, j] = matrix[j, i] = self._of_variables((i, j)).correlation()
         return sp.ImmutableMatrix(matrix)
 
     def sample(self, size: int, rng: Seed = None, **parameters: float) -> Array:
@@ -151,15 +152,13 @@ class JointLaw(Parametric):
         numpy.ndarray
             A row for each draw, and a column for each variable.
         """
-        law = self.subs(parameters) if parameters else self
-        if law.free:
-            raise ArgumentError(f"give values for {', '.join(x.name for x in law.free)}")
+        law = self._with_numbers(parameters)
         columns = zip(law.margins, law.copula.sample(size, rng).T, strict=True)
-        return np.column_stack([margin.quantiles(u) for margin, u in columns])
+        return np.column_stack([margin._quantiles(u) for margin, u in columns])
 
     @exclusive
     def compile(self, backend: Backend = "numba", name: str = "joint") -> Compiled:
-        """Generate `cdf`, `sf` and `pdf`, for arrays.
+        """Generate `cdf`, `sf`, `pdf` and the sampler `rvs`, for arrays.
 
         Parameters
         ----------
@@ -172,58 +171,49 @@ class JointLaw(Parametric):
         Compiled
         """
         functions, labels = joint_functions(self.copula, self.margins), self.labels
-        program = self.program(functions, outline=self.outline(), labels=labels)
-        return Compiled(program, backend, name=name, origin=self)
+        program = self._program(functions, outline=self._outline(), labels=labels)
+        return Compiled(program, backend, ["rvs"], name, self)
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The labels of the variables are the copula's, or else those that the margins had."""
         return self.copula.labels or self._margin_labels
 
-    def _check(self) -> None:
-        self._ranges  # noqa: B018
-
     @cached_property
     def _ranges(self) -> Ranges:
         return ranges_of([self.copula, *dict.fromkeys(self.margins)])
 
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._ranges.free
-
-    @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._ranges.conditions
-
-    def substituted(self, change: Change) -> Self:
+    def _substituted(self, change: Change) -> Self:
         copula, *margins = (
-            x.substituted(change) if x.free.keys() & change.keys() else x
+            x._substituted(change) if x._free.keys() & change.keys() else x
             for x in (self.copula, *self.margins)
         )
         return self._twin(copula=copula, margins=Labelled.of(margins, self.labels))
 
-    def of_variables(self, variables: tuple[int, ...]) -> Self:
+    def _of_variables(self, variables: tuple[int, ...]) -> Self:
         if len(variables) == self.dimension:
             return self
-        return type(self)(self.copula.of_variables(variables), [self.margins[k] for k in variables])
+        return type(self)(
+            self.copula._of_variables(variables), [self.margins[k] for k in variables]
+        )
 
-    def formula(self, name: str) -> Formula:
-        return self.remembered(name, lambda: self._derive(name))
+    def _formula(self, name: str) -> Formula:
+        return self._remembered(name, lambda: self._derive(name))
 
     def _derive(self, name: str) -> Formula:
         every = range(self.dimension)
         xs, steps = [sp.Dummy(f"x_{k + 1}", real=True) for k in every], []
 
         def named(letter: str, kind: str, k: int) -> sp.Dummy:
-            own = self.margins[k].on_line(kind).renamed(xs, [xs[k]], str(k + 1))
+            own = self.margins[k]._on_line(kind).renamed(xs, [xs[k]], str(k + 1))
             symbol = sp.Dummy(f"{letter}_{k + 1}", positive=True)
             steps.extend([*own.steps, (symbol, own.result)])
             return symbol
 
         levels = [named("u", "sf" if name == "sf" else "cdf", k) for k in every]
         densities = [named("f", "pdf", k) for k in every if name == "pdf"]
-        copula = self.copula.turned((name == "sf",) * self.dimension)
-        own = copula.formula(tuple(range(len(densities)))).renamed(xs, levels)
+        copula = self.copula._turned((name == "sf",) * self.dimension)
+        own = copula._formula(tuple(range(len(densities)))).renamed(xs, levels)
         return Formula(own.arguments, own.result * sp.Mul(*densities), [*steps, *own.steps])
 
     def _sides(self, points: Sequence[Argument]) -> list[int]:
@@ -238,43 +228,46 @@ class JointLaw(Parametric):
             return sp.S.Zero
         kept = tuple(k for k, side in enumerate(sides) if not side)
         if len(kept) < 2:
-            return sp.Mul(*(self.margins[k].on_line(name)(points[k]) for k in kept))
-        formula = self.of_variables(kept).formula(name)
+            return sp.Mul(*(self.margins[k]._on_line(name)(points[k]) for k in kept))
+        formula = self._of_variables(kept)._formula(name)
         if formula.result.has(sp.Integral) and all(exact(points[k]).is_number for k in kept):
             raise LimitError("this probability is a multiple integral; compile() evaluates it")
         return formula(*(points[k] for k in kept))
 
-    def printed(self) -> dict[str, Formula]:
-        found = {"F": self.formula("cdf")}
+    def _printed(self) -> dict[str, Formula]:
+        found = {"F": self._formula("cdf")}
         with suppress(LimitError):
-            found["f"] = self.formula("pdf")
+            found["f"] = self._formula("pdf")
         return found
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         text = (
-            f"The joint cdf is C(F_1(x1), F_2(x2), ...), where C is the {self.copula.description}:"
+            f"The joint cdf is C(F_1(x1), F_2(x2), ...), where C is the {self.copula._description}:"
         )
-        found = [prose(text), *self.copula.outline()]
+        found = [prose(text), *self.copula._outline()]
         for k, law in enumerate(self.margins, 1):
-            found += [prose(f"F_{k} is the cdf of the {law.description}:"), *law.outline()]
+            found += [prose(f"F_{k} is the cdf of the {law._description}:"), *law._outline()]
         return found
 
-    def reference(self) -> OfJoint:
+    def _reference(self) -> OfJoint:
         laws = self.margins
         return OfJoint(
-            self.copula.reference(), [x.reference() for x in laws], [x.knots for x in laws]
+            self.copula._reference(), [x._reference() for x in laws], [x._knots for x in laws]
         )
 
-    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+    def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
         names = [x for x in checks.FUNCTIONS if not only or x in only]
-        formulas = {name: partial(self.formula, name) for name in names}
-        return checks.formula_report(formulas, self.reference(), self.parameter_choices())
+        formulas = {name: partial(self._formula, name) for name in names}
+        return checks.formula_report(formulas, self._reference(), self._parameter_choices())
 
-    def verify_functions(
+    def _verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
-        choices, effort = self.parameter_choices(), THOROUGH if thorough else USUAL
-        return checks.report(candidate, self.reference(), choices, effort, compiled is None)
+        choices, effort = self._parameter_choices(), THOROUGH if thorough else USUAL
+        return checks.report(candidate, self._reference(), choices, effort, compiled is None)
+
+
+joint = JointLaw
 
 
 def _side(law: Law, x: sp.Expr) -> int:

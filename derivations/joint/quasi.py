@@ -12,6 +12,7 @@ import sympy as sp
 from scipy.optimize import linprog
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.storing import stored
 
 from ..laws.backed import Level
 from ..symbolic.formulas import Argument, probability
@@ -22,6 +23,7 @@ Value: TypeAlias = tuple[sp.Expr, sp.Expr, sp.Expr]
 _MOST_KNOWN = 50
 
 
+@stored
 @dataclass(frozen=True)
 class QuasiCopula:
     """The least or greatest quasi-copula with some values. A rectangle's mass may be negative."""
@@ -31,9 +33,6 @@ class QuasiCopula:
 
     def __repr__(self) -> str:
         return f"<{'upper' if self._is_upper else 'lower'} bound from {len(self._known)} values>"
-
-    def __dir__(self) -> list[str]:
-        return ["cdf"]
 
     def cdf(self, u: Argument, v: Argument) -> sp.Expr:
         """Its value.

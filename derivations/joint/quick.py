@@ -14,8 +14,8 @@ from markopula.codegen.graph import Node, constant, exp, maximum, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 
-from ..copulas.base import Copula
-from ..laws.base import Law
+from ..copulas.copula import Copula
+from ..laws.law import Law
 from ..symbolic.binding import Backed, Held
 from ..symbolic.terms import Part, ranges_of
 
@@ -40,7 +40,7 @@ class Correlation(Backed):
         parts, found = self.args[1].owner, math.nan
         if self.is_number:
             change = dict(zip(_free(parts), self.args[2], strict=True))
-            found = _in_doubles(*(x.substituted(change) if x.free else x for x in parts))
+            found = _in_doubles(*(x._substituted(change) if x._free else x for x in parts))
         return float(sp.Expr.__float__(self)) if math.isnan(found) else found
 
 
@@ -55,10 +55,10 @@ def _in_doubles(pair: Copula, *margins: Law) -> float:
     The second variable is a function of the first and of an independent level, so strong dependence
     makes no ridge. The result is NaN where doubles would not do.
     """
-    kernel = pair.pair_kernel()
+    kernel = pair._pair_kernel()
     u, w = map(Probability.input, "uw")
-    is_heavy = any(power < _LEAST_POWER for law in margins for power in law.tail_powers)
-    written = [law.kernel().at_level(u) for law in margins if not law.is_stable]
+    is_heavy = any(power < _LEAST_POWER for law in margins for power in law._tail_powers)
+    written = [law._kernel().at_level(u) for law in margins if not law._is_stable]
     if is_heavy or has_formula(*kernel.inverse(u, w), *written):
         return math.nan
     first, second = map(_score, margins)
@@ -69,7 +69,7 @@ def _in_doubles(pair: Copula, *margins: Law) -> float:
 
     mean = _over_levels("outer", lambda u: _over_levels("inner", gap, *u, first(u)))
     made = measure("gap", "The mean squared gap.", [trusted(mean)], {})
-    return 1 - float(Compiled(pair.program([made]), "numpy", name="correlation").gap()) / 2
+    return 1 - float(Compiled(pair._program([made]), "numpy", name="correlation").gap()) / 2
 
 
 def _score(law: Law) -> Callable[[Probability], Node]:
@@ -77,7 +77,7 @@ def _score(law: Law) -> Callable[[Probability], Node]:
 
     def score(level: Probability) -> Node:
         inside = Probability(*(maximum(side, 1e-300) for side in level))
-        return (law.kernel().at_level(inside) - mean) / deviation
+        return (law._kernel().at_level(inside) - mean) / deviation
 
     return score
 

@@ -29,7 +29,7 @@ class OfLaw(Backed):
 
     @property
     def is_continuous(self) -> bool:
-        return self.args[1].name in TAILS and not self.args[1].owner.obstacle
+        return self.args[1].name in TAILS and not self.args[1].owner._obstacle
 
     def enclosure(self, balls: Balls) -> Any:
         """An inner integral asks for the same values again and again."""
@@ -55,9 +55,9 @@ class OfLaw(Backed):
         if held.name in TAILS:
             return in_code(law, lowering.value(x), 2)[TAILS.index(held.name)]
         sides = [lowering.value(x), -lowering.less_one(x)][:: 1 if held.name == "ppf" else -1]
-        return _taken(law, "level", lambda p, q: [law.kernel().at_level(Probability(p, q))], sides)[
-            0
-        ]
+        return _taken(
+            law, "level", lambda p, q: [law._kernel().at_level(Probability(p, q))], sides
+        )[0]
 
 
 @lru_cache(maxsize=16)
@@ -66,7 +66,7 @@ def _known(function: sp.Lambda, parameters: sp.Tuple) -> dict[Hashable, Any]:
 
 
 def of_law(law: Any, name: str, x: sp.Expr) -> sp.Expr:
-    return OfLaw.of(law, name, Let.of(law.on_line(name), x), x)
+    return OfLaw.of(law, name, Let.of(law._on_line(name), x), x)
 
 
 class Level(NamedTuple):
@@ -86,7 +86,7 @@ def in_code(law: Any, x: Node, count: int = 3) -> Sequence[Node]:
 
     def compute(x: Node) -> Sequence[Node]:
         is_finite, is_late = abs(trusted(x)) < INFINITY, trusted(x) > 0
-        values = law.kernel().anywhere(select(is_finite, x, 1))
+        values = law._kernel().anywhere(select(is_finite, x, 1))
         ends = select(is_late, 1, 0), select(is_late, 0, 1), ZERO
         return [select(is_finite, *both) for both in zip(values, ends, strict=True)][:count]
 
@@ -102,7 +102,7 @@ def _taken(
     """
     inputs = tuple(variable(f"{name}{k + 1}") for k in range(len(at)))
     outputs = tuple(compute(*inputs))
-    if not law.is_stable and has_formula(*outputs):
+    if not law._is_stable and has_formula(*outputs):
         return compute(*at)
     routine = Routine(f"margin_at_{name}", "A margin's part.", inputs, outputs, in_doubles=True)
     return [trusted(either(*both)) for both in zip(compute(*at), routine(*at), strict=True)]

@@ -1,6 +1,7 @@
 """The usual laws of returns and prices: the normal, Student's and the lognormal."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import sympy as sp
 
@@ -10,8 +11,7 @@ from ..symbolic.parsing import Rate
 from ..symbolic.ranges import ANY, POSITIVE
 from ..symbolic.terms import Terms
 from . import symmetric
-from .base import LEVEL
-from .line import LineLaw
+from .law import LEVEL, Law
 from .moments import X
 
 _NORMAL = symmetric.Normal()
@@ -25,26 +25,24 @@ def _by_score(law: symmetric.Normal | symmetric.Student, name: str, score: sp.Ex
     return Formula((X,), law.cdf(-z), [(z, -score if name == "cdf" else score)])
 
 
-class Symmetric(LineLaw):
+class Symmetric(Law):
     """A standard symmetric law, shifted and scaled. Its first two terms say how."""
-
-    _internal = {"standard"}
 
     @property
     @abstractmethod
-    def standard(self) -> symmetric.Normal | symmetric.Student: ...
+    def _standard(self) -> symmetric.Normal | symmetric.Student: ...
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         return self._terms[0], self._terms[1]
 
-    def _inside(self, name: str) -> Formula:
-        return _by_score(self.standard, name, (X - self._terms[0]) / self._terms[1])
+    def _point_formula(self, name: str) -> Formula:
+        return _by_score(self._standard, name, (X - self._terms[0]) / self._terms[1])
 
-    def _inverse(self, level: sp.Expr) -> Formula:
-        return Formula((LEVEL,), self._terms[0] + self._terms[1] * self.standard.ppf(level))
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
+        return Formula((LEVEL,), self._terms[0] + self._terms[1] * self._standard.ppf(level))
 
-    def _finite_mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         return self._terms[0]
 
 
@@ -65,19 +63,19 @@ class Normal(Symmetric):
     2.326348
     """
 
-    description = "normal law"
+    _description = "normal law"
 
     def __init__(self, mean: Rate = 0, sd: Rate = 1) -> None:
         super().__init__(Terms(mean=(mean, ANY), sd=(sd, POSITIVE)))
 
     @property
-    def standard(self) -> symmetric.Normal:
+    def _standard(self) -> symmetric.Normal:
         return _NORMAL
 
-    def _variance(self) -> sp.Expr:
+    def _variance_formula(self) -> sp.Expr:
         return self._terms[1] ** 2
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
         mean, sd = self._terms
         return mean + sd * _NORMAL.pdf((x - mean) / sd) / tail
 
@@ -101,7 +99,7 @@ class Student(Symmetric):
     3.746947
     """
 
-    description = "Student law"
+    _description = "Student law"
     _has_rough_quantile = True
 
     def __init__(self, nu: Rate, location: Rate = 0, scale: Rate = 1) -> None:
@@ -109,27 +107,27 @@ class Student(Symmetric):
         super().__init__(Terms(location=(location, ANY), scale=(scale, POSITIVE), nu=degrees))
 
     @property
-    def standard(self) -> symmetric.Student:
+    def _standard(self) -> symmetric.Student:
         return symmetric.Student(self._terms[2])
 
     @property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
         return self._terms[2], self._terms[2]
 
-    def _variance(self) -> sp.Expr:
+    def _variance_formula(self) -> sp.Expr:
         _, scale, nu = self._terms
         return scale**2 * nu / (nu - 2)
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
         location, scale, nu = self._terms
         z = (x - location) / scale
-        return location + scale * (nu + z**2) / (nu - 1) * self.standard.pdf(z) / tail
+        return location + scale * (nu + z**2) / (nu - 1) * self._standard.pdf(z) / tail
 
-    def reference(self) -> OnLine:
+    def _reference(self) -> OnLine:
         return OfStudent(self._terms)
 
 
-class Lognormal(LineLaw):
+class Lognormal(Law):
     """The law of `exp(mu + sigma Z)` for a standard normal Z.
 
     Parameters
@@ -146,39 +144,38 @@ class Lognormal(LineLaw):
     exp(s**2/2)
     """
 
-    description = "lognormal law"
-    _internal = {"sigma"}
+    _description = "lognormal law"
 
     def __init__(self, mu: Rate = 0, sigma: Rate = 1) -> None:
         super().__init__(Terms(mu=(mu, ANY), sigma=(sigma, POSITIVE)))
 
     @property
-    def sigma(self) -> sp.Expr:
+    def _sigma(self) -> sp.Expr:
         return self._terms[1]
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         median = sp.exp(self._terms[0])
-        return median, median * self.sigma
+        return median, median * self._sigma
 
     def _score(self, x: sp.Expr) -> sp.Expr:
-        return sp.log(x / self.typical[0]) / self.sigma
+        return sp.log(x / self._typical[0]) / self._sigma
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         return _by_score(_NORMAL, name, self._score(X))
 
-    def _inverse(self, level: sp.Expr) -> Formula:
-        return Formula((LEVEL,), self.typical[0] * sp.exp(self.sigma * _NORMAL.ppf(level)))
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
+        return Formula((LEVEL,), self._typical[0] * sp.exp(self._sigma * _NORMAL.ppf(level)))
 
-    def _finite_mean(self) -> sp.Expr:
-        return sp.exp(self._terms[0] + self.sigma**2 / 2)
+    def _mean_formula(self) -> sp.Expr:
+        return sp.exp(self._terms[0] + self._sigma**2 / 2)
 
-    def _variance(self) -> sp.Expr:
-        return self._finite_mean() ** 2 * (sp.exp(self.sigma**2) - 1)
+    def _variance_formula(self) -> sp.Expr:
+        return self._mean_formula() ** 2 * (sp.exp(self._sigma**2) - 1)
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
-        return self._finite_mean() * _NORMAL.cdf(self.sigma - self._score(x)) / tail
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
+        return self._mean_formula() * _NORMAL.cdf(self._sigma - self._score(x)) / tail

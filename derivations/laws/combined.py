@@ -1,6 +1,7 @@
 """Laws that are made of others: mixtures, and the maximum of independent draws."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import cast
 
 import sympy as sp
@@ -15,13 +16,12 @@ from ..symbolic.parsing import Rate, is_list
 from ..symbolic.ranges import UNIT
 from ..symbolic.terms import Terms
 from .backed import of_law
-from .base import LEVEL, Law
-from .line import LineLaw
+from .law import LEVEL, Law
 from .moments import X, rounded
 from .reading import MarginLike, read_continuous
 
 
-class _Combined(LineLaw):
+class _Combined(Law):
     @property
     def _laws(self) -> Sequence[Law]:
         return cast(Sequence[Law], self._parts[:-1])
@@ -32,8 +32,8 @@ class _Combined(LineLaw):
         return sp.Min(*lows), sp.Max(*highs)
 
     @property
-    def knots(self) -> list[float]:
-        return sorted({t for law in self._laws for t in law.knots})
+    def _knots(self) -> list[float]:
+        return sorted({t for law in self._laws for t in law._knots})
 
     def _outside(self, name: str) -> tuple[sp.Basic, sp.Basic]:
         return sp.false, self.support[1] <= X if name == "hazard" else sp.false
@@ -42,7 +42,7 @@ class _Combined(LineLaw):
         """A symbol for the function of each law at `X`, and the quantities that define those."""
         symbols, steps = [], []
         for k, law in enumerate(self._laws, 1):
-            own = law.on_line(name).renamed([X], [X], str(k))
+            own = law._on_line(name).renamed([X], [X], str(k))
             symbols.append(sp.Dummy(f"{'FSf'[('cdf', 'sf', 'pdf').index(name)]}_{k}", real=True))
             steps += [*own.steps, (symbols[-1], own.result)]
         return symbols, steps
@@ -68,7 +68,7 @@ class Mixture(_Combined):
     54/25
     """
 
-    description = "mixture of laws"
+    _description = "mixture of laws"
 
     def __init__(self, laws: Sequence[MarginLike], weights: Sequence[Rate] | None = None) -> None:
         labels = shared_labels(laws, weights)
@@ -86,70 +86,70 @@ class Mixture(_Combined):
         super().__init__(*(law for law, _ in kept), Terms(**own))
 
     @property
-    def is_stable(self) -> bool:  # type: ignore[override]
-        return all(law.is_stable for law in self._laws)
+    def _is_stable(self) -> bool:  # type: ignore[override]
+        return all(law._is_stable for law in self._laws)
 
     def _weighted(self, values: Sequence[sp.Expr]) -> sp.Expr:
         return sp.Add(*(w * x for w, x in zip(self._terms, values, strict=True)))
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
-        centres, widths = zip(*(law.typical for law in self._laws), strict=True)
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
+        centres, widths = zip(*(law._typical for law in self._laws), strict=True)
         centre = self._weighted(centres)
         return centre, self._weighted(widths) + self._weighted([abs(x - centre) for x in centres])
 
     @property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
-        lower, upper = zip(*(law.tail_powers for law in self._laws), strict=True)
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+        lower, upper = zip(*(law._tail_powers for law in self._laws), strict=True)
         return sp.Min(*lower), sp.Min(*upper)
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         values, steps = self._of_parts(name)
         return Formula((X,), self._weighted(values), steps)
 
-    def _inverse(self, level: sp.Expr) -> Formula:
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
         """It lies between the quantiles of the parts."""
         ends = [of_law(law, "ppf", level) for law in self._laws]
         low, high = (kind(*ends, evaluate=False) for kind in (sp.Min, sp.Max))
         return Formula((LEVEL,), self._root(level, low, high))
 
-    def _finite_mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         return self._weighted([law.mean() for law in self._laws])
 
-    def _variance(self) -> sp.Expr:
-        mean = self._finite_mean()
+    def _variance_formula(self) -> sp.Expr:
+        mean = self._mean_formula()
         return self._weighted([law.variance() + (law.mean() - mean) ** 2 for law in self._laws])
 
-    def reference(self) -> OnLine:
-        return OfMixture([law.reference() for law in self._laws], self._terms, self._ends)
+    def _reference(self) -> OnLine:
+        return OfMixture([law._reference() for law in self._laws], self._terms, self._ends)
 
 
 class Maximum(_Combined):
     """The law of the greatest of some independent draws."""
 
-    description = "law of a maximum"
-    is_stable = False
+    _description = "law of a maximum"
+    _is_stable = False
 
     def __init__(self, law: Law, count: int) -> None:
         super().__init__(law, Terms(count=(count, sp.Interval(1, sp.oo))))
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         (law,), (count,) = self._laws, self._terms
-        return rounded(of_law(law, "isf", 1 / (count + 1))), law.typical[1]
+        return rounded(of_law(law, "isf", 1 / (count + 1))), law._typical[1]
 
     @property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
-        lower, upper = self._laws[0].tail_powers
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+        lower, upper = self._laws[0]._tail_powers
         return lower * self._terms[0], upper
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         (((u,), steps), ((density,), more)), (n,) = map(self._of_parts, ("cdf", "pdf")), self._terms
         forms = {"cdf": u**n, "sf": 1 - u**n, "pdf": n * u ** (n - 1) * density}
         return Formula((X,), forms[name], [*steps, *more])
 
-    def _inverse(self, level: sp.Expr) -> Formula:
-        return self._laws[0].on_line("ppf").renamed([LEVEL], [level ** (1 / self._terms[0])])
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
+        return self._laws[0]._on_line("ppf").renamed([LEVEL], [level ** (1 / self._terms[0])])
 
-    def reference(self) -> OnLine:
-        return OfMaximum(self._laws[0].reference(), int(self._terms[0]), self._ends)
+    def _reference(self) -> OnLine:
+        return OfMaximum(self._laws[0]._reference(), int(self._terms[0]), self._ends)

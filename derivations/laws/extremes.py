@@ -1,6 +1,7 @@
 """The laws of large losses and of block maxima."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import sympy as sp
 
@@ -8,12 +9,11 @@ from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
 from ..symbolic.ranges import ANY, POSITIVE
 from ..symbolic.terms import Terms
-from .base import LEVEL
-from .line import LineLaw
+from .law import LEVEL, Law
 from .moments import X
 
 
-class Lomax(LineLaw):
+class Lomax(Law):
     """Pareto's law from 0, with the survival function `(1 + x / scale)**-alpha`.
 
     Parameters
@@ -30,53 +30,52 @@ class Lomax(LineLaw):
     9
     """
 
-    description = "Lomax law"
-    _internal = {"scale"}
+    _description = "Lomax law"
 
     def __init__(self, alpha: Rate, scale: Rate = 1) -> None:
         super().__init__(Terms(alpha=(alpha, POSITIVE), scale=(scale, POSITIVE)))
 
     @property
-    def scale(self) -> sp.Expr:
+    def _scale(self) -> sp.Expr:
         return self._terms[1]
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
-        return (self.scale / self._terms[0],) * 2
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
+        return (self._scale / self._terms[0],) * 2
 
     @property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.oo, self._terms[0]
 
     def _outside(self, name: str) -> tuple[sp.Basic, sp.Basic]:
         return X < 0, sp.false
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         (alpha, scale), z = self._terms, sp.Dummy("z", real=True)
         sf, pdf = (1 + z) ** -alpha, alpha / scale * (1 + z) ** (-alpha - 1)
         return Formula((X,), {"cdf": 1 - sf, "sf": sf, "pdf": pdf}[name], [(z, X / scale)])
 
-    def _inverse(self, level: sp.Expr) -> Formula:
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
         alpha, scale = self._terms
         return Formula((LEVEL,), scale * ((1 - level) ** (-1 / alpha) - 1))
 
-    def _finite_mean(self) -> sp.Expr:
-        return self.upper_mean(sp.S.Zero, sp.S.One)
+    def _mean_formula(self) -> sp.Expr:
+        return self._upper_mean(sp.S.Zero, sp.S.One)
 
-    def _variance(self) -> sp.Expr:
+    def _variance_formula(self) -> sp.Expr:
         alpha = self._terms[0]
-        return self._finite_mean() ** 2 * alpha / (alpha - 2)
+        return self._mean_formula() ** 2 * alpha / (alpha - 2)
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
         alpha, scale = self._terms
         return x + (x + scale) / (alpha - 1)
 
 
-class Gev(LineLaw):
+class Gev(Law):
     """The generalised extreme-value law, `exp(-(1 + xi (x - mu) / sigma)**(-1 / xi))`.
 
     Parameters
@@ -96,7 +95,7 @@ class Gev(LineLaw):
     exp(-exp(-x))
     """
 
-    description = "generalised extreme-value law"
+    _description = "generalised extreme-value law"
 
     def __init__(self, mu: Rate = 0, sigma: Rate = 1, xi: Rate = 0) -> None:
         super().__init__(Terms(mu=(mu, ANY), sigma=(sigma, POSITIVE), xi=(xi, ANY)))
@@ -116,12 +115,12 @@ class Gev(LineLaw):
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return (-sp.oo, sp.oo) if sp.Tuple(*self._ends).has(sp.Piecewise) else self._ends
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         return self._terms[0], self._terms[1]
 
     @property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
         # Any power above 2 is as good as an infinite one.
         return sp.oo, 1 / sp.Max(self._terms[2], sp.Rational(1, 10))
 
@@ -130,27 +129,27 @@ class Gev(LineLaw):
         is_beyond = sigma + xi * (X - mu) <= 0
         return is_beyond & (xi > 0), is_beyond & (xi < 0)
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         (mu, sigma, xi), z, y = self._terms, sp.Dummy("z", real=True), sp.Dummy("y", real=True)
         steps = [(z, (X - mu) / sigma), (y, self._by_shape(z, lambda k: sp.log(1 + k * z) / k))]
         cdf, pdf = sp.exp(-sp.exp(-y)), sp.exp(-(1 + xi) * y - sp.exp(-y)) / sigma
         return Formula((X,), {"cdf": cdf, "sf": 1 - cdf, "pdf": pdf}[name], steps)
 
-    def _inverse(self, level: sp.Expr) -> Formula:
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
         (mu, sigma, _), h, z = self._terms, sp.Dummy("h", positive=True), sp.Dummy("z", real=True)
         score = self._by_shape(-sp.log(h), lambda k: (h**-k - 1) / k)
         return Formula((LEVEL,), mu + sigma * z, [(h, -sp.log(level)), (z, score)])
 
-    def _finite_mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         mu, sigma, _ = self._terms
         return mu + sigma * self._by_shape(sp.EulerGamma, lambda k: (sp.gamma(1 - k) - 1) / k)
 
-    def _variance(self) -> sp.Expr:
+    def _variance_formula(self) -> sp.Expr:
         return self._terms[1] ** 2 * self._by_shape(
             sp.pi**2 / 6, lambda k: (sp.gamma(1 - 2 * k) - sp.gamma(1 - k) ** 2) / k**2
         )
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
         mu, sigma, xi = self._terms
         if not xi.is_nonzero:
             return None

@@ -16,13 +16,13 @@ from ..symbolic.parsing import Rate
 from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import ANY, POSITIVE
 from ..symbolic.terms import Terms
-from .base import TIME
-from .by_formula import FormulaLaw
+from .law import TIME
+from .lifetime import Lifetime
 
 _W = sp.Dummy("w", positive=True)
 
 
-class NoisyFirmValue(FormulaLaw):
+class NoisyFirmValue(Lifetime):
     """The time left to a firm that is alive at t, whose value is `start + drift t + sigma W`.
 
     `hazard(0)` is its intensity at t.
@@ -45,7 +45,7 @@ class NoisyFirmValue(FormulaLaw):
     0.031018
     """
 
-    description = "law of the time left, given a noisy firm value"
+    _description = "law of the time left, given a noisy firm value"
 
     def __init__(
         self,
@@ -92,7 +92,7 @@ class NoisyFirmValue(FormulaLaw):
         return scale * self._moment(1, 1 / (sigma**2 * t), drift / sigma**2) / self._moment(0)
 
     @property
-    def obstacle(self) -> str | None:
+    def _obstacle(self) -> str | None:
         return None if self._terms[1].is_nonpositive else "the firm's value may drift away from 0"
 
     @cached_property
@@ -102,11 +102,11 @@ class NoisyFirmValue(FormulaLaw):
         ever = sp.Piecewise((escaping, drift > 0), (1, True))
         return sp.S.Zero, ever, sp.Piecewise((1 - escaping, drift > 0), (0, True))
 
-    def _survival_formula(self) -> Formula:
+    def _sf_formula(self) -> Formula:
         later = unit_integral(2 * TIME / _W**3 * self._density(TIME / _W**2), _W)
         return Formula((TIME,), self._atoms[2] + later)
 
-    def _derive(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         if name == "cdf":
             # In this variable the integrand keeps its width, however long the time.
             start, _, sigma, *_ = self._terms
@@ -114,9 +114,11 @@ class NoisyFirmValue(FormulaLaw):
             root = unit * _W * sp.sqrt(TIME) / (unit + (1 - _W) * sp.sqrt(TIME))
             slope = root**3 * (unit + sp.sqrt(TIME)) / (unit * _W**2 * sp.sqrt(TIME))
             return Formula((TIME,), unit_integral(2 * slope * self._density(root**2), _W))
-        return Formula((TIME,), self._density(TIME)) if name == "pdf" else super()._derive(name)
+        return (
+            Formula((TIME,), self._density(TIME)) if name == "pdf" else super()._point_formula(name)
+        )
 
-    def _at_start(self, name: str) -> sp.Expr:
+    def _start_formula(self, name: str) -> sp.Expr:
         (precision, mean, decay), sigma = self._posterior, self._terms[2]
         slope = decay * sp.exp(-(mean**2) / (2 * precision)) * sp.sqrt(2 / sp.pi) / self._moment(0)
         return {"cdf": sp.S.Zero, "sf": sp.S.One}.get(name, Formula((), sigma**2 / 2 * slope)())
@@ -128,10 +130,13 @@ class NoisyFirmValue(FormulaLaw):
         speed = sp.Max(abs(drift), sigma / 10**70)
         return trusted(lower(2 * highest / speed + (80 * sigma / speed) ** 2))
 
-    def _mean(self) -> sp.Expr:
-        """By Wald's identity."""
-        drift = self._terms[1]
-        return sp.Piecewise((-self._moment(1) / self._moment(0) / drift, drift < 0), (sp.oo, True))
+    @property
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.oo, sp.Piecewise((sp.oo, self._terms[1] < 0), (0, True))
 
-    def reference(self) -> LawReference:
+    def _mean_formula(self) -> sp.Expr:
+        """By Wald's identity."""
+        return -self._moment(1) / self._moment(0) / self._terms[1]
+
+    def _reference(self) -> LawReference:
         return OfFirmValue(self._terms)

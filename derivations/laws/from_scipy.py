@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import pickle
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import cached_property, lru_cache, partial
 from inspect import Parameter, Signature
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -18,17 +18,16 @@ from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.graph import Node, constant, exp
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.program import Function, library, literal, table
+from markopula.codegen.storing import stored
 
 from ..latex.text import escape
-from ..parametric import Change
 from ..reference.laws import InDoubles, LawReference
 from ..symbolic.binding import Held
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.formulas import Argument, Formula, exact, probability
 from .backed import LEVELS, OPPOSITE, TAILS, of_law
-from .base import LEVEL, TIME, Law
 from .kernel import Atoms, LawKernel
-from .moments import mean_by_tails
+from .law import LEVEL, TIME, Law
 
 # A density is measured at these distances, in units of the scale.
 _FAR = 2.0 ** np.array([30, 45, 60])
@@ -45,6 +44,7 @@ def is_from_scipy(given: object) -> bool:
     return isinstance(getattr(given, "dist", given), kinds) or hasattr(given, "ilogccdf")
 
 
+@stored
 class _AsFrozen:
     """One of SciPy's objects such as `Normal()`, with the names that a frozen distribution has."""
 
@@ -80,19 +80,21 @@ class ScipyValue(Enclosed):
     def enclosure(self, balls: Balls) -> Any:
         law, name, x = self.args[0].owner, self.args[0].name, balls(self.args[1]).mid()
         # The shift is made in balls, as a far location would take the digits of the argument.
-        location, scale = map(arb, law.arguments[-2:])
+        location, scale = map(arb, law._arguments[-2:])
         if name in LEVELS:
             # Near 1, the other tail has the digits.
             name, x = (OPPOSITE[name], 1 - x) if x > 0.5 else (name, x)
-            value = law.standard(name, float(x))
+            value = law._standard(name, float(x))
             return location + scale * value if np.isfinite(value) else arb(value)
         z = float((x - location) / scale if x.is_finite() else x)
         if name in _EXCESSES:
             return scale * _excess(law, z, name == _EXCESSES[True])
         if name not in TAILS:
-            return law.standard(name, z) / scale
-        smaller = TAILS[z > law.standard("ppf", 0.5)]
-        return arb(law.standard(name, z)) if name == smaller else 1 - arb(law.standard(smaller, z))
+            return law._standard(name, z) / scale
+        smaller = TAILS[z > law._standard("ppf", 0.5)]
+        return (
+            arb(law._standard(name, z)) if name == smaller else 1 - arb(law._standard(smaller, z))
+        )
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         (held, x), signs = self.args, {"cdf": 1, "sf": -1}
@@ -106,25 +108,25 @@ class ScipyValue(Enclosed):
     def lowered(self, lowering: Lowering) -> Node:
         held, x = self.args
         if held.name in _EXCESSES:
-            return lowering.value(Law.excess(held.owner, x, held.name == _EXCESSES[True]))
+            return lowering.value(Law._excess(held.owner, x, held.name == _EXCESSES[True]))
         if held.name not in OPPOSITE:
             raise LimitError(f"cannot generate code for the {held.name} of SciPy's law here")
         return lowering.value(of_law(held.owner, held.name, x))
 
     def _sympystr(self, printer: Any) -> str:
         held, x = self.args
-        return f"{held.owner.call}.{held.name}({printer._print(x)})"
+        return f"{held.owner._call}.{held.name}({printer._print(x)})"
 
     def _latex(self, printer: Any) -> str:
         held, x = self.args
-        name = escape(f"{held.owner.call}.{held.name}")
+        name = escape(f"{held.owner._call}.{held.name}")
         return rf"\text{{{name}}}\left({printer._print(x)}\right)"
 
 
 class FromScipy(Law):
     """Its values are SciPy's doubles, and so have no more digits than those."""
 
-    _internal = {"arguments", "call", "standard"}
+    _is_stable = False
 
     def __init__(self, frozen: Any) -> None:
         from scipy import stats
@@ -142,27 +144,27 @@ class FromScipy(Law):
         low = self._frozen.support()[0]
         if np.ndim(low) or np.isnan(low):
             raise ModelError("the distribution needs one valid number for each of its parameters")
-        self.description = f"law of SciPy's {self.call}"
+        self._description = f"law of SciPy's {self._call}"
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         low, high = (exact(float(end)) for end in self._frozen.support())
         return low, high
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         low, middle, high = self._frozen.ppf([0.25, 0.5, 0.75])
         return exact(middle), exact(high - low) / 2
 
     @cached_property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
         """SciPy's moments may come from a formula outside its range, so each tail is measured too.
 
         The measure counts only where the density falls as one and the same power.
         """
 
         def power(end: sp.Expr) -> sp.Expr:
-            logs = [self.standard("logpdf", x if end > 0 else -x) for x in _FAR]
+            logs = [self._standard("logpdf", x if end > 0 else -x) for x in _FAR]
             near, far = -np.diff(logs) / np.diff(np.log(_FAR)) - 1
             is_power = far > 0 and abs(near - far) < 0.02
             return min(sp.Rational(f"{far:.4f}"), most) if is_power else most
@@ -172,17 +174,14 @@ class FromScipy(Law):
             low, high = (power(end) if end.is_infinite else sp.oo for end in self.support)
         return low, high
 
-    def on_line(self, name: str) -> Formula:
-        return self.formula(name)
-
-    def excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
+    def _excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
         return ScipyValue(Held(self, _EXCESSES[above]), x)
 
-    def _variance(self) -> sp.Expr:
+    def _variance_formula(self) -> sp.Expr:
         return sp.Float(self._frozen.var())
 
     @cached_property
-    def arguments(self) -> list[float]:
+    def _arguments(self) -> list[float]:
         """The shapes, the location and the scale."""
         shapes = (self._frozen.dist.shapes or "").replace(",", " ").split()
         defaults = {**dict.fromkeys(shapes, Parameter.empty), "loc": 0, "scale": 1}
@@ -194,14 +193,14 @@ class FromScipy(Law):
         return list(map(float, bound.args))
 
     @property
-    def call(self) -> str:
-        given = f"({', '.join(f'{x:g}' for x in self.arguments)})"
+    def _call(self) -> str:
+        given = f"({', '.join(f'{x:g}' for x in self._arguments)})"
         return f"{self._frozen.dist.name}{given * (not isinstance(self._frozen, _AsFrozen))}"
 
     @cached_property
-    def standard(self) -> Callable[[str, float], float]:
+    def _standard(self) -> Callable[[str, float], float]:
         """The function of this name at a point, without the location and the scale."""
-        dist, shapes = self._frozen.dist, self.arguments[:-2]
+        dist, shapes = self._frozen.dist, self._arguments[:-2]
         ends = dict(zip(TAILS, (-_FAR[-1], _FAR[-1]), strict=True))
         last = {name: _called(dist, name, x, *shapes) for name, x in ends.items()}
         # A heavy tail that SciPy has only as 1 less the other ends long before its density does.
@@ -216,23 +215,12 @@ class FromScipy(Law):
 
         return lru_cache(4096)(at)
 
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return {}
+    def _point_formula(self, name: str) -> Formula:
+        return self._formula(name)
 
-    @property
-    def knots(self) -> list[float]:
-        return [float(end) for end in self._frozen.support() if 0 < end < np.inf]
-
-    def substituted(self, change: Change) -> Self:
-        return self._twin()
-
-    def formula(self, name: str) -> Formula:
+    def _formula(self, name: str) -> Formula:
         x = LEVEL if name in ("ppf", "isf") else TIME
         return Formula((x,), ScipyValue(Held(self, name), x))
-
-    def _survival(self) -> sp.Expr:
-        return self.formula("sf").result
 
     def _of_time(self, name: str, t: Argument) -> sp.Expr:
         return self._at(name, exact(t))
@@ -242,23 +230,23 @@ class FromScipy(Law):
 
     def _at(self, name: str, x: sp.Expr) -> sp.Expr:
         if not x.is_number:
-            return self.formula(name)(x)
+            return self._formula(name)(x)
         value = _called(self._frozen, name, float(x))
         return sp.Integer(value) if value in (0, 1) else sp.Float(value)
 
-    def _mean(self) -> sp.Expr:
-        return mean_by_tails(lambda: sp.Float(self._frozen.mean()), *self.tail_powers)
+    def _mean_formula(self) -> sp.Expr:
+        return sp.Float(self._frozen.mean())
 
     def _probabilities(self, times: Array) -> Array:
         return np.asarray(self._frozen.cdf(times))
 
-    def quantiles(self, levels: Array) -> Array:
+    def _quantiles(self, levels: Array) -> Array:
         return np.asarray(self._frozen.ppf(levels))
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         return ["Its functions are those of scipy.stats, which this module imports."]
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         from scipy import stats
 
         own = self._frozen.dist
@@ -273,16 +261,18 @@ class FromScipy(Law):
         for option, value in vars(own).items():
             if isinstance(value, str) and option[0] != "_" and fresh.get(option, value) != value:
                 raise LimitError(f"this distribution compiles only with SciPy's default {option}")
-        return _ScipyKernel(name, self.arguments, bool(self.support[0] < 0))
+        return _ScipyKernel(name, self._arguments, bool(self.support[0] < 0))
 
-    def reference(self) -> LawReference:
+    def _reference(self) -> LawReference:
         return InDoubles(self._frozen)
 
-    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> NoReturn:
+    def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> NoReturn:
         raise LimitError("SciPy's functions define this law, so nothing else can check them")
 
-    def verify_functions(self, candidate: object, thorough: bool, compiled: Any = None) -> NoReturn:
-        self.verify_formulas(thorough)
+    def _verify_functions(
+        self, candidate: object, thorough: bool, compiled: Any = None
+    ) -> NoReturn:
+        self._verify_formulas(thorough)
 
 
 def _called(law: Any, name: str, *arguments: float) -> float:
@@ -308,21 +298,21 @@ def _excess(law: FromScipy, x: float, above: bool) -> float:
     """
     from scipy.integrate import quad
 
-    beyond = partial(law.standard, TAILS[above])
+    beyond = partial(law._standard, TAILS[above])
     if not (tail := beyond(x)) > 0:
         return tail
-    end, near, far = (law.standard(LEVELS[above], tail * share) for share in (0, 0.1, 0.01))
+    end, near, far = (law._standard(LEVELS[above], tail * share) for share in (0, 0.1, 0.01))
     width = far - near
     parts: list[tuple[Callable[[float], float], float, float]] = [(beyond, x, end)]
     if np.isinf(end):
         parts = [
             (beyond, x, far),
-            (lambda y: width**2 * y * law.standard("pdf", far + width * y), 0, np.inf),
+            (lambda y: width**2 * y * law._standard("pdf", far + width * y), 0, np.inf),
         ]
     found = [quad(*part, full_output=1, epsabs=0, epsrel=1e-13, limit=100)[:2] for part in parts]
     value, error = np.abs(found).sum(axis=0)
     if not error <= _MOST_ERROR * (value + tail * abs(x)) < np.inf:
-        raise LimitError(f"SciPy's {law.call} has too few digits in its tail to be integrated")
+        raise LimitError(f"SciPy's {law._call} has too few digits in its tail to be integrated")
     return float(value)
 
 

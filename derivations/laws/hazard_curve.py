@@ -16,10 +16,13 @@ from markopula.codegen.lowering import Lowering
 from ..data.frames import matched, shared_labels
 from ..parametric import Change
 from ..symbolic.formulas import Formula
-from ..symbolic.parsing import Rate, positive_numbers, read_formula
+from ..symbolic.parsing import Rate, is_list, positive_numbers, read_formula
 from ..symbolic.printing import display, plain
-from .base import LEVEL, TIME, Law
+from ..symbolic.ranges import NOT_NEGATIVE, Ranges
+from .backed import TAILS
 from .kernel import HazardKernel, LawKernel
+from .law import LEVEL, TIME
+from .lifetime import Lifetime
 
 _SPENT = sp.Dummy("H", positive=True)
 
@@ -32,15 +35,15 @@ class _Piece(NamedTuple):
     before: sp.Expr
 
 
-class HazardCurve(Law):
+class HazardCurve(Lifetime):
     """A hazard rate that is `hazards[k]` until `times[k]`, and keeps its last value after that.
 
     Parameters
     ----------
     times : sequence of numbers
         Positive and increasing.
-    hazards : sequence of numbers
-        One for each time, and not negative.
+    hazards : sequence of numbers, str or sympy.Expr
+        One for each time, and not negative. A name is a positive parameter.
 
     Returns
     -------
@@ -52,30 +55,39 @@ class HazardCurve(Law):
     exp(-1/25)
     """
 
-    description = "law of a piecewise-constant hazard rate"
+    _description = "law of a piecewise-constant hazard rate"
+    _prints_quantile = True
 
     def __init__(self, times: Sequence[Rate], hazards: Sequence[Rate]) -> None:
         if labels := shared_labels(times):
             hazards = matched(hazards, labels, "hazards")
         self.times = positive_numbers(list(times) if isinstance(times, Mapping) else times, "times")
-        self.hazards = positive_numbers(hazards, "hazards", zero=True)
+        given = list(hazards) if is_list(hazards) else []
+        read = [read_formula(x, "a hazard") for x in given if isinstance(x, str | sp.Expr)]
+        if any(x.free_symbols for x in read):
+            self.hazards = np.array([read_formula(x, "a hazard") for x in given], dtype=object)
+            self._check()
+        else:
+            self.hazards = positive_numbers(given or hazards, "hazards", zero=True)
         if len(self.times) != len(self.hazards) or (np.diff(self.times) <= 0).any():
             raise ModelError("give increasing times, and a hazard for each")
 
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return {}
+    @cached_property
+    def _ranges(self) -> Ranges:
+        formulas = enumerate(self.hazards, 1) if self.hazards.dtype == object else ()
+        return Ranges({f"hazard {k}": (x, NOT_NEGATIVE) for k, x in formulas})
 
     @property
-    def obstacle(self) -> str | None:
+    def _obstacle(self) -> str | None:
         return None if self.hazards[-1] else "the last hazard rate is 0"
 
     @property
-    def knots(self) -> list[float]:
+    def _knots(self) -> list[float]:
         return list(map(float, self.times))
 
-    def substituted(self, change: Change) -> Self:
-        return self._twin()
+    def _substituted(self, change: Change) -> Self:
+        hazards = [x.xreplace(change) for x in self.hazards] if self._free else self.hazards
+        return type(self)(self.times.tolist(), list(hazards))
 
     @cached_property
     def _pieces(self) -> list[_Piece]:
@@ -107,23 +119,31 @@ class HazardCurve(Law):
         ]
         return sp.Piecewise(*cases, (sp.oo, True))
 
-    def _at_infinity(self, name: str) -> sp.Expr:
-        last = self._pieces[-1]
-        never = sp.S.Zero if last.hazard else sp.exp(-last.before)
-        return {"cdf": 1 - never, "sf": never, "pdf": sp.S.Zero, "hazard": last.hazard}[name]
+    @property
+    def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        never = sp.exp(-self._pieces[-1].before)
+        return sp.S.Zero, 1 - never, never
 
-    def _survival(self) -> sp.Expr:
-        return sp.exp(-self._by_pieces(lambda x: x.before + x.hazard * (TIME - x.start)))
+    def _limit_formula(self, name: str) -> sp.Expr:
+        return self._pieces[-1].hazard if name == "hazard" else super()._limit_formula(name)
 
-    def _value(self, name: str) -> sp.Expr:
-        if name == "hazard":
-            return self._by_pieces(lambda piece: piece.hazard)
-        return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
+    def _sf_formula(self) -> Formula:
+        spent = self._by_pieces(lambda x: x.before + x.hazard * (TIME - x.start))
+        return Formula((TIME,), sp.exp(-spent))
 
-    def _quantile(self, survival: sp.Expr) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
+        if name in TAILS:
+            return super()._point_formula(name)
+        hazard = self._by_pieces(lambda piece: piece.hazard)
+        return Formula((TIME,), hazard if name == "hazard" else hazard * self._value("sf"))
+
+    def _constant_hazards(self) -> dict[sp.Expr, sp.Expr]:
+        return {piece.start: piece.hazard for piece in self._pieces}
+
+    def _isf_formula(self, survival: sp.Expr) -> Formula:
         return Formula((LEVEL,), self._inverse(), [(_SPENT, -sp.log(survival))])
 
-    def _mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         def area(x: _Piece) -> sp.Expr:
             width = x.end - x.start
             own = (1 - sp.exp(-x.hazard * width)) / x.hazard if x.hazard else width
@@ -138,7 +158,7 @@ class HazardCurve(Law):
         )
         return np.asarray(-np.expm1(-spent))
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         def lowered(formula: sp.Expr, symbol: sp.Dummy) -> Callable[[Node], Node]:
             return lambda x: Lowering({symbol: x}).value(formula)
 
@@ -148,6 +168,6 @@ class HazardCurve(Law):
             lowered(self._inverse(), _SPENT),
         )
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         rates = (f"{plain(x.hazard)} from t = {plain(x.start)}" for x in self._pieces)
         return ["P(tau > t) = exp(-H(t)), where H is the integral of this rate:", display(rates)]

@@ -1,9 +1,12 @@
 """A law arranged for floating point, and the functions of its module."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import sympy as sp
 
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.accuracy.marks import trusted
@@ -16,15 +19,19 @@ from markopula.codegen.graph import (
     expm1,
     log,
     log1p,
+    maximum,
     minimum,
     named,
     select,
     variable,
 )
-from markopula.codegen.numerics.draws import SAMPLE_INPUTS, sampler
+from markopula.codegen.numerics.draws import SAMPLE_INPUTS, Draws, sampler
 from markopula.codegen.numerics.roots import certified, lifetime_quantile
 from markopula.codegen.numerics.special import Probability, cumulative_hazard
 from markopula.codegen.program import Domain, Function, library
+
+from ..symbolic.evaluation import is_costly
+from ..symbolic.formulas import Formula
 
 # A time by which every law has reached its limit, and whose square is still a double.
 FOREVER = 1e150
@@ -146,3 +153,84 @@ class HazardKernel(LawKernel):
         if self.inverse is None:
             return searched(self.at, u, upper)
         return self.inverse(-log(u) if upper else -log1p(-u))
+
+
+@dataclass
+class LineKernel(LawKernel):
+    """The formulas of a law on the whole line, as code that checks its own digits."""
+
+    formula: Callable[[str], Formula]
+    ends: tuple[sp.Expr, sp.Expr]
+    is_trusted: bool
+
+    def at(self, t: Node) -> tuple[Node, Node, Node]:
+        cdf, sf, pdf = (maximum(self.formula(x).lowered([t]), 0) for x in ("cdf", "sf", "pdf"))
+        return cdf, sf, pdf
+
+    anywhere = at
+
+    def hazard(self, t: Node) -> Node:
+        return self.formula("hazard").lowered([t])
+
+    def time_at(self, u: Node, upper: bool) -> Node:
+        value = self.formula("isf" if upper else "ppf").lowered([Probability.of(u)])
+        return trusted(value) if self.is_trusted else value
+
+    def at_level(self, level: Probability) -> Node:
+        return self.formula("ppf").lowered([level])
+
+    def functions(self, atoms: Atoms | None = None, prefix: str = "") -> list[Function]:
+        x, u = variable("x"), variable("u")
+        (cdf, sf, pdf), (low, high) = self.at(x), (Formula((), e).lowered([]) for e in self.ends)
+
+        def of_point(name: str, summary: str, value: Node, first: float, last: float) -> Function:
+            return function(name, summary, Domain.REAL, (x,), value, select(x < 0, first, last))
+
+        def of_level(name: str, summary: str, first: Node, last: Node) -> Function:
+            value, edge = self.time_at(u, name == "isf"), select(u > 0, last, first)
+            return function(name, summary, Domain.PROBABILITY, (u,), value, edge)
+
+        return [
+            of_point("cdf", "P(X <= x).", minimum(cdf, 1), 0, 1),
+            of_point("sf", "P(X > x).", minimum(sf, 1), 1, 0),
+            of_point("pdf", "The density.", pdf, 0, 0),
+            of_point("hazard", "pdf(x) / sf(x).", self.hazard(x), 0, math.nan),
+            of_level("ppf", "The inverse of cdf.", low, high),
+            of_level("isf", "The inverse of sf.", high, low),
+            sampler("rvs", "Random draws.", [self.at_level(Draws().uniform())]),
+        ]
+
+
+@dataclass
+class FormulaKernel(LawKernel):
+    """The formulas of a default time, as code that checks its own digits."""
+
+    formula: Callable[[str], Formula]
+    at_start: Callable[[str], Formula]
+    horizon: Node
+
+    def _inside(self, name: str, t: Node) -> Node:
+        value = self.formula(name).lowered([t if name == "hazard" else minimum(t, self.horizon)])
+        if name in ("sf", "hazard") and is_costly(self.formula(name).result):
+            # An integral out to infinity is the harder one to bound.
+            cdf = self._inside("cdf", t)
+            early = (1 - cdf) if name == "sf" else self._inside("pdf", t) / (1 - cdf)
+            return select(trusted(cdf) < 0.9, early, value)
+        return value
+
+    def _value(self, name: str, t: Node) -> Node:
+        first = self.at_start(name).lowered([])
+        inside = self._inside(name, select(t <= 0, 1, minimum(t, FOREVER)))
+        return maximum(select(t <= 0, first, inside), 0)
+
+    def at(self, t: Node) -> tuple[Node, Node, Node]:
+        return self._value("cdf", t), self._value("sf", t), self._value("pdf", t)
+
+    def hazard(self, t: Node) -> Node:
+        return self._value("hazard", t)
+
+    def time_at(self, u: Node, upper: bool) -> Node:
+        def law(t: Node) -> tuple[Node, Node, Node]:
+            return self._inside("cdf", t), self._inside("sf", t), self._inside("pdf", t)
+
+        return searched(law, u, upper)

@@ -19,22 +19,22 @@ from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import ANY
 from ..symbolic.steps import Steps
 from ..symbolic.terms import Terms
-from .base import TIME, Law
-from .by_formula import FormulaLaw
 from .kernel import LawKernel
+from .law import TIME, Law
+from .lifetime import Lifetime
 from .symmetric import Normal
 
 _NORMAL = distributions.Normal()
 
 
-class Moved(FormulaLaw):
+class Moved(Lifetime):
     """A law whose normal score has another mean and variance."""
 
-    description = "law of a default time, given part of its normal score"
+    _description = "law of a default time, given part of its normal score"
 
     def __init__(self, law: Law, mean: Rate, variance: Rate) -> None:
-        if law.obstacle:
-            raise ModelError(f"{law.obstacle}, so its default time has no normal score")
+        if law._obstacle:
+            raise ModelError(f"{law._obstacle}, so its default time has no normal score")
         super().__init__(law, Terms(mean=(mean, ANY), variance=(variance, sp.Interval.open(0, 1))))
 
     @property
@@ -42,35 +42,35 @@ class Moved(FormulaLaw):
         return cast(Law, self._parts[0])
 
     @property
-    def knots(self) -> list[float]:
-        return self._law.knots
+    def _knots(self) -> list[float]:
+        return self._law._knots
 
     def _side(self, side: int) -> Formula:
         (mean, variance), steps = self._terms, Steps()
         score = steps.name("x", Normal().ppf(self._law.cdf(TIME)))
         return steps.formula([TIME], Normal().cdf(side * (score - mean) / sp.sqrt(variance)))
 
-    def _survival_formula(self) -> Formula:
+    def _sf_formula(self) -> Formula:
         return self._side(-1)
 
-    def _derive(self, name: str) -> Formula:
-        return self._side(1) if name == "cdf" else super()._derive(name)
+    def _point_formula(self, name: str) -> Formula:
+        return self._side(1) if name == "cdf" else super()._point_formula(name)
 
-    def _at_start(self, name: str) -> sp.Expr:
+    def _start_formula(self, name: str) -> sp.Expr:
         return sp.Integer(name == "sf")
 
-    def _mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         """Over the level, since the score of a late time takes too many digits."""
         (mean, variance), w = self._terms, sp.Dummy("w", positive=True)
         later = Normal().cdf(sp.sqrt(variance) * Normal().ppf(w) - mean)
         return unit_integral(self._law.isf(later), w)
 
-    def reference(self) -> LawReference:
-        return OfMoved(self._law.reference(), self._terms)
+    def _reference(self) -> LawReference:
+        return OfMoved(self._law._reference(), self._terms)
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         mean, variance = self._terms
-        return _Kernel(self._law.kernel(), lower(mean), lower(sp.sqrt(variance)))
+        return _Kernel(self._law._kernel(), lower(mean), lower(sp.sqrt(variance)))
 
 
 @dataclass

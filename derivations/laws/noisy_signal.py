@@ -14,13 +14,13 @@ from ..symbolic.parsing import Rate
 from ..symbolic.ranges import ANY, POSITIVE
 from ..symbolic.steps import Steps
 from ..symbolic.terms import Terms
-from .base import TIME
-from .by_formula import FormulaLaw
 from .kernel import FOREVER, HazardKernel, LawKernel
+from .law import TIME
+from .lifetime import Lifetime
 from .symmetric import Normal
 
 
-class NoisySignal(FormulaLaw):
+class NoisySignal(Lifetime):
     """The time left to a firm that is alive at t, given the signal `Y = drift tau t + B`.
 
     B is a Brownian motion. The default time tau has a constant hazard rate before any signal, and
@@ -43,7 +43,7 @@ class NoisySignal(FormulaLaw):
     0.848233
     """
 
-    description = "law of the time left, given a noisy signal"
+    _description = "law of the time left, given a noisy signal"
 
     def __init__(self, hazard: Rate, drift: Rate, t: Rate, signal: Rate) -> None:
         positive = {"hazard": (hazard, POSITIVE), "drift": (drift, POSITIVE), "t": (t, POSITIVE)}
@@ -56,19 +56,19 @@ class NoisySignal(FormulaLaw):
         scale = drift * sp.sqrt(now)
         return (hazard - drift * signal + (drift * now) ** 2) / scale, scale
 
-    def _survival_formula(self) -> Formula:
+    def _sf_formula(self) -> Formula:
         steps = Steps()
         first, scale = map(steps.name, "zk", self._line)
         return steps.formula([TIME], Normal().cdf(-first - scale * TIME) / Normal().cdf(-first))
 
-    def _mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         first, scale = self._line
         steps = Steps()
         z = steps.name("z", first)
         rate = Normal().pdf(z) / Normal().cdf(-z)
         return steps.formula([], (rate - z) / scale)()
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         (first, scale), normal = map(lower, self._line), distributions.Normal()
 
         def rate(t: Node) -> Node:
@@ -85,5 +85,5 @@ class NoisySignal(FormulaLaw):
 
         return HazardKernel(cumulative, lambda t: select(t < INFINITY, rate(t), t))
 
-    def reference(self) -> LawReference:
+    def _reference(self) -> LawReference:
         return OfSignal(self._terms)

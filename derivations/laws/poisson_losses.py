@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from markopula.codegen.storing import stored
+
 from ..reference.laws import LawReference
 from ..reference.observed import OfPoissonLosses
 from ..symbolic.formulas import Formula
@@ -11,10 +13,11 @@ from ..symbolic.parsing import Rate
 from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE
 from ..symbolic.terms import Terms
-from .base import TIME
-from .by_formula import FormulaLaw
+from .law import TIME
+from .lifetime import Lifetime
 
 
+@stored
 class PoissonLosses(NamedTuple):
     """A compound Poisson loss, for `loss_bond`.
 
@@ -34,28 +37,28 @@ class PoissonLosses(NamedTuple):
     mean: Rate
 
 
-class Passage(FormulaLaw):
+class Passage(Lifetime):
     """The law of the time at which the losses pass a level."""
 
-    description = "law of the passage of a compound Poisson loss"
+    _description = "law of the passage of a compound Poisson loss"
 
     def __init__(self, losses: PoissonLosses, level: sp.Expr) -> None:
         own = {"intensity": (losses.intensity, POSITIVE), "mean": (losses.mean, POSITIVE)}
         super().__init__(Terms(**own, level=(level, NOT_NEGATIVE)))
 
-    def _survival_formula(self) -> Formula:
+    def _sf_formula(self) -> Formula:
         """No loss, or else the density of their sum up to the level."""
         (rate, mean, level), w = self._terms, sp.Dummy("w", positive=True)
         both = 2 * sp.sqrt(rate * TIME * level / mean)
         density = sp.exp(-level / mean * w**2) * both * sp.besseli(1, both * w)
         return Formula((TIME,), sp.exp(-rate * TIME) * (1 + unit_integral(density, w)))
 
-    def _derive(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         if name != "pdf":
-            return super()._derive(name)
+            return super()._point_formula(name)
         rate, mean, level = self._terms
         bessel = sp.besseli(0, 2 * sp.sqrt(rate * TIME * level / mean))
         return Formula((TIME,), rate * sp.exp(-rate * TIME - level / mean) * bessel)
 
-    def reference(self) -> LawReference:
+    def _reference(self) -> LawReference:
         return OfPoissonLosses(self._terms)

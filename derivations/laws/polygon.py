@@ -8,37 +8,36 @@ import sympy as sp
 
 from ..symbolic.formulas import Formula
 from ..symbolic.terms import Terms
-from .base import LEVEL
-from .line import LineLaw
+from .law import LEVEL, Law
 from .moments import X
 
 
-class Polygon(LineLaw):
+class Polygon(Law):
     """The corners are numbers, and fall from a height of 1. `tail` is the mean beyond the last."""
 
-    description = "law of given call prices"
+    _description = "law of given call prices"
 
     def __init__(self, corners: Sequence[tuple[sp.Expr, sp.Expr]], tail: sp.Expr) -> None:
         self._corners, self._tail = tuple(corners), tail
         super().__init__(Terms())
 
     def __repr__(self) -> str:
-        return f"<{self.description}>"
+        return f"<{self._description}>"
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return self._corners[0][0], sp.oo if self._tail else self._corners[-1][0]
 
     @property
-    def knots(self) -> list[float]:
+    def _knots(self) -> list[float]:
         return [float(x) for x, _ in self._corners if x > 0]
 
     @cached_property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
         low, middle, high = (sp.Rational(float(self.ppf(sp.Rational(k, 6)))) for k in (1, 3, 5))
         return middle, (high - low) / 2
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         """Each side is measured from the end at which it is least, so that nothing cancels."""
         cases, (end, height) = [], self._corners[-1]
         for (a, high), (b, low) in pairwise(self._corners):
@@ -56,7 +55,7 @@ class Polygon(LineLaw):
             last = cases.pop()[0]
         return Formula((X,), sp.Piecewise(*cases, (last, True)))
 
-    def _inverse(self, level: sp.Expr) -> Formula:
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
         cases = [
             (a + (level - 1 + high) * (b - a) / (high - low), 1 - level > low)
             for (a, high), (b, low) in pairwise(self._corners)
@@ -65,6 +64,6 @@ class Polygon(LineLaw):
         last = end - self._tail * sp.log((1 - level) / height) if self._tail else end
         return Formula((LEVEL,), sp.Piecewise(*cases, (last, True)))
 
-    def _finite_mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         areas = ((b - a) * (high + low) / 2 for (a, high), (b, low) in pairwise(self._corners))
         return self._corners[0][0] + sp.Add(*areas) + self._corners[-1][1] * self._tail

@@ -10,8 +10,8 @@ from markopula.codegen.errors import ModelError
 
 from ..data.frames import matched
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
-from .base import TIME, Law
 from .from_scipy import FromScipy, is_from_scipy
+from .law import TIME, Law
 from .survival import FromSurvival
 from .weibull import Weibull
 
@@ -33,7 +33,7 @@ def read_margin(given: MarginLike) -> Law:
     """The law of a default time."""
     if (law := read_law(given)).support[0].is_extended_nonnegative:
         return law
-    raise ModelError(f"a default time is never negative, and the {law.description} allows that")
+    raise ModelError(f"a default time is never negative, and the {law._description} allows that")
 
 
 def read_law(given: MarginLike) -> Law:
@@ -63,8 +63,8 @@ def read_continuous(given: Any, labels: Sequence[str] = ()) -> list[Law]:
     if not is_list(given := matched(given, labels, "margins")):
         raise ModelError("give the margins as a list of laws")
     laws = list(map(read_law, given))
-    for law in (x for x in laws if x.obstacle):
-        raise ModelError(f"{law.obstacle}, and this needs continuous laws")
+    for law in (x for x in laws if x._obstacle):
+        raise ModelError(f"{law._obstacle}, and this needs continuous laws")
     return laws
 
 

@@ -1,10 +1,12 @@
 """A law that is known only by the formula of its survival function."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
+import numpy as np
 import sympy as sp
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 
 from ..parametric import Change
@@ -13,61 +15,64 @@ from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.implicit import Quantile
 from ..symbolic.ranges import POSITIVE
 from ..symbolic.root import Root
-from .base import LEVEL, TIME, Law
 from .kernel import LawKernel
+from .law import LEVEL, TIME
+from .lifetime import Lifetime
 from .symmetric import StudentQuantile
 
 
-class FromSurvival(Law):
+class FromSurvival(Lifetime):
     """The law of a default time, from its survival function at `TIME`."""
 
-    description = "law of a default time"
+    _description = "law of a default time"
 
     _never = sp.S.Zero
+    _prints_quantile = True
 
     def __init__(self, survival: sp.Expr, never: sp.Expr = sp.S.Zero) -> None:
         """`never` is its limit, if that is known to be above 0."""
         self._written, self._never = survival, never
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release stored the formula under another name, in a time of its own."""
-        if "_survival" in state:
-            stored = state["_survival"]
-            times = {x: TIME for x in stored.free_symbols if x.is_Dummy}
-            state = {"_written": stored.xreplace(times)}
-        super().__setstate__(state)
-
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
         return dict.fromkeys(sorted(self._written.free_symbols - {TIME}, key=str), POSITIVE)
 
-    def substituted(self, change: Change) -> Self:
+    def _substituted(self, change: Change) -> Self:
         return type(self)(self._written.xreplace(change), self._never.xreplace(change))
 
     @property
-    def obstacle(self) -> str | None:
+    def _obstacle(self) -> str | None:
         return None if self._never == 0 else "the default may never come"
 
-    def _at_infinity(self, name: str) -> sp.Expr:
-        known = {"cdf": 1 - self._never, "sf": self._never} if self.obstacle else {}
-        return known[name] if name in known else super()._at_infinity(name)
+    @property
+    def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        return sp.S.Zero, 1 - self._never, self._never
 
-    def _survival(self) -> sp.Expr:
-        return self._written
+    def _limit_formula(self, name: str) -> sp.Expr:
+        is_known = name == "pdf" or (self._obstacle and name != "hazard")
+        return super()._limit_formula(name) if is_known else self._formula(name)(sp.oo)
+
+    def _probabilities(self, times: Array) -> Array:
+        return np.vectorize(self.cdf, otypes=[float])(times)  # type: ignore[no-any-return]
+
+    def _quantiles(self, levels: Array) -> Array:
+        return np.vectorize(self.ppf, otypes=[float])(levels)  # type: ignore[no-any-return]
+
+    def _sf_formula(self) -> Formula:
+        return Formula((TIME,), self._written)
 
     def _of_time(self, name: str, t: Argument) -> sp.Expr:
         if exact(t).is_number and exact(t) > 0:
             self._refuse_multiple_integrals()
         return super()._of_time(name, t)
 
-    def _mean(self) -> sp.Expr:
-        if not self.obstacle:
-            self._refuse_late_times()
-        return super()._mean()
-
-    def excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         self._refuse_late_times()
-        return super().excess(x, above)
+        return super()._mean_formula()
+
+    def _excess(self, x: sp.Expr, above: bool = True) -> sp.Expr:
+        self._refuse_late_times()
+        return super()._excess(x, above)
 
     def _refuse_late_times(self) -> None:
         """A moment reaches times at which the score of a level takes any number of digits."""
@@ -85,11 +90,11 @@ class FromSurvival(Law):
                 "the model's compile() gives default_count in floats"
             )
 
-    def _quantile(self, survival: sp.Expr) -> Formula:
+    def _isf_formula(self, survival: sp.Expr) -> Formula:
         """Where each value is an integral, a search without derivatives is the quicker."""
         self._refuse_multiple_integrals()
         if not is_costly(self._written):
-            return super()._quantile(survival)
+            return super()._isf_formula(survival)
         if any(map(is_costly, distinct(self._written, Quantile))):
             raise LimitError(
                 "this quantile would be a root of integrals of roots of integrals; "
@@ -100,7 +105,7 @@ class FromSurvival(Law):
         root = Root(Sealed(t, 1 - sf), Sealed(t, sf), 1 - survival, sp.S.Zero, sp.oo)
         return Formula((LEVEL,), root)
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         raise LimitError(
             "this law has no kernel that keeps its digits; its formulas still evaluate with floats"
         )

@@ -1,6 +1,5 @@
 """Weibull's law, and with it the constant hazard."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Self
 
@@ -16,13 +15,15 @@ from ..parametric import Change
 from ..symbolic.formulas import Formula, applied, power
 from ..symbolic.parsing import Rate, read_formula
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE, Ranges
-from .base import LEVEL, TIME, Law
+from .backed import TAILS
 from .kernel import HazardKernel, LawKernel
+from .law import LEVEL, TIME
+from .lifetime import Lifetime
 
 _X = sp.Dummy("x", positive=True)
 
 
-class Weibull(Law):
+class Weibull(Lifetime):
     """The default time with the survival function `exp(-(rate t)**shape)`.
 
     Parameters
@@ -42,7 +43,8 @@ class Weibull(Law):
     sqrt(pi)/(2*h)
     """
 
-    description = "Weibull law"
+    _description = "Weibull law"
+    _prints_quantile = True
 
     def __init__(self, rate: Rate, shape: Rate = 1) -> None:
         self.rate, self.shape = read_formula(rate, "rate"), read_formula(shape, "shape")
@@ -52,7 +54,7 @@ class Weibull(Law):
             raise ModelError("a hazard must not be negative, and a shape must be positive")
 
     def __repr__(self) -> str:
-        return f"<{self.description}: rate={self.rate}, shape={self.shape}>"
+        return f"<{self._description}: rate={self.rate}, shape={self.shape}>"
 
     @cached_property
     def _ranges(self) -> Ranges:
@@ -62,48 +64,43 @@ class Weibull(Law):
         return Ranges({"rate": (self.rate, rates), "shape": (self.shape, POSITIVE)})
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._ranges.free
-
-    @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._ranges.conditions
-
-    @property
-    def obstacle(self) -> str | None:
+    def _obstacle(self) -> str | None:
         return "the hazard rate is 0" if self.rate == 0 else None
 
-    def substituted(self, change: Change) -> Self:
+    def _substituted(self, change: Change) -> Self:
         return type(self)(self.rate.xreplace(change), self.shape.xreplace(change))
 
-    def _survival(self) -> sp.Expr:
-        return sp.exp(-power(self.rate * TIME, self.shape)) if self.rate != 0 else sp.S.One
+    def _sf_formula(self) -> Formula:
+        spent = power(self.rate * TIME, self.shape) if self.rate != 0 else 0
+        return Formula((TIME,), sp.exp(-spent))
 
-    def _value(self, name: str) -> sp.Expr:
-        if name == "hazard":
-            growth = power(self.rate * TIME, self.shape - 1) if self.rate != 0 else 0
-            return self.shape * self.rate * growth
-        return self._value("hazard") * self._survival() if name == "pdf" else super()._value(name)
+    def _point_formula(self, name: str) -> Formula:
+        if name in TAILS:
+            return super()._point_formula(name)
+        growth = power(self.rate * TIME, self.shape - 1) if self.rate != 0 else 0
+        hazard = self.shape * self.rate * growth
+        return Formula((TIME,), hazard if name == "hazard" else hazard * self._value("sf"))
 
-    def _at_infinity(self, name: str) -> sp.Expr:
-        if name == "hazard" or self.obstacle:
-            return super()._at_infinity(name)
-        return sp.Integer(int(name == "cdf"))
+    def _constant_hazards(self) -> dict[sp.Expr, sp.Expr]:
+        return {sp.S.Zero: self.rate} if self.shape == 1 else {}
 
-    def _quantile(self, survival: sp.Expr) -> Formula:
+    def _limit_formula(self, name: str) -> sp.Expr:
+        return self._formula(name)(sp.oo) if name == "hazard" else super()._limit_formula(name)
+
+    def _isf_formula(self, survival: sp.Expr) -> Formula:
         return Formula((LEVEL,), (-sp.log(survival)) ** (1 / self.shape) / self.rate)
 
-    def _mean(self) -> sp.Expr:
-        return sp.oo if self.obstacle else applied(sp.gamma, 1 + 1 / self.shape) / self.rate
+    def _mean_formula(self) -> sp.Expr:
+        return applied(sp.gamma, 1 + 1 / self.shape) / self.rate
 
-    def _variance(self) -> sp.Expr:
-        return applied(sp.gamma, 1 + 2 / self.shape) / self.rate**2 - self._mean() ** 2
+    def _variance_formula(self) -> sp.Expr:
+        return applied(sp.gamma, 1 + 2 / self.shape) / self.rate**2 - self._mean_formula() ** 2
 
-    @property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
-        return super().typical if self.obstacle else (1 / self.rate, 1 / self.rate / self.shape)
+    @cached_property
+    def _typical(self) -> tuple[sp.Expr, sp.Expr]:
+        return super()._typical if self._obstacle else (1 / self.rate, 1 / self.rate / self.shape)
 
-    def upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
         rest = tail if self.shape == 1 else applied(sp.uppergamma, 1 / self.shape, -sp.log(tail))
         return x + rest / (self.shape * self.rate * tail)
 
@@ -115,7 +112,7 @@ class Weibull(Law):
     def _in_floats(self) -> tuple[float, float]:
         return float(self.rate), float(self.shape)
 
-    def kernel(self) -> LawKernel:
+    def _kernel(self) -> LawKernel:
         def raised(x: Node, exponent: sp.Expr) -> Node:
             return Lowering({_X: x}).value(_X**exponent)
 

@@ -12,6 +12,7 @@ from typing import cast
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.storing import stored
 
 from ..parametric import Change
 from ..symbolic.cuts import with_cases
@@ -20,10 +21,8 @@ from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from ..symbolic.ranges import assumed_range
 from ..symbolic.solving import isolate
-from .backed import of_law
-from .base import LEVEL
-from .line import LineLaw
-from .moments import X, rounded
+from .law import LEVEL, Law
+from .moments import X
 
 # The cdf is tried at these distances from an end or from 0. The first and last stand for limits.
 _DISTANCES = sorted(
@@ -36,6 +35,7 @@ _FAR = sp.Dummy("far", positive=True)
 _FARTHEST = {_FAR: sp.exp(10**100)}
 
 
+@stored
 @dataclass(frozen=True)
 class _Text:
     """The cdf at `X`, and the ends of its support."""
@@ -43,21 +43,21 @@ class _Text:
     parts: sp.Tuple
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
         return {x: assumed_range(x) for x in sorted(self.parts.free_symbols - {X}, key=str)}
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
+    def _conditions(self) -> Mapping[str, sp.Expr]:
         width = self.parts[2] - self.parts[1]
         return {} if width.is_extended_positive else {"the width of the support": width}
 
-    def substituted(self, change: Change) -> _Text:
+    def _substituted(self, change: Change) -> _Text:
         return _Text(self.parts.xreplace(change))
 
 
-class Written(LineLaw):
-    description = "law of a given cdf"
-    is_stable = False
+class Written(Law):
+    _description = "law of a given cdf"
+    _is_stable = False
 
     def __init__(self, cdf: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
         super().__init__(_Text(sp.Tuple(cdf, low, high)))
@@ -71,16 +71,11 @@ class Written(LineLaw):
         return self._text[1], self._text[2]
 
     @cached_property
-    def typical(self) -> tuple[sp.Expr, sp.Expr]:
-        low, middle, high = (rounded(of_law(self, "ppf", sp.Rational(k, 9))) for k in (2, 5, 8))
-        return middle, (high - low) / 2
-
-    @cached_property
-    def tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
+    def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
         """From two points far out. With free parameters, the integrals themselves must tell."""
 
         def power(end: sp.Expr, tail: sp.Expr) -> sp.Expr:
-            if self.free or not end.is_infinite:
+            if self._free or not end.is_infinite:
                 return sp.oo
             near, far = (evaluate(tail, 12, {X: sp.sign(end) * 2**k}, -1000) for k in (150, 300))
             is_heavy = far > sp.S(2) ** -900 and near > 0
@@ -89,23 +84,23 @@ class Written(LineLaw):
         cdf, low, high = self._text
         return power(low, cdf), power(high, 1 - cdf)
 
-    def _inside(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         cdf = self._text[0]
         if name == "pdf":
             return Formula((X,), with_cases(cdf)).derivative(X)
         return Formula((X,), cdf if name == "cdf" else 1 - cdf)
 
-    def _inverse(self, level: sp.Expr) -> Formula:
-        explicit = self.remembered("explicit", self._isolated)
+    def _ppf_formula(self, level: sp.Expr) -> Formula:
+        explicit = self._remembered("explicit", self._isolated)
         if explicit is None:
-            return super()._inverse(level)
+            return super()._ppf_formula(level)
         return Formula((LEVEL,), explicit.xreplace({LEVEL: level}))
 
     def _isolated(self) -> sp.Expr | None:
         """Undoing an even power may take the wrong branch, which the cdf then shows."""
         if (explicit := isolate(self._text[0], X, LEVEL)) is None:
             return None
-        cdf = self.formula("cdf").result
+        cdf = self._formula("cdf").result
         for at in self._trials():
             for u in (sp.Rational(1, 100), sp.Rational(3, 7), sp.Rational(99, 100)):
                 try:
@@ -117,8 +112,8 @@ class Written(LineLaw):
         return explicit
 
     def _trials(self) -> list[dict[sp.Symbol, sp.Expr]]:
-        choices = self.space.moderate()
-        return [{x: sp.Rational(own[x.name]) for x in self.free} for own in choices]
+        choices = self._space.moderate()
+        return [{x: sp.Rational(own[x.name]) for x in self._free} for own in choices]
 
     def _check(self) -> None:
         """This can refute a formula, but not prove it."""

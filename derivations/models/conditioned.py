@@ -14,8 +14,8 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError
 
-from ..copulas.base import Copula
-from ..laws.base import Law
+from ..copulas.copula import Copula
+from ..laws.law import Law
 from ..symbolic.evaluation import evaluate
 from .history import Firms, History, impossible
 from .interpolation import interpolated
@@ -31,27 +31,27 @@ class _OneName:
     """What a valuer needs of one name's law."""
 
     defaulted: Callable[[Array], Array]
-    knots: Sequence[float]
-    size = 1
-    free = ()
+    _knots: Sequence[float]
+    _size = 1
+    _free = ()
 
-    def count_law(self, times: Array) -> Array:
-        found = interpolated(lambda t: self.defaulted(t)[:, None], times, self.knots)
+    def _count_law(self, times: Array) -> Array:
+        found = interpolated(lambda t: self.defaulted(t)[:, None], times, self._knots)
         return np.hstack([1 - found, found])
 
 
 class Conditioned(ABC):
     """In floats. Times count from the end of the history."""
 
-    free = ()
+    _free = ()
 
     def __init__(self, firms: Sequence[str], margins: Sequence[Law], history: History) -> None:
         if not history.now.is_number:
             raise ArgumentError("under a copula or a factor, t must be a number")
-        self._firms, self._margins, self.size = firms, margins, len(firms)
+        self._firms, self._margins, self._size = firms, margins, len(firms)
         self._now, self._times = float(history.now), dict[int, float]()
-        later = (t - self._now for margin in margins for t in margin.knots)
-        self.knots = sorted({t for t in later if t > 0})
+        later = (t - self._now for margin in margins for t in margin._knots)
+        self._knots = sorted({t for t in later if t > 0})
         for t, group in history.events:
             if t == 0:
                 raise impossible(firms, t, group)
@@ -67,12 +67,12 @@ class Conditioned(ABC):
         self._times = self._times | {first: float(t)}
 
     @property
-    def gone(self) -> Firms:
+    def _defaulted_at_start(self) -> Firms:
         return frozenset(self._times)
 
     @property
     def _alive(self) -> list[int]:
-        return [k for k in range(self.size) if k not in self._times]
+        return [k for k in range(self._size) if k not in self._times]
 
     def _level(self, name: int, later: Array | float = 0.0) -> Array:
         """The name's cdf at its default, or else so long after now."""
@@ -81,7 +81,7 @@ class Conditioned(ABC):
     def _density(self, name: int) -> float:
         return float(self._margins[name].pdf(self._now))
 
-    def seen_from(self, history: History) -> Conditioned:
+    def _seen_from(self, history: History) -> Conditioned:
         """Only for defaults that come at once."""
         twin = copy(self)
         for _, group in history.events:
@@ -91,19 +91,19 @@ class Conditioned(ABC):
     def marginal(self, firm: str) -> _OneName:
         name = self._firms.index(firm)
         own = partial(self._defaulted, name) if name in self._alive else np.ones_like
-        return _OneName(own, self.knots)
+        return _OneName(own, self._knots)
 
-    def next_defaults(self) -> dict[Firms, sp.Expr]:
+    def _next_defaults(self) -> dict[Firms, sp.Expr]:
         rates = {k: self._intensity(k) for k in self._alive if self._density(k)}
         return {frozenset([k]): sp.Float(rate) for k, rate in rates.items()}
 
-    def count_law(self, times: Array) -> Array:
-        return self.loss_law(times, LossLevels([1] * self.size, self.size))
+    def _count_law(self, times: Array) -> Array:
+        return self._loss_law(times, LossLevels([1] * self._size, self._size))
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
         if not self._alive:
             return np.eye(len(levels))[[-1] * len(times)]
-        return interpolated(partial(self._losses, levels), times, self.knots)
+        return interpolated(partial(self._losses, levels), times, self._knots)
 
     @abstractmethod
     def _losses(self, levels: LossLevels, times: Array) -> Array: ...
@@ -129,7 +129,7 @@ class OnCopula(Conditioned):
         self._survival = survival
 
     def _weight(self, given: Firms, levels: Sequence[float]) -> float:
-        formula = self._survival.formula(tuple(sorted(given)))
+        formula = self._survival._formula(tuple(sorted(given)))
         if sp.Tuple(formula.result, *formula.used_steps.values()).has(sp.Integral):
             raise LimitError("above two names this law is a multiple integral; use a factor model")
         left = (1 - sp.Rational(min(max(u, 1e-300), 1 - 2.0**-53)) for u in levels)
@@ -137,9 +137,9 @@ class OnCopula(Conditioned):
         return float(evaluate(formula.result, 15, values, floor=-1000))
 
     def _all_survive(self, group: Sequence[int], times: Array) -> Array:
-        columns = [self._level(k, np.append(0, times) * (k in group)) for k in range(self.size)]
+        columns = [self._level(k, np.append(0, times) * (k in group)) for k in range(self._size)]
         rows = np.transpose(np.broadcast_arrays(*columns))
-        first, *later = (self._weight(self.gone, row) for row in rows)
+        first, *later = (self._weight(self._defaulted_at_start, row) for row in rows)
         if not first > 0:
             raise ArgumentError("the copula has no density at these defaults")
         return np.asarray(np.array(later) / first)
@@ -151,8 +151,11 @@ class OnCopula(Conditioned):
         return levels.of_groups(self._alive, partial(self._all_survive, times=times), survive=True)
 
     def _intensity(self, name: int) -> float:
-        levels = [float(self._level(k)) for k in range(self.size)]
-        above, below = (self._weight(given, levels) for given in (self.gone | {name}, self.gone))
+        levels = [float(self._level(k)) for k in range(self._size)]
+        above, below = (
+            self._weight(given, levels)
+            for given in (self._defaulted_at_start | {name}, self._defaulted_at_start)
+        )
         return self._density(name) * above / below
 
 
@@ -163,7 +166,7 @@ class OnNormalFactor(Conditioned):
         self, firms: Sequence[str], margins: Sequence[Law], history: History, loadings: Array
     ) -> None:
         super().__init__(firms, margins, history)
-        if not self._now and not all(np.isfinite(self._density(k)) for k in range(self.size)):
+        if not self._now and not all(np.isfinite(self._density(k)) for k in range(self._size)):
             raise ArgumentError("a hazard rate is infinite at 0, so t must be above 0")
         self._loadings, self._rests = loadings, np.sqrt(1 - loadings**2)
         step = 0.6 / np.sqrt(4 + np.sum((loadings / self._rests) ** 2))
@@ -185,7 +188,7 @@ class OnNormalFactor(Conditioned):
             # A default at the very start puts the factor at infinity.
             return np.array([-side * _INFINITE]), np.ones(1)
         logs = -(self._nodes**2) / 2
-        for name in range(self.size) if self._now else ():
+        for name in range(self._size) if self._now else ():
             scores = self._scores(name, self._nodes)
             logs += -(scores**2) / 2 if name in self._times else special.log_ndtr(-scores)
         weights = special.softmax(logs)
@@ -207,7 +210,7 @@ class OnNormalFactor(Conditioned):
 
     def _losses(self, levels: LossLevels, times: Array) -> Array:
         nodes, weights = self._posterior()
-        chances = np.array([self._chances(k, nodes, times).ravel() for k in range(self.size)])
+        chances = np.array([self._chances(k, nodes, times).ravel() for k in range(self._size)])
         law = levels.of_independent(chances).reshape(len(levels), len(times), -1)
         return np.asarray((law @ weights).T)
 

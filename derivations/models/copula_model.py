@@ -1,8 +1,7 @@
 """Default times that any copula joins."""
 
-import operator
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import combinations
 from typing import Any
 
@@ -16,26 +15,26 @@ from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine, library
 from markopula.codegen.runtime import counts_from_sums
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.elliptical import Elliptical
 from ..copulas.families.gaussian import Gaussian
 from ..copulas.families.student import Student
 from ..copulas.kernels.functions import level_variables
-from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
+from ..laws.law import TIME, Law
 from ..laws.reading import MarginLike
 from ..laws.status import STATUSES, Status
 from ..reference.models import OfCopula, OfMargins
 from ..symbolic.formulas import Argument, Formula
 from ..symbolic.printing import prose
 from .conditioned import OnCopula
-from .core import Outlook
 from .factor import GaussianFactor, ScaledFactor
 from .history import History
 from .interpolation import interpolated
 from .joined import JoinedKernel, JoinedModel, exactly, joint_density
 from .kernel import JointKernel
 from .losses import LossLevels
+from .model import Outlook
 from .one_factor import HIGHEST_CORRELATION
 
 # A formula for the law of the count has a term for each group of names.
@@ -67,55 +66,47 @@ class CopulaModel(JoinedModel):
     0.00975
     """
 
-    description = "model of default times joined by a copula"
-
-    _internal = {"as_factor", "on_factor"}
+    _description = "model of default times joined by a copula"
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         super().__init__(margins, getattr(copula, "labels", ()))
-        if not isinstance(copula, Copula) or copula.dimension != self.size or copula.free:
+        if not isinstance(copula, Copula) or copula.dimension != self._size or copula._free:
             raise ModelError(
                 "give a copula with no free parameter, and a margin for each of its variables"
             )
         self._copula = copula
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release stored the copula under the name of today's method."""
-        super().__setstate__({"_copula" if k == "copula" else k: x for k, x in state.items()})
-
     def __repr__(self) -> str:
-        return f"<model of {self.size} default times, joined by {self._copula!r}>"
-
-    @property
-    def copula(self) -> Any:
-        """`copula(*names)` is the copula of some names, or of all, as for every model."""
-        return _CopulaAndMethod(self._copula, super().copula)
+        return f"<model of {self._size} default times, joined by {self._copula!r}>"
 
     @cached_property
-    def as_factor(self) -> GaussianFactor | None:
+    def _as_factor(self) -> GaussianFactor | None:
         """The same model, if it is a Gaussian one with a single factor."""
-        rho = self._copula.common_correlation if isinstance(self._copula, Gaussian) else None
+        rho = self._copula._common_correlation if isinstance(self._copula, Gaussian) else None
         is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION
         return GaussianFactor(self.margins, rho) if is_factor else None
 
     @cached_property
-    def on_factor(self) -> GaussianFactor | None:
+    def _on_factor(self) -> GaussianFactor | None:
         """The factor model that has the same laws of the count and the loss, if there is one."""
         if not isinstance(self._copula, Student):
-            return self.as_factor
-        rho, nu = self._copula.common_correlation, self._copula.ellipsoid[0].nu  # type: ignore[union-attr]
-        is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION and self.size > 2
+            return self._as_factor
+        rho, nu = self._copula._common_correlation, self._copula._ellipsoid[0].nu  # type: ignore[union-attr]
+        is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION and self._size > 2
         return ScaledFactor(self.margins, rho, float(nu)) if is_factor else None
 
-    def count_law(self, times: Array, most: int | None = None) -> Array:
-        """The last column may stand for `most` defaults or more."""
-        if self.on_factor:
-            return interpolated(partial(self.on_factor.count_law, most=most), times, self.knots)
-        is_estimate = isinstance(self._copula, Elliptical) and self.size > 2
+    def _count_law(self, times: Array) -> Array:
+        return self._capped_law(times, self._size)
+
+    def _capped_law(self, times: Array, most: int) -> Array:
+        """The last column stands for `most` defaults or more."""
+        if self._on_factor:
+            return self._on_factor._capped_law(times, most)
+        is_estimate = isinstance(self._copula, Elliptical) and self._size > 2
         limit = _MOST_ESTIMATED if is_estimate else _MOST_IN_FLOATS
         # An elliptical copula is its own survival copula, so the first default needs one value.
-        is_first = is_estimate and most == 1 and self.size > 3
-        if self.size > limit and not is_first:
+        is_first = is_estimate and most == 1 and self._size > 3
+        if self._size > limit and not is_first:
             raise LimitError(
                 f"this needs the copula of every group of names, and takes {limit} at most; "
                 "a factor model takes more"
@@ -127,59 +118,58 @@ class CopulaModel(JoinedModel):
                 none = self._group_cdf(self._copula, *(1 - defaulted))
                 return np.column_stack([none, 1 - none])
             every = counts_from_sums(*_sums(self._copula, defaulted, self._group_cdf))
-            return np.asarray(np.add.reduceat(every, range((most or self.size) + 1), axis=1))
+            return np.asarray(np.add.reduceat(every, range(most + 1), axis=1))
 
         # The noise of an estimate would look like kinks to the quadrature over time.
-        return interpolated(law, times, self.knots, np.inf) if is_estimate else law(times)
+        return interpolated(law, times, self._knots, np.inf) if is_estimate else law(times)
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
-        if self.on_factor:
-            return self.on_factor.loss_law(times, levels)
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
+        if self._on_factor:
+            return self._on_factor._loss_law(times, levels)
         defaulted = self._defaulted(times)
 
         def all_default(group: tuple[int, ...]) -> Array:
             own = defaulted[list(group)]
-            return self._group_cdf(self._copula.of_variables(group), *own) if group[1:] else own[0]
+            return self._group_cdf(self._copula._of_variables(group), *own) if group[1:] else own[0]
 
-        return levels.of_groups(range(self.size), all_default)
+        return levels.of_groups(range(self._size), all_default)
 
-    def seen_from(self, history: History) -> Outlook:
-        if self.as_factor:
-            return self.as_factor.seen_from(history)
+    def _seen_from(self, history: History) -> Outlook:
+        if self._as_factor:
+            return self._as_factor._seen_from(history)
         return OnCopula(self.firms, self.margins, history, self._copula.survival())
 
     def _group_cdf(self, part: Copula, *levels: Array) -> Array:
-        return np.asarray(self.remembered(part, lambda: part.compile("numpy")).cdf(*levels))
+        return np.asarray(self._remembered(part, lambda: part.compile("numpy")).cdf(*levels))
 
-    def kernel(self) -> JointKernel:
-        if self.as_factor:
-            return self.as_factor.kernel()
-        return _CopulaKernel(self._each(lambda margin: margin.kernel()), self._copula)
+    def _kernel(self) -> JointKernel:
+        if self._as_factor:
+            return self._as_factor._kernel()
+        return _CopulaKernel(self._each(lambda margin: margin._kernel()), self._copula)
 
-    def reference(self) -> OfMargins:
-        if self.as_factor:
-            return self.as_factor.reference()
-        return OfCopula(self._copula.reference(), self._each(lambda margin: margin.reference()))
+    def _reference(self) -> OfMargins:
+        if self._as_factor:
+            return self._as_factor._reference()
+        return OfCopula(self._copula._reference(), self._each(lambda margin: margin._reference()))
 
-    def outline(self) -> list[str]:
-        text = (
-            f"The joint cdf is C(F_1(t1), F_2(t2), ...), where C is the {self._copula.description}:"
-        )
-        return [prose(text), *self._copula.outline(), *self._margin_outlines()]
+    def _outline(self) -> list[str]:
+        name = self._copula._description
+        text = f"The joint cdf is C(F_1(t1), F_2(t2), ...), where C is the {name}:"
+        return [prose(text), *self._copula._outline(), *self._margin_outlines()]
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
-        return self._copula.of_variables(tuple(firms))
+        return self._copula._of_variables(tuple(firms))
 
     def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
-        if self.as_factor and self.size > 2:
-            return getattr(self.as_factor, list(STATUSES)[status])(*times)
+        if self._as_factor and self._size > 2:
+            return getattr(self._as_factor, list(STATUSES)[status])(*times)
         return super()._joint(status, times)
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
-        return self.as_factor.default_count(t) if self.as_factor else super()._default_count(t)
+        return self._as_factor.default_count(t) if self._as_factor else super()._default_count(t)
 
     def _kth_default(self, k: int) -> Law:
-        return self.as_factor.kth_default(k) if self.as_factor else super()._kth_default(k)
+        return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)
 
     def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
         copula = self._copula_of(firms)
@@ -187,11 +177,11 @@ class CopulaModel(JoinedModel):
             return joint_density(copula, [self.margins[k] for k in firms], times)
         name, copula = ("sf", copula.survival()) if status is Status.ALIVE else ("cdf", copula)
         levels = [self._margin_at(name, k, t) for k, t in zip(firms, times, strict=True)]
-        return copula.formula(()).renamed(times, levels)
+        return copula._formula(()).renamed(times, levels)
 
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
         """By inclusion and exclusion over the groups that have all defaulted."""
-        if self.size > _MOST_IN_FORMULAS:
+        if self._size > _MOST_IN_FORMULAS:
             raise LimitError(
                 f"the formula for the count is limited to {_MOST_IN_FORMULAS} names; "
                 "compile() gives default_count in floats"
@@ -201,11 +191,11 @@ class CopulaModel(JoinedModel):
             levels = [self._margin_at("cdf", k, TIME) for k in firms]
             return [sp.S.One, *_sums(self._copula_of(firms), levels, lambda x, *at: x.cdf(*at))]
 
-        sums = self.remembered(("sums", firms), derive)
+        sums = self._remembered(("sums", firms), derive)
         return Formula((TIME,), sp.Add(*(exactly(m, sums) for m in counts)))
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
-        fast = self.remembered(self._copula, lambda: self._copula.compile("numpy"))
+        fast = self._remembered(self._copula, lambda: self._copula.compile("numpy"))
         return np.asarray(fast.rvs(size, rng))
 
 
@@ -214,37 +204,8 @@ def _sums(copula: Copula, levels: Sequence[Any] | Array, cdf: Callable[..., Any]
     sums, names = [sum(levels)], range(len(levels))
     for size in range(2, len(levels) + 1):
         groups = combinations(names, size)
-        sums.append(sum(cdf(copula.of_variables(x), *(levels[k] for k in x)) for x in groups))
+        sums.append(sum(cdf(copula._of_variables(x), *(levels[k] for k in x)) for x in groups))
     return sums
-
-
-class _CopulaAndMethod:
-    """The method `copula`, which also acts as the copula, since that was once an attribute."""
-
-    def __init__(self, copula: Copula, method: Callable[..., Copula]) -> None:
-        self.__wrapped__, self._copula, self.__doc__ = method, copula, method.__doc__
-
-    def __call__(self, *firms: str) -> Copula:
-        return self.__wrapped__(*firms)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._copula, name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return operator.itemgetter(0), ([self._copula],)
-
-    def __eq__(self, other: object) -> bool:
-        return other is self._copula or other is self
-
-    def __hash__(self) -> int:
-        return hash(self._copula)
-
-    def __repr__(self) -> str:
-        return repr(self._copula)
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self._copula)
 
 
 class _CopulaKernel(JoinedKernel):
@@ -259,7 +220,7 @@ class _CopulaKernel(JoinedKernel):
         return _cdf(self._copula.survival(), [level.flipped for level in levels])
 
     def _log_density(self, levels: Sequence[Probability]) -> Node:
-        return self._copula.kernel().closed().log_pdf(*levels)
+        return self._copula._kernel().closed().log_pdf(*levels)
 
     def counts(self, t: Node) -> Node:
         @cache
@@ -273,4 +234,4 @@ class _CopulaKernel(JoinedKernel):
 
 
 def _cdf(copula: Copula, levels: Sequence[Probability]) -> Node:
-    return minimum(copula.kernel().closed().cdf(*levels), *(level.p for level in levels))
+    return minimum(copula._kernel().closed().cdf(*levels), *(level.p for level in levels))

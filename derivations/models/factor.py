@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,20 +15,20 @@ from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine, integral, library, table
 from markopula.codegen.runtime import factor_law
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.families.gaussian import Gaussian
 from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike
 from ..laws.symmetric import Normal
 from ..reference.models import OfFactor, OfMargins
-from ..symbolic.parsing import Rate, read_formula
+from ..symbolic.parsing import Rate
 from ..symbolic.printing import display, prose
 from .compiled_counts import compiled_steps
 from .conditioned import OnNormalFactor
-from .core import Outlook
 from .history import History
 from .joined import JoinedKernel
 from .kernel import JointKernel
+from .model import Outlook
 from .one_factor import OneFactor, Recursion
 
 
@@ -57,7 +56,7 @@ class GaussianFactor(OneFactor):
     0.004998
     """
 
-    description = "one-factor Gaussian model"
+    _description = "one-factor Gaussian model"
     _law = Normal()
 
     def __init__(
@@ -68,11 +67,6 @@ class GaussianFactor(OneFactor):
         loadings: Sequence[Rate] | None = None,
     ) -> None:
         super().__init__(hazards, correlation, loadings)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release kept only the float."""
-        own = {"_rho": read_formula(state["correlation"], "rho")} if "correlation" in state else {}
-        super().__setstate__(own | state)
 
     def _on_nodes(
         self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
@@ -87,20 +81,20 @@ class GaussianFactor(OneFactor):
             return law
         return within(-special.ndtri(1e-12 * max(rarest, 1e-295)))
 
-    def seen_from(self, history: History) -> Outlook:
+    def _seen_from(self, history: History) -> Outlook:
         return OnNormalFactor(self.firms, self.margins, history, self.loadings)
 
-    def kernel(self) -> JointKernel:
+    def _kernel(self) -> JointKernel:
         margins, copula = (
-            self._each(lambda x: x.kernel()),
-            partial(self._copula_of, range(self.size)),
+            self._each(lambda x: x._kernel()),
+            partial(self._copula_of, range(self._size)),
         )
         return _FactorKernel(margins, self._exact_loadings, copula)
 
-    def reference(self) -> OfMargins:
-        return OfFactor(self._exact_loadings, self._each(lambda margin: margin.reference()))
+    def _reference(self) -> OfMargins:
+        return OfFactor(self._exact_loadings, self._each(lambda margin: margin._reference()))
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         text = (
             "Given a standard normal factor Z, the names are independent, and name k has defaulted "
             "by time t with this probability:"
@@ -122,7 +116,7 @@ class GaussianFactor(OneFactor):
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
         from scipy import special
 
-        factor, own = rng.standard_normal((size, 1)), rng.standard_normal((size, self.size))
+        factor, own = rng.standard_normal((size, 1)), rng.standard_normal((size, self._size))
         return np.asarray(special.ndtr(self._latent(factor, own)))
 
 
@@ -142,7 +136,7 @@ class ScaledFactor(GaussianFactor):
         """By the trapezoidal rule in the logarithm of that variable."""
         from scipy import special
 
-        nu, spread = self._nu, np.sqrt(float(self._rho) + 1 / self.size)
+        nu, spread = self._nu, np.sqrt(float(self._rho) + 1 / self._size)
         step, reach = min(0.12, 0.4 / np.sqrt(nu), spread / 4), 6 / np.sqrt(nu)
         logs = np.arange(-reach - 36 / nu, min(reach, 4), step)
         weights = special.softmax(nu * (logs - np.expm1(2 * logs) / 2))
@@ -183,7 +177,7 @@ class _FactorKernel(JoinedKernel):
         return self._below([level.flipped for level in levels])
 
     def _log_density(self, levels: Sequence[Probability]) -> Node:
-        return self._copula().kernel().closed().log_pdf(*levels)
+        return self._copula()._kernel().closed().log_pdf(*levels)
 
     def counts(self, t: Node) -> Node:
         return library("_factor_counts", table(map(lower, self._loadings)), *self._defaulted(t))[0]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from functools import partial
+from collections.abc import Collection
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -23,15 +23,15 @@ from markopula.codegen.runtime import hawkes_law, random_generator, sample_size,
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
-from ..laws.base import TIME
+from ..laws.law import TIME
 from ..parametric import Change, Parametric
 from ..reference.hawkes import OfHawkes
 from ..reference.valuation import Market
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import Rate, positive_numbers
 from ..symbolic.printing import display, prose
-from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE
-from ..symbolic.terms import ClosedTerms
+from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE, Ranges
+from ..symbolic.terms import ClosedTerms, ranges_of
 from ..verification import counts as checks
 from ..verification.formulas import LABEL, ordinary
 from .affine.factor import Cir
@@ -63,9 +63,8 @@ class Hawkes(Parametric):
     0.116006
     """
 
-    description = "Hawkes count"
-    _internal = {"count_law", "firms", "knots", "loss_law", "market", "reference", "size"}
-    knots = ()
+    _description = "Hawkes count"
+    _knots = ()
 
     def __init__(
         self,
@@ -84,13 +83,13 @@ class Hawkes(Parametric):
             sigma=(sigma, NOT_NEGATIVE),
             excitation=(excitation, NOT_NEGATIVE),
         )
-        self.size = 0 if names is None else whole_number("names", names, 1)
-        if self.size > _MOST_NAMES:
+        self._size = 0 if names is None else whole_number("names", names, 1)
+        if self._size > _MOST_NAMES:
             raise LimitError(f"a Hawkes portfolio has at most {_MOST_NAMES} names")
-        self.firms = tuple(str(k + 1) for k in range(self.size))
+        self.firms = tuple(str(k + 1) for k in range(self._size))
 
     def __repr__(self) -> str:
-        return f"<{self.description}: {self._terms}>"
+        return f"<{self._description}: {self._terms}>"
 
     def count_probability(self, k: int, t: Argument) -> sp.Expr:
         """The probability of exactly k events by time t.
@@ -198,8 +197,8 @@ class Hawkes(Parametric):
         k, t = variable("k"), variable("t")
         law = library("_hawkes_probability", table(map(lower, self._terms.values)), k, t)[0]
         made = [function("count_probability", "P(N(t) = k).", Domain.REAL, (k, t), law)]
-        program = self.program([*map(self._function, _MOMENTS), *made], outline=self.outline())
-        return Compiled(program, backend, name=name, origin=self)
+        program = self._program([*map(self._function, _MOMENTS), *made], outline=self._outline())
+        return Compiled(program, backend, ["rvs"], name, self)
 
     def _function(self, name: str) -> Function:
         t, (start, speed, mean, sigma, excitation) = variable("t"), self._terms.values
@@ -214,69 +213,68 @@ class Hawkes(Parametric):
         return cumulant(self._terms.values, name)
 
     def _in_floats(self) -> tuple[float, ...]:
-        if self.free:
-            raise ModelError(f"give values for {', '.join(sorted(map(str, self.free)))}")
+        if self._free:
+            raise ModelError(f"give values for {', '.join(sorted(map(str, self._free)))}")
         return tuple(map(float, self._terms.values))
 
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._terms.free
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return ranges_of([self._terms])
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._terms.conditions
-
-    @property
-    def exit_rates(self) -> list[sp.Expr]:
+    def _exit_rates(self) -> list[sp.Expr]:
         return [self._terms["speed"], self._terms["excitation"]]
 
-    def substituted(self, change: Change) -> Self:
-        return self._twin(_terms=self._terms.substituted(change))
+    def _substituted(self, change: Change) -> Self:
+        return self._twin(_terms=self._terms._substituted(change))
 
-    def printed(self) -> dict[str, Formula]:
+    def _printed(self) -> dict[str, Formula]:
         return {
             r"\text{mean}": self._formula("count_mean"),
             r"\text{variance}": self._formula("count_variance"),
         }
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         text = "N has the intensity dX = speed (mean - X) dt + sigma sqrt(X) dW + excitation dN:"
         return [prose(text), display([str(self._terms)])]
 
-    def count_law(self, times: Array) -> Array:
+    def _count_law(self, times: Array) -> Array:
         """The last column is for the whole portfolio, or more."""
-        law = hawkes_law(self._in_floats(), self.size - 1, times)
+        law = hawkes_law(self._in_floats(), self._size - 1, times)
         if np.isnan(law).any():
             raise LimitError("this maturity is too long for such fast rates")
         return np.column_stack([law, (1 - law.sum(axis=1)).clip(0)])
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
         """Each event strikes a survivor at random."""
-        return self.count_law(times) @ levels.by_count(())
+        return self._count_law(times) @ levels.by_count(())
 
-    def reference(self) -> OfHawkes:
-        return OfHawkes(self._terms.values, self.size)
+    def _reference(self) -> OfHawkes:
+        return OfHawkes(self._terms.values, self._size)
 
-    def market(self, parameters: Parameters) -> Market:
-        return self.remembered("market", lambda: self.reference().market(()))
+    def _market(self, parameters: Parameters) -> Market:
+        return self._remembered("market", lambda: self._reference().market(()))
 
-    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+    def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
         def value(name: str, /, *point: float, **values: float) -> float:
             *counts, t = point
-            return float(getattr(self.at_doubles(values), name)(*map(int, counts), float(t)))
+            return float(getattr(self._at_doubles(values), name)(*map(int, counts), float(t)))
 
         formulas = {
             x: np.vectorize(partial(value, x)) for x in checks.FUNCTIONS if not only or x in only
         }
-        choices = ordinary(self.parameter_choices(), ())
-        return checks.report(formulas | {"backend": LABEL}, self.reference(), choices, False)
+        choices = ordinary(self._parameter_choices(), ())
+        return checks.report(formulas | {"backend": LABEL}, self._reference(), choices, False)
 
-    def verify_functions(
+    def _verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
         return checks.report(
-            candidate, self.reference(), self.parameter_choices(), compiled is None, True
+            candidate, self._reference(), self._parameter_choices(), compiled is None, True
         )
+
+
+hawkes = Hawkes
 
 
 def _time(t: Argument) -> Argument:

@@ -11,7 +11,7 @@ from flint import arb, arb_series
 
 from markopula.codegen.errors import LimitError
 
-from ..laws.base import TIME
+from ..laws.law import TIME
 from ..symbolic.algebra import tidy
 from ..symbolic.evaluation import Balls, Enclosed
 from ..symbolic.exponential import ExponentialPolynomial, Instant

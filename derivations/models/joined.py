@@ -16,11 +16,11 @@ from markopula.codegen.graph import INFINITY, Node, exp, log, maximum, minimum, 
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.verification.audit import Parameters
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.kernels.many import FEW_VARIABLES
 from ..data.frames import Labelled, matched, shared_labels
-from ..laws.base import TIME, Law
 from ..laws.kernel import LawKernel
+from ..laws.law import TIME, Law
 from ..laws.reading import MarginLike, read_margin
 from ..laws.status import STATUSES, Status
 from ..laws.survival import FromSurvival
@@ -34,9 +34,8 @@ from ..symbolic.parsing import is_list, read_formula
 from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
-from .base import Model
-from .core import time_symbols
 from .kernel import JointKernel
+from .model import Model, time_symbols
 
 Found = TypeVar("Found")
 _MOST_LISTED = 12
@@ -64,16 +63,8 @@ class JoinedModel(Model):
         return ranges_of(self._distinct)
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._ranges.free
-
-    @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._ranges.conditions
-
-    @property
-    def knots(self) -> list[float]:
-        return sorted({t for margin in self._distinct for t in margin.knots})
+    def _knots(self) -> list[float]:
+        return sorted({t for margin in self._distinct for t in margin._knots})
 
     @property
     def _distinct(self) -> list[Law]:
@@ -88,15 +79,15 @@ class JoinedModel(Model):
         """A row for each name, with its cdf at the times."""
         return np.array(self._each(lambda margin: margin.probabilities(times)))
 
-    def substituted(self, change: Change) -> Self:
-        margins = self._each(lambda margin: margin.substituted(change))
+    def _substituted(self, change: Change) -> Self:
+        margins = self._each(lambda margin: margin._substituted(change))
         return self._twin(margins=Labelled.of(margins, self.labels))
 
-    def market(self, parameters: Parameters) -> Market:
-        return self.remembered("market", lambda: self.reference().market(self.knots))
+    def _market(self, parameters: Parameters) -> Market:
+        return self._remembered("market", lambda: self._reference().market(self._knots))
 
     @abstractmethod
-    def reference(self) -> OfMargins: ...
+    def _reference(self) -> OfMargins: ...
 
     @abstractmethod
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
@@ -126,22 +117,22 @@ class JoinedModel(Model):
         return super()._joint(status, own)
 
     def _margin_at(self, name: str, firm: int, t: sp.Expr) -> sp.Expr:
-        return self.margins[firm].formula(name)(t)
+        return self.margins[firm]._formula(name)(t)
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
-        every, time = range(self.size), exact(t)
+        every, time = range(self._size), exact(t)
         if all(self._is_before_any_default(k, time, Status.DEFAULTED) for k in every):
-            return [sp.S.One, *[sp.S.Zero] * self.size]
+            return [sp.S.One, *[sp.S.Zero] * self._size]
         if time is sp.oo:
             return self._final_count()
-        formulas = self.remembered(
-            "counts", lambda: [self._count_in([k]) for k in range(self.size + 1)]
+        formulas = self._remembered(
+            "counts", lambda: [self._count_in([k]) for k in range(self._size + 1)]
         )
         return [_evaluable(x, [time])(t) for x in formulas]
 
     def _count_in(self, counts: Sequence[int]) -> Formula:
         """A formula has no value at a level of 0 or 1, so each case holds only names in doubt."""
-        spans = self.remembered("spans", lambda: self._each(_span))
+        spans = self._remembered("spans", lambda: self._each(_span))
 
         def during(first: sp.Expr, last: sp.Expr) -> Formula:
             firms = tuple(k for k, (a, b) in enumerate(spans) if a < last and first < b)
@@ -151,7 +142,7 @@ class JoinedModel(Model):
                 return Formula((TIME,), sp.Integer(bool(own)))
             if len(firms) == 1:
                 return Formula((TIME,), self._margin_at("cdf" if own[0] else "sf", firms[0], TIME))
-            return self.remembered((firms, own), lambda: self._count_among(firms, own))
+            return self._remembered((firms, own), lambda: self._count_among(firms, own))
 
         cases = []
         for first, last in pairwise(sorted({sp.S.Zero, sp.oo, *chain(*spans)})):
@@ -162,7 +153,7 @@ class JoinedModel(Model):
 
     def _final_count(self) -> list[sp.Expr]:
         """By inclusion and exclusion over the names that may never default."""
-        unsure = [k for k in range(self.size) if not self._is_sure_to_default(k)]
+        unsure = [k for k in range(self._size) if not self._is_sure_to_default(k)]
         if len(unsure) > _MOST_LISTED:
             raise LimitError(f"at an infinite time, at most {_MOST_LISTED} names may survive")
 
@@ -173,10 +164,10 @@ class JoinedModel(Model):
 
         sizes = range(len(unsure) + 1)
         sums = [sp.S.One, *(sp.Add(*map(ever, combinations(unsure, k))) for k in sizes[1:])]
-        return [sp.S.Zero] * (self.size - len(unsure)) + [exactly(m, sums) for m in sizes]
+        return [sp.S.Zero] * (self._size - len(unsure)) + [exactly(m, sums) for m in sizes]
 
     def _kth_default(self, k: int) -> Law:
-        is_sure = sum(map(self._is_sure_to_default, range(self.size))) >= k
+        is_sure = sum(map(self._is_sure_to_default, range(self._size))) >= k
         never = sp.S.Zero if is_sure else sp.Add(*self._final_count()[:k])
         # Inside an integral, a threshold would be found again at every node.
         fewer = self._count_in(range(k))
@@ -187,7 +178,7 @@ class JoinedModel(Model):
     ) -> Formula:
         if len(firms) > 1:
             return _evaluable(self._joined(status, firms, times), list(point.values()))
-        return self.margins[firms[0]].formula(list(STATUSES)[status]).renamed(times, times)
+        return self.margins[firms[0]]._formula(list(STATUSES)[status]).renamed(times, times)
 
     @abstractmethod
     def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
@@ -198,22 +189,22 @@ class JoinedModel(Model):
     ) -> Array:
         margins = self._with_numbers(parameters).margins
         columns = zip(margins, self._levels(size, rng).T, strict=True)
-        return np.column_stack([margin.quantiles(u) for margin, u in columns])
+        return np.column_stack([margin._quantiles(u) for margin, u in columns])
 
     def _margin_outlines(self) -> Iterator[str]:
         for margin in self._distinct[:_MOST_LISTED]:
             names = ", ".join(
                 x for x, own in zip(self.firms, self.margins, strict=True) if own is margin
             )
-            yield prose(f"F_k, for k = {names}, is the cdf of the {margin.description}:")
-            yield from margin.outline()
+            yield prose(f"F_k, for k = {names}, is the cdf of the {margin._description}:")
+            yield from margin._outline()
         if len(self._distinct) > _MOST_LISTED:
             yield "The other names' laws are in the code below."
 
 
 def _span(law: Law) -> tuple[sp.Expr, sp.Expr]:
     """The last time at which a default is impossible, and the first at which it is sure."""
-    dates = [*(read_formula(t, "a time") for t in law.knots), *([sp.oo] if law.obstacle else [])]
+    dates = [*(read_formula(t, "a time") for t in law._knots), *([sp.oo] if law._obstacle else [])]
     *_, start = sp.S.Zero, *takewhile(lambda t: law.cdf(t) == 0, dates)
     end = law.support[1]
     return start, end if end.is_number else sp.oo
@@ -227,10 +218,10 @@ def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
 def joint_density(copula: Copula, margins: Sequence[Law], times: Sequence[sp.Dummy]) -> Formula:
     """The copula's density at the margins' cdfs, times their densities."""
     levels, densities = (
-        [margin.formula(name)(t) for margin, t in zip(margins, times, strict=True)]
+        [margin._formula(name)(t) for margin, t in zip(margins, times, strict=True)]
         for name in ("cdf", "pdf")
     )
-    own = copula.formula(tuple(range(len(times)))).renamed(times, levels)
+    own = copula._formula(tuple(range(len(times)))).renamed(times, levels)
     return own.with_result(own.result * sp.Mul(*densities))
 
 

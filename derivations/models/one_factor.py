@@ -15,7 +15,7 @@ from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.runtime import has_jit
 
 from ..data.frames import matched, shared_labels
-from ..laws.base import TIME
+from ..laws.law import TIME
 from ..laws.reading import MarginLike
 from ..laws.status import Status
 from ..laws.symmetric import Normal, Student
@@ -65,26 +65,26 @@ class OneFactor(JoinedModel):
                 raise ModelError("the correlation must lie from 0 to 0.9999")
             return
         self._given_loadings = tuple(loadings) if loadings is not None and is_list(loadings) else ()
-        if len(self._given_loadings) != self.size:
-            raise ModelError(f"give a list with a loading for each of the {self.size} names")
+        if len(self._given_loadings) != self._size:
+            raise ModelError(f"give a list with a loading for each of the {self._size} names")
         if not (self.loadings**2 <= float(HIGHEST_CORRELATION)).all():
             raise ModelError("a loading must lie from -0.9999 to 0.9999")
 
     def __repr__(self) -> str:
         own = "a loading for each" if self._given_loadings else f"correlation={self._rho}"
-        return f"<{self.description} of {self.size} names: {own}>"
+        return f"<{self._description} of {self._size} names: {own}>"
 
     @cached_property
     def loadings(self) -> Array:
         """Of each name on the factor, as doubles."""
         if self.correlation is None:
             return np.array([real_number(x, "a loading") for x in self._given_loadings])
-        return np.full(self.size, np.sqrt(self.correlation))
+        return np.full(self._size, np.sqrt(self.correlation))
 
     @cached_property
     def _exact_loadings(self) -> list[sp.Expr]:
         own = [read_formula(x, "a loading") for x in self._given_loadings]
-        return own or [sp.sqrt(self._rho)] * self.size
+        return own or [sp.sqrt(self._rho)] * self._size
 
     @property
     @abstractmethod
@@ -103,13 +103,18 @@ class OneFactor(JoinedModel):
     @property
     def _is_compiled(self) -> bool:
         """For many unequal names, machine code is worth the second that numba takes to start."""
-        return self.size > _MOST_IN_NUMPY and has_jit()
+        return self._size > _MOST_IN_NUMPY and has_jit()
 
-    def count_law(self, times: Array, most: int | None = None) -> Array:
-        """The last column may stand for `most` defaults or more."""
-        return self._on_nodes(self._defaulted(times), most or self.size, None, None)
+    def _count_law(self, times: Array) -> Array:
+        return self._capped_law(times, self._size)
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+    def _capped_law(self, times: Array, most: int) -> Array:
+        """The last column stands for `most` defaults or more."""
+        return interpolated(
+            lambda some: self._on_nodes(self._defaulted(some), most, None, None), times, self._knots
+        )
+
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
         def recursion(chances: Array, most: int) -> Array:
             if self._is_compiled:
                 return spread_losses(levels.targets, chances)
@@ -118,7 +123,7 @@ class OneFactor(JoinedModel):
         def law(some: Array) -> Array:
             return self._on_nodes(self._defaulted(some), len(levels) - 1, recursion, levels.enough)
 
-        return interpolated(law, times, self.knots)
+        return interpolated(law, times, self._knots)
 
     def _loading_line(self) -> str:
         if not self._given_loadings:
@@ -140,7 +145,9 @@ class OneFactor(JoinedModel):
         return Formula(tuple(times), over_factor(self._law, sp.Mul(*chances)), steps)
 
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        chances, steps = self.remembered(("given factor", firms), lambda: self._counts_given(firms))
+        chances, steps = self._remembered(
+            ("given factor", firms), lambda: self._counts_given(firms)
+        )
         return Formula(
             (TIME,), over_factor(self._law, sp.Add(*(chances[k] for k in counts))), steps
         )

@@ -15,8 +15,8 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.program import library, table
 from markopula.codegen.runtime import student_law, student_levels
 
-from ..copulas.base import Copula
-from ..copulas.core import Given
+from ..copulas.copula import Copula
+from ..copulas.square import Given
 from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike
 from ..laws.status import Status
@@ -63,7 +63,7 @@ class StudentFactor(OneFactor):
     array([0.799214, 0.167118, 0.033668])
     """
 
-    description = "one-factor Student model"
+    _description = "one-factor Student model"
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class StudentFactor(OneFactor):
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
         nu = float(self._nu)
-        latent = self._latent(rng.standard_t(nu, (size, 1)), rng.standard_t(nu, (size, self.size)))
+        latent = self._latent(rng.standard_t(nu, (size, 1)), rng.standard_t(nu, (size, self._size)))
         return np.transpose(
             [student_levels(nu, *x) for x in zip(self.loadings, latent.T, strict=True)]
         )
@@ -104,17 +104,17 @@ class StudentFactor(OneFactor):
     def _copula_of(self, firms: Sequence[int]) -> Copula:
         return StudentFactorCopula(self._law, [self._exact_loadings[k] for k in firms])
 
-    def seen_from(self, history: History) -> NoReturn:
+    def _seen_from(self, history: History) -> NoReturn:
         raise LimitError("jumps and hedges are not available under a Student factor")
 
-    def kernel(self) -> JointKernel:
-        return _CountKernel(self._each(lambda x: x.kernel()), [self._nu, *self._exact_loadings])
+    def _kernel(self) -> JointKernel:
+        return _CountKernel(self._each(lambda x: x._kernel()), [self._nu, *self._exact_loadings])
 
-    def reference(self) -> OfMargins:
-        margins = self._each(lambda margin: margin.reference())
+    def _reference(self) -> OfMargins:
+        margins = self._each(lambda margin: margin._reference())
         return OfStudentFactor(FromStudentFactor(self._nu, self._exact_loadings), margins)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         text = (
             "Name k has defaulted by time t if a_k*Z + sqrt(1 - a_k^2)*E_k lies below its own "
             "quantile at F_k(t). Z and each E_k are independent, and have Student's law:"
@@ -139,29 +139,29 @@ class StudentFactorCopula(Copula):
         self._law, self._loadings = law, loadings
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
         return {}
 
-    def substituted(self, change: Change) -> Self:
+    def _substituted(self, change: Change) -> Self:
         return self._twin()
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromStudentFactor(self._law.nu, self._loadings)
 
-    def kernel(self) -> NoReturn:
+    def _kernel(self) -> NoReturn:
         raise LimitError(_NOT_COMPILED)
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
         return type(self)(self._law, [self._loadings[k] for k in variables])
 
-    def _derive(self, given: Given) -> Formula:
+    def _cdf_formula(self, given: Given) -> Formula:
         law, steps, parts = self._law, [], []
-        for k, (loading, u) in enumerate(zip(self._loadings, self.levels, strict=True)):
+        for k, (loading, u) in enumerate(zip(self._loadings, self._levels, strict=True)):
             steps.append((x := sp.Dummy(f"x_{k + 1}", real=True), _threshold(law, loading, u)))
             status = Status.DEFAULTS_NOW if k in given else Status.DEFAULTED
             parts.append(given_factor(law, loading, x, status))
         densities = sp.Mul(*(over_factor(law, parts[k]) for k in given))
-        return Formula(self.levels, over_factor(law, sp.Mul(*parts)) / densities, steps)
+        return Formula(self._levels, over_factor(law, sp.Mul(*parts)) / densities, steps)
 
 
 class _CountKernel(JointKernel):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
 
@@ -13,6 +14,7 @@ from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
 from markopula.codegen.precision import exclusive, mp
+from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
@@ -20,14 +22,14 @@ from ..parametric import Change, Parametric
 from ..reference.chain import numbers
 from ..reference.contracts import Figures
 from ..reference.interest import ZeroRates
-from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.evaluation import Cancelling, evaluate, is_costly
 from ..symbolic.formulas import Formula
+from ..symbolic.implicit import MatrixExponential
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges
 from ..verification.candidates import Candidate
 from ..verification.contracts import check_figures
-from .compiled import CompiledPrices, figure_formula
 from .discount import Curve, Interest, read_curve
 
 # A date that is written as a number, such as 20281220, lies above this.
@@ -66,12 +68,12 @@ class Contract(Parametric):
 
     def __init__(self, **given: Any) -> None:
         """`given` holds the arguments from which the subclass can be built again."""
-        self.description = f"{type(self).__name__} contract"
+        self._description = f"{type(self).__name__} contract"
         curve = read_curve(given["rate"])
         given = {name: x for name, x in given.items() if not (curve and name == "rate")}
         self._terms = {name: read_term(name, given[name]) for name in self._names_of_terms(given)}
         if isinstance(model := given.get("model"), Parametric):
-            own = {x.name: x for x in model.free}
+            own = {x.name: x for x in model._free}
             for name in (name for name in self._terms if isinstance(given[name], str)):
                 term = self._terms[name]
                 self._terms[name] = term.xreplace(
@@ -83,7 +85,7 @@ class Contract(Parametric):
         required = {name: (x, self.ranges[name]) for name, x in self._terms.items()}
         self._ranges = Ranges(required, hold_at_zero=True)
         if isinstance(model, Parametric):
-            self._ranges.include(model.free, model.conditions)
+            self._ranges.include(model._free, model._conditions)
 
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
         return [name for name in self.ranges if name in given]
@@ -112,33 +114,25 @@ class Contract(Parametric):
         return CompiledPrices(self, backend, name)
 
     @abstractmethod
-    def _reference(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
+    def _reference_figures(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
         """At least this figure, in mpmath, from the numbers of the terms and from the model."""
 
-    @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._ranges.free
-
-    @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._ranges.conditions
-
-    def substituted(self, change: Change) -> Self:
+    def _substituted(self, change: Change) -> Self:
         given = self._given | {name: term.xreplace(change) for name, term in self._terms.items()}
         for name, value in given.items():
             if isinstance(value, dict):
                 given[name] = {key: amount.xreplace(change) for key, amount in value.items()}
-            elif isinstance(value, Parametric) and value.free.keys() & change.keys():
-                given[name] = value.substituted(change)
+            elif isinstance(value, Parametric) and value._free.keys() & change.keys():
+                given[name] = value._substituted(change)
         return type(self)(**given)
 
-    def printed(self) -> dict[str, Formula]:
+    def _printed(self) -> dict[str, Formula]:
         return {
             rf"\text{{{x.replace('_', ' ')}}}": Formula((), figure_formula(self, x))
             for x in self.figures
         }
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         model = self._given.get("model")
         simple = (x for x in self._given.items() if isinstance(x[1], str | int | None))
         terms = {name: repr(x) for name, x in simple if name != "firm"}
@@ -146,18 +140,18 @@ class Contract(Parametric):
         terms |= {name: plain(x) for name, x in self._terms.items()}
         found = ["Its terms are:", display(f"{name} = {x}" for name, x in terms.items())]
         if isinstance(model, Parametric):
-            found += [prose(f"It is priced on the {model.description}."), *model.outline()]
+            found += [prose(f"It is priced on the {model._description}."), *model._outline()]
         return found
 
     @exclusive
-    def exactly(self, name: str, /, **values: float) -> sp.Expr:
-        return evaluate(getattr(self.at_doubles(values), name)(), 17)
+    def _exactly(self, name: str, /, **values: float) -> sp.Expr:
+        return evaluate(getattr(self._at_doubles(values), name)(), 17)
 
-    def verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
-        formulas = {figure: partial(self.exactly, figure) for figure in self.figures}
+    def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+        formulas = {figure: partial(self._exactly, figure) for figure in self.figures}
         return self._report(formulas | {"backend": "formulas", "_EXACT": self.figures}, True)
 
-    def verify_functions(
+    def _verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
         return self._report(candidate, compiled is not None)
@@ -169,21 +163,19 @@ class Contract(Parametric):
             terms, own = numbers(self._terms, dict(at)), self._interest
             rate = own.reference() if isinstance(own, Curve) else ZeroRates.flat(terms["rate"])
             terms["rate"] = rate
-            return self._reference(terms, dict(at), figure)
+            return self._reference_figures(terms, dict(at), figure)
 
         def reference(figure: str, /, **at: Any) -> Any:
             wanted = figure if self._curve or is_costly(figure_formula(self, figure)) else ""
             return priced(mp.prec, tuple(at.items()), wanted)[figure]
 
         candidate = Candidate.of(given, self.figures)
-        bounds = Candidate.of(given, [f"{figure}_rounding" for figure in self.figures]).functions
         audit = candidate.audit(list_missing=not is_own)
         check_figures(
             audit,
             {figure: partial(reference, figure) for figure in self.figures},
-            self.parameter_choices(),
+            self._parameter_choices(),
             any(figure_formula(self, figure).is_Float for figure in self.figures),
-            {name.removesuffix("_rounding"): bound for name, bound in bounds.items()},
             candidate.exact,
         )
         return audit.report(candidate.label)
@@ -196,4 +188,30 @@ class Contract(Parametric):
 
     def __repr__(self) -> str:
         terms = (f"{name}={x}" for name, x in (self._curve | self._terms).items())
-        return f"<{self.description}: {', '.join(terms)}>"
+        return f"<{self._description}: {', '.join(terms)}>"
+
+
+def figure_formula(contract: Contract, figure: str) -> sp.Expr:
+    def derive() -> sp.Expr:
+        return getattr(contract, figure)().replace(Cancelling, lambda inner: inner)
+
+    return contract._remembered(figure, derive)
+
+
+@stored
+class CompiledPrices(Compiled):
+    """A figure that is an integral or a matrix exponential is derived again for each value."""
+
+    def __init__(self, contract: Contract, backend: Backend, name: str) -> None:
+        made = []
+        for figure in contract.figures:
+            with suppress(LimitError):
+                formula, words = figure_formula(contract, figure), figure.replace("_", " ")
+                if not (is_costly(formula) or formula.has(MatrixExponential)):
+                    made.append(contract._measure_function(figure, f"The {words}.", [formula]))
+        program = contract._program(made, outline=contract._outline())
+        super().__init__(program, backend, contract.figures, name, contract)
+        self._name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._origin, self.backend, self._name)

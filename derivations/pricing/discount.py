@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +15,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError
 from markopula.codegen.runtime import in_memory
+from markopula.codegen.storing import stored
 from markopula.codegen.verification import UnresolvedError
 
 from ..reference.interest import ZeroRates
@@ -57,6 +58,7 @@ class Piece(NamedTuple):
     forward: sp.Expr
 
 
+@stored
 class ZeroCurve(Curve):
     """The forward rate is constant up to each date, and keeps its last value after that."""
 
@@ -120,6 +122,7 @@ class ZeroCurve(Curve):
         return ZeroRates.of(self._exact)
 
 
+@stored
 class FlatCurve(ZeroCurve):
     """One rate, of any size."""
 
@@ -128,6 +131,7 @@ class FlatCurve(ZeroCurve):
         self.forwards = np.array([rate])
 
 
+@stored
 class DiscountFunction(Curve):
     def __init__(self, function: Callable[[float], float]) -> None:
         self._function = function
@@ -196,3 +200,44 @@ def as_curve(interest: Interest) -> Curve:
 
 def discount_factor(interest: Interest, t: sp.Expr) -> sp.Expr:
     return interest.factor(t) if isinstance(interest, Curve) else sp.exp(-interest * t)
+
+
+def vasicek(speed: float, mean: float, volatility: float, start: float) -> Callable[[float], float]:
+    """The bond prices of `dr = speed (mean - r) dt + volatility dW`, to give as a `rate`.
+
+    A contract is then priced as if the rate were independent of the defaults.
+
+    Parameters
+    ----------
+    speed, mean, volatility, start : float
+        The speed and the volatility are not negative.
+
+    Returns
+    -------
+    callable
+        From a time to its discount factor.
+
+    Examples
+    --------
+    >>> round(vasicek(0.5, 0.05, 0.02, 0.03)(2), 6)
+    0.928257
+    """
+    given = {"speed": speed, "mean": mean, "volatility": volatility, "start": start}
+    a, b, sigma, r = (real_number(value, name) for name, value in given.items())
+    if min(a, sigma) < 0:
+        raise ModelError("the speed and the volatility must not be negative")
+    return partial(_vasicek_bond, a, b, sigma, r)
+
+
+@stored
+def _vasicek_bond(a: float, b: float, sigma: float, r: float, t: float) -> float:
+    """The integral of the rate is normal. Kummer's function keeps the digits at a low speed."""
+    from scipy.special import hyp1f1
+
+    x = a * t
+    spent = b * t + (r - b) * t * hyp1f1(1, 2, -x)
+    if x < 1:
+        share = (2 * hyp1f1(1, 4, -2 * x) - hyp1f1(1, 4, -x)) / 3
+    else:
+        share = (x + 2 * math.expm1(-x) - math.expm1(-2 * x) / 2) / x**3
+    return math.exp(sigma**2 * t**3 * share / 2 - spent)

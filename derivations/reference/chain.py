@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from markopula.codegen.precision import mp
+from markopula.codegen.storing import stored
 from markopula.codegen.verification import UnresolvedError
 
 from .balls import Ball, resolved
@@ -33,6 +34,7 @@ class Status(IntEnum):
 Event = tuple[Any, int, Status]
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Definition:
     """A chain as its user gave it: rates by state, the start, and each firm's states of default."""

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
-from ..copulas.base import Copula
 from ..copulas.builders import from_joint
+from ..copulas.copula import Copula
 from ..data.frames import matched, shared_labels
+from ..laws.law import Law
 from ..symbolic.binding import as_result
 from ..symbolic.formulas import Argument, Formula, applied, power
 from ..symbolic.parsing import read_formula
@@ -26,7 +27,7 @@ from .recursion import Compound
 _ROUNDING = 1e-9
 
 
-class CreditRiskPlus:
+class CreditRiskPlus(Law):
     """The loss of a portfolio whose names default as Poisson counts, given gamma factors.
 
     Name n has the mean count `probabilities[n] * sum(weights[n] * X)`, where the factors X are
@@ -53,6 +54,8 @@ class CreditRiskPlus:
     >>> loss.pmf([0, 1, 2]).round(4), round(loss.mean(), 9)
     (array([0.7561, 0.0658, 0.0043]), 0.7)
     """
+
+    _description = "CreditRisk+ loss"
 
     def __init__(
         self,
@@ -143,10 +146,7 @@ class CreditRiskPlus:
         -------
         ndarray or float
         """
-        u = _points(level)
-        if not ((u > 0) & (u < 1)).all():
-            raise ArgumentError("the level must lie strictly between 0 and 1")
-        return self._law.quantiles(u, 1 - u)[()]
+        return self._of_level("ppf", level)  # type: ignore[no-any-return]
 
     def mean(self) -> float:
         """The expected loss.
@@ -241,15 +241,35 @@ class CreditRiskPlus:
                 total += c * sp.rf(shape, k) / shape**k * (first - last)
         return as_result(total)
 
-    def value_at_risk(self, level: sp.Expr) -> float:
-        return float(self._law.quantiles(*(np.array(float(x)) for x in (level, 1 - level))))
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
 
-    def expected_shortfall(self, level: sp.Expr) -> float:
-        quantile = self.value_at_risk(level)
-        return quantile + self._law.excess(int(quantile)) / float(1 - level)
+    @property
+    def _obstacle(self) -> str:
+        return "a CreditRisk+ loss takes only whole values"
 
-    def __dir__(self) -> list[str]:
-        return [x for x in super().__dir__() if x not in ("value_at_risk", "expected_shortfall")]
+    def _point_formula(self, name: str) -> Formula:
+        raise LimitError(f"{self._obstacle}, and has no formula but its generating_function")
+
+    def _of_level(self, name: str, u: Any) -> Any:
+        """An exact level keeps its distance from 1."""
+        sides = (_points(u), _points(1 - u if isinstance(u, sp.Expr) else 1 - _points(u)))
+        if not (np.minimum(*sides) > 0).all():
+            raise ArgumentError("the level must lie strictly between 0 and 1")
+        return self._law.quantiles(*sides[:: 1 if name == "ppf" else -1])[()]
+
+    def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
+        return x + self._law.excess(round(float(x))) / tail
+
+    def _quantiles(self, levels: Array) -> Array:
+        return np.asarray(self.ppf(levels))
+
+    def _probabilities(self, times: Array) -> Array:
+        return np.asarray(self.cdf(times))
+
+    def _repr_latex_(self) -> None:
+        return None
 
     @cached_property
     def _exact_variances(self) -> list[sp.Expr]:

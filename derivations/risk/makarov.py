@@ -89,15 +89,15 @@ def _closed(first: Leg, second: Leg, level: sp.Expr) -> tuple[sp.Expr, sp.Expr] 
     """The extremes lie where the two quantile functions are equally steep, or at an end."""
     (a, v), (b, w) = first, second
     if isinstance(a, Symmetric) and isinstance(b, Symmetric):
-        if a.standard != b.standard or first.width != second.width:
+        if a._standard != b._standard or first.width != second.width:
             return None
-        centre = v * a.typical[0] + w * b.typical[0]
-        best, worst = (centre + 2 * first.width * a.standard.ppf((level + k) / 2) for k in (0, 1))
+        centre = v * a._typical[0] + w * b._typical[0]
+        best, worst = (centre + 2 * first.width * a._standard.ppf((level + k) / 2) for k in (0, 1))
         return best, worst
     if isinstance(a, Weibull) and isinstance(b, Weibull) and a.shape == b.shape == 1:
         power = sp.S.One
-    elif isinstance(a, Lomax) and isinstance(b, Lomax) and a.tail_powers == b.tail_powers:
-        power = a.tail_powers[1] / (a.tail_powers[1] + 1)
+    elif isinstance(a, Lomax) and isinstance(b, Lomax) and a._tail_powers == b._tail_powers:
+        power = a._tail_powers[1] / (a._tail_powers[1] + 1)
     else:
         return None
     if not (first.is_long and second.is_long):
@@ -105,4 +105,4 @@ def _closed(first: Leg, second: Leg, level: sp.Expr) -> tuple[sp.Expr, sp.Expr] 
     ratio = (first.width / second.width) ** power
     tails = (1 - level) * ratio / (1 + ratio), (1 - level) / (1 + ratio)
     best = sp.Max(first.width, second.width) * v * a.ppf(level) / first.width
-    return best, v * a.formula("isf")(tails[0]) + w * b.formula("isf")(tails[1])
+    return best, v * a._formula("isf")(tails[0]) + w * b._formula("isf")(tails[1])

@@ -10,7 +10,7 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError, warn
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..data.frames import matched, shared_labels
 from ..data.ratings import credit_order, rank
 from ..models.markov.chain import Chain
@@ -101,8 +101,8 @@ def _row(given: Any) -> list[sp.Expr]:
 
 def _of_chain(chain: Chain, horizon: sp.Expr) -> tuple[list[sp.Expr], list[int]]:
     """The row in doubles, as a loaded matrix has no more digits, and its order of credit."""
-    process = chain.process
-    if chain.free or list(map(len, process.defaulted)) != [1]:
+    process = chain._process
+    if chain._free or list(map(len, process.defaulted)) != [1]:
         raise ModelError("a rating chain has one firm, no free parameter, and one state of default")
     ((failed,),) = process.defaulted
     rated = [k for k in range(len(chain.states)) if k != failed]

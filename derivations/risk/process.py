@@ -5,8 +5,9 @@ from __future__ import annotations
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.storing import stored
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..copulas.families.cir import Cir
 from ..copulas.families.gaussian import Gaussian
 from ..laws import symmetric
@@ -19,6 +20,7 @@ _S, _T = sp.symbols("s t", positive=True, cls=sp.Dummy)
 _X, _Y = sp.symbols("x y", real=True, cls=sp.Dummy)
 
 
+@stored
 class MarkovProcess:
     """The process that has given margins, and a given copula at each two times.
 
@@ -46,16 +48,15 @@ class MarkovProcess:
         if not (isinstance(copula, Copula) and copula.dimension == 2):
             raise ModelError("give a copula of two variables, and a law")
         (margin,) = read_continuous([margin])
-        if not {"s", "t"} <= {x.name for x in copula.free} or "s" in map(str, margin.free):
+        if not {"s", "t"} <= {x.name for x in copula._free} or "s" in map(str, margin._free):
             raise ModelError("the copula needs the free times s and t, and the margin at most t")
         self._copula, self._margin = copula, margin
         if not isinstance(copula, Cir):
             _check_markov(copula)
 
     def __repr__(self) -> str:
-        return (
-            f"<Markov process of the {self._copula.description} and the {self._margin.description}>"
-        )
+        copula, margin = self._copula._description, self._margin._description
+        return f"<Markov process of the {copula} and the {margin}>"
 
     def transition(self, s: Argument, x: Argument, t: Argument, y: Argument) -> sp.Expr:
         """The probability of a value of at most y at time t, given the value x at time s.
@@ -72,8 +73,8 @@ class MarkovProcess:
             raise ArgumentError("the times must satisfy 0 < s < t")
         levels, steps = sp.symbols("u v", positive=True, cls=sp.Dummy), []
         for level, time, value in zip(levels, (_S, _T), (_X, _Y), strict=True):
-            steps.append((level, _timed(self._margin.on_line("cdf")(value), time)))
-        own = self._copula.formula((0,)).renamed(levels, levels)
+            steps.append((level, _timed(self._margin._on_line("cdf")(value), time)))
+        own = self._copula._formula((0,)).renamed(levels, levels)
         steps += [(symbol, _timed(value)) for symbol, value in own.steps]
         return Formula((_S, _X, _T, _Y), _timed(own.result), steps)(s, x, t, y)
 
@@ -108,15 +109,15 @@ class MarkovProcess:
         if exact(t).is_nonpositive:
             raise ArgumentError("the time must be positive")
         u, y = sp.Dummy("u", positive=True), sp.Dummy("y", real=True)
-        copula, cdf = self._copula, _timed(self._margin.on_line("cdf")(_X))
+        copula, cdf = self._copula, _timed(self._margin._on_line("cdf")(_X))
         if isinstance(copula, Gaussian):
-            speed = -_timed(copula.common_correlation).diff(_T).xreplace({_S: _T})
+            speed = -_timed(copula._common_correlation).diff(_T).xreplace({_S: _T})
             own = symmetric.Normal()
             quantile, density, pull, variance = own.ppf(u), own.pdf(y), -y, sp.S(2)
         elif isinstance(copula, Cir):
             shape, speed = copula.parameters["shape"], copula.parameters["speed"]
             density = y ** (shape - 1) * sp.exp(-y) / sp.gamma(shape)
-            quantile, pull, variance = copula.quantile(u), shape - y, 2 * y
+            quantile, pull, variance = copula._quantile(u), shape - y, 2 * y
         else:
             raise LimitError("only a Gaussian or a CIR copula is known to come from a diffusion")
         pdf = cdf.diff(_X)
@@ -129,6 +130,9 @@ class MarkovProcess:
         return Formula((_T, _X), result, [(u, cdf), (y, quantile)])(t, x)
 
 
+markov_process = MarkovProcess
+
+
 def _timed(value: sp.Expr, t: sp.Expr = _T) -> sp.Expr:
     times = {"s": _S, "t": t}
     own = (x for x in value.free_symbols if x.name in times and not x.is_Dummy)
@@ -136,16 +140,16 @@ def _timed(value: sp.Expr, t: sp.Expr = _T) -> sp.Expr:
 
 
 def _check_markov(copula: Copula) -> None:
-    others = {x: allowed for x, allowed in copula.free.items() if x.name not in ("s", "t")}
+    others = {x: allowed for x, allowed in copula._free.items() if x.name not in ("s", "t")}
     values = Space(others).moderate()[-1]
 
     def between(s: int, t: int) -> Copula:
         at = {"s": s / 4, "t": t / 4} | values
-        return copula.substituted({x: sp.Rational(at[x.name]) for x in copula.free})
+        return copula._substituted({x: sp.Rational(at[x.name]) for x in copula._free})
 
     first, second, whole = between(1, 2), between(2, 5), between(1, 5)
     if isinstance(copula, Gaussian):
-        a, b, c = (getattr(x, "common_correlation") for x in (first, second, whole))  # noqa: B009
+        a, b, c = (getattr(x, "_common_correlation") for x in (first, second, whole))  # noqa: B009
         gap = a * b - c
     else:
         gap = first.markov_product(second).cdf("3/10", "3/5") - whole.cdf("3/10", "3/5")

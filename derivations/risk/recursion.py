@@ -13,6 +13,7 @@ import numpy as np
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 from markopula.codegen.runtime import has_jit, jit
+from markopula.codegen.storing import stored
 
 _MOST_LOSSES, _MOST_STEPS = 5 * 10**7, 10**11
 # For more steps, machine code is worth the second that numba takes to compile it once.
@@ -22,6 +23,7 @@ _LEFT_OUT, _LEAST = 1e-17, 1e-290
 _RESCALE = 2.0**600
 
 
+@stored
 class Compound:
     """`means` has a row for each of the `sizes`, and a column for each factor."""
 

@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, EstimationError
+from markopula.codegen.storing import stored
 
 from ..data.observations import Observations, read_observations, refuse_cells
 from ..estimation.samples import checked_sample
-from ..laws.base import Law
+from ..laws.law import Law
 from ..laws.reading import MarginLike, read_continuous
 from ..symbolic.parsing import Rate, real_number
 from .sums import read_level
 
 
+@stored
 @dataclass(frozen=True)
 class QuantileCurve:
     """A quantile of the second variable as a function of the first. Call it with an array.
@@ -38,7 +40,7 @@ class QuantileCurve:
         first, second = self._margins
         u = first.probabilities(x) if isinstance(first, Law) else np.interp(x, *first)  # type: ignore[arg-type]
         v = ndtr(self.intercept + self.slope * ndtri(u))
-        return second.quantiles(v) if isinstance(second, Law) else np.interp(v, *second[::-1])
+        return second._quantiles(v) if isinstance(second, Law) else np.interp(v, *second[::-1])
 
 
 def quantile_regression(

@@ -11,8 +11,9 @@ import sympy as sp
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, LimitError, MarkopulaError, warn
 from markopula.codegen.runtime import has_jit, random_generator, whole_number
+from markopula.codegen.storing import stored
 
-from ..copulas.base import Copula
+from ..copulas.copula import Copula
 from ..joint.integrals import Leg
 
 DRAWS, _MOST_DRAWS = 2**18, 2**32
@@ -25,8 +26,9 @@ _BLOCK = 2**14
 _MOST_IN_NUMPY = 2**23
 
 
-class Simulated(float):
-    """A float from simulation.
+@stored
+class Simulated(sp.Float):  # type: ignore[misc]
+    """A `Float` from simulation.
 
     Attributes
     ----------
@@ -36,12 +38,17 @@ class Simulated(float):
     standard_error: float
 
     def __new__(cls, value: float, standard_error: float = math.nan) -> Self:
-        number = super().__new__(cls, value)
+        number: Self = super().__new__(cls, float(value), precision=53)
         number.standard_error = standard_error
         return number
 
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return type(self), (float(self), self.standard_error)
+
     def __repr__(self) -> str:
         return f"{float(self):.6g} (simulated, standard error {self.standard_error:.2g})"
+
+    __str__ = __repr__
 
 
 def simulated(
@@ -65,8 +72,8 @@ def simulated(
         warn("a tail has no variance, so the standard error of the shortfall is only a guide")
     is_large = each * _REPLICATES * len(legs) > _MOST_IN_NUMPY and has_jit()
     backend: Any = "numba" if is_large else "numpy"
-    fast = copula.remembered(("compiled", backend), lambda: copula.compile(backend))
-    quantiles = [(side * float(leg.weight), leg.law.quantiles) for leg in legs]
+    fast = copula._remembered(("compiled", backend), lambda: copula.compile(backend))
+    quantiles = [(side * float(leg.weight), leg.law._quantiles) for leg in legs]
     rows = _BLOCK if chunks is None else whole_number("chunks", chunks, 1)
     kept = min(int(2 * each * tail) + 100, each)
     tasks = [

@@ -11,8 +11,8 @@ from ..data.frames import labelled, matched
 from ..joint.integrals import both, quadrant_of
 from ..joint.law import JointLaw, read_pair
 from ..laws.backed import level_of, of_law
-from ..laws.base import Law
 from ..laws.combined import Maximum
+from ..laws.law import Law
 from ..symbolic.binding import as_result
 from ..symbolic.evaluation import Sealed, evaluate
 from ..symbolic.parsing import Rate, is_list, read_formula, shown

@@ -13,23 +13,22 @@ from ..joint.correlation import ellipsoid, is_elliptical
 from ..joint.integrals import Leg, quadrant_of, sum_excess, sum_tail
 from ..joint.law import JointLaw
 from ..laws import symmetric
-from ..laws.base import Law
 from ..laws.classical import Normal, Student
+from ..laws.law import Law
 from ..laws.moments import if_finite
 from ..laws.reading import is_law, read_law
 from ..symbolic.binding import Stationary, as_result
 from ..symbolic.evaluation import Sealed
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from ..symbolic.root import Root
-from .credit_risk_plus import CreditRiskPlus
 from .simulation import DRAWS, Simulated, simulated
 
-Loss: TypeAlias = Law | JointLaw | CreditRiskPlus
+Loss: TypeAlias = Law | JointLaw
 _HELP = """{}
 
     Parameters
     ----------
-    law : Law, JointLaw or CreditRiskPlus
+    law : Law or JointLaw
         Of the losses. For returns, give negative weights.
     level : number, str or sympy.Expr
         A probability between 0 and 1, such as 0.99.
@@ -40,9 +39,9 @@ _HELP = """{}
 
     Returns
     -------
-    sympy.Expr or float
+    sympy.Expr
         A closed form, or for two variables an exact root or integral, which `float` evaluates.
-        For more variables it is else a float from quasi-Monte Carlo, with a `standard_error`.
+        For more variables it is else a `Float` from quasi-Monte Carlo, with a `standard_error`.
     """
 
 
@@ -54,10 +53,8 @@ def value_at_risk(
     size: int = DRAWS,
     rng: Seed = 0,
     chunks: int | None = None,
-) -> sp.Expr | float:
+) -> sp.Expr:
     at = read_level(level)
-    if isinstance(law, CreditRiskPlus):
-        return law.value_at_risk(_without(weights, at))
     joint, legs = _position(law, weights)
     if joint is None:
         return as_result(sp.Add(*(_quantile(leg, at) for leg in legs)))
@@ -74,10 +71,8 @@ def expected_shortfall(
     size: int = DRAWS,
     rng: Seed = 0,
     chunks: int | None = None,
-) -> sp.Expr | float:
+) -> sp.Expr:
     at = read_level(level)
-    if isinstance(law, CreditRiskPlus):
-        return law.expected_shortfall(_without(weights, at))
     (joint, legs), x = _position(law, weights), sp.Dummy("q", real=True)
     powers, what = [leg.tail_power for leg in legs], "the expected shortfall"
     if joint is not None and joint.dimension > 2:
@@ -114,12 +109,6 @@ def read_legs(margins: Sequence[Law], weights: Any, labels: Sequence[str] = ()) 
     return list(map(Leg, margins, read))
 
 
-def _without(weights: object, level: sp.Expr) -> sp.Expr:
-    if weights is not None or not level.is_number:
-        raise ArgumentError("CreditRisk+ takes a number for the level, and no weights")
-    return level
-
-
 def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
     """The legs that count, and their joint law. There is none where their quantiles just add up."""
     if not isinstance(law, JointLaw):
@@ -131,16 +120,16 @@ def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
     kept = tuple(k for k, leg in enumerate(legs) if leg.weight != 0)
     if len(legs := [legs[k] for k in kept]) < 2:
         return None, legs
-    law = law.of_variables(kept)
+    law = law._of_variables(kept)
     if (own := ellipsoid(law.copula)) and is_elliptical(law.copula, law.margins):
         centres, widths = (
-            sp.Matrix([leg.weight * leg.law.typical[k] for leg in legs]) for k in (0, 1)
+            sp.Matrix([leg.weight * leg.law._typical[k] for leg in legs]) for k in (0, 1)
         )
         terms = sum(centres), sp.sqrt(sp.expand((widths.T * own[1] * widths)[0]))
         is_student = isinstance(own[0], symmetric.Student)
         total = Student(own[0].nu, *terms) if is_student else Normal(*terms)  # type: ignore[union-attr]
         return None, [Leg(total, sp.S.One)]
-    strips = law.copula.strips
+    strips = law.copula._strips
     rise_together = len(strips) == 1 and strips[0].flipped != (legs[0].is_long == legs[1].is_long)
     return None if rise_together else law, legs
 
@@ -152,10 +141,10 @@ def _quantile(leg: Leg, level: sp.Expr) -> sp.Expr:
 def _shortfall(leg: Leg, level: sp.Expr) -> sp.Expr:
     (law, weight), x = leg, sp.Dummy("q", real=True)
     point = _quantile(leg, level) / weight
-    closed = law.upper_mean(point, 1 - level) if leg.is_long else None
+    closed = law._upper_mean(point, 1 - level) if leg.is_long else None
     if closed is not None:
         return weight * closed
-    beyond = abs(weight) * law.excess(x, leg.is_long)
+    beyond = abs(weight) * law._excess(x, leg.is_long)
     return Stationary(Sealed(x, weight * x + beyond / (1 - level)), point)
 
 
@@ -169,6 +158,6 @@ def _root(law: JointLaw, legs: Sequence[Leg], level: sp.Expr) -> sp.Expr:
 
 
 def _simulated(law: JointLaw, legs: Sequence[Leg], level: sp.Expr, *options: Any) -> Simulated:
-    if law.free or not all(x.is_number for x in (level, *(leg.weight for leg in legs))):
+    if law._free or not all(x.is_number for x in (level, *(leg.weight for leg in legs))):
         raise ModelError("with more than two variables this is simulated; give numbers throughout")
     return simulated(law.copula, legs, level, *options)

@@ -166,7 +166,7 @@ class Backed(_Shown):
 
     @classmethod
     def of(cls, owner: Any, name: Hashable, formula: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
-        return cls(formula, Held(owner, name), sp.Tuple(*owner.free), *arguments)
+        return cls(formula, Held(owner, name), sp.Tuple(*owner._free), *arguments)
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self.args[0].doit() if isinstance(self.args[0], Let) else self.args[0]
@@ -186,8 +186,8 @@ class Backed(_Shown):
         owner, values = self.args[1].owner, self.args[2]
         if values.free_symbols & lowering.known.keys():
             return None
-        change = {x: value for x, value in zip(owner.free, values, strict=True) if x != value}
-        return owner.substituted(change) if change else owner
+        change = {x: value for x, value in zip(owner._free, values, strict=True) if x != value}
+        return owner._substituted(change) if change else owner
 
 
 def as_result(value: sp.Expr) -> sp.Expr:

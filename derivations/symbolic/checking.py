@@ -181,9 +181,9 @@ def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interva
         is_assumed = x.is_real and not _PROBABILITIES.fullmatch(x.name)
         allowed = assumed_range(x) if is_assumed else _usual_range(x.name)
         known[x.name] = sp.Union(allowed, known.get(x.name, allowed))
-    if hasattr(given, "free"):
-        return known | {x.name: span for x, span in given.free.items()}, [
-            *given.conditions.values()
+    if hasattr(given, "_free"):
+        return known | {x.name: span for x, span in given._free.items()}, [
+            *given._conditions.values()
         ]
     for name, pair in (given or {}).items():
         ends = [sp.S(x) if x in (sp.oo, -sp.oo) else read_formula(x, "a bound") for x in pair]

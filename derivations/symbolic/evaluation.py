@@ -289,7 +289,7 @@ class Lambdifiable:
     def _as_call(self: Any, printer: Any, function: str = "in_doubles") -> str:
         symbols = sorted(self.free_symbols, key=sp.default_sort_key)
         arguments = [repr(pickle.dumps((symbols, self))), *map(printer._print, symbols)]
-        name = printer._module_format(f"{__package__}.lambdifying.{function}")  # noqa: SLF001
+        name = printer._module_format(f"{__package__}.lambdifying.{function}")
         return f"{name}({', '.join(arguments)})"
 
     _numpycode = _pythoncode = _lambdacode = _as_call

@@ -6,6 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.storing import stored
 
 from .parsing import shown
 
@@ -34,6 +35,7 @@ def closed_ends(ranges: Mapping[sp.Symbol, sp.Interval]) -> list[tuple[sp.Symbol
     return [(x, end) for x, own in ranges.items() for end in own.boundary if end in own]
 
 
+@stored
 class Ranges:
     """Quantities that must lie in intervals, read as ranges of symbols and further conditions."""
 

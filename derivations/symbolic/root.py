@@ -22,7 +22,7 @@ _ROUGH_BITS, _SPARE_BITS = 20, 8
 class _AtRoot(Stationary):
     """A function at a root, which prints once beside it. Here the root's error does count."""
 
-    _eval_derivative, lowered = Let._eval_derivative, Let.lowered  # noqa: SLF001
+    _eval_derivative, lowered = Let._eval_derivative, Let.lowered
 
 
 class Root(Enclosed):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import sympy as sp
+
+from markopula.codegen.storing import stored
 
 from .parsing import Rate, read_formula
 from .printing import plain
@@ -16,14 +19,15 @@ class Part(Protocol):
     """Anything with free parameters."""
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]: ...
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]: ...
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]: ...
+    def _conditions(self) -> Mapping[str, sp.Expr]: ...
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self: ...
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self: ...
 
 
+@stored
 class Terms:
     """A term that is given as a bare name may take any value in its range, negative ones too."""
 
@@ -31,8 +35,22 @@ class Terms:
 
     def __init__(self, **given: tuple[Rate, sp.Interval]) -> None:
         self._required = {x: (_read(x, value, own), own) for x, (value, own) in given.items()}
-        ranges = Ranges(self._required, self._hold_at_zero)
-        self.free, self.conditions = ranges.free, ranges.conditions
+        self._ranges  # noqa: B018
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._required, self._hold_at_zero)
+
+    @property
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_required": self._required}
 
     def __getitem__(self, name: str) -> sp.Expr:
         return self._required[name][0]
@@ -44,11 +62,12 @@ class Terms:
     def values(self) -> tuple[sp.Expr, ...]:
         return tuple(value for value, _ in self._required.values())
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         changed = {x: (y.xreplace(change), own) for x, (y, own) in self._required.items()}
         return type(self)(**changed)
 
 
+@stored
 class ClosedTerms(Terms):
     """Terms whose formulas hold at 0, so that a name may be 0 where its term may."""
 
@@ -63,5 +82,5 @@ def _read(name: str, value: Any, allowed: sp.Interval) -> sp.Expr:
 def ranges_of(parts: Iterable[Part]) -> Ranges:
     ranges = Ranges({})
     for part in parts:
-        ranges.include(part.free, part.conditions)
+        ranges.include(part._free, part._conditions)
     return ranges

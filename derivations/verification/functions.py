@@ -128,11 +128,11 @@ class Functions:
         if (
             compiled
             and parts[1:]
-            and getattr(function, "func", function) is getattr(compiled.module, name)
+            and getattr(function, "func", function) is getattr(compiled._module, name)
         ):
             # If that raises an error, the calls one by one tell where.
             with suppress(Exception):
-                found[1:] = compiled.on_batches(
+                found[1:] = compiled._on_batches(
                     name, list(zip(map(np.array, parts[1:]), choices[1:], strict=True))
                 )
         for at, parameters, values in zip(parts, choices, found, strict=True):

@@ -205,7 +205,7 @@ class _Integrals:
         fast: Any, on_diagonals: bool, parameters: tuple[tuple[str, float], ...]
     ) -> dict[str, float] | UnresolvedError:
         def bound(name: str) -> Callable[..., Any]:
-            return partial(fast.in_doubles(name), **dict(parameters))
+            return partial(fast._in_doubles(name), **dict(parameters))
 
         try:
             if on_diagonals:

@@ -35,7 +35,7 @@ def _partly(base: Any, jump: Any) -> mk.Chain:
 
 def _copula_in_powers(model: mk.Chain) -> dict[str, tuple[sp.Expr, sp.Expr]]:
     """By the order of the times: the copula in x, y and z alone, and as we print it."""
-    formula = model.copula().formula(())
+    formula = model.copula()._formula(())
     named = {x.name: x for x in formula.used_steps}
     powers = {named[f"x_{firm}"]: x for firm, x in zip("ABC", _POWERS, strict=True)}
     laws = (model.marginal(f).polynomial(x).as_expr() for f, x in zip("ABC", _POWERS, strict=True))
@@ -188,7 +188,7 @@ def full_claims() -> list[Claim]:
     }
     for firm, (text, *repair) in laws.items():
         derived = model.marginal(firm).polynomial().as_expr()
-        ours = Printed(model.process, model.copula()).polynomial(firm).result
+        ours = Printed(model._process, model.copula()).polynomial(firm).result
         claims.append(Claim(f"Example 3.5.1, F_{firm}", derived, text, tuple(repair), ours=ours))
     names = {
         "A": "(189 + 5670*u - 2*sqrt(105)*sqrt(85 + 5103*u + 76545*u**2))**(1/3)",

@@ -31,7 +31,7 @@ def kernel(name):
         "quantile": lambda x: Normal().quantile(Probability.of(x)),
     }
     made = function("f", "", Domain.TIME, (x,), (values.get(name) or getattr(graph, name))(x))
-    return Compiled(Program("", [made]), "numba").module._f
+    return Compiled(Program("", [made]), "numba")._module._f
 
 
 def ulps(name, exact, points):

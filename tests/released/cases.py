@@ -1,6 +1,6 @@
 """What a release is held to. Run as a script under that release, this records it in `data/`.
 
-git worktree add old COMMIT && pip install ./old && python tests/released/cases.py
+git worktree add old COMMIT && pip install ./old && python tests/released/cases.py COMMIT
 """
 
 import inspect
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import sympy as sp
+from scipy import stats
 
 import markopula as mk
 
@@ -81,21 +82,24 @@ credit.Weibull(1, 2)
 credit.HazardCurve([1], [1])
 credit.GaussianFactor([1, 2], 0.3)
 credit.CopulaModel(F.frank(2), [1, 2])
-credit.CopulaModel(F.frank(2), [1, 2]).copula
 credit.TwoNames(pair())
 pair().copula().compile("numpy")
 pair().marginal("A").compile("numpy")
 shipped("two_firms")
 shipped("student")
 """.strip().splitlines()
+# Since the second release, these pickle as they are. Each has a figure, in terms of x.
+OBJECTS = dict(x.split(" | ") for x in (DATA.parent / "objects.txt").read_text().splitlines())
 
 
-def build(text):
-    return eval(text, globals() | {"Symbol": sp.Symbol})
+def build(text, x=None):
+    return eval(text, globals() | {"Symbol": sp.Symbol, "stats": stats, "x": x})
 
 
 def figures(text, fast):
     """Some values of a compiled object. Of a copula, one needs the formulas that it came from."""
+    if text in OBJECTS:
+        return [float(build(OBJECTS[text], fast))]
     if text in CONTRACTS:
         return [float(getattr(fast, "fair_spread" if hasattr(fast, "fair_spread") else "price")())]
     if text in MARGINS:
@@ -120,7 +124,7 @@ def members(owner):
     return found
 
 
-def record():
+def record(folder_name):
     pickles, values = {}, {}
     for text in [*COPULAS, *MARGINS, *CONTRACTS]:
         subject = build(text)
@@ -130,17 +134,20 @@ def record():
         if text in COPULAS[:2]:
             fast.verify()
         pickles[text], values[text] = pickle.dumps(fast), figures(text, fast)
+    for text in OBJECTS:
+        subject = build(text)
+        pickles[text], values[text] = pickle.dumps(subject), figures(text, subject)
     owners = [*OTHERS, *COPULAS[:6], *MARGINS, *CONTRACTS]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pair.toml").write_text(MODEL)
         command = [sys.executable, "-m", "markopula", "derive", "pair.toml"]
         subprocess.run(command, cwd=folder, check=True)
         files = {x: Path(folder, x).read_text() for x in ("pair.py", "pair.verification.json")}
-    DATA.mkdir(exist_ok=True)
+    (own := DATA / folder_name).mkdir(parents=True, exist_ok=True)
     surface = {"values": values, "members": {text: members(build(text)) for text in owners}}
-    (DATA / "surface.json").write_text(json.dumps(surface) + "\n")
-    (DATA / "stored.xz").write_bytes(lzma.compress(pickle.dumps(pickles | files)))
+    (own / "surface.json").write_text(json.dumps(surface) + "\n")
+    (own / "stored.xz").write_bytes(lzma.compress(pickle.dumps(pickles | files)))
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

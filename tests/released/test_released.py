@@ -4,22 +4,32 @@ import inspect
 import json
 import lzma
 import pickle
+import pickletools
+import re
 import runpy
 
 import pytest
-from cases import CONTRACTS, COPULAS, DATA, MARGINS, MODEL, build, figures
-from support import about
+from cases import CONTRACTS, COPULAS, DATA, MARGINS, MODEL, OBJECTS, build, figures
+from support import about, python
 
 import markopula as mk
 
-SURFACE = json.loads((DATA / "surface.json").read_text())
-STORED = pickle.loads(lzma.decompress((DATA / "stored.xz").read_bytes()))
+RELEASES = sorted(path.name for path in DATA.iterdir())
+SURFACES = {x: json.loads((DATA / x / "surface.json").read_text()) for x in RELEASES}
+STORED = {x: pickle.loads(lzma.decompress((DATA / x / "stored.xz").read_bytes())) for x in RELEASES}
+# The method `copula` of a copula model once acted as the copula too. CHANGELOG.md has the step.
+CHANGED = {"credit.CopulaModel(F.frank(2), [1, 2]).copula"}
 
 
-@pytest.mark.parametrize("text", SURFACE["members"])
-def test_every_member_takes_its_arguments(text):
+def recorded(kind):
+    pairs = ((x, text) for x in RELEASES for text in SURFACES[x][kind] if text not in CHANGED)
+    return pytest.mark.parametrize(("release", "text"), list(pairs))
+
+
+@recorded("members")
+def test_every_member_takes_its_arguments(release, text):
     owner = build(text)
-    for name, arguments in SURFACE["members"][text].items():
+    for name, arguments in SURFACES[release]["members"][text].items():
         member = getattr(owner, name)
         if arguments and member is not None:
             in_order, by_keyword = arguments
@@ -28,55 +38,49 @@ def test_every_member_takes_its_arguments(text):
             assert list(signature.parameters)[: len(in_order)] == in_order or not in_order, name
 
 
-@pytest.mark.parametrize("text", SURFACE["values"])
-def test_a_pickle_opens_and_a_fresh_object_agrees(text):
-    expected = about(SURFACE["values"][text], rel=1e-9)
-    stored = pickle.loads(STORED[text])
-    assert figures(text, stored) == expected
-    assert figures(text, pickle.loads(pickle.dumps(stored))) == expected
+def our_modules(data):
+    """Those that a pickle names, or any pickle that it holds as bytes."""
+    for _, text, _ in pickletools.genops(data):
+        if isinstance(text, bytes) and text.startswith(pickle.PROTO) and text.endswith(pickle.STOP):
+            yield from our_modules(text)
+        elif isinstance(text, str) and re.fullmatch(r"markopula[\w.]*", text):
+            yield text
+
+
+@recorded("values")
+def test_a_pickle_opens_and_a_fresh_object_agrees(release, text):
+    values = SURFACES[release]["values"][text]
+    stored = pickle.loads(STORED[release][text])
+    assert figures(text, stored) == about(values, rel=1e-9)
+    assert figures(text, pickle.loads(pickle.dumps(stored))) == about(values, rel=1e-9)
+    fresh = build(text) if text in OBJECTS else build(text).compile("numpy")
+    assert set(our_modules(pickle.dumps(fresh))) == {"markopula"}
     # A search that settles the likelihood to 1e-9 leaves the root of that in the estimate.
-    fresh = about(SURFACE["values"][text], rel=1e-4) if ".fit(" in text else expected
-    assert figures(text, build(text).compile("numpy")) == fresh
+    assert figures(text, fresh) == about(values, rel=1e-4 if ".fit(" in text else 1e-9)
 
 
+def test_a_new_process_finds_the_classes_of_a_pickle(tmp_path):
+    (tmp_path / "all").write_bytes(pickle.dumps(list(map(build, OBJECTS))))
+    run = python("-c", "import pickle; print(len(pickle.load(open('all', 'rb'))))", cwd=tmp_path)
+    assert run.stdout == f"{len(OBJECTS)}\n", run.stderr
+
+
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("text", [COPULAS[0], MARGINS[0], CONTRACTS[0], CONTRACTS[2]])
-def test_a_pickle_still_verifies(text):
-    assert pickle.loads(STORED[text]).verify().passed
+def test_a_pickle_still_verifies(release, text):
+    assert pickle.loads(STORED[release][text]).verify().passed
 
 
-def test_a_stored_module_and_its_report(tmp_path):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_stored_module_and_its_report(release, tmp_path):
     (tmp_path / "pair.toml").write_text(MODEL)
-    (tmp_path / "pair.py").write_text(STORED["pair.py"])
+    (tmp_path / "pair.py").write_text(STORED[release]["pair.py"])
     module, copula = runpy.run_path(tmp_path / "pair.py"), mk.load(tmp_path / "pair.toml").copula()
     with pytest.raises(mk.MarkopulaError):
         module["cdf"](2.0, 0.5)
     report = json.loads(copula.verify({"cdf": module["cdf"]}).to_json())
-    old = json.loads(STORED["pair.verification.json"])
+    old = json.loads(STORED[release]["pair.verification.json"])
     assert report["passed"]
     assert report["format"] == old["format"]
     assert old.keys() <= report.keys()
     assert old["functions"]["cdf"].keys() <= report["functions"]["cdf"].keys()
-
-
-def test_a_family_that_names_its_kernel_in_the_old_way():
-    from markopula.derivations.copulas.archimedean import Archimedean
-
-    kernels = __import__("markopula.derivations.machine.forms", fromlist=["Forms"])
-
-    class Marked(kernels.Forms):
-        def cdf(self, u, v):
-            return u.p * v.p / 2
-
-        def log_pdf(self, u, v):
-            return 0 * u.p
-
-        def conditional(self, u, v):
-            return v
-
-    class Own(Archimedean):
-        forms = Marked
-
-        def generator(self, t):
-            return 1 / t - 1
-
-    assert Own().compile("numpy").cdf(0.5, 0.5) == 0.125

@@ -12,7 +12,7 @@ from sweeping import built
 
 from markopula.codegen.loading import load_module
 from markopula.derivations.copulas.archimedean import Archimedean
-from markopula.derivations.copulas.base import Copula
+from markopula.derivations.copulas.copula import Copula
 from markopula.derivations.symbolic.formulas import Formula
 
 FUNCTIONS = ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1", "hinv2")
@@ -147,6 +147,6 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
         return Formula(found.arguments, found.result * scale, found.steps)
 
     for others in (*names, tuple(range(copula.dimension))):
-        copula.formula(others)
+        copula._formula(others)
     monkeypatch.setattr(owner, method, planted)
     assert name in failed(copula.compile("numpy").verify())

@@ -98,12 +98,12 @@ def ordinary(subject, draw):
         low = max(allowed.start, -2)
         return low + min(allowed.end - low, 4) * R(draw.randrange(100, 900), 997)
 
-    return {symbol: inside(allowed) for symbol, allowed in subject.free.items()}
+    return {symbol: inside(allowed) for symbol, allowed in subject._free.items()}
 
 
 def special_choices(subject, draw):
     """Each closed end and 0, each pair of parameters equal, and where exit rates tie."""
-    free = subject.free
+    free = subject._free
     allowed = {
         x: [y for y in {*SPECIAL, own.start, own.end} if y in own] for x, own in free.items()
     }
@@ -113,8 +113,8 @@ def special_choices(subject, draw):
     for x, y in combinations(free, 2):
         if (choice := ordinary(subject, draw))[x] in free[y]:
             yield choice | {y: choice[x]}
-    if subject.exit_rates:
-        ties = subject.space.ties([], subject.exit_rates)
+    if subject._exit_rates:
+        ties = subject._space.ties([], subject._exit_rates)
         yield from ({x: R(tie[x.name]) for x in free} for tie in ties)
     for _ in range(3 if len(free) > 1 else 1):
         yield {x: draw.choice(sorted(allowed[x])) for x in free}
@@ -167,7 +167,7 @@ def test_the_symbols_of_a_result_are_the_users_own(text, assumptions):
     values = {"a": R(2, 7), "b": R(3, 5)}
     subject = eval(text, NAMES | own)
     calls = OF_COPULA if hasattr(subject, "hfunc1") else OF_LAW if hasattr(subject, "sf") else None
-    derived = dict(results(subject.subs({x.name: values[x.name] for x in subject.free}), calls))
+    derived = dict(results(subject.subs({x.name: values[x.name] for x in subject._free}), calls))
     for key, formula in results(subject, calls):
         found = number(formula, {own[name]: x for name, x in values.items()})
         assert found == about(float(derived[key]), 1e-13, 1e-15), key

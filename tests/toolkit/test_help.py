@@ -70,7 +70,7 @@ def test_every_callable_documents_its_parameters_and_result(text):
     names = [x for x in getattr(owner, "__all__", dir(owner)) if not x.startswith("_")]
     for name in names:
         member = getattr(owner, name)
-        if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
+        if not callable(member) or (owner is mk and name[0].isupper() and name != "Chain"):
             continue
         help_, signature = inspect.getdoc(member), inspect.signature(member)
         assert "Returns\n-------" in help_, name

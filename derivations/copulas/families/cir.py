@@ -43,7 +43,6 @@ class Cir(Family):
 
     title = "CIR copula"
     domain = {"shape": POSITIVE, "speed": POSITIVE, "s": POSITIVE, "t": POSITIVE}
-    _internal = {"quantile"}
 
     def __init__(
         self,
@@ -64,23 +63,23 @@ class Cir(Family):
         shape, speed, s, t = self._given_values
         return shape, sp.exp(-speed * (t - s))
 
-    def quantile(self, level: sp.Expr) -> sp.Expr:
+    def _quantile(self, level: sp.Expr) -> sp.Expr:
         """Of the gamma law with scale 1."""
         x, shape = sp.Dummy("x", positive=True), self._terms[0]
         tails = (kind(shape, x, evaluate=False) for kind in (sp.lowergamma, sp.uppergamma))
         cdf, sf = (Sealed(x, tail / sp.gamma(shape)) for tail in tails)
         return Root(cdf, sf, level, sp.S.Zero, sp.oo)
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
-        return Formula(self.levels, Let(self._series(given), *map(self.quantile, self.levels)))
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
+        return Formula(self._levels, Let(self._series(given), *map(self._quantile, self._levels)))
 
-    def inverse_formula(self, given: int) -> Formula:
+    def _inverse_formula(self, given: int) -> Formula:
         ((x, y), below), shape = self._series((0,)).args, self._terms[0]
         root = Root(
-            Sealed(y, below), Sealed(y, 1 - below), self.levels[1 - given], sp.S.Zero, sp.oo
+            Sealed(y, below), Sealed(y, 1 - below), self._levels[1 - given], sp.S.Zero, sp.oo
         )
         level = sp.lowergamma(shape, root, evaluate=False) / sp.gamma(shape)
-        return Formula(self.levels, level, [(x, self.quantile(self.levels[given]))])
+        return Formula(self._levels, level, [(x, self._quantile(self._levels[given]))])
 
     def _series(self, given: tuple[int, ...]) -> sp.Lambda:
         """Given a negative binomial count, the two values are independent gamma variables."""
@@ -95,8 +94,8 @@ class Cir(Family):
     def closed_forms(self, *parameters: sp.Expr) -> dict[str, sp.Expr]:
         return {"lower_tail": sp.S.Zero, "upper_tail": sp.S.Zero}
 
-    def kernel(self) -> Kernel:
+    def _kernel(self) -> Kernel:
         raise LimitError("the CIR copula does not compile; float() evaluates its formulas")
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return OfCir(*self._terms)

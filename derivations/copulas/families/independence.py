@@ -7,7 +7,7 @@ from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 
 from ..archimedean import Archimedean
-from ..base import Copula
+from ..copula import Copula
 from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
@@ -38,7 +38,7 @@ class Independence(Archimedean):
     def __init__(self, dim: int = 2) -> None:
         super().__init__(dim)
 
-    def reflected(self, flips: tuple[bool, ...]) -> Copula:
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
         return self
 
     def generator(self, t: sp.Expr) -> sp.Expr:
@@ -47,7 +47,7 @@ class Independence(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         return Frailty(ZERO, lambda c, x: Probability.from_hazard(c * exp(x)))
 
-    def _many_kernel(self) -> ManyKernel:
+    def _own_many_kernel(self) -> ManyKernel:
         return _ManyIndependent()
 
     def _stable_kernel(self) -> Kernel:

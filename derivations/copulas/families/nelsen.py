@@ -13,7 +13,7 @@ from ...symbolic.parsing import Rate, shown
 from ...symbolic.ranges import POSITIVE
 from ...symbolic.special_functions import expint
 from ..archimedean import Archimedean, S, if_one
-from ..base import Copula
+from ..copula import Copula
 from ..kernels.archimedean import NotZero
 from .amh import Amh
 from .clayton import Clayton
@@ -212,7 +212,7 @@ class _Arcsine(Nelsen):
 
     def _for_code(self, given: tuple[int, ...]) -> Formula:
         (theta,) = self._given_values
-        powers = [u**theta for u in self.levels]
+        powers = [u**theta for u in self._levels]
         sines, cosines = [1 - x for x in powers], [sqrt(x * (2 - x)) for x in powers]
         sine, cosine = sp.symbols("sine cosine", cls=sp.Dummy, real=True)
         steps = [
@@ -221,9 +221,9 @@ class _Arcsine(Nelsen):
         ]
         rest = cosine**2 / (1 + sine)
         outer = (1, -cosine / rest / theta, (1 + sine - theta) / rest / theta**2)[len(given)]
-        slopes = (-theta * powers[k] / self.levels[k] / cosines[k] for k in given)
+        slopes = (-theta * powers[k] / self._levels[k] / cosines[k] for k in given)
         value = rest ** (1 / theta) * outer * sp.Mul(*slopes)
-        return Formula(self.levels, sp.Piecewise((value, cosine > 0), (0, True)), steps)
+        return Formula(self._levels, sp.Piecewise((value, cosine > 0), (0, True)), steps)
 
 
 def nelsen(number: int, theta: Rate | None = None) -> Copula:

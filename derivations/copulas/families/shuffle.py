@@ -16,7 +16,7 @@ from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, read_rate
 from ..family import Family
 from ..kernels.base import Kernel
-from ..strips import Strip
+from ..square import Strip
 
 MOST_STRIPS = 64
 
@@ -79,12 +79,8 @@ class Shuffle(Family):
         self._strips = list(map(Strip, lefts, bottoms, sizes, map(bool, flips)))
         super().__init__()
 
-    @property
-    def strips(self) -> Sequence[Strip]:
-        return self._strips
-
-    def turned(self, flips: tuple[bool, ...]) -> Self:
-        return self._twin(_strips=sorted(strip.reflected(*flips) for strip in self.strips))
+    def _turned(self, flips: tuple[bool, ...]) -> Self:
+        return self._twin(_strips=sorted(strip.reflected(*flips) for strip in self._strips))
 
     def definition(self, u: sp.Expr, v: sp.Expr) -> sp.Expr:
         def mass(strip: Strip) -> sp.Expr:
@@ -94,29 +90,29 @@ class Shuffle(Family):
             )
             return sp.Max(across + up - strip.width, 0) if strip.flipped else sp.Min(across, up)
 
-        return sp.Add(*map(mass, self.strips))
+        return sp.Add(*map(mass, self._strips))
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         if len(given) != 1:
-            return Formula(self.levels, sp.S.Zero) if given else self._definition()
+            return Formula(self._levels, sp.S.Zero) if given else self._definition()
         image = sp.Dummy("w", real=True)
-        step = sp.Piecewise((1, self.levels[1 - given[0]] >= image), (0, True))
-        return Formula(self.levels, step, [(image, self.inverse_formula(given[0]).result)])
+        step = sp.Piecewise((1, self._levels[1 - given[0]] >= image), (0, True))
+        return Formula(self._levels, step, [(image, self._inverse_formula(given[0]).result)])
 
-    def inverse_formula(self, given: int) -> Formula:
-        *strips, last = sorted(strip.transposed() if given else strip for strip in self.strips)
-        u = self.levels[given]
+    def _inverse_formula(self, given: int) -> Formula:
+        *strips, last = sorted(strip.transposed() if given else strip for strip in self._strips)
+        u = self._levels[given]
         cases = [(strip.image(u), u < strip.left + strip.width) for strip in strips]
-        return Formula(self.levels, sp.Piecewise(*cases, (last.image(u), True)))
+        return Formula(self._levels, sp.Piecewise(*cases, (last.image(u), True)))
 
-    def kernel(self) -> Kernel:
-        return ShuffleKernel(self.strips)
+    def _kernel(self) -> Kernel:
+        return ShuffleKernel(self._strips)
 
     def closed_forms(self) -> dict[str, sp.Expr]:
         def mean(function: sp.Lambda) -> sp.Expr:
             """Simpson's rule, exact since each function is a quadratic between its cuts."""
             found = sp.S.Zero
-            for strip in self.strips:
+            for strip in self._strips:
                 low, high = strip.left, strip.left + strip.width
                 crossing = (strip.image(0) if strip.flipped else 1 - strip.image(0)) / 2
                 cut = min(max(crossing, low), high)
@@ -138,11 +134,11 @@ class Shuffle(Family):
                 else sp.sign((first.left - second.left) * (first.bottom - second.bottom))
             )
 
-        u, v = self.levels
-        first, last = self.strips[0], self.strips[-1]
+        u, v = self._levels
+        first, last = self._strips[0], self._strips[-1]
         return {
             "kendall_tau": sp.Add(
-                *(a.width * b.width * sign(a, b) for a in self.strips for b in self.strips)
+                *(a.width * b.width * sign(a, b) for a in self._strips for b in self._strips)
             ),
             "spearman_rho": 12 * mean(sp.Lambda((u, v), u * v)) - 3,
             "spearman_footrule": 1 - 3 * mean(sp.Lambda((u, v), abs(u - v))),

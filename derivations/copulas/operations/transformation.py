@@ -16,7 +16,7 @@ from ...symbolic.formulas import Formula
 from ...symbolic.parsing import read_formula, shown
 from ...symbolic.printing import plain, prose
 from ...symbolic.solving import isolate, unit_root
-from ..measures import CopulaMeasures
+from ..copula import Copula
 from .reflection import Derived
 
 T: sp.Dummy = sp.Dummy("t", positive=True)
@@ -24,8 +24,8 @@ _NEAR_ENDS = [sp.Rational(1, 10**k) for k in (12, 8, 5, 3)]
 _GRID = sorted({*_NEAR_ENDS, *(1 - x for x in _NEAR_ENDS), *(sp.S(k) / 64 for k in range(1, 65))})
 
 
-class Transformation(Derived):
-    def __init__(self, inner: CopulaMeasures, g: sp.Expr) -> None:
+class TransformedCopula(Derived):
+    def __init__(self, inner: Copula, g: sp.Expr) -> None:
         if inner.dimension != 2:
             raise LimitError("only a pair can be transformed")
         super().__init__(inner, "transformed")
@@ -35,16 +35,16 @@ class Transformation(Derived):
     def has_density(self) -> bool:
         return self._inner.has_density and not with_cases(self._g).has(sp.Piecewise)
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
-        return type(self)(self._inner.substituted(change), self._g)
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return type(self)(self._inner._substituted(change), self._g)
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         g, w = with_cases(self._g), sp.Dummy("w", positive=True)
-        steps = [(sp.Dummy(f"g_{u.name}", positive=True), g.xreplace({T: u})) for u in self.levels]
+        steps = [(sp.Dummy(f"g_{u.name}", positive=True), g.xreplace({T: u})) for u in self._levels]
         at = [symbol for symbol, _ in steps]
 
         def inner(*order: int) -> sp.Expr:
-            own = self._inner.formula(order).renamed(at, at, "".join(str(k + 1) for k in order))
+            own = self._inner._formula(order).renamed(at, at, "".join(str(k + 1) for k in order))
             steps.extend(own.steps)
             return own.result
 
@@ -58,20 +58,20 @@ class Transformation(Derived):
         value = inner(*given) if given else w
         if len(given) == 2:
             value -= inner(0) * inner(1) * slope(w, 2) / slope(w) ** 2
-        value *= sp.Mul(*(slope(self.levels[k]) for k in given)) / (slope(w) if given else 1)
+        value *= sp.Mul(*(slope(self._levels[k]) for k in given)) / (slope(w) if given else 1)
         # Where the inner copula vanishes, the slope of g may be infinite.
-        is_positive = not self._inner.strips and not inner().has(sp.Max, sp.Piecewise)
+        is_positive = not self._inner._strips and not inner().has(sp.Max, sp.Piecewise)
         cases = [] if is_positive else [(0, sp.Le(level, 0, evaluate=False))]
-        return Formula(self.levels, sp.Piecewise(*cases, (value, True)), steps)
+        return Formula(self._levels, sp.Piecewise(*cases, (value, True)), steps)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         text = (
             f"C(u, v) = g^-1(C0(g(u), g(v))), where g(t) = {plain(self._g)} and C0 is this copula:"
         )
-        return [prose(text), *self._inner.outline()]
+        return [prose(text), *self._inner._outline()]
 
-    def reference(self) -> Reference:
-        return Transformed(self._inner.reference(), self._g, T)
+    def _reference(self) -> Reference:
+        return Transformed(self._inner._reference(), self._g, T)
 
 
 def read_transform(given: str | sp.Expr, variable: str | sp.Symbol) -> sp.Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
@@ -21,10 +22,10 @@ from ...symbolic.algebra import tidy
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, one_for_each_name, read_rate
 from ...symbolic.printing import display, plain
-from ...symbolic.ranges import Ranges
+from ...symbolic.ranges import UNIT, Ranges
+from ..copula import Copula
 from ..kernels.base import Kernel
 from ..kernels.many import FEW_VARIABLES, Levels, ManyKernel
-from ..measures import CopulaMeasures
 from .combination import Combination
 
 _LINEAR = (
@@ -37,10 +38,29 @@ _LINEAR = (
 )
 
 
-class WeightedSum(Combination):
-    def __init__(
-        self, copulas: Sequence[CopulaMeasures], weights: Sequence[Rate] | None = None
-    ) -> None:
+class Mixture(Combination):
+    """The copula that is `copulas[k]` with the probability `weights[k]`.
+
+    Parameters
+    ----------
+    copulas : sequence of Copula
+        All with the same number of variables. Parameters of the same name are one parameter.
+    weights : sequence of numbers or formulas, optional
+        They sum to 1. The default is equal weights.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> F = mk.families
+    >>> F.mixture([F.upper_frechet(), F.independence()], ["w", "1 - w"]).spearman_rho()
+    w
+    """
+
+    def __init__(self, copulas: Sequence[Copula], weights: Sequence[Rate] | None = None) -> None:
         labels = shared_labels(copulas, weights)
         copulas, weights = matched(copulas, labels, "copulas"), matched(weights, labels, "weights")
         shares = [sp.Rational(1, len(copulas)) for _ in copulas] if weights is None else weights
@@ -48,64 +68,70 @@ class WeightedSum(Combination):
         self._weights = [w.xreplace(one_for_each_name(*read)) for w in read]
         if len(self._weights) != len(copulas) or tidy(sp.Add(*self._weights)) != 1:
             raise ModelError("give a weight for each copula; the weights must sum to 1")
-        required = {f"weight {k + 1}": (w, sp.Interval(0, 1)) for k, w in enumerate(self._weights)}
-        super().__init__(copulas, "mixture of copulas", Ranges(required))
+        super().__init__(copulas, "mixture of copulas")
 
-    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    @cached_property
+    def _ranges(self) -> Ranges:
+        ranges = Ranges({f"weight {k}": (w, UNIT) for k, w in enumerate(self._weights, 1)})
+        for part in self._parts:
+            ranges.include(part._free, part._conditions)
+        return ranges
+
+    def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         return type(self)(
-            [x.substituted(change) for x in self._parts],
+            [x._substituted(change) for x in self._parts],
             [w.xreplace(change) for w in self._weights],
         )
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Any:
-        return type(self)([part.of_variables(variables) for part in self._parts], self._weights)
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Any:
+        return type(self)([part._of_variables(variables) for part in self._parts], self._weights)
 
     @property
     def has_density(self) -> bool:
         return all(part.has_density for part in self._parts)
 
     @property
-    def has_conditionals(self) -> bool:
-        return super().has_conditionals and self.dimension <= FEW_VARIABLES
+    def _has_conditionals(self) -> bool:
+        return super()._has_conditionals and self.dimension <= FEW_VARIABLES
 
-    def reflected(self, flips: tuple[bool, ...]) -> Any:
-        return type(self)([part.reflected(flips) for part in self._parts], self._weights)
+    def _reflected(self, flips: tuple[bool, ...]) -> Any:
+        return type(self)([part._reflected(flips) for part in self._parts], self._weights)
 
-    def reference(self) -> Reference:
-        return Mixed([part.reference() for part in self._parts], self._weights)
+    def _reference(self) -> Reference:
+        return Mixed([part._reference() for part in self._parts], self._weights)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         terms = (f"({plain(w)})*C_{k}" for k, w in enumerate(self._weights, 1))
         return [display([f"C = {' + '.join(terms)}"]), *self._outlines()]
 
     def _weighted(self, values: Sequence[sp.Expr]) -> sp.Expr:
         return sp.Add(*(w * value for w, value in zip(self._weights, values, strict=True)))
 
-    def _derive(self, given: tuple[int, ...]) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         parts = [
-            x.formula(given).renamed(self.levels, self.levels, str(k + 1))
+            x._formula(given).renamed(self._levels, self._levels, str(k + 1))
             for k, x in enumerate(self._parts)
         ]
         return Formula(
-            self.levels,
+            self._levels,
             self._weighted([x.result for x in parts]),
             [s for x in parts for s in x.steps],
         )
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
         return (
-            self._weighted([x.measure(measure) for x in self._parts])
+            self._weighted([x._measure(measure) for x in self._parts])
             if measure in _LINEAR
             else None
         )
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         if self.dimension > 2:
             return _ManyMixed(
-                list(map(lower, self._weights)), [x.many_kernel() for x in self._parts]
+                list(map(lower, self._weights)), [x._many_kernel() for x in self._parts]
             )
         return MixedKernel(
-            [(lower(w), x.pair_kernel()) for w, x in zip(self._weights, self._parts, strict=True)]
+            [(lower(w), x._pair_kernel()) for w, x in zip(self._weights, self._parts, strict=True)]
         )
 
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
 
-from ...copulas.base import Copula
+from ...copulas.copula import Copula
 from ...data.frames import labelled, matched
 from ...symbolic.parsing import Rate, parameter, read_rate, shown
 from ..markov.chain import Chain, chain_of
@@ -55,13 +55,13 @@ def affine(
         chain = _of_shocks(rates) if copula is None else _under_copula(rates, copula)
     else:
         raise ModelError("give a dictionary of rates by group of firms, or a chain and no copula")
-    chain.process.refuse_if_vast("formulas on factors")
-    symbols = {x.name: x for x in chain.process.parameters}
+    chain._process.refuse_if_vast("formulas on factors")
+    symbols = {x.name: x for x in chain._process.parameters}
     own = {symbols.get(str(x), parameter(str(x))): factor for x, factor in factors.items()}
-    for symbol in own.keys() - {*chain.process.parameters}:
+    for symbol in own.keys() - {*chain._process.parameters}:
         raise ModelError(f"the factor {shown(symbol.name)} is in no rate")
-    chain.gone  # noqa: B018
-    return AffineModel(chain, Driven(chain.process, own).checked())
+    chain._defaulted_at_start  # noqa: B018
+    return AffineModel(chain, Driven(chain._process, own).checked())
 
 
 def _of_shocks(rates: Mapping[str, Rate]) -> Chain:
@@ -73,7 +73,7 @@ def _of_shocks(rates: Mapping[str, Rate]) -> Chain:
 
 def _under_copula(rates: Mapping[str, Rate], copula: Copula) -> Chain:
     """A term `c u**m v**n` is a chain at m and n times the rates. Its weight c may be negative."""
-    if not isinstance(copula, Copula) or copula.dimension != len(rates) or copula.free:
+    if not isinstance(copula, Copula) or copula.dimension != len(rates) or copula._free:
         raise ModelError(
             "give a copula with no free parameter, and a rate for each of its variables"
         )
@@ -81,16 +81,16 @@ def _under_copula(rates: Mapping[str, Rate], copula: Copula) -> Chain:
         raise ModelError("under a copula, each shock must be to a single firm")
     if len(rates) > MOST_JOINT:
         raise LimitError(f"random rates under a copula are limited to {MOST_JOINT} firms")
-    if not (cdf := copula.cdf(*copula.levels)).is_polynomial(*copula.levels):
+    if not (cdf := copula.cdf(*copula._levels)).is_polynomial(*copula._levels):
         raise LimitError("random rates have a closed form only under a polynomial copula, as FGM's")
     own = {firm: read_rate(rate, f"the rate of {shown(firm)}") for firm, rate in rates.items()}
     jumps, start, width = list[dict[int, sp.Expr]](), {}, 2 ** len(own)
     # The keys name the firms, so they need not be the copula's labels.
     labels = copula.labels if own.keys() & set(copula.labels) else ()
-    levels = matched(labelled(copula.levels, labels), list(own), "copula's variables")
+    levels = matched(labelled(copula._levels, labels), list(own), "copula's variables")
     for powers, weight in sp.Poly(cdf, *levels).terms():
         start[first := len(jumps)] = weight
         chain = contagion({firm: m * own[firm] for firm, m in zip(own, powers, strict=True)})
-        jumps += [{first + j: q for j, q in row.items()} for row in chain.process.jumps]
+        jumps += [{first + j: q for j, q in row.items()} for row in chain._process.jumps]
     sets = (frozenset(i for i in range(len(jumps)) if i % width >> k & 1) for k in range(len(own)))
     return chain_of(Process(tuple(jumps), start, tuple(sets)), list(own), None)

@@ -10,19 +10,19 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError
 
-from ...copulas.base import Copula
-from ...copulas.core import ChangeOfVariables, Given, P, Q
+from ...copulas.copula import Copula
 from ...copulas.kernels.base import Kernel
 from ...copulas.kernels.lowered import LoweredKernel
 from ...copulas.kernels.many import ManyKernel
+from ...copulas.square import ChangeOfVariables, Given, P, Q
 from ...laws.status import Status
 from ...parametric import Change
 from ...reference.chain_copula import FromChain
 from ...reference.copula import Reference
 from ...symbolic.formulas import Formula
 from ...symbolic.poles import off_poles
-from ..core import subscripts, time_symbols
 from ..markov.outline import chain_outline
+from ..model import subscripts, time_symbols
 from .driven import Driven
 from .marginal import AffineMarginal
 
@@ -35,40 +35,40 @@ class AffineCopula(Copula):
         self._driven, self.labels = driven, tuple(names)
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._driven.free
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._driven._free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._driven.conditions
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._driven._conditions
 
     @property
-    def exit_rates(self) -> Sequence[sp.Expr]:
+    def _exit_rates(self) -> Sequence[sp.Expr]:
         return self._driven.exit_rates
 
     @property
     def has_density(self) -> bool:
         return not self._driven.lumped.has_joint_defaults
 
-    def substituted(self, change: Change) -> Self:
-        return type(self)(self._driven.substituted(change), self.labels)
+    def _substituted(self, change: Change) -> Self:
+        return type(self)(self._driven._substituted(change), self.labels)
 
-    def reference(self) -> Reference:
+    def _reference(self) -> Reference:
         return FromChain(self._driven.definition, [False] * self.dimension)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         return [*chain_outline(self._driven.lumped, self.labels), *self._driven.outline()]
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         if self.dimension > 2:
             raise LimitError("the copula of a chain on factors compiles for two firms at a time")
-        return LoweredKernel(cache(lambda given: off_poles(self.formula(given))))
+        return LoweredKernel(cache(lambda given: off_poles(self._formula(given))))
 
-    def change_of_variables(self) -> ChangeOfVariables:
+    def _change_of_variables(self) -> ChangeOfVariables:
         """In the times, so that no quantile is needed."""
         times = [x / (1 - x) for x in (P, Q)]
-        u, v = (law.formula("cdf")(t) for law, t in zip(self._margins, times, strict=True))
-        f, g = (law.formula("pdf")(t) for law, t in zip(self._margins, times, strict=True))
+        u, v = (law._formula("cdf")(t) for law, t in zip(self._margins, times, strict=True))
+        f, g = (law._formula("pdf")(t) for law, t in zip(self._margins, times, strict=True))
         first, second = (self._in_times((k,))(*times) for k in (0, 1))
         return ChangeOfVariables(u, v, f * g / ((1 - P) * (1 - Q)) ** 2, first / f, second / g)
 
@@ -77,7 +77,7 @@ class AffineCopula(Copula):
         names = enumerate(zip(self.labels, subscripts(self.labels), strict=True))
         return [AffineMarginal(self._driven.only([k]), *own) for k, own in names]
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Self:
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
         return type(self)(self._driven.only(variables), [self.labels[k] for k in variables])
 
     def _in_times(self, given: Given) -> Formula:
@@ -85,16 +85,16 @@ class AffineCopula(Copula):
         statuses = [Status.DEFAULTS_NOW if k in given else Status.DEFAULTED for k in every]
         return self._driven.weight(statuses, time_symbols(every), {})
 
-    def _derive(self, given: Given) -> Formula:
+    def _cdf_formula(self, given: Given) -> Formula:
         joint, steps = self._in_times(given), []
-        for t, law, u in zip(joint.arguments, self._margins, self.levels, strict=True):
-            steps.append((t, law.formula("ppf").renamed([u], [u]).result))
+        for t, law, u in zip(joint.arguments, self._margins, self._levels, strict=True):
+            steps.append((t, law._formula("ppf").renamed([u], [u]).result))
         result, steps = joint.result, [*steps, *joint.steps]
         for k in given:
             t, law = joint.arguments[k], self._margins[k]
-            density = law.formula("pdf").renamed([t], [t], law.tag)
+            density = law._formula("pdf").renamed([t], [t], law._tag)
             result, steps = _divided(result, density.result), [*steps, *density.steps]
-        return Formula(self.levels, result, steps)
+        return Formula(self._levels, result, steps)
 
 
 def _divided(value: sp.Expr, by: sp.Expr) -> sp.Expr:

@@ -15,8 +15,9 @@ from itertools import combinations, pairwise
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.storing import stored
 
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...laws.status import Status
 from ...parametric import Change
 from ...reference.affine import AffineDefinition
@@ -37,6 +38,7 @@ from .factor import Cir
 Paths = dict[tuple[Stretch, ...], dict[int, sp.Expr]]
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Driven:
     """The rates of `process` hold the symbols of the `factors`.
@@ -58,15 +60,15 @@ class Driven:
         parts = sorted({part for rate in rates for part in self.parts(rate)}, key=str)
         ranges = Ranges({f"the rate {part}": (part, NOT_NEGATIVE) for part in parts})
         for factor in self.factors.values():
-            ranges.include(factor.free, factor.conditions)
+            ranges.include(factor._free, factor._conditions)
         return ranges
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
         return self._ranges.free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
+    def _conditions(self) -> Mapping[str, sp.Expr]:
         return self._ranges.conditions
 
     @property
@@ -83,10 +85,10 @@ class Driven:
             if any(signs(part) == {-1} for part in self.parts(rate)):
                 raise ModelError(f"the rate {shown(rate)} is negative at some level of the factors")
         for symbol, factor in self.factors.items():
-            _, _, mean, _, jump_rate, jump_mean = factor.terms.values
+            _, _, mean, _, jump_rate, jump_mean = factor._terms.values
             if mean + jump_rate * jump_mean == 0:
                 raise ModelError(f"the factor {shown(symbol)} dies out; give it a mean, or jumps")
-            if symbol.name in map(str, self.free):
+            if symbol.name in map(str, self._free):
                 raise ModelError(f"{shown(symbol)} names both a factor and a parameter")
         self._require_commuting()
         return self
@@ -109,11 +111,11 @@ class Driven:
                 "or else each rate is that of a shock"
             )
 
-    def substituted(self, change: Change) -> Driven:
+    def _substituted(self, change: Change) -> Driven:
         if any(value.has(*self.factors) for value in change.values()):
             raise ModelError("a parameter cannot take a factor as its value")
         own = {symbol: x for symbol, x in change.items() if symbol not in self.factors}
-        factors = {symbol: x.substituted(own) for symbol, x in self.factors.items()}
+        factors = {symbol: x._substituted(own) for symbol, x in self.factors.items()}
         history = tuple(tuple(x.xreplace(own) for x in entry) for entry in self.history)
         # The initial weights are numbers, and a copula's may be negative.
         start = self.process.start
@@ -130,12 +132,12 @@ class Driven:
 
     @cached_property
     def definition(self) -> AffineDefinition:
-        own, factors = self.process, {x: y.terms.values for x, y in self.factors.items()}
+        own, factors = self.process, {x: y._terms.values for x, y in self.factors.items()}
         return AffineDefinition(own.jumps, own.start, own.defaulted, factors, self.history)
 
     def outline(self) -> list[str]:
         text = "Each factor has dX = speed (mean - X) dt + sigma sqrt(X) dW + dJ, with:"
-        found = [prose(text), display(f"{plain(x)}: {y.terms}" for x, y in self.factors.items())]
+        found = [prose(text), display(f"{plain(x)}: {y._terms}" for x, y in self.factors.items())]
         return found + ["Time 0 follows a history of defaults, which tells on the factors."] * bool(
             self.history
         )

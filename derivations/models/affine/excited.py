@@ -6,8 +6,8 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
-from ...laws.base import LEVEL, TIME, Law
-from ...laws.by_formula import FormulaLaw
+from ...laws.law import LEVEL, TIME, Law
+from ...laws.lifetime import Lifetime
 from ...reference.laws import LawReference
 from ...reference.observed import OfExcited
 from ...symbolic.formulas import Formula
@@ -21,7 +21,7 @@ from .building import affine
 from .factor import Cir, Span
 
 
-class ExcitedName(FormulaLaw):
+class ExcitedName(Lifetime):
     """The default time of one of two names, whose intensities are independent factors.
 
     Parameters
@@ -42,7 +42,7 @@ class ExcitedName(FormulaLaw):
     0.80995
     """
 
-    description = "law of a default time that another excites"
+    _description = "law of a default time that another excites"
 
     def __init__(self, own: Cir, other: Cir, excitation: Rate) -> None:
         if not isinstance(own, Cir) or not isinstance(other, Cir):
@@ -54,13 +54,13 @@ class ExcitedName(FormulaLaw):
     def _factors(self) -> tuple[Cir, Cir, sp.Expr]:
         return cast(Cir, self._parts[0]), cast(Cir, self._parts[1]), self._terms[0]
 
-    def _survival_formula(self) -> Formula:
-        return self._derive("sf")
+    def _sf_formula(self) -> Formula:
+        return self._point_formula("sf")
 
-    def _derive(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         """Each is a sum of positive terms, with an integral over the other's default time."""
         if name == "hazard":
-            return super()._derive(name)
+            return super()._point_formula(name)
         (own, other, jump), steps, w = self._factors, Steps(), sp.Dummy("w", positive=True)
         first, second, span = (
             _alone(own),
@@ -83,34 +83,34 @@ class ExcitedName(FormulaLaw):
         more = over_default(jump * rise * sp.exp(-jump * slope))
         return Formula((TIME,), first.pdf(TIME) * kept + first.sf(TIME) * more)
 
-    def _quantile(self, survival: sp.Expr) -> Formula:
+    def _isf_formula(self, survival: sp.Expr) -> Formula:
         """Far in the tail, the cdf would need its integrals to very many digits."""
         if survival != LEVEL:
-            return super()._quantile(survival)
+            return super()._isf_formula(survival)
         level, rising = (1 - 1 / (1 - sp.log(x)) for x in (LEVEL, self._value("sf")))
         return Formula((LEVEL,), Quantile(level, sp.Lambda(TIME, rising)))
 
-    def _mean(self) -> sp.Expr:
+    def _mean_formula(self) -> sp.Expr:
         """The time is a logarithm, which keeps it within reach of the inner integral."""
         (own, _, _), w = self._factors, sp.Dummy("w", positive=True)
-        _, speed, mean, sigma, rate, size = own.terms.values
+        _, speed, mean, sigma, rate, size = own._terms.values
         slope = 2 / (speed + sp.sqrt(speed**2 + 2 * sigma**2))
         unit = 1 / (slope * (speed * mean + rate * size / (1 + size * slope)))
         return unit_integral(self._value("sf").xreplace({TIME: -unit * sp.log(w)}) * unit / w, w)
 
-    def _at_start(self, name: str) -> sp.Expr:
+    def _start_formula(self, name: str) -> sp.Expr:
         return getattr(_alone(self._factors[0]), name)(0)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         own, other, _ = self._factors
         return [f"Its intensity is {own}, and the other name's {other}.", str(self._parts[2])]
 
-    def reference(self) -> LawReference:
+    def _reference(self) -> LawReference:
         own, other, jump = self._factors
-        start, *rest = own.terms.values
-        return OfExcited(*(_alone(x).reference() for x in (own, Cir(start + jump, *rest), other)))
+        start, *rest = own._terms.values
+        return OfExcited(*(_alone(x)._reference() for x in (own, Cir(start + jump, *rest), other)))
 
 
 def _alone(factor: Cir) -> Law:
-    name = "X" + "".join(symbol.name for symbol in factor.free)
+    name = "X" + "".join(symbol.name for symbol in factor._free)
     return affine({"name": name}, {name: factor}).marginal()

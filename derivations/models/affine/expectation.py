@@ -69,7 +69,7 @@ class Expectations:
                     span = self._span(k, length, rate[k + 1], slopes[k])
                     ahead, slopes[k] = self._carried(ahead, k, span), span.slope
                     exponent += span.constant
-        starts = [factor.terms["start"] for factor in self._factors]
+        starts = [factor._terms["start"] for factor in self._factors]
         terms = (c * sp.Mul(*map(pow, starts, powers)) for powers, c in ahead.items())
         return sp.Add(*terms), sp.Add(exponent, *map(sp.Mul, slopes, starts))
 

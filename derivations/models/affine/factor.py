@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from math import comb, factorial
+from typing import Any
 
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError
+from markopula.codegen.storing import stored
 
 from ...parametric import Change
+from ...released import migrated
 from ...symbolic.formulas import Argument, exact
 from ...symbolic.log_ratio import LogRatio
 from ...symbolic.parsing import Rate
@@ -18,6 +21,7 @@ from ...symbolic.steps import Steps
 from ...symbolic.terms import Terms
 
 
+@stored
 class Cir:
     """A factor with `dX = speed (mean - X) dt + sigma sqrt(X) dW + dJ`, for `affine`.
 
@@ -42,8 +46,6 @@ class Cir:
     0.839013
     """
 
-    _internal = {"conditions", "free", "substituted", "terms"}
-
     def __init__(
         self,
         start: Rate,
@@ -53,7 +55,7 @@ class Cir:
         jump_rate: Rate = 0,
         jump_mean: Rate = 0,
     ) -> None:
-        self.terms = Terms(
+        self._terms = Terms(
             start=(start, NOT_NEGATIVE),
             speed=(speed, POSITIVE),
             mean=(mean, NOT_NEGATIVE),
@@ -63,10 +65,10 @@ class Cir:
         )
 
     def __repr__(self) -> str:
-        return f"cir({self.terms})"
+        return f"cir({self._terms})"
 
-    def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if name not in self._internal]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(migrated(self, state))
 
     def transform(self, t: Argument, q: Argument = 1, w: Argument = 0) -> sp.Expr:
         """The expectation of `exp(-q I - w X(t))`, where I is the integral of X from 0 to t.
@@ -84,19 +86,22 @@ class Cir:
             raise ArgumentError("t, q and w must be finite, and not negative")
         steps, arguments = Steps(), sp.symbols("t q w", positive=True, cls=sp.Dummy)
         span = Span(self, steps, *arguments)
-        result = sp.exp(-span.constant - span.slope * self.terms["start"])
+        result = sp.exp(-span.constant - span.slope * self._terms["start"])
         return steps.formula(arguments, result)(t, q, w)
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self.terms.free
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._terms._free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self.terms.conditions
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._terms._conditions
 
-    def substituted(self, change: Change) -> Cir:
-        return Cir(*self.terms.substituted(change).values)
+    def _substituted(self, change: Change) -> Cir:
+        return Cir(*self._terms._substituted(change).values)
+
+
+cir = Cir
 
 
 class Span:
@@ -107,7 +112,7 @@ class Span:
     """
 
     def __init__(self, factor: Cir, steps: Steps, t: sp.Expr, q: sp.Expr, w: sp.Expr) -> None:
-        _, speed, mean, sigma, rate, size = factor.terms.values
+        _, speed, mean, sigma, rate, size = factor._terms.values
         name, s = steps.name, sigma**2 / 2
         g = name("g", sp.sqrt(speed**2 + 4 * s * q))
         limit = name("b", 2 * q / (g + speed))

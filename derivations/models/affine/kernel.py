@@ -10,8 +10,8 @@ from ...laws.kernel import FOREVER
 from ...laws.status import Status
 from ...symbolic.formulas import Formula
 from ...symbolic.poles import off_poles
-from ..core import time_symbols
 from ..kernel import JointKernel
+from ..model import time_symbols
 from .driven import Driven
 
 # The joint law has a formula for each order of the times.

@@ -6,8 +6,8 @@ from typing import cast
 
 import sympy as sp
 
-from ...laws.base import TIME
-from ...laws.by_formula import FormulaLaw
+from ...laws.law import TIME
+from ...laws.lifetime import Lifetime
 from ...laws.status import Status
 from ...reference.laws import LawReference, OfFirm
 from ...symbolic.algebra import tidy
@@ -18,25 +18,25 @@ from ..markov.submodel import Submodel
 from .driven import Driven
 
 
-class AffineMarginal(FormulaLaw):
+class AffineMarginal(Lifetime):
     """The law of the time at which a chain on factors enters a set of states."""
 
     def __init__(self, driven: Driven, name: str, tag: str) -> None:
         super().__init__(driven)
-        self._name, self.tag = name, tag
-        self.description = f"law of the default time of {name}"
+        self._name, self._tag = name, tag
+        self._description = f"law of the default time of {name}"
 
     @property
     def _driven(self) -> Driven:
         return cast(Driven, self._parts[0])
 
     @property
-    def exit_rates(self) -> Sequence[sp.Expr]:
+    def _exit_rates(self) -> Sequence[sp.Expr]:
         return self._driven.exit_rates
 
     @property
-    def obstacle(self) -> str | None:
-        return Submodel(self._driven.lumped, (self._name,), (self.tag,)).obstacle(0)
+    def _obstacle(self) -> str | None:
+        return Submodel(self._driven.lumped, (self._name,), (self._tag,)).obstacle(0)
 
     @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
@@ -44,21 +44,21 @@ class AffineMarginal(FormulaLaw):
         at_start, ever, never = map(tidy, absorption.atoms(self._driven.lumped))
         return at_start, ever, never
 
-    def _survival_formula(self) -> Formula:
+    def _sf_formula(self) -> Formula:
         return self._driven.weight([Status.ALIVE], [TIME], {})
 
-    def _derive(self, name: str) -> Formula:
+    def _point_formula(self, name: str) -> Formula:
         if name == "pdf":
             return self._driven.weight([Status.DEFAULTS_NOW], [TIME], {})
-        return super()._derive(name)
+        return super()._point_formula(name)
 
-    def _at_start(self, name: str) -> sp.Expr:
+    def _start_formula(self, name: str) -> sp.Expr | None:
         if name in ("cdf", "sf"):
             return self._atoms[0] if name == "cdf" else 1 - self._atoms[0]
-        return super()._at_start(name)
+        return super()._start_formula(name)
 
-    def reference(self) -> LawReference:
+    def _reference(self) -> LawReference:
         return OfFirm(self._driven.definition, 0)
 
-    def outline(self) -> list[str]:
+    def _outline(self) -> list[str]:
         return [*chain_outline(self._driven.lumped, [self._name]), *self._driven.outline()]

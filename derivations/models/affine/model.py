@@ -15,8 +15,8 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
-from ...copulas.base import Copula
-from ...laws.base import TIME, Law
+from ...copulas.copula import Copula
+from ...laws.law import TIME, Law
 from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
@@ -26,8 +26,6 @@ from ...symbolic.evaluation import in_doubles
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate
 from ...symbolic.poles import off_poles
-from ..base import Model
-from ..core import subscripts
 from ..history import Defaults, Firms, History, impossible, read_history
 from ..interpolation import interpolated
 from ..kernel import JointKernel
@@ -36,6 +34,7 @@ from ..markov.base import at_least
 from ..markov.chain import Chain
 from ..markov.filtering import fitting_states
 from ..markov.portfolio import Portfolio
+from ..model import Model, subscripts
 from .copula import AffineCopula
 from .driven import Driven
 from .kernel import MOST_JOINT, AffineKernel
@@ -51,12 +50,10 @@ _MOST_COMPILED = 12
 class AffineModel(Model):
     """A model from `affine`."""
 
-    _internal = {"filtered_path", "gone", "next_defaults"}
-
     def __init__(self, chain: Chain, driven: Driven) -> None:
         """The chain's rates hold the factors as parameters."""
         self._chain, self._driven, self.firms = chain, driven, chain.firms
-        self.description = f"model of {self.size} firms on random factors"
+        self._description = f"model of {self._size} firms on random factors"
 
     @property
     def factor_means(self) -> dict[str, sp.Expr]:
@@ -89,10 +86,10 @@ class AffineModel(Model):
         0.032021
         """
         _refuse_signal(signal, drifts)
-        return self.seen_from(read_history(self.firms, t, defaults))
+        return self._seen_from(read_history(self.firms, t, defaults))
 
-    def seen_from(self, history: History) -> Self:
-        blocks, process = fitting_states(self._chain, history), self._chain.process
+    def _seen_from(self, history: History) -> Self:
+        blocks, process = fitting_states(self._chain, history), self._chain._process
         if any(block[1:] for block in blocks):
             raise LimitError(
                 "factors under a copula, or with hidden states, have no filter, jumps or hedge"
@@ -105,87 +102,89 @@ class AffineModel(Model):
         seen = [*self._driven.history, *seen]
         if sum(q != 1 for _, _, q in seen) > _MOST_SEEN:
             raise LimitError(f"factors are filtered on at most {_MOST_SEEN} defaults")
-        chain = self._chain.restarted({path[-1]: sp.S.One}, history.gone(self.gone)[-1])
-        driven = replace(self._driven, process=chain.process, history=tuple(seen))
+        chain = self._chain._restarted(
+            {path[-1]: sp.S.One}, history.gone(self._defaulted_at_start)[-1]
+        )
+        driven = replace(self._driven, process=chain._process, history=tuple(seen))
         if driven.evidence() == 0:
             raise impossible(self.firms, *history.events[0])
         return self._twin(_chain=chain, _driven=driven)
 
-    def filtered_path(
+    def _filtered_path(
         self, history: History, times: Sequence[sp.Expr], signal: Any, drifts: Any
     ) -> dict[str, Array]:
         """The mean of each factor at each time."""
         _refuse_signal(signal, drifts)
-        means = [self.seen_from(history.until(t)).factor_means for t in times]
+        means = [self._seen_from(history.until(t)).factor_means for t in times]
         return {name: np.array([float(x[name]) for x in means]) for name in means[0]}
 
     @property
-    def gone(self) -> Firms:
-        return self._chain.gone
+    def _defaulted_at_start(self) -> Firms:
+        return self._chain._defaulted_at_start
 
-    def next_defaults(self) -> dict[Firms, sp.Expr]:
+    def _next_defaults(self) -> dict[Firms, sp.Expr]:
         levels = self._driven.levels()
-        rates = {firms: x.xreplace(levels) for firms, x in self._chain.next_defaults().items()}
+        rates = {firms: x.xreplace(levels) for firms, x in self._chain._next_defaults().items()}
         return {firms: rate for firms, rate in rates.items() if rate != 0}
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self._driven.free
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._driven._free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self._driven.conditions
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._driven._conditions
 
     @property
-    def exit_rates(self) -> Sequence[sp.Expr]:
+    def _exit_rates(self) -> Sequence[sp.Expr]:
         return self._driven.exit_rates
 
-    def substituted(self, change: Change) -> Self:
-        driven = self._driven.substituted(change)
-        return self._twin(_chain=self._chain.with_process(driven.process), _driven=driven)
+    def _substituted(self, change: Change) -> Self:
+        driven = self._driven._substituted(change)
+        return self._twin(_chain=self._chain._with_process(driven.process), _driven=driven)
 
-    def outline(self) -> list[str]:
-        return [*self._chain.outline()[:-1], *self._driven.outline()]
+    def _outline(self) -> list[str]:
+        return [*self._chain._outline()[:-1], *self._driven.outline()]
 
-    def printed(self) -> dict[str, Formula]:
-        if not isinstance(self._chain, Portfolio) or self.size <= MOST_JOINT:
-            return super().printed()
-        alive = min(set(range(self.size)) - self.gone, default=0)
-        return {"F": self._marginal(alive).formula("cdf")}
+    def _printed(self) -> dict[str, Formula]:
+        if not isinstance(self._chain, Portfolio) or self._size <= MOST_JOINT:
+            return super()._printed()
+        alive = min(set(range(self._size)) - self._defaulted_at_start, default=0)
+        return {"F": self._marginal(alive)._formula("cdf")}
 
-    def kernel(self) -> JointKernel:
-        if self.size > _MOST_COMPILED:
+    def _kernel(self) -> JointKernel:
+        if self._size > _MOST_COMPILED:
             raise LimitError(
                 f"a model on factors compiles for at most {_MOST_COMPILED} firms; "
                 "its margins compile, and its formulas evaluate"
             )
-        counts = list(map(off_poles, self._counts)) if self.free else self._counts
-        return AffineKernel(lambda: self._of(range(self.size)), counts, self.gone)
+        counts = list(map(off_poles, self._counts)) if self._free else self._counts
+        return AffineKernel(lambda: self._of(range(self._size)), counts, self._defaulted_at_start)
 
-    def reference(self) -> ModelReference:
-        counts, firms = self._chain.default_counts(), range(self.size)
+    def _reference(self) -> ModelReference:
+        counts, firms = self._chain._default_counts(), range(self._size)
         return OfChain(
-            self._driven.definition, counts, self.size, lambda: self._of(firms).definition
+            self._driven.definition, counts, self._size, lambda: self._of(firms).definition
         )
 
-    def market(self, parameters: Parameters) -> Market:
-        return self.remembered("market", lambda: self.reference().market(()))
+    def _market(self, parameters: Parameters) -> Market:
+        return self._remembered("market", lambda: self._reference().market(()))
 
-    def count_law(self, times: Array) -> Array:
+    def _count_law(self, times: Array) -> Array:
         return self._in_floats(self._counts, times)
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
         if isinstance(self._chain, Portfolio):
-            return self.count_law(times) @ levels.by_count(self.gone)
-        places = self._chain.level_of_each_state(levels)
-        formulas = self.remembered(tuple(places), lambda: self._groups(places, len(levels) - 1))
+            return self._count_law(times) @ levels.by_count(self._defaulted_at_start)
+        places = self._chain._level_of_each_state(levels)
+        formulas = self._remembered(tuple(places), lambda: self._groups(places, len(levels) - 1))
         return self._in_floats(formulas, times)
 
     def _of(self, firms: Collection[int]) -> Driven:
         def made() -> Driven:
-            return replace(self._driven, process=self._chain.submodel(list(firms)).whole)
+            return replace(self._driven, process=self._chain._submodel(list(firms)).whole)
 
-        return self.remembered(("firms", *firms), made)
+        return self._remembered(("firms", *firms), made)
 
     def _ranked(self, places: Sequence[int], ranks: Collection[int]) -> Driven:
         """The times at which the states' places reach these ranks, seen as firms."""
@@ -199,10 +198,10 @@ class AffineModel(Model):
 
     @cached_property
     def _counts(self) -> list[Formula]:
-        return self._groups(self._chain.default_counts(), self.size)
+        return self._groups(self._chain._default_counts(), self._size)
 
     def _in_floats(self, formulas: Sequence[Formula], times: Array) -> Array:
-        if self.free:
+        if self._free:
             raise ModelError("this model is priced with numbers; give its parameters values")
         results, steps = [x.result for x in formulas], dict(formulas[0].steps)
 
@@ -215,14 +214,14 @@ class AffineModel(Model):
         def made() -> Law:
             return AffineMarginal(self._of([firm]), self.firms[firm], subscripts(self.firms)[firm])
 
-        return self.remembered(("margin", firm), made)
+        return self._remembered(("margin", firm), made)
 
     def _kth_default(self, k: int) -> Law:
-        driven = self._ranked(self._chain.default_counts(), [k])
+        driven = self._ranked(self._chain._default_counts(), [k])
         return AffineMarginal(driven, f"default number {k}", str(k))
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
-        self._chain.submodel(firms).require_quantiles("copula")
+        self._chain._submodel(firms).require_quantiles("copula")
         return AffineCopula(self._of(firms), [self.firms[k] for k in firms])
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
@@ -231,7 +230,7 @@ class AffineModel(Model):
         return [formula(t) for formula in self._counts]
 
     def _is_sure_to_default(self, firm: int) -> bool:
-        self._chain.submodel([firm]).require_quantiles("formula at an infinite time")
+        self._chain._submodel([firm]).require_quantiles("formula at an infinite time")
         return True
 
     def _joint_formula(
@@ -242,7 +241,7 @@ class AffineModel(Model):
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        if parameters or self.free:
+        if parameters or self._free:
             return self._with_numbers(parameters).sample(size, rng)
         if self._driven.history:
             raise LimitError(
@@ -251,18 +250,18 @@ class AffineModel(Model):
         if min(self._driven.process.start.values()) < 0:
             return self._by_rejection(size, rng)
         if isinstance(chain := self._chain, Portfolio):
-            ranked = self._ranked(chain.default_counts(), range(1, self.size + 1))
-            return chain.dealt(entry_times(ranked, size, rng), rng)
+            ranked = self._ranked(chain._default_counts(), range(1, self._size + 1))
+            return chain._dealt(entry_times(ranked, size, rng), rng)
         return entry_times(self._driven, size, rng)
 
     def _by_rejection(self, size: int, rng: np.random.Generator) -> Array:
         """A mixture with negative weights lies below that of its positive ones."""
         positive = {i: p for i, p in self._driven.process.start.items() if p > 0}
         total = sum(positive.values())
-        chain = self._chain.restarted({i: p / total for i, p in positive.items()}, frozenset())
-        above = AffineModel(chain, replace(self._driven, process=chain.process))
+        chain = self._chain._restarted({i: p / total for i, p in positive.items()}, frozenset())
+        above = AffineModel(chain, replace(self._driven, process=chain._process))
         own, bound = (x.compile("numpy").pdf for x in (self, above))
-        kept = np.empty((0, self.size))
+        kept = np.empty((0, self._size))
         while len(kept) < size:
             draws = above.sample(int(total * (size - len(kept))) + 16, rng)
             is_kept = rng.random(len(draws)) * float(total) * bound(*draws.T) < own(*draws.T)

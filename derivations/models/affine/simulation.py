@@ -68,7 +68,7 @@ def entry_times(driven: Driven, size: int, rng: np.random.Generator) -> Array:
     rates = np.zeros((count + 1, len(process.states), len(process.states)))
     for (i, j), rate in process.edges.items():
         rates[:, i, j] = driven.parts(rate)
-    terms = np.array([x.terms.values for x in driven.factors.values()], dtype=np.float64)
+    terms = np.array([x._terms.values for x in driven.factors.values()], dtype=np.float64)
     factors, exits = [Diffusion(*own[1:4]) for own in terms], rates.sum(axis=2)
     inside = np.array([[i in own for own in process.defaulted] for i in process.states])
     start = np.array([process.start.get(i, 0) for i in process.states], dtype=np.float64)

@@ -19,7 +19,7 @@ from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, Intermediates, probability
 from ...symbolic.quadrature import gauss_panels
 from ...symbolic.regions import by_regions
-from ..base import Model
+from ..model import Model
 from .copula import ChainCopula
 from .process import Process, added
 from .submodel import Submodel
@@ -240,5 +240,5 @@ def nearest_in_radicals(submodel: Submodel, as_chain: Callable[[Process], Model]
     nodes, weights = _quadrature([], panels=8)
     exact = _surface(submodel)(nodes, nodes)
     best = min(candidates, key=lambda x: weights @ abs(_surface(x)(nodes, nodes) - exact) @ weights)
-    formula = ChainCopula(best).formula(())
+    formula = ChainCopula(best)._formula(())
     return Approximation(formula, submodel, lambda: _surface(best), model=as_chain(best.whole))

@@ -1,22 +1,22 @@
 """What chains share, whether or not their rates change with time."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
 from markopula.codegen.verification.audit import Parameters
 
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...laws.status import STATUSES
 from ...reference.chain import generator, numbers
 from ...reference.formula import number
 from ...reference.valuation import OnChain
-from ..base import Model
 from ..history import Firms
 from ..losses import LossLevels
+from ..model import Model
 from .process import Process
 
 UNCERTAIN_START = "the chain must say which firms have defaulted at the start"
@@ -29,36 +29,24 @@ class Period(NamedTuple):
     process: Process
 
 
-class Markovian(ABC):
+@runtime_checkable
+class Markovian(Protocol):
     """A law or a model that comes from a chain, so that its prices may have closed forms."""
 
-    _internal: ClassVar[set[str]] = {"counting_periods", "is_large"}
-
-    @abstractmethod
-    def counting_periods(self) -> list[Period] | None:
+    def _counting_periods(self) -> list[Period] | None:
         """Chains whose `counts` have the law of the number of defaults.
 
         There are none if the rates change continuously.
         """
 
     @property
-    def is_large(self) -> bool:
+    def _is_large(self) -> bool:
         """Whether formulas for prices would be too long to be of use, if they hold only numbers."""
-        return False
 
 
-class StateModel(Model, Markovian):
+class StateModel(Model):
     """A model with finitely many `states`, and rates between them."""
 
-    _internal = {
-        "default_counts",
-        "gone",
-        "level_of_each_state",
-        "next_defaults",
-        "periods",
-        "rates",
-        "states_with",
-    }
     states: tuple[str, ...]
 
     @property
@@ -66,37 +54,37 @@ class StateModel(Model, Markovian):
         return *(STATUSES if self.firms else ()), "transition", "default_count"
 
     @abstractmethod
-    def rates(self) -> Process:
+    def _rates(self) -> Process:
         """The whole chain. Rates that change are formulas in `TIME`."""
 
     @abstractmethod
-    def periods(self) -> list[Period] | None:
+    def _periods(self) -> list[Period] | None:
         """The whole chain in each period, unless the rates change continuously."""
 
-    def default_counts(self) -> list[int]:
+    def _default_counts(self) -> list[int]:
         """The number of defaults in each state."""
-        return self.rates().counts
+        return self._rates().counts
 
     def __repr__(self) -> str:
-        return f"<{self.description}>"
+        return f"<{self._description}>"
 
     def _defaulted_in(self, state: int) -> Firms:
-        return frozenset(k for k, own in enumerate(self.rates().defaulted) if state in own)
+        return frozenset(k for k, own in enumerate(self._rates().defaulted) if state in own)
 
     @property
-    def gone(self) -> Firms:
+    def _defaulted_at_start(self) -> Firms:
         """The firms that have defaulted at the start."""
-        first, *others = {self._defaulted_in(i) for i in self.rates().start}
+        first, *others = {self._defaulted_in(i) for i in self._rates().start}
         if others:
             raise ModelError(UNCERTAIN_START)
         return first
 
-    def states_with(self, gone: Firms) -> list[int]:
+    def _states_with(self, gone: Firms) -> list[int]:
         """The states in which these firms have defaulted, and no others."""
-        return [i for i in self.rates().states if self._defaulted_in(i) == gone]
+        return [i for i in self._rates().states if self._defaulted_in(i) == gone]
 
-    def next_defaults(self) -> dict[Firms, sp.Expr]:
-        process, found = self.rates(), dict[Firms, sp.Expr]()
+    def _next_defaults(self) -> dict[Firms, sp.Expr]:
+        process, found = self._rates(), dict[Firms, sp.Expr]()
         for i, weight in process.start.items():
             for j, rate in process.jumps[i].items():
                 for firms, share in self._falling(i, j):
@@ -110,8 +98,8 @@ class StateModel(Model, Markovian):
             [(firms, sp.S.One)] if (firms := self._defaulted_in(j) - self._defaulted_in(i)) else []
         )
 
-    def level_of_each_state(self, levels: LossLevels) -> list[int]:
-        return [levels.after(self._defaulted_in(i)) for i in self.rates().states]
+    def _level_of_each_state(self, levels: LossLevels) -> list[int]:
+        return [levels.after(self._defaulted_in(i)) for i in self._rates().states]
 
 
 def chain_market(

@@ -3,32 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import pairwise
 from typing import Self, TypeAlias, cast
 
+import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.runtime import chain_counts, dense_chain, sparse_chain
+from markopula.codegen.verification.audit import Parameters
 
+from ...copulas.copula import Copula
 from ...data.frames import Frame, square
 from ...data.observations import Observations
-from ...latex import EquationBlock, Symbols
-from ...laws.base import TIME
-from ...parametric import Estimable
+from ...latex import EquationBlock, Symbols, for_notebook
+from ...laws.law import TIME, Law
+from ...laws.status import Status
+from ...parametric import Change
+from ...reference.models import ModelReference, OfChain
+from ...reference.valuation import Market
+from ...symbolic.algebra import at_positive_rates, tidy
 from ...symbolic.formulas import Argument, Formula
 from ...symbolic.parsing import Rate
-from . import approximations, fitting, generators
+from ..history import Firms, History
+from ..kernel import JointKernel
+from ..losses import LossLevels
+from ..model import subscripts
+from . import absorption, approximations, fitting, generators
 from .approximations import Approximation
-from .constant import ConstantChain
+from .base import Period, StateModel, at_least, chain_market
+from .copula import ChainCopula
 from .derivation import derivation
-from .process import Process
-from .transition import transition_matrix
+from .filtering import Signal, filtered
+from .kernels.joint import ChainJointKernel
+from .marginal import Marginal
+from .outline import chain_outline
+from .process import Process, Weights
+from .simulation import entry_times
+from .submodel import Submodel
+from .transition import distribution, joint_formula, transition_matrix
 
 State: TypeAlias = int | str
 Initial: TypeAlias = State | Sequence[Rate] | Mapping[State, Rate]
 
 
-class Chain(ConstantChain, Estimable):
+# On a larger chain with numbers for rates, the formula of a price would be too long to be of use.
+MOST_EXACT_STATES = 32
+MOST_FIRMS_APART = 12
+
+
+class Chain(StateModel):
     """Any finite Markov chain in which defaults are final.
 
     Parameters
@@ -55,6 +82,8 @@ class Chain(ConstantChain, Estimable):
     2/a
     """
 
+    _process: Process
+
     def __init__(
         self,
         generator: Sequence[Sequence[Rate]] | Array | sp.MatrixBase | Frame,
@@ -71,12 +100,12 @@ class Chain(ConstantChain, Estimable):
         sets = generators.read_defaults(defaults, self.states, jumps)
         start = generators.read_initial(initial, self.states)
         self.firms = tuple(defaults)
-        self.process = Process(jumps, start, sets)
+        self._process = Process(jumps, start, sets)
 
     @property
     def generator(self) -> sp.ImmutableMatrix:
         """The matrix Q of rates between states."""
-        return self.process.generator
+        return self._process.generator
 
     def transition(self, t: Argument) -> sp.ImmutableMatrix:
         """The transition matrix `exp(Q t)`.
@@ -96,7 +125,7 @@ class Chain(ConstantChain, Estimable):
         [exp(-a*t), 1 - exp(-a*t)],
         [        0,             1]])
         """
-        return transition_matrix(self.process, t)
+        return transition_matrix(self._process, t)
 
     def starting_from(self, state: Initial) -> Self:
         """The same chain with another start.
@@ -110,7 +139,7 @@ class Chain(ConstantChain, Estimable):
         -------
         Chain
         """
-        return self.restarted(generators.read_initial(state, self.states), frozenset())
+        return self._restarted(generators.read_initial(state, self.states), frozenset())
 
     def taylor_approximation(self, order: int, *firms: str) -> Approximation:
         """A pair's copula with Taylor polynomials in place of its margins (Stotska 2011).
@@ -127,7 +156,7 @@ class Chain(ConstantChain, Estimable):
         """
         if len(pair := self._several(firms)) != 2:
             raise ArgumentError("name the two firms to approximate")
-        return approximations.taylor(self.submodel(pair), order)
+        return approximations.taylor(self._submodel(pair), order)
 
     def radical_approximation(self) -> Approximation:
         """The copula of the nearest two-firm chain whose margins invert in radicals.
@@ -137,8 +166,8 @@ class Chain(ConstantChain, Estimable):
         Approximation
             Its `model` is that chain.
         """
-        whole = self.submodel(range(self.size))
-        return approximations.nearest_in_radicals(whole, self.with_process)
+        whole = self._submodel(range(self._size))
+        return approximations.nearest_in_radicals(whole, self._with_process)
 
     def latex(
         self,
@@ -166,14 +195,14 @@ class Chain(ConstantChain, Estimable):
         -------
         str
         """
-        self.process.refuse_if_vast("formulas to print")
+        self._process.refuse_if_vast("formulas to print")
         if not self.firms and not document and parts is None:
             matrices = {"Q": self.generator, "P": self.transition(TIME)}
             formulas = {x: Formula((TIME,) * (x == "P"), matrix) for x, matrix in matrices.items()}
-            return EquationBlock(self.free, symbols, label).equations(formulas)
+            return EquationBlock(self._free, symbols, label).equations(formulas)
         return derivation(
             self,
-            self.subject(()),
+            self._subject(()),
             document=document,
             symbols=symbols,
             label=cast(str, label),
@@ -210,8 +239,8 @@ class Chain(ConstantChain, Estimable):
         targets = default_probabilities
         if not isinstance(targets, Mapping):
             targets = dict(zip(self.firms, targets, strict=False))
-        submodel = self.submodel(self._numbers(list(targets)))
-        return self.estimated(
+        submodel = self._submodel(self._numbers(list(targets)))
+        return self._estimated(
             fitting.calibrate(submodel, list(targets.values()), horizon, kendall_tau)
         )
 
@@ -236,12 +265,160 @@ class Chain(ConstantChain, Estimable):
         >>> round(chain.fit([1, 2, 3]).parameters["a"], 4)
         0.5
         """
-        return self.fitted(fitting.fit(self.submodel(range(self.size)), times, censored))
+        return self._fitted(fitting.fit(self._submodel(range(self._size)), times, censored))
+
+    # The hooks of a model.
+
+    @property
+    def _description(self) -> str:  # type: ignore[override]
+        return f"chain of {self._size} firms on {len(self.states)} states"
+
+    @property
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._whole.free
+
+    @property
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._whole.conditions
+
+    @property
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return self._whole.exit_rates
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.states) > MOST_EXACT_STATES
+
+    def _substituted(self, change: Change) -> Self:
+        return self._with_process(generators.substituted(self._process, change))
+
+    def _with_process(self, process: Process) -> Self:
+        return self._twin(_process=process)
+
+    def _rates(self) -> Process:
+        return self._process
+
+    def _periods(self) -> list[Period]:
+        return [Period(sp.S.Zero, self._process)]
+
+    def _counting_periods(self) -> list[Period]:
+        return [Period(sp.S.Zero, self._order_statistics(range(1, self._size + 1)).process)]
+
+    def _subject(self, firms: Sequence[str]) -> ChainCopula | Marginal:
+        """What there is to derive about these firms, or about all."""
+        self._require_firms()
+        firms = firms or self.firms
+        found = self.copula(*firms) if len(firms) > 1 else self.marginal(firms[0])
+        return cast(ChainCopula | Marginal, found)
+
+    def _kernel(self) -> JointKernel:
+        return ChainJointKernel(self._process, self._default_counts(), self._size, self._apart)
+
+    def _reference(self) -> ModelReference:
+        self._process.require_reference()
+        firms = cache(lambda: self._apart().definition)
+        return OfChain(self._whole.definition, self._default_counts(), self._size, firms)
+
+    def _market(self, parameters: Parameters) -> Market:
+        return chain_market(self._periods(), self._default_counts(), parameters)
+
+    def _count_law(self, times: Array) -> Array:
+        return self._grouped(self._default_counts(), self._size, times)
+
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
+        return self._grouped(self._level_of_each_state(levels), len(levels) - 1, times)
+
+    def _seen_from(self, history: History, signal: Signal | None = None) -> Self:
+        (start,) = filtered(self, history, [history.now], signal)
+        return self._restarted(start, history.gone(self._defaulted_at_start)[-1])
+
+    def _restarted(self, start: Weights, gone: Firms) -> Self:
+        return self._with_process(replace(self._process, start=start))
+
+    def _grouped(self, groups: Sequence[int], last: int, times: Array) -> Array:
+        process = self._process
+        start = tuple(float(process.start.get(i, 0)) for i in process.states)
+        make, rates = sparse_chain if process.is_sparse else dense_chain, process.in_doubles()[0]
+        chain = make(tuple(process.edges), tuple(rates), None, start, (), process.depth)
+        return chain_counts(groups, last, chain, times)
+
+    def _outline(self) -> list[str]:
+        firms = self.firms if self._process.defaulted else ()
+        counting = ["State m is that of m defaults."] * (len(firms) < self._size)
+        return [
+            *chain_outline(self._process, firms),
+            *counting,
+            "P(t) = exp(Q t) is its transition matrix.",
+        ]
+
+    @cached_property
+    def _whole(self) -> Submodel:
+        return Submodel(self._process, (), ())
+
+    def _submodel(self, firms: Sequence[int]) -> Submodel:
+        tags, values = subscripts(self.firms), tuple(self._values.items())
+        return Submodel(self._process, self.firms, tags, values).only(firms)
+
+    def _apart(self) -> Submodel:
+        """The chain that tells all the firms apart."""
+        if self._size > MOST_FIRMS_APART:
+            raise LimitError(f"a joint law is compiled for at most {MOST_FIRMS_APART} firms")
+        return self._submodel(range(self._size))
+
+    def _order_statistics(self, ranks: Sequence[int]) -> Submodel:
+        """The times of the defaults of these ranks, seen as firms."""
+        process = replace(self._process, defaulted=at_least(self._default_counts(), ranks))
+        return Submodel(
+            process, tuple(f"default number {k}" for k in ranks), tuple(map(str, ranks))
+        )
+
+    def _marginal(self, firm: int) -> Law:
+        return Marginal(self._submodel([firm]))
+
+    def _copula_of(self, firms: Sequence[int]) -> Copula:
+        return ChainCopula(self._submodel(firms))
+
+    def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
+        first, second = map(self._marginal, pair)
+        product = absorption.mean_product(self._submodel(pair).process, (0, 1))
+        covariance = tidy(product - first.mean() * second.mean())
+        return covariance / at_positive_rates(sp.sqrt, tidy(first.variance() * second.variance()))
+
+    def _kth_default(self, k: int) -> Law:
+        return Marginal(self._order_statistics([k]))
+
+    def _default_count(self, t: Argument) -> list[sp.Expr]:
+        ((_, process),) = self._counting_periods()
+        sets = [set(process.states), *process.defaulted, set()]
+        return distribution(
+            process, process.start, [more - most for more, most in pairwise(sets)], t
+        )
+
+    def _sample(
+        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
+    ) -> Array:
+        return entry_times(self._submodel(range(self._size)), size, rng, parameters)
+
+    def _is_sure_to_default(self, firm: int) -> bool:
+        self._submodel([firm]).require_quantiles("formula at an infinite time")
+        return True
+
+    def _joint_formula(
+        self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
+    ) -> Formula:
+        return joint_formula(self._submodel(firms).process, status, times, point)
+
+    def _repr_latex_(self) -> str | None:
+        if len(self.states) > 16:
+            return None
+        return for_notebook(
+            lambda: EquationBlock(self._free).equations({"Q": Formula((), self._process.generator)})
+        )
 
 
 def chain_of(process: Process, firms: Sequence[str], states: Sequence[str] | None) -> Chain:
     """A chain from rates that have been checked, with no matrix of all its states."""
     chain = object.__new__(Chain)
     chain.states = generators.read_labels(states, len(process.states))
-    chain.firms, chain.process = tuple(firms), process
+    chain.firms, chain._process = tuple(firms), process
     return chain

@@ -11,8 +11,7 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, EstimationError
 
-from ...copulas.base import Copula
-from ...copulas.core import NamedMargin
+from ...copulas.copula import Copula, NamedMargin
 from ...copulas.kernels.base import Kernel
 from ...copulas.kernels.many import ManyKernel
 from ...parametric import Change
@@ -49,19 +48,19 @@ class ChainCopula(ChainFormulas):
     """
 
     # The density jumps on a curve that moves with the rates.
-    is_smooth = False
+    _is_smooth = False
 
     def __init__(self, submodel: Submodel, survival: bool = False) -> None:
         submodel.require_quantiles("copula")
         title = f"{'survival ' * survival}copula of the firms {', '.join(submodel.names)}"
         super().__init__(len(submodel.names), title)
-        self.submodel, self._survival, self.firms = submodel, survival, submodel.names
+        self._submodel, self._survival, self.firms = submodel, survival, submodel.names
         self._values = dict(submodel.values)
 
     @cached_property
     def margins(self) -> dict[str, Marginal]:
         """The law of each firm's default time."""
-        return {firm: Marginal(self.submodel.only([k])) for k, firm in enumerate(self.firms)}
+        return {firm: Marginal(self._submodel.only([k])) for k, firm in enumerate(self.firms)}
 
     def singular_mass(self) -> sp.Expr:
         """The probability that two firms default at the same instant.
@@ -70,7 +69,7 @@ class ChainCopula(ChainFormulas):
         -------
         sympy.Expr or sympy.Matrix
         """
-        return self.measure("singular_mass")
+        return self._measure("singular_mass")
 
     def singular_part(self, *levels: Argument) -> sp.Expr:
         """The part of a pair's `cdf` that lies on the curve of simultaneous defaults.
@@ -90,68 +89,68 @@ class ChainCopula(ChainFormulas):
         if 0 in self._read(levels) or all(probability(u) == 1 for u in levels):
             return sp.Mul(*self._read(levels)) * self.singular_mass()
         order = (int(ends[0]), int(ends[1])) if any(ends) else ()
-        return self.singular_formula(order).tidied(*levels)
+        return self._singular_formula(order).tidied(*levels)
 
-    def reference(self) -> Reference:
-        self.submodel.whole.require_reference()
-        return FromChain(self.submodel.definition, [self._survival] * self.dimension)
+    def _reference(self) -> Reference:
+        self._submodel.whole.require_reference()
+        return FromChain(self._submodel.definition, [self._survival] * self.dimension)
 
-    def named_margins(self) -> dict[str, NamedMargin]:
+    def _named_margins(self) -> dict[str, NamedMargin]:
         """Their references share the copula's definition, and so its matrices and quantiles."""
         return {
-            firm: NamedMargin(f"margin_{law.tag}_", law, OfFirm(self.submodel.definition, k))
+            firm: NamedMargin(f"margin_{law._tag}_", law, OfFirm(self._submodel.definition, k))
             for k, (firm, law) in enumerate(self.margins.items())
         }
 
-    def printed(self) -> dict[str, Formula]:
-        self.submodel.process.refuse_if_vast("formulas to print")
-        return super().printed()
+    def _printed(self) -> dict[str, Formula]:
+        self._submodel.process.refuse_if_vast("formulas to print")
+        return super()._printed()
 
-    def outline(self) -> list[str]:
-        return copula_outline(self.submodel, self._survival)
-
-    @property
-    def exit_rates(self) -> Sequence[sp.Expr]:
-        return self.submodel.exit_rates
+    def _outline(self) -> list[str]:
+        return copula_outline(self._submodel, self._survival)
 
     @property
-    def rates(self) -> Sequence[sp.Expr]:
-        return [rate for row in self.submodel.process.jumps for rate in row.values()]
-
-    def substituted(self, change: Change) -> Self:
-        return type(self)(self.submodel.substituted(change), self._survival)
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return self._submodel.exit_rates
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self.submodel.free
+    def _rates(self) -> Sequence[sp.Expr]:
+        return [rate for row in self._submodel.process.jumps for rate in row.values()]
+
+    def _substituted(self, change: Change) -> Self:
+        return type(self)(self._submodel.substituted(change), self._survival)
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self.submodel.conditions
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._submodel.free
+
+    @property
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._submodel.conditions
 
     @property
     def has_density(self) -> bool:
-        return not self.submodel.process.has_joint_defaults
+        return not self._submodel.process.has_joint_defaults
 
     @property
-    def has_conditionals(self) -> bool:
+    def _has_conditionals(self) -> bool:
         return True
 
     @property
     def labels(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.firms
 
-    def is_in_floats(self, measure: str) -> bool:
-        process = self.submodel.process
+    def _is_in_floats(self, measure: str) -> bool:
+        process = self._submodel.process
         if measure not in _IN_FLOATS or process.parameters:
             return False
         if self.dimension == 2:
             return absorption.is_long(process, measure)
-        pairs = map(self.of_variables, combinations(range(self.dimension), 2))
-        return process.is_vast or any(pair.is_in_floats(measure) for pair in pairs)
+        pairs = map(self._of_variables, combinations(range(self.dimension), 2))
+        return process.is_vast or any(pair._is_in_floats(measure) for pair in pairs)
 
-    def require_identifiable(self, unknown: Sequence[sp.Symbol]) -> None:
-        rates = self.rates
+    def _require_identifiable(self, unknown: Sequence[sp.Symbol]) -> None:
+        rates = self._rates
         for scaled in (
             group
             for size in range(min(len(unknown), 6))
@@ -165,17 +164,17 @@ class ChainCopula(ChainFormulas):
                     "from a copula; fix one with subs()"
                 )
 
-    def _of_variables(self, variables: tuple[int, ...]) -> Copula:
-        return ChainCopula(self.submodel.only(variables), self._survival)
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Copula:
+        return ChainCopula(self._submodel.only(variables), self._survival)
 
-    def reflected(self, flips: tuple[bool, ...]) -> Copula:
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
         return (
-            ChainCopula(self.submodel, not self._survival)
+            ChainCopula(self._submodel, not self._survival)
             if all(flips)
-            else super().reflected(flips)
+            else super()._reflected(flips)
         )
 
-    def _closed_form(self, measure: str) -> sp.Expr | None:
+    def _measure_formula(self, measure: str) -> sp.Expr | None:
         ends = [partial(tails.with_zeros, x) for x in (tails.lower_tail, tails.upper_tail)]
         ends = ends[:: -1 if self._survival else 1]
         derive: dict[str, Callable[[Process], sp.Expr]] = {
@@ -184,8 +183,8 @@ class ChainCopula(ChainFormulas):
             "singular_mass": absorption.simultaneous_default,
             **dict(zip(("lower_tail", "upper_tail"), ends, strict=True)),
         }
-        process = self.submodel.process
-        if self.is_in_floats(measure):
+        process = self._submodel.process
+        if self._is_in_floats(measure):
             return concordance.in_floats(process)[measure]
         if measure not in derive:
             process.refuse_if_vast(f"exact {measure}; work it out from the compiled cdf")
@@ -193,10 +192,10 @@ class ChainCopula(ChainFormulas):
 
     def _repr_latex_(self) -> str | None:
         """Showing an object must be quick, and a large chain's formula is too long anyway."""
-        return super()._repr_latex_() if len(self.submodel.process.states) <= 16 else None
+        return super()._repr_latex_() if len(self._submodel.process.states) <= 16 else None
 
-    def kernel(self) -> Kernel | ManyKernel:
+    def _kernel(self) -> Kernel | ManyKernel:
         laws = ChainLaws(
-            self.submodel.process, self.submodel.tags, [self._survival] * self.dimension
+            self._submodel.process, self._submodel.tags, [self._survival] * self.dimension
         )
         return ChainKernel(laws) if self.dimension == 2 else ManyChainKernel(laws)

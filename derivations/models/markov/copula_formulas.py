@@ -8,8 +8,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...copulas.base import Copula
-from ...copulas.core import ChangeOfVariables, Given, P, Q
+from ...copulas.copula import Copula
+from ...copulas.square import ChangeOfVariables, Given, P, Q
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import Instant
@@ -27,32 +27,34 @@ from .transition import transitions
 class ChainFormulas(Copula):
     """If it is the `survival` copula, each level is a survival probability."""
 
-    _internal = {"quantile_formula", "singular_formula", "submodel"}
-    submodel: Submodel
+    _submodel: Submodel
     _survival: bool
 
-    def singular_formula(self, order: Sequence[int] = ()) -> Formula:
+    def _singular_formula(self, order: Sequence[int] = ()) -> Formula:
         """For this order of the two quantiles, or for both."""
-        joint = transitions(self.submodel.process.together()).marginal(0, Status.DEFAULTED)
+        joint = transitions(self._submodel.process.together()).marginal(0, Status.DEFAULTED)
         instants = self._quantiles[0]
 
         def in_order(order: Sequence[int]) -> sp.Expr:
             value = joint.at(instants[order[self._survival]])
             return self._shortest(
-                self.measure("singular_mass") - value if self._survival else value
+                self._measure("singular_mass") - value if self._survival else value
             )
 
         value = in_order(order) if order else by_regions(instants, in_order, (0, 1), {})
         return self._over_regions(value)
 
-    def quantile_formula(self, firm: int) -> Formula:
+    def _quantile_formula(self, firm: int) -> Formula:
         """The firm's time at its level, in the named quantities of the other formulas."""
         instants, _, steps = self._quantiles
-        return Formula((self.levels[firm],), instants[firm].time, steps)
+        return Formula((self._levels[firm],), instants[firm].time, steps)
 
-    def change_of_variables(self) -> ChangeOfVariables:
+    def _change_of_variables(self) -> ChangeOfVariables:
         """Each coordinate is a time, mapped onto (0, 1)."""
-        process, below = self.submodel.process, Status.ALIVE if self._survival else Status.DEFAULTED
+        process, below = (
+            self._submodel.process,
+            Status.ALIVE if self._survival else Status.DEFAULTED,
+        )
         scale = absorption.mean_default_time(self._lumped((0,)))
         instants = [Instant(scale * w / (1 - w)) for w in (P, Q)]
         levels, densities = (
@@ -74,7 +76,7 @@ class ChainFormulas(Copula):
     def _quantiles(self) -> tuple[list[Instant], list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:
         """Each firm's time at its argument, its density there, and the named quantities."""
         instants, densities, steps = [], [], []
-        for firm, (u, tag) in enumerate(zip(self.levels, self.submodel.tags, strict=True)):
+        for firm, (u, tag) in enumerate(zip(self._levels, self._submodel.tags, strict=True)):
             laws, intermediates = transitions(self._lumped((firm,))), Intermediates(tag)
             survival = laws.marginal(0, Status.ALIVE)
             instant = invert(survival).solve(u if self._survival else 1 - u, intermediates)
@@ -86,23 +88,23 @@ class ChainFormulas(Copula):
         return instants, densities, steps
 
     def _lumped(self, firms: tuple[int, ...]) -> Process:
-        return self.remembered(("process", firms), lambda: self.submodel.process.about(firms))
+        return self._remembered(("process", firms), lambda: self._submodel.process.about(firms))
 
     def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
         """Of many firms' regions, only the one that holds the point need be derived."""
         if self.dimension > 2 and all(x.is_number and 0 < x < 1 for x in point):
-            return self._derive(given, point)
+            return self._cdf_formula(given, point)
         return super()._formula_at(given, kept, point)
 
     def _at(self, formula: Formula, levels: Sequence[Argument]) -> sp.Expr:
         if not all(isinstance(u, float | sp.Float) or u in (0, 1) for u in levels):
-            self.submodel.process.refuse_if_vast("formula for its copula; give floats")
+            self._submodel.process.refuse_if_vast("formula for its copula; give floats")
         return super()._at(formula, levels)
 
-    def inverse_formula(self, given: int) -> Formula:
-        firm, other, laws = given, 1 - given, transitions(self.submodel.process)
+    def _inverse_formula(self, given: int) -> Formula:
+        firm, other, laws = given, 1 - given, transitions(self._submodel.process)
         instants, densities, steps = self._quantiles
-        level, s = self.levels[other], sp.Dummy("s", positive=True)
+        level, s = self._levels[other], sp.Dummy("s", positive=True)
         level = 1 - level if self._survival else level
 
         def conditional(instant: Instant, order: Sequence[int]) -> sp.Expr:
@@ -114,17 +116,17 @@ class ChainFormulas(Copula):
         before, after = (conditional(own, order) for order in orders)
         early, late = (conditional(Instant(s), order) for order in orders)
         time = Quantile(level, sp.Lambda(s, sp.Piecewise((early, s < own.time), (late, True))))
-        if before != after and self.measure("singular_mass") != 0:
+        if before != after and self._measure("singular_mass") != 0:
             time = sp.Piecewise((time, level < before), (own.time, level <= after), (time, True))
         solved = sp.Dummy("s", positive=True)
         law = transitions(self._lumped((other,))).marginal(
             0, Status.ALIVE if self._survival else Status.DEFAULTED
         )
-        return Formula(self.levels, law.at(Instant(solved)), [*steps, (solved, time)])
+        return Formula(self._levels, law.at(Instant(solved)), [*steps, (solved, time)])
 
-    def _derive(self, given: tuple[int, ...], levels: Sequence[sp.Expr] = ()) -> Formula:
+    def _cdf_formula(self, given: tuple[int, ...], levels: Sequence[sp.Expr] = ()) -> Formula:
         """The copula, differentiated in the arguments of the `given` firms."""
-        laws, (instants, densities, steps) = transitions(self.submodel.process), self._quantiles
+        laws, (instants, densities, steps) = transitions(self._submodel.process), self._quantiles
         firms, below = range(self.dimension), Status.ALIVE if self._survival else Status.DEFAULTED
         statuses = [Status.DEFAULTS_NOW if firm in given else below for firm in firms]
 
@@ -132,7 +134,7 @@ class ChainFormulas(Copula):
             if not given and not self._survival and len(order) == 2:
                 # The thesis's form: the earlier firm's probability, less the later one's survival.
                 split = [Status.DEFAULTED if firm == order[0] else Status.ALIVE for firm in firms]
-                value = self.levels[order[0]] - laws.joint(split, instants, order)
+                value = self._levels[order[0]] - laws.joint(split, instants, order)
             else:
                 value = laws.joint(statuses, instants, order) / sp.Mul(
                     *(densities[k] for k in given)
@@ -140,27 +142,27 @@ class ChainFormulas(Copula):
             return self._shortest(value, is_cdf=not given)
 
         ties = sorted(firms, key=lambda firm: (firm in given) == self._survival)
-        point = dict(steps) | dict(zip(self.levels, levels, strict=False))
+        point = dict(steps) | dict(zip(self._levels, levels, strict=False))
         return self._over_regions(by_regions(instants, in_order, ties, point))
 
     def _over_regions(self, value: sp.Expr) -> Formula:
         """Exponential margins leave no named quantity in the cases, so none in the conditions."""
         steps = self._quantiles[2]
-        if isinstance(value, sp.Piecewise) and (powers := _exponential(steps, self.levels)):
+        if isinstance(value, sp.Piecewise) and (powers := _exponential(steps, self._levels)):
             value = value.xreplace(powers)
-        return Formula(self.levels, value, steps)
+        return Formula(self._levels, value, steps)
 
     def _shortest(self, value: sp.Expr, is_cdf: bool = False) -> sp.Expr:
         """A cdf may hold a margin's law at its own quantile, which is the level."""
-        if self.submodel.process.is_vast:
+        if self._submodel.process.is_vast:
             return value
         instants, _, steps = self._quantiles
-        if (direct := _collapsed(value, steps, self.levels)) is not value:
+        if (direct := _collapsed(value, steps, self._levels)) is not value:
             return shortened(direct)
         status = Status.ALIVE if self._survival else Status.DEFAULTED
         zeros = (
             u - transitions(self._lumped((k,))).marginal(0, status).at(instants[k])
-            for k, u in enumerate(self.levels if is_cdf else ())
+            for k, u in enumerate(self._levels if is_cdf else ())
         )
         return reduced(value, zeros)
 

@@ -17,7 +17,7 @@ from ...latex.document import (
     verification_paragraph,
     whole_document,
 )
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import shown
 from . import diagram, sentences
@@ -51,7 +51,7 @@ def derivation(
     report: Report | None = None,
 ) -> str:
     """The model's formulas. A `document` adds the diagram and any `report`."""
-    printed = Printed(model.rates(), subject)
+    printed = Printed(model._rates(), subject)
     block = EquationBlock(printed.process.parameters, symbols, label)
     writer = _Writer(model, printed, block, document)
     found = [x for part in chosen_parts(printed, parts, document) for x in writer.paragraphs(part)]
@@ -75,7 +75,7 @@ class _Writer:
         self._has_diagram = has_diagram and len(model.states) <= diagram.MOST_STATES
         self._name = block.names.function
         self._words = {x: self._name(x) for x in "QHC"} | {"t": block.names.symbol(TIME, True)}
-        self._tags = {firm: margin.tag for firm, margin in printed.margins.items()}
+        self._tags = {firm: margin._tag for firm, margin in printed.margins.items()}
 
     def paragraphs(self, part: str) -> list[str]:
         if part == "margins":
@@ -118,7 +118,7 @@ class _Writer:
         return self._name(f"{letter}_{{{self._tags[firm]}}}")
 
     def _states(self) -> Iterator[str]:
-        process, submodel = self._printed.process, self._printed.subject.submodel
+        process, submodel = self._printed.process, self._printed.subject._submodel
         starts = (
             f"state {i}" + f" with probability ${self._block.expression(p)}$" * (p != 1)
             for i, p in process.start.items()
@@ -162,34 +162,37 @@ class _Writer:
     def _margin(self, firm: str) -> Iterator[str]:
         margin, names = self._printed.margins[firm], self._block.names
         words = {letter: self._of(letter, firm) for letter in "FT"}
-        cdf = f"F_{{{margin.tag}}}"
+        cdf = f"F_{{{margin._tag}}}"
         yield self._say(sentences.CDF, **words)
-        yield self._set(cdf, margin.formula("cdf"))
-        if margin.obstacle:
-            yield self._say(sentences.NO_QUANTILE, obstacle=escape(margin.obstacle))
+        yield self._set(cdf, margin._formula("cdf"))
+        if margin._obstacle:
+            yield self._say(sentences.NO_QUANTILE, obstacle=escape(margin._obstacle))
             return
         quantile = self._printed.quantile(firm)
         words["u"] = names.symbol(quantile.arguments[0], True)
         if polynomial := self._printed.polynomial(firm):
-            g = sp.Dummy(f"g_{margin.tag}")
+            g = sp.Dummy(f"g_{margin._tag}")
             words |= {"x": names.symbol(POWER, True), "P": self._of("P", firm)}
             words |= {"g": self._block.in_text(g, self._printed.exits.of(margin.g))}
             words |= {"g_name": names.symbol(g)}
-            yield self._say(sentences.POLYNOMIAL, degree=margin.inverse.degree, **words)
-            yield self._block.equations({f"P_{{{margin.tag}}}": polynomial})
+            yield self._say(sentences.POLYNOMIAL, degree=margin._inverse.degree, **words)
+            yield self._block.equations({f"P_{{{margin._tag}}}": polynomial})
         if margin.kind in ("implicit", "lambert"):
             template = sentences.IMPLICIT if margin.kind == "implicit" else sentences.LAMBERT
-            yield self._say(template, reason=escape(margin.inverse.obstacle), **words)
+            yield self._say(template, reason=escape(margin._inverse.obstacle), **words)
         else:
             steps = {x.name[0]: x for x in quantile.used_steps if x.is_Dummy}
             own = {letter: names.symbol(steps[letter]) for letter in "mx" if letter in steps}
-            which = sentences.WHICH_ROOT[margin.inverse.branch()].format(**own)
+            which = sentences.WHICH_ROOT[margin._inverse.branch()].format(**own)
             yield self._say(sentences.ONE_ROOT, root=own["x"], which=which, **words)
         yield self._block.equations({f"{cdf}^{{-1}}": quantile})
 
     def _cdf(self) -> Iterator[str]:
         copula = self._copula
-        cdf, levels = copula.formula(()), [self._block.names.symbol(u, True) for u in copula.levels]
+        cdf, levels = (
+            copula._formula(()),
+            [self._block.names.symbol(u, True) for u in copula._levels],
+        )
         at = [f"{self._of('F', x)}^{{-1}}({u})" for x, u in zip(self._tags, levels, strict=True)]
         words = {"levels": ", ".join(levels), "at": ", ".join(at), "first": at[0], "second": at[1]}
         regions = sentences.TWO_REGIONS if copula.dimension == 2 else sentences.REGIONS
@@ -199,7 +202,7 @@ class _Writer:
             yield sentences.SINGULAR_MASS
             yield self._set("p_s", Formula((), copula.singular_mass()))
             yield self._say(sentences.SINGULAR, **words)
-            yield self._set("C_s", copula.singular_formula())
+            yield self._set("C_s", copula._singular_formula())
         else:
             yield self._say(
                 sentences.CONTINUOUS if copula.has_density else sentences.SINGULAR_PAIRS
@@ -207,7 +210,7 @@ class _Writer:
 
     def _density(self) -> Iterator[str]:
         copula = self._copula
-        density = copula.formula(tuple(range(copula.dimension)))
+        density = copula._formula(tuple(range(copula.dimension)))
         text = self._say(sentences.DENSITY, part="'s continuous part" * (not copula.has_density))
         named = [f"${self._block.names.symbol(x)}$" for x in density.used_steps if x.name[0] == "f"]
         yield text + (self._say(sentences.DENSITIES, names=_listed(named, "or")) if named else "")

@@ -56,10 +56,10 @@ def read_signal(signal: Any, drifts: Any, now: sp.Expr, regimes: Sequence[str]) 
 
 def fitting_states(chain: StateModel, history: History) -> list[list[int]]:
     """Those that can be reached, before the first default and after each."""
-    process, found = chain.rates(), list[list[int]]()
+    process, found = chain._rates(), list[list[int]]()
     entered = set(process.start)
-    for k, gone in enumerate(history.gone(chain.gone)):
-        fitting = set(chain.states_with(gone))
+    for k, gone in enumerate(history.gone(chain._defaulted_at_start)):
+        fitting = set(chain._states_with(gone))
         if k:
             entered = {j for i in found[-1] for j in process.jumps[i]} & fitting
         if not entered:
@@ -76,7 +76,7 @@ def filtered(
     blocks = fitting_states(chain, history)
     if all(len(block) == 1 for block in blocks) and list(stops) == [history.now]:
         return [{blocks[-1][0]: sp.S.One}]
-    if chain.free or not history.now.is_number:
+    if chain._free or not history.now.is_number:
         raise ModelError(
             "a hidden state is filtered with numbers; give t and each parameter a value"
         )
@@ -92,7 +92,7 @@ class _Filter:
     def __init__(
         self, chain: StateModel, history: History, blocks: list[list[int]], signal: Signal | None
     ) -> None:
-        self._names, self._process, self._history = chain.firms, chain.rates(), history
+        self._names, self._process, self._history = chain.firms, chain._rates(), history
         self._blocks, self._signal, self._ball = blocks, signal, Balls({}, 0)
 
     def _rates(self, sources: Sequence[int], targets: Sequence[int]) -> Any:

@@ -11,8 +11,9 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
-from ...laws.base import LEVEL, TIME, Law
 from ...laws.kernel import LawKernel
+from ...laws.law import LEVEL, TIME
+from ...laws.lifetime import Lifetime
 from ...laws.status import STATUSES, Status
 from ...parametric import Change
 from ...reference.laws import LawReference, OfFirm
@@ -21,7 +22,7 @@ from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant
 from ...symbolic.formulas import Formula, Intermediates
 from . import absorption
-from .base import Markovian, Period, chain_market
+from .base import Period, chain_market
 from .inverse import Inverse, invert, invert_between, power_base
 from .kernels.margin import MarginKernel
 from .outline import chain_outline, is_small
@@ -33,7 +34,7 @@ HIGHEST_POLYNOMIAL_DEGREE = 10_000
 _MOST_IN_CYCLES = 128
 
 
-class Marginal(Law, Markovian):
+class Marginal(Lifetime):
     """The law of a default time in a chain. It also says how its quantile is found.
 
     Examples
@@ -44,30 +45,30 @@ class Marginal(Law, Markovian):
     ('quadratic', x**2/2 - 3*x/2 + 1, 5/8)
     """
 
-    _internal = {"inverse", "submodel"}
+    _prints_quantile = True
 
     def __init__(self, submodel: Submodel) -> None:
-        self.submodel, self._values = submodel, dict(submodel.values)
+        self._submodel, self._values = submodel, dict(submodel.values)
 
     def __repr__(self) -> str:
-        return f"<law of the default time of {self.submodel.names[0]!r}>"
+        return f"<law of the default time of {self._submodel.names[0]!r}>"
 
     @property
     def kind(self) -> str:
         """How to invert: linear, quadratic, cubic, quartic, composite, lambert or implicit."""
-        return self.inverse.kind
+        return self._inverse.kind
 
     @property
     def reason(self) -> str:
         """Why the quantile has that form."""
-        return self.inverse.reason
+        return self._inverse.reason
 
     @property
     def g(self) -> sp.Expr:
         """The greatest rate for which the cdf is a polynomial in `x = exp(-g t)`."""
         g = power_base(self._weight(Status.DEFAULTED))
         if g is None:
-            name = self.submodel.names[0]
+            name = self._submodel.names[0]
             raise ModelError(f"the cdf of {name!r} is no polynomial in an exponential")
         return g
 
@@ -88,104 +89,106 @@ class Marginal(Law, Markovian):
         if max(powers) > HIGHEST_POLYNOMIAL_DEGREE:
             raise LimitError(f"the polynomial has degree {max(powers)}; use cdf(t) instead")
         if x is None:
-            x = sp.Dummy("x") if "x" in self.submodel.parameters else sp.Symbol("x", positive=True)
+            x = sp.Dummy("x") if "x" in self._submodel.parameters else sp.Symbol("x", positive=True)
         return sp.Poly({(power,): c for power, c in powers.items()}, x)
 
     @property
-    def description(self) -> str:  # type: ignore[override]
-        return f"law of the default time of {self.submodel.names[0]}"
+    def _description(self) -> str:  # type: ignore[override]
+        return f"law of the default time of {self._submodel.names[0]}"
 
     @property
-    def tag(self) -> str:  # type: ignore[override]
-        return self.submodel.tags[0]
+    def _tag(self) -> str:  # type: ignore[override]
+        return self._submodel.tags[0]
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self.submodel.free
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._submodel.free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self.submodel.conditions
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._submodel.conditions
 
     @property
-    def exit_rates(self) -> Sequence[sp.Expr]:
-        return self.submodel.exit_rates
+    def _exit_rates(self) -> Sequence[sp.Expr]:
+        return self._submodel.exit_rates
 
     @property
-    def obstacle(self) -> str | None:
-        return self.submodel.obstacle(0)
+    def _obstacle(self) -> str | None:
+        return self._submodel.obstacle(0)
 
     @property
-    def is_large(self) -> bool:
-        process = self.submodel.process
+    def _is_large(self) -> bool:
+        process = self._submodel.process
         return process.is_vast or (len(process.states) > _MOST_IN_CYCLES and not process.is_acyclic)
 
     def _probabilities(self, times: Array) -> Array:
-        if self.is_large and not self.submodel.process.is_acyclic:
-            return np.asarray(self.remembered("fast", lambda: self.compile("numpy")).cdf(times))
-        return super()._probabilities(times)
+        if self._is_large and not self._submodel.process.is_acyclic:
+            return np.asarray(self._remembered("fast", lambda: self.compile("numpy")).cdf(times))
+        return np.vectorize(self.cdf, otypes=[float])(times)  # type: ignore[no-any-return]
 
-    def substituted(self, change: Change) -> Self:
-        return type(self)(self.submodel.substituted(change))
+    def _substituted(self, change: Change) -> Self:
+        return type(self)(self._submodel.substituted(change))
 
-    def kernel(self) -> LawKernel:
-        return MarginKernel(self.submodel.process, self.tag)
+    def _kernel(self) -> LawKernel:
+        return MarginKernel(self._submodel.process, self._tag)
 
-    def reference(self) -> LawReference:
-        self.submodel.whole.require_reference()
-        return OfFirm(self.submodel.definition, 0)
+    def _reference(self) -> LawReference:
+        self._submodel.whole.require_reference()
+        return OfFirm(self._submodel.definition, 0)
 
-    def counting_periods(self) -> list[Period]:
-        return [Period(sp.S.Zero, self.submodel.process)]
+    def _counting_periods(self) -> list[Period]:
+        return [Period(sp.S.Zero, self._submodel.process)]
 
-    def market(self, parameters: Parameters) -> Market:
-        whole = self.submodel.whole
+    def _market(self, parameters: Parameters) -> Market:
+        whole = self._submodel.whole
         return chain_market([Period(sp.S.Zero, whole)], whole.counts, parameters)
 
-    def outline(self) -> list[str]:
-        process = self.submodel.process
-        return chain_outline(process, self.submodel.names) + (
-            super().outline() if is_small(process) else []
+    def _outline(self) -> list[str]:
+        process = self._submodel.process
+        return chain_outline(process, self._submodel.names) + (
+            super()._outline() if is_small(process) else []
         )
 
     def _weight(self, status: Status) -> TimeFunction:
-        return transitions(self.submodel.process).marginal(0, status)
+        return transitions(self._submodel.process).marginal(0, status)
 
-    def _survival(self) -> sp.Expr:
-        return self._value("sf")
+    def _sf_formula(self) -> Formula:
+        return self._formula("sf")
 
-    def _value(self, name: str) -> sp.Expr:
+    def _point_formula(self, name: str) -> Formula:
         if name == "hazard":
-            return super()._value(name)
-        return self._weight(STATUSES[name]).at(Instant(TIME))
+            return super()._point_formula(name)
+        return Formula((TIME,), self._weight(STATUSES[name]).at(Instant(TIME)))
 
-    def _at_infinity(self, name: str) -> sp.Expr:
+    def _limit_formula(self, name: str) -> sp.Expr:
         if name == "hazard":
-            return self._at_infinity("pdf") / self._at_infinity("sf")
+            return self._limit_formula("pdf") / self._limit_formula("sf")
         return self._weight(STATUSES[name]).at(Instant(sp.oo))
 
     @cached_property
-    def inverse(self) -> Inverse:
+    def _inverse(self) -> Inverse:
         survival = self._weight(Status.ALIVE)
-        if not self.obstacle:
+        if not self._obstacle:
             return invert(survival)
         at_start, ever, never = self._atoms
         if ever == at_start:
-            self.submodel.require_quantiles("law to invert")
+            self._submodel.require_quantiles("law to invert")
         return invert_between(survival, never, ever - at_start)
 
     @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        return absorption.atoms(self.submodel.process)
+        return absorption.atoms(self._submodel.process)
 
-    def _quantile(self, survival: sp.Expr) -> Formula:
-        intermediates = Intermediates(self.tag)
-        instant = self.inverse.solve(survival, intermediates)
+    def _isf_formula(self, survival: sp.Expr) -> Formula:
+        intermediates = Intermediates(self._tag)
+        instant = self._inverse.solve(survival, intermediates)
         return Formula((LEVEL,), instant.time, intermediates.steps)
 
-    def _variance(self) -> sp.Expr:
-        return tidy(absorption.mean_product(self.submodel.process, (0, 0)) - self._mean() ** 2)
+    def _variance_formula(self) -> sp.Expr:
+        return tidy(
+            absorption.mean_product(self._submodel.process, (0, 0)) - self._mean_formula() ** 2
+        )
 
-    def _mean(self) -> sp.Expr:
-        process = self.submodel.process
+    def _mean_formula(self) -> sp.Expr:
+        process = self._submodel.process
         return absorption.mean_default_time(process) if process.surely_defaults(0) else sp.oo

@@ -6,7 +6,7 @@ from ...laws.status import Status
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Formula
 from ...symbolic.printing import display, equations, plain, prose
-from ..core import time_symbols
+from ..model import time_symbols
 from .process import Process
 from .submodel import Submodel
 from .transition import joint_formula, transitions

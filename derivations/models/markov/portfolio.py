@@ -12,9 +12,9 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 
-from ..core import subscripts
 from ..history import Firms
 from ..losses import LossLevels
+from ..model import subscripts
 from .base import UNCERTAIN_START
 from .chain import Chain
 from .generators import checked_rate
@@ -33,7 +33,6 @@ class Portfolio(Chain):
     A subclass may have further layers of such states.
     """
 
-    _internal = {"dealt"}
     # The firms that are known by name to have defaulted. The others are alike.
     _gone: Firms = frozenset()
 
@@ -43,43 +42,43 @@ class Portfolio(Chain):
         own = [checked_rate(q, f"the rate after {m} defaults") for m, q in enumerate(rates)]
         shock = checked_rate(shock, "the rate of the shock")
         rows = [added([(m + 1, (count - m) * q), (count, shock)]) for m, q in enumerate(own)]
-        self.process = Process((*rows, {}), {0: sp.S.One}, ())
+        self._process = Process((*rows, {}), {0: sp.S.One}, ())
 
-    def default_counts(self) -> list[int]:
-        return [state % (self.size + 1) for state in self.process.states]
+    def _default_counts(self) -> list[int]:
+        return [state % (self._size + 1) for state in self._process.states]
 
     @property
-    def gone(self) -> Firms:
-        if not self.process.start.keys() <= {*self.states_with(self._gone)}:
+    def _defaulted_at_start(self) -> Firms:
+        if not self._process.start.keys() <= {*self._states_with(self._gone)}:
             raise ModelError(UNCERTAIN_START)
         return self._gone
 
-    def states_with(self, gone: Firms) -> list[int]:
-        return list(self.process.states[len(gone) :: self.size + 1])
+    def _states_with(self, gone: Firms) -> list[int]:
+        return list(self._process.states[len(gone) :: self._size + 1])
 
-    def restarted(self, start: Weights, gone: Firms) -> Self:
-        return self._twin(process=replace(self.process, start=start), _gone=gone)
+    def _restarted(self, start: Weights, gone: Firms) -> Self:
+        return self._twin(_process=replace(self._process, start=start), _gone=gone)
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
-        return self.count_law(times) @ levels.by_count(self._gone)
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
+        return self._count_law(times) @ levels.by_count(self._gone)
 
     @property
     def _survivors(self) -> list[int]:
-        return [firm for firm in range(self.size) if firm not in self._gone]
+        return [firm for firm in range(self._size) if firm not in self._gone]
 
     def _falling(self, i: int, j: int) -> Iterable[tuple[Firms, sp.Expr]]:
-        count = j % (self.size + 1) - i % (self.size + 1)
+        count = j % (self._size + 1) - i % (self._size + 1)
         groups = list(combinations(self._survivors, count)) if count else []
         return [(frozenset(group), sp.Rational(1, len(groups))) for group in groups]
 
-    def submodel(self, firms: Sequence[int]) -> Submodel:
+    def _submodel(self, firms: Sequence[int]) -> Submodel:
         """The chain of these firms' own states, and the count of the others' defaults."""
-        alive, width = [firm for firm in firms if firm not in self._gone], self.size + 1
+        alive, width = [firm for firm in firms if firm not in self._gone], self._size + 1
         total, masks, layers = len(self._survivors), 2 ** len(alive), len(self.states) // width
         others = total - len(alive)
         if masks * (others + 1) * layers > MOST_SUBMODEL_STATES:
             raise LimitError(
-                f"the joint law of {len(firms)} of {self.size} names needs too many states; "
+                f"the joint law of {len(firms)} of {self._size} names needs too many states; "
                 "name fewer firms, or use default_count() or kth_default()"
             )
         places = list(product(range(layers), range(others + 1), range(masks)))
@@ -88,7 +87,7 @@ class Portfolio(Chain):
         for layer, rest, mask in places:
             count, moves = rest + mask.bit_count(), []
             state = layer * width + len(self._gone) + count
-            for target, rate in self.process.jumps[state].items():
+            for target, rate in self._process.jumps[state].items():
                 # Any so many survivors are as likely to fall as any others.
                 falling = target % width - state % width
                 for more in range(masks):
@@ -102,7 +101,7 @@ class Portfolio(Chain):
                         )
             jumps.append(added(moves))
             share = sp.Rational(comb(others, rest), comb(total, count))
-            start.append((index[layer, rest, mask], share * self.process.start.get(state, 0)))
+            start.append((index[layer, rest, mask], share * self._process.start.get(state, 0)))
         sets = (
             frozenset(
                 i for (*_, mask), i in index.items() if k not in alive or mask >> alive.index(k) & 1
@@ -116,10 +115,10 @@ class Portfolio(Chain):
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        ordered = self._order_statistics(range(1, self.size + 1))
-        return self.dealt(entry_times(ordered, size, rng, parameters), rng)
+        ordered = self._order_statistics(range(1, self._size + 1))
+        return self._dealt(entry_times(ordered, size, rng, parameters), rng)
 
-    def dealt(self, ordered: Array, rng: np.random.Generator) -> Array:
+    def _dealt(self, ordered: Array, rng: np.random.Generator) -> Array:
         """The times of the first default, the second and so on, given to the names at random."""
         times = np.zeros(ordered.shape)
         times[:, self._survivors] = rng.permuted(ordered[:, len(self._gone) :], axis=1)

@@ -15,7 +15,7 @@ from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Report, verifying
 from markopula.codegen.verification.contract import DIGITS
 
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...laws.status import Status
 from ...reference import chain as reference
 from ...reference.semigroup import ones, total
@@ -25,7 +25,7 @@ from ...symbolic.formulas import Formula
 from ...symbolic.shortening import factored
 from ...verification.formulas import LABEL, at_ties, formula_values, ordinary
 from ...verification.parameters import Space
-from ..core import time_symbols
+from ..model import time_symbols
 from .copula import ChainCopula
 from .inverse import power_base
 from .marginal import Marginal
@@ -50,7 +50,7 @@ class Printed:
         self.margins = (
             subject.margins
             if isinstance(subject, ChainCopula)
-            else {subject.submodel.names[0]: subject}
+            else {subject._submodel.names[0]: subject}
         )
 
     @cached_property
@@ -81,11 +81,13 @@ class Printed:
 
     def joint(self) -> Formula:
         times = time_symbols(range(len(self.margins)))
-        return self.shown(joint_formula(self.subject.submodel.process, Status.DEFAULTED, times, {}))
+        return self.shown(
+            joint_formula(self.subject._submodel.process, Status.DEFAULTED, times, {})
+        )
 
     def polynomial(self, firm: str) -> Formula | None:
         """The firm's cdf in `exp(-g t)`, if it is a polynomial."""
-        cdf = transitions(self.margins[firm].submodel.process).marginal(0, Status.DEFAULTED)
+        cdf = transitions(self.margins[firm]._submodel.process).marginal(0, Status.DEFAULTED)
         if (g := power_base(cdf)) is None:
             return None
         by_terms = cdf.at(Instant.from_power(POWER, g))
@@ -94,17 +96,17 @@ class Printed:
     def quantile(self, firm: str) -> Formula:
         """In the names and at the level that the copula has for it."""
         if self.copula:
-            return self.shown(self.copula.quantile_formula(self.copula.firms.index(firm)))
-        return self.shown(self.margins[firm].formula("ppf"))
+            return self.shown(self.copula._quantile_formula(self.copula.firms.index(firm)))
+        return self.shown(self.margins[firm]._formula("ppf"))
 
     @property
     def has_singular_curve(self) -> bool:
-        return len(self.margins) == 2 and self.subject.submodel.process.has_joint_defaults
+        return len(self.margins) == 2 and self.subject._submodel.process.has_joint_defaults
 
     @verifying
     def report(self, with_states: bool) -> Report:
         """Of those formulas that are no function of the subject, which verifies its own."""
-        whole, firms = Submodel(self.process, (), ()), self.subject.submodel.definition
+        whole, firms = Submodel(self.process, (), ()), self.subject._submodel.definition
         checks: dict[str, tuple[Formula, Callable[..., Any]]] = {}
         with suppress(LimitError):
             for states, formula in self.state_probabilities().items() if with_states else ():
@@ -118,10 +120,10 @@ class Printed:
                 if own := self.polynomial(firm):
                     steps = [*own.steps, (POWER, sp.exp(-margin.g * TIME))]
                     in_time = Formula((TIME,), own.result, steps)
-                    checks[f"polynomial_{margin.tag}"] = in_time, partial(_margin, firms, k)
+                    checks[f"polynomial_{margin._tag}"] = in_time, partial(_margin, firms, k)
         if self.copula and self.has_singular_curve:
             with suppress(LimitError):
-                singular = self.shown(self.copula.singular_formula())
+                singular = self.shown(self.copula._singular_formula())
                 checks["singular_part"] = singular, partial(_singular, firms)
                 mass = self.shown(Formula((), self.copula.singular_mass()))
                 checks["singular_mass"] = mass, partial(_singular, firms)

@@ -13,6 +13,7 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
+from markopula.codegen.storing import stored
 
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
@@ -24,6 +25,7 @@ Weights: TypeAlias = Mapping[int, sp.Expr]
 MOST_STATES, MOST_DENSE_STATES = 256, 1024
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Process:
     """`jumps[i][j]` is the rate from state i to j. Firm k has defaulted in `defaulted[k]`."""

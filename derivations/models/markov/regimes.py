@@ -12,7 +12,7 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
 
 from ...data.frames import Frame, matched, shared_labels, square
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate, is_list
@@ -68,15 +68,15 @@ def regimes(
     switching, first = Chain(generator, {}, initial, names), own[0]
     if any(x.firms != first.firms for x in own):
         raise ModelError("every regime needs the same firms, in the same order")
-    if len({(x.states, x.process.defaulted) for x in own}) > 1:
+    if len({(x.states, x._process.defaulted) for x in own}) > 1:
         raise ModelError("every regime needs the same states; build all its chains in one way")
-    process = _product(switching.process, [x.process for x in own])
+    process = _product(switching._process, [x._process for x in own])
     if len(process.states) > (MOST_STATES if process.parameters else MOST_DENSE_STATES):
         raise LimitError(
             f"regimes times states may be {MOST_DENSE_STATES} at most, or {MOST_STATES} in symbols"
         )
     model = object.__new__(RegimePortfolio if isinstance(first, Portfolio) else Regimes)
-    model.firms, model.regimes, model.process = first.firms, switching.states, process
+    model.firms, model.regimes, model._process = first.firms, switching.states, process
     model.states = tuple(f"{x}: {state}" for x in switching.states for state in first.states)
     return model
 
@@ -102,19 +102,18 @@ class Regimes(Chain):
         Their names.
     """
 
-    _internal = {"filtered_path"}
     regimes: tuple[str, ...]
 
     @property
-    def description(self) -> str:  # type: ignore[override]
-        return f"chain of {self.size} firms in {len(self.regimes)} regimes"
+    def _description(self) -> str:  # type: ignore[override]
+        return f"chain of {self._size} firms in {len(self.regimes)} regimes"
 
     @property
     def regime_probabilities(self) -> Array:
         """Of each regime at time 0, as doubles. After `filter`, they hold what has been seen."""
-        if any(p.free_symbols for p in self.process.start.values()):
+        if any(p.free_symbols for p in self._process.start.values()):
             raise ModelError("give the parameters of the initial probabilities values")
-        return self._by_regime(self.process.start)
+        return self._by_regime(self._process.start)
 
     def filter(
         self,
@@ -150,9 +149,9 @@ class Regimes(Chain):
         array([0.39, 0.61])
         """
         history = read_history(self.firms, t, defaults)
-        return self.seen_from(history, self._signal(history, signal, drifts))
+        return self._seen_from(history, self._signal(history, signal, drifts))
 
-    def filtered_path(
+    def _filtered_path(
         self, history: History, times: Sequence[sp.Expr], signal: Any, drifts: Any
     ) -> dict[str, Array]:
         """The probability of each regime at each time."""
@@ -172,14 +171,14 @@ class Regimes(Chain):
         return np.bincount(regimes, list(map(float, weights.values())), len(self.regimes))
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
-        process, time = self.process, exact(t)
+        process, time = self._process, exact(t)
         is_number = time.is_number and not process.parameters
         if not (
-            self.is_large and is_number and 0 < time < _LONGEST_SERIES / max(*process.exits, 1)
+            self._is_large and is_number and 0 < time < _LONGEST_SERIES / max(*process.exits, 1)
         ):
             return super()._default_count(t)
-        counts = list(enumerate(self.default_counts()))
-        columns = ({i: sp.S.One for i, x in counts if x == k} for k in range(self.size + 1))
+        counts = list(enumerate(self._default_counts()))
+        columns = ({i: sp.S.One for i, x in counts if x == k} for k in range(self._size + 1))
         laws = (SparseLaw(process, process.start, column, False) for column in columns)
         return [Formula((TIME,), law.at(Instant(TIME)))(t) for law in laws]
 

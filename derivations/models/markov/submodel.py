@@ -10,6 +10,7 @@ import sympy as sp
 from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import lower
+from markopula.codegen.storing import stored
 
 from ...reference.chain import Definition
 from ...symbolic.algebra import signs
@@ -18,6 +19,7 @@ from . import generators
 from .process import Process
 
 
+@stored
 @dataclass(frozen=True)
 class Submodel:
     """`whole` is the chain before lumping, with one set of default states for each of `names`."""

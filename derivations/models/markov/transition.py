@@ -12,7 +12,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.progress import track
 
-from ...laws.base import TIME
+from ...laws.law import TIME
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ORIGIN, ExponentialPolynomial, Instant, by_decay

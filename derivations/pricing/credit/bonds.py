@@ -9,11 +9,11 @@ import sympy as sp
 from markopula.codegen.errors import ModelError
 
 from ...laws.reading import MarginLike
-from ...models.base import Model
 from ...models.history import Firms
 from ...models.markov.base import StateModel
 from ...models.markov.chain import State
 from ...models.markov.generators import read_state
+from ...models.model import Model
 from ...reference import contracts
 from ...reference.chain import numbers
 from ...reference.formula import Parameters
@@ -21,12 +21,10 @@ from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..contract import Contract, read_term
 from ..discount import Interest, InterestLike, discount_factor
-from ..on_curves import discounted
-from ..valuation import guarded
-from ..varying import IntegralValuation, valuation_by_periods
+from ..exact import Exact
+from ..valuer import Counts, Valuer, guarded
 from .dynamics import OnDefaults
-from .underlying import Underlying, single_name
-from .valuers import Valuer, valuer_for
+from .underlying import single_name, valuer_for
 
 
 class Bond(OnDefaults):
@@ -95,27 +93,27 @@ class Bond(OnDefaults):
         """
         return guarded(self._price_by(self._valuer, self._interest, self._terms["maturity"]))
 
-    def _valuer_on(self, model: Underlying, interest: Interest, left: sp.Expr) -> Valuer:
-        return valuer_for(model, interest, [sp.S.Zero, left], bool(self.free or left.free_symbols))
+    def _valuer_on(self, model: Counts, interest: Interest, left: sp.Expr) -> Valuer:
+        return valuer_for(model, interest, [sp.S.Zero, left], bool(self._free or left.free_symbols))
 
     def _recovery_at(self, when: str) -> sp.Expr:
         return self._terms["recovery"] * int(self._given["recovery_at"] == when)
 
     def _price_by(self, valuer: Valuer, interest: Interest, left: sp.Expr) -> sp.Expr:
         final = valuer.expected([sp.S.One, self._recovery_at("maturity")], left)
-        recovered = valuer.increments([sp.S.Zero, self._recovery_at("default")], left)
+        recovered = valuer.increments([sp.S.Zero, self._recovery_at("default")])
         return discount_factor(interest, left) * final + recovered
 
-    def _worth(self, model: Underlying, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
+    def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
         return self._price_by(self._valuer_on(model, interest, left), interest, left)
 
     def _paid(self, gone: Firms) -> sp.Expr:
         return len(gone) * self._recovery_at("default")
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
-        market = self._given["model"].market(parameters)
+        market = self._given["model"]._market(parameters)
         return contracts.bond(market, terms, self._given["recovery_at"])
 
 
@@ -196,25 +194,20 @@ class CashFlows(Contract):
         """
         (rates, jumps, final), end = self._by_state(), self._terms["maturity"]
         model = self._given["model"]
-        at_rate = (
-            partial(valuation_by_periods, periods)
-            if (periods := model.periods())
-            else partial(IntegralValuation, model.schedule)
-        )
-        valuation = discounted(at_rate, self._interest)
+        states, chain = range(len(model.states)), model._periods() or model._schedule
+        valuer = Exact(chain, states, self._interest, [sp.S.Zero, end])
+        running, last = ([x.get(i, sp.S.Zero) for i in states] for x in (rates, final))
         return guarded(
-            valuation.while_in(rates, end)
-            + valuation.on_jumps(jumps, end)
-            + valuation.at_date(final, end)
+            valuer.continuous(running) + valuer.on_jumps(jumps) + valuer.at_date(last, end)
         )
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
         amounts = (numbers(table, parameters) for table in self._by_state())
         model = self._given["model"]
-        if model.periods():
-            return contracts.cash_flows(model.market(parameters), terms, *amounts)
+        if model._periods():
+            return contracts.cash_flows(model._market(parameters), terms, *amounts)
         return contracts.varying_cash_flows(
-            model.schedule.definition.at(parameters), terms, *amounts
+            model._schedule.definition.at(parameters), terms, *amounts
         )

@@ -13,7 +13,7 @@ from markopula.codegen.errors import ModelError
 from ...laws.hazard_curve import HazardCurve
 from ...symbolic.parsing import Rate
 from ..discount import Curve, InterestLike, ZeroCurve
-from .quotes import ByQuadrature, Quoted, Quotes, curve_for, read_quotes
+from .quotes import Quoted, QuoteLegs, Quotes, curve_for, read_quotes
 
 # Each maturity so far, with the hazard up to it.
 Known = Sequence[tuple[float, float]]
@@ -69,7 +69,7 @@ def bootstrap(
 def _by_quadrature(swap: Quoted, curve: Curve, known: Known) -> Callable[[float], float]:
     """By how much the swap is worth more than its upfront, given the hazard after the known."""
     ends = [0.0, *(end for end, _ in known), swap.maturity]
-    own = ByQuadrature(swap, curve, ends[1:-1])
+    own = QuoteLegs(swap, curve, ends[1:-1])
     *spans, last = (np.clip(own.times, a, b) - a for a, b in pairwise(ends))
     spent = sum(hazard * span for (_, hazard), span in zip(known, spans, strict=True))
     return lambda hazard: own.excess(-np.expm1(-spent - hazard * last))

@@ -17,7 +17,7 @@ from ...models.markov.contagion import contagion
 from ...models.markov.varying.chain import MOST_STATES, TimeVaryingChain, piecewise
 from ...symbolic.parsing import Rate, shown
 from ..discount import InterestLike
-from .quotes import ByQuadrature, Quoted, Quotes, curve_for, read_quotes
+from .quotes import Quoted, QuoteLegs, Quotes, curve_for, read_quotes
 
 Jumps = Mapping[str, Mapping[str, Rate]] | None
 Shocks = Mapping[str, Rate] | None
@@ -76,7 +76,7 @@ def bootstrap_contagion(
     dates = sorted({0.0, *(x.maturity for own in swaps.values() for x in own)})
     curve = curve_for(rate, dates[-1])
     listed = [(k, x) for k, own in enumerate(swaps.values()) for x in own]
-    values = [(k, ByQuadrature(x, curve, dates[1:-1])) for k, x in listed]
+    values = [(k, QuoteLegs(x, curve, dates[1:-1])) for k, x in listed]
     # For each period and firm, the unknown that holds then. A firm's last holds from then on.
     places = np.array(
         [[_place(listed, k, start) for k in range(len(swaps))] for start in dates[:-1]]
@@ -137,12 +137,12 @@ def _generator(firms: Sequence[str], jumps: Jumps, shocks: Shocks) -> tuple[_Gen
     whole, alone = (
         contagion(dict(zip(firms, bases, strict=True)), jumps, x) for x in (shocks, None)
     )
-    if len(whole.free) > len(firms):
+    if len(whole._free) > len(firms):
         raise ModelError("the jumps and shocks must be numbers")
     zero = dict.fromkeys(bases, sp.S.Zero)
     fixed, own = (np.array(x.generator.xreplace(zero), dtype=float) for x in (whole, alone))
     by_firm = np.array([whole.generator.diff(x).tolist() for x in bases], dtype=float)
-    defaulted = [[i in dead for dead in whole.process.defaulted] for i in whole.process.states]
+    defaulted = [[i in dead for dead in whole._process.defaulted] for i in whole._process.states]
     lowest = np.array([-own[matrix > 0].min() for matrix in by_firm])
     return _Generator(fixed, by_firm, np.array(defaulted, dtype=float)), lowest
 

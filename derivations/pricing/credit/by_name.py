@@ -51,7 +51,11 @@ class ByLevel:
     levels: LossLevels
 
     def __post_init__(self) -> None:
-        self.size, self.free, self.knots = len(self.levels) - 1, self.model.free, self.model.knots
+        self._size, self._free, self._knots = (
+            len(self.levels) - 1,
+            self.model._free,
+            self.model._knots,
+        )
 
-    def count_law(self, times: Array) -> Array:
-        return self.model.loss_law(times, self.levels)  # type: ignore[no-any-return]
+    def _count_law(self, times: Array) -> Array:
+        return self.model._loss_law(times, self.levels)  # type: ignore[no-any-return]

@@ -9,10 +9,9 @@ from scipy.optimize import brentq
 from markopula.codegen.arrays import Array
 
 from ..discount import Curve
-from ..legs import Amounts, legs_for
-from ..on_curves import in_floats, on_arrays
+from ..quadrature import Amounts, in_floats, legs_for, on_arrays
 
-# The kink of an option gets as much care as an amount that is so many times as large.
+# The integrand is scaled by this, to tighten the tolerance at the option's kink.
 _SCALE = 1e3
 
 

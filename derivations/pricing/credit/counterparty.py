@@ -1,12 +1,12 @@
 """A credit default swap whose buyer and seller may default too (Stotska 2011, chapter 1)."""
 
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
+from ...models.markov.base import Period
 from ...models.markov.process import Process, added
 from ...reference import contracts
 from ...reference.formula import Parameters
@@ -16,8 +16,9 @@ from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import NOT_NEGATIVE
 from ..contract import Contract, read_term
 from ..discount import IN_NUMBERS, Curve, InterestLike
-from ..on_curves import END, discounted
-from ..valuation import Valuation, guarded
+from ..exact import Exact
+from ..quadrature import END
+from ..valuer import guarded
 from .close_out import CloseOut
 
 # The states: all alive, the reference entity has defaulted, and the contract has ended otherwise.
@@ -95,9 +96,9 @@ class CounterpartyCds(Contract):
         ]
         second = [(_ENDED, terms["seller_after_reference"])] * (settlement == "maturity")
         process = Process((added(first), added(second), {}), {_ALIVE: sp.S.One}, ())
-        self._at_rate = partial(Valuation, process)
+        self._chain = [Period(sp.S.Zero, process)]
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
         options = (self._given[x] for x in ("settlement", "close_out", "premium_after_default"))
@@ -109,34 +110,32 @@ class CounterpartyCds(Contract):
             raise ModelError("the time must lie before maturity")
         return left
 
-    def _valuation(self, left: sp.Expr) -> Valuation:
-        """When so much time is left."""
+    def _valuer(self, left: sp.Expr, is_discounted: bool = True) -> Exact:
+        """The valuer for a contract that is made when so much time is left."""
+        interest = self._interest if is_discounted else sp.S.Zero
         now = self._terms["maturity"] - left
-        return cast(Valuation, discounted(self._at_rate, self._interest, now))
+        return Exact(self._chain, range(3), interest, [sp.S.Zero, left], now)
 
-    def _protection(self, left: sp.Expr, valuation: Valuation | None = None) -> sp.Expr:
-        valuation = valuation or self._valuation(left)
+    def _protection(self, left: sp.Expr, is_discounted: bool = True) -> sp.Expr:
+        valuer = self._valuer(left, is_discounted)
         if self._given["settlement"] == "maturity":
-            return valuation.at_date({_TRIGGERED: sp.S.One}, left)
-        return valuation.on_jumps({(_ALIVE, _TRIGGERED): sp.S.One}, left)
+            return valuer.at_date(_paid_in(_TRIGGERED), left)
+        return valuer.on_jumps({(_ALIVE, _TRIGGERED): sp.S.One})
 
-    def _premium(self, left: sp.Expr, valuation: Valuation | None = None) -> sp.Expr:
+    def _premium(self, left: sp.Expr, is_discounted: bool = True) -> sp.Expr:
         paying = [_ALIVE, _TRIGGERED] if self._given["premium_after_default"] else [_ALIVE]
-        return (valuation or self._valuation(left)).while_in(dict.fromkeys(paying, sp.S.One), left)
+        return self._valuer(left, is_discounted).continuous(_paid_in(*paying))
 
     def _close_out(self, curve: Curve, left: sp.Expr) -> CloseOut:
         def made() -> CloseOut:
-            if self.free or not left.is_number:
+            if self._free or not left.is_number:
                 raise ModelError(IN_NUMBERS)
-            plain, end = self._at_rate(sp.S.Zero), float(self._terms["maturity"])
-            totals = self._protection(END, plain), self._premium(END, plain)
-            alive, is_late = (
-                plain.at_date({_ALIVE: sp.S.One}, END),
-                self._given["settlement"] == "maturity",
-            )
+            end, is_late = float(self._terms["maturity"]), self._given["settlement"] == "maturity"
+            totals = self._protection(END, False), self._premium(END, False)
+            alive = self._valuer(END, False).expected(_paid_in(_ALIVE), END)
             return CloseOut(curve, end - float(left), end, alive, *totals, is_late)
 
-        return self.remembered(("close-out", left), made)
+        return self._remembered(("close-out", left), made)
 
     def _option(self, party: str, spread: sp.Expr, left: sp.Expr) -> sp.Expr:
         """A payment on the party's default, of an amount that depends on the time left."""
@@ -150,7 +149,7 @@ class CounterpartyCds(Contract):
         share = sp.Dummy("w", positive=True)
         value = self._protection(left * (1 - share)) - spread * self._premium(left * (1 - share))
         value = value if party == "buyer" else -value
-        weight = self._valuation(left).at_date({_ALIVE: self._terms[party]}, left * share)
+        weight = self._terms[party] * self._valuer(left).at_date(_paid_in(_ALIVE), left * share)
         return left * unit_integral(sp.Piecewise((weight * value, value > 0), (0, True)), share)
 
     def protection_leg(self, t: Rate = 0) -> sp.Expr:
@@ -274,3 +273,7 @@ class CounterpartyCds(Contract):
         """
         plain: dict[str, Any] = {"close_out": False, "premium_after_default": True}
         return type(self)(**self._given | plain).fair_spread(t)
+
+
+def _paid_in(*states: int) -> list[sp.Expr]:
+    return [sp.Integer(k in states) for k in range(3)]

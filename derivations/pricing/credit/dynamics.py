@@ -9,49 +9,53 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, ModelError
 
-from ...models.base import Model
-from ...models.core import Outlook
 from ...models.history import Firms, History
+from ...models.model import Model, Outlook
 from ...parametric import Change
 from ..contract import Contract
 from ..discount import Curve, Interest
-from .underlying import Underlying, basket
+from ..valuer import Counts
+from .underlying import Underlying, as_chain, basket
 
 
 class OnDefaults(Contract):
     """A contract on one name is priced on its margin, but its jumps need the whole model."""
 
-    _internal = {"jumps", "whole", "within"}
-    within: tuple[Model, str] | None = None
+    _within: tuple[Model, str] | None = None
+
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        self._model: Underlying = as_chain(given["model"]) if self._free else given["model"]
+        self._given["model"] = self._model
 
     def _place_within(self, model: Any, firm: str | None) -> None:
         if isinstance(model, Model | tuple) and isinstance(whole := basket(model), Model):
-            self.within = whole, whole.firms[0] if firm is None else firm
+            self._within = whole, whole.firms[0] if firm is None else firm
 
     @abstractmethod
-    def _worth(self, model: Underlying, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
+    def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
         """The value on another model, when so much time is left."""
 
     @abstractmethod
     def _paid(self, gone: Firms) -> sp.Expr:
         """All that the defaults of these names have paid at once."""
 
-    def _run_up(self, model: Underlying, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
+    def _run_up(self, model: Counts, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
         """The value of a spread of 1 from the last premium date until now."""
         return sp.S.Zero
 
-    def _seen(self, outlook: Any) -> Underlying:
-        """What `_worth` takes."""
-        return outlook.marginal(self.within[1]) if self.within else outlook  # type: ignore[no-any-return]
+    def _seen(self, outlook: Any) -> Counts:
+        """The law to price on: the firm's margin for a single name, or else the whole model."""
+        return outlook.marginal(self._within[1]) if self._within else outlook  # type: ignore[no-any-return]
 
     @property
-    def whole(self) -> Model:
-        model = self.within[0] if self.within else self._given["model"]
+    def _whole(self) -> Model:
+        model = self._within[0] if self._within else self._given["model"]
         if not isinstance(model, Model):
             raise ModelError("jumps need a contract on a model of named firms, and not on one law")
         return model
 
-    def jumps(self, outlook: Outlook, now: sp.Expr, spread: Any) -> dict[Firms, sp.Expr]:
+    def _jumps(self, outlook: Outlook, now: sp.Expr, spread: Any) -> dict[Firms, sp.Expr]:
         """For each group that may default next: the payment, and the change in the value."""
         left, interest = self._terms["maturity"] - now, self._interest
         if left.is_nonpositive:
@@ -62,30 +66,30 @@ class OnDefaults(Contract):
             interest = interest.seen_from(now)
 
         def total(seen: Outlook) -> sp.Expr:
-            gone = seen.gone
-            if self.within:
-                gone = frozenset([0] * (self.whole.firms.index(self.within[1]) in gone))
+            gone = seen._defaulted_at_start
+            if self._within:
+                gone = frozenset([0] * (self._whole.firms.index(self._within[1]) in gone))
             model = self._seen(seen)
             owed = 0 if spread is None else spread * self._run_up(model, interest, now, gone)
             return self._paid(gone) + self._worth(model, interest, left, spread) - owed
 
         before = total(outlook)
-        after = ((x, outlook.seen_from(History.at_once(x))) for x in outlook.next_defaults())
+        after = ((x, outlook._seen_from(History.at_once(x))) for x in outlook._next_defaults())
         return {firms: total(seen) - before for firms, seen in after}
 
-    def substituted(self, change: Change) -> Self:
-        result = super().substituted(change)
-        if self.within:
-            model, firm = self.within
-            result.within = (
-                model.substituted(change) if model.free.keys() & change else model,
+    def _substituted(self, change: Change) -> Self:
+        result = super()._substituted(change)
+        if self._within:
+            model, firm = self._within
+            result._within = (
+                model._substituted(change) if model._free.keys() & change else model,
                 firm,
             )
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"within": self.within}
+        return super().__getstate__() | {"within": self._within}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self.within = state.get("within")
+        self._within = state.get("within")

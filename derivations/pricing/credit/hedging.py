@@ -8,13 +8,13 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
-from ...models.core import Outlook
 from ...models.history import Defaults, read_history
+from ...models.model import Outlook
 from ...symbolic.evaluation import evaluate
 from ...symbolic.formulas import FLOAT_DIGITS
 from ...symbolic.parsing import Rate, shown
 from ..contract import Contract, read_term
-from ..valuation import guarded
+from ..valuer import guarded
 from .dynamics import OnDefaults
 from .swaps import Swap
 
@@ -53,7 +53,7 @@ def jumps(
     0.076013
     """
     own, outlook, now = _outlook(contract, t, defaults)
-    found, names = own.jumps(outlook, now, _coupon(own, spread)), own.whole.firms
+    found, names = own._jumps(outlook, now, _coupon(own, spread)), own._whole.firms
     return {"+".join(names[k] for k in sorted(firms)): guarded(x) for firms, x in found.items()}
 
 
@@ -98,12 +98,12 @@ def hedge(
     if len(swaps) > _MOST_SWAPS:
         raise LimitError(f"a hedge has at most {_MOST_SWAPS} swaps")
     _, outlook, now = _outlook(contract, t, defaults)
-    pairs = [(contract.single_name(firm), coupon) for firm, coupon in swaps.items()]
+    pairs = [(contract._single_name(firm), coupon) for firm, coupon in swaps.items()]
     for firm, _ in swaps.items():
-        if contract.whole.firms.index(firm) in outlook.gone:
+        if contract._whole.firms.index(firm) in outlook._defaulted_at_start:
             raise ArgumentError(f"firm {shown(firm)} has defaulted, so its swap hedges nothing")
-    rates = outlook.next_defaults()
-    columns = (x.jumps(outlook, now, _coupon(x, y)) for x, y in (*pairs, (contract, spread)))
+    rates = outlook._next_defaults()
+    columns = (x._jumps(outlook, now, _coupon(x, y)) for x, y in (*pairs, (contract, spread)))
     table = sp.Matrix([[column[firms] for firms in rates] for column in columns]).T
     notionals = _least_squares(table, list(rates.values()))
     return {firm: x for (firm, _), x in zip(swaps.items(), notionals, strict=True)}
@@ -114,8 +114,8 @@ def _outlook(
 ) -> tuple[OnDefaults, Outlook, sp.Expr]:
     if not isinstance(contract, OnDefaults):
         raise ArgumentError("give a bond, a cds, an nth_to_default or a tranche")
-    history = read_history(contract.whole.firms, t, defaults)
-    return contract, contract.whole.seen_from(history), history.now
+    history = read_history(contract._whole.firms, t, defaults)
+    return contract, contract._whole._seen_from(history), history.now
 
 
 def _coupon(contract: OnDefaults, spread: Rate | None) -> sp.Expr | None:

@@ -6,11 +6,12 @@ from typing import Any
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.storing import stored
 
-from ...copulas.base import Copula
+from ...copulas.copula import Copula
 from ...data.frames import matched
 from ...laws.reading import MarginLike, read_margin
-from ...models.base import Model
+from ...models.model import Model
 from ...symbolic.algebra import merged_terms, tidy
 from ...symbolic.cuts import with_cases
 from ...symbolic.exponential import ExponentialPolynomial, Instant
@@ -18,11 +19,12 @@ from ...symbolic.parsing import Rate, read_formula
 from ...symbolic.quadrature import Quadrature
 from ..contract import read_term
 from ..discount import DiscountFunction, InterestLike, read_curve
-from ..on_curves import present_value
+from ..exact import present_value
 
 _OWN, _OTHER, _GAP = (sp.Dummy(name, positive=True) for name in "tsd")
 
 
+@stored
 class TwoNames:
     """The calculus of Jeanblanc (2012) for the joint survival function of two default times.
 
@@ -261,6 +263,6 @@ def copula_intensity(
         for k, curve in enumerate(curves)
     ]
     below, above = (
-        copula.formula(tuple(sorted(given)))(*levels) for given in (known, [name, *known])
+        copula._formula(tuple(sorted(given)))(*levels) for given in (known, [name, *known])
     )
     return -_at(curves[name].diff(_OWN), _OWN, now) * above / below

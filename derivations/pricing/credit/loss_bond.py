@@ -6,7 +6,7 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
 
-from ...laws.base import TIME, Law
+from ...laws.law import TIME, Law
 from ...laws.poisson_losses import Passage, PoissonLosses
 from ...models.hawkes import Hawkes
 from ...models.joined import JoinedModel
@@ -19,9 +19,8 @@ from ...symbolic.ranges import ANY, POSITIVE
 from ...symbolic.steps import Steps
 from ..contract import Contract
 from ..discount import DiscountFunction, InterestLike, discount_factor
-from ..valuation import guarded
-from .underlying import BasketLike, basket
-from .valuers import valuer_for
+from ..valuer import guarded
+from .underlying import BasketLike, basket, valuer_for
 
 
 class LossBond(Contract):
@@ -70,12 +69,12 @@ class LossBond(Contract):
         own = Passage(model, level / (1 - recovery)) if isinstance(model, PoissonLosses) else model
         self._model = own if isinstance(own, Passage) else basket(own)
         if is_rounded and not isinstance(own, Passage):
-            level = _snapped(level, (1 - recovery) / self._model.size)
+            level = _snapped(level, (1 - recovery) / self._model._size)
         super().__init__(
             model=self._model, level=level, rate=rate, maturity=maturity, recovery=recovery
         )
         # The number of the default that takes the loss past the level.
-        self._last = int(sp.floor(level * self._model.size / (1 - recovery))) + 1
+        self._last = int(sp.floor(level * self._model._size / (1 - recovery))) + 1
         self._is_exact = not isinstance(self._model, JoinedModel | Hawkes)
         has_forwards = self._is_exact and not isinstance(self._interest, DiscountFunction)
         self.figures = ("price", "forward_rate")[: 1 + has_forwards]
@@ -85,7 +84,7 @@ class LossBond(Contract):
         """The law of the time at which the loss passes the level, if it can."""
         if isinstance(self._model, Passage):
             return self._model
-        if self._last > self._model.size:
+        if self._last > self._model._size:
             return None
         if isinstance(self._model, Hawkes):
             raise LimitError("a Hawkes count gives a loss bond's price, and no forward rate")
@@ -93,7 +92,7 @@ class LossBond(Contract):
 
     @property
     def _kept(self) -> list[sp.Expr]:
-        return [sp.Integer(k < self._last) for k in range(self._model.size + 1)]
+        return [sp.Integer(k < self._last) for k in range(self._model._size + 1)]
 
     def price(self) -> sp.Expr:
         """The present value.
@@ -136,24 +135,24 @@ class LossBond(Contract):
         model = self._model
         if not (
             isinstance(model, Passage)
-            or (isinstance(model, Chain) and len(model.process.start) == 1)
+            or (isinstance(model, Chain) and len(model._process.start) == 1)
         ):
             raise LimitError("a drift needs Poisson losses, or constant rates and one first state")
         if not self._passage:
             return sp.S.Zero
-        steps = Steps.following(hazard := self._passage.formula("hazard"))
+        steps = Steps.following(hazard := self._passage._formula("hazard"))
         return steps.formula([TIME], -steps.derivative(hazard.result, TIME))(
             self._terms["maturity"]
         )
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
         if self._is_exact:
-            passage = None if self._passage is None else self._passage.reference()
+            passage = None if self._passage is None else self._passage._reference()
             return contracts.loss_bond(passage, terms, parameters)
         kept = list(map(int, self._kept))
-        values = self._model.market(parameters).values(kept, terms["rate"], [0, terms["maturity"]])
+        values = self._model._market(parameters).values(kept, terms["rate"], [0, terms["maturity"]])
         return {"price": values.at_ends[0]}
 
 

@@ -8,17 +8,19 @@ import numpy as np
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
 from markopula.codegen.runtime import in_memory
+from markopula.codegen.storing import stored
 
 from ...symbolic.parsing import Rate, is_list, positive_numbers, real_number, shown
 from ..contract import read_term
 from ..discount import Curve, FlatCurve, InterestLike, read_curve
-from ..legs import Amounts, legs_for
+from ..quadrature import Amounts, legs_for
 from .swaps import premium_count
 
 # No spread as a fraction is this large.
 _BASIS_POINTS = 10
 
 
+@stored
 class Upfront(NamedTuple):
     """A CDS quote that is paid at the start, beside a running coupon.
 
@@ -103,7 +105,7 @@ def curve_for(rate: InterestLike, longest: float) -> Curve:
     return FlatCurve(number)
 
 
-class ByQuadrature:
+class QuoteLegs:
     """A quote's value in terms of the probability of default at some `times`."""
 
     def __init__(self, quote: Quoted, curve: Curve, knots: Iterable[float]) -> None:

@@ -13,17 +13,16 @@ import sympy as sp
 from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.reading import MarginLike
-from ...models.base import Model
 from ...models.history import Firms
+from ...models.model import Model
 from ...reference import contracts
 from ...reference.formula import Parameters
 from ...symbolic.parsing import Rate
 from ..contract import read_term
 from ..discount import Interest, InterestLike
-from ..valuation import guarded
+from ..valuer import ByCount, Counts, Valuer, guarded
 from .dynamics import OnDefaults
-from .underlying import BasketLike, Underlying, basket, single_name
-from .valuers import ByCount, Valuer, valuer_for
+from .underlying import BasketLike, basket, single_name, valuer_for
 
 MOST_PERIODS = 1200
 
@@ -47,13 +46,11 @@ def premium_count(maturity: sp.Expr | float, frequency: int | None, accrual: boo
 class Swap(OnDefaults):
     """The premium is paid on the notional that is left. The protection pays each loss at once."""
 
-    _internal = {"single_name"}
     figures = ("protection_leg", "premium_leg", "fair_spread")
 
     def __init__(self, **given: Any) -> None:
         super().__init__(**given)
-        self._model: Underlying = given["model"]
-        self._names, self._dates = self._model.size, self._dates_until(self._terms["maturity"])
+        self._names, self._dates = self._model._size, self._dates_until(self._terms["maturity"])
 
     def _dates_until(self, end: sp.Expr) -> list[sp.Expr]:
         count = premium_count(end, **self._premiums)
@@ -74,29 +71,29 @@ class Swap(OnDefaults):
 
     @cached_property
     def _valuer(self) -> Valuer:
-        return valuer_for(self._counted(self._model), self._interest, self._dates, bool(self.free))
+        return valuer_for(self._counted(self._model), self._interest, self._dates, bool(self._free))
 
-    def _counted(self, model: Underlying) -> Underlying:
-        """That by whose count `_losses` go."""
+    def _counted(self, model: Counts) -> Counts:
+        """The count that indexes `_losses()`: that of the defaults, or of the loss's levels."""
         return model
 
     @cached_property
     def _legs(self) -> tuple[sp.Expr, sp.Expr]:
-        return self._legs_by(self._valuer, self._dates)
+        return self._legs_by(self._valuer)
 
-    def _legs_by(self, valuer: Valuer, dates: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    def _legs_by(self, valuer: Valuer) -> tuple[sp.Expr, sp.Expr]:
         notionals = self._notionals()
         if self._given["frequency"] is None:
-            premium = valuer.continuous(notionals, dates[-1])
+            premium = valuer.continuous(notionals)
         else:
-            premium = valuer.on_dates(notionals, dates)
-            premium += valuer.accrued(notionals, dates) if self._given["accrual"] else 0
-        return valuer.increments(self._losses(), dates[-1]), premium
+            premium = valuer.on_dates(notionals)
+            premium += valuer.accrued(notionals) if self._given["accrual"] else 0
+        return valuer.increments(self._losses()), premium
 
-    def _worth(self, model: Underlying, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
-        dates, has_symbols = self._dates_until(left), bool(self.free or left.free_symbols)
+    def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
+        dates, has_symbols = self._dates_until(left), bool(self._free or left.free_symbols)
         valuer = valuer_for(self._counted(model), interest, dates, has_symbols)
-        protection, premium = self._legs_by(valuer, dates)
+        protection, premium = self._legs_by(valuer)
         return protection - spread * premium
 
     def _paid(self, gone: Firms) -> sp.Expr:
@@ -105,23 +102,23 @@ class Swap(OnDefaults):
     def _count_of(self, gone: Firms) -> int:
         return len(gone)
 
-    def _run_up(self, model: Underlying, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
+    def _run_up(self, model: Counts, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
         if (frequency := self._given["frequency"]) is None:
             return sp.S.Zero
         dates = self._dates_until(self._terms["maturity"] - now)[:2]
         if (elapsed := sp.Min(sp.Rational(1, frequency) - dates[1], now)) == 0:
             return sp.S.Zero
-        valuer = valuer_for(self._counted(model), interest, dates, bool(self.free))
-        value = valuer.on_dates(notionals := self._notionals(), dates) / dates[1]
+        valuer = valuer_for(self._counted(model), interest, dates, bool(self._free))
+        value = valuer.on_dates(notionals := self._notionals()) / dates[1]
         if self._given["accrual"]:
             lost = [1 - x for x in notionals]
-            value += lost[self._count_of(gone)] + valuer.increments(lost, dates[1])
+            value += lost[self._count_of(gone)] + valuer.increments(lost)
         return elapsed * value
 
-    def single_name(self, firm: str) -> Cds:
+    def _single_name(self, firm: str) -> Cds:
         """The swap on one firm that has the same terms."""
         terms = {"rate": self._interest, "maturity": self._terms["maturity"], **self._premiums}
-        return Cds(self.whole, firm, recovery=self._recovery_of(firm), **terms)
+        return Cds(self._whole, firm, recovery=self._recovery_of(firm), **terms)
 
     def _recovery_of(self, firm: str) -> sp.Expr:
         return self._terms["recovery"]
@@ -150,7 +147,7 @@ class Swap(OnDefaults):
         Returns
         -------
         sympy.Expr
-            A formula on a chain or a constant hazard, and otherwise a `Float`.
+            A formula where the model has one, and otherwise a `Float`.
         """
         if self._legs[1] == 0:
             raise ModelError("the notional is gone at the start, so no spread is fair")
@@ -230,10 +227,10 @@ class NthToDefault(Swap):
                 f"n must be a whole number from 1 to {self._names}, the number of names"
             )
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
-        own = self._model.market(parameters)
+        own = self._model._market(parameters)
         return contracts.nth_to_default(own, terms, self._given.get("n", 1), **self._premiums)
 
     def _notionals(self) -> ByCount:

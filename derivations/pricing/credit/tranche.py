@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -20,11 +20,10 @@ from ...symbolic.formulas import Argument, exact
 from ...symbolic.parsing import Rate, is_list, real_number
 from ...symbolic.ranges import UNIT
 from ..discount import InterestLike
-from ..valuation import guarded
+from ..valuer import ByCount, Counts, guarded
 from .by_name import ByLevel, Exposures, for_each
 from .swaps import Swap
-from .underlying import BasketLike, Underlying, basket
-from .valuers import ByCount
+from .underlying import BasketLike, basket
 
 
 class Tranche(Swap):
@@ -98,35 +97,35 @@ class Tranche(Swap):
             raise ModelError("the attachment must lie below the detachment")
         if not width.is_positive:
             self._ranges.conditions["the detachment less the attachment"] = width
-        if self._exposures and self.free:
+        if self._exposures and self._free:
             raise ModelError("with notionals or recoveries by name, give every parameter a value")
 
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
         names = super()._names_of_terms(given)
         return [name for name in names if not (self._exposures and name == "recovery")]
 
-    def _reference(
+    def _reference_figures(
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
         if self._exposures:
             own = (
                 self._given["model"]
-                .reference()
-                .loss_market(self._model.knots, self._exposures.sizes)
+                ._reference()
+                .loss_market(self._model._knots, self._exposures.sizes)
             )
             return contracts.tranche(
                 own, terms, number(self._exposures.unit, {}).value, **self._premiums
             )
         each = (1 - terms["recovery"]) / self._names
-        return contracts.tranche(self._model.market(parameters), terms, each, **self._premiums)
+        return contracts.tranche(self._model._market(parameters), terms, each, **self._premiums)
 
     @cached_property
     def _levels(self) -> LossLevels | None:
         """If the names differ, these take the place of the counts."""
         return self._exposures.levels(self._terms["detachment"]) if self._exposures else None
 
-    def _counted(self, model: Underlying) -> Underlying:
-        return cast(Underlying, ByLevel(model, self._levels)) if self._levels else model
+    def _counted(self, model: Counts) -> Counts:
+        return ByLevel(model, self._levels) if self._levels else model
 
     def _count_of(self, gone: Firms) -> int:
         return self._levels.after(gone) if self._levels else len(gone)
@@ -134,7 +133,7 @@ class Tranche(Swap):
     def _recovery_of(self, firm: str) -> sp.Expr:
         if not self._exposures:
             return super()._recovery_of(firm)
-        return dict(zip(self.whole.firms, self._given["recovery"], strict=True)).get(firm, 0)
+        return dict(zip(self._whole.firms, self._given["recovery"], strict=True)).get(firm, 0)
 
     def _portfolio_losses(self) -> ByCount:
         if self._exposures and self._levels:
@@ -145,7 +144,7 @@ class Tranche(Swap):
         ]
 
     def _losses(self) -> ByCount:
-        return self.remembered("losses", self._clipped_losses)
+        return self._remembered("losses", self._clipped_losses)
 
     def _clipped_losses(self) -> ByCount:
         low, high = self._terms["attachment"], self._terms["detachment"]
@@ -191,7 +190,7 @@ class Tranche(Swap):
         """
         if self._exposures:
             levels = self._exposures.levels(sp.S.One)
-            (law,) = self._given["model"].loss_law(
+            (law,) = self._given["model"]._loss_law(
                 np.array([real_number(self._date(t), "t")]), levels
             )
             pairs = zip(levels.values, law, strict=True)

@@ -1,20 +1,28 @@
-"""The models that contracts take, as users give them."""
+"""The models that contracts take, as users give them, and the engine that suits each."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import sympy as sp
+
 from markopula.codegen.errors import ModelError
 
-from ...copulas.base import Copula
-from ...laws.base import Law
+from ...copulas.copula import Copula
+from ...laws.law import Law
 from ...laws.poisson_losses import PoissonLosses
 from ...laws.reading import MarginLike, is_law, read_margin
-from ...models.base import Model
 from ...models.copula_model import CopulaModel
 from ...models.hawkes import Hawkes
+from ...models.markov.base import Markovian
 from ...models.markov.contagion import contagion
 from ...models.markov.marginal import Marginal
+from ...models.markov.varying.chain import piecewise
+from ...models.model import Model
 from ...symbolic.parsing import shown
+from ..discount import DiscountFunction, Interest
+from ..exact import Exact
+from ..quadrature import InFloats
+from ..valuer import Counts, Valuer
 
 # The law of one name's default time, or the joint law of several.
 Underlying: TypeAlias = Law | Model | Hawkes
@@ -28,14 +36,14 @@ def single_name(model: Model | MarginLike, firm: str | None) -> Law:
             raise ModelError("a Hawkes count has no names; price a basket or a tranche on it")
         return whole.marginal(firm)
     law = read_margin(model) if is_law(model) else contagion({"name": model}).marginal()
-    if isinstance(law, Marginal) and firm not in (None, name := law.submodel.names[0]):
+    if isinstance(law, Marginal) and firm not in (None, name := law._submodel.names[0]):
         raise ModelError(f"unknown firm {shown(firm)}; this is the law of {shown(name)}")
     return law
 
 
 def basket(model: BasketLike) -> Model | Hawkes:
     if isinstance(model, Hawkes):
-        if not model.size:
+        if not model._size:
             raise ModelError("give the Hawkes count names=, the size of the portfolio")
         return model
     if isinstance(model, PoissonLosses):
@@ -47,3 +55,23 @@ def basket(model: BasketLike) -> Model | Hawkes:
             "the model must be a chain, a GaussianFactor, or a copula with its margins"
         )
     return model
+
+
+def as_chain(model: Underlying) -> Underlying:
+    """A law whose hazard rate is constant between dates is that of a chain with two states."""
+    if not isinstance(model, Law) or not (hazards := model._constant_hazards()):
+        return model
+    chains = {start: contagion({"name": rate}) for start, rate in hazards.items()}
+    return (piecewise(chains) if len(chains) > 1 else chains[0]).marginal()
+
+
+def valuer_for(
+    counts: Counts, interest: Interest, dates: Sequence[sp.Expr], has_symbols: bool
+) -> Valuer:
+    """Formulas where the model has them, unless they would be long and hold only numbers."""
+    if not isinstance(counts, Markovian):
+        return InFloats(counts, interest, dates, ())
+    is_exact = (has_symbols or not counts._is_large) and not isinstance(interest, DiscountFunction)
+    if is_exact and (periods := counts._counting_periods()):
+        return Exact(periods, periods[0].process.counts, interest, dates)
+    return InFloats(counts, interest, dates, counts._knots)

@@ -18,7 +18,7 @@ def closed_form(
 ) -> sp.Expr | None:
     """The mean payoff of Margrabe (1978) or of Stulz (1982), if it is one of those."""
     forwards = [abs(leg.weight) * leg.law.mean() for leg in legs]
-    s1, s2 = sigmas = [leg.law.sigma for leg in legs if isinstance(leg.law, Lognormal)]
+    s1, s2 = sigmas = [leg.law._sigma for leg in legs if isinstance(leg.law, Lognormal)]
     s, sign = sp.sqrt(s1**2 + s2**2 - 2 * rho * s1 * s2), 1 if legs[0].is_long else -1
     if kind == "sum":
         is_exchange = strikes[0] == 0 and legs[0].is_long != legs[1].is_long
@@ -50,7 +50,7 @@ def _black(sign: int, forward: sp.Expr, strike: sp.Expr, sigma: sp.Expr) -> sp.E
 def _joint(x: sp.Expr, y: sp.Expr, rho: sp.Expr) -> sp.Expr:
     """The normal cdf of two variables."""
     copula = Gaussian()
-    own, (symbol,) = copula.formula(()), copula.free
+    own, (symbol,) = copula._formula(()), copula._free
     scores = [symbol for symbol, _ in own.steps]
     body = own.result.xreplace(dict(zip(own.arguments, map(_cdf, scores), strict=True)))
     r = sp.Dummy("rho", real=True)

@@ -8,8 +8,8 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
-from ...laws.base import Law
 from ...laws.classical import Lognormal
+from ...laws.law import Law
 from ...laws.polygon import Polygon
 from ...laws.written import from_cdf
 from ...symbolic.evaluation import evaluate

@@ -14,7 +14,7 @@ from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.precision import exclusive, mp
 from markopula.codegen.verification.audit import Parameters
 
-from ...copulas.base import Copula
+from ...copulas.copula import Copula
 from ...joint.correlation import normal_correlation
 from ...joint.integrals import Leg, Quadrant, both, extreme_excess, quadrant_of, sum_excess
 from ...joint.law import read_pair
@@ -49,7 +49,7 @@ class Option(Contract):
     def __init__(self, **given: Any) -> None:
         self._law, self._kind = read_pair(given["model"]), given["kind"]
         super().__init__(**given)
-        self.description = given["title"]
+        self._description = given["title"]
         weights = [self._terms[f"weight_{k}"] for k in _PLACES]
         for weight in (x for x in weights if not (x.is_positive or x.is_negative)):
             raise ModelError(f"a weight must be positive or negative, not {shown(weight)}")
@@ -100,13 +100,13 @@ class Option(Contract):
         """
         copula, target = self._law.copula, real_number(price, "the price")
         others = (*self._law.margins, self._discount, *self._terms.values())
-        is_alone = not any(x.free_symbols if isinstance(x, sp.Expr) else x.free for x in others)
-        if len(copula.free) != 1 or not is_alone:
+        is_alone = not any(x.free_symbols if isinstance(x, sp.Expr) else x._free for x in others)
+        if len(copula._free) != 1 or not is_alone:
             raise ArgumentError(
                 "leave one parameter of the copula free, and give numbers for the rest"
             )
-        ((symbol, allowed),) = copula.free.items()
-        fast = self.remembered("fast", lambda: self.compile("numpy")).price
+        ((symbol, allowed),) = copula._free.items()
+        fast = self._remembered("fast", lambda: self.compile("numpy")).price
         value = implied_value(lambda x: float(fast(**{symbol.name: x})), target, allowed)
         if value is not None:
             return copula.subs({symbol: value})
@@ -132,8 +132,10 @@ class Option(Contract):
         Compiled
         """
         value = self._integral.replace(Cancelling, lambda inner: inner)
-        made = [self.measure_function("price", "The price.", [value])]
-        return Compiled(self.program(made, outline=self.outline()), backend, name=name, origin=self)
+        made = [self._measure_function("price", "The price.", [value])]
+        return Compiled(
+            self._program(made, outline=self._outline()), backend, name=name, origin=self
+        )
 
     @cached_property
     def _discount(self) -> sp.Expr:
@@ -162,32 +164,36 @@ class Option(Contract):
         ]
         return if_finite(derive, powers, 1, "the price")
 
-    def parameter_choices(self) -> list[dict[str, float]]:
+    def _parameter_choices(self) -> list[dict[str, float]]:
         """Each reference is an integral. A free strike is put near the money."""
-        found = self.space.moderate()
+        found = self._space.moderate()
         for number, choice in enumerate(found):
-            at = {x: sp.Rational(choice[x.name]) for x in self.free}
+            at = {x: sp.Rational(choice[x.name]) for x in self._free}
             centres = [
-                leg.weight * leg.law.typical[0] + number * leg.width / 2 for leg in self._legs
+                leg.weight * leg.law._typical[0] + number * leg.width / 2 for leg in self._legs
             ]
             places = [sp.Add(*centres)] if self._kind == "sum" else centres
             for strike, place in zip(self._strikes, places, strict=True):
                 for symbol in (x for x in strike.free_symbols if strike in (x, -x)):
                     value = float((place * strike / symbol).xreplace(at))
-                    choice[symbol.name] = value if value in self.free[symbol] else abs(value) or 1.0
+                    choice[symbol.name] = (
+                        value if value in self._free[symbol] else abs(value) or 1.0
+                    )
         return found
 
-    def _reference(self, terms: Mapping[str, Any], parameters: Parameters, figure: str) -> Figures:
+    def _reference_figures(
+        self, terms: Mapping[str, Any], parameters: Parameters, figure: str
+    ) -> Figures:
         weights, strikes = (
             [terms[x] for k in _PLACES if (x := f"{name}_{k}") in terms]
             for name in ("weight", "strike")
         )
-        own = {x.name: parameters[x.name] for x in self._law.free}
+        own = {x.name: parameters[x.name] for x in self._law._free}
 
         def mean() -> Any:
             with mp.workprec(160):
-                return self._law.reference().payoff(self._kind, weights, strikes, own)
+                return self._law._reference().payoff(self._kind, weights, strikes, own)
 
         key = "mean", *(float(x) for x in parameters.values())
         discount = mp.exp(-terms["rate"].exponent(terms["maturity"]))
-        return {"price": discount * self.remembered(key, mean)}
+        return {"price": discount * self._remembered(key, mean)}

@@ -125,7 +125,7 @@ def test_the_inverse_gaussian_frailty():
 )
 def test_ginis_gamma_of_a_sharply_bent_tawn_copula(values, expected):
     """From mpmath's quadrature of the definition, cut where `psi1 log u = psi2 log(1 - u)`."""
-    found = mk.families.tawn().exactly(
+    found = mk.families.tawn()._exactly(
         "gini_gamma", **dict(zip(("psi1", "psi2", "theta"), values, strict=True))
     )
     assert abs(found - expected) < 1e-14

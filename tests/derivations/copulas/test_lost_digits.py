@@ -84,7 +84,7 @@ def test_the_file_of_a_price_holds_where_two_rates_meet(backend):
 
     rates = [3 / 64, 3 / 64 * (1 + 2.0**-40), 0.25]
     true = [float(sp.N(swap("1/32", sp.Rational(x)).fair_spread(), 30)) for x in rates]
-    module = swap("a", "x").compile(backend).module
+    module = swap("a", "x").compile(backend)._module
     assert module.fair_spread(a=1 / 32, x=rates) == about(true, 1e-13)
 
 

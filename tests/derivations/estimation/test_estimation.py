@@ -54,7 +54,7 @@ def test_fits_recover_the_parameters(name, truth):
 @pytest.mark.parametrize(("name", "truth"), TRUTHS, ids=str)
 def test_generated_gradients_are_those_of_the_formula(name, truth):
     copula, inputs = getattr(F, name)(), (variable("u"), variable("v"))
-    log_pdf, step = copula.kernel().log_pdf(*map(Probability.of, inputs)), sp.Rational(1, 10**9)
+    log_pdf, step = copula._kernel().log_pdf(*map(Probability.of, inputs)), sp.Rational(1, 10**9)
     for key, value in truth.items():
         slope = function(
             "slope", "", Domain.PROBABILITY, inputs, derivative(log_pdf, parameter(key))
@@ -63,7 +63,7 @@ def test_generated_gradients_are_those_of_the_formula(name, truth):
             copula.subs(truth | {key: sp.Rational(str(value)) + d}).logpdf(0.02, 0.7)
             for d in (step, -step)
         ]
-        found = Compiled(copula.program([slope]), "numpy").slope(0.02, 0.7, **truth)
+        found = Compiled(copula._program([slope]), "numpy").slope(0.02, 0.7, **truth)
         assert found == about(float((ends[0] - ends[1]) / (2 * step)), rel=1e-11)
 
 

@@ -80,7 +80,7 @@ def test_input_that_would_be_misread_is_refused(call, words):
 
 def test_the_dates_at_which_a_rate_switches_are_found():
     rates = {"A": sp.Piecewise((1, t < sp.Rational(13, 10)), (2, True)), "B": sp.Min(t, 2)}
-    assert mk.common_shock(rates, t).knots == [1.3, 2]
+    assert mk.common_shock(rates, t)._knots == [1.3, 2]
 
 
 def tranche_loss(hazards, rho, low, high, times):

@@ -25,7 +25,7 @@ def _forty_digits():
 
 @pytest.mark.parametrize("name", CHAINS)
 def test_a_chains_reference_matches_the_independent_values(name):
-    reference = example(name).copula("A", "B").reference()
+    reference = example(name).copula("A", "B")._reference()
     for point in CHAINS[name]["points"]:
         for key in ("cdf", "hfunc1", "pdf"):
             value = getattr(reference, key)(mp.mpf(point["u"]), mp.mpf(point["v"]))
@@ -49,7 +49,7 @@ def test_a_chains_reference_matches_the_independent_values(name):
     ids=["joe", "clayton", "product", "student", "frank"],
 )
 def test_a_familys_reference_matches_independent_values(copula, name, point, expected):
-    value = getattr(copula.reference(), name)(*map(mp.mpf, point))
+    value = getattr(copula._reference(), name)(*map(mp.mpf, point))
     assert float(value) == about(expected, rel=2e-14)
 
 

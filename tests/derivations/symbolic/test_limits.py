@@ -37,7 +37,7 @@ def test_verification_holds_a_formula_at_its_ties(monkeypatch):
 
     def verified():
         copula = mk.exchangeable(3, 1, ["d", "e"]).copula("1", "2")
-        return copula.verify_formulas(False, only=["upper_tail"]).passed
+        return copula._verify_formulas(False, only=["upper_tail"]).passed
 
     assert verified()
     monkeypatch.setattr(tails, "_at_tie", lambda *_: sp.S.Zero)

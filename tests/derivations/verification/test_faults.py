@@ -138,9 +138,9 @@ def test_compiling_in_threads_changes_no_precision_and_no_source():
 def test_each_compiler_has_its_own_library(monkeypatch):
     copula = F.fgm("1/7")
     monkeypatch.setenv("CC", "cc -g")
-    first = copula.compile("c").module._library._name
+    first = copula.compile("c")._module._library._name
     monkeypatch.setenv("CC", "cc")
-    assert copula.compile("c").module._library._name != first
+    assert copula.compile("c")._module._library._name != first
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a backslash cannot be part of a name there")

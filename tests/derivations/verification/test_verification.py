@@ -18,7 +18,8 @@ from markopula.codegen.loading import load_module
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Check, Report, settled
 from markopula.derivations.copulas.archimedean import Archimedean
-from markopula.derivations.pricing.credit import swaps, valuers
+from markopula.derivations.pricing import quadrature
+from markopula.derivations.pricing.credit import swaps
 from markopula.derivations.symbolic import radicals
 from markopula.derivations.verification import points
 from markopula.derivations.verification.parameters import Space
@@ -80,7 +81,7 @@ def test_a_density_doubled_in_the_derivation_is_caught(monkeypatch, method):
 
     monkeypatch.setattr(Archimedean, method, doubled)
     copula = F.clayton(2, dim=3)
-    candidate = copula.compile("numpy").module if method == "_for_code" else None
+    candidate = copula.compile("numpy")._module if method == "_for_code" else None
     assert failed(copula.verify(candidate)) - {"logpdf"} == {"pdf"}
 
 
@@ -100,13 +101,11 @@ def test_derive_catches_a_wrong_root_in_the_printed_formula(monkeypatch, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
-def test_a_generated_price_is_not_excused_by_its_bound():
+def test_a_generated_price_of_nan_fails():
     bond = credit.bond(mk.two_firms("a", 0.02, "x", 0.03), "A", **TERMS)
-    module = bond.compile("numpy").module
+    module = bond.compile("numpy")._module
     assert bond.verify(module).passed
-    for name in ("price", "price_rounding"):
-        functions = {x: getattr(module, x) for x in module.__all__}
-        assert failed(bond.verify(functions | {name: lambda **_: np.float64("nan")})) == {"price"}
+    assert failed(bond.verify({"price": lambda **_: np.float64("nan")})) == {"price"}
 
 
 def test_a_basket_in_floats_is_not_its_own_reference(monkeypatch):
@@ -115,8 +114,8 @@ def test_a_basket_in_floats_is_not_its_own_reference(monkeypatch):
         return credit.nth_to_default(model, 2, **TERMS).compile("numpy").verify()
 
     assert basket().passed
-    law = valuers._count_law
-    monkeypatch.setattr(valuers, "_count_law", lambda *given: law(*given) ** 1.000001)
+    law = quadrature._law
+    monkeypatch.setattr(quadrature, "_law", lambda *given: law(*given) ** 1.000001)
     assert failed(basket()) >= {"protection_leg", "fair_spread"}
 
 
@@ -312,13 +311,13 @@ def test_each_parameter_has_a_value_in_every_factor_of_two():
 
 def test_a_chains_tail_is_checked_however_slowly_it_falls():
     model = mk.contagion({"A": "a", "B": "b"}, {"A": {"B": "2*a + 3*b + 2*c"}}, {"A+B": "c"})
-    report = model.copula().verify_formulas(False, only=["upper_tail"])
+    report = model.copula()._verify_formulas(False, only=["upper_tail"])
     assert report.passed
     assert not report.unchecked
 
 
 def test_a_tail_that_falls_too_slowly_to_see_fails_no_formula():
-    report = mk.families.gaussian(0.99).verify_formulas(False, only=["cdf", "lower_tail"])
+    report = mk.families.gaussian(0.99)._verify_formulas(False, only=["cdf", "lower_tail"])
     assert report.passed
     assert "converges too slowly" in report.unchecked["lower_tail"]
 

@@ -12,7 +12,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from markopula.codegen.errors import MarkopulaError
 
-from ....laws.base import TIME
+from ....laws.law import TIME
 from ....symbolic.cuts import Switch, explicit_zero, slope_between_cuts, switches, with_cases
 from ....symbolic.evaluation import evaluate, holds
 from ....symbolic.quadrature import Quadrature, unit_integral

@@ -13,11 +13,12 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.storing import stored
 from markopula.codegen.verification.audit import Parameters
 
-from ....copulas.base import Copula
 from ....copulas.builders import ByConstruction
-from ....laws.base import TIME, Law
+from ....copulas.copula import Copula
+from ....laws.law import TIME, Law
 from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain_copula import FromChain
@@ -26,10 +27,10 @@ from ....reference.models import ModelReference, OfChain
 from ....reference.valuation import Market
 from ....symbolic.formulas import Argument, Formula, exact
 from ....symbolic.parsing import Rate, one_for_each_name, read_rate, shown
-from ...core import subscripts, time_symbols
 from ...history import History
 from ...kernel import JointKernel
 from ...losses import LossLevels
+from ...model import subscripts, time_symbols
 from ..base import Period, StateModel, at_least, chain_market
 from ..chain import Chain
 from ..contagion import contagion
@@ -70,9 +71,9 @@ def piecewise(periods: Mapping[Rate, Chain]) -> TimeVaryingChain:
     if len(periods) > _MOST_PERIODS:
         raise LimitError(f"a chain has at most {_MOST_PERIODS} periods; join neighbouring ones")
     dates, models = [read_rate(date, "a date") for date in periods], list(periods.values())
-    sets = models[0].process.defaulted if models else ()
-    schedule = Schedule.by_dates([model.process for model in models], dates, sets)
-    if len({(x.firms, x.states, x.process.defaulted) for x in models}) > 1:
+    sets = models[0]._process.defaulted if models else ()
+    schedule = Schedule.by_dates([model._process for model in models], dates, sets)
+    if len({(x.firms, x.states, x._process.defaulted) for x in models}) > 1:
         raise ModelError("every period needs the same firms and the same states")
     return TimeVaryingChain(models[0].firms, models[0].states, schedule)
 
@@ -111,7 +112,7 @@ def common_shock(rates: Mapping[str, Rate], time: sp.Symbol) -> TimeVaryingChain
             raise ModelError(f"{what} is negative")
         changes.append(while_valid(accumulated(rate, time)))
     shocks = [contagion(firms, shocks={group: 1}) for group in rates]
-    factors = tuple(shock.process for shock in shocks)
+    factors = tuple(shock._process for shock in shocks)
     schedule = Schedule(factors, tuple(changes), factors[0].defaulted)
     return TimeVaryingChain(shocks[0].firms, shocks[0].states, schedule)
 
@@ -124,15 +125,13 @@ class TimeVaryingChain(StateModel):
     firms, states : tuple of str
     """
 
-    _internal = {"schedule"}
-
     def __init__(self, firms: tuple[str, ...], states: tuple[str, ...], schedule: Schedule) -> None:
         if change := one_for_each_name(*schedule.free):
             schedule = schedule.substituted(change)
         if len(states) > MOST_STATES:
             raise LimitError(f"rates that vary in time are limited to {MOST_STATES} states")
-        self.firms, self.states, self.schedule = firms, states, schedule
-        self.description = f"time-varying chain of {len(firms)} firms on {len(states)} states"
+        self.firms, self.states, self._schedule = firms, states, schedule
+        self._description = f"time-varying chain of {len(firms)} firms on {len(states)} states"
 
     def generator(self, t: Argument) -> sp.ImmutableMatrix:
         """The matrix of rates at a time.
@@ -145,7 +144,7 @@ class TimeVaryingChain(StateModel):
         -------
         sympy.ImmutableMatrix
         """
-        return _at(self.schedule.generator, t)
+        return _at(self._schedule.generator, t)
 
     def transition(self, t: Argument, start: Argument = 0) -> sp.ImmutableMatrix:
         """The probabilities of moving between the states from one time to another.
@@ -164,78 +163,80 @@ class TimeVaryingChain(StateModel):
         if (exact(t) - exact(start)).is_negative or exact(start).is_negative:
             raise ArgumentError("a transition runs forward, from a time that is not negative")
         first = exact(start)
-        return _at(self.remembered(("from", first), lambda: self.schedule.between(first, TIME)), t)
+        return _at(
+            self._remembered(("from", first), lambda: self._schedule.between(first, TIME)), t
+        )
 
     @property
-    def free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return self.schedule.free
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._schedule.free
 
     @property
-    def conditions(self) -> Mapping[str, sp.Expr]:
-        return self.schedule.conditions
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._schedule.conditions
 
     @property
-    def knots(self) -> list[float]:
-        return self.schedule.knots
+    def _knots(self) -> list[float]:
+        return self._schedule.knots
 
     @property
-    def is_large(self) -> bool:
-        return self.schedule.is_large
+    def _is_large(self) -> bool:
+        return self._schedule.is_large
 
-    def substituted(self, change: Change) -> Self:
-        return self._twin(schedule=self.schedule.substituted(change))
+    def _substituted(self, change: Change) -> Self:
+        return self._twin(_schedule=self._schedule.substituted(change))
 
-    def rates(self) -> Process:
-        return self.schedule.rates
+    def _rates(self) -> Process:
+        return self._schedule.rates
 
-    def periods(self) -> list[Period] | None:
-        return self.schedule.periods()
+    def _periods(self) -> list[Period] | None:
+        return self._schedule.periods()
 
-    def counting_periods(self) -> list[Period] | None:
-        return self.schedule.periods()
+    def _counting_periods(self) -> list[Period] | None:
+        return self._schedule.periods()
 
-    def kernel(self) -> JointKernel:
-        return VaryingJointKernel(self.schedule)
+    def _kernel(self) -> JointKernel:
+        return VaryingJointKernel(self._schedule)
 
-    def reference(self) -> ModelReference:
-        definition = self.schedule.definition
-        return OfChain(definition, self.default_counts(), self.size, lambda: definition)
+    def _reference(self) -> ModelReference:
+        definition = self._schedule.definition
+        return OfChain(definition, self._default_counts(), self._size, lambda: definition)
 
-    def count_law(self, times: Array) -> Array:
+    def _count_law(self, times: Array) -> Array:
         return np.asarray(self._fast.default_count(times))
 
-    def loss_law(self, times: Array, levels: LossLevels) -> Array:
-        start = [float(self.rates().start.get(i, 0)) for i in self.rates().states]
-        by_level = np.eye(len(levels))[self.level_of_each_state(levels)]
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
+        start = [float(self._rates().start.get(i, 0)) for i in self._rates().states]
+        by_level = np.eye(len(levels))[self._level_of_each_state(levels)]
         return np.asarray(start @ self._fast.transition(times) @ by_level)
 
-    def seen_from(self, history: History) -> Self:
+    def _seen_from(self, history: History) -> Self:
         *_, (state, *others) = fitting_states(self, history)
         if others:
             raise LimitError("with rates that change, the defaults must tell the state")
-        return self._twin(schedule=self.schedule.seen_from(history.now, state))
+        return self._twin(_schedule=self._schedule.seen_from(history.now, state))
 
     @cached_property
     def _fast(self) -> Compiled:
-        if self.free:
+        if self._free:
             raise ModelError("this model is priced with numbers; give its parameters values")
         return self.compile("numpy")
 
-    def market(self, parameters: Parameters) -> Market:
-        if periods := self.periods():
-            return chain_market(periods, self.default_counts(), parameters)
-        return self.remembered("market", lambda: self.reference().market(self.knots))
+    def _market(self, parameters: Parameters) -> Market:
+        if periods := self._periods():
+            return chain_market(periods, self._default_counts(), parameters)
+        return self._remembered("market", lambda: self._reference().market(self._knots))
 
-    def outline(self) -> list[str]:
-        return self.schedule.outline(self.firms)
+    def _outline(self) -> list[str]:
+        return self._schedule.outline(self.firms)
 
     def _marginal(self, firm: int) -> Law:
         return VaryingMarginal(
-            self.schedule.only([firm]), self.firms[firm], subscripts(self.firms)[firm]
+            self._schedule.only([firm]), self.firms[firm], subscripts(self.firms)[firm]
         )
 
     def _kth_default(self, k: int) -> Law:
-        schedule = replace(self.schedule, defaulted=at_least(self.default_counts(), [k]))
+        schedule = replace(self._schedule, defaulted=at_least(self._default_counts(), [k]))
         return VaryingMarginal(schedule, f"default number {k}", str(k))
 
     def _default_count(self, t: Argument) -> list[sp.Expr]:
@@ -243,33 +244,34 @@ class TimeVaryingChain(StateModel):
 
     @cached_property
     def _count_row(self) -> sp.Matrix:
-        by_count = sp.eye(self.size + 1)[self.default_counts(), :]
-        return (self.schedule.occupation(TIME) * by_count).applyfunc(merged_exponentials)
+        by_count = sp.eye(self._size + 1)[self._default_counts(), :]
+        return (self._schedule.occupation(TIME) * by_count).applyfunc(merged_exponentials)
 
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        return varying_entry_times(self._with_numbers(parameters).schedule, size, rng)
+        return varying_entry_times(self._with_numbers(parameters)._schedule, size, rng)
 
     @property
     def _most_in_general(self) -> int:
-        return 0 if self.schedule.dates[3:] else 2
+        return 0 if self._schedule.dates[3:] else 2
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
     ) -> Formula:
         is_finite = all(t.is_finite for t in point.values())
-        return self.schedule.only(firms).joint(status, times, point if is_finite else {})
+        return self._schedule.only(firms).joint(status, times, point if is_finite else {})
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
-        schedule, levels = self.schedule.only(firms), [sp.Dummy("u", positive=True) for _ in firms]
+        schedule, levels = self._schedule.only(firms), [sp.Dummy("u", positive=True) for _ in firms]
         times = (self._marginal(firm).ppf(u) for firm, u in zip(firms, levels, strict=True))
         joint = schedule.joint(Status.DEFAULTED, time_symbols(firms), {})
         copula = ByConstruction(joint(*times), levels, None)
-        copula.define = partial(_copula_reference, schedule)
+        copula._define = partial(_copula_reference, schedule)
         return copula
 
 
+@stored
 def _copula_reference(schedule: Schedule, kept: Sequence[int], change: Change) -> Reference:
     return FromChain(schedule.only(kept).substituted(change).definition, [False] * len(kept))
 

@@ -10,8 +10,8 @@ from markopula.codegen.graph import Node, minimum, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.program import library, literal
 
-from ....laws.base import TIME
 from ....laws.kernel import FOREVER, LawKernel, searched
+from ....laws.law import TIME
 from ....laws.status import Status
 from ....symbolic.cases import cases_of
 from ...kernel import JointKernel

@@ -16,8 +16,9 @@ from typing import Any
 import sympy as sp
 
 from markopula.codegen.errors import ModelError
+from markopula.codegen.storing import stored
 
-from ....laws.base import TIME
+from ....laws.law import TIME
 from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain import VaryingDefinition
@@ -39,6 +40,7 @@ _MOST_EXACT = 16
 _SPAN = sp.Dummy("d", positive=True)
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """The first factor holds the start. If there are `dates`, each factor runs from its own."""

@@ -88,7 +88,7 @@ def test_sparse_matrices_with_little_room_for_curves(monkeypatch):
     model, generator, dead = unequal(5)
     times = np.random.default_rng(0).uniform(0, 80, 30)
     expected = [np.bincount(dead.sum(axis=0), later(generator, t)) for t in times]
-    np.testing.assert_allclose(model.count_law(times), expected, 1e-10, 1e-15)
+    np.testing.assert_allclose(model._count_law(times), expected, 1e-10, 1e-15)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_what_is_past_the_limits_is_refused(call, words):
 
 @pytest.mark.parametrize("name", CHAINS)
 def test_tau_and_rho_in_floats_agree_with_the_exact_ones(name):
-    found = concordance.in_floats(example(name).copula("A", "B").submodel.process)
+    found = concordance.in_floats(example(name).copula("A", "B")._submodel._process)
     for measure, exact in CHAINS[name]["pairs"]["A,B"].items():
         assert abs(found[measure] - sp.Rational(exact)) < 1e-11
 

@@ -1,0 +1,212 @@
+"""The engine that values payments on a chain as formulas (Stotska 2011, corollary 1.2.1).
+
+It cuts time at the chain's periods and at the pieces of the discount curve. Between those, all
+rates are constant.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from markopula.codegen.errors import ModelError
+
+from ..laws.law import TIME
+from ..models.markov.base import Period
+from ..models.markov.process import Process, Weights, added
+from ..models.markov.transition import transitions
+from ..models.markov.varying.schedule import Schedule, merged_exponentials
+from ..symbolic.algebra import tidy
+from ..symbolic.exponential import ExponentialPolynomial, Instant
+from ..symbolic.formulas import time_within
+from ..symbolic.implicit import MatrixExponential
+from ..symbolic.quadrature import Quadrature
+from .discount import IN_NUMBERS, Curve, Interest, ZeroCurve
+from .quadrature import END, in_floats
+from .valuer import ByCount
+
+# From a constant interest rate and a time to the value of the payments until then.
+Paid: TypeAlias = Callable[[sp.Expr, sp.Expr], sp.Expr]
+# From the rates of a period to the amount a year that is paid in each state.
+Flow: TypeAlias = Callable[[Process], Weights]
+_TIME = sp.Dummy("t", positive=True)
+
+
+class _Part(NamedTuple):
+    """Paths that begin a period with the law `first`, and their discounted probability."""
+
+    start: sp.Expr
+    end: sp.Expr
+    process: Process
+    first: Weights
+    weight: sp.Expr
+
+
+class Exact:
+    """A `Valuer` on a chain, whose state i has the count `counts[i]`.
+
+    The chain is given by its periods, or by its schedule if the rates change continuously. Times
+    count from `now` on the discount curve.
+    """
+
+    def __init__(
+        self,
+        chain: Sequence[Period] | Schedule,
+        counts: Sequence[int],
+        interest: Interest,
+        dates: Sequence[sp.Expr],
+        now: sp.Expr = sp.S.Zero,
+    ) -> None:
+        self._schedule = chain if isinstance(chain, Schedule) else None
+        self._periods = [Period(sp.S.Zero, chain.rates)] if isinstance(chain, Schedule) else chain
+        self._counts, self._interest, self._dates, self._now = counts, interest, dates, now
+        self._parts = cache(self._cut)
+
+    def expected(self, amounts: ByCount, date: sp.Expr) -> sp.Expr:
+        return self._at_rate(amounts, date, sp.S.Zero)
+
+    def at_date(self, amounts: ByCount, date: sp.Expr) -> sp.Expr:
+        """The value of the amount, paid at a date."""
+        if not isinstance(curve := self._interest, Curve):
+            return self._at_rate(amounts, date, curve)
+        factor = curve.factor(self._now + date) / curve.factor(self._now)
+        return factor * self.expected(amounts, date)
+
+    def on_dates(self, amounts: ByCount) -> sp.Expr:
+        return sp.Add(*((b - a) * self.at_date(amounts, b) for a, b in pairwise(self._dates)))
+
+    def continuous(self, amounts: ByCount) -> sp.Expr:
+        return self._flowing(lambda _: self._by_state(amounts), sp.S.Zero, self._dates[-1])
+
+    def on_jumps(self, amounts: Mapping[tuple[int, int], sp.Expr]) -> sp.Expr:
+        """The value of an amount for each jump from one state to another."""
+        flow = _expected_jumps(lambda i, j: amounts.get((i, j), 0))
+        return self._flowing(flow, sp.S.Zero, self._dates[-1])
+
+    def increments(self, amounts: ByCount) -> sp.Expr:
+        return self._flowing(self._rise(amounts), sp.S.Zero, self._dates[-1])
+
+    def accrued(self, amounts: ByCount) -> sp.Expr:
+        rise = self._rise(amounts)
+        return -sp.Add(*(self._flowing(rise, *x, accrues=True) for x in pairwise(self._dates)))
+
+    def _by_state(self, amounts: ByCount) -> Weights:
+        return {i: amounts[count] for i, count in enumerate(self._counts)}
+
+    def _rise(self, amounts: ByCount) -> Flow:
+        values = self._by_state(amounts)
+        return _expected_jumps(lambda i, j: values[j] - values[i])
+
+    def _cut(self, rate: sp.Expr) -> list[_Part]:
+        """After the first period there is a part for each state in which a period may begin."""
+        ends = [*(x.start for x in self._periods[1:]), sp.oo]
+        (start, process), *later = self._periods
+        parts = last = [_Part(start, ends[0], process, process.start, sp.S.One)]
+
+        def arriving(x: _Part, j: int) -> sp.Expr:
+            return x.weight * self._integrated(x, {j: sp.S.One}, rate, 0, x.end - x.start)
+
+        for (start, process), end in zip(later, ends[1:], strict=True):
+            reached = sorted(last[0].process.reachable(i for x in last for i in x.first))
+            weights = {j: sp.Add(*(arriving(x, j) for x in last)) for j in reached}
+            last = [_Part(start, end, process, {j: sp.S.One}, w) for j, w in weights.items()]
+            parts = [*parts, *last]
+        return parts
+
+    def _at_rate(self, amounts: ByCount, date: sp.Expr, rate: sp.Expr) -> sp.Expr:
+        terms, by_state = [], self._by_state(amounts)
+        for x in self._parts(rate):
+            holds = sp.And(x.start <= date, date < x.end) if self._periods[1:] else sp.true
+            if holds != sp.false:
+                value = x.weight * self._integrated(x, by_state, rate, 0, date - x.start)
+                terms.append(sp.Piecewise((value, holds), (0, True)))
+        return sp.Add(*terms)
+
+    def _flowing(self, flow: Flow, start: sp.Expr, end: sp.Expr, accrues: bool = False) -> sp.Expr:
+        """The value of a flow between two times, which if it `accrues` grows from the first."""
+
+        def paid(rate: sp.Expr, until: sp.Expr) -> sp.Expr:
+            terms = []
+            for x in self._parts(rate):
+                span = time_within(until, x.start, x.end) if self._periods[1:] else until
+                if span != 0:
+                    amounts, factor = flow(x.process), x.start + span - start if accrues else 1
+                    once = factor and factor * self._integrated(x, amounts, rate, 1, span)
+                    twice = self._integrated(x, amounts, rate, 2, span) if accrues else 0
+                    terms.append(x.weight * (once - twice))
+            return sp.Add(*terms)
+
+        return present_value(paid, self._interest, end, self._now, start)
+
+    def _integrated(
+        self, part: _Part, amounts: Weights, rate: sp.Expr, times: int, span: sp.Expr
+    ) -> sp.Expr:
+        """The discounted expected amount after a span of the part, integrated so many times."""
+        amounts = {i: x for i, x in amounts.items() if x != 0}
+        if not self._schedule:
+            return _in_closed_form(part, amounts, rate, times, span)
+        row = self._schedule.occupation(TIME)
+        expected = merged_exponentials(sp.Add(*(x * row[i] for i, x in amounts.items())))
+        value = sp.exp(-rate * TIME) * expected
+        if not times or not amounts:
+            return value.subs(TIME, span)
+        t = sp.Dummy("t", positive=True)
+        return Quadrature(sp.Lambda(t, (span - t) ** (times - 1) * value.subs(TIME, t)), 0, span)
+
+
+def _expected_jumps(amount: Callable[[int, int], sp.Expr]) -> Flow:
+    """An amount on each jump is worth as much as that amount times the jump's rate, as a flow."""
+    return lambda process: added(
+        (i, amount(i, j) * rate) for i, row in enumerate(process.jumps) for j, rate in row.items()
+    )
+
+
+def _in_closed_form(
+    part: _Part, amounts: Weights, rate: sp.Expr, times: int, span: sp.Expr
+) -> sp.Expr:
+    process = part.process
+    process.refuse_if_vast("formulas for prices; price a bond or a swap with numbers")
+    law = transitions(process).law(part.first, amounts)
+    if isinstance(law, ExponentialPolynomial):
+        law = ExponentialPolynomial({(tidy(r + rate), k): c for (r, k), c in law.terms.items()})
+        for _ in range(times):
+            law = law.decayed(sp.S.Zero, sp.S.Zero)
+        return law.at(Instant(_TIME)).xreplace({_TIME: span})
+    # Each integration is one more row and column of the matrix (Van Loan 1978).
+    matrix = process.generator - rate * sp.eye(len(process.jumps))
+    column = sp.Matrix([amounts.get(i, 0) for i in process.states])
+    for _ in range(times):
+        matrix = matrix.row_join(column).col_join(sp.zeros(1, len(column) + 1))
+        column = sp.eye(len(column) + 1)[:, -1]
+    row = sp.Matrix([[part.first.get(i, 0) for i in range(len(column))]])
+    return MatrixExponential(row, matrix, column, span)
+
+
+def present_value(
+    paid: Paid,
+    interest: Interest,
+    end: sp.Expr,
+    now: sp.Expr = sp.S.Zero,
+    start: sp.Expr = sp.S.Zero,
+) -> sp.Expr:
+    """The value of the payments from `start` to `end`, at the time `now` from which those count."""
+
+    def between(rate: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        return paid(rate, high) - (paid(rate, low) if low != 0 else 0)
+
+    if not isinstance(interest, Curve):
+        return between(interest, start, end)
+    if not isinstance(interest, ZeroCurve):
+        if not (now.is_number and end.is_number):
+            raise ModelError(IN_NUMBERS)
+        return sp.Float(in_floats(paid(sp.S.Zero, END), interest, float(now), float(now + end)))
+    terms = []
+    for first, last, forward in interest.pieces:
+        low, high = (first + time_within(now + x, first, last) - now for x in (start, end))
+        if low != high:
+            # On this piece, the discount factor is a multiple of that of its forward rate.
+            scale = interest.factor(first) / interest.factor(now) * sp.exp(forward * (first - now))
+            terms.append(scale * between(forward, low, high))
+    return sp.Add(*terms)

@@ -1,0 +1,185 @@
+"""The engine that values payments in floats, from the law of a count, by integration by parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import sympy as sp
+
+from markopula.codegen.accuracy.functions import function
+from markopula.codegen.accuracy.marks import formula
+from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
+from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.graph import variable
+from markopula.codegen.lowering import Lowering
+from markopula.codegen.precision import exclusive
+from markopula.codegen.program import Domain, Program
+
+from .discount import IN_NUMBERS, Curve, DiscountFunction, Interest, as_curve
+from .panels import adapted
+from .valuer import ByCount, Counts
+
+# A kink in a discount function touches every leg at once, so it counts so many times.
+_KINK_WEIGHT = 100
+# Panels are quarters for so long. Later, as where time counts in days, each is a little longer.
+_EVEN, _GROWTH = 100, 1.01
+END = sp.Dummy("T", positive=True)
+
+
+@runtime_checkable
+class Capped(Protocol):
+    """Counts whose law is quicker to find if the high ones need not be told apart."""
+
+    def _capped_law(self, times: Array, most: int) -> Array:
+        """As `_count_law`, but the last column is for `most` or more."""
+
+
+class InFloats:
+    """A `Valuer` by quadrature, with short panels after the `starts`, where rates may be fast."""
+
+    def __init__(
+        self, counts: Counts, interest: Interest, dates: Sequence[sp.Expr], starts: Iterable[float]
+    ) -> None:
+        if not all(isinstance(x, Curve) or x.is_number for x in (interest, *dates)):
+            raise ModelError(
+                "this model is priced with numbers; give the rate and the maturity values"
+            )
+        self._counts, self._curve, self._starts = counts, as_curve(interest), starts
+        self._dates, self._laws = np.array(dates, dtype=np.float64), cache(self._integrated)
+
+    def expected(self, amounts: ByCount, date: sp.Expr) -> sp.Expr:
+        return sp.Float(_law(self._counts, (*_floats([date]),), None)[0] @ _floats(amounts))
+
+    def on_dates(self, amounts: ByCount) -> sp.Expr:
+        return self._value(Legs.on_dates, amounts)
+
+    def continuous(self, amounts: ByCount) -> sp.Expr:
+        return self._value(Legs.continuous, amounts)
+
+    def increments(self, amounts: ByCount) -> sp.Expr:
+        return self._value(Legs.increments, amounts)
+
+    def accrued(self, amounts: ByCount) -> sp.Expr:
+        return self._value(Legs.accrued, amounts)
+
+    def _value(self, leg: Callable[[Legs, Amounts], float], amounts: ByCount) -> sp.Expr:
+        values, most = _floats(amounts), None
+        if isinstance(self._counts, Capped):
+            most = int(np.flatnonzero(np.diff(values)).max(initial=0)) + 1
+        legs, laws = self._laws(most)
+        return sp.Float(leg(legs, Amounts(*(law @ values[: law.shape[1]] for law in laws))))
+
+    def _integrated(self, most: int | None) -> tuple[Legs, Amounts]:
+        """A quadrature, and the law of the count at its nodes and at the dates."""
+        if (counts := self._counts)._free:
+            raise ModelError("this model is priced with numbers; give its parameters values")
+        return legs_for(
+            self._curve,
+            self._dates,
+            lambda times: _law(counts, tuple(times), most),
+            counts._knots,
+            self._starts,
+        )
+
+
+@lru_cache(maxsize=32)
+def _law(counts: Any, times: tuple[float, ...], most: int | None) -> Array:
+    """The law is remembered, because the tranches of one portfolio may all need the same."""
+    at = np.array(times)
+    return np.asarray(counts._count_law(at) if most is None else counts._capped_law(at, most))
+
+
+def _floats(values: Sequence[sp.Expr]) -> Array:
+    if not all(x.is_number for x in values):
+        raise ModelError("this model is priced with numbers; give the contract's terms values")
+    return np.array([x.p / x.q if x.is_Rational else float(x) for x in values])
+
+
+class Amounts(NamedTuple):
+    at_nodes: Array
+    at_dates: Array
+
+
+class Legs(NamedTuple):
+    """A quadrature from the first date to the last. All is discounted to the first."""
+
+    dates: Array
+    factors: Array
+    nodes: Array
+    # For the integrals of an amount times the discount factor, and times its fall.
+    weights: Array
+    falls: Array
+
+    def on_dates(self, amounts: Amounts) -> float:
+        """At each date but the first, the amount times the length of the period before it."""
+        return float(np.diff(self.dates) @ (amounts.at_dates * self.factors)[1:])
+
+    def continuous(self, amounts: Amounts) -> float:
+        return float(self.weights @ amounts.at_nodes)
+
+    def increments(self, amounts: Amounts) -> float:
+        """Each increase of the amount, when it happens."""
+        at_nodes, at_dates = amounts
+        return float(at_dates[-1] * self.factors[-1] - at_dates[0] + self.falls @ at_nodes)
+
+    def accrued(self, amounts: Amounts) -> float:
+        """Each decrease of the amount, times the time since the last date."""
+        period = np.searchsorted(self.dates, self.nodes)
+        weights = self.weights - self.falls * (self.nodes - self.dates[period - 1])
+        return float(weights @ (amounts.at_nodes - amounts.at_dates[period]))
+
+
+def legs_for(
+    curve: Curve,
+    dates: Array,
+    amounts: Callable[[Array], Array],
+    knots: Iterable[float] = (),
+    starts: Iterable[float] = (),
+) -> tuple[Legs, Amounts]:
+    """A quadrature that suits `amounts`, which give a row for each time, with its rows.
+
+    They may have a kink at the `knots`. Panels shrink towards the first date, where a law may start
+    like a fractional power of the time, and towards the `starts`, from which rates may be fast.
+    """
+    first, last = dates[0], dates[-1]
+    growing = _EVEN * _GROWTH ** np.arange(np.log(max(last / _EVEN, 1)) / np.log(_GROWTH))
+    regular = [*np.arange(first, min(last, first + _EVEN), 0.25), *first + growing]
+    shrinking = np.add.outer([first, *starts], min(last - first, 0.25) / 4.0 ** np.arange(1, 7))
+    cuts = [*dates, *regular, *shrinking.flat, *knots, *curve.knots]
+    edges = np.unique([x for x in cuts if first <= x <= last])
+    is_function = isinstance(curve, DiscountFunction)
+    with np.errstate(over="ignore"):
+        if not np.isfinite(factors := curve.factors(dates)).all():
+            raise LimitError("the discount factor overflows; give the rate as a fraction a year")
+
+    def with_curve(times: Array) -> Array:
+        return np.column_stack([_KINK_WEIGHT * curve.factors(times), amounts(times)])
+
+    rule, at_edges = adapted(with_curve if is_function else amounts, edges)
+    own = slice(int(is_function), None)
+    weights = rule.weights * curve.factors(rule.nodes), curve.falls(rule)
+    legs = Legs(dates, factors / factors[0], rule.nodes, *(x / factors[0] for x in weights))
+    return legs, Amounts(rule.values[:, own], at_edges[np.searchsorted(edges, dates), own])
+
+
+def in_floats(total: sp.Expr, curve: Curve, now: float, end: float) -> float:
+    """The value of payments whose expected `total` is a formula in the time `END` from now."""
+    so_far = on_arrays(total)
+    legs, found = legs_for(curve, np.array([now, end]), lambda t: so_far(t - now)[:, None])
+    return legs.increments(Amounts(*(x[:, 0] for x in found)))
+
+
+@lru_cache(maxsize=32)
+@exclusive
+def on_arrays(value: sp.Expr) -> Callable[[Array], Array]:
+    """A formula in `END`, right to a double's digits in absolute terms."""
+    if value.free_symbols - {END}:
+        raise ModelError(IN_NUMBERS)
+    t = variable("t")
+    node = formula(Lowering({END: t}, any_sign=True).value(value))
+    made = function("value", "An expected amount.", Domain.TIME, (t,), node, floor=1)
+    return Compiled(Program("For a price.", [made]), "numpy").value  # type: ignore[no-any-return]
