@@ -62,6 +62,7 @@ _NAMES = {
     "View": "Submodel",
     "_bond": "_vasicek_bond",
 }
+_TIME = "laws.law", "TIME"
 _NOW_PRIVATE = "define", "description", "is_smooth", "levels", "process", "schedule", "size"
 _ATTRIBUTES = {
     **{x: f"_{x}" for x in (*_NOW_PRIVATE, "strips", "submodel", "tag", "terms", "within")},
@@ -103,6 +104,12 @@ def install() -> None:
     sys.meta_path.append(_StandIns())
 
 
+def in_todays(formula: Any, variable: tuple[str, str] = _TIME) -> Any:
+    """A stored formula was in a variable that belonged to the process that wrote it."""
+    own = _find(variable[:1], variable[1])
+    return formula.xreplace({x: own for x in formula.free_symbols if x.is_Dummy})
+
+
 def migrated(owner: object, stored: dict[str, Any]) -> dict[str, Any]:
     """The attributes of a stored object, as its class has them today."""
     kind = type(owner).__name__
@@ -111,12 +118,13 @@ def migrated(owner: object, stored: dict[str, Any]) -> dict[str, Any]:
         state["_copula"] = state.pop("copula")
     if kind == "GaussianFactor" and state.get("correlation") is not None and "_rho" not in state:
         state["_rho"] = _find(["symbolic.parsing"], "read_formula")(state["correlation"], "rho")
-    if kind == "FromSurvival" and "_survival" in state:
-        # The formula was in a time of its own.
-        formula, time = state["_survival"], _find(["laws.law"], "TIME")
-        state = {
-            "_written": formula.xreplace({x: time for x in formula.free_symbols if x.is_Dummy})
-        }
+    if kind == "FromSurvival":
+        state["_written"] = in_todays(state.pop("_survival", state.get("_written")))
+    if kind == "TransformedCopula":
+        state["_g"] = in_todays(state["_g"], ("copulas.operations.transformation", "T"))
+    if kind == "Written":
+        (text,) = state["_parts"]
+        state["_parts"] = (type(text)(in_todays(text.parts, ("laws.moments", "X"))),)
     errors, likelihood = state.pop("standard_errors", None), state.pop("log_likelihood", None)
     if errors is not None:
         values = {name: state["_values"][name] for name in errors}

@@ -43,7 +43,9 @@ from .backed import LEVELS, TAILS, of_law
 from .kernel import LawKernel, LineKernel
 from .moments import X, if_finite, mean_by_tails, rounded
 
-TIME, LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
+# Pickles hold formulas in the time, so its index makes it the same symbol in every process.
+TIME = sp.Dummy("t", dummy_index=1, positive=True)
+LEVEL = sp.Dummy("u", positive=True)
 # Below this a compiled density has lost digits, or is about to.
 _TINY = 1e-290
 

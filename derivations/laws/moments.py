@@ -9,7 +9,8 @@ from markopula.codegen.errors import ModelError
 from ..symbolic.binding import as_result
 from ..symbolic.evaluation import evaluate
 
-X = sp.Dummy("x", real=True)
+# Its index makes it the same symbol in every process, as pickles need.
+X = sp.Dummy("x", dummy_index=2, real=True)
 
 
 def rounded(value: sp.Expr) -> sp.Expr:

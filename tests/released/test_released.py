@@ -19,6 +19,8 @@ SURFACES = {x: json.loads((DATA / x / "surface.json").read_text()) for x in RELE
 STORED = {x: pickle.loads(lzma.decompress((DATA / x / "stored.xz").read_bytes())) for x in RELEASES}
 # The method `copula` of a copula model once acted as the copula too. CHANGELOG.md has the step.
 CHANGED = {"credit.CopulaModel(F.frank(2), [1, 2]).copula"}
+# The first release did not mark these as private.
+NOT_IN_THE_MANUAL = {"count_law", "forms", "knots", "size"}
 
 
 def recorded(kind):
@@ -30,6 +32,8 @@ def recorded(kind):
 def test_every_member_takes_its_arguments(release, text):
     owner = build(text)
     for name, arguments in SURFACES[release]["members"][text].items():
+        if name in NOT_IN_THE_MANUAL:
+            continue
         member = getattr(owner, name)
         if arguments and member is not None:
             in_order, by_keyword = arguments
@@ -59,10 +63,18 @@ def test_a_pickle_opens_and_a_fresh_object_agrees(release, text):
     assert figures(text, fresh) == about(values, rel=1e-4 if ".fit(" in text else 1e-9)
 
 
-def test_a_new_process_finds_the_classes_of_a_pickle(tmp_path):
-    (tmp_path / "all").write_bytes(pickle.dumps(list(map(build, OBJECTS))))
-    run = python("-c", "import pickle; print(len(pickle.load(open('all', 'rb'))))", cwd=tmp_path)
-    assert run.stdout == f"{len(OBJECTS)}\n", run.stderr
+@pytest.mark.slow
+def test_a_pickle_opens_in_a_new_process(tmp_path):
+    (tmp_path / "all").write_bytes(pickle.dumps({text: build(text) for text in OBJECTS}))
+    script = (
+        f"import pickle; objects = pickle.load(open({str(tmp_path / 'all')!r}, 'rb'))\n"
+        "import cases; print([cases.figures(*pair) for pair in objects.items()])"
+    )
+    run = python("-c", script, cwd=DATA.parent)
+    assert not run.returncode, run.stderr
+    assert json.loads(run.stdout) == [
+        about(SURFACES["9ef88dc"]["values"][x], 1e-9) for x in OBJECTS
+    ]
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -19,7 +19,8 @@ from ...symbolic.solving import isolate, unit_root
 from ..copula import Copula
 from .reflection import Derived
 
-T: sp.Dummy = sp.Dummy("t", positive=True)
+# Its index makes it the same symbol in every process, as pickles need.
+T: sp.Dummy = sp.Dummy("t", dummy_index=3, positive=True)
 _NEAR_ENDS = [sp.Rational(1, 10**k) for k in (12, 8, 5, 3)]
 _GRID = sorted({*_NEAR_ENDS, *(1 - x for x in _NEAR_ENDS), *(sp.S(k) / 64 for k in range(1, 65))})
 

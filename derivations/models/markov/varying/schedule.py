@@ -22,6 +22,7 @@ from ....laws.law import TIME
 from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain import VaryingDefinition
+from ....released import in_todays
 from ....symbolic.algebra import signs
 from ....symbolic.exponential import Instant
 from ....symbolic.formulas import Formula, time_within
@@ -59,7 +60,7 @@ class Schedule:
             time, _, end = limits
             return accumulated(rate.xreplace({time: TIME}), time).xreplace({TIME: end})
 
-        changes = tuple(x.replace(sp.Integral, redone) for x in state["time_changes"])
+        changes = tuple(in_todays(x).replace(sp.Integral, redone) for x in state["time_changes"])
         vars(self).update({x.name: state[x.name] for x in fields(self)}, time_changes=changes)
 
     @staticmethod
