@@ -141,9 +141,11 @@ def integral(
     return routine(select(wanted, 1, 0), *given)[0]
 
 
-def library(name: str, *arguments: Node, results: int = 1) -> tuple[Node, ...]:
-    """Call a function of `markopula.codegen.runtime`."""
-    return unpack(make("library", *arguments, data=name), results)
+def library(
+    function: Callable[..., object], *arguments: Node, results: int = 1
+) -> tuple[Node, ...]:
+    """Call a function of `markopula.codegen.runtime`, which the module then carries with it."""
+    return unpack(make("library", *arguments, data=function.__name__), results)
 
 
 def literal(value: Hashable) -> Node:

@@ -66,6 +66,7 @@ _TIME = "laws.law", "TIME"
 _NOW_PRIVATE = "define", "description", "is_smooth", "levels", "process", "schedule", "size"
 _ATTRIBUTES = {
     **{x: f"_{x}" for x in (*_NOW_PRIVATE, "strips", "submodel", "tag", "terms", "within")},
+    "_probabilities": "_chances",
     "_view": "_submodel",
 }
 

@@ -1,9 +1,11 @@
 """Give a generated module the parts of the run-time library that it uses."""
 
 import ast
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib.resources import files
 from itertools import groupby
 from operator import itemgetter
@@ -11,40 +13,8 @@ from typing import NamedTuple
 
 from .statements import bracketed
 
-_SHARED = (
-    "arguments",
-    "parallel",
-    "evaluation",
-    "frames",
-    "calls",
-    "rows",
-    "steps",
-    "measures",
-    "numbers",
-    "pairs",
-    "double_double",
-    "decimals",
-    "balls",
-    "precise",
-    "wide",
-    "chain",
-    "sparse",
-    "curves",
-    "chain_laws",
-    "chain_conditionals",
-    "varying",
-    "counts",
-    "student_counts",
-    "hawkes",
-    "sampling",
-    "frailties",
-    "polynomials",
-    "trapezoids",
-    "quadrature",
-    "triangular",
-    "elliptical",
-    "from_scipy",
-)
+_FOLDER = files("markopula.codegen.runtime")
+_IMPORTED = re.compile(r"(?m)^from \.(\.?)([\w.]+) import")
 
 
 class _Definition(NamedTuple):
@@ -58,8 +28,7 @@ class Library:
     """The run-time files that all backends share, a backend's `own`, and `more` source text."""
 
     def __init__(self, own: Sequence[str], more: str = "") -> None:
-        folder = files("markopula.codegen.runtime")
-        sources = [folder.joinpath(f"{name}.py").read_text("utf-8") for name in (*_SHARED, *own)]
+        sources = [*_shared(), *(_source(f"backends.{name}") for name in own)]
         found = (definition for source in (*sources, more) for definition in _definitions(source))
         self._definitions = list(dict.fromkeys(found))
 
@@ -89,9 +58,35 @@ class Library:
 @cache
 def library_names() -> frozenset[str]:
     """All that any backend's library defines, which no routine may be called."""
-    paths = (x for x in files("markopula.codegen.runtime").iterdir() if x.name.endswith(".py"))
-    found = (d for path in paths for d in _definitions(path.read_text("utf-8")))
+    found = (d for module in _modules() for d in _definitions(_source(module)))
     return frozenset(name for d in found for name in d.defines if name.startswith("_"))
+
+
+def _modules() -> list[str]:
+    folders = sorted((x for x in _FOLDER.iterdir() if x.name[0] != "_"), key=lambda x: x.name)
+    paths = ((folder.name, x.name) for folder in folders for x in folder.iterdir())
+    return sorted(
+        f"{folder}.{name[:-3]}" for folder, name in paths if re.match(r"[a-z].*\.py$", name)
+    )
+
+
+@cache
+def _source(module: str) -> str:
+    return _FOLDER.joinpath(module.replace(".", "/") + ".py").read_text("utf-8")
+
+
+@cache
+def _shared() -> list[str]:
+    """The sources that every backend has, each after those that it imports."""
+
+    def imported(module: str) -> Iterable[str]:
+        folder = module.partition(".")[0]
+        return (
+            x if is_far else f"{folder}.{x}" for is_far, x in _IMPORTED.findall(_source(module))
+        )
+
+    order = TopologicalSorter({x: list(imported(x)) for x in _modules()}).static_order()
+    return [_source(x) for x in order if not x.startswith("backends.")]
 
 
 def _import_lines(definitions: Iterable[_Definition]) -> str:

@@ -1,28 +1,21 @@
 """The code that generated modules carry with them.
 
 A generated module imports none of this. `backends.library` copies into it the definitions that it
-uses, so these files may import only NumPy, numba, the standard library and each other. They become
-one namespace, which users' parameters share, so every name starts with an underscore.
+uses, so at their top these files import only NumPy, numba, the standard library and each other. A
+few functions load SciPy or Dask when they are called. The files become one namespace, which users'
+parameters share, so every name starts with an underscore.
 
-The rest of the package uses the few that are named here.
+A kernel calls one of them through `program.library`. The package itself uses those named here.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from . import (
-    arguments,
-    chain,
-    counts,
-    frames,
-    hawkes,
-    measures,
-    precise,
-    quadrature,
-    sparse,
-    student_counts,
-    varying,
-)
+from .arithmetic import precise
+from .calling import arguments, frames, measures
+from .chains import chain, sparse, varying
+from .counts import factor_counts, hawkes, student_counts
+from .integrals import quadrature
 
 DOMAINS = {name: x for name, x in vars(arguments).items() if isinstance(x, arguments._Domain)}
 Assumed = arguments._Assumed
@@ -32,8 +25,8 @@ TOLERANCE, ARGUMENT_TOLERANCE = precise._TOLERANCE, precise._ARGUMENT_TOLERANCE
 RULE_ERROR = quadrature._RULE_ERROR
 dense_chain, sparse_chain = chain._chain, sparse._sparse_chain
 chain_counts = varying._count_law
-counts_from_sums = counts._counts_from_sums
-factor_law = counts._factor_law
+counts_from_sums = factor_counts._counts_from_sums
+factor_law = factor_counts._factor_law
 hawkes_law = hawkes._hawkes_law
 student_law, student_levels = student_counts._student_law, student_counts._student_levels
 frame_of, in_memory, label_places = frames._Frame.of, frames._in_memory, frames._places
@@ -45,7 +38,7 @@ whole_number = arguments._whole
 
 def jit(function: Callable[..., Any]) -> Any:
     """A loop of the package's own, which numba compiles on its first call and caches."""
-    from . import for_numba
+    from .backends import for_numba
 
     return for_numba._compiled(function, function.__name__, function.__module__)
 

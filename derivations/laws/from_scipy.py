@@ -18,6 +18,7 @@ from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.graph import Node, constant, exp
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.program import Function, library, literal, table
+from markopula.codegen.runtime.laws.from_scipy import _from_scipy
 from markopula.codegen.storing import stored
 
 from ..latex.text import escape
@@ -324,7 +325,7 @@ class _ScipyKernel(LawKernel):
         self._law = literal(name), table(map(constant, arguments))
 
     def _call(self, method: str, x: Node) -> Node:
-        return library("_from_scipy", *self._law, literal(method), x)[0]
+        return library(_from_scipy, *self._law, literal(method), x)[0]
 
     def at(self, t: Node) -> tuple[Node, Node, Node]:
         return self._call("cdf", t), self._call("sf", t), self._call("pdf", t)

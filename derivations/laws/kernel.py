@@ -29,6 +29,7 @@ from markopula.codegen.numerics.draws import SAMPLE_INPUTS, Draws, sampler
 from markopula.codegen.numerics.roots import certified, lifetime_quantile
 from markopula.codegen.numerics.special import Probability, cumulative_hazard
 from markopula.codegen.program import Domain, Function, library
+from markopula.codegen.runtime.laws.sampling import _uniform
 
 from ..symbolic.evaluation import is_costly
 from ..symbolic.formulas import Formula
@@ -109,7 +110,7 @@ class LawKernel(ABC):
         # Where the survival function stays above 0, nothing underflows.
         hazard = self.hazard if limits[1] is ZERO else lambda x: self.at(x)[2] / self.at(x)[1]
         final = self.final_hazard() if limits[1] is ZERO else ZERO
-        draws = self._time_within(library("_uniform", *SAMPLE_INPUTS)[0], False, atoms)
+        draws = self._time_within(library(_uniform, *SAMPLE_INPUTS)[0], False, atoms)
         return [
             of_time("cdf", "P(tau <= t).", lambda x: minimum(self.at(x)[0], 1), 0, limits[0]),
             of_time("sf", "P(tau > t).", lambda x: minimum(self.at(x)[1], 1), 1, limits[1]),

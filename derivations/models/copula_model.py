@@ -14,6 +14,7 @@ from markopula.codegen.graph import Node, minimum
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine, library
 from markopula.codegen.runtime import counts_from_sums
+from markopula.codegen.runtime.counts.factor_counts import _counts_from_sums
 
 from ..copulas.copula import Copula
 from ..copulas.elliptical import Elliptical
@@ -230,7 +231,7 @@ class _CopulaKernel(JoinedKernel):
             return Routine("group", "The copula of some of the names.", inputs, (value,))
 
         sums = _sums(self._copula, self._defaulted(t), lambda part, *at: routine(part)(*at)[0])
-        return library("_counts_from_sums", *sums)[0]
+        return library(_counts_from_sums, *sums)[0]
 
 
 def _cdf(copula: Copula, levels: Sequence[Probability]) -> Node:

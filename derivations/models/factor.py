@@ -14,6 +14,7 @@ from markopula.codegen.numerics import distributions
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine, integral, library, table
 from markopula.codegen.runtime import factor_law
+from markopula.codegen.runtime.counts.factor_counts import _factor_counts
 
 from ..copulas.copula import Copula
 from ..copulas.families.gaussian import Gaussian
@@ -180,4 +181,4 @@ class _FactorKernel(JoinedKernel):
         return self._copula()._kernel().closed().log_pdf(*levels)
 
     def counts(self, t: Node) -> Node:
-        return library("_factor_counts", table(map(lower, self._loadings)), *self._defaulted(t))[0]
+        return library(_factor_counts, table(map(lower, self._loadings)), *self._defaulted(t))[0]

@@ -20,6 +20,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain, Function, library, table
 from markopula.codegen.runtime import hawkes_law, random_generator, sample_size, whole_number
+from markopula.codegen.runtime.counts.hawkes import _hawkes_probability
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
@@ -195,7 +196,7 @@ class Hawkes(Parametric):
         Compiled
         """
         k, t = variable("k"), variable("t")
-        law = library("_hawkes_probability", table(map(lower, self._terms.values)), k, t)[0]
+        law = library(_hawkes_probability, table(map(lower, self._terms.values)), k, t)[0]
         made = [function("count_probability", "P(N(t) = k).", Domain.REAL, (k, t), law)]
         program = self._program([*map(self._function, _MOMENTS), *made], outline=self._outline())
         return Compiled(program, backend, ["rvs"], name, self)

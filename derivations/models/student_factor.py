@@ -14,6 +14,7 @@ from markopula.codegen.graph import Node, minimum
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import library, table
 from markopula.codegen.runtime import student_law, student_levels
+from markopula.codegen.runtime.counts.student_counts import _student_counts
 
 from ..copulas.copula import Copula
 from ..copulas.square import Given
@@ -173,4 +174,4 @@ class _CountKernel(JointKernel):
 
     def counts(self, t: Node) -> Node:
         levels = (minimum(margin.at(t)[0], 1) for margin in self._margins)
-        return library("_student_counts", table(map(lower, self._terms)), *levels)[0]
+        return library(_student_counts, table(map(lower, self._terms)), *levels)[0]

@@ -85,7 +85,7 @@ class CreditRiskPlus(Law):
             raise ModelError(f"a probability must lie in [0, 1], not {chances.max():g}")
         if (rest := 1 - shares.sum(axis=1)).min() < -_ROUNDING:
             raise ModelError(f"the weights of name {rest.argmin()} sum to more than 1")
-        self._exposures, self._probabilities = sizes.round(), chances
+        self._exposures, self._chances = sizes.round(), chances
         self._weights, self._variances = shares, spreads
         # What depends on no factor has one of variance 0.
         means = chances[:, None] * np.c_[shares, np.where(rest > _ROUNDING, rest, 0)]
@@ -108,7 +108,7 @@ class CreditRiskPlus(Law):
         x = _points(loss)
         return np.where(x == np.floor(x), self._law.at("pmf", x), 0 * np.sign(x))[()]
 
-    def cdf(self, loss: ArrayLike) -> Array | float:
+    def cdf(self, loss: ArrayLike) -> Array | float:  # type: ignore[override]
         """The probability of a loss of at most this.
 
         Parameters
@@ -121,7 +121,7 @@ class CreditRiskPlus(Law):
         """
         return self._law.at("cdf", _points(loss))[()]
 
-    def sf(self, loss: ArrayLike) -> Array | float:
+    def sf(self, loss: ArrayLike) -> Array | float:  # type: ignore[override]
         """The probability of a greater loss, with its digits far in the tail.
 
         Parameters
@@ -134,7 +134,7 @@ class CreditRiskPlus(Law):
         """
         return self._law.at("sf", _points(loss))[()]
 
-    def ppf(self, level: ArrayLike) -> Array | float:
+    def ppf(self, level: ArrayLike) -> Array | float:  # type: ignore[override]
         """The least loss at which the cdf reaches the level.
 
         Parameters
@@ -155,7 +155,7 @@ class CreditRiskPlus(Law):
         -------
         float
         """
-        return math.fsum(self._exposures * self._probabilities)
+        return math.fsum(self._exposures * self._chances)
 
     def variance(self) -> float:
         """The variance of the loss.
@@ -164,7 +164,7 @@ class CreditRiskPlus(Law):
         -------
         float
         """
-        own = self._exposures * self._probabilities
+        own = self._exposures * self._chances
         return float(own @ self._exposures + self._variances @ (own @ self._weights) ** 2)
 
     def generating_function(self, z: Argument) -> sp.Expr:
@@ -227,7 +227,7 @@ class CreditRiskPlus(Law):
         if used[1:]:
             raise LimitError("this closed form needs names that depend on one and the same factor")
         chances = [
-            _exact(self._probabilities[n]) * (1 + sp.Add(*(row[k] * (x - 1) for k in used)))
+            _exact(self._chances[n]) * (1 + sp.Add(*(row[k] * (x - 1) for k in used)))
             for n, row in zip(names, rows, strict=True)
         ]
         if not used:

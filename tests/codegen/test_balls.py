@@ -7,9 +7,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from markopula.codegen.runtime.balls import _LongBall, _ShortBall
-from markopula.codegen.runtime.decimals import _with_digits
-from markopula.codegen.runtime.pairs import _pair_matrix_product
+from markopula.codegen.runtime.arithmetic.balls import _LongBall, _ShortBall
+from markopula.codegen.runtime.arithmetic.decimals import _with_digits
+from markopula.codegen.runtime.arithmetic.pairs import _pair_matrix_product
 
 OPERATIONS = {
     "add": (operator.add, operator.add),

@@ -156,6 +156,292 @@ def _chosen(arrays: Sequence[Any], chosen: _Array | slice) -> list[Any]:
     return [array[chosen] if np.ndim(array) else array for array in arrays]
 
 
+_Pair = tuple[Any, Any]
+
+
+def _as_pair(value: Fraction) -> _Pair:
+    return float(value), float(value - Fraction(float(value)))
+
+
+def _exact_sum(a: Any, b: Any) -> _Pair:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+def _halves(a: Any) -> _Pair:
+    scaled = 134217729.0 * a
+    high = scaled - (scaled - a)
+    return high, a - high
+
+
+def _exact_product(a: Any, b: Any) -> _Pair:
+    product, (a1, a2), (b1, b2) = a * b, _halves(a), _halves(b)
+    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+
+
+def _pair_sum(a: _Pair, b: _Pair) -> _Pair:
+    high, low = _exact_sum(a[0], b[0])
+    return high, low + (a[1] + b[1])
+
+
+def _pair_product(a: _Pair, b: _Pair) -> _Pair:
+    high, low = _exact_product(a[0], b[0])
+    return high, low + (a[0] * b[1] + a[1] * b[0])
+
+
+def _pair_quotient(a: _Pair, b: _Pair) -> _Pair:
+    high = a[0] / b[0]
+    product, rest = _exact_product(high, b[0])
+    return high, ((a[0] - product) - rest + (a[1] - high * b[1])) / b[0]
+
+
+def _pair_matrix_product(a: _Pair, b: _Pair) -> _Pair:
+    """Of matrices with no negative entry, to about 23 digits in every entry."""
+    (a1, a2), (b1, b2), rough = _halves(a[0]), _halves(b[0]), a[0] @ b[0]
+    high, low = np.empty_like(rough), a1 @ (b2 + b[1]) + (a2 + a[1]) @ b[0]
+    # Each column's rows that are not zero, and as many others as make the columns equally long.
+    used = np.argsort(b1 == 0, axis=0, kind="stable")[: max(np.count_nonzero(b1, axis=0).max(), 1)]
+    b1, step = np.take_along_axis(b1, used, axis=0), max(2**16 // used.size, 1)
+    for rows in (slice(k, k + step) for k in range(0, len(a1), step)):
+        # The products of halves are exact, and so is the sum of their parts above this unit's ulp.
+        terms, unit = a1[rows][:, used] * b1, 4 * rough[rows, None, :]
+        leading = (terms + unit) - unit
+        high[rows] = leading.sum(axis=1)
+        low[rows] += (terms - leading).sum(axis=1)
+    return _exact_sum(high, low)
+
+
+def _pair_row_sums(a: _Pair) -> _Pair:
+    ones = np.ones((len(a[0]), 1))
+    return _pair_matrix_product(a, (ones, 0 * ones))
+
+
+# exp() of more than this overflows even here.
+_LARGEST_EXPONENT = 7e11
+
+
+@cache
+def _pi(bits: int) -> Fraction:
+    """By Machin's formula."""
+    unit = 1 << bits + 16
+
+    def arccot(n: int) -> int:
+        orders = range(1, int(bits / math.log2(n)) + 8, 2)
+        return sum((-1) ** (k // 2) * (unit // (k * n**k)) for k in orders)
+
+    return Fraction(16 * arccot(5) - 4 * arccot(239), unit)
+
+
+class _Real:
+    """An array of numbers, held in `parts`. A part of size 1 serves every point.
+
+    A subclass gives the arithmetic, `of`, `rational`, `compared`, `rounded` and `bits`.
+    """
+
+    parts: tuple[Any, ...]
+    # NumPy leaves the operators to this class.
+    __array_ufunc__ = None
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        """A double or an array of them, exactly."""
+        raise NotImplementedError
+
+    @classmethod
+    def rational(cls, above: int, below: int) -> Self:
+        raise NotImplementedError
+
+    @classmethod
+    def bits(cls) -> float:
+        raise NotImplementedError
+
+    def compared(self, other: Self, holds: Any) -> Any:
+        """Where `holds(self - other, 0)`."""
+        raise NotImplementedError
+
+    def rounded(self) -> _Array:
+        """The nearest doubles."""
+        raise NotImplementedError
+
+    @classmethod
+    def joined(cls, parts: Any) -> Self:
+        number = object.__new__(cls)
+        number.parts = tuple(parts)
+        return number
+
+    @classmethod
+    def pi(cls) -> Self:
+        return cls.rational(*_pi(int(cls.bits()) + 16).as_integer_ratio())
+
+    @classmethod
+    def epsilon(cls) -> Self:
+        return cls.rational(1, 1 << int(cls.bits()))
+
+    @classmethod
+    def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
+        if (count := np.count_nonzero(condition)) in (0, condition.size):
+            return cls.of(chosen if count else otherwise)
+        pairs = zip(cls.of(chosen).parts, cls.of(otherwise).parts, strict=True)
+        return cls.joined(np.where(condition, a, b) for a, b in pairs)
+
+    @classmethod
+    def minimum(cls, first: Any, second: Any) -> Self:
+        """A NaN in the first place goes through."""
+        return cls.where(cls.of(first) > second, second, first)
+
+    @classmethod
+    def maximum(cls, first: Any, second: Any) -> Self:
+        return cls.where(cls.of(first) < second, second, first)
+
+    def __getitem__(self, index: Any) -> Self:
+        return self.joined(x[index] if x.size > 1 else x for x in self.parts)
+
+    def __float__(self) -> float:
+        return float(self.rounded().item())
+
+    def __sub__(self: Any, other: Any) -> Any:
+        return self + -self.of(other)
+
+    def __radd__(self: Any, other: Any) -> Any:
+        return self + other
+
+    def __rsub__(self: Any, other: Any) -> Any:
+        return -self + other
+
+    def __rmul__(self: Any, other: Any) -> Any:
+        return self * other
+
+    def __rtruediv__(self: Any, other: Any) -> Any:
+        return self.of(other) / self
+
+    def __lt__(self, other: Any) -> Any:
+        return self.compared(self.of(other), np.less)
+
+    def __le__(self, other: Any) -> Any:
+        return self.compared(self.of(other), np.less_equal)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.compared(self.of(other), np.greater)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.compared(self.of(other), np.greater_equal)
+
+    def __eq__(self, other: object) -> Any:
+        return self.compared(self.of(other), np.equal)
+
+    # Only a ball has a radius.
+
+    def midpoint(self) -> Self:
+        return self
+
+    def radius(self) -> Self:
+        return self.of(0.0)
+
+    def rough_radius(self) -> Any:
+        return 0.0
+
+    def widened(self, by: Any) -> Self:
+        return self
+
+
+_MOST_STEPS = 200
+
+
+def _floats(*values: Any) -> tuple[float, ...]:
+    return tuple(map(float, values))
+
+
+def _iterated(count: int) -> Callable[[_Routine], _Routine]:
+    """Repeat a step until no point moves. Its first `count` arguments are its state.
+
+    A point that never settles gives NaN.
+    """
+
+    def settle(step: _Routine, *arguments: Any) -> Any:
+        size = max(map(np.size, arguments))
+        state = [np.full(size, x, np.float64) for x in arguments[:count]]
+        given, active, found = (
+            list(arguments[count:]),
+            np.arange(size),
+            np.full((count, size), np.nan),
+        )
+        for _ in range(_MOST_STEPS):
+            *state, moving = step(*state, *given)
+            state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
+            if not np.all(moving):
+                moving = np.broadcast_to(moving, active.shape).astype(bool, copy=False)
+                done, left = np.flatnonzero(~moving), np.flatnonzero(moving)
+                for row, x in zip(found, state, strict=True):
+                    row[active[done]] = x[done]
+                active, state, given = active[left], _chosen(state, left), _chosen(given, left)
+            if not active.size:
+                break
+        return tuple(found) if count > 1 else found[0]
+
+    return lambda step: partial(settle, step)
+
+
+# The exponent of zero: below any other, and safe to add to itself.
+_NO_EXPONENT = -(2**61)
+
+
+class _WideArray:
+    """Entries `mantissa * 2**exponent`, with the few operations that `_Chain` needs."""
+
+    def __init__(self, mantissa: Any, exponent: Any = 0) -> None:
+        self.mantissa, shift = np.frexp(np.asarray(mantissa, dtype=np.float64))
+        self.exponent = np.where(self.mantissa > 0, shift.astype(np.int64) + exponent, _NO_EXPONENT)
+
+    def scaled(self, exponent: Any) -> _Array:
+        """The entries as doubles, divided by `2**exponent`."""
+        shift = np.clip(self.exponent - exponent, -2000, 2000).astype(np.int32)
+        return np.asarray(np.ldexp(self.mantissa, shift))
+
+    def __getitem__(self, index: Any) -> "_WideArray":
+        return _WideArray(self.mantissa[index], self.exponent[index])
+
+    def __setitem__(self, index: Any, other: "_WideArray") -> None:
+        self.mantissa[index], self.exponent[index] = other.mantissa, other.exponent
+
+    def __add__(self, other: "_WideArray") -> "_WideArray":
+        top = np.maximum(self.exponent, other.exponent)
+        return _WideArray(self.scaled(top) + other.scaled(top), top)
+
+    def __mul__(self, factor: Any) -> "_WideArray":
+        other = factor if isinstance(factor, _WideArray) else _WideArray(factor)
+        return _WideArray(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
+    def __matmul__(self, matrix: Any) -> "_WideArray":
+        other = matrix if isinstance(matrix, _WideArray) else _WideArray(matrix)
+        rows = max(1, 2**20 // other.mantissa.size)
+        result = _WideArray(np.zeros((len(self.mantissa), other.mantissa.shape[1])))
+        for start in range(0, len(self.mantissa), rows):
+            terms = self[start : start + rows, :, None] * other
+            top = terms.exponent.max(axis=1)
+            result[start : start + rows] = _WideArray(terms.scaled(top[:, None]).sum(axis=1), top)
+        return result
+
+
+def _delegate(read: _Routine, target: str, name: str, values: tuple[Any, ...]) -> Any:
+    """A measure that has no kernel, from the exact one in a package."""
+    package, _, maker = target.partition(":")
+    build = getattr(importlib.import_module(package), maker)
+    return _pointwise(lambda **given: getattr(build(**given), name)(), read(values))
+
+
+def _pointwise(exact: _Routine, values: dict[str, _Array]) -> Any:
+    def one(*point: float) -> _Array:
+        if np.isnan(point).any():
+            return np.array(np.nan)
+        return np.array(exact(**dict(zip(values, point, strict=True))), dtype=np.float64)
+
+    shape = _common_shape(list(values.values()))
+    columns = [np.broadcast_to(value, shape).ravel().tolist() for value in values.values()]
+    results = np.array([one(*point) for point in (zip(*columns, strict=True) if values else [()])])
+    return results.reshape(shape + results.shape[1:])[()]
+
+
 # A thread must have at least this many points to be worth starting.
 _POINTS_A_THREAD = 2**17
 
@@ -220,6 +506,953 @@ def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Genera
             for count, seed in zip(counts, seeds, strict=True)
         ]
     )
+
+
+_TWO = decimal.Decimal(2)
+
+
+def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
+    """For this thread alone. Overflow and the like give infinities and NaN, as for doubles."""
+    rounding, least, most = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
+    return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
+
+
+@lru_cache(maxsize=1024)
+def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
+    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
+    halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
+    place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
+    while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
+        coefficients.append(coefficients[-1] / (len(coefficients) + 1))
+    return halvings, coefficients[::-1]
+
+
+def _less_one(x: decimal.Decimal) -> Any:
+    """expm1 of a small x, by Taylor's series at `x / 2**k` and k doublings."""
+    halvings, coefficients = _exponential_series(decimal.getcontext().prec, x.adjusted() + 1)
+    x, total = x / 2**halvings, decimal.Decimal(0)
+    for coefficient in coefficients:
+        total = (total + coefficient) * x
+    for _ in range(halvings):
+        total *= total + _TWO
+    return total
+
+
+def _with_spare_digits(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Rounding is then the only error of note. The library's own exp and ln are far slower."""
+
+    def call(x: decimal.Decimal, *options: bool) -> Any:
+        with decimal.localcontext(prec=decimal.getcontext().prec + 24) as finer:
+            value = function(x, *options)
+        decimal.getcontext().flags[decimal.Inexact] = finer.flags[decimal.Inexact]
+        return +value
+
+    return call
+
+
+@_with_spare_digits
+def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
+    if not x or not abs(x) < int(_LARGEST_EXPONENT):
+        return (x * decimal.Decimal("inf") if x else x).exp() - less_one
+    growth = max(math.frexp(x)[1], 0)
+    small = _less_one(x / 2**growth)
+    decimal.getcontext().flags[decimal.Inexact] = True
+    return small if less_one and not growth else (small + 1) ** 2**growth - less_one
+
+
+@_with_spare_digits
+def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
+    """The double, and the series of `2 atanh` for what it leaves."""
+    whole, near = (x + 1, x) if plus_one else (x, x - 1)
+    if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
+        return whole.ln()
+    is_near, power = abs(near) < 0.5, whole.adjusted()
+    seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
+    y = decimal.Decimal(seed)
+    grown = _decimal_exp(y, is_near)
+    gap = (near if is_near else whole) - grown
+    ratio = gap / (2 * (grown + is_near) + gap)
+    term, square, order = 2 * ratio, ratio * ratio, 1
+    while (following := y + term / order) != y:
+        y, term, order = following, term * square, order + 2
+    decimal.getcontext().flags[decimal.Inexact] = True
+    return y
+
+
+class _Decimals(_Real):
+    """The one part is an array of `Decimal`."""
+
+    # Where the operation that gave this number had to round.
+    is_rounded: _Array
+
+    @classmethod
+    def computed(cls, function: Callable[..., Any], *operands: Any) -> Self:
+        flags = decimal.getcontext().flags
+
+        def one(*values: Any) -> tuple[Any, bool]:
+            flags[decimal.Inexact] = False
+            return function(*values), flags[decimal.Inexact]
+
+        values, rounded = np.frompyfunc(one, len(operands), 2)(
+            *(cls.of(x).parts[0] for x in operands)
+        )
+        number = cls.joined([values])
+        number.is_rounded = rounded.astype(bool)
+        return number
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        if isinstance(value, cls):
+            return value
+        return cls.joined([np.array(list(map(decimal.Decimal, np.ravel(value).tolist())), object)])
+
+    @classmethod
+    def rational(cls, above: int, below: int) -> Self:
+        return cls.computed(lambda _: decimal.Decimal(above) / below, 0.0)
+
+    @classmethod
+    def bits(cls) -> float:
+        return (decimal.getcontext().prec - 1) * math.log2(10)
+
+    def rounded(self) -> _Array:
+        return np.asarray(self.parts[0].astype(np.float64))
+
+    def size(self) -> _Array:
+        """The binary logarithm of the absolute value."""
+        return self._size
+
+    @cached_property
+    def _size(self) -> _Array:
+        short, values = decimal.getcontext().copy(), self.parts[0].tolist()
+        short.prec, exponents = 6, [x.adjusted() for x in values]
+        leading = [float(short.scaleb(x, -k)) for x, k in zip(values, exponents, strict=True)]
+        return np.asarray(np.log2(np.abs(leading)) + np.multiply(exponents, math.log2(10)))
+
+    def rounding(self, operation: str, *operands: Self) -> _Array:
+        """The binary logarithm of a bound on the error of the operation that gave this number."""
+        return np.where(self.is_rounded, self.size() - self.bits(), -np.inf)
+
+    def compared(self, other: Self, holds: Any) -> Any:
+        return holds(self.parts[0], other.parts[0])
+
+    def __neg__(self) -> Self:
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_negate, 1, 1)(self.parts[0])])
+
+    def __abs__(self) -> Self:
+        return self.joined([np.frompyfunc(decimal.Decimal.copy_abs, 1, 1)(self.parts[0])])
+
+    def __add__(self, other: Any) -> Self:
+        return self.computed(decimal.Decimal.__add__, self, other)
+
+    def __mul__(self, other: Any) -> Self:
+        return self.computed(decimal.Decimal.__mul__, self, other)
+
+    def __truediv__(self, other: Any) -> Self:
+        return self.computed(decimal.Decimal.__truediv__, self, other)
+
+    def sqrt(self) -> Self:
+        return self.computed(decimal.Decimal.sqrt, self)
+
+    def floor(self) -> Self:
+        return self.computed(lambda x: x.to_integral_value(decimal.ROUND_FLOOR), self)
+
+    def exp(self) -> Self:
+        return self.computed(lambda x: _decimal_exp(x, False), self)
+
+    def expm1(self) -> Self:
+        return self.computed(lambda x: _decimal_exp(x, True), self)
+
+    def log(self) -> Self:
+        return self.computed(lambda x: _decimal_log(x, False), self)
+
+    def log1p(self) -> Self:
+        return self.computed(lambda x: _decimal_log(x, True), self)
+
+
+# The exponent of zero is below any other.
+_ZERO_EXPONENT = -(2.0**60)
+
+
+# Below 2 to this power, expm1(x) and log1p(x) are x.
+_LINEAR_BELOW = -110
+
+
+_LN2 = (0.6931471805599453, 2.3190468138462996e-17)
+
+
+_TABLE_SIZE = 1024
+
+
+_INVERSE_FACTORIALS = [_as_pair(Fraction(1, n)) for n in (24, 6, 2, 1)]
+
+
+@cache
+def _powers_of_two() -> _Array:
+    """The pairs `2**x - 1` at even steps of x from -1/2 to 1/2, as two rows."""
+    context = decimal.Context(prec=50)
+    step, powers = (
+        context.power(2, decimal.Decimal(1 / _TABLE_SIZE)),
+        [context.sqrt(decimal.Decimal("0.5"))],
+    )
+    for _ in range(_TABLE_SIZE):
+        powers.append(context.multiply(powers[-1], step))
+    powers[_TABLE_SIZE // 2] = decimal.Decimal(1)
+    return np.array([_as_pair(Fraction(x) - 1) for x in powers]).T.copy()
+
+
+def _exponential(x: _Pair) -> tuple[_Pair, _Array]:
+    """p and k, for which `exp(x) = (1 + p) 2**k`."""
+    steps = np.rint(x[0] * (_TABLE_SIZE / _LN2[0]))
+    r = _exact_sum(*_pair_sum(x, _pair_product((steps * (-1 / _TABLE_SIZE), 0.0), _LN2)))
+    small = _exact_product(r[0], 1 / 120 + r[0] * (1 / 720 + r[0] * (1 / 5040 + r[0] / 40320)))
+    for coefficient in _INVERSE_FACTORIALS:
+        small = _pair_product(r, _pair_sum(coefficient, small))
+    k = np.rint(steps / _TABLE_SIZE)
+    place = (steps - k * _TABLE_SIZE).astype(np.intp) + _TABLE_SIZE // 2
+    high, low = _powers_of_two().take(place, axis=1, mode="clip")
+    return _pair_sum(_pair_sum((high, low), small), _pair_product((high, low), small)), k
+
+
+def _logarithm(f: _Pair, k: Any) -> _Pair:
+    """`log(1 + f) + k log(2)` for a small f, by one Newton step from the double."""
+    seed = np.log1p(f[0])
+    (high, low), _ = _exponential((seed, 0.0))
+    step = ((f[0] - high) + (f[1] - low)) / (1 + high)
+    return _pair_sum((seed, step), _pair_product((k, 0.0), _LN2))
+
+
+class _DoubleDouble(_Real):
+    """The parts are a pair, whose first lies between 1/2 and 1 in size, and a power of two."""
+
+    def __init__(self, high: Any, low: Any, exponent: Any) -> None:
+        high, low = _exact_sum(high, np.where(np.isfinite(low), low, 0.0))
+        high, shift = np.frexp(high)
+        is_plain = np.isfinite(high)
+        exponent = np.where(high == 0, _ZERO_EXPONENT, np.where(is_plain, exponent + shift, 0.0))
+        self.parts = high, np.where(is_plain, np.ldexp(low, -shift), 0.0), exponent
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        if isinstance(value, cls):
+            return value
+        return cls.constant(value) if isinstance(value, float) else cls(np.squeeze(value), 0.0, 0.0)
+
+    @classmethod
+    @lru_cache(maxsize=1024)
+    def constant(cls, value: float) -> Self:
+        return cls(np.float64(value), 0.0, 0.0)
+
+    @classmethod
+    @lru_cache(maxsize=1024)
+    def rational(cls, above: int, below: int) -> Self:
+        exponent = above.bit_length() - below.bit_length()
+        high, low = _as_pair(Fraction(above, below) / Fraction(2) ** exponent)
+        return cls(np.float64(high), low, float(exponent))
+
+    @classmethod
+    def bits(cls) -> float:
+        return 102
+
+    def scaled(self, exponent: Any = 0.0) -> _Pair:
+        """The pair that is the number over `2**exponent`."""
+        high, low, own = self.parts
+        shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
+        return np.ldexp(high, shift), np.ldexp(low, shift)
+
+    def rounded(self) -> _Array:
+        return np.asarray(self.scaled()[0])
+
+    def size(self) -> _Array:
+        """The binary logarithm of the absolute value."""
+        return np.asarray(np.log2(abs(self.parts[0])) + self.parts[2])
+
+    def rounding(self, operation: str, *operands: Self) -> _Array:
+        """The binary logarithm of a bound on the error of the operation that gave this number."""
+        if operation == "rational":
+            return np.asarray(self.parts[2] - self.bits())
+        if operation in ("exp", "expm1", "log", "log1p"):
+            # The argument's reduction by log(2) costs its size, and the table costs ten bits.
+            growth = np.maximum(operands[0].parts[2], 0) if operation.startswith("exp") else 0
+            is_exact = (self.parts[0] == 0) | (operands[0].parts[0] == 0)
+            return np.where(is_exact, -np.inf, self.parts[2] + growth + 10 - self.bits())
+        (_, low, first), (_, other, second) = operands[0].parts, operands[-1].parts
+        is_exact, size = (low == 0) & (other == 0), self.parts[2]
+        if operation == "add":
+            size, least = np.maximum(first, second), np.minimum(first, second)
+            is_exact = (is_exact & (size - least < 900)) | (least == _ZERO_EXPONENT)
+        elif operation != "multiply":
+            is_exact = is_exact & (self.parts[1] == 0)
+        return np.where(is_exact | (size == _ZERO_EXPONENT), -np.inf, size - self.bits())
+
+    def compared(self, other: Self, holds: Any) -> Any:
+        top = np.maximum(self.parts[2], other.parts[2])
+        (a, c), (b, d) = self.scaled(top), other.scaled(top)
+        return holds(np.where(a == b, c - d, a - b), 0)
+
+    def __neg__(self) -> Self:
+        return self.joined((-self.parts[0], -self.parts[1], self.parts[2]))
+
+    def __abs__(self) -> Self:
+        high, low, exponent = self.parts
+        return self.joined((abs(high), low * np.sign(high), exponent))
+
+    def __add__(self, other: Any) -> Self:
+        other = self.of(other)
+        top = np.maximum(self.parts[2], other.parts[2])
+        return type(self)(*_pair_sum(self.scaled(top), other.scaled(top)), top)
+
+    def __mul__(self, other: Any) -> Self:
+        a, b = self.parts, self.of(other).parts
+        return type(self)(*_pair_product(a[:2], b[:2]), a[2] + b[2])
+
+    def __truediv__(self, other: Any) -> Self:
+        a, b = self.parts, self.of(other).parts
+        return type(self)(*_pair_quotient(a[:2], b[:2]), a[2] - b[2])
+
+    def sqrt(self) -> Self:
+        half = np.floor(self.parts[2] / 2)
+        high, low = self.scaled(2 * half)
+        square, rest = _exact_product(root := np.sqrt(high), root)
+        return type(self)(root, ((high - square) - rest + low) / (2 * root), half)
+
+    def floor(self) -> Self:
+        high, low = self.scaled()
+        whole = np.floor(high)
+        found = type(self)(whole, np.where(whole == high, np.floor(low), 0.0), 0.0)
+        small = self.of(np.where(self.parts[0] < 0, -1.0, 0.0))
+        return self.where(self.parts[2] > 1000, self, self.where(self.parts[2] < 0, small, found))
+
+    def _grown(self) -> tuple[_Pair, Any, Self]:
+        """p and k for which the exponential is `(1 + p) 2**k`, and the exponential."""
+        high, low = self.scaled()
+        small, k = _exponential((high, low))
+        whole, rest = _pair_sum((1.0, 0.0), small)
+        beyond = abs(high) > _LARGEST_EXPONENT
+        whole, rest = np.where(beyond, np.exp(high), whole), np.where(beyond, 0.0, rest)
+        return small, k, type(self)(whole, rest, k)
+
+    def exp(self) -> Self:
+        return self._grown()[2]
+
+    def expm1(self) -> Self:
+        small, k, whole = self._grown()
+        found = type(self)(*small, 0.0)
+        found = found if (k == 0).all() else self.where(k == 0, found, whole - 1.0)
+        return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
+
+    def log_or_near(self, is_near: Any, near: _Pair) -> Self:
+        """The logarithm. Where the number `is_near` 1, it is 1 plus the pair `near`."""
+        high, _, exponent = self.parts
+        k = np.where(is_near, 0.0, exponent - (high < 0.7071))
+        far = _exact_sum(*_pair_sum(self.scaled(k), (-1.0, 0.0)))
+        f = np.where(is_near, near[0], far[0]), np.where(is_near, near[1], far[1])
+        whole, rest = _logarithm(f, k)
+        is_plain = (high > 0) & (high < np.inf)
+        return type(self)(np.where(is_plain, whole, np.log(high)), rest * is_plain, 0.0)
+
+    def log(self) -> Self:
+        return self.log_or_near(False, (0.0, 0.0))
+
+    def log1p(self) -> Self:
+        near = self.scaled()
+        found = (self + 1.0).log_or_near(abs(near[0]) < 0.29, near)
+        return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
+
+
+# What a status asks of a set of states: to be in it, to be outside it, or to enter it just now.
+_IN, _OUT, _ENTERS = range(3)
+
+
+# Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
+_EXTRA_TERMS = 16
+
+
+# A result below this may have lost terms to underflow.
+_UNDERFLOW = 1e-270
+
+
+_WIDE_SQUARES = 56
+
+
+# Double-double has no BLAS, and is too slow for larger matrices.
+_MOST_EXTENDED = 128
+
+
+_MOST_ENTRIES = 2**21
+
+
+class _Chain:
+    """A chain: its rates between states, its first distribution, and sets it never leaves.
+
+    `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
+    """
+
+    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
+    span, extra_terms, most_steps = 0.5, 19, 2**16
+    keeps_every_step = False
+
+    @staticmethod
+    def diagonal(values: _Array) -> Any:
+        return np.diag(values)
+
+    def __init__(
+        self, rates: Any, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
+    ) -> None:
+        self.rates, self.start, self.sets, self.depth = rates, start, sets, depth
+        self.rests, self.is_extended = rests, rests is not None and len(start) <= _MOST_EXTENDED
+        exits = rates.sum(axis=1)
+        self.speed = 2.0 ** np.frexp(float(exits.max()))[1]
+        self.step, self.terms = self.span / self.speed, depth + self.extra_terms
+        self.jump = rates / self.speed + self.diagonal(1 - exits / self.speed)
+        self.slope = (rates - self.diagonal(exits)) * self.step
+        self.squares: list[_Array] = []
+        self.wide_squares: list[_WideArray] = []
+        # What other parts of the library work out once for this chain.
+        self.kept: dict[Any, Any] = {}
+
+    def status(self, which: int, kind: int) -> Any:
+        inside = self.sets[which]
+        if kind == _ENTERS:
+            return self.rates * ~inside[:, None] * inside
+        return self.diagonal((inside == (kind == _IN)).astype(np.float64))
+
+    def uniformised(self, rows: Any, mean: Any) -> Any:
+        total = rows
+        for k in range(self.depth + _EXTRA_TERMS, 0, -1):
+            total = rows + (total @ self.jump) * (mean / k)
+        return total * np.exp(-mean)
+
+    def first_power(self) -> _Pair:
+        """The transition matrix of one step."""
+        eye = np.eye(len(self.start))
+        if not self.is_extended:
+            return self.uniformised(eye, 0.5), 0 * eye
+        moves = self.rates / self.speed, (self.rests + 0 * eye) / self.speed
+        exits = _pair_row_sums(moves)
+        stays = _exact_sum(*_pair_sum((1.0, 0.0), (-exits[0], -exits[1])))
+        jump, power = (moves[0] + stays[0] * eye, moves[1] + stays[1] * eye), (eye, 0 * eye)
+        for k in range(self.depth + _EXTRA_TERMS + 2, 0, -1):
+            term = _pair_quotient(_pair_matrix_product(power, jump), (2.0 * k, 0.0))
+            power = _pair_sum((eye, 0.0), term)
+        return power
+
+    def powers(self) -> list[_Array]:
+        """The squares, up to the time from which nothing changes."""
+        if not self.squares:
+            power, squares = self.first_power(), list[_Array]()
+            while len(squares) < 2 or (abs(squares[-1] - squares[-2]) > 4e-16 * squares[-2]).any():
+                # Rows that sum to 1 keep squaring from doubling the error each time.
+                if self.is_extended:
+                    power = _exact_sum(*_pair_quotient(power, _pair_row_sums(power)))
+                    squares.append(power[0])
+                    power = _pair_matrix_product(power, power)
+                else:
+                    squares.append(power[0] / power[0].sum(axis=1, keepdims=True))
+                    power = squares[-1] @ squares[-1], 0.0
+                if len(squares) > 1000:
+                    break
+            self.squares = squares
+        return self.squares
+
+    def wide_powers(self) -> list[_WideArray]:
+        if not self.wide_squares:
+            plain = self.powers()
+            squares = [_WideArray(plain[0])]
+            for k in range(1, _WIDE_SQUARES):
+                known = plain[min(k, len(plain) - 1)]
+                squares.append(squares[-1] @ squares[-1])
+                squares[-1][known > _UNDERFLOW] = _WideArray(known[known > _UNDERFLOW])
+            self.wide_squares = squares
+        return self.wide_squares
+
+    def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
+        """Gives the vector after whole numbers of steps, one a column."""
+
+        def at_steps(steps: _Array) -> _Array:
+            squares = [x.T if backward else x for x in self.powers()]
+            whole = np.minimum(steps, 2.0 ** (len(squares) - 1))
+            return np.asarray(self.squared(np.tile(vector, (len(steps), 1)), whole, squares).T)
+
+        return at_steps
+
+    @staticmethod
+    def squared(rows: Any, whole: _Array, squares: Sequence[Any]) -> Any:
+        for square in squares:
+            if not whole.any():
+                break
+            half = np.floor(0.5 * whole)
+            odd = np.flatnonzero(whole != 2 * half)
+            rows[odd] = rows[odd] @ square
+            whole = half
+        return rows
+
+    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
+        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
+        is_wide = isinstance(rows, _WideArray)
+        squares: Sequence[Any] = self.wide_powers() if is_wide else self.powers()
+        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
+        whole = np.floor(steps)
+        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
+        carry = np.maximum(np.floor(remainder), -whole)
+        mean, whole = 0.5 * np.maximum(remainder - carry, 0), whole + carry
+        if is_wide:
+            return self.squared(self.uniformised(rows, mean[:, None]), whole, squares)
+        return _moved(self, rows, mean, whole)
+
+    def first_rows(self, count: int, wide: bool = False) -> Any:
+        rows = np.tile(self.start, (count, 1))
+        return _WideArray(rows) if wide else rows
+
+    def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, wide: bool = False) -> Any:
+        """The weight of the paths that meet each status at its time.
+
+        `times[point, k]` holds the time of status k, and then its rest.
+        """
+        if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
+            return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
+        order = np.lexsort((times[..., 1], times[..., 0]), axis=1)
+        ends, now = np.take_along_axis(times, order[..., None], axis=1), np.zeros((2, len(times)))
+        rows = self.first_rows(len(times), wide)
+        for end, due in zip(ends.transpose(1, 2, 0), order.T, strict=True):
+            rows, now = self.advance(rows, *_exact_sum(*_pair_sum(end, (-now[0], -now[1])))), end
+            for index, status in enumerate(statuses):
+                rows[due == index] = rows[due == index] @ self.status(*status)
+        return (rows @ np.ones((len(self.start), 1)))[:, 0]
+
+    def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
+        """The same as a factor and a power of two, which cannot underflow."""
+        found = self.weigh(statuses, times, wide=True)
+        return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
+
+
+def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
+    return np.array([np.isin(np.arange(count), states) for states in sets])
+
+
+@lru_cache(maxsize=32)
+def _chain(
+    edges: tuple[tuple[int, int], ...],
+    rates: tuple[float, ...],
+    corrections: tuple[float, ...] | None,
+    start: tuple[float, ...],
+    sets: tuple[tuple[int, ...], ...],
+    depth: int,
+) -> _Chain:
+    """The rate along an edge is `rate + correction`, to more digits than one double holds.
+
+    With None for the corrections, doubles are enough throughout.
+    """
+    matrix, rests = np.zeros((2, len(start), len(start)))
+    rows, columns = np.array(edges, dtype=int).reshape(-1, 2).T
+    matrix[rows, columns], rests[rows, columns] = rates, corrections or 0
+    return _Chain(
+        matrix,
+        np.array(start),
+        _members(sets, len(start)),
+        depth,
+        None if corrections is None else rests,
+    )
+
+
+def _is_of(value: Any, library: str, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
+
+
+def _in_memory(value: Any) -> Any:
+    """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
+    if _is_of(value, "xarray", "Dataset"):
+        return value.to_dataframe()[list(value.data_vars)] if value.sizes else value.to_pandas()
+    # pyarrow keeps an index of pandas among its columns.
+    stored = _is_of(value, "pyarrow", "Table") and value.schema.pandas_metadata
+    if stored and any(x in value.column_names for x in stored["index_columns"]):
+        return value.to_pandas()
+    if _is_of(value, "xarray", "DataArray"):
+        return value.to_pandas() if value.ndim <= 2 else value
+    if hasattr(type(value), "map_partitions"):
+        return value.compute()
+    return value.collect() if _is_of(value, "polars", "LazyFrame") else value
+
+
+class _Frame(NamedTuple):
+    """A frame of pandas, polars, pyarrow, Dask or xarray. Only a `source` may label its rows."""
+
+    names: list[Any]
+    columns: list[Any]
+    source: Any
+
+    @staticmethod
+    def of(value: Any) -> "_Frame | None":
+        if not hasattr(type(table := _in_memory(value)), "columns") or not hasattr(table, "shape"):
+            return None
+        if hasattr(type(table), "column_names"):
+            return _Frame(table.column_names, table.columns, table)
+        # Those of pandas may share a name.
+        pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
+        return _Frame(list(table.columns), [column for _, column in pairs], table)
+
+    @property
+    def rows(self) -> Sequence[Any]:
+        has_index = _is_of(self.source, "pandas", "DataFrame")
+        return self.source.index if has_index else range(self.source.shape[0])
+
+    def column(self, k: int) -> _Array:
+        """With NaN for a missing value."""
+        cells = np.asarray(self.columns[k])
+        if cells.dtype.kind != "O":
+            return cells
+        return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
+
+    def labelled(self, result: _Array) -> Any:
+        """A result for each row, or a frame of this kind."""
+        if _is_of(self.source, "pandas", "DataFrame"):
+            if result.ndim == 1:
+                return sys.modules["pandas"].Series(result, self.rows)
+            return sys.modules["pandas"].DataFrame(result, self.rows, self.names)
+        build = getattr(self.source, "from_pydict", type(self.source))
+        return result if result.ndim == 1 else build(dict(zip(self.names, result.T, strict=True)))
+
+
+def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
+    """Where each label is among the columns' names, or None if they count by their places."""
+    texts = list(map(str, names))
+    if labels and all(texts.count(label) == 1 for label in labels):
+        return list(map(texts.index, labels))
+    if any(name in labels and name not in labels[k : k + 1] for k, name in enumerate(names)):
+        raise _ArgumentError(
+            f"the columns must be named {', '.join(labels)}, or else have none of those names"
+        )
+    return None
+
+
+def _check_aligned(arguments: Sequence[Any]) -> None:
+    first, *others = [x.index for x in arguments if _is_of(x, "pandas", "Series")] or [None]
+    if not all(index.equals(first) for index in others):
+        _warn("these Series have different indexes, and are paired by position; align them first")
+
+
+def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
+    """The arguments with xarray's arrays broadcast by name and made plain, and one of those."""
+    if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
+        return list(arguments), None
+    xarray = sys.modules["xarray"]
+    try:
+        alike = xarray.broadcast(*xarray.align(*named, join="exact", copy=False))
+    except ValueError:
+        raise _ArgumentError("these DataArrays have different coordinates; align them") from None
+    plain = {id(x): y.data for x, y in zip(named, alike, strict=True)}
+    return [plain.get(id(x), x) for x in arguments], alike[0]
+
+
+def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
+    """The array with its columns in order, and what gives a result the table's labels."""
+    table, labelled = _in_memory(given), lambda result: result
+    if frame := _Frame.of(table):
+        places = _places(frame.names, labels) or range(len(frame.names))
+        table = np.transpose([_numbers(name, frame.column(k)) for k in places])
+        labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
+    elif _is_of(table, "pandas", "Series"):
+        # It is one row.
+        row = table.take(_places(table.index, labels) or range(len(table)))
+        table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
+    elif _is_of(table, "xarray", "DataArray"):
+        table = table.data[..., _places(table.get_index(table.dims[-1]), labels) or slice(None)]
+    array = table if _is_dask(table) else _numbers(name, table)
+    if array.shape[-1:] != (count,):
+        raise _ArgumentError(
+            f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
+        )
+    return array, labelled
+
+
+# From this precision on, two numbers that cannot be told apart compare as equal.
+_TIE_BITS = 2400
+
+
+# The error of numbers that are all exact, which saves the work of adding it.
+_NO_ERROR = np.float64("-inf")
+
+
+# Up to this many points, an operation costs about as much as it does on one.
+_FEW_POINTS = 256
+
+
+def _log_sum(first: Any, *rest: Any) -> Any:
+    """A close upper bound on the binary logarithm of a sum, from those of its terms."""
+    for term in rest:
+        if term is _NO_ERROR or first is _NO_ERROR:
+            first = first if term is _NO_ERROR else term
+            continue
+        gap = np.fmin(abs(first - term), 1e9)
+        first = np.maximum(first, term) + 1 / (1 + gap * (0.45 + 0.25 * gap))
+    return first
+
+
+@lru_cache(maxsize=128)
+def _shelf(key: tuple[Any, ...]) -> list[Any]:
+    return []
+
+
+def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Recent results are kept. A search asks for many again, at each step and for each slope."""
+
+    def call(ball: Any) -> Any:
+        if ball.parts[0].size > _FEW_POINTS:
+            return operation(ball)
+        parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
+        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
+            kept.append(operation(ball))
+        return kept[0]
+
+    return call
+
+
+class _Truth(NamedTuple):
+    """A comparison of balls: what it says of their midpoints, and where that is sure."""
+
+    value: _Array
+    is_sure: Any
+
+    def __and__(self, other: "_Truth") -> "_Truth":
+        fails = (self.is_sure & ~self.value) | (other.is_sure & ~other.value)
+        return _Truth(self.value & other.value, fails | (self.is_sure & other.is_sure))
+
+    def __or__(self, other: "_Truth") -> "_Truth":
+        holds = (self.is_sure & self.value) | (other.is_sure & other.value)
+        return _Truth(self.value | other.value, holds | (self.is_sure & other.is_sure))
+
+
+class _Ball(_Real):
+    """The parts of a midpoint, and then the binary logarithm of the radius.
+
+    That is minus infinity for an exact number, and infinity or NaN if nothing is known. A midpoint
+    that is not finite is one or the other.
+    """
+
+    kind: ClassVar[Any]
+
+    @classmethod
+    def around(cls, centre: Any, error: Any) -> Self:
+        ball = cls.joined((*centre.parts, error if hasattr(error, "size") else np.float64(error)))
+        ball.centre = centre
+        return ball
+
+    @cached_property
+    def centre(self) -> Any:
+        return self.kind.joined(self.parts[:-1])
+
+    @property
+    def error(self) -> Any:
+        return self.parts[-1]
+
+    @cached_property
+    def size(self) -> Any:
+        """The binary logarithm of the midpoint's size, or 0 if that is not finite."""
+        size = self.centre.size()
+        return np.where(size < np.inf, size, 0.0)
+
+    @property
+    def has_sign(self) -> Any:
+        return (self.error < self.size - 4) | (self.error == -np.inf)
+
+    @classmethod
+    def result(cls, operation: str, centre: Any, carried: Any, *operands: Self) -> Self:
+        """`carried` takes the result's size to the error that comes from the operands."""
+        size = centre.size()
+        is_finite = size < np.inf
+        size = np.where(is_finite, size, 0.0)
+        error = carried(size)
+        total = _log_sum(error, centre.rounding(operation, *(x.centre for x in operands)))
+        if not is_finite.all():
+            is_sure = error < np.inf
+            for operand in operands if operation == "multiply" else ():
+                is_sure = is_sure & operand.has_sign
+            total = np.where(is_finite, total, np.where(is_sure, -np.inf, np.inf))
+        return cls.around(centre, total).of_size(size)
+
+    def of_size(self, size: Any) -> Self:
+        self.size = size
+        return self
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        if isinstance(value, float):
+            return cls.constant(value.hex())
+        return value if isinstance(value, cls) else cls.around(cls.kind.of(value), _NO_ERROR)
+
+    @classmethod
+    @lru_cache(maxsize=1024)
+    def constant(cls, digits: str) -> Self:
+        return cls.around(cls.kind.of(float.fromhex(digits)), _NO_ERROR)
+
+    @classmethod
+    def rational(cls, above: int, below: int) -> Self:
+        return cls.result("rational", cls.kind.rational(above, below), lambda _: -np.inf)
+
+    @classmethod
+    def bits(cls) -> float:
+        return float(cls.kind.bits())
+
+    def rounded(self) -> _Array:
+        return np.asarray(self.centre.rounded())
+
+    def midpoint(self) -> Self:
+        return self.around(self.centre, _NO_ERROR).of_size(self.size)
+
+    def radius(self) -> Self:
+        power = np.where(self.error < np.inf, self.error * math.log(2), np.inf)
+        return self.around(self.kind.of(power).exp(), -np.inf)
+
+    def rough_radius(self) -> Any:
+        return np.exp2(self.error)
+
+    def widened(self, by: Any) -> Self:
+        by = self.of(by)
+        return self.around(self.centre, _log_sum(self.error, by.centre.size(), by.error))
+
+    def compared(self, other: Self, holds: Any) -> _Truth:
+        error, value = _log_sum(self.error, other.error), self.centre.compared(other.centre, holds)
+        if error is _NO_ERROR:
+            return _Truth(value, np.True_)
+        is_sure = (abs(self.size - other.size) > 1) & self.has_sign & other.has_sign
+        is_sure = is_sure | (error == -np.inf)
+        if not is_sure.all():
+            is_sure = is_sure | (
+                (error < np.inf) & ~((self.centre - other.centre).size() <= error + 1)
+            )
+        if self.bits() >= _TIE_BITS:
+            is_tie = ~is_sure & (error < np.maximum(self.size, 0) - _TIE_BITS / 2)
+            return _Truth(np.where(is_tie, holds(0, 0), value), is_sure | is_tie)
+        return _Truth(value, is_sure)
+
+    @classmethod
+    def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
+        """Where the condition is in doubt, the result takes in both."""
+        value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
+        found = super().where(value, chosen, otherwise)
+        if is_sure.all():
+            return found
+        gap = cls.of(chosen) - otherwise
+        both = _log_sum(gap.centre.size(), gap.error)
+        return cls.around(found.centre, np.where(is_sure, found.error, both))
+
+    def __neg__(self) -> Self:
+        return self.around(-self.centre, self.error).of_size(self.size)
+
+    def __abs__(self) -> Self:
+        return self.around(abs(self.centre), self.error).of_size(self.size)
+
+    def __add__(self, other: Any) -> Self:
+        other = self.of(other)
+        error = _log_sum(self.error, other.error)
+        return self.result("add", self.centre + other.centre, lambda _: error, self, other)
+
+    def __mul__(self, other: Any) -> Self:
+        if isinstance(other, float) and other == 1:
+            return self
+        other = self.of(other)
+        error = _NO_ERROR if self.error is _NO_ERROR else other.size + self.error
+        if other.error is not _NO_ERROR:
+            error = _log_sum(error, _log_sum(self.size, self.error) + other.error)
+        return self.result("multiply", self.centre * other.centre, lambda _: error, self, other)
+
+    def __truediv__(self, other: Any) -> Self:
+        other = self.of(other)
+
+        def carried(size: Any) -> Any:
+            own = np.where(other.size > -np.inf, self.error - other.size, -np.inf)
+            is_sure = (other.size > -np.inf) | self.has_sign
+            error = _log_sum(own + 0.2, other.through(size - other.size, other.size))
+            return np.where(is_sure, error, np.inf)
+
+        return self.result("divide", self.centre / other.centre, carried, self, other)
+
+    def through(self, slope: Any, reach: Any) -> Any:
+        """The error after a function whose slope changes little within a sixteenth of `reach`."""
+        error = np.where(self.error < reach - 4, self.error + slope + 0.2, np.inf)
+        return np.where(self.error == -np.inf, -np.inf, error)
+
+    def sqrt(self) -> Self:
+        root = self.result(
+            "sqrt", self.centre.sqrt(), lambda size: self.through(-size - 1, self.size), self
+        )
+        if self.bits() < _TIE_BITS:
+            return root
+        return self.where(
+            self.compared(self.of(0.0), np.equal).value,
+            self.around(self.kind.of(0.0), self.error / 2),
+            root,
+        )
+
+    def floor(self) -> Self:
+        whole = self.around(self.centre.floor(), np.where(self.error < -2, -np.inf, np.inf))
+        return self.where(
+            self >= whole + 1.0, whole + 1.0, self.where(self < whole, whole - 1.0, whole)
+        )
+
+    def _exponential(self, operation: str) -> Self:
+        x = self.rounded()
+        error = self.through(np.maximum(x, -_LARGEST_EXPONENT) / math.log(2), 0)
+        is_beyond = (abs(x) > _LARGEST_EXPONENT) & (self.centre.size() < np.inf)
+        error = np.where(
+            is_beyond, np.where((x < 0) & self.has_sign, -_LARGEST_EXPONENT, np.inf), error
+        )
+        return self.result(operation, getattr(self.centre, operation)(), lambda _: error, self)
+
+    @_reused
+    def exp(self) -> Self:
+        return self._exponential("exp")
+
+    @_reused
+    def expm1(self) -> Self:
+        return self._exponential("expm1")
+
+    @_reused
+    def log(self) -> Self:
+        error = self.through(-self.size, self.size)
+        return self.result("log", self.centre.log(), lambda _: error, self)
+
+    @_reused
+    def log1p(self) -> Self:
+        size = self.around(self.centre + 1.0, 0.0).size
+        return self.result("log1p", self.centre.log1p(), lambda _: self.through(-size, size), self)
+
+
+class _ShortBall(_Ball):
+    kind = _DoubleDouble
+
+
+class _LongBall(_Ball):
+    kind = _Decimals
+
+
+def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
+    """Uniform draws strictly between 0 and 1. `column` only tells one call from another."""
+    return np.maximum(rng.random(count), 2.0**-54)
+
+
+def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
+    """Follow `count` paths jump by jump. Row k holds the times at which they enter set k."""
+    rates = chain.rates
+    exits = rates.sum(axis=1)
+    sources, targets = rates.nonzero()
+    # The cumulative law of a jump from state i, shifted into (i, i + 1], so one search serves all.
+    shares = np.split(rates[sources, targets], np.flatnonzero(np.diff(sources)) + 1)
+    thresholds = sources + np.concatenate([x / x[-1:] for x in map(np.cumsum, shares)])
+    reach = chain.sets.T.copy()
+    for _ in range(chain.depth):
+        reach = reach | ((rates > 0) @ reach)
+    unfinished = (reach & ~chain.sets.T).sum(axis=1) > 0
+
+    state = rng.choice(len(exits), size=count, p=chain.start / chain.start.sum())
+    times = np.where(chain.sets[:, state], 0.0, np.inf)
+    paths, now = np.arange(count), np.zeros(count)
+    while (going := unfinished[state]).any():
+        paths, now, state = paths[going], now[going], state[going]
+        now = now + rng.standard_exponential(len(state)) / exits[state]
+        draw = state + np.maximum(rng.random(len(state)), 2.0**-43)
+        state = targets[np.searchsorted(thresholds, draw)]
+        times[:, paths] = np.minimum(times[:, paths], np.where(chain.sets[:, state], now, np.inf))
+    return times
 
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
@@ -526,1031 +1759,6 @@ def _sort(
     return inside, known & ~inside
 
 
-def _is_of(value: Any, library: str, kind: str) -> bool:
-    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
-
-
-def _in_memory(value: Any) -> Any:
-    """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
-    if _is_of(value, "xarray", "Dataset"):
-        return value.to_dataframe()[list(value.data_vars)] if value.sizes else value.to_pandas()
-    # pyarrow keeps an index of pandas among its columns.
-    stored = _is_of(value, "pyarrow", "Table") and value.schema.pandas_metadata
-    if stored and any(x in value.column_names for x in stored["index_columns"]):
-        return value.to_pandas()
-    if _is_of(value, "xarray", "DataArray"):
-        return value.to_pandas() if value.ndim <= 2 else value
-    if hasattr(type(value), "map_partitions"):
-        return value.compute()
-    return value.collect() if _is_of(value, "polars", "LazyFrame") else value
-
-
-class _Frame(NamedTuple):
-    """A frame of pandas, polars, pyarrow, Dask or xarray. Only a `source` may label its rows."""
-
-    names: list[Any]
-    columns: list[Any]
-    source: Any
-
-    @staticmethod
-    def of(value: Any) -> "_Frame | None":
-        if not hasattr(type(table := _in_memory(value)), "columns") or not hasattr(table, "shape"):
-            return None
-        if hasattr(type(table), "column_names"):
-            return _Frame(table.column_names, table.columns, table)
-        # Those of pandas may share a name.
-        pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
-        return _Frame(list(table.columns), [column for _, column in pairs], table)
-
-    @property
-    def rows(self) -> Sequence[Any]:
-        has_index = _is_of(self.source, "pandas", "DataFrame")
-        return self.source.index if has_index else range(self.source.shape[0])
-
-    def column(self, k: int) -> _Array:
-        """With NaN for a missing value."""
-        cells = np.asarray(self.columns[k])
-        if cells.dtype.kind != "O":
-            return cells
-        return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
-
-    def labelled(self, result: _Array) -> Any:
-        """A result for each row, or a frame of this kind."""
-        if _is_of(self.source, "pandas", "DataFrame"):
-            if result.ndim == 1:
-                return sys.modules["pandas"].Series(result, self.rows)
-            return sys.modules["pandas"].DataFrame(result, self.rows, self.names)
-        build = getattr(self.source, "from_pydict", type(self.source))
-        return result if result.ndim == 1 else build(dict(zip(self.names, result.T, strict=True)))
-
-
-def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
-    """Where each label is among the columns' names, or None if they count by their places."""
-    texts = list(map(str, names))
-    if labels and all(texts.count(label) == 1 for label in labels):
-        return list(map(texts.index, labels))
-    if any(name in labels and name not in labels[k : k + 1] for k, name in enumerate(names)):
-        raise _ArgumentError(
-            f"the columns must be named {', '.join(labels)}, or else have none of those names"
-        )
-    return None
-
-
-def _check_aligned(arguments: Sequence[Any]) -> None:
-    first, *others = [x.index for x in arguments if _is_of(x, "pandas", "Series")] or [None]
-    if not all(index.equals(first) for index in others):
-        _warn("these Series have different indexes, and are paired by position; align them first")
-
-
-def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
-    """The arguments with xarray's arrays broadcast by name and made plain, and one of those."""
-    if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
-        return list(arguments), None
-    xarray = sys.modules["xarray"]
-    try:
-        alike = xarray.broadcast(*xarray.align(*named, join="exact", copy=False))
-    except ValueError:
-        raise _ArgumentError("these DataArrays have different coordinates; align them") from None
-    plain = {id(x): y.data for x, y in zip(named, alike, strict=True)}
-    return [plain.get(id(x), x) for x in arguments], alike[0]
-
-
-def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
-    """The array with its columns in order, and what gives a result the table's labels."""
-    table, labelled = _in_memory(given), lambda result: result
-    if frame := _Frame.of(table):
-        places = _places(frame.names, labels) or range(len(frame.names))
-        table = np.transpose([_numbers(name, frame.column(k)) for k in places])
-        labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
-    elif _is_of(table, "pandas", "Series"):
-        # It is one row.
-        row = table.take(_places(table.index, labels) or range(len(table)))
-        table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
-    elif _is_of(table, "xarray", "DataArray"):
-        table = table.data[..., _places(table.get_index(table.dims[-1]), labels) or slice(None)]
-    array = table if _is_dask(table) else _numbers(name, table)
-    if array.shape[-1:] != (count,):
-        raise _ArgumentError(
-            f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
-        )
-    return array, labelled
-
-
-def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
-    """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
-    for name in evaluator.namespace["__all__"]:
-        if function := evaluator.namespace.get(name):
-            evaluator.namespace[name] = _checking(function, evaluator, aliases or {})
-
-
-def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
-    names = {aliases.get(name, name): name for name in evaluator.parameters}
-    others = set(function.__code__.co_varnames) - names.keys()
-    record = evaluator.namespace.get(f"_{function.__name__}_function")
-    count = len(record.arguments) if record else 1
-
-    @wraps(function)
-    def call(*points: Any, **keywords: Any) -> Any:
-        try:
-            return function(*points, **keywords)
-        except TypeError as error:
-            # Only an error in binding the arguments has no deeper frame.
-            if error.__traceback__ and error.__traceback__.tb_next:
-                raise
-        evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
-        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
-        table = _in_memory(points[0]) if len(points) == 1 < count else None
-        if not np.iterable(table):
-            return function(*points, **keywords)
-        name = f"a single argument of {function.__name__}"
-        array, labelled = _rows_of(name, table, count, evaluator.labels)
-        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
-
-    return call
-
-
-def _by_rows(
-    evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
-) -> Any:
-    """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
-    keywords = evaluator.read_in_order(given)
-    array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
-    if any(value.ndim for value in keywords.values()):
-        raise _ArgumentError(f"{name} needs one number for each parameter")
-    if _is_dask(array):
-        function = partial(evaluator.portable(name), **keywords)
-        return array.rechunk({-1: -1}).map_blocks(function, meta=np.empty((0,) * array.ndim))
-    _Range(0, 1, "[]").check("a level", array)
-    rows = array.reshape(-1, count).astype(np.float64, copy=False)
-    return labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape))
-
-
-def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: Any) -> Any:
-    def run(rows: _Array, *values: Any) -> _Array:
-        record, result = evaluator.namespace[f"_{second}_function"], rows.copy()
-        result[:, 1] = evaluator.call(record, tuple(rows.T), values, None, None)
-        return result
-
-    return _by_rows(evaluator, name, 2, run, table, given)
-
-
-_MOST_STEPS = 200
-
-
-def _floats(*values: Any) -> tuple[float, ...]:
-    return tuple(map(float, values))
-
-
-def _iterated(count: int) -> Callable[[_Routine], _Routine]:
-    """Repeat a step until no point moves. Its first `count` arguments are its state.
-
-    A point that never settles gives NaN.
-    """
-
-    def settle(step: _Routine, *arguments: Any) -> Any:
-        size = max(map(np.size, arguments))
-        state = [np.full(size, x, np.float64) for x in arguments[:count]]
-        given, active, found = (
-            list(arguments[count:]),
-            np.arange(size),
-            np.full((count, size), np.nan),
-        )
-        for _ in range(_MOST_STEPS):
-            *state, moving = step(*state, *given)
-            state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
-            if not np.all(moving):
-                moving = np.broadcast_to(moving, active.shape).astype(bool, copy=False)
-                done, left = np.flatnonzero(~moving), np.flatnonzero(moving)
-                for row, x in zip(found, state, strict=True):
-                    row[active[done]] = x[done]
-                active, state, given = active[left], _chosen(state, left), _chosen(given, left)
-            if not active.size:
-                break
-        return tuple(found) if count > 1 else found[0]
-
-    return lambda step: partial(settle, step)
-
-
-def _delegate(read: _Routine, target: str, name: str, values: tuple[Any, ...]) -> Any:
-    """A measure that has no kernel, from the exact one in a package."""
-    package, _, maker = target.partition(":")
-    build = getattr(importlib.import_module(package), maker)
-    return _pointwise(lambda **given: getattr(build(**given), name)(), read(values))
-
-
-def _pointwise(exact: _Routine, values: dict[str, _Array]) -> Any:
-    def one(*point: float) -> _Array:
-        if np.isnan(point).any():
-            return np.array(np.nan)
-        return np.array(exact(**dict(zip(values, point, strict=True))), dtype=np.float64)
-
-    shape = _common_shape(list(values.values()))
-    columns = [np.broadcast_to(value, shape).ravel().tolist() for value in values.values()]
-    results = np.array([one(*point) for point in (zip(*columns, strict=True) if values else [()])])
-    return results.reshape(shape + results.shape[1:])[()]
-
-
-# exp() of more than this overflows even here.
-_LARGEST_EXPONENT = 7e11
-
-
-@cache
-def _pi(bits: int) -> Fraction:
-    """By Machin's formula."""
-    unit = 1 << bits + 16
-
-    def arccot(n: int) -> int:
-        orders = range(1, int(bits / math.log2(n)) + 8, 2)
-        return sum((-1) ** (k // 2) * (unit // (k * n**k)) for k in orders)
-
-    return Fraction(16 * arccot(5) - 4 * arccot(239), unit)
-
-
-class _Real:
-    """An array of numbers, held in `parts`. A part of size 1 serves every point.
-
-    A subclass gives the arithmetic, `of`, `rational`, `compared`, `rounded` and `bits`.
-    """
-
-    parts: tuple[Any, ...]
-    # NumPy leaves the operators to this class.
-    __array_ufunc__ = None
-
-    @classmethod
-    def of(cls, value: Any) -> Self:
-        """A double or an array of them, exactly."""
-        raise NotImplementedError
-
-    @classmethod
-    def rational(cls, above: int, below: int) -> Self:
-        raise NotImplementedError
-
-    @classmethod
-    def bits(cls) -> float:
-        raise NotImplementedError
-
-    def compared(self, other: Self, holds: Any) -> Any:
-        """Where `holds(self - other, 0)`."""
-        raise NotImplementedError
-
-    def rounded(self) -> _Array:
-        """The nearest doubles."""
-        raise NotImplementedError
-
-    @classmethod
-    def joined(cls, parts: Any) -> Self:
-        number = object.__new__(cls)
-        number.parts = tuple(parts)
-        return number
-
-    @classmethod
-    def pi(cls) -> Self:
-        return cls.rational(*_pi(int(cls.bits()) + 16).as_integer_ratio())
-
-    @classmethod
-    def epsilon(cls) -> Self:
-        return cls.rational(1, 1 << int(cls.bits()))
-
-    @classmethod
-    def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        if (count := np.count_nonzero(condition)) in (0, condition.size):
-            return cls.of(chosen if count else otherwise)
-        pairs = zip(cls.of(chosen).parts, cls.of(otherwise).parts, strict=True)
-        return cls.joined(np.where(condition, a, b) for a, b in pairs)
-
-    @classmethod
-    def minimum(cls, first: Any, second: Any) -> Self:
-        """A NaN in the first place goes through."""
-        return cls.where(cls.of(first) > second, second, first)
-
-    @classmethod
-    def maximum(cls, first: Any, second: Any) -> Self:
-        return cls.where(cls.of(first) < second, second, first)
-
-    def __getitem__(self, index: Any) -> Self:
-        return self.joined(x[index] if x.size > 1 else x for x in self.parts)
-
-    def __float__(self) -> float:
-        return float(self.rounded().item())
-
-    def __sub__(self: Any, other: Any) -> Any:
-        return self + -self.of(other)
-
-    def __radd__(self: Any, other: Any) -> Any:
-        return self + other
-
-    def __rsub__(self: Any, other: Any) -> Any:
-        return -self + other
-
-    def __rmul__(self: Any, other: Any) -> Any:
-        return self * other
-
-    def __rtruediv__(self: Any, other: Any) -> Any:
-        return self.of(other) / self
-
-    def __lt__(self, other: Any) -> Any:
-        return self.compared(self.of(other), np.less)
-
-    def __le__(self, other: Any) -> Any:
-        return self.compared(self.of(other), np.less_equal)
-
-    def __gt__(self, other: Any) -> Any:
-        return self.compared(self.of(other), np.greater)
-
-    def __ge__(self, other: Any) -> Any:
-        return self.compared(self.of(other), np.greater_equal)
-
-    def __eq__(self, other: object) -> Any:
-        return self.compared(self.of(other), np.equal)
-
-    # Only a ball has a radius.
-
-    def midpoint(self) -> Self:
-        return self
-
-    def radius(self) -> Self:
-        return self.of(0.0)
-
-    def rough_radius(self) -> Any:
-        return 0.0
-
-    def widened(self, by: Any) -> Self:
-        return self
-
-
-_Pair = tuple[Any, Any]
-
-
-def _as_pair(value: Fraction) -> _Pair:
-    return float(value), float(value - Fraction(float(value)))
-
-
-def _exact_sum(a: Any, b: Any) -> _Pair:
-    total = a + b
-    part = total - a
-    return total, (a - (total - part)) + (b - part)
-
-
-def _halves(a: Any) -> _Pair:
-    scaled = 134217729.0 * a
-    high = scaled - (scaled - a)
-    return high, a - high
-
-
-def _exact_product(a: Any, b: Any) -> _Pair:
-    product, (a1, a2), (b1, b2) = a * b, _halves(a), _halves(b)
-    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
-
-
-def _pair_sum(a: _Pair, b: _Pair) -> _Pair:
-    high, low = _exact_sum(a[0], b[0])
-    return high, low + (a[1] + b[1])
-
-
-def _pair_product(a: _Pair, b: _Pair) -> _Pair:
-    high, low = _exact_product(a[0], b[0])
-    return high, low + (a[0] * b[1] + a[1] * b[0])
-
-
-def _pair_quotient(a: _Pair, b: _Pair) -> _Pair:
-    high = a[0] / b[0]
-    product, rest = _exact_product(high, b[0])
-    return high, ((a[0] - product) - rest + (a[1] - high * b[1])) / b[0]
-
-
-def _pair_matrix_product(a: _Pair, b: _Pair) -> _Pair:
-    """Of matrices with no negative entry, to about 23 digits in every entry."""
-    (a1, a2), (b1, b2), rough = _halves(a[0]), _halves(b[0]), a[0] @ b[0]
-    high, low = np.empty_like(rough), a1 @ (b2 + b[1]) + (a2 + a[1]) @ b[0]
-    # Each column's rows that are not zero, and as many others as make the columns equally long.
-    used = np.argsort(b1 == 0, axis=0, kind="stable")[: max(np.count_nonzero(b1, axis=0).max(), 1)]
-    b1, step = np.take_along_axis(b1, used, axis=0), max(2**16 // used.size, 1)
-    for rows in (slice(k, k + step) for k in range(0, len(a1), step)):
-        # The products of halves are exact, and so is the sum of their parts above this unit's ulp.
-        terms, unit = a1[rows][:, used] * b1, 4 * rough[rows, None, :]
-        leading = (terms + unit) - unit
-        high[rows] = leading.sum(axis=1)
-        low[rows] += (terms - leading).sum(axis=1)
-    return _exact_sum(high, low)
-
-
-def _pair_row_sums(a: _Pair) -> _Pair:
-    ones = np.ones((len(a[0]), 1))
-    return _pair_matrix_product(a, (ones, 0 * ones))
-
-
-# The exponent of zero is below any other.
-_ZERO_EXPONENT = -(2.0**60)
-
-
-# Below 2 to this power, expm1(x) and log1p(x) are x.
-_LINEAR_BELOW = -110
-
-
-_LN2 = (0.6931471805599453, 2.3190468138462996e-17)
-
-
-_TABLE_SIZE = 1024
-
-
-_INVERSE_FACTORIALS = [_as_pair(Fraction(1, n)) for n in (24, 6, 2, 1)]
-
-
-@cache
-def _powers_of_two() -> _Array:
-    """The pairs `2**x - 1` at even steps of x from -1/2 to 1/2, as two rows."""
-    context = decimal.Context(prec=50)
-    step, powers = (
-        context.power(2, decimal.Decimal(1 / _TABLE_SIZE)),
-        [context.sqrt(decimal.Decimal("0.5"))],
-    )
-    for _ in range(_TABLE_SIZE):
-        powers.append(context.multiply(powers[-1], step))
-    powers[_TABLE_SIZE // 2] = decimal.Decimal(1)
-    return np.array([_as_pair(Fraction(x) - 1) for x in powers]).T.copy()
-
-
-def _exponential(x: _Pair) -> tuple[_Pair, _Array]:
-    """p and k, for which `exp(x) = (1 + p) 2**k`."""
-    steps = np.rint(x[0] * (_TABLE_SIZE / _LN2[0]))
-    r = _exact_sum(*_pair_sum(x, _pair_product((steps * (-1 / _TABLE_SIZE), 0.0), _LN2)))
-    small = _exact_product(r[0], 1 / 120 + r[0] * (1 / 720 + r[0] * (1 / 5040 + r[0] / 40320)))
-    for coefficient in _INVERSE_FACTORIALS:
-        small = _pair_product(r, _pair_sum(coefficient, small))
-    k = np.rint(steps / _TABLE_SIZE)
-    place = (steps - k * _TABLE_SIZE).astype(np.intp) + _TABLE_SIZE // 2
-    high, low = _powers_of_two().take(place, axis=1, mode="clip")
-    return _pair_sum(_pair_sum((high, low), small), _pair_product((high, low), small)), k
-
-
-def _logarithm(f: _Pair, k: Any) -> _Pair:
-    """`log(1 + f) + k log(2)` for a small f, by one Newton step from the double."""
-    seed = np.log1p(f[0])
-    (high, low), _ = _exponential((seed, 0.0))
-    step = ((f[0] - high) + (f[1] - low)) / (1 + high)
-    return _pair_sum((seed, step), _pair_product((k, 0.0), _LN2))
-
-
-class _DoubleDouble(_Real):
-    """The parts are a pair, whose first lies between 1/2 and 1 in size, and a power of two."""
-
-    def __init__(self, high: Any, low: Any, exponent: Any) -> None:
-        high, low = _exact_sum(high, np.where(np.isfinite(low), low, 0.0))
-        high, shift = np.frexp(high)
-        is_plain = np.isfinite(high)
-        exponent = np.where(high == 0, _ZERO_EXPONENT, np.where(is_plain, exponent + shift, 0.0))
-        self.parts = high, np.where(is_plain, np.ldexp(low, -shift), 0.0), exponent
-
-    @classmethod
-    def of(cls, value: Any) -> Self:
-        if isinstance(value, cls):
-            return value
-        return cls.constant(value) if isinstance(value, float) else cls(np.squeeze(value), 0.0, 0.0)
-
-    @classmethod
-    @lru_cache(maxsize=1024)
-    def constant(cls, value: float) -> Self:
-        return cls(np.float64(value), 0.0, 0.0)
-
-    @classmethod
-    @lru_cache(maxsize=1024)
-    def rational(cls, above: int, below: int) -> Self:
-        exponent = above.bit_length() - below.bit_length()
-        high, low = _as_pair(Fraction(above, below) / Fraction(2) ** exponent)
-        return cls(np.float64(high), low, float(exponent))
-
-    @classmethod
-    def bits(cls) -> float:
-        return 102
-
-    def scaled(self, exponent: Any = 0.0) -> _Pair:
-        """The pair that is the number over `2**exponent`."""
-        high, low, own = self.parts
-        shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
-        return np.ldexp(high, shift), np.ldexp(low, shift)
-
-    def rounded(self) -> _Array:
-        return np.asarray(self.scaled()[0])
-
-    def size(self) -> _Array:
-        """The binary logarithm of the absolute value."""
-        return np.asarray(np.log2(abs(self.parts[0])) + self.parts[2])
-
-    def rounding(self, operation: str, *operands: Self) -> _Array:
-        """The binary logarithm of a bound on the error of the operation that gave this number."""
-        if operation == "rational":
-            return np.asarray(self.parts[2] - self.bits())
-        if operation in ("exp", "expm1", "log", "log1p"):
-            # The argument's reduction by log(2) costs its size, and the table costs ten bits.
-            growth = np.maximum(operands[0].parts[2], 0) if operation.startswith("exp") else 0
-            is_exact = (self.parts[0] == 0) | (operands[0].parts[0] == 0)
-            return np.where(is_exact, -np.inf, self.parts[2] + growth + 10 - self.bits())
-        (_, low, first), (_, other, second) = operands[0].parts, operands[-1].parts
-        is_exact, size = (low == 0) & (other == 0), self.parts[2]
-        if operation == "add":
-            size, least = np.maximum(first, second), np.minimum(first, second)
-            is_exact = (is_exact & (size - least < 900)) | (least == _ZERO_EXPONENT)
-        elif operation != "multiply":
-            is_exact = is_exact & (self.parts[1] == 0)
-        return np.where(is_exact | (size == _ZERO_EXPONENT), -np.inf, size - self.bits())
-
-    def compared(self, other: Self, holds: Any) -> Any:
-        top = np.maximum(self.parts[2], other.parts[2])
-        (a, c), (b, d) = self.scaled(top), other.scaled(top)
-        return holds(np.where(a == b, c - d, a - b), 0)
-
-    def __neg__(self) -> Self:
-        return self.joined((-self.parts[0], -self.parts[1], self.parts[2]))
-
-    def __abs__(self) -> Self:
-        high, low, exponent = self.parts
-        return self.joined((abs(high), low * np.sign(high), exponent))
-
-    def __add__(self, other: Any) -> Self:
-        other = self.of(other)
-        top = np.maximum(self.parts[2], other.parts[2])
-        return type(self)(*_pair_sum(self.scaled(top), other.scaled(top)), top)
-
-    def __mul__(self, other: Any) -> Self:
-        a, b = self.parts, self.of(other).parts
-        return type(self)(*_pair_product(a[:2], b[:2]), a[2] + b[2])
-
-    def __truediv__(self, other: Any) -> Self:
-        a, b = self.parts, self.of(other).parts
-        return type(self)(*_pair_quotient(a[:2], b[:2]), a[2] - b[2])
-
-    def sqrt(self) -> Self:
-        half = np.floor(self.parts[2] / 2)
-        high, low = self.scaled(2 * half)
-        square, rest = _exact_product(root := np.sqrt(high), root)
-        return type(self)(root, ((high - square) - rest + low) / (2 * root), half)
-
-    def floor(self) -> Self:
-        high, low = self.scaled()
-        whole = np.floor(high)
-        found = type(self)(whole, np.where(whole == high, np.floor(low), 0.0), 0.0)
-        small = self.of(np.where(self.parts[0] < 0, -1.0, 0.0))
-        return self.where(self.parts[2] > 1000, self, self.where(self.parts[2] < 0, small, found))
-
-    def _grown(self) -> tuple[_Pair, Any, Self]:
-        """p and k for which the exponential is `(1 + p) 2**k`, and the exponential."""
-        high, low = self.scaled()
-        small, k = _exponential((high, low))
-        whole, rest = _pair_sum((1.0, 0.0), small)
-        beyond = abs(high) > _LARGEST_EXPONENT
-        whole, rest = np.where(beyond, np.exp(high), whole), np.where(beyond, 0.0, rest)
-        return small, k, type(self)(whole, rest, k)
-
-    def exp(self) -> Self:
-        return self._grown()[2]
-
-    def expm1(self) -> Self:
-        small, k, whole = self._grown()
-        found = type(self)(*small, 0.0)
-        found = found if (k == 0).all() else self.where(k == 0, found, whole - 1.0)
-        return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
-
-    def log_or_near(self, is_near: Any, near: _Pair) -> Self:
-        """The logarithm. Where the number `is_near` 1, it is 1 plus the pair `near`."""
-        high, _, exponent = self.parts
-        k = np.where(is_near, 0.0, exponent - (high < 0.7071))
-        far = _exact_sum(*_pair_sum(self.scaled(k), (-1.0, 0.0)))
-        f = np.where(is_near, near[0], far[0]), np.where(is_near, near[1], far[1])
-        whole, rest = _logarithm(f, k)
-        is_plain = (high > 0) & (high < np.inf)
-        return type(self)(np.where(is_plain, whole, np.log(high)), rest * is_plain, 0.0)
-
-    def log(self) -> Self:
-        return self.log_or_near(False, (0.0, 0.0))
-
-    def log1p(self) -> Self:
-        near = self.scaled()
-        found = (self + 1.0).log_or_near(abs(near[0]) < 0.29, near)
-        return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
-
-
-_TWO = decimal.Decimal(2)
-
-
-def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
-    """For this thread alone. Overflow and the like give infinities and NaN, as for doubles."""
-    rounding, least, most = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
-    return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
-
-
-@lru_cache(maxsize=1024)
-def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
-    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
-    halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
-    place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
-    while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
-        coefficients.append(coefficients[-1] / (len(coefficients) + 1))
-    return halvings, coefficients[::-1]
-
-
-def _less_one(x: decimal.Decimal) -> Any:
-    """expm1 of a small x, by Taylor's series at `x / 2**k` and k doublings."""
-    halvings, coefficients = _exponential_series(decimal.getcontext().prec, x.adjusted() + 1)
-    x, total = x / 2**halvings, decimal.Decimal(0)
-    for coefficient in coefficients:
-        total = (total + coefficient) * x
-    for _ in range(halvings):
-        total *= total + _TWO
-    return total
-
-
-def _with_spare_digits(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Rounding is then the only error of note. The library's own exp and ln are far slower."""
-
-    def call(x: decimal.Decimal, *options: bool) -> Any:
-        with decimal.localcontext(prec=decimal.getcontext().prec + 24) as finer:
-            value = function(x, *options)
-        decimal.getcontext().flags[decimal.Inexact] = finer.flags[decimal.Inexact]
-        return +value
-
-    return call
-
-
-@_with_spare_digits
-def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
-    if not x or not abs(x) < int(_LARGEST_EXPONENT):
-        return (x * decimal.Decimal("inf") if x else x).exp() - less_one
-    growth = max(math.frexp(x)[1], 0)
-    small = _less_one(x / 2**growth)
-    decimal.getcontext().flags[decimal.Inexact] = True
-    return small if less_one and not growth else (small + 1) ** 2**growth - less_one
-
-
-@_with_spare_digits
-def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
-    """The double, and the series of `2 atanh` for what it leaves."""
-    whole, near = (x + 1, x) if plus_one else (x, x - 1)
-    if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
-        return whole.ln()
-    is_near, power = abs(near) < 0.5, whole.adjusted()
-    seed = math.log1p(near) if is_near else math.log(whole.scaleb(-power)) + power * math.log(10)
-    y = decimal.Decimal(seed)
-    grown = _decimal_exp(y, is_near)
-    gap = (near if is_near else whole) - grown
-    ratio = gap / (2 * (grown + is_near) + gap)
-    term, square, order = 2 * ratio, ratio * ratio, 1
-    while (following := y + term / order) != y:
-        y, term, order = following, term * square, order + 2
-    decimal.getcontext().flags[decimal.Inexact] = True
-    return y
-
-
-class _Decimals(_Real):
-    """The one part is an array of `Decimal`."""
-
-    # Where the operation that gave this number had to round.
-    is_rounded: _Array
-
-    @classmethod
-    def computed(cls, function: Callable[..., Any], *operands: Any) -> Self:
-        flags = decimal.getcontext().flags
-
-        def one(*values: Any) -> tuple[Any, bool]:
-            flags[decimal.Inexact] = False
-            return function(*values), flags[decimal.Inexact]
-
-        values, rounded = np.frompyfunc(one, len(operands), 2)(
-            *(cls.of(x).parts[0] for x in operands)
-        )
-        number = cls.joined([values])
-        number.is_rounded = rounded.astype(bool)
-        return number
-
-    @classmethod
-    def of(cls, value: Any) -> Self:
-        if isinstance(value, cls):
-            return value
-        return cls.joined([np.array(list(map(decimal.Decimal, np.ravel(value).tolist())), object)])
-
-    @classmethod
-    def rational(cls, above: int, below: int) -> Self:
-        return cls.computed(lambda _: decimal.Decimal(above) / below, 0.0)
-
-    @classmethod
-    def bits(cls) -> float:
-        return (decimal.getcontext().prec - 1) * math.log2(10)
-
-    def rounded(self) -> _Array:
-        return np.asarray(self.parts[0].astype(np.float64))
-
-    def size(self) -> _Array:
-        """The binary logarithm of the absolute value."""
-        return self._size
-
-    @cached_property
-    def _size(self) -> _Array:
-        short, values = decimal.getcontext().copy(), self.parts[0].tolist()
-        short.prec, exponents = 6, [x.adjusted() for x in values]
-        leading = [float(short.scaleb(x, -k)) for x, k in zip(values, exponents, strict=True)]
-        return np.asarray(np.log2(np.abs(leading)) + np.multiply(exponents, math.log2(10)))
-
-    def rounding(self, operation: str, *operands: Self) -> _Array:
-        """The binary logarithm of a bound on the error of the operation that gave this number."""
-        return np.where(self.is_rounded, self.size() - self.bits(), -np.inf)
-
-    def compared(self, other: Self, holds: Any) -> Any:
-        return holds(self.parts[0], other.parts[0])
-
-    def __neg__(self) -> Self:
-        return self.joined([np.frompyfunc(decimal.Decimal.copy_negate, 1, 1)(self.parts[0])])
-
-    def __abs__(self) -> Self:
-        return self.joined([np.frompyfunc(decimal.Decimal.copy_abs, 1, 1)(self.parts[0])])
-
-    def __add__(self, other: Any) -> Self:
-        return self.computed(decimal.Decimal.__add__, self, other)
-
-    def __mul__(self, other: Any) -> Self:
-        return self.computed(decimal.Decimal.__mul__, self, other)
-
-    def __truediv__(self, other: Any) -> Self:
-        return self.computed(decimal.Decimal.__truediv__, self, other)
-
-    def sqrt(self) -> Self:
-        return self.computed(decimal.Decimal.sqrt, self)
-
-    def floor(self) -> Self:
-        return self.computed(lambda x: x.to_integral_value(decimal.ROUND_FLOOR), self)
-
-    def exp(self) -> Self:
-        return self.computed(lambda x: _decimal_exp(x, False), self)
-
-    def expm1(self) -> Self:
-        return self.computed(lambda x: _decimal_exp(x, True), self)
-
-    def log(self) -> Self:
-        return self.computed(lambda x: _decimal_log(x, False), self)
-
-    def log1p(self) -> Self:
-        return self.computed(lambda x: _decimal_log(x, True), self)
-
-
-# From this precision on, two numbers that cannot be told apart compare as equal.
-_TIE_BITS = 2400
-
-
-# The error of numbers that are all exact, which saves the work of adding it.
-_NO_ERROR = np.float64("-inf")
-
-
-# Up to this many points, an operation costs about as much as it does on one.
-_FEW_POINTS = 256
-
-
-def _log_sum(first: Any, *rest: Any) -> Any:
-    """A close upper bound on the binary logarithm of a sum, from those of its terms."""
-    for term in rest:
-        if term is _NO_ERROR or first is _NO_ERROR:
-            first = first if term is _NO_ERROR else term
-            continue
-        gap = np.fmin(abs(first - term), 1e9)
-        first = np.maximum(first, term) + 1 / (1 + gap * (0.45 + 0.25 * gap))
-    return first
-
-
-@lru_cache(maxsize=128)
-def _shelf(key: tuple[Any, ...]) -> list[Any]:
-    return []
-
-
-def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Recent results are kept. A search asks for many again, at each step and for each slope."""
-
-    def call(ball: Any) -> Any:
-        if ball.parts[0].size > _FEW_POINTS:
-            return operation(ball)
-        parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
-        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
-            kept.append(operation(ball))
-        return kept[0]
-
-    return call
-
-
-class _Truth(NamedTuple):
-    """A comparison of balls: what it says of their midpoints, and where that is sure."""
-
-    value: _Array
-    is_sure: Any
-
-    def __and__(self, other: "_Truth") -> "_Truth":
-        fails = (self.is_sure & ~self.value) | (other.is_sure & ~other.value)
-        return _Truth(self.value & other.value, fails | (self.is_sure & other.is_sure))
-
-    def __or__(self, other: "_Truth") -> "_Truth":
-        holds = (self.is_sure & self.value) | (other.is_sure & other.value)
-        return _Truth(self.value | other.value, holds | (self.is_sure & other.is_sure))
-
-
-class _Ball(_Real):
-    """The parts of a midpoint, and then the binary logarithm of the radius.
-
-    That is minus infinity for an exact number, and infinity or NaN if nothing is known. A midpoint
-    that is not finite is one or the other.
-    """
-
-    kind: ClassVar[Any]
-
-    @classmethod
-    def around(cls, centre: Any, error: Any) -> Self:
-        ball = cls.joined((*centre.parts, error if hasattr(error, "size") else np.float64(error)))
-        ball.centre = centre
-        return ball
-
-    @cached_property
-    def centre(self) -> Any:
-        return self.kind.joined(self.parts[:-1])
-
-    @property
-    def error(self) -> Any:
-        return self.parts[-1]
-
-    @cached_property
-    def size(self) -> Any:
-        """The binary logarithm of the midpoint's size, or 0 if that is not finite."""
-        size = self.centre.size()
-        return np.where(size < np.inf, size, 0.0)
-
-    @property
-    def has_sign(self) -> Any:
-        return (self.error < self.size - 4) | (self.error == -np.inf)
-
-    @classmethod
-    def result(cls, operation: str, centre: Any, carried: Any, *operands: Self) -> Self:
-        """`carried` takes the result's size to the error that comes from the operands."""
-        size = centre.size()
-        is_finite = size < np.inf
-        size = np.where(is_finite, size, 0.0)
-        error = carried(size)
-        total = _log_sum(error, centre.rounding(operation, *(x.centre for x in operands)))
-        if not is_finite.all():
-            is_sure = error < np.inf
-            for operand in operands if operation == "multiply" else ():
-                is_sure = is_sure & operand.has_sign
-            total = np.where(is_finite, total, np.where(is_sure, -np.inf, np.inf))
-        return cls.around(centre, total).of_size(size)
-
-    def of_size(self, size: Any) -> Self:
-        self.size = size
-        return self
-
-    @classmethod
-    def of(cls, value: Any) -> Self:
-        if isinstance(value, float):
-            return cls.constant(value.hex())
-        return value if isinstance(value, cls) else cls.around(cls.kind.of(value), _NO_ERROR)
-
-    @classmethod
-    @lru_cache(maxsize=1024)
-    def constant(cls, digits: str) -> Self:
-        return cls.around(cls.kind.of(float.fromhex(digits)), _NO_ERROR)
-
-    @classmethod
-    def rational(cls, above: int, below: int) -> Self:
-        return cls.result("rational", cls.kind.rational(above, below), lambda _: -np.inf)
-
-    @classmethod
-    def bits(cls) -> float:
-        return float(cls.kind.bits())
-
-    def rounded(self) -> _Array:
-        return np.asarray(self.centre.rounded())
-
-    def midpoint(self) -> Self:
-        return self.around(self.centre, _NO_ERROR).of_size(self.size)
-
-    def radius(self) -> Self:
-        power = np.where(self.error < np.inf, self.error * math.log(2), np.inf)
-        return self.around(self.kind.of(power).exp(), -np.inf)
-
-    def rough_radius(self) -> Any:
-        return np.exp2(self.error)
-
-    def widened(self, by: Any) -> Self:
-        by = self.of(by)
-        return self.around(self.centre, _log_sum(self.error, by.centre.size(), by.error))
-
-    def compared(self, other: Self, holds: Any) -> _Truth:
-        error, value = _log_sum(self.error, other.error), self.centre.compared(other.centre, holds)
-        if error is _NO_ERROR:
-            return _Truth(value, np.True_)
-        is_sure = (abs(self.size - other.size) > 1) & self.has_sign & other.has_sign
-        is_sure = is_sure | (error == -np.inf)
-        if not is_sure.all():
-            is_sure = is_sure | (
-                (error < np.inf) & ~((self.centre - other.centre).size() <= error + 1)
-            )
-        if self.bits() >= _TIE_BITS:
-            is_tie = ~is_sure & (error < np.maximum(self.size, 0) - _TIE_BITS / 2)
-            return _Truth(np.where(is_tie, holds(0, 0), value), is_sure | is_tie)
-        return _Truth(value, is_sure)
-
-    @classmethod
-    def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        """Where the condition is in doubt, the result takes in both."""
-        value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
-        found = super().where(value, chosen, otherwise)
-        if is_sure.all():
-            return found
-        gap = cls.of(chosen) - otherwise
-        both = _log_sum(gap.centre.size(), gap.error)
-        return cls.around(found.centre, np.where(is_sure, found.error, both))
-
-    def __neg__(self) -> Self:
-        return self.around(-self.centre, self.error).of_size(self.size)
-
-    def __abs__(self) -> Self:
-        return self.around(abs(self.centre), self.error).of_size(self.size)
-
-    def __add__(self, other: Any) -> Self:
-        other = self.of(other)
-        error = _log_sum(self.error, other.error)
-        return self.result("add", self.centre + other.centre, lambda _: error, self, other)
-
-    def __mul__(self, other: Any) -> Self:
-        if isinstance(other, float) and other == 1:
-            return self
-        other = self.of(other)
-        error = _NO_ERROR if self.error is _NO_ERROR else other.size + self.error
-        if other.error is not _NO_ERROR:
-            error = _log_sum(error, _log_sum(self.size, self.error) + other.error)
-        return self.result("multiply", self.centre * other.centre, lambda _: error, self, other)
-
-    def __truediv__(self, other: Any) -> Self:
-        other = self.of(other)
-
-        def carried(size: Any) -> Any:
-            own = np.where(other.size > -np.inf, self.error - other.size, -np.inf)
-            is_sure = (other.size > -np.inf) | self.has_sign
-            error = _log_sum(own + 0.2, other.through(size - other.size, other.size))
-            return np.where(is_sure, error, np.inf)
-
-        return self.result("divide", self.centre / other.centre, carried, self, other)
-
-    def through(self, slope: Any, reach: Any) -> Any:
-        """The error after a function whose slope changes little within a sixteenth of `reach`."""
-        error = np.where(self.error < reach - 4, self.error + slope + 0.2, np.inf)
-        return np.where(self.error == -np.inf, -np.inf, error)
-
-    def sqrt(self) -> Self:
-        root = self.result(
-            "sqrt", self.centre.sqrt(), lambda size: self.through(-size - 1, self.size), self
-        )
-        if self.bits() < _TIE_BITS:
-            return root
-        return self.where(
-            self.compared(self.of(0.0), np.equal).value,
-            self.around(self.kind.of(0.0), self.error / 2),
-            root,
-        )
-
-    def floor(self) -> Self:
-        whole = self.around(self.centre.floor(), np.where(self.error < -2, -np.inf, np.inf))
-        return self.where(
-            self >= whole + 1.0, whole + 1.0, self.where(self < whole, whole - 1.0, whole)
-        )
-
-    def _exponential(self, operation: str) -> Self:
-        x = self.rounded()
-        error = self.through(np.maximum(x, -_LARGEST_EXPONENT) / math.log(2), 0)
-        is_beyond = (abs(x) > _LARGEST_EXPONENT) & (self.centre.size() < np.inf)
-        error = np.where(
-            is_beyond, np.where((x < 0) & self.has_sign, -_LARGEST_EXPONENT, np.inf), error
-        )
-        return self.result(operation, getattr(self.centre, operation)(), lambda _: error, self)
-
-    @_reused
-    def exp(self) -> Self:
-        return self._exponential("exp")
-
-    @_reused
-    def expm1(self) -> Self:
-        return self._exponential("expm1")
-
-    @_reused
-    def log(self) -> Self:
-        error = self.through(-self.size, self.size)
-        return self.result("log", self.centre.log(), lambda _: error, self)
-
-    @_reused
-    def log1p(self) -> Self:
-        size = self.around(self.centre + 1.0, 0.0).size
-        return self.result("log1p", self.centre.log1p(), lambda _: self.through(-size, size), self)
-
-
-class _ShortBall(_Ball):
-    kind = _DoubleDouble
-
-
-class _LongBall(_Ball):
-    kind = _Decimals
-
-
 # The relative error at which a checked result is accepted.
 _TOLERANCE = 9.5e-14
 
@@ -1703,270 +1911,62 @@ def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
     return lambda step: partial(settle, step)
 
 
-# The exponent of zero: below any other, and safe to add to itself.
-_NO_EXPONENT = -(2**61)
+def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
+    """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
+    for name in evaluator.namespace["__all__"]:
+        if function := evaluator.namespace.get(name):
+            evaluator.namespace[name] = _checking(function, evaluator, aliases or {})
 
 
-class _WideArray:
-    """Entries `mantissa * 2**exponent`, with the few operations that `_Chain` needs."""
+def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
+    names = {aliases.get(name, name): name for name in evaluator.parameters}
+    others = set(function.__code__.co_varnames) - names.keys()
+    record = evaluator.namespace.get(f"_{function.__name__}_function")
+    count = len(record.arguments) if record else 1
 
-    def __init__(self, mantissa: Any, exponent: Any = 0) -> None:
-        self.mantissa, shift = np.frexp(np.asarray(mantissa, dtype=np.float64))
-        self.exponent = np.where(self.mantissa > 0, shift.astype(np.int64) + exponent, _NO_EXPONENT)
+    @wraps(function)
+    def call(*points: Any, **keywords: Any) -> Any:
+        try:
+            return function(*points, **keywords)
+        except TypeError as error:
+            # Only an error in binding the arguments has no deeper frame.
+            if error.__traceback__ and error.__traceback__.tb_next:
+                raise
+        evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
+        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
+        table = _in_memory(points[0]) if len(points) == 1 < count else None
+        if not np.iterable(table):
+            return function(*points, **keywords)
+        name = f"a single argument of {function.__name__}"
+        array, labelled = _rows_of(name, table, count, evaluator.labels)
+        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
 
-    def scaled(self, exponent: Any) -> _Array:
-        """The entries as doubles, divided by `2**exponent`."""
-        shift = np.clip(self.exponent - exponent, -2000, 2000).astype(np.int32)
-        return np.asarray(np.ldexp(self.mantissa, shift))
+    return call
 
-    def __getitem__(self, index: Any) -> "_WideArray":
-        return _WideArray(self.mantissa[index], self.exponent[index])
 
-    def __setitem__(self, index: Any, other: "_WideArray") -> None:
-        self.mantissa[index], self.exponent[index] = other.mantissa, other.exponent
+def _by_rows(
+    evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
+) -> Any:
+    """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
+    keywords = evaluator.read_in_order(given)
+    array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
+    if any(value.ndim for value in keywords.values()):
+        raise _ArgumentError(f"{name} needs one number for each parameter")
+    if _is_dask(array):
+        function = partial(evaluator.portable(name), **keywords)
+        return array.rechunk({-1: -1}).map_blocks(function, meta=np.empty((0,) * array.ndim))
+    _Range(0, 1, "[]").check("a level", array)
+    rows = array.reshape(-1, count).astype(np.float64, copy=False)
+    return labelled(run(rows, *map(np.float64, keywords.values())).reshape(array.shape))
 
-    def __add__(self, other: "_WideArray") -> "_WideArray":
-        top = np.maximum(self.exponent, other.exponent)
-        return _WideArray(self.scaled(top) + other.scaled(top), top)
 
-    def __mul__(self, factor: Any) -> "_WideArray":
-        other = factor if isinstance(factor, _WideArray) else _WideArray(factor)
-        return _WideArray(self.mantissa * other.mantissa, self.exponent + other.exponent)
-
-    def __matmul__(self, matrix: Any) -> "_WideArray":
-        other = matrix if isinstance(matrix, _WideArray) else _WideArray(matrix)
-        rows = max(1, 2**20 // other.mantissa.size)
-        result = _WideArray(np.zeros((len(self.mantissa), other.mantissa.shape[1])))
-        for start in range(0, len(self.mantissa), rows):
-            terms = self[start : start + rows, :, None] * other
-            top = terms.exponent.max(axis=1)
-            result[start : start + rows] = _WideArray(terms.scaled(top[:, None]).sum(axis=1), top)
+def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: Any) -> Any:
+    def run(rows: _Array, *values: Any) -> _Array:
+        record, result = evaluator.namespace[f"_{second}_function"], rows.copy()
+        result[:, 1] = evaluator.call(record, tuple(rows.T), values, None, None)
         return result
 
-
-# What a status asks of a set of states: to be in it, to be outside it, or to enter it just now.
-_IN, _OUT, _ENTERS = range(3)
-
-
-# Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
-_EXTRA_TERMS = 16
-
-
-# A result below this may have lost terms to underflow.
-_UNDERFLOW = 1e-270
-
-
-_WIDE_SQUARES = 56
-
-
-# Double-double has no BLAS, and is too slow for larger matrices.
-_MOST_EXTENDED = 128
-
-
-_MOST_ENTRIES = 2**21
-
-
-class _Chain:
-    """A chain: its rates between states, its first distribution, and sets it never leaves.
-
-    `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
-    """
-
-    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
-    span, extra_terms, most_steps = 0.5, 19, 2**16
-    keeps_every_step = False
-
-    @staticmethod
-    def diagonal(values: _Array) -> Any:
-        return np.diag(values)
-
-    def __init__(
-        self, rates: Any, start: _Array, sets: _Array, depth: int, rests: Any = 0.0
-    ) -> None:
-        self.rates, self.start, self.sets, self.depth = rates, start, sets, depth
-        self.rests, self.is_extended = rests, rests is not None and len(start) <= _MOST_EXTENDED
-        exits = rates.sum(axis=1)
-        self.speed = 2.0 ** np.frexp(float(exits.max()))[1]
-        self.step, self.terms = self.span / self.speed, depth + self.extra_terms
-        self.jump = rates / self.speed + self.diagonal(1 - exits / self.speed)
-        self.slope = (rates - self.diagonal(exits)) * self.step
-        self.squares: list[_Array] = []
-        self.wide_squares: list[_WideArray] = []
-        # What other parts of the library work out once for this chain.
-        self.kept: dict[Any, Any] = {}
-
-    def status(self, which: int, kind: int) -> Any:
-        inside = self.sets[which]
-        if kind == _ENTERS:
-            return self.rates * ~inside[:, None] * inside
-        return self.diagonal((inside == (kind == _IN)).astype(np.float64))
-
-    def uniformised(self, rows: Any, mean: Any) -> Any:
-        total = rows
-        for k in range(self.depth + _EXTRA_TERMS, 0, -1):
-            total = rows + (total @ self.jump) * (mean / k)
-        return total * np.exp(-mean)
-
-    def first_power(self) -> _Pair:
-        """The transition matrix of one step."""
-        eye = np.eye(len(self.start))
-        if not self.is_extended:
-            return self.uniformised(eye, 0.5), 0 * eye
-        moves = self.rates / self.speed, (self.rests + 0 * eye) / self.speed
-        exits = _pair_row_sums(moves)
-        stays = _exact_sum(*_pair_sum((1.0, 0.0), (-exits[0], -exits[1])))
-        jump, power = (moves[0] + stays[0] * eye, moves[1] + stays[1] * eye), (eye, 0 * eye)
-        for k in range(self.depth + _EXTRA_TERMS + 2, 0, -1):
-            term = _pair_quotient(_pair_matrix_product(power, jump), (2.0 * k, 0.0))
-            power = _pair_sum((eye, 0.0), term)
-        return power
-
-    def powers(self) -> list[_Array]:
-        """The squares, up to the time from which nothing changes."""
-        if not self.squares:
-            power, squares = self.first_power(), list[_Array]()
-            while len(squares) < 2 or (abs(squares[-1] - squares[-2]) > 4e-16 * squares[-2]).any():
-                # Rows that sum to 1 keep squaring from doubling the error each time.
-                if self.is_extended:
-                    power = _exact_sum(*_pair_quotient(power, _pair_row_sums(power)))
-                    squares.append(power[0])
-                    power = _pair_matrix_product(power, power)
-                else:
-                    squares.append(power[0] / power[0].sum(axis=1, keepdims=True))
-                    power = squares[-1] @ squares[-1], 0.0
-                if len(squares) > 1000:
-                    break
-            self.squares = squares
-        return self.squares
-
-    def wide_powers(self) -> list[_WideArray]:
-        if not self.wide_squares:
-            plain = self.powers()
-            squares = [_WideArray(plain[0])]
-            for k in range(1, _WIDE_SQUARES):
-                known = plain[min(k, len(plain) - 1)]
-                squares.append(squares[-1] @ squares[-1])
-                squares[-1][known > _UNDERFLOW] = _WideArray(known[known > _UNDERFLOW])
-            self.wide_squares = squares
-        return self.wide_squares
-
-    def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
-        """Gives the vector after whole numbers of steps, one a column."""
-
-        def at_steps(steps: _Array) -> _Array:
-            squares = [x.T if backward else x for x in self.powers()]
-            whole = np.minimum(steps, 2.0 ** (len(squares) - 1))
-            return np.asarray(self.squared(np.tile(vector, (len(steps), 1)), whole, squares).T)
-
-        return at_steps
-
-    @staticmethod
-    def squared(rows: Any, whole: _Array, squares: Sequence[Any]) -> Any:
-        for square in squares:
-            if not whole.any():
-                break
-            half = np.floor(0.5 * whole)
-            odd = np.flatnonzero(whole != 2 * half)
-            rows[odd] = rows[odd] @ square
-            whole = half
-        return rows
-
-    def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
-        """Each row times exp(Q t), with its own t. `rest` has the digits of t beyond a double."""
-        is_wide = isinstance(rows, _WideArray)
-        squares: Sequence[Any] = self.wide_powers() if is_wide else self.powers()
-        steps = np.fmin(t / self.step, 2.0 ** (len(squares) - 1))
-        whole = np.floor(steps)
-        remainder = (steps - whole) + np.where(steps < 2.0**52, rest / self.step, 0)
-        carry = np.maximum(np.floor(remainder), -whole)
-        mean, whole = 0.5 * np.maximum(remainder - carry, 0), whole + carry
-        if is_wide:
-            return self.squared(self.uniformised(rows, mean[:, None]), whole, squares)
-        return _moved(self, rows, mean, whole)
-
-    def first_rows(self, count: int, wide: bool = False) -> Any:
-        rows = np.tile(self.start, (count, 1))
-        return _WideArray(rows) if wide else rows
-
-    def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, wide: bool = False) -> Any:
-        """The weight of the paths that meet each status at its time.
-
-        `times[point, k]` holds the time of status k, and then its rest.
-        """
-        if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
-            return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
-        order = np.lexsort((times[..., 1], times[..., 0]), axis=1)
-        ends, now = np.take_along_axis(times, order[..., None], axis=1), np.zeros((2, len(times)))
-        rows = self.first_rows(len(times), wide)
-        for end, due in zip(ends.transpose(1, 2, 0), order.T, strict=True):
-            rows, now = self.advance(rows, *_exact_sum(*_pair_sum(end, (-now[0], -now[1])))), end
-            for index, status in enumerate(statuses):
-                rows[due == index] = rows[due == index] @ self.status(*status)
-        return (rows @ np.ones((len(self.start), 1)))[:, 0]
-
-    def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
-        """The same as a factor and a power of two, which cannot underflow."""
-        found = self.weigh(statuses, times, wide=True)
-        return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
-
-
-def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
-    return np.array([np.isin(np.arange(count), states) for states in sets])
-
-
-@lru_cache(maxsize=32)
-def _chain(
-    edges: tuple[tuple[int, int], ...],
-    rates: tuple[float, ...],
-    corrections: tuple[float, ...] | None,
-    start: tuple[float, ...],
-    sets: tuple[tuple[int, ...], ...],
-    depth: int,
-) -> _Chain:
-    """The rate along an edge is `rate + correction`, to more digits than one double holds.
-
-    With None for the corrections, doubles are enough throughout.
-    """
-    matrix, rests = np.zeros((2, len(start), len(start)))
-    rows, columns = np.array(edges, dtype=int).reshape(-1, 2).T
-    matrix[rows, columns], rests[rows, columns] = rates, corrections or 0
-    return _Chain(
-        matrix,
-        np.array(start),
-        _members(sets, len(start)),
-        depth,
-        None if corrections is None else rests,
-    )
-
-
-def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
-    """Uniform draws strictly between 0 and 1. `column` only tells one call from another."""
-    return np.maximum(rng.random(count), 2.0**-54)
-
-
-def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
-    """Follow `count` paths jump by jump. Row k holds the times at which they enter set k."""
-    rates = chain.rates
-    exits = rates.sum(axis=1)
-    sources, targets = rates.nonzero()
-    # The cumulative law of a jump from state i, shifted into (i, i + 1], so one search serves all.
-    shares = np.split(rates[sources, targets], np.flatnonzero(np.diff(sources)) + 1)
-    thresholds = sources + np.concatenate([x / x[-1:] for x in map(np.cumsum, shares)])
-    reach = chain.sets.T.copy()
-    for _ in range(chain.depth):
-        reach = reach | ((rates > 0) @ reach)
-    unfinished = (reach & ~chain.sets.T).sum(axis=1) > 0
-
-    state = rng.choice(len(exits), size=count, p=chain.start / chain.start.sum())
-    times = np.where(chain.sets[:, state], 0.0, np.inf)
-    paths, now = np.arange(count), np.zeros(count)
-    while (going := unfinished[state]).any():
-        paths, now, state = paths[going], now[going], state[going]
-        now = now + rng.standard_exponential(len(state)) / exits[state]
-        draw = state + np.maximum(rng.random(len(state)), 2.0**-43)
-        state = targets[np.searchsorted(thresholds, draw)]
-        times[:, paths] = np.minimum(times[:, paths], np.where(chain.sets[:, state], now, np.inf))
-    return times
+    return _by_rows(evaluator, name, 2, run, table, given)
 
 
 _DOUBLE, _TRUTH, _WHOLE = ir.DoubleType(), ir.IntType(1), ir.IntType(64)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...graph import rebuilt, variable
 from ...program import Domain, Function, Program, Routine, library, literal, reachable
+from ...runtime.backends.for_c import _InC
 from ..numpy_source import module_text
 from ..statements import quoted
 from .private import has_code, private_code
@@ -40,7 +41,7 @@ def generate(program: Program, stem: str) -> str:
         if not made.interior.inputs or not is_in_c(made):
             return made
         target = f"{prefix_for(stem)}_{made.name}_strided"
-        routine = replace(made.interior, outputs=library("_InC", literal(target)))
+        routine = replace(made.interior, outputs=library(_InC, literal(target)))
         given[program.entry(routine)] = f"_InC({quoted(target)})"
         return Function(made.name, made.summary, made.domain, routine, ranges=made.ranges)
 

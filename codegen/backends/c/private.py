@@ -9,6 +9,15 @@ from typing import NamedTuple
 from ... import runtime
 from ...numerics.elementary import ELEMENTARY
 from ...program import Kind, Program, Routine, reachable
+from ...runtime.chains.chain import _chain
+from ...runtime.chains.chain_laws import (
+    _chain_hazard,
+    _conditioned,
+    _last_entry,
+    _law,
+    _restarted,
+    _weigh,
+)
 from ...staging import staged, with_callees
 from ..module import routine_names
 from ..statements import Names
@@ -17,7 +26,9 @@ from .precise_routines import PrecisePrinter
 from .routines import Printer
 
 # The functions of the run-time library that chain.c has too.
-_IN_C = ("_chain", "_restarted", "_conditioned", "_last_entry", "_law", "_chain_hazard", "_weigh")
+# The functions of the run-time library that `chain.c` has too.
+_IN_C = (_chain, _restarted, _conditioned, _last_entry, _law, _chain_hazard, _weigh)
+_NAMES_IN_C = {function.__name__ for function in _IN_C}
 
 
 class Private(NamedTuple):
@@ -30,7 +41,7 @@ class Private(NamedTuple):
 
 def has_code(routine: Routine) -> bool:
     nodes = (node for x in reachable([routine]) for node in x.nodes)
-    return not any(n.op == "library" and n.data not in _IN_C for n in nodes)
+    return not any(n.op == "library" and n.data not in _NAMES_IN_C for n in nodes)
 
 
 def private_code(

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from ...graph import CONDITIONS, MARKS, Node, is_condition, rounded
 from ...numerics.elementary import BIT_OPERATIONS, ELEMENTARY
 from ...program import Kind, Routine
+from ...runtime.chains.chain import _chain
+from ...runtime.chains.chain_laws import _conditioned, _restarted
 from ..statements import Names, bracketed, wish
 
 _OPERATORS = ("+", "-", "*", "/", "<", "<=", ">", ">=", "==")
@@ -21,7 +23,7 @@ _RENAMED = {
     **{op: op.upper() for op in BIT_OPERATIONS},
     **{op: f"inline_{op}" for op in ELEMENTARY},
 }
-_MAKE_CHAINS = ("_chain", "_restarted", "_conditioned")
+_MAKE_CHAINS = {function.__name__ for function in (_chain, _restarted, _conditioned)}
 LONGEST_INLINE = 40
 
 

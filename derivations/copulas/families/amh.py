@@ -7,6 +7,7 @@ import sympy as sp
 from markopula.codegen.graph import ONE, Node, constant, exp, expm1, log, log1p, named, select
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, nonzero, tilted
+from markopula.codegen.runtime.laws.frailties import _log_geometric
 
 from ...symbolic.parsing import Rate
 from ...symbolic.special_functions import polylog
@@ -68,7 +69,7 @@ class Amh(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         success = nonzero(1 - parameters[0])
         return Frailty(
-            log_frailty("geometric", success),
+            log_frailty(_log_geometric, success),
             lambda c, x: Probability.from_hazard(log1p(expm1(c * exp(x)) / success)),
         )
 

@@ -20,6 +20,7 @@ from markopula.codegen.graph import (
 )
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, log1p_scaled, nonzero
+from markopula.codegen.runtime.laws.frailties import _log_gamma
 
 from ...symbolic.formulas import power_of_two
 from ...symbolic.parsing import Rate
@@ -77,7 +78,7 @@ class Clayton(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         shape = 1 / parameters[0]
         return Frailty(
-            log_frailty("gamma", shape),
+            log_frailty(_log_gamma, shape),
             lambda c, x: Probability.from_hazard(shape * log1p_scaled(c, x)),
         )
 

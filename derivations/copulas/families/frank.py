@@ -15,6 +15,7 @@ from markopula.codegen.numerics.special import (
     log_add,
     nonzero,
 )
+from markopula.codegen.runtime.laws.frailties import _log_logarithmic
 
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
@@ -76,7 +77,7 @@ class Frank(Archimedean):
             rest = log_add(log1mexp_of_log(x), -theta - exp(x))
             return Probability.of(select(share < 0.5, log1p(-share), rest) * (-1 / theta))
 
-        return Frailty(log_frailty("logarithmic", theta), laplace)
+        return Frailty(log_frailty(_log_logarithmic, theta), laplace)
 
     def _derivatives(self, *parameters: Node) -> CountedDerivatives:
         return FrankDerivatives(self._frailty(*parameters), *parameters)

@@ -22,6 +22,7 @@ from markopula.codegen.graph import (
 from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, log1p_scaled
 from markopula.codegen.program import refine
+from markopula.codegen.runtime.laws.frailties import _log_stable
 
 from ...symbolic.parsing import Rate
 from ...symbolic.quadrature import unit_integral
@@ -76,7 +77,7 @@ class Gumbel(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         alpha = 1 / parameters[0]
         return Frailty(
-            log_frailty("stable", alpha),
+            log_frailty(_log_stable, alpha),
             lambda c, x: Probability.from_hazard(exp(alpha * (log(c) + x))),
         )
 

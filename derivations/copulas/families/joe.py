@@ -25,6 +25,7 @@ from markopula.codegen.numerics.special import (
     log_add,
 )
 from markopula.codegen.program import refine
+from markopula.codegen.runtime.laws.frailties import _log_sibuya
 
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
@@ -70,7 +71,7 @@ class Joe(Archimedean):
     def _frailty(self, *parameters: Node) -> Frailty:
         alpha = 1 / parameters[0]
         return Frailty(
-            log_frailty("sibuya", alpha),
+            log_frailty(_log_sibuya, alpha),
             lambda c, x: Probability.from_hazard(-alpha * log1mexp_of_log(log(c) + x)).flipped,
         )
 

@@ -11,6 +11,8 @@ from functools import cached_property
 from markopula.codegen.accuracy.marks import either
 from markopula.codegen.graph import ONE, Node, constant, log, rounded, sqrt, total, variable
 from markopula.codegen.program import Routine, library, table
+from markopula.codegen.runtime.arithmetic.triangular import _times, _times_precisely, _triangular
+from markopula.codegen.runtime.integrals.elliptical import _cdf_by_factor, _elliptical_cdf
 
 # The rows of a lower triangular matrix, each up to the diagonal.
 Rows = Sequence[Sequence[Node]]
@@ -63,7 +65,7 @@ class WrittenFactor(Factor):
 
     def cdf(self, degrees: Node, xs: Sequence[Node]) -> Node:
         matrix = table(entry for row in self._correlations for entry in row)
-        return library("_elliptical_cdf", matrix, degrees, *xs)[0]
+        return library(_elliptical_cdf, matrix, degrees, *xs)[0]
 
 
 @dataclass
@@ -100,7 +102,7 @@ class StoredFactor(Factor):
         return _product(_as_object("inverse_factor", about, self.inverse[: len(xs)]), xs)
 
     def cdf(self, degrees: Node, xs: Sequence[Node]) -> Node:
-        return library("_cdf_by_factor", self._stored, degrees, *xs)[0]
+        return library(_cdf_by_factor, self._stored, degrees, *xs)[0]
 
 
 def _dot(first: Sequence[Node], second: Sequence[Node]) -> Node:
@@ -112,7 +114,7 @@ def _as_object(name: str, summary: str, rows: Rows) -> Node:
     are_numbers = all(x.op == "constant" for x in entries)
     lost = (float(x.data - Fraction(rounded(x))) for x in entries if are_numbers)
     rests = table(constant(float(f"{x:.2g}")) for x in lost)
-    return Routine(name, summary, (), library("_triangular", table(entries), rests))()[0]
+    return Routine(name, summary, (), library(_triangular, table(entries), rests))()[0]
 
 
 def _product(matrix: Node, columns: Sequence[Node]) -> Sequence[Node]:
@@ -120,6 +122,6 @@ def _product(matrix: Node, columns: Sequence[Node]) -> Sequence[Node]:
     nearest = Routine("nearest", "The nearest double.", (x,), (x,), in_doubles=True)
     highs = [nearest(column)[0] for column in columns]
     lows = (column - high for column, high in zip(columns, highs, strict=True))
-    halves = library("_times_precisely", matrix, *highs, *lows, results=2 * count)
-    plain = library("_times", matrix, *columns, results=count)
+    halves = library(_times_precisely, matrix, *highs, *lows, results=2 * count)
+    plain = library(_times, matrix, *columns, results=count)
     return [either(plain[k], halves[k] + halves[count + k]) for k in range(count)]

@@ -30,6 +30,7 @@ from markopula.codegen.graph import (
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability, log1mexp_of_log, log1p_scaled, log_add
 from markopula.codegen.program import library, table
+from markopula.codegen.runtime.laws.polynomials import _polynomial_fall, _scaled_polynomial
 from markopula.codegen.scanning import scan
 
 from .archimedean import Frailty
@@ -148,7 +149,7 @@ class FrailtyKernel(ManyKernel):
     def _terms(self, levels: Levels) -> list[Node]:
         own, order, (log_s, slopes) = self.derivatives, len(levels), self._generators(levels)
         log_y = named("log_y", own.log_argument(log_s))
-        (scaled,) = library("_scaled_polynomial", self._kind, constant(order), log_y)
+        (scaled,) = library(_scaled_polynomial, self._kind, constant(order), log_y)
         highest = select(own.rest > 0, (order - 1) * maximum(log_y, 0), 0)
         return [*slopes, *own.log_factor(order, log_s), log(scaled), highest]
 
@@ -182,7 +183,7 @@ class FrailtyKernel(ManyKernel):
         own, (log_step, log_slope) = self.derivatives, self.derivatives.generator(v)
         first, each, *rates, log_unit = own.growth(order, log_s, named("log_step", log_step))
         arguments = self._kind, order, own.log_argument(log_s), each
-        fall, mean = library("_polynomial_fall", *arguments, results=2)
+        fall, mean = library(_polynomial_fall, *arguments, results=2)
         hazard = named("hazard", first + fall)
         density = (rates[0] + mean * rates[1]) * exp(log_unit + log_slope - hazard)
         return Probability.from_hazard(hazard), density

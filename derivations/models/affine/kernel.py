@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from markopula.codegen.errors import LimitError
 from markopula.codegen.graph import Node, maximum, minimum, select
 from markopula.codegen.program import library
+from markopula.codegen.runtime.counts.factor_counts import _side_by_side
 
 from ...laws.kernel import FOREVER
 from ...laws.status import Status
@@ -41,4 +42,4 @@ class AffineKernel(JointKernel):
             return select(t <= 0, int(count == len(self._gone)), maximum(later, 0))
 
         nodes = (value(*own) for own in enumerate(self._counts))
-        return library("_side_by_side", *nodes)[0]
+        return library(_side_by_side, *nodes)[0]

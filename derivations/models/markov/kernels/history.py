@@ -8,6 +8,7 @@ from markopula.codegen.graph import ZERO, Node, minimum, named, select, variable
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import library, literal
+from markopula.codegen.runtime.chains.chain_conditionals import _conditional_law
 
 from .evaluator import SplitTime
 from .laws import ChainLaws
@@ -75,5 +76,5 @@ class History:
         times, rests, follows = zip(*given, strict=True)
         counts_ties = literal(int(not self._laws.flips[len(given)]))
         columns = *times, t, *rests, rest, *follows
-        cdf, sf, pdf = library("_conditional_law", self._chain, counts_ties, *columns, results=3)
+        cdf, sf, pdf = library(_conditional_law, self._chain, counts_ties, *columns, results=3)
         return cdf, sf, pdf

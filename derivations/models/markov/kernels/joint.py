@@ -5,6 +5,7 @@ from functools import cache
 
 from markopula.codegen.graph import Node, minimum
 from markopula.codegen.program import library, literal
+from markopula.codegen.runtime.chains.varying import _count_law, _transition
 
 from ....laws.kernel import FOREVER
 from ....laws.status import Status
@@ -38,8 +39,8 @@ class ChainJointKernel(JointKernel):
 
     def counts(self, t: Node) -> Node:
         return library(
-            "_count_law", literal(tuple(self._counts)), literal(self._size), self._chain, t
+            _count_law, literal(tuple(self._counts)), literal(self._size), self._chain, t
         )[0]
 
     def transition(self, t: Node) -> Node:
-        return library("_transition", self._chain, t)[0]
+        return library(_transition, self._chain, t)[0]

@@ -9,6 +9,13 @@ from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.graph import Node, minimum, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.program import library, literal
+from markopula.codegen.runtime.chains.varying import (
+    _count_law,
+    _transition,
+    _varying_hazard,
+    _varying_law,
+    _weigh_varying,
+)
 
 from ....laws.kernel import FOREVER, LawKernel, searched
 from ....laws.law import TIME
@@ -60,14 +67,14 @@ class VaryingJointKernel(JointKernel):
             self._time.event if status is Status.DEFAULTS_NOW else self._time.event_without_slopes
         )
         events = (x for t in times for x in event(t))
-        return library("_weigh_varying", statuses, *self._time.chains, *events)[0]
+        return library(_weigh_varying, statuses, *self._time.chains, *events)[0]
 
     def counts(self, t: Node) -> Node:
         counts = literal(tuple(self._counts)), literal(self._size)
-        return library("_count_law", *counts, *self._time.chains, *self._time.values(t))[0]
+        return library(_count_law, *counts, *self._time.chains, *self._time.values(t))[0]
 
     def transition(self, t: Node) -> Node:
-        return library("_transition", *self._time.chains, *self._time.values(t))[0]
+        return library(_transition, *self._time.chains, *self._time.values(t))[0]
 
 
 class VaryingLawKernel(LawKernel):
@@ -79,11 +86,11 @@ class VaryingLawKernel(LawKernel):
         return cdf, sf, self._law(self._time.event(t))[2]
 
     def hazard(self, t: Node) -> Node:
-        return library("_varying_hazard", *self._time.chains, *self._time.event(t))[0]
+        return library(_varying_hazard, *self._time.chains, *self._time.event(t))[0]
 
     def time_at(self, u: Node, upper: bool) -> Node:
         return searched(lambda t: self._law(self._time.event(t)), u, upper)
 
     def _law(self, event: Sequence[Node]) -> tuple[Node, Node, Node]:
-        cdf, sf, pdf = library("_varying_law", *self._time.chains, *event, results=3)
+        cdf, sf, pdf = library(_varying_law, *self._time.chains, *event, results=3)
         return cdf, sf, pdf

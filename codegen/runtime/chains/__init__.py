@@ -1,0 +1,1 @@
+"""The matrix exponentials of chains, and the laws that follow from them."""

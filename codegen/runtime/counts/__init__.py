@@ -1,0 +1,1 @@
+"""The laws of counts under factors, and of Hawkes counts."""

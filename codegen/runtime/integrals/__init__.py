@@ -1,0 +1,1 @@
+"""Rules of quadrature, and the elliptical cdf."""

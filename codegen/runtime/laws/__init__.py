@@ -1,0 +1,1 @@
+"""Random draws, and what single laws and frailties need."""
