@@ -44,8 +44,8 @@ class Parametric(ABC):
     `_formula` gives SymPy. `_kernel` gives the same for floating point, and `_reference` in mpmath.
     """
 
-    # A phrase that follows "the".
-    _description: str
+    # What it is called in text, after "the".
+    _description = "object"
     # The parameters that have been given numbers.
     _values: Mapping[str, Any] = {}
     # The terms and the other objects that hold its parameters.
@@ -142,7 +142,7 @@ class Parametric(ABC):
             return self._verify_formulas(thorough)
         return self._verify_functions(candidate, thorough)
 
-    # What a subclass gives.
+    # The hooks that all kinds share.
 
     @cached_property
     def _ranges(self) -> Ranges:
@@ -155,7 +155,7 @@ class Parametric(ABC):
 
     @property
     def _conditions(self) -> Mapping[str, sp.Expr]:
-        """Whatever else must be positive, by name."""
+        """Formulas in the parameters that must be positive, each under a name for messages."""
         return self._ranges.conditions
 
     @property
@@ -175,21 +175,21 @@ class Parametric(ABC):
     def _printed(self) -> Mapping[str, Formula]:
         """The formulas of `latex()`, by the LaTeX of their names."""
 
-    @abstractmethod
     def _outline(self) -> list[str]:
         """Paragraphs of plain text that define it, for the head of a generated module."""
+        return []
 
     @abstractmethod
     def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
-        """`only` names the functions, if not all are wanted."""
+        """Hold the formulas against the reference: all of them, or `only` those named."""
 
     @abstractmethod
     def _verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
-        """`compiled` is this object's own compiled one, if the candidate comes from that."""
+        """Hold a candidate against the reference. If it is our own code, `compiled` holds it."""
 
-    # What the rest of the package uses.
+    # What the package derives from the hooks.
 
     @exclusive
     def _remembered(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
@@ -204,7 +204,7 @@ class Parametric(ABC):
         return Region.of(self._free)
 
     def _at_doubles(self, values: Mapping[str, float]) -> Self:
-        """With a double for each parameter. The last few hundred are remembered."""
+        """This object with a double for each parameter. The last few hundred are remembered."""
 
         def substituted(*numbers: float) -> Any:
             return self._substituted(dict(zip(self._free, map(sp.Rational, numbers), strict=True)))

@@ -19,7 +19,7 @@ add_module_names = False
 def functions(module):
     """A directive for each public name. A class shows as the call that makes one."""
     names = (x for x in module.__all__ if callable(getattr(module, x)))
-    names = (x for x in names if not x.startswith("Markopula") and x != "Chain")
+    names = (x for x in names if module is not mk or x.islower())
     return "\n".join(f".. autofunction:: {module.__name__}.{name}" for name in names)
 
 

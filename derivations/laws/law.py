@@ -57,6 +57,7 @@ class Law(Parametric):
     with 30 correct digits.
     """
 
+    _description = "law"
     # The subscript of its functions in LaTeX.
     _tag = ""
     # Whether its formulas keep their digits in doubles as they are written.

@@ -166,8 +166,8 @@ class CopulaModel(JoinedModel):
             return getattr(self._as_factor, list(STATUSES)[status])(*times)
         return super()._joint(status, times)
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
-        return self._as_factor.default_count(t) if self._as_factor else super()._default_count(t)
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
+        return self._as_factor.default_count(t) if self._as_factor else super()._count_formula(t)
 
     def _kth_default(self, k: int) -> Law:
         return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)

@@ -119,7 +119,7 @@ class JoinedModel(Model):
     def _margin_at(self, name: str, firm: int, t: sp.Expr) -> sp.Expr:
         return self.margins[firm]._formula(name)(t)
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
         every, time = range(self._size), exact(t)
         if all(self._is_before_any_default(k, time, Status.DEFAULTED) for k in every):
             return [sp.S.One, *[sp.S.Zero] * self._size]

@@ -23,12 +23,14 @@ from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.copula import Copula
 from ..joint.correlation import correlation
-from ..laws.law import Law
+from ..laws.law import TIME, Law
 from ..laws.status import STATUSES, Status
+from ..laws.survival import FromSurvival
 from ..parametric import Change, Parametric
 from ..reference.models import ModelReference
 from ..reference.valuation import Market
 from ..symbolic.binding import as_result
+from ..symbolic.evaluation import in_doubles
 from ..symbolic.formulas import Argument, Formula, after_zero, exact
 from ..symbolic.parsing import shown
 from ..verification import models as checks
@@ -66,6 +68,7 @@ class Model(Parametric):
         Their names, in the order of the arguments.
     """
 
+    _description = "model"
     _function_names: ClassVar[tuple[str, ...]] = (*STATUSES, "default_count")
     firms: tuple[str, ...]
     # The labels that the inputs had, where the firms are called "1", "2", and so on.
@@ -192,7 +195,7 @@ class Model(Parametric):
         """
         if exact(t).is_extended_negative:
             raise ArgumentError(f"a time must not be negative, and this is {shown(t)}")
-        return self._default_count(t)
+        return self._count_formula(t)
 
     def time_correlation(self, *firms: str) -> sp.Expr:
         """Pearson's correlation of default times.
@@ -217,7 +220,7 @@ class Model(Parametric):
         def of_pair(*pair: int) -> sp.Expr:
             if any(self._marginal(k)._tail_powers[1] == 0 for k in pair):
                 raise ModelError("the correlation does not exist, since a firm may never default")
-            return self._correlation((pair[0], pair[1]))
+            return self._correlation_formula((pair[0], pair[1]))
 
         return self._by_pairs(firms, of_pair)
 
@@ -309,54 +312,64 @@ class Model(Parametric):
         program = self._program(functions, outline=self._outline(), labels=labels)
         return Compiled(program, backend, ["rvs"] if self.firms else [], name, self)
 
-    # The hooks, which take firms by number. A subclass gives those that are abstract.
+    # The hooks, which take firms by number. A subclass gives the first three. Without one of the
+    # others that has no default, the calls that need it are refused.
 
     @abstractmethod
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
     ) -> Formula:
-        """In these firms' positive `times`. It need only hold at the `point`."""
+        """The probability or density that each of these firms has the status at its time.
+
+        The times are positive. The formula need only hold at the `point`, unless that is empty.
+        """
 
     @abstractmethod
-    def _marginal(self, firm: int) -> Law: ...
+    def _marginal(self, firm: int) -> Law:
+        """The law of one firm's default time."""
 
     @abstractmethod
-    def _copula_of(self, firms: Sequence[int]) -> Copula: ...
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
+        """The probabilities of 0, 1, ... defaults by time t."""
 
-    @abstractmethod
-    def _kth_default(self, k: int) -> Law: ...
+    def _kth_default(self, k: int) -> Law:
+        """The law of the time of the k-th default."""
+        return FromSurvival(sp.Add(*self._count_formula(TIME)[:k]))
 
-    @abstractmethod
-    def _default_count(self, t: Argument) -> list[sp.Expr]: ...
-
-    @abstractmethod
-    def _sample(
-        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
-    ) -> Array: ...
-
-    @abstractmethod
-    def _kernel(self) -> JointKernel:
-        """The model arranged for floating point."""
-
-    @abstractmethod
-    def _reference(self) -> ModelReference:
-        """The model in mpmath, from its definition."""
-
-    @abstractmethod
     def _count_law(self, times: Array) -> Array:
         """A row for each time, with the probabilities of 0, 1, ... defaults in doubles."""
+        counts = self._remembered("counts", lambda: self._count_formula(TIME))
+        return np.array([in_doubles(counts, {TIME: exact(t)}) for t in times])
 
-    @abstractmethod
-    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
-        """The same for the levels of the loss."""
+    def _copula_of(self, firms: Sequence[int]) -> Copula:
+        """The copula of two or more firms."""
+        raise self._lacks("copula")
 
-    @abstractmethod
-    def _seen_from(self, history: History) -> Outlook:
-        """What lies ahead of a history. Its times count from the end of that."""
+    def _sample(
+        self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
+    ) -> Array:
+        """Default times, with a row for each draw."""
+        raise self._lacks("sampler")
 
-    @abstractmethod
+    def _kernel(self) -> JointKernel:
+        """The model arranged for floating point."""
+        raise self._lacks("compiled form")
+
+    def _reference(self) -> ModelReference:
+        """The model in mpmath, from its definition."""
+        raise self._lacks("reference to be verified against")
+
     def _market(self, parameters: Parameters) -> Market:
-        """The model as the references price on it."""
+        """The model as the references of contracts price on it."""
+        raise self._lacks("reference to be verified against")
+
+    def _loss_law(self, times: Array, levels: LossLevels) -> Array:
+        """As `_count_law`, for the levels of the loss where each name has a loss of its own."""
+        raise self._lacks("law of the loss by name")
+
+    def _seen_from(self, history: History) -> Outlook:
+        """The model as seen after a history, with times that count from its end."""
+        raise self._lacks("jumps or hedges")
 
     @property
     def _size(self) -> int:
@@ -372,7 +385,7 @@ class Model(Parametric):
         """For up to so many firms, a joint law is derived once for all times."""
         return 2
 
-    def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
+    def _correlation_formula(self, pair: tuple[int, int]) -> sp.Expr:
         return correlation(self._copula_of(pair), list(map(self._marginal, pair)))
 
     def _is_sure_to_default(self, firm: int) -> bool:
@@ -434,6 +447,9 @@ class Model(Parametric):
 
     def _listed(self) -> str:
         return ", ".join(map(shown, self.firms[:8])) + ", ..." * (self._size > 8)
+
+    def _lacks(self, what: str) -> LimitError:
+        return LimitError(f"the {self._description} has no {what}")
 
     def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
         return checks.formula_report(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -67,7 +66,10 @@ class Contract(Parametric):
     }
 
     def __init__(self, **given: Any) -> None:
-        """`given` holds the arguments from which the subclass can be built again."""
+        """Read the terms. `given` holds all the subclass's arguments, so it can be built again.
+
+        Those that `ranges` names become `_terms`. The `rate` becomes `_interest`.
+        """
         self._description = f"{type(self).__name__} contract"
         curve = read_curve(given["rate"])
         given = {name: x for name, x in given.items() if not (curve and name == "rate")}
@@ -113,9 +115,9 @@ class Contract(Parametric):
         """
         return CompiledPrices(self, backend, name)
 
-    @abstractmethod
     def _reference_figures(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
         """At least this figure, in mpmath, from the numbers of the terms and from the model."""
+        raise LimitError(f"the {self._description} has no reference to be verified against")
 
     def _substituted(self, change: Change) -> Self:
         given = self._given | {name: term.xreplace(change) for name, term in self._terms.items()}

@@ -50,6 +50,9 @@ class Simulated(sp.Float):  # type: ignore[misc]
 
     __str__ = __repr__
 
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else repr(self)
+
 
 def simulated(
     copula: Copula,

@@ -224,7 +224,7 @@ class AffineModel(Model):
         self._chain._submodel(firms).require_quantiles("copula")
         return AffineCopula(self._of(firms), [self.firms[k] for k in firms])
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
         if exact(t) in (0, sp.oo):
             return list(map(tidy, self._chain.default_count(exact(t))))
         return [formula(t) for formula in self._counts]

@@ -378,7 +378,7 @@ class Chain(StateModel):
     def _copula_of(self, firms: Sequence[int]) -> Copula:
         return ChainCopula(self._submodel(firms))
 
-    def _correlation(self, pair: tuple[int, int]) -> sp.Expr:
+    def _correlation_formula(self, pair: tuple[int, int]) -> sp.Expr:
         first, second = map(self._marginal, pair)
         product = absorption.mean_product(self._submodel(pair).process, (0, 1))
         covariance = tidy(product - first.mean() * second.mean())
@@ -387,7 +387,7 @@ class Chain(StateModel):
     def _kth_default(self, k: int) -> Law:
         return Marginal(self._order_statistics([k]))
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
         ((_, process),) = self._counting_periods()
         sets = [set(process.states), *process.defaulted, set()]
         return distribution(

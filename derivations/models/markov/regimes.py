@@ -170,13 +170,13 @@ class Regimes(Chain):
         regimes = [i // self._width for i in weights]
         return np.bincount(regimes, list(map(float, weights.values())), len(self.regimes))
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
         process, time = self._process, exact(t)
         is_number = time.is_number and not process.parameters
         if not (
             self._is_large and is_number and 0 < time < _LONGEST_SERIES / max(*process.exits, 1)
         ):
-            return super()._default_count(t)
+            return super()._count_formula(t)
         counts = list(enumerate(self._default_counts()))
         columns = ({i: sp.S.One for i, x in counts if x == k} for k in range(self._size + 1))
         laws = (SparseLaw(process, process.start, column, False) for column in columns)

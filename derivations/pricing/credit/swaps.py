@@ -44,7 +44,10 @@ def premium_count(maturity: sp.Expr | float, frequency: int | None, accrual: boo
 
 
 class Swap(OnDefaults):
-    """The premium is paid on the notional that is left. The protection pays each loss at once."""
+    """A swap of premium for protection, on the number of a model's defaults.
+
+    The premium is paid on the notional that is left, and the protection pays each loss at once.
+    """
 
     figures = ("protection_leg", "premium_leg", "fair_spread")
 

@@ -239,7 +239,7 @@ class TimeVaryingChain(StateModel):
         schedule = replace(self._schedule, defaulted=at_least(self._default_counts(), [k]))
         return VaryingMarginal(schedule, f"default number {k}", str(k))
 
-    def _default_count(self, t: Argument) -> list[sp.Expr]:
+    def _count_formula(self, t: Argument) -> list[sp.Expr]:
         return list(_at(self._count_row, t))
 
     @cached_property
