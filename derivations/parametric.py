@@ -222,6 +222,8 @@ class Parametric(ABC):
         self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
     ) -> Any:
         """A function of its compiled form that has no code: the sampler, or an exact figure."""
+        if name == "rvs" and "chunks" in parameters:
+            raise ArgumentError("only the sampler of a copula or of one law takes chunks")
         if name == "rvs":
             return cast(Any, self).sample(*arguments, **parameters)
         if arguments:

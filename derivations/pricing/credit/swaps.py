@@ -33,11 +33,10 @@ def premium_count(maturity: sp.Expr | float, frequency: int | None, accrual: boo
         raise ModelError("accrual must be True or False")
     if frequency is None:
         return 0
-    is_number = isinstance(maturity, float) or maturity.is_number
-    if not isinstance(frequency, Integral) or int(frequency) < 1 or not is_number:
-        raise ModelError(
-            "frequency must be None, or a positive whole number with a number for maturity"
-        )
+    if not isinstance(frequency, Integral) or int(frequency) < 1:
+        raise ModelError("frequency must be None, or a positive whole number")
+    if not (isinstance(maturity, float) or maturity.is_number):
+        raise ModelError("a name for the maturity needs a continuous premium; give frequency=None")
     if maturity * frequency > MOST_PERIODS:
         raise LimitError(f"a swap has at most {MOST_PERIODS} premiums; use frequency=None")
     return ceil(maturity * frequency)
