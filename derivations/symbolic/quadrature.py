@@ -1,12 +1,14 @@
-"""Definite integrals that never call `integrate`: exact by one rule, or else unevaluated."""
+"""The exact definite integral, which prints, differentiates, evaluates and compiles.
+
+SymPy's `integrate` is never called, since its work has no bound. The rules that evaluate an
+integral are in `integration.py`.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
-from itertools import count, pairwise, product
 from typing import Any
 
-import flint
 import numpy as np
 import sympy as sp
 from flint import arb
@@ -14,28 +16,24 @@ from flint import arb
 from markopula.codegen import graph, program
 from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.errors import LimitError
-from markopula.codegen.graph import Node, maximum, minimum
+from markopula.codegen.graph import Node, maximum, minimum, select
 from markopula.codegen.lowering import Lowering
-from markopula.codegen.numerics.pieces import Search, in_pieces, next_cut
+from markopula.codegen.numerics.pieces import FARTHEST, Search, in_pieces, next_cut
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.progress import track
 
 from .algebra import tidy
+from .binding import WANTED, Backed
 from .cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
 from .differences import Slope
-from .evaluation import Balls, Enclosed, Sealed, is_costly
+from .evaluation import Balls, Enclosed, Sealed, distinct
+from .integration import GRID, Lobatto, by_tanh_sinh, far_out
 from .jumps import Jumps
 
-_MOST_HALVINGS = 10
 _MOST_OPERATIONS_TO_EXPAND = 80
-# The values of t at which an integrand and its switches are first looked at.
-GRID = [k / 4 for k in range(-32, 33)]
-# For an integrand that cancels.
-_MORE_BITS = (4000, 16_000, 64_000)
 
 
 def unit_integral(integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr) -> sp.Expr:
-    """The integral over (0, 1). It is closed if every term is `c x**k log(x)**m`."""
+    """Integrate over (0, 1), in closed form if every term is `c x**k log(x)**m`."""
     if not integrand.has(x):
         return integrand
     if _may_be_powers(integrand, x):
@@ -75,86 +73,115 @@ def _power_rule(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 
 class Quadrature(Enclosed):
-    """`Quadrature(f, a, b)` is the integral of the `Lambda` f from a to b, to any precision.
+    """The integral of the `Lambda` f from a to b, to any precision. It takes two forms.
 
-    The interval is cut at any further arguments, and wherever a case in f gives way to another.
+    `Quadrature(f, a, b, *splits)` has a finite range, which is also cut at the splits.
+
+    `Quadrature(f, a, b, bound, centre, scale)` is improper, and keeps its relative accuracy however
+    far out its mass lies. Its ends are 0 and 1, or b is infinite. `bound` is a cheap `Lambda` in
+    the same variable that is no less than the size of f. The mass lies roughly within the scale of
+    the centre, which is a if that is finite.
+
+    Both are cut wherever one case of f gives way to another.
     """
 
     costly = True
 
-    def __new__(cls, function: sp.Lambda, *points: sp.Expr) -> sp.Expr:
-        points = tuple(map(sp.sympify, points))
-        if points[0] == points[1]:
+    def __new__(cls, function: sp.Lambda, *rest: sp.Expr) -> sp.Expr:
+        parts = (Sealed(*x.args) if isinstance(x, sp.Lambda) else x for x in (function, *rest))
+        self = sp.Expr.__new__(cls, *map(sp.sympify, parts))
+        if self.args[1] == self.args[2] or (self.is_improper and function.expr == 0):
             return sp.S.Zero
-        if function.expr is sp.nan:
-            return sp.nan
-        return sp.Expr.__new__(cls, Sealed(function.variables, function.expr), *points)
+        return sp.nan if function.expr is sp.nan else self
+
+    @property
+    def is_improper(self) -> bool:
+        return len(self.args) > 3 and isinstance(self.args[3], sp.Lambda)
+
+    stays_code = is_improper
 
     def as_integral(self) -> sp.Integral:
         function, low, high = self.args[:3]
         return sp.Integral(function.expr, (*function.variables, low, high))
 
-    def _latex(self, printer: Any) -> str:
-        return str(printer._print(self.as_integral()))
-
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.as_integral()))
 
+    _latex = _sympystr
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        """Leibniz's rule, with a term for each end and each jump that moves."""
-        function, low, high = self.args[:3]
+        """Apply Leibniz's rule, with a term for each end and each jump that moves."""
+        function, low, high, *rest = self.args
         if function.has(Jumps):
             # Those terms may be unbounded where two cuts are born, beyond what the rule allows.
             return Slope.of(self, symbol)
-        ends = ((end.diff(symbol) * sign, end) for end, sign in ((low, -1), (high, 1)))
-        boundary = sp.Add(*(speed * function(end) for speed, end in self._moving(ends)))
         slope = Sealed(function.variables, slope_between_cuts(function.expr, symbol))
-        return boundary + (self._of(slope) if slope.expr != 0 else 0) + Jumps.of(self, symbol)
-
-    def _moving(self, ends: Iterable[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(speed, end) for speed, end in ends if speed != 0]
-
-    def _of(self, function: sp.Lambda) -> sp.Expr:
-        """The integral of another function over the same range."""
-        return self.func(function, *self.args[1:])
+        # Only the slope itself is known to bound its size.
+        rest = [slope, *self.place] if self.is_improper else rest
+        inside = self.func(slope, low, high, *rest) if slope.expr != 0 else 0
+        inside += Jumps.of(self, symbol)
+        if self.is_improper:
+            # Its integrand is 0 at an end that moves. Where a probability stays at 0 or 1, the
+            # slope may be 0 times infinity, and differences then give the value.
+            return Slope.of(self, symbol, inside)
+        ends = ((end.diff(symbol) * sign, end) for end, sign in ((low, -1), (high, 1)))
+        return inside + sp.Add(*(speed * function(end) for speed, end in ends if speed != 0))
 
     def own_switches(self, only_jumps: bool = False) -> list[Switch]:
-        """Those that depend on the variable of integration."""
+        """List the switches of the integrand that depend on the variable of integration."""
         return _own_switches(self.args[0], only_jumps)
 
     def switches(self, only_jumps: bool) -> Iterable[Switch]:
-        """It has those that its variable does not enter, and a kink where an end passes a cut."""
+        """Yield the switches that do not hold the variable, and those where an end passes a cut."""
         function, own = self.args[0], self.own_switches()
         yield from (x for x in switches(function.expr, only_jumps) if x not in own)
         for end in () if only_jumps else self.args[1:3]:
             yield from self.at_end(end) if end.free_symbols else ()
 
     def at_end(self, end: sp.Expr) -> Iterable[Switch]:
-        """Its own switches, as they stand at an end of the range."""
+        """Yield the integral's own switches, with an end of the range in place of the variable."""
         for switch in self.own_switches():
             value = switch.value.xreplace({self.args[0].variables[0]: end})
             yield from () if value.has(sp.nan, sp.zoo, sp.oo) else [switch._replace(value=value)]
 
     @property
-    def place(self) -> tuple[sp.Expr, sp.Expr]:
-        """The centre and the scale of `mapped`."""
-        return self.args[1], self.args[2] - self.args[1]
+    def place(self) -> tuple[sp.Expr, ...]:
+        """The centre and the scale that `mapped` takes."""
+        _, low, high, *rest = self.args
+        return tuple(rest[1:]) if self.is_improper else (low, high - low)
+
+    @property
+    def _is_whole_line(self) -> bool:
+        return self.args[1] is sp.S.NegativeInfinity
 
     def mapped(self, y: Any, centre: Any, scale: Any, exp: Callable[[Any], Any]) -> tuple[Any, ...]:
-        """The variable and its slope as y runs over the line. It takes balls or nodes.
+        """Give the variable and its slope as y runs over the line, in balls or in nodes.
 
-        On a finite range, the distance from the upper end follows.
+        On a finite range, the variable's distance from the upper end is a third result.
         """
+        if self.args[2] is sp.oo:
+            up = exp(y / 2)
+            down = 1 / up if self._is_whole_line else 0
+            return centre + scale * (up - down), scale * (up + down) / 2
         p, q = 1 / (1 + exp(-y)), 1 / (1 + exp(y))
         return centre + scale * p, scale * p * q, scale * q
 
     def _unmapped(self, offset: Node) -> Node:
-        """The y at which the variable lies so many scales from the centre."""
-        return graph.log(offset) - graph.log1p(-offset)
+        """Give the y at which the variable lies `offset` scales from the centre."""
+        if self.args[2] is not sp.oo:
+            return graph.log(offset) - graph.log1p(-offset)
+        if not self._is_whole_line:
+            return 2 * graph.log(offset)
+        size = 2 * graph.log(abs(offset) / 2 + graph.sqrt(1 + offset * offset / 4))
+        return select(offset < 0, -size, size)
 
     def point(self, balls: Balls) -> Callable[[Any], tuple[Balls, Any]]:
-        """For any t: balls with the variable at `y = sinh(t)`, and the variable's slope in t."""
-        at = balls.binding(self._bound, last=True)
+        """Make a function of t that gives balls with the variable at `y = sinh(t)`, and its slope.
+
+        In t, any tail of a law dies away fast.
+        """
+        function = _together(self.args[0], self.args[3]) if self.is_improper else self.args[0]
+        at = balls.binding(function, last=True)
         centre, scale = (balls(x).mid() for x in self.place)
 
         def point(t: Any) -> tuple[Balls, Any]:
@@ -163,15 +190,10 @@ class Quadrature(Enclosed):
 
         return point
 
-    @property
-    def _bound(self) -> sp.Lambda:
-        """A function with all the symbols that evaluation needs."""
-        return self.args[0]
-
     def cuts(
         self, balls: Balls, own: list[Switch], grid: Sequence[float] = ()
     ) -> list[tuple[Any, Switch]]:
-        """The t of `point` at which these switches act. An inner integral needs no far ends."""
+        """Find each t of `point` at which a switch acts. An inner integral skips the far ends."""
         point = self.point(balls)
 
         def at(value: sp.Expr, t: Any) -> Any:
@@ -181,12 +203,15 @@ class Quadrature(Enclosed):
         grid = grid or [t for t in GRID if abs(t) <= (4.25 if balls.nested else 7.25)]
         return cuts(own, at, grid, balls.goal + 8)
 
+    def enclosure(self, balls: Balls) -> Any:
+        return Lobatto(self, balls).result() if self.is_improper else by_tanh_sinh(self, balls)
+
     def lowered(self, lowering: Lowering) -> Node:
-        known, given = lowering.as_variables(self.free_symbols | self._steering)
+        piece = self._improper_piece if self.is_improper else self._finite_piece
+        steering = {WANTED} if self.is_improper else set()
+        known, given = lowering.as_variables(self.free_symbols | steering)
         inner = Lowering(known, lowering.any_sign)
-        if not (own := self.own_switches()):
-            return self._piece(inner, given, -graph.INFINITY, graph.INFINITY)
-        (x,), (centre, scale) = self.args[0].variables, self.place
+        own, (x,), (centre, scale) = self.own_switches(), self.args[0].variables, self.place
         zeros = {switch: explicit_zero(switch, x) for switch in own}
         offsets = dict.fromkeys((z - centre) / scale for z in zeros.values() if z is not None)
         explicit = [
@@ -201,19 +226,14 @@ class Quadrature(Enclosed):
 
         searches = [Search(partial(value, s), s.is_periodic) for s in own if zeros[s] is None]
         if len(explicit) < 2 and not searches:
-            return self._piece(inner, given, -graph.INFINITY, graph.INFINITY)
-        piece = partial(self._piece, inner, {x: x for x in given})
-        return in_pieces("integral", piece, next_cut("integral", explicit, searches, given), given)
+            return piece(inner, given, -graph.INFINITY, graph.INFINITY)
+        each = partial(piece, inner, {x: x for x in given})
+        return in_pieces("integral", each, next_cut("integral", explicit, searches, given), given)
 
-    # Symbols that the code of the integral reads, besides its own.
-    _steering: frozenset[sp.Symbol] = frozenset()
-
-    @property
-    def _is_whole_line(self) -> bool:
-        return self.args[1] is sp.S.NegativeInfinity
-
-    def _piece(self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node) -> Node:
-        """The part between two values of y, with `inner` in the variables of `given`."""
+    def _finite_piece(
+        self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node
+    ) -> Node:
+        """Lower the part between two values of y. `inner` knows the variables of `given`."""
         function, low, high = self.args[:3]
         if low.is_infinite or high.is_infinite:
             raise LimitError("cannot generate code for an integral over an infinite range")
@@ -231,7 +251,7 @@ class Quadrature(Enclosed):
         extra = [x for x in span if x.op != "constant"]
 
         def part(sign: int) -> Node:
-            """The quadrature takes what is negative for zero."""
+            """Integrate the part of one sign, since the generated rule takes negatives for 0."""
 
             def both_halves(distance: Node, *variables: Node) -> Node:
                 before, width, after = variables[len(given) :] or span
@@ -247,26 +267,57 @@ class Quadrature(Enclosed):
 
         return part(1) - part(-1) if inner.any_sign and not integrand.is_nonnegative else part(1)
 
-    def enclosure(self, balls: Balls) -> Any:
-        function, (low, high, *splits) = self.args[0], map(balls, self.args[1:])
-        at = balls.binding(function, last=True)
-        if not all(x.is_finite() for x in (low, high, *at(low).values.values())):
-            return arb("nan")
-        inside = [x.mid() for x in splits if low < x < high or high < x < low]
-        for t, _ in self.cuts(balls, own) if (own := self.own_switches()) else ():
-            with far_out(t):
-                inside.append(
-                    self.mapped(t.mid().sinh(), low.mid(), (high - low).mid(), arb.exp)[0].mid()
-                )
-        edges = [low, *sorted(inside, reverse=high < low), high]
+    def _improper_piece(
+        self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node
+    ) -> Node:
+        """Do as `_finite_piece` does, for an improper integral."""
+        function = self.args[0]
+        if isinstance(function.expr, sp.Max) or any(
+            x.is_patchy for x in distinct(function, Backed)
+        ):
+            raise LimitError(
+                "this integral does not compile, since code could miss where a singular copula has "
+                "its mass; float() evaluates it"
+            )
+        centre, scale = map(inner.value, self.place)
+        wanted = trusted(given[inner.value(WANTED)]) > 0 if WANTED in inner.known else graph.ONE
+        known = {symbol: x for symbol, x in inner.known.items() if symbol is not WANTED}
+        extra = [x for x in (start, end) if x.op != "constant"]
 
-        def value(x: Any, lost: int) -> Any:
-            # An inner integral needs only the absolute accuracy that its weight in this one asks.
-            inner = at(x)
-            inner.goal, inner.nested = max(balls.goal + 4 - lost // 8 * 8, 8), True
-            return inner(function.expr)
+        def part(sign: int) -> Node:
+            """Integrate the part of one sign, since the generated rule takes negatives for 0."""
 
-        return _tanh_sinh(value, edges, balls.goal, int(balls.nested), is_costly(function))
+            def integrand(distance: Node, *variables: Node) -> Node:
+                z = distance - 1 / distance
+                y, stretch = _between(z, *variables[len(given) :]) if extra else (z, graph.ONE)
+                x, slope, *rest = map(trusted, self.mapped(y, centre, scale, graph.exp))
+                own = {**known, function.variables[0]: Probability(x, *rest) if rest else x}
+                weight = trusted(sign * slope * stretch * (1 + 1 / (distance * distance)))
+                value = weight * Lowering(own, inner.any_sign).value(function.expr)
+                beyond = select(trusted(distance) > 0, math.nan, 0)
+                return select(trusted(abs(z)) < FARTHEST, value, beyond)
+
+            return program.integral(
+                "integrand", integrand, *given.values(), *extra, wanted=wanted, is_bell=True
+            )
+
+        return part(1) if function.expr.is_nonnegative else part(1) - part(-1)
+
+
+def _between(z: Node, start: Node, end: Node) -> tuple[Node, Node]:
+    """Map z from the line to between two ends that may be infinite, and give the slope too.
+
+    Well inside the ends, the point is z itself.
+    """
+    before, after = graph.exp(-abs(z - start)), graph.exp(-abs(z - end))
+    y = minimum(maximum(z, start), end) + graph.log1p(before) - graph.log1p(after)
+    rises = select(z > start, 1, before) / (1 + before) * select(z < end, 1, after) / (1 + after)
+    return y, -graph.expm1(start - end) * rises
+
+
+@lru_cache(maxsize=64)
+def _together(function: sp.Lambda, bound: sp.Lambda) -> sp.Lambda:
+    return Sealed(function.variables, sp.Tuple(function.expr, bound.expr))
 
 
 @lru_cache(maxsize=256)
@@ -275,66 +326,11 @@ def _own_switches(function: sp.Lambda, only_jumps: bool) -> list[Switch]:
     return [x for x in switches(function.expr, only_jumps) if variable in x.value.free_symbols]
 
 
-def far_out(t: Any, more: int = 0) -> Any:
-    """Far out, a probability differs from 1 only in that many more bits."""
-    bits = flint.ctx.prec + more + 1.5 * abs(math.sinh(float(t)))
-    return flint.ctx.workprec(64 * math.ceil(bits / 64))
-
-
-@lru_cache(maxsize=64)
-def _nodes(halvings: int, bits: int) -> list[tuple[Any, Any, int]]:
-    """The new nodes of a level: distance from an end, weight, and bits lost to that distance."""
-    found: list[tuple[Any, Any, int]] = []
-    with flint.ctx.workprec(bits + 40):
-        for k in count(1, 2) if halvings else count():
-            t = arb(k) / 2**halvings
-            power = (arb.pi() * t.sinh()).exp()
-            near, lost = 1 / (1 + power), int(float(power.log()) * 1.45)
-            weight = arb.pi() * t.cosh() * near * (1 - near) / (1 if k else 2)
-            if lost > 1.3 * bits + 10:
-                return found
-            found.append((near.mid(), weight.mid(), lost))
-    return found
-
-
-def _tanh_sinh(
-    function: Callable[[Any, int], Any], edges: list[Any], bits: int, floor: int, costly: bool
-) -> Any:
-    """Takahasi and Mori's rule on each piece, to `bits` of its value or of a larger `floor`."""
-    precision = flint.ctx.prec
-
-    def term(end: Any, width: Any, near: Any, lost: int) -> Any:
-        typical = (abs(estimate.mid()) / abs(width)).max(1 if costly else floor)
-        for extra in (lost, 4 * lost + 200, *_MORE_BITS):
-            with flint.ctx.workprec(precision + extra):
-                value = function((end.mid() + width * near).mid(), lost)
-            allowed = value.abs_lower().max(typical) * arb(2) ** (lost - bits)
-            if value.rad() <= allowed if value.is_finite() else extra >= _MORE_BITS[0]:
-                break
-        return value * abs(width) if value.is_finite() or lost < bits else arb(0)
-
-    pieces = [(a, (b - a).mid(), b) for a, b in pairwise(edges) if 0 not in b - a]
-    total, estimate = arb(0), arb(0)
-    for halvings in range(_MOST_HALVINGS):
-        work = list(product(pieces, _nodes(halvings, bits)))
-        for (a, width, b), (near, weight, lost) in track(work, "Integrating") if costly else work:
-            total += weight * (term(a, width, near, lost) + term(b, -width, near, lost))
-        previous, estimate = estimate, total / 2**halvings
-        size = abs(estimate.mid()).max(floor)
-        # Halving the step about doubles the digits, so two thirds of them are enough to agree on.
-        allowed = size * arb(2) ** -(bits * 2 // 3) + 4 * estimate.rad()
-        if not total.is_finite() or (
-            halvings > 1 and abs(estimate.mid() - previous.mid()) <= allowed
-        ):
-            return estimate + arb(0, size * arb(2) ** -bits)
-    raise LimitError("an integral does not converge to this many digits; ask for fewer")
-
-
 _gauss_rule = lru_cache(np.polynomial.legendre.leggauss)
 
 
 def gauss_panels(edges: np.ndarray[Any, Any], nodes_each: int) -> tuple[Any, Any]:
-    """The nodes and weights, in doubles, of Gauss-Legendre rules between neighbouring edges."""
+    """Give the nodes and weights, in doubles, of a Gauss-Legendre rule on each panel."""
     nodes, weights = _gauss_rule(nodes_each)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()

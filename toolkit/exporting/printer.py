@@ -7,10 +7,10 @@ from sympy.core.function import Application
 from sympy.logic.boolalg import Boolean
 
 from markopula.codegen.errors import LimitError
-from markopula.derivations.models.markov.varying.accumulation import Accumulated
 from markopula.derivations.symbolic.evaluation import Cancelling, Deferred
 from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
+from markopula.derivations.symbolic.quadrature import Quadrature
 from markopula.derivations.symbolic.stepwise import Stepwise
 
 # SymPy's printers would write some other kinds in Python's words.
@@ -47,8 +47,13 @@ class Exporter:
             return str(super()._print(node, **options))  # type: ignore[misc]
         if node in self.names:
             return self.names[node]
-        kind = "Quadrature" if isinstance(node, Accumulated) else type(node).__name__
-        if kind in self.templates:
+        if isinstance(node, Quadrature):
+            if node.is_improper:
+                raise LimitError(
+                    f"an improper integral has no counterpart in {type(self).__name__}"
+                )
+            return self.filled("Quadrature", *node.args)
+        if (kind := type(node).__name__) in self.templates:
             return self.filled(kind, *node.args)
         if isinstance(node, Cancelling | LogRatio):
             return f"({self._print(node.doit())})"
