@@ -1,14 +1,15 @@
 """The paths and attributes that earlier releases had, so that their pickles still open.
 
 A pickle names each class by its module. `install` lets Python import those modules, as stand-ins
-that hand out today's classes. `migrated` then renames the attributes of what was stored.
+that hand out today's classes, and lets today's modules answer for the classes that left them.
+`migrated` then renames the attributes of what was stored.
 """
 
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
@@ -43,8 +44,13 @@ _MODULES = {
     "machine": [],
     "machine.forms": ["copulas.kernels.base"],
 }
+# For each module that still exists, where to seek the classes that left it.
+_SUCCESSORS = {
+    "symbolic.improper": "symbolic.quadrature",
+}
 _CLASSES = {
     "Forms": "Kernel",
+    "Improper": "Quadrature",
     "Lifetime": "FromSurvival",
     "MarkovProduct": "ProductCopula",
     "Reflection": "ReflectedCopula",
@@ -81,7 +87,33 @@ class _StandIns(MetaPathFinder, Loader):
             vars(module).update({old: names[new] for old, new in _CLASSES.items() if new in names})
 
 
+class _WithOldNames(SourceFileLoader):
+    """Loads one of today's modules, which imports its successor only if an old name is sought."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        def successor(name: str) -> Any:
+            if name not in _CLASSES:
+                raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+            home = _SUCCESSORS[self.name.removeprefix(f"{__package__}.")]
+            return getattr(import_module(f"{__package__}.{home}"), _CLASSES[name])
+
+        super().exec_module(module)
+        vars(module)["__getattr__"] = successor
+
+
+class _Predecessors(MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        is_listed = any(name == f"{__package__}.{module}" for module in _SUCCESSORS)
+        spec = PathFinder.find_spec(name, path) if is_listed else None
+        if spec and spec.origin:
+            spec.loader = _WithOldNames(name, spec.origin)
+        return spec
+
+
 def install() -> None:
+    sys.meta_path.insert(0, _Predecessors())
     sys.meta_path.append(_StandIns())
 
 
