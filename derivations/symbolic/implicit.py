@@ -5,10 +5,8 @@ from typing import Any
 
 import flint
 import sympy as sp
-from flint import arb
 
 from markopula.codegen.accuracy.marks import formula, trusted
-from markopula.codegen.errors import LimitError
 from markopula.codegen.functions.matrix_exponential import matrix_exponential
 from markopula.codegen.functions.series import newton_root
 from markopula.codegen.graph import INFINITY, Node, equal, select, variable
@@ -16,17 +14,21 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
 
-from .evaluation import Balls, Cancelling, Enclosed, Sealed, distinct, is_costly
+from .evaluation import Balls, Cancelling, Enclosed, Sealed, distinct
+from .root import Root
 
-_SEARCH_STEPS = 100
-_SPARE_BITS = 24
 _LONGEST_POWER = 500
 
 
-class Quantile(Enclosed):
-    """`Quantile(u, F)` is the time t > 0 at which the increasing `Lambda` F takes the value u."""
+class Quantile(Root):
+    """`Quantile(u, F)` is the time t > 0 at which the increasing `Lambda` F takes the value u.
+
+    It is the `Root` that prints under a short name, and whose code takes Newton's steps.
+    """
 
     is_nonnegative = True
+    stays_code = False
+    _underflow, _starts = 0, (flint.arb(1),)
 
     def __new__(cls, level: sp.Expr, cdf: sp.Lambda) -> sp.Expr:
         if level.is_number and (level.is_zero or (level - 1).is_zero):
@@ -41,18 +43,23 @@ class Quantile(Enclosed):
         }
         return sp.Expr.__new__(cls, level, Sealed(*cdf.xreplace(logs).args))
 
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+    @property
+    def _problem(self) -> tuple[Any, ...]:
         level, cdf = self.args
-        (t,), at_root = cdf.variables, {cdf.variables[0]: self}
-        shift = level.diff(symbol) - cdf.expr.diff(symbol).xreplace(at_root)
-        return shift / cdf.expr.diff(t).xreplace(at_root)
+        return cdf, _complement(cdf), level, sp.S.Zero, sp.oo
+
+    def _at_root(self, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+        return value.xreplace({x: self})
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Quantile({printer.stringify(self.args, ', ')})"
 
     def _latex(self, printer: Any) -> str:
         level, cdf = map(printer._print, self.args)
         return rf"{cdf}^{{-1}}\!\left({level}\right)"
 
     def lowered(self, lowering: Lowering) -> Node:
-        level, cdf = self.args
+        cdf, _, level = self._problem[:3]
         known, given = lowering.as_variables(cdf.free_symbols)
 
         def law(t: Node) -> tuple[Node, Node, Node]:
@@ -72,61 +79,39 @@ class Quantile(Enclosed):
         root = newton_root("quantile_polish", step, seed, given | sides)
         return select(equal(sides[p], 0), 0, select(equal(sides[q], 0), INFINITY, root))
 
-    def enclosure(self, balls: Balls) -> Any:
-        if not is_costly(self.args[1]):
-            return self._root(balls)
-        with flint.ctx.workprec(2 * _SPARE_BITS + 16):
-            rough = self._root(Balls(balls.values, _SPARE_BITS, balls.last))
-        # The root has only the digits of the integrals, and another integral may need them all.
-        with flint.ctx.workprec(flint.ctx.prec + _SPARE_BITS):
-            return self._root(Balls(balls.values, balls.goal + _SPARE_BITS, balls.last), rough)
 
-    def _root(self, balls: Balls, rough: Any = 0) -> Any:
-        level, cdf = balls(self.args[0]), self.args[1]
-        (t,) = cdf.variables
-        density = _derivative(cdf.expr, t)
-        at = balls.binding(cdf)
+class PositiveRoot(Quantile):
+    """`PositiveRoot(0, f)` is the x > 0 at which the increasing `Lambda` f is 0."""
 
-        def proved(time: Any, *radii: Any) -> Any:
-            """The smallest of these balls over which the function is sure to pass the level."""
-            for radius in radii:
-                if at(time - radius)(cdf.expr) < level < at(time + radius)(cdf.expr):
-                    return arb(time, radius)
-            return arb("nan")
+    def __new__(cls, zero: sp.Expr, rising: sp.Lambda) -> sp.Expr:
+        return sp.Expr.__new__(cls, zero, Sealed(*rising.args))
 
-        low, high, time, previous = arb(0), arb("inf"), arb(1), arb("inf")
-        if rough > 0 and rough.rel_accuracy_bits() > 8:
-            low, high, time = (rough * 0.98).mid(), (rough * 1.02).mid(), rough.mid()
-        finest = arb(2) ** (8 - flint.ctx.prec)
-        for step in range(_SEARCH_STEPS + 2 * flint.ctx.prec):
-            here = at(time)
-            excess = here(cdf.expr) - level
-            try:
-                slope = here(density)
-            except LimitError:
-                # The derivative of an integral may cancel to nearly nothing.
-                nudge = (time * arb(2) ** -(balls.goal // 2)).mid()
-                slope = (at(time + nudge)(cdf.expr) - level - excess) / nudge
-            if 0 in excess or excess.is_nan():
-                # The root is as near as this precision can tell, or the function jumps here.
-                newton = 4 * (excess / slope).abs_upper() + time * finest
-                return proved(time, newton, time * finest**0.5)
-            low, high = (time, high) if excess < 0 else (low, time)
-            if high - low < low * finest:
-                return low.union(high)
-            change = (excess / slope).mid()
-            if high < 1.1 * low and low < time - change < high and 2 * abs(change) < previous:
-                following = time - change
-            elif low > 0 and high.is_finite():
-                following = (low * high).sqrt()
-            elif step < _SEARCH_STEPS:
-                # The root of a small power may have an exponent in the billions.
-                stride = 2 ** max(min(step, 8), step - 50)
-                following = time * arb(2) ** (stride * (1 if excess < 0 else -1))
-            else:
-                break
-            time, previous = following.mid(), abs(following - time).mid()
-        return arb("nan")
+    def as_quantile(self) -> sp.Expr:
+        """Write it as the median of `1/2 + f`, in which form it is searched for and exported."""
+        return _median(self.args[1])
+
+    @property
+    def _problem(self) -> tuple[Any, ...]:
+        return tuple(self.as_quantile()._problem)  # noqa: SLF001
+
+    def _sympystr(self, printer: Any) -> str:
+        (x,), rising = self.args[1].args
+        return f"(the {printer._print(x)} > 0 at which {printer._print(rising)} = 0)"
+
+
+def positive_root(rising: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Give the x > 0 at which an increasing formula is 0. The formula should have a size near 1."""
+    return PositiveRoot(sp.S.Zero, sp.Lambda(x, rising))
+
+
+@lru_cache(maxsize=64)
+def _median(rising: sp.Lambda) -> sp.Expr:
+    return Quantile(sp.S.Half, sp.Lambda(rising.variables, sp.S.Half + rising.expr))
+
+
+@lru_cache(maxsize=256)
+def _complement(cdf: sp.Lambda) -> sp.Lambda:
+    return Sealed(cdf.variables, 1 - cdf.expr)
 
 
 _derivative = lru_cache(maxsize=64)(sp.diff)

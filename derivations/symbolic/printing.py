@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -61,8 +62,11 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Equality(self, relation: sp.Eq) -> str:
         return " = ".join(map(self._print, relation.args))
 
-    def _print_Quantile(self, quantile: Quantile) -> str:
-        level, cdf = quantile.args
+    def _print(self, node: sp.Basic, **options: Any) -> str:
+        """A `Quantile` is put in words here, though `str` shows its name."""
+        if not isinstance(node, Quantile):
+            return str(super()._print(node, **options))
+        level, cdf = node.args
         t = self._print(cdf.variables[0])
         return f"(the {t} at which {self._print(cdf.expr)} = {self._print(level)})"
 

@@ -1,4 +1,4 @@
-"""The quantile of a law on the whole line, as an exact SymPy function."""
+"""The exact root of an increasing function. `implicit.py` has its special cases."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from markopula.codegen.numerics.special import Probability
 
 from .binding import WANTED, Let, Stationary
 from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
-from .searching import crossing
+from .searching import UNDERFLOW, crossing
 
 _ROUGH_BITS, _SPARE_BITS = 20, 8
 
@@ -33,9 +33,17 @@ class Root(Enclosed):
     """
 
     stays_code = True
+    # The size below which the root counts as 0, and the points that the search tries first.
+    _underflow: Any = UNDERFLOW
+    _starts: tuple[Any, ...] = ()
 
     def __new__(cls, cdf: sp.Lambda, sf: sp.Lambda, *numbers: sp.Expr) -> sp.Expr:
         return sp.Expr.__new__(cls, Sealed(*cdf.args), Sealed(*sf.args), *numbers)
+
+    @property
+    def _problem(self) -> tuple[Any, ...]:
+        """The arguments of `Root`. A special case makes them from its own."""
+        return tuple(self.args)
 
     def _parts(self, printer: Any) -> list[str]:
         cdf, _, level = self.args[:3]
@@ -48,10 +56,16 @@ class Root(Enclosed):
         return r"\inf\left\{{{} : {} \geq {}\right\}}".format(*self._parts(printer))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        cdf, _, level = self.args[:3]
-        (x,) = cdf.variables
-        slope = (level.diff(symbol) - cdf.expr.diff(symbol)) / cdf.expr.diff(x)
-        return _AtRoot(Sealed(x, slope), self)
+        """Apply the implicit function theorem."""
+        cdf, _, level = self._problem[:3]
+        (x,), rising = cdf.args
+        if x in level.free_symbols:
+            x = sp.Dummy(x.name, **x.assumptions0)
+            rising = rising.xreplace({cdf.variables[0]: x})
+        return self._at_root(x, (level.diff(symbol) - rising.diff(symbol)) / rising.diff(x))
+
+    def _at_root(self, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+        return _AtRoot(Sealed(x, value), self)
 
     def lowered(self, lowering: Lowering) -> Node:
         cdf, sf, level, *ends = self.args
@@ -69,22 +83,22 @@ class Root(Enclosed):
         return bracketed_quantile("quantile", law, sides, low, high, given, not is_costly(cdf))
 
     def enclosure(self, balls: Balls) -> Any:
-        if not is_costly(self.args[0]):
+        """Where each value is an integral, a rough search comes first."""
+        if not is_costly(self._problem[0]):
             return self._search(balls, flint.ctx.prec - 16)
         with flint.ctx.workprec(_ROUGH_BITS + 48):
-            rough = self._search(balls, _ROUGH_BITS)
+            rough = self._search(Balls(balls.values, _ROUGH_BITS + 2, balls.last), _ROUGH_BITS)
         starts = [(rough + k * 4 * rough.rad()).mid() for k in (-1, 1) if rough.is_finite()]
+        bits = balls.goal + (0 if has_doubles(self) else _SPARE_BITS)
         with flint.ctx.workprec(flint.ctx.prec + 2 * _SPARE_BITS):
-            spare = 0 if has_doubles(self) else _SPARE_BITS
-            return self._search(balls, balls.goal + spare, starts)
+            return self._search(Balls(balls.values, bits + 2, balls.last), bits, starts)
 
-    def _search(self, outer: Balls, bits: int, starts: Any = ()) -> Any:
-        balls = Balls(outer.values, bits + 2, outer.last)
-        level, low, high = map(balls, self.args[2:])
+    def _search(self, balls: Balls, bits: int, starts: Any = ()) -> Any:
+        cdf, sf, *numbers = self._problem
+        level, low, high = map(balls, numbers)
         if not 0 < level < 1 or low.is_nan() or high.is_nan():
             return arb("nan")
-        side, target = (1, level) if level < 0.5 else (-1, 1 - level)
-        function = self.args[side < 0]
+        side, function, target = (1, cdf, level) if level < 0.5 else (-1, sf, 1 - level)
         at = balls.binding(function)
 
         def excess(x: Any) -> Any:
@@ -98,4 +112,4 @@ class Root(Enclosed):
             (x + k * (abs(x) / 1000 + x.rad())).mid() if x.is_finite() else x.mid()
             for x, k in ((low, -1), (high, 1))
         )
-        return crossing(excess, low, high, bits, starts)
+        return crossing(excess, low, high, bits, starts or self._starts, underflow=self._underflow)

@@ -6,13 +6,22 @@ from typing import Any
 from flint import arb
 
 Function = Callable[[Any], Any]
-_UNDERFLOW = 1100
+# By default, a root below this size counts as 0.
+UNDERFLOW = arb(2) ** -1100
+# No step shrinks by more than this. The root of a small power has an exponent in the billions.
+_FARTHEST = arb(2) ** -(2**56)
 
 
 def crossing(
-    rising: Function, low: Any, high: Any, bits: int, starts: Iterable[Any] = (), floor: int = 0
+    rising: Function,
+    low: Any,
+    high: Any,
+    bits: int,
+    starts: Iterable[Any] = (),
+    floor: int = 0,
+    underflow: Any = UNDERFLOW,
 ) -> Any:
-    """A ball around the first point at which an increasing function reaches 0, or else NaN.
+    """Enclose the first point at which an increasing function reaches 0, or else give NaN.
 
     Secant steps are taken while they shrink, and else the bracket is halved. The function may
     jump or be infinite, and so may the ends. The bits count from the larger of root and `floor`.
@@ -22,11 +31,13 @@ def crossing(
     for _ in range(8 * bits + 200):
         if low.is_finite() and high.is_finite():
             size = abs(low).max(abs(high)).max(floor)
-            if high - low < share * (2 * size + arb(2) ** -_UNDERFLOW):
+            if high - low < share * (2 * size + underflow):
                 return low.union(high)
         x = waiting.pop(0) if waiting else _by_secant(known, steps[-2], share, floor)
         if not low < x < high:
             x, shrink = _between(low, high, shrink)
+        if shrink < _FARTHEST:
+            break
         steps, last, value = [steps[-1], (abs(x - last) / 2).mid()], x, rising(x)
         if value.is_nan():
             return value
@@ -66,7 +77,7 @@ def _between(low: Any, high: Any, shrink: Any) -> tuple[Any, Any]:
 
 
 def _proved(rising: Function, x: Any, value: Any, known: list[tuple[Any, Any]], least: Any) -> Any:
-    """Where the value has no sign, a ball at whose ends it has. On a flat stretch there is none."""
+    """Find a ball around x at whose ends the signs are sure. A flat stretch has none."""
     reach = least
     for before, height in known[-1:]:
         reach = reach.max(4 * value.rad() * abs((x - before) / height))
@@ -77,7 +88,7 @@ def _proved(rising: Function, x: Any, value: Any, known: list[tuple[Any, Any]], 
 
 
 def summit(function: Function, low: Any, best: Any, high: Any, bits: int) -> Any:
-    """Where a function is highest near `best`, at which it is above its values at the two ends.
+    """Find a function's peak near `best`, where it is higher than at both ends.
 
     Golden sections need no slope, so the peak may be a corner, and the values may be doubles.
     """

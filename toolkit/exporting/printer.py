@@ -8,6 +8,7 @@ from sympy.logic.boolalg import Boolean
 
 from markopula.codegen.errors import LimitError
 from markopula.derivations.symbolic.evaluation import Cancelling, Deferred
+from markopula.derivations.symbolic.implicit import PositiveRoot
 from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
 from markopula.derivations.symbolic.quadrature import Quadrature
@@ -47,6 +48,8 @@ class Exporter:
             return str(super()._print(node, **options))  # type: ignore[misc]
         if node in self.names:
             return self.names[node]
+        if isinstance(node, PositiveRoot):
+            return self._print(node.as_quantile())
         if isinstance(node, Quadrature):
             if node.is_improper:
                 raise LimitError(
