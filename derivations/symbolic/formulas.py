@@ -39,32 +39,6 @@ _GAMMAS = sp.gamma, sp.lowergamma, sp.uppergamma
 _BASE, _POINTS = sp.Dummy("x", positive=True), sp.symbols("a x", real=True, cls=sp.Dummy)
 
 
-class Intermediates:
-    """Collects the named quantities of a derivation. `tag` is the subscript of their names."""
-
-    def __init__(self, tag: str = "") -> None:
-        self.tag = tag
-        self.steps: list[tuple[sp.Dummy, sp.Expr]] = []
-        # Which branch of an inverse each case takes.
-        self.branches: list[str] = []
-
-    def name(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Expr:
-        """A symbol that stands for `value`."""
-        value = shortened(value)
-        for symbol, known in self.steps:
-            if known == value:
-                return symbol
-        taken = sum(symbol.name.partition("_")[0] == letter for symbol, _ in self.steps)
-        subscript = ",".join(filter(None, [self.tag, str(taken + 1) * bool(taken)]))
-        symbol = sp.Dummy(f"{letter}_{subscript}".rstrip("_"), **(assumptions or {"real": True}))
-        self.steps.append((symbol, value))
-        return symbol
-
-    def shorten(self, letter: str, value: sp.Expr) -> sp.Expr:
-        """A name for `value`, unless it is as short as one."""
-        return self.name(letter, value) if value.free_symbols and value.count_ops() > 2 else value
-
-
 @dataclass(frozen=True)
 class Formula:
     """`result`, a function of `arguments` through `steps` that each may use the earlier ones."""

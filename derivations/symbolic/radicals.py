@@ -11,7 +11,7 @@ from math import lcm, prod
 import sympy as sp
 
 from .algebra import signs, tidy
-from .formulas import Intermediates
+from .steps import Steps
 
 HIGHEST_DECOMPOSED_DEGREE = 64
 _LARGEST_TRIAL_PRIME = 1000
@@ -42,7 +42,7 @@ def components(coefficients: Coefficients) -> list[Coefficients] | None:
 
 
 def root(
-    coefficients: Coefficients, q: sp.Expr, intermediates: Intermediates, inside: sp.Expr = _HALF
+    coefficients: Coefficients, q: sp.Expr, intermediates: Steps, inside: sp.Expr = _HALF
 ) -> sp.Expr:
     """The root on the rising branch that holds the point `inside`. Its parts go to `intermediates`.
 
@@ -102,7 +102,7 @@ class _Depressed:
         midpoint: sp.Expr,
         orientation: int,
         q: sp.Expr,
-        intermediates: Intermediates,
+        intermediates: Steps,
     ) -> None:
         self.coefficients, self.intermediates, self._q = coefficients, intermediates, q
         # A point of the branch, and the sign of the monic polynomial's slope along it.

@@ -1,4 +1,4 @@
-"""Named quantities for a long recursion, which stay as they are written."""
+"""The builder of a formula's named quantities."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,34 +6,58 @@ from collections.abc import Sequence
 import sympy as sp
 
 from .formulas import Formula
+from .shortening import shortened
 
 
 class Steps:
-    """Unlike `Intermediates`, it shortens nothing, and so stays quick for thousands of names."""
+    """Collects the named quantities of a derivation. `tag` goes into the subscript of each name.
 
-    def __init__(self) -> None:
+    If they are `for_print`, each value is shortened, and the first name of a letter has no number.
+    Otherwise values stay as they are written, which is quick for thousands of them.
+    """
+
+    def __init__(self, tag: str = "", *, for_print: bool = False) -> None:
+        self._tag, self._for_print = tag, for_print
         self._names: dict[sp.Expr, sp.Dummy] = {}
         self._counts = Counter[str]()
-        self.listed: list[tuple[sp.Dummy, sp.Expr]] = []
+        self.steps: list[tuple[sp.Dummy, sp.Expr]] = []
+        # Which branch of an inverse each case takes.
+        self.branches: list[str] = []
 
-    def name(self, letter: str, value: sp.Expr) -> sp.Expr:
-        """A symbol that stands for the value, unless that is as short."""
-        if value.is_Atom:
+    @staticmethod
+    def following(formula: Formula) -> "Steps":
+        """Start from the steps that a formula has already."""
+        own = Steps()
+        own.steps += formula.steps
+        own._counts.update(symbol.name.partition("_")[0] for symbol, _ in formula.steps)
+        return own
+
+    def name(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Expr:
+        """Give a symbol that stands for the value. An atom gets one only for print."""
+        if self._for_print:
+            value = shortened(value)
+        elif value.is_Atom:
             return value
         if value not in self._names:
-            self._names[value] = self.fresh(letter, value)
+            self._names[value] = self.fresh(letter, value, **assumptions)
         return self._names[value]
 
-    def fresh(self, letter: str, value: sp.Expr) -> sp.Dummy:
-        """A symbol that nothing else shares, so that a formula can be differentiated in it."""
+    def shorten(self, letter: str, value: sp.Expr) -> sp.Expr:
+        """Name the value, unless it is a number or nearly as short as a name."""
+        return self.name(letter, value) if value.free_symbols and value.count_ops() > 2 else value
+
+    def fresh(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Dummy:
+        """Give the value a symbol that nothing shares, so that one can differentiate in it."""
         self._counts[letter] += 1
-        symbol = sp.Dummy(f"{letter}_{self._counts[letter]}", real=True)
-        self.listed.append((symbol, value))
+        number = "" if self._for_print and self._counts[letter] == 1 else str(self._counts[letter])
+        subscript = ",".join(filter(None, [self._tag, number]))
+        symbol = sp.Dummy(f"{letter}_{subscript}".rstrip("_"), **(assumptions or {"real": True}))
+        self.steps.append((symbol, value))
         return symbol
 
     def derivative(self, value: sp.Expr, symbol: sp.Dummy) -> sp.Expr:
-        """By the chain rule, with a name for the slope of each quantity."""
-        others = [step for step in self.listed if step[0] is not symbol]
+        """Differentiate by the chain rule, and name the slope of each quantity."""
+        others = [step for step in self.steps if step[0] is not symbol]
         slopes = {symbol: sp.S.One}
 
         def slope(of: sp.Expr) -> sp.Expr:
@@ -45,13 +69,6 @@ class Steps:
         return slope(value)
 
     def formula(self, arguments: Sequence[sp.Dummy], result: sp.Expr) -> Formula:
-        whole = Formula(tuple(arguments), result, self.listed)
+        """Make a formula of the result, with only the steps that it uses."""
+        whole = Formula(tuple(arguments), result, self.steps)
         return Formula(whole.arguments, result, list(whole.used_steps.items()))
-
-    @staticmethod
-    def following(formula: Formula) -> "Steps":
-        """To go on from a formula's own."""
-        steps = Steps()
-        steps.listed += formula.steps
-        steps._counts.update(symbol.name.partition("_")[0] for symbol, _ in formula.steps)
-        return steps

@@ -172,7 +172,7 @@ class Driven:
         paths = self._paths([{k: dict.fromkeys(own, sp.S.One) for k, own in enumerate(groups)}])
         values = [(expectations.named(((TIME, stretch),)), c) for (stretch,), c in paths.items()]
         sums = (sp.Add(*(c[k] * x for x, c in values if k in c)) for k in range(len(groups)))
-        return [Formula((TIME,), x, expectations.steps.listed) for x in sums]
+        return [Formula((TIME,), x, expectations.steps.steps) for x in sums]
 
     def evidence(self) -> sp.Expr:
         """It is 0 if the history cannot happen, as for a default at a rate that starts from 0."""

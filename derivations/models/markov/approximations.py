@@ -16,9 +16,10 @@ from ...laws.status import Status
 from ...symbolic import radicals
 from ...symbolic.algebra import signs, tidy
 from ...symbolic.exponential import Instant
-from ...symbolic.formulas import Argument, Formula, Intermediates, probability
+from ...symbolic.formulas import Argument, Formula, probability
 from ...symbolic.quadrature import gauss_panels
 from ...symbolic.regions import by_regions
+from ...symbolic.steps import Steps
 from ..base import Model
 from .copula import ChainCopula
 from .process import Process, added
@@ -189,7 +190,7 @@ class _TaylorQuantile:
         inside = sp.Rational(min((t for t, _ in turns if t > 0), default=sp.S.One).evalf(5)) / 2
         self.peak = polynomial.as_expr(peaks[0]) if peaks else sp.S.One
         self.reached = level < self.peak if peaks and self.peak <= 1 else sp.true
-        self.intermediates = Intermediates(tag)
+        self.intermediates = Steps(tag, for_print=True)
         rising = coefficients[: polynomial.degree() + 1]
         root = radicals.root(
             rising, level, self.intermediates, sp.S.Zero if coefficients[1] != 0 else inside

@@ -13,10 +13,11 @@ from ...copulas.core import ChangeOfVariables, Given, P, Q
 from ...laws.status import Status
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import Instant
-from ...symbolic.formulas import Argument, Formula, Intermediates
+from ...symbolic.formulas import Argument, Formula
 from ...symbolic.implicit import Quantile
 from ...symbolic.regions import by_regions
 from ...symbolic.shortening import reduced, shortened
+from ...symbolic.steps import Steps
 from . import absorption
 from .inverse import invert
 from .process import Process
@@ -75,7 +76,7 @@ class ChainFormulas(Copula):
         """Each firm's time at its argument, its density there, and the named quantities."""
         instants, densities, steps = [], [], []
         for firm, (u, tag) in enumerate(zip(self.levels, self.submodel.tags, strict=True)):
-            laws, intermediates = transitions(self._lumped((firm,))), Intermediates(tag)
+            laws, intermediates = transitions(self._lumped((firm,))), Steps(tag, for_print=True)
             survival = laws.marginal(0, Status.ALIVE)
             instant = invert(survival).solve(u if self._survival else 1 - u, intermediates)
             instants.append(replace(instant, law=survival, rank=-u if self._survival else u))

@@ -10,10 +10,10 @@ import sympy as sp
 from ...symbolic import radicals
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant, common_divisor
-from ...symbolic.formulas import Intermediates
 from ...symbolic.implicit import Quantile
 from ...symbolic.printing import plain
 from ...symbolic.special_functions import LambertW
+from ...symbolic.steps import Steps
 from .transition import TimeFunction
 from .uniformisation import SparseLaw
 
@@ -27,7 +27,7 @@ class Inverse:
 
     kind: str
     reason: str
-    solve: Callable[[sp.Expr, Intermediates], Instant]
+    solve: Callable[[sp.Expr, Steps], Instant]
     # Of the law in `exp(-g t)`, if it is a polynomial.
     degree: int | None = None
     # Why it stays implicit, if it does.
@@ -35,7 +35,7 @@ class Inverse:
 
     def branch(self) -> str:
         """Which root of the polynomial it takes, by one of the names that `radicals` gives."""
-        self.solve(1 - _LEVEL, intermediates := Intermediates())
+        self.solve(1 - _LEVEL, intermediates := Steps(for_print=True))
         if self.kind in ("linear", "composite"):
             return self.kind
         first, *others = dict.fromkeys(intermediates.branches)
@@ -86,7 +86,7 @@ def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:
         obstacle = "does not decompose into degrees up to 4"
         return _implicit(survival, f"the polynomial {obstacle}", f"{form}, and {obstacle}", degree)
 
-    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+    def solve(q: sp.Expr, intermediates: Steps) -> Instant:
         for part in parts[:-1]:
             q = intermediates.name("y", radicals.root(part, q, intermediates), positive=True)
         x = intermediates.name("x", radicals.root(parts[-1], q, intermediates), positive=True)
@@ -105,7 +105,7 @@ def _lambert(survival: ExponentialPolynomial) -> Inverse:
     (rate,) = survival.rates
     ratio = tidy(rate / survival.terms[rate, 1])
 
-    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+    def solve(q: sp.Expr, intermediates: Steps) -> Instant:
         w = LambertW(-ratio * sp.exp(-ratio) * q, -1, evaluate=False)
         return Instant(intermediates.name("t", -(w + ratio) / rate, positive=True))
 
@@ -115,7 +115,7 @@ def _lambert(survival: ExponentialPolynomial) -> Inverse:
 def _implicit(
     survival: TimeFunction, obstacle: str, reason: str = "", degree: int | None = None
 ) -> Inverse:
-    def solve(q: sp.Expr, intermediates: Intermediates) -> Instant:
+    def solve(q: sp.Expr, intermediates: Steps) -> Instant:
         cdf = sp.Lambda(_TIME, 1 - survival.at(Instant(_TIME)))
         return Instant(intermediates.name("t", Quantile(1 - q, cdf), positive=True))
 

@@ -19,7 +19,8 @@ from ...reference.laws import LawReference, OfFirm
 from ...reference.valuation import Market
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant
-from ...symbolic.formulas import Formula, Intermediates
+from ...symbolic.formulas import Formula
+from ...symbolic.steps import Steps
 from . import absorption
 from .base import Markovian, Period, chain_market
 from .inverse import Inverse, invert, invert_between, power_base
@@ -179,7 +180,7 @@ class Marginal(Law, Markovian):
         return absorption.atoms(self.submodel.process)
 
     def _quantile(self, survival: sp.Expr) -> Formula:
-        intermediates = Intermediates(self.tag)
+        intermediates = Steps(self.tag, for_print=True)
         instant = self.inverse.solve(survival, intermediates)
         return Formula((LEVEL,), instant.time, intermediates.steps)
 

@@ -10,7 +10,8 @@ from support import a, agrees, b, u, v
 
 import markopula as mk
 from markopula.derivations.symbolic import radicals
-from markopula.derivations.symbolic.formulas import Formula, Intermediates
+from markopula.derivations.symbolic.formulas import Formula
+from markopula.derivations.symbolic.steps import Steps
 
 R = sp.Rational
 RATIOS = ["2", "3", "4", "1/2", "1/3", "1/4", "2/3", "3/2", "3/4", "4/3"]
@@ -72,7 +73,7 @@ def rising_polynomials(degree, count):
 def test_every_rising_polynomial_is_inverted(degree):
     q = sp.Dummy("q", positive=True)
     for polynomial in rising_polynomials(degree, 90):
-        intermediates = Intermediates()
+        intermediates = Steps(for_print=True)
         root = radicals.root(polynomial.all_coeffs()[::-1], q, intermediates)
         formula = Formula((q,), root, intermediates.steps)
         for point in LEVELS:
