@@ -86,10 +86,12 @@ class Root(Enclosed):
         """Where each value is an integral, a rough search comes first."""
         if not is_costly(self._problem[0]):
             return self._search(balls, flint.ctx.prec - 16)
-        with flint.ctx.workprec(_ROUGH_BITS + 48):
-            rough = self._search(Balls(balls.values, _ROUGH_BITS + 2, balls.last), _ROUGH_BITS)
-        starts = [(rough + k * 4 * rough.rad()).mid() for k in (-1, 1) if rough.is_finite()]
         bits = balls.goal + (0 if has_doubles(self) else _SPARE_BITS)
+        # Two secant steps triple the bits of their starts.
+        few = max(_ROUGH_BITS, bits // 3 + 4)
+        with flint.ctx.workprec(few + 48):
+            rough = self._search(Balls(balls.values, few + 2, balls.last), few)
+        starts = [(rough + k * 4 * rough.rad()).mid() for k in (-1, 1) if rough.is_finite()]
         with flint.ctx.workprec(flint.ctx.prec + 2 * _SPARE_BITS):
             return self._search(Balls(balls.values, bits + 2, balls.last), bits, starts)
 

@@ -54,14 +54,17 @@ def crossing(
 
 
 def _by_secant(known: list[tuple[Any, Any]], longest: Any, share: Any, floor: int) -> Any:
-    """A step that would be too short to count goes just past the root, and closes the bracket."""
+    """Aim a little beside the root, where the value still has a sure sign.
+
+    A step that would be too short to count goes just past the root, and closes the bracket.
+    """
     if len(known) < 2:
         return arb("nan")
     (a, first), (b, second) = known
-    step, shortest = second * (a - b) / (second - first), abs(b).max(floor) * share
+    step, shortest = second * (a - b) / (second - first), 1.8 * abs(b).max(floor) * share
     if not abs(step) < longest:
         return arb("nan")
-    return (b + (step if abs(step) > shortest else -second.sgn() * shortest)).mid()
+    return (b + (step + shortest / 2 if abs(step) > shortest else -second.sgn() * shortest)).mid()
 
 
 def _between(low: Any, high: Any, shrink: Any) -> tuple[Any, Any]:
