@@ -3,6 +3,7 @@
 SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel far more.
 """
 
+import math
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial, partialmethod
@@ -12,6 +13,7 @@ from typing import Any
 
 import flint
 import mpmath
+import numpy as np
 import sympy as sp
 from flint import arb
 
@@ -45,7 +47,7 @@ class Balls:
         return _rule(expression)(self)
 
     def binding(self, function: sp.Lambda, last: bool = False) -> Callable[..., "Balls"]:
-        """Balls for any values of the function's variables. What is constant is enclosed once."""
+        """Make a function from values of the variables to balls. Constants are enclosed once."""
         outer, own = {x: self(x) for x in _constants(function)}, _variables(function)
         last = last or self.last
         return lambda *xs: Balls(outer | dict(zip(own, xs, strict=True)), self.goal, last)
@@ -59,7 +61,7 @@ def _constants(function: sp.Lambda) -> list[sp.Expr]:
 
 @lru_cache(maxsize=4096)
 def distinct(expression: sp.Basic, kind: type) -> tuple[Any, ...]:
-    """SymPy's `atoms`, which would walk through a shared part each time that it occurs."""
+    """List the parts of a kind. Unlike SymPy's `atoms`, it visits a shared part only once."""
     seen, waiting = {expression: None}, [expression]
     while waiting:
         fresh = [x for x in waiting.pop().args if x not in seen]
@@ -117,7 +119,7 @@ def _computation(node: sp.Basic) -> Rule:
 
 
 def with_exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """c and x in `c exp(x)`."""
+    """Split a term `c exp(x)` into c and x."""
     powers, others = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), binary=True)
     return sp.Mul(*others), sp.Add(*(power.exp for power in powers))
 
@@ -179,7 +181,7 @@ def as_float(ball: Any, digits: int) -> sp.Float:
 
 @exclusive
 def _refined(attempt: Callable[[Balls], Any], values: Mapping[sp.Expr, Any], bits: int) -> Any:
-    """The first result of `attempt` that is not None, as the precision doubles."""
+    """Double the precision until `attempt` gives a result that is not None."""
     extra = 32
     while extra <= _MOST_EXTRA_BITS:
         with flint.ctx.workprec(bits + extra):
@@ -233,7 +235,7 @@ def evaluate(
 
 
 def in_doubles(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, sp.Expr]) -> list[float]:
-    """To a double's digits in absolute terms. What the expressions share is evaluated once."""
+    """Evaluate to an absolute error of 2**-56. What the expressions share is evaluated once."""
 
     def attempt(balls: Balls) -> list[float] | None:
         found = takewhile(lambda ball: ball.rad() < 2.0**-56, map(balls, expressions))
@@ -289,11 +291,42 @@ class Lambdifiable:
     def _as_call(self: Any, printer: Any, function: str = "in_doubles") -> str:
         symbols = sorted(self.free_symbols, key=sp.default_sort_key)
         arguments = [repr(pickle.dumps((symbols, self))), *map(printer._print, symbols)]
-        name = printer._module_format(f"{__package__}.lambdifying.{function}")  # noqa: SLF001
+        name = printer._module_format(f"{__name__}.lambdified_{function}")  # noqa: SLF001
         return f"{name}({', '.join(arguments)})"
 
     _numpycode = _pythoncode = _lambdacode = _as_call
     _mpmathcode = partialmethod(_as_call, function="in_mpmath")
+
+
+_stored = lru_cache(maxsize=256)(pickle.loads)
+
+
+def _lambdified(function: bytes, digits: int, numbers: tuple[Any, ...]) -> sp.Expr:
+    """Give NaN where there is no value, since NumPy works out every case at every point."""
+    symbols, node = _stored(function)
+    given = [sp.Float(x, precision=max(53, getattr(x, "bc", 0))) for x in numbers]
+    if sp.nan in given:
+        return sp.nan
+    exact = {s: sp.Rational(x) if x.is_finite else x for s, x in zip(symbols, given, strict=True)}
+    # A function knows its own values at the ends of its domain.
+    is_at_an_end = any(x.is_infinite or x in (0, 1) for x in exact.values())
+    try:
+        found = node.xreplace(exact) if is_at_an_end else node
+        return found if found.is_Number else evaluate(found, digits, exact)
+    except ArgumentError:
+        return sp.nan
+
+
+def lambdified_in_doubles(function: bytes, *arguments: Any) -> Any:
+    def one(*point: float) -> float:
+        return float(_lambdified(function, 17, point))
+
+    return np.vectorize(one, [float])(*map(np.asarray, arguments))[()] if arguments else one()
+
+
+def lambdified_in_mpmath(function: bytes, *arguments: Any) -> Any:
+    value = _lambdified(function, mpmath.mp.dps + 2, tuple(map(mpmath.mpf, arguments)))
+    return mpmath.mpf(value if value.is_finite else math.nan if value is sp.nan else float(value))
 
 
 class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
