@@ -28,6 +28,7 @@ _MODULES = {
     "implicit": ["symbolic.implicit"],
     "quadrature": ["symbolic.quadrature"],
     "special_functions": ["symbolic.special_functions"],
+    "symbolic.jumps": ["symbolic.quadrature"],
     "symbolic.stepwise": ["released"],
     "copulas.markov_product": ["copulas.base"],
     "copulas.reflection": ["copulas.base"],
