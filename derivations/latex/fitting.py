@@ -36,7 +36,7 @@ class Fitter:
         if isinstance(value, Backed):
             return self.without_blocks(value.args[0])
         if isinstance(value, Let):
-            if value.has_too_many_steps:
+            if value.is_too_long:
                 return value
             return self.without_blocks(value.with_names(self._part))
         if isinstance(value, _BLOCKS):

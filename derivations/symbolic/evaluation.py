@@ -258,7 +258,9 @@ def has_doubles(*expressions: sp.Basic) -> bool:
 @lru_cache(maxsize=1024)
 def nesting(expression: sp.Basic) -> int:
     """How deeply integrals and implicit functions lie within each other."""
-    return max((1 + nesting(x.expr) for x in distinct(expression, sp.Lambda)), default=0)
+    plain = {x.args[0] for x in distinct(expression, Enclosed) if x.is_too_long}
+    inner = (x.expr for x in distinct(expression, sp.Lambda) if x not in plain)
+    return max((1 + nesting(x) for x in inner), default=0)
 
 
 @exclusive
@@ -337,6 +339,8 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     costly = False
     # Whether its enclosure is only a double from another library.
     is_double = False
+    # Whether it is a number that binds its steps only because it is too long to write out.
+    is_too_long = False
     # A sentence in LaTeX that explains its notation.
     legend = ""
 

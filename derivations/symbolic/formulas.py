@@ -181,7 +181,7 @@ class Let(Shown):
     result and the value of each step, which may use the earlier ones.
 
     It prints written out, unless it is a number that would be too long. One with huge powers
-    prints as a substitution, and one with too many steps as its first digits.
+    prints as a substitution, and one with too many terms as its first digits.
     """
 
     def __new__(cls, function: sp.Lambda, *values: sp.Expr) -> sp.Expr:
@@ -212,9 +212,9 @@ class Let(Shown):
         return _has_huge_power(function) or any(large)
 
     @property
-    def has_too_many_steps(self) -> bool:
+    def is_too_long(self) -> bool:  # type: ignore[override]
         """Whether it is a number that SymPy would be slow on if it were written out."""
-        return self.is_number and bool(self.formula.steps) and self.formula.is_too_long
+        return self.is_number and self.formula.is_too_long and not self.has_huge_powers
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self if self.has_huge_powers else _written_out(self)
@@ -238,18 +238,18 @@ class Let(Shown):
         )
 
     def _sympystr(self, printer: Any) -> str:
-        if self.has_too_many_steps:
+        if self.is_too_long:
             return f"<exactly {self.evalf(15)}...>"
         return str(printer._print(self._shown()))
 
     def _latex(self, printer: Any) -> str:
-        if self.has_too_many_steps:
+        if self.is_too_long:
             return rf"{printer._print(self.evalf(15))}\ldots"
         return str(printer._print(self._shown()))
 
     @property
     def precedence(self) -> int:
-        is_whole = self.has_huge_powers or self.has_too_many_steps
+        is_whole = self.has_huge_powers or self.is_too_long
         return int(sp.printing.precedence.PRECEDENCE["Atom"]) if is_whole else super().precedence
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -310,7 +310,7 @@ class _Cases(Cancelling):
 @lru_cache(maxsize=256)
 def _written_out(bound: Let) -> sp.Expr:
     def opened(x: sp.Expr) -> sp.Expr:
-        is_kept = not isinstance(x, Shown) or (isinstance(x, Let) and x.has_too_many_steps)
+        is_kept = not isinstance(x, Shown) or (isinstance(x, Let) and x.is_too_long)
         return x if is_kept else x.doit()
 
     formula = bound.formula

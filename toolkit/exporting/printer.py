@@ -60,7 +60,7 @@ class Exporter:
             return self.filled(kind, *node.args)
         if isinstance(node, Cancelling | LogRatio):
             return f"({self._print(node.doit())})"
-        if isinstance(node, Let) and node.has_too_many_steps:
+        if isinstance(node, Let) and node.is_too_long:
             raise LimitError("this number is too long to write out; export its evalf()")
         if isinstance(node, Let) and node.has_huge_powers:
             function, *numbers = node.args
