@@ -23,13 +23,12 @@ _MODULES = {
     "process": [f"{_MARKOV}.process"],
     "view": [f"{_MARKOV}.submodel"],
     "time_varying": ["laws.survival"],
-    "evaluation": ["symbolic.evaluation", "symbolic.formulas"],
+    "evaluation": ["symbolic.evaluation"],
     "exponential": ["symbolic.exponential"],
     "implicit": ["symbolic.implicit"],
     "quadrature": ["symbolic.quadrature"],
     "special_functions": ["symbolic.special_functions"],
     "symbolic.jumps": ["symbolic.quadrature"],
-    "symbolic.stepwise": ["released"],
     "copulas.markov_product": ["copulas.base"],
     "copulas.reflection": ["copulas.base"],
     "copulas.symmetric_laws": ["laws.symmetric"],
@@ -48,13 +47,9 @@ _MODULES = {
 }
 # For each module that still exists, where to seek the classes that left it.
 _SUCCESSORS = {
-    "symbolic.binding": "symbolic.formulas",
-    "symbolic.evaluation": "symbolic.formulas",
     "symbolic.improper": "symbolic.quadrature",
 }
 _CLASSES = {
-    "_Cases": "_Cases",
-    "Deferred": "Let",
     "Forms": "Kernel",
     "Improper": "Quadrature",
     "Lifetime": "FromSurvival",
@@ -70,14 +65,6 @@ _ATTRIBUTES = {
     "_view": "submodel",
     "strips": "_strips",
 }
-
-
-class Stepwise:
-    """A stored `Stepwise(result, *steps)` opens as the `Let` of that formula."""
-
-    def __new__(cls, result: Any, *steps: Any) -> Any:
-        formulas = import_module(f"{__package__}.symbolic.formulas")
-        return formulas.Let.of(formulas.Formula((), result, steps))
 
 
 def _homes(module: str) -> list[str] | None:

@@ -44,13 +44,13 @@ class OfCopula(Backed):
         return not self.args[1].name
 
     def enclosure(self, balls: Balls) -> Any:
-        (_, *levels), given = self.args[0].args, self.args[1].name
+        (function, *levels), given = self.args[0].args, self.args[1].name
         found, near = list(map(balls, levels)), arb(2) ** (24 - flint.ctx.prec)
         if not all(x.is_finite() for x in found):
             return arb("nan")
 
         def at(*point: Any) -> Any:
-            return self.args[0].at_balls(balls, point)
+            return balls.binding(function)(*point)(function.expr)
 
         if given:
             other = found[1 - given[0]]

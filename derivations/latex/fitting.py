@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..symbolic.binding import Backed, Let
+from ..symbolic.evaluation import Deferred
+from ..symbolic.formulas import Substitution
 from ..symbolic.implicit import MatrixExponential, Quantile
 from ..symbolic.quadrature import Quadrature
 from ..symbolic.root import Root
@@ -33,12 +35,16 @@ class Fitter:
         """The value with a name for each case distinction and implicit function inside it."""
         if value in self._parts and value.args:
             return self._parts[value]
+        if isinstance(value, Deferred):
+            function, *numbers = value.args
+            return self.without_blocks(function(*map(self._part, numbers)))
         if isinstance(value, Backed):
             return self.without_blocks(value.args[0])
         if isinstance(value, Let):
-            if value.is_too_long:
-                return value
-            return self.without_blocks(value.with_names(self._part))
+            function, *given = value.args
+            names = (x if x.is_Symbol else self._part(x) for x in given)
+            named = dict(zip(function.variables, names, strict=True))
+            return self.without_blocks(Substitution(named)(function.expr))
         if isinstance(value, _BLOCKS):
             return self._part(value)
         return _rebuilt(value, [self.without_blocks(argument) for argument in value.args])

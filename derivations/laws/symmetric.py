@@ -15,8 +15,8 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
 
-from ..symbolic.evaluation import Balls, Enclosed
-from ..symbolic.formulas import Let, power
+from ..symbolic.evaluation import Balls, Deferred, Enclosed
+from ..symbolic.formulas import power
 from ..symbolic.searching import crossing
 
 # Student's series are summed in doubles, whatever the working precision.
@@ -64,7 +64,7 @@ class Student:
         # For a large nu, each gamma function alone is a number of astronomical length.
         own = _NU if nu.is_number and nu > 100 else nu
         above, below = (sp.gamma(x, evaluate=x.is_number) for x in (own / 2 + half, own / 2))
-        ratio = above / below if own == nu else Let(sp.Lambda(own, above / below), nu)
+        ratio = above / below if own == nu else Deferred(sp.Lambda(own, above / below), nu)
         return ratio / (sp.pi * nu) ** half * power(1 + square / nu, -nu / 2 - half)
 
     def radial_sf(self, square: sp.Expr) -> sp.Expr:

@@ -258,9 +258,7 @@ def has_doubles(*expressions: sp.Basic) -> bool:
 @lru_cache(maxsize=1024)
 def nesting(expression: sp.Basic) -> int:
     """How deeply integrals and implicit functions lie within each other."""
-    plain = {x.args[0] for x in distinct(expression, Enclosed) if x.is_too_long}
-    inner = (x.expr for x in distinct(expression, sp.Lambda) if x not in plain)
-    return max((1 + nesting(x) for x in inner), default=0)
+    return max((1 + nesting(x.expr) for x in distinct(expression, sp.Lambda)), default=0)
 
 
 @exclusive
@@ -339,8 +337,6 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     costly = False
     # Whether its enclosure is only a double from another library.
     is_double = False
-    # Whether it is a number that binds its steps only because it is too long to write out.
-    is_too_long = False
     # A sentence in LaTeX that explains its notation.
     legend = ""
 
@@ -394,3 +390,20 @@ class Cancelling(Enclosed):
 
     def _latex(self, printer: Any) -> str:
         return rf"\left({printer._print(self.args[0])}\right)"
+
+
+class Deferred(Enclosed):
+    """`Deferred(f, *numbers)` is the `Lambda` f at these numbers, whose powers would be huge."""
+
+    def enclosure(self, balls: Balls) -> Any:
+        function, *numbers = self.args
+        values = dict(zip(function.variables, map(balls, numbers), strict=True))
+        return Balls(values, balls.goal, balls.last)(function.expr)
+
+    def _as_subs(self) -> sp.Expr:
+        return sp.Subs(self.args[0].expr, self.args[0].variables, self.args[1:])
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self._as_subs()))
+
+    _latex = _sympystr

@@ -14,8 +14,8 @@ import sympy as sp
 
 from .algebra import tidy
 from .cases import NoResultError, Region, is_zero, sign
-from .evaluation import evaluate
-from .formulas import Let, power
+from .evaluation import Deferred, evaluate
+from .formulas import power
 from .identities import vanishes
 
 # The exponential of a sum of multiples of large scales, as pairs of a scale and its multiple.
@@ -65,7 +65,7 @@ def _constant(value: sp.Expr, scale: Scale = _ONE) -> Expansion:
 def _recognised(coefficient: sp.Expr) -> sp.Expr:
     """Powers that stay unevaluated do not cancel, so their product is told by its digits."""
     number, rest = sp.sift(sp.Mul.make_args(coefficient), lambda x: x.is_number, binary=True)
-    if not any(x.has_huge_powers for x in sp.Mul(*number).atoms(Let)):
+    if not sp.Mul(*number).has(Deferred):
         return coefficient
     value = sp.Rational(evaluate(sp.Mul(*number), _EQUAL_DIGITS + 5))
     short = value.limit_denominator(10 ** (_EQUAL_DIGITS // 3))

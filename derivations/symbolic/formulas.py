@@ -1,12 +1,8 @@
-"""Formulas with named intermediate quantities, and their values at a user's arguments.
+"""A formula with named intermediate quantities, and its value at a user's arguments."""
 
-`Formula` holds the quantities, which `steps.Steps` builds. `Let` is a formula at given values, as
-one SymPy expression.
-"""
-
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import mpmath
@@ -20,20 +16,18 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 
-from .cuts import Switch, switches
 from .evaluation import (
-    Balls,
     Cancelling,
+    Deferred,
     Enclosed,
-    Sealed,
     cancels_deeply,
     evaluate,
     holds,
-    is_costly,
     sign_of_number,
 )
 from .parsing import Rate, one_for_each_name, read_rate, shown
 from .shortening import shortened
+from .stepwise import Stepwise, is_too_long
 
 # What a formula takes as an argument.
 Argument: TypeAlias = Rate | mpmath.mpf
@@ -41,8 +35,6 @@ Argument: TypeAlias = Rate | mpmath.mpf
 FLOAT_DIGITS = 30
 # SymPy works out any power of a fraction, and any gamma function of one, however long the result.
 _HIGHEST_EXACT_POWER, _HIGHEST_EXACT_GAMMA = 500, 100
-# In nodes that `evalf` visits. This many take SymPy about half a second.
-_MOST_WORK = 50_000
 _GAMMAS = sp.gamma, sp.lowergamma, sp.uppergamma
 _BASE, _POINTS = sp.Dummy("x", positive=True), sp.symbols("a x", real=True, cls=sp.Dummy)
 
@@ -65,30 +57,17 @@ class Formula:
         return dict(reversed(used))
 
     @cached_property
-    def is_too_long(self) -> bool:
-        """Whether SymPy would be slow on it written out, because the steps build on each other."""
-        work = dict[sp.Basic, int]()
-
-        def of(node: sp.Basic) -> int:
-            if node not in work:
-                # `evalf` goes over the factors of a product twice.
-                work[node] = 1 + (1 + node.is_Mul) * sum(map(of, node.args))
-            return work[node]
-
-        for symbol, value in self.used_steps.items():
-            work[symbol] = of(value)
-        return of(self.result) > max(_MOST_WORK, 100 * len(work))
+    def _is_too_long(self) -> bool:
+        return is_too_long(self.result, self.used_steps)
 
     def derivative(self, argument: sp.Dummy) -> "Formula":
-        """Differentiate by the chain rule, so that the named quantities stay."""
+        """By the chain rule, so that the named quantities stay."""
         slopes = {argument: sp.S.One}
 
         def slope(value: sp.Expr) -> sp.Expr:
             if isinstance(value, sp.Piecewise):
                 return sp.Piecewise(*((slope(x), condition) for x, condition in value.args))
-            return sp.Add(
-                *(value.diff(symbol) * known for symbol, known in slopes.items() if known != 0)
-            )
+            return sp.Add(*(value.diff(symbol) * known for symbol, known in slopes.items()))
 
         for symbol, value in self.used_steps.items():
             slopes[symbol] = slope(value)
@@ -97,7 +76,7 @@ class Formula:
     def renamed(
         self, arguments: Sequence[sp.Dummy], values: Sequence[sp.Expr], tag: str = ""
     ) -> "Formula":
-        """Put in `values`, which hold the new arguments, and give each step a fresh symbol."""
+        """A function of new arguments: this one at `values`, with named quantities of its own."""
         change, steps = dict(zip(self.arguments, values, strict=True)), []
         for symbol, value in self.used_steps.items():
             name = f"{symbol.name}{',' if '_' in symbol.name else '_'}{tag}" if tag else symbol.name
@@ -106,16 +85,12 @@ class Formula:
         return Formula(tuple(arguments), self.result.xreplace(change), steps)
 
     def lowered(self, arguments: Sequence[Node | Probability]) -> Node:
-        """Make code that checks its own digits."""
-        return marks.formula(self.lowered_within(Lowering({}), arguments))
-
-    def lowered_within(self, outer: Lowering, arguments: Sequence[Node | Probability]) -> Node:
-        """Make plain code, which may also read the symbols that `outer` knows."""
-        known = {**outer.known, **dict(zip(self.arguments, arguments, strict=True))}
-        lowering = Lowering(known, outer.any_sign)
+        """As code that checks its own digits."""
+        known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=True))
+        lowering = Lowering(known)
         for symbol, value in self.used_steps.items():
             known[symbol] = lowering.value(value)
-        return lowering.value(self.result)
+        return marks.formula(lowering.value(self.result))
 
     def with_result(self, result: sp.Expr) -> "Formula":
         return Formula(self.arguments, result, self.steps)
@@ -125,12 +100,12 @@ class Formula:
         return Formula(self.arguments, shortened(self.result), steps)
 
     def tidied(self, *given: Any) -> sp.Expr:
-        """Call the formula, and shorten the value if symbols are left in it."""
+        """The same as a call, in its shortest form if symbols are left."""
         value = self(*given)
         return shortened(value) if value.free_symbols and not value.has(sp.zoo, sp.nan) else value
 
     def __call__(self, *given: Any) -> sp.Expr:
-        """Give the exact value, or a Float if an argument is a float and no symbol is left."""
+        """One expression. With floats and no symbol left it is evaluated, and otherwise exact."""
         values = dict(zip(self.arguments, map(exact, given), strict=True))
         if any(value.has(*self.arguments, *self.used_steps) for value in values.values()):
             fresh = [sp.Dummy(x.name, **x.assumptions0) for x in self.arguments]
@@ -153,176 +128,18 @@ class Formula:
             return evaluate(self.result, max(FLOAT_DIGITS, *digits), definitions)
         if any(map(_has_huge_power, (self.result, *self.used_steps.values()))):
             whole = sp.Lambda(self.arguments, Substitution(self.used_steps)(self.result))
-            return Let(whole, *values.values())
-        if self.is_too_long:
-            return Let.of(self, *values.values())
+            return Deferred(whole, *values.values())
+        if self._is_too_long:
+            steps = (sp.Tuple(*step) for step in {**values, **self.used_steps}.items())
+            own = {x: sp.Dummy(x.name, **x.assumptions0) for x in definitions}
+            return Stepwise(*(x.xreplace(own) for x in (self.result, *steps)))
         number = substitute(self.result)
         plain = number.is_Atom or number.has(sp.Integral) or isinstance(number, Enclosed)
         return number if plain or not cancels_deeply(number, {}) else Cancelling(number)
 
 
-class Shown(Enclosed):
-    """An expression that prints as what `doit` gives."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(self.doit()))
-
-    _latex = _sympystr
-
-    @property
-    def precedence(self) -> int:
-        return int(sp.printing.precedence.precedence(self.doit()))
-
-
-class Let(Shown):
-    """`Let(f, *values)` is the `Lambda` f at these values, each of which is evaluated once.
-
-    If f has further variables, those are the steps of a formula. Its body is then a `Tuple` of the
-    result and the value of each step, which may use the earlier ones.
-
-    It prints written out, unless it is a number that would be too long. One with huge powers
-    prints as a substitution, and one with too many terms as its first digits.
-    """
-
-    def __new__(cls, function: sp.Lambda, *values: sp.Expr) -> sp.Expr:
-        if function.expr in function.variables:
-            return values[function.variables.index(function.expr)]
-        return sp.Expr.__new__(cls, Sealed(*function.args), *values)
-
-    @staticmethod
-    def of(formula: Formula, *values: sp.Expr) -> sp.Expr:
-        """Bind the formula in symbols of its own, which nothing in the values can capture."""
-        own = [sp.Dummy(x.name, **x.assumptions0) for x in formula.arguments]
-        return _bound(formula.renamed(own, own), values)
-
-    @property
-    def formula(self) -> Formula:
-        return _unbound(self.args[0])
-
-    @property
-    def has_huge_powers(self) -> bool:
-        """Whether it is a number in which SymPy would work out a huge power or gamma function."""
-        function, *values = self.args
-        if not self.is_number or self.formula.steps:
-            return False
-        given = zip(function.variables, values, strict=True)
-        orders = (x.args[0] for x in function.atoms(*_GAMMAS))
-        inside = sp.Tuple(*orders).free_symbols
-        large = (v > _HIGHEST_EXACT_GAMMA for x, v in given if x in inside and v.is_comparable)
-        return _has_huge_power(function) or any(large)
-
-    @property
-    def is_too_long(self) -> bool:  # type: ignore[override]
-        """Whether it is a number that SymPy would be slow on if it were written out."""
-        return self.is_number and self.formula.is_too_long and not self.has_huge_powers
-
-    def doit(self, **hints: Any) -> sp.Expr:
-        return self if self.has_huge_powers else _written_out(self)
-
-    def with_names(self, name: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        """Give the result, with what `name` returns for each value and step that is no symbol."""
-        formula, names = self.formula, dict[sp.Expr, sp.Expr]()
-        for symbol, value in zip(formula.arguments, self.args[1:], strict=True):
-            names[symbol] = value if value.is_Symbol else name(value)
-        for symbol, step in formula.steps:
-            value = Substitution(names)(step)
-            names[symbol] = value if value.is_Symbol else name(value)
-        return Substitution(names)(formula.result)
-
-    def _shown(self) -> sp.Expr:
-        function, *values = self.args
-        return (
-            sp.Subs(function.expr, function.variables, values)
-            if self.has_huge_powers
-            else self.doit()
-        )
-
-    def _sympystr(self, printer: Any) -> str:
-        if self.is_too_long:
-            return f"<exactly {self.evalf(15)}...>"
-        return str(printer._print(self._shown()))
-
-    def _latex(self, printer: Any) -> str:
-        if self.is_too_long:
-            return rf"{printer._print(self.evalf(15))}\ldots"
-        return str(printer._print(self._shown()))
-
-    @property
-    def precedence(self) -> int:
-        is_whole = self.has_huge_powers or self.is_too_long
-        return int(sp.printing.precedence.PRECEDENCE["Atom"]) if is_whole else super().precedence
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        formula, values = self.formula, self.args[1:]
-        speeds = [sp.S.One, *(value.diff(symbol) for value in values)]
-        moving = zip((symbol, *formula.arguments), speeds, strict=True)
-        slopes = ((formula.derivative(x), speed) for x, speed in moving if speed != 0)
-        return sp.Add(*(_bound(x, values) * speed for x, speed in slopes if x.result != 0))
-
-    def switches(self, only_jumps: bool) -> Iterable[Switch]:
-        function, *values = self.args
-        if self.is_number:
-            return
-        yield from (x for part in values for x in switches(part, only_jumps))
-        parts = sp.Tuple(*self.formula.used_steps.values(), self.formula.result)
-        for x in () if is_costly(function) else switches(parts, only_jumps):
-            yield x._replace(value=_bound(self.formula.with_result(x.value), values))
-
-    def enclosure(self, balls: Balls) -> Any:
-        return self.at_balls(balls, list(map(balls, self.args[1:])))
-
-    def at_balls(self, balls: Balls, values: Sequence[Any]) -> Any:
-        """Enclose the formula at these values. A step is evaluated only if it is needed."""
-        formula = self.formula
-        return balls.binding(self.args[0])(*values, *(x for _, x in formula.steps))(formula.result)
-
-    def lowered(self, lowering: Lowering) -> Node:
-        return self.at_nodes(lowering, list(map(lowering.value, self.args[1:])))
-
-    def at_nodes(self, lowering: Lowering, values: Sequence[Any]) -> Node:
-        return self.formula.lowered_within(lowering, values)
-
-
-def _bound(formula: Formula, values: Sequence[sp.Expr]) -> sp.Expr:
-    """Make the `Let` of a formula, in the formula's own symbols."""
-    steps, result = dict(formula.used_steps), formula.result
-    while result in steps:
-        result = steps.pop(result)
-    body = sp.Tuple(result, *steps.values()) if steps else result
-    return Let(Sealed((*formula.arguments, *steps), body), *values)
-
-
-@lru_cache(maxsize=1024)
-def _unbound(function: sp.Lambda) -> Formula:
-    """Read the formula back from the `Lambda` of a `Let`."""
-    result, *steps = function.expr if isinstance(function.expr, sp.Tuple) else [function.expr]
-    symbols, count = function.variables, len(function.variables) - len(steps)
-    return Formula(symbols[:count], result, list(zip(symbols[count:], steps, strict=True)))
-
-
-class _Cases(Cancelling):
-    """Hides cases. SymPy would take each function into them, and find poles that are not there."""
-
-    def has(self, *patterns: Any) -> bool:
-        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
-
-
-@lru_cache(maxsize=256)
-def _written_out(bound: Let) -> sp.Expr:
-    def opened(x: sp.Expr) -> sp.Expr:
-        is_kept = not isinstance(x, Shown) or (isinstance(x, Let) and x.is_too_long)
-        return x if is_kept else x.doit()
-
-    formula = bound.formula
-    values = map(opened, (*bound.args[1:], *(x for _, x in formula.steps)))
-    hidden = (_Cases(x) if isinstance(x, sp.Piecewise) else x for x in values)
-    return Substitution(dict(zip(bound.args[0].variables, hidden, strict=True)))(
-        opened(formula.result)
-    )
-
-
 def is_infinite(value: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr]) -> bool:
-    """Whether the value, or the case of it that holds, is written as infinity."""
+    """Whether the case that holds says so in as many words."""
     if isinstance(value, sp.Piecewise) and any(x is sp.oo for x, _ in value.args):
         value = next(x for x, condition in value.args if holds(condition, definitions))
     return value is sp.oo
@@ -343,7 +160,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     factors, rest = sp.sift(sp.Mul.make_args(base), lambda x: x.is_number, binary=True)
     if (number := sp.Mul(*factors)).is_finite and abs(number) not in (0, 1):
         sign = sign_of_number(number)
-        kept = Let(sp.Lambda(_BASE, _BASE**exponent), sign * number)
+        kept = Deferred(sp.Lambda(_BASE, _BASE**exponent), sign * number)
         return kept * sp.Mul(sign, *rest) ** exponent
     return base**exponent
 
@@ -361,7 +178,7 @@ def applied(function: Any, *arguments: sp.Expr) -> sp.Expr:
             return sp.Mul(sp.exp(rest), *(power(x.args[0], c) for c, x in long))
     if function in _GAMMAS and arguments[0].is_Rational and arguments[0] > _HIGHEST_EXACT_GAMMA:
         own = tuple(_POINTS[: len(arguments)])
-        return Let(sp.Lambda(own, function(*own)), *arguments)
+        return Deferred(sp.Lambda(own, function(*own)), *arguments)
     if function in (sp.Min, sp.Max) and any(x.is_number and not x.is_comparable for x in arguments):
         # SymPy refuses a number whose terms cancel to nothing, since it finds no digit of it.
         return function(*arguments, evaluate=False)

@@ -7,12 +7,12 @@ from sympy.core.function import Application
 from sympy.logic.boolalg import Boolean
 
 from markopula.codegen.errors import LimitError
-from markopula.derivations.symbolic.evaluation import Cancelling
-from markopula.derivations.symbolic.formulas import Let
+from markopula.derivations.symbolic.evaluation import Cancelling, Deferred
 from markopula.derivations.symbolic.implicit import PositiveRoot
 from markopula.derivations.symbolic.log_ratio import LogRatio
 from markopula.derivations.symbolic.long_numbers import as_text
 from markopula.derivations.symbolic.quadrature import Quadrature
+from markopula.derivations.symbolic.stepwise import Stepwise
 
 # SymPy's printers would write some other kinds in Python's words.
 _PRINTED = (sp.Add, sp.Mul, sp.Pow, sp.Atom, sp.Tuple, Application, Boolean, sp.MatrixBase)
@@ -60,9 +60,9 @@ class Exporter:
             return self.filled(kind, *node.args)
         if isinstance(node, Cancelling | LogRatio):
             return f"({self._print(node.doit())})"
-        if isinstance(node, Let) and node.is_too_long:
+        if isinstance(node, Stepwise):
             raise LimitError("this number is too long to write out; export its evalf()")
-        if isinstance(node, Let) and node.has_huge_powers:
+        if isinstance(node, Deferred):
             function, *numbers = node.args
             given = zip(function.variables, numbers, strict=True)
             self.names |= {x: f"({self._print(number)})" for x, number in given}

@@ -6,7 +6,8 @@ import pytest
 import sympy as sp
 from support import about
 
-from markopula.derivations.symbolic.formulas import Formula, Let
+from markopula.derivations.symbolic.binding import Let
+from markopula.derivations.symbolic.formulas import Formula
 from markopula.derivations.symbolic.quadrature import Jumps, Quadrature
 
 x, y, z, a = sp.symbols("x y z a", positive=True, cls=sp.Dummy)
@@ -29,8 +30,6 @@ def test_steps_are_written_out_evaluated_and_differentiated():
     ("path", "arguments", "today", "value"),
     [
         ("improper.Improper", (DECAY, ZERO, sp.oo, DECAY, ZERO, ONE), Quadrature, 1),
-        ("evaluation.Deferred", (sp.Lambda(x, x**1000), HALF), Let, 2.0**-1000),
-        ("stepwise.Stepwise", (y + x, sp.Tuple(x, HALF), sp.Tuple(y, x**2)), Let, 0.75),
         ("jumps.Jumps", Jumps.of(STEP.xreplace({HALF: a}), a).subs(a, HALF).args, Jumps, 0.5),
     ],
 )
