@@ -20,7 +20,8 @@ from ...reference.laws import LawReference, OfFirm
 from ...reference.valuation import Market
 from ...symbolic.algebra import tidy
 from ...symbolic.exponential import ExponentialPolynomial, Instant
-from ...symbolic.formulas import Formula, Intermediates
+from ...symbolic.formulas import Formula
+from ...symbolic.steps import Steps
 from . import absorption
 from .base import Period, chain_market
 from .inverse import Inverse, invert, invert_between, power_base
@@ -180,7 +181,7 @@ class Marginal(Lifetime):
         return absorption.atoms(self._submodel.process)
 
     def _isf_formula(self, survival: sp.Expr) -> Formula:
-        intermediates = Intermediates(self._tag)
+        intermediates = Steps(self._tag, for_print=True)
         instant = self._inverse.solve(survival, intermediates)
         return Formula((LEVEL,), instant.time, intermediates.steps)
 
