@@ -24,7 +24,7 @@ _ON_DEMAND = """`{name}`, which the object that was compiled works out. It is no
 
 Parameters
 ----------
-*arguments
+*arguments : array_like
     Those of that object's method, where `rvs` stands for `sample`. A measure takes none.
 **parameters : array_like
     The free parameters, by name.

@@ -51,7 +51,7 @@ def restore(name: str, how: str = "find", *arguments: object) -> object:
         That of a class or a function.
     how : {"find", "new", "call"}
         Whether to give it as it is, an object that awaits its state, or the result of a call.
-    *arguments
+    *arguments : object
 
     Returns
     -------

@@ -50,9 +50,11 @@ _MODULES = {
     "laws.base": ["laws.law"],
     "pricing.compiled": ["pricing.contract"],
     "pricing.vasicek": ["pricing.discount"],
+    "symbolic.improper": ["symbolic.quadrature"],
 }
 _NAMES = {
     "ExactValuer": "Discarded",
+    "Improper": "Quadrature",
     "Lifetime": "FromSurvival",
     "MarkovProduct": "ProductCopula",
     "NumericValuer": "Discarded",

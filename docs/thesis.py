@@ -62,7 +62,7 @@ def row(claim: Claim) -> str:
         if claim.repair and verdict(claim.read(repaired=True)):
             repairs = (f"for `{old}` read `{new}`" for old, new in claim.repairs)
             finding = f"*slip*: {', and '.join(repairs)}"
-    shown = f"`{claim._printed}`" if len(claim._printed) < 110 else "(long)"
+    shown = f"`{claim.printed}`" if len(claim.printed) < 110 else "(long)"
     return f"| {claim.place} | {shown} | {found} | {finding} |"
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError
 
-from ..symbolic.improper import over_levels
+from ..symbolic.long_ranges import over_levels
 from ..symbolic.quadrature import unit_integral
 from .square import P, Q
 

@@ -596,7 +596,7 @@ class Copula(Parametric):
         """
         sample, labels = fitting.read_sample(self, data, ranks, method)
         result: Self = self._fitted(self._estimate(sample, method))
-        result.labels = self.labels or labels
+        vars(result)["labels"] = self.labels or labels
         return result
 
     @exclusive

@@ -17,6 +17,7 @@ from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import ONE, Node, constant, minimum, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
+from markopula.codegen.storing import stored
 
 from ..data.frames import square
 from ..symbolic.evaluation import Balls, as_float
@@ -110,6 +111,7 @@ def written_factor(entries: Sequence[Node]) -> WrittenFactor:
     return WrittenFactor(_filled(entries, ONE))
 
 
+@stored
 class Definiteness(sp.Expr):  # type: ignore[misc]
     """Positive if the matrix with these entries above its diagonal is positive definite."""
 

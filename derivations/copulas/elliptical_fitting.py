@@ -7,15 +7,13 @@ from functools import cache, lru_cache
 import numpy as np
 import sympy as sp
 
-from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
-from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import EstimationError
-from markopula.codegen.graph import parameter, variable
+from markopula.codegen.graph import parameter
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.numerics.student import Student
 from markopula.codegen.precision import exclusive
-from markopula.codegen.program import Domain, Program
+from markopula.codegen.program import Domain
 
 from ..estimation import correlations
 from ..estimation.correlations import AtMatrix, Influences, Quantiles
@@ -23,6 +21,7 @@ from ..estimation.estimate import Estimate, warn_of_boundary
 from ..estimation.likelihood import ByObservation
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample
+from ..numerics import on_arrays
 from .correlations import as_array
 from .fitting import TAU
 
@@ -33,15 +32,14 @@ _STEP = 1e-3
 
 @cache
 @exclusive
-def _student() -> Compiled:
-    u = variable("u")
-    value = Student(parameter("nu")).quantile(Probability.of(u))
-    made = function("quantile", "Student's quantile.", Domain.PROBABILITY, (u,), value)
-    return Compiled(Program("For a fit.", [made], ["nu"]), "numpy")
+def _student() -> Callable[..., Array]:
+    """Student's quantile, with `nu` as a keyword."""
+    law = Student(parameter("nu"))
+    return on_arrays(lambda u: law.quantile(Probability.of(u)), Domain.PROBABILITY, ["nu"])
 
 
 def _quantiles(levels: Array, nu: float | None) -> Quantiles:
-    return Quantiles(levels, nu, lambda u, nu: _student().quantile(u, nu=nu))
+    return Quantiles(levels, nu, lambda u, nu: _student()(u, nu=nu))
 
 
 def log_density(entries: Sequence[sp.Expr], nu: sp.Expr | None) -> ByObservation:

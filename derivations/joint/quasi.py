@@ -47,9 +47,9 @@ class QuasiCopula:
         sympy.Expr
         """
         levels = (Level(x, 1 - x) for x in map(probability, (u, v)))
-        return self.quadrant((False, False), *levels).doit()
+        return self._quadrant((False, False), *levels).doit()
 
-    def quadrant(self, sides: tuple[bool, ...], u: Level, v: Level) -> sp.Expr:
+    def _quadrant(self, sides: tuple[bool, ...], u: Level, v: Level) -> sp.Expr:
         """To flip one variable is to exchange the two bounds."""
         is_upper = self._is_upper == (sides[0] == sides[1])
         sign, cones = 1 if is_upper else -1, []

@@ -11,18 +11,18 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.graph import minimum, variable
+from markopula.codegen.graph import Node, minimum
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain, Function
 from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
+from ..numerics import on_arrays
 from ..parametric import Parametric
 from ..reference.laws import LawReference
 from ..reference.line import OfCdf
@@ -30,7 +30,7 @@ from ..reference.valuation import Market, law_market
 from ..symbolic.binding import Let
 from ..symbolic.evaluation import Sealed
 from ..symbolic.formulas import Argument, Formula, exact, probability
-from ..symbolic.improper import from_end
+from ..symbolic.long_ranges import from_end
 from ..symbolic.printing import display, equations
 from ..symbolic.root import Root
 from ..symbolic.terms import Part, Terms
@@ -259,7 +259,7 @@ class Law(Parametric):
         """
         if self._free:
             raise ModelError("this model is priced with numbers; give its parameters values")
-        return self._probabilities(np.asarray(times, dtype=np.float64))
+        return np.asarray(self._probabilities(np.asarray(times, dtype=np.float64)))
 
     def sample(self, size: int, rng: Seed = None, **parameters: float) -> Array:
         """Draw from the law.
@@ -423,14 +423,11 @@ class Law(Parametric):
         return from_end(tail, z, tail, sp.S.Zero, self._typical[1])
 
     def _probabilities(self, times: Array) -> Array:
-        def compiled() -> Compiled:
-            t = variable("t")
-            cdf = minimum(self._kernel().at(t)[0], 1)
-            # A price needs only absolute digits.
-            made = function("cdf", "The cdf.", Domain.TIME, (t,), cdf, floor=1)
-            return Compiled(self._program([made]), "numpy")
+        def cdf(t: Node) -> Node:
+            return minimum(self._kernel().at(t)[0], 1)
 
-        return np.asarray(self._remembered("for prices", compiled).cdf(times))
+        # A price needs only absolute digits.
+        return self._remembered("for prices", lambda: on_arrays(cdf, Domain.TIME, floor=1))(times)
 
     def _functions(self) -> list[Function]:
         return self._kernel().functions()

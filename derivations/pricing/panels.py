@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import warn_of_value
 
-from ..symbolic.quadrature import gauss_panels
+from ..numerics import gauss_panels
 
 _NODES = 8
 # For a panel's width times the gap, at its ends, between the integrand and the polynomial through

@@ -9,16 +9,14 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import sympy as sp
 
-from markopula.codegen.accuracy.functions import function
 from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.arrays import Array
-from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError, ModelError
-from markopula.codegen.graph import variable
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
-from markopula.codegen.program import Domain, Program
+from markopula.codegen.program import Domain
 
+from ..numerics import on_arrays
 from .discount import IN_NUMBERS, Curve, DiscountFunction, Interest, as_curve
 from .panels import adapted
 from .valuer import ByCount, Counts
@@ -168,18 +166,17 @@ def legs_for(
 
 def in_floats(total: sp.Expr, curve: Curve, now: float, end: float) -> float:
     """The value of payments whose expected `total` is a formula in the time `END` from now."""
-    so_far = on_arrays(total)
+    so_far = over_time(total)
     legs, found = legs_for(curve, np.array([now, end]), lambda t: so_far(t - now)[:, None])
     return legs.increments(Amounts(*(x[:, 0] for x in found)))
 
 
 @lru_cache(maxsize=32)
 @exclusive
-def on_arrays(value: sp.Expr) -> Callable[[Array], Array]:
+def over_time(value: sp.Expr) -> Callable[[Array], Array]:
     """A formula in `END`, right to a double's digits in absolute terms."""
     if value.free_symbols - {END}:
         raise ModelError(IN_NUMBERS)
-    t = variable("t")
-    node = formula(Lowering({END: t}, any_sign=True).value(value))
-    made = function("value", "An expected amount.", Domain.TIME, (t,), node, floor=1)
-    return Compiled(Program("For a price.", [made]), "numpy").value  # type: ignore[no-any-return]
+    return on_arrays(
+        lambda t: formula(Lowering({END: t}, any_sign=True).value(value)), Domain.TIME, floor=1
+    )

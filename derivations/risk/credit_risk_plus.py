@@ -253,11 +253,12 @@ class CreditRiskPlus(Law):
         raise LimitError(f"{self._obstacle}, and has no formula but its generating_function")
 
     def _of_level(self, name: str, u: Any) -> Any:
-        """An exact level keeps its distance from 1."""
+        """An exact level keeps its distance from 1, and gives an exact loss."""
         sides = (_points(u), _points(1 - u if isinstance(u, sp.Expr) else 1 - _points(u)))
         if not (np.minimum(*sides) > 0).all():
             raise ArgumentError("the level must lie strictly between 0 and 1")
-        return self._law.quantiles(*sides[:: 1 if name == "ppf" else -1])[()]
+        loss = self._law.quantiles(*sides[:: 1 if name == "ppf" else -1])[()]
+        return sp.Integer(int(loss)) if isinstance(u, sp.Expr) else loss
 
     def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr:
         return x + self._law.excess(round(float(x))) / tail

@@ -12,6 +12,7 @@ import sympy as sp
 from markopula.codegen.accuracy.marks import trusted
 from markopula.codegen.graph import INFINITY, Node, select
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.storing import stored
 
 from .cuts import Switch, switches
 from .evaluation import Balls, Cancelling, Enclosed, Sealed, has_doubles, is_costly
@@ -130,6 +131,7 @@ class Stationary(Let):
         return select(root > -INFINITY, self.at_nodes(lowering, [trusted(root)]), math.nan)
 
 
+@stored
 class Held(sp.AtomicExpr):  # type: ignore[misc]
     """An object and the name of one of its functions, as a part of a formula."""
 

@@ -19,6 +19,7 @@ from flint import arb
 
 from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.precision import exclusive
+from markopula.codegen.storing import stored
 
 from .ball_functions import IN_BALLS
 
@@ -340,6 +341,10 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
     # A sentence in LaTeX that explains its notation.
     legend = ""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        stored(cls)
+
     @property
     def is_number(self) -> bool:
         return not _symbols_of(self)
@@ -363,6 +368,7 @@ _variables = lru_cache(maxsize=4096)(attrgetter("variables"))
 _symbols_of = lru_cache(maxsize=4096)(attrgetter("free_symbols"))
 
 
+@stored
 class Sealed(sp.Lambda):  # type: ignore[misc]
     """A `Lambda` that keeps its cases to itself.
 

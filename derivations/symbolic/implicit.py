@@ -92,7 +92,7 @@ class PositiveRoot(Quantile):
 
     @property
     def _problem(self) -> tuple[Any, ...]:
-        return tuple(self.as_quantile()._problem)  # noqa: SLF001
+        return tuple(self.as_quantile()._problem)
 
     def _sympystr(self, printer: Any) -> str:
         (x,), rising = self.args[1].args

@@ -10,6 +10,7 @@ from markopula.codegen.accuracy import marks
 from markopula.codegen.errors import LimitError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.storing import stored
 
 from .cases import Region, by_cases, in_each_case
 from .cuts import with_cases
@@ -22,6 +23,7 @@ _ORDERS = (1, 2, 3, 5)
 _DEPTHS = (200, 400)
 
 
+@stored
 class Limit(sp.Limit):  # type: ignore[misc]
     """A limit at 0 for which no formula was found. Given numbers, `float` evaluates it."""
 

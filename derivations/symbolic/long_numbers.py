@@ -5,6 +5,8 @@ from typing import Any
 import flint
 import sympy as sp
 
+from markopula.codegen.storing import stored
+
 # Python's limit can be set as low as 640 digits.
 _MOST_BITS = 2000
 
@@ -23,6 +25,7 @@ def as_rational(number: Any) -> sp.Rational:
     return long
 
 
+@stored
 class LongRational(sp.Rational):  # type: ignore[misc]
     def __new__(cls, above: int, below: int) -> sp.Rational:
         return as_rational(flint.fmpq(above, below))

@@ -10,7 +10,6 @@ from functools import lru_cache, partial
 from typing import Any
 
 import flint
-import numpy as np
 import sympy as sp
 from flint import arb
 
@@ -436,13 +435,3 @@ def _speed(switch: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
         if (shift := slope_between_cuts(switch, symbol)) != 0
         else shift
     )
-
-
-_gauss_rule = lru_cache(np.polynomial.legendre.leggauss)
-
-
-def gauss_panels(edges: np.ndarray[Any, Any], nodes_each: int) -> tuple[Any, Any]:
-    """Give the nodes and weights, in doubles, of a Gauss-Legendre rule on each panel."""
-    nodes, weights = _gauss_rule(nodes_each)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()

@@ -8,6 +8,7 @@ from flint import arb
 from markopula.codegen.functions.debye import debye
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.storing import stored
 
 from .evaluation import Balls, Enclosed, Lambdifiable
 
@@ -39,6 +40,7 @@ class Debye(Enclosed):
         )
 
 
+@stored
 class LambertW(Lambdifiable, sp.LambertW):  # type: ignore[misc]
     """Lambert's W where it is known to be real. SymPy takes branch -1 of a symbol to be complex."""
 
@@ -46,9 +48,11 @@ class LambertW(Lambdifiable, sp.LambertW):  # type: ignore[misc]
         return True
 
 
+@stored
 class expint(Lambdifiable, sp.expint):  # type: ignore[misc]
     """The generalised exponential integral. SciPy's would cut its order to a whole number."""
 
 
+@stored
 class polylog(Lambdifiable, sp.polylog):  # type: ignore[misc]
     """The polylogarithm, which SciPy does not have."""

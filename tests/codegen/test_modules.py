@@ -48,8 +48,8 @@ def test_wrong_parameters_are_named():
 
 def test_the_run_time_library_needs_only_numpy_and_numba():
     packages = set()
-    for path in files("markopula.codegen.runtime").iterdir():
-        text = path.read_text("utf-8") if path.name.endswith(".py") else ""
+    for path in files("markopula.codegen.runtime").rglob("*.py"):
+        text = path.read_text("utf-8")
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
                 packages |= {alias.name.partition(".")[0] for alias in node.names}

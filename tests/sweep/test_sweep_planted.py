@@ -134,7 +134,7 @@ def test_a_fault_in_the_derivation(seed, monkeypatch):
     given, name = rng.choice([*names.items(), (tuple(range(copula.dimension)), "pdf")])
     low, factor = sp.Rational(rng.randrange(97), 100), size(rng)
     owner, method = (
-        (Archimedean, "_for_code") if isinstance(copula, Archimedean) else (Copula, "formula")
+        (Archimedean, "_for_code") if isinstance(copula, Archimedean) else (Copula, "_formula")
     )
     formula = getattr(owner, method)
 

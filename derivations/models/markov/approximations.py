@@ -13,11 +13,11 @@ from markopula.codegen.errors import ArgumentError, ModelError
 
 from ...latex import EquationBlock
 from ...laws.status import Status
+from ...numerics import gauss_panels
 from ...symbolic import radicals
 from ...symbolic.algebra import signs, tidy
 from ...symbolic.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, probability
-from ...symbolic.quadrature import gauss_panels
 from ...symbolic.regions import by_regions
 from ...symbolic.steps import Steps
 from ..model import Model

@@ -16,7 +16,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 
-from ...symbolic.quadrature import gauss_panels
+from ...numerics import gauss_panels
 from .process import Process
 
 DIGITS = 11

@@ -15,6 +15,7 @@ from flint import arb
 from markopula.codegen.errors import LimitError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
+from markopula.codegen.storing import stored
 
 from ...symbolic.evaluation import Balls, Enclosed
 from ...symbolic.exponential import Instant
@@ -47,6 +48,7 @@ class SparseLaw:
         return Uniformised(ends, sp.S.Zero, instant.time)
 
 
+@stored
 class _Ends(sp.Atom):  # type: ignore[misc]
     """A chain with a row and a column, as one atom of a formula."""
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 from math import exp, expm1
 
 import numpy as np
-from scipy.optimize import brentq
 
 from markopula.codegen.errors import ModelError
 
 from ...laws.hazard_curve import HazardCurve
+from ...numerics import rising_root
 from ...symbolic.parsing import Rate
 from ..discount import Curve, InterestLike, ZeroCurve
 from .quotes import Quoted, QuoteLegs, Quotes, curve_for, read_quotes
@@ -137,11 +137,11 @@ def _hazard(excess: Callable[[float], float], swap: Quoted) -> float:
         raise ModelError(f"the quote for maturity {swap.maturity:g} implies a negative hazard")
     if lowest >= 0:
         return 0.0
-    high, unit = 4 * swap.spread, swap.spread + 1 / swap.maturity
-    while excess(high) < 0:
-        if (high := 8 * high + 1e-6 * unit) > _HIGHEST_HAZARD * unit:
-            raise ModelError(
-                f"no hazard reaches the quote for maturity {swap.maturity:g}; "
-                "spreads are fractions a year"
-            )
-    return float(brentq(excess, 0, high, xtol=1e-18 * unit))
+    unit = swap.spread + 1 / swap.maturity
+    guess, highest = 4 * swap.spread + 1e-6 * unit, _HIGHEST_HAZARD * unit
+    if (hazard := rising_root(excess, guess, highest, xtol=1e-18 * unit)) is None:
+        raise ModelError(
+            f"no hazard reaches the quote for maturity {swap.maturity:g}; "
+            "spreads are fractions a year"
+        )
+    return hazard

@@ -1,15 +1,16 @@
 """The close-out of a swap with counterparty risk under a discount curve, in floats."""
 
 from functools import cache
+from typing import cast
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import brentq
 
 from markopula.codegen.arrays import Array
 
+from ...numerics import rising_root
 from ..discount import Curve
-from ..quadrature import Amounts, in_floats, legs_for, on_arrays
+from ..quadrature import Amounts, in_floats, legs_for, over_time
 
 # The integrand is scaled by this, to tighten the tolerance at the option's kink.
 _SCALE = 1e3
@@ -39,13 +40,13 @@ class CloseOut:
                 return 0, 0
             if is_late:
                 factors = curve.factors(np.array([now, end]))
-                paid = float(on_arrays(protection)(np.array(end - now))) * factors[1] / factors[0]
+                paid = float(over_time(protection)(np.array(end - now))) * factors[1] / factors[0]
             else:
                 paid = in_floats(protection, curve, now, end)
             return paid, in_floats(premium, curve, now, end)
 
         self._curve, self._dates, self._legs = curve, np.array([start, end]), legs
-        self._alive = on_arrays(alive)
+        self._alive = over_time(alive)
 
     def _integral(self, spread: float, gains: float, losses: float) -> float:
         """Of the contract's value, weighted by its sign, while all are alive."""
@@ -65,10 +66,7 @@ class CloseOut:
     def fair_spread(self, buyer: float, seller: float) -> float:
         protection, premium = self._legs(float(self._dates[0]))
 
-        def value(spread: float) -> float:
-            return protection - spread * premium + self._integral(spread, buyer, seller)
+        def cost(spread: float) -> float:
+            return spread * premium - protection - self._integral(spread, buyer, seller)
 
-        high = 2 * protection / premium
-        while value(high) > 0:
-            high *= 2
-        return float(brentq(value, 0, high, xtol=1e-18, rtol=1e-11))
+        return cast(float, rising_root(cost, 2 * protection / premium, xtol=1e-18, rtol=1e-11))

@@ -10,7 +10,7 @@ from ...models.markov.base import Period
 from ...models.markov.process import Process, added
 from ...reference import contracts
 from ...reference.formula import Parameters
-from ...symbolic.implicit import Quantile
+from ...symbolic.implicit import positive_root
 from ...symbolic.parsing import Rate
 from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import NOT_NEGATIVE
@@ -255,7 +255,7 @@ class CounterpartyCds(Contract):
         value = self.value(plain * factor, t)
         if protection == 0 or not value.has(sp.Lambda):
             return guarded(plain)
-        return plain * Quantile(sp.S.Half, sp.Lambda(factor, sp.S.Half - value / protection))
+        return plain * positive_root(-value / protection, factor)
 
     def kraft_steffensen_spread(self, t: Rate = 0) -> sp.Expr:
         """The spread of Kraft and Steffensen (2007), with which the thesis compares its own.

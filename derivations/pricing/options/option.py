@@ -81,7 +81,7 @@ class Option(Contract):
         -------
         (low, high)
         """
-        prices = [self._under(x.quadrant) for x in copula_bounds({} if known is None else known)]
+        prices = [self._under(x._quadrant) for x in copula_bounds({} if known is None else known)]
         rises = (self._legs[0].is_long == self._legs[1].is_long) != (self._kind == "best")
         return prices[not rises], prices[rises]
 

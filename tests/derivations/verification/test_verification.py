@@ -71,7 +71,7 @@ def test_a_wrong_tau_in_the_module_is_caught():
     assert failed(copula.verify({"kendall_tau": wrong.kendall_tau})) == {"kendall_tau"}
 
 
-@pytest.mark.parametrize("method", ["_derive", "_for_code"])
+@pytest.mark.parametrize("method", ["_cdf_formula", "_for_code"])
 def test_a_density_doubled_in_the_derivation_is_caught(monkeypatch, method):
     derive = getattr(Archimedean, method)
 

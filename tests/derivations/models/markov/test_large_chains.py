@@ -10,7 +10,7 @@ from scipy.sparse.linalg import expm_multiply
 from support import CHAINS, about, example
 
 import markopula as mk
-from markopula.codegen.runtime import curves
+from markopula.codegen.runtime.chains import curves
 from markopula.derivations.models.markov import concordance, process
 
 
