@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.files import write_atomically
 from markopula.codegen.verification import Report
@@ -17,12 +18,12 @@ from markopula.derivations.copulas.measures import MEASURES
 from markopula.derivations.models.markov.chain import Chain
 from markopula.derivations.models.markov.derivation import chosen_parts, derivation
 from markopula.derivations.models.markov.printed import Printed
+from markopula.derivations.parametric import Parametric
 from markopula.derivations.symbolic import checking
 
 from . import catalogue
 from .io.model_files import load
 from .summary import summary
-from .verifying import formula_report, module_report
 
 _READING = ("states", "default", "horizon", "block", "decimal", "encoding", "sheet")
 _MARGINAL = {"cdf": "t", "sf": "t", "pdf": "t", "hazard": "t", "ppf": "u", "isf": "u", "mean": ""}
@@ -132,3 +133,17 @@ def regenerate(arguments: Namespace) -> int:
     write_atomically(texts)
     _show(f"Wrote {len(texts)} files in {folder}")
     return 0
+
+
+_PRINTED = ("cdf", "pdf", "ppf", "kendall_tau", "spearman_rho", "lower_tail", "upper_tail")
+
+
+def formula_report(printed: Printed, with_states: bool) -> Report:
+    """Of the formulas in the summary and the LaTeX."""
+    report = printed.subject._verify_formulas(thorough=False, only=_PRINTED)
+    return report.joined(printed.report(with_states), "")
+
+
+def module_report(subject: Parametric, fast: Compiled) -> Report:
+    """Of the module alone. The compiled object has further measures, which are not written."""
+    return subject._verify_functions(fast._module, thorough=False, compiled=fast)

@@ -7,8 +7,7 @@ from markopula.derivations.laws.poisson_losses import PoissonLosses
 from markopula.derivations.laws.weibull import Weibull
 from markopula.derivations.models.affine.excited import ExcitedName
 from markopula.derivations.models.copula_model import CopulaModel
-from markopula.derivations.models.dynamic_gaussian import dynamic_gaussian
-from markopula.derivations.models.factor import GaussianFactor
+from markopula.derivations.models.factor import GaussianFactor, dynamic_gaussian
 from markopula.derivations.models.student_factor import StudentFactor
 from markopula.derivations.pricing.credit.bonds import Bond as bond
 from markopula.derivations.pricing.credit.bonds import CashFlows as cash_flows

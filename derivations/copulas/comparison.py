@@ -11,8 +11,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError
 
-from ..symbolic.long_ranges import over_levels
-from ..symbolic.quadrature import unit_integral
+from ..symbolic.quadrature import over_levels, unit_integral
 from .square import P, Q
 
 if TYPE_CHECKING:

@@ -45,7 +45,7 @@ class NamedMargin(NamedTuple):
 
     prefix: str
     law: Law
-    reference: LawReference
+    reference: Callable[[], LawReference]
 
 
 class Copula(Parametric):

@@ -100,7 +100,7 @@ class _Checks:
         functions.check(self._effort, self._other, self._compiled)
         functions.check_transforms(self._effort)
         for firm, margin in self._margins.items():
-            checks = LawChecks(audit, margin.reference, self.margin_names[firm])
+            checks = LawChecks(audit, margin.reference(), self.margin_names[firm])
             checks.check(choices, self._effort, partial(self._other, firm))
         if audit.wants("rvs"):
             functions.check_draws(self._effort, getattr(self._own, "hfunc1", None))

@@ -14,7 +14,7 @@ from ..laws.law import Law
 from ..laws.moments import if_finite
 from ..symbolic.binding import Let
 from ..symbolic.evaluation import Sealed, is_costly
-from ..symbolic.long_ranges import from_end, over_levels, over_line
+from ..symbolic.quadrature import from_end, over_levels, over_line
 from .backed import of_copula
 from .quick import Correlation
 

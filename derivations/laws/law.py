@@ -30,8 +30,8 @@ from ..reference.valuation import Market, law_market
 from ..symbolic.binding import Let
 from ..symbolic.evaluation import Sealed
 from ..symbolic.formulas import Argument, Formula, exact, probability
-from ..symbolic.long_ranges import from_end
 from ..symbolic.printing import display, equations
+from ..symbolic.quadrature import from_end
 from ..symbolic.root import Root
 from ..symbolic.terms import Part, Terms
 from ..verification import laws as checks

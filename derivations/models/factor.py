@@ -8,6 +8,7 @@ import sympy as sp
 
 from markopula.codegen import graph
 from markopula.codegen.arrays import Array
+from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import Node, exp, total, variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics import distributions
@@ -18,11 +19,13 @@ from markopula.codegen.runtime.counts.factor_counts import _factor_counts
 
 from ..copulas.copula import Copula
 from ..copulas.families.gaussian import Gaussian
+from ..data.frames import labelled, matched, shared_labels
 from ..laws.kernel import LawKernel
+from ..laws.moved import Moved
 from ..laws.reading import MarginLike
 from ..laws.symmetric import Normal
 from ..reference.models import OfFactor, OfMargins
-from ..symbolic.parsing import Rate
+from ..symbolic.parsing import Rate, is_list
 from ..symbolic.printing import display, prose
 from .compiled_counts import compiled_steps
 from .conditioned import OnNormalFactor
@@ -182,3 +185,39 @@ class _FactorKernel(JoinedKernel):
 
     def counts(self, t: Node) -> Node:
         return library(_factor_counts, table(map(lower, self._loadings)), *self._defaulted(t))[0]
+
+
+def dynamic_gaussian(
+    hazards: Sequence[MarginLike], correlation: Rate, means: Sequence[Rate], variance: Rate
+) -> GaussianFactor:
+    """A Gaussian factor model, given the part of each latent variable that has been revealed.
+
+    The copula stays, and the margins move. Times still count from 0, and survival is not given.
+
+    Parameters
+    ----------
+    hazards : sequence
+        For each name a constant hazard rate, or a law, as at time 0.
+    correlation : number
+        From 0 to 0.9999.
+    means : sequence
+        The part of each latent variable that is known by now. A high one puts the default off.
+    variance : number, str or sympy.Expr
+        Of the rest, between 0 and 1.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> round(float(dynamic_gaussian([0.02, 0.03], 0.4, [-0.3, 0.2], "exp(-0.2)").sf(5, 7)), 6)
+    0.788295
+    """
+    labels = shared_labels(hazards, means)
+    laws = GaussianFactor(matched(hazards, labels, "hazards"), correlation).margins
+    means = matched(means, labels, "means")
+    if not is_list(means) or len(means) != len(laws):
+        raise ModelError(f"give a list with a mean for each of the {len(laws)} names")
+    moved = [Moved(*own, variance) for own in zip(laws, means, strict=True)]
+    return GaussianFactor(labelled(moved, labels), correlation)

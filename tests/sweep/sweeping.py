@@ -13,7 +13,7 @@ from support import BACKENDS, EXAMPLES, example, ratings, t, x, y
 from test_any_chain import random_chain, regimes, ring
 
 import markopula as mk
-from markopula.verifying import module_report
+from markopula.commands import module_report
 
 UNCHECKED = Path(__file__).with_name("unchecked.txt")
 

@@ -9,8 +9,8 @@ from sweeping import built, on_each_backend_in_turn, require, require_pass
 from test_properties import check_axioms, general, special
 
 import markopula as mk
+from markopula.commands import module_report
 from markopula.derivations.models.markov import process
-from markopula.verifying import module_report
 
 # One chain for each kind of program.
 KINDS = ["example_3_4_6", "ratios_3_2_and_1_4", "common_shock", "example_3_5_1"]

@@ -89,7 +89,7 @@ def by_density(copula, margins, weights, x):
         mass = pdf(u, v) * first.pdf(s) * second.pdf(t) * np.cosh(points[:, 0]) * gap / abs(b)
         return np.column_stack([mass, mass * gap])
 
-    return integrate.cubature(both, [-5, -30], [5, 5], rtol=1e-10)._estimate
+    return integrate.cubature(both, [-5, -30], [5, 5], rtol=1e-10).estimate
 
 
 @pytest.mark.parametrize(

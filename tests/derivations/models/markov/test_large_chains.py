@@ -111,7 +111,7 @@ def test_what_is_past_the_limits_is_refused(call, words):
 
 @pytest.mark.parametrize("name", CHAINS)
 def test_tau_and_rho_in_floats_agree_with_the_exact_ones(name):
-    found = concordance.in_floats(example(name).copula("A", "B")._submodel._process)
+    found = concordance.in_floats(example(name).copula("A", "B")._submodel.process)
     for measure, exact in CHAINS[name]["pairs"]["A,B"].items():
         assert abs(found[measure] - sp.Rational(exact)) < 1e-11
 
