@@ -94,3 +94,15 @@ def test_contracts_on_shocks_whose_rates_rise():
 def test_a_single_name_needs_its_firm():
     with pytest.raises(mk.MarkopulaError, match="name one of the firms"):
         credit.cds(credit.GaussianFactor([0.01, 0.02], 0.3), **TERMS)
+
+
+def test_a_swap_on_a_law_of_constant_hazards_is_a_formula():
+    terms = {"rate": "r", "maturity": 3, "recovery": 0.4, "frequency": None}
+    flat = credit.cds(mk.laws.exponential("h"), **terms)
+    assert flat.fair_spread().simplify() == 3 * flat.parameters["h"] / 5
+    for second, values in (("k", {"k": 0.05, "r": 0.02}), (0.05, {"r": 0.02})):
+        swap = credit.cds(credit.HazardCurve([1, 5], [0.01, second]), **terms)
+        early, late = -np.expm1(-0.03) / 0.03, -np.exp(-0.03) * np.expm1(-0.14) / 0.07
+        spread = swap.fair_spread().subs({swap.parameters[k]: x for k, x in values.items()})
+        assert float(spread) == about(0.6 * (0.01 * early + 0.05 * late) / (early + late))
+    assert swap.compile("numpy").verify().passed

@@ -1,0 +1,76 @@
+"""Objects of one kind offer the same calls, from a shallow tree of classes."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+from support import about
+
+import markopula as mk
+from markopula.derivations.parametric import Parametric
+
+LAWS = [
+    (mk.laws.normal(1, 2), stats.norm(1, 2)),
+    (mk.laws.lomax(3), stats.lomax(3)),
+    (mk.laws.weibull(0.5, 2), stats.weibull_min(2, scale=2)),
+    (mk.credit.HazardCurve([1, 2], [0.5, 0.5]), stats.expon(scale=2)),
+    (mk.two_firms(1, 2, 1, 2).marginal("A"), stats.expon()),
+]
+
+
+def descendants(kind):
+    return [kind, *(x for child in kind.__subclasses__() for x in descendants(child))]
+
+
+def test_no_class_has_more_than_six_of_ours_above_it():
+    for name in mk.__all__:
+        getattr(mk, name)
+    kinds = descendants(Parametric)
+    ours = [x for x in kinds if x.__module__.startswith("markopula")]
+    assert len(ours) > 90
+    assert max(sum(base in ours for base in kind.__mro__[1:]) for kind in ours) <= 6
+
+
+@pytest.mark.parametrize(("law", "peer"), LAWS)
+def test_a_law_has_its_logpdf_where_the_density_underflows(law, peer):
+    points = np.array([-1, 0.3, 2.5, 3000, 1e120])
+    assert [float(law.logpdf(x)) for x in points] == about(peer.logpdf(points).tolist())
+    assert law.compile("numpy").logpdf(points) == about(peer.logpdf(points))
+
+
+@pytest.mark.parametrize(("law", "peer"), LAWS)
+def test_a_law_draws_from_itself(law, peer):
+    assert stats.kstest(law.sample(2000, rng=0), peer.cdf).pvalue > 0.001
+
+
+def test_a_compiled_logpdf_takes_arrays_of_parameters():
+    found = mk.laws.normal(0, "s").compile("numpy").logpdf([[1], [60]], s=[1, 2])
+    assert found == about(stats.norm.logpdf([[1], [60]], 0, [1, 2]))
+
+
+@pytest.mark.parametrize(
+    "subject",
+    [
+        mk.two_firms("a", 2, 1, 2),
+        mk.credit.GaussianFactor(["a", 2], 0.3),
+        mk.joint(mk.families.frank(2), [mk.laws.exponential("a"), mk.laws.exponential(2)]),
+    ],
+)
+def test_a_compiled_model_draws(subject):
+    draws = subject.compile("numpy").rvs(2000, rng=0, a=1)
+    assert stats.kstest((draws * [1, 2]).ravel(), "expon").pvalue > 0.001
+
+
+def test_credit_risk_plus_is_a_law():
+    """With one factor and unit exposures, the loss is negative binomial."""
+    law, peer = mk.credit.CreditRiskPlus([1] * 8, [0.5] * 8, [1] * 8, [0.5]), stats.nbinom(2, 1 / 3)
+    assert isinstance(law, mk.Law)
+    assert mk.risk.value_at_risk(law, 0.99, [2]) == 2 * int(peer.ppf(0.99))
+    assert (law.sample(4000, rng=0) <= 3).mean() == about(peer.cdf(3), abs=0.03)
+
+
+def test_a_simulated_figure_is_sympys():
+    law = mk.joint(mk.families.independence(dim=3), [mk.laws.exponential(1)] * 3)
+    figure = mk.risk.value_at_risk(law, 0.9, [1, 1, 1], size=2**14)
+    assert isinstance(figure, sp.Float)
+    assert float(f"{figure:.6f}") == about(stats.gamma(3).ppf(0.9), abs=5 * figure.standard_error)
