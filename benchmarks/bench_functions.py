@@ -81,7 +81,7 @@ def lambdified(subject: object, function: str, count: int) -> dict[str, Side]:
 
 def races(name: str, subject: object) -> Iterator[tuple[list[Result], Result]]:
     """For each function, the races with its peers, and that of C with numba."""
-    coordinates, rng = Coordinates(subject.free), np.random.default_rng(list(name.encode()))
+    coordinates, rng = Coordinates(subject._free), np.random.default_rng(list(name.encode()))
     values = coordinates.values(rng.uniform(0.6, 1.5, len(coordinates.names)))
     values = {key: round(x, 2) for key, x in values.items()}
     both, count = [subject.compile(x) for x in ("numba", "c")], getattr(subject, "dimension", 1)
