@@ -31,7 +31,7 @@ class OfCopula(Backed):
     is_nonnegative = True
 
     def __new__(cls, formula: sp.Expr, *others: sp.Expr) -> sp.Expr:
-        """Under independence, a conditional is just one of the levels."""
+        """Return a formula that is just one of the levels as it is, as under independence."""
         return formula if formula in others else super().__new__(cls, formula, *others)
 
     @property
@@ -92,7 +92,7 @@ class OfCopula(Backed):
             return select(trusted(other.p) <= 0, 0, select(trusted(other.q) <= 0, 1, value))
         most, gap = minimum(u.p, v.p), minimum(u.q, v.q)
         value = trusted(minimum(value, most)) if is_sure else capped(value, most)
-        # Below the levels that a kernel takes, the bound stands in, unless no mass lies there.
+        # Below the least level that a kernel takes, use the upper bound, unless the value is 0.
         far = select(trusted(value) <= 0, 0, most)
         value = select(trusted(most) <= 1e-100, far, value)
         return select(trusted(gap - 1e-17 * most) <= 0, most, value)
@@ -136,7 +136,7 @@ def by_kernel(
 ) -> tuple[Node, bool]:
     """A kernel's function at levels that may be 0 or 1, and whether it needs no error bound.
 
-    Unless it `is_deep`, a kernel that is arranged by hand stays in doubles at any precision.
+    Unless `is_deep` is set, a hand-arranged kernel stays in doubles at any precision.
     """
     own = [Probability.input(f"u{k + 1}") for k in range(len(levels))]
     is_by_hand = not has_formula(value := compute(*own))

@@ -27,7 +27,7 @@ def ellipsoid(copula: Copula) -> tuple[symmetric.Normal | symmetric.Student, sp.
 
 
 def is_elliptical(copula: Copula, margins: Sequence[Law]) -> bool:
-    """Whether the joint law itself is, so that every weighted sum has the margins' shape."""
+    """Whether the joint law is elliptical, so that every weighted sum has the margins' shape."""
     own = ellipsoid(copula)
     return bool(own) and all(
         own and isinstance(x, Symmetric) and x._standard == own[0] for x in margins
@@ -35,7 +35,7 @@ def is_elliptical(copula: Copula, margins: Sequence[Law]) -> bool:
 
 
 def normal_correlation(copula: Copula, margins: Sequence[Law]) -> sp.Expr | None:
-    """That of a pair's logarithms, if these are jointly normal."""
+    """The correlation of a pair's logarithms if they are jointly normal, or else None."""
     own = ellipsoid(copula)
     is_normal = own and own[0] == symmetric.Normal()
     return (
@@ -65,7 +65,7 @@ def correlation(pair: Copula, margins: Sequence[Law]) -> sp.Expr:
 
 
 def _covariance(pair: Copula, first: Law, second: Law) -> sp.Expr:
-    """Where the cdf is itself an integral, the inner one is taken by parts."""
+    """The covariance by Hoeffding's integral, by parts where the cdf is itself an integral."""
     x, y, u = sp.Dummy("x", real=True), sp.Dummy("y", real=True), sp.Dummy("u", positive=True)
     a, b = level_of(first, x, False), level_of(second, y, False)
     if is_costly(pair._formula(()).result):
@@ -76,7 +76,8 @@ def _covariance(pair: Copula, first: Law, second: Law) -> sp.Expr:
     else:
         gap = of_copula(pair, (), a, b) - a.p * b.p
         inner = _over(first, gap, x, sp.Min(*a, *b, evaluate=False))
-    # By the inequality of Cauchy and Schwarz. The factor allows for a deviation above the width.
+    # The bound is Cauchy and Schwarz's. Its factor allows for a standard deviation far above the
+    # law's typical width.
     return _over(second, inner, y, 2**20 * first._typical[1] * sp.sqrt(b.p * b.q))
 
 

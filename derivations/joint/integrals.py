@@ -14,7 +14,8 @@ from ..laws.law import Law
 from ..symbolic.quadrature import from_end, over_levels, over_line
 from .backed import of_copula
 
-# From whether each variable lies above its point, and the probability of that, to that of both.
+# A function that gives a quadrant's probability, from whether each variable lies above its point,
+# and the probability of each of those two events.
 Quadrant = Callable[[tuple[bool, ...], Level, Level], sp.Expr]
 
 
@@ -30,7 +31,7 @@ class Leg(NamedTuple):
 
     @property
     def tail_power(self) -> sp.Expr:
-        """Of its upper tail."""
+        """The order from which the moments of the leg's upper tail are infinite."""
         return self.law._tail_powers[self.is_long]
 
     @property
@@ -38,7 +39,7 @@ class Leg(NamedTuple):
         return abs(self.weight) * self.law._typical[1]
 
     def beyond(self, x: sp.Expr, above: bool = True) -> tuple[bool, Level]:
-        """The event that it lies above x, or below, as a side of the variable and a probability."""
+        """The event that the leg is above x, or below: the variable's side, and its chance."""
         side = above == self.is_long
         return side, level_of(self.law, x / self.weight, side)
 

@@ -35,7 +35,7 @@ class QuasiCopula:
         return f"<{'upper' if self._is_upper else 'lower'} bound from {len(self._known)} values>"
 
     def cdf(self, u: Argument, v: Argument) -> sp.Expr:
-        """Its value.
+        """The value of the quasi-copula.
 
         Parameters
         ----------
@@ -50,7 +50,7 @@ class QuasiCopula:
         return self._quadrant((False, False), *levels).doit()
 
     def _quadrant(self, sides: tuple[bool, ...], u: Level, v: Level) -> sp.Expr:
-        """To flip one variable is to exchange the two bounds."""
+        """The bound on a quadrant's probability. Flipping one variable exchanges the two bounds."""
         is_upper = self._is_upper == (sides[0] == sides[1])
         sign, cones = 1 if is_upper else -1, []
         for a, b, c in self._known:
@@ -104,7 +104,7 @@ def _value(u: Rate, v: Rate, value: Rate) -> Value:
 
 
 def _has_masses(values: Sequence[Value]) -> bool:
-    """Whether the cells that the places cut out can have masses that give the values."""
+    """Whether the grid cells between the known points can have masses that give the values."""
     us, vs = (np.array(sorted({1.0, *(float(x[k]) for x in values)})) for k in (0, 1))
     edges = [(u, 1, u) for u in us] + [(1, v, v) for v in vs]
     rows = np.array([*values, *edges], dtype=np.float64)

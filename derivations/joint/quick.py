@@ -19,14 +19,17 @@ from ..laws.law import Law
 from ..symbolic.binding import Backed, Held
 from ..symbolic.terms import Part, ranges_of
 
-# In the log-odds of a level, which then lies within 1e-100 of an end.
+# The integrals stop at this log-odds, where a level lies within 1e-100 of 0 or 1.
 _FARTHEST = 230
-# With a heavier tail, that would leave out more than the rounding.
+# With a tail power below this, stopping there would lose more than the rounding error.
 _LEAST_POWER = 2.4
 
 
 class Correlation(Backed):
-    """Its owner is a copula and the margins. `float` has an absolute error of about 1e-13."""
+    """Pearson's correlation as an exact integral, whose `float` is computed quickly in doubles.
+
+    Its owner is a copula and the margins. `float` has an absolute error of about 1e-13.
+    """
 
     @classmethod
     def exact(cls, value: sp.Expr, pair: Copula, *margins: Law) -> sp.Expr:
@@ -50,7 +53,7 @@ def _free(parts: Iterable[Part]) -> list[sp.Symbol]:
 
 @lru_cache(maxsize=64)
 def _in_doubles(pair: Copula, *margins: Law) -> float:
-    """It is 1 less half the mean squared gap between the standard scores.
+    """The correlation in doubles, as 1 less half the mean squared gap between standard scores.
 
     The second variable is a function of the first and of an independent level, so strong dependence
     makes no ridge. The result is NaN where doubles would not do.

@@ -14,13 +14,16 @@ from markopula.codegen.numerics.distributions import Normal
 from markopula.codegen.program import Domain, Program
 from markopula.codegen.runtime import jit
 
-# Nodes that go through the recursion together, as vectors.
+# The number of quadrature nodes that go through the recursion together, as one vector.
 _TOGETHER = 64
 _jitted = cache(jit)
 
 
 def _recursion(chances: Array, law: Array, own: Array) -> None:
-    """Add one name at a time (Andersen, Sidenius and Basu 2003). `own` is room to work in."""
+    """Fill `law` with the law of the count, a name at a time (Andersen, Sidenius and Basu 2003).
+
+    `own` is scratch space.
+    """
     most = len(law) - 1
     for start in range(0, chances.shape[1], _TOGETHER):
         own[0], own[1:] = 1.0, 0.0
@@ -55,7 +58,7 @@ def compiled_steps() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
 
 def _spread(chances: Array, targets: Array, law: Array, own: Array) -> None:
-    """As `_recursion`, where a name's default leads from each level to its target."""
+    """Fill `law` with the law of the loss, where a default moves level k to `targets[name, k]`."""
     for start in range(0, chances.shape[1], _TOGETHER):
         own[0], own[1:], highest = 1.0, 0.0, 0
         for name in range(len(chances)):

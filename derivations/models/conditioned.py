@@ -1,4 +1,4 @@
-"""Joined names, seen from a later time (Schoenbucher and Schubert 2001)."""
+"""Copula and factor models, conditioned on the defaults so far (Schoenbucher and Schubert 2001)."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _INFINITE = 1e100
 
 @dataclass(eq=False)
 class _OneName:
-    """What a valuer needs of one name's law."""
+    """One name's conditional default law, as the count of 0 or 1 defaults that a valuer takes."""
 
     defaulted: Callable[[Array], Array]
     _knots: Sequence[float]
@@ -41,7 +41,7 @@ class _OneName:
 
 
 class Conditioned(ABC):
-    """In floats. Times count from the end of the history."""
+    """A model conditioned on a history of defaults, in floats. Time 0 is the end of the history."""
 
     _free = ()
 
@@ -58,7 +58,7 @@ class Conditioned(ABC):
             self.note(t, group)
 
     def note(self, t: sp.Expr, group: Firms) -> None:
-        """Take in a default."""
+        """Record a default at time t, or raise an error if the model cannot produce it."""
         first, *others = group
         law = self._margins[first]
         is_inside = not t > 0 or 0 < law.probabilities(float(t)) < 1
@@ -75,14 +75,14 @@ class Conditioned(ABC):
         return [k for k in range(self._size) if k not in self._times]
 
     def _level(self, name: int, later: Array | float = 0.0) -> Array:
-        """The name's cdf at its default, or else so long after now."""
+        """The name's marginal cdf at its default time, or at `now + later` if it is alive."""
         return self._margins[name].probabilities(self._times.get(name, self._now + later))
 
     def _density(self, name: int) -> float:
         return float(self._margins[name].pdf(self._now))
 
     def _seen_from(self, history: History) -> Conditioned:
-        """Only for defaults that come at once."""
+        """A copy in which the history's firms default right now, whatever its times say."""
         twin = copy(self)
         for _, group in history.events:
             twin.note(sp.Float(self._now), group)
@@ -116,7 +116,10 @@ class Conditioned(ABC):
 
 
 class OnCopula(Conditioned):
-    """Each law is a ratio of derivatives of the survival copula, in the names that have gone."""
+    """A copula model conditioned on a history.
+
+    Each law is a ratio of derivatives of the survival copula, in the names that have defaulted.
+    """
 
     def __init__(
         self, firms: Sequence[str], margins: Sequence[Law], history: History, survival: Copula
@@ -160,7 +163,10 @@ class OnCopula(Conditioned):
 
 
 class OnNormalFactor(Conditioned):
-    """The history weighs the factor's nodes, and the names stay independent at each."""
+    """A Gaussian factor model conditioned on a history.
+
+    The history reweights the factor's quadrature nodes, and the names stay independent at each.
+    """
 
     def __init__(
         self, firms: Sequence[str], margins: Sequence[Law], history: History, loadings: Array
@@ -181,7 +187,7 @@ class OnNormalFactor(Conditioned):
         return np.asarray(gaps / self._rests[name])
 
     def _posterior(self) -> tuple[Array, Array]:
-        """The nodes that matter, and their weights."""
+        """The factor's nodes and posterior weights, without those of negligible weight."""
         from scipy import special
 
         if not self._now and (side := np.sign(self._loadings[list(self._times)]).sum()):

@@ -40,7 +40,8 @@ from .one_factor import HIGHEST_CORRELATION
 
 # A formula for the law of the count has a term for each group of names.
 _MOST_IN_FORMULAS = 8
-# So has a price in floats, and an elliptical cdf of three or more names is a slow estimate.
+# A price in floats also sums over every group, and an elliptical cdf of three or more names is a
+# slow estimate.
 _MOST_IN_FLOATS, _MOST_ESTIMATED = 14, 7
 
 
@@ -100,7 +101,7 @@ class CopulaModel(JoinedModel):
         return self._capped_law(times, self._size)
 
     def _capped_law(self, times: Array, most: int) -> Array:
-        """The last column stands for `most` defaults or more."""
+        """The law of the count at each time, whose last column is for `most` defaults or more."""
         if self._on_factor:
             return self._on_factor._capped_law(times, most)
         is_estimate = isinstance(self._copula, Elliptical) and self._size > 2
@@ -181,7 +182,10 @@ class CopulaModel(JoinedModel):
         return copula._formula(()).renamed(times, levels)
 
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        """By inclusion and exclusion over the groups that have all defaulted."""
+        """The probability that the number of defaults among `firms` by `TIME` is in `counts`.
+
+        It comes from inclusion and exclusion over the groups that have all defaulted.
+        """
         if self._size > _MOST_IN_FORMULAS:
             raise LimitError(
                 f"the formula for the count is limited to {_MOST_IN_FORMULAS} names; "

@@ -75,7 +75,10 @@ class GaussianFactor(OneFactor):
     def _on_nodes(
         self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
     ) -> Array:
-        """A rare last level comes from far out in the factor's tail, so the nodes go further."""
+        """The law of the count or the loss at each time, by quadrature over the factor.
+
+        If the last level is rare, it comes from the factor's far tail, so the nodes are extended.
+        """
         from scipy import special
 
         is_unequal = len(self._distinct) > 1 or self._given_loadings or recursion
@@ -125,7 +128,7 @@ class GaussianFactor(OneFactor):
 
 
 class ScaledFactor(GaussianFactor):
-    """The count and the loss under Student's copula with one correlation. Only those are right.
+    """A Student copula model with one correlation, valid only for the laws of count and loss.
 
     Given the chi variable that divides every latent variable, the model is a Gaussian one.
     """
@@ -137,7 +140,7 @@ class ScaledFactor(GaussianFactor):
     def _on_nodes(
         self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
     ) -> Array:
-        """By the trapezoidal rule in the logarithm of that variable."""
+        """The Gaussian law averaged over the chi variable, by the trapezoidal rule in its log."""
         from scipy import special
 
         nu, spread = self._nu, np.sqrt(float(self._rho) + 1 / self._size)

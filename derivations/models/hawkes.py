@@ -240,14 +240,14 @@ class Hawkes(Parametric):
         return [prose(text), display([str(self._terms)])]
 
     def _count_law(self, times: Array) -> Array:
-        """The last column is for the whole portfolio, or more."""
+        """The law of the count at each time, whose last column is for `names` events or more."""
         law = hawkes_law(self._in_floats(), self._size - 1, times)
         if np.isnan(law).any():
             raise LimitError("this maturity is too long for such fast rates")
         return np.column_stack([law, (1 - law.sum(axis=1)).clip(0)])
 
     def _loss_law(self, times: Array, levels: LossLevels) -> Array:
-        """Each event strikes a survivor at random."""
+        """The law of the loss at each time, if each event defaults a survivor chosen at random."""
         return self._count_law(times) @ levels.by_count(())
 
     def _reference(self) -> OfHawkes:

@@ -18,13 +18,13 @@ from ..symbolic.exponential import ExponentialPolynomial, Instant
 from ..symbolic.formulas import Formula
 
 _N, _X = sp.symbols("N X", cls=sp.Dummy)
-# In products of two numbers, roughly.
+# The limit on the work for an exact law, roughly in multiplications.
 _MOST_WORK = 3e8
 _HIGHEST_COUNT, _LOST_BITS = 500, 24
 
 
 def cumulant(terms: tuple[sp.Expr, ...], name: str) -> Formula:
-    """`count_mean` or `count_variance`."""
+    """The formula of the count's mean if `name` is "count_mean", or else of its variance."""
     if name == "count_mean":
         return Formula((TIME,), moment(terms, 1))
     mean = sp.Dummy("m", real=True)
@@ -83,7 +83,7 @@ class HawkesProbability(Enclosed):
 
 @lru_cache(maxsize=32)
 def _law(length: int, given: tuple[Any, ...], bits: int) -> list[Any]:
-    """By Taylor's method in the time, on series in z."""
+    """The probabilities of the counts below `length`, by Taylor steps in time on series in z."""
     left, start, speed, mean, sigma, excitation = map(arb, given)
     cap, flint.ctx.cap = flint.ctx.cap, length
     try:
@@ -106,7 +106,7 @@ def _law(length: int, given: tuple[Any, ...], bits: int) -> list[Any]:
 
 
 def _taylor(b: Any, longest: Any, speed: Any, bend: Any, excitation: Any) -> tuple[list[Any], Any]:
-    """B's coefficients in the time, and the step over which they hold."""
+    """B's Taylor coefficients in time, and the step over which they are accurate."""
     z, tolerance = arb_series([0, 1]), arb(2) ** -flint.ctx.prec
     series, slopes, powers, steps = [b], [], [(-excitation * b).exp()], [arb(0)]
     for n in range(1, flint.ctx.prec // 3):

@@ -16,7 +16,7 @@ Defaults = Mapping[str, Rate] | None
 
 
 class History(NamedTuple):
-    """`events` are in order of time, each with the firms that defaulted together."""
+    """The defaults seen up to `now`. Each of the `events`, in order, is a time and its firms."""
 
     now: sp.Expr
     events: Sequence[tuple[sp.Expr, Firms]] = ()
@@ -29,7 +29,7 @@ class History(NamedTuple):
         return History(t, [event for event in self.events if event[0] <= t])
 
     def gone(self, at_start: Firms) -> list[Firms]:
-        """Who has defaulted, before the first event and after each."""
+        """The set of defaulted firms before the first event, and after each event."""
         if any(firms & at_start for _, firms in self.events):
             raise ModelError("a firm that has defaulted at the start cannot default again")
         return list(accumulate((firms for _, firms in self.events), or_, initial=at_start))

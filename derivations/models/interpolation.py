@@ -1,4 +1,4 @@
-"""Probabilities that are smooth in time at many times, from their values at a few."""
+"""Chebyshev interpolation in time, for probabilities that are costly to compute at many times."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -8,8 +8,8 @@ from numpy.polynomial import chebyshev
 
 from markopula.codegen.arrays import Array
 
-# For the last coefficients of a series. Where the chance of a column or a later one is below
-# `_RARE`, it shrinks with that.
+# The bound on a series' last coefficients. It shrinks in proportion where the probability of a
+# column and all later ones is below `_RARE`.
 _TOLERANCE, _RARE = 1e-10, 1e-4
 _HIGHEST_DEGREE = 64
 # A law may start like a fractional power of the time, and is smoother in this root of it.
@@ -22,7 +22,7 @@ def interpolated(
     knots: Sequence[float],
     tolerance: float = _TOLERANCE,
 ) -> Array:
-    """A row for each time, by a Chebyshev series between the knots wherever that saves work."""
+    """`function(times)`, interpolated between the knots wherever that saves work."""
     if not times.max() > 0:
         return function(times)
     ends = sorted({0.0, *(x for x in knots if x < times.max()), times.max()})
@@ -43,7 +43,10 @@ def interpolated(
 def _by_series(
     function: Callable[[Array], Array], low: float, high: float, times: Array, tolerance: float
 ) -> Array | None:
-    """The degree doubles, until the series converges or would take as many values as are wanted."""
+    """The values at `times` from one Chebyshev series on [low, high], or None if it fails.
+
+    The degree doubles until the series converges, or is too high to save work.
+    """
     power, degree = (1, 8) if low else (_ROOT, 32 if tolerance < np.inf else 16)
     nodes, values = np.empty(0), list[Array]()
     while degree <= min(_HIGHEST_DEGREE, len(times) / 2):

@@ -1,4 +1,4 @@
-"""What models share that start from each name's own law, and then join those."""
+"""The base of models that join given marginal laws, by a copula or a factor."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -42,7 +42,7 @@ _MOST_LISTED = 12
 
 
 class JoinedModel(Model):
-    """The names are "1", "2", ... A subclass says how they depend on each other."""
+    """A model with given margins for the names "1", "2", ... A subclass gives their dependence."""
 
     def __init__(self, margins: Sequence[MarginLike], labels: tuple[str, ...] = ()) -> None:
         self.labels = labels or shared_labels(margins)
@@ -71,7 +71,7 @@ class JoinedModel(Model):
         return list(dict.fromkeys(self.margins))
 
     def _each(self, find: Callable[[Law], Found]) -> list[Found]:
-        """Something of each name's law, found once for names that share a law."""
+        """`find(margin)` for each name, computed once for names that share a law."""
         found = {margin: find(margin) for margin in self._distinct}
         return [found[margin] for margin in self.margins]
 
@@ -91,7 +91,7 @@ class JoinedModel(Model):
 
     @abstractmethod
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        """The probability that one of these numbers of the names has defaulted by `TIME`."""
+        """The probability that the number of defaults among `firms` by `TIME` is in `counts`."""
 
     @abstractmethod
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
@@ -104,14 +104,17 @@ class JoinedModel(Model):
         return bool(self.margins[firm].sf(sp.oo) == 0)
 
     def _is_before_any_default(self, firm: int, t: sp.Expr, status: Status) -> bool:
-        """A copula's formula may have no value at a level of 0."""
+        """Whether the firm cannot have defaulted by t, or for a density, cannot default at t.
+
+        Such times are handled apart, as a copula's formula may have no value at a level of 0.
+        """
         if not t.is_number or t is sp.oo or (status is Status.DEFAULTS_NOW and t == 0):
             return bool(t.is_extended_negative)
         law = self.margins[firm]
         return bool(law.cdf(t) == 0 and (status is not Status.DEFAULTS_NOW or law.pdf(t) == 0))
 
     def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
-        """A time past the end of a margin's support is as good as an infinite one."""
+        """The joint law at these times, where a time past a margin's support counts as infinite."""
         ends = chain((margin.support[1] for margin in self.margins), repeat(sp.oo))
         own = [sp.oo if (exact(t) >= end) is sp.true else t for t, end in zip(times, ends)]  # noqa: B905
         return super()._joint(status, own)
@@ -131,7 +134,11 @@ class JoinedModel(Model):
         return [_evaluable(x, [time])(t) for x in formulas]
 
     def _count_in(self, counts: Sequence[int]) -> Formula:
-        """A formula has no value at a level of 0 or 1, so each case holds only names in doubt."""
+        """The probability that the number of defaults by `TIME` is in `counts`, piecewise in time.
+
+        A copula's formula may have no value at a level of 0 or 1, so each piece leaves out the
+        names that are surely alive or surely in default.
+        """
         spans = self._remembered("spans", lambda: self._each(_span))
 
         def during(first: sp.Expr, last: sp.Expr) -> Formula:
@@ -152,7 +159,7 @@ class JoinedModel(Model):
         return Formula((TIME,), result, [step for own, _ in cases for step in own.steps])
 
     def _final_count(self) -> list[sp.Expr]:
-        """By inclusion and exclusion over the names that may never default."""
+        """The count's law at infinity, by inclusion and exclusion over names that may survive."""
         unsure = [k for k in range(self._size) if not self._is_sure_to_default(k)]
         if len(unsure) > _MOST_LISTED:
             raise LimitError(f"at an infinite time, at most {_MOST_LISTED} names may survive")
@@ -211,7 +218,10 @@ def _span(law: Law) -> tuple[sp.Expr, sp.Expr]:
 
 
 def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
-    """The chance of so many events. `sums[k]` adds up the chances of every group of k of them."""
+    """The probability that exactly `count` events occur, by inclusion and exclusion.
+
+    `sums[k]` is the sum, over all groups of k events, of the probability that all k occur.
+    """
     return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))
 
 
@@ -242,7 +252,7 @@ class JoinedKernel(JointKernel):
 
     @abstractmethod
     def _below(self, levels: Sequence[Probability]) -> Node:
-        """The copula, on the edges too."""
+        """The copula at these levels, which may be 0 or 1."""
 
     @abstractmethod
     def _above(self, levels: Sequence[Probability]) -> Node:

@@ -15,7 +15,7 @@ _MOST_IN_GROUPS = 10
 
 
 class LossLevels:
-    """Losses are whole numbers of one unit. The last level stands for the `cap` or more."""
+    """The losses that a portfolio can reach, in whole units. The last stands for `cap` or more."""
 
     def __init__(self, sizes: Sequence[int], cap: int) -> None:
         self.sizes, self._cap, reached = sizes, cap, {0}
@@ -35,7 +35,7 @@ class LossLevels:
         return min(bisect_left(self.values, min(loss, self._cap)), len(self) - 1)
 
     def after(self, firms: Iterable[int]) -> int:
-        """The level once these have defaulted."""
+        """The index of the loss level once these firms have defaulted."""
         return self._place(sum(self.sizes[k] for k in firms))
 
     @cached_property
@@ -46,18 +46,25 @@ class LossLevels:
 
     @property
     def enough(self) -> int:
-        """Any so many defaults reach the last level."""
+        """The least number of defaults that reaches the last level, whichever names default."""
         return bisect_left(np.cumsum([0, *sorted(self.sizes)], dtype=object), self.values[-1])
 
     def of_independent(self, chances: Array) -> Array:
-        """A row for each level, from a row of default probabilities for each name."""
+        """The law of the loss of independent names, with a row for each level.
+
+        `chances` has a row of default probabilities for each name.
+        """
         law = np.eye(len(self), 1) * np.ones(chances.shape[1])
         for name, chance in enumerate(chances):
             law = law * (1 - chance) + self._moved(name, law * chance)
         return law
 
     def by_count(self, gone: Collection[int]) -> Array:
-        """A row for each number of defaults, if any set of that size is as likely as another."""
+        """The law of the loss given each number of defaults, with a row for each number.
+
+        The names in `gone` have defaulted, and all sets of the others of one size are equally
+        likely.
+        """
         ways = np.zeros((len(self), len(self.sizes) + 1))
         ways[self.after(gone), len(gone)] = 1
         for name in set(range(len(self.sizes))) - {*gone}:
@@ -70,9 +77,10 @@ class LossLevels:
         chance: Callable[[tuple[int, ...]], Array],
         survive: bool = False,
     ) -> Array:
-        """A row for each time, from the chance that all of a group default, or that all `survive`.
+        """The law of the loss, with a row for each time, by inclusion and exclusion over `names`.
 
-        The other names have defaulted.
+        `chance(group)` is the probability that all of the group default, or that all survive if
+        `survive` is set. The names not in `names` have defaulted.
         """
         if len(names) > _MOST_IN_GROUPS:
             raise LimitError(
@@ -90,7 +98,10 @@ class LossLevels:
         return np.asarray(law.T.clip(0))
 
     def _moved(self, name: int, weights: Array) -> Array:
-        """Levels that go to the same one are neighbours."""
+        """The weights of the levels after this name's default moves each to its target.
+
+        Levels with the same target are adjacent, so `reduceat` can add them.
+        """
         targets, found = self.targets[name], np.zeros(weights.shape)
         firsts = np.flatnonzero(np.diff(targets, prepend=-1))
         found[targets[firsts]] = np.add.reduceat(weights, firsts)

@@ -360,11 +360,11 @@ class Model(Parametric):
         raise self._lacks("reference to be verified against")
 
     def _market(self, parameters: Parameters) -> Market:
-        """The model as the references of contracts price on it."""
+        """The market on which the contracts' references price this model."""
         raise self._lacks("reference to be verified against")
 
     def _loss_law(self, times: Array, levels: LossLevels) -> Array:
-        """As `_count_law`, for the levels of the loss where each name has a loss of its own."""
+        """The law of the loss, in doubles, with a row for each time and a column for each level."""
         raise self._lacks("law of the loss by name")
 
     def _seen_from(self, history: History) -> Outlook:
@@ -382,14 +382,14 @@ class Model(Parametric):
 
     @property
     def _most_in_general(self) -> int:
-        """For up to so many firms, a joint law is derived once for all times."""
+        """The most firms whose joint law is derived once for all times, and not at each point."""
         return 2
 
     def _correlation_formula(self, pair: tuple[int, int]) -> sp.Expr:
         return correlation(self._copula_of(pair), list(map(self._marginal, pair)))
 
     def _is_sure_to_default(self, firm: int) -> bool:
-        """If so, the firm drops out of a formula at an infinite time."""
+        """Whether the firm is known to default, and so drops out of a formula at infinity."""
         return False
 
     def _is_before_any_default(self, firm: int, t: sp.Expr, status: Status) -> bool:
@@ -419,7 +419,7 @@ class Model(Parametric):
         symbols = time_symbols(kept)
         point = {symbol: values[k] for symbol, k in zip(symbols, kept, strict=True)}
         derive = partial(self._joint_formula, status, kept, symbols)
-        # Of more firms' many regions, only the one that holds the point is derived.
+        # With more firms there are many regions, so only the one that holds the point is derived.
         is_kept = len(kept) <= self._most_in_general
         formula = (
             self._remembered((status, *kept), lambda: derive({})) if is_kept else derive(point)
@@ -478,6 +478,6 @@ def time_symbols(firms: Iterable[int]) -> tuple[sp.Dummy, ...]:
 
 
 def subscripts(names: Sequence[str]) -> tuple[str, ...]:
-    """The names if all are short and plain, or else the firms' numbers."""
+    """The firms' subscripts: their names if all are short and plain, or else their numbers."""
     are_plain = all(name.isascii() and name.isalnum() and len(name) <= 8 for name in names)
     return tuple(names) if are_plain else tuple(str(k + 1) for k in range(len(names)))

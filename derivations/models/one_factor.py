@@ -1,4 +1,4 @@
-"""What models share whose names default independently, given one factor."""
+"""The base of models whose names default independently, given one factor."""
 
 import itertools
 from abc import abstractmethod
@@ -32,16 +32,17 @@ HIGHEST_CORRELATION = sp.Rational(9999, 10000)
 # A formula for the law of the count has a term for each count among each kind of name.
 _MOST_TERMS = 512
 _MOST_IN_NUMPY = 30
-# From each name's chances and the last level to the law of the level.
+# A function from the names' default probabilities and the last level to the law of the level.
 Recursion = Callable[[Array, int], Array]
 # The factor is integrated as a function of w in (0, 1).
 _W, FACTOR = sp.Dummy("w", positive=True), sp.Dummy("z", real=True)
 
 
 class OneFactor(JoinedModel):
-    """A name defaults when `a Z + sqrt(1 - a**2) E` lies below its quantile at the name's cdf.
+    """A model in which a name has defaulted once `a Z + sqrt(1 - a**2) E` is below a threshold.
 
-    Z is the factor, a the name's loading, and E its own noise, which has the law of Z.
+    Z is the factor, a the name's loading, and E its own noise, which has the law of Z. The
+    threshold is that latent variable's quantile at the name's cdf.
     """
 
     # The loadings as they were given, unless there is one correlation.
@@ -76,7 +77,7 @@ class OneFactor(JoinedModel):
 
     @cached_property
     def loadings(self) -> Array:
-        """Of each name on the factor, as doubles."""
+        """Each name's loading on the factor, as doubles."""
         if self.correlation is None:
             return np.array([real_number(x, "a loading") for x in self._given_loadings])
         return np.full(self._size, np.sqrt(self.correlation))
@@ -92,24 +93,27 @@ class OneFactor(JoinedModel):
 
     @abstractmethod
     def _quantile(self, loading: sp.Expr, level: sp.Expr) -> sp.Expr:
-        """Of a name's latent variable."""
+        """The quantile at this level of the latent variable of a name with this loading."""
 
     @abstractmethod
     def _on_nodes(
         self, levels: Array, most: int, recursion: Recursion | None, needed: int | None
     ) -> Array:
-        """As `factor_law` in the run-time library."""
+        """The law of the count or the loss at each time, by quadrature over the factor.
+
+        The arguments are those of `factor_law` in the run-time library.
+        """
 
     @property
     def _is_compiled(self) -> bool:
-        """For many unequal names, machine code is worth the second that numba takes to start."""
+        """Whether to use numba, whose second of start-up pays off only for many names."""
         return self._size > _MOST_IN_NUMPY and has_jit()
 
     def _count_law(self, times: Array) -> Array:
         return self._capped_law(times, self._size)
 
     def _capped_law(self, times: Array, most: int) -> Array:
-        """The last column stands for `most` defaults or more."""
+        """The law of the count at each time, whose last column is for `most` defaults or more."""
         return interpolated(
             lambda some: self._on_nodes(self._defaulted(some), most, None, None), times, self._knots
         )

@@ -125,7 +125,7 @@ class StudentFactor(OneFactor):
 
 
 def _threshold(law: Student, loading: sp.Expr, level: sp.Expr) -> sp.Expr:
-    """The latent variable is symmetric about 0."""
+    """The latent variable's quantile, from the law of its absolute value, as it is symmetric."""
     x = sp.Dummy("x", positive=True)
     size = sp.Lambda(x, 1 - 2 * over_factor(law, given_factor(law, loading, x, Status.ALIVE)))
     low, high = (Quantile(side * (2 * level - 1), size) for side in (-1, 1))

@@ -36,7 +36,7 @@ _LONGEST = 10**6
 
 
 def read_term(name: str, given: Rate) -> sp.Expr:
-    """An interest rate that is given as a name may be negative. Other names are positive."""
+    """A term as a formula. A name is positive, unless it is the whole interest rate."""
     read = read_formula(given, name)
     if name == "maturity" and read.is_number and read.is_finite and read > _LONGEST:
         raise LimitError(
@@ -116,7 +116,7 @@ class Contract(Parametric):
         return CompiledPrices(self, backend, name)
 
     def _reference_figures(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
-        """At least this figure, in mpmath, from the numbers of the terms and from the model."""
+        """The reference values in mpmath, including at least `figure`, at these numerical terms."""
         raise LimitError(f"the {self._description} has no reference to be verified against")
 
     def _substituted(self, change: Change) -> Self:
@@ -202,7 +202,10 @@ def figure_formula(contract: Contract, figure: str) -> sp.Expr:
 
 @stored
 class CompiledPrices(Compiled):
-    """A figure that is an integral or a matrix exponential is derived again for each value."""
+    """A contract's compiled figures.
+
+    One that holds an integral or a matrix exponential is instead derived again for each value.
+    """
 
     def __init__(self, contract: Contract, backend: Backend, name: str) -> None:
         made = []

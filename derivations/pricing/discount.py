@@ -39,7 +39,7 @@ class Curve(ABC):
 
     @abstractmethod
     def falls(self, rule: Rule) -> Array:
-        """The weights that integrate against the fall of the discount factor."""
+        """The rule's weights for an integral against `-dD`, where D is the discount factor."""
 
     @abstractmethod
     def factor(self, t: sp.Expr) -> sp.Expr: ...
@@ -60,7 +60,7 @@ class Piece(NamedTuple):
 
 @stored
 class ZeroCurve(Curve):
-    """The forward rate is constant up to each date, and keeps its last value after that."""
+    """A curve of zero rates, whose forward rate is constant between dates and after the last."""
 
     def __init__(self, zero_rates: Mapping[Any, Any]) -> None:
         pairs = list(zero_rates.items())
@@ -124,7 +124,7 @@ class ZeroCurve(Curve):
 
 @stored
 class FlatCurve(ZeroCurve):
-    """One rate, of any size."""
+    """A curve with one constant rate, which is exempt from the limit on the size of zero rates."""
 
     def __init__(self, rate: float) -> None:
         self._given, self._times, self._spent = [(1, rate)], np.zeros(1), np.zeros(1)
@@ -177,13 +177,13 @@ InterestLike: TypeAlias = Rate | Mapping[Any, Rate] | Callable[[float], float] |
 
 
 def _are_factors(times: list[float], rates: list[float]) -> bool:
-    """Whether they fall from nearly 1."""
+    """Whether the supposed rates fall from nearly 1, as discount factors would."""
     ordered = np.array(rates)[np.argsort(times)]
     return len(rates) > 1 and ordered[0] > 0.8 and bool((np.diff(ordered) < 0).all())
 
 
 def read_curve(given: InterestLike) -> Curve | None:
-    """None for a single rate."""
+    """The discount curve that a `rate` argument gives, or None if it is a single rate."""
     if isinstance(given, Curve):
         return given
     if isinstance(given, sp.Expr) and not isinstance(given, sp.Lambda):
@@ -231,7 +231,10 @@ def vasicek(speed: float, mean: float, volatility: float, start: float) -> Calla
 
 @stored
 def _vasicek_bond(a: float, b: float, sigma: float, r: float, t: float) -> float:
-    """The integral of the rate is normal. Kummer's function keeps the digits at a low speed."""
+    """The price of a zero-coupon bond in Vasicek's model, where the rate's integral is normal.
+
+    Kummer's function keeps the digits at a low speed.
+    """
     from scipy.special import hyp1f1
 
     x = a * t

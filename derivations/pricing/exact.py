@@ -27,9 +27,9 @@ from .discount import IN_NUMBERS, Curve, Interest, ZeroCurve
 from .quadrature import END, in_floats
 from .valuer import ByCount
 
-# From a constant interest rate and a time to the value of the payments until then.
+# A function from a constant interest rate and a time to the value of the payments until then.
 Paid: TypeAlias = Callable[[sp.Expr, sp.Expr], sp.Expr]
-# From the rates of a period to the amount a year that is paid in each state.
+# A function from the rates of a period to the amount a year that is paid in each state.
 Flow: TypeAlias = Callable[[Process], Weights]
 _TIME = sp.Dummy("t", positive=True)
 
@@ -100,7 +100,7 @@ class Exact:
         return _expected_jumps(lambda i, j: values[j] - values[i])
 
     def _cut(self, rate: sp.Expr) -> list[_Part]:
-        """After the first period there is a part for each state in which a period may begin."""
+        """The parts: one for the first period, and one for each start state of a later period."""
         ends = [*(x.start for x in self._periods[1:]), sp.oo]
         (start, process), *later = self._periods
         parts = last = [_Part(start, ends[0], process, process.start, sp.S.One)]
@@ -125,7 +125,7 @@ class Exact:
         return sp.Add(*terms)
 
     def _flowing(self, flow: Flow, start: sp.Expr, end: sp.Expr, accrues: bool = False) -> sp.Expr:
-        """The value of a flow between two times, which if it `accrues` grows from the first."""
+        """The value of a flow from `start` to `end`, growing linearly from 0 if it `accrues`."""
 
         def paid(rate: sp.Expr, until: sp.Expr) -> sp.Expr:
             terms = []
@@ -143,7 +143,7 @@ class Exact:
     def _integrated(
         self, part: _Part, amounts: Weights, rate: sp.Expr, times: int, span: sp.Expr
     ) -> sp.Expr:
-        """The discounted expected amount after a span of the part, integrated so many times."""
+        """The discounted expected amount at `span` into the part, integrated `times` times."""
         amounts = {i: x for i, x in amounts.items() if x != 0}
         if not self._schedule:
             return _in_closed_form(part, amounts, rate, times, span)
@@ -157,7 +157,7 @@ class Exact:
 
 
 def _expected_jumps(amount: Callable[[int, int], sp.Expr]) -> Flow:
-    """An amount on each jump is worth as much as that amount times the jump's rate, as a flow."""
+    """The flow that is worth the same as an amount on each jump: the amount times the rate."""
     return lambda process: added(
         (i, amount(i, j) * rate) for i, row in enumerate(process.jumps) for j, rate in row.items()
     )
@@ -191,7 +191,7 @@ def present_value(
     now: sp.Expr = sp.S.Zero,
     start: sp.Expr = sp.S.Zero,
 ) -> sp.Expr:
-    """The value of the payments from `start` to `end`, at the time `now` from which those count."""
+    """The value at `now` of the payments from `start` to `end`, which count from `now`."""
 
     def between(rate: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         return paid(rate, high) - (paid(rate, low) if low != 0 else 0)

@@ -12,15 +12,16 @@ from markopula.codegen.errors import warn_of_value
 from ..numerics import gauss_panels
 
 _NODES = 8
-# For a panel's width times the gap, at its ends, between the integrand and the polynomial through
-# the nodes. The rule's own error is a small part of that at a kink, and far less elsewhere.
+# A panel is halved if its width times the gap, at its ends, between the integrand and the
+# polynomial through the nodes exceeds this. The rule's own error is a small part of that product at
+# a kink, and far less elsewhere.
 _TOLERANCE = 3e-8
 _MOST_SPLITS = 400
-# From the values at the nodes to those of that polynomial at the two ends.
+# The matrix from the values at the nodes to those of that polynomial at the two ends.
 _TO_ENDS = legendre.legvander([-1, 1], _NODES - 1) @ np.linalg.inv(
     legendre.legvander(legendre.leggauss(_NODES)[0], _NODES - 1)
 )
-# From the values at the nodes and the ends to the slopes of their polynomial at the nodes.
+# The matrix from the values at the nodes and the ends to their polynomial's slopes at the nodes.
 _POINTS = np.array([-1, *legendre.leggauss(_NODES)[0], 1])
 _TO_SLOPES = legendre.legval(_POINTS[1:-1], legendre.legder(np.eye(_NODES + 2))).T @ np.linalg.inv(
     legendre.legvander(_POINTS, _NODES + 1)
@@ -30,14 +31,15 @@ _TO_SLOPES = legendre.legval(_POINTS[1:-1], legendre.legder(np.eye(_NODES + 2)))
 class Rule(NamedTuple):
     nodes: Array
     weights: Array
-    # A row for each node.
+    # The integrand's values, with a row for each node.
     values: Array
 
 
 def adapted(integrand: Callable[[Array], Array], edges: Array) -> tuple[Rule, Array]:
-    """A rule for a continuous integrand, which gives a row for each time, and its rows at `edges`.
+    """An adaptive quadrature rule for a continuous integrand, and the integrand at `edges`.
 
-    The ends of a panel show what its nodes miss, such as a steep rise before the first node.
+    The integrand gives a row for each time. The ends of a panel show what its nodes miss, such as a
+    steep rise before the first node.
     """
     pending, parts, splits = np.column_stack([edges[:-1], edges[1:]]), [], 0
     at_edges = None
@@ -70,7 +72,10 @@ def adapted(integrand: Callable[[Array], Array], edges: Array) -> tuple[Rule, Ar
 
 
 def increments(function: Callable[[Array], Array], rule: Rule) -> Array:
-    """The weights that integrate against a function's rise. On each panel, they add up to that."""
+    """The weights at the rule's nodes for an integral against `d function`.
+
+    On each panel, they add up to the function's rise.
+    """
     nodes, weights = (x.reshape(-1, _NODES) for x in (rule.nodes, rule.weights))
     middle, half = nodes.mean(axis=1, keepdims=True), weights.sum(axis=1, keepdims=True) / 2
     # Rounding must not take an end outside the function's range.

@@ -21,9 +21,10 @@ from .discount import IN_NUMBERS, Curve, DiscountFunction, Interest, as_curve
 from .panels import adapted
 from .valuer import ByCount, Counts
 
-# A kink in a discount function touches every leg at once, so it counts so many times.
+# A discount function's weight in the error estimate is this high, as its kinks affect every leg.
 _KINK_WEIGHT = 100
-# Panels are quarters for so long. Later, as where time counts in days, each is a little longer.
+# Panels are quarter-years up to the time `_EVEN`. After that, as when time counts in days, they
+# grow geometrically by `_GROWTH`.
 _EVEN, _GROWTH = 100, 1.01
 END = sp.Dummy("T", positive=True)
 
@@ -86,7 +87,7 @@ class InFloats:
 
 @lru_cache(maxsize=32)
 def _law(counts: Any, times: tuple[float, ...], most: int | None) -> Array:
-    """The law is remembered, because the tranches of one portfolio may all need the same."""
+    """The law of the count at the times, cached because a portfolio's tranches may share it."""
     at = np.array(times)
     return np.asarray(counts._count_law(at) if most is None else counts._capped_law(at, most))
 
@@ -108,24 +109,24 @@ class Legs(NamedTuple):
     dates: Array
     factors: Array
     nodes: Array
-    # For the integrals of an amount times the discount factor, and times its fall.
+    # The quadrature weights for an amount times the discount factor D, and against `-dD`.
     weights: Array
     falls: Array
 
     def on_dates(self, amounts: Amounts) -> float:
-        """At each date but the first, the amount times the length of the period before it."""
+        """The value of the amount times each period's length, paid at the period's end."""
         return float(np.diff(self.dates) @ (amounts.at_dates * self.factors)[1:])
 
     def continuous(self, amounts: Amounts) -> float:
         return float(self.weights @ amounts.at_nodes)
 
     def increments(self, amounts: Amounts) -> float:
-        """Each increase of the amount, when it happens."""
+        """The value of each increase of the amount, paid when it happens."""
         at_nodes, at_dates = amounts
         return float(at_dates[-1] * self.factors[-1] - at_dates[0] + self.falls @ at_nodes)
 
     def accrued(self, amounts: Amounts) -> float:
-        """Each decrease of the amount, times the time since the last date."""
+        """The value of each decrease of the amount, times the time since the period began."""
         period = np.searchsorted(self.dates, self.nodes)
         weights = self.weights - self.falls * (self.nodes - self.dates[period - 1])
         return float(weights @ (amounts.at_nodes - amounts.at_dates[period]))
@@ -138,10 +139,11 @@ def legs_for(
     knots: Iterable[float] = (),
     starts: Iterable[float] = (),
 ) -> tuple[Legs, Amounts]:
-    """A quadrature that suits `amounts`, which give a row for each time, with its rows.
+    """A quadrature adapted to `amounts`, and their values at its nodes and at the dates.
 
-    They may have a kink at the `knots`. Panels shrink towards the first date, where a law may start
-    like a fractional power of the time, and towards the `starts`, from which rates may be fast.
+    `amounts` gives a row for each time, and may have kinks at the `knots`. Panels shrink towards
+    the first date, where a law may start like a fractional power of the time, and towards the
+    `starts`, from which rates may be fast.
     """
     first, last = dates[0], dates[-1]
     growing = _EVEN * _GROWTH ** np.arange(np.log(max(last / _EVEN, 1)) / np.log(_GROWTH))
@@ -174,7 +176,7 @@ def in_floats(total: sp.Expr, curve: Curve, now: float, end: float) -> float:
 @lru_cache(maxsize=32)
 @exclusive
 def over_time(value: sp.Expr) -> Callable[[Array], Array]:
-    """A formula in `END`, right to a double's digits in absolute terms."""
+    """A formula in `END` as a function of an array, with a double's digits in absolute terms."""
     if value.free_symbols - {END}:
         raise ModelError(IN_NUMBERS)
     return on_arrays(

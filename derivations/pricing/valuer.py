@@ -32,7 +32,7 @@ class Counts(Hashable, Protocol):
         """The times at which the law has a kink."""
 
     def _count_law(self, times: Array) -> Array:
-        """A row for each time, with the probability of each count."""
+        """The law of the count, with a row for each time and a column for each count."""
 
 
 class Valuer(Protocol):

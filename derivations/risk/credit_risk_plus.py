@@ -23,7 +23,7 @@ from ..symbolic.formulas import Argument, Formula, applied, power
 from ..symbolic.parsing import read_formula
 from .recursion import Compound
 
-# Weights in floats may miss their sum by so much.
+# The relative rounding allowed in a name's sum of weights, and in a whole exposure.
 _ROUNDING = 1e-9
 
 
@@ -87,7 +87,7 @@ class CreditRiskPlus(Law):
             raise ModelError(f"the weights of name {rest.argmin()} sum to more than 1")
         self._exposures, self._chances = sizes.round(), chances
         self._weights, self._variances = shares, spreads
-        # What depends on no factor has one of variance 0.
+        # The share that depends on no factor is treated as a factor of variance 0.
         means = chances[:, None] * np.c_[shares, np.where(rest > _ROUNDING, rest, 0)]
         self._law = Compound(self._exposures, means, np.append(spreads, 0))
 
@@ -201,7 +201,7 @@ class CreditRiskPlus(Law):
         rows, xs = self._rows(names, 2), sp.symbols(f"x:{len(names)}", positive=True)
 
         def survival(*used: int) -> sp.Expr:
-            """Each variable is 1 over a name's mean count."""
+            """The probability that none of these names defaults, where x is 1 over a mean count."""
             sums = (sp.Add(*(rows[n][k] / xs[n] for n in used)) for k in range(len(rows[0])))
             return sp.Mul(*map(_laplace, self._exact_variances, sums))
 
@@ -253,7 +253,7 @@ class CreditRiskPlus(Law):
         raise LimitError(f"{self._obstacle}, and has no formula but its generating_function")
 
     def _of_level(self, name: str, u: Any) -> Any:
-        """An exact level keeps its distance from 1, and gives an exact loss."""
+        """The ppf or the isf at a level. A SymPy level keeps its digits, and gives an Integer."""
         sides = (_points(u), _points(1 - u if isinstance(u, sp.Expr) else 1 - _points(u)))
         if not (np.minimum(*sides) > 0).all():
             raise ArgumentError("the level must lie strictly between 0 and 1")
@@ -277,7 +277,7 @@ class CreditRiskPlus(Law):
         return [*map(_exact, self._variances), sp.S.Zero]
 
     def _rows(self, names: tuple[int, ...], fewest: int) -> list[list[sp.Expr]]:
-        """The weights, with what is left for no factor."""
+        """The names' exact weights, each row ending with the share that depends on no factor."""
         count = len(self._exposures)
         if len(set(names)) < max(len(names), fewest) or not set(names) <= set(range(count)):
             raise ArgumentError(f"give {fewest} or more different names, from 0 to {count - 1}")

@@ -86,7 +86,10 @@ def two_legs(margins: Sequence[MarginLike], weights: Sequence[Rate]) -> list[Leg
 
 
 def _closed(first: Leg, second: Leg, level: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """The extremes lie where the two quantile functions are equally steep, or at an end."""
+    """The best and the worst value at risk in closed form, or None if the margins have none.
+
+    The extremes lie where the two quantile functions are equally steep, or at an end.
+    """
     (a, v), (b, w) = first, second
     if isinstance(a, Symmetric) and isinstance(b, Symmetric):
         if a._standard != b._standard or first.width != second.width:

@@ -17,7 +17,7 @@ from ..models.markov.chain import Chain
 from ..symbolic.binding import as_result
 from ..symbolic.parsing import Rate, is_list, read_formula, read_rate
 
-# How far a published row may miss its sum.
+# The share by which a published row of probabilities may miss its sum.
 _SLACK = 0.005
 _MOST_CELLS = 4096
 
@@ -100,7 +100,10 @@ def _row(given: Any) -> list[sp.Expr]:
 
 
 def _of_chain(chain: Chain, horizon: sp.Expr) -> tuple[list[sp.Expr], list[int]]:
-    """The row in doubles, as a loaded matrix has no more digits, and its order of credit."""
+    """The chain's rating probabilities at the horizon, and its states from best to default.
+
+    They are computed in doubles, as a loaded matrix has no more digits.
+    """
     process = chain._process
     if chain._free or list(map(len, process.defaulted)) != [1]:
         raise ModelError("a rating chain has one firm, no free parameter, and one state of default")

@@ -105,7 +105,11 @@ class MarkovProcess:
         return self._coefficient(1, t, x)
 
     def _coefficient(self, which: int, t: Argument, x: Argument) -> sp.Expr:
-        """The process is a function G of t and of a stationary diffusion Y, with equal levels."""
+        """The drift (`which` 0) or the volatility (1) at the time t and the value x.
+
+        Ito's formula applies, as the process is its margin's quantile at a stationary diffusion's
+        cdf.
+        """
         if exact(t).is_nonpositive:
             raise ArgumentError("the time must be positive")
         u, y = sp.Dummy("u", positive=True), sp.Dummy("y", real=True)

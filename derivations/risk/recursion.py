@@ -18,14 +18,17 @@ from markopula.codegen.storing import stored
 _MOST_LOSSES, _MOST_STEPS = 5 * 10**7, 10**11
 # For more steps, machine code is worth the second that numba takes to compile it once.
 _MOST_IN_PYTHON = 10**5
-# What is left out of a tail, as a share of it, and the least tail that has digits.
+# The share of a tail that may be left out, and the smallest tail that keeps its digits.
 _LEFT_OUT, _LEAST = 1e-17, 1e-290
 _RESCALE = 2.0**600
 
 
 @stored
 class Compound:
-    """`means` has a row for each of the `sizes`, and a column for each factor."""
+    """The law of a compound Poisson loss under gamma factors, with the given `variances`.
+
+    `means` holds the mean counts, with a row for each of the `sizes` and a column for each factor.
+    """
 
     def __init__(self, sizes: Array, means: Array, variances: Array) -> None:
         used, order = means.any(axis=0), sizes.argsort()
@@ -37,13 +40,13 @@ class Compound:
         self._masses = np.ones(0 if len(self.sizes) else 1)
 
     def _log_generating(self, rises: Array) -> Array:
-        """Given each factor's `P_k(z) - P_k(1)` on the last axis."""
+        """The log of G(z), given each factor's `P_k(z) - P_k(1)` on the last axis."""
         v = self.variances
         with np.errstate(all="ignore"):
             return np.where(v > 0, -np.log1p(-v * rises) / v, rises).sum(axis=-1)  # type: ignore[no-any-return]
 
     def _reach(self, tail: float) -> int:
-        """A loss beyond which less than this lies, by Chernoff's bound at the best of many z."""
+        """A loss that is exceeded with a probability below `tail`, by Chernoff's bound."""
         if not len(self.sizes):
             return 0
         slopes = np.geomspace(1e-10, 300, 1000) / self.sizes[-1]
@@ -52,7 +55,7 @@ class Compound:
         return int(min(ends[np.isfinite(ends)].min(initial=1e18), 1e18)) + 1
 
     def _up_to(self, loss: int) -> Array:
-        """The masses of 0, 1, ..., at least so far."""
+        """The probabilities of the losses 0, 1, ..., at least as far as `loss`."""
         if loss >= len(self._masses) and len(self.sizes):
             steps = (loss + 1) * self.means.size
             if (
@@ -75,7 +78,7 @@ class Compound:
         return self._masses
 
     def _beyond(self, loss: int) -> Array:
-        """The masses, so far that what lies above this loss has all its digits."""
+        """The probabilities of the losses, far enough that the tail above `loss` is accurate."""
         masses = self._up_to(max(loss, self._reach(1e-5 * _LEFT_OUT)))
         while len(masses) <= (end := self._reach(masses[loss + 1 :].sum() * _LEFT_OUT)):
             masses = self._up_to(min(end, 2 * len(masses)))
@@ -95,7 +98,7 @@ class Compound:
         return np.where(np.isnan(x), np.nan, table[places])
 
     def quantiles(self, levels: Array, tails: Array) -> Array:
-        """Each level comes with its complement."""
+        """The quantiles at the `levels`, whose complements `tails` keep the digits near 1."""
         masses = self._up_to(self._reach(float(tails.min(initial=1)) * _LEFT_OUT))
         early = np.searchsorted(masses.cumsum(), levels)
         late = np.searchsorted(-_from_above(masses), -tails)
@@ -124,7 +127,7 @@ def _recursion(
     sums: Array,
     masses: Array,
 ) -> int:
-    """Fill in the masses over the first, and say how often they were scaled down on the way.
+    """Fill in `masses` relative to that of no loss, and return how often they were rescaled.
 
     It works on single numbers, since numba takes seconds to compile operations on arrays.
     """

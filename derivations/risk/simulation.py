@@ -17,9 +17,9 @@ from ..copulas.copula import Copula
 from ..joint.integrals import Leg
 
 DRAWS, _MOST_DRAWS = 2**18, 2**32
-# Independently scrambled sequences, whose spread gives the standard error.
+# The number of independently scrambled sequences, whose spread gives the standard error.
 _REPLICATES = 16
-# In the tail of each.
+# The fewest draws that each sequence must have in the tail.
 _FEWEST = 10
 _BLOCK = 2**14
 # For more numbers, machine code is worth the seconds that numba takes to compile it once.
@@ -63,7 +63,10 @@ def simulated(
     rng: Seed,
     chunks: int | None,
 ) -> Simulated:
-    """Only the draws of the nearer tail are kept. The chunks do not change Sobol's points."""
+    """The value at risk or the expected shortfall of the legs' sum, by quasi-Monte Carlo.
+
+    Only the draws of the nearer tail are kept. The chunks do not change Sobol's points.
+    """
     each = 1 << (max(whole_number("size", size, 1) // _REPLICATES, 2) - 1).bit_length()
     if size > _MOST_DRAWS:
         raise LimitError(f"a simulation is limited to {_MOST_DRAWS:,} draws")
@@ -115,7 +118,10 @@ def _losses(
     count: int,
     kept: int,
 ) -> Array:
-    """A copula with no conditionals gives its own draws in place of Sobol's."""
+    """The `kept` largest losses in one block of draws.
+
+    A copula with no conditionals gives its own draws in place of Sobol's.
+    """
     if hasattr(copula, "inverse_rosenblatt"):
         levels = copula.inverse_rosenblatt(_sobol(len(quantiles), seed, start, count))
     else:
@@ -143,7 +149,7 @@ def _largest(parts: Sequence[Array], count: int) -> Array:
 
 
 def _figure(losses: Array, beyond: float, is_shortfall: bool) -> float:
-    """`beyond` is how many of all the draws should lie above the quantile."""
+    """The value at risk or the shortfall, where `beyond` draws should lie above the quantile."""
     falling = np.sort(losses)[::-1]
     quantile = np.interp(beyond - 0.5, np.arange(len(falling)), falling)
     return float(quantile + is_shortfall * np.maximum(falling - quantile, 0).sum() / beyond)

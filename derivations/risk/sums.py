@@ -110,7 +110,7 @@ def read_legs(margins: Sequence[Law], weights: Any, labels: Sequence[str] = ()) 
 
 
 def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
-    """The legs that count, and their joint law. There is none where their quantiles just add up."""
+    """The joint law and the legs of nonzero weight. The law is None if their quantiles add up."""
     if not isinstance(law, JointLaw):
         if not is_law(law) or len(getattr(law, "firms", ())) > 1:
             raise ModelError("give a law, or the joint law from joint(copula, margins)")
@@ -149,7 +149,7 @@ def _shortfall(leg: Leg, level: sp.Expr) -> sp.Expr:
 
 
 def _root(law: JointLaw, legs: Sequence[Leg], level: sp.Expr) -> sp.Expr:
-    """Whatever the copula, it lies between sums of the legs' own quantiles."""
+    """The sum's quantile as a root, bracketed by sums of the legs' quantiles for any copula."""
     x = sp.Dummy("x", real=True)
     cdf, sf = (Sealed(x, sum_tail(law.copula, legs, x, above)) for above in (False, True))
     low = sp.Add(*(leg.quantile(level / 2) for leg in legs))

@@ -1,4 +1,4 @@
-"""Models on factors, as users describe them."""
+"""The function `affine`, which builds a model from rates and the factors that drive them."""
 
 from collections.abc import Mapping
 
@@ -72,7 +72,10 @@ def _of_shocks(rates: Mapping[str, Rate]) -> Chain:
 
 
 def _under_copula(rates: Mapping[str, Rate], copula: Copula) -> Chain:
-    """A term `c u**m v**n` is a chain at m and n times the rates. Its weight c may be negative."""
+    """The mixture of chains whose joint survival function is a polynomial copula of the firms'.
+
+    A term `c u**m v**n` is a chain at m and n times the rates. Its weight c may be negative.
+    """
     if not isinstance(copula, Copula) or copula.dimension != len(rates) or copula._free:
         raise ModelError(
             "give a copula with no free parameter, and a rate for each of its variables"

@@ -65,7 +65,7 @@ class AffineCopula(Copula):
         return LoweredKernel(cache(lambda given: off_poles(self._formula(given))))
 
     def _change_of_variables(self) -> ChangeOfVariables:
-        """In the times, so that no quantile is needed."""
+        """The change of variables from levels to times, so that integrals need no quantile."""
         times = [x / (1 - x) for x in (P, Q)]
         u, v = (law._formula("cdf")(t) for law, t in zip(self._margins, times, strict=True))
         f, g = (law._formula("pdf")(t) for law, t in zip(self._margins, times, strict=True))

@@ -34,17 +34,17 @@ from ..markov.transition import common_scale, transitions
 from .expectation import Affine, Expectations, Stretch
 from .factor import Cir
 
-# The coefficient of each product of stretches, by the state or group in which the paths end.
+# Maps each product of stretches to its coefficients, by the state or group in which the paths end.
 Paths = dict[tuple[Stretch, ...], dict[int, sp.Expr]]
 
 
 @stored
 @dataclass(frozen=True, eq=False)
 class Driven:
-    """The rates of `process` hold the symbols of the `factors`.
+    """A chain driven by factors: the rates of `process` contain the symbols of the `factors`.
 
-    Each entry of `history` is a length of time, the exit rate during it, and the rate of what
-    ended it, or else 1.
+    Each entry of `history` is an interval that has been observed: its length, the exit rate during
+    it, and the rate of the jump that ended it, or 1 if none did.
     """
 
     process: Process
@@ -73,7 +73,7 @@ class Driven:
 
     @property
     def exit_rates(self) -> list[sp.Expr]:
-        """With each factor at 1."""
+        """The distinct exit rates of the lumped chain, with each factor set to 1."""
         return list(dict.fromkeys(sp.Add(*self.parts(x)) for x in self.lumped.exits))
 
     def checked(self) -> Driven:
@@ -169,7 +169,7 @@ class Driven:
         return expectations.steps.formula(times, result)
 
     def probabilities(self, groups: Sequence[Collection[int]]) -> list[Formula]:
-        """Of each group of the lumped states, at `TIME`."""
+        """The probability that the chain is in each group of its lumped states at `TIME`."""
         expectations = self._expectations()
         paths = self._paths([{k: dict.fromkeys(own, sp.S.One) for k, own in enumerate(groups)}])
         values = [(expectations.named(((TIME, stretch),)), c) for (stretch,), c in paths.items()]
@@ -177,7 +177,10 @@ class Driven:
         return [Formula((TIME,), x, expectations.steps.steps) for x in sums]
 
     def evidence(self) -> sp.Expr:
-        """It is 0 if the history cannot happen, as for a default at a rate that starts from 0."""
+        """The history's likelihood, up to a positive factor.
+
+        It is 0 if the history cannot happen, as for a default at a rate that starts from 0.
+        """
         return self._expectations().evidence[0]
 
     def levels(self) -> dict[sp.Symbol, sp.Expr]:
@@ -188,7 +191,10 @@ class Driven:
         return {symbol: expectations.steps.formula((), x)() for symbol, x in means.items()}
 
     def _paths(self, ends: Sequence[Mapping[int, Weights]]) -> Paths:
-        """Each stretch ends with a matrix of `ends`, which are by columns."""
+        """The chain's paths as products of stretches, with one stretch for each matrix of `ends`.
+
+        The matrix multiplies the state's weights at the end of its stretch. It is given by columns.
+        """
         found: Paths = {(): dict(self.lumped.start)}
         for columns in ends:
             terms = defaultdict[tuple[Stretch, ...], list[tuple[int, sp.Expr]]](list)
@@ -201,7 +207,10 @@ class Driven:
 
     @cached_property
     def _scaled(self) -> tuple[Process, sp.Expr]:
-        """If the rates share one factor, the chain is solved without it, which is far quicker."""
+        """The chain with its rates' common scale divided out, and that scale, or 1 if it has none.
+
+        The scaled chain is far quicker to solve.
+        """
         process = self.lumped
         if not process.edges or not common_scale(process):
             return process, sp.S.One

@@ -58,7 +58,7 @@ class ExcitedName(Lifetime):
         return self._point_formula("sf")
 
     def _point_formula(self, name: str) -> Formula:
-        """Each is a sum of positive terms, with an integral over the other's default time."""
+        """The cdf, sf or pdf, as positive terms with an integral over the other's default time."""
         if name == "hazard":
             return super()._point_formula(name)
         (own, other, jump), steps, w = self._factors, Steps(), sp.Dummy("w", positive=True)
@@ -84,14 +84,17 @@ class ExcitedName(Lifetime):
         return Formula((TIME,), first.pdf(TIME) * kept + first.sf(TIME) * more)
 
     def _isf_formula(self, survival: sp.Expr) -> Formula:
-        """Far in the tail, the cdf would need its integrals to very many digits."""
+        """The inverse survival function, as a root of the sf: the cdf loses digits in the tail."""
         if survival != LEVEL:
             return super()._isf_formula(survival)
         level, rising = (1 - 1 / (1 - sp.log(x)) for x in (LEVEL, self._value("sf")))
         return Formula((LEVEL,), Quantile(level, sp.Lambda(TIME, rising)))
 
     def _mean_formula(self) -> sp.Expr:
-        """The time is a logarithm, which keeps it within reach of the inner integral."""
+        """The mean, as the integral of the survival function over w in (0, 1).
+
+        The time is a multiple of `-log(w)`, which keeps it small enough for the inner integral.
+        """
         (own, _, _), w = self._factors, sp.Dummy("w", positive=True)
         _, speed, mean, sigma, rate, size = own._terms.values
         slope = 2 / (speed + sp.sqrt(speed**2 + 2 * sigma**2))

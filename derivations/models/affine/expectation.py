@@ -12,12 +12,12 @@ from .factor import Cir, Span
 
 # A rate's constant, and then its coefficient of each factor.
 Affine = tuple[sp.Expr, ...]
-# In the factors' levels, by their powers.
+# A polynomial in the factors' levels, as a map from their powers to the coefficient.
 Polynomial = Mapping[tuple[int, ...], sp.Expr]
 
 
 class Stretch(NamedTuple):
-    """The exponential of minus the integral of `rate`, times `event` at the end.
+    """One interval's term in a path: `exp(-integral of rate)`, times `event` at the interval's end.
 
     It is multiplied by `powers` of the length, and of each factor's integral.
     """
@@ -28,7 +28,7 @@ class Stretch(NamedTuple):
 
 
 class Expectations:
-    """`history` is what has been seen before time 0, as stretches with their lengths."""
+    """Expectations over the factors, given a `history` of (length, stretch) pairs before time 0."""
 
     def __init__(self, factors: Sequence[Cir], history: Sequence[tuple[sp.Expr, Stretch]]) -> None:
         self.steps, self._factors, self._history = Steps(), factors, tuple(history)
@@ -37,7 +37,10 @@ class Expectations:
         self.evidence = self._backwards(self._history)
 
     def _conditional(self, path: tuple[tuple[sp.Expr, Stretch], ...]) -> sp.Expr:
-        """Of a product of stretches, given the history. A power is a derivative in its rate."""
+        """The expectation of a product of stretches, given the history.
+
+        A power of a factor's integral comes from differentiating in that factor's coefficient.
+        """
         marked, orders, scale = [], [], sp.S.One
         for length, stretch in path:
             rate = list(stretch.rate)
@@ -54,11 +57,14 @@ class Expectations:
         return scale * value
 
     def named(self, path: tuple[tuple[sp.Expr, Stretch], ...]) -> sp.Expr:
-        """For a value that many sums share."""
+        """The expectation of the path as a named step, so that many sums can share it."""
         return self.steps.name("E", self.of(path))
 
     def _backwards(self, path: Sequence[tuple[sp.Expr, Stretch]]) -> tuple[sp.Expr, sp.Expr]:
-        """w and x in `w exp(-x)`. What lies ahead is always a polynomial times an exponential."""
+        """The expectation of the path as `w exp(-x)`, returned as (w, x).
+
+        It works backwards: the rest of the path is always a polynomial times an exponential.
+        """
         count, exponent = len(self._factors), sp.S.Zero
         slopes: list[sp.Expr] = [sp.S.Zero] * count
         ahead: Polynomial = {(0,) * count: sp.S.One}

@@ -105,7 +105,7 @@ cir = Cir
 
 
 class Span:
-    """From the level x, the transform over a time t is `exp(-constant - slope x)`.
+    """A factor's transform over a time t, which is `exp(-constant - slope x)` from the level x.
 
     With `s = sigma**2 / 2`, these are A and B in the Riccati equations `B' = q - speed B - s B**2`
     and `A' = speed mean B + jump_rate jump_mean B / (1 + jump_mean B)`, from B = w and A = 0.
@@ -133,7 +133,7 @@ class Span:
         self._moments = [[sp.S.One]]
 
     def _cumulant(self, order: int) -> tuple[sp.Expr, sp.Expr]:
-        """The derivatives of A and B in w, but for their signs."""
+        """The derivatives of A and B of this order in w, up to their signs."""
         weight, first, last = self._jumps
         power, count = self._scale ** (order - 1), factorial(order - 1)
         jumps = weight * sp.Add(*(first**k * last ** (order - 1 - k) for k in range(order)))

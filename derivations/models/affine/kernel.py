@@ -20,7 +20,10 @@ MOST_JOINT = 3
 
 
 class AffineKernel(JointKernel):
-    """`named()` tells the firms apart, and `gone` are those that have defaulted at the start."""
+    """The kernel of the joint law of a chain on factors.
+
+    `named()` gives the chain that tells the firms apart. The firms in `gone` start in default.
+    """
 
     def __init__(
         self, named: Callable[[], Driven], counts: Sequence[Formula], gone: frozenset[int]

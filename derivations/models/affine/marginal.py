@@ -40,7 +40,10 @@ class AffineMarginal(Lifetime):
 
     @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """No factor dies out, so the chain ends where it would at any fixed levels."""
+        """The probabilities of default at the start, ever and never.
+
+        No factor dies out, so the chain ends where it would at any fixed levels of the factors.
+        """
         at_start, ever, never = map(tidy, absorption.atoms(self._driven.lumped))
         return at_start, ever, never
 

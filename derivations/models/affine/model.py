@@ -51,13 +51,13 @@ class AffineModel(Model):
     """A model from `affine`."""
 
     def __init__(self, chain: Chain, driven: Driven) -> None:
-        """The chain's rates hold the factors as parameters."""
+        """The rates of `chain` contain the factors' symbols as if they were parameters."""
         self._chain, self._driven, self.firms = chain, driven, chain.firms
         self._description = f"model of {self._size} firms on random factors"
 
     @property
     def factor_means(self) -> dict[str, sp.Expr]:
-        """The mean of each factor at time 0. After `filter`, it holds what has been seen."""
+        """The mean of each factor at time 0. After `filter`, it is conditional on the history."""
         return {symbol.name: mean for symbol, mean in self._driven.levels().items()}
 
     def filter(
@@ -187,7 +187,7 @@ class AffineModel(Model):
         return self._remembered(("firms", *firms), made)
 
     def _ranked(self, places: Sequence[int], ranks: Collection[int]) -> Driven:
-        """The times at which the states' places reach these ranks, seen as firms."""
+        """The chain whose k-th firm is in default in the states i with `places[i] >= ranks[k]`."""
         sets = at_least(places, ranks)
         return replace(self._driven, process=replace(self._driven.process, defaulted=sets))
 
@@ -255,7 +255,7 @@ class AffineModel(Model):
         return entry_times(self._driven, size, rng)
 
     def _by_rejection(self, size: int, rng: np.random.Generator) -> Array:
-        """A mixture with negative weights lies below that of its positive ones."""
+        """Draws of a mixture with negative weights, by rejection from its positive components."""
         positive = {i: p for i, p in self._driven.process.start.items() if p > 0}
         total = sum(positive.values())
         chain = self._chain._restarted({i: p / total for i, p in positive.items()}, frozenset())

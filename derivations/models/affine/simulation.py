@@ -13,9 +13,9 @@ from markopula.codegen.arrays import Array
 
 from .driven import Driven
 
-# A wait is sought between the exponentials of these, by so many halvings.
+# The bisection for a waiting time: the bounds on its logarithm, and the number of steps.
 _SHORTEST, _LONGEST, _HALVINGS = -90.0, 90.0, 54
-# A gamma law of this shape is its mean, to half the digits of a double.
+# Above this shape, a gamma variable equals its mean to half the digits of a double.
 _SHARP = 1e15
 
 
@@ -50,7 +50,10 @@ class Diffusion(NamedTuple):
         return found
 
     def level(self, t: Array, q: Array, x: Array, fires: Array, rng: np.random.Generator) -> Array:
-        """After the time t with no event. Where one then `fires`, high levels weigh more."""
+        """A draw of the level after a time t with no event, starting from the level x.
+
+        Where an event `fires` at t, the law is weighted by the level.
+        """
         _, h, below, decay = self._parts(t, q)
         own, left = self.speed * self.mean * h / below, x * decay / below**2
         scale = self.sigma**2 / 2 * h / below
@@ -63,7 +66,7 @@ class Diffusion(NamedTuple):
 
 
 def entry_times(driven: Driven, size: int, rng: np.random.Generator) -> Array:
-    """A row for each path, and a column for each of the chain's sets of states."""
+    """Draws of the time at which the chain enters each default set, with a row for each path."""
     process, count = driven.lumped, len(driven.factors)
     rates = np.zeros((count + 1, len(process.states), len(process.states)))
     for (i, j), rate in process.edges.items():
@@ -95,7 +98,10 @@ def _next_event(
     jump_rates: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """The wait, and its cause: the constant rates, each factor, and then each factor's jump."""
+    """A draw of the waiting time to the next event, and the index of its cause.
+
+    The causes are numbered in order: the constant rates, each factor, and each factor's jump.
+    """
     size = levels.shape[1]
     with np.errstate(divide="ignore"):
         constant = rng.exponential(size=(1, size)) / exits[0]
@@ -109,7 +115,7 @@ def _next_event(
 def excited_counts(
     terms: Sequence[float], times: Array, size: int, rng: np.random.Generator
 ) -> Array:
-    """A row for each path of a Hawkes count, and a column for each time."""
+    """Draws of a Hawkes count, with a row for each path and a column for each time."""
     start, *diffusion, excitation = terms
     factor, counts = Diffusion(*diffusion), np.zeros((size, len(times)), dtype=np.int64)
     paths, now, level = np.arange(size), np.zeros(size), np.full(size, start)

@@ -23,7 +23,7 @@ from ...symbolic.shortening import as_short_fraction
 from .process import Process, classes
 
 State = TypeVar("State", bound=Hashable)
-# From a state: the total rate of leaving, the reward a unit of time, and weights of next states.
+# A state's equation: its exit rate, its reward per unit of time, and its weighted next states.
 Step = tuple[Any, Any, Sequence[tuple[State, Any]]]
 
 MOST_STATES = {"numbers": 150_000, "symbols": 300}
@@ -31,12 +31,12 @@ LARGEST_CLASS = {"numbers": 600, "symbols": 8}
 _MOST_TO_SHORTEN = 40
 # On longer paths the fractions grow to tens of thousands of digits.
 _MOST_JUMPS = 80
-# The firms in whose races each further copy of the chain runs.
+# For each measure, the firms that each further copy of the chain races (see `_concordance`).
 _RIVALS: dict[str, list[tuple[int, ...]]] = {"kendall_tau": [(0, 1)], "spearman_rho": [(0,), (1,)]}
 
 
 class _Arithmetic:
-    """FLINT's fractions where every rate is one, and SymPy expressions, unexpanded, elsewhere."""
+    """Exact arithmetic for a chain: FLINT fractions if all rates are rational, or else SymPy."""
 
     def __init__(self, process: Process) -> None:
         values = (x for weights in (*process.jumps, process.start) for x in weights.values())
@@ -124,10 +124,11 @@ def mean_default_time(process: Process) -> sp.Expr:
 
 
 def mean_product(process: Process, firms: tuple[int, int]) -> sp.Expr:
-    """Of two firms' default times, or of one firm's with itself.
+    """The expected product of two firms' default times, or of one firm's with itself.
 
-    While both are alive, the product grows at the sum of their remaining times. So a state is a
-    place and the firms that must be alive, and it hands on to the same place with one firm.
+    While both are alive, the product grows at the sum of their remaining times. So an unknown is a
+    state of the chain with the firms that must be alive, and its reward is the value of the same
+    state with one firm.
     """
     number, alive = _Arithmetic(process), {k: set(process.alive(k)) for k in firms}
     number.check(0, max(_largest_class(process, states) for states in alive.values()))
@@ -183,10 +184,10 @@ def is_long(pair: Process, measure: str) -> bool:
 
 
 def _concordance(pair: Process, rivals: Sequence[tuple[int, ...]], scale: int = 1) -> sp.Expr:
-    """Race each firm of the pair against itself in a rival copy, and multiply the two signs.
+    """`scale` times the expected product of two signs, each from a firm's race with a rival copy.
 
-    A state lists the races still open, and where each copy is that runs in one. Whichever copy
-    loses the firm first ends its race, with the sign +1 for the pair's own and -1 for the rival.
+    A state lists the races still open, and the state of each copy that is in one. A race ends when
+    the firm defaults in either copy, with the sign +1 for the pair's own and -1 for the rival.
     """
     number, runs_in = _Arithmetic(pair), [(0, 1), *rivals]
     copies = [pair, *(pair.about(firms) if len(firms) == 1 else pair for firms in rivals)]

@@ -26,7 +26,7 @@ from .process import Process, added
 from .submodel import Submodel
 from .transition import transitions
 
-# Takes the nodes of u and of v, and gives the values on their grid.
+# A function that takes the nodes of u and of v, and gives the values on their grid.
 Surface = Callable[[Array, Array], Array]
 
 _RATIOS = [sp.Rational(p, q) for p, q in product(range(1, 5), repeat=2) if p != q]
@@ -119,7 +119,7 @@ def _surface(submodel: Submodel) -> Surface:
 
 
 def _quadrature(kinks: Sequence[float], panels: int) -> tuple[Array, Array]:
-    """Gauss-Legendre on (0, 1). The panels crowd towards the ends and the kinks."""
+    """Gauss-Legendre nodes and weights on (0, 1), with panels denser at the ends and the kinks."""
     spacing = np.sin(np.linspace(0, np.pi / 2, panels + 1)) ** 2
     stretches = pairwise(sorted({0, 1, *(kink for kink in kinks if 0 < kink < 1)}))
     edges = np.unique([low + (high - low) * spacing for low, high in stretches])
@@ -208,7 +208,10 @@ class _TaylorQuantile:
 
 
 def radical_neighbours(whole: Process) -> Iterator[Process]:
-    """Two-firm chains with the rates after a default moved to the next radical cases either way."""
+    """The nearest two-firm chains whose margins invert in radicals.
+
+    Each rate after a default moves down or up to the next value that allows this.
+    """
     if (
         len(whole.jumps) != 4
         or [*map(sorted, whole.defaulted)] != [[1, 3], [2, 3]]

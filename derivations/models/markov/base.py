@@ -23,7 +23,7 @@ UNCERTAIN_START = "the chain must say which firms have defaulted at the start"
 
 
 class Period(NamedTuple):
-    """The rates of `process` hold from `start` until the next period."""
+    """A period of constant rates: those of `process` hold from `start` until the next period."""
 
     start: sp.Expr
     process: Process
@@ -34,9 +34,9 @@ class Markovian(Protocol):
     """A law or a model that comes from a chain, so that its prices may have closed forms."""
 
     def _counting_periods(self) -> list[Period] | None:
-        """Chains whose `counts` have the law of the number of defaults.
+        """For each period, a chain whose `counts` have the law of the number of defaults.
 
-        There are none if the rates change continuously.
+        The result is None if the rates change continuously.
         """
 
     @property
@@ -93,7 +93,7 @@ class StateModel(Model):
         return {firms: rate for firms, rate in now.items() if rate != 0}
 
     def _falling(self, i: int, j: int) -> Iterable[tuple[Firms, sp.Expr]]:
-        """Who may default on a jump, and with what probability."""
+        """The groups of firms that may default on the jump from i to j, with their chances."""
         return (
             [(firms, sp.S.One)] if (firms := self._defaulted_in(j) - self._defaulted_in(i)) else []
         )

@@ -305,7 +305,7 @@ class Chain(StateModel):
         return [Period(sp.S.Zero, self._order_statistics(range(1, self._size + 1)).process)]
 
     def _subject(self, firms: Sequence[str]) -> ChainCopula | Marginal:
-        """What there is to derive about these firms, or about all."""
+        """The copula of these firms (by default all), or the margin if there is only one."""
         self._require_firms()
         firms = firms or self.firms
         found = self.copula(*firms) if len(firms) > 1 else self.marginal(firms[0])

@@ -21,14 +21,17 @@ from .process import Process
 
 DIGITS = 11
 _TOLERANCE, _NEGLIGIBLE = 2e-12, 1e-15
-# The most jumps of the uniformised chain, and the most of them times its transitions.
+# Limits on the uniformised chain's number of jumps, and on that number times its transitions.
 _MOST_JUMPS, _MOST_WORK = 60_000, 3e8
 _JUMPS_AT_ONCE = 64
 
 
 @lru_cache(maxsize=8)
 def in_floats(pair: Process) -> dict[str, sp.Float]:
-    """Panels grow in a fixed ratio, which falls until two rules agree."""
+    """Kendall's tau and Spearman's rho of a pair, by Gauss quadrature on geometric panels.
+
+    The panels are refined until two successive rules agree.
+    """
     from scipy import sparse
 
     rates = sparse.csr_array(pair.in_doubles(), (len(pair.states),) * 2)

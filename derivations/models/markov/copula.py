@@ -105,7 +105,7 @@ class ChainCopula(Copula):
         return FromChain(self._submodel.definition, [self._survival] * self.dimension)
 
     def _named_margins(self) -> dict[str, NamedMargin]:
-        """Their references share the copula's definition, and so its matrices and quantiles."""
+        """The firms' margins, whose references share matrices and quantiles with the copula's."""
 
         def reference(firm: int) -> OfFirm:
             return OfFirm(self._submodel.definition, firm)
@@ -204,7 +204,7 @@ class ChainCopula(Copula):
         return derive[measure](process) if measure in derive else None
 
     def _repr_latex_(self) -> str | None:
-        """Showing an object must be quick, and a large chain's formula is too long anyway."""
+        """The LaTeX for a notebook, or None for a large chain, whose formula is too long."""
         return super()._repr_latex_() if len(self._submodel.process.states) <= 16 else None
 
     def _kernel(self) -> Kernel | ManyKernel:
@@ -216,7 +216,7 @@ class ChainCopula(Copula):
     # The formulas. If it is the survival copula, each level is a survival probability.
 
     def _singular_formula(self, order: Sequence[int] = ()) -> Formula:
-        """For this order of the two quantiles, or for both."""
+        """The cdf's singular part, for this `order` of the two quantiles, or else piecewise."""
         joint = transitions(self._submodel.process.together()).marginal(0, Status.DEFAULTED)
         instants = self._quantiles[0]
 
@@ -230,12 +230,12 @@ class ChainCopula(Copula):
         return self._over_regions(value)
 
     def _quantile_formula(self, firm: int) -> Formula:
-        """The firm's time at its level, in the named quantities of the other formulas."""
+        """The firm's quantile function, in the same named quantities as the copula's formulas."""
         instants, _, steps = self._quantiles
         return Formula((self._levels[firm],), instants[firm].time, steps)
 
     def _change_of_variables(self) -> ChangeOfVariables:
-        """Each coordinate is a time, mapped onto (0, 1)."""
+        """The change of variables from levels to default times, each mapped onto (0, 1)."""
         process, below = (
             self._submodel.process,
             Status.ALIVE if self._survival else Status.DEFAULTED,
@@ -259,14 +259,15 @@ class ChainCopula(Copula):
 
     @cached_property
     def _quantiles(self) -> tuple[list[Instant], list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:
-        """Each firm's time at its argument, its density there, and the named quantities."""
+        """Each firm's quantile at its level, its density there, and the steps that they use."""
         instants, densities, steps = [], [], []
         for firm, (u, tag) in enumerate(zip(self._levels, self._submodel.tags, strict=True)):
             laws, intermediates = transitions(self._lumped((firm,))), Steps(tag, for_print=True)
             survival = laws.marginal(0, Status.ALIVE)
             instant = invert(survival).solve(u if self._survival else 1 - u, intermediates)
             instants.append(replace(instant, law=survival, rank=-u if self._survival else u))
-            # In powers, a density has factors that cancel against the joint law's.
+            # A density in powers of exp(-g t) stays unnamed, so it can cancel against the joint
+            # law.
             density = laws.marginal(0, Status.DEFAULTS_NOW).at(instant)
             densities.append(density if instant.powers else intermediates.shorten("f", density))
             steps += intermediates.steps
@@ -276,7 +277,7 @@ class ChainCopula(Copula):
         return self._remembered(("process", firms), lambda: self._submodel.process.about(firms))
 
     def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
-        """Of many firms' regions, only the one that holds the point need be derived."""
+        """The formula to use at a point. For three or more firms, only its region is derived."""
         if self.dimension > 2 and all(x.is_number and 0 < x < 1 for x in point):
             return self._cdf_formula(given, point)
         return super()._formula_at(given, kept, point)
@@ -331,14 +332,18 @@ class ChainCopula(Copula):
         return self._over_regions(by_regions(instants, in_order, ties, point))
 
     def _over_regions(self, value: sp.Expr) -> Formula:
-        """Exponential margins leave no named quantity in the cases, so none in the conditions."""
+        """The value as a formula in the levels, with the quantiles' steps.
+
+        If every margin is exponential, the cases hold no named power, so their conditions drop it
+        too.
+        """
         steps = self._quantiles[2]
         if isinstance(value, sp.Piecewise) and (powers := _exponential(steps, self._levels)):
             value = value.xreplace(powers)
         return Formula(self._levels, value, steps)
 
     def _shortest(self, value: sp.Expr, is_cdf: bool = False) -> sp.Expr:
-        """A cdf may hold a margin's law at its own quantile, which is the level."""
+        """A shorter form of the value. In a cdf, a margin at its own quantile becomes the level."""
         if self._submodel.process.is_vast:
             return value
         instants, _, steps = self._quantiles
@@ -355,7 +360,7 @@ class ChainCopula(Copula):
 def _exponential(
     steps: Sequence[tuple[sp.Dummy, sp.Expr]], levels: Sequence[sp.Dummy]
 ) -> dict[sp.Dummy, sp.Expr]:
-    """Each named power in its level, if every margin is exponential."""
+    """A map from each named power to its level u or 1 - u, or {} unless all are exponential."""
     powers = {x: known for x, known in steps if known in (*levels, *(1 - u for u in levels))}
     return powers if len(powers) >= len(levels) else {}
 
@@ -363,7 +368,7 @@ def _exponential(
 def _collapsed(
     value: sp.Expr, steps: Sequence[tuple[sp.Dummy, sp.Expr]], levels: Sequence[sp.Dummy]
 ) -> sp.Expr:
-    """The value in the arguments themselves, if every margin is exponential."""
+    """The value written directly in the levels if all margins are exponential, else as it is."""
     if not (powers := _exponential(steps, levels)):
         return value
     value = value.xreplace(dict(steps) | {x: x for x in powers})

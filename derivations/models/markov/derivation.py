@@ -31,7 +31,10 @@ _OF_COPULAS = ("joint", "copula", "density", "measures")
 
 
 def chosen_parts(printed: Printed, parts: Collection[str] | None, document: bool) -> list[str]:
-    """By default all, but a fragment leaves out the transition probabilities of many states."""
+    """The parts of the derivation to write, in order.
+
+    The default is all, but a fragment leaves out the transition probabilities of many states.
+    """
     if parts is None:
         parts = [x for x in PARTS if x != "transition" or document or printed.is_small]
     parts = [parts] if isinstance(parts, str) else parts
@@ -66,7 +69,7 @@ def _listed(items: Iterable[Any], word: str = "and") -> str:
 
 
 class _Writer:
-    """One block sets all the equations, so that each quantity is defined once."""
+    """The writer of a derivation's paragraphs. They share a block, to define each quantity once."""
 
     def __init__(
         self, model: StateModel, printed: Printed, block: EquationBlock, has_diagram: bool
@@ -94,7 +97,7 @@ class _Writer:
 
     @staticmethod
     def _paragraph(title: str, pieces: Iterator[str]) -> str:
-        """It ends where a formula is past a limit."""
+        """A paragraph of the pieces, cut short with a note if one raises a `LimitError`."""
         found: list[str] = []
         try:
             for piece in pieces:

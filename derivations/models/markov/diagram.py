@@ -18,7 +18,7 @@ _PICTURE = r"""\begin{{center}}\begin{{tikzpicture}}[x=10.4cm, y={height}cm, >=s
 
 
 def positions(process: Process) -> dict[int, tuple[float, float]]:
-    """In the unit square: left to right as defaults follow, or on a ring if there are cycles."""
+    """Each state's place in the unit square: from left to right, or on a ring if it has cycles."""
     if not process.is_acyclic:
         ring = nx.circular_layout(process.states, scale=0.5, center=(0.5, 0.5))
         return {i: (float(x), float(y)) for i, (x, y) in ring.items()}
@@ -31,7 +31,7 @@ def positions(process: Process) -> dict[int, tuple[float, float]]:
 
 
 def tikz(process: Process, labels: Sequence[str], typeset: Callable[[sp.Expr], str]) -> str:
-    """Long labels give way to the states' numbers, and many or long rates to the generator."""
+    """The chain's diagram in TikZ. Long labels become numbers; many or long rates are omitted."""
     places, graph = positions(process), process.graph
     names = labels if max(map(len, labels)) <= 7 else list(map(str, process.states))
     lines = [

@@ -25,19 +25,19 @@ from .base import StateModel
 from .process import Weights
 
 _PRECISIONS = (128, 512, 2048)
-# What happens at one time does so in this order.
+# The kinds of event, in the order in which the filter takes those at the same time.
 _READING, _DEFAULT, _STOP = range(3)
 
 
 class Signal(NamedTuple):
-    """`readings` are times and values from time 0 on, and there is a drift for each state."""
+    """A noisy signal of the state: (time, value) `readings` from time 0, and each state's drift."""
 
     readings: Sequence[tuple[float, float]]
     drifts: Sequence[float]
 
 
 def read_signal(signal: Any, drifts: Any, now: sp.Expr, regimes: Sequence[str]) -> Signal | None:
-    """With a drift for each regime."""
+    """The user's signal and its drift in each regime, checked, or None if neither is given."""
     if signal is None and drifts is None:
         return None
     drifts = matched(drifts, regimes, "drifts")
@@ -55,7 +55,7 @@ def read_signal(signal: Any, drifts: Any, now: sp.Expr, regimes: Sequence[str]) 
 
 
 def fitting_states(chain: StateModel, history: History) -> list[list[int]]:
-    """Those that can be reached, before the first default and after each."""
+    """The reachable states that agree with the history, before its first default and after each."""
     process, found = chain._rates(), list[list[int]]()
     entered = set(process.start)
     for k, gone in enumerate(history.gone(chain._defaulted_at_start)):
@@ -103,7 +103,10 @@ class _Filter:
         return arb_mat([list(map(self._ball, row)) for row in rows])
 
     def _timeline(self, stops: Sequence[sp.Expr]) -> list[tuple[float, int, Any]]:
-        """A reading comes with the signal's slope after it, and the last with none."""
+        """The stops, defaults and readings in order of time, each as (time, kind, detail).
+
+        A reading's detail is the signal's slope up to the next reading, or None for the last.
+        """
         marks: list[tuple[float, int, Any]] = [(float(t), _STOP, None) for t in stops]
         marks += [(float(event[0]), _DEFAULT, event) for event in self._history.events]
         if self._signal:
@@ -141,7 +144,7 @@ class _Filter:
 
 
 def _normalised(weights: Mapping[int, Any]) -> Weights | None:
-    """Short decimals that sum to 1, or None if the balls are too wide."""
+    """The weights scaled to short decimals that sum to 1, or None if their balls are too wide."""
     total = sum(weights.values())
     shares = {i: x / total for i, x in weights.items()}
     if not all(x.rel_accuracy_bits() > 55 or abs(x) < 1e-300 for x in shares.values()):

@@ -30,7 +30,7 @@ from .submodel import Submodel
 
 
 def _coordinates(submodel: Submodel, usual: float) -> Coordinates:
-    """Their origin is where each of the chain's rates is about the usual one."""
+    """Search coordinates for the parameters, at whose origin every rate is about `usual`."""
     rates = (rate for row in submodel.whole.jumps for rate in row.values())
     return Coordinates(submodel.free, rates, usual)
 
@@ -44,7 +44,7 @@ def _module(submodel: Submodel, functions: Sequence[Function]) -> Compiled:
 def calibrate(
     submodel: Submodel, probabilities: Sequence[Any], horizon: Any, kendall_tau: Any
 ) -> dict[str, float]:
-    """`probabilities` are those of the submodel's firms. Tau is that of the first two."""
+    """The parameter values that give the firms these default probabilities, and a pair this tau."""
     goals = {
         f"P({name})": calibration.target(name, p)
         for name, p in zip(submodel.names, probabilities, strict=True)
@@ -77,7 +77,7 @@ def calibrate(
 
 
 def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, Array]:
-    """The times, and 1 where a firm is alive at its time."""
+    """The table of observed times, and a table with 1 where a time is censored."""
     data = read_observations(times, len(firms), "the times", firms)
     refuse_cells(
         (data.values <= 0) | np.isinf(data.values), data, "a time must be positive and finite"
@@ -96,7 +96,10 @@ def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, 
 
 
 def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
-    """Rows with the same pattern of defaults and ties share one generated log likelihood."""
+    """The maximum likelihood estimate of the parameters, from default times.
+
+    Rows with the same pattern of defaults and ties share one generated log likelihood.
+    """
     count = len(submodel.names)
     table, alive = _histories(submodel.names, times, censored)
     # Each firm gets the first firm that defaults at the same time, or -1 if it is alive.

@@ -20,7 +20,7 @@ _ROUNDING = sp.Rational(1, 10**12)
 
 
 def checked_rate(rate: sp.Expr, what: str) -> sp.Expr:
-    """The rate in normal form, unless it is negative whatever the parameters."""
+    """The rate in normal form. One that is always negative, or out of range, raises an error."""
     rate = tidy(rate)
     if rate.has(sp.zoo, sp.nan):
         raise ModelError(f"{what} divides by zero")

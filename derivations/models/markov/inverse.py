@@ -23,14 +23,14 @@ _TIME, _LEVEL = sp.Dummy("t", positive=True), sp.Dummy("u", positive=True)
 
 @dataclass(frozen=True)
 class Inverse:
-    """`solve(q, intermediates)` is the instant at which the survival probability is q."""
+    """A survival function's inverse: `solve(q, intermediates)` is the instant where it is q."""
 
     kind: str
     reason: str
     solve: Callable[[sp.Expr, Steps], Instant]
-    # Of the law in `exp(-g t)`, if it is a polynomial.
+    # The law's degree in `exp(-g t)`, if it is a polynomial in that.
     degree: int | None = None
-    # Why it stays implicit, if it does.
+    # The reason that the inverse has no closed form, if it has none.
     obstacle: str = ""
 
     def branch(self) -> str:
@@ -64,7 +64,7 @@ def invert(survival: TimeFunction) -> Inverse:
 
 
 def invert_between(survival: TimeFunction, never: sp.Expr, mass: sp.Expr) -> Inverse:
-    """For a law that has only this `mass` at positive times, and `never` at infinity."""
+    """The inverse for a law with only this `mass` at positive times, and `never` at infinity."""
     if not isinstance(survival, ExponentialPolynomial):
         return invert(survival)
     moving = {key: tidy(c / mass) for key, c in survival.terms.items() if key[0] != 0}
@@ -101,7 +101,10 @@ def _in_radicals(survival: ExponentialPolynomial, g: sp.Expr) -> Inverse:
 
 
 def _lambert(survival: ExponentialPolynomial) -> Inverse:
-    """`(1 + c t) exp(-r t) = q`. The density at 0 is `r - c >= 0`, which selects branch -1."""
+    """The inverse of `(1 + c t) exp(-r t) = q`, by Lambert's W.
+
+    The density at 0 is `r - c >= 0`, which selects branch -1.
+    """
     (rate,) = survival.rates
     ratio = tidy(rate / survival.terms[rate, 1])
 

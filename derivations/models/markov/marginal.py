@@ -31,7 +31,7 @@ from .submodel import Submodel
 from .transition import TimeFunction, transitions
 
 HIGHEST_POLYNOMIAL_DEGREE = 10_000
-# An exact price takes dozens of matrix exponentials.
+# The most states of a cyclic chain for an exact price, which takes dozens of matrix exponentials.
 _MOST_IN_CYCLES = 128
 
 
@@ -56,7 +56,7 @@ class Marginal(Lifetime):
 
     @property
     def kind(self) -> str:
-        """How to invert: linear, quadratic, cubic, quartic, composite, lambert or implicit."""
+        """The quantile's form: linear, quadratic, cubic, quartic, composite, lambert, implicit."""
         return self._inverse.kind
 
     @property

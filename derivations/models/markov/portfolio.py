@@ -88,7 +88,7 @@ class Portfolio(Chain):
             count, moves = rest + mask.bit_count(), []
             state = layer * width + len(self._gone) + count
             for target, rate in self._process.jumps[state].items():
-                # Any so many survivors are as likely to fall as any others.
+                # All groups of survivors of this size are equally likely to default.
                 falling = target % width - state % width
                 for more in range(masks):
                     extra = falling - more.bit_count()

@@ -33,15 +33,15 @@ from .process import Process
 from .submodel import Submodel
 from .transition import joint_formula, transitions
 
-# Past so many states, the exit rates get no names, and only a document has each state's law.
+# Above this many states, the exit rates get no names, and only a document has each state's law.
 FEW_STATES = 16
-# Up to so many, the transition probabilities from every state are shown.
+# Up to this number of states, the transition probabilities from every state are shown.
 _MOST_FOR_ALL_ROWS = 8
 POWER = sp.Dummy("x", positive=True)
 
 
 class Printed:
-    """`process` is the whole chain, and `subject` what is derived about some of its firms."""
+    """The formulas in the derivation of `subject`, a copula or a margin of the chain `process`."""
 
     def __init__(self, process: Process, subject: ChainCopula | Marginal) -> None:
         self.process, self.subject = process, subject
@@ -55,7 +55,7 @@ class Printed:
 
     @cached_property
     def exits(self) -> Abbreviations:
-        """L for state 0 and L_i for state i, or another letter if a parameter starts with it."""
+        """The exit rates' names: L for state 0 and L_i for state i, unless a parameter uses L."""
         heads = {x.name.partition("_")[0] for x in self.process.parameters}
         letters = ("L" if k == 0 else "Lambda" if k == 1 else "L" * k for k in count())
         letter = next(x for x in letters if x not in heads)
@@ -67,7 +67,7 @@ class Printed:
         return self.exits.formula(formula)
 
     def state_probabilities(self) -> dict[tuple[int, ...], Formula]:
-        """By the state that is reached from the start, or by the state that is left and that."""
+        """The transition probabilities to state j, keyed (j,) from the start and (i, j) from i."""
         process, laws = self.process, transitions(self.process)
         rows = {(): process.start}
         if len(process.states) <= _MOST_FOR_ALL_ROWS:
@@ -94,7 +94,7 @@ class Printed:
         return self.shown(Formula((POWER,), min(by_terms, factored(by_terms), key=sp.count_ops)))
 
     def quantile(self, firm: str) -> Formula:
-        """In the names and at the level that the copula has for it."""
+        """The firm's quantile, in the copula's level and named quantities if there is a copula."""
         if self.copula:
             return self.shown(self.copula._quantile_formula(self.copula.firms.index(firm)))
         return self.shown(self.margins[firm]._formula("ppf"))
@@ -105,7 +105,7 @@ class Printed:
 
     @verifying
     def report(self, with_states: bool) -> Report:
-        """Of those formulas that are no function of the subject, which verifies its own."""
+        """Verify the printed formulas that the subject's own `verify` does not cover."""
         whole, firms = Submodel(self.process, (), ()), self.subject._submodel.definition
         checks: dict[str, tuple[Formula, Callable[..., Any]]] = {}
         with suppress(LimitError):
@@ -140,7 +140,7 @@ class Printed:
 
 
 def _points(formula: Formula, unit: float) -> list[tuple[float, ...]]:
-    """Times or levels, in every order."""
+    """The points at which to check a formula: some times or levels, in every order."""
     is_time = any(x.name.startswith("t") for x in formula.arguments)
     values = unit * np.geomspace(1e-3, 1e2, 4) if is_time else np.array([0.01, 0.3, 0.6, 0.97])
     return list(permutations(values.tolist(), len(formula.arguments)))
@@ -161,7 +161,10 @@ def _margin(chain: reference.Definition, firm: int, t: Any, /, **at: Any) -> Any
 
 
 def _singular(chain: reference.Definition, /, *levels: Any, **at: Any) -> Any:
-    """The chain that stops at the first default has lost both firms only if they went together."""
+    """The reference for the singular part at these levels, or for its whole mass with no levels.
+
+    If the chain stops at the first default, both firms have defaulted only if they did so together.
+    """
     first, second = map(set, chain.defaulted)
     jumps = tuple({} if i in first | second else row for i, row in enumerate(chain.jumps))
     quantile = chain.at(at).quantile

@@ -21,21 +21,21 @@ from ...symbolic.parsing import one_for_each_name
 
 # A sparse vector over the states.
 Weights: TypeAlias = Mapping[int, sp.Expr]
-# The most states of a generator that is given as a matrix, and of one that is worked with as one.
+# The most states of a generator that a user gives as a matrix, and of one that is stored densely.
 MOST_STATES, MOST_DENSE_STATES = 256, 1024
 
 
 @stored
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`jumps[i][j]` is the rate from state i to j. Firm k has defaulted in `defaulted[k]`."""
+    """A chain with the rate `jumps[i][j]` from i to j. Firm k is in default in `defaulted[k]`."""
 
     jumps: tuple[Weights, ...]
     start: Weights
     defaulted: tuple[frozenset[int], ...]
 
     def __post_init__(self) -> None:
-        """A name in one rate may stand for a user's own symbol in another."""
+        """Merge symbols of the same name, as a string in one rate may mean a symbol in another."""
         rates = (x for weights in (*self.jumps, self.start) for x in weights.values())
         if change := one_for_each_name(*{x for x in rates if not x.is_Number}):
             *jumps, start = (
@@ -95,11 +95,11 @@ class Process:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether even doubles need sparse matrices."""
+        """Whether the chain is so large that even doubles need sparse matrices."""
         return len(self.jumps) > MOST_DENSE_STATES
 
     def refuse_if_vast(self, lacking: str) -> None:
-        """`lacking` follows the words "has no"."""
+        """Raise a `LimitError` if the chain `is_vast`, saying that it "has no" `lacking`."""
         if self.is_vast:
             kind = "eight unequal firms" if self.is_acyclic else f"{MOST_STATES} states in regimes"
             raise LimitError(f"a chain of more than {kind} has no {lacking}")
@@ -149,7 +149,7 @@ class Process:
         return {state for layer in nx.bfs_layers(self.graph, list(sources)) for state in layer}
 
     def absorbed(self, weights: Weights) -> Weights:
-        """Where these weights end up."""
+        """The weights of the absorbing states at infinity, starting from these weights."""
         ends = [i for i, row in enumerate(self.jumps) if not row]
         if len(ends) == 1 and len(self.leading_to(ends)) == len(self.jumps):
             return {ends[0]: sp.Add(*weights.values())}
@@ -178,7 +178,7 @@ class Process:
         return {i: row for i, row in rows.items() if row}
 
     def columns(self, firm: int, status: Status) -> dict[int, dict[int, sp.Expr]]:
-        """The same matrix, by columns."""
+        """The `status_matrix`, by columns."""
         columns: dict[int, dict[int, sp.Expr]] = {}
         for i, row in self.status_matrix(firm, status).items():
             for j, weight in row.items():

@@ -82,7 +82,7 @@ def regimes(
 
 
 def _product(switching: Process, chains: Sequence[Process]) -> Process:
-    """The states of the first regime come first."""
+    """The chain on pairs of a regime and a state, numbered one regime after another."""
     width, jumps, start = len(chains[0].states), list[Weights](), list[tuple[int, sp.Expr]]()
     for k, chain in enumerate(chains):
         for i, row in enumerate(chain.jumps):
@@ -110,7 +110,7 @@ class Regimes(Chain):
 
     @property
     def regime_probabilities(self) -> Array:
-        """Of each regime at time 0, as doubles. After `filter`, they hold what has been seen."""
+        """The probability of each regime at time 0. After `filter`, it is given the history."""
         if any(p.free_symbols for p in self._process.start.values()):
             raise ModelError("give the parameters of the initial probabilities values")
         return self._by_regime(self._process.start)

@@ -38,7 +38,7 @@ _ONE_TURN = (
     "real roots. "
 )
 _VERTEX = "The parabola turns to the {side} of this interval, so it is the {rank} of the two roots."
-# By the names in `Steps.branches`.
+# The sentence that says which root is taken, keyed by the names in `Steps.branches`.
 WHICH_ROOT = {
     "linear": "",
     "quadratic, largest": _VERTEX.format(side="left", rank="larger"),

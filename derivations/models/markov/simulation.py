@@ -16,7 +16,7 @@ from .submodel import Submodel
 def entry_times(
     submodel: Submodel, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
 ) -> Array:
-    """One row a path, and one column for each of the submodel's sets of states."""
+    """Draws of the default times, with a row for each path and a column for each firm."""
     times = SquaringEvaluator(submodel.process, "joint", precise=False).entry_times(1)
     draw = sampler("rvs", "Default times.", times)
     program = Program("Random default times.", [draw], submodel.parameters, submodel.constraints)

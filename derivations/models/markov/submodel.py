@@ -22,7 +22,7 @@ from .process import Process
 @stored
 @dataclass(frozen=True)
 class Submodel:
-    """`whole` is the chain before lumping, with one set of default states for each of `names`."""
+    """Some firms of a chain: `whole` is the unlumped chain, with a default set for each name."""
 
     whole: Process
     names: tuple[str, ...]
@@ -32,7 +32,7 @@ class Submodel:
     values: tuple[tuple[str, Any], ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """What was derived and stored with it may have had another form."""
+        """Restore only the fields, as a stored cached value may be in an outdated form."""
         vars(self).update({x.name: state[x.name] for x in fields(self)})
 
     @cached_property

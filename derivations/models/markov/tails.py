@@ -20,7 +20,7 @@ from .transition import ImplicitLaw, TimeFunction, transitions
 
 
 def with_zeros(tail: Callable[[Process], sp.Expr], pair: Process) -> sp.Expr:
-    """A tail with a case for each symbol that is declared to allow 0, where a path may close."""
+    """A tail coefficient with a case for each parameter that may be 0, which can close a path."""
     cases = []
     for x in (x for x in pair.parameters if x.is_nonnegative and not x.is_positive):
         own = substituted(pair, {x: sp.S.Zero})
@@ -101,7 +101,10 @@ def _where_least(rate: sp.Expr, others: list[sp.Expr], *allowed: int) -> Region:
 
 
 def _at_tie(pair: Process, gap: sp.Expr, region: Region) -> sp.Expr:
-    """Two poles merge where their rates meet, so the laws are derived again. NaN is no number."""
+    """The upper tail where `gap` is 0, or NaN if that cannot be solved for a parameter.
+
+    Two poles merge where their rates meet, so the laws are derived again.
+    """
     change = solved_for_one(gap, region)
     try:
         return sp.nan if change is None else upper_tail(substituted(pair, change))

@@ -23,7 +23,8 @@ from ...symbolic.regions import by_regions
 from .process import Process, Weights
 from .uniformisation import SparseLaw
 
-# Past these a spectrum is no clearer than the matrix exponential, and much slower to work with.
+# Limits on a spectrum's square roots and on a class's size. Past these, a spectrum is no clearer
+# than the matrix exponential, and much slower to work with.
 _MOST_RADICALS = 3
 _LARGEST_CLASS = 32
 MOST_SYMBOLIC_PATHS = 2000

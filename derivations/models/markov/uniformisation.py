@@ -22,7 +22,7 @@ from ...symbolic.exponential import Instant
 from .process import Process, Weights
 
 Vector = tuple[tuple[int, sp.Expr], ...]
-# The most that the fastest rate times t may be, times the number of transitions.
+# The limit on the product of the fastest rate, t and the number of transitions.
 _MOST_WORK = 6e6
 _MOST_BITS = 800
 _USE_COMPILED = "use compile(), which evaluates it in floats"
@@ -30,7 +30,7 @@ _USE_COMPILED = "use compile(), which evaluates it in floats"
 
 @dataclass(frozen=True)
 class SparseLaw:
-    """`row exp(Q t) column`. Go `backward` for many rows and one column."""
+    """`row exp(Q t) column` for a large chain. Set `backward` for many rows and one column."""
 
     process: Process
     row: Weights
@@ -118,7 +118,7 @@ class _Series:
         self._known: dict[Vector, list[Any]] = {}
 
     def terms(self, target: Vector, mean: float, order: int) -> list[Any]:
-        """Enough products with the target for the working precision, after so many derivatives."""
+        """The terms of the series' derivative of this order, enough for the working precision."""
         if mean * len(self._entries) > _MOST_WORK:
             raise LimitError(f"this time is too late for the exact law; {_USE_COMPILED}")
         if flint.ctx.prec > _MOST_BITS:

@@ -15,7 +15,7 @@ from ...symbolic.parsing import Rate
 from ..discount import Curve, InterestLike, ZeroCurve
 from .quotes import Quoted, QuoteLegs, Quotes, curve_for, read_quotes
 
-# Each maturity so far, with the hazard up to it.
+# Each maturity that has been bootstrapped, with the hazard rate of the period that it ends.
 Known = Sequence[tuple[float, float]]
 # A hazard is sought up to this multiple of the spread plus the reciprocal of the maturity.
 _HIGHEST_HAZARD = 10_000
@@ -67,7 +67,7 @@ def bootstrap(
 
 
 def _by_quadrature(swap: Quoted, curve: Curve, known: Known) -> Callable[[float], float]:
-    """By how much the swap is worth more than its upfront, given the hazard after the known."""
+    """The swap's value less its upfront, as a function of the hazard after the `known` ones."""
     ends = [0.0, *(end for end, _ in known), swap.maturity]
     own = QuoteLegs(swap, curve, ends[1:-1])
     *spans, last = (np.clip(own.times, a, b) - a for a, b in pairwise(ends))
@@ -76,7 +76,7 @@ def _by_quadrature(swap: Quoted, curve: Curve, known: Known) -> Callable[[float]
 
 
 def _in_closed_form(swap: Quoted, curve: ZeroCurve, known: Known) -> Callable[[float], float]:
-    """The same where the forward rate is constant between dates."""
+    """The function of `_by_quadrature` in closed form, for piecewise-constant forward rates."""
     ends, forwards = [end for end, _ in known], curve.forwards.tolist()
     cuts = sorted(
         {0.0, *ends, swap.maturity, *(float(t) for t in curve.knots if t < swap.maturity)}
@@ -101,7 +101,7 @@ def _in_closed_form(swap: Quoted, curve: ZeroCurve, known: Known) -> Callable[[f
 
 
 def _between(swap: Quoted, rate: float, start: float, end: float) -> Callable[[float], float]:
-    """The value of the payments between two times, at the first, by the constant hazard."""
+    """The value at `start` of the payments up to `end`, as a function of a constant hazard."""
     _, _, spread, loss, dates, accrual = swap
     first, last = bisect_right(dates, start), bisect_right(dates, end)
     paid = [dates[first - 1] if first else 0.0, *dates[first:last]]

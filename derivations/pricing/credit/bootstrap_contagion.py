@@ -21,9 +21,9 @@ from .quotes import Quoted, QuoteLegs, Quotes, curve_for, read_quotes
 
 Jumps = Mapping[str, Mapping[str, Rate]] | None
 Shocks = Mapping[str, Rate] | None
-# In the value of a swap on a notional of 1.
+# A quote is matched if the value of its swap, on a notional of 1, is off by less than this.
 _MATCHED = 1e-11
-# They give a double's digits at a norm of 1/4.
+# The number of Taylor terms that give a matrix exponential to double precision at a norm of 1/4.
 _TERMS = 12
 
 
@@ -77,7 +77,8 @@ def bootstrap_contagion(
     curve = curve_for(rate, dates[-1])
     listed = [(k, x) for k, own in enumerate(swaps.values()) for x in own]
     values = [(k, QuoteLegs(x, curve, dates[1:-1])) for k, x in listed]
-    # For each period and firm, the unknown that holds then. A firm's last holds from then on.
+    # For each period and firm, the index of its unknown base rate. A firm's last rate also holds
+    # after its last maturity.
     places = np.array(
         [[_place(listed, k, start) for k in range(len(swaps))] for start in dates[:-1]]
     )
@@ -123,7 +124,7 @@ def _place(listed: Sequence[tuple[int, Quoted]], firm: int, start: float) -> int
 
 
 class _Generator(NamedTuple):
-    """It is `fixed`, plus each firm's base rate times its matrix."""
+    """The chain's generator: `fixed`, plus each firm's base rate times its `by_firm` matrix."""
 
     fixed: Array
     by_firm: Array
@@ -132,7 +133,7 @@ class _Generator(NamedTuple):
 
 
 def _generator(firms: Sequence[str], jumps: Jumps, shocks: Shocks) -> tuple[_Generator, Array]:
-    """With the least base rates that keep every rate from being negative."""
+    """The generator, and each firm's least base rate at which none of its rates is negative."""
     bases = [sp.Symbol(f"base {k}", positive=True) for k in range(len(firms))]
     whole, alone = (
         contagion(dict(zip(firms, bases, strict=True)), jumps, x) for x in (shocks, None)
@@ -150,7 +151,10 @@ def _generator(firms: Sequence[str], jumps: Jumps, shocks: Shocks) -> tuple[_Gen
 def _default_probabilities(
     generator: _Generator, dates: Sequence[float], times: Array
 ) -> Callable[[Array], Array]:
-    """From each period's base rates to a row for each time. The dates are among the times."""
+    """A function from each period's base rates to the firms' default probabilities at `times`.
+
+    The result has a row for each time. The `dates` must be among the times.
+    """
     spans = [times[(a < times) & (times <= b)] - a for a, b in pairwise(dates)]
 
     @lru_cache(maxsize=4 * len(spans))
@@ -168,7 +172,10 @@ def _default_probabilities(
 
 
 def _exponentials(matrices: Array) -> Array:
-    """By Taylor's series and squaring. SciPy's `expm` starts threads, and crawls on a busy core."""
+    """The exponential of each matrix, by Taylor's series and squaring.
+
+    SciPy's `expm` starts threads, and is very slow on a busy core.
+    """
     halvings = max(math.frexp(abs(matrices).sum(axis=-1).max())[1] + 2, 0)
     small, change = np.ldexp(matrices, -halvings), np.zeros(matrices.shape)
     for k in range(_TERMS, 0, -1):
@@ -185,7 +192,10 @@ def _checked(
     firms: Sequence[str],
     lowest: Array,
 ) -> Array:
-    """An error names the shortest quote that fails, since the longer depend on it."""
+    """The solved base rates, if they match every quote and make no default rate negative.
+
+    The error for a negative rate names the shortest such quote, since the longer ones depend on it.
+    """
     least, maturities = lowest[[k for k, _ in listed]], np.array([x.maturity for _, x in listed])
     for place in np.argsort(maturities, kind="stable"):
         k, quote = listed[place]

@@ -16,7 +16,7 @@ from ...symbolic.parsing import is_list, read_rate
 
 
 def for_each(given: Any, model: Any, what: str) -> tuple[sp.Expr, ...]:
-    """From one number, a list in the order of the firms, or a table by their labels or names."""
+    """An exact number for each firm, from one number, a list, or a table by label or name."""
     firms, labels = model.firms, getattr(model, "labels", ())
     is_by_firm = sorted(shared_labels(given)) == sorted(firms) != sorted(labels)
     given = matched(given, firms if is_by_firm else labels or firms, what)
@@ -30,7 +30,7 @@ def for_each(given: Any, model: Any, what: str) -> tuple[sp.Expr, ...]:
 
 
 class Exposures:
-    """A name's default loses `sizes` times `unit`, as a share of the whole notional."""
+    """The names' losses: name k's default loses `sizes[k] * unit` of the whole notional."""
 
     def __init__(self, notionals: Sequence[sp.Expr], recoveries: Sequence[sp.Expr]) -> None:
         if max(recoveries) > 1 or not (total := sum(notionals)):
@@ -45,7 +45,7 @@ class Exposures:
 
 @dataclass(eq=False)
 class ByLevel:
-    """To a valuer, a model whose count is the level of another's loss."""
+    """An adapter that gives a valuer the index of a model's loss level as its count."""
 
     model: Any
     levels: LossLevels

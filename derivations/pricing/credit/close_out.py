@@ -17,10 +17,11 @@ _SCALE = 1e3
 
 
 class CloseOut:
-    """The formulas are in the time `END` from a contract's start, and are not discounted.
+    """The close-out options and the fair spread of a swap, by quadrature under a discount curve.
 
-    They are the probability that all are alive, and the two legs. The protection `is_late` if it is
-    paid at the end.
+    `alive` is the probability that all are alive, and `protection` and `premium` are the legs. Each
+    is an undiscounted formula in the time `END` since the contract's start. `is_late` says that the
+    protection is paid at maturity.
     """
 
     def __init__(
@@ -35,7 +36,7 @@ class CloseOut:
     ) -> None:
         @cache
         def legs(now: float) -> tuple[float, float]:
-            """Of a contract that is made then."""
+            """The protection and premium legs of a contract that is made at the time `now`."""
             if now >= end:
                 return 0, 0
             if is_late:
@@ -49,7 +50,10 @@ class CloseOut:
         self._alive = over_time(alive)
 
     def _integral(self, spread: float, gains: float, losses: float) -> float:
-        """Of the contract's value, weighted by its sign, while all are alive."""
+        """The discounted integral of the contract's value while all are alive.
+
+        The value is multiplied by `gains` where it is positive, and by `losses` elsewhere.
+        """
 
         def weighted(times: Array) -> Array:
             value = np.array(list(map(self._legs, times.tolist()))) @ [1, -spread]
@@ -60,7 +64,7 @@ class CloseOut:
         return legs.continuous(Amounts(*(x[:, 0] for x in found))) / _SCALE
 
     def option(self, side: int, spread: float) -> float:
-        """For a default rate of 1 of the buyer if `side` is 1, or of the seller if it is -1."""
+        """The buyer's (`side` 1) or seller's (-1) close-out option, for a default rate of 1."""
         return self._integral(spread, max(side, 0), min(side, 0))
 
     def fair_spread(self, buyer: float, seller: float) -> float:

@@ -111,7 +111,7 @@ class CounterpartyCds(Contract):
         return left
 
     def _valuer(self, left: sp.Expr, is_discounted: bool = True) -> Exact:
-        """The valuer for a contract that is made when so much time is left."""
+        """The valuer for a contract that is made when the time to maturity is `left`."""
         interest = self._interest if is_discounted else sp.S.Zero
         now = self._terms["maturity"] - left
         return Exact(self._chain, range(3), interest, [sp.S.Zero, left], now)
@@ -138,7 +138,7 @@ class CounterpartyCds(Contract):
         return self._remembered(("close-out", left), made)
 
     def _option(self, party: str, spread: sp.Expr, left: sp.Expr) -> sp.Expr:
-        """A payment on the party's default, of an amount that depends on the time left."""
+        """The value of the close-out that the party receives on its own default."""
         if not self._given["close_out"] or self._terms[party] == 0:
             return sp.S.Zero
         if isinstance(self._interest, Curve):

@@ -19,7 +19,10 @@ from .underlying import Underlying, as_chain, basket
 
 
 class OnDefaults(Contract):
-    """A contract on one name is priced on its margin, but its jumps need the whole model."""
+    """A contract on a model's defaults, whose value jumps when one occurs.
+
+    A contract on one name is priced on its margin, but its jumps need the whole model.
+    """
 
     _within: tuple[Model, str] | None = None
 
@@ -34,14 +37,14 @@ class OnDefaults(Contract):
 
     @abstractmethod
     def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
-        """The value on another model, when so much time is left."""
+        """The contract's value on the given model, when the time to maturity is `left`."""
 
     @abstractmethod
     def _paid(self, gone: Firms) -> sp.Expr:
-        """All that the defaults of these names have paid at once."""
+        """The total that the contract has paid on the defaults of these names."""
 
     def _run_up(self, model: Counts, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
-        """The value of a spread of 1 from the last premium date until now."""
+        """The premium accrued from the last premium date until now, for a spread of 1."""
         return sp.S.Zero
 
     def _seen(self, outlook: Any) -> Counts:
@@ -56,7 +59,7 @@ class OnDefaults(Contract):
         return model
 
     def _jumps(self, outlook: Outlook, now: sp.Expr, spread: Any) -> dict[Firms, sp.Expr]:
-        """For each group that may default next: the payment, and the change in the value."""
+        """For each group that may default next, the payment plus the change in the value."""
         left, interest = self._terms["maturity"] - now, self._interest
         if left.is_nonpositive:
             raise ArgumentError("t must lie before maturity")

@@ -20,7 +20,7 @@ from .swaps import Swap
 
 # Each swap is priced again after each default.
 _MOST_SWAPS = 12
-# Jumps in floats have about eight digits, and must keep some.
+# Jumps in floats have about eight digits, which sets these limits on conditioning and on ties.
 _WORST_CONDITION, _SAME_JUMP = 1e6, 1e-9
 
 
@@ -125,7 +125,7 @@ def _coupon(contract: OnDefaults, spread: Rate | None) -> sp.Expr | None:
 
 
 def _alike(table: sp.Matrix) -> Array | None:
-    """The smallest exact hedge, where some defaults have the same effect and leave several."""
+    """The least-norm exact hedge if distinct rows are too few to fix one, or else None."""
     rows = np.array(table, dtype=np.float64)
     first = [(np.abs(rows - row).max(axis=1) < _SAME_JUMP).argmax() for row in rows]
     kept = rows[sorted(set(first))]
@@ -136,7 +136,7 @@ def _alike(table: sp.Matrix) -> Array | None:
 
 
 def _least_squares(table: sp.Matrix, weights: list[sp.Expr]) -> list[sp.Expr]:
-    """The last column is to be matched by the others."""
+    """The weighted least-squares coefficients by which the other columns match the last."""
     digits, are_numbers = 15 if table.has(sp.Float) else FLOAT_DIGITS, not table.free_symbols
     if are_numbers:
         table = table.applyfunc(lambda x: evaluate(x, 2 * FLOAT_DIGITS, floor=-400))

@@ -54,7 +54,7 @@ class TwoNames:
         self._joint = survival.sf if hasattr(survival, "sf") else _as_function(survival, variables)
 
     def _laws(self, name: int | str) -> tuple[sp.Expr, sp.Expr]:
-        """G where this name's time is the later one, and its derivative in the other's time."""
+        """The joint sf where this name's time is the later, and its slope in the other's time."""
         if name not in (0, 1, *self._names):
             raise ArgumentError(f"the names are {self._names[0]!r} and {self._names[1]!r}")
         later = with_cases(
@@ -194,7 +194,7 @@ def _as_function(survival: Any, variables: Sequence[Any]) -> Any:
 
 
 def _at(value: sp.Expr, time: sp.Dummy, point: sp.Expr) -> sp.Expr:
-    """The derivative of an undefined function stays partial, where both its times become one."""
+    """The value at `time = point`. `subs` keeps a partial derivative right if both times agree."""
     return value.subs(time, point) if value.has(sp.Derivative) else value.xreplace({time: point})
 
 
@@ -210,7 +210,7 @@ def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
 
 
 def _integral(flow: sp.Expr, length: sp.Expr) -> sp.Expr:
-    """Over `_GAP` from 0: closed for an exponential polynomial, and a quadrature otherwise."""
+    """The integral over `_GAP` from 0 to `length`, closed if it is an exponential polynomial."""
     found = []
     for term in merged_terms(flow):
         rate = -sp.Add(*(x.exp.diff(_GAP) for x in sp.Mul.make_args(term) if isinstance(x, sp.exp)))

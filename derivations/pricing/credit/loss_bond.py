@@ -24,7 +24,7 @@ from .underlying import BasketLike, basket, valuer_for
 
 
 class LossBond(Contract):
-    """It pays 1 at maturity if the portfolio's loss is then at most a level.
+    """A bond that pays 1 at maturity if the portfolio's loss is then at most a level.
 
     Parameters
     ----------

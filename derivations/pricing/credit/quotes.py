@@ -16,7 +16,7 @@ from ..discount import Curve, FlatCurve, InterestLike, read_curve
 from ..quadrature import Amounts, legs_for
 from .swaps import premium_count
 
-# No spread as a fraction is this large.
+# A spread of this size or more was probably given in basis points, and draws a warning.
 _BASIS_POINTS = 10
 
 
@@ -51,7 +51,7 @@ Quotes: TypeAlias = Mapping[Rate, Rate | Upfront]
 
 
 class Quoted(NamedTuple):
-    """A swap that is worth its upfront. With no `dates` of payment, its premium is continuous."""
+    """A quoted swap, whose value equals its upfront. With no `dates`, its premium is continuous."""
 
     maturity: float
     upfront: float
@@ -64,7 +64,7 @@ class Quoted(NamedTuple):
 def read_quotes(
     quotes: Quotes, recovery: Rate, frequency: int | None, accrual: bool
 ) -> list[Quoted]:
-    """From the shortest to the longest."""
+    """The user's quotes, checked, and sorted by maturity."""
     if not hasattr(quotes := in_memory(quotes), "items"):
         raise ModelError("give the quotes as a dictionary from maturity to spread")
     pairs = [(t, x if isinstance(x, Upfront) else Upfront(0, x)) for t, x in quotes.items()]
@@ -115,7 +115,7 @@ class QuoteLegs:
         self.times: Array = np.append(self._legs.nodes, dates)
 
     def excess(self, defaulted: Array) -> float:
-        """By how much the swap is worth more than its upfront."""
+        """The swap's value less its upfront, given the default probabilities at `times`."""
         quote, legs = self._quote, self._legs
         lost, left = (Amounts(*np.split(x, [len(legs.nodes)])) for x in (defaulted, 1 - defaulted))
         if quote.dates:

@@ -121,7 +121,7 @@ class Tranche(Swap):
 
     @cached_property
     def _levels(self) -> LossLevels | None:
-        """If the names differ, these take the place of the counts."""
+        """The loss levels that replace the counts if exposures are by name, or else None."""
         return self._exposures.levels(self._terms["detachment"]) if self._exposures else None
 
     def _counted(self, model: Counts) -> Counts:

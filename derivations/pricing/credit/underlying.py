@@ -30,7 +30,7 @@ BasketLike: TypeAlias = Model | Hawkes | tuple[Copula, Sequence[MarginLike]]
 
 
 def single_name(model: Model | MarginLike, firm: str | None) -> Law:
-    """A constant hazard becomes a chain, so that its prices are formulas."""
+    """The law of one name's default time. A constant hazard becomes a chain, for exact prices."""
     if isinstance(model, Model | Hawkes | tuple):
         if isinstance(whole := basket(model), Hawkes):
             raise ModelError("a Hawkes count has no names; price a basket or a tranche on it")
@@ -58,7 +58,7 @@ def basket(model: BasketLike) -> Model | Hawkes:
 
 
 def as_chain(model: Underlying) -> Underlying:
-    """A law whose hazard rate is constant between dates is that of a chain with two states."""
+    """The law as a two-state chain's if its hazard is piecewise constant, or else unchanged."""
     if not isinstance(model, Law) or not (hazards := model._constant_hazards()):
         return model
     chains = {start: contagion({"name": rate}) for start, rate in hazards.items()}
@@ -68,7 +68,11 @@ def as_chain(model: Underlying) -> Underlying:
 def valuer_for(
     counts: Counts, interest: Interest, dates: Sequence[sp.Expr], has_symbols: bool
 ) -> Valuer:
-    """Formulas where the model has them, unless they would be long and hold only numbers."""
+    """The valuer that suits the counts: `Exact` for a chain, and otherwise `InFloats`.
+
+    A chain is also priced in floats if it is large and has no symbols, if its rates change
+    continuously, or under a discount function.
+    """
     if not isinstance(counts, Markovian):
         return InFloats(counts, interest, dates, ())
     is_exact = (has_symbols or not counts._is_large) and not isinstance(interest, DiscountFunction)

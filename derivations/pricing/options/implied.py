@@ -14,7 +14,10 @@ _LARGEST = 500
 def implied_value(
     price: Callable[[float], float], target: float, allowed: sp.Interval
 ) -> float | None:
-    """The search ends at the first crossing. In an ordered family there is no other."""
+    """The first parameter value found at which the price is `target`, or None if none is found.
+
+    The search goes outwards from the middle. In an ordered family there is no second solution.
+    """
     low, high = float(allowed.start), float(allowed.end)
 
     def place(t: float) -> float:

@@ -130,9 +130,10 @@ def _quotes(calls: Any, spot: Rate | None) -> list[tuple[sp.Expr, sp.Expr]]:
 
 
 def _of_quotes(quotes: Sequence[tuple[sp.Expr, sp.Expr]]) -> Law:
-    """Between two strikes, the quotes fix the mean of the survival function.
+    """The law that reproduces undiscounted call prices, with a polygon as survival function.
 
-    One more corner there gives a falling polygon that mean, as in Schumaker's (1983) spline.
+    Between two strikes, the quotes fix the mean of the survival function. One more corner there
+    gives a falling polygon that mean, as in Schumaker's (1983) spline.
     """
     strikes, (*_, before, last) = zip(*quotes, strict=True)
     widths = [b - a for a, b in pairwise(strikes)]

@@ -165,7 +165,7 @@ class Option(Contract):
         return if_finite(derive, powers, 1, "the price")
 
     def _parameter_choices(self) -> list[dict[str, float]]:
-        """Each reference is an integral. A free strike is put near the money."""
+        """The parameters to verify at: only moderate ones, with any free strike near the money."""
         found = self._space.moderate()
         for number, choice in enumerate(found):
             at = {x: sp.Rational(choice[x.name]) for x in self._free}

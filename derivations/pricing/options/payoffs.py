@@ -117,7 +117,7 @@ def _option(
     maturity: Rate,
     put: bool,
 ) -> Option:
-    """A sum may be struck below zero, so the name of its strike stands for any real number."""
+    """An `Option`, with signs changed for a put. A name for a sum's strike may be negative."""
     sign = sp.S(-1 if put else 1)
     terms = {f"weight_{k}": sign * read_formula(x, "a weight") for k, x in enumerate(weights, 1)}
     for k, strike in enumerate(strikes, 1):

@@ -28,7 +28,7 @@ from .paths import in_either_order
 HIGHEST_DEGREE = 8
 _MOST_STATES = 16
 
-# A positive multiple of (x, y).
+# A pair that is a positive multiple of (x, y).
 Power = tuple[Node, Node]
 
 

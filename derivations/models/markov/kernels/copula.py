@@ -23,7 +23,7 @@ from .laws import ChainLaws, off_edge
 
 
 class ManyChainKernel(ManyKernel):
-    """The level of a firm that `flips` is its survival probability."""
+    """The kernel of a chain's copula of three or more firms. A flipped firm's level is its sf."""
 
     has_deep_tails, may_cancel, conditions_in_doubles = False, False, True
 
@@ -57,7 +57,7 @@ class ManyChainKernel(ManyKernel):
 
 
 class _ClosedMany(ManyChainKernel):
-    """On an edge, the density is that at the nearest point inside."""
+    """The same kernel extended to the edges, where the density is that at a nearby point inside."""
 
     def cdf(self, *levels: Probability) -> Node:
         laws, events = self._laws, []
@@ -76,7 +76,7 @@ class _ClosedMany(ManyChainKernel):
 
 @dataclass
 class ChainKernel(Kernel):
-    """The first argument is the level of the firm numbered `first`."""
+    """The kernel of a pair's copula, whose first argument is the level of the firm `first`."""
 
     laws: ChainLaws
     first: int = 0
@@ -116,7 +116,11 @@ class ChainKernel(Kernel):
         return Probability(*(weight.over(*divisors) for weight, divisors in sides))
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        """The other firm defaults before this one, with it, or after it. Solve in that range."""
+        """The inverse of the conditional cdf, given the level u of the first firm.
+
+        The other firm defaults before that one, with it or after it, and is solved for in that
+        range.
+        """
         laws, firm, other = self.laws, self.first, 1 - self.first
         hazard, q = laws.target(other, w)
         default = laws.time(firm, u)
@@ -156,7 +160,7 @@ class ChainKernel(Kernel):
 
 @dataclass
 class _Closed(Kernel):
-    """The interior and the edges as one, for use beside other copulas. It stays in doubles."""
+    """A kernel for both the interior and the edges, for use with other copulas, all in doubles."""
 
     inner: Kernel
 

@@ -14,13 +14,14 @@ from ....laws.status import Status
 from .evaluator import Event, SplitTime
 from .laws import ChainLaws, off_edge, quotient
 
-# The weight of the other firm's status at a time, given this firm's default, as a probability.
+# A function that gives the probability or density of the other firm's status at a time, given this
+# firm's default.
 Conditional: TypeAlias = Callable[[Status, SplitTime], Node]
 
 
 @dataclass
 class ChainEdges(Kernel):
-    """It holds only where a level is 0 or 1. The first is that of the firm numbered `first`."""
+    """A pair's kernel where a level is 0 or 1. The first argument belongs to the firm `first`."""
 
     laws: ChainLaws
     first: int
@@ -76,7 +77,7 @@ class ChainEdges(Kernel):
     def _at_ends(
         self, u: Probability, v: Probability, value: Callable[[Conditional], Probability]
     ) -> Probability:
-        """A value of the other firm's law, given that the first firm's level is 0 or 1."""
+        """`value` applied to the other firm's law, given that the first firm's level is 0 or 1."""
         firm, evaluator = self.first, self.laws.evaluator
 
         def given(end: Callable[[int, Event], Wide]) -> Conditional:
@@ -86,7 +87,10 @@ class ChainEdges(Kernel):
         return Probability.choice(on_edge(v), v, Probability.choice(self._is_early(firm, u), *ends))
 
     def _invert(self, conditional: Conditional, level: Probability) -> Probability:
-        """The conditional law may have mass at time 0 and at infinity."""
+        """The other firm's level at which its conditional law reaches `level`.
+
+        That law may have mass at time 0 and at infinity.
+        """
         laws, other = self.laws, 1 - self.first
         hazard, q = laws.target(other, level)
 

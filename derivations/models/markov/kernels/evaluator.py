@@ -73,7 +73,7 @@ class TransitionEvaluator(ABC):
 
     @abstractmethod
     def given_last(self, firm: int, event: Event) -> Wide:
-        """The same limit as that time goes to infinity."""
+        """The limit of the event's weight as the firm's given default time goes to infinity."""
 
     def first_default(self, firm: int) -> dict[int, sp.Expr]:
         """The law of the state just after the firm's default at a time that goes to 0."""
@@ -90,7 +90,7 @@ class TransitionEvaluator(ABC):
         return smallest([self.process.exits[i] for i in self.process.alive(firm)])
 
     def _last_default(self, firm: int) -> tuple[Node, dict[int, Node]]:
-        """The limits of the firm's hazard, and of its density from each state over the start's.
+        """The firm's hazard at infinity, and each state's density over the start's there.
 
         Without cycles the limits follow from the leading pole of the Laplace transform. Going
         backwards, each state's pole has an order, which grows at every slowest state on the way,

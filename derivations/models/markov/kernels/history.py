@@ -16,7 +16,7 @@ from .squaring import SquaringEvaluator
 
 # The relative error of a time, and of the level that it comes from.
 _ROUNDING = 2e-15
-# However coarse a level near 1 is, times that differ by this share are not the same.
+# Rounding a level near 1 may move its time far, but never ties times that differ by this share.
 _APART = 1e-3
 
 
@@ -28,14 +28,17 @@ class _Default(NamedTuple):
 
 
 class History:
-    """Takes in the firms in turn. Times that are equal but for rounding are a joint default."""
+    """The conditional laws of the default times, which take the firms one at a time.
+
+    Times that are equal but for rounding count as a joint default.
+    """
 
     def __init__(self, laws: ChainLaws) -> None:
         self._laws, self._defaults, self._errors = laws, list[_Default](), list[Node]()
         self._chain = SquaringEvaluator(laws.process, "joint", laws.precise).chain
 
     def observe(self, level: Probability) -> Probability:
-        """Take the next firm's level, and give its conditional one."""
+        """Record the next firm's level, and return its cdf given the earlier firms."""
         firm, earlier = len(self._defaults), list(self._defaults)
         time = self._taken(self._laws.time(firm, level), level)
         if not earlier:
@@ -43,7 +46,7 @@ class History:
         return self._laws.oriented(firm, Probability(*self._law(earlier, *time)[:2]))
 
     def solve(self, conditional: Probability) -> Probability:
-        """Take the next firm's conditional level, and give its own."""
+        """Record and return the next firm's level, from its cdf given the earlier firms."""
         laws, firm = self._laws, len(self._defaults)
         own = [_Default(*(variable(f"{x}{k + 1}") for x in _Default._fields)) for k in range(firm)]
         given = dict(zip(sum(own, ()), sum(self._defaults, ()), strict=True))
@@ -60,7 +63,7 @@ class History:
             error += minimum(_ROUNDING * level.p / self._laws.own_density(firm, time), _APART * t)
         for other, (earlier, known) in enumerate(zip(self._defaults, self._errors, strict=True)):
             if self._laws.process.about([other, firm]).has_joint_defaults:
-                # A root is not rounded to a level, and so needs none of the other's slack.
+                # A time from `solve` was not rounded to a level, so the earlier error is not added.
                 tied = named(
                     "tied", abs(t - earlier.t) <= error + (ZERO if level is None else known)
                 )

@@ -18,7 +18,10 @@ from .squaring import SquaringEvaluator
 
 
 class ChainJointKernel(JointKernel):
-    """State i of the `whole` chain has `counts[i]` defaults. `apart()` tells the firms apart."""
+    """The kernel of a chain's joint law, in which state i of `whole` has `counts[i]` defaults.
+
+    `apart()` gives the chain that tells the firms apart.
+    """
 
     has_deep_tails = False
 

@@ -33,7 +33,7 @@ def quotient(weight: Wide, divisors: Sequence[Node], take_log: bool) -> Node:
 
 
 class ChainLaws:
-    """The level of a firm that `flips` is its survival probability."""
+    """A chain's laws at its copula's levels. Where `flips` is set, a level is the firm's sf."""
 
     def __init__(self, process: Process, tags: Sequence[str], flips: Sequence[bool]) -> None:
         self.process, self._tags, self.flips = process, tags, tuple(flips)
@@ -52,7 +52,7 @@ class ChainLaws:
         return ChainLaws(self.process, self._tags, both)
 
     def below(self, firm: int, above: bool = False) -> Status:
-        """The firm's status if its variable lies below its level, or else `above` it."""
+        """The firm's status when its copula variable is below its level, or above if `above`."""
         return Status.ALIVE if self.flips[firm] != above else Status.DEFAULTED
 
     def oriented(self, firm: int, level: Probability) -> Probability:

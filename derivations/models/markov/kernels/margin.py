@@ -52,7 +52,7 @@ class MarginKernel(LawKernel):
 
     @cached_property
     def time_scale(self) -> Node:
-        """The order of the time of the first jump."""
+        """The time scale of the first jump: the reciprocal of the mean exit rate at the start."""
         process = self.process
         return 1 / lower(sp.Add(*(w * process.exits[i] for i, w in process.start.items())))
 

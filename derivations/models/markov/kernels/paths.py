@@ -42,7 +42,7 @@ def in_either_order(
     order: tuple[Node, Time, Time],
     law: Callable[[Weights, Weights, Time], ExponentialSum],
 ) -> Wide:
-    """The weight of two statuses.
+    """The probability or density that two firms have their statuses, whichever time is earlier.
 
     `order` holds whether they come as listed, the earlier time, and the gap between the two.
     """
@@ -141,7 +141,7 @@ class PathEvaluator(TransitionEvaluator):
     ) -> ExponentialSum:
         least = smallest(list(rates))
         above = [excess(rate, least) for rate in rates]
-        # One of these is zero, though the parameters may decide which.
+        # One of these is zero and is dropped, though which one may depend on the parameters.
         if ZERO in above:
             above.remove(ZERO)
         elif len(above) == 2:

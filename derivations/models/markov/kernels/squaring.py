@@ -49,7 +49,7 @@ class SquaringEvaluator(TransitionEvaluator):
         return Routine(f"chain_{self.name}", summary, (), outputs)()[0]
 
     def entry_times(self, count: int) -> tuple[Node, ...]:
-        """Random default times of so many firms. A count of 1 gives those of all as one array."""
+        """Random default times of `count` firms. A count of 1 gives all times as one array."""
         return library(_entry_times, self.chain, *SAMPLE_INPUTS, results=count)
 
     def weight(self, events: Sequence[Event]) -> Wide:

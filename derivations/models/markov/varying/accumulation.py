@@ -20,15 +20,16 @@ from ....symbolic.quadrature import Quadrature, unit_integral
 _HIGHEST_DEGREE = 100
 # The times at which a rate is tried for a negative value.
 _TRIED = [sp.Rational(7, 5) ** k for k in range(-12, 28)]
-# A function of an argument with a lesser slope changes over weeks, which a quadrature sees.
-# A wave rises for only a part of its turn, and each turn takes several cuts.
+# The slopes above which a function's argument counts as steep. Below the first, the function
+# changes over weeks, which a quadrature resolves. A trigonometric argument has a higher limit, as
+# it rises for only part of each period, and each period takes several cuts.
 _STEEP, _STEEP_WAVE = 30, 500
 _BESIDE = sp.Rational(1, 2**30)
 _UNSCALED = TrigonometricFunction, sp.Piecewise, sp.floor, sp.ceiling, sp.log
 
 
 class Accumulated(Quadrature):
-    """The integral of a user's rate. It may run for ever, and `doit` asks SymPy for its form."""
+    """The integral of a user's rate, to a finite time or infinity. `doit` seeks a closed form."""
 
     def __new__(cls, function: sp.Lambda, start: sp.Expr, end: sp.Expr) -> sp.Expr:
         return (
@@ -48,9 +49,10 @@ class Accumulated(Quadrature):
 
 @lru_cache(maxsize=256)
 def _with_smooth_cuts(function: sp.Lambda, cases: tuple[Switch, ...]) -> list[Switch]:
-    """A smooth window lies where a steep argument passes 0 or turns, and may be as narrow as any.
+    """The `cases` of a rate, with further cuts where a smooth rate may have a narrow peak.
 
-    A condition is cut where it turns too, since it has one zero at most between two such points.
+    Such a peak lies where a steep argument crosses 0 or turns. A condition is also cut where it
+    turns, since it has at most one zero between two turning points.
     """
     (t,), rate = function.variables, function.expr
 
@@ -59,7 +61,7 @@ def _with_smooth_cuts(function: sp.Lambda, cases: tuple[Switch, ...]) -> list[Sw
         return () if keeps_sign else switches(sp.sign(value, evaluate=False))
 
     def turns(value: sp.Expr) -> list[Switch]:
-        """A cut on either side makes compiled code end a piece there."""
+        """Cuts on both sides of each turning point, so that compiled code ends a piece there."""
         slope = slope_between_cuts(value, t)
         return [x for side in (-1, 1) for x in zeros(slope.xreplace({t: t * (1 + side * _BESIDE)}))]
 
@@ -89,7 +91,7 @@ def _is_steep(value: sp.Expr, t: sp.Symbol) -> bool:
 
 
 def _tried(value: sp.Expr, t: sp.Symbol, times: Sequence[sp.Expr]) -> Iterator[sp.Expr]:
-    """Its values at these times, with all its parameters small, and with each of them large."""
+    """Trial values at these times, with all parameters small, and then with each one large."""
     small = dict.fromkeys(value.free_symbols - {t}, sp.Rational(1, 64))
     for at, time in product([small, *(small | {x: sp.Integer(64)} for x in small)], times):
         with suppress(MarkopulaError):
@@ -132,13 +134,13 @@ def while_valid(change: sp.Expr) -> sp.Expr:
 
 
 def dates_in(rate: sp.Expr) -> list[sp.Expr]:
-    """The times, as far as they are numbers, at which a condition that is linear in time acts."""
+    """The positive numerical times at which a condition of the rate, linear in time, switches."""
     zeros = (explicit_zero(x, TIME) for x in switches(rate))
     return [x for x in zeros if x is not None and x.is_number and x.is_positive]
 
 
 def _between(rate: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-    """The rate with the conditions decided that cannot change between two neighbouring dates."""
+    """The rate between two neighbouring dates, with its constant conditions decided."""
     inside = {TIME: start + 1 if end is sp.oo else (start + end) / 2}
 
     def is_fixed(x: sp.Basic) -> bool:
@@ -149,12 +151,12 @@ def _between(rate: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
 
 
 def total(rate: sp.Expr) -> sp.Expr:
-    """The integral of a rate over all time, if it falls much faster than 1 / t."""
+    """A rate's integral over all time, taken as infinite unless it falls far faster than 1/t."""
     if rate == 0:
         return rate
     if rate.is_polynomial(TIME) or rate.has(AppliedUndef):
         return sp.oo
-    # The times that are tried may miss a window that comes again and again.
+    # The trial times may miss a periodic window, so bound the rate by the sum of its cases.
     most = rate
     if any(x.is_periodic for x in switches(rate)):
         most = rate.replace(sp.Piecewise, lambda *cases: sp.Add(*(abs(x) for x, _ in cases)))

@@ -47,11 +47,11 @@ class TimeChanges:
         return list(map(formula, map(Lowering({TIME: t}).value, self._slopes)))
 
     def event(self, t: Node) -> list[Node]:
-        """What the library needs to know of a time."""
+        """The library's arguments for a time: t, the time changes at t, and their slopes."""
         return [t, *self.values(t), *self.slopes(t)]
 
     def event_without_slopes(self, t: Node) -> list[Node]:
-        """The same for a probability, to which a rate that has no value at t does no harm."""
+        """As `event`, with only negative slopes kept: a probability needs no rate at t itself."""
         return [t, *self.values(t), *(select(x < 0, x, 0) for x in self.slopes(t))]
 
 

@@ -82,7 +82,7 @@ class VaryingMarginal(Lifetime):
         return self._schedule.atoms()
 
     def _limit_formula(self, name: str) -> sp.Expr:
-        """A rate that dies out may leave a chance of survival, which only the formula shows."""
+        """The limit at infinity. A rate that dies out may leave a positive chance of survival."""
         is_known = name == "pdf" or (self._obstacle and name != "hazard")
         return super()._limit_formula(name) if is_known else self._formula(name)(sp.oo)
 

@@ -44,17 +44,20 @@ _SPAN = sp.Dummy("d", positive=True)
 @stored
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The first factor holds the start. If there are `dates`, each factor runs from its own."""
+    """A time-varying generator as `factors`, constant chains that each run on a time change.
+
+    The first factor holds the initial law. If there are `dates`, each factor starts at its date.
+    """
 
     factors: tuple[Process, ...]
-    # Formulas in `TIME`.
+    # The time that each factor has run, as a formula in `TIME`.
     time_changes: tuple[sp.Expr, ...]
     # For each firm, the states in which it has defaulted.
     defaulted: tuple[frozenset[int], ...]
     dates: tuple[sp.Expr, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release stored SymPy's own integrals, which are not cut where a rate steps."""
+        """Restore the fields, and replace stored SymPy integrals by ones cut where a rate jumps."""
 
         def redone(rate: sp.Expr, limits: sp.Tuple) -> sp.Expr:
             time, _, end = limits
@@ -117,7 +120,7 @@ class Schedule:
 
     @property
     def is_large(self) -> bool:
-        """A price has a term for each sequence of states at the dates."""
+        """Whether an exact price is too long: it has a term for each path through the dates."""
         return len(self.factors) * len(self.rates.states) > _MOST_EXACT
 
     @cached_property

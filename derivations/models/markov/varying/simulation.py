@@ -16,12 +16,15 @@ from ..process import Process
 from .kernel import TimeChanges
 from .schedule import Schedule
 
-# The search for the next jump doubles its reach so many times before it says that none comes.
+# The search for the next jump doubles its bracket this many times, and then assumes no jump.
 _DOUBLINGS = 100
 
 
 def varying_entry_times(schedule: Schedule, size: int, rng: np.random.Generator) -> Array:
-    """A path leaves its state when the integral of the exit rate reaches an exponential draw."""
+    """Draws of the default times, with a row for each path and a column for each firm.
+
+    A path leaves its state when the integral of the exit rate reaches an exponential draw.
+    """
     process, (changes, slopes) = schedule.rates, _compiled(schedule)
     rates = np.array([_dense(factor) for factor in schedule.factors])
     sets = np.array([[i in dead for dead in schedule.defaulted] for i in process.states])
