@@ -25,7 +25,7 @@ def gauss_panels(edges: Array, nodes_each: int) -> tuple[Array, Array]:
 def rising_root(
     rising: Callable[[float], float], guess: float, highest: float = math.inf, **tolerances: float
 ) -> float | None:
-    """Where a function that is negative at 0 reaches 0, unless that lies beyond `highest`.
+    """The point where a function that is negative at 0 reaches 0, or None beyond `highest`.
 
     The bracket grows from a positive guess, and Brent's method takes the `tolerances`.
     """

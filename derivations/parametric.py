@@ -44,7 +44,7 @@ class Parametric(ABC):
     `_formula` gives SymPy. `_kernel` gives the same for floating point, and `_reference` in mpmath.
     """
 
-    # What it is called in text, after "the".
+    # The object's name in prose, as it reads after "the".
     _description = "object"
     # The parameters that have been given numbers.
     _values: Mapping[str, Any] = {}
@@ -53,7 +53,7 @@ class Parametric(ABC):
     _fit: Estimate | None = None
 
     def __init_subclass__(cls) -> None:
-        """A class pickles by its kind and its name, such as `Copula.Student`."""
+        """Register a subclass to be pickled by its kind and name, such as `Copula.Student`."""
         if cls.__module__.startswith("markopula."):
             kind = cls.__mro__[cls.__mro__.index(Parametric) - 1]
             stored(cls, f"{kind.__name__}.{cls.__name__}")
@@ -65,12 +65,12 @@ class Parametric(ABC):
 
     @property
     def standard_errors(self) -> Mapping[str, float] | None:
-        """Of each parameter, if this object comes from `fit`."""
+        """The standard error of each parameter, if this object comes from `fit`."""
         return self._fit.standard_errors if self._fit else None
 
     @property
     def log_likelihood(self) -> float | None:
-        """At the estimate, if this object comes from `fit`."""
+        """The log-likelihood at the estimate, if this object comes from `fit`."""
         return self._fit.log_likelihood if self._fit else None
 
     @property
@@ -84,7 +84,7 @@ class Parametric(ABC):
         return self._fit.bic if self._fit else None
 
     def subs(self, values: Values | None = None, /, **named: Rate) -> Self:
-        """Derive it again with values, or other formulas, for some parameters.
+        """Derive the object again with values, or other formulas, for some parameters.
 
         Unlike substitution into a formula, this is right where the general formula is 0/0.
 
@@ -124,7 +124,7 @@ class Parametric(ABC):
         return EquationBlock(self._free, symbols, label).equations(self._printed())
 
     def verify(self, candidate: object = None, *, thorough: bool = False) -> Report:
-        """Hold numeric functions against the definition, in mpmath.
+        """Check numeric functions against the definition, which is evaluated in mpmath.
 
         Parameters
         ----------
@@ -160,15 +160,15 @@ class Parametric(ABC):
 
     @property
     def _exit_rates(self) -> Sequence[sp.Expr]:
-        """Rates in the parameters, by whose differences the formulas divide."""
+        """The rates whose differences the formulas divide by, in terms of the parameters."""
         return ()
 
     def _substituted(self, change: Change) -> Self:
-        """A new object, derived again. `change` may hold symbols that it does not have."""
+        """The object derived again after `change`, which may name symbols that it lacks."""
         return self._twin(_parts=tuple(part._substituted(change) for part in self._parts))
 
     def _check(self) -> None:
-        """Raise an error if values that a user gave have made it invalid."""
+        """Raise an error if the values that a user gave make the object invalid."""
         self._ranges  # noqa: B018
 
     @abstractmethod
@@ -176,18 +176,18 @@ class Parametric(ABC):
         """The formulas of `latex()`, by the LaTeX of their names."""
 
     def _outline(self) -> list[str]:
-        """Paragraphs of plain text that define it, for the head of a generated module."""
+        """Plain-text paragraphs that define the object, for the head of a generated module."""
         return []
 
     @abstractmethod
     def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
-        """Hold the formulas against the reference: all of them, or `only` those named."""
+        """Check the formulas against the reference: all of them, or `only` those named."""
 
     @abstractmethod
     def _verify_functions(
         self, candidate: object, thorough: bool, compiled: Compiled | None = None
     ) -> Report:
-        """Hold a candidate against the reference. If it is our own code, `compiled` holds it."""
+        """Check a candidate against the reference. `compiled` is given if we generated it."""
 
     # What the package derives from the hooks.
 
@@ -200,7 +200,7 @@ class Parametric(ABC):
 
     @property
     def _region(self) -> Region:
-        """Where the free parameters may lie."""
+        """The region in which the free parameters may lie."""
         return Region.of(self._free)
 
     def _at_doubles(self, values: Mapping[str, float]) -> Self:
@@ -221,7 +221,7 @@ class Parametric(ABC):
     def _on_demand(
         self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
     ) -> Any:
-        """A function of its compiled form that has no code: the sampler, or an exact figure."""
+        """Evaluate a function that `fast` offers but has no code for: `rvs` or a figure."""
         if name == "rvs" and "chunks" in parameters:
             raise ArgumentError("only the sampler of a copula or of one law takes chunks")
         if name == "rvs":
@@ -231,7 +231,7 @@ class Parametric(ABC):
         return pointwise(partial(self._exactly, name), fast._values(parameters))
 
     def _parameter_choices(self) -> list[dict[str, float]]:
-        """The values at which it is verified."""
+        """The sets of parameter values at which the object is verified."""
         return self._space.design(self._exit_rates)
 
     @property
@@ -274,7 +274,7 @@ class Parametric(ABC):
         return known
 
     def _estimated(self, values: Mapping[str, float]) -> Self:
-        """As `subs`, but `parameters` shows the values as floats."""
+        """The result of `subs`, except that its `parameters` show the values as floats."""
         result: Self = self.subs(values)
         result._values = {**self._values, **values}
         return result

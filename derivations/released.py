@@ -1,4 +1,4 @@
-"""What the pickles of release 0.1 need, in both of its formats.
+"""Support for opening the pickles of release 0.1, in both of its formats.
 
 They name each class by its module. `install` lets Python import those modules, as stand-ins that
 hand out today's classes. `migrated` then gives a stored object today's attributes. Later pickles
@@ -74,7 +74,7 @@ _ATTRIBUTES = {
 
 
 class Discarded:
-    """Stands for what a contract had derived, which it derives again."""
+    """A placeholder for a contract's pickled valuer or valuation, which is derived again."""
 
 
 def _homes(module: str) -> list[str] | None:
@@ -108,7 +108,7 @@ def install() -> None:
 
 
 def in_todays(formula: Any, variable: tuple[str, str] = _TIME) -> Any:
-    """A stored formula was in a variable that belonged to the process that wrote it."""
+    """A pickled formula, with the writing process's dummy variable replaced by `variable`."""
     own = _find(variable[:1], variable[1])
     return formula.xreplace({x: own for x in formula.free_symbols if x.is_Dummy})
 

@@ -34,7 +34,7 @@ _MOST_EXPANDED = 4
 
 
 class Archimedean(Family):
-    """A family states its `generator`. The inverse, the derivatives and tau follow from it."""
+    """A family that states its `generator`. The inverse, the derivatives and tau follow from it."""
 
     domain_above_two: dict[str, sp.Interval] | None = {}
 
@@ -78,7 +78,7 @@ class Archimedean(Family):
         return None
 
     def _derivatives(self, *parameters: Node) -> Derivatives | None:
-        """Of any order, if the family knows them. It then needs its frailty too."""
+        """The derivatives of psi of any order, if known. The family then needs `_frailty` too."""
         return None
 
     def _own_many_kernel(self) -> ManyKernel | None:
@@ -91,14 +91,14 @@ class Archimedean(Family):
         return self._with_inverse().sample
 
     def _with_inverse(self) -> Generator:
-        # Not multiplied out, since a denominator would then cancel.
+        # The derivatives are not multiplied out, since a denominator would then cancel.
         slopes = [self._slope(0)]
         for _ in range(self.dimension):
             slopes.append(slopes[-1].diff(S))
         return Generator(T, self._generator, S, slopes)
 
     def _off_poles(self, *parameters: sp.Expr) -> tuple[sp.Expr, ...]:
-        """Free parameters as the code takes them: just off any value at which phi degenerates."""
+        """The parameters for generated code, moved just off any value at which phi degenerates."""
         return parameters
 
     def _kernel(self) -> Kernel | ManyKernel:
@@ -124,7 +124,7 @@ class Archimedean(Family):
         )
 
     def _near_ends(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        """Pairs of t and `phi(t)` in `T`. As that falls to 0, t goes to 0 and to 1."""
+        """Two pairs `(t, phi(t))` in `T`. As `T` falls to 0, t goes to 0 in one, 1 in the other."""
         return [(t, self._generator.xreplace({T: t})) for t in (T, 1 - T)]
 
     def _limit(self, formula: sp.Expr) -> sp.Expr:
@@ -140,7 +140,7 @@ class Archimedean(Family):
         return None if isinstance(first, Limit) or isinstance(last, Limit) else (first, last)
 
     def _tail(self, is_upper: bool) -> sp.Expr | None:
-        """From the power at which the generator varies (Charpentier and Segers 2009)."""
+        """A tail coefficient, by the generator's tail index (Charpentier and Segers 2009)."""
         t, phi = self._near_ends()[is_upper]
         index = self._limit(phi * t.diff(T) / (phi.diff(T) * (t - int(is_upper))))
         if isinstance(index, Limit):
@@ -165,7 +165,7 @@ class Archimedean(Family):
         return GeneratorEnds(first, last, *parts, psi)
 
     def _for_code(self, given: tuple[int, ...]) -> Formula:
-        """The same as `formula`, but the derivatives are left to the generated code."""
+        """The formula of `_formula(given)`, with the derivatives left to the generated code."""
         slopes = (
             DerivativeInCode(self._generator.xreplace({T: self._levels[k]}), self._levels[k], 1)
             for k in given
@@ -182,7 +182,7 @@ class Archimedean(Family):
         return sp.Add(*(self._generator.xreplace({T: u}) for u in self._levels))
 
     def _inverse(self) -> sp.Expr:
-        """psi at S."""
+        """The inverse psi of the generator, at `S`."""
         explicit = isolate(self._generator, T, S)
         return (
             unit_root(1 / (1 + self._generator), T, 1 / (1 + S)) if explicit is None else explicit
@@ -223,7 +223,7 @@ class Archimedean(Family):
     def _measure_formula(self, measure: str) -> sp.Expr | None:
         known = super()._measure_formula(measure)
         if known is None and measure == "kendall_tau":
-            # Genest and MacKay (1986).
+            # This formula for tau is from Genest and MacKay (1986).
             ratio = sp.powsimp(sp.expand_mul(self._generator / compacted(self._generator.diff(T))))
             return tidy(1 + 4 * unit_integral(ratio, T))
         if known is None and measure.endswith("tail"):
@@ -232,12 +232,12 @@ class Archimedean(Family):
 
 
 def if_one(parameter: sp.Expr, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
-    """For the many generators whose ends are of another kind where a parameter is 1."""
+    """`value` where the parameter is 1, and else `otherwise`. Many generators change kind at 1."""
     return sp.Piecewise((value, sp.Eq(parameter, 1)), (otherwise, True))
 
 
 def _inner_expanded(value: sp.Expr) -> sp.Expr:
-    """With the exponential of a sum of logarithms as a product."""
+    """The value with each exponential of a sum of logarithms written as a product."""
     return sp.expand_power_exp(
         value.replace(sp.exp, lambda x: sp.exp(sp.expand_mul(x, deep=False)))
     )

@@ -25,7 +25,7 @@ _NEAR_ENDS = [sp.Rational(1, x) for x in (10**12, 10**4, 30, 6)]
 
 
 def check_axioms(copula: Copula, is_archimedean: bool = False) -> None:
-    """Uniform margins, and no box with negative mass, at some parameter values."""
+    """Raise a ModelError if trial parameters give a non-uniform margin or negative mass."""
     choices = Space(copula._free).landmarks()
     ends = closed_ends(copula._free)
     for values in (*choices, *(choices[0] | {x.name: end} for x, end in ends)):
@@ -80,9 +80,10 @@ def _flaw(copula: Copula, may_fail: bool) -> str | None:
 
 @exclusive
 def _negative_density(copula: Copula, is_archimedean: bool) -> str | None:
-    """A density is first negative in a corner, which only a tiny box shows.
+    """A message that names a point of negative density, or None if none is found.
 
-    An Archimedean density has the same sign all along a level curve, so its diagonal is enough.
+    A density turns negative first in a corner, which only a tiny box shows. An Archimedean density
+    has the same sign all along a level curve, so its diagonal is enough.
     """
     formula, count = copula._formula(()), copula.dimension
     parts = formula.result, *formula.used_steps.values()

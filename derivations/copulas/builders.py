@@ -82,7 +82,7 @@ class _Written(Family):
 
 
 def _with_kink(root: sp.Pow) -> sp.Expr:
-    """The root of a square is an absolute value, whose kink must show."""
+    """A square root, rewritten with an absolute value if it holds a square, so the kink shows."""
     factored = tidy(root.base) ** root.exp
     return factored if factored.has(sp.Abs) and not root.has(sp.Abs) else root
 
@@ -104,10 +104,12 @@ class _FromCdf(_Written):
 
 
 class _BySklar(_FromCdf):
+    """A copula whose cdf is derived from a joint law and its margins, by Sklar's theorem."""
+
     title = "copula of a given joint law"
 
-    # Its cdf is derived, and so is no definition. `define(kept, change)` gives the reference for
-    # some of the variables, with values for some parameters.
+    # The cdf is derived, so the reference cannot start from it. `_define(kept, change)` gives the
+    # reference for some of the variables, with values for some parameters.
     _define: Callable[[Sequence[int], Change], Reference]
 
     def __init__(self, formula: sp.Expr, variables: Sequence[sp.Dummy], domain: Domain) -> None:
@@ -130,7 +132,7 @@ class _FromGenerator(_Written, Archimedean):
 
     @property
     def _top(self) -> sp.Expr:
-        """The generator at 0. Where that is not found, the axioms test it for infinite."""
+        """The generator's limit at 0. If none is found, the axioms are tested with infinity."""
         return in_each_case(
             lambda x: sp.oo if x.has(Limit, sp.nan) else x, self._limit(self._generator)
         )
@@ -141,9 +143,10 @@ class _FromGenerator(_Written, Archimedean):
 
     @property
     def has_density(self) -> bool:  # type: ignore[override]
-        """Mass lies where the cdf falls to 0, unless psi gets there with enough slopes of 0.
+        """Whether there is no singular part, as on the curve where the cdf falls to 0.
 
-        As for the built-in families, a single value of a free parameter does not count.
+        That curve has mass unless enough derivatives of psi vanish there. As for the built-in
+        families, a single value of a free parameter does not count.
         """
 
         def mass(top: sp.Expr) -> sp.Expr:
@@ -356,10 +359,12 @@ def _joint_reference(
 
 
 class ByConstruction(_BySklar):
+    """The copula of a model's default times, which needs no test of the axioms."""
+
     title = "copula of the default times"
 
     def _check(self) -> None:
-        """It comes from a joint law and its own margins, so it meets the axioms."""
+        """Check nothing: the copula of a joint law and its own margins meets the axioms."""
 
 
 def _read(

@@ -17,7 +17,7 @@ from .square import P, Q
 if TYPE_CHECKING:
     from .copula import Copula
 
-# Steps of 1/128, and both tails down to 1e-12.
+# The grid has steps of 1/128, and reaches to 1e-12 from both ends.
 _TAIL = np.logspace(-12, -2.2, 40)
 _GRID = np.concatenate([_TAIL, np.arange(1, 128) / 128, 1 - _TAIL[::-1]])
 _PEAKS, _ZOOMS, _ROUNDING = 24, 44, 1e-12
@@ -91,7 +91,7 @@ def _cdfs(own: Copula, other: Copula) -> list[Callable[..., Array]]:
 
 
 def _highest(function: Callable[[Array, Array], Array]) -> float:
-    """The highest peaks of a grid are climbed, each on a small grid that shrinks around it."""
+    """The maximum on the unit square, by zooming in on the highest peaks of a grid."""
     values = function(_GRID[:, None], _GRID)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(values, 1, "edge"), (3, 3))
     peaks = np.where(values >= around.max(axis=(2, 3)), values, -np.inf)

@@ -20,7 +20,10 @@ _IN_MODULES = {"kendall_tau": "Kendall's tau.", "spearman_rho": "Spearman's rho.
 
 
 def copula_program(copula: Copula, delegate: str | None = None) -> Program:
-    """`delegate` names a function that makes the copula, for the measures that the module lacks."""
+    """The program of a copula's module: its functions, its measures and its margins.
+
+    `delegate` names a function that makes the copula, for the measures that the module lacks.
+    """
     kernel, count = copula._kernel(), copula.dimension
     made = kernel_functions(kernel, count)
     if isinstance(kernel, ManyKernel) and copula._has_conditionals:
@@ -44,7 +47,7 @@ def copula_program(copula: Copula, delegate: str | None = None) -> Program:
 
 
 def _measure_functions(copula: Copula) -> Iterator[Function]:
-    """Tau and rho, where they have closed forms."""
+    """The generated functions for tau and rho, where those have closed forms."""
     for name, summary in _IN_MODULES.items():
         if copula._is_in_floats(name):
             continue

@@ -624,7 +624,7 @@ class Copula(Parametric):
         """
         return Compiled(compiling.copula_program(self), backend, MEASURES, name, self)
 
-    # The hooks. A subclass gives the first two, and whichever others it knows better.
+    # The hooks. A subclass must give the first two, and may override the others.
 
     @abstractmethod
     def _cdf_formula(self, given: Given) -> Formula:
@@ -635,7 +635,7 @@ class Copula(Parametric):
         """The copula in mpmath, from its definition and none of the formulas derived from that."""
 
     def _turned(self, flips: tuple[bool, ...]) -> Copula:
-        """The same values as `reflected`, from a formula with no differences if there is one."""
+        """A copula equal to `_reflected(flips)`, with no subtraction in its cdf if possible."""
         return self._reflected(flips) if any(flips) else self
 
     def _marginal_copula(self, variables: tuple[int, ...]) -> Copula:
@@ -643,10 +643,11 @@ class Copula(Parametric):
         raise NotImplementedError
 
     def _measure_formula(self, measure: str) -> sp.Expr | None:
+        """A pair's measure of this name, or None to derive it from its definition."""
         return None
 
     def _sampler(self) -> Sampler | None:
-        """A better way to draw than one variable after the other."""
+        """A sampler that is better than drawing one variable after another, or None."""
         return None
 
     @property
@@ -683,16 +684,19 @@ class Copula(Parametric):
         return Formula(self._levels, above.result / below.result, [*above.steps, *below.steps])
 
     def _inverse_formula(self, given: int) -> Formula:
+        """The inverse of the conditional cdf of a pair, given the variable with this number."""
         conditional, level = self._formula((given,)), self._levels[1 - given]
         unknown = sp.Dummy(positive=True)
         rising = conditional.tidied(*(unknown if u is level else u for u in self._levels))
         return Formula(self._levels, unit_root(rising, unknown, level))
 
     def _change_of_variables(self) -> ChangeOfVariables:
+        """The coordinates in which the measures of a pair are integrated over the square."""
         first, second = (self._formula((k,))(P, Q) for k in (0, 1))
         return ChangeOfVariables(P, Q, sp.S.One, first, second)
 
     def _named_margins(self) -> Mapping[str, NamedMargin]:
+        """The margins that go into the copula's generated module, by firm."""
         return {}
 
     def _require_identifiable(self, unknown: Sequence[sp.Symbol]) -> None:
@@ -713,12 +717,13 @@ class Copula(Parametric):
         return ReflectedCopula(self, flips)
 
     def _estimate(self, sample: Sample, method: str) -> Estimate:
+        """Estimate the free parameters from a sample, by the method "tau" or "likelihood"."""
         if method == "tau":
             return fitting.by_tau(self, sample, lambda rest: rest._estimate(sample, "likelihood"))
         return fitting.by_likelihood(self, sample)
 
     def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
-        """A formula of the `kept` variables that holds at this point, if not elsewhere."""
+        """A formula of the `kept` variables that holds at this point, though maybe only there."""
         return self._of_variables(kept)._formula(given)
 
     # What the package derives from the hooks.

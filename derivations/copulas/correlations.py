@@ -30,7 +30,7 @@ _LEAST_PIVOT = 1e-50
 
 
 def read_correlations(given: Any) -> tuple[sp.ImmutableMatrix, tuple[str, ...]]:
-    """The matrix, and the labels of a data frame."""
+    """Read a correlation matrix, and return it with its labels if it is a data frame."""
     given, labels = square(given, "the correlations")
     rows = np.array(given.tolist() if hasattr(given, "tolist") else given, dtype=object)
     if rows.ndim != 2 or rows.shape[0] != rows.shape[1] or len(rows) < 2:
@@ -50,14 +50,14 @@ def _entry(value: Any) -> sp.Expr:
 
 
 def free_matrix(size: int) -> sp.ImmutableMatrix:
-    """With a symbol of its own for each pair."""
+    """A correlation matrix with a symbol of its own for each pair."""
     pairs = combinations(range(1, size + 1), 2)
     names = [sp.Symbol(f"rho_{i}_{j}", real=True) for i, j in pairs]
     return sp.ImmutableMatrix(_filled(names, sp.S.One))
 
 
 def above_diagonal(matrix: sp.Matrix) -> list[sp.Expr]:
-    """The correlations, row by row."""
+    """The entries above the diagonal, row by row."""
     return [x for k, row in enumerate(matrix.tolist()) for x in row[k + 1 :]]
 
 
@@ -70,7 +70,7 @@ def _filled(entries: Sequence[Any], one: Any) -> list[list[Any]]:
 
 
 def as_array(entries: Sequence[float] | Array) -> Array:
-    """The matrix with these above its diagonal."""
+    """The correlation matrix with these entries above its diagonal."""
     matrix = np.eye(isqrt(2 * len(entries)) + 1)
     above = np.triu_indices(len(matrix), 1)
     matrix[above] = matrix.T[above] = entries
@@ -95,7 +95,7 @@ def _factored(entries: tuple[sp.Expr, ...]) -> Any:
 
 @exclusive
 def stored_factor(entries: Sequence[sp.Expr]) -> StoredFactor:
-    """Of a positive definite matrix of numbers."""
+    """The Cholesky factor, and its inverse, of the numeric matrix with these correlations."""
 
     def rows(matrix: Any) -> list[list[Node]]:
         kept = (row[: k + 1] for k, row in enumerate(matrix.tolist()))
@@ -113,7 +113,7 @@ def written_factor(entries: Sequence[Node]) -> WrittenFactor:
 
 @stored
 class Definiteness(sp.Expr):  # type: ignore[misc]
-    """Positive if the matrix with these entries above its diagonal is positive definite."""
+    """An expression that is positive if the matrix of these correlations is positive definite."""
 
     is_commutative = is_real = True
 

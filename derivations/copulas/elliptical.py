@@ -44,7 +44,7 @@ _MOST_SYMBOLS = 10
 
 
 class Elliptical(Family):
-    """`rho` is one correlation for all pairs, or a matrix of them."""
+    """An elliptical family, whose `rho` is one correlation for all pairs or a matrix of them."""
 
     domain_above_two: dict[str, sp.Interval] | None = {}
     _most_variables = MOST_VARIABLES
@@ -88,7 +88,7 @@ class Elliptical(Family):
 
     @property
     def _common_correlation(self) -> sp.Expr | None:
-        """That of every pair, unless a matrix gives them."""
+        """The correlation that all pairs share, or None if a matrix gives the correlations."""
         return self._rho if self._matrix is None else None
 
     @property
@@ -154,7 +154,10 @@ class Elliptical(Family):
         return twin
 
     def _parameter_choices(self) -> list[dict[str, float]]:
-        """Correlations that are chosen one by one would seldom make a positive definite matrix."""
+        """The parameters at which the copula is verified, with a large full matrix drawn whole.
+
+        Correlations that are chosen one by one would seldom make a positive definite matrix.
+        """
         if self.dimension < 5 or not self._is_full:
             return super()._parameter_choices()
         rng, found = np.random.default_rng(0), []
@@ -166,7 +169,7 @@ class Elliptical(Family):
 
     @property
     def _is_full(self) -> bool:
-        """Whether each pair has a parameter of its own, which nothing else holds."""
+        """Whether each pair's correlation is a free symbol that appears nowhere else."""
         own = {x for x in self._entries if self._free.get(x) == CORRELATION}
         shared = self._nu is not None and not (self._nu.is_number or self._nu.is_Symbol)
         return len(own - {self._nu}) == len(self._entries) and not shared

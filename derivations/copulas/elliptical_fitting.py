@@ -25,7 +25,7 @@ from ..numerics import on_arrays
 from .correlations import as_array
 from .fitting import TAU
 
-# No sample tells more degrees of freedom from the normal law.
+# With more degrees of freedom than this, no sample can tell Student's law from the normal.
 _HIGHEST_NU = 1e4
 _STEP = 1e-3
 
@@ -43,7 +43,7 @@ def _quantiles(levels: Array, nu: float | None) -> Quantiles:
 
 
 def log_density(entries: Sequence[sp.Expr], nu: sp.Expr | None) -> ByObservation:
-    """For any formulas above the diagonal."""
+    """The log density by observation, for correlations `entries` that may be any formulas."""
     distinct = {x: k for k, x in enumerate(dict.fromkeys(entries))}
     places, symbols = [distinct[x] for x in entries], sp.Tuple(*distinct, nu or 1).free_symbols
 
@@ -62,7 +62,7 @@ def log_density(entries: Sequence[sp.Expr], nu: sp.Expr | None) -> ByObservation
 def full_matrix(
     sample: Sample, method: str, names: Sequence[str], nu: sp.Expr | None, allowed: sp.Interval
 ) -> Estimate:
-    """Each pair has its own correlation, and `nu` is a number, or a symbol in the allowed range."""
+    """Fit a correlation for each pair, and also `nu` within `allowed` if it is a symbol."""
     levels, count = sample.levels, len(sample.levels)
     normal = _quantiles(levels, None)
     factor = correlations.factor_of(correlations.normalised(normal.x.T @ normal.x))
@@ -104,7 +104,7 @@ def full_matrix(
 def _best_nu(
     best: Callable[[float], AtMatrix], name: str, allowed: sp.Interval
 ) -> tuple[float, bool]:
-    """The maximum of the profile likelihood, and whether it lies inside the range."""
+    """The nu that maximises the profile likelihood, and whether it lies inside the range."""
     from scipy import optimize
 
     low, high = float(allowed.start), min(float(allowed.end), _HIGHEST_NU)

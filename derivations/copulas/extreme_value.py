@@ -23,7 +23,7 @@ _NAMES = [sp.Dummy(name, real=True) for name in ("A", "A_x", "A_y", "B")]
 
 
 class ExtremeValue(Family):
-    """A family states its Pickands function A. Its measures are then single integrals."""
+    """A family that states its Pickands function A. Its measures are then single integrals."""
 
     def pickands(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
         """The Pickands function A, which a new family states.
@@ -57,7 +57,7 @@ class ExtremeValue(Family):
         return first, second, t * (1 - t) * bend
 
     def _knee(self, *parameters: sp.Expr) -> sp.Expr:
-        """Where A bends ever more sharply as the dependence grows. Integrals are cut there."""
+        """The t at which A bends most sharply as dependence grows. Integrals are cut there."""
         return sp.S.Half
 
     def _reference(self) -> Reference:
@@ -94,7 +94,8 @@ class ExtremeValue(Family):
         if (known := super()._measure_formula(measure)) is not None:
             return known
         value, first, second, _ = self._functions()
-        # On the diagonal, C(u, u) is u to this power. It is at least 1, so SymPy may turn its erfc.
+        # On the diagonal, C(u, u) is u to this power. It is at least 1, so nothing is lost when
+        # SymPy rewrites an erfc in it as 2 less another.
         power = 2 * Formula((T,), value)(sp.S.Half).replace(sp.erfc, sp.erfc)
         knee = self._knee(*self._given_values)
         forms = {
@@ -116,6 +117,6 @@ class ExtremeValue(Family):
 
 
 def _by_cases(expression: sp.Expr) -> sp.Expr:
-    """The expression as one distinction of cases, each in lowest terms if it is rational."""
+    """The expression as a single `Piecewise`, with each rational case in lowest terms."""
     folded = sp.piecewise_fold(expression)
     return in_each_case(lambda x: tidy(x) if x.is_rational_function() else x, folded)

@@ -27,7 +27,7 @@ from .kernels.base import Kernel
 from .kernels.many import FEW_VARIABLES, ManyKernel
 from .measures import INTEGRALS
 
-# Of the families whose code need not be written out for each variable.
+# The most variables for a family whose code need not be written out for each variable.
 MOST_VARIABLES = 100
 
 
@@ -122,7 +122,7 @@ class Family(Copula):
         return twin
 
     def _marginal_copula(self, variables: tuple[int, ...]) -> Copula:
-        """Right for a family whose variables are exchangeable."""
+        """The same family in fewer variables, which is right if they are exchangeable."""
         return self._remembered(("size", len(variables)), lambda: self._copy(len(variables)))
 
     def _require_few(self) -> None:
@@ -150,7 +150,10 @@ class Family(Copula):
 
     @exclusive
     def _exactly(self, name: str, /, **values: float) -> sp.Expr:
-        """A formula is derived once, since SymPy is slow to build one with high powers."""
+        """The measure of this name at these parameters, with a double's digits.
+
+        Where it can, it evaluates the general formula, as SymPy is slow to build high powers.
+        """
         is_plain = name == "blomqvist_beta"
         is_general = self.dimension == 2 and (is_plain or name in INTEGRALS)
         # A definition may take another form where a parameter is 0, 1 or -1.

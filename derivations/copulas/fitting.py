@@ -68,7 +68,7 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
 def read_sample(
     copula: Copula, given: Observations, ranks: bool, method: str
 ) -> tuple[Sample, tuple[str, ...]]:
-    """With the labels of the columns."""
+    """Read the data for a fit, and return the sample with the labels of its columns."""
     if method not in ("likelihood", "tau"):
         raise ArgumentError(f'method must be "likelihood" or "tau", not {shown(method)}')
     data = read_observations(given, copula.dimension, "the data", copula.labels)
@@ -78,14 +78,14 @@ def read_sample(
 def by_likelihood(
     copula: Copula, sample: Sample, log_density: ByObservation | None = None
 ) -> Estimate:
-    """The log density comes from the kernel, unless it is given."""
+    """The maximum-likelihood estimate. The log density comes from the kernel, unless given."""
     if not copula.has_density:
         raise EstimationError(
             'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
         )
     coordinates = Coordinates(copula._free, copula._rates)
     copula._require_identifiable(coordinates.symbols)
-    # One parameter's peaks are told apart by the design of starts, and an elliptical law has one.
+    # With one parameter the starting points separate the peaks, and an elliptical law has only one.
     is_elliptical = bool(log_density) or isinstance(copula._kernel(), EllipticalKernel)
     one_peak = copula._is_smooth and (len(copula._free) == 1 or is_elliptical)
     log_density, scores = (log_density, None) if log_density else _generated(copula, sample)
@@ -97,7 +97,7 @@ def by_likelihood(
 
 
 def by_tau(copula: Copula, sample: Sample, by_other_means: Callable[[Any], Estimate]) -> Estimate:
-    """One parameter from the mean tau of the pairs. `by_other_means` fits any that remain."""
+    """Estimate one parameter from the mean tau of the pairs, and any others `by_other_means`."""
     tau, count = copula._of_variables((0, 1))._measure("kendall_tau"), len(sample.levels)
     if copula.dimension > 2 and set(copula._measure("kendall_tau")) - {tau, 1}:
         raise EstimationError('method="tau" needs the same tau for every pair, or a full matrix')
@@ -117,7 +117,7 @@ def by_tau(copula: Copula, sample: Sample, by_other_means: Callable[[Any], Estim
 
 
 def _slope(formula: sp.Expr, symbol: sp.Symbol, value: float, allowed: sp.Interval) -> float:
-    """By a difference on one side, where the formula may be 0/0 at the value itself."""
+    """The formula's slope by a difference on one side, as it may be 0/0 at the value itself."""
     step = 1e-5 * max(abs(value), 0.1)
     step *= 1 if value + 2 * step < allowed.end else -1
     near, far = (evaluate(formula, 12, {symbol: sp.Rational(value + k * step)}) for k in (1, 2))

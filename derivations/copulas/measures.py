@@ -27,7 +27,7 @@ def _as_derived(pair: Copula, u: sp.Expr, v: sp.Expr) -> sp.Expr:
 
 
 def gini_gamma(pair: Copula, bend: sp.Expr = sp.S.Half) -> sp.Expr:
-    """`bend` is the u at which `C(u, 1 - u)` may bend sharply."""
+    """Gini's gamma of a pair. `bend` is the u at which `C(u, 1 - u)` may bend sharply."""
     across = unit_integral(_as_derived(pair, P, 1 - P), P, bend)
     return 2 * (pair.spearman_footrule() + 2) / 3 + 4 * across - 2
 

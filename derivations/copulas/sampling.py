@@ -29,7 +29,7 @@ def sample(
     given: Mapping[Any, Any],
     parameters: Mapping[str, float],
 ) -> Array:
-    """The given variables go first, and the inverse Rosenblatt transform draws the rest."""
+    """Draw from a copula. With variables given, the inverse Rosenblatt transform draws the rest."""
     known, size = _read(copula, given), sample_size(size, copula.dimension)
     if not known:
         return np.asarray(_function(copula, "rvs")(size, rng, **parameters))
@@ -71,7 +71,7 @@ def _function(copula: Copula, name: str) -> Callable[..., Any]:
 
 @exclusive
 def _completion(copula: Copula, known: int) -> Callable[..., Any]:
-    """It keeps the first columns, and takes the others for conditional levels."""
+    """A function that keeps the first `known` columns, and inverts the others' conditional cdfs."""
     if not copula._has_conditionals:
         raise LimitError("this copula has no conditional laws above two variables")
 

@@ -29,7 +29,7 @@ class ChangeOfVariables(NamedTuple):
 
 @stored
 class Strip(NamedTuple):
-    """A diagonal of the square with this corner and side: the falling one if `flipped`."""
+    """A shuffle's strip: the diagonal of the square at this corner, falling if `flipped`."""
 
     left: sp.Expr
     bottom: sp.Expr

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 @verifying
 def report(copula: Copula, given: object, thorough: bool, compiled: Compiled | None) -> Report:
-    """`compiled` is the copula's compiled object, if that is what the candidate comes from."""
+    """Verify a candidate's functions. `compiled` is given if the candidate is our own code."""
     checks = _Checks(copula, THOROUGH if thorough else USUAL, compiled)
     names = [*(OF_PAIRS if copula.dimension == 2 else OF_MANY), "rvs", *MEASURES]
     names += TRANSFORMS * copula._has_conditionals
@@ -47,7 +47,7 @@ def report(copula: Copula, given: object, thorough: bool, compiled: Compiled | N
 
 @verifying
 def formula_report(copula: Copula, only: Collection[str], thorough: bool) -> Report:
-    """`only` names the functions, of the copula and of its margins, if not all are wanted."""
+    """Verify the formulas of the copula and its margins: all of them, or `only` those named."""
     every = tuple(range(copula.dimension))
     derivations: dict[str, Callable[[], Formula]] = {
         "cdf": partial(copula._formula, ()),
@@ -90,7 +90,7 @@ class _Checks:
         on_demand: Collection[str],
         for_functions: Sequence[Parameters] = (),
     ) -> None:
-        """The functions are checked at some more choices than the measures."""
+        """Check everything at the `choices`, and the functions also at `for_functions`."""
         # What needs little machine code comes first, while a second process may be compiling.
         check_measures(audit, self, MEASURES, choices, on_demand)
         choices = [*choices, *for_functions]
@@ -106,7 +106,10 @@ class _Checks:
             functions.check_draws(self._effort, getattr(self._own, "hfunc1", None))
 
     def reference(self, parameters: Parameters) -> Reference:
-        """A definition may take another form where a parameter is 0, 1 or -1."""
+        """The reference for these parameters, derived again if one is 0, 1 or -1.
+
+        A definition may take another form at those values.
+        """
         copula = self._copula
         values = ((symbol, parameters[symbol.name]) for symbol in copula._free)
         whole = {symbol: sp.Integer(x) for symbol, x in values if x in (0, 1, -1)}

@@ -22,7 +22,7 @@ _MOST_KNOWN = 20_000
 
 
 class OfLaw(Backed):
-    """The cdf or the survival function at any real number, or the inverse of one at a level."""
+    """A law's cdf or survival function at a real number, or the inverse of one at a level."""
 
     def _eval_is_extended_nonnegative(self) -> bool | None:
         return self.args[1].name in TAILS or None
@@ -32,7 +32,7 @@ class OfLaw(Backed):
         return self.args[1].name in TAILS and not self.args[1].owner._obstacle
 
     def enclosure(self, balls: Balls) -> Any:
-        """An inner integral asks for the same values again and again."""
+        """Enclose the value, with a cache, as an inner integral asks for the same ones often."""
         formula, held, parameters, x = self.args
         given = [balls(value) for value in (x, *parameters)]
         if held.name in TAILS and abs(given[0]) == flint.arb("inf") and self.is_continuous:
@@ -82,7 +82,7 @@ def level_of(law: Any, x: sp.Expr, above: bool) -> Level:
 
 
 def in_code(law: Any, x: Node, count: int = 3) -> Sequence[Node]:
-    """So many of the cdf, the survival function and the density. Infinite numbers count too."""
+    """Graphs of the first `count` of the cdf, survival function and density. x may be infinite."""
 
     def compute(x: Node) -> Sequence[Node]:
         is_finite, is_late = abs(trusted(x)) < INFINITY, trusted(x) > 0
@@ -96,9 +96,10 @@ def in_code(law: Any, x: Node, count: int = 3) -> Sequence[Node]:
 def _taken(
     law: Any, name: str, compute: Callable[..., Sequence[Node]], at: Sequence[Node]
 ) -> Sequence[Node]:
-    """Unless the law's code checks itself, its error is that of rounding the argument.
+    """The graphs `compute(*at)` of a law's kernel, marked as trusted unless they check themselves.
 
-    It then stays in doubles at any precision, since it is known to be stable only in those.
+    The error of a trusted graph is that of rounding its argument. It stays in doubles at any
+    precision, since it is known to be stable only in those.
     """
     inputs = tuple(variable(f"{name}{k + 1}") for k in range(len(at)))
     outputs = tuple(compute(*inputs))

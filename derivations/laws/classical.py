@@ -18,7 +18,10 @@ _NORMAL = symmetric.Normal()
 
 
 def _by_score(law: symmetric.Normal | symmetric.Student, name: str, score: sp.Expr) -> Formula:
-    """The score has a name, as SymPy would turn a tail with a minus sign into 1 less the other."""
+    """The cdf, survival function or density of a variable whose `score` has the standard law.
+
+    The score is a named step, as SymPy would turn a tail with a minus sign into 1 less the other.
+    """
     z = sp.Dummy("z", real=True)
     if name == "pdf":
         return Formula((X,), law.pdf(z) * score.diff(X), [(z, score)])
@@ -26,7 +29,7 @@ def _by_score(law: symmetric.Normal | symmetric.Student, name: str, score: sp.Ex
 
 
 class Symmetric(Law):
-    """A standard symmetric law, shifted and scaled. Its first two terms say how."""
+    """A standard symmetric law, shifted by the first term and scaled by the second."""
 
     @property
     @abstractmethod

@@ -108,7 +108,7 @@ class Mixture(_Combined):
         return Formula((X,), self._weighted(values), steps)
 
     def _ppf_formula(self, level: sp.Expr) -> Formula:
-        """It lies between the quantiles of the parts."""
+        """The quantile, as a root that is bracketed by the quantiles of the components."""
         ends = [of_law(law, "ppf", level) for law in self._laws]
         low, high = (kind(*ends, evaluate=False) for kind in (sp.Min, sp.Max))
         return Formula((LEVEL,), self._root(level, low, high))

@@ -70,7 +70,7 @@ class NoisyFirmValue(Lifetime):
 
     @cached_property
     def _posterior(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """p, m and k in the value's density, `exp(m x - p x**2 / 2) (1 - exp(-k x))`, unscaled."""
+        """The p, m and k of the value's unscaled density `exp(m x - p x**2/2) (1 - exp(-k x))`."""
         start, drift, sigma, now, *report = self._terms
         own, seen = 1 / (sigma**2 * now), report[1] ** -2 if report else 0
         return own + seen, (start + drift * now) * own + seen * sum(report[:1]), 2 * start * own
@@ -124,7 +124,7 @@ class NoisyFirmValue(Lifetime):
         return {"cdf": sp.S.Zero, "sf": sp.S.One}.get(name, Formula((), sigma**2 / 2 * slope)())
 
     def _horizon(self) -> Node:
-        """By then the drift has taken the highest likely value 40 deviations away from 0."""
+        """The time by which the drift takes the highest likely value 40 deviations from 0."""
         (precision, mean, _), (_, drift, sigma, *_) = self._posterior, self._terms
         highest = abs(mean) / precision + 40 / sp.sqrt(precision)
         speed = sp.Max(abs(drift), sigma / 10**70)
@@ -135,7 +135,7 @@ class NoisyFirmValue(Lifetime):
         return sp.oo, sp.Piecewise((sp.oo, self._terms[1] < 0), (0, True))
 
     def _mean_formula(self) -> sp.Expr:
-        """By Wald's identity."""
+        """The mean time to default, by Wald's identity."""
         return -self._moment(1) / self._moment(0) / self._terms[1]
 
     def _reference(self) -> LawReference:

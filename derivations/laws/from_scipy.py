@@ -30,9 +30,9 @@ from .backed import LEVELS, OPPOSITE, TAILS, of_law
 from .kernel import Atoms, LawKernel
 from .law import LEVEL, TIME, Law
 
-# A density is measured at these distances, in units of the scale.
+# The decay of a density's tail is measured at these distances, in units of the scale.
 _FAR = 2.0 ** np.array([30, 45, 60])
-# The expected distance by which the variable lies below a point, and above it.
+# The names of the expected distance by which the variable lies below a point, and above it.
 _EXCESSES = "deficit", "excess"
 _MOST_ERROR, _COARSE_TAIL = 1e-10, 1e-3
 _NOT_CONTINUOUS = "a margin needs a continuous distribution"
@@ -63,7 +63,7 @@ class _AsFrozen:
         return getattr(self._own, self._NAMES.get(name, name))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """SciPy 1.17 unpickles any `Normal` as the standard one, also inside another object."""
+        """Pickle the law, or refuse if it would change: SciPy 1.17 makes any `Normal` standard."""
         levels = [0.1, 0.5, 0.9]
         if (pickle.loads(pickle.dumps(self._own)).icdf(levels) != self.ppf(levels)).any():
             raise pickle.PicklingError(f"SciPy's pickle of {self.name} would be another law")
@@ -74,7 +74,7 @@ class _AsFrozen:
 
 
 class ScipyValue(Enclosed):
-    """It is the double that SciPy gives."""
+    """`ScipyValue(held, x)` is a function of a SciPy law at x, with only a double's digits."""
 
     is_double = True
 
@@ -125,7 +125,7 @@ class ScipyValue(Enclosed):
 
 
 class FromScipy(Law):
-    """Its values are SciPy's doubles, and so have no more digits than those."""
+    """A law that wraps a SciPy distribution. Its values have only the digits of doubles."""
 
     _is_stable = False
 
@@ -159,9 +159,10 @@ class FromScipy(Law):
 
     @cached_property
     def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
-        """SciPy's moments may come from a formula outside its range, so each tail is measured too.
+        """For each tail, the order from which moments are infinite.
 
-        The measure counts only where the density falls as one and the same power.
+        SciPy's moments may come from a formula outside its range, so each tail is measured too. The
+        measurement counts only where the density falls as one and the same power.
         """
 
         def power(end: sp.Expr) -> sp.Expr:
@@ -200,7 +201,7 @@ class FromScipy(Law):
 
     @cached_property
     def _standard(self) -> Callable[[str, float], float]:
-        """The function of this name at a point, without the location and the scale."""
+        """A function `(name, x)` that evaluates SciPy's method at location 0 and scale 1."""
         dist, shapes = self._frozen.dist, self._arguments[:-2]
         ends = dict(zip(TAILS, (-_FAR[-1], _FAR[-1]), strict=True))
         last = {name: _called(dist, name, x, *shapes) for name, x in ends.items()}

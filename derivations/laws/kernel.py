@@ -39,7 +39,7 @@ FOREVER = 1e150
 
 
 class Atoms(NamedTuple):
-    """The probabilities of a default at time 0, of one at any time, and of none."""
+    """The probabilities of a default at time 0, of one at any finite time, and of none."""
 
     at_start: Node
     ever: Node
@@ -47,6 +47,8 @@ class Atoms(NamedTuple):
 
 
 class LawKernel(ABC):
+    """A law arranged for floating point, as graphs from which its code is generated."""
+
     # Whether times and levels below 1e-8 need double-double, as the exponent of a power does.
     has_deep_tails = True
 
@@ -63,7 +65,7 @@ class LawKernel(ABC):
         """The time at which the cdf, or the survival function if `upper`, is u."""
 
     def anywhere(self, t: Node) -> tuple[Node, Node, Node]:
-        """As `at`, for any finite number."""
+        """The cdf, the survival function and the density at any finite number, of either sign."""
         cdf, sf, pdf = self.at(select(t > 0, minimum(t, FOREVER), 1))
         return select(t > 0, cdf, 0), select(t > 0, sf, 1), select(t > 0, pdf, 0)
 
@@ -80,7 +82,7 @@ class LawKernel(ABC):
         return self.hazard(INFINITY)
 
     def _time_within(self, u: Node, upper: bool, atoms: Atoms | None) -> Node:
-        """As `time_at`, but 0 and infinity at the levels that the atoms take."""
+        """The result of `time_at`, but 0 or infinity at the levels that the atoms cover."""
         if atoms is None:
             return self.time_at(u, upper)
         first, last = (1 - atoms.at_start, atoms.never) if upper else atoms[:2]
@@ -89,7 +91,7 @@ class LawKernel(ABC):
         return select(is_early, 0, select(is_late, INFINITY, time))
 
     def functions(self, atoms: Atoms | None = None, prefix: str = "") -> list[Function]:
-        """There are `atoms` unless the firm is sure to default at some positive time."""
+        """The module's functions. `atoms` is None if default is sure, and after time 0."""
         t, u, deep = variable("t"), variable("u"), self.has_deep_tails
 
         def of_time(
@@ -123,7 +125,7 @@ class LawKernel(ABC):
 
 
 def searched(law: Callable[[Node], tuple[Node, Node, Node]], u: Node, upper: bool) -> Node:
-    """`time_at` by a root search, given the cdf, the survival function and the density."""
+    """The quantile of `time_at` by a root search, where `law` gives the cdf, sf and density."""
     level = Probability.of(u)
     hazard = named("hazard", (level if upper else level.flipped).hazard)
     root = lifetime_quantile("quantile_step", law, hazard, hazard, given={})
@@ -132,7 +134,7 @@ def searched(law: Callable[[Node], tuple[Node, Node, Node]], u: Node, upper: boo
 
 @dataclass
 class HazardKernel(LawKernel):
-    """From the cumulative hazard, its derivative and its inverse, if that is known."""
+    """A kernel made from the cumulative hazard, its derivative, and its inverse if known."""
 
     cumulative: Callable[[Node], Node]
     rate: Callable[[Node], Node]

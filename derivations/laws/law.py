@@ -60,14 +60,14 @@ class Law(Parametric):
     _description = "law"
     # The subscript of its functions in LaTeX.
     _tag = ""
-    # Whether its formulas keep their digits in doubles as they are written.
+    # Whether the law's formulas keep their digits in doubles as they are written.
     _is_stable = True
-    # Whether code has only a double's digits of its quantile.
+    # Whether the generated quantile has only a double's digits at any working precision.
     _has_rough_quantile = False
     _checks: type[LawChecks] = LineChecks
 
     def __init__(self, *parts: Part) -> None:
-        """The parts hold its parameters, and the last is usually its `Terms`."""
+        """The `parts` hold the law's parameters, and the last is usually its `Terms`."""
         self._parts = parts
         self._check()
 
@@ -301,7 +301,7 @@ class Law(Parametric):
         program = self._program(self._functions(), outline=self._outline())
         return Compiled(program, backend, ["logpdf"], name, self)
 
-    # The hooks. A subclass gives the first, and whichever others it knows better.
+    # The hooks. A subclass must give the first, and may override the others.
 
     @abstractmethod
     def _point_formula(self, name: str) -> Formula:
@@ -317,12 +317,13 @@ class Law(Parametric):
         return centre + self._excess(centre) - self._excess(centre, above=False)
 
     def _variance_formula(self) -> sp.Expr:
+        """The variance, which is asked for only where the tails leave it finite."""
         z, mean = sp.Dummy("z", positive=True), sp.Dummy("m", real=True)
         both = 2 * z * (of_law(self, "sf", mean + z) + of_law(self, "cdf", mean - z))
         return Let(Sealed(mean, from_end(both, z, both, sp.S.Zero, self._typical[1])), self.mean())
 
     def _upper_mean(self, x: sp.Expr, tail: sp.Expr) -> sp.Expr | None:
-        """The mean beyond a point of the support, which has this probability, if it is closed."""
+        """`E(X | X > x)` in closed form, or None. x is in the support, and `tail` is `sf(x)`."""
         return None
 
     @property
@@ -332,13 +333,13 @@ class Law(Parametric):
 
     @cached_property
     def _typical(self) -> tuple[sp.Expr, sp.Expr]:
-        """Roughly its centre, inside the support, and its width."""
+        """A rough centre of the law, inside the support, and a rough width."""
         low, middle, high = (rounded(of_law(self, "ppf", sp.Rational(k, 9))) for k in (2, 5, 8))
         return middle, (high - low) / 2
 
     @property
     def _obstacle(self) -> str | None:
-        """Why the quantile is 0 or infinite at some levels, if it is known to be."""
+        """A phrase for messages on why the law has atoms, as at 0 or infinity, or else None."""
         return None
 
     @property
@@ -352,14 +353,16 @@ class Law(Parametric):
         return self.support
 
     def _outside(self, name: str) -> tuple[sp.Basic, sp.Basic]:
-        """Whether `X` lies below the support, and whether above."""
+        """The conditions that `X` lies below the support, and that it lies above."""
         low, high = self.support
         return low >= X, high <= X
 
     def _kernel(self) -> LawKernel:
+        """The law arranged for floating point. By default it is the formulas as they are."""
         return LineKernel(self._formula, self._ends, self._has_rough_quantile)
 
     def _reference(self) -> LawReference:
+        """The law in mpmath, for verification. By default it starts from the cdf."""
         return OfCdf(self._point_formula("cdf")(X), X, self._ends)
 
     def _printed(self) -> dict[str, Formula]:
@@ -384,7 +387,7 @@ class Law(Parametric):
         return self._remembered(name, lambda: self._derive(name))
 
     def _on_line(self, name: str) -> Formula:
-        """As `_formula`, but it holds at negative numbers too."""
+        """The formula of the function of this name, in a form that holds at negative numbers."""
         return self._formula(name)
 
     def _derive(self, name: str) -> Formula:
@@ -426,7 +429,7 @@ class Law(Parametric):
         def cdf(t: Node) -> Node:
             return minimum(self._kernel().at(t)[0], 1)
 
-        # A price needs only absolute digits.
+        # A price needs only a small absolute error.
         return self._remembered("for prices", lambda: on_arrays(cdf, Domain.TIME, floor=1))(times)
 
     def _functions(self) -> list[Function]:
@@ -456,7 +459,7 @@ class Law(Parametric):
         return checks.formula_report(formulas, self._checked_reference(), choices, self._checks)
 
     def _choices_for(self, formulas: Sequence[Formula]) -> list[dict[str, float]]:
-        """The parameters at which these formulas are verified."""
+        """The sets of parameter values at which these formulas are verified."""
         return ordinary(self._parameter_choices(), self._exit_rates)
 
     def _checked_reference(self) -> LawReference:
@@ -477,7 +480,7 @@ class Law(Parametric):
         terms = self._parts[-1] if self._parts else None
         return f"<{self._description}: {terms}>" if isinstance(terms, Terms) else super().__repr__()
 
-    # A contract prices on a law as on the count of one name's defaults.
+    # A contract treats a law as the default count of a single name.
 
     _size = 1
 
@@ -491,7 +494,7 @@ class Law(Parametric):
         return {}
 
     def _market(self, parameters: Parameters) -> Market:
-        """The law as the references price on it."""
+        """The law as a `Market`, on which the reference prices are computed."""
         return self._remembered("market", lambda: law_market(self._reference(), self._knots))
 
 

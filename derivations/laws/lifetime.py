@@ -47,7 +47,7 @@ class Lifetime(Law):
         """Two ends between which the variable lies."""
         return sp.S.Zero, sp.oo
 
-    # The hooks. A subclass gives the first, and whichever others it knows better.
+    # The hooks. A subclass must give the first, and may override the others.
 
     @abstractmethod
     def _sf_formula(self) -> Formula:
@@ -83,12 +83,13 @@ class Lifetime(Law):
         return {"cdf": ever, "sf": never}.get(name, sp.S.Zero)
 
     def _mean_formula(self) -> sp.Expr:
+        """The mean, as the integral of the survival function."""
         w = sp.Dummy("w", positive=True)
         return unit_integral(self._value("sf").xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
 
     @property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """If there is an obstacle, the chances of a default at 0, at any time, and at none."""
+        """The probabilities of default at time 0, ever and never, if there is an `_obstacle`."""
         return sp.S.Zero, self._formula("cdf")(sp.oo), self._formula("sf")(sp.oo)
 
     @property
@@ -98,19 +99,22 @@ class Lifetime(Law):
 
     @property
     def _knots(self) -> list[float]:
+        """The positive times at which the density jumps. By default there are none."""
         return []
 
     @cached_property
     def _typical(self) -> tuple[sp.Expr, sp.Expr]:
-        """Roughly its centre, inside the support, and its width."""
+        """A rough centre of the law, inside the support, and a rough width."""
         median = sp.S.One if self._obstacle else rounded(of_law(self, "ppf", sp.S.Half))
         return median, median
 
     def _horizon(self) -> Node:
-        """A time from which the cdf, the survival function and the density keep their doubles."""
+        """A time after which the cdf, survival function and density are constant in doubles."""
         return constant(FOREVER)
 
     def _kernel(self) -> LawKernel:
+        """The law arranged for floating point. By default it is the formulas as they are."""
+
         def for_code(formula: Formula) -> Formula:
             return off_poles(formula) if self._exit_rates else formula
 
@@ -124,6 +128,7 @@ class Lifetime(Law):
         )
 
     def _reference(self) -> LawReference:
+        """The law in mpmath, for verification. By default it starts from the survival function."""
         return OfSurvival(self._value("sf"), TIME)
 
     def _printed(self) -> dict[str, Formula]:
@@ -150,7 +155,7 @@ class Lifetime(Law):
         return inner.with_result(sp.Piecewise(*early, *late, (inner.result, True)))
 
     def _on_line(self, name: str) -> Formula:
-        """As `formula`, but it holds at negative numbers too."""
+        """The formula of the function of this name, in a form that holds at negative numbers."""
         if name not in (*TAILS, "pdf"):
             return self._formula(name)
         cases = (int(name == "sf"), X <= 0), (Let.of(self._formula(name), X), True)

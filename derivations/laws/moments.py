@@ -19,7 +19,7 @@ def rounded(value: sp.Expr) -> sp.Expr:
 
 
 def mean_by_tails(value: Callable[[], sp.Expr], lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-    """The value where both tail powers exceed 1, and infinite where only one does."""
+    """The mean: `value()` if both tail powers exceed 1, and infinite if only one does."""
     if (lower <= 1) is sp.true:
         if (upper <= 1) is sp.true:
             raise ModelError("the mean does not exist, since both tails are too heavy")
@@ -32,7 +32,7 @@ def if_finite(
 ) -> sp.Expr:
     """The value where all these tail powers exceed the order, and else infinity.
 
-    Given `what`, it is an error if they never do.
+    If `what` names the quantity, a result that is surely infinite raises an error instead.
     """
     exists = sp.And(*(power > order for power in powers))
     if exists is sp.false and what:

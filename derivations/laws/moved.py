@@ -60,7 +60,7 @@ class Moved(Lifetime):
         return sp.Integer(name == "sf")
 
     def _mean_formula(self) -> sp.Expr:
-        """Over the level, since the score of a late time takes too many digits."""
+        """The mean, as an integral over levels: a late time's score takes too many digits."""
         (mean, variance), w = self._terms, sp.Dummy("w", positive=True)
         later = Normal().cdf(sp.sqrt(variance) * Normal().ppf(w) - mean)
         return unit_integral(self._law.isf(later), w)
@@ -80,7 +80,7 @@ class _Kernel(LawKernel):
     deviation: Node
 
     def _scores(self, t: Node) -> tuple[Node, Node]:
-        """The law's own, and that in the units of the new mean and deviation."""
+        """The normal score of t under the original law, and that score standardised anew."""
         cdf, sf, _ = self.law.at(t)
         spent = self.law.cumulative_hazard(t)
         far = select(spent < INFINITY, _NORMAL.far_quantile(spent), spent)

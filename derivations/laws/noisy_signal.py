@@ -51,7 +51,7 @@ class NoisySignal(Lifetime):
 
     @property
     def _line(self) -> tuple[sp.Expr, sp.Expr]:
-        """The normal score of the time t, and its rise in a unit of time."""
+        """The intercept and the slope of the normal score, as a function of the time left."""
         hazard, drift, now, signal = self._terms
         scale = drift * sp.sqrt(now)
         return (hazard - drift * signal + (drift * now) ** 2) / scale, scale
@@ -75,7 +75,7 @@ class NoisySignal(Lifetime):
             return scale * exp(normal.log_hazard(first + scale * minimum(t, FOREVER)))
 
         def cumulative(t: Node) -> Node:
-            """A difference of logarithms, or where that would cancel, a Gauss rule."""
+            """The cumulative hazard, from logarithms, or by a Gauss rule where they cancel."""
             rise = scale * minimum(t, FOREVER)
             ratio = normal.log_hazard(first + rise) - normal.log_hazard(first)
             before = normal.log_cdf(-first) - normal.log_cdf(-first - rise)

@@ -47,7 +47,7 @@ class Passage(Lifetime):
         super().__init__(Terms(**own, level=(level, NOT_NEGATIVE)))
 
     def _sf_formula(self) -> Formula:
-        """No loss, or else the density of their sum up to the level."""
+        """The probability of no loss, plus the density of their sum integrated to the level."""
         (rate, mean, level), w = self._terms, sp.Dummy("w", positive=True)
         both = 2 * sp.sqrt(rate * TIME * level / mean)
         density = sp.exp(-level / mean * w**2) * both * sp.besseli(1, both * w)

@@ -13,7 +13,10 @@ from .moments import X
 
 
 class Polygon(Law):
-    """The corners are numbers, and fall from a height of 1. `tail` is the mean beyond the last."""
+    """A law whose survival function joins numeric `corners`, falling from a height of 1.
+
+    Beyond the last corner it decays exponentially, with the mean excess `tail`.
+    """
 
     _description = "law of given call prices"
 
@@ -38,7 +41,10 @@ class Polygon(Law):
         return middle, (high - low) / 2
 
     def _point_formula(self, name: str) -> Formula:
-        """Each side is measured from the end at which it is least, so that nothing cancels."""
+        """The cdf, survival function or density, each measured from a segment's lower value.
+
+        Measured from the end at which it is least, a function has no cancellation.
+        """
         cases, (end, height) = [], self._corners[-1]
         for (a, high), (b, low) in pairwise(self._corners):
             slope, past, short = (high - low) / (b - a), X - a, b - X

@@ -25,19 +25,19 @@ MarginLike: TypeAlias = Law | HasSurvival | Rate
 
 
 def is_law(given: object) -> bool:
-    """Whether it has a law of its own, and is no rate."""
+    """Whether the object is a law, ours or another's, rather than a hazard rate."""
     return hasattr(given, "sf") or is_from_scipy(given)
 
 
 def read_margin(given: MarginLike) -> Law:
-    """The law of a default time."""
+    """Read a law as `read_law` does, and require that it be that of a default time."""
     if (law := read_law(given)).support[0].is_extended_nonnegative:
         return law
     raise ModelError(f"a default time is never negative, and the {law._description} allows that")
 
 
 def read_law(given: MarginLike) -> Law:
-    """A rate stands for a constant hazard, and an unknown object for its formula `sf(t)`."""
+    """Read a law. A rate means a constant hazard, and an unknown object its formula `sf(t)`."""
     if isinstance(given, Law):
         return given
     if is_from_scipy(given):
@@ -59,7 +59,7 @@ def read_law(given: MarginLike) -> Law:
 
 
 def read_continuous(given: Any, labels: Sequence[str] = ()) -> list[Law]:
-    """Laws of any sign, with no atom."""
+    """Read a list of laws, which may take either sign but must have no atom."""
     if not is_list(given := matched(given, labels, "margins")):
         raise ModelError("give the margins as a list of laws")
     laws = list(map(read_law, given))
@@ -70,5 +70,5 @@ def read_continuous(given: Any, labels: Sequence[str] = ()) -> list[Law]:
 
 @lru_cache(maxsize=256)
 def _constant(rate: sp.Expr) -> Law:
-    """Equal names share one law, and so whatever is derived for it."""
+    """The law of a constant hazard, cached so that equal rates share what is derived for it."""
     return Weibull(rate, sp.S.One)

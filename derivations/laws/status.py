@@ -1,4 +1,4 @@
-"""What an event asks of a default time."""
+"""The states of a firm at a given time: defaulted, alive, or defaulting just then."""
 
 from enum import IntEnum
 

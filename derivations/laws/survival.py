@@ -30,7 +30,7 @@ class FromSurvival(Lifetime):
     _prints_quantile = True
 
     def __init__(self, survival: sp.Expr, never: sp.Expr = sp.S.Zero) -> None:
-        """`never` is its limit, if that is known to be above 0."""
+        """`never` is the survival function's limit, if that is known to be above 0."""
         self._written, self._never = survival, never
 
     @property
@@ -75,7 +75,7 @@ class FromSurvival(Lifetime):
         return super()._excess(x, above)
 
     def _refuse_late_times(self) -> None:
-        """A moment reaches times at which the score of a level takes any number of digits."""
+        """Raise a LimitError if a moment would need scores so late that no precision serves."""
         self._refuse_multiple_integrals()
         if is_costly(self._written) and self._written.has(sp.erfinv, StudentQuantile, Quantile):
             raise LimitError(
@@ -91,7 +91,7 @@ class FromSurvival(Lifetime):
             )
 
     def _isf_formula(self, survival: sp.Expr) -> Formula:
-        """Where each value is an integral, a search without derivatives is the quicker."""
+        """The inverse survival function. If that holds an integral, the search needs no slope."""
         self._refuse_multiple_integrals()
         if not is_costly(self._written):
             return super()._isf_formula(survival)

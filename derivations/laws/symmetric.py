@@ -42,7 +42,7 @@ class Normal:
         return sp.exp(-square / 2)
 
     def given(self, x: sp.Expr) -> tuple[Normal, sp.Expr]:
-        """The law of an uncorrelated coordinate once this one is x, and its scale."""
+        """The law and the scale of an uncorrelated coordinate, given that this one is x."""
         return self, sp.S.One
 
 

@@ -56,6 +56,8 @@ class _Text:
 
 
 class Written(Law):
+    """A law given by a user's formula for its cdf, between the ends `low` and `high`."""
+
     _description = "law of a given cdf"
     _is_stable = False
 
@@ -72,7 +74,7 @@ class Written(Law):
 
     @cached_property
     def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:
-        """From two points far out. With free parameters, the integrals themselves must tell."""
+        """The tail powers, from two far points. With free parameters they count as infinite."""
 
         def power(end: sp.Expr, tail: sp.Expr) -> sp.Expr:
             if self._free or not end.is_infinite:
@@ -97,7 +99,7 @@ class Written(Law):
         return Formula((LEVEL,), explicit.xreplace({LEVEL: level}))
 
     def _isolated(self) -> sp.Expr | None:
-        """Undoing an even power may take the wrong branch, which the cdf then shows."""
+        """The explicit quantile, or None if there is none or it takes a power's wrong branch."""
         if (explicit := isolate(self._text[0], X, LEVEL)) is None:
             return None
         cdf = self._formula("cdf").result
@@ -116,7 +118,7 @@ class Written(Law):
         return [{x: sp.Rational(own[x.name]) for x in self._free} for own in choices]
 
     def _check(self) -> None:
-        """This can refute a formula, but not prove it."""
+        """Test on a grid that the formula is a cdf. This can refute that, but not prove it."""
         super()._check()
         for at in self._trials():
             cdf, low, high = self._text.xreplace(at)

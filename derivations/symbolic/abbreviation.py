@@ -14,11 +14,11 @@ _LONG_PART = 15
 
 
 class Abbreviations:
-    """`sums` gives each name's value. A name goes in wherever it makes a formula shorter."""
+    """Puts names for the given `sums` into formulas, wherever that makes them shorter."""
 
     def __init__(self, sums: Mapping[sp.Symbol, sp.Expr]) -> None:
         self.steps: list[tuple[sp.Symbol, sp.Expr]] = []
-        # For each symbol in a named sum, its value in that name and the sum's other symbols.
+        # Each symbol of a named sum, solved for in terms of the name and the sum's other symbols.
         self._pivots: list[tuple[sp.Symbol, sp.Expr]] = []
         self._known: dict[sp.Expr, sp.Expr] = {}
         used: dict[sp.Symbol, sp.Expr] = {}

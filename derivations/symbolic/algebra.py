@@ -24,7 +24,8 @@ class _TooLargeError(Exception):
 def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     """A rational function in lowest terms and factored, so that equal ones look the same.
 
-    It stays as it is where that would take too long, or give a factor of more terms than asked.
+    The expression is left as it is if that would take too long, or would give a factor with more
+    than `longest_factor` terms.
     """
     if expression.is_Atom:
         return expression
@@ -80,7 +81,7 @@ def signs(expression: sp.Expr) -> frozenset[int]:
 
 
 def at_positive_rates(form: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:
-    """A form of the value that may rely on positive parameters, in the user's own symbols."""
+    """`form(value)`, worked out with positive parameters and given in the user's symbols."""
     positive = _positive_twins(value)
     return form(value.xreplace(positive)).xreplace({twin: x for x, twin in positive.items()})
 
@@ -91,7 +92,7 @@ def _positive_twins(value: sp.Expr) -> dict[sp.Symbol, sp.Symbol]:
 
 
 def smallest(expressions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
-    """Those that may be the least. Among numbers there is one."""
+    """The expressions that may be the least at some parameters. Of numbers, only one is kept."""
     kept: list[sp.Expr] = []
     for candidate in dict.fromkeys(expressions):
         if all(-1 in signs(candidate - other) for other in kept):
@@ -167,7 +168,7 @@ def _times(left: Any, right: Any) -> Any:
 
 
 def merged_terms(value: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The terms of the value, each with its exponentials as one."""
+    """The terms of the expanded value, each with its exponentials merged into one."""
 
     def merged(term: sp.Expr) -> sp.Expr:
         return sp.powsimp(term, combine="exp").replace(sp.exp, lambda x: sp.exp(sp.expand_mul(x)))

@@ -18,7 +18,7 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def _polygamma(order: Any, x: Any) -> Any:
-    """FLINT takes a step for each unit below 0, so far down there is no value."""
+    """The polygamma function. Above order 0 it is NaN from -100 down, where FLINT is slow."""
     if order == 0:
         return x.digamma()
     return acb(x).polygamma(acb(order)).real if x > -100 else arb("nan")

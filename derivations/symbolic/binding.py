@@ -1,4 +1,4 @@
-"""Formulas at arguments that are not put in place, and formulas that know a kernel for code."""
+"""Formulas applied to arguments without substitution, and formulas that compile as a kernel."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from .cuts import Switch, switches
 from .evaluation import Balls, Cancelling, Enclosed, Sealed, has_doubles, is_costly
 from .formulas import Formula, Substitution
 
-# In code, this stands for 0 at the points where an integral will not be used.
+# In generated code this flag is 0 at the points where an integral's value will not be used.
 WANTED: sp.Dummy = sp.Dummy("wanted")
 
 
 class _Shown(Enclosed):
-    """It prints as what `doit` gives."""
+    """An expression that prints as its written-out form, which `doit` gives."""
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.doit()))
@@ -87,7 +87,10 @@ class Let(_Shown):
 
 
 class _Cases(Cancelling):
-    """SymPy would take each function into these cases, and find poles where the whole has none."""
+    """A wrapper that hides a `Piecewise` from SymPy's folding.
+
+    SymPy would move each function into the cases, and find poles where the whole has none.
+    """
 
     def has(self, *patterns: Any) -> bool:
         return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
@@ -102,7 +105,7 @@ def _written_out(bound: Let) -> sp.Expr:
 
 
 class Stationary(Let):
-    """A function at a root of its derivative, so that the root's error does not count."""
+    """A function's value at a root of its derivative, where the root's error has no effect."""
 
     precedence = sp.printing.precedence.PRECEDENCE["Atom"]
 
@@ -121,7 +124,7 @@ class Stationary(Let):
         return Let(Sealed(function.variables, function.expr.diff(symbol)), root)
 
     def enclosure(self, balls: Balls) -> Any:
-        """A root that rests on doubles cannot be narrowed, so its middle serves."""
+        """Enclose the value. A root computed from doubles cannot narrow, so use its midpoint."""
         function, root = self.args[0], balls(self.args[1])
         is_middle = root.is_finite() and has_doubles(self.args[1])
         return balls.binding(function)(root.mid() if is_middle else root)(function.expr)
@@ -148,17 +151,17 @@ class Held(sp.AtomicExpr):  # type: ignore[misc]
 
 
 class Backed(_Shown):
-    """`Backed(formula, held, values, *arguments)` is the formula, but its code is a kernel's.
+    """`Backed(formula, held, values, *arguments)` acts as the formula but compiles as a kernel.
 
-    The kernel is that of the held object, with these values for its free parameters. Where they
-    vary from point to point, the formula is all that there is.
+    The kernel is that of the object in `held`, with `values` for its free parameters. If those vary
+    from point to point, the formula itself is compiled.
     """
 
     stays_code = True
 
     @property
     def is_patchy(self) -> bool:
-        """Whether it may jump or vanish between the nodes of a rule."""
+        """Whether the function may jump or vanish between the nodes of a quadrature rule."""
         return False
 
     @property
@@ -184,7 +187,7 @@ class Backed(_Shown):
         return balls(self.args[0])
 
     def owner_for(self, lowering: Lowering) -> Any:
-        """None if its kernel cannot serve."""
+        """The held object at its parameter values, or None if they vary from point to point."""
         owner, values = self.args[1].owner, self.args[2]
         if values.free_symbols & lowering.known.keys():
             return None
@@ -193,7 +196,7 @@ class Backed(_Shown):
 
 
 def as_result(value: sp.Expr) -> sp.Expr:
-    """A number is wrapped where SymPy's own `evalf` would lose digits, or repeat an integral."""
+    """The value for a user, wrapped if SymPy's `evalf` would lose digits or repeat integrals."""
     if value.has(sp.Add) and not isinstance(value, Enclosed) and value.has(Enclosed):
         return Cancelling(value) if value.is_number else value
     return value if value.has(Enclosed) else Formula((), value)()

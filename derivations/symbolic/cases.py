@@ -22,7 +22,7 @@ _MOST_INEQUALITIES, _MOST_ATTEMPTS = 400, 80
 
 
 class Bound(NamedTuple):
-    """The value is positive, or unless the bound `is_strict`, perhaps 0."""
+    """The inequality `value > 0` if `is_strict`, and otherwise `value >= 0`."""
 
     value: sp.Expr
     is_strict: bool
@@ -50,7 +50,7 @@ class Region:
         return Region(frozenset(Bound(x.value, True) for x in self.bounds), self.nonzero)
 
     def where(self, value: sp.Expr, *allowed: int) -> Region:
-        """The part in which a value has one of these signs."""
+        """The part of the region in which the value has one of the `allowed` signs."""
         fresh = {Bound(-side * value, 0 not in allowed) for side in (1, -1) if side not in allowed}
         apart = {value, -value} if 0 not in allowed else set()
         return Region(self.bounds | fresh, self.nonzero | apart)
@@ -67,14 +67,14 @@ class Region:
         return _signs(self, value)
 
     def open_factor(self, value: sp.Expr, is_open: Callable[[frozenset[int]], bool]) -> sp.Expr:
-        """The simplest quantity on whose sign that of the value hangs."""
+        """The simplest factor of the value whose possible signs satisfy `is_open`."""
         factors = (_with_same_sign(self, x) for x in sp.Mul.make_args(tidy(value)))
         found = next((x for x in factors if is_open(self.signs(x))), value)
         return found if found in (value, tidy(value)) else self.open_factor(found, is_open)
 
 
 def _with_same_sign(region: Region, factor: sp.Expr) -> sp.Expr:
-    """Something simpler that has a factor's zeros, and its sign unless that is known."""
+    """A simpler expression with the factor's zeros, and with its sign unless that is known."""
     if factor.is_Pow or isinstance(factor, sp.Abs | sp.log):
         return factor.args[0] - 1 if isinstance(factor, sp.log) else factor.args[0]
     if factor.is_Add and len(factor.args) == 2 and any(map(_is_transcendental, factor.args)):
@@ -107,7 +107,7 @@ def _signs(region: Region, value: sp.Expr) -> frozenset[int]:
 
 
 def _of_factor(region: Region, factor: sp.Expr) -> frozenset[int]:
-    """A power that is no whole one is taken to be real, and a divisor not to be 0."""
+    """The possible signs of one factor. Powers are taken to be real, and divisors not 0."""
     if factor.is_number or isinstance(factor, sp.exp) or (factor.is_Symbol and factor.is_positive):
         return frozenset({sign_of_number(factor) if factor.is_number else 1})
     if (simpler := _with_same_sign(region, factor)) != factor:
@@ -128,7 +128,7 @@ def _of_factor(region: Region, factor: sp.Expr) -> frozenset[int]:
 
 
 def _of_terms(region: Region, total: sp.Expr) -> set[Bound]:
-    """What is known of the signs of a sum's terms, which the elimination takes for variables."""
+    """Bounds on the signs of a sum's terms, which `_contradict` treats as variables."""
     found = set()
     for term in total.args if total.is_Add else ():
         own = _ANY if term.is_number else region.signs(term)
@@ -138,7 +138,10 @@ def _of_terms(region: Region, total: sp.Expr) -> set[Bound]:
 
 @lru_cache(maxsize=1 << 14)
 def _contradict(bounds: frozenset[Bound]) -> bool:
-    """Fourier and Motzkin's elimination, in which each product or function is a variable."""
+    """Whether Fourier-Motzkin elimination shows that the bounds cannot all hold.
+
+    Each product or function in them counts as a variable of its own.
+    """
     rows = [(dict(sp.expand_mul(x.value).as_coefficients_dict()), x.is_strict) for x in bounds]
     for name in sp.ordered({x for row, _ in rows for x in row if x != 1}):
         kept = [own for own in rows if not own[0].get(name)]
@@ -154,7 +157,7 @@ def _contradict(bounds: frozenset[Bound]) -> bool:
 
 
 def solved_for_one(value: sp.Expr, region: Region) -> Change | None:
-    """A symbol in terms of the others where the value is 0, if the value is linear in one."""
+    """The solution of `value = 0` for a symbol in which it is linear, or None if none is."""
     found = []
     for x in sp.ordered(value.free_symbols):
         slope = value.diff(x)
@@ -165,22 +168,25 @@ def solved_for_one(value: sp.Expr, region: Region) -> Change | None:
 
 
 class NoResultError(Exception):
-    """A computation under `by_cases` gives up on its case."""
+    """Raised by a computation under `by_cases` to give up on its case."""
 
 
 class _OpenSignError(Exception):
-    """Its arguments are a quantity, and whether more matters than if it is 0."""
+    """Asks `by_cases` to split on a quantity: by its sign, or only by whether it is 0.
+
+    The arguments are the quantity, and whether its sign matters.
+    """
 
 
 def sign(value: sp.Expr, region: Region) -> int:
-    """The value's one sign. If it may have several, `by_cases` starts again for each."""
+    """The value's sign in the region. If it may have several, `by_cases` retries with each."""
     if len(found := region.signs(value)) > 1:
         raise _OpenSignError(region.open_factor(value, lambda x: len(x) > 1), True)
     return min(found, default=0)
 
 
 def is_zero(value: sp.Expr, region: Region) -> bool:
-    """As `sign`, where only a zero matters."""
+    """Whether the value is 0 in the region. If that is open, `by_cases` retries both ways."""
     if 0 in (found := region.signs(value)) and len(found) > 1:
         raise _OpenSignError(region.open_factor(value, lambda x: 0 in x and len(x) > 1), False)
     return 0 in found
@@ -192,10 +198,10 @@ def by_cases(
     region: Region,
     unknown: Callable[[sp.Expr], sp.Expr],
 ) -> sp.Expr:
-    """The result of `compute`, with a case wherever it asks for a sign that is open.
+    """The result of `compute`, with a case wherever it asks for a sign that the region leaves open.
 
-    Where a quantity is 0 it gets the formula anew, with that put in. A case in which it gives up,
-    or which comes after too many others, holds `unknown(formula)`.
+    In the case that a quantity is 0, `compute` runs again with that put into the formula. A case in
+    which it gives up, or which comes after too many others, holds `unknown(formula)`.
     """
     attempts = count()
 
@@ -231,7 +237,7 @@ def by_cases(
 
 
 def cases_of(value: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Basic]]:
-    """Its outermost cases. SymPy's folding would lift those inside a limit out of it."""
+    """The value's outermost cases. SymPy's folding would also lift cases out of a limit."""
     return list(value.args) if isinstance(value, sp.Piecewise) else [(value, sp.true)]
 
 

@@ -22,17 +22,17 @@ from .trials import Point, Trials
 DIGITS = 40
 _PROBABILITIES = re.compile(r"[uv]|u_?\d+")
 _CONSTANTS = {"pi": sp.pi, "E": sp.E}
-# A value that has cancelled to 0 is not told from one below this.
+# A value that has cancelled to 0 counts as equal to any value smaller than this.
 _VANISHED = sp.Float(2) ** -16_000
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`kind` is "proved", "equal" at so many `points`, or "different". Only the last is false.
+    """The result of `check`. Its `kind` is "proved", "equal" at so many `points`, or "different".
 
-    It speaks for the `ranges` of the symbols alone, and there only `where` a condition holds.
-    A proof that holds for all real values has no ranges.
-    It `is_partial` if it leaves out points at which the derived formula has no real value.
+    Only the last is false. The verdict covers the `ranges` of the symbols alone, and there only
+    `where` a condition holds. A proof that holds for all real values has no ranges. It `is_partial`
+    if it leaves out points at which the derived formula has no real value.
     """
 
     kind: str
@@ -67,7 +67,7 @@ class Verdict:
 
 
 def _in_digits(value: sp.Expr | None, digits: int = 15) -> str:
-    """Trailing zeros are left out, and the size may be beyond that of doubles."""
+    """The value as text without trailing zeros. Its size may be beyond that of doubles."""
     if value is None:
         return "not real"
     number = sp.Float(value, digits + 5)._mpf_
@@ -175,7 +175,7 @@ def check(
 
 
 def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interval], list[sp.Expr]]:
-    """By name, from assumptions and from what was given. Also what must be positive."""
+    """The known range of each symbol by name, and the formulas that must be positive."""
     known: dict[str, sp.Interval] = {}
     for x in sp.ordered(own):
         is_assumed = x.is_real and not _PROBABILITIES.fullmatch(x.name)
@@ -196,7 +196,7 @@ def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interva
 
 
 def _is_signed(name: str) -> bool:
-    """A text is read with no assumption on signs, since its ranges come later."""
+    """True for every name: text is read with no assumed signs, since the ranges come later."""
     return True
 
 

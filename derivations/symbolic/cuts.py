@@ -1,6 +1,6 @@
-"""Where one case of a formula gives way to another. Whatever integrates it is cut there.
+"""The points at which a formula changes from one case to another, where integrals are cut.
 
-No rule finds a narrow window by sampling the integrand, so the points come from its conditions.
+Sampling an integrand can miss a narrow case, so the points come from its conditions.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -22,7 +22,7 @@ _KINKS = sp.Min, sp.Max, sp.Abs
 
 
 class Switch(NamedTuple):
-    """A case changes where the value is 0, or if it `is_periodic`, where it is a whole number."""
+    """A quantity at whose zeros a formula changes case, or at whole values if `is_periodic`."""
 
     value: sp.Expr
     is_periodic: bool = False
@@ -39,7 +39,7 @@ def with_cases(expression: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=1 << 14)
 def switches(value: sp.Basic, only_jumps: bool = False) -> tuple[Switch, ...]:
-    """The switches of a formula, each after those that it holds itself."""
+    """The switches of a formula, inner ones first. With `only_jumps`, kinks are left out."""
     if isinstance(value, Enclosed) and not isinstance(value, Cancelling):
         return tuple(dict.fromkeys(value.switches(only_jumps)))
     if isinstance(value, sp.Integral | sp.Limit):
@@ -56,14 +56,17 @@ def switches(value: sp.Basic, only_jumps: bool = False) -> tuple[Switch, ...]:
 
 
 def _at_zeros(gap: sp.Expr) -> list[Switch]:
-    """A wave is monotone for a quarter of a turn, in which a search cannot skip its zeros."""
+    """The switches for the zeros of `gap`, with one at each quarter turn of a sine or the like.
+
+    Such a function is monotone within a quarter turn, so a search there cannot skip its zeros.
+    """
     waves = [] if gap.has(Enclosed) else sp.ordered(gap.atoms(TrigonometricFunction))
     quarters = (Switch(2 * wave.args[0] / sp.pi, is_periodic=True) for wave in waves)
     return [*quarters, Switch(-gap if gap.could_extract_minus_sign() else gap)]
 
 
 def slope_between_cuts(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative wherever no case changes, so that a step has none."""
+    """The derivative away from the cuts, where a step function has the slope 0."""
     steps = {x: sp.Dummy(real=True) for x in value.atoms(sp.floor, sp.ceiling) if x.has(symbol)}
     slope = value.xreplace(steps).diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
     return slope.xreplace({name: x for x, name in steps.items()})
@@ -97,7 +100,7 @@ def cuts(
 
 
 def _zeros(function: Function, points: Sequence[Any], bits: int) -> list[Any]:
-    """Two of them may lie between neighbouring points, so each dip is looked into."""
+    """Balls around a function's zeros. Each dip is searched, as it may hide two of them."""
     scanned = [(t, x) for t in points if 0 not in (x := function(t))]
     known = list(scanned)
     for (a, left), (m, x), (b, right) in zip(scanned, scanned[1:], scanned[2:], strict=False):

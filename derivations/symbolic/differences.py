@@ -45,7 +45,7 @@ class Slope(Enclosed):
     _latex = _sympystr
 
     def enclosure(self, balls: Balls) -> Any:
-        """Central differences with two steps, whose gap bounds the error of the shorter."""
+        """Enclose the slope by central differences at two steps, whose gap bounds the error."""
         if self.args[2:] and (found := balls(self.args[2])).is_finite():
             return found
         if has_doubles(self):

@@ -26,7 +26,7 @@ from .ball_functions import IN_BALLS
 # A narrow ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
-# What is made of doubles has their digits, and its integrals aim at fewer bits than their noise.
+# A value computed from doubles has only their digits, and its integrals aim at a few bits less.
 _DOUBLE_DIGITS, _DOUBLE_GOAL = 15, 42
 _REFINED_BY_SYMPY = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.floor)
 Rule = Callable[["Balls"], Any]
@@ -48,7 +48,7 @@ class Balls:
         return _rule(expression)(self)
 
     def binding(self, function: sp.Lambda, last: bool = False) -> Callable[..., "Balls"]:
-        """Make a function from values of the variables to balls. Constants are enclosed once."""
+        """A function from values of the `Lambda`'s variables to `Balls`. Constants are reused."""
         outer, own = {x: self(x) for x in _constants(function)}, _variables(function)
         last = last or self.last
         return lambda *xs: Balls(outer | dict(zip(own, xs, strict=True)), self.goal, last)
@@ -126,7 +126,10 @@ def with_exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _log_of_sum(terms: list[tuple[Rule, ...]], balls: Balls) -> Any:
-    """The largest exponent is drawn out, as its exponential could take any number of bits."""
+    """The logarithm of a sum of terms `c exp(x)`, with the largest exponent drawn out.
+
+    The exponential of that exponent could take any number of bits.
+    """
     pairs = [(factor(balls), exponent(balls)) for factor, exponent in terms]
     top = max((x for c, x in pairs if not c.is_zero()), key=arb.mid, default=arb(0))
     top = top if top.is_finite() and top > 0 else arb(0)
@@ -152,7 +155,10 @@ def _truth(condition: sp.Basic, balls: Balls) -> bool | None:
 
 
 def _by_sympy(node: sp.Expr, balls: Balls) -> Any:
-    """SymPy bounds no error, so further values show its rounding and that of the inputs."""
+    """Enclose a node by SymPy's `evalf`, with an error estimated from further evaluations.
+
+    SymPy bounds no error. Fewer digits show its rounding, and shifted inputs the effect of theirs.
+    """
     given = {symbol: balls(symbol) for symbol in node.free_symbols}
     if not all(x.is_finite() for x in given.values()):
         return arb("nan")
@@ -287,7 +293,7 @@ def sign_of_number(number: sp.Expr) -> int:
 
 
 class Lambdifiable:
-    """An expression that `sympy.lambdify` turns into a call that evaluates it in balls."""
+    """A mixin by which `sympy.lambdify` turns an expression into a call that evaluates in balls."""
 
     def _as_call(self: Any, printer: Any, function: str = "in_doubles") -> str:
         symbols = sorted(self.free_symbols, key=sp.default_sort_key)
@@ -303,7 +309,10 @@ _stored = lru_cache(maxsize=256)(pickle.loads)
 
 
 def _lambdified(function: bytes, digits: int, numbers: tuple[Any, ...]) -> sp.Expr:
-    """Give NaN where there is no value, since NumPy works out every case at every point."""
+    """The value of a pickled expression at these numbers, or NaN where it has none.
+
+    An error would not do, since NumPy works out every case at every point.
+    """
     symbols, node = _stored(function)
     given = [sp.Float(x, precision=max(53, getattr(x, "bc", 0))) for x in numbers]
     if sp.nan in given:
@@ -350,7 +359,7 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
         return not _symbols_of(self)
 
     def switches(self, only_jumps: bool) -> Iterable[Any]:
-        """Where its cases change, as `cuts.switches` gives them. By default it is smooth."""
+        """The switches at which its cases change, as in `cuts.switches`. The default is none."""
         return ()
 
     def evalf(self, n: int = 15, *arguments: Any, **options: Any) -> sp.Expr:
@@ -370,7 +379,7 @@ _symbols_of = lru_cache(maxsize=4096)(attrgetter("free_symbols"))
 
 @stored
 class Sealed(sp.Lambda):  # type: ignore[misc]
-    """A `Lambda` that keeps its cases to itself.
+    """A `Lambda` that hides its `Piecewise` parts from SymPy.
 
     SymPy lifts every `Piecewise` out of a condition, and would take the bound variable with it.
     """

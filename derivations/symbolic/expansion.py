@@ -1,7 +1,7 @@
 """The leading terms of a formula as a variable falls to 0, with parameters in its exponents too.
 
-The scale holds the powers of x, of its iterated logarithms and of exponentials of those. No sign is
-guessed: the expansion asks `cases` for each one that it needs.
+Each term is a coefficient times a scale: a product of powers of x, of its iterated logarithms and
+of exponentials of those. No sign is guessed: the expansion asks `cases` for each one that it needs.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ _MOST_TERMS, _EQUAL_DIGITS = 400, 360
 
 
 class CancelledError(NoResultError):
-    """The terms that were kept have cancelled."""
+    """Raised when all the terms that were kept have cancelled, so that more are needed."""
 
 
 class Expansion(NamedTuple):
@@ -41,7 +41,7 @@ class Expansion(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def _product(first: Scale, second: Scale, exponent: sp.Expr = sp.S.One) -> Scale:
-    """The first times a power of the second."""
+    """The first scale times the second raised to `exponent`."""
     found = dict(first)
     for key, multiple in second:
         found[key] = tidy(found.get(key, 0) + exponent * multiple)
@@ -63,7 +63,10 @@ def _constant(value: sp.Expr, scale: Scale = _ONE) -> Expansion:
 
 @lru_cache(maxsize=1 << 12)
 def _recognised(coefficient: sp.Expr) -> sp.Expr:
-    """Powers that stay unevaluated do not cancel, so their product is told by its digits."""
+    """The coefficient, with a product of `Deferred` powers as the fraction it equals, if any.
+
+    Such powers do not cancel in symbols, so the fraction is recognised by its digits.
+    """
     number, rest = sp.sift(sp.Mul.make_args(coefficient), lambda x: x.is_number, binary=True)
     if not sp.Mul(*number).has(Deferred):
         return coefficient
@@ -75,7 +78,7 @@ def _recognised(coefficient: sp.Expr) -> sp.Expr:
 
 
 def _in_order(scales: Iterable[Scale]) -> list[Scale]:
-    """An order that is the same in every run, and with it the form of a result."""
+    """The scales in an order that is the same in every run, so that results are too."""
 
     def text(key: int | Scale) -> str:
         return str(key if isinstance(key, int) else sorted((text(k), str(x)) for k, x in key))
@@ -84,7 +87,7 @@ def _in_order(scales: Iterable[Scale]) -> list[Scale]:
 
 
 class Expander:
-    """Expands formulas in x over a region, with so many terms of each Taylor series."""
+    """Expands formulas as x falls to 0 over a region, with `order` terms of each Taylor series."""
 
     def __init__(self, x: sp.Symbol, region: Region, order: int) -> None:
         self._x, self._region, self._order = x, region, order
@@ -99,7 +102,7 @@ class Expander:
         return self._split(expansion)[1]
 
     def _size(self, scale: Scale, ask: Callable[[sp.Expr, Region], int] = sign) -> int:
-        """1 if the scale grows, and -1 if it dies away."""
+        """The scale's trend as x falls to 0: 1 if it grows, -1 if it dies away, 0 if it is 1."""
         if not scale:
             return 0
         multiples = {_as_scale(key): multiple for key, multiple in scale}
@@ -108,7 +111,7 @@ class Expander:
         else:
             multiple = multiples[self._largest(multiples, ask)]
         if not (found := ask(multiple, self._region)):
-            # A zero in disguise would keep equal scales apart.
+            # The multiple is 0 without looking so, which would make equal scales seem different.
             raise NoResultError
         return found
 
@@ -121,7 +124,7 @@ class Expander:
         return reduce(larger, _in_order(scales))
 
     def _is_within(self, scale: Scale, bound: Scale) -> bool:
-        """Whether the scale is known to be no larger, with no question asked."""
+        """Whether the scale is known to be at most `bound`, without splitting into cases."""
 
         def known(value: sp.Expr, region: Region) -> int:
             if len(found := region.signs(value)) != 1:
@@ -171,7 +174,7 @@ class Expander:
         return coefficient, scale, share
 
     def _split(self, whole: Expansion) -> tuple[dict[Scale, sp.Expr], sp.Expr, Expansion]:
-        """The terms that grow, the constant, and what dies away."""
+        """Split an expansion into the terms that grow, the constant, and the part that vanishes."""
         if any(self._size(x) >= 0 for x in _in_order(whole.rest)):
             raise CancelledError
         sizes = {x: self._size(x) for x in _in_order(whole.terms)}
@@ -179,7 +182,7 @@ class Expander:
         return large, whole.terms.get(_ONE, sp.S.Zero), Expansion(small, whole.rest)
 
     def _taylor(self, function: sp.Expr, centre: sp.Expr, small: Expansion) -> Expansion:
-        """The function of `_Z` at the centre plus something that dies away."""
+        """The Taylor series of a function of `_Z` at `centre + small`, as `small` vanishes."""
         terms, raised = [], _constant(sp.S.One)
         for k in range(self._order):
             if (coefficient := function.xreplace({_Z: centre})).has(sp.zoo, sp.nan, sp.oo, sp.I):

@@ -24,7 +24,8 @@ _FEW_DECAYS = 8
 class Instant:
     """A time in a formula. It may be known through powers: `exp(-time) = prod(x**(1 / g))`.
 
-    If it is a quantile, `law` tells its law from others, and `rank` rises with the time.
+    If it is a quantile, `law` identifies the law that it belongs to, and `rank` rises with the
+    time.
     """
 
     time: sp.Expr
@@ -40,7 +41,7 @@ class Instant:
         return cls(-sp.log(x) / g, ((x, g),))
 
     def exponent(self, rate: sp.Expr) -> sp.Expr:
-        """`-rate time`, with any number in front."""
+        """The exponent `-rate * time`, with any numeric factor kept in front."""
         number, rest = rate.primitive() if rate.is_Add else rate.as_coeff_Mul()
         return scaled(-number, rest * self.time) if rate != 0 else sp.S.Zero
 
@@ -63,7 +64,7 @@ ORIGIN = Instant(sp.S.Zero, ())
 
 @dataclass(frozen=True)
 class ExponentialPolynomial:
-    """`terms[r, k]` is the coefficient of `t**k exp(-r t)`, and is never zero."""
+    """A sum in which `terms[r, k]`, never zero, is the coefficient of `t**k exp(-r t)`."""
 
     terms: Mapping[tuple[sp.Expr, int], sp.Expr]
 
@@ -133,7 +134,7 @@ class ExponentialPolynomial:
 
 
 def by_decay(value: sp.Expr, times: Sequence[sp.Expr]) -> sp.Expr:
-    """A sum of products of laws with one exponential to a term, if they are few or shorter."""
+    """The value regrouped with one exponential to a term, if that gives few terms or is shorter."""
     if not is_small(value):
         return value
     grouped: dict[sp.Expr, list[sp.Expr]] = {}

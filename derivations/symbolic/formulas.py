@@ -29,7 +29,7 @@ from .parsing import Rate, one_for_each_name, read_rate, shown
 from .shortening import shortened
 from .stepwise import Stepwise, is_too_long
 
-# What a formula takes as an argument.
+# The types that a formula takes as an argument.
 Argument: TypeAlias = Rate | mpmath.mpf
 # Float arguments give a Float with at least this many correct digits.
 FLOAT_DIGITS = 30
@@ -41,7 +41,10 @@ _BASE, _POINTS = sp.Dummy("x", positive=True), sp.symbols("a x", real=True, cls=
 
 @dataclass(frozen=True)
 class Formula:
-    """`result`, a function of `arguments` through `steps` that each may use the earlier ones."""
+    """An expression, `result`, in some `arguments` and in the named quantities of its `steps`.
+
+    A step is a symbol and its value, which may use the earlier steps.
+    """
 
     arguments: tuple[sp.Dummy, ...]
     result: sp.Expr
@@ -61,7 +64,7 @@ class Formula:
         return is_too_long(self.result, self.used_steps)
 
     def derivative(self, argument: sp.Dummy) -> "Formula":
-        """By the chain rule, so that the named quantities stay."""
+        """The derivative in an argument, by the chain rule, so that the named quantities stay."""
         slopes = {argument: sp.S.One}
 
         def slope(value: sp.Expr) -> sp.Expr:
@@ -76,7 +79,7 @@ class Formula:
     def renamed(
         self, arguments: Sequence[sp.Dummy], values: Sequence[sp.Expr], tag: str = ""
     ) -> "Formula":
-        """A function of new arguments: this one at `values`, with named quantities of its own."""
+        """This formula at `values`, as a function of new `arguments`, with fresh step symbols."""
         change, steps = dict(zip(self.arguments, values, strict=True)), []
         for symbol, value in self.used_steps.items():
             name = f"{symbol.name}{',' if '_' in symbol.name else '_'}{tag}" if tag else symbol.name
@@ -85,7 +88,7 @@ class Formula:
         return Formula(tuple(arguments), self.result.xreplace(change), steps)
 
     def lowered(self, arguments: Sequence[Node | Probability]) -> Node:
-        """As code that checks its own digits."""
+        """The formula as a graph at these arguments, marked so that its code checks its digits."""
         known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=True))
         lowering = Lowering(known)
         for symbol, value in self.used_steps.items():
@@ -100,12 +103,12 @@ class Formula:
         return Formula(self.arguments, shortened(self.result), steps)
 
     def tidied(self, *given: Any) -> sp.Expr:
-        """The same as a call, in its shortest form if symbols are left."""
+        """The formula at these arguments, in its shortest form if symbols are left."""
         value = self(*given)
         return shortened(value) if value.free_symbols and not value.has(sp.zoo, sp.nan) else value
 
     def __call__(self, *given: Any) -> sp.Expr:
-        """One expression. With floats and no symbol left it is evaluated, and otherwise exact."""
+        """The value at these arguments: exact, unless one is a float and no symbol is left."""
         values = dict(zip(self.arguments, map(exact, given), strict=True))
         if any(value.has(*self.arguments, *self.used_steps) for value in values.values()):
             fresh = [sp.Dummy(x.name, **x.assumptions0) for x in self.arguments]
@@ -139,7 +142,7 @@ class Formula:
 
 
 def is_infinite(value: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr]) -> bool:
-    """Whether the case that holds says so in as many words."""
+    """Whether the value, or the case of it that holds, is literally infinity."""
     if isinstance(value, sp.Piecewise) and any(x is sp.oo for x, _ in value.args):
         value = next(x for x, condition in value.args if holds(condition, definitions))
     return value is sp.oo
@@ -230,7 +233,7 @@ class Substitution:
         return self._done[node]
 
     def free_symbols(self, node: sp.Basic) -> set[sp.Symbol]:
-        """The symbols that would be left."""
+        """The symbols that would be left in the node after the substitution."""
         seen, known = set[sp.Symbol](), self._definitions
         new = set(node.free_symbols)
         while new:
@@ -267,7 +270,7 @@ class Substitution:
 
 
 def after_zero(value: sp.Expr, times: Iterable[sp.Expr], before: sp.Expr) -> sp.Expr:
-    """A formula in times, with a case for those of a user's symbols that may be negative."""
+    """The value, with a case `before` for any time that a user's symbols may make negative."""
     own = (t for t in times if any(not (x.is_Dummy or x.is_nonnegative) for x in t.free_symbols))
     return sp.Piecewise((before, sp.Or(*(t < 0 for t in own))), (value, True))
 

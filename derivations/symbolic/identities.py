@@ -1,4 +1,4 @@
-"""Proofs that a formula is zero. The work has a bound in terms, and none in time, so they repeat.
+"""Proofs that a formula is zero. Work is bounded by size, not time, so every run agrees.
 
 Each power and exponential becomes a product of new variables. The numerator is then a polynomial,
 which is reduced by the equations that the roots among those variables solve.
@@ -23,7 +23,7 @@ Power = tuple[sp.Expr, sp.Expr]
 
 
 def vanishes(value: sp.Expr) -> bool:
-    """False means only that no proof was found."""
+    """Whether the value is proved to be zero. False means only that no proof was found."""
     if value == 0 or value.has(Enclosed, sp.Piecewise) or length(value) > _LONGEST:
         return bool(value == 0)
     circular = HyperbolicFunction | TrigonometricFunction
@@ -43,13 +43,15 @@ def vanishes(value: sp.Expr) -> bool:
 
 
 class _Powers:
+    """Replaces the powers and exponentials of a formula by polynomial variables."""
+
     def __init__(self) -> None:
         # For each kind of power, inner ones first, a symbol for each of its rational multiples.
         self._found: dict[Power, dict[sp.Rational, sp.Symbol]] = {}
         self.marked = cache(self._marked)
 
     def _marked(self, node: sp.Expr) -> sp.Expr:
-        """With a symbol for each power that is not a whole one."""
+        """The node with a symbol in place of each exponential and each power that is not whole."""
         if node is sp.I or node is sp.E:
             return self._symbol(
                 *((sp.S.NegativeOne, sp.S.Half) if node is sp.I else (node, sp.S.One))
@@ -80,7 +82,10 @@ class _Powers:
         return own.setdefault(multiple, sp.Symbol(name))
 
     def as_variables(self, value: sp.Expr) -> tuple[sp.Expr, list[tuple[sp.Symbol, int, sp.Expr]]]:
-        """With one variable for each kind. For a root, also its degree and what it is a root of."""
+        """The value in one variable for each kind of power, and the roots among those variables.
+
+        Each root is given as its variable, its degree and its radicand.
+        """
         change: dict[sp.Expr, sp.Expr] = {}
         roots = []
         for k, ((base, rest), multiples) in enumerate(self._found.items()):
@@ -92,7 +97,10 @@ class _Powers:
 
 
 def _positive_factors(value: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-    """Bases and exponents, over which a power or a logarithm splits. One may have either sign."""
+    """The bases and exponents over which a power or a logarithm of the value may be split.
+
+    All the bases are positive except perhaps the last, which collects the remaining factors.
+    """
     rest = sp.S.One
     whole = tidy(value)
     for factor in whole.primitive() if whole.is_Add else sp.Mul.make_args(whole):

@@ -23,7 +23,7 @@ _LONGEST_POWER = 500
 class Quantile(Root):
     """`Quantile(u, F)` is the time t > 0 at which the increasing `Lambda` F takes the value u.
 
-    It is the `Root` that prints under a short name, and whose code takes Newton's steps.
+    It is a `Root` that prints under a short name, and whose generated code uses Newton's method.
     """
 
     is_nonnegative = True

@@ -56,7 +56,7 @@ def by_tanh_sinh(integral: Any, balls: Balls) -> Any:
 
 @lru_cache(maxsize=64)
 def _nodes(halvings: int, bits: int) -> list[tuple[Any, Any, int]]:
-    """List the nodes that a halving adds, each as a distance from an end, weight and lost bits."""
+    """The nodes that a halving adds, each as its distance from an end, weight and lost bits."""
     found: list[tuple[Any, Any, int]] = []
     with flint.ctx.workprec(bits + 40):
         for k in count(1, 2) if halvings else count():
@@ -104,7 +104,7 @@ def _tanh_sinh(
 
 
 class _Panel(NamedTuple):
-    """`gap` is by how much the halves differ from the whole, beyond their rounding."""
+    """A panel and its halves. `gap` is how far they differ from the whole, beyond rounding."""
 
     gap: Any
     edges: tuple[Any, Any, Any]
@@ -169,7 +169,7 @@ class Lobatto:
         return [t for t in GRID if kept and min(kept) - 0.3 < t < max(kept) + 0.3]
 
     def _pieces(self, window: list[float]) -> list[tuple[Any, Any]]:
-        """A piece stops just short of a cut, where the integrand may jump."""
+        """The intervals of t to integrate. Each stops just short of a cut, which may be a jump."""
         cuts = [arb(t) for t in window if t % 1 == 0 or t in (window[0], window[-1])]
         found = self._integral.cuts(self._balls, self._integral.own_switches(), window)
         cuts += [x if x.rad() < 2.0**-self._bits else x.mid() for x, _ in found]

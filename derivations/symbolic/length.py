@@ -1,10 +1,10 @@
-"""How long a formula is to read."""
+"""A measure of how long a formula is to read."""
 
 from functools import lru_cache
 
 import sympy as sp
 
-# What a flaw costs: a fraction within a fraction, a split root, or a factor that is not drawn out.
+# The penalty for a fraction within a fraction, a split root, or a factor that is not drawn out.
 _FLAW = 4
 
 
@@ -30,7 +30,7 @@ def powers(term: sp.Expr) -> dict[sp.Expr, sp.Rational]:
 
 
 def common_powers(total: sp.Expr) -> dict[sp.Expr, sp.Rational]:
-    """The lowest power of each factor that all the terms have on the same side of the line."""
+    """The lowest power of each factor that all terms have in the numerator, or all below it."""
     first, *others = map(powers, sp.Add.make_args(total))
     shared = (
         x for x, k in first.items() if others and all(own.get(x, 0) * k > 0 for own in others)
@@ -40,7 +40,7 @@ def common_powers(total: sp.Expr) -> dict[sp.Expr, sp.Rational]:
 
 @lru_cache(maxsize=1 << 16)
 def length(node: sp.Basic) -> int:
-    """The symbols, operations and brackets, and more for each flaw."""
+    """The count of a formula's symbols, operations and brackets, plus a penalty for each flaw."""
     if node.is_Add:
         terms = sum(length(x) - is_negated(x) + 1 for x in node.args)
         return terms - (not all(map(is_negated, node.args))) + _FLAW * bool(common_powers(node))

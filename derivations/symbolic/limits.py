@@ -17,9 +17,9 @@ from .cuts import with_cases
 from .evaluation import evaluate, is_costly
 from .expansion import CancelledError, Expander
 
-# The terms of each Taylor series. More are taken where those cancel.
+# The numbers of Taylor terms to try in turn. More are taken where the first ones cancel.
 _ORDERS = (1, 2, 3, 5)
-# A limit without a closed form is told from the values at 2**-k, for these k.
+# A limit without a closed form is estimated from the values at 2**-k, for these k.
 _DEPTHS = (200, 400)
 
 
@@ -30,7 +30,7 @@ class Limit(sp.Limit):  # type: ignore[misc]
     stays_code = True
 
     def doit(self, **hints: Any) -> sp.Expr:
-        """SymPy's own limits overlook special values of a parameter, and branches of roots."""
+        """Find the limit anew, as SymPy's overlooks special parameters and branches of roots."""
         return limit_at_zero(*self.args[:2], Region())
 
     @property
@@ -63,12 +63,12 @@ def where_found(limit: sp.Expr) -> sp.Expr:
 
 
 def in_code(limit: sp.Expr) -> Node:
-    """A limit that depends on the parameters alone."""
+    """The graph of a limit that depends on the parameters alone."""
     return marks.formula(Lowering({}).value(where_found(limit)))
 
 
 def as_double(number: sp.Expr) -> sp.Expr:
-    """An exact number with the digits of a double."""
+    """An exact number, evaluated to the digits of a double."""
     number = number.replace(sp.Limit, lambda *parts: Limit(*parts).evalf(17))
     # SymPy's `evalf` would ask an integral for more digits than that, and more than once.
     return evaluate(number, 15, floor=-1070) if is_costly(number) else number.evalf(17)

@@ -12,14 +12,14 @@ from .length import is_below, is_fraction, is_negated, length
 
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
-    """The constant, then by rising rate of decay and rising degree. A positive term leads."""
+    """The terms of a sum: the constant, then by rising decay and degree. A positive one leads."""
     terms = sorted(sp.Add.make_args(total), key=_term_rank)
     leading = next((x for x in terms if not is_negated(x)), terms[0])
     return [leading, *(x for x in terms if x is not leading)]
 
 
 def unsigned(term: sp.Expr) -> sp.Expr:
-    """Without its minus sign. A sum that is a factor stays one."""
+    """The term without its minus sign. A factor that is a sum is not multiplied out."""
     if not is_negated(term):
         return term
     number, *rest = sp.Mul.make_args(term)
@@ -39,7 +39,7 @@ def as_chain(condition: sp.And) -> list[sp.Expr] | None:
 
 
 class Layout(NamedTuple):
-    """The factors of a product, less its sign: a fraction, and those that stand `after` it."""
+    """The factors of an unsigned product: those `above` and `below` the line, and `after` it."""
 
     above: list[sp.Expr]
     below: list[sp.Expr]
@@ -64,19 +64,19 @@ class Layout(NamedTuple):
 
 
 def _is_tall(factor: sp.Expr) -> bool:
-    """Functions and sums of fractions are hard to read above the line of a fraction."""
+    """Whether the factor is a function or a sum of fractions, and so awkward in a numerator."""
     base = factor.base if factor.is_Pow else factor
     return _holds_a_fraction(base) if base.is_Add else isinstance(base, sp.Function)
 
 
 def _holds_a_fraction(node: sp.Basic) -> bool:
-    """Exponents aside."""
+    """Whether the node holds a fraction outside its exponents."""
     inner = () if isinstance(node, sp.exp) else node.args[: 1 if node.is_Pow else None]
     return (isinstance(node, sp.Expr) and is_fraction(node)) or any(map(_holds_a_fraction, inner))
 
 
 def _varies(node: sp.Expr) -> bool:
-    """Whether it depends on more than the parameters."""
+    """Whether the node depends on a variable, and not only on parameters."""
     return any(x.is_Dummy for x in node.free_symbols)
 
 
@@ -89,7 +89,7 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
 
 
 def _typical(name: str) -> sp.Expr:
-    """A value that rises with the name, and steeply for the times t_1, t_2 and so on."""
+    """A stand-in value for sorting, which rises with the name, and steeply for t_1, t_2, ..."""
     rank = sp.Rational(ord(name[0]), 64) + sp.Rational(ord(name[-1]), 4096)
     return 16 ** int(name[-1]) if re.fullmatch(r"t_[0-9]", name) else rank
 
@@ -97,7 +97,7 @@ def _typical(name: str) -> sp.Expr:
 @lru_cache(maxsize=1 << 14)
 def _term_rank(term: sp.Expr) -> tuple[Any, ...]:
     if term.is_Rational and term < 0:
-        # After the plain powers, as in u + v - 1.
+        # A negative constant goes after the plain powers, as in u + v - 1.
         return 0, True, 1, sp.oo
     factors = [x for x in sp.Mul.make_args(term) if not x.is_Rational]
     exponent = sp.Add(*(x.exp for x in factors if isinstance(x, sp.exp)))

@@ -20,7 +20,7 @@ LONGEST_FORMULA = 1000
 DEEPEST_NESTING = 50
 HIGHEST_DEGREE = 12
 MOST_BITS = 4000
-# Compiled functions take parameters as keywords, beside these.
+# No parameter may have these names, which are keyword options of the compiled functions.
 RESERVED = frozenset({"chunks", "out", "rng", "size", "threads"})
 
 FUNCTIONS = {
@@ -78,9 +78,9 @@ def read_rate(value: object, what: str) -> sp.Expr:
 def read_formula(
     value: object, what: str, is_signed: Callable[[str], bool] | None = None
 ) -> sp.Expr:
-    """Like a rate, but with any powers and the functions of `FUNCTIONS`. Symbols stay as given.
+    """The exact value of a formula, which unlike a rate may hold any powers and `FUNCTIONS`.
 
-    Those in a text are positive, unless `is_signed` holds of their name.
+    SymPy symbols stay as given. Names in a text are positive, unless `is_signed` holds of them.
     """
     if isinstance(value, sp.Rational):
         return value
@@ -110,14 +110,14 @@ def read_substitution(
 
 
 def one_for_each_name(*formulas: sp.Expr) -> dict[sp.Symbol, sp.Symbol]:
-    """The change by which a name in a text stands for the user's own symbol of that name."""
+    """The substitution that turns each name read from text into the user's symbol of that name."""
     symbols = [x for x in sp.Tuple(*formulas).free_symbols if not x.is_Dummy]
     own = {x.name: x for x in sp.ordered(symbols) if x != sp.Symbol(x.name, positive=True)}
     return {x: own[x.name] for x in symbols if own.get(x.name, x) != x}
 
 
 def is_list(values: object) -> bool:
-    """Text and dictionaries do not count, since they would be read by letters and by keys."""
+    """Whether the values are iterable, other than text or a dictionary."""
     return np.iterable(values) and not isinstance(values, str | Mapping)
 
 
@@ -161,7 +161,7 @@ def _read(value: object) -> sp.Expr:
         return _parsed(str(value))
     if isinstance(value, str):
         return _parsed(value)
-    # A cell of pyarrow's or xarray's is an object of its own.
+    # A scalar of pyarrow or xarray wraps its number in an object.
     if hasattr(value, "as_py") or getattr(value, "dims", None) == ():
         return _read(value.as_py() if hasattr(value, "as_py") else np.asarray(value)[()])
     raise ModelError(f"{shown(value)} is not a number or a formula")
@@ -272,7 +272,7 @@ class _Parser:
         return self._bounded(base**exponent)
 
     def _bounded(self, value: sp.Expr) -> sp.Expr:
-        """Keeps towers such as exp(exp(exp(9))) from ever being evaluated."""
+        """The value, unless it is a huge or complex number. This stops exp(exp(exp(9))) early."""
         irrational = value.is_number and not value.is_Rational
         if irrational and (not value.is_real or abs(value.evalf(2)) > 2**MOST_BITS):
             self._fail("a number is too large, or not real")

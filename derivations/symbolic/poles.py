@@ -20,7 +20,11 @@ _NUDGE = 2.0**-70
 
 
 class _Nudged(sp.Expr):  # type: ignore[misc]
-    """Parameter number k, and the divisors. With more digits it moves, so that none is 0."""
+    """`_Nudged(symbol, k, *divisors)` is the k-th parameter, as code that keeps off the poles.
+
+    In doubles it is NaN near a zero of a divisor. With more digits it is moved a little, so that no
+    divisor is 0.
+    """
 
     def lowered(self, lowering: Lowering) -> Node:
         symbol, k, *divisors = self.args
@@ -31,7 +35,7 @@ class _Nudged(sp.Expr):  # type: ignore[misc]
 
 
 def off_poles(formula: Formula) -> Formula:
-    """The formula for code alone. It holds where a sum of parameters in a divisor is 0 too."""
+    """A version of the formula for code, which holds too where parameters make a divisor 0."""
     powers = distinct(sp.Tuple(formula.result, *formula.used_steps.values()), sp.Pow)
     sums = dict.fromkeys(x.base for x in powers if x.exp.is_negative and x.base.is_Add)
     divisors = [x for x in sums if not x.has(sp.Dummy) and Region().signs(x) >= {-1, 1}]

@@ -63,7 +63,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return " = ".join(map(self._print, relation.args))
 
     def _print(self, node: sp.Basic, **options: Any) -> str:
-        """A `Quantile` is put in words here, though `str` shows its name."""
+        """Print a node. A `Quantile` is put in words here, though `str` shows its name."""
         if not isinstance(node, Quantile):
             return str(super()._print(node, **options))
         level, cdf = node.args
@@ -82,7 +82,7 @@ def plain(value: sp.Basic) -> str:
 
 
 def definition(left: str, value: sp.Expr) -> list[str]:
-    """A line for each case."""
+    """The lines of text that state `left = value`, one for each case."""
     if not isinstance(value, sp.Piecewise):
         return [f"{left} = {plain(value)}"]
     ends = ("otherwise" if x is sp.true else f"if {plain(x)}" for _, x in value.args)

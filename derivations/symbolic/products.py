@@ -29,7 +29,10 @@ def shortest_product(parts: tuple[sp.Expr, ...]) -> sp.Expr:
 
 
 def _joined(first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
-    """Equal powers of two sums, or the root of a sum and a positive factor, as one power."""
+    """Two factors multiplied out as one power, or None if they do not combine.
+
+    They must be equal powers of two sums, or the square root of a sum and a positive factor.
+    """
     (total, power), (base, other) = first.as_base_exp(), second.as_base_exp()
     if not (total.is_Add and power.is_Rational and other.is_Rational):
         return None
@@ -68,13 +71,13 @@ def oriented(parts: Iterable[sp.Expr]) -> sp.Expr:
 
 
 def scaled(number: sp.Expr, rest: sp.Expr) -> sp.Expr:
-    """SymPy would multiply a number into a sum."""
+    """`number * rest`, without SymPy's multiplying the number into a sum."""
     is_kept = rest.is_Add and abs(number) != 1
     return sp.Mul(number, rest, evaluate=False) if is_kept else number * rest
 
 
 def _lean(total: sp.Expr) -> float:
-    """Above 0 if most terms are positive. The constant breaks a tie, and then SymPy's order."""
+    """A score above 0 if most terms are positive. Ties go by the constant, then SymPy's order."""
     balance = sum(-1 if is_negated(x) else 1 for x in total.args)
     return (
         balance or int(sp.sign(total.as_coeff_Add()[0])) or 0.5 - total.could_extract_minus_sign()
@@ -82,7 +85,7 @@ def _lean(total: sp.Expr) -> float:
 
 
 def with_sign(found: sp.Expr) -> sp.Expr:
-    """A single sum takes the minus sign in front of it, if that leaves it a positive term."""
+    """The product with its minus sign moved into a lone sum, unless that leaves it too negative."""
     number, rest = found.as_coeff_Mul()
     return scaled(-number, -rest) if number < 0 and rest.is_Add and _lean(-rest) > -2 else found
 

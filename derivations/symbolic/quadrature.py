@@ -41,13 +41,13 @@ def unit_integral(integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr) -> sp.Expr
         terms = [_power_rule(term, x) for term in sp.Add.make_args(_expanded(integrand))]
         if None not in terms:
             return tidy(sp.Add(*terms))
-    # A variable of its own cannot be captured when this integral goes inside another.
+    # A fresh variable cannot be captured when this integral goes inside another.
     own = sp.Dummy(x.name, **x.assumptions0)
     return Quadrature(sp.Lambda(own, integrand.xreplace({x: own})), 0, 1, *splits)
 
 
 def _may_be_powers(integrand: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether multiplying out may leave powers and logarithms of x alone, and soon."""
+    """Whether a cheap expansion might leave only powers and logarithms of x."""
     if (
         integrand.has(Enclosed)
         or switches(integrand)
@@ -114,10 +114,10 @@ class Quadrature(Enclosed):
         """Apply Leibniz's rule, with a term for each end and each jump that moves."""
         function, low, high, *rest = self.args
         if function.has(Jumps):
-            # Those terms may be unbounded where two cuts are born, beyond what the rule allows.
+            # Those terms may be unbounded where a pair of cuts appears, so the rule does not apply.
             return Slope.of(self, symbol)
         slope = Sealed(function.variables, slope_between_cuts(function.expr, symbol))
-        # Only the slope itself is known to bound its size.
+        # The derivative of the integrand serves as its own bound, since no other is known.
         rest = [slope, *self.place] if self.is_improper else rest
         inside = self.func(slope, low, high, *rest) if slope.expr != 0 else 0
         inside += Jumps.of(self, symbol)
@@ -133,7 +133,7 @@ class Quadrature(Enclosed):
         return _own_switches(self.args[0], only_jumps)
 
     def switches(self, only_jumps: bool) -> Iterable[Switch]:
-        """Yield the switches that do not hold the variable, and those where an end passes a cut."""
+        """Yield the switches free of the variable, and those where an end passes a cut."""
         function, own = self.args[0], self.own_switches()
         yield from (x for x in switches(function.expr, only_jumps) if x not in own)
         for end in () if only_jumps else self.args[1:3]:
@@ -194,7 +194,7 @@ class Quadrature(Enclosed):
     def cuts(
         self, balls: Balls, own: list[Switch], grid: Sequence[float] = ()
     ) -> list[tuple[Any, Switch]]:
-        """Find each t of `point` at which a switch acts. An inner integral skips the far ends."""
+        """Find each t of `point` where a switch acts. An inner integral skips the far ends."""
         point = self.point(balls)
 
         def at(value: sp.Expr, t: Any) -> Any:
@@ -234,7 +234,10 @@ class Quadrature(Enclosed):
     def _finite_piece(
         self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node
     ) -> Node:
-        """Lower the part between two values of y. `inner` knows the variables of `given`."""
+        """The graph of the integral between two values of y, for a finite range.
+
+        `given` maps the variables that `inner` knows to their values.
+        """
         function, low, high = self.args[:3]
         if low.is_infinite or high.is_infinite:
             raise LimitError("cannot generate code for an integral over an infinite range")
@@ -271,7 +274,7 @@ class Quadrature(Enclosed):
     def _improper_piece(
         self, inner: Lowering, given: Mapping[Node, Node], start: Node, end: Node
     ) -> Node:
-        """Do as `_finite_piece` does, for an improper integral."""
+        """The graph of the integral between two values of y, for an improper integral."""
         function = self.args[0]
         if isinstance(function.expr, sp.Max) or any(
             x.is_patchy for x in distinct(function, Backed)
@@ -328,11 +331,11 @@ def _own_switches(function: sp.Lambda, only_jumps: bool) -> list[Switch]:
 
 
 class Jumps(Enclosed):
-    """`Jumps(integral, terms)` sums how far functions fall at the integral's cuts.
+    """`Jumps(integral, terms)` is the sum of the drops of some functions at the integral's cuts.
 
-    It is the part of an integral's derivative that comes from jumps of the integrand that move.
-    `terms` is a `Lambda` of the integral's variable. It gives a switch, whether that is periodic,
-    and the function whose fall counts wherever that switch acts.
+    It is the part of an integral's derivative that comes from moving jumps of the integrand.
+    `terms` is a `Lambda` of the integral's variable. Each term is a switch, whether that is
+    periodic, and the function whose drop counts wherever that switch acts.
     """
 
     costly = stays_code = True
@@ -368,7 +371,7 @@ class Jumps(Enclosed):
         return self.func(integral, Sealed(x, sp.Tuple(*slopes)))
 
     def switches(self, only_jumps: bool) -> Iterable[Switch]:
-        """A term comes and goes as its cut passes an end of the range."""
+        """Yield the integral's switches, and those where a cut passes an end of the range."""
         integral = self.args[0]
         yield from integral.switches(only_jumps)
         yield from (x for end in integral.args[1:3] for x in integral.at_end(end))
@@ -390,7 +393,10 @@ class Jumps(Enclosed):
         return arb("nan")
 
     def _beside_cuts(self, outer: Balls, bits: int) -> Any:
-        """Sum the falls from points `2**-bits` off the cuts. Unlike falls that meet blur it."""
+        """Sum the drops, from values `2**-bits` to either side of each cut.
+
+        Cuts that coincide count once, and any difference between their drops widens the ball.
+        """
         integral, terms = self.args
         own = {Switch(value, bool(kind)): term for value, kind, term in terms.expr}
         finer = Balls(outer.values, bits, outer.last)

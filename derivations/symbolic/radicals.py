@@ -44,9 +44,10 @@ def components(coefficients: Coefficients) -> list[Coefficients] | None:
 def root(
     coefficients: Coefficients, q: sp.Expr, intermediates: Steps, inside: sp.Expr = _HALF
 ) -> sp.Expr:
-    """The root on the rising branch that holds the point `inside`. Its parts go to `intermediates`.
+    """The root of `P(x) = q` on the rising branch through the point `inside`.
 
-    The polynomial has degree 4 at most, or is one that `components` returned.
+    P has degree 4 at most, or is one that `components` returned. The named parts of the root go to
+    `intermediates`.
     """
     *lower, leading = coefficients
     degree = len(lower)
@@ -75,7 +76,10 @@ def _is_solvable(coefficients: Coefficients) -> bool:
 
 
 def _depressed(coefficients: Coefficients) -> tuple[sp.Expr, list[sp.Expr]]:
-    """`shift`, and `(P - q) / leading` in `z = x + shift`, where it lacks its second term."""
+    """The shift that removes P's second term, and the coefficients of `(P - q) / leading`.
+
+    The coefficients are those in `z = x + shift`.
+    """
     degree, leading = len(coefficients) - 1, coefficients[-1]
     shift = tidy(coefficients[-2] / (degree * leading))
     result = [
@@ -134,7 +138,7 @@ def _signs_throughout(value: sp.Expr) -> frozenset[int]:
 
 
 def _by_sign(value: sp.Expr, cases: dict[int, Callable[[], sp.Expr]]) -> sp.Expr:
-    """The case for the sign of `value`, or all those that it may take."""
+    """The case for the sign of `value`, or a `Piecewise` over the signs that it may take."""
     possible = [sign for sign in cases if sign in signs(value)]
     if len(possible) == 1:
         return cases[possible[0]]()
@@ -145,7 +149,7 @@ def _by_sign(value: sp.Expr, cases: dict[int, Callable[[], sp.Expr]]) -> sp.Expr
 
 
 def _quadratic(linear: sp.Expr, leading: sp.Expr, q: sp.Expr) -> sp.Expr:
-    """The slope `linear + 2 leading x` is not negative, so it is the discriminant's root."""
+    """The root of `linear x + leading x**2 = q` at which the slope is not negative."""
     scale = sp.denom(tidy(linear))
     scale = scale if signs(scale) == {1} else sp.S.One
     b, a = tidy(linear * scale), tidy(leading * scale)
@@ -159,7 +163,7 @@ def _quadratic(linear: sp.Expr, leading: sp.Expr, q: sp.Expr) -> sp.Expr:
 
 
 def _pure_power(equation: _Depressed) -> sp.Expr:
-    """`z**n + r = 0`. The slope vanishes at z = 0, so z keeps its sign along the branch."""
+    """Solve `z**n + r = 0`. The slope vanishes at z = 0, so z keeps its sign along the branch."""
     side, degree = _sign(equation.midpoint), len(equation.coefficients) - 1
     equation.intermediates.branches.append("power")
     power = equation.at_level(-(side**degree) * equation.coefficients[0])
@@ -167,7 +171,7 @@ def _pure_power(equation: _Depressed) -> sp.Expr:
 
 
 def _cubic(equation: _Depressed) -> sp.Expr:
-    """`z**3 + p z + r = 0`, by the triple-angle formulas after `z = 2 m y`."""
+    """Solve `z**3 + p z + r = 0`, by the triple-angle formulas after `z = 2 m y`."""
     (r, p, _, _), branches = equation.coefficients, equation.intermediates.branches
 
     def scaled(sign: int, side: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
@@ -198,7 +202,7 @@ def _cubic(equation: _Depressed) -> sp.Expr:
 
 
 def _quartic(equation: _Depressed) -> sp.Expr:
-    """`z**4 + p z**2 + k z + r = 0`."""
+    """Solve `z**4 + p z**2 + k z + r = 0`."""
     r, k, p, _, _ = equation.coefficients
 
     def biquadratic() -> sp.Expr:
@@ -221,7 +225,7 @@ def _clearing(*coefficients: sp.Expr) -> sp.Expr:
 
 
 def _ferrari(equation: _Depressed) -> sp.Expr:
-    """Ferrari's two quadratics, from the largest real root m of the resolvent, which is positive.
+    """Solve a quartic by Ferrari's two quadratics, from the resolvent's largest real root m > 0.
 
     With two real roots, one quadratic holds both: that on the side opposite to the sign of k.
     With four, one holds the lower two and one the upper two. Within its quadratic, a root on a

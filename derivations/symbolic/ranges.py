@@ -37,7 +37,7 @@ def closed_ends(ranges: Mapping[sp.Symbol, sp.Interval]) -> list[tuple[sp.Symbol
 
 @stored
 class Ranges:
-    """Quantities that must lie in intervals, read as ranges of symbols and further conditions."""
+    """The ranges of symbols, and further conditions, that keep quantities in their intervals."""
 
     def __init__(
         self, required: Mapping[str, tuple[sp.Expr, sp.Interval]], hold_at_zero: bool = False
@@ -74,7 +74,7 @@ class Ranges:
     def include(
         self, free: Mapping[sp.Symbol, sp.Interval], conditions: Mapping[str, sp.Expr]
     ) -> None:
-        """Take in the parameters of a part. One that both have must suit both."""
+        """Add the ranges and conditions of a part. A shared parameter must suit both."""
         for symbol, allowed in free.items():
             self.free[symbol] = self.free.get(symbol, allowed) & allowed
         self.conditions.update(conditions)
@@ -95,7 +95,7 @@ def _in_floats(interval: sp.Interval) -> tuple[float, float]:
 
 
 def _lies_in(number: sp.Expr, interval: sp.Interval) -> bool:
-    """SymPy's own test takes a millisecond, and floats decide nearly every case."""
+    """Whether a number lies in the interval. Floats go first, as SymPy takes a millisecond."""
     if number.is_Rational and _in_floats(interval)[0] < float(number) < _in_floats(interval)[1]:
         return True
     return bool(number.is_real and interval.contains(number) == sp.true)

@@ -55,7 +55,10 @@ def by_regions(
 
 
 def _described(orders: Sequence[Order]) -> list[list[Order]]:
-    """The pairs whose order tells these from all others. If none do, those of each order."""
+    """The conditions that single out these orders, each as a list of (earlier, later) pairs.
+
+    There is one list if the pairs that the orders share are enough, and else one for each order.
+    """
     shared = nx.DiGraph(set.intersection(*(set(combinations(order, 2)) for order in orders)))
     shared.add_nodes_from(orders[0])
     if len(list(nx.all_topological_sorts(shared))) == len(orders):
@@ -64,7 +67,7 @@ def _described(orders: Sequence[Order]) -> list[list[Order]]:
 
 
 def _no_later(first: Instant, second: Instant) -> sp.Basic:
-    """The condition, in levels under one law, or in powers where the times are known in them."""
+    """The condition `first <= second`, in levels of a shared law or in powers where possible."""
     if first.law is not None and first.law == second.law:
         is_falling = first.rank.could_extract_minus_sign()
         return sp.Ge(-first.rank, -second.rank) if is_falling else sp.Le(first.rank, second.rank)

@@ -20,7 +20,7 @@ _ROUGH_BITS, _SPARE_BITS = 20, 8
 
 
 class _AtRoot(Stationary):
-    """A function at a root, which prints once beside it. Here the root's error does count."""
+    """A function's value at a `Root`, printed with the root once. The root's error counts here."""
 
     _eval_derivative, lowered = Let._eval_derivative, Let.lowered
 
@@ -42,7 +42,7 @@ class Root(Enclosed):
 
     @property
     def _problem(self) -> tuple[Any, ...]:
-        """The arguments of `Root`. A special case makes them from its own."""
+        """The arguments `(cdf, sf, level, low, high)`, which a subclass derives from its own."""
         return tuple(self.args)
 
     def _parts(self, printer: Any) -> list[str]:
@@ -83,7 +83,7 @@ class Root(Enclosed):
         return bracketed_quantile("quantile", law, sides, low, high, given, not is_costly(cdf))
 
     def enclosure(self, balls: Balls) -> Any:
-        """Where each value is an integral, a rough search comes first."""
+        """Enclose the root. Where each value is an integral, a rough search comes first."""
         if not is_costly(self._problem[0]):
             return self._search(balls, flint.ctx.prec - 16)
         bits = balls.goal + (0 if has_doubles(self) else _SPARE_BITS)
@@ -104,7 +104,7 @@ class Root(Enclosed):
         at = balls.binding(function)
 
         def excess(x: Any) -> Any:
-            """Logarithms make a tail nearly a straight line."""
+            """The signed log of the tail over its target, which is nearly linear far out."""
             ratio = at(x)(function.expr) / target
             if ratio > 0:
                 return side * ratio.log()

@@ -54,9 +54,10 @@ def crossing(
 
 
 def _by_secant(known: list[tuple[Any, Any]], longest: Any, share: Any, floor: int) -> Any:
-    """Aim a little beside the root, where the value still has a sure sign.
+    """The next point by the secant method, or NaN if the step is not shorter than `longest`.
 
-    A step that would be too short to count goes just past the root, and closes the bracket.
+    It aims a little beside the root, where the value still has a sure sign. A step that would be
+    too short to count goes just past the root, and closes the bracket.
     """
     if len(known) < 2:
         return arb("nan")
@@ -68,7 +69,7 @@ def _by_secant(known: list[tuple[Any, Any]], longest: Any, share: Any, floor: in
 
 
 def _between(low: Any, high: Any, shrink: Any) -> tuple[Any, Any]:
-    """Towards 0 or infinity the steps grow fast, as the root may have any size."""
+    """A point inside the bracket, and the next `shrink`. Steps to 0 or infinity grow fast."""
     near, far = (high, low) if abs(low) > abs(high) else (low, high)
     side = 1 if far > 0 else -1
     if not far.is_finite():

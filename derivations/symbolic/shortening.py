@@ -45,7 +45,7 @@ def shortened(node: sp.Basic) -> sp.Basic:
 
 
 def reduced(value: sp.Expr, zeros: Iterable[sp.Expr]) -> sp.Expr:
-    """The same, for a value to which any of these may be added, since they vanish."""
+    """The shortest form of a value to which any of the `zeros` may be added, since they vanish."""
     best = shortened(value)
     for zero in zeros:
         if is_small(value + zero):
@@ -56,7 +56,7 @@ def reduced(value: sp.Expr, zeros: Iterable[sp.Expr]) -> sp.Expr:
 
 
 def as_short_fraction(value: sp.Expr) -> sp.Expr:
-    """The same for a rational function, whose partial fractions are tried too."""
+    """The shortest form of a rational function, with its partial fractions among those tried."""
     forms, whole = [shortened(value)], tidy(value)
     if length(whole) <= _LONGEST_FOR_PARTIAL_FRACTIONS and whole.is_rational_function():
         whole = shortened(whole)
@@ -67,7 +67,7 @@ def as_short_fraction(value: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=1 << 14)
 def _count_terms(node: sp.Expr) -> int:
-    """At most so many, once it is multiplied out."""
+    """An upper bound on the number of terms, once the node is multiplied out."""
     if node.is_Add or node.is_Mul:
         counts = list(map(_count_terms, node.args))
         return sum(counts) if node.is_Add else prod(counts)
@@ -82,7 +82,7 @@ def is_small(node: sp.Expr) -> bool:
 
 
 def flat(node: sp.Expr) -> sp.Expr:
-    """Multiplied out, but not within functions and denominators."""
+    """The node multiplied out, but not within functions, powers and denominators."""
     if node.is_Add:
         return sp.Add(*map(flat, node.args))
     return multiplied(*map(flat, node.args)) if node.is_Mul else node
@@ -104,7 +104,7 @@ def _sum(total: sp.Expr) -> sp.Expr:
 
 
 def factored(total: sp.Expr) -> sp.Expr:
-    """In lowest terms, with each factor in its shortest form."""
+    """The expression factored in lowest terms, with each factor in its shortest form."""
 
     def factor(power: sp.Expr) -> sp.Expr:
         base, k = power.as_base_exp()
@@ -123,13 +123,13 @@ def _merged_factors(value: sp.Expr) -> sp.Expr:
 
 
 def _length_of_factor(polynomial: sp.Expr) -> tuple[int, int]:
-    """In one variable, Horner's form wins a tie."""
+    """The sort key for the forms of a factor: length, and in one variable Horner's form next."""
     return length(polynomial), polynomial.count_ops() if len(polynomial.free_symbols) == 1 else 0
 
 
 @lru_cache(maxsize=1 << 14)
 def _grouped(total: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The sum, and the terms that hold some variable apart from those that do not."""
+    """Forms of a sum: itself, and splits into the terms with and without a frequent factor."""
     terms = sp.Add.make_args(total)
     bases = [{x.as_base_exp()[0] if x.is_Pow else x for x in sp.Mul.make_args(t)} for t in terms]
     counts = {x: sum(x in own for own in bases) for x in set().union(*bases) if not x.is_number}
@@ -154,7 +154,7 @@ def _split(total: sp.Expr, key: Callable[[sp.Expr], Hashable]) -> Iterator[sp.Ex
 
 
 def _comparison(relation: sp.Basic) -> sp.Basic:
-    """Without positive factors, and with the terms on the side on which they are positive."""
+    """The relation with positive factors dropped and negative terms moved across, if shorter."""
     difference = relation.lhs - relation.rhs
     if relation.lhs.is_Atom or relation.rhs.is_Atom or not is_small(difference):
         return relation

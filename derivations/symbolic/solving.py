@@ -40,7 +40,7 @@ def isolate(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None
 
 
 def _linear_fraction(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
-    """The same for `(a y + b) / (c y + d)`, where y is x or one function of it."""
+    """Solve as `isolate` does for `(a y + b) / (c y + d)`, where y is x or one function of it."""
     y = sp.Dummy()
     for inner in (x, *sorted(expression.atoms(sp.Pow, sp.exp, sp.log), key=sp.default_sort_key)):
         fraction = expression.xreplace({inner: y})

@@ -31,7 +31,7 @@ class Debye(Enclosed):
         return debye(int(self.args[0]), lowering.value(self.args[1]))
 
     def enclosure(self, balls: Balls) -> Any:
-        """By polylogarithms of `exp(-|x|)`, and `D(-x) = D(x) + n x / (n + 1)`."""
+        """Enclose it by polylogarithms of `exp(-|x|)` and `D(-x) = D(x) + n x / (n + 1)`."""
         n, x = int(self.args[0]), balls(self.args[1])
         size = abs(x)
         tail = sum(size**k / arb.fac_ui(k) * (-size).exp().polylog(n + 1 - k) for k in range(n + 1))

@@ -21,7 +21,7 @@ class Steps:
         self._names: dict[sp.Expr, sp.Dummy] = {}
         self._counts = Counter[str]()
         self.steps: list[tuple[sp.Dummy, sp.Expr]] = []
-        # Which branch of an inverse each case takes.
+        # The name of the branch that each case of an inverse takes.
         self.branches: list[str] = []
 
     @staticmethod

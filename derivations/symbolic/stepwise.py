@@ -7,7 +7,7 @@ import sympy as sp
 
 from .evaluation import Balls, Enclosed
 
-# In nodes that `evalf` visits. This many take SymPy about half a second.
+# The most nodes that `evalf` may have to visit. This many take SymPy about half a second.
 _MOST_WORK = 50_000
 
 
@@ -27,7 +27,7 @@ def is_too_long(result: sp.Expr, steps: Mapping[sp.Dummy, sp.Expr]) -> bool:
 
 
 class Stepwise(Enclosed):
-    """`Stepwise(result, *steps)`, where a step is a symbol and its value. `doit` writes it out."""
+    """`Stepwise(result, *steps)` is a number with (symbol, value) steps. `doit` writes it out."""
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

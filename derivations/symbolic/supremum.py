@@ -16,7 +16,7 @@ _GRID = [k / 8 for k in range(-56, 57) if abs(k) <= 24 or k % 4 == 0]
 
 
 class Supremum(Enclosed):
-    """`Supremum(f)` is that of the `Lambda` f on (0, 1). Each peak that a grid shows is climbed."""
+    """`Supremum(f)` is the supremum of the `Lambda` f on (0, 1), found from a grid's peaks."""
 
     costly = True
 
@@ -33,7 +33,7 @@ class Supremum(Enclosed):
         return r"\sup_{{0 < {} < 1}} \left({}\right)".format(*self._parts(printer))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        """The peak may be a corner or an end, where the envelope theorem would not hold."""
+        """Use finite differences, since the envelope theorem fails at a corner or an end."""
         return Slope.of(self, symbol)
 
     def enclosure(self, balls: Balls) -> Any:

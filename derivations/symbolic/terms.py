@@ -29,7 +29,10 @@ class Part(Protocol):
 
 @stored
 class Terms:
-    """A term that is given as a bare name may take any value in its range, negative ones too."""
+    """The named quantities that define an object, each a value with its allowed range.
+
+    A term that is given as a bare name may take any value in its range, negative ones too.
+    """
 
     _hold_at_zero = False
 

@@ -18,11 +18,11 @@ from .cuts import Switch, cuts, explicit_zero, switches
 from .evaluation import Balls, as_float, distinct, is_costly
 
 Point: TypeAlias = dict[sp.Symbol, sp.Expr]
-# The points take turns in how many powers of ten they spread over.
+# Successive points spread over these numbers of powers of ten, in rotation.
 _SPREADS = (1, 2, 3, 6, 12, 30)
 _MOST_ATTEMPTS, _MOST_BESIDE, _MOVES = 4000, 400, 32
-# Switches are sought along lines through so many points, out to the range of doubles.
-# A wave has too many for that, and gets the shorter grid.
+# Switches are sought along lines through `_LINES` points, out to the range of doubles. A periodic
+# function has too many switches for that, and gets the shorter grid.
 _LINES, _GRIDS = 3, [[k / 4 for k in range(-last, last + 1)] for last in (29, 7)]
 
 
@@ -41,7 +41,7 @@ class Trials:
             yield {x: self._drawn(x, spread) for x in self._ranges}
 
     def give_up_soon(self) -> None:
-        """A point that cannot be evaluated has taken long."""
+        """Use up many attempts at once, since a point that cannot be evaluated is slow."""
         self._attempts_left -= 97
 
     def _drawn(self, x: sp.Symbol, spread: int) -> sp.Expr:
@@ -59,7 +59,7 @@ class Trials:
         return sp.ceiling(value) if x.is_integer else value
 
     def beside_switches(self, formulas: sp.Basic, bases: Sequence[Point]) -> Iterator[Point]:
-        """Moves one symbol of a point at a time: to each side of a switch, and onto an equality."""
+        """Yield the `bases` with one symbol moved to each side of a switch, or onto an equality."""
         own = [x for x in switches(formulas) if not is_costly(x.value)]
         equal = [Switch(x.lhs - x.rhs) for x in distinct(formulas, sp.Eq | sp.Ne)]
         equal += (Switch(x.args[0]) for x in distinct(formulas, sp.sign))
@@ -90,7 +90,7 @@ class Trials:
         span = self._ranges[x]
 
         def position(size: Any, number: Callable[[sp.Expr], Any]) -> Any:
-            """It rises through the range as the size does from 0 to infinity."""
+            """Map a size from 0 to infinity onto the symbol's range, in rising order."""
             low, high = (number(end) if end.is_finite else None for end in (span.start, span.end))
             if low is not None:
                 return low + size if high is None else (low + high * size) / (1 + size)

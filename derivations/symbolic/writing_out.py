@@ -10,7 +10,7 @@ MOST_TERMS = 1000
 
 
 def written_out(formula: sp.Expr) -> sp.Expr:
-    """The same formula. Integrands stay as they are, since a delta there has mass."""
+    """The formula with sums, products and deltas written out, except inside integrands."""
     terms = 0
 
     @cache

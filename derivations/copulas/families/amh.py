@@ -92,7 +92,7 @@ class AmhKernel(Kernel):
         return ONE, None
 
     def _one_less(self, z: Node, complement: Node) -> Node:
-        """`1 - theta z`."""
+        """`1 - theta z` without cancellation, where `complement` is `1 - z`."""
         return tilted(-self.theta, 1 + z, complement)
 
     def _denominator(self, u: Probability, v: Probability) -> Node:

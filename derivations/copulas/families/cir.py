@@ -64,7 +64,7 @@ class Cir(Family):
         return shape, sp.exp(-speed * (t - s))
 
     def _quantile(self, level: sp.Expr) -> sp.Expr:
-        """Of the gamma law with scale 1."""
+        """The quantile of the stationary gamma law, with scale 1."""
         x, shape = sp.Dummy("x", positive=True), self._terms[0]
         tails = (kind(shape, x, evaluate=False) for kind in (sp.lowergamma, sp.uppergamma))
         cdf, sf = (Sealed(x, tail / sp.gamma(shape)) for tail in tails)
@@ -82,7 +82,10 @@ class Cir(Family):
         return Formula(self._levels, level, [(x, self._quantile(self._levels[given]))])
 
     def _series(self, given: tuple[int, ...]) -> sp.Lambda:
-        """Given a negative binomial count, the two values are independent gamma variables."""
+        """The cdf, differentiated in `given`, as a series in the two gamma quantiles.
+
+        Given a negative binomial count, the two values are independent gamma variables.
+        """
         (q, p), k = self._terms, sp.Dummy("k", integer=True, nonnegative=True)
         xs = sp.symbols("x y", positive=True, cls=sp.Dummy)
         term = p**k * (1 - p) ** q / (sp.gamma(q) * sp.gamma(k + 1) * sp.gamma(q + k))

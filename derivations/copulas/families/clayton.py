@@ -90,7 +90,7 @@ class Clayton(Archimedean):
 
 
 class ClaytonKernel(Kernel):
-    """With `z = u**theta (v**-theta - 1)`, the cdf is `u (1 + z)**(-1 / theta)`."""
+    """Clayton's kernel: with `z = u**theta (v**-theta - 1)`, the cdf is `u (1 + z)**(-1/theta)`."""
 
     is_exact = True
 
@@ -120,7 +120,7 @@ class ClaytonKernel(Kernel):
         )
 
     def conditional(self, u: Probability, v: Probability) -> Probability:
-        """For a negative theta, `1 + z` keeps its digits only with the smaller level first."""
+        """`P(V <= v | U = u)`. The smaller level goes first, or `1 + z` cancels for theta < 0."""
         (x, y), theta = self._sorted(u, v), self.theta
         z = self._z(x, y)
         hazard = (1 + 1 / theta) * log1p(z) + (1 + theta) * (x - u.hazard)
@@ -141,7 +141,7 @@ class ClaytonKernel(Kernel):
 
 
 class _NearOne(ClaytonKernel):
-    """Slower, but it keeps the digits of `1 - u` for a negative theta, for edges and rotations."""
+    """A slower kernel for edges and rotations, which keeps the digits of `1 - u` for theta < 0."""
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
         theta, own = self.theta, self.theta * u.hazard
@@ -152,7 +152,7 @@ class _NearOne(ClaytonKernel):
 
 @dataclass
 class ClaytonDerivatives(Derivatives):
-    """With the generator over theta, psi is `(1 + theta s)**(-1 / theta)`."""
+    """The derivatives of `psi = (1 + theta s)**(-1 / theta)`, for the generator over theta."""
 
     theta: Node
 

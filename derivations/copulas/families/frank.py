@@ -87,7 +87,7 @@ class Frank(Archimedean):
 
 
 class FrankKernel(Kernel):
-    """Written for `a = |theta|`. A negative theta is the same with u flipped."""
+    """Frank's kernel, written for `a = |theta|`. A negative theta is the same with u flipped."""
 
     is_exact = True
 
@@ -101,7 +101,7 @@ class FrankKernel(Kernel):
         return Probability.choice(self.is_negative, u.flipped, u)
 
     def _weights(self, u: Probability, v: Probability) -> tuple[Node, Node, Node]:
-        """The odds of `V <= v` given u, as two terms, and their exponent `a |u - v|`."""
+        """Two weights in the ratio of `V <= v` to `V > v` given u, and the exponent `a |u - v|`."""
         lead = named("lead", v.minus(self._oriented(u)))
         exponent = self.a * abs(lead)
         below = named("below", self._e(v.p) * select(lead < 0, exp(-exponent), 1))

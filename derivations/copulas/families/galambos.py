@@ -63,7 +63,10 @@ class Galambos(ExtremeValue):
 
 
 class GalambosKernel(Kernel):
-    """The cdf is `u v exp(G)`, with `G = (x**-theta + y**-theta)**(-1 / theta)`."""
+    """The kernel of `u v exp(G)`, where `G = (x**-theta + y**-theta)**(-1 / theta)`.
+
+    Here `x = -log u` and `y = -log v`.
+    """
 
     is_exact = True
 

@@ -132,7 +132,10 @@ class GumbelKernel(Kernel):
         return Probability.from_hazard(excess + (larger - u.hazard) + (self.theta - 1) * over_x)
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        """Solve `x expm1(g) + (theta - 1) g = -log w` for `g = log(A / x)`, by Halley."""
+        """The v at which `conditional` is w, by Halley's method in `g = log(A / x)`.
+
+        The equation is `x expm1(g) + (theta - 1) g = -log w`.
+        """
         g, x, target = map(variable, ("growth", "x", "target"))
         delta, grown = self.theta - 1, x * expm1(g)
         residual, slope = (
@@ -157,7 +160,7 @@ class GumbelKernel(Kernel):
 
 
 class GumbelDerivatives(Derivatives):
-    """With `alpha = 1 / theta`, the polynomial is in `theta / s**alpha`."""
+    """The derivatives of Gumbel's psi. Their polynomial is in `theta / s**(1 / theta)`."""
 
     is_stable = True
 

@@ -71,7 +71,7 @@ class HuslerReiss(ExtremeValue):
 
 
 class HuslerReissKernel(Kernel):
-    """The cdf is `exp(-x Phi(a) - y Phi(b))`, with a and b as below."""
+    """The kernel of `exp(-x Phi(a) - y Phi(b))`, with `x = -log u` and `y = -log v`."""
 
     def __init__(self, theta: Node) -> None:
         self._given, self.theta, self.lacks_end_masses = theta, nonzero(theta), equal(theta, 0)
@@ -107,7 +107,7 @@ class HuslerReissKernel(Kernel):
 
 
 class _ToAnyPrecision(HuslerReissKernel):
-    """Slower, but its cdf can make up the digits that a rotation cancels."""
+    """A slower kernel, whose cdf can run with the extra digits that a rotation cancels."""
 
     is_exact = True
 

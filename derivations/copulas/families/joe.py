@@ -93,7 +93,10 @@ def joe_tau(theta: sp.Expr) -> sp.Expr:
 
 
 class JoeKernel(Kernel):
-    """In `x = -log(1 - u)` and `y = -log(1 - v)`. The cdf is `1 - S**(1 / theta)`."""
+    """The kernel of Joe's cdf `1 - S**(1 / theta)`, in `x = -log(1 - u)` and `y = -log(1 - v)`.
+
+    Here `S = 1 - (1 - exp(-theta x)) (1 - exp(-theta y))`.
+    """
 
     is_exact = True
 
@@ -133,7 +136,7 @@ class JoeKernel(Kernel):
         )
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        """Solve for `g = log(1 + odds / a)`, by Halley.
+        """The v at which `conditional` is w, by Halley's method in `g = log(1 + odds / a)`.
 
         With `a = (1 - u)**theta` and the odds of `(1 - v)**theta`, the cumulative hazard of w is
         `(1 - 1 / theta) g + log(1 + a expm1(g)) / theta`, which is convex.

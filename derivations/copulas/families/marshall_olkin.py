@@ -65,7 +65,7 @@ class MarshallOlkinKernel(Kernel):
         return MarshallOlkinKernel(self.beta, self.alpha)
 
     def closed(self) -> Kernel:
-        """It holds on the edges as it is."""
+        """This kernel itself, which already holds on the edges."""
         return self
 
     def _is_below_atom(self, u: Probability, v: Probability) -> Node:
@@ -95,5 +95,5 @@ class MarshallOlkinKernel(Kernel):
 
 
 def _power(exponent: Node, level: Probability) -> Node:
-    """`-log(level**exponent)`, also at 0."""
+    """`-log(level**exponent)`, which is 0 for the exponent 0 even at the level 0."""
     return select(exponent > 0, exponent * level.hazard, 0)

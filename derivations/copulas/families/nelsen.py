@@ -26,6 +26,8 @@ _FROM_ONE, _TO_ONE = Interval(1, oo), Interval.Lopen(0, 1)
 
 
 class _Row(NamedTuple):
+    """One family of Nelsen's table. Its functions take the parameter as their last argument."""
+
     generator: Callable[[sp.Expr, sp.Expr], sp.Expr]
     domain: Interval
     tau: OfTheta | None = None
@@ -208,7 +210,7 @@ class Nelsen(Archimedean):
 
 
 class _Arcsine(Nelsen):
-    """Number 22. The addition theorems remove its angles, which are slow at high precision."""
+    """Nelsen's family 22. Its code avoids the arcsines, which are slow at high precision."""
 
     def _for_code(self, given: tuple[int, ...]) -> Formula:
         (theta,) = self._given_values

@@ -59,7 +59,7 @@ class Plackett(Family):
 
 @dataclass
 class PlackettKernel(Kernel):
-    """The square root in the definition is that of `k**2 + 4 theta v (1 - v)`, with k as below."""
+    """Plackett's kernel. It writes the definition's root as `sqrt(k**2 + 4 theta v (1 - v))`."""
 
     theta: Node
     is_exact = True

@@ -110,7 +110,7 @@ class Shuffle(Family):
 
     def closed_forms(self) -> dict[str, sp.Expr]:
         def mean(function: sp.Lambda) -> sp.Expr:
-            """Simpson's rule, exact since each function is a quadratic between its cuts."""
+            """The mean of a function of U and V, by Simpson's rule: exact between the cuts."""
             found = sp.S.Zero
             for strip in self._strips:
                 low, high = strip.left, strip.left + strip.width

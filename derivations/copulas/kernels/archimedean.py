@@ -32,7 +32,7 @@ from .base import unit_quantile
 
 
 class DerivativeInCode(sp.Expr):  # type: ignore[misc]
-    """`DerivativeInCode(f, x, n)`, which is never worked out in symbols."""
+    """`DerivativeInCode(f, x, n)` is the n-th derivative of f in x, taken only in the graph."""
 
     is_commutative = True
 
@@ -59,12 +59,12 @@ class Frailty(NamedTuple):
     laplace: Callable[[Node, Node], Probability]
 
     def sample(self, count: int, draws: Draws) -> list[Probability]:
-        """Given the factor, the variables are independent (Marshall and Olkin 1988)."""
+        """Draw variables that are independent given the factor (Marshall and Olkin 1988)."""
         return [self.laplace(draws.exponential(), -self.log_draw) for _ in range(count)]
 
 
 class Generator(NamedTuple):
-    """phi at the symbol t, and the derivatives of its inverse psi at s, from order 0 up."""
+    """The generator phi in t, and the derivatives of its inverse psi in s, from order 0 up."""
 
     t: sp.Symbol
     phi: sp.Expr
@@ -74,7 +74,8 @@ class Generator(NamedTuple):
     def reached(self, u: Probability, w: Probability) -> Node:
         """`log(C(u, v) / u)` at the v whose conditional probability is w, roughly.
 
-        There `phi'(C) = phi'(u) / w`, and this bisects on the logarithm of the result's size.
+        At that v, `phi'(C) = phi'(u) / w`. The search bisects on the logarithm of the result's
+        size.
         """
 
         def log_slope(hazard: Node) -> Node:

@@ -33,6 +33,8 @@ _SUBNORMAL = 1e-308
 
 
 class AnyKernel(ABC):
+    """The base of the kernels of pairs and of more variables."""
+
     # Whether levels below 1e-8 go to `closed()`, in double-double. If not, only the edges leave the
     # interior, and they go to `on_edges()`.
     has_deep_tails = True
@@ -49,13 +51,13 @@ class AnyKernel(ABC):
 
 
 class Kernel(AnyKernel):
-    """A pair inside the square.
+    """The kernel of a pair copula, inside the unit square.
 
     Arguments come with their complements, so the same kernel serves the rotations. It must hold
     from 1e-300 up, given an exponent that cannot overflow.
     """
 
-    # Whether `end_masses` is void at these parameters, as at independence.
+    # Whether `end_masses` does not apply at these parameters, as at independence.
     lacks_end_masses: Node = ZERO
     # Whether more precision makes `cdf` as accurate as is wanted. It must approximate nothing, and
     # take no exponential, logarithm or root of a constant, since the graph would round that.
@@ -77,7 +79,7 @@ class Kernel(AnyKernel):
         return exp(self.log_pdf(u, v))
 
     def log_share(self, u: Probability, v: Probability) -> Node | None:
-        """`log(C(u, v) / u)` with its own digits near 0, if the kernel has such a form."""
+        """`log(C(u, v) / u)` in a form that keeps its digits near 0, or None if there is none."""
         return None
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
@@ -94,7 +96,7 @@ class Kernel(AnyKernel):
         )
 
     def seeds(self, u: Probability, w: Probability, rough: Node) -> Sequence[Node]:
-        """Where a finer search for `inverse` starts, in `-log(1 - v)`. `rough` is in doubles."""
+        """Starting points in `-log(1 - v)` for a finer `inverse`, from the `rough` root."""
         return [rough]
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
@@ -114,7 +116,10 @@ class Kernel(AnyKernel):
         return _Reflected(self, *flips)
 
     def end_masses(self) -> tuple[Node | None, Node | None]:
-        """If V given U = 0, and given U = 1, lies at 0 or 1: the probability of 0. Else None."""
+        """The probabilities that V is 0, given U = 0 and given U = 1.
+
+        Each is None unless V then takes only the values 0 and 1.
+        """
         return None, None
 
     def closed(self) -> Kernel:
@@ -182,7 +187,7 @@ class _Reflected(Kernel):
         return _Reflected(self.inner.closed(), self.flips_u, self.flips_v)
 
     def cdf(self, u: Probability, v: Probability) -> Node:
-        """The difference of the definition. If more digits cannot mend it, an integral does."""
+        """The cdf by inclusion and exclusion, or by an integral if more digits cannot save that."""
         if self.inner.is_exact:
             u, v = u.consistent, v.consistent
         sign, inner = (-1) ** (self.flips_u + self.flips_v), self.inner.cdf(*self._back(u, v))
@@ -215,6 +220,8 @@ class _Reflected(Kernel):
 
 
 class _Closed(Kernel):
+    """A kernel extended to the edges, by its end masses and by values just inside the square."""
+
     def __init__(self, inner: Kernel) -> None:
         self._inner, self.is_exact = inner, inner.is_exact
 
@@ -222,7 +229,7 @@ class _Closed(Kernel):
         return _Closed(self._inner.swapped())
 
     def ends(self, u: Probability) -> list[tuple[Node, Node]]:
-        """For each end at which V has two points: whether u is there, and the mass at 0."""
+        """For each end of U at which V is 0 or 1: whether u is there, and V's mass at 0."""
         dependent = (
             equal(self._inner.lacks_end_masses, 0)
             if self._inner.lacks_end_masses.op == "constant"

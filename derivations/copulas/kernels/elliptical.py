@@ -21,7 +21,7 @@ class EllipticalKernel(Kernel):
         return self if flips[0] == flips[1] else EllipticalKernel(self._law, -self._rho)
 
     def _standardised(self, u: Probability, v: Probability) -> tuple[Symmetric, Node, Node, Node]:
-        """The second coordinate's law given the first, its scale, y, and y in its units."""
+        """The second coordinate's law and scale given the first, then y, and y standardised."""
         x, y = named("x", self._law.quantile(u)), named("y", self._law.quantile(v))
         law, scale = self._law.given(x)
         scale, side = scale * self._spread, select(self._rho < 0, -1, 1)

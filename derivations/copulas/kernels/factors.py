@@ -19,7 +19,7 @@ Rows = Sequence[Sequence[Node]]
 
 
 class Factor(ABC):
-    """L, where the correlated coordinates are L times the uncorrelated."""
+    """The Cholesky factor L: the correlated coordinates are L times the uncorrelated ones."""
 
     rows: Rows
     is_written_out: bool
@@ -32,13 +32,15 @@ class Factor(ABC):
 
     @abstractmethod
     def uncorrelated(self, xs: Sequence[Node]) -> Sequence[Node]:
-        """Of the first so many."""
+        """The uncorrelated coordinates that give `xs`, which may be only the first few."""
 
     @abstractmethod
     def cdf(self, degrees: Node, xs: Sequence[Node]) -> Node: ...
 
 
 class WrittenFactor(Factor):
+    """A Cholesky factor whose entries and products are written out in the code."""
+
     is_written_out = True
 
     def __init__(self, correlations: Rows) -> None:
@@ -70,7 +72,7 @@ class WrittenFactor(Factor):
 
 @dataclass
 class StoredFactor(Factor):
-    """The run-time library multiplies by the factor, or by its `inverse`."""
+    """A factor kept as a table, with its `inverse`, for the run-time library to multiply by."""
 
     rows: Rows
     inverse: Rows
@@ -78,7 +80,7 @@ class StoredFactor(Factor):
 
     @staticmethod
     def of_common(rho: Node, size: int) -> StoredFactor:
-        """For one correlation of all pairs."""
+        """The factor, in closed form, of a matrix with the same correlation for all pairs."""
         own = [
             ONE,
             *(sqrt((1 - rho) * (1 + k * rho) / (1 + (k - 1) * rho)) for k in range(1, size)),

@@ -37,12 +37,15 @@ from .archimedean import Frailty
 from .base import unit_quantile
 from .many import Levels, ManyKernel
 
-# The log density is kept from doubles if the sizes of its terms add up to so many times its own.
+# The log density is redone with more digits if its terms' sizes sum to so many times its own.
 _MOST_CANCELLATION = 100
 
 
 class Growth(NamedTuple):
-    """A and B. Their slopes in s are `first_rate` and `each_rate`, times `exp(log_unit)`."""
+    """The A and B of the mixture's terms `exp(-A - j B)`, as `first` and `each`.
+
+    Their slopes in s are `first_rate` and `each_rate`, times `exp(log_unit)`.
+    """
 
     first: Node
     each: Node
@@ -54,7 +57,7 @@ class Growth(NamedTuple):
 class Derivatives(ABC):
     """A family's generator phi, and the derivatives of its inverse psi."""
 
-    # These two choose the polynomials of `runtime.polynomials`. With no rest, each is 1.
+    # These two choose the polynomials of `runtime.polynomials`. If `rest` is 0, each of them is 1.
     rest: Node = ZERO
     is_stable = False
 
@@ -64,14 +67,14 @@ class Derivatives(ABC):
 
     @abstractmethod
     def inverse(self, log_s: Node) -> Probability:
-        """psi."""
+        """The inverse psi of the generator, at `s = exp(log_s)`."""
 
     @abstractmethod
     def log_factor(self, order: int, log_s: Node) -> Sequence[Node]:
-        """The terms of the logarithm of the factor beside the polynomial."""
+        """The terms that sum to the log of the factor that multiplies the polynomial."""
 
     def log_argument(self, log_s: Node) -> Node:
-        """Of the polynomial."""
+        """The logarithm of the polynomial's argument."""
         return log_s
 
     @abstractmethod
@@ -79,7 +82,7 @@ class Derivatives(ABC):
 
 
 class CountedDerivatives(Derivatives):
-    """For a frailty that is a whole number. The polynomial is in the odds of `z = c exp(-s)`.
+    """The derivatives for a whole-number frailty, with a polynomial in the odds of `z = c exp(-s)`.
 
     The slope of psi is `-front exp(-s) / (1 - z)**rest`, and `rest` is positive unless psi is
     `exp(-s)`.
@@ -118,7 +121,7 @@ class CountedDerivatives(Derivatives):
         step, after = exp(log_step), self._depth(log_add(log_s, log_step))
         each = log1p_scaled(ONE, self._depth(log_s) + step + log1mexp_of_log(log_step))
         rest = self.rest
-        # With no rest, a large `after` would leave nothing of the first rate.
+        # If `rest` is 0, a large `after` as the unit would make the first rate underflow.
         unit = select(rest > 0, after, 0)
         return Growth(
             rest * each + (1 - rest) * step, each, rest + (1 - rest) * exp(-unit), ONE, unit
@@ -179,7 +182,7 @@ class FrailtyKernel(ManyKernel):
         return [Probability(*x) for x in scan("level", about, level, {}, columns)]  # type: ignore[arg-type]
 
     def _next_law(self, order: Node, log_s: Node, v: Probability) -> tuple[Probability, Node]:
-        """The cdf and the density of the variable that follows so many."""
+        """The cdf and the density of the next variable at v, given `order` earlier ones."""
         own, (log_step, log_slope) = self.derivatives, self.derivatives.generator(v)
         first, each, *rates, log_unit = own.growth(order, log_s, named("log_step", log_step))
         arguments = self._kind, order, own.log_argument(log_s), each
@@ -214,6 +217,6 @@ class FrailtyKernel(ManyKernel):
 
 
 def _in_pairs(terms: Sequence[Node]) -> Node:
-    """Their sum, with the least rounding."""
+    """The sum of the terms, added in pairs to keep the rounding small."""
     half = len(terms) // 2
     return _in_pairs(terms[:half]) + _in_pairs(terms[half:]) if half else terms[0]

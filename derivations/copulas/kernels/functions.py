@@ -72,7 +72,7 @@ def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
 def transform(
     kernel: ManyKernel, count: int, named: Paired, value: Callable[[Levels], Levels]
 ) -> Function:
-    """A function from levels to others."""
+    """The module's function for a map from levels to levels, such as Rosenblatt's transform."""
     inputs = level_variables(count)
     found = tuple(minimum(maximum(x.p, 0), 1) for x in value(list(map(Probability.of, inputs))))
     is_deep = not kernel.conditions_in_doubles

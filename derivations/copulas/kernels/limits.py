@@ -29,7 +29,7 @@ _DISTANCES, _BETWEEN = (1e-150, 1e-300), 1e-225
 
 
 class WithLimits(Kernel):
-    """Nothing is known of a formula's limits, so they are told from two points very near the edge.
+    """A kernel whose values on the edges are estimated from two points very near the edge.
 
     A value that changes between them, but too slowly to be a power of the distance, gives NaN.
     So does one whose case is yet to change.
@@ -45,7 +45,7 @@ class WithLimits(Kernel):
         return select(on_edge(u) | on_edge(v), minimum(u.p, v.p), self._inner.cdf(u, v))
 
     def pdf(self, u: Probability, v: Probability) -> Node:
-        """In a corner it is the limit along u, at the nearest v that the contract covers."""
+        """The density. In a corner it is the limit along u, with v at 1e-100 from its edge."""
         other = Probability.choice(on_edge(u), inside(v, 1e-100), v)
         points = [(inside(u, x), inside(other, x)) for x in _DISTANCES]
         value = _limit(*(self._inner.pdf(*point) for point in points))
@@ -67,8 +67,9 @@ class WithLimits(Kernel):
         return Probability.choice(on_edge(v), v, found)
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        """A root that passes a point between the two distances goes to the edge with u.
+        """The v at which `conditional` is w, as a limit in u.
 
+        If the root passes a point between the two distances, it is taken to go to the edge with u.
         That saves two searches, which would be long ones.
         """
         given, level = map(Probability.input, "uw")
@@ -89,7 +90,7 @@ class WithLimits(Kernel):
 
 
 def _off_edge(u: Probability) -> Probability:
-    """An easy point in place of one whose value is not used."""
+    """The level, or 1/2 in place of an edge, where the result will not be used."""
     return Probability(*(select(on_edge(u), 0.5, side) for side in u))
 
 
@@ -99,13 +100,13 @@ def _level_limit(near: Sequence[Node], far: Sequence[Node]) -> Probability:
     return Probability(select(is_one, 1, p), select(p <= 0, 1, q))
 
 
-# From the arguments in which the cdf is differentiated, and the number of the one that goes to an
-# end, to the limits at 0 and at 1 as functions of the other. They are None where none is found.
+# Takes the arguments in which the cdf is differentiated, and the number of the one that goes to an
+# end. Gives the limits at 0 and at 1 as functions of the other, or None where none is found.
 Edges = Callable[[tuple[int, ...], int], Iterable[Callable[[Probability], Probability] | None]]
 
 
 class WithExpansions(WithLimits):
-    """The limits come from the formula's leading terms, on the edges where those are found."""
+    """A kernel whose edge values come from the formula's leading terms, where those are found."""
 
     def __init__(self, inner: Kernel, edges: Edges, first: int = 0) -> None:
         super().__init__(inner)
@@ -137,10 +138,10 @@ class WithExpansions(WithLimits):
         return Probability.choice(on_edge(v), v, found)
 
     def inverse(self, u: Probability, w: Probability) -> Probability:
-        """A root from near the edge stands only if the law on the edge passes the level there."""
+        """The v at which `conditional` is w. A root from near the edge is checked on the edge."""
 
         def excess(odds: Node) -> Node:
-            """By what share the law on the edge is past the level. It is 0 where none is known."""
+            """The relative excess of the edge's cdf over w, or 0 if that cdf is unknown."""
             v = Probability(odds / (1 + odds), 1 / (1 + odds))
             law = self._exact((self._first,), self._first, u, v, w)
             return trusted(law.minus(w) / minimum(*w))
@@ -156,7 +157,7 @@ class WithExpansions(WithLimits):
 
 
 class WithPowers(WithExpansions):
-    """Given a level of 0 for one variable, the other's cdf is a power, with one of `exponents`."""
+    """A kernel whose conditional cdf, given a level of 0, is a power with one of `exponents`."""
 
     def __init__(self, inner: Kernel, edges: Edges, exponents: Sequence[Node], first: int) -> None:
         super().__init__(inner, edges, first)
@@ -172,13 +173,14 @@ class WithPowers(WithExpansions):
 
 def _limit(near: Node, far: Node) -> Node:
     moving = select(far < near / 1000, 0, select(near < far / 1000, INFINITY, math.nan))
-    # Roots are known only to about that share, so two that agree as they are need not do so surely.
+    # Roots are known only to about 1e-14, so two values may agree as computed, even where their
+    # error bounds cannot prove it.
     are_close = (abs(a - b) <= 1e-14 * a for a, b in ((trusted(far), trusted(near)), (far, near)))
     return select(reduce(or_, are_close) | equal(near, far), far, moving)
 
 
 class GeneratorEnds(NamedTuple):
-    """What the edges of an Archimedean copula depend on."""
+    """The limits and functions of a generator on which an Archimedean copula's edges depend."""
 
     # The limits of `-t phi'(t)` at 0, which may be infinite, and of `-phi'(t)` at 1.
     at_zero: Node
@@ -187,12 +189,15 @@ class GeneratorEnds(NamedTuple):
     phi: Callable[[Probability], Node]
     run: Callable[[Probability], Node]
     log_bend: Callable[[Probability], Node]
-    # With its complement.
+    # The inverse of the generator, with its complement.
     psi: Callable[[Node], Probability]
 
 
 class WithEnds(WithLimits):
-    """The cdf of V is `exp(-phi(v) / at_zero)` given u = 0, and `at_one / -phi'(v)` given 1."""
+    """An Archimedean kernel with exact edges, from the generator's behaviour at its ends.
+
+    The cdf of V is `exp(-phi(v) / at_zero)` given u = 0, and `at_one / -phi'(v)` given u = 1.
+    """
 
     def __init__(self, inner: Kernel, ends: GeneratorEnds, holds_inside: bool) -> None:
         super().__init__(inner)
@@ -203,7 +208,7 @@ class WithEnds(WithLimits):
         return self
 
     def _given_zero(self, v: Probability) -> tuple[Probability, Node]:
-        """The cdf of V, and the logarithm of its density."""
+        """The cdf of V given U = 0, and the logarithm of its density."""
         rate, ends = self._ends.at_zero, self._ends
         hazard, point = ends.phi(v) / rate, Probability.of(select(rate > 0, 1, 0))
         log_pdf = select(self._is_spread, -hazard - log(rate * ends.run(v)), -INFINITY)

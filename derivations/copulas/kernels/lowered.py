@@ -66,15 +66,16 @@ def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) 
 
 
 def _is_implicit(formula: Formula) -> bool:
-    """Whether it holds an integral, a root or the like, which no expansion takes."""
+    """Whether the formula holds an integral, a root or the like, which cannot be expanded."""
     parts = sp.Tuple(formula.result, *formula.used_steps.values())
     return not all(x.is_number for x in distinct(parts, Enclosed))
 
 
 class LoweredKernel(Kernel):
-    """`complements` gives 1 less a first derivative, if more digits would not.
+    """The kernel of a pair, made directly from the formulas of its cdf and `derivatives`.
 
-    Given the `region` of the parameters, the edges are the formulas' limits over it.
+    `complements` gives 1 less a first derivative, where more digits would not recover it. Given the
+    `region` of the parameters, the edges are the formulas' limits over it.
     """
 
     has_deep_tails = False
@@ -92,7 +93,7 @@ class LoweredKernel(Kernel):
         self.is_exact = not is_costly(derivatives(()).result)
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
-        """In doubles a complement may be all rounding, which does no harm if v is nearly 1."""
+        """Draw a pair. Where the inverse fails in doubles and v is nearly 1, v is taken as 1."""
         if self._sampler:
             return self._sampler(count, draws)
         u, w = draws.uniform(), draws.uniform()
@@ -114,7 +115,7 @@ class LoweredKernel(Kernel):
         return WithExpansions(self, self._edges, self._first) if self._region else WithLimits(self)
 
     def gaps(self, u: Probability, v: Probability) -> list[Node]:
-        """Only a formula that cannot be expanded needs them."""
+        """The gaps between the sides of each condition, if the formula cannot be expanded."""
         formula = self._derivatives((self._first,))
         parts = sp.Tuple(formula.result, *formula.used_steps.values())
         known = parts.free_symbols
@@ -153,7 +154,10 @@ class LoweredKernel(Kernel):
 
 
 class ArchimedeanKernel(LoweredKernel):
-    """`is_bounded` says that the generator is finite at 0, so that a region has no mass."""
+    """An Archimedean pair's kernel from its formulas.
+
+    `is_bounded` says that the generator is finite at 0, so that a region has no mass.
+    """
 
     def __init__(
         self,
@@ -167,7 +171,7 @@ class ArchimedeanKernel(LoweredKernel):
         self._ends, self._generator, self._is_bounded = ends, generator, is_bounded
 
     def seeds(self, u: Probability, w: Probability, rough: Node) -> Sequence[Node]:
-        """In the tails the mass gathers beside that region, or else on the diagonal."""
+        """Starting points for `inverse`: beside the region without mass, or else the diagonal."""
         if not self._is_bounded:
             return [rough, _beside(u)]
         t, phi, s, psi = self._generator
@@ -192,12 +196,12 @@ class ArchimedeanKernel(LoweredKernel):
 
 
 def _beside(v: Probability) -> Node:
-    """A seed. On a curve where the law jumps, no precision would tell on which side it lies."""
+    """A starting point just beside v, since on a jump no precision would decide the side."""
     return v.flipped.hazard + 3e-15 * minimum(v.flipped.hazard, 1)
 
 
 class ExtremeValueKernel(LoweredKernel):
-    """The `exponents` are those of `WithPowers`."""
+    """An extreme-value kernel from its formulas, with the `exponents` of `WithPowers`."""
 
     def __init__(
         self, derivatives: Derivatives, region: Region, exponents: Sequence[Node], first: int = 0
@@ -214,9 +218,10 @@ class ExtremeValueKernel(LoweredKernel):
 
 
 class LoweredManyKernel(ManyKernel):
-    """`leading(k)` gives the derivatives of the copula of the first k variables.
+    """The kernel of more than two variables, made directly from the copula's formulas.
 
-    A kernel for `conditioning` spares the formulas of the conditionals, and searches through them.
+    `leading(k)` gives the derivatives of the copula of the first k variables. A kernel for
+    `conditioning` gives the conditionals and their inverses, in place of those formulas.
     """
 
     has_deep_tails = False
@@ -258,7 +263,7 @@ class LoweredManyKernel(ManyKernel):
         return super().inverses(levels, known)
 
     def sample(self, count: int, draws: Draws) -> Levels:
-        """By default, each variable from its law given the earlier ones."""
+        """Draw by the sampler, or else each variable from its law given the earlier ones."""
         if self._sampler:
             return self._sampler(count, draws)
         return self.inverses([draws.uniform() for _ in range(count)])

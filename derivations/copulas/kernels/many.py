@@ -20,9 +20,9 @@ Levels = Sequence[Probability]
 
 
 class ManyKernel(AnyKernel):
-    """A copula of more than two variables, inside the cube.
+    """The kernel of a copula of more than two variables, inside the unit cube.
 
-    Of few variables, `log_pdf` and `conditionals` take any two or more of the first.
+    Up to `FEW_VARIABLES`, `log_pdf` and `conditionals` also take just the first two or more levels.
     """
 
     # Whether `conditionals` and `inverses` keep their digits in doubles, even far in the tails.
@@ -36,14 +36,14 @@ class ManyKernel(AnyKernel):
 
     @abstractmethod
     def sample(self, count: int, draws: Draws) -> Levels:
-        """A draw of the copula, which has so many variables."""
+        """A draw of the copula, which has `count` variables."""
 
     @abstractmethod
     def conditionals(self, levels: Levels) -> Levels:
         """Each variable's cdf, given the earlier ones."""
 
     def inverses(self, levels: Levels, known: int = 1) -> Levels:
-        """The point whose `conditionals` are these levels. The first `known` are its own."""
+        """The point whose `conditionals` are these levels. The first `known` stay as given."""
         found = list(levels[:known])
         for level in levels[known:]:
             earlier = [Probability.input(f"u{j + 1}") for j in range(len(found))]
@@ -62,7 +62,7 @@ class ManyKernel(AnyKernel):
         return exp(self.log_pdf(*levels))
 
     def rough_log_pdf(self, *levels: Probability) -> Node:
-        """For a fit, which needs fewer digits."""
+        """The log density for a fit, which needs fewer digits."""
         return self.log_pdf(*levels)
 
     def closed(self) -> ManyKernel:
@@ -71,6 +71,8 @@ class ManyKernel(AnyKernel):
 
 @dataclass
 class _JustInside(ManyKernel):
+    """A kernel extended to the faces of the cube, by moving levels of 0 and 1 just inside."""
+
     inner: ManyKernel
 
     def cdf(self, *levels: Probability) -> Node:

@@ -39,7 +39,10 @@ class ManyEllipticalKernel(ManyKernel):
         columns: Mapping[str, Sequence[Item]],
         given: Results = (),
     ) -> list[Results]:
-        """`step(law, scale, *items)` gives the uncorrelated coordinate, and then its results."""
+        """Run a step for each variable in turn, with its law and scale given the earlier ones.
+
+        `step(law, scale, *items)` returns the uncorrelated coordinate, and then its other results.
+        """
         if not isinstance(law := self.law, Student):
             return self._each(name, summary, lambda *items: step(law, ONE, *items), **columns)
 

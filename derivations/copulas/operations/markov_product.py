@@ -25,6 +25,8 @@ _T = sp.Dummy("t", positive=True)
 
 
 class ProductCopula(Combination):
+    """The Markov product of two pair copulas."""
+
     def __init__(self, first: Copula, second: Copula) -> None:
         super().__init__([first, second], "Markov product of two copulas")
         if self.dimension != 2:
@@ -57,7 +59,7 @@ class ProductCopula(Combination):
         return self._integral(given)
 
     def _kernel(self) -> Kernel:
-        """A Frechet bound at most flips a variable of the other factor, whose edges are known."""
+        """The product's kernel. With a Frechet bound, it is the other factor's, perhaps flipped."""
         for side, part in enumerate(self._parts):
             if len(part._strips) == 1:
                 other, flips = self._parts[1 - side], (side == 0, side == 1)
@@ -68,7 +70,11 @@ class ProductCopula(Combination):
         return LoweredKernel(self._formula, complements=partial(self._integral, is_complement=True))
 
     def _integral(self, given: tuple[int, ...], is_complement: bool = False) -> Formula:
-        """A density integrates to 1, so 1 less a first derivative is an integral too."""
+        """The cdf, differentiated in `given`, as an integral over t.
+
+        With `is_complement` it is 1 less a first derivative. That is an integral too, since a
+        density integrates to 1.
+        """
         (first, second), (u, v) = self._parts, self._levels
         if any(k in given and not part.has_density for k, part in enumerate(self._parts)):
             raise LimitError(
@@ -85,7 +91,7 @@ class ProductCopula(Combination):
         )
 
     def _shuffled(self) -> Formula:
-        """A shuffle only moves strips of the other factor, so the integral is a finite sum."""
+        """The cdf as a finite sum, for a shuffle that only moves the other factor's strips."""
         side = 0 if self._parts[0]._strips else 1
         shuffle, other = self._parts[side], self._parts[1 - side]
         own, far = self._levels[side], self._levels[1 - side]
@@ -104,7 +110,7 @@ class ProductCopula(Combination):
 
 
 def _singular_ends(copula: Copula) -> list[sp.Basic]:
-    """The ends of its parameters' ranges at which it loses its density, as Clayton's does at -1."""
+    """Conditions for the ends of ranges at which the copula has no density, as Clayton's at -1."""
     found = []
     for x, end in closed_ends(copula._free):
         with suppress(ModelError):

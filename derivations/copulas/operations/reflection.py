@@ -32,7 +32,7 @@ MOST_FLIPS = 6
 
 
 class Derived(Copula):
-    """A copula made from one other, with its parameters."""
+    """A copula made from one other copula, whose parameters it shares."""
 
     def __init__(self, inner: Copula, description: str) -> None:
         super().__init__(inner.dimension, f"{description} {inner._description}")
@@ -114,7 +114,7 @@ class ReflectedCopula(Derived):
         return type(self)(self._inner, both) if any(both) else self._inner
 
     def _cdf_for_integrand(self, u: Probability, v: Probability) -> Node:
-        """A pair's. It takes no integral, and its error is small beside the smaller tails."""
+        """A pair's cdf without an integral. Its error is small beside the smaller tails."""
         kernel, inner = self._pair_kernel(), self._inner._pair_kernel()
         if not kernel.subtracts:
             return kernel.cdf(u, v)
@@ -134,7 +134,7 @@ class ReflectedCopula(Derived):
         return type(self)(self._inner._of_variables(variables), [self._flips[k] for k in variables])
 
     def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
-        """By inclusion and exclusion: a flipped variable is either left out, or subtracted."""
+        """The cdf by inclusion and exclusion: each flipped variable is left out or subtracted."""
         at = self._inner_levels
         optional = [k for k, flip in enumerate(self._flips) if flip and k not in given]
         terms: list[sp.Expr] = []

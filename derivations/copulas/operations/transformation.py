@@ -76,7 +76,7 @@ class TransformedCopula(Derived):
 
 
 def read_transform(given: str | sp.Expr, variable: str | sp.Symbol) -> sp.Expr:
-    """This can refute a function, but not prove it."""
+    """Read g, and test on a grid that it is concave and rises from 0 to 1. This is no proof."""
     read = read_formula(given, "g")
     if (names := sorted(x.name for x in read.free_symbols)) != [str(variable)]:
         raise ModelError(f"g must depend on {shown(str(variable))} alone, not on {shown(names)}")

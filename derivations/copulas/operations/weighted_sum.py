@@ -180,7 +180,7 @@ class _ManyMixed(ManyKernel):
         return log_add(*(log(weight) + part.rough_log_pdf(*levels) for weight, part in pairs))
 
     def conditionals(self, levels: Levels) -> Levels:
-        """Each part is weighted by its density at the earlier variables."""
+        """Each variable's cdf given the earlier ones, whose density weights each part."""
         own, found = [part.conditionals(levels) for part in self.parts], [levels[0]]
         for k in range(1, len(levels)):
             logs = [
@@ -193,7 +193,7 @@ class _ManyMixed(ManyKernel):
         return found
 
     def sample(self, count: int, draws: Draws) -> Sequence[Probability]:
-        """Every part is drawn, and one more draw chooses among them."""
+        """Draw from every part, and choose among them by one more draw."""
         chooser, chosen = draws.uniform().p, self.parts[0].sample(count, draws)
         for k, part in enumerate(self.parts[1:], 1):
             pairs = zip(part.sample(count, draws), chosen, strict=True)
