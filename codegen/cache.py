@@ -12,15 +12,15 @@ from platformdirs import user_cache_path
 from .files import write_atomically
 
 LARGEST_CACHE = 512 << 20
-# A process measures the cache at its first write, and then after every so many.
+# A process prunes the cache at its first write, and then once in this many writes.
 _BETWEEN_PRUNINGS = 32
 _WRITES = count()
-# The folder may hold other files too, which stay.
+# The pattern of our own files' names. Any other files in the folder are left alone.
 _OURS = "markopula_" + "[0-9a-f]" * 16 + "*"
 
 
 def cache_folder() -> Path | None:
-    """There is none if it cannot be made, or if another user could put code into it."""
+    """The cache folder, or None if it cannot be made or another user could put code into it."""
     folder = Path(os.environ.get("MARKOPULA_CACHE") or user_cache_path("markopula")).absolute()
     try:
         folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
@@ -61,7 +61,7 @@ def store(path: Path, content: str | bytes) -> None:
 
 
 def _prune(folder: Path) -> None:
-    """Remove the files that have gone unused for longest."""
+    """Remove the least recently used files, until the cache fits in `LARGEST_CACHE`."""
     files, size = [], 0
     for path in (*folder.glob(_OURS), *folder.glob(f"__pycache__/{_OURS}")):
         with suppress(OSError):

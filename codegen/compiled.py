@@ -37,7 +37,7 @@ ndarray or float
 
 def _load(generated: Generated) -> ModuleType:
     in_c = any(name.endswith(".c") for name in generated.files)
-    # The library is part of what the module is, and so of its name.
+    # The C files and the compiler go into the hash that names the module.
     module = load_module(generated.python, repr(generated.files) + toolchain() if in_c else "")
     if in_c and vars(module).get("_library") is None:
         vars(module).update(_library=load_library(generated.files), _build=cache(library_if_any))
@@ -87,7 +87,7 @@ class Compiled:
         name: str = "copula",
         origin: Any = None,
     ) -> None:
-        """The `exact` functions have no kernel. The `origin`, which was compiled, gives them."""
+        """`exact` names the functions with no kernel, which `origin` computes from formulas."""
         self._origin = origin
         self._recipe = (
             generate(program, backend, name),
@@ -126,7 +126,7 @@ class Compiled:
         return f"<compiled for {self.backend}: {', '.join(self._recipe[3] or self._EXACT)}>"
 
     def __getstate__(self) -> tuple[Any, bytes | None]:
-        """The formulas go along as bytes, which are read only if they are needed."""
+        """The generated code, and the formulas as bytes that are unpickled only when needed."""
         origin = self._origin if isinstance(self._origin, bytes | None) else None
         if origin is None and self._origin is not None:
             with suppress(pickle.PicklingError, AttributeError, TypeError):
@@ -152,7 +152,7 @@ class Compiled:
         )
 
     def _in_doubles(self, name: str) -> Callable[..., Any]:
-        """A function of levels that is faster in the tails, and there good in absolute terms."""
+        """The named function without extra digits in the tails: faster, to absolute accuracy."""
         module = vars(self._module)
         record = module[f"_{name}_function"]
         record = record._replace(domain=record.domain._replace(interior_above=0.0))
@@ -163,7 +163,7 @@ class Compiled:
     def _on_batches(
         self, name: str, batches: Sequence[tuple[Array, Mapping[str, float]]]
     ) -> list[Array]:
-        """A function at the rows of each batch, with its parameters.
+        """The named function's values at the rows of each batch, under that batch's parameters.
 
         This is what a call for each would give, but the routines for more digits start only once.
         """

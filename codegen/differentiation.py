@@ -51,6 +51,8 @@ def _is_flat(node: Node) -> bool:
 
 
 class _Tangents:
+    """The derivatives of nodes, given those of the `seeds`."""
+
     def __init__(self, seeds: Mapping[Node, Node]) -> None:
         self._seeds, self._known = dict(seeds), dict(seeds)
 

@@ -4,7 +4,7 @@ import inspect
 import warnings
 from contextvars import ContextVar
 
-# Set while a verification runs, which reports by itself what cannot be computed.
+# True during a verification, which reports values that cannot be computed, so none warns.
 VERIFYING = ContextVar("verifying", default=False)
 
 
@@ -37,13 +37,16 @@ class MarkopulaWarning(UserWarning):
 
 
 def warn_of_value(message: str) -> None:
-    """Generated modules warn through this wherever markopula is installed."""
+    """Warn of a value that cannot be computed, unless a verification is running.
+
+    Generated modules warn through this wherever markopula is installed.
+    """
     if not VERIFYING.get():
         warnings.warn(message, MarkopulaWarning, stacklevel=2)
 
 
 def warn(message: str) -> None:
-    """The warning names the line that called into the package."""
+    """Issue a `MarkopulaWarning` that points at the line that called into the package."""
     level, frame = 2, inspect.currentframe()
     while frame and (frame := frame.f_back):
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("markopula", "contextlib"):

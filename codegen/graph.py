@@ -215,7 +215,7 @@ def product(factors: Iterable[Node]) -> Node:
 def _function(
     op: str, exact: Callable[[Any], Any], special: Callable[[float], Any]
 ) -> Callable[[Operand], Node]:
-    """Constants fold by mpmath, whose digits are the same everywhere, and poles as in NumPy."""
+    """A function of a node. Constants fold portably by mpmath, and poles as in NumPy."""
 
     def apply(argument: Operand) -> Node:
         node = constant(argument)
@@ -241,7 +241,7 @@ exp = _function("exp", mp.exp, np.exp)
 expm1 = _function("expm1", mp.expm1, np.expm1)
 log = _function("log", mp.log, np.log)
 log1p = _function("log1p", mp.log1p, np.log1p)
-# For seeds: a backend may return these two with an error of a tenth.
+# These two are only for the seeds of searches: a backend may get them wrong by a tenth.
 rough_log2 = _function("rough_log2", lambda x: mp.nint(64 * mp.log(x, 2)) / 64, np.log2)
 rough_exp2 = _function("rough_exp2", lambda x: 2**x, np.exp2)
 sin = _function("sin", mp.sin, np.sin)

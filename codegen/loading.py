@@ -40,7 +40,7 @@ def _cached(name: str, source: str) -> str | None:
 
 
 def _before_fork() -> None:
-    """A fork waits for other threads to load and compile, since the child could not finish that."""
+    """Make a fork wait for threads that load or compile, since the child could not finish that."""
     _HELD.enter_context(_LOADING)
     if lock := getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None):
         _HELD.enter_context(lock)

@@ -45,7 +45,7 @@ class Signed(NamedTuple):
         return Signed(sign, named("size", select(top > -INFINITY, top + change, top)))
 
     def unless_tiny(self, x: Signed) -> Signed:
-        """This value of a function that is x to first order, or x where that is as good."""
+        """x where it is tiny, and else this value, which must equal x to first order."""
         return Signed(*(select(x.log < _NEGLIGIBLE, a, b) for a, b in zip(x, self, strict=True)))
 
 

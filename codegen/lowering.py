@@ -24,7 +24,7 @@ from .functions.series import PI, parity, unfolded
 from .graph import Node, select
 from .numerics.special import Probability, horner
 
-# For an irrational constant that cannot be worked out at run time.
+# The digits kept of an irrational constant that cannot be computed at run time.
 _CONSTANT_DIGITS = 60
 # Up to this power, `x**n - 1` is `x - 1` times a geometric sum.
 _LONGEST_SUM = 64
@@ -54,7 +54,7 @@ class Lowering:
     def as_variables(
         self, symbols: Iterable[sp.Symbol]
     ) -> tuple[dict[sp.Symbol, Node | Probability], dict[Node, Node]]:
-        """For an inner routine: a variable for each known symbol, and each variable's value."""
+        """A new variable for each known symbol, and each variable's value, for an inner routine."""
         inner: dict[sp.Symbol, Node | Probability] = {}
         given: dict[Node, Node] = {}
         used = set(symbols)
@@ -81,7 +81,7 @@ class Lowering:
         return self._irrational(e) if is_constant else self._composite(e)
 
     def _irrational(self, e: sp.Expr) -> Node:
-        """A double comes from SymPy. More digits come from the definition, if it can be lowered."""
+        """The node of an irrational constant: SymPy's value, or its definition for more digits."""
         if e is sp.pi:
             return PI
         try:
@@ -122,13 +122,13 @@ class Lowering:
         return select(graph.equal(power, 0), 1, sign * graph.exp(power * graph.log(abs(base))))
 
     def _is_by_logarithm(self, e: sp.Expr) -> bool:
-        """Whether it is a power that is computed from the logarithm of its base."""
+        """Whether the expression is a power that is computed from the logarithm of its base."""
         if not e.is_Pow or e.exp.is_Integer or ((2 * e.exp).is_Integer and abs(e.exp) <= 16):
             return False
         return not self.any_sign or bool(e.exp.is_number or e.base.is_nonnegative)
 
     def _product(self, e: sp.Expr) -> Node:
-        """Powers share one exponential, so that they overflow only if their product does."""
+        """The node of a product. Its powers share one exponential, lest one overflow alone."""
         powers = [f for f in e.args if self._is_by_logarithm(f) and not f.is_number]
         powers = powers if len(powers) > 1 else []
         below = [f for f in e.args if f.is_Pow and f.exp.is_Integer and f.exp.is_negative]
@@ -143,7 +143,7 @@ class Lowering:
         return graph.total(self.value(c) * self.less_one(f) for c, f in parts)
 
     def _vanishes_with_powers(self, e: sp.Expr) -> bool:
-        """Whether it is a sum of multiples of `power - 1`."""
+        """Whether the expression is a sum of multiples of `power - 1`."""
         number, terms = e.as_coeff_add()
         parts = [term.as_coeff_Mul() for term in terms]
         is_balanced = number != 0 and number + sum(c for c, _ in parts) == 0
@@ -207,7 +207,7 @@ class Lowering:
 
     @staticmethod
     def _log_of_level(level: Probability) -> Node:
-        """`Probability.hazard` saves a logarithm by a correction that no error bound would see."""
+        """`log(p)`, without the correction in `Probability.hazard`, which no error bound sees."""
         if level.is_plain or level.flipped.is_plain:
             return -level.hazard
         return select(trusted(level.p) < 0.5, graph.log(level.p), graph.log1p(-level.q))
@@ -221,7 +221,7 @@ class Lowering:
         )
 
     def _defined(self, e: sp.Basic) -> Node:
-        """Whether all that a condition compares is real, where that is in question."""
+        """Whether both sides of each comparison are real. That is tested only under `any_sign`."""
         sides = (x.lhs - x.rhs for x in sorted(e.atoms(sp.Rel), key=sp.default_sort_key))
         return is_real(*map(self.value, sides)) if self.any_sign else graph.ONE
 
@@ -258,16 +258,18 @@ class Lowering:
 
 @lru_cache(maxsize=1 << 12)
 def _stays_code(e: sp.Basic) -> bool:
-    """Whether it holds a class that says so, since SymPy would be slow to find its many digits."""
+    """Whether the expression has a part marked `stays_code`, which SymPy is slow to evaluate."""
     return getattr(e, "stays_code", False) or any(map(_stays_code, e.args))
 
 
 class _Rounding(Lowering):
+    """A lowering that turns each irrational number into a plain constant."""
+
     def _irrational(self, e: sp.Expr) -> Node:
         return self._composite(e) if e.is_Add or e.is_Mul else self.value(e.evalf(_CONSTANT_DIGITS))
 
 
 @lru_cache(maxsize=1 << 16)
 def lower(expression: sp.Expr) -> Node:
-    """An expression in parameters alone, for a kernel. A number becomes a plain constant."""
+    """The node of an expression in parameters alone. An irrational number becomes a constant."""
     return _Rounding({}).value(expression)

@@ -33,7 +33,7 @@ def exclusive(function: Callable[Arguments, Returned]) -> Callable[Arguments, Re
 
 
 def _unlock() -> None:
-    """A forked child has none of its parent's other threads, so none can hold the lock."""
+    """Give a forked child a new lock, since no thread there could release the old one."""
     global _lock
     _lock = RLock()
 

@@ -21,20 +21,20 @@ CALLS = frozenset({"call", "library"})
 class Kind(Enum):
     """How a call uses a routine's outputs."""
 
-    # As they are.
+    # The outputs are the results.
     PLAIN = "plain"
-    # As the next values of its first inputs, then whether to go on. It converges to a root.
+    # The outputs are the next values of the first inputs, then whether to go on. It seeks a root.
     ROOT = "root"
-    # Likewise, but it runs through the terms of a series or a continued fraction.
+    # The outputs are as for a root, but the steps sum a series or a continued fraction.
     SERIES = "series"
-    # As an integrand over its first input from 0 to infinity.
-    # That argument says where it is wanted.
+    # The output is integrated over the first input, from 0 to infinity. The caller's first argument
+    # says where the integral is wanted.
     INTEGRAL = "integral"
 
 
 @dataclass(frozen=True)
 class Routine:
-    """Equal routines are printed once, however often they are built.
+    """A graph from inputs to outputs, printed as one function. Equal routines are printed once.
 
     `also_reads` lists parameters that it is given whether or not it uses them. One that
     `is_precise` runs on numbers that are wider than doubles. One that is `in_doubles` is accurate
@@ -58,7 +58,7 @@ class Routine:
 
     @property
     def most_steps(self) -> int:
-        """Of a precise routine. More digits take more terms of a series, unlike a search."""
+        """The limit on a precise routine's steps. A series needs more of them than a search."""
         return 200 if self.kind is Kind.ROOT else 6000
 
     @property
@@ -72,7 +72,7 @@ class Routine:
         return self.in_doubles or self.makes_object
 
     def __call__(self, *arguments: Node) -> tuple[Node, ...]:
-        """Arguments beyond the inputs stand for the parameters, which else are the caller's."""
+        """The nodes of a call's results. Any arguments beyond the inputs replace the parameters."""
         return unpack(make("call", *arguments, data=self), len(self.outputs))
 
     @cached_property
@@ -162,11 +162,11 @@ class Domain(Enum):
     """The range of a function's arguments, by its name in the run-time library."""
 
     PROBABILITY = "_PROBABILITY"
-    # Probabilities below 1e-8 go with the edges, in double-double. In exp(-230) the rounding of the
-    # exponent alone would use up a quarter of the accuracy contract.
+    # Probabilities below 1e-8 go to the edge routine, in double-double. In exp(-230) the rounding
+    # of the exponent alone would use up a quarter of the accuracy contract.
     DEEP_PROBABILITY = "_DEEP_PROBABILITY"
     TIME = "_TIME"
-    # Times below 1e-8 go with the edges, for the same reason.
+    # Times below 1e-8 go to the edge routine, for the same reason.
     DEEP_TIME = "_DEEP_TIME"
     REAL = "_REAL"
     # The input is a time, and the output an array for each.
@@ -205,11 +205,11 @@ class Function:
     precise: Routine | None = None
     # An error is relative to the larger of the value and this.
     floor: float = 0
-    # Of each array, for `Domain.TABLE`.
+    # The shape of each array, for `Domain.TABLE`.
     shape: tuple[int, ...] = ()
-    # For that domain, the routine that makes the arrays of the interior's results.
+    # The routine that makes the arrays from the interior's results, for `Domain.TABLE`.
     to_array: Routine | None = None
-    # For `Domain.ROWS`, what the array is called.
+    # The name of the array argument, for `Domain.ROWS`.
     argument: str = ""
     # The range of each argument, if any is narrower than the domain. Outside it the result is NaN.
     ranges: tuple[Assumed, ...] = ()
@@ -220,17 +220,17 @@ class Function:
 
     @property
     def steps(self) -> int:
-        """How often the precision may rise. An integral is slow, and keeps a double's digits."""
+        """How often the precision may rise: less often for an integral, which is slow."""
         return 2 if any(x.kind is Kind.INTEGRAL for x in reachable([self.interior])) else 4
 
     @property
     def edge(self) -> Routine:
-        """What takes the points on the edge of the domain."""
+        """The routine for points on the edge of the domain."""
         return self.boundary or self.precise or self.interior
 
     @property
     def retry(self) -> Routine | None:
-        """What takes the points inside where doubles fail. A precise boundary holds there too."""
+        """The routine, if any, for inner points where doubles fail. A precise edge one will do."""
         return self.precise or (self.edge if self.edge.is_precise else None)
 
     @property
@@ -291,7 +291,7 @@ class Program:
         return any(node.op == "parameter" for node in walk(tables))
 
     def entry(self, routine: Routine) -> Routine:
-        """A function's routine, taking every parameter."""
+        """The routine as an entry point, which takes every parameter of the program."""
         return replace(routine, also_reads=tuple(self.parameters))
 
 

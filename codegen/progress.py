@@ -14,7 +14,7 @@ _SHOWING = ContextVar("showing", default=False)
 
 
 def track(items: Collection[Item], description: str) -> Iterator[Item]:
-    """The items. After `PATIENCE` seconds a bar appears on standard error, and goes at the end."""
+    """Yield the items, with a progress bar on standard error after `PATIENCE` seconds."""
     started, bar = time.monotonic(), None
     with ExitStack() as stack:
         for done, item in enumerate(items):

@@ -18,7 +18,7 @@ def scan(
     columns: Mapping[str, Sequence[Item]],
     inline: bool = False,
 ) -> list[Sequence[Node]]:
-    """What `step(*state, *items)` gives for each row of the columns. Its first results go on.
+    """The results of `step(*state, *items)` for each row. The first ones are the next state.
 
     An `inline` step is written out each time, and so knows what is constant.
     """

@@ -19,9 +19,9 @@ def is_arithmetic(routine: Routine) -> bool:
 
 
 def is_kernel(routine: Routine, holds_loops: bool = False) -> bool:
-    """Whether a compiler is to make one SIMD loop of it. A step takes in what it calls.
+    """Whether the routine is to compile to one SIMD loop. An iteration's step inlines its calls.
 
-    If the backend's loop `holds_loops`, a routine also takes in the steps that it repeats.
+    If the backend's loop `holds_loops`, a routine also inlines the iterations that it calls.
     """
     callees = (x for x in routine.callees if not (holds_loops and x.iterated))
     # A call with constants alone would not learn that it is part of a loop.
@@ -31,7 +31,7 @@ def is_kernel(routine: Routine, holds_loops: bool = False) -> bool:
 
 
 def staged(roots: Iterable[Routine], holds_loops: bool = False) -> dict[Routine, Routine]:
-    """For the roots and all that they come to call, a body that is a kernel or only calls.
+    """A body for each root and each routine that it calls: a kernel, or one that only calls.
 
     Each comes after its callees.
     """
@@ -51,7 +51,7 @@ def staged(roots: Iterable[Routine], holds_loops: bool = False) -> dict[Routine,
 
 
 def _specialised(routine: Routine) -> Routine:
-    """Arguments that depend on the parameters alone move into the routines that it calls.
+    """The routine with arguments that depend on the parameters alone moved into its callees.
 
     What follows from them is then worked out once for a block, and not for each point.
     """

@@ -12,7 +12,7 @@ Series = list[Node]
 
 
 def derivative(lowering: Lowering, expression: sp.Expr, x: sp.Symbol, order: int) -> Node:
-    """In x, at the value that the lowering gives it."""
+    """The expression's derivative of this order in x, at the value that the lowering gives x."""
 
     @cache
     def series(e: sp.Expr) -> Series:

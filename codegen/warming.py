@@ -18,7 +18,7 @@ from .errors import ArgumentError
 
 @contextmanager
 def ahead(module: ModuleType) -> Iterator[None]:
-    """Have a second process fill an empty cache meanwhile. If it fails, only time is lost."""
+    """Have a second process compile the module while the block runs, if its cache is empty."""
     path = Path(module.__file__ or "")
     is_cold = module.__file__ and not any(path.parent.glob(f"__pycache__/{path.stem}.*.nbi"))
     if getattr(sys, "frozen", False) or not is_cold:
@@ -34,7 +34,10 @@ def ahead(module: ModuleType) -> Iterator[None]:
 
 
 def warm(path: Path) -> None:
-    """A verification calls them in order. This goes from the first to the last, and then back."""
+    """Compile each function of the module at this path, by calling it once.
+
+    A verification calls them in order, so this takes the first and then goes back from the last.
+    """
     spec = importlib.util.spec_from_file_location(path.stem, path)
     if spec is None or spec.loader is None:
         return

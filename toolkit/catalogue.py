@@ -112,7 +112,7 @@ class Derived:
         return [path for path in found if path.name not in (*self._texts, "__init__.py")]
 
     def reports(self) -> Iterator[Report]:
-        """Of each module that would change, loaded from a copy of the new files."""
+        """The report on each module that would change, loaded from a copy of the new files."""
         changed = {path.name for path in self.outdated()}
         names = [x for x in CATALOGUE if changed & {f"{x}.py", f"{_RUNTIME}.py"}]
         with tempfile.TemporaryDirectory() as folder:

@@ -36,7 +36,7 @@ def _model(arguments: Namespace) -> Chain:
 
 
 def _show(text: str) -> None:
-    """The work goes on if the reader has left, as `head` does."""
+    """Print the text, and carry on if the reader has closed the pipe, as `head` does."""
     try:
         print(text, flush=True)
     except BrokenPipeError:
@@ -139,11 +139,11 @@ _PRINTED = ("cdf", "pdf", "ppf", "kendall_tau", "spearman_rho", "lower_tail", "u
 
 
 def formula_report(printed: Printed, with_states: bool) -> Report:
-    """Of the formulas in the summary and the LaTeX."""
+    """The report on the formulas that the summary and the LaTeX show."""
     report = printed.subject._verify_formulas(thorough=False, only=_PRINTED)
     return report.joined(printed.report(with_states), "")
 
 
 def module_report(subject: Parametric, fast: Compiled) -> Report:
-    """Of the module alone. The compiled object has further measures, which are not written."""
+    """The report on the written module alone, without the compiled object's further measures."""
     return subject._verify_functions(fast._module, thorough=False, compiled=fast)

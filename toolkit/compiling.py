@@ -91,7 +91,7 @@ class CompiledFormula(Compiled):
 
 def _lies_in(x: Node, allowed: Assumed) -> Node:
     low, high, step, remainder = allowed
-    # An argument is exact, and an infinite one passes for whole.
+    # An argument is exact, and an infinite one counts as a whole number.
     conditions = [x >= low] if low > -math.inf else []
     conditions += [x <= high] if high < math.inf else []
     conditions += [equal(floor((x - remainder) / step) * step, x - remainder)] if step else []
@@ -148,7 +148,7 @@ def _check_depth(formula: sp.Basic) -> None:
 
 @contextmanager
 def _room_to_recurse() -> Iterator[None]:
-    """SymPy and the lowering take several frames of Python's stack for each level of a formula."""
+    """Raise the recursion limit, as SymPy and the lowering take several frames for each level."""
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(usual + 10 * _DEEPEST)
     try:
@@ -170,7 +170,7 @@ def _read(formula: Any) -> sp.Expr | sp.Matrix:
 
 
 def _symbols(entries: sp.Expr | sp.Matrix, arguments: Sequence[sp.Symbol | str]) -> list[sp.Symbol]:
-    """A name stands for the formula's symbol of that name."""
+    """The arguments as symbols. A name stands for the formula's symbol of that name."""
     given = [arguments] if isinstance(arguments, str | sp.Symbol) else arguments
     if (
         not isinstance(given, Sequence)

@@ -22,7 +22,7 @@ _MEASURES = {
 
 
 def summary(states: Sequence[str], printed: Printed) -> Iterator[str]:
-    """The lines, as each is derived. A named quantity is defined before its first use."""
+    """Yield the summary's lines as each is derived, with each name defined before its use."""
     defined: set[sp.Symbol] = set()
 
     def lines(name: str, formula: Formula) -> Iterator[str]:

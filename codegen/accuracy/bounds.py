@@ -42,11 +42,11 @@ _UNIT = 2.0**-53
 _UNDERFLOW = constant(2.0**-1021)
 # The error of exp, log and the like, relative to their value.
 _FUNCTION = 4
-# A slope is relied on while its argument is right to this share, which bounds the second order.
+# A slope is trusted while its argument's relative error is below this: second order is then small.
 _LINEAR = 2.0**-24
 # The contract allows an error in proportion to the condition number, from this one up.
 _WELL_CONDITIONED = 10
-# No more of that allowance is taken than this many times the plain one.
+# The allowance for conditioning is capped at this many times the plain tolerance.
 _MOST_ALLOWANCE = 10
 
 
@@ -96,20 +96,22 @@ def or_zero(value: Node) -> Node:
 
 
 class _Bounds:
+    """The forward and backward error bounds of a graph's nodes, built as they are asked for."""
+
     def __init__(self, inputs: dict[Node, Node]) -> None:
-        """`inputs` gives the error of each variable that is not exact."""
+        """`inputs` maps each inexact variable to its error."""
         self._steps = {node: _Step(node, error) for node, error in inputs.items()}
         self._errors = dict(inputs)
         self._sides: dict[Node, _Sides] = {}
         self._calls: dict[Node, Sequence[_Step]] = {}
 
     def __contains__(self, node: object) -> bool:
-        """Whether the node needs no look at its arguments."""
+        """Whether the node is already bounded or is trusted, so that `walk` skips its arguments."""
         is_done = node in self._steps or node in self._sides or node in self._calls
         return is_done or (isinstance(node, Node) and node.op in ("trusted", "settled", "table"))
 
     def forward(self, root: Node) -> tuple[Node, Node]:
-        """The value, in which calls give their errors too, and its bound."""
+        """The node's value and its forward error bound. Calls in the value return errors too."""
         for node in walk([root], self):
             if is_condition(node):
                 self._sides[node] = self._sides.get(node) or self._condition(node)
@@ -126,7 +128,7 @@ class _Bounds:
         return self._steps[root].value, self._errors[root]
 
     def tight(self, root: Node) -> tuple[Node, Node]:
-        """The value, and the lesser of the two bounds."""
+        """The node's value, and the lesser of its forward and backward error bounds."""
         value, loose = self.forward(root)
         if loose is ZERO or is_condition(root):
             return value, loose
@@ -164,7 +166,7 @@ class _Bounds:
         return total(parts)
 
     def _weights(self, root: Node) -> dict[Node, Node]:
-        """The result's derivative in each step. Relative to the result, these stay in range."""
+        """The result's derivative in each step, divided by the result's size to stay in range."""
         weights = {root: 1 / abs(self._steps[root].value)}
         for node, step in reversed(self._steps.items()):
             for x, factors in step.slopes if node in weights else ():
@@ -239,7 +241,7 @@ class _Bounds:
         raise NotImplementedError(node.op)
 
     def _choice(self, node: Node) -> _Step:
-        """Where the condition is in doubt, the gap between the two sides counts as an error."""
+        """The step of a branch. If its condition is in doubt, the sides' gap counts as error."""
         first, second = node.args[-2:] if node.op != "abs" else node.args * 2
         (a, one), (b, other) = map(self.forward, (first, second))
         if node.op == "where":
@@ -289,7 +291,7 @@ class _Bounds:
             return [_Step(make(node.op, *values, data=routine), own)]
         count = len(routine.outputs) - routine.iterated
         state = count * routine.iterated
-        # The errors of a state change from step to step. An integral's first input has none.
+        # An iteration's state always carries errors. An integral's first input is exact.
         inexact = tuple(k < state or e is not ZERO for k, e in enumerate(errors))
         given = [e for e, is_inexact in zip(errors, inexact, strict=True) if is_inexact]
         arguments = *values[:state], *given[:state], *values[state:], *given[state:]

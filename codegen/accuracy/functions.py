@@ -24,7 +24,7 @@ def function(
     boundary: Node | None = None,
     floor: float = 0,
 ) -> Function:
-    """A function with one result, which is checked if it holds a formula.
+    """A public function with one result. If its graph holds a formula, it checks its own error.
 
     Its error is then relative to the larger of the result and `floor`.
     """
@@ -60,7 +60,7 @@ def measure(
     )
 
     def nudged(by: float) -> tuple[Node, ...]:
-        """Each by another amount, so that no two rates stay equal."""
+        """The results with each parameter moved by a different amount, so no rates stay equal."""
         moved = []
         for k, key in enumerate(again.parameters, 1):
             x, step = parameter(key), by * (1 + k * _GOLDEN_RATIO % 1)
@@ -86,7 +86,7 @@ def row_function(
     outputs: tuple[Node, ...],
     is_deep: bool,
 ) -> Function:
-    """From a row of probabilities to another. If it `is_deep`, the tails take more digits."""
+    """A public function between rows of probabilities. If `is_deep`, its tails get more digits."""
     inside = Routine(name, summary, inputs, outputs)
     if has_formula(*outputs):
         first, again = _checked(inside)
@@ -98,7 +98,7 @@ def row_function(
 def array_function(
     name: str, summary: str, t: Node, call: Node, shape: tuple[int, ...]
 ) -> Function:
-    """An array for each time, from a call to the library whose numeric arguments depend on t."""
+    """A public function with an array for each time, from a library call that depends on t."""
     numbers = [x for x in dict.fromkeys(call.args) if _is_number(x)]
     columns = {x: variable(f"column{k}") for k, x in enumerate(numbers, 1)}
     finish = make("library", *(columns.get(x, x) for x in call.args), data=call.data)

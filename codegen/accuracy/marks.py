@@ -1,4 +1,4 @@
-"""What a graph says about its own accuracy. In plain doubles, each mark is just its value."""
+"""Marks by which a graph states its own accuracy. In plain doubles, a mark is just its value."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -10,18 +10,18 @@ from ..program import Routine, reachable
 
 
 def formula(value: Node) -> Node:
-    """A value that is computed as someone wrote it. A function that holds one checks its error."""
+    """Mark a value as a formula not arranged for stability. Its function then checks its error."""
     return value if value.op == "constant" else make("formula", value)
 
 
 def either(rough: Operand, precise: Operand) -> Node:
-    """One value in two ways: for doubles, and for any higher precision."""
+    """A value that is computed as `rough` in doubles, and as `precise` at any higher precision."""
     return make("either", rough, data=constant(precise))
 
 
 @lru_cache(maxsize=256)
 def in_doubles(name: str, function: Callable[..., Node], *arguments: Node) -> Node:
-    """A function that has only a double's digits at any precision, and so is not worth more."""
+    """`function(*arguments)`, kept in doubles at any precision, since it has no more digits."""
     if all(x.op == "constant" for x in arguments):
         return function(*arguments)
     own = tuple(map(variable, signature(function).parameters))
@@ -61,7 +61,7 @@ def has_formula(*roots: Node) -> bool:
 
 
 def trusting_the_rest(roots: Iterable[Node]) -> tuple[Node, ...]:
-    """Whatever neither goes into a formula nor comes from one is arranged by hand, and trusted."""
+    """The roots, with all that neither feeds a formula nor depends on one marked as trusted."""
     changed: dict[Node, Node] = {}
 
     def taken(node: Node) -> Node:

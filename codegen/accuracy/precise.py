@@ -10,7 +10,7 @@ from ..program import Kind, Routine
 from .marks import trusted
 from .scaling import without_overflow
 
-# What stands for the operations that only doubles have, or need.
+# The replacement for each operation that only doubles have or need.
 _INSTEAD: dict[str, Callable[[Node], Node]] = {
     "formula": lambda x: x,
     "capped": lambda x: x,
@@ -25,7 +25,10 @@ _INSTEAD: dict[str, Callable[[Node], Node]] = {
 def precise(
     routine: Routine, is_scaled: bool = False, is_final: bool = False, large: tuple[Node, ...] = ()
 ) -> Routine:
-    """With all that it calls. If it `is_scaled`, the other options go to `without_overflow`."""
+    """The routine and its callees, rewritten for numbers that are wider than doubles.
+
+    If `is_scaled`, its outputs go through `without_overflow`, which takes the other options.
+    """
     done: dict[Node, Node] = {}
 
     def resolved(root: Node) -> Node:

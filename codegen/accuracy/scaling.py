@@ -27,7 +27,7 @@ class _Scaled(NamedTuple):
 
     @property
     def exponent(self) -> Node:
-        """Large equal terms are gathered, since their difference would have a huge error."""
+        """The sum in the exponent, with large equal terms merged so that they cancel exactly."""
         terms = dict(self.terms)
         for first, second in combinations(self.terms, 2):
             is_same = (abs(trusted(first)) > _LARGE) & equal(first, second)
@@ -69,7 +69,7 @@ def _sum(first: _Scaled, second: _Scaled) -> _Scaled:
 
 
 def _scaled(node: Node, arguments: list[_Scaled], is_wild: bool) -> _Scaled:
-    """`is_wild` says whether the first argument may be astronomically large."""
+    """The node in scaled form. `is_wild` says whether an argument may be astronomically large."""
     first, last = arguments[0], arguments[-1]
     if node.op in ("exp", "expm1") and is_wild:
         x = first.value
@@ -109,9 +109,12 @@ def _scaled(node: Node, arguments: list[_Scaled], is_wild: bool) -> _Scaled:
 def without_overflow(
     roots: Iterable[Node], large: Iterable[Node], is_final: bool
 ) -> tuple[Node, ...]:
-    """The same values, where some inputs may be `large`. Final ones need only suit doubles."""
+    """The roots, rewritten so that no exponential overflows though the inputs `large` are huge.
+
+    If `is_final`, the results will be rounded to doubles, so their exponents are capped.
+    """
     found: dict[Node, _Scaled] = {}
-    # What differs from point to point, and what of that may be astronomically large.
+    # The nodes that differ from point to point, and those of them that may be huge.
     varying, wild = set[Node](), set(large)
     for node in walk(roots := list(roots)):
         arguments, is_wild = [found[x] for x in node.args], any(x in wild for x in node.args)

@@ -15,7 +15,7 @@ Backend: TypeAlias = Literal["numba", "numpy", "c"]
 
 @stored
 class Generated(NamedTuple):
-    """`files` holds the text of each file by name, the main one first."""
+    """A backend's output: each file's text by name, the main one first, and the Python module."""
 
     files: Mapping[str, str]
     python: str
@@ -39,7 +39,7 @@ BACKENDS: dict[str, Callable[[Program, str], Generated]] = {
 
 
 def generate(program: Program, backend: str, stem: str) -> Generated:
-    """The same bytes for the same program on every run. Files, and C's names, start with `stem`."""
+    """A program's files, the same on every run. Their names, and C's, start with `stem`."""
     if backend not in BACKENDS:
         raise ArgumentError(f"unknown backend {backend!r}; choose from {', '.join(BACKENDS)}")
     return BACKENDS[backend](program, stem)

@@ -25,7 +25,7 @@ class _Definition(NamedTuple):
 
 
 class Library:
-    """The run-time files that all backends share, a backend's `own`, and `more` source text."""
+    """The run-time definitions: the shared files, a backend's `own` files, and `more` source."""
 
     def __init__(self, own: Sequence[str], more: str = "") -> None:
         sources = [*_shared(), *(_source(f"backends.{name}") for name in own)]
@@ -57,7 +57,7 @@ class Library:
 
 @cache
 def library_names() -> frozenset[str]:
-    """All that any backend's library defines, which no routine may be called."""
+    """The private names that any backend's library defines, which no routine may take."""
     found = (d for module in _modules() for d in _definitions(_source(module)))
     return frozenset(name for d in found for name in d.defines if name.startswith("_"))
 
@@ -90,7 +90,7 @@ def _shared() -> list[str]:
 
 
 def _import_lines(definitions: Iterable[_Definition]) -> str:
-    """Those from the standard library, and then the others."""
+    """The import statements: first those of the standard library, and then the others."""
     imports = {d.text: d.imported_from for d in definitions if d.imported_from}
 
     def block(standard: bool) -> str:
@@ -129,7 +129,7 @@ def _definitions(source: str) -> list[_Definition]:
 
 
 def _imports(statement: ast.Import | ast.ImportFrom) -> list[_Definition]:
-    """Relative imports are left out, since the library's files become one."""
+    """A definition for each imported name, but none for relative imports: the files become one."""
     origin = statement.module if isinstance(statement, ast.ImportFrom) else None
     prefix = f"from {origin} import" if origin else "import"
     return [

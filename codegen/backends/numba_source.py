@@ -27,7 +27,7 @@ _REGISTERS = ((600, 4), (inf, 2))
 
 
 def generate(program: Program, runtime: str | None = None) -> str:
-    """`runtime` names a module from `shared_runtime`, if this one is not to stand alone."""
+    """The module's source. `runtime` may name a `shared_runtime` module for it to import."""
     looped = (f for f in program.functions if f.domain not in (Domain.NONE, Domain.TABLE))
     # A measure takes one point for each set of parameters, but its integrands take many.
     measures = reachable(f.interior for f in program.functions if f.domain is Domain.NONE)
@@ -54,7 +54,7 @@ def generate(program: Program, runtime: str | None = None) -> str:
 
 
 def _operations(routine: Routine) -> int:
-    """Roughly how many instructions a point takes. What depends on no input is done only once."""
+    """Roughly how many instructions a point takes, not counting those that depend on no input."""
     varying, count = set(routine.inputs), 0
     for node in routine.nodes:
         if node not in varying and varying.intersection(node.args):
@@ -71,7 +71,7 @@ def _library() -> Library:
 
 
 def shared_runtime(modules: Iterable[str]) -> str:
-    """The one module from which all these import their library."""
+    """The source of one run-time library for all these generated modules to import from."""
     imports, definitions = _library().copied_for("\n".join(modules), alone=True)
     summary = '"""The run-time library that the modules of this package share."""'
     return f"{BANNER.format(backend='numba')}\n{summary}\n\n{imports}\n\n\n{definitions}\n"

@@ -18,7 +18,7 @@ def module_text(
     given: Mapping[Routine, str] = {},
     decorators: Mapping[Routine, str] = {},
 ) -> str:
-    """Some routines may be `given`, each as the code of a callable."""
+    """The source of a module of NumPy routines. `given` replaces some by the code of a callable."""
     names = routine_names(reachable(entry_points(program)))
 
     def printed(x: Routine) -> str:

@@ -10,7 +10,7 @@ from .statements import Names, bracketed, definition, quoted, tupled, wish
 
 _OPTIONS = ("out", "threads", "size", "rng", "chunks")
 _ARGUMENTS = {Domain.PROBABILITY: " in [0, 1]", Domain.DEEP_PROBABILITY: " in [0, 1]"}
-# What takes one number for each parameter.
+# The run-time methods that take one number for each parameter, and not an array.
 _FOR_ONE_SET = ("sample", "_paired", "_transformed")
 _DOCSTRING = """{summary}
 
@@ -27,7 +27,7 @@ def _is_usable(name: str) -> bool:
 
 
 class Public:
-    """`routines` gives the name of each routine in the module."""
+    """Prints a module's public functions. `routines` gives the name of each routine there."""
 
     def __init__(self, program: Program, routines: Mapping[Routine, str]) -> None:
         self._program, self._routines = program, routines
@@ -54,7 +54,7 @@ class Public:
         return "\n\n\n".join([*matrices, *own, *delegated])
 
     def wiring(self) -> str:
-        """What joins the public functions to the routines. It comes after both."""
+        """The statements that join the public functions to the routines. They come after both."""
         program = self._program
         lines = [self._record(f) for f in program.functions if f.domain.is_pointwise]
         lines += [f"_EXACT = {tupled(map(quoted, program.delegates))}"] * bool(program.delegates)
@@ -155,7 +155,10 @@ class Public:
         method: str,
         call: Iterable[str],
     ) -> str:
-        """The arguments `before` and `after` the model's parameters come with their types."""
+        """The source of a public function that passes `call` to the run-time `method`.
+
+        `before` and `after` list the arguments around the model's parameters, with their types.
+        """
         kind = "float" if method in _FOR_ONE_SET else "array_like"
         own = [(x, f"{kind} in {self._range(key)}") for key, x in self._keywords.items()]
         arguments = [x for x, _ in (*before, *[("*", "")] * bool(own or after), *own, *after)]

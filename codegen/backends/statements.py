@@ -22,7 +22,7 @@ _PRECEDENCE = {"|": 1, "&": 2, "+": 3, "-": 3, "*": 4, "/": 4} | dict.fromkeys(
 
 
 class Names:
-    """Hands out distinct Python identifiers, as close to the wishes as is safe."""
+    """Hands out distinct Python identifiers, each as close as is safe to the name asked for."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self._taken = {"np", *keyword.kwlist, *dir(builtins), *taken}
@@ -47,7 +47,7 @@ class _Text(NamedTuple):
 
 
 def wish(node: Node, default: str = "c") -> str:
-    """The name that a node would like to have."""
+    """The preferred name for the local that holds a node."""
     if node.op == "item" and node.args[0].op == "call":
         callee = node.args[0].data
         return wish((callee.inputs if callee.iterated else callee.outputs)[node.data[0]], default)
@@ -200,7 +200,7 @@ class Statements:
 
 
 class PreciseStatements(Statements):
-    """The same for the kind of number that a precise routine is given as `real`."""
+    """The statements of a precise routine, which computes in the number type passed as `real`."""
 
     def _is_transparent(self, node: Node) -> bool:
         return node.op == "named"
@@ -250,7 +250,7 @@ class PreciseStatements(Statements):
 
 
 def _is_number(code: str) -> bool:
-    """Whether the code is a float of Python's own."""
+    """Whether the code is a plain Python float, such as a literal or `np.inf`."""
     return bool(re.fullmatch(r"-?(\d[\d.]*(e[+-]?\d+)?|np\.inf|np\.nan)", code))
 
 

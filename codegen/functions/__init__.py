@@ -10,7 +10,7 @@ from . import error_function, gamma, lambert, trigonometric
 
 
 def is_real(*values: Node) -> Node:
-    """A comparison alone would pass over a NaN."""
+    """The condition that none of the values is NaN, which a comparison alone would pass over."""
     return reduce(and_, (x >= -INFINITY for x in values), ONE)
 
 
@@ -18,7 +18,7 @@ def _of_reals(function: Callable[..., Node]) -> Callable[..., Node]:
     return lambda *values: select(is_real(*values), function(*values), math.nan)
 
 
-# By SymPy's name. Each takes the nodes of its arguments.
+# The graph of each function, by its SymPy name. Each takes the nodes of its arguments.
 FUNCTIONS: dict[str, Callable[..., Node]] = {
     "Abs": abs,
     "Min": _of_reals(minimum),

@@ -27,7 +27,10 @@ _TERMS = 24
 
 
 def debye(n: int, x: Node) -> Node:
-    """Bernoulli's series below 1 in size, and beyond it the integral to infinity less its tail."""
+    """Debye's function of order n.
+
+    It is Bernoulli's series for `|x| <= 1`, and else the integral to infinity less its tail.
+    """
     *kept, left = (
         constant(n * bernoulli(k) / ((k + n) * factorial(k))) for k in range(0, 2 * _TERMS + 1, 2)
     )

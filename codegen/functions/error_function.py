@@ -11,12 +11,12 @@ from .gamma import incomplete
 from .series import PI, newton_root
 
 _TAYLOR = [constant(Fraction((-1) ** k, factorial(k) * (2 * k + 1))) for k in range(13)]
-# Of the polynomial for the Mills ratio.
+# The relative error of the polynomial for the Mills ratio.
 _FIT_ERROR = 3e-16
 
 
 def _both(x: Node) -> tuple[Node, Node]:
-    """erf and erfc at the absolute value."""
+    """`erf(|x|)` and `erfc(|x|)`."""
     root, size = sqrt(PI), abs(x)
     tail = exp(-x * x) * mills_ratio(sqrt(2) * size) * (sqrt(2) / root)
     tail = within(tail, _FIT_ERROR * tail)
@@ -34,7 +34,7 @@ def erfc(x: Node) -> Node:
 
 
 def erfinv(y: Node, below_one: Node, above_minus_one: Node) -> Node:
-    """At y, which also comes as `1 - y` and as `1 + y`."""
+    """The inverse error function at y. The other arguments are `1 - y` and `1 + y`."""
     inner, outer = variable("inner"), variable("outer")
 
     def step(x: Node) -> Node:

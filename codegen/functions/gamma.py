@@ -64,14 +64,14 @@ def _asymptotic(weight: Callable[[int], Fraction], z: Node) -> Node:
 
 
 def log_gamma(x: Node) -> Node:
-    """For a positive x."""
+    """`log(gamma(x))` for a positive x, by Stirling's series."""
     z, product = _shifted("gamma_shift", select(x > 0, x, math.nan), ONE, lambda p, z: p * z)
     stirling = (z - 0.5) * log(z) - z + z * _asymptotic(lambda n: Fraction(1, n * (n - 1)), z)
     return select(equal(x, 1) | equal(x, 2), 0, stirling + log(2 * PI) / 2 - log(product))
 
 
 def gamma(x: Node) -> Node:
-    """Below 0, by Euler's reflection formula."""
+    """The gamma function. Below 0, it comes from Euler's reflection formula."""
     is_positive, turns = trusted(x) > 0, trusted(floor(trusted(x + 0.5)))
     size = log_gamma(select(is_positive, x, 1 - x))
     factor = select(is_positive, 1, parity(turns) * PI / sin(PI * (x - turns)))
@@ -127,7 +127,7 @@ def incomplete(a: Node, x: Node, whole: Node) -> tuple[Node, Node]:
 
 
 def expint(order: Node, x: Node, wanted: Node = ONE) -> Node:
-    """For a positive x, by quadrature, and so to a double's digits and no more."""
+    """The exponential integral `E_order(x)` for `x > 0`, by quadrature, to a double's digits."""
 
     def decay(distance: Node, order: Node, x: Node) -> Node:
         return exp(-distance - order * log1p(distance / x))
@@ -155,7 +155,7 @@ def upper_gamma(a: Node, x: Node) -> Node:
 
 
 def beta(a: Node, b: Node) -> Node:
-    """Where the poles of two of its gamma functions cancel, it is turned off them."""
+    """The beta function. Where poles of its gamma functions cancel, it is reflected off them."""
     is_first = trusted(a) < trusted(b)
     low, high = select(is_first, a, b), select(is_first, b, a)
     is_turned = (high > 0) & (low + high <= 0) & equal(floor(low), low) & equal(floor(high), high)
@@ -164,7 +164,7 @@ def beta(a: Node, b: Node) -> Node:
 
 
 def binomial(n: Node, k: Node) -> Node:
-    """Where n and k are whole, a negative n is turned into `k - n - 1`, off the poles."""
+    """The binomial coefficient. For whole n and k, a negative n is reflected to `k - n - 1`."""
     is_turned = (n < 0) & equal(floor(n), n) & equal(floor(k), k)
     top = select(is_turned, k - n - 1, n)
     value = gamma(top + 1) / (gamma(k + 1) * gamma(top - k + 1))

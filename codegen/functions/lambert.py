@@ -8,7 +8,10 @@ from .series import newton_root, unfolded
 
 
 def lambert_w(x: Node, branch: Node = ZERO) -> Node:
-    """The seeds are from Corless and others (1996), and Winitzki (2003)."""
+    """Lambert's W on branch 0 or -1, by Newton's method.
+
+    The seeds are from Corless and others (1996), and Winitzki (2003).
+    """
     is_lower, z = equal(branch, -1), variable("z")
     p = select(is_lower, -1, 1) * sqrt(2 * (exp(unfolded(ONE)) * x + 1))
     size = select(is_lower, log(-x), log1p(x))

@@ -10,7 +10,7 @@ from ..program import Kind, refine
 def matrix_exponential(
     row: Sequence[Node], matrix: Sequence[Sequence[Node]], column: Sequence[Node], t: Node
 ) -> Node:
-    """The diagonal is shifted so that a generator's terms are all positive.
+    """`row exp(matrix t) column`, with the diagonal shifted so a generator's terms are positive.
 
     It takes about three times as many terms as the fastest rate times t.
     """

@@ -13,7 +13,7 @@ with mp.workdps(30):
 
 
 def unfolded(x: Node) -> Node:
-    """A constant whose functions are worked out at run time, and so not rounded beforehand."""
+    """x, kept from constant folding, so that functions of it are computed at run time."""
     return either(x, x) if x.op == "constant" else x
 
 
@@ -49,7 +49,9 @@ def series(
 def newton_root(
     name: str, step: Callable[[Node], Node], seed: Node, given: Mapping[Node, Node]
 ) -> Node:
-    """A simple root, from the residual over the slope at x and in the variables of `given`.
+    """A simple root, by Newton's method from `seed`.
+
+    `step(x)` is the residual over the slope, in terms of x and the variables of `given`.
 
     One more step after the search carries the errors of those variables into the root.
     """

@@ -64,7 +64,7 @@ def cdf_slope(x: Node, nu: Node) -> Node:
 
 
 def polished_quantile(seed: Node, tail: Node, nu: Node) -> Node:
-    """The quantile near a seed, with its sign, beyond which lies this tail."""
+    """Student's quantile that has `tail` beyond it, refined from a `seed` of the same sign."""
     level, degrees = variable("level"), variable("degrees")
 
     def step(x: Node) -> Node:

@@ -37,7 +37,7 @@ def cos(x: Node) -> Node:
 
 
 def atan(x: Node) -> Node:
-    """The angle is halved many times, and then Euler's series has positive terms."""
+    """The arctangent, by Euler's series after the angle has been halved many times."""
     small = select(equal(abs(x), graph.INFINITY), select(x < 0, -1, 1), x / (1 + sqrt(1 + x * x)))
     for _ in range(_HALVINGS - 1):
         small = named("tangent", small / (1 + sqrt(1 + small * small)))
@@ -61,7 +61,7 @@ def acos(x: Node) -> Node:
 
 
 def _odd(function: Callable[[Node], Node]) -> Callable[[Node], Node]:
-    """From its values at `x >= 0`, by a formula that holds a little below 0 too."""
+    """The odd extension of a function, whose formula must hold a little below 0 too."""
 
     def apply(x: Node) -> Node:
         sign = select(trusted(x) < 0, -1, 1)

@@ -15,7 +15,7 @@ from .distributions import PI, Normal, Symmetric
 from .special import Probability
 
 _NODES = 16
-# The most that the logarithm of R changes over a panel, by its slope and by the root of its bend.
+# The most that log R may change over a panel, judged by its slope and by its curvature's root.
 _MOST_SLOPE, _MOST_BEND = 12, 2.6
 # R is left out where its logarithm lies this far below its greatest.
 _DROP = 42
@@ -23,14 +23,17 @@ _DROP = 42
 
 @cache
 def gauss_rule() -> list[tuple[float, float]]:
-    """On (0, 1), in rising order."""
+    """The nodes and weights of the Gauss-Legendre rule on (0, 1), in rising order."""
     with flint.ctx.workprec(100):
         found = (flint.arb.legendre_p_root(_NODES, k, weight=True) for k in range(_NODES))
         return [(float((1 - x) / 2), float(weight / 2)) for x, weight in found]
 
 
 def elliptical_cdf(law: Symmetric, rho: Node, u: Probability, v: Probability) -> Node:
-    """It starts from r = -1. A normal pair starts from independence, unless that would cancel."""
+    """The cdf of a normal or Student copula at (u, v), by Plackett's integral.
+
+    The integral starts from r = -1. For a normal pair it starts from 0, unless that would cancel.
+    """
     x, y = named("x", law.quantile(u)), named("y", law.quantile(v))
     gap, both = named("gap", (x - y) ** 2 / 4), named("both", (x + y) ** 2 / 4)
     end, from_zero = sqrt((1 + rho) / (1 - rho)), ZERO
@@ -44,7 +47,7 @@ def elliptical_cdf(law: Symmetric, rho: Node, u: Probability, v: Probability) ->
 
 
 def _integral(law: Symmetric, gap: Node, both: Node, low: Node, high: Node, scale: Node) -> Node:
-    """To the digits of its sum with `scale`."""
+    """Plackett's integral over t from `low` to `high`, accurate relative to itself plus `scale`."""
     summit = select(both < gap * high**4, sqrt(sqrt(both / gap)), high)
     summit = named("summit", maximum(summit, low, 1e-30))
     least = named("least", (1 + summit**2) * (gap + both / summit**2))

@@ -13,7 +13,7 @@ from .special import Probability
 
 # This size stands for an infinite end, and for a value that is not known.
 _HUGE = 1e300
-# The search ends where the law is within the first share of the level. The proof allows the second.
+# The search ends within the first relative error of the level. Its proof allows the second.
 _EXACT, _SLACK = 1.5e-15, 6e-15
 
 
@@ -27,7 +27,7 @@ class _Search(NamedTuple):
     above: Node
     # The factor of the next step towards 0 or infinity.
     shrink: Node
-    # A width of the bracket, and the steps for which it has failed to halve that.
+    # An earlier width of the bracket, and the number of steps that have failed to halve it.
     width: Node
     stale: Node
     # 1 or -1 if the last point replaced the upper or the lower end.
@@ -45,9 +45,10 @@ def bracketed_quantile(
 ) -> Node:
     """The point between two ends at which a cdf reaches the level, with a proof of its error.
 
-    `law(x, is_low)` is in terms of those and of the variables of `given`. Only its cdf is used
-    where the level `is_low`, and else only its complement. The search is the false position of
-    Anderson and Bjorck (1973) on the log of the smaller tail, and bisects where that is slow.
+    `law(x, is_low)` gives the cdf and its complement, in terms of its arguments and the variables
+    of `given`. Only the cdf is used where the level `is_low`, and else only the complement. The
+    search is the false position of Anderson and Bjorck (1973) on the log of the smaller tail, and
+    bisects where that is slow.
     """
     state, (p, q) = _Search(*map(variable, _Search._fields)), Probability.input("level")
     cdf, sf = law(state.x, is_low := trusted(p) < 0.5)
@@ -79,7 +80,7 @@ def bracketed_quantile(
 
 
 def _middle(low: Node, high: Node, shrink: Node) -> tuple[Node, Node, Node]:
-    """A point that halves the bracket on any scale, the next factor, and whether it is wide."""
+    """A point that bisects the bracket on any scale, the next `shrink`, and whether it is wide."""
     near, far = minimum(abs(low), abs(high)), maximum(abs(low), abs(high))
     is_apart, is_endless = (low > 0) | (high < 0), far >= _HUGE
     outwards = select(near < _HUGE, minimum(maximum(near, 1) / shrink, sqrt(near + 1) * 1e150), 1)

@@ -47,7 +47,7 @@ class Symmetric(Protocol):
         """The hazard rate of that squared radius."""
 
     def radial_beyond(self, square: Node, hazard: float) -> Node:
-        """The squared radius whose cumulative hazard is greater by so much."""
+        """The squared radius whose cumulative hazard exceeds that of `square` by `hazard`."""
 
     def given(self, x: Node) -> tuple[Symmetric, Node]:
         """The law of an uncorrelated coordinate once this one is x, and its scale."""
@@ -79,7 +79,7 @@ def _mills_ratio(x: Node) -> Node:
 
 @cache
 def _quantile_seed() -> RationalFit:
-    """`r - x` in terms of `r = sqrt(-2 log(tail(x)))`."""
+    """A rational fit of `r - x` as a function of `r = sqrt(-2 log(tail(x)))`."""
 
     def sample(y: Fraction) -> tuple[Fraction, Fraction]:
         with mp.workdps(20):
@@ -106,18 +106,18 @@ class Normal:
         return select(x < 0, self.log_pdf(x) + log(mills_ratio(abs(x))), log1p(-self.cdf(x).q))
 
     def log_hazard(self, x: Node) -> Node:
-        """Of the density over the upper tail."""
+        """The logarithm of the hazard rate, which is the density over the upper tail."""
         return select(x > 0, -log(mills_ratio(abs(x))), self.log_pdf(x) - self.log_cdf(-x))
 
     def far_quantile(self, hazard: Node) -> Node:
-        """Where the upper tail is `exp(-hazard)`, for a hazard in the hundreds or more."""
+        """The x whose upper tail is `exp(-hazard)`, for a hazard in the hundreds or more."""
         x = sqrt(2 * hazard - log(4 * PI * hazard))
         for _ in range(2):
             x = named("x", x + (self.log_cdf(-x) + hazard) * mills_ratio(x))
         return x
 
     def quantile(self, level: Probability) -> Node:
-        """A fitted seed and one Halley step."""
+        """The normal quantile, from a fitted seed and one Halley step."""
         tail = minimum(level.p, level.q)
         seed = named("seed", in_doubles("normal_seed", _normal_seed, log(tail)))
         # tail / pdf(seed), in two factors so that neither overflows first.

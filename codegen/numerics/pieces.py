@@ -20,7 +20,7 @@ _APART = 1e-13
 
 
 class Search(NamedTuple):
-    """A quantity whose sign, or else whose whole part, chooses a case."""
+    """A quantity whose sign chooses a case, or whose integer part does if it `is_periodic`."""
 
     value: Callable[[Node], Node]
     is_periodic: bool
@@ -29,9 +29,10 @@ class Search(NamedTuple):
 def next_cut(
     name: str, explicit: Sequence[Node], searches: Sequence[Search], given: Mapping[Node, Node]
 ) -> Callable[[Node], Node]:
-    """The first cut beyond a point, or infinity. The arguments are in the variables of `given`.
+    """A function that gives the first cut beyond a point, or infinity if there is none.
 
-    Each search ends at the cuts of the earlier ones, which it may hold.
+    `explicit` and `searches` are in terms of the variables of `given`. Each search ends at the cuts
+    of the earlier ones, which its quantity may depend on.
     """
     start = variable("start")
     past = minimum(start + _APART * (1 + abs(start)), FARTHEST)

@@ -44,10 +44,10 @@ _ROUNDING = 4e-16
 _FINEST = 5e-17
 # The longest step in log t while the root has no bracket.
 _LONGEST_STEP = 8
-# The same downwards, for numbers that do not underflow.
+# The longest step downwards in log t, for the wider numbers that do not underflow.
 _LONGEST_FALL = 200
 _SMALLEST = 5e-324
-# The root of a formula is proved to lie within this share, for a level that is this near the true.
+# A formula's root is proved to the first relative width, for a level right to the second.
 ROOT_WIDTH = 7e-14
 _LEVEL_WIDTH = 3e-15
 
@@ -95,7 +95,7 @@ def lifetime_quantile(
         _FINEST + resolution / t,
     )
     plain = _move(*here, *map(constant, limits), is_seeded=False)
-    # With more digits only the law needs them. The search of a formula ends where they do.
+    # In a precise search only the law needs more digits. A formula's search ends at its noise.
     excess = _excess(cdf, sf, target)
     noise = select(abs(trusted(excess)) <= radius(excess), INFINITY, _FINEST / 50)
     width = ROOT_WIDTH / 4 / minimum(maximum(t, 1), 700)
@@ -137,8 +137,9 @@ def _move(
 ) -> tuple[Node, ...]:
     """The step in log t, or NaN if the root is lost; whether to go on; and the next bracket.
 
-    After the bracket, `rest` has the Newton step, the residual and the room that end a search.
-    One that `is_seeded` from doubles is mostly near its root, so it starts with short steps.
+    `rest` holds the bracket, and then the limits on the Newton step, the residual and the room at
+    which a search ends. A search that `is_seeded` from doubles is mostly near its root, so it
+    starts with short steps.
     """
     down, up, earlier, blind, last_step, noise, closed = rest
     known = named("known", residual >= -INFINITY)
@@ -186,7 +187,7 @@ def _seeded_move() -> Routine:
 
 
 def _excess(cdf: Node, sf: Node, hazard: Node) -> Node:
-    """By what share the law is past the level with this cumulative hazard, on the smaller side."""
+    """The law's relative excess over the level with this cumulative hazard, in the smaller tail."""
     return select(trusted(hazard) < 0.7, cdf / -expm1(-hazard) - 1, 1 - sf * exp(hazard))
 
 
@@ -216,7 +217,7 @@ def certified(
 
 
 def two_phase_seed(hazard: Node, first: Node, rise: Node, gap: Node) -> Node:
-    """Nearly the quantile of a lifetime of two phases, whose exit rates differ by `gap`.
+    """An approximate quantile of a lifetime of two phases, whose exit rates differ by `gap`.
 
     Its hazard rate goes from `first` to `last = first + rise`, and its cumulative hazard is
     `last t - log(1 + rise (1 - exp(-gap t)) / gap)`. That form is cheap but may cancel, so two

@@ -41,7 +41,7 @@ def bernoulli(n: int) -> Fraction:
 
 
 def interpolated(function: Callable[[Any], Any], low: float, high: float, terms: int) -> list[Node]:
-    """The coefficients, from the lowest, of the polynomial that meets it at Chebyshev's nodes."""
+    """The coefficients, lowest first, of the function's interpolant at Chebyshev's nodes."""
     with mp.workdps(60):
         shares = ((1 + mp.cospi(mp.mpf(2 * k + 1) / (2 * terms))) / 2 for k in range(terms))
         nodes = [low + (mp.mpf(high) - low) * x for x in shares]
@@ -96,10 +96,10 @@ class Wide(Protocol):
     """A non-negative number that may lie below the range of a double."""
 
     def over(self, *divisors: Node) -> Node:
-        """Its quotient by the divisors, right whenever the quotient is in range."""
+        """This number over the divisors, accurate whenever the quotient is in a double's range."""
 
     def log_over(self, *divisors: Node) -> Node:
-        """The logarithm of that quotient, in range or not."""
+        """The logarithm of this number over the divisors, even if the quotient is out of range."""
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ class Probability(NamedTuple):
 
     @classmethod
     def input(cls, name: str) -> Probability:
-        """Two variables, for a routine that takes both sides."""
+        """A probability whose p and q are separate input variables of a routine."""
         return cls(variable(name), variable(f"{name}_bar"))
 
     @classmethod
@@ -195,7 +195,7 @@ class Probability(NamedTuple):
 
     @property
     def consistent(self) -> Probability:
-        """Two sides that add up to 1 at any precision, since a formula may cancel the rest."""
+        """This probability with its larger side computed from the smaller, to sum to exactly 1."""
         if self.is_plain or self.flipped.is_plain:
             return self
         sides = Probability.of(self.p), Probability.of(self.q).flipped
@@ -209,7 +209,7 @@ class Probability(NamedTuple):
         return -log1p(-self.q) if self.p is 1 - self.q else cumulative_hazard(self.q, self.p)
 
     def minus(self, other: Probability) -> Node:
-        """The difference of the two p, from the side on which both have their digits."""
+        """`self.p - other.p`, computed from the complements where those have more digits."""
         if self.is_plain and other.is_plain:
             return self.p - other.p
         return select(self.p + other.p < 1, self.p - other.p, other.q - self.q)
@@ -240,7 +240,7 @@ def log1mexp(x: Node) -> Node:
 
 
 def log1mexp_of_log(size: Node) -> Node:
-    """The same at `x = exp(size)`, which may underflow."""
+    """`log(1 - exp(-x))` at `x = exp(size)`, even where x underflows."""
     return select(size < -37, size, log1mexp(exp(size)))
 
 
@@ -256,5 +256,5 @@ def tilted(theta: Node, plus: Node, minus: Node) -> Node:
 
 
 def split_horner(coefficients: Sequence[Node], z: Node) -> Node:
-    """A polynomial in two short chains of operations, which run side by side."""
+    """The sum of `coefficients[k] * z**k`, by two Horner chains that can run side by side."""
     return horner(coefficients[::2], z * z) + z * horner(coefficients[1::2], z * z)

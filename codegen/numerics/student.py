@@ -39,7 +39,7 @@ from .special import Probability, bernoulli, cumulative_hazard, horner, split_ho
 _HALF = Fraction(1, 2)
 # With these steps of the recurrence and terms of the expansion, the error is below 1e-17.
 _RAISED, _EXPANDED = 12, 8
-# The series for the centre holds this far in `(nu + 1) (1 - x)`, with so many terms.
+# The central series is used while `(nu + 1) (1 - x)` is below the first. The second is its length.
 _CENTRE, _CENTRAL_TERMS = 0.2, 22
 
 
@@ -51,7 +51,7 @@ class Student:
         return two_sides(x, self.folded(abs(x))[1] / 2)
 
     def quantile(self, level: Probability) -> Node:
-        """A search in doubles, and one Newton step in the working precision."""
+        """Student's quantile, by a search in doubles and one Newton step at working precision."""
         p, q, nu = map(variable, ("p", "q", "degrees"))
         inner, outer = 1 - 2 * minimum(p, q), 2 * minimum(p, q)
         found = _search(cumulative_hazard(inner, outer), nu)
@@ -143,7 +143,7 @@ def _tail(x: Node, root_y: Node, s: Node, nu: Node) -> Node:
 
 @lru_cache(maxsize=16)
 def _search(hazard: Node, degrees: Node) -> Node:
-    """The s of `_tail` at which the size has this cumulative hazard, which is convex in s."""
+    """The argument s of `_tail` at which `|t|` has this cumulative hazard, which is convex in s."""
     s, target, nu = map(variable, ("s", "target", "degrees"))
     y = named("y", -expm1(-s * s))
     tail = named("tail", _tail(1 - y, sqrt(y), s, nu))

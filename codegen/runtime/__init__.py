@@ -37,7 +37,7 @@ whole_number = arguments._whole
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """A loop of the package's own, which numba compiles on its first call and caches."""
+    """The function as numba compiles it on its first call, with its machine code cached."""
     from .backends import for_numba
 
     return for_numba._compiled(function, function.__name__, function.__module__)

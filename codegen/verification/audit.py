@@ -23,7 +23,7 @@ _ENOUGH_FAILURES = 4
 
 
 def verifying(function: Callable[Arguments, Report]) -> Callable[Arguments, Report]:
-    """Run a verification alone in the references, and without the warnings that it reports."""
+    """Make a verification hold the precision lock, and silence the warnings that it reports."""
 
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Report:
         context = copy_context()
@@ -34,7 +34,7 @@ def verifying(function: Callable[Arguments, Report]) -> Callable[Arguments, Repo
 
 
 class Audit:
-    """`functions` are the candidate's, by name. Each ends up checked, or listed as unchecked."""
+    """The record of a verification. Each of the named `functions` ends up checked or unchecked."""
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]]) -> None:
         self.functions = functions
@@ -109,7 +109,7 @@ class Audit:
         self._screened[name] += count
 
     def skip(self, name: str, reason: str, points: int = 0) -> None:
-        """Note that a function goes unchecked: at so many points, if they can be counted."""
+        """Note why a function goes unchecked, and at how many points if they can be counted."""
         self._reasons[name][reason] += points
 
     def report(self, backend: str) -> Report:

@@ -86,7 +86,10 @@ def judge(check: Check, point: Point, value: float) -> tuple[float, float]:
         return 0.0 if underflows else float(abs(value - true) / size(true))
 
     def allowance(error: float, *moved: tuple[int, float]) -> float:
-        """The elasticities add up until they cover the error. Each ignores a jump on one side."""
+        """The error that the contract allows here, from the condition number.
+
+        Elasticities are added until they cover the error. Each ignores a jump on one side.
+        """
         here, condition = reference(*moved), 0.0
         for k in free if mp.isfinite(here) else ():
             change = min(abs(reference(*moved, (k, step)) - here) for step in (_NUDGE, -_NUDGE))

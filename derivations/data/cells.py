@@ -21,7 +21,7 @@ _SIZE = r"(?:\d[\d.,' ]{0,60}|[.,]\d{1,60})(?:[eE][-+]?\d{1,3})?(?:/[1-9]\d{0,30
 _DOTTED_DATE = r"\d{1,4}\.\d\d?\.\d{1,4}\b"
 # A spreadsheet's error, such as #DIV/0!, in any language.
 ERROR = r"#(?:N/?[AVD]|[^\s\d!?][^\s!?]{1,15}[!?]|#{3,})"
-# Errors count, since they stand where a number belongs. Accountants bracket what is negative.
+# An error counts as a number, since it stands where one belongs. Accountants bracket negatives.
 _NUMBER = rf"(?!{_DOTTED_DATE})(?:[-+]?{_SIZE}|\({_SIZE}\)|{_SIZE}-|(?i:true|false)|{ERROR})"
 _ONE_NUMBER = re.compile(_NUMBER, re.ASCII)
 # To that pattern all digits but 0 are alike, so a long column of dates has few shapes to try.
@@ -32,7 +32,7 @@ _WORDS = {"true": "1", "false": "0", "-": "0"}
 
 
 class Typed(str):
-    """A number that a workbook or an array holds as one, so that no decimal mark is in doubt."""
+    """The text of a number that a workbook or an array stores, with a known decimal mark."""
 
     __slots__ = ()
 
@@ -59,7 +59,7 @@ def has_number(cells: Sequence[str]) -> bool:
 
 
 def is_numeric(cells: Sequence[str]) -> bool:
-    """Whether a row is mostly numbers, and has two or more. (1), (2), ... count the columns."""
+    """Whether a row has two or more numbers, is mostly numbers, and is no heading (1), (2), ..."""
     filled = [cell for cell in cells if cell.strip() not in ("", "-")]
     numbers = sum(map(is_number, filled))
     count = numbers + list(cells).count("-")
@@ -74,7 +74,7 @@ def is_counting(cells: Sequence[str]) -> bool:
 
 
 def names_dates(header: str, alone: bool = False) -> bool:
-    """Whether it has a word such as "date", or is that word `alone`."""
+    """Whether the header contains a word such as "date", or, if `alone`, is just that word."""
     return bool((_DATE_HEADER.fullmatch if alone else _DATE_HEADER.search)(header))
 
 
@@ -101,7 +101,7 @@ def decimal_mark(lines: Sequence[int], columns: Iterable[Sequence[str]], given: 
 
 
 def may_be_thousands(cells: Sequence[str]) -> bool:
-    """Whether whole hundreds stand among numbers that all have three digits after a point."""
+    """Whether points may mark thousands: 3 digits follow each, and some cell is 3 digits."""
     if not all(x.isdigit() or _EITHER_MARK.fullmatch(x) for x in cells):
         return False
     has_point = any("." in x and not isinstance(x, Typed) for x in cells)
@@ -149,7 +149,7 @@ def read_columns(
     decimal: str | None,
     gaps: Set[str],
 ) -> tuple[str, list[Array]]:
-    """The decimal mark, and the nearest doubles with NaN for the `gaps`, of numbered columns."""
+    """The decimal mark, and each numbered column as doubles with NaN for the `gaps`."""
     plain = [] if decimal else [_plain(cells, ".") for _, cells in columns]
     if plain and all(x is not None for x in plain):
         return ".", cast(list[Array], plain)

@@ -45,12 +45,12 @@ _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _DAYS = ((20_000, 80_000), (19_000_101, 21_991_231))
 # Fewer rows than these may be in order by chance.
 _FEWEST_IN_ORDER = 5
-# So many rows, from all over a table, show what most of its rows are like.
+# About this many rows, from all over a table, are sampled to see what its rows are like.
 _SAMPLE = 50
 
 
 class Data(NamedTuple):
-    """A row for each observation. There are no `labels` if the columns have no names."""
+    """A table of observations, one a row. `labels` is empty if the columns have no names."""
 
     values: Array
     labels: tuple[str, ...] = ()
@@ -82,7 +82,7 @@ class Gaps(NamedTuple):
         return Gaps(_GAPS | words, numbers, gaps == "drop")
 
     def closed(self, values: Array, body: Table, kept: Sequence[int], left_out: list[str]) -> Array:
-        """The rows that have every value. `kept` says which column of `body` each one is."""
+        """The rows that have no gaps. `kept` gives the index in `body` of each column."""
         is_gap = np.isnan(values) | np.isin(values, self.numbers)
         if not is_gap.any():
             return values
@@ -110,7 +110,7 @@ def variables(
     block: int | None,
     left_out: list[str],
 ) -> Data:
-    """`wanted` are the headers of the columns to take, or else all of numbers are."""
+    """The table's observations, from the `wanted` columns or else from all numeric ones."""
     table = _block(table, block, gaps.words)
     start, stop = _body(table, gaps.words)
     if _are_codes(table, start, stop) or _lacks_label(table, start, stop):
@@ -154,7 +154,10 @@ def variables(
 
 
 def _block(table: Table, block: int | None, gaps: Set[str]) -> Table:
-    """Another table starts where a row of text follows an empty line, and more data follow that."""
+    """The table numbered `block` among those in a file, or the only one.
+
+    Another table starts where a row of text follows an empty line, and more data follow that.
+    """
     start, stop = _body(table, gaps)
     first, edges = table.row(start).cells, [0]
 
@@ -177,7 +180,7 @@ def _block(table: Table, block: int | None, gaps: Set[str]) -> Table:
 
 
 def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
-    """From the first row of data to the last."""
+    """The start and the stop of the range of rows that hold data."""
     count = len(table.lines)
     sample = [table.row(k).cells for k in range(0, count, count // _SAMPLE + 1)]
     if not (valued := list(filter(has_number, sample))):
@@ -189,7 +192,7 @@ def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
     usual = valued[len(valued) // 2]
 
     def is_summary(k: int) -> bool:
-        """It has a word where the other rows have a date, or the name of a statistic."""
+        """Whether row k starts with a statistic's name, or a word where others have a date."""
         label = table.row(k).cells[0]
         is_word = label and not _has_digit(label) and label not in gaps
         return bool(_STATISTIC.fullmatch(label) or (_is_dated(usual) and is_word))
@@ -211,7 +214,7 @@ def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
         return _is_like(row, first, gaps) and not _is_heading(row) and not is_summary(k)
 
     def leads(k: int) -> bool:
-        """A shorter row above the data is a title, unless it lacks only values."""
+        """Whether row k, above the first, is data too. A shorter row with text is a title."""
         cells = table.row(k).cells
         is_short = len(cells) < len(first) and not _is_dated(first)
         return belongs(k) and not (is_short and not all(x in gaps or is_number(x) for x in cells))
@@ -223,7 +226,7 @@ def _body(table: Table, gaps: Set[str]) -> tuple[int, int]:
 
 
 def _is_like(row: Row, first: Sequence[str], gaps: Set[str]) -> bool:
-    """Whether it is a row of data as the first is, though it may have only gaps."""
+    """Whether the row holds data as the `first` does, though it may have only gaps."""
     cells = row.cells
     own = [x for x, model in zip(cells, first, strict=False) if x and is_number(model)]
     is_dated = _is_dated(first) and _DIGIT.sub("0", cells[0]) == _DIGIT.sub("0", first[0])
@@ -258,7 +261,7 @@ def _lacks_label(table: Table, start: int, stop: int) -> bool:
 
 
 def _is_heading(row: Row) -> bool:
-    """A row of numbers that name the columns."""
+    """Whether the row is a heading despite its numbers, which then name the columns."""
     is_counted = row.line == 1 and is_counting([cell for cell in row.cells if cell])
     return is_counted or {"(1)", "(2)"} <= {*row.cells} or names_dates(row.cells[0], alone=True)
 
@@ -266,7 +269,10 @@ def _is_heading(row: Row) -> bool:
 def _header(
     above: Sequence[Row], numeric: Sequence[int], wanted: Sequence[str] | None
 ) -> Row | None:
-    """The nearest row that names the columns of numbers. One of units repeats or brackets them."""
+    """The nearest row above that names the numeric columns, or None.
+
+    A row whose cells repeat or are bracketed is taken for units, and ranks lower.
+    """
 
     def rank(row: Row) -> tuple[bool, bool, int]:
         own = [row.cells[k] for k in numeric if k < len(row.cells) and row.cells[k]]
@@ -286,7 +292,7 @@ def _names(header: Row | None, width: int) -> list[str]:
 def _not_a_variable(
     names: Sequence[str], cells: Sequence[str], place: int, numeric: Sequence[int]
 ) -> str:
-    """What else the column holds, if anything."""
+    """What the column holds if it is not a variable, such as "dates", and otherwise ""."""
     if names_dates(name := names[place]) or all(map(_MONTH.fullmatch, cells)):
         return "dates"
     if place not in numeric:

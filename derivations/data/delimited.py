@@ -12,7 +12,7 @@ from .cells import ERROR, has_number, is_number, is_numeric, names_dates
 
 _COMMENT = re.compile(rf"[ \t]*(?!{ERROR})#|sep=.$")
 _ONE_COMMA = re.compile(r"[-+]?\d+,\d+%?")
-# So many lines are enough to tell the delimiter.
+# The number of lines that are read to find the delimiter.
 _HEAD = 200
 
 
@@ -46,7 +46,7 @@ def _parsed(lines: Iterable[str], delimiter: str, strict: bool = False) -> Itera
 
 
 def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
-    """The first that gives rows of numbers. A comma or a space may be part of a number."""
+    """The first delimiter that gives rows of numbers. A comma or space may be within a number."""
     filled = islice(filter(None, map(str.strip, lines)), _HEAD)
     head = [line[: csv.field_size_limit() // _HEAD] for line in filled if not _COMMENT.match(line)]
     with_commas = [line for line in head if "," in line]
@@ -72,7 +72,7 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
 
 
 def _columns(rows: Iterable[list[str]]) -> list[list[str]]:
-    """Short rows get empty cells. Rows of one length are dealt out together, which is quick."""
+    """The rows as columns, padded with empty cells. Runs of one length go together, for speed."""
     columns, runs = [list[str]()], list[tuple[int, range]]()
     for length, alike in groupby(rows, len):
         cells = list(chain.from_iterable(alike)) if length else ["" for _ in alike]  # noqa: B031
@@ -88,7 +88,7 @@ def _columns(rows: Iterable[list[str]]) -> list[list[str]]:
 
 
 def _make_room_for_row_names(columns: list[list[str]], header: int, body: range) -> None:
-    """A header that is one field short of every row has none for the rows' names, as in R."""
+    """Shift the header right if it lacks a field for the rows' names, as R writes it."""
     *names, _ = (cells[header] for cells in columns)
     if not names[0] or has_number(names) or names_dates(names[0]) or _COMMENT.match(names[0]):
         return
@@ -102,7 +102,10 @@ def _make_room_for_row_names(columns: list[list[str]], header: int, body: range)
 
 
 def _starts(lines: Sequence[str], columns: Sequence[list[str]], delimiter: str) -> Sequence[int]:
-    """The parser is lenient, and takes all from a stray quote to the next one for a field."""
+    """The line on which each row starts.
+
+    A row of several lines is checked, since the parser takes a stray quote to open a field.
+    """
     if len(columns[0]) == len(lines) and not any("\n" in cells[-1] for cells in columns):
         return range(1, len(lines) + 1)
     spans = ("".join(cells).count("\n") + 1 for cells in zip(*columns, strict=True))

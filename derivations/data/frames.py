@@ -44,7 +44,7 @@ class Labelled(tuple[Any, ...]):
 
 
 def labels_of(axis: Sequence[Any]) -> tuple[str, ...]:
-    """As text. There are none if the axis only counts from 0."""
+    """An axis's labels as text, or none if the axis only counts from 0."""
     names = tuple(map(str, axis))
     return () if list(axis) == list(range(len(names))) else names
 
@@ -56,6 +56,8 @@ def _keys(given: Any) -> list[Any]:
 
 
 class _Cells(NamedTuple):
+    """A data frame's values row by row, with the labels of its rows and columns."""
+
     rows: Sequence[Any]
     columns: tuple[str, ...]
     values: list[list[Any]]
@@ -69,7 +71,10 @@ def _cells(given: Any) -> _Cells | None:
 
 
 def _with_row_labels(given: Any, is_square: bool = False) -> _Cells | None:
-    """With no index, a first column of text labels the rows, or for a square one that is extra."""
+    """A frame's cells. If it has no index, its first column may become the rows' labels.
+
+    That column must hold text or, if `is_square`, be one more than a square matrix has.
+    """
     if not (cells := _cells(given)) or labels_of(cells.rows) or not cells.columns:
         return cells
     is_extra = len(cells.columns) == len(cells.rows) + 1

@@ -81,7 +81,7 @@ def _from_file(
 
 
 def read_observations(given: Any, count: int, what: str, labels: Sequence[str] = ()) -> Data:
-    """So many columns, none with a missing value. Those that have the `labels` go by them."""
+    """Observations in `count` columns with no gaps, ordered by `labels` if they bear them."""
     if isinstance(given, str | os.PathLike):
         data = _from_file(given, Gaps())
     else:
@@ -121,7 +121,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _as_doubles(given: Any, what: str) -> Array:
-    """With NaN for a masked cell, and for None or pandas's NA."""
+    """The values as doubles, with NaN for a masked cell, for None and for pandas's NA."""
     try:
         array: Any = np.ma.array(given, copy=True)
         if array.dtype.kind == "O":

@@ -25,7 +25,10 @@ def rank(label: str) -> int | None:
 
 
 def credit_order(labels: Sequence[str]) -> list[int]:
-    """The places of the labels from the best rating on. Other labels must stand in that order."""
+    """The labels' indices from the best rating to the worst.
+
+    If some label is no agency's rating, all must already stand in that order.
+    """
     for label in filter(NOT_RATED.fullmatch, labels):
         raise ModelError(
             f"{shown(label)} has no place in the order of credit; mk.load spreads its share"

@@ -19,7 +19,7 @@ _DASHES = ("\N{EN DASH}", "\N{EM DASH}")
 
 
 class Table(NamedTuple):
-    """It is held by columns, as a long one is then quick to read. `lines` numbers its rows."""
+    """A table's cells, held by columns for speed. `lines` gives each row's line in the file."""
 
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
@@ -29,7 +29,7 @@ class Table(NamedTuple):
         return Table(lines or range(1, len(rows) + 1), list(zip_longest(*rows, fillvalue="")))
 
     def row(self, k: int) -> Row:
-        """Without the empty cells at its end."""
+        """Row k, without the empty cells at its end."""
         cells = [column[k] for column in self.columns]
         while cells and not cells[-1]:
             cells.pop()
@@ -42,7 +42,7 @@ class Table(NamedTuple):
         return Table(self.lines[start:stop], [x[start:stop] for x in self.columns])
 
     def without(self, places: Sequence[int]) -> "Table":
-        """Without the rows at these places, which are in order."""
+        """The table without the rows at these indices, which must be in rising order."""
         spans = [(a + 1, b) for a, b in pairwise([-1, *places, len(self.lines)]) if a + 1 < b]
         if len(spans) == 1:
             return self.between(*spans[0])
@@ -61,7 +61,7 @@ def read_table(
     left_out: list[str],
     most_lines: int | None = None,
 ) -> Table:
-    """Without empty rows and columns, comments and totals."""
+    """The table in a text or xlsx file, without empty rows and columns, comments and totals."""
     data = read_bytes(path, limit)
     if data.startswith(b"PK\x03\x04"):
         return tidied(Table.of(read_sheet(data, limit, sheet, left_out)), left_out)

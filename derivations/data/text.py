@@ -1,4 +1,4 @@
-"""The text of a file, as people and programs save it, and what is said about the file."""
+"""The text of a file, as people and programs save it, and errors and warnings about the file."""
 
 import math
 import os
@@ -20,7 +20,7 @@ _MOST_LISTED = 8
 
 @contextmanager
 def reading(name: str | os.PathLike[str]) -> Iterator[list[str]]:
-    """Puts the file's name before any error, and reports the list of what is left out."""
+    """A context that puts the file's name before errors, and warns of what its list leaves out."""
     left_out: list[str] = []
     try:
         yield left_out

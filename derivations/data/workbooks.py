@@ -45,7 +45,7 @@ def read_sheet(data: bytes, limit: int, sheet: str | None, left_out: list[str]) 
 
 
 def _sheets(data: bytes, is_stale: bool) -> dict[str, Sheet]:
-    """A formula that was never worked out reads as empty, or in a stale workbook as 0."""
+    """Each sheet's cells as text. An uncomputed formula, empty or a stale 0, is `NO_VALUE`."""
 
     def is_doubtful(cell: Any) -> bool:
         # A cell that is not in the file has no row. A formula that gave empty text has a type.

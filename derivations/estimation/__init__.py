@@ -1,1 +1,1 @@
-"""The way back: parameters from target figures, and from data."""
+"""Estimation of parameters, from target figures and from data."""

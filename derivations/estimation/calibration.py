@@ -81,7 +81,10 @@ def _solve_for_one(
     asked: str,
     is_costly: bool,
 ) -> dict[str, float]:
-    """It goes outwards on both sides until the figure passes the goal, or settles short of it."""
+    """The one parameter at which the figure meets the goal.
+
+    The search goes outwards on both sides until the figure passes the goal, or settles short of it.
+    """
     from scipy import optimize
 
     @cache

@@ -12,8 +12,10 @@ _DEGENERATE = 1e-9
 
 
 class Coordinates:
-    """A coordinate is the logarithm of the distance from a range's one end, or the log odds in a
-    range with two, or the inverse hyperbolic sine on the whole line.
+    """A map between parameters in their ranges and unconstrained coordinates.
+
+    A coordinate is the logarithm of the distance from a range's one end, or the log odds in a range
+    with two, or the inverse hyperbolic sine on the whole line.
 
     The distance is in the parameter's own unit. If the parameters make up some `rates`, the units
     bring those near to the `usual` rate, or else to each other. So no coordinate depends on the
@@ -51,17 +53,17 @@ class Coordinates:
         return np.array([slope for _, slope in self._mapped(point)])
 
     def end(self, k: int, side: int) -> tuple[float, bool]:
-        """The lower or, for side 1, the upper end of a range, and whether it includes that."""
+        """The lower (side 0) or upper (side 1) end of range k, and whether it is included."""
         return self._ends[k][side], self._are_closed[k][side]
 
     def starts(self, count: int = 24) -> list[Array]:
-        """Seeded points, ever farther from the origin, and the same whichever rate is fixed."""
+        """Seeded starts, ever farther from the origin, and the same whichever rate is fixed."""
         spread = np.random.default_rng(0).uniform(-1, 1, (count, self._moves.shape[1]))
         spread = spread @ self._moves.T
         return [x * (1 + 6 * k / count) for k, x in enumerate(spread)]
 
     def undetermined(self, jacobian: Array) -> str | None:
-        """What can change without changing the rows of the Jacobian, if anything."""
+        """A message that names the parameters that the Jacobian leaves unidentified, or None."""
         sizes = np.linalg.norm(jacobian, axis=0)
         if (flat := sizes <= _DEGENERATE * max(sizes.max(), 1e-3)).any():
             names = ", ".join(np.array(self.names)[flat])

@@ -21,7 +21,7 @@ _SINGULAR, _REPAIRED = 1e-10, 1e-6
 
 
 class Quantiles:
-    """The coordinates of some levels, under Student's law or, with None for `nu`, the normal."""
+    """The quantiles of some levels, under Student's law or, if `nu` is None, the normal."""
 
     def __init__(self, levels: Array, nu: float | None, quantile: Callable[..., Array]) -> None:
         distinct, places = np.unique(levels, return_inverse=True)
@@ -30,7 +30,7 @@ class Quantiles:
         self.log_margins = self.log_radial(x * x, 1)[places.reshape(levels.shape)]
 
     def log_radial(self, square: Array, count: int) -> Array:
-        """The log density of so many uncorrelated coordinates."""
+        """The joint log density of `count` uncorrelated coordinates, at this squared radius."""
         if (nu := self.nu) is None:
             return np.asarray(-(square + count * np.log(2 * np.pi)) / 2)
         peak = special.gammaln(count / 2) - special.betaln(nu / 2, count / 2)
@@ -39,7 +39,7 @@ class Quantiles:
         )
 
     def weights(self, square: Array, count: int) -> Array:
-        """Minus twice the slope of that in the square."""
+        """Minus twice the derivative of `log_radial` in the squared radius."""
         return np.ones_like(square) if self.nu is None else (self.nu + count) / (self.nu + square)
 
 
@@ -72,7 +72,7 @@ class AtMatrix:
         )
 
     def mean_score(self) -> Array:
-        """As a B."""
+        """The mean gradient G of the log density in the correlations R, as `B = R G R`."""
         x = self.data.x
         return np.asarray(((x.T * self.weights) @ x / len(x) - self.matrix) / 2)
 
@@ -91,7 +91,7 @@ def normalised(matrix: Array) -> Array:
 
 
 def repaired(matrix: Array) -> Array:
-    """A matrix that is not positive definite has its negative eigenvalues turned positive."""
+    """The correlation matrix, made positive definite if need be by raising its eigenvalues."""
     values, vectors = np.linalg.eigh(matrix)
     if values[0] > _REPAIRED:
         return matrix
@@ -104,7 +104,10 @@ def repaired(matrix: Array) -> Array:
 
 
 def most_likely(data: Quantiles, start: Array) -> AtMatrix:
-    """The factor is `start` times a triangular matrix, with its rows scaled to length 1."""
+    """The density at the most likely correlation matrix, from the Cholesky factor `start`.
+
+    The factor sought is `start` times a triangular matrix, with its rows scaled to length 1.
+    """
     eye, below = np.eye(len(start)), np.tril_indices(len(start))
 
     def factor(change: Array) -> tuple[Array, Array]:
@@ -132,7 +135,10 @@ def most_likely(data: Quantiles, start: Array) -> AtMatrix:
 
 
 class Influences:
-    """How far each observation moves the maximum. `beside` is at a smaller and a larger free nu."""
+    """How far each observation moves the estimate. A free nu needs the fits `beside` it.
+
+    Those are the densities at a slightly smaller and a slightly larger nu.
+    """
 
     def __init__(self, at: AtMatrix, are_ranks: bool, beside: tuple[AtMatrix, ...]) -> None:
         self._at, self._are_ranks, self._beside = at, are_ranks, beside
@@ -140,7 +146,7 @@ class Influences:
         self._constraints = np.linalg.inv(at.matrix**2 + self._share)
 
     def _solved(self, b: Array) -> Array:
-        """The step that a score asks for, with the diagonal held.
+        """The Fisher scoring step in the correlations for the score B, with the diagonal fixed.
 
         It uses the information of Lange, Little and Taylor (1989), and Lagrange multipliers.
         """
@@ -164,7 +170,7 @@ class Influences:
             yield b, own
 
     def standard_errors(self) -> tuple[Array, float]:
-        """Of the correlations above the diagonal, and of nu."""
+        """The standard errors of the correlations above the diagonal, and that of nu."""
         at, count = self._at, len(self._at.z)
         low, high = self._beside or (at, at)
         width = (high.data.nu or 0) - (low.data.nu or 0) or 1

@@ -11,7 +11,7 @@ _MOST_ROWS = 12
 
 @stored
 class Estimate(NamedTuple):
-    """A release that kept only the first three leaves `observations` at 0."""
+    """The result of a fit. `observations` is 0 in a pickle that has only the first 3 fields."""
 
     values: dict[str, float]
     standard_errors: dict[str, float]
@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     method: str = "maximum likelihood"
 
     def criterion(self, penalty: float) -> float | None:
-        """Minus twice the log likelihood, plus so much for each parameter."""
+        """Minus twice the log likelihood, plus `penalty` for each parameter."""
         if self.log_likelihood is None:
             return None
         return penalty * len(self.values) - 2 * self.log_likelihood

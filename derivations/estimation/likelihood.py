@@ -19,25 +19,25 @@ from .estimate import Estimate, warn_of_boundary
 from .ranks import rank_terms
 from .search import NO_LOSS, Peak, Search, among_jumps
 
-# From the data and the parameters to a value, or a row of values, for each observation.
+# A function from the data and the parameters to a value, or a row, for each observation.
 ByObservation = Callable[[Any, Mapping[str, float]], Array]
-# In the coordinates: for the scores, and for their derivatives.
+# Difference steps in the coordinates: the first for the scores, the others for their slopes.
 _STEP, _WIDE_STEP, _SHORT_STEP = 1e-4, 1e-3, 1e-6
 # A loss of log likelihood that no test can tell from none.
 _SLIGHT_LOSS = 0.1
-# About so many rows choose where the search starts.
+# About this many rows are used to choose where the search starts.
 _FEW_ROWS = 1000
-# Points to try, and climbs from the best. Where there may be several peaks, each parameter adds as
-# many again.
+# The numbers of starting points to try, and of climbs from the best. Where there may be several
+# peaks, both grow with the number of parameters.
 _SCREENED, _CLIMBS = 24, 3
 
 
 @dataclass
 class Likelihood:
-    """Without a `gradient` the scores are differences. One that is not `smooth` jumps.
+    """A likelihood to maximise. Without a `gradient`, its scores are finite differences.
 
-    Any `data` have a row for each observation. If they are `ranks`, the errors allow for that.
-    The search climbs from several starts, unless the likelihood is known to have `one_peak`.
+    Any `data` have a row for each observation. If they are `ranks`, the errors allow for that. A
+    likelihood that is not `smooth` jumps. Unless it has `one_peak`, there are several climbs.
     """
 
     coordinates: Coordinates
@@ -98,7 +98,7 @@ class Likelihood:
         return np.array([self._loss(x, data) for x in points.T])
 
     def _scores(self, point: Array, data: Array | None) -> Array:
-        """In the coordinates. A score is 0 where it is not defined."""
+        """Each observation's gradient in the coordinates, with 0 where that is not defined."""
         at, run = self.coordinates.values, self._quietly.run
 
         def beside(step: Array) -> Array:
@@ -122,7 +122,7 @@ class Likelihood:
         return np.where(np.isfinite(found), found, 0)
 
     def _peaks(self) -> list[Peak]:
-        """The search starts from the best points of a design at which each parameter has effect."""
+        """The peaks found from the best starting points at which every parameter has an effect."""
         size = len(self.coordinates.names)
         few = None if self.data is None else self.data[:: 1 + len(self.data) // _FEW_ROWS]
         rough_loss = partial(self._loss, data=few)
@@ -144,9 +144,9 @@ class Likelihood:
         return self._search.peaks(starts)
 
     def _ends(self, peak: Peak) -> tuple[Array, Array, dict[str, float]]:
-        """The peak with any parameter that is best at an end of its range moved towards that.
+        """The peak's point, with each parameter that is best at a range's end moved towards it.
 
-        With it come which of them have a standard error, and the ends that the ranges include.
+        The other results are which parameters have a standard error, and the closed ends reached.
         """
         point, is_inside, ends = peak.point, np.ones(len(peak.point), dtype=bool), {}
         for k in self._search.loose(peak.point):

@@ -7,9 +7,9 @@ import numpy as np
 
 from markopula.codegen.arrays import Array
 
-# In the log odds of a level.
+# The difference step, in the log odds of a level.
 _STEP = 1e-3
-# Where each observation's influence takes a pass over all the data, a variance comes from so many.
+# Limits on the rows sampled for a variance, where each row's influence takes a pass over the data.
 _FEWEST, _MOST, _MOST_CELLS = 300, 1000, 2e8
 
 
@@ -35,7 +35,7 @@ def rank_terms(levels: Array, scores: Array, scores_at: Callable[[Array], Array]
 
 
 def some_rows(data: Array) -> Array:
-    """The numbers of all rows, or of a seeded choice."""
+    """The indices of all rows, or of a seeded sample of them if the data are large."""
     count = int(np.clip(_MOST_CELLS / data.size, _FEWEST, _MOST))
     return np.random.default_rng(0).permutation(len(data))[:count]
 
@@ -48,7 +48,7 @@ def sample_taus(data: Array) -> Array:
 
 
 def tau_influences(data: Array) -> Iterator[Array]:
-    """Each tau has the variance of the mean of these over the rows (Hoeffding 1948)."""
+    """Each sampled row's influence on the taus, whose mean has their variance (Hoeffding 1948)."""
     above = np.triu_indices(data.shape[1], 1)
     for row in data[some_rows(data)]:
         signs = np.sign(data - row)

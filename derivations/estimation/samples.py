@@ -1,4 +1,4 @@
-"""The data for a copula's fit, with whatever would make that misleading named."""
+"""The data for a copula's fit, with errors and warnings for what would make it misleading."""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..data.data_files import Data
 from ..data.observations import refuse_cells
 from .ranks import ranked
 
-# The chance that two rows are equal in a column. It is that of 50 equally likely values.
+# Ties are heavy if two rows are likelier than this to be equal in a column: 1 in 50.
 _HEAVY_TIES = 0.02
 
 

@@ -13,7 +13,7 @@ from markopula.codegen.arrays import Array
 
 # A loss of log likelihood that the search cannot tell from none.
 NO_LOSS = 1e-3
-# Where a coordinate is tried once its scores have vanished. The ends stand for those of its range.
+# The values tried for a coordinate whose scores have vanished. The outer two stand for its ends.
 _LADDER = np.array([-24, -16, -11, -8, -6, -4, -2, 0, 2, 4, 6, 8, 11, 16, 24.0])
 # A climb is given up once it has moved so far, which is a factor of 1e13 in a rate.
 _ASTRAY = 30.0
@@ -36,13 +36,13 @@ class Peak(NamedTuple):
 
 @dataclass
 class Search:
-    """`loss` is minus the log likelihood, and `scores` has a row for each observation."""
+    """A search for peaks. `loss` is minus the log likelihood, and `scores` are by observation."""
 
     loss: Callable[[Array], float]
     scores: Callable[[Array], Array]
 
     def peaks(self, starts: Sequence[Array]) -> list[Peak]:
-        """The highest peak, after any higher points at which a climb did not converge."""
+        """The highest peak, listed last, after any higher points where a climb did not converge."""
         found = self._highest(starts, [])
         for _ in range(2 * len(starts[0])):
             best = found[-1]
@@ -63,7 +63,10 @@ class Search:
         return points, np.array(list(map(self.loss, points)))
 
     def _highest(self, starts: Sequence[Array], known: list[Peak]) -> list[Peak]:
-        """It stops early once more climbs in a row than it has coordinates find nothing new."""
+        """The result of `peaks` for the `known` ones and for climbs from these starts.
+
+        It stops early once more climbs in a row than there are coordinates find nothing new.
+        """
         found, climbs, repeats = list(known), list[tuple[Peak, Array]](), 0
         for start in starts:
             if peak := self._climb(start, [x for x, _ in climbs if x.is_level]):
@@ -79,7 +82,7 @@ class Search:
         return found[: next((k + 1 for k, x in enumerate(found) if x.has_converged), 1)]
 
     def _beyond_plateau(self, peak: Peak) -> list[Array]:
-        """Near the end of a range the scores vanish, whether or not the likelihood is highest."""
+        """Starts that beat the peak, along coordinates whose scores have vanished near an end."""
         ladders = (self.ladder(peak.point, k) for k in self.loose(peak.point))
         return [x[losses.argmin()] for x, losses in ladders if losses.min() < peak.loss - NO_LOSS]
 
@@ -90,9 +93,9 @@ class Search:
         return float(slope @ np.linalg.lstsq(information, slope, rcond=None)[0])
 
     def _climb(self, start: Array, known: Sequence[Peak]) -> Peak | None:
-        """A trust region, which unlike a line search steps back from impossible parameters.
+        """The end of a climb, or None if it comes within a standard error of a `known` peak.
 
-        It is dropped if it comes within a standard error of a known peak.
+        It uses a trust region, which unlike a line search steps back from impossible parameters.
         """
         from scipy import optimize
 
@@ -138,7 +141,7 @@ class Search:
         return None if is_known(found.x) else Peak(found.fun, found.x, is_level, is_level)
 
     def _by_simplex(self, start: Array) -> Peak:
-        """Nelder-Mead goes on where the likelihood jumps, or ends at the edge of the support."""
+        """The peak by Nelder-Mead, which goes on where the likelihood jumps or its support ends."""
         from scipy import optimize
 
         def stop_if_astray(point: Array) -> None:

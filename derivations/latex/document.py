@@ -26,7 +26,7 @@ $10^{{-13}}$, or $10^{{-14}}$ times the condition number.
 {heading} \\ \hline \endhead
 {rows}
 \end{{longtable}}"""
-# A long table finds the widths of its columns only in a second run, so these have their own.
+# A longtable finds its columns' widths only in a second run, so each cell sets its own width.
 _ROW = (
     r"\makebox[4.6cm][l]{{{}}}\makebox[1.3cm][r]{{{}}}\makebox[2.2cm][r]{{{}}}"
     r"\makebox[2.7cm][r]{{{}}}\makebox[1.2cm][r]{{{}}}"
@@ -34,7 +34,7 @@ _ROW = (
 
 
 def paragraph(title: str, text: str) -> str:
-    """The heading is plain bold text, since beamer has no `\\paragraph` and others add a stop."""
+    """A paragraph headed in plain bold, as beamer has no `\\paragraph` and others add a stop."""
     return rf"\medskip\noindent\textbf{{{title}.}} {text}"
 
 

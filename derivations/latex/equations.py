@@ -104,7 +104,7 @@ class EquationBlock:
         return new
 
     def _environment(self) -> str:
-        """With a label, the last row of each result is numbered."""
+        """The pending rows as an environment. With a label, each result's last row is numbered."""
         rows, tags, self._rows, self._tags = self._rows, self._tags, [], {}
         if self._label is None:
             return _ENVIRONMENT.format(kind="align*", body=" \\\\\n".join(rows))
@@ -113,7 +113,7 @@ class EquationBlock:
         return _ENVIRONMENT.format(kind="align", body=" \\\\\n".join(marked))
 
     def _step(self, symbol: sp.Symbol, value: sp.Expr) -> None:
-        """Two formulas may each have their own symbol for one quantity."""
+        """Define a named quantity, or reuse the name under which another formula has defined it."""
         first = self._steps.setdefault((symbol.name, value.xreplace(self._same)), symbol)
         if first is symbol:
             self._define(partial(self.names.symbol, symbol), value)
@@ -131,7 +131,7 @@ class EquationBlock:
         return self.names.symbol(x, is_argument=not is_taken)
 
     def _matrix(self, name: str, matrix: sp.Matrix) -> None:
-        """If need be in small type and with names for its widest entries, or entry by entry."""
+        """Add a matrix: whole, in small type with its widest entries named, or entry by entry."""
 
         def room(entries: sp.Matrix, scale: float, gap: float) -> float:
             return sum(scale * max(map(width, entries[:, j])) + gap for j in range(entries.cols))
@@ -154,7 +154,7 @@ class EquationBlock:
         return rf"\begin{{{kind}}}" + " \\\\\n  ".join(rows) + rf"\end{{{kind}}}"
 
     def _define(self, left: str | Callable[[], str], value: sp.Expr) -> None:
-        """A name that is still to be chosen comes after those of the value's parts."""
+        """Add the rows of `left = value`. A callable `left` is named after the value's parts."""
         if isinstance(value, Backed | Let):
             value = self._fit.without_blocks(value)
         if isinstance(value, Quantile | Root):
@@ -204,7 +204,7 @@ class EquationBlock:
         return self.names.symbol(self._parts[matrix])
 
     def _cases(self, value: sp.Piecewise) -> list[str]:
-        """Behind a brace if each fits on a line, and otherwise one equation after another."""
+        """The rows of a Piecewise: behind a brace if each case fits a line, or else one by one."""
         conditions = [
             sp.Or(*(self._fit.fitted(x, 0.8 * ROOM) for x in sp.Or.make_args(condition)))
             for _, condition in value.args

@@ -19,7 +19,7 @@ _BLOCKS = sp.Piecewise, Quantile, Root, MatrixExponential, Quadrature, Series
 
 @dataclass(frozen=True)
 class Fitter:
-    """`_part` defines a name for a value, and `_parts` has the names so far."""
+    """Narrows formulas. `_part` defines a name for a value, and `_parts` has the names so far."""
 
     _part: Callable[[sp.Expr], sp.Expr]
     _parts: Mapping[sp.Basic, sp.Expr]

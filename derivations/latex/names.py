@@ -28,7 +28,7 @@ _SYMBOL = re.compile(
 
 
 def _chosen(parameters: Iterable[sp.Symbol], symbols: Symbols) -> dict[sp.Symbol, str]:
-    """The LaTeX that was chosen. A choice is a letter with an accent and scripts, and no more."""
+    """The user's LaTeX for each parameter. It may be only a letter with an accent and scripts."""
     if isinstance(symbols, str) and symbols != "thesis":
         raise ArgumentError(f'symbols must be "thesis" or a mapping, not {shown(symbols)}')
     wishes = (
@@ -64,7 +64,7 @@ def symbol_latex(name: str) -> str:
 
 
 class Names:
-    """Parameters keep their names. Any other quantity gets an accent if its own is taken."""
+    """The LaTeX name of each quantity. Parameters keep theirs, and others may get an accent."""
 
     def __init__(self, parameters: Iterable[sp.Symbol], symbols: Symbols) -> None:
         self.of_symbols = _chosen(parameters := list(parameters), symbols)
@@ -74,7 +74,7 @@ class Names:
             self.symbol(parameter)
 
     def claim(self, wish: str, owner: Hashable = None) -> str:
-        """The same owner gets the same name again. Without one, that is the wish itself."""
+        """A free name close to `wish`, the same each time for one `owner` (by default the wish)."""
         key = wish if owner is None else owner
         if key not in self._given:
             head, scripts = re.fullmatch("([^_^]*)(.*)", wish).groups()  # type: ignore[union-attr]
@@ -88,12 +88,12 @@ class Names:
         return self._given[key]
 
     def function(self, wish: str) -> str:
-        """An inverse is named after its function."""
+        """The LaTeX name of a function. An inverse is named after the function that it inverts."""
         name, inverse, _ = wish.partition("^{-1}")
         return self.claim(name) + inverse
 
     def symbol(self, symbol: sp.Symbol, is_argument: bool = False) -> str:
-        """The arguments of different functions may share a name."""
+        """The LaTeX name of a symbol. The arguments of different functions may share a name."""
         if symbol not in self.of_symbols:
             owner = None if is_argument else symbol
             self.of_symbols[symbol] = self.claim(symbol_latex(symbol.name), owner)

@@ -32,7 +32,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         return rf"\left({self._print(value)}\right)"
 
     def _side_by_side(self, factors: Sequence[sp.Expr], bare: bool = False) -> str:
-        """A single factor may be `bare` of brackets."""
+        """The LaTeX of the factors' product. If `bare`, a single factor gets no brackets."""
         text = ""
         for factor in factors:
             is_bracketed = self._needs_mul_brackets(factor, last=factor is factors[-1])
@@ -78,7 +78,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         return r" \text{ or } ".join(sorted(map(self._print, condition.args)))
 
     def _exponent(self, value: sp.Expr) -> str:
-        """A plain fraction takes a slash there."""
+        """The LaTeX of an exponent, in which a simple fraction is written with a slash."""
         above, below, after = Layout.of(value)
         if all(x.is_Symbol for x in after):
             above, after = above + after, []
@@ -95,7 +95,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
 
 
 def _laid_out(product: sp.Expr) -> Layout:
-    """SymPy splits the root of a product into the roots of its factors. Here they are one again."""
+    """The product's layout, with the square roots that SymPy has split joined into one."""
     above, below, after = layout = Layout.of(product)
     roots = [[x for x in side if x.is_Pow and x.exp == sp.S.Half] for side in layout]
     bases = [[x.base for x in side] for side in roots]

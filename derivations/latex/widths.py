@@ -53,7 +53,7 @@ def _factor_width(factor: sp.Expr) -> float:
 
 
 def _script_width(exponent: sp.Expr) -> float:
-    """Signs have no space around them there."""
+    """The width of an exponent, in which signs have no space around them."""
     if exponent.is_Add:
         return sum(_script_width(x) + 1.3 * (not is_negated(x)) for x in exponent.args)
     above, below, after = Layout.of(exponent)

@@ -21,8 +21,8 @@ from .chain import Definition, Event, Laws, Status
 from .formula import Parameters
 from .riccati import LOST_BITS, solved
 
-# For one factor over one stretch: `I**power exp(-rate I)` in its integral I, and whether its level
-# at the end multiplies that.
+# A leg is `I**power exp(-rate I)`, in the integral I of one factor over one stretch of time. It
+# holds the rate, the power, and whether the factor's level at the end multiplies that.
 Leg = tuple[Any, int, bool]
 # The weight of each state, with a leg for each stretch and factor in turn.
 Paths = Mapping[tuple[int, tuple[Leg, ...]], Any]
@@ -31,9 +31,9 @@ _MOST_BITS = 4000
 
 @dataclass(frozen=True, eq=False)
 class AffineDefinition(Definition):
-    """The generator is a sum of matrices that commute, each times 1 or a factor.
+    """A chain whose generator is a sum of commuting matrices, each times 1 or a factor.
 
-    Before time 0 lies a `history`: lengths of time, each with its exit rate and its last event's.
+    `history` holds each stretch before time 0: its length, exit rate and last event's rate.
     """
 
     factors: Mapping[sp.Symbol, Sequence[sp.Expr]]
@@ -78,7 +78,7 @@ class _AffineLaws(Laws):
         self._evidence = cache(lambda bits: self._sum({(): fmpq(1)}, []))
 
     def _exact(self, value: sp.Expr) -> Any:
-        """Fractions stay exact, so that equal exit rates are known to be equal."""
+        """The value as an exact fraction, so that equal exit rates are known to be equal."""
         known = {x: self._parameters[x.name] for x in value.free_symbols}
         value = value.xreplace({x: _rational(mp.mpf(y)) for x, y in known.items()})
         value = value if value.is_Rational else sp.Rational(value.evalf(60))
@@ -91,7 +91,7 @@ class _AffineLaws(Laws):
 
     @property
     def unit(self) -> float:
-        """By the greater of each factor's first level and its lasting one."""
+        """The time scale, from the larger of each factor's initial value and long-run mean."""
         levels = [1, *(max(x, mean + rate * size / k) for x, k, mean, _, rate, size in self._terms)]
         exits = ([sum(row.values()) for row in matrix] for matrix in self._matrices)
         fastest = max(sum(map(prod, zip(x, levels, strict=True))) for x in zip(*exits, strict=True))
@@ -133,7 +133,10 @@ class _AffineLaws(Laws):
                 yield from (((j, marked), weight * q) for j, q in matrix[i].items() if j in states)
 
     def _find_paths(self, *asked: tuple[frozenset[int], Status, bool]) -> Mapping[Any, Any]:
-        """Each stretch ends in a set of states, outside it or on entry, and may have no length."""
+        """The weight of each sequence of legs, over the paths that meet each status in turn.
+
+        Each of `asked` is a set of states, a status, and whether its stretch has no length.
+        """
         paths = self._start
         for states, status, is_empty in asked:
             paths, kept = self._moved(paths, is_empty), defaultdict[Any, Any](fmpq)
@@ -159,7 +162,7 @@ class _AffineLaws(Laws):
         return tuple(self.weight((t, firm, status)) for status in Status)
 
     def _value(self, events: Sequence[tuple[Any, frozenset[int], Status]]) -> Any:
-        """The precision rises until the terms' cancellation leaves enough."""
+        """The events' probability or density, at a precision that rises to outlast cancellation."""
         times = [mp.zero, *(mp.mpf(event[0]) for event in events)]
         lengths = [mp.fsub(b, a, exact=True) for a, b in pairwise(times)]
         paths = self._paths(*((*x[1:], not t) for x, t in zip(events, lengths, strict=True)))
@@ -201,12 +204,15 @@ def _rational(x: Any) -> sp.Rational:
 
 
 def _step_bits() -> int:
-    """Central differences over such a step have the working precision."""
+    """The k for which central differences with the step `2**-k` have the working precision."""
     return int(mp.prec) // 2 + 12
 
 
 def _expected(terms: tuple[Any, ...], legs: Sequence[Any], w: Any) -> Any:
-    """Of the legs times `exp(-w X)` at their end. Levels and powers are difference quotients."""
+    """The mean of the legs' product times `exp(-w X)`, where X is the factor's final level.
+
+    Factors of the level, and powers of the integral, come from difference quotients.
+    """
     if not legs:
         return _rounded(-w * arb(terms[0])).exp()
     *earlier, (q, power, has_level, t) = legs

@@ -42,7 +42,7 @@ class Ball:
 
     @staticmethod
     def of(number: Any, bits: float = math.inf) -> Ball:
-        """A finite number that is exact, or right to so many bits."""
+        """The ball of a finite number that is exact, or right to this many `bits`."""
         if isinstance(number, Ball):
             return number
         if isinstance(number, int) and bits == math.inf:
@@ -145,7 +145,7 @@ def _whole(number: int) -> Ball:
 
 
 def resolved(compute: Callable[[], Ball], negligible: float = UNDERFLOW) -> Ball:
-    """The result once it has its good bits, or an error below `2**negligible`."""
+    """The result of `compute`, once it has `GOOD_BITS` or an error below `2**negligible`."""
     ceiling = math.inf
     for bits in _PRECISIONS:
         with mp.workprec(bits):
@@ -160,7 +160,7 @@ def resolved(compute: Callable[[], Ball], negligible: float = UNDERFLOW) -> Ball
 
 
 class CancellationError(UnresolvedError):
-    """All that is known of the value is that it lies below `2**size`."""
+    """A definition cancels too many digits. Its value is known only to lie below `2**size`."""
 
     def __init__(self, size: float) -> None:
         ceiling = math.inf if size > 1000 else math.ldexp(1, int(max(size, -1022)))

@@ -46,7 +46,7 @@ class Definition:
     is_constant = True
 
     def at(self, parameters: Parameters) -> Laws:
-        """Its laws for these parameters, at the working precision."""
+        """The chain's laws for these parameters, at the working precision."""
         return _laws(self, tuple(parameters.items()), mp.prec)
 
     def laws(self, parameters: Parameters) -> Laws:
@@ -54,7 +54,7 @@ class Definition:
 
     @property
     def slowness(self) -> float:
-        """Beyond two firms' states, compiled code takes a matrix exponential too."""
+        """The compiled code's slowness. Beyond four states it takes a matrix exponential."""
         return 1 if len(self.jumps) <= 4 else 8
 
     @cached_property
@@ -68,9 +68,9 @@ class Definition:
 
 @dataclass(frozen=True, eq=False)
 class VaryingDefinition(Definition):
-    """The generator at a time is the sum of each factor's, times the slope of its time change.
+    """A chain whose generator is a sum of constant ones, each times the slope of a time change.
 
-    The factors commute, or else run one after the other.
+    Those `factors` commute, or else run one after the other.
     """
 
     factors: Sequence[Rates]
@@ -99,6 +99,8 @@ def generator(jumps: Rates, parameters: Parameters) -> dict[int, dict[int, Any]]
 
 
 class Laws:
+    """The probabilities, margins and quantiles of a chain, for one choice of its parameters."""
+
     def __init__(self, definition: Definition, parameters: Parameters) -> None:
         self.semigroup = Semigroup(generator(definition.jumps, parameters))
         self.start = vector(numbers(definition.start, parameters))
@@ -121,7 +123,7 @@ class Laws:
         return self.semigroup.advance(row, end - start)
 
     def _state_at(self, t: Any) -> Vector:
-        """Newton's method asks for times close together, so it pays to go on from the latest."""
+        """The law of the state at time t. A time close to the latest one goes on from that."""
         latest, row = self._latest
         if abs(t - latest) < min(self.semigroup.step, t / 1024):
             return self.semigroup.nudge(row, t - latest)
@@ -132,7 +134,7 @@ class Laws:
         return total(self.state_at(t), states)
 
     def _carried(self, events: tuple[Event, ...], t: Any) -> Vector:
-        """The paths on which the events happen, at a later time."""
+        """The weight of each state at the later time t, over the paths that have the events."""
         if not events:
             return self.state_at(t)
         *earlier, last = events
@@ -143,7 +145,7 @@ class Laws:
         return times(row, self.semigroup.matrix)
 
     def kept(self, row: Vector, event: Event) -> Vector:
-        """The paths on which the event happens, or for a default at that time their density."""
+        """The row restricted to paths with the event, or for a default just then their density."""
         t, firm, status = event
         dead = self.defaulted[firm]
         chosen = {i: x for i, x in row.items() if (i in dead) == (status is Status.DEFAULTED)}
@@ -178,7 +180,7 @@ class Laws:
         return mp.exp(crossing(excess, self._seed(firm, goal), mp.prec - 16))
 
     def _seed(self, firm: int, goal: Any) -> Any:
-        """The log of nearly that time, by Hermite's interpolation in the table."""
+        """The approximate log of the time with these log odds, interpolated in the table."""
         low = high = int(mp.log(self.unit) / _SPACING)
         while self._table(firm, low)[0] > goal:
             low -= 512

@@ -19,13 +19,12 @@ from .formula import Parameters
 # Times that are 2**_FAR times shorter, or longer, than any other stand for 0 and infinity.
 _FAR = (110, 130)
 _FAR_BITS = 128
-# Two times are the same if rounding by the first share explains their gap, and not if the second
-# does not.
+# Two times count as equal below the first relative gap, and as different above the second.
 _SAME, _APART = 1.5e-15, 3e-15
 
 
 class FromChain(Reference):
-    """The level of a firm that `flips` is its survival probability."""
+    """The copula of a chain's default times. A firm that `flips` has its survival as its level."""
 
     def __init__(self, definition: Definition, flips: Sequence[bool]) -> None:
         self._definition, self._flips, self.dimension = definition, tuple(flips), len(flips)
@@ -77,7 +76,10 @@ class FromChain(Reference):
         return joint / mp.fprod(laws.margin(k, t)[2] for t, k, _ in defaults)
 
     def given_earlier(self, levels: Levels, is_density: bool, parameters: Parameters) -> Ball:
-        """Of two firms with one time, the second is alive just before the jump, and not after."""
+        """The last variable's conditional cdf or density, allowing for joint earlier defaults.
+
+        Of two firms with one time, the second is alive just before the jump, and not after.
+        """
         laws, last = self._definition.at(parameters), len(levels) - 1
         times = [laws.quantile(k, u, self._flips[k]) for k, u in enumerate(levels)]
         densities = [laws.margin(k, t)[2] for k, t in enumerate(times)]

@@ -18,7 +18,7 @@ _BITS, _MOST_TERMS = 400, 2000
 
 @dataclass(eq=False)
 class OfCir(Reference):
-    """The density expands in Laguerre's polynomials, with powers of the correlation."""
+    """The CIR copula, as a series in Laguerre's polynomials and powers of the correlation."""
 
     shape: sp.Expr
     correlation: sp.Expr

@@ -27,7 +27,7 @@ def bond(market: Market, terms: Terms, recovery_at: str) -> Figures:
 
 
 def loss_bond(passage: LawReference | None, terms: Terms, parameters: Terms) -> Figures:
-    """From the law of the time at which the loss passes the level."""
+    """The figures of a loss bond, from the law of the time at which the loss passes its level."""
     end, rate = terms["maturity"], terms["rate"]
     _, kept, density = passage.values(end, parameters) if passage else (0, 1, 0)
     return {
@@ -59,7 +59,7 @@ def varying_cash_flows(
     on_jumps: Mapping[tuple[int, int], Any],
     at_maturity: Mapping[int, Any],
 ) -> Figures:
-    """By quadrature, where the rates change continuously."""
+    """The price of the cash flows by quadrature, for rates that change continuously."""
 
     def discounted(amounts: Mapping[int, Any], t: Any) -> Any:
         row = laws.state_at(t)
@@ -85,7 +85,7 @@ def nth_to_default(market: Market, terms: Terms, n: int, **premiums: Any) -> Fig
 
 
 def tranche(market: Market, terms: Terms, each: Any, **premiums: Any) -> Figures:
-    """The portfolio loses `each` for each count."""
+    """The figures of a tranche, where each default costs the portfolio `each`."""
     low, width = terms["attachment"], terms["detachment"] - terms["attachment"]
     shares = ((each * k - low) / width for k in market.counts)
     losses = [min(max(x, 0), 1) for x in shares]
@@ -119,7 +119,10 @@ def _legs(protection: Any, premium: Any) -> Figures:
 def counterparty_cds(
     terms: Terms, settlement: str, close_out: bool, premium_after_default: bool, solve: bool
 ) -> Figures:
-    """The states are: all alive; the reference entity has defaulted, and the seller not; ended."""
+    """The figures of a CDS with counterparty risk, from a chain of three states.
+
+    They are: all alive; the reference entity has defaulted, and the seller not; and ended.
+    """
     ending = terms["buyer"] + terms["seller"] + terms["joint"]
     later = terms["seller_after_reference"] * (settlement == "maturity")
     generator = {

@@ -33,9 +33,9 @@ class Reference(ABC):
     dimension: int
     # Roughly the milliseconds for one point. It sets how many points a verification can afford.
     cost: float = 1.0
-    # How much slower than that suggests its compiled functions are, which thins the identities.
+    # How much slower the compiled functions are than `cost` suggests. Slow ones are screened less.
     slowness: float = 1.0
-    # How near to 0 a limit is taken, as for `_DEPTHS`.
+    # The depths, as in `_DEPTHS`, at which a limit towards 0 is taken.
     lower_depths = _DEPTHS
     # The corners of the square at which the density is known to have a limit.
     corners: Sequence[tuple[float, float]] = ()
@@ -50,7 +50,7 @@ class Reference(ABC):
         """
 
     def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        """The same where a given level is 0 or 1, from two points very near that edge."""
+        """`derivative` where a given level is 0 or 1, from two points very near that edge."""
         scale = min(min(u, 1 - u) for u in levels if 0 < u < 1)
 
         def at(depth: int) -> Any:
@@ -88,11 +88,11 @@ class Reference(ABC):
         return False
 
     def reflected(self, flips: Sequence[bool]) -> Reference:
-        """The copula of some variables flipped to `1 - U`."""
+        """The copula with the variables that `flips` marks replaced by `1 - U`."""
         return Reflected(self, tuple(flips))
 
     def anywhere(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        """`derivative`, with the values that the axioms fix."""
+        """`derivative` at any levels: by the axioms where they fix it, or as an edge's limit."""
         free = [u for k, u in enumerate(levels) if k not in given and u != 1]
         if 0 in free or len(free) + len(given) < 2:
             return Ball.of(min(free, default=1))
@@ -123,7 +123,7 @@ class Reference(ABC):
         return self.value((1,), (u, v), parameters)
 
     def given_earlier(self, levels: Levels, is_density: bool, parameters: Parameters) -> Ball:
-        """The cdf or the density of the last of the first few variables, given the others."""
+        """The conditional cdf or density of the last of the `levels`, given those before it."""
         count, ones = len(levels), (mp.one,) * self.dimension
         above, below = (
             self.anywhere((*levels[:kept], *ones[kept:]), tuple(range(given)), parameters)
@@ -144,7 +144,7 @@ class Reference(ABC):
 
 
 class Inverse:
-    """The inverse of a conditional cdf, in the argument at this place.
+    """The inverse of a conditional cdf, in its argument with the index `place`.
 
     `law(levels, is_density, parameters)` is the cdf or the density.
     """
@@ -174,7 +174,7 @@ class Inverse:
             try:
                 ratio = resolved(gap, mp.mag(scale) - GOOD_BITS).value / scale
             except CancellationError as error:
-                # Its ceiling is one on the gap, and says nothing of the root.
+                # The error's ceiling bounds the gap, and says nothing of the root.
                 raise UnresolvedError(str(error)) from None
             rate = slope.value * v / scale if slope.error < slope.size - 40 else 0
             # Logarithms make a power of v, or of 1 - v, nearly a straight line.
@@ -212,7 +212,7 @@ class Inverse:
 
 @dataclass(eq=False)
 class Reflected(Reference):
-    """By inclusion and exclusion: a flipped variable is either left out, or subtracted."""
+    """A copula with some variables flipped to `1 - U`, by inclusion and exclusion."""
 
     inner: Reference
     flips: tuple[bool, ...]

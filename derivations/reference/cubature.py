@@ -13,7 +13,7 @@ _MOST_VALUES = 3_000_000
 
 @cache
 def clenshaw_curtis(count: int) -> tuple[Array, Array, Array]:
-    """So many nodes on [0, 1], their weights, and the weights of every other node alone."""
+    """`count` nodes on [0, 1], their weights, and the weights of the rule on every other node."""
     nodes = (1 - np.cos(np.arange(count) * np.pi / (count - 1))) / 2
     moments = (np.polynomial.legendre.legvander(2 * x - 1, len(x) - 1) for x in (nodes, nodes[::2]))
     fine, coarse = (np.linalg.solve(x.T, np.eye(len(x))[0]) for x in moments)

@@ -21,12 +21,12 @@ from .roots import crossing
 
 _DRAWS = 400_000
 _STANDARD_ERRORS = 6
-# With more variables than these, there are fewer draws.
+# With more variables than this, the simulation takes fewer draws.
 _FEW = 12
 
 
 def symmetric_cdf(x: Any, nu: Any) -> Any:
-    """Of the normal law if nu is None, and otherwise of Student's."""
+    """The cdf of the standard normal law if nu is None, and otherwise of Student's."""
     if nu is None:
         tail = mp.ncdf(-abs(x))
     elif x * x < min(nu, 9):
@@ -47,7 +47,7 @@ def _radial_sf(square: Any, nu: Any) -> Any:
 
 
 def radial_density(square: Any, nu: Any, count: int) -> Any:
-    """Of so many uncorrelated coordinates, at a squared radius."""
+    """The joint density of `count` uncorrelated coordinates, at this squared radius."""
     rest = 1 if nu is None else mp.sqrt(1 + square / nu) ** count
     return _peak(mp.prec, nu, count) * _radial_sf(square, nu) / rest
 
@@ -80,7 +80,7 @@ def normal_quantile(u: Any) -> Any:
 
 
 def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:
-    """The lower Frechet bound, plus the integral of the cdf's slope in the angle `acos(-r)`.
+    """The pair's cdf: the lower Frechet bound, plus the integral of its slope in `acos(-r)`.
 
     That slope is the chance that the squared radius exceeds the point's, over 2 pi. The variable
     of integration is the tangent of half the angle.
@@ -103,7 +103,7 @@ def _pair_cdf(u: Any, v: Any, rho: Any, nu: Any) -> Any:
 
 
 def _solved(factor: Sequence[Sequence[Any]], xs: Sequence[Any]) -> list[Any]:
-    """By forward substitution, in as many rows as there are values."""
+    """The z that solves `factor z = xs` by forward substitution, in as many rows as xs has."""
     zs: list[Any] = []
     for x, row in zip(xs, factor, strict=False):
         zs.append((x - mp.fdot(row[:-1], zs)) / row[-1])
@@ -111,7 +111,7 @@ def _solved(factor: Sequence[Sequence[Any]], xs: Sequence[Any]) -> list[Any]:
 
 
 class FromCorrelations(Reference):
-    """`degrees` is None for the Gaussian copula."""
+    """Student's copula with these correlations, or the Gaussian one if `degrees` is None."""
 
     def __init__(self, correlations: sp.Matrix, degrees: sp.Expr | None) -> None:
         self._correlations, self._degrees = correlations, degrees
@@ -162,7 +162,7 @@ class FromCorrelations(Reference):
         return Ball.of(value, mp.prec - 32)
 
     def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        """As the given coordinate goes to infinity, the other's quantile no longer counts."""
+        """The limit in closed form, as the given coordinate goes to infinity."""
         matrix, _, nu = self._numbers(parameters)
         rho, other = matrix[0, 1], levels[1 - given[0]]
         if nu is None and not rho:
@@ -177,7 +177,7 @@ class FromCorrelations(Reference):
         )
 
     def measure(self, name: str, pair: tuple[int, int], parameters: Parameters) -> Any:
-        """The difference of two draws has the same correlation, so its orthants are the law's."""
+        """Kendall's tau, from an orthant: the difference of two draws has the same correlation."""
         if name != "kendall_tau":
             return None
         matrix, _, nu = self._numbers(parameters)

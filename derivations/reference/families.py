@@ -22,7 +22,7 @@ Frozen = tuple[tuple[str, Any], ...]
 
 
 def remembered(compute: Callable[..., Any]) -> Callable[..., Any]:
-    """A function of parameters and numbers that is evaluated once for each precision."""
+    """`compute(parameters, *arguments)`, cached for each working precision."""
 
     @lru_cache(maxsize=1 << 14)
     def attempt(bits: int, parameters: Frozen, *arguments: Any) -> Any:
@@ -40,7 +40,7 @@ def remembered(compute: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _ByJets(Reference):
-    """The cdf of jets gives its derivatives. For a pair, one evaluation gives them all."""
+    """A copula whose derivatives come from its cdf on jets. For a pair, one call gives them all."""
 
     def __init__(self, dimension: int) -> None:
         self.dimension, self._jet = dimension, remembered(self._at)
@@ -109,7 +109,7 @@ class FromPickands(_ByJets):
         return exp((x + y) * self._pickands(parameters, y / (x + y)))
 
     def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        """A dependence too faint to see at any level may still decide the limit."""
+        """The limit, refused if it looks like independence, as a faint dependence may decide it."""
         found = super().limit(levels, given, parameters)
         if abs(found.value / (1 if len(given) > 1 else levels[1 - given[0]]) - 1) < 1e-20:
             raise UnresolvedError("the reference's limit converges too slowly")
@@ -117,7 +117,7 @@ class FromPickands(_ByJets):
 
 
 class FromJoint(_ByJets):
-    """Sklar's theorem. Each margin is a formula in its own variable of the joint cdf."""
+    """The copula of a joint cdf, by Sklar's theorem. Each margin is in its own variable."""
 
     def __init__(
         self, joint: sp.Expr, margins: Sequence[sp.Expr], variables: Sequence[sp.Symbol], real: bool
@@ -147,7 +147,7 @@ class _Archimedean(Reference):
 
     @abstractmethod
     def _psi(self, parameters: Parameters, s: Jet, seed: Any) -> Jet:
-        """The result lies near the `seed`."""
+        """The inverse of the generator at s. The result lies near `seed`."""
 
     def _series(self, parameters: Parameters, levels: Levels, order: int) -> Jet:
         total = reduce(add, (self._inner(parameters, u)[0] for u in levels if u != 1))
@@ -208,14 +208,14 @@ class FromGenerator(_Archimedean):
         return 1 + 4 * integral(value, [mp.zero, mp.one]) if name == "kendall_tau" else None
 
     def _finite_top(self, parameters: Parameters) -> Ball:
-        """A generator that is finite at 0 leaves a region without mass. Others may overflow."""
+        """The generator at 0, or 0 if that overflows. A finite one leaves a region without mass."""
         try:
             return self._top(parameters)  # type: ignore[no-any-return]
         except ImpreciseError:
             return ZERO
 
     def limit(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        """That region takes in the edge at 0, even where it is too thin to be seen from inside."""
+        """The limit, which is 0 on an edge at 0 if there is a region without mass, however thin."""
         if 0 in levels and 1 not in levels and (top := self._finite_top(parameters)).has_sign:
             gap = ZERO if self._at_zero else top - self._phi(parameters, mp.exp(-FARTHEST // 2))[0]
             if max(gap.size, gap.error) < top.size - 100:

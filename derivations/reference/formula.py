@@ -15,7 +15,7 @@ from .balls import Ball
 from .jets import Jet, exp, log, primitive, trigonometric
 
 Parameters = Mapping[str, Any]
-# Takes the values so far, by node, to one more.
+# A function that computes a node's value from the values known so far.
 Rule = Callable[[dict[Any, Any]], Any]
 
 
@@ -24,7 +24,7 @@ def _bell(x: Jet) -> Jet:
 
 
 def _erfc(x: Any) -> Ball:
-    """A tail is slow to find with many digits, and matters only in absolute terms by then."""
+    """`erfc(x)`, with fewer bits far out, where it is slow and matters only in absolute terms."""
     bits = int(max(mp.prec - x * x, min(mp.prec, 256)))
     with mp.workprec(bits):
         tail = Ball.of(mp.erfc(abs(x)), bits - 2)
@@ -75,7 +75,7 @@ def number(formula: sp.Expr, parameters: Parameters) -> Ball:
 
 
 def _key(symbol: sp.Symbol) -> tuple[str, int]:
-    """SymPy's own comparison is slow."""
+    """A plain key for a symbol, since SymPy's own comparison is slow."""
     return symbol.name, getattr(symbol, "dummy_index", 0)
 
 
@@ -154,7 +154,7 @@ def _integral(node: sp.Expr, known: dict[Any, Any]) -> Jet:
     start = _rule(low)(known)[0].value
 
     def area(end: Any) -> Any:
-        """mpmath aims at an absolute error, so a rough value first brings the integral near 1."""
+        """The integral up to `end`, scaled to be near 1, as mpmath aims at an absolute error."""
 
         # On one long stretch, the rule would miss an integrand that dies away early.
         marks = sorted([*steps, *(mp.mpf(256) ** k for k in range(1, 16))])

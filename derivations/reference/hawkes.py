@@ -46,7 +46,7 @@ class OfHawkes:
         return found[0], found[1]
 
     def law(self, length: int, times: Array, parameters: Parameters) -> Array:
-        """In doubles, with a row for each count below the length."""
+        """The probabilities in doubles of the counts below `length`, a row for each count."""
         from scipy.integrate import solve_ivp
 
         start, speed, mean, sigma, jump = map(float, self._numbers(parameters))
@@ -73,7 +73,7 @@ class OfHawkes:
 
 
 def _exponential(series: Array) -> Array:
-    """Of a power series, whose coefficients lie along the first axis."""
+    """The exponential of a power series, whose coefficients lie along the first axis."""
     found, slopes = np.exp(series), (series.T * np.arange(len(series))).T
     for n in range(1, len(series)):
         found[n] = (slopes[n:0:-1] * found[:n]).sum(axis=0) / n

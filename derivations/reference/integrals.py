@@ -26,7 +26,7 @@ def _nodes(halvings: int) -> list[tuple[Any, Any]]:
 
 
 def integral(function: Callable[[Any], Any], edges: Sequence[Any]) -> Any:
-    """From the first edge to the last. The function is smooth between neighbouring edges."""
+    """The integral from the first edge to the last, of a function smooth between the edges."""
     pieces = [(a, b) for a, b in pairwise(edges) if a < b]
     with mp.workprec(_BITS):
         sums, estimates = [mp.zero] * len(pieces), [mp.zero] * len(pieces)

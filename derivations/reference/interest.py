@@ -13,7 +13,7 @@ from .formula import number
 
 
 class ZeroRates(NamedTuple):
-    """The line runs through 0, and through each time with its zero rate times that time."""
+    """A discount curve. Its `points` are times, each with its zero rate times that time."""
 
     points: Sequence[tuple[Any, Any]]
 
@@ -30,7 +30,7 @@ class ZeroRates(NamedTuple):
         return [t for t, _ in self.points[:-1]]
 
     def _line(self, t: Any) -> tuple[Any, Any, Any]:
-        """A point on the stretch that follows this time, and its slope."""
+        """The start, the height and the slope of the line's segment just after this time."""
         k = sum(knot <= t for knot in self.knots)
         (a, first), (b, second) = [(0, 0), *self.points][k : k + 2]
         return a, first, (second - first) / (b - a)

@@ -142,7 +142,7 @@ def _logarithm(x: Ball, order: int) -> list[Ball]:
 
 
 def _slopes(x: Ball, order: int) -> list[Ball]:
-    """The logarithm's higher coefficients."""
+    """The Taylor coefficients of the logarithm at x, from the first order up."""
     found, power = [], -ONE
     for k in range(order):
         power = -power / x
@@ -170,7 +170,7 @@ def primitive(value: Callable[[Any], Any], slope: Callable[[Jet], Jet]) -> Calla
 
 
 def _near_zero(plain: Callable[[Ball], Ball], x: Ball) -> Ball:
-    """A function that is x to first order, with the bits that its plain formula cancels."""
+    """`plain(x)` for a function that is x to first order, with extra bits for what cancels."""
     if max(x.size, x.error) < -mp.prec:
         return x.widened(x.size - mp.prec)
     with mp.extraprec(int(max(-x.size, 0)) if x.has_sign else 0):
@@ -190,7 +190,7 @@ def log1p(x: Jet) -> Jet:
 
 
 def trigonometric(x: Jet, quarter_turns: int) -> Jet:
-    """The sine, shifted by so many quarter turns."""
+    """The sine of x plus this many quarter turns."""
 
     def series(at: Ball, order: int) -> list[Ball]:
         cosine, sine = (at.through(y, 0) for y in mp.cos_sin(at.value))

@@ -13,12 +13,15 @@ from .formula import Parameters
 from .laws import LawReference
 from .models import as_level
 
-# From a point and a size below which the value does not matter, to the value and a bound on it.
+# A function of a point and a size below which the value does not matter. It gives the value and a
+# bound on it.
 Integrand = Callable[[Any, Any], tuple[Any, Any]]
 _DEGREE, _MOST_PANELS, _AGREEMENT, _NEGLIGIBLE = 14, 200, 2e-16, 1e-22
 
 
 class OfJoint:
+    """The reference for a copula with margins."""
+
     def __init__(
         self, copula: Reference, margins: Sequence[LawReference], knots: Sequence[Sequence[float]]
     ) -> None:
@@ -91,7 +94,7 @@ class OfJoint:
 def _integral(
     integrand: Integrand, centre: Any, width: Any, leftwards: int, cuts: Sequence[Any]
 ) -> Any:
-    """From the centre to infinity, or over the whole line if it also runs `leftwards`.
+    """The integral from the centre to infinity, or over the whole line if `leftwards`.
 
     Panels go outwards until the bound is negligible, and are halved until they agree.
     """
@@ -139,7 +142,7 @@ def _integral(
 
 @cache
 def _lobatto() -> list[tuple[Any, Any]]:
-    """The nodes on (0, 1), which are its ends and the extremes of Legendre's polynomial."""
+    """Lobatto's nodes and weights on [0, 1]: the ends, and a Legendre polynomial's extremes."""
     n = _DEGREE
 
     def slope(x: Any) -> Any:

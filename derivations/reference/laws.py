@@ -19,7 +19,7 @@ from .formula import Parameters, function
 from .jets import Jet
 from .roots import crossing
 
-# By so many doublings of its unit of time, a law has reached its limit.
+# A law is taken to have reached its limit after this many doublings of its unit of time.
 _LATE = 100
 
 
@@ -50,7 +50,7 @@ class LawReference(ABC):
         return known[key]  # type: ignore[no-any-return]
 
     def time_at(self, level: Any, upper: bool, parameters: Parameters) -> Any:
-        """The same, at levels that an atom takes too."""
+        """The `quantile`, which is 0 or infinite at a level that falls within an atom there."""
         if self.has_atoms:
             with mp.extraprec(400):
                 goal = 1 - level if upper else level
@@ -69,11 +69,13 @@ class LawReference(ABC):
         return self.values(t, parameters) if t > 0 else (mp.zero, mp.one, mp.zero)
 
     def in_doubles(self, times: Array) -> Array:
-        """The cdf of a law with no free parameter."""
+        """The cdf at these times in doubles, for a law with no free parameter."""
         return np.array([float(self.cdf(mp.mpf(t), {})) for t in times.tolist()])
 
 
 class OfFirm(LawReference):
+    """The law of one firm's default time in a chain."""
+
     def __init__(self, definition: Definition, firm: int) -> None:
         self._definition, self._firm = definition, firm
         self.slowness = definition.slowness
@@ -93,7 +95,7 @@ class OfFirm(LawReference):
 
 
 class Searched(LawReference):
-    """Its quantiles come from its values."""
+    """A law whose quantiles come from a root search on its `values`."""
 
     def unit(self, parameters: Parameters) -> float:
         with suppress(UnresolvedError):
@@ -105,7 +107,7 @@ class Searched(LawReference):
         goal = mp.log(-(mp.log(level) if upper else mp.log1p(-level)))
 
         def excess(z: Any) -> tuple[Any, Any]:
-            """The log of the cumulative hazard is nearly a straight line in the log of the time."""
+            """The log of the cumulative hazard less its goal, and its slope in `z = log t`."""
             cdf, sf, pdf = self.values(t := mp.exp(z), parameters)
             spent = -(mp.log1p(-cdf) if cdf < 0.5 else mp.log(sf))
             return (mp.log(spent) - goal, t * pdf / (sf * spent)) if spent > 0 else (-mp.inf, 0)
@@ -140,7 +142,7 @@ class OfSurvival(Searched):
 
 
 class InDoubles(LawReference):
-    """A law that is defined by functions of doubles. Between those, it is a straight line."""
+    """A law given by functions of doubles. Between two doubles its cdf is a straight line."""
 
     def __init__(self, distribution: Any) -> None:
         self._law = distribution

@@ -17,13 +17,15 @@ from .roots import POSITIVE, REAL, crossing
 
 
 class OnLine(LawReference):
+    """The reference for a law on the real line, whose support has these `ends`."""
+
     cost = 4.0
 
     def __init__(self, ends: Sequence[sp.Expr]) -> None:
         self._ends = cache(lambda at: [_end(x, dict(at)) for x in ends])
 
     def ends(self, parameters: Parameters) -> list[Any]:
-        """Of the support."""
+        """The lower and the upper end of the support."""
         return self._ends(tuple(parameters.items()))
 
     def unit(self, parameters: Parameters) -> float:

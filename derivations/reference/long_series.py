@@ -1,4 +1,4 @@
-"""Series of a high order in FLINT, since their operations take the cube of the order in steps."""
+"""Series of a high order in FLINT, since an operation on them takes `order**3` steps."""
 
 import math
 from collections.abc import Callable, Sequence

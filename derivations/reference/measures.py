@@ -11,7 +11,7 @@ from .cubature import integrals
 
 # Panels shrink towards the ends, where a sliver of mass could hide behind a weight of zero.
 _CUTS = (0, 2**-13, 2**-7, 0.5, 1 - 2**-7, 1 - 2**-13, 1)
-# For so many digits, a high order takes far fewer panels.
+# The nodes in a panel. At this accuracy, a high order takes far fewer panels.
 _ORDER = 33
 
 

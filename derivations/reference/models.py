@@ -44,7 +44,7 @@ class ModelReference(ABC):
         """The probabilities of 0, 1, ... defaults."""
 
     def market(self, knots: Sequence[float]) -> OnCounts:
-        """For prices in floats, if there is no free parameter."""
+        """The market that prices in floats on the law of the count. It allows no free parameter."""
 
         def law(times: Array) -> Array:
             return np.array([self.counts(mp.mpf(t), {}) for t in times.tolist()], dtype=float).T
@@ -52,7 +52,7 @@ class ModelReference(ABC):
         return OnCounts(law, range(self.size + 1), knots)
 
     def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
-        """The same, where each name's default counts so many times."""
+        """The `market` of the loss, in which each name's default counts `sizes[name]` times."""
         raise UnresolvedError("the model has no reference for losses by name")
 
     def transition(self, state: int, t: Any, parameters: Parameters) -> Sequence[Any]:
@@ -62,7 +62,7 @@ class ModelReference(ABC):
 
 @dataclass
 class OfChain(ModelReference):
-    """State i of the `whole` chain has `defaults[i]` defaults. `firms` tells the firms apart."""
+    """A chain whose state i has `defaults[i]` defaults. `firms()` tells its firms apart."""
 
     whole: Definition
     defaults: Sequence[int]
@@ -104,6 +104,8 @@ class OfChain(ModelReference):
 
 
 class OfMargins(ModelReference):
+    """A model that joins given margins, and whose law of the count is in doubles."""
+
     counts_in_floats = True
 
     def __init__(self, margins: Sequence[LawReference]) -> None:
@@ -111,7 +113,7 @@ class OfMargins(ModelReference):
 
     @abstractmethod
     def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
-        """A row for each loss, from a row of default probabilities for each name."""
+        """The law of the loss, a row for each amount, from each name's default probabilities."""
 
     def unit(self, parameters: Parameters) -> float:
         return min(margin.unit(parameters) for margin in dict.fromkeys(self._margins))
@@ -139,7 +141,7 @@ class OfMargins(ModelReference):
 
 
 def as_level(law: Sequence[Any]) -> Any:
-    """The cdf, with the digits of the survival function too."""
+    """The cdf from a law's `values`, keeping the digits of the survival function near 1."""
     return law[0] if law[0] < 0.5 else mp.fsub(1, law[1], exact=True)
 
 
@@ -164,7 +166,7 @@ class OfCopula(OfMargins):
 
 
 class OfFactor(OfMargins):
-    """Given a normal factor, the names are independent."""
+    """Default times that are independent given one normal factor."""
 
     def __init__(self, loadings: Sequence[sp.Expr], margins: Sequence[LawReference]) -> None:
         super().__init__(margins)

@@ -25,7 +25,7 @@ def _numbers(terms: Iterable[sp.Expr], parameters: Parameters) -> list[Any]:
 
 
 def _beyond(start: Any, function: Callable[[Any], Any], *peaks: tuple[Any, Any]) -> Any:
-    """To infinity. Each peak is the centre and the width of a normal curve."""
+    """The integral from `start` to infinity. Each peak is a normal curve's centre and width."""
     edges = {start}
     for centre, width in peaks:
         if centre < start:
@@ -36,7 +36,7 @@ def _beyond(start: Any, function: Callable[[Any], Any], *peaks: tuple[Any, Any])
 
 @dataclass(eq=False)
 class OfSignal(Searched):
-    """An exponential prior, times the likelihood of the signal. Times count from the signal's."""
+    """An exponential default time given a noisy signal. Times count from that of the signal."""
 
     terms: Sequence[sp.Expr]
     cost = 60.0
@@ -110,7 +110,7 @@ def _product(centre: Any, variance: Any, other: Any, own: Any) -> tuple[Any, Any
 
 @dataclass(eq=False)
 class OfMoved(Searched):
-    """A law's normal score has another mean and variance."""
+    """The law that results when another's normal score gets a new mean and variance."""
 
     law: LawReference
     terms: Sequence[sp.Expr]
@@ -131,9 +131,10 @@ class OfMoved(Searched):
 
 @dataclass(eq=False)
 class OfExcited(Searched):
-    """A name survives as its `own` law has it, times a ratio from the `other` name's default on.
+    """The default time of a name whose hazard rises when the `other` name defaults.
 
-    That ratio is of its survival from a `raised` start to its own.
+    Its survival is that of its `own` law, times the ratio of the `raised` survival to its own over
+    the time since that default.
     """
 
     own: LawReference
@@ -165,7 +166,10 @@ class OfExcited(Searched):
 
 @dataclass(eq=False)
 class OfPoissonLosses(Searched):
-    """So many exponential losses have a gamma law. The terms are their rate, mean and limit."""
+    """The time at which Poisson arrivals of exponential losses add up to more than a level.
+
+    The `terms` are the rate of arrival, the mean loss and the level.
+    """
 
     terms: Sequence[sp.Expr]
     cost = 20.0

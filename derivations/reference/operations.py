@@ -1,4 +1,4 @@
-"""Copulas that are made of others, from the references of those."""
+"""Copulas that are made of other copulas, from the references of those parts."""
 
 from __future__ import annotations
 
@@ -155,7 +155,7 @@ class Product(Reference):
         (u, v), sides = levels, ((0, 1) if 0 in given else (1,), (0, 1) if 1 in given else (0,))
 
         def integrand(z: Any) -> Any:
-            """In the log odds of t."""
+            """The integrand as a function of z, the log odds of t."""
             t = UNIT.point(z) if z < 0 else mp.fsub(1, UNIT.point(-z), exact=True)
             left = partial(self.first.anywhere, (u, t), sides[0], parameters)
             right = partial(self.second.anywhere, (t, v), sides[1], parameters)

@@ -11,7 +11,7 @@ from flint import arb
 from markopula.codegen.verification import UnresolvedError
 
 _MOST_STEPS = 3000
-# A solution has all but these of the working bits.
+# A solution is right to the working precision less this many bits.
 LOST_BITS = 24
 
 
@@ -29,7 +29,7 @@ class Solution:
         self._order, self._tolerance = flint.ctx.prec // 3, arb(2) ** -flint.ctx.prec
 
     def at(self, t: Any) -> tuple[Any, Any]:
-        """A and B."""
+        """The values of A and B at the time t."""
         while t >= self._starts[-1]:
             self._step()
         k = bisect_right(self._starts, t) - 1

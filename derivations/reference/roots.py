@@ -1,4 +1,4 @@
-"""Where a monotone function takes a value."""
+"""Roots and inverses of monotone functions."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -66,7 +66,7 @@ def inverse(
 ) -> Jet:
     """The inverse of a positive monotone function at a level.
 
-    If the function never reaches the level, that is the end of its domain.
+    If the function never reaches the level, the result is the end of its domain.
     """
     target, side = level[0], 1 if rises else -1
     if target.sign() <= 0:

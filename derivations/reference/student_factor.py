@@ -38,7 +38,10 @@ class FromStudentFactor(Reference):
         return FromStudentFactor(self.nu, own)
 
     def _weight(self, *names: tuple[sp.Expr, Any, bool]) -> Any:
-        """Each name has a loading and a threshold, and says whether its density is wanted."""
+        """The joint probability that each name lies below its threshold, or its density there.
+
+        Each name is a loading, a threshold, and whether its density is wanted.
+        """
         nu, own = number(self.nu, {}).value, [(number(a, {}).value, *rest) for a, *rest in names]
 
         def integrand(v: Any) -> Any:
@@ -75,7 +78,10 @@ class FromStudentFactor(Reference):
 
 
 def _over_factor(nu: float, given: Any, steps: Array, tolerance: float) -> Array:
-    """In doubles, for each row of the levels z at which `given(rows, z, weight)` is steep."""
+    """The integral of `given(rows, z, weight)` over the factor z, in doubles.
+
+    There is one integral for each row of `steps`, the values of z at which the integrand is steep.
+    """
     from scipy import stats
 
     def integrand(rows: Array, v: Array) -> Array:

@@ -17,18 +17,18 @@ from .laws import LawReference
 from .semigroup import Semigroup, total, vector
 
 Amounts = Sequence[Any]
-# From times to the probabilities of 0, 1, ... defaults, a row for each count.
+# A function from times to the probabilities of 0, 1, ... defaults, a row for each count.
 CountLaw = Callable[[Array], Array]
 _MOST_MILLISECONDS = 60
 _MOST_LOSSES = 1100
 
 
 class Values(NamedTuple):
-    """Of an amount for each state, over consecutive periods."""
+    """The present values of an amount that depends on the state, over consecutive periods."""
 
-    # The amount itself, at the end of each period.
+    # The amount paid at the end of each period.
     at_ends: Sequence[Any]
-    # The amount as a rate.
+    # The amount paid continuously, as a rate.
     running: Any
     # Each increase of the amount, when it happens.
     changes: Any
@@ -47,7 +47,7 @@ Generator = Mapping[int, Mapping[int, Any]]
 
 
 class OnChain:
-    """More states collect the integrals, so that one matrix exponential gives them all.
+    """Present values on a chain, whose added states let one matrix exponential integrate them.
 
     Each of `periods` is a date, and the generator that holds from then on.
     """
@@ -99,7 +99,7 @@ class OnChain:
 
 
 class OnCounts:
-    """In doubles. The law has a row for each of the `counts`, and a kink at the `knots`."""
+    """Present values by quadrature in doubles, from a law of `counts` with kinks at `knots`."""
 
     def __init__(self, law: CountLaw, counts: Sequence[int], knots: Sequence[float]) -> None:
         self._law, self.counts, self._knots = law, counts, knots
@@ -139,7 +139,7 @@ def law_market(law: LawReference, knots: Sequence[float]) -> OnCounts:
 
 
 def of_independent(sizes: Sequence[int], chances: Iterable[Array], weight: Array) -> Array:
-    """A row for each sum of the sizes, in rising order. Generating functions multiply."""
+    """The law of the loss of independent names, times `weight`: a row for each sum, rising."""
     law = {0: weight}
     for size, chance in zip(sizes, chances, strict=True):
         law, earlier = {loss: x * (1 - chance) for loss, x in law.items()}, law
@@ -157,7 +157,7 @@ def sums_of(sizes: Sequence[int]) -> list[int]:
 
 
 def factor_loss_law(loadings: Array, levels: Array, sizes: Sequence[int]) -> Array:
-    """Given a normal factor the names are independent."""
+    """The law of the loss, a row for each amount, for names independent given a normal factor."""
     from scipy import special
 
     thresholds, times = special.ndtri(levels), np.arange(levels.shape[1])
@@ -175,7 +175,7 @@ def factor_loss_law(loadings: Array, levels: Array, sizes: Sequence[int]) -> Arr
 
 
 def copula_loss_law(copula: Reference, levels: Array, sizes: Sequence[int]) -> Array:
-    """The probability of each set of survivors, by differences of the cdf."""
+    """The law of the loss, a row for each amount, from differences of the copula's cdf."""
     size = len(levels)
     if copula.is_estimated or 2**size * copula.cost > _MOST_MILLISECONDS:
         raise UnresolvedError(

@@ -15,7 +15,7 @@ Function = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Candidate:
-    """`functions` by their names in a report. The `exact` ones evaluate formulas on demand."""
+    """The `functions` to verify, by their names in a report. The `exact` ones use formulas."""
 
     label: str
     functions: Mapping[str, Function]
@@ -27,7 +27,10 @@ class Candidate:
     def of(
         given: Any, names: Sequence[str], margins: Mapping[str, Mapping[str, str]] | None = None
     ) -> "Candidate":
-        """`margins[firm][name]` is the name in a report of that function of a firm's margin."""
+        """The candidate's functions of these names, and those of its margins.
+
+        `margins[firm][name]` is the name in a report of that function of a firm's margin.
+        """
         found = {name: _member(given, name) for name in names}
         for firm, own in (margins or {}).items():
             margin = _member(_member(given, "margins"), firm)

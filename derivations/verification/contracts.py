@@ -11,11 +11,11 @@ from markopula.codegen.verification import Audit, Check, Result, UnresolvedError
 from markopula.codegen.verification.audit import Parameters
 from markopula.codegen.verification.contract import DIGITS
 
-# From a figure's name and the parameters to its value.
+# A figure's reference: a function from the parameters, by name, to its value.
 Prices = Callable[..., Any]
 # The relative error allowed to a figure that is documented as a quadrature in floats.
 FLOAT_TOLERANCE = 1e-8
-# Deriving a price exactly is slow, so that is tried at so many choices of the parameters.
+# How many choices of parameters an exact price is checked at, since deriving one is slow.
 FEW = 2
 
 
@@ -26,7 +26,7 @@ def check_figures(
     in_floats: bool,
     exact: Collection[str],
 ) -> None:
-    """The `exact` figures are derived on demand. Those `in_floats` come from a quadrature."""
+    """Check each figure: loosely if `in_floats`, and at few choices if it is `exact`."""
     for name, reference in references.items():
         if name in exact and len(choices) > FEW:
             audit.skip(name, f"each value is derived on demand, so only {FEW} are checked")

@@ -17,7 +17,7 @@ from .candidates import Candidate
 from .models import COUNT_TOLERANCE
 
 *MOMENTS, LAW = FUNCTIONS = "count_mean", "count_variance", "count_probability"
-# In the reference's units.
+# The times to check, in the reference's unit of time.
 _TIMES = (*np.geomspace(1e-100, 1e-3, 70), *np.geomspace(2e-3, 100, 50))
 _COUNTS = 16
 
@@ -30,7 +30,7 @@ def report(
     list_missing: bool,
     is_quick: bool = False,
 ) -> Report:
-    """A candidate that `is_quick` gets its probabilities checked at more times."""
+    """Verify a Hawkes count. If it `is_quick`, its probabilities are checked at more times."""
     candidate = Candidate.of(given, FUNCTIONS)
     audit = candidate.audit(list_missing)
 

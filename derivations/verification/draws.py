@@ -63,7 +63,7 @@ class Sample:
                 self.expect(draws == end, mass / 2, [end], "have that value", mass / 2)
 
     def expect(self, hits: Array, chance: float, at: Any, what: str, slack: float = 0.0) -> None:
-        """The draws that hit a set, against its probability, known to within `slack`."""
+        """Test how many draws hit a set against its probability, known to within `slack`."""
         from scipy import special
 
         count, size = int(np.count_nonzero(hits)), len(hits)
@@ -85,7 +85,7 @@ def check_copula_draws(
     probes: int,
     conditional: Callable[..., Any] | None,
 ) -> None:
-    """The margins, orthants of all variables and of pairs, and a pair's Rosenblatt transform."""
+    """Test the draws' margins, their orthants, and for a pair their Rosenblatt transform."""
     if (draws := sample.draws) is None:
         return
     # A uniform variable repeats a value only by rounding, even in single precision.
@@ -116,7 +116,7 @@ def check_copula_draws(
 
 
 def _check_transform(sample: Sample, draws: Array, conditional: Callable[..., Any]) -> None:
-    """U and the conditional probability of V are independent and uniform. Atoms are spread out."""
+    """Test that U and `hfunc1(U, V)` are independent and uniform, with any atoms spread out."""
     u, v = draws.T
     low, high = (conditional(u, np.minimum(v * factor, 1)) for factor in (1 - 1e-9, 1 + 1e-9))
     w = low + np.random.default_rng(1).random(len(u)) * (high - low)

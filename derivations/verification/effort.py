@@ -12,7 +12,7 @@ _THINNED = "the reference is slow, so a fault in a small region may lie between 
 
 @dataclass(frozen=True)
 class Effort:
-    """`budget` is roughly the milliseconds for the reference. Costs are in the same unit."""
+    """The effort of a verification. `budget` is roughly the milliseconds for the reference."""
 
     budget: float = 8000
     # Whether to take in the edges, and the checks on arrays of many points.
@@ -21,7 +21,7 @@ class Effort:
     thorough: bool = False
 
     def share(self, audit: Audit, names: Iterable[str], cost: float, count: int) -> float:
-        """The share of so many points that the budget allows. The report says if it is not all."""
+        """The share of `count` points that the budget allows. The report says if it is not all."""
         if not self.screens:
             return min(self.budget / (cost * count), 1 / 6)
         share = min(self.budget / (cost * count), 1)
@@ -30,7 +30,7 @@ class Effort:
         return share
 
     def screened(self, cost: float, choices: int) -> list[int]:
-        """The points for each identity, by choice. What is slow gets few calls, and large ones."""
+        """How many points screen each choice of parameters. Slow code gets few, large calls."""
         apart = min(math.ceil(choices * cost / (self.budget / 200)), choices)
         size = max(int(_SCREENED / max(cost / 2, 1) ** 0.75 / choices * apart), 64)
         return [size * (self.screens and k % apart == 0) for k in range(choices)]

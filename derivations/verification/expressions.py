@@ -1,4 +1,4 @@
-"""Checks of the function of any formula."""
+"""Checks of the compiled function of any formula."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -23,7 +23,7 @@ _POINTS, _FEW = 400, 12
 
 
 def argument_range(symbol: sp.Symbol) -> Assumed:
-    """What the symbol's assumptions allow, and any end, at which a formula gives its limit."""
+    """The range that the symbol's assumptions allow, with its ends, where a formula has limits."""
     if symbol.is_rational is False:
         raise ArgumentError(f"no double meets the assumptions of the symbol {symbol.name!r}")
     least = 1.0 if symbol.is_integer and symbol.is_nonzero else 0.0
@@ -34,7 +34,7 @@ def argument_range(symbol: sp.Symbol) -> Assumed:
 
 
 def design(arguments: Sequence[sp.Symbol], count: int) -> Array:
-    """Half the points are of ordinary size. The rest may be near 0, near 1 or large."""
+    """The points to check. Half are of ordinary size, and the rest may be near 0, 1 or infinity."""
     rng, shares = np.random.default_rng(0), points.uniform(count, len(arguments))
     moderate, extreme = 10 ** (4 * shares - 2), 1 / points.in_tails(shares)
     kinds = rng.integers(4, size=shares.shape) * (np.arange(count) % 2)[:, None]
@@ -58,7 +58,7 @@ def expression_report(
     label: str,
     thorough: bool,
 ) -> Report:
-    """The reference evaluates each formula as it is written, with as many digits as it needs."""
+    """Verify the functions against their formulas, evaluated with as many digits as they need."""
     audit = Audit(functions)
     for name, formula in formulas.items():
         count = (_FEW if is_costly(formula) else _POINTS) * (10 if thorough else 1)

@@ -32,6 +32,8 @@ _CHECKED_COST = 60
 
 
 class Functions:
+    """The checks of a copula's functions and draws, over the choices of its parameters."""
+
     def __init__(
         self,
         audit: Audit,
@@ -39,7 +41,7 @@ class Functions:
         choices: Sequence[Parameters],
         is_checked: bool = False,
     ) -> None:
-        """Our code `is_checked` if it comes from a formula. It is then slow in the tails."""
+        """`is_checked` says that our code comes from a formula, and so is slow in the tails."""
         self._audit, self._reference, self._choices = audit, reference, choices
         first = reference(choices[0])
         self._count, self._cost = first.dimension, first.cost
@@ -48,7 +50,7 @@ class Functions:
         self._names = OF_PAIRS if self._count == 2 else OF_MANY
 
     def check(self, effort: Effort, own: Callable[[], Any], compiled: Compiled | None) -> None:
-        """`own()` gives our compiled functions to compare with, or None.
+        """Check each function. `own()` gives our compiled functions to compare with, or None.
 
         `compiled` is the object that the candidate comes from, if it is one of ours.
         """
@@ -102,7 +104,7 @@ class Functions:
     def _points(
         self, inside: list[Point], edges: list[Point], parameters: Parameters, effort: Effort
     ) -> dict[str, list[Point]]:
-        """By function, for one choice of the parameters."""
+        """The points at which to check each function, for one choice of the parameters."""
         # However few points there are, each choice gets one that is ordinary.
         inside = [
             *inside,
@@ -122,7 +124,10 @@ class Functions:
     def _compare(
         self, name: str, parts: Sequence[list[Point]], effort: Effort, compiled: Compiled | None
     ) -> None:
-        """Our own module takes all choices but the first at once, as its tails start slowly."""
+        """Compare a function with its reference, at the points for each choice of the parameters.
+
+        Our module takes all choices but the first at once, as its precise routines start slowly.
+        """
         function, choices = self._audit.functions[name], self._choices
         found: list[Array | None] = [None] * len(parts)
         if (
@@ -167,7 +172,7 @@ class Functions:
             self._audit.compare(self._check(name, at, parameters), values)
 
     def _hold_singly(self, name: str, at: Sequence[Point], parameters: Parameters) -> None:
-        """A call with floats may run other machine code than one with arrays."""
+        """Check a function point by point, as floats may run other machine code than arrays."""
         if self._audit.wants(name) and not self._reference(parameters).is_estimated:
             values = (self._audit.value(name, point, parameters) for point in at)
             self._audit.compare(self._check(name, at, parameters), values)

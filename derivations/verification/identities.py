@@ -33,13 +33,15 @@ class Suspect(NamedTuple):
 
 
 class Screen:
+    """Tries identities at many points, and keeps the worst points as suspects."""
+
     def __init__(self, audit: Audit) -> None:
         self._audit, self._rng = audit, np.random.default_rng(0)
         self._found: dict[tuple[str, ...], list[Suspect]] = defaultdict(list)
         self._choice, self._parameters = 0, dict[str, float]()
 
     def choose(self, choice: int, parameters: Parameters) -> None:
-        """Go on with these parameters, which have this number."""
+        """Switch to these parameters, which are the choice with this index."""
         self._choice, self._parameters = choice, dict(parameters)
 
     def values(self, name: str, points: Array) -> Array:
@@ -47,7 +49,7 @@ class Screen:
         return self._audit.values(name, points, self._parameters)
 
     def suspects(self, most: int) -> list[Suspect]:
-        """Of each identity in turn: the worst failures, then others in case those are innocent."""
+        """Up to `most` suspects, from each identity in turn: its worst, then a random few more."""
 
         def chosen(found: list[Suspect]) -> list[Suspect]:
             ranked = sorted(found, key=lambda suspect: -suspect.excess)
@@ -76,7 +78,7 @@ class Screen:
             self._note("range", np.where(value == np.inf, 2, excess), (name, points))
 
     def agrees(self, name: str, points: Array, other: Callable[..., Any], floor: float) -> None:
-        """With another implementation."""
+        """Screen a function against another implementation of it."""
         if self._audit.wants(name):
             value, expected = self.values(name, points), other(*points.T, **self._parameters)
             self._note("other", _apart(value, expected, floor), (name, points))
@@ -84,7 +86,7 @@ class Screen:
     def related(
         self, name: str, points: Array, relation: Callable[..., Array], *sources: str
     ) -> None:
-        """One function as a function of others' values."""
+        """Screen a function against `relation` of the values of the `sources`."""
         if self._audit.wants(name, *sources):
             value, *given = (self.values(x, points) for x in (name, *sources))
             with np.errstate(all="ignore"):
@@ -92,7 +94,7 @@ class Screen:
             self._note("relation", excess, *((x, points) for x in (name, *sources)))
 
     def slope(self, name: str, derivative: str, axis: int, points: Array, top: float = 1) -> None:
-        """Over a short stretch, a function grows by the integral of its derivative."""
+        """Screen that a function grows by the integral of its derivative over short stretches."""
         if not self._audit.wants(name, derivative):
             return
         start = points[:: len(_NODES)]
@@ -112,7 +114,7 @@ class Screen:
     def inverse(
         self, name: str, forward: str, axis: int, points: Array, top: float = 1, side: int = 1
     ) -> None:
-        """Just below and just above an inverse's value, the forward function brackets the level."""
+        """Screen that the forward function brackets the level on either side of its inverse."""
         if not self._audit.wants(name, forward):
             return
         value, level, ends = (

@@ -40,7 +40,7 @@ def formula_report(
 
 
 def _check(audit: Audit, law: OfJoint, choices: Sequence[Parameters], effort: Effort) -> None:
-    """At the margins' quantiles. A third of the points have levels in the tails."""
+    """Check the joint law at the margins' quantiles, a third of them in the tails."""
     share = effort.share(audit, FUNCTIONS, len(FUNCTIONS) * law.cost, _POINTS)
     levels = points.uniform(max(int(share * _POINTS), len(choices), 12), len(law.margins))
     if effort.edges:
@@ -53,7 +53,7 @@ def _check(audit: Audit, law: OfJoint, choices: Sequence[Parameters], effort: Ef
 
 
 def _quantiles(law: OfJoint, levels: Sequence[float], parameters: Parameters) -> list[Point]:
-    """The point, unless it lies beyond the range of doubles."""
+    """A list of the one point with these marginal levels, or of none if doubles cannot hold it."""
     with mp.workdps(DIGITS), suppress(UnresolvedError):
         pairs = zip(law.margins, levels, strict=True)
         point = tuple(float(x.quantile(mp.mpf(float(u)), False, parameters)) for x, u in pairs)

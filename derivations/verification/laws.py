@@ -40,7 +40,7 @@ def report(
     own: Callable[[], Any] | None,
     kind: "type[LawChecks] | None" = None,
 ) -> Report:
-    """`own()` gives our compiled functions to compare with, unless they are the candidate."""
+    """Verify a law's functions. `own()` gives ours to compare with, unless ours are `given`."""
     candidate = Candidate.of(given, FUNCTIONS)
     audit = candidate.audit(list_missing=own is not None)
     (kind or LawChecks)(audit, reference, _OWN_NAMES).check(choices, effort, own or (lambda: None))
@@ -60,14 +60,14 @@ def formula_report(
 
 
 class LawChecks:
-    """A law's functions in a candidate. `names` gives each one's name in the audit."""
+    """The checks of a law's functions. `names` gives each one's name in the audit."""
 
     def __init__(self, audit: Audit, law: LawReference, names: Mapping[str, str]) -> None:
         self._audit, self._law, self._names = audit, law, names
         self._kinds = {name: kind for kind, name in names.items()}
 
     def check(self, choices: Sequence[Parameters], effort: Effort, own: Callable[[], Any]) -> None:
-        """`own()` gives our compiled functions to compare with, or None."""
+        """Check each function. `own()` gives our compiled functions to compare with, or None."""
         audit, names, rng = self._audit, self._names, np.random.default_rng(0)
         if not any(map(audit.wants, names.values())):
             return
@@ -97,7 +97,7 @@ class LawChecks:
         return [unit * t for t in (*times, 1) if t or edges]
 
     def _quantiles(self, levels: Sequence[float], parameters: Parameters) -> dict[float, float]:
-        """At those of the levels that the law reaches."""
+        """The reference's quantile at each level for which it is positive and finite."""
         found = {}
         for u in levels:
             with mp.workdps(DIGITS), suppress(UnresolvedError):
@@ -114,7 +114,7 @@ class LawChecks:
 
     def _check(self, kind: str, at: Sequence[tuple[float, ...]], parameters: Parameters) -> Check:
         def bound(point: tuple[float, ...], t: float) -> float:
-            """The error of a quantile is that of its level, over the density."""
+            """A quantile's relative error: its level's error, over t times the density."""
             if not (0 < point[0] < 1 and 0 < abs(t) < math.inf):
                 return math.inf
             cdf, sf, pdf = self._law.anywhere(mp.mpf(t), parameters)
@@ -125,7 +125,7 @@ class LawChecks:
         return Check(self._names[kind], reference, at, parameters, bound=shortcut)
 
     def _screen(self, screen: Screen, size: int, seed: int, known: Array, own: Any) -> None:
-        """The times lie around those at which the reference was asked."""
+        """Screen the law's identities, at times around those at which the reference was asked."""
         rng, levels = np.random.default_rng(seed), points.for_screening(size, 1, seed)
         times = rng.choice(known[known > 0], (size, 1)) * 10 ** rng.uniform(-1, 1, (size, 1))
         cdf, sf, pdf, hazard, ppf, isf = (self._names.get(kind, kind) for kind in FUNCTIONS[:-1])

@@ -25,7 +25,7 @@ class LineChecks(LawChecks):
     _law: OnLine
 
     def _points(self, times: Sequence[float], parameters: Parameters, edges: bool) -> list[float]:
-        """Beside the quantiles, only a point beyond each finite end."""
+        """The points to check besides the quantiles: one beyond each finite end of the support."""
         ends = zip(map(float, self._law.ends(parameters)), (-1, 1), strict=True)
         return [x + side * (abs(x) + 1) for x, side in ends if edges and math.isfinite(x)]
 

@@ -29,9 +29,9 @@ _NOTE = f"to {TOLERANCE:g} in absolute terms"
 _ON_DIAGONALS = ("spearman_footrule", "gini_gamma")
 # A tail coefficient is extrapolated from the levels 2**-k, for these k.
 _DEPTHS = (100, 200, 300, 400)
-# Where two exit rates meet, a chain's converges like 1 / k, and so it takes these.
+# The depths for a chain, whose coefficient converges like 1 / k where two exit rates meet.
 _LATE_DEPTHS = (2**52, 2**53)
-# Steps between those values that are only rounding.
+# A step between successive values is only rounding if it is smaller than this.
 _NOISE = 1e-18
 _MOST_COST = 1000
 _SPOTS = ((0.13, 0.62), (0.81, 0.77))
@@ -39,6 +39,8 @@ _SLOW = "each value is a multiple integral that takes seconds; verify(thorough=T
 
 
 class Subject(Protocol):
+    """What the checks of measures need from the copula that is verified."""
+
     def reference(self, parameters: Parameters) -> Reference: ...
 
     def compiled_pair(self, pair: Pair) -> Any:
@@ -57,7 +59,7 @@ def check_measures(
     choices: Sequence[Parameters],
     on_demand: Collection[str],
 ) -> None:
-    """Measures that are derived `on_demand` are left out if slow, and else get fewer choices."""
+    """Check each measure. One derived `on_demand` gets fewer choices, or none if it is slow."""
     integrals = _Integrals(subject)
     for name in filter(audit.wants, names):
         try:

@@ -47,7 +47,7 @@ def formula_report(
     reference: ModelReference,
     choices: Sequence[Parameters],
 ) -> Report:
-    """Each of `formulas` evaluates an exact one, at a single point."""
+    """Verify a model's formulas. Each of `formulas` evaluates an exact one at a single point."""
     functions: dict[str, Callable[..., Any]] = {}
     audit = Audit(functions)
     for name, formula in formulas.items():
@@ -89,7 +89,7 @@ def _by_points(
 
 
 def _times(count: int, size: int, deep: bool) -> Array:
-    """In units. Most lie where the law turns. In the rest, some are very early or late."""
+    """Rows of times in the law's unit. Most lie where it turns, and if `deep` some far out."""
     shares = points.uniform(count, size)
     exponents = 4 * shares - 2.5
     if deep:
@@ -143,7 +143,7 @@ def _check_transition(
     parameters: Parameters,
     rng: np.random.Generator,
 ) -> None:
-    """Of a large matrix, some rows at each time."""
+    """Check the transition matrix at a time, or a few of its rows if it is large."""
     if (matrix := _table(audit, "transition", t, parameters, 2)) is not None:
         for state in rng.permutation(len(matrix))[: _ROWS if len(matrix) > 8 else None].tolist():
             true = partial(reference.transition, state)

@@ -10,10 +10,10 @@ import sympy as sp
 from markopula.codegen.errors import VerificationError
 
 Choice = dict[str, float]
-# Each lies within a factor of two of the next, from 0.1 to 100. They are short binary fractions,
+# Sizes from 0.1 to 100, each within a factor of two of the next. They are short binary fractions,
 # so that sums of them can be exactly equal, and exact formulas in them stay small.
 _SIZES = tuple(round(16 * 2 ** (k * 5 / 6 % 1)) * 2.0 ** (k * 5 // 6 - 7) for k in range(12))
-# Hazards and interest rates mostly lie below those.
+# Smaller values, since hazards and interest rates mostly lie below those sizes.
 _RATES = (2.0**-4, 2.0**-5, 2.0**-8)
 _TRIES, _MOST_TIES = 200, 10
 
@@ -37,16 +37,16 @@ class Space:
         return self._covering([_landmarks(self._ranges[s])[:2] for s in self._symbols])
 
     def design(self, exits: Sequence[sp.Expr] = ()) -> list[Choice]:
-        """Also each closed end, each of the sizes, and a place where two of the `exits` meet."""
+        """The full set of choices: the landmarks, closed ends, sizes, and a tie of two `exits`."""
         options = [[*_sizes(self._ranges[s]), *_landmarks(self._ranges[s])] for s in self._symbols]
         found = self._covering([list(dict.fromkeys(own)) for own in options])
         met = (pair for gap in _gaps(exits) for pair in self._on(gap, found[:3]))
         return found + next(met, [])
 
     def ties(self, gaps: Iterable[sp.Expr], exits: Sequence[sp.Expr]) -> list[Choice]:
-        """A choice at which each gap is 0, and each pair of the `exits` meets.
+        """For each gap a choice at which it is 0, and for each pair of `exits` one where they meet.
 
-        A tail hangs on the slowest rates, so the pair is among those if it can be.
+        A tail depends on the slowest rates, so the tied pair is among those if it can be.
         """
 
         def rank(choice: Choice) -> int:
@@ -114,7 +114,7 @@ def _gaps(exits: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def of_each_size(choices: Sequence[Mapping[str, float]]) -> list[Mapping[str, float]]:
-    """Few of the choices, in which each parameter still has each positive size and sign."""
+    """A few of the choices, in which each parameter still takes each positive size and sign."""
     seen: set[tuple[str, float]] = set()
 
     def is_new(choice: Mapping[str, float]) -> bool:

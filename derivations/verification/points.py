@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 # The ends of the range that the accuracy contract covers.
 LOWEST, HIGHEST = 1e-100, 1 - 2.0**-53
 LANDMARKS = (LOWEST, 1e-20, 2e-8, 0.3, 0.75, 1 - 1e-7, HIGHEST)
-# So many points of `uniform` put one in every rectangle of 2% of the square.
+# This many points of `uniform` put one in every rectangle of 2% of the square.
 _NET = 256
 _DECADES_APART = 0.75
 # With more variables than these, not every pair is checked.
@@ -22,7 +22,7 @@ ALL_PAIRS_UP_TO = 12
 
 
 def uniform(count: int, dimension: int, seed: int = 0) -> Array:
-    """The start of a shifted lattice, in van der Corput's order, so that any start is even.
+    """The first points of a shifted lattice, in van der Corput's order, which spreads evenly.
 
     The first variable has equal steps, and the others are Kronecker sequences of a generalised
     golden ratio. SciPy has nets, but importing `scipy.stats` takes a tenth of a derivation's time.
@@ -44,7 +44,7 @@ def in_tails(shares: Array) -> Array:
 
 
 def tail_levels(apart: float, rng: np.random.Generator) -> Array:
-    """Levels through both tails, one in each stretch of so many decades."""
+    """Levels through both tails, `apart` decades from each other."""
     lower, upper = (np.arange(0.5, end, apart) for end in (100, 16))
     lower, upper = (10 ** -(x + rng.uniform(0, 0.05, len(x))) for x in (lower, upper))
     return np.concatenate([lower, 1 - upper]).clip(LOWEST, HIGHEST)
@@ -81,7 +81,7 @@ def design(dimension: int, share: float = 1) -> Array:
 
 
 def for_screening(count: int, dimension: int, seed: int) -> Array:
-    """Half uniform; the rest with variables near an edge, deep in a tail, or near each other."""
+    """Points for identities: half uniform, the rest near an edge, in a tail or near a diagonal."""
     rng, points = np.random.default_rng(seed), uniform(count, dimension, seed + 1)
     deep = points[count // 2 :]
     shallow = abs((deep > 0.5) - 1e-8 ** (2 * deep % 1))
@@ -99,7 +99,7 @@ def shared_out(items: Sequence[Item] | Array, parts: int) -> list[list[Item]]:
 
 
 def pairs(dimension: int) -> list[tuple[int, int]]:
-    """Every pair of few variables. Of more, the first, the last and a few others."""
+    """The pairs of variables to check: all, or of many variables the first, the last and a few."""
     every = list(combinations(range(dimension), 2))
     if dimension <= ALL_PAIRS_UP_TO:
         return every

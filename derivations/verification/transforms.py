@@ -15,7 +15,7 @@ from . import points
 from .effort import Effort
 
 FORWARD, INVERSE = TRANSFORMS = "rosenblatt", "inverse_rosenblatt"
-# The share of the points of the other functions. A pair's are tied to those by an identity.
+# The transforms' share of the usual points. It is less for a pair, which an identity also covers.
 _FOR_PAIRS, _FOR_MANY = 1 / 24, 1 / 6
 _SUSPECTS = 2
 _AGREEMENT = 1e-11
@@ -59,7 +59,10 @@ class _Checks:
         return None
 
     def hold(self, name: str, rows: Array, columns: Any) -> None:
-        """An inverse is held to its level, given its own values for the earlier variables."""
+        """Check the given column of each row against the reference.
+
+        An inverse is conditioned on its own values for the earlier variables.
+        """
         if (found := self._values(name, rows)) is None:
             return
         for row, values, k in zip(rows, found, columns, strict=True):
@@ -81,7 +84,7 @@ class _Checks:
         return Check(name, inverse, [point], self._parameters, bound=bound)
 
     def screen(self, rows: Array) -> None:
-        """A pair's transforms are its conditionals. Otherwise each undoes the other."""
+        """Screen a pair's transforms against its conditionals, or else each against the other."""
         if rows.shape[1] == 2:
             for name, other in zip(TRANSFORMS, ("hfunc1", "hinv1"), strict=True):
                 if self._audit.wants(other) and (found := self._values(name, rows)) is not None:
@@ -93,7 +96,7 @@ class _Checks:
                 self._suspect(found, rows, {INVERSE: rows, FORWARD: drawn})
 
     def _suspect(self, found: Array, expected: Array, arguments: dict[str, Array]) -> None:
-        """The rows that differ go to the reference, at the first column that does."""
+        """Check a few rows that differ against the reference, at the first column that does."""
         differs = ~(abs(found - expected) <= _AGREEMENT * expected + 1e-290)
         failing = np.random.default_rng(0).permutation(np.flatnonzero(differs.any(axis=1)))
         chosen = failing[:_SUSPECTS]

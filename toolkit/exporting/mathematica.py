@@ -35,7 +35,7 @@ class Mathematica(Exporter, MCodePrinter):  # type: ignore[misc]
     }
 
     def name(self, wish: str) -> str:
-        """An underscore would make a pattern, and a capital might name a built-in."""
+        """The name in camel case: `_` would make a pattern, and a capital may be a built-in."""
         camel = re.sub(
             r"[^A-Za-z0-9]+(.?)", lambda match: match[1].upper() * match[1].isascii(), wish
         )
@@ -43,7 +43,7 @@ class Mathematica(Exporter, MCodePrinter):  # type: ignore[misc]
         return camel if camel[:1].islower() else f"p{camel}"
 
     def _print_Function(self, node: sp.Function) -> str:
-        """SymPy would write a function that it has no name for under Python's."""
+        """A function call, refused if SymPy knows no Wolfram name for it and would use Python's."""
         if isinstance(node, AppliedUndef):
             return f"{self.name(node.name)}[{self.stringify(node.args, ', ')}]"
         if type(node).__name__ not in self.known_functions:
@@ -54,7 +54,7 @@ class Mathematica(Exporter, MCodePrinter):  # type: ignore[misc]
         return f"Fibonacci[{self.stringify(node.args, ', ')}]"
 
     def _print_Sum(self, node: sp.Expr) -> str:
-        """The outermost variable comes first."""
+        """A sum or a product, with its outermost variable first."""
         return f"{type(node).__name__}[{self.stringify([node.function, *node.limits[::-1]], ', ')}]"
 
     _print_Product = _print_Sum
@@ -63,7 +63,7 @@ class Mathematica(Exporter, MCodePrinter):  # type: ignore[misc]
         return f"D[{self.stringify(node.args, ', ')}]"
 
     def _print_ComplexRootOf(self, root: sp.CRootOf) -> str:
-        """Only the real roots are numbered alike."""
+        """A real root as `Root`. Complex ones are refused, since their numbering differs."""
         if not root.is_real:
             self._print_not_supported(root)
         terms = (f"({self._print(c)})*#^{k}" for (k,), c in root.poly.terms())

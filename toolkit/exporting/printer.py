@@ -14,12 +14,12 @@ from markopula.derivations.symbolic.long_numbers import as_text
 from markopula.derivations.symbolic.quadrature import Quadrature
 from markopula.derivations.symbolic.stepwise import Stepwise
 
-# SymPy's printers would write some other kinds in Python's words.
+# The kinds of node that can be exported. SymPy's printers would write some others as Python.
 _PRINTED = (sp.Add, sp.Mul, sp.Pow, sp.Atom, sp.Tuple, Application, Boolean, sp.MatrixBase)
 
 
 class Exporter:
-    """Goes before one of SymPy's printers among a class's bases.
+    """A mixin for exporters, which goes before one of SymPy's printers among a class's bases.
 
     `templates` has the code of a function by its name. A `Lambda` fills two places in it, with its
     variable and its body.
@@ -37,7 +37,7 @@ class Exporter:
             self.names[symbol] = self.name(wish)
 
     def name(self, wish: str) -> str:
-        """One that the language cannot misread."""
+        """A name close to `wish` that the language cannot misread."""
         raise NotImplementedError
 
     def code(self) -> str:

@@ -25,20 +25,20 @@ _LOWER_GAMMA = (
     + _INTEGRAL.format("function(.t) .t^(.a - 1)*exp(-.x*.t)", 0, 1)
     + ")"
 )
-# R's own takes no negative argument. Where two poles cancel, it is turned off them.
+# R's `beta` takes no negative argument. Where two poles cancel, this one is reflected off them.
 _BETA = (
     "(function(.a, .b, .l = min(.a, .b), .h = max(.a, .b)) if (.l > 0) beta(.a, .b) else "
     "if (.h > 0 && .a + .b <= 0 && .a %% 1 == 0 && .b %% 1 == 0) "
     "(-1)^.h*beta(1 - .a - .b, .h) else "
     "(-1)^sum(floor(pmin(c(.a, .b, .a + .b), 0)))*exp(lgamma(.a) + lgamma(.b) - lgamma(.a + .b)))"
 )
-# These take one number at a time.
+# These templates take one number at a time, and not vectors.
 _ON_NUMBERS = {
     "Quantile": "(function(.p, .f) ifelse(.p <= 0, 0, ifelse(.p >= 1, Inf, "
     + _ROOT.format(".f(exp(.z)) - .p")
     + ")))({0}, function({1}) {2})",
     "Quadrature": _INTEGRAL.format("Vectorize(function({0}) {1})", "{2}", "{3}"),
-    # In panels that shrink towards the ends, where a short case or a spike could hide.
+    # The panels shrink towards the ends, where a short case or a spike could hide.
     "Quadrature in panels": "(function(.f, .x) sum(mapply(function(.a, .b) "
     + _INTEGRAL.format(".f", ".a", ".b")
     + ", .x[-length(.x)], .x[-1])))(Vectorize(function({0}) {1}), "
@@ -53,7 +53,7 @@ _ON_NUMBERS = {
     f"if (.x < 0) gamma(.a) - {_LOWER_GAMMA} else "
     "exp(lgamma(.a) + pgamma(.x, .a, lower.tail = FALSE, log.p = TRUE)))({0}, {1})",
     "beta": _BETA + "({0}, {1})",
-    # R's own rounds its arguments.
+    # R's `choose` rounds its arguments.
     "binomial": "(function(.n, .k) if (.n %% 1 == 0 && .k %% 1 == 0) choose(.n, .k) else "
     f"1/((.n + 1)*{_BETA}(.k + 1, .n - .k + 1)))({{0}}, {{1}})",
     "polylog": "(function(.n, .x) .x/gamma(.n)*"
@@ -77,7 +77,7 @@ _ON_VECTORS = {
     "StudentQuantile": "qt({0}, {1})",
     "erf": "(function(.x) ifelse(abs(.x) < 1e-8, 2*.x/sqrt(pi), sign(.x)*pgamma(.x^2, 0.5)))({0})",
     "erfc": "(2*pnorm(-sqrt(2)*({0})))",
-    # It gets 1 + x and 1 - x too, which keep the digits near the ends.
+    # This template also gets 1 + x and 1 - x, which keep the digits near the ends.
     "erfinv": "(function(.x, .l, .h, .s = pi*.x^2) ifelse(abs(.x) < 1e-3, "
     "sqrt(pi)/2*.x*(1 + .s/12 + 7*.s^2/480), -sign(.x)*qnorm(pmin(.l, .h)/2)/sqrt(2)))"
     "({0}, {1}, {2})",
@@ -115,7 +115,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
         return plain if is_free else f"p_{plain}"
 
     def code(self) -> str:
-        """What takes only numbers is mapped over the vectors, as a function of one point.
+        """The formula in R. If part of it takes no vectors, it is mapped over them point by point.
 
         Roots and integrals are default arguments of it, so R works each out once, and only if used.
         """
@@ -156,7 +156,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
     _print_ComplexRootOf = _print_ImaginaryUnit = _print_NumberSymbol
 
     def _print_log(self, node: sp.log) -> str:
-        """The largest exponent is drawn out of a sum, so that none overflows."""
+        """A logarithm, with the largest exponent drawn out of a sum so that no term overflows."""
         factors, exponents = zip(*map(with_exponent, sp.Add.make_args(node.args[0])), strict=True)
         if not any(x.free_symbols for x in exponents):
             return f"log({self._print(node.args[0])})"
@@ -170,7 +170,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
         return self.filled(f"LambertW {branch}", x)
 
     def _print_Piecewise(self, node: sp.Piecewise) -> str:
-        """R's parser allows few levels of brackets, so many cases stand side by side."""
+        """Cases as `ifelse`, or as one flat `switch`, since R's parser allows little nesting."""
         cases = [*node.args, *[(sp.nan, sp.true)] * (node.args[-1][1] is not sp.true)]
         values, conditions = ([self._print(x) for x in side] for side in zip(*cases, strict=True))
         if len(cases) == 2:
@@ -187,7 +187,7 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
 
 
 def _in_range(formula: sp.Basic) -> sp.Basic:
-    """A ratio of polynomials with huge coefficients, as one whose parts do not overflow."""
+    """The formula with huge coefficients drawn out of its sums, so that no part overflows."""
 
     def largest(node: sp.Basic) -> sp.Expr:
         return max(abs(x.as_coeff_Mul()[0]) for x in node.args) if node.is_Add else sp.S.One

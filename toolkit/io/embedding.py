@@ -10,7 +10,10 @@ _ROUNDING = 1e-11
 
 
 def generator_of(matrix: Array) -> Array:
-    """The logarithm, each row moved to the nearest valid one (Kreinin and Sidelnikova 2001)."""
+    """The generator: the matrix logarithm, with each row moved to the nearest valid one.
+
+    The method is that of Kreinin and Sidelnikova (2001).
+    """
     values = np.linalg.eigvals(matrix)
     if (blocking := (np.abs(values.imag) < 1e-9) & (values.real < 1e-9)).any():
         raise ModelError(
@@ -29,7 +32,7 @@ def generator_of(matrix: Array) -> Array:
 
 
 def _nearest_row(row: Array, own: int) -> Array:
-    """The Euclidean projection: entries fall by one amount, and off the diagonal stop at 0."""
+    """The nearest valid row: entries fall by one amount, and off the diagonal stop at 0."""
     free = np.ones(len(row), dtype=bool)
     while True:
         moved = np.where(free, row - row[free].mean(), 0)

@@ -68,7 +68,7 @@ def matrix_chain(
 
 
 def _best(names: Sequence[str], failed: int, rates: Matrix) -> int:
-    """The start: the best rating, or else the first state, or if that is default the safest."""
+    """The initial state: the best rating, or else the first, or if that is default the safest."""
     ranks = {k: rank(name) for k, name in enumerate(names) if k != failed}
     if ranks and None not in ranks.values():
         return min(ranks, key=lambda k: ranks[k] or 0)
@@ -85,7 +85,7 @@ def _numbers(body: Sequence[Row], first: int, decimal: str | None) -> Matrix:
 
 
 def _names_from_rows(matrix: Matrix, labels: list[str] | None) -> list[str]:
-    """For columns with no header."""
+    """Names for columns that have no header: the rows' labels, or else numbers from 0."""
     lacks_default = len(matrix) < len(matrix[0])
     if lacks_default and _is_absorbing(matrix[-1], len(matrix) - 1):
         raise ModelError(
@@ -135,7 +135,7 @@ def _is_absorbing(row: Sequence[Fraction], own: int) -> bool:
 
 
 def _check_sums(matrix: Matrix, lines: Sequence[int]) -> None:
-    """Rows must be probabilities, percentages or counts."""
+    """Check by their sums that the rows are probabilities, percentages or counts."""
     sums = {line: float(sum(row)) for line, row in zip(lines, matrix, strict=True) if any(row)}
     unit = 100 if sum(sums.values()) > 10 * len(sums) else 1
     misses = {line: abs(total / unit - 1) for line, total in sums.items()}
@@ -191,7 +191,7 @@ def _checked_generator(matrix: Matrix, names: Sequence[str]) -> Matrix:
 def _from_probabilities(
     rows: dict[str, list[Fraction]], names: Sequence[str], horizon: Rate
 ) -> Matrix:
-    """Dividing by the sum spreads any NR share over the other states in proportion."""
+    """The generator of a transition matrix, with any NR share spread over the other states."""
     length = read_rate(horizon, "horizon")
     if not length.is_number or length <= 0:
         raise ModelError("horizon must be a positive number")

@@ -24,7 +24,7 @@ class Layout(NamedTuple):
 
 
 def layout(rows: Sequence[Row], is_stacked: bool, left_out: list[str]) -> Layout:
-    """Among several matrices that are stacked, rows of any other form are passed over."""
+    """The layout of the matrix in the rows. If `is_stacked`, rows of other widths are skipped."""
     left_out += [f"line {row.line}, of deviations" for row in rows if _is_bracketed(row)]
     rows = [row for row in rows if not _is_bracketed(row)]
     rows = _labels_first(_without_totals(rows, left_out), left_out)
@@ -46,12 +46,15 @@ def _is_text(cells: Sequence[str]) -> bool:
 
 
 def _is_bracketed(row: Row) -> bool:
-    """As S&P prints standard deviations under each row. No generator's row is all negative."""
+    """Whether a row's numbers are all in brackets, as S&P prints standard deviations.
+
+    They cannot be accountants' negatives, since no generator's row is all negative.
+    """
     return is_numeric(row.cells) and all(x[0] == "(" for x in row.cells[1:] if is_number(x))
 
 
 def _without_totals(rows: Sequence[Row], left_out: list[str]) -> Sequence[Row]:
-    """Without a last column whose header says that it holds the rows' sums."""
+    """The rows without a last column whose header says that it holds their sums."""
     above = takewhile(lambda row: not is_numeric(row.cells), rows)
     header = next((x for x in above if x.cells[2:] and _TOTAL.fullmatch(x.cells[-1])), None)
     if header is None:
@@ -105,7 +108,7 @@ def _body(rows: Sequence[Row], is_stacked: bool) -> list[Row]:
 
 
 def _refuse_broken_rows(rows: Sequence[Row], body: Sequence[Row]) -> None:
-    """Any other row among those of the matrix, or one of their width just below, is broken."""
+    """Refuse any other row among those of the matrix, or one of their width just below it."""
     width, start, stop = len(body[0].cells), rows.index(body[0]), rows.index(body[-1]) + 1
     below = (row for row in rows[stop : stop + 1] if len(row.cells) == width)
     for row in (row for row in (*rows[start:stop], *below) if row not in body):
@@ -136,7 +139,8 @@ def _header(
         # A lone cell, such as the period, may stand between the header and its labelled rows.
         if labels and not filled:
             continue
-        # Where spaces split the cells, the corner may be several. The rows' labels then vouch.
+        # Where spaces split the cells, the corner may take several. The rows' labels must then
+        # match.
         known = {x.casefold() for x in labels or ()} & {x.casefold() for x in names}
         fits = len(row.cells) <= count + bool(labels) or len(known) == len({*(labels or [""])})
         if len(names) == count and all(names) and fits:

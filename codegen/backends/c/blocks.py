@@ -1,4 +1,4 @@
-"""Print a routine as a C function of a block of points. `blocks.c` has what those share."""
+"""Print a routine as a C function of a block of points. `blocks.c` has their shared helpers."""
 
 import textwrap
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ _POINTWISE = ("_law", "_chain_hazard", "_weigh")
 
 
 def goes_by_blocks(body: Routine) -> bool:
-    """Whether it only calls, and so hands on whole blocks. Other routines run point by point."""
+    """Whether the routine only makes calls, and so passes on whole blocks, not single points."""
     libraries = (node for node in body.nodes if node.op == "library" and node not in body.inputs)
     return (
         body.kind is not Kind.INTEGRAL
@@ -24,7 +24,10 @@ def goes_by_blocks(body: Routine) -> bool:
 
 
 class BlockPrinter:
-    """`routines` gives each routine's name, and `chains` the place in the context of each chain."""
+    """Prints the C function that runs a routine on a block of points.
+
+    `routines` gives each routine's name, and `chains` each chain's index in the context.
+    """
 
     def __init__(
         self,

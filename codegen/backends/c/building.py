@@ -29,7 +29,7 @@ _TUNINGS = (
 
 
 def compiler() -> list[str]:
-    """The command in the variable CC, or else the first usual one that is installed."""
+    """The compiler's command: that in the variable CC, or else the first of cc, gcc and clang."""
     for command in [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]:
         words = shlex.shlex(command, posix=True)
         # A backslash is part of a Windows path, and so may a space be.
@@ -42,7 +42,7 @@ def compiler() -> list[str]:
 
 
 def toolchain() -> str:
-    """A hash that tells one compiler from another. Without any, it matches every such hash."""
+    """A hash that identifies the compiler, or the wildcard `*` if there is no compiler."""
     try:
         command = compiler()
     except LimitError:
@@ -54,7 +54,7 @@ def toolchain() -> str:
 
 
 def _processor() -> str:
-    """Machines may share a cache, and a library needs the instructions that it was built for."""
+    """The processor's features, for the cache key, since unlike machines may share a cache."""
     with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8", errors="replace") as lines:
         return next((x for x in lines if x.startswith(("flags", "Features"))), platform.node())
     return f"{platform.machine()} {platform.node()}"
@@ -92,7 +92,7 @@ def load_library(files: Mapping[str, str]) -> ctypes.CDLL:
 
 
 def library_if_any(source: str) -> ctypes.CDLL | None:
-    """An object may be unpickled where the cache has its library, but there is no compiler."""
+    """The built library, or None if it is not cached and there is no compiler, as on unpickling."""
     try:
         return load_library({"part.c": source})
     except LimitError:

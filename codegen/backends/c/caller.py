@@ -11,7 +11,7 @@ from .private import has_code, private_code
 from .routines import called
 from .source import is_in_c, prefix_for
 
-# NumPy has vector code for these, and C's library has not.
+# NumPy has vector code for these functions, whereas C's library takes one number at a time.
 _ONE_BY_ONE = ("sin", "cos", "arctan")
 # Row k of `draws` and of `out` starts at k * n, and n is a multiple of LANES.
 _TRANSFORM = """
@@ -50,7 +50,10 @@ def generate(program: Program, stem: str) -> str:
 
 
 def _split(program: Program, sampler: Routine, decorators: dict[Routine, str]) -> Routine:
-    """NumPy draws the random numbers, in the same order, and C turns them into the sample."""
+    """The sampler split in two where that pays, with the same draws in the same order.
+
+    NumPy draws the random numbers, and C turns them into the sample.
+    """
     calls = {x for x in sampler.nodes if x.op == "library" and sampler.inputs[1] in x.args}
     unpacked = {x.args[0] for x in sampler.nodes if x.op == "item"}
     draws = [x for x in sampler.nodes if (x.args[0] if x.op == "item" else x) in calls]

@@ -25,14 +25,13 @@ from .blocks import BlockPrinter, goes_by_blocks
 from .precise_routines import PrecisePrinter
 from .routines import Printer
 
-# The functions of the run-time library that chain.c has too.
 # The functions of the run-time library that `chain.c` has too.
 _IN_C = (_chain, _restarted, _conditioned, _last_entry, _law, _chain_hazard, _weigh)
 _NAMES_IN_C = {function.__name__ for function in _IN_C}
 
 
 class Private(NamedTuple):
-    """The code, and its names for the routines and the parameters."""
+    """The static C code, and the names that it gives to the routines and the parameters."""
 
     text: str
     routines: Mapping[Routine, str]
@@ -47,7 +46,7 @@ def has_code(routine: Routine) -> bool:
 def private_code(
     program: Program, looped: Sequence[Routine], others: Sequence[Routine] = ()
 ) -> Private:
-    """Every routine takes a point. The `looped` ones also take a block, as `name_block`."""
+    """The C code of the routines. The `looped` ones also get a `name_block` for a block."""
     names = Names()
     parameters = {name: f"p_{names.claim(name)}" for name in program.parameters}
     hot = staged(looped)
@@ -74,7 +73,7 @@ def _in_blocks(hot: Mapping[Routine, Routine], looped: Sequence[Routine]) -> lis
 
 
 def _support(body: str, routines: Mapping[Routine, str], chains: int) -> Iterator[str]:
-    """The files that the body needs. A part after `/*: name */` is kept if it calls that name."""
+    """The support code that `body` needs. A part after `/*: name */` is kept if `body` calls it."""
     needs = {
         "basics": True,
         "blocks": "_block(" in body,

@@ -40,6 +40,8 @@ def within(name: str, low: float, high: float, brackets: str) -> str:
 
 
 class Public:
+    """Prints the public C functions for one function of a program."""
+
     def __init__(
         self,
         name: str,
@@ -83,7 +85,7 @@ class Public:
         )
 
     def _choice(self) -> list[str]:
-        """The statements that take a point to its routines."""
+        """The C statements that choose and run the routine for a point: interior, retry or edge."""
         made = self.made
 
         def unless_found(*routines: Routine | None) -> list[str]:
@@ -137,7 +139,7 @@ class Public:
         return "\n\n".join([function(head, lines), *map(function, self.heads, bodies)])
 
     def _strided(self, point: str) -> str:
-        """Whole blocks if the parameters are shared, and then point by point."""
+        """The strided function's body: by blocks if parameters are shared, then by points."""
         count, total = len(self.points), len(self.points) + len(self.parameters)
         domain, numbers = runtime.DOMAINS[self.made.domain.value], range(count, total)
         low, high = (_number(x) for x in (domain.interior_above, domain.high))

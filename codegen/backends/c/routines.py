@@ -60,6 +60,8 @@ def flattened(value: object, inner: bool = False) -> Iterator[str]:
 
 
 class Printer:
+    """Prints a routine as a C function of one point, in doubles."""
+
     def __init__(
         self, routine: Routine, routines: Mapping[Routine, str], parameters: Mapping[str, str]
     ) -> None:
@@ -119,7 +121,7 @@ class Printer:
         return [function(head, [f"double next[{count + 1}];", loop, body, "}", "out[0] = NAN;"])]
 
     def _integral(self, head: str, once: str) -> list[str]:
-        """A second result is an error in units of 2**-53."""
+        """The C functions for an integral. Any second result is its error in units of 2**-53."""
         given = [f"((const double *)given)[{k}]" for k in range(1, len(self._inputs))]
         takes = "context *ctx, double low, double offset, const void *given"
         at = [
@@ -164,7 +166,7 @@ class Printer:
             case "negative":
                 code = f"(-{codes[0]})"
             case "&" | "|":
-                # What has come through an argument or a result is a double.
+                # A condition that has come through an argument or a result is a double, not an int.
                 first, second = (
                     code
                     if x.op in CONDITIONS and x not in self._routine.inputs
@@ -218,7 +220,7 @@ class Printer:
 
 
 def count_fixed(call: Node) -> int:
-    """How many arguments come before the numbers."""
+    """How many of a call's arguments are literals, tables or chains, which precede its numbers."""
     return sum(x.op in ("literal", "table") or is_chain(x) for x in call.args)
 
 

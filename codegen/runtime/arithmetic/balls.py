@@ -14,7 +14,7 @@ from .numbers import _LARGEST_EXPONENT, _Real
 
 # From this precision on, two numbers that cannot be told apart compare as equal.
 _TIE_BITS = 2400
-# The error of numbers that are all exact, which saves the work of adding it.
+# The error of an exact number. It is recognised by identity, which saves adding it.
 _NO_ERROR = np.float64("-inf")
 # Up to this many points, an operation costs about as much as it does on one.
 _FEW_POINTS = 256
@@ -37,7 +37,7 @@ def _shelf(key: tuple[Any, ...]) -> list[Any]:
 
 
 def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Recent results are kept. A search asks for many again, at each step and for each slope."""
+    """The operation with a cache of recent results, which a search asks for again at each step."""
 
     def call(ball: Any) -> Any:
         if ball.parts[0].size > _FEW_POINTS:
@@ -66,10 +66,10 @@ class _Truth(NamedTuple):
 
 
 class _Ball(_Real):
-    """The parts of a midpoint, and then the binary logarithm of the radius.
+    """A midpoint with a radius. Its parts are the midpoint's, then the radius's binary logarithm.
 
-    That is minus infinity for an exact number, and infinity or NaN if nothing is known. A midpoint
-    that is not finite is one or the other.
+    That logarithm is minus infinity for an exact number, and infinity or NaN if nothing is known. A
+    midpoint that is not finite is either exact or wholly unknown.
     """
 
     kind: ClassVar[Any]
@@ -100,7 +100,10 @@ class _Ball(_Real):
 
     @classmethod
     def result(cls, operation: str, centre: Any, carried: Any, *operands: Self) -> Self:
-        """`carried` takes the result's size to the error that comes from the operands."""
+        """The ball around an operation's result, with its own rounding error added.
+
+        `carried` maps the result's `size` to the error that comes from the operands.
+        """
         size = centre.size()
         is_finite = size < np.inf
         size = np.where(is_finite, size, 0.0)
@@ -170,7 +173,7 @@ class _Ball(_Real):
 
     @classmethod
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        """Where the condition is in doubt, the result takes in both."""
+        """A choice by the condition. Where that is in doubt, the ball covers both values."""
         value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
         found = super().where(value, chosen, otherwise)
         if is_sure.all():
@@ -211,7 +214,10 @@ class _Ball(_Real):
         return self.result("divide", self.centre / other.centre, carried, self, other)
 
     def through(self, slope: Any, reach: Any) -> Any:
-        """The error after a function whose slope changes little within a sixteenth of `reach`."""
+        """The error after a function whose slope changes little within a sixteenth of `reach`.
+
+        `slope`, `reach` and the result are binary logarithms.
+        """
         error = np.where(self.error < reach - 4, self.error + slope + 0.2, np.inf)
         return np.where(self.error == -np.inf, -np.inf, error)
 
@@ -262,8 +268,12 @@ class _Ball(_Real):
 
 
 class _ShortBall(_Ball):
+    """A ball whose midpoint is a double-double."""
+
     kind = _DoubleDouble
 
 
 class _LongBall(_Ball):
+    """A ball whose midpoint has the digits of the decimal context."""
+
     kind = _Decimals

@@ -16,14 +16,14 @@ _TWO = decimal.Decimal(2)
 
 
 def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
-    """For this thread alone. Overflow and the like give infinities and NaN, as for doubles."""
+    """A decimal context for this thread, in which overflow and the like give infinity or NaN."""
     rounding, least, most = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
     return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
 
 
 @lru_cache(maxsize=1024)
 def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
-    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
+    """How often to halve a number below `10**magnitude`, and expm1's series, highest term first."""
     halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
     place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
     while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
@@ -43,7 +43,7 @@ def _less_one(x: decimal.Decimal) -> Any:
 
 
 def _with_spare_digits(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Rounding is then the only error of note. The library's own exp and ln are far slower."""
+    """The function computed with 24 more digits. It serves exp and log, slow in `decimal`."""
 
     def call(x: decimal.Decimal, *options: bool) -> Any:
         with decimal.localcontext(prec=decimal.getcontext().prec + 24) as finer:
@@ -66,7 +66,7 @@ def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
 
 @_with_spare_digits
 def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
-    """The double, and the series of `2 atanh` for what it leaves."""
+    """`log(x)`, or `log1p(x)` if `plus_one`: a double, corrected by the series of `2 atanh`."""
     whole, near = (x + 1, x) if plus_one else (x, x - 1)
     if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
         return whole.ln()
@@ -84,7 +84,7 @@ def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
 
 
 class _Decimals(_Real):
-    """The one part is an array of `Decimal`."""
+    """Numbers at the precision of the decimal context, held as one array of `Decimal`."""
 
     # Where the operation that gave this number had to round.
     is_rounded: _Array

@@ -64,7 +64,7 @@ def _logarithm(f: _Pair, k: Any) -> _Pair:
 
 
 class _DoubleDouble(_Real):
-    """The parts are a pair, whose first lies between 1/2 and 1 in size, and a power of two."""
+    """Numbers `(high + low) * 2**exponent`, with `high` between 1/2 and 1 in size."""
 
     def __init__(self, high: Any, low: Any, exponent: Any) -> None:
         high, low = _exact_sum(high, np.where(np.isfinite(low), low, 0.0))
@@ -96,7 +96,7 @@ class _DoubleDouble(_Real):
         return 102
 
     def scaled(self, exponent: Any = 0.0) -> _Pair:
-        """The pair that is the number over `2**exponent`."""
+        """The number divided by `2**exponent`, as a pair of doubles."""
         high, low, own = self.parts
         shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
         return np.ldexp(high, shift), np.ldexp(low, shift)

@@ -18,7 +18,7 @@ _LARGEST_EXPONENT = 7e11
 
 @cache
 def _pi(bits: int) -> Fraction:
-    """By Machin's formula."""
+    """Pi to this many bits, by Machin's formula."""
     unit = 1 << bits + 16
 
     def arccot(n: int) -> int:
@@ -40,7 +40,7 @@ class _Real:
 
     @classmethod
     def of(cls, value: Any) -> Self:
-        """A double or an array of them, exactly."""
+        """The exact value of a double, or of an array of them, as this kind of number."""
         raise NotImplementedError
 
     @classmethod
@@ -52,7 +52,7 @@ class _Real:
         raise NotImplementedError
 
     def compared(self, other: Self, holds: Any) -> Any:
-        """Where `holds(self - other, 0)`."""
+        """The truth of `holds(self - other, 0)` at each point."""
         raise NotImplementedError
 
     def rounded(self) -> _Array:
@@ -82,7 +82,7 @@ class _Real:
 
     @classmethod
     def minimum(cls, first: Any, second: Any) -> Self:
-        """A NaN in the first place goes through."""
+        """The smaller of two numbers, or NaN if the first is NaN."""
         return cls.where(cls.of(first) > second, second, first)
 
     @classmethod

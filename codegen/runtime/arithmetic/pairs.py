@@ -49,7 +49,7 @@ def _pair_quotient(a: _Pair, b: _Pair) -> _Pair:
 
 
 def _pair_matrix_product(a: _Pair, b: _Pair) -> _Pair:
-    """Of matrices with no negative entry, to about 23 digits in every entry."""
+    """The product of two non-negative matrices, to about 23 digits in every entry."""
     (a1, a2), (b1, b2), rough = _halves(a[0]), _halves(b[0]), a[0] @ b[0]
     high, low = np.empty_like(rough), a1 @ (b2 + b[1]) + (a2 + a[1]) @ b[0]
     # Each column's rows that are not zero, and as many others as make the columns equally long.

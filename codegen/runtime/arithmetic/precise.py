@@ -16,15 +16,15 @@ from .numbers import _Real
 
 # The relative error at which a checked result is accepted.
 _TOLERANCE = 9.5e-14
-# What a routine in doubles can take as an exact argument.
+# The largest relative error in an argument that a routine in doubles may treat as exact.
 _ARGUMENT_TOLERANCE = 1e-14
-# The precisions that follow double-double.
+# The decimal digits to try, in turn, where double-double is not enough.
 _DIGITS = (60, 150, 360, 800)
 _POINTS_IN_CACHE = 4096
 
 
 def _in_parts(run: _Routine) -> _Routine:
-    """`run(*arguments)` gives a row for each result. It sees few points at a time."""
+    """A routine that calls `run(size, *arguments)` on small blocks, and joins its result rows."""
 
     def call(*arguments: Any) -> Any:
         size, parts = max(map(np.size, arguments), default=1), []
@@ -43,7 +43,10 @@ def _results(routine: _Routine, real: Any, arguments: Any) -> list[Any]:
 
 
 def _extended(routine: _Routine) -> _Routine:
-    """For a routine that cancels nowhere, and only needs more range and a few more digits."""
+    """A precise routine as an unchecked function of doubles, run in double-double.
+
+    It suits a routine that cancels nowhere, and only needs more range and a few more digits.
+    """
 
     def run(size: int, *arguments: Any) -> Any:
         results = _results(routine, _DoubleDouble, arguments)
@@ -65,9 +68,10 @@ def _deep(
 
 
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
-    """A result is accurate relative to the larger of its size and `floor`, or else it is NaN.
+    """A precise routine as a function of doubles, run on balls at a rising precision.
 
-    The precision rises at most by so many `steps`.
+    Each result is accurate relative to the larger of its size and `floor`, or else it is NaN. The
+    precision rises at most `steps` times.
     """
     least = math.log2(floor) if floor else -np.inf
 
@@ -93,7 +97,7 @@ def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
 
 
 def _in_turn(first: _Routine, *others: _Routine) -> _Routine:
-    """Each routine takes the points at which the one before it gave NaN. The results are rows."""
+    """A routine that gives a row for each result, trying each routine where the last gave NaN."""
 
     def run(*arguments: Any) -> _Array:
         size, found = max(map(np.size, arguments), default=1), first(*arguments)
@@ -110,7 +114,7 @@ def _in_turn(first: _Routine, *others: _Routine) -> _Routine:
 
 
 def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ()) -> Any:
-    """Call a routine that is accurate as it is. Its results are as good as its inputs."""
+    """Call a routine in doubles from a precise one. Its results count as exact if inputs do."""
     is_known: Any = np.True_
     for ball in (x for x in inputs if isinstance(x, _Ball)):
         is_known = is_known & (ball.error <= ball.size + math.log2(_ARGUMENT_TOLERANCE))
@@ -132,7 +136,7 @@ def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ())
 def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
     """Repeat a precise step until no point moves. Its first `count` numbers are its state.
 
-    A point that has not settled after the `most` steps gives NaN, of which nothing is known.
+    A point that has not settled after `most` steps gives NaN, with an infinite error.
     """
 
     def settle(step: _Routine, real: Any, *arguments: Any) -> Any:

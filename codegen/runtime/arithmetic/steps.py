@@ -1,4 +1,4 @@
-"""Pieces that routines call, on NumPy arrays."""
+"""Helpers that routines call, on NumPy arrays."""
 
 from collections.abc import Callable
 from functools import partial

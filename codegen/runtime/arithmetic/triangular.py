@@ -11,7 +11,7 @@ from .pairs import _exact_sum, _pair_product, _pair_sum
 
 
 class _Triangular:
-    """From its entries row by row, and the digits that they lack as doubles."""
+    """A lower triangular matrix, from its entries row by row and their rounding errors `rests`."""
 
     def __init__(self, entries: tuple[float, ...], rests: tuple[float, ...]) -> None:
         size = math.isqrt(2 * len(entries))
@@ -33,7 +33,7 @@ def _times(factor: _Triangular, *columns: Any) -> tuple[_Array, ...]:
 
 
 def _times_precisely(factor: _Triangular, *halves: Any) -> tuple[_Array, ...]:
-    """The same in double-double. Columns and results are followed by their rests."""
+    """The matrix times the columns in double-double. High parts precede low ones, in and out."""
     high, low = np.split(_stacked(halves), 2)
     total = 0 * high, 0 * low
     for j, column in enumerate(zip(high, low, strict=True)):

@@ -11,7 +11,7 @@ from ..chains.chain import _EXTRA_TERMS
 from .for_numba import _compiled
 from .lanes import _Lanes, _looped, _spread
 
-# Points that move together, so that each entry of a matrix is one vector operation.
+# The number of points that move together, so that each matrix entry is one vector operation.
 _TOGETHER = 64
 # With more states, BLAS is faster.
 _MOST_LOOPED_STATES = 256
@@ -19,7 +19,7 @@ _MOST_LOOPED_STATES = 256
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _four_polynomials(typing: Any, table: Any, first: Any, last: Any, stride: Any, x: Any) -> Any:
-    """From the coefficients at `last` down to those at `first`, in one register.
+    """Four polynomials at x in one register, with coefficients from `last` down to `first`.
 
     Horner's rule runs in `x**4`, four times side by side, since each step waits for the last.
     """
@@ -48,7 +48,10 @@ def _four_polynomials(typing: Any, table: Any, first: Any, last: Any, stride: An
 def _horner(
     slots: _Array, table: _Array, terms: int, t: _Array, rest: _Array, scale: float, out: _Array
 ) -> bool:
-    """A rest may stand for all."""
+    """Fill `out` with a curve's polynomials at the times t, or return False if one is unknown.
+
+    `rest` holds the low part of each time, or a single one for all.
+    """
     (_, most, width), last, is_shared = table.shape, len(slots) - 1, len(rest) < len(t)
     for i in range(len(t)):
         steps = t[i] * scale
@@ -72,7 +75,10 @@ def _products(
     entries: _Array,
     ends: _Array,
 ) -> None:
-    """The matrices are the jump matrix and then the squares, each up to its place in `ends`."""
+    """Advance each row in place, by uniformisation and then by `whole` steps.
+
+    The sparse `entries` are those of the jump matrix and then of the squares, divided at `ends`.
+    """
     first, total, moved = np.zeros((3, rows.shape[1], _TOGETHER))
     means, left, weights, kept = np.zeros((4, _TOGETHER))
     for start in range(0, len(rows), _TOGETHER):

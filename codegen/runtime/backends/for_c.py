@@ -8,15 +8,15 @@ import numpy as np
 
 from ..calling.arguments import _Array, _Routine
 
-# The loader sets these. The second gives the library of a source, or None without a compiler.
+# The loader sets these. `_build` gives the library of a C source, or None without a compiler.
 _library: Any = None
 _build: Any = None
-# The compiled loops take so many points at once.
+# The number of points that the compiled loops take at once.
 _C_LANES = 16
 
 
 class _InC(NamedTuple):
-    """The strided function of this name. It takes the edges too, and gives NaN beyond them."""
+    """The strided C function of this name. It handles the edges too, and gives NaN beyond them."""
 
     name: str
 
@@ -37,7 +37,7 @@ class _InC(NamedTuple):
 
 
 def _built_on_use(source: str, results: int) -> Callable[[_Routine], _Routine]:
-    """The C function `transform` in place of a routine. Only those who call it wait for it."""
+    """A decorator that replaces a routine by the C function `transform`, built on first use."""
 
     def decorate(in_numpy: _Routine) -> _Routine:
         def run(*arguments: Any) -> Any:

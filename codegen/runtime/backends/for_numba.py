@@ -26,13 +26,13 @@ _WITHOUT_JIT = (
 
 @cache
 def _fingerprint(module: str) -> int:
-    """Of a module and of its library, which may be the same file."""
+    """A checksum of a module's name and source, and of its library, which may be the same file."""
     paths = dict.fromkeys([sys.modules[module].__file__ or "", __file__])
     return zlib.crc32(module.encode() + b"".join(Path(path).read_bytes() for path in paths))
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A damaged or unwritable cache only costs a compilation."""
+    """numba's cache, but one that is damaged or unwritable only costs a compilation."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -53,7 +53,7 @@ def _bound(template: _Routine, **names: Any) -> _Routine:
 
 
 def _compiled(function: _Routine, name: str, module: str, **options: Any) -> Any:
-    """It compiles on its first call, and is cached under this name in a module."""
+    """The function as numba compiles it on its first call, cached under `name` for the module."""
     compiled = numba.njit(no_cfunc_wrapper=True, **(_OPTIONS | options))(function)
     if module in sys.modules:
         # numba judges cached code by its file's date, and imports the module that cached it.
@@ -77,7 +77,7 @@ def _one_point(numbers: Any) -> Any:
 
 
 def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    """The arguments with each array made contiguous, since a loop reads straight from memory."""
     return tuple([np.ascontiguousarray(x) if getattr(x, "ndim", 0) else x for x in arguments])
 
 
@@ -95,7 +95,7 @@ class _Driver:
 
     @cached_property
     def scalar(self) -> Any:
-        """A function of a tuple of floats."""
+        """The routine compiled for a single point, as a function of a tuple of floats."""
         numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
         compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
         return compiled.compile((numbers,))
@@ -150,7 +150,7 @@ def _kernel(kinds: str, registers: int) -> Callable[[_Routine], _Kernel]:
 
 
 def _iterated_kernel(count: int, registers: int) -> Callable[[_Routine], _Kernel]:
-    """The step is repeated until no point moves. Its first `count` arguments are its state."""
+    """A decorator that repeats a step on its first `count` arguments until no point moves."""
     return lambda step: _Kernel(step, "d" * count, registers, is_step=True)
 
 

@@ -14,7 +14,10 @@ def _inside(x: _Array, low: float, high: float) -> bool:
 def _polynomials(
     slots: _Array, coefficients: _Array, terms: int, t: _Array, rest: Any, scale: float
 ) -> tuple[_Array, bool]:
-    """The pieces of a curve at `scale` steps a unit of time, and whether all were known."""
+    """A curve's values at the times t, and whether the polynomial of every step was known.
+
+    `scale` is the number of steps in a unit of time.
+    """
     share, whole = np.modf(np.fmin(t * scale, len(slots) - 1))
     chosen, share = slots[whole.astype(np.intp)], (share + rest * scale)[:, None]
     values = np.zeros((len(t), coefficients.shape[2]))

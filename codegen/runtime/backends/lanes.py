@@ -69,7 +69,7 @@ def _splat(kind: Any, number: float, count: int) -> Any:
 
 
 def _spread(x: Any, count: int) -> Any:
-    """The value in LLVM, with so many lanes."""
+    """x as an LLVM value with `count` lanes."""
     if not isinstance(x, _Lanes):
         is_truth = isinstance(x, bool | np.bool_)
         return _splat(_TRUTH, int(x), count) if is_truth else _splat(_DOUBLE, float(x), count)
@@ -121,7 +121,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> _Lanes:
 
 
 def _least(x: Any, y: Any) -> _Lanes:
-    """A NaN in the first place goes through."""
+    """The smaller of x and y, or NaN if x is NaN."""
     return _where(y < x, y, x)
 
 
@@ -159,7 +159,7 @@ _low_bits_as_high = _on_bits(lambda b, x, n: b.shl(x, n(32)))
 
 
 def _rough_log2(x: Any) -> Any:
-    """The bits of a double, read as an integer, are a piecewise linear logarithm."""
+    """A piecewise linear approximation of `log2(x)`: the bits of x, read as an integer."""
     return _high_bits_as_low(x) * 2.0**-20 - (2.0**32 + 1023)
 
 

@@ -17,13 +17,13 @@ _BYTE = ir.IntType(8)
 
 @cache
 def _register_lanes() -> int:
-    """The doubles in a vector register of the processor that numba compiles for."""
+    """The number of doubles in a vector register of the processor that numba compiles for."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def _for_one_point(point: _Routine) -> Any:
-    """`f(numbers)` is `point(*numbers)`."""
+    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _Lanes.builder = builder
@@ -34,10 +34,11 @@ def _for_one_point(point: _Routine) -> Any:
 
 
 def _for_arrays(point: _Routine, count: int) -> Any:
-    """`f(size, inputs, outputs, bounds)` stores `point(*inputs)`, `count` points at a time.
+    """A numba intrinsic `f(size, inputs, outputs, bounds)` that stores `point(*inputs)`.
 
-    It says whether every input array lies between the two bounds. Inputs may be scalars. The last
-    vector overlaps the one before it, so the size is at least `count`, and no output is an input.
+    It takes `count` points at a time, and says whether every input array lies between the two
+    bounds. Inputs may be scalars. The last vector overlaps the one before it, so the size must be
+    at least `count`, and no output may be an input.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

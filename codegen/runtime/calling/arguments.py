@@ -17,17 +17,19 @@ except ImportError:
 _Array = np.ndarray[Any, Any]
 _Routine = Callable[..., Any]
 
-# Doubles in 2 MiB.
+# The number of doubles in a huge page of 2 MiB.
 _HUGE_PAGE = 2**18
-# The numbers in one sample, which fill 32 GB.
+# The most numbers in one sample. They fill 32 GB.
 _MOST_DRAWN = 4 * 10**9
 
 
 class _Domain(NamedTuple):
+    """The range of a function's arguments, and whether a point beyond it is an error."""
+
     low: float
     high: float
     beyond_is_error: bool
-    # Points up to this one are treated with the edge, and then in double-double.
+    # Points up to this value go to the edge routine, which then runs in double-double.
     interior_above: float = 0.0
 
 
@@ -119,7 +121,7 @@ def _common_shape(arrays: Sequence[_Array]) -> tuple[int, ...]:
 
 
 def _empty(shape: tuple[int, ...]) -> _Array:
-    """A large result starts on a huge page: small ones cost more to map than a kernel to fill."""
+    """An empty array. A large one starts on a huge page, as small pages are slow to map."""
     size = math.prod(shape)
     if size < 2 * _HUGE_PAGE:
         return np.empty(shape)
@@ -134,7 +136,7 @@ def _is_plain(array: _Array, shape: tuple[int, ...]) -> bool:
 
 
 def _reader(array: _Array, shape: tuple[int, ...]) -> Callable[[slice], _Array]:
-    """Gives blocks of the broadcast array as doubles, and converts no more than a block at once."""
+    """A function that gives a block of the broadcast array as doubles, converting only that."""
     if _is_plain(array, shape):
         return array.reshape(-1).__getitem__
     full = np.broadcast_to(array, shape)

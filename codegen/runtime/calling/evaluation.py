@@ -42,13 +42,15 @@ class _Function(NamedTuple):
     boundary: _Routine
     # Whether the interior routine gives NaN where it finds no value, as a search for a root may.
     may_fail: bool = False
-    # What takes the points inside at which it does.
+    # The routine for the inner points at which the interior routine gives NaN.
     retry: _Routine | None = None
-    # Any range of each argument's own, outside which the routines give NaN.
+    # The range of each argument, if it has one of its own. Outside it the routines give NaN.
     ranges: tuple[Any, ...] = ()
 
 
 class _Evaluator(NamedTuple):
+    """Checks the arguments of a module's public functions, and runs their routines."""
+
     parameters: dict[str, _Range]
     inside: Callable[[_Array, float, float], bool]
     # The globals of the module.
@@ -70,7 +72,7 @@ class _Evaluator(NamedTuple):
         out: Any,
         threads: Any,
     ) -> Any:
-        """A point of floats inside the domain goes straight to any compiled code."""
+        """Evaluate a function. A single inner point of floats goes straight to compiled code."""
         if out is None and not self.constraints:
             _, high, _, low = function.domain
             numbers = []
@@ -148,7 +150,7 @@ class _Evaluator(NamedTuple):
     def on_block(
         self, function: _Function, result: _Array, given: list[Any], shared: bool
     ) -> _Array:
-        """Fill in the interior, and return the places that are left."""
+        """Fill `result` at the inner points, and return the indices of edge and failed points."""
         _, names, domain, interior, _, may_fail, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         low, high = domain.interior_above, domain.high
@@ -164,7 +166,7 @@ class _Evaluator(NamedTuple):
         return np.flatnonzero(edge | (inside & np.isnan(result)))
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
-        """The points on the edge, and those at which the interior routine has failed."""
+        """The function's values on the edge, and where the interior routine has failed."""
         name, names, domain, _, boundary, _, retry, _ = function
         points, values = given[: len(names)], given[len(names) :]
         _check_ranges(function, points)

@@ -45,7 +45,7 @@ class _Frame(NamedTuple):
             return None
         if hasattr(type(table), "column_names"):
             return _Frame(table.column_names, table.columns, table)
-        # Those of pandas may share a name.
+        # The columns of a pandas frame may share a name.
         pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
         return _Frame(list(table.columns), [column for _, column in pairs], table)
 
@@ -55,14 +55,14 @@ class _Frame(NamedTuple):
         return self.source.index if has_index else range(self.source.shape[0])
 
     def column(self, k: int) -> _Array:
-        """With NaN for a missing value."""
+        """Column k as an array, with NaN for a missing value."""
         cells = np.asarray(self.columns[k])
         if cells.dtype.kind != "O":
             return cells
         return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
 
     def labelled(self, result: _Array) -> Any:
-        """A result for each row, or a frame of this kind."""
+        """The result with this frame's labels: a value for each row, or a frame of this kind."""
         if _is_of(self.source, "pandas", "DataFrame"):
             if result.ndim == 1:
                 return sys.modules["pandas"].Series(result, self.rows)
@@ -72,7 +72,7 @@ class _Frame(NamedTuple):
 
 
 def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
-    """Where each label is among the columns' names, or None if they count by their places."""
+    """The index of each label among the column names, or None if columns go by position."""
     texts = list(map(str, names))
     if labels and all(texts.count(label) == 1 for label in labels):
         return list(map(texts.index, labels))
@@ -90,7 +90,7 @@ def _check_aligned(arguments: Sequence[Any]) -> None:
 
 
 def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
-    """The arguments with xarray's arrays broadcast by name and made plain, and one of those."""
+    """The arguments with DataArrays broadcast by name and unwrapped, and one such array or None."""
     if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
         return list(arguments), None
     xarray = sys.modules["xarray"]
@@ -103,14 +103,14 @@ def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
 
 
 def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
-    """The array with its columns in order, and what gives a result the table's labels."""
+    """The table as an array with its columns in order, and a function that labels a result."""
     table, labelled = _in_memory(given), lambda result: result
     if frame := _Frame.of(table):
         places = _places(frame.names, labels) or range(len(frame.names))
         table = np.transpose([_numbers(name, frame.column(k)) for k in places])
         labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
     elif _is_of(table, "pandas", "Series"):
-        # It is one row.
+        # A Series is one row.
         row = table.take(_places(table.index, labels) or range(len(table)))
         table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
     elif _is_of(table, "xarray", "DataArray"):

@@ -59,7 +59,7 @@ def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
-    """Each chunk has a stream of its own, spawned from `rng`."""
+    """A lazy Dask sample, in which each chunk has its own random stream, spawned from `rng`."""
     if size > _MOST_CHUNKS * chunk:
         raise _LimitError(f"a sample is limited to {_MOST_CHUNKS:,} chunks; make them larger")
     dask, arrays = importlib.import_module("dask"), importlib.import_module("dask.array")

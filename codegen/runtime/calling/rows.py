@@ -10,14 +10,14 @@ from .evaluation import _BLOCK, _Evaluator
 from .frames import _rows_of
 from .parallel import _is_dask
 
-# What stands for a level of 0 and of 1, once it is given.
+# The levels that replace 0 and 1, so that later columns can be conditioned on them.
 _NEAR_EDGES = (1e-100, 1 - 2.0**-53)
 
 
 def _by_rows(
     evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
 ) -> Any:
-    """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
+    """Check a table of probabilities, apply `run(rows, *parameters)`, and label the result."""
     keywords = evaluator.read_in_order(given)
     array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
     if any(value.ndim for value in keywords.values()):
@@ -48,7 +48,10 @@ def _transformed(
     table: Any,
     given: Any,
 ) -> Any:
-    """A second routine takes the rows at which the first fails, and the tails if it `is_deep`."""
+    """The table with each row transformed by the first routine.
+
+    A second routine takes the rows at which the first fails, and the tails if `is_deep`.
+    """
 
     def on_block(rows: _Array, values: Any) -> _Array:
         columns = np.where(rows == 0, _NEAR_EDGES[0], np.minimum(rows, _NEAR_EDGES[1])).T.copy()

@@ -23,7 +23,7 @@ from ..arithmetic.wide import _WideArray
 from ..backends.for_numpy import _moved
 from ..calling.arguments import _Array
 
-# What a status asks of a set of states: to be in it, to be outside it, or to enter it just now.
+# A status is a set of states and one of these: being in it, outside it, or entering it now.
 _IN, _OUT, _ENTERS = range(3)
 # Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
 _EXTRA_TERMS = 16
@@ -41,7 +41,7 @@ class _Chain:
     `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
     """
 
-    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
+    # The fastest rate times a step, the Taylor terms beyond the longest path, and a curve's steps.
     span, extra_terms, most_steps = 0.5, 19, 2**16
     keeps_every_step = False
 
@@ -91,7 +91,7 @@ class _Chain:
         return power
 
     def powers(self) -> list[_Array]:
-        """The squares, up to the time from which nothing changes."""
+        """The transition matrices of 1, 2, 4, ... steps, until they no longer change."""
         if not self.squares:
             power, squares = self.first_power(), list[_Array]()
             while len(squares) < 2 or (abs(squares[-1] - squares[-2]) > 4e-16 * squares[-2]).any():
@@ -120,7 +120,7 @@ class _Chain:
         return self.wide_squares
 
     def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
-        """Gives the vector after whole numbers of steps, one a column."""
+        """A function that gives the vector after whole numbers of steps, a column for each."""
 
         def at_steps(steps: _Array) -> _Array:
             squares = [x.T if backward else x for x in self.powers()]
@@ -158,9 +158,9 @@ class _Chain:
         return _WideArray(rows) if wide else rows
 
     def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, wide: bool = False) -> Any:
-        """The weight of the paths that meet each status at its time.
+        """The probability, or density, of the paths that meet each status at its time.
 
-        `times[point, k]` holds the time of status k, and then its rest.
+        `times[point, k]` holds the time of status k as a double, and then its rounding error.
         """
         if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
             return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
@@ -174,7 +174,7 @@ class _Chain:
         return (rows @ np.ones((len(self.start), 1)))[:, 0]
 
     def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
-        """The same as a factor and a power of two, which cannot underflow."""
+        """The result of `weigh` as a mantissa and a binary exponent, which cannot underflow."""
         found = self.weigh(statuses, times, wide=True)
         return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
 
@@ -192,7 +192,7 @@ def _chain(
     sets: tuple[tuple[int, ...], ...],
     depth: int,
 ) -> _Chain:
-    """The rate along an edge is `rate + correction`, to more digits than one double holds.
+    """The chain whose rate along each edge is `rate + correction`, to more digits than a double.
 
     With None for the corrections, doubles are enough throughout.
     """

@@ -10,11 +10,11 @@ from .chain_laws import _weigh
 
 
 def _conditional_law(chain: _Chain, counts_ties: int, *columns: Any) -> tuple[_Array, ...]:
-    """The cdf, survival function and density of the entry into the set after those that are given.
+    """The cdf, survival function and density of entry into the set after those that are given.
 
-    The columns are each set's time, then their rests, and then for each given set whether it was
-    entered on the same jump as an earlier one. A jump into the last set too goes into the cdf if it
-    `counts_ties`.
+    The columns are each set's time, then their rounding errors, and then for each given set whether
+    it was entered on the same jump as an earlier one. If `counts_ties`, the cdf includes a jump
+    that enters the set in question together with a given one.
     """
     count, table = (
         (len(columns) + 1) // 3,

@@ -12,7 +12,7 @@ from .chain import _ENTERS, _IN, _OUT, _UNDERFLOW, _Chain
 from .curves import _Curve
 
 _Status = tuple[int, int]
-# A chain whose curves hold more than this starts them anew.
+# A chain discards its curves when they hold more doubles than this.
 _MOST_DOUBLES = 2**26
 
 
@@ -48,7 +48,7 @@ def _last_entry(chain: _Chain, which: int) -> tuple[float, ...]:
 
 
 def _exact_times(times: Sequence[Any], rests: Sequence[Any]) -> _Array:
-    """By point and time, a double and its rest. An infinite time is as late as any."""
+    """An array by point and time, of a double and its rounding error. Infinity becomes 1e300."""
     columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, (*times, *rests))), np.float64)
     pair = _exact_sum(np.minimum(columns[: len(times)], 1e300), columns[len(times) :])
     return np.transpose(pair)
@@ -89,7 +89,7 @@ def _chain_hazard(chain: _Chain, t: Any) -> _Array:
 
 
 def _curves_in_order(chain: _Chain, first: _Status, second: _Status) -> tuple[_Curve, _Curve]:
-    """The weight of each state just after the first status, and that of the second from there."""
+    """Two curves: each state's weight just after `first`, and the weight of `second` from there."""
     curves: tuple[_Curve, _Curve] | None = chain.kept.get((first, second))
     if curves is None:
         known = [x for pair in list(chain.kept.values()) if isinstance(pair, tuple) for x in pair]
@@ -103,7 +103,10 @@ def _curves_in_order(chain: _Chain, first: _Status, second: _Status) -> tuple[_C
 
 
 def _weigh_pair(chain: _Chain, statuses: Sequence[_Status], *instants: _Array) -> _Array:
-    """A bilinear form in the curves up to the earlier time and over the gap, or NaN beyond them."""
+    """The weight of two statuses from the chain's curves, or NaN beyond their reach.
+
+    It is a bilinear form in one curve up to the earlier time, and another over the gap.
+    """
     s, t, s_rest, t_rest = instants
     lead, lost = _exact_sum(t, -s)
     lead, lost = _exact_sum(lead, lost + (t_rest - s_rest))
@@ -119,7 +122,7 @@ def _weigh_pair(chain: _Chain, statuses: Sequence[_Status], *instants: _Array) -
 
 
 def _weigh(chain: _Chain, statuses: Sequence[_Status], *instants: Any) -> tuple[_Array, _Array]:
-    """The weight as `factor * exp(exponent)`. `instants` are the times, then their corrections."""
+    """The statuses' weight as `factor * exp(exponent)`. `instants` are times, then corrections."""
     count, given = len(statuses), np.broadcast_arrays(*map(np.atleast_1d, instants))
     exponent = np.zeros(len(given[0]))
     factor = _weigh_pair(chain, statuses, *given) if count == 2 else exponent + np.nan

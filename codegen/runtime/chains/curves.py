@@ -11,12 +11,15 @@ import numpy as np
 from ..backends.for_numpy import _polynomials
 from ..calling.arguments import _Array
 
-# The doubles that one curve keeps, and that its values take at once.
+# The most doubles that one curve keeps, and the most values that it computes at once.
 _MOST_KEPT, _MOST_VALUES = 2**24, 2**18
 
 
 class _Pieces(NamedTuple):
-    """`coefficients[slots[k], power, column]` is for step k. Slot 0 is NaN, and -1 is unknown."""
+    """A curve's polynomials, in which `coefficients[slots[k], power, column]` is for step k.
+
+    Slot 0 holds NaN, and slot -1 marks a step that has not been computed.
+    """
 
     slots: _Array
     coefficients: _Array
@@ -47,12 +50,12 @@ class _Curve:
 
     @property
     def size(self) -> int:
-        """Roughly the doubles that it keeps."""
+        """Roughly how many doubles the curve keeps."""
         last = np.flatnonzero(self.pieces.slots > 0).max(initial=0) * self.chain.keeps_every_step
         return int(self.pieces.coefficients.size + last * len(self.chain.start))
 
     def __call__(self, t: _Array, rest: Any) -> _Array:
-        """A row for each column of `read`. Beyond the chain's most steps, it is NaN."""
+        """The curve at the times t, a row for each column of `read`, or NaN past `most_steps`."""
         pieces, scale = self.pieces, 1 / self.chain.step
         values, is_whole = _polynomials(*pieces, t, rest, scale)
         values = values[: self.width]

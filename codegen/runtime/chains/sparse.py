@@ -26,14 +26,14 @@ class _SparseChain(_Chain):
         return importlib.import_module("scipy.sparse").diags_array(values, format="csr")
 
     def growth(self, slope: Any, vectors: _Array, share: Any = 1.0) -> _Array:
-        """What a share of a step adds to each column."""
+        """The change in each column of `vectors` over this share of a step."""
         total = vectors
         for k in range(self.terms, 1, -1):
             total = vectors + slope @ total * (share / k)
         return np.asarray(slope @ total * share)
 
     def stepped(self, slope: Any, vectors: _Array, lost: Any) -> tuple[_Array, _Array]:
-        """One step on. `lost` is what rounding has left out, as in Kahan's sum."""
+        """The vectors one step on, and what rounding has `lost` from them, as in Kahan's sum."""
         growth = self.growth(slope, vectors) + lost
         following = vectors + growth
         return following, growth - (following - vectors)
@@ -53,7 +53,7 @@ class _SparseChain(_Chain):
         return at_steps
 
     def advance(self, rows: Any, t: _Array, rest: Any = 0.0) -> Any:
-        """Too many steps give NaN, unless the chain has surely ended by then."""
+        """Each row times exp(Q t), or NaN past `most_steps` unless the chain has surely ended."""
         slope, exits = self.slope.T, self.rates.sum(axis=1)
         has_ended = t * exits[exits > 0].min(initial=np.inf) > 800 + 10 * self.depth
         is_near = ~has_ended & (t < self.step * self.most_steps)
@@ -70,9 +70,9 @@ class _SparseChain(_Chain):
         return np.where(is_near | has_ended, vectors, np.nan).T
 
     def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
-        """It has no more range than a double, so a tiny weight is NaN.
+        """The result of `weigh` with the exponent 0, or NaN where it may have underflowed.
 
-        A weight is truly zero if it is also at moderate times in the same order.
+        A weight is truly zero if it is also zero at moderate times in the same order.
         """
         weight, exact = self.weigh(statuses, times), times[..., 0] + 1j * times[..., 1]
         ranks = (exact[:, None, :] < exact[:, :, None]).sum(axis=2) + (exact > 0)
@@ -90,7 +90,7 @@ def _sparse_chain(
     sets: tuple[tuple[int, ...], ...],
     depth: int,
 ) -> _Chain:
-    """As `_chain`, but it has no use for the corrections."""
+    """The sparse chain for the arguments of `_chain`. It ignores the corrections."""
     sparse = importlib.import_module("scipy.sparse")
     matrix = sparse.csr_array((rates, tuple(np.transpose(edges))), (len(start), len(start)))
     return _SparseChain(matrix, np.array(start), _members(sets, len(start)), depth, None)

@@ -25,7 +25,7 @@ def _carried(rows: Any, factors: Sequence[_Chain], spans: _Array) -> Any:
 
 
 def _unless_backwards(result: _Array, spans: _Array) -> _Array:
-    """NaN where a time change is not known, or falls because a rate is negative."""
+    """The result, with NaN where a time change is unknown, or falls because a rate is negative."""
     result[~(spans >= 0).all(axis=1)] = np.nan
     return result
 
@@ -53,7 +53,10 @@ def _count_law(counts: Sequence[int], most: int, *given: Any) -> _Array:
 def _paths_weight(
     factors: Sequence[_Chain], statuses: Sequence[tuple[int, int]], events: _Array, wide: bool
 ) -> Any:
-    """`events[point, k]` holds the time of status k, each time change then, and their slopes."""
+    """The weight of the paths that meet each status at its time.
+
+    `events[point, k]` holds the time of status k, each time change then, and their slopes.
+    """
     count, order = len(factors), np.argsort(events[..., 0], axis=1, kind="stable")
     events = np.take_along_axis(events, order[..., None], axis=1)
     spans = np.diff(events[..., 1 : count + 1], axis=1, prepend=0)

@@ -14,7 +14,7 @@ _CHANCES_AT_ONCE = 2**16
 
 
 def _factor_counts(loadings: tuple[float, ...], *probabilities: Any) -> _Array:
-    """Events with these probabilities, which are independent given a normal factor."""
+    """The law of the number of these events that happen, in a one-factor Gaussian model."""
     columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, probabilities)), dtype=np.float64)
     return _factor_law(np.array(loadings), columns, len(columns))
 
@@ -48,9 +48,10 @@ def _factor_law(
     needed: int | None = None,
     farthest: float = _FARTHEST,
 ) -> _Array:
-    """A row for each column of probabilities. `cdf` and `recursion` may be faster ones.
+    """The law of the count in a one-factor Gaussian model, a row for each column of chances.
 
-    A recursion may count something else than events, and reach `most` after `needed` of them.
+    `cdf` and `recursion` may replace the normal cdf and `_recursion`. A recursion may count
+    something other than events, and reach `most` after `needed` of them.
     """
     special, size = importlib.import_module("scipy.special"), len(probabilities)
     rests = np.sqrt(1 - loadings**2)
@@ -93,7 +94,10 @@ def _binomial(size: int, most: int, scores: _Array) -> _Array:
 
 
 def _counts_from_sums(*sums: Any) -> _Array:
-    """By inclusion and exclusion. Sum k is that of the probabilities of all groups of k events."""
+    """The law of the count, by inclusion and exclusion.
+
+    The k-th sum adds up the joint probabilities of all groups of k events.
+    """
     table, sizes = np.stack(np.broadcast_arrays(1.0, *sums), axis=-1), range(len(sums) + 1)
     signs = [[(-1) ** (k + m) * math.comb(k, m) for m in sizes] for k in sizes]
     return np.asarray(np.maximum(table @ signs, 0), dtype=np.float64)

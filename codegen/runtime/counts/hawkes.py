@@ -7,18 +7,18 @@ import numpy as np
 
 from ..calling.arguments import _Array
 
-# The most that the fastest rate times t may be, and the highest count.
+# The limits on the fastest rate times t, and on the count.
 _LONGEST_RUN, _HIGHEST_COUNT = 2e4, 2000
 
 
 def _hawkes_law(terms: tuple[float, ...], most: int, times: _Array) -> _Array:
-    """A row for each time, up to the count `most`, by Cauchy's formula for the generating function.
+    """The probabilities of the counts up to `most`, a row for each time, by Cauchy's formula.
 
-    At each point z of a circle, that function comes from its Riccati equations.
+    At each point z of a circle, the generating function comes from its Riccati equations.
     """
     start, speed, mean, sigma, excitation = terms
     size = 8 * max(most + 1, 8)
-    # Higher counts leak in with the weight of this to the power `size`.
+    # Higher counts leak in with the weight `radius**size`.
     radius = 1e-13 ** (1 / size)
     z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
 

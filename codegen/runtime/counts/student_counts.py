@@ -9,7 +9,7 @@ import numpy as np
 from ..calling.arguments import _Array
 from .factor_counts import _CHANCES_AT_ONCE, _recursion
 
-# Shares of an integral's range from its upper end, where the integrand may be steep.
+# The panels' edges, as shares of the range from its upper end, where the integrand may be steep.
 _SUM_EDGES = (0, *(2.0**k for k in range(-14, -5)), *(k / 32 for k in range(1, 33)))
 _SUM_POINTS = 200
 _SETTLED = 2e-11
@@ -17,7 +17,7 @@ _FINEST_STEP = 1e-5
 
 
 def _sinh_density(nu: float, v: _Array) -> _Array:
-    """Of the inverse sinh of a Student variable, whose tails fall exponentially."""
+    """The density of the inverse sinh of a Student variable. Its tails fall exponentially."""
     scale = np.sqrt(nu) * importlib.import_module("scipy.special").beta(nu / 2, 0.5)
     return np.asarray(np.cosh(v) * np.exp(-(nu + 1) / 2 * np.log1p(np.sinh(v) ** 2 / nu)) / scale)
 
@@ -65,7 +65,7 @@ def _student_thresholds(nu: float, loading: float, levels: _Array) -> _Array:
 
 
 def _student_counts(terms: tuple[float, ...], *probabilities: Any) -> _Array:
-    """The terms are the degrees of freedom, and then the loadings."""
+    """The law of the count. `terms` holds the degrees of freedom, and then the loadings."""
     columns = np.array(np.broadcast_arrays(*map(np.atleast_1d, probabilities)), dtype=np.float64)
     return _student_law(terms[0], np.array(terms[1:]), columns, len(columns))
 
@@ -73,7 +73,10 @@ def _student_counts(terms: tuple[float, ...], *probabilities: Any) -> _Array:
 def _student_law(
     nu: float, loadings: _Array, probabilities: _Array, most: int, recursion: Any = None
 ) -> _Array:
-    """A row for each column. The trapezoidal rule's step halves until it settles, or gives NaN."""
+    """The law of the count up to `most`, a row for each column of probabilities.
+
+    The trapezoidal rule halves its step until it settles, and gives NaN if it never does.
+    """
     special, pairs = (
         importlib.import_module("scipy.special"),
         zip(loadings, probabilities, strict=True),

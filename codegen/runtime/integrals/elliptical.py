@@ -14,7 +14,7 @@ from ..calling.arguments import _Array, _warn
 
 _ESTIMATE_ERROR = 1e-4
 _SCRAMBLINGS = 8
-# With more, the largest nets would take too much memory.
+# With more variables than this, the largest nets would take too much memory.
 _FEW_VARIABLES = 12
 
 
@@ -32,7 +32,7 @@ def _nets(variables: int, power: int, degrees: tuple[float, ...]) -> _Array:
 
 
 def _orthant(matrix: _Array, degrees: tuple[float, ...], limits: _Array) -> float:
-    """Each variable in turn is drawn below its limit, given the earlier ones."""
+    """The probability of lying below all the limits. Each variable is drawn given earlier ones."""
     special, order = importlib.import_module("scipy.special"), np.argsort(limits)
     factor = np.linalg.cholesky(matrix[np.ix_(order, order)])
     for power in range(9, 18 if len(limits) <= _FEW_VARIABLES else 14, 2):
@@ -53,12 +53,12 @@ def _orthant(matrix: _Array, degrees: tuple[float, ...], limits: _Array) -> floa
 
 
 def _elliptical_cdf(correlations: Any, degrees: tuple[float, ...], *limits: Any) -> _Array:
-    """Student's if `degrees` holds the degrees of freedom, and normal if it is empty."""
+    """Student's multivariate cdf if `degrees` holds the degrees of freedom, or else the normal."""
     matrix = np.reshape(correlations, (len(limits), len(limits)))
     points = np.clip(np.stack(np.broadcast_arrays(*limits), axis=-1), -1e150, 1e150)
     return np.array([_orthant(matrix, degrees, x) for x in np.atleast_2d(points).astype(float)])
 
 
 def _cdf_by_factor(factor: _Triangular, degrees: tuple[float, ...], *limits: Any) -> _Array:
-    """The same from the Cholesky factor of the correlations."""
+    """`_elliptical_cdf`, from the Cholesky factor of the correlation matrix."""
     return _elliptical_cdf(factor.matrix @ factor.matrix.T, degrees, *limits)

@@ -22,24 +22,24 @@ _HALF_RULE = (
 _RULE = [(-x, weight) for x, weight in _HALF_RULE[:0:-1]] + list(_HALF_RULE)
 _MOST_PANELS = 96
 _MOST_HALVINGS = 56
-# Rounding may keep halves and whole apart. Beyond this share of the integral, it has no value.
+# Rounding may keep a panel and its halves apart. A gap above this share of the integral gives NaN.
 _MOST_DOUBT = 1e-9
-# What is left of the rule's error in halves that agree with their panel.
+# The relative error that the rule may still have once the halves agree with their panel.
 _RULE_ERROR = 2e-15
 _POINTS_AT_ONCE = 256
 
 
 def _integrated(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
-    """The integral from 0 to infinity over the first argument, which says where it is wanted.
+    """A routine that integrates the integrand over its first argument, from 0 to infinity.
 
-    A `quick` rule is tried first.
+    The routine's own first argument says where the integral is wanted. A `quick` rule goes first.
     """
     bounded = _integrated_with_error(lambda *arguments: (integrand(*arguments), 0.0), quick)
     return lambda *arguments: bounded(*arguments)[0]
 
 
 def _integrated_with_error(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
-    """The same, where the integrand and the integral come with errors in units of 2**-53."""
+    """As `_integrated`, but integrand and integral come with errors in units of 2**-53."""
 
     def integrate(wanted: Any, *given: Any) -> tuple[_Array, _Array]:
         def at(points: _Array, low: _Array, offset: _Array) -> tuple[Any, Any]:
@@ -54,7 +54,7 @@ def _integrated_with_error(integrand: _Routine, quick: _Routine | None = None) -
 
 
 def _integrated_precisely(integrand: _Routine, quick: _Routine | None = None) -> _Routine:
-    """The same for a precise integrand. The sum itself is in doubles."""
+    """As `_integrated`, for a precise integrand. The sum itself is in doubles."""
 
     def integrate(real: Any, *arguments: Any) -> Any:
         wanted, *given = numbers = list(map(real.of, arguments))
@@ -87,9 +87,9 @@ def _integrals(integrand: _Routine, wanted: _Array, quick: _Routine | None) -> _
 def _panels(
     integrand: _Routine, points: _Array, owner: _Array, low: _Array, width: _Array
 ) -> tuple[_Array, ...]:
-    """Each panel's integral, its error, and the integrand's size if it has no value in a part.
+    """Each panel's integral, its error, and its largest value if some nodes have no value.
 
-    Far out it may overflow on the way to nothing. That does no harm once it has died away.
+    Far out, the integrand may overflow as it decays. That does no harm once it has died away.
     """
     nodes, weights = np.transpose(_RULE)
     offsets = np.outer(width, (nodes + 1) / 2)
@@ -103,7 +103,7 @@ def _panels(
 
 
 def _bisected(rule: _Routine, count: int) -> tuple[_Array, _Array]:
-    """Halve each panel until its halves agree with it. The result is NaN if that never comes."""
+    """The integrals and their errors, by halving panels until they settle, or else NaN."""
     owner = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
     low, width = np.tile(_FIRST_EDGES[:-1], count), np.tile(np.diff(_FIRST_EDGES), count)
     whole = rule(owner, low, width)[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..calling.arguments import _Array
 
-# Beyond this, a logarithm's number is too large for 1 to change it, or too small to change 1.
+# A number whose logarithm exceeds this in size either swamps 1 or is negligible beside it.
 _HUGE_LOG = 37
 
 
@@ -18,7 +18,7 @@ def _log_gamma(count: int, rng: np.random.Generator, shape: tuple[float]) -> _Ar
 
 
 def _log_stable(count: int, rng: np.random.Generator, index: tuple[float]) -> _Array:
-    """With the Laplace transform `exp(-s**alpha)`, by Kanter's (1975) formula."""
+    """Logs of stable draws with the Laplace transform `exp(-s**alpha)`, by Kanter (1975)."""
     (alpha,), angle = index, np.pi * np.maximum(rng.random(count), 2.0**-54)
     ratio = np.sin((1 - alpha) * angle) / rng.standard_exponential(count)
     rest = (1 - alpha) * np.log(ratio) if alpha < 1 else 0
@@ -26,7 +26,7 @@ def _log_stable(count: int, rng: np.random.Generator, index: tuple[float]) -> _A
 
 
 def _log_trials(count: int, rng: np.random.Generator, log_hazard: Any) -> _Array:
-    """The trials up to the first success, where each fails with the chance `exp(-hazard)`."""
+    """Logs of the number of trials up to a success, where each fails with chance `exp(-hazard)`."""
     size = np.log(rng.standard_exponential(count)) - log_hazard
     return np.asarray(np.where(size < _HUGE_LOG, np.log1p(np.floor(np.exp(size))), size))
 
@@ -36,13 +36,16 @@ def _log_geometric(count: int, rng: np.random.Generator, success: tuple[float]) 
 
 
 def _log_logarithmic(count: int, rng: np.random.Generator, theta: tuple[float]) -> _Array:
-    """With the parameter `1 - exp(-theta)`. Its chance of success is `exp(-theta U)`."""
+    """Logs of draws of the logarithmic law with the parameter `1 - exp(-theta)`.
+
+    Each counts trials whose chance of success is `exp(-theta U)`, for a uniform U.
+    """
     x = theta[0] * rng.random(count)
     hazard = -np.where(x < 1, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
     return _log_trials(count, rng, np.where(x < _HUGE_LOG, np.log(hazard), -x))
 
 
 def _log_sibuya(count: int, rng: np.random.Generator, index: tuple[float]) -> _Array:
-    """Its chance of success has the beta law with the shapes alpha and `1 - alpha`."""
+    """Logs of Sibuya draws: trials whose chance of success is `Beta(alpha, 1 - alpha)`."""
     odds = _log_gamma(count, rng, index) - _log_gamma(count, rng, (1 - index[0],))
     return _log_trials(count, rng, np.where(odds > -_HUGE_LOG, np.log(np.logaddexp(0, odds)), odds))

@@ -13,7 +13,7 @@ from ..calling.arguments import _Array
 
 @lru_cache(maxsize=512)
 def _coefficients_of(order: int, rest: float, is_stable: float) -> _Array:
-    """From the constant term up, without the highest ones if they vanish."""
+    """The polynomial's coefficients from the constant term up, without trailing zeros."""
     if order == 1:
         return np.ones(1)
     earlier = _coefficients_of(order - 1, rest, is_stable)
@@ -24,7 +24,7 @@ def _coefficients_of(order: int, rest: float, is_stable: float) -> _Array:
 
 
 def _scaled_terms(coefficients: _Array, log_y: _Array) -> _Array:
-    """A row for each power of y. Where y exceeds 1, all are divided by the highest."""
+    """The polynomial's terms, a row for each. Where y > 1, all are divided by its highest power."""
     powers, small = np.ones((len(coefficients), len(log_y))), np.exp(-abs(log_y))
     for j in range(1, len(powers)):
         np.multiply(powers[j - 1], small, out=powers[j])
@@ -39,7 +39,7 @@ def _scaled_polynomial(kind: tuple[float, ...], order: Any, log_y: Any) -> _Arra
 def _polynomial_fall(
     kind: tuple[float, ...], order: Any, log_y: Any, by: Any
 ) -> tuple[_Array, ...]:
-    """How far its logarithm falls as that of y falls `by` so much, and its mean power then."""
+    """The fall in the polynomial's log as log y falls by `by`, and its slope in log y there."""
     coefficients = _coefficients_of(int(np.max(order)), *kind)
     log_y, by = np.broadcast_arrays(np.atleast_1d(log_y), by)
     before, after = (_scaled_terms(coefficients, x) for x in (log_y, log_y - by))
