@@ -41,7 +41,7 @@ _HELP = """{}
     -------
     sympy.Expr
         A closed form, or for two variables an exact root or integral, which `float` evaluates.
-        For more variables it is else a `Float` from quasi-Monte Carlo, with a `standard_error`.
+        Otherwise it is a `Float` from quasi-Monte Carlo, with a `standard_error`.
     """
 
 

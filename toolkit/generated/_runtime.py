@@ -40,19 +40,21 @@ _Array = np.ndarray[Any, Any]
 _Routine = Callable[..., Any]
 
 
-# Doubles in 2 MiB.
+# The number of doubles in a huge page of 2 MiB.
 _HUGE_PAGE = 2**18
 
 
-# The numbers in one sample, which fill 32 GB.
+# The most numbers in one sample. They fill 32 GB.
 _MOST_DRAWN = 4 * 10**9
 
 
 class _Domain(NamedTuple):
+    """The range of a function's arguments, and whether a point beyond it is an error."""
+
     low: float
     high: float
     beyond_is_error: bool
-    # Points up to this one are treated with the edge, and then in double-double.
+    # Points up to this value go to the edge routine, which then runs in double-double.
     interior_above: float = 0.0
 
 
@@ -127,7 +129,7 @@ def _common_shape(arrays: Sequence[_Array]) -> tuple[int, ...]:
 
 
 def _empty(shape: tuple[int, ...]) -> _Array:
-    """A large result starts on a huge page: small ones cost more to map than a kernel to fill."""
+    """An empty array. A large one starts on a huge page, as small pages are slow to map."""
     size = math.prod(shape)
     if size < 2 * _HUGE_PAGE:
         return np.empty(shape)
@@ -142,7 +144,7 @@ def _is_plain(array: _Array, shape: tuple[int, ...]) -> bool:
 
 
 def _reader(array: _Array, shape: tuple[int, ...]) -> Callable[[slice], _Array]:
-    """Gives blocks of the broadcast array as doubles, and converts no more than a block at once."""
+    """A function that gives a block of the broadcast array as doubles, converting only that."""
     if _is_plain(array, shape):
         return array.reshape(-1).__getitem__
     full = np.broadcast_to(array, shape)
@@ -197,7 +199,7 @@ def _pair_quotient(a: _Pair, b: _Pair) -> _Pair:
 
 
 def _pair_matrix_product(a: _Pair, b: _Pair) -> _Pair:
-    """Of matrices with no negative entry, to about 23 digits in every entry."""
+    """The product of two non-negative matrices, to about 23 digits in every entry."""
     (a1, a2), (b1, b2), rough = _halves(a[0]), _halves(b[0]), a[0] @ b[0]
     high, low = np.empty_like(rough), a1 @ (b2 + b[1]) + (a2 + a[1]) @ b[0]
     # Each column's rows that are not zero, and as many others as make the columns equally long.
@@ -223,7 +225,7 @@ _LARGEST_EXPONENT = 7e11
 
 @cache
 def _pi(bits: int) -> Fraction:
-    """By Machin's formula."""
+    """Pi to this many bits, by Machin's formula."""
     unit = 1 << bits + 16
 
     def arccot(n: int) -> int:
@@ -245,7 +247,7 @@ class _Real:
 
     @classmethod
     def of(cls, value: Any) -> Self:
-        """A double or an array of them, exactly."""
+        """The exact value of a double, or of an array of them, as this kind of number."""
         raise NotImplementedError
 
     @classmethod
@@ -257,7 +259,7 @@ class _Real:
         raise NotImplementedError
 
     def compared(self, other: Self, holds: Any) -> Any:
-        """Where `holds(self - other, 0)`."""
+        """The truth of `holds(self - other, 0)` at each point."""
         raise NotImplementedError
 
     def rounded(self) -> _Array:
@@ -287,7 +289,7 @@ class _Real:
 
     @classmethod
     def minimum(cls, first: Any, second: Any) -> Self:
-        """A NaN in the first place goes through."""
+        """The smaller of two numbers, or NaN if the first is NaN."""
         return cls.where(cls.of(first) > second, second, first)
 
     @classmethod
@@ -493,7 +495,7 @@ def _on_dask(function: _Routine, points: Sequence[Any], keywords: dict[str, Any]
 
 
 def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Generator) -> Any:
-    """Each chunk has a stream of its own, spawned from `rng`."""
+    """A lazy Dask sample, in which each chunk has its own random stream, spawned from `rng`."""
     if size > _MOST_CHUNKS * chunk:
         raise _LimitError(f"a sample is limited to {_MOST_CHUNKS:,} chunks; make them larger")
     dask, arrays = importlib.import_module("dask"), importlib.import_module("dask.array")
@@ -512,14 +514,14 @@ _TWO = decimal.Decimal(2)
 
 
 def _with_digits(digits: int) -> AbstractContextManager[decimal.Context]:
-    """For this thread alone. Overflow and the like give infinities and NaN, as for doubles."""
+    """A decimal context for this thread, in which overflow and the like give infinity or NaN."""
     rounding, least, most = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
     return decimal.localcontext(decimal.Context(digits, rounding, least, most, traps=[]))
 
 
 @lru_cache(maxsize=1024)
 def _exponential_series(digits: int, magnitude: int) -> tuple[int, list[decimal.Decimal]]:
-    """How often to halve a number below `10**magnitude`, and the coefficients, highest first."""
+    """How often to halve a number below `10**magnitude`, and expm1's series, highest term first."""
     halvings = max(int(math.sqrt(digits) + 3.4 * magnitude), 0)
     place, coefficients = magnitude - halvings * math.log10(2), [decimal.Decimal(1)]
     while coefficients[-1].adjusted() + place * (len(coefficients) - 1) > -digits:
@@ -539,7 +541,7 @@ def _less_one(x: decimal.Decimal) -> Any:
 
 
 def _with_spare_digits(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Rounding is then the only error of note. The library's own exp and ln are far slower."""
+    """The function computed with 24 more digits. It serves exp and log, slow in `decimal`."""
 
     def call(x: decimal.Decimal, *options: bool) -> Any:
         with decimal.localcontext(prec=decimal.getcontext().prec + 24) as finer:
@@ -562,7 +564,7 @@ def _decimal_exp(x: decimal.Decimal, less_one: bool) -> Any:
 
 @_with_spare_digits
 def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
-    """The double, and the series of `2 atanh` for what it leaves."""
+    """`log(x)`, or `log1p(x)` if `plus_one`: a double, corrected by the series of `2 atanh`."""
     whole, near = (x + 1, x) if plus_one else (x, x - 1)
     if not near or not 0 < whole < decimal.Decimal("inf") or abs(whole.adjusted()) > 1e11:
         return whole.ln()
@@ -580,7 +582,7 @@ def _decimal_log(x: decimal.Decimal, plus_one: bool) -> Any:
 
 
 class _Decimals(_Real):
-    """The one part is an array of `Decimal`."""
+    """Numbers at the precision of the decimal context, held as one array of `Decimal`."""
 
     # Where the operation that gave this number had to round.
     is_rounded: _Array
@@ -722,7 +724,7 @@ def _logarithm(f: _Pair, k: Any) -> _Pair:
 
 
 class _DoubleDouble(_Real):
-    """The parts are a pair, whose first lies between 1/2 and 1 in size, and a power of two."""
+    """Numbers `(high + low) * 2**exponent`, with `high` between 1/2 and 1 in size."""
 
     def __init__(self, high: Any, low: Any, exponent: Any) -> None:
         high, low = _exact_sum(high, np.where(np.isfinite(low), low, 0.0))
@@ -754,7 +756,7 @@ class _DoubleDouble(_Real):
         return 102
 
     def scaled(self, exponent: Any = 0.0) -> _Pair:
-        """The pair that is the number over `2**exponent`."""
+        """The number divided by `2**exponent`, as a pair of doubles."""
         high, low, own = self.parts
         shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
         return np.ldexp(high, shift), np.ldexp(low, shift)
@@ -859,7 +861,7 @@ class _DoubleDouble(_Real):
         return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
 
 
-# What a status asks of a set of states: to be in it, to be outside it, or to enter it just now.
+# A status is a set of states and one of these: being in it, outside it, or entering it now.
 _IN, _OUT, _ENTERS = range(3)
 
 
@@ -887,7 +889,7 @@ class _Chain:
     `rests` may hold the digits of the rates beyond a double. With None, doubles are enough.
     """
 
-    # The fastest rate times a step; Taylor terms beyond the longest path; and steps in a curve.
+    # The fastest rate times a step, the Taylor terms beyond the longest path, and a curve's steps.
     span, extra_terms, most_steps = 0.5, 19, 2**16
     keeps_every_step = False
 
@@ -937,7 +939,7 @@ class _Chain:
         return power
 
     def powers(self) -> list[_Array]:
-        """The squares, up to the time from which nothing changes."""
+        """The transition matrices of 1, 2, 4, ... steps, until they no longer change."""
         if not self.squares:
             power, squares = self.first_power(), list[_Array]()
             while len(squares) < 2 or (abs(squares[-1] - squares[-2]) > 4e-16 * squares[-2]).any():
@@ -966,7 +968,7 @@ class _Chain:
         return self.wide_squares
 
     def grid(self, vector: _Array, backward: bool) -> Callable[[_Array], _Array]:
-        """Gives the vector after whole numbers of steps, one a column."""
+        """A function that gives the vector after whole numbers of steps, a column for each."""
 
         def at_steps(steps: _Array) -> _Array:
             squares = [x.T if backward else x for x in self.powers()]
@@ -1004,9 +1006,9 @@ class _Chain:
         return _WideArray(rows) if wide else rows
 
     def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, wide: bool = False) -> Any:
-        """The weight of the paths that meet each status at its time.
+        """The probability, or density, of the paths that meet each status at its time.
 
-        `times[point, k]` holds the time of status k, and then its rest.
+        `times[point, k]` holds the time of status k as a double, and then its rounding error.
         """
         if len(times) > 1 and len(times) * len(self.start) > _MOST_ENTRIES and not wide:
             return np.concatenate([self.weigh(statuses, x) for x in np.array_split(times, 2)])
@@ -1020,7 +1022,7 @@ class _Chain:
         return (rows @ np.ones((len(self.start), 1)))[:, 0]
 
     def weigh_widely(self, statuses: Any, times: _Array) -> tuple[_Array, _Array]:
-        """The same as a factor and a power of two, which cannot underflow."""
+        """The result of `weigh` as a mantissa and a binary exponent, which cannot underflow."""
         found = self.weigh(statuses, times, wide=True)
         return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
 
@@ -1038,7 +1040,7 @@ def _chain(
     sets: tuple[tuple[int, ...], ...],
     depth: int,
 ) -> _Chain:
-    """The rate along an edge is `rate + correction`, to more digits than one double holds.
+    """The chain whose rate along each edge is `rate + correction`, to more digits than a double.
 
     With None for the corrections, doubles are enough throughout.
     """
@@ -1086,7 +1088,7 @@ class _Frame(NamedTuple):
             return None
         if hasattr(type(table), "column_names"):
             return _Frame(table.column_names, table.columns, table)
-        # Those of pandas may share a name.
+        # The columns of a pandas frame may share a name.
         pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
         return _Frame(list(table.columns), [column for _, column in pairs], table)
 
@@ -1096,14 +1098,14 @@ class _Frame(NamedTuple):
         return self.source.index if has_index else range(self.source.shape[0])
 
     def column(self, k: int) -> _Array:
-        """With NaN for a missing value."""
+        """Column k as an array, with NaN for a missing value."""
         cells = np.asarray(self.columns[k])
         if cells.dtype.kind != "O":
             return cells
         return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
 
     def labelled(self, result: _Array) -> Any:
-        """A result for each row, or a frame of this kind."""
+        """The result with this frame's labels: a value for each row, or a frame of this kind."""
         if _is_of(self.source, "pandas", "DataFrame"):
             if result.ndim == 1:
                 return sys.modules["pandas"].Series(result, self.rows)
@@ -1113,7 +1115,7 @@ class _Frame(NamedTuple):
 
 
 def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
-    """Where each label is among the columns' names, or None if they count by their places."""
+    """The index of each label among the column names, or None if columns go by position."""
     texts = list(map(str, names))
     if labels and all(texts.count(label) == 1 for label in labels):
         return list(map(texts.index, labels))
@@ -1131,7 +1133,7 @@ def _check_aligned(arguments: Sequence[Any]) -> None:
 
 
 def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
-    """The arguments with xarray's arrays broadcast by name and made plain, and one of those."""
+    """The arguments with DataArrays broadcast by name and unwrapped, and one such array or None."""
     if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
         return list(arguments), None
     xarray = sys.modules["xarray"]
@@ -1144,14 +1146,14 @@ def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
 
 
 def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
-    """The array with its columns in order, and what gives a result the table's labels."""
+    """The table as an array with its columns in order, and a function that labels a result."""
     table, labelled = _in_memory(given), lambda result: result
     if frame := _Frame.of(table):
         places = _places(frame.names, labels) or range(len(frame.names))
         table = np.transpose([_numbers(name, frame.column(k)) for k in places])
         labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
     elif _is_of(table, "pandas", "Series"):
-        # It is one row.
+        # A Series is one row.
         row = table.take(_places(table.index, labels) or range(len(table)))
         table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
     elif _is_of(table, "xarray", "DataArray"):
@@ -1168,7 +1170,7 @@ def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[
 _TIE_BITS = 2400
 
 
-# The error of numbers that are all exact, which saves the work of adding it.
+# The error of an exact number. It is recognised by identity, which saves adding it.
 _NO_ERROR = np.float64("-inf")
 
 
@@ -1193,7 +1195,7 @@ def _shelf(key: tuple[Any, ...]) -> list[Any]:
 
 
 def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Recent results are kept. A search asks for many again, at each step and for each slope."""
+    """The operation with a cache of recent results, which a search asks for again at each step."""
 
     def call(ball: Any) -> Any:
         if ball.parts[0].size > _FEW_POINTS:
@@ -1222,10 +1224,10 @@ class _Truth(NamedTuple):
 
 
 class _Ball(_Real):
-    """The parts of a midpoint, and then the binary logarithm of the radius.
+    """A midpoint with a radius. Its parts are the midpoint's, then the radius's binary logarithm.
 
-    That is minus infinity for an exact number, and infinity or NaN if nothing is known. A midpoint
-    that is not finite is one or the other.
+    That logarithm is minus infinity for an exact number, and infinity or NaN if nothing is known. A
+    midpoint that is not finite is either exact or wholly unknown.
     """
 
     kind: ClassVar[Any]
@@ -1256,7 +1258,10 @@ class _Ball(_Real):
 
     @classmethod
     def result(cls, operation: str, centre: Any, carried: Any, *operands: Self) -> Self:
-        """`carried` takes the result's size to the error that comes from the operands."""
+        """The ball around an operation's result, with its own rounding error added.
+
+        `carried` maps the result's `size` to the error that comes from the operands.
+        """
         size = centre.size()
         is_finite = size < np.inf
         size = np.where(is_finite, size, 0.0)
@@ -1326,7 +1331,7 @@ class _Ball(_Real):
 
     @classmethod
     def where(cls, condition: Any, chosen: Any, otherwise: Any) -> Self:
-        """Where the condition is in doubt, the result takes in both."""
+        """A choice by the condition. Where that is in doubt, the ball covers both values."""
         value, is_sure = condition if isinstance(condition, _Truth) else (condition, np.True_)
         found = super().where(value, chosen, otherwise)
         if is_sure.all():
@@ -1367,7 +1372,10 @@ class _Ball(_Real):
         return self.result("divide", self.centre / other.centre, carried, self, other)
 
     def through(self, slope: Any, reach: Any) -> Any:
-        """The error after a function whose slope changes little within a sixteenth of `reach`."""
+        """The error after a function whose slope changes little within a sixteenth of `reach`.
+
+        `slope`, `reach` and the result are binary logarithms.
+        """
         error = np.where(self.error < reach - 4, self.error + slope + 0.2, np.inf)
         return np.where(self.error == -np.inf, -np.inf, error)
 
@@ -1418,10 +1426,14 @@ class _Ball(_Real):
 
 
 class _ShortBall(_Ball):
+    """A ball whose midpoint is a double-double."""
+
     kind = _DoubleDouble
 
 
 class _LongBall(_Ball):
+    """A ball whose midpoint has the digits of the decimal context."""
+
     kind = _Decimals
 
 
@@ -1470,13 +1482,15 @@ class _Function(NamedTuple):
     boundary: _Routine
     # Whether the interior routine gives NaN where it finds no value, as a search for a root may.
     may_fail: bool = False
-    # What takes the points inside at which it does.
+    # The routine for the inner points at which the interior routine gives NaN.
     retry: _Routine | None = None
-    # Any range of each argument's own, outside which the routines give NaN.
+    # The range of each argument, if it has one of its own. Outside it the routines give NaN.
     ranges: tuple[Any, ...] = ()
 
 
 class _Evaluator(NamedTuple):
+    """Checks the arguments of a module's public functions, and runs their routines."""
+
     parameters: dict[str, _Range]
     inside: Callable[[_Array, float, float], bool]
     # The globals of the module.
@@ -1498,7 +1512,7 @@ class _Evaluator(NamedTuple):
         out: Any,
         threads: Any,
     ) -> Any:
-        """A point of floats inside the domain goes straight to any compiled code."""
+        """Evaluate a function. A single inner point of floats goes straight to compiled code."""
         if out is None and not self.constraints:
             _, high, _, low = function.domain
             numbers = []
@@ -1576,7 +1590,7 @@ class _Evaluator(NamedTuple):
     def on_block(
         self, function: _Function, result: _Array, given: list[Any], shared: bool
     ) -> _Array:
-        """Fill in the interior, and return the places that are left."""
+        """Fill `result` at the inner points, and return the indices of edge and failed points."""
         _, names, domain, interior, _, may_fail, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         low, high = domain.interior_above, domain.high
@@ -1592,7 +1606,7 @@ class _Evaluator(NamedTuple):
         return np.flatnonzero(edge | (inside & np.isnan(result)))
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
-        """The points on the edge, and those at which the interior routine has failed."""
+        """The function's values on the edge, and where the interior routine has failed."""
         name, names, domain, _, boundary, _, retry, _ = function
         points, values = given[: len(names)], given[len(names) :]
         _check_ranges(function, points)
@@ -1763,11 +1777,11 @@ def _sort(
 _TOLERANCE = 9.5e-14
 
 
-# What a routine in doubles can take as an exact argument.
+# The largest relative error in an argument that a routine in doubles may treat as exact.
 _ARGUMENT_TOLERANCE = 1e-14
 
 
-# The precisions that follow double-double.
+# The decimal digits to try, in turn, where double-double is not enough.
 _DIGITS = (60, 150, 360, 800)
 
 
@@ -1775,7 +1789,7 @@ _POINTS_IN_CACHE = 4096
 
 
 def _in_parts(run: _Routine) -> _Routine:
-    """`run(*arguments)` gives a row for each result. It sees few points at a time."""
+    """A routine that calls `run(size, *arguments)` on small blocks, and joins its result rows."""
 
     def call(*arguments: Any) -> Any:
         size, parts = max(map(np.size, arguments), default=1), []
@@ -1794,7 +1808,10 @@ def _results(routine: _Routine, real: Any, arguments: Any) -> list[Any]:
 
 
 def _extended(routine: _Routine) -> _Routine:
-    """For a routine that cancels nowhere, and only needs more range and a few more digits."""
+    """A precise routine as an unchecked function of doubles, run in double-double.
+
+    It suits a routine that cancels nowhere, and only needs more range and a few more digits.
+    """
 
     def run(size: int, *arguments: Any) -> Any:
         results = _results(routine, _DoubleDouble, arguments)
@@ -1816,9 +1833,10 @@ def _deep(
 
 
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
-    """A result is accurate relative to the larger of its size and `floor`, or else it is NaN.
+    """A precise routine as a function of doubles, run on balls at a rising precision.
 
-    The precision rises at most by so many `steps`.
+    Each result is accurate relative to the larger of its size and `floor`, or else it is NaN. The
+    precision rises at most `steps` times.
     """
     least = math.log2(floor) if floor else -np.inf
 
@@ -1844,7 +1862,7 @@ def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
 
 
 def _in_turn(first: _Routine, *others: _Routine) -> _Routine:
-    """Each routine takes the points at which the one before it gave NaN. The results are rows."""
+    """A routine that gives a row for each result, trying each routine where the last gave NaN."""
 
     def run(*arguments: Any) -> _Array:
         size, found = max(map(np.size, arguments), default=1), first(*arguments)
@@ -1861,7 +1879,7 @@ def _in_turn(first: _Routine, *others: _Routine) -> _Routine:
 
 
 def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ()) -> Any:
-    """Call a routine that is accurate as it is. Its results are as good as its inputs."""
+    """Call a routine in doubles from a precise one. Its results count as exact if inputs do."""
     is_known: Any = np.True_
     for ball in (x for x in inputs if isinstance(x, _Ball)):
         is_known = is_known & (ball.error <= ball.size + math.log2(_ARGUMENT_TOLERANCE))
@@ -1883,7 +1901,7 @@ def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ())
 def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
     """Repeat a precise step until no point moves. Its first `count` numbers are its state.
 
-    A point that has not settled after the `most` steps gives NaN, of which nothing is known.
+    A point that has not settled after `most` steps gives NaN, with an infinite error.
     """
 
     def settle(step: _Routine, real: Any, *arguments: Any) -> Any:
@@ -1947,7 +1965,7 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
 def _by_rows(
     evaluator: _Evaluator, name: str, count: int, run: _Routine, table: Any, given: Any
 ) -> Any:
-    """`run(rows, *values)` sees the rows of doubles in [0, 1], and a double for each parameter."""
+    """Check a table of probabilities, apply `run(rows, *parameters)`, and label the result."""
     keywords = evaluator.read_in_order(given)
     array, labelled = _rows_of(f"the array for {name}", table, count, evaluator.labels)
     if any(value.ndim for value in keywords.values()):
@@ -2025,7 +2043,7 @@ def _splat(kind: Any, number: float, count: int) -> Any:
 
 
 def _spread(x: Any, count: int) -> Any:
-    """The value in LLVM, with so many lanes."""
+    """x as an LLVM value with `count` lanes."""
     if not isinstance(x, _Lanes):
         is_truth = isinstance(x, bool | np.bool_)
         return _splat(_TRUTH, int(x), count) if is_truth else _splat(_DOUBLE, float(x), count)
@@ -2077,7 +2095,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> _Lanes:
 
 
 def _least(x: Any, y: Any) -> _Lanes:
-    """A NaN in the first place goes through."""
+    """The smaller of x and y, or NaN if x is NaN."""
     return _where(y < x, y, x)
 
 
@@ -2115,7 +2133,7 @@ _low_bits_as_high = _on_bits(lambda b, x, n: b.shl(x, n(32)))
 
 
 def _rough_log2(x: Any) -> Any:
-    """The bits of a double, read as an integer, are a piecewise linear logarithm."""
+    """A piecewise linear approximation of `log2(x)`: the bits of x, read as an integer."""
     return _high_bits_as_low(x) * 2.0**-20 - (2.0**32 + 1023)
 
 
@@ -2162,13 +2180,13 @@ _BYTE = ir.IntType(8)
 
 @cache
 def _register_lanes() -> int:
-    """The doubles in a vector register of the processor that numba compiles for."""
+    """The number of doubles in a vector register of the processor that numba compiles for."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def _for_one_point(point: _Routine) -> Any:
-    """`f(numbers)` is `point(*numbers)`."""
+    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _Lanes.builder = builder
@@ -2179,10 +2197,11 @@ def _for_one_point(point: _Routine) -> Any:
 
 
 def _for_arrays(point: _Routine, count: int) -> Any:
-    """`f(size, inputs, outputs, bounds)` stores `point(*inputs)`, `count` points at a time.
+    """A numba intrinsic `f(size, inputs, outputs, bounds)` that stores `point(*inputs)`.
 
-    It says whether every input array lies between the two bounds. Inputs may be scalars. The last
-    vector overlaps the one before it, so the size is at least `count`, and no output is an input.
+    It takes `count` points at a time, and says whether every input array lies between the two
+    bounds. Inputs may be scalars. The last vector overlaps the one before it, so the size must be
+    at least `count`, and no output may be an input.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -2241,13 +2260,13 @@ _WITHOUT_JIT = (
 
 @cache
 def _fingerprint(module: str) -> int:
-    """Of a module and of its library, which may be the same file."""
+    """A checksum of a module's name and source, and of its library, which may be the same file."""
     paths = dict.fromkeys([sys.modules[module].__file__ or "", __file__])
     return zlib.crc32(module.encode() + b"".join(Path(path).read_bytes() for path in paths))
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A damaged or unwritable cache only costs a compilation."""
+    """numba's cache, but one that is damaged or unwritable only costs a compilation."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -2268,7 +2287,7 @@ def _bound(template: _Routine, **names: Any) -> _Routine:
 
 
 def _compiled(function: _Routine, name: str, module: str, **options: Any) -> Any:
-    """It compiles on its first call, and is cached under this name in a module."""
+    """The function as numba compiles it on its first call, cached under `name` for the module."""
     compiled = numba.njit(no_cfunc_wrapper=True, **(_OPTIONS | options))(function)
     if module in sys.modules:
         # numba judges cached code by its file's date, and imports the module that cached it.
@@ -2292,7 +2311,7 @@ def _one_point(numbers: Any) -> Any:
 
 
 def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A loop reads its arrays straight from memory, and a library's result may have strides."""
+    """The arguments with each array made contiguous, since a loop reads straight from memory."""
     return tuple([np.ascontiguousarray(x) if getattr(x, "ndim", 0) else x for x in arguments])
 
 
@@ -2310,7 +2329,7 @@ class _Driver:
 
     @cached_property
     def scalar(self) -> Any:
-        """A function of a tuple of floats."""
+        """The routine compiled for a single point, as a function of a tuple of floats."""
         numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
         compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
         return compiled.compile((numbers,))
@@ -2365,7 +2384,7 @@ def _kernel(kinds: str, registers: int) -> Callable[[_Routine], _Kernel]:
 
 
 def _iterated_kernel(count: int, registers: int) -> Callable[[_Routine], _Kernel]:
-    """The step is repeated until no point moves. Its first `count` arguments are its state."""
+    """A decorator that repeats a step on its first `count` arguments until no point moves."""
     return lambda step: _Kernel(step, "d" * count, registers, is_step=True)
 
 
@@ -2379,7 +2398,7 @@ def _all_between(x: _Array, low: float, high: float) -> bool:
 _inside = _compiled(_all_between, "_inside", __name__)
 
 
-# Points that move together, so that each entry of a matrix is one vector operation.
+# The number of points that move together, so that each matrix entry is one vector operation.
 _TOGETHER = 64
 
 
@@ -2396,7 +2415,10 @@ def _products(
     entries: _Array,
     ends: _Array,
 ) -> None:
-    """The matrices are the jump matrix and then the squares, each up to its place in `ends`."""
+    """Advance each row in place, by uniformisation and then by `whole` steps.
+
+    The sparse `entries` are those of the jump matrix and then of the squares, divided at `ends`.
+    """
     first, total, moved = np.zeros((3, rows.shape[1], _TOGETHER))
     means, left, weights, kept = np.zeros((4, _TOGETHER))
     for start in range(0, len(rows), _TOGETHER):
