@@ -22,8 +22,8 @@ import markopula as mk
 from markopula.generated import gaussian, student, two_firms
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-# The cdf of each example, as the first release printed it.
-RELEASED = json.loads(Path(__file__).with_name("released_formulas.json").read_text())
+# The cdf of each example, as a plain formula in radicals.
+PLAIN = json.loads(Path(__file__).with_name("plain_formulas.json").read_text())
 RATES = {"a": 0.0137, "b": 0.0291, "a_after_b": 0.0853, "b_after_a": 0.0619}
 QUOTES = {1: 0.01, 3: 0.015, 5: 0.02, 10: 0.022}
 
@@ -37,13 +37,13 @@ def in_milliseconds(work: str, peer: str, ours: object, theirs: object, target: 
 
 
 def radicals() -> Iterator[Result]:
-    for degree, (name, text) in enumerate(RELEASED.items(), 2):
+    for degree, (name, text) in enumerate(PLAIN.items(), 2):
         ours, work = (
             mk.load(EXAMPLES / f"{name}.toml").copula().compile().cdf,
             f"Chain cdf, degree {degree}",
         )
         peer = sp.lambdify(sp.symbols("u v"), sp.sympify(text), "numpy", cse=True)
-        yield race(work, "lambdify of the released formula", by_columns(ours), by_columns(peer), 15)
+        yield race(work, "lambdify of the plain formula", by_columns(ours), by_columns(peer), 15)
         if degree == 2:
             with apart("jax", text, str(POINTS), packages=("sympy",)) as call:
                 times = best_times(partial(ours, *uniform()), call)

@@ -4,7 +4,7 @@ import copyreg
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterator
-from functools import partial, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
@@ -30,6 +30,10 @@ class _Function(partial[Any]):
 
 def _reduced(name: str, value: object) -> tuple[Any, ...]:
     make, arguments, *state = cast(tuple[Any, ...], value.__reduce_ex__(2))
+    if state and type(state[0]) is dict:
+        # What a cached property has derived is derived again.
+        derived = {x for x in state[0] if isinstance(getattr(type(value), x, 0), cached_property)}
+        state[0] = {key: x for key, x in state[0].items() if key not in derived}
     own = ("call", *arguments) if make is type(value) else ("new", *arguments[1:])
     return restore, (name, *own), *state
 

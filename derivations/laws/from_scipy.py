@@ -35,6 +35,7 @@ _FAR = 2.0 ** np.array([30, 45, 60])
 # The names of the expected distance by which the variable lies below a point, and above it.
 _EXCESSES = "deficit", "excess"
 _MOST_ERROR, _COARSE_TAIL = 1e-10, 1e-3
+_UNDERFLOW = 1e-290
 _NOT_CONTINUOUS = "a margin needs a continuous distribution"
 _LAGUERRE = np.polynomial.laguerre.laggauss(60)
 
@@ -91,11 +92,9 @@ class ScipyValue(Enclosed):
         if name in _EXCESSES:
             return scale * _excess(law, z, name == _EXCESSES[True])
         if name not in TAILS:
-            return law._standard(name, z) / scale
+            return _deep(law, name, z) / scale
         smaller = TAILS[z > law._standard("ppf", 0.5)]
-        return (
-            arb(law._standard(name, z)) if name == smaller else 1 - arb(law._standard(smaller, z))
-        )
+        return _deep(law, name, z) if name == smaller else 1 - _deep(law, smaller, z)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         (held, x), signs = self.args, {"cdf": 1, "sf": -1}
@@ -217,6 +216,14 @@ class FromScipy(Law):
 
         return lru_cache(4096)(at)
 
+    def logpdf(self, t: Argument) -> sp.Expr:
+        x = exact(t)
+        return (
+            sp.Float(_called(self._frozen, "logpdf", float(x)))
+            if x.is_number
+            else super().logpdf(t)
+        )
+
     def _point_formula(self, name: str) -> Formula:
         return self._formula(name)
 
@@ -282,6 +289,14 @@ def _called(law: Any, name: str, *arguments: float) -> float:
         if name == "hazard":
             return float(np.exp(law.logpdf(*arguments) - law.logsf(*arguments)))
         return float(getattr(law, name)(*arguments))
+
+
+def _deep(law: FromScipy, name: str, z: float) -> Any:
+    """The standard density or tail as a ball, from SciPy's logarithm where it underflows."""
+    if (value := law._standard(name, z)) > _UNDERFLOW or not np.isfinite(z):
+        return arb(value)
+    logarithm = law._standard(f"log{name}", z)
+    return arb(logarithm).exp() if -np.inf < logarithm < np.log(_UNDERFLOW) else arb(value)
 
 
 def _power_tail(pdf: Callable[[Array], Array], x: float) -> float:

@@ -119,7 +119,7 @@ class HazardCurve(Lifetime):
         ]
         return sp.Piecewise(*cases, (sp.oo, True))
 
-    @property
+    @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         never = sp.exp(-self._pieces[-1].before)
         return sp.S.Zero, 1 - never, never

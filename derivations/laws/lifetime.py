@@ -18,6 +18,7 @@ from ..reference.laws import LawReference, OfSurvival
 from ..symbolic.binding import Let
 from ..symbolic.formulas import Argument, Formula, Substitution, after_zero, exact, probability
 from ..symbolic.implicit import Quantile
+from ..symbolic.limits import limit_at_zero
 from ..symbolic.poles import off_poles
 from ..symbolic.printing import display, equations
 from ..symbolic.quadrature import unit_integral
@@ -33,8 +34,7 @@ from .moments import X, rounded
 class Lifetime(Law):
     """A law on the positive numbers, with perhaps some mass at 0 or at infinity.
 
-    A subclass states `_sf_formula`. If a default may come at once or never, it also states
-    `_obstacle` and `_atoms`.
+    A subclass states `_sf_formula`, and the rest is derived.
     """
 
     _is_stable = False
@@ -88,9 +88,19 @@ class Lifetime(Law):
         return unit_integral(self._value("sf").xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
 
     @property
+    def _obstacle(self) -> str | None:
+        """Why a default may come at once or never, if it may. By default `_atoms` tells."""
+        at_start, _, never = self._atoms
+        return None if at_start == never == 0 else "the default may come at once, or never"
+
+    @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """The probabilities of default at time 0, ever and never, if there is an `_obstacle`."""
-        return sp.S.Zero, self._formula("cdf")(sp.oo), self._formula("sf")(sp.oo)
+        """The probabilities of a default at time 0, at any time, and at none."""
+        survival, x = self._value("sf"), sp.Dummy("x", positive=True)
+        first, last = (limit_at_zero(survival.subs(TIME, t), x, self._region) for t in (x, 1 / x))
+        if (first + last).has(sp.Limit):
+            raise LimitError("the survival function has a limit that is not found; state _atoms")
+        return 1 - first, 1 - last, last
 
     @property
     def _tail_powers(self) -> tuple[sp.Expr, sp.Expr]:

@@ -31,6 +31,7 @@ class Moved(Lifetime):
     """A law whose normal score has another mean and variance."""
 
     _description = "law of a default time, given part of its normal score"
+    _obstacle = None
 
     def __init__(self, law: Law, mean: Rate, variance: Rate) -> None:
         if law._obstacle:

@@ -44,6 +44,7 @@ class NoisySignal(Lifetime):
     """
 
     _description = "law of the time left, given a noisy signal"
+    _obstacle = None
 
     def __init__(self, hazard: Rate, drift: Rate, t: Rate, signal: Rate) -> None:
         positive = {"hazard": (hazard, POSITIVE), "drift": (drift, POSITIVE), "t": (t, POSITIVE)}

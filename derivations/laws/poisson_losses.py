@@ -41,6 +41,7 @@ class Passage(Lifetime):
     """The law of the time at which the losses pass a level."""
 
     _description = "law of the passage of a compound Poisson loss"
+    _obstacle = None
 
     def __init__(self, losses: PoissonLosses, level: sp.Expr) -> None:
         own = {"intensity": (losses.intensity, POSITIVE), "mean": (losses.mean, POSITIVE)}

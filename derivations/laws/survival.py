@@ -1,6 +1,7 @@
 """A law that is known only by the formula of its survival function."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,7 +45,7 @@ class FromSurvival(Lifetime):
     def _obstacle(self) -> str | None:
         return None if self._never == 0 else "the default may never come"
 
-    @property
+    @cached_property
     def _atoms(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         return sp.S.Zero, 1 - self._never, self._never
 

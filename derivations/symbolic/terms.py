@@ -52,9 +52,6 @@ class Terms:
     def _conditions(self) -> Mapping[str, sp.Expr]:
         return self._ranges.conditions
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_required": self._required}
-
     def __getitem__(self, name: str) -> sp.Expr:
         return self._required[name][0]
 

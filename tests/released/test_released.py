@@ -58,9 +58,9 @@ def test_a_pickle_opens_and_a_fresh_object_agrees(release, text):
     assert figures(text, stored) == about(values, rel=1e-9)
     assert figures(text, pickle.loads(pickle.dumps(stored))) == about(values, rel=1e-9)
     fresh = build(text) if text in OBJECTS else build(text).compile("numpy")
-    assert set(our_modules(pickle.dumps(fresh))) == {"markopula"}
     # A search that settles the likelihood to 1e-9 leaves the root of that in the estimate.
     assert figures(text, fresh) == about(values, rel=1e-4 if ".fit(" in text else 1e-9)
+    assert set(our_modules(pickle.dumps(fresh))) == {"markopula"}
 
 
 @pytest.mark.slow

@@ -7,7 +7,9 @@ from scipy import stats
 from support import about
 
 import markopula as mk
+from markopula.derivations.laws.law import TIME
 from markopula.derivations.parametric import Parametric
+from markopula.derivations.symbolic.formulas import Formula
 
 LAWS = [
     (mk.laws.normal(1, 2), stats.norm(1, 2)),
@@ -74,3 +76,36 @@ def test_a_simulated_figure_is_sympys():
     figure = mk.risk.value_at_risk(law, 0.9, [1, 1, 1], size=2**14)
     assert isinstance(figure, sp.Float)
     assert float(f"{figure:.6f}") == about(stats.gamma(3).ppf(0.9), abs=5 * figure.standard_error)
+
+
+def test_the_logpdf_of_scipys_laws_outlasts_their_density():
+    law = mk.laws.mixture([stats.norm(0, 2), mk.laws.normal()], [0.5, 0.5])
+    assert float(law.logpdf(80.0)) == about(stats.norm(0, 2).logpdf(80) - np.log(2))
+    (own, _) = mk.joint(mk.families.independence(), [stats.norm()] * 2).margins
+    assert float(own.logpdf(50)) == about(stats.norm.logpdf(50))
+    expected = np.log(10) + 9 * stats.norm.logcdf(-50) + stats.norm.logpdf(-50)
+    assert float(mk.risk.maxima(own, 10).logpdf(-50)) == about(expected)
+
+
+def test_a_new_lifetime_finds_that_it_may_never_end():
+    class Cured(mk.Lifetime):
+        def _sf_formula(self):
+            return Formula((TIME,), sp.exp((sp.exp(-TIME) - 1) / 2))
+
+    law = Cured()
+    assert (law.sf(sp.oo), law.ppf("9/10"), law.mean()) == (sp.exp(-sp.S.Half), sp.oo, sp.oo)
+    assert np.isinf(law.sample(2000, rng=0)).mean() == about(np.exp(-0.5), abs=0.04)
+
+
+def test_a_new_swap_states_only_its_amounts():
+    class Digital(mk.Swap):
+        def _losses(self):
+            return [0, 1, 1]
+
+        def _notionals(self):
+            return [1, 0, 0]
+
+    expected = mk.credit.cds(0.03, rate=0.02, maturity=2, recovery=0).fair_spread()
+    for model in (mk.contagion({"A": 0.01, "B": 0.02}), mk.credit.GaussianFactor([0.01, 0.02], 0)):
+        swap = Digital(model=model, rate=0.02, maturity=2)
+        assert float(swap.fair_spread()) == about(float(expected), 1e-9)

@@ -43,6 +43,7 @@ class ExcitedName(Lifetime):
     """
 
     _description = "law of a default time that another excites"
+    _obstacle = None
 
     def __init__(self, own: Cir, other: Cir, excitation: Rate) -> None:
         if not isinstance(own, Cir) or not isinstance(other, Cir):

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from functools import cached_property
 from math import ceil
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
@@ -56,12 +56,16 @@ class Swap(OnDefaults):
 
     def _dates_until(self, end: sp.Expr) -> list[sp.Expr]:
         count = premium_count(end, **self._premiums)
-        earlier = (end - sp.Rational(k, self._given["frequency"]) for k in range(count - 1, 0, -1))
+        earlier = (end - sp.Rational(k, self._frequency) for k in range(count - 1, 0, -1))
         return [sp.S.Zero, *earlier, end]
 
     @property
+    def _frequency(self) -> int | None:
+        return cast(int | None, self._given.get("frequency", 4))
+
+    @property
     def _premiums(self) -> dict[str, Any]:
-        return {name: self._given[name] for name in ("frequency", "accrual")}
+        return {"frequency": self._frequency, "accrual": self._given.get("accrual", True)}
 
     @abstractmethod
     def _losses(self) -> ByCount:
@@ -85,11 +89,11 @@ class Swap(OnDefaults):
 
     def _legs_by(self, valuer: Valuer) -> tuple[sp.Expr, sp.Expr]:
         notionals = self._notionals()
-        if self._given["frequency"] is None:
+        if self._frequency is None:
             premium = valuer.continuous(notionals)
         else:
             premium = valuer.on_dates(notionals)
-            premium += valuer.accrued(notionals) if self._given["accrual"] else 0
+            premium += valuer.accrued(notionals) if self._premiums["accrual"] else 0
         return valuer.increments(self._losses()), premium
 
     def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
@@ -105,14 +109,14 @@ class Swap(OnDefaults):
         return len(gone)
 
     def _run_up(self, model: Counts, interest: Interest, now: sp.Expr, gone: Firms) -> sp.Expr:
-        if (frequency := self._given["frequency"]) is None:
+        if (frequency := self._frequency) is None:
             return sp.S.Zero
         dates = self._dates_until(self._terms["maturity"] - now)[:2]
         if (elapsed := sp.Min(sp.Rational(1, frequency) - dates[1], now)) == 0:
             return sp.S.Zero
         valuer = valuer_for(self._counted(model), interest, dates, bool(self._free))
         value = valuer.on_dates(notionals := self._notionals()) / dates[1]
-        if self._given["accrual"]:
+        if self._premiums["accrual"]:
             lost = [1 - x for x in notionals]
             value += lost[self._count_of(gone)] + valuer.increments(lost)
         return elapsed * value
@@ -123,7 +127,7 @@ class Swap(OnDefaults):
         return Cds(self._whole, firm, recovery=self._recovery_of(firm), **terms)
 
     def _recovery_of(self, firm: str) -> sp.Expr:
-        return self._terms["recovery"]
+        return self._terms.get("recovery", sp.S.Zero)
 
     def protection_leg(self) -> sp.Expr:
         """The present value of the payments on default.
