@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
@@ -29,12 +30,10 @@ def rising_root(
 
     The bracket grows from a positive guess, and Brent's method takes the `tolerances`.
     """
-    from scipy.optimize import brentq
-
     while rising(guess) < 0:
         if (guess := 8 * guess) > highest:
             return None
-    return float(brentq(rising, 0, guess, **tolerances))
+    return float(scipy.optimize.brentq(rising, 0, guess, **tolerances))
 
 
 def on_arrays(

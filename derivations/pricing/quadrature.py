@@ -93,7 +93,7 @@ def _law(counts: Any, times: tuple[float, ...], most: int | None) -> Array:
 
 
 def _floats(values: Sequence[sp.Expr]) -> Array:
-    values = list(map(sp.S, values))
+    values = [x if isinstance(x, sp.Expr) else sp.S(x) for x in values]
     if not all(x.is_number for x in values):
         raise ModelError("this model is priced with numbers; give the contract's terms values")
     return np.array([x.p / x.q if x.is_Rational else float(x) for x in values])
