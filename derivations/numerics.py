@@ -30,10 +30,14 @@ def rising_root(
 
     The bracket grows from a positive guess, and Brent's method takes the `tolerances`.
     """
-    while rising(guess) < 0:
+    while (above := rising(guess)) < 0:
         if (guess := 8 * guess) > highest:
             return None
-    return float(scipy.optimize.brentq(rising, 0, guess, **tolerances))
+
+    def known(x: float) -> float:
+        return above if x == guess else rising(x)
+
+    return float(scipy.optimize.brentq(known, 0, guess, **tolerances))
 
 
 def on_arrays(

@@ -84,7 +84,7 @@ class GaussianFactor(OneFactor):
         is_unequal = len(self._distinct) > 1 or self._given_loadings or recursion
         cdf, own = compiled_steps() if is_unequal and self._is_compiled else (None, None)
         within = partial(factor_law, self.loadings, levels, most, cdf, recursion or own, needed)
-        if (rarest := (law := within())[:, -1].max(initial=0)) > 1e-9:
+        if (rarest := (law := within())[:, -1].max(initial=0)) > 1e-7:
             return law
         return within(-special.ndtri(1e-12 * max(rarest, 1e-295)))
 

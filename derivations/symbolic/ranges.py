@@ -98,6 +98,8 @@ def _lies_in(number: sp.Expr, interval: sp.Interval) -> bool:
     """Whether a number lies in the interval. Floats go first, as SymPy takes a millisecond."""
     if number.is_Rational and _in_floats(interval)[0] < float(number) < _in_floats(interval)[1]:
         return True
+    if number.is_Rational and number in (interval.start, interval.end):
+        return not (interval.left_open if number == interval.start else interval.right_open)
     return bool(number.is_real and interval.contains(number) == sp.true)
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,9 @@ def _factor_law(
     for start in range(0, len(rows), count := max(_CHANCES_AT_ONCE // size, 64)):
         row, node = rows[start : start + count], nodes[start : start + count]
         if is_alike:
-            given = _binomial(size, most, own[0, row] - slopes[0] * factor[node])
+            given = _binomial(
+                size, most, own[0, row] - slopes[0] * factor[node], farthest > _FARTHEST
+            )
         else:
             scores = own.take(row, axis=1) - np.outer(slopes, factor[node])
             given = (recursion or _recursion)((cdf or special.ndtr)(scores), most)
@@ -82,15 +85,22 @@ def _factor_law(
     return law.T
 
 
-def _binomial(size: int, most: int, scores: _Array) -> _Array:
+def _binomial(size: int, most: int, scores: _Array, is_rare: bool) -> _Array:
+    """Binomial laws up to `most` or more, which is a difference from 1 unless it `is_rare`."""
     special, count = importlib.import_module("scipy.special"), np.arange(most + 1)[:, None]
-    ways = np.log([[float(math.comb(size, k))] for k in range(most + 1)])
-    law = np.exp(
-        ways + count * special.log_ndtr(scores) + (size - count) * special.log_ndtr(-scores)
-    )
-    if most < size:
+    law = count * special.log_ndtr(scores) + (size - count) * special.log_ndtr(-scores)
+    law += _log_ways(size)[: most + 1]
+    np.exp(law, out=law)
+    if most < size and is_rare:
         law[most] = special.bdtrc(most - 1, size, special.ndtr(scores))
+    elif most < size:
+        law[most] = np.maximum(1 - law[:most].sum(axis=0), 0)
     return np.asarray(law)
+
+
+@lru_cache(maxsize=8)
+def _log_ways(size: int) -> _Array:
+    return np.asarray(np.log([[float(math.comb(size, k))] for k in range(size + 1)]))
 
 
 def _counts_from_sums(*sums: Any) -> _Array:
