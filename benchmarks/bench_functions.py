@@ -23,7 +23,7 @@ from timing import hardware
 import markopula as mk
 from markopula.catalogue import FAMILIES
 from markopula.derivations.estimation.coordinates import Coordinates
-from markopula.derivations.symbolic.evaluation import Enclosed
+from markopula.derivations.symbolic.balls.evaluation import Enclosed
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 CLASSICAL = ("gaussian", "student", "clayton", "gumbel", "frank", "joe")

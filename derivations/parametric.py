@@ -24,7 +24,7 @@ from markopula.codegen.verification import Report
 from .estimation.estimate import Estimate
 from .latex import EquationBlock, Symbols, for_notebook
 from .released import migrated
-from .symbolic.cases import Region
+from .symbolic.algebra.cases import Region
 from .symbolic.formulas import Formula
 from .symbolic.limits import as_double
 from .symbolic.parsing import Rate, read_substitution

@@ -17,6 +17,7 @@ from typing import Any
 _OPERATIONS = [
     f"copulas.operations.{x}" for x in ("reflection", "transformation", "markov_product")
 ]
+_EXACT = "implicit", "quadrature", "root", "series", "special_functions", "supremum"
 # For each old module, where to seek its names. An old package has no names of its own.
 _MODULES = {
     "chain": ["models.markov.chain"],
@@ -26,11 +27,11 @@ _MODULES = {
     "process": ["models.markov.process"],
     "view": ["models.markov.submodel"],
     "time_varying": ["laws.survival"],
-    "evaluation": ["symbolic.evaluation"],
-    "exponential": ["symbolic.exponential"],
-    "implicit": ["symbolic.implicit"],
-    "quadrature": ["symbolic.quadrature"],
-    "special_functions": ["symbolic.special_functions"],
+    "evaluation": ["symbolic.balls.evaluation", "symbolic.let"],
+    "exponential": ["symbolic.algebra.exponential"],
+    "implicit": ["symbolic.exact.implicit"],
+    "quadrature": ["symbolic.exact.quadrature"],
+    "special_functions": ["symbolic.exact.special_functions"],
     "copulas.base": _OPERATIONS,
     "copulas.markov_product": _OPERATIONS,
     "copulas.mixture": ["copulas.operations.weighted_sum"],
@@ -50,7 +51,14 @@ _MODULES = {
     "laws.base": ["laws.law"],
     "pricing.compiled": ["pricing.contract"],
     "pricing.vasicek": ["pricing.discount"],
-    "symbolic.improper": ["symbolic.quadrature"],
+    "symbolic.binding": ["symbolic.exact.binding", "symbolic.let"],
+    "symbolic.evaluation": ["symbolic.balls.evaluation", "symbolic.let"],
+    "symbolic.exponential": ["symbolic.algebra.exponential"],
+    "symbolic.log_ratio": ["symbolic.exact.special_functions"],
+    "symbolic.long_numbers": ["symbolic.algebra.long_numbers"],
+    "symbolic.stepwise": ["symbolic.let"],
+    **{f"symbolic.{x}": [f"symbolic.exact.{x}"] for x in _EXACT},
+    "symbolic.improper": ["symbolic.exact.quadrature"],
 }
 _NAMES = {
     "ExactValuer": "Discarded",

@@ -6,8 +6,8 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError
 from markopula.derivations.models.markov.printed import Printed
+from markopula.derivations.symbolic.exact.implicit import Quantile
 from markopula.derivations.symbolic.formulas import Formula
-from markopula.derivations.symbolic.implicit import Quantile
 from markopula.derivations.symbolic.printing import call, definition, plain
 
 _MOST_STATES = 8

@@ -12,11 +12,11 @@ from markopula.codegen.numerics.special import Probability
 
 from ..reference.copula import Reference
 from ..reference.families import FromGenerator
-from ..symbolic.algebra import compacted, tidy
-from ..symbolic.cases import in_each_case
+from ..symbolic.algebra.cases import in_each_case
+from ..symbolic.algebra.normal_forms import compacted, tidy
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import Limit, in_code, limit_at_zero
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import isolate, unit_root
 from .family import Family
 from .kernels.archimedean import DerivativeInCode, Frailty, Generator

@@ -12,7 +12,7 @@ from flint import arb
 from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.precision import exclusive
 
-from ..symbolic.evaluation import Balls, evaluate, is_costly
+from ..symbolic.balls.evaluation import Balls, evaluate, is_costly
 from ..symbolic.ranges import closed_ends
 from ..verification.parameters import Space
 from .copula import Copula

@@ -20,11 +20,11 @@ from ..parametric import Change
 from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
-from ..symbolic.algebra import compacted, tidy
-from ..symbolic.cases import cases_of, in_each_case
-from ..symbolic.cuts import switches
+from ..symbolic.algebra.cases import cases_of, in_each_case
+from ..symbolic.algebra.normal_forms import compacted, tidy
+from ..symbolic.balls.cuts import switches
+from ..symbolic.exact.implicit import Quantile
 from ..symbolic.formulas import Formula
-from ..symbolic.implicit import Quantile
 from ..symbolic.limits import Limit, limit_at_zero
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.ranges import POSITIVE, assumed_range

@@ -11,7 +11,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError
 
-from ..symbolic.quadrature import over_levels, unit_integral
+from ..symbolic.exact.quadrature import over_levels, unit_integral
 from .square import P, Q
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from markopula.codegen.errors import LimitError
 from markopula.codegen.program import Function, Program
 
-from ..symbolic.evaluation import is_costly
+from ..symbolic.balls.evaluation import is_costly
 from .kernels.functions import INVERSE, ROSENBLATT, kernel_functions, transform
 from .kernels.many import FEW_VARIABLES, ManyKernel
 

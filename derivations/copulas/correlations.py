@@ -20,7 +20,7 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.storing import stored
 
 from ..data.frames import square
-from ..symbolic.evaluation import Balls, as_float
+from ..symbolic.balls.evaluation import Balls, as_float
 from ..symbolic.parsing import read_formula
 from .kernels.factors import StoredFactor, WrittenFactor
 

@@ -21,10 +21,10 @@ from ..estimation.samples import Sample
 from ..laws.symmetric import Normal, Student
 from ..reference.copula import Reference
 from ..reference.elliptical import FromCorrelations
+from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, shown
 from ..symbolic.printing import display, plain, prose
-from ..symbolic.quadrature import Quadrature
 from ..symbolic.ranges import POSITIVE
 from . import correlations
 from .copula import Copula

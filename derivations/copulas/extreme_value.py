@@ -4,12 +4,12 @@ import sympy as sp
 
 from ..reference.copula import Reference
 from ..reference.families import FromPickands
-from ..symbolic.algebra import compacted, tidy
-from ..symbolic.cases import in_each_case
-from ..symbolic.cuts import with_cases
+from ..symbolic.algebra.cases import in_each_case
+from ..symbolic.algebra.normal_forms import compacted, tidy
+from ..symbolic.balls.cuts import with_cases
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import in_code, limit_at_zero
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.solving import unit_root
 from .family import Family
 from .kernels.base import Kernel

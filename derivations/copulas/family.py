@@ -16,9 +16,9 @@ from markopula.codegen.precision import exclusive
 
 from ..reference.copula import Reference
 from ..reference.families import FromCdf
-from ..symbolic.algebra import compacted
-from ..symbolic.cuts import with_cases
-from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.algebra.normal_forms import compacted
+from ..symbolic.balls.cuts import with_cases
+from ..symbolic.balls.evaluation import evaluate, is_costly
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.ranges import Ranges

@@ -27,7 +27,7 @@ from ..estimation.estimate import Estimate
 from ..estimation.likelihood import ByObservation, Likelihood
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample, checked_sample
-from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.balls.evaluation import evaluate, is_costly
 from ..symbolic.parsing import shown
 from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables

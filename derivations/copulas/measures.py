@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.limits import limit_at_zero
-from ..symbolic.quadrature import unit_integral
 from .square import ChangeOfVariables, P, Q
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from markopula.codegen.verification import Audit, Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
 from ..reference.copula import Reference
-from ..symbolic.evaluation import nesting
+from ..symbolic.balls.evaluation import nesting
 from ..symbolic.formulas import Formula
 from ..verification.candidates import Candidate
 from ..verification.effort import FOR_FORMULAS, THOROUGH, USUAL, Effort

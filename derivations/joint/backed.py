@@ -18,8 +18,8 @@ from ..copulas.copula import Copula
 from ..copulas.kernels.base import AnyKernel
 from ..copulas.operations.reflection import ReflectedCopula
 from ..laws.backed import Level
-from ..symbolic.binding import Backed, Let
-from ..symbolic.evaluation import Balls
+from ..symbolic.balls.evaluation import Balls
+from ..symbolic.exact.binding import Backed
 
 
 class OfCopula(Backed):
@@ -153,4 +153,4 @@ def by_kernel(
 
 
 def of_copula(copula: Copula, given: tuple[int, ...], u: Level, v: Level) -> sp.Expr:
-    return OfCopula.of(copula, given, Let.of(copula._formula(given), u.p, v.p), *u, *v)
+    return OfCopula.of(copula, given, copula._formula(given).at(u.p, v.p), *u, *v)

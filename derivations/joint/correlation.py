@@ -12,9 +12,9 @@ from ..laws.backed import Level, level_of, of_law
 from ..laws.classical import Lognormal, Symmetric
 from ..laws.law import Law
 from ..laws.moments import if_finite
-from ..symbolic.binding import Let
-from ..symbolic.evaluation import Sealed, is_costly
-from ..symbolic.quadrature import from_end, over_levels, over_line
+from ..symbolic.balls.evaluation import Sealed, is_costly
+from ..symbolic.exact.quadrature import from_end, over_levels, over_line
+from ..symbolic.let import Let
 from .backed import of_copula
 from .quick import Correlation
 

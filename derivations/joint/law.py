@@ -32,6 +32,7 @@ from ..verification import joint as checks
 from ..verification.effort import THOROUGH, USUAL
 from .correlation import correlation
 from .kernel import joint_functions
+from .sklar import joined
 
 
 class JointLaw(Parametric):
@@ -201,20 +202,8 @@ class JointLaw(Parametric):
         return self._remembered(name, lambda: self._derive(name))
 
     def _derive(self, name: str) -> Formula:
-        every = range(self.dimension)
-        xs, steps = [sp.Dummy(f"x_{k + 1}", real=True) for k in every], []
-
-        def named(letter: str, kind: str, k: int) -> sp.Dummy:
-            own = self.margins[k]._on_line(kind).renamed(xs, [xs[k]], str(k + 1))
-            symbol = sp.Dummy(f"{letter}_{k + 1}", positive=True)
-            steps.extend([*own.steps, (symbol, own.result)])
-            return symbol
-
-        levels = [named("u", "sf" if name == "sf" else "cdf", k) for k in every]
-        densities = [named("f", "pdf", k) for k in every if name == "pdf"]
-        copula = self.copula._turned((name == "sf",) * self.dimension)
-        own = copula._formula(tuple(range(len(densities)))).renamed(xs, levels)
-        return Formula(own.arguments, own.result * sp.Mul(*densities), [*steps, *own.steps])
+        xs = [sp.Dummy(f"x_{k + 1}", real=True) for k in range(self.dimension)]
+        return joined(name, self.copula, [x._on_line for x in self.margins], xs)
 
     def _sides(self, points: Sequence[Argument]) -> list[int]:
         """For each point, -1 or 1 if it lies below or above its margin's support, and else 0."""

@@ -16,7 +16,7 @@ from markopula.codegen.numerics.special import Probability
 
 from ..copulas.copula import Copula
 from ..laws.law import Law
-from ..symbolic.binding import Backed, Held
+from ..symbolic.exact.binding import Backed, Held
 from ..symbolic.terms import Part, ranges_of
 
 # The integrals stop at this log-odds, where a level lies within 1e-100 of 0 or 1.

@@ -11,16 +11,17 @@ from sympy.printing.precedence import PRECEDENCE
 from markopula.codegen.errors import MarkopulaError
 
 from ..symbolic.abbreviation import named_once
-from ..symbolic.binding import Backed, Let
-from ..symbolic.evaluation import Enclosed, distinct
+from ..symbolic.algebra.length import is_negated
+from ..symbolic.algebra.long_numbers import as_text
+from ..symbolic.algebra.ordering import ordered_terms
+from ..symbolic.balls.evaluation import Enclosed, distinct
+from ..symbolic.exact.binding import Backed
+from ..symbolic.exact.implicit import MatrixExponential, Quantile
+from ..symbolic.exact.quadrature import Quadrature
+from ..symbolic.exact.root import Root
+from ..symbolic.exact.series import Series
 from ..symbolic.formulas import Formula
-from ..symbolic.implicit import MatrixExponential, Quantile
-from ..symbolic.length import is_negated
-from ..symbolic.long_numbers import as_text
-from ..symbolic.ordering import ordered_terms
-from ..symbolic.quadrature import Quadrature
-from ..symbolic.root import Root
-from ..symbolic.series import Series
+from ..symbolic.let import Let
 from .fitting import Fitter
 from .names import Names, Symbols
 from .printer import Printer

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..symbolic.binding import Backed, Let
-from ..symbolic.evaluation import Deferred
-from ..symbolic.formulas import Substitution
-from ..symbolic.implicit import MatrixExponential, Quantile
-from ..symbolic.quadrature import Quadrature
-from ..symbolic.root import Root
-from ..symbolic.series import Series
+from ..symbolic.exact.binding import Backed
+from ..symbolic.exact.implicit import MatrixExponential, Quantile
+from ..symbolic.exact.quadrature import Quadrature
+from ..symbolic.exact.root import Root
+from ..symbolic.exact.series import Series
+from ..symbolic.let import Deferred, Let, Substitution
 from .widths import width
 
 _BLOCKS = sp.Piecewise, Quantile, Root, MatrixExponential, Quadrature, Series

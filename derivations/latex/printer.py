@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from ..symbolic.length import is_below, is_negated
-from ..symbolic.ordering import Layout, as_chain, ordered_terms, unsigned
-from ..symbolic.quadrature import Quadrature
+from ..symbolic.algebra.length import is_below, is_negated
+from ..symbolic.algebra.ordering import Layout, as_chain, ordered_terms, unsigned
+from ..symbolic.exact.quadrature import Quadrature
 from .names import symbol_latex
 
 

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..symbolic.length import is_below, is_negated
-from ..symbolic.long_numbers import as_text
-from ..symbolic.ordering import Layout, as_chain, unsigned
+from ..symbolic.algebra.length import is_below, is_negated
+from ..symbolic.algebra.long_numbers import as_text
+from ..symbolic.algebra.ordering import Layout, as_chain, unsigned
 from .text import GREEK
 
 

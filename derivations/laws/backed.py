@@ -13,8 +13,9 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
 
-from ..symbolic.binding import Backed, Let
-from ..symbolic.evaluation import Balls, is_costly
+from ..symbolic.balls.evaluation import Balls, is_costly
+from ..symbolic.exact.binding import Backed
+from ..symbolic.let import Let
 
 TAILS, LEVELS = ("cdf", "sf"), ("ppf", "isf")
 OPPOSITE = {"cdf": "sf", "sf": "cdf", "ppf": "isf", "isf": "ppf"}
@@ -66,7 +67,7 @@ def _known(function: sp.Lambda, parameters: sp.Tuple) -> dict[Hashable, Any]:
 
 
 def of_law(law: Any, name: str, x: sp.Expr) -> sp.Expr:
-    return OfLaw.of(law, name, Let.of(law._on_line(name), x), x)
+    return OfLaw.of(law, name, law._on_line(name).at(x), x)
 
 
 class Level(NamedTuple):

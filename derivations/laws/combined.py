@@ -10,7 +10,7 @@ from markopula.codegen.errors import ModelError
 
 from ..data.frames import matched, shared_labels
 from ..reference.line import OfMaximum, OfMixture, OnLine
-from ..symbolic.algebra import tidy
+from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list
 from ..symbolic.ranges import UNIT

@@ -11,9 +11,9 @@ from markopula.codegen.lowering import lower
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfFirmValue
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import ANY, POSITIVE
 from ..symbolic.terms import Terms
 from .law import TIME

@@ -23,8 +23,8 @@ from markopula.codegen.storing import stored
 
 from ..latex.text import escape
 from ..reference.laws import InDoubles, LawReference
-from ..symbolic.binding import Held
-from ..symbolic.evaluation import Balls, Enclosed
+from ..symbolic.balls.evaluation import Balls, Enclosed
+from ..symbolic.exact.binding import Held
 from ..symbolic.formulas import Argument, Formula, exact, probability
 from .backed import LEVELS, OPPOSITE, TAILS, of_law
 from .kernel import Atoms, LawKernel

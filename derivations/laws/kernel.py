@@ -31,7 +31,7 @@ from markopula.codegen.numerics.special import Probability, cumulative_hazard
 from markopula.codegen.program import Domain, Function, library
 from markopula.codegen.runtime.laws.sampling import _uniform
 
-from ..symbolic.evaluation import is_costly
+from ..symbolic.balls.evaluation import is_costly
 from ..symbolic.formulas import Formula
 
 # A time by which every law has reached its limit, and whose square is still a double.

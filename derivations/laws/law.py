@@ -27,12 +27,12 @@ from ..parametric import Parametric
 from ..reference.laws import LawReference
 from ..reference.line import OfCdf
 from ..reference.valuation import Market, law_market
-from ..symbolic.binding import Let
-from ..symbolic.evaluation import Sealed
+from ..symbolic.balls.evaluation import Sealed
+from ..symbolic.exact.quadrature import from_end
+from ..symbolic.exact.root import Root
 from ..symbolic.formulas import Argument, Formula, exact, probability
+from ..symbolic.let import Let
 from ..symbolic.printing import display, equations
-from ..symbolic.quadrature import from_end
-from ..symbolic.root import Root
 from ..symbolic.terms import Part, Terms
 from ..verification import laws as checks
 from ..verification.effort import THOROUGH, USUAL
@@ -404,7 +404,7 @@ class Law(Parametric):
 
     def _root(self, level: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         x = sp.Dummy("x", real=True)
-        cdf, sf = (sp.Lambda(x, Let.of(self._formula(name), x)) for name in TAILS)
+        cdf, sf = (sp.Lambda(x, self._formula(name).at(x)) for name in TAILS)
         return Root(cdf, sf, level, low, high)
 
     def _of_time(self, name: str, t: Argument) -> sp.Expr:

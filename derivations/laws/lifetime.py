@@ -15,13 +15,13 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.program import Function
 
 from ..reference.laws import LawReference, OfSurvival
-from ..symbolic.binding import Let
-from ..symbolic.formulas import Argument, Formula, Substitution, after_zero, exact, probability
-from ..symbolic.implicit import Quantile
+from ..symbolic.exact.implicit import Quantile
+from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.formulas import Argument, Formula, after_zero, exact, probability
+from ..symbolic.let import Substitution
 from ..symbolic.limits import limit_at_zero
 from ..symbolic.poles import off_poles
 from ..symbolic.printing import display, equations
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.steps import Steps
 from ..verification.formulas import at_ties
 from ..verification.laws import LawChecks
@@ -168,7 +168,7 @@ class Lifetime(Law):
         """The formula of the function of this name, in a form that holds at negative numbers."""
         if name not in (*TAILS, "pdf"):
             return self._formula(name)
-        cases = (int(name == "sf"), X <= 0), (Let.of(self._formula(name), X), True)
+        cases = (int(name == "sf"), X <= 0), (self._formula(name).at(X), True)
         return Formula((X,), sp.Piecewise(*cases))
 
     def _value(self, name: str) -> sp.Expr:

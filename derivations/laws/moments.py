@@ -6,8 +6,8 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
-from ..symbolic.binding import as_result
-from ..symbolic.evaluation import evaluate
+from ..symbolic.balls.evaluation import evaluate
+from ..symbolic.exact.binding import as_result
 
 # Its index makes it the same symbol in every process, as pickles need.
 X = sp.Dummy("x", dummy_index=2, real=True)

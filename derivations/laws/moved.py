@@ -13,9 +13,9 @@ from markopula.codegen.numerics.special import Probability
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfMoved
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import ANY
 from ..symbolic.steps import Steps
 from ..symbolic.terms import Terms

@@ -8,9 +8,9 @@ from markopula.codegen.storing import stored
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfPoissonLosses
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
-from ..symbolic.quadrature import unit_integral
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE
 from ..symbolic.terms import Terms
 from .law import TIME

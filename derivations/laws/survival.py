@@ -11,11 +11,11 @@ from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 
 from ..parametric import Change
-from ..symbolic.evaluation import Sealed, distinct, is_costly
+from ..symbolic.balls.evaluation import Sealed, distinct, is_costly
+from ..symbolic.exact.implicit import Quantile
+from ..symbolic.exact.root import Root
 from ..symbolic.formulas import Argument, Formula, exact
-from ..symbolic.implicit import Quantile
 from ..symbolic.ranges import POSITIVE
-from ..symbolic.root import Root
 from .kernel import LawKernel
 from .law import LEVEL, TIME
 from .lifetime import Lifetime

@@ -15,9 +15,9 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics import student
 from markopula.codegen.numerics.special import Probability
 
-from ..symbolic.evaluation import Balls, Deferred, Enclosed
-from ..symbolic.formulas import power
-from ..symbolic.searching import crossing
+from ..symbolic.balls.evaluation import Balls, Enclosed
+from ..symbolic.balls.searching import crossing
+from ..symbolic.let import Deferred, power
 
 # Student's series are summed in doubles, whatever the working precision.
 _SERIES_ERROR = 1.5e-15

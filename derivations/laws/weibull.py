@@ -12,7 +12,8 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering, lower
 
 from ..parametric import Change
-from ..symbolic.formulas import Formula, applied, power
+from ..symbolic.formulas import Formula
+from ..symbolic.let import applied, power
 from ..symbolic.parsing import Rate, read_formula
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE, Ranges
 from .backed import TAILS

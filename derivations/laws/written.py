@@ -15,8 +15,8 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.storing import stored
 
 from ..parametric import Change
-from ..symbolic.cuts import with_cases
-from ..symbolic.evaluation import evaluate
+from ..symbolic.balls.cuts import with_cases
+from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from ..symbolic.ranges import assumed_range

@@ -16,7 +16,7 @@ from markopula.codegen.errors import ArgumentError, LimitError
 
 from ..copulas.copula import Copula
 from ..laws.law import Law
-from ..symbolic.evaluation import evaluate
+from ..symbolic.balls.evaluation import evaluate
 from .history import Firms, History, impossible
 from .interpolation import interpolated
 from .losses import LossLevels

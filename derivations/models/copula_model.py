@@ -32,7 +32,7 @@ from .conditioned import OnCopula
 from .factor import GaussianFactor, ScaledFactor
 from .history import History
 from .interpolation import interpolated
-from .joined import JoinedKernel, JoinedModel, exactly, joint_density
+from .joined import JoinedKernel, JoinedModel, exactly
 from .kernel import JointKernel
 from .losses import LossLevels
 from .model import Outlook
@@ -172,14 +172,6 @@ class CopulaModel(JoinedModel):
 
     def _kth_default(self, k: int) -> Law:
         return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)
-
-    def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
-        copula = self._copula_of(firms)
-        if status is Status.DEFAULTS_NOW:
-            return joint_density(copula, [self.margins[k] for k in firms], times)
-        name, copula = ("sf", copula.survival()) if status is Status.ALIVE else ("cdf", copula)
-        levels = [self._margin_at(name, k, t) for k, t in zip(firms, times, strict=True)]
-        return copula._formula(()).renamed(times, levels)
 
     def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
         """The probability that the number of defaults among `firms` by `TIME` is in `counts`.

@@ -12,9 +12,9 @@ from flint import arb, arb_series
 from markopula.codegen.errors import LimitError
 
 from ..laws.law import TIME
-from ..symbolic.algebra import tidy
-from ..symbolic.evaluation import Balls, Enclosed
-from ..symbolic.exponential import ExponentialPolynomial, Instant
+from ..symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ..symbolic.algebra.normal_forms import tidy
+from ..symbolic.balls.evaluation import Balls, Enclosed
 from ..symbolic.formulas import Formula
 
 _N, _X = sp.symbols("N X", cls=sp.Dummy)

@@ -16,9 +16,9 @@ from markopula.codegen.graph import INFINITY, Node, exp, log, maximum, minimum, 
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.verification.audit import Parameters
 
-from ..copulas.copula import Copula
 from ..copulas.kernels.many import FEW_VARIABLES
 from ..data.frames import Labelled, matched, shared_labels
+from ..joint.sklar import joined
 from ..laws.kernel import LawKernel
 from ..laws.law import TIME, Law
 from ..laws.reading import MarginLike, read_margin
@@ -27,8 +27,7 @@ from ..laws.survival import FromSurvival
 from ..parametric import Change
 from ..reference.models import OfMargins
 from ..reference.valuation import Market
-from ..symbolic.binding import Let
-from ..symbolic.evaluation import is_costly
+from ..symbolic.balls.evaluation import is_costly
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import is_list, read_formula
 from ..symbolic.printing import prose
@@ -178,7 +177,7 @@ class JoinedModel(Model):
         never = sp.S.Zero if is_sure else sp.Add(*self._final_count()[:k])
         # Inside an integral, a threshold would be found again at every node.
         fewer = self._count_in(range(k))
-        return FromSurvival(Let.of(fewer, TIME) if is_costly(fewer.result) else fewer(TIME), never)
+        return FromSurvival(fewer.at(TIME) if is_costly(fewer.result) else fewer(TIME), never)
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
@@ -187,9 +186,10 @@ class JoinedModel(Model):
             return _evaluable(self._joined(status, firms, times), list(point.values()))
         return self.margins[firms[0]]._formula(list(STATUSES)[status]).renamed(times, times)
 
-    @abstractmethod
     def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
         """The joint law of two or more names."""
+        margins = [self.margins[k]._formula for k in firms]
+        return joined(list(STATUSES)[status], self._copula_of(firms), margins, times)
 
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
@@ -223,16 +223,6 @@ def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
     `sums[k]` is the sum, over all groups of k events, of the probability that all k occur.
     """
     return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))
-
-
-def joint_density(copula: Copula, margins: Sequence[Law], times: Sequence[sp.Dummy]) -> Formula:
-    """The copula's density at the margins' cdfs, times their densities."""
-    levels, densities = (
-        [margin._formula(name)(t) for margin, t in zip(margins, times, strict=True)]
-        for name in ("cdf", "pdf")
-    )
-    own = copula._formula(tuple(range(len(times)))).renamed(times, levels)
-    return own.with_result(own.result * sp.Mul(*densities))
 
 
 def _evaluable(formula: Formula, times: Sequence[sp.Expr]) -> Formula:

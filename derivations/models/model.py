@@ -29,8 +29,8 @@ from ..laws.survival import FromSurvival
 from ..parametric import Change, Parametric
 from ..reference.models import ModelReference
 from ..reference.valuation import Market
-from ..symbolic.binding import as_result
-from ..symbolic.evaluation import in_doubles
+from ..symbolic.balls.evaluation import in_doubles
+from ..symbolic.exact.binding import as_result
 from ..symbolic.formulas import Argument, Formula, after_zero, exact
 from ..symbolic.parsing import shown
 from ..verification import models as checks

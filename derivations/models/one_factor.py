@@ -19,13 +19,13 @@ from ..laws.law import TIME
 from ..laws.reading import MarginLike
 from ..laws.status import Status
 from ..laws.symmetric import Normal, Student
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, positive_numbers, read_formula, real_number
 from ..symbolic.printing import plain
-from ..symbolic.quadrature import unit_integral
 from .compiled_counts import spread_losses
 from .interpolation import interpolated
-from .joined import JoinedModel, joint_density
+from .joined import JoinedModel
 from .losses import LossLevels
 
 HIGHEST_CORRELATION = sp.Rational(9999, 10000)
@@ -143,7 +143,7 @@ class OneFactor(JoinedModel):
 
     def _joined(self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy]) -> Formula:
         if status is Status.DEFAULTS_NOW:
-            return joint_density(self._copula_of(firms), [self.margins[k] for k in firms], times)
+            return super()._joined(status, firms, times)
         steps = list(map(self._threshold, firms, times))
         chances = (self._given_factor(k, x, status) for k, (x, _) in zip(firms, steps, strict=True))
         return Formula(tuple(times), over_factor(self._law, sp.Mul(*chances)), steps)

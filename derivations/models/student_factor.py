@@ -26,8 +26,8 @@ from ..parametric import Change
 from ..reference.copula import Reference
 from ..reference.models import OfMargins
 from ..reference.student_factor import FromStudentFactor, OfStudentFactor
+from ..symbolic.exact.implicit import Quantile
 from ..symbolic.formulas import Formula
-from ..symbolic.implicit import Quantile
 from ..symbolic.parsing import Rate, read_formula
 from ..symbolic.printing import display, plain, prose
 from .compiled_counts import compiled_steps

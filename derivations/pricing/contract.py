@@ -21,9 +21,9 @@ from ..parametric import Change, Parametric
 from ..reference.chain import numbers
 from ..reference.contracts import Figures
 from ..reference.interest import ZeroRates
-from ..symbolic.evaluation import Cancelling, evaluate, is_costly
+from ..symbolic.balls.evaluation import Cancelling, evaluate, is_costly
+from ..symbolic.exact.implicit import MatrixExponential
 from ..symbolic.formulas import Formula
-from ..symbolic.implicit import MatrixExponential
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges

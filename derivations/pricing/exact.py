@@ -18,11 +18,11 @@ from ..models.markov.base import Period
 from ..models.markov.process import Process, Weights, added
 from ..models.markov.transition import transitions
 from ..models.markov.varying.schedule import Schedule, merged_exponentials
-from ..symbolic.algebra import tidy
-from ..symbolic.exponential import ExponentialPolynomial, Instant
+from ..symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ..symbolic.algebra.normal_forms import tidy
+from ..symbolic.exact.implicit import MatrixExponential
+from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import time_within
-from ..symbolic.implicit import MatrixExponential
-from ..symbolic.quadrature import Quadrature
 from .discount import IN_NUMBERS, Curve, Interest, ZeroCurve
 from .quadrature import END, in_floats
 from .valuer import ByCount

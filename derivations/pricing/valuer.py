@@ -7,7 +7,7 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 
-from ..symbolic.evaluation import evaluate
+from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Formula
 
 # An amount for each count, from 0 on.

@@ -18,8 +18,9 @@ from ..copulas.builders import from_joint
 from ..copulas.copula import Copula
 from ..data.frames import matched, shared_labels
 from ..laws.law import Law
-from ..symbolic.binding import as_result
-from ..symbolic.formulas import Argument, Formula, applied, power
+from ..symbolic.exact.binding import as_result
+from ..symbolic.formulas import Argument, Formula
+from ..symbolic.let import applied, power
 from ..symbolic.parsing import read_formula
 from .recursion import Compound
 

@@ -12,10 +12,10 @@ from ..laws.classical import Symmetric
 from ..laws.extremes import Lomax
 from ..laws.reading import MarginLike, read_continuous
 from ..laws.weibull import Weibull
-from ..symbolic.binding import as_result
-from ..symbolic.evaluation import Sealed
+from ..symbolic.balls.evaluation import Sealed
+from ..symbolic.exact.binding import as_result
+from ..symbolic.exact.supremum import Supremum
 from ..symbolic.parsing import Rate, read_formula
-from ..symbolic.supremum import Supremum
 from .sums import read_legs, read_level
 
 

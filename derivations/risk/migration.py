@@ -14,7 +14,7 @@ from ..copulas.copula import Copula
 from ..data.frames import matched, shared_labels
 from ..data.ratings import credit_order, rank
 from ..models.markov.chain import Chain
-from ..symbolic.binding import as_result
+from ..symbolic.exact.binding import as_result
 from ..symbolic.parsing import Rate, is_list, read_formula, read_rate
 
 # The share by which a published row of probabilities may miss its sum.

@@ -12,7 +12,7 @@ from ..copulas.families.cir import Cir
 from ..copulas.families.gaussian import Gaussian
 from ..laws import symmetric
 from ..laws.reading import MarginLike, read_continuous
-from ..symbolic.evaluation import evaluate
+from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Argument, Formula, exact
 from ..verification.parameters import Space
 

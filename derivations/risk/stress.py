@@ -13,10 +13,10 @@ from ..joint.law import JointLaw, read_pair
 from ..laws.backed import level_of, of_law
 from ..laws.combined import Maximum
 from ..laws.law import Law
-from ..symbolic.binding import as_result
-from ..symbolic.evaluation import Sealed, evaluate
+from ..symbolic.balls.evaluation import Sealed, evaluate
+from ..symbolic.exact.binding import as_result
+from ..symbolic.exact.root import Root
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
-from ..symbolic.root import Root
 
 
 def return_time(

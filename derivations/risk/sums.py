@@ -17,10 +17,10 @@ from ..laws.classical import Normal, Student
 from ..laws.law import Law
 from ..laws.moments import if_finite
 from ..laws.reading import is_law, read_law
-from ..symbolic.binding import Stationary, as_result
-from ..symbolic.evaluation import Sealed
+from ..symbolic.balls.evaluation import Sealed
+from ..symbolic.exact.binding import Stationary, as_result
+from ..symbolic.exact.root import Root
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
-from ..symbolic.root import Root
 from .simulation import DRAWS, Simulated, simulated
 
 Loss: TypeAlias = Law | JointLaw

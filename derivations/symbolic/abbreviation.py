@@ -6,9 +6,9 @@ from itertools import permutations
 
 import sympy as sp
 
+from .algebra.length import is_negated, length
+from .algebra.shortening import shortened
 from .formulas import Formula
-from .length import is_negated, length
-from .shortening import shortened
 
 _LONG_PART = 15
 

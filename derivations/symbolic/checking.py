@@ -12,8 +12,8 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
 
-from .evaluation import Cancelling, evaluate, holds, is_costly
-from .identities import vanishes
+from .algebra.identities import vanishes
+from .balls.evaluation import Cancelling, evaluate, holds, is_costly
 from .parsing import Rate, read_formula, shown
 from .ranges import POSITIVE, assumed_range, interval_text
 from .terms import Part

@@ -12,11 +12,11 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from .algebra import tidy
-from .cases import NoResultError, Region, is_zero, sign
-from .evaluation import Deferred, evaluate
-from .formulas import power
-from .identities import vanishes
+from .algebra.cases import NoResultError, Region, is_zero, sign
+from .algebra.identities import vanishes
+from .algebra.normal_forms import tidy
+from .balls.evaluation import evaluate
+from .let import Deferred, power
 
 # The exponential of a sum of multiples of large scales, as pairs of a scale and its multiple.
 # A whole number n stands for the logarithm of 1 / x, taken n times.

@@ -16,27 +16,22 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 
-from .evaluation import (
+from .algebra.shortening import shortened
+from .balls.evaluation import (
     Cancelling,
-    Deferred,
     Enclosed,
+    Sealed,
     cancels_deeply,
     evaluate,
     holds,
-    sign_of_number,
 )
+from .let import Deferred, Let, Stepwise, Substitution, has_huge_power, is_too_long
 from .parsing import Rate, one_for_each_name, read_rate, shown
-from .shortening import shortened
-from .stepwise import Stepwise, is_too_long
 
 # The types that a formula takes as an argument.
 Argument: TypeAlias = Rate | mpmath.mpf
 # Float arguments give a Float with at least this many correct digits.
 FLOAT_DIGITS = 30
-# SymPy works out any power of a fraction, and any gamma function of one, however long the result.
-_HIGHEST_EXACT_POWER, _HIGHEST_EXACT_GAMMA = 500, 100
-_GAMMAS = sp.gamma, sp.lowergamma, sp.uppergamma
-_BASE, _POINTS = sp.Dummy("x", positive=True), sp.symbols("a x", real=True, cls=sp.Dummy)
 
 
 @dataclass(frozen=True)
@@ -95,6 +90,15 @@ class Formula:
             known[symbol] = lowering.value(value)
         return marks.formula(lowering.value(self.result))
 
+    def at(self, *values: sp.Expr) -> sp.Expr:
+        """The formula at these values as a `Let`, in which each step is evaluated once."""
+        own = [sp.Dummy(x.name, **x.assumptions0) for x in self.arguments]
+        formula = self.renamed(own, own)
+        body = formula.result
+        for symbol, value in reversed(formula.used_steps.items()):
+            body = Let(Sealed(symbol, body), value)
+        return Let(Sealed(tuple(own), body), *values)
+
     def with_result(self, result: sp.Expr) -> "Formula":
         return Formula(self.arguments, result, self.steps)
 
@@ -129,7 +133,7 @@ class Formula:
         if floats:
             digits = (mpmath.libmp.prec_to_dps(_as_float(x)._prec) for x in floats)
             return evaluate(self.result, max(FLOAT_DIGITS, *digits), definitions)
-        if any(map(_has_huge_power, (self.result, *self.used_steps.values()))):
+        if any(map(has_huge_power, (self.result, *self.used_steps.values()))):
             whole = sp.Lambda(self.arguments, Substitution(self.used_steps)(self.result))
             return Deferred(whole, *values.values())
         if self._is_too_long:
@@ -146,51 +150,6 @@ def is_infinite(value: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr]) -> bool:
     if isinstance(value, sp.Piecewise) and any(x is sp.oo for x, _ in value.args):
         value = next(x for x, condition in value.args if holds(condition, definitions))
     return value is sp.oo
-
-
-def _has_huge_power(expression: sp.Expr) -> bool:
-    return any(_is_long(x.exp) for x in expression.atoms(sp.Pow))
-
-
-def _is_long(exponent: sp.Expr) -> bool:
-    return bool(exponent.is_Rational and max(abs(exponent.p), exponent.q) > _HIGHEST_EXACT_POWER)
-
-
-def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """`base**exponent`, where a number's power stays unevaluated if it would be huge."""
-    if not _is_long(exponent):
-        return base**exponent
-    factors, rest = sp.sift(sp.Mul.make_args(base), lambda x: x.is_number, binary=True)
-    if (number := sp.Mul(*factors)).is_finite and abs(number) not in (0, 1):
-        sign = sign_of_number(number)
-        kept = Deferred(sp.Lambda(_BASE, _BASE**exponent), sign * number)
-        return kept * sp.Mul(sign, *rest) ** exponent
-    return base**exponent
-
-
-def applied(function: Any, *arguments: sp.Expr) -> sp.Expr:
-    """`function(*arguments)`, where a number stays unevaluated if it would be huge."""
-    if function is sp.Pow:
-        return power(*arguments)
-    if function is sp.exp:
-        # SymPy turns the exponential of a multiple of a logarithm into a power.
-        pairs = [term.as_coeff_Mul() for term in sp.Add.make_args(arguments[0])]
-        long = [(c, x) for c, x in pairs if _is_long(c) and isinstance(x, sp.log)]
-        if long:
-            rest = sp.Add(*(c * x for c, x in pairs if (c, x) not in long))
-            return sp.Mul(sp.exp(rest), *(power(x.args[0], c) for c, x in long))
-    if function in _GAMMAS and arguments[0].is_Rational and arguments[0] > _HIGHEST_EXACT_GAMMA:
-        own = tuple(_POINTS[: len(arguments)])
-        return Deferred(sp.Lambda(own, function(*own)), *arguments)
-    if function in (sp.Min, sp.Max) and any(x.is_number and not x.is_comparable for x in arguments):
-        # SymPy refuses a number whose terms cancel to nothing, since it finds no digit of it.
-        return function(*arguments, evaluate=False)
-    return function(*arguments)
-
-
-def power_of_two(exponent: sp.Expr) -> sp.Expr:
-    """`2**exponent`, without working out a number of astronomical length."""
-    return power(sp.S(2), exponent)
 
 
 def exact(argument: Any) -> sp.Expr:
@@ -220,55 +179,6 @@ def probability(argument: Any) -> sp.Expr:
     return value
 
 
-class Substitution:
-    """Puts definitions in place. A case that numbers decide is chosen before it is built."""
-
-    def __init__(self, definitions: Mapping[sp.Expr, sp.Expr]) -> None:
-        self._definitions = definitions
-        self._done: dict[sp.Basic, sp.Basic] = {}
-
-    def __call__(self, node: sp.Basic) -> sp.Basic:
-        if node not in self._done:
-            self._done[node] = self._build(node)
-        return self._done[node]
-
-    def free_symbols(self, node: sp.Basic) -> set[sp.Symbol]:
-        """The symbols that would be left in the node after the substitution."""
-        seen, known = set[sp.Symbol](), self._definitions
-        new = set(node.free_symbols)
-        while new:
-            seen |= new
-            new = {y for x in new if x in known for y in known[x].free_symbols} - seen
-        return seen - known.keys()
-
-    def _build(self, node: sp.Basic) -> sp.Basic:
-        if node in self._definitions:
-            return self(self._definitions[node])
-        if isinstance(node, sp.Lambda) and (taken := self._definitions.keys() & node.variables):
-            # A variable that the function binds is not the one that is defined.
-            return self(node.xreplace({x: sp.Dummy(x.name, **x.assumptions0) for x in taken}))
-        if isinstance(node, sp.Piecewise):
-            cases = []
-            for value, condition in node.args:
-                if (condition := self(condition)) is not sp.false:
-                    cases.append((self(value), condition))
-                if condition is sp.true:
-                    break
-            return sp.Piecewise(*cases)
-        arguments = [self(argument) for argument in node.args]
-        if node.is_Relational and any(x.has(sp.nan, sp.zoo) for x in arguments):
-            raise ArgumentError("the formula has only a limit there; compile() evaluates it")
-        if node.is_Relational and all(x.is_number and not x.is_infinite for x in arguments):
-            tied = arguments[0] == arguments[1]
-            return (
-                node.func(0, 0) if tied else sp.S(holds(node.func(*arguments, evaluate=False), {}))
-            )
-        if isinstance(node, sp.erfc) and _may_be_either_tail(arguments[0]):
-            # SymPy would write a far tail as 2 less a number near 2.
-            return sp.erfc(*arguments, evaluate=False)
-        return applied(node.func, *arguments) if arguments != list(node.args) else node
-
-
 def after_zero(value: sp.Expr, times: Iterable[sp.Expr], before: sp.Expr) -> sp.Expr:
     """The value, with a case `before` for any time that a user's symbols may make negative."""
     own = (t for t in times if any(not (x.is_Dummy or x.is_nonnegative) for x in t.free_symbols))
@@ -278,7 +188,3 @@ def after_zero(value: sp.Expr, times: Iterable[sp.Expr], before: sp.Expr) -> sp.
 def time_within(t: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
     """How much of the span from `start` to `end` has passed by time t."""
     return sp.Piecewise((0, start > t), (t - start, end is sp.oo or end > t), (end - start, True))
-
-
-def _may_be_either_tail(x: sp.Expr) -> bool:
-    return not x.is_Atom and bool(x.has(sp.Add) or not x.is_negative)

@@ -12,9 +12,9 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.storing import stored
 
-from .cases import Region, by_cases, in_each_case
-from .cuts import with_cases
-from .evaluation import evaluate, is_costly
+from .algebra.cases import Region, by_cases, in_each_case
+from .balls.cuts import with_cases
+from .balls.evaluation import evaluate, is_costly
 from .expansion import CancelledError, Expander
 
 # The numbers of Taylor terms to try in turn. More are taken where the first ones cancel.

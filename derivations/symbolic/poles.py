@@ -10,8 +10,8 @@ from markopula.codegen.accuracy.marks import either, trusted
 from markopula.codegen.graph import Node, parameter, select, total
 from markopula.codegen.lowering import Lowering, lower
 
-from .cases import Region
-from .evaluation import distinct
+from .algebra.cases import Region
+from .balls.evaluation import distinct
 from .formulas import Formula
 
 # A divisor below this share of its terms leaves doubles too few digits, even for a draw.

@@ -8,10 +8,10 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from .algebra.length import is_negated
+from .algebra.ordering import Layout, as_chain, ordered_terms, unsigned
+from .exact.implicit import Quantile
 from .formulas import Formula
-from .implicit import Quantile
-from .length import is_negated
-from .ordering import Layout, as_chain, ordered_terms, unsigned
 
 # Longer formulas are left to LaTeX.
 _LONGEST = 600

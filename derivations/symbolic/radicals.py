@@ -10,7 +10,7 @@ from math import lcm, prod
 
 import sympy as sp
 
-from .algebra import signs, tidy
+from .algebra.normal_forms import signs, tidy
 from .steps import Steps
 
 HIGHEST_DECOMPOSED_DEGREE = 64

@@ -9,10 +9,10 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError
 
-from .algebra import tidy
-from .evaluation import holds
-from .exponential import Instant
-from .formulas import Substitution
+from .algebra.exponential import Instant
+from .algebra.normal_forms import tidy
+from .balls.evaluation import holds
+from .let import Substitution
 
 MOST_FIRMS = 4
 Order = tuple[int, ...]

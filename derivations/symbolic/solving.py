@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from .implicit import Quantile
+from .exact.implicit import Quantile
 
 _INVERSES = {sp.asin: sp.sin, sp.atan: sp.tan, sp.erf: sp.erfinv, sp.erfc: sp.erfcinv}
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from .algebra.shortening import shortened
 from .formulas import Formula
-from .shortening import shortened
 
 
 class Steps:

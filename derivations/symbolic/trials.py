@@ -14,8 +14,8 @@ import sympy as sp
 from markopula.codegen.errors import LimitError
 from markopula.codegen.precision import exclusive
 
-from .cuts import Switch, cuts, explicit_zero, switches
-from .evaluation import Balls, as_float, distinct, is_costly
+from .balls.cuts import Switch, cuts, explicit_zero, switches
+from .balls.evaluation import Balls, as_float, distinct, is_costly
 
 Point: TypeAlias = dict[sp.Symbol, sp.Expr]
 # Successive points spread over these numbers of powers of ten, in rotation.

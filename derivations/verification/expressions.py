@@ -16,7 +16,7 @@ from markopula.codegen.verification import Audit, Check, Report, UnresolvedError
 from markopula.codegen.verification.audit import as_points
 from markopula.codegen.verification.contract import DIGITS
 
-from ..symbolic.evaluation import evaluate, is_costly
+from ..symbolic.balls.evaluation import evaluate, is_costly
 from . import points
 
 _POINTS, _FEW = 400, 12

@@ -14,7 +14,7 @@ from markopula.codegen.precision import exclusive
 from markopula.codegen.verification import Audit
 from markopula.codegen.verification.audit import Parameters
 
-from ..symbolic.evaluation import Balls, distinct, evaluate, nesting
+from ..symbolic.balls.evaluation import Balls, distinct, evaluate, nesting
 from ..symbolic.formulas import Formula, is_infinite
 from .parameters import Choice, Space
 

@@ -10,7 +10,7 @@ from test_families import CASES
 from test_further_families import NELSEN, TWO_OR_THREE
 
 from markopula.derivations.copulas.measures import MEASURES
-from markopula.derivations.symbolic.evaluation import nesting
+from markopula.derivations.symbolic.balls.evaluation import nesting
 
 # By the kind of the quantile, and then the laws that come from no chain with constant rates.
 MARGINS = {

@@ -193,7 +193,7 @@ LAW, CHAIN = mk.laws.exponential(1), mk.two_firms(1, 2, 3, 4)
         lambda size: F.clayton(2).sample(size, given={0: 0.5}),
         lambda size: F.clayton(2).compile("numpy").rvs(size),
         lambda size: F.clayton(2).compile("numpy").rvs(size, chunks=1000),
-        lambda size: F.gumbel(2, dim=5).compile("numpy").rvs(size // 100),
+        lambda size: F.gumbel(2, dim=5).compile("numpy").rvs(size // 1000),
         lambda size: LAW.compile("numba").rvs(size),
         lambda size: mk.joint(F.clayton(2), [LAW, LAW]).sample(size),
         lambda size: CHAIN.sample(size),

@@ -27,7 +27,7 @@ from sympy import (
 )
 
 import markopula as mk
-from markopula.derivations.symbolic.evaluation import evaluate
+from markopula.derivations.symbolic.balls.evaluation import evaluate
 
 F = mk.families
 x, y = sp.symbols("x y", real=True)

@@ -7,12 +7,12 @@ from sympy.core.function import Application
 from sympy.logic.boolalg import Boolean
 
 from markopula.codegen.errors import LimitError
-from markopula.derivations.symbolic.evaluation import Cancelling, Deferred
-from markopula.derivations.symbolic.implicit import PositiveRoot
-from markopula.derivations.symbolic.log_ratio import LogRatio
-from markopula.derivations.symbolic.long_numbers import as_text
-from markopula.derivations.symbolic.quadrature import Quadrature
-from markopula.derivations.symbolic.stepwise import Stepwise
+from markopula.derivations.symbolic.algebra.long_numbers import as_text
+from markopula.derivations.symbolic.balls.evaluation import Cancelling
+from markopula.derivations.symbolic.exact.implicit import PositiveRoot
+from markopula.derivations.symbolic.exact.quadrature import Quadrature
+from markopula.derivations.symbolic.exact.special_functions import LogRatio
+from markopula.derivations.symbolic.let import Deferred, Stepwise
 
 # The kinds of node that can be exported. SymPy's printers would write some others as Python.
 _PRINTED = (sp.Add, sp.Mul, sp.Pow, sp.Atom, sp.Tuple, Application, Boolean, sp.MatrixBase)

@@ -6,10 +6,10 @@ from typing import ClassVar
 import sympy as sp
 from sympy.printing.rcode import RCodePrinter
 
-from markopula.derivations.symbolic.cuts import switches
-from markopula.derivations.symbolic.evaluation import with_exponent
-from markopula.derivations.symbolic.implicit import Quantile
-from markopula.derivations.symbolic.quadrature import Quadrature
+from markopula.derivations.symbolic.balls.cuts import switches
+from markopula.derivations.symbolic.balls.evaluation import with_exponent
+from markopula.derivations.symbolic.exact.implicit import Quantile
+from markopula.derivations.symbolic.exact.quadrature import Quadrature
 from markopula.derivations.symbolic.writing_out import written_out
 
 from .printer import Exporter

@@ -9,8 +9,8 @@ from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, nonzero, tilted
 from markopula.codegen.runtime.laws.frailties import _log_geometric
 
+from ...symbolic.exact.special_functions import polylog
 from ...symbolic.parsing import Rate
-from ...symbolic.special_functions import polylog
 from ..archimedean import Archimedean
 from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty, NotZero

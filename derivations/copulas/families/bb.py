@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ...symbolic.formulas import power_of_two
+from ...symbolic.let import power_of_two
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..archimedean import Archimedean, if_one

@@ -6,13 +6,13 @@ from markopula.codegen.errors import LimitError
 
 from ...reference.cir import OfCir
 from ...reference.copula import Reference
-from ...symbolic.binding import Let
-from ...symbolic.evaluation import Sealed
+from ...symbolic.balls.evaluation import Sealed
+from ...symbolic.exact.root import Root
+from ...symbolic.exact.series import Series
 from ...symbolic.formulas import Formula
+from ...symbolic.let import Let
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
-from ...symbolic.root import Root
-from ...symbolic.series import Series
 from ..family import Family
 from ..kernels.base import Kernel
 

@@ -22,7 +22,7 @@ from markopula.codegen.numerics.draws import log_frailty
 from markopula.codegen.numerics.special import Probability, log1p_scaled, nonzero
 from markopula.codegen.runtime.laws.frailties import _log_gamma
 
-from ...symbolic.formulas import power_of_two
+from ...symbolic.let import power_of_two
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..archimedean import Archimedean

@@ -17,9 +17,9 @@ from markopula.codegen.numerics.special import (
 )
 from markopula.codegen.runtime.laws.frailties import _log_logarithmic
 
+from ...symbolic.exact.special_functions import Debye
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
-from ...symbolic.special_functions import Debye
 from ..archimedean import Archimedean
 from ..family import MOST_VARIABLES
 from ..kernels.archimedean import Frailty

@@ -8,10 +8,11 @@ from sympy import E, Interval, asin, atan, exp, log, oo, sqrt
 
 from markopula.codegen.errors import ModelError
 
-from ...symbolic.formulas import Formula, power_of_two
+from ...symbolic.exact.special_functions import expint
+from ...symbolic.formulas import Formula
+from ...symbolic.let import power_of_two
 from ...symbolic.parsing import Rate, shown
 from ...symbolic.ranges import POSITIVE
-from ...symbolic.special_functions import expint
 from ..archimedean import Archimedean, S, if_one
 from ..copula import Copula
 from ..kernels.archimedean import NotZero

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ...symbolic.formulas import power
+from ...symbolic.let import power
 from ...symbolic.parsing import Rate
 from ..extreme_value import ExtremeValue
 

@@ -18,8 +18,8 @@ from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
 
-from ...symbolic.cases import Region
-from ...symbolic.evaluation import Enclosed, distinct, is_costly
+from ...symbolic.algebra.cases import Region
+from ...symbolic.balls.evaluation import Enclosed, distinct, is_costly
 from ...symbolic.formulas import Formula
 from ...symbolic.limits import Limit, limit_at_zero, where_found
 from .archimedean import Generator

@@ -11,9 +11,9 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...reference.copula import Reference
 from ...reference.operations import AfterShuffle, Product, Transposed
-from ...symbolic.cuts import with_cases
+from ...symbolic.balls.cuts import with_cases
+from ...symbolic.exact.quadrature import unit_integral
 from ...symbolic.formulas import Formula
-from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import closed_ends
 from ..copula import Copula
 from ..kernels.base import Kernel

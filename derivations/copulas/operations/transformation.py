@@ -10,8 +10,8 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...reference.copula import Reference
 from ...reference.families import Transformed
-from ...symbolic.cuts import with_cases
-from ...symbolic.evaluation import evaluate
+from ...symbolic.balls.cuts import with_cases
+from ...symbolic.balls.evaluation import evaluate
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import read_formula, shown
 from ...symbolic.printing import plain, prose

@@ -18,7 +18,7 @@ from markopula.codegen.numerics.special import Probability, log_add
 from ...data.frames import matched, shared_labels
 from ...reference.copula import Reference
 from ...reference.operations import Mixed
-from ...symbolic.algebra import tidy
+from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, one_for_each_name, read_rate
 from ...symbolic.printing import display, plain

@@ -21,8 +21,8 @@ from ...laws.law import TIME
 from ...laws.status import Status
 from ...parametric import Change
 from ...reference.affine import AffineDefinition
-from ...symbolic.algebra import signs, tidy
-from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.normal_forms import signs, tidy
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import shown
 from ...symbolic.printing import display, plain, prose

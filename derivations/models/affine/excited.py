@@ -10,10 +10,10 @@ from ...laws.law import LEVEL, TIME, Law
 from ...laws.lifetime import Lifetime
 from ...reference.laws import LawReference
 from ...reference.observed import OfExcited
+from ...symbolic.exact.implicit import Quantile
+from ...symbolic.exact.quadrature import unit_integral
 from ...symbolic.formulas import Formula
-from ...symbolic.implicit import Quantile
 from ...symbolic.parsing import Rate
-from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import NOT_NEGATIVE
 from ...symbolic.steps import Steps
 from ...symbolic.terms import Terms

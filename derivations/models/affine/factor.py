@@ -13,8 +13,8 @@ from markopula.codegen.storing import stored
 
 from ...parametric import Change
 from ...released import migrated
+from ...symbolic.exact.special_functions import LogRatio
 from ...symbolic.formulas import Argument, exact
-from ...symbolic.log_ratio import LogRatio
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import NOT_NEGATIVE, POSITIVE
 from ...symbolic.steps import Steps

@@ -10,7 +10,7 @@ from ...laws.law import TIME
 from ...laws.lifetime import Lifetime
 from ...laws.status import Status
 from ...reference.laws import LawReference, OfFirm
-from ...symbolic.algebra import tidy
+from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.formulas import Formula
 from ..markov import absorption
 from ..markov.outline import chain_outline

@@ -21,8 +21,8 @@ from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
-from ...symbolic.algebra import tidy
-from ...symbolic.evaluation import in_doubles
+from ...symbolic.algebra.normal_forms import tidy
+from ...symbolic.balls.evaluation import in_doubles
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate
 from ...symbolic.poles import off_poles

@@ -17,9 +17,9 @@ from markopula.codegen.errors import LimitError
 from markopula.codegen.progress import track
 
 from ...laws.status import Status
-from ...symbolic.algebra import tidy
-from ...symbolic.long_numbers import as_rational
-from ...symbolic.shortening import as_short_fraction
+from ...symbolic.algebra.long_numbers import as_rational
+from ...symbolic.algebra.normal_forms import tidy
+from ...symbolic.algebra.shortening import as_short_fraction
 from .process import Process, classes
 
 State = TypeVar("State", bound=Hashable)

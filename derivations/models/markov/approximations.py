@@ -15,8 +15,8 @@ from ...latex import EquationBlock
 from ...laws.status import Status
 from ...numerics import gauss_panels
 from ...symbolic import radicals
-from ...symbolic.algebra import signs, tidy
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
+from ...symbolic.algebra.normal_forms import signs, tidy
 from ...symbolic.formulas import Argument, Formula, probability
 from ...symbolic.regions import by_regions
 from ...symbolic.steps import Steps

@@ -25,7 +25,7 @@ from ...laws.status import Status
 from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
-from ...symbolic.algebra import at_positive_rates, tidy
+from ...symbolic.algebra.normal_forms import at_positive_rates, tidy
 from ...symbolic.formulas import Argument, Formula
 from ...symbolic.parsing import Rate
 from ..history import Firms, History

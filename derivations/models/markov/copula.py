@@ -21,12 +21,12 @@ from ...parametric import Change
 from ...reference.chain_copula import FromChain
 from ...reference.copula import Reference
 from ...reference.laws import OfFirm
-from ...symbolic.algebra import tidy
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
+from ...symbolic.algebra.normal_forms import tidy
+from ...symbolic.algebra.shortening import reduced, shortened
+from ...symbolic.exact.implicit import Quantile
 from ...symbolic.formulas import Argument, Formula, probability
-from ...symbolic.implicit import Quantile
 from ...symbolic.regions import by_regions
-from ...symbolic.shortening import reduced, shortened
 from ...symbolic.steps import Steps
 from . import absorption, concordance, tails
 from .inverse import invert

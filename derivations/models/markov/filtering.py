@@ -18,7 +18,7 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.precision import exclusive
 
 from ...data.frames import matched
-from ...symbolic.evaluation import Balls
+from ...symbolic.balls.evaluation import Balls
 from ...symbolic.parsing import Rate, is_list, real_number
 from ..history import History, impossible
 from .base import StateModel

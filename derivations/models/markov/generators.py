@@ -10,7 +10,7 @@ from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.runtime import in_memory
 
 from ...data.frames import place_of
-from ...symbolic.algebra import signs, tidy
+from ...symbolic.algebra.normal_forms import signs, tidy
 from ...symbolic.parsing import read_rate, shown
 from .process import MOST_STATES, Process, Weights
 

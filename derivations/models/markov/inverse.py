@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ...symbolic import radicals
-from ...symbolic.algebra import tidy
-from ...symbolic.exponential import ExponentialPolynomial, Instant, common_divisor
-from ...symbolic.implicit import Quantile
+from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant, common_divisor
+from ...symbolic.algebra.normal_forms import tidy
+from ...symbolic.exact.implicit import Quantile
+from ...symbolic.exact.special_functions import LambertW
 from ...symbolic.printing import plain
-from ...symbolic.special_functions import LambertW
 from ...symbolic.steps import Steps
 from .transition import TimeFunction
 from .uniformisation import SparseLaw

@@ -18,8 +18,8 @@ from ...laws.status import STATUSES, Status
 from ...parametric import Change
 from ...reference.laws import LawReference, OfFirm
 from ...reference.valuation import Market
-from ...symbolic.algebra import tidy
-from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.formulas import Formula
 from ...symbolic.steps import Steps
 from . import absorption

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...laws.status import Status
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
 from ...symbolic.formulas import Formula
 from ...symbolic.printing import display, equations, plain, prose
 from ..model import time_symbols

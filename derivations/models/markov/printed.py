@@ -20,9 +20,9 @@ from ...laws.status import Status
 from ...reference import chain as reference
 from ...reference.semigroup import ones, total
 from ...symbolic.abbreviation import Abbreviations
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
+from ...symbolic.algebra.shortening import factored
 from ...symbolic.formulas import Formula
-from ...symbolic.shortening import factored
 from ...verification.formulas import LABEL, at_ties, formula_values, ordinary
 from ...verification.parameters import Space
 from ..model import time_symbols

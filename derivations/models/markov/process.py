@@ -16,7 +16,7 @@ from markopula.codegen.errors import LimitError
 from markopula.codegen.storing import stored
 
 from ...laws.status import Status
-from ...symbolic.algebra import tidy
+from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.parsing import one_for_each_name
 
 # A sparse vector over the states.

@@ -13,7 +13,7 @@ from markopula.codegen.errors import LimitError, ModelError
 
 from ...data.frames import Frame, matched, shared_labels, square
 from ...laws.law import TIME
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate, is_list
 from ..history import Defaults, History, read_history

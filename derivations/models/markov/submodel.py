@@ -13,7 +13,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.storing import stored
 
 from ...reference.chain import Definition
-from ...symbolic.algebra import signs
+from ...symbolic.algebra.normal_forms import signs
 from ...symbolic.ranges import POSITIVE
 from . import generators
 from .process import Process

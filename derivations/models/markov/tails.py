@@ -8,12 +8,12 @@ import sympy as sp
 from markopula.codegen.errors import LimitError, ModelError
 
 from ...laws.status import Status
-from ...symbolic.algebra import at_positive_rates, reciprocal, signs, smallest, tidy
-from ...symbolic.cases import Region, cases_of, relation, solved_for_one
-from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.cases import Region, cases_of, relation, solved_for_one
+from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.normal_forms import at_positive_rates, reciprocal, signs, smallest, tidy
+from ...symbolic.algebra.shortening import shortened
 from ...symbolic.formulas import Formula
 from ...symbolic.ranges import POSITIVE
-from ...symbolic.shortening import shortened
 from .generators import substituted
 from .process import Process
 from .transition import ImplicitLaw, TimeFunction, transitions

@@ -14,10 +14,10 @@ from markopula.codegen.progress import track
 
 from ...laws.law import TIME
 from ...laws.status import Status
-from ...symbolic.algebra import tidy
-from ...symbolic.exponential import ORIGIN, ExponentialPolynomial, Instant, by_decay
+from ...symbolic.algebra.exponential import ORIGIN, ExponentialPolynomial, Instant, by_decay
+from ...symbolic.algebra.normal_forms import tidy
+from ...symbolic.exact.implicit import MatrixExponential
 from ...symbolic.formulas import Argument, Formula, exact
-from ...symbolic.implicit import MatrixExponential
 from ...symbolic.parsing import shown
 from ...symbolic.regions import by_regions
 from .process import Process, Weights

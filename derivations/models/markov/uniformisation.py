@@ -17,8 +17,8 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.storing import stored
 
-from ...symbolic.evaluation import Balls, Enclosed
-from ...symbolic.exponential import Instant
+from ...symbolic.algebra.exponential import Instant
+from ...symbolic.balls.evaluation import Balls, Enclosed
 from .process import Process, Weights
 
 Vector = tuple[tuple[int, sp.Expr], ...]

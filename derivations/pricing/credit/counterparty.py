@@ -10,9 +10,9 @@ from ...models.markov.base import Period
 from ...models.markov.process import Process, added
 from ...reference import contracts
 from ...reference.formula import Parameters
-from ...symbolic.implicit import positive_root
+from ...symbolic.exact.implicit import positive_root
+from ...symbolic.exact.quadrature import unit_integral
 from ...symbolic.parsing import Rate
-from ...symbolic.quadrature import unit_integral
 from ...symbolic.ranges import NOT_NEGATIVE
 from ..contract import Contract, read_term
 from ..discount import IN_NUMBERS, Curve, InterestLike

@@ -10,7 +10,7 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...models.history import Defaults, read_history
 from ...models.model import Outlook
-from ...symbolic.evaluation import evaluate
+from ...symbolic.balls.evaluation import evaluate
 from ...symbolic.formulas import FLOAT_DIGITS
 from ...symbolic.parsing import Rate, shown
 from ..contract import Contract, read_term

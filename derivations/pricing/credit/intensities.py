@@ -12,11 +12,11 @@ from ...copulas.copula import Copula
 from ...data.frames import matched
 from ...laws.reading import MarginLike, read_margin
 from ...models.model import Model
-from ...symbolic.algebra import merged_terms, tidy
-from ...symbolic.cuts import with_cases
-from ...symbolic.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ...symbolic.algebra.normal_forms import merged_terms, tidy
+from ...symbolic.balls.cuts import with_cases
+from ...symbolic.exact.quadrature import Quadrature
 from ...symbolic.parsing import Rate, read_formula
-from ...symbolic.quadrature import Quadrature
 from ..contract import read_term
 from ..discount import DiscountFunction, InterestLike, read_curve
 from ..exact import present_value

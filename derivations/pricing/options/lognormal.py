@@ -8,7 +8,7 @@ from ...copulas.families.gaussian import Gaussian
 from ...joint.integrals import Leg
 from ...laws.classical import Lognormal
 from ...laws.symmetric import Normal
-from ...symbolic.binding import Let
+from ...symbolic.let import Let
 
 _cdf = Normal().cdf
 

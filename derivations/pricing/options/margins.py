@@ -12,7 +12,7 @@ from ...laws.classical import Lognormal
 from ...laws.law import Law
 from ...laws.polygon import Polygon
 from ...laws.written import from_cdf
-from ...symbolic.evaluation import evaluate
+from ...symbolic.balls.evaluation import evaluate
 from ...symbolic.parsing import Rate, read_formula, shown
 from ..contract import read_term
 from ..discount import InterestLike, discount_factor, read_curve

@@ -21,8 +21,8 @@ from ...joint.law import read_pair
 from ...joint.quasi import Known, copula_bounds
 from ...laws.moments import if_finite
 from ...reference.contracts import Figures
-from ...symbolic.binding import as_result
-from ...symbolic.evaluation import Cancelling
+from ...symbolic.balls.evaluation import Cancelling
+from ...symbolic.exact.binding import as_result
 from ...symbolic.parsing import real_number, shown
 from ...symbolic.ranges import ANY
 from ..contract import Contract

@@ -12,7 +12,7 @@ from support import BACKENDS, about, t
 import markopula as mk
 from markopula import credit, options
 from markopula import families as F
-from markopula.derivations.symbolic.quadrature import Quadrature
+from markopula.derivations.symbolic.exact.quadrature import Quadrature
 
 R = sp.Rational
 BASE, WEEK = R(1, 100), R(1, 52)

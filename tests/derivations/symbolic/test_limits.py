@@ -11,7 +11,7 @@ from support import a, about, b, t, x
 
 import markopula as mk
 from markopula import families as F
-from markopula.derivations.symbolic.cases import Region
+from markopula.derivations.symbolic.algebra.cases import Region
 from markopula.derivations.symbolic.limits import limit_at_zero
 
 R = sp.Rational

@@ -7,7 +7,7 @@ import sympy as sp
 from support import about
 
 import markopula as mk
-from markopula.derivations.symbolic.implicit import Quantile, positive_root
+from markopula.derivations.symbolic.exact.implicit import Quantile, positive_root
 
 x, a = sp.symbols("x a", positive=True)
 RISING = x * sp.exp(x) - a

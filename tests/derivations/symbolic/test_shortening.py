@@ -12,8 +12,8 @@ from support import example, t, u, v
 
 import markopula as mk
 from markopula.derivations.latex.printer import Printer
+from markopula.derivations.symbolic.algebra.shortening import shortened
 from markopula.derivations.symbolic.printing import plain
-from markopula.derivations.symbolic.shortening import shortened
 
 FREE = mk.two_firms("a", "b", "x", "y")
 

@@ -18,8 +18,8 @@ from markopula.codegen.numerics.bernstein import bernstein_quantile, normalised
 from markopula.codegen.numerics.special import ExponentialSum, Wide, homogeneous
 
 from ....laws.status import Status
-from ....symbolic.algebra import signs, tidy
-from ....symbolic.exponential import ExponentialPolynomial, common_divisor
+from ....symbolic.algebra.exponential import ExponentialPolynomial, common_divisor
+from ....symbolic.algebra.normal_forms import signs, tidy
 from ..process import Process, Weights
 from ..transition import transitions
 from .paths import in_either_order

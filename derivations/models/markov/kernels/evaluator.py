@@ -26,7 +26,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.special import Wide
 
 from ....laws.status import Status
-from ....symbolic.algebra import smallest, tidy
+from ....symbolic.algebra.normal_forms import smallest, tidy
 from ..process import Process
 
 

@@ -21,7 +21,7 @@ from markopula.codegen.program import Routine
 
 from ....laws.kernel import FOREVER, LawKernel
 from ....laws.status import Status
-from ....symbolic.algebra import smallest, tidy
+from ....symbolic.algebra.normal_forms import smallest, tidy
 from ..process import Process
 from . import paths
 from .bernstein import BernsteinEvaluator

@@ -23,7 +23,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.special import Either, ExponentialSum, Wide, decay_integral
 
 from ....laws.status import Status
-from ....symbolic.algebra import smallest, tidy
+from ....symbolic.algebra.normal_forms import smallest, tidy
 from ..process import Process, Weights
 from .evaluator import Event, SplitTime, TransitionEvaluator, excess
 

@@ -13,9 +13,9 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 from markopula.codegen.errors import MarkopulaError
 
 from ....laws.law import TIME
-from ....symbolic.cuts import Switch, explicit_zero, slope_between_cuts, switches, with_cases
-from ....symbolic.evaluation import evaluate, holds
-from ....symbolic.quadrature import Quadrature, unit_integral
+from ....symbolic.balls.cuts import Switch, explicit_zero, slope_between_cuts, switches, with_cases
+from ....symbolic.balls.evaluation import evaluate, holds
+from ....symbolic.exact.quadrature import Quadrature, unit_integral
 
 _HIGHEST_DEGREE = 100
 # The times at which a rate is tried for a negative value.

@@ -20,7 +20,7 @@ from markopula.codegen.runtime.chains.varying import (
 from ....laws.kernel import FOREVER, LawKernel, searched
 from ....laws.law import TIME
 from ....laws.status import Status
-from ....symbolic.cases import cases_of
+from ....symbolic.algebra.cases import cases_of
 from ...kernel import JointKernel
 from ..kernels.squaring import SquaringEvaluator
 from .schedule import Schedule

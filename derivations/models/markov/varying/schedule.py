@@ -23,8 +23,8 @@ from ....laws.status import Status
 from ....parametric import Change
 from ....reference.chain import VaryingDefinition
 from ....released import in_todays
-from ....symbolic.algebra import signs
-from ....symbolic.exponential import Instant
+from ....symbolic.algebra.exponential import Instant
+from ....symbolic.algebra.normal_forms import signs
 from ....symbolic.formulas import Formula, time_within
 from ....symbolic.printing import plain, prose
 from ....symbolic.ranges import POSITIVE

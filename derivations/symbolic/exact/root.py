@@ -12,9 +12,10 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
-from .binding import WANTED, Let, Stationary
-from .evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
-from .searching import UNDERFLOW, crossing
+from ..balls.evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
+from ..balls.searching import UNDERFLOW, crossing
+from ..let import Let
+from .binding import WANTED, Stationary
 
 _ROUGH_BITS, _SPARE_BITS = 20, 8
 

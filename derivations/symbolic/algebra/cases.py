@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .algebra import tidy
-from .evaluation import sign_of_number
+from ..balls.evaluation import sign_of_number
+from .normal_forms import tidy
 
 Change = dict[sp.Symbol, sp.Expr]
 _ANY = frozenset({-1, 0, 1})

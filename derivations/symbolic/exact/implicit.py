@@ -14,7 +14,7 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
 
-from .evaluation import Balls, Cancelling, Enclosed, Sealed, distinct
+from ..balls.evaluation import Balls, Cancelling, Enclosed, Sealed, distinct
 from .root import Root
 
 _LONGEST_POWER = 500

@@ -9,9 +9,9 @@ from math import perm
 
 import sympy as sp
 
-from .algebra import reciprocal, signs, tidy
-from .evaluation import with_exponent
+from ..balls.evaluation import with_exponent
 from .length import length
+from .normal_forms import reciprocal, signs, tidy
 from .products import oriented, scaled
 from .shortening import flat, is_small
 

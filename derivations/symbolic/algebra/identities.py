@@ -12,9 +12,9 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from .algebra import tidy
-from .evaluation import Enclosed
+from ..balls.evaluation import Enclosed
 from .length import length
+from .normal_forms import tidy
 
 _LONGEST = 4000
 _LARGEST_TRIAL_PRIME = 10_000

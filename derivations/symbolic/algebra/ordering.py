@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .evaluation import Enclosed
+from ..balls.evaluation import Enclosed
 from .length import is_below, is_fraction, is_negated, length
 
 

@@ -10,9 +10,9 @@ from math import prod
 
 import sympy as sp
 
-from .algebra import tidy
-from .evaluation import Enclosed
+from ..balls.evaluation import Enclosed
 from .length import common_powers, is_below, is_negated, length
+from .normal_forms import tidy
 from .products import multiplied, oriented, shortest_product, with_sign
 
 # A sum that multiplies out to more terms is left as it is.

@@ -7,7 +7,7 @@ from flint import arb
 
 from markopula.codegen.errors import LimitError
 
-from .evaluation import Balls, Enclosed, Sealed
+from ..balls.evaluation import Balls, Enclosed, Sealed
 
 _MOST_TERMS = 200_000
 

@@ -21,12 +21,12 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.pieces import FARTHEST, Search, in_pieces, next_cut
 from markopula.codegen.numerics.special import Probability
 
-from .algebra import tidy
+from ..algebra.normal_forms import tidy
+from ..balls.cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
+from ..balls.differences import Slope
+from ..balls.evaluation import Balls, Enclosed, Sealed, distinct
+from ..balls.integration import GRID, Lobatto, by_tanh_sinh, far_out
 from .binding import WANTED, Backed
-from .cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
-from .differences import Slope
-from .evaluation import Balls, Enclosed, Sealed, distinct
-from .integration import GRID, Lobatto, by_tanh_sinh, far_out
 
 _MOST_OPERATIONS_TO_EXPAND = 80
 # A one-sided value is taken ever nearer to its cut, up to this many bits.

@@ -1,10 +1,9 @@
-"""Formulas applied to arguments without substitution, and formulas that compile as a kernel."""
+"""Values at a stationary point, and formulas that compile as a kernel."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import sympy as sp
@@ -14,94 +13,13 @@ from markopula.codegen.graph import INFINITY, Node, select
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.storing import stored
 
-from .cuts import Switch, switches
-from .evaluation import Balls, Cancelling, Enclosed, Sealed, has_doubles, is_costly
-from .formulas import Formula, Substitution
+from ..balls.cuts import Switch, switches
+from ..balls.evaluation import Balls, Cancelling, Enclosed, Sealed, has_doubles
+from ..formulas import Formula
+from ..let import Let, Shown
 
 # In generated code this flag is 0 at the points where an integral's value will not be used.
 WANTED: sp.Dummy = sp.Dummy("wanted")
-
-
-class _Shown(Enclosed):
-    """An expression that prints as its written-out form, which `doit` gives."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(self.doit()))
-
-    _latex = _sympystr
-
-    @property
-    def precedence(self) -> int:
-        return int(sp.printing.precedence.precedence(self.doit()))
-
-
-class Let(_Shown):
-    """`Let(f, *values)` is the `Lambda` f at these values, each of which is evaluated once."""
-
-    def __new__(cls, function: sp.Lambda, *values: sp.Expr) -> sp.Expr:
-        if function.expr in function.variables:
-            return values[function.variables.index(function.expr)]
-        return sp.Expr.__new__(cls, Sealed(*function.args), *values)
-
-    @staticmethod
-    def of(formula: Formula, *values: sp.Expr) -> sp.Expr:
-        own = [sp.Dummy(x.name, **x.assumptions0) for x in formula.arguments]
-        formula = formula.renamed(own, own)
-        body = formula.result
-        for symbol, value in reversed(formula.used_steps.items()):
-            body = Let(Sealed(symbol, body), value)
-        return Let(Sealed(tuple(own), body), *values)
-
-    def doit(self, **hints: Any) -> sp.Expr:
-        return _written_out(self)
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        function, *values = self.args
-        speeds = [sp.S.One, *(value.diff(symbol) for value in values)]
-        slopes = (
-            (function.expr.diff(x), speed)
-            for x, speed in zip((symbol, *function.variables), speeds, strict=True)
-            if speed != 0
-        )
-        return sp.Add(
-            *(Let(Sealed(function.variables, x), *values) * speed for x, speed in slopes if x != 0)
-        )
-
-    def switches(self, only_jumps: bool) -> Iterable[Switch]:
-        function, *values = self.args
-        yield from (x for part in values for x in switches(part, only_jumps))
-        for x in () if is_costly(function) else switches(function.expr, only_jumps):
-            yield x._replace(value=Let(Sealed(function.variables, x.value), *values))
-
-    def enclosure(self, balls: Balls) -> Any:
-        function, *values = self.args
-        return balls.binding(function)(*map(balls, values))(function.expr)
-
-    def lowered(self, lowering: Lowering) -> Node:
-        return self.at_nodes(lowering, list(map(lowering.value, self.args[1:])))
-
-    def at_nodes(self, lowering: Lowering, values: Sequence[Any]) -> Node:
-        function = self.args[0]
-        known = {**lowering.known, **dict(zip(function.variables, values, strict=True))}
-        return Lowering(known, lowering.any_sign).value(function.expr)
-
-
-class _Cases(Cancelling):
-    """A wrapper that hides a `Piecewise` from SymPy's folding.
-
-    SymPy would move each function into the cases, and find poles where the whole has none.
-    """
-
-    def has(self, *patterns: Any) -> bool:
-        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
-
-
-@lru_cache(maxsize=256)
-def _written_out(bound: Let) -> sp.Expr:
-    function, *values = bound.args
-    body, *values = (x.doit() if isinstance(x, _Shown) else x for x in (function.expr, *values))
-    values = [_Cases(x) if isinstance(x, sp.Piecewise) else x for x in values]
-    return Substitution(dict(zip(function.variables, values, strict=True)))(body)
 
 
 class Stationary(Let):
@@ -150,7 +68,7 @@ class Held(sp.AtomicExpr):  # type: ignore[misc]
         return id(self.owner), str(self.name)
 
 
-class Backed(_Shown):
+class Backed(Shown):
     """`Backed(formula, held, values, *arguments)` acts as the formula but compiles as a kernel.
 
     The kernel is that of the object in `held`, with `values` for its free parameters. If those vary

@@ -7,7 +7,7 @@ from typing import Any
 import flint
 import sympy as sp
 
-from .evaluation import sign_of_number
+from ..balls.evaluation import sign_of_number
 from .long_numbers import as_rational
 
 # A polynomial with more terms than this is left unexpanded.

@@ -7,9 +7,9 @@ import flint
 import sympy as sp
 from flint import arb
 
-from .differences import Slope
-from .evaluation import Balls, Enclosed, Sealed
-from .searching import summit
+from ..balls.differences import Slope
+from ..balls.evaluation import Balls, Enclosed, Sealed
+from ..balls.searching import summit
 
 # The log-odds of a level is sinh(t). The outermost points stand for the limits at 0 and 1.
 _GRID = [k / 8 for k in range(-56, 57) if abs(k) <= 24 or k % 4 == 0]

@@ -21,7 +21,7 @@ from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.precision import exclusive
 from markopula.codegen.storing import stored
 
-from .ball_functions import IN_BALLS
+from .functions import IN_BALLS
 
 # A narrow ball that still holds zero with this many extra bits is taken to be zero.
 # Integrals give up sooner.
@@ -405,20 +405,3 @@ class Cancelling(Enclosed):
 
     def _latex(self, printer: Any) -> str:
         return rf"\left({printer._print(self.args[0])}\right)"
-
-
-class Deferred(Enclosed):
-    """`Deferred(f, *numbers)` is the `Lambda` f at these numbers, whose powers would be huge."""
-
-    def enclosure(self, balls: Balls) -> Any:
-        function, *numbers = self.args
-        values = dict(zip(function.variables, map(balls, numbers), strict=True))
-        return Balls(values, balls.goal, balls.last)(function.expr)
-
-    def _as_subs(self) -> sp.Expr:
-        return sp.Subs(self.args[0].expr, self.args[0].variables, self.args[1:])
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(self._as_subs()))
-
-    _latex = _sympystr

@@ -1,0 +1,1 @@
+"""Normal forms, signs, identities and short forms, all with bounded work."""
