@@ -14,10 +14,12 @@ from ..reference.copula import Reference
 from ..reference.families import FromGenerator
 from ..symbolic.algebra.cases import in_each_case
 from ..symbolic.algebra.normal_forms import compacted, tidy
+from ..symbolic.exact.closed_forms import finished
+from ..symbolic.exact.implicit import unit_root
 from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
-from ..symbolic.limits import Limit, in_code, limit_at_zero
-from ..symbolic.solving import isolate, unit_root
+from ..symbolic.limits import Limit, in_code, limit_at, limit_at_zero
+from ..symbolic.solving import isolate
 from .family import Family
 from .kernels.archimedean import DerivativeInCode, Frailty, Generator
 from .kernels.base import Kernel
@@ -182,8 +184,8 @@ class Archimedean(Family):
         return sp.Add(*(self._generator.xreplace({T: u}) for u in self._levels))
 
     def _inverse(self) -> sp.Expr:
-        """The inverse psi of the generator, at `S`."""
-        explicit = isolate(self._generator, T, S)
+        """The inverse psi of the generator, at `S`. In code, a search is better than radicals."""
+        explicit = isolate(self._generator, T, S, in_radicals=False)
         return (
             unit_root(1 / (1 + self._generator), T, 1 / (1 + S)) if explicit is None else explicit
         )
@@ -202,6 +204,8 @@ class Archimedean(Family):
     def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         if len(given) > 2:
             self._require_few()
+        if self._slope(0).has(sp.Lambda) and (found := self._in_radicals(given)):
+            return found
         slope = _factored(self._generator.diff(T)) if given else T
         outer = self._slope(len(given)) if len(given) > 2 else _factored(self._slope(len(given)))
         value = outer * sp.Mul(*(slope.xreplace({T: self._levels[k]}) for k in given))
@@ -220,15 +224,39 @@ class Archimedean(Family):
         forms = direct, sp.expand_mul(direct, deep=True), _inner_expanded(direct)
         return self._where_supported(min(forms, key=sp.count_ops))
 
+    def _in_radicals(self, given: tuple[int, ...]) -> Formula | None:
+        """The formula if radicals invert the generator. Its derivatives are in terms of the cdf."""
+        root = self._remembered("radicals", lambda: isolate(self._generator, T, S))
+        if root is None:
+            return None
+        value, slope = T, compacted(self._generator.diff(T))
+        for _ in given:
+            value = compacted(value.diff(T) / slope)
+        cdf = sp.Dummy("w", positive=True)
+        value = sp.Mul(
+            value.xreplace({T: cdf}), *(slope.xreplace({T: self._levels[k]}) for k in given)
+        )
+        own = self._where_supported(value if given else root)
+        return Formula(own.arguments, own.result, [*own.steps, (cdf, root)])
+
     def _measure_formula(self, measure: str) -> sp.Expr | None:
         known = super()._measure_formula(measure)
         if known is None and measure == "kendall_tau":
             # This formula for tau is from Genest and MacKay (1986).
             ratio = sp.powsimp(sp.expand_mul(self._generator / compacted(self._generator.diff(T))))
-            return tidy(1 + 4 * unit_integral(ratio, T))
+            return finished(1 + 4 * unit_integral(ratio, T, region=self._region))
         if known is None and measure.endswith("tail"):
             return self._tail(measure == "upper_tail")
         return known
+
+    def _limit_formula(self, symbol: sp.Symbol, end: sp.Expr) -> sp.Expr:
+        """It is the upper Frechet bound if `phi / phi'` tends to 0 (Nelsen 2006, theorem 4.4.8)."""
+        ratio, inside = (
+            self._generator / self._generator.diff(T),
+            self._region.between(T, sp.S.Zero, sp.S.One),
+        )
+        is_bound = limit_at(ratio, symbol, end, inside) == 0
+        return sp.Min(*self._levels) if is_bound else super()._limit_formula(symbol, end)
 
 
 def if_one(parameter: sp.Expr, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:

@@ -161,7 +161,7 @@ class _FromLaplace(_Written, Archimedean):
     title = "frailty copula of a given Laplace transform"
 
     def generator(self, t: sp.Expr, /, *parameters: sp.Expr) -> sp.Expr:
-        explicit = isolate(self._inverse(), S, t)
+        explicit = isolate(self._inverse(), S, t, in_radicals=False)
         own = sp.Dummy("s", positive=True)
         implicit = Quantile(1 - t, sp.Lambda(own, 1 - self._inverse().xreplace({S: own})))
         return implicit if explicit is None else explicit

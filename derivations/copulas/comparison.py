@@ -11,7 +11,10 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError
 
-from ..symbolic.exact.quadrature import over_levels, unit_integral
+from ..symbolic.algebra.cases import Region
+from ..symbolic.exact.closed_forms import finished
+from ..symbolic.exact.quadrature import over_levels, over_square, unit_integral
+from ..symbolic.terms import ranges_of
 from .square import P, Q
 
 if TYPE_CHECKING:
@@ -32,7 +35,11 @@ def concordance(copula: Copula, other: Copula) -> sp.Expr:
     for own, rest in ((copula, other), (other, copula)):
         if own._formula(())(P, Q) == P * Q:
             return rest.spearman_rho() / 3
-    return 1 - 4 * _over_square(copula._formula((0,))(P, Q) * other._formula((1,))(P, Q))
+    both, region = (
+        copula._formula((0,))(P, Q) * other._formula((1,))(P, Q),
+        Region.of(ranges_of([copula, other]).free),
+    )
+    return finished(1 - 4 * over_square(both, P, Q, region))
 
 
 def is_less_concordant(copula: Copula, other: Copula) -> bool:
@@ -62,10 +69,6 @@ def strong_distance(copula: Copula, other: Copula) -> sp.Expr:
     size = sp.Piecewise((gap, sp.Ge(gap, 0, evaluate=False)), (-gap, True))
     # There are corners at places that are not known, so the rules must adapt.
     return over_levels(over_levels(size, Q), P)
-
-
-def _over_square(integrand: sp.Expr) -> sp.Expr:
-    return unit_integral(unit_integral(integrand, Q, P, 1 - P), P)
 
 
 def _on_strip(left: sp.Expr, bottom: sp.Expr, width: sp.Expr, falls: bool) -> tuple[sp.Expr, ...]:

@@ -23,14 +23,20 @@ from ..estimation.estimate import Estimate
 from ..estimation.samples import Sample
 from ..latex import EquationBlock, for_notebook
 from ..laws.law import Law
-from ..parametric import Parametric
+from ..parametric import Parametric, Values
 from ..reference.copula import Reference
 from ..reference.laws import LawReference
+from ..symbolic.algebra.cases import Region
+from ..symbolic.asymptotics import with_limits
+from ..symbolic.checking import Verdict
+from ..symbolic.exact.implicit import unit_root
+from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Argument, Formula, probability
+from ..symbolic.limits import limit_at
+from ..symbolic.parsing import Rate
 from ..symbolic.printing import display, equations
-from ..symbolic.solving import unit_root
 from ..symbolic.terms import ranges_of
-from . import comparison, compiling, fitting, measures, sampling, verifying
+from . import comparison, compiling, fitting, measures, properties, sampling, verifying
 from .kernels.base import Kernel
 from .kernels.lowered import LoweredKernel, LoweredManyKernel, Sampler
 from .kernels.many import ManyKernel
@@ -363,6 +369,64 @@ class Copula(Parametric):
 
         return self._by_pairs(joint)
 
+    def lower_tail_order(self) -> sp.Expr:
+        """The power k for which `C(u, u)` falls like `u**k` as u falls to 0.
+
+        It is 2 under independence, and 1 wherever `lower_tail()` is positive.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.gumbel(2).lower_tail_order()
+        sqrt(2)
+        """
+        return self._measure("lower_tail_order")
+
+    def upper_tail_order(self) -> sp.Expr:
+        """The power k for which `P(U > 1 - u, V > 1 - u)` falls like `u**k` as u falls to 0.
+
+        It is 2 under independence, and 1 wherever `upper_tail()` is positive.
+
+        Returns
+        -------
+        sympy.Expr or sympy.Matrix
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.gumbel(2).upper_tail_order()
+        1
+        """
+        return self._measure("upper_tail_order")
+
+    def satisfies(self, name: str, *, points: int = 40) -> Verdict:
+        """Whether a pair has a property of positive dependence, at all values of its parameters.
+
+        Parameters
+        ----------
+        name : {"pqd", "ltd", "rti", "si", "tp2"}
+            Positive quadrant dependence; V left-tail decreasing, right-tail increasing or
+            stochastically increasing in U; or a density that is totally positive of order 2.
+        points : int
+            How many seeded points to try.
+
+        Returns
+        -------
+        Verdict
+            As from `check`: proved, or holding at so many points, or with a counterexample.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.amh("1/2").satisfies("si").kind
+        'proved'
+        """
+        return properties.satisfies(self, name, points)
+
     def concordance(self, other: Copula) -> sp.Expr:
         """The probability of concordance less that of discordance, for a draw from each pair.
 
@@ -379,7 +443,7 @@ class Copula(Parametric):
         --------
         >>> import markopula as mk
         >>> mk.families.fgm("a").concordance(mk.families.fgm("b"))
-        a/9 + b/9
+        (a + b)/9
         """
         return comparison.concordance(self, self._comparable(other))
 
@@ -438,6 +502,30 @@ class Copula(Parametric):
         return comparison.strong_distance(self, self._comparable(other))
 
     # New copulas, draws, fits and code.
+
+    def limit(self, values: Values | None = None, /, **named: Rate) -> Copula:
+        """The limit as a parameter tends to an end of its range, which may be infinite.
+
+        Parameters
+        ----------
+        values : dict, optional
+            The ends, by name or by symbol. Several limits are taken in turn.
+        **named : number, str or sympy.Expr
+            The same, as keywords.
+
+        Returns
+        -------
+        Copula
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.two_firms(1, 1, "k", "k").copula().limit(k=0).kendall_tau()
+        -1/2
+        """
+        from .operations.limit import limit
+
+        return limit(self, {**(values or {}), **named})
 
     def survival(self) -> Copula:
         """The copula of `1 - U`, which joins survival functions.
@@ -548,13 +636,14 @@ class Copula(Parametric):
         size, rng = whole_number("size", size, 0), random_generator(rng)
         return sampling.sample(self, size, rng, {} if given is None else given, parameters)
 
-    def calibrate(self, **targets: float) -> Self:
+    def calibrate(self, **targets: Rate) -> Self:
         """Solve for the free parameters, so that measures of dependence take given values.
 
         Parameters
         ----------
-        **targets : float
-            By the name of the measure, such as `kendall_tau`.
+        **targets : number, str or sympy.Expr
+            By the name of the measure, such as `kendall_tau`. Exact targets give exact parameters
+            where the equations can be solved in closed form. A target in symbols needs that.
 
         Returns
         -------
@@ -566,6 +655,8 @@ class Copula(Parametric):
         >>> import markopula as mk
         >>> round(mk.families.clayton().calibrate(kendall_tau=0.5).parameters["theta"], 9)
         2.0
+        >>> mk.families.clayton().calibrate(kendall_tau="tau").parameters["theta"]
+        2*tau/(1 - tau)
         """
         return fitting.calibrate_copula(self, targets)
 
@@ -695,6 +786,20 @@ class Copula(Parametric):
         first, second = (self._formula((k,))(P, Q) for k in (0, 1))
         return ChangeOfVariables(P, Q, sp.S.One, first, second)
 
+    def _limit_formula(self, symbol: sp.Symbol, end: sp.Expr) -> sp.Expr:
+        """The limit of the cdf at `_levels`, as a parameter tends to an end of its range."""
+        return limit_at(self._formula(())(*self._levels), symbol, end, self._with_levels)
+
+    def _at_limit(self, symbol: sp.Symbol, end: sp.Expr) -> Copula:
+        """The copula with that limit as its cdf."""
+        from .operations.limit import from_limit
+
+        return from_limit(self, symbol, end)
+
+    def _diagonal_integral(self) -> sp.Expr:
+        """The integral of `C(u, u)` for a pair."""
+        return unit_integral(self._formula(())(P, P), P, sp.S.Half, region=self._region)
+
     def _named_margins(self) -> Mapping[str, NamedMargin]:
         """The margins that go into the copula's generated module, by firm."""
         return {}
@@ -738,6 +843,14 @@ class Copula(Parametric):
             ("of", variables), lambda: cast(Self, self._marginal_copula(variables))
         )
 
+    @property
+    def _with_levels(self) -> Region:
+        """The region of the parameters and of `_levels`, in which a cdf is continuous."""
+        region = self._region
+        for u in self._levels:
+            region = region.between(u, sp.S.Zero, sp.S.One)
+        return region
+
     def _many_kernel(self) -> ManyKernel:
         kernel = self._kernel()
         assert isinstance(kernel, ManyKernel)
@@ -753,7 +866,7 @@ class Copula(Parametric):
             if self.dimension > 2:
                 return self._by_pairs(lambda pair: pair._measure(name), name != "chatterjee_xi")
             known = self._measure_formula(name)
-            return measures.DEFINITIONS[name](self) if known is None else sp.S(known)
+            return with_limits(measures.derived(self, name) if known is None else sp.S(known))
 
         return self._remembered(name, compute)
 

@@ -23,6 +23,7 @@ from ..reference.copula import Reference
 from ..reference.elliptical import FromCorrelations
 from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import Formula
+from ..symbolic.limits import limit_at
 from ..symbolic.parsing import Rate, shown
 from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import POSITIVE
@@ -35,6 +36,7 @@ from .kernels.elliptical import EllipticalKernel
 from .kernels.factors import Factor, StoredFactor
 from .kernels.many import FEW_VARIABLES, ManyKernel
 from .kernels.many_elliptical import ManyEllipticalKernel
+from .measures import ORDERS
 from .square import ChangeOfVariables, Given, P, Q
 
 CORRELATION = sp.Interval.open(-1, 1)
@@ -277,7 +279,18 @@ class Elliptical(Family):
     def _measure_formula(self, measure: str) -> sp.Expr | None:
         if measure in ("kendall_tau", "blomqvist_beta"):
             return 2 * sp.asin(self._rho) / sp.pi
+        if measure in ORDERS:
+            return 2 / (1 + self._rho) if self._nu is None else sp.S.One
         return super()._measure_formula(measure)
+
+    def _limit_formula(self, symbol: sp.Symbol, end: sp.Expr) -> sp.Expr:
+        """A pair tends to one of Frechet's bounds as its correlation does to 1 or -1."""
+        near = limit_at(self._rho, symbol, end, self._region) if self._matrix is None else None
+        if near == 1 or (near == -1 and self.dimension == 2):
+            return sp.Min(*self._levels) if near == 1 else sp.Max(sp.Add(*self._levels) - 1, 0)
+        if near == 0 and self._nu is None:
+            return sp.Mul(*self._levels)
+        raise LimitError("no limit of this elliptical copula was found")
 
     def _change_of_variables(self) -> ChangeOfVariables:
         if self._nu is None:

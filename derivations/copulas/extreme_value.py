@@ -4,13 +4,14 @@ import sympy as sp
 
 from ..reference.copula import Reference
 from ..reference.families import FromPickands
-from ..symbolic.algebra.cases import in_each_case
+from ..symbolic.algebra.cases import Region, in_each_case
 from ..symbolic.algebra.normal_forms import compacted, tidy
 from ..symbolic.balls.cuts import with_cases
+from ..symbolic.exact.closed_forms import finished
+from ..symbolic.exact.implicit import unit_root
 from ..symbolic.exact.quadrature import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import in_code, limit_at_zero
-from ..symbolic.solving import unit_root
 from .family import Family
 from .kernels.base import Kernel
 from .kernels.lowered import ExtremeValueKernel
@@ -98,14 +99,20 @@ class ExtremeValue(Family):
         # SymPy rewrites an erfc in it as 2 less another.
         power = 2 * Formula((T,), value)(sp.S.Half).replace(sp.erfc, sp.erfc)
         knee = self._knee(*self._given_values)
+
+        def integral(integrand: sp.Expr) -> sp.Expr:
+            return unit_integral(integrand, T, knee, region=self._region)
+
         forms = {
-            "kendall_tau": lambda: 1 - unit_integral(first * second / value**2, T, knee),
-            "spearman_rho": lambda: 12 * unit_integral(1 / (1 + value) ** 2, T, knee) - 3,
-            "chatterjee_xi": lambda: (
-                6 * unit_integral((first / (2 * value + 2 * T - 1)) ** 2, T, knee) - 2
+            "kendall_tau": lambda: finished(1 - integral(first * second / value**2)),
+            "spearman_rho": lambda: finished(12 * integral(1 / (1 + value) ** 2) - 3),
+            "chatterjee_xi": lambda: finished(
+                6 * integral((first / (2 * value + 2 * T - 1)) ** 2) - 2
             ),
             "spearman_footrule": lambda: 6 / (power + 1) - 2,
             "blomqvist_beta": lambda: 2 ** (2 - power) - 1,
+            "lower_tail_order": lambda: power,
+            "upper_tail_order": lambda: _order(2 - power, self._region),
             "upper_tail": lambda: 2 - power,
             "lower_tail": lambda: sp.Piecewise((1, sp.Eq(power, 1)), (0, True)),
         }
@@ -114,6 +121,11 @@ class ExtremeValue(Family):
             crossing = unit_root(sp.log(1 - T) / (sp.log(T) + sp.log(1 - T)), T, knee)
             return gini_gamma(self, crossing)
         return forms[measure]() if measure in forms else None
+
+
+def _order(tail: sp.Expr, region: Region) -> sp.Expr:
+    """The upper tail order. Of these copulas, only independence has no tail dependence."""
+    return sp.Piecewise((2, sp.Eq(tail, 0) if 0 in region.signs(tail) else False), (1, True))
 
 
 def _by_cases(expression: sp.Expr) -> sp.Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -24,11 +25,12 @@ from ..data.observations import Observations, read_observations
 from ..estimation.calibration import solve, target
 from ..estimation.coordinates import Coordinates
 from ..estimation.estimate import Estimate
+from ..estimation.exact import solved_exactly
 from ..estimation.likelihood import ByObservation, Likelihood
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample, checked_sample
 from ..symbolic.balls.evaluation import evaluate, is_costly
-from ..symbolic.parsing import shown
+from ..symbolic.parsing import Rate, read_formula, shown
 from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables
 from .kernels.many import ManyKernel
@@ -43,9 +45,33 @@ TAU = "Kendall's tau"
 _MOST_ROWS_IN_NUMPY = 5000
 
 
-def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
+def calibrate_copula(copula: Fitted, targets: Mapping[str, Rate]) -> Fitted:
     if not targets or targets.keys() - {*MEASURES}:
         raise ArgumentError(f"give targets among {', '.join(MEASURES)}")
+    if not all(
+        isinstance(x, str | Fraction | sp.Expr) and not isinstance(x, sp.Float)
+        for x in targets.values()
+    ):
+        return copula._estimated(_in_floats(copula, targets))
+    exact = {
+        name: read_formula(x, f"the target for {name}", lambda _: True)
+        for name, x in targets.items()
+    }
+    is_number = all(x.is_number for x in exact.values())
+    near = _in_floats(copula, {name: x.evalf(17) for name, x in exact.items()}) if is_number else {}
+    pair = copula._of_variables((0, 1))
+    equations = [(pair._measure(name), x) for name, x in exact.items()]
+    if (found := solved_exactly(equations, copula._free, near)) is None:
+        if is_number:
+            return copula._estimated(near)
+        raise EstimationError("the parameters have no closed form in these targets; give numbers")
+    result: Fitted = copula._substituted(found)
+    result._check()
+    result._values = {**copula._values, **{x.name: value for x, value in found.items()}}
+    return result
+
+
+def _in_floats(copula: Copula, targets: Mapping[str, Any]) -> dict[str, float]:
     pair = copula._of_variables((0, 1))
     formulas = {name: pair._measure(name) for name in targets}
     goals = {name: target(name, value) for name, value in targets.items()}
@@ -62,7 +88,7 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, float]) -> Fitted:
         found = (special._measure(name) if special else x for name, x in formulas.items())
         return np.array([float(evaluate(x, 13 if costly else 17, at, floor=-50)) for x in found])
 
-    return copula._estimated(solve(coordinates, figures, goals, is_costly=costly))
+    return solve(coordinates, figures, goals, is_costly=costly)
 
 
 def read_sample(

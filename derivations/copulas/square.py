@@ -15,16 +15,20 @@ Given: TypeAlias = tuple[int, ...]
 
 
 class ChangeOfVariables(NamedTuple):
-    """Coordinates P and Q on the unit square in which the conditionals need no inverse."""
+    """Coordinates P and Q in which the conditionals need no inverse.
+
+    They run from 0 to 1, or to infinity if they have a `scale`.
+    """
 
     u: sp.Expr
     v: sp.Expr
     area: sp.Expr
     hfunc1: sp.Expr
     hfunc2: sp.Expr
+    scale: sp.Expr | None = None
 
     def transposed(self) -> ChangeOfVariables:
-        return ChangeOfVariables(self.v, self.u, self.area, self.hfunc2, self.hfunc1)
+        return ChangeOfVariables(self.v, self.u, self.area, self.hfunc2, self.hfunc1, self.scale)
 
 
 @stored

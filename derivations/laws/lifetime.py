@@ -15,8 +15,8 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.program import Function
 
 from ..reference.laws import LawReference, OfSurvival
-from ..symbolic.exact.implicit import Quantile
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.implicit import Quantile, explicit
+from ..symbolic.exact.quadrature import time_integral
 from ..symbolic.formulas import Argument, Formula, after_zero, exact, probability
 from ..symbolic.let import Substitution
 from ..symbolic.limits import limit_at_zero
@@ -69,7 +69,9 @@ class Lifetime(Law):
 
     def _isf_formula(self, survival: sp.Expr) -> Formula:
         """The time, as a function of `LEVEL`, at which the survival function has this value."""
-        return Formula((LEVEL,), Quantile(1 - survival, sp.Lambda(TIME, self._value("cdf"))))
+        return Formula(
+            (LEVEL,), explicit(Quantile(1 - survival, sp.Lambda(TIME, self._value("cdf"))))
+        )
 
     def _start_formula(self, name: str) -> sp.Expr | None:
         """The function of this name at time 0, if its formula has no value there."""
@@ -84,8 +86,7 @@ class Lifetime(Law):
 
     def _mean_formula(self) -> sp.Expr:
         """The mean, as the integral of the survival function."""
-        w = sp.Dummy("w", positive=True)
-        return unit_integral(self._value("sf").xreplace({TIME: w / (1 - w)}) / (1 - w) ** 2, w)
+        return time_integral(self._value("sf"), TIME, sp.S.One, self._region)
 
     @property
     def _obstacle(self) -> str | None:

@@ -144,6 +144,8 @@ def _nearly_normal_tail(size: Any, degrees: Any) -> Any:
 
 class StudentQuantile(_OfStudent):
     def __new__(cls, u: sp.Expr, nu: sp.Expr) -> sp.Expr:
+        if (1 - u).is_Symbol:
+            return -cls(1 - u, nu)
         return sp.S.Zero if u == sp.S.Half else sp.Expr.__new__(cls, u, nu)
 
     def _slope(self) -> sp.Expr:

@@ -1,4 +1,4 @@
-"""Is a claimed formula the derived one?"""
+"""Is a claimed formula the derived one, and does a claimed inequality hold?"""
 
 import re
 from collections.abc import Mapping
@@ -12,14 +12,17 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
 
+from .algebra.cases import Region, cases_of, folded
 from .algebra.identities import vanishes
+from .algebra.length import length
+from .balls.cuts import with_cases
 from .balls.evaluation import Cancelling, evaluate, holds, is_costly
 from .parsing import Rate, read_formula, shown
 from .ranges import POSITIVE, assumed_range, interval_text
 from .terms import Part
 from .trials import Point, Trials
 
-DIGITS = 40
+DIGITS, _LONGEST_TO_PROVE = 40, 1500
 _PROBABILITIES = re.compile(r"[uv]|u_?\d+")
 _CONSTANTS = {"pi": sp.pi, "E": sp.E}
 # A value that has cancelled to 0 counts as equal to any value smaller than this.
@@ -28,9 +31,11 @@ _VANISHED = sp.Float(2) ** -16_000
 
 @dataclass(frozen=True)
 class Verdict:
-    """The result of `check`. Its `kind` is "proved", "equal" at so many `points`, or "different".
+    """The result of `check`. For an equation its `kind` is "proved", "equal" at so many `points`,
+    or "different". For an inequality it is "proved", "holds" at so many points, or "fails".
 
-    Only the last is false. The verdict covers the `ranges` of the symbols alone, and there only
+    The last of each is false, and has a `counterexample` at which the two sides are `derived` and
+    `claimed`. The verdict covers the `ranges` of the symbols alone, and there only
     `where` a condition holds. A proof that holds for all real values has no ranges. It `is_partial`
     if it leaves out points at which the derived formula has no real value.
     """
@@ -43,25 +48,33 @@ class Verdict:
     ranges: Mapping[str, sp.Interval] = field(default_factory=dict)
     where: sp.Basic = sp.true
     is_partial: bool = False
+    relation: str = "=="
 
     def __bool__(self) -> bool:
-        return self.kind != "different"
+        return self.kind not in ("different", "fails")
 
     def __str__(self) -> str:
-        if self.kind == "different":
+        if not self:
             point = (self.counterexample or {}).items()
             at = ", ".join(f"{name} = {_in_digits(x, DIGITS)}" for name, x in point)
             derived, claimed = map(_in_digits, values := (self.derived, self.claimed))
             if derived == claimed:
                 derived, claimed = (_in_digits(x, DIGITS + 2) for x in values)
-            return f"different{' at ' if at else ''}{at}: derived {derived}, claimed {claimed}"
+            sides = f"derived {derived}, claimed {claimed}"
+            sides = (
+                sides if self.relation == "==" else f"{derived} {self.relation} {claimed} is false"
+            )
+            return f"{self.kind}{' at ' if at else ''}{at}: {sides}"
         names: dict[sp.Interval, list[str]] = {}
         for name, allowed in self.ranges.items():
             names.setdefault(allowed, []).append(name)
         scope = [f"{', '.join(own)} in {interval_text(x)}" for x, own in names.items()]
         scope += [str(x) for x in sp.ordered(sp.And.make_args(self.where)) if x is not sp.true]
-        found = f"equal to {DIGITS} digits at {self.points} points"
-        found = "proved equal" if self.kind == "proved" else found
+        found = {
+            "equal": f"equal to {DIGITS} digits at {self.points} points",
+            "holds": f"holds at {self.points} points",
+            "proved": "proved equal" if self.relation == "==" else "proved",
+        }[self.kind]
         found = f"{found} for {' and '.join(scope)}" if scope else found
         return f"{found}, wherever the derived formula is real" if self.is_partial else found
 
@@ -75,18 +88,19 @@ def _in_digits(value: sp.Expr | None, digits: int = 15) -> str:
 
 
 def check(
-    derived: Rate,
-    claimed: Rate,
+    derived: Rate | sp.Basic,
+    claimed: Rate | None = None,
     *,
     where: str | sp.Basic | None = None,
-    ranges: Mapping[str, tuple[Rate, Rate]] | Part | None = None,
+    ranges: Mapping[str, tuple[Rate, Rate] | sp.Interval] | Part | None = None,
     points: int = 40,
 ) -> Verdict:
-    """Compare two formulas. Symbols match by name.
+    """Compare two formulas, or check one equation or inequality. Symbols match by name.
 
     Parameters
     ----------
     derived, claimed : str or sympy.Expr
+        Two formulas, or else a relation alone, such as `tau.diff(k) > 0` or "exp(x) > 1 + x".
         In text, `pi` and `E` are the numbers, unless a symbol or a range has that name.
     where : str or SymPy condition, optional
         Such as "t < s".
@@ -100,7 +114,7 @@ def check(
     Returns
     -------
     Verdict
-        It prints as a sentence that states the ranges, and is false only if the formulas differ.
+        It prints as a sentence that states the ranges, and is false only with a counterexample.
 
     Examples
     --------
@@ -110,9 +124,13 @@ def check(
     proved equal for x in (0, inf)
     >>> print(check("u*v", "min(u, v)"))
     different at u = 0.865, v = 0.395: derived 0.341675, claimed 0.395
+    >>> print(check("u*v < min(u, v)"))
+    proved for u, v in (0, 1)
     """
     if not isinstance(points, int) or points < 1:
         raise ArgumentError("points must be a positive whole number")
+    derived, claimed, operator = _sides(derived) if claimed is None else (derived, claimed, "==")
+    allowed_signs = {k for k in (-1, 0, 1) if sp.Rel(k, 0, operator)}
     own = sp.Tuple(*(x for x in (derived, claimed, where) if isinstance(x, sp.Basic))).free_symbols
     known, conditions = _known_ranges(own, ranges)
     whole = {x.name for x in own if x.is_integer}
@@ -142,6 +160,7 @@ def check(
     scope: dict[str, Any] = {
         "ranges": {x.name: allowed for x, allowed in spans.items()},
         "where": condition,
+        "relation": operator,
     }
     trials, tried, failure = Trials(spans, is_costly(parts)), list[Point](), None
 
@@ -161,17 +180,61 @@ def check(
             trials.give_up_soon()
             continue
         tried.append(at)
-        if other is None or _differ(true, other):
+        if other is None or _side(left - right, at, true, other, operator) not in allowed_signs:
             point = {x.name: value for x, value in at.items()}
-            return Verdict("different", len(tried), point, true, other, **scope)
+            return Verdict(
+                "different" if operator == "==" else "fails",
+                len(tried),
+                point,
+                true,
+                other,
+                **scope,
+            )
     if not tried:
         raise failure or ArgumentError(
             "found no point that meets the condition and gives the derived formula a real value"
         )
+    if operator != "==":
+        regions = Region.of(spans).where_holds(condition)
+        is_known = not spans or all(is_proved(left - right, allowed_signs, x) for x in regions)
+        return Verdict("proved" if is_known else "holds", len(tried), **scope)
     signed = (given[0] - given[1]).replace(Cancelling, lambda x: x)
     if vanishes(signed.xreplace({x: unranged(x.name) for x in signed.free_symbols})):
         return Verdict("proved", len(tried))
     return Verdict("proved" if vanishes(left - right) else "equal", len(tried), **scope)
+
+
+def is_proved(value: sp.Expr, allowed: set[int], region: Region) -> bool:
+    """Whether the value is proved to have one of these signs throughout the region."""
+    if is_costly(value) or length(value) > _LONGEST_TO_PROVE:
+        return False
+    earlier = sp.false
+    for x, rule in cases_of(folded(with_cases(value))):
+        parts = region.where_holds(rule & ~earlier)
+        is_known = x is not sp.nan and all(own.signs(x) <= allowed for own in parts)
+        if not (is_known or (0 in allowed and vanishes(x))):
+            return False
+        earlier |= rule
+    return True
+
+
+def _sides(claim: Any) -> tuple[Any, Any, str]:
+    """The two sides of a relation, and its operator."""
+    if claim is sp.true or claim is sp.false:
+        # SymPy has decided it already, from the symbols' assumptions.
+        return sp.S(int(bool(claim))), sp.S.Zero, ">"
+    if isinstance(claim, sp.Rel):
+        return claim.lhs, claim.rhs, claim.rel_op
+    if isinstance(claim, str) and len(parts := re.split("(<=|>=|==|<|>)", claim)) == 3:
+        return parts[0], parts[2], parts[1]
+    raise ArgumentError(f"give two formulas, or one relation such as 'x < 1', not {shown(claim)}")
+
+
+def _side(gap: sp.Expr, at: Point, first: sp.Expr, second: sp.Expr, operator: str) -> int:
+    """The sign of the gap between two values. An inequality looks beyond their digits."""
+    if _differ(first, second):
+        return 1 if first > second else -1
+    return 0 if operator == "==" else int(sp.sign(evaluate(gap, 2, at)))
 
 
 def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interval], list[sp.Expr]]:
@@ -186,6 +249,9 @@ def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interva
             *given._conditions.values()
         ]
     for name, pair in (given or {}).items():
+        if isinstance(pair, sp.Interval):
+            known[str(name)] = pair
+            continue
         ends = [sp.S(x) if x in (sp.oo, -sp.oo) else read_formula(x, "a bound") for x in pair]
         if len(ends) != 2 or not all(x.is_number for x in ends) or not ends[0] < ends[1]:
             raise ArgumentError(

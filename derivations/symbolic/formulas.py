@@ -17,6 +17,7 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.special import Probability
 
 from .algebra.shortening import shortened
+from .asymptotics import with_limits
 from .balls.evaluation import (
     Cancelling,
     Enclosed,
@@ -109,7 +110,8 @@ class Formula:
     def tidied(self, *given: Any) -> sp.Expr:
         """The formula at these arguments, in its shortest form if symbols are left."""
         value = self(*given)
-        return shortened(value) if value.free_symbols and not value.has(sp.zoo, sp.nan) else value
+        is_plain = not value.free_symbols or value.has(sp.zoo, sp.nan)
+        return value if is_plain else with_limits(shortened(value))
 
     def __call__(self, *given: Any) -> sp.Expr:
         """The value at these arguments: exact, unless one is a float and no symbol is left."""
@@ -127,7 +129,7 @@ class Formula:
         floats = [x for x in given if isinstance(x, float | np.floating | sp.Float | mpmath.mpf)]
         finite = not any(value.is_infinite for value in values.values())
         if not finite or self.result.has(AppliedUndef) or substitute.free_symbols(self.result):
-            return substitute(self.result)
+            return with_limits(substitute(self.result))
         if is_infinite(self.result, definitions):
             return sp.oo
         if floats:

@@ -39,6 +39,15 @@ class Shown(Enclosed):
 
     _latex = _sympystr
 
+    def _eval_as_leading_term(self, x: sp.Symbol, **options: Any) -> sp.Expr:
+        return self.doit().as_leading_term(x, **options)
+
+    def _eval_nseries(self, x: sp.Symbol, n: Any, **options: Any) -> sp.Expr:
+        return self.doit()._eval_nseries(x, n, **options)
+
+    def _eval_rewrite_as_tractable(self, *_: Any, **options: Any) -> sp.Expr | None:
+        return None if self.is_number else self.doit().rewrite("tractable", **options)
+
     @property
     def precedence(self) -> int:
         return int(sp.printing.precedence.precedence(self.doit()))

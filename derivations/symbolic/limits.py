@@ -1,6 +1,5 @@
 """Limits at 0 that hold at every value of the parameters, with work that is bounded by size."""
 
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -15,10 +14,9 @@ from markopula.codegen.storing import stored
 from .algebra.cases import Region, by_cases, in_each_case
 from .balls.cuts import with_cases
 from .balls.evaluation import evaluate, is_costly
-from .expansion import CancelledError, Expander
+from .expansion import Expander, with_enough_terms
 
-# The numbers of Taylor terms to try in turn. More are taken where the first ones cancel.
-_ORDERS = (1, 2, 3, 5)
+_X = sp.Dummy("x", positive=True)
 # A limit without a closed form is estimated from the values at 2**-k, for these k.
 _DEPTHS = (200, 400)
 
@@ -49,12 +47,27 @@ def limit_at_zero(formula: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
     """The limit from the right, with a case wherever parameters in the region change its form."""
 
     def compute(formula: sp.Expr, region: Region) -> sp.Expr:
-        for order in _ORDERS[:-1]:
-            with suppress(CancelledError):
-                return Expander(x, region, order).limit(formula)
-        return Expander(x, region, _ORDERS[-1]).limit(formula)
+        return with_enough_terms(lambda own: own.limit(formula), x, region)
 
     return by_cases(compute, with_cases(formula), region, lambda left: Limit(left, x, 0))
+
+
+def limit_at(formula: sp.Expr, symbol: sp.Symbol, end: sp.Expr, region: Region) -> sp.Expr:
+    """The limit as a parameter tends to a point, from within the region."""
+    side = 1 if end.is_infinite or 1 in region.signs(symbol - end) else -1
+    near = sp.sign(end) / _X if end.is_infinite else end + side * _X
+    return limit_at_zero(formula.xreplace({symbol: near}), _X, region.without(symbol))
+
+
+def order_at_zero(formula: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
+    """The power of x like which a formula falls to 0, under `by_cases`. It may be infinite."""
+
+    def order(expander: Expander) -> sp.Expr:
+        own = expander.in_its_case(with_cases(formula))
+        vanishes = not isinstance(own, sp.exp) and not any(expander.of(own))
+        return sp.oo if vanishes else expander.limit(sp.log(own) / sp.log(x))
+
+    return with_enough_terms(order, x, region)
 
 
 def where_found(limit: sp.Expr) -> sp.Expr:

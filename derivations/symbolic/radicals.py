@@ -42,12 +42,17 @@ def components(coefficients: Coefficients) -> list[Coefficients] | None:
 
 
 def root(
-    coefficients: Coefficients, q: sp.Expr, intermediates: Steps, inside: sp.Expr = _HALF
+    coefficients: Coefficients,
+    q: sp.Expr,
+    intermediates: Steps,
+    inside: sp.Expr = _HALF,
+    *,
+    is_level: bool = True,
 ) -> sp.Expr:
     """The root of `P(x) = q` on the rising branch through the point `inside`.
 
     P has degree 4 at most, or is one that `components` returned. The named parts of the root go to
-    `intermediates`.
+    `intermediates`. If q `is_level` it lies in (0, 1), which may rule out some cases.
     """
     *lower, leading = coefficients
     degree = len(lower)
@@ -61,11 +66,17 @@ def root(
 
     def branch(orientation: int) -> Callable[[], sp.Expr]:
         return lambda: (
-            solve(_Depressed(depressed, shift + inside, orientation, q, intermediates)) - shift
+            solve(_Depressed(depressed, shift + inside, orientation, q, intermediates, is_level))
+            - shift
         )
 
     return _by_sign(
-        leading, {0: lambda: root(lower, q, intermediates, inside), 1: branch(1), -1: branch(-1)}
+        leading,
+        {
+            0: lambda: root(lower, q, intermediates, inside, is_level=is_level),
+            1: branch(1),
+            -1: branch(-1),
+        },
     )
 
 
@@ -107,8 +118,10 @@ class _Depressed:
         orientation: int,
         q: sp.Expr,
         intermediates: Steps,
+        is_level: bool,
     ) -> None:
         self.coefficients, self.intermediates, self._q = coefficients, intermediates, q
+        self.is_level = is_level
         # A point of the branch, and the sign of the monic polynomial's slope along it.
         self.midpoint, self.orientation = midpoint, orientation
 
@@ -118,6 +131,13 @@ class _Depressed:
     def at_level(self, value: sp.Expr) -> sp.Expr:
         ends = [tidy(value.xreplace({_Q: end})) for end in _ENDS]
         return ends[0] + tidy(ends[1] - ends[0]) * self._q
+
+    def signs_throughout(self, value: sp.Expr) -> frozenset[int]:
+        """The signs of a linear function of q, over the range of q."""
+        if not self.is_level and value.has(_Q):
+            return frozenset({-1, 0, 1})
+        ends = signs(value.xreplace({_Q: sp.S.Zero})) | signs(value.xreplace({_Q: sp.S.One}))
+        return ends - {0} if ends in ({0, 1}, {0, -1}) else ends
 
 
 def _sign(value: sp.Expr) -> sp.Expr:
@@ -129,12 +149,6 @@ def _sign(value: sp.Expr) -> sp.Expr:
 def _ranked(method: str, side: sp.Expr | int) -> str:
     """The name of the branch with the largest real root if `side` is 1, or the smallest if -1."""
     return {1: f"{method}, largest", -1: f"{method}, smallest"}.get(side, "by signs")
-
-
-def _signs_throughout(value: sp.Expr) -> frozenset[int]:
-    """The signs of a linear function of q on the open interval (0, 1)."""
-    ends = signs(value.xreplace({_Q: sp.S.Zero})) | signs(value.xreplace({_Q: sp.S.One}))
-    return ends - {0} if ends in ({0, 1}, {0, -1}) else ends
 
 
 def _by_sign(value: sp.Expr, cases: dict[int, Callable[[], sp.Expr]]) -> sp.Expr:
@@ -188,7 +202,7 @@ def _cubic(equation: _Depressed) -> sp.Expr:
         side = _sign(equation.midpoint)
         branches.append(_ranked("cubic", side))
         m, w, level = scaled(-1, side)
-        excess = _signs_throughout(level - 1)
+        excess = equation.signs_throughout(level - 1)
         cases = [(sp.cos(sp.acos(w) / 3), w <= 1)] * (-1 in excess)
         cases += [(sp.cosh(sp.acosh(w) / 3), True)] * (1 in excess)
         return 2 * side * m * sp.Piecewise(*cases[:-1], (cases[-1][0], True))
@@ -246,12 +260,12 @@ def _ferrari(equation: _Depressed) -> sp.Expr:
         return (side * sp.sqrt(m) + orientation * sp.sqrt(rest)) / 2
 
     def two_real() -> sp.Expr:
-        possible = _signs_throughout(h)
+        possible = equation.signs_throughout(h)
         sign = sp.Integer(*possible) if len(possible) == 1 else sp.sign(h_name)
         size = sign * h_name if sign.is_number else sp.Abs(h_name)
         w = intermediates.name("w", (size + sp.sqrt(discriminant)) ** _THIRD, positive=True)
         partner = -g_name / w
-        if all(tidy(x.xreplace({_Q: sp.S.Zero})) == 0 for x in (g, h)):
+        if equation.is_level and all(tidy(x.xreplace({_Q: sp.S.Zero})) == 0 for x in (g, h)):
             # A triple root makes that quotient 0 / 0 at q = 0, so write it as a cube root too.
             side = -_sign(g.xreplace({_Q: sp.S.One}))
             partner = side * (side * (size - sp.sqrt(discriminant))) ** _THIRD

@@ -10,7 +10,7 @@ from markopula.codegen.errors import LimitError
 from markopula.derivations.symbolic.algebra.long_numbers import as_text
 from markopula.derivations.symbolic.balls.evaluation import Cancelling
 from markopula.derivations.symbolic.exact.implicit import PositiveRoot
-from markopula.derivations.symbolic.exact.quadrature import Quadrature
+from markopula.derivations.symbolic.exact.quadrature import OverTime, Quadrature
 from markopula.derivations.symbolic.exact.special_functions import LogRatio
 from markopula.derivations.symbolic.let import Deferred, Stepwise
 
@@ -50,6 +50,8 @@ class Exporter:
             return self.names[node]
         if isinstance(node, PositiveRoot):
             return self._print(node.as_quantile())
+        if isinstance(node, OverTime):
+            return self._print(node.over_unit)
         if isinstance(node, Quadrature):
             if node.is_improper:
                 raise LimitError(

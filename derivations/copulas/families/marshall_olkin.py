@@ -46,6 +46,10 @@ class MarshallOlkin(ExtremeValue):
         return {
             "kendall_tau": a * b / (a + b - a * b),
             "spearman_rho": 3 * a * b / (2 * a + 2 * b - a * b),
+            "upper_tail": sp.Min(a, b),
+            "lower_tail_order": 2 - sp.Min(a, b),
+            "upper_tail_order": sp.Piecewise((2, sp.Eq(a * b, 0)), (1, True)),
+            "spearman_footrule": 2 * sp.Min(a, b) / (3 - sp.Min(a, b)),
             "chatterjee_xi": 2 * a**2 * b / (3 * a + b - 2 * a * b),
         }
 

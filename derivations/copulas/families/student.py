@@ -4,7 +4,9 @@ import sympy as sp
 
 from ...laws.symmetric import StudentCdf
 from ...symbolic.parsing import Rate
+from ..copula import Copula
 from ..elliptical import CORRELATION, Correlations, Elliptical
+from .gaussian import Gaussian
 
 
 class Student(Elliptical):
@@ -47,3 +49,10 @@ class Student(Elliptical):
     def closed_forms(self, rho: sp.Expr, nu: sp.Expr) -> dict[str, sp.Expr]:
         tail = 2 * StudentCdf(-sp.sqrt((nu + 1) * (1 - rho) / (1 + rho)), nu + 1)
         return {"lower_tail": tail, "upper_tail": tail}
+
+    def _at_limit(self, symbol: sp.Symbol, end: sp.Expr) -> Copula:
+        if (symbol, end) != (self._nu, sp.oo) or self._correlations.has(symbol):
+            return super()._at_limit(symbol, end)
+        gaussian = Gaussian(self._rho if self._matrix is None else self._matrix, self.dimension)
+        gaussian.labels = self.labels
+        return gaussian

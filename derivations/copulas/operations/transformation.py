@@ -12,10 +12,11 @@ from ...reference.copula import Reference
 from ...reference.families import Transformed
 from ...symbolic.balls.cuts import with_cases
 from ...symbolic.balls.evaluation import evaluate
+from ...symbolic.exact.implicit import unit_root
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import read_formula, shown
 from ...symbolic.printing import plain, prose
-from ...symbolic.solving import isolate, unit_root
+from ...symbolic.solving import isolate
 from ..copula import Copula
 from .reflection import Derived
 
@@ -54,7 +55,7 @@ class TransformedCopula(Derived):
 
         level = sp.Dummy("C_0", positive=True)
         steps.append((level, inner()))
-        root = isolate(g, T, level)
+        root = isolate(g, T, level, in_radicals=False)
         steps.append((w, unit_root(g, T, level) if root is None else root))
         value = inner(*given) if given else w
         if len(given) == 2:

@@ -20,7 +20,7 @@ from ...reference.copula import Reference
 from ...reference.operations import Mixed
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.formulas import Formula
-from ...symbolic.parsing import Rate, one_for_each_name, read_rate
+from ...symbolic.parsing import Rate, one_for_each_name, read_formula
 from ...symbolic.printing import display, plain
 from ...symbolic.ranges import UNIT, Ranges
 from ..copula import Copula
@@ -64,7 +64,7 @@ class Mixture(Combination):
         labels = shared_labels(copulas, weights)
         copulas, weights = matched(copulas, labels, "copulas"), matched(weights, labels, "weights")
         shares = [sp.Rational(1, len(copulas)) for _ in copulas] if weights is None else weights
-        read = [read_rate(w, "a weight") for w in shares]
+        read = [read_formula(w, "a weight") for w in shares]
         self._weights = [w.xreplace(one_for_each_name(*read)) for w in read]
         if len(self._weights) != len(copulas) or tidy(sp.Add(*self._weights)) != 1:
             raise ModelError("give a weight for each copula; the weights must sum to 1")

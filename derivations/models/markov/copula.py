@@ -15,6 +15,7 @@ from markopula.codegen.errors import ArgumentError, EstimationError
 from ...copulas.copula import Copula, NamedMargin
 from ...copulas.kernels.base import Kernel
 from ...copulas.kernels.many import ManyKernel
+from ...copulas.measures import ORDERS
 from ...copulas.square import ChangeOfVariables, Given, P, Q
 from ...laws.status import Status
 from ...parametric import Change
@@ -25,6 +26,7 @@ from ...symbolic.algebra.exponential import Instant
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.algebra.shortening import reduced, shortened
 from ...symbolic.exact.implicit import Quantile
+from ...symbolic.exact.quadrature import time_integral
 from ...symbolic.formulas import Argument, Formula, probability
 from ...symbolic.regions import by_regions
 from ...symbolic.steps import Steps
@@ -197,6 +199,8 @@ class ChainCopula(Copula):
             **dict(zip(("lower_tail", "upper_tail"), ends, strict=True)),
         }
         process = self._submodel.process
+        if process.is_acyclic and not process.is_vast:
+            derive[ORDERS[not self._survival]] = partial(tails.with_zeros, tails.upper_order)
         if self._is_in_floats(measure):
             return concordance.in_floats(process)[measure]
         if measure not in derive:
@@ -234,14 +238,28 @@ class ChainCopula(Copula):
         instants, _, steps = self._quantiles
         return Formula((self._levels[firm],), instants[firm].time, steps)
 
+    @cached_property
+    def _time_scale(self) -> sp.Expr:
+        return absorption.mean_default_time(self._lumped((0,)))
+
+    def _diagonal_integral(self) -> sp.Expr:
+        """With equal margins the diagonal is that of the times, and needs no quantile."""
+        first, second = (
+            transitions(self._lumped((k,))).marginal(0, Status.DEFAULTS_NOW) for k in (0, 1)
+        )
+        if (density := first.at(t := Instant(P))) != second.at(t):
+            return super()._diagonal_integral()
+        below = Status.ALIVE if self._survival else Status.DEFAULTED
+        joint = transitions(self._submodel.process).joint([below] * 2, [t, t], (0, 1))
+        return time_integral(joint * density, P, self._time_scale, self._region)
+
     def _change_of_variables(self) -> ChangeOfVariables:
-        """The change of variables from levels to default times, each mapped onto (0, 1)."""
+        """The change of variables from levels to default times."""
         process, below = (
             self._submodel.process,
             Status.ALIVE if self._survival else Status.DEFAULTED,
         )
-        scale = absorption.mean_default_time(self._lumped((0,)))
-        instants = [Instant(scale * w / (1 - w)) for w in (P, Q)]
+        instants = [Instant(P), Instant(Q)]
         levels, densities = (
             [transitions(self._lumped((k,))).marginal(0, status).at(instants[k]) for k in (0, 1)]
             for status in (below, Status.DEFAULTS_NOW)
@@ -254,8 +272,10 @@ class ChainCopula(Copula):
             )
             return sp.Piecewise((first, P < Q), (second, True)) / densities[firm]
 
-        area = sp.Mul(*densities, instants[0].time.diff(P), instants[1].time.diff(Q))
-        return ChangeOfVariables(levels[0], levels[1], area, conditional(0), conditional(1))
+        conditionals = conditional(0), conditional(1)
+        return ChangeOfVariables(
+            levels[0], levels[1], sp.Mul(*densities), *conditionals, self._time_scale
+        )
 
     @cached_property
     def _quantiles(self) -> tuple[list[Instant], list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:

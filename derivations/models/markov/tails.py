@@ -1,6 +1,6 @@
 """Tail dependence of a pair, from the leading terms of its laws at 0 and at infinity."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import sympy as sp
@@ -91,6 +91,30 @@ def upper_tail(pair: Process) -> sp.Expr:
     for gap, value in ties.items():
         cases += [(x, relation(gap, {0}) & condition) for x, condition in cases_of(value) if x != 0]
     return at_positive_rates(shortened, sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
+
+
+def upper_order(pair: Process) -> sp.Expr:
+    """The upper tail order of a chain without cycles, up to factors that vary slowly.
+
+    Far out, a firm's quantile is inversely proportional to its slowest exit rate. Both firms wait
+    for the earlier quantile in one state, and then one of them for the later in another.
+    """
+    reached = pair.reachable(pair.start)
+    alive = [reached - {*dead} for dead in pair.defaulted]
+
+    def slowest(states: Iterable[int]) -> sp.Expr:
+        return sp.Min(*smallest([pair.exits[i] for i in states]))
+
+    def with_later(firm: int) -> sp.Expr:
+        early, late = slowest(alive[1 - firm]), slowest(alive[firm])
+        waits = (
+            (slowest(reached & pair.leading_to({i})), slowest(pair.reachable([i]) & alive[firm]))
+            for i in alive[0] & alive[1]
+        )
+        return sp.Min(*smallest([tidy(x / early + y * (1 / late - 1 / early)) for x, y in waits]))
+
+    first, second = map(slowest, alive)
+    return sp.Piecewise((with_later(1), first >= second), (with_later(0), True))
 
 
 def _where_least(rate: sp.Expr, others: list[sp.Expr], *allowed: int) -> Region:

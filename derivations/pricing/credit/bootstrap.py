@@ -139,7 +139,11 @@ def _hazard(excess: Callable[[float], float], swap: Quoted) -> float:
         return 0.0
     unit = swap.spread + 1 / swap.maturity
     guess, highest = 4 * swap.spread + 1e-6 * unit, _HIGHEST_HAZARD * unit
-    if (hazard := rising_root(excess, guess, highest, xtol=1e-18 * unit)) is None:
+
+    def rising(hazard: float) -> float:
+        return excess(hazard) if hazard else lowest
+
+    if (hazard := rising_root(rising, guess, highest, xtol=1e-18 * unit)) is None:
         raise ModelError(
             f"no hazard reaches the quote for maturity {swap.maturity:g}; "
             "spreads are fractions a year"

@@ -29,7 +29,7 @@ def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     """
     if expression.is_Atom:
         return expression
-    atoms = sorted(_generators(expression), key=sp.default_sort_key)
+    atoms = sorted(generators(expression), key=sp.default_sort_key)
     if all(
         atom is sp.I or (atom.is_Pow and atom.base.is_Rational and atom.exp == sp.S.Half)
         for atom in atoms
@@ -50,6 +50,15 @@ def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
         if content < 0 and power % 2 and min(factor.coeffs()) < 0:
             content, factors[k] = -content, (-factor, power)
     return sp.Mul(content, *(_as_sympy(factor, atoms) ** int(power) for factor, power in factors))
+
+
+def with_exponentials(value: sp.Expr) -> sp.Expr:
+    """As `tidy`, with `exp(-x)` and `exp(2 x)` taken as powers of `exp(x)`."""
+    powers = {x: x.exp.as_coeff_Mul() for x in generators(value) if isinstance(x, sp.exp)}
+    whole = {x: (k, rest) for x, (k, rest) in powers.items() if k.is_Integer}
+    names = {rest: sp.Dummy(positive=True) for rest in sp.ordered({x for _, x in whole.values()})}
+    plain = tidy(value.xreplace({x: names[rest] ** k for x, (k, rest) in whole.items()}))
+    return plain.xreplace({name: sp.exp(rest) for rest, name in names.items()})
 
 
 @lru_cache(maxsize=1024)
@@ -100,7 +109,8 @@ def smallest(expressions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
     return tuple(kept)
 
 
-def _generators(expression: sp.Expr) -> set[sp.Expr]:
+def generators(expression: sp.Expr) -> set[sp.Expr]:
+    """The symbols, roots and functions of which the expression is a rational function."""
     found, seen, stack = set(), set(), [expression]
     while stack:
         node = stack.pop()
@@ -180,6 +190,12 @@ def compacted(expression: sp.Expr) -> sp.Expr:
     """The expression with common factors drawn out, if that makes it shorter."""
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((compacted(x), condition) for x, condition in expression.args))
+    # SymPy would work out a high power of any number that is drawn out of its base.
+    heights = (
+        abs(x.exp.p) for x in expression.atoms(sp.Pow) if x.exp.is_Rational and not x.base.is_Atom
+    )
+    if max(heights, default=0) > _HIGHEST_POWER:
+        return expression
     if expression.count_ops() > 400 or expression.has(sp.Piecewise, sp.Lambda):
         return expression
     steps = (sp.factor_terms, lambda x: sp.powsimp(x, combine="exp"))

@@ -6,9 +6,9 @@ SymPy's own `evalf` stops adding digits at 100, and these formulas can cancel fa
 import math
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache, partial, partialmethod
+from functools import cache, lru_cache, partial, partialmethod
 from itertools import takewhile
-from operator import attrgetter
+from operator import add, attrgetter, mul
 from typing import Any
 
 import flint
@@ -29,6 +29,7 @@ _MOST_EXTRA_BITS, _MOST_EXTRA_IN_INTEGRALS = 1 << 14, 128
 # A value computed from doubles has only their digits, and its integrals aim at a few bits less.
 _DOUBLE_DIGITS, _DOUBLE_GOAL = 15, 42
 _REFINED_BY_SYMPY = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.floor)
+_OF_TWO = {"Add": add, "Mul": mul}
 Rule = Callable[["Balls"], Any]
 
 
@@ -47,17 +48,43 @@ class Balls:
     def __call__(self, expression: sp.Basic) -> Any:
         return _rule(expression)(self)
 
-    def binding(self, function: sp.Lambda, last: bool = False) -> Callable[..., "Balls"]:
-        """A function from values of the `Lambda`'s variables to `Balls`. Constants are reused."""
+    def binding(
+        self, function: sp.Lambda, last: bool = False, reuse: bool = False
+    ) -> Callable[..., "Balls"]:
+        """A function from values of the `Lambda`'s variables to `Balls`.
+
+        Integrals of numbers are found once. To `reuse` the other parts pays off at many values.
+        """
         outer, own = {x: self(x) for x in _constants(function)}, _variables(function)
         last = last or self.last
-        return lambda *xs: Balls(outer | dict(zip(own, xs, strict=True)), self.goal, last)
+
+        @cache
+        def shared(bits: int) -> dict[Rule, Any]:
+            balls = Balls(outer, self.goal, last)
+            for part in _unchanging(function):
+                balls(part)
+            return balls.known
+
+        def at(*xs: Any) -> Balls:
+            balls = Balls(outer | dict(zip(own, xs, strict=True)), self.goal, last)
+            balls.known |= shared(flint.ctx.prec) if reuse else {}
+            return balls
+
+        return at
 
 
 @lru_cache(maxsize=256)
 def _constants(function: sp.Lambda) -> list[sp.Expr]:
     costly = (x for x in distinct(function, Enclosed) if is_costly(x) and x.is_number)
     return [*function.free_symbols, *costly]
+
+
+@lru_cache(maxsize=256)
+def _unchanging(function: sp.Lambda) -> list[sp.Expr]:
+    """The powers and exponentials in a function that do not depend on its variables."""
+    outer = function.free_symbols
+    parts = distinct(function.expr, sp.Pow | sp.exp | sp.log)
+    return [x for x in parts if x.free_symbols <= outer and not x.has(Enclosed)]
 
 
 @lru_cache(maxsize=4096)
@@ -75,6 +102,8 @@ def distinct(expression: sp.Basic, kind: type) -> tuple[Any, ...]:
 def _rule(node: sp.Basic) -> Rule:
     """The node as a closure, which costs far less in a quadrature than a walk through SymPy."""
     compute = _computation(node)
+    if node.is_Rational:
+        return compute
     if (
         isinstance(node, sp.Expr)
         and node.is_number
@@ -85,9 +114,9 @@ def _rule(node: sp.Basic) -> Rule:
         return lambda balls: at_precision(flint.ctx.prec, balls.last)
 
     def remembered(balls: Balls) -> Any:
-        if compute not in balls.known:
-            balls.known[compute] = compute(balls)
-        return balls.known[compute]
+        if (value := balls.known.get(compute)) is None:
+            value = balls.known[compute] = compute(balls)
+        return value
 
     return remembered
 
@@ -116,7 +145,11 @@ def _computation(node: sp.Basic) -> Rule:
     if name not in IN_BALLS:
         return partial(_by_sympy, node)
     function, rules = IN_BALLS[name], list(map(_rule, node.args))
-    return lambda b: function(*(rule(b) for rule in rules))
+    if len(rules) == 2:
+        # Most nodes have two arguments, and a quadrature spends its time in this call.
+        function, (left, right) = _OF_TWO.get(name, function), rules
+        return lambda b: function(left(b), right(b))
+    return lambda b: function(*[rule(b) for rule in rules])
 
 
 def with_exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -210,10 +243,12 @@ def evaluate(
     digits: int,
     values: Mapping[sp.Expr, sp.Expr] | None = None,
     floor: int | None = None,
+    spare: int = 0,
 ) -> sp.Expr:
     """The value at exact `values` of the symbols, as a Float that is right in all its digits.
 
-    Given a `floor`, an absolute error below `2**floor` is enough.
+    Given a `floor`, an absolute error below `2**floor` is enough. Integrals aim at `spare` more
+    bits from the start.
     """
     given = expression, *(values or {}).values()
     bits, costly = int(digits * 3.33) + 4, is_costly(*given)
@@ -238,7 +273,7 @@ def evaluate(
             raise LimitError("the formula cancels too many digits there to be evaluated")
         return sp.Float(0)
 
-    return _refined(attempt, values or {}, bits)
+    return _refined(attempt, values or {}, bits + spare)
 
 
 def in_doubles(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, sp.Expr]) -> list[float]:
@@ -368,6 +403,11 @@ class Enclosed(Lambdifiable, sp.Expr):  # type: ignore[misc]
 
     n = evalf
 
+    def __float__(self) -> float:
+        """SymPy would ask for more digits than a double has, which an integral pays for."""
+        is_quicker = self.is_number and is_costly(self) and not has_doubles(self)
+        return float(_evaluated(self, 15, spare=8)) if is_quicker else float(super().__float__())
+
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         return _evaluated(self, mpmath.libmp.prec_to_dps(bits) + 2) if self.is_number else None
 
@@ -392,7 +432,7 @@ class Cancelling(Enclosed):
     """An exact number, wrapped so that `evalf` and `float` are right. `doit` unwraps it."""
 
     def doit(self, **hints: Any) -> sp.Expr:
-        return self.args[0]
+        return self.args[0].doit(**hints) if is_costly(self) else self.args[0]
 
     def lowered(self, lowering: Any) -> Any:
         return lowering.value(self.args[0])

@@ -35,7 +35,7 @@ def far_out(t: Any, more: int = 0) -> Any:
 def by_tanh_sinh(integral: Any, balls: Balls) -> Any:
     """Enclose an integral over a finite range, piece by piece between its cuts."""
     function, (low, high, *splits) = integral.args[0], map(balls, integral.args[1:])
-    at = balls.binding(function, last=True)
+    at = balls.binding(function, last=True, reuse=True)
     if not all(x.is_finite() for x in (low, high, *at(low).values.values())):
         return arb("nan")
     inside = [x.mid() for x in splits if low < x < high or high < x < low]
@@ -48,7 +48,7 @@ def by_tanh_sinh(integral: Any, balls: Balls) -> Any:
     def value(x: Any, lost: int) -> Any:
         # An inner integral needs only the absolute accuracy that its weight in this one asks.
         inner = at(x)
-        inner.goal, inner.nested = max(balls.goal + 4 - lost // 8 * 8, 8), True
+        inner.goal, inner.nested = max(balls.goal + 12 - lost // 8 * 8, 8), True
         return inner(function.expr)
 
     return _tanh_sinh(value, edges, balls.goal, int(balls.nested), is_costly(function))
@@ -79,7 +79,7 @@ def _tanh_sinh(
     def term(end: Any, width: Any, near: Any, lost: int) -> Any:
         typical = (abs(estimate.mid()) / abs(width)).max(1 if costly else floor)
         for extra in (lost, 4 * lost + 200, *_TANH_SINH_BITS):
-            with flint.ctx.workprec(precision + extra):
+            with flint.ctx.workprec((precision + extra + 31) // 32 * 32):
                 value = function((end.mid() + width * near).mid(), lost)
             allowed = value.abs_lower().max(typical) * arb(2) ** (lost - bits)
             if value.rad() <= allowed if value.is_finite() else extra >= _TANH_SINH_BITS[0]:

@@ -15,7 +15,11 @@ from markopula.codegen.numerics.roots import lifetime_quantile
 from markopula.codegen.numerics.special import cumulative_hazard
 
 from ..balls.evaluation import Balls, Cancelling, Enclosed, Sealed, distinct
+from ..expansion import Expander, Expansion
+from ..solving import isolate
+from .binding import as_result
 from .root import Root
+from .root_expansion import expanded_root
 
 _LONGEST_POWER = 500
 
@@ -51,6 +55,31 @@ class Quantile(Root):
     def _at_root(self, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
         return value.xreplace({x: self})
 
+    def doit(self, **hints: Any) -> sp.Expr:
+        """The quantile in closed form, if its equation can be solved."""
+        if not hints.get("deep", True):
+            return self
+        return explicit(self.func(*(x.doit() for x in self.args)))
+
+    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
+        """Substitute. New values in the equation may make it solvable."""
+        level, cdf = (x._subs(old, new) for x in self.args)
+        if (
+            cdf == self.args[1]
+            or not cdf.free_symbols <= self.free_symbols - {old} | new.free_symbols
+            or old in new.free_symbols
+        ):
+            return None
+        return explicit(self.func(level, cdf))
+
+    def positive_parts(self) -> tuple[sp.Expr, ...]:
+        level = self._problem[2]
+        return level, 1 - level
+
+    def expanded(self, expander: Expander) -> Expansion:
+        cdf, _, level = self._problem[:3]
+        return expanded_root(expander, level, cdf, lambda *own: explicit(Quantile(*own)))
+
     def _sympystr(self, printer: Any) -> str:
         return f"Quantile({printer.stringify(self.args, ', ')})"
 
@@ -78,6 +107,24 @@ class Quantile(Root):
         seed = trusted(lifetime_quantile("quantile_step", law, hazard, hazard, given=given))
         root = newton_root("quantile_polish", step, seed, given | sides)
         return select(equal(sides[p], 0), 0, select(equal(sides[q], 0), INFINITY, root))
+
+
+@lru_cache(maxsize=256)
+def explicit(quantile: sp.Expr) -> sp.Expr:
+    """A `Quantile` in closed form if its equation can be solved, and otherwise as it is."""
+    if not isinstance(quantile, Quantile):
+        return quantile
+    cdf, _, level = quantile._problem[:3]
+    if cdf.has(sp.nan, sp.zoo):
+        return sp.nan
+    found = isolate(cdf.expr, *cdf.variables, level)
+    return quantile if found is None else as_result(found) if found.is_number else found
+
+
+def unit_root(rising: sp.Expr, x: sp.Symbol, level: sp.Expr) -> sp.Expr:
+    """The exact, implicit x in (0, 1) at which a function that rises from 0 to 1 has the level."""
+    t = sp.Dummy("t", positive=True)
+    return 1 - sp.exp(-Quantile(level, sp.Lambda(t, rising.xreplace({x: 1 - sp.exp(-t)}))))
 
 
 class PositiveRoot(Quantile):

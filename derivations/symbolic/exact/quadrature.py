@@ -1,8 +1,10 @@
 """The exact definite integral, which prints, differentiates, evaluates and compiles.
 
-SymPy's `integrate` is never called, since its work has no bound. The rules that evaluate an
-integral are in `integration.py`.
+SymPy's `integrate` is never called, since its work has no bound. Closed forms come from
+`closed_integrals.py`, and the rules that evaluate an integral are in `balls/integration.py`.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,59 +23,105 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.pieces import FARTHEST, Search, in_pieces, next_cut
 from markopula.codegen.numerics.special import Probability
 
-from ..algebra.normal_forms import tidy
+from ..algebra.cases import NoResultError, Region
+from ..asymptotics import Expandable
 from ..balls.cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
 from ..balls.differences import Slope
 from ..balls.evaluation import Balls, Enclosed, Sealed, distinct
 from ..balls.integration import GRID, Lobatto, by_tanh_sinh, far_out
+from ..expansion import Expander, Expansion
+from ..let import Substitution
+from ..ranges import assumed_range
 from .binding import WANTED, Backed
+from .closed_forms import finished
+from .closed_integrals import closed_integral, inner_parts
+from .integral_expansion import by_terms
 
-_MOST_OPERATIONS_TO_EXPAND = 80
+# A variable that falls to 0 is below this.
+_SMALL = sp.Rational(1, 10**9)
 # A one-sided value is taken ever nearer to its cut, up to this many bits.
 _MOST_BITS_AT_A_CUT = 4000
 
 
-def unit_integral(integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr) -> sp.Expr:
-    """Integrate over (0, 1), in closed form if every term is `c x**k log(x)**m`."""
+def unit_integral(
+    integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr, region: Region | None = None
+) -> sp.Expr:
+    """Integrate over (0, 1), in closed form if one is found.
+
+    Given the `region` of the parameters, that may have a case for each part of the region.
+    """
     if not integrand.has(x):
         return integrand
-    if _may_be_powers(integrand, x):
-        terms = [_power_rule(term, x) for term in sp.Add.make_args(_expanded(integrand))]
-        if None not in terms:
-            return tidy(sp.Add(*terms))
-    # A fresh variable cannot be captured when this integral goes inside another.
+    integral = Quadrature(_of_fresh(x, integrand), 0, 1, *splits)
+    found = closed(integral, region or Region())
+    return found if region or not isinstance(found, sp.Piecewise) else integral
+
+
+def time_integral(integrand: sp.Expr, t: sp.Symbol, scale: sp.Expr, region: Region) -> sp.Expr:
+    """Integrate over all positive times, in closed form if one is found."""
+    return closed(OverTime(_of_fresh(t, integrand), 0, sp.oo, scale), region)
+
+
+def _of_fresh(x: sp.Symbol, value: sp.Expr) -> sp.Lambda:
+    """The value as a function of a new variable, which no outer integral can capture."""
     own = sp.Dummy(x.name, **x.assumptions0)
-    return Quadrature(sp.Lambda(own, integrand.xreplace({x: own})), 0, 1, *splits)
+    return sp.Lambda(own, value.xreplace({x: own}))
 
 
-def _may_be_powers(integrand: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether a cheap expansion might leave only powers and logarithms of x."""
-    if (
-        integrand.has(Enclosed)
-        or switches(integrand)
-        or integrand.count_ops() >= _MOST_OPERATIONS_TO_EXPAND
-    ):
-        return False
-    sums = (p for p in integrand.atoms(sp.Pow) if p.base.is_Add and p.base.has(x))
-    return all(p.exp.is_Rational and p.exp > 0 and p.exp.q <= 2 for p in sums)
+def over_square(
+    integrand: sp.Expr, x: sp.Symbol, y: sp.Symbol, region: Region, scale: sp.Expr | None = None
+) -> sp.Expr:
+    """Integrate over the unit square, or over two times of this `scale`, closed if possible."""
+
+    def nested(outer: sp.Symbol, inner: sp.Symbol) -> sp.Expr:
+        if scale is not None:
+            first = OverTime(_of_fresh(inner, integrand), 0, sp.oo, scale)
+            return OverTime(_of_fresh(outer, first), 0, sp.oo, scale)
+        # Strong dependence makes a steep ridge along one of the diagonals.
+        first = Quadrature(_of_fresh(inner, integrand), 0, 1, outer, 1 - outer)
+        return Quadrature(_of_fresh(outer, first), 0, 1)
+
+    orders = [nested(x, y), nested(y, x)]
+    if scale is not None:
+        # Only a time that stands in no denominator is sure to give a closed inner integral.
+        orders = [orders[bool(inner_parts(integrand, y))]]
+    return next((found for own in orders if (found := closed(own, region)) != own), orders[0])
 
 
-def _expanded(integrand: sp.Expr) -> sp.Expr:
-    powers = [x for x in integrand.atoms(sp.Pow) if x.base.is_Add and x.exp.is_number]
-    small = all(abs(x.exp) < 9 for x in powers)
-    return sp.expand(integrand, power_base=False) if small else integrand
+@lru_cache(maxsize=256)
+def closed(integral: sp.Expr, region: Region) -> sp.Expr:
+    """The closed form of a `Quadrature` for parameters in the region, or else the integral."""
+    if not isinstance(integral, Quadrature):
+        return integral
+    ((x,), value), low, high = integral.args[0].args, *integral.args[1:3]
+    if (low, high) == (0, 1) and x.is_positive and value.has(Quadrature):
+        # The inner integral is found in a variable that clears the roots of the outer one.
+        powers = (own.exp for own in distinct(value, sp.Pow) if own.base == x)
+        degree = math.lcm(*(k.q for k in powers if k.is_Rational))
+        value = value.xreplace({x: x**degree}) * degree * x ** (degree - 1)
+    value = _closed_inside(value, region.between(x, low, high))
+    if low.is_infinite:
+        value, low = value + value.xreplace({x: -x}), sp.S.Zero
+    if high is not sp.oo and -1 in region.signs(high - low):
+        return integral
+    found = closed_integral(value, x, (low, high), region, lambda _: integral)
+    return integral if found is None else found
 
 
-def _power_rule(term: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    constant, rest = term.as_independent(x, as_Add=False)
-    powers = rest.as_powers_dict() if rest != 1 else {}
-    k, m = powers.pop(x, sp.S.Zero), sp.S(powers.pop(sp.log(x), 0))
-    if powers or k.has(x) or not (m.is_Integer and m >= 0) or (k + 1).is_nonpositive:
-        return None
-    return constant * (-1) ** m * sp.factorial(m) / (k + 1) ** (m + 1)
+def _closed_inside(integrand: sp.Expr, region: Region) -> sp.Expr:
+    """The integrand with the integrals in it closed where they can be."""
+    return integrand.xreplace({x: closed(x, region) for x in distinct(integrand, Quadrature)})
 
 
-class Quadrature(Enclosed):
+@lru_cache(maxsize=256)
+def _quickest(integral: Quadrature) -> sp.Expr:
+    """An integral of numbers with its inner integrals closed where they can be, for evaluation."""
+    ((x,), value), *rest = integral.args[0].args, *integral.args[1:]
+    inside = Region().between(x, *rest[:2])
+    return integral.func(Sealed(x, _closed_inside(value, inside)), *rest)
+
+
+class Quadrature(Expandable):
     """The integral of the `Lambda` f from a to b, to any precision. It takes two forms.
 
     `Quadrature(f, a, b, *splits)` has a finite range, which is also cut at the splits.
@@ -100,6 +148,30 @@ class Quadrature(Enclosed):
         return len(self.args) > 3 and isinstance(self.args[3], sp.Lambda)
 
     stays_code = is_improper
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        """The integral in closed form, if one is found."""
+        region = Region.of({x: assumed_range(x) for x in self.free_symbols})
+        return finished(closed(self, region)) if hints.get("deep", True) else self
+
+    def expanded(self, expander: Expander) -> Expansion:
+        """The expansion of the closed form, or else the integrals of the integrand's terms."""
+        near = expander.region.between(expander.x, sp.S.Zero, _SMALL)
+        if not (found := closed(self, near)).has(Quadrature):
+            return expander.of(found)
+        ((x,), value), low, high, *rest = self.args[0].args, *self.args[1:]
+        if self.is_improper:
+            raise NoResultError
+        if sp.Tuple(low, high).has(expander.x):
+            value, low, high = (high - low) * value.xreplace({x: low + (high - low) * x}), 0, 1
+        rest = [y for y in rest if not y.has(expander.x) and (low, high) == self.args[1:3]] or [
+            1
+        ] * (high is sp.oo)
+
+        def integral(term: sp.Expr) -> sp.Expr:
+            return closed(self.func(Sealed(x, term), low, high, *rest), expander.region)
+
+        return by_terms(expander, self, sp.Lambda(x, value), (sp.S(low), sp.S(high)), integral)
 
     def as_integral(self) -> sp.Integral:
         function, low, high = self.args[:3]
@@ -205,6 +277,17 @@ class Quadrature(Enclosed):
         return cuts(own, at, grid, balls.goal + 8)
 
     def enclosure(self, balls: Balls) -> Any:
+        if not self.is_improper and distinct(self.args[0], Quadrature):
+            numbers = {x: balls.values[x] for x in self.free_symbols}
+            if all(isinstance(x, sp.Rational) for x in numbers.values()):
+                quick = _quickest(Substitution(numbers)(self))
+                if (found := quick.by_rule(balls)).is_finite() or distinct(
+                    quick.args[0], Quadrature
+                ):
+                    return found
+        return self.by_rule(balls)
+
+    def by_rule(self, balls: Balls) -> Any:
         return Lobatto(self, balls).result() if self.is_improper else by_tanh_sinh(self, balls)
 
     def lowered(self, lowering: Lowering) -> Node:
@@ -306,6 +389,35 @@ class Quadrature(Enclosed):
             )
 
         return part(1) if function.expr.is_nonnegative else part(1) - part(-1)
+
+
+class OverTime(Quadrature):
+    """`OverTime(f, 0, oo, scale)` is an integral over time, which is evaluated over (0, 1)."""
+
+    @property
+    def over_unit(self) -> sp.Expr:
+        return _over_unit(self)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        if self.own_switches(only_jumps=True) or self.args[0].has(Jumps):
+            return self.over_unit.diff(symbol)
+        (t,), value = self.args[0].args
+        slope = slope_between_cuts(value, symbol)
+        return self.func(Sealed(t, slope), *self.args[1:]) if slope != 0 else slope
+
+    def lowered(self, lowering: Lowering) -> Node:
+        return lowering.value(self.over_unit)
+
+    def by_rule(self, balls: Balls) -> Any:
+        return self.over_unit.by_rule(balls)
+
+
+@lru_cache(maxsize=256)
+def _over_unit(integral: OverTime) -> sp.Expr:
+    ((t,), value), scale, w = integral.args[0].args, integral.args[3], sp.Dummy("w", positive=True)
+    return Quadrature(
+        Sealed(w, value.xreplace({t: scale * w / (1 - w)}) * scale / (1 - w) ** 2), 0, 1
+    )
 
 
 def _between(z: Node, start: Node, end: Node) -> tuple[Node, Node]:

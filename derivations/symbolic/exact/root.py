@@ -12,7 +12,8 @@ from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.brackets import bracketed_quantile
 from markopula.codegen.numerics.special import Probability
 
-from ..balls.evaluation import Balls, Enclosed, Sealed, has_doubles, is_costly
+from ..asymptotics import Expandable
+from ..balls.evaluation import Balls, Sealed, has_doubles, is_costly
 from ..balls.searching import UNDERFLOW, crossing
 from ..let import Let
 from .binding import WANTED, Stationary
@@ -26,7 +27,7 @@ class _AtRoot(Stationary):
     _eval_derivative, lowered = Let._eval_derivative, Let.lowered
 
 
-class Root(Enclosed):
+class Root(Expandable):
     """`Root(cdf, sf, level, low, high)` is the least x at which the `Lambda` cdf reaches the level.
 
     `sf` is 1 less `cdf`, in the same variable. The root lies between the ends, which may be
