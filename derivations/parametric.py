@@ -23,17 +23,18 @@ from markopula.codegen.verification import Report
 
 from .estimation.estimate import Estimate
 from .latex import EquationBlock, Symbols, for_notebook
+from .latex.document import Parts, read_parts, whole_document
 from .released import migrated
-from .symbolic.algebra.cases import Region
+from .symbolic.algebra.cases import Change, Region
 from .symbolic.formulas import Formula
 from .symbolic.limits import as_double
 from .symbolic.parsing import Rate, read_substitution
 from .symbolic.ranges import POSITIVE, Ranges, brackets
 from .symbolic.terms import Part, ranges_of
+from .symbolic.ties import has_no_value
 from .verification.parameters import Space
 
 Values: TypeAlias = Mapping[str, Rate] | Mapping[sp.Symbol, Rate]
-Change: TypeAlias = Mapping[sp.Symbol, sp.Expr]
 Kept = TypeVar("Kept")
 
 
@@ -107,8 +108,17 @@ class Parametric(ABC):
         result._check()
         return result
 
-    def latex(self, symbols: Symbols = None, label: str | None = None) -> str:
+    def latex(
+        self,
+        symbols: Symbols = None,
+        label: str | None = None,
+        *,
+        document: bool = False,
+        parts: Collection[str] | None = None,
+    ) -> str:
         """The main formulas with their named quantities, as LaTeX for amsmath.
+
+        Where a formula excludes some values of the parameters, their own formulas follow.
 
         Parameters
         ----------
@@ -116,12 +126,37 @@ class Parametric(ABC):
             LaTeX for the parameters, by name.
         label : str, optional
             If it is given, the results are numbered and labelled `eq:label:name`.
+        document : bool
+            Whether to give a complete document, and not a fragment.
+        parts : sequence of str, optional
+            Some of a copula's "copula", "density" and "measures", a model's "margins" and "joint",
+            or the functions of a law or the figures of a contract. The default is all.
 
         Returns
         -------
         str
         """
-        return EquationBlock(self._free, symbols, label).equations(self._printed())
+        block, chosen = (
+            EquationBlock(self._free, symbols, label),
+            read_parts(parts, self._printed()),
+        )
+
+        def formulas(own: Parametric) -> dict[str, Formula]:
+            every = own._printed()
+            return {
+                name: x for part in chosen if part in every for name, x in every[part]().items()
+            }
+
+        general = formulas(self)
+
+        def at_tie(change: Change) -> dict[str, Formula]:
+            special = formulas(self._substituted(change))
+            return {
+                x: special[x] for x in special if x in general and has_no_value(general[x], change)
+            }
+
+        text = "\n".join([block.equations(general), *block.at_ties(at_tie)])
+        return whole_document(f"The {self._description}", [text]) if document else text
 
     def verify(self, candidate: object = None, *, thorough: bool = False) -> Report:
         """Check numeric functions against the definition, which is evaluated in mpmath.
@@ -172,8 +207,8 @@ class Parametric(ABC):
         self._ranges  # noqa: B018
 
     @abstractmethod
-    def _printed(self) -> Mapping[str, Formula]:
-        """The formulas of `latex()`, by the LaTeX of their names."""
+    def _printed(self) -> Parts:
+        """For each part of `latex()`, a function that gives its formulas by their LaTeX names."""
 
     def _outline(self) -> list[str]:
         """Plain-text paragraphs that define the object, for the head of a generated module."""

@@ -41,3 +41,5 @@ from .derivations.risk.process import markov_process as markov_process
 from .derivations.symbolic.checking import check as check
 from .exporting import export as export
 from .io.model_files import load as load
+from .typesetting import latex as latex
+from .typesetting import table as table

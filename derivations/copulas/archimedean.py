@@ -13,10 +13,10 @@ from markopula.codegen.numerics.special import Probability
 from ..reference.copula import Reference
 from ..reference.families import FromGenerator
 from ..symbolic.algebra.cases import in_each_case
-from ..symbolic.algebra.normal_forms import compacted, tidy
+from ..symbolic.algebra.normal_forms import compacted, with_powers
 from ..symbolic.exact.closed_forms import finished
 from ..symbolic.exact.implicit import unit_root
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import Limit, in_code, limit_at, limit_at_zero
 from ..symbolic.solving import isolate
@@ -272,12 +272,10 @@ def _inner_expanded(value: sp.Expr) -> sp.Expr:
 
 
 def _factored(value: sp.Expr) -> sp.Expr:
-    """The shorter of the value and its factors, as a rational function of `exp(-s)` and more."""
+    """The shorter of the value and its factors, as a rational function of its powers."""
     if value.has(sp.Lambda):
         return value
     if any(x.exp.is_Rational and abs(x.exp.p) > _HIGHEST_FACTORED for x in value.atoms(sp.Pow)):
         return compacted(value)
-    z = sp.Dummy(positive=True)
-    rational = sp.expand_power_exp(value).xreplace({sp.exp(S): 1 / z, sp.exp(-S): z})
-    factored = sp.powsimp(tidy(rational).xreplace({z: sp.exp(-S)}), combine="exp")
+    factored = sp.powsimp(with_powers(value), combine="exp")
     return min(factored, compacted(value), key=sp.count_ops)

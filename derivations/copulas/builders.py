@@ -16,11 +16,10 @@ import sympy as sp
 from markopula.codegen.errors import ModelError
 from markopula.codegen.storing import stored
 
-from ..parametric import Change
 from ..reference.copula import Reference
 from ..reference.families import FromJoint, FromLaplace
 from ..reference.operations import Within
-from ..symbolic.algebra.cases import cases_of, in_each_case
+from ..symbolic.algebra.cases import Change, cases_of, in_each_case
 from ..symbolic.algebra.normal_forms import compacted, tidy
 from ..symbolic.balls.cuts import switches
 from ..symbolic.exact.implicit import Quantile

@@ -13,7 +13,7 @@ from markopula.codegen.errors import ArgumentError
 
 from ..symbolic.algebra.cases import Region
 from ..symbolic.exact.closed_forms import finished
-from ..symbolic.exact.quadrature import over_levels, over_square, unit_integral
+from ..symbolic.exact.integrals import over_levels, over_square, unit_integral
 from ..symbolic.terms import ranges_of
 from .square import P, Q
 

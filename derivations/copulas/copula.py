@@ -22,6 +22,7 @@ from ..data.observations import Observations
 from ..estimation.estimate import Estimate
 from ..estimation.samples import Sample
 from ..latex import EquationBlock, for_notebook
+from ..latex.document import Parts
 from ..laws.law import Law
 from ..parametric import Parametric, Values
 from ..reference.copula import Reference
@@ -30,7 +31,7 @@ from ..symbolic.algebra.cases import Region
 from ..symbolic.asymptotics import with_limits
 from ..symbolic.checking import Verdict
 from ..symbolic.exact.implicit import unit_root
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Argument, Formula, probability
 from ..symbolic.limits import limit_at
 from ..symbolic.parsing import Rate
@@ -41,6 +42,7 @@ from .kernels.base import Kernel
 from .kernels.lowered import LoweredKernel, LoweredManyKernel, Sampler
 from .kernels.many import ManyKernel
 from .measures import MEASURES
+from .paragraphs import measure_formulas
 from .square import ChangeOfVariables, Given, P, Q, Strip
 
 _ROTATIONS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}
@@ -808,9 +810,12 @@ class Copula(Parametric):
         """Raise an EstimationError if it is plain that the copula cannot determine these."""
         return
 
-    def _printed(self) -> dict[str, Formula]:
-        orders = {"C": (), "c": tuple(range(self.dimension))}
-        return {name: self._formula(given).shortened() for name, given in orders.items()}
+    def _printed(self) -> Parts:
+        return {
+            "copula": lambda: {"C": self._formula(()).shortened()},
+            "density": lambda: {"c": self._formula(tuple(range(self.dimension))).shortened()},
+            "measures": lambda: measure_formulas(self)[0],
+        }
 
     def _outline(self) -> list[str]:
         return [display(equations("C", self._formula(())))]

@@ -9,7 +9,7 @@ from ..symbolic.algebra.normal_forms import compacted, tidy
 from ..symbolic.balls.cuts import with_cases
 from ..symbolic.exact.closed_forms import finished
 from ..symbolic.exact.implicit import unit_root
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import in_code, limit_at_zero
 from .family import Family
@@ -20,7 +20,7 @@ from .measures import gini_gamma
 
 T = sp.Dummy("t", positive=True)
 _X, _Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
-_NAMES = [sp.Dummy(name, real=True) for name in ("A", "A_x", "A_y", "B")]
+_NAMES = [sp.Dummy(name, real=True) for name in ("A(t)", "A_x", "A_y", "B")]
 
 
 class ExtremeValue(Family):

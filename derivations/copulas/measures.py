@@ -10,7 +10,7 @@ import sympy as sp
 from ..symbolic.algebra.cases import Region, by_cases
 from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.exact.closed_forms import finished
-from ..symbolic.exact.quadrature import over_square, unit_integral
+from ..symbolic.exact.integrals import over_square, unit_integral
 from ..symbolic.limits import Limit, limit_at_zero, order_at_zero
 from .square import ChangeOfVariables, P, Q
 

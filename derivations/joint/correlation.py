@@ -13,7 +13,7 @@ from ..laws.classical import Lognormal, Symmetric
 from ..laws.law import Law
 from ..laws.moments import if_finite
 from ..symbolic.balls.evaluation import Sealed, is_costly
-from ..symbolic.exact.quadrature import from_end, over_levels, over_line
+from ..symbolic.exact.integrals import from_end, over_levels, over_line
 from ..symbolic.let import Let
 from .backed import of_copula
 from .quick import Correlation

@@ -11,7 +11,7 @@ import sympy as sp
 from ..copulas.copula import Copula
 from ..laws.backed import Level, level_of, of_law
 from ..laws.law import Law
-from ..symbolic.exact.quadrature import from_end, over_levels, over_line
+from ..symbolic.exact.integrals import from_end, over_levels, over_line
 from .backed import of_copula
 
 # A function that gives a quadrant's probability, from whether each variable lies above its point,

@@ -20,10 +20,12 @@ from markopula.codegen.verification import Report
 
 from ..copulas.copula import Copula
 from ..data.frames import Labelled, shared_labels
+from ..latex.document import Parts
 from ..laws.law import Law
 from ..laws.reading import MarginLike, read_continuous
-from ..parametric import Change, Parametric
+from ..parametric import Parametric
 from ..reference.joint import OfJoint
+from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
@@ -223,11 +225,13 @@ class JointLaw(Parametric):
             raise LimitError("this probability is a multiple integral; compile() evaluates it")
         return formula(*(points[k] for k in kept))
 
-    def _printed(self) -> dict[str, Formula]:
-        found = {"F": self._formula("cdf")}
-        with suppress(LimitError):
-            found["f"] = self._formula("pdf")
-        return found
+    def _printed(self) -> Parts:
+        def density() -> dict[str, Formula]:
+            with suppress(LimitError):
+                return {"f": self._formula("pdf")}
+            return {}
+
+        return {"cdf": lambda: {"F": self._formula("cdf")}, "pdf": density}
 
     def _outline(self) -> list[str]:
         text = (

@@ -2,18 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
 from markopula.codegen.errors import MarkopulaError
 
-from ..symbolic.abbreviation import named_once
-from ..symbolic.algebra.length import is_negated
+from ..symbolic.abbreviation import Abbreviations, named_once
+from ..symbolic.algebra.cases import Change, Region, relation, solved_for_one
+from ..symbolic.algebra.length import is_negated, length
 from ..symbolic.algebra.long_numbers import as_text
 from ..symbolic.algebra.ordering import ordered_terms
+from ..symbolic.algebra.products import one_way
 from ..symbolic.balls.evaluation import Enclosed, distinct
 from ..symbolic.exact.binding import Backed
 from ..symbolic.exact.implicit import MatrixExponential, Quantile
@@ -22,9 +27,11 @@ from ..symbolic.exact.root import Root
 from ..symbolic.exact.series import Series
 from ..symbolic.formulas import Formula
 from ..symbolic.let import Let
+from ..symbolic.ties import excluded
 from .fitting import Fitter
 from .names import Names, Symbols
-from .printer import Printer
+from .printer import Named, Printer
+from .text import listed
 from .widths import width
 
 # The room for a right-hand side on the article class's page, in digits.
@@ -33,7 +40,8 @@ ROOM = 50
 _MATRIX_ROOM, _SMALL = 58, 0.75
 # The most columns of `pmatrix`, and of a matrix in small type.
 _WIDEST_MATRIX, _WIDEST_SMALL_MATRIX = 10, 16
-_ENVIRONMENT = r"""\begingroup\allowdisplaybreaks\def\arraystretch{{1.4}}\jot=6pt\relax
+_LONGEST_REPEATED, _MOST_EXCLUDED, _MOST_TIES = 8, 8, 4
+_ENVIRONMENT = r"""\begingroup\allowdisplaybreaks\def\arraystretch{{1.4}}\jot=4pt\relax
 \begin{{{kind}}}
 {body}
 \end{{{kind}}}
@@ -48,13 +56,17 @@ class EquationBlock:
 
     def __init__(
         self,
-        parameters: Iterable[sp.Symbol] = (),
+        parameters: Mapping[sp.Symbol, sp.Interval],
         symbols: Symbols = None,
         label: str | None = None,
     ) -> None:
         self.names, self._label = Names(parameters, symbols), label
+        self._parameters, self._symbols = parameters, symbols
+        # The divisors that the formulas so far take not to be 0.
+        self.excluded: dict[sp.Expr, None] = {}
+        self._results: dict[tuple[Any, ...], str] = {}
         self._tags: dict[int, str] = {}
-        self._printer = Printer(self.names.of_symbols)
+        self._printer = Printer(self.names)
         self._defined: set[sp.Symbol] = set()
         self._parts: dict[sp.Basic, sp.Expr] = {}
         self._fit = Fitter(self._part, self._parts)
@@ -76,6 +88,7 @@ class EquationBlock:
 
     def equations(self, formulas: Mapping[str, Formula]) -> str:
         """An `align` environment. Each key is the LaTeX of a function's name."""
+        exclusions = self._exclusions(formulas.values())
         for wish, formula in formulas.items():
             name = self.names.function(wish)
             arguments = ", ".join(self.names.symbol(x, True) for x in formula.arguments)
@@ -89,14 +102,67 @@ class EquationBlock:
                 if symbol not in self._defined:
                     self._defined.add(symbol)
                     self._step(symbol, value)
+            first = self._results.setdefault((formula.arguments, formula.result), wish)
             if formula.result.is_Matrix:
                 self._matrix(name, formula.result)
+            elif arguments and first != wish and length(formula.result) > _LONGEST_REPEATED:
+                self._define(f"{name}({arguments})", Named(first, *formula.arguments))
             elif arguments:
                 self._define(f"{name}({arguments})", formula.result)
             else:
                 self._define(name, named_once(formula.result, self._part))
             self._tags[len(self._rows) - 1] = wish
-        return "\n".join([self._environment(), *self._new_legends(formulas.values())])
+        notes = *exclusions, *self._new_legends(formulas.values())
+        return "\n".join([self._environment(), *notes])
+
+    def cell(self, value: sp.Expr, room: float) -> str:
+        """The value for a table. `pending` then defines any parts that had to be named."""
+        is_short = width(value) <= room and not value.has(Enclosed)
+        return self.expression(value if is_short else self._fit.fitted(value, room))
+
+    def pending(self) -> str:
+        """The definitions of the parts that `cell` has named, if any."""
+        return self._environment() if self._rows else ""
+
+    def also_labelled(self, names: Iterable[str]) -> str:
+        """Labels for these results, which refer to the last equation as they equal it."""
+        labels = "".join(rf"\label{{eq:{_key(self._label or '')}:{_key(x)}}}" for x in names)
+        again = r"\addtocounter{equation}{-1}\refstepcounter{equation}"
+        return f"{again}{labels}%" if labels and self._label is not None else ""
+
+    def at_ties(self, formulas: Callable[[Change], Mapping[str, Formula]]) -> list[str]:
+        """The formulas that the excluded cases have instead, each case after a sentence."""
+        found, region = [], Region.of(self._parameters)
+        # A sum of rates is 0 only by an accident of negative interest.
+        ties = [x for x in self.excluded if not x.is_Add or len({*map(is_negated, x.args)}) > 1]
+        for k, divisor in enumerate(ties[:_MOST_TIES], 1):
+            change = solved_for_one(divisor, region)
+            block = EquationBlock(
+                self._parameters, self._symbols, self._label and f"{self._label} case {k}"
+            )
+            with suppress(MarkopulaError):
+                if change and (own := formulas(change)):
+                    short = Abbreviations(change)
+                    own = {name: replace(x, result=short.of(x.result)) for name, x in own.items()}
+                    case = self.expression(relation(divisor, {0}))
+                    found.append(f"For ${case}$ the formulas are instead\n{block.equations(own)}")
+        return found
+
+    def _exclusions(self, formulas: Collection[Formula]) -> list[str]:
+        """A sentence that states the cases which these formulas exclude, if there are any."""
+        own, region = dict[sp.Expr, None](), Region.of(self._parameters)
+        steps = (step for x in formulas for step in x.used_steps.items())
+        # A quantile's equation is that of a cdf, whose exclusions are stated with it.
+        known = self._defined | {x for x, y in steps if self.excluded and isinstance(y, Quantile)}
+        for divisor in (
+            y for x in formulas for y in excluded(x, region, {*self._parameters}, known)
+        ):
+            own[-divisor if -divisor in own | self.excluded else divisor] = None
+        self.excluded |= own
+        cases = [f"${self.expression(relation(x, {1, -1}))}$" for x in own]
+        if len(cases) > _MOST_EXCLUDED:
+            return ["This holds wherever no divisor is 0."]
+        return [f"This holds for {listed(cases)}."] if cases else []
 
     def _new_legends(self, formulas: Iterable[Formula]) -> list[str]:
         values = (x for formula in formulas for x in (formula.result, *formula.used_steps.values()))
@@ -169,7 +235,7 @@ class EquationBlock:
                 rf"{inverse}({left}) &= {level} \qquad \text{{(solved for ${left}$)}}"
             )
             return
-        first, *rest = self._right_side(value)
+        first, *rest = self._right_side(one_way(value))
         left = left() if callable(left) else left
         self._rows += (f"{left * x.startswith('=')} &{x}".strip() for x in (f"= {first}", *rest))
 
@@ -184,12 +250,19 @@ class EquationBlock:
         if isinstance(value, Quadrature | Series):
             x = self._bound(function := value.args[0])
             body = self._printer.parenthesize(
-                self._fit.fitted(function.expr, ROOM - 8), PRECEDENCE["Add"]
+                self._fit.in_variable(function.expr, function.variables[0], ROOM - 6),
+                PRECEDENCE["Add"],
             )
             if isinstance(value, Series):
                 return [rf"\sum_{{{x} = 0}}^{{\infty}} {body}"]
             ends = map(self.expression, value.args[1:3])
             return [r"\int_{{{}}}^{{{}}} {} \, d{}".format(*ends, body, x)]
+        if isinstance(value, sp.Sum):
+            ((index, *ends),) = value.limits
+            name = self.names.symbol(index, is_argument=True)
+            head = r"\sum_{{{} = {}}}^{{{}}}".format(name, *map(self.expression, ends))
+            term = self._fit.in_variable(value.function, index, ROOM - 6)
+            return [f"{head} {self._printer.parenthesize(term, PRECEDENCE['Add'])}"]
         if value.is_Integer:
             digits, step = as_text(value.p), ROOM - 4
             chunks = r"{\cdots}|\quad {\cdots}".join(
@@ -278,10 +351,10 @@ def _key(name: str) -> str:
 
 
 def for_notebook(typeset: Callable[[], str]) -> str | None:
-    """The equations for MathJax, or None if they are past a limit or too long to show."""
+    """The first equations for MathJax, or None if they are past a limit or too long to show."""
     try:
-        lines = typeset().splitlines()[1:-1]
+        body, _, notes = typeset().partition("\n")[2].partition("\n\\endgroup")
     except MarkopulaError:
         return None
-    text = "\n".join(lines).replace("{align*}", "{aligned}")
-    return f"$${text}$$" if len(text) < 6000 else None
+    text, note = body.replace("{align*}", "{aligned}"), notes.partition("\nFor ")[0]
+    return f"$${text}$${note}" if len(text) < 6000 else None

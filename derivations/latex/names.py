@@ -49,6 +49,8 @@ def _chosen(parameters: Iterable[sp.Symbol], symbols: Symbols) -> dict[sp.Symbol
 
 def symbol_latex(name: str) -> str:
     """`lambda_01` as a Greek letter with a subscript. Anything unusual is set as text."""
+    if "(t)" in name:
+        return symbol_latex(name.replace("(t)", "")) + "(t)"
     match = re.fullmatch(r"([^\W\d_]+)_?([A-Za-z0-9_,]*)", name)
     if match is None:
         return rf"\text{{{escape(name)}}}"
@@ -88,9 +90,9 @@ class Names:
         return self._given[key]
 
     def function(self, wish: str) -> str:
-        """The LaTeX name of a function. An inverse is named after the function that it inverts."""
-        name, inverse, _ = wish.partition("^{-1}")
-        return self.claim(name) + inverse
+        """The LaTeX name of a function. An inverse or a derivative is named after its function."""
+        name = wish.removesuffix("^{-1}").removesuffix("'")
+        return self.claim(name) + wish.removeprefix(name)
 
     def symbol(self, symbol: sp.Symbol, is_argument: bool = False) -> str:
         """The LaTeX name of a symbol. The arguments of different functions may share a name."""

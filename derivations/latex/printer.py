@@ -1,25 +1,41 @@
 """One expression as LaTeX."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
+from sympy.core.symbol import Str
 from sympy.printing.latex import LatexPrinter
 
 from ..symbolic.algebra.length import is_below, is_negated
 from ..symbolic.algebra.ordering import Layout, as_chain, ordered_terms, unsigned
+from ..symbolic.algebra.products import scaled
 from ..symbolic.exact.quadrature import Quadrature
-from .names import symbol_latex
+from .names import Names, symbol_latex
+
+
+class Named(sp.Expr):  # type: ignore[misc]
+    """`Named(name, *arguments)` refers to a result that is printed under this name."""
+
+    is_commutative, is_real = True, True
+
+    def __new__(cls, name: str | Str, *arguments: sp.Expr) -> sp.Expr:
+        return sp.Expr.__new__(cls, Str(str(name)), *map(sp.S, arguments))
 
 
 class Printer(LatexPrinter):  # type: ignore[misc]
-    def __init__(self, names: Mapping[sp.Symbol, str]) -> None:
+    def __init__(self, names: Names) -> None:
         super().__init__({"ln_notation": True, "inv_trig_style": "full", "mat_delim": "("})
         self._names = names
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
-        return self._names.get(symbol) or symbol_latex(symbol.name)
+        return self._names.of_symbols.get(symbol) or symbol_latex(symbol.name)
 
     _print_Dummy = _print_Symbol
+
+    def _print_Named(self, result: Named) -> str:
+        name, *arguments = result.args
+        at = f"({', '.join(map(self._print, arguments))})" if arguments else ""
+        return self._names.function(str(name)) + at
 
     def _print_Add(self, total: sp.Expr) -> str:
         return "".join(map(self.signed, ordered_terms(total))).removeprefix(" + ").strip()
@@ -40,7 +56,9 @@ class Printer(LatexPrinter):  # type: ignore[misc]
                 own = self._bracketed(factor)
             else:
                 own = self._print(factor)
-            text += (r" \cdot " if own[0].isdigit() and text else " ") + own
+            text += (
+                r" \cdot " if (own[0].isdigit() or own.startswith(r"\text")) and text else " "
+            ) + own
         return text.strip()
 
     def _print_Mul(self, product: sp.Expr) -> str:
@@ -64,7 +82,20 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         return str(super()._print_Pow(power))
 
     def _print_ExpBase(self, power: sp.exp, exp: str | None = None) -> str:
-        return str(self._do_exponent(f"e^{{{self._exponent(power.args[0])}}}", exp))
+        value = power.args[0]
+        if (
+            value.is_Add
+            and (content := value.primitive()[0]) != 1
+            and len({x.as_coeff_Mul()[0] for x in value.args}) == 1
+        ):
+            number = content * (-1 if is_negated(value.args[0]) else 1)
+            value = scaled(number, value / number)
+        return str(self._do_exponent(f"e^{{{self._exponent(value)}}}", exp))
+
+    def _print_polygamma(self, value: sp.Expr, exp: str | None = None) -> str:
+        order, x = value.args
+        name = rf"\psi^{{({self._print(order)})}}" if order else r"\psi"
+        return str(self._do_exponent(name + self._bracketed(x), exp))
 
     def _print_And(self, condition: sp.And) -> str:
         if chain := as_chain(condition):

@@ -1,6 +1,8 @@
 """Users' text as LaTeX that prints it, and never runs it."""
 
 import unicodedata
+from collections.abc import Iterable
+from typing import Any
 
 _SPECIAL = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -66,3 +68,8 @@ def _character(character: str) -> str:
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"
+
+
+def listed(items: Iterable[Any], word: str = "and") -> str:
+    *most, last = map(str, items)
+    return f"{', '.join(most)} {word} {last}" if most else last

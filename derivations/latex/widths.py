@@ -1,8 +1,10 @@
 """A guess at how wide a formula prints."""
 
+import re
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from ..symbolic.algebra.length import is_below, is_negated
 from ..symbolic.algebra.long_numbers import as_text
@@ -18,6 +20,8 @@ def width(node: sp.Basic) -> float:
     if node.is_Symbol:
         head, _, tail = node.name.partition("_")
         return 1.2 * (1 if head in GREEK else len(head)) + 0.9 * len(tail)
+    if isinstance(node, Str):
+        return len(re.sub(r"\\text|[{}_^]", "", node.name)) - len("Named")
     if node.is_Rational:
         digits = len(as_text(max(abs(node.p), node.q)))
         return digits + int(node.q != 1) / 2 + (1.5 if node < 0 else 0)

@@ -11,7 +11,7 @@ from markopula.codegen.lowering import lower
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfFirmValue
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
 from ..symbolic.ranges import ANY, POSITIVE

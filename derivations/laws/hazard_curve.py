@@ -14,7 +14,7 @@ from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 
 from ..data.frames import matched, shared_labels
-from ..parametric import Change
+from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, positive_numbers, read_formula
 from ..symbolic.printing import display, plain

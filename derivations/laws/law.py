@@ -22,13 +22,14 @@ from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
+from ..latex.document import Parts
 from ..numerics import on_arrays
 from ..parametric import Parametric
 from ..reference.laws import LawReference
 from ..reference.line import OfCdf
 from ..reference.valuation import Market, law_market
 from ..symbolic.balls.evaluation import Sealed
-from ..symbolic.exact.quadrature import from_end
+from ..symbolic.exact.integrals import from_end
 from ..symbolic.exact.root import Root
 from ..symbolic.formulas import Argument, Formula, exact, probability
 from ..symbolic.let import Let
@@ -365,12 +366,8 @@ class Law(Parametric):
         """The law in mpmath, for verification. By default it starts from the cdf."""
         return OfCdf(self._point_formula("cdf")(X), X, self._ends)
 
-    def _printed(self) -> dict[str, Formula]:
-        return {
-            "F": self._formula("cdf"),
-            "f": self._formula("pdf"),
-            "F^{-1}": self._formula("ppf"),
-        }
+    def _printed(self) -> Parts:
+        return self._parts_named({"cdf": "F", "pdf": "f", "ppf": "F^{-1}"})
 
     def _outline(self) -> list[str]:
         return [display(equations("P(X <= x) = F", self._formula("cdf")))]
@@ -385,6 +382,10 @@ class Law(Parametric):
     def _formula(self, name: str) -> Formula:
         """The function of this name, at any number or level."""
         return self._remembered(name, lambda: self._derive(name))
+
+    def _parts_named(self, names: Mapping[str, str]) -> Parts:
+        """The parts of `latex()` for these functions, each under its name in LaTeX."""
+        return {x: partial(lambda x: {names[x]: self._formula(x)}, x) for x in names}
 
     def _on_line(self, name: str) -> Formula:
         """The formula of the function of this name, in a form that holds at negative numbers."""

@@ -14,9 +14,10 @@ from markopula.codegen.graph import Node, constant
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Function
 
+from ..latex.document import Parts
 from ..reference.laws import LawReference, OfSurvival
 from ..symbolic.exact.implicit import Quantile, explicit
-from ..symbolic.exact.quadrature import time_integral
+from ..symbolic.exact.integrals import time_integral
 from ..symbolic.formulas import Argument, Formula, after_zero, exact, probability
 from ..symbolic.let import Substitution
 from ..symbolic.limits import limit_at_zero
@@ -142,11 +143,11 @@ class Lifetime(Law):
         """The law in mpmath, for verification. By default it starts from the survival function."""
         return OfSurvival(self._value("sf"), TIME)
 
-    def _printed(self) -> dict[str, Formula]:
+    def _printed(self) -> Parts:
         tag = f"_{{{self._tag}}}" if self._tag else ""
         if self._prints_quantile:
-            return {f"F{tag}": self._formula("cdf"), f"F{tag}^{{-1}}": self._formula("ppf")}
-        return {f"S{tag}": self._formula("sf"), f"f{tag}": self._formula("pdf")}
+            return self._parts_named({"cdf": f"F{tag}", "ppf": f"F{tag}^{{-1}}"})
+        return self._parts_named({"sf": f"S{tag}", "pdf": f"f{tag}"})
 
     def _outline(self) -> list[str]:
         return [display(equations("P(tau > t) = S", self._formula("sf")))]

@@ -13,7 +13,7 @@ from markopula.codegen.numerics.special import Probability
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfMoved
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
 from ..symbolic.ranges import ANY

@@ -8,7 +8,7 @@ from markopula.codegen.storing import stored
 
 from ..reference.laws import LawReference
 from ..reference.observed import OfPoissonLosses
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate
 from ..symbolic.ranges import NOT_NEGATIVE, POSITIVE

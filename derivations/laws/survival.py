@@ -10,7 +10,7 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
 
-from ..parametric import Change
+from ..symbolic.algebra.cases import Change
 from ..symbolic.balls.evaluation import Sealed, distinct, is_costly
 from ..symbolic.exact.implicit import Quantile
 from ..symbolic.exact.root import Root

@@ -11,7 +11,7 @@ from markopula.codegen.errors import ModelError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering, lower
 
-from ..parametric import Change
+from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Formula
 from ..symbolic.let import applied, power
 from ..symbolic.parsing import Rate, read_formula

@@ -14,7 +14,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.storing import stored
 
-from ..parametric import Change
+from ..symbolic.algebra.cases import Change
 from ..symbolic.balls.cuts import with_cases
 from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Formula

@@ -24,10 +24,12 @@ from markopula.codegen.runtime.counts.hawkes import _hawkes_probability
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
+from ..latex.document import Parts
 from ..laws.law import TIME
-from ..parametric import Change, Parametric
+from ..parametric import Parametric
 from ..reference.hawkes import OfHawkes
 from ..reference.valuation import Market
+from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import Rate, positive_numbers
 from ..symbolic.printing import display, prose
@@ -229,10 +231,10 @@ class Hawkes(Parametric):
     def _substituted(self, change: Change) -> Self:
         return self._twin(_terms=self._terms._substituted(change))
 
-    def _printed(self) -> dict[str, Formula]:
+    def _printed(self) -> Parts:
         return {
-            r"\text{mean}": self._formula("count_mean"),
-            r"\text{variance}": self._formula("count_variance"),
+            "count_mean": lambda: {r"\text{mean}": self._formula("count_mean")},
+            "count_variance": lambda: {r"\text{variance}": self._formula("count_variance")},
         }
 
     def _outline(self) -> list[str]:

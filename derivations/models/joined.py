@@ -24,9 +24,9 @@ from ..laws.law import TIME, Law
 from ..laws.reading import MarginLike, read_margin
 from ..laws.status import STATUSES, Status
 from ..laws.survival import FromSurvival
-from ..parametric import Change
 from ..reference.models import OfMargins
 from ..reference.valuation import Market
+from ..symbolic.algebra.cases import Change
 from ..symbolic.balls.evaluation import is_costly
 from ..symbolic.formulas import Argument, Formula, exact
 from ..symbolic.parsing import is_list, read_formula

@@ -23,12 +23,16 @@ from markopula.codegen.verification.audit import Parameters
 
 from ..copulas.copula import Copula
 from ..joint.correlation import correlation
+from ..latex.document import Parts
 from ..laws.law import TIME, Law
 from ..laws.status import STATUSES, Status
 from ..laws.survival import FromSurvival
-from ..parametric import Change, Parametric
+from ..parametric import Parametric
 from ..reference.models import ModelReference
 from ..reference.valuation import Market
+from ..symbolic.algebra.cases import Change
+from ..symbolic.algebra.length import length
+from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.balls.evaluation import in_doubles
 from ..symbolic.exact.binding import as_result
 from ..symbolic.formulas import Argument, Formula, after_zero, exact
@@ -253,7 +257,13 @@ class Model(Parametric):
                     "the correlation does not exist, since an event is sure or impossible"
                 )
             both = self.sf(*(at if k in pair else -1 for k in range(self._size)))
-            return as_result((both - laws[0].sf(at) * laws[1].sf(at)) / sp.sqrt(variance))
+            both = both.replace(
+                sp.exp, lambda x: min(sp.exp(x), sp.exp(sp.expand_mul(x)), key=length)
+            )
+            both = min(both, tidy(both), key=length) if both.free_symbols else both
+            first, second = (law.sf(at) for law in laws)
+            spread = first * (1 - first) if first == second else sp.sqrt(variance)
+            return as_result((both - first * second) / spread)
 
         return self._by_pairs(firms, of_pair)
 
@@ -395,13 +405,18 @@ class Model(Parametric):
     def _is_before_any_default(self, firm: int, t: sp.Expr, status: Status) -> bool:
         return bool(t.is_extended_negative)
 
-    def _printed(self) -> dict[str, Formula]:
-        """The margins, and the joint survival function."""
+    def _printed(self) -> Parts:
         tags, every = subscripts(self.firms), range(self._size)
-        found = {f"F_{{{tags[k]}}}": self._marginal(k)._formula("cdf") for k in every}
-        with suppress(LimitError):
-            found["S"] = self._joint_formula(Status.ALIVE, every, time_symbols(every), {})
-        return found
+
+        def margins() -> dict[str, Formula]:
+            return {f"F_{{{tags[k]}}}": self._marginal(k)._formula("cdf") for k in every}
+
+        def joint() -> dict[str, Formula]:
+            with suppress(LimitError):
+                return {"S": self._joint_formula(Status.ALIVE, every, time_symbols(every), {})}
+            return {}
+
+        return {"margins": margins, "joint": joint}
 
     # What the package derives from the hooks.
 

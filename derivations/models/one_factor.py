@@ -19,7 +19,7 @@ from ..laws.law import TIME
 from ..laws.reading import MarginLike
 from ..laws.status import Status
 from ..laws.symmetric import Normal, Student
-from ..symbolic.exact.quadrature import unit_integral
+from ..symbolic.exact.integrals import unit_integral
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, positive_numbers, read_formula, real_number
 from ..symbolic.printing import plain

@@ -22,10 +22,10 @@ from ..laws.kernel import LawKernel
 from ..laws.reading import MarginLike
 from ..laws.status import Status
 from ..laws.symmetric import Student
-from ..parametric import Change
 from ..reference.copula import Reference
 from ..reference.models import OfMargins
 from ..reference.student_factor import FromStudentFactor, OfStudentFactor
+from ..symbolic.algebra.cases import Change
 from ..symbolic.exact.implicit import Quantile
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula

@@ -17,10 +17,12 @@ from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
-from ..parametric import Change, Parametric
+from ..latex.document import Parts
+from ..parametric import Parametric
 from ..reference.chain import numbers
 from ..reference.contracts import Figures
 from ..reference.interest import ZeroRates
+from ..symbolic.algebra.cases import Change
 from ..symbolic.balls.evaluation import Cancelling, evaluate, is_costly
 from ..symbolic.exact.implicit import MatrixExponential
 from ..symbolic.formulas import Formula
@@ -128,11 +130,11 @@ class Contract(Parametric):
                 given[name] = value._substituted(change)
         return type(self)(**given)
 
-    def _printed(self) -> dict[str, Formula]:
-        return {
-            rf"\text{{{x.replace('_', ' ')}}}": Formula((), figure_formula(self, x))
-            for x in self.figures
-        }
+    def _printed(self) -> Parts:
+        return {x: partial(self._printed_figure, x) for x in self.figures}
+
+    def _printed_figure(self, figure: str) -> dict[str, Formula]:
+        return {in_words(figure): Formula((), figure_formula(self, figure))}
 
     def _outline(self) -> list[str]:
         model = self._given.get("model")
@@ -191,6 +193,11 @@ class Contract(Parametric):
     def __repr__(self) -> str:
         terms = (f"{name}={x}" for name, x in (self._curve | self._terms).items())
         return f"<{self._description}: {', '.join(terms)}>"
+
+
+def in_words(figure: str) -> str:
+    """A figure's name in LaTeX."""
+    return rf"\text{{{figure.replace('_', ' ')}}}"
 
 
 def figure_formula(contract: Contract, figure: str) -> sp.Expr:

@@ -4,6 +4,7 @@ It cuts time at the chain's periods and at the pieces of the discount curve. Bet
 rates are constant.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
@@ -20,6 +21,8 @@ from ..models.markov.transition import transitions
 from ..models.markov.varying.schedule import Schedule, merged_exponentials
 from ..symbolic.algebra.exponential import ExponentialPolynomial, Instant
 from ..symbolic.algebra.normal_forms import tidy
+from ..symbolic.algebra.shortening import flat, shortened
+from ..symbolic.balls.evaluation import with_exponent
 from ..symbolic.exact.implicit import MatrixExponential
 from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import time_within
@@ -91,6 +94,26 @@ class Exact:
     def accrued(self, amounts: ByCount) -> sp.Expr:
         rise = self._rise(amounts)
         return -sp.Add(*(self._flowing(rise, *x, accrues=True) for x in pairwise(self._dates)))
+
+    def premiums_as_sum(self, amounts: ByCount, accrual: bool) -> sp.Expr | None:
+        """`on_dates` and any `accrued` as one `Sum` over the regular dates, for print.
+
+        It is None unless the rates are constant and there are several such dates.
+        """
+        _, first, *later = self._dates
+        if self._periods[1:] or self._schedule or isinstance(self._interest, Curve) or not later:
+            return None
+        step, i = later[0] - first, sp.Dummy("i", integer=True, positive=True)
+
+        def premium(start: sp.Expr, end: sp.Expr) -> sp.Expr:
+            accrued = self._flowing(self._rise(amounts), start, end, accrues=True) if accrual else 0
+            return sp.expand_mul(end - start) * self.at_date(amounts, end) - accrued
+
+        start, stub = (
+            (sp.S.Zero, sp.S.Zero) if first == step else (first, premium(sp.S.Zero, first))
+        )
+        term = _by_decay(premium(start + (i - 1) * step, start + i * step), i)
+        return stub + sp.Sum(term, (i, 1, len(later) + int(first == step)))
 
     def _by_state(self, amounts: ByCount) -> Weights:
         return {i: amounts[count] for i, count in enumerate(self._counts)}
@@ -210,3 +233,15 @@ def present_value(
             scale = interest.factor(first) / interest.factor(now) * sp.exp(forward * (first - now))
             terms.append(scale * between(forward, low, high))
     return sp.Add(*terms)
+
+
+def _by_decay(value: sp.Expr, i: sp.Symbol) -> sp.Expr:
+    """The value with one term for each way in which it depends on the number i of a date."""
+    grouped = defaultdict[sp.Expr, defaultdict[sp.Expr, sp.Expr]](lambda: defaultdict(int))
+    for term in sp.Add.make_args(flat(value)):
+        rest, exponent = with_exponent(term)
+        rate, constant = tidy(exponent.diff(i)), tidy(exponent.xreplace({i: sp.S.Zero}))
+        coefficient, power = rest.as_independent(i, as_Add=False)
+        grouped[power * Instant(i).decay(-rate)][sp.exp(constant)] += coefficient
+    sums = {x: sp.Add(*(tidy(c) * y for y, c in own.items())) for x, own in grouped.items()}
+    return sp.Add(*(shortened(c) * x for x, c in sums.items()))

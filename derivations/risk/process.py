@@ -12,6 +12,8 @@ from ..copulas.families.cir import Cir
 from ..copulas.families.gaussian import Gaussian
 from ..laws import symmetric
 from ..laws.reading import MarginLike, read_continuous
+from ..symbolic.algebra.normal_forms import merged_terms, with_powers
+from ..symbolic.algebra.shortening import shortened
 from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Argument, Formula, exact
 from ..verification.parameters import Space
@@ -131,10 +133,29 @@ class MarkovProcess:
         bend = density.diff(y) / pdf - slope**2 * pdf.diff(_X) / pdf
         drift = speed * (pull * slope + variance * bend / 2) - cdf.diff(_T) / pdf
         result = (drift, sp.sqrt(speed * variance) * slope)[which]
-        return Formula((_T, _X), result, [(u, cdf), (y, quantile)])(t, x)
+        steps = [(u, cdf), (y, quantile)]
+        if isinstance(copula, Gaussian) and (score := _normal_score(cdf)) is not None:
+            plain = _cancelled(result.xreplace({y: score}) ** (1 + which))
+            steps, result = [], sp.sqrt(plain) if which else plain
+        return Formula((_T, _X), result, steps)(t, x)
 
 
 markov_process = MarkovProcess
+
+
+def _normal_score(cdf: sp.Expr) -> sp.Expr | None:
+    """The z for which the cdf is that of the standard normal law at z, if it has that form."""
+    for tail in cdf.atoms(sp.erfc):
+        for side, form in ((-1, tail / 2), (1, 1 - tail / 2)):
+            if cdf == form:
+                return side * sp.sqrt(2) * tail.args[0]
+    return None
+
+
+def _cancelled(value: sp.Expr) -> sp.Expr:
+    """The value in lowest terms, where the normal densities in it cancel."""
+    merged = sp.Add(*merged_terms(value)).replace(sp.exp, lambda x: sp.exp(with_powers(x)))
+    return shortened(with_powers(with_powers(merged)))
 
 
 def _timed(value: sp.Expr, t: sp.Expr = _T) -> sp.Expr:

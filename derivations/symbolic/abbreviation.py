@@ -55,7 +55,8 @@ class Abbreviations:
         for x, value in self._pivots:
             plain, rest = sp.sift(total.args, _is_monomial, binary=True)
             if any(term.has(x) for term in plain):
-                forms.append(sp.Add(sp.expand(sp.Add(*plain).xreplace({x: value})), *rest))
+                form = sp.Add(sp.expand(sp.Add(*plain).xreplace({x: value})), *rest)
+                forms += [form] if len(sp.Add.make_args(form)) < len(total.args) else []
         best = min(forms, key=lambda x: (length(x), sum(map(is_negated, sp.Add.make_args(x)))))
         return self._sum(best) if best.is_Add and length(best) < length(total) else best
 
@@ -67,7 +68,10 @@ def _is_monomial(term: sp.Expr) -> bool:
 
 def named_once(value: sp.Expr, name: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     """The value with a name for each long part that it holds more than once."""
-    if value.has(sp.Lambda) or not 4 * _LONG_PART < length(value) < 100 * _LONG_PART:
+    if (
+        value.has(sp.Lambda, sp.Order, sp.Sum)
+        or not 4 * _LONG_PART < length(value) < 100 * _LONG_PART
+    ):
         return value
     parts, (result,) = sp.cse(value, sp.numbered_symbols(cls=sp.Dummy))
     change: dict[sp.Expr, sp.Expr] = {}

@@ -24,7 +24,7 @@ from markopula.codegen.numerics.special import Probability, log1p_scaled
 from markopula.codegen.program import refine
 from markopula.codegen.runtime.laws.frailties import _log_stable
 
-from ...symbolic.exact.quadrature import unit_integral
+from ...symbolic.exact.integrals import unit_integral
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
 from ..family import MOST_VARIABLES

@@ -12,7 +12,7 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from ...reference.copula import Reference
 from ...reference.operations import AfterShuffle, Product, Transposed
 from ...symbolic.balls.cuts import with_cases
-from ...symbolic.exact.quadrature import unit_integral
+from ...symbolic.exact.integrals import unit_integral
 from ...symbolic.formulas import Formula
 from ...symbolic.ranges import closed_ends
 from ..copula import Copula

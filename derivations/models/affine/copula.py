@@ -16,9 +16,9 @@ from ...copulas.kernels.lowered import LoweredKernel
 from ...copulas.kernels.many import ManyKernel
 from ...copulas.square import ChangeOfVariables, Given, P, Q
 from ...laws.status import Status
-from ...parametric import Change
 from ...reference.chain_copula import FromChain
 from ...reference.copula import Reference
+from ...symbolic.algebra.cases import Change
 from ...symbolic.formulas import Formula
 from ...symbolic.poles import off_poles
 from ..markov.outline import chain_outline

@@ -19,8 +19,8 @@ from markopula.codegen.storing import stored
 
 from ...laws.law import TIME
 from ...laws.status import Status
-from ...parametric import Change
 from ...reference.affine import AffineDefinition
+from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
 from ...symbolic.algebra.normal_forms import signs, tidy
 from ...symbolic.formulas import Formula

@@ -11,7 +11,7 @@ from ...laws.lifetime import Lifetime
 from ...reference.laws import LawReference
 from ...reference.observed import OfExcited
 from ...symbolic.exact.implicit import Quantile
-from ...symbolic.exact.quadrature import unit_integral
+from ...symbolic.exact.integrals import unit_integral
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import NOT_NEGATIVE

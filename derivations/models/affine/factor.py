@@ -11,8 +11,8 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.storing import stored
 
-from ...parametric import Change
 from ...released import migrated
+from ...symbolic.algebra.cases import Change
 from ...symbolic.exact.special_functions import LogRatio
 from ...symbolic.formulas import Argument, exact
 from ...symbolic.parsing import Rate

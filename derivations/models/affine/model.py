@@ -16,11 +16,12 @@ from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
 from ...copulas.copula import Copula
+from ...latex.document import Parts
 from ...laws.law import TIME, Law
 from ...laws.status import Status
-from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
+from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.balls.evaluation import in_doubles
 from ...symbolic.formulas import Argument, Formula, exact
@@ -146,11 +147,11 @@ class AffineModel(Model):
     def _outline(self) -> list[str]:
         return [*self._chain._outline()[:-1], *self._driven.outline()]
 
-    def _printed(self) -> dict[str, Formula]:
+    def _printed(self) -> Parts:
         if not isinstance(self._chain, Portfolio) or self._size <= MOST_JOINT:
             return super()._printed()
         alive = min(set(range(self._size)) - self._defaulted_at_start, default=0)
-        return {"F": self._marginal(alive)._formula("cdf")}
+        return {"margins": lambda: {"F": self._marginal(alive)._formula("cdf")}}
 
     def _kernel(self) -> JointKernel:
         if self._size > _MOST_COMPILED:

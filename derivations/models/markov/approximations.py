@@ -1,6 +1,6 @@
 """The thesis's approximations of a pair's copula, each with its error against the exact one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise, product
@@ -11,7 +11,8 @@ import sympy as sp
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, ModelError
 
-from ...latex import EquationBlock
+from ...latex import EquationBlock, Symbols
+from ...latex.document import read_parts, whole_document
 from ...laws.status import Status
 from ...numerics import gauss_panels
 from ...symbolic import radicals
@@ -62,16 +63,31 @@ class Approximation:
         """
         return sp.S.Zero if 0 in (probability(u), probability(v)) else self._formula.tidied(u, v)
 
-    def latex(self) -> str:
+    def latex(
+        self,
+        symbols: Symbols = None,
+        label: str | None = None,
+        *,
+        document: bool = False,
+        parts: Collection[str] | None = None,
+    ) -> str:
         """Its formula, as LaTeX for amsmath.
+
+        Parameters
+        ----------
+        symbols, label, document
+            As for any copula.
+        parts : sequence of str, optional
+            Its one part is "copula".
 
         Returns
         -------
         str
         """
-        return EquationBlock(self._exact.whole.parameters).equations(
-            {r"\tilde{C}": self._formula.shortened()}
-        )
+        read_parts(parts, ["copula"])
+        block = EquationBlock(self._exact.free, symbols, label)
+        text = block.equations({r"\tilde{C}": self._formula.shortened()})
+        return whole_document("An approximate copula", [text]) if document else text
 
     def l1_error(self) -> float:
         """The integral over the square of its distance from the exact copula.

@@ -22,9 +22,9 @@ from ...data.observations import Observations
 from ...latex import EquationBlock, Symbols, for_notebook
 from ...laws.law import TIME, Law
 from ...laws.status import Status
-from ...parametric import Change
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
+from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.normal_forms import at_positive_rates, tidy
 from ...symbolic.formulas import Argument, Formula
 from ...symbolic.parsing import Rate

@@ -17,16 +17,17 @@ from ...copulas.kernels.base import Kernel
 from ...copulas.kernels.many import ManyKernel
 from ...copulas.measures import ORDERS
 from ...copulas.square import ChangeOfVariables, Given, P, Q
+from ...latex.document import Parts
 from ...laws.status import Status
-from ...parametric import Change
 from ...reference.chain_copula import FromChain
 from ...reference.copula import Reference
 from ...reference.laws import OfFirm
+from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.exponential import Instant
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.algebra.shortening import reduced, shortened
 from ...symbolic.exact.implicit import Quantile
-from ...symbolic.exact.quadrature import time_integral
+from ...symbolic.exact.integrals import time_integral
 from ...symbolic.formulas import Argument, Formula, probability
 from ...symbolic.regions import by_regions
 from ...symbolic.steps import Steps
@@ -117,7 +118,7 @@ class ChainCopula(Copula):
             for k, (firm, law) in enumerate(self.margins.items())
         }
 
-    def _printed(self) -> dict[str, Formula]:
+    def _printed(self) -> Parts:
         self._submodel.process.refuse_if_vast("formulas to print")
         return super()._printed()
 

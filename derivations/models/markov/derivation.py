@@ -1,11 +1,12 @@
 """The derivation of a model, as a fragment for `\\input` or as a whole document."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.errors import LimitError
 from markopula.codegen.verification import Report
 
 from ...copulas.paragraphs import dependence_paragraph
@@ -14,15 +15,20 @@ from ...latex.document import (
     fragment,
     left_out,
     paragraph,
+    read_parts,
     verification_paragraph,
     whole_document,
 )
+from ...latex.printer import Named
+from ...latex.text import listed
 from ...laws.law import TIME
+from ...symbolic.algebra.cases import Change, cases_of
 from ...symbolic.formulas import Formula
-from ...symbolic.parsing import shown
+from ...symbolic.ranges import POSITIVE
 from . import diagram, sentences
 from .base import StateModel
 from .copula import ChainCopula
+from .generators import substituted
 from .marginal import Marginal
 from .printed import POWER, Printed
 
@@ -37,10 +43,7 @@ def chosen_parts(printed: Printed, parts: Collection[str] | None, document: bool
     """
     if parts is None:
         parts = [x for x in PARTS if x != "transition" or document or printed.is_small]
-    parts = [parts] if isinstance(parts, str) else parts
-    if not isinstance(parts, Collection) or not len(parts) or any(x not in PARTS for x in parts):
-        raise ArgumentError(f"parts must be some of {', '.join(PARTS)}, not {shown(parts)}")
-    return [x for x in PARTS if x in parts and (printed.copula or x not in _OF_COPULAS)]
+    return [x for x in read_parts(parts, PARTS) if printed.copula or x not in _OF_COPULAS]
 
 
 def derivation(
@@ -55,26 +58,41 @@ def derivation(
 ) -> str:
     """The model's formulas. A `document` adds the diagram and any `report`."""
     printed = Printed(model._rates(), subject)
-    block = EquationBlock(printed.process.parameters, symbols, label)
-    writer = _Writer(model, printed, block, document)
-    found = [x for part in chosen_parts(printed, parts, document) for x in writer.paragraphs(part)]
+    block = EquationBlock(dict.fromkeys(printed.process.parameters, POSITIVE), symbols, label)
+    chosen = chosen_parts(printed, parts, document)
+    writer = _Writer(model, printed, block, chosen, document)
+    found = [x for part in chosen for x in writer.paragraphs(part)]
+    if cases := block.at_ties(partial(_at_tie, printed, chosen)):
+        found.append(paragraph("Equal rates", "\n".join(cases)))
     if not document:
         return fragment(found)
     return whole_document(label, [*found, verification_paragraph(report)] if report else found)
 
 
-def _listed(items: Iterable[Any], word: str = "and") -> str:
-    *most, last = map(str, items)
-    return f"{', '.join(most)} {word} {last}" if most else last
+def _at_tie(printed: Printed, parts: Collection[str], change: Change) -> dict[str, Formula]:
+    """The margins where two rates meet, and a pair's joint law. All else follows from those."""
+    own = Printed(substituted(printed.process, change), printed.subject._substituted(change))
+    if not {*parts} - {"model", "generator", "measures"}:
+        return {}
+    found = {
+        f"F_{{{x._tag}}}": x._formula("cdf") for x in map(own.margins.get, own.twins.values()) if x
+    }
+    return found | ({"H": own.joint()} if len(own.margins) == 2 else {})
 
 
 class _Writer:
     """The writer of a derivation's paragraphs. They share a block, to define each quantity once."""
 
     def __init__(
-        self, model: StateModel, printed: Printed, block: EquationBlock, has_diagram: bool
+        self,
+        model: StateModel,
+        printed: Printed,
+        block: EquationBlock,
+        parts: Collection[str],
+        has_diagram: bool,
     ) -> None:
         self._model, self._printed, self._block = model, printed, block
+        self._parts = {*parts}
         self._has_diagram = has_diagram and len(model.states) <= diagram.MOST_STATES
         self._name = block.names.function
         self._words = {x: self._name(x) for x in "QHC"} | {"t": block.names.symbol(TIME, True)}
@@ -82,7 +100,10 @@ class _Writer:
 
     def paragraphs(self, part: str) -> list[str]:
         if part == "margins":
-            return [self._paragraph(f"Margin of {escape(x)}", self._margin(x)) for x in self._tags]
+            firsts = [x for x in self._tags if self._printed.twins[x] == x]
+            return [
+                self._paragraph(f"Margin of {self._sharing(x)}", self._margin(x)) for x in firsts
+            ]
         if part == "measures":
             return [dependence_paragraph(self._copula, self._block, self._printed.shown)]
         title, write = {
@@ -104,7 +125,7 @@ class _Writer:
                 found.append(piece)
         except LimitError as error:
             found.append(left_out(error))
-        return paragraph(title, "\n".join(found))
+        return paragraph(title, "\n".join(filter(None, found)))
 
     @property
     def _copula(self) -> ChainCopula:
@@ -129,11 +150,11 @@ class _Writer:
         firms = ""
         for firm, dead in zip(submodel.names, submodel.whole.defaulted, strict=True):
             is_listed = self._printed.is_small and dead and submodel.whole.jumps == process.jumps
-            states = f"state {_listed(sorted(dead), 'or')}" if is_listed else ""
+            states = f"state {listed(sorted(dead), 'or')}" if is_listed else ""
             template = sentences.FIRM if is_listed else sentences.UNLISTED_FIRM
             firms += self._say(template, firm=escape(firm), T=self._of("T", firm), states=states)
-        labels = _listed(f"``{escape(x)}''" for x in self._model.states)
-        yield self._say(sentences.MODEL, states=labels, start=_listed(starts, "or"), firms=firms)
+        labels = listed(f"``{escape(x)}''" for x in self._model.states)
+        yield self._say(sentences.MODEL, states=labels, start=listed(starts, "or"), firms=firms)
         if self._has_diagram:
             yield diagram.tikz(process, self._model.states, self._block.expression)
 
@@ -147,7 +168,7 @@ class _Writer:
         ]
         matrix = self._set("Q", Formula((), process.generator))
         yield self._say(sentences.GENERATOR, matrix=matrix) + (
-            self._say(sentences.EXITS, rates=_listed(rates)) if rates else ""
+            self._say(sentences.EXITS, rates=listed(rates)) if rates else ""
         )
 
     def _transition(self) -> Iterator[str]:
@@ -160,14 +181,31 @@ class _Writer:
         times = [self._block.names.symbol(t, True) for t in joint.arguments]
         events = (rf"{self._of('T', x)} \leq {t}" for x, t in zip(self._tags, times, strict=True))
         yield self._say(sentences.JOINT, times=", ".join(times), events=", ".join(events))
-        yield self._block.equations({"H": joint})
+        yield self._by_symmetry("H", joint)
+
+    @property
+    def _is_implicit(self) -> bool:
+        return all(x.kind == "implicit" for x in self._printed.margins.values())
+
+    def _sharing(self, firm: str) -> str:
+        return listed(escape(x) for x, first in self._printed.twins.items() if first == firm)
+
+    def _by_symmetry(self, name: str, formula: Formula) -> str:
+        """The formula, for one order of its arguments alone if the firms are exchangeable."""
+        (value, order), *others = cases_of(formula.result)
+        if not others or not self._printed.is_exchangeable:
+            return self._block.equations({name: formula})
+        text = self._block.equations({name: formula.with_result(value)})
+        return f"{text}\n{self._say(sentences.SYMMETRY, order=self._block.expression(order))}"
 
     def _margin(self, firm: str) -> Iterator[str]:
         margin, names = self._printed.margins[firm], self._block.names
         words = {letter: self._of(letter, firm) for letter in "FT"}
         cdf = f"F_{{{margin._tag}}}"
+        twins = [self._tags[x] for x, first in self._printed.twins.items() if first == firm != x]
         yield self._say(sentences.CDF, **words)
         yield self._set(cdf, margin._formula("cdf"))
+        yield self._block.also_labelled(f"F_{{{x}}}" for x in twins)
         if margin._obstacle:
             yield self._say(sentences.NO_QUANTILE, obstacle=escape(margin._obstacle))
             return
@@ -180,6 +218,7 @@ class _Writer:
             words |= {"g_name": names.symbol(g)}
             yield self._say(sentences.POLYNOMIAL, degree=margin._inverse.degree, **words)
             yield self._block.equations({f"P_{{{margin._tag}}}": polynomial})
+            yield self._block.also_labelled(f"P_{{{x}}}" for x in twins)
         if margin.kind in ("implicit", "lambert"):
             template = sentences.IMPLICIT if margin.kind == "implicit" else sentences.LAMBERT
             yield self._say(template, reason=escape(margin._inverse.obstacle), **words)
@@ -189,6 +228,7 @@ class _Writer:
             which = sentences.WHICH_ROOT[margin._inverse.branch()].format(**own)
             yield self._say(sentences.ONE_ROOT, root=own["x"], which=which, **words)
         yield self._block.equations({f"{cdf}^{{-1}}": quantile})
+        yield self._block.also_labelled(f"F_{{{x}}}^{{-1}}" for x in twins)
 
     def _cdf(self) -> Iterator[str]:
         copula = self._copula
@@ -196,11 +236,18 @@ class _Writer:
             copula._formula(()),
             [self._block.names.symbol(u, True) for u in copula._levels],
         )
-        at = [f"{self._of('F', x)}^{{-1}}({u})" for x, u in zip(self._tags, levels, strict=True)]
+        firsts = self._printed.twins.values()
+        at = [f"{self._of('F', x)}^{{-1}}({u})" for x, u in zip(firsts, levels, strict=True)]
         words = {"levels": ", ".join(levels), "at": ", ".join(at), "first": at[0], "second": at[1]}
+        has_cases = isinstance(cdf.result, sp.Piecewise) and not self._printed.is_exchangeable
         regions = sentences.TWO_REGIONS if copula.dimension == 2 else sentences.REGIONS
-        yield self._say(sentences.SKLAR + regions * isinstance(cdf.result, sp.Piecewise), **words)
-        yield self._set("C", cdf)
+        yield self._say(sentences.SKLAR + regions * has_cases, **words)
+        if copula.dimension > 2 and {"joint", "margins"} <= self._parts and self._is_implicit:
+            # Nothing cancels at implicit quantiles, so the joint law need not be written again.
+            times = (x.time for x in copula._quantiles[0])
+            yield self._set("C", cdf.with_result(Named("H", *times)))
+        else:
+            yield self._by_symmetry("C", self._printed.shown(cdf))
         if self._printed.has_singular_curve:
             yield sentences.SINGULAR_MASS
             yield self._set("p_s", Formula((), copula.singular_mass()))
@@ -216,5 +263,15 @@ class _Writer:
         density = copula._formula(tuple(range(copula.dimension)))
         text = self._say(sentences.DENSITY, part="'s continuous part" * (not copula.has_density))
         named = [f"${self._block.names.symbol(x)}$" for x in density.used_steps if x.name[0] == "f"]
-        yield text + (self._say(sentences.DENSITIES, names=_listed(named, "or")) if named else "")
-        yield self._set("c", density)
+        if (
+            "margins" in self._parts
+            and self._is_implicit
+            and len({*self._printed.twins.values()}) == 1
+        ):
+            slope = f"F_{{{copula.margins[copula.firms[0]]._tag}}}'"
+            instants, densities, steps = copula._quantiles
+            slopes = {f: Named(slope, x.time) for f, x in zip(densities, instants, strict=True)}
+            density = Formula(density.arguments, density.result.xreplace(slopes), steps)
+            named = []
+        yield text + (self._say(sentences.DENSITIES, names=listed(named, "or")) if named else "")
+        yield self._by_symmetry("c", self._printed.shown(density))

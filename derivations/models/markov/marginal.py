@@ -15,9 +15,9 @@ from ...laws.kernel import LawKernel
 from ...laws.law import LEVEL, TIME
 from ...laws.lifetime import Lifetime
 from ...laws.status import STATUSES, Status
-from ...parametric import Change
 from ...reference.laws import LawReference, OfFirm
 from ...reference.valuation import Market
+from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.formulas import Formula

@@ -63,6 +63,18 @@ class Printed:
         names = {f"{letter}_{i}" if i else letter: rate for i, rate in rates if rate != 0}
         return Abbreviations({sp.Symbol(x, positive=True): rate for x, rate in names.items()})
 
+    @cached_property
+    def twins(self) -> dict[str, str]:
+        """For each firm, the first one that has the same margin."""
+        first = dict[sp.Expr, str]()
+        laws = self.margins.items()
+        return {x: first.setdefault(law._formula("cdf").result, x) for x, law in laws}
+
+    @property
+    def is_exchangeable(self) -> bool:
+        is_alike = len({*self.twins.values()}) == 1
+        return bool(self.copula) and is_alike and self.subject._submodel.process.is_exchangeable
+
     def shown(self, formula: Formula) -> Formula:
         return self.exits.formula(formula)
 

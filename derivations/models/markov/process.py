@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from operator import eq
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -113,6 +114,21 @@ class Process:
         return any(
             sum(j in dead and i not in dead for dead in self.defaulted) > 1 for i, j in edges
         )
+
+    @cached_property
+    def is_exchangeable(self) -> bool:
+        """Whether any renaming of the firms gives the same chain, up to the order of its states."""
+
+        def labelled(firms: Sequence[int]) -> nx.DiGraph:
+            graph = nx.DiGraph()
+            for i in self.states:
+                graph.add_node(i, own=(self.start.get(i), *(i in self.defaulted[k] for k in firms)))
+                graph.add_edges_from((i, j, {"rate": q}) for j, q in self.jumps[i].items())
+            return graph
+
+        first, second, *rest = firms = range(len(self.defaulted))
+        renamings = (second, first, *rest), (second, *rest, first)
+        return all(nx.is_isomorphic(labelled(firms), labelled(x), eq, eq) for x in renamings)
 
     @cached_property
     def depth(self) -> int:

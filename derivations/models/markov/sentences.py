@@ -14,6 +14,7 @@ JOINT = (
     r"By the Markov property, ${H}({times}) = \Pr({events})$ is a sum of products of transition "
     "probabilities, with one formula for each order of the times:"
 )
+SYMMETRY = "That is the formula for ${order}$. The others follow by symmetry."
 
 CDF = r"The distribution function ${F}({t}) = \Pr({T} \leq {t})$ is"
 NO_QUANTILE = "Its quantile is 0 or infinite at some levels, since {obstacle}."

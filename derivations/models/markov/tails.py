@@ -11,6 +11,7 @@ from ...laws.status import Status
 from ...symbolic.algebra.cases import Region, cases_of, relation, solved_for_one
 from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
 from ...symbolic.algebra.normal_forms import at_positive_rates, reciprocal, signs, smallest, tidy
+from ...symbolic.algebra.products import turned
 from ...symbolic.algebra.shortening import shortened
 from ...symbolic.formulas import Formula
 from ...symbolic.ranges import POSITIVE
@@ -50,7 +51,7 @@ def upper_tail(pair: Process) -> sp.Expr:
     """
     pair.refuse_if_vast("exact upper tail; give upper_tail a level")
     laws = transitions(pair)
-    margins = [laws.marginal(firm, Status.ALIVE) for firm in (0, 1)]
+    margins = [transitions(pair.about((firm,))).marginal(0, Status.ALIVE) for firm in (0, 1)]
     both = [i for i in pair.alive(0) if i not in pair.defaulted[1]]
     together = {i: _poles(laws.law(pair.start, {i: sp.S.One})) for i in both}
     poles = list(map(_poles, margins))
@@ -83,14 +84,22 @@ def upper_tail(pair: Process) -> sp.Expr:
     for rate in (r for r in slowest if any(r in found for found in together.values())):
         others = [x for x in slowest if x != rate]
         if not _where_least(rate, others, 1).is_empty and (value := coefficient(rate)) != 0:
-            cases.append((value, sp.And(*(rate < x for x in others))))
+            cases.append(
+                (value, sp.And(*(relation((x - rate).primitive()[1], {1}) for x in others)))
+            )
         least = _where_least(rate, others, 0, 1)
         for gap in (tidy(x - rate) for x in others):
             if -gap not in ties and not least.where(gap, 0).is_empty:
                 ties[gap] = _at_tie(pair, gap, least)
     for gap, value in ties.items():
         cases += [(x, relation(gap, {0}) & condition) for x, condition in cases_of(value) if x != 0]
-    return at_positive_rates(shortened, sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
+    found = at_positive_rates(shortened, sp.piecewise_fold(sp.Piecewise(*cases, (0, True))))
+    return sp.Piecewise(*((_with_positive_factors(x, rule), rule) for x, rule in cases_of(found)))
+
+
+def _with_positive_factors(value: sp.Expr, condition: sp.Basic) -> sp.Expr:
+    regions = Region.of(dict.fromkeys(value.free_symbols, POSITIVE)).where_holds(condition)
+    return turned(value, lambda x: all(1 not in own.signs(x) for own in regions))
 
 
 def upper_order(pair: Process) -> sp.Expr:

@@ -6,20 +6,25 @@ import sympy as sp
 
 from markopula.codegen.errors import ModelError
 
+from ...latex.printer import Named
 from ...models.markov.base import Period
 from ...models.markov.process import Process, added
 from ...reference import contracts
 from ...reference.formula import Parameters
+from ...symbolic.algebra.shortening import shortened
 from ...symbolic.exact.implicit import positive_root
-from ...symbolic.exact.quadrature import unit_integral
+from ...symbolic.exact.integrals import unit_integral
+from ...symbolic.exact.quadrature import Quadrature
+from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import NOT_NEGATIVE
-from ..contract import Contract, read_term
+from ..contract import Contract, in_words, read_term
 from ..discount import IN_NUMBERS, Curve, InterestLike
 from ..exact import Exact
 from ..quadrature import END
 from ..valuer import guarded
 from .close_out import CloseOut
+from .swaps import Swap
 
 # The states: all alive, the reference entity has defaulted, and the contract has ended otherwise.
 _ALIVE, _TRIGGERED, _ENDED = range(3)
@@ -151,6 +156,27 @@ class CounterpartyCds(Contract):
         value = value if party == "buyer" else -value
         weight = self._terms[party] * self._valuer(left).at_date(_paid_in(_ALIVE), left * share)
         return left * unit_integral(sp.Piecewise((weight * value, value > 0), (0, True)), share)
+
+    def _printed_figure(self, figure: str) -> dict[str, Formula]:
+        """With close-out, the legs of a contract made at t, and the equation of the spread."""
+        if not self._given["close_out"] or isinstance(self._interest, Curve):
+            return super()._printed_figure(figure)
+        t, end, terms = sp.Dummy("t", positive=True), self._terms["maturity"], self._terms
+        protection, premium, spread = map(in_words, Swap.figures)
+        legs = {protection: self._protection(end - t), premium: self._premium(end - t)}
+        found = {name: Formula((t,), shortened(x)) for name, x in legs.items()}
+        if in_words(figure) != spread:
+            return {in_words(figure): found[in_words(figure)]}
+        value, alive = Named("V", t), self._valuer(end).at_date(_paid_in(_ALIVE), t)
+        gains, losses = (sp.Max(x, 0, evaluate=False) for x in (value, -value))
+        options = alive * (terms["buyer"] * gains - terms["seller"] * losses)
+        return found | {
+            "V": Formula((t,), Named(protection, t) - Named(spread) * Named(premium, t)),
+            in_words("close-out"): Formula((), Quadrature(sp.Lambda(t, options), 0, end)),
+            spread: Formula(
+                (), (Named(protection, 0) + Named(in_words("close-out"))) / Named(premium, 0)
+            ),
+        }
 
     def protection_leg(self, t: Rate = 0) -> sp.Expr:
         """The value of the payment on the reference entity's default.

@@ -11,7 +11,7 @@ from markopula.codegen.errors import ArgumentError, ModelError
 
 from ...models.history import Firms, History
 from ...models.model import Model, Outlook
-from ...parametric import Change
+from ...symbolic.algebra.cases import Change
 from ..contract import Contract
 from ..discount import Curve, Interest
 from ..valuer import Counts

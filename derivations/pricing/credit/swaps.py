@@ -12,14 +12,17 @@ import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
 
+from ...latex.printer import Named
 from ...laws.reading import MarginLike
 from ...models.history import Firms
 from ...models.model import Model
 from ...reference import contracts
 from ...reference.formula import Parameters
+from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate
-from ..contract import read_term
+from ..contract import in_words, read_term
 from ..discount import Interest, InterestLike
+from ..exact import Exact
 from ..valuer import ByCount, Counts, Valuer, guarded
 from .dynamics import OnDefaults
 from .underlying import BasketLike, basket, single_name, valuer_for
@@ -95,6 +98,19 @@ class Swap(OnDefaults):
             premium = valuer.on_dates(notionals)
             premium += valuer.accrued(notionals) if self._premiums["accrual"] else 0
         return valuer.increments(self._losses()), premium
+
+    def _printed_figure(self, figure: str) -> dict[str, Formula]:
+        """The premiums as one sum, and the spread as the ratio of the legs, which it prints too."""
+        protection, premium, spread = Swap.figures
+        if figure == spread and self._free:
+            ratio = Named(in_words(protection)) / Named(in_words(premium))
+            legs = self._printed_figure(protection) | self._printed_figure(premium)
+            return legs | {in_words(spread): Formula((), ratio)}
+        if figure == premium and self._frequency and self._free and isinstance(self._valuer, Exact):
+            total = self._valuer.premiums_as_sum(self._notionals(), self._premiums["accrual"])
+            if total is not None:
+                return {in_words(premium): Formula((), total)}
+        return super()._printed_figure(figure)
 
     def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
         dates, has_symbols = self._dates_until(left), bool(self._free or left.free_symbols)

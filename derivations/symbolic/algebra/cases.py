@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import combinations, count, product
 from operator import sub
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ from .identities import vanishes
 from .length import length
 from .normal_forms import generators, tidy
 
-Change = dict[sp.Symbol, sp.Expr]
+Change: TypeAlias = Mapping[sp.Symbol, sp.Expr]
 _ANY = frozenset({-1, 0, 1})
 _MOST_INEQUALITIES, _MOST_ATTEMPTS = 400, 80
 _MOST_OPERATIONS, _HIGHEST_DEGREE, _MOST_COMPARISONS = 300, 12, 7
@@ -316,6 +316,7 @@ def by_cases(
     formula: sp.Expr,
     region: Region,
     unknown: Callable[[sp.Expr], sp.Expr],
+    most_attempts: int = _MOST_ATTEMPTS,
 ) -> sp.Expr:
     """The result of `compute`, with a case wherever it asks for a sign that the region leaves open.
 
@@ -328,7 +329,7 @@ def by_cases(
         if formula.has(sp.nan, sp.zoo):
             return sp.nan
         try:
-            if next(attempts) < _MOST_ATTEMPTS:
+            if next(attempts) < most_attempts:
                 return compute(formula, region)
         except _OpenSignError as question:
             return split(formula, region, *question.args)
@@ -346,8 +347,8 @@ def by_cases(
         if 0 in possible and change is None:
             tie = [(unknown(formula), relation(value, {0}))]
         elif 0 in possible and change and not (there := region.substituted(change)).is_empty:
-            own = result(formula.xreplace(change), there)
-            kind = next((k for k, x in sides.items() if _agree(x, own, change)), None)
+            own = result(_changed(formula, change), there)
+            kind = next((k for k, x in sides.items() if _same(_changed(x, change), own)), None)
             tie = [] if kind else [(own, relation(value, {0}))]
             sides = {(*k, 0) if k == kind else k: x for k, x in sides.items()}
         *first, (last, _) = ((x, relation(value, set(kind))) for kind, x in sides.items())
@@ -387,11 +388,11 @@ def in_each_case(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.E
     return sp.Piecewise(*((function(x), condition) for x, condition in cases_of(value)))
 
 
-def _agree(general: sp.Expr, special: sp.Expr, change: Change) -> bool:
-    """Whether a formula gives the special one after the change. SymPy may refuse its conditions."""
+def _changed(formula: sp.Expr, change: Change) -> sp.Expr:
+    """The formula after the change, or NaN if that leaves a comparison without a value."""
     with suppress(TypeError):
-        return _same(general.xreplace(change), special)
-    return False
+        return formula.xreplace(change)
+    return sp.nan
 
 
 def _same(first: sp.Expr, second: sp.Expr) -> bool:

@@ -12,7 +12,7 @@ import sympy as sp
 from ..balls.evaluation import with_exponent
 from .length import length
 from .normal_forms import reciprocal, signs, tidy
-from .products import oriented, scaled
+from .products import one_way, oriented, scaled
 from .shortening import flat, is_small
 
 # A coefficient whose factors would be longer than this reads better as a sum over paths.
@@ -122,7 +122,8 @@ class ExponentialPolynomial:
             # Most terms are a number times an exponential, which is in SymPy's form as it stands.
             plain = not power and c.is_Rational and c != 1 and isinstance(decay, sp.exp)
             values.append(sp.Mul(c, decay, evaluate=False) if plain else sp.Mul(c, t**power, decay))
-        return sp.Add(*values)
+        is_symbolic = any(c.is_Mul for c in self.terms.values())
+        return one_way(sp.Add(*values)) if is_symbolic else sp.Add(*values)
 
     def in_powers(self, g: sp.Expr) -> dict[int, sp.Expr]:
         """The coefficients by power of `exp(-g t)`, for a `g` that divides every rate."""

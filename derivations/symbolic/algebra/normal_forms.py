@@ -52,13 +52,17 @@ def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     return sp.Mul(content, *(_as_sympy(factor, atoms) ** int(power) for factor, power in factors))
 
 
-def with_exponentials(value: sp.Expr) -> sp.Expr:
-    """As `tidy`, with `exp(-x)` and `exp(2 x)` taken as powers of `exp(x)`."""
-    powers = {x: x.exp.as_coeff_Mul() for x in generators(value) if isinstance(x, sp.exp)}
-    whole = {x: (k, rest) for x, (k, rest) in powers.items() if k.is_Integer}
-    names = {rest: sp.Dummy(positive=True) for rest in sp.ordered({x for _, x in whole.values()})}
-    plain = tidy(value.xreplace({x: names[rest] ** k for x, (k, rest) in whole.items()}))
-    return plain.xreplace({name: sp.exp(rest) for rest, name in names.items()})
+def with_powers(value: sp.Expr) -> sp.Expr:
+    """As `tidy`, with `b**(2 x + 1)` in whole powers of b and `b**x`, and likewise `exp(-x)`."""
+    names, change = dict[sp.Expr, sp.Dummy](), dict[sp.Expr, sp.Expr]()
+    for power in sp.ordered(value.atoms(sp.Pow, sp.exp)):
+        base, exponent = power.as_base_exp()
+        whole, varying = sp.expand_mul(exponent).as_coeff_Add()
+        k, rest = varying.as_coeff_Mul()
+        if whole.is_Integer and k.is_Integer and 0 < abs(k) <= _HIGHEST_POWER:
+            name = names.setdefault(base**rest, sp.Dummy(positive=True))
+            change[power] = base.xreplace(change) ** whole * name**k
+    return tidy(value.xreplace(change)).xreplace({name: x for x, name in names.items()})
 
 
 @lru_cache(maxsize=1024)

@@ -13,8 +13,8 @@ from .length import is_below, is_fraction, is_negated, length
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """The terms of a sum: the constant, then by rising decay and degree. A positive one leads."""
-    terms = sorted(sp.Add.make_args(total), key=_term_rank)
-    leading = next((x for x in terms if not is_negated(x)), terms[0])
+    terms = sorted(sp.Add.make_args(total), key=lambda x: (bool(x.is_Order), _term_rank(x)))
+    leading = next((x for x in terms if not (is_negated(x) or x.is_Order)), terms[0])
     return [leading, *(x for x in terms if x is not leading)]
 
 
@@ -85,7 +85,8 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
     name = getattr(base, "name", "")
     is_root = not power.is_Integer and base.is_Add
     kinds = factor.is_Rational, factor.is_number, not _varies(base), base.is_Symbol, not is_root
-    return *(not kind for kind in kinds), name, sp.default_sort_key(factor)
+    # A function's value goes last, or a bracket after it would read as its argument.
+    return "(" in name, *(not kind for kind in kinds), name, sp.default_sort_key(factor)
 
 
 def _typical(name: str) -> sp.Expr:

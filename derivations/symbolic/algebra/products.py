@@ -1,6 +1,6 @@
 """The shortest form of a product: its signs, its numbers, and which factors to multiply out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import combinations, product
 
@@ -92,3 +92,28 @@ def with_sign(found: sp.Expr) -> sp.Expr:
 
 def multiplied(*factors: sp.Expr) -> sp.Expr:
     return sp.Add(*(sp.Mul(*terms) for terms in product(*map(sp.Add.make_args, factors))))
+
+
+def turned(value: sp.Expr, is_backwards: Callable[[sp.Expr], bool]) -> sp.Expr:
+    """The value with each factor `a - b` that `is_backwards` as `b - a`, and signs to match."""
+    if value.is_Add:
+        return sp.Add(*(turned(x, is_backwards) for x in value.args))
+    sign, factors = sp.S.One, []
+    for factor in sp.Mul.make_args(value):
+        base, k = factor.as_base_exp()
+        if base.is_Add and k.is_Integer:
+            is_turned = is_backwards(base)
+            sign *= (-1) ** k if is_turned else 1
+            factor = (-base if is_turned else turned(base, is_backwards)) ** k
+        factors.append(factor)
+    if sign == 1 and tuple(factors) == sp.Mul.make_args(value):
+        return value
+    number, rest = sp.sift(factors, lambda x: x.is_Rational, binary=True)
+    return scaled(sign * sp.Mul(*number), sp.Mul(*rest))
+
+
+def one_way(value: sp.Expr) -> sp.Expr:
+    """The value with only one of `a - b` and `b - a` among its divisors."""
+    divisors = {x.base for x in value.atoms(sp.Pow) if x.base.is_Add and x.exp.is_negative}
+    twins = {x for x in divisors if -x in divisors and _lean(x) < 0}
+    return turned(value, twins.__contains__) if twins else value

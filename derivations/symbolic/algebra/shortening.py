@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..balls.evaluation import Enclosed
 from .length import common_powers, is_below, is_negated, length
-from .normal_forms import tidy
+from .normal_forms import signs, tidy
 from .products import multiplied, oriented, shortest_product, with_sign
 
 # A sum that multiplies out to more terms is left as it is.
@@ -56,13 +56,22 @@ def reduced(value: sp.Expr, zeros: Iterable[sp.Expr]) -> sp.Expr:
 
 
 def as_short_fraction(value: sp.Expr) -> sp.Expr:
-    """The shortest form of a rational function, with its partial fractions among those tried."""
+    """The shortest form of a rational function, with its partial fractions among those tried.
+
+    It stays factored if a linear factor shows where it changes its sign.
+    """
     forms, whole = [shortened(value)], tidy(value)
     if length(whole) <= _LONGEST_FOR_PARTIAL_FRACTIONS and whole.is_rational_function():
+        if any(_is_line(x) and signs(x) >= {-1, 1} for x in sp.Mul.make_args(whole)):
+            return whole
         whole = shortened(whole)
         poles = sorted(sp.denom(whole).free_symbols, key=str)
         forms += [shortened(sp.apart(whole, x)) for x in poles if len(poles) <= 2]
     return min(whole, *forms, key=length)
+
+
+def _is_line(value: sp.Expr) -> bool:
+    return bool(value.is_Add and all(x.as_coeff_Mul()[1].is_Atom for x in value.args))
 
 
 @lru_cache(maxsize=1 << 14)

@@ -4,7 +4,7 @@ import sympy as sp
 
 from ..algebra.cases import folded, in_each_case
 from ..algebra.length import length
-from ..algebra.normal_forms import generators, with_exponentials
+from ..algebra.normal_forms import generators, with_powers
 from ..algebra.shortening import as_short_fraction
 from ..balls.evaluation import is_costly, nesting
 from .binding import as_result
@@ -21,7 +21,7 @@ def finished(value: sp.Expr) -> sp.Expr:
 
 def _tidied(value: sp.Expr) -> sp.Expr:
     """The value with a factored coefficient for each product of functions, and few dilogarithms."""
-    value = with_exponentials(
+    value = with_powers(
         value.xreplace({x: _in_usual_range(x.args[1]) for x in value.atoms(polylog)})
     )
     functions = [

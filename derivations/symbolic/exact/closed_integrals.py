@@ -20,7 +20,7 @@ from ..algebra.cases import NoResultError, Region, by_cases, cases_of, is_tie, s
 from ..algebra.exponential import common_divisor
 from ..algebra.identities import vanishes
 from ..algebra.length import length
-from ..algebra.normal_forms import tidy, with_exponentials
+from ..algebra.normal_forms import tidy, with_powers
 from ..balls.cuts import with_cases
 from ..balls.evaluation import distinct
 from ..solving import isolate
@@ -28,6 +28,7 @@ from .partial_fractions import Pole, by_powers, coefficients, factors, reduced, 
 from .special_functions import polylog
 
 _LONGEST, _MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 200, 64, 6
+_MOST_CASES = 30
 # The distance from an end, and its logarithm.
 _NEAR, _LOG_NEAR = sp.Dummy("e", positive=True), sp.Dummy("L", real=True)
 _KINKS = sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign
@@ -57,12 +58,13 @@ def closed_integral(
     integrand: sp.Expr,
     x: sp.Symbol,
     ends: tuple[sp.Expr, sp.Expr],
-    region: Region,
+    region: Region | None,
     unknown: Callable[[sp.Expr], sp.Expr],
 ) -> sp.Expr | None:
     """The integral between rising ends, for parameters in the region, or None if none is found.
 
-    Where some parameters tie, its case may hold `unknown(integrand)`.
+    Where some parameters tie, its case may hold `unknown(integrand)`. Without a region, the
+    result must need no cases.
     """
     if not _is_elementary(integrand, x) or length(integrand) > _LONGEST:
         return None
@@ -76,7 +78,7 @@ def closed_integral(
         return kept
 
     parts = sp.Tuple(with_cases(integrand), *ends)
-    found = by_cases(compute, parts, region, left)
+    found = by_cases(compute, parts, region or Region(), left, _MOST_CASES if region else 1)
     open_cases = (rule for value, rule in cases_of(found) if value in failed)
     return found if all(map(is_tie, open_cases)) else None
 
@@ -255,8 +257,8 @@ class _Range:
 
     def _split(self, value: sp.Expr) -> list[Product]:
         """A positive constant as positive bases and their exponents, as far as signs are known."""
-        found, rest = [], _ONE
-        for base, k in factors(value, with_exponentials):
+        found, rest = list[Product](), _ONE
+        for base, k in factors(value, with_powers):
             if base.is_Rational and k.is_real:
                 rest *= sp.sign(base) ** k
                 found += ((sp.S(p), j * k) for p, j in sp.factorrat(abs(base), 1000).items())

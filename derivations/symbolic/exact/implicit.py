@@ -117,7 +117,7 @@ def explicit(quantile: sp.Expr) -> sp.Expr:
     cdf, _, level = quantile._problem[:3]
     if cdf.has(sp.nan, sp.zoo):
         return sp.nan
-    found = isolate(cdf.expr, *cdf.variables, level)
+    found = isolate(cdf.expr, cdf.variables[0], level)
     return quantile if found is None else as_result(found) if found.is_number else found
 
 

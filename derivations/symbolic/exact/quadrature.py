@@ -34,7 +34,7 @@ from ..let import Substitution
 from ..ranges import assumed_range
 from .binding import WANTED, Backed
 from .closed_forms import finished
-from .closed_integrals import closed_integral, inner_parts
+from .closed_integrals import closed_integral
 from .integral_expansion import by_terms
 
 # A variable that falls to 0 is below this.
@@ -43,66 +43,21 @@ _SMALL = sp.Rational(1, 10**9)
 _MOST_BITS_AT_A_CUT = 4000
 
 
-def unit_integral(
-    integrand: sp.Expr, x: sp.Symbol, *splits: sp.Expr, region: Region | None = None
-) -> sp.Expr:
-    """Integrate over (0, 1), in closed form if one is found.
-
-    Given the `region` of the parameters, that may have a case for each part of the region.
-    """
-    if not integrand.has(x):
-        return integrand
-    integral = Quadrature(_of_fresh(x, integrand), 0, 1, *splits)
-    found = closed(integral, region or Region())
-    return found if region or not isinstance(found, sp.Piecewise) else integral
-
-
-def time_integral(integrand: sp.Expr, t: sp.Symbol, scale: sp.Expr, region: Region) -> sp.Expr:
-    """Integrate over all positive times, in closed form if one is found."""
-    return closed(OverTime(_of_fresh(t, integrand), 0, sp.oo, scale), region)
-
-
-def _of_fresh(x: sp.Symbol, value: sp.Expr) -> sp.Lambda:
-    """The value as a function of a new variable, which no outer integral can capture."""
-    own = sp.Dummy(x.name, **x.assumptions0)
-    return sp.Lambda(own, value.xreplace({x: own}))
-
-
-def over_square(
-    integrand: sp.Expr, x: sp.Symbol, y: sp.Symbol, region: Region, scale: sp.Expr | None = None
-) -> sp.Expr:
-    """Integrate over the unit square, or over two times of this `scale`, closed if possible."""
-
-    def nested(outer: sp.Symbol, inner: sp.Symbol) -> sp.Expr:
-        if scale is not None:
-            first = OverTime(_of_fresh(inner, integrand), 0, sp.oo, scale)
-            return OverTime(_of_fresh(outer, first), 0, sp.oo, scale)
-        # Strong dependence makes a steep ridge along one of the diagonals.
-        first = Quadrature(_of_fresh(inner, integrand), 0, 1, outer, 1 - outer)
-        return Quadrature(_of_fresh(outer, first), 0, 1)
-
-    orders = [nested(x, y), nested(y, x)]
-    if scale is not None:
-        # Only a time that stands in no denominator is sure to give a closed inner integral.
-        orders = [orders[bool(inner_parts(integrand, y))]]
-    return next((found for own in orders if (found := closed(own, region)) != own), orders[0])
-
-
 @lru_cache(maxsize=256)
-def closed(integral: sp.Expr, region: Region) -> sp.Expr:
+def closed(integral: sp.Expr, region: Region | None) -> sp.Expr:
     """The closed form of a `Quadrature` for parameters in the region, or else the integral."""
     if not isinstance(integral, Quadrature):
         return integral
-    ((x,), value), low, high = integral.args[0].args, *integral.args[1:3]
+    x, value, low, high = integral.parts
     if (low, high) == (0, 1) and x.is_positive and value.has(Quadrature):
         # The inner integral is found in a variable that clears the roots of the outer one.
         powers = (own.exp for own in distinct(value, sp.Pow) if own.base == x)
         degree = math.lcm(*(k.q for k in powers if k.is_Rational))
         value = value.xreplace({x: x**degree}) * degree * x ** (degree - 1)
-    value = _closed_inside(value, region.between(x, low, high))
+    value = _closed_inside(value, (known := region or Region()).between(x, low, high))
     if low.is_infinite:
         value, low = value + value.xreplace({x: -x}), sp.S.Zero
-    if high is not sp.oo and -1 in region.signs(high - low):
+    if high is not sp.oo and -1 in known.signs(high - low):
         return integral
     found = closed_integral(value, x, (low, high), region, lambda _: integral)
     return integral if found is None else found
@@ -116,9 +71,9 @@ def _closed_inside(integrand: sp.Expr, region: Region) -> sp.Expr:
 @lru_cache(maxsize=256)
 def _quickest(integral: Quadrature) -> sp.Expr:
     """An integral of numbers with its inner integrals closed where they can be, for evaluation."""
-    ((x,), value), *rest = integral.args[0].args, *integral.args[1:]
-    inside = Region().between(x, *rest[:2])
-    return integral.func(Sealed(x, _closed_inside(value, inside)), *rest)
+    x, value, low, high = integral.parts
+    inner = _closed_inside(value, Region().between(x, low, high))
+    return integral.func(Sealed(x, inner), *integral.args[1:])
 
 
 class Quadrature(Expandable):
@@ -159,23 +114,31 @@ class Quadrature(Expandable):
         near = expander.region.between(expander.x, sp.S.Zero, _SMALL)
         if not (found := closed(self, near)).has(Quadrature):
             return expander.of(found)
-        ((x,), value), low, high, *rest = self.args[0].args, *self.args[1:]
         if self.is_improper:
             raise NoResultError
+        x, value, low, high = self.parts
         if sp.Tuple(low, high).has(expander.x):
-            value, low, high = (high - low) * value.xreplace({x: low + (high - low) * x}), 0, 1
-        rest = [y for y in rest if not y.has(expander.x) and (low, high) == self.args[1:3]] or [
-            1
-        ] * (high is sp.oo)
+            value = (high - low) * value.xreplace({x: low + (high - low) * x})
+            low, high, rest = sp.S.Zero, sp.S.One, []
+        elif high is sp.oo:
+            rest = [sp.S.One if self.args[3].has(expander.x) else self.args[3]]
+        else:
+            rest = [split for split in self.args[3:] if not split.has(expander.x)]
 
         def integral(term: sp.Expr) -> sp.Expr:
             return closed(self.func(Sealed(x, term), low, high, *rest), expander.region)
 
-        return by_terms(expander, self, sp.Lambda(x, value), (sp.S(low), sp.S(high)), integral)
+        return by_terms(expander, self, sp.Lambda(x, value), (low, high), integral)
+
+    @property
+    def parts(self) -> tuple[sp.Symbol, sp.Expr, sp.Expr, sp.Expr]:
+        """The variable, the integrand and the two ends."""
+        function, low, high = self.args[:3]
+        return function.variables[0], function.expr, low, high
 
     def as_integral(self) -> sp.Integral:
-        function, low, high = self.args[:3]
-        return sp.Integral(function.expr, (*function.variables, low, high))
+        x, value, low, high = self.parts
+        return sp.Integral(value, (x, low, high))
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.as_integral()))
@@ -553,22 +516,3 @@ def _speed(switch: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
         if (shift := slope_between_cuts(switch, symbol)) != 0
         else shift
     )
-
-
-def over_levels(integrand: sp.Expr, u: sp.Dummy, bound: sp.Expr = sp.S.One) -> sp.Expr:
-    """Integrate over the levels u in (0, 1)."""
-    return Quadrature(Sealed(u, integrand), 0, 1, Sealed(u, bound), 0, 1)
-
-
-def over_line(
-    integrand: sp.Expr, x: sp.Dummy, bound: sp.Expr, centre: sp.Expr, scale: sp.Expr
-) -> sp.Expr:
-    """Integrate over the whole line."""
-    return Quadrature(Sealed(x, integrand), -sp.oo, sp.oo, Sealed(x, bound), centre, scale)
-
-
-def from_end(
-    integrand: sp.Expr, x: sp.Dummy, bound: sp.Expr, low: sp.Expr, scale: sp.Expr
-) -> sp.Expr:
-    """Integrate from `low` to infinity. The integrand must be 0 at `low` if that moves."""
-    return Quadrature(Sealed(x, integrand), low, sp.oo, Sealed(x, bound), low, scale)

@@ -1,13 +1,14 @@
 """The expansion of a quantile, order by order from its equation."""
 
 from collections.abc import Callable
+from functools import partial
 
 import sympy as sp
 
 from ..algebra.cases import NoResultError, sign
 from ..algebra.normal_forms import tidy
 from ..balls.cuts import with_cases
-from ..expansion import Expander, Expansion, with_enough_terms
+from ..expansion import Expander, Expansion, Scale, with_enough_terms
 
 # As the parameters move, the root may shrink or grow like these powers of the small variable.
 _POWERS = (0, -1, 1, -2, 2)
@@ -49,6 +50,10 @@ def _limit(expander: Expander, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return with_enough_terms(lambda own: own.limit(value), x, expander.region)
 
 
+def _leading(value: sp.Expr, expander: Expander) -> tuple[sp.Expr, Scale, Expansion]:
+    return expander.leading(expander.of(value))
+
+
 def _inside(
     expander: Expander,
     law: sp.Expr,
@@ -74,9 +79,7 @@ def _in_tail(expander: Expander, tail: sp.Expr, t: sp.Symbol, share: sp.Expr, en
     """The leading term of the root, for a tail like a power of t or an exponential of one."""
     own = tail.xreplace({t: 1 / _S if end else _S})
     for size, target in ((own, share), (-sp.log(own), -sp.log(share))):
-        coefficient, scale, _ = with_enough_terms(
-            lambda e, y=size: e.leading(e.of(y)), _S, expander.region
-        )  # type: ignore[misc]
+        coefficient, scale, _ = with_enough_terms(partial(_leading, size), _S, expander.region)
         if [key for key, _ in scale] == [1]:
             root = (target / coefficient) ** ((1 if end else -1) / min(scale)[1])
             coefficient, scale, _ = expander.leading(expander.of(root))

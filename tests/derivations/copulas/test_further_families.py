@@ -96,7 +96,7 @@ def test_a_tau_whose_integrand_cancels_thousands_of_bits(theta):
     assert float(F.nelsen(21, theta).kendall_tau()) == about(float(tau), rel=1e-14)
 
 
-def test_a_formula_with_exponentials_of_astronomical_numbers():
+def test_a_formula_with_powers_of_astronomical_numbers():
     """Number 20 is there the smaller level, to all digits."""
     assert float(F.nelsen(20, 72).cdf(1e-90, 2e-90)) == about(1e-90, rel=1e-15)
 

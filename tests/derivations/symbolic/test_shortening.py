@@ -28,7 +28,9 @@ def require_as_short(ours, by_hand, operations):
 
 
 def test_the_cubic_copula_in_its_powers():
-    piece, condition = first_case(example("example_3_4_4").copula()._printed()["C"].result)
+    piece, condition = first_case(
+        example("example_3_4_4").copula()._printed()["copula"]()["C"].result
+    )
     require_as_short(piece, "u - x_B**3*(1 - x_A**2)/(6*x_A**2)", 8)
     assert plain(piece) == "u - x_B^3*(1 - x_A^2)/(6*x_A^2)"
     assert plain(condition) == "x_A >= x_B"

@@ -15,7 +15,8 @@ from markopula.codegen.errors import MarkopulaError
 from ....laws.law import TIME
 from ....symbolic.balls.cuts import Switch, explicit_zero, slope_between_cuts, switches, with_cases
 from ....symbolic.balls.evaluation import evaluate, holds
-from ....symbolic.exact.quadrature import Quadrature, unit_integral
+from ....symbolic.exact.integrals import unit_integral
+from ....symbolic.exact.quadrature import Quadrature
 
 _HIGHEST_DEGREE = 100
 # The times at which a rate is tried for a negative value.

@@ -20,11 +20,11 @@ from ....copulas.builders import ByConstruction
 from ....copulas.copula import Copula
 from ....laws.law import TIME, Law
 from ....laws.status import Status
-from ....parametric import Change
 from ....reference.chain_copula import FromChain
 from ....reference.copula import Reference
 from ....reference.models import ModelReference, OfChain
 from ....reference.valuation import Market
+from ....symbolic.algebra.cases import Change
 from ....symbolic.formulas import Argument, Formula, exact
 from ....symbolic.parsing import Rate, one_for_each_name, read_rate, shown
 from ...history import History

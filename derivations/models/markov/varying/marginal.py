@@ -14,9 +14,9 @@ from ....laws.kernel import LawKernel
 from ....laws.law import TIME
 from ....laws.lifetime import Lifetime
 from ....laws.status import Status
-from ....parametric import Change
 from ....reference.laws import LawReference, OfFirm
 from ....reference.valuation import Market
+from ....symbolic.algebra.cases import Change
 from ....symbolic.formulas import Formula
 from ..base import Period, chain_market
 from .kernel import VaryingLawKernel

@@ -20,9 +20,9 @@ from markopula.codegen.storing import stored
 
 from ....laws.law import TIME
 from ....laws.status import Status
-from ....parametric import Change
 from ....reference.chain import VaryingDefinition
 from ....released import in_todays
+from ....symbolic.algebra.cases import Change
 from ....symbolic.algebra.exponential import Instant
 from ....symbolic.algebra.normal_forms import signs
 from ....symbolic.formulas import Formula, time_within
