@@ -117,7 +117,7 @@ class _BySklar(_FromCdf):
 
     def _reference(self) -> Reference:
         if not hasattr(self, "_define"):
-            # It was stored by a release that kept only the cdf.
+            # It is a limit, or was stored by a release that kept only the cdf.
             return super()._reference()
         change = dict(zip(self._symbols, self._given_values, strict=True))
         return self._define(list(map(self._all.index, self._variables)), change)
@@ -358,12 +358,12 @@ def _joint_reference(
 
 
 class ByConstruction(_BySklar):
-    """The copula of a model's default times, which needs no test of the axioms."""
+    """The copula of a model's default times, or a limit of copulas. It meets the axioms."""
 
     title = "copula of the default times"
 
     def _check(self) -> None:
-        """Check nothing: the copula of a joint law and its own margins meets the axioms."""
+        """Check nothing, since the construction ensures the axioms."""
 
 
 def _read(

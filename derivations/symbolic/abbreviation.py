@@ -56,7 +56,9 @@ class Abbreviations:
             plain, rest = sp.sift(total.args, _is_monomial, binary=True)
             if any(term.has(x) for term in plain):
                 form = sp.Add(sp.expand(sp.Add(*plain).xreplace({x: value})), *rest)
-                forms += [form] if len(sp.Add.make_args(form)) < len(total.args) else []
+                # Only the first name is familiar enough to stand in a sum that keeps its terms.
+                is_shorter = len(sp.Add.make_args(form)) < len(total.args)
+                forms += [form] if is_shorter or value.has(self.steps[0][0]) else []
         best = min(forms, key=lambda x: (length(x), sum(map(is_negated, sp.Add.make_args(x)))))
         return self._sum(best) if best.is_Add and length(best) < length(total) else best
 

@@ -106,6 +106,20 @@ class Piecewise(Hooks, sp.Piecewise):  # type: ignore[misc]
     def __eq__(self, other: object) -> bool:
         return isinstance(other, sp.Piecewise) and self.args == other.args
 
+    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr:
+        """Substitute. After a shift the conditions stay open, whatever the symbol's assumptions.
+
+        For a limit from the left, SymPy shifts a positive symbol and then takes it to be negative.
+        """
+        if not (old.is_Symbol and isinstance(new, sp.Expr) and (new - old).is_number):
+            return super()._eval_subs(old, new)
+        signed = sp.Dummy(real=True)
+        cases = [
+            (x._subs(old, new), rule.xreplace({old: signed + new - old})) for x, rule in self.args
+        ]
+        with sp.evaluate(False):
+            return self.func(*((x, rule.xreplace({signed: old})) for x, rule in cases))
+
 
 stored(Piecewise, "Cases")
 

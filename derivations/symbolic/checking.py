@@ -15,8 +15,9 @@ from markopula.codegen.errors import ArgumentError, LimitError
 from .algebra.cases import Region, cases_of, folded
 from .algebra.identities import vanishes
 from .algebra.length import length
+from .algebra.normal_forms import generators, tidy
 from .balls.cuts import with_cases
-from .balls.evaluation import Cancelling, evaluate, holds, is_costly
+from .balls.evaluation import Cancelling, Enclosed, evaluate, holds, is_costly
 from .parsing import Rate, read_formula, shown
 from .ranges import POSITIVE, assumed_range, interval_text
 from .terms import Part
@@ -167,6 +168,11 @@ def check(
     def is_enough() -> bool:
         return len(tried) >= (points if spans else 1)
 
+    if operator != "==" and not parts.has(Enclosed, sp.Piecewise):
+        # The points where the gap's rational factors vanish are tried too.
+        factors = (x.as_base_exp()[0] for x in sp.Mul.make_args(sp.numer(tidy(left - right))))
+        plain = (x for x in factors if x.is_Add and all(y.is_Symbol for y in generators(x)))
+        parts += tuple(sp.Eq(x, 0, evaluate=False) for x in plain)
     for at in chain(trials.seeded(is_enough), trials.beside_switches(parts, tried)):
         try:
             if not _is_met(condition, at):

@@ -1,6 +1,8 @@
 """Inverses of users' formulas, with bounded work."""
 
 from collections.abc import Iterator
+from itertools import starmap
+from math import gcd
 
 import sympy as sp
 
@@ -31,7 +33,7 @@ def isolate(
     while expression != x:
         inner = [argument for argument in expression.args if argument.has(x)]
         if len(inner) != 1:
-            for part, fraction in _as_fractions(expression, x):
+            for part, fraction in starmap(_in_lowest_degree, _as_fractions(expression, x)):
                 root = _root(fraction, value, part.xreplace({x: inside}), in_radicals)
                 if root is not None:
                     return isolate(part, x, root, inside, in_radicals=in_radicals)
@@ -63,6 +65,7 @@ def _as_fractions(expression: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, 
     parts = [own for own in sp.ordered(generators(expression)) if own.has(x)]
     if len(parts) == 1 and parts[0] != expression:
         yield parts[0], expression.xreplace({parts[0]: _Y})
+        yield 1 / parts[0], expression.xreplace({parts[0]: 1 / _Y})
     for base in dict.fromkeys(own.as_base_exp()[0] for own in parts):
         powers = {own: own.as_base_exp()[1] for own in parts if own.as_base_exp()[0] == base}
         # A base that is no symbol may also stand by itself, or in whole powers.
@@ -86,6 +89,17 @@ def _as_fractions(expression: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, 
                 }
                 if not (fraction := expression.xreplace(change)).has(x):
                     yield base ** (side * unit), fraction
+
+
+def _in_lowest_degree(part: sp.Expr, fraction: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The same pair for a power of the part, if the fraction is a function of that power."""
+    powers = {own: own.exp for own in fraction.atoms(sp.Pow) if own.base == _Y}
+    if fraction.xreplace(dict.fromkeys(powers, sp.Dummy())).has(_Y) or not all(
+        k.is_Integer for k in powers.values()
+    ):
+        return part, fraction
+    unit = gcd(*powers.values()) * (-1 if max(powers.values(), default=0) < 0 else 1) or 1
+    return part**unit, fraction.xreplace({own: _Y ** (k // unit) for own, k in powers.items()})
 
 
 def _root(fraction: sp.Expr, value: sp.Expr, inside: sp.Expr, in_radicals: bool) -> sp.Expr | None:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, LimitError
 
-from ...symbolic.algebra.cases import cases_of, is_tie, with_fewest_cases
+from ...symbolic.algebra.cases import cases_of, folded, is_tie, with_fewest_cases
 from ...symbolic.algebra.identities import vanishes
 from ...symbolic.algebra.shortening import shortened
 from ...symbolic.limits import Limit
@@ -41,26 +41,24 @@ def limit(copula: Copula, given: Mapping[Any, Any]) -> Copula:
 def from_limit(copula: Copula, symbol: sp.Symbol, end: sp.Expr) -> Copula:
     """The copula whose cdf is the limit of this one's."""
     levels = copula._levels
-    cdf = with_fewest_cases(copula._limit_formula(symbol, end), copula._with_levels)
-    if any(x.has(Limit, sp.nan) and not is_tie(rule) for x, rule in cases_of(cdf)):
+    found = copula._limit_formula(symbol, end)
+    if any(x.has(Limit, sp.nan) and not is_tie(rule) for x, rule in cases_of(found)):
         raise LimitError(f"no formula was found for the limit as {symbol} tends to {end}")
-    values = [x for x, _ in cases_of(cdf)] if not isinstance(cdf, sp.Min | sp.Max) else cdf.args
+    cdf = with_fewest_cases(found, copula._with_levels)
+    values = cdf.args if isinstance(cdf, sp.Min | sp.Max) else [x for x, _ in cases_of(folded(cdf))]
 
     def takes_only(*own: sp.Expr) -> bool:
         return all(any(vanishes(x - y) for y in own) for x in values)
 
     if takes_only(sp.Mul(*levels)):
-        found: Copula = Independence(copula.dimension)
+        result: Copula = Independence(copula.dimension)
     elif copula.dimension == 2 and takes_only(*levels):
-        found = UpperFrechet()
+        result = UpperFrechet()
     elif copula.dimension == 2 and takes_only(sp.S.Zero, sp.Add(*levels) - 1):
-        found = LowerFrechet()
+        result = LowerFrechet()
     else:
         domain = {x.name: allowed for x, allowed in copula._free.items() if cdf.has(x)}
-        found = LimitCopula(shortened(cdf.replace(Limit, lambda *_: sp.nan)), levels, domain)
-    found.labels = copula.labels
-    return found
-
-
-class LimitCopula(ByConstruction):
-    title = "limit of a copula"
+        result = ByConstruction(shortened(cdf.replace(Limit, lambda *_: sp.nan)), levels, domain)
+        result._description = f"limit of the {copula._description}"
+    result.labels = copula.labels
+    return result

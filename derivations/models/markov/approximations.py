@@ -75,8 +75,12 @@ class Approximation:
 
         Parameters
         ----------
-        symbols, label, document
-            As for any copula.
+        symbols : dict or "thesis", optional
+            LaTeX for the parameters, by name.
+        label : str, optional
+            If it is given, the result is numbered and labelled.
+        document : bool
+            Whether to give a complete document, and not a fragment.
         parts : sequence of str, optional
             Its one part is "copula".
 

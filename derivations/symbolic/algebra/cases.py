@@ -452,9 +452,8 @@ def with_fewest_cases(value: sp.Expr, region: Region) -> sp.Expr:
         below, above = ([row for row in rows if row[0][left[0]] == k] for k in (-1, 1))
         if not below or not above:
             return tree(rows, left[1:])
-        first = (
-            (x, relation(left[0], {-1, 0}) & rule) for x, rule in cases_of(tree(below, left[1:]))
-        )
-        return sp.Piecewise(*first, *cases_of(tree(above, left[1:])))
+        # The cases are nested, as a later comparison may have a value only on one side.
+        first, second = (tree(own, left[1:]) for own in (below, above))
+        return sp.Piecewise((first, relation(left[0], {-1, 0})), (second, True))
 
     return tree(table, atoms)

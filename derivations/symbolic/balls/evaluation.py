@@ -179,6 +179,8 @@ def _first_case(cases: list[tuple[Rule, ...]], balls: Balls) -> Any:
 def _truth(condition: sp.Basic, balls: Balls) -> bool | None:
     if not condition.is_Relational:
         truths = list(map(balls, condition.args))
+        if isinstance(condition, sp.And) and False in truths:
+            return False
         return None if None in truths else bool(condition.func(*truths) if truths else condition)
     difference = balls(condition.lhs) - balls(condition.rhs)
     if difference.is_nan() or (0 in difference and not (balls.last or difference.is_zero())):

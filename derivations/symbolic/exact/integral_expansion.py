@@ -12,7 +12,7 @@ from ..balls.evaluation import evaluate
 from ..expansion import Expander, Expansion
 
 # The expansion is held against the integral at these values of the small variable.
-_NEAR, _NEARER = sp.Rational(1, 2**5), sp.Rational(1, 2**9)
+_NEAR, _NEARER = sp.Rational(1, 2**7), sp.Rational(1, 2**12)
 _MOST_TRIALS = 200
 
 
@@ -66,12 +66,12 @@ def _confirm(expander: Expander, whole: sp.Expr, result: Expansion) -> None:
     point = _some_point(gap.free_symbols - {expander.x}, expander.region)
     try:
         near, nearer = (
-            abs(evaluate(gap / (bound or 1), 2, point | {expander.x: x}, floor=-10))
+            abs(evaluate(gap / (bound or 1), 2, point | {expander.x: x}, floor=-22))
             for x in (_NEAR, _NEARER)
         )
     except MarkopulaError:
         raise NoResultError from None
-    if nearer > 2 * near + 0.01:
+    if nearer > 1.25 * near + 2.0**-20:
         raise NoResultError
 
 

@@ -100,7 +100,7 @@ def left_sides(latex):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_each_quantity_is_defined_once(name):
-    defined = left_sides(MODELS[name].latex())
+    defined = left_sides(MODELS[name].latex().partition("Equal rates")[0])
     assert len(defined) > 10
     assert [x for x, count in Counter(defined).items() if count > 1] == []
 
@@ -139,7 +139,7 @@ def test_no_name_clashes_with_a_parameter():
 
 def test_parts_can_be_chosen_and_define_what_they_use():
     latex = MODELS["quartic family"].latex(parts=["copula"])
-    assert re.findall(r"\\textbf\{(\w+)", latex) == ["Copula"]
+    assert re.findall(r"\\textbf\{(\w+)", latex) == ["Copula", "Equal"]
     assert {"L", "x_{A}", "x_{B}"} < {*left_sides(latex)}
     with pytest.raises(mk.MarkopulaError, match="parts must be some of model, generator"):
         MODELS["free"].latex(parts=["proof"])

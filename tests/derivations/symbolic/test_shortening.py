@@ -11,6 +11,7 @@ import thesis
 from support import example, t, u, v
 
 import markopula as mk
+from markopula.derivations.latex.names import Names
 from markopula.derivations.latex.printer import Printer
 from markopula.derivations.symbolic.algebra.shortening import shortened
 from markopula.derivations.symbolic.printing import plain
@@ -110,7 +111,7 @@ def test_a_shortened_formula_has_the_same_values_and_prints_as_itself(seed):
         forms = [formula, shortened(formula)]
         if not forms[1].has(sp.Piecewise) and "see" not in plain(forms[1]):
             forms.append(sp.sympify(plain(forms[1]), {x.name: x for x in symbols}))
-            forms.append(from_latex(Printer({}).doprint(forms[1]), symbols))
+            forms.append(from_latex(Printer(Names((), None)).doprint(forms[1]), symbols))
         with mp.workdps(50):
             point = [mp.mpf(rng.uniform(*ends)) for ends in ((0, 1), (0, 3), (-2, 2))]
             expected, *found = (sp.lambdify(symbols, x, "mpmath")(*point) for x in forms)

@@ -237,8 +237,10 @@ def test_every_function_is_checked_or_listed_and_the_report_repeats():
     names = {name for name, member in vars(fast).items() if callable(member)}
     assert report.passed, str(report)
     assert report.functions.keys() | report.unchecked.keys() == names
-    assert list(report.unchecked) == ["chatterjee_xi"]
-    assert "Unchecked: chatterjee_xi: each value is a multiple integral" in str(report)
+    assert not report.unchecked
+    unclosed = compiled("equal_exit_rates", "numpy").verify()
+    assert list(unclosed.unchecked) == ["chatterjee_xi"]
+    assert "Unchecked: chatterjee_xi: each value is a multiple integral" in str(unclosed)
     again = example("example_3_4_2").copula().compile("numpy").verify()
     assert again.to_json() == report.to_json()
 
