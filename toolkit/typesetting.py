@@ -150,7 +150,7 @@ def table(
     text = _TABLE.format(columns=columns, top=top, rows="\n".join(lines))
     body = r" \\ ".join(" & ".join([rf"\text{{{name}}}", *own]) for name, own in rows.items())
     shown_text = _ARRAY.format(columns=columns, top=" & ".join(["", *heads]), rows=body)
-    shown_text += (for_notebook(lambda: below) or "") if below else ""
+    shown_text += (for_notebook(lambda: below) or "") if "align" in below else below
     return _latex("\n".join(filter(None, [text, below])), shown_text, "Measures", document)
 
 

@@ -802,6 +802,10 @@ class Copula(Parametric):
         """The integral of `C(u, u)` for a pair."""
         return unit_integral(self._formula(())(P, P), P, sp.S.Half, region=self._region)
 
+    def _with_targets(self, targets: Mapping[str, tuple[sp.Expr, sp.Interval]]) -> Self:
+        """The copula with the ranges of the targets to which it is calibrated, if it needs them."""
+        return self
+
     def _named_margins(self) -> Mapping[str, NamedMargin]:
         """The margins that go into the copula's generated module, by firm."""
         return {}

@@ -16,7 +16,7 @@ from .family import Family
 from .kernels.base import Kernel
 from .kernels.lowered import ExtremeValueKernel
 from .kernels.many import ManyKernel
-from .measures import gini_gamma
+from .measures import gini_gamma, with_ends
 
 T = sp.Dummy("t", positive=True)
 _X, _Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
@@ -112,7 +112,7 @@ class ExtremeValue(Family):
             "spearman_footrule": lambda: 6 / (power + 1) - 2,
             "blomqvist_beta": lambda: 2 ** (2 - power) - 1,
             "lower_tail_order": lambda: power,
-            "upper_tail_order": lambda: _order(2 - power, self._region),
+            "upper_tail_order": lambda: with_ends(self, measure, _order(2 - power, self._region)),
             "upper_tail": lambda: 2 - power,
             "lower_tail": lambda: sp.Piecewise((1, sp.Eq(power, 1)), (0, True)),
         }

@@ -52,6 +52,8 @@ class Family(Copula):
     domain: Mapping[str, sp.Interval] = {}
     domain_above_two: Mapping[str, sp.Interval] | None = None
     _most_variables = FEW_VARIABLES
+    # The values of any measures to which it is calibrated in symbols, with their ranges.
+    _targets: Mapping[str, tuple[sp.Expr, sp.Interval]] = {}
 
     def __init__(self, dim: int = 2, **given: Rate | None) -> None:
         if not isinstance(dim, int) or dim < 2 or (dim > 2 and self.domain_above_two is None):
@@ -109,7 +111,7 @@ class Family(Copula):
     def _required(self) -> dict[str, tuple[sp.Expr, sp.Interval]]:
         narrower = (self.domain_above_two or {}) if self.dimension > 2 else {}
         ranges = {**self.domain, **narrower}
-        return {name: (value, ranges[name]) for name, value in self._arguments.items()}
+        return {**self._targets, **{name: (x, ranges[name]) for name, x in self._arguments.items()}}
 
     def _copy(self, dimension: int) -> Self:
         twin = self._twin(_values={}, labels=self.labels * (dimension == self.dimension))
@@ -118,8 +120,13 @@ class Family(Copula):
 
     def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
         twin: Self = self._copy(self.dimension)
+        if self._targets:
+            twin._targets = {x: (y.xreplace(change), own) for x, (y, own) in self._targets.items()}
         twin._set({name: value.xreplace(change) for name, value in self._arguments.items()})
         return twin
+
+    def _with_targets(self, targets: Mapping[str, tuple[sp.Expr, sp.Interval]]) -> Self:
+        return self._twin(_targets={**self._targets, **targets})
 
     def _marginal_copula(self, variables: tuple[int, ...]) -> Copula:
         """The same family in fewer variables, which is right if they are exchangeable."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -29,8 +29,11 @@ from ..estimation.exact import solved_exactly
 from ..estimation.likelihood import ByObservation, Likelihood
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample, checked_sample
+from ..symbolic.algebra.identities import vanishes
 from ..symbolic.balls.evaluation import evaluate, is_costly
+from ..symbolic.limits import Limit, limit_at
 from ..symbolic.parsing import Rate, read_formula, shown
+from ..symbolic.ranges import closed_ends
 from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables
 from .kernels.many import ManyKernel
@@ -61,14 +64,46 @@ def calibrate_copula(copula: Fitted, targets: Mapping[str, Rate]) -> Fitted:
     near = _in_floats(copula, {name: x.evalf(17) for name, x in exact.items()}) if is_number else {}
     pair = copula._of_variables((0, 1))
     equations = [(pair._measure(name), x) for name, x in exact.items()]
-    if (found := solved_exactly(equations, copula._free, near)) is None:
+    found = solved_exactly(equations, copula._free, near) or _as_fractions(pair, exact, near)
+    if found is None:
         if is_number:
             return copula._estimated(near)
         raise EstimationError("the parameters have no closed form in these targets; give numbers")
-    result: Fitted = copula._substituted(found)
+    ranges = {} if is_number else {x: (y, _reach(pair, x)) for x, y in exact.items()}
+    result: Fitted = copula._substituted(found)._with_targets(ranges)
     result._check()
     result._values = {**copula._values, **{x.name: value for x, value in found.items()}}
+    for name, value in exact.items() if copula.dimension == 2 else ():
+        result._remembered(name, partial(sp.S, value))
     return result
+
+
+def _as_fractions(
+    pair: Copula, targets: Mapping[str, sp.Expr], near: Mapping[str, float]
+) -> dict[sp.Symbol, sp.Expr] | None:
+    """The simple fractions near these parameters, if they meet the targets exactly."""
+    found = {
+        x: sp.Rational(near[x.name]).limit_denominator(100) for x in pair._free if x.name in near
+    }
+    if not found or any(
+        abs(y - near[x.name]) > 1e-9 or y not in pair._free[x] for x, y in found.items()
+    ):
+        return None
+    own = pair._substituted(found)
+    return found if all(vanishes(own._measure(name) - x) for name, x in targets.items()) else None
+
+
+def _reach(pair: Copula, name: str) -> sp.Interval:
+    """The values of a measure that is monotone in its one parameter, or else all that any has."""
+    value = pair._measure(name)
+    ends = []
+    for x in value.free_symbols if len(value.free_symbols) == 1 else ():
+        own = pair._free[x]
+        ends = [(limit_at(value, x, end, pair._region), end not in own) for end in own.args[:2]]
+    if not ends or not all(end.is_number and not end.has(Limit, sp.nan) for end, _ in ends):
+        return sp.Interval(-1, 1)
+    (low, left_open), (high, right_open) = sorted(ends)
+    return sp.Interval(low, high, left_open, right_open)
 
 
 def _in_floats(copula: Copula, targets: Mapping[str, Any]) -> dict[str, float]:
@@ -88,7 +123,11 @@ def _in_floats(copula: Copula, targets: Mapping[str, Any]) -> dict[str, float]:
         found = (special._measure(name) if special else x for name, x in formulas.items())
         return np.array([float(evaluate(x, 13 if costly else 17, at, floor=-50)) for x in found])
 
-    return solve(coordinates, figures, goals, is_costly=costly)
+    found = solve(coordinates, figures, goals, is_costly=costly)
+    is_closed = any(abs(found[x.name] - end) < 1e-6 for x, end in closed_ends(ranges))
+    for name in (x for x in goals if abs(goals[x]) == 1 and not is_closed):
+        raise EstimationError(f"{name} = {goals[name]:g} is out of reach; limit() comes to it")
+    return found
 
 
 def read_sample(

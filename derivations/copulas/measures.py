@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ..symbolic.algebra.cases import Region, by_cases
+from ..symbolic.algebra.cases import Region, by_cases, cases_of
 from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.exact.closed_forms import finished
 from ..symbolic.exact.integrals import over_square, unit_integral
 from ..symbolic.limits import Limit, limit_at_zero, order_at_zero
+from ..symbolic.ranges import closed_ends
 from .square import ChangeOfVariables, P, Q
 
 if TYPE_CHECKING:
@@ -77,3 +78,13 @@ def derived(pair: Copula, name: str) -> sp.Expr:
     """The measure of this name, from its definition."""
     value = DEFINITIONS[name](pair)
     return finished(value) if name in INTEGRALS else value
+
+
+def with_ends(pair: Copula, name: str, value: sp.Expr) -> sp.Expr:
+    """A tail order with a case for each end of a parameter's range at which it jumps."""
+    cases = []
+    for x, end in closed_ends(pair._free):
+        special = pair._substituted({x: end})._measure(name)
+        if value.xreplace({x: end}) != special:
+            cases.append((special, sp.Eq(x, end)))
+    return sp.Piecewise(*cases, *cases_of(value))

@@ -75,6 +75,7 @@ class EquationBlock:
         self._same: dict[sp.Symbol, sp.Symbol] = {}
         self._printed: dict[str, sp.Expr] = {}
         self._rows: list[str] = []
+        self._cells: list[Formula] = []
         self._legends = {Enclosed.legend}
         self._serials: dict[str, int] = Counter()
 
@@ -117,12 +118,14 @@ class EquationBlock:
 
     def cell(self, value: sp.Expr, room: float) -> str:
         """The value for a table. `pending` then defines any parts that had to be named."""
+        self._cells.append(Formula((), value))
         is_short = width(value) <= room and not value.has(Enclosed)
         return self.expression(value if is_short else self._fit.fitted(value, room))
 
     def pending(self) -> str:
-        """The definitions of the parts that `cell` has named, if any."""
-        return self._environment() if self._rows else ""
+        """The definitions of the parts that `cell` has named, and the cases that cells exclude."""
+        notes = (f"\n{x}" for x in self._exclusions(self._cells))
+        return "\n".join([*([self._environment()] if self._rows else []), *notes])
 
     def also_labelled(self, names: Iterable[str]) -> str:
         """Labels for these results, which refer to the last equation as they equal it."""

@@ -7,13 +7,14 @@ import sympy as sp
 
 from markopula.codegen.storing import stored
 
-from .algebra.cases import Region, by_cases, cases_of, in_each_case, is_tie
+from .algebra.cases import NoResultError, Region, by_cases, cases_of, in_each_case, is_tie
 from .algebra.shortening import shortened
 from .balls.cuts import with_cases
 from .balls.evaluation import Enclosed
 from .expansion import CancelledError, Expander, with_enough_terms
 from .ranges import assumed_range
 
+_MOST_CASES = 16
 _X = sp.Dummy("x", positive=True)
 # The factor of the terms that an expansion leaves out. A limit that needs them holds it.
 _UNKNOWN = sp.Dummy("unknown", real=True)
@@ -36,7 +37,7 @@ def _near_zero(
     def in_case(formula: sp.Expr, region: Region) -> sp.Expr:
         return with_enough_terms(lambda own: compute(own, formula), _X, region, orders)
 
-    found = by_cases(in_case, own, region, lambda _: failed)
+    found = by_cases(in_case, own, region, lambda _: failed, _MOST_CASES)
     if any(y in (failed, sp.nan) and not is_tie(rule) for y, rule in cases_of(found)):
         raise sp.PoleError(f"no expansion of this {type(value).__name__} was found")
     return in_each_case(lambda y: sp.nan if y == failed else y, found)
@@ -44,6 +45,9 @@ def _near_zero(
 
 class Hooks:
     """SymPy's hooks for a leading term, a series and a limit at infinity, from our expansions."""
+
+    def _eval_is_meromorphic(self, x: sp.Symbol, point: sp.Expr) -> None:
+        """Leave that open, so that SymPy asks for the leading term."""
 
     def _eval_as_leading_term(self, x: sp.Symbol, logx: Any = None, cdir: int = 0) -> sp.Expr:
         def first(expander: Expander, formula: sp.Expr) -> sp.Expr:
@@ -62,6 +66,9 @@ class Hooks:
             nonlocal is_exact
             # The rest may hold logarithms, as in SymPy's own series.
             whole = expander.of(formula)
+            if any(key == 1 and not k.is_number for s in whole.rest for key, k in s):
+                # There would be a case for each number of terms that such a power may need.
+                raise NoResultError
             kept, rest = ([s for s in own if expander.exceeds(s, n)] for own in whole)
             if rest:
                 raise CancelledError
@@ -83,7 +90,14 @@ class Hooks:
 
         if limitvar is None or limitvar not in self.free_symbols:
             return None
-        return _near_zero(self, limitvar, 1 / _X, terms, 3, 4).xreplace({_X: 1 / limitvar})
+        # After a PoleError, SymPy would go on to take the limits of the arguments.
+        try:
+            found = _near_zero(self, limitvar, 1 / _X, terms, 3, 4)
+        except sp.PoleError as error:
+            raise NotImplementedError(str(error)) from None
+        if isinstance(found, sp.Piecewise):
+            raise NotImplementedError("the limit depends on other symbols; give them numbers")
+        return found.xreplace({_X: 1 / limitvar})
 
 
 def _in_x(value: sp.Expr, x: sp.Expr, logx: sp.Expr | None) -> sp.Expr:

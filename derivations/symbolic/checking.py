@@ -16,14 +16,16 @@ from .algebra.cases import Region, cases_of, folded
 from .algebra.identities import vanishes
 from .algebra.length import length
 from .algebra.normal_forms import generators, tidy
-from .balls.cuts import with_cases
+from .balls.cuts import switches, with_cases
 from .balls.evaluation import Cancelling, Enclosed, evaluate, holds, is_costly
+from .let import Substitution
 from .parsing import Rate, read_formula, shown
-from .ranges import POSITIVE, assumed_range, interval_text
+from .ranges import POSITIVE, assumed_range, closed_ends, interval_text
 from .terms import Part
 from .trials import Point, Trials
 
-DIGITS, _LONGEST_TO_PROVE = 40, 1500
+DIGITS = 40
+_LONGEST_TO_PROVE, _MOST_SWITCHES = 1500, 4
 _PROBABILITIES = re.compile(r"[uv]|u_?\d+")
 _CONSTANTS = {"pi": sp.pi, "E": sp.E}
 # A value that has cancelled to 0 counts as equal to any value smaller than this.
@@ -77,7 +79,8 @@ class Verdict:
             "proved": "proved equal" if self.relation == "==" else "proved",
         }[self.kind]
         found = f"{found} for {' and '.join(scope)}" if scope else found
-        return f"{found}, wherever the derived formula is real" if self.is_partial else found
+        real = "the derived formula is" if self.relation == "==" else "all its parts are"
+        return f"{found}, wherever {real} real" if self.is_partial else found
 
 
 def _in_digits(value: sp.Expr | None, digits: int = 15) -> str:
@@ -168,11 +171,8 @@ def check(
     def is_enough() -> bool:
         return len(tried) >= (points if spans else 1)
 
-    if operator != "==" and not parts.has(Enclosed, sp.Piecewise):
-        # The points where the gap's rational factors vanish are tried too.
-        factors = (x.as_base_exp()[0] for x in sp.Mul.make_args(sp.numer(tidy(left - right))))
-        plain = (x for x in factors if x.is_Add and all(y.is_Symbol for y in generators(x)))
-        parts += tuple(sp.Eq(x, 0, evaluate=False) for x in plain)
+    if operator != "==":
+        parts += tuple(_special_points(left - right, spans))
     for at in chain(trials.seeded(is_enough), trials.beside_switches(parts, tried)):
         try:
             if not _is_met(condition, at):
@@ -181,12 +181,13 @@ def check(
                 scope["is_partial"] = True
                 continue
             other = _value(right, at)
+            side = None if other is None else _side(left - right, at, true, other, allowed_signs)
         except LimitError as error:
             failure = error
             trials.give_up_soon()
             continue
         tried.append(at)
-        if other is None or _side(left - right, at, true, other, operator) not in allowed_signs:
+        if side not in allowed_signs:
             point = {x.name: value for x, value in at.items()}
             return Verdict(
                 "different" if operator == "==" else "fails",
@@ -212,7 +213,11 @@ def check(
 
 def is_proved(value: sp.Expr, allowed: set[int], region: Region) -> bool:
     """Whether the value is proved to have one of these signs throughout the region."""
-    if is_costly(value) or length(value) > _LONGEST_TO_PROVE:
+    if (
+        is_costly(value)
+        or length(value) > _LONGEST_TO_PROVE
+        or len(switches(value)) > _MOST_SWITCHES
+    ):
         return False
     earlier = sp.false
     for x, rule in cases_of(folded(with_cases(value))):
@@ -236,11 +241,26 @@ def _sides(claim: Any) -> tuple[Any, Any, str]:
     raise ArgumentError(f"give two formulas, or one relation such as 'x < 1', not {shown(claim)}")
 
 
-def _side(gap: sp.Expr, at: Point, first: sp.Expr, second: sp.Expr, operator: str) -> int:
-    """The sign of the gap between two values. An inequality looks beyond their digits."""
+def _side(gap: sp.Expr, at: Point, first: sp.Expr, second: sp.Expr, allowed: set[int]) -> int:
+    """The sign of the gap between two values. An inequality looks beyond their digits.
+
+    A gap that is too small to find refutes a strict one only if it is proved to be 0.
+    """
     if _differ(first, second):
         return 1 if first > second else -1
-    return 0 if operator == "==" else int(sp.sign(evaluate(gap, 2, at)))
+    side = 0 if allowed == {0} else int(sp.sign(evaluate(gap, 2, at)))
+    if not side and 0 not in allowed and not vanishes(Substitution(at)(gap)):
+        raise LimitError("the two sides are too near each other to be told apart")
+    return side
+
+
+def _special_points(gap: sp.Expr, spans: Mapping[sp.Symbol, sp.Interval]) -> list[sp.Basic]:
+    """Equations on which an inequality tends to fail: closed ends, and zeros of plain factors."""
+    ends = [x - end for x, end in closed_ends(spans)]
+    factors = () if gap.has(Enclosed, sp.Piecewise) else sp.Mul.make_args(tidy(gap))
+    bases = (x.args[0] if isinstance(x, sp.Abs | sp.Pow) else x for x in factors)
+    plain = (x for x in bases if x.free_symbols and all(y.is_Symbol for y in generators(x)))
+    return [sp.Eq(x, 0, evaluate=False) for x in (*ends, *plain)]
 
 
 def _known_ranges(own: set[sp.Symbol], given: Any) -> tuple[dict[str, sp.Interval], list[sp.Expr]]:

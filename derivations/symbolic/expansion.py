@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import starmap
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
@@ -28,6 +28,8 @@ _ONE: Scale = frozenset()
 _Z = sp.Dummy("z", real=True)
 _SMOOTH = sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc
 _SMOOTH_INSIDE = sp.asin, sp.acos, sp.acosh, sp.atanh, sp.tan
+# These are smooth in their last argument wherever their derivatives are finite.
+_SPECIAL = sp.polylog, sp.polygamma, sp.gamma, sp.loggamma, sp.erfinv, sp.erfcinv
 Found = TypeVar("Found")
 # The numbers of Taylor terms to try in turn.
 _ORDERS = (1, 2, 3, 5)
@@ -233,7 +235,8 @@ class Expander:
     def smooth(self, function: Callable[[sp.Expr], sp.Expr], argument: sp.Expr) -> Expansion:
         """A function that is smooth at the finite limit of its argument."""
         large, centre, small = self.split(self.of(argument))
-        if large:
+        last = function(_Z).diff(_Z, self.order).xreplace({_Z: centre})
+        if large or sp.expand_func(last).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise NoResultError
         return self.taylor(function(_Z), centre, small)
 
@@ -313,8 +316,8 @@ class Expander:
             return self._function(node)
         if isinstance(node, Shown | Cancelling) and not isinstance(node, Deferred):
             return self.of(with_cases(node.doit(deep=False)))
-        if isinstance(node, sp.polylog) and not node.args[0].has(self.x):
-            return self.smooth(lambda z: node.func(node.args[0], z), node.args[1])
+        if isinstance(node, _SPECIAL) and not any(y.has(self.x) for y in node.args[:-1]):
+            return self.smooth(partial(node.func, *node.args[:-1]), node.args[-1])
         if hasattr(node, "expanded"):
             return cast(Expansion, node.expanded(self))
         raise NoResultError

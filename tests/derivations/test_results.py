@@ -288,3 +288,28 @@ def test_any_formula_and_a_table_are_typeset(tmp_path):
     assert r"\begin{array}{lccc}" in table._repr_latex_()
     with pytest.raises(mk.ArgumentError, match="must be a pair"):
         mk.table({"three": F.clayton(2, dim=3)})
+
+
+def test_a_target_keeps_to_the_reach_of_its_measure():
+    gaussian = F.gaussian().calibrate(kendall_tau="tau")
+    assert gaussian.subs(tau="-1/3").parameters["rho"] == R(-1, 2)
+    with pytest.raises(mk.ModelError, match=r"kendall_tau must lie in \(-1, 1\)"):
+        gaussian.subs(tau="3/2")
+    with pytest.raises(mk.ArgumentError, match="tau"):
+        gaussian.compile("numpy").cdf(0.3, 0.6, tau=1.5)
+    assert str(F.clayton().calibrate(kendall_tau="tau").kendall_tau()) == "tau"
+    assert F.frank().calibrate(kendall_tau="0").parameters["theta"] is sp.S.Zero
+    assert F.clayton().calibrate(kendall_tau="-1").parameters["theta"] == -1
+    for target in ("1", 1.0):
+        with pytest.raises(mk.EstimationError, match="out of reach"):
+            F.gumbel().calibrate(kendall_tau=target)
+
+
+@pytest.mark.parametrize("family", [F.galambos, F.husler_reiss])
+def test_a_tail_order_jumps_at_independence(family):
+    order, theta = family().upper_tail_order(), family().parameters["theta"]
+    assert (order.subs(theta, 0), order.subs(theta, 1)) == (2, 1)
+
+
+def test_a_table_states_what_it_excludes():
+    assert r"$\theta \neq 1$" in mk.table({"Plackett": F.plackett()}, ["spearman_rho"])

@@ -19,7 +19,6 @@ import sympy as sp
 from ..algebra.cases import NoResultError, Region, by_cases, cases_of, is_tie, sign
 from ..algebra.exponential import common_divisor
 from ..algebra.identities import vanishes
-from ..algebra.length import length
 from ..algebra.normal_forms import tidy, with_powers
 from ..balls.cuts import with_cases
 from ..balls.evaluation import distinct
@@ -27,7 +26,7 @@ from ..solving import isolate
 from .partial_fractions import Pole, by_powers, coefficients, factors, reduced, taylor
 from .special_functions import polylog
 
-_LONGEST, _MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 200, 64, 6
+_MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 64, 6
 _MOST_CASES = 30
 # The distance from an end, and its logarithm.
 _NEAR, _LOG_NEAR = sp.Dummy("e", positive=True), sp.Dummy("L", real=True)
@@ -66,7 +65,7 @@ def closed_integral(
     Where some parameters tie, its case may hold `unknown(integrand)`. Without a region, the
     result must need no cases.
     """
-    if not _is_elementary(integrand, x) or length(integrand) > _LONGEST:
+    if not _is_elementary(integrand, x):
         return None
     failed = set()
 
@@ -221,13 +220,11 @@ class _Range:
             return _collected([(_Kind(), self._log(constant)), *logs])
         if not node.is_Pow or node.exp.has(x):
             raise NoResultError
-        whole, fraction = node.exp.as_coeff_Add()
-        whole, fraction = sp.floor(whole), node.exp - sp.floor(whole)
-        if abs(whole) > _HIGHEST_POWER:
-            if fraction != 0 or node.base != x:
-                raise NoResultError
-            return {_Kind(x, whole): _ONE}
-        if fraction != 0:
+        if node.base == x and x.is_positive:
+            return _power(x, node.exp)
+        if abs(whole := sp.floor(node.exp.as_coeff_Add()[0])) > _HIGHEST_POWER:
+            raise NoResultError
+        if node.exp != whole:
             constant, parts = self._positive_factors(node.base)
             powers = (_power(base, k * node.exp) for base, k in parts)
             return reduce(_times, powers, {_Kind(): constant**node.exp})
@@ -355,11 +352,15 @@ class _Range:
         """The limit of an antiderivative at an end. Its parts may be infinite, if they cancel."""
         near, total = {self._x: end + side * _NEAR}, defaultdict[sp.Expr, list[sp.Expr]](list)
         for fraction, factor in parts:
+            if not fraction.has(self._x):
+                (value,) = taylor(self._near(factor.xreplace(near)), _NEAR, sp.S.Zero, 1)
+                total[0].append(fraction * value.replace(sp.log, self._log))
+                continue
             own = tidy(fraction.xreplace(near))
             count = 1 - int(dict(factors(own)).get(_NEAR, 0))
             if own == 0 or count < 1:
                 continue
-            regular = tidy(own * _NEAR ** (count - 1)) * self._near(factor.xreplace(near), count)
+            regular = tidy(own * _NEAR ** (count - 1)) * self._near(factor.xreplace(near))
             for k, c in enumerate(taylor(regular, _NEAR, sp.S.Zero, count), 1 - count):
                 total[k].append(c.replace(sp.log, self._log))
         sums = {k: sp.Add(*own) for k, own in total.items()}
@@ -371,7 +372,7 @@ class _Range:
             raise NoResultError
         return finite
 
-    def _near(self, node: sp.Expr, count: int) -> sp.Expr:
+    def _near(self, node: sp.Expr) -> sp.Expr:
         """A factor near an end, in terms of `_LOG_NEAR` and of functions that are smooth there."""
         if not node.has(_NEAR) or node == _NEAR:
             return node
@@ -383,7 +384,7 @@ class _Range:
                 raise NoResultError
             return sp.S.Zero
         if node.is_Add or node.is_Mul or (node.is_Pow and node.base.has(sp.log)):
-            return node.func(*(self._near(part, count) for part in node.args))
+            return node.func(*(self._near(part) for part in node.args))
         return node.func(*map(tidy, node.args))
 
 

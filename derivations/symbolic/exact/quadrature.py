@@ -24,6 +24,7 @@ from markopula.codegen.numerics.pieces import FARTHEST, Search, in_pieces, next_
 from markopula.codegen.numerics.special import Probability
 
 from ..algebra.cases import NoResultError, Region
+from ..algebra.length import length
 from ..asymptotics import Expandable
 from ..balls.cuts import Switch, cuts, explicit_zero, slope_between_cuts, switches
 from ..balls.differences import Slope
@@ -37,6 +38,8 @@ from .closed_forms import finished
 from .closed_integrals import closed_integral
 from .integral_expansion import by_terms
 
+# The longest integral that is tried for a closed form, and where that saves a quadrature.
+_LONGEST, _LONGEST_FOR_A_VALUE = 1500, 30_000
 # A variable that falls to 0 is below this.
 _SMALL = sp.Rational(1, 10**9)
 # A one-sided value is taken ever nearer to its cut, up to this many bits.
@@ -44,9 +47,9 @@ _MOST_BITS_AT_A_CUT = 4000
 
 
 @lru_cache(maxsize=256)
-def closed(integral: sp.Expr, region: Region | None) -> sp.Expr:
+def closed(integral: sp.Expr, region: Region | None, longest: int = _LONGEST) -> sp.Expr:
     """The closed form of a `Quadrature` for parameters in the region, or else the integral."""
-    if not isinstance(integral, Quadrature):
+    if not isinstance(integral, Quadrature) or length(integral) > longest:
         return integral
     x, value, low, high = integral.parts
     if (low, high) == (0, 1) and x.is_positive and value.has(Quadrature):
@@ -59,20 +62,24 @@ def closed(integral: sp.Expr, region: Region | None) -> sp.Expr:
         value, low = value + value.xreplace({x: -x}), sp.S.Zero
     if high is not sp.oo and -1 in known.signs(high - low):
         return integral
+    if length(value) > 2 * longest:
+        return integral
     found = closed_integral(value, x, (low, high), region, lambda _: integral)
     return integral if found is None else found
 
 
-def _closed_inside(integrand: sp.Expr, region: Region) -> sp.Expr:
+def _closed_inside(integrand: sp.Expr, region: Region, longest: int = _LONGEST) -> sp.Expr:
     """The integrand with the integrals in it closed where they can be."""
-    return integrand.xreplace({x: closed(x, region) for x in distinct(integrand, Quadrature)})
+    return integrand.xreplace(
+        {x: closed(x, region, longest) for x in distinct(integrand, Quadrature)}
+    )
 
 
 @lru_cache(maxsize=256)
 def _quickest(integral: Quadrature) -> sp.Expr:
     """An integral of numbers with its inner integrals closed where they can be, for evaluation."""
     x, value, low, high = integral.parts
-    inner = _closed_inside(value, Region().between(x, low, high))
+    inner = _closed_inside(value, Region().between(x, low, high), _LONGEST_FOR_A_VALUE)
     return integral.func(Sealed(x, inner), *integral.args[1:])
 
 
@@ -138,7 +145,10 @@ class Quadrature(Expandable):
 
     def as_integral(self) -> sp.Integral:
         x, value, low, high = self.parts
-        return sp.Integral(value, (x, low, high))
+        # SymPy's constructor would lift the cases out of inner integrals, and never finish.
+        integral = sp.Expr.__new__(sp.Integral, value, sp.Tuple(x, low, high))
+        integral.is_commutative = True
+        return integral
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.as_integral()))

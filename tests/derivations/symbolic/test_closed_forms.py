@@ -151,7 +151,8 @@ def test_an_integral_whose_mass_escapes_gets_no_wrong_limit():
     peak = Quadrature(sp.Lambda(y, sp.exp(-y / x) * sp.cos(y) / x), 0, 1)
     with pytest.raises(sp.PoleError):
         peak.as_leading_term(x)
-    assert isinstance(sp.limit(peak, x, 0), sp.Limit)
+    with pytest.raises(NotImplementedError, match="no expansion"):
+        sp.limit(peak, x, 0)
 
 
 def test_the_limit_of_cases_is_that_of_the_side():
@@ -200,6 +201,12 @@ def test_a_chains_upper_tail_order_is_the_slope_of_its_corner(rates):
         ("x > x**2", {"where": "x < 1"}, "proved"),
         ("1 + 10**-60*x > 1", {}, "proved"),
         ("1 + 10**-60*x <= 1", {}, "fails"),
+        ("erf(x) < 1", {}, "holds"),
+        ("log(1 + exp(x)) > x", {}, "holds"),
+        (F.frank().cdf(u, v) < u, {}, "holds"),
+        (p**2 > 0, {}, "fails"),
+        ("abs(x - 3) > 0", {}, "fails"),
+        (F.marshall_olkin().upper_tail() > 0, {"ranges": F.marshall_olkin()}, "fails"),
         (p**3 >= 0, {}, "fails"),
         (x > 0, {}, "proved"),
         (x < 0, {}, "fails"),
@@ -223,3 +230,9 @@ def test_students_copula_is_not_stochastically_increasing():
     assert not F.student("1/2", 4).satisfies("si")
     with pytest.raises(mk.LimitError, match="singular"):
         F.marshall_olkin("1/2", "1/3").satisfies("tp2")
+
+
+def test_limits_through_special_functions_and_nested_cases():
+    tau, theta = F.joe().kendall_tau(), F.joe().parameters["theta"]
+    assert (sp.limit(tau, theta, oo), sp.limit(tau, theta, 1)) == (1, 0)
+    assert "Integral" in str(mk.two_firms(1, 2, "k", 5).copula().limit(k=0).kendall_tau())
