@@ -104,7 +104,11 @@ class Parametric(ABC):
         change = read_substitution(list(self._free), values, named)
         result: Self = self._substituted(change)
         numbers = {symbol.name: x for symbol, x in change.items() if x.is_number}
-        result._values = {**self._values, **numbers}
+        # A parameter that was calibrated to a symbol follows that symbol.
+        known = {
+            k: x.xreplace(change) if isinstance(x, sp.Expr) else x for k, x in self._values.items()
+        }
+        result._values = {**known, **numbers}
         result._check()
         return result
 

@@ -443,7 +443,12 @@ class Cancelling(Enclosed):
         return balls(self.args[0])
 
     def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[0])})"
+        return f"({self._inside(printer)})"
 
     def _latex(self, printer: Any) -> str:
-        return rf"\left({printer._print(self.args[0])}\right)"
+        return rf"\left({self._inside(printer)}\right)"
+
+    def _inside(self, printer: Any) -> str:
+        """The number as text. To put a sum's terms in order, SymPy would evaluate its integrals."""
+        is_unordered = self.args[0].is_Add and is_costly(self)
+        return str(printer._print(self.args[0], **({"order": "none"} if is_unordered else {})))

@@ -1,5 +1,6 @@
 """The integral of a rational function, by partial fractions over its real factors."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -57,12 +58,12 @@ def by_powers(value: sp.Expr, x: sp.Symbol) -> dict[int, sp.Expr]:
 
 
 def _gathered(terms: Iterable[tuple[int, sp.Expr]]) -> dict[int, sp.Expr]:
-    found: dict[int, sp.Expr] = {}
+    found = defaultdict[int, list[sp.Expr]](list)
     for k, c in terms:
-        found[k] = found.get(k, 0) + c
+        found[k].append(c)
     if len(found) > _MOST_TERMS:
         raise NoResultError
-    return found
+    return {k: sp.Add(*own) for k, own in found.items()}
 
 
 def taylor(value: sp.Expr, x: sp.Symbol, centre: sp.Expr, count: int) -> list[sp.Expr]:
