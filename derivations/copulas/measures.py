@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ..symbolic.algebra.cases import Region, by_cases, cases_of
+from ..symbolic.algebra.cases import Region, by_cases, cases_of, changed
 from ..symbolic.algebra.normal_forms import tidy
+from ..symbolic.balls.evaluation import is_costly
 from ..symbolic.exact.closed_forms import finished
 from ..symbolic.exact.integrals import over_square, unit_integral
 from ..symbolic.limits import Limit, limit_at_zero, order_at_zero
@@ -77,14 +78,20 @@ INTEGRALS = tuple(x for x in MEASURES if x != "blomqvist_beta" and not x.endswit
 def derived(pair: Copula, name: str) -> sp.Expr:
     """The measure of this name, from its definition."""
     value = DEFINITIONS[name](pair)
-    return finished(value) if name in INTEGRALS else value
+    if name not in INTEGRALS:
+        return value
+    return value if is_costly(value := finished(value)) else with_ends(pair, name, value)
 
 
 def with_ends(pair: Copula, name: str, value: sp.Expr) -> sp.Expr:
-    """A tail order with a case for each end of a parameter's range at which it jumps."""
+    """A measure with a case for each end of a parameter's range at which its formula may fail.
+
+    A tail order may jump there. An integral is continuous, but its closed form may have no value.
+    """
     cases = []
     for x, end in closed_ends(pair._free):
-        special = pair._substituted({x: end})._measure(name)
-        if value.xreplace({x: end}) != special:
-            cases.append((special, sp.Eq(x, end)))
+        there = changed(value, {x: end})
+        if name in ORDERS or there.has(sp.nan, sp.zoo, sp.oo):
+            special = pair._substituted({x: end})._measure(name)
+            cases += [(special, sp.Eq(x, end))] if special != there else []
     return sp.Piecewise(*cases, *cases_of(value))

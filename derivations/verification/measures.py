@@ -63,11 +63,10 @@ def check_measures(
     integrals = _Integrals(subject)
     for name in filter(audit.wants, names):
         try:
-            own = of_each_size(choices) if name in on_demand else choices
-            if name in on_demand and any(subject.is_slow(name, x) for x in own):
+            if name in on_demand and subject.is_slow(name, choices[0]):
                 audit.skip(name, _SLOW)
                 continue
-            for parameters in own:
+            for parameters in of_each_size(choices) if name in on_demand else choices:
                 if audit.wants(name):
                     _check(audit, subject, name, parameters, integrals)
         except LimitError as error:

@@ -174,8 +174,11 @@ class R(Exporter, RCodePrinter):  # type: ignore[misc]
         cases = [*node.args, *[(sp.nan, sp.true)] * (node.args[-1][1] is not sp.true)]
         values, conditions = ([self._print(x) for x in side] for side in zip(*cases, strict=True))
         if len(cases) == 2:
-            return f"ifelse({conditions[0]}, {values[0]}, {values[1]})"
-        return f"switch(match(TRUE, c({', '.join(conditions)})), {', '.join(values)})"
+            text = f"ifelse({conditions[0]}, {values[0]}, {values[1]})"
+        else:
+            text = f"switch(match(TRUE, c({', '.join(conditions)})), {', '.join(values)})"
+        # R works out cases and conditions that it does not use, and would warn of their roots.
+        return f"suppressWarnings({text})" if "sqrt(" in text else text
 
     def _print_ImmutableDenseMatrix(self, matrix: sp.Matrix) -> str:
         return f"matrix(c({', '.join(map(self._print, matrix))}), {matrix.rows}, byrow = TRUE)"

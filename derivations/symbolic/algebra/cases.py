@@ -347,8 +347,8 @@ def by_cases(
         if 0 in possible and change is None:
             tie = [(unknown(formula), relation(value, {0}))]
         elif 0 in possible and change and not (there := region.substituted(change)).is_empty:
-            own = result(_changed(formula, change), there)
-            kind = next((k for k, x in sides.items() if _same(_changed(x, change), own)), None)
+            own = result(changed(formula, change), there)
+            kind = next((k for k, x in sides.items() if _same(changed(x, change), own)), None)
             tie = [] if kind else [(own, relation(value, {0}))]
             sides = {(*k, 0) if k == kind else k: x for k, x in sides.items()}
         *first, (last, _) = ((x, relation(value, set(kind))) for kind, x in sides.items())
@@ -388,7 +388,7 @@ def in_each_case(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.E
     return sp.Piecewise(*((function(x), condition) for x, condition in cases_of(value)))
 
 
-def _changed(formula: sp.Expr, change: Change) -> sp.Expr:
+def changed(formula: sp.Expr, change: Change) -> sp.Expr:
     """The formula after the change, or NaN if that leaves a comparison without a value."""
     with suppress(TypeError):
         return formula.xreplace(change)

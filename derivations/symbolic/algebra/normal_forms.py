@@ -20,13 +20,19 @@ class _TooLargeError(Exception):
     pass
 
 
-@lru_cache(maxsize=1 << 16)
 def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     """A rational function in lowest terms and factored, so that equal ones look the same.
 
     The expression is left as it is if that would take too long, or would give a factor with more
     than `longest_factor` terms.
     """
+    found = in_lowest_terms(expression, longest_factor)
+    return expression if found is None else found
+
+
+@lru_cache(maxsize=1 << 16)
+def in_lowest_terms(expression: sp.Expr, longest_factor: int) -> sp.Expr | None:
+    """The result of `tidy`, or None where that would leave the expression as it is."""
     if expression.is_Atom:
         return expression
     atoms = sorted(generators(expression), key=sp.default_sort_key)
@@ -39,11 +45,11 @@ def tidy(expression: sp.Expr, longest_factor: int = _MOST_TERMS) -> sp.Expr:
     try:
         above, below = _Fractions(context, atoms).convert(expression)
     except _TooLargeError:
-        return expression
+        return None
     (top, tops), (bottom, bottoms) = above.factor(), below.factor()
     factors = [*tops, *((factor, -power) for factor, power in bottoms)]
     if any(len(factor) > longest_factor for factor, _ in factors):
-        return expression
+        return None
     content = as_rational(top / bottom)
     for k, (factor, power) in enumerate(factors):
         # A minus sign reads better inside a factor that already has both signs.

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ..algebra.cases import folded, in_each_case
+from ..algebra.cases import Region, cases_of, folded
 from ..algebra.length import length
 from ..algebra.normal_forms import generators, with_powers
 from ..algebra.shortening import as_short_fraction
@@ -15,7 +15,12 @@ _LONGEST_TO_SHORTEN = 300
 
 def finished(value: sp.Expr) -> sp.Expr:
     """A formula that is made of integrals, in its usual form in each case where they are closed."""
-    value = in_each_case(lambda x: x if is_costly(x) else _tidied(x), folded(value))
+    cases, earlier = [], sp.false
+    for x, rule in cases_of(folded(value)):
+        if rule is sp.true or Region().where_holds(rule & ~earlier):
+            cases.append((x if is_costly(x) else _tidied(x), rule))
+            earlier |= rule
+    value = sp.Piecewise(*cases)
     return value if nesting(value) == 1 else as_result(value)
 
 

@@ -19,15 +19,16 @@ import sympy as sp
 from ..algebra.cases import NoResultError, Region, by_cases, cases_of, is_tie, sign
 from ..algebra.exponential import common_divisor
 from ..algebra.identities import vanishes
-from ..algebra.normal_forms import tidy, with_powers
+from ..algebra.normal_forms import with_powers
 from ..balls.cuts import with_cases
 from ..balls.evaluation import distinct
+from ..let import has_huge_power
 from ..solving import isolate
-from .partial_fractions import Pole, by_powers, coefficients, factors, reduced, taylor
+from .partial_fractions import Pole, by_powers, coefficients, factors, normal, reduced, taylor
 from .special_functions import polylog
 
 _MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 64, 6
-_MOST_CASES = 30
+_MOST_CASES, _HIGHEST_OF_SUMS = 30, 24
 # The distance from an end, and its logarithm.
 _NEAR, _LOG_NEAR = sp.Dummy("e", positive=True), sp.Dummy("L", real=True)
 _KINKS = sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign
@@ -65,7 +66,7 @@ def closed_integral(
     Where some parameters tie, its case may hold `unknown(integrand)`. Without a region, the
     result must need no cases.
     """
-    if not _is_elementary(integrand, x):
+    if not _is_elementary(integrand, x) or has_huge_power(integrand):
         return None
     failed = set()
 
@@ -87,6 +88,13 @@ def _is_elementary(node: sp.Basic, x: sp.Symbol) -> bool:
         return True
     if isinstance(node, sp.Piecewise):
         return all(_is_elementary(value, x) for value, _ in node.args)
+    if (
+        node.is_Pow
+        and node.base.is_Add
+        and node.exp.is_Rational
+        and abs(node.exp) > _HIGHEST_OF_SUMS
+    ):
+        return False
     kinds = sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, *_KINKS
     return isinstance(node, kinds) and all(_is_elementary(part, x) for part in node.args)
 
@@ -102,7 +110,7 @@ class _Range:
         self._terms, self._side = cache(self._terms_of), cache(self._side_of)
 
     def integral(self, integrand: sp.Expr) -> sp.Expr:
-        if self._high is not sp.oo and tidy(self._high - self._low) == 0:
+        if self._high is not sp.oo and normal(self._high - self._low) == 0:
             return sp.S.Zero
         try:
             constant, plain = self._in_its_case(integrand).as_independent(self._x, as_Add=False)
@@ -135,11 +143,11 @@ class _Range:
 
     def _by_root(self, factor: sp.Expr) -> int:
         root = isolate(factor, self._x, sp.S.Zero, in_radicals=False)
-        slope = tidy(factor.diff(self._x))
+        slope = normal(factor.diff(self._x))
         is_monotone = not slope.has(self._x) or len(self._inside.signs(slope)) == 1
         if root is None or not is_monotone or not _is_real(root, self._region):
             raise NoResultError
-        root = tidy(root).replace(sp.exp, _as_power)
+        root = normal(root).replace(sp.exp, _as_power)
         if sign(root - self._low, self._region) <= 0:
             return self._side(slope)
         if self._high is not sp.oo and sign(self._high - root, self._region) <= 0:
@@ -174,7 +182,7 @@ class _Range:
         """The integral in a variable that clears exponentials, roots or an infinite end, if any."""
         x, y, low, high = self._x, sp.Dummy("y", positive=True), self._low, self._high
         if growths := [own for own in distinct(integrand, sp.exp) if own.has(x)]:
-            rates = {own: tidy(own.exp.diff(x)) for own in growths}
+            rates = {own: normal(own.exp.diff(x)) for own in growths}
             if any(rate.has(x) for rate in rates.values()):
                 raise NoResultError
             unit = common_divisor(-r if r.could_extract_minus_sign() else r for r in rates.values())
@@ -183,16 +191,20 @@ class _Range:
                 -sp.log(y) / unit,
                 [sp.exp(-unit * low), sp.exp(-unit * high) if high is not sp.oo else 0],
             )
-            change = {own: y ** tidy(-r / unit) * own.xreplace({x: 0}) for own, r in rates.items()}
+            change = {
+                own: y ** normal(-r / unit) * own.xreplace({x: 0}) for own, r in rates.items()
+            }
         elif high is sp.oo:
             back, ends, change = low - 1 + 1 / y, [_ONE, sp.S.Zero], {}
         elif roots := _roots_in_sums(integrand, x):
             base, degree = roots[0].base, lcm(*(own.exp.q for own in roots))
-            back = isolate(base, x, y**degree, in_radicals=False)
-            if back is None or degree > _HIGHEST_POWER or any(own.base != base for own in roots):
+            if degree > _HIGHEST_POWER or any(own.base != base for own in roots):
+                raise NoResultError
+            if (back := isolate(base, x, y**degree, in_radicals=False)) is None:
                 raise NoResultError
             ends = [
-                tidy(tidy(base).xreplace({x: end})) ** sp.Rational(1, degree) for end in (low, high)
+                normal(normal(base).xreplace({x: end})) ** sp.Rational(1, degree)
+                for end in (low, high)
             ]
             change = {own: y ** (own.exp * degree) for own in roots}
         else:
@@ -200,7 +212,7 @@ class _Range:
         if self._cuts >= _MOST_CUTS or sp.Tuple(*ends).has(sp.zoo, sp.nan):
             raise NoResultError
         side = -1 if growths or high is sp.oo else self._side(base.diff(x))
-        own = integrand.xreplace(change).xreplace({x: back}) * tidy(side * back.diff(y))
+        own = integrand.xreplace(change).xreplace({x: back}) * normal(side * back.diff(y))
         low, high = (self._in_its_case(with_cases(sp.S(end))) for end in ends[::side])
         return _Range(y, low, high, self._region, self._cuts + 1).integral(own)
 
@@ -322,7 +334,7 @@ class _Range:
         """The antiderivative of a simple pole times a power of `log(y)`."""
         if pole.square != 0 or y.diff(self._x).has(self._x):
             raise NoResultError
-        there, log = tidy(y.xreplace({self._x: pole.centre})), sp.log(y)
+        there, log = normal(y.xreplace({self._x: pole.centre})), sp.log(y)
         if there == 0:
             return [(pole.even / (order + 1), log ** (order + 1))]
         if order > 1:
@@ -336,9 +348,9 @@ class _Range:
         if len(line := coefficients(base, self._x)) != 2 or (order and inside != base):
             raise NoResultError
         own, found = fraction.xreplace({self._x: (_NEAR - line[0]) / line[1]}) / line[1], []
-        own = own if base == self._x and not inner_parts(own, _NEAR) - {_NEAR} else tidy(own)
+        own = own if base == self._x and not inner_parts(own, _NEAR) - {_NEAR} else normal(own)
         for k, c in by_powers(own, _NEAR).items():
-            if (s := tidy(exponent + k + 1)) == 0:
+            if (s := normal(exponent + k + 1)) == 0:
                 found.append((c / (order + 1), sp.log(base) ** (order + 1)))
             else:
                 weights = ((-1) ** j * sp.ff(order, j) / s ** (j + 1) for j in range(order + 1))
@@ -356,11 +368,11 @@ class _Range:
                 (value,) = taylor(self._near(factor.xreplace(near)), _NEAR, sp.S.Zero, 1)
                 total[0].append(fraction * value.replace(sp.log, self._log))
                 continue
-            own = tidy(fraction.xreplace(near))
+            own = normal(fraction.xreplace(near))
             count = 1 - int(dict(factors(own)).get(_NEAR, 0))
             if own == 0 or count < 1:
                 continue
-            regular = tidy(own * _NEAR ** (count - 1)) * self._near(factor.xreplace(near))
+            regular = normal(own * _NEAR ** (count - 1)) * self._near(factor.xreplace(near))
             for k, c in enumerate(taylor(regular, _NEAR, sp.S.Zero, count), 1 - count):
                 total[k].append(c.replace(sp.log, self._log))
         sums = {k: sp.Add(*own) for k, own in total.items()}
@@ -378,14 +390,14 @@ class _Range:
             return node
         if isinstance(node, sp.log):
             k = dict(factors(node.args[0])).get(_NEAR, 0)
-            return k * _LOG_NEAR + sp.log(tidy(node.args[0] / _NEAR**k))
+            return k * _LOG_NEAR + sp.log(normal(node.args[0] / _NEAR**k))
         if node.is_Pow and not node.base.has(sp.log) and (k := dict(factors(node.base)).get(_NEAR)):
             if sign(k * node.exp, self._region) <= 0:
                 raise NoResultError
             return sp.S.Zero
         if node.is_Add or node.is_Mul or (node.is_Pow and node.base.has(sp.log)):
             return node.func(*(self._near(part) for part in node.args))
-        return node.func(*map(tidy, node.args))
+        return node.func(*map(normal, node.args))
 
 
 def _as_power(exponent: sp.Expr) -> sp.Expr:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..algebra.cases import NoResultError
-from ..algebra.normal_forms import tidy
+from ..algebra.normal_forms import in_lowest_terms
 
 _HIGHEST_DEGREE, _MOST_TERMS = 80, 200
 _ROOT = sp.Dummy("r")
@@ -25,8 +25,15 @@ class Pole(NamedTuple):
     odd: sp.Expr
 
 
+def normal(value: sp.Expr) -> sp.Expr:
+    """A rational function in lowest terms and factored. If that is too long, there is no result."""
+    if (found := in_lowest_terms(value, _MOST_TERMS)) is None:
+        raise NoResultError
+    return found
+
+
 def factors(
-    value: sp.Expr, factored: Callable[[sp.Expr], sp.Expr] = tidy
+    value: sp.Expr, factored: Callable[[sp.Expr], sp.Expr] = normal
 ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """The base and the exponent of each irreducible factor."""
     return (x.args if x.is_Pow else (x, sp.S.One) for x in sp.Mul.make_args(factored(value)))
@@ -70,29 +77,38 @@ def taylor(value: sp.Expr, x: sp.Symbol, centre: sp.Expr, count: int) -> list[sp
     """The first coefficients of the Taylor series."""
     found = []
     for k in range(count):
-        value = tidy(value.diff(x) / k) if k else value
-        found.append(tidy(value.xreplace({x: centre})))
+        value = normal(value.diff(x) / k) if k else value
+        found.append(normal(value.xreplace({x: centre})))
+    return found
+
+
+def _by_division(fraction: sp.Expr, x: sp.Symbol, centre: sp.Expr, count: int) -> list[sp.Expr]:
+    """As `taylor`, for a rational function, which is quicker to divide than to differentiate."""
+    found = [normal(fraction.xreplace({x: centre}))]
+    for _ in range(count - 1):
+        fraction = normal((fraction - found[-1]) / (x - centre))
+        found.append(normal(fraction.xreplace({x: centre})))
     return found
 
 
 def reduced(fraction: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, list[Pole]]:
     """Write a rational function as the derivative of another, and a sum of simple poles."""
-    whole, poles, integral, taken = tidy(fraction), [], [], []
+    whole, poles, integral, taken = normal(fraction), [], [], []
     for base, power in ((y, k) for y, k in factors(whole) if y.has(x) and k.is_negative):
         if not power.is_Integer or len(own := coefficients(base, x)) > 3:
             raise NoResultError
-        order, centre = int(-power), tidy(-own[-2] / own[-1] / (len(own) - 1))
-        square = tidy(centre**2 - own[0] / own[2]) if own[2:] else sp.S.Zero
+        order, centre = int(-power), normal(-own[-2] / own[-1] / (len(own) - 1))
+        square = normal(centre**2 - own[0] / own[2]) if own[2:] else sp.S.Zero
         # A quadratic has the roots `centre + r` and `centre - r`, where r squared is the square.
         root = centre + _ROOT if own[2:] else centre
         other = (x - centre + _ROOT) ** order if own[2:] else 1
-        regular = tidy(whole * base**order) / (own[-1] ** order * other)
-        *higher, simple = taylor(regular, x, root, order)
+        regular = normal(whole * base**order) / (own[-1] ** order * other)
+        *higher, simple = _by_division(regular, x, root, order)
         terms = (c * (x - root) ** k / k for k, c in enumerate(higher, 1 - order))
         integral.append(_over_roots(sp.Add(*terms), square))
         poles.append(Pole(centre, square, *(_over_roots(simple * k, square) for k in (1, _ROOT))))
         taken += [integral[-1].diff(x), _fraction(poles[-1], x)]
-    polynomial = coefficients(tidy(whole - sp.Add(*taken)), x)
+    polynomial = coefficients(normal(whole - sp.Add(*taken)), x)
     integral += (c * x**k / k for k, c in enumerate(polynomial, 1))
     return sp.Add(*integral), [pole for pole in poles if pole.even != 0 or pole.odd != 0]
 
@@ -105,6 +121,7 @@ def _over_roots(value: sp.Expr, square: sp.Expr) -> sp.Expr:
     """The sum of a formula in `_ROOT` over the distinct square roots of `square`."""
     if square == 0:
         return value.xreplace({_ROOT: sp.S.Zero})
-    even = sp.fraction(tidy(value + value.xreplace({_ROOT: -_ROOT})))
-    above, below = (sp.expand(side).subs(_ROOT**2, square) for side in even)
-    return tidy(above / below)
+    even = sp.fraction(normal(value + value.xreplace({_ROOT: -_ROOT})))
+    powers = (by_powers(side, _ROOT).items() for side in even)
+    above, below = (sp.Add(*(c * square ** (k // 2) for k, c in own)) for own in powers)
+    return normal(above / below)

@@ -40,6 +40,7 @@ from .integral_expansion import by_terms
 
 # The longest integral that is tried for a closed form, and where that saves a quadrature.
 _LONGEST, _LONGEST_FOR_A_VALUE = 1500, 30_000
+_HIGHEST_ROOT = 12
 # A variable that falls to 0 is below this.
 _SMALL = sp.Rational(1, 10**9)
 # A one-sided value is taken ever nearer to its cut, up to this many bits.
@@ -56,6 +57,8 @@ def closed(integral: sp.Expr, region: Region | None, longest: int = _LONGEST) ->
         # The inner integral is found in a variable that clears the roots of the outer one.
         powers = (own.exp for own in distinct(value, sp.Pow) if own.base == x)
         degree = math.lcm(*(k.q for k in powers if k.is_Rational))
+        if degree > _HIGHEST_ROOT:
+            return integral
         value = value.xreplace({x: x**degree}) * degree * x ** (degree - 1)
     value = _closed_inside(value, (known := region or Region()).between(x, low, high))
     if low.is_infinite:

@@ -236,3 +236,14 @@ def test_limits_through_special_functions_and_nested_cases():
     tau, theta = F.joe().kendall_tau(), F.joe().parameters["theta"]
     assert (sp.limit(tau, theta, oo), sp.limit(tau, theta, 1)) == (1, 0)
     assert "Integral" in str(mk.two_firms(1, 2, "k", 5).copula().limit(k=0).kendall_tau())
+
+
+def test_high_powers_and_long_fractions_are_left_to_quadrature():
+    assert float(F.joe(72).gini_gamma()) == about(1, 0.02)
+    for copula in (F.joe(1.000000001), F.nelsen(10, R(2**19 + 1, 2**20))):
+        assert copula.spearman_rho().has(Quadrature)
+
+
+def test_a_closed_form_has_a_case_for_the_end_of_a_range():
+    footrule = F.amh().spearman_footrule()
+    assert footrule.subs(*footrule.free_symbols, 1) == 12 * sp.log(2) - 8
