@@ -879,6 +879,10 @@ class Copula(Parametric):
 
         return self._remembered(name, compute)
 
+    def _measure_for(self, name: str, values: Mapping[str, float]) -> sp.Expr:
+        """The formula from which the measure is evaluated at these parameters."""
+        return self._at_doubles(values)._measure(name)
+
     def _by_pairs(self, measure: Callable[[Copula], sp.Expr], symmetric: bool = True) -> sp.Expr:
         if self.dimension == 2:
             return measure(self)

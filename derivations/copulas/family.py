@@ -18,10 +18,11 @@ from ..reference.copula import Reference
 from ..reference.families import FromCdf
 from ..symbolic.algebra.normal_forms import compacted
 from ..symbolic.balls.cuts import with_cases
-from ..symbolic.balls.evaluation import evaluate, is_costly
+from ..symbolic.balls.evaluation import evaluate
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula, shown
 from ..symbolic.ranges import Ranges
+from ..verification.measures import OVER_SQUARE
 from .copula import Copula
 from .kernels.base import Kernel
 from .kernels.many import FEW_VARIABLES, ManyKernel
@@ -157,19 +158,24 @@ class Family(Copula):
 
     @exclusive
     def _exactly(self, name: str, /, **values: float) -> sp.Expr:
-        """The measure of this name at these parameters, with a double's digits.
-
-        Where it can, it evaluates the general formula, as SymPy is slow to build high powers.
-        """
-        is_plain = name == "blomqvist_beta"
-        is_general = self.dimension == 2 and (is_plain or name in INTEGRALS)
-        # A definition may take another form where a parameter is 0, 1 or -1.
-        if is_general and not {*values.values()} & {0, 1, -1}:
+        """The measure of this name at these parameters, with a double's digits."""
+        if self._takes_general(name, values):
             at = {symbol: sp.Rational(values[symbol.name]) for symbol in self._free}
             with suppress(MarkopulaError):
-                if is_costly(general := self._measure(name)) or is_plain:
-                    return evaluate(general, 15, at, floor=-1070)
+                return evaluate(self._measure(name), 15, at, floor=-1070)
         return super()._exactly(name, **values)
+
+    def _takes_general(self, name: str, values: Mapping[str, float]) -> bool:
+        """Whether the formula in symbols serves at these values, which saves deriving it again.
+
+        A definition may take another form where a parameter is 0, 1 or -1.
+        """
+        is_known = name == "blomqvist_beta" or name in INTEGRALS
+        return self.dimension == 2 and is_known and not {*values.values()} & {0, 1, -1}
+
+    def _measure_for(self, name: str, values: Mapping[str, float]) -> sp.Expr:
+        is_general = name in OVER_SQUARE and self._takes_general(name, values)
+        return self._measure(name) if is_general else super()._measure_for(name, values)
 
     def _nodes(self) -> list[Node]:
         return list(map(lower, self._given_values))

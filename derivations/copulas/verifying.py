@@ -129,7 +129,7 @@ class _Checks:
         return self._compiled if self._compiled and part is self._copula else self._compile(part)
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool:
-        return nesting(self._copula._at_doubles(parameters)._measure(measure)) > 1
+        return nesting(self._copula._measure_for(measure, parameters)) > 1
 
     def is_rounded(self, measure: str, parameters: Parameters) -> bool:
         return bool(self._copula._at_doubles(parameters)._measure(measure).has(sp.Float))

@@ -27,6 +27,7 @@ Pair = tuple[int, int]
 TOLERANCE = 5e-12
 _NOTE = f"to {TOLERANCE:g} in absolute terms"
 _ON_DIAGONALS = ("spearman_footrule", "gini_gamma")
+OVER_SQUARE = ("spearman_rho", "chatterjee_xi")
 # A tail coefficient is extrapolated from the levels 2**-k, for these k.
 _DEPTHS = (100, 200, 300, 400)
 # The depths for a chain, whose coefficient converges like 1 / k where two exit rates meet.
@@ -67,7 +68,10 @@ def check_measures(
                 audit.skip(name, _SLOW)
                 continue
             for parameters in of_each_size(choices) if name in on_demand else choices:
-                if audit.wants(name):
+                # An integral over the square may close at the first choice and not at a later one.
+                if name in on_demand and name in OVER_SQUARE and subject.is_slow(name, parameters):
+                    audit.skip(name, _SLOW, points=1)
+                elif audit.wants(name):
                     _check(audit, subject, name, parameters, integrals)
         except LimitError as error:
             audit.skip(name, f"it is refused, since {error}")
