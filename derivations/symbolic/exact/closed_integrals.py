@@ -24,7 +24,16 @@ from ..balls.cuts import with_cases
 from ..balls.evaluation import distinct
 from ..let import has_huge_power
 from ..solving import isolate
-from .partial_fractions import Pole, by_powers, coefficients, factors, normal, reduced, taylor
+from .partial_fractions import (
+    Pole,
+    by_powers,
+    coefficients,
+    factors,
+    gathered,
+    normal,
+    reduced,
+    taylor,
+)
 from .special_functions import polylog
 
 _MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 64, 6
@@ -452,9 +461,4 @@ def _times(first: Terms, second: Terms) -> Terms:
 
 
 def _collected(pairs: Iterable[tuple[_Kind, sp.Expr]]) -> Terms:
-    found = defaultdict[_Kind, list[sp.Expr]](list)
-    for kind, fraction in pairs:
-        found[kind].append(fraction)
-    if len(found) > _MOST_TERMS:
-        raise NoResultError
-    return {kind: sp.Add(*parts) for kind, parts in found.items()}
+    return gathered(pairs, _MOST_TERMS)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
@@ -10,6 +10,7 @@ from ..algebra.cases import NoResultError
 from ..algebra.normal_forms import in_lowest_terms
 
 _HIGHEST_DEGREE, _MOST_TERMS = 80, 200
+Key = TypeVar("Key")
 _ROOT = sp.Dummy("r")
 
 
@@ -54,23 +55,24 @@ def by_powers(value: sp.Expr, x: sp.Symbol) -> dict[int, sp.Expr]:
     if value.is_Pow and value.exp.is_Integer and len(own := by_powers(value.base, x)) == 1:
         return {k * int(value.exp): c**value.exp for k, c in own.items()}
     if value.is_Add:
-        return _gathered(pair for part in value.args for pair in by_powers(part, x).items())
+        return gathered(pair for part in value.args for pair in by_powers(part, x).items())
     if not (value.is_Mul or (value.is_Pow and value.exp in range(_HIGHEST_DEGREE))):
         raise NoResultError
     found = {0: sp.S.One}
     for part in value.args if value.is_Mul else [value.base] * int(value.exp):
         own = by_powers(part, x)
-        found = _gathered((j + k, c * d) for j, c in found.items() for k, d in own.items())
+        found = gathered((j + k, c * d) for j, c in found.items() for k, d in own.items())
     return found
 
 
-def _gathered(terms: Iterable[tuple[int, sp.Expr]]) -> dict[int, sp.Expr]:
-    found = defaultdict[int, list[sp.Expr]](list)
-    for k, c in terms:
-        found[k].append(c)
-    if len(found) > _MOST_TERMS:
+def gathered(terms: Iterable[tuple[Key, sp.Expr]], most: int = _MOST_TERMS) -> dict[Key, sp.Expr]:
+    """The sum of the terms that share each key. With more keys than `most` there is no result."""
+    found = defaultdict[Key, list[sp.Expr]](list)
+    for key, term in terms:
+        found[key].append(term)
+    if len(found) > most:
         raise NoResultError
-    return {k: sp.Add(*own) for k, own in found.items()}
+    return {key: sp.Add(*own) for key, own in found.items()}
 
 
 def taylor(value: sp.Expr, x: sp.Symbol, centre: sp.Expr, count: int) -> list[sp.Expr]:
