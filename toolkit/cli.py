@@ -1,6 +1,7 @@
 """The command line. It exits with 0 on success, 1 on a failed check, and 2 on bad input."""
 
 import argparse
+import atexit
 import gc
 import io
 import sys
@@ -21,9 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     # An exact rho can have more digits than Python prints by default.
     most_digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
-    # SymPy and numba make many long-lived objects, which the collector would scan again and again.
+    # SymPy and numba make many long-lived objects, which the collector would scan again and again,
+    # and for the last time on exit.
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", MarkopulaWarning)

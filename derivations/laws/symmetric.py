@@ -108,10 +108,11 @@ class StudentCdf(_OfStudent):
         x, nu = map(balls, self.args)
         if 0 in x:
             return arb(0.5, x.abs_upper())
-        if x * x < nu.min(1):
-            return (
-                1 + x.sgn() * (x * x / (nu + x * x)).beta_lower(0.5, nu / 2, regularized=True)
-            ) / 2
+        if x * x < nu.min(16):
+            # The series about 0 is the shorter one here, and its difference loses under 16 bits.
+            with ctx.workprec(ctx.prec + 16):
+                central = (x * x / (nu + x * x)).beta_lower(0.5, nu / 2, regularized=True)
+                return (1 + x.sgn() * central) / 2
         if nu > 16 * ctx.prec:
             tail = _nearly_normal_tail(abs(x), nu)
         else:

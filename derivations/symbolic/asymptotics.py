@@ -1,6 +1,7 @@
 """The hooks by which SymPy's `limit` and `series` take our functions, and formulas with cases."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -37,10 +38,11 @@ def _near_zero(
     def in_case(formula: sp.Expr, region: Region) -> sp.Expr:
         return with_enough_terms(lambda own: compute(own, formula), _X, region, orders)
 
-    found = by_cases(in_case, own, region, lambda _: failed, _MOST_CASES)
-    if any(y in (failed, sp.nan) and not is_tie(rule) for y, rule in cases_of(found)):
-        raise sp.PoleError(f"no expansion of this {type(value).__name__} was found")
-    return in_each_case(lambda y: sp.nan if y == failed else y, found)
+    with suppress(NoResultError):
+        found = by_cases(in_case, own, region, lambda _: failed, _MOST_CASES, only_at_ties=True)
+        if all(y is not sp.nan or is_tie(rule) for y, rule in cases_of(found)):
+            return in_each_case(lambda y: sp.nan if y == failed else y, found)
+    raise sp.PoleError(f"no expansion of this {type(value).__name__} was found")
 
 
 class Hooks:

@@ -317,37 +317,45 @@ def by_cases(
     region: Region,
     unknown: Callable[[sp.Expr], sp.Expr],
     most_attempts: int = _MOST_ATTEMPTS,
+    *,
+    only_at_ties: bool = False,
 ) -> sp.Expr:
     """The result of `compute`, with a case wherever it asks for a sign that the region leaves open.
 
     In the case that a quantity is 0, `compute` runs again with that put into the formula. A case in
-    which it gives up, or which comes after too many others, holds `unknown(formula)`.
+    which it gives up, or which comes after too many others, holds `unknown(formula)`. If that is
+    allowed `only_at_ties`, the first other such case raises `NoResultError`.
     """
     attempts = count()
 
-    def result(formula: sp.Expr, region: Region) -> sp.Expr:
+    def result(formula: sp.Expr, region: Region, is_tied: bool) -> sp.Expr:
         if formula.has(sp.nan, sp.zoo):
             return sp.nan
         try:
             if next(attempts) < most_attempts:
                 return compute(formula, region)
         except _OpenSignError as question:
-            return split(formula, region, *question.args)
+            return split(formula, region, is_tied, *question.args)
         except NoResultError:
             pass
+        if only_at_ties and not is_tied:
+            raise NoResultError
         return unknown(formula)
 
-    def split(formula: sp.Expr, region: Region, value: sp.Expr, is_signed: bool) -> sp.Expr:
+    def split(
+        formula: sp.Expr, region: Region, is_tied: bool, value: sp.Expr, is_signed: bool
+    ) -> sp.Expr:
         possible = region.signs(value) - ({0} if value.has(*region.variables) else set())
         kinds: list[tuple[int, ...]] = [(1,), (-1,)] if is_signed else [(1, -1)]
-        sides = {k: result(formula, region.where(value, *k)) for k in kinds if possible & {*k}}
+        kinds = [k for k in kinds if possible & {*k}]
+        sides = {k: result(formula, region.where(value, *k), is_tied) for k in kinds}
         if len(sides) == 2 and _same(*sides.values()):
             sides = {(1, -1): min(sides.values(), key=length)}
         change, tie = solved_for_one(value, region), []
         if 0 in possible and change is None:
             tie = [(unknown(formula), relation(value, {0}))]
         elif 0 in possible and change and not (there := region.substituted(change)).is_empty:
-            own = result(changed(formula, change), there)
+            own = result(changed(formula, change), there, True)
             kind = next((k for k, x in sides.items() if _same(changed(x, change), own)), None)
             tie = [] if kind else [(own, relation(value, {0}))]
             sides = {(*k, 0) if k == kind else k: x for k, x in sides.items()}
@@ -355,7 +363,7 @@ def by_cases(
         cases = (*tie, *first, (last, sp.true))
         return sp.Piecewise(*((x, rule & own) for y, rule in cases for x, own in cases_of(y)))
 
-    return result(formula, region)
+    return result(formula, region, False)
 
 
 def cases_of(value: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Basic]]:

@@ -81,10 +81,10 @@ def _constants(function: sp.Lambda) -> list[sp.Expr]:
 
 @lru_cache(maxsize=256)
 def _unchanging(function: sp.Lambda) -> list[sp.Expr]:
-    """The powers and exponentials in a function that do not depend on its variables."""
+    """The powers and functions in a function that do not depend on its variables."""
     outer = function.free_symbols
-    parts = distinct(function.expr, sp.Pow | sp.exp | sp.log)
-    return [x for x in parts if x.free_symbols <= outer and not x.has(Enclosed)]
+    parts = distinct(function.expr, sp.Pow | sp.exp | sp.log | Enclosed)
+    return [x for x in parts if x.free_symbols <= outer and not is_costly(x)]
 
 
 @lru_cache(maxsize=4096)

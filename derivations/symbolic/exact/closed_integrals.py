@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache, reduce
 from math import lcm
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from ..algebra.cases import NoResultError, Region, by_cases, cases_of, is_tie, sign
+from ..algebra.cases import NoResultError, Region, by_cases, sign
 from ..algebra.exponential import common_divisor
 from ..algebra.identities import vanishes
 from ..algebra.normal_forms import with_powers
@@ -40,6 +41,8 @@ _MOST_TERMS, _HIGHEST_POWER, _MOST_CUTS = 3000, 64, 6
 _MOST_CASES, _HIGHEST_OF_SUMS = 30, 24
 # The distance from an end, and its logarithm.
 _NEAR, _LOG_NEAR = sp.Dummy("e", positive=True), sp.Dummy("L", real=True)
+# The new variable at each depth of substitution. With the same ones, a retry finds its work cached.
+_SUBSTITUTES = [sp.Dummy("y", positive=True) for _ in range(_MOST_CUTS + 1)]
 _KINKS = sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign
 _ONE = sp.S.One
 
@@ -77,19 +80,17 @@ def closed_integral(
     """
     if not _is_elementary(integrand, x) or has_huge_power(integrand):
         return None
-    failed = set()
 
     def compute(parts: sp.Tuple, region: Region) -> sp.Expr:
         return _Range(x, parts[1], parts[2], region).integral(parts[0])
 
     def left(parts: sp.Tuple) -> sp.Expr:
-        failed.add(kept := unknown(parts[0]))
-        return kept
+        return unknown(parts[0])
 
-    parts = sp.Tuple(with_cases(integrand), *ends)
-    found = by_cases(compute, parts, region or Region(), left, _MOST_CASES if region else 1)
-    open_cases = (rule for value, rule in cases_of(found) if value in failed)
-    return found if all(map(is_tie, open_cases)) else None
+    parts, most = sp.Tuple(with_cases(integrand), *ends), _MOST_CASES if region else 1
+    with suppress(NoResultError):
+        return by_cases(compute, parts, region or Region(), left, most, only_at_ties=True)
+    return None
 
 
 def _is_elementary(node: sp.Basic, x: sp.Symbol) -> bool:
@@ -189,7 +190,7 @@ class _Range:
 
     def _substituted(self, integrand: sp.Expr) -> sp.Expr | None:
         """The integral in a variable that clears exponentials, roots or an infinite end, if any."""
-        x, y, low, high = self._x, sp.Dummy("y", positive=True), self._low, self._high
+        x, y, low, high = self._x, _SUBSTITUTES[self._cuts], self._low, self._high
         if growths := [own for own in distinct(integrand, sp.exp) if own.has(x)]:
             rates = {own: normal(own.exp.diff(x)) for own in growths}
             if any(rate.has(x) for rate in rates.values()):
