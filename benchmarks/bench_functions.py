@@ -102,6 +102,11 @@ def races(name: str, subject: object) -> Iterator[tuple[list[Result], Result]]:
         yield by_peer, Result(work, "numba", in_c, numba, C_TARGET)
 
 
+def target(result: Result) -> float:
+    """We are to beat a library, and to reach a third of `lambdify`'s speed in a conditional."""
+    return 1 if result.peer != "lambdify" else 1 / 3 if "hfunc" in result.work else 0
+
+
 def main() -> int:
     print(f"Time for a point, on one thread. {hardware()}\n")
     best, classical, in_c = [], [], []
@@ -112,7 +117,8 @@ def main() -> int:
                 best += sorted(by_peer, key=lambda x: x.ratio)[:1]
                 classical += [x for x in by_peer if name in CLASSICAL and x.peer == "pyvinecopulib"]
                 in_c.append(backends)
-    print_table(x._replace(target=float(x.peer != "lambdify")) for x in best)
+    best = [x._replace(target=target(x)) for x in best]
+    print_table(best)
     print("\nThe C backend, which is ours here.\n")
     print_table(in_c)
     print()
@@ -124,7 +130,7 @@ def main() -> int:
         "C against numba": in_c,
     }
     means = [summary(title, x) if x else np.inf for title, x in groups.items()]
-    is_behind = any(x.ratio < 1 for x in libraries)
+    is_behind = any(x.is_missed for x in best)
     return int(is_behind or means[2] < MEAN_TARGET or means[3] < C_TARGET)
 
 

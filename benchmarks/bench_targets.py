@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, product
 from pathlib import Path
@@ -15,6 +15,7 @@ import QuantLib as ql
 import sympy as sp
 from peers import apart, bicop
 from races import Result, Side, by_columns, drawing, nanoseconds, print_table
+from scipy.linalg import expm
 from scipy.optimize.elementwise import find_root
 from timing import POINTS, best_times, hardware, uniform
 
@@ -87,15 +88,51 @@ def elliptical() -> Iterator[Result]:
     for rho in (-0.8, -0.5, 0.2, 0.6, 0.95):
         sides = by_columns(gaussian.cdf, rho=rho), bicop("gaussian", {"rho": rho}).cdf
         yield race(f"Gaussian cdf, rho={rho}", "pyvinecopulib", *sides, 1)
-    for nu, name in product((3, 4, 6.5, 25), ("cdf", "pdf", "hfunc1", "hinv1")):
+    for nu, name in product((2, 3, 4, 6, 6.5, 25), ("cdf", "pdf", "hfunc1", "hinv1")):
         values = {"rho": 0.6, "nu": nu}
         sides = (
             by_columns(getattr(student, name), **values),
             getattr(bicop("student", values), name),
         )
-        yield race(
-            f"Student {name}, nu={nu}", "pyvinecopulib", *sides, 1 / 3 if name == "cdf" else 1
-        )
+        yield race(f"Student {name}, nu={nu}", "pyvinecopulib", *sides, 1)
+
+
+def gradients() -> Iterator[Result]:
+    fast = mk.two_firms(*RATES).copula().compile(only=["logpdf"], gradients=True)
+    alone, slopes = (by_columns(x, **RATES) for x in (fast.logpdf, fast.logpdf_gradient))
+    work = "Two-firm logpdf with its gradient in four rates"
+    yield race(work, "the logpdf alone", lambda rows: (alone(rows), slopes(rows)), alone, 1 / 4)
+    gumbel = mk.families.gumbel()
+    ours = partial(gumbel.compile(only=["logpdf_gradient"]).logpdf_gradient, theta=2.5)
+    with apart(
+        "jax", str(gumbel.logpdf("u", "v")), str(POINTS), "2.5", packages=("sympy",)
+    ) as call:
+        times = best_times(partial(ours, *uniform()), call)
+        np.testing.assert_allclose(call(), ours(*uniform()[:, 0])["theta"], 1e-10)
+    peer = "jax.jit of jax.grad of its formula"
+    yield Result("The gradient of Gumbel's logpdf", peer, *(x * 1e9 / POINTS for x in times), 1)
+
+
+def single_points() -> Iterator[Result]:
+    def repeated(function: Callable[..., object], *point: float) -> Callable[[], object]:
+        return lambda: [function(*point) for _ in range(1000)]
+
+    for name in ("bb6", "bb7"):
+        pdf = getattr(mk.families, name)(2.2, 1.8).compile().pdf
+        sides = repeated(pdf, 1e-60, 1e-70), repeated(pdf, 0.3, 0.7)
+        work = f"A thousand calls far in the tail of {name.upper()}'s pdf"
+        yield in_milliseconds(work, "calls at an ordinary point", *sides, 1 / 20)
+
+
+def many_rates() -> Iterator[Result]:
+    rows = [["-a - b", "a", "b", 0], ["c", "-c - 1", 0, 1], [1, 1, -3, 1], [0, 0, 0, 0]]
+    cdf = mk.Chain(rows, {"A": [3]}).marginal().compile().cdf
+    a, b, c = np.random.default_rng(0).uniform(0.1, 2, (3, 500))
+    generator = sp.lambdify(sp.symbols("a b c"), sp.Matrix(rows))
+    stack = np.array(list(map(generator, a, b, c)))
+    sides = partial(cdf, 2.0, a=a, b=b, c=c), lambda: expm(2 * stack)[:, 0, 3]
+    np.testing.assert_allclose(sides[0](), sides[1](), 1e-12)
+    yield in_milliseconds("A cyclic chain's cdf, 500 sets of rates", "SciPy's expm", *sides, 1)
 
 
 def fits() -> Iterator[Result]:
@@ -161,7 +198,8 @@ def bootstrap() -> Iterator[Result]:
 
 def main() -> int:
     print(f"Time for a point or for a call, on one thread. {hardware()}\n")
-    groups = radicals, general_rates, ratings, elliptical, fits, frailty, tranches, bootstrap
+    groups = radicals, general_rates, ratings, elliptical, gradients, single_points, many_rates
+    groups += fits, frailty, tranches, bootstrap
     chosen = (x for x in groups if not sys.argv[1:] or x.__name__ in sys.argv[1:])
     results = [result for group in chosen for result in group()]
     print_table(results)

@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -14,6 +14,7 @@ from .arrays import Array
 from .backends import Generated, generate
 from .backends.c.building import library_if_any, load_library, toolchain
 from .errors import ArgumentError, LimitError
+from .for_jax import ForJax
 from .loading import load_module
 from .program import Program
 from .storing import stored
@@ -191,6 +192,28 @@ class Compiled:
 
     def _on_demand(self, name: str, /, *arguments: ArrayLike, **parameters: ArrayLike) -> Array:
         return self._formulas()._on_demand(self, name, arguments, parameters)  # type: ignore[no-any-return]
+
+    @cached_property
+    def scalar(self) -> Any:
+        """The functions of single numbers, for use inside `numba.njit`.
+
+        Each takes its arguments and then the parameters in alphabetical order, all by position.
+        """
+        if (own := vars(self._module).get("scalar")) is None:
+            raise ArgumentError('only compile(backend="numba") gives functions for numba\'s loops')
+        return type(own)(vars(self._module)["_evaluate"], dict(vars(self)))
+
+    def for_jax(self) -> Any:
+        """The functions for JAX's arrays, which work under `jax.jit`, `jax.grad` and `jax.vmap`.
+
+        They need the extra `markopula[jax]`, and give NaN outside their domains.
+
+        Returns
+        -------
+        object
+            It has the functions as attributes, with the same arguments.
+        """
+        return ForJax(self)
 
     def verify(self, *, thorough: bool = False) -> Report:
         """Hold every function against an independent reference, or say why it goes unchecked.

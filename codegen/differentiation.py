@@ -15,6 +15,7 @@ from .graph import (
     rebuilt,
     select,
     sin,
+    total,
     variable,
     walk,
 )
@@ -41,8 +42,17 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 }
 
 
+def stated(value: Node, *slopes: tuple[Node, Node]) -> Node:
+    """A value with each of its arguments and its slope in that, for differentiation to use.
+
+    No backend prints it, so it may stand only in a graph that goes to `derivative`.
+    """
+    return make("stated", value, *(x for argument, slope in slopes for x in (argument, slope)))
+
+
 def derivative(value: Node, wrt: Node) -> Node:
-    return _Tangents({wrt: ONE})(value)
+    tangent = _Tangents({wrt: ONE})(value)
+    return rebuilt([tangent], lambda x: x.args[0] if x.op == "stated" else x, {})[0]
 
 
 def _is_flat(node: Node) -> bool:
@@ -57,8 +67,9 @@ class _Tangents:
         self._seeds, self._known = dict(seeds), dict(seeds)
 
     def __contains__(self, node: object) -> bool:
-        """Whether the node's tangent is known without those of its arguments."""
-        return node in self._known or (isinstance(node, Node) and _is_flat(node))
+        """Whether the node's tangent is found without those of all its arguments."""
+        is_whole = isinstance(node, Node) and (_is_flat(node) or node.op == "stated")
+        return is_whole or node in self._known
 
     def __call__(self, node: Node) -> Node:
         for part in walk([node], self):
@@ -70,6 +81,9 @@ class _Tangents:
         if node.op in ("call", "item", "library"):
             call, index = (node.args[0], node.data[0]) if node.op == "item" else (node, 0)
             return self._through(call)[index]
+        if node.op == "stated":
+            pairs = zip(node.args[1::2], node.args[2::2], strict=True)
+            return total(slope * self(x) for x, slope in pairs)
         slopes = list(map(self, node.args))
         if all(slope is ZERO for slope in slopes):
             return ZERO

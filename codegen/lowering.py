@@ -23,11 +23,14 @@ from .functions.error_function import erfinv
 from .functions.series import PI, parity, unfolded
 from .graph import Node, select
 from .numerics.special import Probability, horner
+from .program import Kind, refine
 
 # The digits kept of an irrational constant that cannot be computed at run time.
 _CONSTANT_DIGITS = 60
 # Up to this power, `x**n - 1` is `x - 1` times a geometric sum.
 _LONGEST_SUM = 64
+# A generated loop gives up after 200 steps.
+_MOST_IN_A_LOOP = 200
 _RELATIONS: dict[str, Callable[[Node], Node]] = {
     "<": lambda d: d < 0,
     "<=": lambda d: d <= 0,
@@ -231,6 +234,8 @@ class Lowering:
             return e.lowered(self)  # type: ignore[no-any-return]
         if isinstance(e, sp.Piecewise):
             return self._cases(e, self.value)
+        if isinstance(e, sp.Sum):
+            return self._over_range(e.function, *e.limits[0])
         if isinstance(e, sp.log):
             (x,) = e.args
             return graph.log(unfolded(self.value(x))) if x.is_number else self.log(x)
@@ -238,11 +243,32 @@ class Lowering:
             (y,) = e.args
             sides = (y, sp.expand_mul(1 - y), sp.expand_mul(1 + y))
             return erfinv(*(unfolded(self.value(x)) for x in sides))
-        if isinstance(e, sp.polylog) and e.args[0] == 2:
-            return dilogarithm(unfolded(self.value(e.args[1])))
+        if isinstance(e, sp.polylog) and e.args[0] in (1, 2):
+            z = unfolded(self.value(e.args[1]))
+            return dilogarithm(z) if e.args[0] == 2 else -graph.log1p(-z)
         if name in FUNCTIONS and not isinstance(e, AppliedUndef):
             return FUNCTIONS[name](*(unfolded(self.value(x)) for x in e.args))
         raise LimitError(f"cannot generate code for {name}")
+
+    def _over_range(self, term: sp.Expr, index: sp.Symbol, first: int, last: int) -> Node:
+        """The node of a finite sum. A loop adds up the factors that change with the index."""
+        parts = [x.as_independent(index, as_Add=False) for x in sp.Add.make_args(term)]
+        sums = {x: graph.variable(f"total{k}") for k, x in enumerate(dict(map(reversed, parts)), 1)}
+        (known, given), k, end = self.as_variables(term.free_symbols), *map(graph.variable, "kn")
+        inner, found = Lowering({**known, index: k}, self.any_sign), [graph.ZERO] * len(sums)
+        for start in range(first, last + 1, _MOST_IN_A_LOOP):
+            pairs = zip(sums.items(), found, strict=True)
+            state = {total: (before, total + inner.value(x)) for (x, total), before in pairs}
+            *found, _ = refine(
+                "sum",
+                "One more term of each sum.",
+                state=state | {k: (unfolded(graph.constant(start)), trusted(k + 1))},
+                given=given | {end: graph.constant(min(start + _MOST_IN_A_LOOP - 1, int(last)))},
+                unsettled=trusted(k) < end,
+                kind=Kind.SERIES,
+            )
+        totals = dict(zip(sums, found, strict=True))
+        return graph.total(self.value(factor) * totals[x] for factor, x in parts)
 
     def condition(self, e: sp.Basic) -> Node:
         if e in (sp.true, sp.false):

@@ -7,15 +7,17 @@ it checks its arguments and hands them to one routine inside the domain and anot
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 
 from .graph import ONE, Node, make, named, select, variable, walk
-from .runtime import Assumed
+from .runtime import STACKED, Assumed
 
 CALLS = frozenset({"call", "library"})
+# The most entries in the generators of a stack of chains.
+_MOST_STACKED = 2**16
 
 
 class Kind(Enum):
@@ -170,7 +172,7 @@ class Domain(Enum):
     DEEP_TIME = "_DEEP_TIME"
     REAL = "_REAL"
     # The input is a time, and the output an array for each.
-    TABLE = "table"
+    TABLE = "_SPAN"
     # The inputs are the columns of an array of probabilities, and the outputs those of another.
     ROWS = "rows"
     # The inputs are a count and a random generator, and the outputs the columns of a sample.
@@ -205,7 +207,7 @@ class Function:
     precise: Routine | None = None
     # An error is relative to the larger of the value and this.
     floor: float = 0
-    # The shape of each array, for `Domain.TABLE`.
+    # The shape of each array, for `Domain.TABLE` and for a gradient.
     shape: tuple[int, ...] = ()
     # The routine that makes the arrays from the interior's results, for `Domain.TABLE`.
     to_array: Routine | None = None
@@ -213,14 +215,31 @@ class Function:
     argument: str = ""
     # The range of each argument, if any is narrower than the domain. Outside it the result is NaN.
     ranges: tuple[Assumed, ...] = ()
+    # The variables of a gradient, which has a result for each. Its routines take the edges too.
+    keys: tuple[str, ...] = ()
+
+    @property
+    def is_gradient(self) -> bool:
+        return bool(self.keys)
+
+    @property
+    def inputs(self) -> tuple[Node, ...]:
+        return self.interior.inputs
+
+    @property
+    def has_record(self) -> bool:
+        """Whether the run-time library knows it by a `_Function`."""
+        return self.domain.is_pointwise or self.is_gradient
 
     @property
     def routines(self) -> list[Routine]:
         return [x for x in (self.interior, self.precise, self.boundary, self.to_array) if x]
 
-    @property
-    def steps(self) -> int:
-        """How often the precision may rise: less often for an integral, which is slow."""
+    def steps(self, routine: Routine) -> int:
+        """How often a routine's precision may rise: less often for an integral, which is slow."""
+        if self.is_gradient and routine is self.precise:
+            # The next routine goes on from there, and can also take a limit.
+            return 1
         return 2 if any(x.kind is Kind.INTEGRAL for x in reachable([self.interior])) else 4
 
     @property
@@ -232,6 +251,19 @@ class Function:
     def retry(self) -> Routine | None:
         """The routine, if any, for inner points where doubles fail. A precise edge one will do."""
         return self.precise or (self.edge if self.edge.is_precise else None)
+
+    @property
+    def stacks(self) -> int:
+        """The most points at once at which its tables may differ, or 0 if they must be shared."""
+        routines = reachable(x for x in (self.interior, self.to_array) if x)
+        calls = [node for x in routines for node in x.nodes if node.op == "library"]
+        chains = [x for x in calls if x.data == STACKED[0]]
+        # A table of corrections asks for more digits than a stack has.
+        if self.precise or not chains or any(x.data not in STACKED for x in calls):
+            return 0
+        if any(x.args[2].args for x in chains):
+            return 0
+        return _MOST_STACKED // max(len(x.args[3].args) for x in chains) ** 2
 
     @property
     def may_fail(self) -> bool:
@@ -282,6 +314,15 @@ class Program:
     @property
     def names(self) -> list[str]:
         return [x.name for x in self.functions] + [x.name for x in self.paired]
+
+    def keeping(self, names: Collection[str]) -> Program:
+        """The program with only the functions and groups of these names, and what they call."""
+        paired = [x for x in self.paired if x.name in names]
+        groups = {name: x for name, x in self.groups.items() if name in names}
+        members = (x for group in groups.values() for own in group.values() for x in own.values())
+        kept = {*names, *members, *(x.second for x in paired)}
+        functions = [x for x in self.functions if x.name in kept]
+        return replace(self, functions=functions, paired=paired, groups=groups)
 
     @property
     def tabulates(self) -> bool:

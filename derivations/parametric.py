@@ -4,31 +4,39 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 from html import escape
+from itertools import product
 from typing import Any, Self, TypeAlias, TypeVar, cast
 
+import numpy as np
 import sympy as sp
 
 from markopula.codegen.accuracy.functions import measure
 from markopula.codegen.accuracy.marks import formula
+from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ArgumentError
+from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering, lower
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Function, Program
 from markopula.codegen.runtime import pointwise
 from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report
+from markopula.codegen.verification.gradients import SUFFIX
 
 from .estimation.estimate import Estimate
+from .gradients import Differentiable, exactly, generated, slopes
 from .latex import EquationBlock, Symbols, for_notebook
 from .latex.document import Parts, read_parts, whole_document
 from .released import migrated
 from .symbolic.algebra.cases import Change, Region
 from .symbolic.formulas import Formula
 from .symbolic.limits import as_double
-from .symbolic.parsing import Rate, read_substitution
+from .symbolic.parsing import Rate, read_substitution, shown
 from .symbolic.ranges import POSITIVE, Ranges, brackets
 from .symbolic.terms import Part, ranges_of
 from .symbolic.ties import has_no_value
@@ -52,6 +60,8 @@ class Parametric(ABC):
     # The terms and the other objects that hold its parameters.
     _parts: Sequence[Part] = ()
     _fit: Estimate | None = None
+    # The default stem of its generated files.
+    _stem = "model"
 
     def __init_subclass__(cls) -> None:
         """Register a subclass to be pickled by its kind and name, such as `Copula.Student`."""
@@ -162,6 +172,58 @@ class Parametric(ABC):
         text = "\n".join([block.equations(general), *block.at_ties(at_tie)])
         return whole_document(f"The {self._description}", [text]) if document else text
 
+    @exclusive
+    def compile(
+        self,
+        backend: Backend = "numba",
+        name: str | None = None,
+        *,
+        only: Collection[str] | None = None,
+        gradients: bool = False,
+    ) -> Compiled:
+        """Generate fast functions for arrays, under the names of the symbolic ones.
+
+        Parameters
+        ----------
+        backend : {"numba", "numpy", "c"}
+        name : str, optional
+            The stem of the generated files. The default is the kind of object, such as "copula".
+        only : sequence of str, optional
+            The functions to keep, with what they need. A gradient may be among them.
+        gradients : bool
+            Whether to add their gradients in the free parameters, such as `cdf_gradient`.
+
+        Returns
+        -------
+        Compiled
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> fast = mk.families.clayton().compile("numpy", only=["cdf"], gradients=True)
+        >>> fast.cdf([0.25, 0.5], 0.5, theta=1).round(6)
+        array([0.2     , 0.333333])
+        >>> fast.cdf_gradient([0.25, 0.5], 0.5, theta=1)["theta"].round(6)
+        array([0.0446..., 0.058...])
+        """
+        program, on_demand = self._module(), dict(self._on_demand_needs)
+        offered = list(dict.fromkeys([*program.names, *program.groups, *on_demand]))
+        sloped = {x + SUFFIX: x for x in self._differentiable() if x in offered and self._free}
+        if gradients and not sloped:
+            raise ArgumentError(f"the {self._description} has no gradient in a free parameter")
+        names = offered if only is None else _read_names(only, [*offered, *sloped])
+        wanted = [x for key, x in sloped.items() if key in names or (gradients and x in names)]
+        names = [*names, *wanted]
+        made = []
+        for x, like in product(wanted, program.functions):
+            # A gradient without code is left on demand.
+            with suppress(LimitError):
+                made += [self._gradient(x, like)] if like.name in (x, *on_demand.get(x, ())) else []
+        program = program.keeping({*names, *(y for x in names for y in on_demand.get(x, ()))})
+        program = replace(program, functions=[*program.functions, *made])
+        exact = [*(x for x in on_demand if x in names), *(x + SUFFIX for x in wanted)]
+        return Compiled(program, backend, exact, name or self._stem, self)
+
     def verify(self, candidate: object = None, *, thorough: bool = False) -> Report:
         """Check numeric functions against the definition, which is evaluated in mpmath.
 
@@ -214,6 +276,23 @@ class Parametric(ABC):
     def _printed(self) -> Parts:
         """For each part of `latex()`, a function that gives its formulas by their LaTeX names."""
 
+    @abstractmethod
+    def _module(self) -> Program:
+        """The program of all the functions that it can generate, without gradients."""
+
+    @property
+    def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
+        """What `_on_demand` serves where there is no code, with the functions that each needs."""
+        return {"rvs": ()}
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        """The functions that have gradients, by name."""
+        return {}
+
+    def _gradient(self, name: str, like: Function, in_arguments: bool = False) -> Function:
+        """The generated gradient of a function, which takes the arguments of `like`."""
+        return generated(name, like, self._differentiable()[name], self._free, in_arguments)
+
     def _outline(self) -> list[str]:
         """Plain-text paragraphs that define the object, for the head of a generated module."""
         return []
@@ -261,6 +340,8 @@ class Parametric(ABC):
         self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
     ) -> Any:
         """Evaluate a function that `fast` offers but has no code for: `rvs` or a figure."""
+        if name.endswith(SUFFIX):
+            return self._exact_gradient(fast, name.removesuffix(SUFFIX), arguments, parameters)
         if name == "rvs" and "chunks" in parameters:
             raise ArgumentError("only the sampler of a copula or of one law takes chunks")
         if name == "rvs":
@@ -268,6 +349,44 @@ class Parametric(ABC):
         if arguments:
             raise ArgumentError(f"the compiled {name} takes no level; the copula's own method does")
         return pointwise(partial(self._exactly, name), fast._values(parameters))
+
+    @exclusive
+    def _slopes(self, name: str, backend: Backend, in_arguments: bool) -> Callable[..., Any]:
+        """A function's compiled gradient, in its arguments or else in the parameters."""
+
+        def compiled() -> Compiled:
+            if name not in self._differentiable():
+                raise LimitError(f"{name} of the {self._description} has no gradient")
+            if not in_arguments:
+                return self.compile(backend, only=[name + SUFFIX])
+            program = self._module().keeping([name, *self._on_demand_needs.get(name, ())])
+            made = [self._gradient(name, like, in_arguments) for like in program.functions]
+            return Compiled(replace(program, functions=made), backend)
+
+        found = self._remembered((name, backend, in_arguments), compiled)
+        return cast(Callable[..., Any], getattr(found, name + SUFFIX))
+
+    @exclusive
+    def _exact_gradient(
+        self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """A gradient from the derivatives of the formula, evaluated one point at a time."""
+        symbols, formula = sorted(self._free, key=str), self._differentiable()[name].formula
+        derivatives = self._remembered((name, SUFFIX), lambda: slopes(formula(), symbols, symbols))
+        # The function itself checks the arguments.
+        if arguments:
+            getattr(fast, name)(*arguments, **parameters)
+        given = [
+            *(np.asarray(x, np.float64) for x in arguments),
+            *fast._values(parameters).values(),
+        ]
+        found = pointwise(
+            lambda **at: exactly(derivatives, self._free, *at.values()),
+            {str(k): x for k, x in enumerate(given)},
+            (len(symbols), *getattr(derivatives[0].result, "shape", ())),
+        )
+        rows = np.moveaxis(found, max(x.ndim for x in given), 0)
+        return dict(zip(fast.parameters, rows, strict=True))
 
     def _parameter_choices(self) -> list[dict[str, float]]:
         """The sets of parameter values at which the object is verified."""
@@ -293,11 +412,14 @@ class Parametric(ABC):
             **options,
         )
 
-    def _measure_function(self, name: str, summary: str, entries: Sequence[sp.Expr]) -> Function:
+    def _measure_function(
+        self, name: str, summary: str, entries: Sequence[sp.Expr | Node]
+    ) -> Function:
         """A number, or the rows of a square matrix, as a function of the parameters."""
         lowering = Lowering({}, any_sign=True)
         highest = {symbol.name: float(x.end) for symbol, x in self._free.items()}
-        return measure(name, summary, [formula(lowering.value(x)) for x in entries], highest)
+        values = (x if isinstance(x, Node) else lowering.value(x) for x in entries)
+        return measure(name, summary, list(map(formula, values)), highest)
 
     def _twin(self, **changes: Any) -> Self:
         """A copy with some attributes changed, and without what was derived or fitted."""
@@ -349,3 +471,10 @@ class Parametric(ABC):
         if not self._fit:
             return {}
         return {"text/plain": str(self), "text/html": f"<pre>{escape(str(self))}</pre>"}
+
+
+def _read_names(only: Collection[str], offered: Sequence[str]) -> list[str]:
+    names = list(only) if np.iterable(only) and not isinstance(only, str) else [str(only)]
+    if unknown := [x for x in names or [""] if x not in offered]:
+        raise ArgumentError(f"only takes some of {', '.join(offered)}, and not {shown(unknown[0])}")
+    return names

@@ -62,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     derive.add_argument("--symbols", nargs="+", metavar="NAME=LATEX", help='or just "thesis"')
     derive.add_argument("--parts", nargs="+", metavar="PART", help="of the LaTeX; default: all")
+    derive.add_argument("--only", nargs="+", metavar="NAME", help="functions to keep; default: all")
+    derive.add_argument("--gradients", action="store_true", help="add those in the free parameters")
 
     check = commands.add_parser("check", help="compare a claimed formula with the derived one")
     check.add_argument("model", type=Path, nargs="?", help="leave out to compare two formulas")

@@ -64,7 +64,9 @@ def derive(arguments: Namespace) -> int:
     typeset = partial(
         derivation, model, subject, symbols=symbols, label=stem, parts=arguments.parts
     )
-    fast = subject.compile(arguments.backend, stem)
+    fast = subject.compile(
+        arguments.backend, stem, only=arguments.only, gradients=arguments.gradients
+    )
     with fast._compiling_ahead():
         texts = {f"{stem}.tex": typeset()}
         for line in summary(model.states, printed):

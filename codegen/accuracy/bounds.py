@@ -10,7 +10,7 @@ Errors are in units of 2**-53.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 from operator import and_, mul
@@ -38,8 +38,12 @@ from ..program import CALLS, Kind, Routine, unpack
 from ..runtime import ARGUMENT_TOLERANCE, TOLERANCE
 
 _UNIT = 2.0**-53
+# Below this a double has fewer digits, and the contract asks for none of its own.
+LEAST_NORMAL = 2.0**-1022
 # The error of a result that underflows.
 _UNDERFLOW = constant(2.0**-1021)
+# The exponential of a number below the first is less than the second, in the units of an error.
+_GONE, _LEAST = -782, 2.0**-1074
 # The error of exp, log and the like, relative to their value.
 _FUNCTION = 4
 # A slope is trusted while its argument's relative error is below this: second order is then small.
@@ -80,13 +84,28 @@ def or_nan(
         if node.op in ("minimum", "maximum") and bounds.forward(node.args[1])[1] is ZERO:
             return make(node.op, checked(node.args[0]), node.args[1])
         value, error = bounds.tight(node)
-        size, error = maximum(abs(value), floor) if floor else abs(value), named("error", error)
+        size, error = maximum(abs(value), floor or LEAST_NORMAL), named("error", error)
         if (steep := bounds.sensitivity(node, arguments) / _WELL_CONDITIONED) is not ZERO:
             size = minimum(maximum(size, steep), _MOST_ALLOWANCE * size)
         is_accurate = (error <= TOLERANCE / _UNIT * size) & (error < INFINITY)
         return value if error is ZERO else select(is_accurate, value, math.nan)
 
     return tuple(map(checked, values))
+
+
+def all_or_nan(
+    values: Sequence[Node], allowed: Callable[[Sequence[Node]], Sequence[Node]]
+) -> tuple[Node, ...]:
+    """The values where each is within the error that is `allowed` it, and elsewhere NaN for all."""
+    bounds = _Bounds({})
+    # Each backward pass is as long as the whole graph.
+    found, errors = zip(*map(bounds.forward if values[2:] else bounds.tight, values), strict=True)
+    tests = (
+        (error <= most * (1 / _UNIT)) & (abs(x) + error < INFINITY)
+        for x, error, most in zip(found, errors, allowed(found), strict=True)
+    )
+    is_accurate = named("is_accurate", reduce(and_, tests))
+    return tuple(select(is_accurate, x, math.nan) for x in found)
 
 
 def or_zero(value: Node) -> Node:
@@ -226,7 +245,10 @@ class _Bounds:
             case "sqrt":
                 return _Step(y, size, [(first, (0.5 / y,))], linear(error, a))
             case "exp" | "expm1":
-                return function(y if node.op == "exp" else y + 1, ONE)
+                step = function(y if node.op == "exp" else y + 1, ONE)
+                # Where an exponential is far too small for a double, so is its error.
+                least = select(a < _GONE, _LEAST, _UNDERFLOW) if node.op == "exp" else _UNDERFLOW
+                return step._replace(own=_FUNCTION * size + least)
             case "log" | "log1p":
                 whole = a if node.op == "log" else 1 + a
                 own = _FUNCTION * size

@@ -43,14 +43,18 @@ def precise(
             elif node.op == "within":
                 done[node] = make("widened", *arguments, resolved(data))
             else:
-                is_wide = node.op == "call" and not data.is_opaque
+                is_wide = node.op == "call" and not (data.is_opaque or data.is_precise)
                 done[node] = make(
                     node.op, *arguments, data=precise(data, is_scaled) if is_wide else data
                 )
         return done[root]
 
     outputs = tuple(map(resolved, routine.outputs))
-    outputs = without_overflow(outputs, large, is_final) if is_scaled else outputs
+    if is_scaled:
+        # The scaling has choices of its own between doubles and wider numbers.
+        scaled = without_overflow(outputs, large, is_final)
+        done |= {x: x for x in walk(outputs)}
+        outputs = tuple(map(resolved, scaled))
     if routine.kind is Kind.ROOT:
         # A search corrects its own errors, and is checked when it has ended.
         outputs = (*map(trusted, outputs[:-1]), outputs[-1])

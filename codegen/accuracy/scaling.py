@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from ..graph import ONE, ZERO, Node, equal, is_condition, make, minimum, select, total, walk
-from .marks import trusted
+from .marks import either, trusted
 
 # A larger exponent overflows a double in any case, and this one overflows nothing else.
 _OVERFLOWS = 1e11
@@ -27,13 +27,15 @@ class _Scaled(NamedTuple):
 
     @property
     def exponent(self) -> Node:
-        """The sum in the exponent, with large equal terms merged so that they cancel exactly."""
+        """The sum in the exponent. With more digits, large equal terms merge to cancel exactly."""
         terms = dict(self.terms)
         for first, second in combinations(self.terms, 2):
             is_same = (abs(trusted(first)) > _LARGE) & equal(first, second)
             moved = select(is_same, terms[second], 0)
             terms[first], terms[second] = terms[first] + moved, terms[second] - moved
-        return total(select(equal(c, 0), 0, term * c) for term, c in terms.items())
+        merged = total(select(equal(c, 0), 0, term * c) for term, c in terms.items())
+        plain = total(term * c for term, c in self.terms.items())
+        return plain if plain is merged else either(plain, merged)
 
     @property
     def value(self) -> Node:

@@ -67,7 +67,10 @@ def _operations(routine: Routine) -> int:
 @cache
 def _library() -> Library:
     texts = (python_routine(x, {x: f"_{x.name}"}, _FUNCTIONS) for x in ELEMENTARY.values())
-    return Library(["lanes", "loops", "for_numba", "chain_loops"], "\n\n\n".join(texts))
+    return Library(
+        ["lanes", "loops", "for_numba", "wide_lanes", "scalars", "chain_loops"],
+        "\n\n\n".join(texts),
+    )
 
 
 def shared_runtime(modules: Iterable[str]) -> str:

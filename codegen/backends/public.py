@@ -5,13 +5,17 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..program import Domain, Function, Paired, Program, Routine
+from ..program import Domain, Function, Kind, Paired, Program, Routine, reachable
 from .statements import Names, bracketed, definition, quoted, tupled, wish
 
 _OPTIONS = ("out", "threads", "size", "rng", "chunks")
 _ARGUMENTS = {Domain.PROBABILITY: " in [0, 1]", Domain.DEEP_PROBABILITY: " in [0, 1]"}
 # The run-time methods that take one number for each parameter, and not an array.
-_FOR_ONE_SET = ("sample", "_paired", "_transformed")
+_FOR_ONE_SET = ("_sample", "_paired", "_transformed")
+_RETURNS = dict.fromkeys((*_FOR_ONE_SET, "_tabulate", "_matrix"), "ndarray") | {
+    "_gradient": "dict of ndarray or float, by parameter"
+}
+_ONLY_FOR_ARRAYS = {"library", "leading_bits", "sin", "cos", "arctan"}
 _DOCSTRING = """{summary}
 
 {parameters}Returns
@@ -26,11 +30,19 @@ def _is_usable(name: str) -> bool:
     return plain and not (keyword.iskeyword(name) or name.startswith("_") or name in _OPTIONS)
 
 
+def _is_traceable(function: Function, routine: Routine) -> bool:
+    """Whether a precise routine can write machine code, for which it must be all arithmetic."""
+    parts = reachable([routine])
+    ops = {node.op for x in parts for node in x.nodes}
+    has_integral = any(x.kind is Kind.INTEGRAL for x in parts)
+    return bool(function.inputs) and not has_integral and not ops & _ONLY_FOR_ARRAYS
+
+
 class Public:
     """Prints a module's public functions. `routines` gives the name of each routine there."""
 
-    def __init__(self, program: Program, routines: Mapping[Routine, str]) -> None:
-        self._program, self._routines = program, routines
+    def __init__(self, program: Program, routines: Mapping[Routine, str], compiles: bool) -> None:
+        self._program, self._routines, self._compiles = program, routines, compiles
         others = Names([*program.parameters, *_OPTIONS])
         self._keywords = {
             name: name if _is_usable(name) else self._stand_in(name, others)
@@ -56,11 +68,12 @@ class Public:
     def wiring(self) -> str:
         """The statements that join the public functions to the routines. They come after both."""
         program = self._program
-        lines = [self._record(f) for f in program.functions if f.domain.is_pointwise]
+        lines = [self._record(f) for f in program.functions if f.has_record]
         lines += [f"_EXACT = {tupled(map(quoted, program.delegates))}"] * bool(program.delegates)
         renamed = [f"{quoted(k)}: {quoted(x)}" for k, x in self._keywords.items() if k != x]
         aliases = [bracketed("{", renamed, "}")] * bool(renamed)
         lines.append(bracketed("_check_calls(", ["_evaluate", *aliases], ")", indent=0))
+        lines += ["scalar = _Scalars(_evaluate, globals())"] if self._compiles else []
         for group, members in program.groups.items():
             rows = (
                 bracketed(f"{quoted(key)}: SimpleNamespace(", map("=".join, names.items()), "),")
@@ -76,10 +89,13 @@ class Public:
         """The code of a function of doubles that runs the routine."""
         if not routine.is_precise:
             return self._entry(routine)
+        is_retry = function.has_record and routine is function.retry
+        lanes = "_lanes" if self._compiles and is_retry and _is_traceable(function, routine) else ""
         if not function.precise:
-            return f"_extended({self._entry(routine)})"
-        floor = f", floor={function.floor:g}" * bool(function.floor)
-        return f"_checked({self._entry(routine)}, steps={function.steps}{floor})"
+            return f"_extended{lanes}({self._entry(routine)})"
+        options = f", floor={function.floor:g}" * bool(function.floor)
+        options += f", keys={len(function.keys)}" if lanes and function.keys else ""
+        return f"_checked{lanes}({self._entry(routine)}, steps={function.steps(routine)}{options})"
 
     def _in_turn(self, function: Function) -> str:
         routines = (x for x in function.routines if x is not function.to_array)
@@ -90,17 +106,19 @@ class Public:
         inputs = list(map(wish, first.interior.inputs))
         call = [tupled(map(tupled, rows)), tupled(inputs)]
         before, summary = [(x, "array_like") for x in inputs], "The matrix, on the last two axes."
-        return self._defined(name, summary, before, [], "matrix", call)
+        return self._defined(name, summary, before, [], "_matrix", call)
 
     def _record(self, function: Function) -> str:
         inputs = tupled(quoted(wish(node)) for node in function.interior.inputs)
         start, interior = [quoted(function.name), inputs], self._entry(function.interior)
         head, options = f"_{function.name}_function = ", ["may_fail=True"] * function.may_fail
+        domain = function.domain if function.inputs else Domain.REAL
+        edge = self._runner(function, function.edge)
         if function.domain is Domain.DEEP_PROBABILITY and not function.precise and function.retry:
-            fields = [*start, interior, self._entry(function.edge), *options]
-            return bracketed(f"{head}_deep(", fields, ")", indent=0)
-        fields = [*start, function.domain.value, interior, self._runner(function, function.edge)]
+            return bracketed(f"{head}_deep(", [*start, interior, edge, *options], ")", indent=0)
+        fields = [*start, domain.value, interior, edge]
         options += [f"retry={self._runner(function, x)}" for x in [function.retry] if x]
+        options += [f"stacks={x}" for x in [function.stacks] if x and self._program.tabulates]
         ranges = [repr(x).replace("inf", "math.inf") for x in function.ranges]
         options += [f"ranges={tupled(ranges)}"] if ranges else []
         return bracketed(f"{head}_Function(", fields + options, ")", indent=0)
@@ -116,9 +134,9 @@ class Public:
 
     def _function(self, function: Function) -> str:
         name, domain, routine = function.name, function.domain, self._entry(function.interior)
-        if domain is Domain.NONE:
-            call = [self._in_turn(function), quoted(name), self._values]
-            return self._defined(name, function.summary, [], [], "measure", call)
+        if domain is Domain.NONE and not function.is_gradient:
+            call = ["_evaluate", self._in_turn(function), quoted(name), self._values]
+            return self._defined(name, function.summary, [], [], "_measure", call)
         if domain is Domain.ROWS:
             count, is_deep = len(function.interior.inputs), function.boundary is not None
             runners = tupled(self._runner(function, x) for x in function.routines)
@@ -126,24 +144,29 @@ class Public:
         if domain is Domain.SAMPLE:
             before = [("size", "int"), ("rng=None", "int or numpy.random.Generator, optional")]
             after = [("chunks=None", "int, optional")]
-            call = [routine, quoted(name), "size", "rng", "chunks", self._values]
-            return self._defined(name, function.summary, before, after, "sample", call)
+            call = ["_evaluate", routine, quoted(name), "size", "rng", "chunks", self._values]
+            return self._defined(name, function.summary, before, after, "_sample", call)
         # A parameter may be called u or t, and then the argument gives way.
         wishes, others = list(map(wish, function.interior.inputs)), Names(self._keywords.values())
         inputs = [x if x not in self._keywords.values() else others.claim(x) for x in wishes]
         before = [(x, f"array_like{_ARGUMENTS.get(domain, '')}") for x in inputs]
         before += [("/", "")] * (inputs != wishes)
+        shape = tupled(map(str, function.shape))
         if function.to_array:
-            call = [self._in_turn(function), self._entry(function.to_array), quoted(name)]
-            call += [tupled(map(str, function.shape)), *inputs, self._values]
-            return self._defined(name, function.summary, before, [], "tabulate", call)
+            call = ["_evaluate", self._in_turn(function), self._entry(function.to_array)]
+            call += [quoted(name), shape, str(function.stacks), *inputs, self._values]
+            return self._defined(name, function.summary, before, [], "_tabulate", call)
         after = [("out=None", "ndarray, optional"), ("threads=None", "int, optional")]
-        call = [f"_{name}_function", tupled(inputs), self._values, "out", "threads"]
-        return self._defined(name, function.summary, before, after, "call", call)
+        call = [f"_{name}_function", tupled(inputs), self._values]
+        if function.is_gradient:
+            call = ["_evaluate", *call, tupled(map(quoted, function.keys)), shape, "threads"]
+            return self._defined(name, function.summary, before, after[1:], "_gradient", call)
+        call += ["out", "threads"]
+        return self._defined(name, function.summary, before, after, "_evaluate.call", call)
 
     def _delegated(self, name: str, target: str) -> str:
         summary = f"The exact value, from {target}. It needs markopula."
-        call = ["_evaluate.read_in_order", quoted(target), quoted(name), self._values]
+        call = ["_evaluate", quoted(target), quoted(name), self._values]
         return self._defined(name, summary, [], [], "_delegate", call)
 
     def _defined(
@@ -169,12 +192,9 @@ class Public:
         docstring = _DOCSTRING.format(
             summary=summary,
             parameters=f"Parameters\n----------\n{rows}\n" * bool(rows),
-            returns="ndarray"
-            if method in (*_FOR_ONE_SET, "tabulate", "matrix")
-            else "ndarray or float",
+            returns=_RETURNS.get(method, "ndarray or float"),
         )
-        head = f"return {method}(" if method.startswith("_") else f"return _evaluate.{method}("
-        return definition(name, arguments, docstring, [bracketed(head, call, ")")])
+        return definition(name, arguments, docstring, [bracketed(f"return {method}(", call, ")")])
 
     def _range(self, parameter: str) -> str:
         low, high, brackets = self._program.bounds.get(parameter, (0, float("inf"), "()"))

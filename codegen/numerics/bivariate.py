@@ -5,14 +5,18 @@ is `R((1 + t**2) ((x - y)**2 + (x + y)**2 / t**2) / 4) / (pi (1 + t**2))`, where
 function of the squared radius. Gauss rules run down in t, on panels as wide as its slope allows.
 """
 
+import math
+from collections.abc import Callable
 from functools import cache
 
 import flint
 
+from ..accuracy.marks import either
 from ..graph import ONE, ZERO, Node, maximum, minimum, named, select, sqrt, total, variable
 from ..program import Kind, Routine, refine
 from .distributions import PI, Normal, Symmetric
 from .special import Probability
+from .student import Student
 
 _NODES = 16
 # The most that log R may change over a panel, judged by its slope and by its curvature's root.
@@ -58,26 +62,36 @@ def _integral(law: Symmetric, gap: Node, both: Node, low: Node, high: Node, scal
     given = {"gap": gap, "both": both, "low": low, "scale": scale, "summit": summit, "top": top}
     known = gap, both, low, scale, summit, top = tuple(map(variable, given))
     width = named("width", minimum(t - low, t * _share(law, t, gap, both, rest / (scale + found))))
-    integrand = _integrand(law)
-    terms = [(w, integrand(t - node * width, gap, both)[0]) for node, w in gauss_rule()]
-    more, lower = named("more", found + width * total(w * x for w, x in terms)), t - width
-    left = named("left", lower * select(lower < summit, (1 + t * t) * terms[-1][1], top))
-    return refine(
-        "plackett_panel",
-        "One more panel of Plackett's integral. What is left of it is at most `rest`.",
-        state={t: (start, lower), found: (ZERO, more), rest: (start * given["top"], left)},
-        given=dict(zip(known, given.values(), strict=True)),
-        unsettled=(width < t - low) & (left > 5e-16 * (scale + more)),
-        kind=Kind.SERIES,
-    )[1]
+
+    def by_panels(radial_sf: Callable[[Node], Node], start: Node) -> Node:
+        integrand = _integrand(radial_sf)
+        terms = [(w, integrand(t - node * width, gap, both)[0]) for node, w in gauss_rule()]
+        more, lower = named("more", found + width * total(w * x for w, x in terms)), t - width
+        left = named("left", lower * select(lower < summit, (1 + t * t) * terms[-1][1], top))
+        return refine(
+            "plackett_panel",
+            "One more panel of Plackett's integral. What is left of it is at most `rest`.",
+            state={t: (start, lower), found: (ZERO, more), rest: (start * given["top"], left)},
+            given=dict(zip(known, given.values(), strict=True)),
+            unsettled=(width < t - low) & (left > 5e-16 * (scale + more)),
+            kind=Kind.SERIES,
+        )[1]
+
+    general = by_panels(law.radial_sf, start)
+    if not isinstance(law, Student) or (is_even := law.is_even) is ZERO:
+        return general
+    # The loop that is not wanted starts from NaN, and so is skipped.
+    even = by_panels(law.even_radial_sf, select(is_even, start, math.nan))
+    other = by_panels(law.radial_sf, select(is_even, math.nan, start))
+    return either(select(is_even, even, other), general)
 
 
-def _integrand(law: Symmetric) -> Routine:
+def _integrand(radial_sf: Callable[[Node], Node]) -> Routine:
     t, gap, both = map(variable, ("t", "gap", "both"))
     whole = named("whole", 1 + t * t)
     # One division serves for both quotients.
     inverse = named("inverse", ONE / (t * t * whole))
-    value = law.radial_sf(whole * (gap + both * (inverse * whole))) * (inverse * (t * t))
+    value = radial_sf(whole * (gap + both * (inverse * whole))) * (inverse * (t * t))
     return Routine("plackett", "Plackett's integrand.", (t, gap, both), (value,))
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from math import factorial
 from typing import Any, NamedTuple, Protocol
 
-from ..accuracy.marks import either, trusted
+from ..accuracy.marks import either, settled, trusted
 from ..graph import (
     INFINITY,
     ONE,
@@ -66,7 +66,7 @@ def homogeneous(coefficients: Sequence[Node], x: Node, y: Node) -> Node:
 
 
 def decay_integral(rates: Sequence[Node], t: Node) -> Node:
-    """The convolution of 1 with `exp(-r t)` for none, one or two rates `r >= 0`.
+    """The convolution of 1 with `exp(-r t)` for each of a few rates `r >= 0`.
 
     Up to its sign this is the divided difference of `exp(-r t)` at 0 and the rates. It keeps its
     relative accuracy where rates meet or vanish.
@@ -80,16 +80,25 @@ def decay_integral(rates: Sequence[Node], t: Node) -> Node:
             return plain
         return select(rate * t > _NEGLIGIBLE, plain, t)
 
-    first, second = rates
-    low, high = minimum(first, second), maximum(first, second)
-    later = exp(-low * t) * decay_integral([high - low], t)
-    by_recurrence = (decay_integral([low], t) - later) / high
-    ratio = select(high > 0, low / high, 0)
-    series = [
-        horner([ONE] * (k + 1), ratio) * Fraction((-1) ** k, factorial(k + 2))
-        for k in range(_SERIES_TERMS)
-    ]
-    return select(high * t < 1, t * t * horner(series, high * t), by_recurrence)
+    *lower, high = ascending(rates)
+    later = exp(-lower[0] * t) * decay_integral([x - lower[0] for x in (*lower[1:], high)], t)
+    by_recurrence = (decay_integral(lower, t) - later) / high
+    # The sums of all products of k rates, in units of the highest.
+    sums, count = [ONE] * _SERIES_TERMS, len(rates)
+    for ratio in (select(high > 0, x / high, 0) for x in lower):
+        sums = [horner(sums[k::-1], ratio) for k in range(_SERIES_TERMS)]
+    series = [x * Fraction((-1) ** k, factorial(k + count)) for k, x in enumerate(sums)]
+    return select(high * t < 1, t**count * horner(series, high * t), by_recurrence)
+
+
+def ascending(values: Sequence[Node]) -> list[Node]:
+    """The values from the least to the greatest."""
+    found: list[Node] = []
+    for x in values:
+        for k, y in enumerate(found):
+            found[k], x = minimum(y, x), maximum(y, x)
+        found.append(x)
+    return found
 
 
 class Wide(Protocol):
@@ -136,7 +145,7 @@ class ExponentialSum:
         if not self.terms:
             return log(ZERO)
         powers = [total(exponents) for _, exponents in self.terms]
-        top = maximum(*powers)
+        top = settled(maximum(*powers)) if powers[1:] else powers[0]
         shifted = total(
             factor if power is top else factor * exp(power - top)
             for (factor, _), power in zip(self.terms, powers, strict=True)

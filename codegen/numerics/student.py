@@ -21,8 +21,10 @@ from ..graph import (
     ZERO,
     Node,
     constant,
+    equal,
     exp,
     expm1,
+    floor,
     log,
     log1p,
     minimum,
@@ -41,6 +43,8 @@ _HALF = Fraction(1, 2)
 _RAISED, _EXPANDED = 12, 8
 # The central series is used while `(nu + 1) (1 - x)` is below the first. The second is its length.
 _CENTRE, _CENTRAL_TERMS = 0.2, 22
+# An even nu below 2 to this power takes multiplications in place of a logarithm.
+_EVEN_BITS = 4
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,18 @@ class Student:
 
     def radial_sf(self, square: Node) -> Node:
         return exp(-self.nu / 2 * log1p(square * (1 / self.nu)))
+
+    @property
+    def is_even(self) -> Node:
+        return equal(2 * floor(self.nu / 2), self.nu) & (self.nu < 2**_EVEN_BITS)
+
+    def even_radial_sf(self, square: Node) -> Node:
+        """The value of `radial_sf` for a nu that `is_even`, by repeated squaring."""
+        share, found = 1 / (1 + square * (1 / self.nu)), ONE
+        for bit in range(1, _EVEN_BITS):
+            whole = floor(self.nu / 2**bit)
+            found, share = found * select(whole > 2 * floor(whole / 2), share, 1), share * share
+        return found
 
     def radial_hazard(self, square: Node) -> Node:
         return self.nu / 2 / (self.nu + square)

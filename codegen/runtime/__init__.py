@@ -13,7 +13,7 @@ from typing import Any
 
 from .arithmetic import precise
 from .calling import arguments, frames, measures
-from .chains import chain, sparse, varying
+from .chains import chain, chain_laws, sparse, varying
 from .counts import factor_counts, hawkes, student_counts
 from .integrals import quadrature
 
@@ -23,7 +23,18 @@ Range = arguments._Range
 FIRST_EDGES, MOST_DOUBT, RULE = quadrature._FIRST_EDGES, quadrature._MOST_DOUBT, quadrature._RULE
 TOLERANCE, ARGUMENT_TOLERANCE = precise._TOLERANCE, precise._ARGUMENT_TOLERANCE
 RULE_ERROR = quadrature._RULE_ERROR
-dense_chain, sparse_chain = chain._chain, sparse._sparse_chain
+# The function that makes a stack of chains, and those that take one.
+STACKED = [
+    x.__name__
+    for x in (
+        chain._chain,
+        chain_laws._law,
+        chain_laws._weigh,
+        varying._transition,
+        varying._count_law,
+    )
+]
+dense_chain, sparse_chain = chain._one_chain, sparse._sparse_chain
 chain_counts = varying._count_law
 counts_from_sums = factor_counts._counts_from_sums
 factor_law = factor_counts._factor_law

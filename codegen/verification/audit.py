@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import VERIFYING
+from ..errors import VERIFYING, ArgumentError, LimitError
 from ..precision import Arguments, exclusive
 from .contract import Check, Point, UnresolvedError, judge
+from .gradients import SUFFIX, judge_gradient
 from .report import Report, Result
 
 Parameters = Mapping[str, float]
 
 # A function that has failed this often is not compared further, since failures cost the most.
 _ENOUGH_FAILURES = 4
+# For each choice of the parameters, a gradient gets the last point, and so many others.
+_GRADIENT_POINTS = 3
 
 
 def verifying(function: Callable[Arguments, Report]) -> Callable[Arguments, Report]:
@@ -39,6 +42,7 @@ class Audit:
     def __init__(self, functions: Mapping[str, Callable[..., Any]]) -> None:
         self.functions = functions
         self._results: dict[str, list[Result]] = defaultdict(list)
+        self._turns: set[tuple[Any, ...]] = set()
         self._screened: Counter[str] = Counter()
         self._failures: Counter[str] = Counter()
         self._reasons: dict[str, Counter[str]] = defaultdict(Counter)
@@ -80,6 +84,11 @@ class Audit:
             return np.concatenate(halves)
 
     def compare(self, check: Check, values: Iterable[float] | None = None) -> None:
+        """Hold the function to the contract at the check's points, and its gradient too."""
+        self.compare_values(check, values)
+        self.compare_gradient(check)
+
+    def compare_values(self, check: Check, values: Iterable[float] | None = None) -> None:
         """Hold the function's values at the check's points, or these values, to the contract."""
         name, parameters = check.function, check.parameters
         if not check.points or not self.wants(name):
@@ -97,6 +106,53 @@ class Audit:
                     self.skip(name, str(cause), points=1)
                 else:
                     self.fail(name, point, parameters, f"it cannot exceed {cause.ceiling:.3g}")
+
+    def compare_gradient(self, check: Check) -> None:
+        """Hold the gradient of the check's function, if there is one, at a few of its points."""
+        name, parameters = check.function + SUFFIX, check.parameters
+        key = name, check.index, *parameters.items()
+        if not (check.points and self.wants(name)) or key in self._turns:
+            return
+        self._turns.add(key)
+        rng = np.random.default_rng(len(self._turns))
+        direction = {x: rng.uniform(0.5, 1) * self._inwards(check, x) for x in parameters}
+        chosen = [-1, *rng.permutation(len(check.points) - 1)[:_GRADIENT_POINTS]]
+        points = [check.points[k] for k in chosen]
+        try:
+            with np.errstate(over="raise", divide="raise", invalid="raise", under="ignore"):
+                found = self.functions[name](*np.transpose(points), **parameters)
+            entries = (np.asarray(found[x]).T[check.index[::-1]] for x in parameters)
+            rows = np.reshape(list(entries), (len(parameters), len(points))).T.tolist()
+        except LimitError as cause:
+            self.skip(name, f"it is refused, since {cause}")
+            return
+        except Exception as cause:
+            self.fail(name, points[0], parameters, described(cause))
+            return
+        for point, row in zip(points, rows, strict=True):
+            slopes = dict(zip(parameters, row, strict=True))
+            try:
+                error, used = judge_gradient(check, point, slopes, direction)
+                note = "" if used <= 1 else f"it gives {slopes}"
+                self.record(name, Result(1, error, used, point, parameters, note=note))
+            except UnresolvedError as cause:
+                self.skip(name, str(cause), points=1)
+
+    def _inwards(self, check: Check, name: str) -> float:
+        """A parameter's size, which is negative if the function refuses any greater value."""
+        value = check.parameters[name]
+        size, function = abs(value) or 1.0, self.functions[check.function + SUFFIX]
+        try:
+            function(
+                *[math.nan] * len(check.points[0]),
+                **{**check.parameters, name: value + 1e-6 * size},
+            )
+        except ArgumentError:
+            return -size
+        except Exception:
+            # The call at the point itself will report that.
+            pass
+        return size
 
     def record(self, name: str, result: Result) -> None:
         self._results[name].append(result)
@@ -122,7 +178,9 @@ class Audit:
             for name, reasons in self._reasons.items()
         }
         for name in self.functions.keys() - results.keys() - unchecked.keys():
-            unchecked[name] = "there is no reference for it"
+            unchecked[name] = unchecked.get(
+                name.removesuffix(SUFFIX), "there is no reference for it"
+            )
         return Report(backend, results, dict(sorted(unchecked.items())))
 
     def _summary(self, name: str) -> Result:

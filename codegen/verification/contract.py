@@ -50,6 +50,8 @@ class Check:
     floor: float = 0.0
     cancels: bool = False
     bound: Callable[[Point, float], float] | None = None
+    # The entry that is checked, if the function gives a matrix.
+    index: tuple[int, ...] = ()
 
 
 def settled(function: Callable[[], Any], floor: float = 0.0) -> tuple[Any, int]:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from markopula.codegen.errors import LimitError
+from markopula.codegen.graph import Node, minimum, select, total
+from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Function, Program
 
+from ..gradients import Differentiable, logarithm, never
 from ..symbolic.balls.evaluation import is_costly
-from .kernels.functions import INVERSE, ROSENBLATT, kernel_functions, transform
+from ..symbolic.formulas import Formula
+from .kernels.functions import INVERSE, ROSENBLATT, VALUES, kernel_functions, transform
 from .kernels.many import FEW_VARIABLES, ManyKernel
+from .measures import MEASURES
 
 if TYPE_CHECKING:
     from .copula import Copula
@@ -44,6 +50,49 @@ def copula_program(copula: Copula, delegate: str | None = None) -> Program:
         paired=(ROSENBLATT, INVERSE) * (count == 2),
         labels=copula.labels,
     )
+
+
+def formulas(copula: Copula) -> dict[str, Callable[[], Formula]]:
+    """For each function and measure that has a formula, by name, a function that derives it."""
+    every = tuple(range(copula.dimension))
+    found: dict[str, Callable[[], Formula]] = {
+        "cdf": partial(copula._formula, ()),
+        "pdf": partial(copula._formula, every),
+    }
+    for k in every if copula.dimension == 2 else ():
+        found[f"hfunc{k + 1}"] = partial(copula._formula, (k,))
+        found[f"hinv{k + 1}"] = partial(copula._inverse_formula, k)
+    return found | {x: partial(lambda x: Formula((), copula._measure(x)), x) for x in MEASURES}
+
+
+def differentiable(copula: Copula) -> dict[str, Differentiable]:
+    def on_edge(u: Node) -> Node:
+        return (u <= 0) | (u >= 1)
+
+    def is_fixed(*levels: Node) -> Node:
+        """Whether the axioms of a copula give its value."""
+        return (minimum(*levels) <= 0) | (total(select(u < 1, 1, 0) for u in levels) < 2)
+
+    flat: dict[str, Callable[..., Node]] = {
+        "cdf": is_fixed,
+        "hfunc1": lambda u, v: on_edge(v),
+        "hfunc2": lambda u, v: on_edge(u),
+    }
+    own = formulas(copula)
+    own["logpdf"] = lambda: logarithm(own["pdf"]())
+
+    def in_doubles(name: str, *levels: Probability) -> Node | None:
+        kernel = copula._smooth_kernel() if name in VALUES else None
+        return VALUES[name](kernel, *levels) if kernel else None
+
+    def roots(*levels: Probability) -> Sequence[Node]:
+        return kernel.roots(*levels) if levels and (kernel := copula._smooth_kernel()) else ()
+
+    return {
+        name: Differentiable(x, flat.get(name, never), partial(in_doubles, name), roots)
+        for name, x in own.items()
+        if name in (*flat, "pdf", "logpdf", *_IN_MODULES)
+    }
 
 
 def _measure_functions(copula: Copula) -> Iterator[Function]:

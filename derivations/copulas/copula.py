@@ -10,10 +10,9 @@ from typing import NamedTuple, Self, cast
 import sympy as sp
 
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.precision import exclusive
+from markopula.codegen.program import Program
 from markopula.codegen.progress import track
 from markopula.codegen.runtime import random_generator, whole_number
 from markopula.codegen.verification import Report
@@ -21,6 +20,7 @@ from markopula.codegen.verification import Report
 from ..data.observations import Observations
 from ..estimation.estimate import Estimate
 from ..estimation.samples import Sample
+from ..gradients import Differentiable
 from ..latex import EquationBlock, for_notebook
 from ..latex.document import Parts
 from ..laws.law import Law
@@ -74,6 +74,7 @@ class Copula(Parametric):
     # The diagonals that hold all the mass, if it is a shuffle.
     _strips: Sequence[Strip] = ()
     labels: tuple[str, ...] = ()
+    _stem = "copula"
 
     def __init__(self, dimension: int, description: str) -> None:
         self.dimension, self._description = dimension, description
@@ -692,31 +693,6 @@ class Copula(Parametric):
         vars(result)["labels"] = self.labels or labels
         return result
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "copula") -> Compiled:
-        """Generate the functions and measures under the same names, for arrays.
-
-        The result also has `inverse_rosenblatt`, the sampler `rvs`, and for a chain's copula the
-        firms' `margins`.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> mk.families.clayton().compile("numpy").cdf([0.25, 0.5], 0.5, theta=1).round(6)
-        array([0.2     , 0.333333])
-        """
-        return Compiled(compiling.copula_program(self), backend, MEASURES, name, self)
-
     # The hooks. A subclass must give the first two, and may override the others.
 
     @abstractmethod
@@ -764,6 +740,10 @@ class Copula(Parametric):
         return LoweredManyKernel(
             lambda count: self._of_variables(tuple(range(count)))._formula, self._sampler()
         )
+
+    def _smooth_kernel(self) -> Kernel | None:
+        """A pair's kernel whose slopes in the parameters are as stable as its values, or None."""
+        return None
 
     def _conditional_formula(self) -> Formula:
         """The cdf of the last variable, given the others."""
@@ -841,6 +821,16 @@ class Copula(Parametric):
         return self._of_variables(kept)._formula(given)
 
     # What the package derives from the hooks.
+
+    def _module(self) -> Program:
+        return compiling.copula_program(self)
+
+    @property
+    def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
+        return dict.fromkeys(MEASURES, ())
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        return compiling.differentiable(self)
 
     def _formula(self, given: Given) -> Formula:
         return self._remembered(given, lambda: self._cdf_formula(given))

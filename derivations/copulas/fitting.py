@@ -14,9 +14,9 @@ import sympy as sp
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.differentiation import NotDifferentiableError, derivative
+from markopula.codegen.differentiation import NotDifferentiableError
 from markopula.codegen.errors import ArgumentError, EstimationError
-from markopula.codegen.graph import Node, parameter
+from markopula.codegen.graph import Node
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Domain, Program
 from markopula.codegen.runtime import has_jit
@@ -29,6 +29,7 @@ from ..estimation.exact import solved_exactly
 from ..estimation.likelihood import ByObservation, Likelihood
 from ..estimation.ranks import sample_taus, tau_influences
 from ..estimation.samples import Sample, checked_sample
+from ..gradients import score
 from ..symbolic.algebra.identities import vanishes
 from ..symbolic.balls.evaluation import evaluate, is_costly
 from ..symbolic.limits import Limit, limit_at
@@ -195,34 +196,32 @@ def _generated(copula: Copula, sample: Sample) -> tuple[ByObservation, ByObserva
     log_pdf = kernel.rough_log_pdf if isinstance(kernel, ManyKernel) else kernel.log_pdf
     backend = "numba" if len(sample.levels) > _MOST_ROWS_IN_NUMPY and has_jit() else "numpy"
     bounds, constraints = tuple(frame.bounds.items()), tuple(frame.constraints.items())
-    value = log_pdf(*map(Probability.of, inputs))
-    first, *slopes = _likelihood(
-        value, inputs, tuple(frame.parameters), bounds, constraints, backend
-    )
+    levels = list(map(Probability.of, inputs))
+    value, smooth = log_pdf(*levels), copula._smooth_kernel()
+    values = value, smooth.log_pdf(*levels) if smooth else value
+    fast = _likelihood(*values, inputs, tuple(frame.parameters), bounds, constraints, backend)
 
     def scores(levels: Array, at: Mapping[str, float]) -> Array:
-        return np.stack([slope(*levels.T, **at) for slope in slopes], axis=1)
+        found = fast.logpdf_gradient(*levels.T, **at)
+        return np.stack([found[name] for name in frame.parameters], axis=1)
 
-    return lambda levels, at: first(*levels.T, **at), scores if slopes else None
+    has_scores = hasattr(fast, "logpdf_gradient")
+    return lambda levels, at: fast.logpdf(*levels.T, **at), scores if has_scores else None
 
 
 @lru_cache(maxsize=16)
 def _likelihood(
     log_pdf: Node,
+    smooth: Node,
     inputs: tuple[Node, ...],
     names: tuple[str, ...],
     bounds: tuple[tuple[str, Any], ...],
     constraints: tuple[tuple[str, Node], ...],
     backend: str,
-) -> list[Callable[..., Array]]:
-    """The log density, and then its derivative in each parameter, if those can be found."""
-    values = [log_pdf]
+) -> Compiled:
+    """The log density, and the gradient of its `smooth` form if that can be found."""
+    made = [function("logpdf", "The log density.", Domain.PROBABILITY, inputs, log_pdf)]
     with suppress(NotDifferentiableError):
-        values += [derivative(log_pdf, parameter(name)) for name in names]
-    made = [
-        function(f"f{k}", "The log density, or a score.", Domain.PROBABILITY, inputs, x)
-        for k, x in enumerate(values)
-    ]
+        made += [score("logpdf", Domain.PROBABILITY, inputs, smooth, names)] if names else []
     program = Program("A likelihood.", made, names, dict(constraints), bounds=dict(bounds))
-    module = Compiled(program, backend)
-    return [getattr(module, x.name) for x in made]
+    return Compiled(program, backend)

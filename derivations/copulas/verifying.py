@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,14 @@ import sympy as sp
 from markopula.codegen.accuracy.marks import has_formula
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
+from markopula.codegen.graph import as_fraction
 from markopula.codegen.numerics.special import Probability
+from markopula.codegen.precision import mp
 from markopula.codegen.verification import Audit, Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
 from ..reference.copula import Reference
-from ..symbolic.balls.evaluation import nesting
-from ..symbolic.formulas import Formula
+from ..symbolic.balls.evaluation import evaluate, nesting
 from ..verification.candidates import Candidate
 from ..verification.effort import FOR_FORMULAS, THOROUGH, USUAL, Effort
 from ..verification.formulas import LABEL, at_ties, formula_audit, formulas_of, ordinary
@@ -26,6 +27,7 @@ from ..verification.functions import OF_MANY, OF_PAIRS, Functions
 from ..verification.laws import FUNCTIONS, LawChecks
 from ..verification.measures import Pair, check_measures
 from ..verification.transforms import TRANSFORMS
+from . import compiling
 from .kernels.functions import level_variables
 from .measures import MEASURES
 
@@ -48,16 +50,8 @@ def report(copula: Copula, given: object, thorough: bool, compiled: Compiled | N
 @verifying
 def formula_report(copula: Copula, only: Collection[str], thorough: bool) -> Report:
     """Verify the formulas of the copula and its margins: all of them, or `only` those named."""
-    every = tuple(range(copula.dimension))
-    derivations: dict[str, Callable[[], Formula]] = {
-        "cdf": partial(copula._formula, ()),
-        "pdf": partial(copula._formula, every),
-    }
-    for k in every if copula.dimension == 2 else ():
-        derivations[f"hfunc{k + 1}"] = partial(copula._formula, (k,))
-        derivations[f"hinv{k + 1}"] = partial(copula._inverse_formula, k)
-    derivations |= {x: partial(lambda x: Formula((), copula._measure(x)), x) for x in MEASURES}
-    derivations = {name: x for name, x in derivations.items() if not only or name in only}
+    every = compiling.formulas(copula)
+    derivations = {name: x for name, x in every.items() if not only or name in only}
     for prefix, law, _ in copula._named_margins().values():
         names = (x for x in FUNCTIONS if x != "rvs" and (not only or x in only))
         derivations |= {prefix + name: partial(law._formula, name) for name in names}
@@ -112,7 +106,7 @@ class _Checks:
         """
         copula = self._copula
         values = ((symbol, parameters[symbol.name]) for symbol in copula._free)
-        whole = {symbol: sp.Integer(x) for symbol, x in values if x in (0, 1, -1)}
+        whole = {symbol: sp.Integer(int(x)) for symbol, x in values if x in (0, 1, -1)}
         return copula._remembered(
             ("reference", *whole.items()),
             lambda: (copula._substituted(whole) if whole else copula)._reference(),
@@ -126,7 +120,13 @@ class _Checks:
 
     def compiled_pair(self, pair: Pair) -> Any:
         part = self._copula._of_variables(pair)
-        return self._compiled if self._compiled and part is self._copula else self._compile(part)
+        is_whole = all(hasattr(self._compiled, name) for name in OF_PAIRS)
+        return self._compiled if is_whole and part is self._copula else self._compile(part)
+
+    def exact(self, measure: str, /, **parameters: Any) -> Any:
+        pair = self._copula._of_variables((0, 1))
+        at = {x: sp.Rational(as_fraction(parameters[x.name])) for x in self._copula._free}
+        return mp.mpf(evaluate(pair._measure(measure), mp.dps, at))
 
     def is_slow(self, measure: str, parameters: Parameters) -> bool:
         return nesting(self._copula._measure_for(measure, parameters)) > 1

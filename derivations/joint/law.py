@@ -12,10 +12,9 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.precision import exclusive
+from markopula.codegen.program import Program
 from markopula.codegen.verification import Report
 
 from ..copulas.copula import Copula
@@ -60,6 +59,7 @@ class JointLaw(Parametric):
     (1/3, 1/3)
     """
 
+    _stem = "joint"
     _margin_labels: tuple[str, ...] = ()
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
@@ -159,23 +159,9 @@ class JointLaw(Parametric):
         columns = zip(law.margins, law.copula.sample(size, rng).T, strict=True)
         return np.column_stack([margin._quantiles(u) for margin, u in columns])
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "joint") -> Compiled:
-        """Generate `cdf`, `sf`, `pdf` and the sampler `rvs`, for arrays.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-        """
-        functions, labels = joint_functions(self.copula, self.margins), self.labels
-        program = self._program(functions, outline=self._outline(), labels=labels)
-        return Compiled(program, backend, ["rvs"], name, self)
+    def _module(self) -> Program:
+        functions = joint_functions(self.copula, self.margins)
+        return self._program(functions, outline=self._outline(), labels=self.labels)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -12,16 +12,15 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.graph import Node, minimum
-from markopula.codegen.precision import exclusive
-from markopula.codegen.program import Domain, Function
+from markopula.codegen.graph import INFINITY, ONE, ZERO, Node, minimum
+from markopula.codegen.program import Domain, Function, Program
 from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
+from ..gradients import Differentiable, logarithm
 from ..latex.document import Parts
 from ..numerics import on_arrays
 from ..parametric import Parametric
@@ -58,6 +57,7 @@ class Law(Parametric):
     with 30 correct digits.
     """
 
+    _stem = "margin"
     _description = "law"
     # The subscript of its functions in LaTeX.
     _tag = ""
@@ -279,29 +279,6 @@ class Law(Parametric):
         levels = random_generator(rng).random(sample_size(size, 1))
         return self._with_numbers(parameters)._quantiles(np.maximum(levels, 2.0**-54))
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "margin") -> Compiled:
-        """Generate `cdf`, `sf`, `pdf`, `logpdf`, `hazard`, `ppf`, `isf` and `rvs`, for arrays.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> mk.credit.Weibull("h", 2).compile("numpy").hazard([1, 2], h=0.1).round(12)
-        array([0.02, 0.04])
-        """
-        program = self._program(self._functions(), outline=self._outline())
-        return Compiled(program, backend, ["logpdf"], name, self)
-
     # The hooks. A subclass must give the first, and may override the others.
 
     @abstractmethod
@@ -433,6 +410,30 @@ class Law(Parametric):
         # A price needs only a small absolute error.
         return self._remembered("for prices", lambda: on_arrays(cdf, Domain.TIME, floor=1))(times)
 
+    def _module(self) -> Program:
+        return self._program(self._functions(), outline=self._outline())
+
+    @property
+    def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
+        return {"logpdf": ["pdf"]}
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        is_proper = not self._obstacle
+
+        def is_beyond(name: str, x: Node) -> Node:
+            """Whether a point lies where the function is the same under any parameters."""
+            if name in LEVELS:
+                ends = [ONE if end.is_number else ZERO for end in self._ends]
+                first, last = ends[:: 1 if name == "ppf" else -1]
+                return (first & (x <= 0)) | (last & (x >= 1))
+            is_late = x >= INFINITY if is_proper and name != "hazard" else ZERO
+            is_early = x <= 0 if is_proper and name in TAILS else x < 0
+            return is_late | (is_early if self.support[0] == 0 else x <= -INFINITY)
+
+        formulas = {x: partial(self._formula, x) for x in checks.FUNCTIONS if x != "rvs"}
+        own = formulas | {"logpdf": lambda: logarithm(self._formula("pdf"))}
+        return {name: Differentiable(x, partial(is_beyond, name)) for name, x in own.items()}
+
     def _functions(self) -> list[Function]:
         return self._kernel().functions()
 
@@ -444,6 +445,8 @@ class Law(Parametric):
         self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
     ) -> Any:
         """The compiled `logpdf`, which comes from the formula where the density underflows."""
+        if name != "logpdf":
+            return super()._on_demand(fast, name, arguments, parameters)
         density = np.asarray(fast.pdf(*arguments, **parameters))
         with np.errstate(divide="ignore"):
             result = np.array(np.log(density))

@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 
 from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.graph import equal, select, variable
 from markopula.codegen.lowering import lower
-from markopula.codegen.precision import exclusive
-from markopula.codegen.program import Domain, Function, library, table
+from markopula.codegen.program import Domain, Function, Program, library, table
 from markopula.codegen.runtime import hawkes_law, random_generator, sample_size, whole_number
 from markopula.codegen.runtime.counts.hawkes import _hawkes_probability
 from markopula.codegen.verification import Report
@@ -66,6 +64,7 @@ class Hawkes(Parametric):
     0.116006
     """
 
+    _stem = "count"
     _description = "Hawkes count"
     _knots = ()
 
@@ -181,27 +180,11 @@ class Hawkes(Parametric):
         found = excited_counts(terms, times, sample_size(size, len(times)), random_generator(rng))
         return found.reshape(size, *np.shape(t))
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "count") -> Compiled:
-        """Generate `count_mean`, `count_variance` and `count_probability`, for arrays.
-
-        The probabilities are right to 1e-10 in absolute terms.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-        """
+    def _module(self) -> Program:
         k, t = variable("k"), variable("t")
         law = library(_hawkes_probability, table(map(lower, self._terms.values)), k, t)[0]
         made = [function("count_probability", "P(N(t) = k).", Domain.REAL, (k, t), law)]
-        program = self._program([*map(self._function, _MOMENTS), *made], outline=self._outline())
-        return Compiled(program, backend, ["rvs"], name, self)
+        return self._program([*map(self._function, _MOMENTS), *made], outline=self._outline())
 
     def _function(self, name: str) -> Function:
         t, (start, speed, mean, sigma, excitation) = variable("t"), self._terms.values

@@ -13,10 +13,9 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array, Seed
-from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
-from markopula.codegen.precision import exclusive
+from markopula.codegen.program import Program
 from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
@@ -291,37 +290,6 @@ class Model(Parametric):
         self._require_firms()
         return self._sample(sample_size(size, self._size), random_generator(rng), parameters)
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "model") -> Compiled:
-        """Generate `cdf`, `sf`, `pdf`, `rvs`, `default_count` and a chain's `transition`.
-
-        The last two give an array for each time, on the last axes. A large portfolio gets none of
-        the first three.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> fast = mk.two_firms("a", 2, 9, 9).compile("numpy")
-        >>> fast.default_count([0.1, 1], a=1).round(4)
-        array([[0.7408, 0.1671, 0.0921],
-               [0.0498, 0.0248, 0.9254]])
-        """
-        functions = self._kernel().functions(self._size)
-        is_joint = any(len(x.interior.inputs) > 1 for x in functions)
-        labels = (self.labels or self.firms) if is_joint else ()
-        program = self._program(functions, outline=self._outline(), labels=labels)
-        return Compiled(program, backend, ["rvs"] if self.firms else [], name, self)
-
     # The hooks, which take firms by number. A subclass gives the first three. Without one of the
     # others that has no default, the calls that need it are refused.
 
@@ -419,6 +387,16 @@ class Model(Parametric):
         return {"margins": margins, "joint": joint}
 
     # What the package derives from the hooks.
+
+    def _module(self) -> Program:
+        functions = self._kernel().functions(self._size)
+        is_joint = any(len(x.inputs) > 1 for x in functions)
+        labels = (self.labels or self.firms) if is_joint else ()
+        return self._program(functions, outline=self._outline(), labels=labels)
+
+    @property
+    def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
+        return {"rvs": ()} if self.firms else {}
 
     def _joint(self, status: Status, times: Sequence[Argument]) -> sp.Expr:
         self._require_firms()

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import sympy as sp
 
+from markopula.codegen.accuracy import marks
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import LimitError
+from markopula.codegen.graph import Node
+from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive, mp
+from markopula.codegen.program import Program, Routine
 from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
+from ..gradients import Differentiable
 from ..latex.document import Parts
 from ..parametric import Parametric
 from ..reference.chain import numbers
@@ -61,6 +66,7 @@ class Contract(Parametric):
     """
 
     figures: tuple[str, ...]
+    _stem = "prices"
     ranges: ClassVar[Mapping[str, sp.Interval]] = {
         "rate": ANY,
         "maturity": POSITIVE,
@@ -94,29 +100,6 @@ class Contract(Parametric):
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
         return [name for name in self.ranges if name in given]
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "prices") -> CompiledPrices:
-        """Generate the figures as functions of the free parameters, for arrays.
-
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
-
-        Returns
-        -------
-        Compiled
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> fast = mk.credit.bond("h", rate=0, maturity=5).compile("numpy")
-        >>> fast.price(h=[0.01, 0.02]).round(4)
-        array([0.9512, 0.9048])
-        """
-        return CompiledPrices(self, backend, name)
-
     def _reference_figures(self, terms: Parameters, parameters: Parameters, figure: str) -> Figures:
         """The reference values in mpmath, including at least `figure`, at these numerical terms."""
         raise LimitError(f"the {self._description} has no reference to be verified against")
@@ -129,6 +112,39 @@ class Contract(Parametric):
             elif isinstance(value, Parametric) and value._free.keys() & change.keys():
                 given[name] = value._substituted(change)
         return type(self)(**given)
+
+    def _for_code(self, figure: str) -> Formula:
+        """The formula from which a figure is generated. Its steps may be other figures."""
+        return Formula((), figure_formula(self, figure))
+
+    def _module(self) -> Program:
+        """The figures' program. One with an integral or a matrix exponential is left on demand."""
+        made, known = [], dict[sp.Expr, Node]()
+        for figure in self.figures:
+            with suppress(LimitError):
+                formula, summary = self._for_code(figure), f"The {figure.replace('_', ' ')}."
+                if self._has_code(figure):
+                    others = {x: known[value] for x, value in formula.used_steps.items()}
+                    value = marks.formula(Lowering(others, any_sign=True).value(formula.result))
+                    (known[formula.result],) = Routine(f"{figure}_value", summary, (), (value,))()
+                    made.append(self._measure_function(figure, summary, [known[formula.result]]))
+        return self._program(made, outline=self._outline())
+
+    def _has_code(self, figure: str) -> bool:
+        formula = self._for_code(figure)
+        parts = sp.Tuple(formula.result, *formula.used_steps.values())
+        return not (is_costly(parts) or parts.has(MatrixExponential))
+
+    @property
+    def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
+        return dict.fromkeys(self.figures, ())
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        def formula(figure: str) -> Formula:
+            # A figure without code is evaluated in balls, which take no `Sum`.
+            return (type(self) if self._has_code(figure) else Contract)._for_code(self, figure)
+
+        return {x: Differentiable(partial(formula, x)) for x in self.figures}
 
     def _printed(self) -> Parts:
         return {x: partial(self._printed_figure, x) for x in self.figures}
@@ -208,22 +224,6 @@ def figure_formula(contract: Contract, figure: str) -> sp.Expr:
 
 
 @stored
-class CompiledPrices(Compiled):
-    """A contract's compiled figures.
-
-    One that holds an integral or a matrix exponential is instead derived again for each value.
-    """
-
-    def __init__(self, contract: Contract, backend: Backend, name: str) -> None:
-        made = []
-        for figure in contract.figures:
-            with suppress(LimitError):
-                formula, words = figure_formula(contract, figure), figure.replace("_", " ")
-                if not (is_costly(formula) or formula.has(MatrixExponential)):
-                    made.append(contract._measure_function(figure, f"The {words}.", [formula]))
-        program = contract._program(made, outline=contract._outline())
-        super().__init__(program, backend, contract.figures, name, contract)
-        self._name = name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._origin, self.backend, self._name)
+def CompiledPrices(contract: Contract, backend: Backend, name: str) -> Compiled:
+    """Open a pickle of compiled prices that holds only the contract."""
+    return contract.compile(backend, name)

@@ -7,7 +7,7 @@ rates are constant.
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
@@ -20,9 +20,10 @@ from ..models.markov.process import Process, Weights, added
 from ..models.markov.transition import transitions
 from ..models.markov.varying.schedule import Schedule, merged_exponentials
 from ..symbolic.algebra.exponential import ExponentialPolynomial, Instant
+from ..symbolic.algebra.length import length
 from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.algebra.shortening import flat, shortened
-from ..symbolic.balls.evaluation import with_exponent
+from ..symbolic.balls.evaluation import Cancelling, with_exponent
 from ..symbolic.exact.implicit import MatrixExponential
 from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import time_within
@@ -95,25 +96,40 @@ class Exact:
         rise = self._rise(amounts)
         return -sp.Add(*(self._flowing(rise, *x, accrues=True) for x in pairwise(self._dates)))
 
-    def premiums_as_sum(self, amounts: ByCount, accrual: bool) -> sp.Expr | None:
-        """`on_dates` and any `accrued` as one `Sum` over the regular dates, for print.
+    def premiums_as_sums(self, amounts: ByCount, accrual: bool) -> sp.Expr | None:
+        """`on_dates` and any `accrued`, with a `Sum` for each run of like periods.
 
-        It is None unless the rates are constant and there are several such dates.
+        In a run, the periods are equally long and no rate changes. The result is None where the
+        runs cannot be told.
         """
-        _, first, *later = self._dates
-        if self._periods[1:] or self._schedule or isinstance(self._interest, Curve) or not later:
+        curve, i = self._interest, sp.Dummy("i", integer=True, positive=True)
+        pieces = curve.pieces if isinstance(curve, ZeroCurve) else []
+        knots = [x.start for x in self._periods] + [x.start for x in pieces]
+        if self._schedule or not all(x.is_number for x in (*knots, *self._dates, self._now)):
             return None
-        step, i = later[0] - first, sp.Dummy("i", integer=True, positive=True)
 
         def premium(start: sp.Expr, end: sp.Expr) -> sp.Expr:
             accrued = self._flowing(self._rise(amounts), start, end, accrues=True) if accrual else 0
             return sp.expand_mul(end - start) * self.at_date(amounts, end) - accrued
 
-        start, stub = (
-            (sp.S.Zero, sp.S.Zero) if first == step else (first, premium(sp.S.Zero, first))
-        )
-        term = _by_decay(premium(start + (i - 1) * step, start + i * step), i)
-        return stub + sp.Sum(term, (i, 1, len(later) + int(first == step)))
+        def kind(period: tuple[sp.Expr, sp.Expr]) -> tuple[sp.Expr, int, int]:
+            start, end = period
+            return (
+                end - start,
+                sum(bool(x <= start) for x in knots),
+                sum(bool(x < end) for x in knots),
+            )
+
+        # Comparisons see a number inside the run, which then gives way to the index.
+        terms, inside = [], Cancelling(sp.Rational(3, 2))
+        for (step, *_), run in groupby(pairwise(self._dates), kind):
+            (start, end), *later = run
+            if not later:
+                terms.append(premium(start, end))
+                continue
+            term = premium(start + (inside - 1) * step, start + inside * step).xreplace({inside: i})
+            terms.append(sp.Sum(_by_decay(term, i), (i, 1, len(later) + 1)))
+        return sp.Add(*terms)
 
     def _by_state(self, amounts: ByCount) -> Weights:
         return {i: amounts[count] for i, count in enumerate(self._counts)}
@@ -243,5 +259,11 @@ def _by_decay(value: sp.Expr, i: sp.Symbol) -> sp.Expr:
         rate, constant = tidy(exponent.diff(i)), tidy(exponent.xreplace({i: sp.S.Zero}))
         coefficient, power = rest.as_independent(i, as_Add=False)
         grouped[power * Instant(i).decay(-rate)][sp.exp(constant)] += coefficient
-    sums = {x: sp.Add(*(tidy(c) * y for y, c in own.items())) for x, own in grouped.items()}
-    return sp.Add(*(shortened(c) * x for x, c in sums.items()))
+
+    def factor(parts: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+        """The sum of each `c y`, in a form that keeps its digits where the y lie close."""
+        first = min(sp.ordered(parts), key=length)
+        rest = (shortened(tidy(c)) * (sp.powsimp(y / first) - 1) for y, c in parts.items())
+        return first * sp.Add(*rest, shortened(tidy(sp.Add(*parts.values()))))
+
+    return sp.Add(*(factor(own) * x for x, own in grouped.items()))

@@ -15,6 +15,7 @@ from mpmath import libmp
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
+from markopula.codegen.verification.gradients import WANTED_BITS
 
 EXACT = -math.inf
 # The bits that a reference must have right. The bound is a rough one, so some are to spare.
@@ -146,14 +147,14 @@ def _whole(number: int) -> Ball:
 
 def resolved(compute: Callable[[], Ball], negligible: float = UNDERFLOW) -> Ball:
     """The result of `compute`, once it has `GOOD_BITS` or an error below `2**negligible`."""
-    ceiling = math.inf
-    for bits in _PRECISIONS:
+    ceiling, good = math.inf, max(GOOD_BITS, WANTED_BITS.get())
+    for bits in (x for x in _PRECISIONS if x > good):
         with mp.workprec(bits):
             try:
                 ball = compute()
             except ImpreciseError:
                 continue
-        if ball.error <= max(ball.size - GOOD_BITS, negligible):
+        if ball.error <= max(ball.size - good, negligible):
             return ball
         ceiling = max(ball.size, ball.error) + 8
     raise CancellationError(ceiling)

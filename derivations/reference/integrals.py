@@ -7,6 +7,7 @@ from typing import Any
 
 from markopula.codegen.precision import mp
 from markopula.codegen.verification import UnresolvedError
+from markopula.codegen.verification.gradients import WANTED_BITS
 
 _BITS = 110
 _HALVINGS = 9
@@ -27,6 +28,8 @@ def _nodes(halvings: int) -> list[tuple[Any, Any]]:
 
 def integral(function: Callable[[Any], Any], edges: Sequence[Any]) -> Any:
     """The integral from the first edge to the last, of a function smooth between the edges."""
+    if WANTED_BITS.get() > _BITS:
+        raise UnresolvedError("the reference's integral has too few digits for its differences")
     pieces = [(a, b) for a, b in pairwise(edges) if a < b]
     with mp.workprec(_BITS):
         sums, estimates = [mp.zero] * len(pieces), [mp.zero] * len(pieces)

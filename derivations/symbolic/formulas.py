@@ -59,11 +59,13 @@ class Formula:
     def _is_too_long(self) -> bool:
         return is_too_long(self.result, self.used_steps)
 
-    def derivative(self, argument: sp.Dummy) -> "Formula":
-        """The derivative in an argument, by the chain rule, so that the named quantities stay."""
+    def derivative(self, argument: sp.Symbol) -> "Formula":
+        """The derivative in a symbol, by the chain rule, so that the named quantities stay."""
         slopes = {argument: sp.S.One}
 
         def slope(value: sp.Expr) -> sp.Expr:
+            if value.is_Matrix:
+                return value.applyfunc(slope)
             if isinstance(value, sp.Piecewise):
                 return sp.Piecewise(*((slope(x), condition) for x, condition in value.args))
             return sp.Add(*(value.diff(symbol) * known for symbol, known in slopes.items()))
@@ -85,11 +87,28 @@ class Formula:
 
     def lowered(self, arguments: Sequence[Node | Probability]) -> Node:
         """The formula as a graph at these arguments, marked so that its code checks its digits."""
-        known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=True))
-        lowering = Lowering(known)
+        return marks.formula(self.lowering(arguments).value(self.result))
+
+    def lowering(
+        self,
+        arguments: Sequence[Node | Probability],
+        any_sign: bool = False,
+        starts: Mapping[sp.Expr, Node] = {},
+    ) -> Lowering:
+        """A lowering that knows these arguments and the steps. A share keeps its complement.
+
+        `starts` may give values near some of its quantiles, which save their searches.
+        """
+        known: dict[sp.Symbol, Any] = dict(zip(self.arguments, arguments, strict=False)) | dict(
+            starts
+        )
+        lowering = Lowering(known, any_sign)
         for symbol, value in self.used_steps.items():
-            known[symbol] = lowering.value(value)
-        return marks.formula(lowering.value(self.result))
+            known[symbol] = found = lowering.value(value)
+            part, whole = sp.fraction(value, exact=True) if value.is_Mul else (value, sp.S.One)
+            if whole.is_Add and part in whole.args and all(x.is_positive for x in whole.args):
+                known[symbol] = Probability(found, lowering.value((whole - part) / whole))
+        return lowering
 
     def at(self, *values: sp.Expr) -> sp.Expr:
         """The formula at these values as a `Let`, in which each step is evaluated once."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from markopula.codegen.errors import ArgumentError
 from markopula.codegen.verification import Audit
+from markopula.codegen.verification.gradients import SUFFIX
 
 Function = Callable[..., Any]
 
@@ -35,6 +36,9 @@ class Candidate:
         for firm, own in (margins or {}).items():
             margin = _member(_member(given, "margins"), firm)
             found |= {x: _member(margin, name) or _member(given, x) for name, x in own.items()}
+        # A law's log density is checked only through its gradient.
+        sloped = (name + SUFFIX for name in (*names, "logpdf"))
+        found |= {x: own for x in sloped if (own := _member(given, x)) is not None}
         functions = {name: function for name, function in found.items() if callable(function)}
         missing = {
             name: "the candidate has no such function" if x is None else "it is not callable"

@@ -161,7 +161,11 @@ class Functions:
         if name.startswith("hinv"):
             inverse = reference.inverse(int(name[-1]) - 1)
             return Check(name, inverse, at, parameters, bound=partial(inverse.bound, parameters))
-        return Check(name, getattr(reference, name), at, parameters, floor=name == "logpdf")
+
+        def value(*point: Any, **near: Any) -> Any:
+            return getattr(self._reference(near), name)(*point, **near)
+
+        return Check(name, value, at, parameters, floor=name == "logpdf")
 
     def _hold(
         self, name: str, at: Sequence[Point], parameters: Parameters, values: Array | None = None

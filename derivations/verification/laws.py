@@ -83,6 +83,11 @@ class LawChecks:
             for kind in (x for x in names if x != "rvs"):
                 at = these if kind in OF_LEVEL else times
                 audit.compare(self._check(kind, as_points(np.c_[at]), parameters))
+            if names is _OWN_NAMES:
+                log_density = partial(self._reference, "logpdf")
+                audit.compare_gradient(
+                    Check("logpdf", log_density, as_points(np.c_[times]), parameters)
+                )
             if size := effort.screened(cost * self._law.slowness, len(choices))[k] // 4:
                 screen.choose(k, parameters)
                 self._screen(screen, size, k, np.array(times), own())
@@ -110,6 +115,8 @@ class LawChecks:
                 return self._law.time_at(x, kind == "isf", parameters)
             return mp.zero if (x == 0) == (kind == "ppf") else mp.inf
         law = self._law.values(x, parameters)
+        if kind == "logpdf":
+            return mp.log(law[2])
         return law[2] / law[1] if kind == "hazard" else law[OF_TIME.index(kind)]
 
     def _check(self, kind: str, at: Sequence[tuple[float, ...]], parameters: Parameters) -> Check:

@@ -47,6 +47,9 @@ class Subject(Protocol):
     def compiled_pair(self, pair: Pair) -> Any:
         """Our own fast functions for two of the variables, which serve as integrands."""
 
+    def exact(self, measure: str, /, **parameters: Any) -> Any:
+        """The value of the first pair's formula, whose differences a gradient is held to."""
+
     def is_slow(self, measure: str, parameters: Parameters) -> bool: ...
 
     def is_rounded(self, measure: str, parameters: Parameters) -> bool:
@@ -73,6 +76,9 @@ def check_measures(
                     audit.skip(name, _SLOW, points=1)
                 elif audit.wants(name):
                     _check(audit, subject, name, parameters, integrals)
+                    index = (0, 1) if subject.reference(parameters).dimension > 2 else ()
+                    exact = partial(subject.exact, name)
+                    audit.compare_gradient(Check(name, exact, [()], parameters, index=index))
         except LimitError as error:
             audit.skip(name, f"it is refused, since {error}")
 
@@ -108,7 +114,7 @@ def _check(
                     true = float(direct)
                 else:
                     exact = partial(_direct, reference, name, pair)
-                    audit.compare(Check(name, exact, [()], parameters, floor=1e-3), [found])
+                    audit.compare_values(Check(name, exact, [()], parameters, floor=1e-3), [found])
                     continue
         except UnresolvedError as error:
             audit.skip(name, str(error), points=1)

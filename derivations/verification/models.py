@@ -125,6 +125,7 @@ def _check_entries(
     true: Callable[[Any, Parameters], Sequence[Any]],
     t: float,
     parameters: Parameters,
+    *state: int,
 ) -> None:
     known = cache(lambda time, at: true(time, dict(at)))
 
@@ -133,7 +134,9 @@ def _check_entries(
         return values[k] if len(values) == len(row) else mp.inf
 
     for k, value in enumerate(row):
-        audit.compare(Check(name, partial(entry, k), [(t,)], parameters), [value])
+        audit.compare(
+            Check(name, partial(entry, k), [(t,)], parameters, index=(*state, k)), [value]
+        )
 
 
 def _check_transition(
@@ -147,7 +150,7 @@ def _check_transition(
     if (matrix := _table(audit, "transition", t, parameters, 2)) is not None:
         for state in rng.permutation(len(matrix))[: _ROWS if len(matrix) > 8 else None].tolist():
             true = partial(reference.transition, state)
-            _check_entries(audit, "transition", matrix[state], true, t, parameters)
+            _check_entries(audit, "transition", matrix[state], true, t, parameters, state)
 
 
 def _check_counts(

@@ -5,6 +5,7 @@ import decimal
 import importlib
 import keyword
 import math
+import operator
 import os
 import sys
 import warnings
@@ -13,7 +14,8 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
-from functools import cache, cached_property, lru_cache, partial, partialmethod, wraps
+from functools import cache, cached_property, lru_cache, partial, partialmethod, reduce, wraps
+from operator import and_
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -350,17 +352,21 @@ class _Real:
 _MOST_STEPS = 200
 
 
-def _floats(*values: Any) -> tuple[float, ...]:
-    return tuple(map(float, values))
+def _floats(*values: Any) -> Any:
+    """A table as a tuple of floats, or as an array of rows if the parameters differ by point."""
+    is_shared = not any(getattr(x, "ndim", 0) for x in values)
+    return tuple(map(float, values)) if is_shared else np.array(np.broadcast_arrays(*values))
 
 
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
     """Repeat a step until no point moves. Its first `count` arguments are its state.
 
-    A point that never settles gives NaN.
+    A point that never settles gives NaN, and so does a state that starts with NaN everywhere.
     """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
+        for lanes in (x for x in arguments if hasattr(x, "settled")):
+            return lanes.settled(step, count, arguments)
         size = max(map(np.size, arguments))
         state = [np.full(size, x, np.float64) for x in arguments[:count]]
         given, active, found = (
@@ -368,7 +374,7 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
             np.arange(size),
             np.full((count, size), np.nan),
         )
-        for _ in range(_MOST_STEPS):
+        for _ in range(0 if np.isnan(state[0]).all() else _MOST_STEPS):
             *state, moving = step(*state, *given)
             state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
             if not np.all(moving):
@@ -423,25 +429,6 @@ class _WideArray:
             top = terms.exponent.max(axis=1)
             result[start : start + rows] = _WideArray(terms.scaled(top[:, None]).sum(axis=1), top)
         return result
-
-
-def _delegate(read: _Routine, target: str, name: str, values: tuple[Any, ...]) -> Any:
-    """A measure that has no kernel, from the exact one in a package."""
-    package, _, maker = target.partition(":")
-    build = getattr(importlib.import_module(package), maker)
-    return _pointwise(lambda **given: getattr(build(**given), name)(), read(values))
-
-
-def _pointwise(exact: _Routine, values: dict[str, _Array]) -> Any:
-    def one(*point: float) -> _Array:
-        if np.isnan(point).any():
-            return np.array(np.nan)
-        return np.array(exact(**dict(zip(values, point, strict=True))), dtype=np.float64)
-
-    shape = _common_shape(list(values.values()))
-    columns = [np.broadcast_to(value, shape).ravel().tolist() for value in values.values()]
-    results = np.array([one(*point) for point in (zip(*columns, strict=True) if values else [()])])
-    return results.reshape(shape + results.shape[1:])[()]
 
 
 # A thread must have at least this many points to be worth starting.
@@ -508,6 +495,114 @@ def _sample_on_dask(draw: _Routine, size: int, chunk: int, rng: np.random.Genera
             for count, seed in zip(counts, seeds, strict=True)
         ]
     )
+
+
+# A status is a set of states and one of these: being in it, outside it, or entering it now.
+_IN, _OUT, _ENTERS = range(3)
+
+
+# A result below this may have lost terms to underflow.
+_UNDERFLOW = 1e-270
+
+
+# Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
+_EXTRA_TERMS = 16
+
+
+# After 2 to this power of steps, every chain has settled.
+_MOST_SQUARINGS = 200
+
+
+def _on_edges(edges: Sequence[tuple[int, int]], size: int, values: Any) -> _Array:
+    """Matrices with these entries, of which each may be an array. Their rows sum to 0."""
+    entries = np.moveaxis(np.array(np.broadcast_arrays(*values), np.float64), 0, -1)
+    matrices, states = np.zeros((*entries.shape[:-1], size, size)), np.arange(size)
+    matrices[..., *np.transpose(edges)] = entries
+    matrices[..., states, states] = -matrices.sum(axis=-1)
+    return matrices
+
+
+def _exponentials(generators: _Array, t: _Array, depth: int, slopes: _Array) -> tuple[Any, Any]:
+    """`exp(Q t)` for each generator and its time, and its derivatives as Q moves along `slopes`.
+
+    The slopes have one more leading axis than the generators, which may be empty.
+    """
+    eye = np.eye(generators.shape[-1])
+    speed = 2.0 ** np.frexp(-generators.min(axis=(1, 2), keepdims=True))[1]
+    steps = np.minimum(2 * speed * t[:, None, None], 2.0**_MOST_SQUARINGS)
+    squarings = np.maximum(np.frexp(steps)[1], 0)
+    mean = np.ldexp(steps / 2, -squarings)
+    jump, moves = (eye + generators / speed) * mean, slopes * (mean / speed)
+    power, change = eye, 0 * moves
+    for k in range(depth + _EXTRA_TERMS, 0, -1):
+        change = (change @ jump + power @ moves) / k if len(slopes) else change
+        power = eye + power @ (jump / k)
+    sums = power.sum(axis=2, keepdims=True)
+    power, change = power / sums, change / sums
+    for k in range(squarings.max(initial=0)):
+        left = np.flatnonzero(squarings > k)
+        half, own = power[left], change[:, left]
+        square = half @ half
+        power[left] = square = square / square.sum(axis=2, keepdims=True)
+        if len(slopes):
+            # A row's derivatives sum to 0, so its largest entry takes that of the others.
+            is_top = eye[square.argmax(axis=2)] > 0
+            own = np.where(is_top, 0, own @ half + half @ own)
+            change[:, left] = own - is_top * own.sum(axis=3, keepdims=True)
+    return power, change
+
+
+class _Stack:
+    """A chain for each point, with the same edges, and the same sets that it never leaves."""
+
+    def __init__(self, generators: _Array, start: _Array, sets: _Array, depth: int) -> None:
+        self.generators, self.start, self.sets, self.depth = generators, start, sets, depth
+
+    def transition(self, t: _Array) -> _Array:
+        stack = np.broadcast_to(self.generators, (len(t), *self.generators.shape[-2:]))
+        return np.asarray(_exponentials(stack, t, self.depth, np.empty((0, *stack.shape)))[0])
+
+    def advance(self, rows: _Array, t: _Array) -> _Array:
+        return _times_each(rows, self.transition(t))
+
+    def split(self, rows: _Array, which: int) -> tuple[_Array, _Array, _Array]:
+        """The rows' parts in a set and outside it, and the flow by which they enter it."""
+        inside, outside = rows * self.sets[which], rows * ~self.sets[which]
+        return inside, outside, _times_each(outside, self.generators) * self.sets[which]
+
+    def weigh(self, statuses: Sequence[tuple[int, int]], times: _Array, slopes: Any = ()) -> Any:
+        """The weight of the paths that meet each status, at its time in each row of `times`.
+
+        It comes with a row for its derivative along each of the generators' `slopes`, and then
+        with a row for that in each time.
+        """
+        order, count = np.argsort(times, axis=1, kind="stable"), len(slopes)
+        spans = np.diff(np.take_along_axis(times, order, 1), axis=1, prepend=0)
+        speeds = np.diff(np.eye(len(statuses))[order], axis=1, prepend=0).T
+        generators = np.broadcast_to(self.generators, (len(times), *self.generators.shape[-2:]))
+        slopes, points = np.reshape(slopes, (count, *generators.shape)), np.arange(len(times))
+        rows = np.zeros((1 + count + len(statuses), *generators.shape[:2]))
+        rows[0] = self.start
+        for k, due in enumerate(order.T):
+            power, changes = _exponentials(generators, spans[:, k], self.depth, slopes)
+            moved, rows = _times_each(rows[0], changes), _times_each(rows, power)
+            rows[1 : 1 + count] += moved
+            rows[1 + count :] += speeds[:, k, :, None] * _times_each(rows[0], generators)
+            kept = np.array([self.split(rows, which)[kind] for which, kind in statuses])
+            for own, (which, kind) in zip(kept, statuses, strict=True):
+                if kind == _ENTERS:
+                    entering = _times_each(rows[0] * ~self.sets[which], slopes)
+                    own[1 : 1 + count] += entering * self.sets[which]
+            rows = kept[due, :, points].swapaxes(0, 1)
+        return rows.sum(axis=2)
+
+
+def _times_each(rows: _Array, matrices: _Array) -> _Array:
+    return np.asarray((rows[..., None, :] @ matrices)[..., 0, :])
+
+
+def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
+    return np.array([np.isin(np.arange(count), states) for states in sets])
 
 
 _TWO = decimal.Decimal(2)
@@ -711,7 +806,8 @@ def _exponential(x: _Pair) -> tuple[_Pair, _Array]:
         small = _pair_product(r, _pair_sum(coefficient, small))
     k = np.rint(steps / _TABLE_SIZE)
     place = (steps - k * _TABLE_SIZE).astype(np.intp) + _TABLE_SIZE // 2
-    high, low = _powers_of_two().take(place, axis=1, mode="clip")
+    table, is_lanes = _powers_of_two(), hasattr(place, "taken_from")
+    high, low = place.taken_from(table) if is_lanes else table.take(place, axis=1, mode="clip")
     return _pair_sum(_pair_sum((high, low), small), _pair_product((high, low), small)), k
 
 
@@ -761,12 +857,12 @@ class _DoubleDouble(_Real):
         shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
         return np.ldexp(high, shift), np.ldexp(low, shift)
 
-    def rounded(self) -> _Array:
-        return np.asarray(self.scaled()[0])
+    def rounded(self) -> Any:
+        return self.scaled()[0]
 
-    def size(self) -> _Array:
+    def size(self) -> Any:
         """The binary logarithm of the absolute value."""
-        return np.asarray(np.log2(abs(self.parts[0])) + self.parts[2])
+        return np.log2(abs(self.parts[0])) + self.parts[2]
 
     def rounding(self, operation: str, *operands: Self) -> _Array:
         """The binary logarithm of a bound on the error of the operation that gave this number."""
@@ -861,16 +957,114 @@ class _DoubleDouble(_Real):
         return self.where(self.parts[2] < _LINEAR_BELOW, self, found)
 
 
-# A status is a set of states and one of these: being in it, outside it, or entering it now.
-_IN, _OUT, _ENTERS = range(3)
+def _is_of(value: Any, library: str, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
 
 
-# Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
-_EXTRA_TERMS = 16
+def _in_memory(value: Any) -> Any:
+    """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
+    if _is_of(value, "xarray", "Dataset"):
+        return value.to_dataframe()[list(value.data_vars)] if value.sizes else value.to_pandas()
+    # pyarrow keeps an index of pandas among its columns.
+    stored = _is_of(value, "pyarrow", "Table") and value.schema.pandas_metadata
+    if stored and any(x in value.column_names for x in stored["index_columns"]):
+        return value.to_pandas()
+    if _is_of(value, "xarray", "DataArray"):
+        return value.to_pandas() if value.ndim <= 2 else value
+    if hasattr(type(value), "map_partitions"):
+        return value.compute()
+    return value.collect() if _is_of(value, "polars", "LazyFrame") else value
 
 
-# A result below this may have lost terms to underflow.
-_UNDERFLOW = 1e-270
+class _Frame(NamedTuple):
+    """A frame of pandas, polars, pyarrow, Dask or xarray. Only a `source` may label its rows."""
+
+    names: list[Any]
+    columns: list[Any]
+    source: Any
+
+    @staticmethod
+    def of(value: Any) -> "_Frame | None":
+        if not hasattr(type(table := _in_memory(value)), "columns") or not hasattr(table, "shape"):
+            return None
+        if hasattr(type(table), "column_names"):
+            return _Frame(table.column_names, table.columns, table)
+        # The columns of a pandas frame may share a name.
+        pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
+        return _Frame(list(table.columns), [column for _, column in pairs], table)
+
+    @property
+    def rows(self) -> Sequence[Any]:
+        has_index = _is_of(self.source, "pandas", "DataFrame")
+        return self.source.index if has_index else range(self.source.shape[0])
+
+    def column(self, k: int) -> _Array:
+        """Column k as an array, with NaN for a missing value."""
+        cells = np.asarray(self.columns[k])
+        if cells.dtype.kind != "O":
+            return cells
+        return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
+
+    def labelled(self, result: _Array) -> Any:
+        """The result with this frame's labels: a value for each row, or a frame of this kind."""
+        if _is_of(self.source, "pandas", "DataFrame"):
+            if result.ndim == 1:
+                return sys.modules["pandas"].Series(result, self.rows)
+            return sys.modules["pandas"].DataFrame(result, self.rows, self.names)
+        build = getattr(self.source, "from_pydict", type(self.source))
+        return result if result.ndim == 1 else build(dict(zip(self.names, result.T, strict=True)))
+
+
+def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
+    """The index of each label among the column names, or None if columns go by position."""
+    texts = list(map(str, names))
+    if labels and all(texts.count(label) == 1 for label in labels):
+        return list(map(texts.index, labels))
+    if any(name in labels and name not in labels[k : k + 1] for k, name in enumerate(names)):
+        raise _ArgumentError(
+            f"the columns must be named {', '.join(labels)}, or else have none of those names"
+        )
+    return None
+
+
+def _check_aligned(arguments: Sequence[Any]) -> None:
+    first, *others = [x.index for x in arguments if _is_of(x, "pandas", "Series")] or [None]
+    if not all(index.equals(first) for index in others):
+        _warn("these Series have different indexes, and are paired by position; align them first")
+
+
+def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
+    """The arguments with DataArrays broadcast by name and unwrapped, and one such array or None."""
+    if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
+        return list(arguments), None
+    xarray = sys.modules["xarray"]
+    try:
+        alike = xarray.broadcast(*xarray.align(*named, join="exact", copy=False))
+    except ValueError:
+        raise _ArgumentError("these DataArrays have different coordinates; align them") from None
+    plain = {id(x): y.data for x, y in zip(named, alike, strict=True)}
+    return [plain.get(id(x), x) for x in arguments], alike[0]
+
+
+def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
+    """The table as an array with its columns in order, and a function that labels a result."""
+    table, labelled = _in_memory(given), lambda result: result
+    if frame := _Frame.of(table):
+        places = _places(frame.names, labels) or range(len(frame.names))
+        table = np.transpose([_numbers(name, frame.column(k)) for k in places])
+        labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
+    elif _is_of(table, "pandas", "Series"):
+        # A Series is one row.
+        row = table.take(_places(table.index, labels) or range(len(table)))
+        table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
+    elif _is_of(table, "xarray", "DataArray"):
+        table = table.data[..., _places(table.get_index(table.dims[-1]), labels) or slice(None)]
+    array = table if _is_dask(table) else _numbers(name, table)
+    if array.shape[-1:] != (count,):
+        raise _ArgumentError(
+            f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
+        )
+    return array, labelled
 
 
 _WIDE_SQUARES = 56
@@ -1027,12 +1221,16 @@ class _Chain:
         return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
 
 
-def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
-    return np.array([np.isin(np.arange(count), states) for states in sets])
+def _chain(edges: Any, rates: Any, corrections: Any, start: Any, sets: Any, depth: int) -> Any:
+    """The chain with these rates and this start, or a stack of chains if either has arrays."""
+    if isinstance(rates, tuple) and isinstance(start, tuple):
+        return _one_chain(edges, rates, corrections, start, sets, depth)
+    size = len(start)
+    return _Stack(_on_edges(edges, size, rates), np.transpose(start), _members(sets, size), depth)
 
 
 @lru_cache(maxsize=32)
-def _chain(
+def _one_chain(
     edges: tuple[tuple[int, int], ...],
     rates: tuple[float, ...],
     corrections: tuple[float, ...] | None,
@@ -1054,116 +1252,6 @@ def _chain(
         depth,
         None if corrections is None else rests,
     )
-
-
-def _is_of(value: Any, library: str, kind: str) -> bool:
-    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
-
-
-def _in_memory(value: Any) -> Any:
-    """A lazy frame's rows, or xarray's object as one of pandas. Anything else stays as it is."""
-    if _is_of(value, "xarray", "Dataset"):
-        return value.to_dataframe()[list(value.data_vars)] if value.sizes else value.to_pandas()
-    # pyarrow keeps an index of pandas among its columns.
-    stored = _is_of(value, "pyarrow", "Table") and value.schema.pandas_metadata
-    if stored and any(x in value.column_names for x in stored["index_columns"]):
-        return value.to_pandas()
-    if _is_of(value, "xarray", "DataArray"):
-        return value.to_pandas() if value.ndim <= 2 else value
-    if hasattr(type(value), "map_partitions"):
-        return value.compute()
-    return value.collect() if _is_of(value, "polars", "LazyFrame") else value
-
-
-class _Frame(NamedTuple):
-    """A frame of pandas, polars, pyarrow, Dask or xarray. Only a `source` may label its rows."""
-
-    names: list[Any]
-    columns: list[Any]
-    source: Any
-
-    @staticmethod
-    def of(value: Any) -> "_Frame | None":
-        if not hasattr(type(table := _in_memory(value)), "columns") or not hasattr(table, "shape"):
-            return None
-        if hasattr(type(table), "column_names"):
-            return _Frame(table.column_names, table.columns, table)
-        # The columns of a pandas frame may share a name.
-        pairs = table.items() if hasattr(type(table), "items") else table.to_dict().items()
-        return _Frame(list(table.columns), [column for _, column in pairs], table)
-
-    @property
-    def rows(self) -> Sequence[Any]:
-        has_index = _is_of(self.source, "pandas", "DataFrame")
-        return self.source.index if has_index else range(self.source.shape[0])
-
-    def column(self, k: int) -> _Array:
-        """Column k as an array, with NaN for a missing value."""
-        cells = np.asarray(self.columns[k])
-        if cells.dtype.kind != "O":
-            return cells
-        return np.where([type(x).__name__ in ("NoneType", "NAType") for x in cells], np.nan, cells)
-
-    def labelled(self, result: _Array) -> Any:
-        """The result with this frame's labels: a value for each row, or a frame of this kind."""
-        if _is_of(self.source, "pandas", "DataFrame"):
-            if result.ndim == 1:
-                return sys.modules["pandas"].Series(result, self.rows)
-            return sys.modules["pandas"].DataFrame(result, self.rows, self.names)
-        build = getattr(self.source, "from_pydict", type(self.source))
-        return result if result.ndim == 1 else build(dict(zip(self.names, result.T, strict=True)))
-
-
-def _places(names: Sequence[Any], labels: Sequence[str]) -> list[int] | None:
-    """The index of each label among the column names, or None if columns go by position."""
-    texts = list(map(str, names))
-    if labels and all(texts.count(label) == 1 for label in labels):
-        return list(map(texts.index, labels))
-    if any(name in labels and name not in labels[k : k + 1] for k, name in enumerate(names)):
-        raise _ArgumentError(
-            f"the columns must be named {', '.join(labels)}, or else have none of those names"
-        )
-    return None
-
-
-def _check_aligned(arguments: Sequence[Any]) -> None:
-    first, *others = [x.index for x in arguments if _is_of(x, "pandas", "Series")] or [None]
-    if not all(index.equals(first) for index in others):
-        _warn("these Series have different indexes, and are paired by position; align them first")
-
-
-def _by_dimensions(arguments: Sequence[Any]) -> tuple[list[Any], Any]:
-    """The arguments with DataArrays broadcast by name and unwrapped, and one such array or None."""
-    if not (named := [x for x in arguments if _is_of(x, "xarray", "DataArray")]):
-        return list(arguments), None
-    xarray = sys.modules["xarray"]
-    try:
-        alike = xarray.broadcast(*xarray.align(*named, join="exact", copy=False))
-    except ValueError:
-        raise _ArgumentError("these DataArrays have different coordinates; align them") from None
-    plain = {id(x): y.data for x, y in zip(named, alike, strict=True)}
-    return [plain.get(id(x), x) for x in arguments], alike[0]
-
-
-def _rows_of(name: str, given: Any, count: int, labels: Sequence[str]) -> tuple[Any, _Routine]:
-    """The table as an array with its columns in order, and a function that labels a result."""
-    table, labelled = _in_memory(given), lambda result: result
-    if frame := _Frame.of(table):
-        places = _places(frame.names, labels) or range(len(frame.names))
-        table = np.transpose([_numbers(name, frame.column(k)) for k in places])
-        labelled = frame._replace(names=[frame.names[k] for k in places]).labelled
-    elif _is_of(table, "pandas", "Series"):
-        # A Series is one row.
-        row = table.take(_places(table.index, labels) or range(len(table)))
-        table, labelled = row, lambda x: type(row)(x, row.index) if np.ndim(x) else x
-    elif _is_of(table, "xarray", "DataArray"):
-        table = table.data[..., _places(table.get_index(table.dims[-1]), labels) or slice(None)]
-    array = table if _is_dask(table) else _numbers(name, table)
-    if array.shape[-1:] != (count,):
-        raise _ArgumentError(
-            f"{name} must have {count} columns, one for each variable, not the shape {array.shape}"
-        )
-    return array, labelled
 
 
 # From this precision on, two numbers that cannot be told apart compare as equal.
@@ -1201,7 +1289,8 @@ def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
         if ball.parts[0].size > _FEW_POINTS:
             return operation(ball)
         parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
-        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
+        key: Any = operation, type(ball), ball.bits(), ball.parts[0].ndim, *parts
+        if not (kept := _shelf(key)):
             kept.append(operation(ball))
         return kept[0]
 
@@ -1297,8 +1386,8 @@ class _Ball(_Real):
     def bits(cls) -> float:
         return float(cls.kind.bits())
 
-    def rounded(self) -> _Array:
-        return np.asarray(self.centre.rounded())
+    def rounded(self) -> Any:
+        return self.centre.rounded()
 
     def midpoint(self) -> Self:
         return self.around(self.centre, _NO_ERROR).of_size(self.size)
@@ -1437,6 +1526,56 @@ class _LongBall(_Ball):
     kind = _Decimals
 
 
+class _Parameters(NamedTuple):
+    """A module's parameters with their ranges, and what else its public functions share."""
+
+    parameters: dict[str, _Range]
+    inside: Callable[[_Array, float, float], bool]
+    # The globals of the module.
+    namespace: dict[str, Any]
+    constraints: tuple[tuple[str, _Routine], ...] = ()
+    labels: tuple[str, ...] = ()
+
+    def portable(self, name: str) -> Any:
+        """A public function in a form that pickles. A loader may have its own way to give one."""
+        return self.namespace.get("_portable", self.namespace.get)(name)
+
+    def check_names(self, names: Sequence[str]) -> None:
+        if sorted(names) != sorted(self.parameters):
+            raise _ArgumentError(
+                f"the parameters are: {', '.join(self.parameters) or 'none'}; "
+                f"given: {', '.join(names) or 'none'}"
+            )
+
+    def names_of(self, keywords: Iterable[str]) -> list[str]:
+        """The parameter of each keyword, where `lambda_` may stand for `lambda`."""
+        names = [
+            name[:-1] if name not in self.parameters and keyword.iskeyword(name[:-1]) else name
+            for name in keywords
+        ]
+        self.check_names(names)
+        return names
+
+    def read_in_order(self, values: tuple[Any, ...]) -> dict[str, _Array]:
+        keywords = dict(zip(self.parameters, values, strict=True))
+        return dict(zip(self.parameters, self.read(keywords), strict=True))
+
+    def read(self, keywords: dict[str, Any]) -> list[_Array]:
+        """The values of the parameters, in order."""
+        names = self.names_of(keywords)
+        given = dict(zip(names, _by_dimensions([*keywords.values()])[0], strict=True))
+        values = [_numbers(name, given[name]) for name in self.parameters]
+        for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
+            allowed.check(name, value)
+        for name, constraint in self.constraints:
+            _common_shape(values)
+            with np.errstate(all="ignore"):
+                _Range().check(
+                    name, np.asarray(constraint(*(x.astype(np.float64) for x in values)))
+                )
+        return values
+
+
 def _uniform(count: int, rng: np.random.Generator, column: int = 0) -> _Array:
     """Uniform draws strictly between 0 and 1. `column` only tells one call from another."""
     return np.maximum(rng.random(count), 2.0**-54)
@@ -1467,6 +1606,40 @@ def _entry_times(chain: _Chain, count: int, rng: np.random.Generator) -> _Array:
     return times
 
 
+def _check_calls(evaluator: _Parameters, aliases: dict[str, str] | None = None) -> None:
+    """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
+    for name in evaluator.namespace["__all__"]:
+        if function := evaluator.namespace.get(name):
+            evaluator.namespace[name] = _checking(function, evaluator, aliases or {})
+
+
+def _checking(function: _Routine, evaluator: _Parameters, aliases: dict[str, str]) -> _Routine:
+    names = {aliases.get(name, name): name for name in evaluator.parameters}
+    others = set(function.__code__.co_varnames) - names.keys()
+    record = evaluator.namespace.get(f"_{function.__name__}_function")
+    count = len(record.arguments) if record else 1
+
+    @wraps(function)
+    def call(*points: Any, **keywords: Any) -> Any:
+        try:
+            return function(*points, **keywords)
+        except TypeError as error:
+            # Only an error in binding the arguments has no deeper frame.
+            if error.__traceback__ and error.__traceback__.tb_next:
+                raise
+        evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
+        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
+        table = _in_memory(points[0]) if len(points) == 1 < count else None
+        if not np.iterable(table):
+            return function(*points, **keywords)
+        name = f"a single argument of {function.__name__}"
+        array, labelled = _rows_of(name, table, count, evaluator.labels)
+        found = function(*(array[..., k] for k in range(count)), **keywords)
+        return {x: labelled(found[x]) for x in found} if type(found) is dict else labelled(found)
+
+    return call
+
+
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
 _BLOCK = 16384
 
@@ -1486,23 +1659,12 @@ class _Function(NamedTuple):
     retry: _Routine | None = None
     # The range of each argument, if it has one of its own. Outside it the routines give NaN.
     ranges: tuple[Any, ...] = ()
+    # The most points at once for which the interior routine takes a chain each, or 0 if it cannot.
+    stacks: int = 0
 
 
-class _Evaluator(NamedTuple):
-    """Checks the arguments of a module's public functions, and runs their routines."""
-
-    parameters: dict[str, _Range]
-    inside: Callable[[_Array, float, float], bool]
-    # The globals of the module.
-    namespace: dict[str, Any]
-    constraints: tuple[tuple[str, _Routine], ...] = ()
-    # Whether the routines need scalar parameters, because they build tables from them.
-    tabulates: bool = False
-    labels: tuple[str, ...] = ()
-
-    def portable(self, name: str) -> Any:
-        """A public function in a form that pickles. A loader may have its own way to give one."""
-        return self.namespace.get("_portable", self.namespace.get)(name)
+class _Evaluator(_Parameters):
+    """Checks the arguments of a module's functions of points, and runs their routines."""
 
     def call(
         self,
@@ -1514,18 +1676,22 @@ class _Evaluator(NamedTuple):
     ) -> Any:
         """Evaluate a function. A single inner point of floats goes straight to compiled code."""
         if out is None and not self.constraints:
-            _, high, _, low = function.domain
-            numbers = []
+            low, high, _, deep = function.domain
+            numbers, is_deep = [], False
             for x in points:
                 if isinstance(x, float) and low < x < high:
                     numbers.append(x)
+                    is_deep |= x <= deep
             for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
                 if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            is_plain = len(numbers) == len(points) + len(values)
-            scalar = is_plain and getattr(function.interior, "scalar", None)
-            if scalar and (x := scalar(tuple(numbers))) == x:
-                return np.float64(x)
+            if len(numbers) == len(points) + len(values):
+                for routine in (None if is_deep else function.interior, function.retry):
+                    scalar = getattr(routine, "scalar", None)
+                    if scalar and (x := scalar(tuple(numbers))) == x:
+                        return np.float64(x)
+                    if routine and not scalar:
+                        break
         plain, named = _by_dimensions((*points, *values))
         if named is not None:
             result = self.call(function, plain[: len(points)], plain[len(points) :], out, threads)
@@ -1602,12 +1768,12 @@ class _Evaluator(NamedTuple):
             has_failed = may_fail and np.isnan(result.max())
             return np.flatnonzero(np.isnan(result)) if has_failed else _NOWHERE
         inside, edge = _sort(domain, names, points, values, result)
-        self.fill(result, inside, interior, points, values)
+        self.fill(result, inside, interior, points, values, function.stacks)
         return np.flatnonzero(edge | (inside & np.isnan(result)))
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
         """The function's values on the edge, and where the interior routine has failed."""
-        name, names, domain, _, boundary, _, retry, _ = function
+        name, names, domain, _, boundary, _, retry, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         _check_ranges(function, points)
         result = np.full(points[0].size, np.nan)
@@ -1621,122 +1787,16 @@ class _Evaluator(NamedTuple):
         return result
 
     def fill(
-        self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
-    ) -> None:
-        if not chosen.any():
-            return
-        if not self.tabulates or not values or values[0].ndim == 0:
-            result[chosen] = run(*_chosen([*points, *values], chosen))
-            return
-        rows = np.stack(values, axis=1)
-        for row in np.unique(rows[chosen], axis=0):
-            alike = chosen & (rows == row).all(axis=1)
-            result[alike] = run(*_chosen(points, alike), *row)
-
-    def measure(self, routine: _Routine, name: str, given: tuple[Any, ...]) -> Any:
-        """A number, or a matrix on the last two axes, that depends on the parameters alone."""
-        values = [x.astype(np.float64) for x in self.read_in_order(given).values()]
-        shape = _common_shape(values)
-        columns = [np.broadcast_to(x, shape).ravel() if x.ndim else x[()] for x in values]
-        with np.errstate(all="ignore"):
-            unknown = sum(0 * x for x in columns) + np.zeros(math.prod(shape))
-            entries = routine(*(x if x.size else np.float64("nan") for x in columns)) + unknown
-        if np.isnan(entries[:, unknown == 0]).any():
-            _warn(f"{name} cannot be computed accurately at some parameters, and gives NaN there")
-        size = math.isqrt(len(entries))
-        return entries.T.reshape(shape + (size, size) * (size > 1))[()]
-
-    def matrix(self, rows: Sequence[Sequence[_Routine]], points: Sequence[Any]) -> Any:
-        """The values of a matrix of functions, on the last two axes."""
-        return np.stack([np.stack([f(*points) for f in row], axis=-1) for row in rows], axis=-2)
-
-    def tabulate(
         self,
-        routine: _Routine,
-        to_array: _Routine,
-        name: str,
-        each: tuple[int, ...],
-        t: Any,
-        given: tuple[Any, ...],
-    ) -> _Array:
-        """An array of the shape `each` for every time, on the last axes."""
-        arrays = [_numbers("t", t), *self.read_in_order(given).values()]
-        _Range(0, math.inf, "[]").check("t", arrays[0])
-        shape = _common_shape(arrays)
-        rows = np.stack([np.broadcast_to(x, shape).ravel() for x in arrays], axis=1).astype(float)
-        result, known = np.full((len(rows), *each), np.nan), ~np.isnan(rows).any(axis=1)
-        for values in np.unique(rows[known, 1:], axis=0):
-            alike = np.flatnonzero(known & (rows[:, 1:] == values).all(axis=1))
-            for block in np.array_split(alike, 1 + len(alike) * each[0] // (4 * _BLOCK)):
-                with np.errstate(all="ignore"):
-                    result[block] = to_array(*routine(rows[block, 0], *values), *values)
-        if np.isnan(result[known]).any():
-            _warn(f"{name} cannot be computed accurately at some times, and gives NaN there")
-        return result.reshape(shape + each)
-
-    def sample(
-        self, draw: _Routine, name: str, size: Any, rng: Any, chunks: Any, given: tuple[Any, ...]
-    ) -> Any:
-        """`size` draws, one a row. The routine takes a count and a generator."""
-        size, rng, keywords = _whole("size", size, 0), _generator(rng), self.read_in_order(given)
-        values = list(keywords.values())
-        if any(value.ndim or np.isnan(value) for value in values):
-            raise _ArgumentError("sampling needs one number for each parameter")
-        if chunks is not None:
-            return _sample_on_dask(
-                partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
-            )
-        _sample_size(size, 1)
-        ppf = self.namespace.get(name.removesuffix("rvs") + "ppf")
-        with np.errstate(all="ignore"):
-            for start in range(0, max(size, 1), _BLOCK):
-                state = ppf and rng.bit_generator.state
-                columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
-                if not start:
-                    each = (len(columns),) if np.ndim(columns[0]) else ()
-                    result = _empty((_sample_size(size, math.prod(each)), *each))
-                rows = result[start : start + _BLOCK]
-                for target, column in (
-                    zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
-                ):
-                    target[:] = column
-                if ppf and rows.size and np.isnan(rows.min()):
-                    # The quantile function takes the same levels again, with more digits.
-                    rng.bit_generator.state = state
-                    rows[:] = ppf(np.maximum(rng.random(len(rows)), 2.0**-54), **keywords)
-                if rows.size and np.isnan(rows.min()):
-                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
-        return result
-
-    def check_names(self, names: Sequence[str]) -> None:
-        if sorted(names) != sorted(self.parameters):
-            raise _ArgumentError(
-                f"the parameters are: {', '.join(self.parameters) or 'none'}; "
-                f"given: {', '.join(names) or 'none'}"
-            )
-
-    def read_in_order(self, values: tuple[Any, ...]) -> dict[str, _Array]:
-        keywords = dict(zip(self.parameters, values, strict=True))
-        return dict(zip(self.parameters, self.read(keywords), strict=True))
-
-    def read(self, keywords: dict[str, Any]) -> list[_Array]:
-        """The values of the parameters, in order. `lambda_` may stand for `lambda`."""
-        names = [
-            name[:-1] if name not in self.parameters and keyword.iskeyword(name[:-1]) else name
-            for name in keywords
-        ]
-        self.check_names(names)
-        given = dict(zip(names, _by_dimensions([*keywords.values()])[0], strict=True))
-        values = [_numbers(name, given[name]) for name in self.parameters]
-        for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
-            allowed.check(name, value)
-        for name, constraint in self.constraints:
-            _common_shape(values)
-            with np.errstate(all="ignore"):
-                _Range().check(
-                    name, np.asarray(constraint(*(x.astype(np.float64) for x in values)))
-                )
-        return values
+        result: _Array,
+        chosen: _Array,
+        run: _Routine,
+        points: list[Any],
+        values: list[Any],
+        stacks: int = 0,
+    ) -> None:
+        if chosen.any():
+            result[chosen] = run(*_chosen([*points, *values], chosen))
 
 
 def _check_ranges(function: _Function, points: Sequence[_Array]) -> None:
@@ -1771,6 +1831,41 @@ def _sort(
             raise _ArgumentError(f"{name} must lie in {bounds}, not {x[beyond][0]}")
         inside &= (x > domain.interior_above) & (x < domain.high)
     return inside, known & ~inside
+
+
+def _measure(evaluator: _Parameters, routine: _Routine, name: str, given: tuple[Any, ...]) -> Any:
+    """A number, or a matrix on the last two axes, that depends on the parameters alone."""
+    values = [x.astype(np.float64) for x in evaluator.read_in_order(given).values()]
+    shape = _common_shape(values)
+    columns = [np.broadcast_to(x, shape).ravel() if x.ndim else x[()] for x in values]
+    with np.errstate(all="ignore"):
+        unknown = sum(0 * x for x in columns) + np.zeros(math.prod(shape))
+        entries = routine(*(x if x.size else np.float64("nan") for x in columns)) + unknown
+    if np.isnan(entries[:, unknown == 0]).any():
+        _warn(f"{name} cannot be computed accurately at some parameters, and gives NaN there")
+    size = math.isqrt(len(entries))
+    return entries.T.reshape(shape + (size, size) * (size > 1))[()]
+
+
+def _delegate(evaluator: _Parameters, target: str, name: str, values: tuple[Any, ...]) -> Any:
+    """A measure that has no kernel, from the exact one in a package."""
+    package, _, maker = target.partition(":")
+    build = getattr(importlib.import_module(package), maker)
+    return _pointwise(
+        lambda **given: getattr(build(**given), name)(), evaluator.read_in_order(values)
+    )
+
+
+def _pointwise(exact: _Routine, values: dict[str, _Array], each: tuple[int, ...] = ()) -> Any:
+    def one(*point: float) -> _Array:
+        if np.isnan(point).any():
+            return np.full(each, np.nan)
+        return np.array(exact(**dict(zip(values, point, strict=True))), dtype=np.float64)
+
+    shape = _common_shape(list(values.values()))
+    columns = [np.broadcast_to(value, shape).ravel().tolist() for value in values.values()]
+    results = np.array([one(*point) for point in (zip(*columns, strict=True) if values else [()])])
+    return results.reshape(shape + results.shape[1:])[()]
 
 
 # The relative error at which a checked result is accepted.
@@ -1821,15 +1916,15 @@ def _extended(routine: _Routine) -> _Routine:
 
 
 def _deep(
-    name: str,
-    arguments: tuple[str, ...],
-    inside: _Routine,
-    closed: _Routine,
-    may_fail: bool = False,
+    name: str, arguments: tuple[str, ...], inside: _Routine, wide: _Routine, may_fail: bool = False
 ) -> _Function:
-    """A function of levels whose precise routine takes the edges, the tails and any failures."""
-    wide = _extended(closed)
+    """A function of levels whose `wide` runner takes the edges, the tails and any failures."""
     return _Function(name, arguments, _DEEP_PROBABILITY, inside, wide, may_fail, wide)
+
+
+def _accepted(ball: Any, floor: float) -> Any:
+    size = np.maximum(ball.size, math.log2(floor) if floor else -np.inf)
+    return ball.error <= np.maximum(size + math.log2(_TOLERANCE), -1076)
 
 
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
@@ -1838,13 +1933,11 @@ def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
     Each result is accurate relative to the larger of its size and `floor`, or else it is NaN. The
     precision rises at most `steps` times.
     """
-    least = math.log2(floor) if floor else -np.inf
 
     def attempt(real: Any, size: int, arguments: Any) -> tuple[_Array, _Array]:
         values, accepted = [], []
         for ball in _results(routine, real, arguments):
-            allowed = np.maximum(np.maximum(ball.size, least) + math.log2(_TOLERANCE), -1076)
-            accepted.append(np.broadcast_to(ball.error <= allowed, size))
+            accepted.append(np.broadcast_to(_accepted(ball, floor), size))
             values.append(np.broadcast_to(ball.rounded() + 0.0, size))
         return np.where(accepted, values, np.nan), np.all(accepted, axis=0)
 
@@ -1887,11 +1980,12 @@ def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ())
         [x.rounded() if isinstance(x, _Real) else x for x in side] for side in (inputs, parameters)
     )
     size = max((x.size for x in (*given, *values) if isinstance(x, np.ndarray)), default=1)
-    given = [np.resize(x, size) if isinstance(x, np.ndarray) else x for x in given]
+    if not hasattr(real, "repeated"):
+        given = [np.resize(x, size) if isinstance(x, np.ndarray | float) else x for x in given]
     found = routine(*given, *(x if x.size > 1 else np.float64(x.item()) for x in values))
 
     def taken(x: Any) -> Any:
-        if not isinstance(x, np.ndarray | float):
+        if not isinstance(x, np.ndarray | float) and not hasattr(x, "taken_from"):
             return x
         return real.of(x).widened(np.where(is_known, 0.0, np.inf))
 
@@ -1907,6 +2001,9 @@ def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
     def settle(step: _Routine, real: Any, *arguments: Any) -> Any:
         numbers = list(map(real.of, arguments))
         state, given = numbers[:count], numbers[count:]
+        if hasattr(real, "repeated"):
+            state = real.repeated(step, state, given)
+            return tuple(state) if count > 1 else state[0]
         size = max(part.size for x in numbers for part in x.parts)
         unknown = real.of(np.nan).widened(np.inf)
         results = [[np.resize(part, size) for part in unknown.parts] for _ in state]
@@ -1927,39 +2024,6 @@ def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
         return tuple(map(real.joined, results)) if count > 1 else real.joined(results[0])
 
     return lambda step: partial(settle, step)
-
-
-def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
-    """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
-    for name in evaluator.namespace["__all__"]:
-        if function := evaluator.namespace.get(name):
-            evaluator.namespace[name] = _checking(function, evaluator, aliases or {})
-
-
-def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
-    names = {aliases.get(name, name): name for name in evaluator.parameters}
-    others = set(function.__code__.co_varnames) - names.keys()
-    record = evaluator.namespace.get(f"_{function.__name__}_function")
-    count = len(record.arguments) if record else 1
-
-    @wraps(function)
-    def call(*points: Any, **keywords: Any) -> Any:
-        try:
-            return function(*points, **keywords)
-        except TypeError as error:
-            # Only an error in binding the arguments has no deeper frame.
-            if error.__traceback__ and error.__traceback__.tb_next:
-                raise
-        evaluator.check_names([names.get(key, key) for key in keywords if key not in others])
-        keywords = {aliases.get(key, key): x for key, x in keywords.items()}
-        table = _in_memory(points[0]) if len(points) == 1 < count else None
-        if not np.iterable(table):
-            return function(*points, **keywords)
-        name = f"a single argument of {function.__name__}"
-        array, labelled = _rows_of(name, table, count, evaluator.labels)
-        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
-
-    return call
 
 
 def _by_rows(
@@ -1987,6 +2051,47 @@ def _paired(evaluator: _Evaluator, name: str, second: str, table: Any, given: An
     return _by_rows(evaluator, name, 2, run, table, given)
 
 
+def _sample(
+    evaluator: _Evaluator,
+    draw: _Routine,
+    name: str,
+    size: Any,
+    rng: Any,
+    chunks: Any,
+    given: tuple[Any, ...],
+) -> Any:
+    """`size` draws, one a row. The routine takes a count and a generator."""
+    size, rng, keywords = _whole("size", size, 0), _generator(rng), evaluator.read_in_order(given)
+    values = list(keywords.values())
+    if any(value.ndim or np.isnan(value) for value in values):
+        raise _ArgumentError("sampling needs one number for each parameter")
+    if chunks is not None:
+        return _sample_on_dask(
+            partial(evaluator.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
+        )
+    _sample_size(size, 1)
+    ppf = evaluator.namespace.get(name.removesuffix("rvs") + "ppf")
+    with np.errstate(all="ignore"):
+        for start in range(0, max(size, 1), _BLOCK):
+            state = ppf and rng.bit_generator.state
+            columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
+            if not start:
+                each = (len(columns),) if np.ndim(columns[0]) else ()
+                result = _empty((_sample_size(size, math.prod(each)), *each))
+            rows = result[start : start + _BLOCK]
+            for target, column in (
+                zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
+            ):
+                target[:] = column
+            if ppf and rows.size and np.isnan(rows.min()):
+                # The quantile function takes the same levels again, with more digits.
+                rng.bit_generator.state = state
+                rows[:] = ppf(np.maximum(rng.random(len(rows)), 2.0**-54), **keywords)
+            if rows.size and np.isnan(rows.min()):
+                raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
+    return result
+
+
 _DOUBLE, _TRUTH, _WHOLE = ir.DoubleType(), ir.IntType(1), ir.IntType(64)
 
 
@@ -1994,15 +2099,21 @@ class _Lanes:
     """A double or a truth value. What depends on the parameters alone has a single lane."""
 
     builder: ClassVar[Any] = None
-    __array_ufunc__ = None
+    # Whether a product and a sum may be fused. No other fast-math is allowed.
+    flags: ClassVar[list[str]] = []
+    # Code for arrays takes it for a large one, about whose values nothing is known.
+    size = 2**62
 
     def __init__(self, value: Any) -> None:
         self.value, self.count = value, getattr(value.type, "count", 1)
 
     def arithmetic(self, name: str, other: Any, order: int = 1) -> "_Lanes":
-        # Fused multiply-add is allowed, but no other fast-math.
-        operands = _alike(self, other)[::order]
-        return _Lanes(getattr(self.builder, name)(*operands, flags=["contract"]))
+        kind = _lanes_of(_DOUBLE, _most_lanes([self, other]))
+        operands = (
+            x if x.type == kind else self.builder.uitofp(x, kind)
+            for x in _alike(self, other)[::order]
+        )
+        return _Lanes(getattr(self.builder, name)(*operands, flags=self.flags))
 
     def compared(self, sign: str, other: Any) -> "_Lanes":
         return _Lanes(self.builder.fcmp_ordered(sign, *_alike(self, other)))
@@ -2028,6 +2139,42 @@ class _Lanes:
     def __abs__(self) -> "_Lanes":
         return _intrinsic("fabs")(self)
 
+    def __invert__(self) -> "_Lanes":
+        return _Lanes(self.builder.not_(self.value))
+
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
+        # NumPy's own numbers would hand the operation back here.
+        plain = (x if isinstance(x, _Lanes) else np.asarray(x).item() for x in operands)
+        return _numpy_functions()[function](*plain)
+
+    def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
+        return _numpy_functions()[function](*operands)
+
+    def all(self) -> bool:
+        return False
+
+    def astype(self, kind: Any) -> "_Lanes":
+        return self
+
+    def taken_from(self, rows: Any) -> list["_Lanes"]:
+        """The entry of each row at these places, of which any out of range counts as an end."""
+        builder, kind, found = self.builder, ir.ArrayType(_DOUBLE, rows.shape[1]), []
+        places = _where(self > 0.0, _least(self, rows.shape[1] - 1.0), 0.0).value
+        places = builder.fptosi(places, _lanes_of(_WHOLE, self.count))
+        for row in rows.tolist():
+            if (table := builder.module.globals.get(name := f"table {hash(tuple(row))}")) is None:
+                table = ir.GlobalVariable(builder.module, kind, name)
+                table.linkage, table.global_constant, table.initializer = (
+                    "internal",
+                    True,
+                    kind(row),
+                )
+            found.append(_by_lane(partial(_entry, table), places))
+        return found
+
+    def settled(self, step: Callable[..., Any], size: int, arguments: Sequence[Any]) -> Any:
+        return _settled(step, size, arguments)
+
     def is_true_somewhere(self) -> Any:
         bits = self.builder.bitcast(self.value, ir.IntType(self.count))
         return self.builder.icmp_unsigned("!=", bits, bits.type(0))
@@ -2045,7 +2192,7 @@ def _splat(kind: Any, number: float, count: int) -> Any:
 def _spread(x: Any, count: int) -> Any:
     """x as an LLVM value with `count` lanes."""
     if not isinstance(x, _Lanes):
-        is_truth = isinstance(x, bool | np.bool_)
+        is_truth = np.asarray(x).dtype == bool
         return _splat(_TRUTH, int(x), count) if is_truth else _splat(_DOUBLE, float(x), count)
     if x.count == count:
         return x.value
@@ -2106,6 +2253,23 @@ def _greatest(x: Any, y: Any) -> _Lanes:
 _sqrt = _intrinsic("sqrt")
 
 
+_floor = _intrinsic("floor")
+
+
+def _by_lane(compute: Callable[[Any], Any], value: Any) -> _Lanes:
+    """The doubles that `compute` makes of each lane of an LLVM value in turn."""
+    if (count := _Lanes(value).count) == 1:
+        return _Lanes(compute(value))
+    builder, found = _Lanes.builder, _lanes_of(_DOUBLE, count)(None)
+    for lane in map(_WHOLE, range(count)):
+        found = builder.insert_element(found, compute(builder.extract_element(value, lane)), lane)
+    return _Lanes(found)
+
+
+def _entry(table: Any, place: Any) -> Any:
+    return _Lanes.builder.load(_Lanes.builder.gep(table, [_WHOLE(0), place]))
+
+
 # The bits of sqrt(1/2), and what must be added to them to make those of 1.
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 
@@ -2141,6 +2305,69 @@ def _rough_exp2(x: Any) -> Any:
     return _low_bits_as_high(_least(_greatest(x, -1022.0), 1022.0) + (2.0**32 + 1023))
 
 
+def _frexp(x: Any) -> tuple[_Lanes, _Lanes]:
+    is_tiny, is_plain = abs(x) < 2.0**-1022, (abs(x) > 0.0) & (abs(x) < np.inf)
+    size = abs(x) * _where(is_tiny, 2.0**64, 1.0)
+    part = _fraction(size)
+    whole = _exponent_as_low_bits(size) - _where(is_tiny, 2.0**52 + 1087, 2.0**52 + 1023)
+    scale = _where(part < 1.0, 1.0, 0.5) * _where(x < 0.0, -1.0, 1.0)
+    return _where(is_plain, part * scale, x), _where(is_plain, whole + (part >= 1.0), 0.0)
+
+
+def _ldexp(x: Any, power: Any) -> Any:
+    """`x * 2**power`, in three steps of which each lies in the range of a double."""
+    power = np.minimum(np.maximum(power, -3000.0), 3000.0)
+    third = _floor(power * (1 / 3))
+    step, rest = (_low_bits_as_exponent(k + (2.0**52 + 1023)) for k in (third, power - 2 * third))
+    return x * step * step * rest
+
+
+# The generator appends the definitions of these, which are graphs.
+_exp: Any = None
+
+
+_expm1: Any = None
+
+
+_log: Any = None
+
+
+_log1p: Any = None
+
+
+@cache
+def _numpy_functions() -> dict[Any, Callable[..., Any]]:
+    """What NumPy's functions do with lanes, so that code for arrays writes instructions too."""
+
+    def is_nan(x: Any) -> Any:
+        return ~np.equal(x, x)
+
+    arithmetic = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv"}
+    orders = {np.less: "lt", np.less_equal: "le", np.greater: "gt", np.greater_equal: "ge"}
+    logic = {np.equal: "eq", np.bitwise_and: "and_", np.bitwise_or: "or_", np.absolute: "abs"}
+    return {x: getattr(operator, name) for x, name in (arithmetic | orders | logic).items()} | {
+        np.where: _where,
+        np.minimum: lambda x, y: _where((y < x) | is_nan(y), y, x),
+        np.maximum: lambda x, y: _where((y > x) | is_nan(y), y, x),
+        np.fmin: lambda x, y: _where((y < x) | is_nan(x), y, x),
+        np.isfinite: lambda x: abs(x) < np.inf,
+        np.sign: lambda x: (x > 0.0) - (x < 0.0),
+        np.floor: _floor,
+        np.rint: _intrinsic("rint"),
+        np.sqrt: _sqrt,
+        np.frexp: _frexp,
+        np.ldexp: _ldexp,
+        np.exp: _exp,
+        np.expm1: _expm1,
+        np.exp2: lambda x: _exp(x * np.log(2)),
+        np.log: _log,
+        np.log1p: _log1p,
+        np.log2: lambda x: _log(x) * (1 / np.log(2)),
+        np.squeeze: lambda x: x,
+        np.count_nonzero: lambda x: -1,
+    }
+
+
 def _looped(first: Sequence[Any], body: Callable[..., tuple[Sequence[Any], Any]]) -> Sequence[Any]:
     """Write a loop that runs at least once. `body` gives the next values, and whether to go on."""
     builder = _Lanes.builder
@@ -2158,7 +2385,10 @@ def _looped(first: Sequence[Any], body: Callable[..., tuple[Sequence[Any], Any]]
 
 
 def _settled(step: Callable[..., Any], size: int, arguments: Sequence[Any]) -> Any:
-    """Repeat a step on a state of this size until no lane moves. One that never stops is NaN."""
+    """Repeat a step on a state of this size until no lane moves. One that never stops is NaN.
+
+    A state that starts with NaN in every lane gives NaN at no cost.
+    """
     builder, count = _Lanes.builder, _most_lanes(arguments)
 
     def body(steps: Any, *values: Any) -> tuple[list[Any], Any]:
@@ -2169,8 +2399,15 @@ def _settled(step: Callable[..., Any], size: int, arguments: Sequence[Any]) -> A
         has_time = builder.icmp_signed("<", steps, _WHOLE(_MOST_STEPS))
         return [steps, moving.value, *state], builder.and_(has_time, moving.is_true_somewhere())
 
-    first = (_spread(x, count) for x in (True, *arguments[:size]))
-    moving, *state = map(_Lanes, _looped([_WHOLE(0), *first], body)[1:])
+    first = [_spread(x, count) for x in (True, *arguments[:size])]
+    before = builder.block
+    with builder.if_then((_Lanes(first[1]) == _Lanes(first[1])).is_true_somewhere()):
+        last, end = _looped([_WHOLE(0), *first], body)[1:], builder.block
+    merged = [builder.phi(x.type) for x in first]
+    for value, skipped, looped in zip(merged, first, last, strict=True):
+        value.add_incoming(skipped, before)
+        value.add_incoming(looped, end)
+    moving, *state = map(_Lanes, merged)
     found = tuple(_where(moving, np.nan, x) for x in state)
     return found if size > 1 else found[0]
 
@@ -2185,18 +2422,22 @@ def _register_lanes() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def _for_one_point(point: _Routine) -> Any:
-    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`."""
+def _for_one_point(point: _Routine, flags: list[str], width: int = 0) -> Any:
+    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`, or a tuple of `width`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _Lanes.builder = builder
+        _Lanes.builder, _Lanes.flags = builder, flags
         numbers = numba.core.cgutils.unpack_tuple(builder, arguments[0])
-        return _spread(point(*map(_Lanes, numbers)), 1)
+        pairs = zip(numbers, signature.args[0], strict=True)
+        found = point(*(_Lanes(context.cast(builder, *x, numba.float64)) for x in pairs))
+        values = [_spread(x, 1) for x in (found if isinstance(found, tuple) else [found])]
+        return context.make_tuple(builder, result, values) if width else values[0]
 
-    return intrinsic(lambda _, numbers: (numba.float64(numbers), emit))
+    result = numba.types.UniTuple(numba.float64, width) if width else numba.float64
+    return intrinsic(lambda _, numbers: (result(numbers), emit))
 
 
-def _for_arrays(point: _Routine, count: int) -> Any:
+def _for_arrays(point: _Routine, flags: list[str], count: int) -> Any:
     """A numba intrinsic `f(size, inputs, outputs, bounds)` that stores `point(*inputs)`.
 
     It takes `count` points at a time, and says whether every input array lies between the two
@@ -2239,7 +2480,8 @@ def _for_arrays(point: _Routine, count: int) -> Any:
             following = builder.add(start, _WHOLE(count))
             return (following, is_inside), builder.icmp_signed("<", start, last)
 
-        _Lanes.builder, last = builder, builder.sub(arguments[0], _WHOLE(count))
+        _Lanes.builder, _Lanes.flags = builder, flags
+        last = builder.sub(arguments[0], _WHOLE(count))
         inputs, outputs, bounds = parts(1), parts(2), [_Lanes(x) for _, x in parts(3)]
         return _looped((_WHOLE(0), _TRUTH(1)), body)[1]
 
@@ -2318,20 +2560,23 @@ def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
 class _Driver:
     """A routine that only calls others: in Python on blocks, and compiled on a single point."""
 
-    def __init__(self, point: _Routine) -> None:
+    def __init__(self, point: _Routine, contracts: bool = True) -> None:
+        """Unless it `contracts`, no product is fused with a sum, which exact arithmetic needs."""
         if numba.config.DISABLE_JIT:
             raise _ArgumentError(_WITHOUT_JIT)
         self.point = self.written = point
+        self.arity, self.flags = point.__code__.co_argcount, ["contract"] * contracts
 
     def around(self, template: _Routine, written: Any, **options: Any) -> Any:
         name, module = self.point.__name__ + template.__name__, self.point.__module__
-        return _compiled(_bound(template, _written=written), name, module, **options)
+        function = _bound(template, _written=written)
+        return _compiled(function, name, module, fastmath={*self.flags} or False, **options)
 
     @cached_property
     def scalar(self) -> Any:
         """The routine compiled for a single point, as a function of a tuple of floats."""
-        numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
-        compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
+        numbers = numba.types.UniTuple(numba.float64, self.arity)
+        compiled = self.around(_one_point, _for_one_point(self.written, self.flags), nogil=False)
         return compiled.compile((numbers,))
 
     def __call__(self, *arguments: Any) -> Any:
@@ -2341,8 +2586,15 @@ class _Driver:
 class _Kernel(_Driver):
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
-    def __init__(self, point: _Routine, kinds: str, registers: int, is_step: bool = False) -> None:
-        super().__init__(point)
+    def __init__(
+        self,
+        point: _Routine,
+        kinds: str,
+        registers: int,
+        is_step: bool = False,
+        contracts: bool = True,
+    ) -> None:
+        super().__init__(point, contracts)
         self.kinds, self.registers = kinds, registers
         if is_step:
             self.written = lambda *arguments: _settled(point, len(kinds), arguments)
@@ -2353,7 +2605,7 @@ class _Kernel(_Driver):
 
     @cached_property
     def loop(self) -> Any:
-        return self.around(_each_point, _for_arrays(self.written, self.lanes))
+        return self.around(_each_point, _for_arrays(self.written, self.flags, self.lanes))
 
     def run(self, results: tuple[_Array, ...], arguments: Any, bounds: tuple[float, ...]) -> bool:
         size = results[0].size
@@ -2396,6 +2648,159 @@ def _all_between(x: _Array, low: float, high: float) -> bool:
 
 
 _inside = _compiled(_all_between, "_inside", __name__)
+
+
+_OUTLINED = "__add__", "__mul__", "__truediv__", "sqrt", "exp", "expm1", "log", "log1p"
+
+
+# In NumPy, so many points cost about as much as a call, and so many calls as a compilation.
+_POINTS_A_CALL, _CALLS_A_COMPILATION = 500, 200
+
+
+def _from_parts(real: Any, parts: Sequence[Any], size: int) -> list[Any]:
+    return [real.joined(parts[k : k + size]) for k in range(0, len(parts), size)]
+
+
+def _outlined(operation: _Routine, name: str) -> _Routine:
+    """The operation as a call to an LLVM function, which its first use writes."""
+
+    def call(number: Any, *others: Any) -> Any:
+        real, size = type(number), len(number.parts)
+        parts = [part for x in (number, *map(real.of, others)) for part in x.parts]
+        if _Lanes not in map(type, parts):
+            return operation(number, *others)
+        builder, values = _Lanes.builder, _alike(*parts)
+        kind = values[0].type
+        if (function := builder.module.globals.get(key := f"{name} {kind}")) is None:
+            result = ir.LiteralStructType([kind] * size)
+            function = ir.Function(
+                builder.module, ir.FunctionType(result, [kind] * len(parts)), key
+            )
+            function.linkage, inner = "internal", ir.IRBuilder(function.append_basic_block())
+            function.attributes.add("noinline")
+            _Lanes.builder, given, packed = inner, list(map(_Lanes, function.args)), result(None)
+            for k, x in enumerate(_alike(*operation(*_from_parts(real, given, size)).parts)):
+                packed = inner.insert_value(packed, x, k)
+            inner.ret(packed)
+            _Lanes.builder = builder
+        found = builder.call(function, values)
+        return real.joined(_Lanes(builder.extract_value(found, k)) for k in range(size))
+
+    return call
+
+
+def _in_lanes(real: Any, **members: Any) -> Any:
+    own = {x: _outlined(getattr(real, x), real.__name__ + x) for x in _OUTLINED}
+    return type(real.__name__, (real,), own | members | {"repeated": classmethod(_lane_loop)})
+
+
+def _lane_loop(real: Any, step: _Routine, state: list[Any], given: list[Any]) -> list[Any]:
+    """The state after a precise step has been repeated until no lane moves."""
+    size = len(state[0].parts)
+
+    def on_parts(*parts: Any) -> tuple[Any, ...]:
+        *following, moving = step(real, *_from_parts(real, parts, size))
+        moving = moving.value if isinstance(moving, _Truth) else moving
+        return *(part for x in following for part in real.of(x).parts), moving
+
+    parts = [part for x in (*state, *given) for part in x.parts]
+    return _from_parts(real, _settled(on_parts, size * len(state), parts), size)
+
+
+_LanePair = _in_lanes(_DoubleDouble)
+
+
+def _extended_lanes(routine: _Routine) -> "_Hastened":
+    """The runner of `_extended`, with machine code."""
+
+    def point(*arguments: Any) -> Any:
+        return _results(routine, _LanePair, arguments)[0].rounded()
+
+    return _Hastened(routine, point, _extended(routine))
+
+
+class _Hastened:
+    """Runs a precise routine's first step as machine code, and leaves the rest to `slow`.
+
+    Single points and gradients are for loops, and compile at once. Other arrays stay in NumPy until
+    that has taken about as long as a compilation.
+    """
+
+    def __init__(self, routine: _Routine, point: _Routine, slow: _Routine, keys: int = 0) -> None:
+        point = np.errstate(all="ignore")(point)
+        point.__name__, point.__module__ = routine.__name__, routine.__module__
+        self.kernel = _Kernel(point, "d" * max(keys, 1), registers=1, contracts=False)
+        self.kernel.arity = routine.__code__.co_argcount - 1
+        self.slow, self.patience = slow, 0 if keys else _CALLS_A_COMPILATION
+
+    @cached_property
+    def scalar(self) -> Callable[..., Any]:
+        return self.kernel.scalar  # type: ignore[no-any-return]
+
+    def __call__(self, *arguments: Any) -> Any:
+        self.patience -= 1 + arguments[0].size // _POINTS_A_CALL
+        if self.patience >= 0:
+            return self.slow(*arguments)
+        rows = _in_turn(self.kernel, self.slow)(*arguments)
+        return tuple(rows) if len(rows) > 1 else rows[0]
+
+
+_NOT_SCALAR = "rvs", "rosenblatt", "transition", "transition_gradient", "default_count"
+
+
+class _Scalars:
+    """The functions for use inside `numba.njit`. Each takes its arguments, then the parameters.
+
+    A gradient gives a tuple. A point on an edge or far in a tail goes through Python.
+    """
+
+    def __init__(self, evaluator: _Parameters, functions: dict[str, Any]) -> None:
+        self._evaluator, self._functions = evaluator, functions
+
+    def __getattr__(self, name: str) -> Any:
+        function = None if name.startswith("_") else self._functions.get(name)
+        if not callable(function) or name.endswith(_NOT_SCALAR):
+            raise AttributeError(f"there is no function {name!r} of single numbers")
+        names, has_keys = list(self._evaluator.parameters), name.endswith("_gradient")
+        width = len(names) if has_keys else 1
+
+        def in_python(numbers: Any) -> tuple[float, ...]:
+            count = max(len(numbers) - len(names), 0)
+            found = function(*numbers[:count], **dict(zip(names, numbers[count:], strict=False)))
+            return tuple(map(float, found.values() if has_keys else [found]))
+
+        def call(*numbers: Any) -> Any:
+            found = quickly(numbers)
+            if np.isnan(found[0]):
+                with numba.objmode(found=results):
+                    found = in_python(numbers)
+            if has_keys:
+                return found
+            return found[0]
+
+        quickly = _for_one_point(self._inside(name, width), ["contract"], width)
+        results = numba.types.UniTuple(numba.float64, width)
+        vars(self)[name] = numba.njit(call)
+        return vars(self)[name]
+
+    def _inside(self, name: str, width: int) -> _Routine:
+        """The interior routine, with NaN for all that it cannot take."""
+        evaluator, record = self._evaluator, self._evaluator.namespace.get(f"_{name}_function")
+        count = len(record.arguments) if record else 0
+        ranges = [(record.domain.interior_above, record.domain.high)] * count if record else []
+        ranges += [x[:2] for x in evaluator.parameters.values()]
+        written = record and getattr(record.interior, "written", None)
+
+        def point(*numbers: Any) -> Any:
+            if not written or len(numbers) != len(ranges):
+                return (np.nan,) * width
+            pairs, values = zip(numbers, ranges, strict=True), numbers[count:]
+            tests = [(x > low) & (x < high) for x, (low, high) in pairs]
+            is_inside = reduce(and_, [*tests, *(x(*values) > 0 for _, x in evaluator.constraints)])
+            found = written(*numbers) if width > 1 else [written(*numbers)]
+            return tuple(np.where(is_inside, x, np.nan) for x in found)
+
+        return point
 
 
 # The number of points that move together, so that each matrix entry is one vector operation.

@@ -5,14 +5,15 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: theta.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _Evaluator, _exp, _expm1, _greatest, _in_doubles, _in_turn,
-    _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _paired, _Range, _repeated,
-    _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _expm1, _extended_lanes, _greatest,
+    _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _measure,
+    _paired, _Range, _repeated, _sample, _Scalars, _uniform, _where,
 )
 
 __all__ = [
@@ -154,7 +155,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (theta,))
 
 
 def kendall_tau(*, theta):
@@ -168,7 +169,8 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -188,7 +190,8 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -791,8 +794,8 @@ def _kendall_tau(theta):
     c46 = c14 + c45
     c47 = c41 * c11 + 4.76837158203125e-07 * c46
     error = np.where(c47 < c46, c47, c46)
-    c48 = (error <= 855.6839292003942 * c11) & (error < np.inf)
-    return np.where(c48, c10, np.nan)
+    c48 = 855.6839292003942 * np.maximum(c11, 2.2250738585072014e-308)
+    return np.where((error <= c48) & (error < np.inf), c10, np.nan)
 
 
 def _kendall_tau_precise(real, theta):
@@ -806,12 +809,15 @@ def _kendall_tau_precise(real, theta):
 
 def _kendall_tau_limit(real, theta):
     """The limit from nearby parameters."""
-    c1 = abs(theta)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(theta < 1.0, c2, -c2)
-    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
-    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(theta)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(theta < 1.0, c5, -c5)
+    c7 = _kendall_tau_precise(real, theta + c3 * c6)
+    c8 = _kendall_tau_precise(real, theta + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 @_iterated(4)
@@ -838,8 +844,8 @@ def _debye_series_bounded(total, k, error_total, error_k, size, error_size):
     c18 = error_k * np.abs(size)
     c19 = c17 + (c18 + error_size * np.abs(c1))
     c20 = np.abs(c3)
-    c21 = 4.0 * c20 + 4.450147717014403e-308 + c19 * c20
-    c22 = np.where(c19 < 536870912.0, c21, np.inf)
+    c21 = np.where(c2 < -782.0, 5e-324, 4.450147717014403e-308)
+    c22 = np.where(c19 < 536870912.0, 4.0 * c20 + c21 + c19 * c20, np.inf)
     c23 = np.abs(c5)
     c24 = np.abs(c4) + 4.450147717014403e-308 + c16
     c25 = c23 + (c24 + (c18 + error_size * c13))
@@ -1241,8 +1247,8 @@ def _spearman_rho(theta):
     c378 = c85 + (c377 + (c86 + (c89 + c90) * np.abs(c87)))
     c379 = (c371 + c372 * c108 + c372 * c109) * c82 + 4.76837158203125e-07 * c378
     error = np.where(c379 < c378, c379, c378)
-    c380 = (error <= 855.6839292003942 * c82) & (error < np.inf)
-    return np.where(c380, c81, np.nan)
+    c380 = 855.6839292003942 * np.maximum(c82, 2.2250738585072014e-308)
+    return np.where((error <= c380) & (error < np.inf), c81, np.nan)
 
 
 @_repeated(2, 6000)
@@ -1302,22 +1308,30 @@ def _spearman_rho_precise(real, theta):
 
 def _spearman_rho_limit(real, theta):
     """The limit from nearby parameters."""
-    c1 = abs(theta)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(theta < 1.0, c2, -c2)
-    c4 = _spearman_rho_precise(real, theta + 2.0422460112697704e-29 * c3)
-    c5 = _spearman_rho_precise(real, theta + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(theta)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(theta < 1.0, c5, -c5)
+    c7 = _spearman_rho_precise(real, theta + c3 * c6)
+    c8 = _spearman_rho_precise(real, theta + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-1.0, 1.0, "[]")}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep(
+    "hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise), may_fail=True,
+)
+_hinv2_function = _deep(
+    "hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise), may_fail=True,
+)
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

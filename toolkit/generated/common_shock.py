@@ -22,6 +22,7 @@ With H the joint cdf of the default times, and F each firm's own:
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, b, shock.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 from types import SimpleNamespace
@@ -31,7 +32,7 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _paired, _PROBABILITY, _Range, _TIME, _uniform, _where,
+    _measure, _paired, _PROBABILITY, _Range, _sample, _Scalars, _TIME, _uniform, _where,
 )
 
 __all__ = [
@@ -176,7 +177,7 @@ def rvs(size, rng=None, *, a, b, shock, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (a, b, shock))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (a, b, shock))
 
 
 def kendall_tau(*, a, b, shock):
@@ -190,7 +191,8 @@ def kendall_tau(*, a, b, shock):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -210,7 +212,8 @@ def spearman_rho(*, a, b, shock):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -335,7 +338,7 @@ def margin_A_rvs(size, rng=None, *, a, b, shock, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, b, shock))
+    return _sample(_evaluate, _margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, b, shock))
 
 
 def margin_B_cdf(t, *, a, b, shock, out=None, threads=None):
@@ -454,7 +457,7 @@ def margin_B_rvs(size, rng=None, *, a, b, shock, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b, shock))
+    return _sample(_evaluate, _margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b, shock))
 
 
 def rosenblatt(points, *, a, b, shock):
@@ -1587,8 +1590,8 @@ def _kendall_tau(a, b, shock):
     c14 = np.where(c13 < 536870912.0 * c10, c6 + c13 * np.abs(c8) * np.abs(c7), np.inf)
     c15 = c12 + 4.76837158203125e-07 * c14
     error = np.where(c15 < c14, c15, c14)
-    c16 = (error <= 855.6839292003942 * c4) & (error < np.inf)
-    return np.where(c16, c3, np.nan)
+    c16 = 855.6839292003942 * np.maximum(c4, 2.2250738585072014e-308)
+    return np.where((error <= c16) & (error < np.inf), c3, np.nan)
 
 
 def _kendall_tau_precise(real, a, b, shock):
@@ -1599,24 +1602,27 @@ def _kendall_tau_precise(real, a, b, shock):
 
 def _kendall_tau_limit(real, a, b, shock):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(b < np.inf, c5, -c5)
-    c7 = abs(shock)
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(b)
     c8 = real.where(c7 > 0.0, c7, 1.0)
-    c9 = real.where(shock < np.inf, c8, -c8)
-    c10 = _kendall_tau_precise(
-        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
-        shock + 2.3402056887484547e-29 * c9,
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = abs(shock)
+    c11 = real.where(c10 > 0.0, c10, 1.0)
+    c12 = real.where(shock < np.inf, c11, -c11)
+    c13 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c3 * c6, b + 1.2360679774997898 * c3 * c9,
+        shock + 1.8541019662496847 * c3 * c12,
     )
-    c11 = _kendall_tau_precise(
-        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
-        shock + 1.0051106899087768e-19 * c9,
+    c14 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c2 * c6, b + 1.2360679774997898 * c2 * c9,
+        shock + 1.8541019662496847 * c2 * c12,
     )
-    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
+    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
 
 
 def _spearman_rho(a, b, shock):
@@ -1644,8 +1650,8 @@ def _spearman_rho(a, b, shock):
     c21 = np.where(c18 < 536870912.0 * c12, c20, np.inf)
     c22 = c17 + 4.76837158203125e-07 * c21
     error = np.where(c22 < c21, c22, c21)
-    c23 = (error <= 855.6839292003942 * c5) & (error < np.inf)
-    return np.where(c23, c4, np.nan)
+    c23 = 855.6839292003942 * np.maximum(c5, 2.2250738585072014e-308)
+    return np.where((error <= c23) & (error < np.inf), c4, np.nan)
 
 
 def _spearman_rho_precise(real, a, b, shock):
@@ -1657,24 +1663,27 @@ def _spearman_rho_precise(real, a, b, shock):
 
 def _spearman_rho_limit(real, a, b, shock):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(b < np.inf, c5, -c5)
-    c7 = abs(shock)
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(b)
     c8 = real.where(c7 > 0.0, c7, 1.0)
-    c9 = real.where(shock < np.inf, c8, -c8)
-    c10 = _spearman_rho_precise(
-        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
-        shock + 2.3402056887484547e-29 * c9,
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = abs(shock)
+    c11 = real.where(c10 > 0.0, c10, 1.0)
+    c12 = real.where(shock < np.inf, c11, -c11)
+    c13 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c3 * c6, b + 1.2360679774997898 * c3 * c9,
+        shock + 1.8541019662496847 * c3 * c12,
     )
-    c11 = _spearman_rho_precise(
-        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
-        shock + 1.0051106899087768e-19 * c9,
+    c14 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c2 * c6, b + 1.2360679774997898 * c2 * c9,
+        shock + 1.8541019662496847 * c2 * c12,
     )
-    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
+    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
 
 
 def _margin_A_cdf_on_edge(t, a, b, shock):
@@ -1786,6 +1795,7 @@ _margin_B_isf_function = _Function(
     "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge,
 )
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())
 margins = {
     "A": SimpleNamespace(
         cdf=margin_A_cdf, sf=margin_A_sf, pdf=margin_A_pdf, hazard=margin_A_hazard,

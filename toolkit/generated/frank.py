@@ -5,13 +5,15 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: theta.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _Evaluator, _exp, _expm1, _greatest, _in_turn, _inside,
-    _iterated, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _expm1, _extended_lanes, _greatest, _in_turn,
+    _inside, _iterated, _kernel, _least, _log, _log1p, _measure, _paired, _Range, _repeated,
+    _sample, _Scalars, _uniform, _where,
 )
 
 __all__ = [
@@ -153,7 +155,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (theta,))
 
 
 def kendall_tau(*, theta):
@@ -167,7 +169,8 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -187,7 +190,8 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -598,8 +602,8 @@ def _debye_series_bounded(total, k, error_total, error_k, size):
     c13 = error_k * np.abs(size)
     c14 = np.abs(c1) + 4.450147717014403e-308 + c13
     c15 = np.abs(c2)
-    c16 = 4.0 * c15 + 4.450147717014403e-308 + c14 * c15
-    c17 = np.where(c14 < 536870912.0, c16, np.inf)
+    c16 = np.where(c1 < -782.0, 5e-324, 4.450147717014403e-308)
+    c17 = np.where(c14 < 536870912.0, 4.0 * c15 + c16 + c14 * c15, np.inf)
     c18 = np.abs(c4)
     c19 = np.abs(c3) + 4.450147717014403e-308 + c13
     c20 = c18 + c19
@@ -912,8 +916,8 @@ def _kendall_tau(theta):
     c290 = c60 + (c61 + (c65 + c289) * np.abs(c62))
     c291 = c284 * c57 + 4.76837158203125e-07 * c290
     error = np.where(c291 < c290, c291, c290)
-    c292 = (error <= 855.6839292003942 * c57) & (error < np.inf)
-    return np.where(c292, c56, np.nan)
+    c292 = 855.6839292003942 * np.maximum(c57, 2.2250738585072014e-308)
+    return np.where((error <= c292) & (error < np.inf), c56, np.nan)
 
 
 @_repeated(2, 6000)
@@ -969,12 +973,15 @@ def _kendall_tau_precise(real, theta):
 
 def _kendall_tau_limit(real, theta):
     """The limit from nearby parameters."""
-    c1 = abs(theta)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(theta < np.inf, c2, -c2)
-    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
-    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(theta)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(theta < np.inf, c5, -c5)
+    c7 = _kendall_tau_precise(real, theta + c3 * c6)
+    c8 = _kendall_tau_precise(real, theta + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 @_iterated(4)
@@ -1003,8 +1010,8 @@ def _debye_series_bounded_2(total, k, error_total, error_k, size):
     c20 = error_k * np.abs(size)
     c21 = np.abs(c1) + 4.450147717014403e-308 + c20
     c22 = np.abs(c2)
-    c23 = 4.0 * c22 + 4.450147717014403e-308 + c21 * c22
-    c24 = np.where(c21 < 536870912.0, c23, np.inf)
+    c23 = np.where(c1 < -782.0, 5e-324, 4.450147717014403e-308)
+    c24 = np.where(c21 < 536870912.0, 4.0 * c22 + c23 + c21 * c22, np.inf)
     c25 = np.abs(c6)
     c26 = np.abs(c3)
     c27 = c26 + 4.450147717014403e-308 + c20
@@ -1594,8 +1601,9 @@ def _spearman_rho(theta):
     c560 = c116 + (c117 + c559)
     c561 = c544 * c113 + 4.76837158203125e-07 * c560
     error = np.where(c561 < c560, c561, c560)
-    c562 = (error <= 855.6839292003942 * c113) & (error < np.inf)
-    return np.where(c562, c112, np.nan)
+    c562 = np.maximum(c113, 2.2250738585072014e-308)
+    c563 = (error <= 855.6839292003942 * c562) & (error < np.inf)
+    return np.where(c563, c112, np.nan)
 
 
 @_repeated(2, 6000)
@@ -1687,22 +1695,26 @@ def _spearman_rho_precise(real, theta):
 
 def _spearman_rho_limit(real, theta):
     """The limit from nearby parameters."""
-    c1 = abs(theta)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(theta < np.inf, c2, -c2)
-    c4 = _spearman_rho_precise(real, theta + 2.0422460112697704e-29 * c3)
-    c5 = _spearman_rho_precise(real, theta + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(theta)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(theta < np.inf, c5, -c5)
+    c7 = _spearman_rho_precise(real, theta + c3 * c6)
+    c8 = _spearman_rho_precise(real, theta + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(-np.inf, np.inf, "()")}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise))
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise))
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

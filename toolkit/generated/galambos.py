@@ -9,13 +9,16 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: theta.
+It needs NumPy, numba, the run-time library ._runtime and markopula for kendall_tau and
+spearman_rho.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_doubles, _inside,
-    _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform, _where,
+    _check_calls, _deep, _delegate, _Evaluator, _exp, _expm1, _extended_lanes, _greatest,
+    _in_doubles, _inside, _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range,
+    _repeated, _sample, _Scalars, _uniform, _where,
 )
 
 __all__ = [
@@ -157,7 +160,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (theta,))
 
 
 def rosenblatt(points, *, theta):
@@ -201,9 +204,7 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(
-        _evaluate.read_in_order, "markopula.families:galambos", "kendall_tau", (theta,),
-    )
+    return _delegate(_evaluate, "markopula.families:galambos", "kendall_tau", (theta,))
 
 
 def spearman_rho(*, theta):
@@ -217,9 +218,7 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(
-        _evaluate.read_in_order, "markopula.families:galambos", "spearman_rho", (theta,),
-    )
+    return _delegate(_evaluate, "markopula.families:galambos", "spearman_rho", (theta,))
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -840,12 +839,17 @@ def _hinv2_on_edge_precise(real, u, v, theta):
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(0.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep(
+    "hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise), may_fail=True,
+)
+_hinv2_function = _deep(
+    "hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise), may_fail=True,
+)
 _EXACT = ("kendall_tau", "spearman_rho")
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

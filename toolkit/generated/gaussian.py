@@ -8,13 +8,15 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: rho.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _Evaluator, _exp, _greatest, _in_doubles, _in_turn, _inside,
-    _iterated_kernel, _kernel, _least, _log, _paired, _Range, _repeated, _sqrt, _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _extended_lanes, _greatest, _in_doubles,
+    _in_turn, _inside, _iterated_kernel, _kernel, _least, _log, _measure, _paired, _Range,
+    _repeated, _sample, _Scalars, _sqrt, _uniform, _where,
 )
 
 __all__ = [
@@ -156,7 +158,7 @@ def rvs(size, rng=None, *, rho, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (rho,))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (rho,))
 
 
 def kendall_tau(*, rho):
@@ -170,7 +172,8 @@ def kendall_tau(*, rho):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -190,7 +193,8 @@ def spearman_rho(*, rho):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -1482,8 +1486,8 @@ def _kendall_tau(rho):
     c46 = np.where(c37, c11 + c45, np.inf)
     c47 = c36 * c9 + 4.76837158203125e-07 * c46
     error = np.where(c47 < c46, c47, c46)
-    c48 = (error <= 855.6839292003942 * c9) & (error < np.inf)
-    return np.where(c48, c8, np.nan)
+    c48 = 855.6839292003942 * np.maximum(c9, 2.2250738585072014e-308)
+    return np.where((error <= c48) & (error < np.inf), c8, np.nan)
 
 
 @_repeated(3, 6000)
@@ -1530,12 +1534,15 @@ def _kendall_tau_precise(real, rho):
 
 def _kendall_tau_limit(real, rho):
     """The limit from nearby parameters."""
-    c1 = abs(rho)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(rho < 1.0, c2, -c2)
-    c4 = _kendall_tau_precise(real, rho + 2.0422460112697704e-29 * c3)
-    c5 = _kendall_tau_precise(real, rho + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(rho)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(rho < 1.0, c5, -c5)
+    c7 = _kendall_tau_precise(real, rho + c3 * c6)
+    c8 = _kendall_tau_precise(real, rho + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 def _spearman_rho(rho):
@@ -1597,8 +1604,8 @@ def _spearman_rho(rho):
     c55 = np.where(c45, c13 + c54, np.inf)
     c56 = (c43 + c44) * c11 + 4.76837158203125e-07 * c55
     error = np.where(c56 < c55, c56, c55)
-    c57 = (error <= 855.6839292003942 * c11) & (error < np.inf)
-    return np.where(c57, c10, np.nan)
+    c57 = 855.6839292003942 * np.maximum(c11, 2.2250738585072014e-308)
+    return np.where((error <= c57) & (error < np.inf), c10, np.nan)
 
 
 def _spearman_rho_precise(real, rho):
@@ -1637,22 +1644,26 @@ def _spearman_rho_precise(real, rho):
 
 def _spearman_rho_limit(real, rho):
     """The limit from nearby parameters."""
-    c1 = abs(rho)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(rho < 1.0, c2, -c2)
-    c4 = _spearman_rho_precise(real, rho + 2.0422460112697704e-29 * c3)
-    c5 = _spearman_rho_precise(real, rho + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(rho)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(rho < 1.0, c5, -c5)
+    c7 = _spearman_rho_precise(real, rho + c3 * c6)
+    c8 = _spearman_rho_precise(real, rho + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"rho": _Range(-1.0, 1.0, "()")}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise))
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise))
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

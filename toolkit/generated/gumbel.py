@@ -5,14 +5,15 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: theta.
+It needs NumPy, numba, the run-time library ._runtime and markopula for spearman_rho.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _delegate, _Evaluator, _exp, _expm1, _greatest, _in_turn,
-    _inside, _iterated_kernel, _kernel, _least, _log, _log1p, _paired, _Range, _repeated, _uniform,
-    _where,
+    _check_calls, _checked, _deep, _delegate, _Evaluator, _exp, _expm1, _extended_lanes, _greatest,
+    _in_turn, _inside, _iterated_kernel, _kernel, _least, _log, _log1p, _measure, _paired, _Range,
+    _repeated, _sample, _Scalars, _uniform, _where,
 )
 
 __all__ = [
@@ -154,7 +155,7 @@ def rvs(size, rng=None, *, theta, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (theta,))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (theta,))
 
 
 def kendall_tau(*, theta):
@@ -168,7 +169,8 @@ def kendall_tau(*, theta):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -218,7 +220,7 @@ def spearman_rho(*, theta):
     -------
     ndarray or float
     """
-    return _delegate(_evaluate.read_in_order, "markopula.families:gumbel", "spearman_rho", (theta,))
+    return _delegate(_evaluate, "markopula.families:gumbel", "spearman_rho", (theta,))
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -599,8 +601,8 @@ def _kendall_tau(theta):
     c9 = c5 + c7 * np.abs(c6)
     c10 = c8 + 4.76837158203125e-07 * c9
     error = np.where(c10 < c9, c10, c9)
-    c11 = (error <= 855.6839292003942 * c3) & (error < np.inf)
-    return np.where(c11, c2, np.nan)
+    c11 = 855.6839292003942 * np.maximum(c3, 2.2250738585072014e-308)
+    return np.where((error <= c11) & (error < np.inf), c2, np.nan)
 
 
 def _kendall_tau_precise(real, theta):
@@ -611,23 +613,31 @@ def _kendall_tau_precise(real, theta):
 
 def _kendall_tau_limit(real, theta):
     """The limit from nearby parameters."""
-    c1 = abs(theta)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(theta < np.inf, c2, -c2)
-    c4 = _kendall_tau_precise(real, theta + 2.0422460112697704e-29 * c3)
-    c5 = _kendall_tau_precise(real, theta + 8.771379828790111e-20 * c3)
-    return real.where(1000000.0 * abs(c4) < abs(c5), 0.0, c4.widened(c4 - c5))
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = 1.618033988749895 * (c2 * c2.sqrt()).midpoint()
+    c4 = abs(theta)
+    c5 = real.where(c4 > 0.0, c4, 1.0)
+    c6 = real.where(theta < np.inf, c5, -c5)
+    c7 = _kendall_tau_precise(real, theta + c3 * c6)
+    c8 = _kendall_tau_precise(real, theta + 1.618033988749895 * c2 * c6)
+    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
 
 
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({"theta": _Range(1.0, np.inf, "[)")}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep(
+    "hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise), may_fail=True,
+)
+_hinv2_function = _deep(
+    "hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise), may_fail=True,
+)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

@@ -4,11 +4,12 @@
     C(u, v) = u*v
 
 Arguments may be numbers, lists or arrays, and broadcast together.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 from ._runtime import (
-    _check_calls, _deep, _Evaluator, _greatest, _in_turn, _inside, _kernel, _least, _paired,
-    _uniform,
+    _check_calls, _deep, _Evaluator, _extended_lanes, _greatest, _in_turn, _inside, _kernel, _least,
+    _measure, _paired, _sample, _Scalars, _uniform,
 )
 
 __all__ = [
@@ -142,7 +143,7 @@ def rvs(size, rng=None, *, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, ())
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, ())
 
 
 def kendall_tau():
@@ -152,7 +153,7 @@ def kendall_tau():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_in_turn(_kendall_tau), "kendall_tau", ())
+    return _measure(_evaluate, _in_turn(_kendall_tau), "kendall_tau", ())
 
 
 def spearman_rho():
@@ -162,7 +163,7 @@ def spearman_rho():
     -------
     ndarray or float
     """
-    return _evaluate.measure(_in_turn(_spearman_rho), "spearman_rho", ())
+    return _measure(_evaluate, _in_turn(_spearman_rho), "spearman_rho", ())
 
 
 def rosenblatt(points):
@@ -320,11 +321,12 @@ def _spearman_rho():
 # What joins the public functions to the routines.
 
 _evaluate = _Evaluator({}, _inside, globals())
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise))
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise))
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

@@ -9,13 +9,14 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: alpha1, alpha2.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _Evaluator, _exp, _greatest, _in_turn, _inside, _kernel, _least,
-    _log, _log1p, _paired, _Range, _uniform, _where,
+    _check_calls, _checked, _deep, _Evaluator, _exp, _extended_lanes, _greatest, _in_turn, _inside,
+    _kernel, _least, _log, _log1p, _measure, _paired, _Range, _sample, _Scalars, _uniform, _where,
 )
 
 __all__ = [
@@ -150,7 +151,7 @@ def rvs(size, rng=None, *, alpha1, alpha2, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (alpha1, alpha2))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (alpha1, alpha2))
 
 
 def kendall_tau(*, alpha1, alpha2):
@@ -164,7 +165,8 @@ def kendall_tau(*, alpha1, alpha2):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -184,7 +186,8 @@ def spearman_rho(*, alpha1, alpha2):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -429,8 +432,8 @@ def _kendall_tau(alpha1, alpha2):
     c20 = np.where(c17 < 536870912.0 * c12, c19, np.inf)
     c21 = (c15 + np.abs(c7 * c10) * c16) * c6 + 4.76837158203125e-07 * c20
     error = np.where(c21 < c20, c21, c20)
-    c22 = (error <= 855.6839292003942 * c6) & (error < np.inf)
-    return np.where(c22, c5, np.nan)
+    c22 = 855.6839292003942 * np.maximum(c6, 2.2250738585072014e-308)
+    return np.where((error <= c22) & (error < np.inf), c5, np.nan)
 
 
 def _kendall_tau_precise(real, alpha1, alpha2):
@@ -441,21 +444,24 @@ def _kendall_tau_precise(real, alpha1, alpha2):
 
 def _kendall_tau_limit(real, alpha1, alpha2):
     """The limit from nearby parameters."""
-    c1 = abs(alpha1)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(alpha1 < 1.0, c2, -c2)
-    c4 = abs(alpha2)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(alpha1)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(alpha2 < 1.0, c5, -c5)
-    c7 = _kendall_tau_precise(
-        real, alpha1 + 2.0422460112697704e-29 * c3,
-        alpha2 + 1.560137125832303e-29 * c6,
+    c6 = real.where(alpha1 < 1.0, c5, -c5)
+    c7 = abs(alpha2)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(alpha2 < 1.0, c8, -c8)
+    c10 = _kendall_tau_precise(
+        real, alpha1 + 1.618033988749895 * c3 * c6,
+        alpha2 + 1.2360679774997898 * c3 * c9,
     )
-    c8 = _kendall_tau_precise(
-        real, alpha1 + 8.771379828790111e-20 * c3,
-        alpha2 + 6.700737932725179e-20 * c6,
+    c11 = _kendall_tau_precise(
+        real, alpha1 + 1.618033988749895 * c2 * c6,
+        alpha2 + 1.2360679774997898 * c2 * c9,
     )
-    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 def _spearman_rho(alpha1, alpha2):
@@ -487,8 +493,8 @@ def _spearman_rho(alpha1, alpha2):
     c25 = np.where(c22 < 536870912.0 * c13, c9 + c24, np.inf)
     c26 = c21 * c7 + 4.76837158203125e-07 * c25
     error = np.where(c26 < c25, c26, c25)
-    c27 = (error <= 855.6839292003942 * c7) & (error < np.inf)
-    return np.where(c27, c6, np.nan)
+    c27 = 855.6839292003942 * np.maximum(c7, 2.2250738585072014e-308)
+    return np.where((error <= c27) & (error < np.inf), c6, np.nan)
 
 
 def _spearman_rho_precise(real, alpha1, alpha2):
@@ -500,21 +506,24 @@ def _spearman_rho_precise(real, alpha1, alpha2):
 
 def _spearman_rho_limit(real, alpha1, alpha2):
     """The limit from nearby parameters."""
-    c1 = abs(alpha1)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(alpha1 < 1.0, c2, -c2)
-    c4 = abs(alpha2)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(alpha1)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(alpha2 < 1.0, c5, -c5)
-    c7 = _spearman_rho_precise(
-        real, alpha1 + 2.0422460112697704e-29 * c3,
-        alpha2 + 1.560137125832303e-29 * c6,
+    c6 = real.where(alpha1 < 1.0, c5, -c5)
+    c7 = abs(alpha2)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(alpha2 < 1.0, c8, -c8)
+    c10 = _spearman_rho_precise(
+        real, alpha1 + 1.618033988749895 * c3 * c6,
+        alpha2 + 1.2360679774997898 * c3 * c9,
     )
-    c8 = _spearman_rho_precise(
-        real, alpha1 + 8.771379828790111e-20 * c3,
-        alpha2 + 6.700737932725179e-20 * c6,
+    c11 = _spearman_rho_precise(
+        real, alpha1 + 1.618033988749895 * c2 * c6,
+        alpha2 + 1.2360679774997898 * c2 * c9,
     )
-    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 # What joins the public functions to the routines.
@@ -522,11 +531,12 @@ def _spearman_rho_limit(real, alpha1, alpha2):
 _evaluate = _Evaluator(
     {"alpha1": _Range(0.0, 1.0, "[]"), "alpha2": _Range(0.0, 1.0, "[]")}, _inside, globals(),
 )
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise))
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise))
+_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise))
+_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise))
+_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise))
+_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise))
+_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise))
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

@@ -23,6 +23,7 @@ With H the joint cdf of the default times, and F each firm's own:
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, b.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 from types import SimpleNamespace
@@ -32,7 +33,8 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _paired, _PROBABILITY, _Range, _rough_exp2, _rough_log2, _TIME, _uniform, _where,
+    _measure, _paired, _PROBABILITY, _Range, _rough_exp2, _rough_log2, _sample, _Scalars, _TIME,
+    _uniform, _where,
 )
 
 __all__ = [
@@ -177,7 +179,7 @@ def rvs(size, rng=None, *, a, b, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (a, b))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (a, b))
 
 
 def kendall_tau(*, a, b):
@@ -191,7 +193,8 @@ def kendall_tau(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -211,7 +214,8 @@ def spearman_rho(*, a, b):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -336,7 +340,7 @@ def margin_A_rvs(size, rng=None, *, a, b, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, b))
+    return _sample(_evaluate, _margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, b))
 
 
 def margin_B_cdf(t, *, a, b, out=None, threads=None):
@@ -455,7 +459,7 @@ def margin_B_rvs(size, rng=None, *, a, b, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b))
+    return _sample(_evaluate, _margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, b))
 
 
 def rosenblatt(points, *, a, b):
@@ -2144,8 +2148,8 @@ def _kendall_tau(a, b):
     c27 = c9 + c26
     c28 = c21 * c6 + 4.76837158203125e-07 * c27
     error = np.where(c28 < c27, c28, c27)
-    c29 = (error <= 855.6839292003942 * c6) & (error < np.inf)
-    return np.where(c29, c5, np.nan)
+    c29 = 855.6839292003942 * np.maximum(c6, 2.2250738585072014e-308)
+    return np.where((error <= c29) & (error < np.inf), c5, np.nan)
 
 
 def _kendall_tau_precise(real, a, b):
@@ -2157,19 +2161,22 @@ def _kendall_tau_precise(real, a, b):
 
 def _kendall_tau_limit(real, a, b):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(b < np.inf, c5, -c5)
-    c7 = _kendall_tau_precise(
-        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(b)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c3 * c6, b + 1.2360679774997898 * c3 * c9,
     )
-    c8 = _kendall_tau_precise(
-        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    c11 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c2 * c6, b + 1.2360679774997898 * c2 * c9,
     )
-    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 def _spearman_rho(a, b):
@@ -2208,8 +2215,8 @@ def _spearman_rho(a, b):
     c32 = c10 + (0.9 + c31)
     c33 = (c25 + 0.9 * c9) * c7 + 4.76837158203125e-07 * c32
     error = np.where(c33 < c32, c33, c32)
-    c34 = (error <= 855.6839292003942 * c7) & (error < np.inf)
-    return np.where(c34, c6, np.nan)
+    c34 = 855.6839292003942 * np.maximum(c7, 2.2250738585072014e-308)
+    return np.where((error <= c34) & (error < np.inf), c6, np.nan)
 
 
 def _spearman_rho_precise(real, a, b):
@@ -2222,19 +2229,22 @@ def _spearman_rho_precise(real, a, b):
 
 def _spearman_rho_limit(real, a, b):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(b < np.inf, c5, -c5)
-    c7 = _spearman_rho_precise(
-        real, a + 2.0422460112697704e-29 * c3, b + 1.560137125832303e-29 * c6,
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(b)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(b < np.inf, c8, -c8)
+    c10 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c3 * c6, b + 1.2360679774997898 * c3 * c9,
     )
-    c8 = _spearman_rho_precise(
-        real, a + 8.771379828790111e-20 * c3, b + 6.700737932725179e-20 * c6,
+    c11 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c2 * c6, b + 1.2360679774997898 * c2 * c9,
     )
-    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 def _margin_A_cdf_on_edge(t, a, b):
@@ -2350,6 +2360,7 @@ _margin_B_isf_function = _Function(
     "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge, may_fail=True,
 )
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())
 margins = {
     "A": SimpleNamespace(
         cdf=margin_A_cdf, sf=margin_A_sf, pdf=margin_A_pdf, hazard=margin_A_hazard,

@@ -8,14 +8,15 @@
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: nu, rho.
+It needs NumPy, numba, the run-time library ._runtime and markopula for spearman_rho.
 """
 
 import numpy as np
 
 from ._runtime import (
-    _check_calls, _checked, _deep, _delegate, _Driver, _Evaluator, _exp, _expm1, _greatest,
-    _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log, _log1p,
-    _paired, _Range, _repeated, _sqrt, _uniform, _where,
+    _check_calls, _checked, _deep, _delegate, _Driver, _Evaluator, _exp, _expm1, _extended_lanes,
+    _floor, _greatest, _in_doubles, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least,
+    _log, _log1p, _measure, _paired, _Range, _repeated, _sample, _Scalars, _sqrt, _uniform, _where,
 )
 
 __all__ = [
@@ -165,7 +166,7 @@ def rvs(size, rng=None, *, nu, rho, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (nu, rho))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (nu, rho))
 
 
 def kendall_tau(*, nu, rho):
@@ -180,7 +181,8 @@ def kendall_tau(*, nu, rho):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -233,9 +235,7 @@ def spearman_rho(*, nu, rho):
     -------
     ndarray or float
     """
-    return _delegate(
-        _evaluate.read_in_order, "markopula.families:student", "spearman_rho", (nu, rho),
-    )
+    return _delegate(_evaluate, "markopula.families:student", "spearman_rho", (nu, rho))
 
 
 # The routines. Each takes a block of points, then the parameters that it reads.
@@ -586,19 +586,21 @@ def _student_quantile(p, q, nu):
 @_kernel("dddddddd", registers=4)
 def _cdf_part3(x, y, u, c, v, c_2, nu, rho):
     """Arithmetic of _cdf."""
-    c1 = x + y
-    both = 0.25 * (c1 * c1)
-    c2 = x - y
-    gap = 0.25 * (c2 * c2)
-    c3 = _sqrt((1.0 + rho) / (1.0 - rho))
-    c4 = c3 * c3
-    c5 = _where(both < gap * (c4 * c4), _sqrt(_sqrt(both / gap)), c3)
-    summit = _greatest(_greatest(c5, 0.0), 1e-30)
-    c6 = summit * summit
-    least = (1.0 + c6) * (gap + both / c6)
-    c7 = least + (nu + least) * _expm1(84.0 / nu) - gap
-    c8 = c7 - both
-    t = _where(c8 < gap * c4, _sqrt(c8 / gap), c3)
+    c1 = (2.0 * _floor(0.5 * nu) == nu) & (nu < 16.0)
+    c2 = x + y
+    both = 0.25 * (c2 * c2)
+    c3 = x - y
+    gap = 0.25 * (c3 * c3)
+    c4 = _sqrt((1.0 + rho) / (1.0 - rho))
+    c5 = c4 * c4
+    c6 = _where(both < gap * (c5 * c5), _sqrt(_sqrt(both / gap)), c4)
+    summit = _greatest(_greatest(c6, 0.0), 1e-30)
+    c7 = summit * summit
+    least = (1.0 + c7) * (gap + both / c7)
+    c8 = least + (nu + least) * _expm1(84.0 / nu) - gap
+    c9 = c8 - both
+    c10 = _where(c9 < gap * c5, _sqrt(c9 / gap), c4)
+    t = _where(c1, c10, np.nan)
     top = _exp(-0.5 * nu * _log1p(least * (1.0 / nu)))
     rest = t * top
     base = _greatest(_where(u + c < 1.0, u - c, v - c_2), 0.0)
@@ -609,14 +611,22 @@ def _cdf_part3(x, y, u, c, v, c_2, nu, rho):
 @_kernel("d", registers=4)
 def _plackett(t, gap, both, nu):
     """Plackett's integrand."""
-    c1 = t * t
-    whole = 1.0 + c1
-    inverse = 1.0 / (c1 * whole)
-    c2 = whole * (gap + both * (inverse * whole)) * (1.0 / nu)
-    return _exp(-0.5 * nu * _log1p(c2)) * (inverse * c1)
+    c1 = _floor(0.5 * nu)
+    c2 = t * t
+    whole = 1.0 + c2
+    inverse = 1.0 / (c2 * whole)
+    c3 = whole * (gap + both * (inverse * whole)) * (1.0 / nu)
+    c4 = 1.0 / (1.0 + c3)
+    c5 = _where(c1 > 2.0 * _floor(0.5 * c1), c4, 1.0)
+    c6 = _floor(0.25 * nu)
+    c7 = c4 * c4
+    c8 = _where(c6 > 2.0 * _floor(0.5 * c6), c7, 1.0)
+    c9 = _floor(0.125 * nu)
+    c10 = _where(c9 > 2.0 * _floor(0.5 * c9), c7 * c7, 1.0)
+    return c5 * c8 * c10 * (inverse * c2)
 
 
-@_iterated_kernel(3, registers=2)
+@_iterated_kernel(3, registers=4)
 def _plackett_panel(t, found, rest, gap, both, scale, summit, top, nu):
     """One more panel of Plackett's integral. What is left of it is at most `rest`."""
     c1 = t - 0.0
@@ -661,12 +671,83 @@ def _plackett_panel(t, found, rest, gap, both, scale, summit, top, nu):
     return c10, more, left, c36
 
 
+@_kernel("dd", registers=4)
+def _cdf_part4(summit, gap, both, top, nu, rho):
+    """Arithmetic of _cdf."""
+    c1 = (2.0 * _floor(0.5 * nu) == nu) & (nu < 16.0)
+    c2 = summit * summit
+    least = (1.0 + c2) * (gap + both / c2)
+    c3 = least + (nu + least) * _expm1(84.0 / nu) - gap
+    c4 = c3 - both
+    c5 = _sqrt((1.0 + rho) / (1.0 - rho))
+    c6 = _where(c4 < gap * (c5 * c5), _sqrt(c4 / gap), c5)
+    t = _where(c1, np.nan, c6)
+    rest = t * top
+    return t, rest
+
+
 @_kernel("d", registers=4)
-def _cdf_part4(u, c, v, c_2, c_3, found):
+def _plackett_2(t, gap, both, nu):
+    """Plackett's integrand."""
+    c1 = t * t
+    whole = 1.0 + c1
+    inverse = 1.0 / (c1 * whole)
+    c2 = whole * (gap + both * (inverse * whole)) * (1.0 / nu)
+    return _exp(-0.5 * nu * _log1p(c2)) * (inverse * c1)
+
+
+@_iterated_kernel(3, registers=2)
+def _plackett_panel_2(t, found, rest, gap, both, scale, summit, top, nu):
+    """One more panel of Plackett's integral. What is left of it is at most `rest`."""
+    c1 = t - 0.0
+    c2 = rest / (scale + found)
+    c3 = _where(c2 < 0.04, 0.55 * _sqrt(_sqrt(_sqrt(c2))), 0.37)
+    c4 = t * t
+    c5 = gap * c4
+    c6 = both / c4
+    c7 = 0.5 * nu / (nu + (gap + both + c5 + c6))
+    c8 = _least(1.0 - c3, 12.0 / (2.0 * c7 * abs(c5 - c6)))
+    c9 = _least(c8, 2.6 / _sqrt(4.0 * c7 * (c5 + c6)))
+    width = _least(c1, t * _least(c9, 0.99))
+    c10 = t - width
+    c11 = _plackett_2(t - 0.005299532504175033 * width, gap, both, nu)
+    c12 = _plackett_2(t - 0.02771248846338371 * width, gap, both, nu)
+    c13 = 0.013576229705877048 * c11 + 0.031126761969323947 * c12
+    c14 = _plackett_2(t - 0.06718439880608412 * width, gap, both, nu)
+    c15 = _plackett_2(t - 0.12229779582249849 * width, gap, both, nu)
+    c16 = c13 + 0.04757925584124639 * c14 + 0.06231448562776694 * c15
+    c17 = _plackett_2(t - 0.19106187779867811 * width, gap, both, nu)
+    c18 = _plackett_2(t - 0.2709916111713863 * width, gap, both, nu)
+    c19 = c16 + 0.07479799440828837 * c17 + 0.08457825969750127 * c18
+    c20 = _plackett_2(t - 0.35919822461037054 * width, gap, both, nu)
+    c21 = _plackett_2(t - 0.4524937450811813 * width, gap, both, nu)
+    c22 = c19 + 0.09130170752246179 * c20 + 0.09472530522753425 * c21
+    c23 = _plackett_2(t - 0.5475062549188188 * width, gap, both, nu)
+    c24 = _plackett_2(t - 0.6408017753896295 * width, gap, both, nu)
+    c25 = c22 + 0.09472530522753425 * c23 + 0.09130170752246179 * c24
+    c26 = _plackett_2(t - 0.7290083888286137 * width, gap, both, nu)
+    c27 = _plackett_2(t - 0.8089381222013219 * width, gap, both, nu)
+    c28 = c25 + 0.08457825969750127 * c26 + 0.07479799440828837 * c27
+    c29 = _plackett_2(t - 0.8777022041775016 * width, gap, both, nu)
+    c30 = _plackett_2(t - 0.9328156011939158 * width, gap, both, nu)
+    c31 = c28 + 0.06231448562776694 * c29 + 0.04757925584124639 * c30
+    c32 = _plackett_2(t - 0.9722875115366163 * width, gap, both, nu)
+    c33 = _plackett_2(t - 0.994700467495825 * width, gap, both, nu)
+    c34 = c31 + 0.031126761969323947 * c32 + 0.013576229705877048 * c33
+    more = found + width * c34
+    c35 = _where(c10 < summit, (1.0 + c4) * c33, top)
+    left = c10 * c35
+    c36 = (width < c1) & (left > 5e-16 * (scale + more))
+    return c10, more, left, c36
+
+
+@_kernel("d", registers=4)
+def _cdf_part5(u, c, v, c_2, c_3, found, found_2, nu):
     """Arithmetic of _cdf."""
     base = _greatest(_where(u + c < 1.0, u - c, v - c_2), c_3)
-    c1 = _greatest(base + 0.3183098861837907 * found, c_3)
-    return _least(_least(c1, u), v)
+    c1 = (2.0 * _floor(0.5 * nu) == nu) & (nu < 16.0)
+    c2 = 0.3183098861837907 * _where(c1, found, found_2)
+    return _least(_least(_greatest(base + c2, c_3), u), v)
 
 
 @_Driver
@@ -678,7 +759,9 @@ def _cdf(u, v, nu, rho):
     y = _student_quantile(v, c1, nu)
     t, c3, rest, gap, both, scale, summit, top = _cdf_part3(x, y, u, c1, v, c2, nu, rho)
     _, found, _ = _plackett_panel(t, c3, rest, gap, both, scale, summit, top, nu)
-    return _cdf_part4(u, c1, v, c2, c3, found)
+    t_2, rest_2 = _cdf_part4(summit, gap, both, top, nu, rho)
+    _, found_2, _ = _plackett_panel_2(t_2, c3, rest_2, gap, both, scale, summit, top, nu)
+    return _cdf_part5(u, c1, v, c2, c3, found, found_2, nu)
 
 
 @_kernel("d", registers=4)
@@ -2010,8 +2093,8 @@ def _kendall_tau(nu, rho):
     c46 = np.where(c37, c11 + c45, np.inf)
     c47 = c36 * c9 + 4.76837158203125e-07 * c46
     error = np.where(c47 < c46, c47, c46)
-    c48 = (error <= 855.6839292003942 * c9) & (error < np.inf)
-    return np.where(c48, c8, np.nan)
+    c48 = 855.6839292003942 * np.maximum(c9, 2.2250738585072014e-308)
+    return np.where((error <= c48) & (error < np.inf), c8, np.nan)
 
 
 @_repeated(3, 6000)
@@ -2058,19 +2141,22 @@ def _kendall_tau_precise(real, nu, rho):
 
 def _kendall_tau_limit(real, nu, rho):
     """The limit from nearby parameters."""
-    c1 = abs(nu)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(nu < np.inf, c2, -c2)
-    c4 = abs(rho)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(nu)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(rho < 1.0, c5, -c5)
-    c7 = _kendall_tau_precise(
-        real, nu + 2.0422460112697704e-29 * c3, rho + 1.560137125832303e-29 * c6,
+    c6 = real.where(nu < np.inf, c5, -c5)
+    c7 = abs(rho)
+    c8 = real.where(c7 > 0.0, c7, 1.0)
+    c9 = real.where(rho < 1.0, c8, -c8)
+    c10 = _kendall_tau_precise(
+        real, nu + 1.618033988749895 * c3 * c6, rho + 1.2360679774997898 * c3 * c9,
     )
-    c8 = _kendall_tau_precise(
-        real, nu + 8.771379828790111e-20 * c3, rho + 6.700737932725179e-20 * c6,
+    c11 = _kendall_tau_precise(
+        real, nu + 1.618033988749895 * c2 * c6, rho + 1.2360679774997898 * c2 * c9,
     )
-    return real.where(1000000.0 * abs(c7) < abs(c8), 0.0, c7.widened(c7 - c8))
+    return real.where(1000000.0 * abs(c10) < abs(c11), 0.0, c10.widened(c10 - c11))
 
 
 # What joins the public functions to the routines.
@@ -2078,12 +2164,23 @@ def _kendall_tau_limit(real, nu, rho):
 _evaluate = _Evaluator(
     {"nu": _Range(0.2, np.inf, "[)"), "rho": _Range(-1.0, 1.0, "()")}, _inside, globals(),
 )
-_cdf_function = _deep("cdf", ("u", "v"), _cdf, _cdf_on_edge_precise, may_fail=True)
-_pdf_function = _deep("pdf", ("u", "v"), _pdf, _pdf_on_edge_precise, may_fail=True)
-_logpdf_function = _deep("logpdf", ("u", "v"), _logpdf, _logpdf_on_edge_precise, may_fail=True)
-_hfunc1_function = _deep("hfunc1", ("u", "v"), _hfunc1, _hfunc1_on_edge_precise, may_fail=True)
-_hfunc2_function = _deep("hfunc2", ("u", "v"), _hfunc2, _hfunc2_on_edge_precise, may_fail=True)
-_hinv1_function = _deep("hinv1", ("u", "v"), _hinv1, _hinv1_on_edge_precise, may_fail=True)
-_hinv2_function = _deep("hinv2", ("u", "v"), _hinv2, _hinv2_on_edge_precise, may_fail=True)
+_cdf_function = _deep("cdf", ("u", "v"), _cdf, _extended_lanes(_cdf_on_edge_precise), may_fail=True)
+_pdf_function = _deep("pdf", ("u", "v"), _pdf, _extended_lanes(_pdf_on_edge_precise), may_fail=True)
+_logpdf_function = _deep(
+    "logpdf", ("u", "v"), _logpdf, _extended_lanes(_logpdf_on_edge_precise), may_fail=True,
+)
+_hfunc1_function = _deep(
+    "hfunc1", ("u", "v"), _hfunc1, _extended_lanes(_hfunc1_on_edge_precise), may_fail=True,
+)
+_hfunc2_function = _deep(
+    "hfunc2", ("u", "v"), _hfunc2, _extended_lanes(_hfunc2_on_edge_precise), may_fail=True,
+)
+_hinv1_function = _deep(
+    "hinv1", ("u", "v"), _hinv1, _extended_lanes(_hinv1_on_edge_precise), may_fail=True,
+)
+_hinv2_function = _deep(
+    "hinv2", ("u", "v"), _hinv2, _extended_lanes(_hinv2_on_edge_precise), may_fail=True,
+)
 _EXACT = ("spearman_rho",)
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())

@@ -25,6 +25,7 @@ With H the joint cdf of the default times, and F each firm's own:
 
 Arguments may be numbers, lists or arrays, and broadcast together.
 So do the keyword parameters: a, a_after_b, b, b_after_a.
+It needs NumPy, numba and the run-time library ._runtime.
 """
 
 from types import SimpleNamespace
@@ -34,7 +35,8 @@ import numpy as np
 from ._runtime import (
     _chain, _check_calls, _checked, _Driver, _entry_times, _Evaluator, _exp, _expm1, _floats,
     _Function, _greatest, _in_turn, _inside, _iterated, _iterated_kernel, _kernel, _least, _log,
-    _log1p, _paired, _PROBABILITY, _Range, _sqrt, _TIME, _uniform, _where,
+    _log1p, _measure, _paired, _PROBABILITY, _Range, _sample, _Scalars, _sqrt, _TIME, _uniform,
+    _where,
 )
 
 __all__ = [
@@ -179,7 +181,7 @@ def rvs(size, rng=None, *, a, a_after_b, b, b_after_a, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(_rvs, "rvs", size, rng, chunks, (a, a_after_b, b, b_after_a))
+    return _sample(_evaluate, _rvs, "rvs", size, rng, chunks, (a, a_after_b, b, b_after_a))
 
 
 def kendall_tau(*, a, a_after_b, b, b_after_a):
@@ -193,7 +195,8 @@ def kendall_tau(*, a, a_after_b, b, b_after_a):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _kendall_tau, _checked(_kendall_tau_precise, steps=4),
             _checked(_kendall_tau_limit, steps=4),
@@ -213,7 +216,8 @@ def spearman_rho(*, a, a_after_b, b, b_after_a):
     -------
     ndarray or float
     """
-    return _evaluate.measure(
+    return _measure(
+        _evaluate,
         _in_turn(
             _spearman_rho, _checked(_spearman_rho_precise, steps=4),
             _checked(_spearman_rho_limit, steps=4),
@@ -340,8 +344,8 @@ def margin_A_rvs(size, rng=None, *, a, a_after_b, b, b_after_a, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(
-        _margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, a_after_b, b, b_after_a),
+    return _sample(
+        _evaluate, _margin_A_rvs, "margin_A_rvs", size, rng, chunks, (a, a_after_b, b, b_after_a),
     )
 
 
@@ -463,8 +467,8 @@ def margin_B_rvs(size, rng=None, *, a, a_after_b, b, b_after_a, chunks=None):
     -------
     ndarray
     """
-    return _evaluate.sample(
-        _margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, a_after_b, b, b_after_a),
+    return _sample(
+        _evaluate, _margin_B_rvs, "margin_B_rvs", size, rng, chunks, (a, a_after_b, b, b_after_a),
     )
 
 
@@ -2446,8 +2450,8 @@ def _kendall_tau(a, a_after_b, b, b_after_a):
     c54 = np.where(c38 < 536870912.0 * c38, c15 + c53, np.inf)
     c55 = c43 * c13 + 4.76837158203125e-07 * c54
     error = np.where(c55 < c54, c55, c54)
-    c56 = (error <= 855.6839292003942 * c13) & (error < np.inf)
-    return np.where(c56, c12, np.nan)
+    c56 = 855.6839292003942 * np.maximum(c13, 2.2250738585072014e-308)
+    return np.where((error <= c56) & (error < np.inf), c12, np.nan)
 
 
 def _kendall_tau_precise(real, a, a_after_b, b, b_after_a):
@@ -2461,29 +2465,34 @@ def _kendall_tau_precise(real, a, a_after_b, b, b_after_a):
 
 def _kendall_tau_limit(real, a, a_after_b, b, b_after_a):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(a_after_b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(a_after_b < np.inf, c5, -c5)
-    c7 = abs(b)
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(a_after_b)
     c8 = real.where(c7 > 0.0, c7, 1.0)
-    c9 = real.where(b < np.inf, c8, -c8)
-    c10 = abs(b_after_a)
+    c9 = real.where(a_after_b < np.inf, c8, -c8)
+    c10 = abs(b)
     c11 = real.where(c10 > 0.0, c10, 1.0)
-    c12 = real.where(b_after_a < np.inf, c11, -c11)
-    c13 = _kendall_tau_precise(
-        real, a + 2.0422460112697704e-29 * c3,
-        a_after_b + 1.560137125832303e-29 * c6, b + 2.3402056887484547e-29 * c9,
-        b_after_a + 1.8580968033109873e-29 * c12,
+    c12 = real.where(b < np.inf, c11, -c11)
+    c13 = abs(b_after_a)
+    c14 = real.where(c13 > 0.0, c13, 1.0)
+    c15 = real.where(b_after_a < np.inf, c14, -c14)
+    c16 = b_after_a + 1.4721359549995796 * c3 * c15
+    c17 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c3 * c6,
+        a_after_b + 1.2360679774997898 * c3 * c9, b + 1.8541019662496847 * c3 * c12,
+        c16,
     )
-    c14 = _kendall_tau_precise(
-        real, a + 8.771379828790111e-20 * c3,
-        a_after_b + 6.700737932725179e-20 * c6, b + 1.0051106899087768e-19 * c9,
-        b_after_a + 7.980465003022835e-20 * c12,
+    c18 = b_after_a + 1.4721359549995796 * c2 * c15
+    c19 = _kendall_tau_precise(
+        real, a + 1.618033988749895 * c2 * c6,
+        a_after_b + 1.2360679774997898 * c2 * c9, b + 1.8541019662496847 * c2 * c12,
+        c18,
     )
-    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
+    return real.where(1000000.0 * abs(c17) < abs(c19), 0.0, c17.widened(c17 - c19))
 
 
 def _spearman_rho(a, a_after_b, b, b_after_a):
@@ -2662,8 +2671,8 @@ def _spearman_rho(a, a_after_b, b, b_after_a):
     c172 = np.where(c126 < 536870912.0 * c126, c41 + c171, np.inf)
     c173 = c132 + 4.76837158203125e-07 * c172
     error = np.where(c173 < c172, c173, c172)
-    c174 = (error <= 855.6839292003942 * c39) & (error < np.inf)
-    return np.where(c174, c38, np.nan)
+    c174 = 855.6839292003942 * np.maximum(c39, 2.2250738585072014e-308)
+    return np.where((error <= c174) & (error < np.inf), c38, np.nan)
 
 
 def _spearman_rho_precise(real, a, a_after_b, b, b_after_a):
@@ -2687,29 +2696,34 @@ def _spearman_rho_precise(real, a, a_after_b, b, b_after_a):
 
 def _spearman_rho_limit(real, a, a_after_b, b, b_after_a):
     """The limit from nearby parameters."""
-    c1 = abs(a)
-    c2 = real.where(c1 > 0.0, c1, 1.0)
-    c3 = real.where(a < np.inf, c2, -c2)
-    c4 = abs(a_after_b)
+    c1 = real.minimum(5.421010862427522e-20, real.epsilon().sqrt().sqrt().sqrt())
+    c2 = c1.midpoint()
+    c3 = (c2 * c2.sqrt()).midpoint()
+    c4 = abs(a)
     c5 = real.where(c4 > 0.0, c4, 1.0)
-    c6 = real.where(a_after_b < np.inf, c5, -c5)
-    c7 = abs(b)
+    c6 = real.where(a < np.inf, c5, -c5)
+    c7 = abs(a_after_b)
     c8 = real.where(c7 > 0.0, c7, 1.0)
-    c9 = real.where(b < np.inf, c8, -c8)
-    c10 = abs(b_after_a)
+    c9 = real.where(a_after_b < np.inf, c8, -c8)
+    c10 = abs(b)
     c11 = real.where(c10 > 0.0, c10, 1.0)
-    c12 = real.where(b_after_a < np.inf, c11, -c11)
-    c13 = _spearman_rho_precise(
-        real, a + 2.0422460112697704e-29 * c3,
-        a_after_b + 1.560137125832303e-29 * c6, b + 2.3402056887484547e-29 * c9,
-        b_after_a + 1.8580968033109873e-29 * c12,
+    c12 = real.where(b < np.inf, c11, -c11)
+    c13 = abs(b_after_a)
+    c14 = real.where(c13 > 0.0, c13, 1.0)
+    c15 = real.where(b_after_a < np.inf, c14, -c14)
+    c16 = b_after_a + 1.4721359549995796 * c3 * c15
+    c17 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c3 * c6,
+        a_after_b + 1.2360679774997898 * c3 * c9, b + 1.8541019662496847 * c3 * c12,
+        c16,
     )
-    c14 = _spearman_rho_precise(
-        real, a + 8.771379828790111e-20 * c3,
-        a_after_b + 6.700737932725179e-20 * c6, b + 1.0051106899087768e-19 * c9,
-        b_after_a + 7.980465003022835e-20 * c12,
+    c18 = b_after_a + 1.4721359549995796 * c2 * c15
+    c19 = _spearman_rho_precise(
+        real, a + 1.618033988749895 * c2 * c6,
+        a_after_b + 1.2360679774997898 * c2 * c9, b + 1.8541019662496847 * c2 * c12,
+        c18,
     )
-    return real.where(1000000.0 * abs(c13) < abs(c14), 0.0, c13.widened(c13 - c14))
+    return real.where(1000000.0 * abs(c17) < abs(c19), 0.0, c17.widened(c17 - c19))
 
 
 def _margin_A_cdf_on_edge(t, a, a_after_b, b, b_after_a):
@@ -2830,6 +2844,7 @@ _margin_B_isf_function = _Function(
     "margin_B_isf", ("u",), _PROBABILITY, _margin_B_isf, _margin_B_isf_on_edge, may_fail=True,
 )
 _check_calls(_evaluate)
+scalar = _Scalars(_evaluate, globals())
 margins = {
     "A": SimpleNamespace(
         cdf=margin_A_cdf, sf=margin_A_sf, pdf=margin_A_pdf, hazard=margin_A_hazard,

@@ -221,22 +221,30 @@ APART void repeat(context *ctx, precise_routine step, int count, int most, real 
     }
 }
 
-/* With as many limbs as it takes, in at most so many further `steps` (Ziv 1991). The result is accurate
- * relative to the larger of its size and `least`, or else it is NaN. With no steps it goes unchecked. */
-APART double precisely(context *ctx, precise_routine routine, int steps, double least,
-    const double *given, int count)
+/* With as many limbs as it takes, in at most so many further `steps` (Ziv 1991). Each result is accurate
+ * relative to the larger of its size and `least`, or else all are NaN. With no steps they go unchecked. */
+APART void precisely(context *ctx, precise_routine routine, int steps, double least,
+    const double *given, int count, double *out, int width)
 {
     static const int limbs[] = {4, 8, 17, 39, MOST_LIMBS};
-    real in[count + 1], result;
+    real in[count + 1], results[width];
     ctx->is_checked = steps > 0;
     for (int level = 0; level <= steps; level++) {
         ctx->limbs = limbs[level];
         ctx->next = (struct place){NULL, 0};
         for (int k = 0; k < count; k++)
             in[k] = exact(ctx, given[k]);
-        routine(ctx, in, &result);
-        if (!steps || result->error <= fmax(fmax(size_of(result), log2(least)) + log2($tolerance), -1076))
-            return rounded(result) + 0.0;
+        routine(ctx, in, results);
+        int done = 0;
+        for (; done < width; done++) {
+            double size = fmax(size_of(results[done]), log2(least));
+            if (steps && !(results[done]->error <= fmax(size + log2($tolerance), -1076)))
+                break;
+            out[done] = rounded(results[done]) + 0.0;
+        }
+        if (done == width)
+            return;
     }
-    return NAN;
+    for (int k = 0; k < width; k++)
+        out[k] = NAN;
 }

@@ -42,8 +42,8 @@ def generate(program: Program, stem: str) -> str:
             return made
         target = f"{prefix_for(stem)}_{made.name}_strided"
         routine = replace(made.interior, outputs=library(_InC, literal(target)))
-        given[program.entry(routine)] = f"_InC({quoted(target)})"
-        return Function(made.name, made.summary, made.domain, routine, ranges=made.ranges)
+        given[program.entry(routine)] = f"_InC({quoted(target)}, {len(made.interior.outputs)})"
+        return replace(made, interior=routine, boundary=None, precise=None)
 
     changed = replace(program, functions=list(map(through_c, program.functions)))
     return module_text(changed, "c", "for_c", given=given, decorators=decorators)

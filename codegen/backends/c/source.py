@@ -19,6 +19,7 @@ _HEADER = """\
  * strided, where argument k of point i is arguments[k][i * steps[k]]; and for arrays with every
  * argument a pointer, as R's .C passes them. An argument or a parameter outside its domain gives
  * NaN, and so does a value that cannot be computed accurately.
+ * A gradient writes its derivative in parameter k to out[k], or for arrays to out[k * n + i].
  * The source is C99, and g++ takes it too. Link with -lm, and do not use -ffast-math.
  * For vector instructions, add -O2 -march=native -fno-math-errno -fno-trapping-math
  * -ffp-contract=fast. */
@@ -48,7 +49,8 @@ def prefix_for(stem: str) -> str:
 
 
 def is_in_c(made: Function) -> bool:
-    return len(made.interior.outputs) == 1 and not made.to_array and has_code(made.interior)
+    is_plain = made.is_gradient or len(made.interior.outputs) == 1
+    return is_plain and not made.to_array and has_code(made.interior)
 
 
 def generate(program: Program, stem: str) -> dict[str, str]:

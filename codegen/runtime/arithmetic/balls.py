@@ -43,7 +43,8 @@ def _reused(operation: Callable[[Any], Any]) -> Callable[[Any], Any]:
         if ball.parts[0].size > _FEW_POINTS:
             return operation(ball)
         parts = (tuple(map(str, x)) if x.dtype == object else x.tobytes() for x in ball.parts)
-        if not (kept := _shelf((operation, ball.bits(), ball.parts[0].ndim, *parts))):
+        key: Any = operation, type(ball), ball.bits(), ball.parts[0].ndim, *parts
+        if not (kept := _shelf(key)):
             kept.append(operation(ball))
         return kept[0]
 
@@ -139,8 +140,8 @@ class _Ball(_Real):
     def bits(cls) -> float:
         return float(cls.kind.bits())
 
-    def rounded(self) -> _Array:
-        return np.asarray(self.centre.rounded())
+    def rounded(self) -> Any:
+        return self.centre.rounded()
 
     def midpoint(self) -> Self:
         return self.around(self.centre, _NO_ERROR).of_size(self.size)

@@ -51,7 +51,8 @@ def _exponential(x: _Pair) -> tuple[_Pair, _Array]:
         small = _pair_product(r, _pair_sum(coefficient, small))
     k = np.rint(steps / _TABLE_SIZE)
     place = (steps - k * _TABLE_SIZE).astype(np.intp) + _TABLE_SIZE // 2
-    high, low = _powers_of_two().take(place, axis=1, mode="clip")
+    table, is_lanes = _powers_of_two(), hasattr(place, "taken_from")
+    high, low = place.taken_from(table) if is_lanes else table.take(place, axis=1, mode="clip")
     return _pair_sum(_pair_sum((high, low), small), _pair_product((high, low), small)), k
 
 
@@ -101,12 +102,12 @@ class _DoubleDouble(_Real):
         shift = np.maximum(np.minimum(own - exponent, 4000), -4000).astype(np.int32)
         return np.ldexp(high, shift), np.ldexp(low, shift)
 
-    def rounded(self) -> _Array:
-        return np.asarray(self.scaled()[0])
+    def rounded(self) -> Any:
+        return self.scaled()[0]
 
-    def size(self) -> _Array:
+    def size(self) -> Any:
         """The binary logarithm of the absolute value."""
-        return np.asarray(np.log2(abs(self.parts[0])) + self.parts[2])
+        return np.log2(abs(self.parts[0])) + self.parts[2]
 
     def rounding(self, operation: str, *operands: Self) -> _Array:
         """The binary logarithm of a bound on the error of the operation that gave this number."""

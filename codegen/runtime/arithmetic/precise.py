@@ -56,15 +56,15 @@ def _extended(routine: _Routine) -> _Routine:
 
 
 def _deep(
-    name: str,
-    arguments: tuple[str, ...],
-    inside: _Routine,
-    closed: _Routine,
-    may_fail: bool = False,
+    name: str, arguments: tuple[str, ...], inside: _Routine, wide: _Routine, may_fail: bool = False
 ) -> _Function:
-    """A function of levels whose precise routine takes the edges, the tails and any failures."""
-    wide = _extended(closed)
+    """A function of levels whose `wide` runner takes the edges, the tails and any failures."""
     return _Function(name, arguments, _DEEP_PROBABILITY, inside, wide, may_fail, wide)
+
+
+def _accepted(ball: Any, floor: float) -> Any:
+    size = np.maximum(ball.size, math.log2(floor) if floor else -np.inf)
+    return ball.error <= np.maximum(size + math.log2(_TOLERANCE), -1076)
 
 
 def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
@@ -73,13 +73,11 @@ def _checked(routine: _Routine, steps: int, floor: float = 0.0) -> _Routine:
     Each result is accurate relative to the larger of its size and `floor`, or else it is NaN. The
     precision rises at most `steps` times.
     """
-    least = math.log2(floor) if floor else -np.inf
 
     def attempt(real: Any, size: int, arguments: Any) -> tuple[_Array, _Array]:
         values, accepted = [], []
         for ball in _results(routine, real, arguments):
-            allowed = np.maximum(np.maximum(ball.size, least) + math.log2(_TOLERANCE), -1076)
-            accepted.append(np.broadcast_to(ball.error <= allowed, size))
+            accepted.append(np.broadcast_to(_accepted(ball, floor), size))
             values.append(np.broadcast_to(ball.rounded() + 0.0, size))
         return np.where(accepted, values, np.nan), np.all(accepted, axis=0)
 
@@ -122,11 +120,12 @@ def _in_doubles(real: Any, routine: _Routine, inputs: Any, parameters: Any = ())
         [x.rounded() if isinstance(x, _Real) else x for x in side] for side in (inputs, parameters)
     )
     size = max((x.size for x in (*given, *values) if isinstance(x, np.ndarray)), default=1)
-    given = [np.resize(x, size) if isinstance(x, np.ndarray) else x for x in given]
+    if not hasattr(real, "repeated"):
+        given = [np.resize(x, size) if isinstance(x, np.ndarray | float) else x for x in given]
     found = routine(*given, *(x if x.size > 1 else np.float64(x.item()) for x in values))
 
     def taken(x: Any) -> Any:
-        if not isinstance(x, np.ndarray | float):
+        if not isinstance(x, np.ndarray | float) and not hasattr(x, "taken_from"):
             return x
         return real.of(x).widened(np.where(is_known, 0.0, np.inf))
 
@@ -142,6 +141,9 @@ def _repeated(count: int, most: int) -> Callable[[_Routine], _Routine]:
     def settle(step: _Routine, real: Any, *arguments: Any) -> Any:
         numbers = list(map(real.of, arguments))
         state, given = numbers[:count], numbers[count:]
+        if hasattr(real, "repeated"):
+            state = real.repeated(step, state, given)
+            return tuple(state) if count > 1 else state[0]
         size = max(part.size for x in numbers for part in x.parts)
         unknown = real.of(np.nan).widened(np.inf)
         results = [[np.resize(part, size) for part in unknown.parts] for _ in state]

@@ -11,8 +11,10 @@ from ..calling.arguments import _chosen, _Routine
 _MOST_STEPS = 200
 
 
-def _floats(*values: Any) -> tuple[float, ...]:
-    return tuple(map(float, values))
+def _floats(*values: Any) -> Any:
+    """A table as a tuple of floats, or as an array of rows if the parameters differ by point."""
+    is_shared = not any(getattr(x, "ndim", 0) for x in values)
+    return tuple(map(float, values)) if is_shared else np.array(np.broadcast_arrays(*values))
 
 
 def _leading_bits(x: Any) -> Any:
@@ -22,10 +24,12 @@ def _leading_bits(x: Any) -> Any:
 def _iterated(count: int) -> Callable[[_Routine], _Routine]:
     """Repeat a step until no point moves. Its first `count` arguments are its state.
 
-    A point that never settles gives NaN.
+    A point that never settles gives NaN, and so does a state that starts with NaN everywhere.
     """
 
     def settle(step: _Routine, *arguments: Any) -> Any:
+        for lanes in (x for x in arguments if hasattr(x, "settled")):
+            return lanes.settled(step, count, arguments)
         size = max(map(np.size, arguments))
         state = [np.full(size, x, np.float64) for x in arguments[:count]]
         given, active, found = (
@@ -33,7 +37,7 @@ def _iterated(count: int) -> Callable[[_Routine], _Routine]:
             np.arange(size),
             np.full((count, size), np.nan),
         )
-        for _ in range(_MOST_STEPS):
+        for _ in range(0 if np.isnan(state[0]).all() else _MOST_STEPS):
             *state, moving = step(*state, *given)
             state = [x if np.ndim(x) else np.full(active.size, x) for x in state]
             if not np.all(moving):

@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ..calling.arguments import _Array
-from ..chains.chain import _EXTRA_TERMS
+from ..chains.stacks import _EXTRA_TERMS
 from .for_numba import _compiled
 from .lanes import _Lanes, _looped, _spread
 
@@ -27,6 +27,7 @@ def _four_polynomials(typing: Any, table: Any, first: Any, last: Any, stride: An
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (array, first, last, stride), x = arguments[:4], _Lanes(arguments[4])
         data, _Lanes.builder = context.make_array(table)(context, builder, array).data, builder
+        _Lanes.flags = ["contract"]
         square = x * x
 
         def body(place: Any, *totals: Any) -> tuple[Any, Any]:

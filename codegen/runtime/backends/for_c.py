@@ -19,12 +19,14 @@ class _InC(NamedTuple):
     """The strided C function of this name. It handles the edges too, and gives NaN beyond them."""
 
     name: str
+    # The number of its results.
+    width: int
 
     def fill(self, result: _Array, arguments: Any) -> _Array:
         arrays = [np.ascontiguousarray(x, dtype=np.float64) for x in arguments]
         pointers = (ctypes.c_void_p * len(arrays))(*(x.ctypes.data for x in arrays))
         steps = (ctypes.c_ssize_t * len(arrays))(*map(np.ndim, arguments))
-        size, out = ctypes.c_size_t(result.size), ctypes.c_void_p(result.ctypes.data)
+        size, out = ctypes.c_size_t(result.size // self.width), ctypes.c_void_p(result.ctypes.data)
         getattr(_library, self.name)(size, pointers, steps, out)
         return result
 
@@ -33,7 +35,8 @@ class _InC(NamedTuple):
         return not np.isnan(self.fill(result, arguments).max())
 
     def __call__(self, *arguments: Any) -> _Array:
-        return self.fill(np.empty(np.size(arguments[0])), arguments)
+        rows = self.fill(np.empty((self.width, np.size(arguments[0]))), arguments)
+        return rows if self.width > 1 else rows[0]
 
 
 def _built_on_use(source: str, results: int) -> Callable[[_Routine], _Routine]:

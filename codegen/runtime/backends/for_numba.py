@@ -84,20 +84,23 @@ def _packed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
 class _Driver:
     """A routine that only calls others: in Python on blocks, and compiled on a single point."""
 
-    def __init__(self, point: _Routine) -> None:
+    def __init__(self, point: _Routine, contracts: bool = True) -> None:
+        """Unless it `contracts`, no product is fused with a sum, which exact arithmetic needs."""
         if numba.config.DISABLE_JIT:
             raise _ArgumentError(_WITHOUT_JIT)
         self.point = self.written = point
+        self.arity, self.flags = point.__code__.co_argcount, ["contract"] * contracts
 
     def around(self, template: _Routine, written: Any, **options: Any) -> Any:
         name, module = self.point.__name__ + template.__name__, self.point.__module__
-        return _compiled(_bound(template, _written=written), name, module, **options)
+        function = _bound(template, _written=written)
+        return _compiled(function, name, module, fastmath={*self.flags} or False, **options)
 
     @cached_property
     def scalar(self) -> Any:
         """The routine compiled for a single point, as a function of a tuple of floats."""
-        numbers = numba.types.UniTuple(numba.float64, self.point.__code__.co_argcount)
-        compiled = self.around(_one_point, _for_one_point(self.written), nogil=False)
+        numbers = numba.types.UniTuple(numba.float64, self.arity)
+        compiled = self.around(_one_point, _for_one_point(self.written, self.flags), nogil=False)
         return compiled.compile((numbers,))
 
     def __call__(self, *arguments: Any) -> Any:
@@ -107,8 +110,15 @@ class _Driver:
 class _Kernel(_Driver):
     """A routine of one point, applied to a block. `kinds` holds a dtype code for each result."""
 
-    def __init__(self, point: _Routine, kinds: str, registers: int, is_step: bool = False) -> None:
-        super().__init__(point)
+    def __init__(
+        self,
+        point: _Routine,
+        kinds: str,
+        registers: int,
+        is_step: bool = False,
+        contracts: bool = True,
+    ) -> None:
+        super().__init__(point, contracts)
         self.kinds, self.registers = kinds, registers
         if is_step:
             self.written = lambda *arguments: _settled(point, len(kinds), arguments)
@@ -119,7 +129,7 @@ class _Kernel(_Driver):
 
     @cached_property
     def loop(self) -> Any:
-        return self.around(_each_point, _for_arrays(self.written, self.lanes))
+        return self.around(_each_point, _for_arrays(self.written, self.flags, self.lanes))
 
     def run(self, results: tuple[_Array, ...], arguments: Any, bounds: tuple[float, ...]) -> bool:
         size = results[0].size

@@ -22,18 +22,22 @@ def _register_lanes() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def _for_one_point(point: _Routine) -> Any:
-    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`."""
+def _for_one_point(point: _Routine, flags: list[str], width: int = 0) -> Any:
+    """A numba intrinsic `f(numbers)` that computes `point(*numbers)`, or a tuple of `width`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _Lanes.builder = builder
+        _Lanes.builder, _Lanes.flags = builder, flags
         numbers = numba.core.cgutils.unpack_tuple(builder, arguments[0])
-        return _spread(point(*map(_Lanes, numbers)), 1)
+        pairs = zip(numbers, signature.args[0], strict=True)
+        found = point(*(_Lanes(context.cast(builder, *x, numba.float64)) for x in pairs))
+        values = [_spread(x, 1) for x in (found if isinstance(found, tuple) else [found])]
+        return context.make_tuple(builder, result, values) if width else values[0]
 
-    return intrinsic(lambda _, numbers: (numba.float64(numbers), emit))
+    result = numba.types.UniTuple(numba.float64, width) if width else numba.float64
+    return intrinsic(lambda _, numbers: (result(numbers), emit))
 
 
-def _for_arrays(point: _Routine, count: int) -> Any:
+def _for_arrays(point: _Routine, flags: list[str], count: int) -> Any:
     """A numba intrinsic `f(size, inputs, outputs, bounds)` that stores `point(*inputs)`.
 
     It takes `count` points at a time, and says whether every input array lies between the two
@@ -76,7 +80,8 @@ def _for_arrays(point: _Routine, count: int) -> Any:
             following = builder.add(start, _WHOLE(count))
             return (following, is_inside), builder.icmp_signed("<", start, last)
 
-        _Lanes.builder, last = builder, builder.sub(arguments[0], _WHOLE(count))
+        _Lanes.builder, _Lanes.flags = builder, flags
+        last = builder.sub(arguments[0], _WHOLE(count))
         inputs, outputs, bounds = parts(1), parts(2), [_Lanes(x) for _, x in parts(3)]
         return _looped((_WHOLE(0), _TRUTH(1)), body)[1]
 

@@ -37,6 +37,7 @@ _PROBABILITY = _Domain(0.0, 1.0, beyond_is_error=True)
 _DEEP_PROBABILITY = _Domain(0.0, 1.0, beyond_is_error=True, interior_above=1e-8)
 _TIME = _Domain(0.0, np.inf, beyond_is_error=False)
 _DEEP_TIME = _Domain(0.0, np.inf, beyond_is_error=False, interior_above=1e-8)
+_SPAN = _Domain(0.0, np.inf, beyond_is_error=True)
 _REAL = _Domain(-np.inf, np.inf, beyond_is_error=False, interior_above=-np.inf)
 
 

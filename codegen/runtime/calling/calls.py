@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from .arguments import _Routine
-from .evaluation import _Evaluator
 from .frames import _in_memory, _rows_of
+from .parameters import _Parameters
 
 
-def _check_calls(evaluator: _Evaluator, aliases: dict[str, str] | None = None) -> None:
+def _check_calls(evaluator: _Parameters, aliases: dict[str, str] | None = None) -> None:
     """Wrap each public function. `aliases` gives the keyword for a name such as `lambda`."""
     for name in evaluator.namespace["__all__"]:
         if function := evaluator.namespace.get(name):
             evaluator.namespace[name] = _checking(function, evaluator, aliases or {})
 
 
-def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]) -> _Routine:
+def _checking(function: _Routine, evaluator: _Parameters, aliases: dict[str, str]) -> _Routine:
     names = {aliases.get(name, name): name for name in evaluator.parameters}
     others = set(function.__code__.co_varnames) - names.keys()
     record = evaluator.namespace.get(f"_{function.__name__}_function")
@@ -38,6 +38,7 @@ def _checking(function: _Routine, evaluator: _Evaluator, aliases: dict[str, str]
             return function(*points, **keywords)
         name = f"a single argument of {function.__name__}"
         array, labelled = _rows_of(name, table, count, evaluator.labels)
-        return labelled(function(*(array[..., k] for k in range(count)), **keywords))
+        found = function(*(array[..., k] for k in range(count)), **keywords)
+        return {x: labelled(found[x]) for x in found} if type(found) is dict else labelled(found)
 
     return call

@@ -1,9 +1,6 @@
 """Runs a module's routines on the arguments of a call, block by block."""
 
-import keyword
-import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from types import SimpleNamespace  # noqa: F401 (for a program's groups)
 from typing import Any, NamedTuple
 
@@ -16,18 +13,16 @@ from .arguments import (
     _common_shape,
     _Domain,
     _empty,
-    _generator,
     _is_plain,
     _numbers,
     _Range,
     _reader,
     _Routine,
-    _sample_size,
     _warn,
-    _whole,
 )
 from .frames import _by_dimensions, _check_aligned
-from .parallel import _in_threads, _is_dask, _on_dask, _sample_on_dask
+from .parallel import _in_threads, _is_dask, _on_dask
+from .parameters import _Parameters
 
 # Points in a block: few enough that a routine's arrays stay in the processor's cache.
 _BLOCK = 16384
@@ -46,23 +41,12 @@ class _Function(NamedTuple):
     retry: _Routine | None = None
     # The range of each argument, if it has one of its own. Outside it the routines give NaN.
     ranges: tuple[Any, ...] = ()
+    # The most points at once for which the interior routine takes a chain each, or 0 if it cannot.
+    stacks: int = 0
 
 
-class _Evaluator(NamedTuple):
-    """Checks the arguments of a module's public functions, and runs their routines."""
-
-    parameters: dict[str, _Range]
-    inside: Callable[[_Array, float, float], bool]
-    # The globals of the module.
-    namespace: dict[str, Any]
-    constraints: tuple[tuple[str, _Routine], ...] = ()
-    # Whether the routines need scalar parameters, because they build tables from them.
-    tabulates: bool = False
-    labels: tuple[str, ...] = ()
-
-    def portable(self, name: str) -> Any:
-        """A public function in a form that pickles. A loader may have its own way to give one."""
-        return self.namespace.get("_portable", self.namespace.get)(name)
+class _Evaluator(_Parameters):
+    """Checks the arguments of a module's functions of points, and runs their routines."""
 
     def call(
         self,
@@ -74,18 +58,22 @@ class _Evaluator(NamedTuple):
     ) -> Any:
         """Evaluate a function. A single inner point of floats goes straight to compiled code."""
         if out is None and not self.constraints:
-            _, high, _, low = function.domain
-            numbers = []
+            low, high, _, deep = function.domain
+            numbers, is_deep = [], False
             for x in points:
                 if isinstance(x, float) and low < x < high:
                     numbers.append(x)
+                    is_deep |= x <= deep
             for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
                 if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            is_plain = len(numbers) == len(points) + len(values)
-            scalar = is_plain and getattr(function.interior, "scalar", None)
-            if scalar and (x := scalar(tuple(numbers))) == x:
-                return np.float64(x)
+            if len(numbers) == len(points) + len(values):
+                for routine in (None if is_deep else function.interior, function.retry):
+                    scalar = getattr(routine, "scalar", None)
+                    if scalar and (x := scalar(tuple(numbers))) == x:
+                        return np.float64(x)
+                    if routine and not scalar:
+                        break
         plain, named = _by_dimensions((*points, *values))
         if named is not None:
             result = self.call(function, plain[: len(points)], plain[len(points) :], out, threads)
@@ -162,12 +150,12 @@ class _Evaluator(NamedTuple):
             has_failed = may_fail and np.isnan(result.max())
             return np.flatnonzero(np.isnan(result)) if has_failed else _NOWHERE
         inside, edge = _sort(domain, names, points, values, result)
-        self.fill(result, inside, interior, points, values)
+        self.fill(result, inside, interior, points, values, function.stacks)
         return np.flatnonzero(edge | (inside & np.isnan(result)))
 
     def on_rest(self, function: _Function, given: list[Any]) -> _Array:
         """The function's values on the edge, and where the interior routine has failed."""
-        name, names, domain, _, boundary, _, retry, _ = function
+        name, names, domain, _, boundary, _, retry, *_ = function
         points, values = given[: len(names)], given[len(names) :]
         _check_ranges(function, points)
         result = np.full(points[0].size, np.nan)
@@ -181,122 +169,16 @@ class _Evaluator(NamedTuple):
         return result
 
     def fill(
-        self, result: _Array, chosen: _Array, run: _Routine, points: list[Any], values: list[Any]
-    ) -> None:
-        if not chosen.any():
-            return
-        if not self.tabulates or not values or values[0].ndim == 0:
-            result[chosen] = run(*_chosen([*points, *values], chosen))
-            return
-        rows = np.stack(values, axis=1)
-        for row in np.unique(rows[chosen], axis=0):
-            alike = chosen & (rows == row).all(axis=1)
-            result[alike] = run(*_chosen(points, alike), *row)
-
-    def measure(self, routine: _Routine, name: str, given: tuple[Any, ...]) -> Any:
-        """A number, or a matrix on the last two axes, that depends on the parameters alone."""
-        values = [x.astype(np.float64) for x in self.read_in_order(given).values()]
-        shape = _common_shape(values)
-        columns = [np.broadcast_to(x, shape).ravel() if x.ndim else x[()] for x in values]
-        with np.errstate(all="ignore"):
-            unknown = sum(0 * x for x in columns) + np.zeros(math.prod(shape))
-            entries = routine(*(x if x.size else np.float64("nan") for x in columns)) + unknown
-        if np.isnan(entries[:, unknown == 0]).any():
-            _warn(f"{name} cannot be computed accurately at some parameters, and gives NaN there")
-        size = math.isqrt(len(entries))
-        return entries.T.reshape(shape + (size, size) * (size > 1))[()]
-
-    def matrix(self, rows: Sequence[Sequence[_Routine]], points: Sequence[Any]) -> Any:
-        """The values of a matrix of functions, on the last two axes."""
-        return np.stack([np.stack([f(*points) for f in row], axis=-1) for row in rows], axis=-2)
-
-    def tabulate(
         self,
-        routine: _Routine,
-        to_array: _Routine,
-        name: str,
-        each: tuple[int, ...],
-        t: Any,
-        given: tuple[Any, ...],
-    ) -> _Array:
-        """An array of the shape `each` for every time, on the last axes."""
-        arrays = [_numbers("t", t), *self.read_in_order(given).values()]
-        _Range(0, math.inf, "[]").check("t", arrays[0])
-        shape = _common_shape(arrays)
-        rows = np.stack([np.broadcast_to(x, shape).ravel() for x in arrays], axis=1).astype(float)
-        result, known = np.full((len(rows), *each), np.nan), ~np.isnan(rows).any(axis=1)
-        for values in np.unique(rows[known, 1:], axis=0):
-            alike = np.flatnonzero(known & (rows[:, 1:] == values).all(axis=1))
-            for block in np.array_split(alike, 1 + len(alike) * each[0] // (4 * _BLOCK)):
-                with np.errstate(all="ignore"):
-                    result[block] = to_array(*routine(rows[block, 0], *values), *values)
-        if np.isnan(result[known]).any():
-            _warn(f"{name} cannot be computed accurately at some times, and gives NaN there")
-        return result.reshape(shape + each)
-
-    def sample(
-        self, draw: _Routine, name: str, size: Any, rng: Any, chunks: Any, given: tuple[Any, ...]
-    ) -> Any:
-        """`size` draws, one a row. The routine takes a count and a generator."""
-        size, rng, keywords = _whole("size", size, 0), _generator(rng), self.read_in_order(given)
-        values = list(keywords.values())
-        if any(value.ndim or np.isnan(value) for value in values):
-            raise _ArgumentError("sampling needs one number for each parameter")
-        if chunks is not None:
-            return _sample_on_dask(
-                partial(self.portable(name), **keywords), size, _whole("chunks", chunks, 1), rng
-            )
-        _sample_size(size, 1)
-        ppf = self.namespace.get(name.removesuffix("rvs") + "ppf")
-        with np.errstate(all="ignore"):
-            for start in range(0, max(size, 1), _BLOCK):
-                state = ppf and rng.bit_generator.state
-                columns = draw(max(min(_BLOCK, size - start), 1), rng, *map(np.float64, values))
-                if not start:
-                    each = (len(columns),) if np.ndim(columns[0]) else ()
-                    result = _empty((_sample_size(size, math.prod(each)), *each))
-                rows = result[start : start + _BLOCK]
-                for target, column in (
-                    zip(rows.T, columns, strict=True) if rows.ndim > 1 else [(rows, columns)]
-                ):
-                    target[:] = column
-                if ppf and rows.size and np.isnan(rows.min()):
-                    # The quantile function takes the same levels again, with more digits.
-                    rng.bit_generator.state = state
-                    rows[:] = ppf(np.maximum(rng.random(len(rows)), 2.0**-54), **keywords)
-                if rows.size and np.isnan(rows.min()):
-                    raise _ArgumentError(f"{name} cannot draw accurately with these parameters")
-        return result
-
-    def check_names(self, names: Sequence[str]) -> None:
-        if sorted(names) != sorted(self.parameters):
-            raise _ArgumentError(
-                f"the parameters are: {', '.join(self.parameters) or 'none'}; "
-                f"given: {', '.join(names) or 'none'}"
-            )
-
-    def read_in_order(self, values: tuple[Any, ...]) -> dict[str, _Array]:
-        keywords = dict(zip(self.parameters, values, strict=True))
-        return dict(zip(self.parameters, self.read(keywords), strict=True))
-
-    def read(self, keywords: dict[str, Any]) -> list[_Array]:
-        """The values of the parameters, in order. `lambda_` may stand for `lambda`."""
-        names = [
-            name[:-1] if name not in self.parameters and keyword.iskeyword(name[:-1]) else name
-            for name in keywords
-        ]
-        self.check_names(names)
-        given = dict(zip(names, _by_dimensions([*keywords.values()])[0], strict=True))
-        values = [_numbers(name, given[name]) for name in self.parameters]
-        for (name, allowed), value in zip(self.parameters.items(), values, strict=True):
-            allowed.check(name, value)
-        for name, constraint in self.constraints:
-            _common_shape(values)
-            with np.errstate(all="ignore"):
-                _Range().check(
-                    name, np.asarray(constraint(*(x.astype(np.float64) for x in values)))
-                )
-        return values
+        result: _Array,
+        chosen: _Array,
+        run: _Routine,
+        points: list[Any],
+        values: list[Any],
+        stacks: int = 0,
+    ) -> None:
+        if chosen.any():
+            result[chosen] = run(*_chosen([*points, *values], chosen))
 
 
 def _check_ranges(function: _Function, points: Sequence[_Array]) -> None:

@@ -22,13 +22,8 @@ from ..arithmetic.pairs import (
 from ..arithmetic.wide import _WideArray
 from ..backends.for_numpy import _moved
 from ..calling.arguments import _Array
+from .stacks import _ENTERS, _EXTRA_TERMS, _IN, _UNDERFLOW, _members, _on_edges, _Stack
 
-# A status is a set of states and one of these: being in it, outside it, or entering it now.
-_IN, _OUT, _ENTERS = range(3)
-# Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
-_EXTRA_TERMS = 16
-# A result below this may have lost terms to underflow.
-_UNDERFLOW = 1e-270
 _WIDE_SQUARES = 56
 # Double-double has no BLAS, and is too slow for larger matrices.
 _MOST_EXTENDED = 128
@@ -179,12 +174,16 @@ class _Chain:
         return found.mantissa, np.where(found.mantissa > 0, found.exponent, 0)
 
 
-def _members(sets: Sequence[Sequence[int]], count: int) -> _Array:
-    return np.array([np.isin(np.arange(count), states) for states in sets])
+def _chain(edges: Any, rates: Any, corrections: Any, start: Any, sets: Any, depth: int) -> Any:
+    """The chain with these rates and this start, or a stack of chains if either has arrays."""
+    if isinstance(rates, tuple) and isinstance(start, tuple):
+        return _one_chain(edges, rates, corrections, start, sets, depth)
+    size = len(start)
+    return _Stack(_on_edges(edges, size, rates), np.transpose(start), _members(sets, size), depth)
 
 
 @lru_cache(maxsize=32)
-def _chain(
+def _one_chain(
     edges: tuple[tuple[int, int], ...],
     rates: tuple[float, ...],
     corrections: tuple[float, ...] | None,

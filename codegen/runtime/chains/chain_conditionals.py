@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..calling.arguments import _Array
-from .chain import _ENTERS, _IN, _OUT, _Chain
+from .chain import _Chain
 from .chain_laws import _weigh
+from .stacks import _ENTERS, _IN, _OUT
 
 
 def _conditional_law(chain: _Chain, counts_ties: int, *columns: Any) -> tuple[_Array, ...]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arithmetic.pairs import _exact_sum
 from ..calling.arguments import _Array, _chosen
-from .chain import _ENTERS, _IN, _OUT, _UNDERFLOW, _Chain
+from .chain import _Chain
 from .curves import _Curve
+from .stacks import _ENTERS, _IN, _OUT, _UNDERFLOW, _Stack, _unless_lost
 
 _Status = tuple[int, int]
 # A chain discards its curves when they hold more doubles than this.
@@ -68,8 +69,11 @@ def _read_at(chain: _Chain, key: Any, read: Any, t: Any, rest: Any) -> _Array:
     return values
 
 
-def _law(chain: _Chain, t: Any, rest: Any) -> tuple[_Array, ...]:
+def _law(chain: _Chain | _Stack, t: Any, rest: Any) -> tuple[_Array, ...]:
     """The cdf, survival function and density of the time of entry into the first set."""
+    if isinstance(chain, _Stack):
+        parts = chain.split(chain.advance(chain.start, t), 0)
+        return tuple(_unless_lost(x.sum(axis=1)) for x in parts)
 
     def read() -> _Array:
         return np.transpose([chain.status(0, kind).sum(axis=1) for kind in (_IN, _OUT, _ENTERS)])
@@ -121,10 +125,14 @@ def _weigh_pair(chain: _Chain, statuses: Sequence[_Status], *instants: _Array) -
     return weight
 
 
-def _weigh(chain: _Chain, statuses: Sequence[_Status], *instants: Any) -> tuple[_Array, _Array]:
+def _weigh(
+    chain: _Chain | _Stack, statuses: Sequence[_Status], *instants: Any
+) -> tuple[_Array, _Array]:
     """The statuses' weight as `factor * exp(exponent)`. `instants` are times, then corrections."""
     count, given = len(statuses), np.broadcast_arrays(*map(np.atleast_1d, instants))
     exponent = np.zeros(len(given[0]))
+    if isinstance(chain, _Stack):
+        return _unless_lost(chain.weigh(statuses, np.transpose(given[:count]))[0]), exponent
     factor = _weigh_pair(chain, statuses, *given) if count == 2 else exponent + np.nan
 
     def times(chosen: _Array) -> _Array:

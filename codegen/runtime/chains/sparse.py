@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..calling.arguments import _Array
-from .chain import _Chain, _members
+from .chain import _Chain
+from .stacks import _members
 
 # A result below this may have lost terms to underflow.
 _LEAST_WEIGHT = 1e-290

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arithmetic.wide import _WideArray
 from ..calling.arguments import _Array
-from .chain import _ENTERS, _IN, _OUT, _UNDERFLOW, _Chain
+from .chain import _Chain
 from .chain_laws import _read_at
+from .stacks import _ENTERS, _IN, _OUT, _UNDERFLOW, _Stack
 
 
 def _columns(values: Sequence[Any]) -> _Array:
@@ -33,6 +34,8 @@ def _unless_backwards(result: _Array, spans: _Array) -> _Array:
 def _transition(*given: Any) -> _Array:
     """The transition matrix at each point. `given` holds the factors, then their time changes."""
     factors, spans = given[: len(given) // 2], _columns(given[len(given) // 2 :])
+    if isinstance(factors[0], _Stack):
+        return factors[0].transition(spans[:, 0])
     size = len(factors[0].start)
     rows = _carried(np.tile(np.eye(size), (len(spans), 1)), factors, spans.repeat(size, axis=0))
     return _unless_backwards(rows.reshape(-1, size, size), spans)
@@ -41,6 +44,9 @@ def _transition(*given: Any) -> _Array:
 def _count_law(counts: Sequence[int], most: int, *given: Any) -> _Array:
     """The probabilities of the counts from 0 to `most`, where state i has `counts[i]`."""
     factors, spans = given[: len(given) // 2], _columns(given[len(given) // 2 :])
+    if isinstance(factors[0], _Stack):
+        rows = factors[0].advance(factors[0].start, spans[:, 0])
+        return np.asarray(rows @ np.eye(most + 1)[list(counts)])
     key = "counts", most, *counts
     if len(factors) == 1:
         t = np.fmax(spans[:, 0], 0)

@@ -103,6 +103,10 @@ class Kernel(AnyKernel):
         first = draws.uniform()
         return first, self.inverse(first, draws.uniform())
 
+    def roots(self, u: Probability, v: Probability) -> Sequence[Node]:
+        """Values in doubles for any implicit quantiles that the formulas have at the two levels."""
+        return ()
+
     def gaps(self, u: Probability, v: Probability) -> list[Node]:
         """The differences between the sides of the conditions that choose a formula's cases."""
         return []

@@ -1,7 +1,6 @@
 """The functions of a copula's module, from its kernel."""
 
 from collections.abc import Callable
-from typing import Any
 
 from markopula.codegen.accuracy.functions import function, row_function
 from markopula.codegen.graph import ONE, Node, maximum, minimum, variable
@@ -31,6 +30,18 @@ def level_variables(count: int) -> tuple[Node, ...]:
     return tuple(map(variable, "uv" if count == 2 else (f"u{k + 1}" for k in range(count))))
 
 
+# The graph of each function, from a kernel and the levels. The last four are for a pair.
+VALUES: dict[str, Callable[..., Node]] = {
+    "cdf": lambda own, *levels: own.cdf(*levels),
+    "pdf": lambda own, *levels: own.pdf(*levels),
+    "logpdf": lambda own, *levels: own.log_pdf(*levels),
+    "hfunc1": lambda own, *levels: own.conditional(*levels).p,
+    "hfunc2": lambda own, *levels: own.swapped().conditional(*levels[::-1]).p,
+    "hinv1": lambda own, *levels: own.inverse(*levels).p,
+    "hinv2": lambda own, *levels: own.swapped().inverse(*levels[::-1]).p,
+}
+
+
 def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
     inputs = level_variables(count)
     levels = list(map(Probability.of, inputs))
@@ -38,19 +49,10 @@ def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
     def within(value: Node, *bounds: Node) -> Node:
         return minimum(maximum(value, 0) if kernel.may_cancel else value, *bounds or (ONE,))
 
-    values: dict[str, Callable[[Any], Node]] = {
-        "cdf": lambda own: within(own.cdf(*levels), *inputs),
-        "pdf": lambda own: own.pdf(*levels),
-        "logpdf": lambda own: own.log_pdf(*levels),
-    }
-    if isinstance(kernel, Kernel):
-        u, v = levels
-        values |= {
-            "hfunc1": lambda own: within(own.conditional(u, v).p),
-            "hfunc2": lambda own: within(own.swapped().conditional(v, u).p),
-            "hinv1": lambda own: within(own.inverse(u, v).p),
-            "hinv2": lambda own: within(own.swapped().inverse(v, u).p),
-        }
+    def value(name: str, own: Kernel | ManyKernel) -> Node:
+        found = VALUES[name](own, *levels)
+        return found if name.endswith("pdf") else within(found, *inputs * (name == "cdf"))
+
     domain = Domain.DEEP_PROBABILITY if kernel.has_deep_tails else Domain.PROBABILITY
     boundary = kernel.closed() if kernel.has_deep_tails else kernel.on_edges()
     found = [
@@ -59,11 +61,11 @@ def kernel_functions(kernel: Kernel | ManyKernel, count: int) -> list[Function]:
             _SUMMARIES[name],
             domain,
             inputs,
-            value(kernel),
-            value(boundary),
+            value(name, kernel),
+            value(name, boundary),
             floor=name == "logpdf",
         )
-        for name, value in values.items()
+        for name in list(VALUES)[: None if isinstance(kernel, Kernel) else 3]
     ]
     draws = (within(level.p) for level in kernel.sample(count, Draws()))
     return [*found, sampler("rvs", "A sample of the copula, one draw a row.", draws)]

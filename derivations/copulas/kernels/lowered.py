@@ -13,7 +13,6 @@ from markopula.codegen.graph import (
     maximum,
     minimum,
 )
-from markopula.codegen.lowering import Lowering
 from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 from markopula.codegen.program import Routine
@@ -33,17 +32,6 @@ Sampler = Callable[[int, Draws], Sequence[Probability]]
 _NEAR, _OTHER = sp.Dummy("x", positive=True), sp.Dummy("v", positive=True)
 
 
-def _lowering(formula: Formula, levels: Sequence[Probability]) -> Lowering:
-    known: dict[sp.Symbol, Node | Probability] = dict(zip(formula.arguments, levels, strict=False))
-    lowering = Lowering(known)
-    for symbol, value in formula.used_steps.items():
-        known[symbol] = found = lowering.value(value)
-        part, whole = sp.fraction(value, exact=True) if value.is_Mul else (value, sp.S.One)
-        if whole.is_Add and part in whole.args and all(x.is_positive for x in whole.args):
-            known[symbol] = Probability(found, lowering.value((whole - part) / whole))
-    return lowering
-
-
 def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) -> Probability:
     """The formula's value, or its logarithm, with the complement.
 
@@ -51,7 +39,7 @@ def lowered(formula: Formula, levels: Sequence[Probability], log: bool = False) 
     """
 
     def sides(at: Sequence[Probability]) -> tuple[Node, ...]:
-        lowering, result = _lowering(formula, at), formula.result
+        lowering, result = formula.lowering(at), formula.result
         return (
             (lowering.log(result),) * 2
             if log

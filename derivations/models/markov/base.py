@@ -1,7 +1,7 @@
 """What chains share, whether or not their rates change with time."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import sympy as sp
@@ -9,11 +9,13 @@ import sympy as sp
 from markopula.codegen.errors import ModelError
 from markopula.codegen.verification.audit import Parameters
 
+from ...gradients import Differentiable
 from ...laws.law import TIME
 from ...laws.status import STATUSES
 from ...reference.chain import generator, numbers
 from ...reference.formula import number
 from ...reference.valuation import OnChain
+from ...symbolic.formulas import Argument, Formula
 from ..history import Firms
 from ..losses import LossLevels
 from ..model import Model
@@ -60,6 +62,16 @@ class StateModel(Model):
     @abstractmethod
     def _periods(self) -> list[Period] | None:
         """The whole chain in each period, unless the rates change continuously."""
+
+    @abstractmethod
+    def transition(self, t: Argument) -> sp.ImmutableMatrix:
+        """The transition matrix from time 0 to t."""
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        def matrix() -> Formula:
+            return Formula((TIME,), self.transition(TIME))
+
+        return {"transition": Differentiable(matrix)}
 
     def _default_counts(self) -> list[int]:
         """The number of defaults in each state."""

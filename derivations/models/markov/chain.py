@@ -13,6 +13,7 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.program import Function
 from markopula.codegen.runtime import chain_counts, dense_chain, sparse_chain
 from markopula.codegen.verification.audit import Parameters
 
@@ -38,7 +39,7 @@ from .base import Period, StateModel, at_least, chain_market
 from .copula import ChainCopula
 from .derivation import derivation
 from .filtering import Signal, filtered
-from .kernels.joint import ChainJointKernel
+from .kernels.joint import ChainJointKernel, transition_gradient
 from .marginal import Marginal
 from .outline import chain_outline
 from .process import Process, Weights
@@ -313,6 +314,11 @@ class Chain(StateModel):
 
     def _kernel(self) -> JointKernel:
         return ChainJointKernel(self._process, self._default_counts(), self._size, self._apart)
+
+    def _gradient(self, name: str, like: Function, in_arguments: bool = False) -> Function:
+        if name != "transition" or in_arguments:
+            return super()._gradient(name, like, in_arguments)
+        return transition_gradient(self._process, sorted(self._free, key=str))
 
     def _reference(self) -> ModelReference:
         self._process.require_reference()

@@ -21,10 +21,13 @@ from ...estimation import calibration
 from ...estimation.coordinates import Coordinates
 from ...estimation.estimate import Estimate
 from ...estimation.likelihood import Likelihood
+from ...gradients import score
 from ...laws.status import Status
 from . import absorption
 from .kernels.evaluator import Event, SplitTime
-from .kernels.margin import MarginKernel, evaluator_for
+from .kernels.margin import MarginKernel
+from .kernels.paths import PathEvaluator, suits
+from .kernels.slopes import SmoothPaths
 from .kernels.squaring import SquaringEvaluator
 from .submodel import Submodel
 
@@ -108,7 +111,7 @@ def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
     patterns, groups = np.unique(np.where(alive, -1, leaders), axis=0, return_inverse=True)
 
     inputs = tuple(variable(f"t{k + 1}") for k in range(count))
-    functions = []
+    functions, scores = [], []
     for number, pattern in enumerate(patterns):
         statuses = [(k, Status.ALIVE) for k, leader in enumerate(pattern) if leader not in (k, -1)]
         statuses += [(k, Status.DEFAULTS_NOW) for k, leader in enumerate(pattern) if leader == k]
@@ -117,27 +120,31 @@ def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
             for k, leader in enumerate(pattern)
             if leader != k
         ]
-        evaluator = (
-            evaluator_for(submodel.process, "joint")
-            if len(statuses) == 2
-            else SquaringEvaluator(submodel.process, "joint", False)
+        events = [Event(k, status, SplitTime(inputs[k])) for k, status in statuses]
+        is_short = len(events) == 2 and suits(submodel.process)
+        evaluator = (PathEvaluator if is_short else SquaringEvaluator)(
+            submodel.process, "joint", False
         )
-        weight = evaluator.weight(
-            [Event(k, status, SplitTime(inputs[k])) for k, status in statuses]
-        )
-        functions.append(
-            function(f"f{number}", "A log likelihood.", Domain.TIME, inputs, weight.log_over())
-        )
+        value = evaluator.weight(events).log_over()
+        functions.append(function(f"f{number}", "A log likelihood.", Domain.TIME, inputs, value))
+        if is_short:
+            value = SmoothPaths(submodel.process).weight(events).log_over()
+            scores.append(score(f"f{number}", Domain.TIME, inputs, value, submodel.parameters))
     module, rows = (
-        _module(submodel, functions),
+        _module(submodel, [*functions, *scores]),
         [table[groups.ravel() == k].T for k in range(len(patterns))],
     )
 
     def log_density(_: None, at: Mapping[str, float]) -> Array:
         return np.concatenate([getattr(module, f"f{k}")(*own, **at) for k, own in enumerate(rows)])
 
+    def gradient(_: None, at: Mapping[str, float]) -> Array:
+        found = (getattr(module, x.name)(*own, **at) for x, own in zip(scores, rows, strict=True))
+        return np.vstack([np.transpose([x[name] for name in coordinates.names]) for x in found])
+
     coordinates = _coordinates(submodel, max((1 - alive).sum(), 1) / table.sum())
-    found = Likelihood(coordinates, log_density, one_peak=len(submodel.free) == 1).maximum()
+    slopes, one_peak = gradient if len(scores) == len(rows) else None, len(submodel.free) == 1
+    found = Likelihood(coordinates, log_density, None, slopes, one_peak=one_peak).maximum()
     return found._replace(values=found.values | _vanished(submodel, coordinates, found))
 
 

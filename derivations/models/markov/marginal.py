@@ -1,16 +1,18 @@
 """The law of one default time in a chain with constant rates."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.graph import Node, log
 from markopula.codegen.verification.audit import Parameters
 
+from ...gradients import Differentiable
 from ...laws.kernel import LawKernel
 from ...laws.law import LEVEL, TIME
 from ...laws.lifetime import Lifetime
@@ -26,6 +28,7 @@ from . import absorption
 from .base import Period, chain_market
 from .inverse import Inverse, invert, invert_between, power_base
 from .kernels.margin import MarginKernel
+from .kernels.slopes import SmoothMargin, smooth_evaluator
 from .outline import chain_outline, is_small
 from .submodel import Submodel
 from .transition import TimeFunction, transitions
@@ -121,6 +124,29 @@ class Marginal(Lifetime):
     def _is_large(self) -> bool:
         process = self._submodel.process
         return process.is_vast or (len(process.states) > _MOST_IN_CYCLES and not process.is_acyclic)
+
+    def _differentiable(self) -> Mapping[str, Differentiable]:
+        plain, evaluator = super()._differentiable(), smooth_evaluator(self._submodel.process)
+        if not evaluator or self._obstacle:
+            return plain
+        kernel = SmoothMargin(MarginKernel(self._submodel.process, self._tag), evaluator)
+        graphs: dict[str, Callable[[Any], Node]] = {
+            "cdf": lambda t: kernel.at(t)[0],
+            "sf": lambda t: kernel.at(t)[1],
+            "pdf": lambda t: kernel.at(t)[2],
+            "logpdf": lambda t: log(kernel.at(t)[2]),
+            "hazard": kernel.hazard,
+            "ppf": lambda u: kernel.quantile(u).t,
+            "isf": lambda u: kernel.quantile(u, upper=True).t,
+        }
+
+        def roots(name: str, u: Any) -> list[Node]:
+            return [kernel.root(u.p, name == "isf")] if name in ("ppf", "isf") else []
+
+        return {
+            name: own._replace(in_doubles=graphs[name], roots=partial(roots, name))
+            for name, own in plain.items()
+        }
 
     def _probabilities(self, times: Array) -> Array:
         if self._is_large and not self._submodel.process.is_acyclic:

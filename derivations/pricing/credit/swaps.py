@@ -100,17 +100,31 @@ class Swap(OnDefaults):
         return valuer.increments(self._losses()), premium
 
     def _printed_figure(self, figure: str) -> dict[str, Formula]:
-        """The premiums as one sum, and the spread as the ratio of the legs, which it prints too."""
+        """The premiums as sums, and the spread as the ratio of the legs, which it prints too."""
         protection, premium, spread = Swap.figures
         if figure == spread and self._free:
             ratio = Named(in_words(protection)) / Named(in_words(premium))
             legs = self._printed_figure(protection) | self._printed_figure(premium)
             return legs | {in_words(spread): Formula((), ratio)}
-        if figure == premium and self._frequency and self._free and isinstance(self._valuer, Exact):
-            total = self._valuer.premiums_as_sum(self._notionals(), self._premiums["accrual"])
-            if total is not None:
-                return {in_words(premium): Formula((), total)}
-        return super()._printed_figure(figure)
+        return {in_words(figure): self._for_code(figure)}
+
+    def _for_code(self, figure: str) -> Formula:
+        protection, premium, spread = Swap.figures
+        if figure == spread and self._free:
+            legs = [
+                (sp.Dummy(x, real=True), self._for_code(x).result) for x in (protection, premium)
+            ]
+            return Formula((), legs[0][0] / legs[1][0], legs)
+        if figure == premium and self._premium_sums is not None:
+            return Formula((), self._premium_sums)
+        return super()._for_code(figure)
+
+    @cached_property
+    def _premium_sums(self) -> sp.Expr | None:
+        """The premium leg with sums over the dates, if it is a formula in symbols that has such."""
+        if self._frequency and self._free and isinstance(self._valuer, Exact):
+            return self._valuer.premiums_as_sums(self._notionals(), self._premiums["accrual"])
+        return None
 
     def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:
         dates, has_symbols = self._dates_until(left), bool(self._free or left.free_symbols)

@@ -8,10 +8,9 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from markopula.codegen.backends import Backend
-from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, ModelError
-from markopula.codegen.precision import exclusive, mp
+from markopula.codegen.precision import mp
+from markopula.codegen.program import Program
 from markopula.codegen.verification.audit import Parameters
 
 from ...copulas.copula import Copula
@@ -23,6 +22,7 @@ from ...laws.moments import if_finite
 from ...reference.contracts import Figures
 from ...symbolic.balls.evaluation import Cancelling
 from ...symbolic.exact.binding import as_result
+from ...symbolic.formulas import Formula
 from ...symbolic.parsing import real_number, shown
 from ...symbolic.ranges import ANY
 from ..contract import Contract
@@ -40,6 +40,7 @@ class Option(Contract):
     1 if both end above their strikes. For a put, the weights and the strikes change sign.
     """
 
+    _stem = "option"
     figures = ("price",)
     ranges: ClassVar[Mapping[str, sp.Interval]] = {
         **Contract.ranges,
@@ -117,25 +118,15 @@ class Option(Contract):
             f"of all copulas, {low:.6g} and {high:.6g}"
         )
 
-    @exclusive
-    def compile(self, backend: Backend = "numba", name: str = "option") -> Compiled:  # type: ignore[override]
-        """Generate `price` as a function of the free parameters, for arrays.
+    def _module(self) -> Program:
+        made = [self._measure_function("price", "The price.", [self._for_code("price").result])]
+        return self._program(made, outline=self._outline())
 
-        Parameters
-        ----------
-        backend : {"numba", "numpy", "c"}
-        name : str
-            The stem of the generated files.
+    def _for_code(self, figure: str) -> Formula:
+        return Formula((), self._integral.replace(Cancelling, lambda inner: inner))
 
-        Returns
-        -------
-        Compiled
-        """
-        value = self._integral.replace(Cancelling, lambda inner: inner)
-        made = [self._measure_function("price", "The price.", [value])]
-        return Compiled(
-            self._program(made, outline=self._outline()), backend, name=name, origin=self
-        )
+    def _has_code(self, figure: str) -> bool:
+        return True
 
     @cached_property
     def _discount(self) -> sp.Expr:

@@ -104,8 +104,9 @@ class Quantile(Root):
 
         sides = {p: lowering.value(level), q: -lowering.less_one(level)}
         hazard = cumulative_hazard(*sides.values())
-        seed = trusted(lifetime_quantile("quantile_step", law, hazard, hazard, given=given))
-        root = newton_root("quantile_polish", step, seed, given | sides)
+        if not isinstance(seed := lowering.known.get(self), Node):
+            seed = lifetime_quantile("quantile_step", law, hazard, hazard, given=given)
+        root = newton_root("quantile_polish", step, trusted(seed), given | sides)
         return select(equal(sides[p], 0), 0, select(equal(sides[q], 0), INFINITY, root))
 
 

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from markopula.codegen.graph import Node, minimum
-from markopula.codegen.program import library, literal
+import sympy as sp
+
+from markopula.codegen.graph import Node, minimum, variable
+from markopula.codegen.program import Domain, Function, Routine, library, literal
+from markopula.codegen.runtime.chains.stacks import _transition_slopes
 from markopula.codegen.runtime.chains.varying import _count_law, _transition
+from markopula.codegen.verification.gradients import SUFFIX
 
 from ....laws.kernel import FOREVER
 from ....laws.status import Status
@@ -14,6 +18,7 @@ from ..process import Process
 from ..submodel import Submodel
 from .evaluator import Event, SplitTime
 from .margin import evaluator_for
+from .slopes import rates_and_slopes
 from .squaring import SquaringEvaluator
 
 
@@ -47,3 +52,14 @@ class ChainJointKernel(JointKernel):
 
     def transition(self, t: Node) -> Node:
         return library(_transition, self._chain, t)[0]
+
+
+def transition_gradient(process: Process, symbols: Sequence[sp.Symbol]) -> Function:
+    """The derivatives of the transition matrix, by scaling and squaring beside the matrix."""
+    size, t = len(process.states), variable("t")
+    shape = map(literal, (tuple(process.edges), size, process.depth))
+    found = library(_transition_slopes, *shape, t, *rates_and_slopes(process, symbols))
+    name, summary = f"transition{SUFFIX}", "The gradient of transition."
+    keys = tuple(x.name for x in symbols)
+    routine = Routine(name, summary, (t,), found)
+    return Function(name, summary, Domain.TABLE, routine, shape=(size, size), keys=keys)

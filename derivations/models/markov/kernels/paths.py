@@ -20,7 +20,13 @@ from markopula.codegen.graph import (
     select,
 )
 from markopula.codegen.lowering import lower
-from markopula.codegen.numerics.special import Either, ExponentialSum, Wide, decay_integral
+from markopula.codegen.numerics.special import (
+    Either,
+    ExponentialSum,
+    Wide,
+    ascending,
+    decay_integral,
+)
 
 from ....laws.status import Status
 from ....symbolic.algebra.normal_forms import smallest, tidy
@@ -59,6 +65,15 @@ def in_either_order(
     return Either(
         first_is_earlier, ordered(statuses[0], statuses[1]), ordered(statuses[1], statuses[0])
     )
+
+
+def above_least(rates: Sequence[sp.Expr]) -> list[Node]:
+    """By how much all rates but the least exceed that one, which may depend on the parameters."""
+    above = [excess(rate, smallest(list(rates))) for rate in rates]
+    if ZERO in above:
+        above.remove(ZERO)
+        return above
+    return ascending(above)[1:] if above[2:] else [maximum(*above)]
 
 
 class PathEvaluator(TransitionEvaluator):
@@ -140,17 +155,8 @@ class PathEvaluator(TransitionEvaluator):
         self, weight: Node, rates: Sequence[sp.Expr], time: SplitTime, shift: Sequence[sp.Expr]
     ) -> ExponentialSum:
         least = smallest(list(rates))
-        above = [excess(rate, least) for rate in rates]
-        # One of these is zero and is dropped, though which one may depend on the parameters.
-        if ZERO in above:
-            above.remove(ZERO)
-        elif len(above) == 2:
-            above = [maximum(*above)]
-        else:
-            a, b, c = above
-            above = [maximum(minimum(a, b), minimum(maximum(a, b), c)), maximum(a, b, c)]
         slowest = minimum(*(excess(rate, shift or [sp.S.Zero]) for rate in least))
-        factor = weight * decay_integral(above, time.t)
+        factor = weight * decay_integral(above_least(rates), time.t)
         if not self.precise:
             return ExponentialSum.of(factor, -(slowest * time.t))
         rate, t = leading_bits(slowest), leading_bits(time.t)
