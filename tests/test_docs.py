@@ -6,7 +6,7 @@ import pkgutil
 import shutil
 
 import pytest
-from support import ROOT
+from support import ROOT, python
 
 import markopula
 
@@ -27,5 +27,11 @@ def test_manual(page, monkeypatch, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8").replace("```", "")
+    if "import jax" in text:
+        # JAX starts threads, so it stays out of this process, which other tests fork.
+        (tmp_path / "page.txt").write_text(text, "utf-8")
+        run = python("-W", "error", "-m", "doctest", "-o", "ELLIPSIS", "page.txt")
+        assert run.returncode == 0, run.stdout
+        return
     test = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0

@@ -137,3 +137,12 @@ def test_derive_writes_its_files_when_the_reader_has_left(tmp_path):
         assert (run.stderr.read(), run.wait()) == (b"", 0)
     report = json.loads((tmp_path / "common_shock.verification.json").read_text())
     assert {"formula joint", "formula singular_part", "formula p_1_3"} < report["functions"].keys()
+
+
+def test_derive_keeps_the_named_functions_with_their_gradients(tmp_path):
+    model = '[base]\nA = "a"\nB = 2\n'
+    assert derive(tmp_path, model, "--backend", "numpy", "--only", "cdf", "--gradients") == 0
+    report = json.loads((tmp_path / "out/model.verification.json").read_text())
+    assert [x for x in report["functions"] if "formula" not in x] == ["cdf", "cdf_gradient"]
+    assert "def pdf(" not in (tmp_path / "out/model.py").read_text()
+    assert derive(tmp_path, model, "--only", "cfd") == 2
