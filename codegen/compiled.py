@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -78,6 +78,9 @@ class Compiled:
         The text of each generated file, by name.
     source : str
         The text of the main file.
+    scalar : object
+        On the numba backend, the functions of single numbers, for use inside `numba.njit`. Each
+        takes its arguments and then the parameters in alphabetical order, all by position.
     """
 
     def __init__(
@@ -114,6 +117,8 @@ class Compiled:
                 key: {own: functions[name] for own, name in x.items()} for key, x in members.items()
             }
             vars(self)[group] = {key: SimpleNamespace(**space) for key, space in spaces.items()}
+        if (own := vars(self._module).get("scalar")) is not None:
+            self.scalar = type(own)(self._module._evaluate, dict(vars(self)))
 
     def __getattr__(self, name: str) -> Any:
         if name in ("files", "source"):
@@ -121,6 +126,8 @@ class Compiled:
                 f"there is no code for {', '.join(self._EXACT)}: each holds an integral or a "
                 "matrix exponential, and is derived again for each value of the parameters"
             )
+        if name == "scalar":
+            raise AttributeError('only compile(backend="numba") gives functions for numba\'s loops')
         raise AttributeError(f"this compiled object has no function {name!r}")
 
     def __repr__(self) -> str:
@@ -193,17 +200,7 @@ class Compiled:
     def _on_demand(self, name: str, /, *arguments: ArrayLike, **parameters: ArrayLike) -> Array:
         return self._formulas()._on_demand(self, name, arguments, parameters)  # type: ignore[no-any-return]
 
-    @cached_property
-    def scalar(self) -> Any:
-        """The functions of single numbers, for use inside `numba.njit`.
-
-        Each takes its arguments and then the parameters in alphabetical order, all by position.
-        """
-        if (own := vars(self._module).get("scalar")) is None:
-            raise ArgumentError('only compile(backend="numba") gives functions for numba\'s loops')
-        return type(own)(vars(self._module)["_evaluate"], dict(vars(self)))
-
-    def for_jax(self) -> Any:
+    def for_jax(self) -> ForJax:
         """The functions for JAX's arrays, which work under `jax.jit`, `jax.grad` and `jax.vmap`.
 
         They need the extra `markopula[jax]`, and give NaN outside their domains.

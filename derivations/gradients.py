@@ -107,8 +107,8 @@ def generated(
         raise LimitError("this gradient is too long to be generated")
     starts = {
         quantile: root
+        for quantile in (distinct(parts, Quantile) if inputs else ())
         for x, root in zip(formula.arguments, own.roots(*at), strict=False)
-        for quantile in distinct(parts, Quantile)
         if quantile.args[0].has(x)
     }
     # The slope of an integrand may have either sign, and may cancel the digits of a quantile.

@@ -15,6 +15,7 @@ from markopula.codegen.program import Function, Program
 from ..gradients import Differentiable, logarithm, never
 from ..symbolic.balls.evaluation import is_costly
 from ..symbolic.formulas import Formula
+from .kernels.base import Kernel
 from .kernels.functions import INVERSE, ROSENBLATT, VALUES, kernel_functions, transform
 from .kernels.many import FEW_VARIABLES, ManyKernel
 from .measures import MEASURES
@@ -86,7 +87,7 @@ def differentiable(copula: Copula) -> dict[str, Differentiable]:
         return VALUES[name](kernel, *levels) if kernel else None
 
     def roots(*levels: Probability) -> Sequence[Node]:
-        return kernel.roots(*levels) if levels and (kernel := copula._smooth_kernel()) else ()
+        return kernel.roots(*levels) if isinstance(kernel := copula._kernel(), Kernel) else ()
 
     return {
         name: Differentiable(x, flat.get(name, never), partial(in_doubles, name), roots)

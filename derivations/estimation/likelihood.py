@@ -108,9 +108,11 @@ class Likelihood:
                 return np.full(len(run(self.log_density, data, at(point))), np.nan)
 
         with np.errstate(invalid="ignore"):
+            exact = np.array(np.nan)
             if self.gradient:
-                found = run(self.gradient, data, at(point)) * self.coordinates.slopes(point)
-            else:
+                exact = run(self.gradient, data, at(point)) * self.coordinates.slopes(point)
+            # Differences stand in wherever the gradient has no value.
+            if not np.isfinite(found := exact).all():
                 steps = _STEP * np.eye(len(point))
                 up, down = (np.stack(list(map(beside, x)), axis=1) for x in (steps, -steps))
                 found = (up - down) / (2 * _STEP)
@@ -119,7 +121,7 @@ class Likelihood:
                     here = beside(0 * point)[:, None]
                     found = np.where(abs(up - here) < abs(here - down), up - here, here - down)
                     found /= _STEP
-        return np.where(np.isfinite(found), found, 0)
+        return np.where(np.isfinite(exact), exact, np.where(np.isfinite(found), found, 0))
 
     def _peaks(self) -> list[Peak]:
         """The peaks found from the best starting points at which every parameter has an effect."""

@@ -43,7 +43,7 @@ def test_scalars_take_the_parameters_in_order_and_check_them():
 
 
 def test_only_numba_has_scalars():
-    with pytest.raises(mk.ArgumentError, match="numba"):
+    with pytest.raises(AttributeError, match="numba"):
         mk.families.fgm().compile("numpy").scalar  # noqa: B018
 
 

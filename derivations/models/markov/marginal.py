@@ -13,7 +13,6 @@ from markopula.codegen.graph import Node, log
 from markopula.codegen.verification.audit import Parameters
 
 from ...gradients import Differentiable
-from ...laws.kernel import LawKernel
 from ...laws.law import LEVEL, TIME
 from ...laws.lifetime import Lifetime
 from ...laws.status import STATUSES, Status
@@ -127,9 +126,16 @@ class Marginal(Lifetime):
 
     def _differentiable(self) -> Mapping[str, Differentiable]:
         plain, evaluator = super()._differentiable(), smooth_evaluator(self._submodel.process)
-        if not evaluator or self._obstacle:
+        if self._obstacle:
             return plain
-        kernel = SmoothMargin(MarginKernel(self._submodel.process, self._tag), evaluator)
+
+        def roots(name: str, u: Any) -> list[Node]:
+            return [self._kernel().root(u.p, name == "isf")] if name in ("ppf", "isf") else []
+
+        plain = {name: own._replace(roots=partial(roots, name)) for name, own in plain.items()}
+        if not evaluator:
+            return plain
+        kernel = SmoothMargin(self._kernel(), evaluator)
         graphs: dict[str, Callable[[Any], Node]] = {
             "cdf": lambda t: kernel.at(t)[0],
             "sf": lambda t: kernel.at(t)[1],
@@ -139,14 +145,7 @@ class Marginal(Lifetime):
             "ppf": lambda u: kernel.quantile(u).t,
             "isf": lambda u: kernel.quantile(u, upper=True).t,
         }
-
-        def roots(name: str, u: Any) -> list[Node]:
-            return [kernel.root(u.p, name == "isf")] if name in ("ppf", "isf") else []
-
-        return {
-            name: own._replace(in_doubles=graphs[name], roots=partial(roots, name))
-            for name, own in plain.items()
-        }
+        return {name: own._replace(in_doubles=graphs[name]) for name, own in plain.items()}
 
     def _probabilities(self, times: Array) -> Array:
         if self._is_large and not self._submodel.process.is_acyclic:
@@ -156,7 +155,7 @@ class Marginal(Lifetime):
     def _substituted(self, change: Change) -> Self:
         return type(self)(self._submodel.substituted(change))
 
-    def _kernel(self) -> LawKernel:
+    def _kernel(self) -> MarginKernel:
         return MarginKernel(self._submodel.process, self._tag)
 
     def _reference(self) -> LawReference:

@@ -91,6 +91,10 @@ class ChainKernel(Kernel):
     def reflected(self, flips: Sequence[bool]) -> Kernel:
         return replace(self, laws=self.laws.reflected(self._by_firm(*flips)))
 
+    def roots(self, u: Probability, v: Probability) -> Sequence[Node]:
+        firms = zip(self.laws.margins, self._by_firm(u, v), self.laws.flips, strict=True)
+        return self._by_firm(*(margin.root(level.p, flip) for margin, level, flip in firms))
+
     def on_edges(self) -> Kernel:
         return ChainEdges(self.laws, self.first)
 

@@ -109,5 +109,11 @@ class MarginKernel(LawKernel):
     def final_hazard(self) -> Node:
         return self.evaluator.last_default(0)[0]
 
+    def root(self, u: Node, upper: bool) -> Node:
+        """The quantile, in doubles at any precision."""
+        level, summary = variable("u"), "The quantile in doubles."
+        time = self.time_at(level, upper)
+        return Routine("quantile", summary, (level,), (time,), in_doubles=True)(u)[0]
+
     def time_at(self, u: Node, upper: bool) -> Node:
         return self.quantile(Probability.of(u), upper).t

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import cast
 
 import sympy as sp
 
 from markopula.codegen.accuracy.marks import settled, within
 from markopula.codegen.differentiation import stated
-from markopula.codegen.graph import ONE, ZERO, Node, constant, minimum, select, total, variable
+from markopula.codegen.graph import ONE, ZERO, Node, constant, minimum, select, total
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.special import ExponentialSum, Probability, decay_integral
-from markopula.codegen.program import Routine, library, literal
+from markopula.codegen.program import library, literal
 from markopula.codegen.runtime.chains.stacks import _weigh_with_slopes
 
 from ....laws.status import Status
@@ -42,7 +41,7 @@ class SmoothPaths(PathEvaluator):
             return ExponentialSum.of(weight, -(lower(rates[0]) * t))
         above = above_least(rates)
         # This 1 has the error of a factor, which grows no faster than the cube of t.
-        unit = within(ONE, _ERROR) * (t / settled(t)) ** 3
+        unit = within(ONE, _ERROR) * select(t > 0, t / settled(t), 1) ** 3
         value, *longer = (
             unit * settled(decay_integral([*above, *more], t))
             for more in ([], *([excess(x, least)] for x in rates))
@@ -98,12 +97,6 @@ class SmoothMargin(MarginKernel):
     def __init__(self, plain: MarginKernel, evaluator: TransitionEvaluator) -> None:
         self._plain, self.evaluator = plain, evaluator
 
-    def root(self, u: Node, upper: bool) -> Node:
-        """The quantile, in doubles at any precision."""
-        level, summary = variable("u"), "The quantile in doubles."
-        time = self._plain.time_at(level, upper)
-        return Routine("quantile", summary, (level,), (time,), in_doubles=True)(u)[0]
-
     def hazard(self, t: Node) -> Node:
         _, sf, pdf = self.at(t)
         return pdf / sf
@@ -117,13 +110,7 @@ class SmoothMargin(MarginKernel):
         return SplitTime(stated(t, (sf, 1 / pdf), (level.p, (-1 if upper else 1) / pdf)))
 
 
-class SmoothKernel(ChainKernel):
-    def roots(self, u: Probability, v: Probability) -> Sequence[Node]:
-        margins = cast(list[SmoothMargin], self.laws.margins)
-        return list(map(SmoothMargin.root, margins, (u.p, v.p), self.laws.flips))
-
-
-def smooth_kernel(plain: ChainLaws) -> SmoothKernel | None:
+def smooth_kernel(plain: ChainLaws) -> ChainKernel | None:
     """The kernel of a pair with slopes, if each of its laws has them."""
     joint = smooth_evaluator(plain.process)
     own = [smooth_evaluator(x.process) for x in plain.margins]
@@ -132,4 +119,4 @@ def smooth_kernel(plain: ChainLaws) -> SmoothKernel | None:
     laws = copy(plain)
     laws.evaluator, laws._bernstein = joint, None
     laws.margins = [SmoothMargin(x, y) for x, y in zip(plain.margins, own, strict=True) if y]
-    return SmoothKernel(laws)
+    return ChainKernel(laws)
