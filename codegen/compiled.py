@@ -212,6 +212,10 @@ class Compiled:
         """
         return ForJax(self)
 
+    def _slopes(self, name: str, in_arguments: bool) -> Callable[..., Any]:
+        """A function's gradient, in its arguments or else in the parameters."""
+        return self._formulas()._slopes(name, self.backend, in_arguments)  # type: ignore[no-any-return]
+
     def verify(self, *, thorough: bool = False) -> Report:
         """Hold every function against an independent reference, or say why it goes unchecked.
 

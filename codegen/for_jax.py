@@ -21,6 +21,9 @@ class ForJax:
             raise MarkopulaError("for_jax() needs JAX: install markopula[jax]") from None
         self._fast = fast
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ForJax, (self._fast,)
+
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name.startswith("_") or name.endswith(("rvs", "rosenblatt", "_gradient")):
             raise AttributeError(f"there is no function {name!r} for JAX")
@@ -89,7 +92,7 @@ class _Operation:
         for in_arguments, own in ((True, tangents[:count]), (False, tangents[count:])):
             still = self._jax.custom_derivatives.SymbolicZero
             if moving := [k for k, x in enumerate(own) if not isinstance(x, still)]:
-                gradient = fast._formulas()._slopes(self.__name__, fast.backend, in_arguments)
+                gradient = fast._slopes(self.__name__, in_arguments)
                 slopes = self._called_back(gradient, len(own), *arrays)
                 for k in moving:
                     change += slopes[k] * own[k].reshape(

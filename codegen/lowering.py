@@ -225,8 +225,10 @@ class Lowering:
 
     def _defined(self, e: sp.Basic) -> Node:
         """Whether both sides of each comparison are real. That is tested only under `any_sign`."""
-        sides = (x.lhs - x.rhs for x in sorted(e.atoms(sp.Rel), key=sp.default_sort_key))
-        return is_real(*map(self.value, sides)) if self.any_sign else graph.ONE
+        if not self.any_sign:
+            return graph.ONE
+        own = (x for x in e.atoms(sp.Rel) if x.free_symbols <= e.free_symbols)
+        return is_real(*(self.value(x.lhs - x.rhs) for x in sorted(own, key=sp.default_sort_key)))
 
     def _function(self, e: sp.Basic) -> Node:
         name = type(e).__name__

@@ -137,6 +137,8 @@ def exactly(derivatives: Sequence[Formula], free: Ranges, *numbers: float) -> Ar
     symbols, count = sorted(free, key=lambda x: x.name), len(derivatives[0].arguments)
     at = dict(zip(symbols, map(sp.Rational, numbers[count:]), strict=True))
     parts = sp.Tuple(*(y for x in derivatives for y in (x.result, *x.used_steps.values())))
+    if any(len(x.limits) > 1 for x in distinct(parts, sp.Integral)):
+        raise LimitError("this function is a multiple integral, and has no gradient")
     point = dict(zip(derivatives[0].arguments, map(sp.Rational, numbers), strict=False))
 
     def nudged(bits: int) -> Array:

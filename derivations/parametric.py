@@ -476,5 +476,5 @@ class Parametric(ABC):
 def _read_names(only: Collection[str], offered: Sequence[str]) -> list[str]:
     names = list(only) if np.iterable(only) and not isinstance(only, str) else [str(only)]
     if unknown := [x for x in names or [""] if x not in offered]:
-        raise ArgumentError(f"only takes some of {', '.join(offered)}, and not {shown(unknown[0])}")
+        raise ArgumentError(f"only has {shown(unknown[0])}, and takes some of {', '.join(offered)}")
     return names

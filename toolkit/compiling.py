@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
@@ -80,6 +80,12 @@ class CompiledFormula(Compiled):
         """
         value: Array | float = getattr(self._module, _NAME)(*arguments, **options)
         return value
+
+    @exclusive
+    def _slopes(self, name: str, in_arguments: bool) -> Callable[..., Any]:
+        formulas, arguments = self._formulas()
+        slopes = {x: compile(formulas[name].diff(x), arguments, self.backend) for x in arguments}
+        return lambda *point: {x: slope(*point) for x, slope in slopes.items()}
 
     @exclusive
     def _verified(self, thorough: bool) -> Report:

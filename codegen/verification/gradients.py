@@ -35,12 +35,15 @@ def judge_gradient(
     is_far_off = False
     for step, bits in _ATTEMPTS:
         try:
-            value, true, bend = _differences(check, point, direction, step, bits)
+            found = _differences(check, point, direction, step, bits)
+            if is_far_off and not abs(found[2]) < 1e-3 * abs(found[1]):
+                break
         except UnresolvedError:
             # A reference in few digits can still show a large error.
             if not is_far_off:
                 raise
             break
+        value, true, bend = found
         noise = mp.ldexp(max(value, check.floor), step + 3 - bits)
         size = max(largest, _SHARE_OF_ENTRY * value * bool(check.index), sys.float_info.min)
         error, doubt = float(abs(claimed - true) / size), float((abs(bend) + noise) / size)

@@ -43,6 +43,15 @@ class OfCopula(Backed):
     def is_continuous(self) -> bool:
         return not self.args[1].name
 
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        """The cdf moves with its levels by its conditionals, which are simpler than its formula."""
+        _, held, values, *sides = self.args
+        copula, levels = held.owner, [Level(*sides[:2]), Level(*sides[2:])]
+        if held.name or values.has(symbol) or values != (*copula._free,) or not copula.has_density:
+            return super()._eval_derivative(symbol)
+        slopes = enumerate(level.p.diff(symbol) for level in levels)
+        return sp.Add(*(x * of_copula(copula, (k,), *levels) for k, x in slopes if x != 0))
+
     def enclosure(self, balls: Balls) -> Any:
         (function, *levels), given = self.args[0].args, self.args[1].name
         found, near = list(map(balls, levels)), arb(2) ** (24 - flint.ctx.prec)

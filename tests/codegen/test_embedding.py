@@ -25,8 +25,25 @@ def test_a_loop_takes_inner_points_tails_and_edges():
     levels = np.array([0.2, 1e-99, 1 - 1e-12, 1])
     assert each(levels, 0.6) == about([clayton_cdf(x, 0.6, 3) for x in levels], rel=1e-13)
     assert each(np.array([0, np.nan]), 0.6) == about([0, np.nan], nan_ok=True)
-    with pytest.raises(mk.ArgumentError, match="u must lie"):
-        each(np.array([1.5]), 0.6)
+    with pytest.raises(numba.TypingError, match="of_single_numbers"):
+        cdf(levels, 0.6, 3)
+    with pytest.raises(TypeError, match=r"takes the numbers \(u, v, theta\)"):
+        cdf(0.5, 0.6)
+
+
+def test_a_bad_row_shows_in_the_sum_of_a_parallel_loop():
+    cdf, levels = clayton.scalar.cdf, np.full(2000, 0.5)
+
+    @numba.njit(parallel=True)
+    def total(u):
+        found = 0.0
+        for k in numba.prange(len(u)):
+            found += cdf(u[k], 0.5, 1.0)
+        return found
+
+    assert total(levels) == about(2000 / 3, rel=1e-12)
+    levels[1500] = 1.5
+    assert np.isnan(total(levels))
 
 
 def test_scalars_take_the_parameters_in_order_and_check_them():
@@ -36,8 +53,7 @@ def test_scalars_take_the_parameters_in_order_and_check_them():
     found = numba.njit(lambda y: gradient(0.3, 0.7, 1, 2, 5, y))
     assert found(2.5)[2:] == about((-0.0847820989210859, 2 * -0.00645708026782201))
     assert numba.njit(lambda: tau(1, 1, 4, 2.5))() == about(0.5)
-    with pytest.raises(mk.ArgumentError, match="must be positive"):
-        found(0.25)
+    assert np.isnan(found(0.25)).all()
     with pytest.raises(AttributeError, match="no function 'cdf'"):
         scalar.cdf  # noqa: B018
 

@@ -228,6 +228,47 @@ def test_the_gradient_in_plain_c(tmp_path):
     assert out == about(PUBLISHED[1, 2, 3, 3]["cdf"], rel=1e-12)
 
 
+def exchange(spot="S"):
+    terms = {"rate": 0.03, "maturity": 1}
+    assets = [mk.options.black_scholes(*x, **terms) for x in ((spot, 0.2), (105, 0.3))]
+    return mk.options.spread(mk.joint(F.gaussian(0.5), assets), 0, **terms)
+
+
+def test_the_delta_of_an_exchange_is_margrabes_and_a_delta_of_zero_is_caught():
+    option, width = exchange(), mp.sqrt(0.2**2 + 0.3**2 - 0.2 * 0.3)
+    fast = option.compile("numpy", gradients=True)
+    delta = -mp.ncdf(mp.log(1.05) / width - width / 2)
+    assert fast.price_gradient(S=100)["S"] == about(float(delta), rel=1e-11)
+    flat = planted(fast.price_gradient, "S", lambda x, S: 0 * x)
+    assert failed(option.verify({"price": fast.price, "price_gradient": flat})) == {
+        "price_gradient"
+    }
+
+
+def test_the_quantile_of_a_chain_with_periods():
+    periods = {0: mk.contagion({"A": "a"}), 2: mk.contagion({"A": "b"})}
+    fast = mk.piecewise(periods).marginal("A").compile("numpy", only=["ppf_gradient"])
+    early, late = -np.log1p(-np.array([0.1, 0.9]))
+    found = fast.ppf_gradient([0.1, 0.9], a=0.1, b=0.3)
+    assert found["a"] == about([-early / 0.1**2, -2 / 0.3], rel=1e-11)
+    assert found["b"] == about([0, -(late - 0.2) / 0.3**2], rel=1e-11)
+
+
+def test_a_cyclic_chains_gradient_gives_no_number_where_it_underflows():
+    rates = [["-a", "a", 0], ["b", "-b-k", "k"], [0, 0, 0]]
+    fast = mk.Chain(rates, defaults={"A": [2]}).marginal().compile("numpy", gradients=True)
+    with pytest.warns(mk.MarkopulaWarning, match="cannot be computed"):
+        found = fast.hazard_gradient([6e4, 6.4e4], a=0.1, b=0.3, k=0.05)["a"]
+    # The hazard tends to the smaller root of x^2 - (a + b + k) x + a k.
+    assert found == about([(1 - 0.35 / np.sqrt(0.1825)) / 2, np.nan], rel=1e-11, nan_ok=True)
+
+
+def test_a_multiple_integral_has_no_gradient():
+    fast = F.gaussian(dim=3).compile("numpy", only=["cdf_gradient"])
+    with pytest.raises(mk.LimitError, match="multiple integral"):
+        fast.cdf_gradient(0.3, 0.4, 0.5, rho=0.3)
+
+
 def planted(function, key, change):
     def gradient(*points, **at):
         found = function(*points, **at)

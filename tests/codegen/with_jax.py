@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import sympy as sp
 from numpy.testing import assert_allclose
 
 import markopula as mk
@@ -47,3 +48,10 @@ model = mk.Chain([["-a", "a"], [2, -2]], {}).compile("numpy").for_jax()
 found = jax.jacrev(lambda a: model.transition(jnp.array([0.5, 1]), a=a))(3.0)
 true = jax.jacrev(lambda a: jax.scipy.linalg.expm(jnp.array([[-a, a], [2, -2]])))(3.0)
 assert_allclose(found[1], true, 1e-11)
+for t in 0.0, 0.4:
+    decay = np.exp(-5 * t) * np.array([[-3, 3], [2, -2]])
+    assert_allclose(jax.jacfwd(model.transition)(t, a=3.0), decay, 1e-11)
+
+x, y = sp.symbols("x y")
+formula = mk.compile(y * (1 - sp.cos(x)) / x**2, [x, y], "numpy").for_jax().formula
+assert_allclose(jax.grad(formula, (0, 1))(1e-20, 3.0), (-2.5e-21, 0.5), 1e-11)

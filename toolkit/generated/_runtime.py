@@ -2434,7 +2434,12 @@ def _for_one_point(point: _Routine, flags: list[str], width: int = 0) -> Any:
         return context.make_tuple(builder, result, values) if width else values[0]
 
     result = numba.types.UniTuple(numba.float64, width) if width else numba.float64
-    return intrinsic(lambda _, numbers: (result(numbers), emit))
+
+    def of_single_numbers(_: Any, numbers: Any) -> Any:
+        is_taken = all(isinstance(x, numba.types.Number | numba.types.Boolean) for x in numbers)
+        return (result(numbers), emit) if is_taken else None
+
+    return intrinsic(of_single_numbers)
 
 
 def _for_arrays(point: _Routine, flags: list[str], count: int) -> Any:
@@ -2751,7 +2756,8 @@ _NOT_SCALAR = "rvs", "rosenblatt", "transition", "transition_gradient", "default
 class _Scalars:
     """The functions for use inside `numba.njit`. Each takes its arguments, then the parameters.
 
-    A gradient gives a tuple. A point on an edge or far in a tail goes through Python.
+    A gradient gives a tuple. A point on an edge or far in a tail goes through Python. Bad input
+    gives NaN, since numba loses an exception in a parallel loop.
     """
 
     def __init__(self, evaluator: _Parameters, functions: dict[str, Any]) -> None:
@@ -2765,8 +2771,11 @@ class _Scalars:
         width = len(names) if has_keys else 1
 
         def in_python(numbers: Any) -> tuple[float, ...]:
-            count = max(len(numbers) - len(names), 0)
-            found = function(*numbers[:count], **dict(zip(names, numbers[count:], strict=False)))
+            count = len(numbers) - len(names)
+            try:
+                found = function(*numbers[:count], **dict(zip(names, numbers[count:], strict=True)))
+            except ValueError:
+                return (np.nan,) * width
             return tuple(map(float, found.values() if has_keys else [found]))
 
         def call(*numbers: Any) -> Any:
@@ -2792,7 +2801,10 @@ class _Scalars:
         written = record and getattr(record.interior, "written", None)
 
         def point(*numbers: Any) -> Any:
-            if not written or len(numbers) != len(ranges):
+            if len(numbers) != len(ranges):
+                wanted = ", ".join([*(record.arguments if record else ()), *evaluator.parameters])
+                raise TypeError(f"scalar.{name} takes the numbers ({wanted})")
+            if not written:
                 return (np.nan,) * width
             pairs, values = zip(numbers, ranges, strict=True), numbers[count:]
             tests = [(x > low) & (x < high) for x, (low, high) in pairs]

@@ -67,6 +67,11 @@ static estimate integrate(context *ctx, integrand function, const void *given)
         p.panels_left = 1000;
         total += bisected(&p, edges[k], edges[k + 1] - edges[k], first[k]);
     }
+    /* A sum of 0 may only mean that the function has no value anywhere. */
+    if (total == 0) {
+        estimate middle = function(ctx, 1, 0, given);
+        p.doubt += isfinite(middle.value + middle.error) ? 0 : 1;
+    }
     if (p.doubt <= $most_doubt * total + 1e-305)
         return (estimate){total, p.error + $rule_error * total};
     return (estimate){NAN, INFINITY};

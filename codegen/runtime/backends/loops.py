@@ -34,7 +34,12 @@ def _for_one_point(point: _Routine, flags: list[str], width: int = 0) -> Any:
         return context.make_tuple(builder, result, values) if width else values[0]
 
     result = numba.types.UniTuple(numba.float64, width) if width else numba.float64
-    return intrinsic(lambda _, numbers: (result(numbers), emit))
+
+    def of_single_numbers(_: Any, numbers: Any) -> Any:
+        is_taken = all(isinstance(x, numba.types.Number | numba.types.Boolean) for x in numbers)
+        return (result(numbers), emit) if is_taken else None
+
+    return intrinsic(of_single_numbers)
 
 
 def _for_arrays(point: _Routine, flags: list[str], count: int) -> Any:

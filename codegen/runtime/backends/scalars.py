@@ -17,7 +17,8 @@ _NOT_SCALAR = "rvs", "rosenblatt", "transition", "transition_gradient", "default
 class _Scalars:
     """The functions for use inside `numba.njit`. Each takes its arguments, then the parameters.
 
-    A gradient gives a tuple. A point on an edge or far in a tail goes through Python.
+    A gradient gives a tuple. A point on an edge or far in a tail goes through Python. Bad input
+    gives NaN, since numba loses an exception in a parallel loop.
     """
 
     def __init__(self, evaluator: _Parameters, functions: dict[str, Any]) -> None:
@@ -31,8 +32,11 @@ class _Scalars:
         width = len(names) if has_keys else 1
 
         def in_python(numbers: Any) -> tuple[float, ...]:
-            count = max(len(numbers) - len(names), 0)
-            found = function(*numbers[:count], **dict(zip(names, numbers[count:], strict=False)))
+            count = len(numbers) - len(names)
+            try:
+                found = function(*numbers[:count], **dict(zip(names, numbers[count:], strict=True)))
+            except ValueError:
+                return (np.nan,) * width
             return tuple(map(float, found.values() if has_keys else [found]))
 
         def call(*numbers: Any) -> Any:
@@ -58,7 +62,10 @@ class _Scalars:
         written = record and getattr(record.interior, "written", None)
 
         def point(*numbers: Any) -> Any:
-            if not written or len(numbers) != len(ranges):
+            if len(numbers) != len(ranges):
+                wanted = ", ".join([*(record.arguments if record else ()), *evaluator.parameters])
+                raise TypeError(f"scalar.{name} takes the numbers ({wanted})")
+            if not written:
                 return (np.nan,) * width
             pairs, values = zip(numbers, ranges, strict=True), numbers[count:]
             tests = [(x > low) & (x < high) for x, (low, high) in pairs]

@@ -81,6 +81,10 @@ def _integrals(integrand: _Routine, wanted: _Array, quick: _Routine | None) -> _
             chosen = chosen[np.isnan(total)]
         if chosen.size:
             results[:, chosen] = _bisected(partial(_panels, integrand, chosen), chosen.size)
+    # A sum of 0 may only mean that the integrand has no value anywhere.
+    if (empty := points[results[0, points] == 0]).size:
+        value, error = integrand(empty, np.ones(empty.size), np.zeros(empty.size))
+        results[:, empty] += np.where(np.isfinite(value + error), 0, np.nan)
     return results
 
 

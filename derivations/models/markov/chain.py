@@ -316,9 +316,11 @@ class Chain(StateModel):
         return ChainJointKernel(self._process, self._default_counts(), self._size, self._apart)
 
     def _gradient(self, name: str, like: Function, in_arguments: bool = False) -> Function:
-        if name != "transition" or in_arguments:
+        if name != "transition":
             return super()._gradient(name, like, in_arguments)
-        return transition_gradient(self._process, sorted(self._free, key=str))
+        return transition_gradient(
+            self._process, [] if in_arguments else sorted(self._free, key=str)
+        )
 
     def _reference(self) -> ModelReference:
         self._process.require_reference()

@@ -185,6 +185,6 @@ class Option(Contract):
             with mp.workprec(160):
                 return self._law._reference().payoff(self._kind, weights, strikes, own)
 
-        key = "mean", *(float(x) for x in parameters.values())
+        key = "mean", *parameters.values()
         discount = mp.exp(-terms["rate"].exponent(terms["maturity"]))
         return {"price": discount * self._remembered(key, mean)}

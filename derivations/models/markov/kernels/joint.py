@@ -5,7 +5,7 @@ from functools import cache
 
 import sympy as sp
 
-from markopula.codegen.graph import Node, minimum, variable
+from markopula.codegen.graph import Node, maximum, minimum, variable
 from markopula.codegen.program import Domain, Function, Routine, library, literal
 from markopula.codegen.runtime.chains.stacks import _transition_slopes
 from markopula.codegen.runtime.chains.varying import _count_law, _transition
@@ -55,11 +55,14 @@ class ChainJointKernel(JointKernel):
 
 
 def transition_gradient(process: Process, symbols: Sequence[sp.Symbol]) -> Function:
-    """The derivatives of the transition matrix, by scaling and squaring beside the matrix."""
+    """The derivatives of the transition matrix in some symbols, or else in time."""
     size, t = len(process.states), variable("t")
     shape = map(literal, (tuple(process.edges), size, process.depth))
-    found = library(_transition_slopes, *shape, t, *rates_and_slopes(process, symbols))
+    rates, time = rates_and_slopes(process, symbols), t if symbols else maximum(t, 1e-100)
+    # A longer time does the same as a rise of all rates in proportion.
+    in_time = [] if symbols else [x / time for x in rates]
+    found = library(_transition_slopes, *shape, time, *rates, *in_time)
     name, summary = f"transition{SUFFIX}", "The gradient of transition."
-    keys = tuple(x.name for x in symbols)
+    keys = tuple(x.name for x in symbols) or ("t",)
     routine = Routine(name, summary, (t,), found)
     return Function(name, summary, Domain.TABLE, routine, shape=(size, size), keys=keys)
