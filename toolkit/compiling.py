@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import and_
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 from numpy.typing import ArrayLike
@@ -84,7 +84,8 @@ class CompiledFormula(Compiled):
     @exclusive
     def _slopes(self, name: str, in_arguments: bool) -> Callable[..., Any]:
         formulas, arguments = self._formulas()
-        slopes = {x: compile(formulas[name].diff(x), arguments, self.backend) for x in arguments}
+        backend = cast(Backend, self.backend)
+        slopes = {x: compile(formulas[name].diff(x), arguments, backend) for x in arguments}
         return lambda *point: {x: slope(*point) for x, slope in slopes.items()}
 
     @exclusive

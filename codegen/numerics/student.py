@@ -75,7 +75,7 @@ class Student:
 
     @property
     def is_even(self) -> Node:
-        return equal(2 * floor(self.nu / 2), self.nu) & (self.nu < 2**_EVEN_BITS)
+        return equal(2 * floor(self.nu / 2), self.nu) & (self.nu < 1 << _EVEN_BITS)
 
     def even_radial_sf(self, square: Node) -> Node:
         """The value of `radial_sf` for a nu that `is_even`, by repeated squaring."""
