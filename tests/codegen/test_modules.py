@@ -77,7 +77,7 @@ def test_only_keeps_what_a_function_needs_and_names_what_it_lacks():
     assert fast.rosenblatt([0.25, 0.5]) == about([0.25, 0.5 + 0.5 * 0.25])
     assert fast.verify().passed
     assert mk.laws.exponential(2).compile("numpy", only="logpdf").logpdf(1) == about(np.log(2) - 2)
-    with pytest.raises(mk.ArgumentError, match=r"some of cdf, pdf, .*, and not 'cfd'"):
+    with pytest.raises(mk.ArgumentError, match="has 'cfd', and takes some of cdf, pdf, "):
         mk.families.fgm().compile(only=["cfd"])
 
 
