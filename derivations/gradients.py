@@ -65,6 +65,14 @@ def logarithm(formula: Formula) -> Formula:
     return formula.with_result(of(formula.result))
 
 
+def _without_ones(total: sp.Expr) -> sp.Expr:
+    """The sum, with `1 - (1 - a)(1 - b)` in a form that keeps the digits of a small a and b."""
+    factors = sp.Mul.make_args(1 - total)
+    if len(factors) == 2 and all(x.is_Add and x.args[0] == 1 for x in factors):
+        return 1 - factors[0] + (1 - factors[1]) * factors[0]
+    return total
+
+
 def slopes(
     formula: Formula, free: Iterable[sp.Symbol], symbols: Iterable[sp.Symbol]
 ) -> list[Formula]:
@@ -75,7 +83,10 @@ def slopes(
 
     def general(value: sp.Expr) -> sp.Expr:
         ties = (x for x in distinct(value, sp.Eq | sp.Ne) if x.free_symbols <= {*free})
-        return with_cases(value.xreplace({x: sp.S(isinstance(x, sp.Ne)) for x in ties}))
+        value = with_cases(value.xreplace({x: sp.S(isinstance(x, sp.Ne)) for x in ties}))
+        return value.xreplace(
+            {x: y for x in distinct(value, sp.Add) if (y := _without_ones(x)) is not x}
+        )
 
     steps = [(name, general(value)) for name, value in formula.used_steps.items()]
     smooth = Formula(formula.arguments, general(formula.result), steps)

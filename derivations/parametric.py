@@ -289,6 +289,11 @@ class Parametric(ABC):
         """The functions that have gradients, by name."""
         return {}
 
+    @property
+    def _has_rough_slopes(self) -> bool:
+        """Whether the gradients are computed in doubles alone."""
+        return False
+
     def _gradient(self, name: str, like: Function, in_arguments: bool = False) -> Function:
         """The generated gradient of a function, which takes the arguments of `like`."""
         return generated(name, like, self._differentiable()[name], self._free, in_arguments)

@@ -41,6 +41,8 @@ class Audit:
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]]) -> None:
         self.functions = functions
+        # Whether the gradients are in doubles alone, as that of a matrix always is.
+        self.has_rough_slopes = False
         self._results: dict[str, list[Result]] = defaultdict(list)
         self._turns: set[tuple[Any, ...]] = set()
         self._screened: Counter[str] = Counter()
@@ -132,7 +134,8 @@ class Audit:
         for point, row in zip(points, rows, strict=True):
             slopes = dict(zip(parameters, row, strict=True))
             try:
-                error, used = judge_gradient(check, point, slopes, direction)
+                is_rough = self.has_rough_slopes or bool(check.index)
+                error, used = judge_gradient(check, point, slopes, direction, is_rough)
                 note = "" if used <= 1 else f"it gives {slopes}"
                 self.record(name, Result(1, error, used, point, parameters, note=note))
             except UnresolvedError as cause:

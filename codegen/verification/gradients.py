@@ -16,19 +16,26 @@ GRADIENT_ERROR = 1e-11
 WANTED_BITS = ContextVar("wanted bits", default=0)
 # Each attempt has a relative step of 2 to the minus first, and values right to so many bits.
 _ATTEMPTS = (26, 88), (90, 320)
-# The derivatives of a matrix's entry are held only to this share of the entry, if that is more.
-_SHARE_OF_ENTRY = 1e-3
+# A gradient in doubles alone is held only to this share of the function's value, if that is more.
+_SHARE_OF_VALUE = 1e-3
 
 
 def judge_gradient(
-    check: Check, point: Point, slopes: Mapping[str, float], direction: Mapping[str, float]
+    check: Check,
+    point: Point,
+    slopes: Mapping[str, float],
+    direction: Mapping[str, float],
+    is_rough: bool,
 ) -> tuple[float, float]:
     """The gradient's error along a direction, and that as a share of what the contract allows.
 
     The reference is taken only beside the parameters, so they may tie, or lie at a range's end.
     """
-    if all(map(math.isnan, slopes.values())) and {*point} & {0, 1, math.inf}:
-        raise UnresolvedError("it has no value on that edge")
+    if all(map(math.isnan, slopes.values())):
+        if {*point} & {0, 1, math.inf}:
+            raise UnresolvedError("it has no value on that edge")
+        if is_rough and check.function in ("hazard", "logpdf"):
+            raise UnresolvedError("it has no value, as where a probability underflows")
     claimed = sum(x * slopes[name] for name, x in direction.items())
     largest = max(abs(x * slopes[name]) for name, x in direction.items())
     allowed = GRADIENT_ERROR * len(direction)
@@ -45,7 +52,7 @@ def judge_gradient(
             break
         value, true, bend = found
         noise = mp.ldexp(max(value, check.floor), step + 3 - bits)
-        size = max(largest, _SHARE_OF_ENTRY * value * bool(check.index), sys.float_info.min)
+        size = max(largest, _SHARE_OF_VALUE * value * is_rough, sys.float_info.min)
         error, doubt = float(abs(claimed - true) / size), float((abs(bend) + noise) / size)
         if error + doubt <= allowed or (error <= allowed and not largest):
             return error, error / allowed

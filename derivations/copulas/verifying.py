@@ -43,6 +43,7 @@ def report(copula: Copula, given: object, thorough: bool, compiled: Compiled | N
     names += TRANSFORMS * copula._has_conditionals
     candidate = Candidate.of(given, names, checks.margin_names)
     audit = candidate.audit(list_missing=compiled is None)
+    audit.has_rough_slopes = copula._has_rough_slopes
     checks.run(audit, copula._parameter_choices(), () if thorough else candidate.exact)
     return audit.report(compiled.backend if compiled else candidate.label)
 

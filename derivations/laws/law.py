@@ -477,7 +477,13 @@ class Law(Parametric):
         own = None if compiled else cache(lambda: self.compile("numpy"))
         choices, effort = self._parameter_choices(), THOROUGH if thorough else USUAL
         return checks.report(
-            candidate, self._checked_reference(), choices, effort, own, self._checks
+            candidate,
+            self._checked_reference(),
+            choices,
+            effort,
+            own,
+            self._checks,
+            self._has_rough_slopes,
         )
 
     def __repr__(self) -> str:

@@ -39,10 +39,12 @@ def report(
     effort: Effort,
     own: Callable[[], Any] | None,
     kind: "type[LawChecks] | None" = None,
+    has_rough_slopes: bool = False,
 ) -> Report:
     """Verify a law's functions. `own()` gives ours to compare with, unless ours are `given`."""
     candidate = Candidate.of(given, FUNCTIONS)
     audit = candidate.audit(list_missing=own is not None)
+    audit.has_rough_slopes = has_rough_slopes
     (kind or LawChecks)(audit, reference, _OWN_NAMES).check(choices, effort, own or (lambda: None))
     return audit.report(candidate.label)
 

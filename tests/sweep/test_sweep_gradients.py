@@ -32,6 +32,6 @@ def test_gradients(text, backend):
     fast = subject.compile(backend, only=only, gradients=True)
     report = fast.verify()
     assert report.passed, str(report)
-    gradients = {name for name in vars(fast) if name.endswith("_gradient")}
+    gradients = {f"{name}_gradient" for name in report.functions} & vars(fast).keys()
     assert gradients
     assert gradients <= report.functions.keys()

@@ -14,8 +14,6 @@ from ..calling.arguments import _Array
 _IN, _OUT, _ENTERS = range(3)
 # A result below this may have lost terms to underflow.
 _UNDERFLOW = 1e-270
-# Below this, a weight's slopes or its reciprocal may leave the range of normal doubles.
-_LEAST_WITH_SLOPES = 1e-303
 # Terms of the uniformised series beyond the longest path. The next is below 2**-17 / 17!.
 _EXTRA_TERMS = 16
 # After 2 to this power of steps, every chain has settled.
@@ -143,5 +141,4 @@ def _weigh_with_slopes(shape: Any, statuses: Sequence[tuple[int, int]], *numbers
     times, start = np.transpose(columns[:count]), np.transpose(columns[count : count + size])
     generators, slopes = _moving(edges, size, columns[0], columns[count + size :])
     stack = _Stack(generators, start, _members(sets, size), depth)
-    found = stack.weigh(statuses, np.maximum(times, 0), slopes)
-    return tuple(np.where((found[0] > 0) & (found[0] < _LEAST_WITH_SLOPES), np.nan, found))
+    return tuple(stack.weigh(statuses, np.maximum(times, 0), slopes))

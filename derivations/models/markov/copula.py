@@ -35,7 +35,7 @@ from . import absorption, concordance, tails
 from .inverse import invert
 from .kernels.copula import ChainKernel, ManyChainKernel
 from .kernels.laws import ChainLaws
-from .kernels.slopes import smooth_kernel
+from .kernels.slopes import has_rough_slopes, smooth_kernel
 from .marginal import Marginal
 from .outline import copula_outline
 from .process import Process
@@ -218,6 +218,10 @@ class ChainCopula(Copula):
             self._submodel.process, self._submodel.tags, [self._survival] * self.dimension
         )
         return ChainKernel(laws) if self.dimension == 2 else ManyChainKernel(laws)
+
+    @property
+    def _has_rough_slopes(self) -> bool:
+        return has_rough_slopes(self._submodel.process)
 
     def _smooth_kernel(self) -> Kernel | None:
         plain = self._kernel()

@@ -27,7 +27,7 @@ from . import absorption
 from .base import Period, chain_market
 from .inverse import Inverse, invert, invert_between, power_base
 from .kernels.margin import MarginKernel
-from .kernels.slopes import SmoothMargin, smooth_evaluator
+from .kernels.slopes import SmoothMargin, divisor, has_rough_slopes, smooth_evaluator
 from .outline import chain_outline, is_small
 from .submodel import Submodel
 from .transition import TimeFunction, transitions
@@ -124,6 +124,10 @@ class Marginal(Lifetime):
         process = self._submodel.process
         return process.is_vast or (len(process.states) > _MOST_IN_CYCLES and not process.is_acyclic)
 
+    @property
+    def _has_rough_slopes(self) -> bool:
+        return has_rough_slopes(self._submodel.process)
+
     def _differentiable(self) -> Mapping[str, Differentiable]:
         plain, evaluator = super()._differentiable(), smooth_evaluator(self._submodel.process)
         if self._obstacle:
@@ -140,7 +144,7 @@ class Marginal(Lifetime):
             "cdf": lambda t: kernel.at(t)[0],
             "sf": lambda t: kernel.at(t)[1],
             "pdf": lambda t: kernel.at(t)[2],
-            "logpdf": lambda t: log(kernel.at(t)[2]),
+            "logpdf": lambda t: log(divisor(kernel.at(t)[2])),
             "hazard": kernel.hazard,
             "ppf": lambda u: kernel.quantile(u).t,
             "isf": lambda u: kernel.quantile(u, upper=True).t,

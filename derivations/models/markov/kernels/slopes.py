@@ -1,11 +1,12 @@
 """A chain's laws as graphs that can be differentiated in its rates, even where those meet."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
 
 import sympy as sp
 
-from markopula.codegen.accuracy.marks import settled, within
+from markopula.codegen.accuracy.marks import settled, trusted, within
 from markopula.codegen.differentiation import stated
 from markopula.codegen.graph import ONE, ZERO, Node, constant, minimum, select, total
 from markopula.codegen.lowering import lower
@@ -25,6 +26,11 @@ from .squaring import SquaringEvaluator
 
 # The relative error of a kernel's value.
 _ERROR = constant(1e-15)
+
+
+def divisor(weight: Node) -> Node:
+    """The weight, or NaN where its slopes or its reciprocal may not be normal doubles."""
+    return select(trusted(weight) < 1e-303, math.nan, weight)
 
 
 class SmoothPaths(PathEvaluator):
@@ -93,13 +99,17 @@ def smooth_evaluator(process: Process) -> TransitionEvaluator | None:
     return SmoothSquaring(process) if is_dense and has_fixed_start else None
 
 
+def has_rough_slopes(process: Process) -> bool:
+    return isinstance(smooth_evaluator(process), SmoothSquaring)
+
+
 class SmoothMargin(MarginKernel):
     def __init__(self, plain: MarginKernel, evaluator: TransitionEvaluator) -> None:
         self._plain, self.evaluator = plain, evaluator
 
     def hazard(self, t: Node) -> Node:
         _, sf, pdf = self.at(t)
-        return pdf / sf
+        return pdf / divisor(sf)
 
     def quantile(self, level: Probability, upper: bool = False) -> SplitTime:
         """The quantile, which moves so that the survival function stays at its level."""
