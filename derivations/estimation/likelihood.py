@@ -111,16 +111,17 @@ class Likelihood:
             exact = np.array(np.nan)
             if self.gradient:
                 exact = run(self.gradient, data, at(point)) * self.coordinates.slopes(point)
+            if np.isfinite(exact).all():
+                return exact
             # Differences stand in wherever the gradient has no value.
-            if not np.isfinite(found := exact).all():
-                steps = _STEP * np.eye(len(point))
-                up, down = (np.stack(list(map(beside, x)), axis=1) for x in (steps, -steps))
-                found = (up - down) / (2 * _STEP)
-                if not self.smooth:
-                    # The side on which the density jumps is left out.
-                    here = beside(0 * point)[:, None]
-                    found = np.where(abs(up - here) < abs(here - down), up - here, here - down)
-                    found /= _STEP
+            steps = _STEP * np.eye(len(point))
+            up, down = (np.stack(list(map(beside, x)), axis=1) for x in (steps, -steps))
+            found = (up - down) / (2 * _STEP)
+            if not self.smooth:
+                # The side on which the density jumps is left out.
+                here = beside(0 * point)[:, None]
+                found = np.where(abs(up - here) < abs(here - down), up - here, here - down)
+                found /= _STEP
         return np.where(np.isfinite(exact), exact, np.where(np.isfinite(found), found, 0))
 
     def _peaks(self) -> list[Peak]:

@@ -25,8 +25,8 @@ from ...gradients import score
 from ...laws.status import Status
 from . import absorption
 from .kernels.evaluator import Event, SplitTime
-from .kernels.margin import MarginKernel
-from .kernels.paths import PathEvaluator, suits
+from .kernels.margin import MarginKernel, evaluator_for
+from .kernels.paths import PathEvaluator
 from .kernels.slopes import SmoothPaths
 from .kernels.squaring import SquaringEvaluator
 from .submodel import Submodel
@@ -121,13 +121,14 @@ def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
             if leader != k
         ]
         events = [Event(k, status, SplitTime(inputs[k])) for k, status in statuses]
-        is_short = len(events) == 2 and suits(submodel.process)
-        evaluator = (PathEvaluator if is_short else SquaringEvaluator)(
-            submodel.process, "joint", False
+        evaluator = (
+            evaluator_for(submodel.process, "joint")
+            if len(events) == 2
+            else SquaringEvaluator(submodel.process, "joint", False)
         )
         value = evaluator.weight(events).log_over()
         functions.append(function(f"f{number}", "A log likelihood.", Domain.TIME, inputs, value))
-        if is_short:
+        if isinstance(evaluator, PathEvaluator):
             value = SmoothPaths(submodel.process).weight(events).log_over()
             scores.append(score(f"f{number}", Domain.TIME, inputs, value, submodel.parameters))
     module, rows = (
