@@ -2,10 +2,13 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 # True during a verification, which reports values that cannot be computed, so none warns.
 VERIFYING = ContextVar("verifying", default=False)
+_HELD = ContextVar[list[str] | None]("held", default=None)
 
 
 class MarkopulaError(ValueError):
@@ -47,9 +50,22 @@ def warn_of_value(message: str) -> None:
 
 def warn(message: str) -> None:
     """Issue a `MarkopulaWarning` that points at the line that called into the package."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level, frame = 2, inspect.currentframe()
     while frame and (frame := frame.f_back):
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("markopula", "contextlib"):
             break
         level += 1
     warnings.warn(message, MarkopulaWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """A context in which `warn` adds its messages to a list, and issues none."""
+    token = _HELD.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)

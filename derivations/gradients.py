@@ -132,14 +132,6 @@ def generated(
     return gradient(name, summary, domain, inputs, checked, highest)
 
 
-def score(
-    name: str, domain: Domain, inputs: tuple[Node, ...], value: Node, parameters: Sequence[str]
-) -> Function:
-    """The gradient of a kernel's log density, in doubles alone, which is enough for a fit."""
-    found = {x: derivative(value, x) for x in map(parameter, parameters)}
-    return unchecked_gradient(name + SUFFIX, "The scores.", domain, inputs, found)
-
-
 def exactly(derivatives: Sequence[Formula], free: Ranges, *numbers: float) -> Array:
     """The derivatives in doubles, at a point and then the parameters, which are in order of name.
 

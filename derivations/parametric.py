@@ -16,9 +16,10 @@ import sympy as sp
 
 from markopula.codegen.accuracy.functions import measure
 from markopula.codegen.accuracy.marks import formula
+from markopula.codegen.arrays import Array
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import ArgumentError, LimitError
+from markopula.codegen.errors import ArgumentError, EstimationError, LimitError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering, lower
 from markopula.codegen.precision import exclusive
@@ -29,14 +30,16 @@ from markopula.codegen.verification import Report
 from markopula.codegen.verification.gradients import SUFFIX
 
 from .estimation.estimate import Estimate
+from .estimation.intervals import Interval, interval
 from .gradients import Differentiable, exactly, generated, slopes
 from .latex import EquationBlock, Symbols, for_notebook
 from .latex.document import Parts, read_parts, whole_document
 from .released import migrated
 from .symbolic.algebra.cases import Change, Region
+from .symbolic.balls.evaluation import evaluate
 from .symbolic.formulas import Formula
 from .symbolic.limits import as_double
-from .symbolic.parsing import Rate, read_substitution, shown
+from .symbolic.parsing import Rate, read_formula, read_substitution, real_number, shown
 from .symbolic.ranges import POSITIVE, Ranges, brackets
 from .symbolic.terms import Part, ranges_of
 from .symbolic.ties import has_no_value
@@ -80,6 +83,12 @@ class Parametric(ABC):
         return self._fit.standard_errors if self._fit else None
 
     @property
+    def covariance(self) -> Array | None:
+        """The estimates' covariance matrix, in the order of `standard_errors`, after a `fit`."""
+        spread = self._fit.spread if self._fit else None
+        return None if spread is None else spread.T @ spread
+
+    @property
     def log_likelihood(self) -> float | None:
         """The log-likelihood at the estimate, if this object comes from `fit`."""
         return self._fit.log_likelihood if self._fit else None
@@ -93,6 +102,49 @@ class Parametric(ABC):
     def bic(self) -> float | None:
         """Schwarz's criterion, if this object comes from `fit`. The lower is the better."""
         return self._fit.bic if self._fit else None
+
+    def interval(
+        self, figure: str | sp.Expr | Callable[[Self], Any], level: float = 0.95
+    ) -> Interval:
+        """A confidence interval, if this object comes from `fit`.
+
+        Parameters
+        ----------
+        figure : str, sympy.Expr or callable
+            A parameter's name, or a formula in the parameters. A function gets an object like this
+            one with other values, and gives a number, a list or a matrix.
+        level : float
+
+        Returns
+        -------
+        tuple
+            Its `low` and `high` ends.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> fitted = mk.laws.exponential("h").fit([1, 2, 3, 4])
+        >>> fitted.interval("h")
+        Interval(low=0.150..., high=1.065...)
+        >>> fitted.interval(lambda law: law.mean())
+        Interval(low=0.938..., high=6.661...)
+        """
+        if not self._fit or self._fit.origin is None:
+            raise EstimationError("only the result of a fit by this release has intervals")
+        origin = self._fit.origin
+        if callable(figure) and not isinstance(figure, sp.Basic):
+            ranges, value = origin._free, lambda at: figure(origin._estimated(at))
+        else:
+            ranges, value = _as_function(figure, origin._free)
+
+        def numbers(at: Mapping[str, float]) -> Array:
+            found = value(at)
+            try:
+                return np.array(found, np.float64)
+            except (TypeError, ValueError):
+                raise ArgumentError(f"a figure must be numbers, not {shown(found)}") from None
+
+        return interval(self._fit, ranges, numbers, real_number(level, "level"))
 
     def subs(self, values: Values | None = None, /, **named: Rate) -> Self:
         """Derive the object again with values, or other formulas, for some parameters.
@@ -445,10 +497,33 @@ class Parametric(ABC):
         result._values = {**self._values, **values}
         return result
 
+    def _read_start(self, start: Values | None) -> dict[str, float]:
+        """The values at which a fit begins. Those of parameters that are fixed are not needed."""
+        if not self._free:
+            raise EstimationError("there is no free parameter to fit")
+        if start is None:
+            return {}
+        if not hasattr(start, "items"):
+            raise ArgumentError("start must be a dictionary of parameters and their values")
+        fixed = self.parameters.keys() - {x.name for x in self._free}
+        own = {str(name): x for name, x in start.items() if str(name) not in fixed}
+        change = read_substitution(list(self._free), own, {})
+        for symbol, x in change.items():
+            if not x.is_number or self._free[symbol].contains(x) is not sp.true:
+                raise ArgumentError(f"the start of {symbol} must be a number in its range, not {x}")
+        return {symbol.name: float(x) for symbol, x in change.items()}
+
     def _fitted(self, estimate: Estimate) -> Self:
         result: Self = self._estimated(estimate.values)
-        result._fit = estimate
+        result._fit = estimate.kept_for(self)
         return result
+
+    @property
+    def _family(self) -> tuple[Self, Estimate]:
+        """The object as it was before any fit, and the estimate, for a test of that fit."""
+        if self._fit and (self._fit.origin is None or self._fit.censored):
+            raise EstimationError("the test needs a fit by this release, with no censored value")
+        return (self._fit.origin, self._fit) if self._fit else (self, Estimate({}, {}, None))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if not self._is_derived(name)}
@@ -476,6 +551,28 @@ class Parametric(ABC):
         if not self._fit:
             return {}
         return {"text/plain": str(self), "text/html": f"<pre>{escape(str(self))}</pre>"}
+
+
+def _as_function(
+    figure: object, free: Mapping[sp.Symbol, sp.Interval]
+) -> tuple[dict[sp.Symbol, sp.Interval], Callable[[Mapping[str, float]], Any]]:
+    """The ranges of the parameters in a formula, and the formula as a function of their values."""
+    by_name = {symbol.name: symbol for symbol in free}
+    if isinstance(figure, str) and figure in by_name:
+        figure = by_name[figure]
+    given = (
+        figure if isinstance(figure, sp.MatrixBase) else read_formula(figure, "the figure", bool)
+    )
+    for symbol in (x for x in given.free_symbols if x.name not in by_name):
+        listed = shown(", ".join(by_name))
+        raise ArgumentError(f"{shown(symbol.name)} is not among the fitted parameters, {listed}")
+
+    def value(at: Mapping[str, float]) -> Any:
+        point = {x: sp.Rational(at[x.name]) for x in given.free_symbols}
+        own = partial(evaluate, digits=15, values=point)
+        return given.applyfunc(own) if given.is_Matrix else own(given)
+
+    return {by_name[x.name]: free[by_name[x.name]] for x in given.free_symbols}, value
 
 
 def _read_names(only: Collection[str], offered: Sequence[str]) -> list[str]:

@@ -31,6 +31,8 @@ from .derivations.models.markov.chain import Chain as Chain
 from .derivations.models.markov.contagion import contagion as contagion
 from .derivations.models.markov.contagion import exchangeable as exchangeable
 from .derivations.models.markov.contagion import two_firms as two_firms
+from .derivations.models.markov.histories import Histories as Histories
+from .derivations.models.markov.histories import load_histories as load_histories
 from .derivations.models.markov.regimes import regimes as regimes
 from .derivations.models.markov.varying.chain import common_shock as common_shock
 from .derivations.models.markov.varying.chain import piecewise as piecewise
@@ -41,5 +43,7 @@ from .derivations.risk.process import markov_process as markov_process
 from .derivations.symbolic.checking import check as check
 from .exporting import export as export
 from .io.model_files import load as load
+from .selection import Selection as Selection
+from .selection import select as select
 from .typesetting import latex as latex
 from .typesetting import table as table

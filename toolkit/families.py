@@ -40,6 +40,12 @@ from markopula.derivations.copulas.families.student import Student as student
 from markopula.derivations.copulas.families.tawn import Tawn as tawn
 from markopula.derivations.copulas.operations.weighted_sum import Mixture as mixture
 
+# The pair families among which `select` chooses by default.
+pairs = (
+    *(independence, gaussian, student, frank, plackett, fgm, amh, clayton, gumbel, joe),
+    *(galambos, husler_reiss, tawn, bb1, bb6, bb7, bb8),
+)
+
 __all__ = [
     "amh",
     "archimedean",

@@ -18,7 +18,8 @@ from markopula.codegen.runtime import random_generator, whole_number
 from markopula.codegen.verification import Report
 
 from ..data.observations import Observations
-from ..estimation.estimate import Estimate
+from ..estimation.estimate import TAU, Estimate, Request
+from ..estimation.goodness import GoodnessOfFit
 from ..estimation.samples import Sample
 from ..gradients import Differentiable
 from ..latex import EquationBlock, for_notebook
@@ -663,7 +664,14 @@ class Copula(Parametric):
         """
         return fitting.calibrate_copula(self, targets)
 
-    def fit(self, data: Observations, *, ranks: bool = False, method: str = "likelihood") -> Self:
+    def fit(
+        self,
+        data: Observations,
+        *,
+        ranks: bool = False,
+        method: str = "likelihood",
+        start: Values | None = None,
+    ) -> Self:
         """Estimate the free parameters from data.
 
         Parameters
@@ -674,12 +682,14 @@ class Copula(Parametric):
             Whether to replace each column by its ranks over n + 1, so that any scale will do.
         method : {"likelihood", "tau"}
             Whether to maximise the likelihood, or to invert Kendall's tau.
+        start : dict, optional
+            Values of some parameters, from which the search climbs.
 
         Returns
         -------
         Copula
-            A new one, with `parameters`, `standard_errors`, `log_likelihood`, `aic` and `bic`.
-            It prints as a table.
+            A new one, with `parameters`, `standard_errors`, `covariance`, `log_likelihood`, `aic`
+            and `bic`. It prints as a table.
 
         Examples
         --------
@@ -688,10 +698,39 @@ class Copula(Parametric):
         >>> round(mk.families.gumbel().fit(data).parameters["theta"], 1)
         2.0
         """
-        sample, labels = fitting.read_sample(self, data, ranks, method)
-        result: Self = self._fitted(self._estimate(sample, method))
-        vars(result)["labels"] = self.labels or labels
-        return result
+        method = fitting.read_method(method)
+        sample = fitting.read_sample(self, data, ranks or method == TAU)
+        return self._fitted_to(sample, Request(self._read_start(start), method))
+
+    def goodness_of_fit(
+        self, data: Observations, rng: Seed = 0, *, samples: int = 999
+    ) -> GoodnessOfFit:
+        """The Cramér-von Mises test, with a parametric bootstrap (Genest and Rémillard 2008).
+
+        It tests the family of a fit, by fitting it again to the ranks of the data and of each
+        sample. A copula that was given numbers is tested as it stands.
+
+        Parameters
+        ----------
+        data : array_like, DataFrame or path
+            A row for each draw, on any scale.
+        rng : int or numpy.random.Generator
+        samples : int
+            The number of samples in the bootstrap.
+
+        Returns
+        -------
+        GoodnessOfFit
+            With `statistic`, `pvalue` and `pvalue_error`.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> data = mk.families.clayton(3).sample(200, rng=0)
+        >>> mk.families.gumbel().fit(data).goodness_of_fit(data, samples=99).pvalue
+        0.01
+        """
+        return fitting.goodness_of_fit(self, data, samples, rng)
 
     # The hooks. A subclass must give the first two, and may override the others.
 
@@ -810,17 +849,21 @@ class Copula(Parametric):
 
         return ReflectedCopula(self, flips)
 
-    def _estimate(self, sample: Sample, method: str) -> Estimate:
-        """Estimate the free parameters from a sample, by the method "tau" or "likelihood"."""
-        if method == "tau":
-            return fitting.by_tau(self, sample, lambda rest: rest._estimate(sample, "likelihood"))
-        return fitting.by_likelihood(self, sample)
+    def _estimate(self, sample: Sample, request: Request) -> Estimate:
+        """Estimate the free parameters from a sample."""
+        method = fitting.by_tau if request.method == TAU else fitting.by_likelihood
+        return method(self, sample, request)
 
     def _formula_at(self, given: Given, kept: tuple[int, ...], point: Sequence[sp.Expr]) -> Formula:
         """A formula of the `kept` variables that holds at this point, though maybe only there."""
         return self._of_variables(kept)._formula(given)
 
     # What the package derives from the hooks.
+
+    def _fitted_to(self, sample: Sample, request: Request) -> Self:
+        result: Self = self._fitted(self._estimate(sample, request))
+        vars(result)["labels"] = self.labels or sample.labels
+        return result
 
     def _module(self) -> Program:
         return compiling.copula_program(self)

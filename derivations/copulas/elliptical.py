@@ -16,7 +16,7 @@ from markopula.codegen.lowering import lower
 from markopula.codegen.numerics import distributions, student
 from markopula.codegen.runtime import in_memory
 
-from ..estimation.estimate import Estimate
+from ..estimation.estimate import TAU, Estimate, Request
 from ..estimation.samples import Sample
 from ..laws.symmetric import Normal, Student
 from ..reference.copula import Reference
@@ -305,15 +305,16 @@ class Elliptical(Family):
             self._conditional(y, x),
         )
 
-    def _estimate(self, sample: Sample, method: str) -> Estimate:
+    def _estimate(self, sample: Sample, request: Request) -> Estimate:
         from . import elliptical_fitting
 
         if self.dimension > 2 and self._is_full:
             names, allowed = list(map(str, self._entries)), self._free.get(self._nu, POSITIVE)
-            return elliptical_fitting.full_matrix(sample, method, names, self._nu, allowed)
-        if self.dimension <= 4 or method == "tau":
-            return super()._estimate(sample, method)
-        return by_likelihood(self, sample, elliptical_fitting.log_density(self._entries, self._nu))
+            return elliptical_fitting.full_matrix(sample, request, names, self._nu, allowed)
+        if self.dimension <= 4 or request.method == TAU:
+            return super()._estimate(sample, request)
+        log_density = elliptical_fitting.log_density(self._entries, self._nu)
+        return by_likelihood(self, sample, request, log_density)
 
     def _kernel(self) -> Kernel | ManyKernel:
         law = distributions.Normal() if self._nu is None else student.Student(lower(self._nu))

@@ -17,13 +17,12 @@ from markopula.codegen.program import Domain
 
 from ..estimation import correlations
 from ..estimation.correlations import AtMatrix, Influences, Quantiles
-from ..estimation.estimate import Estimate, warn_of_boundary
+from ..estimation.estimate import TAU, Estimate, Request, warn_of_boundary
 from ..estimation.likelihood import ByObservation
-from ..estimation.ranks import sample_taus, tau_influences
+from ..estimation.ranks import sample_taus, spread_of, tau_influences
 from ..estimation.samples import Sample
 from ..numerics import on_arrays
 from .correlations import as_array
-from .fitting import TAU
 
 # With more degrees of freedom than this, no sample can tell Student's law from the normal.
 _HIGHEST_NU = 1e4
@@ -60,13 +59,16 @@ def log_density(entries: Sequence[sp.Expr], nu: sp.Expr | None) -> ByObservation
 
 
 def full_matrix(
-    sample: Sample, method: str, names: Sequence[str], nu: sp.Expr | None, allowed: sp.Interval
+    sample: Sample, request: Request, names: Sequence[str], nu: sp.Expr | None, allowed: sp.Interval
 ) -> Estimate:
-    """Fit a correlation for each pair, and also `nu` within `allowed` if it is a symbol."""
-    levels, count = sample.levels, len(sample.levels)
+    """Fit a correlation for each pair, and also `nu` within `allowed` if it is a symbol.
+
+    The likelihood has one peak, so the search needs no start.
+    """
+    levels, count, method = sample.levels, len(sample.levels), request.method
     normal = _quantiles(levels, None)
     factor = correlations.factor_of(correlations.normalised(normal.x.T @ normal.x))
-    if method == "tau":
+    if method == TAU:
         taus = sample_taus(levels)
         factor = np.linalg.cholesky(correlations.repaired(as_array(np.sin(np.pi / 2 * taus))))
 
@@ -74,9 +76,7 @@ def full_matrix(
     def best(degrees: float | None) -> AtMatrix:
         nonlocal factor
         data = _quantiles(levels, degrees)
-        found = (
-            AtMatrix(data, factor) if method == "tau" else correlations.most_likely(data, factor)
-        )
+        found = AtMatrix(data, factor) if method == TAU else correlations.most_likely(data, factor)
         factor = found.factor
         return found
 
@@ -86,19 +86,16 @@ def full_matrix(
     if degrees and is_inside:
         sides = (_quantiles(levels, degrees * (1 + k * _STEP)) for k in (-1, 1))
         beside = tuple(AtMatrix(data, at.factor) for data in sides)
-    errors, nu_error = Influences(at, sample.are_ranks, beside).standard_errors()
-    if method == "tau":
-        spread = np.std(list(tau_influences(levels)), axis=0, ddof=1) / np.sqrt(count)
-        errors = np.pi / 2 * np.cos(np.pi / 2 * taus) * spread
     keys = [str(nu)] * is_free + list(names)
-    values = [degrees] * is_free + at.matrix[np.triu_indices(len(factor), 1)].tolist()
-    return Estimate(
-        dict(zip(keys, values, strict=True)),
-        dict(zip(keys, [nu_error] * is_free + errors.tolist(), strict=True)),
-        float(at.log_density.sum()),
-        count,
-        (TAU if method == "tau" else "maximum likelihood") + sample.basis,
-    )
+    numbers = [degrees] * is_free + at.matrix[np.triu_indices(len(factor), 1)].tolist()
+    values, log_likelihood = dict(zip(keys, numbers, strict=True)), float(at.log_density.sum())
+    if not request.has_errors:
+        return Estimate(values, {}, log_likelihood)
+    influences = Influences(at, sample.are_ranks, beside).by_row()
+    if method == TAU:
+        influences[:, 1:] = np.pi / 2 * np.cos(np.pi / 2 * taus) * list(tau_influences(levels))
+    spread = spread_of(influences[:, -len(keys) :], count)
+    return Estimate.of(values, spread, log_likelihood, count)._replace(method=method + sample.basis)
 
 
 def _best_nu(

@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import sympy as sp
 
-from markopula.codegen.accuracy.functions import function
-from markopula.codegen.arrays import Array
-from markopula.codegen.compiled import Compiled
-from markopula.codegen.differentiation import NotDifferentiableError
-from markopula.codegen.errors import ArgumentError, EstimationError
-from markopula.codegen.graph import Node
+from markopula.codegen.arrays import Array, Seed
+from markopula.codegen.errors import ArgumentError, EstimationError, held_warnings
 from markopula.codegen.numerics.special import Probability
-from markopula.codegen.program import Domain, Program
-from markopula.codegen.runtime import has_jit
+from markopula.codegen.program import Domain
 
 from ..data.observations import Observations, read_observations
 from ..estimation.calibration import solve, target
 from ..estimation.coordinates import Coordinates
-from ..estimation.estimate import Estimate
+from ..estimation.estimate import LIKELIHOOD, TAU, Estimate, Request
 from ..estimation.exact import solved_exactly
+from ..estimation.generated import MOST_ROWS_IN_NUMPY, LogDensity, generated
+from ..estimation.goodness import GoodnessOfFit, bootstrap
 from ..estimation.likelihood import ByObservation, Likelihood
-from ..estimation.ranks import sample_taus, tau_influences
+from ..estimation.ranks import sample_taus, some_rows, spread_of, tau_influences
 from ..estimation.samples import Sample, checked_sample
-from ..gradients import score
 from ..symbolic.algebra.identities import vanishes
 from ..symbolic.balls.evaluation import evaluate, is_costly
 from ..symbolic.limits import Limit, limit_at
@@ -39,14 +34,12 @@ from .kernels.elliptical import EllipticalKernel
 from .kernels.functions import level_variables
 from .kernels.many import ManyKernel
 from .measures import MEASURES
+from .sampling import compiled_function
 
 if TYPE_CHECKING:
     from .copula import Copula
 
 Fitted = TypeVar("Fitted", bound="Copula")
-TAU = "Kendall's tau"
-# For more rows, machine code is worth the seconds that numba takes to compile it once.
-_MOST_ROWS_IN_NUMPY = 5000
 
 
 def calibrate_copula(copula: Fitted, targets: Mapping[str, Rate]) -> Fitted:
@@ -131,97 +124,111 @@ def _in_floats(copula: Copula, targets: Mapping[str, Any]) -> dict[str, float]:
     return found
 
 
-def read_sample(
-    copula: Copula, given: Observations, ranks: bool, method: str
-) -> tuple[Sample, tuple[str, ...]]:
-    """Read the data for a fit, and return the sample with the labels of its columns."""
+def read_method(method: str) -> str:
     if method not in ("likelihood", "tau"):
         raise ArgumentError(f'method must be "likelihood" or "tau", not {shown(method)}')
+    return TAU if method == "tau" else LIKELIHOOD
+
+
+def read_sample(copula: Copula, given: Observations, ranks: bool) -> Sample:
     data = read_observations(given, copula.dimension, "the data", copula.labels)
-    return checked_sample(data, bool(ranks) or method == "tau"), data.labels
+    return checked_sample(data, bool(ranks))
 
 
 def by_likelihood(
-    copula: Copula, sample: Sample, log_density: ByObservation | None = None
+    copula: Copula, sample: Sample, request: Request, log_density: ByObservation | None = None
 ) -> Estimate:
     """The maximum-likelihood estimate. The log density comes from the kernel, unless given."""
-    if not copula.has_density:
-        raise EstimationError(
-            'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
-        )
+    require_density(copula)
     coordinates = Coordinates(copula._free, copula._rates)
     copula._require_identifiable(coordinates.symbols)
     # With one parameter the starting points separate the peaks, and an elliptical law has only one.
     is_elliptical = bool(log_density) or isinstance(copula._kernel(), EllipticalKernel)
     one_peak = copula._is_smooth and (len(copula._free) == 1 or is_elliptical)
-    log_density, scores = (log_density, None) if log_density else _generated(copula, sample)
-    levels, ranks = sample
+    is_costly = request.is_repeated or len(sample.levels) > MOST_ROWS_IN_NUMPY
+    log_density, scores = (log_density, None) if log_density else _generated(copula, is_costly)
     found = Likelihood(
-        coordinates, log_density, levels, scores, copula._is_smooth, ranks, one_peak
-    ).maximum()
-    return found._replace(method=found.method + sample.basis)
+        coordinates,
+        log_density,
+        sample.levels,
+        scores,
+        copula._is_smooth,
+        sample.are_ranks,
+        one_peak,
+    ).maximum(request)
+    return found._replace(method=LIKELIHOOD + sample.basis)
 
 
-def by_tau(copula: Copula, sample: Sample, by_other_means: Callable[[Any], Estimate]) -> Estimate:
-    """Estimate one parameter from the mean tau of the pairs, and any others `by_other_means`."""
+def require_density(copula: Copula) -> None:
+    if not copula.has_density:
+        raise EstimationError(
+            'this copula has a singular part, and so no likelihood; use method="tau" or calibrate()'
+        )
+
+
+def by_tau(copula: Copula, sample: Sample, request: Request) -> Estimate:
+    """Estimate one parameter from the mean tau of the pairs, and any others by their likelihood."""
     tau, count = copula._of_variables((0, 1))._measure("kendall_tau"), len(sample.levels)
     if copula.dimension > 2 and set(copula._measure("kendall_tau")) - {tau, 1}:
         raise EstimationError('method="tau" needs the same tau for every pair, or a full matrix')
-    partly = calibrate_copula(copula, {"kendall_tau": float(sample_taus(sample.levels).mean())})
+    found = _in_floats(copula, {"kendall_tau": float(sample_taus(sample.levels).mean())})
     (symbol,) = tau.free_symbols & copula._free.keys()
-    value = float(partly.parameters[symbol.name])
-    spread = np.std([x.mean() for x in tau_influences(sample.levels)], ddof=1) / np.sqrt(count)
-    error = float(spread / abs(_slope(tau, symbol, value, copula._free[symbol])))
-    rest = by_other_means(partly) if partly._free else Estimate({}, {}, None)
-    if not partly._free and partly.has_density:
-        rest = Estimate({}, {}, float(_generated(partly, sample)[0](sample.levels, {}).sum()))
-    values, errors = (
-        {symbol.name: value, **rest.values},
-        {symbol.name: error, **rest.standard_errors},
+    value, request = found[symbol.name], request._replace(method=LIKELIHOOD)
+
+    def others(at: float, request: Request) -> Estimate:
+        partly = copula._estimated({symbol.name: at})
+        is_needed = partly._free or (partly.has_density and request.has_errors)
+        return partly._estimate(sample, request) if is_needed else Estimate({}, {}, None)
+
+    rest = others(value, request)
+    if not request.has_errors:
+        return rest._replace(values=found | rest.values)
+    step = 1e-3 * max(abs(value), 0.1)
+    step *= 1 if value + step < copula._free[symbol].end else -1
+    # The formula of tau may be 0/0 at the value itself.
+    near, far = (evaluate(tau, 12, {symbol: sp.Rational(value + k * step / 100)}) for k in (1, 2))
+    own = np.array([[x.mean()] for x in tau_influences(sample.levels)])
+    influences = own * step / 100 / float(far - near)
+    if rest.values and rest.spread is not None:
+        # A row moves the others by itself, and through the first parameter.
+        with held_warnings():
+            moved = others(value + step, Request(rest.values)).values
+        slopes = np.subtract(*(list(x.values()) for x in (moved, rest.values))) / step
+        rows = np.broadcast_to(rest.spread, (count, len(slopes)))[some_rows(sample.levels)]
+        influences = np.hstack([influences, count * rows + influences * slopes])
+    spread = spread_of(influences, count)
+    return Estimate.of(found | rest.values, spread, rest.log_likelihood, count)._replace(
+        method=TAU + sample.basis
     )
-    return Estimate(values, errors, rest.log_likelihood, count, TAU + sample.basis)
 
 
-def _slope(formula: sp.Expr, symbol: sp.Symbol, value: float, allowed: sp.Interval) -> float:
-    """The formula's slope by a difference on one side, as it may be 0/0 at the value itself."""
-    step = 1e-5 * max(abs(value), 0.1)
-    step *= 1 if value + 2 * step < allowed.end else -1
-    near, far = (evaluate(formula, 12, {symbol: sp.Rational(value + k * step)}) for k in (1, 2))
-    return float(far - near) / step
-
-
-def _generated(copula: Copula, sample: Sample) -> tuple[ByObservation, ByObservation | None]:
+def _generated(copula: Copula, is_costly: bool) -> tuple[ByObservation, ByObservation | None]:
     """The log density from the kernel, and its gradient if that can be generated."""
-    inputs, kernel, frame = level_variables(copula.dimension), copula._kernel(), copula._program(())
-    log_pdf = kernel.rough_log_pdf if isinstance(kernel, ManyKernel) else kernel.log_pdf
-    backend = "numba" if len(sample.levels) > _MOST_ROWS_IN_NUMPY and has_jit() else "numpy"
-    bounds, constraints = tuple(frame.bounds.items()), tuple(frame.constraints.items())
-    levels = list(map(Probability.of, inputs))
-    value, smooth = log_pdf(*levels), copula._smooth_kernel()
-    values = value, smooth.log_pdf(*levels) if smooth else value
-    fast = _likelihood(*values, inputs, tuple(frame.parameters), bounds, constraints, backend)
 
-    def scores(levels: Array, at: Mapping[str, float]) -> Array:
-        found = fast.logpdf_gradient(*levels.T, **at)
-        return np.stack([found[name] for name in frame.parameters], axis=1)
+    def made() -> tuple[ByObservation, ByObservation | None]:
+        inputs, kernel = level_variables(copula.dimension), copula._kernel()
+        log_pdf = kernel.rough_log_pdf if isinstance(kernel, ManyKernel) else kernel.log_pdf
+        levels, smooth = list(map(Probability.of, inputs)), copula._smooth_kernel()
+        case = LogDensity(value := log_pdf(*levels), smooth.log_pdf(*levels) if smooth else value)
+        return generated([case], inputs, Domain.PROBABILITY, copula._program(()), is_costly)
 
-    has_scores = hasattr(fast, "logpdf_gradient")
-    return lambda levels, at: fast.logpdf(*levels.T, **at), scores if has_scores else None
+    return copula._remembered(("likelihood", is_costly), made)
 
 
-@lru_cache(maxsize=16)
-def _likelihood(
-    log_pdf: Node,
-    smooth: Node,
-    inputs: tuple[Node, ...],
-    names: tuple[str, ...],
-    bounds: tuple[tuple[str, Any], ...],
-    constraints: tuple[tuple[str, Node], ...],
-    backend: str,
-) -> Compiled:
-    """The log density, and the gradient of its `smooth` form if that can be found."""
-    made = [function("logpdf", "The log density.", Domain.PROBABILITY, inputs, log_pdf)]
-    with suppress(NotDifferentiableError):
-        made += [score("logpdf", Domain.PROBABILITY, inputs, smooth, names)] if names else []
-    program = Program("A likelihood.", made, names, dict(constraints), bounds=dict(bounds))
-    return Compiled(program, backend)
+def goodness_of_fit(fitted: Copula, data: Observations, samples: int, rng: Seed) -> GoodnessOfFit:
+    """The test on ranks. Each sample gets the ties of the data (Kojadinovic 2017)."""
+    (copula, estimate), levels = fitted._family, read_sample(fitted, data, True).levels
+    method, in_order = TAU if estimate.method.startswith(TAU) else LIKELIHOOD, np.sort(levels, 0)
+
+    def fit(rows: Array, start: Mapping[str, float]) -> Mapping[str, float]:
+        request = Request(start, method, has_errors=False, is_repeated=True)
+        return copula._estimate(Sample(rows, True), request).values if copula._free else {}
+
+    def draw(generator: np.random.Generator, values: Mapping[str, float]) -> Array:
+        places = copula._at_doubles(values).sample(len(levels), generator).argsort(0).argsort(0)
+        return np.asfortranarray(np.take_along_axis(in_order, places, 0))
+
+    def cdf(rows: Array, values: Mapping[str, float]) -> Array:
+        return np.asarray(compiled_function(copula, "cdf")(*rows.T, **values))
+
+    return bootstrap(levels, fit, cdf, draw, estimate.values, samples, rng)

@@ -32,7 +32,7 @@ def sample(
     """Draw from a copula. With variables given, the inverse Rosenblatt transform draws the rest."""
     known, size = _read(copula, given), sample_size(size, copula.dimension)
     if not known:
-        return np.asarray(_function(copula, "rvs")(size, rng, **parameters))
+        return np.asarray(compiled_function(copula, "rvs")(size, rng, **parameters))
     order = (*known, *(k for k in range(copula.dimension) if k not in known))
     levels = np.maximum(rng.random((size, copula.dimension)), 2.0**-54)
     levels[:, : len(known)] = list(known.values())
@@ -40,7 +40,7 @@ def sample(
         levels = _completion(copula._of_variables(order), len(known))(levels, **parameters)
     else:
         pair = levels.T[:: -1 if order[0] else 1]
-        levels[:, 1] = _function(copula, f"hinv{order[0] + 1}")(*pair, **parameters)
+        levels[:, 1] = compiled_function(copula, f"hinv{order[0] + 1}")(*pair, **parameters)
     if np.isnan(levels).any():
         raise ArgumentError("the copula has no law given those values")
     return np.asarray(levels[:, np.argsort(order)])
@@ -61,7 +61,9 @@ def _read(copula: Copula, given: Mapping[Any, Any]) -> dict[int, float]:
 
 
 @exclusive
-def _function(copula: Copula, name: str) -> Callable[..., Any]:
+def compiled_function(copula: Copula, name: str) -> Callable[..., Any]:
+    """One of the kernel's functions, in NumPy."""
+
     def compiled() -> Compiled:
         made = [x for x in kernel_functions(copula._kernel(), copula.dimension) if x.name == name]
         return Compiled(copula._program(made), "numpy")

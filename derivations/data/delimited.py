@@ -17,12 +17,12 @@ _HEAD = 200
 
 
 def read_delimited(
-    text: str, decimal: str | None, left_out: list[str]
+    text: str, decimal: str | None, left_out: list[str], names: Sequence[str]
 ) -> tuple[Sequence[int], list[list[str]]]:
     """The line on which each row starts, and the columns. A comment leaves an empty row."""
     lines = text.splitlines(keepends=True) or [""]
     lines[-1] = lines[-1].rstrip("\n") + "\n"
-    delimiter = _delimiter(lines, decimal)
+    delimiter = _delimiter(lines, decimal, names)
     # A writer quotes an empty cell that is alone in its row, to tell it from an empty row.
     lines = ["NA\n" if x == '""\n' else x for x in lines] if '\n""\n' in text else lines
     try:
@@ -45,10 +45,16 @@ def _parsed(lines: Iterable[str], delimiter: str, strict: bool = False) -> Itera
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
-    """The first delimiter that gives rows of numbers. A comma or space may be within a number."""
+def _delimiter(lines: Sequence[str], decimal: str | None, names: Sequence[str]) -> str:
+    """The first delimiter that gives one of the `names`, or else rows of numbers.
+
+    A comma or a space may be within a number.
+    """
     filled = islice(filter(None, map(str.strip, lines)), _HEAD)
     head = [line[: csv.field_size_limit() // _HEAD] for line in filled if not _COMMENT.match(line)]
+    for x in "\t;|, " if names else ():
+        if any({*names} & {*map(str.strip, row)} for row in _parsed(head, x) if row[2:]):
+            return x
     with_commas = [line for line in head if "," in line]
     if with_commas and all(map(_ONE_COMMA.fullmatch, with_commas)) and decimal != ".":
         if decimal:
@@ -67,6 +73,8 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
     wide, series = (
         {x: sum(map(test, rows)) for x, rows in split.items()} for test in (is_numeric, has_number)
     )
+    if names:
+        return max("\t;|,", key=lambda x: sum(map(len, split[x])))
     counts = wide if 2 * max(wide.values()) >= max(series.values()) else series
     return next(x for x, count in counts.items() if count >= max(counts.values()) / 2)
 

@@ -8,6 +8,8 @@ from markopula.codegen.errors import ModelError
 from ..symbolic.parsing import shown
 
 _GRADES = "AAA", "AA", "A", "BBB|BAA", "BB|BA", "B", "CCC|CAA", "CC|CA", "C", "[SR]D"
+# The name of the one firm in a rating chain.
+FIRM = "obligor"
 _DEFAULT = "D|DEF|DEFAULT|DEFAULTED"
 NOT_RATED = re.compile(r"(?i)(n[./]?r|w[./]?[dr]|(not[ _-]?|un)rated|(rating )?withdrawn)[\W\d]*")
 _NOTCHES = r"\+|1|\(?H(?:IGH)?\)?", "2|", r"-|3|\(?L(?:OW)?\)?"
@@ -24,6 +26,10 @@ def rank(label: str) -> int | None:
     return next((k for k, x in enumerate(_SCALE) if re.fullmatch(x, text)), None)
 
 
+def is_default(label: str) -> bool:
+    return rank(label) == len(_SCALE) - 1
+
+
 def credit_order(labels: Sequence[str]) -> list[int]:
     """The labels' indices from the best rating to the worst.
 
@@ -37,7 +43,7 @@ def credit_order(labels: Sequence[str]) -> list[int]:
     order = sorted(ranks, key=ranks.__getitem__)
     if len(order) == len(labels):
         return order
-    is_early = any(x == len(_SCALE) - 1 and k < len(labels) - 1 for k, x in ranks.items())
+    is_early = any(map(is_default, labels[:-1]))
     if order != list(ranks) or is_early:
         unknown = next(x for k, x in enumerate(labels) if k not in ranks)
         raise ModelError(

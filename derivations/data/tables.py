@@ -60,15 +60,19 @@ def read_table(
     decimal: str | None,
     left_out: list[str],
     most_lines: int | None = None,
+    names: Sequence[str] = (),
 ) -> Table:
-    """The table in a text or xlsx file, without empty rows and columns, comments and totals."""
+    """The table in a text or xlsx file, without empty rows and columns, comments and totals.
+
+    `names` are headers that it is known to have, which find a table that has no numbers.
+    """
     data = read_bytes(path, limit)
     if data.startswith(b"PK\x03\x04"):
-        return tidied(Table.of(read_sheet(data, limit, sheet, left_out)), left_out)
+        return tidied(Table.of(read_sheet(data, limit, sheet, left_out, names)), left_out)
     text = decoded(data, path.name, encoding)
     if most_lines and text.count("\n") > most_lines:
         raise LimitError(f"this kind of file has at most {most_lines} lines")
-    return tidied(Table(*read_delimited(text, decimal, left_out)), left_out)
+    return tidied(Table(*read_delimited(text, decimal, left_out, names)), left_out)
 
 
 def tidied(table: Table, left_out: list[str]) -> Table:

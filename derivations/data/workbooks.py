@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 from typing import Any
 
 from markopula.codegen.errors import LimitError, MarkopulaError, ModelError
@@ -15,8 +16,10 @@ Sheet = list[list[str]]
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
-def read_sheet(data: bytes, limit: int, sheet: str | None, left_out: list[str]) -> Sheet:
-    """The sheet of that name, or else the only one with numbers."""
+def read_sheet(
+    data: bytes, limit: int, sheet: str | None, left_out: list[str], names: Sequence[str]
+) -> Sheet:
+    """The sheet of that name, or else the only one with any of the headers `names`, or numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > 4 * limit:
@@ -32,8 +35,9 @@ def read_sheet(data: bytes, limit: int, sheet: str | None, left_out: list[str]) 
         raise
     except Exception as error:
         raise ModelError(f"not a readable xlsx workbook: {shown(str(error))}") from None
-    filled = [name for name, rows in sheets.items() if any(map(is_numeric, rows))]
-    filled = filled or [name for name, rows in sheets.items() if any(map(has_number, rows))]
+    for test in ({*names}.intersection, is_numeric, has_number):
+        if filled := [name for name, rows in sheets.items() if any(map(test, rows))]:
+            break
     if sheet not in sheets and (sheet is not None or len(filled) > 1):
         raise ModelError(
             f"choose a table with sheet=; the sheets are {', '.join(map(shown, sheets))}"

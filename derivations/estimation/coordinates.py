@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from itertools import repeat
+from typing import Self
 
 import numpy as np
 import sympy as sp
@@ -18,15 +21,15 @@ class Coordinates:
     with two, or the inverse hyperbolic sine on the whole line.
 
     The distance is in the parameter's own unit. If the parameters make up some `rates`, the units
-    bring those near to the `usual` rate, or else to each other. So no coordinate depends on the
-    unit of time.
+    bring those near to their `usual` values, or else to each other. So no coordinate depends on the
+    unit of time. `scales` holds the centre and the unit of each parameter.
     """
 
     def __init__(
         self,
         ranges: Mapping[sp.Symbol, sp.Interval],
         rates: Iterable[sp.Expr] = (),
-        usual: float | None = None,
+        usual: Iterable[float] | None = None,
     ) -> None:
         self.symbols = sorted(ranges, key=lambda symbol: symbol.name)
         self.names = [symbol.name for symbol in self.symbols]
@@ -35,15 +38,28 @@ class Coordinates:
             (not ranges[s].left_open, not ranges[s].right_open) for s in self.symbols
         ]
         powers, sizes = _terms(self.symbols, rates, usual)
-        solver = np.linalg.pinv(powers)[:-1]
-        self.units = np.exp(solver @ sizes)
+        solver = (np.linalg.pinv(powers) if len(powers) else powers.T)[:-1]
+        by_rates = zip(self.names, np.exp(solver @ sizes).tolist(), strict=True)
+        self.scales = {name: (0.0, unit) for name, unit in by_rates}
         # How the coordinates move with each term of a rate, and then in the other directions.
         self._moves = np.hstack([solver, np.eye(len(solver)) - solver @ powers[:, :-1]])
 
+    def scaled(self, scales: Mapping[str, tuple[float, float]]) -> Self:
+        """The coordinates with other `scales` for some parameters."""
+        (twin := copy(self)).scales = {**self.scales, **scales}
+        return twin
+
     def _mapped(self, point: Sequence[float] | Array) -> list[tuple[float, float]]:
         with np.errstate(over="ignore"):
-            columns = zip(point, self.units, self._ends, strict=True)
-            return [_value_and_slope(x, unit, *ends) for x, unit, ends in columns]
+            columns = zip(point, self.scales.values(), self._ends, strict=True)
+            return [_value_and_slope(x, *scale, *ends) for x, scale, ends in columns]
+
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The coordinates of some parameters, with NaN for the others."""
+        given = np.array([values.get(name, np.nan) for name in self.names], np.float64)
+        with np.errstate(divide="ignore"):
+            columns = zip(given, self.scales.values(), self._ends, strict=True)
+            return np.array([_coordinate(x, *scale, *ends) for x, scale, ends in columns])
 
     def values(self, point: Sequence[float] | Array) -> dict[str, float]:
         return {k: float(x) for k, (x, _) in zip(self.names, self._mapped(point), strict=True)}
@@ -56,11 +72,10 @@ class Coordinates:
         """The lower (side 0) or upper (side 1) end of range k, and whether it is included."""
         return self._ends[k][side], self._are_closed[k][side]
 
-    def starts(self, count: int = 24) -> list[Array]:
+    def starts(self, count: int = 24) -> Array:
         """Seeded starts, ever farther from the origin, and the same whichever rate is fixed."""
         spread = np.random.default_rng(0).uniform(-1, 1, (count, self._moves.shape[1]))
-        spread = spread @ self._moves.T
-        return [x * (1 + 6 * k / count) for k, x in enumerate(spread)]
+        return np.asarray(spread @ self._moves.T * (1 + 6 * np.arange(count)[:, None] / count))
 
     def undetermined(self, jacobian: Array) -> str | None:
         """A message that names the parameters that the Jacobian leaves unidentified, or None."""
@@ -77,29 +92,39 @@ class Coordinates:
         return f"{names} cannot be identified separately; fix one with subs()"
 
 
-def _value_and_slope(x: float, unit: float, low: float, high: float) -> tuple[float, float]:
+def _value_and_slope(
+    x: float, centre: float, unit: float, low: float, high: float
+) -> tuple[float, float]:
     if math.isfinite(high - low):
         return low + (high - low) / (1 + np.exp(-x)), (high - low) / (2 + 2 * np.cosh(x))
     if math.isfinite(low):
         return low + unit * np.exp(x), unit * np.exp(x)
     if math.isfinite(high):
         return high - unit * np.exp(-x), unit * np.exp(-x)
-    return unit * np.sinh(x), unit * np.cosh(x)
+    return centre + unit * np.sinh(x), unit * np.cosh(x)
+
+
+def _coordinate(value: float, centre: float, unit: float, low: float, high: float) -> float:
+    if math.isinf(low) and math.isinf(high):
+        return float(np.arcsinh((value - centre) / unit))
+    above, below = (unit if math.isinf(x) else x for x in (value - low, high - value))
+    return float(np.log(above) - np.log(below))
 
 
 def _terms(
-    symbols: Sequence[sp.Symbol], rates: Iterable[sp.Expr], usual: float | None
+    symbols: Sequence[sp.Symbol], rates: Iterable[sp.Expr], usual: Iterable[float] | None
 ) -> tuple[Array, Array]:
-    """Linear equations in the parameters' logarithms, which make each term of a rate the usual one.
+    """Linear equations in the parameters' logarithms, which give each term its rate's usual size.
 
-    The last unknown is the logarithm of the usual rate, unless that is given. A factor of a term
-    that is neither a number nor a power of a parameter counts as 1.
+    The last unknown is the logarithm of one size for all rates, unless theirs are given. A factor
+    of a term that is neither a number nor a power of a parameter counts as 1.
     """
-    terms = dict.fromkeys(x for rate in rates if rate for x in sp.Add.make_args(sp.expand(rate)))
+    pairs = zip(rates, repeat(1.0) if usual is None else usual, strict=False)
+    terms = dict.fromkeys((x, y) for q, y in pairs if q for x in sp.Add.make_args(sp.expand(q)))
     rows, sizes = [], []
-    for term in terms:
+    for term, size in terms:
         number, rest = term.as_independent(*term.free_symbols, as_Add=False)
         powers = [sp.S(rest.as_powers_dict().get(symbol, 0)) for symbol in symbols]
-        rows.append([*(float(x) if x.is_number else 0 for x in powers), 0 if usual else -1])
-        sizes.append(math.log(usual or 1) - float(sp.log(abs(number))))
+        rows.append([*(float(x) if x.is_number else 0 for x in powers), -(usual is None)])
+        sizes.append(math.log(size) - float(sp.log(abs(number))))
     return np.array(rows, float).reshape(-1, len(symbols) + 1), np.array(sizes)

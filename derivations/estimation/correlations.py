@@ -169,9 +169,9 @@ class Influences:
                 b, own = b + half + half.T, own + (raised * level_slopes).sum() / len(x)
             yield b, own
 
-    def standard_errors(self) -> tuple[Array, float]:
-        """The standard errors of the correlations above the diagonal, and that of nu."""
-        at, count = self._at, len(self._at.z)
+    def by_row(self) -> Array:
+        """For some rows, the influence on nu and then on the correlations above the diagonal."""
+        at = self._at
         low, high = self._beside or (at, at)
         width = (high.data.nu or 0) - (low.data.nu or 0) or 1
         cross = (low.mean_score() - high.mean_score()) / width
@@ -183,6 +183,5 @@ class Influences:
         for b, own in self._scores(in_nu, (high.level_slopes() - low.level_slopes()) / width):
             step = self._solved(b)
             nu = (own - (pairing * step).sum()) / information if information > 0 else 0
-            steps.append(np.append((step - nu * shift)[above], nu))
-        errors = np.std(steps, axis=0, ddof=1) / np.sqrt(count)
-        return errors[:-1], float(errors[-1]) if information > 0 else np.nan
+            steps.append(np.append(nu if information > 0 else np.nan, (step - nu * shift)[above]))
+        return np.array(steps)

@@ -53,3 +53,9 @@ def tau_influences(data: Array) -> Iterator[Array]:
     for row in data[some_rows(data)]:
         signs = np.sign(data - row)
         yield 2 * (signs.T @ signs)[above] / (len(data) - 1)
+
+
+def spread_of(influences: Array, count: int) -> Array:
+    """The `spread` of an estimate that is a mean of `count` influences, from some of them."""
+    centred = influences - influences.mean(axis=0)
+    return np.asarray(centred / np.sqrt(count * (len(influences) - 1)))

@@ -21,6 +21,7 @@ class Sample(NamedTuple):
 
     levels: Array
     are_ranks: bool
+    labels: tuple[str, ...] = ()
 
     @property
     def basis(self) -> str:
@@ -36,7 +37,7 @@ def checked_sample(data: Data, ranks: bool) -> Sample:
     refuse_cells((levels <= 0) | (levels >= 1), data, rule)
     _check_twins(data, levels)
     _check_ties(data)
-    return Sample(np.asfortranarray(levels), ranks)
+    return Sample(np.asfortranarray(levels), ranks, data.labels)
 
 
 def _check_twins(data: Data, levels: Array) -> None:

@@ -164,7 +164,7 @@ class Search:
 def among_jumps(
     losses: Callable[[Array], Array],
     rough_losses: Callable[[Array], Array],
-    design: Sequence[Array],
+    design: Array,
 ) -> Peak:
     """The peak of a likelihood that jumps, by differential evolution (Storn and Price 1997).
 

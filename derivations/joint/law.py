@@ -19,10 +19,15 @@ from markopula.codegen.verification import Report
 
 from ..copulas.copula import Copula
 from ..data.frames import Labelled, shared_labels
+from ..data.observations import Observations
+from ..estimation.censoring import Censored
+from ..estimation.estimate import Estimate, Request
+from ..estimation.goodness import GoodnessOfFit
 from ..latex.document import Parts
+from ..laws.fitting import goodness_of_fit, read_sample
 from ..laws.law import Law
 from ..laws.reading import MarginLike, read_continuous
-from ..parametric import Parametric
+from ..parametric import Parametric, Values
 from ..reference.joint import OfJoint
 from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Argument, Formula, exact
@@ -31,6 +36,7 @@ from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
 from ..verification import joint as checks
 from ..verification.effort import THOROUGH, USUAL
+from . import fitting
 from .correlation import correlation
 from .kernel import joint_functions
 from .sklar import joined
@@ -158,6 +164,67 @@ class JointLaw(Parametric):
         law = self._with_numbers(parameters)
         columns = zip(law.margins, law.copula.sample(size, rng).T, strict=True)
         return np.column_stack([margin._quantiles(u) for margin, u in columns])
+
+    def fit(
+        self,
+        data: Observations,
+        censored: Observations | None = None,
+        *,
+        start: Values | None = None,
+    ) -> Self:
+        """Estimate the free parameters by maximum likelihood.
+
+        Parameters
+        ----------
+        data : array_like, DataFrame or path
+            A row for each observation, and a column for each variable.
+        censored : array_like, DataFrame or path, optional
+            Where it is true, the variable is only known to exceed that value.
+        start : dict, optional
+            Values of some parameters, from which the search climbs.
+
+        Returns
+        -------
+        JointLaw
+            A new one, with `parameters`, `standard_errors`, `covariance`, `log_likelihood`, `aic`
+            and `bic`. It prints as a table.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> law = JointLaw(mk.families.gumbel(), [mk.laws.exponential("h"), mk.laws.normal("m", 1)])
+        >>> fitted = law.fit(law.sample(2000, rng=0, theta=2, h=0.1, m=5))
+        >>> {name: round(x, 1) for name, x in fitted.parameters.items()}
+        {'h': 0.1, 'm': 5.0, 'theta': 2.0}
+        """
+        request = Request(self._read_start(start))
+        return self._fitted(self._estimate(self._read_sample(data, censored), request))
+
+    def goodness_of_fit(
+        self, data: Observations, rng: Seed = 0, *, samples: int = 999
+    ) -> GoodnessOfFit:
+        """The Cramér-von Mises test, with a parametric bootstrap (Genest and Rémillard 2008).
+
+        Parameters
+        ----------
+        data : array_like, DataFrame or path
+            With no censored value.
+        rng : int or numpy.random.Generator
+        samples : int
+            The number of samples in the bootstrap. If this law is a fit, each is fitted again.
+
+        Returns
+        -------
+        GoodnessOfFit
+            With `statistic`, `pvalue` and `pvalue_error`.
+        """
+        return goodness_of_fit(self, data, samples, rng)
+
+    def _read_sample(self, data: Observations, censored: Observations | None) -> Censored:
+        return read_sample(self, self.margins, data, censored)
+
+    def _estimate(self, sample: Censored, request: Request) -> Estimate:
+        return fitting.fit(self, sample, request)
 
     def _module(self) -> Program:
         functions = joint_functions(self.copula, self.margins)

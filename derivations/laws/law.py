@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache, cached_property, partial
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import sympy as sp
@@ -20,10 +20,14 @@ from markopula.codegen.runtime import random_generator, sample_size
 from markopula.codegen.verification import Report
 from markopula.codegen.verification.audit import Parameters
 
+from ..data.observations import Observations
+from ..estimation.censoring import Censored
+from ..estimation.estimate import Estimate, Request
+from ..estimation.goodness import GoodnessOfFit
 from ..gradients import Differentiable, logarithm
 from ..latex.document import Parts
 from ..numerics import on_arrays
-from ..parametric import Parametric
+from ..parametric import Parametric, Values
 from ..reference.laws import LawReference
 from ..reference.line import OfCdf
 from ..reference.valuation import Market, law_market
@@ -39,6 +43,7 @@ from ..verification.effort import THOROUGH, USUAL
 from ..verification.formulas import ordinary
 from ..verification.laws import LawChecks
 from ..verification.line import LineChecks
+from . import fitting
 from .backed import LEVELS, TAILS, of_law
 from .kernel import LawKernel, LineKernel
 from .moments import X, if_finite, mean_by_tails, rounded
@@ -279,6 +284,60 @@ class Law(Parametric):
         levels = random_generator(rng).random(sample_size(size, 1))
         return self._with_numbers(parameters)._quantiles(np.maximum(levels, 2.0**-54))
 
+    def fit(
+        self,
+        data: Observations,
+        censored: Observations | None = None,
+        *,
+        start: Values | None = None,
+    ) -> Self:
+        """Estimate the free parameters by maximum likelihood.
+
+        Parameters
+        ----------
+        data : array_like, DataFrame or path
+            The observed values.
+        censored : array_like, DataFrame or path, optional
+            Where it is true, the variable is only known to exceed that value.
+        start : dict, optional
+            Values of some parameters, from which the search climbs.
+
+        Returns
+        -------
+        Law
+            A new one, with `parameters`, `standard_errors`, `covariance`, `log_likelihood`, `aic`
+            and `bic`. It prints as a table.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> fitted = mk.laws.exponential("h").fit([1, 2, 3, 4], censored=[0, 0, 0, 1])
+        >>> round(fitted.parameters["h"], 6)
+        0.3
+        """
+        request = Request(self._read_start(start))
+        return self._fitted(self._estimate(self._read_sample(data, censored), request))
+
+    def goodness_of_fit(
+        self, data: Observations, rng: Seed = 0, *, samples: int = 999
+    ) -> GoodnessOfFit:
+        """The Cramér-von Mises test, with a parametric bootstrap (Genest and Rémillard 2008).
+
+        Parameters
+        ----------
+        data : array_like, DataFrame or path
+            With no censored value.
+        rng : int or numpy.random.Generator
+        samples : int
+            The number of samples in the bootstrap. If this law is a fit, each is fitted again.
+
+        Returns
+        -------
+        GoodnessOfFit
+            With `statistic`, `pvalue` and `pvalue_error`.
+        """
+        return fitting.goodness_of_fit(self, data, samples, rng)
+
     # The hooks. A subclass must give the first, and may override the others.
 
     @abstractmethod
@@ -409,6 +468,12 @@ class Law(Parametric):
 
         # A price needs only a small absolute error.
         return self._remembered("for prices", lambda: on_arrays(cdf, Domain.TIME, floor=1))(times)
+
+    def _read_sample(self, data: Observations, censored: Observations | None) -> Censored:
+        return fitting.read_sample(self, (self,), data, censored)
+
+    def _estimate(self, sample: Censored, request: Request) -> Estimate:
+        return fitting.fit(self, sample, request)
 
     def _module(self) -> Program:
         return self._program(self._functions(), outline=self._outline())

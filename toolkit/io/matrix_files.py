@@ -9,14 +9,13 @@ from scipy.linalg import expm
 
 from markopula.codegen.errors import ModelError, warn
 from markopula.derivations.data.cells import Row, decimal_mark, read_number
-from markopula.derivations.data.ratings import NOT_RATED, rank
+from markopula.derivations.data.ratings import FIRM, NOT_RATED, rank
 from markopula.derivations.models.markov.chain import Chain
 from markopula.derivations.symbolic.parsing import Rate, read_rate, shown
 
 from .embedding import generator_of
 from .matrix_layout import layout
 
-FIRM = "obligor"
 _SCALED = re.compile(r"(?i)%|\b(bps?|pct|per ?cent)\b")
 # How far a published row may miss its sum, as a share.
 _SLACK = 0.005

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Self, TypeAlias, cast
+from typing import Literal, Self, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -20,9 +20,12 @@ from markopula.codegen.verification.audit import Parameters
 from ...copulas.copula import Copula
 from ...data.frames import Frame, square
 from ...data.observations import Observations
+from ...data.sightings import Sightings
+from ...estimation.estimate import Request
 from ...latex import EquationBlock, Symbols, for_notebook
 from ...laws.law import TIME, Law
 from ...laws.status import Status
+from ...parametric import Values
 from ...reference.models import ModelReference, OfChain
 from ...reference.valuation import Market
 from ...symbolic.algebra.cases import Change
@@ -33,7 +36,7 @@ from ..history import Firms, History
 from ..kernel import JointKernel
 from ..losses import LossLevels
 from ..model import subscripts
-from . import absorption, approximations, fitting, generators
+from . import absorption, approximations, fitting, generators, history_fitting
 from .approximations import Approximation
 from .base import Period, StateModel, at_least, chain_market
 from .copula import ChainCopula
@@ -245,20 +248,33 @@ class Chain(StateModel):
             fitting.calibrate(submodel, list(targets.values()), horizon, kendall_tau)
         )
 
-    def fit(self, times: Observations, censored: Observations | None = None) -> Self:
-        """Estimate the free parameters from default times, by maximum likelihood.
+    def fit(
+        self,
+        times: Observations | Sightings,
+        censored: Observations | None = None,
+        *,
+        start: Values | None = None,
+        impossible: Literal["error", "drop"] = "error",
+    ) -> Self:
+        """Estimate the free parameters from default times or histories, by maximum likelihood.
 
         Parameters
         ----------
-        times : array_like, DataFrame or path
-            A row for each history, and a column for each firm.
+        times : array_like, DataFrame, path or Histories
+            A row of default times for each case, with a column for each firm, or the result of
+            `load_histories`.
         censored : array_like, DataFrame or path, optional
-            Where it is true, the firm was last seen alive at that time.
+            Where it is true, the firm was last seen alive at that default time.
+        start : dict, optional
+            Values of some parameters, from which the search climbs.
+        impossible : {"error", "drop"}
+            Whether a step of a history that the chain cannot make is left out.
 
         Returns
         -------
         Chain
-            A new one, with `parameters`, `standard_errors`, `log_likelihood`, `aic` and `bic`.
+            A new one, with `parameters`, `standard_errors`, `covariance`, `log_likelihood`, `aic`
+            and `bic`. It prints as a table.
 
         Examples
         --------
@@ -266,7 +282,14 @@ class Chain(StateModel):
         >>> round(chain.fit([1, 2, 3]).parameters["a"], 4)
         0.5
         """
-        return self._fitted(fitting.fit(self._submodel(range(self._size)), times, censored))
+        request = Request(self._read_start(start))
+        if not isinstance(times, Sightings):
+            self._require_firms()
+            submodel = self._submodel(range(self._size))
+            return self._fitted(fitting.fit(submodel, times, censored, request))
+        if censored is not None:
+            raise ArgumentError("histories hold their own censoring; give it to load_histories")
+        return self._fitted(history_fitting.fit(self, times, request, impossible))
 
     # The hooks of a model.
 

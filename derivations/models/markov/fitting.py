@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,17 @@ from markopula.codegen.accuracy.functions import function
 from markopula.codegen.arrays import Array
 from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ArgumentError, MarkopulaError
-from markopula.codegen.graph import variable
+from markopula.codegen.graph import Node, variable
 from markopula.codegen.lowering import lower
 from markopula.codegen.program import Domain, Function, Program
-from markopula.codegen.runtime import frame_of
 
-from ...data.observations import read_observations, refuse_cells
+from ...data.observations import refuse_cells
 from ...estimation import calibration
+from ...estimation.censoring import Censored
 from ...estimation.coordinates import Coordinates
-from ...estimation.estimate import Estimate
+from ...estimation.estimate import Estimate, Request
+from ...estimation.generated import LogDensity, generated
 from ...estimation.likelihood import Likelihood
-from ...gradients import score
 from ...laws.status import Status
 from . import absorption
 from .kernels.evaluator import Event, SplitTime
@@ -29,19 +30,18 @@ from .kernels.margin import MarginKernel, evaluator_for
 from .kernels.paths import PathEvaluator
 from .kernels.slopes import SmoothPaths
 from .kernels.squaring import SquaringEvaluator
+from .process import Process
 from .submodel import Submodel
 
 
 def _coordinates(submodel: Submodel, usual: float) -> Coordinates:
     """Search coordinates for the parameters, at whose origin every rate is about `usual`."""
     rates = (rate for row in submodel.whole.jumps for rate in row.values())
-    return Coordinates(submodel.free, rates, usual)
+    return Coordinates(submodel.free, rates, repeat(usual))
 
 
-def _module(submodel: Submodel, functions: Sequence[Function]) -> Compiled:
-    return Compiled(
-        Program("For estimation.", functions, submodel.parameters, submodel.constraints), "numpy"
-    )
+def _program(submodel: Submodel, functions: Sequence[Function]) -> Program:
+    return Program("For estimation.", functions, submodel.parameters, submodel.constraints)
 
 
 def calibrate(
@@ -65,10 +65,8 @@ def calibrate(
         submodel.require_quantiles("tau")
         goals["kendall_tau"] = calibration.target("kendall_tau", kendall_tau)
         values.append(lower(absorption.kendall_tau(submodel.process)))
-    module = _module(
-        submodel,
-        [function(f"f{k}", "A figure.", Domain.TIME, (t,), x) for k, x in enumerate(values)],
-    )
+    functions = [function(f"f{k}", "A figure.", Domain.TIME, (t,), x) for k, x in enumerate(values)]
+    module = Compiled(_program(submodel, functions), "numpy")
 
     def figures(at: Mapping[str, float]) -> Array:
         return np.array([getattr(module, f"f{k}")(time, **at) for k in range(len(values))])
@@ -79,85 +77,56 @@ def calibrate(
     return calibration.solve(coordinates, figures, goals, floors)
 
 
-def _histories(firms: Sequence[str], times: Any, censored: Any) -> tuple[Array, Array]:
-    """The table of observed times, and a table with 1 where a time is censored."""
-    data = read_observations(times, len(firms), "the times", firms)
-    refuse_cells(
-        (data.values <= 0) | np.isinf(data.values), data, "a time must be positive and finite"
-    )
-    if censored is None:
-        return data.values, np.zeros(data.values.shape)
-    flags = read_observations(censored, len(firms), "censored", data.labels or firms)
-    if flags.values.shape != data.values.shape:
-        raise ArgumentError("censored must have the shape of the times")
-    refuse_cells(~np.isin(flags.values, (0, 1)), flags, "censored must be true or false")
-    if len({tuple(frame.rows) for frame in map(frame_of, (times, censored)) if frame}) > 1:
-        raise ArgumentError("censored must have the same rows as the times, in the same order")
-    # Flags with no names of their own lie cell for cell with the times as they were given.
-    follows = data.places and not flags.places
-    return data.values, flags.values[:, data.places] if follows else flags.values
-
-
-def fit(submodel: Submodel, times: Any, censored: Any) -> Estimate:
+def fit(submodel: Submodel, times: Any, censored: Any, request: Request) -> Estimate:
     """The maximum likelihood estimate of the parameters, from default times.
 
     Rows with the same pattern of defaults and ties share one generated log likelihood.
     """
     count = len(submodel.names)
-    table, alive = _histories(submodel.names, times, censored)
+    sample = Censored.read(times, censored, count, submodel.names)
+    table, alive = sample.data.values, sample.flags
+    refuse_cells(table <= 0, sample.data, "a time must be positive")
     # Each firm gets the first firm that defaults at the same time, or -1 if it is alive.
-    together = (table[:, :, None] == table[:, None, :]) & (alive[:, None, :] == 0)
+    together = (table[:, :, None] == table[:, None, :]) & ~alive[:, None, :]
     leaders = together.argmax(axis=2) if submodel.process.has_joint_defaults else np.arange(count)
-    patterns, groups = np.unique(np.where(alive, -1, leaders), axis=0, return_inverse=True)
-
+    patterns, rows = sample.by_case(np.where(alive, -1, leaders))
     inputs = tuple(variable(f"t{k + 1}") for k in range(count))
-    functions, scores = [], []
-    for number, pattern in enumerate(patterns):
-        statuses = [(k, Status.ALIVE) for k, leader in enumerate(pattern) if leader not in (k, -1)]
-        statuses += [(k, Status.DEFAULTS_NOW) for k, leader in enumerate(pattern) if leader == k]
-        statuses += [
-            (k, Status.ALIVE if leader < 0 else Status.DEFAULTED)
-            for k, leader in enumerate(pattern)
-            if leader != k
-        ]
-        events = [Event(k, status, SplitTime(inputs[k])) for k, status in statuses]
-        evaluator = (
-            evaluator_for(submodel.process, "joint")
-            if len(events) == 2
-            else SquaringEvaluator(submodel.process, "joint", False)
-        )
-        value = evaluator.weight(events).log_over()
-        functions.append(function(f"f{number}", "A log likelihood.", Domain.TIME, inputs, value))
-        if isinstance(evaluator, PathEvaluator):
-            value = SmoothPaths(submodel.process).weight(events).log_over()
-            scores.append(score(f"f{number}", Domain.TIME, inputs, value, submodel.parameters))
-    module, rows = (
-        _module(submodel, [*functions, *scores]),
-        [table[groups.ravel() == k].T for k in range(len(patterns))],
+    cases = [_log_density(submodel.process, pattern, inputs) for pattern in patterns]
+    log_density, scores = generated(cases, inputs, Domain.TIME, _program(submodel, ()))
+    coordinates = _coordinates(submodel, max((~alive).sum(), 1) / table.sum())
+    one_peak = len(submodel.free) == 1
+    found = Likelihood(coordinates, log_density, rows, scores, one_peak=one_peak).maximum(request)
+    return with_zeros(submodel, coordinates, found)._replace(censored=int(alive.sum()))
+
+
+def _log_density(process: Process, pattern: Array, times: Sequence[Node]) -> LogDensity:
+    statuses = [(k, Status.ALIVE) for k, leader in enumerate(pattern) if leader not in (k, -1)]
+    statuses += [(k, Status.DEFAULTS_NOW) for k, leader in enumerate(pattern) if leader == k]
+    statuses += [
+        (k, Status.ALIVE if leader < 0 else Status.DEFAULTED)
+        for k, leader in enumerate(pattern)
+        if leader != k
+    ]
+    events = [Event(k, status, SplitTime(times[k])) for k, status in statuses]
+    evaluator = (
+        evaluator_for(process, "joint")
+        if len(events) == 2
+        else SquaringEvaluator(process, "joint", False)
     )
-
-    def log_density(_: None, at: Mapping[str, float]) -> Array:
-        return np.concatenate([getattr(module, f"f{k}")(*own, **at) for k, own in enumerate(rows)])
-
-    def gradient(_: None, at: Mapping[str, float]) -> Array:
-        found = (getattr(module, x.name)(*own, **at) for x, own in zip(scores, rows, strict=True))
-        return np.vstack([np.transpose([x[name] for name in coordinates.names]) for x in found])
-
-    coordinates = _coordinates(submodel, max((1 - alive).sum(), 1) / table.sum())
-    slopes, one_peak = gradient if len(scores) == len(rows) else None, len(submodel.free) == 1
-    found = Likelihood(coordinates, log_density, None, slopes, one_peak=one_peak).maximum()
-    return found._replace(values=found.values | _vanished(submodel, coordinates, found))
+    is_smooth = isinstance(evaluator, PathEvaluator)
+    smooth = SmoothPaths(process).weight(events).log_over() if is_smooth else None
+    return LogDensity(evaluator.weight(events).log_over(), smooth)
 
 
-def _vanished(submodel: Submodel, coordinates: Coordinates, found: Estimate) -> dict[str, float]:
-    """The parameters that the search took towards 0, if every firm can still default at 0."""
+def with_zeros(submodel: Submodel, coordinates: Coordinates, found: Estimate) -> Estimate:
+    """The estimate with 0 for parameters that went towards it, if every firm can still default."""
     zeros = {
         symbol: sp.S.Zero
-        for symbol, unit in zip(coordinates.symbols, coordinates.units, strict=True)
+        for symbol, (_, unit) in zip(coordinates.symbols, coordinates.scales.values(), strict=True)
         if np.isnan(found.standard_errors[symbol.name]) and found.values[symbol.name] < 1e-10 * unit
     }
     with suppress(MarkopulaError):
         without, firms = submodel.substituted(zeros), range(len(submodel.names))
         if zeros and all(without.obstacle(k) == submodel.obstacle(k) for k in firms):
-            return {symbol.name: 0.0 for symbol in zeros}
-    return {}
+            return found._replace(values=found.values | {x.name: 0.0 for x in zeros})
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import sympy as sp
@@ -18,8 +18,11 @@ from markopula.codegen.verification.audit import Parameters
 
 from ....copulas.builders import ByConstruction
 from ....copulas.copula import Copula
+from ....data.sightings import Sightings
+from ....estimation.estimate import Request
 from ....laws.law import TIME, Law
 from ....laws.status import Status
+from ....parametric import Values
 from ....reference.chain_copula import FromChain
 from ....reference.copula import Reference
 from ....reference.models import ModelReference, OfChain
@@ -31,6 +34,7 @@ from ...history import History
 from ...kernel import JointKernel
 from ...losses import LossLevels
 from ...model import subscripts, time_symbols
+from .. import history_fitting
 from ..base import Period, StateModel, at_least, chain_market
 from ..chain import Chain
 from ..contagion import contagion
@@ -166,6 +170,33 @@ class TimeVaryingChain(StateModel):
         return _at(
             self._remembered(("from", first), lambda: self._schedule.between(first, TIME)), t
         )
+
+    def fit(
+        self,
+        histories: Sightings,
+        *,
+        start: Values | None = None,
+        impossible: Literal["error", "drop"] = "error",
+    ) -> Self:
+        """Estimate the free rates of a piecewise chain from histories, by maximum likelihood.
+
+        Parameters
+        ----------
+        histories : Histories
+            From `load_histories`. Their times are on the clock of the periods' dates.
+        start : dict, optional
+            Values of some parameters, from which the search climbs.
+        impossible : {"error", "drop"}
+            Whether a step that the chain cannot make is left out.
+
+        Returns
+        -------
+        TimeVaryingChain
+        """
+        if not isinstance(histories, Sightings):
+            raise ArgumentError("give histories, from load_histories")
+        request = Request(self._read_start(start))
+        return self._fitted(history_fitting.fit(self, histories, request, impossible))
 
     @property
     def _free(self) -> Mapping[sp.Symbol, sp.Interval]:

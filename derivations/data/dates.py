@@ -1,0 +1,74 @@
+"""Dates as people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, time
+from functools import partial
+
+from markopula.codegen.errors import ModelError
+
+from ..symbolic.parsing import shown
+
+YEAR = 365.25 * 86_400
+_CLOCK = re.compile(r"(?i)[ T,]+(\d\d?):(\d\d)(?::(\d\d))? ?([ap]m)?$")
+# The orders in which a date may be written, each with whether its day precedes its month in digits.
+_ORDERS = {
+    "%Y %m %d": None,
+    **{f"%d %m {year}": True for year in ("%Y", "%y")},
+    **{f"%m %d {year}": False for year in ("%Y", "%y")},
+    **dict.fromkeys(f"{x} {y}" for x in ("%d %b", "%b %d", "%d %B", "%B %d") for y in ("%Y", "%y")),
+    **dict.fromkeys(["%Y %m", "%m %Y", "%b %Y", "%B %Y"]),
+}
+# A number is a date only if it is written as 20200131 or 202001.
+_NUMBER = re.compile(r"(?!(?:19|20)\d\d(?:\d\d){1,2}$)[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)?")
+
+
+def read_dates(
+    texts: Iterable[str], day_first: bool | None, where: Callable[[str], str]
+) -> dict[str, float] | None:
+    """Each text as years since 1970, or None if the first is no date.
+
+    All must be written in one order. `where` names the row of a text, for an error.
+    """
+    distinct = list(dict.fromkeys(texts))
+    orders = (x for x, own in _ORDERS.items() if own is None or day_first in (None, own))
+    readings, best = [], dict[str, float]()
+    for read in (_iso, *(partial(_written, order) for order in orders)):
+        found = {}
+        with suppress(ValueError):
+            for text in distinct:
+                found[text] = read(text).timestamp() / YEAR
+        readings += [found] if len(found) == len(distinct) else []
+        best = max(best, found, key=len)
+        if read is _iso and readings:
+            break
+    if best and not readings:
+        if distinct[0].isdigit() and any(map(_NUMBER.fullmatch, distinct)):
+            return None
+        text = distinct[len(best)]
+        raise ModelError(f"{where(text)} has {shown(text)}, which is no date like those above it")
+    for text in (x for x in best if len({own[x] for own in readings}) > 1):
+        raise ModelError(
+            f"{where(text)} has {shown(text)}, in which the day or the month may come first; "
+            "give dayfirst=True or dayfirst=False"
+        )
+    return best or None
+
+
+def _iso(text: str) -> datetime:
+    if _NUMBER.fullmatch(text):
+        raise ValueError(text)
+    found = datetime.fromisoformat(f"{text}01" if len(text) == 6 else text)
+    return found if found.tzinfo else found.replace(tzinfo=UTC)
+
+
+def _written(order: str, text: str) -> datetime:
+    if _NUMBER.fullmatch(text):
+        raise ValueError(text)
+    at = time()
+    if clock := _CLOCK.search(text):
+        hour, minute, second = (int(x or 0) for x in clock.groups()[:3])
+        at = time(hour % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else hour, minute, second)
+    parts = re.findall(r"\d+|[^\W\d]+", _CLOCK.sub("", text))
+    return datetime.combine(datetime.strptime(" ".join(parts), order), at, UTC)
