@@ -14,7 +14,7 @@ import numpy as np
 import QuantLib as ql
 import sympy as sp
 from peers import apart, bicop
-from races import Result, Side, by_columns, drawing, nanoseconds, print_table
+from races import Result, Side, by_columns, drawing, in_milliseconds, nanoseconds, print_table
 from scipy.linalg import expm
 from scipy.optimize.elementwise import find_root
 from timing import POINTS, best_times, hardware, uniform
@@ -31,10 +31,6 @@ QUOTES = {1: 0.01, 3: 0.015, 5: 0.02, 10: 0.022}
 
 def race(work: str, peer: str, ours: Side, theirs: Side, target: float, columns: int = 2) -> Result:
     return Result(work, peer, *nanoseconds(ours, theirs, columns=columns), target)
-
-
-def in_milliseconds(work: str, peer: str, ours: object, theirs: object, target: float) -> Result:
-    return Result(work, peer, *(1e3 * x for x in best_times(ours, theirs)), target, "ms")
 
 
 def radicals() -> Iterator[Result]:

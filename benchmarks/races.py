@@ -71,3 +71,7 @@ def summary(title: str, results: Sequence[Result]) -> float:
     print(f"{title}: {len(results)} races, geometric mean {mean:.3g},", end=" ")
     print(f"least {least.ratio:.2g} ({least.work})")
     return float(mean)
+
+
+def in_milliseconds(work: str, peer: str, ours: object, theirs: object, target: float) -> Result:
+    return Result(work, peer, *(1e3 * x for x in best_times(ours, theirs)), target, "ms")

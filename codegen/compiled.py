@@ -168,6 +168,13 @@ class Compiled:
             record, points, values, None, 1
         )
 
+    def _interior(self, name: str) -> Callable[..., Any]:
+        """The named function's routine for inner points, which checks nothing.
+
+        It takes arrays, and then the parameters in order.
+        """
+        return vars(self._module)[f"_{name}_function"].interior  # type: ignore[no-any-return]
+
     def _on_batches(
         self, name: str, batches: Sequence[tuple[Array, Mapping[str, float]]]
     ) -> list[Array]:

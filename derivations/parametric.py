@@ -132,13 +132,11 @@ class Parametric(ABC):
         if not self._fit or self._fit.origin is None:
             raise EstimationError("only the result of a fit by this release has intervals")
         origin = self._fit.origin
-        if callable(figure) and not isinstance(figure, sp.Basic):
-            ranges, value = origin._free, lambda at: figure(origin._estimated(at))
-        else:
-            ranges, value = _as_function(figure, origin._free)
+        is_function = callable(figure) and not isinstance(figure, sp.Basic)
+        ranges, value = (origin._free, None) if is_function else _as_function(figure, origin._free)
 
         def numbers(at: Mapping[str, float]) -> Array:
-            found = value(at)
+            found = value(at) if value else cast(Any, figure)(origin._estimated(at))
             try:
                 return np.array(found, np.float64)
             except (TypeError, ValueError):

@@ -7,17 +7,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from markopula.codegen.arrays import Array, Seed
 from markopula.codegen.errors import ArgumentError, MarkopulaError
 from markopula.derivations.copulas.copula import Copula
+from markopula.derivations.data.observations import Observations
+from markopula.derivations.data.sightings import Sightings
+from markopula.derivations.estimation.censoring import Censored
+from markopula.derivations.estimation.ranks import ranked
 from markopula.derivations.joint.law import JointLaw, read_pair
+from markopula.derivations.laws.classical import Normal
 from markopula.derivations.laws.law import TIME, Law
 from markopula.derivations.models.affine.model import AffineModel
 from markopula.derivations.models.history import read_history
 from markopula.derivations.models.markov.approximations import Approximation
 from markopula.derivations.models.markov.base import StateModel
 from markopula.derivations.models.markov.diagram import MOST_STATES, positions
+from markopula.derivations.models.markov.history_fitting import shares
 from markopula.derivations.models.markov.regimes import Regimes
 from markopula.derivations.models.model import Model
 from markopula.derivations.symbolic.parsing import positive_numbers, real_number
@@ -32,6 +39,7 @@ __all__ = [
     "error_map",
     "failure_curves",
     "filtered",
+    "fit",
     "hazards",
     "samples",
     "states",
@@ -163,6 +171,84 @@ def samples(copula: Copula, size: int = 2000, rng: Seed = 0, ax: Axes | None = N
     draws, ax = _pair(copula).rvs(size, rng), _axes(ax)
     ax.scatter(*draws.T, s=4, alpha=0.5, linewidths=0)
     return _square(ax, f"{size} draws")
+
+
+def fit(
+    fitted: Copula | Law | JointLaw | StateModel,
+    data: Observations | Sightings,
+    censored: Observations | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the data beside a fit.
+
+    A pair gets its points over the contours of its density, in normal scores for a copula. A law
+    or a chain's default times get Kaplan and Meier's survival curves. Histories get the share of
+    the subjects in each state, by the time since their first sightings.
+
+    Parameters
+    ----------
+    fitted : Copula, Law, JointLaw or Chain
+        With no free parameter.
+    data, censored
+        As for its `fit`. A copula takes the ranks of data on any scale.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(fitted, Copula | Law | JointLaw | StateModel) or fitted._free:
+        raise ArgumentError("give a copula, a law or a chain, with no free parameter")
+    if isinstance(fitted, Copula | JointLaw):
+        return _points(fitted, data, censored, ax)
+    if isinstance(data, Sightings) and isinstance(fitted, StateModel):
+        times, seen, expected = shares(fitted, data)
+        curves = {x: (times, seen[:, k], times, expected[:, k]) for k, x in enumerate(data.states)}
+        title = "Share in each state"
+    else:
+        laws = (
+            {"": fitted}
+            if isinstance(fitted, Law)
+            else {x: fitted.marginal(x) for x in fitted.firms}
+        )
+        sample, curves = Censored.read(data, censored, len(laws), tuple(filter(None, laws))), {}
+        for k, (name, law) in enumerate(laws.items()):
+            values, survival = sample.column(k).survival()
+            grid, title = np.linspace(values[0], values[-1], 300), "Survival"
+            curves[name] = values, survival, grid, law.compile("numpy", only=["sf"]).sf(grid)
+    ax, lines = _axes(ax), []
+    for x, y, grid, smooth in curves.values():
+        lines += ax.plot(grid, smooth)
+        ax.step(x, y, where="post", color=lines[-1].get_color(), linewidth=0.8, alpha=0.6)
+    if all(curves):
+        ax.legend(lines, list(map(_literal, curves)), frameon=False)
+    ax.set(title=f"{title}: data in steps, and the fit", ylim=(0, 1.02))
+    return ax
+
+
+def _points(fitted: Copula | JointLaw, data: Any, censored: Any, ax: Any) -> Axes:
+    if fitted.dimension != 2 or (isinstance(fitted, Copula) and censored is not None):
+        raise ArgumentError("a plot needs a pair, and a copula's data cannot be censored")
+    sample = Censored.read(data, censored, 2, fitted.labels)
+    points, law = sample.data.values, fitted
+    if isinstance(fitted, Copula):
+        points, law = ndtri(ranked(points)), JointLaw(fitted, [Normal()] * 2)
+    ax, is_censored = _axes(ax), sample.flags.any(axis=1)
+    ax.scatter(*points[~is_censored].T, s=6, alpha=0.5, linewidths=0)
+    if is_censored.any():
+        ax.scatter(*points[is_censored].T, s=10, marker="+", color="0.6", linewidths=0.6)
+    x, y = np.meshgrid(*np.linspace(points.min(axis=0), points.max(axis=0), 120).T)
+    pdf = law.compile("numpy", only=["pdf"]).pdf
+    # Each contour of the fit encloses a share of its probability.
+    heights = np.quantile(pdf(*law.sample(4000, 0).T), [0.05, 0.25, 0.5, 0.75])
+    if (np.diff(heights) > 0).all():
+        labels = dict(zip(heights, ("95%", "75%", "50%", "25%"), strict=True))
+        ax.clabel(ax.contour(x, y, pdf(x, y), heights, colors="C3"), fmt=labels, fontsize=8)
+    first, second = map(_literal, fitted.labels or sample.data.labels or ("", ""))
+    title = "Normal scores" if isinstance(fitted, Copula) else "Data"
+    ax.set(xlabel=first, ylabel=second, title=f"{title}, and the fit's density")
+    return ax
 
 
 def failure_curves(

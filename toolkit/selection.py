@@ -1,11 +1,13 @@
 """The choice among candidates for the same data, by an information criterion."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from html import escape
 from typing import Any, Literal
 
 import numpy as np
 
+from markopula.codegen.arrays import Array
 from markopula.codegen.errors import (
     ArgumentError,
     EstimationError,
@@ -30,7 +32,10 @@ from . import families
 
 Candidate = Copula | Law | JointLaw | Model | Callable[[], Copula]
 # These are their own survival copulas, and reach negative dependence through a parameter.
-_SYMMETRIC = "gaussian", "student", "frank", "plackett", "fgm", "independence"
+_SYMMETRIC = [
+    getattr(families, x)
+    for x in ("gaussian", "student", "frank", "plackett", "fgm", "independence")
+]
 # A correlation of more than so many standard errors leaves no doubt of its sign.
 _CLEAR = 4
 
@@ -108,7 +113,7 @@ def select(
     if criterion not in ("aic", "bic"):
         raise ArgumentError(f'criterion must be "aic" or "bic", not {shown(criterion)}')
     given = _read(families.pairs if candidates is None else candidates)
-    kinds = {isinstance(thing, Copula) for _, thing, _ in given}
+    kinds = {isinstance(x, Copula) or _is_family(x) for _, x in given}
     if len(kinds) > 1:
         raise ArgumentError(
             "a copula's likelihood cannot be compared with that of a law or a chain"
@@ -131,15 +136,18 @@ def select(
             raise ArgumentError(
                 "copulas take complete rows; give joint laws or chains as candidates"
             )
+        pair = _rotated(families.independence, 0)
         given = [
             x
-            for name, thing, turns in given
-            for x in _turned(name, thing, turns, sample_for(thing))
+            for name, own in given
+            for x in (
+                _rotations(name, own, sample_for(pair).levels) if _is_family(own) else [(name, own)]
+            )
         ]
     elif ranks:
         raise ArgumentError("only copulas are fitted to ranks")
-    fits, remarks, failures = {}, {}, {}
-    for name, thing, _ in track(_numbered(given), "Fits"):
+    fits, remarks, failures = {}, dict[str, list[str]](), {}
+    for name, thing in track(_numbered(given), "Fits"):
         with held_warnings() as held:
             try:
                 fits[name] = fit(thing)
@@ -157,42 +165,46 @@ def select(
     return found
 
 
-def _read(candidates: Any) -> list[tuple[str, Any, bool]]:
-    """Each candidate with its name, and whether it stands for its rotations too."""
+def _read(candidates: Any) -> list[tuple[str, Any]]:
+    """Each candidate with its name. A family that stands for its rotations stays a class."""
     is_named = isinstance(candidates, Mapping)
     if not (is_named or is_list(candidates)):
         raise ArgumentError("give the candidates as a list or a dictionary")
     found = []
     for name, given in candidates.items() if is_named else enumerate(candidates):
-        is_family = isinstance(given, type) and issubclass(given, Copula)
-        thing = given() if is_family else given
+        thing = _rotated(given, 0) if _is_family(given) else given
         if not isinstance(thing, Copula | Law | JointLaw | Model) or not hasattr(thing, "fit"):
             raise ArgumentError(f"a candidate is a copula, a law or a chain, not {shown(given)}")
-        turns = is_family and given not in [getattr(families, x) for x in _SYMMETRIC]
-        found.append((str(name) if is_named else thing._description, thing, turns))
+        found.append((str(name) if is_named else thing._description, given))
     if not found:
         raise ArgumentError("give one or more candidates")
     return found
 
 
-def _turned(
-    name: str, copula: Copula, turns: bool, sample: Sample
-) -> Iterator[tuple[str, Any, bool]]:
-    """The copula's rotations, without those whose dependence has clearly the wrong sign."""
-    score = np.corrcoef(sample.levels.T)[0, 1] * np.sqrt(len(sample.levels)) if turns else 0
-    for degrees in (0, 90, 180, 270) if turns else (0,):
-        if score * (-1 if degrees % 180 else 1) > -_CLEAR:
-            yield (
-                f"{name}, rotated by {degrees}" if degrees else name,
-                copula.rotated(degrees) if degrees else copula,
-                False,
-            )
+def _is_family(given: object) -> bool:
+    return isinstance(given, type) and issubclass(given, Copula)
 
 
-def _numbered(given: list[tuple[str, Any, bool]]) -> list[tuple[str, Any, bool]]:
+@cache
+def _rotated(family: Callable[[], Copula], degrees: int) -> Copula:
+    try:
+        return family().rotated(degrees)
+    except TypeError:
+        raise ArgumentError(f"call {shown(family.__name__)} with its arguments") from None
+
+
+def _rotations(name: str, family: Any, levels: Array) -> Iterator[tuple[str, Copula]]:
+    """A family's rotations, without those whose dependence has clearly the wrong sign."""
+    score = np.corrcoef(levels.T)[0, 1] * np.sqrt(len(levels))
+    for degrees in (0,) if family in _SYMMETRIC else (0, 90, 180, 270):
+        if family in _SYMMETRIC or score * (-1 if degrees % 180 else 1) > -_CLEAR:
+            yield f"{name}, rotated by {degrees}" if degrees else name, _rotated(family, degrees)
+
+
+def _numbered(given: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
     """The candidates, with a number after any name that several have."""
-    names = [name for name, *_ in given]
+    names = [name for name, _ in given]
     return [
-        (f"{x} ({names[: k + 1].count(x)})" if names.count(x) > 1 else x, thing, turns)
-        for k, (x, thing, turns) in enumerate(given)
+        (f"{x} ({names[: k + 1].count(x)})" if names.count(x) > 1 else x, thing)
+        for k, (x, thing) in enumerate(given)
     ]

@@ -70,6 +70,10 @@ def _sum(first: _Scaled, second: _Scaled) -> _Scaled:
     )
 
 
+def _is_negative(x: Node) -> bool:
+    return x.op == "negative" and x.args[0].op == "exp"
+
+
 def _scaled(node: Node, arguments: list[_Scaled], is_wild: bool) -> _Scaled:
     """The node in scaled form. `is_wild` says whether an argument may be astronomically large."""
     first, last = arguments[0], arguments[-1]
@@ -77,6 +81,8 @@ def _scaled(node: Node, arguments: list[_Scaled], is_wild: bool) -> _Scaled:
         x = first.value
         if node.op == "exp":
             return _Scaled(ONE, {x: ONE})
+        if _is_negative(x):
+            return _Scaled(make("expm1", x))
         is_large = trusted(x) > 0
         small = make("expm1", select(is_large, -x, x))
         return _chosen(is_large, _Scaled(-small, {x: ONE}), _Scaled(small))
@@ -93,7 +99,7 @@ def _scaled(node: Node, arguments: list[_Scaled], is_wild: bool) -> _Scaled:
             return _Scaled(make("sqrt", first.factor), halves)
         case "log":
             return _Scaled(make("log", first.factor) + first.exponent)
-        case "log1p":
+        case "log1p" if not _is_negative(first.exponent):
             whole = _sum(first, _Scaled(ONE))
             far = make("log", whole.factor) + whole.exponent
             return _Scaled(select(trusted(first.exponent) > 1e3, far, make("log1p", first.value)))

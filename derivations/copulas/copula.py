@@ -768,6 +768,11 @@ class Copula(Parametric):
         return False
 
     @property
+    def _is_classical(self) -> bool:
+        """Whether it is a classical pair family in its own parameters, or a rotation of one."""
+        return False
+
+    @property
     def _rates(self) -> Sequence[sp.Expr]:
         """The rates of any chain behind it, from which a fit takes the sizes of the parameters."""
         return self._exit_rates

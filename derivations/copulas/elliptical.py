@@ -305,6 +305,10 @@ class Elliptical(Family):
             self._conditional(y, x),
         )
 
+    @property
+    def _is_classical(self) -> bool:
+        return self.dimension == 2 and all(x.is_Atom for x in self._given_values)
+
     def _estimate(self, sample: Sample, request: Request) -> Estimate:
         from . import elliptical_fitting
 

@@ -177,6 +177,11 @@ class Family(Copula):
         is_general = name in OVER_SQUARE and self._takes_general(name, values)
         return self._measure(name) if is_general else super()._measure_for(name, values)
 
+    @property
+    def _is_classical(self) -> bool:
+        is_plain = all(x.is_Atom for x in self._given_values)
+        return is_plain and self._own_kernel() is not None
+
     def _nodes(self) -> list[Node]:
         return list(map(lower, self._given_values))
 

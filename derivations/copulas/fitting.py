@@ -145,6 +145,7 @@ def by_likelihood(
     # With one parameter the starting points separate the peaks, and an elliptical law has only one.
     is_elliptical = bool(log_density) or isinstance(copula._kernel(), EllipticalKernel)
     one_peak = copula._is_smooth and (len(copula._free) == 1 or is_elliptical)
+    is_near = one_peak and copula._is_classical
     is_costly = request.is_repeated or len(sample.levels) > MOST_ROWS_IN_NUMPY
     log_density, scores = (log_density, None) if log_density else _generated(copula, is_costly)
     found = Likelihood(
@@ -155,6 +156,7 @@ def by_likelihood(
         copula._is_smooth,
         sample.are_ranks,
         one_peak,
+        is_near,
     ).maximum(request)
     return found._replace(method=LIKELIHOOD + sample.basis)
 
@@ -193,7 +195,7 @@ def by_tau(copula: Copula, sample: Sample, request: Request) -> Estimate:
         # A row moves the others by itself, and through the first parameter.
         with held_warnings():
             moved = others(value + step, Request(rest.values)).values
-        slopes = np.subtract(*(list(x.values()) for x in (moved, rest.values))) / step
+        slopes = np.array([moved[name] - x for name, x in rest.values.items()]) / step
         rows = np.broadcast_to(rest.spread, (count, len(slopes)))[some_rows(sample.levels)]
         influences = np.hstack([influences, count * rows + influences * slopes])
     spread = spread_of(influences, count)

@@ -34,7 +34,8 @@ def read_dates(
     distinct = list(dict.fromkeys(texts))
     orders = (x for x, own in _ORDERS.items() if own is None or day_first in (None, own))
     readings, best = [], dict[str, float]()
-    for read in (_iso, *(partial(_written, order) for order in orders)):
+    readers: list[Callable[[str], datetime]] = [_iso, *(partial(_written, x) for x in orders)]
+    for read in readers:
         found = {}
         with suppress(ValueError):
             for text in distinct:

@@ -40,8 +40,7 @@ class Rows(NamedTuple):
     time_column: int
 
     def taken(self, places: Array) -> "Rows":
-        lines, subjects, times, states, *rest = self
-        return self._make([lines[places], subjects[places], times[places], states[places], *rest])
+        return Rows._make([*(column[places] for column in self[:4]), *self[4:]])
 
     def where(self, k: Any) -> str:
         return f"subject {shown(str(self.subjects[k]))}, {self.unit} {self.lines[k]}"

@@ -50,9 +50,8 @@ class Coordinates:
         return twin
 
     def _mapped(self, point: Sequence[float] | Array) -> list[tuple[float, float]]:
-        with np.errstate(over="ignore"):
-            columns = zip(point, self.scales.values(), self._ends, strict=True)
-            return [_value_and_slope(x, *scale, *ends) for x, scale, ends in columns]
+        columns = zip(point, self.scales.values(), self._ends, strict=True)
+        return [_value_and_slope(float(x), *scale, *ends) for x, scale, ends in columns]
 
     def point(self, values: Mapping[str, float]) -> Array:
         """The coordinates of some parameters, with NaN for the others."""
@@ -62,7 +61,7 @@ class Coordinates:
             return np.array([_coordinate(x, *scale, *ends) for x, scale, ends in columns])
 
     def values(self, point: Sequence[float] | Array) -> dict[str, float]:
-        return {k: float(x) for k, (x, _) in zip(self.names, self._mapped(point), strict=True)}
+        return {k: x for k, (x, _) in zip(self.names, self._mapped(point), strict=True)}
 
     def slopes(self, point: Array) -> Array:
         """The derivative of each parameter in its coordinate."""
@@ -95,13 +94,14 @@ class Coordinates:
 def _value_and_slope(
     x: float, centre: float, unit: float, low: float, high: float
 ) -> tuple[float, float]:
+    up, down = (math.inf if y > 709 else math.exp(y) for y in (x, -x))
     if math.isfinite(high - low):
-        return low + (high - low) / (1 + np.exp(-x)), (high - low) / (2 + 2 * np.cosh(x))
+        return low + (high - low) / (1 + down), (high - low) / (2 + up + down)
     if math.isfinite(low):
-        return low + unit * np.exp(x), unit * np.exp(x)
+        return low + unit * up, unit * up
     if math.isfinite(high):
-        return high - unit * np.exp(-x), unit * np.exp(-x)
-    return centre + unit * np.sinh(x), unit * np.cosh(x)
+        return high - unit * down, unit * down
+    return centre + unit * (math.sinh(x) if abs(x) < 709 else up - down), unit * (up + down) / 2
 
 
 def _coordinate(value: float, centre: float, unit: float, low: float, high: float) -> float:

@@ -58,13 +58,13 @@ def generated(
     limits = tuple(frame.bounds.items()), tuple(frame.constraints.items())
     fast = _compiled(tuple(cases), inputs, domain, names, *limits, backend)
 
-    def each(name: str, rows: Array, at: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
+    def each(rows: Array) -> Iterator[tuple[int, Any, Array]]:
         for k in range(len(cases)):
             own = rows[:, -1] == k if cases[1:] else slice(None)
-            yield own, getattr(fast, f"{name}{k}")(*rows[own].T[: len(inputs)], **at)
+            yield k, own, np.ascontiguousarray(rows[own].T[: len(inputs)])
 
     def values(name: str, rows: Array, at: Mapping[str, Any]) -> Array:
-        parts = list(each(name, rows, at))
+        parts = [(own, getattr(fast, f"{name}{k}")(*x, **at)) for k, own, x in each(rows)]
         found = np.empty((*parts[0][1].shape[:-1], len(rows)))
         for own, part in parts:
             found[..., own] = part
@@ -82,9 +82,12 @@ def generated(
         return found
 
     def scores(rows: Array, at: Mapping[str, float]) -> Array:
-        found = np.empty((len(names), len(rows)))
-        for own, part in each("scores", rows, at):
-            found[:, own] = [part[name] for name in names]
+        found, numbers = np.empty((len(names), len(rows))), [np.float64(at[x]) for x in names]
+        with np.errstate(all="ignore"):
+            for k, own, columns in each(rows):
+                parts = fast._interior(f"scores{k}")(*columns, *numbers)
+                for row, part in zip(found, parts if names[1:] else [parts], strict=True):
+                    row[own] = part
         return found.T
 
     return log_density, scores if hasattr(fast, "scores0") else None

@@ -115,7 +115,7 @@ class Likelihood:
             rows = self._quietly.run(self.log_density, self.data if data is None else data, at)
         except MarkopulaError:
             return invalid
-        return -float(rows.sum()) if np.isfinite(rows).all() else np.inf
+        return -float(rows.sum()) if abs(rows).max() < 1e300 else np.inf
 
     def _losses(self, data: Array | None, points: Array) -> Array:
         """The loss at each column. An evolution on few rows gains by arrays of parameters."""
@@ -163,13 +163,13 @@ class Likelihood:
         """
         size, is_open = 1 if self.one_peak or self.is_near else len(start), np.isnan(start)
         few = None if self.data is None else self.data[:: 1 + len(self.data) // _FEW_ROWS]
-        count, climbs = (
-            (_SCREENED, 1) if self.one_peak else (_SCREENED * (size + 1), _CLIMBS * size)
-        )
+        count, climbs = _SCREENED * (size + 1), _CLIMBS * size
+        if self.one_peak:
+            count, climbs = _SCREENED // (4 if self.is_near else 1), 1
         design, causes, starts = start[None], list[str | None](), list[Array]()
         if is_open.any():
             seeded = self.coordinates.starts(count)
-            seeded[0] *= not self.is_near
+            seeded[0] /= 100 if self.is_near else 1
             # An evolution needs its members to differ in every coordinate.
             design = np.where(is_open, seeded, start + (0 if self.smooth else seeded / 100))
             design = design[np.argsort(self._losses(few, design.T), kind="stable")]

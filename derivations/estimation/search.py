@@ -40,6 +40,7 @@ class Search:
 
     loss: Callable[[Array], float]
     scores: Callable[[Array], Array]
+    _last = b"", np.empty(0), np.empty(0)
 
     def peaks(self, starts: Sequence[Array]) -> list[Peak]:
         """The highest peak, listed last, after any higher points where a climb did not converge."""
@@ -54,7 +55,7 @@ class Search:
 
     def loose(self, point: Array) -> list[int]:
         """The coordinates whose scores have all but vanished, as towards the end of a range."""
-        return list(np.flatnonzero(np.linalg.norm(self.scores(point), axis=0) < 1))
+        return list(np.flatnonzero(self._moments(point)[1].diagonal() < 1))
 
     def ladder(self, point: Array, k: int) -> tuple[Array, Array]:
         """Points from one end of coordinate k to the other, and the loss at each."""
@@ -86,11 +87,18 @@ class Search:
         ladders = (self.ladder(peak.point, k) for k in self.loose(peak.point))
         return [x[losses.argmin()] for x, losses in ladders if losses.min() < peak.loss - NO_LOSS]
 
+    def _moments(self, point: Array) -> tuple[Array, Array]:
+        """The slope of the loss, and the outer product of the scores."""
+        if (key := point.tobytes()) != self._last[0]:
+            rows = self.scores(point)
+            self._last = key, -rows.sum(axis=0), rows.T @ rows
+        return self._last[1:]
+
     def _distance(self, point: Array) -> float:
         """The squared distance from the peak, in standard errors that count as 10 at most."""
-        rows = self.scores(point)
-        slope, information = rows.sum(axis=0), rows.T @ rows + np.eye(len(point)) / 100
-        return float(slope @ np.linalg.lstsq(information, slope, rcond=None)[0])
+        slope, product = self._moments(point)
+        sizes, axes = np.linalg.eigh(product)
+        return float(np.square(slope @ axes) @ (1 / (abs(sizes) + 0.01)))
 
     def _climb(self, start: Array, known: Sequence[Peak]) -> Peak | None:
         """The end of a climb, or None if it comes within a standard error of a `known` peak.
@@ -101,17 +109,14 @@ class Search:
 
         path: list[tuple[Array, Array]] = []
 
-        def slope(point: Array) -> Array:
-            return np.asarray(-self.scores(point).sum(axis=0))
-
         def curvature(point: Array) -> Array:
             """The scores' outer product, with the BFGS correction for the last step."""
-            path.append((point, slope(point)))
-            matrix = self.scores(point).T @ self.scores(point)
-            step, change = np.subtract(path[-1], path[-2:][0])
+            slope, matrix = self._moments(point)
+            path.append((point, slope))
+            step, change = point - path[-2:][0][0], slope - path[-2:][0][1]
             if (bend := step @ change) > 0 and (guess := step @ matrix @ step) > 0:
                 along = matrix @ step
-                matrix += np.outer(change, change) / bend - np.outer(along, along) / guess
+                matrix = matrix + change[:, None] * change / bend - along[:, None] * along / guess
             return np.asarray(matrix)
 
         def is_known(point: Array) -> bool:
@@ -120,8 +125,8 @@ class Search:
 
         def stop_if_done(point: Array) -> None:
             # With many rows a step is costly, and the fit's last Newton step covers what is left.
-            rows = self.scores(point)
-            is_sharp = len(rows) > 5000 and np.linalg.norm(rows, axis=0).min() > 10
+            is_long = len(self.scores(point)) > 5000
+            is_sharp = is_long and self._moments(point)[1].diagonal().min() > 100
             allowed = _NEAR / 2 if is_sharp else _ARRIVED
             if self._distance(point) < allowed or _is_astray(point, start) or is_known(point):
                 raise StopIteration
@@ -132,7 +137,7 @@ class Search:
             start,
             (),
             "trust-ncg",
-            slope,
+            lambda point: self._moments(point)[0],
             curvature,
             callback=stop_if_done,
             options=options,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from itertools import product
@@ -67,7 +68,7 @@ def _scales(likelihood: Likelihood, values: Array) -> Scales:
     """
     low, middle, high = np.quantile(values, [0.2, 0.5, 0.8]).tolist()
     size, width = abs(middle) or 1, high - low or float(np.ptp(values)) or abs(middle) or 1
-    on_line = [(0.0, 1.0), (middle, width), (np.log(size), min(width / size, 1))]
+    on_line = [(0.0, 1.0), (middle, width), (math.log(size), min(width / size, 1))]
     above_end = [
         (0.0, x) for x in (1, 5, width, 1 / width, size, 1 / size, size / width, width / size)
     ]
@@ -80,13 +81,14 @@ def _scales(likelihood: Likelihood, values: Array) -> Scales:
         named = dict(zip(own.names, scales, strict=True))
         return likelihood.loss_at(own.scaled(named).values(np.full(len(scales), 0.01)))
 
-    found = []
+    found = list[tuple[tuple[float, float], ...]]()
     for line, half in product(on_line, above_end):
         best = tuple(line if x is on_line else half if x is above_end else x[0] for x in choices)
         for k, options in enumerate(choices):
             best = min(((*best[:k], x, *best[k + 1 :]) for x in options), key=loss)
         found.append(best)
-    return dict(zip(own.names, min(found, key=loss), strict=True))
+    best = min(found, key=loss)
+    return dict(zip(own.names, best, strict=True))
 
 
 def fit(law: Law, sample: Censored, request: Request) -> Estimate:

@@ -59,21 +59,21 @@ class _Evaluator(_Parameters):
         """Evaluate a function. A single inner point of floats goes straight to compiled code."""
         if out is None and not self.constraints:
             low, high, _, deep = function.domain
-            numbers, is_deep = [], False
+            routine: _Routine | None = function.interior
+            numbers = []
             for x in points:
                 if isinstance(x, float) and low < x < high:
                     numbers.append(x)
-                    is_deep |= x <= deep
+                    if x <= deep:
+                        routine = function.retry
             for x, (low, high, _) in zip(values, self.parameters.values()):  # noqa: B905 (slower)
                 if isinstance(x, (float, int)) and low < x < high:
                     numbers.append(float(x))
-            if len(numbers) == len(points) + len(values):
-                for routine in (None if is_deep else function.interior, function.retry):
-                    scalar = getattr(routine, "scalar", None)
-                    if scalar and (x := scalar(tuple(numbers))) == x:
-                        return np.float64(x)
-                    if routine and not scalar:
-                        break
+            is_plain = len(numbers) == len(points) + len(values)
+            while scalar := is_plain and getattr(routine, "scalar", None):
+                if (x := scalar(tuple(numbers))) == x:
+                    return np.float64(x)
+                routine = None if routine is function.retry else function.retry
         plain, named = _by_dimensions((*points, *values))
         if named is not None:
             result = self.call(function, plain[: len(points)], plain[len(points) :], out, threads)

@@ -58,6 +58,10 @@ class Derived(Copula):
     def _rates(self) -> Sequence[sp.Expr]:
         return self._inner._rates
 
+    @property
+    def _is_classical(self) -> bool:
+        return self._inner._is_classical
+
 
 class TransposedCopula(Derived):
     def __init__(self, inner: Copula) -> None:

@@ -65,6 +65,41 @@ def fit(chain: StateModel, seen: Sightings, request: Request, impossible: str) -
     return estimate._replace(observations=len(steps.rows))
 
 
+def shares(chain: StateModel, seen: Sightings) -> tuple[Array, Array, Array]:
+    """Times since the first sighting, and at each the share in every state, seen and expected.
+
+    The first is Aalen and Johansen's (1978) estimate, which takes a move to happen when it is seen.
+    The second starts from the subjects' first states.
+    """
+    if len(chain._periods() or ()) != 1:
+        raise LimitError("histories are drawn beside a chain with constant rates")
+    _in_chain(seen, chain.states)
+    steps, size = seen._steps(), len(seen.states)
+    is_first = np.diff(steps.rows, prepend=-1) > 1
+    origins = steps.starts[is_first][is_first.cumsum() - 1]
+    starts, ends = steps.starts - origins, steps.ends - origins
+    moves = np.flatnonzero((steps.targets != CENSORED) & (steps.targets != steps.sources))
+    moves, at_risk = moves[np.argsort(ends[moves])], np.zeros(len(moves))
+    for i in range(size):
+        own, leaves = steps.sources == i, steps.sources[moves] == i
+        begun, over = (
+            np.searchsorted(np.sort(x[own]), ends[moves[leaves]]) for x in (starts, ends)
+        )
+        at_risk[leaves] = begun - over
+    times, first = np.linspace(0, ends.max(), 300), np.bincount(steps.sources[is_first], None, size)
+    path, now = [first / first.sum()], 0.0
+    for k, count in zip(moves, at_risk, strict=True):
+        if ends[k] > now:
+            before, now = path[-1], ends[k]
+        path.append(path[-1].copy())
+        path[-1][[steps.sources[k], steps.targets[k]]] += (
+            before[steps.sources[k]] / count * np.array([-1, 1])
+        )
+    places = list(map(chain.states.index, seen.states))
+    matrices = chain.compile("numpy", only=["transition"]).transition(times)[:, places][..., places]
+    return times, np.array(path)[np.searchsorted(ends[moves], times, "right")], path[0] @ matrices
+
+
 def _summed(periods: Sequence[Period]) -> Process:
     rows = zip(*(x.process.jumps for x in periods), strict=True)
     jumps = (

@@ -14,12 +14,13 @@ from markopula.codegen.runtime.chains.stacks import _exponentials
 
 from ...data.sightings import Steps
 
-# The steps are summed in this many groups at most, whose scores are enough to guide a search.
-_GROUPS = 2000
+# The steps are summed in groups, whose scores guide the search. It needs more groups where it
+# starts farther from the peak, as it does for visits.
+_EXACT_GROUPS, _VISIT_GROUPS = 2000, 20_000
 # Uniformisation serves up to this mean number of jumps. Longer spans go by repeated squaring.
 _MOST_JUMPS = 300
 # About this many numbers are held at once.
-_BLOCK = 1 << 21
+_BLOCK = 1 << 17
 
 
 class Layout(NamedTuple):
@@ -45,9 +46,11 @@ class Layout(NamedTuple):
 ByGroup = Callable[[Array], Array]
 
 
-def _grouped(places: Array, weights: Array | float, width: int) -> sparse.csr_array:
+def _grouped(
+    places: Array, weights: Array | float, width: int, count: int = _EXACT_GROUPS
+) -> sparse.csr_array:
     """The sum of the steps' weights, by their group and their place."""
-    groups = np.arange(len(places)) % _GROUPS
+    groups = np.arange(len(places)) % count
     entries = np.broadcast_to(weights, len(places)), (groups, places)
     (found := sparse.csr_array(entries, (groups.max() + 1, width))).eliminate_zeros()
     return found
@@ -87,7 +90,7 @@ def at_visits(steps: Steps, layout: Layout, is_alive: Array) -> ByGroup:
     keys = [np.searchsorted(layout.dates, steps.starts, "right") - 1, layout.last_periods(steps)]
     table = np.column_stack([*keys, *layout.spans(steps), steps.sources, ends])
     kinds, places = np.unique(table, axis=0, return_inverse=True)
-    counts, whole = _grouped(places.ravel(), 1.0, len(kinds)), kinds.astype(int)
+    counts, whole = _grouped(places.ravel(), 1.0, len(kinds), _VISIT_GROUPS), kinds.astype(int)
     runs = np.split(np.arange(len(kinds)), np.unique(whole[:, :2], True, axis=0)[1][1:])
 
     def period(rates: Array) -> _Period:
