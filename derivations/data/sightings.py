@@ -177,7 +177,8 @@ def timed(
             return rows._replace(times=np.array([dates[x] - first for x in texts])), last - first
     if times.dtype.kind not in "fiu":
         cells = [
-            Typed(x) if isinstance(x, float) else x if isinstance(x, str) else str(x) for x in times
+            Typed(x) if isinstance(x, float) else x if isinstance(x, str) else str(x)
+            for x in times.tolist()
         ]
         for k in (k for k, x in enumerate(cells) if not isinstance(x, Typed) and not is_number(x)):
             raise ModelError(f"{rows.where(k)} has {shown(cells[k])}, which is no number or date")

@@ -22,7 +22,7 @@ from .search import NO_LOSS, Peak, Search, among_jumps
 # A function from the data and the parameters to a value, or a row, for each observation.
 ByObservation = Callable[[Any, Mapping[str, float]], Array]
 # Difference steps in the coordinates: the first for the scores, the others for their slopes.
-_STEP, _WIDE_STEP, _SHORT_STEP = 1e-4, 1e-3, 1e-6
+_STEP, _WIDE_STEP, _SHORT_STEP = 1e-4, 1e-3, 1e-4
 # A loss of log likelihood that no test can tell from none.
 _SLIGHT_LOSS = 0.1
 # About this many rows are used to choose where the search starts.
@@ -237,13 +237,10 @@ class Likelihood:
             warn("the estimate lies on the boundary of its domain, and has no standard errors")
             return point, none
         if is_level:
-            # A generated gradient is exact enough for short steps to one side.
+            # A generated gradient is exact enough for shorter steps.
             width = _SHORT_STEP if self.gradient else _WIDE_STEP
-            slopes = [
-                rows - own(point + x) if self.gradient else (own(point - x) - own(point + x)) / 2
-                for x in width * axes
-            ]
-            curvature = np.sum(slopes, axis=1) / width
+            slopes = [(own(point - x) - own(point + x)).sum(axis=0) for x in width * axes]
+            curvature = np.array(slopes) / (2 * width)
             information = (curvature + curvature.T) / 2
         sizes = np.sqrt(abs(np.diag(information))) + np.finfo(float).tiny
         if not np.linalg.eigvalsh(scaled := information / sizes / sizes[:, None])[0] > 1e-7:

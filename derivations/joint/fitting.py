@@ -143,5 +143,5 @@ def _of_copula(
     for k, w in zip(hidden, [*nodes, ZERO], strict=False):
         below, above = many.conditionals([*own, levels[k]])[-1] if own else levels[k]
         value, level = value + log_of(above), Probability(below + above * (1 - w), above * w)
-        own = list(many.inverses([*own, level], len(own))) if own else [level]
+        own.append(many.inverses([*own, level], len(own))[len(own)] if own else level)
     return value

@@ -193,7 +193,7 @@ class JointLaw(Parametric):
         --------
         >>> import markopula as mk
         >>> law = JointLaw(mk.families.gumbel(), [mk.laws.exponential("h"), mk.laws.normal("m", 1)])
-        >>> fitted = law.fit(law.sample(2000, rng=0, theta=2, h=0.1, m=5))
+        >>> fitted = law.fit(law.sample(5000, rng=0, theta=2, h=0.1, m=5))
         >>> {name: round(x, 1) for name, x in fitted.parameters.items()}
         {'h': 0.1, 'm': 5.0, 'theta': 2.0}
         """

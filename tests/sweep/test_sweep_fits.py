@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import linalg, stats
+from simulated import generator, histories
 from support import about
 from sweeping import built
 
 import markopula as mk
 
+F, L = mk.families, mk.laws
 CASES = [
     ("F.gumbel()", {"theta": 2}, "likelihood"),
     ("F.gaussian()", {"rho": 0.6}, "likelihood"),
@@ -68,3 +71,62 @@ def test_a_fit_is_the_same_whichever_rate_is_fixed(seed):
     assert second == about(first, rel=1e-6)
     assert fits[1].log_likelihood == about(fits[0].log_likelihood, abs=1e-6)
     assert fits[0].log_likelihood > fast.logpdf(data, **truth).sum()
+
+
+def assert_covered(fit, figures):
+    """Over 200 samples, each figure's interval covers its truth in 90% to 99%."""
+    covered = []
+    for seed in range(200):
+        fitted = fit(seed)
+        ends = (fitted.interval(figure) for figure in figures)
+        covered.append([a < x < b for (a, b), x in zip(ends, figures.values(), strict=True)])
+    print(shares := np.mean(covered, axis=0))
+    assert ((shares >= 0.9) & (shares <= 0.99)).all(), shares
+
+
+@pytest.mark.parametrize("exact", [True, False, [3]], ids=str)
+def test_coverage_on_histories(exact):
+    rates = {(1, 2): 0.3, (1, 3): 0.1, (2, 1): 0.2, (2, 3): 0.35}
+    q = generator(3, rates)
+
+    def fit(seed):
+        seen = mk.load_histories(histories(q, 300, seed, exact), exact=exact)
+        return seen.chain(rates).fit(seen)
+
+    figures = {f"q_{i}_{j}": x for (i, j), x in rates.items()}
+    assert_covered(fit, figures | {lambda chain: chain.marginal().cdf(1): linalg.expm(q)[0, 2]})
+
+
+def test_coverage_on_censored_pairs():
+    law = mk.joint(F.clayton().survival(), [L.weibull("h", "k"), L.lognormal("m", "s")])
+    truth = {"h": 0.5, "k": 1.5, "m": 0.3, "s": 0.8, "theta": 1}
+    known = law.subs(truth)
+
+    def fit(seed):
+        x, ends = known.sample(300, seed), np.random.default_rng([1, seed]).uniform(1, 5, (300, 1))
+        return law.fit(np.minimum(x, ends), x > ends)
+
+    assert_covered(fit, truth | {"theta/(theta + 2)": 1 / 3, "exp(m + s^2/2)": np.exp(0.62)})
+
+
+@pytest.mark.parametrize("method", ["likelihood", "tau"])
+def test_coverage_of_a_figure_in_two_parameters(method):
+    family, known = F.student(), F.student(0.5, 3)
+    tail = 2 * stats.t(4).sf(2 / np.sqrt(3))
+    assert_covered(
+        lambda seed: family.fit(known.sample(600, seed), ranks=True, method=method),
+        {"rho": 0.5, "nu": 3, lambda copula: copula.upper_tail(): tail},
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "truth"), [("F.gumbel()", {"theta": 2}), ("F.frank()", {"theta": -3})], ids=str
+)
+def test_a_true_family_is_seldom_rejected(text, truth):
+    family, rejected = built(text), []
+    for seed in range(200):
+        data = family.sample(100, seed, **truth)
+        test = family.fit(data, ranks=True).goodness_of_fit(data, 1000 + seed, samples=99)
+        rejected.append(test.pvalue <= 0.05)
+    print(text, np.mean(rejected))
+    assert 0.01 <= np.mean(rejected) <= 0.1

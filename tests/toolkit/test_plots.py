@@ -62,3 +62,26 @@ def test_an_approximation_is_drawn_from_its_formula():
     assert (-np.expm1(-times)).prod(axis=1) == about(0.1, abs=1e-3)
     with pytest.raises(mk.MarkopulaError, match="only a surface and contours"):
         mk.plot.density(taylor)
+
+
+def test_a_law_is_drawn_beside_kaplan_and_meiers_curve():
+    x, censored = [1, 2, 2, 3, 5], [0, 1, 0, 0, 1]
+    law = mk.laws.exponential("h").fit(x, censored)
+    smooth, steps = mk.plot.fit(law, x, censored, Figure().add_subplot()).lines
+    assert steps.get_ydata() == about([0.8, 0.6, 0.6, 0.3, 0.3])
+    assert smooth.get_ydata() == about(np.exp(-3 / 13 * smooth.get_xdata()), rel=1e-7)
+
+
+def test_histories_are_drawn_as_shares():
+    rows = {"subject": [1, 1, 2, 2, 3, 3], "time": [5, 6, 0, 2, 0, 3], "state": list("BDBBBD")}
+    seen = mk.load_histories(rows, exact=True)
+    *_, smooth, steps = mk.plot.fit(seen.chain().fit(seen), seen, ax=Figure().add_subplot()).lines
+    times = steps.get_xdata()
+    assert steps.get_ydata() == about((times >= 1) / 3 + (times >= 3) * 2 / 3)
+    assert smooth.get_ydata() == about(-np.expm1(-times / 3), rel=1e-7)
+
+
+def test_a_pair_is_drawn_in_normal_scores():
+    ax = mk.plot.fit(mk.families.gumbel(2), [[5, 1], [6, 3], [9, 2]], ax=Figure().add_subplot())
+    scores = np.array([[-1, -1], [0, 1], [1, 0]]) * 0.6744897501960817
+    assert ax.collections[0].get_offsets().data == about(scores)

@@ -295,7 +295,8 @@ class Chain(StateModel):
 
     @property
     def _description(self) -> str:  # type: ignore[override]
-        return f"chain of {self._size} firms on {len(self.states)} states"
+        firms = "1 firm" if self._size == 1 else f"{self._size} firms"
+        return f"chain of {firms} on {len(self.states)} states"
 
     @property
     def _free(self) -> Mapping[sp.Symbol, sp.Interval]:

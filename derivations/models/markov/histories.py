@@ -18,7 +18,7 @@ from ...data.frames import Frame
 from ...data.ratings import FIRM, NOT_RATED, is_default, rank
 from ...data.sightings import CENSORED, Sightings, labels
 from ...data.text import reading
-from ...symbolic.parsing import is_list, parameter, shown
+from ...symbolic.parsing import parameter, shown
 from .chain import Chain, State, chain_of
 from .process import MOST_STATES, Process
 
@@ -80,7 +80,7 @@ class Histories(Sightings):
         return chain_of(process, [FIRM] if ends else [], self.states)
 
     def _read(self, moves: Any) -> list[list[int]]:
-        pairs = [labels(x) for x in moves] if is_list(moves) else [[]]
+        pairs = [labels(x) for x in moves] if np.iterable(moves) else [[]]
         for pair in pairs:
             if len(pair) != 2 or pair[0] == pair[1]:
                 raise ModelError("moves must be a list of pairs of different states")
