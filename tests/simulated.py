@@ -34,7 +34,7 @@ def histories(q, subjects, seed, exact, end=6.0):
     for subject in range(subjects):
         moves = path(periods, rng, subject % (size - 1), end)
         times, states = zip(*moves, strict=True)
-        visits = [0, end * 0.999] if exact is True else [0, *rng.uniform(0, end, 4)]
+        visits = [0, end, *rng.uniform(0, end, 0 if exact is True else 3)]
         seen = {t: states[np.searchsorted(times, t, "right") - 1] for t in visits}
         seen |= {t: x for t, x in moves if exact is True or x + 1 in (exact or ())}
         for t, state in sorted(seen.items()):

@@ -41,8 +41,9 @@ _STATISTIC = re.compile(
 )
 _CODE, _FRACTION = re.compile(r"\d{4,}"), re.compile(r"[-+]?(?:0(?:[.,]|$)|\d(?:[.,]\d*)?[eE]-)")
 _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
-# Days from 1954 to 2119 as spreadsheets count them, and dates written as 20200102.
-_DAYS = ((20_000, 80_000), (19_000_101, 21_991_231))
+# Days from 1954 to 2119 as spreadsheets count them, and then dates written as 20200102.
+SERIAL_DAYS = 20_000, 80_000
+_DAYS = SERIAL_DAYS, (19_000_101, 21_991_231)
 # Fewer rows than these may be in order by chance.
 _FEWEST_IN_ORDER = 5
 # About this many rows, from all over a table, are sampled to see what its rows are like.

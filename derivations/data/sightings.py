@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ModelError
+from markopula.codegen.errors import ModelError, warn
 from markopula.codegen.runtime import frame_of
 from markopula.codegen.storing import stored
 
 from ..symbolic.parsing import is_list, shown
-from .cells import Typed, is_number, read_columns
-from .data_files import Gaps
+from .cells import Typed, is_number, names_dates, read_columns
+from .data_files import SERIAL_DAYS, Gaps
 from .dates import YEAR, read_dates
 from .observations import LARGEST_DATA_FILE
 from .ratings import NOT_RATED, is_default, rank
@@ -132,15 +133,23 @@ def _places(names: Sequence[str], headers: Iterable[object]) -> list[int]:
     return list(map(texts.index, names))
 
 
-def _as_labels(column: Array) -> Array:
-    cells = column.tolist()
-    known = {x: label(x) for x in set(cells)}
+def _as_labels(column: Array, kind: str) -> Array:
+    """The cells as labels, with a warning if two look like spellings of the same."""
+    cells, spellings = column.tolist(), dict[str, str]()
+    known = {x: label(x) for x in dict.fromkeys(cells)}
+    for text in known.values():
+        plain = "".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+        if (other := spellings.setdefault(plain, text)) != text and text not in _GAPS:
+            warn(f"{shown(other)} and {shown(text)} count as two {kind}; spell them alike if not")
+            break
     return np.array(list(map(known.get, cells)), str)
 
 
 def complete(rows: Rows, gaps: Gaps, censored: Sequence[str], left_out: list[str]) -> Rows:
     """The rows that have all three parts, with their subjects and states as labels."""
-    rows = rows._replace(subjects=_as_labels(rows.subjects), states=_as_labels(rows.states))
+    rows = rows._replace(
+        subjects=_as_labels(rows.subjects, "subjects"), states=_as_labels(rows.states, "states")
+    )
     times = rows.times.astype(str) if rows.times.dtype.kind in "OU" else rows.times
     has_no_time = np.isin(times, list(_GAPS)) if times.dtype.kind == "U" else np.isnan(times)
     # "NA" may be a firm's ticker.
@@ -160,11 +169,12 @@ def complete(rows: Rows, gaps: Gaps, censored: Sequence[str], left_out: list[str
 
 
 def timed(
-    rows: Rows, end: object, day_first: bool | None, decimal: str | None
+    rows: Rows, header: str, end: object, day_first: bool | None, decimal: str | None
 ) -> tuple[Rows, float]:
     """The rows with numbers for times, and the `end` as such a number, or NaN.
 
-    Dates count in years from the first of them, and durations in years.
+    Dates count in years from the first of them, and durations in years. Under a header that names
+    dates, numbers may be the days that a spreadsheet counts.
     """
     times = rows.times
     if times.dtype.kind == "m":
@@ -185,6 +195,9 @@ def timed(
         (times,) = read_columns(rows.lines.tolist(), [(rows.time_column, cells)], decimal, set())[1]
     if np.isinf(times).any():
         raise ModelError(f"{rows.where(np.isinf(times).argmax())} has an infinite time")
+    if names_dates(header) and SERIAL_DAYS[0] <= times.min() <= times.max() <= SERIAL_DAYS[1]:
+        moments = np.datetime64("1899-12-30") + (times * 86_400).round().astype("m8[s]")
+        return timed(rows._replace(times=moments), header, end, day_first, decimal)
     if not isinstance(end, int | float | np.number | None):
         raise ModelError(f"end must be a number, as the times are, and not {shown(end)}")
     return rows._replace(times=times.astype(np.float64)), np.nan if end is None else float(end)
@@ -230,13 +243,17 @@ def until_absorbed(rows: Rows, absorbing: Sequence[str], after: str, left_out: l
     return rows.without(is_late & (after == "drop"), "follow an absorbing state", left_out)
 
 
-def watched_until(rows: Rows, end: float, final: Sequence[str]) -> Rows:
-    """The rows with one more at the `end`, for each subject whose last state is not `final`."""
+def watched_until(rows: Rows, end: float, final: Sequence[str], stays: bool) -> Rows:
+    """The rows with one more at the `end`, for each subject whose last state is not `final`.
+
+    That row has an empty state, unless the subject is known to stay where it was.
+    """
     if (rows.times > end).any():
         raise ModelError(f"{rows.where(np.argmax(rows.times > end))} is later than the end")
     goes_on = ~np.roll(rows.follows, -1) & ~np.isin(rows.states, final) & (rows.times < end)
     longer = rows.taken(places := np.repeat(np.arange(len(goes_on)), 1 + goes_on))
-    longer.times[1:][np.diff(places) == 0] = end
+    longer.times[is_new := np.append(False, np.diff(places) == 0)] = end
+    longer.states[is_new & (not stays)] = ""
     return longer
 
 

@@ -133,7 +133,7 @@ def load_histories(
     absorbing : sequence of states, optional
         The states that end a history. The default is "D" or "Default", and any that `exact` lists.
     end : number or date, optional
-        The time up to which subjects were watched after their last rows, if `exact` is True.
+        The time up to which the table has every move, or every entry, that `exact` stands for.
     dayfirst : bool, optional
         Whether a date has its day before its month, if the dates leave that open.
     ties : {"error", "first", "last"}
@@ -162,15 +162,17 @@ def load_histories(
         raise ModelError('after_absorbing must be "error", "drop" or "restart"')
     is_flag, markers = isinstance(exact, bool | np.bool_), Gaps.read(gaps, None)
     is_exact, known = is_flag and bool(exact), [] if is_flag else labels(exact)
-    if end is not None and not is_exact:
-        raise ModelError("end needs exact=True, since between visits a subject's state is unknown")
+    if end is not None and not (is_exact or known):
+        raise ModelError(
+            "end needs exact, since nothing is known of a subject after its last visit"
+        )
     names, options = list(map(str, (subject, time, state))), {"encoding": encoding, "sheet": sheet}
     with reading(source if isinstance(source, str | os.PathLike) else "the histories") as left_out:
         rows = sightings.read_rows(source, names, left_out, decimal=decimal, **options)
         rows = sightings.complete(
             rows, markers, [] if censored is None else labels(censored), left_out
         )
-        rows, last = sightings.timed(rows, end, dayfirst, decimal)
+        rows, last = sightings.timed(rows, names[1], end, dayfirst, decimal)
         if len(found := list(dict.fromkeys(rows.states.tolist()))) > MOST_STATES:
             raise LimitError(f"the column {shown(state)} holds more than {MOST_STATES} states")
         lost = list(filter(NOT_RATED.fullmatch, found)) if censored is None else labels(censored)
@@ -181,9 +183,9 @@ def load_histories(
         rows = sightings.in_order(rows, ties, left_out)
         rows = sightings.until_absorbed(rows, final, after_absorbing, left_out)
         if end is not None:
-            rows = sightings.watched_until(rows, last, [*final, *lost])
+            rows = sightings.watched_until(rows, last, [*final, *lost], is_exact)
         states = sightings.state_order(found, final)
-        places = dict.fromkeys(lost, CENSORED) | {x: k for k, x in enumerate(states)}
+        places = dict.fromkeys(["", *lost], CENSORED) | {x: k for k, x in enumerate(states)}
         seen = Histories(
             tuple(states),
             tuple(x for x in states if x in final),

@@ -149,6 +149,17 @@ def test_a_piecewise_chain_with_shared_rates(exact):
     assert_is_peak(fitted, lambda x: log_likelihood(periods(*x), rows, exact))
 
 
+def test_the_end_of_a_record_of_defaults_tells_that_the_others_were_alive():
+    rows = histories(generator(3, RATES), 100, 0, [3])
+    visited = {name: x[rows["time"] < 6] for name, x in rows.items()}
+    seen = mk.load_histories(visited, exact=[3], end=6)
+    rows["state"][rows["time"] == 6] = 0
+    assert_is_peak(
+        seen.chain(RATES).fit(seen),
+        lambda x: log_likelihood({0: generator(3, dict(zip(RATES, x, strict=True)))}, rows, [3]),
+    )
+
+
 def test_a_stiff_chain_whose_states_stand_in_another_order():
     q = generator(3, {(1, 2): 400, (2, 1): 300, (2, 3): 0.4})
     rows = histories(generator(3, {(1, 2): 40, (2, 1): 30, (2, 3): 0.4}), 40, 0, False)

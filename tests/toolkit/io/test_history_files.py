@@ -66,6 +66,14 @@ def test_frames_and_workbooks(tmp_path):
         check(mk.load_histories(source, exact=True))
 
 
+def test_a_spreadsheets_day_numbers_and_a_label_in_two_spellings():
+    subjects, dates, states = map(list, zip(*ROWS, strict=True))
+    rows = {"subject": subjects, "Date": [(x - date(1899, 12, 30)).days for x in dates]}
+    check(mk.load_histories(rows | {"state": states}, time="Date", exact=True))
+    with pytest.warns(mk.MarkopulaWarning, match="'AA' and 'aa' count as two states"):
+        mk.load_histories(rows | {"state": [*states[:-1], "aa"]}, time="Date")
+
+
 def test_an_ambiguous_date_needs_an_option(tmp_path):
     path = saved(tmp_path, ROWS[1:], "%d/%m/%Y")
     with pytest.raises(mk.ModelError, match=r"subject 'Acme', line 2 has '04/03/2020'.*dayfirst="):
@@ -124,7 +132,7 @@ def test_numbers_with_decimal_commas_and_a_withdrawal_as_a_state(tmp_path):
         ({}, {"state": "rating"}, "state= must name one column.*'subject', 'time', 'state'"),
         ({}, {"exact": [7]}, "exact has '7', which is not among the states"),
         ({}, {"ties": "mean"}, "ties must be"),
-        ({}, {"end": 9}, "end needs exact=True"),
+        ({}, {"end": 9}, "end needs exact"),
         ({"time": [0, "soon"]}, {}, "row 2 has 'soon', which is no number or date"),
         ({"time": ["2020-02-03", "2020-02-30"]}, {}, "row 2 has '2020-02-30', which is no date"),
         ({"time": [0, np.inf]}, {}, "row 2 has an infinite time"),
