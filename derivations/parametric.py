@@ -130,7 +130,10 @@ class Parametric(ABC):
         Interval(low=0.938..., high=6.661...)
         """
         if not self._fit or self._fit.origin is None:
-            raise EstimationError("only the result of a fit by this release has intervals")
+            raise EstimationError(
+                "only the result of a fit by this release has intervals; for something made from "
+                "it, give its interval() a function that makes that"
+            )
         origin = self._fit.origin
         is_function = callable(figure) and not isinstance(figure, sp.Basic)
         ranges, value = (origin._free, None) if is_function else _as_function(figure, origin._free)
@@ -507,7 +510,7 @@ class Parametric(ABC):
         own = {str(name): x for name, x in start.items() if str(name) not in fixed}
         change = read_substitution(list(self._free), own, {})
         for symbol, x in change.items():
-            if not x.is_number or self._free[symbol].contains(x) is not sp.true:
+            if not x.is_number or self._free[symbol].closure.contains(x) is not sp.true:
                 raise ArgumentError(f"the start of {symbol} must be a number in its range, not {x}")
         return {symbol.name: float(x) for symbol, x in change.items()}
 

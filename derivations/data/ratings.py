@@ -30,6 +30,11 @@ def is_default(label: str) -> bool:
     return rank(label) == len(_SCALE) - 1
 
 
+def has_defaulted(label: str) -> bool:
+    """Whether the label is that of a default, which may be a selective or restricted one."""
+    return (rank(label) or 0) >= len(_SCALE) - 1 - len(_NOTCHES)
+
+
 def credit_order(labels: Sequence[str]) -> list[int]:
     """The labels' indices from the best rating to the worst.
 

@@ -179,7 +179,7 @@ def timed(
     times = rows.times
     if times.dtype.kind == "m":
         times = times / np.timedelta64(int(YEAR), "s")
-    if times.dtype.kind not in "fiu" or 190_001 <= times.min() <= times.max() < 3e7:
+    if times.dtype.kind not in "fiu" or 190_001 <= np.median(np.unique(times)) < 3e7:
         cells = times.astype("M8[s]").astype(str).tolist() if times.dtype.kind == "M" else times
         texts = list(map(label, cells))
         if dates := read_dates(texts, day_first, lambda x: rows.where(texts.index(x))):
@@ -198,8 +198,8 @@ def timed(
     if names_dates(header) and SERIAL_DAYS[0] <= times.min() <= times.max() <= SERIAL_DAYS[1]:
         moments = np.datetime64("1899-12-30") + (times * 86_400).round().astype("m8[s]")
         return timed(rows._replace(times=moments), header, end, day_first, decimal)
-    if not isinstance(end, int | float | np.number | None):
-        raise ModelError(f"end must be a number, as the times are, and not {shown(end)}")
+    if not (end is None or (isinstance(end, int | float | np.number) and np.isfinite(end))):
+        raise ModelError(f"end must be a finite number, as the times are, and not {shown(end)}")
     return rows._replace(times=times.astype(np.float64)), np.nan if end is None else float(end)
 
 

@@ -67,7 +67,7 @@ def interval(
         if not is_apart:
             raise EstimationError(
                 f"{name} has no standard error, so a figure that depends on it has no interval; "
-                "fix it with subs(), and fit again"
+                "fix it with subs() before the fit"
             )
         slopes.append(0 * centre)
     if not np.any(slopes):

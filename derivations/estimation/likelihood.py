@@ -87,6 +87,11 @@ class Likelihood:
             spread[:, is_inside] = own
         return self.coordinates.values(point) | ends, spread * self.coordinates.slopes(point)
 
+    def is_determined_at_origin(self) -> bool:
+        """Whether each parameter has an effect of its own there, with a wide margin."""
+        point = np.full(len(self.coordinates.names), 0.01)
+        return self._loss(point) < np.inf and np.linalg.cond(self._search.scores(point)) < 1e3
+
     def _trusts_gradient(self, point: Array) -> bool:
         """Whether the gradient agrees with a difference here. If not, it is never used again."""
         step = _STEP * np.cos(np.arange(len(point)))
@@ -168,7 +173,7 @@ class Likelihood:
             count, climbs = _SCREENED // (4 if self.is_near else 1), 1
         design, causes, starts = start[None], list[str | None](), list[Array]()
         if is_open.any():
-            seeded = self.coordinates.starts(count)
+            seeded = self.coordinates.starts(count) / (3 if self.is_near and self.one_peak else 1)
             seeded[0] /= 100 if self.is_near else 1
             # An evolution needs its members to differ in every coordinate.
             design = np.where(is_open, seeded, start + (0 if self.smooth else seeded / 100))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -87,8 +88,10 @@ def _scales(likelihood: Likelihood, values: Array) -> Scales:
         for k, options in enumerate(choices):
             best = min(((*best[:k], x, *best[k + 1 :]) for x in options), key=loss)
         found.append(best)
-    best = min(found, key=loss)
-    return dict(zip(own.names, best, strict=True))
+    # The best may lie far out on a ridge, as Lomax's law has towards the exponential one.
+    ranked = [dict(zip(own.names, x, strict=True)) for x in sorted(dict.fromkeys(found), key=loss)]
+    scaled = ((x, replace(likelihood, coordinates=own.scaled(x))) for x in ranked if ranked[1:])
+    return next((x for x, there in scaled if there.is_determined_at_origin()), ranked[0])
 
 
 def fit(law: Law, sample: Censored, request: Request) -> Estimate:

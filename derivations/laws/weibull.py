@@ -44,7 +44,6 @@ class Weibull(Lifetime):
     sqrt(pi)/(2*h)
     """
 
-    _description = "Weibull law"
     _prints_quantile = True
 
     def __init__(self, rate: Rate, shape: Rate = 1) -> None:
@@ -53,6 +52,10 @@ class Weibull(Lifetime):
         is_negative = self.rate.p < 0 if self.rate.is_Rational else self.rate.is_negative
         if is_negative or self.shape.is_nonpositive:
             raise ModelError("a hazard must not be negative, and a shape must be positive")
+
+    @property
+    def _description(self) -> str:  # type: ignore[override]
+        return "exponential law" if self.shape == 1 else "Weibull law"
 
     def __repr__(self) -> str:
         return f"<{self._description}: rate={self.rate}, shape={self.shape}>"

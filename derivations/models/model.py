@@ -423,7 +423,8 @@ class Model(Parametric):
     def _require_firms(self) -> None:
         if not self.firms:
             raise ModelError(
-                "this chain has no firm; give it defaults for more than its transitions"
+                "this chain has no firm, and so only transitions; give it defaults, or give "
+                "load_histories the absorbing states"
             )
 
     def _numbers(self, firms: Sequence[str]) -> list[int]:

@@ -15,12 +15,14 @@ from markopula.codegen.storing import stored
 from ...data import sightings
 from ...data.data_files import Gaps
 from ...data.frames import Frame
-from ...data.ratings import FIRM, NOT_RATED, is_default, rank
+from ...data.ratings import FIRM, NOT_RATED, has_defaulted, rank
 from ...data.sightings import CENSORED, Sightings, labels
 from ...data.text import reading
 from ...symbolic.parsing import parameter, shown
 from .chain import Chain, State, chain_of
 from .process import MOST_STATES, Process
+
+_MANY_MOVES = 20
 
 
 @stored
@@ -131,7 +133,8 @@ def load_histories(
         The labels that only end a spell of observation. The default is a withdrawn rating's, such
         as "NR" or "WR".
     absorbing : sequence of states, optional
-        The states that end a history. The default is "D" or "Default", and any that `exact` lists.
+        The states that end a history. By default those are "D", "SD", "RD" and "Default", and any
+        that `exact` lists.
     end : number or date, optional
         The time up to which the table has every move, or every entry, that `exact` stands for.
     dayfirst : bool, optional
@@ -177,7 +180,7 @@ def load_histories(
             raise LimitError(f"the column {shown(state)} holds more than {MOST_STATES} states")
         lost = list(filter(NOT_RATED.fullmatch, found)) if censored is None else labels(censored)
         found = [x for x in found if x not in lost]
-        final = [*known, *filter(is_default, found)] if absorbing is None else labels(absorbing)
+        final = [*known, *filter(has_defaulted, found)] if absorbing is None else labels(absorbing)
         for name, given in {"exact": known, "absorbing": final}.items():
             _require_among(given, found, name)
         rows = sightings.in_order(rows, ties, left_out)
@@ -196,8 +199,11 @@ def load_histories(
             raise ModelError(
                 "no subject has a second sighting after one in a state that it can leave"
             )
+    _warn_of_unused_defaults(seen)
     if is_exact and end is None:
         _warn_if_cut_short(seen)
+    if not is_exact and seen.counts.trace() == 0 and seen.counts.sum() >= _MANY_MOVES:
+        warn("the state changes at every visit; if each row is a move, give exact=True")
     return seen
 
 
@@ -205,6 +211,16 @@ def _require_among(given: Iterable[str], states: Sequence[str], what: str) -> No
     for x in (x for x in given if x not in states):
         listed = ", ".join(map(shown, states[:12])) + ", ..." * (len(states) > 12)
         raise ModelError(f"{what} has {shown(x)}, which is not among the states: {listed}")
+
+
+def _warn_of_unused_defaults(seen: Histories) -> None:
+    rows, final = seen._rows, list(map(seen.states.index, seen.absorbing))
+    is_lost = rows.follows & (np.roll(rows.states, 1) == CENSORED)
+    if (is_unused := is_lost & np.isin(rows.states, final)).any():
+        warn(
+            f"{is_unused.sum()} of the absorbing rows follow a censored one and do not count, "
+            f"first at {rows.where(is_unused.argmax())}; with censored=[] they do"
+        )
 
 
 def _warn_if_cut_short(seen: Histories) -> None:

@@ -92,7 +92,7 @@ def test_a_banks_ratings_from_the_file_to_a_spread():
     with pytest.raises(mk.ModelError, match=r"subject '43', line 83 has 'BB\+'.*ties="):
         mk.load_histories(path, *columns, exact=True)
     options = {"ties": "last", "after_absorbing": "drop", "end": "2005-12-30"}
-    with pytest.warns(mk.MarkopulaWarning, match="left out 92 of the rows"):
+    with pytest.warns(mk.MarkopulaWarning, match="left out 92 of the rows|6 of the absorbing"):
         seen = mk.load_histories(path, *columns, exact=True, **options)
     moves, years = Counter(), Counter()
     for _, own in groupby(csv.DictReader(path.read_text().splitlines()), lambda x: x[columns[0]]):
@@ -236,3 +236,12 @@ def test_a_move_that_the_chain_cannot_make():
         seen.chain([(1, 2)]).fit(seen)
     with pytest.raises(mk.ModelError, match="subject 'b', row 6 has '3', which is not among"):
         mk.Chain([["-a", "a"], ["a", "-a"]], {}, states="12").fit(seen)
+
+
+def test_a_fit_can_start_from_an_estimate_of_zero():
+    rows = {"subject": [1, 1, 1, 2, 2], "time": [0, 2, 4, 0, 4], "state": list("ABDBD")}
+    seen = mk.load_histories(rows, exact=True)
+    chain = seen.chain([("A", "B"), ("B", "A"), ("B", "D")])
+    with pytest.warns(mk.MarkopulaWarning, match="q_B_A"):
+        found = chain.fit(seen, start={"q_A_B": 0.5, "q_B_A": 0, "q_B_D": 0.3}).parameters
+    assert list(found.values()) == about([1 / 2, 0, 1 / 3], rel=1e-6)

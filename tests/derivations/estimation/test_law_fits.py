@@ -138,3 +138,11 @@ def test_a_copula_that_is_not_exchangeable_with_labelled_columns():
 def test_bad_input(call, cause):
     with pytest.raises(mk.MarkopulaError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-7, 1e9])
+def test_a_law_with_a_ridge_fits_in_any_unit(unit):
+    x = stats.lomax(2, scale=5).rvs(600, random_state=1)
+    shape, _, scale = stats.lomax.fit(x, floc=0)
+    found = mk.laws.lomax("a", "b").fit(x * unit).parameters
+    assert [found["a"], found["b"] / unit] == about([shape, scale], rel=1e-4)

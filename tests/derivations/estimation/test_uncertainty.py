@@ -103,7 +103,7 @@ def test_a_choice_among_chains_copulas_laws_and_chains():
     x = np.exp(X / 4)
     laws = [L.exponential("h"), L.weibull("h", "k"), L.lognormal("m", "s")]
     fits = mk.select(np.minimum(x, 2), laws, censored=x > 2)
-    assert fits.names == ("lognormal law", "Weibull law (2)", "Weibull law (1)")
+    assert fits.names == ("lognormal law", "Weibull law", "exponential law")
     seen = mk.load_histories(
         histories(generator(3, {(1, 2): 1, (2, 1): 1, (2, 3): 1}), 50, 0, False)
     )

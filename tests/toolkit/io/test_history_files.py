@@ -143,3 +143,41 @@ def test_numbers_with_decimal_commas_and_a_withdrawal_as_a_state(tmp_path):
 def test_bad_input(change, options, cause):
     with pytest.raises(mk.ModelError, match=cause):
         mk.load_histories({"subject": [1, 1], "time": [0, 1], "state": [1, 2]} | change, **options)
+
+
+def table(times, states="ADAA"):
+    return {"subject": [1, 1, 2, 2][: len(times)], "time": times, "state": list(states)}
+
+
+@pytest.mark.parametrize("odd", [0, 2022013, 99991231, 99999999, "9999-12-31", "1900-01-01"])
+@pytest.mark.parametrize("row", [0, 3])
+def test_a_placeholder_among_dates_is_named(odd, row):
+    times = [20200131, 20210131, 20200228, 20220131]
+    if isinstance(odd, str):
+        times = ["2020-01-31", "2021-01-31", "2020-02-28", "2022-01-31"]
+    times[row] = odd
+    with pytest.raises(mk.ModelError, match=f"row {row + 1} has '{odd}'"):
+        mk.load_histories(table(times))
+
+
+@pytest.mark.parametrize("end", [np.nan, np.inf])
+def test_the_end_is_finite(end):
+    with pytest.raises(mk.ModelError, match="finite"):
+        mk.load_histories(table([0, 1, 0, 2]), exact=True, end=end)
+
+
+def test_a_selective_default_is_a_default():
+    seen = mk.load_histories(table([0, 1, 0, 2], ["B", "SD", "B", "D"]), exact=True)
+    assert float(seen.chain().fit(seen).marginal().sf(3)) == about(np.exp(-2), rel=1e-7)
+
+
+def test_a_default_after_a_withdrawal_is_reported():
+    rows = {"subject": [1, 1, 1], "time": [0, 1, 2], "state": ["B", "NR", "D"]}
+    with pytest.warns(mk.MarkopulaWarning, match="1 of the absorbing rows .* row 3"):
+        mk.load_histories(rows, exact=True)
+
+
+def test_a_list_of_changes_that_is_read_as_visits_gets_a_warning():
+    rows = {"subject": [1] * 30, "time": range(30), "state": list("AB" * 15)}
+    with pytest.warns(mk.MarkopulaWarning, match="exact=True"):
+        mk.load_histories(rows)
