@@ -27,6 +27,8 @@ from .symbolic.formulas import Formula
 
 # The most operations in a formula, times its parameters, for which a gradient is generated.
 _LONGEST = 40_000
+# The size that sets the step of a difference, for a parameter that may be 0 or negative.
+_LEAST_SIZE = 0.1
 _SHALLOW = {Domain.DEEP_PROBABILITY: Domain.PROBABILITY, Domain.DEEP_TIME: Domain.TIME}
 Ranges = Mapping[sp.Symbol, sp.Interval]
 
@@ -169,3 +171,27 @@ def exactly(derivatives: Sequence[Formula], free: Ranges, *numbers: float) -> Ar
     if abs(near - far).max() > 1e-11 * abs(near).max():
         raise ArgumentError("the gradient has no limit at those parameters")
     return near
+
+
+def by_differences(
+    figure: Callable[[Mapping[str, float]], float], free: Ranges, name: str, /, **at: float
+) -> float:
+    """The slope in one parameter of a figure in floats, from differences that agree to 7 digits."""
+    from scipy.differentiate import derivative as settled
+
+    value, own = at[name], next(own for x, own in free.items() if x.name == name)
+    below, above = value - float(own.start), float(own.end) - value
+    size = abs(value) if abs(value) == below > 0 else max(abs(value), _LEAST_SIZE)
+    found = settled(
+        np.vectorize(lambda x: figure({**at, name: float(x)}), [float]),
+        value,
+        tolerances={"rtol": 1e-7, "atol": 1e-8 * abs(figure(at)) / size},
+        order=4,
+        initial_step=min(size, below or math.inf, above or math.inf) / 100,
+        step_direction=(not below) - (not above),
+    )
+    if not (found.success or found.df == found.error == 0):
+        raise LimitError(
+            f"the slope in {name} does not settle at {value:g}, as at a kink or a jump"
+        )
+    return float(found.df)

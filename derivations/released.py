@@ -50,7 +50,6 @@ _MODULES = {
     "families": [],
     "laws.base": ["laws.law"],
     "pricing.compiled": ["pricing.contract"],
-    "pricing.vasicek": ["pricing.discount"],
     "symbolic.binding": ["symbolic.exact.binding", "symbolic.let"],
     "symbolic.evaluation": ["symbolic.balls.evaluation", "symbolic.let"],
     "symbolic.exponential": ["symbolic.algebra.exponential"],
@@ -70,7 +69,6 @@ _NAMES = {
     "Transposed": "TransposedCopula",
     "Valuation": "Discarded",
     "View": "Submodel",
-    "_bond": "_vasicek_bond",
 }
 _TIME = "laws.law", "TIME"
 _NOW_PRIVATE = "define", "description", "is_smooth", "levels", "process", "schedule", "size"

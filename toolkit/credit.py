@@ -17,11 +17,11 @@ from markopula.derivations.pricing.credit.counterparty import CounterpartyCds as
 from markopula.derivations.pricing.credit.hedging import hedge, jumps
 from markopula.derivations.pricing.credit.intensities import TwoNames, copula_intensity
 from markopula.derivations.pricing.credit.loss_bond import LossBond as loss_bond
-from markopula.derivations.pricing.credit.quotes import Upfront
 from markopula.derivations.pricing.credit.swaps import Cds as cds
 from markopula.derivations.pricing.credit.swaps import NthToDefault as nth_to_default
+from markopula.derivations.pricing.credit.swaps import Upfront
 from markopula.derivations.pricing.credit.tranche import Tranche as tranche
-from markopula.derivations.pricing.discount import vasicek
+from markopula.derivations.pricing.vasicek import vasicek
 from markopula.derivations.risk.credit_risk_plus import CreditRiskPlus
 from markopula.derivations.risk.migration import joint_migration
 

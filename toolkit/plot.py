@@ -189,7 +189,7 @@ def fit(
     ----------
     fitted : Copula, Law, JointLaw or Chain
         With no free parameter.
-    data, censored
+    data, censored : array_like, DataFrame, path or Histories
         As for its `fit`. A copula takes the ranks of data on any scale.
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.

@@ -19,7 +19,7 @@ from markopula.codegen.errors import (
 from markopula.codegen.progress import track
 from markopula.codegen.storing import stored
 from markopula.derivations.copulas.copula import Copula
-from markopula.derivations.data.observations import read_observations
+from markopula.derivations.data.observations import Observations, read_observations
 from markopula.derivations.data.sightings import Sightings
 from markopula.derivations.estimation.estimate import Request
 from markopula.derivations.estimation.samples import Sample, checked_sample
@@ -74,12 +74,12 @@ class Selection(tuple[Any, ...]):
 
 
 def select(
-    data: Any,
+    data: Observations | Sightings,
     candidates: Iterable[Candidate] | Mapping[str, Candidate] | None = None,
     ranks: bool = False,
     *,
     criterion: Literal["aic", "bic"] = "aic",
-    censored: Any = None,
+    censored: Observations | None = None,
 ) -> Selection:
     """Fit each candidate to the data, and rank the fits.
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError, EstimationError, MarkopulaError
+from markopula.codegen.errors import ArgumentError, EstimationError, MarkopulaError, warn
 
 from .coordinates import Coordinates
 
@@ -33,10 +34,12 @@ def solve(
     goals: Mapping[str, float],
     floors: Array | float = 1e-3,
     is_costly: bool = False,
+    may_turn: bool = False,
 ) -> dict[str, float]:
     """The parameters at which `figures` gives the goals, in their order.
 
-    Among several goals, a miss is relative to the larger of the goal and its floor.
+    Among several goals, a miss is relative to the larger of the goal and its floor. A figure that
+    `may_turn` is searched over the whole range of a bounded parameter.
     """
     from scipy import optimize
 
@@ -51,6 +54,9 @@ def solve(
         raise EstimationError(
             f"{names} cannot be identified from {asked} alone; fix some with subs()"
         )
+    is_bounded = np.isfinite([coordinates.end(0, side)[0] for side in (0, 1)]).all()
+    if len(goals) == 1 and may_turn and is_bounded:
+        return _lowest_solution(coordinates, figures, wanted[0], asked)
     if len(goals) == 1:
         return _solve_for_one(coordinates, figures, wanted[0], asked, is_costly)
 
@@ -126,6 +132,49 @@ def _solve_for_one(
         raise EstimationError(f"{asked} is out of reach; the nearest found is {nearest:.4g}")
     low, high = (round(pick(reached), 6) + 0 for pick in (min, max))
     raise EstimationError(f"{asked} is out of reach: it runs from {low:g} to {high:g}")
+
+
+def _lowest_solution(
+    coordinates: Coordinates,
+    figures: Callable[[Mapping[str, float]], Array],
+    goal: float,
+    asked: str,
+) -> dict[str, float]:
+    """The lowest solution in a bounded range, from a grid to which the turning points are added."""
+    from scipy import optimize
+
+    (name,), ends = coordinates.names, [coordinates.end(0, side) for side in (0, 1)]
+
+    @cache
+    def miss(x: float) -> float:
+        return float(figures({name: x})[0]) - goal
+
+    def miss_if_any(x: float) -> float:
+        with suppress(MarkopulaError):
+            return miss(x)
+        return np.nan
+
+    places = [coordinates.values([x])[name] for x in (-16, -8, *range(-5, 6), 8, 16)]
+    places += [end for end, is_closed in ends if is_closed]
+    miss(places[len(places) // 2])
+    grid = sorted(x for x in places if np.isfinite(miss_if_any(x)))
+    for a, b, c in zip(grid.copy(), grid[1:], grid[2:], strict=False):
+        if 0 < (sign := np.sign(miss(b))) * miss(b) < min(sign * miss(a), sign * miss(c)):
+            grid.append(optimize.brent(lambda x, k=sign: k * miss(x), brack=(a, b, c), tol=1e-5))
+    roots = [x for x in grid if miss(x) == 0]
+    for a, b in pairwise(sorted(grid)):
+        roots += [optimize.brentq(miss, a, b, xtol=1e-15)] if miss(a) * miss(b) < 0 else []
+    reached = [miss(x) + goal for x in grid]
+    if not roots:
+        raise EstimationError(
+            f"{asked} is out of reach: it runs from {min(reached):.6g} to {max(reached):.6g}"
+        )
+    if np.ptp(reached) <= _MATCHED * abs(goal):
+        raise EstimationError(f"{name} cannot be identified: nothing depends on it")
+    first, *others = sorted(roots)
+    if others:
+        warn(f"{asked} also holds at {name} = {', '.join(f'{x:.6g}' for x in others[:3])}")
+    return {name: float(first)}
 
 
 def _finite(values: dict[str, float]) -> dict[str, float]:

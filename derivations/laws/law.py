@@ -570,7 +570,10 @@ class Law(Parametric):
 
     def _market(self, parameters: Parameters) -> Market:
         """The law as a `Market`, on which the reference prices are computed."""
-        return self._remembered("market", lambda: law_market(self._reference(), self._knots))
+        return self._remembered(
+            ("market", *parameters.items()),
+            lambda: law_market(self._reference(), self._knots, parameters),
+        )
 
 
 def _log(density: sp.Expr) -> sp.Expr:

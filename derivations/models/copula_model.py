@@ -1,6 +1,6 @@
 """Default times that any copula joins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import combinations
 from typing import Any
@@ -26,8 +26,10 @@ from ..laws.law import TIME, Law
 from ..laws.reading import MarginLike
 from ..laws.status import STATUSES, Status
 from ..reference.models import OfCopula, OfMargins
+from ..symbolic.algebra.cases import Change
 from ..symbolic.formulas import Argument, Formula
 from ..symbolic.printing import prose
+from ..symbolic.terms import Part
 from .conditioned import OnCopula
 from .factor import GaussianFactor, ScaledFactor
 from .history import History
@@ -51,7 +53,6 @@ class CopulaModel(JoinedModel):
     Parameters
     ----------
     copula : Copula
-        With no free parameter.
     margins : sequence
         For each of its variables a constant hazard rate, or a law. The names are then called "1",
         "2", and so on.
@@ -72,20 +73,26 @@ class CopulaModel(JoinedModel):
 
     def __init__(self, copula: Copula, margins: Sequence[MarginLike]) -> None:
         super().__init__(margins, getattr(copula, "labels", ()))
-        if not isinstance(copula, Copula) or copula.dimension != self._size or copula._free:
-            raise ModelError(
-                "give a copula with no free parameter, and a margin for each of its variables"
-            )
+        if not isinstance(copula, Copula) or copula.dimension != self._size:
+            raise ModelError("give a copula, and a margin for each of its variables")
         self._copula = copula
 
     def __repr__(self) -> str:
         return f"<model of {self._size} default times, joined by {self._copula!r}>"
 
+    @property
+    def _parts(self) -> Sequence[Part]:  # type: ignore[override]
+        return [self._copula]
+
+    def _joining(self, change: Change) -> dict[str, Any]:
+        is_changed = self._copula._free.keys() & change.keys()
+        return {"_copula": self._copula._substituted(change)} if is_changed else {}
+
     @cached_property
     def _as_factor(self) -> GaussianFactor | None:
         """The same model, if it is a Gaussian one with a single factor."""
         rho = self._copula._common_correlation if isinstance(self._copula, Gaussian) else None
-        is_factor = rho is not None and 0 <= rho <= HIGHEST_CORRELATION
+        is_factor = rho is not None and rho.is_number and 0 <= rho <= HIGHEST_CORRELATION
         return GaussianFactor(self.margins, rho) if is_factor else None
 
     @cached_property
@@ -170,14 +177,14 @@ class CopulaModel(JoinedModel):
     def _count_formula(self, t: Argument) -> list[sp.Expr]:
         return self._as_factor.default_count(t) if self._as_factor else super()._count_formula(t)
 
+    def _expected_formula(self, amounts: Sequence[sp.Expr], t: sp.Expr) -> sp.Expr:
+        return JoinedModel._expected_formula(self._as_factor or self, amounts, t)
+
     def _kth_default(self, k: int) -> Law:
         return self._as_factor.kth_default(k) if self._as_factor else super()._kth_default(k)
 
-    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        """The probability that the number of defaults among `firms` by `TIME` is in `counts`.
-
-        It comes from inclusion and exclusion over the groups that have all defaulted.
-        """
+    def _count_among(self, firms: tuple[int, ...], weights: Mapping[int, sp.Expr]) -> Formula:
+        """It comes from inclusion and exclusion over the groups that have all defaulted."""
         if self._size > _MOST_IN_FORMULAS:
             raise LimitError(
                 f"the formula for the count is limited to {_MOST_IN_FORMULAS} names; "
@@ -189,7 +196,7 @@ class CopulaModel(JoinedModel):
             return [sp.S.One, *_sums(self._copula_of(firms), levels, lambda x, *at: x.cdf(*at))]
 
         sums = self._remembered(("sums", firms), derive)
-        return Formula((TIME,), sp.Add(*(exactly(m, sums) for m in counts)))
+        return Formula((TIME,), sp.Add(*(x * exactly(m, sums) for m, x in weights.items())))
 
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
         fast = self._remembered(self._copula, lambda: self._copula.compile("numpy"))

@@ -44,9 +44,9 @@ class GaussianFactor(OneFactor):
     hazards : sequence
         For each name a constant hazard rate, or a law such as a `HazardCurve`. The names are then
         called "1", "2", and so on.
-    correlation : number, optional
+    correlation : number, str or sympy.Expr, optional
         Of the latent variables of any two names, from 0 to 0.9999.
-    loadings : sequence of numbers, optional
+    loadings : sequence, optional
         In its place, each name's correlation with the factor, which may be negative.
 
     Returns
@@ -201,7 +201,7 @@ def dynamic_gaussian(
     ----------
     hazards : sequence
         For each name a constant hazard rate, or a law, as at time 0.
-    correlation : number
+    correlation : number, str or sympy.Expr
         From 0 to 0.9999.
     means : sequence
         The part of each latent variable that is known by now. A high one puts the default off.

@@ -239,7 +239,9 @@ class Hawkes(Parametric):
         return OfHawkes(self._terms.values, self._size)
 
     def _market(self, parameters: Parameters) -> Market:
-        return self._remembered("market", lambda: self._reference().market(()))
+        return self._remembered(
+            ("market", *parameters.items()), lambda: self._reference().market((), parameters)
+        )
 
     def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
         def value(name: str, /, *point: float, **values: float) -> float:

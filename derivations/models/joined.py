@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, combinations, pairwise, repeat, takewhile
 from math import comb
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -34,7 +34,7 @@ from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
 from .kernel import JointKernel
-from .model import Model, time_symbols
+from .model import Model, above_base, time_symbols
 
 Found = TypeVar("Found")
 _MOST_LISTED = 12
@@ -59,7 +59,7 @@ class JoinedModel(Model):
 
     @cached_property
     def _ranges(self) -> Ranges:
-        return ranges_of(self._distinct)
+        return ranges_of([*self._distinct, *self._parts])
 
     @property
     def _knots(self) -> list[float]:
@@ -80,17 +80,24 @@ class JoinedModel(Model):
 
     def _substituted(self, change: Change) -> Self:
         margins = self._each(lambda margin: margin._substituted(change))
-        return self._twin(margins=Labelled.of(margins, self.labels))
+        return self._twin(margins=Labelled.of(margins, self.labels), **self._joining(change))
 
     def _market(self, parameters: Parameters) -> Market:
-        return self._remembered("market", lambda: self._reference().market(self._knots))
+        return self._remembered(
+            ("market", *parameters.items()),
+            lambda: self._reference().market(self._knots, parameters),
+        )
+
+    @abstractmethod
+    def _joining(self, change: Change) -> dict[str, Any]:
+        """The attributes that hold the dependence, after a substitution."""
 
     @abstractmethod
     def _reference(self) -> OfMargins: ...
 
     @abstractmethod
-    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        """The probability that the number of defaults among `firms` by `TIME` is in `counts`."""
+    def _count_among(self, firms: tuple[int, ...], weights: Mapping[int, sp.Expr]) -> Formula:
+        """The sum of the weights times the probabilities of such counts of `firms` by `TIME`."""
 
     @abstractmethod
     def _levels(self, size: int, rng: np.random.Generator) -> Array:
@@ -132,8 +139,19 @@ class JoinedModel(Model):
         )
         return [_evaluable(x, [time])(t) for x in formulas]
 
+    def _expected_formula(self, amounts: Sequence[sp.Expr], t: sp.Expr) -> sp.Expr:
+        if t.is_number:
+            return super()._expected_formula(amounts, t) if t else amounts[0]
+        mean = self._mean_of(amounts)
+        if _is_multiple(mean):
+            raise LimitError("above two names this is a multiple integral; compile() evaluates it")
+        return _at(mean, t)
+
     def _count_in(self, counts: Sequence[int]) -> Formula:
-        """The probability that the number of defaults by `TIME` is in `counts`, piecewise in time.
+        return self._mean_of([sp.Integer(k in counts) for k in range(self._size + 1)])
+
+    def _mean_of(self, amounts: Sequence[sp.Expr]) -> Formula:
+        """The mean of an amount for each count at `TIME`, piecewise in time.
 
         A copula's formula may have no value at a level of 0 or 1, so each piece leaves out the
         names that are surely alive or surely in default.
@@ -143,12 +161,14 @@ class JoinedModel(Model):
         def during(first: sp.Expr, last: sp.Expr) -> Formula:
             firms = tuple(k for k, (a, b) in enumerate(spans) if a < last and first < b)
             gone = sum(bool(b <= first) for _, b in spans)
-            own = tuple(k - gone for k in counts if 0 <= k - gone <= len(firms))
-            if len(own) in (0, len(firms) + 1):
-                return Formula((TIME,), sp.Integer(bool(own)))
+            base, weights = above_base(own := tuple(amounts[gone : gone + len(firms) + 1]))
+            if not weights:
+                return Formula((TIME,), base)
             if len(firms) == 1:
-                return Formula((TIME,), self._margin_at("cdf" if own[0] else "sf", firms[0], TIME))
-            return self._remembered((firms, own), lambda: self._count_among(firms, own))
+                alive, dead = (self._margin_at(x, firms[0], TIME) for x in ("sf", "cdf"))
+                return Formula((TIME,), own[0] * alive + own[1] * dead)
+            found = self._remembered((firms, own), lambda: self._count_among(firms, weights))
+            return found.with_result(base + found.result)
 
         cases = []
         for first, last in pairwise(sorted({sp.S.Zero, sp.oo, *chain(*spans)})):
@@ -175,9 +195,7 @@ class JoinedModel(Model):
     def _kth_default(self, k: int) -> Law:
         is_sure = sum(map(self._is_sure_to_default, range(self._size))) >= k
         never = sp.S.Zero if is_sure else sp.Add(*self._final_count()[:k])
-        # Inside an integral, a threshold would be found again at every node.
-        fewer = self._count_in(range(k))
-        return FromSurvival(fewer.at(TIME) if is_costly(fewer.result) else fewer(TIME), never)
+        return FromSurvival(_at(self._count_in(range(k)), TIME), never)
 
     def _joint_formula(
         self, status: Status, firms: Sequence[int], times: Sequence[sp.Dummy], point: Change
@@ -194,8 +212,8 @@ class JoinedModel(Model):
     def _sample(
         self, size: int, rng: np.random.Generator, parameters: Mapping[str, float]
     ) -> Array:
-        margins = self._with_numbers(parameters).margins
-        columns = zip(margins, self._levels(size, rng).T, strict=True)
+        own = self._with_numbers(parameters)
+        columns = zip(own.margins, own._levels(size, rng).T, strict=True)
         return np.column_stack([margin._quantiles(u) for margin, u in columns])
 
     def _margin_outlines(self) -> Iterator[str]:
@@ -225,13 +243,18 @@ def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))
 
 
-def _evaluable(formula: Formula, times: Sequence[sp.Expr]) -> Formula:
+def _at(formula: Formula, t: sp.Expr) -> sp.Expr:
+    """The formula at a time, with its thresholds outside any integral, to be found only once."""
+    return formula.at(t) if is_costly(formula.result) else formula(t)
+
+
+def _is_multiple(formula: Formula) -> bool:
     parts = sp.Tuple(formula.result, *formula.used_steps.values())
-    if (
-        times
-        and all(t.is_number for t in times)
-        and any(len(x.limits) > 1 for x in parts.atoms(sp.Integral))
-    ):
+    return any(len(x.limits) > 1 for x in parts.atoms(sp.Integral))
+
+
+def _evaluable(formula: Formula, times: Sequence[sp.Expr]) -> Formula:
+    if times and all(t.is_number for t in times) and _is_multiple(formula):
         raise LimitError("above two names this law is a multiple integral; compile() evaluates it")
     return formula
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import combinations
+from math import comb
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -314,6 +315,12 @@ class Model(Parametric):
         """The law of the time of the k-th default."""
         return FromSurvival(sp.Add(*self._count_formula(TIME)[:k]))
 
+    def _expected_formula(self, amounts: Sequence[sp.Expr], t: sp.Expr) -> sp.Expr:
+        """The mean at time t of an amount for each count."""
+        base, weights = above_base(amounts)
+        counts = self._count_formula(t)
+        return base + sp.Add(*(x * counts[k] for k, x in weights.items()))
+
     def _count_law(self, times: Array) -> Array:
         """A row for each time, with the probabilities of 0, 1, ... defaults in doubles."""
         counts = self._remembered("counts", lambda: self._count_formula(TIME))
@@ -465,6 +472,19 @@ class Model(Parametric):
 
     def _exact_values(self, name: str, /, *times: float, **values: float) -> Array:
         return np.array(getattr(self._at_doubles(values), name)(*times), dtype=np.float64)
+
+
+def above_base(amounts: Sequence[sp.Expr]) -> tuple[sp.Expr, dict[int, sp.Expr]]:
+    """The first or the last amount, and by count the excess over it of those that differ.
+
+    It is the one that leaves fewer sets of names to sum over.
+    """
+    size = len(amounts) - 1
+    base = max(
+        (amounts[0], amounts[-1]),
+        key=lambda own: (sum(comb(size, k) for k, x in enumerate(amounts) if x == own), own == 0),
+    )
+    return base, {k: x - base for k, x in enumerate(amounts) if x != base}
 
 
 def time_symbols(firms: Iterable[int]) -> tuple[sp.Dummy, ...]:

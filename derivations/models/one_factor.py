@@ -1,11 +1,11 @@
 """The base of models whose names default independently, given one factor."""
 
-import itertools
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from math import comb, prod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, reduce
+from math import comb
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -19,23 +19,25 @@ from ..laws.law import TIME
 from ..laws.reading import MarginLike
 from ..laws.status import Status
 from ..laws.symmetric import Normal, Student
-from ..symbolic.exact.integrals import unit_integral
+from ..symbolic.algebra.cases import Change
+from ..symbolic.exact.quadrature import OverFactor
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, is_list, positive_numbers, read_formula, real_number
 from ..symbolic.printing import plain
+from ..symbolic.terms import ClosedTerms, Part, Terms
 from .compiled_counts import spread_losses
 from .interpolation import interpolated
 from .joined import JoinedModel
 from .losses import LossLevels
 
 HIGHEST_CORRELATION = sp.Rational(9999, 10000)
+_CORRELATIONS, _LOADINGS = (sp.Interval(x, HIGHEST_CORRELATION) for x in (0, -HIGHEST_CORRELATION))
 # A formula for the law of the count has a term for each count among each kind of name.
 _MOST_TERMS = 512
 _MOST_IN_NUMPY = 30
 # A function from the names' default probabilities and the last level to the law of the level.
 Recursion = Callable[[Array, int], Array]
-# The factor is integrated as a function of w in (0, 1).
-_W, FACTOR = sp.Dummy("w", positive=True), sp.Dummy("z", real=True)
+FACTOR = sp.Dummy("z", real=True)
 
 
 class OneFactor(JoinedModel):
@@ -60,16 +62,36 @@ class OneFactor(JoinedModel):
         if (correlation is None) == (loadings is None):
             raise ModelError("give either one correlation, or a loading for each name")
         if correlation is not None:
-            (self.correlation,) = positive_numbers([correlation], "correlations", zero=True)
             self._rho = read_formula(correlation, "the correlation")
-            if self._rho > HIGHEST_CORRELATION:
-                raise ModelError("the correlation must lie from 0 to 0.9999")
+            if self._rho.is_number:
+                (self.correlation,) = positive_numbers([correlation], "correlations", zero=True)
+                if self._rho > HIGHEST_CORRELATION:
+                    raise ModelError("the correlation must lie from 0 to 0.9999")
             return
         self._given_loadings = tuple(loadings) if loadings is not None and is_list(loadings) else ()
         if len(self._given_loadings) != self._size:
             raise ModelError(f"give a list with a loading for each of the {self._size} names")
-        if not (self.loadings**2 <= float(HIGHEST_CORRELATION)).all():
+        if not self._parts and not (self.loadings**2 <= float(HIGHEST_CORRELATION)).all():
             raise ModelError("a loading must lie from -0.9999 to 0.9999")
+
+    @cached_property
+    def _parts(self) -> Sequence[Part]:  # type: ignore[override]
+        """The correlation or the loadings, if they hold a parameter."""
+        if not self._given_loadings:
+            own = {"correlation": (self._rho, _CORRELATIONS)}
+        elif any(isinstance(x, str | sp.Expr) for x in self._given_loadings):
+            own = {f"loading {k}": (x, _LOADINGS) for k, x in enumerate(self._exact_loadings, 1)}
+        else:
+            return ()
+        return [ClosedTerms(**own)] if any(x.free_symbols for x, _ in own.values()) else ()
+
+    def _joining(self, change: Change) -> dict[str, Any]:
+        if not self._parts:
+            return {}
+        values = cast(Terms, self._parts[0]._substituted(change)).values
+        if self._given_loadings:
+            return {"_given_loadings": values}
+        return {"_rho": values[0], "correlation": float(values[0]) if values[0].is_number else None}
 
     def __repr__(self) -> str:
         own = "a loading for each" if self._given_loadings else f"correlation={self._rho}"
@@ -78,13 +100,15 @@ class OneFactor(JoinedModel):
     @cached_property
     def loadings(self) -> Array:
         """Each name's loading on the factor, as doubles."""
+        if self._parts:
+            raise ModelError("give the correlation or the loadings values")
         if self.correlation is None:
             return np.array([real_number(x, "a loading") for x in self._given_loadings])
         return np.full(self._size, np.sqrt(self.correlation))
 
     @cached_property
     def _exact_loadings(self) -> list[sp.Expr]:
-        own = [read_formula(x, "a loading") for x in self._given_loadings]
+        own = [read_formula(x, "a loading", lambda _: True) for x in self._given_loadings]
         return own or [sp.sqrt(self._rho)] * self._size
 
     @property
@@ -148,48 +172,52 @@ class OneFactor(JoinedModel):
         chances = (self._given_factor(k, x, status) for k, (x, _) in zip(firms, steps, strict=True))
         return Formula(tuple(times), over_factor(self._law, sp.Mul(*chances)), steps)
 
-    def _count_among(self, firms: tuple[int, ...], counts: tuple[int, ...]) -> Formula:
-        chances, steps = self._remembered(
-            ("given factor", firms), lambda: self._counts_given(firms)
-        )
-        return Formula(
-            (TIME,), over_factor(self._law, sp.Add(*(chances[k] for k in counts))), steps
-        )
-
-    def _counts_given(
-        self, firms: Sequence[int]
-    ) -> tuple[list[sp.Expr], list[tuple[sp.Dummy, sp.Expr]]]:
-        """The probabilities of 0, 1, ... defaults given the factor, and the thresholds in them."""
+    def _count_among(self, firms: tuple[int, ...], weights: Mapping[int, sp.Expr]) -> Formula:
+        """Given the factor, the count among the names of each kind is binomial."""
         kinds = [(self.margins[k], self._exact_loadings[k]) for k in firms]
         sizes = {firms[kinds.index(kind)]: n for kind, n in Counter(kinds).items()}
-        if prod(n + 1 for n in sizes.values()) > _MOST_TERMS:
+        ways = reduce(np.convolve, (np.ones(n + 1) for n in sizes.values()))
+        if ways[list(weights)].sum() > _MOST_TERMS:
             raise LimitError(
                 "the formula for the count of so many unequal names is too long; "
-                "compile() gives default_count in floats"
+                "compile() gives it in floats"
             )
-        steps, binomials = [self._threshold(firm, TIME) for firm in sizes], []
-        for (firm, n), (x, _) in zip(sizes.items(), steps, strict=True):
-            p, q = (self._given_factor(firm, x, y) for y in (Status.DEFAULTED, Status.ALIVE))
-            binomials.append([(k, comb(n, k) * p**k * q ** (n - k)) for k in range(n + 1)])
-        terms: list[list[sp.Expr]] = [[] for _ in range(len(firms) + 1)]
-        for choice in itertools.product(*binomials):
-            terms[sum(k for k, _ in choice)].append(sp.Mul(*(x for _, x in choice)))
-        return [sp.Add(*own) for own in terms], steps
+        steps = self._remembered(firms, lambda: [self._threshold(firm, TIME) for firm in sizes])
+        chances = [
+            (n, *(self._given_factor(firm, x, y) for y in (Status.DEFAULTED, Status.ALIVE)))
+            for (firm, n), (x, _) in zip(sizes.items(), steps, strict=True)
+        ]
+
+        def terms(total: int) -> Iterator[sp.Expr]:
+            for counts in _splits(total, list(sizes.values())):
+                pairs = zip(counts, chances, strict=True)
+                yield sp.Mul(*(comb(n, k) * p**k * q ** (n - k) for k, (n, p, q) in pairs))
+
+        given = sp.Add(*(weight * x for k, weight in weights.items() for x in terms(k)))
+        return Formula((TIME,), over_factor(self._law, given), steps)
 
     def _latent(self, factor: Array, own: Array) -> Array:
         rho = self.loadings**2 if self.correlation is None else self.correlation
         return np.asarray(self.loadings * factor + np.sqrt(1 - rho) * own)
 
 
+def _splits(total: int, sizes: Sequence[int]) -> list[tuple[int, ...]]:
+    """The ways to share a total among groups of these sizes."""
+    found, left = [tuple[int, ...]()], sum(sizes)
+    for size in sizes:
+        left -= size
+        found = [(*x, k) for x in found for k in range(size + 1) if 0 <= total - sum(x) - k <= left]
+    return found
+
+
 def over_factor(law: Normal | Student, value: sp.Expr) -> sp.Expr:
     """The expectation of a formula in `FACTOR`."""
     if not value.has(FACTOR):
         return value
+    z = sp.Dummy("z", real=True)
+    integrand = sp.Lambda(z, (law.pdf(FACTOR) * value).xreplace({FACTOR: z}))
     # A normal factor has no far tail, and needs fewer nodes where it is nearly the log-odds of w.
-    root = 8 if isinstance(law, Normal) else 1
-    up = (_W / (1 - _W)) ** sp.Rational(1, root)
-    z, slope = root * (up - 1 / up) / 2, (up + 1 / up) / (2 * _W * (1 - _W))
-    return unit_integral((law.pdf(FACTOR) * value).xreplace({FACTOR: z}) * slope, _W, sp.S.Half)
+    return OverFactor(integrand, -sp.oo, sp.oo, 8 if isinstance(law, Normal) else 1)
 
 
 def given_factor(law: Normal | Student, loading: sp.Expr, x: sp.Expr, status: Status) -> sp.Expr:

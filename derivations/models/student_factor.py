@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NoReturn, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ from ..symbolic.exact.implicit import Quantile
 from ..symbolic.formulas import Formula
 from ..symbolic.parsing import Rate, read_formula
 from ..symbolic.printing import display, plain, prose
+from ..symbolic.terms import Part
 from .compiled_counts import compiled_steps
 from .history import History
 from .kernel import JointKernel
@@ -47,9 +48,9 @@ class StudentFactor(OneFactor):
     ----------
     hazards : sequence
         For each name a constant hazard rate, or a law.
-    correlation : number, optional
+    correlation : number, str or sympy.Expr, optional
         The square of every name's loading, from 0 to 0.9999.
-    loadings : sequence of numbers, optional
+    loadings : sequence, optional
         In its place, one for each name.
     nu : number
         The degrees of freedom, from 2 to 1,000.
@@ -103,7 +104,7 @@ class StudentFactor(OneFactor):
         )
 
     def _copula_of(self, firms: Sequence[int]) -> Copula:
-        return StudentFactorCopula(self._law, [self._exact_loadings[k] for k in firms])
+        return StudentFactorCopula(self._law, [self._exact_loadings[k] for k in firms], self._parts)
 
     def _seen_from(self, history: History) -> NoReturn:
         raise LimitError("jumps and hedges are not available under a Student factor")
@@ -135,16 +136,13 @@ def _threshold(law: Student, loading: sp.Expr, level: sp.Expr) -> sp.Expr:
 class StudentFactorCopula(Copula):
     """The copula of a one-factor Student model, as exact integrals."""
 
-    def __init__(self, law: Student, loadings: Sequence[sp.Expr]) -> None:
+    def __init__(self, law: Student, loadings: Sequence[sp.Expr], parts: Sequence[Part]) -> None:
         super().__init__(len(loadings), "copula of a Student factor")
-        self._law, self._loadings = law, loadings
-
-    @property
-    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
-        return {}
+        self._law, self._loadings, self._parts = law, loadings, parts
 
     def _substituted(self, change: Change) -> Self:
-        return self._twin()
+        loadings = [x.xreplace(change) for x in self._loadings]
+        return super()._substituted(change)._twin(_loadings=loadings)
 
     def _reference(self) -> Reference:
         return FromStudentFactor(self._law.nu, self._loadings)
@@ -153,7 +151,7 @@ class StudentFactorCopula(Copula):
         raise LimitError(_NOT_COMPILED)
 
     def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
-        return type(self)(self._law, [self._loadings[k] for k in variables])
+        return type(self)(self._law, [self._loadings[k] for k in variables], self._parts)
 
     def _cdf_formula(self, given: Given) -> Formula:
         law, steps, parts = self._law, [], []

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import sympy as sp
 
 from markopula.codegen.accuracy import marks
+from markopula.codegen.arrays import Array
 from markopula.codegen.backends import Backend
 from markopula.codegen.compiled import Compiled
-from markopula.codegen.errors import LimitError
+from markopula.codegen.errors import ArgumentError, LimitError
 from markopula.codegen.graph import Node
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive, mp
 from markopula.codegen.program import Program, Routine
+from markopula.codegen.runtime import pointwise
 from markopula.codegen.storing import stored
 from markopula.codegen.verification import Report, verifying
 from markopula.codegen.verification.audit import Parameters
 
-from ..gradients import Differentiable
+from ..estimation.calibration import solve, target
+from ..estimation.coordinates import Coordinates
+from ..gradients import Differentiable, by_differences
 from ..latex.document import Parts
 from ..parametric import Parametric
 from ..reference.chain import numbers
@@ -36,7 +41,8 @@ from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import ANY, POSITIVE, UNIT, Ranges
 from ..verification.candidates import Candidate
 from ..verification.contracts import check_figures
-from .discount import Curve, Interest, read_curve
+from .discount import Curve, DiscountFunction, Interest, read_curve
+from .vasicek import Vasicek
 
 # A date that is written as a number, such as 20281220, lies above this.
 _LONGEST = 10**6
@@ -94,8 +100,51 @@ class Contract(Parametric):
         self._given: dict[str, Any] = given | self._curve
         required = {name: (x, self.ranges[name]) for name, x in self._terms.items()}
         self._ranges = Ranges(required, hold_at_zero=True)
-        if isinstance(model, Parametric):
-            self._ranges.include(model._free, model._conditions)
+        for part in (x for x in (model, curve) if isinstance(x, Parametric | Curve)):
+            self._ranges.include(part._free, part._conditions)
+
+    def calibrate(self, **targets: Any) -> Self:
+        """Solve for the free parameters, so that figures take given values.
+
+        If several values of a correlation, or of another bounded parameter, meet the target, this
+        gives the lowest, and a warning names the others.
+
+        Parameters
+        ----------
+        **targets : number
+            By the name of the figure. A `fair_spread` may be quoted as an `Upfront`.
+
+        Returns
+        -------
+        Contract
+            A new one, whose `parameters` hold the values.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> model = mk.credit.GaussianFactor([0.01] * 125, "rho")
+        >>> equity = mk.credit.tranche(model, 0, 0.03, rate=0.03, maturity=5, recovery=0.4)
+        >>> round(equity.calibrate(fair_spread=0.15).parameters["rho"], 3)
+        0.304
+        """
+        if not targets or targets.keys() - {*self.figures}:
+            raise ArgumentError(f"give targets among {', '.join(self.figures)}")
+        goals = {name: self._goal(name, x) for name, x in targets.items()}
+
+        def figures(at: Mapping[str, float]) -> Array:
+            return np.array([figure(at) for figure, _ in goals.values()])
+
+        wanted = {name: x for name, (_, x) in goals.items()}
+        return self._estimated(solve(Coordinates(self._free), figures, wanted, may_turn=True))
+
+    def _goal(self, name: str, given: Any) -> tuple[Callable[[Mapping[str, float]], float], float]:
+        """A function of the parameters, and the value that a target asks of it."""
+        return lambda at: float(self._exactly(name, **at)), target(name, given)
+
+    @property
+    def _is_in_floats(self) -> bool:
+        """Whether the figures come from quadrature in floats once each parameter has a value."""
+        return isinstance(self._interest, DiscountFunction)
 
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
         return [name for name in self.ranges if name in given]
@@ -109,7 +158,7 @@ class Contract(Parametric):
         for name, value in given.items():
             if isinstance(value, dict):
                 given[name] = {key: amount.xreplace(change) for key, amount in value.items()}
-            elif isinstance(value, Parametric) and value._free.keys() & change.keys():
+            elif isinstance(value, Parametric | Vasicek) and value._free.keys() & change.keys():
                 given[name] = value._substituted(change)
         return type(self)(**given)
 
@@ -145,6 +194,15 @@ class Contract(Parametric):
             return (type(self) if self._has_code(figure) else Contract)._for_code(self, figure)
 
         return {x: Differentiable(partial(formula, x)) for x in self.figures}
+
+    def _exact_gradient(
+        self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        if not self._is_in_floats:
+            return super()._exact_gradient(fast, name, arguments, parameters)
+        values = fast._values(parameters)
+        slope = partial(by_differences, lambda at: float(self._exactly(name, **at)), self._free)
+        return {x: pointwise(partial(slope, x), values) for x in fast.parameters}
 
     def _printed(self) -> Parts:
         return {x: partial(self._printed_figure, x) for x in self.figures}
@@ -186,7 +244,8 @@ class Contract(Parametric):
             return self._reference_figures(terms, dict(at), figure)
 
         def reference(figure: str, /, **at: Any) -> Any:
-            wanted = figure if self._curve or is_costly(figure_formula(self, figure)) else ""
+            is_costly_alone = not self._is_in_floats and is_costly(figure_formula(self, figure))
+            wanted = figure if self._curve or is_costly_alone else ""
             return priced(mp.prec, tuple(at.items()), wanted)[figure]
 
         candidate = Candidate.of(given, self.figures)
@@ -195,7 +254,7 @@ class Contract(Parametric):
             audit,
             {figure: partial(reference, figure) for figure in self.figures},
             self._parameter_choices(),
-            any(figure_formula(self, figure).is_Float for figure in self.figures),
+            self._is_in_floats or any(figure_formula(self, x).is_Float for x in self.figures),
             candidate.exact,
         )
         return audit.report(candidate.label)

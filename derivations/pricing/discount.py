@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ModelError
+from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.runtime import in_memory
 from markopula.codegen.storing import stored
 from markopula.codegen.verification import UnresolvedError
@@ -24,8 +24,13 @@ from ..symbolic.parsing import Rate, positive_numbers, read_formula, real_number
 from ..symbolic.printing import plain
 from .panels import Rule, increments
 
-IN_NUMBERS = "with this discount curve the price is a float; give every parameter a value"
 _HIGHEST_RATE = 1
+
+
+class NoFormulaError(LimitError, ModelError):
+    def __str__(self) -> str:
+        cause = self.args[0] if self.args else "with this discount curve"
+        return f"{cause} the price is a float; give every parameter a value, or use compile()"
 
 
 class Curve(ABC):
@@ -33,6 +38,14 @@ class Curve(ABC):
 
     # The times at which the forward rate is known to jump.
     knots: tuple[float, ...] = ()
+
+    @property
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return {}
+
+    @property
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return {}
 
     @abstractmethod
     def factors(self, times: Array) -> Array: ...
@@ -162,10 +175,12 @@ class DiscountFunction(Curve):
 
     def factor(self, t: sp.Expr) -> sp.Expr:
         if not t.is_number:
-            raise ModelError(IN_NUMBERS)
+            raise NoFormulaError
         return sp.Float(self._at(float(t)))
 
     def seen_from(self, now: sp.Expr) -> Curve:
+        if self._free:
+            raise NoFormulaError
         return DiscountFunction(lambda t: self._at(float(now) + t) / self._at(float(now)))
 
     def reference(self) -> ZeroRates:
@@ -202,45 +217,8 @@ def discount_factor(interest: Interest, t: sp.Expr) -> sp.Expr:
     return interest.factor(t) if isinstance(interest, Curve) else sp.exp(-interest * t)
 
 
-def vasicek(speed: float, mean: float, volatility: float, start: float) -> Callable[[float], float]:
-    """The bond prices of `dr = speed (mean - r) dt + volatility dW`, to give as a `rate`.
-
-    A contract is then priced as if the rate were independent of the defaults.
-
-    Parameters
-    ----------
-    speed, mean, volatility, start : float
-        The speed and the volatility are not negative.
-
-    Returns
-    -------
-    callable
-        From a time to its discount factor.
-
-    Examples
-    --------
-    >>> round(vasicek(0.5, 0.05, 0.02, 0.03)(2), 6)
-    0.928257
-    """
-    given = {"speed": speed, "mean": mean, "volatility": volatility, "start": start}
-    a, b, sigma, r = (real_number(value, name) for name, value in given.items())
-    if min(a, sigma) < 0:
-        raise ModelError("the speed and the volatility must not be negative")
-    return partial(_vasicek_bond, a, b, sigma, r)
-
-
-@stored
-def _vasicek_bond(a: float, b: float, sigma: float, r: float, t: float) -> float:
-    """The price of a zero-coupon bond in Vasicek's model, where the rate's integral is normal.
-
-    Kummer's function keeps the digits at a low speed.
-    """
-    from scipy.special import hyp1f1
-
-    x = a * t
-    spent = b * t + (r - b) * t * hyp1f1(1, 2, -x)
-    if x < 1:
-        share = (2 * hyp1f1(1, 4, -2 * x) - hyp1f1(1, 4, -x)) / 3
-    else:
-        share = (x + 2 * math.expm1(-x) - math.expm1(-2 * x) / 2) / x**3
-    return math.exp(sigma**2 * t**3 * share / 2 - spent)
+def forward_rate(interest: Interest, t: sp.Expr) -> sp.Expr:
+    """Minus the slope of the log of the discount factor, at a time that is a symbol."""
+    if isinstance(interest, ZeroCurve):
+        return sp.Piecewise(*((x.forward, x.end is sp.oo or t < x.end) for x in interest.pieces))
+    return -sp.expand_log(sp.log(discount_factor(interest, t)), force=True).diff(t)

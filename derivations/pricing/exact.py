@@ -12,8 +12,6 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from markopula.codegen.errors import ModelError
-
 from ..laws.law import TIME
 from ..models.markov.base import Period
 from ..models.markov.process import Process, Weights, added
@@ -27,7 +25,8 @@ from ..symbolic.balls.evaluation import Cancelling, with_exponent
 from ..symbolic.exact.implicit import MatrixExponential
 from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import time_within
-from .discount import IN_NUMBERS, Curve, Interest, ZeroCurve
+from .by_parts import InIntegrals
+from .discount import Curve, Interest, ZeroCurve
 from .quadrature import END, in_floats
 from .valuer import ByCount
 
@@ -92,12 +91,13 @@ class Exact:
     def increments(self, amounts: ByCount) -> sp.Expr:
         return self._flowing(self._rise(amounts), sp.S.Zero, self._dates[-1])
 
-    def accrued(self, amounts: ByCount) -> sp.Expr:
+    def premiums(self, amounts: ByCount) -> sp.Expr:
         rise = self._rise(amounts)
-        return -sp.Add(*(self._flowing(rise, *x, accrues=True) for x in pairwise(self._dates)))
+        lost = sp.Add(*(self._flowing(rise, *x, accrues=True) for x in pairwise(self._dates)))
+        return self.on_dates(amounts) - lost
 
     def premiums_as_sums(self, amounts: ByCount, accrual: bool) -> sp.Expr | None:
-        """`on_dates` and any `accrued`, with a `Sum` for each run of like periods.
+        """`premiums`, or without accrual `on_dates`, with a `Sum` for each run of like periods.
 
         In a run, the periods are equally long and no rate changes. The result is None where the
         runs cannot be told.
@@ -238,9 +238,11 @@ def present_value(
     if not isinstance(interest, Curve):
         return between(interest, start, end)
     if not isinstance(interest, ZeroCurve):
-        if not (now.is_number and end.is_number):
-            raise ModelError(IN_NUMBERS)
-        return sp.Float(in_floats(paid(sp.S.Zero, END), interest, float(now), float(now + end)))
+        total = paid(sp.S.Zero, END)
+        if not (interest._free or sp.Tuple(total, now, end).free_symbols - {END}):
+            return sp.Float(in_floats(total, interest, float(now), float(now + end)))
+        own = InIntegrals(lambda _, t: total.xreplace({END: t - now}), interest, [now, now + end])
+        return own.increments(()) / interest.factor(now)
     terms = []
     for first, last, forward in interest.pieces:
         low, high = (first + time_within(now + x, first, last) - now for x in (start, end))

@@ -11,13 +11,13 @@ import sympy as sp
 
 from markopula.codegen.accuracy.marks import formula
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.errors import LimitError
 from markopula.codegen.lowering import Lowering
 from markopula.codegen.precision import exclusive
 from markopula.codegen.program import Domain
 
 from ..numerics import on_arrays
-from .discount import IN_NUMBERS, Curve, DiscountFunction, Interest, as_curve
+from .discount import Curve, DiscountFunction, Interest, NoFormulaError, as_curve
 from .panels import adapted
 from .valuer import ByCount, Counts
 
@@ -43,10 +43,6 @@ class InFloats:
     def __init__(
         self, counts: Counts, interest: Interest, dates: Sequence[sp.Expr], starts: Iterable[float]
     ) -> None:
-        if not all(isinstance(x, Curve) or x.is_number for x in (interest, *dates)):
-            raise ModelError(
-                "this model is priced with numbers; give the rate and the maturity values"
-            )
         self._counts, self._curve, self._starts = counts, as_curve(interest), starts
         self._dates, self._laws = np.array(dates, dtype=np.float64), cache(self._integrated)
 
@@ -62,8 +58,8 @@ class InFloats:
     def increments(self, amounts: ByCount) -> sp.Expr:
         return self._value(Legs.increments, amounts)
 
-    def accrued(self, amounts: ByCount) -> sp.Expr:
-        return self._value(Legs.accrued, amounts)
+    def premiums(self, amounts: ByCount) -> sp.Expr:
+        return self._value(lambda legs, own: legs.on_dates(own) + legs.accrued(own), amounts)
 
     def _value(self, leg: Callable[[Legs, Amounts], float], amounts: ByCount) -> sp.Expr:
         values, most = _floats(amounts), None
@@ -74,8 +70,7 @@ class InFloats:
 
     def _integrated(self, most: int | None) -> tuple[Legs, Amounts]:
         """A quadrature, and the law of the count at its nodes and at the dates."""
-        if (counts := self._counts)._free:
-            raise ModelError("this model is priced with numbers; give its parameters values")
+        counts = self._counts
         return legs_for(
             self._curve,
             self._dates,
@@ -94,8 +89,6 @@ def _law(counts: Any, times: tuple[float, ...], most: int | None) -> Array:
 
 def _floats(values: Sequence[sp.Expr]) -> Array:
     values = [x if isinstance(x, sp.Expr) else sp.S(x) for x in values]
-    if not all(x.is_number for x in values):
-        raise ModelError("this model is priced with numbers; give the contract's terms values")
     return np.array([x.p / x.q if x.is_Rational else float(x) for x in values])
 
 
@@ -179,7 +172,7 @@ def in_floats(total: sp.Expr, curve: Curve, now: float, end: float) -> float:
 def over_time(value: sp.Expr) -> Callable[[Array], Array]:
     """A formula in `END` as a function of an array, with a double's digits in absolute terms."""
     if value.free_symbols - {END}:
-        raise ModelError(IN_NUMBERS)
+        raise NoFormulaError
     return on_arrays(
         lambda t: formula(Lowering({END: t}, any_sign=True).value(value)), Domain.TIME, floor=1
     )

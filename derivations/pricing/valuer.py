@@ -1,4 +1,4 @@
-"""What a price needs of a model, and what it asks of the two engines that value payments."""
+"""What a price needs of a model, and what it asks of the engines that value payments."""
 
 from collections.abc import Collection, Hashable, Sequence
 from typing import Protocol, TypeAlias
@@ -7,7 +7,8 @@ import sympy as sp
 
 from markopula.codegen.arrays import Array
 
-from ..symbolic.balls.evaluation import evaluate
+from ..symbolic.balls.evaluation import distinct, evaluate, is_costly
+from ..symbolic.exact.quadrature import Quadrature
 from ..symbolic.formulas import Formula
 
 # An amount for each count, from 0 on.
@@ -50,12 +51,17 @@ class Valuer(Protocol):
     def increments(self, amounts: ByCount) -> sp.Expr:
         """The value of each increase of the amount, paid when it happens."""
 
-    def accrued(self, amounts: ByCount) -> sp.Expr:
-        """The value of each decrease of the amount, times the time since the period began."""
+    def premiums(self, amounts: ByCount) -> sp.Expr:
+        """`on_dates`, plus the value of each decrease times the time since its period began."""
 
 
 def guarded(price: sp.Expr) -> sp.Expr:
-    """A price that is a number, in a form whose `evalf` and `float` survive any cancellation."""
+    """A price that is a number, in a form whose `evalf` and `float` survive any cancellation.
+
+    So is one with a double integral, which SymPy would work out again and again.
+    """
+    if any(is_costly(x.args[0]) for x in distinct(price, Quadrature)):
+        return Formula((), price).at()
     if not price.is_number or price.is_Float:
         return price
     return evaluate(price, 15) if price.has(sp.Float) else Formula((), price)()

@@ -61,14 +61,16 @@ class OfHawkes:
         b, area = np.split(found.sol(times), 2)
         return _exponential(-speed * mean * area - start * b)
 
-    def market(self, knots: Sequence[float]) -> OnCounts:
+    def market(self, knots: Sequence[float], parameters: Parameters) -> OnCounts:
         def law(times: Array) -> Array:
-            found = self.law(self._size, times, {})
+            found = self.law(self._size, times, parameters)
             return np.vstack([found, 1 - found.sum(axis=0)])
 
         return OnCounts(law, range(self._size + 1), knots)
 
-    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+    def loss_market(
+        self, knots: Sequence[float], sizes: Sequence[int], parameters: Parameters
+    ) -> OnCounts:
         raise UnresolvedError("the model has no reference for losses by name")
 
 

@@ -68,9 +68,9 @@ class LawReference(ABC):
         """The `values` at any real number."""
         return self.values(t, parameters) if t > 0 else (mp.zero, mp.one, mp.zero)
 
-    def in_doubles(self, times: Array) -> Array:
-        """The cdf at these times in doubles, for a law with no free parameter."""
-        return np.array([float(self.cdf(mp.mpf(t), {})) for t in times.tolist()])
+    def in_doubles(self, times: Array, parameters: Parameters) -> Array:
+        """The cdf at these times in doubles."""
+        return np.array([float(self.cdf(mp.mpf(t), parameters)) for t in times.tolist()])
 
 
 class OfFirm(LawReference):
@@ -162,5 +162,5 @@ class InDoubles(LawReference):
     def quantile(self, level: Any, upper: bool, parameters: Parameters) -> Any:
         return mp.mpf((self._law.isf if upper else self._law.ppf)(float(level)))
 
-    def in_doubles(self, times: Array) -> Array:
+    def in_doubles(self, times: Array, parameters: Parameters) -> Array:
         return np.asarray(self._law.cdf(times))

@@ -43,15 +43,19 @@ class ModelReference(ABC):
     def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
         """The probabilities of 0, 1, ... defaults."""
 
-    def market(self, knots: Sequence[float]) -> OnCounts:
-        """The market that prices in floats on the law of the count. It allows no free parameter."""
+    def market(self, knots: Sequence[float], parameters: Parameters) -> OnCounts:
+        """The market that prices in floats on the law of the count."""
 
         def law(times: Array) -> Array:
-            return np.array([self.counts(mp.mpf(t), {}) for t in times.tolist()], dtype=float).T
+            return np.array(
+                [self.counts(mp.mpf(t), parameters) for t in times.tolist()], dtype=float
+            ).T
 
         return OnCounts(law, range(self.size + 1), knots)
 
-    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+    def loss_market(
+        self, knots: Sequence[float], sizes: Sequence[int], parameters: Parameters
+    ) -> OnCounts:
         """The `market` of the loss, in which each name's default counts `sizes[name]` times."""
         raise UnresolvedError("the model has no reference for losses by name")
 
@@ -83,15 +87,17 @@ class OfChain(ModelReference):
         groups = ([i for i, k in enumerate(self.defaults) if k == n] for n in range(self.size + 1))
         return [self.whole.at(parameters).within(t, states) for states in groups]
 
-    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+    def loss_market(
+        self, knots: Sequence[float], sizes: Sequence[int], parameters: Parameters
+    ) -> OnCounts:
         if self.size > _MOST_APART:
-            return super().loss_market(knots, sizes)
+            return super().loss_market(knots, sizes, parameters)
         own = self.firms()
         firms = list(zip(sizes, own.defaulted, strict=True))
         losses = [sum(x for x, dead in firms if i in dead) for i in range(len(own.jumps))]
 
         def law(times: Array) -> Array:
-            at = own.at({}).within
+            at = own.at(parameters).within
             return np.array(
                 [[at(mp.mpf(t), [i]) for t in times] for i in range(len(losses))], float
             )
@@ -112,7 +118,7 @@ class OfMargins(ModelReference):
         self._margins, self.size = margins, len(margins)
 
     @abstractmethod
-    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
+    def loss_law(self, levels: Array, sizes: Sequence[int], parameters: Parameters) -> Array:
         """The law of the loss, a row for each amount, from each name's default probabilities."""
 
     def unit(self, parameters: Parameters) -> float:
@@ -121,15 +127,17 @@ class OfMargins(ModelReference):
     def counts(self, t: Any, parameters: Parameters) -> Sequence[Any]:
         known = {x: float(x.cdf(t, parameters)) for x in dict.fromkeys(self._margins)}
         levels = np.array([[known[x]] for x in self._margins])
-        return list(self.loss_law(levels, [1] * self.size)[:, 0])
+        return list(self.loss_law(levels, [1] * self.size, parameters)[:, 0])
 
-    def market(self, knots: Sequence[float]) -> OnCounts:
-        return self.loss_market(knots, [1] * self.size)
+    def market(self, knots: Sequence[float], parameters: Parameters) -> OnCounts:
+        return self.loss_market(knots, [1] * self.size, parameters)
 
-    def loss_market(self, knots: Sequence[float], sizes: Sequence[int]) -> OnCounts:
+    def loss_market(
+        self, knots: Sequence[float], sizes: Sequence[int], parameters: Parameters
+    ) -> OnCounts:
         def law(times: Array) -> Array:
-            known = {margin: margin.in_doubles(times) for margin in dict.fromkeys(self._margins)}
-            return self.loss_law(np.array([known[margin] for margin in self._margins]), sizes)
+            known = {x: x.in_doubles(times, parameters) for x in dict.fromkeys(self._margins)}
+            return self.loss_law(np.array([known[x] for x in self._margins]), sizes, parameters)
 
         return OnCounts(law, sums_of(sizes), knots)
 
@@ -153,16 +161,18 @@ class OfCopula(OfMargins):
     def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
         laws = self._laws(times, parameters)
         if status == Status.DEFAULTING:
-            return self._copula.pdf(*map(as_level, laws)) * mp.fprod(law[2] for law in laws)
+            return self._copula.pdf(*map(as_level, laws), **parameters) * mp.fprod(
+                law[2] for law in laws
+            )
         if self._copula.is_estimated:
             raise UnresolvedError("it is an estimate, which the copula's own verification checks")
         if status == Status.DEFAULTED:
-            return self._copula.cdf(*map(as_level, laws))
+            return self._copula.cdf(*map(as_level, laws), **parameters)
         survival = self._copula.reflected([True] * self.size)
-        return survival.cdf(*(as_level((sf, cdf)) for cdf, sf, _ in laws))
+        return survival.cdf(*(as_level((sf, cdf)) for cdf, sf, _ in laws), **parameters)
 
-    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
-        return copula_loss_law(self._copula, levels, sizes)
+    def loss_law(self, levels: Array, sizes: Sequence[int], parameters: Parameters) -> Array:
+        return copula_loss_law(self._copula, levels, sizes, parameters)
 
 
 class OfFactor(OfMargins):
@@ -175,7 +185,7 @@ class OfFactor(OfMargins):
     def joint(self, status: int, times: Sequence[Any], parameters: Parameters) -> Any:
         laws, loadings = (
             self._laws(times, parameters),
-            [number(x, {}).value for x in self._loadings],
+            [number(x, parameters).value for x in self._loadings],
         )
         thresholds = [normal_quantile(as_level(law)) for law in laws]
         names = [(x, a, mp.sqrt(1 - a * a)) for x, a in zip(thresholds, loadings, strict=True)]
@@ -197,5 +207,6 @@ class OfFactor(OfMargins):
             value *= mp.fprod(law[2] / mp.npdf(x) for law, x in zip(laws, thresholds, strict=True))
         return value
 
-    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
-        return factor_loss_law(np.array(self._loadings, dtype=float), levels, sizes)
+    def loss_law(self, levels: Array, sizes: Sequence[int], parameters: Parameters) -> Array:
+        loadings = [float(number(x, parameters).value) for x in self._loadings]
+        return factor_loss_law(np.array(loadings), levels, sizes)

@@ -37,17 +37,21 @@ class FromStudentFactor(Reference):
         own = [-a if flip else a for a, flip in zip(self.loadings, flips, strict=True)]
         return FromStudentFactor(self.nu, own)
 
-    def _weight(self, *names: tuple[sp.Expr, Any, bool]) -> Any:
+    def at(self, parameters: Parameters) -> list[Any]:
+        """The loadings as numbers."""
+        return [number(a, parameters).value for a in self.loadings]
+
+    def _weight(self, *names: tuple[Any, Any, bool]) -> Any:
         """The joint probability that each name lies below its threshold, or its density there.
 
         Each name is a loading, a threshold, and whether its density is wanted.
         """
-        nu, own = number(self.nu, {}).value, [(number(a, {}).value, *rest) for a, *rest in names]
+        nu = number(self.nu, {}).value
 
         def integrand(v: Any) -> Any:
             z = mp.sinh(v)
             value = radial_density(z * z, nu, 1) * mp.cosh(v)
-            for a, x, is_density in own:
+            for a, x, is_density in names:
                 score = (x - a * z) / (rest := mp.sqrt(1 - a * a))
                 value *= (
                     radial_density(score**2, nu, 1) / rest
@@ -57,10 +61,10 @@ class FromStudentFactor(Reference):
             return value
 
         far = 4 + 70 / nu
-        steps = (v for a, x, _ in own if a and abs(v := mp.asinh(x / a)) < far)
+        steps = (v for a, x, _ in names if a and abs(v := mp.asinh(x / a)) < far)
         return integral(integrand, sorted([-far, mp.zero, far, *steps]))
 
-    def _find_threshold(self, loading: sp.Expr, u: Any) -> Any:
+    def _find_threshold(self, loading: Any, u: Any) -> Any:
         if (tail := min(u, 1 - u)) < _LEAST_LEVEL:
             raise UnresolvedError(f"the reference for a Student factor ends at {_LEAST_LEVEL:g}")
 
@@ -72,7 +76,7 @@ class FromStudentFactor(Reference):
         return mp.sinh(crossing(excess, np.arcsinh(rough), 60)) * (1 if u < 0.5 else -1)
 
     def derivative(self, levels: Levels, given: Given, parameters: Parameters) -> Ball:
-        pairs = enumerate(zip(self.loadings, levels, strict=True))
+        pairs = enumerate(zip(self.at(parameters), levels, strict=True))
         names = [(a, self._threshold(a, u), k in given) for k, (a, u) in pairs if u != 1]
         return Ball.of(self._weight(*names) / mp.fprod(self._weight(x) for x in names if x[2]))
 
@@ -119,11 +123,12 @@ def _thresholds(nu: float, loading: float, levels: Array) -> Array:
 class OfStudentFactor(OfCopula):
     def __init__(self, copula: FromStudentFactor, margins: Sequence[LawReference]) -> None:
         super().__init__(copula, margins)
-        self._nu, self._loadings = float(copula.nu), np.array(copula.loadings, dtype=float)
+        self._nu, self._loadings = float(copula.nu), copula.at
 
-    def loss_law(self, levels: Array, sizes: Sequence[int]) -> Array:
+    def loss_law(self, levels: Array, sizes: Sequence[int], parameters: Parameters) -> Array:
+        loadings = map(float, self._loadings(parameters))
         solved = cache(lambda a, own: _thresholds(self._nu, a, np.array(own)))
-        names = [(a, solved(a, tuple(own))) for a, own in zip(self._loadings, levels, strict=True)]
+        names = [(a, solved(a, tuple(own))) for a, own in zip(loadings, levels, strict=True)]
 
         def some(columns: Array) -> Array:
             def given(rows: Array, z: Array, weight: Array) -> Array:

@@ -12,6 +12,7 @@ from markopula.codegen.verification import UnresolvedError
 
 from .copula import Reference
 from .cubature import integrals
+from .formula import Parameters
 from .interest import ZeroRates
 from .laws import LawReference
 from .semigroup import Semigroup, total, vector
@@ -130,9 +131,9 @@ class OnCounts:
         return Values(list(at_ends[1:]), plain.sum(), changes, accrued)
 
 
-def law_market(law: LawReference, knots: Sequence[float]) -> OnCounts:
+def law_market(law: LawReference, knots: Sequence[float], parameters: Parameters) -> OnCounts:
     def counts(times: Array) -> Array:
-        defaulted = law.in_doubles(times)
+        defaulted = law.in_doubles(times, parameters)
         return np.array([1 - defaulted, defaulted])
 
     return OnCounts(counts, (0, 1), knots)
@@ -174,7 +175,9 @@ def factor_loss_law(loadings: Array, levels: Array, sizes: Sequence[int]) -> Arr
     return np.hstack([some(x) for x in np.array_split(times, len(times) // 8 + 1)])
 
 
-def copula_loss_law(copula: Reference, levels: Array, sizes: Sequence[int]) -> Array:
+def copula_loss_law(
+    copula: Reference, levels: Array, sizes: Sequence[int], parameters: Parameters
+) -> Array:
     """The law of the loss, a row for each amount, from differences of the copula's cdf."""
     size = len(levels)
     if copula.is_estimated or 2**size * copula.cost > _MOST_MILLISECONDS:
@@ -186,7 +189,9 @@ def copula_loss_law(copula: Reference, levels: Array, sizes: Sequence[int]) -> A
 
     def at(own: Array) -> Array:
         corners = product(*((u, 1.0) for u in own.tolist()))
-        masses = np.reshape([copula.estimate(corner, {})[0] for corner in corners], (2,) * size)
+        masses = np.reshape(
+            [copula.estimate(corner, parameters)[0] for corner in corners], (2,) * size
+        )
         for axis in range(size):
             masses = np.diff(masses, axis=axis, prepend=0)
         return np.bincount(places, masses.ravel())

@@ -5,10 +5,12 @@ With G the generating function and P_k that of factor k's mean counts, `G' = sum
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
@@ -21,6 +23,8 @@ _MOST_IN_PYTHON = 10**5
 # The share of a tail that may be left out, and the smallest tail that keeps its digits.
 _LEFT_OUT, _LEAST = 1e-17, 1e-290
 _RESCALE = 2.0**600
+# The most terms in the formulas for the probabilities up to a loss.
+_MOST_TERMS = 5000
 
 
 @stored
@@ -161,3 +165,31 @@ def _recursion(
 @cache
 def _compiled() -> Any:
     return jit(_recursion)
+
+
+def mass_ratios(
+    means: Mapping[int, Sequence[sp.Expr]], variances: Sequence[sp.Expr], last: int
+) -> list[sp.Expr]:
+    """Each loss's probability over that of none, up to the `last`, by the recursion in symbols.
+
+    `means` holds each exposure's mean count on every factor.
+    """
+    factors, sizes = range(len(variances)), [size for size in means if size <= last]
+    shrinks = [sp.Dummy() if v != 0 else sp.S.One for v in variances]
+    given = [*shrinks, *variances, *(x for size in sizes for x in means[size]), sp.Dummy()]
+    ring, entries = sp.sring(given, field=True)
+    q, v, *rows = (entries[k : k + len(factors)] for k in range(0, len(given) - 1, len(factors)))
+    ratios, helpers, work = [ring.one], [q], 0
+    for n in range(1, last + 1):
+        earlier = [(s, row, helpers[n - s]) for s, row in zip(sizes, rows, strict=True) if s <= n]
+        ratio = sum((s * m[k] * h[k] for s, m, h in earlier for k in factors), ring.zero) / n
+        sums = [sum((m[k] * h[k] for _, m, h in earlier), ring.zero) for k in factors]
+        ratios.append(ratio)
+        helpers.append([q[k] * (ratio + v[k] * sums[k]) for k in factors])
+        if (work := work + len(ratio) + 1) > _MOST_TERMS:
+            raise LimitError("the formula for so high a loss is too long; compile() evaluates it")
+    totals = (sp.Add(*(row[k] for row in means.values())) for k in factors)
+    known = {
+        x: 1 / (1 + y * z) for x, y, z in zip(shrinks, variances, totals, strict=True) if y != 0
+    }
+    return [x.as_expr().xreplace(known) for x in ratios[: max(last + 1, 0)]]

@@ -169,7 +169,9 @@ class AffineModel(Model):
         )
 
     def _market(self, parameters: Parameters) -> Market:
-        return self._remembered("market", lambda: self._reference().market(()))
+        return self._remembered(
+            ("market", *parameters.items()), lambda: self._reference().market((), parameters)
+        )
 
     def _count_law(self, times: Array) -> Array:
         return self._in_floats(self._counts, times)

@@ -1,7 +1,7 @@
 """Defaultable zero-coupon bonds, and any other cash flows on a chain."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -80,9 +80,10 @@ class Bond(OnDefaults):
             recovery_at=recovery_at,
         )
         self._place_within(model, firm)
-        self._valuer = self._valuer_on(
-            self._given["model"], self._interest, self._terms["maturity"]
-        )
+
+    @cached_property
+    def _valuer(self) -> Valuer:
+        return self._valuer_on(self._model, self._interest, self._terms["maturity"])
 
     def price(self) -> sp.Expr:
         """The present value.

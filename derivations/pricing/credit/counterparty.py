@@ -19,7 +19,7 @@ from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import NOT_NEGATIVE
 from ..contract import Contract, in_words, read_term
-from ..discount import IN_NUMBERS, Curve, InterestLike
+from ..discount import Curve, InterestLike, NoFormulaError
 from ..exact import Exact
 from ..quadrature import END
 from ..valuer import guarded
@@ -109,6 +109,11 @@ class CounterpartyCds(Contract):
         options = (self._given[x] for x in ("settlement", "close_out", "premium_after_default"))
         return contracts.counterparty_cds(terms, *options, solve=figure == "fair_spread")  # type: ignore[misc]
 
+    @property
+    def _is_in_floats(self) -> bool:
+        is_closed_out = self._given["close_out"] and isinstance(self._interest, Curve)
+        return is_closed_out or super()._is_in_floats
+
     def _left(self, t: Rate) -> sp.Expr:
         left = self._terms["maturity"] - read_term("t", t)
         if left.is_nonpositive:
@@ -134,7 +139,7 @@ class CounterpartyCds(Contract):
     def _close_out(self, curve: Curve, left: sp.Expr) -> CloseOut:
         def made() -> CloseOut:
             if self._free or not left.is_number:
-                raise ModelError(IN_NUMBERS)
+                raise NoFormulaError
             end, is_late = float(self._terms["maturity"]), self._given["settlement"] == "maturity"
             totals = self._protection(END, False), self._premium(END, False)
             alive = self._valuer(END, False).expected(_paid_in(_ALIVE), END)
@@ -148,7 +153,7 @@ class CounterpartyCds(Contract):
             return sp.S.Zero
         if isinstance(self._interest, Curve):
             if not spread.is_number:
-                raise ModelError(IN_NUMBERS)
+                raise NoFormulaError
             own, side = self._close_out(self._interest, left), 1 if party == "buyer" else -1
             return self._terms[party] * sp.Float(own.option(side, float(spread)))
         share = sp.Dummy("w", positive=True)

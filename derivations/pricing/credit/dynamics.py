@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
@@ -14,7 +15,8 @@ from ...models.model import Model, Outlook
 from ...symbolic.algebra.cases import Change
 from ..contract import Contract
 from ..discount import Curve, Interest
-from ..valuer import Counts
+from ..exact import Exact
+from ..valuer import Counts, Valuer
 from .underlying import Underlying, as_chain, basket
 
 
@@ -31,9 +33,17 @@ class OnDefaults(Contract):
         self._model: Underlying = as_chain(given["model"]) if self._free else given["model"]
         self._given["model"] = self._model
 
+    @property
+    def _is_in_floats(self) -> bool:
+        return not isinstance(self._valuer, Exact)
+
     def _place_within(self, model: Any, firm: str | None) -> None:
         if isinstance(model, Model | tuple) and isinstance(whole := basket(model), Model):
             self._within = whole, whole.firms[0] if firm is None else firm
+
+    @cached_property
+    @abstractmethod
+    def _valuer(self) -> Valuer: ...
 
     @abstractmethod
     def _worth(self, model: Counts, interest: Interest, left: sp.Expr, spread: Any) -> sp.Expr:

@@ -8,43 +8,15 @@ import numpy as np
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import ModelError, warn
 from markopula.codegen.runtime import in_memory
-from markopula.codegen.storing import stored
 
 from ...symbolic.parsing import Rate, is_list, positive_numbers, real_number, shown
 from ..contract import read_term
 from ..discount import Curve, FlatCurve, InterestLike, read_curve
 from ..quadrature import Amounts, legs_for
-from .swaps import premium_count
+from .swaps import Upfront, premium_count
 
 # A spread of this size or more was probably given in basis points, and draws a warning.
 _BASIS_POINTS = 10
-
-
-@stored
-class Upfront(NamedTuple):
-    """A CDS quote that is paid at the start, beside a running coupon.
-
-    Parameters
-    ----------
-    amount : number
-        What the buyer of protection pays at once, as a share of the notional. It may be negative.
-    coupon : number
-        The running spread, as a fraction a year.
-
-    Returns
-    -------
-    Upfront
-
-    Examples
-    --------
-    >>> import markopula as mk
-    >>> quotes = {5: Upfront(0.15, coupon=0.01)}
-    >>> mk.credit.bootstrap(quotes, rate=0.03, recovery=0.4).hazards.round(7)
-    array([0.0818877])
-    """
-
-    amount: Rate
-    coupon: Rate
 
 
 Quotes: TypeAlias = Mapping[Rate, Rate | Upfront]

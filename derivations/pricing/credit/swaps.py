@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from math import ceil
 from numbers import Integral
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.storing import stored
 
+from ...estimation.calibration import target
 from ...latex.printer import Named
+from ...laws.law import TIME
 from ...laws.reading import MarginLike
 from ...models.history import Firms
 from ...models.model import Model
 from ...reference import contracts
 from ...reference.formula import Parameters
 from ...symbolic.formulas import Formula
-from ...symbolic.parsing import Rate
+from ...symbolic.parsing import Rate, real_number
+from ..by_parts import InIntegrals
 from ..contract import in_words, read_term
 from ..discount import Interest, InterestLike
 from ..exact import Exact
@@ -28,6 +33,33 @@ from .dynamics import OnDefaults
 from .underlying import BasketLike, basket, single_name, valuer_for
 
 MOST_PERIODS = 1200
+
+
+@stored
+class Upfront(NamedTuple):
+    """A CDS quote that is paid at the start, beside a running coupon.
+
+    Parameters
+    ----------
+    amount : number
+        What the buyer of protection pays at once, as a share of the notional. It may be negative.
+    coupon : number
+        The running spread, as a fraction a year.
+
+    Returns
+    -------
+    Upfront
+
+    Examples
+    --------
+    >>> import markopula as mk
+    >>> quotes = {5: Upfront(0.15, coupon=0.01)}
+    >>> mk.credit.bootstrap(quotes, rate=0.03, recovery=0.4).hazards.round(7)
+    array([0.0818877])
+    """
+
+    amount: Rate
+    coupon: Rate
 
 
 def premium_count(maturity: sp.Expr | float, frequency: int | None, accrual: bool) -> int:
@@ -95,18 +127,30 @@ class Swap(OnDefaults):
         if self._frequency is None:
             premium = valuer.continuous(notionals)
         else:
-            premium = valuer.on_dates(notionals)
-            premium += valuer.accrued(notionals) if self._premiums["accrual"] else 0
+            premium = (valuer.premiums if self._premiums["accrual"] else valuer.on_dates)(notionals)
         return valuer.increments(self._losses()), premium
 
     def _printed_figure(self, figure: str) -> dict[str, Formula]:
-        """The premiums as sums, and the spread as the ratio of the legs, which it prints too."""
+        """The premiums as sums, and the spread as the ratio of the legs, which it prints too.
+
+        An integral is written in the expected loss L or the expected notional N.
+        """
         protection, premium, spread = Swap.figures
         if figure == spread and self._free:
             ratio = Named(in_words(protection)) / Named(in_words(premium))
             legs = self._printed_figure(protection) | self._printed_figure(premium)
             return legs | {in_words(spread): Formula((), ratio)}
-        return {in_words(figure): self._for_code(figure)}
+        if not isinstance(self._valuer, InIntegrals):
+            return {in_words(figure): self._for_code(figure)}
+        is_premium = figure == premium
+        name, amounts = ("N", self._notionals()) if is_premium else ("L", self._losses())
+
+        def named(_: ByCount, date: sp.Expr) -> sp.Expr:
+            return Named(name, date) if date != 0 else self._valuer.expected(amounts, date)
+
+        leg = self._legs_by(InIntegrals(named, self._interest, self._dates))[is_premium]
+        mean = Formula((TIME,), self._valuer.expected(amounts, TIME))
+        return {name: mean, in_words(figure): Formula((), leg)}
 
     def _for_code(self, figure: str) -> Formula:
         protection, premium, spread = Swap.figures
@@ -150,6 +194,12 @@ class Swap(OnDefaults):
             lost = [1 - x for x in notionals]
             value += lost[self._count_of(gone)] + valuer.increments(lost)
         return elapsed * value
+
+    def _goal(self, name: str, given: Any) -> tuple[Callable[[Mapping[str, float]], float], float]:
+        if name != "fair_spread" or not isinstance(given, Upfront):
+            return super()._goal(name, given)
+        coupon, amount = real_number(given.coupon, "the coupon"), target(name, given.amount)
+        return lambda at: float(self._at_doubles(at).value(coupon)), amount
 
     def _single_name(self, firm: str) -> Cds:
         """The swap on one firm that has the same terms."""

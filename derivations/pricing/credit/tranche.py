@@ -19,7 +19,7 @@ from ...reference.formula import Parameters, number
 from ...symbolic.formulas import Argument, exact
 from ...symbolic.parsing import Rate, is_list, real_number
 from ...symbolic.ranges import UNIT
-from ..discount import InterestLike
+from ..discount import InterestLike, NoFormulaError
 from ..valuer import ByCount, Counts, guarded
 from .by_name import ByLevel, Exposures, for_each
 from .swaps import Swap
@@ -97,8 +97,6 @@ class Tranche(Swap):
             raise ModelError("the attachment must lie below the detachment")
         if not width.is_positive:
             self._ranges.conditions["the detachment less the attachment"] = width
-        if self._exposures and self._free:
-            raise ModelError("with notionals or recoveries by name, give every parameter a value")
 
     def _names_of_terms(self, given: Mapping[str, Any]) -> list[str]:
         names = super()._names_of_terms(given)
@@ -108,11 +106,8 @@ class Tranche(Swap):
         self, terms: Parameters, parameters: Parameters, figure: str
     ) -> contracts.Figures:
         if self._exposures:
-            own = (
-                self._given["model"]
-                ._reference()
-                .loss_market(self._model._knots, self._exposures.sizes)
-            )
+            reference = self._given["model"]._reference()
+            own = reference.loss_market(self._model._knots, self._exposures.sizes, parameters)
             return contracts.tranche(
                 own, terms, number(self._exposures.unit, {}).value, **self._premiums
             )
@@ -122,7 +117,9 @@ class Tranche(Swap):
     @cached_property
     def _levels(self) -> LossLevels | None:
         """The loss levels that replace the counts if exposures are by name, or else None."""
-        return self._exposures.levels(self._terms["detachment"]) if self._exposures else None
+        if not self._exposures:
+            return None
+        return self._exposures.levels(x if (x := self._terms["detachment"]).is_number else sp.S.One)
 
     def _counted(self, model: Counts) -> Counts:
         return ByLevel(model, self._levels) if self._levels else model
@@ -188,6 +185,8 @@ class Tranche(Swap):
         list of pairs
             Each possible loss, as a share, and its probability.
         """
+        if self._exposures and self._given["model"]._free:
+            raise NoFormulaError("with losses by name")
         if self._exposures:
             levels = self._exposures.levels(sp.S.One)
             (law,) = self._given["model"]._loss_law(

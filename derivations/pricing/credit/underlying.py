@@ -1,6 +1,7 @@
 """The models that contracts take, as users give them, and the engine that suits each."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeAlias
 
 import sympy as sp
@@ -19,10 +20,11 @@ from ...models.markov.marginal import Marginal
 from ...models.markov.varying.chain import piecewise
 from ...models.model import Model
 from ...symbolic.parsing import shown
-from ..discount import DiscountFunction, Interest
+from ..by_parts import InIntegrals
+from ..discount import DiscountFunction, Interest, NoFormulaError
 from ..exact import Exact
 from ..quadrature import InFloats
-from ..valuer import Counts, Valuer
+from ..valuer import ByCount, Counts, Valuer
 
 # The law of one name's default time, or the joint law of several.
 Underlying: TypeAlias = Law | Model | Hawkes
@@ -68,14 +70,24 @@ def as_chain(model: Underlying) -> Underlying:
 def valuer_for(
     counts: Counts, interest: Interest, dates: Sequence[sp.Expr], has_symbols: bool
 ) -> Valuer:
-    """The valuer that suits the counts: `Exact` for a chain, and otherwise `InFloats`.
+    """The valuer that suits the counts: `Exact` for a chain, and otherwise one that goes by parts.
 
-    A chain is also priced in floats if it is large and has no symbols, if its rates change
-    continuously, or under a discount function.
+    So does a chain that is large and has no symbols, or whose rates change continuously, or that is
+    under a discount function.
     """
-    if not isinstance(counts, Markovian):
-        return InFloats(counts, interest, dates, ())
-    is_exact = (has_symbols or not counts._is_large) and not isinstance(interest, DiscountFunction)
-    if is_exact and (periods := counts._counting_periods()):
-        return Exact(periods, periods[0].process.counts, interest, dates)
-    return InFloats(counts, interest, dates, counts._knots)
+    is_chain = isinstance(counts, Markovian)
+    if isinstance(counts, Markovian) and not isinstance(interest, DiscountFunction):
+        is_exact = has_symbols or not counts._is_large
+        if is_exact and (periods := counts._counting_periods()):
+            return Exact(periods, periods[0].process.counts, interest, dates)
+    if has_symbols:
+        return InIntegrals(partial(_mean, counts), interest, dates)
+    return InFloats(counts, interest, dates, counts._knots if is_chain else ())
+
+
+def _mean(counts: Counts, amounts: ByCount, t: sp.Expr) -> sp.Expr:
+    if isinstance(counts, Law):
+        return amounts[0] * counts.sf(t) + amounts[1] * counts.cdf(t)
+    if isinstance(counts, Model):
+        return counts._expected_formula(amounts, t)
+    raise NoFormulaError("on a Hawkes count, or with losses by name,")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
 import sympy as sp
 
-from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.errors import ArgumentError, EstimationError, ModelError
 from markopula.codegen.precision import mp
 from markopula.codegen.program import Program
 from markopula.codegen.verification.audit import Parameters
@@ -27,7 +28,6 @@ from ...symbolic.parsing import real_number, shown
 from ...symbolic.ranges import ANY
 from ..contract import Contract
 from ..discount import discount_factor
-from .implied import implied_value
 from .lognormal import closed_form
 
 _PLACES = (1, 2)
@@ -106,17 +106,18 @@ class Option(Contract):
             raise ArgumentError(
                 "leave one parameter of the copula free, and give numbers for the rest"
             )
-        ((symbol, allowed),) = copula._free.items()
-        fast = self._remembered("fast", lambda: self.compile("numpy")).price
-        value = implied_value(lambda x: float(fast(**{symbol.name: x})), target, allowed)
-        if value is not None:
-            return copula.subs({symbol: value})
+        with suppress(EstimationError):
+            return copula.subs(self.calibrate(price=target).parameters)
         low, high = map(float, self.bounds())
         place = "within" if low <= target <= high else "outside"
         raise ArgumentError(
             f"no member of this family gives the price {target:g}, which lies {place} the bounds "
             f"of all copulas, {low:.6g} and {high:.6g}"
         )
+
+    def _goal(self, name: str, given: Any) -> tuple[Callable[[Mapping[str, float]], float], float]:
+        fast = self._remembered("fast", lambda: self.compile("numpy")).price
+        return lambda at: float(fast(**at)), super()._goal(name, given)[1]
 
     def _module(self) -> Program:
         made = [self._measure_function("price", "The price.", [self._for_code("price").result])]

@@ -374,6 +374,10 @@ class OverTime(Quadrature):
     def over_unit(self) -> sp.Expr:
         return _over_unit(self)
 
+    def _from_unit(self, w: sp.Dummy) -> tuple[sp.Expr, ...]:
+        """The variable and its slope as w runs over (0, 1), and any points at which to cut that."""
+        return self.args[3] * w / (1 - w), self.args[3] / (1 - w) ** 2
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         if self.own_switches(only_jumps=True) or self.args[0].has(Jumps):
             return self.over_unit.diff(symbol)
@@ -388,12 +392,22 @@ class OverTime(Quadrature):
         return self.over_unit.by_rule(balls)
 
 
+class OverFactor(OverTime):
+    """`OverFactor(f, -oo, oo, k)` is an integral over the line, which is evaluated over (0, 1).
+
+    Its variable is k times the sinh of a k-th of the log odds.
+    """
+
+    def _from_unit(self, w: sp.Dummy) -> tuple[sp.Expr, ...]:
+        up = (w / (1 - w)) ** (1 / self.args[3])
+        return self.args[3] * (up - 1 / up) / 2, (up + 1 / up) / (2 * w * (1 - w)), sp.S.Half
+
+
 @lru_cache(maxsize=256)
 def _over_unit(integral: OverTime) -> sp.Expr:
-    ((t,), value), scale, w = integral.args[0].args, integral.args[3], sp.Dummy("w", positive=True)
-    return Quadrature(
-        Sealed(w, value.xreplace({t: scale * w / (1 - w)}) * scale / (1 - w) ** 2), 0, 1
-    )
+    ((t,), value), w = integral.args[0].args, sp.Dummy("w", positive=True)
+    place, slope, *splits = integral._from_unit(w)
+    return Quadrature(Sealed(w, value.xreplace({t: place}) * slope), 0, 1, *splits)
 
 
 def _between(z: Node, start: Node, end: Node) -> tuple[Node, Node]:

@@ -256,7 +256,10 @@ class TimeVaryingChain(StateModel):
     def _market(self, parameters: Parameters) -> Market:
         if periods := self._periods():
             return chain_market(periods, self._default_counts(), parameters)
-        return self._remembered("market", lambda: self._reference().market(self._knots))
+        return self._remembered(
+            ("market", *parameters.items()),
+            lambda: self._reference().market(self._knots, parameters),
+        )
 
     def _outline(self) -> list[str]:
         return self._schedule.outline(self.firms)
