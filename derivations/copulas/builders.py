@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import sympy as sp
 
@@ -25,13 +25,13 @@ from ..symbolic.balls.cuts import switches
 from ..symbolic.exact.implicit import Quantile
 from ..symbolic.formulas import Formula
 from ..symbolic.limits import Limit, limit_at_zero
-from ..symbolic.parsing import Rate, read_formula, shown
+from ..symbolic.parsing import Rate, is_list, read_formula, shown
 from ..symbolic.ranges import POSITIVE, assumed_range
 from ..symbolic.solving import isolate
 from .archimedean import Archimedean, S, T
 from .axioms import check_axioms
 from .copula import Copula
-from .extreme_value import ExtremeValue
+from .extreme_value import ExtremeValue, of_weights
 from .family import Family
 
 Written: TypeAlias = str | sp.Expr
@@ -264,15 +264,18 @@ def frailty(
     return _FromLaplace(*_read(laplace, [variable], "the Laplace transform"), domain, dim)
 
 
-def extreme_value(pickands: Written, variable: Variable = "t", domain: Domain = None) -> Copula:
+def extreme_value(
+    pickands: Written, variable: Variable | Sequence[Variable] = "t", domain: Domain = None
+) -> Copula:
     """The extreme-value copula with this Pickands function.
 
     Parameters
     ----------
     pickands : str or sympy.Expr
         A function of `log v / log(u v)`.
-    variable : str or sympy.Symbol
-        Every other name is a parameter.
+    variable : str, sympy.Symbol, or a list of them
+        Every other name is a parameter. A list has one for each variable of the copula, which
+        stands for `log u_k / log(u_1 u_2 ...)`.
     domain : dict, optional
         A closed range `(low, high)` or an `Interval` for any parameter that need not be positive.
 
@@ -285,6 +288,9 @@ def extreme_value(pickands: Written, variable: Variable = "t", domain: Domain = 
     >>> extreme_value("1 - t*(1 - t)/2").upper_tail()
     1/4
     """
+    if is_list(variable):
+        formula, own = _read(pickands, cast(Sequence[Variable], variable), "the Pickands function")
+        return _FromCdf(of_weights(formula, own, own), own, domain, len(own))
     return _FromPickands(*_read(pickands, [variable], "the Pickands function"), domain)
 
 
@@ -361,6 +367,13 @@ class ByConstruction(_BySklar):
     """The copula of a model's default times, or a limit of copulas. It meets the axioms."""
 
     title = "copula of the default times"
+
+    def _check(self) -> None:
+        """Check nothing, since the construction ensures the axioms."""
+
+
+class OfPickands(_FromPickands):
+    """An attractor of maxima, which meets the axioms."""
 
     def _check(self) -> None:
         """Check nothing, since the construction ensures the axioms."""

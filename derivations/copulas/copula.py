@@ -57,6 +57,9 @@ class NamedMargin(NamedTuple):
     reference: Callable[[], LawReference]
 
 
+MOST_VARIABLES = 100
+
+
 class Copula(Parametric):
     """A copula. Its methods return SymPy expressions, with one argument for each variable.
 
@@ -531,6 +534,47 @@ class Copula(Parametric):
 
         return limit(self, {**(values or {}), **named})
 
+    def attractor(self) -> Copula:
+        """The extreme-value copula to which that of the maxima of n draws tends, as n grows.
+
+        Returns
+        -------
+        Copula
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.clayton(1).survival().attractor().pickands(sp.Symbol("t"))
+        t**2 - t + 1
+        """
+        from .operations.attractor import attractor
+
+        return attractor(self)
+
+    def as_shuffle(self, cells: int) -> Copula:
+        """A shuffle of Min that agrees with this pair on a grid (Vitale 1991).
+
+        Its second variable is a function of its first, and yet its cdf is within `2 / cells`.
+
+        Parameters
+        ----------
+        cells : int
+            Along each side of the square, up to 8.
+
+        Returns
+        -------
+        Copula
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.families.clayton(1).as_shuffle(4).cdf("1/2", "1/2")
+        1/3
+        """
+        from .operations.shuffling import as_shuffle
+
+        return as_shuffle(self, whole_number("cells", cells, 1))
+
     def survival(self) -> Copula:
         """The copula of `1 - U`, which joins survival functions.
 
@@ -871,7 +915,14 @@ class Copula(Parametric):
         return result
 
     def _module(self) -> Program:
+        self._require_few()
         return compiling.copula_program(self)
+
+    def _require_few(self) -> None:
+        if self.dimension > MOST_VARIABLES:
+            raise LimitError(
+                f"above {MOST_VARIABLES} variables, a copula serves only to simulate risk"
+            )
 
     @property
     def _on_demand_needs(self) -> Mapping[str, Sequence[str]]:
@@ -881,6 +932,7 @@ class Copula(Parametric):
         return compiling.differentiable(self)
 
     def _formula(self, given: Given) -> Formula:
+        self._require_few()
         return self._remembered(given, lambda: self._cdf_formula(given))
 
     def _of_variables(self, variables: tuple[int, ...]) -> Self:
@@ -924,6 +976,7 @@ class Copula(Parametric):
     def _by_pairs(self, measure: Callable[[Copula], sp.Expr], symmetric: bool = True) -> sp.Expr:
         if self.dimension == 2:
             return measure(self)
+        self._require_few()
         matrix = sp.eye(self.dimension)
         for i, j in track(list(combinations(range(self.dimension), 2)), "Pairs"):
             matrix[i, j] = measure(self._of_variables((i, j)))

@@ -27,6 +27,8 @@ from .kernels.factors import StoredFactor, WrittenFactor
 _BITS = 256
 # A smaller pivot is the rounding of zero.
 _LEAST_PIVOT = 1e-50
+# A matrix with more entries above its diagonal is used only in doubles.
+_MOST_FACTORED = 5000
 
 
 def read_correlations(given: Any) -> tuple[sp.ImmutableMatrix, tuple[str, ...]]:
@@ -118,6 +120,10 @@ class Definiteness(sp.Expr):  # type: ignore[misc]
     is_commutative = is_real = True
 
     def __new__(cls, *entries: sp.Expr) -> sp.Expr:
+        if len(entries) > _MOST_FACTORED and all(x.is_Rational for x in entries):
+            return sp.Integer(
+                int(np.linalg.eigvalsh(as_array([x.p / x.q for x in entries]))[0] > 0)
+            )
         if all(x.is_number for x in entries):
             return sp.Integer(_factored(entries) is not None)
         return sp.Expr.__new__(cls, *entries)

@@ -28,8 +28,8 @@ from ..symbolic.parsing import Rate, shown
 from ..symbolic.printing import display, plain, prose
 from ..symbolic.ranges import POSITIVE
 from . import correlations
-from .copula import Copula
-from .family import MOST_VARIABLES, Family
+from .copula import MOST_VARIABLES, Copula
+from .family import Family
 from .fitting import by_likelihood
 from .kernels.base import Kernel
 from .kernels.elliptical import EllipticalKernel
@@ -43,13 +43,15 @@ CORRELATION = sp.Interval.open(-1, 1)
 Correlations: TypeAlias = Rate | ArrayLike | sp.MatrixBase
 # A formula holds the inverse of the matrix, which grows fast with the symbols in it.
 _MOST_SYMBOLS = 10
+# The most variables, where the copula serves only to simulate a figure of risk.
+_MOST_ASSETS = 1000
 
 
 class Elliptical(Family):
     """An elliptical family, whose `rho` is one correlation for all pairs or a matrix of them."""
 
     domain_above_two: dict[str, sp.Interval] | None = {}
-    _most_variables = MOST_VARIABLES
+    _most_variables = _MOST_ASSETS
 
     def __init__(
         self, dim: int = 2, structure: str = "common", **given: Correlations | None
@@ -59,7 +61,7 @@ class Elliptical(Family):
         if structure not in ("common", "full"):
             raise ModelError(f'structure must be "common" or "full", not {shown(structure)}')
         if isinstance(rho := in_memory(rho), sp.MatrixBase) or np.ndim(np.array(rho, dtype=object)):
-            if (dim := len(np.array(rho, dtype=object))) <= MOST_VARIABLES:
+            if (dim := len(np.array(rho, dtype=object))) <= _MOST_ASSETS:
                 self._matrix, self.labels = correlations.read_correlations(rho)
         elif is_full and isinstance(dim, int) and 2 < dim <= MOST_VARIABLES:
             if rho is not None:
@@ -132,7 +134,8 @@ class Elliptical(Family):
         elif self._matrix is not None:
             entries = correlations.above_diagonal(self._matrix)
             places = zip(combinations(range(self.dimension), 2), entries, strict=True)
-            required |= {f"the correlation at {at}": (x, CORRELATION) for at, x in places}
+            doubtful = ((at, x) for at, x in places if not (x.is_Rational and abs(x.p) < x.q))
+            required |= {f"the correlation at {at}": (x, CORRELATION) for at, x in doubtful}
             is_definite = correlations.Definiteness(*entries)
             if is_definite == 0 and all(abs(x) < 1 for x in entries):
                 raise ModelError("the correlation matrix is not positive definite")

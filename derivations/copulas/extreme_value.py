@@ -1,5 +1,7 @@
 """Extreme-value copulas: `C(u, v) = exp(-(x + y) A(y / (x + y)))` at `x = -log u`, `y = -log v`."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from ..reference.copula import Reference
@@ -121,6 +123,15 @@ class ExtremeValue(Family):
             crossing = unit_root(sp.log(1 - T) / (sp.log(T) + sp.log(1 - T)), T, knee)
             return gini_gamma(self, crossing)
         return forms[measure]() if measure in forms else None
+
+
+def of_weights(
+    pickands: sp.Expr, weights: Sequence[sp.Symbol], levels: Sequence[sp.Expr]
+) -> sp.Expr:
+    """The cdf at the levels, for a Pickands function of each level's share in their logarithms."""
+    total = sp.Add(*map(sp.log, levels))
+    shares = {w: sp.log(u) / total for w, u in zip(weights, levels, strict=True)}
+    return sp.exp(total * pickands.xreplace(shares))
 
 
 def _order(tail: sp.Expr, region: Region) -> sp.Expr:

@@ -29,7 +29,6 @@ from .kernels.many import FEW_VARIABLES, ManyKernel
 from .measures import INTEGRALS
 
 # The most variables for a family whose code need not be written out for each variable.
-MOST_VARIABLES = 100
 
 
 class Family(Copula):

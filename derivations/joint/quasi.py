@@ -1,4 +1,4 @@
-"""The bounds on a copula that some known values of it give (Nelsen and others 2001)."""
+"""Quasi-copulas: their test, and the bounds that known values give (Nelsen and others 2001)."""
 
 from __future__ import annotations
 
@@ -14,9 +14,12 @@ from scipy.optimize import linprog
 from markopula.codegen.errors import ModelError
 from markopula.codegen.storing import stored
 
+from ..copulas.copula import Copula
 from ..laws.backed import Level
+from ..symbolic.checking import Verdict, check
 from ..symbolic.formulas import Argument, probability
 from ..symbolic.parsing import Rate, is_list, read_formula
+from ..symbolic.ranges import UNIT
 
 Known: TypeAlias = Mapping[tuple[Rate, Rate], Rate]
 Value: TypeAlias = tuple[sp.Expr, sp.Expr, sp.Expr]
@@ -112,3 +115,53 @@ def _has_masses(values: Sequence[Value]) -> bool:
     below = (cells[None] <= rows[:, None, :2]).all(axis=2)
     options = {"primal_feasibility_tolerance": 1e-10}
     return bool(linprog(np.zeros(len(cells)), A_eq=below, b_eq=rows[:, 2], options=options).success)
+
+
+def is_quasi_copula(
+    function: str | sp.Expr | Copula | QuasiCopula, variables: Sequence[str | sp.Symbol] = "uv"
+) -> Verdict:
+    """Check that a function of two levels is a quasi-copula (Genest and others 1999).
+
+    It must lie between Frechet's bounds, and rise in each level, but no faster than that level.
+
+    Parameters
+    ----------
+    function : str, sympy.Expr, or a pair with a `cdf`
+    variables : pair of str or sympy.Symbol
+        Of a formula. Every other name is a positive parameter.
+
+    Returns
+    -------
+    Verdict
+        As from `check`: that of the first condition that fails, or else the weakest.
+
+    Examples
+    --------
+    >>> bool(is_quasi_copula("min(u, v)")), bool(is_quasi_copula("u*v*(1 + 2*(1 - u)*(1 - v))"))
+    (True, False)
+    """
+    if len(names := list(map(str, variables))) != 2:
+        raise ModelError("a quasi-copula is checked in two variables")
+    u, v, later = (sp.Symbol(x, positive=True) for x in (*names, names[0] + "'"))
+    if isinstance(function, Copula | QuasiCopula):
+        value = function.cdf(u, v)
+    else:
+        value = read_formula(function, "the function")
+        value = value.xreplace(
+            {x: y for x in value.free_symbols for y in (u, v) if x.name == y.name}
+        )
+    ranges = {x.name: own for x, own in getattr(function, "_free", {}).items()}
+    ranges |= dict.fromkeys((u.name, v.name, later.name), UNIT.interior)
+    claims = [(high, value, sp.true) for high in (u, v)]
+    claims += [(value, low, sp.true) for low in (sp.S.Zero, u + v - 1)]
+    for x in (u, v):
+        moved = value.xreplace({x: later})
+        claims += [(moved, value, x < later), (value + later - x, moved, x < later)]
+    found = []
+    for high, low, where in claims:
+        found.append(
+            check(sp.Ge(high, low, evaluate=False), where=where, ranges=ranges, points=200)
+        )
+        if not found[-1]:
+            return found[-1]
+    return min(found, key=lambda x: x.kind == "proved")

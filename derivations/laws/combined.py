@@ -130,7 +130,7 @@ class Maximum(_Combined):
     _description = "law of a maximum"
     _is_stable = False
 
-    def __init__(self, law: Law, count: int) -> None:
+    def __init__(self, law: Law, count: Rate) -> None:
         super().__init__(law, Terms(count=(count, sp.Interval(1, sp.oo))))
 
     @cached_property
@@ -152,4 +152,4 @@ class Maximum(_Combined):
         return self._laws[0]._on_line("ppf").renamed([LEVEL], [level ** (1 / self._terms[0])])
 
     def _reference(self) -> OnLine:
-        return OfMaximum(self._laws[0]._reference(), int(self._terms[0]), self._ends)
+        return OfMaximum(self._laws[0]._reference(), self._terms[0], self._ends)

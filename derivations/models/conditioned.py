@@ -46,8 +46,8 @@ class Conditioned(ABC):
     _free = ()
 
     def __init__(self, firms: Sequence[str], margins: Sequence[Law], history: History) -> None:
-        if not history.now.is_number:
-            raise ArgumentError("under a copula or a factor, t must be a number")
+        if not history.is_in_numbers:
+            raise ArgumentError("under a copula or a factor, t and each default must be a number")
         self._firms, self._margins, self._size = firms, margins, len(firms)
         self._now, self._times = float(history.now), dict[int, float]()
         later = (t - self._now for margin in margins for t in margin._knots)

@@ -34,9 +34,9 @@ from .conditioned import OnCopula
 from .factor import GaussianFactor, ScaledFactor
 from .history import History
 from .interpolation import interpolated
-from .joined import JoinedKernel, JoinedModel, exactly
+from .joined import JoinedKernel, JoinedModel
 from .kernel import JointKernel
-from .losses import LossLevels
+from .losses import LossLevels, exactly
 from .model import Outlook
 from .one_factor import HIGHEST_CORRELATION
 

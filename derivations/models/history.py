@@ -1,6 +1,7 @@
 """The defaults that have been seen by some time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cmp_to_key
 from itertools import accumulate
 from operator import or_
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.storing import stored
 
 from ..symbolic.parsing import Rate, read_rate, shown
 
@@ -15,6 +17,7 @@ Firms = frozenset[int]
 Defaults = Mapping[str, Rate] | None
 
 
+@stored
 class History(NamedTuple):
     """The defaults seen up to `now`. Each of the `events`, in order, is a time and its firms."""
 
@@ -27,6 +30,19 @@ class History(NamedTuple):
 
     def until(self, t: sp.Expr) -> "History":
         return History(t, [event for event in self.events if event[0] <= t])
+
+    def then(self, later: "History") -> "History":
+        """This history, followed by one whose times count from its end."""
+        events = [*self.events, *((self.now + t, firms) for t, firms in later.events)]
+        return History(self.now + later.now, events)
+
+    def substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> "History":
+        events = [(t.xreplace(change), firms) for t, firms in self.events]
+        return History(self.now.xreplace(change), _in_order(events))
+
+    @property
+    def is_in_numbers(self) -> bool:
+        return all(t.is_number for t in (self.now, *(t for t, _ in self.events)))
 
     def gone(self, at_start: Firms) -> list[Firms]:
         """The set of defaulted firms before the first event, and after each event."""
@@ -45,12 +61,26 @@ def read_history(firms: Sequence[str], t: Rate, defaults: Defaults) -> History:
         if firm not in firms:
             raise ModelError(f"unknown firm {shown(firm)} among the defaults")
         time = read_rate(given, f"the default time of {shown(firm)}")
-        if not time.is_number or time < 0:
-            raise ArgumentError(f"the default time of {shown(firm)} must be a number, from 0 to t")
+        if time.is_negative:
+            raise ArgumentError(f"the default time of {shown(firm)} must lie from 0 to t")
         if (now - time).is_negative:
             raise ArgumentError(f"the default of {shown(firm)} at {shown(given)} lies after t")
         together[time] = together.get(time, frozenset()) | {firms.index(firm)}
-    return History(now, sorted(together.items(), key=lambda event: event[0]))
+    return History(now, _in_order(together.items()))
+
+
+def _in_order(events: Iterable[tuple[sp.Expr, Firms]]) -> list[tuple[sp.Expr, Firms]]:
+    """The events by time. Where symbols leave their order open, it stays as given."""
+
+    def compared(first: tuple[sp.Expr, Firms], second: tuple[sp.Expr, Firms]) -> int:
+        return -1 if (first[0] - second[0]).is_negative else 0
+
+    return sorted(events, key=cmp_to_key(compared))
+
+
+def refuse_signal(signal: object, drifts: object) -> None:
+    if signal is not None or drifts is not None:
+        raise ArgumentError("a signal tells of regimes, and this model has none")
 
 
 def impossible(names: Sequence[str], time: sp.Expr, firms: Firms) -> ModelError:

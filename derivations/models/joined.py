@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, combinations, pairwise, repeat, takewhile
-from math import comb
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -34,7 +33,8 @@ from ..symbolic.printing import prose
 from ..symbolic.ranges import Ranges
 from ..symbolic.terms import ranges_of
 from .kernel import JointKernel
-from .model import Model, above_base, time_symbols
+from .losses import above_base, exactly
+from .model import Model, time_symbols
 
 Found = TypeVar("Found")
 _MOST_LISTED = 12
@@ -233,14 +233,6 @@ def _span(law: Law) -> tuple[sp.Expr, sp.Expr]:
     *_, start = sp.S.Zero, *takewhile(lambda t: law.cdf(t) == 0, dates)
     end = law.support[1]
     return start, end if end.is_number else sp.oo
-
-
-def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
-    """The probability that exactly `count` events occur, by inclusion and exclusion.
-
-    `sums[k]` is the sum, over all groups of k events, of the probability that all k occur.
-    """
-    return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))
 
 
 def _at(formula: Formula, t: sp.Expr) -> sp.Expr:

@@ -1,10 +1,12 @@
-"""The losses that a portfolio can reach, where each name has a loss of its own."""
+"""Sums over the sets of names that may default: by their number, or by the loss that they make."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
+from math import comb
 
 import numpy as np
+import sympy as sp
 
 from markopula.codegen.arrays import Array
 from markopula.codegen.errors import LimitError
@@ -106,3 +108,24 @@ class LossLevels:
         firsts = np.flatnonzero(np.diff(targets, prepend=-1))
         found[targets[firsts]] = np.add.reduceat(weights, firsts)
         return found
+
+
+def above_base(amounts: Sequence[sp.Expr]) -> tuple[sp.Expr, dict[int, sp.Expr]]:
+    """The first or the last amount, and by count the excess over it of those that differ.
+
+    It is the one that leaves fewer sets of names to sum over.
+    """
+    size = len(amounts) - 1
+    base = max(
+        (amounts[0], amounts[-1]),
+        key=lambda own: (sum(comb(size, k) for k, x in enumerate(amounts) if x == own), own == 0),
+    )
+    return base, {k: x - base for k, x in enumerate(amounts) if x != base}
+
+
+def exactly(count: int, sums: Sequence[sp.Expr]) -> sp.Expr:
+    """The probability that exactly `count` events occur, by inclusion and exclusion.
+
+    `sums[k]` is the sum, over all groups of k events, of the probability that all k occur.
+    """
+    return sp.Add(*((-1) ** (k + count) * comb(k, count) * x for k, x in enumerate(sums)))

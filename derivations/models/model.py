@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import combinations
-from math import comb
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -36,13 +35,13 @@ from ..symbolic.algebra.normal_forms import tidy
 from ..symbolic.balls.evaluation import in_doubles
 from ..symbolic.exact.binding import as_result
 from ..symbolic.formulas import Argument, Formula, after_zero, exact
-from ..symbolic.parsing import shown
+from ..symbolic.parsing import Rate, shown
 from ..verification import models as checks
 from ..verification.effort import THOROUGH, USUAL
 from ..verification.formulas import ordinary
-from .history import Firms, History
+from .history import Defaults, Firms, History, read_history, refuse_signal
 from .kernel import JointKernel
-from .losses import LossLevels
+from .losses import LossLevels, above_base
 
 
 class Outlook(Protocol):
@@ -273,6 +272,43 @@ class Model(Parametric):
             matrix[i, j] = matrix[j, i] = of_pair(numbers[i], numbers[j])
         return sp.ImmutableMatrix(matrix) if len(numbers) > 2 else matrix[0, 1]
 
+    def filter(
+        self,
+        t: Rate,
+        defaults: Defaults = None,
+        signal: Mapping[float, float] | None = None,
+        drifts: Sequence[float] | Mapping[str, float] | None = None,
+    ) -> Model:
+        """The model as seen from time t, by one who sees the defaults, and no factor or regime.
+
+        Parameters
+        ----------
+        t : number, str or sympy.Expr
+        defaults : dict, optional
+            The time of each firm that has defaulted by t. The others are alive. Times in symbols
+            are taken to come in the order given.
+        signal : dict, optional
+            For regimes, the values by time of Z in `dZ = drift dt + dB`. It starts from 0, unless
+            time 0 is given, and counts as a straight line between its readings.
+        drifts : sequence or dict, optional
+            Of the signal in each regime.
+
+        Returns
+        -------
+        Model
+            Its time 0 is t, and the firms that were seen to default have done so at its start.
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.two_firms("a", "b", "x", "y").filter("t", {"B": "s"}).marginal("A").sf("T")
+        exp(-T*x)
+        >>> model = mk.credit.GaussianFactor([0.01, 0.02, 0.03], 0.3)
+        >>> round(float(model.filter(2, {"3": 1}).marginal("1").sf(3)), 4)
+        0.9093
+        """
+        return self._filtered(read_history(self.firms, t, defaults), signal, drifts)
+
     def sample(self, size: int, rng: Seed = None, **parameters: float) -> Array:
         """Draw default times.
 
@@ -352,8 +388,15 @@ class Model(Parametric):
         """The law of the loss, in doubles, with a row for each time and a column for each level."""
         raise self._lacks("law of the loss by name")
 
+    def _filtered(self, history: History, signal: Any, drifts: Any) -> Model:
+        """The model after a history, with times that count from its end."""
+        from .filtered import Filtered
+
+        refuse_signal(signal, drifts)
+        return Filtered(self, history) if history.events or history.now != 0 else self
+
     def _seen_from(self, history: History) -> Outlook:
-        """The model as seen after a history, with times that count from its end."""
+        """As `_filtered`, in a form that has the intensities of the next defaults."""
         raise self._lacks("jumps or hedges")
 
     @property
@@ -472,19 +515,6 @@ class Model(Parametric):
 
     def _exact_values(self, name: str, /, *times: float, **values: float) -> Array:
         return np.array(getattr(self._at_doubles(values), name)(*times), dtype=np.float64)
-
-
-def above_base(amounts: Sequence[sp.Expr]) -> tuple[sp.Expr, dict[int, sp.Expr]]:
-    """The first or the last amount, and by count the excess over it of those that differ.
-
-    It is the one that leaves fewer sets of names to sum over.
-    """
-    size = len(amounts) - 1
-    base = max(
-        (amounts[0], amounts[-1]),
-        key=lambda own: (sum(comb(size, k) for k, x in enumerate(amounts) if x == own), own == 0),
-    )
-    return base, {k: x - base for k, x in enumerate(amounts) if x != base}
 
 
 def time_symbols(firms: Iterable[int]) -> tuple[sp.Dummy, ...]:

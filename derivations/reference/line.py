@@ -98,11 +98,11 @@ class OfMixture(OnLine):
 
 
 class OfMaximum(OnLine):
-    def __init__(self, law: LawReference, count: int, ends: Sequence[sp.Expr]) -> None:
+    def __init__(self, law: LawReference, count: sp.Expr, ends: Sequence[sp.Expr]) -> None:
         super().__init__(ends)
         self._law, self._count, self.cost = law, count, law.cost
 
     def values(self, t: Any, parameters: Parameters) -> Sequence[Any]:
-        (cdf, sf, pdf), n = self._law.anywhere(t, parameters), self._count
+        (cdf, sf, pdf), n = self._law.anywhere(t, parameters), number(self._count, parameters).value
         above = -mp.expm1(n * mp.log1p(-sf)) if sf < 0.5 else 1 - cdf**n
         return cdf**n, above, n * cdf ** (n - 1) * pdf

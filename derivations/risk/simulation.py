@@ -13,7 +13,8 @@ from markopula.codegen.errors import ArgumentError, LimitError, MarkopulaError, 
 from markopula.codegen.runtime import has_jit, random_generator, whole_number
 from markopula.codegen.storing import stored
 
-from ..copulas.copula import Copula
+from ..copulas.copula import MOST_VARIABLES, Copula
+from ..copulas.correlations import as_array
 from ..joint.integrals import Leg
 
 DRAWS, _MOST_DRAWS = 2**18, 2**32
@@ -78,7 +79,10 @@ def simulated(
         warn("a tail has no variance, so the standard error of the shortfall is only a guide")
     is_large = each * _REPLICATES * len(legs) > _MOST_IN_NUMPY and has_jit()
     backend: Any = "numba" if is_large else "numpy"
-    fast = copula._remembered(("compiled", backend), lambda: copula.compile(backend))
+    fast = copula._remembered(
+        ("simulated", backend),
+        lambda: _Wide(copula) if len(legs) > MOST_VARIABLES else copula.compile(backend),
+    )
     quantiles = [(side * float(leg.weight), leg.law._quantiles) for leg in legs]
     rows = _BLOCK if chunks is None else whole_number("chunks", chunks, 1)
     kept = min(int(2 * each * tail) + 100, each)
@@ -92,6 +96,27 @@ def simulated(
     value = _figure(parts.ravel(), _REPLICATES * each * tail, is_shortfall)
     spread = np.std([_figure(x, each * tail, is_shortfall) for x in parts], ddof=1)
     return Simulated(side * value, float(spread) / math.sqrt(_REPLICATES))
+
+
+class _Wide:
+    """An elliptical copula of too many variables to compile, as a product of matrices."""
+
+    def __init__(self, copula: Any) -> None:
+        size, rho, nu = copula.dimension, copula._common_correlation, copula._nu
+        entries = copula._entries if rho is None else np.full(math.comb(size, 2), float(rho))
+        sizes, axes = np.linalg.eigh(as_array(np.array(entries, np.float64)))
+        # The first of Sobol's coordinates are the most even, and drive the main components.
+        self._mixing, self._nu = (axes * np.sqrt(sizes.clip(0))).T[::-1].copy(), nu and float(nu)
+
+    def from_uniforms(self, points: Array) -> Array:
+        """The levels, for one more uniform number than there are variables."""
+        from scipy import special
+
+        scores = special.ndtri(points[:, 1:]) @ self._mixing
+        if self._nu is None:
+            return np.asarray(special.ndtr(scores))
+        scale = np.sqrt(self._nu / special.chdtri(self._nu, points[:, :1]))
+        return np.asarray(special.stdtr(self._nu, scores * scale))
 
 
 def _in_turn(tasks: Sequence[tuple[Any, ...]], each: int, kept: int) -> list[Array]:
@@ -122,7 +147,9 @@ def _losses(
 
     A copula with no conditionals gives its own draws in place of Sobol's.
     """
-    if hasattr(copula, "inverse_rosenblatt"):
+    if isinstance(copula, _Wide):
+        levels = copula.from_uniforms(_sobol(len(quantiles) + 1, seed, start, count))
+    elif hasattr(copula, "inverse_rosenblatt"):
         levels = copula.inverse_rosenblatt(_sobol(len(quantiles), seed, start, count))
     else:
         levels = copula.rvs(count, np.random.default_rng([seed, start]))

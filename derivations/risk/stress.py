@@ -7,6 +7,7 @@ import sympy as sp
 from markopula.codegen.errors import ArgumentError, ModelError
 from markopula.codegen.runtime import whole_number
 
+from ..copulas.operations.transformation import T, TransformedCopula
 from ..data.frames import labelled, matched
 from ..joint.integrals import both, quadrant_of
 from ..joint.law import JointLaw, read_pair
@@ -17,6 +18,7 @@ from ..symbolic.balls.evaluation import Sealed, evaluate
 from ..symbolic.exact.binding import as_result
 from ..symbolic.exact.root import Root
 from ..symbolic.parsing import Rate, is_list, read_formula, shown
+from ..symbolic.terms import Terms
 
 
 def return_time(
@@ -79,13 +81,13 @@ def failure_curve(law: JointLaw, x1: Rate, years: Rate, blocks_per_year: Rate = 
     return Root(Sealed(y, cdf), Sealed(y, sf), 1 - chance / given.p, low, high)
 
 
-def maxima(law: JointLaw | Law, count: int) -> JointLaw | Law:
+def maxima(law: JointLaw | Law, count: Rate) -> JointLaw | Law:
     """The law of each variable's maximum over some independent draws.
 
     Parameters
     ----------
     law : Law, or JointLaw of two variables
-    count : int
+    count : int, str or sympy.Expr
 
     Returns
     -------
@@ -98,13 +100,14 @@ def maxima(law: JointLaw | Law, count: int) -> JointLaw | Law:
     >>> maxima(mk.laws.normal(), 10).cdf(0)
     1/1024
     """
-    if whole_number("count", count, 1) == 1:
+    size = read_formula(count, "count")
+    if size.is_number and whole_number("count", count, 1) == 1:
         return law
     if isinstance(law, Law):
-        return Maximum(law, count)
-    t = sp.Symbol("t", positive=True)
-    copula = read_pair(law).copula.transformed(t ** sp.Rational(1, count), t)
-    margins = [Maximum(margin, count) for margin in law.margins]
+        return Maximum(law, size)
+    terms = Terms(count=(size, sp.Interval(1, sp.oo)))
+    copula = TransformedCopula(read_pair(law).copula, T ** (1 / size), terms)
+    margins = [Maximum(margin, size) for margin in law.margins]
     return JointLaw(copula, labelled(margins, law.labels))
 
 

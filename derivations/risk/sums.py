@@ -8,6 +8,7 @@ import sympy as sp
 from markopula.codegen.arrays import Seed
 from markopula.codegen.errors import ArgumentError, ModelError
 
+from ..copulas.families.shuffle import Comonotone
 from ..data.frames import matched
 from ..joint.correlation import ellipsoid, is_elliptical
 from ..joint.integrals import Leg, quadrant_of, sum_excess, sum_tail
@@ -129,6 +130,8 @@ def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
         is_student = isinstance(own[0], symmetric.Student)
         total = Student(own[0].nu, *terms) if is_student else Normal(*terms)  # type: ignore[union-attr]
         return None, [Leg(total, sp.S.One)]
+    if isinstance(law.copula, Comonotone) and len({leg.is_long for leg in legs}) == 1:
+        return None, legs
     strips = law.copula._strips
     rise_together = len(strips) == 1 and strips[0].flipped != (legs[0].is_long == legs[1].is_long)
     return None if rise_together else law, legs

@@ -2,7 +2,7 @@
 
 import markopula as mk
 
-from .claim import Claim, power, regions, s, t, u, v
+from .claim import Claim, power, regions, s, t, u, v, z
 
 
 def general_claims() -> list[Claim]:
@@ -52,6 +52,8 @@ def general_claims() -> list[Claim]:
             ("(1 - exp(-L*s))", "(1 - exp((y-L)*s))"),
             t > s,
         ),
+        Claim("(3.20)", first.in_powers(z), "1 - (1 - A)*z - A*z**M", where=z < 1, names=weights),
+        Claim("(3.21)", second.in_powers(z), "1 - (1 - B)*z - B*z**N", where=z < 1, names=weights),
         Claim("(3.22)", regions(joint)[0], in_powers, where=t < s, names=weights),
         Claim("(3.23)", regions(joint)[1], mirrored, where=t > s, names=weights),
         Claim("3.4.2, general tau", model.copula().kendall_tau(), tau, names=weights),

@@ -12,7 +12,7 @@ from markopula.codegen.runtime.laws.frailties import _log_geometric
 from ...symbolic.exact.special_functions import polylog
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
-from ..family import MOST_VARIABLES
+from ..copula import MOST_VARIABLES
 from ..kernels.archimedean import Frailty, NotZero
 from ..kernels.base import Kernel
 from ..kernels.frailty import CountedDerivatives

@@ -21,7 +21,7 @@ from ...symbolic.exact.special_functions import Debye
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import POSITIVE
 from ..archimedean import Archimedean
-from ..family import MOST_VARIABLES
+from ..copula import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
 from ..kernels.frailty import CountedDerivatives

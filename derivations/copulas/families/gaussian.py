@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ...symbolic.parsing import Rate
-from ...symbolic.ranges import POSITIVE
+from ...symbolic.ranges import ANY, POSITIVE
 from ..elliptical import CORRELATION, Correlations, Elliptical
 
 
@@ -90,7 +90,7 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     Parameters
     ----------
     a : number, str or sympy.Expr, optional
-        Positive. If it is left out, it stays a symbol.
+        Of either sign. At 0 this is the Brownian copula. If it is left out, it stays a symbol.
     s, t : number, str or sympy.Expr, optional
         Positive times. If it is left out, it stays a symbol.
 
@@ -105,10 +105,12 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     """
 
     title = "Ornstein-Uhlenbeck copula"
-    domain = {"a": POSITIVE, "s": POSITIVE, "t": POSITIVE}
+    domain = {"a": ANY, "s": POSITIVE, "t": POSITIVE}
 
     def __init__(self, a: Rate | None = None, s: Rate | None = None, t: Rate | None = None) -> None:
         Elliptical.__init__(self, a=a, s=s, t=t)
 
     def correlation(self, a: sp.Expr, s: sp.Expr, t: sp.Expr) -> sp.Expr:
+        if a == 0:
+            return sp.sqrt(s / t)
         return sp.exp(-a * (t - s)) * sp.sqrt((1 - sp.exp(-2 * a * s)) / (1 - sp.exp(-2 * a * t)))

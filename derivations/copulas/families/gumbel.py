@@ -27,7 +27,7 @@ from markopula.codegen.runtime.laws.frailties import _log_stable
 from ...symbolic.exact.integrals import unit_integral
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
-from ..family import MOST_VARIABLES
+from ..copula import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
 from ..kernels.frailty import Derivatives, Growth

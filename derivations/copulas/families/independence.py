@@ -7,8 +7,7 @@ from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 
 from ..archimedean import Archimedean
-from ..copula import Copula
-from ..family import MOST_VARIABLES
+from ..copula import MOST_VARIABLES, Copula
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
 from ..kernels.many import Levels, ManyKernel

@@ -29,7 +29,7 @@ from markopula.codegen.runtime.laws.frailties import _log_sibuya
 
 from ...symbolic.parsing import Rate
 from ..archimedean import Archimedean
-from ..family import MOST_VARIABLES
+from ..copula import MOST_VARIABLES
 from ..kernels.archimedean import Frailty
 from ..kernels.base import Kernel
 from ..kernels.frailty import CountedDerivatives

@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Self
+from typing import Any, Self
 
 import sympy as sp
 
 from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.graph import ZERO, Node, log, maximum, minimum, select, total
 from markopula.codegen.lowering import lower
+from markopula.codegen.numerics.draws import Draws
 from markopula.codegen.numerics.special import Probability
 
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, read_rate
+from ..copula import MOST_VARIABLES, Copula
 from ..family import Family
 from ..kernels.base import Kernel
+from ..kernels.many import Levels, ManyKernel
 from ..square import Strip
 
 MOST_STRIPS = 64
@@ -150,7 +153,12 @@ class Shuffle(Family):
 
 
 class UpperFrechet(Shuffle):
-    """The upper Frechet bound, `min(u, v)`.
+    """The upper Frechet bound, `min(u, v, ...)`.
+
+    Parameters
+    ----------
+    dim : int
+        The number of variables, up to 100.
 
     Returns
     -------
@@ -164,8 +172,50 @@ class UpperFrechet(Shuffle):
 
     title = "upper Frechet bound"
 
-    def __init__(self) -> None:
+    def __new__(cls, dim: int = 2) -> Any:
+        """Above two variables the bound is no shuffle."""
+        return super().__new__(cls) if dim == 2 else Comonotone(dim)
+
+    def __init__(self, dim: int = 2) -> None:
         super().__init__([0])
+
+
+class Comonotone(Family):
+    """The upper Frechet bound of more than two variables."""
+
+    title = UpperFrechet.title
+    has_density = False
+    domain_above_two: dict[str, sp.Interval] | None = {}
+    _most_variables = MOST_VARIABLES
+
+    def definition(self, *levels: sp.Expr) -> sp.Expr:
+        return sp.Min(*levels, evaluate=False)
+
+    def _marginal_copula(self, variables: tuple[int, ...]) -> Any:
+        return UpperFrechet(len(variables))
+
+    def _turned(self, flips: tuple[bool, ...]) -> Copula:
+        return self._reflected(flips)
+
+    def _reflected(self, flips: tuple[bool, ...]) -> Copula:
+        return super()._reflected(flips) if len(set(flips)) > 1 else self
+
+    def _kernel(self) -> ManyKernel:
+        return _ManyEqual()
+
+
+class _ManyEqual(ManyKernel):
+    def cdf(self, *levels: Probability) -> Node:
+        return minimum(*(u.p for u in levels))
+
+    def log_pdf(self, *levels: Probability) -> Node:
+        return log(ZERO)
+
+    def sample(self, count: int, draws: Draws) -> Levels:
+        return [draws.uniform()] * count
+
+    def conditionals(self, levels: Levels) -> Levels:
+        raise LimitError("the upper Frechet bound has no density to condition on")
 
 
 class LowerFrechet(Shuffle):

@@ -52,8 +52,8 @@ def from_limit(copula: Copula, symbol: sp.Symbol, end: sp.Expr) -> Copula:
 
     if takes_only(sp.Mul(*levels)):
         result: Copula = Independence(copula.dimension)
-    elif copula.dimension == 2 and takes_only(*levels):
-        result = UpperFrechet()
+    elif takes_only(*levels):
+        result = UpperFrechet(copula.dimension)
     elif copula.dimension == 2 and takes_only(sp.S.Zero, sp.Add(*levels) - 1):
         result = LowerFrechet()
     else:

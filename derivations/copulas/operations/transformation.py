@@ -1,6 +1,7 @@
 """The copula `g^-1(C(g(u), g(v)))` of a concave g (Durrleman, Nikeghbali and Roncalli 2000)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -16,7 +17,9 @@ from ...symbolic.exact.implicit import unit_root
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import read_formula, shown
 from ...symbolic.printing import plain, prose
+from ...symbolic.ranges import Ranges
 from ...symbolic.solving import isolate
+from ...symbolic.terms import Terms, ranges_of
 from ..copula import Copula
 from .reflection import Derived
 
@@ -27,18 +30,34 @@ _GRID = sorted({*_NEAR_ENDS, *(1 - x for x in _NEAR_ENDS), *(sp.S(k) / 64 for k 
 
 
 class TransformedCopula(Derived):
-    def __init__(self, inner: Copula, g: sp.Expr) -> None:
+    # The terms that hold the parameters of g, if it has any.
+    _own: Sequence[Terms] = ()
+
+    def __init__(self, inner: Copula, g: sp.Expr, *own: Terms) -> None:
         if inner.dimension != 2:
             raise LimitError("only a pair can be transformed")
         super().__init__(inner, "transformed")
-        self._g, self.labels = g, inner.labels
+        self._g, self._own, self.labels = g, own, inner.labels
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return ranges_of([self._inner, *self._own])
+
+    @property
+    def _free(self) -> Mapping[sp.Symbol, sp.Interval]:
+        return self._ranges.free
+
+    @property
+    def _conditions(self) -> Mapping[str, sp.Expr]:
+        return self._ranges.conditions
 
     @property
     def has_density(self) -> bool:
         return self._inner.has_density and not with_cases(self._g).has(sp.Piecewise)
 
     def _substituted(self, change: Mapping[sp.Symbol, sp.Expr]) -> Self:
-        return type(self)(self._inner._substituted(change), self._g)
+        own = (x._substituted(change) for x in self._own)
+        return type(self)(self._inner._substituted(change), self._g.xreplace(change), *own)
 
     def _cdf_formula(self, given: tuple[int, ...]) -> Formula:
         g, w = with_cases(self._g), sp.Dummy("w", positive=True)

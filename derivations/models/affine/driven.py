@@ -56,9 +56,10 @@ class Driven:
 
     @cached_property
     def _ranges(self) -> Ranges:
-        rates = {*self.process.edges.values(), *(x for own in self.history for x in own)}
+        rates = {*self.process.edges.values(), *(x for own in self.history for x in own[1:])}
         parts = sorted({part for rate in rates for part in self.parts(rate)}, key=str)
-        ranges = Ranges({f"the rate {part}": (part, NOT_NEGATIVE) for part in parts})
+        spans = {f"the time {t} between observations": (t, NOT_NEGATIVE) for t, *_ in self.history}
+        ranges = Ranges({f"the rate {part}": (part, NOT_NEGATIVE) for part in parts} | spans)
         for factor in self.factors.values():
             ranges.include(factor._free, factor._conditions)
         return ranges

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError, LimitError, ModelError
+from markopula.codegen.errors import LimitError, ModelError
 from markopula.codegen.verification.audit import Parameters
 
 from ...copulas.copula import Copula
@@ -25,9 +25,8 @@ from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.normal_forms import tidy
 from ...symbolic.balls.evaluation import in_doubles
 from ...symbolic.formulas import Argument, Formula, exact
-from ...symbolic.parsing import Rate
 from ...symbolic.poles import off_poles
-from ..history import Defaults, Firms, History, impossible, read_history
+from ..history import Firms, History, impossible, refuse_signal
 from ..interpolation import interpolated
 from ..kernel import JointKernel
 from ..losses import LossLevels
@@ -61,33 +60,9 @@ class AffineModel(Model):
         """The mean of each factor at time 0. After `filter`, it is conditional on the history."""
         return {symbol.name: mean for symbol, mean in self._driven.levels().items()}
 
-    def filter(
-        self, t: Rate, defaults: Defaults = None, signal: None = None, drifts: None = None
-    ) -> Self:
-        """The model as seen from time t, by one who does not see the factors.
-
-        Parameters
-        ----------
-        t : number, str or sympy.Expr
-        defaults : dict, optional
-            The time of each firm that has defaulted by t. The others are alive.
-        signal, drifts : None
-            Only regimes have a signal.
-
-        Returns
-        -------
-        Model
-            Its time 0 is t, and the firms that were seen to default have done so at its start.
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> model = mk.affine(mk.exchangeable(10, "X"), {"X": mk.cir(0.03, 0.5, 0.04, 0.2)})
-        >>> round(float(model.filter(3, {"1": 1}).factor_means["X"]), 6)
-        0.032021
-        """
-        _refuse_signal(signal, drifts)
-        return self._seen_from(read_history(self.firms, t, defaults))
+    def _filtered(self, history: History, signal: Any, drifts: Any) -> Self:
+        refuse_signal(signal, drifts)
+        return self._seen_from(history)
 
     def _seen_from(self, history: History) -> Self:
         blocks, process = fitting_states(self._chain, history), self._chain._process
@@ -115,7 +90,7 @@ class AffineModel(Model):
         self, history: History, times: Sequence[sp.Expr], signal: Any, drifts: Any
     ) -> dict[str, Array]:
         """The mean of each factor at each time."""
-        _refuse_signal(signal, drifts)
+        refuse_signal(signal, drifts)
         means = [self._seen_from(history.until(t)).factor_means for t in times]
         return {name: np.array([float(x[name]) for x in means]) for name in means[0]}
 
@@ -270,8 +245,3 @@ class AffineModel(Model):
             is_kept = rng.random(len(draws)) * float(total) * bound(*draws.T) < own(*draws.T)
             kept = np.vstack([kept, draws[is_kept]])
         return kept[:size]
-
-
-def _refuse_signal(signal: object, drifts: object) -> None:
-    if signal is not None or drifts is not None:
-        raise ArgumentError("a signal tells of regimes, and not of factors")

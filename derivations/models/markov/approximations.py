@@ -1,15 +1,15 @@
-"""The thesis's approximations of a pair's copula, each with its error against the exact one."""
+"""The thesis's approximations of a chain's copula, each with its error against the exact one."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import pairwise, product
+from functools import cached_property, reduce
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import ArgumentError, ModelError
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 
 from ...latex import EquationBlock, Symbols
 from ...latex.document import read_parts, whole_document
@@ -27,12 +27,12 @@ from .process import Process, added
 from .submodel import Submodel
 from .transition import transitions
 
-# A function that takes the nodes of u and of v, and gives the values on their grid.
-Surface = Callable[[Array, Array], Array]
+# A function that takes the nodes of each variable, and gives the values on their grid.
+Surface = Callable[..., Array]
 
 _RATIOS = [sp.Rational(p, q) for p, q in product(range(1, 5), repeat=2) if p != q]
-_LEVELS = sp.Dummy("u", positive=True), sp.Dummy("v", positive=True)
-_PANELS, _NODES = 48, 10
+# By the number of firms, the panels between two kinks and the nodes in each.
+_RULES = {2: (48, 10), 3: (10, 6), 4: (3, 4)}
 
 
 class Approximation:
@@ -49,19 +49,21 @@ class Approximation:
         self._formula, self._exact, self._surface, self._kinks = formula, exact, surface, kinks
         self.model = model
 
-    def cdf(self, u: Argument, v: Argument) -> sp.Expr:
+    def cdf(self, u: Argument, v: Argument, *more: Argument) -> sp.Expr:
         """The approximate copula.
 
         Parameters
         ----------
-        u, v : number, str or sympy.Expr
-            Probabilities.
+        u, v, *more : number, str or sympy.Expr
+            A probability for each firm.
 
         Returns
         -------
         sympy.Expr
         """
-        return sp.S.Zero if 0 in (probability(u), probability(v)) else self._formula.tidied(u, v)
+        if len(levels := (u, v, *more)) != len(self._exact.names):
+            raise ArgumentError(f"give a level for each of the {len(self._exact.names)} firms")
+        return sp.S.Zero if 0 in map(probability, levels) else self._formula.tidied(*levels)
 
     def latex(
         self,
@@ -94,14 +96,14 @@ class Approximation:
         return whole_document("An approximate copula", [text]) if document else text
 
     def l1_error(self) -> float:
-        """The integral over the square of its distance from the exact copula.
+        """The integral over the square, or the cube, of its distance from the exact copula.
 
         Returns
         -------
         float
         """
         _, weights, errors = self._grid
-        return float(weights @ errors @ weights)
+        return float(reduce(np.matmul, [weights] * errors.ndim, errors))
 
     def max_error(self) -> float:
         """Its largest distance from the exact copula.
@@ -111,7 +113,7 @@ class Approximation:
         float
         """
         nodes, _, errors = self._grid
-        axes = [nodes, nodes]
+        axes = [nodes] * errors.ndim
         for _ in range(8):
             peak = np.unravel_index(np.argmax(errors), errors.shape)
             ends = (np.r_[0, axis, 1][[k, k + 2]] for axis, k in zip(axes, peak, strict=True))
@@ -124,26 +126,26 @@ class Approximation:
         if self._exact.parameters:
             raise ArgumentError("an error is a number only if the rates are; use subs() first")
         exact, approximate = _surface(self._exact), self._surface()
-        return lambda us, vs: np.abs(exact(us, vs) - approximate(us, vs))
+        return lambda *axes: np.abs(exact(*axes) - approximate(*axes))
 
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array]:
-        distance = self._distance
-        nodes, weights = _quadrature([float(kink) for kink in self._kinks], _PANELS)
-        return nodes, weights, distance(nodes, nodes)
+        distance, size = self._distance, len(self._exact.names)
+        nodes, weights = _quadrature([float(kink) for kink in self._kinks], *_RULES[size])
+        return nodes, weights, distance(*[nodes] * size)
 
 
 def _surface(submodel: Submodel) -> Surface:
     cdf = ChainCopula(submodel).compile("numpy").cdf
-    return lambda us, vs: cdf(us[:, None], vs)
+    return lambda *axes: cdf(*np.ix_(*axes))
 
 
-def _quadrature(kinks: Sequence[float], panels: int) -> tuple[Array, Array]:
+def _quadrature(kinks: Sequence[float], panels: int, nodes: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on (0, 1), with panels denser at the ends and the kinks."""
     spacing = np.sin(np.linspace(0, np.pi / 2, panels + 1)) ** 2
     stretches = pairwise(sorted({0, 1, *(kink for kink in kinks if 0 < kink < 1)}))
     edges = np.unique([low + (high - low) * spacing for low, high in stretches])
-    return gauss_panels(edges, _NODES)
+    return gauss_panels(edges, nodes)
 
 
 def taylor(submodel: Submodel, order: int) -> Approximation:
@@ -154,23 +156,28 @@ def taylor(submodel: Submodel, order: int) -> Approximation:
     if order not in (2, 3, 4):
         raise ArgumentError(f"the order must be 2, 3 or 4, not {order!r}")
     submodel.require_quantiles("copula")
-    margins = [submodel.process.about([firm]) for firm in (0, 1)]
+    if len(firms := range(len(submodel.names))) not in _RULES:
+        raise LimitError(f"an approximation takes {max(_RULES)} firms at most; name some")
+    names = "uv" if len(firms) == 2 else [f"u_{k + 1}" for k in firms]
+    levels = tuple(sp.Dummy(x, positive=True) for x in names)
+    margins = [submodel.process.about([firm]) for firm in firms]
     quantiles = [
-        _TaylorQuantile(*given, order)
-        for given in zip(margins, submodel.tags, _LEVELS, strict=True)
+        _TaylorQuantile(*given, order) for given in zip(margins, submodel.tags, levels, strict=True)
     ]
-    instants, laws = [Instant(x.time) for x in quantiles], transitions(submodel.process)
-    joint = by_regions(
-        instants, lambda o: laws.joint([Status.DEFAULTED] * 2, instants, o), (0, 1), {}
-    )
-    alone = [
-        transitions(m).marginal(0, Status.DEFAULTED).at(t)
-        for m, t in zip(margins, instants, strict=True)
-    ]
-    first, second = (x.reached for x in quantiles)
-    formula = sp.Piecewise(
-        (joint, first & second), (alone[0], first), (alone[1], second), (1, True)
-    )
+
+    def joint(group: Sequence[int]) -> sp.Expr:
+        instants = [Instant(quantiles[k].time) for k in group]
+        laws, statuses = transitions(submodel.process.about(group)), [Status.DEFAULTED] * len(group)
+        if len(group) == 1:
+            return laws.marginal(0, *statuses).at(*instants)
+        return by_regions(
+            instants, lambda own: laws.joint(statuses, instants, own), range(len(group)), {}
+        )
+
+    # A firm whose level is not reached has an infinite time, and drops out.
+    groups = (x for size in range(len(firms), 0, -1) for x in combinations(firms, size))
+    sure = {k for k in firms if quantiles[k].reached is sp.true}
+    cases = [(joint(x), sp.And(*(quantiles[k].reached for k in x))) for x in groups if sure <= {*x}]
     steps = [step for x in quantiles for step in x.intermediates.steps]
 
     def surface() -> Surface:
@@ -179,11 +186,10 @@ def taylor(submodel: Submodel, order: int) -> Approximation:
         def distorted(firm: int, levels: Array) -> Array:
             return np.asarray(fast.margins[submodel.names[firm]].cdf(quantiles[firm].times(levels)))
 
-        return lambda us, vs: fast.cdf(distorted(0, us)[:, None], distorted(1, vs))
+        return lambda *axes: fast.cdf(*np.ix_(*map(distorted, firms, axes)))
 
-    return Approximation(
-        Formula(_LEVELS, formula, steps), submodel, surface, [x.peak for x in quantiles]
-    )
+    formula = Formula(levels, sp.Piecewise(*cases, (1, True)), steps)
+    return Approximation(formula, submodel, surface, [x.peak for x in quantiles])
 
 
 class _TaylorQuantile:
@@ -261,7 +267,7 @@ def radical_neighbours(whole: Process) -> Iterator[Process]:
 def nearest_in_radicals(submodel: Submodel, as_chain: Callable[[Process], Model]) -> Approximation:
     """The neighbour whose copula is nearest in L1 (Stotska 2011, section 3.4, case 7)."""
     candidates = [replace(submodel, whole=whole) for whole in radical_neighbours(submodel.whole)]
-    nodes, weights = _quadrature([], panels=8)
+    nodes, weights = _quadrature([], 8, 10)
     exact = _surface(submodel)(nodes, nodes)
     best = min(candidates, key=lambda x: weights @ abs(_surface(x)(nodes, nodes) - exact) @ weights)
     formula = ChainCopula(best)._formula(())

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import sympy as sp
 
@@ -16,7 +16,7 @@ from ...reference.chain import generator, numbers
 from ...reference.formula import number
 from ...reference.valuation import OnChain
 from ...symbolic.formulas import Argument, Formula
-from ..history import Firms
+from ..history import Firms, History, refuse_signal
 from ..losses import LossLevels
 from ..model import Model
 from .process import Process
@@ -94,6 +94,10 @@ class StateModel(Model):
     def _states_with(self, gone: Firms) -> list[int]:
         """The states in which these firms have defaulted, and no others."""
         return [i for i in self._rates().states if self._defaulted_in(i) == gone]
+
+    def _filtered(self, history: History, signal: Any, drifts: Any) -> Model:
+        refuse_signal(signal, drifts)
+        return cast(Model, self._seen_from(history))
 
     def _next_defaults(self) -> dict[Firms, sp.Expr]:
         process, found = self._rates(), dict[Firms, sp.Expr]()

@@ -146,21 +146,19 @@ class Chain(StateModel):
         return self._restarted(generators.read_initial(state, self.states), frozenset())
 
     def taylor_approximation(self, order: int, *firms: str) -> Approximation:
-        """A pair's copula with Taylor polynomials in place of its margins (Stotska 2011).
+        """The copula with Taylor polynomials in place of its margins (Stotska 2011).
 
         Parameters
         ----------
         order : {2, 3, 4}
         *firms : str
-            The two firms, if the chain has more.
+            From two to four. The default is all.
 
         Returns
         -------
         Approximation
         """
-        if len(pair := self._several(firms)) != 2:
-            raise ArgumentError("name the two firms to approximate")
-        return approximations.taylor(self._submodel(pair), order)
+        return approximations.taylor(self._submodel(self._several(firms)), order)
 
     def radical_approximation(self) -> Approximation:
         """The copula of the nearest two-firm chain whose margins invert in radicals.

@@ -15,6 +15,7 @@ from markopula.codegen.progress import track
 
 from ...symbolic.parsing import Rate, read_rate, shown
 from . import process
+from .any_number import AnyNumber
 from .chain import Chain, chain_of
 from .generators import checked_rate, read_firm
 from .portfolio import Portfolio
@@ -114,14 +115,17 @@ def contagion(
 
 
 def exchangeable(
-    names: int | Sequence[str], base: Rate, jump: Rate | Sequence[Rate] = 0, shock: Rate = 0
-) -> Chain:
+    names: int | Sequence[str] | sp.Expr,
+    base: Rate,
+    jump: Rate | Sequence[Rate] = 0,
+    shock: Rate = 0,
+) -> Chain | AnyNumber:
     """Firms that are all alike, as a chain on the number of defaults.
 
     Parameters
     ----------
-    names : int or sequence of str
-        A count gives the names "1", "2", and so on.
+    names : int, sequence of str, or str
+        A count gives the names "1", "2", and so on. It may be a symbol, or the name of one.
     base : number, str or sympy.Expr
         Each firm's default rate at the start.
     jump : rate or sequence of rates
@@ -133,12 +137,18 @@ def exchangeable(
     Returns
     -------
     Chain
+        With a symbol for the count, it has only `kth_default`, `count_probability` and `subs`, and
+        the price of an `nth_to_default`.
 
     Examples
     --------
     >>> exchangeable(3, base=1, jump=2).generator.diagonal()
     Matrix([[-3, -6, -5, 0]])
+    >>> exchangeable("n", "h").kth_default(1).sf("t")
+    exp(-h*n*t)
     """
+    if isinstance(names, str | sp.Expr) and not (size := read_rate(names, "names")).is_number:
+        return AnyNumber(size, *map(read_rate, (base, jump, shock), ("base", "jump", "shock")))
     if np.size(names) >= MOST_STATES or (isinstance(names, Integral) and int(names) >= MOST_STATES):
         raise LimitError(f"a portfolio has at most {MOST_STATES - 1} names")
     listed = map(str, range(1, int(names) + 1)) if isinstance(names, Integral) else names

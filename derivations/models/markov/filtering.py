@@ -19,10 +19,12 @@ from markopula.codegen.precision import exclusive
 
 from ...data.frames import matched
 from ...symbolic.balls.evaluation import Balls
+from ...symbolic.exact.implicit import MatrixExponential
+from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, is_list, real_number
 from ..history import History, impossible
 from .base import StateModel
-from .process import Weights
+from .process import Process, Weights
 
 _PRECISIONS = (128, 512, 2048)
 # The kinds of event, in the order in which the filter takes those at the same time.
@@ -76,16 +78,39 @@ def filtered(
     blocks = fitting_states(chain, history)
     if all(len(block) == 1 for block in blocks) and list(stops) == [history.now]:
         return [{blocks[-1][0]: sp.S.One}]
-    if chain._free or not history.now.is_number:
-        raise ModelError(
-            "a hidden state is filtered with numbers; give t and each parameter a value"
-        )
+    if chain._free or not history.is_in_numbers:
+        if signal or list(stops) != [history.now]:
+            raise ModelError("a signal is filtered with numbers; give t and each parameter a value")
+        return [_in_symbols(chain._rates(), history, blocks)]
     for bits in _PRECISIONS:
         with flint.ctx.workprec(bits):
             found = list(map(_normalised, _Filter(chain, history, blocks, signal).at(stops)))
         if None not in found:
             return [x for x in found if x is not None]
     raise LimitError("the rates, the times or the signal are too large for the filter")
+
+
+def _block(process: Process, sources: Sequence[int], targets: Sequence[int]) -> list[list[sp.Expr]]:
+    """A block of the generator."""
+    jumps, exits = process.jumps, process.exits
+    return [[-exits[i] if i == j else jumps[i].get(j, sp.S.Zero) for j in targets] for i in sources]
+
+
+def _in_symbols(process: Process, history: History, blocks: list[list[int]]) -> Weights:
+    """The law of the state at the end of the history, with a named row after each quiet time."""
+    row, steps = sp.Matrix([[process.start.get(i, 0) for i in blocks[0]]]), []
+    times = [sp.S.Zero, *(t for t, _ in history.events), history.now]
+    for k, (block, (start, end)) in enumerate(zip(blocks, pairwise(times), strict=True)):
+        row = row * sp.Matrix(_block(process, blocks[k - 1], block)) if k else row
+        quiet, units = sp.Matrix(_block(process, block, block)), sp.eye(len(block))
+        span = sp.Piecewise((end - start, end >= start))
+        for j in range(len(block)):
+            steps.append(
+                (sp.Dummy("p", real=True), MatrixExponential(row, quiet, units[:, j], span))
+            )
+        row = sp.Matrix([[name for name, _ in steps[-len(block) :]]])
+    _, *shares = (Formula((), x / sum(row), steps).at() for x in row)
+    return dict(zip(blocks[-1], [1 - sp.Add(*shares), *shares], strict=True))
 
 
 class _Filter:
@@ -96,10 +121,7 @@ class _Filter:
         self._blocks, self._signal, self._ball = blocks, signal, Balls({}, 0)
 
     def _rates(self, sources: Sequence[int], targets: Sequence[int]) -> Any:
-        jumps, exits = self._process.jumps, self._process.exits
-        rows = (
-            [-exits[i] if i == j else jumps[i].get(j, sp.S.Zero) for j in targets] for i in sources
-        )
+        rows = _block(self._process, sources, targets)
         return arb_mat([list(map(self._ball, row)) for row in rows])
 
     def _timeline(self, stops: Sequence[sp.Expr]) -> list[tuple[float, int, Any]]:

@@ -11,6 +11,8 @@ from markopula.codegen.runtime import in_memory
 
 from ...data.frames import place_of
 from ...symbolic.algebra.normal_forms import signs, tidy
+from ...symbolic.balls.evaluation import evaluate
+from ...symbolic.let import Let
 from ...symbolic.parsing import read_rate, shown
 from .process import MOST_STATES, Process, Weights
 
@@ -114,11 +116,23 @@ def substituted(process: Process, change: Mapping[sp.Symbol, sp.Expr]) -> Proces
     """The process with new values for parameters."""
 
     def changed(weights: Weights, what: str) -> Weights:
-        new = {j: checked_rate(q.xreplace(change), f"{what} {q}") for j, q in weights.items()}
+        new = {j: _settled(q.xreplace(change)) for j, q in weights.items()}
+        new = {
+            j: x if x.has(Let) else checked_rate(x, f"{what} {weights[j]}") for j, x in new.items()
+        }
         return {j: value for j, value in new.items() if value != 0}
 
     jumps = tuple(changed(row, "the rate") for row in process.jumps)
     return Process(jumps, changed(process.start, "the initial probability"), process.defaulted)
+
+
+def _settled(weight: sp.Expr) -> sp.Expr:
+    """The weight, with a decimal of 30 digits for each filtered probability that is a number."""
+    if weight.has(sp.nan):
+        raise ModelError("the times of the defaults must rise, and end no later than t")
+    known = (term.as_coeff_Mul()[1] for term in sp.Add.make_args(weight))
+    own = (x for x in known if isinstance(x, Let) and x.is_number)
+    return weight.xreplace({x: sp.Rational(str(evaluate(x, 30))) for x in own})
 
 
 def read_state(state: object, labels: Sequence[str]) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from markopula.codegen.arrays import Array
-from markopula.codegen.errors import LimitError, ModelError
+from markopula.codegen.errors import ArgumentError, LimitError, ModelError
 from markopula.codegen.graph import Node, log
 from markopula.codegen.verification.audit import Parameters
 
@@ -21,7 +21,8 @@ from ...reference.valuation import Market
 from ...symbolic.algebra.cases import Change
 from ...symbolic.algebra.exponential import ExponentialPolynomial, Instant
 from ...symbolic.algebra.normal_forms import tidy
-from ...symbolic.formulas import Formula
+from ...symbolic.formulas import Argument, Formula, probability
+from ...symbolic.parsing import Rate, read_rate
 from ...symbolic.steps import Steps
 from . import absorption
 from .base import Period, chain_market
@@ -94,6 +95,40 @@ class Marginal(Lifetime):
         if x is None:
             x = sp.Dummy("x") if "x" in self._submodel.parameters else sp.Symbol("x", positive=True)
         return sp.Poly({(power,): c for power, c in powers.items()}, x)
+
+    def in_powers(self, x: Argument, rate: Rate | None = None) -> sp.Expr:
+        """The cdf as a sum of powers of `x = exp(-rate t)`, which need not be whole.
+
+        Parameters
+        ----------
+        x : number, str or sympy.Expr
+            From 0 to 1.
+        rate : number, str or sympy.Expr, optional
+            The default is the total rate of leaving the first state.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Examples
+        --------
+        >>> import markopula as mk
+        >>> mk.two_firms(1, 1, "2*m", 2).marginal("A").in_powers("x")
+        -x*(2*m - 1)/(2*(m - 1)) + x**m/(2*(m - 1)) + 1
+        """
+        whole, level = self._submodel.whole, probability(x)
+        cdf, (first, *others) = self._weight(Status.DEFAULTED), whole.start
+        if rate is None and others:
+            raise ArgumentError("give a rate, since the chain has several first states")
+        own = {y.name: y for y in self._free}
+        unit = whole.exits[first] if rate is None else read_rate(rate, "rate")
+        unit = unit.xreplace({y: own.get(y.name, y) for y in unit.free_symbols})
+        if not isinstance(cdf, ExponentialPolynomial) or unit.is_nonpositive:
+            raise ModelError("this needs a sum of exponentials, and a positive rate")
+        time = -sp.log(level) / unit
+        return sp.Add(
+            *(sp.factor(c) * time**k * level ** tidy(r / unit) for (r, k), c in cdf.terms.items())
+        )
 
     @property
     def _description(self) -> str:  # type: ignore[override]

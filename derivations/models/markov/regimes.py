@@ -16,7 +16,7 @@ from ...laws.law import TIME
 from ...symbolic.algebra.exponential import Instant
 from ...symbolic.formulas import Argument, Formula, exact
 from ...symbolic.parsing import Rate, is_list
-from ..history import Defaults, History, read_history
+from ..history import History
 from .chain import Chain, Initial
 from .filtering import Signal, filtered, read_signal
 from .portfolio import Portfolio
@@ -115,40 +115,7 @@ class Regimes(Chain):
             raise ModelError("give the parameters of the initial probabilities values")
         return self._by_regime(self._process.start)
 
-    def filter(
-        self,
-        t: Rate,
-        defaults: Defaults = None,
-        signal: Mapping[float, float] | None = None,
-        drifts: Sequence[float] | Mapping[str, float] | None = None,
-    ) -> Self:
-        """The model as seen from time t, by one who does not see the regime.
-
-        Parameters
-        ----------
-        t : number
-        defaults : dict, optional
-            The time of each firm that has defaulted by t. The others are alive.
-        signal : dict, optional
-            By time, the values of Z in `dZ = drift dt + dB`. It starts from 0, unless time 0 is
-            given, and counts as a straight line between its readings.
-        drifts : sequence or dict, optional
-            Of the signal in each regime.
-
-        Returns
-        -------
-        Chain
-            Its time 0 is t, and the firms that were seen to default have done so at its start.
-
-        Examples
-        --------
-        >>> import markopula as mk
-        >>> chains = [mk.exchangeable(10, 0.01), mk.exchangeable(10, 0.1)]
-        >>> model = mk.regimes([[-0.1, 0.1], [0.5, -0.5]], chains, initial=[0.8, 0.2])
-        >>> model.filter(2, {"1": 1, "2": 1.5}).regime_probabilities.round(4)
-        array([0.39, 0.61])
-        """
-        history = read_history(self.firms, t, defaults)
+    def _filtered(self, history: History, signal: Any, drifts: Any) -> Self:
         return self._seen_from(history, self._signal(history, signal, drifts))
 
     def _filtered_path(

@@ -14,6 +14,7 @@ from markopula.codegen.storing import stored
 
 from ...reference.chain import Definition
 from ...symbolic.algebra.normal_forms import signs
+from ...symbolic.let import Let
 from ...symbolic.ranges import POSITIVE
 from . import generators
 from .process import Process
@@ -81,7 +82,9 @@ class Submodel:
         """The rates and probabilities that positive parameters do not make positive, by name."""
         rates = (q for row in self.whole.jumps for q in row.values())
         found = {f"the rate {q}": q for q in rates}
-        found |= {f"the initial probability {p}": p for p in self.whole.start.values()}
+        # A filtered probability is positive wherever it has a value.
+        start = (p for p in self.whole.start.values() if not p.has(Let))
+        found |= {f"the initial probability {p}": p for p in start}
         return {name: value for name, value in found.items() if signs(value) != {1}}
 
     @property

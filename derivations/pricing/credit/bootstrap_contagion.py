@@ -42,7 +42,7 @@ def bootstrap_contagion(
     Parameters
     ----------
     quotes : dict
-        For each of up to four firms, its quotes as `bootstrap` takes them.
+        For each of up to five firms, its quotes as `bootstrap` takes them.
     jumps, shocks : dict, optional
         Numbers, as `contagion` takes them. They are the same at all times.
     rate : number, dict or callable
@@ -71,7 +71,7 @@ def bootstrap_contagion(
         raise ModelError("give a dictionary from each firm to its quotes by maturity")
     swaps = {firm: _read(firm, own, recovery, frequency, accrual) for firm, own in quotes.items()}
     if 2 ** len(swaps) > MOST_STATES:
-        raise LimitError(f"rates that vary in time are limited to {MOST_STATES} states, or 4 firms")
+        raise LimitError(f"rates that vary in time are limited to {MOST_STATES} states, or 5 firms")
     generator, lowest = _generator(list(swaps), jumps, shocks)
     dates = sorted({0.0, *(x.maturity for own in swaps.values() for x in own)})
     curve = curve_for(rate, dates[-1])

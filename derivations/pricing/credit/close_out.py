@@ -1,10 +1,12 @@
-"""The close-out of a swap with counterparty risk under a discount curve, in floats."""
+"""The close-out of a swap with counterparty risk, in floats."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import cast
 
 import numpy as np
 import sympy as sp
+from numpy.polynomial import Chebyshev
 
 from markopula.codegen.arrays import Array
 
@@ -14,6 +16,7 @@ from ..quadrature import Amounts, in_floats, legs_for, over_time
 
 # The integrand is scaled by this, to tighten the tolerance at the option's kink.
 _SCALE = 1e3
+_MOST_STEPS = 20
 
 
 class CloseOut:
@@ -74,3 +77,29 @@ class CloseOut:
             return spread * premium - protection - self._integral(spread, buyer, seller)
 
         return cast(float, rising_root(cost, 2 * protection / premium, xtol=1e-18, rtol=1e-11))
+
+
+def spread_by_series(
+    legs: Callable[[Array], Array], decay: float, buyer: float, seller: float, degree: int
+) -> float:
+    """The fair spread at a constant rate, to the digits of doubles, by Newton's method.
+
+    `legs` gives a row for each leg, at shares of the whole time that are left to maturity. The
+    discounted probability that all are alive falls at the rate `decay`, and all rates count for the
+    whole time. Chebyshev series of the legs give the points where the value changes sign.
+    """
+    left = (1 + np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
+    found = legs(np.append(1, left))
+    (protection, premium), weighted = found[:, 0], found[:, 1:] * np.exp(decay * (left - 1))
+    paid, due = (Chebyshev.fit(left, x, degree, [0, 1]) for x in weighted)
+    spread, totals = protection / premium, (paid.integ(), due.integ())
+    for _ in range(_MOST_STEPS):
+        roots = (paid - spread * due).roots()
+        cuts = np.sort([0, 1, *(x.real for x in roots if not x.imag and 0 < x.real < 1)])
+        gains, costs = (np.diff(x(cuts)) for x in totals)
+        rates = np.where(gains > spread * costs, buyer, seller)
+        before, spread = spread, (protection + rates @ gains) / (premium + rates @ costs)
+        # The error of a step is about the square of that before.
+        if abs(spread - before) <= 1e-9 * abs(spread):
+            return float(spread)
+    return np.nan

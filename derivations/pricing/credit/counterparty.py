@@ -1,10 +1,17 @@
 """A credit default swap whose buyer and seller may default too (Stotska 2011, chapter 1)."""
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from math import ceil
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
+from markopula.codegen.arrays import Array
+from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ModelError
+from markopula.codegen.runtime import pointwise
 
 from ...latex.printer import Named
 from ...models.markov.base import Period
@@ -23,12 +30,14 @@ from ..discount import Curve, InterestLike, NoFormulaError
 from ..exact import Exact
 from ..quadrature import END
 from ..valuer import guarded
-from .close_out import CloseOut
+from .close_out import CloseOut, spread_by_series
 from .swaps import Swap
 
 # The states: all alive, the reference entity has defaulted, and the contract has ended otherwise.
 _ALIVE, _TRIGGERED, _ENDED = range(3)
 _HAZARDS = ("buyer", "seller", "reference", "seller_after_reference", "joint")
+# The sum of the rates times the maturity, up to which series in doubles keep their digits.
+_FASTEST = 8
 
 
 class CounterpartyCds(Contract):
@@ -147,6 +156,38 @@ class CounterpartyCds(Contract):
 
         return self._remembered(("close-out", left), made)
 
+    def _on_demand(
+        self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
+    ) -> Any:
+        if name != "fair_spread" or arguments or self._curve:
+            return super()._on_demand(fast, name, arguments, parameters)
+        return pointwise(self._quick_spread, fast._values(parameters))
+
+    @cached_property
+    def _legs_by_maturity(self) -> Compiled:
+        """The compiled legs of any such swap, with each term as a parameter of its own name."""
+        own: dict[str, Any] = self._given | {x: x for x in self._terms} | {"close_out": False}
+        return type(self)(**own).compile("numpy", only=Swap.figures[:2])
+
+    def _quick_spread(self, **values: float) -> float:
+        """The spread with close-out from series in doubles, unless the rates are too fast."""
+        known = {x: sp.Float(values[x.name]) for x in self._free}
+        at = {name: float(x.xreplace(known)) for name, x in self._terms.items()}
+        end, fast = at["maturity"], self._legs_by_maturity
+        first = sum(at[x] for x in ("buyer", "seller", "reference", "joint"))
+        speed = end * (first + abs(at["rate"]) + at["seller_after_reference"])
+
+        def legs(shares: Array) -> Array:
+            own = at | {"maturity": end * shares}
+            return np.array([fast.protection_leg(**own), fast.premium_leg(**own)])
+
+        spread, parties = np.nan, (end * at["buyer"], end * at["seller"])
+        if speed < _FASTEST:
+            spread = spread_by_series(
+                legs, end * (first + at["rate"]), *parties, 14 + 3 * ceil(speed)
+            )
+        return float(self._exactly("fair_spread", **values)) if np.isnan(spread) else spread
+
     def _option(self, party: str, spread: sp.Expr, left: sp.Expr) -> sp.Expr:
         """The value of the close-out that the party receives on its own default."""
         if not self._given["close_out"] or self._terms[party] == 0:
@@ -160,7 +201,7 @@ class CounterpartyCds(Contract):
         value = self._protection(left * (1 - share)) - spread * self._premium(left * (1 - share))
         value = value if party == "buyer" else -value
         weight = self._terms[party] * self._valuer(left).at_date(_paid_in(_ALIVE), left * share)
-        return left * unit_integral(sp.Piecewise((weight * value, value > 0), (0, True)), share)
+        return left * unit_integral(weight * sp.Max(value, 0, evaluate=False), share)
 
     def _printed_figure(self, figure: str) -> dict[str, Formula]:
         """With close-out, the legs of a contract made at t, and the equation of the spread."""

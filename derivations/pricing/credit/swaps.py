@@ -19,6 +19,7 @@ from ...latex.printer import Named
 from ...laws.law import TIME
 from ...laws.reading import MarginLike
 from ...models.history import Firms
+from ...models.markov.any_number import AnyNumber
 from ...models.model import Model
 from ...reference import contracts
 from ...reference.formula import Parameters
@@ -290,7 +291,7 @@ class NthToDefault(Swap):
 
     def __init__(
         self,
-        model: BasketLike,
+        model: BasketLike | AnyNumber,
         n: int,
         *,
         rate: InterestLike,
@@ -300,7 +301,7 @@ class NthToDefault(Swap):
         accrual: bool = True,
     ) -> None:
         super().__init__(
-            model=basket(model),
+            model=model._first(n) if isinstance(model, AnyNumber) else basket(model),
             n=n,
             rate=rate,
             maturity=maturity,

@@ -14,6 +14,7 @@ from ...laws.poisson_losses import PoissonLosses
 from ...laws.reading import MarginLike, is_law, read_margin
 from ...models.copula_model import CopulaModel
 from ...models.hawkes import Hawkes
+from ...models.markov.any_number import AnyNumber
 from ...models.markov.base import Markovian
 from ...models.markov.contagion import contagion
 from ...models.markov.marginal import Marginal
@@ -48,6 +49,8 @@ def basket(model: BasketLike) -> Model | Hawkes:
         if not model._size:
             raise ModelError("give the Hawkes count names=, the size of the portfolio")
         return model
+    if isinstance(model, AnyNumber):
+        raise ModelError("this contract needs a number of names; give it with subs()")
     if isinstance(model, PoissonLosses):
         raise ModelError("Poisson losses have no names; only a loss bond prices on them")
     if isinstance(model, tuple) and len(model) == 2:

@@ -50,6 +50,8 @@ _MOST_BITS_AT_A_CUT = 4000
 @lru_cache(maxsize=256)
 def closed(integral: sp.Expr, region: Region | None, longest: int = _LONGEST) -> sp.Expr:
     """The closed form of a `Quadrature` for parameters in the region, or else the integral."""
+    if isinstance(integral, OverFactor):
+        return integral
     if not isinstance(integral, Quadrature) or length(integral) > longest:
         return integral
     x, value, low, high = integral.parts
@@ -407,7 +409,12 @@ class OverFactor(OverTime):
 def _over_unit(integral: OverTime) -> sp.Expr:
     ((t,), value), w = integral.args[0].args, sp.Dummy("w", positive=True)
     place, slope, *splits = integral._from_unit(w)
-    return Quadrature(Sealed(w, value.xreplace({t: place}) * slope), 0, 1, *splits)
+    return Quadrature(Sealed(w, _put(value, t, place) * slope), 0, 1, *splits)
+
+
+def _put(value: sp.Expr, x: sp.Symbol, new: sp.Expr) -> sp.Expr:
+    """The value at `x = new`, where a copy of the integral itself may lie inside and bind x."""
+    return value.xreplace({x: new} | {f: f for f in distinct(value, sp.Lambda) if x in f.variables})
 
 
 def _between(z: Node, start: Node, end: Node) -> tuple[Node, Node]:

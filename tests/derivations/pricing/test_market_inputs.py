@@ -192,7 +192,7 @@ def chain(quotes, jumps=None, recovery=0.4):
         (lambda: chain({"A": {1: 0.01, 5: 200}}), "no rate reaches"),
         (lambda: chain({"A": {5: 0.01}}, recovery={"B": 0.4}), "recovery for 'A'"),
         (lambda: chain({5: 0.01}), "each firm"),
-        (lambda: chain({x: {5: 0.01} for x in "ABCDE"}), "4 firms"),
+        (lambda: chain({x: {5: 0.01} for x in "ABCDEF"}), "5 firms"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*basis points")

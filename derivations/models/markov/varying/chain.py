@@ -46,7 +46,7 @@ from .marginal import VaryingMarginal
 from .schedule import Schedule, merged_exponentials
 from .simulation import varying_entry_times
 
-MOST_STATES = 16
+MOST_STATES = 32
 _MOST_PERIODS = 400
 
 
