@@ -915,10 +915,10 @@ class Copula(Parametric):
         return result
 
     def _module(self) -> Program:
-        self._require_few()
+        self._refuse_if_wide()
         return compiling.copula_program(self)
 
-    def _require_few(self) -> None:
+    def _refuse_if_wide(self) -> None:
         if self.dimension > MOST_VARIABLES:
             raise LimitError(
                 f"above {MOST_VARIABLES} variables, a copula serves only to simulate risk"
@@ -932,7 +932,7 @@ class Copula(Parametric):
         return compiling.differentiable(self)
 
     def _formula(self, given: Given) -> Formula:
-        self._require_few()
+        self._refuse_if_wide()
         return self._remembered(given, lambda: self._cdf_formula(given))
 
     def _of_variables(self, variables: tuple[int, ...]) -> Self:
@@ -976,7 +976,7 @@ class Copula(Parametric):
     def _by_pairs(self, measure: Callable[[Copula], sp.Expr], symmetric: bool = True) -> sp.Expr:
         if self.dimension == 2:
             return measure(self)
-        self._require_few()
+        self._refuse_if_wide()
         matrix = sp.eye(self.dimension)
         for i, j in track(list(combinations(range(self.dimension), 2)), "Pairs"):
             matrix[i, j] = measure(self._of_variables((i, j)))
@@ -1008,6 +1008,7 @@ class Copula(Parametric):
         return other
 
     def _verify_formulas(self, thorough: bool, only: Collection[str] = ()) -> Report:
+        self._refuse_if_wide()
         return verifying.formula_report(self, only, thorough)
 
     def _verify_functions(

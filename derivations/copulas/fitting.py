@@ -131,6 +131,7 @@ def read_method(method: str) -> str:
 
 
 def read_sample(copula: Copula, given: Observations, ranks: bool) -> Sample:
+    copula._refuse_if_wide()
     data = read_observations(given, copula.dimension, "the data", copula.labels)
     return checked_sample(data, bool(ranks))
 

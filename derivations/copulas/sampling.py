@@ -30,6 +30,7 @@ def sample(
     parameters: Mapping[str, float],
 ) -> Array:
     """Draw from a copula. With variables given, the inverse Rosenblatt transform draws the rest."""
+    copula._refuse_if_wide()
     known, size = _read(copula, given), sample_size(size, copula.dimension)
     if not known:
         return np.asarray(compiled_function(copula, "rvs")(size, rng, **parameters))

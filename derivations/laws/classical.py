@@ -1,9 +1,13 @@
 """The usual laws of returns and prices: the normal, Student's and the lognormal."""
 
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
+import numpy as np
 import sympy as sp
+
+from markopula.codegen.arrays import Array
 
 from ..reference.line import OfStudent, OnLine
 from ..symbolic.formulas import Formula
@@ -47,6 +51,19 @@ class Symmetric(Law):
 
     def _mean_formula(self) -> sp.Expr:
         return self._terms[0]
+
+    def _quantiles(self, levels: Array) -> Array:
+        """One compiled function serves the whole family, as a portfolio may have many such laws."""
+        location, scale, *nu = map(float, self._terms)
+        return np.asarray(
+            location
+            + scale * _standard_ppf(bool(nu))(levels, **dict(zip(["nu"], nu, strict=False)))
+        )
+
+
+@cache
+def _standard_ppf(is_student: bool) -> Callable[..., Array]:
+    return (Student("nu") if is_student else Normal()).compile("numpy", only=["ppf"]).ppf  # type: ignore[no-any-return]
 
 
 class Normal(Symmetric):

@@ -75,6 +75,7 @@ class CopulaModel(JoinedModel):
         super().__init__(margins, getattr(copula, "labels", ()))
         if not isinstance(copula, Copula) or copula.dimension != self._size:
             raise ModelError("give a copula, and a margin for each of its variables")
+        copula._refuse_if_wide()
         self._copula = copula
 
     def __repr__(self) -> str:

@@ -2,9 +2,15 @@
 
 import sympy as sp
 
+from markopula.codegen.graph import Node, equal, exp, expm1, maximum, minimum, select, sqrt
+from markopula.codegen.lowering import lower
+from markopula.codegen.numerics.distributions import Normal
+
 from ...symbolic.parsing import Rate
 from ...symbolic.ranges import ANY, POSITIVE
 from ..elliptical import CORRELATION, Correlations, Elliptical
+from ..kernels.base import Kernel
+from ..kernels.elliptical import EllipticalKernel
 
 
 class Gaussian(Elliptical):
@@ -90,7 +96,8 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     Parameters
     ----------
     a : number, str or sympy.Expr, optional
-        Of either sign. At 0 this is the Brownian copula. If it is left out, it stays a symbol.
+        Of either sign, with `a s` above -5. At 0 this is the Brownian copula.
+        If it is left out, it stays a symbol.
     s, t : number, str or sympy.Expr, optional
         Positive times. If it is left out, it stays a symbol.
 
@@ -113,4 +120,19 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     def correlation(self, a: sp.Expr, s: sp.Expr, t: sp.Expr) -> sp.Expr:
         if a == 0:
             return sp.sqrt(s / t)
-        return sp.exp(-a * (t - s)) * sp.sqrt((1 - sp.exp(-2 * a * s)) / (1 - sp.exp(-2 * a * t)))
+        value = sp.exp(-a * (t - s)) * sp.sqrt((1 - sp.exp(-2 * a * s)) / (1 - sp.exp(-2 * a * t)))
+        return sp.Piecewise((sp.sqrt(s / t), sp.Eq(a, 0)), (value, True))
+
+    def _kernel(self) -> Kernel:
+        a, s, t = map(lower, self._given_values)
+
+        def share(span: Node) -> Node:
+            return select(equal(a, 0), span / t, expm1(-2 * abs(a) * span) / expm1(-2 * abs(a) * t))
+
+        rho = exp(-maximum(a, 0) * (t - s)) * sqrt(share(s))
+        return EllipticalKernel(Normal(), rho, exp(2 * minimum(a, 0) * s) * share(t - s))
+
+    def _required(self) -> dict[str, tuple[sp.Expr, sp.Interval]]:
+        """The correlation falls short of 1 by about `exp(2 a s) / 2`, which doubles must hold."""
+        speed = self._arguments["a"] * self._arguments["s"]
+        return super()._required() | {"a s": (speed, sp.Interval.open(-5, sp.oo))}

@@ -12,21 +12,23 @@ from .base import Kernel
 
 
 class EllipticalKernel(Kernel):
-    def __init__(self, law: Symmetric, rho: Node) -> None:
-        self._law, self._rho = law, rho
-        self._spread = sqrt((1 - rho) * (1 + rho))
+    def __init__(self, law: Symmetric, rho: Node, rest: Node | None = None) -> None:
+        """`rest` is `1 - rho**2`, if that is known to more digits than rho gives it."""
+        self._law, self._rho, self._rest = law, rho, rest
+        self._spread = sqrt((1 - rho) * (1 + rho) if rest is None else rest)
         self.lacks_end_masses = ZERO if isinstance(law, Student) else equal(rho, 0)
 
     def reflected(self, flips: Sequence[bool]) -> Kernel:
-        return self if flips[0] == flips[1] else EllipticalKernel(self._law, -self._rho)
+        return self if flips[0] == flips[1] else EllipticalKernel(self._law, -self._rho, self._rest)
 
     def _standardised(self, u: Probability, v: Probability) -> tuple[Symmetric, Node, Node, Node]:
         """The second coordinate's law and scale given the first, then y, and y standardised."""
         x, y = named("x", self._law.quantile(u)), named("y", self._law.quantile(v))
         law, scale = self._law.given(x)
         scale, side = scale * self._spread, select(self._rho < 0, -1, 1)
+        gap = side - self._rho if self._rest is None else self._rest / (side + self._rho)
         # y - rho x, in a form that keeps the digits of 1 - |rho|.
-        return law, scale, y, named("z", ((y - side * x) + (side - self._rho) * x) * (1 / scale))
+        return law, scale, y, named("z", ((y - side * x) + gap * x) * (1 / scale))
 
     def cdf(self, u: Probability, v: Probability) -> Node:
         return elliptical_cdf(self._law, self._rho, u, v)

@@ -191,13 +191,11 @@ def test_the_copula_of_credit_risk_plus():
 
 
 def short_rate(a, nu):
-    """For a speed of either sign, the copula is that of Brownian motion on another clock."""
-    s, t = sp.symbols("s t", positive=True)
+    t = sp.Symbol("t", positive=True)
     a, sigma = sp.Rational(a), sp.Rational(2, 100)
     variance = sigma**2 * (1 - sp.exp(-2 * a * t)) / (2 * a)
     margin = L.student(nu, (5 - 2 * sp.exp(-a * t)) / 100, sp.sqrt(variance))
-    clock = [(sp.exp(2 * a * x) - 1) / (2 * a) for x in (s, t)]
-    return mk.markov_process(F.ornstein_uhlenbeck(a) if a > 0 else F.brownian(*clock), margin)
+    return mk.markov_process(F.ornstein_uhlenbeck(a), margin)
 
 
 @cases(
