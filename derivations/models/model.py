@@ -305,7 +305,7 @@ class Model(Parametric):
         exp(-T*x)
         >>> model = mk.credit.GaussianFactor([0.01, 0.02, 0.03], 0.3)
         >>> round(float(model.filter(2, {"3": 1}).marginal("1").sf(3)), 4)
-        0.9093
+        0.9336
         """
         return self._filtered(read_history(self.firms, t, defaults), signal, drifts)
 

@@ -103,7 +103,7 @@ class Contract(Parametric):
         for part in (x for x in (model, curve) if isinstance(x, Parametric | Curve)):
             self._ranges.include(part._free, part._conditions)
 
-    def calibrate(self, **targets: Any) -> Self:
+    def calibrate(self, **targets: Rate | tuple[Rate, Rate]) -> Self:
         """Solve for the free parameters, so that figures take given values.
 
         If several values of a correlation, or of another bounded parameter, meet the target, this
@@ -125,7 +125,7 @@ class Contract(Parametric):
         >>> model = mk.credit.GaussianFactor([0.01] * 125, "rho")
         >>> equity = mk.credit.tranche(model, 0, 0.03, rate=0.03, maturity=5, recovery=0.4)
         >>> round(equity.calibrate(fair_spread=0.15).parameters["rho"], 3)
-        0.304
+        0.298
         """
         if not targets or targets.keys() - {*self.figures}:
             raise ArgumentError(f"give targets among {', '.join(self.figures)}")

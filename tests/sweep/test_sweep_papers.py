@@ -1,6 +1,7 @@
 """The three texts' formulas in free parameters, against quadratures and the texts themselves."""
 
 import pickle
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -58,7 +59,7 @@ def given_factor(hazard, loading, times):
 def first_default(hazards, loadings):
     def lost(times):
         chances = [given_factor(h, a, times) for h, a in zip(hazards, loadings, strict=True)]
-        return -np.expm1(np.log1p(-np.array(chances)).sum(axis=0)) @ WEIGHTS
+        return reduce(lambda a, b: a + b * (1 - a), chances) @ WEIGHTS
 
     return lost
 
@@ -153,6 +154,7 @@ def test_the_double_integral_of_a_factor_model():
         "credit.GaussianFactor([0.01, 0.02], 'rho')",
         "credit.CopulaModel(F.gumbel(), [0.01, 'h'])",
         "risk.maxima(L.normal(), 'n')",
+        "F.ornstein_uhlenbeck(sp.Symbol('a', real=True), 1, 2)",
     ],
 )
 def test_free_parameters_are_verified(text):
@@ -315,7 +317,7 @@ def test_a_filtered_factor_model_against_bayes_rule():
     ]
     score = (stats.norm.ppf(-np.expm1(-0.03)) - 0.7 * Z) / np.sqrt(1 - 0.49)
     prior = WEIGHTS * stats.norm.pdf(score) * alive[0][0] * alive[1][0]
-    posterior, (a, b) = prior / prior.sum(), (x[1] / x[0] for x in alive[:2])
+    posterior, (a, b) = prior / prior.sum(), (x[1] / x[0].clip(1e-300) for x in alive[:2])
     counts = np.array([0 * a, a * b, a + b - 2 * a * b, (1 - a) * (1 - b)]) @ posterior
     assert list(map(float, seen.default_count(3))) == about(counts, rel=1e-12)
     assert float(seen.cdf(3, 3, 3)) == about(counts[3], rel=1e-12)
@@ -470,7 +472,7 @@ def test_the_ornstein_uhlenbeck_copula_at_any_speed(speed):
     clock = [integrate.quad(lambda x: np.exp(2 * speed * x), 0, end)[0] for end in (1, 3)]
     expected = F.gaussian(np.sqrt(clock[0] / clock[1])).compile("numpy").hfunc1(0.3, 0.35)
     assert float(F.ornstein_uhlenbeck(speed, 1, 3).hfunc1(0.3, 0.35)) == about(expected, rel=1e-12)
-    fast = F.ornstein_uhlenbeck().compile("numpy")
+    fast = F.ornstein_uhlenbeck(sp.Symbol("a", real=True)).compile("numpy")
     assert fast.hfunc1(0.3, 0.35, a=speed, s=1, t=3) == about(expected, rel=1e-12)
 
 
@@ -507,8 +509,11 @@ def test_the_value_at_risk_of_a_thousand_assets(nu):
     """The margins all but match the copula, so that the sum is simulated, and its law known."""
     copula = F.student(0.3, nu, dim=1000) if nu else F.gaussian(0.3, dim=1000)
     law, weights = stats.t(nu) if nu else stats.norm(), np.linspace(-0.5, 1, 1000)
-    margins = [laws.student(nu or 1e12), *[laws.student(nu + 1e-9) if nu else laws.normal()] * 999]
-    found = risk.value_at_risk(mk.joint(copula, margins), 0.95, weights, size=2**13)
+    margins = [laws.student(nu + 1e-9, 0, k) if nu else laws.normal(0, k) for k in range(1, 1001)]
+    margins[0] = laws.student(nu or 1e6)
+    found = risk.value_at_risk(
+        mk.joint(copula, margins), 0.95, weights / range(1, 1001), size=2**13
+    )
     expected = law.ppf(0.95) * np.sqrt(0.7 * weights @ weights + 0.3 * weights.sum() ** 2)
     assert 0 < found.standard_error < 0.02 * expected
     assert float(found) == about(expected, abs=4 * found.standard_error)

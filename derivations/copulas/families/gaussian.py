@@ -6,7 +6,7 @@ from markopula.codegen.graph import Node, equal, exp, expm1, maximum, minimum, s
 from markopula.codegen.lowering import lower
 from markopula.codegen.numerics.distributions import Normal
 
-from ...symbolic.parsing import Rate
+from ...symbolic.parsing import Rate, read_formula
 from ...symbolic.ranges import ANY, POSITIVE
 from ..elliptical import CORRELATION, Correlations, Elliptical
 from ..kernels.base import Kernel
@@ -97,7 +97,7 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     ----------
     a : number, str or sympy.Expr, optional
         Of either sign, with `a s` above -5. At 0 this is the Brownian copula.
-        If it is left out, it stays a symbol.
+        If it is left out, it stays a symbol. A name is positive, unlike a real symbol.
     s, t : number, str or sympy.Expr, optional
         Positive times. If it is left out, it stays a symbol.
 
@@ -115,13 +115,12 @@ class OrnsteinUhlenbeck(_AtTwoTimes):
     domain = {"a": ANY, "s": POSITIVE, "t": POSITIVE}
 
     def __init__(self, a: Rate | None = None, s: Rate | None = None, t: Rate | None = None) -> None:
-        Elliptical.__init__(self, a=a, s=s, t=t)
+        Elliptical.__init__(self, a=read_formula("a" if a is None else a, "a"), s=s, t=t)
 
     def correlation(self, a: sp.Expr, s: sp.Expr, t: sp.Expr) -> sp.Expr:
         if a == 0:
             return sp.sqrt(s / t)
-        value = sp.exp(-a * (t - s)) * sp.sqrt((1 - sp.exp(-2 * a * s)) / (1 - sp.exp(-2 * a * t)))
-        return sp.Piecewise((sp.sqrt(s / t), sp.Eq(a, 0)), (value, True))
+        return sp.exp(-a * (t - s)) * sp.sqrt((1 - sp.exp(-2 * a * s)) / (1 - sp.exp(-2 * a * t)))
 
     def _kernel(self) -> Kernel:
         a, s, t = map(lower, self._given_values)

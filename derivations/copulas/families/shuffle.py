@@ -172,7 +172,7 @@ class UpperFrechet(Shuffle):
 
     title = "upper Frechet bound"
 
-    def __new__(cls, dim: int = 2) -> Any:
+    def __new__(cls, dim: int = 2) -> Copula:  # type: ignore[misc]
         """Above two variables the bound is no shuffle."""
         return super().__new__(cls) if dim == 2 else Comonotone(dim)
 

@@ -87,10 +87,18 @@ class TwoNames:
         if is_broken and not (self._model and self._model.copula().has_density):
             raise LimitError("this needs a density wherever the two times differ")
 
-    def _is_sure(self, name: int, survival: sp.Expr) -> bool:
-        """Whether the name, which has this survival function, is sure to default."""
+    def _alone(self, name: int) -> sp.Expr:
+        """The name's own survival function at `_OWN`."""
+        if self._model:
+            return self._model._marginal(name).sf(_OWN)
+        return _at(self._laws(name)[0], _OTHER, sp.S.Zero)
+
+    def _is_sure(self, name: int) -> bool:
+        """Whether the name is sure to default, as it is taken to be under an undefined function."""
         if self._model:
             return bool(self._model._marginal(name).sf(sp.oo) == 0)
+        if (survival := self._alone(name)).has(AppliedUndef):
+            return True
         return bool(
             limit_at_zero(survival.xreplace({_OWN: 1 / _GAP}), _GAP, _region(survival)) == 0
         )
@@ -194,7 +202,7 @@ class TwoNames:
         --------
         >>> import markopula as mk
         >>> TwoNames(mk.two_firms("a", "b", "x", "y")).expectation("tau1", "t", {"B": "s"})
-        t + 1/x
+        (t*x + 1)/x
         """
         is_function = callable(payoff) and not isinstance(payoff, sp.Symbol)
         own = payoff if is_function else _as_function(payoff, ("tau1", "tau2"), needs_both=False)
@@ -216,8 +224,7 @@ class TwoNames:
             return paid(0, seen[0], seen[1])
         alive = [k for k in (0, 1) if k not in seen]
         for k in alive:
-            margin = _at(self._laws(k)[0], _OTHER, sp.S.Zero)
-            if not (margin.has(AppliedUndef) or self._is_sure(k, margin)):
+            if not self._is_sure(k):
                 raise ModelError("a name may never default, and the payoff has no value then")
         if seen:
             (name,), (other_at,) = alive, seen.values()
@@ -258,7 +265,7 @@ class TwoNames:
         """
         (joint, slope), (*_, now) = self._laws(name), self._conditional(name, t, other_at)
         seen = now if other_at is None else read_term("other_at", other_at)
-        other = _at(self._laws(1 - self._place(name))[0], _OTHER, sp.S.Zero)
+        other = self._alone(1 - self._place(name))
         alive, density = (_at(x, _OWN, seen) for x in (other, other.diff(_OWN)))
 
         def over(value: sp.Expr, below: sp.Expr) -> sp.Expr:

@@ -203,7 +203,9 @@ def test_an_elliptical_copula_of_many_variables_agrees_with_scipy(nu):
 @pytest.mark.parametrize(
     ("work", "cause"),
     [
-        (lambda: F.gaussian(dim=101), "at most 100 variables"),
+        (lambda: F.clayton(dim=101), "at most 100 variables"),
+        (lambda: F.gaussian(dim=1001), "at most 1,?000 variables"),
+        (lambda: F.gaussian(dim=101).compile(), "above 100 variables"),
         (lambda: F.archimedean("1/t - 1", dim=13), "at most 12 variables"),
         (lambda: F.gumbel(2, dim=13).pdf(*[0.5] * 13), "compile\\(\\) evaluates it"),
         (lambda: F.gaussian(dim=13, structure="full").compile(), "fit it, or give them numbers"),
