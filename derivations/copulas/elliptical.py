@@ -147,7 +147,8 @@ class Elliptical(Family):
         return Family._substituted(self._twin(_matrix=matrix), change)
 
     def _marginal_copula(self, variables: tuple[int, ...]) -> Self:
-        rho, matrix = self._correlations[variables[:2]], self._matrix
+        matrix = self._matrix
+        rho = self._rho if matrix is None else matrix[variables[:2]]
         kept = matrix[list(variables), list(variables)] if matrix and variables[2:] else None
         part = partial(self._part, len(variables), kept, rho)
         return self._remembered(part.args, part)

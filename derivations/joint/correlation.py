@@ -28,7 +28,11 @@ def ellipsoid(copula: Copula) -> tuple[symmetric.Normal | symmetric.Student, sp.
 
 def is_elliptical(copula: Copula, margins: Sequence[Law]) -> bool:
     """Whether the joint law is elliptical, so that every weighted sum has the margins' shape."""
-    own = ellipsoid(copula)
+    own = (
+        ellipsoid(copula._of_variables((0, 1)))
+        if isinstance(copula, Elliptical | Independence)
+        else None
+    )
     return bool(own) and all(
         own and isinstance(x, Symmetric) and x._standard == own[0] for x in margins
     )

@@ -53,17 +53,17 @@ class Symmetric(Law):
         return self._terms[0]
 
     def _quantiles(self, levels: Array) -> Array:
-        """One compiled function serves the whole family, as a portfolio may have many such laws."""
+        """One function serves the whole family, as a portfolio may have many such laws."""
+        from scipy import special
+
         location, scale, *nu = map(float, self._terms)
-        return np.asarray(
-            location
-            + scale * _standard_ppf(bool(nu))(levels, **dict(zip(["nu"], nu, strict=False)))
-        )
+        scores = _student_ppf()(levels, nu=nu[0]) if nu else special.ndtri(levels)
+        return np.asarray(location + scale * scores)
 
 
 @cache
-def _standard_ppf(is_student: bool) -> Callable[..., Array]:
-    return (Student("nu") if is_student else Normal()).compile("numpy", only=["ppf"]).ppf  # type: ignore[no-any-return]
+def _student_ppf() -> Callable[..., Array]:
+    return Student("nu").compile("numpy", only=["ppf"]).ppf  # type: ignore[no-any-return]
 
 
 class Normal(Symmetric):

@@ -122,7 +122,7 @@ def _position(law: Any, weights: Any) -> tuple[JointLaw | None, list[Leg]]:
     if len(legs := [legs[k] for k in kept]) < 2:
         return None, legs
     law = law._of_variables(kept)
-    if (own := ellipsoid(law.copula)) and is_elliptical(law.copula, law.margins):
+    if is_elliptical(law.copula, law.margins) and (own := ellipsoid(law.copula)):
         centres, widths = (
             sp.Matrix([leg.weight * leg.law._typical[k] for leg in legs]) for k in (0, 1)
         )

@@ -339,7 +339,7 @@ def test_the_mean_of_a_payoff():
     assert mk.check(names.expectation("tau1", "t"), "t + (1 + b/x)/(a + b)")
     assert mk.check(names.expectation("tau1*tau2", "t", {"B": "s"}), "s*(t + 1/x)")
     assert names.expectation("tau1 - tau2", 3, {"A": 1, "B": 2}) == -1
-    # Marshall and Olkin (1967) give this moment, to which the common shock adds its mass.
+    # This is the product moment of the Marshall-Olkin law, which has mass on the diagonal.
     shocks = credit.TwoNames(mk.contagion({"A": "a", "B": "b"}, shocks={"A+B": "c"}))
     assert mk.check(shocks.expectation("tau1*tau2"), "(1/(a + c) + 1/(b + c))/(a + b + c)")
     model = credit.CopulaModel(F.fgm(0.8), [0.5, 1])
@@ -440,8 +440,7 @@ def test_the_density_of_maxima_is_roncallis():
         ("F.joe(2, dim=3)", "F.gumbel(2, dim=3)"),
     ],
 )
-def test_the_attractors_that_joe_lists(text, expected):
-    """Joe (2014), chapter 4."""
+def test_attractors_that_are_known_families(text, expected):
     found, known = built(text).attractor(), built(expected)
     levels = "uvw"[: known.dimension]
     ranges = dict.fromkeys(levels, (0.01, 0.99)) | dict.fromkeys(known._free, (1, 30))

@@ -53,7 +53,7 @@ def attractor(copula: Copula) -> Copula:
 
 
 def _of_student(copula: Elliptical, *weights: sp.Expr) -> sp.Expr:
-    """The Pickands function of Demarta and McNeil (2005), from the limits of the conditionals."""
+    """The Pickands function of the t-EV copula, from the limits of the conditionals."""
     if (nu := copula._nu) is None or len(weights) > 2:
         raise LimitError("an elliptical copula's attractor has a formula only for a pair")
     rho, law = copula._rho, Student(nu + 1)
