@@ -27,7 +27,7 @@ from .symbolic.formulas import Formula
 
 # The most operations in a formula, times its parameters, for which a gradient is generated.
 _LONGEST = 40_000
-# The size that sets the step of a difference, for a parameter that may be 0 or negative.
+# The size that limits the step of a difference, for a parameter that is smaller.
 _LEAST_SIZE = 0.1
 _SHALLOW = {Domain.DEEP_PROBABILITY: Domain.PROBABILITY, Domain.DEEP_TIME: Domain.TIME}
 Ranges = Mapping[sp.Symbol, sp.Interval]
@@ -174,21 +174,33 @@ def exactly(derivatives: Sequence[Formula], free: Ranges, *numbers: float) -> Ar
 
 
 def by_differences(
-    figure: Callable[[Mapping[str, float]], float], free: Ranges, name: str, /, **at: float
+    figure: Callable[[Mapping[str, float]], float],
+    free: Ranges,
+    name: str,
+    digits: int = 8,
+    /,
+    **at: float,
 ) -> float:
-    """The slope in one parameter of a figure in floats, from differences that agree to 7 digits."""
+    """The slope in one parameter of a figure in floats, from differences that agree to `digits`."""
     from scipy.differentiate import derivative as settled
 
+    def moved(x: float) -> float:
+        return figure({**at, name: float(x)})
+
     value, own = at[name], next(own for x, own in free.items() if x.name == name)
-    below, above = value - float(own.start), float(own.end) - value
-    size = abs(value) if abs(value) == below > 0 else max(abs(value), _LEAST_SIZE)
+    below, above, here = value - float(own.start), float(own.end) - value, figure(at)
+    inwards, longest = 1 if above > below else -1, max(abs(value), _LEAST_SIZE) / 100
+    # Near 0 or an end of the range, the step grows until the figure feels it.
+    step = max(min(abs(value), below, above) / 100, 1e-12 * longest)
+    while step < longest and abs(moved(value + inwards * step) - here) < 1e-4 * abs(here):
+        step = min(10 * step, longest)
     found = settled(
-        np.vectorize(lambda x: figure({**at, name: float(x)}), [float]),
+        np.vectorize(moved, [float]),
         value,
-        tolerances={"rtol": 1e-7, "atol": 1e-8 * abs(figure(at)) / size},
-        order=4,
-        initial_step=min(size, below or math.inf, above or math.inf) / 100,
-        step_direction=(not below) - (not above),
+        tolerances={"rtol": 10.0 ** (1 - digits), "atol": 10.0**-digits * abs(here) / (100 * step)},
+        order=4 if digits < 10 else 8,
+        initial_step=step,
+        step_direction=inwards * (min(below, above) < 2 * step),
     )
     if not (found.success or found.df == found.error == 0):
         raise LimitError(

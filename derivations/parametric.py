@@ -383,7 +383,14 @@ class Parametric(ABC):
         """This object with a double for each parameter. The last few hundred are remembered."""
 
         def substituted(*numbers: float) -> Any:
-            return self._substituted(dict(zip(self._free, map(sp.Rational, numbers), strict=True)))
+            # The double that is nearest to an end of a range may lie just beyond it.
+            ranges = zip(self._free.items(), map(sp.Rational, numbers), numbers, strict=True)
+            return self._substituted(
+                {
+                    x: next((end for end in own.args[:2] if float(end) == double), exact)
+                    for (x, own), exact, double in ranges
+                }
+            )
 
         recent = self._remembered("recent", lambda: lru_cache(maxsize=256)(substituted))
         return recent(*(values[symbol.name] for symbol in self._free)) if self._free else self

@@ -205,7 +205,7 @@ class _Remaining(Lifetime):
 
     def _probabilities(self, times: Array) -> Array:
         if self._is_rank or self._model._in_floats is None:
-            return super()._probabilities(times)
+            return np.asarray(np.vectorize(self.cdf, [float])(times))
         own = self._model._in_floats.marginal(self._model.firms[self._which])
         law = own._count_law(np.maximum(times, 0).ravel())
         return np.where(times < 0, 0, law[:, 1].reshape(times.shape))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import combinations, pairwise, product
+from operator import methodcaller
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
@@ -48,6 +50,14 @@ class Approximation:
     ) -> None:
         self._formula, self._exact, self._surface, self._kinks = formula, exact, surface, kinks
         self.model = model
+
+    def _from(self, chain: Model, method: str, *arguments: object) -> Self:
+        """Note the call that made it, which a pickle repeats."""
+        self._call = methodcaller(method, *arguments), (chain,)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
 
     def cdf(self, u: Argument, v: Argument, *more: Argument) -> sp.Expr:
         """The approximate copula.

@@ -158,7 +158,8 @@ class Chain(StateModel):
         -------
         Approximation
         """
-        return approximations.taylor(self._submodel(self._several(firms)), order)
+        found = approximations.taylor(self._submodel(self._several(firms)), order)
+        return found._from(self, "taylor_approximation", order, *firms)
 
     def radical_approximation(self) -> Approximation:
         """The copula of the nearest two-firm chain whose margins invert in radicals.
@@ -169,7 +170,8 @@ class Chain(StateModel):
             Its `model` is that chain.
         """
         whole = self._submodel(range(self._size))
-        return approximations.nearest_in_radicals(whole, self._with_process)
+        found = approximations.nearest_in_radicals(whole, self._with_process)
+        return found._from(self, "radical_approximation")
 
     def latex(
         self,

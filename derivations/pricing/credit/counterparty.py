@@ -1,7 +1,7 @@
 """A credit default swap whose buyer and seller may default too (Stotska 2011, chapter 1)."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
 from typing import Any
 
@@ -13,6 +13,7 @@ from markopula.codegen.compiled import Compiled
 from markopula.codegen.errors import ModelError
 from markopula.codegen.runtime import pointwise
 
+from ...gradients import by_differences
 from ...latex.printer import Named
 from ...models.markov.base import Period
 from ...models.markov.process import Process, added
@@ -159,9 +160,13 @@ class CounterpartyCds(Contract):
     def _on_demand(
         self, fast: Compiled, name: str, arguments: Sequence[Any], parameters: Mapping[str, Any]
     ) -> Any:
-        if name != "fair_spread" or arguments or self._curve:
+        if not name.startswith("fair_spread") or arguments or self._curve:
             return super()._on_demand(fast, name, arguments, parameters)
-        return pointwise(self._quick_spread, fast._values(parameters))
+        values = fast._values(parameters)
+        if name == "fair_spread":
+            return pointwise(self._quick_spread, values)
+        slope = partial(by_differences, lambda at: self._quick_spread(**at), self._free)
+        return {x: pointwise(partial(slope, x, 11), values) for x in fast.parameters}
 
     @cached_property
     def _legs_by_maturity(self) -> Compiled:

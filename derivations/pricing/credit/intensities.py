@@ -236,7 +236,7 @@ class TwoNames:
         is_smooth = self._laws(0)[0].xreplace({_OWN: _OTHER, _OTHER: _OWN}) == self._laws(1)[0]
         at_once = 0 if is_smooth else tidy(at_once - both.diff(u))
         first = after(0, u, u) + after(1, u, u) + at_once * paid(0, u, u)
-        return _ratio(_beyond(first, u, now), _at(both, u, now))
+        return _ratio(_beyond(first, u, now), self._joint(now, now))
 
     def doob_meyer(self, name: int | str, t: Rate, other_at: Rate | None = None) -> DoobMeyer:
         """The dynamics of a name's probability to survive t, for one who sees only the other name.

@@ -1,6 +1,7 @@
 """Bonds on a portfolio's loss, and their forward rates (Filipovic, Overbeck and Schmidt 2011)."""
 
 from functools import cached_property
+from typing import Self
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ from ...models.joined import JoinedModel
 from ...models.markov.chain import Chain
 from ...reference import contracts
 from ...reference.formula import Parameters
+from ...symbolic.algebra.cases import Change
 from ...symbolic.formulas import Formula
 from ...symbolic.parsing import Rate, read_rate
 from ...symbolic.ranges import NOT_NEGATIVE
@@ -22,6 +24,8 @@ from ..contract import Contract
 from ..discount import DiscountFunction, InterestLike, discount_factor, forward_rate
 from ..valuer import guarded
 from .underlying import BasketLike, basket, valuer_for
+
+_ROUNDING = sp.Rational(1, 10**14)
 
 
 class LossBond(Contract):
@@ -78,6 +82,14 @@ class LossBond(Contract):
         has_forwards = not self._is_in_floats
         self.figures = ("price", "forward_rate")[: 1 + has_forwards]
 
+    def _substituted(self, change: Change) -> Self:
+        """A value for a free level or recovery may be a double, and so counts as rounded."""
+        own = super()._substituted(change)
+        if self._room.is_number or not own._room.is_number or isinstance(own._model, Passage):
+            return own
+        step = (1 - own._terms["recovery"]) / own._model._size
+        return type(self)(**own._given | {"level": _snapped(own._terms["level"], step)})
+
     @property
     def _is_in_floats(self) -> bool:
         return not self._is_exact or super()._is_in_floats
@@ -97,10 +109,10 @@ class LossBond(Contract):
 
     @property
     def _kept(self) -> list[sp.Expr]:
-        size = self._model._size
+        size, room = self._model._size, self._room * (1 if self._room.is_number else 1 + _ROUNDING)
         return [
             sp.S.One,
-            *(sp.Piecewise((1, k <= self._room), (0, True)) for k in range(1, size + 1)),
+            *(sp.Piecewise((1, k <= room), (0, True)) for k in range(1, size + 1)),
         ]
 
     def price(self) -> sp.Expr:
@@ -180,4 +192,4 @@ class _Stepped(Lifetime):
 
 def _snapped(level: sp.Expr, step: sp.Expr) -> sp.Expr:
     nearest = step * sp.floor(level / step + sp.S.Half)
-    return nearest if abs(level - nearest) <= level / 10**14 else level
+    return nearest if abs(level - nearest) <= level * _ROUNDING else level
