@@ -263,6 +263,37 @@ def test_a_loss_bond_at_a_free_level():
         assert at(price, x=level, R=0.4, rho=0.3) == about(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "model", ["mk.exchangeable(10, 0.05)", "credit.GaussianFactor([0.05] * 10, 0)"]
+)
+def test_a_compiled_level_at_a_round_double_counts_as_that_loss(model):
+    fast = credit.loss_bond(built(model), "x", rate=0, maturity=5, recovery=0.4).compile("numpy")
+    expected = stats.binom.cdf([1, 3, 5], 10, -np.expm1(-0.25))
+    assert fast.price(x=[0.06, 0.18, 0.3]) == about(expected, rel=1e-12)
+
+
+def test_slopes_at_and_near_the_ends_of_a_range():
+    fast = credit.CreditRiskPlus([1], ["p"], [[1]], ["v"]).compile("numpy", gradients=True)
+    found = fast.pmf_gradient(0, p=0.5, v=[0, 1e-15, 1e-10])["v"]
+    assert found == about([np.exp(-0.5) / 8] * 3, rel=1e-8)
+    swap = credit.nth_to_default(credit.GaussianFactor([0.01, 0.05], "rho"), 1, **TERMS)
+    expected = spread(lambda x: -np.expm1(-0.05 * x))
+    assert swap.compile("numpy").fair_spread(rho=0.9999) == about(expected, rel=1e-6)
+
+
+def test_a_price_on_a_filtered_singular_copula():
+    seen = credit.CopulaModel(F.upper_frechet(), [0.1, 0.05]).filter(1.5, {"1": 1})
+    bond = credit.bond(seen, "2", rate=0.03, maturity=0.75, recovery=0.4)
+    assert float(bond.price()) == about(0.4 * np.exp(-0.015), rel=1e-9)
+
+
+def test_the_gradient_of_a_close_out_spread():
+    swap = credit.counterparty_cds(buyer="b", seller=0.02, reference=0.05, rate=0.03, maturity=5)
+    found = swap.compile("numpy", only=["fair_spread_gradient"]).fair_spread_gradient(b=0.01)
+    expected = slope(lambda b: float(swap.subs(b=b).fair_spread()), {"b": 0.01}, "b")
+    assert found["b"] == about(expected, rel=1e-6)
+
+
 def test_credit_risk_plus_in_symbols():
     loss = credit.CreditRiskPlus([1, 3], ["p", "q"], [[1, 0], [0.5, 0.3]], ["v", 0.25])
     values, z = {"p": 0.1, "q": 0.2, "v": 0.5}, np.exp(2j * np.pi * np.arange(128) / 128)
@@ -347,6 +378,7 @@ def test_the_mean_of_a_payoff():
     gaps = np.abs(np.diff(times[times.min(axis=1) > 1]))
     found = credit.TwoNames(model).expectation(lambda x, y: abs(x - y), 1)
     assert float(found) == about(gaps.mean(), abs=4 * stats.sem(gaps.ravel()))
+    assert not credit.TwoNames(credit.CopulaModel(F.clayton(2), [1, 2])).expectation(1).has(sp.nan)
     with pytest.raises(mk.LimitError, match="needs a density"):
         credit.TwoNames(credit.CopulaModel(F.marshall_olkin(0.3, 0.6), [1, 2])).expectation(1)
     with pytest.raises(mk.ModelError, match="may never default"):
@@ -401,7 +433,7 @@ def test_taylor_margins_of_three_firms():
         gone = [firm in state for state in model.states]
         terms = [np.linalg.matrix_power(generator, k)[0] @ gone / k for k in (2, 1)]
         times.append(min(x for x in np.roots([*terms, -level]) if x > 0))
-    found = model.taylor_approximation(2).cdf(*levels)
+    found = pickle.loads(pickle.dumps(model.taylor_approximation(2))).cdf(*levels)
     assert float(found) == about(float(model.cdf(*times)), rel=1e-13)
 
 

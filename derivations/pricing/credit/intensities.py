@@ -354,7 +354,7 @@ def _beyond(value: sp.Expr, time: sp.Dummy, start: sp.Expr) -> sp.Expr:
     """The integral over a time from `start` on."""
     if is_costly(value) and value.has(sp.erfinv, StudentQuantile, Quantile):
         raise LimitError("this integral has too long a tail; estimate it from the model's sample()")
-    gap = sp.Dummy("d", positive=True)
+    gap = sp.Dummy("d" if time is _OWN else "u", positive=True)
     later = _at(value, time, start + gap)
     return time_integral(later, gap, sp.S.One, _region(value + start)) if value != 0 else value
 
