@@ -259,7 +259,12 @@ class Elliptical(Family):
             raise ModelError(
                 "above two variables this cdf is a multiple integral; compile() evaluates it"
             )
-        return super()._formula_at(given, kept, point)
+        formula = super()._formula_at(given, kept, point)
+        if not given and len(kept) == 2 and sum(point[k] for k in kept) == 1:
+            # The sum of the quantiles is then 0, which no precision could tell.
+            *_, x, y = formula.used_steps
+            return formula.with_result(formula.result.xreplace({y: -x}))
+        return formula
 
     def _joint_density(self, xs: list[sp.Dummy]) -> sp.Expr:
         matrix, vector = (

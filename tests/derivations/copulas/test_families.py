@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import pyvinecopulib as pv
 import sympy as sp
+from scipy import stats
 from scipy.stats import kendalltau
 from support import about, agrees, t, u, v
 
@@ -249,3 +250,11 @@ def test_an_implicit_inverse_at_a_long_fraction():
     assert float(general.subs(u, level)) == other
     x, y = -np.log([float(level), other])
     assert np.exp(x - np.hypot(x, y)) * x / np.hypot(x, y) == about(0.35)
+
+
+@pytest.mark.parametrize("rho", [0.5, -0.3])
+def test_the_gaussian_cdf_where_the_levels_sum_to_one(rho):
+    x = stats.norm.ppf(0.25)
+    given = stats.norm(scale=np.sqrt(1 - rho**2))
+    expected = stats.norm.expect(lambda z: given.cdf(-x - rho * z), ub=x, epsabs=1e-13)
+    assert float(F.gaussian(rho).cdf(0.25, 0.75)) == about(expected, rel=1e-11)
