@@ -71,6 +71,8 @@ def read_quotes(
 
 def curve_for(rate: InterestLike, longest: float) -> Curve:
     if curve := read_curve(rate):
+        if curve._free:
+            raise ModelError("a bootstrap needs numbers for the terms of the rate")
         return curve
     if abs(number := real_number(rate, "rate")) * longest > 300:
         raise ModelError(f"the rate {shown(rate)} is too large; rates are fractions a year")

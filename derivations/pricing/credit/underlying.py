@@ -93,4 +93,4 @@ def _mean(counts: Counts, amounts: ByCount, t: sp.Expr) -> sp.Expr:
         return amounts[0] * counts.sf(t) + amounts[1] * counts.cdf(t)
     if isinstance(counts, Model):
         return counts._expected_formula(amounts, t)
-    raise NoFormulaError("on a Hawkes count, or with losses by name,")
+    raise NoFormulaError("on this model")

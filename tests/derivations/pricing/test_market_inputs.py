@@ -184,6 +184,10 @@ def chain(quotes, jumps=None, recovery=0.4):
         (lambda: bond({pd.Timestamp("2030-01-01"): 0.03}), "times in years"),
         (lambda: bond(lambda t: 0.03), "1 at time 0"),
         (lambda: bond(lambda t: 1 - t), "must be positive"),
+        (
+            lambda: credit.bootstrap({5: 0.01}, rate=credit.vasicek("a", 0, 0, 0), recovery=0),
+            "needs numbers",
+        ),
         (lambda: credit.bond("h", rate=smooth, maturity=5).price(), "every parameter a value"),
         (lambda: credit.bootstrap({5: credit.Upfront(15, 0.01)}, rate=0, recovery=0.4), "exceeds"),
         (lambda: credit.bootstrap({5: credit.Upfront(-0.1, 0.01)}, rate=0, recovery=0), "negative"),
